@@ -1,0 +1,310 @@
+"""The contracts: one frozen record for each kind of method."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+from cfckit.core import _options
+from cfckit.core._errors import InputError, check_choice
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Array = NDArray[Any]
+
+SERIES = ("phase", "amplitude", "analytic", "signal", "envelope_phase")
+
+
+@dataclass(frozen=True)
+class Component:
+    """What all methods have in common.
+
+    Attributes
+    ----------
+    name, aliases
+        What users type to choose the method.
+    title
+        A noun phrase for methods paragraphs, such as "the mean vector length".
+    description
+        Shown by ``cfckit describe``; the first line by ``cfckit list``. By default, the
+        docstring of the method's function.
+    reference
+        The citation that reports give.
+    caveat
+        A weakness that reports tell their readers.
+    provider, version, chosen
+        Filled in by the registry: the package, its version, and the options on the name.
+    """
+
+    kind: ClassVar[str]
+
+    name: str
+    _: KW_ONLY
+    aliases: tuple[str, ...] = ()
+    title: str = ""
+    description: str = ""
+    reference: str = ""
+    caveat: str = ""
+    provider: str = ""
+    version: str = ""
+    chosen: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.aliases, str):
+            object.__setattr__(self, "aliases", (self.aliases,))
+        for name in (self.name, *self.aliases):
+            if not isinstance(name, str) or not re.fullmatch(r"\w[\w.-]*", name):
+                raise InputError(f"{name!r} cannot name a method. Use letters, digits, _ and -.")
+        if not self.title:
+            object.__setattr__(self, "title", self.name)
+        if not self.description:
+            main = next(iter(self._functions().values()), None)
+            text = inspect.getdoc(main) if inspect.isfunction(main) else None
+            object.__setattr__(self, "description", text or "")
+
+    @property
+    def label(self) -> str:
+        """The name with its chosen options, as `cfckit.get` takes it."""
+        return _options.join_name(self.name, self.chosen)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Every option, with the value in force."""
+        return {
+            key: parameter.default
+            for function in reversed(self._functions().values())
+            for key, parameter in _options.options_of(function).items()
+        }
+
+    def _functions(self) -> dict[str, Callable[..., Any]]:
+        values = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        return {name: value for name, value in values.items() if callable(value)}
+
+    def _with_options(self, given: Mapping[str, str]) -> Self:
+        functions = self._functions()
+        chosen = _options.convert(self.name, given, functions.values())
+        bound: dict[str, Any] = {}
+        for name, function in functions.items():
+            taken = {key: chosen[key] for key in _options.options_of(function) if key in chosen}
+            if taken:
+                bound[name] = functools.partial(function, **taken)
+        return dataclasses.replace(self, chosen=chosen, **bound)
+
+
+@dataclass(frozen=True)
+class Estimator(Component):
+    """A measure of coupling between a source and a target.
+
+    Attributes
+    ----------
+    inputs
+        The series that the source and the target supply: "phase", "amplitude", "analytic",
+        "signal" (band-passed), or "envelope_phase" (the phase of the target's amplitude after
+        filtering it in the source's band).
+    score
+        The definition, ``score(source, target)``: arrays ``(..., n_times)`` that broadcast
+        against each other, to ``(...)``. An undefined value is NaN.
+    fast
+        The same values, faster: a `SumOfProducts`, or any function
+        ``fast(source, target, starts, length, shifts)``. It gets series of shape
+        ``(n_groups, n_sources, n_times)`` and ``(n_groups, n_targets, n_times)``, the windows'
+        first samples and their length, and the amounts by which to ``np.roll`` the source. It
+        returns ``(n_shifts, n_windows, n_groups, n_sources, n_targets)``, and is called from
+        several threads at once.
+    statistic
+        Maps values to what is tested, where larger must mean more coupling. By default the value.
+    bands
+        Whether it relates a slower band to a faster one ("cross"), a band to itself ("same"),
+        or "both".
+    min_cycles
+        The fewest cycles of the source's band that a window should hold.
+    """
+
+    kind = "estimator"
+
+    inputs: tuple[str, str]
+    score: Callable[..., Array]
+    _: KW_ONLY
+    fast: Callable[..., Array] | None = None
+    statistic: Callable[..., Array] | None = None
+    bands: Literal["cross", "same", "both"] = "cross"
+    min_cycles: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.inputs) != 2:
+            raise InputError(
+                f"{self.name} has inputs={self.inputs!r}. Name one series for the source and one "
+                'for the target, such as ("phase", "amplitude").'
+            )
+        check_choice("source series", self.inputs[0], SERIES[:-1])
+        check_choice("target series", self.inputs[1], SERIES)
+        check_choice("setting of bands", self.bands, ("cross", "same", "both"))
+
+
+@dataclass(frozen=True)
+class Surrogate(Component):
+    """A way to make data in which the coupling is broken.
+
+    Attributes
+    ----------
+    shifts
+        ``shifts(allowed, n, rng)`` draws up to `n` circular shifts of the source's series, in
+        samples. `allowed` holds the shifts that keep their distance from the true alignment.
+    """
+
+    kind = "surrogate"
+
+    _: KW_ONLY
+    shifts: Callable[..., Array]
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The modes among which a selector chooses, along the first axis of each array.
+
+    Attributes
+    ----------
+    value, pvalue, zscore : ndarray, shape (n_candidates, ...)
+        The tested statistic and its test. For a selector that needs no test, the last two are NaN.
+    estimator : ndarray of int, shape (n_candidates,)
+        Which of the estimators each candidate comes from.
+    q : float
+        The false discovery rate that the user asked for.
+    """
+
+    value: Array
+    pvalue: Array
+    zscore: Array
+    estimator: Array
+    q: float
+
+
+@dataclass(frozen=True)
+class Selector(Component):
+    """A rule that picks the dominant mode.
+
+    Attributes
+    ----------
+    select
+        ``select(candidates)`` gives the winner's index, or -1 for none, with shape ``(...)``.
+    needs
+        "pvalues"; "small_pvalues", which is much faster and reports those above `q` as 1; or
+        "values", for which no surrogates are made.
+    """
+
+    kind = "selector"
+
+    select: Callable[..., Array]
+    _: KW_ONLY
+    needs: Literal["pvalues", "small_pvalues", "values"] = "pvalues"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("setting of needs", self.needs, ("pvalues", "small_pvalues", "values"))
+
+
+@dataclass(frozen=True)
+class Decomposition(Component):
+    """A way to isolate a band.
+
+    Attributes
+    ----------
+    analytic
+        ``analytic(signal, sfreq, band)``: real ``(..., n_times)`` to complex of the same shape,
+        with phase 0 at the peaks. `band` is ``(low, high)`` in Hz.
+    """
+
+    kind = "decomposition"
+
+    analytic: Callable[..., Array]
+
+
+@dataclass(frozen=True)
+class NetworkMetric(Component):
+    """A number that describes a graph: ``measure(adjacency)``."""
+
+    kind = "network_metric"
+
+    measure: Callable[..., float]
+
+    def __call__(self, graph: Any) -> float:
+        return float(self.measure(graph))
+
+
+@dataclass(frozen=True)
+class NetworkFilter(Component):
+    """A rule that keeps some edges: ``apply(weights)`` gives the filtered matrix."""
+
+    kind = "network_filter"
+
+    apply: Callable[..., Array]
+
+    def __call__(self, weights: Any) -> Array:
+        return self.apply(weights)
+
+
+@dataclass(frozen=True)
+class Classifier(Component):
+    """A model that tells groups apart.
+
+    Attributes
+    ----------
+    build
+        ``build()`` gives an unfitted scikit-learn classifier.
+    on_distances
+        Whether that classifier takes distances to the training rows instead of features.
+    fast
+        ``fast(data, labels, folds)`` cross-validates many rounds at once. `data` holds a row of
+        features or distances per sample; `labels` (from 0) and `folds` have shape
+        ``(n_rounds, n_samples)``. It returns scores ``(n_rounds, n_samples, n_classes)``, each
+        from a model trained on the other folds of its round.
+    """
+
+    kind = "classifier"
+
+    build: Callable[..., Any]
+    _: KW_ONLY
+    on_distances: bool = False
+    fast: Callable[..., Array] | None = None
+
+
+@dataclass(frozen=True)
+class Regressor(Component):
+    """A model that predicts a number: ``build()`` gives an unfitted scikit-learn regressor."""
+
+    kind = "regressor"
+
+    build: Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Study(Component):
+    """A whole analysis, from a cohort to a report.
+
+    Attributes
+    ----------
+    notebook
+        The papermill notebook.
+    parameters
+        ``parameters()`` gives the study's subclass of `cfckit.study.Parameters`. It is a function
+        so that listing the plugins need not import the study.
+    simulate
+        ``simulate(folder, parameters)`` writes the simulated cohort and its ground truth.
+    """
+
+    kind = "study"
+
+    notebook: Path
+    parameters: Callable[[], Any]
+    simulate: Callable[..., None] | None = None
+
+
+KINDS: dict[str, type[Component]] = {cls.kind: cls for cls in Component.__subclasses__()}

@@ -1,0 +1,171 @@
+"""Finding plugins, and looking their methods up by name."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Iterable
+from importlib import metadata
+from typing import Any, Literal, overload
+
+import pluggy
+
+from cfckit.core import _components as components
+from cfckit.core import _hooks
+from cfckit.core._components import KINDS, Component
+from cfckit.core._errors import InputError, PluginWarning, unknown
+from cfckit.core._options import normalise, split_name
+
+REGISTERED = "cfckit.register"
+
+
+class Registry:
+    """The methods of every kind, under their normalised names and aliases."""
+
+    def __init__(self, entry_points: Iterable[metadata.EntryPoint]) -> None:
+        self._methods: dict[str, dict[str, Component]] = {kind: {} for kind in KINDS}
+        self.problems: list[str] = []
+        # cfckit's own methods come first, so that installing a package never changes a result.
+        for entry in sorted(entry_points, key=lambda e: (_origin(e)[0] != "cfckit", _origin(e))):
+            self._load(entry)
+
+    def _load(self, entry: metadata.EntryPoint) -> None:
+        provider, version = _origin(entry)
+        try:
+            offered = _offered_by(entry.load())
+        except (Exception, SystemExit) as error:
+            self.problems.append(
+                f"The plugin {entry.name!r} of {provider} is broken and was left out "
+                f"({type(error).__name__}: {error}). Update or uninstall {provider}."
+            )
+            return
+        for method in offered:
+            try:
+                self.add(dataclasses.replace(method, provider=provider, version=version))
+            except InputError as clash:
+                self.problems.append(str(clash))
+
+    def add(self, method: Component) -> None:
+        """Add a method, unless one of its names is taken."""
+        table = self._methods[method.kind]
+        # Running a notebook cell again replaces what it registered before.
+        kept = {
+            key: other
+            for key, other in table.items()
+            if not (other.provider == REGISTERED and normalise(other.name) == normalise(method.name))
+        }
+        for name in (method.name, *method.aliases):
+            if other := kept.get(normalise(name)):
+                raise InputError(
+                    f"Both {other.provider} and {method.provider} provide the {method.kind} "
+                    f"{name!r}. The one from {other.provider} stays; give the other a new name."
+                )
+        self._methods[method.kind] = kept | {
+            normalise(name): method for name in (method.name, *method.aliases)
+        }
+
+    def methods(self, kind: str) -> list[Component]:
+        """All methods of a kind, by name."""
+        unique = {method.name: method for method in self._table(kind).values()}
+        return [unique[name] for name in sorted(unique)]
+
+    def get(self, kind: str, text: str) -> Component:
+        """The method that `text` names, with its options bound."""
+        table = self._table(kind)
+        if not isinstance(text, str):
+            raise InputError(f"Give the {kind} by its name, as text, not {text!r}.")
+        name, options = split_name(text)
+        if normalise(name) not in table:
+            raise unknown(kind.replace("_", " "), name, [m.name for m in self.methods(kind)])
+        method = table[normalise(name)]
+        return method._with_options(options) if options else method
+
+    def find(self, text: str) -> list[Component]:
+        """The methods of any kind that `text` names."""
+        name = split_name(text)[0]
+        found = [self.get(kind, text) for kind in KINDS if normalise(name) in self._methods[kind]]
+        if not found:
+            raise unknown("method or study", name, [m.name for k in KINDS for m in self.methods(k)])
+        return found
+
+    def _table(self, kind: str) -> dict[str, Component]:
+        for known, table in self._methods.items():
+            if normalise(kind) == known or f"cfckit_{normalise(kind)}" == _hooks.hook_name(known):
+                return table
+        raise unknown("kind of method", kind, KINDS)
+
+
+def _origin(entry: metadata.EntryPoint) -> tuple[str, str]:
+    return (entry.dist.name, entry.dist.version) if entry.dist else (entry.name, "")
+
+
+def _offered_by(plugin: object) -> list[Component]:
+    # A manager of its own for each plugin: whatever goes wrong is then that plugin's doing.
+    manager = pluggy.PluginManager("cfckit")
+    manager.add_hookspecs(_hooks)
+    manager.register(plugin)
+    manager.check_pending()
+    offered = []
+    for kind, contract in KINDS.items():
+        hook = _hooks.hook_name(kind)
+        for methods in getattr(manager.hook, hook)():
+            for method in methods:
+                if not isinstance(method, contract):
+                    raise TypeError(f"{hook} returned {method!r}, not a cfckit.{contract.__name__}")
+                offered.append(method)
+    return offered
+
+
+@functools.cache
+def _discover() -> tuple[Registry, list[str]]:
+    found = Registry(metadata.entry_points(group="cfckit"))
+    return found, list(found.problems)
+
+
+def registry() -> Registry:
+    """The registry of this process. Each problem with a plugin is announced once."""
+    found, unannounced = _discover()
+    while unannounced:
+        warnings.warn(unannounced.pop(0), PluginWarning, stacklevel=3)
+    return found
+
+
+@overload
+def get(kind: Literal["estimator"], name: str) -> components.Estimator: ...
+@overload
+def get(kind: Literal["surrogate"], name: str) -> components.Surrogate: ...
+@overload
+def get(kind: Literal["selector"], name: str) -> components.Selector: ...
+@overload
+def get(kind: Literal["decomposition"], name: str) -> components.Decomposition: ...
+@overload
+def get(kind: Literal["classifier"], name: str) -> components.Classifier: ...
+@overload
+def get(kind: Literal["study"], name: str) -> components.Study: ...
+@overload
+def get(kind: str, name: str) -> Any: ...
+def get(kind: str, name: str) -> Any:
+    """Look a method up.
+
+    Parameters
+    ----------
+    kind : str
+        "estimator", "surrogate", "selector", "decomposition", "network_metric",
+        "network_filter", "classifier", "regressor" or "study".
+    name : str
+        A name or an alias, in any case and with ``-`` or ``_``. Options follow a colon:
+        ``"tort_mi:n_bins=12"``.
+    """
+    return registry().get(kind, name)
+
+
+def names(kind: str) -> list[str]:
+    """The names of all methods of one kind, without aliases."""
+    return [method.name for method in registry().methods(kind)]
+
+
+def register(component: Component) -> None:
+    """Make a method available by name in this process, and in the reports that it runs."""
+    if not isinstance(component, tuple(KINDS.values())):
+        contracts = ", ".join(f"cfckit.{contract.__name__}" for contract in KINDS.values())
+        raise InputError(f"Cannot register {component!r}. Wrap it in one of {contracts}.")
+    registry().add(dataclasses.replace(component, provider=REGISTERED))

@@ -1,0 +1,1 @@
+"""From signals to coupling, its null distributions and its dominant modes. Private."""

@@ -1,0 +1,137 @@
+"""Frequency bands, and pairs of them."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from cfckit.core._errors import InputError, unknown
+from cfckit.core._options import normalise
+
+Bands = str | Mapping[str, Sequence[float]]
+
+PRESETS: dict[str, dict[str, tuple[float, float]]] = {
+    "dimitriadis": {
+        "delta": (0.5, 4),
+        "theta": (4, 8),
+        "alpha1": (8, 10),
+        "alpha2": (10, 13),
+        "beta1": (13, 15),
+        "beta2": (15, 19),
+        "beta3": (20, 29),
+        "gamma": (30, 45),
+    },
+    "classic": {
+        "delta": (0.5, 4),
+        "theta": (4, 8),
+        "alpha": (8, 12),
+        "beta": (12, 30),
+        "gamma": (30, 100),
+    },
+}
+
+
+class Band(NamedTuple):
+    name: str
+    low: float
+    high: float
+
+    @property
+    def centre(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        return self.low, self.high
+
+
+BandPair = tuple[Band, Band]
+
+
+def make_band(edges: Any, name: str | None = None) -> Band:
+    """A band from ``(low, high)``, named after its edges unless it has a name."""
+    try:
+        low, high = (float(edge) for edge in (() if isinstance(edges, str) else edges))
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 < low < high < math.inf:
+        what = f"The band {name!r} is {edges!r}" if name else f"A band is given as {edges!r}"
+        raise InputError(f"{what}. Give two frequencies in Hz, with 0 < low < high.")
+    return Band(name or f"{low:g}-{high:g} Hz", low, high)
+
+
+def resolve_bands(bands: Bands) -> list[Band]:
+    """A preset's or the user's bands, slowest first."""
+    if isinstance(bands, str):
+        if normalise(bands) not in PRESETS:
+            raise unknown("set of bands", bands, PRESETS)
+        bands = PRESETS[normalise(bands)]
+    if not isinstance(bands, Mapping) or not bands:
+        raise InputError(
+            f"bands={bands!r} names no bands. Give {' or '.join(PRESETS)}, or a mapping such as "
+            "{'theta': [4, 8], 'gamma': [30, 45]}."
+        )
+    return sorted((make_band(e, str(name)) for name, e in bands.items()), key=lambda b: b.centre)
+
+
+def resolve_band(band: Any, known: Sequence[Band]) -> Band:
+    """A band given by its name or by its edges."""
+    if not isinstance(band, str):
+        return make_band(band)
+    for candidate in known:
+        if normalise(candidate.name) == normalise(band):
+            return candidate
+    error = unknown("band", band, [candidate.name for candidate in known])
+    raise InputError(f"{error} Other names come with another setting of bands.")
+
+
+def resolve_pairs(band_pairs: Iterable[Any], known: Sequence[Band]) -> list[BandPair]:
+    """The user's pairs of a source band and a target band."""
+    pairs = []
+    for pair in band_pairs:
+        if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
+            pair = (0, 0)
+        if any(isinstance(band, int | float) for band in pair):
+            raise InputError(
+                f"band_pairs={band_pairs!r} is not a list of (source band, target band). Write, "
+                "for example, [((4, 8), (30, 45))] or [('theta', 'gamma')]."
+            )
+        pairs.append((resolve_band(pair[0], known), resolve_band(pair[1], known)))
+    if not pairs or len(set(pairs)) < len(pairs):
+        raise InputError("band_pairs must hold at least one pair, and each pair only once.")
+    return pairs
+
+
+def all_pairs(bands: Sequence[Band], kind: str) -> list[BandPair]:
+    """Every pair that an estimator of this kind ("cross", "same" or "both") can relate."""
+    same = [(band, band) for band in bands] if kind != "cross" else []
+    cross = list(itertools.combinations(bands, 2)) if kind != "same" else []
+    if not same + cross:
+        raise InputError("Cross-frequency coupling needs two bands or more. Add one to bands.")
+    return same + cross
+
+
+def check_nyquist(bands: Iterable[Band], sfreq: float, source: str) -> None:
+    """Refuse a band that the data cannot hold."""
+    nyquist = sfreq / 2
+    for band in bands:
+        if band.high < nyquist:
+            continue
+        top = math.floor(0.7 * nyquist / 5 + 0.5) * 5
+        top = top if top > band.low else math.ceil(nyquist) - 1
+        if top <= band.low:
+            remedy = "Leave it out by setting bands."
+        elif band.name.endswith(" Hz"):
+            remedy = f"Narrow the band, for example to ({band.low:g}, {top:g})."
+        else:
+            remedy = f"Narrow the band with -p bands.{band.name}={band.low:g},{top:g} (in Python, bands=)."
+        raise InputError(
+            f"{source} is sampled at {sfreq:g} Hz, so it holds nothing at or above {nyquist:g} Hz "
+            f'(the Nyquist frequency), but the band "{band.name}" is {band.low:g}-{band.high:g} Hz. '
+            f"{remedy}"
+        )
+
+
+def holds_sidebands(slow: Band, fast: Band) -> bool:
+    """Whether the fast band is wide enough to carry modulation at the slow band's centre."""
+    return fast.high - fast.low >= 2 * slow.centre

@@ -1,0 +1,66 @@
+"""Running an estimator over windows and shifts, by its fast path or by its definition."""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from cfckit.core._components import Estimator
+from cfckit.core._errors import InputError
+
+Array = NDArray[Any]
+
+_CHUNK_SAMPLES = 2**20
+
+
+def evaluate(
+    estimator: Estimator, source: Array, target: Array, starts: Array, length: int, shifts: Array
+) -> NDArray[np.float32]:
+    """Values of shape (n_shifts, n_windows, n_groups, n_sources, n_targets)."""
+    with np.errstate(divide="ignore", invalid="ignore"):  # an undefined value is NaN
+        if estimator.fast is None:
+            return by_definition(estimator, source, target, starts, length, shifts)
+        values = estimator.fast(source, target, starts, length, shifts)
+    expected = (len(shifts), len(starts), *source.shape[:2], target.shape[1])
+    _check_shape(estimator, "fast path", values, expected)
+    return np.ascontiguousarray(values, np.float32)
+
+
+def by_definition(
+    estimator: Estimator, source: Array, target: Array, starts: Array, length: int, shifts: Array
+) -> NDArray[np.float32]:
+    """`evaluate` through the plain `score`, a few windows and sources at a time."""
+    n_groups, n_sources, n_times = source.shape
+    n_targets = target.shape[1]
+    values = np.empty((len(shifts), len(starts), n_groups, n_sources, n_targets), np.float32)
+    sources = sliding_window_view(np.concatenate([source, source], axis=-1), length, axis=-1)
+    targets = sliding_window_view(target, length, axis=-1)
+    n_rows = min(n_sources, max(1, _CHUNK_SAMPLES // (n_groups * n_targets * length)))
+    n_windows = max(1, _CHUNK_SAMPLES // (n_groups * n_rows * n_targets * length))
+    for first in range(0, len(starts), n_windows):
+        chunk = slice(first, first + n_windows)
+        right = np.moveaxis(targets[:, :, starts[chunk]], 2, 0)[:, :, None]
+        right.flags.writeable = False
+        for index, shift in enumerate(shifts):
+            left = np.moveaxis(sources[:, :, (starts[chunk] - shift) % n_times], 2, 0)
+            for row in range(0, n_sources, n_rows):
+                into = values[index, chunk, :, row : row + n_rows]
+                scores = estimator.score(left[:, :, row : row + n_rows, None], right)
+                _check_shape(estimator, "score", scores, into.shape)
+                into[...] = scores
+    return values
+
+
+def _check_shape(estimator: Estimator, part: str, values: Any, expected: tuple[int, ...]) -> None:
+    shape = np.shape(values)
+    fits = len(shape) == len(expected) and all(
+        size == wanted or (size == 1 and part == "score")
+        for size, wanted in zip(shape, expected, strict=True)
+    )
+    if not fits or np.iscomplexobj(values):
+        raise InputError(
+            f"The {part} of the estimator {estimator.name!r} (from {estimator.provider}) returned "
+            f"{np.asarray(values).dtype} of shape {shape}, where real numbers of shape {expected} "
+            "were due. It must reduce the last axis, and only that."
+        )

@@ -1,0 +1,92 @@
+"""Which channels are paired, and how the pairs are cut into tiles."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.core._errors import InputError, unknown
+
+Pairs = str | Sequence[tuple[str, str]] | Sequence[tuple[int, int]]
+Tile = tuple[slice, slice, slice]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Groups of channels; within a group, every source meets every target.
+
+    All pairs are one group of every channel. A list of pairs is many groups of one source and
+    one target.
+    """
+
+    sources: NDArray[np.intp]  # (n_groups, n_sources)
+    targets: NDArray[np.intp]  # (n_groups, n_targets)
+    dims: tuple[str, ...]
+    coords: dict[str, Any]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.sources), self.sources.shape[1], self.targets.shape[1]
+
+    @property
+    def result_shape(self) -> tuple[int, ...]:
+        return self.shape[1:] if len(self.dims) == 2 else self.shape[:1]
+
+    def strips(self, cells: int, width: int) -> Iterator[list[Tile]]:
+        """Tiles of at most `cells` pairs, listed by the up to `width` targets that they share."""
+        n_groups, n_sources, n_targets = self.shape
+        everything = slice(None)
+        if n_groups > 1:
+            for groups in _cut(n_groups, min(cells, width)):
+                yield [(groups, everything, everything)]
+            return
+        columns = min(n_targets, width, math.isqrt(cells))
+        if 16 < columns < n_targets:
+            columns -= columns % 16  # matrix products are fastest on whole vector registers
+        for first in range(0, n_targets, columns):
+            strip = slice(first, first + columns)
+            yield [(everything, rows, strip) for rows in _cut(n_sources, cells // columns)]
+
+
+def _cut(size: int, most: int) -> list[slice]:
+    part = math.ceil(size / math.ceil(size / most))
+    return [slice(first, first + part) for first in range(0, size, part)]
+
+
+def make_layout(pairs: Pairs, channels: list[str]) -> Layout:
+    """The layout for "within", "all" or a list of (source, target)."""
+    every = np.arange(len(channels))
+    if isinstance(pairs, str):
+        if pairs == "within":
+            return Layout(every[:, None], every[:, None], ("channel",), {"channel": channels})
+        if pairs == "all":
+            coords = {"source": channels, "target": channels}
+            return Layout(every[None], every[None], ("source", "target"), coords)
+    listed: list[Any] = [] if isinstance(pairs, str) else list(pairs)
+    if not listed or any(np.shape(pair) != (2,) for pair in listed):
+        raise InputError(
+            f'pairs={pairs!r} is not usable. Give "within", "all", or a list of (source, target).'
+        )
+    rows = np.array([[_row(channel, channels) for channel in pair] for pair in listed])
+    names = np.array(channels)[rows]
+    return Layout(
+        rows[:, :1],
+        rows[:, 1:],
+        ("pair",),
+        {
+            "pair": [f"{source} → {target}" for source, target in names],
+            "source": ("pair", names[:, 0]),
+            "target": ("pair", names[:, 1]),
+        },
+    )
+
+
+def _row(channel: Any, channels: list[str]) -> int:
+    if isinstance(channel, int | np.integer) and 0 <= channel < len(channels):
+        return int(channel)
+    if channel not in channels:
+        raise unknown("picked channel", channel, channels)
+    return channels.index(channel)

@@ -1,0 +1,156 @@
+"""A checked description of a job: everything that is known before the work starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cfckit.core._components import Component, Decomposition, Estimator
+from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._registry import get
+from cfckit.core._version import __version__
+from cfckit.engine._bands import Band, check_nyquist, holds_sidebands
+from cfckit.engine._nulls import Null, check_null_settings, plan_null
+from cfckit.engine._pairs import Layout, Pairs, make_layout
+from cfckit.engine._series import Need
+from cfckit.engine._windows import Windows, make_windows
+from cfckit.io._signals import Signals
+
+
+class Probe(NamedTuple):
+    """One estimator on one pair of bands."""
+
+    estimator: Estimator
+    source: Band
+    target: Band
+
+    @property
+    def label(self) -> str:
+        if self.source == self.target:
+            return self.source.name
+        by_edges = self.source.name.endswith(" Hz") or self.target.name.endswith(" Hz")
+        return f"{self.source.name}{' → ' if by_edges else '-'}{self.target.name}"
+
+    @property
+    def source_need(self) -> Need:
+        return Need(self.estimator.inputs[0], self.source)
+
+    @property
+    def target_need(self) -> Need:
+        series = self.estimator.inputs[1]
+        return Need(series, self.target, self.source if series == "envelope_phase" else None)
+
+
+def band_coords(dim: str, probes: Sequence[Probe]) -> dict[str, Any]:
+    """Coordinates that describe the bands of each probe."""
+    coords: dict[str, Any] = {}
+    for side in ("source", "target"):
+        bands = [getattr(probe, side) for probe in probes]
+        coords[f"{side}_band"] = (dim, [band.name for band in bands])
+        coords[f"{side}_low"] = (dim, [band.low for band in bands], {"units": "Hz"})
+        coords[f"{side}_high"] = (dim, [band.high for band in bands], {"units": "Hz"})
+    narrow = [p.source != p.target and not holds_sidebands(p.source, p.target) for p in probes]
+    return coords | {"too_narrow": (dim, narrow)}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to compute.
+
+    Attributes
+    ----------
+    max_p : float, optional
+        Larger p-values may be reported as 1, and all of them in single precision.
+    reverse_source : bool
+        Whether each stretch of the source runs backwards.
+    """
+
+    signals: Signals
+    probes: Sequence[Probe]
+    layout: Layout
+    windows: Windows
+    decomposition: Decomposition
+    null: Null | None
+    seed: int
+    max_p: float | None = None
+    reverse_source: bool = False
+
+    def attrs(self, *others: Component) -> dict[str, Any]:
+        """The settings in force, and each method's provider and version."""
+        estimators = list(dict.fromkeys(probe.estimator for probe in self.probes))
+        methods = [*estimators, self.decomposition, *others]
+        settings: dict[str, Any] = {
+            "estimator": ", ".join(estimator.label for estimator in estimators),
+            **{method.kind: method.label for method in (self.decomposition, *others)},
+            "sfreq": self.signals.sfreq,
+            "window": self.windows.length / self.signals.sfreq,
+            "step": self.windows.step / self.signals.sfreq,
+        }
+        if self.null:
+            methods.append(self.null.surrogate)
+            settings |= {
+                "surrogate": self.null.surrogate.label,
+                "null": self.null.kind,
+                "n_null": self.null.size,
+                "p_rule": self.null.p_rule,
+                "seed": self.seed,
+            }
+        plugins = "; ".join(f"{m.label} ({f'{m.provider} {m.version}'.strip()})" for m in methods)
+        return settings | {"plugins": plugins, "cfckit_version": __version__}
+
+
+def make_plan(
+    signals: Signals,
+    probes: Sequence[Probe],
+    *,
+    pairs: Pairs,
+    window: float | None,
+    step: float | None,
+    decomposition: str,
+    surrogate: str | None,
+    n_surrogates: int,
+    null: str,
+    p_rule: str,
+    seed: int,
+) -> Plan:
+    """Check the settings against the data, and draw the surrogates."""
+    check_null_settings(null, n_surrogates, p_rule, seed)
+    method = get("decomposition", decomposition)
+    maker = None if surrogate is None else get("surrogate", surrogate)
+    check_nyquist((b for p in probes for b in (p.source, p.target)), signals.sfreq, signals.name)
+    for probe in probes:
+        _check_bands(probe)
+    layout = make_layout(pairs, signals.channels)
+    windows = make_windows(signals, window, step)
+    _check_cycles(probes, windows.length / signals.sfreq)
+    planned = maker and plan_null(
+        maker, signals, windows, kind=null, n=int(n_surrogates), p_rule=p_rule, seed=int(seed)
+    )
+    return Plan(signals, probes, layout, windows, method, planned, int(seed))
+
+
+def _check_bands(probe: Probe) -> None:
+    kind, same = probe.estimator.bands, probe.source.edges == probe.target.edges
+    if kind == "same" and not same:
+        raise InputError(
+            f"{probe.estimator.name} relates a band to itself, but was given {probe.label}. "
+            "Name the same band twice."
+        )
+    if probe.source.centre >= probe.target.centre and (kind == "cross" or not same):
+        raise InputError(
+            f"{probe.estimator.name} relates a slower band to a faster one, but was given "
+            f"{probe.source.name} and {probe.target.name}. Put the slower band first."
+        )
+
+
+def _check_cycles(probes: Sequence[Probe], seconds: float) -> None:
+    for estimator in dict.fromkeys(probe.estimator for probe in probes):
+        bands = dict.fromkeys(probe.source for probe in probes if probe.estimator == estimator)
+        if slow := [band for band in bands if seconds * band.centre < estimator.min_cycles]:
+            needed = np.ceil(10 * estimator.min_cycles / min(band.centre for band in slow)) / 10
+            warn(
+                f"A window of {seconds:g} s holds fewer than the {estimator.min_cycles:g} cycles of "
+                f"{listing(band.name for band in slow)} that {estimator.name} needs. Use "
+                f"window={needed:g} or more."
+            )

@@ -1,0 +1,153 @@
+"""Estimators that are sums of products, as blocked float32 matrix products."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from cfckit.core._options import options_of
+
+Array = NDArray[Any]
+Sum = Sequence[tuple[Array, Array]]
+
+# From about this many shifts of one window, cross-correlation by FFT is the cheaper way.
+_FFT_SHIFTS = 64
+
+
+class SumOfProducts:
+    """A fast path for an estimator that is a function of window means of products.
+
+    Parameters
+    ----------
+    terms : callable
+        ``terms(source, target)`` gives a list of sums, each a list of pairs
+        ``(source factor, target factor)``. A factor is real, and made sample by sample from its
+        own side alone.
+    combine : callable
+        ``combine(*means)`` turns the sums' window means into the value, element by element.
+
+    Examples
+    --------
+    The mean vector length is the magnitude of two sums of one product each:
+
+    >>> def terms(phase, amplitude):
+    ...     return [[(np.cos(phase), amplitude)], [(np.sin(phase), amplitude)]]
+    >>> fast = SumOfProducts(terms, combine=np.hypot)
+    """
+
+    def __init__(self, terms: Callable[..., Sequence[Sum]], combine: Callable[..., Array]) -> None:
+        self._terms, self._combine = terms, combine
+        # The options of both functions are the estimator's, and can ride on its name.
+        self._takes = [_options(terms), _options(combine)]
+        self.__signature__ = inspect.Signature(list((self._takes[0] | self._takes[1]).values()))
+
+    def __call__(
+        self, source: Array, target: Array, starts: Array, length: int, shifts: Array, **options: Any
+    ) -> Array:
+        for_terms, for_combine = (
+            {key: value for key, value in options.items() if key in takes} for takes in self._takes
+        )
+        sums = self._terms(source, target, **for_terms)
+        if length == source.shape[-1] and len(shifts) >= _FFT_SHIFTS:
+            return self._combine(*(_by_fft(terms, shifts) for terms in sums), **for_combine)
+        products = [_Blocks(terms, starts, length) for terms in sums]
+        values = np.empty((len(shifts), *products[0].means.shape), np.float32)
+        for index, shift in enumerate(shifts):
+            means = [blocks.window_means(int(shift)) for blocks in products]
+            if isinstance(self._combine, np.ufunc):
+                self._combine(*means, out=values[index])
+            else:
+                values[index] = self._combine(*means, **for_combine)
+        return values
+
+
+def _options(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    return {} if isinstance(function, np.ufunc) else options_of(function)
+
+
+class _Blocks:
+    """One sum. Time is cut at every window's edges, and each block is one matrix product."""
+
+    def __init__(self, terms: Sum, starts: Array, length: int) -> None:
+        n_groups, n_sources, self._n_times = terms[0][0].shape
+        n_targets, self._depth = terms[0][1].shape[1], len(terms)
+        edges = np.union1d(starts, starts + length)
+        opened = np.searchsorted(starts, edges[:-1], side="right")
+        in_a_window = opened > np.searchsorted(starts + length, edges[:-1], side="right")
+        firsts, sizes = edges[:-1][in_a_window], np.diff(edges)[in_a_window]
+        self._spans = np.searchsorted(firsts, np.column_stack([starts, starts + length]))
+        self._scale = np.float32(1 / length)
+        self._blocks = np.empty((len(firsts), n_groups, n_sources, n_targets), np.float32)
+        self.means = np.empty((len(starts), n_groups, n_sources, n_targets), np.float32)
+
+        # Holding the source twice over makes every circular shift a view.
+        left = _interleave([factor for factor, _ in terms], copies=2)
+        right = _interleave([factor for _, factor in terms], copies=1)
+        self._batches = []
+        for size in np.unique(sizes):
+            which = np.flatnonzero(sizes == size)
+            width, where = size * self._depth, _as_slice(firsts[which] * self._depth)
+            targets = sliding_window_view(right, width, axis=-1)[:, :, where].transpose(2, 0, 3, 1)
+            sources = sliding_window_view(left, width, axis=-1)
+            self._batches.append((_as_slice(which), sources, where, np.ascontiguousarray(targets)))
+
+    def window_means(self, shift: int) -> Array:
+        offset = -shift % self._n_times * self._depth
+        for which, sources, where, targets in self._batches:
+            shifted = sources[:, :, offset:][:, :, where].transpose(2, 0, 1, 3)
+            if isinstance(which, slice):
+                np.matmul(shifted, targets, out=self._blocks[which])
+            else:
+                self._blocks[which] = shifted @ targets
+        blocks, means = (array.reshape(len(array), -1) for array in (self._blocks, self.means))
+        _add_blocks(blocks, self._spans, self._scale, means)
+        return self.means
+
+
+def _interleave(factors: list[Array], copies: int) -> Array:
+    """Rows that hold the factors sample by sample, so that one product adds all terms."""
+    *rows, n_times = factors[0].shape
+    size = n_times * len(factors)
+    # An odd number of cache lines per row keeps the rows from evicting each other.
+    result = np.empty((*rows, (copies * size // 16 + 1 | 1) * 16), np.float32)
+    for index, factor in enumerate(factors):
+        result[..., index : size : len(factors)] = factor
+    if copies == 2:
+        result[..., size : 2 * size] = result[..., :size]
+    return result
+
+
+def _as_slice(index: Array) -> slice | Array:
+    """Evenly spaced indices as a slice, which needs no copy."""
+    steps = np.unique(np.diff(index))
+    if len(steps) > 1:
+        return index
+    return slice(int(index[0]), int(index[-1]) + 1, int(steps[0]) if len(steps) else 1)
+
+
+@numba.njit(nogil=True, cache=True)
+def _add_blocks(blocks: Array, spans: Array, scale: np.float32, means: Array) -> None:
+    for window in range(len(spans)):
+        mean, last = means[window], blocks[spans[window, 1] - 1]
+        for cell in range(len(mean)):
+            mean[cell] = last[cell] * scale
+        for index in range(spans[window, 0], spans[window, 1] - 1):
+            block = blocks[index]
+            for cell in range(len(mean)):
+                mean[cell] += block[cell] * scale
+
+
+def _by_fft(terms: Sum, shifts: Array) -> Array:
+    """The means at all shifts at once, for a window that is the whole series."""
+    n_times = terms[0][0].shape[-1]
+    spectrum: Any = 0
+    for factors in terms:
+        left, right = (scipy.fft.rfft(factor.astype(np.float32, copy=False)) for factor in factors)
+        spectrum = spectrum + (left.conj() / n_times)[:, :, None] * right[:, None]
+    means = scipy.fft.irfft(spectrum, n_times)
+    return np.moveaxis(means, -1, 0)[shifts % n_times, None]

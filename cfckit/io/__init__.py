@@ -1,0 +1,1 @@
+"""Recordings, cohorts, sensor regions and stored results. Private."""

@@ -1,0 +1,115 @@
+"""Where sensors are, and which region of the head they belong to."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+from cfckit.core._errors import InputError, listing
+from cfckit.io._channels import standard_montage, standard_name
+from cfckit.io._tables import read_table
+
+UNASSIGNED = "unassigned"
+_LOBES = {
+    "frontal": ("FP", "AFP", "AF", "AFF", "F", "FFC", "N"),
+    "central": ("FC", "FCC", "C", "CCP", "CP"),
+    "temporal": ("FFT", "FT", "FTT", "T", "TTP", "TP", "TPP"),
+    "parietal": ("CPP", "P", "PPO"),
+    "occipital": ("PO", "POO", "O", "OI", "I"),
+}
+_ORDER = [*(f"left {lobe}" for lobe in _LOBES), "midline", *(f"right {lobe}" for lobe in _LOBES)]
+
+
+def sensor_layout(
+    info: mne.Info, channels: Sequence[str], regions: Path | None = None
+) -> pd.DataFrame:
+    """A row per channel: its ``region``, and ``x`` and ``y`` seen from above, nose up.
+
+    Positions lie within about 1 of the vertex, and are NaN where unknown. Regions come from the
+    user's table, else from 10-05 names, else from positions.
+    """
+    points = _flatten(_positions(info, channels))
+    labels = [
+        _from_name(channel) or _from_position(*point)
+        for channel, point in zip(channels, points, strict=True)
+    ]
+    if regions is not None:
+        labels = _from_table(regions, channels)
+    order = [name for name in dict.fromkeys([*_ORDER, *labels]) if name in labels]
+    return pd.DataFrame(
+        {"region": pd.Categorical(labels, order), "x": points[:, 0], "y": points[:, 1]},
+        index=pd.Index(channels, name="channel"),
+    )
+
+
+def _positions(info: mne.Info, channels: Sequence[str]) -> np.ndarray:
+    """Directions from the centre of the head: right, forward, up."""
+    names = [standard_name(channel) for channel in channels]
+    if all(names):
+        return _template(names)
+    entries = [info["chs"][info["ch_names"].index(channel)] for channel in channels]
+    points = np.array([entry["loc"][:3] for entry in entries])
+    points[~points.any(axis=1)] = np.nan
+    if np.isnan(points).all():
+        return _template(names)
+    is_meg = [entry["kind"] == mne.io.constants.FIFF.FIFFV_MEG_CH for entry in entries]
+    if info["dev_head_t"] is not None:
+        points[is_meg] = mne.transforms.apply_trans(info["dev_head_t"], points[is_meg])
+    return points - [0.0, 0.01, 0.04]  # the usual centre of the head, in metres
+
+
+def _template(names: Sequence[str | None]) -> np.ndarray:
+    known = standard_montage().get_positions()["ch_pos"]
+    centre = np.mean([known[name] for name in ("Fpz", "Oz", "T7", "T8")], axis=0)
+    return np.array([known[name] - centre if name else [np.nan] * 3 for name in names])
+
+
+def _flatten(points: np.ndarray) -> np.ndarray:
+    """The azimuthal equidistant projection, with the equator at radius 1."""
+    x, y, z = points.T
+    radius, azimuth = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
+
+
+def _from_name(channel: str) -> str | None:
+    match = re.fullmatch(r"([A-Z]+?)(Z|\d+)H?", (standard_name(channel) or "").upper())
+    if not match:
+        return None
+    row, column = match.groups()
+    if column == "Z":
+        return "midline"
+    lobe = next((lobe for lobe, rows in _LOBES.items() if row in rows), "temporal")
+    if row == "P" and int(column) >= 7:  # P7 and P8 are the posterior temporal T5 and T6
+        lobe = "temporal"
+    return f"{'left' if int(column) % 2 else 'right'} {lobe}"
+
+
+def _from_position(x: float, y: float) -> str:
+    if np.isnan(x):
+        return UNASSIGNED
+    if abs(x) < 0.08:
+        return "midline"
+    if y > 0.35:
+        lobe = "frontal"
+    elif abs(x) > 0.68:
+        lobe = "temporal"
+    else:
+        lobe = "central" if y > -0.3 else "parietal" if y > -0.68 else "occipital"
+    return f"{'left' if x < 0 else 'right'} {lobe}"
+
+
+def _from_table(path: Path, channels: Sequence[str]) -> list[str]:
+    table = read_table(path, anchors=("channel", "region"))
+    if not {"channel", "region"} <= set(table):
+        raise InputError(f"{path} needs the columns channel and region. Rename its columns.")
+
+    def key(name: str) -> str:
+        return (standard_name(name) or name).casefold()
+
+    given = {key(c): r for c, r in zip(table["channel"], table["region"], strict=True) if r}
+    if missing := [channel for channel in channels if key(channel) not in given]:
+        raise InputError(f"{path} gives no region for {listing(missing)}. Add a row for each.")
+    return [given[key(channel)] for channel in channels]

@@ -1,0 +1,95 @@
+"""Tables of text cells, as people and spreadsheets save them."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+
+from cfckit.core._errors import InputError, listing
+from cfckit.io._text import read_text
+
+_MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "-", "--", "?", "."}
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+
+
+def column_key(header: str) -> str:
+    """The spelling under which column names are compared."""
+    return re.sub(r"[\s_-]+", "_", header.strip().casefold())
+
+
+def read_table(path: Path, *, anchors: Collection[str]) -> pd.DataFrame:
+    """Read a table as text, indexed by line number and with normalised column names.
+
+    The header is the first row that holds one of `anchors`; titles above it are passed over.
+    """
+    rows = _delimited_rows(read_text(path), anchors, path)
+    start = _header_row(rows, anchors)
+    if start is None:
+        raise InputError(
+            f"{path} has no header row with a column {listing(map(repr, list(anchors)[:1]))}. "
+            "Add one above the data."
+        )
+    header = [column_key(cell) for cell in rows[start]]
+    named = [name for name in header if name]
+    if repeated := sorted({name for name in named if named.count(name) > 1}):
+        raise InputError(f"{path} has more than one column {listing(repeated)}. Rename one.")
+    width = max(index for index, name in enumerate(header) if name) + 1
+    body = {}
+    for line, row in enumerate(rows[start + 1 :], start + 2):
+        is_comment = bool(row) and row[0].startswith("#") and not any(row[1:])
+        if not any(row) or is_comment or [column_key(cell) for cell in row] == header:
+            continue
+        if any(row[width:]):
+            raise InputError(
+                f"Line {line} of {path} has more cells than the header has names. Name every "
+                "column, and put quotes around text that holds the separator."
+            )
+        cells = row + [""] * (width - len(row))
+        body[line] = [cell for name, cell in zip(header[:width], cells, strict=False) if name]
+    return pd.DataFrame(list(body.values()), index=list(body), columns=named, dtype=object)
+
+
+def _delimited_rows(text: str, anchors: Collection[str], path: Path) -> list[list[str]]:
+    readings = []
+    for delimiter in "\t;,|":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            rows = [[_tidy(cell) for cell in row] for row in reader]
+        except csv.Error as error:
+            raise InputError(f"{path} is not a table ({error}). Save it as TSV or CSV.") from None
+        start = _header_row(rows, anchors)
+        readings.append((0 if start is None else len(rows[start]), rows))
+    return max(readings, key=lambda reading: reading[0])[1]
+
+
+def _tidy(cell: str) -> str:
+    return re.sub("[\u200b\ufeff]", "", cell).replace("\xa0", " ").strip()
+
+
+def _header_row(rows: list[list[str]], anchors: Collection[str]) -> int | None:
+    found = [i for i, row in enumerate(rows[:50]) if any(column_key(c) in anchors for c in row)]
+    # A title such as "Participant" is one cell; the header has more.
+    return max(found, key=lambda i: sum(map(bool, rows[i])), default=None)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is one of the usual spellings of "no value"."""
+    return cell.casefold() in _MISSING
+
+
+def typed(column: pd.Series) -> pd.Series:
+    """A column as numbers if every filled cell is one, with a point or a comma; else as text."""
+    filled = column[[not is_missing(cell) for cell in column]]
+    plain = filled.map(lambda cell: cell.replace("−", "-"))
+    if not all(_NUMBER.fullmatch(cell) for cell in plain):
+        return filled.reindex(column.index)
+    commas = plain[["," in cell for cell in plain]]
+    if len(commas) and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
+        raise InputError(
+            f"In line {commas.index[0]}, column {column.name!r}, the comma of {commas.iloc[0]!r} "
+            "may mark thousands or decimals. Write the column with decimal points and no grouping."
+        )
+    return plain.map(lambda cell: float(cell.replace(",", "."))).reindex(column.index).astype(float)

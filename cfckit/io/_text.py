@@ -1,0 +1,49 @@
+"""Decoding text files, however they were saved."""
+
+import codecs
+import unicodedata
+from pathlib import Path
+
+from cfckit.core._errors import InputError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """A file's text, with plain newlines and no byte-order mark."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    try:
+        text = _decode(content, path)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file, or it is damaged. Save it as UTF-8 text.")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
+
+
+def _decode(content: bytes, path: Path) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    head = content[:4096]
+    if head.count(0) > len(head) / 4:
+        return content.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252")
+    if "\0" not in text:
+        warn(
+            f"{path.name} is not UTF-8 and was read as Western European (Windows-1252). "
+            "If letters look wrong, save it as UTF-8."
+        )
+    return text

@@ -1,0 +1,16 @@
+"""Group tests, correlations and cross-validation. All take one value per participant."""
+
+from cfckit.stats._classification import Classification, classify
+from cfckit.stats._correlation import partial_correlations
+from cfckit.stats._groups import compare_groups, compare_paired
+from cfckit.stats._multiplicity import adjust_pvalues, benjamini_hochberg
+
+__all__ = [
+    "Classification",
+    "adjust_pvalues",
+    "benjamini_hochberg",
+    "classify",
+    "compare_groups",
+    "compare_paired",
+    "partial_correlations",
+]

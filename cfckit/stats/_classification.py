@@ -1,0 +1,229 @@
+"""Cross-validation by participant, with a permutation test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.distance import pdist, squareform
+
+from cfckit.core._components import Classifier
+from cfckit.core._errors import InputError, unknown
+from cfckit.core._registry import get
+from cfckit.engine._threads import threads
+from cfckit.stats._groups import one_label_each
+
+Array = NDArray[Any]
+
+_BATCH_SCORES = 2**19
+# Without a fast path every fold of every permutation is a fit of its own.
+_SLOW_PERMUTATIONS = 199
+_SLOW_TESTED_REPEATS = 2
+
+
+@dataclass(frozen=True)
+class Classification:
+    """How well held-out participants were classified, averaged over the repeats.
+
+    Attributes
+    ----------
+    sensitivity, specificity, auc : float
+        For the `positive` class; with more than two classes, the mean of each against the rest.
+    pvalue : float
+        Of the balanced accuracy, against permutations of the participants' labels.
+    tested : float
+        The balanced accuracy that was held against `null`. It differs from `balanced_accuracy`
+        only for a classifier without a fast path, which is tested on its first two repeats.
+    null : ndarray, shape (n_permutations,)
+        Calls with the same participants and seed share their permutations.
+    scores : ndarray, shape (n_repeats, n_samples, n_classes)
+        Each sample's scores while it was held out.
+    labels : ndarray, shape (n_samples,)
+        Each sample's index into `classes`.
+    """
+
+    accuracy: float
+    balanced_accuracy: float
+    sensitivity: float
+    specificity: float
+    auc: float
+    pvalue: float
+    tested: float
+    null: Array
+    classes: list[Any]
+    positive: Any
+    scores: Array
+    labels: Array
+
+    @property
+    def chance(self) -> float:
+        """The balanced accuracy of guessing."""
+        return 1 / len(self.classes)
+
+
+def classify(
+    data: ArrayLike,
+    labels: Sequence[Any],
+    *,
+    participants: Sequence[Any] | None = None,
+    classifier: str = "knn",
+    distances: bool = False,
+    folds: int | None = 5,
+    repeats: int = 1,
+    positive: Any = None,
+    n_permutations: int | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> Classification:
+    """Cross-validate a classifier, keeping all samples of a participant in one fold.
+
+    Parameters
+    ----------
+    data : array, shape (n_samples, n_features), or (n_samples, n_samples) with `distances`
+        A classifier that needs features gets the distances to its training samples as such.
+    labels, participants : sequence, length n_samples
+        By default each sample is a participant of its own.
+    folds : int or None
+        The number of stratified folds, or None to leave one participant out at a time.
+    repeats : int
+        How often the folds are drawn afresh.
+    positive : optional
+        The class that sensitivity refers to. By default the last in sorted order.
+    n_permutations : int, optional
+        By default 999, or 199 for a classifier without a fast path. 0 makes no test.
+    """
+    method = get("classifier", classifier)
+    matrix = _checked(data, len(labels), distances)
+    if method.on_distances and not distances:
+        matrix, distances = squareform(pdist(matrix)), True
+    ids = np.arange(len(labels)) if participants is None else np.asarray(participants)
+    owner, people = pd.factorize(ids, sort=True)
+    by_person = one_label_each(pd.Series(np.asarray(labels, object), ids)).reindex(people)
+    truth, found = pd.factorize(by_person, sort=True)
+    classes = list(found)
+    _check_classes(truth, classes, folds)
+    positive = classes[-1] if positive is None else positive
+    if positive not in classes:
+        raise unknown("class", positive, [str(name) for name in classes])
+
+    fold_rng, label_rng = np.random.default_rng(seed).spawn(2)
+    assigned = _assign_folds(truth, folds, repeats, fold_rng)
+    if n_permutations is None:
+        n_permutations = 999 if method.fast else _SLOW_PERMUTATIONS
+    n_tested = len(assigned) if method.fast else min(len(assigned), _SLOW_TESTED_REPEATS)
+    orders = label_rng.permuted(np.tile(np.arange(len(truth)), (n_permutations, 1)), axis=1)
+
+    def permuted(batch: Array) -> Array:
+        # Labels and folds move together, so the folds stay stratified under every permutation.
+        moved = batch[:, owner]
+        rounds = np.repeat(truth[moved], n_tested, axis=0)
+        moved_folds = assigned[:n_tested, moved].swapaxes(0, 1).reshape(rounds.shape)
+        scores = _held_out_scores(method, matrix, distances, rounds, moved_folds)
+        return _recalls(scores, rounds).mean(axis=1).reshape(len(batch), -1).mean(axis=1)
+
+    actual = np.tile(truth[owner], (len(assigned), 1))
+    size = max(1, _BATCH_SCORES // actual.size) if method.fast else 1
+    with threads(n_jobs) as pool:
+        scores = _held_out_scores(method, matrix, distances, actual, assigned[:, owner])
+        batches = (orders[first : first + size] for first in range(0, len(orders), size))
+        null = np.concatenate([[], *pool.map(permuted, batches)])
+    recalls = _recalls(scores, actual)
+    tested = float(recalls[:n_tested].mean())
+    targets = [classes.index(positive)] if len(classes) == 2 else range(len(classes))
+    sensitivity, specificity, auc = np.mean(
+        [_against_the_rest(scores, actual[0], target) for target in targets], axis=0
+    )
+    return Classification(
+        accuracy=float((scores.argmax(axis=-1) == actual).mean()),
+        balanced_accuracy=float(recalls.mean()),
+        sensitivity=float(sensitivity),
+        specificity=float(specificity),
+        auc=float(auc),
+        pvalue=(np.sum(null >= tested - 1e-12) + 1) / (len(null) + 1) if len(null) else np.nan,
+        tested=tested,
+        null=null,
+        classes=classes,
+        positive=positive,
+        scores=scores,
+        labels=actual[0],
+    )
+
+
+def _checked(data: ArrayLike, n_samples: int, distances: bool) -> Array:
+    matrix = np.asarray(data, float)
+    matrix = matrix.reshape(len(matrix), -1)
+    if len(matrix) != n_samples or (distances and matrix.shape[1] != n_samples):
+        raise InputError(
+            f"There are {n_samples} labels, but the data have shape {matrix.shape}. Give a row per "
+            "label and, for distances, a column per label too."
+        )
+    if not np.isfinite(matrix).all():
+        raise InputError("Some features are undefined (NaN). Leave out those samples or features.")
+    return matrix
+
+
+def _check_classes(truth: Array, classes: list[Any], folds: int | None) -> None:
+    if (truth < 0).any():
+        raise InputError("Some samples have no label. Leave them out.")
+    if len(classes) < 2:
+        raise InputError("Classification needs two groups or more, and there is one.")
+    if folds is not None and folds < 2:
+        raise InputError(f"folds={folds} leaves nothing to train on. Give 2 or more, or None.")
+    counts, needed = np.bincount(truth), max(3, folds or 0)
+    if counts.min() < needed:
+        raise InputError(
+            f"The group {classes[counts.argmin()]} has only {counts.min()} participants, and this "
+            f"cross-validation needs {needed} in each group."
+        )
+
+
+def _assign_folds(truth: Array, folds: int | None, repeats: int, rng: np.random.Generator) -> Array:
+    """Each participant's fold, shape (n_repeats, n_participants), dealt out class by class."""
+    if folds is None:
+        return np.arange(len(truth))[None]
+    order = np.argsort(truth + rng.random((repeats, len(truth))), axis=1)
+    return np.argsort(order, axis=1) % folds
+
+
+def _held_out_scores(
+    method: Classifier, data: Array, distances: bool, labels: Array, folds: Array
+) -> Array:
+    if method.fast and distances == method.on_distances:
+        return method.fast(data, np.ascontiguousarray(labels), np.ascontiguousarray(folds))
+    scores = np.empty((*labels.shape, labels.max() + 1))
+    for round_, (label, fold) in enumerate(zip(labels, folds, strict=True)):
+        for held in np.unique(fold):
+            train = fold != held
+            features = data[:, train] if distances else data
+            model = method.build().fit(features[train], label[train])
+            scores[round_, ~train] = _class_scores(model, features[~train], scores.shape[-1])
+    return scores
+
+
+def _class_scores(model: Any, features: Array, n_classes: int) -> Array:
+    if hasattr(model, "decision_function"):
+        margins = model.decision_function(features)
+        return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
+    if hasattr(model, "predict_proba"):
+        return model.predict_proba(features)
+    return np.eye(n_classes)[model.predict(features)]
+
+
+def _recalls(scores: Array, labels: Array) -> Array:
+    """The share of each class that was recognised, shape (n_rounds, n_classes)."""
+    if scores.shape[-1] == 2:
+        correct = (scores[..., 1] > scores[..., 0]) == labels
+    else:
+        correct = scores.argmax(axis=-1) == labels
+    members = [labels == label for label in range(scores.shape[-1])]
+    return np.column_stack([(correct & m).sum(axis=1) / m.sum(axis=1) for m in members])
+
+
+def _against_the_rest(scores: Array, labels: Array, target: int) -> tuple[float, float, float]:
+    member, called = labels == target, scores.argmax(axis=-1) == target
+    ranks = scipy.stats.rankdata(scores[..., target], axis=1)
+    auc = (ranks[:, member].mean() - (member.sum() + 1) / 2) / (~member).sum()
+    return called[:, member].mean(), 1 - called[:, ~member].mean(), auc

@@ -1,0 +1,56 @@
+"""Corrections for many tests."""
+
+from typing import Any
+
+import numpy as np
+import scipy.stats
+from numpy.typing import ArrayLike, NDArray
+
+from cfckit.core._errors import check_choice
+
+
+def benjamini_hochberg(pvalues: ArrayLike, *, q: float) -> NDArray[np.bool_]:
+    """Which tests pass at the false discovery rate `q`, in families along the first axis.
+
+    NaN counts as a test that never passes.
+
+    References
+    ----------
+    Benjamini and Hochberg (1995), J. R. Stat. Soc. B 57:289-300.
+    """
+    values = np.asarray(pvalues)
+    families = values.reshape(len(values), -1)
+    # The slack lets a p-value that equals its threshold pass, whatever the rounding.
+    unit = np.float32(q / len(values) * (1 + 1e-6))
+    # Lower each family's threshold to what its passing tests justify, until none drops out.
+    count = (families <= unit * len(values)).sum(axis=0, dtype=np.int32)
+    passed = families <= unit * count.astype(np.float32)
+    open_ = np.flatnonzero(passed.any(axis=0))
+    while len(open_):
+        before = passed[:, open_]
+        after = families[:, open_] <= unit * before.sum(axis=0).astype(np.float32)
+        passed[:, open_] = after
+        open_ = open_[(before != after).any(axis=0)]
+    return passed.reshape(values.shape)
+
+
+def adjust_pvalues(pvalues: ArrayLike, *, method: str = "holm") -> NDArray[Any]:
+    """P-values corrected over all that are not NaN.
+
+    Parameters
+    ----------
+    method : "holm" or "fdr"
+        Holm's procedure bounds the chance of any false finding; Benjamini–Hochberg bounds the
+        expected share of false ones.
+    """
+    check_choice("correction", method, ("holm", "fdr"))
+    adjusted = np.array(pvalues, dtype=float)
+    defined = ~np.isnan(adjusted)
+    values = adjusted[defined]
+    if method == "fdr":
+        values = scipy.stats.false_discovery_control(values) if len(values) else values
+    else:
+        order = np.argsort(values)
+        values[order] = np.maximum.accumulate(values[order] * np.arange(len(values), 0, -1))
+    adjusted[defined] = np.minimum(values, 1)
+    return adjusted

@@ -1,0 +1,39 @@
+"""The methods and studies that come with cfckit, written like any other plugin."""
+
+import cfckit
+from cfckit_builtin import studies
+from cfckit_builtin.classifiers import _knn
+from cfckit_builtin.decompositions import _butterworth
+from cfckit_builtin.estimators import _phase_locking, _tort, _vector_length
+from cfckit_builtin.selectors import _maxima
+from cfckit_builtin.surrogates import _shifts
+
+
+@cfckit.hookimpl
+def cfckit_estimators() -> list[cfckit.Estimator]:
+    return [*_phase_locking.ESTIMATORS, *_vector_length.ESTIMATORS, _tort.TORT_MI]
+
+
+@cfckit.hookimpl
+def cfckit_surrogates() -> list[cfckit.Surrogate]:
+    return [_shifts.CUT_SWAP]
+
+
+@cfckit.hookimpl
+def cfckit_selectors() -> list[cfckit.Selector]:
+    return _maxima.SELECTORS
+
+
+@cfckit.hookimpl
+def cfckit_decompositions() -> list[cfckit.Decomposition]:
+    return [_butterworth.BUTTERWORTH]
+
+
+@cfckit.hookimpl
+def cfckit_classifiers() -> list[cfckit.Classifier]:
+    return [_knn.KNN]
+
+
+@cfckit.hookimpl
+def cfckit_studies() -> list[cfckit.Study]:
+    return studies.STUDIES

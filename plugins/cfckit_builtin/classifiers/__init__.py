@@ -1,0 +1,1 @@
+"""Models that tell groups apart."""

@@ -1,0 +1,55 @@
+"""The k-nearest-neighbour classifier."""
+
+from typing import Annotated, Any
+
+import numba
+import numpy as np
+from pydantic import Field
+
+import cfckit
+from cfckit_builtin._shared import Array
+
+Neighbours = Annotated[int, Field(ge=1)]
+
+
+def knn(*, k: Neighbours = 9) -> Any:
+    """A vote among the k nearest training samples, by Euclidean or by given distances."""
+    from sklearn.neighbors import KNeighborsClassifier
+
+    return KNeighborsClassifier(n_neighbors=k, metric="precomputed")
+
+
+def _fast(distances: Array, labels: Array, folds: Array, *, k: Neighbours = 9) -> Array:
+    """Sort each sample's neighbours once; every round then takes the first k outside its fold."""
+    n_classes = labels.max() + 1
+    first = [labels[0][folds[0] != fold] for fold in np.unique(folds[0])]
+    fewest = min(np.bincount(training, minlength=n_classes).min() for training in first)
+    if k > min(map(len, first)) or fewest * n_classes <= k:
+        raise cfckit.InputError(
+            f"A training set holds only {fewest} of one group, too few to win a vote among "
+            f"{k} neighbours. Use more participants, or a smaller k, as in classifier=knn:k=3."
+        )
+    # Equal distances must not favour whichever group comes first in the table.
+    ties = np.random.default_rng(0).random(distances.shape)
+    return _votes(np.lexsort((ties, distances)).astype(np.uint32), labels, folds, n_classes, k)
+
+
+@numba.njit(nogil=True, cache=True)
+def _votes(order: Array, labels: Array, folds: Array, n_classes: int, k: int) -> Array:
+    votes = np.zeros((*labels.shape, n_classes), np.float32)
+    for round_ in range(len(labels)):
+        label, fold = labels[round_], folds[round_]
+        for sample in range(len(order)):
+            missing = k
+            for neighbour in order[sample]:
+                trains = fold[neighbour] != fold[sample]
+                votes[round_, sample, label[neighbour]] += trains
+                missing -= trains
+                if missing == 0:
+                    break
+    return votes / np.float32(k)
+
+
+KNN = cfckit.Classifier(
+    "knn", knn, on_distances=True, fast=_fast, title="a k-nearest-neighbour classifier"
+)

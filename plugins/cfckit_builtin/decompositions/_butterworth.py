@@ -1,0 +1,43 @@
+"""Zero-phase Butterworth filters, followed by the Hilbert transform."""
+
+import functools
+from typing import Annotated
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+from pydantic import Field
+
+import cfckit
+from cfckit_builtin._shared import Array
+
+
+def butterworth(
+    signal: Array,
+    sfreq: float,
+    band: tuple[float, float],
+    *,
+    order: Annotated[int, Field(ge=1, le=12)] = 3,
+) -> Array:
+    """A Butterworth band-pass, forward and backward, and then the Hilbert transform."""
+    n_times = signal.shape[-1]
+    padding = min(3 * (2 * order + 1), n_times - 1)
+    filtered = scipy.signal.sosfiltfilt(_design(order, band, sfreq), signal, padlen=padding)
+    analytic = np.empty(signal.shape, np.complex64)
+    analytic.real = filtered
+    # Two real transforms cost half of SciPy's two complex ones. The inverse ignores the
+    # imaginary parts at 0 Hz and at Nyquist, as the Hilbert transform must.
+    spectrum = scipy.fft.rfft(filtered.astype(np.float32))
+    spectrum *= np.complex64(-1j)
+    analytic.imag = scipy.fft.irfft(spectrum, n_times)
+    return analytic
+
+
+@functools.lru_cache(maxsize=1024)
+def _design(order: int, band: tuple[float, float], sfreq: float) -> Array:
+    return scipy.signal.butter(order, band, "bandpass", fs=sfreq, output="sos")
+
+
+BUTTERWORTH = cfckit.Decomposition(
+    "butterworth", butterworth, title="zero-phase Butterworth filters and the Hilbert transform"
+)

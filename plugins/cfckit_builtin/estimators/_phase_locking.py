@@ -1,0 +1,62 @@
+"""Locking between a slow phase and the phase of a fast rhythm's envelope."""
+
+import numpy as np
+
+import cfckit
+from cfckit_builtin._shared import DIMITRIADIS_2016, Array
+
+
+def iplv_pac(phase: Array, envelope_phase: Array) -> Array:
+    """Imaginary phase-locking value between a slow phase φ and an envelope's phase ψ.
+
+    |Im mean exp(i(φ − ψ))|, from 0 to 1.
+    """
+    return np.abs(np.sin(phase - envelope_phase).mean(-1))
+
+
+def plv_pac(phase: Array, envelope_phase: Array) -> Array:
+    """Phase-locking value between a slow phase φ and an envelope's phase ψ.
+
+    |mean exp(i(φ − ψ))|, from 0 to 1.
+    """
+    return np.abs(np.exp(1j * (phase - envelope_phase)).mean(-1))
+
+
+def _imaginary_part(phi: Array, psi: Array) -> list[list[tuple[Array, Array]]]:
+    return [[(np.sin(phi), np.cos(psi)), (-np.cos(phi), np.sin(psi))]]
+
+
+def _both_parts(phi: Array, psi: Array) -> list[list[tuple[Array, Array]]]:
+    cos_phi, sin_phi, cos_psi, sin_psi = np.cos(phi), np.sin(phi), np.cos(psi), np.sin(psi)
+    return [[(cos_phi, cos_psi), (sin_phi, sin_psi)], [(sin_phi, cos_psi), (-cos_phi, sin_psi)]]
+
+
+def magnitude(real: Array, imaginary: Array) -> Array:
+    """As np.hypot, but vectorised and so several times faster."""
+    return np.sqrt(real * real + imaginary * imaginary)
+
+
+ESTIMATORS = [
+    cfckit.Estimator(
+        "iplv_pac",
+        inputs=("phase", "envelope_phase"),
+        score=iplv_pac,
+        fast=cfckit.SumOfProducts(_imaginary_part, np.abs),
+        min_cycles=2,
+        title="the imaginary phase-locking value (iPLV) between the slow phase and the fast envelope",
+        reference=DIMITRIADIS_2016,
+        caveat=(
+            "iPLV is blind to coupling at the slow wave's peak or trough, the commonest kind within "
+            "one channel. The estimators plv_pac and tort_mi see it."
+        ),
+    ),
+    cfckit.Estimator(
+        "plv_pac",
+        inputs=("phase", "envelope_phase"),
+        score=plv_pac,
+        fast=cfckit.SumOfProducts(_both_parts, magnitude),
+        min_cycles=2,
+        title="the phase-locking value (PLV) between the slow phase and the fast envelope",
+        reference=DIMITRIADIS_2016,
+    ),
+]

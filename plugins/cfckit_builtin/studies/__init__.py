@@ -1,0 +1,34 @@
+"""The bundled studies. Each package holds what its notebook needs beyond cfckit itself."""
+
+from importlib import import_module
+from pathlib import Path
+
+import cfckit
+from cfckit_builtin._shared import DIMITRIADIS_2016
+
+
+def _study(name: str, *, title: str, description: str, reference: str) -> cfckit.Study:
+    package = Path(__file__).parents[1]
+    notebooks = package / "notebooks"  # in a wheel; a checkout has them at its top
+    if not notebooks.is_dir():
+        notebooks = package.parents[1] / "notebooks"
+    module = f"{__name__}.{name.replace('-', '_')}"
+    return cfckit.Study(
+        name,
+        notebooks / f"{name}.ipynb",
+        parameters=lambda: import_module(module).Parameters,
+        simulate=lambda folder, parameters: import_module(module).simulate(folder, parameters),
+        title=title,
+        description=description,
+        reference=reference,
+    )
+
+
+STUDIES = [
+    _study(
+        "dominant-modes",
+        title="Dominant modes of cross-frequency coupling",
+        description="Which pair of bands dominates, how often it changes, and whether groups differ.",
+        reference=DIMITRIADIS_2016,
+    ),
+]
