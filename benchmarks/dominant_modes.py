@@ -36,7 +36,9 @@ def main() -> None:
     modes = cfckit.dominant_modes(data, sfreq=SFREQ, n_surrogates=10_000, null="pooled")
     seconds = time.perf_counter() - start
     rate = max(rate, gemm_rate())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
     print(f"GEMM rate     {rate / 1e9:.0f} GFLOP/s")
     print(f"GEMM floor    {OPERATIONS / rate:.1f} s")
     print(f"cfckit        {seconds:.1f} s, {seconds * rate / OPERATIONS:.2f} times the floor")

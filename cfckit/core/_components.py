@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -116,8 +116,8 @@ class Estimator(Component):
         ``fast(source, target, starts, length, shifts)``. It gets series of shape
         ``(n_groups, n_sources, n_times)`` and ``(n_groups, n_targets, n_times)``, the windows'
         first samples and their length, and the amounts by which to ``np.roll`` the source. It
-        returns ``(n_shifts, n_windows, n_groups, n_sources, n_targets)``, and is called from
-        several threads at once.
+        returns ``(n_shifts, n_windows, n_groups, n_sources, n_targets)``, whole or as an iterator
+        over batches of shifts, and is called from several threads at once.
     statistic
         Maps values to what is tested, where larger must mean more coupling. By default the value.
     bands
@@ -132,7 +132,7 @@ class Estimator(Component):
     inputs: tuple[str, str]
     score: Callable[..., Array]
     _: KW_ONLY
-    fast: Callable[..., Array] | None = None
+    fast: Callable[..., Array | Iterator[Array]] | None = None
     statistic: Callable[..., Array] | None = None
     bands: Literal["cross", "same", "both"] = "cross"
     min_cycles: float = 1.0

@@ -58,7 +58,9 @@ def convert(
     """Give each option the type of its annotation, or failing that of its default."""
     from pydantic import TypeAdapter, ValidationError
 
-    takers = {key: function for function in reversed(list(functions)) for key in options_of(function)}
+    takers = {
+        key: function for function in reversed(list(functions)) for key in options_of(function)
+    }
     converted = {}
     for key, text in given.items():
         if key not in takers:

@@ -51,7 +51,9 @@ class Registry:
         kept = {
             key: other
             for key, other in table.items()
-            if not (other.provider == REGISTERED and normalise(other.name) == normalise(method.name))
+            if not (
+                other.provider == REGISTERED and normalise(other.name) == normalise(method.name)
+            )
         }
         for name in (method.name, *method.aliases):
             if other := kept.get(normalise(name)):

@@ -124,7 +124,10 @@ def check_nyquist(bands: Iterable[Band], sfreq: float, source: str) -> None:
         elif band.name.endswith(" Hz"):
             remedy = f"Narrow the band, for example to ({band.low:g}, {top:g})."
         else:
-            remedy = f"Narrow the band with -p bands.{band.name}={band.low:g},{top:g} (in Python, bands=)."
+            remedy = (
+                f"Narrow the band with -p bands.{band.name}={band.low:g},{top:g} (in Python, "
+                "bands=)."
+            )
         raise InputError(
             f"{source} is sampled at {sfreq:g} Hz, so it holds nothing at or above {nyquist:g} Hz "
             f'(the Nyquist frequency), but the band "{band.name}" is {band.low:g}-{band.high:g} Hz. '

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cfckit.core._errors import warn
 from cfckit.core._registry import get
 from cfckit.engine._bands import Bands, all_pairs, resolve_bands, resolve_pairs
 from cfckit.engine._pairs import Pairs
@@ -99,6 +100,15 @@ def coupling(
         p_rule=p_rule,
         seed=seed,
     )
+    if (
+        plan.null
+        and plan.null.kind == "within_window"
+        and plan.windows.length < 4 * plan.signals.sfreq
+    ):
+        warn(
+            "Shifts within so short a window give p-values that are too small: at 2 s, about 9% "
+            'fall below 0.05 by chance. Prefer null="pooled" on a longer recording.'
+        )
     leading = (len(plan.probes), len(plan.windows))
     types = {"value": np.float32} | ({"pvalue": float, "zscore": np.float32} if plan.null else {})
     arrays = {name: np.empty(leading + plan.layout.shape, dtype) for name, dtype in types.items()}

@@ -14,7 +14,6 @@ from cfckit.engine._tally import Tally
 
 Array = NDArray[Any]
 
-_BATCH_VALUES = 2**25 + 2**24  # null values that one thread holds at a time
 _WINDOW_SAMPLES = 2**20
 
 
@@ -35,7 +34,8 @@ def infer(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Out
     """Evaluate an estimator and, if the plan has a null, test it."""
     starts, length = plan.windows.starts, plan.windows.length
     if plan.null is None:
-        return Outcome(evaluate(estimator, source, target, starts, length, np.zeros(1, np.intp))[0])
+        (values,) = evaluate(estimator, source, target, starts, length, np.zeros(1, np.intp))
+        return Outcome(values[0].copy())
     if plan.null.kind != "within_window":
         return _against_shifts(plan, estimator, source, target, starts)
 
@@ -65,15 +65,13 @@ def _against_shifts(
     width = math.prod(shape[1:] if null.kind == "pooled" else shape)
     tail = None if plan.max_p is None else math.floor(plan.max_p * (null.size + 1)) + 1
     shifts = np.concatenate([[0], null.shifts])  # the data themselves come first
-    n_batches = min(len(shifts), math.ceil(len(shifts) * math.prod(shape) / _BATCH_VALUES))
-    for batch in np.array_split(np.arange(len(shifts)), n_batches):
-        values = evaluate(estimator, source, target, starts, plan.windows.length, shifts[batch])
-        if batch[0] == 0:
-            observed, values, batch = values[0].copy(), values[1:], batch[1:]
+    done = -1
+    for values in evaluate(estimator, source, target, starts, plan.windows.length, shifts):
+        if done < 0:
+            observed, values, done = values[0].copy(), values[1:], 0
             tally = Tally(tested(estimator, observed).reshape(-1, width), tail)
-        if null.usable is not None:
-            values = values[null.usable[batch - 1]]
-        tally.add(tested(estimator, values).reshape(-1, width))
-        del values
-    pvalue, zscore = tally.finish(null.p_rule, np.float64 if tail is None else np.float32)
+        usable = slice(None) if null.usable is None else null.usable[done : done + len(values)]
+        tally.add(tested(estimator, values[usable]).reshape(-1, width))
+        done += len(values)
+    pvalue, zscore = tally.finish(null.p_rule)
     return Outcome(observed, pvalue.reshape(shape), zscore.reshape(shape))

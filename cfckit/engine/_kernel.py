@@ -1,5 +1,7 @@
 """Running an estimator over windows and shifts, by its fast path or by its definition."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,15 +18,30 @@ _CHUNK_SAMPLES = 2**20
 
 def evaluate(
     estimator: Estimator, source: Array, target: Array, starts: Array, length: int, shifts: Array
-) -> NDArray[np.float32]:
-    """Values of shape (n_shifts, n_windows, n_groups, n_sources, n_targets)."""
-    with np.errstate(divide="ignore", invalid="ignore"):  # an undefined value is NaN
-        if estimator.fast is None:
-            return by_definition(estimator, source, target, starts, length, shifts)
-        values = estimator.fast(source, target, starts, length, shifts)
-    expected = (len(shifts), len(starts), *source.shape[:2], target.shape[1])
-    _check_shape(estimator, "fast path", values, expected)
-    return np.ascontiguousarray(values, np.float32)
+) -> Iterator[NDArray[np.float32]]:
+    """Values (n_shifts, n_windows, n_groups, n_sources, n_targets), in batches of shifts.
+
+    A batch may be overwritten by the next.
+    """
+    shape = (len(starts), *source.shape[:2], target.shape[1])
+    done = 0
+    if estimator.fast is None:
+        size = max(1, _CHUNK_SAMPLES // math.prod(shape))
+        for first in range(0, len(shifts), size):
+            yield by_definition(
+                estimator, source, target, starts, length, shifts[first : first + size]
+            )
+        return
+    result = estimator.fast(source, target, starts, length, shifts)
+    for values in [result] if isinstance(result, np.ndarray) else result:
+        _check_shape(estimator, "fast path", values, (len(values), *shape))
+        done += len(values)
+        yield np.ascontiguousarray(values, np.float32)
+    if done != len(shifts):
+        raise InputError(
+            f"The fast path of the estimator {estimator.name!r} (from {estimator.provider}) "
+            f"returned values for {done} of {len(shifts)} shifts."
+        )
 
 
 def by_definition(

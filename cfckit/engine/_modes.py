@@ -44,6 +44,7 @@ def dominant_modes(
     p_rule: str = "plus_one",
     seed: int = 0,
     reverse_source: bool = False,
+    keep_candidates: bool = False,
     picks: Picks = None,
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
@@ -65,6 +66,9 @@ def dominant_modes(
     reverse_source : bool
         Run the source backwards in time. That leaves no coupling, and so measures how often
         these settings find a mode by chance in these data.
+    keep_candidates : bool
+        Also return ``value``, ``pvalue`` and ``zscore`` of all that competed, along ``candidate``.
+        That is large: use it with a few `pairs`.
     data, bands, pairs, window, step, decomposition, surrogate, n_surrogates, null, p_rule, seed, \
 picks, sfreq, channel_names, n_jobs
         As in `coupling`.
@@ -98,10 +102,12 @@ picks, sfreq, channel_names, n_jobs
         p_rule=p_rule,
         seed=seed,
     )
-    max_p = q if rule.needs == "small_pvalues" else None
+    max_p = q if rule.needs == "small_pvalues" and not keep_candidates else None
     plan = dataclasses.replace(plan, max_p=max_p, reverse_source=reverse_source)
     _check_resolution(plan, q)
-    winner, strength = _select_all(plan, rule, q, n_jobs)
+    shape = (len(plan.windows), *plan.layout.result_shape)
+    kept = np.empty((3, len(probes), shape[0], *plan.layout.shape)) if keep_candidates else None
+    winner, strength = (part.reshape(shape) for part in _select_all(plan, rule, q, kept, n_jobs))
 
     # The winner -1 stands for no mode, and reads the last entry of each table.
     dims = ("window", *plan.layout.dims)
@@ -113,6 +119,13 @@ picks, sfreq, channel_names, n_jobs
         centres = np.array([*(probe.target.centre for probe in probes), np.nan], np.float32)
         variables["target_frequency"] = (dims, centres[winner])
     coords = {**plan.windows.coords(plan.signals), **plan.layout.coords}
+    if kept is not None:
+        for name, values in zip(("value", "pvalue", "zscore"), kept, strict=True):
+            variables[name] = (("candidate", *dims), values.reshape(-1, *shape))
+        coords |= {
+            "candidate": [probe.label for probe in probes],
+            "stands_for": ("candidate", codes),
+        }
     attrs = plan.attrs(rule) | {"q": q, "reverse_source": bool(reverse_source)}
     result = xr.Dataset(variables, coords, attrs | {"amplitude_bins": amplitude_bins})
     return result.assign(legend=_legend(modes))
@@ -174,13 +187,16 @@ def _check_resolution(plan: Plan, q: float) -> None:
         )
 
 
-def _select_all(plan: Plan, rule: Selector, q: float, n_jobs: int | None) -> tuple[Array, Array]:
+def _select_all(
+    plan: Plan, rule: Selector, q: float, kept: Array | None, n_jobs: int | None
+) -> tuple[Array, Array]:
     """The index of the winning probe, and its strength, for every window and channel pair."""
     n_probes, n_windows = len(plan.probes), len(plan.windows)
     winner = np.empty((n_windows, *plan.layout.shape), np.int16)
     strength = np.empty(winner.shape, np.float32)
     estimators = list(dict.fromkeys(probe.estimator for probe in plan.probes))
     families = np.array([estimators.index(probe.estimator) for probe in plan.probes])
+    results: list[Array] = [winner, strength]
     store = np.empty(0, np.float32)
     with threads(n_jobs) as pool:
         for tile, probe, outcome in scan(plan, pool):
@@ -191,12 +207,13 @@ def _select_all(plan: Plan, rule: Selector, q: float, n_jobs: int | None) -> tup
             held[1, probe] = np.nan if outcome.pvalue is None else outcome.pvalue.ravel()
             held[2, probe] = np.nan if outcome.zscore is None else outcome.zscore.ravel()
             if probe == n_probes - 1:
+                if kept is not None:
+                    kept[:, :, :, *tile] = held.reshape(3, n_probes, *outcome.value.shape)
                 chunks = np.array_split(held, math.ceil(held[0].size / _SELECTION_VALUES), axis=2)
                 parts = pool.map(functools.partial(_select, rule, families, q), chunks)
-                for into, pieces in zip((winner, strength), zip(*parts, strict=True), strict=True):
+                for into, pieces in zip(results, zip(*parts, strict=True), strict=True):
                     into[:, *tile] = np.concatenate(pieces).reshape(outcome.value.shape)
-    shape = (n_windows, *plan.layout.result_shape)
-    return winner.reshape(shape), strength.reshape(shape)
+    return winner, strength
 
 
 def _select(rule: Selector, families: Array, q: float, held: Array) -> tuple[Array, Array]:

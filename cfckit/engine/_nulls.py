@@ -98,8 +98,9 @@ def plan_null(
     elif distinct < n and (kind == "pooled" or joined):
         warn(
             f"The data allow too few distinct shifts: whole steps give {distinct:,} null values, "
-            f"so finer shifts were used to reach {n:,}. These resemble each other, and the smallest "
-            f"p-values are too small. Use longer data, or n_surrogates={max(distinct, 1)}."
+            f"so finer shifts were used to reach {n:,}. These resemble each other, and the "
+            "smallest p-values are too small. Use longer data, or "
+            f"n_surrogates={max(distinct, 1)}."
         )
     return Null(surrogate, kind, p_rule, shifts, usable, size, distinct)
 

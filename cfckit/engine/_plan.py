@@ -124,9 +124,11 @@ def make_plan(
     layout = make_layout(pairs, signals.channels)
     windows = make_windows(signals, window, step)
     _check_cycles(probes, windows.length / signals.sfreq)
-    planned = maker and plan_null(
-        maker, signals, windows, kind=null, n=int(n_surrogates), p_rule=p_rule, seed=int(seed)
-    )
+    planned = None
+    if maker:
+        planned = plan_null(
+            maker, signals, windows, kind=null, n=int(n_surrogates), p_rule=p_rule, seed=int(seed)
+        )
     return Plan(signals, probes, layout, windows, method, planned, int(seed))
 
 
@@ -150,7 +152,7 @@ def _check_cycles(probes: Sequence[Probe], seconds: float) -> None:
         if slow := [band for band in bands if seconds * band.centre < estimator.min_cycles]:
             needed = np.ceil(10 * estimator.min_cycles / min(band.centre for band in slow)) / 10
             warn(
-                f"A window of {seconds:g} s holds fewer than the {estimator.min_cycles:g} cycles of "
-                f"{listing(band.name for band in slow)} that {estimator.name} needs. Use "
+                f"A window of {seconds:g} s holds fewer than the {estimator.min_cycles:g} cycles "
+                f"of {listing(band.name for band in slow)} that {estimator.name} needs. Use "
                 f"window={needed:g} or more."
             )

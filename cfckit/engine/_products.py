@@ -1,7 +1,8 @@
 """Estimators that are sums of products, as blocked float32 matrix products."""
 
 import inspect
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numba
@@ -17,6 +18,7 @@ Sum = Sequence[tuple[Array, Array]]
 
 # From about this many shifts of one window, cross-correlation by FFT is the cheaper way.
 _FFT_SHIFTS = 64
+_BATCH_VALUES = 2**17  # small enough to be read again from the cache
 
 
 class SumOfProducts:
@@ -47,23 +49,36 @@ class SumOfProducts:
         self.__signature__ = inspect.Signature(list((self._takes[0] | self._takes[1]).values()))
 
     def __call__(
-        self, source: Array, target: Array, starts: Array, length: int, shifts: Array, **options: Any
-    ) -> Array:
+        self,
+        source: Array,
+        target: Array,
+        starts: Array,
+        length: int,
+        shifts: Array,
+        **options: Any,
+    ) -> Iterator[Array]:
         for_terms, for_combine = (
             {key: value for key, value in options.items() if key in takes} for takes in self._takes
         )
         sums = self._terms(source, target, **for_terms)
         if length == source.shape[-1] and len(shifts) >= _FFT_SHIFTS:
-            return self._combine(*(_by_fft(terms, shifts) for terms in sums), **for_combine)
+            yield self._combine(*(_by_fft(terms, shifts) for terms in sums), **for_combine)
+            return
         products = [_Blocks(terms, starts, length) for terms in sums]
-        values = np.empty((len(shifts), *products[0].means.shape), np.float32)
-        for index, shift in enumerate(shifts):
-            means = [blocks.window_means(int(shift)) for blocks in products]
+        del sums
+        shape = (len(starts), *source.shape[:2], target.shape[1])
+        size = max(1, _BATCH_VALUES // math.prod(shape))
+        buffers = np.empty((len(products), size, *shape), np.float32)
+        for first in range(0, len(shifts), size):
+            batch = shifts[first : first + size]
+            means = buffers[:, : len(batch)]
+            for blocks, rows in zip(products, means, strict=True):
+                for shift, row in zip(batch, rows, strict=True):
+                    blocks.window_means(int(shift), out=row)
             if isinstance(self._combine, np.ufunc):
-                self._combine(*means, out=values[index])
+                yield self._combine(*means, out=means[0])
             else:
-                values[index] = self._combine(*means, **for_combine)
-        return values
+                yield self._combine(*means, **for_combine)
 
 
 def _options(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -83,7 +98,6 @@ class _Blocks:
         self._spans = np.searchsorted(firsts, np.column_stack([starts, starts + length]))
         self._scale = np.float32(1 / length)
         self._blocks = np.empty((len(firsts), n_groups, n_sources, n_targets), np.float32)
-        self.means = np.empty((len(starts), n_groups, n_sources, n_targets), np.float32)
 
         # Holding the source twice over makes every circular shift a view.
         left = _interleave([factor for factor, _ in terms], copies=2)
@@ -96,7 +110,7 @@ class _Blocks:
             sources = sliding_window_view(left, width, axis=-1)
             self._batches.append((_as_slice(which), sources, where, np.ascontiguousarray(targets)))
 
-    def window_means(self, shift: int) -> Array:
+    def window_means(self, shift: int, out: Array) -> None:
         offset = -shift % self._n_times * self._depth
         for which, sources, where, targets in self._batches:
             shifted = sources[:, :, offset:][:, :, where].transpose(2, 0, 1, 3)
@@ -104,9 +118,8 @@ class _Blocks:
                 np.matmul(shifted, targets, out=self._blocks[which])
             else:
                 self._blocks[which] = shifted @ targets
-        blocks, means = (array.reshape(len(array), -1) for array in (self._blocks, self.means))
+        blocks, means = (array.reshape(len(array), -1) for array in (self._blocks, out))
         _add_blocks(blocks, self._spans, self._scale, means)
-        return self.means
 
 
 def _interleave(factors: list[Array], copies: int) -> Array:

@@ -22,8 +22,8 @@ Series = dict[Need, NDArray[Any]]
 
 # Tiles depend on the job alone, never on the number of threads, and so do the results.
 _TILE_CELLS = 64 * 64
-_TILE_VALUES = 2**25 + 2**24
-_STRIP_SAMPLES = 2**26
+_TILE_VALUES = 50_000_000
+_STRIP_SAMPLES = 80_000_000
 _FEWEST_TASKS = 8
 
 
@@ -68,7 +68,8 @@ def _run(
 ) -> Outcome:
     (groups, rows, columns), probe = task
     source, target = sources[probe.source_need][:, rows], targets[probe.target_need]
-    outcome = infer(plan, probe.estimator, source, target)
+    with np.errstate(divide="ignore", invalid="ignore"):  # an undefined value is NaN
+        outcome = infer(plan, probe.estimator, source, target)
     if flat.any():
         undefined = (
             flat[:, plan.layout.sources[groups, rows], None]
@@ -86,7 +87,7 @@ def _tile_limits(plan: Plan, n_series: int) -> tuple[int, int]:
     cells = min(_TILE_CELLS, _TILE_VALUES // (n_probes * len(plan.windows)))
     if plan.layout.shape[0] == 1 and n_probes < _FEWEST_TASKS:
         cells = min(cells, max(64, math.prod(plan.layout.shape) * n_probes // _FEWEST_TASKS))
-    width = min(_STRIP_SAMPLES // (n_series * n_times), _STRIP_SAMPLES // (16 * n_times))
+    width = _STRIP_SAMPLES // (max(n_series, 16) * n_times)
     return max(1, cells), max(1, width)
 
 

@@ -48,7 +48,7 @@ def decompose(
     by_band: dict[Band, list[Need]] = {}
     for need in dict.fromkeys(needs):
         by_band.setdefault(need.band, []).append(need)
-    result = {}
+    result: dict[Need, NDArray[Any]] = {}
     for band, wanted in by_band.items():
         complex_signal, amplitude = analytic(data, band), None
         for need in wanted:

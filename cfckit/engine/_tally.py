@@ -4,52 +4,61 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
 
 class Tally:
-    """What p-values and z-scores need to know of null distributions.
+    """What p-values and z-scores need to know of null distributions, without holding them.
 
     Parameters
     ----------
     observed : ndarray, shape (n_observed, n_cells)
         All values of a column are held against that column's null.
     tail : int, optional
-        Counts of `tail` or more need not be exact, which saves nearly all the comparisons.
+        Counts of `tail` or more need not be exact, so only the largest null values are kept.
     """
 
     def __init__(self, observed: Array, tail: int | None = None) -> None:
         self._observed, self._tail = np.ascontiguousarray(observed, np.float32), tail
+        n_cells = observed.shape[1]
         self._counts = np.zeros(observed.shape, np.int32)
-        self._moments = np.zeros((3, observed.shape[1]))
+        self._moments = np.zeros((3, n_cells))
+        self._pivot: Array | None = None
+        # `kept` holds every value seen above `bound`, which at least `tail` values have reached.
+        self._kept = np.empty((n_cells, 2 * tail if tail and len(observed) > 1 else 0), np.float32)
+        self._filled = np.zeros(n_cells, np.int32)
+        self._bound = np.full(n_cells, -np.inf, np.float32)
 
     def add(self, null: Array) -> None:
         """Take in null values of shape (n_values, n_cells). NaN is passed over."""
+        if not len(null):
+            return
         null = np.ascontiguousarray(null, np.float32)
-        single = len(self._observed) == 1
-        tail = self._tail if self._tail and len(null) >= 16 * self._tail and not single else 0
-        peaks = np.full((2 * tail or 1, null.shape[1]), -np.inf, np.float32)
-        _add_moments(null, self._moments, peaks)
-        if single:
+        if self._pivot is None:
+            self._pivot = np.nan_to_num(null[0], posinf=0, neginf=0)
+        _add_moments(null, self._pivot, self._moments)
+        if len(self._observed) == 1:
             _count_single(null, self._observed[0], self._counts[0])
-        elif tail:
-            _count_tail(null, self._observed, _lower_bound(peaks, tail), 8 * tail, self._counts)
+        elif self._kept.size:
+            _keep_largest(null, self._kept, self._filled, self._bound)
         else:
             _count_all(null, self._observed, self._counts)
 
-    def finish(self, p_rule: str, dtype: type = np.float64) -> tuple[Array, Array]:
-        """The p-values and z-scores."""
+    def finish(self, p_rule: str) -> tuple[Array, Array]:
+        """The p-values and z-scores. With a tail, p-values are in single precision."""
+        if self._kept.size:
+            _count_kept(self._kept, self._filled, self._bound, self._observed, self._counts)
         n, total, squares = self._moments
-        extra = 1 if p_rule == "plus_one" else 0
         with np.errstate(divide="ignore", invalid="ignore"):
-            mean = total / n
-            variance = squares / n - mean**2
+            variance = squares / n - (total / n) ** 2
+            mean = total / n + (0 if self._pivot is None else self._pivot)
             spread = np.sqrt(np.where(variance > 1e-13 * mean**2, variance, np.nan))
-        pvalue: Array = np.empty(self._counts.shape, dtype)
+        pvalue = np.empty(self._counts.shape, np.float32 if self._tail else float)
         zscore = np.empty(self._counts.shape, np.float32)
-        tail = self._tail or np.iinfo(np.int32).max
+        extra, tail = int(p_rule == "plus_one"), self._tail or np.iinfo(np.int32).max
         _finish(self._observed, self._counts, n, mean, spread, extra, tail, pvalue, zscore)
         return pvalue, zscore
 
@@ -70,48 +79,33 @@ def _finish(
         for cell in range(observed.shape[1]):
             value, count = observed[row, cell], counts[row, cell]
             share = (count + extra) / (n[cell] + extra) if count < tail else 1.0
-            pvalue[row, cell] = share if value == value and n[cell] > 0 else np.nan
-            zscore[row, cell] = (value - mean[cell]) / spread[cell]
+            pvalue[row, cell] = share if (value == value) & (n[cell] > 0) else np.nan
+        for cell in range(observed.shape[1]):
+            zscore[row, cell] = (observed[row, cell] - mean[cell]) / spread[cell]
 
 
 @numba.njit(nogil=True, cache=True)
-def _add_moments(null: Array, moments: Array, peaks: Array) -> None:
-    """Add to the count, sum and sum of squares, and note the maximum of each run of rows."""
-    n, total, squares = moments[0], moments[1], moments[2]
-    for row in range(len(null)):
-        values, peak = null[row], peaks[row * len(peaks) // len(null)]
-        for cell in range(len(values)):
-            value = values[cell]
-            defined = np.float64(value) if value == value else 0.0
-            n[cell] += 1.0 if value == value else 0.0
-            total[cell] += defined
-            squares[cell] += defined * defined
-        for cell in range(len(values)):
-            peak[cell] = values[cell] if values[cell] > peak[cell] else peak[cell]
-
-
-@numba.njit(nogil=True, cache=True)
-def _lower_bound(peaks: Array, tail: int) -> Array:
-    """For each cell, a level that at least `tail` null values reach, found by bisection."""
-    low, high = peaks[0].copy(), peaks[0].copy()
-    for row in peaks:
-        for cell in range(len(row)):
-            low[cell], high[cell] = min(low[cell], row[cell]), max(high[cell], row[cell])
-    for _ in range(8):
-        middle = (low + high) / np.float32(2)
-        reached = np.zeros(len(low), np.int32)
-        for row in peaks:
-            for cell in range(len(row)):
-                reached[cell] += row[cell] >= middle[cell]
-        low, high = np.where(reached >= tail, middle, low), np.where(reached >= tail, high, middle)
-    return low
+def _add_moments(null: Array, pivot: Array, moments: Array) -> None:
+    """Add the count, sum and sum of squares about a pivot, which makes single precision enough."""
+    n_cells, zero, one = null.shape[1], np.float32(0), np.float32(1)
+    for first in range(0, len(null), 256):
+        partial = np.zeros((3, n_cells), np.float32)
+        n, total, squares = partial[0], partial[1], partial[2]
+        for row in range(first, min(first + 256, len(null))):
+            for cell in range(n_cells):
+                value = null[row, cell] - pivot[cell]
+                defined = value if value == value else zero
+                n[cell] += one if value == value else zero
+                total[cell] += defined
+                squares[cell] += defined * defined
+        moments += partial
 
 
 @numba.njit(nogil=True, cache=True)
 def _count_single(null: Array, observed: Array, counts: Array) -> None:
-    for values in null:
-        for cell in range(len(values)):
-            counts[cell] += values[cell] >= observed[cell]
+    for row in range(len(null)):
+        for cell in range(len(observed)):
+            counts[cell] += null[row, cell] >= observed[cell]
 
 
 @numba.njit(nogil=True, cache=True)
@@ -123,50 +117,68 @@ def _reaching(values: Array, level: np.float32) -> np.int32:
 
 
 @numba.njit(nogil=True, cache=True)
-def _count_cell(values: Array, observed: Array, counts: Array) -> None:
-    if len(observed) < 2000:  # up to here, vectorised comparisons beat sorting
-        for row in range(len(observed)):
-            counts[row] += _reaching(values, observed[row])
-    else:
-        ordered = np.sort(values[values == values])
-        counts += len(ordered) - np.searchsorted(ordered, observed)
-
-
-@numba.njit(nogil=True, cache=True)
 def _count_all(null: Array, observed: Array, counts: Array) -> None:
     for first in range(0, null.shape[1], 16):
         columns = np.ascontiguousarray(null[:, first : first + 16].T)
-        for offset in range(len(columns)):
-            _count_cell(columns[offset], observed[:, first + offset], counts[:, first + offset])
+        for cell, values in enumerate(columns, first):
+            if len(observed) < 2000:  # up to here, vectorised comparisons beat sorting
+                for row in range(len(observed)):
+                    counts[row, cell] += _reaching(values, observed[row, cell])
+            else:
+                ordered = np.sort(values[values == values])
+                counts[:, cell] += len(ordered) - np.searchsorted(ordered, observed[:, cell])
 
 
 @numba.njit(nogil=True, cache=True)
-def _count_tail(null: Array, observed: Array, bound: Array, room: int, counts: Array) -> None:
-    """Count exactly for observed values at or above `bound`; the others are beyond the tail."""
-    n_cells = null.shape[1]
-    kept, filled = np.empty((n_cells, room), np.float32), np.zeros(n_cells, np.int64)
-    flags = np.zeros((n_cells + 7) // 8 * 8, np.uint8)
-    words, hits = flags.view(np.uint64), np.empty(len(flags), np.int64)
-    for values in null:
+def _keep_largest(null: Array, kept: Array, filled: Array, bound: Array) -> None:
+    n_cells, room = kept.shape
+    flags = np.zeros((n_cells + 63) // 64 * 64, np.uint8)
+    words = flags.view(np.uint64)
+    for row in range(len(null)):
         for cell in range(n_cells):
-            flags[cell] = values[cell] >= bound[cell]
-        # Few values pass, so look at eight flags at a time, and collect without branching.
-        n_hits = 0
-        for word in range(len(words)):
-            if words[word]:
-                for cell in range(8 * word, 8 * word + 8):
-                    hits[n_hits] = cell
-                    n_hits += flags[cell]
-        for cell in hits[:n_hits]:
-            kept[cell, min(filled[cell], room - 1)] = values[cell]
-            filled[cell] += 1
-    for row in range(len(observed)):
-        for cell in range(n_cells):
-            if filled[cell] > room:
-                continue
-            if observed[row, cell] >= bound[cell]:
-                counts[row, cell] += _reaching(kept[cell, : filled[cell]], observed[row, cell])
+            flags[cell] = null[row, cell] > bound[cell]
+        # Few values pass, so pack 64 flags into one word and visit only the bits that are set.
+        for first in range(0, len(words), 8):
+            bits = np.uint64(0)
+            for word in range(8):
+                byte = words[np.uint64(first + word)] * np.uint64(0x0102040810204080)
+                bits |= byte >> np.uint64(56) << np.uint64(8 * word)
+            while bits:
+                hit = np.uint64(8 * first) + np.uint64(trailing_zeros(bits))
+                bits &= bits - np.uint64(1)
+                kept[hit, np.uint32(filled[hit])] = null[row, hit]
+                filled[hit] += 1
+                if filled[hit] == room:
+                    bound[hit], filled[hit] = _drop_smaller_half(kept[hit], bound[hit])
+
+
+@numba.njit(nogil=True, cache=True)
+def _drop_smaller_half(values: Array, bound: np.float32) -> tuple[np.float32, int]:
+    """Find a level that half of the values reach, and move those above it to the front."""
+    half, low, high = len(values) // 2, bound, np.float32(np.inf)
+    for index in range(len(values)):  # quickselect, by counting instead of swapping
+        level = values[index]
+        if low < level <= high:
+            count = _reaching(values, level)
+            if count < half:
+                high = level
             else:
-                counts[row, cell] += len(null)
-    for cell in np.flatnonzero(filled > room):  # ties, or many undefined values
-        _count_cell(null[:, cell].copy(), observed[:, cell], counts[:, cell])
+                low = level
+                if count <= half + half // 8:
+                    break
+    filled = np.uint64(0)
+    for index in range(len(values)):
+        value = values[index]
+        values[filled] = value
+        filled += np.uint64(value > low)
+    return low, int(filled)
+
+
+@numba.njit(nogil=True, cache=True)
+def _count_kept(kept: Array, filled: Array, bound: Array, observed: Array, counts: Array) -> None:
+    for row in range(len(observed)):
+        for cell in range(len(kept)):
+            if observed[row, cell] > bound[cell]:
+                counts[row, cell] = _reaching(kept[cell, : filled[cell]], observed[row, cell])
+            else:
+                counts[row, cell] = kept.shape[1]

@@ -36,7 +36,9 @@ class Threads:
 def count_workers(n_jobs: int | None) -> int:
     """All cores for None; otherwise as in joblib, where -2 means all but one."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise InputError(f"n_jobs={n_jobs!r} is no number of workers. Give 1 or more, or -1 for all.")
+        raise InputError(
+            f"n_jobs={n_jobs!r} is no number of workers. Give 1 or more, or -1 for all."
+        )
     n_jobs = n_jobs or -1
     return n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs)
 

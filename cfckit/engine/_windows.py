@@ -77,7 +77,8 @@ def make_windows(signals: Signals, window: float | None, step: float | None) -> 
 def _in_samples(name: str, seconds: Any, sfreq: float, least: int) -> float:
     if not isinstance(seconds, int | float | np.number) or not least <= seconds * sfreq < math.inf:
         raise InputError(
-            f"{name}={seconds!r} is not a usable length. Give seconds, at least {least / sfreq:.3g}."
+            f"{name}={seconds!r} is not a usable length. Give seconds, at least "
+            f"{least / sfreq:.3g}."
         )
     return float(seconds) * sfreq
 

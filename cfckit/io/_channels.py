@@ -14,7 +14,10 @@ _NOT_BRAIN = (
     ("emg", r"emg"),
     ("stim", r"^(status|trig(ger)?s?|markers?|events?|sti)(?![a-z])"),
     ("misc", rf"^(eeg[ _-]*)?{_REFERENCE}([ -]+{_REFERENCE})?$"),
-    ("misc", r"^(pol|resp\w*|temp\w*|spo2|sao2|pulse|photic|gsr|eda|aux|misc|acc\w*|gyro\w*)(?![a-z])"),
+    (
+        "misc",
+        r"^(pol|resp\w*|temp\w*|spo2|sao2|pulse|photic|gsr|eda|aux|misc|acc\w*|gyro\w*)(?![a-z])",
+    ),
 )
 
 

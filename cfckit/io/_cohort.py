@@ -148,7 +148,9 @@ def _with_matched_files(table: pd.DataFrame, path: Path, pattern: str | None) ->
     owned: dict[str, list[str]] = {participant: [] for participant in table["participant_id"]}
     for file in found:
         text = file.relative_to(path.parent).as_posix()
-        owners = [p for p in owned if re.search(rf"(?<![^\W_]){re.escape(p)}(?![^\W_])", text, re.I)]
+        owners = [
+            p for p in owned if re.search(rf"(?<![^\W_]){re.escape(p)}(?![^\W_])", text, re.I)
+        ]
         if owners:
             owned[max(owners, key=len)].append(str(file))
     if missing := [participant for participant, files in owned.items() if not files]:

@@ -10,6 +10,8 @@ from cfckit.core._errors import InputError
 from cfckit.io._channels import mend_channels
 from cfckit.io._matrices import agreed_rate, channel_labels, read_matrix
 
+SIMULATED = "Simulated by cfckit"  # in the description of a recording that is not real
+
 _MATRIX_SUFFIXES = (".mat", ".npy")
 _SUFFIXES = (
     *_MATRIX_SUFFIXES,

@@ -24,7 +24,7 @@ _ORDER = [*(f"left {lobe}" for lobe in _LOBES), "midline", *(f"right {lobe}" for
 
 
 def sensor_layout(
-    info: mne.Info, channels: Sequence[str], regions: Path | None = None
+    info: mne.Info | None, channels: Sequence[str], regions: Path | None = None
 ) -> pd.DataFrame:
     """A row per channel: its ``region``, and ``x`` and ``y`` seen from above, nose up.
 
@@ -45,10 +45,10 @@ def sensor_layout(
     )
 
 
-def _positions(info: mne.Info, channels: Sequence[str]) -> np.ndarray:
+def _positions(info: mne.Info | None, channels: Sequence[str]) -> np.ndarray:
     """Directions from the centre of the head: right, forward, up."""
     names = [standard_name(channel) for channel in channels]
-    if all(names):
+    if all(names) or info is None:
         return _template(names)
     entries = [info["chs"][info["ch_names"].index(channel)] for channel in channels]
     points = np.array([entry["loc"][:3] for entry in entries])

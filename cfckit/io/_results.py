@@ -56,7 +56,9 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
     try:
         result = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
     except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"{path} is damaged, or is not a NetCDF file. Compute it again.") from error
+        raise InputError(
+            f"{path} is damaged, or is not a NetCDF file. Compute it again."
+        ) from error
     version = result.attrs.pop(_FORMAT_KEY, None)
     if version is None:
         raise InputError(f"{path} was not written by cfckit. Open it with xarray.open_dataset.")

@@ -52,9 +52,9 @@ def as_signals(
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
     picks: Picks = None,
+    name: str = "The recording",
 ) -> Signals:
     """Convert a Raw, an Epochs, a path or an array, without changing it."""
-    name = "The recording"
     if isinstance(data, str | PathLike):
         name, data = Path(data).name, read(data, sfreq=sfreq, channel_names=channel_names)
         channel_names = None
@@ -111,8 +111,8 @@ def check_finite(signals: Signals) -> None:
         time = signals.onsets[stretch] + (sample - signals.bounds[stretch]) / signals.sfreq
         raise InputError(
             f"{signals.name} has NaN or infinite values in "
-            f"{listing(signals.channels[row] for row in broken)}, first at {time:.2f} s. Mark those "
-            "channels or segments as bad, or leave the channels out with picks."
+            f"{listing(signals.channels[row] for row in broken)}, first at {time:.2f} s. Mark "
+            "those channels or segments as bad, or leave the channels out with picks."
         )
 
 
@@ -152,7 +152,9 @@ def _picked(names: list[str], picks: Picks, source: str, info: mne.Info | None) 
             kinds = ("mag", "grad") if pick == "meg" else (pick,)
             typed = [n for n in types if types[n] in kinds and info and n not in info["bads"]]
             if not typed:
-                raise unknown("channel or channel type", pick, [*names, *sorted(set(types.values()))])
+                raise unknown(
+                    "channel or channel type", pick, [*names, *sorted(set(types.values()))]
+                )
             chosen += typed
     if not chosen:
         raise InputError("picks is empty. Name at least one channel, or leave it out.")

@@ -36,7 +36,9 @@ def _decode(content: bytes, path: Path) -> str:
             return content.decode(encoding)
     head = content[:4096]
     if head.count(0) > len(head) / 4:
-        return content.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+        return content.decode(
+            "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        )
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:

@@ -1,6 +1,7 @@
 """Group tests, correlations and cross-validation. All take one value per participant."""
 
 from cfckit.stats._classification import Classification, classify
+from cfckit.stats._comparison import classification_table
 from cfckit.stats._correlation import partial_correlations
 from cfckit.stats._groups import compare_groups, compare_paired
 from cfckit.stats._multiplicity import adjust_pvalues, benjamini_hochberg
@@ -9,6 +10,7 @@ __all__ = [
     "Classification",
     "adjust_pvalues",
     "benjamini_hochberg",
+    "classification_table",
     "classify",
     "compare_groups",
     "compare_paired",

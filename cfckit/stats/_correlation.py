@@ -47,14 +47,18 @@ def partial_correlations(
     if covariates is not None and covariates.shape[1]:
         z = pd.get_dummies(covariates.dropna(), drop_first=True, dtype=float)
         z = z.groupby(level=0).mean().reindex(x.index)
-    labels = pd.Series("all", x.index) if groups is None else one_label_each(groups).reindex(x.index)
+    labels = (
+        pd.Series("all", x.index) if groups is None else one_label_each(groups).reindex(x.index)
+    )
     complete = x.notna().all().to_numpy()
     batches = [x.loc[:, complete], *(x.iloc[:, [i]] for i in np.flatnonzero(~complete))]
     rows = []
     for group in sorted(labels.dropna().unique()):
         for score in y:
             for batch in batches:
-                keep = (labels == group) & pd.concat([batch, y[score], z], axis=1).notna().all(axis=1)
+                keep = (labels == group) & pd.concat([batch, y[score], z], axis=1).notna().all(
+                    axis=1
+                )
                 arrays = [part[keep].to_numpy(float) for part in (batch, y[[score]], z)]
                 if method == "spearman":
                     arrays = [scipy.stats.rankdata(a, axis=0) if a.size else a for a in arrays]

@@ -11,7 +11,7 @@ CANOLTY_2006 = (
     "neocortex. Science 313:1626-1628."
 )
 DIMITRIADIS_2016 = (
-    "Dimitriadis SI, Laskaris NA, Simos PG, Fletcher JM, Papanicolaou AC (2016). Greater repertoire "
-    "and temporal variability of cross-frequency coupling (CFC) modes in resting-state "
+    "Dimitriadis SI, Laskaris NA, Simos PG, Fletcher JM, Papanicolaou AC (2016). Greater "
+    "repertoire and temporal variability of cross-frequency coupling (CFC) modes in resting-state "
     "neuromagnetic recordings among children with reading difficulties. Front Hum Neurosci 10:163."
 )

@@ -43,11 +43,13 @@ ESTIMATORS = [
         score=iplv_pac,
         fast=cfckit.SumOfProducts(_imaginary_part, np.abs),
         min_cycles=2,
-        title="the imaginary phase-locking value (iPLV) between the slow phase and the fast envelope",
+        title=(
+            "the imaginary phase-locking value (iPLV) between the slow phase and the fast envelope"
+        ),
         reference=DIMITRIADIS_2016,
         caveat=(
-            "iPLV is blind to coupling at the slow wave's peak or trough, the commonest kind within "
-            "one channel. The estimators plv_pac and tort_mi see it."
+            "iPLV is blind to coupling at the slow wave's peak or trough, the commonest kind "
+            "within one channel. The estimators plv_pac and tort_mi see it."
         ),
     ),
     cfckit.Estimator(

@@ -28,7 +28,7 @@ def max_value(candidates: cfckit.Candidates) -> Array:
 def largest(scores: Array, eligible: Array) -> Array:
     """The index of the largest eligible score along the first axis, or -1 where there is none."""
     winner, some = np.full(scores.shape[1:], -1), eligible.any(axis=0)
-    ranked = np.nan_to_num(scores[:, some], nan=np.finfo(np.float32).min)
+    ranked = np.nan_to_num(scores[:, some], nan=float(np.finfo(np.float32).min))
     winner[some] = np.where(eligible[:, some], ranked, -np.inf).argmax(axis=0)
     return winner
 

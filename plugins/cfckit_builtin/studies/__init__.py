@@ -28,7 +28,9 @@ STUDIES = [
     _study(
         "dominant-modes",
         title="Dominant modes of cross-frequency coupling",
-        description="Which pair of bands dominates, how often it changes, and whether groups differ.",
+        description=(
+            "Which pair of bands dominates, how often it changes, and whether groups differ."
+        ),
         reference=DIMITRIADIS_2016,
     ),
 ]

@@ -1,0 +1,5 @@
+"""``python -m cfckit``."""
+
+from cfckit.cli import main
+
+main()

@@ -1,0 +1,155 @@
+"""The command line."""
+
+import sys
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cfckit.core._components import KINDS, Component, Study
+from cfckit.core._errors import InputError
+from cfckit.core._registry import get, registry
+from cfckit.core._version import __version__
+
+__all__ = ["main"]
+
+_app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="See 'cfckit list study'.")]
+_Settings = Annotated[
+    list[str] | None,
+    typer.Option("-p", "--parameter", metavar="NAME=VALUE", help="See 'cfckit describe STUDY'."),
+]
+_File = Annotated[
+    Path | None, typer.Option("-f", "--file", help="Parameters in YAML, JSON or TOML; -p wins.")
+]
+
+
+@_app.callback(invoke_without_command=True)
+def _top(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Cross-frequency coupling for EEG, MEG and LFP, from recordings to a finished report."""
+    if version:
+        print(f"cfckit {__version__}")
+        raise typer.Exit
+
+
+@_app.command("report")
+def _report(
+    study: _StudyName,
+    data: Annotated[
+        Path | None, typer.Argument(help="A folder, a table or a recording. By default, simulated.")
+    ] = None,
+    settings: _Settings = None,
+    file: _File = None,
+    out: Annotated[
+        Path | None, typer.Option("-o", "--out", help="By default reports/STUDY.")
+    ] = None,
+    jobs: Annotated[int | None, typer.Option("--jobs", "-j", help="By default, all cores.")] = None,
+) -> None:
+    """Run a study and write its HTML report."""
+    from cfckit.study._kernel import StudyError
+    from cfckit.study._runner import run_study
+
+    layers = _layers(file, settings)
+    places = {key: layer.pop(key) for layer in layers for key in ("data", "out") if key in layer}
+    layers.append({} if jobs is None else {"n_jobs": jobs})
+    try:
+        print(run_study(study, data or places.get("data"), out or places.get("out"), *layers))
+    except StudyError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise typer.Exit(1) from None
+
+
+@_app.command("simulate")
+def _simulate(
+    study: _StudyName,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    settings: _Settings = None,
+    file: _File = None,
+) -> None:
+    """Write a study's simulated cohort and its ground truth."""
+    from cfckit.study._setup import simulate_into
+
+    chosen = get("study", study)
+    simulate_into(chosen, folder, chosen.parameters().from_values(*_layers(file, settings)))
+    print(f"Wrote a simulated cohort to {folder}")
+
+
+@_app.command("list")
+def _list(kind: Annotated[str | None, typer.Argument(help=", ".join(KINDS))] = None) -> None:
+    """List every method with its provider."""
+    for name in [kind] if kind else KINDS:
+        methods = registry().methods(name)
+        if methods or kind:
+            print(f"{name}:")
+        for method in methods:
+            line = method.description.partition("\n")[0]
+            print(f"  {method.name:<22} {method.provider:<10} {line}")
+
+
+@_app.command("describe")
+def _describe(name: Annotated[str, typer.Argument(help="A method or a study.")]) -> None:
+    """Show a method's options, or a study's parameters with their defaults."""
+    print("\n\n".join(_description(method) for method in registry().find(name)))
+
+
+def _description(method: Component) -> str:
+    parts = [
+        f"{method.name}: {method.kind} from {method.provider} {method.version}",
+        method.description,
+    ]
+    facts = {
+        "Also called": ", ".join(method.aliases),
+        "Caveat": method.caveat,
+        "Reference": method.reference,
+    }
+    parts += [textwrap.fill(f"{key}: {text}", 100) for key, text in facts.items() if text]
+    if isinstance(method, Study):
+        model, lines = method.parameters(), ["Parameters, given as -p NAME=VALUE:"]
+        for key, field in model.model_fields.items():
+            paper = f"  (published: {_shown(model.paper[key])})" if key in model.paper else ""
+            lines.append(f"  {key} = {_shown(field.default)}{paper}")
+            lines.append(textwrap.indent(textwrap.fill(field.description or "", 94), " " * 6))
+        parts.append("\n".join(lines))
+    elif method.options:
+        lines = [f"  {key} = {_shown(value)}" for key, value in method.options.items()]
+        parts.append("\n".join([f"Options, given as {method.name}:NAME=VALUE:", *lines]))
+    return "\n\n".join(filter(None, parts))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(str, value))
+    return str(value).lower() if isinstance(value, bool | None) else str(value)
+
+
+def _layers(file: Path | None, settings: list[str] | None) -> list[dict[str, Any]]:
+    from cfckit.study._parameter_files import read_parameters
+
+    typed = {}
+    for setting in settings or []:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"-p {setting} has no value. Write -p {setting}=VALUE.")
+        typed[name.strip()] = value
+    return [read_parameters(file) if file else {}, typed]
+
+
+def main() -> None:
+    """Run the command line. Bad input ends with status 2 and one message."""
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    try:
+        _app(prog_name="cfckit")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

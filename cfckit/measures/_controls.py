@@ -1,0 +1,66 @@
+"""Controls for modes that might reflect power or field spread (Dimitriadis et al. 2016)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from cfckit.measures._modes import slow_frequencies
+
+
+def power_guard(
+    modes: xr.Dataset, spectra: xr.Dataset, *, frequencies: Mapping[str, float] | None = None
+) -> xr.DataArray:
+    """Where a mode's slow frequency is less than 1 Hz from the source's spectral peak.
+
+    `spectra` comes from `window_spectra`; `frequencies` is as in `information_exchange`.
+    """
+    codes = modes["mode"]
+    slow = codes.copy(data=slow_frequencies(modes, frequencies).astype(np.float32)[codes.values])
+    peak = spectra["peak_frequency"].sel(channel=modes["source"]).drop_vars("channel")
+    return abs(slow - peak.astype(np.float32)) < 1 - 1e-4
+
+
+def power_correlation(modes: xr.Dataset, spectra: xr.Dataset) -> xr.DataArray:
+    """Correlation over time of a source's total strength with its relative power in each band.
+
+    The mean over the channels whose strength varies.
+    """
+    strength = _standardised(modes["strength"].sum("target").transpose("window", "source").values)
+    power = spectra["relative_power"].sel(channel=modes["source"].values)
+    products = (strength[:, :, None] * _standardised(power.values)).sum(axis=0)
+    return xr.DataArray(pd.DataFrame(products).mean().to_numpy(), {"band": spectra["band"].values})
+
+
+def neighbour_correlation(modes: xr.Dataset, positions: pd.DataFrame) -> xr.DataArray:
+    """Correlation over time of two sensors' total strength, for neighbours and for far sensors.
+
+    Each sensor is compared with the nearest other and with the farthest, as a source and as a
+    target. `positions` has the columns ``x`` and ``y``; without positions the result is NaN.
+
+    Returns
+    -------
+    DataArray, dims (role, sensor)
+    """
+    points = positions[["x", "y"]].dropna()
+    result = np.full((2, 2), np.nan)
+    if len(points) > 2:
+        distances, own = cdist(points, points), np.arange(len(points))
+        partners = [np.where(distances > 0, distances, np.inf).argmin(1), distances.argmax(1)]
+        for row, (role, other) in enumerate([("source", "target"), ("target", "source")]):
+            strength = modes["strength"].sum(other).sel({role: points.index.to_numpy()})
+            series = _standardised(strength.transpose("window", role).values)
+            matrix = series.T @ series
+            result[row] = [pd.Series(matrix[own, partner]).mean() for partner in partners]
+    return xr.DataArray(result, {"role": ["source", "target"], "sensor": ["nearest", "farthest"]})
+
+
+def _standardised(values: NDArray[Any]) -> NDArray[Any]:
+    """Centred and of unit length along the first axis; NaN where constant."""
+    centred = values - values.mean(axis=0, dtype=float)
+    length = np.linalg.norm(centred, axis=0)
+    return centred / np.where(length > 0, length, np.nan)

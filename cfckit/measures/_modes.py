@@ -1,0 +1,164 @@
+"""Summaries of the result of `cfckit.dominant_modes` (Dimitriadis et al. 2016)."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.special
+import xarray as xr
+from numpy.typing import NDArray
+
+from cfckit.core._errors import unknown
+
+
+def total_strength(modes: xr.Dataset) -> xr.DataArray:
+    """The sum of the dominant modes' strengths in each window."""
+    strength = modes["strength"]
+    return strength.sum([dim for dim in strength.dims if dim != "window"], dtype=float)
+
+
+def repertoire(
+    modes: xr.Dataset, *, per_window: bool = False, channels: Collection[str] | None = None
+) -> xr.DataArray:
+    """The share of each mode among all that were found; NaN where none was.
+
+    Parameters
+    ----------
+    per_window : bool
+        A repertoire for each window, instead of one for the recording.
+    channels : list of str, optional
+        Count only the pairs with one of these as source or target.
+
+    Returns
+    -------
+    DataArray, dims (mode,) or (window, mode)
+    """
+    windows, codes, _ = _events(modes, channels)
+    n_windows, n_codes = modes.sizes["window"], modes.sizes["code"]
+    counts = np.bincount(windows * n_codes + codes, minlength=n_windows * n_codes)
+    table = xr.DataArray(
+        counts.reshape(n_windows, n_codes)[:, 1:],
+        dims=("window", "mode"),
+        coords={
+            **modes["window"].coords,
+            "mode": modes["legend"].values[1:],
+            "source_band": ("mode", modes["source_band"].values[1:]),
+            "target_band": ("mode", modes["target_band"].values[1:]),
+        },
+    )
+    table = table if per_window else table.sum("window")
+    return table / table.sum("mode").where(lambda total: total > 0)
+
+
+def repertoire_entropy(shares: xr.DataArray) -> xr.DataArray:
+    """The Shannon entropy of a `repertoire`, in bits."""
+    return shares.copy(data=scipy.special.entr(shares.values)).sum("mode", skipna=False) / np.log(2)
+
+
+def transition_rate(modes: Any) -> Any:
+    """The share of window steps at which one mode gives way to another (equation 4).
+
+    A step counts as a change only if both of its windows have a mode. Steps across a bad
+    segment or between epochs are no steps.
+
+    Parameters
+    ----------
+    modes : Dataset, or array of int with shape (n_windows, ...)
+        Mode codes; 0 means no mode.
+
+    Returns
+    -------
+    DataArray or ndarray, without the dimension of windows. NaN if there is no step.
+    """
+    labelled = modes["mode"] if isinstance(modes, xr.Dataset) else modes
+    if isinstance(labelled, xr.DataArray):
+        labelled = labelled.transpose("window", ...)
+        steps = np.diff(labelled["segment"]) == 0 if "segment" in labelled.coords else None
+        return labelled.isel(window=0, drop=True).copy(data=_changes(labelled.values, steps))
+    return _changes(np.asarray(modes), None)
+
+
+def _changes(codes: NDArray[Any], steps: NDArray[np.bool_] | None) -> NDArray[Any]:
+    before, after = codes[:-1], codes[1:]
+    changed = (before != after) & (before > 0) & (after > 0)
+    changed = changed if steps is None else changed[steps]
+    return changed.mean(axis=0) if len(changed) else np.full(codes.shape[1:], np.nan)
+
+
+def information_exchange(
+    modes: xr.Dataset,
+    *,
+    weighted: bool = False,
+    channels: Collection[str] | None = None,
+    frequencies: Mapping[str, float] | None = None,
+) -> xr.DataArray:
+    """The dynamic information exchange rate, dIER or wdIER (equations 5 and 6).
+
+    In each window, the fast frequency over the slow one, summed over the channel pairs with a
+    mode. Frequencies are band centres, or the winning bin where bins were searched.
+
+    Parameters
+    ----------
+    weighted : bool
+        Weight each term by its strength.
+    channels : list of str, optional
+        Count only the pairs with one of these as source or target.
+    frequencies : dict, optional
+        Frequencies in Hz that stand for slow bands instead of their centres.
+    """
+    windows, codes, cells = _events(modes, channels)
+
+    def at_events(name: str) -> NDArray[Any]:
+        return modes[name].transpose("window", ...).values.reshape(-1)[cells]
+
+    if "target_frequency" in modes:
+        fast = at_events("target_frequency")
+    else:
+        fast = ((modes["target_low"] + modes["target_high"]) / 2).values[codes]
+    terms = fast / slow_frequencies(modes, frequencies)[codes]
+    terms = terms * at_events("strength") if weighted else terms
+    rate = np.bincount(windows, terms, minlength=modes.sizes["window"]).astype(float)
+    return xr.DataArray(rate, dims="window", coords=modes["window"].coords)
+
+
+def slow_frequencies(modes: xr.Dataset, given: Mapping[str, float] | None) -> NDArray[Any]:
+    """The frequency that stands for each code's source band."""
+    centres = ((modes["source_low"] + modes["source_high"]) / 2).values
+    names = modes["source_band"].values
+    return np.array([(given or {}).get(n, c) for n, c in zip(names, centres, strict=True)])
+
+
+def _events(modes: xr.Dataset, channels: Collection[str] | None) -> tuple[NDArray[Any], ...]:
+    """The window, the code and the flat index of every mode found."""
+    codes = modes["mode"].transpose("window", ...)
+    found = codes > 0
+    if channels is not None:
+        sides = [modes[name] for name in ("source", "target", "channel") if name in modes.coords]
+        known = [str(name) for side in sides for name in side.values]
+        for name in set(channels) - set(known):
+            raise unknown("channel", name, dict.fromkeys(known))
+        found = found & (sides[0].isin(list(channels)) | sides[-1].isin(list(channels)))
+    cells = np.flatnonzero(found.values)
+    return cells // (codes.size // len(codes)), codes.values.reshape(-1)[cells], cells
+
+
+def region_means(values: xr.DataArray, regions: pd.Series) -> xr.DataArray:
+    """Average over the channel pairs between every two regions.
+
+    Parameters
+    ----------
+    values : DataArray with dimensions ``source`` and ``target``
+    regions : Series
+        Each channel's region. Categories give the regions' order.
+
+    Returns
+    -------
+    DataArray with dimensions ``source_region`` and ``target_region`` in their place.
+    """
+    order = [str(name) for name in pd.Categorical(regions).remove_unused_categories().categories]
+    for side in ("source", "target"):
+        labels = np.asarray(regions.loc[values[side].values], str)
+        grouper = xr.DataArray(labels, dims=side, name=f"{side}_region")
+        values = values.groupby(grouper).mean().reindex({f"{side}_region": order})
+    return values.transpose(..., "source_region", "target_region")

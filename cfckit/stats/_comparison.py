@@ -1,0 +1,30 @@
+"""Several classifications side by side, corrected for having tried them all."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cfckit.stats._classification import Classification
+
+METRICS = ["accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc", "pvalue"]
+
+
+def classification_table(results: Mapping[tuple[str, str], Classification]) -> pd.DataFrame:
+    """A row for each (feature, scheme), with its metrics and a corrected p-value.
+
+    ``pvalue_corrected`` holds each row against the best of all tested rows under each
+    permutation, after putting the rows on one scale. The results must come from the same
+    participants and the same seed, so that they share their permutations.
+    """
+    rows = [(*key, *(getattr(result, name) for name in METRICS)) for key, result in results.items()]
+    table = pd.DataFrame(rows, columns=["feature", "scheme", *METRICS])
+    corrected = np.full(len(table), np.nan)
+    tested = {row: result for row, result in enumerate(results.values()) if len(result.null)}
+    if tested:
+        count = min(len(result.null) for result in tested.values())
+        values = np.array([[result.tested, *result.null[:count]] for result in tested.values()])
+        spread = np.maximum(values.std(axis=1, keepdims=True), 1e-9)
+        scaled = (values - values.mean(axis=1, keepdims=True)) / spread
+        corrected[list(tested)] = (scaled.max(axis=0) >= scaled[:, :1] - 1e-6).mean(axis=1)
+    return table.assign(pvalue_corrected=np.fmax(corrected, table["pvalue"].to_numpy(float)))

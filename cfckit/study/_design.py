@@ -1,0 +1,103 @@
+"""The design of a study: which columns are the groups, the scores and the covariates."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from cfckit.core._errors import InputError, listing, unknown, warn
+from cfckit.io._cohort import merged_labels
+from cfckit.io._tables import column_key
+from cfckit.stats._groups import one_label_each
+from cfckit.study._parameters import Parameters
+
+_CONTROLS = r"(healthy[ _-]?)?(controls?|ctrl|ctl|con|cn|hc|healthy|typical|td|ni|normal)"
+
+
+def recording_names(table: pd.DataFrame) -> list[str]:
+    """A unique name for each row: its participant, and whatever else it takes."""
+    names = table["participant_id"].astype(str)
+    extras = [table[name].fillna("") for name in ("condition", "session") if name in table]
+    extras += [table["file"].map(lambda file: Path(file).stem), pd.Series(table.index + 1)]
+    for extra in extras:
+        names = names.where(
+            ~names.duplicated(keep=False), (names + " " + extra.astype(str)).str.strip()
+        )
+    return list(names)
+
+
+def read_groups(table: pd.DataFrame, parameters: Parameters) -> pd.Series:
+    """Each participant's group; "all" if the cohort has none. `table` is indexed by participant."""
+    column = column_key(parameters.group)
+    everyone = table.index.unique()
+    if column not in table and column != "group":
+        raise unknown("column", parameters.group, list(table))
+    if column not in table or table[column].isna().all():
+        return pd.Series("all", everyone, name="group")
+    text = table[column].map(lambda v: f"{v:g}" if isinstance(v, float) else v, na_action="ignore")
+    groups = one_label_each(merged_labels(text)).reindex(everyone)
+    if groups.isna().any():
+        warn(
+            f"{listing(groups.index[groups.isna()])} have no {column}. They are analysed, but left "
+            "out of everything that is shown or tested by group."
+        )
+    return groups.rename("group")
+
+
+def positive_group(groups: pd.Series, chosen: str | None) -> str:
+    """The group that counts as positive."""
+    sizes = groups.value_counts().sort_index(ascending=False)
+    if chosen is None:
+        return min(sizes.index, key=lambda g: (bool(re.fullmatch(_CONTROLS, g, re.I)), sizes[g]))
+    for group in sizes.index:
+        if group.casefold() == chosen.strip().casefold():
+            return group
+    raise unknown("group", chosen, list(sizes.index))
+
+
+def read_covariates(table: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
+    """The columns to adjust for."""
+    names = parameters.covariates
+    if names is None:
+        usable = "age" in table and table["age"].notna().any()
+        names = ["age"] if usable and "age" not in map(column_key, parameters.scores or []) else []
+    columns = _columns(table, names)
+    if "age" in columns and not pd.api.types.is_numeric_dtype(columns["age"]):
+        raise _not_numbers(columns["age"], "covariates")
+    return columns
+
+
+def read_scores(
+    table: pd.DataFrame, parameters: Parameters, covariates: pd.DataFrame
+) -> pd.DataFrame:
+    """The columns to correlate with."""
+    if parameters.scores is None:
+        others = {*covariates, column_key(parameters.group), "age", "run"}
+        numeric = table.select_dtypes("number")
+        return numeric[
+            [name for name in numeric if name not in others and table[name].nunique() > 2]
+        ]
+    scores = _columns(table, parameters.scores)
+    for name in scores:
+        if not pd.api.types.is_numeric_dtype(scores[name]):
+            raise _not_numbers(scores[name], "scores")
+        if name in covariates:
+            raise InputError(f"{name} is both a score and a covariate. Leave it out of one list.")
+    return scores
+
+
+def _columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    for name in names:
+        if column_key(name) not in table:
+            raise unknown("column", name, list(table))
+    return table[list(dict.fromkeys(map(column_key, names)))]
+
+
+def _not_numbers(column: pd.Series, parameter: str) -> InputError:
+    cells = column.dropna()
+    odd = cells[pd.to_numeric(cells.str.replace(",", "."), errors="coerce").isna()]
+    return InputError(
+        f"The column {column.name!r} must hold numbers, but has {listing(map(repr, odd), 3)} (for "
+        f"{listing(odd.index, 3)}). Correct that, or set {parameter} without it."
+    )

@@ -1,0 +1,95 @@
+"""Executing a notebook with papermill, in this Python environment."""
+
+import logging
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+
+from cfckit.core._components import KINDS
+from cfckit.core._errors import InputError
+from cfckit.core._registry import REGISTERED, registry
+from cfckit.study import _setup
+from cfckit.study._progress import Relay
+
+_MEMORY = (
+    "Lower what is held at once: fewer channels (picks), a shorter duration, a longer step, or "
+    "fewer threads (--jobs)."
+)
+
+
+class StudyError(RuntimeError):
+    """A notebook failed for another reason than bad input."""
+
+
+def execute(notebook: Path, output: Path, parameters: Mapping[str, Any]) -> None:
+    """Run a notebook. `output` lies in the draft folder, which the notebook fills."""
+    logging.getLogger("papermill").addHandler(logging.NullHandler())
+    logging.getLogger("papermill.translators").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory(prefix="cfckit-") as private, Relay() as relay:
+        methods = [
+            m for kind in KINDS for m in registry().methods(kind) if m.provider == REGISTERED
+        ]
+        handover = Path(private) / "registered"
+        handover.write_bytes(cloudpickle.dumps(methods))
+        environment = {_setup.DRAFT: str(output.parent), _setup.REGISTERED: str(handover)}
+        try:
+            papermill.execute_notebook(
+                _literal(notebook),
+                _literal(output),
+                dict(parameters),
+                kernel_name="python3",
+                kernel_manager_class=_manager(environment),
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                autosave_cell_every=0,
+                stderr_file=relay,
+            )
+        except papermill.PapermillExecutionError as error:
+            raise _translated(error) from None
+        except DeadKernelError:
+            raise StudyError(
+                f"The analysis was killed, most likely for running out of memory. {_MEMORY}"
+            ) from None
+
+
+def _literal(path: Path) -> str:
+    """Papermill reads braces in a path as a template."""
+    return str(path).replace("{", "{{").replace("}", "}}")
+
+
+def _manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
+    # The kernel that a notebook names may belong to another environment.
+    command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    command += ["--HistoryManager.enabled=False", "--log-level=ERROR"]
+    search_path = [path for path in sys.path if path]
+    variables = {**environment, "PYTHONPATH": os.pathsep.join(search_path)}
+    # The manager reads $ in these values as the start of a variable.
+    spec = KernelSpec(
+        argv=command, language="python", env={k: v.replace("$", "$$") for k, v in variables.items()}
+    )
+
+    class Manager(AsyncKernelManager):
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            return spec
+
+    return Manager
+
+
+def _translated(error: Any) -> Exception:
+    if error.ename == "InputError":
+        return InputError(error.evalue)
+    if error.ename.endswith("MemoryError"):
+        return StudyError(f"The analysis ran out of memory. {_MEMORY}")
+    trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
+    return StudyError(f"The notebook failed in cell {error.exec_count}:\n{trace}")

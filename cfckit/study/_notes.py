@@ -1,0 +1,36 @@
+"""Gathering the warnings that many recordings raise."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+
+from cfckit.core._errors import AnalysisWarning, InputError, listing, warn
+
+
+class Notes:
+    """Each distinct warning once, with the recordings that it concerns."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, dict[str, None]] = {}
+
+    @contextlib.contextmanager
+    def about(self, name: str) -> Iterator[None]:
+        """Attribute the block's warnings and errors to one recording."""
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", AnalysisWarning)
+                yield
+        except InputError as error:
+            if name in str(error):
+                raise
+            raise InputError(f"{name}: {error}") from error
+        for item in caught:
+            if item.category is AnalysisWarning:
+                self._names.setdefault(str(item.message), {})[name] = None
+            else:
+                warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+
+    def announce(self, total: int) -> None:
+        """Warn, naming the recordings unless all `total` are concerned."""
+        for message, names in self._names.items():
+            warn(message if len(names) == total else f"{listing(names, 6)}: {message}")

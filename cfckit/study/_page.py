@@ -1,0 +1,109 @@
+"""What a notebook shows: text, figures and tables as HTML, in which users' text stays text."""
+
+import base64
+import html
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from IPython.display import HTML, display
+from matplotlib.figure import Figure
+
+from cfckit.viz._style import style
+
+_DPI = 150
+_HEADINGS = {
+    "pvalue": "p",
+    "pvalue_corrected": "p, corrected",
+    "auc": "AUC",
+    "sfreq": "rate (Hz)",
+    "effect": "Cliff’s δ",
+}
+
+
+def show(content: str) -> None:
+    display(HTML(content))
+
+
+def paragraph(text: str, kind: str = "said") -> str:
+    return f'<p class="{kind}">{html.escape(text)}</p>'
+
+
+def bullets(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{html.escape(item)}</li>' for item in items)}</ul>"
+
+
+def figure_html(figure: Figure, path: Path, number: int, caption: str, simulated: bool) -> str:
+    """Save and close a figure, and embed it with its caption."""
+    if simulated:
+        figure.text(1, 0, "Simulated data", ha="right", va="top", fontsize=7, color="#555555")
+    with style():
+        figure.savefig(path, dpi=_DPI, bbox_inches="tight", facecolor="white")
+    plt.close(figure)
+    image = path.read_bytes()
+    width = round(int.from_bytes(image[16:20]) * 105 / _DPI)
+    alt = html.escape(re.split(r"(?<=\.) (?=[A-Z])", caption)[0])
+    return (
+        f'<figure><img alt="{alt}" width="{width}" '
+        f'src="data:image/png;base64,{base64.b64encode(image).decode()}">'
+        f"<figcaption><b>Figure {number}.</b> {html.escape(caption)}</figcaption></figure>"
+    )
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Save a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    table.map(inert).rename(columns=inert).to_csv(path, index=False)
+
+
+def table_html(table: pd.DataFrame, name: str, number: int, caption: str, rows: int) -> str:
+    """The first `rows` of a table, with its caption."""
+    note = f"The first {rows} of {len(table):,} rows; all" if len(table) > rows else "The values"
+    shown = _readable(table.head(rows))
+    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
+    kinds = [' class="number"' if is_number else "" for is_number in numeric]
+    head = "".join(
+        f"<th{kind}>{html.escape(_HEADINGS.get(str(column), str(column).replace('_', ' ')))}</th>"
+        for column, kind in zip(shown.columns, kinds, strict=True)
+    )
+    body = "".join(
+        "<tr>"
+        + "".join(f"<td{k}>{html.escape(_cell(v))}</td>" for v, k in zip(row, kinds, strict=True))
+        + "</tr>"
+        for row in shown.itertuples(index=False)
+    )
+    return (
+        f'<figure class="table"><figcaption><b>Table {number}.</b> {html.escape(caption)} {note} are '
+        f'in tables/{html.escape(name)}.csv.</figcaption><div class="scroll"><table><thead><tr>{head}'
+        f"</tr></thead><tbody>{body}</tbody></table></div></figure>"
+    )
+
+
+def _readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Fold intervals into one column, and two groups' names into the headings."""
+    for stem in [str(column)[:-4] for column in table if str(column).endswith("_low")]:
+        if f"{stem}_high" in table:
+            bounds = zip(table[f"{stem}_low"], table[f"{stem}_high"], strict=True)
+            ranges = ["" if pd.isna(a) else f"{_cell(a, 2)} to {_cell(b, 2)}" for a, b in bounds]
+            table = table.assign(**{f"{stem}_low": ranges}).drop(columns=f"{stem}_high")
+            table = table.rename(columns={f"{stem}_low": "95% interval"})
+    if {"group_a", "group_b"} <= set(table) and len(table.groupby(["group_a", "group_b"])) == 1:
+        names = {side: table[f"group_{side}"].iloc[0] for side in "ab"}
+        headings = {f"{s}_{side}": f"{s}, {names[side]}" for s in ("n", "median") for side in "ab"}
+        table = table.drop(columns=["group_a", "group_b"]).rename(columns=headings)
+    return table
+
+
+def _cell(value: Any, digits: int = 3) -> str:
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, float):
+        text = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.{digits}g}"
+        return text.replace("-", "−")
+    return str(value)

@@ -1,0 +1,68 @@
+"""Parameters from YAML, JSON and TOML files."""
+
+import json
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cfckit.core._errors import InputError
+from cfckit.core._options import normalise
+from cfckit.io._text import read_text
+
+_PATHS = ("data", "out", "regions")
+_MOST_CHARACTERS = 1_000_000
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Leaves every value as text, so that the channel NO is not False, nor 007 a number."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        keys = [key.value for key, _ in node.value]
+        for key, _ in node.value:
+            if keys.count(key.value) > 1:
+                raise yaml.MarkedYAMLError(None, None, f"{key.value} is set twice", key.start_mark)
+        return super().construct_mapping(node, deep)
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        # References can unfold a few lines into gigabytes.
+        if self.check_event(yaml.AliasEvent):
+            raise yaml.MarkedYAMLError(
+                None, None, "write the value out, not a * reference", self.get_mark()
+            )
+        return super().compose_node(parent, index)
+
+
+def read_parameters(path: Path) -> dict[str, Any]:
+    """The names and values in a file. Relative paths start from its folder."""
+    text, suffix = read_text(path), path.suffix.lower()
+    if len(text) > _MOST_CHARACTERS:
+        raise InputError(f"{path} is over a million characters long. Is it the parameter file?")
+    try:
+        if suffix == ".toml":
+            values = tomllib.loads(text)
+        elif suffix == ".json":
+            values = json.loads(text)
+        else:
+            tidy = text.replace("\xa0", " ").expandtabs(2)
+            values = _with_nulls(yaml.load(tidy, _TextLoader) or {})
+    except (ValueError, yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        reason = f"line {mark.line + 1}: {getattr(error, 'problem', '')}" if mark else error
+        raise InputError(
+            f"Cannot read the parameters in {path} ({reason}). Correct the file."
+        ) from None
+    if not isinstance(values, dict):
+        raise InputError(f"{path} must hold names with values, such as 'window: 2'.")
+    for key, value in list(values.items()):
+        if normalise(key) in _PATHS and isinstance(value, str) and value.casefold() != "none":
+            del values[key]
+            values[normalise(key)] = str(path.parent / Path(value.replace("\\", "/")).expanduser())
+    return values
+
+
+def _with_nulls(values: Any) -> Any:
+    if not isinstance(values, dict):
+        return values
+    return {k: None if v in ("", "~", "null", "Null", "NULL") else v for k, v in values.items()}

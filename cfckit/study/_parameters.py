@@ -1,0 +1,197 @@
+"""The parameters that all studies share, and how they are checked."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from cfckit.core._components import KINDS
+from cfckit.core._errors import InputError, unknown
+from cfckit.core._options import normalise
+from cfckit.core._registry import get
+from cfckit.engine._bands import make_band, resolve_bands
+from cfckit.preprocess._chain import DEFAULT_STEPS, resolve_steps
+
+
+def _as_list(value: Any) -> Any:
+    """Text such as ``a,b`` or ``[a, b]`` as a list. Commas among a name's options stay."""
+    if isinstance(value, int | float):
+        return [value]
+    if not isinstance(value, str):
+        return value
+    items: list[str] = []
+    for piece in re.sub(r"^\s*[\[(](.*)[\])]\s*$", r"\1", value).split(","):
+        piece = piece.strip().strip("'\"")
+        continues = ":" not in piece and re.fullmatch(r"[\w-]+=.*|[\d.]+", piece)
+        if items and ":" in items[-1] and continues:
+            items[-1] += f",{piece}"
+        elif piece:
+            items.append(piece)
+    return [] if [item.casefold() for item in items] == ["none"] else items
+
+
+Names = Annotated[list[str], BeforeValidator(_as_list)]
+"""A list of names, which may also be given as text with commas."""
+
+
+class Parameters(pydantic.BaseModel):
+    """The base of every study's parameters.
+
+    A field that is named after a kind of method, in the singular or the plural, is looked up in
+    its registry. `paper` holds the defaults that ``published=true`` puts in force.
+    """
+
+    model_config = pydantic.ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+    )
+    paper: ClassVar[Mapping[str, Any]] = {}
+
+    files: str | None = None
+    """A glob that the recordings must match, such as '*_rest.edf'."""
+    sfreq: float | None = Field(None, gt=0)
+    """The sampling rate in Hz, for files that do not state it."""
+    channel_names: Names | None = None
+    """A name for each channel, in the files' order."""
+    picks: Names | None = None
+    """The channels or channel types to analyse. By default, all good brain channels."""
+    regions: str | None = None
+    """A table with the columns channel and region. By default, from names or positions."""
+    line_freq: float | None = Field(None, gt=0)
+    """The mains frequency in Hz, for the notch."""
+    preprocess: Names = list(DEFAULT_STEPS)
+    """The preprocessing steps, in order."""
+    resample: Literal["auto", "off"] | Annotated[float, Field(gt=0)] = "auto"
+    """The rate of the analysis in Hz. 'auto' lowers it to four times the highest band edge."""
+    duration: float | None = Field(None, gt=0)
+    """Seconds analysed of each recording. By default, the length of the shortest."""
+    bands: str | dict[str, list[float]] = "dimitriadis"
+    """'dimitriadis', 'classic' or {name: [low, high]}. bands.NAME=LOW,HIGH changes one."""
+    group: str = "group"
+    """The column of the groups."""
+    positive: str | None = None
+    """The group that sensitivity refers to. By default, the smallest that is not a control."""
+    scores: Names | None = None
+    """The columns to correlate with. By default, the numeric ones that are not covariates."""
+    covariates: Names | None = None
+    """The columns that correlations are adjusted for. By default age, if there is one."""
+    alpha: float = Field(0.05, gt=0, lt=1)
+    """The level of the tests across participants, after correction."""
+    published: bool = False
+    """Use the paper's settings as defaults, instead of the calibrated ones."""
+    effect: float = Field(1.0, ge=0)
+    """Simulated cohort only: the size of the planted effect; 0 for none."""
+    n_participants: int = Field(40, ge=1)
+    """Simulated cohort only: its size."""
+    seed: int = Field(0, ge=0)
+    """Fixes the surrogates, the folds, the permutations and the simulated cohort."""
+    n_jobs: int | None = None
+    """Threads; by default all cores. Results do not depend on it."""
+
+    @classmethod
+    def from_values(cls, *layers: Mapping[Any, Any]) -> Self:
+        """Check values as users give them. Later layers win, and None means the default."""
+        values: dict[str, Any] = {}
+        changed_bands: dict[str, Any] = {}
+        for key, value in (item for layer in layers for item in layer.items()):
+            # YAML reads the key `null` as None.
+            name, _, band = ("null" if key is None else str(key)).partition(".")
+            name = cls._field_name(name)
+            if band and name != "bands":
+                raise InputError(f"The parameter {name} has no part {band!r}. Set {name} itself.")
+            if band:
+                changed_bands[band] = value
+            else:
+                values[name] = _plain(value)
+        values = {name: value for name, value in values.items() if not cls._is_unset(name, value)}
+        try:
+            if pydantic.TypeAdapter(bool).validate_python(values.get("published", False)):
+                values = {**cls.paper, **values}
+        except pydantic.ValidationError:
+            pass  # reported below, with any others
+        default = cls.model_fields["bands"].default
+        values["bands"] = _bands(values.get("bands", default), changed_bands)
+        try:
+            parameters = cls.model_validate(values)
+        except pydantic.ValidationError as error:
+            raise InputError(cls._explain(error, values)) from None
+        return parameters._with_checked_names()
+
+    @property
+    def band_edges(self) -> dict[str, tuple[float, float]]:
+        """Each band's edges in Hz, slowest first."""
+        return {band.name: band.edges for band in resolve_bands(self.bands)}
+
+    @classmethod
+    def _field_name(cls, key: str) -> str:
+        name = normalise(key)
+        other = name.removesuffix("s") if name.endswith("s") else f"{name}s"
+        if (
+            name not in cls.model_fields
+            and other in cls.model_fields
+            and {name, other} & set(KINDS)
+        ):
+            return other
+        if name not in cls.model_fields:
+            raise unknown("parameter", key, cls.model_fields)
+        return name
+
+    @classmethod
+    def _is_unset(cls, name: str, value: Any) -> bool:
+        if not isinstance(value, str) or "list[str]" in str(cls.model_fields[name].annotation):
+            return value is None
+        optional = cls.model_fields[name].default is None
+        return not value.strip() or (optional and value.strip().casefold() in ("none", "null"))
+
+    @classmethod
+    def _explain(cls, error: pydantic.ValidationError, values: Mapping[str, Any]) -> str:
+        reasons: dict[str, list[str]] = {}
+        for item in error.errors():
+            reason = re.sub("^(Input |Value error, )", "", item["msg"])
+            reasons.setdefault(str(item["loc"][0]) if item["loc"] else "", []).append(reason)
+        return " ".join(
+            f"The parameter {name} is {values.get(name)!r}, but {', or '.join(texts)}. "
+            f"({cls.model_fields[name].description})"
+            if name
+            else " ".join(texts)
+            for name, texts in reasons.items()
+        )
+
+    def _with_checked_names(self) -> Self:
+        resolve_steps(self.preprocess, self.line_freq)
+        spelt: dict[str, Any] = {}
+        for kind in KINDS:
+            if kind in type(self).model_fields:
+                spelt[kind] = get(kind, getattr(self, kind)).label
+            if f"{kind}s" in type(self).model_fields:
+                spelt[f"{kind}s"] = [get(kind, name).label for name in getattr(self, f"{kind}s")]
+        return self.model_copy(update=spelt)
+
+
+def _plain(value: Any) -> Any:
+    """Paths and NumPy values as text, numbers and lists."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return str(value) if hasattr(value, "__fspath__") else value
+
+
+def _bands(base: Any, changes: Mapping[str, Any]) -> Any:
+    if isinstance(base, str) and base.lstrip().startswith("{"):
+        pairs = re.findall(r"""['"]?([^{,:'"]+)['"]?\s*:\s*([\[(][^\])]*[\])])""", base)
+        base = {name.strip(): edges for name, edges in pairs}
+    if isinstance(base, Mapping):
+        base = {name: _as_list(edges) for name, edges in base.items()}
+    bands = {band.name: list(band.edges) for band in resolve_bands(base)}
+    for name, edges in changes.items():
+        name = next((known for known in bands if normalise(known) == normalise(name)), name)
+        if edges is None or _as_list(edges) == []:
+            if bands.pop(name, None) is None:
+                raise unknown("band", name, bands)
+        else:
+            bands[name] = list(make_band(_as_list(edges), name).edges)
+    return normalise(base) if isinstance(base, str) and not changes else bands

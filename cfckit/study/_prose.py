@@ -1,0 +1,38 @@
+"""Numbers, lists and methods, as words."""
+
+import math
+from collections.abc import Iterable
+
+from cfckit.core._components import Component
+
+
+def format_p(pvalue: float) -> str:
+    """A p-value for a sentence, such as "p = 0.032" or "p < 0.0001"."""
+    if math.isnan(pvalue):
+        return "no test possible"
+    return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
+
+
+def join_words(words: Iterable[object]) -> str:
+    """Words joined as "a, b and c"."""
+    *first, last = [str(word) for word in words] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def describe_method(method: Component) -> str:
+    """A method for a methods paragraph: its title, its name and options, and a short citation."""
+    details = [method.name] if method.title != method.name else []
+    details += [f"{key} = {value}" for key, value in method.options.items()]
+    parts = [", ".join(details), short_citation(method.reference)]
+    inside = "; ".join(filter(None, parts))
+    return f"{method.title} ({inside})" if inside else method.title
+
+
+def short_citation(reference: str) -> str:
+    """ "Tort et al. 2010" from a full reference that gives its year in brackets."""
+    authors, _, rest = reference.partition(" (")
+    if not rest[:4].isdigit():
+        return reference
+    names = [author.split()[0] for author in authors.split(", ") if author.strip()]
+    several = len(names) > 2 or "et al" in authors
+    return f"{names[0] + ' et al.' if several else ' and '.join(names)} {rest[:4]}"

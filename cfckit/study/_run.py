@@ -1,0 +1,236 @@
+"""One run of a study's notebook."""
+
+import ast
+import json
+import os
+import platform
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import pandas as pd
+import xarray as xr
+import yaml
+from matplotlib.figure import Figure
+
+from cfckit.core._components import Component
+from cfckit.core._errors import AnalysisWarning, InputError
+from cfckit.core._registry import get, register
+from cfckit.io._results import save
+from cfckit.stats._comparison import METRICS
+from cfckit.study import _folder, _page
+from cfckit.study._cohort import Cohort, Recording
+from cfckit.study._notes import Notes
+from cfckit.study._progress import progress
+from cfckit.study._setup import DRAFT, REGISTERED, check_source, default_out, simulate_into
+
+_LIBRARIES = ("cfckit", "mne", "numpy", "scipy", "numba", "scikit-learn", "xarray", "pandas")
+
+
+class Run:
+    """Checks a notebook's parameters, and turns what the notebook shows into a report folder.
+
+    Parameters
+    ----------
+    study : str
+        The study's name.
+    namespace : dict
+        The notebook's ``globals()``: its parameters, and ``data`` and ``out``.
+
+    Attributes
+    ----------
+    parameters : Parameters
+    """
+
+    def __init__(self, study: str, namespace: Mapping[str, Any]) -> None:
+        if registered := os.environ.get(REGISTERED):
+            for component in cloudpickle.loads(Path(registered).read_bytes()):
+                register(component)
+        self._study = get("study", study)
+        model = self._study.parameters()
+        names = [*model.model_fields, *_injected_names(namespace)]
+        given = {name: namespace.get(name) for name in names if name not in ("data", "out")}
+        self.parameters: Any = model.from_values(given)
+        data = namespace.get("data")
+        self._data = Path(str(data)).expanduser().absolute() if data else None
+        check_source(self._study, self._data, self.parameters)
+        self._out = Path(str(namespace.get("out") or default_out(self._study))).absolute()
+        # Under `cfckit report`, the runner owns the draft and publishes it with the HTML page.
+        self._owns_draft = DRAFT not in os.environ
+        self._draft = _folder.new_draft(self._out) if self._owns_draft else Path(os.environ[DRAFT])
+        self._cohort: Cohort | None = None
+        self._findings: dict[str, None] = {}
+        self._warnings: dict[str, None] = {}
+        self._absent: dict[str, None] = {}
+        self._methods: dict[tuple[str, str], Component] = {}
+        self._numbers: dict[str, dict[str, int]] = {"figures": {}, "tables": {}}
+        self._texts: dict[str, Any] = {}
+        self._show_warning = warnings.showwarning
+        warnings.showwarning = self._take_warning
+        warnings.simplefilter("always", AnalysisWarning)
+
+    def open_cohort(self, *, window: float | None = None) -> Cohort:
+        """Open and check every recording, which must hold a `window` of so many seconds."""
+        path = self._data
+        if path is None:
+            self._simulation = tempfile.TemporaryDirectory(prefix="cfckit-")
+            path = Path(self._simulation.name)
+            simulate_into(self._study, path, self.parameters)
+        self._cohort = Cohort(path, self.parameters, window=window)
+        return self._cohort
+
+    def map(self, analyse: Callable[[Recording], xr.Dataset], cohort: Cohort) -> xr.Dataset:
+        """Analyse every recording, and join the results along ``recording``."""
+        notes, results = Notes(), []
+        for name in progress(list(cohort.table.index), "Analysed"):
+            with notes.about(name):
+                results.append(analyse(cohort.load(name)))
+        notes.announce(len(cohort))
+        # Recordings may differ in their windows; the one with the most lends its coordinates.
+        longest = max(results, key=lambda result: sum(result.sizes.values()))
+        bare = [result.reset_coords(drop=True) for result in results]
+        same = all(result.sizes == longest.sizes for result in bare)
+        bare = bare if same else [result.reindex_like(longest) for result in bare]
+        return xr.concat(bare, "recording", data_vars="all", join="exact").assign_coords(
+            {
+                **longest.coords,
+                "recording": list(cohort.table.index),
+                "participant": ("recording", list(cohort.table["participant_id"])),
+            }
+        )
+
+    def save(self, result: xr.Dataset, name: str) -> None:
+        """Store a result in ``results/``."""
+        save(result.assign_attrs(simulated=self._simulated), self._path("results", name, "nc"))
+
+    def say(self, text: str) -> None:
+        """Show a paragraph of plain text."""
+        _page.show(_page.paragraph(text))
+
+    def finding(self, text: str) -> None:
+        """Show a result, and repeat it at the top of the report."""
+        self._findings[text] = None
+        _page.show(_page.paragraph(text, "finding"))
+
+    def warn(self, text: str) -> None:
+        """Add a warning to the top of the report, as an `AnalysisWarning` also does."""
+        if text not in self._warnings:
+            self._warnings[text] = None
+            _page.show(_page.paragraph(f"Warning: {text}", "repeated"))
+
+    def absent(self, reason: str) -> None:
+        """Say why a part of the study is missing."""
+        self._absent[reason] = None
+        _page.show(_page.paragraph(reason, "absent"))
+
+    def use(self, kind: str, name: str) -> Any:
+        """Look a method up, and have the report cite it and state its caveat."""
+        method = self._methods[kind, name] = get(kind, name)
+        if method.caveat:
+            self.warn(method.caveat)
+        return method
+
+    def figure(self, figure: Figure, name: str, caption: str) -> None:
+        """Show a figure and store it in ``figures/``. The caption's first sentence is alt text."""
+        path, number = self._path("figures", name, "png"), self._number("figures", name)
+        _page.show(_page.figure_html(figure, path, number, caption, self._simulated))
+
+    def table(self, table: pd.DataFrame, name: str, caption: str = "", *, rows: int = 10) -> None:
+        """Store a table in ``tables/`` and, given a caption, show its first `rows`."""
+        _page.write_csv(table, self._path("tables", name, "csv"))
+        if caption:
+            _page.show(_page.table_html(table, name, self._number("tables", name), caption, rows))
+
+    def methods(self, *paragraphs: str) -> None:
+        """Show the methods, and the references of the study and of all that `use` looked up."""
+        cited = [self._study, *self._methods.values()]
+        references = sorted({method.reference for method in cited if method.reference})
+        self._texts |= {"methods": "\n\n".join(paragraphs), "references": references}
+        _page.show("".join(map(_page.paragraph, paragraphs)) + _page.bullets(references))
+
+    def departures(self, items: Iterable[str]) -> None:
+        """List where this run departs from the paper."""
+        self._texts["departures"] = list(items)
+        _page.show(_page.bullets(self._texts["departures"]))
+
+    def finish(
+        self, measures: pd.DataFrame | None = None, classification: pd.DataFrame | None = None
+    ) -> None:
+        """Show versions and parameters, and write the summary and the two fixed tables.
+
+        `measures` has a row per recording, in the cohort's order. `classification` is a
+        `cfckit.stats.classification_table`.
+        """
+        cohort = self._cohort
+        if cohort is None:
+            raise InputError("The notebook opened no cohort. Call open_cohort() before finish().")
+        self.table(_participants(cohort, measures), "participants")
+        table = pd.DataFrame() if classification is None else classification
+        self.table(table.reindex(columns=["feature", "scheme", *METRICS]), "classification")
+        values = self.parameters.model_dump(mode="json")
+        versions = {"python": platform.python_version()} | {
+            n: metadata.version(n) for n in _LIBRARIES
+        }
+        versions |= {m.provider: m.version for m in self._methods.values() if m.version}
+        self.say(
+            "Run with " + ", ".join(f"{name} {number}" for name, number in versions.items()) + "."
+        )
+        self.say(
+            "Parameters: " + "; ".join(f"{k} = {v}" for k, v in values.items() if v is not None)
+        )
+        source = {} if self._data is None else {"data": str(self._data)}
+        text = yaml.safe_dump(source | values, sort_keys=False, allow_unicode=True)
+        self._draft.mkdir(exist_ok=True)
+        (self._draft / "parameters.yaml").write_text(text, "utf-8")
+        summary = {
+            "study": self._study.name,
+            "simulated": cohort.simulated,
+            "n_participants": len(cohort.groups),
+            "n_recordings": len(cohort),
+            "parameters": values,
+            "findings": list(self._findings),
+            "warnings": list(self._warnings),
+            "absent": list(self._absent),
+            **self._texts,
+            "versions": versions,
+        }
+        (self._draft / _folder.SUMMARY).write_text(json.dumps(summary), "utf-8")
+        warnings.showwarning = self._show_warning
+        if self._owns_draft:
+            _folder.publish(self._draft, self._out)
+
+    @property
+    def _simulated(self) -> bool:
+        return self._cohort is not None and self._cohort.simulated
+
+    def _path(self, folder: str, name: str, suffix: str) -> Path:
+        (self._draft / folder).mkdir(parents=True, exist_ok=True)
+        return self._draft / folder / f"{_folder.file_stem(name)}.{suffix}"
+
+    def _number(self, kind: str, name: str) -> int:
+        return self._numbers[kind].setdefault(name, len(self._numbers[kind]) + 1)
+
+    def _take_warning(self, message: Any, category: Any, *where: Any, **more: Any) -> None:
+        if issubclass(category, AnalysisWarning):
+            self.warn(str(message))
+        else:
+            self._show_warning(message, category, *where, **more)
+
+
+def _injected_names(namespace: Mapping[str, Any]) -> list[str]:
+    """The names in papermill's cell, since papermill itself only logs the unknown ones."""
+    cells = [cell for cell in namespace.get("In", []) if cell.startswith("# Parameters\n")]
+    nodes = ast.walk(ast.parse(cells[-1] if cells else ""))
+    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+
+
+def _participants(cohort: Cohort, measures: pd.DataFrame | None) -> pd.DataFrame:
+    own = cohort.quality
+    if measures is not None:
+        own = pd.concat([own, measures.set_axis(own.index)], axis=1)
+    given = cohort.table.drop(columns="file")
+    return given.join(own, lsuffix="_given").assign(simulated=cohort.simulated)

@@ -1,0 +1,65 @@
+"""From a study's name and its parameters to a report folder."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cfckit.core._errors import InputError
+from cfckit.core._registry import get
+from cfckit.study._folder import SUMMARY, drafting
+from cfckit.study._setup import check_source, default_out
+
+
+def report(
+    study: str,
+    *,
+    data: str | PathLike[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    **parameters: Any,
+) -> Path:
+    """Run a study and write its report. A run that fails leaves an earlier report whole.
+
+    Parameters
+    ----------
+    study : str
+        See ``cfckit.names("study")``.
+    data : path, optional
+        A cohort, as `read_cohort` takes it. By default, the study's simulated cohort.
+    out : path, optional
+        The report folder; by default ``reports/STUDY``.
+    **parameters
+        The study's parameters; ``cfckit describe STUDY`` lists them.
+
+    Returns
+    -------
+    Path
+        The folder's ``report.html``.
+    """
+    return run_study(study, data, out, parameters)
+
+
+def run_study(name: str, data: Any, out: Any, *layers: Mapping[str, Any]) -> Path:
+    """`report`, with parameters in layers of which the later win."""
+    study = get("study", name)
+    parameters = study.parameters().from_values(*layers)
+    if parameters.regions:
+        regions = str(Path(parameters.regions).expanduser().absolute())
+        parameters = parameters.model_copy(update={"regions": regions})
+    source = None if data is None else Path(data).expanduser().absolute()
+    check_source(study, source, parameters)
+    folder = Path(out or default_out(study)).expanduser().absolute()
+    values = {"data": source and str(source), "out": str(folder)} | parameters.model_dump(
+        mode="json"
+    )
+
+    # Jupyter's machinery takes a second to import, so bad input is refused first.
+    from cfckit.study._html import render
+    from cfckit.study._kernel import execute
+
+    with drafting(folder) as draft:
+        execute(study.notebook, draft / "report.ipynb", values)
+        if not (draft / SUMMARY).exists():
+            raise InputError(f"{study.notebook.name} made no report. End it with run.finish().")
+        render(draft, study.title)
+    return folder / "report.html"

@@ -1,0 +1,76 @@
+"""The look that all figures share."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "text.parse_math": False,  # a $ in a user's label is a $
+}
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    """cfckit's Matplotlib settings, as a ``with`` block or a decorator."""
+    with mpl.rc_context(_SETTINGS):
+        yield
+
+
+@style()
+def panels(
+    count: int = 1,
+    *,
+    columns: int | None = None,
+    size: tuple[float, float] = (3.4, 2.8),
+    **options: Any,
+) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, each of `size` inches. Options go to ``plt.subplots``."""
+    columns = min(count, columns or 3)
+    rows = math.ceil(count / columns)
+    extent = (size[0] * columns, size[1] * rows)
+    figure, grid = plt.subplots(
+        rows, columns, figsize=extent, squeeze=False, layout="constrained", **options
+    )
+    for unused in grid.ravel()[count:]:
+        unused.remove()
+    return figure, list(grid.ravel()[:count])
+
+
+@style()
+def shared_colorbar(axes: list[Axes], label: str, *, norm: Any = None) -> None:
+    """Put the images of several panels on one scale, with one colour bar."""
+    images = [image for ax in axes for image in ax.images]
+    if norm is None:
+        limits = [image.get_clim() for image in images]
+        norm = mpl.colors.Normalize(min(lo for lo, _ in limits), max(hi for _, hi in limits))
+    for image in images:
+        image.set_norm(norm)
+    axes[0].figure.colorbar(images[0], ax=axes, label=label, shrink=0.85, aspect=25)
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (4.6, 3.2)) -> tuple[Any, Axes]:
+    """The given axes with their figure, or new ones."""
+    ax = panels(size=size)[1][0] if ax is None else ax
+    return ax.figure, ax
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]

@@ -1,0 +1,158 @@
+"""The compiled loops behind Tort's index."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from cfckit_builtin._shared import Array
+
+LANES = 4
+_COLUMNS = 1024  # indices finished at a time: enough to vectorise, few enough for the cache
+
+_compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
+
+
+@intrinsic
+def _add_difference(context: Any, out: Any, at: Any, array: Any, a: Any, b: Any, scale: Any) -> Any:
+    """``out[at:] += (array[a:] - array[b:]) * scale`` on LANES doubles, by flat index.
+
+    Rows are too short for the compiler to vectorise a loop over them.
+    """
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+
+        def address(owner: int, index: int) -> Any:
+            data = target.make_array(signature.args[owner])(target, builder, values[owner]).data
+            return builder.bitcast(builder.gep(data, [values[index]]), vector.as_pointer())
+
+        into = address(0, 1)
+        old, upper, lower = (builder.load(p, align=8) for p in (into, address(2, 3), address(2, 4)))
+        factor = ir.Constant(vector, None)
+        for lane in range(LANES):
+            factor = builder.insert_element(factor, values[5], ir.IntType(32)(lane))
+        change = builder.fmul(builder.fsub(upper, lower), factor)
+        builder.store(builder.fadd(old, change), into, align=8)
+
+    return numba.void(out, numba.intp, array, numba.intp, numba.intp, numba.float64), generate
+
+
+@_compiled
+def scan(
+    bins: Array,
+    totals: Array,
+    edges: Array,
+    spans: Array,
+    offsets: Array,
+    n_bins: int,
+    values: Array,
+) -> None:
+    """Fill `values`, (n_offsets, n_windows, n_groups, n_sources, n_targets), with the index.
+
+    `bins` are the sources' phase bins and `totals` the targets' running sums. Each window lies
+    between two of the `edges`, as `spans` says.
+    """
+    width, n_windows = totals.shape[2], len(spans)
+    sums = np.zeros((len(edges), n_bins, width))
+    room = max(1, _COLUMNS // width)
+    means = np.zeros((n_bins, room * width))
+    for group in range(bins.shape[0]):
+        for source in range(bins.shape[1]):
+            run_bins, run_ends = _runs(bins[group, source])
+            done = held = 0
+            for shift in range(len(offsets)):
+                _sum_by_bin(run_bins, run_ends, totals[group], edges, offsets[shift], sums)
+                for window in range(n_windows):
+                    for bin_ in range(n_bins):
+                        lower = (spans[window, 0] * n_bins + bin_) * width
+                        upper = (spans[window, 1] * n_bins + bin_) * width
+                        count = sums.flat[upper + width - 1] - sums.flat[lower + width - 1]
+                        for lane in range(0, width, LANES):
+                            at = (bin_ * room + held) * width + lane
+                            _add_difference(means, at, sums, upper + lane, lower + lane, 1 / count)
+                    held += 1
+                    if held == room or done + held == len(offsets) * n_windows:
+                        index = _index(means, held * width)
+                        for row in range(held):
+                            i, j = divmod(done + row, n_windows)
+                            for target in range(values.shape[4]):
+                                values[i, j, group, source, target] = index[row * width + target]
+                        done, held = done + held, 0
+
+
+@_compiled
+def _runs(bins: Array) -> tuple[Array, Array]:
+    """The bin and the end of each run, over the series twice, so that any shift is a range."""
+    n_times = len(bins)
+    ends, count = np.empty(2 * n_times + 1, np.intp), np.uint64(0)
+    for time in range(1, n_times):
+        ends[count] = time
+        count += np.uint64(bins[time] != bins[time - 1])
+    n_runs = np.intp(count) + 1
+    ends[n_runs - 1] = n_times
+    run_bins = np.empty(2 * n_runs, np.intp)
+    for run in range(n_runs):
+        ends[n_runs + run] = ends[run] + n_times
+        run_bins[run] = run_bins[n_runs + run] = bins[ends[run] - 1]
+    return run_bins, ends[: 2 * n_runs]
+
+
+@_compiled
+def _sum_by_bin(
+    run_bins: Array, run_ends: Array, totals: Array, edges: Array, offset: int, sums: Array
+) -> None:
+    """The amplitude in each bin, from the first edge up to each of the others."""
+    _, n_bins, width = sums.shape
+    position = edges[0]
+    run = np.uint64(np.searchsorted(run_ends, position + offset, side="right"))
+    for edge in range(1, len(edges)):
+        previous, current = sums[edge - 1].ravel(), sums[edge].ravel()
+        for index in range(n_bins * width):
+            current[index] = previous[index]
+        limit = edges[edge]
+        while True:
+            end = run_ends[run] - offset
+            at, upper, lower = run_bins[run] * width, min(end, limit) * width, position * width
+            _add_difference(current, at, totals, upper, lower, 1.0)
+            for lane in range(LANES, width, LANES):
+                _add_difference(current, at + lane, totals, upper + lane, lower + lane, 1.0)
+            if end >= limit:
+                break
+            position, run = end, run + np.uint64(1)
+        position, run = limit, run + np.uint64(end == limit)
+
+
+@_compiled
+def _index(means: Array, size: int) -> Array:
+    """The index of each column, as Σ (r ln r − r + 1) with r = n_bins · P; clears the columns.
+
+    The terms are small and positive, so single precision loses nothing to cancellation.
+    """
+    n_bins = len(means)
+    total, index = np.zeros(size), np.zeros(size, np.float32)
+    for bin_ in range(n_bins):
+        for column in range(size):
+            total[column] += means[bin_, column]
+    scale = n_bins / total
+    for bin_ in range(n_bins):
+        for column in range(size):
+            ratio = np.float32(means[bin_, column] * scale[column])
+            index[column] += ratio * _log(ratio) - (ratio - np.float32(1))
+            means[bin_, column] = 0
+    return index * np.float32(1 / (n_bins * np.log(n_bins)))
+
+
+@numba.njit(inline="always", error_model="numpy")
+def _log(x: np.float32) -> np.float32:
+    """ln x to single precision, in a form that the compiler can vectorise, unlike libm's."""
+    bits = np.float32(x).view(np.int32)
+    exponent = np.int32(np.int32(bits - 0x3F3504F3) >> 23)  # leaves a mantissa in [√½, √2)
+    mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
+    s = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
+    s2 = s * s
+    series = np.float32(2 / 5) + s2 * (np.float32(2 / 7) + s2 * np.float32(2 / 9))
+    series = np.float32(2) + s2 * (np.float32(2 / 3) + s2 * series)
+    return s * series + np.float32(exponent) * np.float32(0.6931471805599453)

@@ -1,0 +1,150 @@
+"""The analysis of one recording."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import cfckit
+from cfckit import measures
+from cfckit.study import Recording
+from cfckit_builtin.studies.dominant_modes._parameters import Parameters
+
+_CHANCE_CHANNELS = 10
+_RATES = {"dIER": False, "wdIER": True}
+
+
+def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Dataset:
+    """`cfckit.dominant_modes` with the study's settings, and then the power guard.
+
+    ``guarded`` in the result is the share of the modes found that the guard drops, or would drop.
+    """
+    modes = cfckit.dominant_modes(
+        recording.raw,
+        estimators=p.estimator,
+        bands=p.bands,
+        amplitude_bins=p.amplitude_bins or None,
+        window=p.window,
+        step=p.step,
+        decomposition=p.decomposition,
+        selector=p.selector,
+        q=p.q,
+        surrogate=p.surrogate,
+        n_surrogates=p.n_surrogates,
+        null=p.null,
+        p_rule=p.p_rule,
+        seed=recording.seed,
+        n_jobs=p.n_jobs,
+        **options,
+    )
+    spectra = _spectra(recording, p, options.get("picks"))
+    guard = measures.power_guard(modes, spectra, frequencies=p.slow_frequencies)
+    found = int((modes["mode"] > 0).sum())
+    modes["guarded"] = float(guard.sum()) / found if found else np.nan
+    if p.power_guard:
+        for name in {"mode", "strength", "target_frequency"} & set(modes):
+            modes[name] = modes[name].where(~guard, np.nan if name == "target_frequency" else 0)
+    return modes.assign_attrs(power_guard=p.power_guard)
+
+
+def chance_share(recording: Recording, p: Parameters) -> float:
+    """The share of windows that get a mode when the source runs backwards, so none can be real.
+
+    Ten channels, spread over the montage, measure it well enough.
+    """
+    names = recording.raw.ch_names
+    rows = np.linspace(0, len(names) - 1, min(len(names), _CHANCE_CHANNELS)).round().astype(int)
+    modes = find_modes(recording, p, reverse_source=True, picks=[names[row] for row in rows])
+    return float((modes["mode"] > 0).mean())
+
+
+def summarise(
+    modes: xr.Dataset, recording: Recording, sensors: pd.DataFrame, p: Parameters
+) -> xr.Dataset:
+    """All that the group analysis needs of one recording."""
+    spectra = _spectra(recording, p)
+    middle = modes.sizes["window"] // 2
+    parts = {"whole": slice(None), "first": slice(middle), "second": slice(middle, None)}
+    if not middle:
+        raise cfckit.InputError(
+            "It holds a single window, so no dynamics. Choose a shorter window."
+        )
+    regions = {str(n): list(rows.index) for n, rows in sensors.groupby("region", observed=True)}
+
+    def by_part(measure: Any, data: xr.Dataset) -> xr.DataArray:
+        return _stack("part", {name: measure(data.isel(window=cut)) for name, cut in parts.items()})
+
+    def rates(channels: list[str] | None = None) -> xr.DataArray:
+        options: Any = {"channels": channels, "frequencies": p.slow_frequencies}
+        series = {
+            n: measures.information_exchange(modes, weighted=w, **options)
+            for n, w in _RATES.items()
+        }
+        return _stack("rate", series)
+
+    overall = rates()
+    regional = _stack("region", {name: rates(channels) for name, channels in regions.items()})
+    scopes = _stack("scope", {"region": regional, "without": overall - regional})
+    embedding, entropy = _entropy(overall)
+    return xr.Dataset(
+        {
+            "share": (modes["mode"] > 0).mean("window"),
+            "total_strength": measures.total_strength(modes),
+            "repertoire": by_part(measures.repertoire, modes),
+            "repertoire_over_time": measures.repertoire(modes, per_window=True),
+            "repertoire_by_region": _stack(
+                "region", {n: measures.repertoire(modes, channels=c) for n, c in regions.items()}
+            ),
+            "transition_rate": by_part(measures.transition_rate, modes),
+            "information_exchange": overall,
+            "embedding": embedding,
+            "sample_entropy": entropy,
+            # Rounding clears what subtraction leaves where a region holds every mode.
+            "sample_entropy_by_region": _entropy(scopes.round(9))[1],
+            "relative_power": by_part(lambda s: s["relative_power"].mean("window"), spectra),
+            "guarded": modes["guarded"],
+            "n_null": modes.attrs.get("n_null", 0),
+            "power_correlation": measures.power_correlation(modes, spectra),
+            "neighbour_correlation": measures.neighbour_correlation(modes, sensors),
+        }
+    )
+
+
+def example(recording: Recording, share: xr.DataArray, p: Parameters) -> xr.Dataset:
+    """Every candidate of the channel pair that most often has a mode, by `share`."""
+    busiest = share.stack(pair=("source", "target")).idxmax("pair").item()
+    options = {"pairs": [busiest], "picks": list(dict.fromkeys(busiest)), "keep_candidates": True}
+    return find_modes(recording, p, **options).isel(pair=0)
+
+
+def _spectra(recording: Recording, p: Parameters, picks: list[str] | None = None) -> xr.Dataset:
+    return measures.window_spectra(
+        recording.raw, bands=p.bands, window=p.window, step=p.step, picks=picks
+    )
+
+
+def _stack(dim: str, arrays: dict[str, xr.DataArray]) -> xr.DataArray:
+    stacked = xr.concat(
+        list(arrays.values()), dim, coords="minimal", compat="override", join="exact"
+    )
+    return stacked.assign_coords({dim: list(arrays)})
+
+
+def _entropy(series: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """The best embedding of each series, and its sample entropy there."""
+
+    def of_one(values: Any) -> tuple[Any, float]:
+        dimension, delay = measures.choose_embedding(values)
+        return np.array([dimension, delay]), measures.sample_entropy(
+            values, dimension=dimension, delay=delay
+        )
+
+    embedding, entropy = xr.apply_ufunc(
+        of_one,
+        series,
+        input_core_dims=[["window"]],
+        output_core_dims=[["setting"], []],
+        vectorize=True,
+    )
+    return embedding.assign_coords(setting=["dimension", "delay"]), entropy

@@ -1,0 +1,98 @@
+"""Tables across the cohort."""
+
+import pandas as pd
+import xarray as xr
+
+from cfckit import measures, stats
+from cfckit.study import Cohort
+from cfckit_builtin.studies.dominant_modes._parameters import Parameters
+
+MEASURES = {
+    "mode_share": "Share of windows with a mode",
+    "total_strength": "Total strength",
+    "repertoire_entropy": "Repertoire entropy (bits)",
+    "transition_rate": "Transition rate between sensors",
+    "transition_rate_within": "Transition rate within sensors",
+    "dier": "dIER",
+    "wdier": "wdIER",
+    "sample_entropy_dier": "Sample entropy of dIER",
+    "sample_entropy_wdier": "Sample entropy of wdIER",
+}
+"""The columns of `scalar_measures` on which groups are compared, and their labels."""
+
+
+def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
+    """A row per recording, indexed by participant, with every scalar measure."""
+    whole = results.sel(part="whole")
+    rates, same = whole["transition_rate"], results["source"] == results["target"]
+    columns = {
+        "mode_share": results["share"].mean(["source", "target"]),
+        "chance_share": results["chance_share"],
+        "total_strength": results["total_strength"].mean("window"),
+        "repertoire_entropy": measures.repertoire_entropy(whole["repertoire"]),
+        "transition_rate": rates.where(~same).mean(["source", "target"]),
+        "transition_rate_within": rates.where(same).mean(["source", "target"]),
+        "power_guard_share": results["guarded"],
+    }
+    for rate in results["rate"].values:
+        own, name = results.sel(rate=rate), rate.lower()
+        columns[name] = own["information_exchange"].mean("window")
+        columns[f"sample_entropy_{name}"] = own["sample_entropy"]
+        for setting in results["setting"].values:
+            columns[f"embedding_{setting}_{name}"] = own["embedding"].sel(setting=setting)
+    values = {name: column.values for name, column in columns.items()}
+    return pd.DataFrame(values, index=results["participant"].values)
+
+
+def frequent_links(rates: xr.DataArray) -> xr.DataArray:
+    """Where a mean transition rate between sensors is over 2 SD above the mean of all pairs."""
+    between, pairs = rates.where(rates["source"] != rates["target"]), ["source", "target"]
+    return between > between.mean(pairs) + 2 * between.std(pairs)
+
+
+def correlations(results: xr.Dataset, cohort: Cohort, p: Parameters) -> pd.DataFrame:
+    """Partial correlations of the scores with transition rates and with the repertoire.
+
+    Each of the two is corrected on its own. As published, only the channel pairs at which the
+    groups differ are used. The rows are sorted by p-value.
+    """
+    whole = results.sel(part="whole")
+    tables = {name: cohort.as_table(whole[name]) for name in ("transition_rate", "repertoire")}
+    if p.published:
+        tests = stats.compare_groups(tables["transition_rate"], cohort.groups, correction="fdr")
+        differing = tests.loc[tests["pvalue_corrected"] <= p.alpha, "measure"].unique()
+        tables["transition_rate"] = tables["transition_rate"][list(differing)]
+    found = [
+        stats.partial_correlations(
+            table,
+            cohort.scores,
+            covariates=cohort.covariates,
+            groups=cohort.groups,
+            method=p.correlation,
+        ).assign(feature=name)
+        for name, table in tables.items()
+        if table.shape[1]
+    ]
+    table = pd.concat(found, ignore_index=True).dropna(subset="pvalue")
+    return table[["feature", *table.columns[:-1]]].sort_values("pvalue", kind="stable")
+
+
+def controls(results: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
+    """The paper's controls: the median and the range over participants."""
+    values = {"Share of modes within 1 Hz of the spectral peak": results["guarded"]}
+    for band in results["band"].values:
+        values[f"r, strength with relative {band} power"] = results["power_correlation"].sel(
+            band=band
+        )
+    for role in results["role"].values:
+        for sensor in results["sensor"].values:
+            name = f"r, strength as a {role} with that of the {sensor} sensor"
+            values[name] = results["neighbour_correlation"].sel(role=role, sensor=sensor)
+    table = pd.DataFrame({name: cohort.by_participant(v).values for name, v in values.items()})
+    summary = {
+        "n": table.count(),
+        "median": table.median(),
+        "lowest": table.min(),
+        "highest": table.max(),
+    }
+    return pd.DataFrame(summary).rename_axis("control").reset_index()
