@@ -114,24 +114,20 @@ def all_pairs(bands: Sequence[Band], kind: str) -> list[BandPair]:
 def check_nyquist(bands: Iterable[Band], sfreq: float, source: str) -> None:
     """Refuse a band that the data cannot hold."""
     nyquist = sfreq / 2
-    for band in bands:
-        if band.high < nyquist:
+    for name, low, high in bands:
+        if high < nyquist:
             continue
         top = math.floor(0.7 * nyquist / 5 + 0.5) * 5
-        top = top if top > band.low else math.ceil(nyquist) - 1
-        if top <= band.low:
-            remedy = "Leave it out by setting bands."
-        elif band.name.endswith(" Hz"):
-            remedy = f"Narrow the band, for example to ({band.low:g}, {top:g})."
+        top = top if low < top < nyquist else math.ceil(nyquist) - 1
+        if top <= low:
+            remedy = f"Leave it out with -p bands.{name}=none."
         else:
-            remedy = (
-                f"Narrow the band with -p bands.{band.name}={band.low:g},{top:g} (in Python, "
-                "bands=)."
-            )
+            remedy = f"Narrow the band with -p bands.{name}={low:g},{top:g}."
+        if name.endswith(" Hz"):  # given by its edges, in Python
+            remedy = f"Choose a band below {nyquist:g} Hz."
         raise InputError(
             f"{source} is sampled at {sfreq:g} Hz, so it holds nothing at or above {nyquist:g} Hz "
-            f'(the Nyquist frequency), but the band "{band.name}" is {band.low:g}-{band.high:g} Hz. '
-            f"{remedy}"
+            f'(the Nyquist frequency), but the band "{name}" is {low:g}-{high:g} Hz. {remedy}'
         )
 
 

@@ -70,7 +70,7 @@ def plan_null(
     if not len(every):
         raise InputError(
             f"{signals.name} has {span / signals.sfreq:g} s of signal, too little to shift by a "
-            f'window of {margin / signals.sfreq:g} s. Use a shorter window, or null="within_window".'
+            f'window of {margin / signals.sfreq:g} s. Shorten it, or use null="within_window".'
         )
     steps = np.round(np.arange(span // windows.step + 2) * windows.step).astype(np.intp)
     whole = every if kind == "within_window" else np.intersect1d(steps, every)

@@ -37,18 +37,19 @@ def repertoire(
     windows, codes, _ = _events(modes, channels)
     n_windows, n_codes = modes.sizes["window"], modes.sizes["code"]
     counts = np.bincount(windows * n_codes + codes, minlength=n_windows * n_codes)
-    table = xr.DataArray(
-        counts.reshape(n_windows, n_codes)[:, 1:],
-        dims=("window", "mode"),
+    counts = counts.reshape(n_windows, n_codes)[:, 1:]
+    counts = counts if per_window else counts.sum(axis=0)
+    totals = counts.sum(axis=-1, keepdims=True)
+    return xr.DataArray(
+        counts / np.where(totals > 0, totals, np.nan),
+        dims=("window", "mode") if per_window else "mode",
         coords={
-            **modes["window"].coords,
+            **(modes["window"].coords if per_window else {}),
             "mode": modes["legend"].values[1:],
             "source_band": ("mode", modes["source_band"].values[1:]),
             "target_band": ("mode", modes["target_band"].values[1:]),
         },
     )
-    table = table if per_window else table.sum("window")
-    return table / table.sum("mode").where(lambda total: total > 0)
 
 
 def repertoire_entropy(shares: xr.DataArray) -> xr.DataArray:
@@ -110,12 +111,12 @@ def information_exchange(
     windows, codes, cells = _events(modes, channels)
 
     def at_events(name: str) -> NDArray[Any]:
-        return modes[name].transpose("window", ...).values.reshape(-1)[cells]
+        return modes.variables[name].transpose("window", ...).values.reshape(-1)[cells]
 
     if "target_frequency" in modes:
         fast = at_events("target_frequency")
     else:
-        fast = ((modes["target_low"] + modes["target_high"]) / 2).values[codes]
+        fast = _centres(modes, "target")[codes]
     terms = fast / slow_frequencies(modes, frequencies)[codes]
     terms = terms * at_events("strength") if weighted else terms
     rate = np.bincount(windows, terms, minlength=modes.sizes["window"]).astype(float)
@@ -124,22 +125,26 @@ def information_exchange(
 
 def slow_frequencies(modes: xr.Dataset, given: Mapping[str, float] | None) -> NDArray[Any]:
     """The frequency that stands for each code's source band."""
-    centres = ((modes["source_low"] + modes["source_high"]) / 2).values
-    names = modes["source_band"].values
+    names, centres = modes["source_band"].values, _centres(modes, "source")
     return np.array([(given or {}).get(n, c) for n, c in zip(names, centres, strict=True)])
+
+
+def _centres(modes: xr.Dataset, side: str) -> NDArray[Any]:
+    return (modes[f"{side}_low"].values + modes[f"{side}_high"].values) / 2
 
 
 def _events(modes: xr.Dataset, channels: Collection[str] | None) -> tuple[NDArray[Any], ...]:
     """The window, the code and the flat index of every mode found."""
-    codes = modes["mode"].transpose("window", ...)
-    found = codes > 0
+    codes = modes.variables["mode"].transpose("window", ...)
+    found = codes.values > 0
     if channels is not None:
-        sides = [modes[name] for name in ("source", "target", "channel") if name in modes.coords]
-        known = [str(name) for side in sides for name in side.values]
+        sides = [modes.variables[n] for n in ("source", "target", "channel") if n in modes.coords]
+        known = dict.fromkeys(name for side in sides for name in np.ravel(side.values).tolist())
         for name in set(channels) - set(known):
-            raise unknown("channel", name, dict.fromkeys(known))
-        found = found & (sides[0].isin(list(channels)) | sides[-1].isin(list(channels)))
-    cells = np.flatnonzero(found.values)
+            raise unknown("channel", name, known)
+        chosen = [xr.Variable(side.dims, np.isin(side.values, list(channels))) for side in sides]
+        found &= (chosen[0] | chosen[-1]).transpose(*codes.dims[1:]).values
+    cells = np.flatnonzero(found)
     return cells // (codes.size // len(codes)), codes.values.reshape(-1)[cells], cells
 
 

@@ -2,7 +2,7 @@
 
 from cfckit.study._cohort import Cohort, Recording
 from cfckit.study._parameters import Names, Parameters
-from cfckit.study._prose import describe_method, format_p, join_words
+from cfckit.study._prose import counted, describe_method, format_p, join_words
 from cfckit.study._run import Run
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Parameters",
     "Recording",
     "Run",
+    "counted",
     "describe_method",
     "format_p",
     "join_words",

@@ -21,7 +21,7 @@ from cfckit.study import _design, _survey
 from cfckit.study._notes import Notes
 from cfckit.study._parameters import Parameters
 from cfckit.study._progress import progress
-from cfckit.study._prose import join_words
+from cfckit.study._prose import counted, join_words
 
 
 @dataclass(frozen=True)
@@ -165,11 +165,11 @@ class Cohort:
         """The data and their preprocessing, for a methods paragraph."""
         parameters, people = self._parameters, len(self.groups)
         sizes = [f"{(self.groups == name).sum()} {name}" for name in self.group_names]
+        groups = f" ({join_words(sizes)})" if len(sizes) > 1 else ""
         text = (
-            f"We analysed {len(self)} "
-            f"{'simulated ' * self.simulated}recording{'s' * (len(self) > 1)} of {people} "
-            f"participant{'s' * (people > 1)}{f' ({join_words(sizes)})' if len(sizes) > 1 else ''}, "
-            f"at {len(self.sensors)} channel{'s' * (len(self.sensors) > 1)}. "
+            f"We analysed {counted(len(self), 'simulated ' * self.simulated + 'recording')} of "
+            f"{counted(people, 'participant')}{groups}, at "
+            f"{counted(len(self.sensors), 'channel')}. "
         )
         if others := dict.fromkeys(name for item in self._surveys for name in item.others):
             text += f"Channels that do not record the brain were left out ({listing(others, 6)}). "

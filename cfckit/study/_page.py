@@ -79,9 +79,10 @@ def table_html(table: pd.DataFrame, name: str, number: int, caption: str, rows: 
         for row in shown.itertuples(index=False)
     )
     return (
-        f'<figure class="table"><figcaption><b>Table {number}.</b> {html.escape(caption)} {note} are '
-        f'in tables/{html.escape(name)}.csv.</figcaption><div class="scroll"><table><thead><tr>{head}'
-        f"</tr></thead><tbody>{body}</tbody></table></div></figure>"
+        f'<figure class="table"><figcaption><b>Table {number}.</b> {html.escape(caption)} '
+        f"{note} are in tables/{html.escape(name)}.csv.</figcaption>"
+        f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+        "</div></figure>"
     )
 
 

@@ -10,7 +10,12 @@ def format_p(pvalue: float) -> str:
     """A p-value for a sentence, such as "p = 0.032" or "p < 0.0001"."""
     if math.isnan(pvalue):
         return "no test possible"
-    return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
+    return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:#.2g}"
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun, as in "1 channel" or "19 channels"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def join_words(words: Iterable[object]) -> str:

@@ -3,6 +3,7 @@
 import functools
 from typing import Annotated
 
+import numba
 import numpy as np
 import scipy.fft
 import scipy.signal
@@ -22,12 +23,15 @@ def butterworth(
     """A Butterworth band-pass, forward and backward, and then the Hilbert transform."""
     n_times = signal.shape[-1]
     padding = min(3 * (2 * order + 1), n_times - 1)
-    filtered = scipy.signal.sosfiltfilt(_design(order, band, sfreq), signal, padlen=padding)
+    filtered = np.empty(signal.shape, np.float32)
+    rows = np.ascontiguousarray(signal, float).reshape(-1, n_times).view()
+    rows.flags.writeable = False  # one compiled version then serves all inputs
+    _forward_backward(_design(order, band, sfreq), rows, padding, filtered.reshape(-1, n_times))
     analytic = np.empty(signal.shape, np.complex64)
     analytic.real = filtered
     # Two real transforms cost half of SciPy's two complex ones. The inverse ignores the
     # imaginary parts at 0 Hz and at Nyquist, as the Hilbert transform must.
-    spectrum = scipy.fft.rfft(filtered.astype(np.float32))
+    spectrum = scipy.fft.rfft(filtered)
     spectrum *= np.complex64(-1j)
     analytic.imag = scipy.fft.irfft(spectrum, n_times)
     return analytic
@@ -35,7 +39,45 @@ def butterworth(
 
 @functools.lru_cache(maxsize=1024)
 def _design(order: int, band: tuple[float, float], sfreq: float) -> Array:
-    return scipy.signal.butter(order, band, "bandpass", fs=sfreq, output="sos")
+    """Sections in threes, filled up with ones that do nothing, each with its resting state."""
+    sections = scipy.signal.butter(order, band, "bandpass", fs=sfreq, output="sos")
+    sections = np.vstack([sections, *[[1, 0, 0, 1, 0, 0]] * (-order % 3)])
+    return np.hstack([sections, scipy.signal.sosfilt_zi(sections)]).reshape(-1, 3, 8)
+
+
+@numba.njit(nogil=True, cache=True, fastmath={"contract"})
+def _forward_backward(design: Array, rows: Array, padding: int, out: Array) -> None:
+    """As scipy.signal.sosfiltfilt, which is three times slower for keeping its state in memory."""
+    n_times = rows.shape[1]
+    work = np.empty(n_times + 2 * padding)
+    for row in range(len(rows)):
+        for time in range(n_times):
+            work[padding + time] = rows[row, time]
+        for lag in range(1, padding + 1):
+            work[padding - lag] = 2 * rows[row, 0] - rows[row, lag]
+            work[padding + n_times - 1 + lag] = 2 * rows[row, -1] - rows[row, -1 - lag]
+        for series in (work[::1], work[::-1]):
+            level = series[0]
+            for three in design:
+                a, b, c = _start(three[0], level), _start(three[1], level), _start(three[2], level)
+                for time in range(len(series)):
+                    value, a = _advance(a, series[time])
+                    value, b = _advance(b, value)
+                    series[time], c = _advance(c, value)
+        for time in range(n_times):
+            out[row, time] = work[padding + time]
+
+
+@numba.njit(inline="always")
+def _start(row: Array, level: float) -> tuple[float, ...]:
+    return row[0], row[1], row[2], row[4], row[5], row[6] * level, row[7] * level
+
+
+@numba.njit(inline="always")
+def _advance(section: tuple[float, ...], x: float) -> tuple[float, tuple[float, ...]]:
+    b0, b1, b2, a1, a2, first, second = section
+    y = b0 * x + first
+    return y, (b0, b1, b2, a1, a2, (b1 * x + second) - a1 * y, b2 * x - a2 * y)
 
 
 BUTTERWORTH = cfckit.Decomposition(

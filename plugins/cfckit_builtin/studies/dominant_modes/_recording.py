@@ -100,6 +100,7 @@ def summarise(
             "information_exchange": overall,
             "embedding": embedding,
             "sample_entropy": entropy,
+            "sample_entropy_m2": ("rate", [measures.sample_entropy(row) for row in overall.values]),
             # Rounding clears what subtraction leaves where a region holds every mode.
             "sample_entropy_by_region": _entropy(scopes.round(9))[1],
             "relative_power": by_part(lambda s: s["relative_power"].mean("window"), spectra),
@@ -125,10 +126,10 @@ def _spectra(recording: Recording, p: Parameters, picks: list[str] | None = None
 
 
 def _stack(dim: str, arrays: dict[str, xr.DataArray]) -> xr.DataArray:
-    stacked = xr.concat(
-        list(arrays.values()), dim, coords="minimal", compat="override", join="exact"
-    )
-    return stacked.assign_coords({dim: list(arrays)})
+    """As xr.concat, without the cost of aligning arrays that are alike."""
+    first = next(iter(arrays.values()))
+    values = [array.transpose(*first.dims).values for array in arrays.values()]
+    return xr.DataArray(np.stack(values), {**first.coords, dim: list(arrays)}, (dim, *first.dims))
 
 
 def _entropy(series: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:

@@ -55,7 +55,7 @@ def _participant(number: int, effect: float, seed: int) -> tuple[dict[str, Any],
 def _schedule(restlessness: float, rng: np.random.Generator) -> list[dict[str, Any]]:
     """Stays in one mode after another. The calm return to the first mode, and rest there."""
     stay = 20 * 0.2 ** np.clip(restlessness, -0.5, 1.5)
-    schedule, time, mode = [], 0.0, 0
+    schedule, time, mode = [], 0.0, rng.choice(3, p=np.array([stay, 4, 4]) / (stay + 8))
     while time < SECONDS:
         stop = min(SECONDS, round(time + 3 + rng.gamma(4, (stay if mode == 0 else 4) / 4), 1))
         schedule.append({"mode": _MODES[mode], "start": time, "stop": stop})

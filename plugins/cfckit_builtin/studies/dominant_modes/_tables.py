@@ -10,13 +10,15 @@ from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 MEASURES = {
     "mode_share": "Share of windows with a mode",
     "total_strength": "Total strength",
-    "repertoire_entropy": "Repertoire entropy (bits)",
+    "repertoire_entropy": "Repertoire entropy in bits",
     "transition_rate": "Transition rate between sensors",
     "transition_rate_within": "Transition rate within sensors",
     "dier": "dIER",
     "wdier": "wdIER",
     "sample_entropy_dier": "Sample entropy of dIER",
     "sample_entropy_wdier": "Sample entropy of wdIER",
+    "sample_entropy_m2_dier": "Sample entropy of dIER at m = 2",
+    "sample_entropy_m2_wdier": "Sample entropy of wdIER at m = 2",
 }
 """The columns of `scalar_measures` on which groups are compared, and their labels."""
 
@@ -38,6 +40,7 @@ def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
         own, name = results.sel(rate=rate), rate.lower()
         columns[name] = own["information_exchange"].mean("window")
         columns[f"sample_entropy_{name}"] = own["sample_entropy"]
+        columns[f"sample_entropy_m2_{name}"] = own["sample_entropy_m2"]
         for setting in results["setting"].values:
             columns[f"embedding_{setting}_{name}"] = own["embedding"].sel(setting=setting)
     values = {name: column.values for name, column in columns.items()}

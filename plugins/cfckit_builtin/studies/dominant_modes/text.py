@@ -138,12 +138,14 @@ def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
     elif len(passing):
         best = passing.sort_values("balanced_accuracy", ascending=False, kind="stable").iloc[0]
         verdict = "Coupling classified the groups better than chance. The best significant"
+    lopsided = len(cohort.group_names) == 2 and min(best["sensitivity"], best["specificity"]) < 0.1
+    note = " Nearly everyone was assigned to one group." * bool(lopsided)
     return (
         f"{verdict} of {len(coupling)} tries, {best['feature'].replace('_', ' ')} by "
         f"{best['scheme']}, had a balanced accuracy of {best['balanced_accuracy']:.0%} (chance "
         f"{1 / len(cohort.group_names):.0%}; {format_p(best['pvalue_corrected'])} after "
         "correcting for all tries). Relative band power reached "
-        f"{baseline['balanced_accuracy'].max():.0%} at best."
+        f"{baseline['balanced_accuracy'].max():.0%} at best.{note}"
     )
 
 
@@ -231,7 +233,7 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
         "From the modes we took total strength, the repertoire and its entropy, transition rates, "
         "and the plain and weighted dynamic information exchange rates (dIER, wdIER) with their "
         "sample entropy (r = 0.2 SD; dimension 2–6 and delay 1–10 chosen by nearest-neighbour "
-        "prediction). "
+        "prediction, and also dimension 2 at delay 1). "
     )
     if len(cohort.group_names) > 1:
         analysis += (
