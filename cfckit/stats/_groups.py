@@ -68,7 +68,7 @@ def _rank_sum(a: NDArray[Any], b: NDArray[Any]) -> tuple[float, ...]:
         return m, n, *medians, *[np.nan] * 4
     signs = np.sign(a[:, None] - b)
     delta = signs.mean()
-    pvalue = scipy.stats.mannwhitneyu(a, b).pvalue if signs.any() else 1.0
+    pvalue = _rank_sum_pvalue(a, b) if signs.any() else 1.0
     variance = (
         (n - 1) * signs.mean(axis=1).var(ddof=1)
         + (m - 1) * signs.mean(axis=0).var(ddof=1)
@@ -81,6 +81,17 @@ def _rank_sum(a: NDArray[Any], b: NDArray[Any]) -> tuple[float, ...]:
     half = np.sqrt(spread * ((1 - delta**2) ** 2 + spread))
     low, high = ((delta - delta**3 + sign * half) / (1 - delta**2 + spread) for sign in (-1, 1))
     return m, n, *medians, delta, low, high, pvalue
+
+
+def _rank_sum_pvalue(a: NDArray[Any], b: NDArray[Any]) -> float:
+    pvalue, pooled = scipy.stats.mannwhitneyu(a, b).pvalue, np.concatenate([a, b])
+    _, kind, counts = np.unique(pooled, return_inverse=True, return_counts=True)
+    if counts.max() <= len(pooled) / 2:
+        return pvalue
+    # Where most values are tied, as rates of rare events are, the normal approximation is too bold.
+    ranks = np.cumsum(counts) - (counts + len(pooled)) / 2
+    drawn = np.random.default_rng(0).multivariate_hypergeometric(counts, len(a), 20_000)
+    return max(pvalue, np.mean(abs(drawn @ ranks) >= abs(ranks[kind[: len(a)]].sum())))
 
 
 def compare_paired(a: ArrayLike, b: ArrayLike) -> dict[str, float]:

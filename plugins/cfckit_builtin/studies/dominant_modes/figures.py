@@ -87,6 +87,7 @@ def steps(recording: Recording, example: xr.Dataset, p: Parameters) -> Figure:
     ]
     for index, (ax, title) in enumerate(zip(axes, titles, strict=True)):
         ax.set_title(title, loc="left")
+        ax.locator_params(axis="x", nbins=5)
         if 1 <= index <= 3:
             ax.set_ylabel("SD")
     return figure

@@ -139,13 +139,13 @@ def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
         best = passing.sort_values("balanced_accuracy", ascending=False, kind="stable").iloc[0]
         verdict = "Coupling classified the groups better than chance. The best significant"
     lopsided = len(cohort.group_names) == 2 and min(best["sensitivity"], best["specificity"]) < 0.1
-    note = " Nearly everyone was assigned to one group." * bool(lopsided)
+    note = " It assigned nearly everyone to one group." * bool(lopsided)
     return (
         f"{verdict} of {len(coupling)} tries, {best['feature'].replace('_', ' ')} by "
         f"{best['scheme']}, had a balanced accuracy of {best['balanced_accuracy']:.0%} (chance "
         f"{1 / len(cohort.group_names):.0%}; {format_p(best['pvalue_corrected'])} after "
-        "correcting for all tries). Relative band power reached "
-        f"{baseline['balanced_accuracy'].max():.0%} at best.{note}"
+        "correcting for all tries).{note} Relative band power reached "
+        f"{baseline['balanced_accuracy'].max():.0%} at best."
     )
 
 

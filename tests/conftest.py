@@ -1,0 +1,64 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+import cfckit
+from cfckit import simulate
+from cfckit.core import _registry
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("CFCKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("The real recordings are absent; set CFCKIT_DATA to their folder.")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def strangers(real_data):
+    """59 s at 180 Hz in which every channel comes from another person, so none can be coupled."""
+    rows = []
+    for index in range(19):
+        raw = cfckit.read(real_data / "eegmat" / f"Subject{index:02d}_2.edf").pick("eeg")
+        rows.append(cfckit.preprocess.resample(raw.crop(0, 59.5), sfreq=180).get_data()[index])
+    return np.array(rows)[:, : 59 * 180]
+
+
+@pytest.fixture
+def own_registry():
+    """A registry that the test may fill."""
+    _registry._discover.cache_clear()
+    yield
+    _registry._discover.cache_clear()
+
+
+@pytest.fixture(scope="session")
+def planted():
+    """40 s at 200 Hz. The theta phase of channel 0 drives gamma in channel 1; 2 is noise."""
+    data = simulate.pink_noise((3, 8000), sfreq=200, seed=1)
+    phase = simulate.drifting_phase(8000, sfreq=200, frequency=6, seed=2)
+    data[0] += 3 * np.cos(phase)
+    data[1] += simulate.modulated_carrier(phase, sfreq=200, frequency=37.5)
+    data.flags.writeable = False
+    return data
+
+
+@pytest.fixture
+def shell(monkeypatch, capsys):
+    """Run the command line, and return its status, output and error text."""
+    from cfckit import cli
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["cfckit", *map(str, arguments)])
+        monkeypatch.setattr("warnings.formatwarning", cli.warnings.formatwarning)
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run

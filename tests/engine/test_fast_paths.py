@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import cfckit
+from cfckit.engine._kernel import by_definition, evaluate
+from cfckit.engine._tally import Tally
+
+FAST = [name for name in cfckit.names("estimator") if cfckit.get("estimator", name).fast]
+GRIDS = {
+    "blocks": (np.arange(0, 801, 50), 200, [0, 250, 333, 999]),
+    "two block sizes": (np.arange(0, 801, 60), 200, [0, 420]),
+    "uneven step": (np.round(np.arange(16) * 50.862).astype(int), 203, [0, 305, 712]),
+    "gaps": (np.array([10, 400, 450, 790]), 180, [0, 555]),
+    "one window": (np.array([0]), 1000, [0, 123]),
+    "one window, many shifts": (np.array([0]), 1000, range(0, 1000, 13)),
+}
+
+
+def series(kind, shape, rng):
+    phase = np.cumsum(rng.normal(0.25, 0.15, shape), axis=-1)
+    analytic = (
+        (1.2 + np.sin(np.cumsum(rng.normal(0, 0.2, shape), -1))) * np.exp(1j * phase)
+    ).astype("c8")
+    return {"amplitude": np.abs, "analytic": np.copy, "signal": np.real}.get(kind, np.angle)(
+        analytic
+    )
+
+
+@pytest.mark.parametrize("layout", [(1, 3, 5), (4, 1, 1)])
+@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize("name", [*FAST, "tort_mi:n_bins=7"])
+def test_fast_path_equals_the_definition(name, grid, layout):
+    estimator, rng = cfckit.get("estimator", name), np.random.default_rng(0)
+    source = series(estimator.inputs[0], (layout[0], layout[1], 1000), rng)
+    target = series(estimator.inputs[1], (layout[0], layout[2], 1000), rng)
+    starts, length, shifts = GRIDS[grid]
+    arguments = (estimator, source, target, starts, length, np.array(shifts))
+    fast = np.concatenate([batch.copy() for batch in evaluate(*arguments)])
+    plain = by_definition(*arguments)
+    assert np.isfinite(plain).mean() > 0.9
+    np.testing.assert_allclose(fast, plain, atol=1e-5)
+
+    window = slice(starts[-1], starts[-1] + length)
+    direct = estimator.score(np.roll(source[-1, -1], shifts[-1])[window], target[-1, 0, window])
+    np.testing.assert_allclose(fast[-1, -1, -1, -1, 0], direct, atol=1e-5)
+
+
+def test_a_plugin_s_sum_of_products_takes_options(own_registry, planted):
+    def score(phase, amplitude, *, harmonic=1):
+        return (amplitude * np.sin(harmonic * phase)).mean(-1)
+
+    def terms(phase, amplitude, *, harmonic=1):
+        return [[(np.sin(harmonic * phase), amplitude)]]
+
+    inputs, fast = ("phase", "amplitude"), cfckit.SumOfProducts(terms, lambda mean: mean)
+    cfckit.register(cfckit.Estimator("plain", inputs, score))
+    cfckit.register(cfckit.Estimator("quick", inputs, score, fast=fast))
+    options = {"sfreq": 200, "pairs": "all", "window": 2, "band_pairs": [("theta", "gamma")]}
+    plain, quick, first = (
+        cfckit.coupling(planted, estimator=name, **options)["value"]
+        for name in ("plain:harmonic=2", "quick:harmonic=2", "quick")
+    )
+    np.testing.assert_allclose(quick, plain, atol=1e-5)
+    assert abs(first - quick).max() > 0.1
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=60)
+@given(
+    n_observed=st.sampled_from([1, 7, 2001]),
+    tail=st.sampled_from([None, 1, 5, 40]),
+    levels=st.sampled_from([2, 30, 10**6]),
+    special=st.sampled_from([np.nan, np.inf, 0.0]),
+    seed=st.integers(0, 99),
+)
+def test_tally_counts_exactly_with_ties_and_undefined_values(
+    n_observed, tail, levels, special, seed
+):
+    rng = np.random.default_rng(seed)
+    null, observed = (rng.integers(0, levels, (n, 67)).astype("f4") for n in (600, n_observed))
+    null[rng.random(null.shape) < np.linspace(0, 0.3, 67)] = special
+    observed[0, :5], observed[0, 5] = levels, np.nan
+    tally = Tally(observed, tail)
+    for batch in np.array_split(null, 3):
+        tally.add(batch)
+    pvalue, zscore = tally.finish("plus_one")
+
+    counts = (null[None] >= observed[:, None]).sum(axis=1)
+    expected = np.where(counts < (tail or np.inf), (counts + 1) / ((null == null).sum(0) + 1), 1)
+    np.testing.assert_allclose(pvalue, np.where(observed == observed, expected, np.nan), rtol=1e-6)
+    if special != np.inf:
+        expected = (observed - np.nanmean(null, 0)) / np.nanstd(null, 0)
+        np.testing.assert_allclose(zscore, expected, atol=1e-3)

@@ -1,0 +1,122 @@
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+from sklearn import metrics
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
+from sklearn.neighbors import KNeighborsClassifier
+
+import cfckit
+from cfckit import stats
+
+
+def test_benjamini_hochberg_equals_scipy():
+    pvalues = np.random.default_rng(0).random((28, 3000)) ** 3
+    expected = scipy.stats.false_discovery_control(pvalues, axis=0) <= 0.05
+    np.testing.assert_array_equal(stats.benjamini_hochberg(pvalues, q=0.05), expected)
+    assert stats.benjamini_hochberg([1 / 2800, np.nan] + [1] * 26, q=0.01).sum() == 1
+
+
+def test_holm_by_hand():
+    np.testing.assert_allclose(
+        stats.adjust_pvalues([0.04, np.nan, 0.01, 0.03]), [0.06, np.nan, 0.03, 0.06]
+    )
+
+
+def test_group_tests_take_one_value_per_participant():
+    values = pd.DataFrame({"x": [0, 2, 2, 5, 3, 4, 6]}, list("aabcdef"))
+    row = stats.compare_groups(values, pd.Series(list("gggkkk"), list("abcdef"))).iloc[0]
+    assert (row["n_a"], row["median_a"], row["median_b"]) == (3, 2, 4)
+    assert row["effect"] == pytest.approx((2 - 7) / 9)
+    assert row["pvalue"] == pytest.approx(8 / 20)  # 4 of the 20 splits give U <= 2
+
+
+def test_the_interval_of_the_effect_covers_the_truth():
+    values = np.random.default_rng(0).normal(np.repeat([1, 0], 20)[:, None], 1, (40, 600))
+    table = stats.compare_groups(pd.DataFrame(values), pd.Series(np.repeat(["a", "b"], 20)))
+    truth = 2 * scipy.stats.norm.cdf(1 / np.sqrt(2)) - 1
+    assert 0.93 <= ((table["effect_low"] < truth) & (truth < table["effect_high"])).mean() <= 0.98
+
+
+def test_rare_events_in_a_small_group_are_not_overrated():
+    values = pd.DataFrame({"x": [1.0] * 3 + [0] * 33})
+    row = stats.compare_groups(values, pd.Series(["a"] * 10 + ["b"] * 26)).iloc[0]
+    assert row["pvalue"] == pytest.approx(10 * 9 * 8 / (36 * 35 * 34), abs=0.004)
+
+
+@pytest.mark.parametrize("method", ["pearson", "spearman"])
+def test_partial_correlation_equals_the_formula_for_one_covariate(method):
+    table = pd.DataFrame(
+        np.random.default_rng(0).standard_normal((30, 3)).cumsum(1), columns=list("zxy")
+    )
+    r = table.corr(method)
+    expected = (r.x.y - r.x.z * r.y.z) / np.sqrt((1 - r.x.z**2) * (1 - r.y.z**2))
+    row = stats.partial_correlations(
+        table[["x"]], table[["y"]], covariates=table[["z"]], method=method
+    ).iloc[0]
+    assert row["r"] == pytest.approx(expected)
+    assert row["pvalue"] == pytest.approx(2 * scipy.stats.beta(13.5, 13.5, -1, 2).sf(abs(expected)))
+
+
+def test_knn_equals_scikit_learn():
+    rng = np.random.default_rng(0)
+    labels, people = np.repeat(["no", "yes"], [36, 24]), np.repeat(np.arange(30), 2)
+    data = rng.standard_normal((60, 4)) + 0.6 * (labels == "yes")[:, None]
+    found = stats.classify(data, labels, participants=people, folds=None, n_permutations=0)
+    chances = cross_val_predict(
+        KNeighborsClassifier(9),
+        data,
+        labels,
+        groups=people,
+        cv=LeaveOneGroupOut(),
+        method="predict_proba",
+    )[:, 1]
+    truth, called = labels == "yes", chances > 0.5
+    assert found.accuracy == pytest.approx(metrics.accuracy_score(truth, called))
+    assert found.balanced_accuracy == pytest.approx(metrics.balanced_accuracy_score(truth, called))
+    assert found.sensitivity == pytest.approx(metrics.recall_score(truth, called))
+    assert found.specificity == pytest.approx(metrics.recall_score(~truth, ~called))
+    assert found.auc == pytest.approx(metrics.roc_auc_score(truth, chances))
+
+
+def test_a_classifier_without_a_fast_path_gives_the_same(own_registry):
+    cfckit.register(cfckit.Classifier("plain", lambda: KNeighborsClassifier(3)))
+    data, labels = np.random.default_rng(0).standard_normal((24, 3)), list("abc") * 8
+    fast, plain = (
+        stats.classify(data, labels, classifier=name, folds=2, repeats=2, n_permutations=9)
+        for name in ("knn:k=3", "plain")
+    )
+    np.testing.assert_allclose(fast.scores, plain.scores, atol=1e-6)
+    np.testing.assert_allclose(fast.null, plain.null)
+
+
+def test_a_participant_s_twin_recording_never_trains():
+    data = np.repeat(np.random.default_rng(0).standard_normal((60, 20)), 2, axis=0)
+    labels, options = np.repeat(["a", "b"], 60), {"classifier": "knn:k=1", "n_permutations": 0}
+    assert stats.classify(data, labels, folds=None, **options).accuracy == 1
+    people = np.repeat(np.arange(60), 2)
+    assert (
+        stats.classify(data, labels, participants=people, folds=2, repeats=20, **options).accuracy
+        < 0.7
+    )
+
+
+def test_the_corrected_permutation_test_holds_its_level():
+    rng, labels, alarms = np.random.default_rng(0), ["a", "b"] * 12, []
+    for seed in range(200):
+        results = {
+            (str(row), "2-fold"): stats.classify(
+                rng.standard_normal((24, 3)),
+                labels,
+                classifier="knn:k=3",
+                folds=2,
+                repeats=5,
+                n_permutations=99,
+                seed=seed,
+            )
+            for row in range(5)
+        }
+        table = stats.classification_table(results)
+        alarms.append([(table[name] <= 0.05).any() for name in ("pvalue", "pvalue_corrected")])
+    uncorrected, corrected = np.mean(alarms, axis=0)
+    assert corrected <= 0.085 < uncorrected  # 0.085 is the 99th percentile at a true 0.05

@@ -1,0 +1,73 @@
+import json
+
+import numpy as np
+import pytest
+
+from cfckit.study._folder import drafting
+
+
+def test_list_and_describe(shell):
+    assert "iplv_pac" in shell("list")[1]
+    assert "iplv_pac" not in shell("list", "surrogates")[1]
+    assert "n_bins = 18" in shell("describe", "MI")[1]
+    assert "n_surrogates = 10000  (published: 1000)" in shell("describe", "dominant-modes")[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("dominant-mode", "Did you mean 'dominant-modes'"),
+        ("dominant-modes -p windw=2", "Did you mean 'window'"),
+        ("dominant-modes -p window=long", "window is 'long', but should be a valid number"),
+        ("dominant-modes -p estimator=iplv_pak", "Did you mean 'iplv_pac'"),
+        ("dominant-modes -p window", "has no value"),
+        ("dominant-modes -f absent.yaml", "Cannot read absent.yaml"),
+        ("dominant-modes absent", "does not exist"),
+        ("dominant-modes -o good.npy/report", "Cannot write a report"),
+        ("dominant-modes good.npy -p effect=0", "shapes the simulated cohort"),
+        ("dominant-modes good.npy -p sfreq=80", "-p bands.gamma=30,39"),
+        ("dominant-modes good.npy -p sfreq=200 -p window=50", "good.npy is 40 s long"),
+        ("dominant-modes nan.npy -p sfreq=200", "nan.npy has NaN"),
+    ],
+)
+def test_bad_input_gives_status_2_and_one_message(
+    shell, tmp_path, monkeypatch, planted, arguments, message
+):
+    monkeypatch.chdir(tmp_path)
+    np.save("good.npy", planted)
+    np.save("nan.npy", np.where(planted > 3, np.nan, planted))
+    status, output, error = shell("report", *arguments.split())
+    assert (status, output, error.count("\n")) == (2, "", 1)
+    assert message in error
+    assert not (tmp_path / "reports" / "dominant-modes").exists()
+
+
+def test_simulate_overwrites_nothing(shell, tmp_path):
+    (tmp_path / "participants.tsv").write_text("mine")
+    assert shell("simulate", "dominant-modes", tmp_path)[0] == 2
+    assert (tmp_path / "participants.tsv").read_text() == "mine"
+
+
+def test_a_report_replaces_only_its_own_files_and_only_when_whole(tmp_path):
+    def write(*names, fail=False):
+        with drafting(tmp_path) as draft:
+            for name in names:
+                (draft / name).write_text(str(names))
+            (draft / "summary.json").write_text(json.dumps({}))
+            if fail:
+                raise KeyboardInterrupt
+
+    def contents():
+        return {path.name: path.read_text() for path in tmp_path.iterdir()}
+
+    (tmp_path / "notes.txt").write_text("mine")
+    write("report.html", "old.png")
+    before = contents()
+    with pytest.raises(KeyboardInterrupt):
+        write("report.html", fail=True)
+    assert contents() == before
+    write("report.html")
+    assert set(contents()) == {"notes.txt", "report.html", "summary.json"}
+    with pytest.raises(ValueError, match=r"holds notes\.txt"):
+        write("notes.txt")
+    assert (tmp_path / "notes.txt").read_text() == "mine"

@@ -1,0 +1,123 @@
+import json
+import re
+import subprocess
+import sys
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+import cfckit
+
+STUDY = "dominant-modes"
+QUICK = {"n_repeats": 5, "n_permutations": 199, "picks": "F3,P4,F4,T7,O1,T8"}
+
+
+def summary_of(page):
+    return json.loads((page.parent / "summary.json").read_text("utf-8"))
+
+
+def test_the_simulated_study_finds_the_planted_difference(tmp_path):
+    page = cfckit.report(STUDY, out=tmp_path / "a {b}", n_participants=20, **QUICK)
+    summary, html = summary_of(page), page.read_text("utf-8")
+    assert (summary["study"], summary["n_participants"], summary["absent"]) == (STUDY, 20, [])
+    assert "is above chance" in summary["findings"][0]
+    assert "dIER is higher in control" in summary["findings"][2]
+    table = pd.read_csv(page.parent / "tables" / "classification.csv")
+    assert list(table) == [
+        "feature",
+        "scheme",
+        "accuracy",
+        "balanced_accuracy",
+        "sensitivity",
+        "specificity",
+        "auc",
+        "pvalue",
+    ]
+    assert len(table) == 20
+    assert table["balanced_accuracy"].max() > 0.8
+    assert len(pd.read_csv(page.parent / "tables" / "participants.csv")) == 20
+    assert cfckit.load(page.parent / "results" / "modes-sim-01.nc").attrs["simulated"] is True
+    assert html.index("Simulated data") < html.index("Findings")
+    assert not re.search(r'<script|(src|href)="http', html)
+    assert html.count("<img alt=") == html.count("<img") == len(list(page.parent.glob("figures/*")))
+    for number in ("1", "2", "3", "4", "5", "6", "7", "8", "s 9 and 10", "11"):
+        assert re.search(rf"paper&#x27;s Figure ?{number}\.", html)
+
+
+def test_without_an_effect_no_difference_is_claimed(tmp_path):
+    findings = summary_of(cfckit.report(STUDY, out=tmp_path, n_participants=20, effect=0, **QUICK))[
+        "findings"
+    ]
+    assert findings[2].startswith("No difference between the groups")
+    assert findings[3].startswith("No feature of coupling")
+
+
+def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(tmp_path, planted, own_registry):
+    def first(candidates):
+        return np.where(candidates.pvalue[0] <= 0.5, 0, -1)
+
+    cfckit.register(cfckit.Selector("first", first, title="the first that passes"))
+    raw = mne.io.RawArray(planted, mne.create_info(["F3", "P4", "O1"], 200, "eeg"), verbose="error")
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    marked = raw.copy().set_annotations(mne.Annotations([11], [3], ["bad"]))
+    marked.resample(250).reorder_channels(["O1", "F3", "P4"]).save(
+        tmp_path / "b_raw.fif", verbose="error"
+    )
+    mne.make_fixed_length_epochs(raw, 10, preload=True).pick(["F3", "P4"]).save(
+        tmp_path / "c-epo.fif"
+    )
+    rows = [
+        "participant_id,group,file",
+        "<script>,$x$,a_raw.fif",
+        "=1+1,b,b_raw.fif",
+        "=1+1,b,c-epo.fif",
+    ]
+    (tmp_path / "participants.csv").write_text("\n".join(rows))
+    page = cfckit.report(
+        STUDY,
+        data=tmp_path,
+        out=tmp_path / "out",
+        estimator="tort_mi",
+        selector="first",
+        n_surrogates=2800,
+    )
+    summary = summary_of(page)
+    assert (summary["n_participants"], summary["n_recordings"]) == (2, 3)
+    assert "Tort's modulation index" in summary["methods"]
+    assert "the first that passes" in summary["methods"]
+    assert "iPLV" not in summary["methods"]
+    assert "left out for everyone: O1" in " ".join(summary["warnings"])
+    assert "too few participants" in " ".join(summary["absent"])
+    assert "<script>" not in page.read_text("utf-8")
+    assert "'=1+1" in (page.parent / "tables" / "participants.csv").read_text()
+    assert set(
+        np.unique(cfckit.load(page.parent / "results" / "modes-%3Cscript%3E.nc")["mode"])
+    ) == {0, 1}
+
+
+def test_published_settings_on_one_channel(tmp_path, planted):
+    np.save(tmp_path / "one.npy", planted[1])
+    summary = summary_of(
+        cfckit.report(
+            STUDY, data=tmp_path / "one.npy", out=tmp_path / "out", sfreq=200, published=True
+        )
+    )
+    assert "1 Hz bins" in summary["methods"]
+    assert "get a mode by chance" in " ".join(summary["warnings"])
+    assert "preprocessing" in summary["departures"][0]
+    assert "only one group" in summary["absent"][0]
+
+
+@pytest.mark.parametrize("name", ["selector", "selektor"])
+def test_plain_papermill(tmp_path, planted, name):
+    np.save(tmp_path / "one.npy", planted)
+    command = [sys.executable, "-m", "papermill", cfckit.get("study", STUDY).notebook, "out.ipynb"]
+    command += ["-p", "data", "one.npy", "-p", "sfreq", "200", "-p", name, "max_zscore"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    if name == "selektor":
+        assert "Did you mean 'selector'" in done.stderr
+    else:
+        assert done.returncode == 0, done.stderr
+        assert "largest z-score" in summary_of(tmp_path / "reports" / STUDY / "page")["methods"]

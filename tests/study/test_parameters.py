@@ -1,0 +1,86 @@
+import nbformat
+import pytest
+
+import cfckit
+from cfckit.study._parameter_files import read_parameters
+from cfckit_builtin.studies.dominant_modes import Parameters
+
+
+def test_text_from_the_shell_gets_its_type():
+    p = Parameters.from_values(
+        {
+            "window": "4",
+            "scores": "a, b",
+            "Estimators": "MI:n_bins=9",
+            "bands.Gamma": "30,40",
+            "positive": "007",
+        }
+    )
+    assert (p.window, p.scores, p.estimator, p.positive) == (
+        4,
+        ["a", "b"],
+        "tort_mi:n_bins=9",
+        "007",
+    )
+    assert (p.band_edges["gamma"], len(p.band_edges)) == ((30, 40), 8)
+    assert Parameters.from_values(p.model_dump(mode="json")) == p
+    assert Parameters.from_values({"bands": "{a: [1, 4], b: [9, 20]}"}).band_edges == {
+        "a": (1, 4),
+        "b": (9, 20),
+    }
+
+
+def test_published_sets_defaults_and_overrides_nothing():
+    p = Parameters.from_values({"published": "true", "n_surrogates": 50, "null": None})
+    assert (p.null, p.p_rule, p.power_guard, p.n_surrogates) == (
+        "within_window",
+        "proportion",
+        True,
+        50,
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        (
+            "p.yaml",
+            "\ufeffnull: per_window\r\nchannel_names: [NO, 007]\r\nregions: r.tsv\r\nsfreq:",
+        ),
+        ("p.json", '{"null": "per_window", "channel_names": ["NO", "007"], "regions": "r.tsv"}'),
+        ("p.TOML", 'null = "per_window"\nchannel_names = ["NO", "007"]\nregions = "r.tsv"'),
+    ],
+)
+def test_parameter_files(tmp_path, name, text):
+    (tmp_path / name).write_bytes(text.encode())
+    p = Parameters.from_values(read_parameters(tmp_path / name))
+    assert (p.null, p.channel_names, p.regions) == (
+        "per_window",
+        ["NO", "007"],
+        str(tmp_path / "r.tsv"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("q: 1\nq: 2", "line 2: q is set twice"),
+        ("- q", "names with values"),
+        ("a: &x 1\nb: *x", "reference"),
+    ],
+)
+def test_faulty_parameter_files(tmp_path, text, message):
+    (tmp_path / "p.yaml").write_text(text)
+    with pytest.raises(cfckit.InputError, match=message):
+        read_parameters(tmp_path / "p.yaml")
+
+
+@pytest.mark.parametrize("name", cfckit.names("study"))
+def test_a_notebook_lists_its_study_s_parameters_and_holds_no_output(name):
+    study = cfckit.get("study", name)
+    cells, model, values = nbformat.read(study.notebook, 4).cells, study.parameters(), {}
+    exec(next(c.source for c in cells if "parameters" in c.metadata.get("tags", [])), {}, values)
+    defaults = {k: None if k in model.paper else f.default for k, f in model.model_fields.items()}
+    assert values == {"data": None, "out": f"reports/{name}", **defaults}
+    assert all(field.description for field in model.model_fields.values())
+    assert not any(cell.get("outputs") for cell in cells)
