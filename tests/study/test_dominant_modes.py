@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 import pytest
 
 import cfckit
+from cfckit_builtin.studies import dominant_modes as study
+from cfckit_builtin.studies.dominant_modes._simulation import _participant
 
 STUDY = "dominant-modes"
 QUICK = {"n_repeats": 5, "n_permutations": 199, "picks": "F3,P4,F4,T7,O1,T8"}
@@ -43,15 +46,36 @@ def test_the_simulated_study_finds_the_planted_difference(tmp_path):
     assert not re.search(r'<script|(src|href)="http', html)
     assert html.count("<img alt=") == html.count("<img") == len(list(page.parent.glob("figures/*")))
     for number in ("1", "2", "3", "4", "5", "6", "7", "8", "s 9 and 10", "11"):
-        assert re.search(rf"paper&#x27;s Figure ?{number}\.", html)
+        assert re.search(rf"paper's Figure ?{number}\.", html)
 
 
-def test_without_an_effect_no_difference_is_claimed(tmp_path):
-    findings = summary_of(cfckit.report(STUDY, out=tmp_path, n_participants=20, effect=0, **QUICK))[
-        "findings"
-    ]
-    assert findings[2].startswith("No difference between the groups")
-    assert findings[3].startswith("No feature of coupling")
+def test_without_an_effect_a_case_is_simulated_like_a_control():
+    def restlessness(number, effect):
+        return _participant(number, effect, seed=0)[2]["restlessness"]
+
+    assert restlessness(0, effect=0) == restlessness(0, effect=1)
+    assert restlessness(1, effect=0) == pytest.approx(restlessness(1, effect=1) - 1)
+    assert abs(restlessness(1, effect=0)) < 4 * 0.15  # the spread between people
+
+
+def test_the_verdict_claims_a_difference_in_noise_no_more_often_than_alpha():
+    # One null cohort fails by chance now and then, so the rate is what can be tested.
+    rng, p = np.random.default_rng(0), study.Parameters.from_values({})
+    groups, claims = pd.Series(["case", "control"] * 12), []
+    cohort = SimpleNamespace(group_names=["case", "control"])
+    for seed in range(200):
+        scalars = pd.DataFrame(rng.random((24, len(study.MEASURES))), columns=list(study.MEASURES))
+        options = {"folds": None, "n_permutations": 99, "seed": seed}
+        tries = {
+            (name, "loo"): cfckit.stats.classify(scalars[[name]], list(groups), **options)
+            for name in scalars
+        }
+        tests, table = (
+            cfckit.stats.compare_groups(scalars, groups),
+            cfckit.stats.classification_table(tries),
+        )
+        claims.append(not study.text.groups(tests, table, cohort, p).startswith("No difference"))
+    assert np.mean(claims) <= 0.085  # the 99th percentile at a true 0.05
 
 
 def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(tmp_path, planted, own_registry):

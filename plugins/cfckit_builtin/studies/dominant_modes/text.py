@@ -144,7 +144,7 @@ def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
         f"{verdict} of {len(coupling)} tries, {best['feature'].replace('_', ' ')} by "
         f"{best['scheme']}, had a balanced accuracy of {best['balanced_accuracy']:.0%} (chance "
         f"{1 / len(cohort.group_names):.0%}; {format_p(best['pvalue_corrected'])} after "
-        "correcting for all tries).{note} Relative band power reached "
+        f"correcting for all tries).{note} Relative band power reached "
         f"{baseline['balanced_accuracy'].max():.0%} at best."
     )
 
