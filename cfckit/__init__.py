@@ -12,6 +12,7 @@ from cfckit.core._components import (
     NetworkMetric,
     Regressor,
     Selector,
+    Setting,
     Study,
     Surrogate,
 )
@@ -22,7 +23,8 @@ from cfckit.core._version import __version__
 
 if TYPE_CHECKING:
     from cfckit import measures, preprocess, simulate, stats, study, viz
-    from cfckit.engine._coupling import coupling
+    from cfckit.engine._comodulogram import comodulogram
+    from cfckit.engine._coupling import coupling, couplings
     from cfckit.engine._modes import dominant_modes
     from cfckit.engine._products import SumOfProducts
     from cfckit.engine._series import band_series
@@ -43,12 +45,15 @@ __all__ = [
     "PluginWarning",
     "Regressor",
     "Selector",
+    "Setting",
     "Study",
     "SumOfProducts",
     "Surrogate",
     "__version__",
     "band_series",
+    "comodulogram",
     "coupling",
+    "couplings",
     "dominant_modes",
     "get",
     "hookimpl",
@@ -71,6 +76,8 @@ __all__ = [
 _HOMES = {
     "SumOfProducts": "engine._products",
     "band_series": "engine._series",
+    "comodulogram": "engine._comodulogram",
+    "couplings": "engine._coupling",
     "coupling": "engine._coupling",
     "dominant_modes": "engine._modes",
     "load": "io._results",

@@ -1,5 +1,6 @@
 """The command line."""
 
+import json
 import sys
 import textwrap
 import warnings
@@ -64,10 +65,13 @@ def _report(
     places = {key: layer.pop(key) for layer in layers for key in ("data", "out") if key in layer}
     layers.append({} if jobs is None else {"n_jobs": jobs})
     try:
-        print(run_study(study, data or places.get("data"), out or places.get("out"), *layers))
+        page = run_study(study, data or places.get("data"), out or places.get("out"), *layers)
     except StudyError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise typer.Exit(1) from None
+    for warning in json.loads(page.with_name("summary.json").read_text("utf-8"))["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(page)
 
 
 @_app.command("simulate")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -99,6 +100,15 @@ class Component:
 
 
 @dataclass(frozen=True)
+class Setting:
+    """What an estimator's preparation step knows: the rate, and each band's edges, in Hz."""
+
+    sfreq: float
+    source_band: tuple[float, float]
+    target_band: tuple[float, float]
+
+
+@dataclass(frozen=True)
 class Estimator(Component):
     """A measure of coupling between a source and a target.
 
@@ -118,6 +128,10 @@ class Estimator(Component):
         first samples and their length, and the amounts by which to ``np.roll`` the source. It
         returns ``(n_shifts, n_windows, n_groups, n_sources, n_targets)``, whole or as an iterator
         over batches of shifts, and is called from several threads at once.
+    prepare
+        ``prepare(source, target, setting)`` turns the two series into the two that `score` gets,
+        of the same shapes. It sees each continuous stretch whole, before any window or shift, and
+        must treat every channel on its own. `setting` is a `Setting`.
     statistic
         Maps values to what is tested, where larger must mean more coupling. By default the value.
     bands
@@ -133,6 +147,7 @@ class Estimator(Component):
     score: Callable[..., Array]
     _: KW_ONLY
     fast: Callable[..., Array | Iterator[Array]] | None = None
+    prepare: Callable[..., tuple[Array, Array]] | None = None
     statistic: Callable[..., Array] | None = None
     bands: Literal["cross", "same", "both"] = "cross"
     min_cycles: float = 1.0
@@ -151,19 +166,31 @@ class Estimator(Component):
 
 @dataclass(frozen=True)
 class Surrogate(Component):
-    """A way to make data in which the coupling is broken.
+    """A way to make data in which the coupling is broken. It has one of three functions.
 
     Attributes
     ----------
     shifts
         ``shifts(allowed, n, rng)`` draws up to `n` circular shifts of the source's series, in
         samples. `allowed` holds the shifts that keep their distance from the true alignment.
+    signals
+        ``signals(original, rngs)`` makes a new signal from one channel's continuous stretch for
+        each random generator, with shape ``(len(rngs), n_times)``. These are decomposed afresh.
+    order
+        ``order(n_epochs, rng)`` gives the order in which the source's epochs meet the target's.
     """
 
     kind = "surrogate"
 
     _: KW_ONLY
-    shifts: Callable[..., Array]
+    shifts: Callable[..., Array] | None = None
+    signals: Callable[..., Array] | None = None
+    order: Callable[..., Array] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self._functions()) != 1:
+            raise InputError(f"The surrogate {self.name} needs one of shifts, signals and order.")
 
 
 @dataclass(frozen=True)
@@ -220,11 +247,17 @@ class Decomposition(Component):
     analytic
         ``analytic(signal, sfreq, band)``: real ``(..., n_times)`` to complex of the same shape,
         with phase 0 at the peaks. `band` is ``(low, high)`` in Hz.
+    bank
+        ``bank(signal, sfreq, analytic_bands, amplitude_bands)`` gives a list of analytic signals
+        and a list of amplitudes. It is for a method whose bands share work, or whose amplitude is
+        not the magnitude of `analytic`.
     """
 
     kind = "decomposition"
 
     analytic: Callable[..., Array]
+    _: KW_ONLY
+    bank: Callable[..., tuple[list[Array], list[Array]]] | None = None
 
 
 @dataclass(frozen=True)
@@ -252,37 +285,53 @@ class NetworkFilter(Component):
 
 
 @dataclass(frozen=True)
-class Classifier(Component):
+class _Model(Component):
+    build: Callable[..., Any]
+    _: KW_ONLY
+    grid: Mapping[str, Sequence[Any]] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        if hasattr(self.build, "fit") and not isinstance(self.build, type):
+            object.__setattr__(self, "build", functools.partial(copy.deepcopy, self.build))
+        super().__post_init__()
+        for option in self.grid:
+            check_choice(f"{self.name} option", option, self.options)
+
+
+@dataclass(frozen=True)
+class Classifier(_Model):
     """A model that tells groups apart.
 
     Attributes
     ----------
     build
-        ``build()`` gives an unfitted scikit-learn classifier.
+        ``build()`` gives an unfitted scikit-learn classifier. Such a classifier, or its class,
+        will also do.
+    grid
+        Options of `build` with the values to try, inside the training folds. An option that the
+        user puts on the name is not tuned.
     on_distances
         Whether that classifier takes distances to the training rows instead of features.
     fast
         ``fast(data, labels, folds)`` cross-validates many rounds at once. `data` holds a row of
         features or distances per sample; `labels` (from 0) and `folds` have shape
-        ``(n_rounds, n_samples)``. It returns scores ``(n_rounds, n_samples, n_classes)``, each
-        from a model trained on the other folds of its round.
+        ``(n_rounds, n_samples)``, and fold -1 takes no part. It returns scores
+        ``(n_rounds, n_samples, n_classes)``, each from a model trained on the other folds of its
+        round, or None if it cannot handle the case.
     """
 
     kind = "classifier"
 
-    build: Callable[..., Any]
     _: KW_ONLY
     on_distances: bool = False
-    fast: Callable[..., Array] | None = None
+    fast: Callable[..., Array | None] | None = None
 
 
 @dataclass(frozen=True)
-class Regressor(Component):
-    """A model that predicts a number: ``build()`` gives an unfitted scikit-learn regressor."""
+class Regressor(_Model):
+    """A model that predicts a number. `build` and `grid` are as in `Classifier`."""
 
     kind = "regressor"
-
-    build: Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -307,4 +356,17 @@ class Study(Component):
     simulate: Callable[..., None] | None = None
 
 
-KINDS: dict[str, type[Component]] = {cls.kind: cls for cls in Component.__subclasses__()}
+KINDS: dict[str, type[Component]] = {
+    cls.kind: cls
+    for cls in (
+        Estimator,
+        Surrogate,
+        Selector,
+        Decomposition,
+        NetworkMetric,
+        NetworkFilter,
+        Classifier,
+        Regressor,
+        Study,
+    )
+}

@@ -165,9 +165,24 @@ def names(kind: str) -> list[str]:
     return [method.name for method in registry().methods(kind)]
 
 
-def register(component: Component) -> None:
-    """Make a method available by name in this process, and in the reports that it runs."""
-    if not isinstance(component, tuple(KINDS.values())):
+def register(component: Any, *, name: str | None = None) -> None:
+    """Make a method available by name in this process, and in the reports that it runs.
+
+    Parameters
+    ----------
+    component
+        An `Estimator`, a `Surrogate` and so on, or any scikit-learn classifier or regressor.
+    name : str, optional
+        By default the component's own, or that of the scikit-learn class.
+    """
+    if hasattr(component, "fit"):
+        from sklearn.base import is_regressor
+
+        model = component() if isinstance(component, type) else component
+        contract = components.Regressor if is_regressor(model) else components.Classifier
+        title = " ".join(repr(model).split())
+        component = contract(type(model).__name__, model, title=title, description=title)
+    if not isinstance(component, Component):
         contracts = ", ".join(f"cfckit.{contract.__name__}" for contract in KINDS.values())
         raise InputError(f"Cannot register {component!r}. Wrap it in one of {contracts}.")
-    registry().add(dataclasses.replace(component, provider=REGISTERED))
+    registry().add(dataclasses.replace(component, name=name or component.name, provider=REGISTERED))

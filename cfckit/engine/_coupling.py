@@ -1,18 +1,17 @@
 """Coupling for chosen bands, windows and channel pairs."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from cfckit.core._errors import warn
+from cfckit.core._errors import InputError, check_choice, warn
 from cfckit.core._registry import get
 from cfckit.engine._bands import Bands, all_pairs, resolve_bands, resolve_pairs
+from cfckit.engine._datasets import compute
 from cfckit.engine._pairs import Pairs
-from cfckit.engine._plan import Probe, band_coords, make_plan
-from cfckit.engine._scan import scan
-from cfckit.engine._threads import threads
+from cfckit.engine._plan import Probe, make_plan
 from cfckit.io._signals import Picks, as_signals
 
 
@@ -31,6 +30,7 @@ def coupling(
     null: str = "per_window",
     p_rule: str = "plus_one",
     seed: int = 0,
+    keep_null: bool = False,
     picks: Picks = None,
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
@@ -70,6 +70,8 @@ def coupling(
         (k + 1) / (n + 1) or k / n, where k null values reach the observed one.
     seed : int
         Fixes the surrogates.
+    keep_null : bool
+        Also return ``null``, the tested statistic of every ``surrogate`` in every window.
     picks : str or list, optional
         Channel names, indices or types. By default, the good EEG, MEG and intracranial channels.
     sfreq, channel_names : optional
@@ -83,47 +85,97 @@ def coupling(
         ``value`` and, with a surrogate, ``pvalue`` (uncorrected) and ``zscore``. Dimensions are
         ``band_pair``, ``window``, and then ``channel``, ``source`` and ``target``, or ``pair``.
     """
-    method, known = get("estimator", estimator), resolve_bands(bands)
-    chosen = (
-        all_pairs(known, method.bands) if band_pairs is None else resolve_pairs(band_pairs, known)
-    )
-    plan = make_plan(
-        as_signals(data, sfreq=sfreq, channel_names=channel_names, picks=picks),
-        [Probe(method, *pair) for pair in chosen],
+    (result,) = couplings(
+        data,
+        analyses=[
+            {"estimator": estimator, "band_pairs": band_pairs, "window": window, "step": step}
+        ],
+        bands=bands,
         pairs=pairs,
-        window=window,
-        step=step,
         decomposition=decomposition,
         surrogate=surrogate,
         n_surrogates=n_surrogates,
         null=null,
         p_rule=p_rule,
         seed=seed,
+        keep_null=keep_null,
+        picks=picks,
+        sfreq=sfreq,
+        channel_names=channel_names,
+        n_jobs=n_jobs,
     )
-    if (
-        plan.null
-        and plan.null.kind == "within_window"
-        and plan.windows.length < 4 * plan.signals.sfreq
+    return result
+
+
+def couplings(
+    data: Any,
+    *,
+    analyses: Sequence[Mapping[str, Any]],
+    band_pairs: Sequence[Any] | None = None,
+    bands: Bands = "dimitriadis",
+    pairs: Pairs = "within",
+    decomposition: str = "butterworth",
+    surrogate: str | None = None,
+    n_surrogates: int = 1000,
+    null: str = "per_window",
+    p_rule: str = "plus_one",
+    seed: int = 0,
+    keep_null: bool = False,
+    picks: Picks = None,
+    sfreq: float | None = None,
+    channel_names: Sequence[str] | None = None,
+    n_jobs: int | None = None,
+) -> list[xr.Dataset]:
+    """Several calls of `coupling` that share the filtering of the data and of each surrogate.
+
+    Parameters
+    ----------
+    analyses : list of dict
+        Each has an ``estimator``, and may have its own ``band_pairs``, ``window`` and ``step``.
+        All other arguments are those of `coupling`.
+
+    Returns
+    -------
+    list of Dataset
+        What `coupling` gives for each.
+    """
+    known = resolve_bands(bands)
+    if not analyses or not all(
+        isinstance(each, Mapping) and "estimator" in each for each in analyses
     ):
-        warn(
-            "Shifts within so short a window give p-values that are too small: at 2 s, about 9% "
-            'fall below 0.05 by chance. Prefer null="pooled" on a longer recording.'
+        raise InputError(
+            'analyses must be a list such as [{"estimator": "tort_mi", "window": 10}].'
         )
-    leading = (len(plan.probes), len(plan.windows))
-    types = {"value": np.float32} | ({"pvalue": float, "zscore": np.float32} if plan.null else {})
-    arrays = {name: np.empty(leading + plan.layout.shape, dtype) for name, dtype in types.items()}
-    with threads(n_jobs) as pool:
-        for tile, probe, outcome in scan(plan, pool):
-            for name, array in arrays.items():
-                array[probe, :, *tile] = getattr(outcome, name)
-    dims = ("band_pair", "window", *plan.layout.dims)
-    return xr.Dataset(
-        {name: (dims, a.reshape(leading + plan.layout.result_shape)) for name, a in arrays.items()},
-        coords={
-            "band_pair": [probe.label for probe in plan.probes],
-            **band_coords("band_pair", plan.probes),
-            **plan.windows.coords(plan.signals),
-            **plan.layout.coords,
-        },
-        attrs=plan.attrs(),
-    )
+    methods = [get("estimator", analysis["estimator"]) for analysis in analyses]
+    signals, plans = as_signals(data, sfreq=sfreq, channel_names=channel_names, picks=picks), []
+    for method, analysis in zip(methods, analyses, strict=True):
+        for key in analysis:
+            check_choice(
+                "setting of an analysis", key, ("estimator", "band_pairs", "window", "step")
+            )
+        given = analysis.get("band_pairs", band_pairs)
+        chosen = all_pairs(known, method.bands) if given is None else resolve_pairs(given, known)
+        plan = make_plan(
+            signals,
+            [Probe(method, *pair) for pair in chosen],
+            pairs=pairs,
+            window=analysis.get("window"),
+            step=analysis.get("step"),
+            decomposition=decomposition,
+            surrogate=surrogate,
+            n_surrogates=n_surrogates,
+            null=null,
+            p_rule=p_rule,
+            seed=seed,
+        )
+        shifted_within = (
+            plan.null and plan.null.kind == "within_window" and plan.null.surrogate.shifts
+        )
+        if shifted_within and plan.windows.length < 4 * signals.sfreq:
+            warn(
+                "Shifts within so short a window give p-values that are too small: at 2 s, about "
+                "9% "
+                'fall below 0.05 by chance. Prefer null="pooled" on a longer recording.'
+            )
+        plans.append(dataclasses.replace(plan, keep_null=keep_null))
+    return compute(plans, n_jobs)

@@ -1,4 +1,4 @@
-"""One probe on one tile: its values, held against shifted surrogates."""
+"""One estimator on one tile: its values, held against those of surrogates."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,14 +15,16 @@ from cfckit.engine._tally import Tally
 Array = NDArray[Any]
 
 _WINDOW_SAMPLES = 2**20
+_ZERO = np.zeros(1, np.intp)
 
 
 class Outcome(NamedTuple):
-    """Arrays of shape (n_windows, n_groups, n_sources, n_targets)."""
+    """Arrays whose last axes are (n_windows, n_groups, n_sources, n_targets)."""
 
     value: Array
     pvalue: Array | None = None
     zscore: Array | None = None
+    null: Array | None = None
 
 
 def tested(estimator: Estimator, values: Array) -> Array:
@@ -30,14 +32,50 @@ def tested(estimator: Estimator, values: Array) -> Array:
     return values if estimator.statistic is None else estimator.statistic(values)
 
 
+class Comparison:
+    """Observed values, and the surrogates' values as they come in, in order."""
+
+    def __init__(self, plan: Plan, estimator: Estimator, observed: Array) -> None:
+        assert plan.null is not None
+        self._null, self._estimator, self._observed = plan.null, estimator, observed
+        self._width = math.prod(observed.shape[plan.null.kind == "pooled" :])
+        tail = None if plan.max_p is None else math.floor(plan.max_p * (plan.null.size + 1)) + 1
+        self._tally = Tally(tested(estimator, observed).reshape(-1, self._width), tail)
+        self._kept: list[Array] | None = [] if plan.keep_null else None
+        self._done = 0
+
+    def add(self, values: Array) -> None:
+        """Take in the values of the next surrogates, stacked along a first axis."""
+        values, usable = tested(self._estimator, values), self._null.usable
+        if self._kept is not None:
+            self._kept.append(values.copy())
+        first, self._done = self._done, self._done + len(values)
+        values = values if usable is None else values[usable[first : self._done]]
+        self._tally.add(values.reshape(-1, self._width))
+
+    def finish(self) -> Outcome:
+        pvalue, zscore = (
+            a.reshape(self._observed.shape) for a in self._tally.finish(self._null.p_rule)
+        )
+        return Outcome(self._observed, pvalue, zscore, self._kept and np.concatenate(self._kept))  # type: ignore[arg-type]
+
+
+def unshifted(
+    estimator: Estimator, source: Array, target: Array, starts: Array, length: int
+) -> Array:
+    """Values of shape (n_windows, n_groups, n_sources, n_targets)."""
+    (values,) = evaluate(estimator, source, target, starts, length, _ZERO)
+    return values[0].copy()
+
+
 def infer(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Outcome:
-    """Evaluate an estimator and, if the plan has a null, test it."""
+    """Evaluate an estimator and, if the plan's surrogates are shifts, test it."""
     starts, length = plan.windows.starts, plan.windows.length
-    if plan.null is None:
-        (values,) = evaluate(estimator, source, target, starts, length, np.zeros(1, np.intp))
-        return Outcome(values[0].copy())
+    if plan.null is None or plan.null.shifts is None:
+        return Outcome(unshifted(estimator, source, target, starts, length))
+    shifts = np.concatenate([_ZERO, plan.null.shifts])  # the data themselves come first
     if plan.null.kind != "within_window":
-        return _against_shifts(plan, estimator, source, target, starts)
+        return _against_shifts(plan, estimator, source, target, starts, shifts)
 
     # Each window becomes a group of its own, which is then shifted whole.
     shape = (*source.shape[:2], target.shape[1])
@@ -45,33 +83,29 @@ def infer(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Out
     parts = []
     for first in range(0, len(starts), count):
         cut = [_as_groups(side, starts[first : first + count], length) for side in (source, target)]
-        parts.append(_against_shifts(plan, estimator, cut[0], cut[1], np.zeros(1, np.intp)))
-    return Outcome(
-        *(np.concatenate(arrays, axis=1).reshape(-1, *shape) for arrays in zip(*parts, strict=True))
-    )
+        parts.append(_against_shifts(plan, estimator, cut[0], cut[1], _ZERO, shifts))
+    joined: list[Any] = [
+        np.concatenate(arrays, axis=-3).reshape(*arrays[0].shape[:-4], -1, *shape)
+        for arrays in zip(*parts, strict=True)
+        if arrays[0] is not None
+    ]
+    return Outcome(*joined)
 
 
 def _as_groups(series: Array, starts: Array, length: int) -> Array:
+    if length == series.shape[-1]:
+        return series
     windows = sliding_window_view(series, length, axis=-1)[:, :, starts]
     return np.moveaxis(windows, 2, 0).reshape(-1, series.shape[1], length)
 
 
 def _against_shifts(
-    plan: Plan, estimator: Estimator, source: Array, target: Array, starts: Array
+    plan: Plan, estimator: Estimator, source: Array, target: Array, starts: Array, shifts: Array
 ) -> Outcome:
-    null = plan.null
-    assert null is not None
-    shape = (len(starts), *source.shape[:2], target.shape[1])
-    width = math.prod(shape[1:] if null.kind == "pooled" else shape)
-    tail = None if plan.max_p is None else math.floor(plan.max_p * (null.size + 1)) + 1
-    shifts = np.concatenate([[0], null.shifts])  # the data themselves come first
-    done = -1
-    for values in evaluate(estimator, source, target, starts, plan.windows.length, shifts):
-        if done < 0:
-            observed, values, done = values[0].copy(), values[1:], 0
-            tally = Tally(tested(estimator, observed).reshape(-1, width), tail)
-        usable = slice(None) if null.usable is None else null.usable[done : done + len(values)]
-        tally.add(tested(estimator, values[usable]).reshape(-1, width))
-        done += len(values)
-    pvalue, zscore = tally.finish(null.p_rule)
-    return Outcome(observed, pvalue.reshape(shape), zscore.reshape(shape))
+    batches = evaluate(estimator, source, target, starts, plan.windows.length, shifts)
+    first = next(batches)
+    comparison = Comparison(plan, estimator, first[0].copy())
+    comparison.add(first[1:])
+    for values in batches:
+        comparison.add(values)
+    return comparison.finish()

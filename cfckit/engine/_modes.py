@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit.core._components import Candidates, Selector
-from cfckit.core._errors import InputError, warn
+from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._registry import get
 from cfckit.engine._bands import Band, Bands, all_pairs, make_band, resolve_bands
 from cfckit.engine._inference import tested
@@ -157,6 +157,8 @@ def _candidates(modes: list[Probe], width: float | None) -> tuple[list[Probe], l
                 found.setdefault(Probe(estimator, slow, bin_), code)
     if not found:
         raise InputError(f"No bin of {width:g} Hz falls within the bands. Lower amplitude_bins.")
+    if lost := [mode.label for code, mode in enumerate(modes, 1) if code not in found.values()]:
+        warn(f"No bin of {width:g} Hz stands for {listing(lost)}, so these modes cannot be found.")
     return list(found), list(found.values())
 
 
@@ -168,9 +170,10 @@ def _check_resolution(plan: Plan, q: float) -> None:
     if null.p_rule == "plus_one" and null.size + 1 < needed:
         warn(
             f"With {null.size:,} null values, a lone effect among {len(plan.probes)} candidates "
-            f"cannot pass at q = {q:g}. That needs n_surrogates={needed} or more."
+            f"cannot pass at q = {q:g}. That needs n_surrogates={needed} or more, and data long "
+            "enough to give them."
         )
-    elif null.kind == "within_window":
+    elif null.kind == "within_window" and null.shifts is not None:
         warn(
             "Shifts within one window resemble each other too much for p-values this small, so "
             f'far more than {q:.1%} of windows get a mode by chance. Use null="pooled".'
@@ -199,7 +202,7 @@ def _select_all(
     results: list[Array] = [winner, strength]
     store = np.empty(0, np.float32)
     with threads(n_jobs) as pool:
-        for tile, probe, outcome in scan(plan, pool):
+        for _, probe, tile, outcome in scan([plan], pool):
             if store.size < 3 * n_probes * outcome.value.size:
                 store = np.empty(3 * n_probes * outcome.value.size, np.float32)
             held = store[: 3 * n_probes * outcome.value.size].reshape(3, n_probes, -1)

@@ -23,6 +23,10 @@ class Null:
 
     Attributes
     ----------
+    shifts : ndarray, optional
+        None if the surrogates are new signals or new orders.
+    count : int
+        The number of surrogates.
     usable : ndarray of bool, shape (n_shifts, n_windows), optional
         Which values a pooled null takes; by default all.
     size : int
@@ -34,7 +38,8 @@ class Null:
     surrogate: Surrogate
     kind: str
     p_rule: str
-    shifts: NDArray[np.intp]
+    shifts: NDArray[np.intp] | None
+    count: int
     usable: NDArray[np.bool_] | None
     size: int
     distinct: int
@@ -60,7 +65,9 @@ def plan_null(
     p_rule: str,
     seed: int,
 ) -> Null:
-    """Draw the shifts that give `n` null values, and warn if the data hold too few."""
+    """Plan the surrogates that give `n` null values, and warn if the data hold too few."""
+    if surrogate.shifts is None:
+        return _plan_redrawn(surrogate, signals, windows, kind, n, p_rule)
     kind = "within_window" if len(windows) == 1 else kind
     if kind == "within_window":
         span, margin = windows.length, max(1, round(min(signals.sfreq, windows.length / 10)))
@@ -70,7 +77,8 @@ def plan_null(
     if not len(every):
         raise InputError(
             f"{signals.name} has {span / signals.sfreq:g} s of signal, too little to shift by a "
-            f'window of {margin / signals.sfreq:g} s. Shorten it, or use null="within_window".'
+            f"window of {margin / signals.sfreq:g} s. That needs at least two windows of data: "
+            "use longer recordings, or a shorter window."
         )
     steps = np.round(np.arange(span // windows.step + 2) * windows.step).astype(np.intp)
     whole = every if kind == "within_window" else np.intersect1d(steps, every)
@@ -93,7 +101,7 @@ def plan_null(
     if size < n:
         warn(
             f"The data allow too few distinct shifts: each p-value rests on {size:,} null values, "
-            f"not the {n:,} asked for. Longer data or a lower n_surrogates would settle this."
+            f"not the {n:,} asked for. Only longer data can give more."
         )
     elif distinct < n and (kind == "pooled" or joined):
         warn(
@@ -102,12 +110,44 @@ def plan_null(
             "smallest p-values are too small. Use longer data, or "
             f"n_surrogates={max(distinct, 1)}."
         )
-    return Null(surrogate, kind, p_rule, shifts, usable, size, distinct)
+    return Null(surrogate, kind, p_rule, shifts, len(shifts), usable, size, distinct)
+
+
+def _plan_redrawn(
+    surrogate: Surrogate, signals: Signals, windows: Windows, kind: str, n: int, p_rule: str
+) -> Null:
+    whole = windows.length == signals.bounds[-1]
+    kind = "per_window" if whole else kind
+    per_surrogate = len(windows) if kind == "pooled" else 1
+    count = math.ceil(n / per_surrogate)
+    distinct = size = count * per_surrogate
+    if surrogate.order:
+        n_epochs = len(signals.onsets)
+        if not signals.epoched or n_epochs < 2:
+            raise InputError(
+                f"{surrogate.name} exchanges epochs, and the data are not cut into two or more. "
+                "Give Epochs, or choose another surrogate."
+            )
+        if kind == "within_window":
+            raise InputError(
+                f'{surrogate.name} exchanges epochs, so it cannot work with null="within_window". '
+                'Use "per_window" or "pooled".'
+            )
+        distinct = (
+            math.factorial(min(n_epochs, 20) - 1) if whole else (n_epochs - 1) * per_surrogate
+        )
+        if distinct < n:
+            warn(
+                f"{n_epochs} epochs give only about {distinct:,} distinct null values, so p-values "
+                f"below {1 / (distinct + 1):.2g} are too small. Use more epochs, or a pooled null."
+            )
+    return Null(surrogate, kind, p_rule, None, count, None, size, distinct)
 
 
 def _draw(
     surrogate: Surrogate, allowed: NDArray[np.intp], n: int, rng: np.random.Generator, span: int
 ) -> NDArray[np.intp]:
+    assert surrogate.shifts
     shifts = np.asarray(surrogate.shifts(allowed, n, rng))
     if shifts.ndim != 1 or not len(shifts) or shifts.dtype.kind not in "iu":
         raise InputError(

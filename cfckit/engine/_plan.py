@@ -62,8 +62,10 @@ class Plan:
     ----------
     max_p : float, optional
         Larger p-values may be reported as 1, and all of them in single precision.
+    keep_null : bool
+        Whether the surrogates' values are returned.
     reverse_source : bool
-        Whether each stretch of the source runs backwards.
+        Whether the source runs backwards.
     """
 
     signals: Signals
@@ -74,6 +76,7 @@ class Plan:
     null: Null | None
     seed: int
     max_p: float | None = None
+    keep_null: bool = False
     reverse_source: bool = False
 
     def attrs(self, *others: Component) -> dict[str, Any]:
@@ -107,6 +110,7 @@ def make_plan(
     pairs: Pairs,
     window: float | None,
     step: float | None,
+    join_epochs: bool = False,
     decomposition: str,
     surrogate: str | None,
     n_surrogates: int,
@@ -122,7 +126,7 @@ def make_plan(
     for probe in probes:
         _check_bands(probe)
     layout = make_layout(pairs, signals.channels)
-    windows = make_windows(signals, window, step)
+    windows = make_windows(signals, window, step, join_epochs=join_epochs)
     _check_cycles(probes, windows.length / signals.sfreq)
     planned = None
     if maker:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cfckit.core._options import options_of
 
 Array = NDArray[Any]
-Sum = Sequence[tuple[Array, Array]]
+Sum = Sequence[tuple[Any, Any]]
 
 # From about this many shifts of one window, cross-correlation by FFT is the cheaper way.
 _FFT_SHIFTS = 64
@@ -29,7 +29,8 @@ class SumOfProducts:
     terms : callable
         ``terms(source, target)`` gives a list of sums, each a list of pairs
         ``(source factor, target factor)``. A factor is real, and made sample by sample from its
-        own side alone.
+        own side alone. A sum of the one pair ``(factor, None)`` or ``(None, factor)`` is that
+        factor's plain mean, which costs next to nothing.
     combine : callable
         ``combine(*means)`` turns the sums' window means into the value, element by element.
 
@@ -62,23 +63,63 @@ class SumOfProducts:
         )
         sums = self._terms(source, target, **for_terms)
         if length == source.shape[-1] and len(shifts) >= _FFT_SHIFTS:
-            yield self._combine(*(_by_fft(terms, shifts) for terms in sums), **for_combine)
+            means = [
+                _Mean(terms, starts, length).window_means(shifts[:1])
+                if _is_one_sided(terms)
+                else _by_fft(terms, shifts)
+                for terms in sums
+            ]
+            yield self._combine(*means, **for_combine)
             return
-        products = [_Blocks(terms, starts, length) for terms in sums]
+        size = max(
+            1, _BATCH_VALUES // (len(starts) * math.prod(source.shape[:2]) * target.shape[1])
+        )
+        parts = [
+            _Mean(terms, starts, length)
+            if _is_one_sided(terms)
+            else _Blocks(terms, starts, length, min(size, len(shifts)), bool(shifts.any()))
+            for terms in sums
+        ]
         del sums
-        shape = (len(starts), *source.shape[:2], target.shape[1])
-        size = max(1, _BATCH_VALUES // math.prod(shape))
-        buffers = np.empty((len(products), size, *shape), np.float32)
         for first in range(0, len(shifts), size):
-            batch = shifts[first : first + size]
-            means = buffers[:, : len(batch)]
-            for blocks, rows in zip(products, means, strict=True):
-                for shift, row in zip(batch, rows, strict=True):
-                    blocks.window_means(int(shift), out=row)
-            if isinstance(self._combine, np.ufunc):
+            means = [part.window_means(shifts[first : first + size]) for part in parts]
+            if isinstance(self._combine, np.ufunc) and isinstance(parts[0], _Blocks):
                 yield self._combine(*means, out=means[0])
             else:
                 yield self._combine(*means, **for_combine)
+
+
+def _is_one_sided(terms: Sum) -> bool:
+    return terms[0][0] is None or terms[0][1] is None
+
+
+class _Mean:
+    """The window means of one side's factor, as differences of its running sum."""
+
+    def __init__(self, terms: Sum, starts: Array, length: int) -> None:
+        ((left, right),) = terms
+        factor = right if left is None else left
+        self._moves, self._starts, self._length = right is None, starts, length
+        self._n_times = factor.shape[-1]
+        if length == self._n_times:
+            self._totals = None
+            self._fixed = factor.mean(axis=-1, dtype=float)[..., None]
+        else:
+            self._totals = np.zeros((*factor.shape[:-1], self._n_times + 1))
+            np.cumsum(factor, axis=-1, dtype=float, out=self._totals[..., 1:])
+
+    def window_means(self, shifts: Array) -> Array:
+        if self._totals is None:
+            means = self._fixed[..., None]
+        else:
+            first = (self._starts - (shifts[:, None] if self._moves else [[0]])) % self._n_times
+            laps, last = np.divmod(first + self._length, self._n_times)
+            totals = self._totals
+            means = (
+                totals[..., last] + laps * totals[..., -1:, None] - totals[..., first]
+            ) / self._length
+        means = means.transpose(2, 3, 0, 1).astype(np.float32)
+        return means[..., None] if self._moves else means[..., None, :]
 
 
 def _options(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -88,7 +129,7 @@ def _options(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 class _Blocks:
     """One sum. Time is cut at every window's edges, and each block is one matrix product."""
 
-    def __init__(self, terms: Sum, starts: Array, length: int) -> None:
+    def __init__(self, terms: Sum, starts: Array, length: int, batch: int, moves: bool) -> None:
         n_groups, n_sources, self._n_times = terms[0][0].shape
         n_targets, self._depth = terms[0][1].shape[1], len(terms)
         edges = np.union1d(starts, starts + length)
@@ -98,9 +139,10 @@ class _Blocks:
         self._spans = np.searchsorted(firsts, np.column_stack([starts, starts + length]))
         self._scale = np.float32(1 / length)
         self._blocks = np.empty((len(firsts), n_groups, n_sources, n_targets), np.float32)
+        self._means = np.empty((batch, len(starts), *self._blocks.shape[1:]), np.float32)
 
         # Holding the source twice over makes every circular shift a view.
-        left = _interleave([factor for factor, _ in terms], copies=2)
+        left = _interleave([factor for factor, _ in terms], copies=2 if moves else 1)
         right = _interleave([factor for _, factor in terms], copies=1)
         self._batches = []
         for size in np.unique(sizes):
@@ -108,22 +150,29 @@ class _Blocks:
             width, where = size * self._depth, _as_slice(firsts[which] * self._depth)
             targets = sliding_window_view(right, width, axis=-1)[:, :, where].transpose(2, 0, 3, 1)
             sources = sliding_window_view(left, width, axis=-1)
-            self._batches.append((_as_slice(which), sources, where, np.ascontiguousarray(targets)))
+            if moves and n_targets > 4:  # worth laying out as the matrix product reads it
+                targets = np.ascontiguousarray(targets)
+            self._batches.append((_as_slice(which), sources, where, targets))
 
-    def window_means(self, shift: int, out: Array) -> None:
-        offset = -shift % self._n_times * self._depth
-        for which, sources, where, targets in self._batches:
-            shifted = sources[:, :, offset:][:, :, where].transpose(2, 0, 1, 3)
-            if isinstance(which, slice):
-                np.matmul(shifted, targets, out=self._blocks[which])
-            else:
-                self._blocks[which] = shifted @ targets
-        blocks, means = (array.reshape(len(array), -1) for array in (self._blocks, out))
-        _add_blocks(blocks, self._spans, self._scale, means)
+    def window_means(self, shifts: Array) -> Array:
+        """The means for a batch of shifts, in a buffer that the next call overwrites."""
+        for shift, means in zip(shifts, self._means, strict=False):
+            offset = -shift % self._n_times * self._depth
+            for which, sources, where, targets in self._batches:
+                shifted = sources[:, :, offset:][:, :, where].transpose(2, 0, 1, 3)
+                if isinstance(which, slice):
+                    np.matmul(shifted, targets, out=self._blocks[which])
+                else:
+                    self._blocks[which] = shifted @ targets
+            blocks = self._blocks.reshape(len(self._blocks), -1)
+            _add_blocks(blocks, self._spans, self._scale, means.reshape(len(means), -1))
+        return self._means[: len(shifts)]
 
 
 def _interleave(factors: list[Array], copies: int) -> Array:
     """Rows that hold the factors sample by sample, so that one product adds all terms."""
+    if len(factors) == copies == 1:
+        return np.ascontiguousarray(factors[0], np.float32)
     *rows, n_times = factors[0].shape
     size = n_times * len(factors)
     # An odd number of cache lines per row keeps the rows from evicting each other.

@@ -1,10 +1,9 @@
-"""Streaming a plan's results, tile by tile, on all threads."""
+"""Streaming the results of plans, tile by tile, on all threads."""
 
 import dataclasses
-import functools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +11,13 @@ from numpy.typing import NDArray
 from cfckit.core._errors import listing, warn
 from cfckit.engine._inference import Outcome, infer
 from cfckit.engine._pairs import Tile
-from cfckit.engine._plan import Plan, Probe
-from cfckit.engine._series import Need, decompose_channels
+from cfckit.engine._plan import Plan
+from cfckit.engine._redraw import Rows, against_redrawn
+from cfckit.engine._series import Need, Series, decompose_channels
+from cfckit.engine._tasks import Inputs, Task, make_tasks
 from cfckit.engine._threads import Threads
 from cfckit.engine._windows import flat_windows
 from cfckit.io._signals import Signals
-
-Series = dict[Need, NDArray[Any]]
 
 # Tiles depend on the job alone, never on the number of threads, and so do the results.
 _TILE_CELLS = 64 * 64
@@ -27,70 +26,100 @@ _STRIP_SAMPLES = 80_000_000
 _FEWEST_TASKS = 8
 
 
-def scan(plan: Plan, pool: Threads) -> Iterator[tuple[Tile, int, Outcome]]:
-    """Yield each tile's outcome for every probe in turn, with the probe's index.
+class Piece(NamedTuple):
+    """The outcome of one probe of one plan, on one tile."""
 
-    Each channel is filtered once per band as a source, and once as a target. Sources are held
-    for as long as they are needed, and targets one strip at a time.
+    plan: int
+    probe: int
+    tile: Tile
+    outcome: Outcome
+
+
+def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
+    """Yield each tile's outcome for every probe in turn.
+
+    The plans differ only in their probes and windows, and share the filtering. Each channel is
+    filtered once per band as a source, and once as a target. Sources are held for as long as they
+    are needed, and targets one strip at a time.
     """
+    plan, tasks = plans[0], make_tasks(plans)
     layout, signals = plan.layout, plan.signals
-    flat = flat_windows(signals, plan.windows)
+    flat = [flat_windows(signals, each.windows) for each in plans]
     used = np.union1d(layout.sources, layout.targets)
-    if names := [signals.channels[row] for row in used if flat[:, row].any()]:
+    if names := [signals.channels[row] for row in used if any(f[:, row].any() for f in flat)]:
         warn(f"The signal is constant in windows of {listing(names)}. Coupling there is NaN.")
-    source_needs = list(dict.fromkeys(probe.source_need for probe in plan.probes))
-    target_needs = list(dict.fromkeys(probe.target_need for probe in plan.probes))
+    probes = [probe for each in plans for probe in each.probes]
+    source_needs = list(dict.fromkeys(probe.source_need for probe in probes))
+    target_needs = list(dict.fromkeys(probe.target_need for probe in probes))
     source_signals = _reversed(signals) if plan.reverse_source else signals
 
     def prepare(rows: NDArray[np.intp], data: Signals, needs: list[Need]) -> Series:
         return decompose_channels(rows, data, plan.decomposition, needs, pool)
 
     held: slice | None = None
-    for tiles in layout.strips(*_tile_limits(plan, len(source_needs) + len(target_needs))):
+    for tiles in layout.strips(*_tile_limits(plans, len(source_needs) + len(target_needs))):
         groups, _, columns = tiles[0]
-        rows, target_rows = layout.sources[groups], layout.targets[groups, columns]
-        if held != groups and not plan.reverse_source and np.array_equal(rows, target_rows):
-            sources = targets = prepare(rows, signals, source_needs + target_needs)
+        source_rows, target_rows = layout.sources[groups], layout.targets[groups, columns]
+        if held != groups and not plan.reverse_source and np.array_equal(source_rows, target_rows):
+            sources = targets = prepare(source_rows, signals, source_needs + target_needs)
         else:
             if held != groups:
-                sources = prepare(rows, source_signals, source_needs)
+                sources = prepare(source_rows, source_signals, source_needs)
             targets = prepare(target_rows, signals, target_needs)
         held = groups
-        tasks = [(tile, probe) for tile in tiles for probe in plan.probes]
-        outcomes = pool.map(functools.partial(_run, plan, sources, targets, flat), tasks)
-        for index, outcome in enumerate(outcomes):
-            yield tasks[index][0], index % len(plan.probes), outcome
-        del targets, outcomes
+        inputs = [
+            Inputs(
+                {need: sources[need][:, rows] for need in source_needs},
+                targets,
+                signals,
+                share=False,
+            )
+            for _, rows, _ in tiles
+        ]
+        outcomes = pool.map(_run, [(task, each) for each in inputs for task in tasks])
+        for tile, tile_inputs in zip(tiles, inputs, strict=True):
+            rows = source_rows[:, tile[1]], target_rows
+            found: Any = (next(outcomes) for _ in tasks)
+            if plan.null and plan.null.shifts is None:
+                observed = [outcome.value for outcome in found]
+                found = against_redrawn(tasks, observed, rows, tile_inputs, pool)
+            for task, outcome in zip(tasks, found, strict=True):
+                yield from _pieces(task, tile, outcome, rows, flat[task.plan_index])
+        del targets, inputs, tile_inputs, outcomes
 
 
-def _run(
-    plan: Plan, sources: Series, targets: Series, flat: NDArray[np.bool_], task: tuple[Tile, Probe]
-) -> Outcome:
-    (groups, rows, columns), probe = task
-    source, target = sources[probe.source_need][:, rows], targets[probe.target_need]
+def _run(work: tuple[Task, Inputs]) -> Outcome:
+    task, inputs = work
     with np.errstate(divide="ignore", invalid="ignore"):  # an undefined value is NaN
-        outcome = infer(plan, probe.estimator, source, target)
-    if flat.any():
-        undefined = (
-            flat[:, plan.layout.sources[groups, rows], None]
-            | flat[:, plan.layout.targets[groups, columns]][:, :, None]
-        )
-        for values in outcome:
-            if values is not None:
-                values[undefined] = np.nan
-    return outcome
+        return infer(task.plan, task.estimator, *inputs.of(task))
 
 
-def _tile_limits(plan: Plan, n_series: int) -> tuple[int, int]:
+def _pieces(
+    task: Task, tile: Tile, outcome: Outcome, rows: Rows, flat: NDArray[np.bool_]
+) -> Iterator[Piece]:
+    """Take a task's stacked targets apart, and blank the windows of flat channels."""
+    width = rows[1].shape[1]
+    undefined = flat[:, rows[0], None] | flat[:, rows[1]][:, :, None] if flat.any() else None
+    for position, probe in enumerate(task.indices):
+        columns = slice(position * width, (position + 1) * width)
+        arrays: list[Any] = [array[..., columns] for array in outcome if array is not None]
+        for array in arrays if undefined is not None else ():
+            array[..., undefined] = np.nan
+        yield Piece(task.plan_index, probe, tile, Outcome(*arrays))
+
+
+def _tile_limits(plans: Sequence[Plan], n_series: int) -> tuple[int, int]:
     """The most channel pairs in a tile, and the most targets in a strip."""
-    n_probes, n_times = len(plan.probes), plan.signals.data.shape[1]
-    cells = min(_TILE_CELLS, _TILE_VALUES // (n_probes * len(plan.windows)))
-    if plan.layout.shape[0] == 1 and n_probes < _FEWEST_TASKS:
-        cells = min(cells, max(64, math.prod(plan.layout.shape) * n_probes // _FEWEST_TASKS))
+    layout, n_times = plans[0].layout, plans[0].signals.data.shape[1]
+    n_probes = sum(len(plan.probes) for plan in plans)
+    cells = min(_TILE_CELLS, _TILE_VALUES // sum(len(p.probes) * len(p.windows) for p in plans))
+    if layout.shape[0] == 1 and n_probes < _FEWEST_TASKS:
+        cells = min(cells, max(64, math.prod(layout.shape) * n_probes // _FEWEST_TASKS))
     width = _STRIP_SAMPLES // (max(n_series, 16) * n_times)
     return max(1, cells), max(1, width)
 
 
 def _reversed(signals: Signals) -> Signals:
-    parts = [signals.data[:, stretch][:, ::-1] for stretch in signals.stretches]
-    return dataclasses.replace(signals, data=np.concatenate(parts, axis=1))
+    # Reversed in place, an epoch's steady rhythm would still fit that epoch's envelope.
+    bounds = signals.bounds[-1] - signals.bounds[::-1]
+    return dataclasses.replace(signals, data=signals.data[:, ::-1], bounds=bounds)

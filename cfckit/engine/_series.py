@@ -1,6 +1,6 @@
 """The series that estimators read: phases, amplitudes and the like."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,46 +25,68 @@ class Need(NamedTuple):
     slow: Band | None = None
 
 
+Series = dict[Need, NDArray[Any]]
+
+
+def by_stretch(
+    function: Callable[..., Sequence[NDArray[Any]]], signals: Signals, *arrays: NDArray[Any]
+) -> list[NDArray[Any]]:
+    """Apply a function of arrays (..., n_times) to each stretch, and join what it returns."""
+    if signals.epoched:
+        epochs = [array.reshape(*array.shape[:-1], len(signals.onsets), -1) for array in arrays]
+        return [part.reshape(*part.shape[:-2], -1) for part in function(*epochs)]
+    parts = [function(*(array[..., cut] for array in arrays)) for cut in signals.stretches]
+    return [p[0] if len(p) == 1 else np.concatenate(p, axis=-1) for p in zip(*parts, strict=True)]
+
+
 def decompose(
     data: NDArray[Any], signals: Signals, method: Decomposition, needs: Iterable[Need]
-) -> dict[Need, NDArray[Any]]:
+) -> Series:
     """The needed series of `data`, ``(..., n_times)``, in single precision.
 
     Each band is filtered once, and each stretch of `signals` on its own.
     """
+    wanted = list(dict.fromkeys(needs))
+    return dict(
+        zip(
+            wanted,
+            by_stretch(lambda x: _series(x, signals.sfreq, method, wanted), signals, data),
+            strict=True,
+        )
+    )
 
-    def analytic(values: NDArray[Any], band: Band) -> NDArray[np.complex64]:
-        if signals.epoched:
-            epochs = values.reshape(*values.shape[:-1], len(signals.onsets), -1)
-            parts = [method.analytic(epochs, signals.sfreq, band.edges).reshape(values.shape)]
+
+def _series(
+    signal: NDArray[Any], sfreq: float, method: Decomposition, needs: list[Need]
+) -> list[NDArray[Any]]:
+    of_amplitude = ("amplitude", "envelope_phase")
+    first = list(dict.fromkeys(n.band.edges for n in needs if n.series not in of_amplitude))
+    second = list(dict.fromkeys(n.band.edges for n in needs if n.series in of_amplitude))
+    if method.bank:
+        banks = method.bank(signal, sfreq, first, second)
+        analytic, amplitude = (
+            dict(zip(b, v, strict=True)) for b, v in zip((first, second), banks, strict=True)
+        )
+    else:
+        analytic = {band: method.analytic(signal, sfreq, band) for band in {*first, *second}}
+        amplitude = {band: np.abs(analytic[band]) for band in second}
+    result: list[NDArray[Any]] = []
+    for series, band, slow in needs:
+        if slow:
+            values = _angle(method.analytic(amplitude[band.edges], sfreq, slow.edges))
+        elif series == "amplitude":
+            values = amplitude[band.edges]
         else:
-            parts = [
-                method.analytic(values[..., stretch], signals.sfreq, band.edges)
-                for stretch in signals.stretches
-            ]
-        joined = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-        return joined.astype(np.complex64, copy=False)
-
-    by_band: dict[Band, list[Need]] = {}
-    for need in dict.fromkeys(needs):
-        by_band.setdefault(need.band, []).append(need)
-    result: dict[Need, NDArray[Any]] = {}
-    for band, wanted in by_band.items():
-        complex_signal, amplitude = analytic(data, band), None
-        for need in wanted:
-            if need.series == "analytic":
-                result[need] = complex_signal
-            elif need.series == "signal":
-                result[need] = complex_signal.real.copy()
-            elif need.series == "phase":
-                result[need] = _angle(complex_signal)
-            else:
-                amplitude = np.abs(complex_signal) if amplitude is None else amplitude
-                result[need] = _angle(analytic(amplitude, need.slow)) if need.slow else amplitude
+            values = {"phase": _angle, "signal": np.real, "analytic": np.asarray}[series](
+                analytic[band.edges]
+            )  # type: ignore[operator]
+        result.append(
+            np.ascontiguousarray(values, np.complex64 if series == "analytic" else np.float32)
+        )
     return result
 
 
-def _angle(values: NDArray[np.complex64]) -> NDArray[np.float32]:
+def _angle(values: NDArray[Any]) -> NDArray[Any]:
     # Contiguous parts take NumPy's vectorised arctangent.
     return np.arctan2(values.imag.copy(), values.real.copy())
 
@@ -75,14 +97,17 @@ def decompose_channels(
     method: Decomposition,
     needs: Sequence[Need],
     pool: Threads,
-) -> dict[Need, NDArray[Any]]:
+) -> Series:
     """`decompose` for the channels in `rows`, of any shape, on all threads."""
     channels, n_times = rows.ravel(), signals.data.shape[1]
     size = max(1, _CHUNK_SAMPLES // n_times)
     chunks = [slice(first, first + size) for first in range(0, len(channels), size)]
-    parts = pool.map(lambda c: decompose(signals.data[channels[c]], signals, method, needs), chunks)
-    result: dict[Need, NDArray[Any]] = {}
-    for chunk, part in zip(chunks, parts, strict=True):
+    bands = dict.fromkeys(need.band for need in needs)
+    shares = [list(needs)] if method.bank else [[n for n in needs if n.band == b] for b in bands]
+    work = [(chunk, share) for chunk in chunks for share in shares]
+    parts = pool.map(lambda w: decompose(signals.data[channels[w[0]]], signals, method, w[1]), work)
+    result: Series = {}
+    for (chunk, _), part in zip(work, parts, strict=True):
         for need, values in part.items():
             if need not in result:
                 result[need] = np.empty((len(channels), n_times), values.dtype)

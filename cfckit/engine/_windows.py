@@ -38,13 +38,15 @@ class Windows:
         }
 
 
-def make_windows(signals: Signals, window: float | None, step: float | None) -> Windows:
+def make_windows(
+    signals: Signals, window: float | None, step: float | None, *, join_epochs: bool = False
+) -> Windows:
     """Slide a window over each stretch. Without a length: each epoch, or all good samples."""
     sizes = np.diff(signals.bounds)
     if window is None:
         if step is not None:
             raise InputError(f"step={step!r} needs a window to slide. Give window too, in seconds.")
-        size = int(sizes[0] if signals.epoched else sizes.sum())
+        size = int(sizes[0] if signals.epoched and not join_epochs else sizes.sum())
         starts = np.arange(0, sizes.sum(), size)
         return Windows(starts, size, size, np.arange(len(starts)))
 
@@ -85,8 +87,10 @@ def _in_samples(name: str, seconds: Any, sfreq: float, least: int) -> float:
 
 def flat_windows(signals: Signals, windows: Windows) -> NDArray[np.bool_]:
     """Where a channel is constant for a whole window, shape (n_windows, n_channels)."""
-    flat = np.empty((len(windows), len(signals.channels)), bool)
+    flat = np.zeros((len(windows), len(signals.channels)), bool)
     for row, values in enumerate(signals.data):
+        if (values[1:] != values[:-1]).all():
+            continue
         changes = np.concatenate([[0], np.cumsum(values[1:] != values[:-1])])
         flat[:, row] = changes[windows.starts + windows.length - 1] == changes[windows.starts]
     return flat

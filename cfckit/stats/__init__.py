@@ -1,5 +1,6 @@
 """Group tests, correlations and cross-validation. All take one value per participant."""
 
+from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.stats._classification import Classification, classify
 from cfckit.stats._comparison import classification_table
 from cfckit.stats._correlation import partial_correlations
@@ -14,5 +15,6 @@ __all__ = [
     "classify",
     "compare_groups",
     "compare_paired",
+    "max_zscore_pvalues",
     "partial_correlations",
 ]

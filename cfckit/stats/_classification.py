@@ -10,18 +10,20 @@ import scipy.stats
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import pdist, squareform
 
-from cfckit.core._components import Classifier
 from cfckit.core._errors import InputError, unknown
 from cfckit.core._registry import get
 from cfckit.engine._threads import threads
+from cfckit.stats._folds import Validator, assign_folds, class_recalls
 from cfckit.stats._groups import one_label_each
 
 Array = NDArray[Any]
 
 _BATCH_SCORES = 2**19
-# Without a fast path every fold of every permutation is a fit of its own.
-_SLOW_PERMUTATIONS = 199
-_SLOW_TESTED_REPEATS = 2
+_TESTED_REPEATS = 3
+_FITS = {
+    True: 200_000,
+    False: 3_000,
+}  # what a permutation test may cost, with a fast path or without
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Classification:
         Of the balanced accuracy, against permutations of the participants' labels.
     tested : float
         The balanced accuracy that was held against `null`. It differs from `balanced_accuracy`
-        only for a classifier without a fast path, which is tested on its first two repeats.
+        only for a tuned classifier or one without a fast path, which is tested on three repeats.
     null : ndarray, shape (n_permutations,)
         Calls with the same participants and seed share their permutations.
     scores : ndarray, shape (n_repeats, n_samples, n_classes)
@@ -62,6 +64,16 @@ class Classification:
     def chance(self) -> float:
         """The balanced accuracy of guessing."""
         return 1 / len(self.classes)
+
+    @property
+    def roc(self) -> pd.DataFrame:
+        """The `positive` class's ``sensitivity`` by ``false_positive_rate``, over the repeats."""
+        from sklearn.metrics import roc_curve
+
+        target, rates = self.classes.index(self.positive), np.linspace(0, 1, 201)
+        curves = [roc_curve(self.labels == target, each[:, target])[:2] for each in self.scores]
+        mean = np.mean([np.interp(rates, *curve) for curve in curves], axis=0)
+        return pd.DataFrame({"false_positive_rate": [0, *rates], "sensitivity": [0, *mean]})
 
 
 def classify(
@@ -93,7 +105,7 @@ def classify(
     positive : optional
         The class that sensitivity refers to. By default the last in sorted order.
     n_permutations : int, optional
-        By default 999, or 199 for a classifier without a fast path. 0 makes no test.
+        By default 999, and down to 99 where that would take very many fits. 0 makes no test.
     """
     method = get("classifier", classifier)
     matrix = _checked(data, len(labels), distances)
@@ -110,27 +122,32 @@ def classify(
         raise unknown("class", positive, [str(name) for name in classes])
 
     fold_rng, label_rng = np.random.default_rng(seed).spawn(2)
-    assigned = _assign_folds(truth, folds, repeats, fold_rng)
+    assigned = assign_folds(truth, folds, repeats, fold_rng)
+    validator = Validator(method, matrix, distances, owner, seed)
+    fits = (assigned.max() + 1) * validator.fits_per_fold
+    is_fast = validator.is_fast(truth, assigned[0])
+    is_cheap = is_fast and validator.fits_per_fold == 1
+    n_tested = len(assigned) if is_cheap else min(len(assigned), _TESTED_REPEATS)
     if n_permutations is None:
-        n_permutations = 999 if method.fast else _SLOW_PERMUTATIONS
-    n_tested = len(assigned) if method.fast else min(len(assigned), _SLOW_TESTED_REPEATS)
+        n_permutations = (
+            999 if is_cheap else int(np.clip(_FITS[is_fast] // (fits * n_tested), 99, 999))
+        )
     orders = label_rng.permuted(np.tile(np.arange(len(truth)), (n_permutations, 1)), axis=1)
 
     def permuted(batch: Array) -> Array:
         # Labels and folds move together, so the folds stay stratified under every permutation.
-        moved = batch[:, owner]
-        rounds = np.repeat(truth[moved], n_tested, axis=0)
-        moved_folds = assigned[:n_tested, moved].swapaxes(0, 1).reshape(rounds.shape)
-        scores = _held_out_scores(method, matrix, distances, rounds, moved_folds)
-        return _recalls(scores, rounds).mean(axis=1).reshape(len(batch), -1).mean(axis=1)
+        rounds = np.repeat(truth[batch], n_tested, axis=0)
+        moved = assigned[:n_tested, batch].swapaxes(0, 1).reshape(rounds.shape)
+        recalls = class_recalls(validator.scores(rounds, moved), rounds[:, owner])
+        return recalls.mean(axis=1).reshape(len(batch), -1).mean(axis=1)
 
     actual = np.tile(truth[owner], (len(assigned), 1))
-    size = max(1, _BATCH_SCORES // actual.size) if method.fast else 1
+    size = int(np.clip(_BATCH_SCORES // actual.size, 1, 64)) if is_fast else 1
     with threads(n_jobs) as pool:
-        scores = _held_out_scores(method, matrix, distances, actual, assigned[:, owner])
+        scores = validator.scores(np.tile(truth, (len(assigned), 1)), assigned)
         batches = (orders[first : first + size] for first in range(0, len(orders), size))
         null = np.concatenate([[], *pool.map(permuted, batches)])
-    recalls = _recalls(scores, actual)
+    recalls = class_recalls(scores, actual)
     tested = float(recalls[:n_tested].mean())
     targets = [classes.index(positive)] if len(classes) == 2 else range(len(classes))
     sensitivity, specificity, auc = np.mean(
@@ -178,48 +195,6 @@ def _check_classes(truth: Array, classes: list[Any], folds: int | None) -> None:
             f"The group {classes[counts.argmin()]} has only {counts.min()} participants, and this "
             f"cross-validation needs {needed} in each group."
         )
-
-
-def _assign_folds(truth: Array, folds: int | None, repeats: int, rng: np.random.Generator) -> Array:
-    """Each participant's fold, shape (n_repeats, n_participants), dealt out class by class."""
-    if folds is None:
-        return np.arange(len(truth))[None]
-    order = np.argsort(truth + rng.random((repeats, len(truth))), axis=1)
-    return np.argsort(order, axis=1) % folds
-
-
-def _held_out_scores(
-    method: Classifier, data: Array, distances: bool, labels: Array, folds: Array
-) -> Array:
-    if method.fast and distances == method.on_distances:
-        return method.fast(data, np.ascontiguousarray(labels), np.ascontiguousarray(folds))
-    scores = np.empty((*labels.shape, labels.max() + 1))
-    for round_, (label, fold) in enumerate(zip(labels, folds, strict=True)):
-        for held in np.unique(fold):
-            train = fold != held
-            features = data[:, train] if distances else data
-            model = method.build().fit(features[train], label[train])
-            scores[round_, ~train] = _class_scores(model, features[~train], scores.shape[-1])
-    return scores
-
-
-def _class_scores(model: Any, features: Array, n_classes: int) -> Array:
-    if hasattr(model, "decision_function"):
-        margins = model.decision_function(features)
-        return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
-    if hasattr(model, "predict_proba"):
-        return model.predict_proba(features)
-    return np.eye(n_classes)[model.predict(features)]
-
-
-def _recalls(scores: Array, labels: Array) -> Array:
-    """The share of each class that was recognised, shape (n_rounds, n_classes)."""
-    if scores.shape[-1] == 2:
-        correct = (scores[..., 1] > scores[..., 0]) == labels
-    else:
-        correct = scores.argmax(axis=-1) == labels
-    members = [labels == label for label in range(scores.shape[-1])]
-    return np.column_stack([(correct & m).sum(axis=1) / m.sum(axis=1) for m in members])
 
 
 def _against_the_rest(scores: Array, labels: Array, target: int) -> tuple[float, float, float]:

@@ -1,5 +1,6 @@
 """Correlations across participants, adjusted for covariates."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -50,8 +51,8 @@ def partial_correlations(
     labels = (
         pd.Series("all", x.index) if groups is None else one_label_each(groups).reindex(x.index)
     )
-    complete = x.notna().all().to_numpy()
-    batches = [x.loc[:, complete], *(x.iloc[:, [i]] for i in np.flatnonzero(~complete))]
+    patterns = np.unique(x.isna().to_numpy(), axis=1, return_inverse=True)[1].ravel()
+    batches = [x.iloc[:, patterns == pattern] for pattern in np.unique(patterns)]
     rows = []
     for group in sorted(labels.dropna().unique()):
         for score in y:
@@ -81,4 +82,13 @@ def _correlate(x: NDArray[Any], y: NDArray[Any], z: NDArray[Any]) -> list[NDArra
     with np.errstate(divide="ignore"):
         fisher, t = np.arctanh(r), r * np.sqrt(dof / (1 - r**2))
     half = scipy.stats.norm.ppf(0.975) / np.sqrt(dof - 1)
-    return [r, np.tanh(fisher - half), np.tanh(fisher + half), 2 * scipy.stats.t.sf(np.abs(t), dof)]
+    pvalue = 2 * scipy.stats.t.sf(np.abs(t), dof)
+    if len(x) < 30:
+        # In small groups the t distribution is too bold, and even gives 0. Keep the larger p.
+        shuffled = np.random.default_rng(0).permuted(np.tile(residuals[:, -1], (50_000, 1)), axis=1)
+        shuffled -= shuffled @ np.linalg.pinv(design).T @ design.T
+        shuffled /= np.maximum(np.linalg.norm(shuffled, axis=1, keepdims=True), 1e-12)
+        for column in np.flatnonzero(pvalue < 0.05):
+            share = np.mean(np.abs(shuffled @ residuals[:, column]) >= abs(r[column]) - 1e-9)
+            pvalue[column] = max(pvalue[column], share, 1 / math.factorial(len(x)))
+    return [r, np.tanh(fisher - half), np.tanh(fisher + half), pvalue]

@@ -1,5 +1,6 @@
 """Rank tests between groups, and between paired measurements."""
 
+import functools
 import itertools
 from typing import Any
 
@@ -67,8 +68,10 @@ def _rank_sum(a: NDArray[Any], b: NDArray[Any]) -> tuple[float, ...]:
     if min(m, n) < 2:
         return m, n, *medians, *[np.nan] * 4
     signs = np.sign(a[:, None] - b)
+    if not signs.any():
+        return m, n, *medians, 0, np.nan, np.nan, 1
     delta = signs.mean()
-    pvalue = _rank_sum_pvalue(a, b) if signs.any() else 1.0
+    pvalue = _rank_sum_pvalue(a, b)
     variance = (
         (n - 1) * signs.mean(axis=1).var(ddof=1)
         + (m - 1) * signs.mean(axis=0).var(ddof=1)
@@ -90,8 +93,15 @@ def _rank_sum_pvalue(a: NDArray[Any], b: NDArray[Any]) -> float:
         return pvalue
     # Where most values are tied, as rates of rare events are, the normal approximation is too bold.
     ranks = np.cumsum(counts) - (counts + len(pooled)) / 2
-    drawn = np.random.default_rng(0).multivariate_hypergeometric(counts, len(a), 20_000)
-    return max(pvalue, np.mean(abs(drawn @ ranks) >= abs(ranks[kind[: len(a)]].sum())))
+    null = _null_rank_sums(tuple(counts), len(a))
+    return max(pvalue, 1 - np.searchsorted(null, abs(ranks[kind[: len(a)]].sum())) / len(null))
+
+
+@functools.lru_cache(maxsize=1024)
+def _null_rank_sums(counts: tuple[int, ...], size: int) -> NDArray[Any]:
+    ranks = np.cumsum(counts) - (np.array(counts) + sum(counts)) / 2
+    drawn = np.random.default_rng(0).multivariate_hypergeometric(counts, size, 20_000)
+    return np.sort(abs(drawn @ ranks))
 
 
 def compare_paired(a: ArrayLike, b: ArrayLike) -> dict[str, float]:

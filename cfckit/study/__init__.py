@@ -1,18 +1,23 @@
 """What a study's notebook is built from: parameters, a cohort, and a run that makes the report."""
 
 from cfckit.study._cohort import Cohort, Recording
+from cfckit.study._coupling_parameters import CouplingParameters
 from cfckit.study._parameters import Names, Parameters
 from cfckit.study._prose import counted, describe_method, format_p, join_words
 from cfckit.study._run import Run
+from cfckit.study._verdict import describe_groups, shared_level
 
 __all__ = [
     "Cohort",
+    "CouplingParameters",
     "Names",
     "Parameters",
     "Recording",
     "Run",
     "counted",
+    "describe_groups",
     "describe_method",
     "format_p",
     "join_words",
+    "shared_level",
 ]

@@ -118,6 +118,16 @@ class Cohort:
         """The groups, in the order in which figures and tests take them."""
         return sorted(self.groups.dropna().unique())
 
+    @property
+    def has_groups(self) -> bool:
+        """Whether there are groups to compare."""
+        return len(self.group_names) > 1
+
+    @property
+    def has_positions(self) -> bool:
+        """Whether enough sensors have a position for scalp maps."""
+        return bool(self.sensors["x"].count() > 2)
+
     def by_participant(self, values: xr.DataArray) -> xr.DataArray:
         """Average over the recordings of each participant."""
         return values.groupby("participant").mean()

@@ -39,8 +39,8 @@ def read_groups(table: pd.DataFrame, parameters: Parameters) -> pd.Series:
     groups = one_label_each(merged_labels(text)).reindex(everyone)
     if groups.isna().any():
         warn(
-            f"{listing(groups.index[groups.isna()])} have no {column}. They are analysed, but left "
-            "out of everything that is shown or tested by group."
+            f"The {column} is missing for {listing(groups.index[groups.isna()])}. Their "
+            "recordings are analysed, but left out of everything that is shown or tested by group."
         )
     return groups.rename("group")
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import pydantic
 from pydantic import BeforeValidator, Field
@@ -13,6 +13,10 @@ from cfckit.core._options import normalise
 from cfckit.core._registry import get
 from cfckit.engine._bands import make_band, resolve_bands
 from cfckit.preprocess._chain import DEFAULT_STEPS, resolve_steps
+from cfckit.study._prose import describe_method, join_words
+
+if TYPE_CHECKING:
+    from cfckit.study._cohort import Cohort
 
 
 def _as_list(value: Any) -> Any:
@@ -40,7 +44,8 @@ class Parameters(pydantic.BaseModel):
     """The base of every study's parameters.
 
     A field that is named after a kind of method, in the singular or the plural, is looked up in
-    its registry. `paper` holds the defaults that ``published=true`` puts in force.
+    its registry. `defaults` changes the defaults of inherited fields, and `paper` holds those that
+    ``published=true`` puts in force.
     """
 
     model_config = pydantic.ConfigDict(
@@ -50,6 +55,7 @@ class Parameters(pydantic.BaseModel):
         coerce_numbers_to_str=True,
         use_attribute_docstrings=True,
     )
+    defaults: ClassVar[Mapping[str, Any]] = {}
     paper: ClassVar[Mapping[str, Any]] = {}
 
     files: str | None = None
@@ -71,7 +77,10 @@ class Parameters(pydantic.BaseModel):
     duration: float | None = Field(None, gt=0)
     """Seconds analysed of each recording. By default, the length of the shortest."""
     bands: str | dict[str, list[float]] = "dimitriadis"
-    """'dimitriadis', 'classic' or {name: [low, high]}. bands.NAME=LOW,HIGH changes one."""
+    """'dimitriadis' (eight bands, 0.5-45 Hz), 'classic' (five, 0.5-100 Hz) or {name: [low, high]}.
+    bands.NAME=LOW,HIGH changes one."""
+    decomposition: str = "butterworth"
+    """How bands are isolated."""
     group: str = "group"
     """The column of the groups."""
     positive: str | None = None
@@ -92,6 +101,12 @@ class Parameters(pydantic.BaseModel):
     """Fixes the surrogates, the folds, the permutations and the simulated cohort."""
     n_jobs: int | None = None
     """Threads; by default all cores. Results do not depend on it."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        for name, value in cls.defaults.items():
+            cls.model_fields[name].default = value
+        cls.model_rebuild(force=True)
 
     @classmethod
     def from_values(cls, *layers: Mapping[Any, Any]) -> Self:
@@ -127,6 +142,31 @@ class Parameters(pydantic.BaseModel):
         """Each band's edges in Hz, slowest first."""
         return {band.name: band.edges for band in resolve_bands(self.bands)}
 
+    def describe(self, kind: str) -> str:
+        """The chosen method of one kind, for a methods paragraph."""
+        return describe_method(get(kind, getattr(self, kind)))
+
+    def describe_bands(self) -> str:
+        """The bands and how they were isolated, as a clause of a methods paragraph."""
+        bands = join_words(f"{name} {a:g}–{b:g}" for name, (a, b) in self.band_edges.items())
+        return f"the bands {bands} Hz were isolated with {self.describe('decomposition')}"
+
+    def differences(self, cohort: "Cohort", reasons: Mapping[str, str]) -> list[str]:
+        """A sentence for each setting that is not the paper's, ending in its reason."""
+        paper, fields = self.from_values({"published": True}), type(self).model_fields
+        general = set(Parameters.model_fields) - {"bands", "decomposition"}
+        found = []
+        for name in fields:
+            own, theirs = (_shown(getattr(source, name)) for source in (self, paper))
+            if name not in general and own != theirs:
+                reason = reasons.get(name, "")
+                found.append(f"{name} is {own}; the paper's setting is {theirs}{reason}.")
+        if paper.resample == "off" and set(cohort.quality["sfreq"]) != {cohort.sfreq}:
+            found.append(
+                f"The recordings were resampled to {cohort.sfreq:g} Hz; the paper keeps its rate."
+            )
+        return found
+
     @classmethod
     def _field_name(cls, key: str) -> str:
         name = normalise(key)
@@ -152,6 +192,8 @@ class Parameters(pydantic.BaseModel):
     def _explain(cls, error: pydantic.ValidationError, values: Mapping[str, Any]) -> str:
         reasons: dict[str, list[str]] = {}
         for item in error.errors():
+            if item["type"] == "value_error":  # a study's own check, which explains itself
+                return str(item["ctx"]["error"])
             reason = re.sub("^(Input |Value error, )", "", item["msg"])
             reasons.setdefault(str(item["loc"][0]) if item["loc"] else "", []).append(reason)
         return " ".join(
@@ -171,6 +213,12 @@ class Parameters(pydantic.BaseModel):
             if f"{kind}s" in type(self).model_fields:
                 spelt[f"{kind}s"] = [get(kind, name).label for name in getattr(self, f"{kind}s")]
         return self.model_copy(update=spelt)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return "the default" if value is None else str(value)
 
 
 def _plain(value: Any) -> Any:

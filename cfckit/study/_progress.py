@@ -14,10 +14,12 @@ Item = TypeVar("Item")
 
 def progress(items: Sequence[Item], verb: str) -> Iterator[Item]:
     """Yield the items, and report each that is done on one line that rewrites itself."""
-    began = time.monotonic()
+    ends = [time.monotonic()]
     for done, item in enumerate(items, 1):
         yield item
-        left = (time.monotonic() - began) / done * (len(items) - done)
+        ends.append(time.monotonic())
+        first = 1 if done > 1 else 0  # the first may include compiling
+        left = (ends[-1] - ends[first]) / (done - first) * (len(items) - done)
         wait = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
         ending = f", about {wait} left" if done < len(items) else ""
         line = f"{verb} {done} of {len(items)} recordings{ending}"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from cfckit.core._components import Component
+from cfckit.core._options import normalise
 
 
 def format_p(pvalue: float) -> str:
@@ -26,8 +27,14 @@ def join_words(words: Iterable[object]) -> str:
 
 def describe_method(method: Component) -> str:
     """A method for a methods paragraph: its title, its name and options, and a short citation."""
-    details = [method.name] if method.title != method.name else []
-    details += [f"{key} = {value}" for key, value in method.options.items()]
+    tuned = getattr(method, "grid", {})
+    details = [method.name] if normalise(method.title.replace(" ", "_")) != method.name else []
+    details += [
+        f"{key} tuned over {' / '.join(map(str, sorted(tuned[key])))}"
+        if key in tuned and key not in method.chosen
+        else f"{key} = {value}"
+        for key, value in method.options.items()
+    ]
     parts = [", ".join(details), short_citation(method.reference)]
     inside = "; ".join(filter(None, parts))
     return f"{method.title} ({inside})" if inside else method.title

@@ -83,6 +83,22 @@ class Run:
         self._cohort = Cohort(path, self.parameters, window=window)
         return self._cohort
 
+    def describe_cohort(self, cohort: Cohort, *, groups: bool = True, maps: bool = True) -> None:
+        """Show the data and their quality, and say if they rule out `groups` or `maps`."""
+        self.say(cohort.describe())
+        self.table(cohort.overview(), "cohort", "The participants, as mean ± SD (range).")
+        self.table(
+            cohort.quality.reset_index().sort_values(["good_channels", "usable_seconds"]),
+            "quality",
+            "The recordings, from the fewest good channels and the least usable signal.",
+            rows=5,
+        )
+        self.table(cohort.sensors.reset_index(), "sensors")
+        if groups and not cohort.has_groups:
+            self.absent("No group tests: the cohort has only one group. Name a column with group.")
+        if maps and not cohort.has_positions:
+            self.absent("No scalp maps: they need three channels with 10-20 names or positions.")
+
     def map(self, analyse: Callable[[Recording], xr.Dataset], cohort: Cohort) -> xr.Dataset:
         """Analyse every recording, and join the results along ``recording``."""
         notes, results = Notes(), []

@@ -101,7 +101,7 @@ def common_duration(surveys: Sequence[Survey], wanted: float | None, window: flo
         if shortest.usable_seconds < 0.75 * typical:
             warn(
                 f"Every recording was cut to the {shortest.usable_seconds:.4g} s of the shortest, "
-                f"{shortest.name}, although half of them have {typical:.4g} s or more."
+                f"{shortest.name}, although their median is {typical:.4g} s."
             )
         return shortest.usable_seconds
     if wanted > shortest.usable_seconds + 0.5 / shortest.sfreq:

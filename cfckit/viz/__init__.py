@@ -1,19 +1,24 @@
 """Figures. Each plot takes ``ax=`` and returns its figure."""
 
+from cfckit.viz._coupling import plot_band_graph, plot_comodulogram, plot_phase_amplitude
 from cfckit.viz._groups import plot_groups, plot_scatter, plot_timecourses
 from cfckit.viz._matrices import plot_matrix
 from cfckit.viz._scalp import plot_links, plot_scalp
-from cfckit.viz._style import COLOURS, panels, shared_colorbar, style
+from cfckit.viz._style import COLOURS, panels, shared_colorbar, shared_legend, style
 
 __all__ = [
     "COLOURS",
     "panels",
+    "plot_band_graph",
+    "plot_comodulogram",
     "plot_groups",
     "plot_links",
     "plot_matrix",
+    "plot_phase_amplitude",
     "plot_scalp",
     "plot_scatter",
     "plot_timecourses",
     "shared_colorbar",
+    "shared_legend",
     "style",
 ]

@@ -31,7 +31,9 @@ def plot_matrix(
     figure, ax = axes_or_new(ax, (5, 4))
     matrix = np.ma.masked_invalid(values.values.astype(float))
     low, high = (min(matrix.min(), 0), matrix.max()) if matrix.count() else (0, 0)
-    image = ax.imshow(matrix, cmap=cmap, aspect="auto", vmin=low, vmax=high if high > low else 1)
+    image = ax.imshow(
+        matrix, cmap=cmap, aspect="auto", vmin=low, vmax=high if high > low else low + 1e-3
+    )
     for axis, dim in zip((ax.yaxis, ax.xaxis), values.dims, strict=True):
         names = [f"{n:g}" if isinstance(n, float) else str(n) for n in values[dim].values.tolist()]
         every = math.ceil(len(names) / 32)

@@ -2,11 +2,12 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -57,13 +58,22 @@ def panels(
 @style()
 def shared_colorbar(axes: list[Axes], label: str, *, norm: Any = None) -> None:
     """Put the images of several panels on one scale, with one colour bar."""
-    images = [image for ax in axes for image in ax.images]
+    images: list[Any] = [image for ax in axes for image in ax.images]
     if norm is None:
-        limits = [image.get_clim() for image in images]
-        norm = mpl.colors.Normalize(min(lo for lo, _ in limits), max(hi for _, hi in limits))
+        drawn = [image for image in images if np.ma.masked_invalid(image.get_array()).count()]
+        lows, highs = ([image.get_clim()[end] for image in drawn] for end in (0, 1))
+        norm = mpl.colors.Normalize(min(lows, default=0), max(highs, default=1))
     for image in images:
         image.set_norm(norm)
     axes[0].figure.colorbar(images[0], ax=axes, label=label, shrink=0.85, aspect=25)
+
+
+@style()
+def shared_legend(figure: Figure, handles: Iterable[Any], labels: Iterable[str]) -> None:
+    """One legend above all panels."""
+    names = [str(label) for label in labels]
+    columns = max(1, min(len(names), int(figure.get_figwidth() * 14) // (max(map(len, names)) + 6)))
+    figure.legend(list(handles)[: len(names)], names, loc="outside upper right", ncols=columns)
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (4.6, 3.2)) -> tuple[Any, Axes]:

@@ -2,9 +2,10 @@
 
 import cfckit
 from cfckit_builtin import studies
-from cfckit_builtin.classifiers import _knn
+from cfckit_builtin.classifiers import _knn, _scikit, _svm
 from cfckit_builtin.decompositions import _butterworth
 from cfckit_builtin.estimators import _phase_locking, _tort, _vector_length
+from cfckit_builtin.networks import _metrics
 from cfckit_builtin.selectors import _maxima
 from cfckit_builtin.surrogates import _shifts
 
@@ -30,8 +31,13 @@ def cfckit_decompositions() -> list[cfckit.Decomposition]:
 
 
 @cfckit.hookimpl
+def cfckit_network_metrics() -> list[cfckit.NetworkMetric]:
+    return _metrics.METRICS
+
+
+@cfckit.hookimpl
 def cfckit_classifiers() -> list[cfckit.Classifier]:
-    return [_knn.KNN]
+    return [_knn.KNN, _svm.SVM, *_scikit.CLASSIFIERS]
 
 
 @cfckit.hookimpl

@@ -92,3 +92,16 @@ def test_one_hertz_bins_give_the_paper_s_217_pairs(planted):
 def test_a_null_that_cannot_hold_gets_a_warning(planted, options, message):
     with pytest.warns(cfckit.AnalysisWarning, match=message):
         cfckit.dominant_modes(planted, sfreq=200, pairs=[(0, 1)], **options)
+
+
+def test_a_reversed_source_loses_coupling_to_rhythms_that_are_steady_within_epochs():
+    rng, time = np.random.default_rng(0), np.arange(800) / 200
+    phase = 2 * np.pi * (rng.uniform(4.5, 7.5, (40, 1)) * time + rng.random((40, 1)))
+    target = (1 + 0.9 * np.sin(phase)) * np.cos(2 * np.pi * 37.5 * time)
+    data = np.stack([np.cos(phase), target], axis=1) + 0.2 * rng.standard_normal((40, 2, 800))
+    options = {"sfreq": 200, "pairs": [(0, 1)], "n_surrogates": 3000}
+    real, chance = (
+        (cfckit.dominant_modes(data, reverse_source=flag, **options)["mode"] > 0).mean()
+        for flag in (False, True)
+    )
+    assert chance < 0.04 < real

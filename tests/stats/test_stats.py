@@ -3,8 +3,11 @@ import pandas as pd
 import pytest
 import scipy.stats
 from sklearn import metrics
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import cfckit
 from cfckit import stats
@@ -120,3 +123,53 @@ def test_the_corrected_permutation_test_holds_its_level():
         alarms.append([(table[name] <= 0.05).any() for name in ("pvalue", "pvalue_corrected")])
     uncorrected, corrected = np.mean(alarms, axis=0)
     assert corrected <= 0.085 < uncorrected  # 0.085 is the 99th percentile at a true 0.05
+
+
+def test_a_perfect_order_among_five_is_no_certainty():
+    table = pd.DataFrame({"x": range(5), "y": [1, 2, 4, 8, 16]})
+    found = stats.partial_correlations(table[["x"]], table[["y"]])
+    assert found["pvalue"][0] == pytest.approx(2 / 120, abs=0.002)
+
+
+def test_svm_equals_scikit_learn_with_tuning_inside_the_folds(own_registry):
+    svm = cfckit.get("classifier", "svm")
+    cfckit.register(cfckit.Classifier("plain", svm.build, grid=svm.grid))
+    rng, labels = np.random.default_rng(0), ["a"] * 24 + ["b"] * 16
+    data = (rng.standard_normal((40, 4)) + np.repeat([0, 0.8], [24, 16])[:, None]) * [1, 1e3, 1, 0]
+    for options in ("", ":kernel=linear", ":c=5"):
+        fast, plain = (
+            stats.classify(data, labels, classifier=name + options, n_permutations=3)
+            for name in ("svm", "plain")
+        )
+        np.testing.assert_allclose(fast.scores, plain.scores, atol=0.01)
+        np.testing.assert_allclose(fast.null, plain.null)
+
+
+def test_tuning_picks_what_works_in_the_training_folds(own_registry):
+    def build(*, column=0):
+        return make_pipeline(FunctionTransformer(lambda x: x[:, [column]]), KNeighborsClassifier(3))
+
+    cfckit.register(cfckit.Classifier("pick", build, grid={"column": range(12)}))
+    data, labels = np.random.default_rng(0).standard_normal((40, 12)), np.arange(40) % 2
+    data[:, 7] += 10 * labels
+    assert stats.classify(data, labels, classifier="pick", n_permutations=0).accuracy == 1
+    assert stats.classify(data, labels, classifier="pick:column=2", n_permutations=0).accuracy < 0.8
+
+
+@pytest.mark.parametrize("name", ["svm", "logistic", "random_forest", "lda"])
+def test_every_classifier_separates_three_clear_groups(own_registry, name):
+    cfckit.register(LinearDiscriminantAnalysis(), name="lda")
+    labels = np.arange(30) % 3
+    data = np.random.default_rng(0).standard_normal((30, 3)) + 8 * np.eye(3)[labels]
+    first, second = (stats.classify(data, labels, classifier=name, n_permutations=0) for _ in "12")
+    assert first.balanced_accuracy == first.auc == 1
+    np.testing.assert_array_equal(first.scores, second.scores)
+
+
+def test_the_roc_curve_encloses_the_auc():
+    labels = np.arange(60) % 2
+    data = np.random.default_rng(0).standard_normal((60, 2)) + labels[:, None]
+    found = stats.classify(data, labels, classifier="svm", repeats=3, n_permutations=0)
+    assert np.trapezoid(
+        found.roc["sensitivity"], found.roc["false_positive_rate"]
+    ) == pytest.approx(found.auc, abs=0.01)

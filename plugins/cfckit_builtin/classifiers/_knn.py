@@ -42,7 +42,7 @@ def _votes(order: Array, labels: Array, folds: Array, n_classes: int, k: int) ->
         for sample in range(len(order)):
             missing = k
             for neighbour in order[sample]:
-                trains = fold[neighbour] != fold[sample]
+                trains = (fold[neighbour] != fold[sample]) & (fold[neighbour] >= 0)
                 votes[round_, sample, label[neighbour]] += trains
                 missing -= trains
                 if missing == 0:

@@ -33,4 +33,16 @@ STUDIES = [
         ),
         reference=DIMITRIADIS_2016,
     ),
+    _study(
+        "band-networks",
+        title="Networks of coupled bands",
+        description=(
+            "Coupling between bands as a graph per segment, and whether it tells groups apart."
+        ),
+        reference=(
+            "Gallego-Molina NJ, Ortiz A, Martínez-Murcia FJ, Formoso MA, Giménez A (2022). "
+            "Complex network modeling of EEG band coupling in dyslexia: an exploratory analysis "
+            "of auditory processing and diagnosis. Knowl Based Syst 240:108098."
+        ),
+    ),
 ]

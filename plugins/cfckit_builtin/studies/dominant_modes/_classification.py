@@ -46,6 +46,8 @@ def features(results: xr.Dataset) -> list[Feature]:
         }
         for name, variable in sources.items():
             values = results[variable].sel(part=["first", "second"] if halves else ["whole"])
+            if values.isnull().all():
+                continue
             rows = values.transpose("recording", "part", ...).fillna(0).values
             found.append(Feature(name, halves, rows.reshape(len(rows) * (1 + halves), -1), False))
     return found
@@ -110,8 +112,11 @@ def classify(
                         "balanced_accuracy": accuracy,
                     }
                 )
-    if sum(feature.distances for feature in available) < 4:
-        reasons["short"] = "dIER and wdIER are not classified in every scheme: too few windows."
+    if len(available) < 10:
+        reasons["short"] = (
+            "Some features are not classified in every scheme: there are too few successive "
+            "windows, or no modes."
+        )
     families = [
         {key: r for key, r in done.items() if (key[0] == BASELINE) == b} for b in (False, True)
     ]

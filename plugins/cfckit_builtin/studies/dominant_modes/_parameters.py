@@ -8,7 +8,7 @@ from pydantic import Field
 from cfckit import study
 
 
-class Parameters(study.Parameters):
+class Parameters(study.CouplingParameters):
     """The calibrated defaults. `paper` holds those of Dimitriadis et al. (2016)."""
 
     paper: ClassVar[Mapping[str, Any]] = {
@@ -21,24 +21,10 @@ class Parameters(study.Parameters):
         "correlation": "pearson",
     }
 
-    estimator: str = "iplv_pac"
-    """The measure of coupling."""
-    decomposition: str = "butterworth"
-    """How bands are isolated."""
+    defaults: ClassVar[Mapping[str, Any]] = {"step": 0.5}
+
     amplitude_bins: float = Field(0.0, ge=0)
     """The width in Hz of the bins searched for the fast rhythm; 0 for whole bands."""
-    window: float = Field(2.0, gt=0)
-    """The length of a window in seconds."""
-    step: float = Field(0.5, gt=0)
-    """Seconds from one window to the next."""
-    surrogate: str = "cut_swap"
-    """How the null is made."""
-    n_surrogates: int = Field(10_000, ge=1)
-    """Null values behind each p-value."""
-    null: Literal["pooled", "per_window", "within_window"] = "pooled"
-    """Which surrogate windows a window is compared with."""
-    p_rule: Literal["plus_one", "proportion"] = "plus_one"
-    """Whether p is (k + 1) / (n + 1) or k / n."""
     selector: str = "max_significant"
     """The rule that picks the dominant mode."""
     q: float = Field(0.01, gt=0, lt=1)
@@ -52,7 +38,7 @@ class Parameters(study.Parameters):
     n_repeats: int = Field(200, ge=1)
     """How often the 2-fold cross-validation is repeated."""
     n_permutations: int | None = Field(None, ge=0)
-    """Label permutations per classification. By default 999, or 199 for a slow classifier."""
+    """Label permutations per classification. By default 999, or fewer for a slow classifier."""
 
     @property
     def slow_frequencies(self) -> dict[str, float]:

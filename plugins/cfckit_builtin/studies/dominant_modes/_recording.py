@@ -20,22 +20,15 @@ def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Datase
 
     ``guarded`` in the result is the share of the modes found that the guard drops, or would drop.
     """
+    settings = dict(p.engine_settings)
     modes = cfckit.dominant_modes(
         recording.raw,
-        estimators=p.estimator,
-        bands=p.bands,
+        estimators=settings.pop("estimator"),
         amplitude_bins=p.amplitude_bins or None,
-        window=p.window,
-        step=p.step,
-        decomposition=p.decomposition,
         selector=p.selector,
         q=p.q,
-        surrogate=p.surrogate,
-        n_surrogates=p.n_surrogates,
-        null=p.null,
-        p_rule=p.p_rule,
         seed=recording.seed,
-        n_jobs=p.n_jobs,
+        **settings,
         **options,
     )
     spectra = _spectra(recording, p, options.get("picks"))
@@ -87,7 +80,7 @@ def summarise(
     regional = _stack("region", {name: rates(channels) for name, channels in regions.items()})
     scopes = _stack("scope", {"region": regional, "without": overall - regional})
     embedding, entropy = _entropy(overall)
-    return xr.Dataset(
+    summary = xr.Dataset(
         {
             "share": (modes["mode"] > 0).mean("window"),
             "total_strength": measures.total_strength(modes),
@@ -110,6 +103,11 @@ def summarise(
             "neighbour_correlation": measures.neighbour_correlation(modes, sensors),
         }
     )
+    for way in ("over_time", "by_region"):
+        summary[f"repertoire_entropy_{way}"] = measures.repertoire_entropy(
+            summary[f"repertoire_{way}"]
+        )
+    return summary
 
 
 def example(recording: Recording, share: xr.DataArray, p: Parameters) -> xr.Dataset:

@@ -247,7 +247,7 @@ def regional_entropy(entropy: xr.DataArray, cohort: Cohort) -> Figure:
         ax.grid(axis="y", color="#e3e7ea")
     axes[0].set_yticks(range(len(names)), names)
     axes[0].invert_yaxis()
-    figure.legend(axes[0].lines, cohort.group_names, loc="outside upper right", ncols=4)
+    viz.shared_legend(figure, axes[0].lines, cohort.group_names)
     return figure
 
 

@@ -1,23 +1,16 @@
 """The sentences of the dominant-modes report, computed from its results."""
 
+import math
+
 import pandas as pd
 import xarray as xr
 
 import cfckit
 from cfckit import stats
-from cfckit.study import Cohort, describe_method, format_p, join_words
+from cfckit.study import Cohort, describe_groups, format_p, join_words, shared_level
 from cfckit_builtin.studies.dominant_modes._classification import BASELINE, common_embedding
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 from cfckit_builtin.studies.dominant_modes._tables import MEASURES
-
-_FEWEST_FOR_A_TEST = 6  # with fewer pairs, a signed-rank test cannot reach 0.05
-_NULLS = {
-    "pooled": (
-        "pooled over all windows of surrogate recordings, for each channel pair and band pair"
-    ),
-    "per_window": "from the same window of surrogate recordings",
-    "within_window": "from surrogates of that window alone",
-}
 
 
 def chance(table: pd.DataFrame, p: Parameters) -> str:
@@ -27,22 +20,27 @@ def chance(table: pd.DataFrame, p: Parameters) -> str:
             f"The selector {p.selector} makes no test, so a window's mode is no evidence of "
             "coupling."
         )
+    if not table["mode_share"].any():
+        return (
+            "No window has a mode, not even by chance. See the warnings: the test may be too "
+            "coarse to find one."
+        )
     people = table.groupby(level=0).mean()
     test = stats.compare_paired(people["mode_share"], people["chance_share"])
     shares = f"{test['mean_a']:.2%} of windows have a mode, against {test['mean_b']:.2%} by chance"
     noise = "What is read off these modes, below, therefore describes noise."
-    if test["n"] < _FEWEST_FOR_A_TEST:
-        caution = (
-            "It is less than twice the chance level, so most of these modes are probably noise."
-        )
+    if test["n"] < _fewest_for_a_test(p):
+        caution = " That is not well above chance, so most of these modes are probably noise."
         return (
-            f"{shares}. A test of that difference needs {_FEWEST_FOR_A_TEST} participants. "
-            f"{caution if test['mean_a'] < 2 * test['mean_b'] else ''}"
-        ).strip()
+            f"{shares}.{caution * (test['mean_a'] < 2 * test['mean_b'])} A test of the difference "
+            f"needs {_fewest_for_a_test(p)} participants."
+        )
     detail = (
         f"(difference {100 * test['difference']:.2f} percentage points, 95% interval "
         f"{100 * test['low']:.2f} to {100 * test['high']:.2f}; {format_p(test['pvalue'])})"
     )
+    if test["pvalue"] > p.alpha and test["mean_a"] >= 2 * test["mean_b"]:
+        return f"{shares}, but participants vary too much for a conclusion {detail}."
     if test["pvalue"] > p.alpha:
         return (
             f"The share of windows with a mode does not differ from chance: {shares} {detail}. "
@@ -77,14 +75,9 @@ def narrow_bands(example: xr.Dataset, p: Parameters) -> str:
         "Modulation lives in sidebands on either side of the fast rhythm, so a fast band that is "
         "narrower than twice the slow frequency loses it."
     )
-    if p.amplitude_bins:
-        slowest = min(sum(edges) / 2 for edges in p.band_edges.values())
-        if p.amplitude_bins < 2 * slowest:
-            return (
-                f"{reason} That holds for every one of the {p.amplitude_bins:g} Hz bins searched "
-                "here."
-            )
     narrow, count = example["too_narrow"].values[1:], example.sizes["code"] - 1
+    if p.amplitude_bins:
+        narrow = p.amplitude_bins < (example["source_low"] + example["source_high"]).values[1:]
     if not narrow.any():
         return ""
     wide = example["legend"].values[1:][~narrow]
@@ -94,44 +87,17 @@ def narrow_bands(example: xr.Dataset, p: Parameters) -> str:
 
 def groups(tests: pd.DataFrame, classification: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
     """Whether the groups differ. The tests and the classification share the error rate."""
-    tested = tests.dropna(subset="pvalue")
-    coupling = classification[classification["feature"] != BASELINE].dropna(subset="pvalue")
-    names = join_words(cohort.group_names)
-    if tested.empty:
-        return f"The groups ({names}) are too small to be compared."
-    level = _level(classification, p)
-    differing = tested[tested["pvalue_corrected"] <= level].sort_values("pvalue", kind="stable")
-    if differing.empty and (coupling["pvalue_corrected"] <= level).any():
-        return (
-            f"The groups ({names}) differ in no single measure, but a classifier tells them apart."
-        )
-    if differing.empty:
-        return (
-            f"No difference between the groups ({names}) was found in any of the "
-            f"{tested['measure'].nunique()} measures (smallest corrected "
-            f"{format_p(tested['pvalue_corrected'].min())})"
-            f"{', nor by classification' if len(coupling) else ''}."
-        )
-    parts = []
-    for row in differing.itertuples():
-        sign = 1 if row.effect > 0 else -1
-        higher, lower = (row.group_a, row.group_b)[::sign]
-        low, high = sorted([sign * row.effect_low, sign * row.effect_high])
-        name = MEASURES[row.measure]
-        parts.append(
-            f"{name[0].lower()}{name[1:]} is higher in {higher} than in {lower} (Cliff’s δ "
-            f"{abs(row.effect):.2f}, 95% interval {low:.2f} to {high:.2f}; corrected "
-            f"{format_p(row.pvalue_corrected)})"
-        )
-    more = f"; and {len(parts) - 3} more, in the table of group tests" if len(parts) > 3 else ""
-    return f"The groups differ: {'; '.join(parts[:3])}{more}."
+    coupling = classification[classification["feature"] != BASELINE]
+    return describe_groups(
+        tests.replace({"measure": MEASURES}), coupling, cohort.group_names, p.alpha
+    )
 
 
 def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
     """How well the best feature classifies, beside band power."""
     coupling, baseline = (table[(table["feature"] == BASELINE) == flag] for flag in (False, True))
     best = coupling.sort_values("balanced_accuracy", ascending=False, kind="stable").iloc[0]
-    passing = coupling[coupling["pvalue_corrected"] <= _level(table, p)]
+    passing = coupling[coupling["pvalue_corrected"] <= shared_level(table, p.alpha)]
     verdict = "No feature of coupling classified the groups better than chance. The best"
     if coupling["pvalue"].isna().all():
         verdict = "Classification was not tested against chance. The best"
@@ -175,7 +141,7 @@ def correlations(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
         return f"{start}."
     best = passing.iloc[0]
     return (
-        f"{start}. The strongest is that of {best['score']} with the "
+        f"{start}. The most significant is that of {best['score']} with the "
         f"{'share' if best['feature'] == 'repertoire' else 'transition rate'} of "
         f"{best['measure']} in {best['group']} (r = {best['r']:.2f}, 95% interval "
         f"{best['r_low']:.2f} to {best['r_high']:.2f}; corrected "
@@ -202,31 +168,25 @@ def entropy(table: pd.DataFrame) -> str:
 def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Parameters) -> list[str]:
     """The methods, as paragraphs for a manuscript. `table` is the classification."""
 
-    def named(kind: str) -> str:
-        return describe_method(cfckit.get(kind, getattr(p, kind)))
-
-    bands = join_words(f"{name} {low:g}–{high:g}" for name, (low, high) in p.band_edges.items())
     bins = (
         f", with the fast band searched in {p.amplitude_bins:g} Hz bins" if p.amplitude_bins else ""
     )
     coupling = (
-        f"Following Dimitriadis et al. (2016), the bands {bands} Hz were isolated with "
-        f"{named('decomposition')}. Coupling was estimated with {named('estimator')} for "
+        f"Following Dimitriadis et al. (2016), {p.describe_bands()}. Coupling was estimated with "
+        f"{p.describe('estimator')} for "
         f"{results.sizes['mode']} band pairs{bins}, for all ordered channel pairs and within each "
-        f"channel, in {p.window:g} s windows every {p.step:g} s. "
+        f"channel, in {p.window:g} s windows every {p.step or p.window:g} s. "
     )
     if _is_tested(p):
-        sizes = sorted({int(results["n_null"].min()), int(results["n_null"].max())})
+        enough = len(cohort.groups) >= _fewest_for_a_test(p)
+        signed_rank = ", and compared by a signed-rank test" * enough
         coupling += (
-            f"Each value was compared with {' to '.join(f'{n:,}' for n in sizes)} null values "
-            f"{_NULLS[p.null]}, made by {named('surrogate')}; p was "
-            f"{'(k + 1) / (n + 1)' if p.p_rule == 'plus_one' else 'k / n'}. The dominant mode was "
-            f"{named('selector')}, at q = {p.q:g}. The chance level was found by repeating the "
-            "analysis on up to ten channels with the source reversed in time, and compared by a "
-            "signed-rank test. "
+            f"{p.describe_null(*results['n_null'].values)} The dominant mode was "
+            f"{p.describe('selector')}, at q = {p.q:g}. The chance level was found by repeating "
+            f"the analysis on up to ten channels with the source reversed in time{signed_rank}. "
         )
     else:
-        coupling += f"The dominant mode was {named('selector')}, with no test. "
+        coupling += f"The dominant mode was {p.describe('selector')}, with no test. "
     if p.power_guard:
         coupling += "Modes less than 1 Hz from the source's spectral peak were dropped. "
     analysis = (
@@ -238,7 +198,7 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
     if len(cohort.group_names) > 1:
         analysis += (
             "Groups were compared by two-sided rank-sum tests on one value per participant, with "
-            f"Holm's correction over the scalar measures, at {_level(table, p):g}. "
+            f"Holm's correction over the scalar measures, at {shared_level(table, p.alpha):g}. "
         )
     if len(table):
         embeddings = join_words(
@@ -246,7 +206,8 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
             for rate in results["rate"].values
         )
         analysis += (
-            f"They were classified with {named('classifier')}, on transition rates, repertoire and "
+            f"They were classified with {p.describe('classifier')}, on transition rates, "
+            "repertoire and "
             f"relative band power, and on the Wald–Wolfowitz dissimilarity of {embeddings}. We "
             f"used leave-one-out and {p.n_repeats} repeats of stratified 2-fold cross-validation, "
             "on whole recordings and on halves, with each participant in one fold. "
@@ -255,12 +216,13 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
     if table["pvalue"].notna().any():
         analysis += (
             "Balanced accuracy was tested by permuting the participants' labels, corrected over "
-            f"features and schemes by the maximum statistic, at {_level(table, p):g}. "
+            f"features and schemes by the maximum statistic, at {shared_level(table, p.alpha):g}. "
         )
     if cohort.scores.shape[1]:
         analysis += (
             f"Partial {p.correlation.capitalize()} correlations with {join_words(cohort.scores)} "
-            "were computed within each group, and corrected to a false discovery rate of "
+            "were computed within each group, and corrected, for transition rates and for the "
+            "repertoire apart, to a false discovery rate of "
             f"{p.alpha:g}."
         )
     return [cohort.describe(), coupling.strip(), analysis.strip()]
@@ -268,27 +230,15 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
 
 def departures(cohort: Cohort, p: Parameters) -> list[str]:
     """Where this run departs from Dimitriadis et al. (2016)."""
-    paper = Parameters.from_values({"published": True})
     reasons = {
         "null": ", whose false-alarm rate is far above q",
         "p_rule": ", which can give p = 0",
         "amplitude_bins": " Hz, too narrow to hold the modulation",
     }
-    compared = [*Parameters.paper, "estimator", "decomposition", "bands", "window", "step"]
-    compared += ["surrogate", "selector", "q", "classifier", "n_repeats"]
-    items = [
-        f"{name} is {getattr(p, name)}; the paper's setting is "
-        f"{getattr(paper, name)}{reasons.get(name, '')}."
-        for name in compared
-        if getattr(p, name) != getattr(paper, name) and name != "resample"
-    ]
-    if set(cohort.quality["sfreq"]) != {cohort.sfreq}:
-        items.append(
-            f"The recordings were resampled to {cohort.sfreq:g} Hz; the paper keeps its rate."
-        )
+    items = p.differences(cohort, reasons)
     if not p.published:
         items += [
-            "dIER uses the bands' centres; the paper uses the winning bin, and 1 Hz for delta.",
+            "dIER takes the centre of delta for its frequency; the paper takes 1 Hz.",
             "Scores are correlated with all channel pairs; the paper picks those where groups "
             "differ.",
         ]
@@ -308,10 +258,10 @@ def departures(cohort: Cohort, p: Parameters) -> list[str]:
     ]
 
 
+def _fewest_for_a_test(p: Parameters) -> int:
+    """With fewer participants, a signed-rank test cannot reach alpha."""
+    return math.ceil(1 - math.log2(p.alpha))
+
+
 def _is_tested(p: Parameters) -> bool:
     return cfckit.get("selector", p.selector).needs != "values"
-
-
-def _level(classification: pd.DataFrame, p: Parameters) -> float:
-    """Group tests and classification ask one question twice, so each gets half of alpha."""
-    return p.alpha / 2 if classification["pvalue"].notna().any() else p.alpha

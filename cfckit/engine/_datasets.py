@@ -1,0 +1,51 @@
+"""Running plans, and gathering their tiles into labelled arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cfckit.engine._plan import Plan, band_coords
+from cfckit.engine._scan import scan
+from cfckit.engine._threads import threads
+
+
+def compute(plans: Sequence[Plan], n_jobs: int | None) -> list[xr.Dataset]:
+    """A Dataset for each plan, along ``band_pair`` and ``window``."""
+    stores = [_allocate(plan) for plan in plans]
+    with threads(n_jobs) as pool:
+        for piece in scan(plans, pool):
+            for name, array in stores[piece.plan].items():
+                array[..., piece.probe, :, *piece.tile] = getattr(piece.outcome, name)
+    return [_labelled(plan, store) for plan, store in zip(plans, stores, strict=True)]
+
+
+def _allocate(plan: Plan) -> dict[str, Any]:
+    shape = (len(plan.probes), len(plan.windows), *plan.layout.shape)
+    arrays: dict[str, Any] = {"value": np.empty(shape, np.float32)}
+    if plan.null:
+        arrays |= {"pvalue": np.empty(shape), "zscore": np.empty(shape, np.float32)}
+        if plan.keep_null:
+            arrays["null"] = np.empty((plan.null.count, *shape), np.float32)
+    return arrays
+
+
+def _labelled(plan: Plan, arrays: dict[str, Any]) -> xr.Dataset:
+    dims = ("band_pair", "window", *plan.layout.dims)
+    return xr.Dataset(
+        {
+            name: (
+                ("surrogate", *dims) if name == "null" else dims,
+                array.reshape(array.shape[:-3] + plan.layout.result_shape),
+            )
+            for name, array in arrays.items()
+        },
+        coords={
+            "band_pair": [probe.label for probe in plan.probes],
+            **band_coords("band_pair", plan.probes),
+            **plan.windows.coords(plan.signals),
+            **plan.layout.coords,
+        },
+        attrs=plan.attrs(),
+    )

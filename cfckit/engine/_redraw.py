@@ -1,0 +1,131 @@
+"""Surrogates that are not shifts: new signals, and epochs in a new order."""
+
+import dataclasses
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.core._errors import InputError
+from cfckit.engine._inference import Comparison, Outcome, unshifted
+from cfckit.engine._plan import Plan
+from cfckit.engine._series import Series, decompose
+from cfckit.engine._tasks import Inputs, Task
+from cfckit.engine._threads import Threads
+
+Array = NDArray[Any]
+Rows = tuple[NDArray[np.intp], NDArray[np.intp]]
+
+_BATCH_SAMPLES = 2**18
+
+
+def against_redrawn(
+    tasks: Sequence[Task], observed: Sequence[Array], rows: Rows, inputs: Inputs, pool: Threads
+) -> list[Outcome]:
+    """Test the tasks of one tile, whose source and target channels are `rows`.
+
+    Each surrogate is made and decomposed once, for all tasks that can share it.
+    """
+    comparisons = [Comparison(t.plan, t.estimator, v) for t, v in zip(tasks, observed, strict=True)]
+    families: dict[int | None, list[int]] = {}
+    for index, task in enumerate(tasks):
+        families.setdefault(task.plan_index if _windowed(task.plan) else None, []).append(index)
+    for members in families.values():
+        for batch in _batches([tasks[index] for index in members], rows, inputs, pool):
+            for index, values in zip(members, batch, strict=True):
+                comparisons[index].add(values)
+    return [comparison.finish() for comparison in comparisons]
+
+
+def _windowed(plan: Plan) -> bool:
+    return plan.null is not None and plan.null.kind == "within_window"
+
+
+def _batches(tasks: list[Task], rows: Rows, inputs: Inputs, pool: Threads) -> Iterator[list[Array]]:
+    plan = tasks[0].plan
+    counts = [task.plan.null.count if task.plan.null else 0 for task in tasks]
+    reorders = plan.null is not None and plan.null.surrogate.order is not None
+    n_times = (
+        3 * plan.windows.length * len(plan.windows) if _windowed(plan) else plan.signals.bounds[-1]
+    )
+    size = 1 if reorders else max(1, _BATCH_SAMPLES // (n_times * len(np.union1d(*rows))))
+
+    def work(first: int) -> list[Array]:
+        numbers = range(first, min(first + size, max(counts)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if reorders:
+                values = _reordered(tasks, inputs, first)
+            else:
+                values = _from_new_signals(tasks, rows, numbers)
+        return [part[: max(0, count - first)] for part, count in zip(values, counts, strict=True)]
+
+    return pool.map(work, range(0, max(counts), size))
+
+
+def _reordered(tasks: list[Task], inputs: Inputs, number: int) -> list[Array]:
+    plan = tasks[0].plan
+    assert plan.null and plan.null.surrogate.order
+    n_epochs = len(plan.signals.onsets)
+    order = plan.null.surrogate.order(n_epochs, np.random.default_rng([plan.seed, number]))
+    values = []
+    for task in tasks:
+        (source, target), windows = inputs.of(task), task.plan.windows
+        moved = source.reshape(*source.shape[:2], n_epochs, -1)[:, :, order].reshape(source.shape)
+        values.append(
+            unshifted(task.estimator, moved, target, windows.starts, windows.length)[None]
+        )
+    return values
+
+
+def _from_new_signals(tasks: list[Task], rows: Rows, numbers: range) -> list[Array]:
+    plan, channels = tasks[0].plan, np.union1d(*rows)
+    signals, length = plan.signals, plan.windows.length
+    if _windowed(plan):
+        pieces = [slice(start, start + length) for start in plan.windows.starts]
+        # The real window was filtered with its neighbours. Three copies hide the new one's edges.
+        data = np.tile(np.stack(_draw(plan, channels, pieces, numbers), axis=1), 3)
+        signals = dataclasses.replace(signals, bounds=np.array([0, 3 * length]), epoched=False)
+    else:
+        parts = _draw(plan, channels, signals.stretches, numbers)
+        data = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+    probes = [probe for task in tasks for probe in task.probes]
+    needs = [probe.source_need for probe in probes], [probe.target_need for probe in probes]
+    series = decompose(data, signals, plan.decomposition, needs[0] + needs[1])
+    sides: list[Series] = []
+    for side, wanted in zip(rows, needs, strict=True):
+        index: Any = np.searchsorted(channels, side).ravel()
+        index = slice(None) if np.array_equal(index, np.arange(len(channels))) else index
+        shape = (-1, side.shape[1], data.shape[-1])
+        sides.append({need: series[need][..., index, :].reshape(shape) for need in set(wanted)})
+    inputs, values = Inputs(sides[0], sides[1], signals, share=True), []
+    for task in tasks:
+        windows = task.plan.windows
+        starts = np.array([length]) if _windowed(plan) else windows.starts
+        found = unshifted(task.estimator, *inputs.of(task), starts, windows.length)
+        tail = (len(rows[0]), *found.shape[2:])
+        found = np.moveaxis(found.reshape(len(starts), len(numbers), -1, math.prod(tail)), 0, 1)
+        values.append(found.reshape(len(numbers), len(windows), *tail))
+    return values
+
+
+def _draw(plan: Plan, channels: Array, pieces: list[slice], numbers: range) -> list[Array]:
+    """For each piece of time, new signals of shape (n_surrogates, n_channels, n_times)."""
+    assert plan.null and plan.null.surrogate.signals
+    surrogate = plan.null.surrogate
+    drawn = [np.empty((len(numbers), len(channels), p.stop - p.start), np.float32) for p in pieces]
+    for column, channel in enumerate(channels):
+        # Seeds go by the channel's name, so that picking other channels changes nothing.
+        name = zlib.crc32(plan.signals.channels[channel].encode())
+        rngs = [np.random.default_rng([plan.seed, number, name]) for number in numbers]
+        for piece, into in zip(pieces, drawn, strict=True):
+            new = plan.null.surrogate.signals(plan.signals.data[channel, piece], rngs)
+            if np.shape(new) != into[:, column].shape:
+                raise InputError(
+                    f"The surrogate {surrogate.name!r} (from {surrogate.provider}) must return "
+                    f"shape {into[:, column].shape}, a signal per generator, not {np.shape(new)}."
+                )
+            into[:, column] = new
+    return drawn

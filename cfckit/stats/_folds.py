@@ -1,0 +1,126 @@
+"""Folds by participant, and held-out scores with tuning inside the training folds."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.core._components import Classifier, Regressor
+from cfckit.core._options import options_of
+
+Array = NDArray[Any]
+
+INNER_FOLDS = 3
+
+
+def assign_folds(strata: Array, folds: int | None, repeats: int, rng: np.random.Generator) -> Array:
+    """Each participant's fold, shape (n_repeats, n_participants), dealt out stratum by stratum."""
+    if folds is None:
+        return np.arange(len(strata))[None]
+    return _deal(strata + rng.random((repeats, len(strata))), folds)
+
+
+def _deal(keys: Array, folds: int) -> Array:
+    return np.argsort(np.argsort(keys, axis=1, kind="stable"), axis=1) % folds
+
+
+def settings_to_try(method: Classifier | Regressor) -> list[dict[str, Any]]:
+    """Every combination of the options that are tuned."""
+    grid = {key: values for key, values in method.grid.items() if key not in method.chosen}
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def new_model(method: Classifier | Regressor, setting: dict[str, Any], seed: int) -> Any:
+    """An unfitted model whose randomness, unless its author fixed it, follows the seed."""
+    model = method.build(**setting)
+    if hasattr(model, "get_params"):
+        unset = [
+            k for k, v in model.get_params().items() if k.endswith("random_state") and v is None
+        ]
+        model.set_params(**dict.fromkeys(unset, seed % 2**32))
+    return model
+
+
+@dataclass(frozen=True)
+class Validator:
+    """A classifier on its data. `owner` is the participant of each row.
+
+    Labels and folds come by participant, with shape (n_rounds, n_participants).
+    """
+
+    method: Classifier
+    data: Array
+    distances: bool
+    owner: Array
+    seed: int
+
+    @property
+    def fits_per_fold(self) -> int:
+        count = len(settings_to_try(self.method))
+        return 1 if count == 1 else count * (INNER_FOLDS + 1)
+
+    def is_fast(self, labels: Array, folds: Array) -> bool:
+        """Whether the classifier's fast path takes this case."""
+        setting = settings_to_try(self.method)[0]
+        return self._fast(labels[None, self.owner], folds[None, self.owner], setting) is not None
+
+    def scores(self, labels: Array, folds: Array) -> Array:
+        """Each row's scores while it is held out, shape (n_rounds, n_rows, n_classes)."""
+        settings = settings_to_try(self.method)
+        candidates = np.array([self._with(setting, labels, folds) for setting in settings])
+        if len(settings) == 1:
+            return candidates[0]
+        best = np.empty(candidates.shape[1:3], np.intp)
+        mixing = np.random.default_rng(self.seed).random(labels.shape[1])
+        for fold in range(folds.max() + 1):
+            held = folds == fold
+            inner = np.where(held, -1, _deal(np.where(held, np.inf, labels + mixing), INNER_FOLDS))
+            counted = np.where(held, -1, labels)[:, self.owner]
+            merits = [
+                class_recalls(self._with(s, labels, inner), counted).mean(1) for s in settings
+            ]
+            best = np.where(held[:, self.owner], np.argmax(merits, axis=0)[:, None], best)
+        return np.take_along_axis(candidates, best[None, :, :, None], axis=0)[0]
+
+    def _fast(self, labels: Array, folds: Array, setting: dict[str, Any]) -> Array | None:
+        fast = self.method.fast
+        if fast is None or self.distances != self.method.on_distances:
+            return None
+        taken = {key: value for key, value in setting.items() if key in options_of(fast)}
+        return fast(self.data, np.ascontiguousarray(labels), np.ascontiguousarray(folds), **taken)
+
+    def _with(self, setting: dict[str, Any], labels: Array, folds: Array) -> Array:
+        labels, folds = labels[:, self.owner], folds[:, self.owner]
+        if (found := self._fast(labels, folds, setting)) is not None:
+            return found
+        scores = np.zeros((*labels.shape, labels.max() + 1))
+        for round_, (label, fold) in enumerate(zip(labels, folds, strict=True)):
+            for held in np.unique(fold[fold >= 0]):
+                train, test = (fold != held) & (fold >= 0), fold == held
+                features = self.data[:, train] if self.distances else self.data
+                model = new_model(self.method, setting, self.seed).fit(
+                    features[train], label[train]
+                )
+                scores[round_, test] = _class_scores(model, features[test], scores.shape[-1])
+        return scores
+
+
+def _class_scores(model: Any, features: Array, n_classes: int) -> Array:
+    if hasattr(model, "decision_function"):
+        margins = model.decision_function(features)
+        return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
+    if hasattr(model, "predict_proba"):
+        return model.predict_proba(features)
+    return np.eye(n_classes)[model.predict(features)]
+
+
+def class_recalls(scores: Array, labels: Array) -> Array:
+    """The share of each class that was recognised, shape (n_rounds, n_classes). -1 is no class."""
+    if scores.shape[-1] == 2:
+        correct = (scores[..., 1] > scores[..., 0]) == labels
+    else:
+        correct = scores.argmax(axis=-1) == labels
+    members = [labels == label for label in range(scores.shape[-1])]
+    return np.column_stack([(correct & m).sum(axis=1) / m.sum(axis=1) for m in members])

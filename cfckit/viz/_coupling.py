@@ -1,0 +1,156 @@
+"""Pictures of coupling: the comodulogram, amplitude by phase, and the graph of bands."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.patheffects import withStroke
+from numpy.typing import ArrayLike, NDArray
+
+from cfckit.core._errors import InputError, check_choice
+from cfckit.viz._style import COLOURS, axes_or_new, style
+
+
+@style()
+def plot_comodulogram(
+    result: xr.Dataset | xr.DataArray,
+    *,
+    channel: str | None = None,
+    variable: str = "value",
+    alpha: float = 0.05,
+    colorbar: bool = True,
+    cmap: str = "viridis",
+    ax: Axes | None = None,
+) -> Figure:
+    """A comodulogram, with an outline around the cells whose corrected p is at most `alpha`.
+
+    Parameters
+    ----------
+    result : Dataset or DataArray
+        From `cfckit.comodulogram`, or any array along ``phase`` and ``amplitude``.
+    channel : str, optional
+        Needed if the result holds several.
+    variable : "value" or "zscore"
+    """
+    data = result if isinstance(result, xr.Dataset) else xr.Dataset({variable: result})
+    data = (data if channel is None else _one_channel(data, channel)).sortby(["phase", "amplitude"])
+    check_choice("variable", variable, [str(name) for name in data])
+    others = [dim for dim in data[variable].dims if dim not in ("phase", "amplitude")]
+    if any(data.sizes[dim] > 1 for dim in others):
+        raise InputError(
+            f"The result has several of {others}. Name a channel, or select with .sel()."
+        )
+    data = data.squeeze(others).transpose("amplitude", "phase")
+    figure, ax = axes_or_new(ax)
+    x, y = _cell_edges(data["phase"].values), _cell_edges(data["amplitude"].values)
+    image = ax.pcolorfast(x, y, np.ma.masked_invalid(data[variable].values), cmap=cmap)
+    if "pvalue_corrected" in data:
+        inside = np.pad(data["pvalue_corrected"].values <= alpha, 1)
+        lines = [
+            [(x[j], y[i]), (x[j + 1], y[i])]
+            for i, j in np.argwhere(np.diff(inside[:, 1:-1], axis=0))
+        ]
+        lines += [
+            [(x[j], y[i]), (x[j], y[i + 1])] for i, j in np.argwhere(np.diff(inside[1:-1], axis=1))
+        ]
+        halo = [withStroke(linewidth=2.6, foreground="black")]
+        ax.add_collection(
+            LineCollection(lines, colors="white", linewidths=1.2, path_effects=halo, clip_on=False)
+        )
+    ax.set(xlabel="Phase frequency (Hz)", ylabel="Amplitude frequency (Hz)")
+    if colorbar:
+        name = data.attrs.get("estimator", "Coupling")
+        figure.colorbar(image, ax=ax, label=name if variable == "value" else variable)
+    return figure
+
+
+def _one_channel(data: xr.Dataset, channel: str) -> xr.Dataset:
+    dim = "pair" if "pair" in data.dims else "channel"
+    check_choice(dim, channel, np.ravel(data[dim]).tolist() if dim in data.coords else [])
+    return data.sel({dim: channel})
+
+
+def _cell_edges(centres: NDArray[Any]) -> NDArray[Any]:
+    gaps = np.diff(centres) if len(centres) > 1 else [1.0]
+    return np.r_[
+        centres[0] - gaps[0] / 2, centres[:-1] + np.diff(centres) / 2, centres[-1] + gaps[-1] / 2
+    ]
+
+
+@style()
+def plot_phase_amplitude(
+    phase: ArrayLike, amplitude: ArrayLike, *, n_bins: int = 18, ax: Axes | None = None
+) -> Figure:
+    """The mean amplitude in each phase bin, with the preferred phase marked.
+
+    The two series come from `cfckit.band_series`; phase is in radians, with 0 at the peak.
+    """
+    angles, sizes = np.ravel(phase), np.ravel(amplitude)
+    if angles.shape != sizes.shape or not len(angles):
+        raise InputError(
+            "phase and amplitude must be two series of one length. Take them from band_series."
+        )
+    edges = np.linspace(-180, 180, n_bins + 1)
+    degrees = np.degrees(np.angle(np.exp(1j * angles.astype(float))))
+    counts = np.histogram(degrees, edges)[0]
+    means = np.histogram(degrees, edges, weights=sizes / sizes.mean())[0] / np.where(
+        counts, counts, np.nan
+    )
+    centres = edges[:-1] + 180 / n_bins
+    preferred = np.angle(np.nansum(means * np.exp(1j * np.radians(centres))), deg=True)
+    figure, ax = axes_or_new(ax)
+    ax.bar(centres, means, 330 / n_bins, color=COLOURS[0])
+    ax.axhline(1, color="black", linestyle=":", linewidth=1)
+    ax.axvline(preferred, color=COLOURS[1], label=f"preferred phase {round(preferred)}°")
+    ax.set(xlim=(-180, 180), xticks=range(-180, 181, 90), ylim=(0, 1.25 * np.nanmax(means)))
+    ax.set(xlabel="Phase (°; 0 is the peak)", ylabel="Amplitude / its mean")
+    ax.legend(loc="upper left" if preferred > 0 else "upper right", fontsize=8, handlelength=1)
+    return figure
+
+
+@style()
+def plot_band_graph(
+    adjacency: ArrayLike, *, bands: Sequence[str] | None = None, ax: Axes | None = None
+) -> Figure:
+    """Bands on a circle, with an arrow from each phase to the amplitude that it modulates.
+
+    An arrow's weight follows its entry, from 0 to 1. A DataArray brings its own `bands`.
+    """
+    weights = np.nan_to_num(np.asarray(adjacency, float))
+    if bands is None and isinstance(adjacency, xr.DataArray):
+        bands = list(adjacency[adjacency.dims[0]].values)
+    names = list(range(len(weights)) if bands is None else bands)
+    if weights.shape != (len(names), len(names)):
+        raise InputError(f"The matrix has shape {weights.shape}. Give a row and a column per band.")
+    figure, ax = axes_or_new(ax, (2.6, 2.6))
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
+    points = [(np.cos(angle), np.sin(angle)) for angle in angles]
+    for source, target in np.argwhere(weights > 0):
+        weight = min(1, weights[source, target])
+        look: Any = {
+            "color": COLOURS[0],
+            "alpha": 0.15 + 0.85 * weight,
+            "linewidth": 0.4 + 1.8 * weight,
+        }
+        ax.add_patch(
+            FancyArrowPatch(
+                points[source],
+                points[target],
+                arrowstyle="-|>",
+                mutation_scale=9,
+                shrinkA=4,
+                shrinkB=5,
+                **look,
+            )
+        )
+    for name, (x, y) in zip(names, points, strict=True):
+        ax.plot(x, y, "o", color="black", markersize=4)
+        ax.text(x, y + np.copysign(0.28, y), str(name), ha="center", va="center", fontsize=8)
+    ax.set(xlim=(-1.45, 1.45), ylim=(-1.35, 1.5), aspect=1)
+    ax.set_axis_off()
+    return figure

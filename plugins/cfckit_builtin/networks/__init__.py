@@ -1,0 +1,1 @@
+"""Numbers that describe a graph, and rules that thin it out."""

@@ -1,0 +1,146 @@
+"""The sentences of the band-networks report, computed from its results."""
+
+import pandas as pd
+import xarray as xr
+
+import cfckit
+from cfckit.study import (
+    Cohort,
+    counted,
+    describe_groups,
+    describe_method,
+    format_p,
+    join_words,
+    shared_level,
+)
+from cfckit_builtin.studies.band_networks._cohort import Classifications
+from cfckit_builtin.studies.band_networks._parameters import Parameters
+
+
+def edges(results: xr.Dataset, p: Parameters) -> str:
+    """How many of the possible edges are present, beside the share that chance gives."""
+    shares = results["significant"].max("channel").mean(["recording", "window"]).to_series()
+    if p.correction == "max_zscore":
+        chance = f"at most {p.edge_alpha:.0%}"
+    else:
+        chance = f"up to {1 - (1 - p.edge_alpha) ** results.sizes['channel']:.0%}"
+    return (
+        f"Of all possible edges, {shares.mean():.1%} are present, where chance gives {chance}. The "
+        f"commonest is {shares.idxmax()}, in {shares.max():.0%} of segments."
+    )
+
+
+def cautions(results: xr.Dataset, p: Parameters) -> list[str]:
+    """What the settings do to the graphs."""
+    found = []
+    if p.correction == "none":
+        found.append(
+            "Edges are not corrected over the electrodes, so most can be false alarms: "
+            f"{results.sizes['channel']} independent electrodes without coupling give an edge "
+            f"{1 - (1 - p.edge_alpha) ** results.sizes['channel']:.0%} of the time."
+        )
+    if len(narrow := results["band_pair"].values[results["too_narrow"].values]):
+        found.append(
+            f"In {join_words(narrow)}, the fast band is narrower than twice the slow band's "
+            "centre, so it loses part of any modulation."
+        )
+    if (
+        touching := results["band_pair"]
+        .values[(results["source_high"] >= results["target_low"]).values]
+        .tolist()
+    ):
+        found.append(
+            f"In {join_words(touching)}, the two bands touch. One rhythm near their border enters "
+            "both, and can make an edge without any coupling."
+        )
+    return found
+
+
+def groups(tests: pd.DataFrame, found: Classifications, cohort: Cohort, p: Parameters) -> str:
+    """Whether the groups differ in any metric and condition."""
+    names = tests["measure"].map(lambda name: cfckit.get("network_metric", name).title)
+    if tests["condition"].nunique() > 1:
+        names += " during " + tests["condition"]
+    return describe_groups(tests.assign(measure=names), found.table, cohort.group_names, p.alpha)
+
+
+def classification(found: Classifications, p: Parameters) -> str:
+    """The tested metric in each condition, and the best of the exploratory rows."""
+    table, level = found.table, shared_level(found.table, p.alpha)
+    parts = []
+    for row in table[table["feature"] == p.metrics[0]].itertuples():
+        verdict = "better than chance" if row.pvalue_corrected <= level else "no better than chance"
+        detail = (
+            "not tested"
+            if pd.isna(row.pvalue)
+            else f"{verdict}, corrected {format_p(row.pvalue_corrected)}"
+        )
+        parts.append(
+            f"{row.balanced_accuracy:.0%}{f' during {row.condition}' * (len(found.tested) > 1)} "
+            f"({detail})"
+        )
+    best = table.loc[table["balanced_accuracy"].idxmax()]
+    chance = next(iter(found.tested.values())).chance
+    return (
+        f"By {cfckit.get('network_metric', p.metrics[0]).title}, the metric named in advance, the "
+        f"balanced accuracy was {join_words(parts)}; chance is {chance:.0%}. The highest of all "
+        f"{len(table)} rows is {best['balanced_accuracy']:.0%} ({best['feature']}; "
+        f"{best['scheme']}). As the best of many tries it is too hopeful, and only exploratory."
+    )
+
+
+def methods(
+    results: xr.Dataset, found: Classifications, cohort: Cohort, p: Parameters
+) -> list[str]:
+    """The methods, as paragraphs for a manuscript."""
+    corrected = (
+        "after correction over the electrodes by the maximum z-score"
+        if p.correction == "max_zscore"
+        else "without correction"
+    )
+    metrics = join_words(describe_method(cfckit.get("network_metric", name)) for name in p.metrics)
+    coupling = (
+        f"Following Gallego-Molina et al. (2022), {p.describe_bands()}. Coupling within each "
+        f"electrode was estimated with {p.describe('estimator')} for "
+        f"{join_words(results['band_pair'].values)}, in "
+        f"{counted(results.sizes['window'], 'segment')} of {p.window:g} s. "
+        f"{p.describe_null(p.n_surrogates)} Each segment gave a directed graph on the bands, with "
+        f"an edge where an electrode was significant at {p.edge_alpha:g}, {corrected}. "
+        "Clustering, path length and small-worldness used the undirected graph and its connected "
+        "pairs, with the mean over all graphs of as many nodes and edges as the reference."
+    )
+    level, analysis = shared_level(found.table, p.alpha), ""
+    if len(cohort.group_names) > 1:
+        analysis = (
+            "Each condition was analysed on its own. Groups were compared by two-sided rank-sum "
+            "tests of each participant's mean over the segments, with Holm's correction over "
+            f"metrics and conditions, at {level:g}. "
+        )
+    if found.tested:
+        count = len(next(iter(found.tested.values())).null)
+        analysis += (
+            f"They were classified with {p.describe('classifier')} from the segments' values of "
+            f"{metrics}, alone and in combinations of up to four, by stratified {p.n_folds}-fold "
+            f"cross-validation ({counted(p.n_repeats, 'repeat')}) with each participant in one "
+            "fold and any tuning inside the training folds. The positive class was "
+            f"{cohort.positive}. The first metric was tested by {count:,} permutations of the "
+            f"participants' labels, with Holm's correction over conditions, at {level:g}."
+        )
+    return [cohort.describe(), coupling, *[analysis.strip()] * bool(analysis)]
+
+
+def departures(results: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:
+    """Where this run departs from Gallego-Molina et al. (2022)."""
+    reasons = {"correction": ", which makes most edges by chance"}
+    return [
+        "The paper's preprocessing (ICA for blinks, z-scores and a reference to Cz) was not "
+        "applied.",
+        *p.differences(cohort, reasons),
+        "Small-worldness is (C / C_rand) / (L / L_rand); the paper's equation 10 has L for C.",
+        "The paper does not say how it treats directed and disconnected graphs, or how it sets its "
+        "classifier. The choices made here are in the methods.",
+        "Balanced accuracy is tested, not accuracy, which favours the larger group. The group "
+        "tests and the comodulograms of the groups are additions.",
+        f"The paper had 10 segments at 32 electrodes; this run, {results.sizes['window']} at "
+        f"{len(cohort.sensors)}.",
+    ]
