@@ -84,8 +84,8 @@ sfreq, channel_names, n_jobs
     )
     (flat,) = compute([dataclasses.replace(plan, keep_null=True)], n_jobs)
     if plan.null:
-        flat = flat.assign(pvalue_corrected=max_zscore_pvalues(flat, over="band_pair")).drop_vars(
-            "null"
+        flat = flat.assign(pvalue_corrected=max_zscore_pvalues(flat, over="band_pair")).drop_dims(
+            "surrogate"
         )
     variables = {}
     for name, values in flat.data_vars.items():

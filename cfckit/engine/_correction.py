@@ -1,9 +1,11 @@
 """P-values corrected by the maximum z-score."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, check_choice
 from cfckit.core._registry import get
@@ -13,8 +15,7 @@ from cfckit.engine._inference import tested
 def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.DataArray:
     """P-values that bound the chance of any false alarm along the dimensions `over`.
 
-    Each cell's z-score is held against every surrogate's largest. The data count as one more
-    surrogate when the cells are put on one scale, which keeps the test exact.
+    Each cell's z-score is held against every surrogate's largest.
 
     Parameters
     ----------
@@ -31,11 +32,40 @@ def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.D
         check_choice("dimension", dim, [str(name) for name in observed.dims])
     statistic = tested(get("estimator", result.attrs["estimator"]), observed.values)
     null = result["null"].transpose("surrogate", *observed.dims).values
-    values = np.ma.masked_invalid(np.concatenate([statistic[None], null]).astype(float))
-    scores = ((values - values.mean(axis=0)) / values.std(axis=0)).filled(-np.inf)
+    scores = _held_out_scores(np.concatenate([statistic[None], null]).astype(float), result)
     largest = scores[1:].max(tuple(1 + observed.dims.index(dim) for dim in dims), keepdims=True)
     extra = result.attrs["p_rule"] == "plus_one"
     pvalues = ((largest >= scores[0]).sum(axis=0) + extra) / (len(null) + extra)
     return observed.copy(data=np.where(np.isnan(statistic), np.nan, pvalues)).rename(
         "pvalue_corrected"
     )
+
+
+def _held_out_scores(values: NDArray[Any], result: xr.Dataset) -> NDArray[Any]:
+    """Each row's z-score among the rows that do not resemble it. The first row is the data.
+
+    Close shifts give similar values, and none lies close to the data. A surrogate that counted
+    its neighbours would hide its own extremes, and the data would stand out too often.
+    """
+    places, margin, span = np.arange(len(values)), 1, len(values)
+    if "shift" in result.coords:
+        shift = result["shift"]
+        places, margin, span = np.r_[0, shift.values], shift.attrs["margin"], shift.attrs["span"]
+        margin = min(margin, span // 8 + 1)  # most must be left to take the scale from
+    order = np.argsort(places)
+    around = np.concatenate([places[order], places[order] + span])
+    first = np.searchsorted(around, places + margin)
+    last = np.searchsorted(around, places + span - margin, side="right")
+
+    def sums(terms: NDArray[Any]) -> NDArray[Any]:
+        totals = np.cumsum(terms[np.r_[0, order, order]], axis=0)
+        return totals[last] - totals[first]
+
+    defined = np.isfinite(values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        centred = values - np.where(defined, values, 0).sum(axis=0) / defined.sum(axis=0)
+        centred[~defined] = 0
+        count = sums(defined)
+        mean = sums(centred) / count
+        scores = (centred - mean) / np.sqrt(np.maximum(sums(centred**2) / count - mean**2, 0))
+    return np.where(defined & ~np.isnan(scores), scores, -np.inf)

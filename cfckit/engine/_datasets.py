@@ -46,6 +46,7 @@ def _labelled(plan: Plan, arrays: dict[str, Any]) -> xr.Dataset:
             **band_coords("band_pair", plan.probes),
             **plan.windows.coords(plan.signals),
             **plan.layout.coords,
+            **(plan.null.coords if plan.null and plan.keep_null else {}),
         },
         attrs=plan.attrs(),
     )

@@ -33,6 +33,8 @@ class Null:
         Null values behind each p-value.
     distinct : int
         How many of them there could be with shifts of whole steps.
+    margin, span : int
+        The least distance of a shift from 0, and the length that it goes around.
     """
 
     surrogate: Surrogate
@@ -43,6 +45,14 @@ class Null:
     usable: NDArray[np.bool_] | None
     size: int
     distinct: int
+    margin: int = 0
+    span: int = 0
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        """Coordinates of the dimension ``surrogate``."""
+        attrs = {"units": "samples", "margin": int(self.margin), "span": int(self.span)}
+        return {} if self.shifts is None else {"shift": ("surrogate", self.shifts, attrs)}
 
 
 def check_null_settings(kind: Any, n: Any, p_rule: Any, seed: Any) -> None:
@@ -110,7 +120,7 @@ def plan_null(
             "smallest p-values are too small. Use longer data, or "
             f"n_surrogates={max(distinct, 1)}."
         )
-    return Null(surrogate, kind, p_rule, shifts, len(shifts), usable, size, distinct)
+    return Null(surrogate, kind, p_rule, shifts, len(shifts), usable, size, distinct, margin, span)
 
 
 def _plan_redrawn(

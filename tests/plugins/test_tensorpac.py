@@ -20,11 +20,11 @@ def test_values_equal_tensorpac_s_own_on_the_same_series(planted, series, name):
     phase, amplitude = (
         s.astype(float)[None, None] for s in (series[0], series[2 if method == 5 else 1])
     )
-    expected = (
-        tensorpac()
-        .Pac(idpac=(method, 0, 0), verbose=False)
-        .fit(phase, amplitude, p=None, verbose=False)
-    )
+    if method == 5:  # its fit() would take the phase of the envelope a second time
+        expected = tensorpac().methods.phase_locking_value(phase, amplitude)
+    else:
+        pac = tensorpac().Pac(idpac=(method, 0, 0), verbose=False)
+        expected = pac.fit(phase, amplitude, p=None, verbose=False)
     result = cfckit.coupling(
         planted, sfreq=200, estimator=name, band_pairs=[((4, 8), (30, 45))], pairs=[(0, 1)]
     )

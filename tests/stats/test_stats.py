@@ -133,13 +133,16 @@ def test_a_perfect_order_among_five_is_no_certainty():
 
 def test_svm_equals_scikit_learn_with_tuning_inside_the_folds(own_registry):
     svm = cfckit.get("classifier", "svm")
-    cfckit.register(cfckit.Classifier("plain", svm.build, grid=svm.grid))
+    # At c = 0.1 every weight is at its limit, and a whole range of offsets is equally right.
+    grid = {"c": (1.0, 10.0)}
+    cfckit.register(cfckit.Classifier("plain", svm.build, grid=grid))
+    cfckit.register(cfckit.Classifier("quick", svm.build, grid=grid, fast=svm.fast))
     rng, labels = np.random.default_rng(0), ["a"] * 24 + ["b"] * 16
     data = (rng.standard_normal((40, 4)) + np.repeat([0, 0.8], [24, 16])[:, None]) * [1, 1e3, 1, 0]
     for options in ("", ":kernel=linear", ":c=5"):
         fast, plain = (
             stats.classify(data, labels, classifier=name + options, n_permutations=3)
-            for name in ("svm", "plain")
+            for name in ("quick", "plain")
         )
         np.testing.assert_allclose(fast.scores, plain.scores, atol=0.01)
         np.testing.assert_allclose(fast.null, plain.null)

@@ -109,6 +109,7 @@ def _solve(gram: Array, signs: Array, limits: Array) -> tuple[Array, float]:
     free = (weights > lower + 1e-12) & (weights < upper - 1e-12)
     if free.any():
         return weights, residuals[free].mean()
+    # Any offset within a range is optimal here. Take its middle.
     at_lower = weights <= lower + 1e-12
     return weights, (residuals[at_lower].max() + residuals[~at_lower].min()) / 2
 

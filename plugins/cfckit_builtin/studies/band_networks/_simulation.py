@@ -11,15 +11,15 @@ from cfckit_builtin.studies.band_networks._parameters import Parameters
 
 SFREQ, SEGMENT, N_SEGMENTS = 250, 3755, 5
 _CHANNELS = ("Fp1", "Fp2", "F3", "F4", "T7", "Cz", "T8", "P3", "P4", "O1", "O2")
-_SLOW = {"delta": 2.5, "theta": 6.0, "alpha": 10.0, "beta": 16.0}
+_SLOW = {"delta": 2.5, "theta": 6.0, "beta": 16.0}
 _FAST = {"beta": 21.0, "gamma": 65.0}
 # Each edge lives in an electrode of its own. Every triangle of these passes through beta-gamma.
+# There is no alpha rhythm: it would leak into the phase of beta, and make that edge too.
 _EDGES = {
     "delta-beta": "F3",
     "theta-beta": "F4",
     "delta-gamma": "T7",
     "theta-gamma": "T8",
-    "alpha-gamma": "O1",
     "beta-gamma": "P4",
 }
 

@@ -51,7 +51,8 @@ def cautions(results: xr.Dataset, p: Parameters) -> list[str]:
     ):
         found.append(
             f"In {join_words(touching)}, the two bands touch. One rhythm near their border enters "
-            "both, and can make an edge without any coupling."
+            "both, and can make an edge without any coupling. A strong rhythm also lends its "
+            "edges to the band above."
         )
     return found
 
