@@ -11,6 +11,7 @@ import typer
 
 from cfckit.core._components import KINDS, Component, Study
 from cfckit.core._errors import InputError
+from cfckit.core._options import spelt
 from cfckit.core._registry import get, registry
 from cfckit.core._version import __version__
 
@@ -121,20 +122,14 @@ def _description(method: Component) -> str:
     if isinstance(method, Study):
         model, lines = method.parameters(), ["Parameters, given as -p NAME=VALUE:"]
         for key, field in model.model_fields.items():
-            paper = f"  (published: {_shown(model.paper[key])})" if key in model.paper else ""
-            lines.append(f"  {key} = {_shown(field.default)}{paper}")
+            paper = f"  (published: {spelt(model.paper[key])})" if key in model.paper else ""
+            lines.append(f"  {key} = {spelt(field.default)}{paper}")
             lines.append(textwrap.indent(textwrap.fill(field.description or "", 94), " " * 6))
         parts.append("\n".join(lines))
     elif method.options:
-        lines = [f"  {key} = {_shown(value)}" for key, value in method.options.items()]
+        lines = [f"  {key} = {spelt(value)}" for key, value in method.options.items()]
         parts.append("\n".join([f"Options, given as {method.name}:NAME=VALUE:", *lines]))
     return "\n\n".join(filter(None, parts))
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return ",".join(map(str, value))
-    return str(value).lower() if isinstance(value, bool | None) else str(value)
 
 
 def _layers(file: Path | None, settings: list[str] | None) -> list[dict[str, Any]]:

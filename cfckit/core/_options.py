@@ -32,11 +32,17 @@ def split_name(text: str) -> tuple[str, dict[str, str]]:
 
 def join_name(name: str, options: Mapping[str, Any]) -> str:
     """The inverse of `split_name`."""
-    items = [
-        f"{key}={','.join(map(str, value)) if isinstance(value, tuple | list) else value}"
-        for key, value in options.items()
-    ]
+    items = [f"{key}={spelt(value)}" for key, value in options.items()]
     return f"{name}:{','.join(items)}" if items else name
+
+
+def spelt(value: Any) -> str:
+    """A value as users type it."""
+    if isinstance(value, tuple | list):
+        return ",".join(map(spelt, value))
+    if isinstance(value, bool | None):
+        return str(value).lower()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def options_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

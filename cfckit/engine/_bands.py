@@ -28,6 +28,13 @@ PRESETS: dict[str, dict[str, tuple[float, float]]] = {
         "beta": (12, 30),
         "gamma": (30, 100),
     },
+    "gohel": {
+        "delta": (2, 4),
+        "theta": (4, 8),
+        "alpha": (8, 12),
+        "low_gamma": (53, 93),
+        "high_gamma": (83, 143),
+    },
 }
 
 

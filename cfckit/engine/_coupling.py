@@ -43,15 +43,16 @@ def coupling(
 
     Parameters
     ----------
-    data : Raw, Epochs, path or array
-        An array is (channels, times) or (epochs, channels, times), and needs `sfreq`.
+    data : Raw, Epochs, source estimate, path or array
+        An array, such as label time courses, is (channels, times) or (epochs, channels, times),
+        and needs `sfreq`.
     estimator : str
         See ``cfckit.names("estimator")``. The default, iPLV, is blind to coupling at the slow
         wave's peak or trough, the commonest kind within one channel; "plv_pac" is not.
     band_pairs : list of (source band, target band), optional
         Each band is ``(low, high)`` in Hz, or a name from `bands`. By default, all pairs.
     bands : str or dict
-        "dimitriadis", "classic" or ``{name: (low, high)}``.
+        "dimitriadis", "classic", "gohel" or ``{name: (low, high)}``.
     pairs : "within", "all" or list of (source, target)
         Each channel with itself, every ordered pair, or the listed names or indices.
     window, step : float, optional
@@ -131,8 +132,8 @@ def couplings(
     Parameters
     ----------
     analyses : list of dict
-        Each has an ``estimator``, and may have its own ``band_pairs``, ``window`` and ``step``.
-        All other arguments are those of `coupling`.
+        Each has an ``estimator``, and may have its own ``band_pairs``, ``window``, ``step``
+        and ``keep_null``. All other arguments are those of `coupling`.
 
     Returns
     -------
@@ -151,7 +152,9 @@ def couplings(
     for method, analysis in zip(methods, analyses, strict=True):
         for key in analysis:
             check_choice(
-                "setting of an analysis", key, ("estimator", "band_pairs", "window", "step")
+                "setting of an analysis",
+                key,
+                ("estimator", "band_pairs", "window", "step", "keep_null"),
             )
         given = analysis.get("band_pairs", band_pairs)
         chosen = all_pairs(known, method.bands) if given is None else resolve_pairs(given, known)
@@ -174,8 +177,7 @@ def couplings(
         if shifted_within and plan.windows.length < 4 * signals.sfreq:
             warn(
                 "Shifts within so short a window give p-values that are too small: at 2 s, about "
-                "9% "
-                'fall below 0.05 by chance. Prefer null="pooled" on a longer recording.'
+                '9% fall below 0.05 by chance. Prefer null="pooled" on a longer recording.'
             )
-        plans.append(dataclasses.replace(plan, keep_null=keep_null))
+        plans.append(dataclasses.replace(plan, keep_null=analysis.get("keep_null", keep_null)))
     return compute(plans, n_jobs)

@@ -70,6 +70,7 @@ def brain_channels(info: mne.Info, *, with_bads: bool = False) -> list[str]:
         ecog=True,
         dbs=True,
         csd=True,
+        dipole=True,
         ref_meg=False,
         exclude=() if with_bads else "bads",
     )

@@ -9,6 +9,7 @@ import mne
 from cfckit.core._errors import InputError
 from cfckit.io._channels import mend_channels
 from cfckit.io._matrices import agreed_rate, channel_labels, read_matrix
+from cfckit.io._sources import from_estimates
 
 SIMULATED = "Simulated by cfckit"  # in the description of a recording that is not real
 
@@ -16,7 +17,7 @@ _MATRIX_SUFFIXES = (".mat", ".npy")
 _SUFFIXES = (
     *_MATRIX_SUFFIXES,
     *(".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz", ".cnt", ".mff", ".ds"),
-    *(".sqd", ".con", ".nxe", ".cdt", ".nedf", ".lay"),
+    *(".sqd", ".con", ".nxe", ".cdt", ".nedf", ".lay", "-lh.stc", "-vl.stc", "-stc.h5"),
 )
 
 
@@ -84,6 +85,8 @@ def _open(
 
 def _open_with_mne(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
     name = path.name.lower()
+    if name.endswith((".stc", "-stc.h5")):
+        return from_estimates(mne.read_source_estimate(path))
     if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
         return mne.read_epochs(path, verbose="error")
     try:

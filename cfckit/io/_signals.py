@@ -14,6 +14,7 @@ from cfckit.core._errors import InputError, listing, unknown
 from cfckit.io._channels import brain_channels
 from cfckit.io._matrices import agreed_rate, channel_labels
 from cfckit.io._recordings import read
+from cfckit.io._sources import from_estimates, is_source_estimate
 
 Picks = str | Sequence[str] | Sequence[int] | None
 
@@ -54,10 +55,12 @@ def as_signals(
     picks: Picks = None,
     name: str = "The recording",
 ) -> Signals:
-    """Convert a Raw, an Epochs, a path or an array, without changing it."""
+    """Convert a Raw, an Epochs, source estimates, a path or an array, without changing it."""
     if isinstance(data, str | PathLike):
         name, data = Path(data).name, read(data, sfreq=sfreq, channel_names=channel_names)
         channel_names = None
+    if is_source_estimate(data):
+        data = from_estimates(data)
     if isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
         if channel_names is not None:
             raise InputError("channel_names is for arrays and files. Use rename_channels() here.")

@@ -1,10 +1,12 @@
 """A cohort that is ready for analysis."""
 
 import hashlib
+import json
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
 import pandas as pd
@@ -15,7 +17,7 @@ from cfckit.io._channels import brain_channels
 from cfckit.io._cohort import read_cohort
 from cfckit.io._regions import sensor_layout
 from cfckit.preprocess._chain import resolve_steps
-from cfckit.preprocess._cleaning import keep_first
+from cfckit.preprocess._cleaning import good_seconds, keep_first
 from cfckit.preprocess._filters import resample
 from cfckit.study import _design, _survey
 from cfckit.study._notes import Notes
@@ -26,12 +28,21 @@ from cfckit.study._prose import counted, join_words
 
 @dataclass(frozen=True)
 class Recording:
-    """One preprocessed recording. Its `seed` derives from the study's seed and its `name`."""
+    """One preprocessed recording, with its cohort's `sensors`.
+
+    Its `seed` derives from the study's seed and its `name`.
+    """
 
     name: str
     participant: str
     raw: mne.io.BaseRaw
     seed: int
+    sensors: pd.DataFrame
+
+    @property
+    def seconds(self) -> float:
+        """The length of the signal that is not marked bad."""
+        return good_seconds(self.raw)
 
 
 class Cohort:
@@ -54,6 +65,8 @@ class Cohort:
     sfreq, duration : float
         The rate and the length of every recording, as analysed.
     simulated : bool
+    truth : dict
+        What was planted in each recording of a simulated cohort; else empty.
     """
 
     def __init__(self, path: Path, parameters: Parameters, *, window: float | None) -> None:
@@ -67,9 +80,11 @@ class Cohort:
         self.scores = _design.read_scores(people, parameters, self.covariates)
 
         notes, surveys = Notes(), []
-        for file in progress([Path(file) for file in table["file"]], "Opened"):
-            with notes.about(file.name):
-                surveys.append(_survey.survey(file, parameters, window))
+        for row in progress(list(table.itertuples()), "Opened"):
+            with notes.about(Path(row.file).name):
+                surveys.append(
+                    _survey.survey(Path(row.file), row.participant_id, parameters, window)
+                )
         notes.announce(len(surveys))
         self._surveys = surveys
         regions = Path(parameters.regions) if parameters.regions else None
@@ -78,6 +93,7 @@ class Cohort:
         self.sfreq = _survey.common_rate(surveys, parameters)
         self.simulated = any(item.simulated for item in surveys)
         root = path if path.is_dir() else path.parent
+        self.truth = _planted(root, self.table["file"]) if self.simulated else {}
         self.quality = pd.DataFrame(
             {
                 "file": [Path(os.path.relpath(file, root)).as_posix() for file in table["file"]],
@@ -102,6 +118,7 @@ class Cohort:
         raw = _survey.read_raw(Path(row["file"]), parameters)
         for step in resolve_steps(parameters.preprocess, parameters.line_freq):
             raw = step.apply(raw)
+        raw = _survey.to_sources(raw, row["participant_id"], parameters)
         raw = raw.reorder_channels(list(self.sensors.index))
         raw.info["bads"] = []
         if parameters.picks:  # what the user picked is analysed, whatever its type
@@ -111,7 +128,7 @@ class Cohort:
         if raw.info["sfreq"] != self.sfreq:
             raw = resample(raw, sfreq=self.sfreq)
         digest = hashlib.sha256(f"{parameters.seed} {name}".encode()).digest()
-        return Recording(name, row["participant_id"], raw, int.from_bytes(digest[:4]))
+        return Recording(name, row["participant_id"], raw, int.from_bytes(digest[:4]), self.sensors)
 
     @property
     def group_names(self) -> list[str]:
@@ -188,6 +205,11 @@ class Cohort:
         ]
         if steps:
             text += f"In preprocessing, {join_words(steps)}. "
+        if parameters.forward:
+            text += (
+                "The channels are nodes in source space, by weighted minimum norm (SNR 3, depth "
+                "0.5), each along its first principal component. "
+            )
         rates = sorted(set(self.quality["sfreq"]))
         origin = (
             ""
@@ -198,3 +220,11 @@ class Cohort:
             f"{text}The first {self.duration:.4g} s of good signal of each recording were used, at "
             f"{self.sfreq:g} Hz{origin}."
         )
+
+
+def _planted(folder: Path, files: pd.Series) -> dict[str, Any]:
+    try:
+        truths = json.loads((folder / "ground_truth.json").read_text("utf-8"))["recordings"]
+        return {str(name): truths[Path(file).name] for name, file in files.items()}
+    except (OSError, ValueError, KeyError):
+        return {}

@@ -11,7 +11,7 @@ from cfckit.core._errors import InputError
 from cfckit.core._options import normalise
 from cfckit.io._text import read_text
 
-_PATHS = ("data", "out", "regions")
+PATHS = ("data", "out", "regions", "forward", "noise_cov", "nodes")
 _MOST_CHARACTERS = 1_000_000
 
 
@@ -55,11 +55,23 @@ def read_parameters(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(values, dict):
         raise InputError(f"{path} must hold names with values, such as 'window: 2'.")
-    for key, value in list(values.items()):
-        if normalise(key) in _PATHS and isinstance(value, str) and value.casefold() != "none":
-            del values[key]
-            values[normalise(key)] = str(path.parent / Path(value.replace("\\", "/")).expanduser())
-    return values
+    return resolve_paths(values, path.parent)
+
+
+def resolve_paths(values: dict[Any, Any], folder: Path) -> dict[Any, Any]:
+    """The values, with the paths among them starting from `folder`."""
+
+    def resolved(name: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [resolved(name, item) for item in value]
+        is_path = isinstance(value, str) and value.casefold() != "none"
+        if not is_path or (name == "nodes" and not value.endswith(".label")):
+            return value
+        return str(folder / Path(value.replace("\\", "/")).expanduser())
+
+    paths = {key: normalise(str(key)) for key in values if normalise(str(key)) in PATHS}
+    others = {key: value for key, value in values.items() if key not in paths}
+    return others | {name: resolved(name, values[key]) for key, name in paths.items()}
 
 
 def _with_nulls(values: Any) -> Any:

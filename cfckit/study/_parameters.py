@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import pydantic
@@ -9,10 +10,11 @@ from pydantic import BeforeValidator, Field
 
 from cfckit.core._components import KINDS
 from cfckit.core._errors import InputError, unknown
-from cfckit.core._options import normalise
+from cfckit.core._options import normalise, spelt
 from cfckit.core._registry import get
 from cfckit.engine._bands import make_band, resolve_bands
 from cfckit.preprocess._chain import DEFAULT_STEPS, resolve_steps
+from cfckit.study._parameter_files import PATHS, resolve_paths
 from cfckit.study._prose import describe_method, join_words
 
 if TYPE_CHECKING:
@@ -72,13 +74,20 @@ class Parameters(pydantic.BaseModel):
     """The mains frequency in Hz, for the notch."""
     preprocess: Names = list(DEFAULT_STEPS)
     """The preprocessing steps, in order."""
+    forward: str | None = None
+    """A forward model (-fwd.fif), to analyse minimum-norm sources instead of sensors.
+    {participant_id} in the path stands for each participant."""
+    noise_cov: str | None = None
+    """The noise covariance (-cov.fif) that goes with the forward model."""
+    nodes: Names | None = None
+    """The sources: .label files, or vertices such as lh.1234. By default all, up to 1,000."""
     resample: Literal["auto", "off"] | Annotated[float, Field(gt=0)] = "auto"
     """The rate of the analysis in Hz. 'auto' lowers it to four times the highest band edge."""
     duration: float | None = Field(None, gt=0)
     """Seconds analysed of each recording. By default, the length of the shortest."""
     bands: str | dict[str, list[float]] = "dimitriadis"
-    """'dimitriadis' (eight bands, 0.5-45 Hz), 'classic' (five, 0.5-100 Hz) or {name: [low, high]}.
-    bands.NAME=LOW,HIGH changes one."""
+    """'dimitriadis' (eight bands, 0.5-45 Hz), 'classic' (five, 0.5-100 Hz), 'gohel' (five,
+    2-143 Hz) or {name: [low, high]}. bands.NAME=LOW,HIGH changes one."""
     decomposition: str = "butterworth"
     """How bands are isolated."""
     group: str = "group"
@@ -206,19 +215,21 @@ class Parameters(pydantic.BaseModel):
 
     def _with_checked_names(self) -> Self:
         resolve_steps(self.preprocess, self.line_freq)
-        spelt: dict[str, Any] = {}
+        if bool(self.forward) != bool(self.noise_cov) or (self.nodes and not self.forward):
+            raise InputError("Source space needs both forward and noise_cov. Give the two files.")
+        checked = resolve_paths(self.model_dump(include=set(PATHS)), Path.cwd())
         for kind in KINDS:
             if kind in type(self).model_fields:
-                spelt[kind] = get(kind, getattr(self, kind)).label
+                checked[kind] = get(kind, getattr(self, kind)).label
             if f"{kind}s" in type(self).model_fields:
-                spelt[f"{kind}s"] = [get(kind, name).label for name in getattr(self, f"{kind}s")]
-        return self.model_copy(update=spelt)
+                checked[f"{kind}s"] = list(
+                    dict.fromkeys(get(kind, name).label for name in getattr(self, f"{kind}s"))
+                )
+        return self.model_copy(update=checked)
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(str, value))
-    return "the default" if value is None else str(value)
+    return "the default" if value is None else spelt(value).replace(",", ", ")
 
 
 def _plain(value: Any) -> Any:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from cfckit.core._components import Component
-from cfckit.core._options import normalise
+from cfckit.core._options import normalise, spelt
 
 
 def format_p(pvalue: float) -> str:
@@ -32,7 +32,7 @@ def describe_method(method: Component) -> str:
     details += [
         f"{key} tuned over {' / '.join(map(str, sorted(tuned[key])))}"
         if key in tuned and key not in method.chosen
-        else f"{key} = {value}"
+        else f"{key} = {spelt(value)}"
         for key, value in method.options.items()
     ]
     parts = [", ".join(details), short_citation(method.reference)]

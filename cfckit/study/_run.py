@@ -99,12 +99,20 @@ class Run:
         if maps and not cohort.has_positions:
             self.absent("No scalp maps: they need three channels with 10-20 names or positions.")
 
-    def map(self, analyse: Callable[[Recording], xr.Dataset], cohort: Cohort) -> xr.Dataset:
-        """Analyse every recording, and join the results along ``recording``."""
+    def map(self, analyse: Callable[[Recording, Any], Any], cohort: Cohort) -> xr.Dataset:
+        """Call ``analyse(recording, parameters)`` on every recording, and join the results.
+
+        It returns a Dataset, which is joined along ``recording``; or that and a dict of larger
+        Datasets, which are only stored, as ``results/KEY-RECORDING.nc``.
+        """
         notes, results = Notes(), []
         for name in progress(list(cohort.table.index), "Analysed"):
             with notes.about(name):
-                results.append(analyse(cohort.load(name)))
+                found = analyse(cohort.load(name), self.parameters)
+            result, details = found if isinstance(found, tuple) else (found, {})
+            results.append(result)
+            for key, detail in details.items():
+                self.save(detail, f"{key}-{name}")
         notes.announce(len(cohort))
         # Recordings may differ in their windows; the one with the most lends its coordinates.
         longest = max(results, key=lambda result: sum(result.sizes.values()))

@@ -43,9 +43,6 @@ def run_study(name: str, data: Any, out: Any, *layers: Mapping[str, Any]) -> Pat
     """`report`, with parameters in layers of which the later win."""
     study = get("study", name)
     parameters = study.parameters().from_values(*layers)
-    if parameters.regions:
-        regions = str(Path(parameters.regions).expanduser().absolute())
-        parameters = parameters.model_copy(update={"regions": regions})
     source = None if data is None else Path(data).expanduser().absolute()
     check_source(study, source, parameters)
     folder = Path(out or default_out(study)).expanduser().absolute()

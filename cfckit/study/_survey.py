@@ -16,6 +16,7 @@ from cfckit.io._signals import as_signals
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._cleaning import good_seconds, join_epochs
 from cfckit.preprocess._filters import check_line_freq
+from cfckit.preprocess._inverse import minimum_norm
 from cfckit.study._parameters import Parameters
 
 
@@ -43,7 +44,19 @@ def read_raw(path: Path, parameters: Parameters) -> mne.io.BaseRaw:
     return join_epochs(recording) if isinstance(recording, mne.BaseEpochs) else recording
 
 
-def survey(path: Path, parameters: Parameters, window: float | None) -> Survey:
+def to_sources(raw: mne.io.BaseRaw, participant: str, parameters: Parameters) -> mne.io.BaseRaw:
+    """The recording in source space, if the study has a forward model."""
+    if not (parameters.forward and parameters.noise_cov):
+        return raw
+    forward, noise_cov = (
+        path.replace("{participant_id}", participant)
+        for path in (parameters.forward, parameters.noise_cov)
+    )
+    sensors = raw.copy().pick(as_signals(raw, picks=parameters.picks).channels)
+    return minimum_norm(sensors, forward=forward, noise_cov=noise_cov, nodes=parameters.nodes)
+
+
+def survey(path: Path, participant: str, parameters: Parameters, window: float | None) -> Survey:
     """Read a recording and check all that could later stop its analysis."""
     original = raw = read_raw(path, parameters)
     check_nyquist(resolve_bands(parameters.bands), raw.info["sfreq"], path.name)
@@ -58,10 +71,11 @@ def survey(path: Path, parameters: Parameters, window: float | None) -> Survey:
         raise InputError(f"The picked channels of {path.name} are all flat or bad. Pick others.")
     make_windows(as_signals(raw, picks=channels, name=path.name), window, None)
     brain = brain_channels(original.info, with_bads=True)
+    nodes = to_sources(raw, participant, parameters) if parameters.forward else None
     return Survey(
         name=path.name,
-        info=original.info,
-        channels=channels,
+        info=nodes.info if nodes else original.info,
+        channels=nodes.ch_names if nodes else channels,
         dropped=[name for name in brain if name not in brain_channels(raw.info)],
         others=[name for name in original.ch_names if name not in brain + picked],
         seconds=original.n_times / original.info["sfreq"],

@@ -150,7 +150,7 @@ def plot_band_graph(
         )
     for name, (x, y) in zip(names, points, strict=True):
         ax.plot(x, y, "o", color="black", markersize=4)
-        ax.text(x, y + np.copysign(0.28, y), str(name), ha="center", va="center", fontsize=8)
-    ax.set(xlim=(-1.45, 1.45), ylim=(-1.35, 1.5), aspect=1)
+        ax.text(1.12 * x, y + np.copysign(0.3, y), str(name), ha="center", va="center", fontsize=8)
+    ax.set(xlim=(-1.55, 1.55), ylim=(-1.35, 1.5), aspect=1)
     ax.set_axis_off()
     return figure

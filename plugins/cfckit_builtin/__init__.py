@@ -3,21 +3,26 @@
 import cfckit
 from cfckit_builtin import studies
 from cfckit_builtin.classifiers import _knn, _scikit, _svm
-from cfckit_builtin.decompositions import _butterworth
-from cfckit_builtin.estimators import _phase_locking, _tort, _vector_length
+from cfckit_builtin.decompositions import _butterworth, _morlet
+from cfckit_builtin.estimators import _events, _phase_locking, _tort, _vector_length
 from cfckit_builtin.networks import _metrics
 from cfckit_builtin.selectors import _maxima
-from cfckit_builtin.surrogates import _shifts
+from cfckit_builtin.surrogates import _shifts, _signals
 
 
 @cfckit.hookimpl
 def cfckit_estimators() -> list[cfckit.Estimator]:
-    return [*_phase_locking.ESTIMATORS, *_vector_length.ESTIMATORS, _tort.TORT_MI]
+    return [
+        *_phase_locking.ESTIMATORS,
+        *_vector_length.ESTIMATORS,
+        _tort.TORT_MI,
+        *_events.ESTIMATORS,
+    ]
 
 
 @cfckit.hookimpl
 def cfckit_surrogates() -> list[cfckit.Surrogate]:
-    return [_shifts.CUT_SWAP]
+    return [_shifts.CUT_SWAP, _shifts.TRIAL_SWAP, *_signals.SURROGATES]
 
 
 @cfckit.hookimpl
@@ -27,7 +32,7 @@ def cfckit_selectors() -> list[cfckit.Selector]:
 
 @cfckit.hookimpl
 def cfckit_decompositions() -> list[cfckit.Decomposition]:
-    return [_butterworth.BUTTERWORTH]
+    return [_butterworth.BUTTERWORTH, _morlet.MORLET]
 
 
 @cfckit.hookimpl

@@ -30,11 +30,13 @@ def series(kind, shape, rng):
 
 @pytest.mark.parametrize("layout", [(1, 3, 5), (4, 1, 1)])
 @pytest.mark.parametrize("grid", GRIDS)
-@pytest.mark.parametrize("name", [*FAST, "tort_mi:n_bins=7"])
+@pytest.mark.parametrize("name", [*FAST, "tort_mi:n_bins=7", "pvsv:keep=25"])
 def test_fast_path_equals_the_definition(name, grid, layout):
     estimator, rng = cfckit.get("estimator", name), np.random.default_rng(0)
     source = series(estimator.inputs[0], (layout[0], layout[1], 1000), rng)
     target = series(estimator.inputs[1], (layout[0], layout[2], 1000), rng)
+    if estimator.prepare:
+        source, target = estimator.prepare(source, target, cfckit.Setting(150, (4, 8), (30, 45)))
     starts, length, shifts = GRIDS[grid]
     arguments = (estimator, source, target, starts, length, np.array(shifts))
     fast = np.concatenate([batch.copy() for batch in evaluate(*arguments)])

@@ -52,7 +52,7 @@ def test_the_share_of_false_edges_in_noise(correction, low, high):
     p = study.Parameters.from_values(
         {"correction": correction, "max_segments": 60, "n_surrogates": 99}
     )
-    coupling = study.measure(cfckit.study.Recording("a", "a", raw, 0), p)
+    coupling = study.measure(cfckit.study.Recording("a", "a", raw, 0, None), p)
     edges = study.band_graphs(coupling, p)["metrics"].sel(metric="edges")
     assert low < edges.mean() / 7 < high  # 5%, or 1 - 0.95 ** 19 = 62%, over 420 edges
 

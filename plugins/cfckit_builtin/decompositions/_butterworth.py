@@ -10,6 +10,7 @@ import scipy.signal
 from pydantic import Field
 
 import cfckit
+from cfckit_builtin._compiling import rows_of
 from cfckit_builtin._shared import Array
 
 
@@ -24,8 +25,7 @@ def butterworth(
     n_times = signal.shape[-1]
     padding = min(3 * (2 * order + 1), n_times - 1)
     filtered = np.empty(signal.shape, np.float32)
-    rows = np.ascontiguousarray(signal, float).reshape(-1, n_times).view()
-    rows.flags.writeable = False  # one compiled version then serves all inputs
+    rows = rows_of(signal.astype(float, copy=False))
     _forward_backward(_design(order, band, sfreq), rows, padding, filtered.reshape(-1, n_times))
     analytic = np.empty(signal.shape, np.complex64)
     analytic.real = filtered

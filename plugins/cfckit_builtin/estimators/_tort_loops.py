@@ -7,12 +7,11 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from cfckit_builtin._compiling import compiled
 from cfckit_builtin._shared import Array
 
 LANES = 4
 _COLUMNS = 1024  # indices finished at a time: enough to vectorise, few enough for the cache
-
-_compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
 
 
 @intrinsic
@@ -40,7 +39,7 @@ def _add_difference(context: Any, out: Any, at: Any, array: Any, a: Any, b: Any,
     return numba.void(out, numba.intp, array, numba.intp, numba.intp, numba.float64), generate
 
 
-@_compiled
+@compiled
 def scan(
     bins: Array,
     totals: Array,
@@ -83,7 +82,7 @@ def scan(
                         done, held = done + held, 0
 
 
-@_compiled
+@compiled
 def _runs(bins: Array) -> tuple[Array, Array]:
     """The bin and the end of each run, over the series twice, so that any shift is a range."""
     n_times = len(bins)
@@ -100,7 +99,7 @@ def _runs(bins: Array) -> tuple[Array, Array]:
     return run_bins, ends[: 2 * n_runs]
 
 
-@_compiled
+@compiled
 def _sum_by_bin(
     run_bins: Array, run_ends: Array, totals: Array, edges: Array, offset: int, sums: Array
 ) -> None:
@@ -125,7 +124,7 @@ def _sum_by_bin(
         position, run = limit, run + np.uint64(end == limit)
 
 
-@_compiled
+@compiled
 def _index(means: Array, size: int) -> Array:
     """The index of each column, as Σ (r ln r − r + 1) with r = n_bins · P; clears the columns.
 

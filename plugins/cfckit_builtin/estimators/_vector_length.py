@@ -1,5 +1,7 @@
 """The length of the mean amplitude-weighted phase vector."""
 
+from typing import Any
+
 import numpy as np
 
 import cfckit
@@ -15,11 +17,40 @@ def mvl(phase: Array, amplitude: Array) -> Array:
     return np.abs((amplitude * np.exp(1j * phase)).mean(-1))
 
 
-def _terms(phase: Array, amplitude: Array) -> list[list[tuple[Array, Array]]]:
+def _terms(phase: Array, amplitude: Array) -> list[list[tuple[Any, Array]]]:
     return [[(np.cos(phase), amplitude)], [(np.sin(phase), amplitude)]]
 
 
+def direct_mi(phase: Array, amplitude: Array) -> Array:
+    """Direct modulation index: the mean vector length over the amplitude's RMS.
+
+    |Σ A exp(iφ)| / √(N Σ A²), from 0 to 1.
+    """
+    return mvl(phase, amplitude) / np.sqrt(np.square(amplitude, dtype=float).mean(-1))
+
+
+def _direct_terms(phase: Array, amplitude: Array) -> list[list[tuple[Any, Array]]]:
+    return [*_terms(phase, amplitude), [(None, np.square(amplitude))]]
+
+
+def _direct(real: Array, imaginary: Array, power: Array) -> Array:
+    scale = 1 / np.sqrt(power)
+    return magnitude(real * scale, imaginary * scale)
+
+
 ESTIMATORS = [
+    cfckit.Estimator(
+        "direct_mi",
+        inputs=("phase", "amplitude"),
+        score=direct_mi,
+        fast=cfckit.SumOfProducts(_direct_terms, _direct),
+        min_cycles=2,
+        title="the direct modulation index",
+        reference=(
+            "Özkurt TE, Schnitzler A (2011). A critical note on the definition of phase-amplitude "
+            "cross-frequency coupling. J Neurosci Methods 201:438-443."
+        ),
+    ),
     cfckit.Estimator(
         "mvl",
         inputs=("phase", "amplitude"),
@@ -32,5 +63,5 @@ ESTIMATORS = [
             "The mean vector length grows with the amplitude, so its values cannot be compared "
             "between bands or people, and a pooled null puts its false alarms on bursts."
         ),
-    )
+    ),
 ]

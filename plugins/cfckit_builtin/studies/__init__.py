@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 import cfckit
-from cfckit_builtin._shared import DIMITRIADIS_2016
+from cfckit_builtin._shared import DIMITRIADIS_2016, GOHEL_2016
 
 
 def _study(name: str, *, title: str, description: str, reference: str) -> cfckit.Study:
@@ -44,5 +44,11 @@ STUDIES = [
             "Complex network modeling of EEG band coupling in dyslexia: an exploratory analysis "
             "of auditory processing and diagnosis. Knowl Based Syst 240:108098."
         ),
+    ),
+    _study(
+        "surrogate-evaluation",
+        title="How the surrogate decides what coupling is found",
+        description="Which findings hold under every surrogate, and which depend on the choice.",
+        reference=GOHEL_2016,
     ),
 ]

@@ -17,6 +17,28 @@ def cut_swap(allowed: Array, n: int, rng: np.random.Generator) -> Array:
     return rng.permutation(allowed)[:n]
 
 
+def trial_swap(n_epochs: int, rng: np.random.Generator) -> Array:
+    """Pair the source of each epoch with the target of another.
+
+    Keeps: both series in every epoch, and whatever is locked to the epochs' events.
+    Destroys: their pairing within an epoch.
+    Null hypothesis: the two series are related only through the events. It needs epochs.
+    """
+    circle, order = rng.permutation(n_epochs), np.empty(n_epochs, np.intp)
+    order[circle] = np.roll(circle, 1)
+    return order
+
+
+TRIAL_SWAP = cfckit.Surrogate(
+    "trial_swap",
+    order=trial_swap,
+    title="pairing each epoch's source with another epoch's target",
+    reference=(
+        "Tort ABL et al. (2008). Dynamic cross-frequency couplings of local field potential "
+        "oscillations in rat striatum and hippocampus during performance of a T-maze task. Proc "
+        "Natl Acad Sci USA 105:20517-20522."
+    ),
+)
 CUT_SWAP = cfckit.Surrogate(
     "cut_swap",
     shifts=cut_swap,

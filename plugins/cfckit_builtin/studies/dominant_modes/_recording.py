@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 import cfckit
@@ -52,11 +51,9 @@ def chance_share(recording: Recording, p: Parameters) -> float:
     return float((modes["mode"] > 0).mean())
 
 
-def summarise(
-    modes: xr.Dataset, recording: Recording, sensors: pd.DataFrame, p: Parameters
-) -> xr.Dataset:
+def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Dataset:
     """All that the group analysis needs of one recording."""
-    spectra = _spectra(recording, p)
+    spectra, sensors = _spectra(recording, p), recording.sensors
     middle = modes.sizes["window"] // 2
     parts = {"whole": slice(None), "first": slice(middle), "second": slice(middle, None)}
     if not middle:

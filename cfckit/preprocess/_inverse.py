@@ -1,0 +1,119 @@
+"""From sensors to time courses in the brain."""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.core._errors import InputError, listing, unknown
+from cfckit.io._signals import as_signals
+from cfckit.io._sources import as_nodes, vertex_names
+
+_MOST_NODES = 1000
+
+
+def minimum_norm(
+    recording: Any,
+    *,
+    forward: Any,
+    noise_cov: Any,
+    nodes: Sequence[Any] | None = None,
+    snr: float = 3.0,
+    depth: float = 0.5,
+) -> Any:
+    """Depth-weighted minimum-norm time courses, as a Raw or an Epochs with a channel per node.
+
+    A node's time course is the first principal component of its vertices and orientations. That
+    keeps the waveform, which a magnitude would rectify. Its sign is arbitrary.
+
+    Parameters
+    ----------
+    forward, noise_cov : Forward and Covariance, or their files
+    nodes : list, optional
+        Each is an ``mne.Label``, a ``.label`` file, a vertex's name such as "lh.1234" or "vol.56",
+        or its index in the source space. By default all vertices, if there are at most 1,000.
+    """
+    forward = _opened(forward, mne.read_forward_solution)
+    noise_cov = _opened(noise_cov, mne.read_cov)
+    sensors = [
+        name for name in as_signals(recording).channels if name in forward["info"]["ch_names"]
+    ]
+    if not sensors:
+        raise InputError(
+            f"The forward model has {listing(forward['info']['ch_names'], 4)}, and the recording "
+            f"{listing(recording.ch_names, 4)}. Give the forward model of this recording."
+        )
+    picked = recording.copy().load_data().pick(sensors)
+    estimate = _kernel(picked, forward, noise_cov, snr, depth)
+    names, good = vertex_names(estimate), as_signals(picked).data
+    covariance, filters = np.atleast_2d(np.cov(good)), {}
+    for name, rows in _members(nodes, names).items():
+        weights = estimate.data[rows].reshape(-1, len(sensors))
+        direction = np.linalg.eigh(weights @ covariance @ weights.T)[1][:, -1]
+        direction *= np.sign(direction[np.abs(direction).argmax()])
+        filters[name] = direction @ weights / np.sqrt(len(rows))
+    values = np.array(list(filters.values())) @ picked.get_data()
+    result = as_nodes(values, list(filters), picked.info["sfreq"], picked.times[0])
+    result.info["description"] = recording.info["description"]
+    if isinstance(recording, mne.io.BaseRaw):
+        marks = recording.annotations
+        onsets = marks.onset - recording.first_time
+        result.set_annotations(mne.Annotations(onsets, marks.duration, marks.description))
+    return result
+
+
+def _kernel(picked: Any, forward: Any, noise_cov: Any, snr: float, depth: float) -> Any:
+    """The inverse of a unit signal at each sensor in turn, which is the filter of each vertex."""
+    with mne.use_log_level("error"):
+        unit = mne.EvokedArray(np.eye(len(picked.ch_names)), picked.info)
+        fixed = mne.forward.is_fixed_orient(forward)
+        try:
+            if "eeg" in unit:  # MNE's inverse holds for the average reference
+                unit.set_eeg_reference(projection=True)
+            inverse = mne.minimum_norm.make_inverse_operator(
+                unit.info, forward, noise_cov, depth=depth, fixed=True if fixed else "auto"
+            )
+            orientation = None if fixed else "vector"
+            return mne.minimum_norm.apply_inverse(unit, inverse, snr**-2, "MNE", orientation)
+        except (ValueError, RuntimeError) as error:
+            raise InputError(
+                f"MNE cannot invert this forward model ({error}). Give a forward model with free "
+                "orientations, and a noise covariance of the same channels."
+            ) from error
+
+
+def _members(nodes: Sequence[Any] | None, names: list[str]) -> dict[str, NDArray[np.intp]]:
+    if nodes is None and len(names) > _MOST_NODES:
+        raise InputError(f"The source space has {len(names):,} vertices. Choose some with nodes.")
+    rows, members = {name: row for row, name in enumerate(names)}, {}
+    for node in names if nodes is None else nodes:
+        if str(node).endswith(".label"):
+            node = _opened(node, mne.read_label)
+        if isinstance(node, mne.Label):
+            name, own = node.name, [f"{node.hemi}.{vertex}" for vertex in node.vertices]
+        elif str(node).isdigit() and int(node) < len(names):
+            name, own = names[int(node)], [names[int(node)]]
+        elif node in rows:
+            name, own = node, [node]
+        else:
+            raise unknown("vertex", node, names)
+        if name in members or not rows.keys() & own:
+            raise InputError(
+                f"The node {name} is named twice, or holds no vertex of the source space. Leave "
+                "it out."
+            )
+        members[name] = np.array([rows[vertex] for vertex in own if vertex in rows])
+    return members
+
+
+def _opened(given: Any, reader: Callable[..., Any]) -> Any:
+    if not isinstance(given, str | PathLike):
+        return given
+    try:
+        return reader(Path(given).expanduser(), verbose="error")
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"Cannot read {given} ({error}). Check the path and the file.") from error

@@ -1,0 +1,165 @@
+"""The sentences of the surrogate-evaluation report, computed from its results."""
+
+import itertools
+
+import pandas as pd
+import xarray as xr
+
+import cfckit
+from cfckit.study import Cohort, counted, describe_method, format_p, join_words
+from cfckit_builtin.studies.surrogate_evaluation._parameters import Parameters
+from cfckit_builtin.studies.surrogate_evaluation._recording import ANY
+from cfckit_builtin.studies.surrogate_evaluation.tables import node_shares
+
+_SKEWED = 0.5
+
+
+def ranking(results: xr.Dataset) -> str:
+    """The order of the surrogates' thresholds, in skewed nodes and in the others."""
+    first, parts = results.isel(estimator=0), []
+    skewed = abs(results["skewness"]) > _SKEWED
+    for label, chosen in ((f"skewed by more than {_SKEWED}", skewed), ("not skewed", ~skewed)):
+        if not chosen.any():
+            continue
+        medians = first["threshold"].where(chosen).median(["recording", "band_pair", "channel"])
+        order = list(medians.to_series().sort_values(ascending=False).index)
+        chain = order[0]
+        for a, b in itertools.pairwise(order):
+            wins = (first["higher"].sel(surrogate=a, other=b) == 1).where(chosen).mean()
+            chain += f" {'>' if wins > 0.5 else '≈'} {b}"
+        parts.append(f"{chain} in the {counted(int(chosen.sum()), 'node')} {label}")
+    return f"The thresholds of {first['estimator'].item()} rank {', and '.join(parts)}."
+
+
+def highest_pair(results: xr.Dataset) -> str:
+    """Which slow band has the highest thresholds, if one does under every surrogate."""
+    levels = results["threshold"].isel(estimator=0)
+    highest = (levels == levels.max("band_pair")).groupby("source_band").any()
+    shares, name = highest.mean(["recording", "channel"]), results["estimator"].values[0]
+    best = shares.sel(source_band=shares.min("surrogate").idxmax("source_band"))
+    band, leading = best["source_band"].item(), best["surrogate"].values[best.values > 0.5]
+    if not len(leading):
+        return f"No one slow band has the highest thresholds of {name} in most nodes."
+    under = "every surrogate" if len(leading) == len(best) else join_words(leading)
+    return (
+        f"In most nodes, the thresholds of {name} are highest for {band} under {under}. Values of "
+        "different band pairs are therefore not on one scale."
+    )
+
+
+def shares(results: xr.Dataset, tests: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
+    """How many nodes each estimator finds, from the strictest surrogate to the most lenient."""
+    people = cohort.by_participant(node_shares(results).sel(band_pair=ANY))
+    means = people.isel(estimator=0).mean("participant").to_series()
+    found = f"{means.min():.0%} of nodes under every surrogate"
+    if means.max() > means.min():
+        found = (
+            f"{means.min():.0%} of nodes under {means.idxmin()} and {means.max():.0%} under "
+            f"{means.idxmax()}"
+        )
+    text = (
+        f"By {p.estimators[0]}, some band pair is significant in {found}; chance gives up to "
+        f"{1 - (1 - p.level) ** len(p.band_pairs):.1%}."
+    )
+    if len(tests) and pd.notna(friedman := tests["friedman_p"].iloc[0]):
+        verdict = "differ" if friedman <= p.alpha else "were not shown to differ"
+        text += f" Across participants, the surrogates {verdict} (Friedman, {format_p(friedman)})."
+    return text
+
+
+def amplitudes(results: xr.Dataset, p: Parameters) -> str:
+    """Amplitude–amplitude coupling; empty if it was not measured."""
+    if "corr_aac" not in p.estimators:
+        return ""
+    means = node_shares(results).sel(band_pair=ANY, estimator="corr_aac").mean("recording")
+    return (
+        f"The slow and the fast amplitude are correlated (corr_aac) in {means.min():.0%} to "
+        f"{means.max():.0%} of nodes, depending on the surrogate. That is no coupling to the "
+        "phase, "
+        "and corr_pac1 takes it out."
+    )
+
+
+def pooled(results: xr.Dataset) -> str:
+    """What one threshold for all band pairs would change."""
+    own, shared = (
+        results[name].isel(estimator=0).astype(bool)
+        for name in ("significant", "significant_if_pooled")
+    )
+    return (
+        f"Of the {counted(int(own.sum()), 'finding')} of {results['estimator'].values[0]} under "
+        f"all surrogates together, a threshold pooled over the band pairs would lose "
+        f"{int((own & ~shared).sum())}, and it would add {int((shared & ~own).sum())}."
+    )
+
+
+def truth(table: pd.DataFrame, p: Parameters) -> str:
+    """The first estimator's hits and false alarms, from the lowest to the highest surrogate."""
+    parts = []
+    first = table[table["estimator"] == p.estimators[0]]
+    for (noise, kind), rows in first.groupby(["noise", "coupling"], sort=False):
+        low, high = (f"{share:.0%}" for share in rows["share_found"].agg(["min", "max"]))
+        what = "tests without planted coupling" if kind == "none" else f"{kind} couplings"
+        parts.append(f"{low if low == high else f'{low} to {high}'} of {what} in {noise} noise")
+    return f"Against the planted truth, {p.estimators[0]} passed {'; '.join(parts)}."
+
+
+def meaning(found: pd.DataFrame, results: xr.Dataset, p: Parameters) -> str:
+    """Which findings hold under every surrogate."""
+    tests, holds = results["value"].size, found[found["fails_under"] == ""]
+    start = f"Of {tests:,} tests of a node, a band pair and an estimator, "
+    if found.empty:
+        return f"{start}none is significant under any surrogate."
+    text = (
+        f"{start}{len(holds):,} hold under every surrogate, where chance gives up to "
+        f"{p.level * tests:.1f}; {len(found) - len(holds):,} more depend on the choice."
+    )
+    if len(holds):
+        places = holds.groupby(["channel", "band_pair"]).size().nlargest(3).index
+        text += f" The commonest that hold are {join_words(f'{b} in {c}' for c, b in places)}."
+    return text
+
+
+def methods(results: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:
+    """The methods, as paragraphs for a manuscript."""
+    estimators, surrogates = (
+        join_words(describe_method(cfckit.get(kind, name)) for name in names)
+        for kind, names in (("estimator", p.estimators), ("surrogate", p.surrogates))
+    )
+    coupling = (
+        f"Following Gohel et al. (2016), {p.describe_bands()}. Coupling within each node was "
+        f"estimated for {join_words(results['band_pair'].values)} with {estimators}. Each value "
+        f"was compared with {p.n_surrogates:,} null values from each of {surrogates}; p was "
+        f"{'(k + 1) / (n + 1)' if p.p_rule == 'plus_one' else 'k / n'}, and the level "
+        f"{p.level:g}, without correction."
+    )
+    if names := list(results["windowing"].values):
+        origin = "the whole recording" if p.null == "per_window" else "each window"
+        coupling += (
+            f" It was repeated in windows ({'; '.join(names)}), with surrogates of {origin}."
+        )
+    return [
+        cohort.describe(),
+        coupling,
+        f"A threshold is a null's {100 * (1 - p.level):g}th percentile. Nulls were compared "
+        "between "
+        "surrogates by rank-sum tests and between band pairs by Friedman's test, at 0.01. Each "
+        "participant's share of significant nodes was compared between methods by Friedman's "
+        "test, and by signed-rank tests with Bonferroni's correction.",
+    ]
+
+
+def departures(cohort: Cohort, p: Parameters) -> list[str]:
+    """Where this run departs from Gohel et al. (2016)."""
+    space = [] if p.forward else ["The channels are analysed as they are; the paper uses sources."]
+    return [
+        "The paper's preprocessing (band-pass, notch and ICA) was not applied.",
+        *space,
+        *p.differences(cohort, {}),
+        "direct_mi is the paper's MI times √N, which changes no p-value. Magnitudes are tested, "
+        "since a source's polarity is arbitrary. The wavelets have zero mean.",
+        "The paper's pie charts are stacked bars here, and its distributions are medians with "
+        "quartiles.",
+        f"The paper had 58 nodes and over 240 s; this run, {len(cohort.sensors)} and "
+        f"{cohort.duration:.4g} s.",
+    ]

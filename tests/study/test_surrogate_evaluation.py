@@ -1,0 +1,42 @@
+import json
+
+import pandas as pd
+import pytest
+
+import cfckit
+from cfckit_builtin.studies import surrogate_evaluation as study
+
+
+def test_the_simulated_study_reports_what_was_planted(tmp_path):
+    page = cfckit.report(
+        "surrogate-evaluation",
+        out=tmp_path,
+        n_participants=3,
+        n_surrogates=100,
+        estimators="direct_mi,pvsv:keep=25,corr_aac",
+    )
+    truth = pd.read_csv(tmp_path / "tables" / "truth.csv").query("estimator == 'direct_mi'")
+    shares = truth.query("noise == 'gaussian'").groupby("coupling")["share_found"].mean()
+    assert shares["steady"] == 1
+    assert shares["none"] < 0.06
+    findings = " ".join(json.loads((tmp_path / "summary.json").read_text("utf-8"))["findings"])
+    assert "rank randperm > " in findings
+    assert "highest for delta" in findings
+    for number in (2, 3, 4, 5):
+        assert f"s Figure {number}." in page.read_text("utf-8")
+
+
+def test_a_finding_is_stated_only_where_the_data_show_it():
+    p = study.Parameters.from_values({"estimators": "direct_mi", "n_surrogates": 100})
+    noise = cfckit.simulate.pink_noise((4, 1600), sfreq=400)
+    raw = cfckit.simulate.scalp_recording(noise, sfreq=400, channel_names="abcd", leakage=0)
+    recording = cfckit.study.Recording("a", "a", raw, 0, None)
+    results = study.summarise(study.measure(recording, p), recording, p).expand_dims("recording")
+    assert "skewed by" not in study.text.ranking(results)
+    results["threshold"] = results["threshold"] + (results["source_band"] == "alpha")
+    assert "highest for alpha under every surrogate" in study.text.highest_pair(results)
+
+
+def test_too_few_surrogates_for_the_level_are_refused():
+    with pytest.raises(cfckit.InputError, match="Use 100 surrogates or more"):
+        study.Parameters.from_values({"n_surrogates": 50})
