@@ -1,7 +1,8 @@
 """The job of Gohel et al. (2016) for one node, against the Fourier transforms that it needs.
 
 Each of the 2,000 new signals needs one transform forward and 13 wavelets back, and each coloured
-one two more. They are timed in single precision, in batches, on all cores. The input is simulated.
+one two more. They are timed in single precision, in batches, on all cores, between the
+parts of the job. The input is simulated.
 """
 
 import time
@@ -19,40 +20,38 @@ PAIRS = [(a, b) for a in ("delta", "theta", "alpha") for b in ("low_gamma", "hig
 
 
 def transforms() -> float:
-    """Seconds for all of them, from the best of several batches."""
+    """Seconds for all of them, from the median of several batches."""
     signals = np.random.default_rng(0).standard_normal((16, N_TIMES), np.float32)
-    spectra, best = scipy.fft.fft(signals), np.full(3, np.inf)
-    half = scipy.fft.rfft(signals)
+    spectra, half, times = scipy.fft.fft(signals), scipy.fft.rfft(signals), np.empty((15, 3))
     calls = [(scipy.fft.rfft, signals), (scipy.fft.irfft, half), (scipy.fft.ifft, spectra)]
-    for _ in range(20):
+    for row in times:
         for index, (transform, values) in enumerate(calls):
             start = time.perf_counter()
             transform(values, workers=-1)
-            best[index] = min(best[index], (time.perf_counter() - start) / len(values))
-    return float(best @ [4 + 2, 2, 4 * 13]) * N_SURROGATES
+            row[index] = (time.perf_counter() - start) / len(values)
+    return float(np.median(times, axis=0) @ [4 + 2, 2, 4 * 13]) * N_SURROGATES
 
 
-def job(node: np.ndarray, n_surrogates: int) -> float:
+def job(node: np.ndarray, surrogate: str, n_surrogates: int) -> float:
     start = time.perf_counter()
-    for surrogate in SURROGATES:
-        cfckit.couplings(
-            node,
-            sfreq=SFREQ,
-            analyses=[{"estimator": name} for name in ESTIMATORS],
-            bands="gohel",
-            band_pairs=PAIRS,
-            decomposition="morlet",
-            surrogate=surrogate,
-            n_surrogates=n_surrogates,
-        )
+    cfckit.couplings(
+        node,
+        sfreq=SFREQ,
+        analyses=[{"estimator": name} for name in ESTIMATORS],
+        bands="gohel",
+        band_pairs=PAIRS,
+        decomposition="morlet",
+        surrogate=surrogate,
+        n_surrogates=n_surrogates,
+    )
     return time.perf_counter() - start
 
 
 def main() -> None:
     node = cfckit.simulate.pink_noise(N_TIMES, sfreq=SFREQ)
-    job(node, 4)  # compiles, if this is the first run
-    floor, seconds = transforms(), job(node, N_SURROGATES)
-    floor = min(floor, transforms())
+    job(node, "randperm", 4)  # compiles, if this is the first run
+    rounds = np.array([(transforms(), job(node, name, N_SURROGATES)) for name in SURROGATES])
+    floor, seconds = rounds[:, 0].mean(), rounds[:, 1].sum()
     print(f"transforms    {floor:.1f} s")
     print(f"cfckit        {seconds:.1f} s, {seconds / floor:.2f} times the transforms")
     print(f"projected     {seconds * NODES / 60:.0f} min for a participant's {NODES} nodes")

@@ -132,8 +132,8 @@ def couplings(
     Parameters
     ----------
     analyses : list of dict
-        Each has an ``estimator``, and may have its own ``band_pairs``, ``window``, ``step``
-        and ``keep_null``. All other arguments are those of `coupling`.
+        Each has an ``estimator``, and may have its own ``band_pairs``, ``window``, ``step``,
+        ``null`` and ``keep_null``. All other arguments are those of `coupling`.
 
     Returns
     -------
@@ -154,7 +154,7 @@ def couplings(
             check_choice(
                 "setting of an analysis",
                 key,
-                ("estimator", "band_pairs", "window", "step", "keep_null"),
+                ("estimator", "band_pairs", "window", "step", "null", "keep_null"),
             )
         given = analysis.get("band_pairs", band_pairs)
         chosen = all_pairs(known, method.bands) if given is None else resolve_pairs(given, known)
@@ -167,7 +167,7 @@ def couplings(
             decomposition=decomposition,
             surrogate=surrogate,
             n_surrogates=n_surrogates,
-            null=null,
+            null=analysis.get("null", null),
             p_rule=p_rule,
             seed=seed,
         )

@@ -103,7 +103,7 @@ class _Mean:
         self._n_times = factor.shape[-1]
         if length == self._n_times:
             self._totals = None
-            self._fixed = factor.mean(axis=-1, dtype=float)[..., None]
+            self._fixed = factor.mean(axis=-1)[..., None]
         else:
             self._totals = np.zeros((*factor.shape[:-1], self._n_times + 1))
             np.cumsum(factor, axis=-1, dtype=float, out=self._totals[..., 1:])

@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import TypeVar
 
 import joblib
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cfckit.core._errors import InputError
@@ -52,6 +53,9 @@ def _controller() -> ThreadpoolController:
 def threads(n_jobs: int | None) -> Iterator[Threads]:
     """Threads for the duration of a job, with BLAS held to one thread inside each."""
     count = count_workers(n_jobs)
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it hands
+    # each temporary array back to the system, and the page faults take a fifth of the time.
+    np.empty(31 * 2**20, np.uint8)
     pool = ThreadPoolExecutor(count)
     with _controller().limit(limits=1, user_api="blas"):
         try:

@@ -5,7 +5,7 @@ import numpy as np
 
 from cfckit_builtin._shared import Array
 
-compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
+compiled = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
 
 
 def rows_of(series: Array) -> Array:

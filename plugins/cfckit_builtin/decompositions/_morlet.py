@@ -1,7 +1,8 @@
 """Morlet wavelets."""
 
 import functools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -10,10 +11,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 import cfckit
+from cfckit_builtin._convolution import add_magnitudes, half_kernel
 from cfckit_builtin._shared import GOHEL_2016, Array
 
 Band = tuple[float, float]
 Positive = Annotated[float, Field(gt=0)]
+_SHORT = 48  # samples to either side, up to which a wavelet is convolved directly
 _CYCLES = 2.66822  # the Gaussian's full width at half maximum is then one cycle
 
 
@@ -35,20 +38,20 @@ def _bank(
     n_cycles: Positive = _CYCLES,
     spacing: Positive = 10.0,
 ) -> tuple[list[Array], list[Array]]:
-    centres = [sum(band) / 2 for band in analytic_bands]
+    centred = signal.reshape(-1, signal.shape[-1])
+    centred = (centred - centred.mean(axis=-1, keepdims=True)).astype(np.float32, copy=False)
+    wavelets = [_wavelet(sum(band) / 2, sfreq, n_cycles) for band in analytic_bands]
+    analytic = [values.reshape(signal.shape) for values in _by_fft(centred, wavelets)]
     combs = [_comb(band, spacing) for band in amplitude_bands]
-    fast = sorted({frequency for comb in combs for frequency in comb})
-    analytic, amplitudes = [], []
-    if centres:
-        convolve = _convolver(signal, sfreq, n_cycles, min(centres))
-        analytic = [_joined(convolve(frequency), signal) for frequency in centres]
-    if fast:
-        convolve = _convolver(signal, sfreq, n_cycles, fast[0])
-        sizes = {frequency: np.abs(convolve(frequency)) for frequency in fast}
-        amplitudes = [
-            _joined(functools.reduce(np.add, [sizes[f] for f in c]), signal) for c in combs
-        ]
-    return analytic, amplitudes
+    totals = np.zeros((len(combs), *centred.shape), np.float32)
+    padded = np.pad(centred, [(0, 0), (_SHORT, _SHORT)], "reflect")
+    for frequency in sorted({frequency for comb in combs for frequency in comb}):
+        wavelet, shares = _wavelet(frequency, sfreq, n_cycles), [frequency in c for c in combs]
+        if len(wavelet.kernel) <= 2 * _SHORT:
+            add_magnitudes(padded, wavelet.even, wavelet.odd, np.array(shares), totals)
+        else:
+            totals[shares] += np.abs(_by_fft(centred, [wavelet])[0])
+    return analytic, list(totals.reshape(len(combs), *signal.shape))
 
 
 def _comb(band: Band, spacing: float) -> list[float]:
@@ -56,44 +59,41 @@ def _comb(band: Band, spacing: float) -> list[float]:
     return [round(sum(band) / 2 + (i - gaps / 2) * spacing, 9) for i in range(gaps + 1)]
 
 
-def _convolver(
-    signal: Array, sfreq: float, n_cycles: float, lowest: float
-) -> Callable[[float], Array]:
-    """Convolution in overlapping blocks, which stay in the cache and share one forward FFT."""
-    reach, n_times = _reach(lowest, sfreq, n_cycles), signal.shape[-1]
-    size = scipy.fft.next_fast_len(min(max(256, 16 * reach), n_times + 2 * reach), real=True)
-    hop = size - 2 * reach
-    centred = (signal - signal.mean(axis=-1, keepdims=True)).astype(np.float32, copy=False)
-    margins = [(0, 0)] * (signal.ndim - 1) + [(reach, reach + -n_times % hop)]
-    blocks = sliding_window_view(np.pad(centred, margins, "reflect"), size, axis=-1)[..., ::hop, :]
-    spectra = scipy.fft.fft(blocks)
-
-    def convolve(frequency: float) -> Array:
-        product = spectra * _response(frequency, sfreq, n_cycles, size)
-        return scipy.fft.ifft(product, overwrite_x=True)[..., reach : reach + hop]
-
-    return convolve
+class _Wavelet:
+    def __init__(self, frequency: float, sfreq: float, n_cycles: float) -> None:
+        reach = max(1, round(3 * n_cycles / (2 * np.pi * frequency) * sfreq))
+        angles = 2 * np.pi * frequency * np.arange(-reach, reach + 1) / sfreq
+        bell, wave = np.exp(-0.5 * (angles / n_cycles) ** 2), np.exp(1j * angles)
+        # So short a wavelet would pass 3% of an offset, and an envelope is mostly offset.
+        self.kernel = bell * (wave - np.average(wave, weights=bell))
+        self.kernel /= np.linalg.norm(self.kernel)
+        self.even, self.odd = half_kernel(self.kernel.real), half_kernel(self.kernel.imag)
 
 
-def _joined(blocks: Array, signal: Array) -> Array:
-    return blocks.reshape(*signal.shape[:-1], -1)[..., : signal.shape[-1]]
-
-
-def _reach(frequency: float, sfreq: float, n_cycles: float) -> int:
-    return max(1, round(3 * n_cycles / (2 * np.pi * frequency) * sfreq))
+_wavelet = functools.lru_cache(maxsize=256)(_Wavelet)
 
 
 @functools.lru_cache(maxsize=256)
-def _response(frequency: float, sfreq: float, n_cycles: float, size: int) -> Array:
-    reach = _reach(frequency, sfreq, n_cycles)
-    lags = np.arange(-reach, reach + 1)
-    angles = 2 * np.pi * frequency * lags / sfreq
-    bell, wave = np.exp(-0.5 * (angles / n_cycles) ** 2), np.exp(1j * angles)
-    # So short a wavelet would pass 3% of an offset, and an envelope is mostly offset.
-    wavelet = bell * (wave - np.average(wave, weights=bell))
-    kernel = np.zeros(size, complex)
-    kernel[lags] = wavelet / np.linalg.norm(wavelet)
-    return scipy.fft.fft(kernel).astype(np.complex64)
+def _response(wavelet: _Wavelet, size: int) -> Array:
+    kernel = np.pad(wavelet.kernel, (0, size - len(wavelet.kernel)))
+    return scipy.fft.fft(np.roll(kernel, -(len(wavelet.kernel) // 2))).astype(np.complex64)
+
+
+def _by_fft(rows: Array, wavelets: list[_Wavelet]) -> list[Array]:
+    """Convolution in overlapping blocks, which stay in the cache and share one forward FFT."""
+    if not wavelets:
+        return []
+    reach, n_times = max(len(wavelet.kernel) // 2 for wavelet in wavelets), rows.shape[-1]
+    size = 2 ** math.ceil(math.log2(min(max(256, 8 * reach), n_times + 2 * reach)))
+    hop = size - 2 * reach
+    padded = np.pad(rows, [(0, 0), (reach, reach + -n_times % hop)], "reflect")
+    spectra = scipy.fft.fft(sliding_window_view(padded, size, axis=-1)[:, ::hop])
+    results, product = [], np.empty_like(spectra)
+    for wavelet in wavelets:
+        np.multiply(spectra, _response(wavelet, size), out=product)
+        blocks = scipy.fft.ifft(product, overwrite_x=True)[..., reach : reach + hop]
+        results.append(np.array(blocks).reshape(len(rows), -1)[:, :n_times])
+    return results
 
 
 MORLET = cfckit.Decomposition(

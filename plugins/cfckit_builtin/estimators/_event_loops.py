@@ -1,6 +1,12 @@
 """The compiled loops behind the estimators that read events."""
 
+from typing import Any
+
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from cfckit_builtin._compiling import compiled
 from cfckit_builtin._shared import Array
@@ -10,39 +16,21 @@ FEWEST_EVENTS = 4
 
 
 @compiled
-def find_events(analytic: Array, slope: float) -> Array:
-    """The real part at its extremes whose phase is within arctan(slope) of 0° or 180°; else 0."""
-    events, limit = np.zeros(analytic.shape, np.float32), np.float32(slope)
-    for row in range(len(analytic)):
-        before, here, after = analytic[row, :-2], analytic[row, 1:-1], analytic[row, 2:]
-        into = events[row, 1:-1]
-        for time in range(len(here)):
-            r, left, right = here[time].real, before[time].real, after[time].real
+def find_events(parts: Array, slope: float) -> Array:
+    """The real part at its extremes whose phase is within arctan(slope) of 0° or 180°; else 0.
+
+    A row of `parts` holds real and imaginary parts in turn.
+    """
+    events, limit = np.empty((len(parts), parts.shape[1] // 2), np.float32), np.float32(slope)
+    for row in range(len(parts)):
+        events[row, 0] = events[row, -1] = 0
+        z, into = parts[row], events[row, 1:-1]
+        for time in range(len(into)):
+            left, r, right = z[2 * time], z[2 * time + 2], z[2 * time + 4]
             peak, valley = (r > left) & (r >= right) & (r > 0), (r < left) & (r <= right) & (r < 0)
-            near = abs(here[time].imag) <= limit * abs(r)
+            near = abs(z[2 * time + 3]) <= limit * abs(r)
             into[time] = r if (peak | valley) & near else np.float32(0)
     return events
-
-
-@compiled
-def smooth(rows: Array, weights: Array) -> Array:
-    """A moving average with symmetric weights, which repeats the first and last value."""
-    n_times, reach = rows.shape[1], len(weights) // 2
-    result, padded = np.empty(rows.shape, np.float32), np.empty(n_times + 2 * reach, np.float32)
-    for row in range(len(rows)):
-        padded[:reach], padded[n_times + reach :] = rows[row, 0], rows[row, -1]
-        inside = padded[reach:]
-        for time in range(n_times):
-            inside[time] = rows[row, time]
-        for first in range(0, n_times, 2048):
-            into, centre = result[row, first : first + 2048], padded[first + reach :]
-            for time in range(len(into)):
-                into[time] = weights[reach] * centre[time]
-            for lag in range(reach):
-                weight, left, right = weights[lag], padded[first + lag :], centre[reach - lag :]
-                for time in range(len(into)):
-                    into[time] += weight * (left[time] + right[time])
-    return result
 
 
 @compiled
@@ -82,15 +70,34 @@ def scan(
                     for event in range(len(at)):
                         a[event] = amplitude[np.uint64(at[event] + start - origin)]
                     values[shift, window, group, source, target] = (
-                        _rank_sum(a[:n_peaks], a[n_peaks:]) if kind == PVSV else _corr(kind, r, a)
+                        _rank_sum(a, n_peaks) if kind == PVSV else _corr(kind, r, a)
                     )
+
+
+@intrinsic
+def _not_zero(context: Any, array: Any, first: Any) -> Any:
+    """A bit for each of 64 floats, which is set where it is not 0."""
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.VectorType(ir.FloatType(), 64)
+        data = target.make_array(signature.args[0])(target, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
+        flags = builder.fcmp_unordered("!=", builder.load(address, align=4), vector(None))
+        return builder.bitcast(flags, ir.IntType(64))
+
+    return numba.uint64(array, numba.intp), generate
 
 
 @compiled
 def _twice_over(wave: Array, times: Array) -> tuple[Array, Array]:
     """The events' times and heights over two laps, so that any shifted window is a range."""
-    filled = np.uint64(0)
-    for time in range(len(wave)):
+    filled, whole = np.uint64(0), len(wave) // 64 * 64
+    for first in range(0, whole, 64):
+        bits = _not_zero(wave, first)
+        while bits:
+            times[filled] = first + np.intp(trailing_zeros(bits))
+            filled, bits = filled + np.uint64(1), bits & (bits - np.uint64(1))
+    for time in range(whole, len(wave)):
         times[filled] = time
         filled += np.uint64(wave[time] != 0)
     count = np.intp(filled)
@@ -112,7 +119,7 @@ def _largest(r: Array, times: Array, keep: float) -> tuple[Array, int]:
             sizes[count] = sign * height
             count += sign * height > 0
         if count:
-            level = _sorted(sizes[:count])[count - int(np.ceil(count * keep / 100))]
+            level = _ranked(sizes[:count], count - int(np.ceil(count * keep / 100)))
             for event in range(len(r)):
                 chosen[total] = times[event]
                 total += sign * r[event] >= level
@@ -120,37 +127,58 @@ def _largest(r: Array, times: Array, keep: float) -> tuple[Array, int]:
 
 
 @compiled
-def _sorted(values: Array) -> Array:
-    """A radix sort of numbers that are not negative, ten times as fast as comparing them."""
-    keys, spare = values.copy().view(np.uint32), np.empty(len(values), np.uint32)
-    places = np.zeros((4, 257), np.uint32)
-    for key in keys:
-        for digit in range(4):
-            places[digit, (key >> np.uint32(8 * digit) & np.uint32(255)) + np.uint32(1)] += 1
-    for digit in range(4):
-        place = places[digit]
-        for bucket in range(256):
-            place[bucket + 1] += place[bucket]
-        for key in keys:
-            bucket = key >> np.uint32(8 * digit) & np.uint32(255)
-            spare[place[bucket]] = key
-            place[bucket] += 1
-        keys, spare = spare, keys
-    return keys.view(np.float32)
+def _buckets(values: Array, per_value: int) -> tuple[Array, Array]:
+    """Each value's bucket, in the values' order, and where each bucket starts once sorted.
+
+    The bits of a number that is not negative order like the number, and spread like its logarithm.
+    """
+    keys, low, high, shift = values.view(np.uint32), np.uint32(0xFFFFFFFF), np.uint32(0), 0
+    for index in range(len(keys)):
+        low, high = min(low, keys[index]), max(high, keys[index])
+    while (high - low) >> shift > len(keys) * per_value // 8:
+        shift += 1
+    buckets = np.empty(len(keys), np.uint32)
+    for index in range(len(keys)):
+        buckets[index] = np.uint32(keys[index] - low) >> np.uint32(shift)
+    starts, total = np.zeros(((high - low) >> shift) + 2, np.uint32), np.uint32(0)
+    for bucket in buckets:
+        starts[bucket] += 1
+    for bucket in range(len(starts)):
+        starts[bucket], total = total, np.uint32(total + starts[bucket])
+    return buckets, starts
 
 
 @compiled
-def _rank_sum(peaks: Array, valleys: Array) -> float:
-    m, n = len(peaks), len(valleys)
-    first, second = _sorted(peaks), _sorted(valleys)
-    wins = 0
-    for ties in range(2):  # once for each side, so that a tie counts half
-        i = j = np.uint64(0)
-        while i < np.uint64(m) and j < np.uint64(n):
-            lower = second[j] <= first[i] if ties else second[j] < first[i]
-            wins += (m - np.int64(i)) * lower
-            i, j = i + np.uint64(not lower), j + np.uint64(lower)
-    return (wins - m * n) / 2 / np.sqrt(m * n * (m + n + 1) / 12)
+def _ranked(values: Array, rank: int) -> np.float32:
+    """``np.sort(values)[rank]``, by sorting only the bucket that holds it."""
+    buckets, starts = _buckets(values, 1)
+    bucket = np.searchsorted(starts, rank, side="right") - 1
+    members, count = np.empty(starts[bucket + 1] - starts[bucket], np.float32), 0
+    for index in range(len(values)):
+        if buckets[index] == bucket:
+            place = count
+            while place and members[place - 1] > values[index]:
+                members[place], place = members[place - 1], place - 1
+            members[place], count = values[index], count + 1
+    return members[rank - starts[bucket]]
+
+
+@compiled
+def _rank_sum(values: Array, m: int) -> float:
+    """The z of the first `m` values against the rest. Only values in one bucket are compared."""
+    n = len(values) - m
+    buckets, starts = _buckets(values, 16)
+    ordered, filled = np.empty(m + n, np.float32), starts.copy()
+    for index in range(m + n):
+        ordered[filled[buckets[index]]] = values[index]
+        filled[buckets[index]] += 1
+    doubled = 0  # twice the sum of ranks, so that a tie counts half
+    for index in range(m):
+        first, last = starts[buckets[index]], filled[buckets[index]]
+        doubled += 2 * int(first) + 1
+        for other in ordered[first:last]:
+            doubled += (other < values[index]) + (other <= values[index])
+    return (doubled - m * (m + n + 1)) / 2 / np.sqrt(m * n * (m + n + 1) / 12)
 
 
 @compiled

@@ -14,6 +14,7 @@ from pydantic import Field
 
 import cfckit
 from cfckit_builtin._compiling import rows_of
+from cfckit_builtin._convolution import half_kernel, smooth
 from cfckit_builtin._shared import GOHEL_2016, Array
 from cfckit_builtin.estimators import _event_loops as loops
 
@@ -24,9 +25,12 @@ def at_events(analytic: Array, amplitude: Array, setting: cfckit.Setting) -> tup
     """Find the events, and smooth the amplitude by a Gaussian a quarter of a slow cycle long."""
     length = setting.sfreq / (sum(setting.source_band) / 2) / 4
     bell = np.exp(-0.5 * (np.arange(-(length // 2), length // 2 + 1) / (length / 5)) ** 2)
-    events = loops.find_events(rows_of(analytic), math.tan(math.radians(15)))
-    smooth = loops.smooth(rows_of(amplitude), (bell / bell.sum()).astype(np.float32))
-    return events.reshape(analytic.shape), smooth.reshape(amplitude.shape)
+    events = loops.find_events(
+        rows_of(analytic.astype("c8", copy=False)).view("f4"), math.tan(math.radians(15))
+    )
+    half = half_kernel(bell / bell.sum())
+    padded = np.pad(rows_of(amplitude), [(0, 0), (len(half) - 1,) * 2], "edge")
+    return events.reshape(analytic.shape), smooth(padded, half).reshape(amplitude.shape)
 
 
 def pvsv(wave: Array, amplitude: Array, *, keep: Percent = 95) -> Array:

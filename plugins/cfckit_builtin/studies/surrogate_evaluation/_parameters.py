@@ -27,7 +27,7 @@ class Parameters(study.Parameters):
     defaults: ClassVar[Mapping[str, Any]] = {
         "bands": "gohel",
         "decomposition": "morlet",
-        "n_participants": 6,
+        "n_participants": 4,
     }
 
     estimators: study.Names = Field(

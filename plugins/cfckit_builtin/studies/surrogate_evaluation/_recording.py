@@ -1,6 +1,7 @@
 """The analysis of one recording."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ def measure(recording: Recording, p: Parameters) -> Measured:
     return {
         surrogate: cfckit.couplings(
             recording.raw,
-            analyses=[*whole, *p.windowings(recording.seconds).values()],
+            analyses=[*whole, *_in_windows(surrogate, recording.seconds, p)],
             band_pairs=p.band_pairs,
             surrogate=surrogate,
             seed=recording.seed,
@@ -33,6 +34,16 @@ def measure(recording: Recording, p: Parameters) -> Measured:
         )
         for surrogate in p.surrogates
     }
+
+
+def _in_windows(surrogate: str, seconds: float, p: Parameters) -> list[dict[str, Any]]:
+    # A shift keeps a window's distance, which leaves a short recording hardly any to draw from.
+    shifts = cfckit.get("surrogate", surrogate).shifts
+    return [
+        analysis
+        | {"null": "within_window" if shifts and seconds < 4 * analysis["window"] else p.null}
+        for analysis in p.windowings(seconds).values()
+    ]
 
 
 def summarise(measured: Measured, recording: Recording, p: Parameters) -> xr.Dataset:
