@@ -137,9 +137,9 @@ def methods(results: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:
         origin = "the whole recording" if p.null == "per_window" else "each window"
         coupling += (
             f" It was repeated in windows ({'; '.join(names)}), with surrogates of {origin}."
+        )
         if p.null == "per_window" and cohort.duration < 4 * p.window:
             coupling += " Windows over a quarter of the recording were shifted within themselves."
-        )
     return [
         cohort.describe(),
         coupling,
