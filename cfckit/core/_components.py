@@ -101,11 +101,12 @@ class Component:
 
 @dataclass(frozen=True)
 class Setting:
-    """What an estimator's preparation step knows: the rate, and each band's edges, in Hz."""
+    """What an estimator's preparation knows: the rate and the bands in Hz, and what it learned."""
 
     sfreq: float
     source_band: tuple[float, float]
     target_band: tuple[float, float]
+    learned: Any = None
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ class Estimator(Component):
     inputs
         The series that the source and the target supply: "phase", "amplitude", "analytic",
         "signal" (band-passed), or "envelope_phase" (the phase of the target's amplitude after
-        filtering it in the source's band).
+        filtering it in the source's band; within one band, the target's own phase).
     score
         The definition, ``score(source, target)``: arrays ``(..., n_times)`` that broadcast
         against each other, to ``(...)``. An undefined value is NaN.
@@ -132,11 +133,22 @@ class Estimator(Component):
         ``prepare(source, target, setting)`` turns the two series into the two that `score` gets,
         of the same shapes. It sees each continuous stretch whole, before any window or shift, and
         must treat every channel on its own. `setting` is a `Setting`.
+    learn
+        ``learn(source, target, setting)`` gives what all channels share, such as a codebook, from
+        the series of up to 32 of them. `prepare` finds it as ``setting.learned``.
+    details
+        ``details(value, source, target, starts, length, setting)`` gives a dict of arrays shaped
+        like `value`, ``(n_windows, n_groups, n_sources, n_targets)``, that results carry along.
+        "direction" is 1 where the source leads and -1 where the target does; "delay" is in seconds.
+    variant
+        A function of options alone. It returns a dict of the attributes that those options replace.
+    strength
+        Maps the tested statistic to the range 0 to 1, for `dominant_modes`. By default it stays.
     statistic
         Maps values to what is tested, where larger must mean more coupling. By default the value.
     bands
         Whether it relates a slower band to a faster one ("cross"), a band to itself ("same"),
-        or "both".
+        or "both". With an "envelope_phase", a "same" estimator takes two bands if they are named.
     min_cycles
         The fewest cycles of the source's band that a window should hold.
     """
@@ -148,7 +160,11 @@ class Estimator(Component):
     _: KW_ONLY
     fast: Callable[..., Array | Iterator[Array]] | None = None
     prepare: Callable[..., tuple[Array, Array]] | None = None
+    learn: Callable[..., Any] | None = None
+    details: Callable[..., Mapping[str, Array]] | None = None
+    variant: Callable[..., Mapping[str, Any]] | None = None
     statistic: Callable[..., Array] | None = None
+    strength: Callable[..., Array] | None = None
     bands: Literal["cross", "same", "both"] = "cross"
     min_cycles: float = 1.0
 
@@ -162,6 +178,10 @@ class Estimator(Component):
         check_choice("source series", self.inputs[0], SERIES[:-1])
         check_choice("target series", self.inputs[1], SERIES)
         check_choice("setting of bands", self.bands, ("cross", "same", "both"))
+
+    def _with_options(self, given: Mapping[str, str]) -> Self:
+        bound = super()._with_options(given)
+        return dataclasses.replace(bound, **bound.variant()) if bound.variant else bound
 
 
 @dataclass(frozen=True)
@@ -200,7 +220,7 @@ class Candidates:
     Attributes
     ----------
     value, pvalue, zscore : ndarray, shape (n_candidates, ...)
-        The tested statistic and its test. For a selector that needs no test, the last two are NaN.
+        The strength and its test. For a selector that needs no test, the last two are NaN.
     estimator : ndarray of int, shape (n_candidates,)
         Which of the estimators each candidate comes from.
     q : float
@@ -221,7 +241,10 @@ class Selector(Component):
     Attributes
     ----------
     select
-        ``select(candidates)`` gives the winner's index, or -1 for none, with shape ``(...)``.
+        ``select(candidates)`` gives the winner's index, or -1 for none, with shape ``(...)``. It
+        may give a pair: that, and each estimator's finalist, with shape ``(n_estimators, ...)``.
+    within_estimators
+        Whether it corrects over each estimator's candidates apart, which takes fewer surrogates.
     needs
         "pvalues"; "small_pvalues", which is much faster and reports those above `q` as 1; or
         "values", for which no surrogates are made.
@@ -229,8 +252,9 @@ class Selector(Component):
 
     kind = "selector"
 
-    select: Callable[..., Array]
+    select: Callable[..., Any]
     _: KW_ONLY
+    within_estimators: bool = False
     needs: Literal["pvalues", "small_pvalues", "values"] = "pvalues"
 
     def __post_init__(self) -> None:

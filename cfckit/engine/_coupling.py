@@ -83,7 +83,8 @@ def coupling(
     Returns
     -------
     Dataset
-        ``value`` and, with a surrogate, ``pvalue`` (uncorrected) and ``zscore``. Dimensions are
+        ``value`` and, with a surrogate, ``pvalue`` (uncorrected) and ``zscore``. Directed
+        estimators add ``direction`` (1 where the source leads) and ``delay`` (s). Dimensions are
         ``band_pair``, ``window``, and then ``channel``, ``source`` and ``target``, or ``pair``.
     """
     (result,) = couplings(

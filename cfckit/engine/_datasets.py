@@ -16,8 +16,12 @@ def compute(plans: Sequence[Plan], n_jobs: int | None) -> list[xr.Dataset]:
     stores = [_allocate(plan) for plan in plans]
     with threads(n_jobs) as pool:
         for piece in scan(plans, pool):
-            for name, array in stores[piece.plan].items():
-                array[..., piece.probe, :, *piece.tile] = getattr(piece.outcome, name)
+            store = stores[piece.plan]
+            for name, values in {**piece.outcome._asdict(), **piece.details}.items():
+                if name in piece.details and name not in store:
+                    store[name] = np.full_like(store["value"], np.nan)
+                if name in store:
+                    store[name][..., piece.probe, :, *piece.tile] = values
     return [_labelled(plan, store) for plan, store in zip(plans, stores, strict=True)]
 
 

@@ -1,8 +1,8 @@
 """The dominant mode of coupling in every window."""
 
 import dataclasses
-import functools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,20 +10,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from cfckit.core._components import Candidates, Selector
+from cfckit.core._components import Selector
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._registry import get
 from cfckit.engine._bands import Band, Bands, all_pairs, make_band, resolve_bands
-from cfckit.engine._inference import tested
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Plan, Probe, band_coords, make_plan
-from cfckit.engine._scan import scan
-from cfckit.engine._threads import threads
+from cfckit.engine._selection import select_all
 from cfckit.io._signals import Picks, as_signals
 
 Array = NDArray[Any]
-
-_SELECTION_VALUES = 2**19
 
 
 def dominant_modes(
@@ -79,6 +75,9 @@ picks, sfreq, channel_names, n_jobs
         ``mode`` (0 for none) and ``strength`` (0 for none), with dimensions ``window``,
         ``source`` and ``target``; with `amplitude_bins`, also the winning ``target_frequency``.
         ``legend`` names the modes along ``code``, whose coordinates give their estimator and bands.
+        Directed estimators add ``direction`` (1 where the source leads, -1 where the target does)
+        and ``delay`` (s). The selector "dicm" adds ``passed``: each estimator's own mode, along
+        ``family``. A channel has no mode with itself within one band.
 
     References
     ----------
@@ -104,21 +103,24 @@ picks, sfreq, channel_names, n_jobs
     )
     max_p = q if rule.needs == "small_pvalues" and not keep_candidates else None
     plan = dataclasses.replace(plan, max_p=max_p, reverse_source=reverse_source)
-    _check_resolution(plan, q)
+    _check_resolution(plan, rule, q)
     shape = (len(plan.windows), *plan.layout.result_shape)
     kept = np.empty((3, len(probes), shape[0], *plan.layout.shape)) if keep_candidates else None
-    winner, strength = (part.reshape(shape) for part in _select_all(plan, rule, q, kept, n_jobs))
+    chosen = select_all(plan, rule, q, kept, n_jobs)
 
     # The winner -1 stands for no mode, and reads the last entry of each table.
-    dims = ("window", *plan.layout.dims)
-    variables = {
-        "mode": (dims, np.array([*codes, 0], np.int16)[winner]),
-        "strength": (dims, strength),
-    }
+    dims, table = ("window", *plan.layout.dims), np.array([*codes, 0], np.int16)
+    winner, finalists = chosen.pop("winner").reshape(shape), chosen.pop("finalists", None)
+    variables = {"mode": (dims, _looked_up(table, winner))}
+    variables |= {name: (dims, values.reshape(shape)) for name, values in chosen.items()}
+    if finalists is not None:
+        variables["passed"] = (("family", *dims), _looked_up(table, finalists).reshape(-1, *shape))
     if amplitude_bins:
         centres = np.array([*(probe.target.centre for probe in probes), np.nan], np.float32)
-        variables["target_frequency"] = (dims, centres[winner])
+        variables["target_frequency"] = (dims, _looked_up(centres, winner))
     coords = {**plan.windows.coords(plan.signals), **plan.layout.coords}
+    if finalists is not None:
+        coords["family"] = list(dict.fromkeys(mode.estimator.label for mode in modes))
     if kept is not None:
         for name, values in zip(("value", "pvalue", "zscore"), kept, strict=True):
             variables[name] = (("candidate", *dims), values.reshape(-1, *shape))
@@ -129,6 +131,18 @@ picks, sfreq, channel_names, n_jobs
     attrs = plan.attrs(rule) | {"q": q, "reverse_source": bool(reverse_source)}
     result = xr.Dataset(variables, coords, attrs | {"amplitude_bins": amplitude_bins})
     return result.assign(legend=_legend(modes))
+
+
+def _looked_up(table: Array, indices: Array) -> Array:
+    """``table[indices]``, without a copy of the indices at eight bytes each."""
+    result = np.empty(indices.shape, table.dtype)
+    for into, part in zip(
+        result.reshape(-1, *indices.shape[-2:]),
+        indices.reshape(-1, *indices.shape[-2:]),
+        strict=True,
+    ):
+        into[...] = table[part]
+    return result
 
 
 def _modes(estimators: str | Sequence[str], bands: list[Band]) -> list[Probe]:
@@ -162,14 +176,16 @@ def _candidates(modes: list[Probe], width: float | None) -> tuple[list[Probe], l
     return list(found), list(found.values())
 
 
-def _check_resolution(plan: Plan, q: float) -> None:
+def _check_resolution(plan: Plan, rule: Selector, q: float) -> None:
     null = plan.null
     if null is None:
         return
-    needed = math.ceil(len(plan.probes) / q - 1e-6)
+    sizes = Counter(probe.estimator for probe in plan.probes).values()
+    count = max(sizes) if rule.within_estimators else sum(sizes)
+    needed = math.ceil(count / q - 1e-6)
     if null.p_rule == "plus_one" and null.size + 1 < needed:
         warn(
-            f"With {null.size:,} null values, a lone effect among {len(plan.probes)} candidates "
+            f"With {null.size:,} null values, a lone effect among {count} candidates "
             f"cannot pass at q = {q:g}. That needs n_surrogates={needed} or more, and data long "
             "enough to give them."
         )
@@ -188,48 +204,6 @@ def _check_resolution(plan: Plan, q: float) -> None:
             f"With p = k / n and {null.size:,} null values, p is 0 too often for q = {q:g}, so too "
             f"many windows get a mode. Use n_surrogates={needed} or more."
         )
-
-
-def _select_all(
-    plan: Plan, rule: Selector, q: float, kept: Array | None, n_jobs: int | None
-) -> tuple[Array, Array]:
-    """The index of the winning probe, and its strength, for every window and channel pair."""
-    n_probes, n_windows = len(plan.probes), len(plan.windows)
-    winner = np.empty((n_windows, *plan.layout.shape), np.int16)
-    strength = np.empty(winner.shape, np.float32)
-    estimators = list(dict.fromkeys(probe.estimator for probe in plan.probes))
-    families = np.array([estimators.index(probe.estimator) for probe in plan.probes])
-    results: list[Array] = [winner, strength]
-    store = np.empty(0, np.float32)
-    with threads(n_jobs) as pool:
-        for _, probe, tile, outcome in scan([plan], pool):
-            if store.size < 3 * n_probes * outcome.value.size:
-                store = np.empty(3 * n_probes * outcome.value.size, np.float32)
-            held = store[: 3 * n_probes * outcome.value.size].reshape(3, n_probes, -1)
-            held[0, probe] = tested(plan.probes[probe].estimator, outcome.value).ravel()
-            held[1, probe] = np.nan if outcome.pvalue is None else outcome.pvalue.ravel()
-            held[2, probe] = np.nan if outcome.zscore is None else outcome.zscore.ravel()
-            if probe == n_probes - 1:
-                if kept is not None:
-                    kept[:, :, :, *tile] = held.reshape(3, n_probes, *outcome.value.shape)
-                chunks = np.array_split(held, math.ceil(held[0].size / _SELECTION_VALUES), axis=2)
-                parts = pool.map(functools.partial(_select, rule, families, q), chunks)
-                for into, pieces in zip(results, zip(*parts, strict=True), strict=True):
-                    into[:, *tile] = np.concatenate(pieces).reshape(outcome.value.shape)
-    return winner, strength
-
-
-def _select(rule: Selector, families: Array, q: float, held: Array) -> tuple[Array, Array]:
-    value, pvalue, zscore = held
-    winner = np.asarray(rule.select(Candidates(value, pvalue, zscore, families, q)))
-    valid = winner.shape == value.shape[1:] and winner.dtype.kind == "i"
-    if not valid or ((winner < -1) | (winner >= len(value))).any():
-        raise InputError(
-            f"The selector {rule.name!r} (from {rule.provider}) must return the index of a "
-            f"candidate, or -1, with shape {value.shape[1:]}; it returned {winner.dtype} of shape "
-            f"{winner.shape}."
-        )
-    return winner, np.where(winner < 0, 0, np.take_along_axis(value, winner[None], axis=0)[0])
 
 
 def _legend(modes: list[Probe]) -> xr.DataArray:

@@ -39,7 +39,15 @@ class Probe(NamedTuple):
     @property
     def target_need(self) -> Need:
         series = self.estimator.inputs[1]
-        return Need(series, self.target, self.source if series == "envelope_phase" else None)
+        if series != "envelope_phase":
+            return Need(series, self.target)
+        return (
+            Need("phase", self.target) if self.same_band else Need(series, self.target, self.source)
+        )
+
+    @property
+    def same_band(self) -> bool:
+        return self.source.edges == self.target.edges
 
 
 def band_coords(dim: str, probes: Sequence[Probe]) -> dict[str, Any]:
@@ -137,8 +145,8 @@ def make_plan(
 
 
 def _check_bands(probe: Probe) -> None:
-    kind, same = probe.estimator.bands, probe.source.edges == probe.target.edges
-    if kind == "same" and not same:
+    kind, same = probe.estimator.bands, probe.same_band
+    if kind == "same" and not same and probe.estimator.inputs[1] != "envelope_phase":
         raise InputError(
             f"{probe.estimator.name} relates a band to itself, but was given {probe.label}. "
             "Name the same band twice."

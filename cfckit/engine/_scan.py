@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ class Piece(NamedTuple):
     probe: int
     tile: Tile
     outcome: Outcome
+    details: Mapping[str, NDArray[Any]]
 
 
 def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
@@ -42,7 +43,7 @@ def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
     filtered once per band as a source, and once as a target. Sources are held for as long as they
     are needed, and targets one strip at a time.
     """
-    plan, tasks = plans[0], make_tasks(plans)
+    plan, tasks = plans[0], make_tasks(plans, pool)
     layout, signals = plan.layout, plan.signals
     flat = [flat_windows(signals, each.windows) for each in plans]
     used = np.union1d(layout.sources, layout.targets)
@@ -81,21 +82,34 @@ def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
             rows = source_rows[:, tile[1]], target_rows
             found: Any = (next(outcomes) for _ in tasks)
             if plan.null and plan.null.shifts is None:
-                observed = [outcome.value for outcome in found]
-                found = against_redrawn(tasks, observed, rows, tile_inputs, pool)
-            for task, outcome in zip(tasks, found, strict=True):
-                yield from _pieces(task, tile, outcome, rows, flat[task.plan_index])
+                observed, details = zip(*found, strict=True)
+                values = [outcome.value for outcome in observed]
+                tested = against_redrawn(tasks, values, rows, tile_inputs, pool)
+                found = zip(tested, details, strict=True)
+            for task, (outcome, extra) in zip(tasks, found, strict=True):
+                yield from _pieces(task, tile, outcome, extra, rows, flat[task.plan_index])
         del targets, inputs, tile_inputs, outcomes
 
 
-def _run(work: tuple[Task, Inputs]) -> Outcome:
+def _run(work: tuple[Task, Inputs]) -> tuple[Outcome, Mapping[str, NDArray[Any]]]:
     task, inputs = work
     with np.errstate(divide="ignore", invalid="ignore"):  # an undefined value is NaN
-        return infer(task.plan, task.estimator, *inputs.of(task))
+        series, describe, windows = inputs.of(task), task.estimator.details, task.plan.windows
+        outcome = infer(task.plan, task.estimator, *series)
+        if describe is None:
+            return outcome, {}
+        return outcome, describe(
+            outcome.value, *series, windows.starts, windows.length, task.setting
+        )
 
 
 def _pieces(
-    task: Task, tile: Tile, outcome: Outcome, rows: Rows, flat: NDArray[np.bool_]
+    task: Task,
+    tile: Tile,
+    outcome: Outcome,
+    details: Mapping[str, Any],
+    rows: Rows,
+    flat: NDArray[np.bool_],
 ) -> Iterator[Piece]:
     """Take a task's stacked targets apart, and blank the windows of flat channels."""
     width = rows[1].shape[1]
@@ -105,7 +119,8 @@ def _pieces(
         arrays: list[Any] = [array[..., columns] for array in outcome if array is not None]
         for array in arrays if undefined is not None else ():
             array[..., undefined] = np.nan
-        yield Piece(task.plan_index, probe, tile, Outcome(*arrays))
+        extra = {name: np.where(np.isnan(arrays[0]), np.nan, v) for name, v in details.items()}
+        yield Piece(task.plan_index, probe, tile, Outcome(*arrays), extra)
 
 
 def _tile_limits(plans: Sequence[Plan], n_series: int) -> tuple[int, int]:

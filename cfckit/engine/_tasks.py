@@ -1,5 +1,6 @@
 """The unit of work: probes that are evaluated in one call, and the series that they read."""
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,10 +10,12 @@ from numpy.typing import NDArray
 
 from cfckit.core._components import Estimator, Setting
 from cfckit.engine._plan import Plan, Probe
-from cfckit.engine._series import Series, by_stretch
+from cfckit.engine._series import Series, by_stretch, decompose_channels
+from cfckit.engine._threads import Threads
 from cfckit.io._signals import Signals
 
 Array = NDArray[Any]
+_LEARNING_CHANNELS = 32
 
 
 class Task(NamedTuple):
@@ -21,6 +24,7 @@ class Task(NamedTuple):
     plan: Plan
     plan_index: int
     indices: list[int]
+    setting: Setting
 
     @property
     def probes(self) -> list[Probe]:
@@ -31,20 +35,42 @@ class Task(NamedTuple):
         return self.plan.probes[self.indices[0]].estimator
 
 
-def make_tasks(plans: Sequence[Plan]) -> list[Task]:
+def make_tasks(plans: Sequence[Plan], pool: Threads) -> list[Task]:
     """The tasks, in the order of plans and probes."""
     tasks = []
     for number, plan in enumerate(plans):
         keys = [
             # A source with a single target would leave the vector registers nearly empty.
             (probe.estimator, probe.source)
-            if plan.layout.shape[2] == 1 and probe.estimator.prepare is None
+            if plan.layout.shape[2] == 1
+            and not (probe.estimator.prepare or probe.estimator.details)
             else index
             for index, probe in enumerate(plan.probes)
         ]
         runs = itertools.groupby(range(len(keys)), keys.__getitem__)
-        tasks += [Task(plan, number, list(indices)) for _, indices in runs]
+        settings = _settings(plan, pool)
+        for _, run in runs:
+            indices = list(run)
+            tasks.append(Task(plan, number, indices, settings[indices[0]]))
     return tasks
+
+
+def _settings(plan: Plan, pool: Threads) -> list[Setting]:
+    """Each probe's setting, with what its estimator learns from channels spread over all."""
+    signals, learners = plan.signals, [probe for probe in plan.probes if probe.estimator.learn]
+    count = min(len(signals.channels), _LEARNING_CHANNELS)
+    rows = np.linspace(0, len(signals.channels) - 1, count).round().astype(np.intp)
+    needs = [need for probe in learners for need in (probe.source_need, probe.target_need)]
+    series = decompose_channels(rows, signals, plan.decomposition, needs, pool) if needs else {}
+
+    def of(probe: Probe) -> Setting:
+        setting = Setting(signals.sfreq, probe.source.edges, probe.target.edges)
+        if probe.estimator.learn is None:
+            return setting
+        sides = series[probe.source_need], series[probe.target_need]
+        return dataclasses.replace(setting, learned=probe.estimator.learn(*sides, setting))
+
+    return list(pool.map(of, plan.probes) if learners else map(of, plan.probes))
 
 
 class Inputs:
@@ -66,11 +92,10 @@ class Inputs:
         if prepare is None:
             return source, target
         known = {} if self._prepared is None else self._prepared
-        key = (prepare, probe.source_need, probe.target_need)
+        key = (prepare, probe.estimator.learn, probe.source_need, probe.target_need)
         if key not in known:
-            setting = Setting(self._signals.sfreq, probe.source.edges, probe.target.edges)
             first, second = by_stretch(
-                lambda s, t: prepare(s, t, setting), self._signals, source, target
+                lambda s, t: prepare(s, t, task.setting), self._signals, source, target
             )
             known[key] = first, second
         return known[key]

@@ -4,9 +4,17 @@ import cfckit
 from cfckit_builtin import studies
 from cfckit_builtin.classifiers import _knn, _scikit, _svm
 from cfckit_builtin.decompositions import _butterworth, _morlet
-from cfckit_builtin.estimators import _events, _phase_locking, _tort, _vector_length
-from cfckit_builtin.networks import _metrics
-from cfckit_builtin.selectors import _maxima
+from cfckit_builtin.estimators import (
+    _envelopes,
+    _events,
+    _phase_lag,
+    _phase_locking,
+    _tort,
+    _transfer_entropy,
+    _vector_length,
+)
+from cfckit_builtin.networks import _filters, _metrics
+from cfckit_builtin.selectors import _dicm, _maxima
 from cfckit_builtin.surrogates import _shifts, _signals
 
 
@@ -17,6 +25,9 @@ def cfckit_estimators() -> list[cfckit.Estimator]:
         *_vector_length.ESTIMATORS,
         _tort.TORT_MI,
         *_events.ESTIMATORS,
+        _envelopes.AEC,
+        _phase_lag.DPLI,
+        _transfer_entropy.DSTE,
     ]
 
 
@@ -27,7 +38,7 @@ def cfckit_surrogates() -> list[cfckit.Surrogate]:
 
 @cfckit.hookimpl
 def cfckit_selectors() -> list[cfckit.Selector]:
-    return _maxima.SELECTORS
+    return [*_maxima.SELECTORS, _dicm.DICM]
 
 
 @cfckit.hookimpl
@@ -43,6 +54,16 @@ def cfckit_network_metrics() -> list[cfckit.NetworkMetric]:
 @cfckit.hookimpl
 def cfckit_classifiers() -> list[cfckit.Classifier]:
     return [_knn.KNN, _svm.SVM, *_scikit.CLASSIFIERS]
+
+
+@cfckit.hookimpl
+def cfckit_network_filters() -> list[cfckit.NetworkFilter]:
+    return _filters.FILTERS
+
+
+@cfckit.hookimpl
+def cfckit_regressors() -> list[cfckit.Regressor]:
+    return [_scikit.SVR]
 
 
 @cfckit.hookimpl

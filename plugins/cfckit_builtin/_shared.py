@@ -10,6 +10,11 @@ CANOLTY_2006 = (
     "Canolty RT et al. (2006). High gamma power is phase-locked to theta oscillations in human "
     "neocortex. Science 313:1626-1628."
 )
+DIMITRIADIS_2019 = (
+    "Dimitriadis SI, Simos PG, Fletcher JM, Papanicolaou AC (2019). Typical and aberrant "
+    "functional brain flexibility: lifespan development and aberrant organization in traumatic "
+    "brain injury and dyslexia. Brain Sci 9:380."
+)
 GOHEL_2016 = (
     "Gohel B, Lim S, Kim M-Y, An K, Kim J-E, Kwon H, Kim K (2016). Evaluation of phase-amplitude "
     "coupling in resting state magnetoencephalographic signals: effect of surrogates and "

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -30,13 +32,24 @@ def series(kind, shape, rng):
 
 @pytest.mark.parametrize("layout", [(1, 3, 5), (4, 1, 1)])
 @pytest.mark.parametrize("grid", GRIDS)
-@pytest.mark.parametrize("name", [*FAST, "tort_mi:n_bins=7", "pvsv:keep=25"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *FAST,
+        "tort_mi:n_bins=7",
+        "pvsv:keep=25",
+        "dste:n_symbols=6,delays=2,9",
+        "aec:orthogonalize=true",
+    ],
+)
 def test_fast_path_equals_the_definition(name, grid, layout):
     estimator, rng = cfckit.get("estimator", name), np.random.default_rng(0)
     source = series(estimator.inputs[0], (layout[0], layout[1], 1000), rng)
     target = series(estimator.inputs[1], (layout[0], layout[2], 1000), rng)
     if estimator.prepare:
-        source, target = estimator.prepare(source, target, cfckit.Setting(150, (4, 8), (30, 45)))
+        setting = cfckit.Setting(150, (4, 8), (4, 8))
+        learned = estimator.learn and estimator.learn(source, target, setting)
+        source, target = estimator.prepare(source, target, replace(setting, learned=learned))
     starts, length, shifts = GRIDS[grid]
     arguments = (estimator, source, target, starts, length, np.array(shifts))
     fast = np.concatenate([batch.copy() for batch in evaluate(*arguments)])

@@ -1,6 +1,6 @@
-"""Classifiers that are scikit-learn's, with the classes weighted equally."""
+"""Models that are scikit-learn's. The classifiers weight the classes equally."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -29,3 +29,19 @@ CLASSIFIERS = [
     cfckit.Classifier("logistic", logistic, title="logistic regression"),
     cfckit.Classifier("random_forest", random_forest, title="a random forest"),
 ]
+
+
+def svr(
+    *, kernel: Literal["linear", "rbf"] = "linear", c: Annotated[float, Field(gt=0)] = 0.1
+) -> Any:
+    """Support vector regression, on standardised features and a standardised target."""
+    from sklearn.compose import TransformedTargetRegressor
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+    from sklearn.svm import SVR
+
+    model = make_pipeline(StandardScaler(), SVR(kernel=kernel, C=c))
+    return TransformedTargetRegressor(model, transformer=StandardScaler(), check_inverse=False)
+
+
+SVR = cfckit.Regressor("svr", svr, title="support vector regression")

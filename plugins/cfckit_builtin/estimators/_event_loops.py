@@ -1,15 +1,11 @@
 """The compiled loops behind the estimators that read events."""
 
-from typing import Any
-
-import numba
 import numpy as np
-from llvmlite import ir
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from cfckit_builtin._compiling import compiled
 from cfckit_builtin._shared import Array
+from cfckit_builtin._vectors import load, not_zero
 
 PVSV, PAC1, PAC2, AAC = range(4)
 FEWEST_EVENTS = 4
@@ -41,7 +37,7 @@ def scan(
     amplitudes: Array,
     starts: Array,
     length: int,
-    shifts: Array,
+    offsets: Array,
     values: Array,
 ) -> None:
     """Fill `values`, (n_shifts, n_windows, n_groups, n_sources, n_targets)."""
@@ -52,9 +48,9 @@ def scan(
         group, source = divmod(row, n_sources)
         times, heights = _twice_over(waves[row], found)
         sizes = np.empty(len(times), np.float32)
-        for shift in range(len(shifts)):
+        for shift in range(len(offsets)):
             for window, start in enumerate(starts):
-                origin = (start - shifts[shift]) % n_times
+                origin = (start + offsets[shift]) % n_times
                 first, last = (
                     np.searchsorted(times, origin),
                     np.searchsorted(times, origin + length),
@@ -74,26 +70,12 @@ def scan(
                     )
 
 
-@intrinsic
-def _not_zero(context: Any, array: Any, first: Any) -> Any:
-    """A bit for each of 64 floats, which is set where it is not 0."""
-
-    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = ir.VectorType(ir.FloatType(), 64)
-        data = target.make_array(signature.args[0])(target, builder, values[0]).data
-        address = builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
-        flags = builder.fcmp_unordered("!=", builder.load(address, align=4), vector(None))
-        return builder.bitcast(flags, ir.IntType(64))
-
-    return numba.uint64(array, numba.intp), generate
-
-
 @compiled
 def _twice_over(wave: Array, times: Array) -> tuple[Array, Array]:
     """The events' times and heights over two laps, so that any shifted window is a range."""
     filled, whole = np.uint64(0), len(wave) // 64 * 64
     for first in range(0, whole, 64):
-        bits = _not_zero(wave, first)
+        bits = not_zero(load(wave, first, 64))
         while bits:
             times[filled] = first + np.intp(trailing_zeros(bits))
             filled, bits = filled + np.uint64(1), bits & (bits - np.uint64(1))

@@ -17,6 +17,7 @@ from cfckit_builtin._compiling import rows_of
 from cfckit_builtin._convolution import half_kernel, smooth
 from cfckit_builtin._shared import GOHEL_2016, Array
 from cfckit_builtin.estimators import _event_loops as loops
+from cfckit_builtin.estimators._grids import batches
 
 Percent = Annotated[float, Field(gt=0, le=100)]
 
@@ -86,13 +87,9 @@ def _correlation(x: Array, y: Array) -> float:
 
 def _scan(kind: int, keep: float, wave: Array, amplitude: Array, *grid: Any) -> Any:
     starts, length, shifts = grid
-    shape = (len(starts), *wave.shape[:2], amplitude.shape[1])
-    size = max(1, 2**21 // math.prod(shape))
     series = rows_of(wave), rows_of(amplitude)
-    for first in range(0, len(shifts), size):
-        batch = shifts[first : first + size] % wave.shape[-1]
-        values = np.empty((len(batch), *shape), np.float32)
-        loops.scan(kind, keep, *series, starts, length, batch, values)
+    for offsets, values in batches(wave, amplitude, starts, shifts):
+        loops.scan(kind, keep, *series, starts, length, offsets, values)
         yield values
 
 

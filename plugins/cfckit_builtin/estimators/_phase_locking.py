@@ -1,9 +1,9 @@
-"""Locking between a slow phase and the phase of a fast rhythm's envelope."""
+"""Locking of a phase to another in its band, or to that of a fast rhythm's envelope."""
 
 import numpy as np
 
 import cfckit
-from cfckit_builtin._shared import DIMITRIADIS_2016, Array
+from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, Array
 
 
 def iplv_pac(phase: Array, envelope_phase: Array) -> Array:
@@ -22,6 +22,22 @@ def plv_pac(phase: Array, envelope_phase: Array) -> Array:
     return np.abs(np.exp(1j * (phase - envelope_phase)).mean(-1))
 
 
+def iplv(phase: Array, other: Array) -> Array:
+    """Imaginary phase-locking value between two phases of one band, blind to zero lag.
+
+    |Im mean exp(i(φ₁ − φ₂))|. Given two bands, it is iplv_pac.
+    """
+    return iplv_pac(phase, other)
+
+
+def plv(phase: Array, other: Array) -> Array:
+    """Phase-locking value between two phases of one band.
+
+    |mean exp(i(φ₁ − φ₂))|. Given two bands, it is plv_pac.
+    """
+    return plv_pac(phase, other)
+
+
 def _imaginary_part(phi: Array, psi: Array) -> list[list[tuple[Array, Array]]]:
     return [[(np.sin(phi), np.cos(psi)), (-np.cos(phi), np.sin(psi))]]
 
@@ -37,6 +53,32 @@ def magnitude(real: Array, imaginary: Array) -> Array:
 
 
 ESTIMATORS = [
+    cfckit.Estimator(
+        "iplv",
+        inputs=("phase", "envelope_phase"),
+        score=iplv,
+        fast=cfckit.SumOfProducts(_imaginary_part, np.abs),
+        bands="same",
+        min_cycles=2,
+        title="the imaginary phase-locking value within a band",
+        reference=DIMITRIADIS_2019,
+    ),
+    cfckit.Estimator(
+        "plv",
+        inputs=("phase", "envelope_phase"),
+        score=plv,
+        fast=cfckit.SumOfProducts(_both_parts, magnitude),
+        bands="same",
+        min_cycles=2,
+        title="the phase-locking value within a band",
+        reference=(
+            "Lachaux JP, Rodriguez E, Martinerie J, Varela FJ (1999). Measuring phase synchrony in "
+            "brain signals. Hum Brain Mapp 8:194-208."
+        ),
+        caveat=(
+            "One source that reaches two sensors gives a high PLV. The estimator iplv ignores it."
+        ),
+    ),
     cfckit.Estimator(
         "iplv_pac",
         inputs=("phase", "envelope_phase"),

@@ -8,6 +8,7 @@ from pydantic import Field
 
 import cfckit
 from cfckit_builtin._shared import Array
+from cfckit_builtin.estimators._grids import batches, cut_at_edges
 from cfckit_builtin.estimators._tort_loops import LANES, scan
 
 Bins = Annotated[int, Field(ge=2, le=360)]
@@ -37,20 +38,15 @@ def _fast(
     phase: Array, amplitude: Array, starts: Array, length: int, shifts: Array, *, n_bins: Bins = 18
 ) -> Iterator[Array]:
     """The phase stays in a bin for a run of samples, whose amplitude is one difference of sums."""
-    n_groups, n_sources, n_times = phase.shape
+    n_groups, _, n_times = phase.shape
     n_targets = amplitude.shape[1]
-    edges = np.union1d(starts, starts + length)
-    spans = np.searchsorted(edges, np.column_stack([starts, starts + length]))
+    edges, spans = cut_at_edges(starts, starts + length)
     # The last column adds up ones, and so counts the samples.
     totals = np.zeros((n_groups, n_times + 1, (n_targets // LANES + 1) * LANES))
     np.cumsum(amplitude.swapaxes(1, 2), axis=1, dtype=float, out=totals[:, 1:, :n_targets])
     totals[:, :, n_targets:] = np.arange(n_times + 1)[:, None]
     bins = _bin_index(phase, n_bins)
-    shape = (len(starts), n_groups, n_sources, n_targets)
-    size = max(1, 2**21 // int(np.prod(shape)))
-    for first in range(0, len(shifts), size):
-        offsets = -shifts[first : first + size] % n_times
-        values = np.empty((len(offsets), *shape), np.float32)
+    for offsets, values in batches(phase, amplitude, starts, shifts):
         scan(bins, totals, edges, spans, offsets, n_bins, values)
         yield values
 

@@ -1,42 +1,19 @@
 """The compiled loops behind Tort's index."""
 
-from typing import Any
-
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
 from cfckit_builtin._compiling import compiled
 from cfckit_builtin._shared import Array
+from cfckit_builtin._vectors import load, store
 
 LANES = 4
 _COLUMNS = 1024  # indices finished at a time: enough to vectorise, few enough for the cache
 
 
-@intrinsic
-def _add_difference(context: Any, out: Any, at: Any, array: Any, a: Any, b: Any, scale: Any) -> Any:
-    """``out[at:] += (array[a:] - array[b:]) * scale`` on LANES doubles, by flat index.
-
-    Rows are too short for the compiler to vectorise a loop over them.
-    """
-
-    def generate(target: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-
-        def address(owner: int, index: int) -> Any:
-            data = target.make_array(signature.args[owner])(target, builder, values[owner]).data
-            return builder.bitcast(builder.gep(data, [values[index]]), vector.as_pointer())
-
-        into = address(0, 1)
-        old, upper, lower = (builder.load(p, align=8) for p in (into, address(2, 3), address(2, 4)))
-        factor = ir.Constant(vector, None)
-        for lane in range(LANES):
-            factor = builder.insert_element(factor, values[5], ir.IntType(32)(lane))
-        change = builder.fmul(builder.fsub(upper, lower), factor)
-        builder.store(builder.fadd(old, change), into, align=8)
-
-    return numba.void(out, numba.intp, array, numba.intp, numba.intp, numba.float64), generate
+@numba.njit(inline="always")
+def _add_difference(out: Array, at: int, array: Array, a: int, b: int, scale: float) -> None:
+    store(out, at, load(out, at, LANES) + (load(array, a, LANES) - load(array, b, LANES)) * scale)
 
 
 @compiled

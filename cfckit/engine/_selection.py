@@ -1,0 +1,89 @@
+"""Choosing among the probes, one tile at a time, so that only the winners are stored."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.core._components import Candidates, Selector
+from cfckit.core._errors import InputError
+from cfckit.engine._inference import tested
+from cfckit.engine._plan import Plan
+from cfckit.engine._scan import Piece, scan
+from cfckit.engine._threads import threads
+
+Array = NDArray[Any]
+_SELECTION_VALUES = 2**19
+
+
+def select_all(
+    plan: Plan, rule: Selector, q: float, kept: Array | None, n_jobs: int | None
+) -> dict[str, Array]:
+    """The ``winner`` (an index), its ``strength`` and its details, and any ``finalists``."""
+    n_probes, shape = len(plan.probes), (len(plan.windows), *plan.layout.shape)
+    estimators = list(dict.fromkeys(probe.estimator for probe in plan.probes))
+    families = np.array([estimators.index(probe.estimator) for probe in plan.probes])
+    results: dict[str, Array] = {}
+    details: dict[int, Mapping[str, Array]] = {}
+    store = np.empty(0, np.float32)
+    with threads(n_jobs) as pool:
+        for piece in scan([plan], pool):
+            own, tile = piece.outcome.value.shape, piece.tile
+            if store.size < (size := 3 * n_probes * math.prod(own)):
+                store = np.empty(size, np.float32)
+            held = store[:size].reshape(3, n_probes, *own)
+            _hold(plan, piece, held[:, piece.probe])
+            details[piece.probe] = piece.details
+            if piece.probe < n_probes - 1:
+                continue
+            if kept is not None:
+                kept[:, :, :, *tile] = held
+            count = math.ceil(held[0].size / _SELECTION_VALUES)
+            chunks = np.array_split(held.reshape(3, n_probes, -1), count, axis=2)
+            parts = list(pool.map(functools.partial(_select, rule, families, q), chunks))
+            for name, first in parts[0].items():
+                if name not in results:
+                    results[name] = np.empty((*first.shape[:-1], *shape), first.dtype)
+                joined = np.concatenate([part[name] for part in parts], axis=-1)
+                results[name][..., *tile] = joined.reshape(*first.shape[:-1], *own)
+            for probe, extra in details.items():
+                for name, values in extra.items():
+                    if name not in results:
+                        results[name] = np.full(shape, np.nan, np.float32)
+                    won = results["winner"][:, *tile] == probe
+                    np.copyto(results[name][:, *tile], values, where=won)
+    return results
+
+
+def _hold(plan: Plan, piece: Piece, into: Array) -> None:
+    probe, outcome, layout = plan.probes[piece.probe], piece.outcome, plan.layout
+    statistic, strength = tested(probe.estimator, outcome.value), probe.estimator.strength
+    into[0] = strength(statistic) if strength else statistic
+    into[1] = np.nan if outcome.pvalue is None else outcome.pvalue
+    into[2] = np.nan if outcome.zscore is None else outcome.zscore
+    if probe.same_band:
+        groups, rows, columns = piece.tile
+        itself = layout.sources[groups, rows, None] == layout.targets[groups, None, columns]
+        into[:, :, itself] = np.nan
+
+
+def _select(rule: Selector, families: Array, q: float, held: Array) -> dict[str, Array]:
+    value, pvalue, zscore = held
+    answer = rule.select(Candidates(value, pvalue, zscore, families, q))
+    shapes = {"winner": value.shape[1:], "finalists": (families.max() + 1, *value.shape[1:])}
+    found = {}
+    for name, part in zip(shapes, answer if isinstance(answer, tuple) else [answer], strict=False):
+        index = np.asarray(part)
+        valid = index.shape == shapes[name] and index.dtype.kind == "i"
+        if not valid or ((index < -1) | (index >= len(value))).any():
+            raise InputError(
+                f"The selector {rule.name!r} (from {rule.provider}) must return the index of a "
+                f"candidate, or -1, with shape {shapes[name]}; it returned {index.dtype} of shape "
+                f"{index.shape}."
+            )
+        found[name] = index.astype(np.int16)
+    best = np.take_along_axis(value, found["winner"][None], axis=0)[0]
+    return found | {"strength": np.where(found["winner"] < 0, 0, best)}

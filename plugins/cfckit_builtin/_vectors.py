@@ -1,0 +1,173 @@
+"""Short vectors for compiled loops, where the compiler would not vectorise by itself.
+
+A vector has a fixed number of lanes, and LLVM maps it onto whatever registers the processor has.
+Vectors take + - * & and >>, with each other or with a number. Indices are flat and unchecked, and
+arrays must be contiguous.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+
+class Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes, self.is_float = dtype, lanes, isinstance(dtype, types.Float)
+        super().__init__(f"Vector({dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _address(context: Any, builder: Any, array: Any, values: Any, vector: Vector) -> Any:
+    data = context.make_array(array)(context, builder, values[0]).data
+    pointer = context.get_value_type(vector).as_pointer()
+    return builder.bitcast(builder.gep(data, [values[1]]), pointer)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    if isinstance(kind, Vector):
+        return value
+    empty = context.get_value_type(vector)(None)
+    scalar = context.cast(builder, value, kind, vector.dtype)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), vector.lanes)(None))
+
+
+@intrinsic(prefer_literal=True)
+def load(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """``array.flat[index : index + lanes]``, for a constant number of lanes."""
+    vector = Vector(array.dtype, lanes.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, values, vector), align=1)
+
+    return vector(array, types.intp, lanes), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """The inverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, values, vector), align=1)
+
+    fits = vector.dtype == array.dtype
+    return (types.void(array, types.intp, vector), generate) if fits else None
+
+
+@intrinsic(prefer_literal=True)
+def zeros(typing: Any, dtype: Any, lanes: Any) -> Any:
+    vector = Vector(dtype.instance_type, lanes.literal_value)
+    return vector(dtype, lanes), lambda context, *_: context.get_value_type(vector)(None)
+
+
+@intrinsic
+def convert(typing: Any, vector: Any, dtype: Any) -> Any:
+    """Integers as floats or as wider integers, or floats in another precision."""
+    result = Vector(dtype.instance_type, vector.lanes)
+    if vector.is_float:
+        step = "fpext" if result.dtype.bitwidth > vector.dtype.bitwidth else "fptrunc"
+    elif vector.dtype.signed:
+        step = "sitofp" if result.is_float else "sext"
+    else:
+        step = "uitofp" if result.is_float else "zext"
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, step)(values[0], context.get_value_type(result))
+
+    return result(vector, dtype), generate
+
+
+@intrinsic
+def view(typing: Any, vector: Any, dtype: Any) -> Any:
+    """The same bits, read as another type of the same width."""
+    result = Vector(dtype.instance_type, vector.lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(result))
+
+    return result(vector, dtype), generate
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes of floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = context.get_value_type(vector.dtype)
+        kind = ir.FunctionType(element, [element, values[0].type])
+        name = f"llvm.vector.reduce.fadd.v{vector.lanes}f{vector.dtype.bitwidth}"
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, [element(-0.0), values[0]], fastmath=["reassoc"])
+
+    return vector.dtype(vector), generate
+
+
+@intrinsic
+def not_zero(typing: Any, vector: Any) -> Any:
+    """A bit for each of 64 floats, which is set where it is not 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = builder.fcmp_unordered("!=", values[0], values[0].type(None))
+        return builder.bitcast(flags, ir.IntType(64))
+
+    return types.uint64(vector), generate
+
+
+def _binary(build: Callable[[Any, Vector, Any, Any], Any]) -> Any:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        vector = left if isinstance(left, Vector) else right
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            sides = zip(values, signature.args, strict=True)
+            return build(builder, vector, *(_spread(context, builder, *s, vector) for s in sides))
+
+        return vector(left, right), generate
+
+    return apply
+
+
+def _extreme(comparison: str) -> Any:
+    def build(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+        compare = builder.fcmp_ordered if vector.is_float else builder.icmp_signed
+        return builder.select(compare(comparison, a, b), a, b)
+
+    return _binary(build)
+
+
+minimum, maximum = _extreme("<"), _extreme(">")
+
+
+def _define(step: str, *operators: Any) -> None:
+    def build(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+        if vector.is_float:
+            return getattr(builder, f"f{step}")(a, b, flags=["contract"])
+        return getattr(builder, step)(a, b)
+
+    apply = _binary(build)
+
+    def implement(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
+        if isinstance(left, Vector) or isinstance(right, Vector):
+            return lambda left, right: apply(left, right)
+        return None
+
+    for each in operators:
+        overload(each)(implement)
+
+
+_define("add", operator.add, operator.iadd)
+_define("sub", operator.sub, operator.isub)
+_define("mul", operator.mul)
+_define("and_", operator.and_)
+_define("ashr", operator.rshift)

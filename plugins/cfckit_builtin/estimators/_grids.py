@@ -1,0 +1,43 @@
+"""What the compiled fast paths share: blocks of time, batches of shifts, and lanes of targets."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cfckit_builtin._shared import Array
+
+
+def cut_at_edges(starts: Array, stops: Array, longest: int | None = None) -> tuple[Array, Array]:
+    """The edges of all windows, at most `longest` apart, and the two around each window."""
+    edges = np.union1d(starts, stops)
+    if longest and np.diff(edges).max(initial=0) > longest:
+        edges = np.union1d(edges, np.arange(edges[0], edges[-1], longest))
+    return edges, np.searchsorted(edges, np.column_stack([starts, stops]))
+
+
+def batches(
+    source: Array, target: Array, starts: Array, shifts: Array
+) -> Iterator[tuple[Array, Array]]:
+    """Where the shifted source is read from, and room for the values, a few shifts at a time."""
+    shape = (len(starts), *source.shape[:2], target.shape[1])
+    size = max(1, 2**21 // math.prod(shape))
+    values = np.empty((min(size, len(shifts)), *shape), np.float32)
+    for first in range(0, len(shifts), size):
+        offsets = -shifts[first : first + size] % source.shape[-1]
+        yield offsets, values[: len(offsets)]
+
+
+def in_lanes(target: Array, lanes: int) -> Array:
+    """Targets as (n_groups, n_bundles, n_times, lanes), with ones in the lanes left over."""
+    n_groups, n_targets, n_times = target.shape
+    result = np.ones((n_groups, math.ceil(n_targets / lanes), n_times, lanes), target.dtype)
+    for bundle, first in enumerate(range(0, n_targets, lanes)):
+        own = target[:, first : first + lanes]
+        result[:, bundle, :, : own.shape[1]] = own.swapaxes(1, 2)
+    return result
+
+
+def twice(source: Array) -> Array:
+    """The source over two laps, so that any shift is a range."""
+    return np.concatenate([source, source], axis=-1)
