@@ -64,7 +64,7 @@ class SumOfProducts:
         sums = self._terms(source, target, **for_terms)
         if length == source.shape[-1] and len(shifts) >= _FFT_SHIFTS:
             means = [
-                _Mean(terms, starts, length).window_means(shifts[:1])
+                _Mean(terms, starts, length, False).window_means(shifts[:1])
                 if _is_one_sided(terms)
                 else _by_fft(terms, shifts)
                 for terms in sums
@@ -75,7 +75,7 @@ class SumOfProducts:
             1, _BATCH_VALUES // (len(starts) * math.prod(source.shape[:2]) * target.shape[1])
         )
         parts = [
-            _Mean(terms, starts, length)
+            _Mean(terms, starts, length, bool(shifts.any()))
             if _is_one_sided(terms)
             else _Blocks(terms, starts, length, min(size, len(shifts)), bool(shifts.any()))
             for terms in sums
@@ -96,30 +96,31 @@ def _is_one_sided(terms: Sum) -> bool:
 class _Mean:
     """The window means of one side's factor, as differences of its running sum."""
 
-    def __init__(self, terms: Sum, starts: Array, length: int) -> None:
+    def __init__(self, terms: Sum, starts: Array, length: int, moves: bool) -> None:
         ((left, right),) = terms
         factor = right if left is None else left
-        self._moves, self._starts, self._length = right is None, starts, length
-        self._n_times = factor.shape[-1]
-        if length == self._n_times:
-            self._totals = None
-            self._fixed = factor.mean(axis=-1)[..., None]
-        else:
-            self._totals = np.zeros((*factor.shape[:-1], self._n_times + 1))
-            np.cumsum(factor, axis=-1, dtype=float, out=self._totals[..., 1:])
+        self._starts, self._length, self._axis = starts, length, -1 if right is None else -2
+        n_times, self._totals = factor.shape[-1], None
+        if moves and right is None and length < n_times:
+            self._totals = np.zeros((n_times + 1, *factor.shape[:-1]))
+            np.cumsum(np.moveaxis(factor, -1, 0), axis=0, dtype=float, out=self._totals[1:])
+            return
+        edges = np.union1d([0], np.r_[starts, starts + length])
+        totals = np.zeros((len(edges), *factor.shape[:-1]))
+        blocks = np.add.reduceat(factor[..., : edges[-1]], edges[:-1], axis=-1)
+        np.cumsum(np.moveaxis(blocks, -1, 0), axis=0, dtype=float, out=totals[1:])
+        first, last = np.searchsorted(edges, [starts, starts + length])
+        self._fixed = self._shaped((totals[last] - totals[first])[None])
 
     def window_means(self, shifts: Array) -> Array:
-        if self._totals is None:
-            means = self._fixed[..., None]
-        else:
-            first = (self._starts - (shifts[:, None] if self._moves else [[0]])) % self._n_times
-            laps, last = np.divmod(first + self._length, self._n_times)
-            totals = self._totals
-            means = (
-                totals[..., last] + laps * totals[..., -1:, None] - totals[..., first]
-            ) / self._length
-        means = means.transpose(2, 3, 0, 1).astype(np.float32)
-        return means[..., None] if self._moves else means[..., None, :]
+        if (totals := self._totals) is None:
+            return self._fixed
+        first = (self._starts - shifts[:, None]) % (len(totals) - 1)
+        laps, last = np.divmod(first + self._length, len(totals) - 1)
+        return self._shaped(totals[last] + laps[..., None, None] * totals[-1] - totals[first])
+
+    def _shaped(self, sums: Array) -> Array:
+        return np.expand_dims((sums / self._length).astype(np.float32), self._axis)
 
 
 def _options(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

@@ -19,7 +19,7 @@ from cfckit.engine._threads import Threads
 Array = NDArray[Any]
 Rows = tuple[NDArray[np.intp], NDArray[np.intp]]
 
-_BATCH_SAMPLES = 2**19
+_BATCH_SAMPLES = 2**18
 
 
 def against_redrawn(

@@ -1,7 +1,13 @@
 """What is read off dominant modes and signals."""
 
 from cfckit.measures._controls import neighbour_correlation, power_correlation, power_guard
-from cfckit.measures._dynamics import choose_embedding, sample_entropy, wald_wolfowitz
+from cfckit.measures._dynamics import (
+    choose_embedding,
+    multiscale_entropy,
+    sample_entropy,
+    wald_wolfowitz,
+)
+from cfckit.measures._flexibility import flexibility_index, region_modes
 from cfckit.measures._modes import (
     information_exchange,
     region_means,
@@ -10,15 +16,19 @@ from cfckit.measures._modes import (
     total_strength,
     transition_rate,
 )
-from cfckit.measures._spectra import window_spectra
+from cfckit.measures._spectra import imaginary_coherence, window_spectra
 
 __all__ = [
     "choose_embedding",
+    "flexibility_index",
+    "imaginary_coherence",
     "information_exchange",
+    "multiscale_entropy",
     "neighbour_correlation",
     "power_correlation",
     "power_guard",
     "region_means",
+    "region_modes",
     "repertoire",
     "repertoire_entropy",
     "sample_entropy",

@@ -77,21 +77,48 @@ def sample_entropy(
     Richman and Moorman (2000), Am. J. Physiol. Heart Circ. Physiol. 278:H2039-H2049.
     """
     values = _as_series(series)
-    longer, shorter = _matches(values, dimension, delay, tolerance * values.std())
+    return _entropy(values, dimension, delay, tolerance * values.std())
+
+
+def multiscale_entropy(
+    series: ArrayLike, *, scales: Sequence[int] = range(1, 11), tolerance: float = 0.2
+) -> Array:
+    """The `sample_entropy` of means over blocks of each scale, in two dimensions.
+
+    The tolerance is in standard deviations of the original series, at every scale.
+
+    References
+    ----------
+    Costa, Goldberger and Peng (2002), Phys. Rev. Lett. 89:068102.
+    """
+    values = _as_series(series)
+    blocks = [values[: len(values) // s * s].reshape(-1, s).mean(axis=1) for s in scales]
+    return np.array([_entropy(means, 2, 1, tolerance * values.std()) for means in blocks])
+
+
+def _entropy(values: Array, dimension: int, delay: int, radius: float) -> float:
+    order = np.argsort(values[: max(0, len(values) - dimension * delay)])
+    longer, shorter = _matches(values[order + delay * np.arange(dimension + 1)[:, None]], radius)
     return math.log(shorter / longer) if longer else math.nan
 
 
 @numba.njit(nogil=True, cache=True)
-def _matches(values: Array, dimension: int, delay: int, radius: float) -> tuple[int, int]:
-    span = dimension * delay
-    longer = shorter = 0
-    for i in range(len(values) - span):
-        for j in range(i):
-            lag = 0
-            while lag <= span and abs(values[i + lag] - values[j + lag]) <= radius:
-                lag += delay
-            shorter += lag >= span
-            longer += lag > span
+def _matches(patterns: Array, radius: float) -> tuple[int, int]:
+    """Patterns are columns, sorted by their first value, so only a few neighbours can match."""
+    count, longer, shorter, stop = patterns.shape[1], 0, 0, 0
+    close = np.empty(count, np.bool_)
+    for i in range(count):
+        while stop < count and patterns[0, stop] - patterns[0, i] <= radius:
+            stop += 1
+        close[: stop - i - 1] = True
+        for row in range(1, len(patterns) - 1):
+            own, others = patterns[row, i], patterns[row, i + 1 : stop]
+            for j in range(len(others)):
+                close[j] &= abs(others[j] - own) <= radius
+        own, others = patterns[-1, i], patterns[-1, i + 1 : stop]
+        for j in range(len(others)):
+            shorter += close[j]
+            longer += close[j] & (abs(others[j] - own) <= radius)
     return longer, shorter
 
 

@@ -1,4 +1,4 @@
-"""Power in the same windows as the coupling."""
+"""Power and coherence: the plain measures that coupling is compared with."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -65,4 +65,20 @@ def window_spectra(
             "channel": signals.channels,
             "band": [band.name for band in known],
         },
+    )
+
+
+def imaginary_coherence(series: xr.Dataset) -> xr.DataArray:
+    """|Im mean(x ȳ)| / √(mean |x|² mean |y|²) for every two channels of a `cfckit.band_series`.
+
+    References
+    ----------
+    Nolte et al. (2004), Clin. Neurophysiol. 115:2292-2307.
+    """
+    analytic = series["amplitude"].values.astype(float) * np.exp(1j * series["phase"].values)
+    cross, names = analytic @ analytic.conj().T, series["channel"].values
+    sizes = np.sqrt(cross.diagonal().real)
+    scale = np.where(sizes > 0, sizes, np.nan)
+    return xr.DataArray(
+        abs(cross.imag) / np.outer(scale, scale), {"source": names, "target": names}
     )

@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 from cfckit.core._errors import InputError, unknown
 from cfckit.core._registry import get
 from cfckit.engine._threads import threads
-from cfckit.stats._folds import Validator, assign_folds, class_recalls
+from cfckit.stats._folds import Folds, Validator, assign_folds, checked_matrix, class_recalls
 from cfckit.stats._groups import one_label_each
 
 Array = NDArray[Any]
@@ -83,8 +83,9 @@ def classify(
     participants: Sequence[Any] | None = None,
     classifier: str = "knn",
     distances: bool = False,
-    folds: int | None = 5,
+    folds: Folds = 5,
     repeats: int = 1,
+    n_features: int | None = None,
     positive: Any = None,
     n_permutations: int | None = None,
     seed: int = 0,
@@ -98,8 +99,11 @@ def classify(
         A classifier that needs features gets the distances to its training samples as such.
     labels, participants : sequence, length n_samples
         By default each sample is a participant of its own.
-    folds : int or None
-        The number of stratified folds, or None to leave one participant out at a time.
+    folds : int, None or sequence
+        The number of stratified folds; None to leave one participant out at a time; or each
+        sample's fold, such as its site.
+    n_features : int, optional
+        Keep only so many features, ranked by an F test inside each training fold.
     repeats : int
         How often the folds are drawn afresh.
     positive : optional
@@ -108,8 +112,9 @@ def classify(
         By default 999, and down to 99 where that would take very many fits. 0 makes no test.
     """
     method = get("classifier", classifier)
-    matrix = _checked(data, len(labels), distances)
-    if method.on_distances and not distances:
+    matrix = checked_matrix(data, len(labels), distances)
+    n_features = None if distances else n_features
+    if method.on_distances and not distances and not n_features:
         matrix, distances = squareform(pdist(matrix)), True
     ids = np.arange(len(labels)) if participants is None else np.asarray(participants)
     owner, people = pd.factorize(ids, sort=True)
@@ -122,8 +127,10 @@ def classify(
         raise unknown("class", positive, [str(name) for name in classes])
 
     fold_rng, label_rng = np.random.default_rng(seed).spawn(2)
-    assigned = assign_folds(truth, folds, repeats, fold_rng)
-    validator = Validator(method, matrix, distances, owner, seed)
+    assigned = assign_folds(truth, folds, repeats, fold_rng, owner)
+    if any(len(set(truth[assigned[0] != fold])) < 2 for fold in set(assigned[0])):
+        raise InputError("Without one of these folds only one class is left. Choose other folds.")
+    validator = Validator(method, matrix, distances, owner, seed, n_features)
     fits = (assigned.max() + 1) * validator.fits_per_fold
     is_fast = validator.is_fast(truth, assigned[0])
     is_cheap = is_fast and validator.fits_per_fold == 1
@@ -133,6 +140,12 @@ def classify(
             999 if is_cheap else int(np.clip(_FITS[is_fast] // (fits * n_tested), 99, 999))
         )
     orders = label_rng.permuted(np.tile(np.arange(len(truth)), (n_permutations, 1)), axis=1)
+
+    if not isinstance(folds, int | None):  # sites may differ in their classes, so stay within them
+        orders = np.tile(np.arange(len(truth)), (n_permutations, 1))
+        for fold in set(assigned[0]):
+            inside = assigned[0] == fold
+            orders[:, inside] = label_rng.permuted(orders[:, inside], axis=1)
 
     def permuted(batch: Array) -> Array:
         # Labels and folds move together, so the folds stay stratified under every permutation.
@@ -169,27 +182,12 @@ def classify(
     )
 
 
-def _checked(data: ArrayLike, n_samples: int, distances: bool) -> Array:
-    matrix = np.asarray(data, float)
-    matrix = matrix.reshape(len(matrix), -1)
-    if len(matrix) != n_samples or (distances and matrix.shape[1] != n_samples):
-        raise InputError(
-            f"There are {n_samples} labels, but the data have shape {matrix.shape}. Give a row per "
-            "label and, for distances, a column per label too."
-        )
-    if not np.isfinite(matrix).all():
-        raise InputError("Some features are undefined (NaN). Leave out those samples or features.")
-    return matrix
-
-
-def _check_classes(truth: Array, classes: list[Any], folds: int | None) -> None:
+def _check_classes(truth: Array, classes: list[Any], folds: Folds) -> None:
     if (truth < 0).any():
         raise InputError("Some samples have no label. Leave them out.")
     if len(classes) < 2:
         raise InputError("Classification needs two groups or more, and there is one.")
-    if folds is not None and folds < 2:
-        raise InputError(f"folds={folds} leaves nothing to train on. Give 2 or more, or None.")
-    counts, needed = np.bincount(truth), max(3, folds or 0)
+    counts, needed = np.bincount(truth), max(3, folds if isinstance(folds, int) else 0)
     if counts.min() < needed:
         raise InputError(
             f"The group {classes[counts.argmin()]} has only {counts.min()} participants, and this "

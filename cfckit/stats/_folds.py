@@ -1,25 +1,67 @@
 """Folds by participant, and held-out scores with tuning inside the training folds."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.distance import cdist
 
 from cfckit.core._components import Classifier, Regressor
+from cfckit.core._errors import InputError
 from cfckit.core._options import options_of
 
 Array = NDArray[Any]
 
+Folds = int | Sequence[Any] | None
 INNER_FOLDS = 3
 
 
-def assign_folds(strata: Array, folds: int | None, repeats: int, rng: np.random.Generator) -> Array:
+def checked_matrix(data: ArrayLike, n_samples: int, distances: bool) -> Array:
+    matrix = np.asarray(data, float)
+    matrix = matrix.reshape(len(matrix), -1)
+    if len(matrix) != n_samples or (distances and matrix.shape[1] != n_samples):
+        raise InputError(
+            f"There are {n_samples} labels, but the data have shape {matrix.shape}. Give a row per "
+            "label and, for distances, a column per label too."
+        )
+    if not np.isfinite(matrix).all():
+        raise InputError("Some features are undefined (NaN). Leave out those samples or features.")
+    return matrix
+
+
+def assign_folds(
+    strata: Array, folds: Folds, repeats: int, rng: np.random.Generator, owner: Array
+) -> Array:
     """Each participant's fold, shape (n_repeats, n_participants), dealt out stratum by stratum."""
     if folds is None:
         return np.arange(len(strata))[None]
-    return _deal(strata + rng.random((repeats, len(strata))), folds)
+    if isinstance(folds, int | np.integer):
+        if folds < 2:
+            raise InputError(f"folds={folds} leaves nothing to train on. Give 2 or more, or None.")
+        return _deal(strata + rng.random((repeats, len(strata))), int(folds))
+    given, assigned = pd.factorize(np.asarray(folds, object))[0], np.full(len(strata), -1)
+    if len(given) == len(owner):
+        assigned[owner] = given
+    if assigned.min() < 0 or assigned.max() < 1 or (assigned[owner] != given).any():
+        raise InputError(
+            "folds must name each sample's fold, such as its site. There must be two or more, "
+            "with each participant in one."
+        )
+    return assigned[None]
+
+
+def strongest(features: Array, design: Array, count: int | None) -> Array | slice:
+    """The `count` features of which `design` explains most, as an F test would rank them."""
+    if count is None or count >= features.shape[1]:
+        return slice(None)
+    centred, design = features - features.mean(axis=0), design - design.mean(axis=0)
+    explained = ((design.T @ centred) * (np.linalg.pinv(design) @ centred)).sum(axis=0)
+    squares = np.einsum("ij,ij->j", centred, centred)
+    return np.argsort(-explained / np.where(squares > 0, squares, np.inf), kind="stable")[:count]
 
 
 def _deal(keys: Array, folds: int) -> Array:
@@ -55,6 +97,7 @@ class Validator:
     distances: bool
     owner: Array
     seed: int
+    n_features: int | None = None
 
     @property
     def fits_per_fold(self) -> int:
@@ -86,7 +129,7 @@ class Validator:
 
     def _fast(self, labels: Array, folds: Array, setting: dict[str, Any]) -> Array | None:
         fast = self.method.fast
-        if fast is None or self.distances != self.method.on_distances:
+        if fast is None or self.distances != self.method.on_distances or self.n_features:
             return None
         taken = {key: value for key, value in setting.items() if key in options_of(fast)}
         return fast(self.data, np.ascontiguousarray(labels), np.ascontiguousarray(folds), **taken)
@@ -100,20 +143,27 @@ class Validator:
             for held in np.unique(fold[fold >= 0]):
                 train, test = (fold != held) & (fold >= 0), fold == held
                 features = self.data[:, train] if self.distances else self.data
+                if self.n_features:
+                    design = np.eye(scores.shape[-1])[label[train]]
+                    features = features[:, strongest(features[train], design, self.n_features)]
+                    if self.method.on_distances:
+                        features = cdist(features, features[train])
                 model = new_model(self.method, setting, self.seed).fit(
                     features[train], label[train]
                 )
-                scores[round_, test] = _class_scores(model, features[test], scores.shape[-1])
+                seen = np.unique(label[train])  # a fold that is a site may lack a class
+                scores[round_, test] = -np.inf
+                scores[round_][np.ix_(test, seen)] = _class_scores(model, features[test], seen)
         return scores
 
 
-def _class_scores(model: Any, features: Array, n_classes: int) -> Array:
+def _class_scores(model: Any, features: Array, classes: Array) -> Array:
     if hasattr(model, "decision_function"):
         margins = model.decision_function(features)
         return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
     if hasattr(model, "predict_proba"):
         return model.predict_proba(features)
-    return np.eye(n_classes)[model.predict(features)]
+    return model.predict(features)[:, None] == classes
 
 
 def class_recalls(scores: Array, labels: Array) -> Array:

@@ -56,8 +56,8 @@ class Cohort:
         For each recording, its rate, its length and the channels that it lost.
     groups : Series
         Each participant's group, or "all".
-    positive : str
-        The group that sensitivity refers to.
+    positive, control : str
+        The group that sensitivity refers to, and the group that others are compared with.
     scores, covariates : DataFrame
         Indexed by participant.
     sensors : DataFrame
@@ -76,6 +76,7 @@ class Cohort:
         people = table.set_index("participant_id")
         self.groups = _design.read_groups(people, parameters)
         self.positive = _design.positive_group(self.groups, parameters.positive)
+        self.control = _design.control_group(self.groups, self.positive)
         self.covariates = _design.read_covariates(people, parameters)
         self.scores = _design.read_scores(people, parameters, self.covariates)
 

@@ -1,4 +1,4 @@
-"""The parameters of a study that tests coupling with one estimator and one surrogate."""
+"""The parameters of a study that tests coupling in windows, with one surrogate."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -16,11 +16,9 @@ _NULLS = {
 }
 
 
-class CouplingParameters(Parameters):
-    """`Parameters`, with the settings of `cfckit.coupling`."""
+class WindowParameters(Parameters):
+    """`Parameters`, with the windows and the null of `cfckit.coupling`."""
 
-    estimator: str = "iplv_pac"
-    """The measure of coupling."""
     window: float = Field(2.0, gt=0)
     """The length of a window in seconds."""
     step: float | None = Field(None, gt=0)
@@ -37,8 +35,8 @@ class CouplingParameters(Parameters):
     @property
     def engine_settings(self) -> Mapping[str, Any]:
         """The keyword arguments that these parameters give to `cfckit.coupling`."""
-        own = set(CouplingParameters.model_fields) - set(Parameters.model_fields)
-        return self.model_dump(include=own | {"bands", "decomposition", "n_jobs"})
+        own = set(WindowParameters.model_fields) - set(Parameters.model_fields)
+        return self.model_dump(include=own | {"estimator", "bands", "decomposition", "n_jobs"})
 
     def describe_null(self, *sizes: int) -> str:
         """The sentence of a methods paragraph about a null of one size, or of several."""
@@ -48,3 +46,10 @@ class CouplingParameters(Parameters):
             f"{_NULLS[self.null]}, made by {self.describe('surrogate')}; p was "
             f"{'(k + 1) / (n + 1)' if self.p_rule == 'plus_one' else 'k / n'}."
         )
+
+
+class CouplingParameters(WindowParameters):
+    """`WindowParameters`, with one estimator."""
+
+    estimator: str = "iplv_pac"
+    """The measure of coupling."""

@@ -56,6 +56,14 @@ def positive_group(groups: pd.Series, chosen: str | None) -> str:
     raise unknown("group", chosen, list(sizes.index))
 
 
+def control_group(groups: pd.Series, positive: str) -> str:
+    """The group that is named as a control; else the largest that is not the positive one."""
+    sizes = groups.value_counts().sort_index()
+    return max(
+        sizes.index, key=lambda g: (bool(re.fullmatch(_CONTROLS, g, re.I)), g != positive, sizes[g])
+    )
+
+
 def read_covariates(table: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
     """The columns to adjust for."""
     names = parameters.covariates

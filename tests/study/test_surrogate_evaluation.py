@@ -11,7 +11,6 @@ def test_the_simulated_study_reports_what_was_planted(tmp_path):
     page = cfckit.report(
         "surrogate-evaluation",
         out=tmp_path,
-        n_participants=3,
         n_surrogates=100,
         estimators="direct_mi,pvsv:keep=25,corr_aac",
     )

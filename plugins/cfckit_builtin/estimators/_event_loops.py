@@ -125,8 +125,8 @@ def _buckets(values: Array, per_value: int) -> tuple[Array, Array]:
     starts, total = np.zeros(((high - low) >> shift) + 2, np.uint32), np.uint32(0)
     for bucket in buckets:
         starts[bucket] += 1
-    for bucket in range(len(starts)):
-        starts[bucket], total = total, np.uint32(total + starts[bucket])
+    for index in range(len(starts)):
+        starts[index], total = total, np.uint32(total + starts[index])
     return buckets, starts
 
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 import cfckit
-from cfckit_builtin._shared import DIMITRIADIS_2016, GOHEL_2016
+from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, GOHEL_2016
 
 
 def _study(name: str, *, title: str, description: str, reference: str) -> cfckit.Study:
@@ -50,5 +50,11 @@ STUDIES = [
         title="How the surrogate decides what coupling is found",
         description="Which findings hold under every surrogate, and which depend on the choice.",
         reference=GOHEL_2016,
+    ),
+    _study(
+        "flexibility",
+        title="Flexibility of coupling modes across age",
+        description="Which kind of coupling wins each window, and how its changes follow age.",
+        reference=DIMITRIADIS_2019,
     ),
 ]

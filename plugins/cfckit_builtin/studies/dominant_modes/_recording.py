@@ -8,9 +8,9 @@ import xarray as xr
 import cfckit
 from cfckit import measures
 from cfckit.study import Recording
+from cfckit_builtin.studies.chance import spread_channels
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 
-_CHANCE_CHANNELS = 10
 _RATES = {"dIER": False, "wdIER": True}
 
 
@@ -41,13 +41,8 @@ def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Datase
 
 
 def chance_share(recording: Recording, p: Parameters) -> float:
-    """The share of windows that get a mode when the source runs backwards, so none can be real.
-
-    Ten channels, spread over the montage, measure it well enough.
-    """
-    names = recording.raw.ch_names
-    rows = np.linspace(0, len(names) - 1, min(len(names), _CHANCE_CHANNELS)).round().astype(int)
-    modes = find_modes(recording, p, reverse_source=True, picks=[names[row] for row in rows])
+    """The share of windows that get a mode when the source runs backwards, so none can be real."""
+    modes = find_modes(recording, p, reverse_source=True, picks=spread_channels(recording, 10))
     return float((modes["mode"] > 0).mean())
 
 

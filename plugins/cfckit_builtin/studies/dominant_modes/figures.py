@@ -18,22 +18,6 @@ _GREY = "#9aa3ab"
 
 
 @viz.style()
-def chance(table: pd.DataFrame, cohort: Cohort) -> Figure:
-    """Each participant's share of windows with a mode, beside its chance level."""
-    shares = 100 * table[["chance_share", "mode_share"]].groupby(level=0).mean()
-    figure, (left, right) = viz.panels(2, size=(3.4, 3), sharey=True)
-    left.plot([0, 1], shares.T, color=_GREY, linewidth=0.6, marker="o", markersize=3, alpha=0.7)
-    left.plot([0, 1], shares.mean(), color="black", linewidth=2, marker="o")
-    left.set_xticks([0, 1], ["chance\n(source reversed)", "observed"])
-    left.set(xlim=(-0.4, 1.4), ylabel="Windows with a mode (%)")
-    viz.plot_groups(shares["mode_share"].rename(""), cohort.groups, ax=right)
-    right.axhline(shares["chance_share"].mean(), color="black", linestyle=":", label="chance")
-    right.legend(loc="lower right")
-    left.set_ylim(0, 1.1 * shares.max().max() or 1)
-    return figure
-
-
-@viz.style()
 def steps(recording: Recording, example: xr.Dataset, p: Parameters) -> Figure:
     """From two signals to their phase difference, in the example's strongest window."""
     window = example.isel(window=int(example["strength"].values.argmax()))

@@ -1,59 +1,13 @@
 """The sentences of the dominant-modes report, computed from its results."""
 
-import math
-
 import pandas as pd
 import xarray as xr
 
-import cfckit
-from cfckit import stats
 from cfckit.study import Cohort, describe_groups, format_p, join_words, shared_level
+from cfckit_builtin.studies.chance import fewest_for_a_test, is_tested
 from cfckit_builtin.studies.dominant_modes._classification import BASELINE, common_embedding
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 from cfckit_builtin.studies.dominant_modes._tables import MEASURES
-
-
-def chance(table: pd.DataFrame, p: Parameters) -> str:
-    """Whether more windows have a mode than chance gives."""
-    if not _is_tested(p):
-        return (
-            f"The selector {p.selector} makes no test, so a window's mode is no evidence of "
-            "coupling."
-        )
-    if not table["mode_share"].any():
-        return (
-            "No window has a mode, not even by chance. See the warnings: the test may be too "
-            "coarse to find one."
-        )
-    people = table.groupby(level=0).mean()
-    test = stats.compare_paired(people["mode_share"], people["chance_share"])
-    shares = f"{test['mean_a']:.2%} of windows have a mode, against {test['mean_b']:.2%} by chance"
-    noise = "What is read off these modes, below, therefore describes noise."
-    if test["n"] < _fewest_for_a_test(p):
-        caution = " That is not well above chance, so most of these modes are probably noise."
-        return (
-            f"{shares}.{caution * (test['mean_a'] < 2 * test['mean_b'])} A test of the difference "
-            f"needs {_fewest_for_a_test(p)} participants."
-        )
-    detail = (
-        f"(difference {100 * test['difference']:.2f} percentage points, 95% interval "
-        f"{100 * test['low']:.2f} to {100 * test['high']:.2f}; {format_p(test['pvalue'])})"
-    )
-    if test["pvalue"] > p.alpha and test["mean_a"] >= 2 * test["mean_b"]:
-        return f"{shares}, but participants vary too much for a conclusion {detail}."
-    if test["pvalue"] > p.alpha:
-        return (
-            f"The share of windows with a mode does not differ from chance: {shares} {detail}. "
-            f"{noise}"
-        )
-    if test["difference"] < 0:
-        return f"The share of windows with a mode is below chance: {shares} {detail}. {noise}"
-    explained = test["mean_b"] / test["mean_a"]
-    return (
-        f"The share of windows with a mode is above chance: {shares} {detail}. Chance accounts for "
-        f"about {explained:.0%} of the modes found"
-        f"{', so what is read off them describes mostly noise' if explained > 0.5 else ''}."
-    )
 
 
 def commonest(shares: xr.DataArray, cohort: Cohort) -> str:
@@ -177,8 +131,8 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
         f"{results.sizes['mode']} band pairs{bins}, for all ordered channel pairs and within each "
         f"channel, in {p.window:g} s windows every {p.step or p.window:g} s. "
     )
-    if _is_tested(p):
-        enough = len(cohort.groups) >= _fewest_for_a_test(p)
+    if is_tested(p):
+        enough = len(cohort.groups) >= fewest_for_a_test(p)
         signed_rank = ", and compared by a signed-rank test" * enough
         coupling += (
             f"{p.describe_null(*results['n_null'].values)} The dominant mode was "
@@ -256,12 +210,3 @@ def departures(cohort: Cohort, p: Parameters) -> list[str]:
         f"{len(cohort.sensors)} channels. Its supplement is not available, so the embedding and "
         "the controls follow its main text.",
     ]
-
-
-def _fewest_for_a_test(p: Parameters) -> int:
-    """With fewer participants, a signed-rank test cannot reach alpha."""
-    return math.ceil(1 - math.log2(p.alpha))
-
-
-def _is_tested(p: Parameters) -> bool:
-    return cfckit.get("selector", p.selector).needs != "values"

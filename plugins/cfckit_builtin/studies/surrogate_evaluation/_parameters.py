@@ -27,7 +27,7 @@ class Parameters(study.Parameters):
     defaults: ClassVar[Mapping[str, Any]] = {
         "bands": "gohel",
         "decomposition": "morlet",
-        "n_participants": 4,
+        "n_participants": 3,
     }
 
     estimators: study.Names = Field(

@@ -75,6 +75,7 @@ def summarise(measured: Measured, recording: Recording, p: Parameters) -> xr.Dat
         {
             "value": (dims[1:], value),
             "pvalue": (dims, pvalue),
+            "zscore": (dims, [[part["zscore"].values for part in parts] for parts in wholes]),
             "significant": (dims, _passes(pvalue, p)),
             "threshold": (dims, threshold),
             "significant_if_pooled": (dims, value > pooled[:, :, None]),

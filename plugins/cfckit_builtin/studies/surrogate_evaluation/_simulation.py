@@ -9,7 +9,7 @@ import numpy as np
 from cfckit import simulate as sim
 from cfckit_builtin.studies.surrogate_evaluation._parameters import Parameters
 
-SFREQ, SECONDS = 400, 32
+SFREQ, SECONDS = 340, 32
 _NODES = list(itertools.product(("gaussian", "skewed"), ("steady", "intermittent", "none")))
 
 

@@ -27,7 +27,7 @@ def thresholds(results: xr.Dataset) -> Figure:
     first = results.isel(estimator=0)
     figure, (ax,) = viz.panels(size=(8, 3.2))
     _dots(ax, first["threshold"].stack(node=_NODES), "band_pair")
-    ax.plot(first["value"].median(_NODES), "_", color="black", markersize=44)
+    ax.plot(first["value"].median(_NODES), "_", color="black", markersize=26)
     ax.set(ylabel=first["estimator"].item(), ylim=(0, None))
     viz.shared_legend(figure, ax.lines, [*results["surrogate"].values, "the data"])
     return figure
@@ -150,7 +150,7 @@ def pooled(results: xr.Dataset, cohort: Cohort) -> Figure:
 @viz.style()
 def truth(table: pd.DataFrame, p: Parameters) -> Figure:
     """Hits and false alarms: a row per kind of noise, a column per kind of node."""
-    cases = list(table.groupby(["noise", "coupling"], sort=False))
+    cases = list(table.groupby(["noise", "coupling"]))
     columns = table["coupling"].nunique()
     figure, axes = viz.panels(len(cases), columns=columns, size=(3, 2.8), sharey=True)
     for index, (ax, ((noise, kind), rows)) in enumerate(zip(axes, cases, strict=True)):

@@ -63,12 +63,13 @@ def robustness(results: xr.Dataset) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "surrogates_passed": passed.sum(axis=1),
+            "smallest_z": results["zscore"].min("surrogate").transpose(*order).to_series(),
             "largest_p": results["pvalue"].max("surrogate").transpose(*order).to_series(),
         },
         index=passed.index,
     )
     table["fails_under"] = [", ".join(passed.columns[~row]) for row in passed.to_numpy()]
-    return table.reset_index().sort_values("largest_p", kind="stable")
+    return table.reset_index().sort_values(["surrogates_passed", "smallest_z"], ascending=False)
 
 
 def by_estimator(found: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:

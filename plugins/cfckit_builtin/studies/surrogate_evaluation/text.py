@@ -33,16 +33,19 @@ def ranking(results: xr.Dataset) -> str:
 
 def highest_pair(results: xr.Dataset) -> str:
     """Which slow band has the highest thresholds, if one does under every surrogate."""
-    levels = results["threshold"].isel(estimator=0)
+    levels, plain = results["threshold"].isel(estimator=0), abs(results["skewness"]) <= _SKEWED
     highest = (levels == levels.max("band_pair")).groupby("source_band").any()
-    shares, name = highest.mean(["recording", "channel"]), results["estimator"].values[0]
-    best = shares.sel(source_band=shares.min("surrogate").idxmax("source_band"))
+    nodes = "nodes that are not skewed" if plain.any() and not plain.all() else "nodes"
+    shares = highest.where(plain | ~plain.any()).mean(["recording", "channel"])
+    best = shares.sel(source_band=shares.mean("surrogate").idxmax("source_band"))
+    name = results["estimator"].values[0]
     band, leading = best["source_band"].item(), best["surrogate"].values[best.values > 0.5]
     if not len(leading):
-        return f"No one slow band has the highest thresholds of {name} in most nodes."
+        return f"No one slow band has the highest thresholds of {name} in most {nodes}."
     under = "every surrogate" if len(leading) == len(best) else join_words(leading)
     return (
-        f"In most nodes, the thresholds of {name} are highest for {band} under {under}. Values of "
+        f"In most {nodes}, the thresholds of {name} are highest for {band} under {under}. Values "
+        "of "
         "different band pairs are therefore not on one scale."
     )
 
@@ -65,6 +68,16 @@ def shares(results: xr.Dataset, tests: pd.DataFrame, cohort: Cohort, p: Paramete
         verdict = "differ" if friedman <= p.alpha else "were not shown to differ"
         text += f" Across participants, the surrogates {verdict} (Friedman, {format_p(friedman)})."
     return text
+
+
+def overlap(p: Parameters) -> str:
+    """Why neighbouring band pairs are found together; empty if they need not be."""
+    if cfckit.get("decomposition", p.decomposition).name != "morlet" or len(p.band_pairs) < 2:
+        return ""
+    return (
+        "Short wavelets are wide in frequency, so one coupling is also found in the neighbouring "
+        "band pairs. Read those as one finding."
+    )
 
 
 def amplitudes(results: xr.Dataset, p: Parameters) -> str:
@@ -97,7 +110,7 @@ def truth(table: pd.DataFrame, p: Parameters) -> str:
     """The first estimator's hits and false alarms, from the lowest to the highest surrogate."""
     parts = []
     first = table[table["estimator"] == p.estimators[0]]
-    for (noise, kind), rows in first.groupby(["noise", "coupling"], sort=False):
+    for (noise, kind), rows in first.groupby(["noise", "coupling"]):
         low, high = (f"{share:.0%}" for share in rows["share_found"].agg(["min", "max"]))
         what = "tests without planted coupling" if kind == "none" else f"{kind} couplings"
         parts.append(f"{low if low == high else f'{low} to {high}'} of {what} in {noise} noise")
@@ -115,8 +128,8 @@ def meaning(found: pd.DataFrame, results: xr.Dataset, p: Parameters) -> str:
         f"{p.level * tests:.1f}; {len(found) - len(holds):,} more depend on the choice."
     )
     if len(holds):
-        places = holds.groupby(["channel", "band_pair"]).size().nlargest(3).index
-        text += f" The commonest that hold are {join_words(f'{b} in {c}' for c, b in places)}."
+        places = holds.groupby(["channel", "band_pair"])["smallest_z"].sum().nlargest(3).index
+        text += f" The strongest that hold are {join_words(f'{b} in {c}' for c, b in places)}."
     return text
 
 

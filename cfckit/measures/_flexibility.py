@@ -1,0 +1,124 @@
+"""How modes change over time, and which dominate between regions (Dimitriadis et al. 2019)."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from cfckit.core._registry import get
+
+Array = NDArray[Any]
+
+
+def flexibility_index(modes: Any, *, count_none: bool = True) -> Any:
+    """The share of window steps at which a channel pair's label changes.
+
+    Average the result for the whole head, or pass it to `region_means`. It depends on the step, so
+    compare only like with like. Steps across a bad segment or between epochs are no steps.
+
+    Parameters
+    ----------
+    modes : Dataset, or array of int with shape (n_windows, ...)
+    count_none : bool
+        Whether "no mode" is a label. If not, such windows are passed over, and each mode is
+        compared with the one found before it.
+
+    Returns
+    -------
+    DataArray or ndarray, without the dimension of windows. NaN if there is no step.
+    """
+    labelled = modes["mode"] if isinstance(modes, xr.Dataset) else modes
+    if not isinstance(labelled, xr.DataArray):
+        return _changes(np.asarray(modes), np.zeros(len(modes)), count_none)
+    labelled = labelled.transpose("window", ...)
+    segments = labelled["segment"].values if "segment" in labelled.coords else [0] * len(labelled)
+    return labelled.isel(window=0, drop=True).copy(
+        data=_changes(labelled.values, segments, count_none)
+    )
+
+
+def _changes(codes: Array, segments: Any, count_none: bool) -> Array:
+    changes, steps = np.zeros((2, *codes.shape[1:]))
+    last = np.full(codes.shape[1:], -1)
+    for index, labels in enumerate(codes):
+        if index and segments[index] != segments[index - 1]:
+            last = np.full_like(last, -1)
+        counts = (labels > 0) | count_none
+        steps += counts & (last >= 0)
+        changes += counts & (last >= 0) & (labels != last)
+        last = np.where(counts, labels, last)
+    return changes / np.where(steps > 0, steps, np.nan)
+
+
+def region_modes(
+    modes: xr.Dataset,
+    regions: pd.Series,
+    *,
+    majority: float | None = None,
+    network_filter: str = "omst",
+) -> xr.Dataset:
+    """Which mode dominates each pair of regions, how often, and how strongly.
+
+    A mode dominates a window if it is the commonest among the channel pairs that join the two
+    regions in either direction, not counting "no mode". Ties go to the earlier code.
+
+    Parameters
+    ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`, for all pairs.
+    regions : Series
+        Each channel's region.
+    majority : float, optional
+        Demand, besides, more than this share of those channel pairs.
+    network_filter : str
+        Applied to each window's strengths. It bears on ``subgraph_strength`` alone.
+
+    Returns
+    -------
+    Dataset, dims (region_pair, mode)
+        ``occupancy``: the share of windows that the mode dominates (fractional occupancy).
+        ``subgraph_strength``: the mean filtered strength of the channel pairs in those windows,
+        removed edges counting as 0, and 0 without such a window.
+        ``characteristic``: whether it dominates at least half of the windows.
+    """
+    keep = get("network_filter", network_filter)
+    codes, strengths = (
+        modes[n].transpose("window", "source", "target").values for n in ("mode", "strength")
+    )
+    filtered, n_codes = np.empty_like(strengths), modes.sizes["code"]
+    for into, weights in zip(filtered, strengths, strict=True):
+        into[...] = keep(weights)
+    names, occupancy, strength = [], [], []
+    for name, cells in _region_pairs(regions.loc[modes["source"].values]):
+        counts = np.array([np.bincount(labels[cells], minlength=n_codes) for labels in codes])
+        counts[:, 0] = 0
+        dominant = np.where(
+            counts.max(axis=1) > (majority or 0) * cells.sum(), counts.argmax(axis=1), 0
+        )
+        windows = np.bincount(dominant, minlength=n_codes)[1:]
+        totals = np.bincount(dominant, filtered[:, cells].mean(axis=1), n_codes)[1:]
+        names.append(name)
+        occupancy.append(windows / len(codes))
+        strength.append(totals / np.maximum(windows, 1))
+    dims = ("region_pair", "mode")
+    result = xr.Dataset(
+        {"occupancy": (dims, occupancy), "subgraph_strength": (dims, strength)},
+        {
+            "region_pair": [a if a == b else f"{a} – {b}" for a, b in names],
+            "first_region": ("region_pair", [a for a, _ in names]),
+            "second_region": ("region_pair", [b for _, b in names]),
+            "mode": modes["legend"].values[1:],
+        },
+    )
+    return result.assign(characteristic=result["occupancy"] >= 0.5)
+
+
+def _region_pairs(regions: pd.Series) -> Iterator[tuple[tuple[str, str], Array]]:
+    order = pd.Categorical(regions).remove_unused_categories().categories
+    for a, b in itertools.combinations_with_replacement(order, 2):
+        cells = np.outer(regions == a, regions == b)
+        yield (str(a), str(b)), cells | cells.T

@@ -1,0 +1,142 @@
+"""Curves of a measure over age."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from cfckit.core._errors import InputError
+
+Array = NDArray[Any]
+_PARAMETERS = {
+    "linear": 2,
+    "quadratic": 3,
+    "logarithmic": 2,
+    "exponential": 2,
+    "von Bertalanffy": 3,
+}
+# Two curves have a rate, in which alone they are not linear. These are tried, per span of the ages.
+_RATES = np.geomspace(1e-3, 30, 300)
+_N_BOOTSTRAPS = 1000
+
+
+class _Fit(NamedTuple):
+    rss: Array
+    rate: Array
+    weights: Array
+
+
+@dataclass(frozen=True)
+class AgeCurves:
+    """Five curves fitted by least squares, and the best of them.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Each ``curve`` with its ``formula``, ``r2`` and ``aic``, from the best.
+    pvalue : float
+        Of the best curve, against the best of the five under permutations of the ages.
+    peak, peak_low, peak_high : float
+        The age at which the best curve peaks, with its 95% bootstrap interval. NaN if it has no
+        peak within the ages.
+    band : DataFrame
+        The best curve by ``age``: ``fit``, and its 95% bootstrap interval ``low`` to ``high``.
+    """
+
+    table: pd.DataFrame
+    pvalue: float
+    peak: float
+    peak_low: float
+    peak_high: float
+    band: pd.DataFrame
+
+    def predict(self, ages: ArrayLike) -> Array:
+        """The best curve at these ages; NaN beyond those that it was fitted to."""
+        return np.interp(
+            np.asarray(ages, float), self.band["age"], self.band["fit"], np.nan, np.nan
+        )
+
+
+def fit_age_curves(
+    ages: ArrayLike, values: ArrayLike, *, n_permutations: int = 999, seed: int = 0
+) -> AgeCurves:
+    """Compare five curves by AIC = n ln(RSS / n) + 2k, on one age and one value per participant.
+
+    They are linear, quadratic, a + b ln x, a exp(bx), and a (1 − exp(−b (x − x₀))).
+    """
+    x, y = np.asarray(ages, float), np.asarray(values, float)
+    if x.ndim != 1 or x.shape != y.shape:
+        raise InputError(
+            "ages and values must be two lists of one length. Give one of each per person."
+        )
+    x, y = (side[np.isfinite(x + y)] for side in (x, y))
+    if len(set(x)) < 5 or len(set(y)) < 2 or x.min() <= 0:
+        raise InputError("Age curves need five different ages above 0, and values that vary.")
+    rng, span = np.random.default_rng(seed), (x.min(), x.max())
+    columns = np.column_stack([y, *(rng.permutation(y) for _ in range(n_permutations))])
+    fits = {name: _fit(name, x, columns, span) for name in _PARAMETERS}
+    aic = np.array(
+        [len(x) * np.log(fits[name].rss / len(x)) + 2 * k for name, k in _PARAMETERS.items()]
+    )
+    table = pd.DataFrame(
+        {
+            "curve": list(fits),
+            "formula": [_formula(name, fit, span) for name, fit in fits.items()],
+            "r2": [1 - fit.rss[0] / (len(y) * y.var()) for fit in fits.values()],
+            "aic": aic[:, 0],
+        }
+    ).sort_values("aic", kind="stable", ignore_index=True)
+
+    best, grid = table["curve"][0], np.linspace(*span, 1001)
+    samples = [np.arange(len(x)), *rng.integers(len(x), size=(_N_BOOTSTRAPS, len(x)))]
+    refits = [_fit(best, x[rows], y[rows, None], span) for rows in samples]
+    curves = np.array([_design(best, grid, f.rate, span)[0] @ f.weights[0] for f in refits])
+    peaks = grid[curves.argmax(axis=1)]
+    low, high = np.quantile(curves[1:], [0.025, 0.975], axis=0)
+    has_peak = span[0] < peaks[0] < span[1]
+    peak = [peaks[0], *np.quantile(peaks[1:], [0.025, 0.975])] if has_peak else [np.nan] * 3
+    pvalue = float(np.mean(aic.min(axis=0) <= aic[:, 0].min())) if n_permutations else np.nan
+    band = pd.DataFrame({"age": grid, "fit": curves[0], "low": low, "high": high})
+    return AgeCurves(table, pvalue, peak[0], peak[1], peak[2], band)
+
+
+def _design(name: str, x: Array, rates: Array, span: tuple[float, float]) -> Array:
+    """The columns in which a curve is linear, shape (n_rates, n_ages, n_columns)."""
+    growth, one = np.exp(rates[:, None] * (x - span[0])), np.ones((len(rates), len(x)))
+    columns = {
+        "linear": [one, one * x],
+        "quadratic": [one, one * x, one * x**2],
+        "logarithmic": [one, one * np.log(x)],
+        "exponential": [growth],
+        "von Bertalanffy": [one, -growth],
+    }
+    return np.stack(columns[name], axis=-1)
+
+
+def _fit(name: str, x: Array, columns: Array, span: tuple[float, float]) -> _Fit:
+    grids = {"exponential": np.r_[-_RATES, _RATES], "von Bertalanffy": -_RATES}
+    rates = grids.get(name, np.zeros(1)) / (span[1] - span[0])
+    design = _design(name, x, rates, span)
+    weights = np.linalg.pinv(design) @ columns
+    squares = (columns**2).sum(axis=0)
+    rss = np.maximum(squares - (weights * (design.mT @ columns)).sum(axis=1), 1e-13 * squares)
+    if name == "von Bertalanffy":  # x₀ exists only if both weights have one sign; else it is flat
+        flat = weights[:, 0] * weights[:, 1] <= 0
+        rss = np.where(flat, len(x) * columns.var(axis=0), rss)
+        weights = np.where(flat[:, None], [columns.mean(axis=0), 0 * squares], weights)
+    best, each = rss.argmin(axis=0), np.arange(columns.shape[1])
+    return _Fit(rss[best, each], rates[best], weights[best, :, each])
+
+
+def _formula(name: str, fit: _Fit, span: tuple[float, float]) -> str:
+    (a, b, c), rate = np.r_[fit.weights[0], 0, 0][:3], fit.rate[0]
+    if name == "exponential":
+        return f"{a * np.exp(-rate * span[0]):.4g} exp({rate:.4g} x)"
+    if name == "von Bertalanffy":
+        start = span[0] - np.log(b / a) / rate if b else -np.inf
+        return f"{a:.4g} (1 − exp({rate:.4g} (x {-start:+.4g})))"
+    return f"{a:.4g} {b:+.4g} {'ln x' if name == 'logarithmic' else 'x'}" + f" {c:+.4g} x²" * bool(
+        c
+    )

@@ -1,0 +1,89 @@
+"""Predicting a number for held-out participants."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from cfckit.core._errors import InputError
+from cfckit.core._registry import get
+from cfckit.stats._folds import (
+    INNER_FOLDS,
+    Folds,
+    assign_folds,
+    checked_matrix,
+    new_model,
+    settings_to_try,
+    strongest,
+)
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Regression:
+    """How well held-out participants were predicted.
+
+    Attributes
+    ----------
+    r2 : float
+        1 − (squared error) / (squared deviation from the mean); below 0 if the mean does better.
+    error : float
+        The mean absolute error.
+    pvalue : float
+        Of `r2`, against permutations of the participants' targets.
+    predicted : ndarray, shape (n_samples,)
+    """
+
+    r2: float
+    error: float
+    pvalue: float
+    predicted: Array
+
+
+def regress(
+    data: ArrayLike,
+    targets: ArrayLike,
+    *,
+    participants: Sequence[Any] | None = None,
+    regressor: str = "svr",
+    folds: Folds = 5,
+    n_features: int | None = None,
+    n_permutations: int = 0,
+    seed: int = 0,
+) -> Regression:
+    """Cross-validate a regressor. The arguments are as in `classify`, and `targets` are numbers."""
+    method, y = get("regressor", regressor), np.asarray(targets, float)
+    matrix, settings = checked_matrix(data, len(y), False), settings_to_try(method)
+    owner = pd.factorize(np.arange(len(y)) if participants is None else np.asarray(participants))[0]
+    if owner.max() < 5 or not np.isfinite(y).all() or y.min() == y.max():
+        raise InputError("Regression needs six participants, with targets that are known and vary.")
+    rng, people = np.random.default_rng(seed), pd.Series(y).groupby(owner).mean().to_numpy()
+    assigned = assign_folds(np.zeros(len(people)), folds, 1, rng, owner)[0, owner]
+
+    def held_out(y: Array, fold: Array, options: list[dict[str, Any]]) -> Array:
+        predicted = np.full(len(y), np.nan)
+        for held in np.unique(fold[fold >= 0]):
+            train, setting = (fold != held) & (fold >= 0), options[0]
+            if len(options) > 1:
+                inner = np.full(len(y), -1)
+                inner[train] = pd.factorize(owner[train])[0] % INNER_FOLDS
+                setting = min(options, key=lambda s: np.nanmean((held_out(y, inner, [s]) - y) ** 2))
+            chosen = matrix[:, strongest(matrix[train], y[train, None], n_features)]
+            model = new_model(method, setting, seed).fit(chosen[train], y[train])
+            predicted[fold == held] = model.predict(chosen[fold == held])
+        return predicted
+
+    def r2(y: Array, predicted: Array) -> float:
+        return float(1 - np.mean((predicted - y) ** 2) / y.var())
+
+    predicted = held_out(y, assigned, settings)
+    shuffled = (rng.permutation(people)[owner] for _ in range(n_permutations))
+    reached = sum(
+        r2(each, held_out(each, assigned, settings)) >= r2(y, predicted) for each in shuffled
+    )
+    pvalue = (reached + 1) / (n_permutations + 1) if n_permutations else np.nan
+    return Regression(r2(y, predicted), float(np.abs(predicted - y).mean()), pvalue, predicted)

@@ -1,0 +1,89 @@
+"""The share of windows with a mode beside its chance level, which every study of modes shows."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import cfckit
+from cfckit import stats, viz
+from cfckit.study import Cohort, Recording, format_p
+
+__all__ = ["figure", "sentence"]
+
+
+def spread_channels(recording: Recording, most: int) -> list[str]:
+    """A few channels from all over the montage, which measure chance well enough."""
+    names = recording.raw.ch_names
+    rows = np.linspace(0, len(names) - 1, min(len(names), most)).round().astype(int)
+    return [names[row] for row in rows]
+
+
+def sentence(table: pd.DataFrame, p: Any) -> str:
+    """Whether more windows have a mode than chance gives."""
+    if not is_tested(p):
+        return (
+            f"The selector {p.selector} makes no test, so a window's mode is no evidence of "
+            "coupling."
+        )
+    if not table["mode_share"].any():
+        return (
+            "No window has a mode, not even by chance. See the warnings: the test may be too "
+            "coarse to find one."
+        )
+    people = table.groupby(level=0).mean()
+    test = stats.compare_paired(people["mode_share"], people["chance_share"])
+    shares = f"{test['mean_a']:.2%} of windows have a mode, against {test['mean_b']:.2%} by chance"
+    noise = "What is read off these modes, below, therefore describes noise."
+    if test["n"] < fewest_for_a_test(p):
+        caution = " That is not well above chance, so most of these modes are probably noise."
+        return (
+            f"{shares}.{caution * (test['mean_a'] < 2 * test['mean_b'])} A test of the difference "
+            f"needs {fewest_for_a_test(p)} participants."
+        )
+    detail = (
+        f"(difference {100 * test['difference']:.2f} percentage points, 95% interval "
+        f"{100 * test['low']:.2f} to {100 * test['high']:.2f}; {format_p(test['pvalue'])})"
+    )
+    if test["pvalue"] > p.alpha and test["mean_a"] >= 2 * test["mean_b"]:
+        return f"{shares}, but participants vary too much for a conclusion {detail}."
+    if test["pvalue"] > p.alpha:
+        return (
+            f"The share of windows with a mode does not differ from chance: {shares} {detail}. "
+            f"{noise}"
+        )
+    if test["difference"] < 0:
+        return f"The share of windows with a mode is below chance: {shares} {detail}. {noise}"
+    explained = test["mean_b"] / test["mean_a"]
+    return (
+        f"The share of windows with a mode is above chance: {shares} {detail}. Chance accounts for "
+        f"about {explained:.0%} of the modes found"
+        f"{', so what is read off them describes mostly noise' if explained > 0.5 else ''}."
+    )
+
+
+@viz.style()
+def figure(table: pd.DataFrame, cohort: Cohort) -> Figure:
+    """Each participant's share of windows with a mode, beside its chance level."""
+    shares = 100 * table[["chance_share", "mode_share"]].groupby(level=0).mean()
+    figure, (left, right) = viz.panels(2, size=(3.4, 3), sharey=True)
+    left.plot([0, 1], shares.T, color="#9aa3ab", linewidth=0.6, marker="o", markersize=3, alpha=0.7)
+    left.plot([0, 1], shares.mean(), color="black", linewidth=2, marker="o")
+    left.set_xticks([0, 1], ["chance\n(source reversed)", "observed"])
+    left.set(xlim=(-0.4, 1.4), ylabel="Windows with a mode (%)")
+    viz.plot_groups(shares["mode_share"].rename(""), cohort.groups, ax=right)
+    right.axhline(shares["chance_share"].mean(), color="black", linestyle=":", label="chance")
+    right.legend(loc="lower right")
+    left.set_ylim(0, 1.1 * shares.max().max() or 1)
+    return figure
+
+
+def fewest_for_a_test(p: Any) -> int:
+    """With fewer participants, a signed-rank test cannot reach alpha."""
+    return math.ceil(1 - math.log2(p.alpha))
+
+
+def is_tested(p: Any) -> bool:
+    return cfckit.get("selector", p.selector).needs != "values"

@@ -1,0 +1,86 @@
+"""Predicting age and age group from the modes, and from the baselines."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import cfckit
+from cfckit import stats
+from cfckit.study import Cohort
+from cfckit_builtin._shared import Array
+from cfckit_builtin.studies.flexibility._parameters import Parameters
+from cfckit_builtin.studies.flexibility.tables import FEATURES, in_age_groups
+
+MODES, TESTED_SCHEME = "modes", "5-fold"
+_BASELINES = ["relative_power", "imaginary_coherence", "multiscale_entropy"]
+
+
+class Predictions(NamedTuple):
+    """A row per feature and scheme; the modes' 5-fold prediction, if of age; what is missing."""
+
+    table: pd.DataFrame
+    predicted: pd.Series | None
+    reasons: list[str]
+
+
+def predict_age(
+    results: xr.Dataset, people: pd.DataFrame, cohort: Cohort, p: Parameters
+) -> Predictions:
+    """Only the modes by 5-fold are tested; they are named in advance."""
+    rows, predicted, reasons = [], None, {}
+    for feature, scheme, data, options in _tries(results, people, cohort, p):
+        try:
+            found = stats.regress(data, people["age"], regressor=p.regressor, **options)
+        except cfckit.InputError as error:
+            reasons[scheme] = f"No prediction of age by the scheme '{scheme}'. {error}"
+            continue
+        rows.append((feature, scheme, found.r2, found.error, found.pvalue))
+        if (feature, scheme) == (MODES, TESTED_SCHEME):
+            predicted = pd.Series(found.predicted, people.index)
+    table = pd.DataFrame(rows, columns=["feature", "scheme", "r2", "mean_error_in_years", "pvalue"])
+    return Predictions(table, predicted, list(reasons.values()))
+
+
+def predict_age_group(
+    results: xr.Dataset, people: pd.DataFrame, cohort: Cohort, p: Parameters
+) -> Predictions:
+    """As `predict_age`, for the age groups that are large enough."""
+    groups, done, reasons = in_age_groups(people), {}, {}
+    for feature, scheme, data, options in _tries(results, people.loc[groups.index], cohort, p):
+        try:
+            done[feature, scheme] = stats.classify(
+                data, list(groups), classifier=p.classifier, n_jobs=1, **options
+            )
+        except cfckit.InputError as error:
+            reasons[scheme] = f"No prediction of age group by the scheme '{scheme}'. {error}"
+    return Predictions(stats.classification_table(done), None, list(reasons.values()))
+
+
+def _tries(
+    results: xr.Dataset, people: pd.DataFrame, cohort: Cohort, p: Parameters
+) -> Iterator[tuple[str, str, Array, dict[str, Any]]]:
+    def matrix(*arrays: xr.DataArray) -> Array:
+        parts = [cohort.by_participant(a).sel(participant=people.index.to_numpy()) for a in arrays]
+        values = np.hstack(
+            [a.transpose("participant", ...).values.reshape(len(people), -1) for a in parts]
+        )
+        usable = np.isfinite(values).all(axis=0) & (values != values[0]).any(axis=0)
+        return values[:, usable] if usable.any() else np.zeros((len(people), 1))
+
+    if people.empty:
+        return
+    sets = {MODES: matrix(*(results[name] for name in FEATURES))}
+    sets |= {name: matrix(results[name]) for name in _BASELINES}
+    sets["all three baselines"] = matrix(*(results[name] for name in _BASELINES))
+    sets["mode_share"] = matrix(results["share"].mean(["source", "target"]))
+    schemes: dict[str, Any] = {"leave-one-out": None, TESTED_SCHEME: 5}
+    if people["site"].nunique() > 1 and people["site"].notna().all():
+        schemes["across sites"] = list(people["site"])
+    for feature, data in sets.items():
+        for scheme, folds in schemes.items():
+            count = p.n_permutations if (feature, scheme) == (MODES, TESTED_SCHEME) else 0
+            options = {"folds": folds, "n_features": p.n_features, "n_permutations": count}
+            yield feature, scheme, data, options | {"seed": p.seed}

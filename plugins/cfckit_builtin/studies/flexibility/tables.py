@@ -1,0 +1,158 @@
+"""The tables of the flexibility study."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cfckit import stats
+from cfckit.study import Cohort
+from cfckit_builtin.studies.flexibility._parameters import Parameters
+
+FEATURES = {"occupancy": "fractional occupancy", "subgraph_strength": "mean subgraph strength"}
+FEWEST = 5  # participants in an age group
+_NARROW = 10  # years between the 10th and the 90th percentile
+_RARE = 0.02
+
+
+def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
+    """A row per recording, indexed by participant, with the whole head's measures."""
+    names = [
+        "flexibility",
+        "chance_flexibility",
+        "flexibility_among_modes",
+        "share",
+        "chance_share",
+    ]
+    table = results[names].mean(["source", "target"]).to_dataframe()[names]
+    return table.rename(columns={"share": "mode_share"}).set_axis(results["participant"].values)
+
+
+def people(scalars: pd.DataFrame, cohort: Cohort, p: Parameters) -> pd.DataFrame:
+    """A row per participant: the measures, with ``group``, ``age``, ``age_group`` and ``site``."""
+    given = cohort.table.set_index("participant_id").reindex(columns=["age", "site"])
+    table = scalars.groupby(level=0).mean().assign(group=cohort.groups)
+    table["age"] = pd.to_numeric(given["age"], errors="coerce").groupby(level=0).mean()
+    table["site"] = given["site"].groupby(level=0).first()
+    ranges = [tuple(map(int, name.split("-"))) for name in p.age_groups]
+    codes = pd.IntervalIndex.from_tuples(ranges, "both").get_indexer(np.floor(table["age"]))
+    return table.assign(age_group=pd.Categorical.from_codes(codes, p.age_groups, ordered=True))
+
+
+def controls(table: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
+    """The rows of `people` that age curves rest on: the control group, where its age is known."""
+    return table[(table["group"] == cohort.control) & (table["age"] > 0)]
+
+
+def in_age_groups(table: pd.DataFrame) -> pd.Series:
+    """The age groups that are large enough; empty unless there are two."""
+    sizes = table["age_group"].value_counts()
+    large = sizes.index[sizes >= FEWEST] if (sizes >= FEWEST).sum() > 1 else []
+    return table.loc[table["age_group"].isin(large), "age_group"].cat.remove_unused_categories()
+
+
+def why_no_curve(table: pd.DataFrame) -> str:
+    """Why these people can carry no age curve; empty if they can."""
+    if table.empty:
+        return "the cohort has no ages. Add a column age"
+    if len(table) < 10 or table["age"].nunique() < 5 or table["flexibility"].nunique() < 2:
+        return "it needs ten controls of five different ages, whose indices vary"
+    low, high = table["age"].quantile([0.1, 0.9])
+    if high - low < _NARROW:
+        return (
+            f"the ages are too narrow. Four fifths of the controls are {low:.0f} to {high:.0f} "
+            "years old, so a lifespan curve and its peak would mislead"
+        )
+    return ""
+
+
+def curves(table: pd.DataFrame, p: Parameters) -> stats.AgeCurves | None:
+    """The age curves of the flexibility index, if these people can carry them."""
+    if why_no_curve(table):
+        return None
+    return stats.fit_age_curves(table["age"], table["flexibility"], seed=p.seed)
+
+
+def features(results: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
+    """A row per participant, and a column per (measure, region pair, mode) that is not rare."""
+    values = cohort.by_participant(results[list(FEATURES)].to_dataarray("measure"))
+    common = values.sel(measure="occupancy", drop=True).mean("participant") >= _RARE
+    values = values.where(common).reset_coords(drop=True)
+    return pd.DataFrame(values.stack(cell=["measure", "region_pair", "mode"]).to_pandas()).dropna(
+        axis=1
+    )
+
+
+def ranking(values: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
+    """The modes of region pairs, ranked by the share of their variance between age groups."""
+    own = values.loc[groups.index]
+    share = (own.groupby(groups, observed=True).transform("mean").var() / own.var()).fillna(0)
+    ranks = share.rank(ascending=False, method="first").astype(int).unstack("measure")
+    table = ranks.add_suffix("_rank").assign(
+        variance_explained=share.unstack("measure").max(axis=1)
+    )
+    return (
+        table.sort_values("variance_explained", ascending=False)
+        .rename_axis(columns=None)
+        .reset_index()
+    )
+
+
+def successive(values: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
+    """Rank-sum tests of every column between successive age groups, at a false discovery rate."""
+    parts = []
+    for younger, older in itertools.pairwise(groups.cat.categories):
+        sides = groups[groups.isin([younger, older])].astype(str).map({younger: "a", older: "b"})
+        tests = stats.compare_groups(values.loc[sides.index], sides)
+        parts.append(tests.assign(group_a=younger, group_b=older))
+    table = pd.concat(parts, ignore_index=True)
+    table["measure"] = [m if isinstance(m, str) else ", ".join(m) for m in table["measure"]]
+    return table.assign(pvalue_corrected=stats.adjust_pvalues(table["pvalue"], method="fdr"))
+
+
+def characteristic(results: xr.Dataset, cohort: Cohort, groups: pd.Series) -> pd.DataFrame:
+    """The modes that are characteristic of anyone, and for what share of each group."""
+    marks = cohort.by_participant(results["occupancy"]).reset_coords(drop=True) >= 0.5
+    table = marks.stack(cell=["region_pair", "mode"]).to_pandas().loc[groups.index]
+    shares = table.loc[:, table.any()].groupby(groups, observed=True).mean().T
+    shares = shares.loc[shares.max(axis=1).sort_values(ascending=False).index]
+    return (
+        shares.set_axis(shares.columns.astype(str), axis=1).rename_axis(columns=None).reset_index()
+    )
+
+
+def other_groups(
+    table: pd.DataFrame, curve: stats.AgeCurves | None, cohort: Cohort
+) -> pd.DataFrame:
+    """Every other group's index against controls of its age, and against the curve."""
+    is_control, parts = table["group"] == cohort.control, []
+    for name in sorted(set(cohort.group_names) - {cohort.control}):
+        own, measure = table[table["group"] == name], "Flexibility index"
+        chosen = pd.concat([own, table[is_control]])
+        if curve:
+            left = chosen["flexibility"] - curve.predict(chosen["age"])
+            parts.append(
+                stats.compare_groups(left.to_frame("Distance from the age curve"), chosen["group"])
+            )
+        if len(matches := stats.match_controls(own["age"], table.loc[is_control, "age"])):
+            chosen, measure = table.loc[[*matches.index, *matches]], f"{measure}, matched for age,"
+        parts.append(stats.compare_groups(chosen["flexibility"].to_frame(measure), chosen["group"]))
+    tests = pd.concat(parts, ignore_index=True)
+    return tests.assign(pvalue_corrected=stats.adjust_pvalues(tests["pvalue"]))
+
+
+def repeats(scalars: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
+    """The ``first`` and ``second`` index of those recorded twice in one condition."""
+    table = cohort.table.reindex(columns=["participant_id", "condition"]).fillna("")
+    runs = table.assign(index=scalars["flexibility"].to_numpy()).groupby(
+        ["participant_id", "condition"]
+    )
+    twice = {key[0]: rows["index"].to_numpy()[:2] for key, rows in runs if len(rows) > 1}
+    return pd.DataFrame(list(twice.values()), list(twice), ["first", "second"])
+
+
+def by_site(table: pd.DataFrame, p: Parameters) -> dict[str, stats.AgeCurves]:
+    """The age curve of each site that can carry one, if there are several sites."""
+    sites = list(table.groupby("site")) if table["site"].nunique() > 1 else []
+    return {str(site): fit for site, rows in sites if (fit := curves(rows, p))}

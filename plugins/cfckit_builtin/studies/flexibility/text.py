@@ -1,0 +1,165 @@
+"""The sentences of the flexibility report, computed from its results."""
+
+import pandas as pd
+import xarray as xr
+
+import cfckit
+from cfckit import stats
+from cfckit.study import Cohort, counted, describe_groups, describe_method, format_p, join_words
+from cfckit_builtin.studies.flexibility._parameters import Parameters
+from cfckit_builtin.studies.flexibility._prediction import MODES, TESTED_SCHEME, Predictions
+
+
+def flexibility(results: xr.Dataset, people: pd.DataFrame) -> str:
+    """The index beside its chance level, and what drives it."""
+    means = people.mean(numeric_only=True)
+    text = (
+        f"The flexibility index is {means['flexibility']:.3f} on average, against "
+        f"{means['chance_flexibility']:.3f} by chance."
+    )
+    if not means["mode_share"]:
+        return text
+    text += (
+        f" Without “no mode” as a label it is {means['flexibility_among_modes']:.3f}. The "
+        "commonest "
+        f"mode is {results['mode_shares'].mean('recording').idxmax().item()}."
+    )
+    if len(people) >= 5 and people["mode_share"].nunique() > 1:
+        r = people["flexibility"].corr(people["mode_share"])
+        text += f" Across people, its correlation with the share of windows with a mode is {r:.2f}"
+        text += ", so it says little more than that share." if abs(r) > 0.8 else "."
+    return text
+
+
+def age_pvalues(curve: stats.AgeCurves | None, *predictions: Predictions) -> list[float]:
+    """The curve and the two predictions ask one question, so Holm corrects over the three."""
+    found = [curve.pvalue if curve else float("nan")]
+    return list(stats.adjust_pvalues(found + [each.table["pvalue"].min() for each in predictions]))
+
+
+def curve(found: stats.AgeCurves, pvalue: float, p: Parameters) -> str:
+    """Whether the index follows age, and where it peaks."""
+    best = found.table.iloc[0]
+    detail = f"{best['curve']} (R² = {best['r2']:.2f}; corrected {format_p(pvalue)})"
+    if not pvalue <= p.alpha:
+        return (
+            "No effect of age on the flexibility index was found. The best of five curves is "
+            f"{detail}."
+        )
+    if pd.isna(found.peak):
+        return f"The flexibility index follows age. The best curve is {detail}, with no peak."
+    return (
+        f"The flexibility index follows age. The best curve is {detail}, and it peaks at "
+        f"{found.peak:.1f} years (95% interval {found.peak_low:.1f} to {found.peak_high:.1f})."
+    )
+
+
+def prediction(found: Predictions, what: str, pvalue: float, p: Parameters) -> str:
+    """How well the modes predict `what`, beside the best baseline."""
+    score, name = (
+        ("r2", "R²") if "r2" in found.table else ("balanced_accuracy", "balanced accuracy")
+    )
+    rows = found.table[found.table["scheme"] == TESTED_SCHEME].set_index("feature")[score]
+    if MODES not in rows:
+        return f"The prediction of {what} was not tested."
+    others = rows.drop(MODES)
+    verdict = "better than chance" if pvalue <= p.alpha else "no better than chance"
+    return (
+        f"The modes predict {what} {'without a test' if pd.isna(pvalue) else verdict}: in 5-fold "
+        f"cross-validation the {name} is {rows[MODES]:.2f} (corrected {format_p(pvalue)}). The "
+        "best "
+        f"baseline, {others.idxmax().replace('_', ' ')}, reaches {others.max():.2f}."
+    )
+
+
+def successive(tests: pd.DataFrame, p: Parameters) -> str:
+    """How many exploratory tests between successive age groups pass."""
+    passed = (tests["pvalue_corrected"] <= p.alpha).sum()
+    return (
+        f"Of {tests['pvalue'].count():,} exploratory tests between successive age groups, "
+        f"{passed or 'none'} passed at a false discovery rate of {p.alpha:g}."
+    )
+
+
+def groups(tests: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
+    """Whether the other groups differ from the controls."""
+    return describe_groups(tests, stats.classification_table({}), cohort.group_names, p.alpha)
+
+
+def sites(curves: dict[str, stats.AgeCurves]) -> str:
+    """Each site's best curve."""
+    parts = [
+        f"{fit.table['curve'][0]} at site {site} ({format_p(fit.pvalue)}"
+        f"{'' if pd.isna(fit.peak) else f', peak at {fit.peak:.0f} years'})"
+        for site, fit in curves.items()
+    ]
+    return f"Fitted apart, and without correction, the best curve is {join_words(parts)}."
+
+
+def retest(repeats: pd.DataFrame) -> str:
+    """The agreement between repeated recordings."""
+    found = stats.intraclass_correlation(repeats)
+    return (
+        f"In the {counted(len(repeats), 'participant')} recorded twice, the index agrees with an "
+        f"ICC of {found['icc']:.2f} (95% interval {found['low']:.2f} to {found['high']:.2f})."
+    )
+
+
+def methods(
+    results: xr.Dataset, fitted: bool, predicted: bool, cohort: Cohort, p: Parameters
+) -> list[str]:
+    """The methods, as paragraphs for a manuscript."""
+    estimators = join_words(describe_method(cfckit.get("estimator", name)) for name in p.estimators)
+    null = (
+        p.describe_null(*results["n_null"].values)
+        if results["n_null"].any()
+        else "No test was made."
+    )
+    majority = f", and held by over {p.majority:.0%} of the channel pairs" * bool(p.majority)
+    coupling = (
+        f"Following Dimitriadis et al. (2019), {p.describe_bands()}. For all ordered channel "
+        f"pairs, in {p.window:g} s windows every {p.step or p.window:g} s, {results.sizes['mode']} "
+        f"modes competed, from {estimators}. {null} The dominant mode was "
+        f"{p.describe('selector')}, "
+        f"at q = {p.q:g}. The flexibility index is the share of steps at which the label changed, "
+        "“no mode” included. Chance levels come from up to four channels with the source reversed "
+        f"in time. A mode dominated two regions where it was the commonest{majority}. Its subgraph "
+        f"strength was taken after filtering each window by {p.describe('network_filter')}."
+    )
+    analysis = []
+    if fitted:
+        analysis.append(
+            f"In the group {cohort.control}, five curves of the index over age were compared by "
+            "AIC. The best was tested against the best under 999 permutations, and its intervals "
+            "come from 1,000 bootstrap samples."
+        )
+    if predicted:
+        analysis.append(
+            f"Age was predicted by {p.describe('regressor')} and, where there were age groups, "
+            f"these by {p.describe('classifier')}, from one row per participant and the "
+            f"{p.n_features} best features of each training fold. The 5-fold results of the modes "
+            f"were tested by {p.n_permutations} permutations, with Holm's correction over all "
+            "tests of age."
+        )
+    if cohort.has_groups:
+        analysis.append(
+            f"Other groups were compared with {cohort.control} by rank-sum tests with Holm's "
+            "correction, matched one to one within five years where ages were known."
+        )
+    return [cohort.describe(), coupling, *[" ".join(analysis)] * bool(analysis)]
+
+
+def departures(cohort: Cohort, p: Parameters) -> list[str]:
+    """Where this run departs from Dimitriadis et al. (2019)."""
+    return [
+        "The paper's preprocessing (ICA and planar gradients) was not applied.",
+        *p.differences(cohort, {"p_rule": ", which can give p = 0"}),
+        "The index counts changes; the paper's equation 3, as printed, counts their absence.",
+        "Where several estimators pass, the smallest p names the mode. The stored results list "
+        "all.",
+        "Features are ranked inside the training folds; the paper picks its 22 on all "
+        "participants.",
+        "The paper gives no settings for dSTE, and its supplement is not available.",
+        f"The paper analysed 180 s of MEG at 248 or 275 sensors; this run, {cohort.duration:.4g} s "
+        f"at {len(cohort.sensors)} channels.",
+    ]

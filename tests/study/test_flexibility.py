@@ -1,0 +1,40 @@
+import json
+
+import pandas as pd
+
+import cfckit
+from cfckit_builtin.studies.flexibility import tables
+
+QUICK = {
+    "bands": {"beta3": [20, 29], "gamma": [30, 45]},
+    "n_surrogates": 1000,
+    "n_permutations": 99,
+}
+
+
+def test_the_simulated_study_recovers_the_peak_and_predicts_age(tmp_path):
+    page = cfckit.report("flexibility", out=tmp_path, **QUICK)
+    summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
+    findings = " ".join(summary["findings"])
+    assert summary["absent"] == []
+    assert abs(float(findings.split("peaks at ")[1].split()[0]) - 36) < 5
+    assert "higher in control than in clinical" in findings
+    predicted = pd.read_csv(tmp_path / "tables" / "age-prediction.csv").query("feature == 'modes'")
+    assert len(predicted) == 3
+    assert (predicted["r2"] > 0.5).all()
+    for name in ("Figure 1", "Figure 2", "Figure 3", "Table 1"):
+        assert f"s {name}." in page.read_text("utf-8")
+
+
+def test_one_recording_is_told_why_the_rest_is_absent(tmp_path, planted):
+    raw = cfckit.simulate.scalp_recording(planted, sfreq=200, channel_names=["F3", "P4", "O1"])
+    raw.save(tmp_path / "a_raw.fif")
+    cfckit.report("flexibility", data=tmp_path / "a_raw.fif", out=tmp_path / "out", **QUICK)
+    absent = " ".join(json.loads((tmp_path / "out" / "summary.json").read_text("utf-8"))["absent"])
+    assert all(word in absent for word in ("no ages", "column site", "two recordings each"))
+
+
+def test_narrow_ages_get_no_curve():
+    people = pd.DataFrame({"age": [17, 18, 19, 20, 21, 22] * 3, "flexibility": range(18)})
+    assert "too narrow" in tables.why_no_curve(people)
+    assert not tables.why_no_curve(people.assign(age=people["age"] * 3))
