@@ -75,6 +75,33 @@ def _report(
     print(page)
 
 
+@_app.command("inspect")
+def _inspect(
+    data: Annotated[Path, typer.Argument(help="A folder, a table or a recording.")],
+    settings: _Settings = None,
+    file: _File = None,
+    study: Annotated[
+        str | None, typer.Option(help="Also check this study's bands and window.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show what a study would read, and every problem. With any problem, the status is 2."""
+    from cfckit.study import Parameters, _inspection
+
+    model = get("study", study).parameters() if study else Parameters
+    saved, typed = _layers(file, settings)
+    saved = {
+        k: v for k, v in saved.items() if str(k).partition(".")[0].casefold() in model.model_fields
+    }
+    parameters = model.from_values(saved, typed)
+    found = _inspection.inspect_cohort(
+        data.expanduser().absolute(), parameters, check_bands=bool(study)
+    )
+    print(json.dumps(found, indent=2) if as_json else _inspection.as_text(found))
+    if found["problems"]:
+        raise typer.Exit(2)
+
+
 @_app.command("simulate")
 def _simulate(
     study: _StudyName,

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     Array = NDArray[Any]
 
-SERIES = ("phase", "amplitude", "analytic", "signal", "envelope_phase")
+SERIES = ("phase", "amplitude", "analytic", "signal", "envelope_phase", "orthogonal_envelope_phase")
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,9 @@ class Estimator(Component):
     inputs
         The series that the source and the target supply: "phase", "amplitude", "analytic",
         "signal" (band-passed), or "envelope_phase" (the phase of the target's amplitude after
-        filtering it in the source's band; within one band, the target's own phase).
+        filtering it in the source's band; within one band, the target's own phase). The last
+        is for the target alone, as is "orthogonal_envelope_phase", which first removes what the
+        target shares with the source at zero lag, and so is filtered anew for every pair.
     score
         The definition, ``score(source, target)``: arrays ``(..., n_times)`` that broadcast
         against each other, to ``(...)``. An undefined value is NaN.
@@ -175,7 +177,7 @@ class Estimator(Component):
                 f"{self.name} has inputs={self.inputs!r}. Name one series for the source and one "
                 'for the target, such as ("phase", "amplitude").'
             )
-        check_choice("source series", self.inputs[0], SERIES[:-1])
+        check_choice("source series", self.inputs[0], SERIES[:4])
         check_choice("target series", self.inputs[1], SERIES)
         check_choice("setting of bands", self.bands, ("cross", "same", "both"))
 

@@ -73,7 +73,7 @@ def convert(
             raise unknown(f"{owner} option", key, takers)
         default = options_of(takers[key])[key].default
         value: Any = text.split(",") if isinstance(default, tuple | list) else text
-        if default is None and text.casefold() == "none":
+        if not isinstance(default, str) and text.casefold() == "none":
             value = None
         try:
             converted[key] = TypeAdapter(_type_of(takers[key], key, text)).validate_python(value)

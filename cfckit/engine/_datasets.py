@@ -13,6 +13,9 @@ from cfckit.engine._threads import threads
 
 def compute(plans: Sequence[Plan], n_jobs: int | None) -> list[xr.Dataset]:
     """A Dataset for each plan, along ``band_pair`` and ``window``."""
+    for plan in plans:
+        kept = plan.null.count if plan.null and plan.keep_null else 0
+        plan.check_size(len(plan.probes) * len(plans) * (4 + 12 * bool(plan.null) + 12 * kept))
     stores = [_allocate(plan) for plan in plans]
     with threads(n_jobs) as pool:
         for piece in scan(plans, pool):

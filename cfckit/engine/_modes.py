@@ -103,6 +103,9 @@ picks, sfreq, channel_names, n_jobs
     )
     max_p = q if rule.needs == "small_pvalues" and not keep_candidates else None
     plan = dataclasses.replace(plan, max_p=max_p, reverse_source=reverse_source)
+    kinds = {probe.estimator for probe in probes}
+    details = 8 * any(kind.details for kind in kinds)
+    plan.check_size(8 + 4 * len(kinds) + details + 24 * len(probes) * keep_candidates)
     _check_resolution(plan, rule, q)
     shape = (len(plan.windows), *plan.layout.result_shape)
     kept = np.empty((3, len(probes), shape[0], *plan.layout.shape)) if keep_candidates else None

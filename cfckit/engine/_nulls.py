@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._components import Surrogate
 from cfckit.core._errors import InputError, check_choice, warn
+from cfckit.core._limits import check_null_size
 from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
 
@@ -61,6 +62,7 @@ def check_null_settings(kind: Any, n: Any, p_rule: Any, seed: Any) -> None:
     check_choice("p_rule", p_rule, P_RULES)
     if not isinstance(n, Integral) or int(n) < 1:
         raise InputError(f"n_surrogates={n!r} is not a count. Give a whole number, 1 or more.")
+    check_null_size(int(n))
     if not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"seed={seed!r} cannot seed the surrogates. Give a whole number from 0.")
 

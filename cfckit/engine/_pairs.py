@@ -33,7 +33,12 @@ class Layout:
 
     @property
     def result_shape(self) -> tuple[int, ...]:
-        return self.shape[1:] if len(self.dims) == 2 else self.shape[:1]
+        return tuple(len(self.coords[dim]) for dim in self.dims)
+
+    def one_by_one(self) -> "Layout":
+        """The same pairs, each as a group of its own."""
+        sources, targets = np.broadcast_arrays(self.sources[:, :, None], self.targets[:, None])
+        return Layout(sources.reshape(-1, 1), targets.reshape(-1, 1), self.dims, self.coords)
 
     def strips(self, cells: int, width: int) -> Iterator[list[Tile]]:
         """Tiles of at most `cells` pairs, listed by the up to `width` targets that they share."""

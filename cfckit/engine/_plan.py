@@ -1,5 +1,6 @@
 """A checked description of a job: everything that is known before the work starts."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from cfckit.core._components import Component, Decomposition, Estimator
 from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._limits import check_memory
 from cfckit.core._registry import get
 from cfckit.core._version import __version__
 from cfckit.engine._bands import Band, check_nyquist, holds_sidebands
@@ -39,7 +41,7 @@ class Probe(NamedTuple):
     @property
     def target_need(self) -> Need:
         series = self.estimator.inputs[1]
-        if series != "envelope_phase":
+        if not series.endswith("envelope_phase"):
             return Need(series, self.target)
         return (
             Need("phase", self.target) if self.same_band else Need(series, self.target, self.source)
@@ -86,6 +88,16 @@ class Plan:
     max_p: float | None = None
     keep_null: bool = False
     reverse_source: bool = False
+
+    def check_size(self, bytes_per_cell: float) -> None:
+        """Refuse a result of so many bytes per window and channel pair, if it would not fit."""
+        pairs = math.prod(self.layout.shape)
+        check_memory(
+            bytes_per_cell * len(self.windows) * pairs,
+            f"A result of {len(self.windows):,} windows and {pairs:,} channel pairs",
+            "Use a longer step, fewer channels (picks), fewer bands, or a shorter recording."
+            + " With keep_null, lower n_surrogates." * self.keep_null,
+        )
 
     def attrs(self, *others: Component) -> dict[str, Any]:
         """The settings in force, and each method's provider and version."""
@@ -134,6 +146,8 @@ def make_plan(
     for probe in probes:
         _check_bands(probe)
     layout = make_layout(pairs, signals.channels)
+    if any(probe.target_need.is_pairwise for probe in probes):
+        layout = layout.one_by_one()
     windows = make_windows(signals, window, step, join_epochs=join_epochs)
     _check_cycles(probes, windows.length / signals.sfreq)
     planned = None

@@ -93,6 +93,8 @@ def _from_new_signals(tasks: list[Task], rows: Rows, numbers: range) -> list[Arr
         data = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
     probes = [probe for task in tasks for probe in task.probes]
     needs = [probe.source_need for probe in probes], [probe.target_need for probe in probes]
+    paired = [need for need in needs[1] if need.is_pairwise]
+    needs = needs[0], [need for need in needs[1] if not need.is_pairwise]
     series = decompose(data, signals, plan.decomposition, needs[0] + needs[1])
     sides: list[Series] = []
     for side, wanted in zip(rows, needs, strict=True):
@@ -100,6 +102,10 @@ def _from_new_signals(tasks: list[Task], rows: Rows, numbers: range) -> list[Arr
         index = slice(None) if np.array_equal(index, np.arange(len(channels))) else index
         shape = (-1, side.shape[1], data.shape[-1])
         sides.append({need: series[need][..., index, :].reshape(shape) for need in set(wanted)})
+    if paired:
+        source, target = (data[..., np.searchsorted(channels, side).ravel(), :] for side in rows)
+        series = decompose(target, signals, plan.decomposition, paired, source)
+        sides[1] |= {need: values.reshape(-1, 1, data.shape[-1]) for need, values in series.items()}
     inputs, values = Inputs(sides[0], sides[1], signals, share=True), []
     for task in tasks:
         windows = task.plan.windows

@@ -55,7 +55,7 @@ def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
     source_signals = _reversed(signals) if plan.reverse_source else signals
 
     def prepare(rows: NDArray[np.intp], data: Signals, needs: list[Need]) -> Series:
-        return decompose_channels(rows, data, plan.decomposition, needs, pool)
+        return decompose_channels(rows, data, plan.decomposition, needs, pool, source_rows)
 
     held: slice | None = None
     for tiles in layout.strips(*_tile_limits(plans, len(source_needs) + len(target_needs))):

@@ -18,11 +18,15 @@ _CHUNK_SAMPLES = 2**17
 
 
 class Need(NamedTuple):
-    """One series of one band. Only "envelope_phase" has a `slow` band."""
+    """One series of one band. Only an envelope's phase has a `slow` band."""
 
     series: str
     band: Band
     slow: Band | None = None
+
+    @property
+    def is_pairwise(self) -> bool:
+        return self.series == "orthogonal_envelope_phase"
 
 
 Series = dict[Need, NDArray[Any]]
@@ -40,24 +44,31 @@ def by_stretch(
 
 
 def decompose(
-    data: NDArray[Any], signals: Signals, method: Decomposition, needs: Iterable[Need]
+    data: NDArray[Any],
+    signals: Signals,
+    method: Decomposition,
+    needs: Iterable[Need],
+    partner: NDArray[Any] | None = None,
 ) -> Series:
     """The needed series of `data`, ``(..., n_times)``, in single precision.
 
-    Each band is filtered once, and each stretch of `signals` on its own.
+    Each band is filtered once, and each stretch of `signals` on its own. A pairwise series
+    takes the source of each row from `partner`.
     """
     wanted = list(dict.fromkeys(needs))
-    return dict(
-        zip(
-            wanted,
-            by_stretch(lambda x: _series(x, signals.sfreq, method, wanted), signals, data),
-            strict=True,
-        )
+    arrays = data, data if partner is None else partner
+    found = by_stretch(
+        lambda *both: _series(signals.sfreq, method, wanted, *both), signals, *arrays
     )
+    return dict(zip(wanted, found, strict=True))
 
 
 def _series(
-    signal: NDArray[Any], sfreq: float, method: Decomposition, needs: list[Need]
+    sfreq: float,
+    method: Decomposition,
+    needs: list[Need],
+    signal: NDArray[Any],
+    partner: NDArray[Any],
 ) -> list[NDArray[Any]]:
     of_amplitude = ("amplitude", "envelope_phase")
     first = list(dict.fromkeys(n.band.edges for n in needs if n.series not in of_amplitude))
@@ -71,8 +82,16 @@ def _series(
         analytic = {band: method.analytic(signal, sfreq, band) for band in {*first, *second}}
         amplitude = {band: np.abs(analytic[band]) for band in second}
     result: list[NDArray[Any]] = []
-    for series, band, slow in needs:
-        if slow:
+    orthogonal = {}
+    for edges in {need.band.edges for need in needs if need.is_pairwise}:
+        own, other = analytic[edges], method.analytic(partner, sfreq, edges)
+        rest = np.abs((own * np.exp(-1j * _angle(other))).imag)
+        orthogonal[edges] = np.where((signal == partner).all(-1, keepdims=True), np.abs(own), rest)
+    for need in needs:
+        series, band, slow = need
+        if slow and need.is_pairwise:
+            values = _angle(method.analytic(orthogonal[band.edges], sfreq, slow.edges))
+        elif slow:
             values = _angle(method.analytic(amplitude[band.edges], sfreq, slow.edges))
         elif series == "amplitude":
             values = amplitude[band.edges]
@@ -97,6 +116,7 @@ def decompose_channels(
     method: Decomposition,
     needs: Sequence[Need],
     pool: Threads,
+    partners: NDArray[np.intp] | None = None,
 ) -> Series:
     """`decompose` for the channels in `rows`, of any shape, on all threads."""
     channels, n_times = rows.ravel(), signals.data.shape[1]
@@ -105,7 +125,15 @@ def decompose_channels(
     bands = dict.fromkeys(need.band for need in needs)
     shares = [list(needs)] if method.bank else [[n for n in needs if n.band == b] for b in bands]
     work = [(chunk, share) for chunk in chunks for share in shares]
-    parts = pool.map(lambda w: decompose(signals.data[channels[w[0]]], signals, method, w[1]), work)
+
+    def run(item: tuple[slice, list[Need]]) -> Series:
+        chunk, share = item
+        partner = None
+        if partners is not None and any(need.is_pairwise for need in share):
+            partner = signals.data[partners.ravel()[chunk]]
+        return decompose(signals.data[channels[chunk]], signals, method, share, partner)
+
+    parts = pool.map(run, work)
     result: Series = {}
     for (chunk, _), part in zip(work, parts, strict=True):
         for need, values in part.items():

@@ -7,12 +7,22 @@ from pathlib import Path
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._recordings import is_recording
-from cfckit.io._tables import is_missing, read_table, typed
+from cfckit.io import _folders
+from cfckit.io._recordings import TEXT_SUFFIXES, is_recording, main_file
+from cfckit.io._tables import column_key, is_missing, read_table, typed
+from cfckit.io._text import read_text
 
-_ID_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "id")
+_ID_COLUMNS = (
+    "participant_id",
+    "participant",
+    "subject_id",
+    "subject",
+    "participantid",
+    "subjectid",
+    "id",
+)
 _FILE_COLUMNS = ("file", "filename", "file_name", "path")
-_TABLE_SUFFIXES = (".tsv", ".csv", ".txt")
+_TABLE_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".xlsm")
 _LABELS = ("group", "condition", "session", "site")
 
 
@@ -22,8 +32,9 @@ def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.Da
     Parameters
     ----------
     path : path
-        A folder with ``participants.tsv``, such a table itself, a folder of recordings, or one
-        recording. A table without a ``file`` column is matched to the files by participant.
+        A table in TSV, CSV or xlsx, a folder with such a table called ``participants``, a BIDS
+        dataset, a folder per group, a folder of recordings, or one recording. A table without a
+        ``file`` column is matched to the files by participant.
     files : str, optional
         A glob, relative to the folder, that the recordings must match.
 
@@ -33,17 +44,53 @@ def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.Da
         A row per recording: ``participant_id``, ``file`` (absolute), and the table's other
         columns under lower-case names.
     """
-    path = Path(path).expanduser().absolute()
+    table, problems = list_recordings(Path(path), files)
+    if problems:
+        raise InputError(joined_problems(list(problems.values())))
+    return table
+
+
+def joined_problems(problems: list[str]) -> str:
+    """One message for them all."""
+    problems = list(dict.fromkeys(problems))
+    rest = (
+        f" And {len(problems) - 3} more, which 'cfckit inspect' lists." if len(problems) > 3 else ""
+    )
+    return " ".join(problems[:3]) + rest
+
+
+def list_recordings(path: Path, pattern: str | None) -> tuple[pd.DataFrame, dict[int, str]]:
+    """The rows of `read_cohort`, and what is wrong with any of them."""
+    path = path.expanduser().absolute()
     if not path.exists():
         raise InputError(f"{path} does not exist. Give a folder of recordings, or one recording.")
-    if is_recording(path):
-        return _from_files([path])
-    table = _table_in(path) if path.is_dir() else path
-    if table is None:
-        return _from_files(_recordings_in(path, files))
-    if table.suffix.lower() not in _TABLE_SUFFIXES:
-        return _from_files([path])  # reading it will say what is wrong with it
-    return _from_table(table, files)
+    if path.is_dir() and not is_recording(path):
+        folder, source = path, _table_in(path)
+    elif _is_table(path):
+        folder, source = path.parent, path
+    else:  # reading it will say what is wrong with it
+        return _folders.from_names([main_file(path)], main_file(path).parent), {}
+
+    people = None if source is None else _participants(source)
+    if people is not None and source and "file" in people:
+        table = _with_listed_files(people, source, pattern)
+    elif _folders.is_bids(folder):
+        table = _with_bids_files(people, folder, pattern)
+    elif people is not None and source:
+        table = _with_matched_files(people, source, pattern)
+    else:
+        table = _folders.from_names(_folders.recordings_in(folder, pattern), folder)
+    if table.empty:
+        matching = f" that matches files={pattern!r}" if pattern else ""
+        raise InputError(
+            f"{folder} holds no recording{matching}. Check the folder, or list the recordings in "
+            "a participants.tsv with the columns participant_id and file."
+        )
+    problems = _row_problems(table, source) if source else {}
+    order = ["participant_id", "file"]
+    return table[order + [name for name in table if name not in order]].reset_index(
+        drop=True
+    ), problems
 
 
 def _table_in(folder: Path) -> Path | None:
@@ -52,58 +99,23 @@ def _table_in(folder: Path) -> Path | None:
     return next(filter(None, tables), None)
 
 
-def _glob(folder: Path, pattern: str) -> list[Path]:
-    if not pattern or Path(pattern).is_absolute():
-        raise InputError(f"files={pattern!r} must be a pattern within {folder}, such as '*.edf'.")
-    return sorted(folder.glob(pattern if "/" in pattern else f"**/{pattern}"))
+def _is_table(path: Path) -> bool:
+    if path.suffix.lower() not in TEXT_SUFFIXES or path.stem.lower() == "participants":
+        return path.suffix.lower() in _TABLE_SUFFIXES
+    cells = re.split(r'[\t,;|\n"]', read_text(path, head=2**14))
+    return any(column_key(cell) in _ID_COLUMNS[:-1] for cell in cells) or not is_recording(path)
 
 
-def _recordings_in(folder: Path, pattern: str | None) -> list[Path]:
-    found = [
-        path
-        for path in _glob(folder, pattern or "*")
-        if is_recording(path)
-        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
-    ]
-    if not found:
-        matching = f" that matches files={pattern!r}" if pattern else ""
-        raise InputError(
-            f"{folder} holds no recording{matching}. Check the folder, or list the recordings in "
-            "a participants.tsv with the columns participant_id and file."
-        )
-    return found
-
-
-def _from_files(paths: list[Path]) -> pd.DataFrame:
-    ids = [re.sub(r"([_-](raw|epo))?\.\w+(\.gz)?$", "", path.name) for path in paths]
-    return pd.DataFrame({"participant_id": ids, "file": [str(path) for path in paths]})
-
-
-def _from_table(path: Path, pattern: str | None) -> pd.DataFrame:
+def _participants(path: Path) -> pd.DataFrame:
     table = read_table(path, anchors=_ID_COLUMNS)
     for accepted in (_ID_COLUMNS, _FILE_COLUMNS):
         found = next((name for name in accepted if name in table), accepted[0])
         table = table.rename(columns={found: accepted[0]})
     if table.empty:
         raise InputError(f"{path} lists no participant. Add a row for each recording.")
-    for name in table.columns:
-        if name in ("participant_id", "file"):
-            if blank := [line for line, cell in table[name].items() if not cell or cell == "n/a"]:
-                raise InputError(f"{path} has no {name} in line {listing(blank)}. Fill it in.")
-        else:
-            table[name] = merged_labels(table[name]) if name in _LABELS else typed(table[name])
-    if "file" in table:
-        table = _with_listed_files(table, path, pattern)
-    else:
-        table = _with_matched_files(table, path, pattern)
-    if len(repeated := table[table["file"].duplicated(keep=False)]):
-        first = repeated[repeated["file"] == repeated["file"].iloc[0]]
-        raise InputError(
-            f"Lines {listing(first.index)} of {path} share the recording "
-            f"{Path(first['file'].iloc[0]).name}. Give each recording one row."
-        )
-    order = ["participant_id", "file"]
-    return table[order + [name for name in table if name not in order]].reset_index(drop=True)
+    for name in table.columns.difference(["participant_id", "file"]):
+        table[name] = merged_labels(table[name]) if name in _LABELS else typed(table[name])
+    return table
 
 
 def merged_labels(column: pd.Series) -> pd.Series:
@@ -121,41 +133,85 @@ def merged_labels(column: pd.Series) -> pd.Series:
     return filled.map(spellings).reindex(column.index)
 
 
-def _with_listed_files(table: pd.DataFrame, path: Path, pattern: str | None) -> pd.DataFrame:
-    table["file"] = [str(path.parent / cell.replace("\\", "/")) for cell in table["file"]]
-    if pattern:
-        table = table[table["file"].isin([str(found) for found in _glob(path.parent, pattern)])]
-        if table.empty:
-            raise InputError(
-                f"No file that {path} lists matches files={pattern!r}. Change the pattern, or "
-                "the table's file column."
+def _row_problems(table: pd.DataFrame, path: Path) -> dict[int, str]:
+    """By position. The table is indexed by line."""
+    problems, lines = {}, table.index.to_series().groupby(table["file"].to_numpy()).agg(list)
+    for position, (line, person, file) in enumerate(table[["participant_id", "file"]].itertuples()):
+        if person in ("", "n/a"):
+            problems[position] = f"{path.name} has no participant_id in line {line}. Fill it in."
+        elif not file:
+            problems[position] = (
+                f"No recording in {path.parent} is named after {person} (line {line}). Give it in "
+                f"the column file of {path.name}, or remove that row."
             )
-    missing = [
-        f"{Path(file).name} (line {line})"
-        for line, file in table["file"].items()
-        if not Path(file).exists()
-    ]
-    if missing:
-        raise InputError(
-            f"{path} lists files that do not exist: {listing(missing)}. Paths start from the "
-            "table's folder; correct them or remove those rows."
-        )
+        elif not Path(file).exists():
+            problems[position] = (
+                f"{Path(file).name} (line {line} of {path.name}) does not exist. Paths start from "
+                "the table's folder; correct it or remove that row."
+            )
+        elif lines[file][0] != line:
+            problems[position] = (
+                f"Lines {listing(lines[file])} of {path.name} share the recording "
+                f"{Path(file).name}. Give each recording one row."
+            )
+    return problems
+
+
+def _with_listed_files(table: pd.DataFrame, path: Path, pattern: str | None) -> pd.DataFrame:
+    def located(cell: str) -> str:
+        file = path.parent / cell.replace("\\", "/")
+        if not file.exists() and file.parent.is_dir():  # Windows ignores case, and hides suffixes
+            wanted, others = file.name.casefold(), sorted(file.parent.iterdir())
+            alike = [p for p in others if p.name.casefold() == wanted]
+            alike = alike or [p for p in others if p.stem.casefold() == wanted and is_recording(p)]
+            file = alike[0] if len(alike) == 1 else file
+        return str(main_file(file))
+
+    table["file"] = ["" if is_missing(cell) else located(cell) for cell in table["file"]]
+    if pattern:
+        table = table[
+            table["file"].isin([str(found) for found in _folders.glob(path.parent, pattern)])
+        ]
     return table
 
 
 def _with_matched_files(table: pd.DataFrame, path: Path, pattern: str | None) -> pd.DataFrame:
-    found = _recordings_in(path.parent, pattern)
     owned: dict[str, list[str]] = {participant: [] for participant in table["participant_id"]}
-    for file in found:
+    whole = {p: re.compile(rf"(?<![^\W_]){re.escape(p)}(?![^\W_])", re.I) for p in owned if p}
+    for file in _folders.recordings_in(path.parent, pattern):
         text = file.relative_to(path.parent).as_posix()
-        owners = [
-            p for p in owned if re.search(rf"(?<![^\W_]){re.escape(p)}(?![^\W_])", text, re.I)
-        ]
-        if owners:
+        if file != path and (owners := [p for p, name in whole.items() if name.search(text)]):
             owned[max(owners, key=len)].append(str(file))
-    if missing := [participant for participant, files in owned.items() if not files]:
-        raise InputError(
-            f"No recording in {path.parent} is named after {listing(missing)}. Add a file column "
-            f"to {path.name}, or remove those rows."
+    if (
+        pattern
+        and any(owned.values())
+        and (unmatched := [p for p, files in owned.items() if not files])
+    ):
+        warn(f"No file of {listing(unmatched)} matches files={pattern!r}, so they were left out.")
+        table = table[~table["participant_id"].isin(unmatched)]
+    files = table["participant_id"].map(lambda person: owned[person] or [""])
+    return table.assign(file=files).explode("file")
+
+
+def _with_bids_files(
+    people: pd.DataFrame | None, folder: Path, pattern: str | None
+) -> pd.DataFrame:
+    found = _folders.from_bids(folder, pattern)
+    if people is None or found.empty:
+        return found
+    people["participant_id"] = "sub-" + people["participant_id"].str.removeprefix("sub-")
+    listed, present = (
+        set(people["participant_id"]) - {"sub-emptyroom"},
+        set(found["participant_id"]),
+    )
+    if listed - present:
+        warn(f"{listing(sorted(listed - present))} have no recording, and were left out.")
+    if present - listed:
+        warn(
+            f"{listing(sorted(present - listed))} have recordings, but no row in participants.tsv."
         )
-    return table.assign(file=table["participant_id"].map(owned)).explode("file")
+    people = people.rename(
+        columns={n: f"{n}_given" for n in ("session", "condition", "run") if n in found}
+    )
+    table = found.merge(people.reset_index(names="line"), "left", on="participant_id")
+    return table.set_axis(table.pop("line").fillna(0).astype(int).to_numpy())

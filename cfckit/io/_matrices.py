@@ -1,107 +1,184 @@
-"""Recordings that are bare matrices, with no header."""
+"""Recordings in MATLAB and NumPy files that have no fixed layout."""
 
-from collections.abc import Mapping, Sequence
+import math
+import re
+import zipfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from cfckit.core._errors import InputError, listing
+from cfckit.core._errors import InputError, listing, unknown, warn
+from cfckit.core._limits import check_memory
+from cfckit.io._bare import Hints, agreed_rate, assemble, clock_rate, unit_scale
+from cfckit.io._fieldtrip import from_fieldtrip
 
-_RATE_NAMES = {"fs", "sf", "sfreq", "srate", "fsample", "sampling_rate", "samplingrate", "rate"}
-_TIME_NAMES = {"t", "time", "times", "timestamps"}
-
-
-def read_matrix(
-    path: Path, sfreq: float | None, channel_names: Sequence[str] | None
-) -> mne.io.BaseRaw:
-    """Read a ``.npy`` or ``.mat`` file that holds one matrix, or one vector per channel."""
-    variables = _variables(path)
-    stated = [float(v) for k, v in variables.items() if k.lower() in _RATE_NAMES and v.size == 1]
-    signals = {
-        name: values
-        for name, values in variables.items()
-        if values.size > 1 and name.lower() not in _TIME_NAMES
-    }
-    data, names = _signal_matrix(signals, path)
-    data = _channels_first(data, channel_names, path)
-    rate = agreed_rate(path.name, stated[0] if stated else None, sfreq)
-    names = channel_labels(path.name, len(data), channel_names or names)
-    return mne.io.RawArray(data.astype(float), mne.create_info(names, rate, "eeg"), verbose="error")
+_ROLES = {
+    "rate": r"fs|sf|sr|sfreq|srate|fsample|rate|samp(le|ling)?_?(rate|freq\w*)(_?hz)?",
+    "time": r"t|times?(_?(ms|s|sec|vec\w*|axis))?|time_?stamps?|tvec",
+    "names": r"(ch|chan|channel|elec|electrode)_?(names?|labels?)|labels?|chan(nel)?s|electrodes",
+    "unit": r"units?",
+}
 
 
-def _variables(path: Path) -> dict[str, NDArray[Any]]:
-    loaded: Mapping[str, Any]
-    if path.suffix.lower() == ".npy":
-        loaded = {"data": np.load(path, allow_pickle=False)}
+def read_matrix(hints: Hints) -> Any:
+    """Read a ``.npy``, ``.npz`` or ``.mat`` file."""
+    variables = dict(_flattened(_load(hints.path)))
+    structs = [name for name, value in variables.items() if isinstance(value, Mapping)]
+    if len(structs) > 1 and hints.variable not in structs:
+        raise _several(hints.path, structs)
+    if structs and hints.variable in (None, *structs):
+        return from_fieldtrip(variables[hints.variable or structs[0]], hints)
+
+    found: dict[str, tuple[str, NDArray[Any]]] = {}
+    signals = {}
+    for name, value in variables.items():
+        last = name.rpartition(".")[2].casefold()
+        role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, last)), None)
+        if name in structs:
+            continue
+        if (
+            role
+            and (value.dtype.kind in "SU") == (role in ("names", "unit"))
+            and name != hints.variable
+        ):
+            found.setdefault(role, (last, value))
+        elif value.dtype.kind in "iuf" and value.size > 1:
+            signals[name] = value
+    data, names = _signal(signals, hints)
+    if not names and "names" in found and found["names"][1].size in data.shape:
+        names = np.ravel(found["names"][1]).astype(str).tolist()
+    clock, times = found.get("time", ("", np.empty(0)))
+    n_channels = len(hints.channel_names or names or ())
+    if data.ndim == 2 and not n_channels and times.size > 1 and times.flat[0] < 0 < times.flat[-1]:
+        n_channels = 1
+        warn(
+            f"The times of {hints.path.name} run through an event at 0, so its rows were read as "
+            "trials of one channel. If they are channels, name them with channel_names."
+        )
+    data = _oriented(data, n_channels, times.size, hints.path)
+
+    rate, breaks = clock_rate(times, clock, hints) if times.shape == data.shape[-1:] else (None, [])
+    if "rate" in found and found["rate"][1].size == 1:
+        rate = float(found["rate"][1])
+    rate, tmin = agreed_rate(hints.path.name, rate, hints.sfreq), 0.0
+    if data.ndim == 3 and times.shape == data.shape[-1:]:
+        tmin = times[0] / (times[-1] - times[0]) * (len(times) - 1) / rate  # in any unit
+    scale = unit_scale(str(np.ravel(found["unit"][1])[0])) if "unit" in found else None
+    scales = [scale] * data.shape[-2]
+    return assemble(data, hints, rate=rate, names=names, scales=scales, tmin=tmin, breaks=breaks)
+
+
+def _load(path: Path) -> Mapping[str, Any]:
+    suffix, remedy = path.suffix.lower(), "Save a shorter stretch, or fewer channels."
+    if suffix == ".npy":
+        with path.open("rb") as file:
+            check_memory(3 * _claimed(file, path.stat().st_size, path), path.name, remedy)
+        return {"data": np.load(path, allow_pickle=False)}
+    if suffix == ".npz":
+        with zipfile.ZipFile(path) as archive, np.load(path, allow_pickle=False) as arrays:
+            sizes = [
+                _claimed(archive.open(part), part.file_size, path) for part in archive.infolist()
+            ]
+            check_memory(3 * sum(sizes), path.name, remedy)
+            return dict(arrays)
+
+    import h5py
+    import scipy.io
+    from pymatreader import read_mat
+
+    counts: list[int] = []
+    if h5py.is_hdf5(path):
+        with h5py.File(path) as file:
+            file.visititems(lambda _, item: counts.append(getattr(item, "size", 0) or 0))
     else:
-        from pymatreader import read_mat
-
-        loaded = read_mat(path)
-    return {
-        name: np.squeeze(value)
-        for name, value in loaded.items()
-        if isinstance(value, np.ndarray | int | float) and np.asarray(value).dtype.kind in "iuf"
-    }
+        counts += [math.prod(shape) for _, shape, _ in scipy.io.whosmat(path, appendmat=False)]
+    check_memory(24 * sum(counts), path.name, remedy)
+    return read_mat(path)
 
 
-def _signal_matrix(
-    signals: dict[str, NDArray[Any]], path: Path
+def _claimed(file: Any, size: int, path: Path) -> int:
+    """The bytes of a NumPy array in double precision, from its header alone."""
+    form = np.lib.format
+    reader = (
+        form.read_array_header_1_0
+        if form.read_magic(file) == (1, 0)
+        else form.read_array_header_2_0
+    )
+    shape, _, dtype = reader(file)
+    if dtype.hasobject:
+        raise InputError(
+            f"{path.name} holds pickled Python objects, which could run code and are never opened. "
+            "Save plain arrays of numbers or text."
+        )
+    if math.prod(shape) * dtype.itemsize > size - file.tell():
+        raise InputError(
+            f"The header of {path.name} claims an array {shape}, more than the file holds. Copy or "
+            "export the recording again."
+        )
+    return 8 * math.prod(shape)
+
+
+def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Arrays under dotted names. A FieldTrip structure stays whole."""
+    for key, value in variables.items():
+        if key.startswith("__"):
+            continue
+        if not isinstance(value, Mapping):
+            is_text = isinstance(value, list) and all(isinstance(item, str) for item in value)
+            if is_text or isinstance(value, np.ndarray | int | float | str):
+                yield prefix + key, np.squeeze(value)
+        elif {"trial", "label"} <= set(value):
+            yield prefix + key, value
+        elif prefix.count(".") < 3:
+            yield from _flattened(value, f"{prefix}{key}.")
+
+
+def _signal(
+    signals: dict[str, NDArray[Any]], hints: Hints
 ) -> tuple[NDArray[Any], list[str] | None]:
-    longest = max((max(values.shape) for values in signals.values()), default=0)
-    long = {name: values for name, values in signals.items() if max(values.shape) == longest}
-    if long and all(values.ndim == 1 for values in long.values()):
-        return np.stack(list(long.values())), list(long)
-    if len(long) == 1 and (matrix := next(iter(long.values()))).ndim == 2:
-        return matrix, None
-    held = listing(f"{name} {values.shape}" for name, values in signals.items())
-    raise InputError(
-        f"{path.name} holds {held or 'no array of real numbers'}. Save one matrix of channels and "
-        "samples in it, or one vector per channel."
+    if hints.variable is not None:
+        if hints.variable not in signals:
+            raise unknown(f"array of numbers in {hints.path.name} called", hints.variable, signals)
+        signals = {hints.variable: signals[hints.variable]}
+    if not signals or min(values.ndim for values in signals.values()) > 3:
+        raise InputError(
+            f"{hints.path.name} holds no array of real numbers that could be a recording. Save one "
+            "matrix of channels and samples in it, or one vector per channel."
+        )
+    largest = max(values.size for values in signals.values())
+    large = {name: values for name, values in signals.items() if values.size >= largest / 2}
+    if all(values.shape == (largest,) for values in large.values()):
+        return np.stack(list(large.values())), [name.rpartition(".")[2] for name in large]
+    if len(large) > 1:
+        raise _several(hints.path, [f"{name} {values.shape}" for name, values in large.items()])
+    return next(iter(large.values())), None
+
+
+def _several(path: Path, names: list[str]) -> InputError:
+    return InputError(
+        f"{path.name} holds several arrays that could be the recording: {listing(names)}. Name one "
+        f"with variable (in the shell, -p variable={names[0].split()[0]})."
     )
 
 
-def _channels_first(data: NDArray[Any], names: Sequence[str] | None, path: Path) -> NDArray[Any]:
-    if data.shape[0] == data.shape[1]:
+def _oriented(data: NDArray[Any], n_channels: int, n_times: int, path: Path) -> NDArray[Any]:
+    """The axes in the order (epochs,) channels, times."""
+    shape = data.shape
+    times = [axis for axis, size in enumerate(shape) if size == n_times]
+    times = times or [
+        a for a, size in enumerate(shape) if size == max(set(shape) - {n_channels} or shape)
+    ]
+    channels = [a for a in range(data.ndim) if a != times[0] and n_channels in (0, shape[a])]
+    if data.ndim == 2 and len(times) == 1:
+        data = np.moveaxis(data, times[0], -1)
+        # One name for many rows makes them the trials of one channel.
+        return data[:, None] if n_channels == 1 < len(data) and n_times else data
+    if len(times) > 1 or len(channels) != 1:
         raise InputError(
-            f"{path.name} holds a square matrix {data.shape}, so channels cannot be told from "
-            "samples. Check that it is a recording."
+            f"{path.name} holds an array {shape}, in which the channels cannot be told from the "
+            "other axes. Give a name for each channel with channel_names."
         )
-    if names and len(names) in data.shape:
-        return data if len(data) == len(names) else data.T
-    return data if data.shape[0] < data.shape[1] else data.T
-
-
-def agreed_rate(source: str, stated: float | None, given: float | None) -> float:
-    """The sampling rate, from the data or from the user, who must not contradict each other."""
-    rate = given if stated is None else stated
-    if rate is None:
-        raise InputError(
-            f"{source} does not state its sampling rate. Give it in Hz as sfreq, for example "
-            "sfreq=250 (in the shell, -p sfreq=250)."
-        )
-    if not isinstance(rate, int | float | np.number) or not 0 < rate < np.inf:
-        raise InputError(f"sfreq={rate!r} cannot be a sampling rate. Give a positive number of Hz.")
-    if given is not None and not np.isclose(given, rate, rtol=1e-3):
-        raise InputError(
-            f"{source} is sampled at {rate:g} Hz, but sfreq={given:g} was given. Leave sfreq out; "
-            "it is for data that do not state their rate."
-        )
-    return float(rate)
-
-
-def channel_labels(source: str, count: int, names: Sequence[str] | None) -> list[str]:
-    """The user's names for `count` channels, or ch1, ch2 and so on."""
-    if names is None:
-        return [f"ch{number}" for number in range(1, count + 1)]
-    labels = [names] if isinstance(names, str) else [str(name) for name in names]
-    if len(labels) != count:
-        raise InputError(
-            f"{source} has {count} channels, but channel_names has {len(labels)}. Give one name "
-            "per channel, in their order."
-        )
-    if repeated := sorted({name for name in labels if labels.count(name) > 1}):
-        raise InputError(f"channel_names repeats {listing(repeated)}. Give each its own name.")
-    return labels
+    return np.moveaxis(data, [channels[0], times[0]], [-2, -1])

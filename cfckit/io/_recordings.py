@@ -1,29 +1,55 @@
 """Opening a recording."""
 
+import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import mne
 
 from cfckit.core._errors import InputError
+from cfckit.io._bare import Hints, agreed_rate, channel_labels
 from cfckit.io._channels import mend_channels
-from cfckit.io._matrices import agreed_rate, channel_labels, read_matrix
-from cfckit.io._sources import from_estimates
+from cfckit.io._exports import looks_like_export, read_export
+from cfckit.io._formats import BTI_NAME, read_with_mne
+from cfckit.io._matrices import read_matrix
 
 SIMULATED = "Simulated by cfckit"  # in the description of a recording that is not real
-
-_MATRIX_SUFFIXES = (".mat", ".npy")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
+_MATRIX_SUFFIXES = (".mat", ".npy", ".npz")
 _SUFFIXES = (
     *_MATRIX_SUFFIXES,
     *(".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz", ".cnt", ".mff", ".ds"),
     *(".sqd", ".con", ".nxe", ".cdt", ".nedf", ".lay", "-lh.stc", "-vl.stc", "-stc.h5"),
 )
+_NOT_DATA = (
+    r".*[-_](fwd|cov|inv|ica|trans|ave|eve|src|bem|sol|proj|annot|raw-\d+|meg-\d+)\.fif(\.gz)?"
+)
+_MAIN_FILES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 
 
 def is_recording(path: Path) -> bool:
-    """Whether a path is named like a recording."""
-    return path.name.lower().endswith(_SUFFIXES)
+    """Whether a path is a recording's main file, going by its name and a glance at any text."""
+    name = path.name.lower()
+    if name.endswith(TEXT_SUFFIXES):
+        return looks_like_export(path)
+    if name.endswith(".eeg"):  # Nihon Kohden's, unless it has a BrainVision header
+        return main_file(path) == path
+    named = name.endswith(_SUFFIXES) or re.fullmatch(BTI_NAME, name)
+    return bool(named) and not re.fullmatch(_NOT_DATA, name)
+
+
+def main_file(path: Path) -> Path:
+    """The file or folder that stands for a recording, given any of its parts."""
+    if path.parent.suffix.lower() == ".ds":
+        return path.parent
+    if (suffix := _MAIN_FILES.get(path.suffix.lower())) and path.parent.is_dir():
+        wanted = path.with_suffix(suffix).name.lower()
+        return next(
+            (other for other in path.parent.iterdir() if other.name.lower() == wanted), path
+        )
+    return path
 
 
 def read(
@@ -31,6 +57,8 @@ def read(
     *,
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
+    variable: str | None = None,
+    unit: str | None = None,
 ) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Read a recording into memory.
 
@@ -40,12 +68,15 @@ def read(
     Parameters
     ----------
     path : path
-        Whatever ``mne.io.read_raw`` opens, MNE or EEGLAB epochs, or a bare ``.mat`` or ``.npy``
-        matrix, whose longer axis is time.
+        Any format that MNE reads, FieldTrip data, a ``.mat``, ``.npy`` or ``.npz`` file, or text.
     sfreq : float, optional
         The sampling rate in Hz, for a file that does not state it.
     channel_names : list of str, optional
-        A name for each channel, in the file's order.
+        A name for each channel, in the file's order. Their number also tells a bare array's axes.
+    variable : str, optional
+        The array to read, from a file that holds several.
+    unit : str, optional
+        Such as "uV", for bare numbers whose unit the file does not state. By default volts.
 
     Returns
     -------
@@ -56,9 +87,12 @@ def read(
         raise InputError(f"{path} does not exist. Check the path.")
     if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Copy or export the recording again.")
+    names = [channel_names] if isinstance(channel_names, str) else channel_names
     try:
-        recording = _open(path, sfreq, channel_names)
-    except (InputError, MemoryError):
+        recording = _open(
+            Hints(main_file(path), sfreq, None if names is None else list(names), variable, unit)
+        )
+    except InputError:
         raise
     except Exception as error:  # a damaged file can fail anywhere inside its reader
         reason = " ".join(str(error).split())[:200] or type(error).__name__
@@ -70,28 +104,15 @@ def read(
     return recording
 
 
-def _open(
-    path: Path, sfreq: float | None, channel_names: Sequence[str] | None
-) -> mne.io.BaseRaw | mne.BaseEpochs:
+def _open(hints: Hints) -> Any:
+    path = hints.path
     if path.suffix.lower() in _MATRIX_SUFFIXES:
-        return read_matrix(path, sfreq, channel_names)
-    recording = _open_with_mne(path)
-    agreed_rate(path.name, recording.info["sfreq"], sfreq)
-    if channel_names is not None:
-        labels = channel_labels(path.name, len(recording.ch_names), channel_names)
+        return read_matrix(hints)
+    if path.suffix.lower() in TEXT_SUFFIXES:
+        return read_export(hints)
+    recording = read_with_mne(path)
+    agreed_rate(path.name, recording.info["sfreq"], hints.sfreq)
+    if hints.channel_names is not None:
+        labels = channel_labels(path.name, len(recording.ch_names), hints.channel_names)
         recording.rename_channels(dict(zip(recording.ch_names, labels, strict=True)))
     return recording
-
-
-def _open_with_mne(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
-    name = path.name.lower()
-    if name.endswith((".stc", "-stc.h5")):
-        return from_estimates(mne.read_source_estimate(path))
-    if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
-        return mne.read_epochs(path, verbose="error")
-    try:
-        return mne.io.read_raw(path, preload=True, verbose="error")
-    except TypeError:
-        if not name.endswith(".set"):
-            raise
-        return mne.read_epochs_eeglab(path, verbose="error")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing
-from cfckit.io._channels import standard_montage, standard_name
+from cfckit.io._channels import standard_montage, standard_name, standard_names
 from cfckit.io._tables import read_table
 
 UNASSIGNED = "unassigned"
@@ -31,10 +31,17 @@ def sensor_layout(
     Positions lie within about 1 of the vertex, and are NaN where unknown. Regions come from the
     user's table, else from 10-05 names, else from positions.
     """
-    points = _flatten(_positions(info, channels))
+    names = standard_names(channels)
+    if info is not None:  # a contact in the brain may well be called C3
+        kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+        names = [
+            n if kinds.get(c) in ("eeg", "csd", "misc") else None
+            for c, n in zip(channels, names, strict=True)
+        ]
+    points = _flatten(_positions(info, channels, names))
     labels = [
-        _from_name(channel) or _from_position(*point)
-        for channel, point in zip(channels, points, strict=True)
+        _from_name(name) or _from_position(*point)
+        for name, point in zip(names, points, strict=True)
     ]
     if regions is not None:
         labels = _from_table(regions, channels)
@@ -45,15 +52,16 @@ def sensor_layout(
     )
 
 
-def _positions(info: mne.Info | None, channels: Sequence[str]) -> np.ndarray:
+def _positions(
+    info: mne.Info | None, channels: Sequence[str], names: list[str | None]
+) -> np.ndarray:
     """Directions from the centre of the head: right, forward, up."""
-    names = [standard_name(channel) for channel in channels]
     if all(names) or info is None:
         return _template(names)
     entries = [info["chs"][info["ch_names"].index(channel)] for channel in channels]
     points = np.array([entry["loc"][:3] for entry in entries])
     points[~points.any(axis=1)] = np.nan
-    if np.isnan(points).all():
+    if np.isnan(points).all() or sum(map(bool, names)) > np.isfinite(points[:, 0]).sum():
         return _template(names)
     is_meg = [entry["kind"] == mne.io.constants.FIFF.FIFFV_MEG_CH for entry in entries]
     if info["dev_head_t"] is not None:
@@ -74,8 +82,8 @@ def _flatten(points: np.ndarray) -> np.ndarray:
     return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
 
 
-def _from_name(channel: str) -> str | None:
-    match = re.fullmatch(r"([A-Z]+?)(Z|\d+)H?", (standard_name(channel) or "").upper())
+def _from_name(name: str | None) -> str | None:
+    match = re.fullmatch(r"([A-Z]+?)(Z|\d+)H?", (name or "").upper())
     if not match:
         return None
     row, column = match.groups()

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, unknown
+from cfckit.io._bare import agreed_rate, channel_labels
 from cfckit.io._channels import brain_channels
-from cfckit.io._matrices import agreed_rate, channel_labels
 from cfckit.io._recordings import read
 from cfckit.io._sources import from_estimates, is_source_estimate
 
+BREAKS = ("bad", "edge", "boundary", "new segment")
 Picks = str | Sequence[str] | Sequence[int] | None
 
 
@@ -96,10 +97,10 @@ def good_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
     """The sample ranges between segments marked bad, and between joins of separate recordings."""
     spans, position, rate = [], 0, raw.info["sfreq"]
     for mark in raw.annotations:
-        if mark["description"].lower().startswith(("bad", "edge", "boundary")):
+        if mark["description"].lower().startswith(BREAKS):
             start = round((mark["onset"] - raw.first_time) * rate)
             # EEGLAB's boundary has the duration of data that are already gone.
-            gone = mark["description"].lower().startswith("boundary")
+            gone = mark["description"].lower().startswith(("boundary", "new segment"))
             spans.append((position, min(start, raw.n_times)))
             position = max(position, start + (0 if gone else round(mark["duration"] * rate)))
     return [(a, int(b)) for a, b in [*spans, (position, raw.n_times)] if b > a]

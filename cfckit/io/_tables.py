@@ -3,21 +3,26 @@
 import csv
 import io
 import re
+import unicodedata
+import warnings
+import zipfile
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing
+from cfckit.core._limits import TABLE_BYTES, in_units
 from cfckit.io._text import read_text
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "-", "--", "?", "."}
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
 def column_key(header: str) -> str:
     """The spelling under which column names are compared."""
-    return re.sub(r"[\s_-]+", "_", header.strip().casefold())
+    return re.sub(r"[\s_-]+", "_", header.strip(" #*:").casefold())
 
 
 def read_table(path: Path, *, anchors: Collection[str]) -> pd.DataFrame:
@@ -25,7 +30,12 @@ def read_table(path: Path, *, anchors: Collection[str]) -> pd.DataFrame:
 
     The header is the first row that holds one of `anchors`; titles above it are passed over.
     """
-    rows = _delimited_rows(read_text(path), anchors, path)
+    if path.is_file() and path.stat().st_size > TABLE_BYTES:
+        raise _too_large(path)
+    is_book = path.suffix.lower() in (".xlsx", ".xlsm")
+    rows = (
+        _sheet_rows(path, anchors) if is_book else _delimited_rows(read_text(path), anchors, path)
+    )
     start = _header_row(rows, anchors)
     if start is None:
         raise InputError(
@@ -65,6 +75,38 @@ def _delimited_rows(text: str, anchors: Collection[str], path: Path) -> list[lis
     return max(readings, key=lambda reading: reading[0])[1]
 
 
+def _too_large(path: Path) -> InputError:
+    return InputError(
+        f"{path} holds over {in_units(TABLE_BYTES)}, the limit for a table. Remove rows or columns."
+    )
+
+
+def _sheet_rows(path: Path, anchors: Collection[str]) -> list[list[str]]:
+    """The cells of the first sheet that has a header, as a spreadsheet shows them."""
+    import openpyxl
+
+    def shown(cell: Any) -> str:
+        if isinstance(cell.value, int) and re.fullmatch("0+", cell.number_format or ""):
+            return str(cell.value).zfill(len(cell.number_format))
+        return _tidy(unicodedata.normalize("NFC", "" if cell.value is None else str(cell.value)))
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            too_large = sum(part.file_size for part in archive.infolist()) > TABLE_BYTES
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles
+            for sheet in [] if too_large else openpyxl.load_workbook(file, True, data_only=True):
+                sheet.reset_dimensions()
+                rows = [[shown(cell) for cell in row] for row in sheet.rows]
+                if _header_row(rows, anchors) is not None:
+                    return rows
+    except Exception as error:  # a damaged file can fail anywhere inside its reader
+        raise InputError(f"Cannot read {path} ({error}). Save it again, or as CSV.") from error
+    if too_large:
+        raise _too_large(path)
+    return []
+
+
 def _tidy(cell: str) -> str:
     return re.sub("[\u200b\ufeff]", "", cell).replace("\xa0", " ").strip()
 
@@ -84,7 +126,7 @@ def typed(column: pd.Series) -> pd.Series:
     """A column as numbers if every filled cell is one, with a point or a comma; else as text."""
     filled = column[[not is_missing(cell) for cell in column]]
     plain = filled.map(lambda cell: cell.replace("−", "-"))
-    if not all(_NUMBER.fullmatch(cell) for cell in plain):
+    if not all(NUMBER.fullmatch(cell) for cell in plain):
         return filled.reindex(column.index)
     commas = plain[["," in cell for cell in plain]]
     if len(commas) and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in commas):

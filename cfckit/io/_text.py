@@ -14,14 +14,19 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """A file's text, with plain newlines and no byte-order mark."""
+def read_text(path: Path, *, head: int | None = None) -> str:
+    """A file's text, with plain newlines and no byte-order mark; or a rough look at its `head`."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(head)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:
-        text = _decode(content, path)
+        text = (
+            _decode(content, path)
+            if head is None
+            else content.replace(b"\0", b"").decode("ascii", "ignore")
+        )
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:

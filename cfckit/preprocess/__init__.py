@@ -1,7 +1,24 @@
 """Preprocessing steps. Each takes a Raw or an Epochs, and returns a changed copy."""
 
 from cfckit.preprocess._cleaning import drop_bad_channels, trim_flat_ends
-from cfckit.preprocess._filters import notch, resample
+from cfckit.preprocess._events import select_events
+from cfckit.preprocess._filters import band_pass, notch, resample
+from cfckit.preprocess._ica import ica
 from cfckit.preprocess._inverse import minimum_norm
+from cfckit.preprocess._spatial import demean, orthogonalize, planar_gradients, reference, zscore
 
-__all__ = ["drop_bad_channels", "minimum_norm", "notch", "resample", "trim_flat_ends"]
+__all__ = [
+    "band_pass",
+    "demean",
+    "drop_bad_channels",
+    "ica",
+    "minimum_norm",
+    "notch",
+    "orthogonalize",
+    "planar_gradients",
+    "reference",
+    "resample",
+    "select_events",
+    "trim_flat_ends",
+    "zscore",
+]

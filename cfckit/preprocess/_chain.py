@@ -1,44 +1,57 @@
 """A study's list of preprocessing steps, given by name."""
 
 import functools
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from cfckit.core._errors import check_choice
-from cfckit.core._options import convert, normalise, split_name
-from cfckit.preprocess._cleaning import drop_bad_channels, trim_flat_ends
-from cfckit.preprocess._filters import notch
+from cfckit import preprocess
+from cfckit.core._errors import InputError, check_choice
+from cfckit.core._options import convert, normalise, options_of, split_name
+
+DEFAULT_STEPS = ("drop_bad_channels", "trim_flat_ends", "notch")
+_SENTENCES = {
+    "drop_bad_channels": "flat and bad channels were dropped",
+    "trim_flat_ends": "constant padding at the ends was cut off",
+    "notch": "line noise at {line_freq:g} Hz and its harmonics was notched out",
+    "band_pass": "the signals were filtered ({low} to {high} Hz)",
+    "ica": "artefacts were removed by extended Infomax (rule: {rule})",
+    "planar_gradients": "any axial MEG fields were turned into planar gradients",
+    "orthogonalize": "the channels were orthogonalised symmetrically",
+    "zscore": "each channel was z-scored",
+    "reference": "the EEG was referred to {channel}",
+    "demean": "each channel's mean was removed",
+}
 
 
 class Step(NamedTuple):
-    """`screens` is true of a step that decides which channels and samples are left."""
-
+    name: str
     apply: Callable[..., Any]
-    screens: bool
     sentence: str
 
-
-STEPS = {
-    "drop_bad_channels": Step(drop_bad_channels, True, "flat and bad channels were dropped"),
-    "trim_flat_ends": Step(trim_flat_ends, True, "constant padding at the ends was cut off"),
-    "notch": Step(notch, False, "line noise at {line_freq:g} Hz and its harmonics was notched out"),
-}
-DEFAULT_STEPS = ("drop_bad_channels", "trim_flat_ends", "notch")
+    @property
+    def screens(self) -> bool:
+        """Whether it decides which channels and samples are left, or may refuse a recording."""
+        return self.name not in ("notch", "ica", "zscore", "demean")
 
 
 def resolve_steps(names: Sequence[str], line_freq: float | None) -> list[Step]:
     """The named steps with their options bound. Without a line frequency there is no notch."""
-    steps = []
+    steps: list[Step] = []
     for text in names:
         name, given = split_name(text)
-        check_choice("preprocessing step", normalise(name), STEPS)
-        step = STEPS[normalise(name)]
-        options = convert(name, given, [step.apply])
-        if "line_freq" in inspect.signature(step.apply).parameters:
+        check_choice("preprocessing step", name := normalise(name), _SENTENCES)
+        function = getattr(preprocess, name)
+        options = {key: option.default for key, option in options_of(function).items()}
+        options |= convert(name, given, [function])
+        if name == "notch":
             if line_freq is None:
                 continue
             options["line_freq"] = line_freq
-        bound = functools.partial(step.apply, **options)
-        steps.append(Step(bound, step.screens, step.sentence.format(**options)))
+        if name == "orthogonalize" and any(step.name == "ica" for step in steps):
+            raise InputError(
+                "orthogonalize needs data of full rank, which ica does not leave. Use an "
+                "estimator's option orthogonalize instead."
+            )
+        sentence = _SENTENCES[name].format(**options)
+        steps.append(Step(name, functools.partial(function, **options), sentence))
     return steps

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 from cfckit.core._errors import InputError
+from cfckit.io._bare import EDGE
 from cfckit.io._channels import brain_channels
 from cfckit.io._signals import good_spans
 
@@ -62,4 +63,4 @@ def join_epochs(epochs: mne.BaseEpochs) -> mne.io.BaseRaw:
     data = epochs.get_data(verbose="error")
     raw = mne.io.RawArray(np.concatenate(data, axis=1), epochs.info, verbose="error")
     onsets = np.arange(1, len(data)) * data.shape[-1] / epochs.info["sfreq"]
-    return raw.set_annotations(mne.Annotations(onsets, 0, "EDGE boundary"))
+    return raw.set_annotations(mne.Annotations(onsets, 0, EDGE))

@@ -83,7 +83,7 @@ def fit_age_curves(
     table = pd.DataFrame(
         {
             "curve": list(fits),
-            "formula": [_formula(name, fit, span) for name, fit in fits.items()],
+            "formula": [_spaced(_formula(name, fit, span)) for name, fit in fits.items()],
             "r2": [1 - fit.rss[0] / (len(y) * y.var()) for fit in fits.values()],
             "aic": aic[:, 0],
         }
@@ -140,3 +140,7 @@ def _formula(name: str, fit: _Fit, span: tuple[float, float]) -> str:
     return f"{a:.4g} {b:+.4g} {'ln x' if name == 'logarithmic' else 'x'}" + f" {c:+.4g} x²" * bool(
         c
     )
+
+
+def _spaced(formula: str) -> str:
+    return formula.replace(" +", " + ").replace(" -", " − ").replace("-", "−")

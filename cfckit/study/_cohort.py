@@ -1,48 +1,22 @@
 """A cohort that is ready for analysis."""
 
-import hashlib
 import json
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import mne
 import pandas as pd
 import xarray as xr
 
-from cfckit.core._errors import listing
-from cfckit.io._channels import brain_channels
-from cfckit.io._cohort import read_cohort
+from cfckit.core._errors import InputError, listing, warn
+from cfckit.io._cohort import joined_problems
 from cfckit.io._regions import sensor_layout
 from cfckit.preprocess._chain import resolve_steps
-from cfckit.preprocess._cleaning import good_seconds, keep_first
-from cfckit.preprocess._filters import resample
 from cfckit.study import _design, _survey
-from cfckit.study._notes import Notes
+from cfckit.study._loading import Recording, Source
 from cfckit.study._parameters import Parameters
-from cfckit.study._progress import progress
 from cfckit.study._prose import counted, join_words
-
-
-@dataclass(frozen=True)
-class Recording:
-    """One preprocessed recording, with its cohort's `sensors`.
-
-    Its `seed` derives from the study's seed and its `name`.
-    """
-
-    name: str
-    participant: str
-    raw: mne.io.BaseRaw
-    seed: int
-    sensors: pd.DataFrame
-
-    @property
-    def seconds(self) -> float:
-        """The length of the signal that is not marked bad."""
-        return good_seconds(self.raw)
 
 
 class Cohort:
@@ -64,40 +38,52 @@ class Cohort:
         The channels analysed, with their ``region`` and their position ``x``, ``y``.
     sfreq, duration : float
         The rate and the length of every recording, as analysed.
+    left_out : dict
+        With ``on_error=skip``, the reason for each recording that is not analysed.
     simulated : bool
     truth : dict
         What was planted in each recording of a simulated cohort; else empty.
     """
 
     def __init__(self, path: Path, parameters: Parameters, *, window: float | None) -> None:
-        self._parameters = parameters
-        table = read_cohort(path, files=parameters.files)
-        self.table = table.set_axis(pd.Index(_design.recording_names(table), name="recording"))
-        people = table.set_index("participant_id")
-        self.groups = _design.read_groups(people, parameters)
-        self.positive = _design.positive_group(self.groups, parameters.positive)
-        self.control = _design.control_group(self.groups, self.positive)
-        self.covariates = _design.read_covariates(people, parameters)
-        self.scores = _design.read_scores(people, parameters, self.covariates)
-
-        notes, surveys = Notes(), []
-        for row in progress(list(table.itertuples()), "Opened"):
-            with notes.about(Path(row.file).name):
-                surveys.append(
-                    _survey.survey(Path(row.file), row.participant_id, parameters, window)
-                )
-        notes.announce(len(surveys))
-        self._surveys = surveys
+        self._parameters, self._root = parameters, path if path.is_dir() else path.parent
+        self.table, self._surveys, problems = _survey.survey_all(path, parameters, window)
+        self.left_out: dict[str, str] = {}
+        self._leave_out(problems)
+        surveys = list(self._surveys.values())
         regions = Path(parameters.regions) if parameters.regions else None
         self.sensors = sensor_layout(surveys[0].info, _survey.common_channels(surveys), regions)
         self.duration = _survey.common_duration(surveys, parameters.duration, window)
         self.sfreq = _survey.common_rate(surveys, parameters)
         self.simulated = any(item.simulated for item in surveys)
-        root = path if path.is_dir() else path.parent
-        self.truth = _planted(root, self.table["file"]) if self.simulated else {}
+        self.truth = _planted(self._root, self.table["file"]) if self.simulated else {}
+
+    def _leave_out(self, problems: dict[str, str]) -> None:
+        """Stop for these recordings, or go on without them."""
+        parameters = self._parameters
+        if problems and (parameters.on_error == "stop" or len(problems) == len(self.table)):
+            some = len(problems) < len(self.table)
+            first = list(problems.values())[: None if some else 1]
+            hint = f" To go on without {'them' if len(first) > 1 else 'it'}, use -p on_error=skip."
+            raise InputError(joined_problems(first) + hint * some)
+        for name, reason in problems.items():
+            warn(f"{name} was left out. {reason}")
+        self.left_out |= problems
+        self.table = self.table.drop(index=list(problems))
+        surveys = [self._surveys[name] for name in self.table.index]
+        people = self.table.set_index("participant_id")
+        self.groups = _design.read_groups(people, parameters)
+        self.positive = _design.positive_group(self.groups, parameters.positive)
+        self.control = _design.control_group(self.groups, self.positive)
+        self.covariates = _design.read_covariates(people, parameters)
+        self.scores = _design.read_scores(people, parameters, self.covariates)
+        for sentence in _design.missing_values(pd.concat([self.covariates, self.scores], axis=1)):
+            warn(f"{sentence} They are left out of the analyses that need it.")
         self.quality = pd.DataFrame(
             {
-                "file": [Path(os.path.relpath(file, root)).as_posix() for file in table["file"]],
+                "file": [
+                    Path(os.path.relpath(f, self._root)).as_posix() for f in self.table["file"]
+                ],
                 "sfreq": [item.sfreq for item in surveys],
                 "recorded_seconds": [item.seconds for item in surveys],
                 "usable_seconds": [item.usable_seconds for item in surveys],
@@ -115,21 +101,13 @@ class Cohort:
 
     def load(self, name: str) -> Recording:
         """Read and preprocess a recording, with the cohort's channels, rate and duration."""
-        row, parameters = self.table.loc[name], self._parameters
-        raw = _survey.read_raw(Path(row["file"]), parameters)
-        for step in resolve_steps(parameters.preprocess, parameters.line_freq):
-            raw = step.apply(raw)
-        raw = _survey.to_sources(raw, row["participant_id"], parameters)
-        raw = raw.reorder_channels(list(self.sensors.index))
-        raw.info["bads"] = []
-        if parameters.picks:  # what the user picked is analysed, whatever its type
-            others = set(raw.ch_names) - set(brain_channels(raw.info))
-            raw.set_channel_types(dict.fromkeys(others, "eeg"), on_unit_change="ignore")
-        raw = keep_first(raw, self.duration)
-        if raw.info["sfreq"] != self.sfreq:
-            raw = resample(raw, sfreq=self.sfreq)
-        digest = hashlib.sha256(f"{parameters.seed} {name}".encode()).digest()
-        return Recording(name, row["participant_id"], raw, int.from_bytes(digest[:4]), self.sensors)
+        return self._source(name).load()
+
+    def _source(self, name: str) -> Source:
+        person, file = self.table.loc[name, ["participant_id", "file"]]
+        return Source(
+            name, person, Path(file), self._parameters, self.sensors, self.sfreq, self.duration
+        )
 
     @property
     def group_names(self) -> list[str]:
@@ -199,11 +177,13 @@ class Cohort:
             f"{counted(people, 'participant')}{groups}, at "
             f"{counted(len(self.sensors), 'channel')}. "
         )
-        if others := dict.fromkeys(name for item in self._surveys for name in item.others):
+        if others := dict.fromkeys(name for item in self._surveys.values() for name in item.others):
             text += f"Channels that do not record the brain were left out ({listing(others, 6)}). "
         steps = [
             step.sentence for step in resolve_steps(parameters.preprocess, parameters.line_freq)
         ]
+        if parameters.events:
+            text += f"Only the times of the events {join_words(parameters.events)} were kept. "
         if steps:
             text += f"In preprocessing, {join_words(steps)}. "
         if parameters.forward:

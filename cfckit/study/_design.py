@@ -27,6 +27,27 @@ def recording_names(table: pd.DataFrame) -> list[str]:
     return list(names)
 
 
+def in_condition(table: pd.DataFrame, condition: str | None) -> pd.DataFrame:
+    """The rows of one condition, or all."""
+    if condition is None:
+        return table
+    labels = table.get("condition", pd.Series("", table.index)).fillna("")
+    chosen = labels.str.casefold() == condition.strip().casefold()
+    if not chosen.any():
+        error = unknown("condition", condition, sorted(set(labels) - {""}))
+        raise InputError(f"{error} To choose times within the recordings, use events.")
+    return table[chosen]
+
+
+def missing_values(table: pd.DataFrame) -> list[str]:
+    """A sentence for each column that lacks some values. The index is the participants."""
+    return [
+        f"The {name} is missing for {listing(dict.fromkeys(column.index[column.isna()]))}."
+        for name, column in table.items()
+        if column.isna().any() and column.notna().any()
+    ]
+
+
 def read_groups(table: pd.DataFrame, parameters: Parameters) -> pd.Series:
     """Each participant's group; "all" if the cohort has none. `table` is indexed by participant."""
     column = column_key(parameters.group)

@@ -19,6 +19,8 @@ _HEADINGS = {
     "pvalue": "p",
     "pvalue_corrected": "p, corrected",
     "auc": "AUC",
+    "aic": "AIC",
+    "r2": "R²",
     "sfreq": "rate (Hz)",
     "effect": "Cliff’s δ",
 }

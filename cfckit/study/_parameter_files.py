@@ -2,17 +2,18 @@
 
 import json
 import tomllib
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from cfckit.core._errors import InputError
+from cfckit.core._limits import PARAMETER_CHARACTERS, PARAMETER_DEPTH
 from cfckit.core._options import normalise
 from cfckit.io._text import read_text
 
 PATHS = ("data", "out", "regions", "forward", "noise_cov", "nodes")
-_MOST_CHARACTERS = 1_000_000
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -36,17 +37,17 @@ class _TextLoader(yaml.BaseLoader):
 
 def read_parameters(path: Path) -> dict[str, Any]:
     """The names and values in a file. Relative paths start from its folder."""
-    text, suffix = read_text(path), path.suffix.lower()
-    if len(text) > _MOST_CHARACTERS:
-        raise InputError(f"{path} is over a million characters long. Is it the parameter file?")
+    if path.is_file() and path.stat().st_size > PARAMETER_CHARACTERS:
+        raise InputError(f"{path} is over a million bytes long. Is it the parameter file?")
+    text, suffix = read_text(path).replace("\xa0", " "), path.suffix.lower()
+    text = text.translate(str.maketrans("“”", '""')) if '"' not in text else text
     try:
         if suffix == ".toml":
             values = tomllib.loads(text)
         elif suffix == ".json":
-            values = json.loads(text)
+            values = json.loads(text, object_pairs_hook=_without_repeats)
         else:
-            tidy = text.replace("\xa0", " ").expandtabs(2)
-            values = _with_nulls(yaml.load(tidy, _TextLoader) or {})
+            values = _with_nulls(yaml.load(text.expandtabs(2), _TextLoader) or {})
     except (ValueError, yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         reason = f"line {mark.line + 1}: {getattr(error, 'problem', '')}" if mark else error
@@ -55,7 +56,25 @@ def read_parameters(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(values, dict):
         raise InputError(f"{path} must hold names with values, such as 'window: 2'.")
-    return resolve_paths(values, path.parent)
+    level: list[Any] = [values]
+    for _ in range(PARAMETER_DEPTH):
+        nested = [
+            item.values() if isinstance(item, dict) else item
+            for item in level
+            if isinstance(item, dict | list)
+        ]
+        level = [item for items in nested for item in items]
+    if level:
+        raise InputError(
+            f"{path} nests values over {PARAMETER_DEPTH} deep. No parameter needs more than 3."
+        )
+    return resolve_paths(values, path.absolute().parent)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
+        raise ValueError(f"{repeated[0]} is set twice")
+    return dict(pairs)
 
 
 def resolve_paths(values: dict[Any, Any], folder: Path) -> dict[Any, Any]:

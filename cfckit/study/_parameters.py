@@ -10,9 +10,11 @@ from pydantic import BeforeValidator, Field
 
 from cfckit.core._components import KINDS
 from cfckit.core._errors import InputError, unknown
+from cfckit.core._limits import check_null_size
 from cfckit.core._options import normalise, spelt
 from cfckit.core._registry import get
 from cfckit.engine._bands import make_band, resolve_bands
+from cfckit.io._tables import NUMBER
 from cfckit.preprocess._chain import DEFAULT_STEPS, resolve_steps
 from cfckit.study._parameter_files import PATHS, resolve_paths
 from cfckit.study._prose import describe_method, join_words
@@ -66,6 +68,20 @@ class Parameters(pydantic.BaseModel):
     """The sampling rate in Hz, for files that do not state it."""
     channel_names: Names | None = None
     """A name for each channel, in the files' order."""
+    variable: str | None = None
+    """The array to read, from .mat or .npz files that hold several."""
+    unit: str | None = None
+    """The unit of bare numbers, such as uV, for files that do not state it."""
+    condition: str | None = None
+    """Analyse only the cohort's rows with this condition (in BIDS, this task)."""
+    events: Names | None = None
+    """Analyse only the times, or the epochs, of these annotations or trigger codes."""
+    event_span: (
+        Annotated[list[float], BeforeValidator(_as_list), Field(min_length=2, max_length=2)] | None
+    ) = None
+    """Seconds around each event, such as 0,4. By default its own length, or up to the next."""
+    on_error: Literal["stop", "skip"] = "stop"
+    """Whether a recording that cannot be analysed stops the run, or is left out and listed."""
     picks: Names | None = None
     """The channels or channel types to analyse. By default, all good brain channels."""
     regions: str | None = None
@@ -73,7 +89,8 @@ class Parameters(pydantic.BaseModel):
     line_freq: float | None = Field(None, gt=0)
     """The mains frequency in Hz, for the notch."""
     preprocess: Names = list(DEFAULT_STEPS)
-    """The preprocessing steps, in order."""
+    """The steps, in order: drop_bad_channels, trim_flat_ends, notch, band_pass, ica,
+    planar_gradients, orthogonalize, zscore, reference, demean."""
     forward: str | None = None
     """A forward model (-fwd.fif), to analyse minimum-norm sources instead of sensors.
     {participant_id} in the path stands for each participant."""
@@ -104,7 +121,7 @@ class Parameters(pydantic.BaseModel):
     """Use the paper's settings as defaults, instead of the calibrated ones."""
     effect: float = Field(1.0, ge=0)
     """Simulated cohort only: the size of the planted effect; 0 for none."""
-    n_participants: int = Field(40, ge=1)
+    n_participants: int = Field(40, ge=1, le=10_000)
     """Simulated cohort only: its size."""
     seed: int = Field(0, ge=0)
     """Fixes the surrogates, the folds, the permutations and the simulated cohort."""
@@ -124,14 +141,16 @@ class Parameters(pydantic.BaseModel):
         changed_bands: dict[str, Any] = {}
         for key, value in (item for layer in layers for item in layer.items()):
             # YAML reads the key `null` as None.
-            name, _, band = ("null" if key is None else str(key)).partition(".")
+            name, _, band = (
+                ("null" if key is None else str(key)).strip().replace(" ", "_").partition(".")
+            )
             name = cls._field_name(name)
             if band and name != "bands":
                 raise InputError(f"The parameter {name} has no part {band!r}. Set {name} itself.")
             if band:
                 changed_bands[band] = value
             else:
-                values[name] = _plain(value)
+                values[name] = cls._as_number(name, _plain(value))
         values = {name: value for name, value in values.items() if not cls._is_unset(name, value)}
         try:
             if pydantic.TypeAdapter(bool).validate_python(values.get("published", False)):
@@ -163,13 +182,15 @@ class Parameters(pydantic.BaseModel):
     def differences(self, cohort: "Cohort", reasons: Mapping[str, str]) -> list[str]:
         """A sentence for each setting that is not the paper's, ending in its reason."""
         paper, fields = self.from_values({"published": True}), type(self).model_fields
-        general = set(Parameters.model_fields) - {"bands", "decomposition"}
+        general = set(Parameters.model_fields) - {"bands", "decomposition", "preprocess"}
         found = []
         for name in fields:
             own, theirs = (_shown(getattr(source, name)) for source in (self, paper))
             if name not in general and own != theirs:
                 reason = reasons.get(name, "")
                 found.append(f"{name} is {own}; the paper's setting is {theirs}{reason}.")
+        if self.published and self.line_freq is None:
+            found.append("No notch was applied. Give the mains frequency as line_freq.")
         if paper.resample == "off" and set(cohort.quality["sfreq"]) != {cohort.sfreq}:
             found.append(
                 f"The recordings were resampled to {cohort.sfreq:g} Hz; the paper keeps its rate."
@@ -189,6 +210,20 @@ class Parameters(pydantic.BaseModel):
         if name not in cls.model_fields:
             raise unknown("parameter", key, cls.model_fields)
         return name
+
+    @classmethod
+    def _as_number(cls, name: str, value: Any) -> Any:
+        """For a numeric field, spellings such as 1e4 and 0,5. 1,000 stays, and is refused."""
+        kind = str(cls.model_fields[name].annotation)
+        if (
+            not isinstance(value, str)
+            or re.search("list|str", kind)
+            or not NUMBER.fullmatch(value.strip())
+        ):
+            return value
+        if re.fullmatch(r"\s*([1-9]\d{0,2},\d{3}|\d+)\s*", value):
+            return value
+        return float(value.replace(",", "."))
 
     @classmethod
     def _is_unset(cls, name: str, value: Any) -> bool:
@@ -215,6 +250,9 @@ class Parameters(pydantic.BaseModel):
 
     def _with_checked_names(self) -> Self:
         resolve_steps(self.preprocess, self.line_freq)
+        check_null_size(getattr(self, "n_surrogates", 1))
+        if self.event_span and not (self.events and self.event_span[0] < self.event_span[1]):
+            raise InputError("event_span needs events, and a start before its end. Give both.")
         if bool(self.forward) != bool(self.noise_cov) or (self.nodes and not self.forward):
             raise InputError("Source space needs both forward and noise_cov. Give the two files.")
         checked = resolve_paths(self.model_dump(include=set(PATHS)), Path.cwd())

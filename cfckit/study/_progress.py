@@ -23,6 +23,8 @@ def progress(items: Sequence[Item], verb: str) -> Iterator[Item]:
         wait = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
         ending = f", about {wait} left" if done < len(items) else ""
         line = f"{verb} {done} of {len(items)} recordings{ending}"
+        if not sys.stderr.isatty() and "ipykernel" not in sys.modules:
+            continue
         print(f"\r{line:<60}", end="" if ending else "\n", file=sys.stderr, flush=True)
 
 

@@ -23,7 +23,9 @@ from cfckit.core._registry import get, register
 from cfckit.io._results import save
 from cfckit.stats._comparison import METRICS
 from cfckit.study import _folder, _page
-from cfckit.study._cohort import Cohort, Recording
+from cfckit.study._cleaning_figure import cleaning_figure
+from cfckit.study._cohort import Cohort
+from cfckit.study._loading import Recording
 from cfckit.study._notes import Notes
 from cfckit.study._progress import progress
 from cfckit.study._setup import DRAFT, REGISTERED, check_source, default_out, simulate_into
@@ -94,6 +96,12 @@ class Run:
             rows=5,
         )
         self.table(cohort.sensors.reset_index(), "sensors")
+        if cohort.left_out:
+            reasons = pd.DataFrame(cohort.left_out.items(), columns=["recording", "reason"])
+            self.table(reasons, "left-out", "The recordings that were left out.", rows=50)
+        if figure := cleaning_figure(cohort._source(cohort.table.index[0])):
+            caption = f"What preprocessing removed from {cohort.table.index[0]}, step by step."
+            self.figure(figure, "preprocessing", caption)
         if groups and not cohort.has_groups:
             self.absent("No group tests: the cohort has only one group. Name a column with group.")
         if maps and not cohort.has_positions:
@@ -218,6 +226,7 @@ class Run:
             "parameters": values,
             "findings": list(self._findings),
             "warnings": list(self._warnings),
+            "left_out": cohort.left_out,
             "absent": list(self._absent),
             **self._texts,
             "versions": versions,

@@ -6,18 +6,23 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.engine._bands import check_nyquist, resolve_bands
 from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels
-from cfckit.io._recordings import SIMULATED, read
+from cfckit.io._cohort import list_recordings
+from cfckit.io._recordings import SIMULATED
 from cfckit.io._signals import as_signals
 from cfckit.preprocess._chain import resolve_steps
-from cfckit.preprocess._cleaning import good_seconds, join_epochs
+from cfckit.preprocess._cleaning import good_seconds
 from cfckit.preprocess._filters import check_line_freq
-from cfckit.preprocess._inverse import minimum_norm
+from cfckit.study._design import in_condition, recording_names
+from cfckit.study._loading import read_raw, to_sources
+from cfckit.study._notes import Notes
 from cfckit.study._parameters import Parameters
+from cfckit.study._progress import progress
 
 
 @dataclass(frozen=True)
@@ -37,29 +42,44 @@ class Survey:
     def sfreq(self) -> float:
         return self.info["sfreq"]
 
-
-def read_raw(path: Path, parameters: Parameters) -> mne.io.BaseRaw:
-    """A recording of the cohort; epochs are laid end to end."""
-    recording = read(path, sfreq=parameters.sfreq, channel_names=parameters.channel_names)
-    return join_epochs(recording) if isinstance(recording, mne.BaseEpochs) else recording
-
-
-def to_sources(raw: mne.io.BaseRaw, participant: str, parameters: Parameters) -> mne.io.BaseRaw:
-    """The recording in source space, if the study has a forward model."""
-    if not (parameters.forward and parameters.noise_cov):
-        return raw
-    forward, noise_cov = (
-        path.replace("{participant_id}", participant)
-        for path in (parameters.forward, parameters.noise_cov)
-    )
-    sensors = raw.copy().pick(as_signals(raw, picks=parameters.picks).channels)
-    return minimum_norm(sensors, forward=forward, noise_cov=noise_cov, nodes=parameters.nodes)
+    @property
+    def types(self) -> list[str]:
+        return sorted(
+            set(
+                self.info.get_channel_types([self.info["ch_names"].index(c) for c in self.channels])
+            )
+        )
 
 
-def survey(path: Path, participant: str, parameters: Parameters, window: float | None) -> Survey:
+def survey_all(
+    path: Path, parameters: Parameters, window: float | None, *, check_bands: bool = True
+) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str]]:
+    """The cohort's table and, by each row's name, its survey or what is wrong with it."""
+    table, faults = list_recordings(path, parameters.files)
+    table = table.set_axis(pd.Index(recording_names(table), name="recording"))
+    problems = {table.index[position]: fault for position, fault in faults.items()}
+    table = in_condition(table, parameters.condition)
+    notes, surveys = Notes(), {}
+    for name in progress(list(table.index), "Opened"):
+        file, person = Path(table.loc[name, "file"]), table.loc[name, "participant_id"]
+        if name in problems:
+            continue
+        try:
+            with notes.about(file.name):
+                surveys[name] = survey(file, person, parameters, window, check_bands)
+        except InputError as error:
+            problems[name] = str(error)
+    notes.announce(len(surveys))
+    return table, surveys, {name: problems[name] for name in table.index if name in problems}
+
+
+def survey(
+    path: Path, participant: str, parameters: Parameters, window: float | None, check_bands: bool
+) -> Survey:
     """Read a recording and check all that could later stop its analysis."""
     original = raw = read_raw(path, parameters)
-    check_nyquist(resolve_bands(parameters.bands), raw.info["sfreq"], path.name)
+    if check_bands:
+        check_nyquist(resolve_bands(parameters.bands), raw.info["sfreq"], path.name)
     if parameters.line_freq:
         check_line_freq(parameters.line_freq, raw.info["sfreq"])
     picked = as_signals(raw, picks=parameters.picks, name=path.name).channels
@@ -104,7 +124,15 @@ def common_channels(surveys: Sequence[Survey]) -> list[str]:
             "Channels that are flat, bad or absent somewhere were left out for everyone: "
             f"{listing(reasons)}."
         )
-    return [name for name in surveys[0].channels if name in everywhere]
+    if len(surveys[0].types) > 1:
+        warn(
+            f"Channels of several types are analysed together ({listing(surveys[0].types)}). Their "
+            "units differ, which matters to estimators such as mvl. Choose one type with picks."
+        )
+    shared = [[name for name in item.channels if name in everywhere] for item in surveys]
+    if moved := [item.name for item, own in zip(surveys, shared, strict=True) if own != shared[0]]:
+        warn(f"The channels of {listing(moved, 4)} are in another order, and were aligned by name.")
+    return shared[0]
 
 
 def common_duration(surveys: Sequence[Survey], wanted: float | None, window: float | None) -> float:

@@ -1,5 +1,8 @@
+import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import cfckit
 
@@ -49,7 +52,7 @@ def test_guesses_are_announced(read):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("b.edf", "c.edf", r"do not exist: c\.edf \(line 3\)"),
+        ("b.edf", "c.edf", r"c\.edf \(line 3 .* does not exist"),
         ("b.edf", "a.edf", "Lines 2, 3 .* share"),
         ("007", "", "no participant_id in line 2"),
         ("participant_id", "who", "no header row"),
@@ -68,3 +71,62 @@ def test_files_are_matched_to_participants_by_whole_name(read, tmp_path):
     assert list(read(b"participant_id\ns1\ns10\n")["participant_id"]) == ["s1", "s1", "s10"]
     assert len(read(b"participant_id\ns1\ns10\n", files="*rest*")) == 2
     assert list(cfckit.read_cohort(tmp_path / "a.edf")["participant_id"]) == ["a"]
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=80)
+@given(
+    delimiter=st.sampled_from("\t,;"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "xlsx"]),
+    case=st.sampled_from([str.upper, str.lower, str.title]),
+    padding=st.sampled_from(["", " ", "\xa0"]),
+    above=st.sampled_from([[], [["Cohort of 2024"], []]]),
+    people=st.lists(
+        st.text("07aé-=<'", min_size=2, max_size=5), min_size=1, max_size=4, unique=True
+    ),
+)
+def test_any_spelling_gives_the_same_cohort(
+    tmp_path_factory, delimiter, encoding, case, padding, above, people
+):
+    folder, age = tmp_path_factory.mktemp("cohort"), "9,5" if delimiter == ";" else "9.5"
+    rows = [[case(name) for name in ("participant_id", "age", "file")]]
+    for number, person in enumerate(people):
+        (folder / f"{number}.edf").touch()
+        rows += [[padding + person, age + padding, f"{number}.EDF"], []]
+    if encoding == "xlsx":
+        book = openpyxl.Workbook()
+        for row in above + rows:
+            book.active.append(row)
+        for cell in book.active["A"]:
+            cell.data_type = "s" if cell.value else cell.data_type
+        book.save(folder / "participants.xlsx")
+    else:
+        text = "\r\n".join(delimiter.join(row) for row in above + rows)
+        (folder / "participants.csv").write_text(text, encoding)
+    cohort = cfckit.read_cohort(folder)
+    assert (list(cohort["participant_id"]), set(cohort["age"])) == (people, {9.5})
+    assert list(cohort["file"]) == [str(folder / f"{n}.edf") for n in range(len(people))]
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        (
+            "ill/a.edf well/b.edf well/b.txt",
+            {"participant_id": ["a", "b"], "group": ["ill", "well"]},
+        ),
+        ("ill/1.edf well/1.edf", {"participant_id": ["ill/1", "well/1"], "group": ["ill", "well"]}),
+        ("s01/rest.edf s02/rest.vhdr s02/rest.eeg", {"participant_id": ["s01", "s02"]}),
+        ("a_raw.fif a_raw-1.fif a-fwd.fif .b.edf c.ds/c.meg4", {"participant_id": ["a", "c"]}),
+        (
+            "dataset_description.json sub-1/ses-a/eeg/sub-1_ses-a_task-x_run-2_eeg.edf "
+            "derivatives/sub-1/eeg/sub-1_task-x_eeg.edf "
+            "sub-emptyroom/meg/sub-emptyroom_task-noise_meg.fif",
+            {"participant_id": ["sub-1"], "session": ["a"], "condition": ["x"], "run": ["2"]},
+        ),
+    ],
+)
+def test_folders_without_a_table(tmp_path, files, expected):
+    for name in files.split():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    assert cfckit.read_cohort(tmp_path).drop(columns="file").to_dict("list") == expected

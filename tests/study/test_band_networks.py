@@ -26,7 +26,7 @@ def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path):
 
 
 def test_the_published_settings_and_other_methods_on_one_recording(tmp_path, planted):
-    cfckit.simulate.scalp_recording(planted, sfreq=200, channel_names=["F3", "P4", "O1"]).save(
+    cfckit.simulate.scalp_recording(planted, sfreq=200, channel_names=["F3", "P4", "Cz"]).save(
         tmp_path / "a_raw.fif"
     )
     options = {"estimator": "tensorpac_gcpac", "classifier": "logistic", "bands.gamma": "30,60"}
@@ -40,7 +40,7 @@ def test_the_published_settings_and_other_methods_on_one_recording(tmp_path, pla
     summary = json.loads((tmp_path / "out" / "summary.json").read_text("utf-8"))
     assert "tensorpac's FIR filters" in summary["methods"]
     assert "Gaussian-copula" in summary["methods"]
-    assert "give an edge 14% of the time" in " ".join(summary["warnings"])  # 1 - 0.95 ** 3
+    assert "give an edge 10% of the time" in " ".join(summary["warnings"])  # 1 - 0.95 ** 2
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ def test_list_and_describe(shell):
         ("dominant-modes -p window=long", "window is 'long', but should be a valid number"),
         ("dominant-modes -p estimator=iplv_pak", "Did you mean 'iplv_pac'"),
         ("dominant-modes -p window", "has no value"),
+        ("dominant-modes -p n_surrogates=1e12", "over the limit"),
         ("dominant-modes -f absent.yaml", "Cannot read absent.yaml"),
         ("dominant-modes absent", "does not exist"),
         ("dominant-modes -o good.npy/report", "Cannot write a report"),
@@ -71,3 +72,33 @@ def test_a_report_replaces_only_its_own_files_and_only_when_whole(tmp_path):
     with pytest.raises(ValueError, match=r"holds notes\.txt"):
         write("notes.txt")
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_every_problem_is_named_before_any_work(shell, tmp_path, planted):
+    for name, data in {"a": planted, "b": planted * np.nan, "c": planted[:, :300]}.items():
+        np.save(tmp_path / f"{name}.npy", data)
+    rows = [
+        "id,group,age,file",
+        "a,x,9,a.npy",
+        "b,y,,b.npy",
+        "c,y,9,c.npy",
+        "d,y,9,d.npy",
+        "e,x,9,a.npy",
+    ]
+    (tmp_path / "participants.csv").write_text("\n".join(rows))
+    status, output, _ = shell(
+        "inspect", tmp_path, "--json", "-p", "sfreq=200", "--study", "dominant-modes"
+    )
+    found = json.loads(output)
+    assert (status, found["groups"], found["duration"]) == (2, {"x": 2, "y": 3}, 40)
+    assert found["warnings"] == ["The age is missing for b."]
+    for problem, words in zip(
+        found["problems"], ["NaN", "1.5 s long", "not exist", "share"], strict=True
+    ):
+        assert words in problem
+    status, _, error = shell(
+        "report", "dominant-modes", tmp_path, "-p", "sfreq=200", "-o", tmp_path / "o"
+    )
+    assert status == 2
+    assert "b.npy has NaN" in error
+    assert "on_error=skip" in error

@@ -97,6 +97,7 @@ def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(tmp_path, planted, 
         "<script>,$x$,a_raw.fif",
         "=1+1,b,b_raw.fif",
         "=1+1,b,c-epo.fif",
+        "gone,b,d.edf",
     ]
     (tmp_path / "participants.csv").write_text("\n".join(rows))
     page = cfckit.report(
@@ -106,11 +107,13 @@ def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(tmp_path, planted, 
         estimator="tort_mi",
         selector="first",
         n_surrogates=2800,
+        on_error="skip",
     )
     summary = summary_of(page)
     assert (summary["n_participants"], summary["n_recordings"]) == (2, 3)
     assert "Tort's modulation index" in summary["methods"]
     assert "the first that passes" in summary["methods"]
+    assert "does not exist" in summary["left_out"]["gone"]
     assert "iPLV" not in summary["methods"]
     assert "left out for everyone: O1" in " ".join(summary["warnings"])
     assert "too few participants" in " ".join(summary["absent"])
@@ -119,19 +122,6 @@ def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(tmp_path, planted, 
     assert set(
         np.unique(cfckit.load(page.parent / "results" / "modes-%3Cscript%3E.nc")["mode"])
     ) == {0, 1}
-
-
-def test_published_settings_on_one_channel(tmp_path, planted):
-    np.save(tmp_path / "one.npy", planted[1])
-    summary = summary_of(
-        cfckit.report(
-            STUDY, data=tmp_path / "one.npy", out=tmp_path / "out", sfreq=200, published=True
-        )
-    )
-    assert "1 Hz bins" in summary["methods"]
-    assert "get a mode by chance" in " ".join(summary["warnings"])
-    assert "preprocessing" in summary["departures"][0]
-    assert "only one group" in summary["absent"][0]
 
 
 @pytest.mark.parametrize("name", ["selector", "selektor"])

@@ -1,5 +1,9 @@
+import json
+
 import nbformat
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import cfckit
 from cfckit.study._parameter_files import read_parameters
@@ -66,6 +70,7 @@ def test_parameter_files(tmp_path, name, text):
     [
         ("q: 1\nq: 2", "line 2: q is set twice"),
         ("- q", "names with values"),
+        ("a: " + "[" * 20 + "]" * 20, "over 10 deep"),
         ("a: &x 1\nb: *x", "reference"),
     ],
 )
@@ -84,3 +89,24 @@ def test_a_notebook_lists_its_study_s_parameters_and_holds_no_output(name):
     assert values == {"data": None, "out": f"reports/{name}", **defaults}
     assert all(field.description for field in model.model_fields.values())
     assert not any(cell.get("outputs") for cell in cells)
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=60)
+@given(
+    form=st.sampled_from(["yaml", "JSON", "toml"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    case=st.sampled_from([str.upper, str.lower, str.title]),
+    window=st.floats(0.5, 100),
+    names=st.lists(st.text("NO07é", min_size=1, max_size=3), min_size=1, max_size=3),
+)
+def test_any_spelling_gives_the_same_parameters(
+    tmp_path_factory, form, encoding, case, window, names
+):
+    values = {case("window"): window, case("channel_names"): names, case("n_surrogates"): "1e3"}
+    lines = [
+        f"{key}{' =' if form == 'toml' else ':'} {json.dumps(v)}  " for key, v in values.items()
+    ]
+    path = tmp_path_factory.mktemp("parameters") / f"p.{form}"
+    path.write_text(json.dumps(values) if form == "JSON" else "\r\n".join(lines), encoding)
+    p = Parameters.from_values(read_parameters(path))
+    assert (p.window, p.channel_names, p.n_surrogates) == (window, names, 1000)

@@ -9,7 +9,8 @@ from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, Array
 def iplv_pac(phase: Array, envelope_phase: Array) -> Array:
     """Imaginary phase-locking value between a slow phase φ and an envelope's phase ψ.
 
-    |Im mean exp(i(φ − ψ))|, from 0 to 1.
+    |Im mean exp(i(φ − ψ))|, from 0 to 1. With `orthogonalize`, the envelope is |Im(y x̄ / |x|)|,
+    x and y being the source and the target in the fast band; within one channel it stays |y|.
     """
     return np.abs(np.sin(phase - envelope_phase).mean(-1))
 
@@ -52,6 +53,10 @@ def magnitude(real: Array, imaginary: Array) -> Array:
     return np.sqrt(real * real + imaginary * imaginary)
 
 
+def _variant(*, orthogonalize: bool = False) -> dict[str, tuple[str, str]]:
+    return {"inputs": ("phase", "orthogonal_envelope_phase")} if orthogonalize else {}
+
+
 ESTIMATORS = [
     cfckit.Estimator(
         "iplv",
@@ -83,6 +88,7 @@ ESTIMATORS = [
         "iplv_pac",
         inputs=("phase", "envelope_phase"),
         score=iplv_pac,
+        variant=_variant,
         fast=cfckit.SumOfProducts(_imaginary_part, np.abs),
         min_cycles=2,
         title=(

@@ -75,7 +75,7 @@ def figure(table: pd.DataFrame, cohort: Cohort) -> Figure:
     left.set(xlim=(-0.4, 1.4), ylabel="Windows with a mode (%)")
     viz.plot_groups(shares["mode_share"].rename(""), cohort.groups, ax=right)
     right.axhline(shares["chance_share"].mean(), color="black", linestyle=":", label="chance")
-    right.legend(loc="lower right")
+    right.legend(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0)
     left.set_ylim(0, 1.1 * shares.max().max() or 1)
     return figure
 

@@ -13,6 +13,15 @@ class Parameters(study.CouplingParameters):
     """The calibrated defaults. `paper` holds those of Gallego-Molina et al. (2022)."""
 
     paper: ClassVar[Mapping[str, Any]] = {
+        "preprocess": [
+            "drop_bad_channels",
+            "trim_flat_ends",
+            "notch",
+            "ica:rule=blinks",
+            "zscore",
+            "reference:channel=Cz",
+            "demean",
+        ],
         "resample": "off",
         "decomposition": "tensorpac",
         "p_rule": "proportion",

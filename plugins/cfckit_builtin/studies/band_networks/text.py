@@ -134,8 +134,6 @@ def departures(results: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:
     """Where this run departs from Gallego-Molina et al. (2022)."""
     reasons = {"correction": ", which makes most edges by chance"}
     return [
-        "The paper's preprocessing (ICA for blinks, z-scores and a reference to Cz) was not "
-        "applied.",
         *p.differences(cohort, reasons),
         "Small-worldness is (C / C_rand) / (L / L_rand); the paper's equation 10 has L for C.",
         "The paper does not say how it treats directed and disconnected graphs, or how it sets its "

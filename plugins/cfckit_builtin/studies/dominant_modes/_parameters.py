@@ -12,6 +12,8 @@ class Parameters(study.CouplingParameters):
     """The calibrated defaults. `paper` holds those of Dimitriadis et al. (2016)."""
 
     paper: ClassVar[Mapping[str, Any]] = {
+        "preprocess": ["drop_bad_channels", "trim_flat_ends", "notch", "ica", "planar_gradients"],
+        "estimator": "iplv_pac:orthogonalize=true",
         "resample": "off",
         "amplitude_bins": 1.0,
         "n_surrogates": 1000,

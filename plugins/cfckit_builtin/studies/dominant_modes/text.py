@@ -197,8 +197,6 @@ def departures(cohort: Cohort, p: Parameters) -> list[str]:
             "differ.",
         ]
     return [
-        "The paper's preprocessing (PCA, ICA, planar gradients and orthogonalisation) was not "
-        "applied.",
         *items,
         "Both halves of a participant stay in one fold; the paper's fourth scheme mixes them, "
         "which lets the classifier recognise people instead of groups.",

@@ -13,6 +13,7 @@ class Parameters(study.WindowParameters):
     """The calibrated defaults. `paper` holds those of Dimitriadis et al. (2019)."""
 
     paper: ClassVar[Mapping[str, Any]] = {
+        "preprocess": ["drop_bad_channels", "trim_flat_ends", "notch", "ica", "planar_gradients"],
         "resample": 170.0,
         "p_rule": "proportion",
         "majority": 0.75,

@@ -108,7 +108,9 @@ def _curve(ax: Axes, people: pd.DataFrame, curve: stats.AgeCurves | None) -> Non
     ax.scatter(people["age"], people["flexibility"], s=16, linewidths=0)
     if curve:
         band = curve.band
-        ax.fill_between(band["age"], band["low"], band["high"], alpha=0.2, linewidth=0)
+        ax.fill_between(
+            band["age"], band["low"], band["high"], color=viz.COLOURS[0], alpha=0.2, linewidth=0
+        )
         ax.plot(band["age"], band["fit"], color=viz.COLOURS[0])
     ax.set(xlabel="Age (years)", ylabel=_INDEX)
 

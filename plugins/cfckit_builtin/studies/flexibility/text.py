@@ -26,7 +26,10 @@ def flexibility(results: xr.Dataset, people: pd.DataFrame) -> str:
     )
     if len(people) >= 5 and people["mode_share"].nunique() > 1:
         r = people["flexibility"].corr(people["mode_share"])
-        text += f" Across people, its correlation with the share of windows with a mode is {r:.2f}"
+        text += (
+            " Across people, the index's correlation with the share of windows with a mode is "
+            f"{r:.2f}"
+        )
         text += ", so it says little more than that share." if abs(r) > 0.8 else "."
     return text
 
@@ -152,7 +155,6 @@ def methods(
 def departures(cohort: Cohort, p: Parameters) -> list[str]:
     """Where this run departs from Dimitriadis et al. (2019)."""
     return [
-        "The paper's preprocessing (ICA and planar gradients) was not applied.",
         *p.differences(cohort, {"p_rule": ", which can give p = 0"}),
         "The index counts changes; the paper's equation 3, as printed, counts their absence.",
         "Where several estimators pass, the smallest p names the mode. The stored results list "

@@ -15,6 +15,13 @@ class Parameters(study.Parameters):
     """The calibrated defaults. `paper` holds those of Gohel et al. (2016)."""
 
     paper: ClassVar[Mapping[str, Any]] = {
+        "preprocess": [
+            "drop_bad_channels",
+            "trim_flat_ends",
+            "band_pass",
+            "notch:count=2",
+            "ica:rule=heart_and_eyes",
+        ],
         "resample": 508.625,
         "estimators": [
             "direct_mi",

@@ -168,7 +168,6 @@ def departures(cohort: Cohort, p: Parameters) -> list[str]:
     """Where this run departs from Gohel et al. (2016)."""
     space = [] if p.forward else ["The channels are analysed as they are; the paper uses sources."]
     return [
-        "The paper's preprocessing (band-pass, notch and ICA) was not applied.",
         *space,
         *p.differences(cohort, {}),
         "direct_mi is the paper's MI times √N, which changes no p-value. Magnitudes are tested, "

@@ -1,0 +1,103 @@
+"""Steps that rescale or recombine channels."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from cfckit.core._errors import InputError
+from cfckit.io._channels import brain_channels
+from cfckit.io._signals import as_signals
+from cfckit.preprocess._filters import changed
+
+
+def demean(recording: Any) -> Any:
+    """Subtract each brain channel's mean over its good samples."""
+    good = as_signals(recording)
+    return changed(recording, lambda x: x - good.data.mean(axis=1, keepdims=True), good.channels)
+
+
+def zscore(recording: Any) -> Any:
+    """Give each brain channel a mean of 0 and a standard deviation of 1."""
+    good = as_signals(recording)
+    mean, spread = (f(good.data, axis=1, keepdims=True) for f in (np.mean, np.std))
+    return changed(recording, lambda x: (x - mean) / np.where(spread > 0, spread, 1), good.channels)
+
+
+def reference(recording: Any, *, channel: str = "Cz") -> Any:
+    """Refer the EEG to one channel, which then drops out, or to the "average"."""
+    names = [n for n in brain_channels(recording.info) if recording.get_channel_types(n) == ["eeg"]]
+    if channel == "average" and names:
+        return changed(recording, lambda x: x - x.mean(axis=-2, keepdims=True), names)
+    if channel not in names or len(names) < 2:
+        raise InputError(
+            f"There is no good EEG channel {channel} to refer others to. Name another in "
+            "preprocess, as in reference:channel=average, or leave that step out."
+        )
+    row = [names.index(channel)]
+    return changed(recording, lambda x: x - x[..., row, :], names).drop_channels([channel])
+
+
+def axial_sensors(info: Any) -> list[str]:
+    """The magnetometers and axial gradiometers, unless the system has planar ones already."""
+    kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    return [n for n in brain_channels(info) if kinds[n] == "mag" and "grad" not in kinds.values()]
+
+
+def planar_gradients(recording: Any) -> Any:
+    """Turn axial MEG fields into gradients along the scalp, which peak above their source.
+
+    The horizontal and the vertical gradient come from each sensor's neighbours (the "sincos"
+    method). They are combined along their first principal direction, since their magnitude would
+    rectify the signal. Other channels stay as they are.
+    """
+    names = axial_sensors(recording.info)
+    if not names:
+        return recording.copy()
+    places = np.array([recording.info["chs"][recording.ch_names.index(n)]["loc"] for n in names])
+    points, normals = places[:, :3], places[:, 9:12]
+    if len(names) < 4 or not np.isfinite([points, normals]).all() or not normals.any(axis=1).all():
+        raise InputError(
+            "Planar gradients need four MEG sensors with positions and orientations. Leave that "
+            "step out of preprocess."
+        )
+    distances = cdist(points, points) + np.diag(np.full(len(names), np.inf))
+    reach = np.maximum(1.6 * np.median(distances.min(axis=1)), np.sort(distances)[:, 2])
+    covariance, weights = np.cov(as_signals(recording, picks=names).data), np.empty(distances.shape)
+    for sensor, z in enumerate(normals / np.linalg.norm(normals, axis=1, keepdims=True)):
+        x = np.cross([0, 0, 1], z)
+        x = x / np.linalg.norm(x) if np.linalg.norm(x) > 1e-9 else np.array([1.0, 0, 0])
+        near = (distances[sensor] <= reach[sensor]) / distances[sensor] ** 2
+        both = np.array([x, np.cross(z, x)]) @ (points - points[sensor]).T * near
+        both[:, sensor] = -both.sum(axis=1)
+        direction = np.linalg.eigh(both @ covariance @ both.T)[1][:, -1]
+        weights[sensor] = direction * np.sign(direction[np.abs(direction).argmax()]) @ both
+    return changed(recording, lambda values: weights @ values, names)
+
+
+def orthogonalize(recording: Any) -> Any:
+    """The closest set of uncorrelated signals, which removes all leakage at zero lag.
+
+    References
+    ----------
+    Colclough et al. (2015), NeuroImage 117:439-448.
+    """
+    good = as_signals(recording)
+    covariance = np.atleast_2d(np.cov(good.data))
+    sizes = np.sqrt(covariance.diagonal())
+    if not sizes.all() or np.linalg.eigvalsh(covariance / np.outer(sizes, sizes))[0] < 1e-9:
+        raise InputError(
+            "The channels are not of full rank, as after PCA, ICA or an average reference, so they "
+            "cannot be orthogonalised together. Use an estimator's option orthogonalize instead."
+        )
+    # Work in the channels' whitened space, so that a step costs nothing per sample.
+    root = sizes[:, None] * np.linalg.cholesky(covariance / np.outer(sizes, sizes))
+    lengths: NDArray[Any] = sizes
+    for _ in range(200):
+        left, _, right = np.linalg.svd(lengths[:, None] * root)
+        lengths, before = (root * (left @ right)).sum(axis=1), lengths
+        if np.allclose(lengths, before, rtol=1e-9, atol=0):
+            break
+    weights = lengths[:, None] * (left @ right) @ np.linalg.inv(root)
+    return changed(recording, lambda values: weights @ values, good.channels)

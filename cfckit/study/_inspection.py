@@ -1,0 +1,98 @@
+"""What a study would read, and all that would stop it."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cfckit.core._errors import AnalysisWarning, InputError, listing
+from cfckit.io._regions import sensor_layout
+from cfckit.study import _design, _survey
+from cfckit.study._parameters import Parameters
+from cfckit.study._prose import counted
+
+
+def inspect_cohort(path: Path, parameters: Parameters, *, check_bands: bool) -> dict[str, Any]:
+    """Open every recording, and go on past each problem."""
+    problems: list[str] = []
+
+    @contextlib.contextmanager
+    def noted() -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            problems.append(str(error))
+
+    found: dict[str, Any] = {"groups": {}, "channels": [], "sfreq": None, "duration": None}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AnalysisWarning)
+        window = getattr(parameters, "window", None)
+        table, by_name, faults = _survey.survey_all(
+            path, parameters, window, check_bands=check_bands
+        )
+        problems += dict.fromkeys(faults.values())
+        people, surveys = table.set_index("participant_id"), list(by_name.values())
+        with noted():
+            found["groups"] = _design.read_groups(people, parameters).value_counts().to_dict()
+        with noted():
+            _design.read_scores(people, parameters, _design.read_covariates(people, parameters))
+        if surveys:
+            with noted():
+                found["channels"] = _survey.common_channels(surveys)
+                if parameters.regions:
+                    sensor_layout(surveys[0].info, found["channels"], Path(parameters.regions))
+            with noted():
+                found["duration"] = _survey.common_duration(surveys, parameters.duration, window)
+            found["sfreq"] = min(item.sfreq for item in surveys)
+            with noted():
+                if check_bands or len({item.sfreq for item in surveys}) > 1:
+                    _survey.common_rate(surveys, parameters)
+    notes = [str(item.message) for item in caught if item.category is AnalysisWarning]
+    root, recordings = path if path.is_dir() else path.parent, []
+    for name, row in table.iterrows():
+        own = {
+            "participant_id": row["participant_id"],
+            "file": row["file"] and os.path.relpath(row["file"], root),
+        }
+        if item := by_name.get(str(name)):
+            own |= {"sfreq": item.sfreq, "seconds": item.usable_seconds, "channels": item.channels}
+            own |= {"left_out": item.dropped + item.others}
+        recordings.append(own | {"problem": faults.get(str(name))})
+    return {
+        "n_participants": people.index.nunique(),
+        "n_recordings": len(table),
+        "columns": list(table),
+        **found,
+        "recordings": recordings,
+        "warnings": notes + _design.missing_values(people.drop(columns="group", errors="ignore")),
+        "problems": problems,
+    }
+
+
+def as_text(found: dict[str, Any]) -> str:
+    """The result of `inspect_cohort`, for a terminal."""
+    lines = [
+        f"{counted(found['n_recordings'], 'recording')} of "
+        f"{counted(found['n_participants'], 'participant')}",
+        f"Groups: {listing(f'{name} ({size})' for name, size in found['groups'].items())}",
+        f"Columns: {listing(found['columns'], 20)}",
+    ]
+    opened = pd.DataFrame([row for row in found["recordings"] if "sfreq" in row])
+    if len(opened):
+        others = dict.fromkeys(name for names in opened["left_out"] for name in names)
+        lines.append(
+            f"Channels in all ({len(found['channels'])}): {listing(found['channels'], 32)}"
+        )
+        lines += [f"Not analysed: {listing(others, 20)}"] * bool(others)
+        opened = opened.assign(channels=opened["channels"].map(len)).drop(
+            columns=["left_out", "problem"]
+        )
+        lines += ["", opened.rename(columns={"sfreq": "Hz"}).round(2).to_string(index=False)]
+    lines += ["", *(f"Warning: {text}" for text in found["warnings"])]
+    return "\n".join(
+        lines + ([f"Problem: {text}" for text in found["problems"]] or ["No problems."])
+    )
