@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from cfckit.core._components import KINDS, Component, Study
-from cfckit.core._errors import InputError
+from cfckit.core._errors import InputError, check_choice
 from cfckit.core._options import spelt
 from cfckit.core._registry import get, registry
 from cfckit.core._version import __version__
@@ -57,6 +57,9 @@ def _report(
         Path | None, typer.Option("-o", "--out", help="By default reports/STUDY.")
     ] = None,
     jobs: Annotated[int | None, typer.Option("--jobs", "-j", help="By default, all cores.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
+    ] = None,
 ) -> None:
     """Run a study and write its HTML report."""
     from cfckit.study._kernel import StudyError
@@ -64,12 +67,19 @@ def _report(
 
     layers = _layers(file, settings)
     places = {key: layer.pop(key) for layer in layers for key in ("data", "out") if key in layer}
-    layers.append({} if jobs is None else {"n_jobs": jobs})
+    layers.append(
+        {k: v for k, v in {"n_jobs": jobs, "scheduler": scheduler}.items() if v is not None}
+    )
     try:
         page = run_study(study, data or places.get("data"), out or places.get("out"), *layers)
     except StudyError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        print(
+            "Stopped. The same command goes on from the recordings that are done.", file=sys.stderr
+        )
+        raise typer.Exit(130) from None
     for warning in json.loads(page.with_name("summary.json").read_text("utf-8"))["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)
     print(page)
@@ -115,6 +125,23 @@ def _simulate(
     chosen = get("study", study)
     simulate_into(chosen, folder, chosen.parameters().from_values(*_layers(file, settings)))
     print(f"Wrote a simulated cohort to {folder}")
+
+
+@_app.command("cache")
+def _cache(
+    action: Annotated[str, typer.Argument(metavar="[show|clear]")] = "show",
+    clear: Annotated[bool, typer.Option("--clear", help="Remove every entry.")] = False,
+) -> None:
+    """Show or clear the results that are kept between runs."""
+    from cfckit.core._limits import in_units
+    from cfckit.study._cache import contents, folder
+
+    check_choice("action", action, ("show", "clear"))
+    entries, clear = contents(), clear or action == "clear"
+    size = in_units(sum(path.stat().st_size for path in entries))
+    for path in entries if clear else ():
+        path.unlink(missing_ok=True)
+    print(f"{'Removed ' * clear}{len(entries)} entries, {size}, in {folder()}")
 
 
 @_app.command("list")

@@ -12,6 +12,13 @@ from cfckit.core import _registry
 matplotlib.use("agg")
 
 
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder))
+    return folder / "cfckit"
+
+
 @pytest.fixture(scope="session")
 def real_data():
     folder = Path(os.environ.get("CFCKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))

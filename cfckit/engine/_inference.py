@@ -1,15 +1,17 @@
 """One estimator on one tile: its values, held against those of surrogates."""
 
 import math
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from cfckit.core._components import Estimator
+from cfckit.core._components import Estimator, Setting
 from cfckit.engine._kernel import evaluate
 from cfckit.engine._plan import Plan
+from cfckit.engine._spill import read, stretches
 from cfckit.engine._tally import Tally
 
 Array = NDArray[Any]
@@ -71,6 +73,8 @@ def unshifted(
 def infer(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Outcome:
     """Evaluate an estimator and, if the plan's surrogates are shifts, test it."""
     starts, length = plan.windows.starts, plan.windows.length
+    if plan.streams and plan.null is None:
+        return Outcome(next(_by_stretch(estimator, source, target, starts, length, _ZERO))[0])
     if plan.null is None or plan.null.shifts is None:
         return Outcome(unshifted(estimator, source, target, starts, length))
     shifts = np.concatenate([_ZERO, plan.null.shifts])  # the data themselves come first
@@ -92,6 +96,34 @@ def infer(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Out
     return Outcome(*joined)
 
 
+def _by_stretch(
+    estimator: Estimator, source: Array, target: Array, starts: Array, length: int, shifts: Array
+) -> Iterator[Array]:
+    """`evaluate`, with the estimator seeing only a stretch of each series at a time."""
+    for shift in shifts:
+        values = np.empty((1, len(starts), *source.shape[:2], target.shape[1]), np.float32)
+        for which, own, first, size in stretches(starts, length):
+            sides = read(source, first - shift, size), read(target, first, size)
+            values[0, which] = unshifted(estimator, *sides, own, length)
+        yield values
+
+
+def details_of(
+    plan: Plan, estimator: Estimator, value: Array, source: Array, target: Array, setting: Setting
+) -> Mapping[str, Array]:
+    """What the estimator says about its values besides, such as their direction."""
+    starts, length = plan.windows.starts, plan.windows.length
+    if estimator.details is None:
+        return {}
+    if not plan.streams:
+        return estimator.details(value, source, target, starts, length, setting)
+    parts = [
+        estimator.details(value[which], read(source, *at), read(target, *at), own, length, setting)
+        for which, own, *at in stretches(starts, length)
+    ]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
 def _as_groups(series: Array, starts: Array, length: int) -> Array:
     if length == series.shape[-1]:
         return series
@@ -102,7 +134,9 @@ def _as_groups(series: Array, starts: Array, length: int) -> Array:
 def _against_shifts(
     plan: Plan, estimator: Estimator, source: Array, target: Array, starts: Array, shifts: Array
 ) -> Outcome:
-    batches = evaluate(estimator, source, target, starts, plan.windows.length, shifts)
+    batches = (_by_stretch if plan.streams else evaluate)(
+        estimator, source, target, starts, plan.windows.length, shifts
+    )
     first = next(batches)
     comparison = Comparison(plan, estimator, first[0].copy())
     comparison.add(first[1:])

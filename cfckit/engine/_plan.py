@@ -16,6 +16,7 @@ from cfckit.engine._bands import Band, check_nyquist, holds_sidebands
 from cfckit.engine._nulls import Null, check_null_settings, plan_null
 from cfckit.engine._pairs import Layout, Pairs, make_layout
 from cfckit.engine._series import Need
+from cfckit.engine._spill import STRETCH
 from cfckit.engine._windows import Windows, make_windows
 from cfckit.io._signals import Signals
 
@@ -88,6 +89,14 @@ class Plan:
     max_p: float | None = None
     keep_null: bool = False
     reverse_source: bool = False
+
+    @property
+    def streams(self) -> bool:
+        """Whether estimators get a stretch at a time. Each shift then prepares the source anew."""
+        few = self.null is None or (self.null.shifts is not None and self.null.count <= 32)
+        within = self.null is not None and self.null.kind == "within_window"
+        is_long = self.signals.bounds[-1] > 2 * STRETCH >= 4 * self.windows.length
+        return bool(is_long and few and not within)
 
     def check_size(self, bytes_per_cell: float) -> None:
         """Refuse a result of so many bytes per window and channel pair, if it would not fit."""

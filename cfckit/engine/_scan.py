@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import listing, warn
-from cfckit.engine._inference import Outcome, infer
+from cfckit.engine._inference import Outcome, details_of, infer
 from cfckit.engine._pairs import Tile
 from cfckit.engine._plan import Plan
 from cfckit.engine._redraw import Rows, against_redrawn
 from cfckit.engine._series import Need, Series, decompose_channels
+from cfckit.engine._spill import STRETCH
 from cfckit.engine._tasks import Inputs, Task, make_tasks
 from cfckit.engine._threads import Threads
 from cfckit.engine._windows import flat_windows
@@ -94,13 +95,9 @@ def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
 def _run(work: tuple[Task, Inputs]) -> tuple[Outcome, Mapping[str, NDArray[Any]]]:
     task, inputs = work
     with np.errstate(divide="ignore", invalid="ignore"):  # an undefined value is NaN
-        series, describe, windows = inputs.of(task), task.estimator.details, task.plan.windows
+        series = inputs.of(task)
         outcome = infer(task.plan, task.estimator, *series)
-        if describe is None:
-            return outcome, {}
-        return outcome, describe(
-            outcome.value, *series, windows.starts, windows.length, task.setting
-        )
+        return outcome, details_of(task.plan, task.estimator, outcome.value, *series, task.setting)
 
 
 def _pieces(
@@ -130,6 +127,8 @@ def _tile_limits(plans: Sequence[Plan], n_series: int) -> tuple[int, int]:
     cells = min(_TILE_CELLS, _TILE_VALUES // sum(len(p.probes) * len(p.windows) for p in plans))
     if layout.shape[0] == 1 and n_probes < _FEWEST_TASKS:
         cells = min(cells, max(64, math.prod(layout.shape) * n_probes // _FEWEST_TASKS))
+    if all(plan.streams for plan in plans):
+        n_times = STRETCH
     width = _STRIP_SAMPLES // (max(n_series, 16) * n_times)
     return max(1, cells), max(1, width)
 

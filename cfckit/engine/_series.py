@@ -11,6 +11,7 @@ from cfckit.core._components import SERIES, Decomposition
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
 from cfckit.engine._bands import Band, Bands, check_nyquist, resolve_band, resolve_bands
+from cfckit.engine._spill import MOST_HELD, STRETCH, allocate, release
 from cfckit.engine._threads import Threads
 from cfckit.io._signals import Picks, Signals, as_signals
 
@@ -135,11 +136,13 @@ def decompose_channels(
 
     parts = pool.map(run, work)
     result: Series = {}
+    on_disk = len(set(needs)) * len(channels) * n_times > MOST_HELD and n_times > 2 * STRETCH
     for (chunk, _), part in zip(work, parts, strict=True):
         for need, values in part.items():
             if need not in result:
-                result[need] = np.empty((len(channels), n_times), values.dtype)
+                result[need] = allocate((len(channels), n_times), values.dtype, on_disk)
             result[need][chunk] = values
+            release(result[need])
     for values in result.values():
         values.flags.writeable = False  # estimators share them
     return {need: values.reshape(*rows.shape, n_times) for need, values in result.items()}

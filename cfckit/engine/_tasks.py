@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from cfckit.core._components import Estimator, Setting
 from cfckit.engine._plan import Plan, Probe
 from cfckit.engine._series import Series, by_stretch, decompose_channels
+from cfckit.engine._spill import allocate, is_on_disk, release
 from cfckit.engine._threads import Threads
 from cfckit.io._signals import Signals
 
@@ -43,7 +44,7 @@ def make_tasks(plans: Sequence[Plan], pool: Threads) -> list[Task]:
             # A source with a single target would leave the vector registers nearly empty.
             (probe.estimator, probe.source)
             if plan.layout.shape[2] == 1
-            and not (probe.estimator.prepare or probe.estimator.details)
+            and not (plan.streams or probe.estimator.prepare or probe.estimator.details)
             else index
             for index, probe in enumerate(plan.probes)
         ]
@@ -94,8 +95,27 @@ class Inputs:
         known = {} if self._prepared is None else self._prepared
         key = (prepare, probe.estimator.learn, probe.source_need, probe.target_need)
         if key not in known:
-            first, second = by_stretch(
-                lambda s, t: prepare(s, t, task.setting), self._signals, source, target
-            )
-            known[key] = first, second
+            known[key] = self._prepare(lambda s, t: prepare(s, t, task.setting), source, target)
         return known[key]
+
+    def _prepare(
+        self, step: Callable[..., Any], source: Array, target: Array
+    ) -> tuple[Array, Array]:
+        if not (is_on_disk(source) or is_on_disk(target)):
+            first, second = by_stretch(step, self._signals, source, target)
+            return first, second
+        sides = source, target
+        results: list[Array] = []
+        for group, row in np.ndindex(len(source), max(source.shape[1], target.shape[1])):
+            rows = [min(row, side.shape[1] - 1) for side in sides]
+            parts = by_stretch(
+                step, self._signals, *(s[group, r] for s, r in zip(sides, rows, strict=True))
+            )
+            results = results or [
+                allocate(s.shape, p.dtype, True) for s, p in zip(sides, parts, strict=True)
+            ]
+            for into, at, part in zip(results, rows, parts, strict=True):
+                into[group, at] = part
+            for array in (*sides, *results):
+                release(array)
+        return results[0], results[1]

@@ -86,10 +86,13 @@ def clock_rate(times: NDArray[Any], name: str, hints: Hints) -> tuple[float | No
     # Wireless devices stamp whole packets, so only a long pause is a gap.
     regular = np.quantile(steps, 0.01) > 0.5 * np.median(steps) > 0
     typical = np.median(steps) if regular else np.quantile(steps, 0.99)
-    gaps = (steps > max(10 * typical, 0 if regular else 0.25)) | (steps < -max(10 * typical, 0.25))
+    steady = regular and np.quantile(steps, 0.9) < 1.4 * typical and np.quantile(steps, 0.001) > 0
+    gaps = (steps > (1.9 * typical if steady else max(10 * typical, 0.25))) | (
+        steps < -max(10 * typical, 0.25)
+    )
     kept = steps[~gaps]
     rate, breaks = len(kept) / kept.sum(), (np.flatnonzero(gaps) + 1).tolist()
-    if rate < 20:  # milliseconds, or a count of samples
+    if rate < (20 if re.search(r"s\W*$", name) else 45):  # milliseconds, or a count of samples
         return None, breaks
     doubt = (np.abs(np.cumsum(kept - 1 / rate)).max() + np.ptp(kept)) / kept.sum() + 1e-9
     if hints.sfreq and abs(hints.sfreq / rate - 1) < 0.02 + doubt:

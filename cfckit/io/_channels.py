@@ -15,7 +15,7 @@ _WORDS = {
     "emg": "emg|chin|submental",
     "stim": "status|trig(ger)?s?|markers?|events?|sti|stim|response|sync|annotations?",
     "misc": (
-        "resp\\w*|temp|temperature|spo|sao|pulse|photic|gsr|eda|aux|misc|acc[xyz]?|accel\\w*|"
+        "resp\\w*|temp|temperature|spo|sao|pulse|photic|gsr|eda|aux|misc|acc[xyz]|accel\\w*|"
         "gyro\\w*|mot|ppg|plet\\w*|erg|ears?|mastoid|nose|snore|thor|thorax|abdo?|abdomen|airflow|"
         "counter|count|index|samples?|packets?|time\\w*|date|epoch|battery|interpolated|cq|eq|hsi|"
         "quality|impedance|pow|pm|delta|theta|alpha|beta|gamma|digital|analog|other|used|unused|"
@@ -95,6 +95,10 @@ def standard_names(names: Sequence[str]) -> list[str | None]:
 def named_types(names: Sequence[str]) -> list[str]:
     """The type that each name of a supposed EEG channel reveals."""
     series, types = _series(names), []
+    # Beside S1 and CA1, A1 and M1 are areas of the cortex, and no ears or mastoids.
+    on_scalp = (
+        any(re.match("[^AM]", name or "A") for name in standard_names(names)) or len(names) > 16
+    )
     for name, standard in zip(names, standard_names(names), strict=True):
         words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", name).casefold())
         kind = next(
@@ -102,6 +106,10 @@ def named_types(names: Sequence[str]) -> list[str]:
             "eeg",
         )
         is_reference = re.fullmatch(rf"{_REFERENCE}|exg\d", (standard or _core(name)).casefold())
+        if not on_scalp and re.fullmatch("[AM][12]", name):
+            is_reference = None
+        if re.fullmatch(r"acc\W?[_ ]?[xyz\d]", name.casefold()):
+            kind = "misc"
         is_extra = name.casefold().startswith("pol ") and not standard
         if name.casefold().startswith("exg") and all(n.casefold().startswith("exg") for n in names):
             is_reference = None

@@ -179,9 +179,16 @@ def _with_matched_files(table: pd.DataFrame, path: Path, pattern: str | None) ->
     owned: dict[str, list[str]] = {participant: [] for participant in table["participant_id"]}
     whole = {p: re.compile(rf"(?<![^\W_]){re.escape(p)}(?![^\W_])", re.I) for p in owned if p}
     for file in _folders.recordings_in(path.parent, pattern):
-        text = file.relative_to(path.parent).as_posix()
-        if file != path and (owners := [p for p, name in whole.items() if name.search(text)]):
-            owned[max(owners, key=len)].append(str(file))
+        text = re.sub(_folders.REPEAT, "_", file.relative_to(path.parent).as_posix(), flags=re.I)
+        owners = [p for p, name in whole.items() if name.search(text) and file != path]
+        owners = [p for p in owners if not any(p != o and whole[p].search(o) for o in owners)]
+        if len(owners) > 1:
+            raise InputError(
+                f"{file.name} is named after both {owners[0]} and {owners[1]}. Add a file column "
+                f"to {path.name}."
+            )
+        if owners:
+            owned[owners[0]].append(str(file))
     if (
         pattern
         and any(owned.values())

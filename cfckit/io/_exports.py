@@ -17,8 +17,8 @@ from cfckit.io._tables import NUMBER
 from cfckit.io._text import read_text
 
 _RATE = (
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bsampling|\bsrate|\bsfreq|\bfs)\b"
-    r"\D{0,16}?(\d+(?:\.\d+)?) ?(k)?"
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bsampling(?![ _]?(?:interval|period))|\bsrate|\bsfreq|\bfs)"
+    r"\b\D{0,16}?(\d+(?:[.,]\d+)?) ?(k)?"
 )
 _CLOCK = r"(lsl_?|unix_?)?(t|times?|time ?stamps?|sec(ond)?s?)([ _:(\[].*)?"
 _IN_MICROVOLTS = r"openbci|exg channel|^eeg\.|^raw_tp9|right aux"
@@ -59,7 +59,18 @@ def _layout(lines: list[str]) -> _Layout | None:
         named = [r for r in above if len(r) >= width - 1 and sum(map(bool, r)) > width / 2]
         # A row of units may stand between the names and the numbers.
         header = max(named[::-1], key=lambda row: len(set(row)), default=None)
-        found.append(_Layout(delimiter, first, width, header))
+        counting = [[str(n) for n in range(start, start + width)] for start in (0, 1)]
+        if rows[first] in counting or rows[first] == ["", *counting[0][:-1]]:  # as pandas writes
+            header, first = (
+                ["unnamed" if not cell else f"ch{cell}" for cell in rows[first]],
+                first + 1,
+            )
+        is_decimal = delimiter == "," and width == 2 and [len(row) for row in above[-1:]] == [1]
+        if not (
+            is_decimal
+            and all(re.fullmatch(r"-?\d+,\d+", line.strip()) for line in lines[first:] if line)
+        ):
+            found.append(_Layout(delimiter, first, width, header))
     # Decimal commas would pass for a delimiter, so any other that splits the lines comes first.
     return next((each for each in found if each.width > 1), found[0] if found else None)
 
@@ -95,7 +106,8 @@ def read_export(hints: Hints) -> Any:
         if re.fullmatch(_CLOCK, label.casefold()) and not rate:
             rate, breaks = clock_rate(_seconds(table[column]), label, hints)
     if stated := re.search(_RATE + r"|time:(\d+)hz", preamble, re.IGNORECASE):
-        rate = float(stated[1] or stated[3]) * (1000 if stated[2] else 1)
+        number = re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", stated[1] or stated[3]).replace(",", ".")
+        rate = float(number) * (1000 if stated[2] else 1)
 
     kinds = [
         "misc" if re.fullmatch(_CLOCK, n.casefold()) else k
@@ -104,9 +116,12 @@ def read_export(hints: Hints) -> Any:
     if not any(labels):
         kinds = ["eeg"] * len(labels)
     numbers = table.apply(lambda column: _numbers(column, layout.delimiter))
-    keep = (numbers.count() > table.count() / 2).to_numpy() & (np.array(kinds) != "misc")
-    if hints.channel_names and len(hints.channel_names) == len(labels):
-        keep[:] = True
+    keep = (numbers.count() > table.count() / 2).to_numpy().copy()
+    signals = keep & (np.array(kinds) != "misc")
+    if hints.channel_names and len(hints.channel_names) == signals.sum():
+        keep = signals
+    elif not hints.channel_names:
+        keep &= [not re.fullmatch(_CLOCK, label.casefold()) for label in labels]
     if not keep.any():
         raise InputError(
             f"No column of {path} is named like a signal. Name them with channel_names."

@@ -9,6 +9,8 @@ from cfckit.core._errors import InputError
 from cfckit.io._formats import BTI_NAME
 from cfckit.io._recordings import is_recording, main_file
 
+REPEAT = r"(?<![a-z])(ses(sion)?|run|trial|block|visit|day|rec)[ _-]?\d+"
+
 
 def glob(folder: Path, pattern: str) -> list[Path]:
     """The paths that match, in any letter case. A pattern without a slash matches at any depth."""
@@ -47,14 +49,20 @@ def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
         else re.sub(r"([_-](raw|epo))?\.\w+(\.gz)?$", "", path.name, flags=re.I)
         for path in paths
     ]
+    stems = [re.sub(r"^(sub-[^_]+)_.*", r"\1", stem) for stem in stems]
+    stems = [re.sub(f"[ _-]+{REPEAT}", "", stem, flags=re.IGNORECASE) for stem in stems]
     while all(places) and len({place[0] for place in places}) == 1:
         places = [place[1:] for place in places]
     table = pd.DataFrame({"participant_id": stems, "file": [str(path) for path in paths]})
     if not all(places):
         return table
     tops = [place[0] for place in places]
-    is_person = r"(sub(j(ect)?)?|participant|patient|pt|[a-z]{0,2})[ _-]?\d+.*"
-    if all(re.fullmatch(is_person, top, re.I) for top in tops):
+    # A folder called G1 or s01 is a person's if it holds one recording, or files named after it.
+    is_person = r"(sub(j(ect)?)?|participant|patient|pt|[sp]?)[ _-]?\d+.*"
+    is_own = len(set(tops)) == len(tops) or all(t in s for t, s in zip(tops, stems, strict=True))
+    if all(
+        re.fullmatch(is_person, top, re.I) or (is_own and re.search(r"\d", top)) for top in tops
+    ):
         return table.assign(participant_id=tops)
     ids = [place[1] if len(place) > 1 else stem for place, stem in zip(places, stems, strict=True)]
     table = table.assign(participant_id=ids, group=tops)

@@ -32,22 +32,23 @@ def read_matrix(hints: Hints) -> Any:
     if structs and hints.variable in (None, *structs):
         return from_fieldtrip(variables[hints.variable or structs[0]], hints)
 
-    found: dict[str, tuple[str, NDArray[Any]]] = {}
+    facts: list[tuple[str, str, NDArray[Any]]] = []
     signals = {}
     for name, value in variables.items():
-        last = name.rpartition(".")[2].casefold()
-        role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, last)), None)
         if name in structs:
             continue
-        if (
-            role
-            and (value.dtype.kind in "SU") == (role in ("names", "unit"))
-            and name != hints.variable
-        ):
-            found.setdefault(role, (last, value))
-        elif value.dtype.kind in "iuf" and value.size > 1:
+        last, is_text = name.rpartition(".")[2].casefold(), value.dtype.kind in "SU"
+        role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, last)), None)
+        is_number = value.dtype.kind in "iuf"
+        if is_number and value.ndim == 1 and len(value) > 50 and (value[1:] > value[:-1]).all():
+            role = "time"
+        if role and is_text == (role in ("names", "unit")) and name != hints.variable:
+            facts.append((role, name, value))
+        elif is_number and value.size > 1:
             signals[name] = value
-    data, names = _signal(signals, hints)
+    data, chosen = _signal(signals, hints)
+    names = [name.rpartition(".")[2] for name in chosen] if signals[chosen[0]].ndim == 1 else None
+    found = _about(chosen[0], facts, [n for n in signals if signals[n].size > 1000], hints.path)
     if not names and "names" in found and found["names"][1].size in data.shape:
         names = np.ravel(found["names"][1]).astype(str).tolist()
     clock, times = found.get("time", ("", np.empty(0)))
@@ -69,6 +70,33 @@ def read_matrix(hints: Hints) -> Any:
     scale = unit_scale(str(np.ravel(found["unit"][1])[0])) if "unit" in found else None
     scales = [scale] * data.shape[-2]
     return assemble(data, hints, rate=rate, names=names, scales=scales, tmin=tmin, breaks=breaks)
+
+
+def _about(
+    signal: str, facts: list[tuple[str, str, NDArray[Any]]], signals: list[str], path: Path
+) -> dict[str, tuple[str, NDArray[Any]]]:
+    """By role, the variable beside the signal; else one that belongs to no other signal."""
+
+    def home(name: str) -> str:
+        return name.rpartition(".")[0]
+
+    foreign = tuple(
+        f"{home(n)}." for n in signals if home(n) and not signal.startswith(f"{home(n)}.")
+    )
+    found = {}
+    for role in _ROLES:
+        fitting = [
+            (name, v) for kind, name, v in facts if kind == role and not name.startswith(foreign)
+        ]
+        fitting = [item for item in fitting if home(item[0]) == home(signal)] or fitting
+        if role == "rate" and len({value.item() for _, value in fitting if value.size == 1}) > 1:
+            raise InputError(
+                f"{path.name} states several rates ({listing(name for name, _ in fitting)}). Save "
+                "the recording with its own rate alone."
+            )
+        if fitting:
+            found[role] = fitting[0]
+    return found
 
 
 def _load(path: Path) -> Mapping[str, Any]:
@@ -136,9 +164,7 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
             yield from _flattened(value, f"{prefix}{key}.")
 
 
-def _signal(
-    signals: dict[str, NDArray[Any]], hints: Hints
-) -> tuple[NDArray[Any], list[str] | None]:
+def _signal(signals: dict[str, NDArray[Any]], hints: Hints) -> tuple[NDArray[Any], list[str]]:
     if hints.variable is not None:
         if hints.variable not in signals:
             raise unknown(f"array of numbers in {hints.path.name} called", hints.variable, signals)
@@ -151,10 +177,10 @@ def _signal(
     largest = max(values.size for values in signals.values())
     large = {name: values for name, values in signals.items() if values.size >= largest / 2}
     if all(values.shape == (largest,) for values in large.values()):
-        return np.stack(list(large.values())), [name.rpartition(".")[2] for name in large]
+        return np.stack(list(large.values())), list(large)
     if len(large) > 1:
         raise _several(hints.path, [f"{name} {values.shape}" for name, values in large.items()])
-    return next(iter(large.values())), None
+    return next(iter(large.values())), list(large)
 
 
 def _several(path: Path, names: list[str]) -> InputError:

@@ -1,5 +1,6 @@
 """Results on disk: NetCDF files that carry a format version."""
 
+import io
 import json
 import uuid
 from os import PathLike
@@ -9,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from cfckit.core._errors import InputError
+from cfckit.core._limits import check_memory
 
 FORMAT = 1
 _FORMAT_KEY = "cfckit_format"
@@ -23,6 +25,24 @@ def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
             f"save takes an xarray Dataset first and then the path, not a {type(result).__name__}."
         )
     path = Path(path).expanduser()
+    try:
+        write_whole(path, encode(result))
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write a file so that no reader, and no crash, ever sees a part of it."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def encode(result: xr.Dataset) -> bytes:
+    """The content of a result's file."""
     stored = result.drop_encoding()
     rich = {
         key: value
@@ -36,16 +56,7 @@ def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
         for name, variable in stored.data_vars.items()
         if variable.dtype.kind in "iuf" and variable.size > 1000
     }
-    draft = path.with_name(f".{uuid.uuid4().hex}.nc")
-    try:
-        draft.touch()
-        try:
-            stored.to_netcdf(draft, engine="h5netcdf", encoding=encoding)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+    return bytes(stored.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
@@ -53,8 +64,17 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
     path = Path(path).expanduser()
     if not path.is_file():
         raise InputError(f"{path} does not exist. Check the path.")
+    return decode(path, str(path))
+
+
+def decode(source: Path | io.BytesIO, path: str) -> xr.Dataset:
+    """The inverse of `encode`. Errors call the source `path`."""
     try:
-        result = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+        with xr.open_dataset(source, engine="h5netcdf", decode_timedelta=False) as stored:
+            check_memory(stored.nbytes, path, "Open a part of it with xarray.open_dataset.")
+            result = stored.load()
+    except InputError:
+        raise
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"{path} is damaged, or is not a NetCDF file. Compute it again."

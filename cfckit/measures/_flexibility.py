@@ -92,15 +92,19 @@ def region_modes(
     filtered, n_codes = np.empty_like(strengths), modes.sizes["code"]
     for into, weights in zip(filtered, strengths, strict=True):
         into[...] = keep(weights)
+    same_band = (modes["source_band"] == modes["target_band"]).values
     names, occupancy, strength = [], [], []
     for name, cells in _region_pairs(regions.loc[modes["source"].values]):
         counts = np.array([np.bincount(labels[cells], minlength=n_codes) for labels in codes])
         counts[:, 0] = 0
-        dominant = np.where(
-            counts.max(axis=1) > (majority or 0) * cells.sum(), counts.argmax(axis=1), 0
-        )
+        # A channel has no mode with itself within a band, and a graph has no loops.
+        links, best = cells & ~np.eye(len(cells), dtype=bool), counts.argmax(axis=1)
+        possible = np.where(same_band[best], links.sum(), cells.sum())
+        dominant = np.where(counts.max(axis=1) > (majority or 0) * possible, best, 0)
         windows = np.bincount(dominant, minlength=n_codes)[1:]
-        totals = np.bincount(dominant, filtered[:, cells].mean(axis=1), n_codes)[1:]
+        totals = np.bincount(
+            dominant, filtered[:, links].sum(axis=1) / max(1, links.sum()), n_codes
+        )[1:]
         names.append(name)
         occupancy.append(windows / len(codes))
         strength.append(totals / np.maximum(windows, 1))

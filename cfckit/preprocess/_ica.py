@@ -41,11 +41,16 @@ def ica(
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     wanted = ("eog", "ecg") if rule == "heart_and_eyes" else ("eog",)
     references = [name for name in kinds if kinds[name] in wanted and name not in raw.info["bads"]]
+    references = [
+        name for name in references if np.ptp(raw.get_data([raw.ch_names.index(name)])) > 0
+    ]
     frontal = [
         name for name in ("Fp1", "Fp2") if name in names and rule == "blinks" and not references
     ]
     if len(names) < 2 or not (rule == "outliers" or references or frontal):
-        lacking = "two channels" if len(names) < 2 else f"an {' or '.join(wanted).upper()} channel"
+        lacking = (
+            "two channels" if len(names) < 2 else f"a live {' or '.join(wanted).upper()} channel"
+        )
         warn(f"ICA was not applied: it needs {lacking}.")
         return recording.copy()
 

@@ -19,11 +19,12 @@ from cfckit.core._components import KINDS
 from cfckit.core._errors import InputError
 from cfckit.core._registry import REGISTERED, registry
 from cfckit.study import _setup
+from cfckit.study._folder import full_disk
 from cfckit.study._progress import Relay
 
 _MEMORY = (
     "Lower what is held at once: fewer channels (picks), a shorter duration, a longer step, or "
-    "fewer threads (--jobs)."
+    "fewer cores (--jobs)."
 )
 
 
@@ -55,7 +56,7 @@ def execute(notebook: Path, output: Path, parameters: Mapping[str, Any]) -> None
                 stderr_file=relay,
             )
         except papermill.PapermillExecutionError as error:
-            raise _translated(error) from None
+            raise _translated(error, output.parent.parent) from None
         except DeadKernelError:
             raise StudyError(
                 f"The analysis was killed, most likely for running out of memory. {_MEMORY}"
@@ -69,8 +70,8 @@ def _literal(path: Path) -> str:
 
 def _manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
     # The kernel that a notebook names may belong to another environment.
-    command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    command += ["--HistoryManager.enabled=False", "--log-level=ERROR"]
+    command = [sys.executable, "-P", "-m", "ipykernel", "-f", "{connection_file}"]
+    command += ["--HistoryManager.enabled=False", "--log-level=CRITICAL"]
     search_path = [path for path in sys.path if path]
     variables = {**environment, "PYTHONPATH": os.pathsep.join(search_path)}
     # The manager reads $ in these values as the start of a variable.
@@ -86,10 +87,14 @@ def _manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
     return Manager
 
 
-def _translated(error: Any) -> Exception:
+def _translated(error: Any, out: Path) -> BaseException:
     if error.ename == "InputError":
         return InputError(error.evalue)
-    if error.ename.endswith("MemoryError"):
+    if error.ename == "KeyboardInterrupt":
+        return KeyboardInterrupt()
+    if re.search("No space left on device|Disk quota exceeded", error.evalue):
+        return full_disk(out)
+    if error.ename.endswith(("MemoryError", "TerminatedWorkerError")):
         return StudyError(f"The analysis ran out of memory. {_MEMORY}")
     trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
     return StudyError(f"The notebook failed in cell {error.exec_count}:\n{trace}")

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from cfckit.core._errors import AnalysisWarning, InputError, listing, warn
 
@@ -26,9 +26,13 @@ class Notes:
             raise InputError(f"{name}: {error}") from error
         for item in caught:
             if item.category is AnalysisWarning:
-                self._names.setdefault(str(item.message), {})[name] = None
+                self.add(name, [str(item.message)])
             else:
                 warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+
+    def add(self, name: str, messages: Iterable[str]) -> None:
+        for message in messages:
+            self._names.setdefault(message, {})[name] = None
 
     def announce(self, total: int) -> None:
         """Warn, naming the recordings unless all `total` are concerned."""

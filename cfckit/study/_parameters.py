@@ -49,7 +49,8 @@ class Parameters(pydantic.BaseModel):
 
     A field that is named after a kind of method, in the singular or the plural, is looked up in
     its registry. `defaults` changes the defaults of inherited fields, and `paper` holds those that
-    ``published=true`` puts in force.
+    ``published=true`` puts in force. `group_level` names those that matter only once the
+    recordings are analysed: changing them recomputes nothing.
     """
 
     model_config = pydantic.ConfigDict(
@@ -61,6 +62,10 @@ class Parameters(pydantic.BaseModel):
     )
     defaults: ClassVar[Mapping[str, Any]] = {}
     paper: ClassVar[Mapping[str, Any]] = {}
+    group_level: ClassVar[tuple[str, ...]] = (
+        *("files", "condition", "on_error", "group", "positive", "scores", "covariates", "alpha"),
+        *("effect", "n_participants", "scheduler", "cache"),
+    )
 
     files: str | None = None
     """A glob that the recordings must match, such as '*_rest.edf'."""
@@ -126,7 +131,16 @@ class Parameters(pydantic.BaseModel):
     seed: int = Field(0, ge=0)
     """Fixes the surrogates, the folds, the permutations and the simulated cohort."""
     n_jobs: int | None = None
-    """Threads; by default all cores. Results do not depend on it."""
+    """The cores to use; by default all. Results do not depend on it."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler, whose workers then analyse the recordings."""
+    cache: bool = True
+    """Whether each recording's results are kept between runs, and used again."""
+
+    @classmethod
+    def after_recordings(cls) -> set[str]:
+        """The fields that no single recording's result depends on."""
+        return {name for base in cls.__mro__ for name in vars(base).get("group_level", ())}
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:

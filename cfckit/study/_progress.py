@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Self, TypeVar
 
 from rich.console import Console
@@ -12,17 +12,21 @@ from rich.text import Text
 Item = TypeVar("Item")
 
 
-def progress(items: Sequence[Item], verb: str) -> Iterator[Item]:
-    """Yield the items, and report each that is done on one line that rewrites itself."""
-    ends = [time.monotonic()]
+def progress(
+    items: Iterable[Item], total: int, verb: str, quick: Callable[[Item], bool] = lambda _: False
+) -> Iterator[Item]:
+    """Yield the items, and report each that is done. `quick` ones say nothing of the time left."""
+    ends = [start := time.monotonic()]
     for done, item in enumerate(items, 1):
         yield item
-        ends.append(time.monotonic())
-        first = 1 if done > 1 else 0  # the first may include compiling
-        left = (ends[-1] - ends[first]) / (done - first) * (len(items) - done)
+        ends = [time.monotonic()] if quick(item) else [*ends, time.monotonic()]
+        timed = ends[1:] if len(ends) > 2 else ends  # the first may include compiling
+        if ends[-1] - start < 3 or (len(timed) < 2 and done < total):
+            continue
+        left = (timed[-1] - timed[0]) / max(1, len(timed) - 1) * (total - done)
         wait = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
-        ending = f", about {wait} left" if done < len(items) else ""
-        line = f"{verb} {done} of {len(items)} recordings{ending}"
+        ending = f", about {wait} left" if done < total else ""
+        line = f"{verb} {done} of {total} recordings{ending}"
         if not sys.stderr.isatty() and "ipykernel" not in sys.modules:
             continue
         print(f"\r{line:<60}", end="" if ending else "\n", file=sys.stderr, flush=True)

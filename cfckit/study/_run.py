@@ -22,7 +22,8 @@ from cfckit.core._errors import AnalysisWarning, InputError
 from cfckit.core._registry import get, register
 from cfckit.io._results import save
 from cfckit.stats._comparison import METRICS
-from cfckit.study import _folder, _page
+from cfckit.study import _folder, _mapping, _page
+from cfckit.study._cache import RESULT
 from cfckit.study._cleaning_figure import cleaning_figure
 from cfckit.study._cohort import Cohort
 from cfckit.study._loading import Recording
@@ -70,6 +71,7 @@ class Run:
         self._absent: dict[str, None] = {}
         self._methods: dict[tuple[str, str], Component] = {}
         self._numbers: dict[str, dict[str, int]] = {"figures": {}, "tables": {}}
+        self._counts = {"computed": 0, "reused": 0}
         self._texts: dict[str, Any] = {}
         self._show_warning = warnings.showwarning
         warnings.showwarning = self._take_warning
@@ -111,29 +113,39 @@ class Run:
         """Call ``analyse(recording, parameters)`` on every recording, and join the results.
 
         It returns a Dataset, which is joined along ``recording``; or that and a dict of larger
-        Datasets, which are only stored, as ``results/KEY-RECORDING.nc``.
+        Datasets, which are only stored, as ``results/KEY-RECORDING.nc``. Results are cached, and
+        computed in other processes, so the function must have no other effect.
         """
-        notes, results = Notes(), []
-        for name in progress(list(cohort.table.index), "Analysed"):
-            with notes.about(name):
-                found = analyse(cohort.load(name), self.parameters)
-            result, details = found if isinstance(found, tuple) else (found, {})
-            results.append(result)
-            for key, detail in details.items():
-                self.save(detail, f"{key}-{name}")
+        notes, results, problems, names = Notes(), {}, {}, list(cohort.table.index)
+        found = _mapping.entries(analyse, cohort, names, self.parameters)
+        for name, entry, reused in progress(found, len(names), "Analysed", quick=lambda e: e[2]):
+            if isinstance(entry, InputError):
+                problems[name] = str(entry)
+                if self.parameters.on_error == "stop":
+                    break
+                continue
+            self._counts["reused" if reused else "computed"] += 1
+            results[name] = _mapping.result_of(entry), entry.warnings
+            for key in entry.files.keys() - {RESULT}:
+                self._path("results", f"{key}-{name}", "nc").write_bytes(entry.files[key])
+        if problems:
+            cohort._leave_out(problems)
+        for name in cohort.table.index:
+            notes.add(name, results[name][1])
         notes.announce(len(cohort))
-        # Recordings may differ in their windows; the one with the most lends its coordinates.
-        longest = max(results, key=lambda result: sum(result.sizes.values()))
-        bare = [result.reset_coords(drop=True) for result in results]
-        same = all(result.sizes == longest.sizes for result in bare)
-        bare = bare if same else [result.reindex_like(longest) for result in bare]
-        return xr.concat(bare, "recording", data_vars="all", join="exact").assign_coords(
-            {
-                **longest.coords,
-                "recording": list(cohort.table.index),
-                "participant": ("recording", list(cohort.table["participant_id"])),
-            }
+        return _mapping.joined([results[name][0] for name in cohort.table.index], cohort)
+
+    def first(self, analyse: Callable[[Recording, Any], xr.Dataset], cohort: Cohort) -> xr.Dataset:
+        """As `map`, for the first recording alone."""
+        ((_, entry, reused),) = _mapping.entries(
+            analyse, cohort, cohort.table.index[:1], self.parameters
         )
+        if isinstance(entry, InputError):
+            raise entry
+        self._counts["reused" if reused else "computed"] += 1
+        for text in entry.warnings:
+            self.warn(text)
+        return _mapping.result_of(entry)
 
     def save(self, result: xr.Dataset, name: str) -> None:
         """Store a result in ``results/``."""
@@ -203,7 +215,7 @@ class Run:
         self.table(_participants(cohort, measures), "participants")
         table = pd.DataFrame() if classification is None else classification
         self.table(table.reindex(columns=["feature", "scheme", *METRICS]), "classification")
-        values = self.parameters.model_dump(mode="json")
+        values = self.parameters.model_dump(mode="json", exclude={"scheduler", "n_jobs", "cache"})
         versions = {"python": platform.python_version()} | {
             n: metadata.version(n) for n in _LIBRARIES
         }
@@ -229,6 +241,7 @@ class Run:
             "left_out": cohort.left_out,
             "absent": list(self._absent),
             **self._texts,
+            "cache": self._counts,
             "versions": versions,
         }
         (self._draft / _folder.SUMMARY).write_text(json.dumps(summary), "utf-8")
@@ -266,4 +279,5 @@ def _participants(cohort: Cohort, measures: pd.DataFrame | None) -> pd.DataFrame
     if measures is not None:
         own = pd.concat([own, measures.set_axis(own.index)], axis=1)
     given = cohort.table.drop(columns="file")
-    return given.join(own, lsuffix="_given").assign(simulated=cohort.simulated)
+    given = given.rename(columns={name: f"{name}_given" for name in own})
+    return given.join(own).assign(simulated=cohort.simulated)

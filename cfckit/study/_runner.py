@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from cfckit.core._errors import InputError
-from cfckit.core._registry import get
 from cfckit.study._folder import SUMMARY, drafting
-from cfckit.study._setup import check_source, default_out
+from cfckit.study._setup import check_source, default_out, edited_values, find_study
 
 
 def report(
-    study: str,
+    study: str | PathLike[str],
     *,
     data: str | PathLike[str] | None = None,
     out: str | PathLike[str] | None = None,
@@ -22,8 +21,8 @@ def report(
 
     Parameters
     ----------
-    study : str
-        See ``cfckit.names("study")``.
+    study : str or path
+        One of ``cfckit.names("study")``, or an edited copy of a study's notebook.
     data : path, optional
         A cohort, as `read_cohort` takes it. By default, the study's simulated cohort.
     out : path, optional
@@ -39,10 +38,13 @@ def report(
     return run_study(study, data, out, parameters)
 
 
-def run_study(name: str, data: Any, out: Any, *layers: Mapping[str, Any]) -> Path:
+def run_study(name: Any, data: Any, out: Any, *layers: Mapping[str, Any]) -> Path:
     """`report`, with parameters in layers of which the later win."""
-    study = get("study", name)
-    parameters = study.parameters().from_values(*layers)
+    study = find_study(name)
+    edited = edited_values(study)
+    own_data, own_out = edited.pop("data", None), edited.pop("out", None)
+    data, out = data or own_data, out or own_out
+    parameters = study.parameters().from_values(edited, *layers)
     source = None if data is None else Path(data).expanduser().absolute()
     check_source(study, source, parameters)
     folder = Path(out or default_out(study)).expanduser().absolute()

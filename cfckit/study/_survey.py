@@ -1,5 +1,6 @@
 """Opening every recording before the long work, and settling what they have in common."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,6 +38,7 @@ class Survey:
     seconds: float
     usable_seconds: float
     simulated: bool
+    digest: str
 
     @property
     def sfreq(self) -> float:
@@ -60,7 +62,7 @@ def survey_all(
     problems = {table.index[position]: fault for position, fault in faults.items()}
     table = in_condition(table, parameters.condition)
     notes, surveys = Notes(), {}
-    for name in progress(list(table.index), "Opened"):
+    for name in progress(table.index, len(table), "Opened"):
         file, person = Path(table.loc[name, "file"]), table.loc[name, "participant_id"]
         if name in problems:
             continue
@@ -101,7 +103,29 @@ def survey(
         seconds=original.n_times / original.info["sfreq"],
         usable_seconds=good_seconds(raw),
         simulated=original.info["description"] == SIMULATED,
+        digest=_digest(original) + (_digest(nodes) if nodes else ""),
     )
+
+
+def _digest(raw: mne.io.BaseRaw) -> str:
+    """The content as it was read, which covers every part and sidecar of a file."""
+    info, marks = raw.info, raw.annotations
+    facts = [
+        info["sfreq"],
+        info["ch_names"],
+        raw.get_channel_types(),
+        info["bads"],
+        info["description"],
+    ]
+    facts += [
+        (marks.onset - raw.first_time).tolist(),
+        marks.duration.tolist(),
+        marks.description.tolist(),
+    ]
+    digest = hashlib.sha256(repr(facts).encode())
+    for values in (raw.get_data(), [channel["loc"] for channel in info["chs"]]):
+        digest.update(np.ascontiguousarray(values).data)
+    return digest.hexdigest()
 
 
 def common_channels(surveys: Sequence[Survey]) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from cfckit.study._prose import format_p, join_words
+from cfckit.study._prose import counted, format_p, join_words
 
 
 def shared_level(classification: pd.DataFrame, alpha: float) -> float:
@@ -35,8 +35,8 @@ def describe_groups(
         )
     if differing.empty:
         return (
-            f"No difference between the groups ({names}) was found in any of the "
-            f"{tested['measure'].nunique()} measures (smallest corrected "
+            f"No difference between the groups ({names}) was found in "
+            f"{counted(tested['measure'].nunique(), 'measure')} (smallest corrected "
             f"{format_p(tested['pvalue_corrected'].min())}, where {level:g} was needed)"
             f"{', nor by classification' if len(classified) else ''}."
         )

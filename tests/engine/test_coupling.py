@@ -182,3 +182,24 @@ def test_nan_is_refused_with_its_place(planted):
     data[1, 500] = np.nan
     with pytest.raises(cfckit.InputError, match=r"in ch2, first at 2\.50 s"):
         cfckit.coupling(data, sfreq=200)
+
+
+@pytest.mark.parametrize("name", ["iplv_pac", "tort_mi", "dste"])
+def test_a_long_recording_streams_from_disk_with_the_same_result(planted, monkeypatch, name):
+    options = {"sfreq": 200, "estimator": name, "band_pairs": [("theta", "gamma")], "pairs": "all"}
+    options |= {
+        "window": 2,
+        "step": 0.7,
+        "surrogate": "cut_swap",
+        "null": "pooled",
+        "n_surrogates": 200,
+    }
+    whole = cfckit.coupling(planted, **options)
+    for module in ("_plan", "_scan", "_series", "_spill"):
+        monkeypatch.setattr(f"cfckit.engine.{module}.STRETCH", 1500)
+    monkeypatch.setattr("cfckit.engine._series.MOST_HELD", 0)
+    streamed = cfckit.coupling(planted, **options)
+    for variable in whole:
+        np.testing.assert_allclose(
+            streamed[variable], whole[variable], atol=0.005 if variable == "pvalue" else 1e-4
+        )

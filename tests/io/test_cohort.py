@@ -70,6 +70,9 @@ def test_files_are_matched_to_participants_by_whole_name(read, tmp_path):
         (tmp_path / name).touch()
     assert list(read(b"participant_id\ns1\ns10\n")["participant_id"]) == ["s1", "s1", "s10"]
     assert len(read(b"participant_id\ns1\ns10\n", files="*rest*")) == 2
+    for name in ("sub-01_ses-02.edf", "sub-02_ses-01.edf"):
+        (tmp_path / name).touch()
+    assert [f[-13:-11] for f in read(b"participant_id\n01\n02\n")["file"]] == ["01", "02"]
     assert list(cfckit.read_cohort(tmp_path / "a.edf")["participant_id"]) == ["a"]
 
 
@@ -115,6 +118,10 @@ def test_any_spelling_gives_the_same_cohort(
             {"participant_id": ["a", "b"], "group": ["ill", "well"]},
         ),
         ("ill/1.edf well/1.edf", {"participant_id": ["ill/1", "well/1"], "group": ["ill", "well"]}),
+        (
+            "G1/sub-1_run-1.edf G1/sub-1_run-2.edf G2/b_ses1.edf",
+            {"participant_id": ["sub-1", "sub-1", "b"], "group": ["G1", "G1", "G2"]},
+        ),
         ("s01/rest.edf s02/rest.vhdr s02/rest.eeg", {"participant_id": ["s01", "s02"]}),
         ("a_raw.fif a_raw-1.fif a-fwd.fif .b.edf c.ds/c.meg4", {"participant_id": ["a", "c"]}),
         (

@@ -229,9 +229,9 @@ def test_an_emotiv_export(tmp_path, planted):
         ("Fp1-F7|F7-T3|Cz", "- - Cz", "eeg " * 3),
         ("A1|A2|A3|A4|C3|EXG1", "- - - - - -", "eeg " * 5 + "misc"),
         (
-            "A1|M2|VEOG|EKG1|Chin EMG|CQ_F3|GYROX",
-            "A1 M2 - - - - -",
-            "misc misc eog ecg emg misc misc",
+            "A1|M2|VEOG|EKG1|Chin EMG|CQ_F3|GYROX|Cz",
+            "A1 M2 - - - - - Cz",
+            "misc misc eog ecg emg misc misc eeg",
         ),
         (
             "POL LH1|POL LH2|POL LH3|POL LH4|POL DC01|SEEG R1",
@@ -243,3 +243,31 @@ def test_an_emotiv_export(tmp_path, planted):
 def test_names_and_types(names, standard, types):
     assert [name or "-" for name in standard_names(names.split("|"))] == standard.split()
     assert named_types(names.split("|")) == types.split()
+
+
+def test_what_is_not_a_sample_or_a_rate_is_not_taken_for_one(tmp_path, planted):
+    def read(text, **options):
+        (tmp_path / "a.csv").write_text(text)
+        return as_signals(tmp_path / "a.csv", **options)
+
+    table = pd.DataFrame(planted[:, :400].T)
+    np.testing.assert_allclose(read(table.to_csv(), sfreq=200).data, planted[:, :400])
+    areas = table.set_axis(["M1", "ACC", "CA1"], axis=1).to_csv(index=False)
+    assert read(f"# Sampling interval: 2000 us\n{areas}", sfreq=500).channels == [
+        "M1",
+        "ACC",
+        "CA1",
+    ]
+    assert read(f"# Sampling rate: 1,000 Hz\n{areas}").sfreq == 1000
+    assert read("Cz\n1,25\n-2,5\n", sfreq=1).data.tolist() == [[1.25, -2.5]]
+    dropped = (
+        table.set_axis(np.arange(400) / 250).rename_axis("time").drop(np.arange(100, 105) / 250)
+    )
+    signals = read(dropped.set_axis(NAMES, axis=1).to_csv())
+    assert (signals.sfreq, signals.bounds.tolist()) == (250, [0, 100, 395])
+    own = {"data": planted[0], "ts": np.arange(8000) / 500, "fs": 500}
+    scipy.io.savemat(
+        tmp_path / "a.mat", {"accel": {"data": planted[:, :999], "fs": 100}, "lfp": own}
+    )
+    signals = as_signals(tmp_path / "a.mat")
+    assert (signals.sfreq, len(signals.channels)) == (500, 1)

@@ -26,7 +26,12 @@ def test_region_modes_by_hand():
             "strength": (dims, 0.4 * (codes > 0)),
             "legend": ("code", list("-xy")),
         },
-        {"source": names, "target": names},
+        {
+            "source": names,
+            "target": names,
+            "source_band": ("code", [0, 1, 1]),
+            "target_band": ("code", [0, 1, 2]),
+        },
     )
     regions = pd.Series(["front", "front", "back"], names)
     found = measures.region_modes(modes, regions, network_filter="mst").sel(
@@ -37,6 +42,10 @@ def test_region_modes_by_hand():
     np.testing.assert_allclose(found["subgraph_strength"], [(0.1 + 0.3) / 2, 0.1])
     strict = measures.region_modes(modes, regions, majority=0.25).sel(region_pair="back – front")
     assert strict["occupancy"].values.tolist() == [0.25, 0]
+    modes["mode"][:], modes["strength"][:] = 1 - np.eye(3, dtype=int), 0.8
+    within = measures.region_modes(modes, regions, majority=0.75, network_filter="mst")
+    within = within.sel(region_pair="front", mode="x")
+    assert (within["occupancy"], within["subgraph_strength"]) == (1, 0.8)
 
 
 def test_multiscale_entropy_of_white_noise_follows_theory():

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field
 
 import cfckit
+from cfckit_builtin._compiling import rows_of
 from cfckit_builtin._shared import Array
 from cfckit_builtin.estimators._grids import batches, cut_at_edges
-from cfckit_builtin.estimators._tort_loops import LANES, scan
+from cfckit_builtin.estimators._tort_loops import bin_indices, running_sums, scan
 
 Bins = Annotated[int, Field(ge=2, le=360)]
 
@@ -38,14 +39,9 @@ def _fast(
     phase: Array, amplitude: Array, starts: Array, length: int, shifts: Array, *, n_bins: Bins = 18
 ) -> Iterator[Array]:
     """The phase stays in a bin for a run of samples, whose amplitude is one difference of sums."""
-    n_groups, _, n_times = phase.shape
-    n_targets = amplitude.shape[1]
     edges, spans = cut_at_edges(starts, starts + length)
-    # The last column adds up ones, and so counts the samples.
-    totals = np.zeros((n_groups, n_times + 1, (n_targets // LANES + 1) * LANES))
-    np.cumsum(amplitude.swapaxes(1, 2), axis=1, dtype=float, out=totals[:, 1:, :n_targets])
-    totals[:, :, n_targets:] = np.arange(n_times + 1)[:, None]
-    bins = _bin_index(phase, n_bins)
+    bins = bin_indices(rows_of(phase), n_bins).reshape(phase.shape)
+    totals = running_sums(rows_of(amplitude.astype(np.float32, copy=False)), bins)
     for offsets, values in batches(phase, amplitude, starts, shifts):
         scan(bins, totals, edges, spans, offsets, n_bins, values)
         yield values

@@ -5,15 +5,59 @@ import numpy as np
 
 from cfckit_builtin._compiling import compiled
 from cfckit_builtin._shared import Array
-from cfckit_builtin._vectors import load, store
+from cfckit_builtin._vectors import convert, load, store
 
-LANES = 4
+LANES, _WIDE = 4, 16
 _COLUMNS = 1024  # indices finished at a time: enough to vectorise, few enough for the cache
 
 
 @numba.njit(inline="always")
 def _add_difference(out: Array, at: int, array: Array, a: int, b: int, scale: float) -> None:
     store(out, at, load(out, at, LANES) + (load(array, a, LANES) - load(array, b, LANES)) * scale)
+
+
+@compiled
+def bin_indices(phases: Array, n_bins: int) -> Array:
+    bins = np.empty(phases.shape, np.uint16)
+    for row in range(len(phases)):
+        for time in range(phases.shape[1]):
+            index = (np.float64(phases[row, time]) + np.pi) * (n_bins / (2 * np.pi))
+            bins[row, time] = np.int32(min(max(index, 0.0), n_bins - 1.0))
+    return bins
+
+
+@compiled
+def running_sums(amplitudes: Array, bins: Array) -> Array:
+    """Shape (n_groups, n_times + 1, width), as integers that may overflow.
+
+    They take half the memory of doubles, and the difference over any one run is still right. Each
+    target has a scale of its own, which the index ignores. The last column counts the samples.
+    """
+    n_groups, n_times = len(bins), bins.shape[2]
+    n_targets = len(amplitudes) // n_groups
+    width = LANES if n_targets < LANES else (n_targets // _WIDE + 1) * _WIDE
+    totals, running = np.zeros((n_groups, n_times + 1, width), np.int32), np.empty(n_targets)
+    for group in range(n_groups):
+        longest = 1
+        for row in bins[group]:
+            start = 0
+            for time in range(1, n_times):
+                start = time if row[time] != row[time - 1] else start
+                longest = max(longest, time - start + 1)
+        own, running[:] = amplitudes[group * n_targets : (group + 1) * n_targets], 0
+        scales = np.empty(n_targets)
+        for target, bits in enumerate(own.view(np.uint32)):
+            largest = np.uint32(1)  # the bits of positive floats order like the floats
+            for time in range(n_times):
+                largest = max(largest, bits[time])
+            scales[target] = 2.0**30 / longest / np.uint32(largest).view(np.float32)
+        for time in range(n_times):
+            into = totals[group, time + 1]
+            for target in range(n_targets):
+                running[target] += own[target, time] * scales[target]
+                into[target] = np.int64(running[target])
+            into[width - 1] = time + 1
+    return totals
 
 
 @compiled
@@ -82,23 +126,44 @@ def _sum_by_bin(
 ) -> None:
     """The amplitude in each bin, from the first edge up to each of the others."""
     _, n_bins, width = sums.shape
-    position = edges[0]
-    run = np.uint64(np.searchsorted(run_ends, position + offset, side="right"))
+    block = np.zeros(n_bins * width, np.float32)
+    run = np.searchsorted(run_ends, edges[0] + offset, side="right")
     for edge in range(1, len(edges)):
+        start, stop = edges[edge - 1], edges[edge]
+        if width == LANES:
+            last = _walk(run_bins, run_ends, run, offset, totals, 0, start, stop, block, LANES)
+        for lane in range(0, width // _WIDE * _WIDE, _WIDE):
+            last = _walk(run_bins, run_ends, run, offset, totals, lane, start, stop, block, _WIDE)
+        run = last + (run_ends[last] - offset == stop)
         previous, current = sums[edge - 1].ravel(), sums[edge].ravel()
         for index in range(n_bins * width):
-            current[index] = previous[index]
-        limit = edges[edge]
-        while True:
-            end = run_ends[run] - offset
-            at, upper, lower = run_bins[run] * width, min(end, limit) * width, position * width
-            _add_difference(current, at, totals, upper, lower, 1.0)
-            for lane in range(LANES, width, LANES):
-                _add_difference(current, at + lane, totals, upper + lane, lower + lane, 1.0)
-            if end >= limit:
-                break
-            position, run = end, run + np.uint64(1)
-        position, run = limit, run + np.uint64(end == limit)
+            current[index], block[index] = previous[index] + block[index], 0
+
+
+@numba.njit(inline="always")
+def _walk(
+    run_bins: Array,
+    run_ends: Array,
+    first: int,
+    offset: int,
+    totals: Array,
+    lane: int,
+    start: int,
+    stop: int,
+    block: Array,
+    lanes: int,
+) -> int:
+    """Add the runs from `start` to `stop` to their bins, and return the last one."""
+    run, width = np.uint64(first), totals.shape[1]
+    before = load(totals, start * width + lane, lanes)
+    while True:
+        end, at = run_ends[run] - offset, run_bins[run] * width + lane
+        after = load(totals, min(end, stop) * width + lane, lanes)
+        store(block, at, load(block, at, lanes) + convert(after - before, np.float32))
+        if end >= stop:
+            break
+        before, run = after, run + np.uint64(1)
+    return np.int64(run)  # type: ignore[return-value]
 
 
 @compiled

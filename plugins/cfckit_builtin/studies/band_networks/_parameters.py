@@ -29,6 +29,12 @@ class Parameters(study.CouplingParameters):
         "n_repeats": 1,
         "n_permutations": 1000,
     }
+    group_level: ClassVar[tuple[str, ...]] = (
+        "classifier",
+        "n_folds",
+        "n_repeats",
+        "n_permutations",
+    )
     defaults: ClassVar[Mapping[str, Any]] = {
         "bands": "classic",
         "estimator": "tort_mi",

@@ -23,6 +23,12 @@ class Parameters(study.CouplingParameters):
         "correlation": "pearson",
     }
 
+    group_level: ClassVar[tuple[str, ...]] = (
+        "correlation",
+        "classifier",
+        "n_repeats",
+        "n_permutations",
+    )
     defaults: ClassVar[Mapping[str, Any]] = {"step": 0.5}
 
     amplitude_bins: float = Field(0.0, ge=0)

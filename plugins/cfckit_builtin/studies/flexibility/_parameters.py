@@ -18,6 +18,13 @@ class Parameters(study.WindowParameters):
         "p_rule": "proportion",
         "majority": 0.75,
     }
+    group_level: ClassVar[tuple[str, ...]] = (
+        "age_groups",
+        "regressor",
+        "classifier",
+        "n_features",
+        "n_permutations",
+    )
     defaults: ClassVar[Mapping[str, Any]] = {"step": 0.2, "n_participants": 48}
 
     estimators: study.Names = Field(["aec", "iplv_pac", "iplv", "dste", "dpli"], min_length=1)

@@ -1,0 +1,67 @@
+"""Long series, kept on disk and read a stretch at a time, so that memory stays flat."""
+
+import itertools
+import math
+import mmap
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.core._errors import InputError
+
+Array = NDArray[Any]
+STRETCH = 2**15  # samples
+MOST_HELD = 2**26  # values of all series together
+
+
+def allocate(shape: tuple[int, ...], dtype: Any, on_disk: bool) -> Array:
+    """An empty array, which may live in a temporary file."""
+    if not on_disk:
+        return np.empty(shape, dtype)
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    try:
+        with tempfile.TemporaryFile(buffering=0) as file:
+            # Claim the space now: a full disk would kill the process at a later write to the map.
+            for first in range(0, size, 2**22):
+                file.write(bytes(min(2**22, size - first)))
+            return np.ndarray(shape, dtype, mmap.mmap(file.fileno(), size))
+    except OSError as error:
+        raise InputError(
+            f"A recording this long needs temporary files, and {tempfile.gettempdir()} cannot take "
+            f"them ({error.strerror}). Set TMPDIR to a folder with more room."
+        ) from None
+
+
+def is_on_disk(array: Any) -> bool:
+    return isinstance(_owner(array), mmap.mmap)
+
+
+def release(array: Array) -> None:
+    """Hand the pages that were touched back to the system, if the array is on disk."""
+    if is_on_disk(array) and hasattr(mmap, "MADV_DONTNEED"):
+        _owner(array).madvise(mmap.MADV_DONTNEED)
+
+
+def _owner(array: Any) -> Any:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return array
+
+
+def stretches(starts: Array, length: int) -> Iterator[tuple[slice, Array, int, int]]:
+    """Runs of windows: which they are, their starts within the run, its first sample and size."""
+    cuts = np.unique(np.searchsorted(starts, np.arange(0, starts[-1] + STRETCH + 1, STRETCH)))
+    for a, b in itertools.pairwise(cuts):
+        yield slice(a, b), starts[a:b] - starts[a], starts[a], starts[b - 1] + length - starts[a]
+
+
+def read(series: Array, first: int, size: int) -> Array:
+    """`size` samples from `first`, going around the end."""
+    first %= series.shape[-1]
+    rest = max(0, first + size - series.shape[-1])
+    part = np.concatenate([series[..., first : first + size], series[..., :rest]], axis=-1)
+    release(series)
+    return part
