@@ -4,11 +4,10 @@ The floor is the time that the job's multiplications and additions would take at
 2048 x 2048 float32 matrix product, measured in the same run. The input is simulated noise.
 """
 
-import resource
-import sys
 import time
 
 import numpy as np
+from measuring import peak_gb, row, timed
 
 import cfckit
 
@@ -32,18 +31,14 @@ def main() -> None:
     data = np.random.default_rng(0).standard_normal((CHANNELS, SECONDS * SFREQ))
     cfckit.dominant_modes(data[:2], sfreq=SFREQ)  # compiles, if this is the first run
     rate = gemm_rate()
-    start = time.perf_counter()
-    modes = cfckit.dominant_modes(data, sfreq=SFREQ, n_surrogates=10_000, null="pooled")
-    seconds = time.perf_counter() - start
+    seconds, _ = timed(lambda: cfckit.dominant_modes(data, sfreq=SFREQ, n_surrogates=10_000))
     rate = max(rate, gemm_rate())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
+    row(
+        "248 channels × 180 s, 28 band pairs, 10,000 pooled null values",
+        seconds,
+        f"GEMM floor {OPERATIONS / rate:.3g} s, at {rate / 1e9:.0f} GFLOP/s",
+        f"{seconds * rate / OPERATIONS:.2f} times the floor, in {peak_gb():.2f} GB",
     )
-    print(f"GEMM rate     {rate / 1e9:.0f} GFLOP/s")
-    print(f"GEMM floor    {OPERATIONS / rate:.1f} s")
-    print(f"cfckit        {seconds:.1f} s, {seconds * rate / OPERATIONS:.2f} times the floor")
-    print(f"peak memory   {peak / 1e9:.2f} GB")
-    print(f"null values   {modes.attrs['n_null']:,}; modes in {(modes['mode'] > 0).mean():.2%}")
 
 
 if __name__ == "__main__":

@@ -4,9 +4,9 @@
 A second argument lowers the number of null values, on which memory does not depend.
 """
 
-import resource
 import sys
-import time
+
+from measuring import peak_gb, row, timed
 
 import cfckit
 
@@ -18,19 +18,16 @@ def main(n_channels: int = 19, n_surrogates: int = 10_000) -> None:
     options = {"sfreq": 170, "estimators": ESTIMATORS, "selector": "dicm", "step": 0.2}
     omst = cfckit.get("network_filter", "omst")
     omst(cfckit.dominant_modes(data[:2], **options)["strength"][0])  # compiles, on the first run
-    start = time.perf_counter()
-    modes = cfckit.dominant_modes(data, n_surrogates=n_surrogates, **options)
-    middle = time.perf_counter()
-    for weights in modes["strength"].values:
-        omst(weights)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
+    seconds, modes = timed(
+        lambda: cfckit.dominant_modes(data, n_surrogates=n_surrogates, **options)
     )
-    print(f"modes         {middle - start:.1f} s, in {(modes['mode'] > 0).mean():.1%} of windows")
-    print(f"OMST          {time.perf_counter() - middle:.1f} s")
-    print(f"peak memory   {peak / 1e9:.2f} GB")
-    print(
-        f"projected     {(middle - start) * (248 / n_channels) ** 2 / 60:.0f} min at 248 channels"
+    filtering, _ = timed(lambda: [omst(weights).sum() for weights in modes["strength"].values])
+    row(
+        f"Five estimators, {n_channels} channels × 180 s, {n_surrogates:,} pooled null values",
+        seconds,
+        f"OMST adds {filtering:.2g} s",
+        f"{peak_gb():.2f} GB; 248 channels project to "
+        f"{seconds * (248 / n_channels) ** 2 / 60:.0f} min",
     )
 
 

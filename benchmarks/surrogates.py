@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import scipy.fft
+from measuring import row
 
 import cfckit
 
@@ -52,9 +53,13 @@ def main() -> None:
     job(node, "randperm", 4)  # compiles, if this is the first run
     rounds = np.array([(transforms(), job(node, name, N_SURROGATES)) for name in SURROGATES])
     floor, seconds = rounds[:, 0].mean(), rounds[:, 1].sum()
-    print(f"transforms    {floor:.1f} s")
-    print(f"cfckit        {seconds:.1f} s, {seconds / floor:.2f} times the transforms")
-    print(f"projected     {seconds * NODES / 60:.0f} min for a participant's {NODES} nodes")
+    row(
+        "One node of 240 s, 9 estimators, 6 pairs, 5 × 500 surrogates",
+        seconds,
+        f"its Fourier transforms {floor:.3g} s",
+        f"{seconds / floor:.2f} times those; {NODES} nodes project to {seconds * NODES / 60:.0f} "
+        "min",
+    )
 
 
 if __name__ == "__main__":

@@ -1,0 +1,36 @@
+"""Clocks, memory and rows of the table."""
+
+import resource
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def timed(job: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median seconds, and the last result. With repeats, a first run is not counted."""
+    times = []
+    for _ in range(repeats + (repeats > 1)):
+        start = time.perf_counter()
+        result = job()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times[-repeats:])), result
+
+
+def peak_gb() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def agreement(ours: Any, theirs: Any, least: float) -> str:
+    """Peers filter in their own ways, so whole analyses are compared by correlation."""
+    r = np.corrcoef(np.ravel(ours), np.ravel(theirs))[0, 1]
+    if not r >= least:
+        raise SystemExit(f"The answers disagree: r = {r:.3f}.")
+    return f"r = {r:.3f}"
+
+
+def row(job: str, seconds: float, against: str, outcome: str) -> None:
+    print(f"| {job} | {seconds:.3g} s | {against} | {outcome} |", flush=True)
