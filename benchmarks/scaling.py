@@ -43,7 +43,7 @@ def main(folder):
         settings = {
             "n_participants": count,
             "picks": "F3,P4,F4,T7",
-            "n_permutations": 19,
+            "n_permutations": 0,
             "n_repeats": 2,
         }
         page = cfckit.report("dominant-modes", out=folder / "report", **settings, **more)
@@ -52,7 +52,7 @@ def main(folder):
     os.environ["XDG_CACHE_HOME"] = str(folder)
     few, many = timed(lambda: study(4, cache=False))[0], timed(lambda: study(40))[0]
     row("A small study of 40 participants", many, f"4 take {few:.3g} s", f"{many / few:.1f} times")
-    again, counts = timed(lambda: study(40, classifier="svm"))
+    again, counts = timed(lambda: study(40, classifier="logistic"))
     row("The same with another classifier", again, "", f"{counts['computed']} results recomputed")
 
     for title, arguments in (

@@ -25,11 +25,11 @@ def transforms() -> float:
     signals = np.random.default_rng(0).standard_normal((16, N_TIMES), np.float32)
     spectra, half, times = scipy.fft.fft(signals), scipy.fft.rfft(signals), np.empty((15, 3))
     calls = [(scipy.fft.rfft, signals), (scipy.fft.irfft, half), (scipy.fft.ifft, spectra)]
-    for row in times:
+    for each in times:
         for index, (transform, values) in enumerate(calls):
             start = time.perf_counter()
             transform(values, workers=-1)
-            row[index] = (time.perf_counter() - start) / len(values)
+            each[index] = (time.perf_counter() - start) / len(values)
     return float(np.median(times, axis=0) @ [4 + 2, 2, 4 * 13]) * N_SURROGATES
 
 

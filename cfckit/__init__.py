@@ -22,13 +22,14 @@ from cfckit.core._registry import get, names, register
 from cfckit.core._version import __version__
 
 if TYPE_CHECKING:
-    from cfckit import measures, preprocess, simulate, stats, study, viz
+    from cfckit import checks, measures, preprocess, simulate, stats, study, testing, viz
     from cfckit.engine._comodulogram import comodulogram
     from cfckit.engine._coupling import coupling, couplings
     from cfckit.engine._modes import dominant_modes
     from cfckit.engine._products import SumOfProducts
     from cfckit.engine._series import band_series
     from cfckit.io._cohort import read_cohort
+    from cfckit.io._evoked import to_evoked
     from cfckit.io._recordings import read
     from cfckit.io._results import load, save
     from cfckit.study._runner import report
@@ -51,6 +52,7 @@ __all__ = [
     "Surrogate",
     "__version__",
     "band_series",
+    "checks",
     "comodulogram",
     "coupling",
     "couplings",
@@ -69,6 +71,8 @@ __all__ = [
     "simulate",
     "stats",
     "study",
+    "testing",
+    "to_evoked",
     "viz",
 ]
 
@@ -85,6 +89,7 @@ _HOMES = {
     "read_cohort": "io._cohort",
     "report": "study._runner",
     "save": "io._results",
+    "to_evoked": "io._evoked",
 }
 
 if not TYPE_CHECKING:

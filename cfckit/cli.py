@@ -60,10 +60,15 @@ def _report(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=A,B", help="Run every combination, and compare."),
+    ] = None,
 ) -> None:
     """Run a study and write its HTML report."""
     from cfckit.study._kernel import StudyError
     from cfckit.study._runner import run_study
+    from cfckit.study._varying import run_varied
 
     layers = _layers(file, settings)
     places = {key: layer.pop(key) for layer in layers for key in ("data", "out") if key in layer}
@@ -71,7 +76,8 @@ def _report(
         {k: v for k, v in {"n_jobs": jobs, "scheduler": scheduler}.items() if v is not None}
     )
     try:
-        page = run_study(study, data or places.get("data"), out or places.get("out"), *layers)
+        where = study, data or places.get("data"), out or places.get("out")
+        page = run_varied(*where, vary, *layers) if vary else run_study(*where, *layers)
     except StudyError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise typer.Exit(1) from None
@@ -125,6 +131,48 @@ def _simulate(
     chosen = get("study", study)
     simulate_into(chosen, folder, chosen.parameters().from_values(*_layers(file, settings)))
     print(f"Wrote a simulated cohort to {folder}")
+
+
+@_app.command("notebook")
+def _notebook(
+    study: _StudyName,
+    file: Annotated[Path | None, typer.Argument(help="By default STUDY.ipynb.")] = None,
+) -> None:
+    """Copy a study's notebook, to edit in Jupyter and to run with 'cfckit report FILE'."""
+    chosen = get("study", study)
+    file = file or Path(f"{chosen.name}.ipynb")
+    if file.suffix != ".ipynb":
+        raise InputError(f"{file} is no name for a notebook. End it in .ipynb.")
+    try:
+        with file.open("xb") as copy:
+            copy.write(chosen.notebook.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror}. Choose another name.") from None
+    print(file)
+
+
+@_app.command("new-plugin")
+def _new_plugin(
+    name: Annotated[str, typer.Argument(help="The name of the method, and of the new folder.")],
+    kind: Annotated[str, typer.Option(help=", ".join(KINDS))] = "estimator",
+) -> None:
+    """Write a plugin package to start from."""
+    from cfckit._scaffold import new_plugin
+
+    folder = new_plugin(name, kind, Path())
+    print(f"Wrote {folder}. Next: pip install -e './{folder}[test]' && pytest {folder}")
+
+
+@_app.command("check")
+def _check(name: Annotated[str, typer.Argument(help="A method or a study.")]) -> None:
+    """Hold a method to its contract. If it breaks it, the status is 1."""
+    from cfckit.testing import failures
+
+    found = failures(name)
+    for promise, fault in found.items():
+        print(f"FAILED  {promise}: {fault}" if fault else f"ok      {promise}")
+    if any(found.values()):
+        raise typer.Exit(1)
 
 
 @_app.command("cache")

@@ -1,5 +1,9 @@
+import html
 import os
+import shutil
+import warnings
 from pathlib import Path
+from urllib.parse import unquote
 
 import matplotlib
 import numpy as np
@@ -69,3 +73,44 @@ def shell(monkeypatch, capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def browse():
+    """Open a report in Chromium with the network off, check it, and return its text."""
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        warnings.warn(
+            "Chromium is not on the PATH, so reports were read as plain text.", stacklevel=1
+        )
+        return lambda file: html.unescape(file.read_text("utf-8"))
+    from playwright.sync_api import sync_playwright
+
+    def browse(file):
+        faults = []
+        with sync_playwright() as driver:
+            browser = driver.chromium.launch(executable_path=program)
+            page = browser.new_page(offline=True, viewport={"width": 390, "height": 800})
+            page.on(
+                "request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url)
+            )
+            for event in ("requestfailed", "pageerror", "dialog"):
+                page.on(event, faults.append)
+            page.on(
+                "console", lambda message: message.type == "error" and faults.append(message.text)
+            )
+            page.goto(file.as_uri())
+            assert page.evaluate("[...document.images].every(i => i.naturalWidth > 50 && i.alt)")
+            assert page.evaluate("document.documentElement.scrollWidth") <= 390
+            assert not page.locator("script").count()
+            for target in page.evaluate("[...document.links].map(a => a.getAttribute('href'))"):
+                assert (
+                    page.locator(target).count()
+                    if target[0] == "#"
+                    else (file.parent / unquote(target)).exists()
+                )
+            text = page.inner_text("body")
+        assert not faults
+        return text
+
+    return browse

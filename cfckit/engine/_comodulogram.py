@@ -32,6 +32,7 @@ def comodulogram(
     n_surrogates: int = 1000,
     null: str = "per_window",
     p_rule: str = "plus_one",
+    correct_channels: bool = False,
     seed: int = 0,
     picks: Picks = None,
     sfreq: float | None = None,
@@ -49,6 +50,8 @@ def comodulogram(
     phase_width, amplitude_width : float
         The bands' full widths in Hz. By default an amplitude band reaches as far to either side as
         the highest phase frequency, which keeps the sidebands of every modulation.
+    correct_channels : bool
+        Correct over the channels too, and not only over each one's grid.
     data, estimator, pairs, decomposition, surrogate, n_surrogates, null, p_rule, seed, picks, \
 sfreq, channel_names, n_jobs
         As in `coupling`.
@@ -84,9 +87,11 @@ sfreq, channel_names, n_jobs
     )
     (flat,) = compute([dataclasses.replace(plan, keep_null=True)], n_jobs)
     if plan.null:
-        flat = flat.assign(pvalue_corrected=max_zscore_pvalues(flat, over="band_pair")).drop_dims(
-            "surrogate"
-        )
+        flat = flat.assign(
+            pvalue_corrected=max_zscore_pvalues(
+                flat, over=["band_pair", *plan.layout.dims * correct_channels]
+            )
+        ).drop_dims("surrogate")
     variables = {}
     for name, values in flat.data_vars.items():
         grid = np.full((len(slow), len(fast), *plan.layout.result_shape), np.nan, values.dtype)

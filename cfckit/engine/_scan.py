@@ -24,7 +24,7 @@ from cfckit.io._signals import Signals
 _TILE_CELLS = 64 * 64
 _TILE_VALUES = 50_000_000
 _STRIP_SAMPLES = 80_000_000
-_FEWEST_TASKS = 8
+_FEWEST_TASKS = 4
 
 
 class Piece(NamedTuple):

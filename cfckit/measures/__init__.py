@@ -7,6 +7,7 @@ from cfckit.measures._dynamics import (
     sample_entropy,
     wald_wolfowitz,
 )
+from cfckit.measures._events import event_related_coupling
 from cfckit.measures._flexibility import flexibility_index, region_modes
 from cfckit.measures._modes import (
     information_exchange,
@@ -20,6 +21,7 @@ from cfckit.measures._spectra import imaginary_coherence, window_spectra
 
 __all__ = [
     "choose_embedding",
+    "event_related_coupling",
     "flexibility_index",
     "imaginary_coherence",
     "information_exchange",

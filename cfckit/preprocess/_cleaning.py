@@ -62,5 +62,6 @@ def join_epochs(epochs: mne.BaseEpochs) -> mne.io.BaseRaw:
     """Lay epochs end to end, with an edge between them that no filter or window crosses."""
     data = epochs.get_data(verbose="error")
     raw = mne.io.RawArray(np.concatenate(data, axis=1), epochs.info, verbose="error")
+    raw.info["temp"] = {"tmin": float(epochs.tmin)}
     onsets = np.arange(1, len(data)) * data.shape[-1] / epochs.info["sfreq"]
     return raw.set_annotations(mne.Annotations(onsets, 0, EDGE))

@@ -86,6 +86,7 @@ def classify(
     folds: Folds = 5,
     repeats: int = 1,
     n_features: int | None = None,
+    confounds: ArrayLike | None = None,
     positive: Any = None,
     n_permutations: int | None = None,
     seed: int = 0,
@@ -104,6 +105,8 @@ def classify(
         sample's fold, such as its site.
     n_features : int, optional
         Keep only so many features, ranked by an F test inside each training fold.
+    confounds : array, shape (n_samples, n_confounds), optional
+        Regressed out of the features, by the fit in each training fold.
     repeats : int
         How often the folds are drawn afresh.
     positive : optional
@@ -113,8 +116,10 @@ def classify(
     """
     method = get("classifier", classifier)
     matrix = checked_matrix(data, len(labels), distances)
-    n_features = None if distances else n_features
-    if method.on_distances and not distances and not n_features:
+    nuisance = None if confounds is None else checked_matrix(confounds, len(labels), False)
+    if distances and (n_features or confounds is not None):
+        raise InputError("n_features and confounds act on features. Leave them out for distances.")
+    if method.on_distances and not distances and not n_features and nuisance is None:
         matrix, distances = squareform(pdist(matrix)), True
     ids = np.arange(len(labels)) if participants is None else np.asarray(participants)
     owner, people = pd.factorize(ids, sort=True)
@@ -130,7 +135,7 @@ def classify(
     assigned = assign_folds(truth, folds, repeats, fold_rng, owner)
     if any(len(set(truth[assigned[0] != fold])) < 2 for fold in set(assigned[0])):
         raise InputError("Without one of these folds only one class is left. Choose other folds.")
-    validator = Validator(method, matrix, distances, owner, seed, n_features)
+    validator = Validator(method, matrix, distances, owner, seed, n_features, nuisance)
     fits = (assigned.max() + 1) * validator.fits_per_fold
     is_fast = validator.is_fast(truth, assigned[0])
     is_cheap = is_fast and validator.fits_per_fold == 1

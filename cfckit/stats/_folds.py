@@ -98,6 +98,7 @@ class Validator:
     owner: Array
     seed: int
     n_features: int | None = None
+    confounds: Array | None = None
 
     @property
     def fits_per_fold(self) -> int:
@@ -131,6 +132,8 @@ class Validator:
         fast = self.method.fast
         if fast is None or self.distances != self.method.on_distances or self.n_features:
             return None
+        if self.confounds is not None:
+            return None
         taken = {key: value for key, value in setting.items() if key in options_of(fast)}
         return fast(self.data, np.ascontiguousarray(labels), np.ascontiguousarray(folds), **taken)
 
@@ -143,11 +146,16 @@ class Validator:
             for held in np.unique(fold[fold >= 0]):
                 train, test = (fold != held) & (fold >= 0), fold == held
                 features = self.data[:, train] if self.distances else self.data
+                if self.confounds is not None:
+                    design = np.column_stack([np.ones(len(train)), self.confounds])
+                    features = (
+                        features - design @ np.linalg.lstsq(design[train], features[train])[0]
+                    )
                 if self.n_features:
                     design = np.eye(scores.shape[-1])[label[train]]
                     features = features[:, strongest(features[train], design, self.n_features)]
-                    if self.method.on_distances:
-                        features = cdist(features, features[train])
+                if self.method.on_distances and not self.distances:
+                    features = cdist(features, features[train])
                 model = new_model(self.method, setting, self.seed).fit(
                     features[train], label[train]
                 )

@@ -124,6 +124,28 @@ class Cohort:
         """Whether enough sensors have a position for scalp maps."""
         return bool(self.sensors["x"].count() > 2)
 
+    @property
+    def confounds(self) -> pd.DataFrame:
+        """For each recording, by participant, whatever else could tell the groups apart."""
+        own = pd.DataFrame(
+            [self._surveys[name].levels for name in self.table.index], self.table.index
+        )
+        names = {
+            "usable_seconds": "recording length",
+            "sfreq": "sampling rate",
+            "good_channels": "number of good channels",
+        }
+        parts = [
+            self.quality[list(names)].rename(columns=names),
+            own,
+            self.table.reindex(columns=["site"]),
+        ]
+        table = pd.concat(parts, axis=1).set_axis(self.table["participant_id"].to_numpy())
+        given = {
+            f"covariate, {name}": column.to_numpy() for name, column in self.covariates.items()
+        }
+        return table.assign(**given).dropna(axis=1, how="all")
+
     def by_participant(self, values: xr.DataArray) -> xr.DataArray:
         """Average over the recordings of each participant."""
         return values.groupby("participant").mean()

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import xarray as xr
 
 
 def fingerprint(*things: Any) -> str:
@@ -29,6 +30,9 @@ def _parts(thing: Any, open_: set[int]) -> Iterator[str]:
     inner: Any = ()
     if isinstance(thing, types.ModuleType):
         yield f"{thing.__name__} {_package(thing.__name__.partition('.')[0])}"
+    elif isinstance(thing, xr.DataArray):
+        arrays = {"": thing, **thing.coords}
+        inner = [(name, a.dims, joblib.hash(repr(a.values.tolist()))) for name, a in arrays.items()]
     elif isinstance(thing, Mapping):
         inner = sorted(thing.items(), key=lambda item: str(item[0]))
     elif isinstance(thing, list | tuple | set | frozenset):

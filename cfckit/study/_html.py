@@ -17,6 +17,12 @@ _HERE = Path(__file__).parent
 def render(folder: Path, title: str) -> None:
     """Write ``report.html`` from the folder's notebook and summary."""
     notebook = nbformat.read(folder / "report.ipynb", as_version=4)
+    # The parameters are listed at the end, without this machine's paths.
+    notebook.cells = [
+        c
+        for c in notebook.cells
+        if not {"parameters", "injected-parameters"} & set(c.metadata.get("tags", []))
+    ]
     prose = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
     if prose and (heading := re.match(r"# (.+)\n*", prose[0].source)):
         title, prose[0].source = heading[1], prose[0].source[heading.end() :]

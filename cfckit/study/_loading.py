@@ -3,8 +3,10 @@
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
+import numpy as np
 import pandas as pd
 
 from cfckit.io._channels import brain_channels
@@ -28,6 +30,21 @@ class Recording:
     raw: mne.io.BaseRaw
     seed: int
     sensors: pd.DataFrame
+    tmin: float | None = None
+
+    @property
+    def epochs(self) -> Any:
+        """The recording as Epochs on their own time axis, if its file held epochs; else None."""
+        if self.tmin is None:
+            return None
+        signals = as_signals(self.raw)
+        size = int(np.median(np.diff(signals.bounds))) - 1  # resampling may cost one a sample
+        parts = [
+            signals.data[:, cut][:, :size]
+            for cut in signals.stretches
+            if cut.stop - cut.start >= size
+        ]
+        return mne.EpochsArray(np.array(parts), self.raw.info, tmin=self.tmin, verbose="error")
 
     @property
     def seconds(self) -> float:
@@ -50,6 +67,7 @@ class Source:
     def load(self) -> Recording:
         parameters = self.parameters
         raw = read_raw(self.path, parameters)
+        tmin = (raw.info.get("temp") or {}).get("tmin")
         for step in resolve_steps(parameters.preprocess, parameters.line_freq):
             raw = step.apply(raw)
         raw = to_sources(raw, self.participant, parameters).reorder_channels(
@@ -63,7 +81,9 @@ class Source:
         if raw.info["sfreq"] != self.sfreq:
             raw = resample(raw, sfreq=self.sfreq)
         digest = hashlib.sha256(f"{parameters.seed} {self.name}".encode()).digest()
-        return Recording(self.name, self.participant, raw, int.from_bytes(digest[:4]), self.sensors)
+        return Recording(
+            self.name, self.participant, raw, int.from_bytes(digest[:4]), self.sensors, tmin
+        )
 
 
 def read_raw(path: Path, parameters: Parameters) -> mne.io.BaseRaw:

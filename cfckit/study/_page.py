@@ -2,6 +2,7 @@
 
 import base64
 import html
+import io
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,10 +12,12 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import HTML, display
 from matplotlib.figure import Figure
+from PIL import Image
 
 from cfckit.viz._style import style
 
 _DPI = 150
+_COLUMN, _TWO_COLUMNS = 85, 180  # mm, as most journals have them
 _HEADINGS = {
     "pvalue": "p",
     "pvalue_corrected": "p, corrected",
@@ -43,10 +46,28 @@ def figure_html(figure: Figure, path: Path, number: int, caption: str, simulated
     if simulated:
         figure.text(1, 0, "Simulated data", ha="right", va="top", fontsize=7, color="#555555")
     with style():
-        figure.savefig(path, dpi=_DPI, bbox_inches="tight", facecolor="white")
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        box = figure.get_tightbbox().padded(0.08)
+        figure.savefig(path, dpi=_DPI, bbox_inches=box, facecolor="white")
+        figure.savefig(
+            drawing := io.StringIO(),
+            format="svg",
+            bbox_inches=box,
+            dpi=_DPI,
+            metadata={"Date": None},
+        )
     plt.close(figure)
-    image = path.read_bytes()
-    width = round(int.from_bytes(image[16:20]) * 105 / _DPI)
+    millimetres = _COLUMN if box.width < 5 else _TWO_COLUMNS
+    size = f'width="{millimetres}mm" height="{millimetres * box.height / box.width:.1f}mm"'
+    path.with_suffix(".svg").write_text(
+        re.sub(r'width=".*?" height=".*?"', size, drawing.getvalue(), count=1), "utf-8"
+    )
+    with Image.open(path) as picture:  # a palette makes the page a third of the size
+        picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+            packed := io.BytesIO(), "png"
+        )
+    image, width = packed.getvalue(), round(box.width * 105)
     alt = html.escape(re.split(r"(?<=\.) (?=[A-Z])", caption)[0])
     return (
         f'<figure><img alt="{alt}" width="{width}" '

@@ -1,5 +1,6 @@
 """The parameters that all studies share, and how they are checked."""
 
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from cfckit.study._cohort import Cohort
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     """Text such as ``a,b`` or ``[a, b]`` as a list. Commas among a name's options stay."""
     if isinstance(value, int | float):
         return [value]
@@ -40,7 +41,7 @@ def _as_list(value: Any) -> Any:
     return [] if [item.casefold() for item in items] == ["none"] else items
 
 
-Names = Annotated[list[str], BeforeValidator(_as_list)]
+Names = Annotated[list[str], BeforeValidator(as_list)]
 """A list of names, which may also be given as text with commas."""
 
 
@@ -82,7 +83,7 @@ class Parameters(pydantic.BaseModel):
     events: Names | None = None
     """Analyse only the times, or the epochs, of these annotations or trigger codes."""
     event_span: (
-        Annotated[list[float], BeforeValidator(_as_list), Field(min_length=2, max_length=2)] | None
+        Annotated[list[float], BeforeValidator(as_list), Field(min_length=2, max_length=2)] | None
     ) = None
     """Seconds around each event, such as 0,4. By default its own length, or up to the next."""
     on_error: Literal["stop", "skip"] = "stop"
@@ -183,6 +184,11 @@ class Parameters(pydantic.BaseModel):
     def band_edges(self) -> dict[str, tuple[float, float]]:
         """Each band's edges in Hz, slowest first."""
         return {band.name: band.edges for band in resolve_bands(self.bands)}
+
+    @property
+    def sufficient_rate(self) -> float:
+        """The rate that ``resample=auto`` aims at: about four times the highest frequency."""
+        return math.ceil(0.4 * max(high for _, high in self.band_edges.values())) * 10.0
 
     def describe(self, kind: str) -> str:
         """The chosen method of one kind, for a methods paragraph."""
@@ -296,13 +302,13 @@ def _bands(base: Any, changes: Mapping[str, Any]) -> Any:
         pairs = re.findall(r"""['"]?([^{,:'"]+)['"]?\s*:\s*([\[(][^\])]*[\])])""", base)
         base = {name.strip(): edges for name, edges in pairs}
     if isinstance(base, Mapping):
-        base = {name: _as_list(edges) for name, edges in base.items()}
+        base = {name: as_list(edges) for name, edges in base.items()}
     bands = {band.name: list(band.edges) for band in resolve_bands(base)}
     for name, edges in changes.items():
         name = next((known for known in bands if normalise(known) == normalise(name)), name)
-        if edges is None or _as_list(edges) == []:
+        if edges is None or as_list(edges) == []:
             if bands.pop(name, None) is None:
                 raise unknown("band", name, bands)
         else:
-            bands[name] = list(make_band(_as_list(edges), name).edges)
+            bands[name] = list(make_band(as_list(edges), name).edges)
     return normalise(base) if isinstance(base, str) and not changes else bands

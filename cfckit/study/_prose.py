@@ -1,10 +1,25 @@
 """Numbers, lists and methods, as words."""
 
 import math
+import re
 from collections.abc import Iterable
+from typing import Self
 
 from cfckit.core._components import Component
 from cfckit.core._options import normalise, spelt
+
+
+class Finding(str):
+    """A sentence that answers a question, so that runs with other methods can be compared."""
+
+    question: str
+    answer: str
+
+    def __new__(cls, text: str, question: str, answer: str | bool) -> Self:
+        finding = super().__new__(cls, text)
+        finding.question = question
+        finding.answer = answer if isinstance(answer, str) else "yes" if answer else "no"
+        return finding
 
 
 def format_p(pvalue: float) -> str:
@@ -38,6 +53,41 @@ def describe_method(method: Component) -> str:
     parts = [", ".join(details), short_citation(method.reference)]
     inside = "; ".join(filter(None, parts))
     return f"{method.title} ({inside})" if inside else method.title
+
+
+def bibtex(references: Iterable[str]) -> str:
+    """Entries for references such as "Tort AB, Kopell N (2010). Title. Journal 104:1195-1210."."""
+    entries = []
+    for number, reference in enumerate(references, 1):
+        text = re.sub(r"[&%$#_{}]", r"\\\g<0>", reference)
+        parts = re.fullmatch(r"(.+?) \((\d{4})\)\. (.+)\. ([^.]+) (\d+):([\w-]+)\.", text)
+        if not parts:
+            entries.append(f"@misc{{reference{number},\n  note = {{{text}}}\n}}\n")
+            continue
+        people = [
+            re.sub(
+                r" ([A-Z-]+)$",
+                lambda m: ", " + " ".join(f"{i}." for i in m[1].replace("-", "")),
+                name,
+            )
+            for name in parts[1].replace(" et al.", ", others").split(", ")
+        ]
+        values = (
+            " and ".join(people),
+            parts[2],
+            f"{{{parts[3]}}}",
+            parts[4],
+            parts[5],
+            parts[6].replace("-", "--"),
+        )
+        fields = zip(("author", "year", "title", "journal", "volume", "pages"), values, strict=True)
+        key = re.sub(
+            "[^a-z0-9]", "", f"{people[0].split(',')[0]}{parts[2]}{parts[3].split()[0]}".lower()
+        )
+        entries.append(
+            f"@article{{{key},\n" + "".join(f"  {k} = {{{v}}},\n" for k, v in fields) + "}\n"
+        )
+    return "\n".join(entries)
 
 
 def short_citation(reference: str) -> str:

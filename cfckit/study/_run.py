@@ -29,6 +29,7 @@ from cfckit.study._cohort import Cohort
 from cfckit.study._loading import Recording
 from cfckit.study._notes import Notes
 from cfckit.study._progress import progress
+from cfckit.study._prose import Finding, bibtex
 from cfckit.study._setup import DRAFT, REGISTERED, check_source, default_out, simulate_into
 
 _LIBRARIES = ("cfckit", "mne", "numpy", "scipy", "numba", "scikit-learn", "xarray", "pandas")
@@ -67,6 +68,7 @@ class Run:
         self._draft = _folder.new_draft(self._out) if self._owns_draft else Path(os.environ[DRAFT])
         self._cohort: Cohort | None = None
         self._findings: dict[str, None] = {}
+        self._conclusions: dict[str, str] = {}
         self._warnings: dict[str, None] = {}
         self._absent: dict[str, None] = {}
         self._methods: dict[tuple[str, str], Component] = {}
@@ -158,6 +160,8 @@ class Run:
     def finding(self, text: str) -> None:
         """Show a result, and repeat it at the top of the report."""
         self._findings[text] = None
+        if isinstance(text, Finding):
+            self._conclusions[text.question] = text.answer
         _page.show(_page.paragraph(text, "finding"))
 
     def warn(self, text: str) -> None:
@@ -193,6 +197,8 @@ class Run:
         """Show the methods, and the references of the study and of all that `use` looked up."""
         cited = [self._study, *self._methods.values()]
         references = sorted({method.reference for method in cited if method.reference})
+        self._draft.mkdir(exist_ok=True)
+        (self._draft / "references.bib").write_text(bibtex(references), "utf-8")
         self._texts |= {"methods": "\n\n".join(paragraphs), "references": references}
         _page.show("".join(map(_page.paragraph, paragraphs)) + _page.bullets(references))
 
@@ -237,6 +243,7 @@ class Run:
             "n_recordings": len(cohort),
             "parameters": values,
             "findings": list(self._findings),
+            "conclusions": self._conclusions,
             "warnings": list(self._warnings),
             "left_out": cohort.left_out,
             "absent": list(self._absent),

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from cfckit import checks
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.engine._bands import check_nyquist, resolve_bands
 from cfckit.engine._windows import make_windows
@@ -39,6 +40,7 @@ class Survey:
     usable_seconds: float
     simulated: bool
     digest: str
+    levels: dict[str, float]
 
     @property
     def sfreq(self) -> float:
@@ -103,8 +105,25 @@ def survey(
         seconds=original.n_times / original.info["sfreq"],
         usable_seconds=good_seconds(raw),
         simulated=original.info["description"] == SIMULATED,
+        levels=_levels(original, channels, parameters),
         digest=_digest(original) + (_digest(nodes) if nodes else ""),
     )
+
+
+def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Parameters) -> dict[str, float]:
+    """Line noise and relative band power in dB, before any filter."""
+    spectra = checks.spectrum(raw, picks=channels)
+    levels = {f"line noise, {mains} Hz": size for mains, size in checks.line_noise(spectra).items()}
+    power, frequency = 10 ** (spectra["power"].values / 10), spectra["frequency"].values
+    bands = parameters.band_edges.items()
+    sums = {
+        name: power[:, (frequency >= a) & (frequency < b)].sum(axis=1) + 1e-300
+        for name, (a, b) in bands
+    }
+    total = np.sum(list(sums.values()), axis=0)
+    return levels | {
+        f"band power, {n}": 10 * np.log10(own / total).mean() for n, own in sums.items()
+    }
 
 
 def _digest(raw: mne.io.BaseRaw) -> str:
@@ -117,6 +136,7 @@ def _digest(raw: mne.io.BaseRaw) -> str:
         info["bads"],
         info["description"],
     ]
+    facts.append(info.get("temp"))
     facts += [
         (marks.onset - raw.first_time).tolist(),
         marks.duration.tolist(),
@@ -197,6 +217,6 @@ def common_rate(surveys: Sequence[Survey], parameters: Parameters) -> float:
         if parameters.resample == "off":
             raise InputError(f"{said}. Choose one with resample, or set resample=auto.")
         warn(f"{said}. All were brought to one.")
-    enough = float(np.ceil(0.4 * max(band.high for band in bands)) * 10)
+    enough = parameters.sufficient_rate
     # Resampling a recording that is only a little faster would gain nothing.
     return enough if parameters.resample == "auto" and rates[0] > 1.25 * enough else rates[0]

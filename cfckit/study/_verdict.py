@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from cfckit.study._prose import counted, format_p, join_words
+from cfckit.study._prose import Finding, counted, format_p, join_words
 
 
 def shared_level(classification: pd.DataFrame, alpha: float) -> float:
@@ -15,8 +15,16 @@ def shared_level(classification: pd.DataFrame, alpha: float) -> float:
 
 def describe_groups(
     tests: pd.DataFrame, classification: pd.DataFrame, groups: Sequence[str], alpha: float
-) -> str:
+) -> Finding:
     """The verdict of group tests, whose measures are named in words, and of classification."""
+    smallest = pd.concat([tests["pvalue_corrected"], classification["pvalue_corrected"]]).min()
+    differ = smallest <= shared_level(classification, alpha)
+    return Finding(_in_words(tests, classification, groups, alpha), "Do the groups differ?", differ)
+
+
+def _in_words(
+    tests: pd.DataFrame, classification: pd.DataFrame, groups: Sequence[str], alpha: float
+) -> str:
     tested, classified = tests.dropna(subset="pvalue"), classification.dropna(subset="pvalue")
     names, level = join_words(groups), shared_level(classification, alpha)
     orders = max(

@@ -7,7 +7,7 @@ import cfckit
 from cfckit_builtin.studies import band_networks as study
 
 
-def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path):
+def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path, browse):
     page = cfckit.report(
         "band-networks",
         out=tmp_path,
@@ -22,7 +22,7 @@ def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path):
     assert tested.loc["5-fold, task", "balanced_accuracy"] > 0.8
     findings = json.loads((tmp_path / "summary.json").read_text("utf-8"))["findings"]
     assert "during task is higher in control" in findings[1]
-    assert page.read_text("utf-8").count("Counterpart of the paper") >= 11
+    assert browse(page).count("Counterpart of the paper") >= 11
 
 
 def test_the_published_settings_and_other_methods_on_one_recording(tmp_path, planted):

@@ -102,3 +102,13 @@ def test_every_problem_is_named_before_any_work(shell, tmp_path, planted):
     assert status == 2
     assert "b.npy has NaN" in error
     assert "on_error=skip" in error
+
+
+def test_a_copied_notebook_is_read_with_its_edits(shell, tmp_path):
+    from cfckit.study._setup import edited_values, find_study
+
+    file = tmp_path / "mine.ipynb"
+    assert [shell("notebook", "band-networks", file)[0] for _ in range(2)] == [0, 2]
+    assert edited_values(find_study(file)) == {"out": str(tmp_path / "reports" / "band-networks")}
+    file.write_text(file.read_text("utf-8").replace("window = 15.02", "window = 10"), "utf-8")
+    assert edited_values(find_study(file))["window"] == 10

@@ -44,7 +44,11 @@ def test_the_simulated_study_finds_the_planted_difference(tmp_path):
     assert cfckit.load(page.parent / "results" / "modes-sim-01.nc").attrs["simulated"] is True
     assert html.index("Simulated data") < html.index("Findings")
     assert not re.search(r'<script|(src|href)="http', html)
-    assert html.count("<img alt=") == html.count("<img") == len(list(page.parent.glob("figures/*")))
+    assert (
+        html.count("<img alt=")
+        == html.count("<img")
+        == len(list(page.parent.glob("figures/*.png")))
+    )
     for number in ("1", "2", "3", "4", "5", "6", "7", "8", "s 9 and 10", "11"):
         assert re.search(rf"paper's Figure ?{number}\.", html)
 
@@ -78,7 +82,11 @@ def test_the_verdict_claims_a_difference_in_noise_no_more_often_than_alpha():
     assert np.mean(claims) <= 0.085  # the 99th percentile at a true 0.05
 
 
-def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(tmp_path, planted, own_registry):
+def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(
+    tmp_path, planted, own_registry, browse, shell
+):
+    odd = '`a` "b" $\\c$ \'); raise SystemExit #'
+
     def first(candidates):
         return np.where(candidates.pvalue[0] <= 0.5, 0, -1)
 
@@ -108,6 +116,8 @@ def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(tmp_path, planted, 
         selector="first",
         n_surrogates=2800,
         on_error="skip",
+        scores=[],
+        bands={"theta": [4, 8], odd: [30, 45]},
     )
     summary = summary_of(page)
     assert (summary["n_participants"], summary["n_recordings"]) == (2, 3)
@@ -117,7 +127,14 @@ def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(tmp_path, planted, 
     assert "iPLV" not in summary["methods"]
     assert "left out for everyone: O1" in " ".join(summary["warnings"])
     assert "too few participants" in " ".join(summary["absent"])
-    assert "<script>" not in page.read_text("utf-8")
+    assert all(name in browse(page) for name in ("<script>", "$x$", "=1+1", odd))
+    assert "$\\c$" in (page.parent / "figures" / "selection.svg").read_text("utf-8")
+    again = tmp_path / "again"
+    shell(
+        "report", STUDY, "-f", page.with_name("parameters.yaml"), "-o", again, "-p", "cache=false"
+    )
+    for table in page.parent.glob("tables/*"):
+        assert (again / "tables" / table.name).read_text() == table.read_text()
     assert "'=1+1" in (page.parent / "tables" / "participants.csv").read_text()
     assert set(
         np.unique(cfckit.load(page.parent / "results" / "modes-%3Cscript%3E.nc")["mode"])

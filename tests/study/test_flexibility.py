@@ -12,7 +12,7 @@ QUICK = {
 }
 
 
-def test_the_simulated_study_recovers_the_peak_and_predicts_age(tmp_path):
+def test_the_simulated_study_recovers_the_peak_and_predicts_age(tmp_path, browse):
     page = cfckit.report("flexibility", out=tmp_path, **QUICK)
     summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
     findings = " ".join(summary["findings"])
@@ -22,8 +22,9 @@ def test_the_simulated_study_recovers_the_peak_and_predicts_age(tmp_path):
     predicted = pd.read_csv(tmp_path / "tables" / "age-prediction.csv").query("feature == 'modes'")
     assert len(predicted) == 3
     assert (predicted["r2"] > 0.5).all()
+    text = browse(page)
     for name in ("Figure 1", "Figure 2", "Figure 3", "Table 1"):
-        assert f"s {name}." in page.read_text("utf-8")
+        assert f"s {name}." in text
 
 
 def test_one_recording_is_told_why_the_rest_is_absent(tmp_path, planted):

@@ -7,7 +7,7 @@ import cfckit
 from cfckit_builtin.studies import surrogate_evaluation as study
 
 
-def test_the_simulated_study_reports_what_was_planted(tmp_path):
+def test_the_simulated_study_reports_what_was_planted(tmp_path, browse):
     page = cfckit.report(
         "surrogate-evaluation",
         out=tmp_path,
@@ -21,8 +21,9 @@ def test_the_simulated_study_reports_what_was_planted(tmp_path):
     findings = " ".join(json.loads((tmp_path / "summary.json").read_text("utf-8"))["findings"])
     assert "rank randperm > " in findings
     assert "highest for delta" in findings
+    text = browse(page)
     for number in (2, 3, 4, 5):
-        assert f"s Figure {number}." in page.read_text("utf-8")
+        assert f"s Figure {number}." in text
 
 
 def test_a_finding_is_stated_only_where_the_data_show_it():

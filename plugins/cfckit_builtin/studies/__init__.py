@@ -57,4 +57,21 @@ STUDIES = [
         description="Which kind of coupling wins each window, and how its changes follow age.",
         reference=DIMITRIADIS_2019,
     ),
+    _study(
+        "recording",
+        title="Coupling in one recording",
+        description=(
+            "A quick look at one recording, with a verdict on whether each finding is real."
+        ),
+        reference=(
+            "Aru J et al. (2015). Untangling cross-frequency coupling in neuroscience. Curr Opin "
+            "Neurobiol 31:51-61."
+        ),
+    ),
+    _study(
+        "calibration",
+        title="False alarms and power of each method",
+        description="How often each estimator and surrogate finds what is, and is not, there.",
+        reference="",
+    ),
 ]

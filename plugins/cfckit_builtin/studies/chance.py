@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import cfckit
 from cfckit import stats, viz
-from cfckit.study import Cohort, Recording, format_p
+from cfckit.study import Cohort, Finding, Recording, format_p
 
 __all__ = ["figure", "sentence"]
 
@@ -23,6 +23,14 @@ def spread_channels(recording: Recording, most: int) -> list[str]:
 
 def sentence(table: pd.DataFrame, p: Any) -> str:
     """Whether more windows have a mode than chance gives."""
+    people = table.groupby(level=0).mean()
+    test = stats.compare_paired(people["mode_share"], people["chance_share"])
+    above = test["pvalue"] <= p.alpha and test["difference"] > 0
+    answer = above if is_tested(p) and test["n"] >= fewest_for_a_test(p) else "not tested"
+    return Finding(_in_words(table, test, p), "Are there more modes than by chance?", answer)
+
+
+def _in_words(table: pd.DataFrame, test: dict[str, float], p: Any) -> str:
     if not is_tested(p):
         return (
             f"The selector {p.selector} makes no test, so a window's mode is no evidence of "
@@ -33,8 +41,6 @@ def sentence(table: pd.DataFrame, p: Any) -> str:
             "No window has a mode, not even by chance. See the warnings: the test may be too "
             "coarse to find one."
         )
-    people = table.groupby(level=0).mean()
-    test = stats.compare_paired(people["mode_share"], people["chance_share"])
     shares = f"{test['mean_a']:.2%} of windows have a mode, against {test['mean_b']:.2%} by chance"
     noise = "What is read off these modes, below, therefore describes noise."
     if test["n"] < fewest_for_a_test(p):

@@ -6,6 +6,7 @@ import xarray as xr
 import cfckit
 from cfckit.study import (
     Cohort,
+    Finding,
     counted,
     describe_groups,
     describe_method,
@@ -82,11 +83,16 @@ def classification(found: Classifications, p: Parameters) -> str:
         )
     best = table.loc[table["balanced_accuracy"].idxmax()]
     chance = next(iter(found.tested.values())).chance
-    return (
+    text = (
         f"By {cfckit.get('network_metric', p.metrics[0]).title}, the metric named in advance, the "
         f"balanced accuracy was {join_words(parts)}; chance is {chance:.0%}. The highest of all "
         f"{len(table)} rows is {best['balanced_accuracy']:.0%} ({best['feature']}; "
         f"{best['scheme']}). As the best of many tries it is too hopeful, and only exploratory."
+    )
+    return Finding(
+        text,
+        "Does the first metric classify the groups?",
+        (table["pvalue_corrected"] <= level).any(),
     )
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from cfckit.study import Cohort, describe_groups, format_p, join_words, shared_level
+from cfckit.study import Cohort, Finding, describe_groups, format_p, join_words, shared_level
 from cfckit_builtin.studies.chance import fewest_for_a_test, is_tested
 from cfckit_builtin.studies.dominant_modes._classification import BASELINE, common_embedding
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
@@ -20,7 +20,8 @@ def commonest(shares: xr.DataArray, cohort: Cohort) -> str:
         f"found){f' in {group}' * (len(cohort.group_names) > 1)}"
         for group, row in means.iterrows()
     ]
-    return f"The commonest mode is {join_words(parts)}."
+    text = f"The commonest mode is {join_words(parts)}."
+    return Finding(text, "Which mode is the commonest?", join_words(means.idxmax(axis=1)))
 
 
 def narrow_bands(example: xr.Dataset, p: Parameters) -> str:
@@ -60,13 +61,14 @@ def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
         verdict = "Coupling classified the groups better than chance. The best significant"
     lopsided = len(cohort.group_names) == 2 and min(best["sensitivity"], best["specificity"]) < 0.1
     note = " It assigned nearly everyone to one group." * bool(lopsided)
-    return (
+    text = (
         f"{verdict} of {len(coupling)} tries, {best['feature'].replace('_', ' ')} by "
         f"{best['scheme']}, had a balanced accuracy of {best['balanced_accuracy']:.0%} (chance "
         f"{1 / len(cohort.group_names):.0%}; {format_p(best['pvalue_corrected'])} after "
         f"correcting for all tries).{note} Relative band power reached "
         f"{baseline['balanced_accuracy'].max():.0%} at best."
     )
+    return Finding(text, "Does coupling classify the groups?", bool(len(passing)))
 
 
 def follow_up(tests: pd.DataFrame, what: str, p: Parameters) -> str:

@@ -5,7 +5,15 @@ import xarray as xr
 
 import cfckit
 from cfckit import stats
-from cfckit.study import Cohort, counted, describe_groups, describe_method, format_p, join_words
+from cfckit.study import (
+    Cohort,
+    Finding,
+    counted,
+    describe_groups,
+    describe_method,
+    format_p,
+    join_words,
+)
 from cfckit_builtin.studies.flexibility._parameters import Parameters
 from cfckit_builtin.studies.flexibility._prediction import MODES, TESTED_SCHEME, Predictions
 
@@ -44,17 +52,19 @@ def curve(found: stats.AgeCurves, pvalue: float, p: Parameters) -> str:
     """Whether the index follows age, and where it peaks."""
     best = found.table.iloc[0]
     detail = f"{best['curve']} (R² = {best['r2']:.2f}; corrected {format_p(pvalue)})"
+    peak = (
+        "with no peak"
+        if pd.isna(found.peak)
+        else f"and it peaks at {found.peak:.1f} years "
+        f"(95% interval {found.peak_low:.1f} to {found.peak_high:.1f})"
+    )
+    text = f"The flexibility index follows age. The best curve is {detail}, {peak}."
     if not pvalue <= p.alpha:
-        return (
+        text = (
             "No effect of age on the flexibility index was found. The best of five curves is "
             f"{detail}."
         )
-    if pd.isna(found.peak):
-        return f"The flexibility index follows age. The best curve is {detail}, with no peak."
-    return (
-        f"The flexibility index follows age. The best curve is {detail}, and it peaks at "
-        f"{found.peak:.1f} years (95% interval {found.peak_low:.1f} to {found.peak_high:.1f})."
-    )
+    return Finding(text, "Does the flexibility index follow age?", pvalue <= p.alpha)
 
 
 def prediction(found: Predictions, what: str, pvalue: float, p: Parameters) -> str:
@@ -67,12 +77,13 @@ def prediction(found: Predictions, what: str, pvalue: float, p: Parameters) -> s
         return f"The prediction of {what} was not tested."
     others = rows.drop(MODES)
     verdict = "better than chance" if pvalue <= p.alpha else "no better than chance"
-    return (
+    text = (
         f"The modes predict {what} {'without a test' if pd.isna(pvalue) else verdict}: in 5-fold "
         f"cross-validation the {name} is {rows[MODES]:.2f} (corrected {format_p(pvalue)}). The "
         "best "
         f"baseline, {others.idxmax().replace('_', ' ')}, reaches {others.max():.2f}."
     )
+    return Finding(text, f"Do the modes predict {what}?", pvalue <= p.alpha)
 
 
 def successive(tests: pd.DataFrame, p: Parameters) -> str:

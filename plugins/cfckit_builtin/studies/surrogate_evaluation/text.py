@@ -3,10 +3,11 @@
 import itertools
 
 import pandas as pd
+import scipy.stats
 import xarray as xr
 
 import cfckit
-from cfckit.study import Cohort, counted, describe_method, format_p, join_words
+from cfckit.study import Cohort, Finding, counted, describe_method, format_p, join_words
 from cfckit_builtin.studies.surrogate_evaluation._parameters import Parameters
 from cfckit_builtin.studies.surrogate_evaluation._recording import ANY
 from cfckit_builtin.studies.surrogate_evaluation.tables import node_shares
@@ -130,7 +131,8 @@ def meaning(found: pd.DataFrame, results: xr.Dataset, p: Parameters) -> str:
     if len(holds):
         places = holds.groupby(["channel", "band_pair"])["smallest_z"].sum().nlargest(3).index
         text += f" The strongest that hold are {join_words(f'{b} in {c}' for c, b in places)}."
-    return text
+    above = scipy.stats.binom.sf(len(holds) - 1, tests, p.level) <= p.alpha
+    return Finding(text, "Do more findings hold than chance gives?", above)
 
 
 def methods(results: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:

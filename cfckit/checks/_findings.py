@@ -1,0 +1,159 @@
+"""Checks on one finding of phase–amplitude coupling.
+
+`data` is as in `cfckit.coupling`, and `options` are ``picks``, ``sfreq`` and ``channel_names``.
+Bands are (low, high) in Hz. Unless a check takes two channels, it looks at the first.
+
+References
+----------
+Aru et al. (2015), Curr. Opin. Neurobiol. 31:51-61. Kramer, Tort and Kopell (2008), J. Neurosci.
+Methods 170:352-357. Cole and Voytek (2017), Trends Cogn. Sci. 21:137-149.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.checks._spectra import spectrum
+from cfckit.engine._bands import make_band
+from cfckit.engine._series import band_series
+
+Array = NDArray[Any]
+Edges = Sequence[float]
+_LOCKING, _REPEATING = 0.15, 4.6
+_FEWEST_CYCLES = 10
+
+
+class Check(NamedTuple):
+    """Whether a finding passed, the number that decided it, and the reason in a sentence."""
+
+    name: str
+    passed: bool
+    value: float
+    reason: str
+
+
+def analytic(data: Any, band: Edges, options: dict[str, Any], row: int = 0) -> tuple[Array, float]:
+    """One channel's analytic signal, and its rate."""
+    series = band_series(data, band=band, **options).isel(channel=row)
+    values = series["amplitude"].values.astype(float) * np.exp(1j * series["phase"].values)
+    return values, series.attrs["sfreq"]
+
+
+def cycle_starts(phase: Array) -> Array:
+    """The samples at which the phase first gets into each new cycle, from the trough."""
+    turns = np.maximum.accumulate(np.floor((np.unwrap(phase) + np.pi) / (2 * np.pi)))
+    return np.flatnonzero(np.diff(turns)) + 1
+
+
+def spectral_peak(data: Any, *, phase_band: Edges, **options: Any) -> Check:
+    """Is there a rhythm to give a phase? The value is its height over the background, in dB.
+
+    It must reach 2 dB, and three standard errors.
+    """
+    band, spectra = make_band(phase_band), spectrum(data, **options).isel(channel=0)
+    above = (spectra["power"] - spectra["background"]).sel(frequency=slice(*band.edges)).to_series()
+    passed = bool(above.max() >= max(2, 3 * spectra.attrs["error"]))
+    reason = f"The spectrum has no peak at {band.name}, so that phase may belong to no rhythm."
+    if passed:
+        reason = (
+            f"The spectrum peaks {above.max():.1f} dB above its background, at "
+            f"{above.idxmax():.3g} Hz."
+        )
+    return Check("spectral peak", passed, float(above.max()), reason)
+
+
+def bandwidth(
+    *, phase_band: Edges, amplitude_band: Edges, window: float, line_freq: float | None = None
+) -> Check:
+    """Can these bands, and a window of so many seconds, show coupling? The value is its cycles."""
+    slow, fast = make_band(phase_band), make_band(amplitude_band)
+    cycles, mains = window * slow.centre, line_freq or np.inf
+    faults = {
+        "The amplitude band is too narrow for the sidebands.": fast.high - fast.low
+        < 2 * slow.centre,
+        "The two bands overlap or touch.": fast.low <= slow.high,
+        f"The amplitude band holds line noise of {mains:g} Hz.": fast.high // mains
+        > (fast.low - 1e-9) // mains,
+        f"The window holds only {cycles:.3g} slow cycles.": cycles < _FEWEST_CYCLES,
+    }
+    reason = " ".join(text for text, found in faults.items() if found)
+    return Check("bands", not reason, cycles, reason or "The bands and the window are adequate.")
+
+
+def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
+    """Is the fast band the slow wave's own harmonics, or sharp transients?
+
+    Then its phase repeats from one slow cycle to the next, which that of a modulated rhythm does
+    not. The check fails if the fast phase locks to a multiple of the slow one with a PLV over 0.15,
+    or if |Σz|² / Σ|z|² is over 4.6 for the fast signal z at each cycle's envelope peak. The value
+    is the larger of the two, as a multiple of its limit.
+    """
+    centre, band = make_band(phase_band).centre, make_band(amplitude_band)
+    slow, fast = (analytic(data, b, options)[0] for b in ((0.6 * centre, 1.4 * centre), band.edges))
+    phase, own = np.angle(slow), np.angle(fast)
+    orders = range(max(2, int(np.ceil(band.low / centre))), int(band.high / centre) + 1)
+    locking = max((abs(np.exp(1j * (own - n * phase)).mean()) for n in orders), default=0)
+    # A cycle is cut where the envelope is lowest, so that no burst is counted twice.
+    aligned = phase - np.angle(((abs(fast) - abs(fast).mean()) * np.exp(1j * phase)).mean())
+    peaks = np.array([z[abs(z).argmax()] for z in np.split(fast, cycle_starts(aligned))])
+    repeating = abs(peaks.sum()) ** 2 / (abs(peaks) ** 2).sum()
+    value = float(max(locking / _LOCKING, repeating / _REPEATING))
+    reason = "The fast phase does not repeat from one slow cycle to the next."
+    if value > 1:
+        reason = (
+            "The fast phase repeats with every slow cycle, as harmonics of a sharp waveform or "
+            f"spikes do (locking {locking:.2f}, repetition {repeating:.1f})."
+        )
+    return Check("harmonics", value <= 1, value, reason)
+
+
+def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
+    """Does it rest on a few spikes or artefacts?
+
+    The value is the share of the modulation's depth that is left without the 5% of seconds in
+    which the fast amplitude is greatest. Half must be left.
+    """
+    (slow, sfreq), (fast, _) = (analytic(data, b, options) for b in (phase_band, amplitude_band))
+    second = (np.arange(len(fast)) / sfreq).astype(int)
+    heights = np.maximum.reduceat(abs(fast), np.flatnonzero(np.diff(second, prepend=-1)))
+    worst = np.argsort(heights)[-int(np.ceil(0.05 * len(heights))) :]
+    rest = ~np.isin(second, worst)
+    share = _depth(slow[rest], fast[rest]) / _depth(slow, fast) if rest.any() else 0.0
+    reason = (
+        f"Without the {len(worst)} s with the largest fast amplitude, {share:.0%} of the "
+        "modulation is left."
+    )
+    return Check("outliers", share >= 0.5, share, reason)
+
+
+def _depth(slow: Array, fast: Array) -> float:
+    size = abs(fast) / abs(fast).mean() - 1
+    return float(abs((size * np.exp(1j * np.angle(slow))).mean()))
+
+
+def leakage(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
+    """Could coupling from the first channel to the second be one source seen twice?
+
+    It could if the two correlate at zero lag in either band, by over 0.3, and the channel that
+    then has both rhythms shows at least half as much coupling by itself. The value is that
+    correlation.
+    """
+    slow, fast = (
+        [analytic(data, b, options, row)[0] for row in (0, 1)] for b in (phase_band, amplitude_band)
+    )
+    shared = [abs(np.corrcoef(x.real, y.real)[0, 1]) for x, y in (slow, fast)]
+    within = _depth(slow[1], fast[1]), _depth(slow[0], fast[0])
+    suspect = [
+        r
+        for r, own in zip(shared, within, strict=True)
+        if r > 0.3 and own > _depth(slow[0], fast[1]) / 2
+    ]
+    reason = "Neither channel explains the coupling by itself."
+    if suspect:
+        reason = (
+            f"The channels correlate by {max(suspect):.2f} at zero lag, and one shows the coupling "
+            "by itself: it may be one source seen twice."
+        )
+    return Check("leakage", not suspect, float(max(suspect or shared)), reason)

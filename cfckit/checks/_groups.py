@@ -1,0 +1,85 @@
+"""Could a difference between groups come from how they were recorded, or from who they are?"""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+
+from cfckit.stats import classify, compare_groups
+
+
+def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
+    """Test whether each possible confound separates the groups.
+
+    Parameters
+    ----------
+    confounds : DataFrame
+        Indexed by participant. Columns named "kind, detail" form one kind. The kinds share the
+        error rate equally, so that many bands of power do not drown out one length.
+    groups : Series
+
+    Returns
+    -------
+    DataFrame
+        For each ``confound`` that varies: the group in which it is ``highest``, its ``auc``, and
+        ``pvalue`` and ``pvalue_corrected``. Numbers get rank-sum tests, and labels a χ² test.
+    """
+    rows = []
+    for name, column in confounds[confounds.index.isin(groups.dropna().index)].items():
+        if column.nunique() < 2:
+            continue
+        if pd.api.types.is_numeric_dtype(column):
+            tests = compare_groups(column.to_frame(), groups).dropna(subset="pvalue")
+            if len(tests):
+                best = tests.loc[tests["pvalue"].idxmin()]
+                highest = best["group_a" if best["effect"] > 0 else "group_b"]
+                rows.append(
+                    (name, highest, (1 + abs(best["effect"])) / 2, best["pvalue_corrected"])
+                )
+        else:
+            counts = pd.crosstab(column.groupby(level=0).first(), groups)
+            rows.append((name, "", np.nan, scipy.stats.chi2_contingency(counts).pvalue))
+    table = pd.DataFrame(rows, columns=["confound", "highest", "auc", "pvalue"])
+    kinds = [str(name).partition(",")[0] for name in table["confound"]]
+    sizes = Counter(kinds)
+    corrected = np.minimum(1, table["pvalue"] * [len(sizes) * sizes[kind] for kind in kinds])
+    return table.assign(pvalue_corrected=corrected.astype(float))
+
+
+def confound_accuracies(
+    features: pd.DataFrame,
+    confounds: pd.DataFrame,
+    groups: pd.Series,
+    *,
+    classifier: str = "logistic",
+    seed: int = 0,
+) -> pd.DataFrame:
+    """5-fold accuracy from the confounds, from the features, and from those less the confounds.
+
+    Both tables are indexed by participant. The confounds are regressed out inside the folds.
+    """
+    labels = groups.dropna()
+
+    def matrix(table: pd.DataFrame) -> np.ndarray:
+        own = pd.get_dummies(table, dtype=float).groupby(level=0).mean().reindex(labels.index)
+        own = own.loc[:, own.nunique() > 1]
+        return own.fillna(own.median()).to_numpy(float) if own.shape[1] else np.zeros((len(own), 1))
+
+    measured, nuisance, rows = matrix(features), matrix(confounds), []
+    for name, data, removed in [
+        ("the confounds alone", nuisance, None),
+        ("coupling", measured, None),
+        ("coupling, confounds regressed out", measured, nuisance),
+    ]:
+        found = classify(
+            data,
+            list(labels),
+            classifier=classifier,
+            confounds=removed,
+            repeats=5,
+            n_permutations=0,
+            seed=seed,
+        )
+        rows.append((name, found.balanced_accuracy, found.auc))
+    return pd.DataFrame(rows, columns=["features", "balanced_accuracy", "auc"])

@@ -1,0 +1,37 @@
+"""Results as MNE objects."""
+
+import mne
+import numpy as np
+import xarray as xr
+
+from cfckit.core._errors import InputError, unknown
+
+
+def to_evoked(values: xr.DataArray, *, info: mne.Info) -> mne.Evoked:
+    """A value per channel, and perhaps per window, as an Evoked for MNE's plots and statistics.
+
+    `info` is that of the recording. The Evoked's samples are the windows' centres.
+    """
+    others = [dim for dim in values.dims if dim not in ("channel", "window")]
+    if "channel" not in values.dims or any(values.sizes[dim] > 1 for dim in others):
+        raise InputError(
+            f"The values have the dimensions {values.dims}. Select all but channel and window."
+        )
+    values = values.squeeze(others)
+    values = values if "window" in values.dims else values.expand_dims("window")
+    times = np.atleast_1d(values["time"].values if "time" in values.coords else 0.0)
+    steps = np.diff(times)
+    if len(steps) and np.ptp(steps) > 2 / info["sfreq"]:
+        raise InputError("The windows are not evenly spaced. Select one segment or epoch.")
+    names = [str(name) for name in values["channel"].values]
+    for name in set(names) - set(info["ch_names"]):
+        raise unknown("channel", name, info["ch_names"])
+    own = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
+    rate = 1 / steps.mean() if len(steps) else 1.0
+    # MNE offers no other way to an Info with a new rate.
+    stub = mne.EvokedArray(
+        np.zeros((len(names), round(2 * info["sfreq"] / rate))), own, verbose="error"
+    )
+    own = stub.resample(rate, npad=0, verbose="error").info
+    evoked = mne.EvokedArray(values.transpose("channel", "window").values, own, verbose="error")
+    return evoked.shift_time(times[0], relative=False)

@@ -1,0 +1,68 @@
+"""The section of a report that asks what else separates the groups."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from cfckit import checks
+from cfckit.core._errors import InputError
+from cfckit.study._cohort import Cohort
+from cfckit.study._prose import format_p, join_words
+
+if TYPE_CHECKING:
+    from cfckit.study._run import Run
+
+
+def check_groups(run: "Run", cohort: Cohort, measures: pd.DataFrame) -> None:
+    """Warn of whatever else separates the groups, and show what coupling adds to it.
+
+    `measures` has a row per recording, in the cohort's order.
+    """
+    if not cohort.has_groups:
+        run.say("There is only one group, so there is nothing to check.")
+        return
+    confounds, p = cohort.confounds, run.parameters
+    tests = checks.group_confounds(confounds, cohort.groups).sort_values("pvalue", kind="stable")
+    failing = tests[tests["pvalue_corrected"] <= p.alpha]
+    for kind, rows in failing.groupby(
+        [str(n).partition(",")[0] for n in failing["confound"]], sort=False
+    ):
+        details = [
+            f"{row.confound.partition(', ')[2]} "
+            f"{f'higher in {row.highest}, AUC {row.auc:.2f},' * bool(row.highest)} "
+            f"corrected {format_p(row.pvalue_corrected)}".strip()
+            for row in rows.head(2).itertuples()
+        ]
+        remedy = " All are cut to one length here, but it hints at other differences." * (
+            kind == "recording length"
+        )
+        run.warn(
+            f"The groups also differ in {kind.replace('covariate', 'a covariate')} "
+            f"({'; '.join(details)}). A "
+            f"difference in coupling may come from that.{remedy}"
+        )
+    if failing.empty:
+        run.say(f"None of {len(tests)} possible confounds separates the groups.")
+    run.table(
+        tests, "confounds", "What else could separate the groups, from the smallest p.", rows=6
+    )
+
+    features = measures.set_axis(confounds.index)
+    if "condition" in cohort.table and cohort.table["condition"].nunique() > 1:
+        keys = [features.index, cohort.table["condition"].fillna("").to_numpy()]
+        features = features.groupby(keys).mean().unstack()
+        features.columns = range(features.shape[1])
+    try:
+        found = checks.confound_accuracies(features, confounds, cohort.groups, seed=p.seed)
+    except InputError as error:
+        run.say(f"No accuracy from the confounds. {error}")
+        return
+    parts = [f"{row.balanced_accuracy:.0%} from {row.features}" for row in found.itertuples()]
+    text = (
+        f"By logistic regression, and without a test, the balanced accuracy is {join_words(parts)}."
+    )
+    if len(failing):
+        run.finding(text)
+    else:
+        run.say(text)
+    run.table(found, "confound-accuracies")

@@ -1,0 +1,146 @@
+"""Signals whose truth is known, and what each method says of them."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+
+import cfckit
+from cfckit import simulate as sim
+from cfckit.study import Cohort
+from cfckit_builtin._shared import Array
+from cfckit_builtin.studies.calibration._parameters import Parameters
+
+USUAL = {"depth": 0.4, "noise": 1.0, "phase": 45.0}
+_VARIED = {"depth": (0.1, 0.2, 0.4, 0.8), "noise": (0.5, 1, 2, 4), "phase": (0, 45, 90, 135, 180)}
+_MOST_SECONDS = 60
+
+
+def strangers(cohort: Cohort, p: Parameters) -> Array:
+    """Pairs of channels that cannot be coupled, shape (n_pairs, 2, n_times), each standardised.
+
+    The two come from different people. With one person, the second runs backwards in time.
+    """
+    rng, people = np.random.default_rng(p.seed), []
+    for name in cohort.table.drop_duplicates("participant_id").index[: 2 * p.n_trials]:
+        raw = cohort.load(name).raw
+        data = raw.get_data(reject_by_annotation="omit", verbose="error")
+        people.append(data[rng.permutation(len(data))[:20], : round(_MOST_SECONDS * cohort.sfreq)])
+    size, pairs = min(data.shape[1] for data in people), []
+    for _ in range(5 * p.n_trials):
+        a, b = rng.choice(len(people), 2, replace=len(people) < 2)
+        first, second = (rng.choice(people[who])[:size] for who in (a, b))
+        pairs.append([first, second[:: -1 if a == b else 1]])
+    return scipy.stats.zscore(pairs, axis=-1)
+
+
+def _laid_out(pairs: Array) -> dict[str, Any]:
+    return {
+        "data": pairs.reshape(-1, pairs.shape[-1]),
+        "pairs": np.arange(2 * len(pairs)).reshape(-1, 2).tolist(),
+    }
+
+
+def _rate(shares: Array) -> dict[str, float]:
+    """Windows of one pair are not independent, so the interval is taken over the pairs."""
+    mean, half = shares.mean(), scipy.stats.t.ppf(0.975, len(shares) - 1) * scipy.stats.sem(shares)
+    return {"rate": mean, "rate_low": max(0, mean - half), "rate_high": min(1, mean + half)}
+
+
+def _found(
+    pairs: Array, window: float, surrogate: str, sfreq: float, p: Parameters
+) -> list[dict[str, Any]]:
+    names = list(p.band_edges)
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", cfckit.AnalysisWarning
+        )  # what they warn of is measured here
+        results = cfckit.couplings(
+            **_laid_out(pairs),
+            sfreq=sfreq,
+            analyses=[
+                {"estimator": name, "window": window, "step": window / 5} for name in p.estimators
+            ],
+            band_pairs=[(names[0], names[-1])],
+            surrogate=surrogate,
+            null="pooled",
+            **p.model_dump(include={"bands", "decomposition", "n_surrogates", "seed", "n_jobs"}),
+        )
+    return [
+        {"estimator": name, "surrogate": surrogate}
+        | _rate((result["pvalue"].values[0] <= p.alpha).mean(axis=0))
+        for name, result in zip(p.estimators, results, strict=True)
+    ]
+
+
+def false_alarms(pairs: Array, sfreq: float, p: Parameters) -> pd.DataFrame:
+    """The share of windows found where nothing is coupled, and whether that is ``too_many``."""
+    table = pd.DataFrame(
+        [row for s in p.surrogates for row in _found(pairs, p.window, s, sfreq, p)]
+    )
+    return table.assign(too_many=(table["rate_low"] > p.alpha) & (table["rate"] > 1.5 * p.alpha))
+
+
+def power(pairs: Array, sfreq: float, p: Parameters) -> pd.DataFrame:
+    """The share of windows found with planted coupling, as one thing after another is varied."""
+    usual, rows = USUAL | {"window": p.window}, []
+    windows = [w for w in sorted({2, p.window, 10, 15}) if 3 * w * sfreq <= pairs.shape[-1]]
+    for factor, levels in (_VARIED | {"window": windows}).items():
+        for level in levels:
+            setting = usual | {factor: level}
+            planted = _planted(pairs[: p.n_trials], setting, sfreq, p)
+            for surrogate in p.surrogates:
+                found = _found(planted, setting["window"], surrogate, sfreq, p)
+                rows += [{"varied": factor, "level": level} | row for row in found]
+    return pd.DataFrame(rows)
+
+
+def _planted(pairs: Array, setting: dict[str, float], sfreq: float, p: Parameters) -> Array:
+    """`noise` is the background's RMS in a band, over that of the rhythm planted there."""
+    rng, result = np.random.default_rng(p.seed), pairs.copy()
+    slow, *_, fast = p.band_edges.values()
+    for source, target in result:
+        sizes = [
+            sim.band_rms(x, sfreq=sfreq, band=b) / setting["noise"]
+            for x, b in ((source, slow), (target, fast))
+        ]
+        phase = sim.drifting_phase(len(source), sfreq=sfreq, frequency=sum(slow) / 2, seed=rng)
+        source += sizes[0] * np.sqrt(2) * np.cos(phase)
+        target += sizes[1] * sim.modulated_carrier(
+            phase,
+            sfreq=sfreq,
+            frequency=sum(fast) / 2,
+            depth=min(1, setting["depth"] * p.effect),
+            preferred_phase=np.radians(setting["phase"]),
+            seed=rng,
+        )
+    return result
+
+
+def false_modes(pairs: Array, sfreq: float, p: Parameters) -> pd.DataFrame:
+    """The share of 2 s windows that get a dominant mode where none is, at q = 0.01."""
+    nulls: dict[str, dict[str, Any]] = {
+        "pooled, p = (k + 1) / (n + 1)": {},
+        "within the window, p = k / n": {
+            "null": "within_window",
+            "p_rule": "proportion",
+            "n_surrogates": 1000,
+        },
+    }
+    rows = []
+    for label, settings in nulls.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cfckit.AnalysisWarning)
+            modes = cfckit.dominant_modes(
+                **_laid_out(pairs[: p.n_trials // 2]),
+                sfreq=sfreq,
+                estimators=p.estimators[0],
+                bands="dimitriadis" if sfreq > 90 else p.bands,
+                seed=p.seed,
+                n_jobs=p.n_jobs,
+                **settings,
+            )
+        rows.append({"null": label} | _rate((modes["mode"].values > 0).mean(axis=0)))
+    return pd.DataFrame(rows)

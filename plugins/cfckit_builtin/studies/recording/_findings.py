@@ -1,0 +1,116 @@
+"""Finding coupling in one recording, and judging it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.ndimage
+import xarray as xr
+
+import cfckit
+from cfckit import checks, measures, stats
+from cfckit.study import Recording
+from cfckit_builtin.studies.recording._parameters import Parameters
+
+_COLUMNS = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected", "grid"]
+
+
+def scan(recording: Recording, p: Parameters) -> xr.Dataset:
+    """The comodulograms on one grid, corrected over all their cells and channels."""
+    grids = p.grids(recording.raw.info["sfreq"])
+    parts = [
+        cfckit.comodulogram(recording.raw, correct_channels=True, **grid, **_test(recording, p))
+        for grid in grids.values()
+    ]
+    whole = xr.concat(parts, "phase", join="outer")
+    whole["pvalue_corrected"] = np.minimum(1, whole["pvalue_corrected"] * len(grids))
+    return whole.assign_coords(
+        grid=("phase", [n for n, grid in grids.items() for _ in grid["phase"]])
+    )
+
+
+def _test(recording: Recording, p: Parameters) -> dict[str, Any]:
+    names = {"estimator", "surrogate", "n_surrogates", "decomposition", "n_jobs"}
+    return p.model_dump(include=names) | {"seed": recording.seed}
+
+
+def judge(result: xr.Dataset, recording: Recording, p: Parameters) -> pd.DataFrame:
+    """The strongest findings with their bands, checks and waveform. Each channel's best come first.
+
+    A finding is the peak of a patch of significant cells.
+    """
+    rows = []
+    for channel in result["channel"].values:
+        own = result.sel(channel=channel)
+        patches, count = scipy.ndimage.label(own["pvalue_corrected"] <= p.alpha, np.ones((3, 3)))
+        for cell in scipy.ndimage.maximum_position(
+            own["value"].fillna(0).values, patches, range(1, count + 1)
+        ):
+            rows.append(
+                [own.isel(phase=cell[0], amplitude=cell[1])[name].item() for name in _COLUMNS]
+            )
+    table = pd.DataFrame(rows, columns=_COLUMNS).sort_values("value", ascending=False)
+    table = table.iloc[np.argsort(table.groupby("channel").cumcount(), kind="stable")]
+
+    raw, judged = recording.raw, []
+    noise = checks.line_noise(checks.spectrum(raw))
+    mains = next((frequency for frequency, size in noise.items() if size > 6), None)
+    for row in table.head(p.n_findings).to_dict("records"):
+        grid = p.grids(raw.info["sfreq"])[row["grid"]]
+        slow, fast = (
+            (row[name] - half, row[name] + half)
+            for name, half in (("phase", grid["phase_width"] / 2), ("amplitude", grid["phase"][-1]))
+        )
+        own, bands = raw.copy().pick([row["channel"]]), {"phase_band": slow, "amplitude_band": fast}
+        done = [
+            checks.harmonics(own, **bands),
+            checks.outliers(own, **bands),
+            checks.spectral_peak(own, phase_band=slow),
+            checks.bandwidth(**bands, window=recording.seconds, line_freq=mains),
+        ]
+        judged.append(row | bands | {"checks": done} | checks.waveform(own, phase_band=slow))
+    return pd.DataFrame(judged).assign(n_found=len(table))
+
+
+def between_channels(
+    finding: pd.Series, recording: Recording, p: Parameters
+) -> tuple[str, checks.Check] | None:
+    """The strongest significant pair of channels in a finding's bands, with its check."""
+    bands = {name: finding[name] for name in ("phase_band", "amplitude_band")}
+    others = [name for name in recording.raw.ch_names if name != finding["channel"]]
+    pairs = [
+        pair for name in others for pair in ((finding["channel"], name), (name, finding["channel"]))
+    ]
+    if not pairs:
+        return None
+    result = cfckit.coupling(
+        recording.raw,
+        band_pairs=[tuple(bands.values())],
+        pairs=pairs,
+        keep_null=True,
+        **_test(recording, p),
+    )
+    passed = (stats.max_zscore_pvalues(result, over="pair") <= p.alpha).values.ravel()
+    if not passed.any():
+        return None
+    best = pairs[np.where(passed, result["value"].values.ravel(), -np.inf).argmax()]
+    return " → ".join(best), checks.leakage(recording.raw, picks=list(best), **bands)
+
+
+def event_related(result: xr.Dataset, recording: Recording, p: Parameters) -> xr.Dataset | None:
+    """Coupling across trials at the channel and phase frequency with the largest z-score."""
+    epochs = recording.epochs
+    if epochs is None or len(epochs) < 5:
+        return None
+    best = result.isel(result["zscore"].fillna(-np.inf).argmax(...))
+    grid, centre = p.grids(epochs.info["sfreq"])[best["grid"].item()], best["phase"].item()
+    found = measures.event_related_coupling(
+        epochs,
+        phase_band=(centre - grid["phase_width"] / 2, centre + grid["phase_width"] / 2),
+        amplitude=grid["amplitude"],
+        amplitude_width=2 * grid["phase"][-1],
+        picks=best["channel"].item(),
+        decomposition=p.decomposition,
+    ).isel(channel=0)
+    corrected = found["pvalue"].copy(data=stats.adjust_pvalues(found["pvalue"], method="fdr"))
+    return found.assign(pvalue_corrected=corrected).assign_attrs(phase=centre)

@@ -1,0 +1,53 @@
+"""The parameters of the quick look."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+import cfckit
+from cfckit import study
+
+_PHASES = {
+    "slow": ([2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12], 2.0),
+    "beta": ([14, 16, 19, 22, 26, 30], 4.0),
+}
+
+
+class Parameters(study.Parameters):
+    """The span of `bands` bounds the phase frequencies."""
+
+    group_level: ClassVar[tuple[str, ...]] = ("n_findings",)
+    defaults: ClassVar[Mapping[str, Any]] = {"bands": {"phase": [2, 30]}, "n_participants": 1}
+
+    estimator: str = "tort_mi"
+    """The measure of coupling."""
+    surrogate: str = "cut_swap"
+    """How the null is made."""
+    n_surrogates: int = Field(500, ge=1)
+    """Null values behind each p-value."""
+    max_amplitude: float = Field(200.0, ge=20)
+    """The highest amplitude frequency in Hz, where the rate allows it."""
+    n_findings: int = Field(4, ge=1)
+    """How many of the strongest findings are checked and shown."""
+
+    @property
+    def sufficient_rate(self) -> float:
+        return 5 * self.max_amplitude
+
+    def grids(self, sfreq: float) -> dict[str, dict[str, Any]]:
+        """Slow and beta phases, each with amplitude bands that keep their sidebands, and fit."""
+        ceiling, edges, grids = 0.48 * sfreq, np.ravel(list(self.band_edges.values())), {}
+        for name, (centres, width) in _PHASES.items():
+            room = min(edges.max(), (ceiling - width) / 3, (self.max_amplitude - width) / 2)
+            if phase := [f for f in centres if edges.min() <= f <= room]:
+                low, high = 2 * phase[-1] + width, min(self.max_amplitude, ceiling - phase[-1])
+                step = 10 if high - low > 60 else 5
+                amplitude = np.arange(np.ceil(low / step) * step, high + 1e-9, step).tolist() or [
+                    low
+                ]
+                grids[name] = {"phase": phase, "phase_width": width, "amplitude": amplitude}
+        if not grids:
+            raise cfckit.InputError("bands holds no phase frequency from 2 to 30 Hz. Widen it.")
+        return grids

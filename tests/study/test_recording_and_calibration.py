@@ -1,0 +1,95 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cfckit
+from cfckit.study import Cohort
+from cfckit_builtin.studies import recording as study
+
+
+def summary_of(page):
+    return json.loads(page.with_name("summary.json").read_text("utf-8"))
+
+
+def judged(path, **values):
+    p = study.Parameters.from_values({"sfreq": 1000, "n_surrogates": 99, **values})
+    (recording,) = Cohort(path, p, window=None)
+    return study.judge(study.scan(recording, p), recording, p)
+
+
+def test_the_hippocampal_couplings_are_real(real_data):
+    found = (
+        judged(real_data / "lfp" / "LFP_HG_HFO.mat").drop_duplicates("channel").set_index("channel")
+    )
+    for name, amplitude in (("lfpHG", 80), ("lfpHFO", 140)):
+        assert (found.loc[name, "phase"], found.loc[name, "amplitude"]) == (8, amplitude)
+        assert all(check.passed for check in found.loc[name, "checks"])
+
+
+@pytest.mark.parametrize("exponent", [0, 1])
+def test_noise_has_no_coupling(tmp_path, exponent):
+    np.save(tmp_path / "a.npy", cfckit.simulate.pink_noise(10_000, sfreq=1000, exponent=exponent))
+    assert judged(tmp_path / "a.npy").empty
+
+
+def test_varied_runs_say_which_conclusions_hold(tmp_path, shell, browse):
+    status, _, error = shell(
+        "report",
+        "recording",
+        "-o",
+        tmp_path,
+        "--vary",
+        "estimator=tort_mi,plv_pac",
+        "-p",
+        "n_surrogates=99",
+    )
+    assert status == 0, error
+    assert "The same in all 2 runs: yes" in browse(tmp_path / "report.html")
+    assert "Is it real?" in browse(tmp_path / "estimator-tort_mi" / "report.html")
+    summary = summary_of(tmp_path / "estimator-tort_mi" / "page")
+    verdicts = {text[:2]: text for text in summary["findings"][::-1]}
+    assert "against 80 Hz" in verdicts["F3"]
+    assert "true modulation" in verdicts["F3"]
+    assert "probably an artefact" in verdicts["P4"]
+    assert any(text.startswith("P4") and "harmonics" in text for text in summary["warnings"])
+
+
+def test_epochs_get_event_related_coupling(real_data, tmp_path):
+    cfckit.report(
+        "recording",
+        data=real_data / "lfp" / "seeg_data_pac.npz",
+        out=tmp_path,
+        n_surrogates=50,
+        duration=200,
+    )
+    assert cfckit.load(tmp_path / "results" / "event-related.nc")["time"][0] == pytest.approx(
+        -0.977, abs=0.002
+    )
+
+
+def test_calibration_shows_the_known_faults_and_flags_a_wrong_surrogate(
+    tmp_path, own_registry, browse
+):
+    def one_tone(original, rngs):
+        """Wrong: a pure tone has a flat envelope."""
+        tones = np.cos(2 * np.pi * np.outer([6, 37], np.arange(len(original))) / 180).sum(0)
+        return np.array([tones + 1e-3 * rng.standard_normal(len(tones)) for rng in rngs])
+
+    cfckit.register(cfckit.Surrogate("wrong", signals=one_tone))
+    options = {
+        "estimators": "iplv_pac,tort_mi",
+        "surrogates": "cut_swap,wrong",
+        "n_surrogates": 100,
+    }
+    summary = summary_of(
+        cfckit.report("calibration", out=tmp_path, n_trials=16, n_participants=8, **options)
+    )
+    assert [text.split()[2] for text in summary["warnings"] if "false alarms" in text] == ["wrong"]
+    assert "iplv_pac misses coupling at the peak" in summary["findings"][1]
+    assert "at the trough (" in summary["findings"][1]
+    assert "tort_mi" not in summary["findings"][1]
+    assert "which is too many" in browse(tmp_path / "report.html")
+    pooled, within = pd.read_csv(tmp_path / "tables" / "false-modes.csv")["rate"]
+    assert pooled < 0.02 < 0.1 < within
