@@ -115,7 +115,7 @@ def new_plugin(name: str, kind: str, parent: Path) -> Path:
             "import cfckit.testing\n\n\ndef test_it_keeps_its_contract():\n    "
             f'cfckit.testing.check("{method}")\n'
         ),
-        "README.md": f'# {name}\n\nA {kind} for cfckit.\n\n```sh\npip install -e ".[test]" && pytest\n```\n',
+        "README.md": f'# {name}\n\nA cfckit plugin.\n\n    pip install -e ".[test]" && pytest\n',
     }
     if kind == "study":
         cells = [nbformat.v4.new_code_cell(cell.format(name=method)) for cell in _CELLS]

@@ -124,13 +124,13 @@ def _estimator(method: Any) -> Iterator[Trial]:
     yield (
         "holds the level in noise",
         lambda: _holds_level(
-            _noise(120, 20), estimator=name, surrogate="cut_swap", window=4, null="pooled"
+            _noise(400, 20), estimator=name, surrogate="cut_swap", window=4, null="pooled"
         ),
     )
 
 
 def _surrogate(method: Any) -> Iterator[Trial]:
-    epochs = _frozen(np.random.default_rng(0).standard_normal((30, 40, 2 * _SFREQ)))
+    epochs = _frozen(np.random.default_rng(0).standard_normal((20, 30, 2 * _SFREQ)))
     options = {"surrogate": method.label, "n_surrogates": 5, "keep_null": True}
 
     def null(seed: int, scale: float = 1) -> Any:

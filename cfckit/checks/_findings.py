@@ -86,9 +86,11 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     """Is the fast band the slow wave's own harmonics, or sharp transients?
 
     Then its phase repeats from one slow cycle to the next, which that of a modulated rhythm does
-    not. The check fails if the fast phase locks to a multiple of the slow one with a PLV over 0.15,
-    or if |Σz|² / Σ|z|² is over 4.6 for the fast signal z at each cycle's envelope peak. The value
-    is the larger of the two, as a multiple of its limit.
+    not. The check fails if the fast phase locks to a multiple of the slow one with a PLV over 0.15;
+    or if |Σz|² / Σ|z|² over the cycles is above 4.6, which chance reaches once in a hundred. Here z
+    is the fast signal at the envelope's peak, or its product with the octave below at twice that
+    octave's phase, which needs no exact timing and must also reach a coherence of 0.1. The value
+    is the largest, in units of its limit.
     """
     centre, band = make_band(phase_band).centre, make_band(amplitude_band)
     slow, fast = (analytic(data, b, options)[0] for b in ((0.6 * centre, 1.4 * centre), band.edges))
@@ -97,8 +99,15 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     locking = max((abs(np.exp(1j * (own - n * phase)).mean()) for n in orders), default=0)
     # A cycle is cut where the envelope is lowest, so that no burst is counted twice.
     aligned = phase - np.angle(((abs(fast) - abs(fast).mean()) * np.exp(1j * phase)).mean())
-    peaks = np.array([z[abs(z).argmax()] for z in np.split(fast, cycle_starts(aligned))])
-    repeating = abs(peaks.sum()) ** 2 / (abs(peaks) ** 2).sum()
+    starts, octave = (
+        cycle_starts(aligned),
+        analytic(data, (band.low / 2, band.high / 2), options)[0],
+    )
+    peaks = np.array([z[abs(z).argmax()] for z in np.split(fast, starts)])
+    doubled = np.add.reduceat(fast * octave.conj() ** 2, np.r_[0, starts])
+    bursts, octaves = (abs(z.sum()) ** 2 / (abs(z) ** 2).sum() for z in (peaks, doubled))
+    # Over thousands of cycles, the octave test would find a trace that explains next to nothing.
+    repeating = max(bursts, octaves if octaves > 0.01 * len(doubled) else 0)
     value = float(max(locking / _LOCKING, repeating / _REPEATING))
     reason = "The fast phase does not repeat from one slow cycle to the next."
     if value > 1:

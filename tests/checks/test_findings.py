@@ -10,7 +10,7 @@ BANDS = {"phase_band": (5, 7), "amplitude_band": (50, 74), "sfreq": 500}
 
 
 def simulated(kind, seed):
-    """30 s with its own frequencies and noise, and the bands in which to look."""
+    """30 s with its own frequencies and noise, and its slow frequency."""
     rng = np.random.default_rng([seed, len(kind)])
     slow, fast = rng.uniform(5, 11), rng.uniform(45, 110)
     phase = simulate.drifting_phase(
@@ -31,19 +31,24 @@ def simulated(kind, seed):
             simulate.drifting_phase(15_000, sfreq=500, frequency=fast, spread=4, seed=rng)
         )
         signal += 0.3 * (1 + rng.uniform(0.4, 0.9) * np.cos(phase - rng.uniform(0, 7))) * carrier
-    return signal, (slow - 1, slow + 1), (fast - 12, fast + 12)
+    return signal, slow
 
 
 @pytest.mark.parametrize("kind", ["sawtooth", "arch", "spikes", "symmetric", "asymmetric"])
 def test_harmonics_are_told_from_modulation(kind):
     flagged = []
     for seed in range(100):
-        signal, slow, fast = simulated(kind, seed)
-        test = {"estimator": "tort_mi", "surrogate": "cut_swap", "n_surrogates": 199}
-        if cfckit.coupling(signal, sfreq=500, band_pairs=[(slow, fast)], **test)["pvalue"] <= 0.01:
-            flagged.append(
-                not checks.harmonics(signal, sfreq=500, phase_band=slow, amplitude_band=fast).passed
-            )
+        # As in the report, a finding is the peak of a corrected comodulogram.
+        signal, slow = simulated(kind, seed)
+        grid = {"phase": [slow], "amplitude": range(30, 121, 10), "amplitude_width": 24}
+        result = cfckit.comodulogram(
+            signal, sfreq=500, surrogate="cut_swap", n_surrogates=99, **grid
+        )
+        best = result.isel(result["value"].argmax(...))
+        if best["pvalue_corrected"] <= 0.05:
+            fast = best["amplitude"].item()
+            bands = {"phase_band": (slow - 1, slow + 1), "amplitude_band": (fast - 12, fast + 12)}
+            flagged.append(not checks.harmonics(signal, sfreq=500, **bands).passed)
     assert len(flagged) >= 10
     assert np.mean(flagged) <= 0.1 if "symmetric" in kind else np.mean(flagged) >= 0.9
 

@@ -38,7 +38,8 @@ def described(name, thing):
     yield f"{name} requires ({', '.join(required)})"
     for place, p in enumerate(parameters):
         if p.default is not p.empty:
-            yield f"{name} takes {p.name}{'' if p.kind is p.KEYWORD_ONLY else f' at {place}'} = {p.default!r}"
+            where = "" if p.kind is p.KEYWORD_ONLY else f" at {place}"
+            yield f"{name} takes {p.name}{where} = {p.default!r}"
     for member, value in vars(thing).items() if inspect.isclass(thing) else ():
         if not member.startswith("_") and isinstance(value, property):
             yield f"{name}.{member}"

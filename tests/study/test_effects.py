@@ -1,0 +1,301 @@
+"""Every parameter has an effect on numbers, and not only on the report's words."""
+
+import hashlib
+import importlib
+
+import mne
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+
+import cfckit
+from cfckit.study import Cohort, Parameters, Run
+
+pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
+BANDS = {"theta": [4, 8], "beta": [15, 29], "gamma": [30, 45]}
+WINDOWS = {
+    "window": 3,
+    "step": 0.9,
+    "surrogate": "gaussian",
+    "n_surrogates": 30,
+    "null": "per_window",
+    "p_rule": "proportion",
+}
+# For each study: settings that make it quick, and another value for each of its own parameters.
+STUDIES = {
+    "dominant-modes": (
+        {
+            "n_surrogates": 40,
+            "q": 0.5,
+            "n_repeats": 1,
+            "n_permutations": 3,
+            "classifier": "knn:k=1",
+        },
+        WINDOWS
+        | {
+            "estimator": "mvl",
+            "amplitude_bins": 8,
+            "selector": "max_value",
+            "q": 0.3,
+            "power_guard": True,
+            "correlation": "pearson",
+            "classifier": "knn:k=3",
+            "n_repeats": 2,
+            "n_permutations": 6,
+        },
+    ),
+    "band-networks": (
+        {
+            "window": 4,
+            "n_surrogates": 20,
+            "edge_alpha": 0.4,
+            "n_permutations": 3,
+            "metrics": "edges",
+        },
+        WINDOWS
+        | {
+            "estimator": "mvl",
+            "max_segments": 1,
+            "amplitude_bands": "gamma",
+            "edge_alpha": 0.7,
+            "correction": "none",
+            "metrics": "density",
+            "classifier": "knn:k=1",
+            "n_folds": 3,
+            "n_repeats": 1,
+            "n_permutations": 6,
+        },
+    ),
+    "surrogate-evaluation": (
+        {
+            "window": 4,
+            "n_surrogates": 9,
+            "level": 0.4,
+            "estimators": "mvl",
+            "surrogates": "gaussian",
+        },
+        {
+            "estimators": "plv_pac",
+            "surrogates": "randperm",
+            "n_surrogates": 12,
+            "level": 0.2,
+            "amplitude_bands": "gamma",
+            "window": 3,
+            "step": 0.9,
+            "short_window": 1,
+            "null": "within_window",
+            "p_rule": "proportion",
+        },
+    ),
+    "flexibility": (
+        {
+            "estimators": "iplv",
+            "selector": "max_significant",
+            "q": 0.5,
+            "n_surrogates": 100,
+            "n_permutations": 1,
+            "age_groups": "0-34,35-99",
+        },
+        WINDOWS
+        | {
+            "estimators": "aec",
+            "selector": "max_value",
+            "q": 0.3,
+            "network_filter": "proportional:share=0.4",
+            "majority": 0.6,
+            "age_groups": "0-9,10-99",
+            "regressor": "svr:c=9",
+            "classifier": "knn:k=1",
+            "n_features": 1,
+            "n_permutations": 0,
+        },
+    ),
+    "recording": (
+        {"n_surrogates": 19, "alpha": 0.95, "bands": {"phase": [4, 8]}},
+        {
+            "estimator": "mvl",
+            "surrogate": "gaussian",
+            "n_surrogates": 25,
+            "max_amplitude": 40,
+            "n_findings": 1,
+        },
+    ),
+    "calibration": (
+        {
+            "window": 3,
+            "n_surrogates": 19,
+            "n_trials": 5,
+            "estimators": "mvl",
+            "surrogates": "cut_swap",
+        },
+        {
+            "estimators": "plv_pac",
+            "surrogates": "gaussian",
+            "n_surrogates": 70,
+            "n_trials": 6,
+            "window": 2,
+        },
+    ),
+}
+SHARED = {
+    "files": "[0-4]*",
+    "channel_names": "O1,O2,Oz",
+    "unit": "uV",
+    "condition": "a",
+    "picks": "F3",
+    "line_freq": 50,
+    "preprocess": "zscore",
+    "resample": 100,
+    "duration": 5,
+    "group": "condition",
+    "positive": "x",
+    "scores": "none",
+    "covariates": "none",
+    "seed": 1,
+}
+# Each of these has a test of its own, in test_resuming, test_source_space or test_dominant_modes.
+ELSEWHERE = {
+    "n_jobs",
+    "scheduler",
+    "cache",
+    "forward",
+    "noise_cov",
+    "nodes",
+    "on_error",
+    "published",
+    "effect",
+    "n_participants",
+    "bands",
+    "decomposition",
+    "alpha",
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("cohort"), np.random.default_rng(0)
+    for number in range(10):
+        data = cfckit.simulate.pink_noise((3, 1280), sfreq=128, seed=number)
+        data += np.cos(cfckit.simulate.drifting_phase(1280, sfreq=128, frequency=6, seed=number))
+        scipy.io.savemat(
+            folder / f"{number}.mat",
+            {"x": data, "fs": 128, "labels": np.array(["F3", "F4", "P4"], object)},
+        )
+    columns = {
+        "group": list("xy") * 5,
+        "condition": "a",
+        "age": 10 + 5 * np.arange(10),
+        "score": rng.random(10),
+    }
+    table = pd.DataFrame({"id": range(10), "file": [f"{n}.mat" for n in range(10)], **columns})
+    table.to_csv(folder / "participants.csv", index=False)
+    table.assign(condition=list("aab") * 3 + ["b"]).to_csv(folder / "conditions.csv", index=False)
+    return folder
+
+
+def test_every_parameter_is_covered():
+    special = {"sfreq", "variable", "events", "event_span", "regions"}
+    assert set(Parameters.model_fields) == set(SHARED) | ELSEWHERE | special
+    for name in cfckit.names("study"):
+        assert set(cfckit.get("study", name).parameters().model_fields) == {
+            *Parameters.model_fields,
+            *STUDIES[name][1],
+        }
+
+
+def seen(path, **values):
+    cohort = Cohort(path, Parameters.from_values(values), window=None)
+    first = next(iter(cohort))
+    parts = [
+        len(cohort),
+        cohort.groups,
+        cohort.positive,
+        cohort.scores,
+        cohort.covariates,
+        cohort.sensors,
+    ]
+    return repr([*parts, cohort.sfreq, first.seed, first.raw.get_data().tolist()])
+
+
+@pytest.mark.parametrize("name", SHARED)
+def test_shared_parameters(folder, name):
+    assert seen(folder / "conditions.csv", **{name: SHARED[name]}) != seen(
+        folder / "conditions.csv"
+    )
+
+
+def test_parameters_for_particular_files(tmp_path, planted):
+    np.savez(tmp_path / "a.npz", x=planted, y=-planted)
+    assert (
+        len({seen(tmp_path / "a.npz", variable=v, sfreq=f) for v in "xy" for f in (100, 200)}) == 4
+    )
+    raw = mne.io.RawArray(planted, mne.create_info(list("abc"), 200, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(5, 10, "rest")).save(tmp_path / "a_raw.fif")
+    (tmp_path / "r.csv").write_text("channel,region\na,x\nb,x\nc,y")
+    settings = [
+        {},
+        {"events": "rest"},
+        {"events": "rest", "event_span": "0,4"},
+        {"regions": tmp_path / "r.csv"},
+    ]
+    assert len({seen(tmp_path / "a_raw.fif", **each) for each in settings}) == 4
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_each_study_s_own_parameters(folder, tmp_path, monkeypatch, name):
+    """Runs the notebook's cells, without figures, until a number differs from the usual run."""
+    package = importlib.import_module(f"cfckit_builtin.studies.{name.replace('-', '_')}")
+    for module in (package, importlib.import_module("cfckit_builtin.studies.chance")):
+        for part in (getattr(module, "figures", module), getattr(module, "report", module)):
+            for function in dir(part):
+                if hasattr(
+                    getattr(part, function), "__wrapped__"
+                ):  # in cfckit's style, so a figure
+                    monkeypatch.setattr(part, function, lambda *_, **__: None)
+    for method in ("figure", "describe_cohort"):
+        monkeypatch.setattr(Run, method, lambda *_, **__: None)
+    monkeypatch.setattr("cfckit.study.check_groups", lambda *_: None)
+    monkeypatch.setattr("cfckit.study._page.show", lambda _: None)
+    monkeypatch.setattr("cfckit.stats._curves._N_BOOTSTRAPS", 2)
+    cells = [
+        c.source
+        for c in nbformat.read(cfckit.get("study", name).notebook, 4).cells
+        if c.cell_type == "code"
+    ]
+
+    def digests(**values):
+        found = []
+
+        def note(_, thing, *__, **___):
+            columns = thing.select_dtypes("number") if isinstance(thing, pd.DataFrame) else thing
+            found.append(
+                hashlib.md5(b"".join(np.array(v).tobytes() for _, v in columns.items())).digest()
+            )
+
+        monkeypatch.setattr(Run, "table", note)
+        monkeypatch.setattr(Run, "save", note)
+        names = {
+            "__name__": "__main__",
+            "data": folder,
+            "out": tmp_path,
+            "bands": BANDS,
+            "n_jobs": 1,
+            **values,
+        }
+        for cell in cells[1:-1]:
+            exec(cell, names)
+            yield list(found)
+
+    quick, changes = STUDIES[name]
+    model = cfckit.get("study", name).parameters()
+    other = "butterworth" if model.from_values().decomposition == "morlet" else "morlet"
+    changes = changes | {"bands": {"theta": [3, 7], "gamma": [30, 45]}, "decomposition": other}
+    for late, files in ((False, "0.mat"), (True, None)):
+        keys = [key for key in changes if (key in model.after_recordings()) == late]
+        usual = list(digests(files=files, **quick)) if keys else []
+        assert late or list(digests(files=files, **quick)) == usual
+        for key in keys:
+            found = digests(files=files, **quick | {key: changes[key]})
+            assert any(a != b for a, b in zip(found, usual, strict=True)), key
