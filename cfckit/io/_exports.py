@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cfckit.core._errors import InputError
+from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._limits import check_memory
 from cfckit.io._bare import Hints, agreed_rate, assemble, clock_rate, unit_scale
 from cfckit.io._channels import named_types
@@ -97,6 +97,11 @@ def read_export(hints: Hints) -> Any:
     table, names = _table(lines, layout)
     if names is None:
         names = _guessed_names(table, preamble)
+    empty = [names[column] for column in table if names and table[column].isna().all()]
+    if lost := [
+        name for name, kind in zip(empty, named_types(empty), strict=True) if kind == "eeg"
+    ]:
+        warn(f"{path.name} has no values for {listing(lost)}, which was left out.")
     table = table.loc[:, table.notna().any()]
     labels = [names[column] if names else "" for column in table]
 
@@ -104,7 +109,15 @@ def read_export(hints: Hints) -> Any:
     breaks: list[int] = []
     for column, label in zip(table, labels, strict=True):
         if re.fullmatch(_CLOCK, label.casefold()) and not rate:
-            rate, breaks = clock_rate(_seconds(table[column]), label, hints)
+            seconds = _seconds(table[column])
+            if (
+                0 < len(wrong := table.index[~np.isfinite(seconds)]) < len(table) / 2
+                and not hints.sfreq
+            ):
+                raise InputError(
+                    f"Line {wrong[0]} of {path} has no valid {label}. Correct it, or give sfreq."
+                )
+            rate, breaks = clock_rate(seconds, label, hints)
     if stated := re.search(_RATE + r"|time:(\d+)hz", preamble, re.IGNORECASE):
         number = re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", stated[1] or stated[3]).replace(",", ".")
         rate = float(number) * (1000 if stated[2] else 1)
@@ -116,7 +129,7 @@ def read_export(hints: Hints) -> Any:
     if not any(labels):
         kinds = ["eeg"] * len(labels)
     numbers = table.apply(lambda column: _numbers(column, layout.delimiter))
-    keep = (numbers.count() > table.count() / 2).to_numpy().copy()
+    keep = (numbers.count() > 0).to_numpy().copy()
     signals = keep & (np.array(kinds) != "misc")
     if hints.channel_names and len(hints.channel_names) == signals.sum():
         keep = signals
@@ -195,13 +208,13 @@ def _guessed_names(table: pd.DataFrame, preamble: str) -> list[str] | None:
 def _numbers(column: pd.Series, delimiter: str) -> pd.Series:
     if pd.api.types.is_numeric_dtype(column):
         return column.astype(float)
-    text = column.astype(str).str.strip()
+    text = column.astype(str).str.normalize("NFKC").str.strip()
     return pd.to_numeric(text if delimiter == "," else text.str.replace(",", "."), errors="coerce")
 
 
 def _seconds(column: pd.Series) -> Any:
     numbers = _numbers(column, ";")
-    if numbers.notna().all():
+    if numbers.count() > len(numbers) / 2:
         return numbers.to_numpy()
     stamps = pd.to_datetime(column, errors="coerce", format="mixed", utc=True)
     return (stamps - stamps.iloc[0]).dt.total_seconds().to_numpy()

@@ -125,7 +125,7 @@ def is_missing(cell: str) -> bool:
 def typed(column: pd.Series) -> pd.Series:
     """A column as numbers if every filled cell is one, with a point or a comma; else as text."""
     filled = column[[not is_missing(cell) for cell in column]]
-    plain = filled.map(lambda cell: cell.replace("−", "-"))
+    plain = filled.map(lambda cell: unicodedata.normalize("NFKC", cell).replace("−", "-"))
     if not all(NUMBER.fullmatch(cell) for cell in plain):
         return filled.reindex(column.index)
     commas = plain[["," in cell for cell in plain]]
