@@ -12,7 +12,7 @@ import typer
 from cfckit.core._components import KINDS, Component, Study
 from cfckit.core._errors import InputError, check_choice
 from cfckit.core._options import spelt
-from cfckit.core._registry import get, registry
+from cfckit.core._registry import get, names, registry
 from cfckit.core._version import __version__
 
 __all__ = ["main"]
@@ -109,6 +109,11 @@ def _inspect(
     saved = {
         k: v for k, v in saved.items() if str(k).partition(".")[0].casefold() in model.model_fields
     }
+    if not study:  # what only some study knows has no bearing on reading
+        others = {
+            n for each in names("study") for n in get("study", each).parameters().model_fields
+        }
+        typed = {k: v for k, v in typed.items() if k in model.model_fields or k not in others}
     parameters = model.from_values(saved, typed)
     found = _inspection.inspect_cohort(
         data.expanduser().absolute(), parameters, check_bands=bool(study)

@@ -48,6 +48,7 @@ def read_matrix(hints: Hints) -> Any:
             signals[name] = value
     data, chosen = _signal(signals, hints)
     names = [name.rpartition(".")[2] for name in chosen] if signals[chosen[0]].ndim == 1 else None
+    names = None if names == ["data"] else names
     found = _about(chosen[0], facts, [n for n in signals if signals[n].size > 1000], hints.path)
     if not names and "names" in found and found["names"][1].size in data.shape:
         names = np.ravel(found["names"][1]).astype(str).tolist()

@@ -47,7 +47,7 @@ def minimum_norm(
             f"The forward model has {listing(forward['info']['ch_names'], 4)}, and the recording "
             f"{listing(recording.ch_names, 4)}. Give the forward model of this recording."
         )
-    picked = recording.copy().load_data().pick(sensors)
+    picked = recording.copy().load_data().reorder_channels(sensors)
     estimate = _kernel(picked, forward, noise_cov, snr, depth)
     names, good = vertex_names(estimate), as_signals(picked).data
     covariance, filters = np.atleast_2d(np.cov(good)), {}

@@ -27,7 +27,8 @@ def zscore(recording: Any) -> Any:
 
 def reference(recording: Any, *, channel: str = "Cz") -> Any:
     """Refer the EEG to one channel, which then drops out, or to the "average"."""
-    names = [n for n in brain_channels(recording.info) if recording.get_channel_types(n) == ["eeg"]]
+    kinds = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
+    names = [name for name in brain_channels(recording.info) if kinds[name] == "eeg"]
     if channel == "average" and names:
         return changed(recording, lambda x: x - x.mean(axis=-2, keepdims=True), names)
     if channel not in names or len(names) < 2:

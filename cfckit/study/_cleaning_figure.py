@@ -46,11 +46,15 @@ def _changes(source: Source) -> Iterator[tuple[Any, ...]]:
             change = np.abs(new - old).mean(axis=1) / np.maximum(old.std(axis=1), 1e-30)
             name, what = names[change.argmax()], "changed most" if change.any() else ""
         if lost and not what:
-            yield f"{step.name}: dropped {listing(lost, 4)}", before.copy().pick(lost[:1]), None
+            yield (
+                f"{step.name}: dropped {listing(lost, 4)}",
+                before.copy().reorder_channels(lost[:1]),
+                None,
+            )
         elif what:
             yield (
                 f"{step.name}: {name}, {what}",
-                *(raw.copy().pick([name]) for raw in (before, after)),
+                *(raw.copy().reorder_channels([name]) for raw in (before, after)),
             )
         before = after
 

@@ -104,5 +104,5 @@ def to_sources(raw: mne.io.BaseRaw, participant: str, parameters: Parameters) ->
         path.replace("{participant_id}", participant)
         for path in (parameters.forward, parameters.noise_cov)
     )
-    sensors = raw.copy().pick(as_signals(raw, picks=parameters.picks).channels)
+    sensors = raw.copy().reorder_channels(as_signals(raw, picks=parameters.picks).channels)
     return minimum_norm(sensors, forward=forward, noise_cov=noise_cov, nodes=parameters.nodes)

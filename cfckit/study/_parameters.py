@@ -105,7 +105,8 @@ class Parameters(pydantic.BaseModel):
     nodes: Names | None = None
     """The sources: .label files, or vertices such as lh.1234. By default all, up to 1,000."""
     resample: Literal["auto", "off"] | Annotated[float, Field(gt=0)] = "auto"
-    """The rate of the analysis in Hz. 'auto' lowers it to four times the highest band edge."""
+    """The rate of the analysis in Hz. 'auto' lowers it to about four times the highest
+    frequency that is analysed."""
     duration: float | None = Field(None, gt=0)
     """Seconds analysed of each recording. By default, the length of the shortest."""
     bands: str | dict[str, list[float]] = "dimitriadis"

@@ -51,14 +51,18 @@ def edited_values(study: Study) -> dict[str, Any]:
     defaults = {name: field.default for name, field in study.parameters().model_fields.items()}
     cells, values = nbformat.reads(read_text(study.notebook), as_version=4).cells, {}
     source = next(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
+    line = 1
     try:
         for statement in ast.parse(source).body:
+            line = statement.lineno
             (target,) = statement.targets
             values[target.id] = ast.literal_eval(statement.value)
-    except (SyntaxError, ValueError, AttributeError):
+    except (SyntaxError, ValueError, AttributeError) as error:
+        text = source.splitlines()[(getattr(error, "lineno", None) or line) - 1].strip()
         raise InputError(
-            f"The parameters cell of {study.notebook} may hold only lines such as window = 4. Move "
-            "other code into a later cell."
+            f"The parameters cell of {study.notebook} has the line {text!r}. It may only give "
+            "names "
+            "plain values: put text in quotes, and move other code into a later cell."
         ) from None
     changed = {
         k: v

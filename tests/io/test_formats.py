@@ -260,6 +260,10 @@ def test_what_is_not_a_sample_or_a_rate_is_not_taken_for_one(tmp_path, planted):
     ]
     assert read(f"# Sampling rate: 1,000 Hz\n{areas}").sfreq == 1000
     assert read("Cz\n1,25\n-2,5\n", sfreq=1).data.tolist() == [[1.25, -2.5]]
+    with pytest.raises(cfckit.InputError, match=r"Line 3 .* no valid time"):
+        read("time,Cz\n0,1\nn/a,2\n0.008,3\n0.012,1\n")
+    with pytest.warns(cfckit.AnalysisWarning, match="no values for Pz"):
+        assert read("Cz,Fz,Pz\n1,2,\n3,4,\n", sfreq=1).channels == ["Cz", "Fz"]
     dropped = (
         table.set_axis(np.arange(400) / 250).rename_axis("time").drop(np.arange(100, 105) / 250)
     )

@@ -34,6 +34,15 @@ def test_noise_has_no_coupling(tmp_path, exponent):
     assert judged(tmp_path / "a.npy").empty
 
 
+def test_one_short_channel_at_a_low_rate_gives_one_finding(tmp_path):
+    phase = cfckit.simulate.drifting_phase(1280, sfreq=128, frequency=6)
+    signal = np.cos(phase) + 0.5 * cfckit.simulate.modulated_carrier(phase, sfreq=128, frequency=42)
+    np.save(tmp_path / "a.npy", signal + cfckit.simulate.pink_noise(1280, sfreq=128) / 2)
+    assert list(judged(tmp_path / "a.npy", sfreq=128)["channel"]) == ["ch1"]
+    with pytest.raises(cfckit.InputError, match="Use 40 surrogates or more"):
+        judged(tmp_path / "a.npy", n_surrogates=30)
+
+
 def test_varied_runs_say_which_conclusions_hold(tmp_path, shell, browse):
     status, _, error = shell(
         "report",

@@ -61,7 +61,10 @@ def judge(result: xr.Dataset, recording: Recording, p: Parameters) -> pd.DataFra
             (row[name] - half, row[name] + half)
             for name, half in (("phase", grid["phase_width"] / 2), ("amplitude", grid["phase"][-1]))
         )
-        own, bands = raw.copy().pick([row["channel"]]), {"phase_band": slow, "amplitude_band": fast}
+        own, bands = (
+            raw.copy().reorder_channels([row["channel"]]),
+            {"phase_band": slow, "amplitude_band": fast},
+        )
         done = [
             checks.harmonics(own, **bands),
             checks.outliers(own, **bands),

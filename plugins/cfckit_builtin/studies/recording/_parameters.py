@@ -1,10 +1,10 @@
 """The parameters of the quick look."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 import cfckit
 from cfckit import study
@@ -32,22 +32,36 @@ class Parameters(study.Parameters):
     n_findings: int = Field(4, ge=1)
     """How many of the strongest findings are checked and shown."""
 
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.n_surrogates + 1 < (needed := len(self.grids(1e4)) / self.alpha - 1e-9):
+            raise ValueError(
+                f"With n_surrogates={self.n_surrogates}, no corrected p-value can reach "
+                f"alpha={self.alpha:g}. Use {needed:.0f} surrogates or more."
+            )
+        return self
+
     @property
     def sufficient_rate(self) -> float:
         return 5 * self.max_amplitude
 
     def grids(self, sfreq: float) -> dict[str, dict[str, Any]]:
         """Slow and beta phases, each with amplitude bands that keep their sidebands, and fit."""
+        step = 10 if min(self.max_amplitude, 0.48 * sfreq) > 100 else 5
         ceiling, edges, grids = 0.48 * sfreq, np.ravel(list(self.band_edges.values())), {}
         for name, (centres, width) in _PHASES.items():
-            room = min(edges.max(), (ceiling - width) / 3, (self.max_amplitude - width) / 2)
-            if phase := [f for f in centres if edges.min() <= f <= room]:
+            fitting = [
+                f
+                for f in centres
+                if np.ceil((2 * f + width) / step) * step <= min(self.max_amplitude, ceiling - f)
+            ]
+            if phase := [f for f in fitting if edges.min() <= f <= edges.max()]:
                 low, high = 2 * phase[-1] + width, min(self.max_amplitude, ceiling - phase[-1])
-                step = 10 if high - low > 60 else 5
-                amplitude = np.arange(np.ceil(low / step) * step, high + 1e-9, step).tolist() or [
-                    low
-                ]
+                amplitude = np.arange(np.ceil(low / step) * step, high + 1e-9, step).tolist()
                 grids[name] = {"phase": phase, "phase_width": width, "amplitude": amplitude}
         if not grids:
-            raise cfckit.InputError("bands holds no phase frequency from 2 to 30 Hz. Widen it.")
+            raise cfckit.InputError(
+                "bands holds no phase frequency from 2 to 30 Hz that the rate leaves room for. "
+                "Widen it."
+            )
         return grids

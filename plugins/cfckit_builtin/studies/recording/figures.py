@@ -55,7 +55,10 @@ def comodulograms(result: xr.Dataset, p: Parameters) -> Figure:
 @viz.style()
 def finding(row: pd.Series, recording: Recording, p: Parameters) -> Figure:
     """Amplitude by phase, the spectrum around the slow wave's peaks, and coupling over time."""
-    raw, sfreq = recording.raw.copy().pick([row["channel"]]), recording.raw.info["sfreq"]
+    raw, sfreq = (
+        recording.raw.copy().reorder_channels([row["channel"]]),
+        recording.raw.info["sfreq"],
+    )
 
     def series(band: tuple[float, float], name: str) -> np.ndarray:
         return cfckit.band_series(raw, band=band, decomposition=p.decomposition)[name].values[0]
