@@ -8,12 +8,16 @@ from urllib.parse import unquote
 import matplotlib
 import numpy as np
 import pytest
+import threadpoolctl
 
 import cfckit
 from cfckit import simulate
 from cfckit.core import _registry
 
 matplotlib.use("agg")
+# Tests run side by side, and BLAS threads that wait for a core spin.
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+threadpoolctl.threadpool_limits(1)
 
 
 @pytest.fixture(autouse=True)

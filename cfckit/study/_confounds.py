@@ -25,7 +25,7 @@ def check_groups(run: "Run", cohort: Cohort, measures: pd.DataFrame) -> None:
     tests = checks.group_confounds(confounds, cohort.groups).sort_values("pvalue", kind="stable")
     failing = tests[tests["pvalue_corrected"] <= p.alpha]
     for kind, rows in failing.groupby(
-        [str(n).partition(",")[0] for n in failing["confound"]], sort=False
+        failing["confound"].map(lambda name: name.partition(",")[0]), sort=False
     ):
         details = [
             f"{row.confound.partition(', ')[2]} "

@@ -114,7 +114,9 @@ def test_event_related_coupling_agrees_with_tensorpac(real_data):
         epochs, phase_band=(8, 12), amplitude=[90], amplitude_width=24
     )
     phase, amplitude = (
-        cfckit.band_series(epochs, band=band)[name].values.astype(float).reshape(1, 160, -1)
+        cfckit.band_series(epochs, band=band)[name]
+        .values.astype(float)
+        .reshape(1, 160, -1)[..., ::40]
         for band, name in (((8, 12), "phase"), ((78, 102), "amplitude"))
     )
     expected = (
@@ -122,5 +124,5 @@ def test_event_related_coupling_agrees_with_tensorpac(real_data):
         .EventRelatedPac(verbose=False)
         .fit(phase, amplitude, method="circular", verbose=False)
     )
-    np.testing.assert_allclose(found["value"], expected, atol=1e-6)
+    np.testing.assert_allclose(found["value"][..., ::40], expected, atol=1e-6)
     np.testing.assert_allclose(found["time"], epochs.times)

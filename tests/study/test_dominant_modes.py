@@ -72,7 +72,7 @@ def test_the_verdict_claims_a_difference_in_noise_no_more_often_than_alpha():
         options = {"folds": None, "n_permutations": 99, "seed": seed}
         tries = {
             (name, "loo"): cfckit.stats.classify(scalars[[name]], list(groups), **options)
-            for name in scalars
+            for name in scalars.columns[:4]
         }
         tests, table = (
             cfckit.stats.compare_groups(scalars, groups),

@@ -70,6 +70,7 @@ STUDIES = {
     ),
     "surrogate-evaluation": (
         {
+            "decomposition": "butterworth",
             "window": 4,
             "n_surrogates": 9,
             "level": 0.4,
@@ -91,6 +92,7 @@ STUDIES = {
     ),
     "flexibility": (
         {
+            "group": "condition",
             "estimators": "iplv",
             "selector": "max_significant",
             "q": 0.5,
@@ -290,8 +292,7 @@ def test_each_study_s_own_parameters(folder, tmp_path, monkeypatch, name):
 
     quick, changes = STUDIES[name]
     model = cfckit.get("study", name).parameters()
-    other = "butterworth" if model.from_values().decomposition == "morlet" else "morlet"
-    changes = changes | {"bands": {"theta": [3, 7], "gamma": [30, 45]}, "decomposition": other}
+    changes = changes | {"bands": {"theta": [3, 7], "gamma": [30, 45]}, "decomposition": "morlet"}
     for late, files in ((False, "0.mat"), (True, None)):
         keys = [key for key in changes if (key in model.after_recordings()) == late]
         usual = list(digests(files=files, **quick)) if keys else []

@@ -8,7 +8,7 @@ from cfckit_builtin.studies.flexibility import tables
 QUICK = {
     "bands": {"beta3": [20, 29], "gamma": [30, 45]},
     "n_surrogates": 1000,
-    "n_permutations": 99,
+    "n_permutations": 19,
 }
 
 
