@@ -75,7 +75,7 @@ STUDIES = {
             "n_surrogates": 9,
             "level": 0.4,
             "estimators": "mvl",
-            "surrogates": "gaussian",
+            "surrogates": "gaussian_colored",  # against white noise, no window is significant
         },
         {
             "estimators": "plv_pac",
