@@ -91,13 +91,21 @@ def _add_moments(null: Array, pivot: Array, moments: Array) -> None:
     for first in range(0, len(null), 256):
         partial = np.zeros((3, n_cells), np.float32)
         n, total, squares = partial[0], partial[1], partial[2]
-        for row in range(first, min(first + 256, len(null))):
+        stop = min(first + 256, len(null))
+        for row in range(first, stop, 4):  # four rows at a time save on loads and stores
+            a, b, c, d = null[row], null[min(row + 1, stop - 1)], null[min(row + 2, stop - 1)], null[min(row + 3, stop - 1)]
+            left = stop - row
             for cell in range(n_cells):
-                value = null[row, cell] - pivot[cell]
-                defined = value if value == value else zero
-                n[cell] += one if value == value else zero
-                total[cell] += defined
-                squares[cell] += defined * defined
+                count = first_power = second_power = zero
+                for index, value in enumerate((a[cell], b[cell], c[cell], d[cell])):
+                    counts = (value == value) & (index < left)
+                    distance = value - pivot[cell] if counts else zero
+                    count += one if counts else zero
+                    first_power += distance
+                    second_power += distance * distance
+                n[cell] += count
+                total[cell] += first_power
+                squares[cell] += second_power
         moments += partial
 
 

@@ -146,7 +146,17 @@ def _extreme(comparison: str) -> Any:
     return _binary(build)
 
 
+def _dot_halves(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+    count, whole = 2 * vector.lanes, ir.IntType(32)
+    halves, wide = ir.VectorType(ir.IntType(16), count), ir.VectorType(whole, count)
+    products = builder.mul(*(builder.sext(builder.bitcast(v, halves), wide) for v in (a, b)))
+    masks = (ir.VectorType(whole, vector.lanes)(list(range(first, count, 2))) for first in (0, 1))
+    return builder.add(*(builder.shuffle_vector(products, products, mask) for mask in masks))
+
+
 minimum, maximum = _extreme("<"), _extreme(">")
+# Each 32-bit lane holds two 16-bit integers, and gets the sum of their two products.
+dot_halves = _binary(_dot_halves)
 
 
 def _define(step: str, *operators: Any) -> None:

@@ -1,7 +1,7 @@
 """Zero-phase Butterworth filters, followed by the Hilbert transform."""
 
 import functools
-from typing import Annotated
+from typing import Annotated, Any
 
 import numba
 import numpy as np
@@ -10,8 +10,11 @@ import scipy.signal
 from pydantic import Field
 
 import cfckit
-from cfckit_builtin._compiling import rows_of
+from cfckit_builtin._compiling import compiled, rows_of
 from cfckit_builtin._shared import Array
+from cfckit_builtin._vectors import load, store
+
+_LANES = 4
 
 
 def butterworth(
@@ -45,36 +48,43 @@ def _design(order: int, band: tuple[float, float], sfreq: float) -> Array:
     return np.hstack([sections, scipy.signal.sosfilt_zi(sections)]).reshape(-1, 3, 8)
 
 
-@numba.njit(nogil=True, cache=True, fastmath={"contract"})
+@compiled
 def _forward_backward(design: Array, rows: Array, padding: int, out: Array) -> None:
-    """As scipy.signal.sosfiltfilt, which is three times slower for keeping its state in memory."""
+    """As scipy.signal.sosfiltfilt, but on several rows at once and with the state in registers."""
     n_times = rows.shape[1]
-    work = np.empty(n_times + 2 * padding)
-    for row in range(len(rows)):
+    work = np.zeros((n_times + 2 * padding, _LANES))
+    inner, last = work[padding:], len(work) - 1
+    for first in range(0, len(rows), _LANES):
+        count = min(_LANES, len(rows) - first)
         for time in range(n_times):
-            work[padding + time] = rows[row, time]
-        for lag in range(1, padding + 1):
-            work[padding - lag] = 2 * rows[row, 0] - rows[row, lag]
-            work[padding + n_times - 1 + lag] = 2 * rows[row, -1] - rows[row, -1 - lag]
-        for series in (work[::1], work[::-1]):
-            level = series[0]
+            for lane in range(count):
+                inner[time, lane] = rows[np.uint64(first + lane), time]
+        for lag, lane in np.ndindex(padding + 1, count):
+            row = rows[first + lane]
+            work[padding - lag, lane] = 2 * row[0] - row[lag]
+            work[last - padding + lag, lane] = 2 * row[-1] - row[-1 - lag]
+        for start, step in ((0, _LANES), (last * _LANES, -_LANES)):
+            level = load(work, start, _LANES)
             for three in design:
                 a, b, c = _start(three[0], level), _start(three[1], level), _start(three[2], level)
-                for time in range(len(series)):
-                    value, a = _advance(a, series[time])
+                for time in range(len(work)):
+                    value, a = _advance(a, load(work, start + time * step, _LANES))
                     value, b = _advance(b, value)
-                    series[time], c = _advance(c, value)
-        for time in range(n_times):
-            out[row, time] = work[padding + time]
+                    value, c = _advance(c, value)
+                    store(work, start + time * step, value)
+        for lane in range(count):
+            into = out[first + lane]
+            for time in range(n_times):
+                into[time] = inner[time, lane]
 
 
 @numba.njit(inline="always")
-def _start(row: Array, level: float) -> tuple[float, ...]:
+def _start(row: Array, level: Any) -> tuple[Any, ...]:
     return row[0], row[1], row[2], row[4], row[5], row[6] * level, row[7] * level
 
 
 @numba.njit(inline="always")
-def _advance(section: tuple[float, ...], x: float) -> tuple[float, tuple[float, ...]]:
+def _advance(section: tuple[Any, ...], x: Any) -> tuple[Any, tuple[Any, ...]]:
     b0, b1, b2, a1, a2, first, second = section
     y = b0 * x + first
     return y, (b0, b1, b2, a1, a2, (b1 * x + second) - a1 * y, b2 * x - a2 * y)

@@ -1,5 +1,7 @@
 """Locking of a phase to another in its band, or to that of a fast rhythm's envelope."""
 
+from collections.abc import Iterator
+from cfckit_builtin.estimators._phase_loops import is_faster, locking
 import numpy as np
 
 import cfckit
@@ -53,6 +55,27 @@ def magnitude(real: Array, imaginary: Array) -> Array:
     return np.sqrt(real * real + imaginary * imaginary)
 
 
+_ONE_SUM = cfckit.SumOfProducts(_imaginary_part, np.abs)
+_TWO_SUMS = cfckit.SumOfProducts(_both_parts, magnitude)
+
+
+def _fast_iplv(
+    source: Array, target: Array, starts: Array, length: int, shifts: Array
+) -> Iterator[Array]:
+    if not is_faster(source, target, starts, length):
+        return _ONE_SUM(source, target, starts, length, shifts)
+    return locking(source, target, starts, length, shifts, quarters=1)
+
+
+def _fast_plv(
+    source: Array, target: Array, starts: Array, length: int, shifts: Array
+) -> Iterator[Array]:
+    job = source, target, starts, length, shifts
+    if not is_faster(*job[:4]):
+        return _TWO_SUMS(*job)
+    return (np.minimum(m, 1) for m in map(magnitude, locking(*job), locking(*job, quarters=1)))
+
+
 def _variant(*, orthogonalize: bool = False) -> dict[str, tuple[str, str]]:
     return {"inputs": ("phase", "orthogonal_envelope_phase")} if orthogonalize else {}
 
@@ -62,7 +85,7 @@ ESTIMATORS = [
         "iplv",
         inputs=("phase", "envelope_phase"),
         score=iplv,
-        fast=cfckit.SumOfProducts(_imaginary_part, np.abs),
+        fast=_fast_iplv,
         bands="same",
         min_cycles=2,
         title="the imaginary phase-locking value within a band",
@@ -72,7 +95,7 @@ ESTIMATORS = [
         "plv",
         inputs=("phase", "envelope_phase"),
         score=plv,
-        fast=cfckit.SumOfProducts(_both_parts, magnitude),
+        fast=_fast_plv,
         bands="same",
         min_cycles=2,
         title="the phase-locking value within a band",
@@ -89,7 +112,7 @@ ESTIMATORS = [
         inputs=("phase", "envelope_phase"),
         score=iplv_pac,
         variant=_variant,
-        fast=cfckit.SumOfProducts(_imaginary_part, np.abs),
+        fast=_fast_iplv,
         min_cycles=2,
         title=(
             "the imaginary phase-locking value (iPLV) between the slow phase and the fast envelope"
@@ -104,7 +127,7 @@ ESTIMATORS = [
         "plv_pac",
         inputs=("phase", "envelope_phase"),
         score=plv_pac,
-        fast=cfckit.SumOfProducts(_both_parts, magnitude),
+        fast=_fast_plv,
         min_cycles=2,
         title="the phase-locking value (PLV) between the slow phase and the fast envelope",
         reference=DIMITRIADIS_2016,
