@@ -135,7 +135,7 @@ def _plan_redrawn(
     distinct = size = count * per_surrogate
     if surrogate.order:
         n_epochs = len(signals.onsets)
-        if not signals.epoched or n_epochs < 2:
+        if not signals.trials or n_epochs < 2:
             raise InputError(
                 f"{surrogate.name} exchanges epochs, and the data are not cut into two or more. "
                 "Give Epochs, or choose another surrogate."

@@ -70,10 +70,17 @@ def _reordered(tasks: list[Task], inputs: Inputs, number: int) -> list[Array]:
     assert plan.null and plan.null.surrogate.order
     n_epochs = len(plan.signals.onsets)
     order = plan.null.surrogate.order(n_epochs, np.random.default_rng([plan.seed, number]))
-    values = []
+    # Resampling or cropping can leave an epoch shorter than the one whose place it takes.
+    bounds, values = plan.signals.bounds, []
+    samples = np.concatenate(
+        [
+            np.resize(np.arange(*bounds[i : i + 2]), n)
+            for i, n in zip(order, np.diff(bounds), strict=True)
+        ]
+    )
     for task in tasks:
         (source, target), windows = inputs.of(task), task.plan.windows
-        moved = source.reshape(*source.shape[:2], n_epochs, -1)[:, :, order].reshape(source.shape)
+        moved = source.take(samples, axis=-1)
         values.append(
             unshifted(task.estimator, moved, target, windows.starts, windows.length)[None]
         )

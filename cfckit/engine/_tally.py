@@ -93,7 +93,12 @@ def _add_moments(null: Array, pivot: Array, moments: Array) -> None:
         n, total, squares = partial[0], partial[1], partial[2]
         stop = min(first + 256, len(null))
         for row in range(first, stop, 4):  # four rows at a time save on loads and stores
-            a, b, c, d = null[row], null[min(row + 1, stop - 1)], null[min(row + 2, stop - 1)], null[min(row + 3, stop - 1)]
+            a, b, c, d = (
+                null[row],
+                null[min(row + 1, stop - 1)],
+                null[min(row + 2, stop - 1)],
+                null[min(row + 3, stop - 1)],
+            )
             left = stop - row
             for cell in range(n_cells):
                 count = first_power = second_power = zero

@@ -2,6 +2,9 @@
 
 import contextlib
 import functools
+import itertools
+import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -49,6 +52,17 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _take_a_core(numbers: Iterator[int], count: int) -> None:
+    """Start a thread on a core of its own, and then set it free.
+
+    Linux can leave new threads on their parent's core for longer than a short job takes.
+    """
+    if sys.platform == "linux" and len(allowed := os.sched_getaffinity(0)) == count:
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(0, [sorted(allowed)[next(numbers)]])
+            os.sched_setaffinity(0, allowed)
+
+
 @contextlib.contextmanager
 def threads(n_jobs: int | None) -> Iterator[Threads]:
     """Threads for the duration of a job, with BLAS held to one thread inside each."""
@@ -56,7 +70,7 @@ def threads(n_jobs: int | None) -> Iterator[Threads]:
     # Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it hands
     # each temporary array back to the system, and the page faults take a fifth of the time.
     np.empty(31 * 2**20, np.uint8)
-    pool = ThreadPoolExecutor(count)
+    pool = ThreadPoolExecutor(count, initializer=_take_a_core, initargs=(itertools.count(), count))
     with _controller().limit(limits=1, user_api="blas"):
         try:
             yield Threads(pool, count)

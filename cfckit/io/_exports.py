@@ -60,7 +60,8 @@ def _layout(lines: list[str]) -> _Layout | None:
         # A row of units may stand between the names and the numbers.
         header = max(named[::-1], key=lambda row: len(set(row)), default=None)
         counting = [[str(n) for n in range(start, start + width)] for start in (0, 1)]
-        if rows[first] in counting or rows[first] == ["", *counting[0][:-1]]:  # as pandas writes
+        counting.append(["", *counting[0][:-1]])  # as pandas writes
+        if rows[first] in counting and (header is None or lines[first - 1][:1] in "#%"):
             header, first = (
                 ["unnamed" if not cell else f"ch{cell}" for cell in rows[first]],
                 first + 1,

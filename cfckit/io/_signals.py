@@ -33,6 +33,8 @@ class Signals:
         Each stretch's first time in seconds, on the recording's or the epoch's own axis.
     name : str
         What error messages call the data.
+    trials : bool
+        Whether the stretches are epochs, or were until a study joined them.
     """
 
     data: NDArray[Any]
@@ -42,6 +44,7 @@ class Signals:
     onsets: NDArray[np.float64]
     epoched: bool
     name: str
+    trials: bool = False
 
     @property
     def stretches(self) -> list[slice]:
@@ -88,7 +91,9 @@ def as_signals(
     joined = parts[0].view() if len(parts) == 1 else np.concatenate(parts, axis=1)
     joined.flags.writeable = False
     bounds = np.cumsum([0] + [part.shape[1] for part in parts])
-    signals = Signals(joined, rate, channels, bounds, np.array(onsets), epoched, name)
+    notes = data.info.get("temp") if isinstance(data, mne.io.BaseRaw) else None
+    trials = epoched or (isinstance(notes, dict) and "tmin" in notes)
+    signals = Signals(joined, rate, channels, bounds, np.array(onsets), epoched, name, trials)
     check_finite(signals)
     return signals
 

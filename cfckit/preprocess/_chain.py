@@ -14,7 +14,7 @@ _SENTENCES = {
     "trim_flat_ends": "constant padding at the ends was cut off",
     "notch": "line noise at {line_freq:g} Hz and its harmonics was notched out",
     "band_pass": "the signals were filtered ({low} to {high} Hz)",
-    "ica": "artefacts were removed by extended Infomax (rule: {rule})",
+    "ica": "extended Infomax removed artefacts (rule: {rule}) if the channels allowed it",
     "planar_gradients": "any axial MEG fields were turned into planar gradients",
     "orthogonalize": "the channels were orthogonalised symmetrically",
     "zscore": "each channel was z-scored",

@@ -13,7 +13,14 @@ from scipy.spatial.distance import pdist, squareform
 from cfckit.core._errors import InputError, unknown
 from cfckit.core._registry import get
 from cfckit.engine._threads import threads
-from cfckit.stats._folds import Folds, Validator, assign_folds, checked_matrix, class_recalls
+from cfckit.stats._folds import (
+    Folds,
+    Validator,
+    assign_folds,
+    checked_matrix,
+    class_recalls,
+    shuffles,
+)
 from cfckit.stats._groups import one_label_each
 
 Array = NDArray[Any]
@@ -87,6 +94,7 @@ def classify(
     repeats: int = 1,
     n_features: int | None = None,
     confounds: ArrayLike | None = None,
+    sites: Sequence[Any] | None = None,
     positive: Any = None,
     n_permutations: int | None = None,
     seed: int = 0,
@@ -106,7 +114,10 @@ def classify(
     n_features : int, optional
         Keep only so many features, ranked by an F test inside each training fold.
     confounds : array, shape (n_samples, n_confounds), optional
-        Regressed out of the features, by the fit in each training fold.
+        Regressed out of the features, by a ridge fit that is tuned in each training fold.
+    sites : sequence, length n_samples, optional
+        Labels are permuted only within a site, so that a difference between sites cannot pass the
+        test. By default, within any `folds` that were given by name.
     repeats : int
         How often the folds are drawn afresh.
     positive : optional
@@ -133,9 +144,8 @@ def classify(
 
     fold_rng, label_rng = np.random.default_rng(seed).spawn(2)
     assigned = assign_folds(truth, folds, repeats, fold_rng, owner)
-    if any(len(set(truth[assigned[0] != fold])) < 2 for fold in set(assigned[0])):
-        raise InputError("Without one of these folds only one class is left. Choose other folds.")
     validator = Validator(method, matrix, distances, owner, seed, n_features, nuisance)
+    _check_training(truth, assigned[0], tuned=validator.fits_per_fold > 1)
     fits = (assigned.max() + 1) * validator.fits_per_fold
     is_fast = validator.is_fast(truth, assigned[0])
     is_cheap = is_fast and validator.fits_per_fold == 1
@@ -144,13 +154,8 @@ def classify(
         n_permutations = (
             999 if is_cheap else int(np.clip(_FITS[is_fast] // (fits * n_tested), 99, 999))
         )
-    orders = label_rng.permuted(np.tile(np.arange(len(truth)), (n_permutations, 1)), axis=1)
-
-    if not isinstance(folds, int | None):  # sites may differ in their classes, so stay within them
-        orders = np.tile(np.arange(len(truth)), (n_permutations, 1))
-        for fold in set(assigned[0]):
-            inside = assigned[0] == fold
-            orders[:, inside] = label_rng.permuted(orders[:, inside], axis=1)
+    given = None if isinstance(folds, int | np.integer | None) else folds
+    orders = shuffles(given if sites is None else sites, owner, n_permutations, label_rng)
 
     def permuted(batch: Array) -> Array:
         # Labels and folds move together, so the folds stay stratified under every permutation.
@@ -197,6 +202,18 @@ def _check_classes(truth: Array, classes: list[Any], folds: Folds) -> None:
         raise InputError(
             f"The group {classes[counts.argmin()]} has only {counts.min()} participants, and this "
             f"cross-validation needs {needed} in each group."
+        )
+
+
+def _check_training(truth: Array, assigned: Array, *, tuned: bool) -> None:
+    sizes = [np.bincount(truth[assigned != fold], minlength=2) for fold in set(assigned)]
+    fewest = min(np.sort(counts)[-2] for counts in sizes)
+    if fewest == 0:
+        raise InputError("Without one of these folds only one class is left. Choose other folds.")
+    if fewest == 1 and tuned:
+        raise InputError(
+            "A training set holds only one participant of a group, too few to tune the classifier. "
+            "Use more folds or more participants."
         )
 
 

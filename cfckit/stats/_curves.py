@@ -1,5 +1,6 @@
 """Curves of a measure over age."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.stats._folds import shuffles
 
 Array = NDArray[Any]
 _PARAMETERS = {
@@ -60,22 +62,32 @@ class AgeCurves:
 
 
 def fit_age_curves(
-    ages: ArrayLike, values: ArrayLike, *, n_permutations: int = 999, seed: int = 0
+    ages: ArrayLike,
+    values: ArrayLike,
+    *,
+    sites: Sequence[Any] | None = None,
+    n_permutations: int = 999,
+    seed: int = 0,
 ) -> AgeCurves:
     """Compare five curves by AIC = n ln(RSS / n) + 2k, on one age and one value per participant.
 
-    They are linear, quadratic, a + b ln x, a exp(bx), and a (1 − exp(−b (x − x₀))).
+    They are linear, quadratic, a + b ln x, a exp(bx), and a (1 − exp(−b (x − x₀))). With each
+    participant's site in `sites`, the test permutes within sites, whose differences then cannot
+    pass for an effect of age.
     """
     x, y = np.asarray(ages, float), np.asarray(values, float)
-    if x.ndim != 1 or x.shape != y.shape:
+    places = np.zeros(x.shape) if sites is None else np.asarray(sites, object)
+    if x.ndim != 1 or not x.shape == y.shape == places.shape:
         raise InputError(
-            "ages and values must be two lists of one length. Give one of each per person."
+            "ages, values and any sites must be lists of one length. Give one of each per person."
         )
-    x, y = (side[np.isfinite(x + y)] for side in (x, y))
+    x, y, places = (side[np.isfinite(x + y)] for side in (x, y, places))
     if len(set(x)) < 5 or len(set(y)) < 2 or x.min() <= 0:
         raise InputError("Age curves need five different ages above 0, and values that vary.")
     rng, span = np.random.default_rng(seed), (x.min(), x.max())
-    columns = np.column_stack([y, *(rng.permutation(y) for _ in range(n_permutations))])
+    columns = np.column_stack(
+        [y, *y[shuffles(list(places), np.arange(len(y)), n_permutations, rng)]]
+    )
     fits = {name: _fit(name, x, columns, span) for name in _PARAMETERS}
     aic = np.array(
         [len(x) * np.log(fits[name].rss / len(x)) + 2 * k for name, k in _PARAMETERS.items()]

@@ -54,6 +54,21 @@ def assign_folds(
     return assigned[None]
 
 
+def shuffles(
+    sites: Sequence[Any] | None, owner: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """Orders of the participants, (count, n_participants), that move no one to another site."""
+    codes = np.zeros(owner.max() + 1, int)
+    if sites is not None:
+        if len(sites) != len(owner):
+            raise InputError(f"sites has {len(sites)} entries. Give one for each of {len(owner)}.")
+        codes[owner] = pd.factorize(np.asarray(sites, object))[0]
+    orders = np.tile(np.arange(len(codes)), (count, 1))
+    for site in np.unique(codes):
+        orders[:, codes == site] = rng.permuted(orders[:, codes == site], axis=1)
+    return orders
+
+
 def strongest(features: Array, design: Array, count: int | None) -> Array | slice:
     """The `count` features of which `design` explains most, as an F test would rank them."""
     if count is None or count >= features.shape[1]:
@@ -147,10 +162,7 @@ class Validator:
                 train, test = (fold != held) & (fold >= 0), fold == held
                 features = self.data[:, train] if self.distances else self.data
                 if self.confounds is not None:
-                    design = np.column_stack([np.ones(len(train)), self.confounds])
-                    features = (
-                        features - design @ np.linalg.lstsq(design[train], features[train])[0]
-                    )
+                    features = _residuals(features, self.confounds, train)
                 if self.n_features:
                     design = np.eye(scores.shape[-1])[label[train]]
                     features = features[:, strongest(features[train], design, self.n_features)]
@@ -163,6 +175,18 @@ class Validator:
                 scores[round_, test] = -np.inf
                 scores[round_][np.ix_(test, seen)] = _class_scores(model, features[test], seen)
         return scores
+
+
+def _residuals(features: Array, confounds: Array, train: Array) -> Array:
+    """Least squares would let many unrelated confounds wipe out a small sample's features."""
+    from sklearn.linear_model import RidgeCV
+
+    spread = confounds[train].std(axis=0)
+    design = confounds / np.where(spread > 0, spread, np.inf)
+    fit = RidgeCV(np.geomspace(1e-3, 1e4, 8), alpha_per_target=True)
+    return features - fit.fit(design[train], features[train]).predict(design).reshape(
+        features.shape
+    )
 
 
 def _class_scores(model: Any, features: Array, classes: Array) -> Array:

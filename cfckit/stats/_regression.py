@@ -17,6 +17,7 @@ from cfckit.stats._folds import (
     checked_matrix,
     new_model,
     settings_to_try,
+    shuffles,
     strongest,
 )
 
@@ -52,6 +53,7 @@ def regress(
     regressor: str = "svr",
     folds: Folds = 5,
     n_features: int | None = None,
+    sites: Sequence[Any] | None = None,
     n_permutations: int = 0,
     seed: int = 0,
 ) -> Regression:
@@ -81,7 +83,7 @@ def regress(
         return float(1 - np.mean((predicted - y) ** 2) / y.var())
 
     predicted = held_out(y, assigned, settings)
-    shuffled = (rng.permutation(people)[owner] for _ in range(n_permutations))
+    shuffled = people[shuffles(sites, owner, n_permutations, rng)][:, owner]
     reached = sum(
         r2(each, held_out(each, assigned, settings)) >= r2(y, predicted) for each in shuffled
     )

@@ -139,12 +139,20 @@ class Cohort:
             self.quality[list(names)].rename(columns=names),
             own,
             self.table.reindex(columns=["site"]),
+            self._conditions().rename("the conditions recorded"),
         ]
         table = pd.concat(parts, axis=1).set_axis(self.table["participant_id"].to_numpy())
         given = {
             f"covariate, {name}": column.to_numpy() for name, column in self.covariates.items()
         }
         return table.assign(**given).dropna(axis=1, how="all")
+
+    def _conditions(self) -> pd.Series:
+        """For each recording, all the conditions that its participant has."""
+        labels = self.table.get("condition", pd.Series(None, self.table.index)).fillna("unlabelled")
+        return labels.groupby(self.table["participant_id"]).transform(
+            lambda own: ", ".join(sorted(set(own)))
+        )
 
     def by_participant(self, values: xr.DataArray) -> xr.DataArray:
         """Average over the recordings of each participant."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from cfckit.io._channels import brain_channels
 from cfckit.io._recordings import read
-from cfckit.io._signals import as_signals
+from cfckit.io._signals import as_signals, good_spans
 from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first
@@ -50,6 +50,11 @@ class Recording:
     def seconds(self) -> float:
         """The length of the signal that is not marked bad."""
         return good_seconds(self.raw)
+
+    @property
+    def longest(self) -> float:
+        """The seconds of the longest epoch or good stretch, which no window can exceed."""
+        return max(stop - start for start, stop in good_spans(self.raw)) / self.raw.info["sfreq"]
 
 
 @dataclass(frozen=True)

@@ -204,6 +204,7 @@ class Parameters(pydantic.BaseModel):
         """A sentence for each setting that is not the paper's, ending in its reason."""
         paper, fields = self.from_values({"published": True}), type(self).model_fields
         general = set(Parameters.model_fields) - {"bands", "decomposition", "preprocess"}
+        general -= {"alpha"} & set(self.paper)
         found = []
         for name in fields:
             own, theirs = (_shown(getattr(source, name)) for source in (self, paper))
@@ -216,6 +217,8 @@ class Parameters(pydantic.BaseModel):
             found.append(
                 f"The recordings were resampled to {cohort.sfreq:g} Hz; the paper keeps its rate."
             )
+        elif isinstance(paper.resample, float) and paper.resample != cohort.sfreq:
+            found.append(f"The rate is {cohort.sfreq:g} Hz; the paper's is {paper.resample:g} Hz.")
         return found
 
     @classmethod

@@ -29,7 +29,7 @@ from cfckit.study._cohort import Cohort
 from cfckit.study._loading import Recording
 from cfckit.study._notes import Notes
 from cfckit.study._progress import progress
-from cfckit.study._prose import Finding, bibtex
+from cfckit.study._prose import Finding, bibtex, join_words
 from cfckit.study._setup import DRAFT, REGISTERED, check_source, default_out, simulate_into
 
 _LIBRARIES = ("cfckit", "mne", "numpy", "scipy", "numba", "scikit-learn", "xarray", "pandas")
@@ -89,8 +89,19 @@ class Run:
         self._cohort = Cohort(path, self.parameters, window=window)
         return self._cohort
 
-    def describe_cohort(self, cohort: Cohort, *, groups: bool = True, maps: bool = True) -> None:
-        """Show the data and their quality, and say if they rule out `groups` or `maps`."""
+    def describe_cohort(
+        self, cohort: Cohort, *, groups: bool = True, maps: bool = True, conditions: bool = False
+    ) -> None:
+        """Show the data and their quality, and say if they rule out `groups` or `maps`.
+
+        A study that does not keep `conditions` apart gets a warning if there are several.
+        """
+        names = cohort.table.reindex(columns=["condition"])["condition"].dropna().unique()
+        if len(names) > 1 and not conditions:
+            self.warn(
+                f"The conditions {join_words(names)} are analysed together, and a participant's "
+                f"recordings are averaged. To take one alone, use -p condition={names[0]}."
+            )
         self.say(cohort.describe())
         self.table(cohort.overview(), "cohort", "The participants, as mean ± SD (range).")
         self.table(

@@ -18,7 +18,7 @@ def describe_groups(
 ) -> Finding:
     """The verdict of group tests, whose measures are named in words, and of classification."""
     smallest = pd.concat([tests["pvalue_corrected"], classification["pvalue_corrected"]]).min()
-    differ = smallest <= shared_level(classification, alpha)
+    differ = "not tested" if pd.isna(smallest) else smallest <= shared_level(classification, alpha)
     return Finding(_in_words(tests, classification, groups, alpha), "Do the groups differ?", differ)
 
 
@@ -27,6 +27,8 @@ def _in_words(
 ) -> str:
     tested, classified = tests.dropna(subset="pvalue"), classification.dropna(subset="pvalue")
     names, level = join_words(groups), shared_level(classification, alpha)
+    if tested.empty and classified.empty:
+        return f"The groups ({names}) were not compared: no test has two participants of each."
     orders = max(
         (math.comb(a + b, a) for a, b in zip(tested["n_a"], tested["n_b"], strict=True)), default=1
     )

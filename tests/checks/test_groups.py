@@ -46,3 +46,10 @@ def test_a_confound_that_explains_the_features_takes_their_accuracy():
     ]
     assert min(alone, plain) > 0.85 > 0.65 > adjusted
     assert failing(confounds, groups) == {"noise", "site"}
+
+
+def test_unrelated_confounds_leave_a_small_cohort_its_accuracy():
+    rng, groups = np.random.default_rng(0), pd.Series(["a", "b"] * 10)
+    features = pd.DataFrame(rng.standard_normal((20, 5))).add(3 * (groups == "a"), axis=0)
+    found = checks.confound_accuracies(features, pd.DataFrame(rng.random((20, 13))), groups)
+    assert found["balanced_accuracy"].iloc[-1] > 0.8

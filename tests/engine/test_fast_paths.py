@@ -62,6 +62,29 @@ def test_fast_path_equals_the_definition(name, grid, layout):
     np.testing.assert_allclose(fast[-1, -1, -1, -1, 0], direct, atol=1e-5)
 
 
+@pytest.mark.parametrize("layout", [(1, 4, 12), (2, 7, 35)])
+@pytest.mark.parametrize("grid", list(GRIDS)[:4])
+@pytest.mark.parametrize("name", ["iplv_pac", "plv"])
+def test_integer_phase_locking_equals_the_definition(name, grid, layout, monkeypatch):
+    monkeypatch.setattr("cfckit_builtin.estimators._phase_loops._has_wide_vectors", lambda: True)
+    estimator, rng = cfckit.get("estimator", name), np.random.default_rng(0)
+    source, target = (series("phase", (layout[0], size, 1000), rng) for size in layout[1:])
+    target[:, 0], target[:, 1] = source[:, 0], source[:, 1] - np.pi / 2  # the largest sums
+    starts, length, shifts = GRIDS[grid]
+    arguments = (estimator, source, target, starts, length, np.array(shifts))
+    fast = np.concatenate([batch.copy() for batch in evaluate(*arguments)])
+    np.testing.assert_allclose(fast, by_definition(*arguments), atol=5e-5)
+    assert fast.max() <= 1
+
+
+def test_integer_totals_may_wrap_around(monkeypatch):
+    monkeypatch.setattr("cfckit_builtin.estimators._phase_loops._has_wide_vectors", lambda: True)
+    phases = np.tile(series("phase", 600_000, np.random.default_rng(0)), (1, 12, 1))
+    job = np.arange(0, 500_000, 50_000), 100_000, np.array([0])
+    (values,) = evaluate(cfckit.get("estimator", "plv"), phases[:, :4], phases, *job)
+    np.testing.assert_allclose(values, 1, atol=5e-5)
+
+
 def test_a_plugin_s_sum_of_products_takes_options(own_registry, planted):
     def score(phase, amplitude, *, harmonic=1):
         return (amplitude * np.sin(harmonic * phase)).mean(-1)

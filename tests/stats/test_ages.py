@@ -68,3 +68,23 @@ def test_features_are_ranked_inside_the_folds_as_scikit_learn_does():
     )
     expected = cross_val_predict(model, data, labels, method="decision_function", **folds)
     np.testing.assert_allclose(found.scores[0], expected, atol=1e-3)
+
+
+def test_a_difference_between_sites_does_not_pass_for_age(monkeypatch):
+    monkeypatch.setattr("cfckit.stats._curves._N_BOOTSTRAPS", 2)
+    sites, alarms = np.repeat([0, 1], 20), []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        ages, values = rng.uniform(8, 30, 40) + 25 * sites, 3 * sites + rng.standard_normal(40)
+        for given in (None, list(sites)):
+            options = {"sites": given, "n_permutations": 19}
+            alarms += [
+                stats.fit_age_curves(ages, values, **options).pvalue,
+                stats.regress(
+                    values[:, None], ages, folds=2, regressor="svr:c=1", **options
+                ).pvalue,
+                stats.classify(values, ages > 25, classifier="knn:k=3", **options).pvalue,
+            ]
+    ignored, allowed_for = (np.reshape(alarms, (8, 2, 3)) <= 0.05).sum(axis=0)
+    assert ignored[:2].min() >= 7
+    assert allowed_for.max() <= 2  # more has a chance of 0.006 each

@@ -176,3 +176,8 @@ def test_the_roc_curve_encloses_the_auc():
     assert np.trapezoid(
         found.roc["sensitivity"], found.roc["false_positive_rate"]
     ) == pytest.approx(found.auc, abs=0.01)
+
+
+def test_a_training_set_too_small_to_tune_in_is_refused():
+    with pytest.raises(cfckit.InputError, match="too few to tune"):
+        stats.classify(np.eye(6), list("ab") * 3, classifier="svm", folds=2)

@@ -54,6 +54,8 @@ def table(out):
 
 
 def start(study, out, *more):
+    # A test run in the background of a shell ignores Ctrl-C, and would hand that down.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     command = [sys.executable, "-m", "cfckit", "report", study[0] / "small.ipynb", study[0]]
     return subprocess.Popen(
         [*command, "-p", "sfreq=128", "-o", out, *more], stderr=subprocess.PIPE, text=True

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -22,16 +23,24 @@ def batches(
     """Where the shifted source is read from, and room for the values, a few shifts at a time."""
     shape = (len(starts), *source.shape[:2], target.shape[1])
     size = max(1, 2**21 // math.prod(shape))
-    values = np.empty((min(size, len(shifts)), *shape), np.float32)
+    values = aligned((min(size, len(shifts)), *shape), np.float32)
     for first in range(0, len(shifts), size):
         offsets = -shifts[first : first + size] % source.shape[-1]
         yield offsets, values[: len(offsets)]
 
 
+def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
 def in_lanes(target: Array, lanes: int) -> Array:
     """Targets as (n_groups, n_bundles, n_times, lanes), with ones in the lanes left over."""
     n_groups, n_targets, n_times = target.shape
-    result = np.ones((n_groups, math.ceil(n_targets / lanes), n_times, lanes), target.dtype)
+    result = aligned((n_groups, math.ceil(n_targets / lanes), n_times, lanes), target.dtype)
+    result[:, -1] = 1
     for bundle, first in enumerate(range(0, n_targets, lanes)):
         own = target[:, first : first + lanes]
         result[:, bundle, :, : own.shape[1]] = own.swapaxes(1, 2)

@@ -1,11 +1,12 @@
 """Locking of a phase to another in its band, or to that of a fast rhythm's envelope."""
 
 from collections.abc import Iterator
-from cfckit_builtin.estimators._phase_loops import is_faster, locking
+
 import numpy as np
 
 import cfckit
 from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, Array
+from cfckit_builtin.estimators._phase_loops import is_faster, locking
 
 
 def iplv_pac(phase: Array, envelope_phase: Array) -> Array:

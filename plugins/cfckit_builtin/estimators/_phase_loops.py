@@ -14,8 +14,8 @@ from llvmlite import binding
 
 from cfckit_builtin._compiling import compiled, rows_of
 from cfckit_builtin._shared import Array
-from cfckit_builtin._vectors import convert, dot_halves, load, maximum, minimum, store, zeros
-from cfckit_builtin.estimators._grids import batches, cut_at_edges
+from cfckit_builtin._vectors import dot_halves, load, store, zeros
+from cfckit_builtin.estimators._grids import aligned, batches, cut_at_edges
 
 _ROWS, _LANES = 4, 32  # the sources and targets whose sums stay in registers
 _TURN = 2**16  # steps of phase
@@ -62,7 +62,7 @@ def _table() -> Array:
 def _phasors(phases: Array, lanes: int, quarters: int) -> Array:
     """Shape (n_groups, n_bundles, n_times + _RUN, lanes); the last samples repeat the first."""
     n_groups, n_rows, n_times = phases.shape
-    result = np.empty((n_groups, math.ceil(n_rows / lanes), n_times + _RUN, lanes), np.int32)
+    result = aligned((n_groups, math.ceil(n_rows / lanes), n_times + _RUN, lanes), np.int32)
     result[:, -1, :, n_rows % lanes or lanes :] = 0
     for rows, into in zip(phases, result, strict=True):
         _look_up(rows_of(rows), _table(), quarters * _TURN // 4, into)

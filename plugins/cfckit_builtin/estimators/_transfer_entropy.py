@@ -148,4 +148,9 @@ DSTE = cfckit.Estimator(
     min_cycles=2,
     title="delay symbolic transfer entropy",
     reference=DIMITRIADIS_2019,
+    caveat=(
+        "One source that reaches two sensors passes for dSTE within a band, since each sensor's "
+        "past "
+        "then tells of the other's future. The estimators iplv and dpli ignore such a source."
+    ),
 )

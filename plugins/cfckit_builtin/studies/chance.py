@@ -15,17 +15,22 @@ __all__ = ["figure", "sentence"]
 
 
 def spread_channels(recording: Recording, most: int) -> list[str]:
-    """A few channels from all over the montage, which measure chance well enough."""
+    """A few channels from all over the montage, which measure chance well enough.
+
+    They start anew in each recording, so that no channel's quirk recurs in every participant.
+    """
     names = recording.raw.ch_names
-    rows = np.linspace(0, len(names) - 1, min(len(names), most)).round().astype(int)
-    return [names[row] for row in rows]
+    count, start = min(len(names), most), recording.seed % len(names)
+    return [names[(start + index * len(names)) // count] for index in range(count)]
 
 
 def sentence(table: pd.DataFrame, p: Any) -> str:
     """Whether more windows have a mode than chance gives."""
     people = table.groupby(level=0).mean()
     test = stats.compare_paired(people["mode_share"], people["chance_share"])
-    above = test["pvalue"] <= p.alpha and test["difference"] > 0
+    gaps = people["mode_share"] - people["chance_share"]
+    test["ranks"] = (np.sign(gaps) * gaps[gaps != 0].abs().rank()).sum()
+    above = test["pvalue"] <= p.alpha and min(test["difference"], test["ranks"]) > 0
     answer = above if is_tested(p) and test["n"] >= fewest_for_a_test(p) else "not tested"
     return Finding(_in_words(table, test, p), "Are there more modes than by chance?", answer)
 
@@ -36,7 +41,7 @@ def _in_words(table: pd.DataFrame, test: dict[str, float], p: Any) -> str:
             f"The selector {p.selector} makes no test, so a window's mode is no evidence of "
             "coupling."
         )
-    if not table["mode_share"].any():
+    if not table[["mode_share", "chance_share"]].any(axis=None):
         return (
             "No window has a mode, not even by chance. See the warnings: the test may be too "
             "coarse to find one."
@@ -53,7 +58,9 @@ def _in_words(table: pd.DataFrame, test: dict[str, float], p: Any) -> str:
         f"(difference {100 * test['difference']:.2f} percentage points, 95% interval "
         f"{100 * test['low']:.2f} to {100 * test['high']:.2f}; {format_p(test['pvalue'])})"
     )
-    if test["pvalue"] > p.alpha and test["mean_a"] >= 2 * test["mean_b"]:
+    # A few people far above chance can pull the mean one way, and the rest the ranks the other.
+    divided = test["pvalue"] <= p.alpha and test["ranks"] * test["difference"] <= 0
+    if divided or (test["pvalue"] > p.alpha and test["mean_a"] >= 2 * test["mean_b"]):
         return f"{shares}, but participants vary too much for a conclusion {detail}."
     if test["pvalue"] > p.alpha:
         return (

@@ -6,6 +6,7 @@ from cfckit_builtin.studies.band_networks._cohort import (
     best_rows,
     by_condition,
     classify,
+    common_segments,
     compare,
     scalar_measures,
 )
@@ -20,6 +21,7 @@ __all__ = [
     "best_rows",
     "by_condition",
     "classify",
+    "common_segments",
     "comodulogram",
     "compare",
     "figures",

@@ -1,6 +1,9 @@
 """Group tests and classification, one condition at a time."""
 
+import functools
 import itertools
+import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -21,17 +24,25 @@ class Classifications(NamedTuple):
     reasons: list[str]
 
 
+def common_segments(results: xr.Dataset) -> xr.Dataset:
+    """The segments that every recording has, with a warning if that leaves some out."""
+    counts = results["adjacency"].notnull().all(["phase_band", "amplitude_band"]).sum("window")
+    if (fewest := int(counts.min())) < results.sizes["window"]:
+        warnings.warn(
+            f"Bad marks or joins leave {counts.idxmin().item()} only {fewest} of "
+            f"{results.sizes['window']} segments, so all recordings are cut to as many. To keep "
+            "more, leave it out or shorten the window.",
+            cfckit.AnalysisWarning,
+            stacklevel=2,
+        )
+    return results.isel(window=slice(fewest))
+
+
 def by_condition(results: xr.Dataset, cohort: Cohort) -> dict[str, xr.Dataset]:
-    """The results of each condition, on the segments that all of its recordings have."""
+    """The results of each condition."""
     column = cohort.table.get("condition", pd.Series(None, cohort.table.index))
     labels = column.fillna("unlabelled" if column.notna().any() else "all").to_numpy(str)
-    parts = {str(name): results.isel(recording=labels == name) for name in dict.fromkeys(labels)}
-    shared = (
-        results["adjacency"]
-        .notnull()
-        .all([dim for dim in results["adjacency"].dims if dim != "window"])
-    )
-    return {name: part.isel(window=shared.values) for name, part in parts.items()}
+    return {str(name): results.isel(recording=labels == name) for name in dict.fromkeys(labels)}
 
 
 def scalar_measures(results: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
@@ -73,6 +84,7 @@ def classify(conditions: dict[str, xr.Dataset], cohort: Cohort, p: Parameters) -
     Only the first metric, which is named in advance, is tested; Holm corrects over conditions.
     """
     tables, tested, reasons = [], {}, []
+    enough = math.ceil(2 * len(conditions) / p.alpha)  # permutations to reach half of alpha
     for condition, results in conditions.items():
         labels = cohort.groups.loc[results["participant"].values]
         metrics, labels = (
@@ -81,22 +93,26 @@ def classify(conditions: dict[str, xr.Dataset], cohort: Cohort, p: Parameters) -
         )
         scheme = f"{p.n_folds}-fold" + f", {condition}" * (len(conditions) > 1)
         done: dict[tuple[str, str], stats.Classification] = {}
+        validate = functools.partial(
+            stats.classify,
+            labels=list(labels),
+            participants=list(labels.index),
+            classifier=p.classifier,
+            folds=p.n_folds,
+            repeats=p.n_repeats,
+            positive=cohort.positive,
+            seed=p.seed,
+            n_jobs=p.n_jobs,
+        )
         try:
             for names in (
                 c for size in range(1, 5) for c in itertools.combinations(p.metrics, size)
             ):
-                done[" + ".join(names), scheme] = stats.classify(
-                    metrics.sel(metric=list(names)).values,
-                    list(labels),
-                    participants=list(labels.index),
-                    classifier=p.classifier,
-                    folds=p.n_folds,
-                    repeats=p.n_repeats,
-                    positive=cohort.positive,
-                    n_permutations=0 if done else p.n_permutations,
-                    seed=p.seed,
-                    n_jobs=p.n_jobs,
-                )
+                data = metrics.sel(metric=list(names)).values
+                found = validate(data, n_permutations=0 if done else p.n_permutations)
+                if not done and p.n_permutations is None and len(found.null) < enough:
+                    found = validate(data, n_permutations=enough)
+                done[" + ".join(names), scheme] = found
         except cfckit.InputError as error:
             reasons.append(
                 f"No classification{f' in {condition}' * (len(conditions) > 1)}. {error}"

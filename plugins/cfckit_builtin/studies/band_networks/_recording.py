@@ -24,7 +24,9 @@ def measure(recording: Recording, p: Parameters) -> xr.Dataset:
     deciding = corrected if p.correction == "max_zscore" else result["pvalue"]
     # The paper asks for p < 0.05; with p = (k + 1) / (n + 1), equality still holds the level.
     significant = deciding <= p.edge_alpha if p.p_rule == "plus_one" else deciding < p.edge_alpha
-    return result.drop_dims("surrogate").assign(pvalue_corrected=corrected, significant=significant)
+    return result.drop_dims("surrogate").assign(
+        pvalue_corrected=corrected, significant=significant, n_null=result.attrs["n_null"]
+    )
 
 
 def band_graphs(coupling: xr.Dataset, p: Parameters) -> xr.Dataset:

@@ -22,9 +22,11 @@ def edges(results: xr.Dataset, p: Parameters) -> str:
     """How many of the possible edges are present, beside the share that chance gives."""
     shares = results["significant"].max("channel").mean(["recording", "window"]).to_series()
     if p.correction == "max_zscore":
-        chance = f"at most {p.edge_alpha:.0%}"
+        chance = f"at most {100 * p.edge_alpha:g}%"
     else:
         chance = f"up to {1 - (1 - p.edge_alpha) ** results.sizes['channel']:.0%}"
+    if not shares.any():
+        return f"No edge is present in any graph, where chance gives {chance}."
     return (
         f"Of all possible edges, {shares.mean():.1%} are present, where chance gives {chance}. The "
         f"commonest is {shares.idxmax()}, in {shares.max():.0%} of segments."
@@ -69,13 +71,14 @@ def groups(tests: pd.DataFrame, found: Classifications, cohort: Cohort, p: Param
 def classification(found: Classifications, p: Parameters) -> str:
     """The tested metric in each condition, and the best of the exploratory rows."""
     table, level = found.table, shared_level(found.table, p.alpha)
-    parts = []
+    fewest = min(len(result.null) for result in found.tested.values())
+    parts, can_pass = [], len(found.tested) / (fewest + 1) <= level
     for row in table[table["feature"] == p.metrics[0]].itertuples():
         verdict = "better than chance" if row.pvalue_corrected <= level else "no better than chance"
         detail = (
-            "not tested"
-            if pd.isna(row.pvalue)
-            else f"{verdict}, corrected {format_p(row.pvalue_corrected)}"
+            f"{verdict}, corrected {format_p(row.pvalue_corrected)}"
+            if can_pass
+            else "not tested: n_permutations is too low"
         )
         parts.append(
             f"{row.balanced_accuracy:.0%}{f' during {row.condition}' * (len(found.tested) > 1)} "
@@ -92,7 +95,7 @@ def classification(found: Classifications, p: Parameters) -> str:
     return Finding(
         text,
         "Does the first metric classify the groups?",
-        (table["pvalue_corrected"] <= level).any(),
+        (table["pvalue_corrected"] <= level).any() if can_pass else "not tested",
     )
 
 
@@ -111,7 +114,8 @@ def methods(
         f"electrode was estimated with {p.describe('estimator')} for "
         f"{join_words(results['band_pair'].values)}, in "
         f"{counted(results.sizes['window'], 'segment')} of {p.window:g} s. "
-        f"{p.describe_null(p.n_surrogates)} Each segment gave a directed graph on the bands, with "
+        f"{p.describe_null(*results['n_null'].values)} Each segment gave a directed graph on the "
+        "bands, with "
         f"an edge where an electrode was significant at {p.edge_alpha:g}, {corrected}. "
         "Clustering, path length and small-worldness used the undirected graph and its connected "
         "pairs, with the mean over all graphs of as many nodes and edges as the reference."
@@ -125,12 +129,13 @@ def methods(
         )
     if found.tested:
         count = len(next(iter(found.tested.values())).null)
+        positive = f"The positive class was {cohort.positive}. " * (len(cohort.group_names) == 2)
         analysis += (
             f"They were classified with {p.describe('classifier')} from the segments' values of "
             f"{metrics}, alone and in combinations of up to four, by stratified {p.n_folds}-fold "
             f"cross-validation ({counted(p.n_repeats, 'repeat')}) with each participant in one "
-            "fold and any tuning inside the training folds. The positive class was "
-            f"{cohort.positive}. The first metric was tested by {count:,} permutations of the "
+            "fold and any tuning inside the training folds. "
+            f"{positive}The first metric was tested by {count:,} permutations of the "
             f"participants' labels, with Holm's correction over conditions, at {level:g}."
         )
     return [cohort.describe(), coupling, *[analysis.strip()] * bool(analysis)]

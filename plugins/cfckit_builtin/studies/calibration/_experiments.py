@@ -9,17 +9,18 @@ import scipy.stats
 
 import cfckit
 from cfckit import simulate as sim
-from cfckit.study import Cohort
+from cfckit.study import Cohort, counted
 from cfckit_builtin._shared import Array
 from cfckit_builtin.studies.calibration._parameters import Parameters
 
 USUAL = {"depth": 0.4, "noise": 1.0, "phase": 45.0}
 _VARIED = {"depth": (0.1, 0.2, 0.4, 0.8), "noise": (0.5, 1, 2, 4), "phase": (0, 45, 90, 135, 180)}
 _MOST_SECONDS = 60
+_FEWEST_PAIRS = 8
 
 
 def strangers(cohort: Cohort, p: Parameters) -> Array:
-    """Pairs of channels that cannot be coupled, shape (n_pairs, 2, n_times), each standardised.
+    """Distinct pairs of uncoupled channels, shape (n_pairs, 2, n_times), each standardised.
 
     The two come from different people. With one person, the second runs backwards in time.
     """
@@ -28,11 +29,19 @@ def strangers(cohort: Cohort, p: Parameters) -> Array:
         raw = cohort.load(name).raw
         data = raw.get_data(reject_by_annotation="omit", verbose="error")
         people.append(data[rng.permutation(len(data))[:20], : round(_MOST_SECONDS * cohort.sfreq)])
-    size, pairs = min(data.shape[1] for data in people), []
-    for _ in range(5 * p.n_trials):
-        a, b = rng.choice(len(people), 2, replace=len(people) < 2)
-        first, second = (rng.choice(people[who])[:size] for who in (a, b))
-        pairs.append([first, second[:: -1 if a == b else 1]])
+    size, wanted = min(data.shape[1] for data in people), 5 * p.n_trials
+    rows = [(who, row) for who, data in enumerate(people) for row in range(len(data))]
+    drawn = dict.fromkeys(
+        (rows[a], rows[b]) for a, b in rng.integers(len(rows), size=(9 * wanted, 2))
+    )
+    chosen = [(a, b) for a, b in drawn if a[0] != b[0] or len(people) == 1][:wanted]
+    if len(chosen) < _FEWEST_PAIRS:
+        raise cfckit.InputError(
+            f"These data give only {counted(len(chosen), 'pair')} of channels, and a rate with an "
+            f"interval needs {_FEWEST_PAIRS}. Give more recordings or channels, or leave DATA out."
+        )
+    step = -1 if len(people) == 1 else 1
+    pairs = [[people[a][i, :size], people[b][j, :size][::step]] for (a, i), (b, j) in chosen]
     return scipy.stats.zscore(pairs, axis=-1)
 
 

@@ -31,6 +31,8 @@ def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Datase
         **options,
     )
     spectra = _spectra(recording, p, options.get("picks"))
+    if options.get("reverse_source"):
+        spectra = spectra.isel(window=slice(None, None, -1)).assign_coords(spectra["window"].coords)
     guard = measures.power_guard(modes, spectra, frequencies=p.slow_frequencies)
     found = int((modes["mode"] > 0).sum())
     modes["guarded"] = float(guard.sum()) / found if found else np.nan

@@ -54,8 +54,9 @@ def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
     best = coupling.sort_values("balanced_accuracy", ascending=False, kind="stable").iloc[0]
     passing = coupling[coupling["pvalue_corrected"] <= shared_level(table, p.alpha)]
     verdict = "No feature of coupling classified the groups better than chance. The best"
-    if coupling["pvalue"].isna().all():
-        verdict = "Classification was not tested against chance. The best"
+    can_pass = p.n_permutations is None or (p.n_permutations + 1) * p.alpha >= 2
+    if not can_pass:
+        verdict = "Classification was not tested: n_permutations is too low. The best"
     elif len(passing):
         best = passing.sort_values("balanced_accuracy", ascending=False, kind="stable").iloc[0]
         verdict = "Coupling classified the groups better than chance. The best significant"
@@ -68,7 +69,9 @@ def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
         f"correcting for all tries).{note} Relative band power reached "
         f"{baseline['balanced_accuracy'].max():.0%} at best."
     )
-    return Finding(text, "Does coupling classify the groups?", bool(len(passing)))
+    return Finding(
+        text, "Does coupling classify the groups?", bool(len(passing)) if can_pass else "not tested"
+    )
 
 
 def follow_up(tests: pd.DataFrame, what: str, p: Parameters) -> str:
@@ -89,8 +92,9 @@ def correlations(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
     adjusted = (
         f", adjusted for {join_words(cohort.covariates)}" if cohort.covariates.shape[1] else ""
     )
+    features = join_words(sorted({name.replace("_rate", " rates") for name in table["feature"]}))
     start = (
-        f"Of {len(table)} correlations of transition rates and repertoire with "
+        f"Of {len(table)} correlations of {features} with "
         f"{join_words(cohort.scores)}{adjusted}, {len(passing) or 'none'} passed the correction"
     )
     if passing.empty:
@@ -157,16 +161,19 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
             f"Holm's correction over the scalar measures, at {shared_level(table, p.alpha):g}. "
         )
     if len(table):
-        embeddings = join_words(
-            "{} in {} dimensions at delay {}".format(rate, *common_embedding(results, rate))
-            for rate in results["rate"].values
+        named = {BASELINE: "relative band power", "transition_rate": "transition rates"}
+        for rate in results["rate"].values:
+            named[rate] = "the Wald–Wolfowitz dissimilarity of {} ({} dimensions, delay {})".format(
+                rate, *common_embedding(results, rate)
+            )
+        features = join_words(named.get(name, name) for name in table["feature"].unique())
+        schemes = join_words(
+            name.replace("2-fold", f"{p.n_repeats} × stratified 2-fold").replace(", ", " on ")
+            for name in table["scheme"].unique()
         )
         analysis += (
-            f"They were classified with {p.describe('classifier')}, on transition rates, "
-            "repertoire and "
-            f"relative band power, and on the Wald–Wolfowitz dissimilarity of {embeddings}. We "
-            f"used leave-one-out and {p.n_repeats} repeats of stratified 2-fold cross-validation, "
-            "on whole recordings and on halves, with each participant in one fold. "
+            f"They were classified with {p.describe('classifier')}, on {features}. "
+            f"Cross-validation was {schemes}, with each participant in one fold. "
             f"{f'The positive class was {cohort.positive}. ' * (len(cohort.group_names) == 2)}"
         )
     if table["pvalue"].notna().any():
@@ -175,12 +182,16 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
             f"features and schemes by the maximum statistic, at {shared_level(table, p.alpha):g}. "
         )
     if cohort.scores.shape[1]:
+        adjusted = f", adjusted for {join_words(cohort.covariates)}" * bool(cohort.covariates.size)
         analysis += (
             f"Partial {p.correlation.capitalize()} correlations with {join_words(cohort.scores)} "
-            "were computed within each group, and corrected, for transition rates and for the "
+            f"were computed within each group{adjusted}, and corrected, for transition rates and "
+            "for the "
             "repertoire apart, to a false discovery rate of "
             f"{p.alpha:g}."
         )
+        if p.published:
+            analysis += " Only channel pairs whose transition rate differed by group were used."
     return [cohort.describe(), coupling.strip(), analysis.strip()]
 
 

@@ -83,4 +83,4 @@ def _tries(
         for scheme, folds in schemes.items():
             count = p.n_permutations if (feature, scheme) == (MODES, TESTED_SCHEME) else 0
             options = {"folds": folds, "n_features": p.n_features, "n_permutations": count}
-            yield feature, scheme, data, options | {"seed": p.seed}
+            yield feature, scheme, data, options | {"sites": list(people["site"]), "seed": p.seed}

@@ -38,6 +38,11 @@ def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Data
     codes, n_codes = modes["mode"].values, modes.sizes["code"]
     counts = np.apply_along_axis(np.bincount, 0, codes, minlength=n_codes)[1:]
     flexibility, pair = measures.flexibility_index(modes), ("source", "target")
+    if flexibility.isnull().all():
+        raise cfckit.InputError(
+            f"No epoch or good stretch holds two windows of {p.window:g} s, so no mode can change. "
+            "Choose a shorter window."
+        )
     busiest = np.unravel_index(counts.sum(axis=0).argmax(), codes.shape[1:])
     regional = measures.region_modes(
         modes, recording.sensors["region"], majority=p.majority, network_filter=p.network_filter

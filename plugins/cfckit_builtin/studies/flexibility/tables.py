@@ -29,11 +29,17 @@ def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
     return table.rename(columns={"share": "mode_share"}).set_axis(results["participant"].values)
 
 
+def ages(cohort: Cohort) -> pd.Series:
+    """The age at each recording, by participant."""
+    given = cohort.table.set_index("participant_id").reindex(columns=["age"])
+    return pd.to_numeric(given["age"], errors="coerce")
+
+
 def people(scalars: pd.DataFrame, cohort: Cohort, p: Parameters) -> pd.DataFrame:
     """A row per participant: the measures, with ``group``, ``age``, ``age_group`` and ``site``."""
-    given = cohort.table.set_index("participant_id").reindex(columns=["age", "site"])
+    given = cohort.table.set_index("participant_id").reindex(columns=["site"])
     table = scalars.groupby(level=0).mean().assign(group=cohort.groups)
-    table["age"] = pd.to_numeric(given["age"], errors="coerce").groupby(level=0).mean()
+    table["age"] = ages(cohort).groupby(level=0).mean()
     table["site"] = given["site"].groupby(level=0).first()
     ranges = [tuple(map(int, name.split("-"))) for name in p.age_groups]
     codes = pd.IntervalIndex.from_tuples(ranges, "both").get_indexer(np.floor(table["age"]))
@@ -55,7 +61,7 @@ def in_age_groups(table: pd.DataFrame) -> pd.Series:
 def why_no_curve(table: pd.DataFrame) -> str:
     """Why these people can carry no age curve; empty if they can."""
     if table.empty:
-        return "the cohort has no ages. Add a column age"
+        return "the controls have no ages. Give them in a column age"
     if len(table) < 10 or table["age"].nunique() < 5 or table["flexibility"].nunique() < 2:
         return "it needs ten controls of five different ages, whose indices vary"
     low, high = table["age"].quantile([0.1, 0.9])
@@ -71,7 +77,9 @@ def curves(table: pd.DataFrame, p: Parameters) -> stats.AgeCurves | None:
     """The age curves of the flexibility index, if these people can carry them."""
     if why_no_curve(table):
         return None
-    return stats.fit_age_curves(table["age"], table["flexibility"], seed=p.seed)
+    return stats.fit_age_curves(
+        table["age"], table["flexibility"], sites=list(table["site"]), seed=p.seed
+    )
 
 
 def features(results: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
@@ -122,6 +130,12 @@ def characteristic(results: xr.Dataset, cohort: Cohort, groups: pd.Series) -> pd
     )
 
 
+def matched(table: pd.DataFrame, group: str, cohort: Cohort) -> pd.Series | None:
+    """The control of each member of a group who has one; None if either side has no ages."""
+    sides = [table.loc[table["group"] == name, "age"] for name in (group, cohort.control)]
+    return stats.match_controls(*sides) if all(side.count() for side in sides) else None
+
+
 def other_groups(
     table: pd.DataFrame, curve: stats.AgeCurves | None, cohort: Cohort
 ) -> pd.DataFrame:
@@ -135,7 +149,7 @@ def other_groups(
             parts.append(
                 stats.compare_groups(left.to_frame("Distance from the age curve"), chosen["group"])
             )
-        if len(matches := stats.match_controls(own["age"], table.loc[is_control, "age"])):
+        if (matches := matched(table, name, cohort)) is not None:
             chosen, measure = table.loc[[*matches.index, *matches]], f"{measure}, matched for age,"
         parts.append(stats.compare_groups(chosen["flexibility"].to_frame(measure), chosen["group"]))
     tests = pd.concat(parts, ignore_index=True)
@@ -143,12 +157,14 @@ def other_groups(
 
 
 def repeats(scalars: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
-    """The ``first`` and ``second`` index of those recorded twice in one condition."""
+    """The ``first`` and ``second`` index of those recorded twice in one condition and year."""
     table = cohort.table.reindex(columns=["participant_id", "condition"]).fillna("")
-    runs = table.assign(index=scalars["flexibility"].to_numpy()).groupby(
-        ["participant_id", "condition"]
-    )
-    twice = {key[0]: rows["index"].to_numpy()[:2] for key, rows in runs if len(rows) > 1}
+    table = table.assign(index=scalars["flexibility"].to_numpy(), age=ages(cohort).to_numpy())
+    twice = {
+        key[0]: rows["index"].to_numpy()[:2]
+        for key, rows in table.groupby(["participant_id", "condition"])
+        if len(rows) > 1 and not abs(rows["age"].diff().iloc[1]) > 1
+    }
     return pd.DataFrame(list(twice.values()), list(twice), ["first", "second"])
 
 

@@ -14,6 +14,7 @@ from cfckit.study import (
     format_p,
     join_words,
 )
+from cfckit_builtin.studies.flexibility import tables
 from cfckit_builtin.studies.flexibility._parameters import Parameters
 from cfckit_builtin.studies.flexibility._prediction import MODES, TESTED_SCHEME, Predictions
 
@@ -95,9 +96,35 @@ def successive(tests: pd.DataFrame, p: Parameters) -> str:
     )
 
 
-def groups(tests: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
-    """Whether the other groups differ from the controls."""
-    return describe_groups(tests, stats.classification_table({}), cohort.group_names, p.alpha)
+def cautions(controls: pd.DataFrame, cohort: Cohort, p: Parameters) -> list[str]:
+    """What else could shape the curve over age."""
+    found, ages = [], tables.ages(cohort).groupby(level=0)
+    if older := int((ages.max() - ages.min() > 1).sum()):
+        found.append(
+            f"For {counted(older, 'participant')}, recordings over a year apart are averaged, and "
+            "placed at their mean age."
+        )
+    gaps = stats.compare_groups(controls[["age"]], controls["site"])
+    if (gaps["pvalue_corrected"] <= p.alpha).any():
+        found.append(
+            "The sites differ in age. The tests of age allow for that, but the curve, its peak and "
+            "the accuracies may partly show a difference between sites. See each site's own curve."
+        )
+    return found
+
+
+def groups(tests: pd.DataFrame, people: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
+    """Whether the other groups differ from the controls, and who could be matched for age."""
+    verdict = describe_groups(tests, stats.classification_table({}), cohort.group_names, p.alpha)
+    counts = [
+        f"{len(matches)} of {(people['group'] == name).sum()} in {name}"
+        for name in cohort.group_names
+        if name != cohort.control and (matches := tables.matched(people, name, cohort)) is not None
+    ]
+    more = (
+        f" A control within five years of age was found for {join_words(counts)}." if counts else ""
+    )
+    return Finding(verdict + more, verdict.question, verdict.answer)
 
 
 def sites(curves: dict[str, stats.AgeCurves]) -> str:
@@ -155,6 +182,8 @@ def methods(
             f"were tested by {p.n_permutations} permutations, with Holm's correction over all "
             "tests of age."
         )
+    if (fitted or predicted) and "site" in cohort.table:
+        analysis.append("Permutations stayed within each site.")
     if cohort.has_groups:
         analysis.append(
             f"Other groups were compared with {cohort.control} by rank-sum tests with Holm's "

@@ -13,6 +13,7 @@ from cfckit.study import Recording
 from cfckit_builtin.studies.recording._parameters import Parameters
 
 _COLUMNS = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected", "grid"]
+_FEWEST_EPOCHS = 20  # with fewer, no correlation passes a correction over times and frequencies
 
 
 def scan(recording: Recording, p: Parameters) -> xr.Dataset:
@@ -34,6 +35,12 @@ def _test(recording: Recording, p: Parameters) -> dict[str, Any]:
     return p.model_dump(include=names) | {"seed": recording.seed}
 
 
+def _size(values: Any, p: Parameters) -> Any:
+    """What is tested of an estimator's values: for a signed one, their magnitude."""
+    statistic = cfckit.get("estimator", p.estimator).statistic
+    return statistic(values) if statistic else values
+
+
 def judge(result: xr.Dataset, recording: Recording, p: Parameters) -> pd.DataFrame:
     """The strongest findings with their bands, checks and waveform. Each channel's best come first.
 
@@ -44,12 +51,14 @@ def judge(result: xr.Dataset, recording: Recording, p: Parameters) -> pd.DataFra
         own = result.sel(channel=channel)
         patches, count = scipy.ndimage.label(own["pvalue_corrected"] <= p.alpha, np.ones((3, 3)))
         for cell in scipy.ndimage.maximum_position(
-            own["value"].fillna(0).values, patches, range(1, count + 1)
+            _size(own["value"].fillna(0).values, p), patches, range(1, count + 1)
         ):
             rows.append(
                 [own.isel(phase=cell[0], amplitude=cell[1])[name].item() for name in _COLUMNS]
             )
-    table = pd.DataFrame(rows, columns=_COLUMNS).sort_values("value", ascending=False)
+    table = pd.DataFrame(rows, columns=_COLUMNS).sort_values(
+        "value", ascending=False, key=lambda column: _size(column.to_numpy(float), p)
+    )
     table = table.iloc[np.argsort(table.groupby("channel").cumcount(), kind="stable")]
 
     raw, judged = recording.raw, []
@@ -96,14 +105,14 @@ def between_channels(
     passed = (stats.max_zscore_pvalues(result, over="pair") <= p.alpha).values.ravel()
     if not passed.any():
         return None
-    best = pairs[np.where(passed, result["value"].values.ravel(), -np.inf).argmax()]
+    best = pairs[np.where(passed, _size(result["value"].values.ravel(), p), -np.inf).argmax()]
     return " → ".join(best), checks.leakage(recording.raw, picks=list(best), **bands)
 
 
 def event_related(result: xr.Dataset, recording: Recording, p: Parameters) -> xr.Dataset | None:
     """Coupling across trials at the channel and phase frequency with the largest z-score."""
     epochs = recording.epochs
-    if epochs is None or len(epochs) < 5:
+    if epochs is None or len(epochs) < _FEWEST_EPOCHS:
         return None
     best = result.isel(result["zscore"].fillna(-np.inf).argmax(...))
     grid, centre = p.grids(epochs.info["sfreq"])[best["grid"].item()], best["phase"].item()

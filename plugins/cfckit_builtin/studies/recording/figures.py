@@ -103,7 +103,8 @@ def finding(row: pd.Series, recording: Recording, p: Parameters) -> Figure:
         raw, estimator=p.estimator, band_pairs=bands, window=window, step=window / 2
     )
     right.plot(course["time"], course["value"].values.ravel(), marker=".")
-    right.set(xlabel=f"Time (s), in windows of {window:.2g} s", ylabel=p.estimator, ylim=(0, None))
+    right.set(xlabel=f"Time (s), in windows of {window:.2g} s", ylabel=p.estimator)
+    right.axhline(0, color="black", linewidth=0.5)
     return figure
 
 

@@ -12,7 +12,7 @@ from cfckit_builtin.studies.recording._parameters import Parameters
 def overall(found: pd.DataFrame, result: xr.Dataset, p: Parameters) -> str:
     """Whether there is coupling, and how much of it passes the checks."""
     where = f"{int(result['value'].count()):,} combinations of channel and frequencies"
-    question = "Is there coupling that passes every check?"
+    question = "Does one of the strongest findings pass every check?"
     if found.empty:
         smallest = format_p(float(result["pvalue_corrected"].min()))
         return Finding(
@@ -39,7 +39,7 @@ def verdict(row: pd.Series, p: Parameters) -> str:
     if {"harmonics", "outliers"} & set(failed):
         ending = "It is probably an artefact of the waveform or of spikes"
     elif failed:
-        ending = "It is no artefact of the waveform, but see the warning"
+        ending = "The checks found no artefact of the waveform, but see the warning"
     return (
         f"{name(row)} ({p.estimator} {row['value']:.2g}; corrected "
         f"{format_p(row['pvalue_corrected'])}). {ending}."

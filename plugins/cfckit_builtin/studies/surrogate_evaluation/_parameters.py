@@ -23,6 +23,7 @@ class Parameters(study.Parameters):
             "ica:rule=heart_and_eyes",
         ],
         "resample": 508.625,
+        "alpha": 0.01,
         "estimators": [
             "direct_mi",
             *(f"pvsv:keep={keep}" for keep in (95, 75, 50, 25, 10)),
@@ -88,7 +89,7 @@ class Parameters(study.Parameters):
             (a, b) for i, a in enumerate(names) for b in names[i:] if b in fast and a not in fast
         ]
 
-    def windowings(self, seconds: float) -> dict[str, dict[str, Any]]:
+    def windowings(self, recording: study.Recording) -> dict[str, dict[str, Any]]:
         """The analyses in windows that fit a recording twice: two estimators long, one short."""
         slowest = sum(self.band_edges[self.band_pairs[0][0]]) / 2
         cases = [(name, self.window, self.step) for name in self.estimators[:2]]
@@ -99,5 +100,7 @@ class Parameters(study.Parameters):
                 "step": step or length / 2,
             }
             for name, length, step in [*cases, (self.estimators[0], self.short_window, None)]
-            if 2 * length < seconds and length * slowest >= cfckit.get("estimator", name).min_cycles
+            if 2 * length < recording.seconds
+            and length <= recording.longest
+            and length * slowest >= cfckit.get("estimator", name).min_cycles
         }

@@ -24,7 +24,7 @@ def measure(recording: Recording, p: Parameters) -> Measured:
     return {
         surrogate: cfckit.couplings(
             recording.raw,
-            analyses=[*whole, *_in_windows(surrogate, recording.seconds, p)],
+            analyses=[*whole, *_in_windows(surrogate, recording, p)],
             band_pairs=p.band_pairs,
             surrogate=surrogate,
             seed=recording.seed,
@@ -36,13 +36,13 @@ def measure(recording: Recording, p: Parameters) -> Measured:
     }
 
 
-def _in_windows(surrogate: str, seconds: float, p: Parameters) -> list[dict[str, Any]]:
+def _in_windows(surrogate: str, recording: Recording, p: Parameters) -> list[dict[str, Any]]:
     # A shift keeps a window's distance, which leaves a short recording hardly any to draw from.
-    shifts = cfckit.get("surrogate", surrogate).shifts
+    shifts, seconds = cfckit.get("surrogate", surrogate).shifts, recording.seconds
     return [
         analysis
         | {"null": "within_window" if shifts and seconds < 4 * analysis["window"] else p.null}
-        for analysis in p.windowings(seconds).values()
+        for analysis in p.windowings(recording).values()
     ]
 
 
@@ -62,7 +62,7 @@ def summarise(measured: Measured, recording: Recording, p: Parameters) -> xr.Dat
         higher[a, b] = np.where(differ, np.nan_to_num(np.sign(threshold[a] - threshold[b])), 0)
         higher[b, a] = -higher[a, b]
 
-    names, pairs = list(p.windowings(recording.seconds)), list(first["band_pair"].values)
+    names, pairs = list(p.windowings(recording)), list(first["band_pair"].values)
     shares = np.zeros((len(nulls), len(names), len(pairs) + 1, first.sizes["channel"]))
     for row, parts in zip(shares, measured.values(), strict=True):
         for cell, part in zip(row, parts[count:], strict=True):

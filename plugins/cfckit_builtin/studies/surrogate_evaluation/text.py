@@ -2,12 +2,14 @@
 
 import itertools
 
+import numpy as np
 import pandas as pd
 import scipy.stats
 import xarray as xr
 
 import cfckit
 from cfckit.study import Cohort, Finding, counted, describe_method, format_p, join_words
+from cfckit_builtin._shared import Array
 from cfckit_builtin.studies.surrogate_evaluation._parameters import Parameters
 from cfckit_builtin.studies.surrogate_evaluation._recording import ANY
 from cfckit_builtin.studies.surrogate_evaluation.tables import node_shares
@@ -44,10 +46,11 @@ def highest_pair(results: xr.Dataset) -> str:
     if not len(leading):
         return f"No one slow band has the highest thresholds of {name} in most {nodes}."
     under = "every surrogate" if len(leading) == len(best) else join_words(leading)
+    differ = results["pairs_differ"].isel(estimator=0).mean() > 0.5
     return (
-        f"In most {nodes}, the thresholds of {name} are highest for {band} under {under}. Values "
-        "of "
-        "different band pairs are therefore not on one scale."
+        f"In most {nodes}, the thresholds of {name} are highest for {band} under {under}."
+        + " The nulls of the band pairs differ, so their values are not on one scale."
+        * bool(differ)
     )
 
 
@@ -118,21 +121,32 @@ def truth(table: pd.DataFrame, p: Parameters) -> str:
     return f"Against the planted truth, {p.estimators[0]} passed {'; '.join(parts)}."
 
 
-def meaning(found: pd.DataFrame, results: xr.Dataset, p: Parameters) -> str:
-    """Which findings hold under every surrogate."""
-    tests, holds = results["value"].size, found[found["fails_under"] == ""]
-    start = f"Of {tests:,} tests of a node, a band pair and an estimator, "
+def meaning(found: pd.DataFrame, results: xr.Dataset, cohort: Cohort, p: Parameters) -> str:
+    """Which findings of the first estimator hold under every surrogate."""
+    first, found = results.isel(estimator=0), found[found["estimator"] == p.estimators[0]]
+    tests, holds = first["value"].size, found[found["fails_under"] == ""]
+    text = f"Of {tests:,} tests of a node and a band pair by {p.estimators[0]}, "
     if found.empty:
-        return f"{start}none is significant under any surrogate."
-    text = (
-        f"{start}{len(holds):,} hold under every surrogate, where chance gives up to "
-        f"{p.level * tests:.1f}; {len(found) - len(holds):,} more depend on the choice."
-    )
+        text += "none is significant under any surrogate."
+    else:
+        text += (
+            f"{len(holds):,} hold under every surrogate, where chance gives up to "
+            f"{p.level * tests:.1f}; {len(found) - len(holds):,} more depend on the choice."
+        )
     if len(holds):
         places = holds.groupby(["channel", "band_pair"])["smallest_z"].sum().nlargest(3).index
         text += f" The strongest that hold are {join_words(f'{b} in {c}' for c, b in places)}."
-    above = scipy.stats.binom.sf(len(holds) - 1, tests, p.level) <= p.alpha
-    return Finding(text, "Do more findings hold than chance gives?", above)
+    nodes = cohort.by_participant(first["significant"].min("surrogate").max("band_pair"))
+    above = _beats_chance(nodes.transpose("participant", ...).values, p) <= p.alpha
+    return Finding(text, "Do more nodes hold than chance gives?", above)
+
+
+def _beats_chance(nodes: Array, p: Parameters) -> float:
+    """A node's band pairs share a signal, so count nodes; or participants, if there are enough."""
+    chance = min(1, p.level * len(p.band_pairs))
+    if 0.5 ** len(nodes) <= p.alpha and (excess := nodes.mean(axis=1) - chance).any():
+        return scipy.stats.wilcoxon(excess, alternative="greater").pvalue
+    return scipy.stats.binom.sf(np.floor(nodes.sum()) - 1, nodes.size, chance)
 
 
 def methods(results: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:
@@ -155,15 +169,18 @@ def methods(results: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:
         )
         if p.null == "per_window" and cohort.duration < 4 * p.window:
             coupling += " Windows over a quarter of the recording were shifted within themselves."
-    return [
-        cohort.describe(),
-        coupling,
+    analysis = (
         f"A threshold is a null's {100 * (1 - p.level):g}th percentile. Nulls were compared "
         "between "
-        "surrogates by rank-sum tests and between band pairs by Friedman's test, at 0.01. Each "
-        "participant's share of significant nodes was compared between methods by Friedman's "
-        "test, and by signed-rank tests with Bonferroni's correction.",
-    ]
+        "surrogates by rank-sum tests and between band pairs by Friedman's test, at 0.01."
+    )
+    if len(cohort.groups) > 2:
+        analysis += (
+            " Each participant's share of significant nodes was compared between methods by "
+            "Friedman's test, and by signed-rank tests with Bonferroni's correction, at "
+            f"{p.alpha:g}."
+        )
+    return [cohort.describe(), coupling, analysis]
 
 
 def departures(cohort: Cohort, p: Parameters) -> list[str]:

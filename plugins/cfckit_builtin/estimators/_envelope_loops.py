@@ -1,0 +1,159 @@
+"""The compiled loops of the orthogonalised envelope correlation."""
+
+import math
+
+import numba
+import numpy as np
+
+from cfckit_builtin._compiling import compiled, rows_of
+from cfckit_builtin._shared import Array
+from cfckit_builtin._vectors import convert, load, store, view, zeros
+from cfckit_builtin.estimators._grids import aligned
+
+LANES = 16
+NOTHING = 1e-10  # the share of the power below which orthogonalising has left only rounding
+_TOGETHER = 8  # sources that read a block of targets while it is in the cache
+_CHUNK = 64  # samples that are laid out at a time
+
+
+def parts(analytic: Array, scales: Array, *, lanes: int, laps: int) -> Array:
+    """The real and imaginary part, the magnitude and its inverse, of scaled series.
+
+    The shape is (n_groups, n_bundles, 4, laps × n_times, lanes). Lanes left over repeat a series.
+    """
+    n_groups, n_rows, n_times = analytic.shape
+    result = aligned((n_groups, math.ceil(n_rows / lanes), 4, laps * n_times, lanes), np.float32)
+    for rows, scale, into in zip(analytic, scales.astype(np.float32), result, strict=True):
+        pairs = rows_of(rows.astype(np.complex64, copy=False)).view(np.float32)
+        if lanes == 1:
+            _fill_rows(pairs, scale.ravel(), into.reshape(into.shape[:-1]))
+        else:
+            _fill_lanes(pairs, scale.ravel(), into)
+    if laps == 2:
+        result[:, :, :, n_times:] = result[:, :, :, :n_times]
+    return result
+
+
+@compiled
+def _fill_rows(pairs: Array, scales: Array, into: Array) -> None:
+    for row in range(len(pairs)):
+        own, real, imag, scale = pairs[row], into[row, 0], into[row, 1], scales[row]
+        for t in range(len(own) // 2):
+            real[t], imag[t] = own[2 * t] * scale, own[2 * t + 1] * scale
+        _magnitudes(real[: len(own) // 2], imag, into[row, 2], into[row, 3])
+
+
+@compiled
+def _fill_lanes(pairs: Array, scales: Array, into: Array) -> None:
+    for bundle in range(len(into)):
+        for first in range(0, into.shape[2], _CHUNK):
+            cut = slice(first, first + _CHUNK)
+            real, imag = into[bundle, 0, cut], into[bundle, 1, cut]
+            for lane in range(LANES):
+                row = min(bundle * LANES + lane, len(pairs) - 1)
+                own, scale = pairs[row, 2 * first :], scales[row]
+                for t in range(len(real)):
+                    real[t, lane], imag[t, lane] = own[2 * t] * scale, own[2 * t + 1] * scale
+            size, inverse = into[bundle, 2, cut], into[bundle, 3, cut]
+            _magnitudes(real.ravel(), imag.ravel(), size.ravel(), inverse.ravel())
+
+
+@compiled
+def _magnitudes(real: Array, imag: Array, size: Array, inverse: Array) -> None:
+    for t in range(len(real)):
+        size[t] = np.sqrt(real[t] * real[t] + imag[t] * imag[t])
+        inverse[t] = np.float32(1) / max(size[t], np.float32(1e-12))
+
+
+@compiled
+def scan(
+    sources: Array,
+    targets: Array,
+    edges: Array,
+    spans: Array,
+    offsets: Array,
+    length: int,
+    values: Array,
+) -> None:
+    n_shifts, _, n_groups, n_sources, _ = values.shape
+    n_bundles, of_x = targets.shape[1], np.zeros((n_sources, len(edges), 2))
+    totals = np.zeros((min(_TOGETHER, n_sources), len(edges), 5, LANES))
+    of_y = np.zeros((n_bundles, len(edges), 2, LANES))
+    for group, shift in np.ndindex(n_groups, n_shifts):
+        for bundle in range(n_bundles if shift == 0 else 0):
+            _target_sums(targets[group, bundle, 2], edges, of_y[bundle])
+        for source in range(n_sources):
+            _source_sums(sources[group, source, 2, offsets[shift] :].ravel(), edges, of_x[source])
+        for bundle, first in np.ndindex(n_bundles, math.ceil(n_sources / _TOGETHER)):
+            rows = range(first * _TOGETHER, min((first + 1) * _TOGETHER, n_sources))
+            some = sources[group, rows.start : rows.stop]
+            _joint_sums(some, offsets[shift], targets[group, bundle], edges, totals)
+            for row in rows:
+                into = values[shift, :, group, row, bundle * LANES : (bundle + 1) * LANES]
+                _correlate(totals[row - rows.start], of_x[row], of_y[bundle], spans, length, into)
+
+
+@compiled
+def _correlate(
+    totals: Array, of_x: Array, of_y: Array, spans: Array, length: int, into: Array
+) -> None:
+    """One source's values against one bundle, from the differences of the running sums."""
+    scale, both = 1 / length, np.empty(LANES)
+    for window in range(len(spans)):
+        a, b = spans[window, 0], spans[window, 1]
+        x, xx = (of_x[b, 0] - of_x[a, 0]) * scale, (of_x[b, 1] - of_x[a, 1]) * scale
+        first, last = totals[a], totals[b]
+        for i in range(len(both)):
+            y, yy = (of_y[b, 0, i] - of_y[a, 0, i]) * scale, (of_y[b, 1, i] - of_y[a, 1, i]) * scale
+            c = (last[0, i] - first[0, i]) * scale
+            u, uu = (last[1, i] - first[1, i]) * scale, (last[2, i] - first[2, i]) * scale
+            v, vv = (last[3, i] - first[3, i]) * scale, (last[4, i] - first[4, i]) * scale
+            both[i] = _one_way(c, u, uu, y, yy, xx) + _one_way(c, v, vv, x, xx, yy)
+        for i in range(into.shape[1]):
+            into[window, i] = both[i] / 2
+
+
+@numba.njit(nogil=True, cache=True, fastmath={"reassoc"})
+def _source_sums(size: Array, edges: Array, totals: Array) -> None:
+    x = xx = 0.0
+    for edge in range(1, len(edges)):
+        block = size[edges[edge - 1] : edges[edge]]
+        for t in range(len(block)):
+            x, xx = x + block[t], xx + np.float64(block[t]) * block[t]
+        totals[edge, 0], totals[edge, 1] = x, xx
+
+
+@compiled
+def _target_sums(sizes: Array, edges: Array, totals: Array) -> None:
+    y = yy = zeros(np.float64, LANES)
+    for edge in range(1, len(edges)):
+        for time in range(edges[edge - 1], edges[edge]):
+            size = convert(load(sizes, time * LANES, LANES), np.float64)
+            y, yy = y + size, yy + size * size
+        store(totals, 2 * edge * LANES, y)
+        store(totals, (2 * edge + 1) * LANES, yy)
+
+
+@compiled
+def _joint_sums(sources: Array, offset: int, targets: Array, edges: Array, totals: Array) -> None:
+    """Running sums of c = |Im(x ȳ)|, and of c / |y| and c / |x| with their squares."""
+    reals, imags, inverses = targets[0], targets[1], targets[3]
+    for edge in range(1, len(edges)):
+        for row in range(len(sources)):
+            c = u = uu = v = vv = zeros(np.float32, LANES)
+            for time in range(edges[edge - 1], edges[edge]):
+                t, at = np.uint64(time + offset), LANES * time
+                real, imag = sources[row, 0, t, 0], sources[row, 1, t, 0]
+                cross = imag * load(reals, at, LANES) - real * load(imags, at, LANES)
+                cross = view(view(cross, np.int32) & 0x7FFFFFFF, np.float32)
+                of_x, of_y = cross * load(inverses, at, LANES), cross * sources[row, 3, t, 0]
+                c, u, uu, v, vv = c + cross, u + of_x, uu + of_x * of_x, v + of_y, vv + of_y * of_y
+            for k, block in enumerate((c, u, uu, v, vv)):
+                at = (5 * (row * len(edges) + edge) + k) * LANES
+                store(totals, at, load(totals, at - 5 * LANES, LANES) + convert(block, np.float64))
+
+
+@compiled
+def _one_way(c: float, rest: float, squares: float, y: float, yy: float, power: float) -> float:
+    spread = squares - rest * rest
+    return (c - rest * y) / np.sqrt(spread * (yy - y * y)) if spread > NOTHING * power else np.nan

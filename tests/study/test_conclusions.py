@@ -1,0 +1,116 @@
+"""Designs and results on which a careless sentence would be false."""
+
+from types import SimpleNamespace
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import cfckit
+from cfckit.study import Cohort, Parameters, Recording, Run
+from cfckit_builtin.studies import (
+    band_networks,
+    calibration,
+    chance,
+    dominant_modes,
+    flexibility,
+    recording,
+    surrogate_evaluation,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
+
+
+def as_raw(data, sfreq=200):
+    return mne.io.RawArray(data, mne.create_info(len(data), sfreq, "eeg"), verbose="error")
+
+
+def test_a_share_that_is_mostly_below_chance_is_not_called_above():
+    table = pd.DataFrame({"mode_share": [0.009] * 28 + [0.06] * 2, "chance_share": 0.01})
+    sentence = chance.sentence(table, dominant_modes.Parameters.from_values({}))
+    assert sentence.answer == "no"
+    assert "vary too much" in sentence
+
+
+def test_the_chance_level_takes_every_channel_equally_often():
+    raw = as_raw(np.zeros((19, 20)))
+    taken = [chance.spread_channels(Recording("a", "a", raw, seed, None), 10) for seed in range(19)]
+    assert all(len(set(names)) == 10 for names in taken)
+    assert set(pd.Series(np.ravel(taken)).value_counts()) == {10}
+
+
+def test_the_power_guard_follows_a_reversed_source():
+    time = np.arange(4000) / 200
+    rhythm = np.cos(2 * np.pi * np.where(time < 10, 6, 20) * time)
+    settings = {"bands": {"theta": [4, 8], "gamma": [30, 45]}, "selector": "max_value"}
+    p = dominant_modes.Parameters.from_values(settings | {"power_guard": True})
+    own = Recording("a", "a", as_raw(rhythm[None]), 0, None)
+    kept = dominant_modes.find_modes(own, p, reverse_source=True)["mode"].values.ravel()
+    assert kept[:15].all()
+    assert not kept[-15:].any()
+
+
+def test_conditions_that_are_mixed_get_a_warning_and_count_as_a_confound(tmp_path, planted):
+    for name in "abcd":
+        as_raw(planted).save(tmp_path / f"{name}_raw.fif")
+    rows = "".join(f"{n},{n}_raw.fif,{c}\n" for n, c in zip("abcd", "xxyy", strict=True))
+    (tmp_path / "participants.csv").write_text("id,file,condition\n" + rows)
+    run = Run("recording", {"data": tmp_path, "out": tmp_path / "out"})
+    cohort = run.open_cohort()
+    run.describe_cohort(cohort)
+    assert "-p condition=x" in " ".join(run._warnings)
+    assert list(cohort.confounds["the conditions recorded"]) == list("xxyy")
+
+
+def test_a_recording_that_costs_everyone_segments_is_named():
+    graphs = np.zeros((2, 5, 1, 1))
+    graphs[1, 2:] = np.nan
+    dims = ("recording", "window", "phase_band", "amplitude_band")
+    results = xr.Dataset({"adjacency": (dims, graphs)}, {"recording": ["a", "b"]})
+    with pytest.warns(cfckit.AnalysisWarning, match="leave b only 2 of 5"):
+        assert band_networks.common_segments(results).sizes["window"] == 2
+
+
+def test_groups_whose_ages_do_not_overlap_are_not_compared():
+    ages = np.r_[10:22, 50:62].astype(float)
+    people = pd.DataFrame({"group": np.repeat(["a", "b"], 12), "age": ages, "flexibility": ages})
+    cohort = SimpleNamespace(control="a", group_names=["a", "b"])
+    tests = flexibility.tables.other_groups(people, None, cohort)
+    sentence = flexibility.text.groups(tests, people, cohort, Parameters.from_values({}))
+    assert sentence.answer == "not tested"
+    assert "0 of 12 in b" in sentence
+
+
+def test_the_quick_look_finds_a_signed_coupling_whatever_its_sign():
+    phase = cfckit.simulate.drifting_phase(12_000, sfreq=400, frequency=6)
+    fast = cfckit.simulate.modulated_carrier(phase, sfreq=400, frequency=80, preferred_phase=0)
+    data = 2 * np.cos(phase) + fast + cfckit.simulate.pink_noise((1, 12_000), sfreq=400)
+    p = recording.Parameters.from_values({"estimator": "corr_pac2", "n_surrogates": 60})
+    best = []
+    for sign in (1, -1):
+        own = Recording("a", "a", as_raw(sign * data, 400), 0, None)
+        best.append(recording.judge(recording.scan(own, p), own, p).iloc[0])
+    assert best[0]["value"] == pytest.approx(-best[1]["value"], abs=0.01)
+    assert abs(best[1]["amplitude"] - 80) <= 10
+
+
+def test_short_epochs_can_be_swapped_in_a_study_and_need_no_long_windows(tmp_path, planted):
+    epochs = mne.make_fixed_length_epochs(as_raw(planted), 2.0, preload=True, verbose="error")
+    epochs.save(tmp_path / "a-epo.fif")
+    settings = {"estimators": "plv_pac", "surrogates": "trial_swap", "n_surrogates": 100}
+    p = surrogate_evaluation.Parameters.from_values(
+        settings | {"bands": {"theta": [4, 8], "gamma": [30, 45]}, "resample": 128.3}
+    )
+    (own,) = Cohort(tmp_path / "a-epo.fif", p, window=None)
+    results = surrogate_evaluation.summarise(surrogate_evaluation.measure(own, p), own, p)
+    assert results["pvalue"].notnull().all()
+    assert not any("15 s" in name for name in results["windowing"].values)
+
+
+def test_calibration_refuses_data_that_hold_one_pair(tmp_path, planted):
+    as_raw(planted[:1]).save(tmp_path / "a_raw.fif")
+    p = calibration.Parameters.from_values({})
+    with pytest.raises(cfckit.InputError, match="only 1 pair of channels"):
+        calibration.strangers(Cohort(tmp_path / "a_raw.fif", p, window=None), p)
