@@ -59,6 +59,8 @@ def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
         return decompose_channels(rows, data, plan.decomposition, needs, pool, source_rows)
 
     held: slice | None = None
+    alike = np.array_equal(layout.sources, layout.targets) and not plan.reverse_source
+    alike = alike and set(target_needs) <= set(source_needs)
     for tiles in layout.strips(*_tile_limits(plans, len(source_needs) + len(target_needs))):
         groups, _, columns = tiles[0]
         source_rows, target_rows = layout.sources[groups], layout.targets[groups, columns]
@@ -67,7 +69,10 @@ def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
         else:
             if held != groups:
                 sources = prepare(source_rows, source_signals, source_needs)
-            targets = prepare(target_rows, signals, target_needs)
+            if alike:
+                targets = {need: sources[need][:, columns] for need in target_needs}
+            else:
+                targets = prepare(target_rows, signals, target_needs)
         held = groups
         inputs = [
             Inputs(
