@@ -65,6 +65,20 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return (types.void(array, types.intp, vector), generate) if fits else None
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for ``array.flat[index]`` to be brought into the cache. It may lie beyond the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, array, values, Vector(array.dtype, 1))
+        hints = [ir.IntType(32)(value) for value in (0, 2, 1)]  # to read, soon, as data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *hints])
+
+    return types.void(array, types.intp), generate
+
+
 @intrinsic(prefer_literal=True)
 def zeros(typing: Any, dtype: Any, lanes: Any) -> Any:
     vector = Vector(dtype.instance_type, lanes.literal_value)

@@ -14,7 +14,7 @@ from llvmlite import binding
 
 from cfckit_builtin._compiling import compiled, rows_of
 from cfckit_builtin._shared import Array
-from cfckit_builtin._vectors import dot_halves, load, store, zeros
+from cfckit_builtin._vectors import dot_halves, load, prefetch, store, zeros
 from cfckit_builtin.estimators._grids import aligned, batches, cut_at_edges
 
 _ROWS, _LANES = 4, 32  # the sources and targets whose sums stay in registers
@@ -121,6 +121,7 @@ def _advance(
 ) -> None:
     """Add the targets' samples from `first` to `stop`, times the sources' from `origin`."""
     padded, width = sources.shape[1], now.shape[1]
+    step = -(-_LANES // len(sources))
     for bundle in range(len(targets)):
         for four in range(len(sources)):
             cell = four * _ROWS * width + bundle * _LANES
@@ -128,11 +129,16 @@ def _advance(
             three = load(before, cell + 2 * width, _LANES)
             last = load(before, cell + 3 * width, _LANES)
             time = origin
+            # Meanwhile fetch the samples that follow: these sources', and a share of the targets'.
+            own = (four * padded + origin + stop - first) * _ROWS
+            share = (bundle * padded + stop) * _LANES + four * (stop - first) * step
             for run in range(first, stop, _RUN):
                 a = b = c = d = zeros(np.int32, _LANES) + 2 ** (_DROPPED - 1)
                 for t in range(min(_RUN, stop - run)):
                     psi = load(targets, (bundle * padded + run + t) * _LANES, _LANES)
                     at = np.uint64(time + t)
+                    prefetch(sources, own + (run - first + t) * _ROWS)
+                    prefetch(targets, share + (run - first + t) * step)
                     a += dot_halves(psi, sources[four, at, 0])
                     b += dot_halves(psi, sources[four, at, 1])
                     c += dot_halves(psi, sources[four, at, 2])
