@@ -47,6 +47,8 @@ def spelt(value: Any) -> str:
 
 def options_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """The options that a function takes."""
+    if type(function).__name__ == "ufunc":  # NumPy's own keywords are no options of a method
+        return {}
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # built-in functions have no signature, and no options

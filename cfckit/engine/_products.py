@@ -46,7 +46,7 @@ class SumOfProducts:
     def __init__(self, terms: Callable[..., Sequence[Sum]], combine: Callable[..., Array]) -> None:
         self._terms, self._combine = terms, combine
         # The options of both functions are the estimator's, and can ride on its name.
-        self._takes = [_options(terms), _options(combine)]
+        self._takes = [options_of(terms), options_of(combine)]
         self.__signature__ = inspect.Signature(list((self._takes[0] | self._takes[1]).values()))
 
     def __call__(
@@ -121,10 +121,6 @@ class _Mean:
 
     def _shaped(self, sums: Array) -> Array:
         return np.expand_dims((sums / self._length).astype(np.float32), self._axis)
-
-
-def _options(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    return {} if isinstance(function, np.ufunc) else options_of(function)
 
 
 class _Blocks:

@@ -69,8 +69,9 @@ def figure_html(figure: Figure, path: Path, number: int, caption: str, simulated
         )
     image, width = packed.getvalue(), round(box.width * 105)
     alt = html.escape(re.split(r"(?<=\.) (?=[A-Z])", caption)[0])
+    kind = ' class="wide"' if width > 600 else ""
     return (
-        f'<figure><img alt="{alt}" width="{width}" '
+        f'<figure{kind}><img alt="{alt}" width="{width}" '
         f'src="data:image/png;base64,{base64.b64encode(image).decode()}">'
         f"<figcaption><b>Figure {number}.</b> {html.escape(caption)}</figcaption></figure>"
     )

@@ -95,6 +95,6 @@ def short_citation(reference: str) -> str:
     authors, _, rest = reference.partition(" (")
     if not rest[:4].isdigit():
         return reference
-    names = [author.split()[0] for author in authors.split(", ") if author.strip()]
+    names = [re.sub(r"( [A-Z.-]+)?( et al\.?)?$", "", name) for name in authors.split(", ") if name]
     several = len(names) > 2 or "et al" in authors
     return f"{names[0] + ' et al.' if several else ' and '.join(names)} {rest[:4]}"

@@ -114,3 +114,9 @@ def test_calibration_refuses_data_that_hold_one_pair(tmp_path, planted):
     p = calibration.Parameters.from_values({})
     with pytest.raises(cfckit.InputError, match="only 1 pair of channels"):
         calibration.strangers(Cohort(tmp_path / "a_raw.fif", p, window=None), p)
+
+
+def test_methods_are_described_by_their_own_options_and_authors():
+    aec, dpli = (cfckit.study.describe_method(cfckit.get("estimator", n)) for n in ("aec", "dpli"))
+    assert aec.endswith("(aec, orthogonalize = false; Hipp et al. 2012)")
+    assert dpli.endswith("(dpli; Stam and van Straaten 2012)")

@@ -147,10 +147,12 @@ def other_groups(
         if curve:
             left = chosen["flexibility"] - curve.predict(chosen["age"])
             parts.append(
-                stats.compare_groups(left.to_frame("Distance from the age curve"), chosen["group"])
+                stats.compare_groups(
+                    left.to_frame("Flexibility index relative to the age curve"), chosen["group"]
+                )
             )
         if (matches := matched(table, name, cohort)) is not None:
-            chosen, measure = table.loc[[*matches.index, *matches]], f"{measure}, matched for age,"
+            chosen, measure = table.loc[[*matches.index, *matches]], f"{measure} at matched ages"
         parts.append(stats.compare_groups(chosen["flexibility"].to_frame(measure), chosen["group"]))
     tests = pd.concat(parts, ignore_index=True)
     return tests.assign(pvalue_corrected=stats.adjust_pvalues(tests["pvalue"]))
