@@ -79,6 +79,8 @@ def default_out(study: Study) -> Path:
 
 def check_source(study: Study, data: Path | None, parameters: Parameters) -> None:
     """Refuse missing data, and settings of the simulation that real data would ignore."""
+    if parameters.published and not parameters.paper:
+        raise InputError(f"The study {study.name} follows no paper. Leave out published.")
     if data is None:
         if study.simulate is None:
             raise InputError(f"The study {study.name} has no simulated cohort. Give it recordings.")

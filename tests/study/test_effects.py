@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+import xarray as xr
 
 import cfckit
 from cfckit.study import Cohort, Parameters, Run
+from cfckit_builtin.studies import chance
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 BANDS = {"theta": [4, 8], "beta": [15, 29], "gamma": [30, 45]}
@@ -157,7 +159,7 @@ SHARED = {
     "covariates": "none",
     "seed": 1,
 }
-# Each of these has a test of its own, in test_resuming, test_source_space or test_dominant_modes.
+# Each of these has a test of its own: below, or in test_resuming or test_source_space.
 ELSEWHERE = {
     "n_jobs",
     "scheduler",
@@ -245,11 +247,59 @@ def test_parameters_for_particular_files(tmp_path, planted):
     assert len({seen(tmp_path / "a_raw.fif", **each) for each in settings}) == 4
 
 
+@pytest.mark.parametrize("name", [name for name in STUDIES if name != "calibration"])
+def test_effect_changes_the_simulated_signals(tmp_path, name):
+    study, signals, count = cfckit.get("study", name), [], 1 if name == "recording" else 2
+    for effect in (0, 1):
+        (own := tmp_path / str(effect)).mkdir()
+        study.simulate(
+            own, study.parameters().from_values({"effect": effect, "n_participants": count})
+        )
+        table = cfckit.read_cohort(own)
+        assert table["participant_id"].nunique() == count
+        signals.append(cfckit.read(table["file"].iloc[-1]).get_data())
+    assert not np.array_equal(*signals)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_published_changes_settings_or_is_refused(name):
+    model = cfckit.get("study", name).parameters()
+    if model.paper:
+        assert model.from_values({"published": True}).p_rule != model.from_values({}).p_rule
+    else:
+        with pytest.raises(cfckit.InputError, match="follows no paper"):
+            Run(name, {"published": True})
+
+
+def test_alpha_decides_a_verdict():
+    shares = pd.DataFrame({"mode_share": np.arange(2, 10), "chance_share": 1})  # p = 2 / 2**8
+    model = cfckit.get("study", "dominant-modes").parameters()
+    answers = [
+        chance.sentence(shares, model.from_values({"alpha": a})).answer for a in (0.01, 0.005)
+    ]
+    assert answers == ["yes", "not tested"]
+
+
+def test_on_error_and_cache(folder, tmp_path, own_cache):
+    (tmp_path / "a.csv").write_text(f"id,file\na,{folder / '0.mat'}\nb,absent.mat")
+    with pytest.raises(cfckit.InputError, match="absent"):
+        Run("dominant-modes", {"data": tmp_path / "a.csv", "out": tmp_path / "out"}).open_cohort()
+    for cache in (False, True):
+        given = {"data": tmp_path / "a.csv", "out": tmp_path / "out", "on_error": "skip"}
+        run = Run("dominant-modes", given | {"cache": cache})
+        assert run.map(rate, run.open_cohort()).sizes["recording"] == 1
+        assert bool(list(own_cache.glob("*.zip"))) == cache
+
+
+def rate(recording, p):
+    return xr.Dataset({"rate": recording.raw.info["sfreq"]})
+
+
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_study_s_own_parameters(folder, tmp_path, monkeypatch, name):
     """Runs the notebook's cells, without figures, until a number differs from the usual run."""
     package = importlib.import_module(f"cfckit_builtin.studies.{name.replace('-', '_')}")
-    for module in (package, importlib.import_module("cfckit_builtin.studies.chance")):
+    for module in (package, chance):
         for part in (getattr(module, "figures", module), getattr(module, "report", module)):
             for function in dir(part):
                 if hasattr(

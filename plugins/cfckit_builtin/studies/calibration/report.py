@@ -121,7 +121,7 @@ def modes(table: pd.DataFrame, p: Parameters) -> str:
     )
 
 
-def methods(cohort: Cohort, p: Parameters) -> list[str]:
+def methods(n_pairs: int, cohort: Cohort, p: Parameters) -> list[str]:
     """The methods, as paragraphs for a manuscript."""
     estimators, surrogates = (
         join_words(describe_method(cfckit.get(kind, name)) for name in names)
@@ -132,10 +132,11 @@ def methods(cohort: Cohort, p: Parameters) -> list[str]:
     )
     return [
         cohort.describe(),
-        f"{5 * p.n_trials} pairs of channels were drawn from {origin}, up to a minute of each, and "
+        f"{n_pairs} pairs of channels were drawn from {origin}, up to a minute of each, and "
         f"{p.describe_bands()}. We tested {estimators} in windows of {p.window:g} s, against "
         f"{p.n_surrogates} pooled null values from {surrogates}. For power, simulated rhythms were "
-        f"added to {p.n_trials} pairs, as strong as the background in their bands, with a depth of "
+        f"added to {min(n_pairs, p.n_trials)} pairs, as strong as the background in their bands, "
+        "with a depth of "
         f"{USUAL['depth'] * p.effect:g} at {USUAL['phase']:g}°, and one setting was varied at a "
         "time. "
         "Intervals are 95% t intervals over the pairs. A rate is too high if its interval lies "

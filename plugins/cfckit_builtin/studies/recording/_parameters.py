@@ -19,8 +19,10 @@ class Parameters(study.Parameters):
     """The span of `bands` bounds the phase frequencies."""
 
     group_level: ClassVar[tuple[str, ...]] = ("n_findings",)
-    defaults: ClassVar[Mapping[str, Any]] = {"bands": {"phase": [2, 30]}, "n_participants": 1}
+    defaults: ClassVar[Mapping[str, Any]] = {"bands": {"phase": [2, 30]}}
 
+    n_participants: int = Field(1, ge=1, le=1)
+    """The quick look simulates one recording."""
     estimator: str = "tort_mi"
     """The measure of coupling."""
     surrogate: str = "cut_swap"
