@@ -134,10 +134,11 @@ def _surrogate(method: Any) -> Iterator[Trial]:
     options = {"surrogate": method.label, "n_surrogates": 5, "keep_null": True}
 
     def null(seed: int, scale: float = 1) -> Any:
-        return _coupling(epochs[:6, :2] * scale, seed=seed, **options)["null"]
+        return _coupling(epochs[:, :2] * scale, seed=seed, **options)["null"]
 
     yield "gives the same for one seed, and changes no input", lambda: null(0).equals(null(0))
-    yield "gives others for another seed", lambda: not null(0).equals(null(1))
+    # Few shifts are allowed, so two seeds may well draw the same ones.
+    yield "gives others for another seed", lambda: any(not null(0).equals(null(s)) for s in (1, 2))
     yield "survives a flat channel", lambda: null(0, 0).isnull().all()
     yield "holds the level in white noise", lambda: _holds_level(epochs, surrogate=method.label)
 

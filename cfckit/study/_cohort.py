@@ -149,7 +149,8 @@ class Cohort:
 
     def _conditions(self) -> pd.Series:
         """For each recording, all the conditions that its participant has."""
-        labels = self.table.get("condition", pd.Series(None, self.table.index)).fillna("unlabelled")
+        labels = self.table.reindex(columns=["condition"])["condition"].astype(object)
+        labels = labels.fillna("unlabelled")
         return labels.groupby(self.table["participant_id"]).transform(
             lambda own: ", ".join(sorted(set(own)))
         )

@@ -71,7 +71,7 @@ def test_epochs_get_event_related_coupling(real_data, tmp_path):
         data=real_data / "lfp" / "seeg_data_pac.npz",
         out=tmp_path,
         n_surrogates=50,
-        duration=60,
+        duration=90,  # 23 epochs
     )
     assert cfckit.load(tmp_path / "results" / "event-related.nc")["time"][0] == pytest.approx(
         -0.977, abs=0.002

@@ -96,6 +96,5 @@ def methods(result: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:
         f"beta. Each value was compared with {p.n_surrogates:,} surrogates made by "
         f"{p.describe('surrogate')}, corrected over frequencies and channels by the maximum "
         f"z-score and over the grids by Bonferroni's method, at {p.alpha:g}. The strongest "
-        "findings "
-        "were checked for a spectral peak, adequate bands, harmonics and outliers.",
+        "findings were checked for a spectral peak, adequate bands, harmonics and outliers.",
     ]
