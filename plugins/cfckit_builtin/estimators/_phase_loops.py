@@ -1,7 +1,7 @@
 """Means of cos(φ − ψ) for many channel pairs, in integer arithmetic.
 
 A phase becomes its cosine and sine at 14 bits each, side by side in one word. One instruction
-then does both products, so processors with AVX-512 get twice their float32 rate. Rounding moves a
+then does both products, which beats float32 on processors with AVX2 or AVX-512. Rounding moves a
 mean over 100 samples by about 5e-6.
 """
 
@@ -10,14 +10,14 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from llvmlite import binding
 
-from cfckit_builtin._compiling import compiled, rows_of
+from cfckit_builtin._compiling import compiled, compiles_for, rows_of
 from cfckit_builtin._shared import Array
 from cfckit_builtin._vectors import dot_halves, load, prefetch, store, zeros
 from cfckit_builtin.estimators._grids import aligned, batches, cut_at_edges
 
-_ROWS, _LANES = 4, 32  # the sources and targets whose sums stay in registers
+# The sources and targets whose sums stay in registers.
+_ROWS, _LANES = 4, 32 if compiles_for("avx512bw") else 16
 _TURN = 2**16  # steps of phase
 _RADIUS, _RUN = 8190, 32  # so many products of this size fit 31 bits
 _DROPPED = 13  # bits, before a run joins the total
@@ -27,16 +27,8 @@ _LONGEST = 2**17  # samples; the total of a longer window could overflow
 def is_faster(source: Array, target: Array, starts: Array, length: int) -> bool:
     """Whether this job fills the vectors, and has windows that integers serve."""
     fits = source.shape[1] >= _ROWS and target.shape[1] >= 12 and len(starts) > 1
-    fits = fits and 64 <= length <= _LONGEST and _has_wide_vectors()
+    fits = fits and 64 <= length <= _LONGEST and compiles_for("avx2")
     return fits and bool(np.isfinite(source).all() and np.isfinite(target).all())
-
-
-@functools.cache
-def _has_wide_vectors() -> bool:
-    try:
-        return bool(binding.get_host_cpu_features().get("avx512bw"))
-    except RuntimeError:  # LLVM cannot tell on some systems
-        return False
 
 
 def locking(
