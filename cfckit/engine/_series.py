@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from cfckit.core._components import SERIES, Decomposition
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
+from cfckit.engine._angles import angle
 from cfckit.engine._bands import Band, Bands, check_nyquist, resolve_band, resolve_bands
 from cfckit.engine._spill import MOST_HELD, STRETCH, allocate, release
 from cfckit.engine._threads import Threads
@@ -86,29 +87,24 @@ def _series(
     orthogonal = {}
     for edges in {need.band.edges for need in needs if need.is_pairwise}:
         own, other = analytic[edges], method.analytic(partner, sfreq, edges)
-        rest = np.abs((own * np.exp(-1j * _angle(other))).imag)
+        rest = np.abs((own * np.exp(-1j * angle(other))).imag)
         orthogonal[edges] = np.where((signal == partner).all(-1, keepdims=True), np.abs(own), rest)
     for need in needs:
         series, band, slow = need
         if slow and need.is_pairwise:
-            values = _angle(method.analytic(orthogonal[band.edges], sfreq, slow.edges))
+            values = angle(method.analytic(orthogonal[band.edges], sfreq, slow.edges))
         elif slow:
-            values = _angle(method.analytic(amplitude[band.edges], sfreq, slow.edges))
+            values = angle(method.analytic(amplitude[band.edges], sfreq, slow.edges))
         elif series == "amplitude":
             values = amplitude[band.edges]
         else:
-            values = {"phase": _angle, "signal": np.real, "analytic": np.asarray}[series](
+            values = {"phase": angle, "signal": np.real, "analytic": np.asarray}[series](
                 analytic[band.edges]
             )  # type: ignore[operator]
         result.append(
             np.ascontiguousarray(values, np.complex64 if series == "analytic" else np.float32)
         )
     return result
-
-
-def _angle(values: NDArray[Any]) -> NDArray[Any]:
-    # Contiguous parts take NumPy's vectorised arctangent.
-    return np.arctan2(values.imag.copy(), values.real.copy())
 
 
 def decompose_channels(

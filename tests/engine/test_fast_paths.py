@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfckit
+from cfckit.engine._angles import angle
 from cfckit.engine._kernel import by_definition, evaluate
 from cfckit.engine._tally import Tally
 
@@ -75,6 +76,14 @@ def test_integer_phase_locking_equals_the_definition(name, grid, layout, monkeyp
     fast = np.concatenate([batch.copy() for batch in evaluate(*arguments)])
     np.testing.assert_allclose(fast, by_definition(*arguments), atol=5e-5)
     assert fast.max() <= 1
+
+
+@pytest.mark.parametrize("scale", [1e-15, 1, 1e6])
+def test_the_compiled_angle_equals_numpy_s(scale):
+    circle = np.exp(1j * np.linspace(-np.pi, np.pi, 100_000))
+    special = [0, 1, -1, 1j, -1j, 1 + 1j, complex(np.nan, 0), complex(0, np.nan)]
+    values = (scale * np.append(circle, special)).reshape(-1, 4).T
+    np.testing.assert_allclose(angle(values), np.angle(values), rtol=0, atol=5e-7)
 
 
 def test_integer_totals_may_wrap_around(monkeypatch):
