@@ -21,6 +21,8 @@ _RATE = (
     r"\b\D{0,16}?(\d+(?:[.,]\d+)?) ?(k)?"
 )
 _CLOCK = r"(lsl_?|unix_?)?(t|times?|time ?stamps?|sec(ond)?s?)([ _:(\[].*)?"
+# A spreadsheet's error value, such as #N/A or #DIV/0!, begins a row of samples and no comment.
+_COMMENT = re.compile(r"%|#(?!(?:N/[A-Z]|NV|[A-Z/0]+[!?])\s*(?:[\t;,|]|-?\d|$))")
 _IN_MICROVOLTS = r"openbci|exg channel|^eeg\.|^raw_tp9|right aux"
 
 
@@ -50,7 +52,9 @@ def _layout(lines: list[str]) -> _Layout | None:
     found = []
     for delimiter in "\t;, |":
         rows = [_cells(line[:130_000], delimiter) for line in lines]
-        numeric = [n for n, row in enumerate(rows) if _is_numeric(row) and lines[n][:1] not in "#%"]
+        numeric = [
+            n for n, row in enumerate(rows) if _is_numeric(row) and not _COMMENT.match(lines[n])
+        ]
         if not numeric:
             continue
         width = int(np.median([len(rows[n]) for n in numeric]))
@@ -108,20 +112,22 @@ def read_export(hints: Hints) -> Any:
 
     rate = None
     breaks: list[int] = []
+    bad_clock = None
     for column, label in zip(table, labels, strict=True):
         if re.fullmatch(_CLOCK, label.casefold()) and not rate:
             seconds = _seconds(table[column])
-            if (
-                0 < len(wrong := table.index[~np.isfinite(seconds)]) < len(table) / 2
-                and not hints.sfreq
-            ):
-                raise InputError(
+            if len(wrong := table.index[~np.isfinite(seconds)]) and not hints.sfreq:
+                bad_clock = InputError(
                     f"Line {wrong[0]} of {path} has no valid {label}. Correct it, or give sfreq."
                 )
+                if len(wrong) < len(table) / 2:  # otherwise it may be no clock at all
+                    raise bad_clock
             rate, breaks = clock_rate(seconds, label, hints)
     if stated := re.search(_RATE + r"|time:(\d+)hz", preamble, re.IGNORECASE):
         number = re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", stated[1] or stated[3]).replace(",", ".")
         rate = float(number) * (1000 if stated[2] else 1)
+    if bad_clock and not rate:
+        raise bad_clock
 
     kinds = [
         "misc" if re.fullmatch(_CLOCK, n.casefold()) else k
@@ -167,7 +173,7 @@ def _table(lines: list[str], layout: _Layout) -> tuple[pd.DataFrame, list[str] |
     body = {
         number: line.strip() if layout.delimiter == " " else line
         for number, line in enumerate(lines[layout.first :], layout.first + 1)
-        if line.strip(' \t,;|"') and line[0] not in "#%"
+        if line.strip(' \t,;|"') and not _COMMENT.match(line)
     }
     if len(body) < layout.width and layout.width > 500:  # a row per channel
         rows = [_cells(line.rstrip(layout.delimiter), layout.delimiter) for line in body.values()]

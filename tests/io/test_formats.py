@@ -262,6 +262,13 @@ def test_what_is_not_a_sample_or_a_rate_is_not_taken_for_one(tmp_path, planted):
     assert read("Cz\n1,25\n-2,5\n", sfreq=1).data.tolist() == [[1.25, -2.5]]
     with pytest.raises(cfckit.InputError, match=r"Line 3 .* no valid time"):
         read("time,Cz\n0,1\nn/a,2\n0.008,3\n0.012,1\n")
+    with pytest.raises(cfckit.InputError, match=r"Line 2 .* no valid time"):
+        read('time,Cz\n"1,000.000",1\n"1,000.004",2\n"1,000.008",3\n')
+    with pytest.raises(cfckit.InputError, match=r"Line 3 .* '#DIV/0!' where a number"):
+        read("Cz,Fz\n1,2\n#DIV/0!,3\n4,5\n", sfreq=1)
+    with pytest.raises(cfckit.InputError, match=r"Line 2 .* '#REF!' where a number"):
+        read("Cz,Fz\n#REF!,3\n1,2\n4,5\n", sfreq=1)
+    assert read("Cz,Fz\n1,2\n#PAUSE! at 3, 4\n4,5\n", sfreq=1).data.tolist() == [[1, 4], [2, 5]]
     with pytest.warns(cfckit.AnalysisWarning, match="no values for Pz"):
         assert read("Cz,Fz,Pz\n1,2,\n3,4,\n", sfreq=1).channels == ["Cz", "Fz"]
     dropped = (
