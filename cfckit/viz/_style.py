@@ -70,7 +70,10 @@ def shared_colorbar(axes: list[Axes], label: str, *, norm: Any = None) -> None:
 
 @style()
 def shared_legend(figure: Figure, handles: Iterable[Any], labels: Iterable[str]) -> None:
-    """One legend above all panels."""
+    """One legend above all panels, in place of their own."""
+    for ax in figure.axes:
+        if own := ax.get_legend():
+            own.remove()
     names = [str(label) for label in labels]
     columns = max(1, min(len(names), int(figure.get_figwidth() * 14) // (max(map(len, names)) + 6)))
     figure.legend(list(handles)[: len(names)], names, loc="outside upper right", ncols=columns)

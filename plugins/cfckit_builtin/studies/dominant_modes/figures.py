@@ -281,7 +281,9 @@ def repertoire_against_scores(table: pd.DataFrame, shares: xr.DataArray, cohort:
     for ax, row in zip(axes, best.itertuples(), strict=True):
         share = values[row.measure].rename(f"Share of {row.measure} (%)")
         viz.plot_scatter(share, cohort.scores[row.score], cohort.groups, ax=ax)
-        ax.set_title(f"{row.group}: r = {row.r:.2f}\ncorrected {format_p(row.pvalue_corrected)}")
+        ax.set_title(f"{row.group}: r = {row.r:z.2f}\ncorrected {format_p(row.pvalue_corrected)}")
+    if cohort.has_groups:
+        viz.shared_legend(figure, axes[0].collections, cohort.group_names)
     return figure
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from cfckit import measures, stats, viz
@@ -44,6 +45,8 @@ def overview(results: xr.Dataset, people: pd.DataFrame, cohort: Cohort) -> Figur
     middle.axhline(people["chance_flexibility"].mean(), color="black", linestyle=":")
     among = people["flexibility_among_modes"].rename("Index without “no mode”")
     viz.plot_scatter(share, among, cohort.groups, ax=right)
+    if cohort.has_groups:
+        viz.shared_legend(figure, right.collections, cohort.group_names)
     return figure
 
 
@@ -104,15 +107,18 @@ def feature(
     return figure
 
 
-def _curve(ax: Axes, people: pd.DataFrame, curve: stats.AgeCurves | None) -> None:
-    ax.scatter(people["age"], people["flexibility"], s=16, linewidths=0)
+def _over_age(
+    ax: Axes, rows: pd.DataFrame, people: pd.DataFrame, curve: stats.AgeCurves | None = None
+) -> PathCollection:
+    """One group's `rows`, in the colour and marker that the group has in every other figure."""
+    number = sorted(people["group"].dropna().unique()).index(rows["group"].iloc[0])
+    colour, marker = viz.COLOURS[number % 8], "o^sDv"[number % 5]
     if curve:
         band = curve.band
-        ax.fill_between(
-            band["age"], band["low"], band["high"], color=viz.COLOURS[0], alpha=0.2, linewidth=0
-        )
-        ax.plot(band["age"], band["fit"], color=viz.COLOURS[0])
+        ax.fill_between(band["age"], band["low"], band["high"], color=colour, alpha=0.2, lw=0)
+        ax.plot(band["age"], band["fit"], color=colour)
     ax.set(xlabel="Age (years)", ylabel=_INDEX)
+    return ax.scatter(rows["age"], rows["flexibility"], s=22, color=colour, marker=marker, lw=0)
 
 
 @viz.style()
@@ -122,24 +128,23 @@ def maturation(
     """The controls' index over age, and beside it the other groups'."""
     others = people.drop(controls.index).dropna(subset=["age", "group"])
     figure, axes = viz.panels(1 + bool(len(others)), size=(4.4, 3.2), sharex=True, sharey=True)
+    marks = {}
     for ax in axes:
-        _curve(ax, controls, curve)
-    marks = {controls["group"].iloc[0]: axes[0].collections[0]}
-    for number, (name, rows) in enumerate(others.groupby("group"), 1):
-        colour, marker = viz.COLOURS[number % 8], "o^sDv"[number % 5]
-        marks[name] = axes[1].scatter(
-            rows["age"], rows["flexibility"], s=24, color=colour, marker=marker
-        )
+        marks[controls["group"].iloc[0]] = _over_age(ax, controls, people, curve)
+    for name, rows in others.groupby("group"):
+        marks[name] = _over_age(axes[1], rows, people)
     viz.shared_legend(figure, marks.values(), marks)
     return figure
 
 
 @viz.style()
-def sites(controls: pd.DataFrame, curves: dict[str, stats.AgeCurves]) -> Figure:
+def sites(
+    people: pd.DataFrame, controls: pd.DataFrame, curves: dict[str, stats.AgeCurves]
+) -> Figure:
     """Each site's own age curve."""
     figure, axes = viz.panels(len(curves), size=(3.4, 2.8), sharex=True, sharey=True)
     for ax, (site, curve) in zip(axes, curves.items(), strict=True):
-        _curve(ax, controls[controls["site"] == site], curve)
+        _over_age(ax, controls[controls["site"] == site], people, curve)
         ax.set_title(f"Site {site}: {curve.table['curve'][0]}")
     return figure
 

@@ -37,7 +37,7 @@ def flexibility(results: xr.Dataset, people: pd.DataFrame) -> str:
         r = people["flexibility"].corr(people["mode_share"])
         text += (
             " Across people, the index's correlation with the share of windows with a mode is "
-            f"{r:.2f}"
+            f"{r:z.2f}"
         )
         text += ", so it says little more than that share." if abs(r) > 0.8 else "."
     return text
@@ -80,9 +80,9 @@ def prediction(found: Predictions, what: str, pvalue: float, p: Parameters) -> s
     verdict = "better than chance" if pvalue <= p.alpha else "no better than chance"
     text = (
         f"The modes predict {what} {'without a test' if pd.isna(pvalue) else verdict}: in 5-fold "
-        f"cross-validation the {name} is {rows[MODES]:.2f} (corrected {format_p(pvalue)}). The "
+        f"cross-validation the {name} is {rows[MODES]:z.2f} (corrected {format_p(pvalue)}). The "
         "best "
-        f"baseline, {others.idxmax().replace('_', ' ')}, reaches {others.max():.2f}."
+        f"baseline, {others.idxmax().replace('_', ' ')}, reaches {others.max():z.2f}."
     )
     return Finding(text, f"Do the modes predict {what}?", pvalue <= p.alpha)
 
@@ -142,7 +142,7 @@ def retest(repeats: pd.DataFrame) -> str:
     found = stats.intraclass_correlation(repeats)
     return (
         f"In the {counted(len(repeats), 'participant')} recorded twice, the index agrees with an "
-        f"ICC of {found['icc']:.2f} (95% interval {found['low']:.2f} to {found['high']:.2f})."
+        f"ICC of {found['icc']:z.2f} (95% interval {found['low']:z.2f} to {found['high']:z.2f})."
     )
 
 
