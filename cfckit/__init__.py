@@ -23,11 +23,11 @@ from cfckit.core._version import __version__
 
 if TYPE_CHECKING:
     from cfckit import checks, measures, preprocess, simulate, stats, study, testing, viz
+    from cfckit.engine._band_series import band_series
     from cfckit.engine._comodulogram import comodulogram
     from cfckit.engine._coupling import coupling, couplings
     from cfckit.engine._modes import dominant_modes
     from cfckit.engine._products import SumOfProducts
-    from cfckit.engine._series import band_series
     from cfckit.io._cohort import read_cohort
     from cfckit.io._evoked import to_evoked
     from cfckit.io._recordings import read
@@ -79,7 +79,7 @@ __all__ = [
 # Whatever needs NumPy or MNE loads on first use, which keeps `import cfckit` quick.
 _HOMES = {
     "SumOfProducts": "engine._products",
-    "band_series": "engine._series",
+    "band_series": "engine._band_series",
     "comodulogram": "engine._comodulogram",
     "couplings": "engine._coupling",
     "coupling": "engine._coupling",

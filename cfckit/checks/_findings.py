@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.checks._spectra import spectrum
+from cfckit.engine._band_series import band_series
 from cfckit.engine._bands import make_band
-from cfckit.engine._series import band_series
 
 Array = NDArray[Any]
 Edges = Sequence[float]

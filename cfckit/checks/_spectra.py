@@ -6,7 +6,7 @@ import numpy as np
 import scipy.signal
 import xarray as xr
 
-from cfckit.io._signals import as_signals
+from cfckit.io._inputs import as_signals
 
 _FITTED = (1.0, 45.0)  # Hz; above it, filters and the mains bend most spectra
 

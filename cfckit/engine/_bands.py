@@ -5,8 +5,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cfckit.core._errors import InputError, unknown
+import numpy as np
+
+from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.core._options import normalise
+from cfckit.io._signals import Signals
+from cfckit.io._spans import sizes
+
+_FEWEST_CYCLES = 3
 
 Bands = str | Mapping[str, Sequence[float]]
 
@@ -138,6 +144,21 @@ def check_nyquist(bands: Iterable[Band], sfreq: float, source: str) -> None:
         )
 
 
+def check_stretches(bands: Iterable[Band], signals: Signals) -> None:
+    """Warn if most of the signal lies in pieces too short to filter in a band."""
+    lengths = np.sort(sizes(signals.unbroken))
+    seconds = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)] / signals.sfreq
+    if slow := [band for band in dict.fromkeys(bands) if seconds * band.centre < _FEWEST_CYCLES]:
+        needed = math.ceil(10 * _FEWEST_CYCLES / min(band.centre for band in slow)) / 10
+        what = "Trials" if signals.trials else "Unbroken stretches"
+        warn(
+            f"{what} of {seconds:.3g} s are too short for {listing(band.name for band in slow)}: "
+            f"they hold under {_FEWEST_CYCLES} cycles, so the phase is unreliable and coupling may "
+            f"be missed. Use {needed:g} s or more, and choose the span of interest with tmin and "
+            "tmax."
+        )
+
+
 def holds_sidebands(slow: Band, fast: Band) -> bool:
     """Whether the fast band is wide enough to carry modulation at the slow band's centre."""
-    return fast.high - fast.low >= 2 * slow.centre
+    return fast.high - fast.low >= 2 * slow.centre * (1 - 1e-9)

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
-from cfckit.engine._bands import Band, make_band
+from cfckit.engine._bands import Band, holds_sidebands, make_band
 from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.engine._datasets import compute
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Probe, make_plan
-from cfckit.io._signals import Picks, as_signals
+from cfckit.io._inputs import as_signals
+from cfckit.io._overlap import each_sample_once
+from cfckit.io._picks import Picks
 
 
 def comodulogram(
@@ -34,6 +36,8 @@ def comodulogram(
     p_rule: str = "plus_one",
     correct_channels: bool = False,
     seed: int = 0,
+    tmin: float | None = None,
+    tmax: float | None = None,
     picks: Picks = None,
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
@@ -41,7 +45,8 @@ def comodulogram(
 ) -> xr.Dataset:
     """Coupling between every phase frequency and every amplitude frequency.
 
-    Each value is taken over all good samples, or over all epochs together.
+    Each value is taken over all good samples, or over all epochs together. Where epochs overlap,
+    each sample is used once.
 
     Parameters
     ----------
@@ -52,8 +57,8 @@ def comodulogram(
         the highest phase frequency, which keeps the sidebands of every modulation.
     correct_channels : bool
         Correct over the channels too, and not only over each one's grid.
-    data, estimator, pairs, decomposition, surrogate, n_surrogates, null, p_rule, seed, picks, \
-sfreq, channel_names, n_jobs
+    data, estimator, pairs, decomposition, surrogate, n_surrogates, null, p_rule, seed, tmin, tmax, \
+picks, sfreq, channel_names, n_jobs
         As in `coupling`.
 
     Returns
@@ -61,7 +66,8 @@ sfreq, channel_names, n_jobs
     Dataset, dims (phase, amplitude, channel)
         ``value`` and, with a surrogate, ``zscore``, ``pvalue`` (uncorrected) and
         ``pvalue_corrected``, which is corrected over each channel's grid by the maximum z-score.
-        A cell whose amplitude frequency is not above its phase frequency is NaN.
+        A cell whose amplitude frequency is not above its phase frequency is NaN. The coordinate
+        ``too_narrow`` marks the cells whose amplitude band cannot hold the sidebands.
     """
     method = get("estimator", estimator)
     slow = _grid("phase", phase, phase_width)
@@ -71,8 +77,11 @@ sfreq, channel_names, n_jobs
     cells = [(i, j) for i, a in enumerate(slow) for j, b in enumerate(fast) if a.centre < b.centre]
     if not cells:
         raise InputError("No amplitude frequency lies above a phase frequency. Swap the two lists.")
+    signals = as_signals(
+        data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
+    )
     plan = make_plan(
-        as_signals(data, sfreq=sfreq, channel_names=channel_names, picks=picks),
+        each_sample_once(signals),
         [Probe(method, slow[i], fast[j]) for i, j in cells],
         pairs=pairs,
         window=None,
@@ -97,10 +106,12 @@ sfreq, channel_names, n_jobs
         grid = np.full((len(slow), len(fast), *plan.layout.result_shape), np.nan, values.dtype)
         grid[*np.transpose(cells)] = values.values[:, 0]
         variables[name] = (("phase", "amplitude", *plan.layout.dims), grid)
-    coords = {
+    coords: dict[str, Any] = {
         name: (name, np.atleast_1d(np.asarray(centres, float)), {"units": "Hz"})
         for name, centres in (("phase", phase), ("amplitude", amplitude))
     }
+    narrow = [[not holds_sidebands(a, b) for b in fast] for a in slow]
+    coords["too_narrow"] = (("phase", "amplitude"), narrow)
     widths = {"phase_width": float(phase_width), "amplitude_width": float(amplitude_width)}
     return xr.Dataset(variables, coords | plan.layout.coords, flat.attrs | widths)
 

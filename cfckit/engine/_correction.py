@@ -15,7 +15,8 @@ from cfckit.engine._inference import tested
 def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.DataArray:
     """P-values that bound the chance of any false alarm along the dimensions `over`.
 
-    Each cell's z-score is held against every surrogate's largest.
+    Each cell's z-score is held against every surrogate's largest. With a pooled null, every window
+    of every surrogate counts as one.
 
     Parameters
     ----------
@@ -32,13 +33,39 @@ def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.D
         check_choice("dimension", dim, [str(name) for name in observed.dims])
     statistic = tested(get("estimator", result.attrs["estimator"]), observed.values)
     null = result["null"].transpose("surrogate", *observed.dims).values
-    scores = _held_out_scores(np.concatenate([statistic[None], null]).astype(float), result)
-    largest = scores[1:].max(tuple(1 + observed.dims.index(dim) for dim in dims), keepdims=True)
+    values = np.concatenate([statistic[None], null]).astype(float)
+    axes = tuple(1 + observed.dims.index(dim) for dim in dims)
+    if result.attrs.get("null") == "pooled" and "window" in observed.dims:
+        scores, largest = _pooled(values, 1 + observed.dims.index("window"), axes)
+    else:
+        held_out = _held_out_scores(values, result)
+        scores, largest = held_out[0], held_out[1:].max(axes, keepdims=True)
+    reaching, count = np.zeros(scores.shape, int), (largest > -np.inf).sum(axis=0)
+    for first in range(0, len(largest), 256):
+        reaching += (largest[first : first + 256] >= scores).sum(axis=0)
     extra = result.attrs["p_rule"] == "plus_one"
-    pvalues = ((largest >= scores[0]).sum(axis=0) + extra) / (len(null) + extra)
-    return observed.copy(data=np.where(np.isnan(statistic), np.nan, pvalues)).rename(
-        "pvalue_corrected"
-    )
+    pvalues = (reaching + extra) / np.maximum(count + extra, 1)
+    undefined = np.isnan(statistic) | (count == 0)
+    return observed.copy(data=np.where(undefined, np.nan, pvalues)).rename("pvalue_corrected")
+
+
+def _pooled(
+    values: NDArray[Any], window_axis: int, axes: tuple[int, ...]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The data's z-scores, and the largest of each null window, where all windows share a null."""
+    null, over = values[1:], (0, window_axis)
+    defined = np.isfinite(null)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        n = defined.sum(over, keepdims=True)
+        centred = values - np.where(defined, null, 0).sum(over, keepdims=True) / n
+        squares = (np.where(defined, centred[1:], 0) ** 2).sum(over, keepdims=True)
+        observed = (centred[:1] / np.sqrt(squares / n))[0]
+        # A null value is scaled without itself, as the data are.
+        away = centred[1:] * n / (n - 1)
+        scores = away / np.sqrt(np.maximum(squares - away * centred[1:], 0) / (n - 1))
+    largest = np.where(np.isnan(scores), -np.inf, scores).max(axes, keepdims=True)
+    every = np.concatenate(np.split(largest, largest.shape[window_axis], window_axis))
+    return np.where(np.isnan(observed), -np.inf, observed), every
 
 
 def _held_out_scores(values: NDArray[Any], result: xr.Dataset) -> NDArray[Any]:

@@ -12,7 +12,8 @@ from cfckit.engine._bands import Bands, all_pairs, resolve_bands, resolve_pairs
 from cfckit.engine._datasets import compute
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Probe, make_plan
-from cfckit.io._signals import Picks, as_signals
+from cfckit.io._inputs import as_signals
+from cfckit.io._picks import Picks
 
 
 def coupling(
@@ -31,6 +32,8 @@ def coupling(
     p_rule: str = "plus_one",
     seed: int = 0,
     keep_null: bool = False,
+    tmin: float | None = None,
+    tmax: float | None = None,
     picks: Picks = None,
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
@@ -43,9 +46,10 @@ def coupling(
 
     Parameters
     ----------
-    data : Raw, Epochs, source estimate, path or array
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
         An array, such as label time courses, is (channels, times) or (epochs, channels, times),
-        and needs `sfreq`.
+        and needs `sfreq`. Trials are a list or a generator of arrays or source estimates, and may
+        differ in length. NaN, dropouts and clipping are gaps in their channel, and are left out.
     estimator : str
         See ``cfckit.names("estimator")``. The default, iPLV, is blind to coupling at the slow
         wave's peak or trough, the commonest kind within one channel; "plv_pac" is not.
@@ -54,7 +58,8 @@ def coupling(
     bands : str or dict
         "dimitriadis", "classic", "gohel" or ``{name: (low, high)}``.
     pairs : "within", "all" or list of (source, target)
-        Each channel with itself, every ordered pair, or the listed names or indices.
+        Each channel with itself, every ordered pair, or the listed names or indices. An index
+        counts all channels of the data, as in `picks`.
     window, step : float, optional
         In seconds. By default one window holds all good samples, or each epoch is one window.
         Without `step`, windows do not overlap.
@@ -73,6 +78,9 @@ def coupling(
         Fixes the surrogates.
     keep_null : bool
         Also return ``null``, the tested statistic of every ``surrogate`` in every window.
+    tmin, tmax : float, optional
+        The span to analyse, in seconds on the data's own time axis, with both ends. It is cut out
+        after the whole recording or epoch has been filtered.
     picks : str or list, optional
         Channel names, indices or types. By default, the good EEG, MEG and intracranial channels.
     sfreq, channel_names : optional
@@ -86,6 +94,7 @@ def coupling(
         ``value`` and, with a surrogate, ``pvalue`` (uncorrected) and ``zscore``. Directed
         estimators add ``direction`` (1 where the source leads) and ``delay`` (s). Dimensions are
         ``band_pair``, ``window``, and then ``channel``, ``source`` and ``target``, or ``pair``.
+        A window that meets a gap is NaN, and the attribute ``gaps`` says what each channel lost.
     """
     (result,) = couplings(
         data,
@@ -101,6 +110,8 @@ def coupling(
         p_rule=p_rule,
         seed=seed,
         keep_null=keep_null,
+        tmin=tmin,
+        tmax=tmax,
         picks=picks,
         sfreq=sfreq,
         channel_names=channel_names,
@@ -123,6 +134,8 @@ def couplings(
     p_rule: str = "plus_one",
     seed: int = 0,
     keep_null: bool = False,
+    tmin: float | None = None,
+    tmax: float | None = None,
     picks: Picks = None,
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
@@ -149,7 +162,10 @@ def couplings(
             'analyses must be a list such as [{"estimator": "tort_mi", "window": 10}].'
         )
     methods = [get("estimator", analysis["estimator"]) for analysis in analyses]
-    signals, plans = as_signals(data, sfreq=sfreq, channel_names=channel_names, picks=picks), []
+    signals = as_signals(
+        data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
+    )
+    plans = []
     for method, analysis in zip(methods, analyses, strict=True):
         for key in analysis:
             check_choice(

@@ -9,6 +9,7 @@ import xarray as xr
 from cfckit.engine._plan import Plan, band_coords
 from cfckit.engine._scan import scan
 from cfckit.engine._threads import threads
+from cfckit.io._inputs import report_gaps
 
 
 def compute(plans: Sequence[Plan], n_jobs: int | None) -> list[xr.Dataset]:
@@ -16,6 +17,7 @@ def compute(plans: Sequence[Plan], n_jobs: int | None) -> list[xr.Dataset]:
     for plan in plans:
         kept = plan.null.count if plan.null and plan.keep_null else 0
         plan.check_size(len(plan.probes) * len(plans) * (4 + 12 * bool(plan.null) + 12 * kept))
+    gaps = report_gaps(plans[0].signals, plans[0].layout.rows)
     stores = [_allocate(plan) for plan in plans]
     with threads(n_jobs) as pool:
         for piece in scan(plans, pool):
@@ -23,22 +25,26 @@ def compute(plans: Sequence[Plan], n_jobs: int | None) -> list[xr.Dataset]:
             for name, values in {**piece.outcome._asdict(), **piece.details}.items():
                 if name in piece.details and name not in store:
                     store[name] = np.full_like(store["value"], np.nan)
-                if name in store:
-                    store[name][..., piece.probe, :, *piece.tile] = values
-    return [_labelled(plan, store) for plan, store in zip(plans, stores, strict=True)]
+                if name == "null" and name in store:
+                    # Gaps change the number of surrogates that a channel can have, or needs.
+                    count = min(len(values), len(store[name]))
+                    store[name][:count, piece.probe, *piece.place] = values[:count]
+                elif name in store:
+                    store[name][piece.probe, *piece.place] = values
+    return [_labelled(plan, store, gaps) for plan, store in zip(plans, stores, strict=True)]
 
 
 def _allocate(plan: Plan) -> dict[str, Any]:
     shape = (len(plan.probes), len(plan.windows), *plan.layout.shape)
-    arrays: dict[str, Any] = {"value": np.empty(shape, np.float32)}
+    arrays: dict[str, Any] = {"value": np.full(shape, np.nan, np.float32)}
     if plan.null:
-        arrays |= {"pvalue": np.empty(shape), "zscore": np.empty(shape, np.float32)}
+        arrays |= {"pvalue": np.full(shape, np.nan), "zscore": np.full(shape, np.nan, np.float32)}
         if plan.keep_null:
-            arrays["null"] = np.empty((plan.null.count, *shape), np.float32)
+            arrays["null"] = np.full((plan.null.count, *shape), np.nan, np.float32)
     return arrays
 
 
-def _labelled(plan: Plan, arrays: dict[str, Any]) -> xr.Dataset:
+def _labelled(plan: Plan, arrays: dict[str, Any], gaps: dict[str, str]) -> xr.Dataset:
     dims = ("band_pair", "window", *plan.layout.dims)
     return xr.Dataset(
         {
@@ -55,5 +61,5 @@ def _labelled(plan: Plan, arrays: dict[str, Any]) -> xr.Dataset:
             **plan.layout.coords,
             **(plan.null.coords if plan.null and plan.keep_null else {}),
         },
-        attrs=plan.attrs(),
+        attrs=plan.attrs() | gaps,
     )

@@ -49,9 +49,11 @@ class Comparison:
     def add(self, values: Array) -> None:
         """Take in the values of the next surrogates, stacked along a first axis."""
         values, usable = tested(self._estimator, values), self._null.usable
+        first, self._done = self._done, self._done + len(values)
         if self._kept is not None:
             self._kept.append(values.copy())
-        first, self._done = self._done, self._done + len(values)
+            if usable is not None:
+                self._kept[-1][~usable[first : self._done]] = np.nan
         values = values if usable is None else values[usable[first : self._done]]
         self._tally.add(values.reshape(-1, self._width))
 
@@ -77,6 +79,8 @@ def infer(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Out
         return Outcome(next(_by_stretch(estimator, source, target, starts, length, _ZERO))[0])
     if plan.null is None or plan.null.shifts is None:
         return Outcome(unshifted(estimator, source, target, starts, length))
+    if plan.null.exchange:
+        return _against_exchanges(plan, estimator, source, target)
     shifts = np.concatenate([_ZERO, plan.null.shifts])  # the data themselves come first
     if plan.null.kind != "within_window":
         return _against_shifts(plan, estimator, source, target, starts, shifts)
@@ -142,4 +146,29 @@ def _against_shifts(
     comparison.add(first[1:])
     for values in batches:
         comparison.add(values)
+    return comparison.finish()
+
+
+def _against_exchanges(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Outcome:
+    """Test the one window that holds all of many stretches."""
+    null, length = plan.null, plan.windows.length
+    assert null and null.exchange and null.shifts is not None
+    exchange, rng = null.exchange, np.random.default_rng([plan.seed, 1])
+    comparison = Comparison(plan, estimator, unshifted(estimator, source, target, _ZERO, length))
+    if exchange.is_even:
+        size = len(exchange.heads) - 1
+        for first in range(0, null.count, size):
+            moved = source.take(exchange.samples(rng.permutation), axis=-1) if first else source
+            shifts = null.shifts[first : first + size]
+            for values in evaluate(estimator, moved, target, _ZERO, length, shifts):
+                comparison.add(values)
+        return comparison.finish()
+    # Several surrogates go in as so many more sources, and share the work on the targets.
+    size = max(1, 2 * _WINDOW_SAMPLES // source.size)
+    for first in range(0, null.count, size):
+        turns = null.shifts[first : first + size] / null.span
+        samples = np.array([exchange.samples(rng.permutation, turn) for turn in turns])
+        moved = source.take(samples, axis=-1).reshape(len(source), -1, length)
+        values = unshifted(estimator, moved, target, _ZERO, length)
+        comparison.add(np.moveaxis(values.reshape(1, *source.shape[:2], len(turns), -1), 3, 0))
     return comparison.finish()

@@ -17,7 +17,8 @@ from cfckit.engine._bands import Band, Bands, all_pairs, make_band, resolve_band
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Plan, Probe, band_coords, make_plan
 from cfckit.engine._selection import select_all
-from cfckit.io._signals import Picks, as_signals
+from cfckit.io._inputs import as_signals, report_gaps
+from cfckit.io._picks import Picks
 
 Array = NDArray[Any]
 
@@ -77,7 +78,8 @@ picks, sfreq, channel_names, n_jobs
         ``legend`` names the modes along ``code``, whose coordinates give their estimator and bands.
         Directed estimators add ``direction`` (1 where the source leads, -1 where the target does)
         and ``delay`` (s). The selector "dicm" adds ``passed``: each estimator's own mode, along
-        ``family``. A channel has no mode with itself within one band.
+        ``family``. A channel has no mode with itself within one band. Where gaps keep some
+        windows from being analysed, ``in_gap`` marks them; they have no mode.
 
     References
     ----------
@@ -108,7 +110,9 @@ picks, sfreq, channel_names, n_jobs
     plan.check_size(8 + 4 * len(kinds) + details + 24 * len(probes) * keep_candidates)
     _check_resolution(plan, rule, q)
     shape = (len(plan.windows), *plan.layout.result_shape)
-    kept = np.empty((3, len(probes), shape[0], *plan.layout.shape)) if keep_candidates else None
+    cells = (len(probes), shape[0], *plan.layout.shape)
+    kept = np.full((3, *cells), np.nan) if keep_candidates else None
+    gaps = report_gaps(plan.signals, plan.layout.rows)
     chosen = select_all(plan, rule, q, kept, n_jobs)
 
     # The winner -1 stands for no mode, and reads the last entry of each table.
@@ -131,7 +135,7 @@ picks, sfreq, channel_names, n_jobs
             "candidate": [probe.label for probe in probes],
             "stands_for": ("candidate", codes),
         }
-    attrs = plan.attrs(rule) | {"q": q, "reverse_source": bool(reverse_source)}
+    attrs = plan.attrs(rule) | gaps | {"q": q, "reverse_source": bool(reverse_source)}
     result = xr.Dataset(variables, coords, attrs | {"amplitude_bins": amplitude_bins})
     return result.assign(legend=_legend(modes))
 

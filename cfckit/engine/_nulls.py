@@ -1,7 +1,7 @@
 """Planning a null distribution: which surrogates, and what is compared with what."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from cfckit.core._components import Surrogate
 from cfckit.core._errors import InputError, check_choice, warn
 from cfckit.core._limits import check_null_size
+from cfckit.engine._exchange import Exchange, has_many_edges
 from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
 
@@ -36,18 +37,29 @@ class Null:
         How many of them there could be with shifts of whole steps.
     margin, span : int
         The least distance of a shift from 0, and the length that it goes around.
+    exchange : Exchange, optional
+        How the source moves among the stretches, where one window holds many.
+    wanted, seed, slowest
+        The null values asked for, the seed, and the slowest source band's centre.
+    doubt : str
+        What the user should be told.
     """
 
     surrogate: Surrogate
     kind: str
     p_rule: str
-    shifts: NDArray[np.intp] | None
-    count: int
-    usable: NDArray[np.bool_] | None
-    size: int
-    distinct: int
+    wanted: int
+    seed: int
+    slowest: float
+    shifts: NDArray[np.intp] | None = None
+    count: int = 0
+    usable: NDArray[np.bool_] | None = None
+    size: int = 0
+    distinct: int = 0
     margin: int = 0
     span: int = 0
+    exchange: Exchange | None = None
+    doubt: str = ""
 
     @property
     def coords(self) -> dict[str, Any]:
@@ -76,15 +88,50 @@ def plan_null(
     n: int,
     p_rule: str,
     seed: int,
+    slowest: float,
 ) -> Null:
     """Plan the surrogates that give `n` null values, and warn if the data hold too few."""
-    if surrogate.shifts is None:
-        return _plan_redrawn(surrogate, signals, windows, kind, n, p_rule)
-    kind = "within_window" if len(windows) == 1 else kind
+    if surrogate.shifts is None and windows.length == signals.n_times:
+        kind = "per_window"
+    elif surrogate.shifts is not None and len(windows) == 1:
+        kind = "within_window"
+    elif kind == "pooled" and np.ptp(windows.lengths):
+        raise InputError(
+            'Trials of different lengths cannot share one null. Use null="per_window", or give '
+            "a window."
+        )
+    null = _planned(Null(surrogate, kind, p_rule, n, seed, slowest), signals, windows)
+    if null.doubt:
+        warn(null.doubt)
+    return null
+
+
+def replan_null(whole: Null, signals: Signals, windows: Windows) -> Null:
+    """The same null for a part of the data."""
+    asked = Null(whole.surrogate, whole.kind, whole.p_rule, whole.wanted, whole.seed, whole.slowest)
+    null = _planned(asked, signals, windows)
+    if null.shifts is None or whole.shifts is None or null.count != whole.count:
+        return null
+    if null.usable is not None or (null.exchange and null.exchange.is_even):
+        return null
+    # Results list the shifts of the whole, and corrections go by which of those lie close.
+    return replace(null, shifts=np.sort(null.shifts)[np.argsort(np.argsort(whole.shifts))])
+
+
+def _planned(asked: Null, signals: Signals, windows: Windows) -> Null:
+    if asked.surrogate.shifts is None:
+        return _plan_redrawn(asked, signals, windows)
+    if windows.takes_all and has_many_edges(signals, asked.slowest):
+        return _plan_exchanges(asked, signals)
+    return _plan_shifts(asked, signals, windows)
+
+
+def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
+    surrogate, kind, n = asked.surrogate, asked.kind, asked.wanted
     if kind == "within_window":
-        span, margin = windows.length, max(1, round(min(signals.sfreq, windows.length / 10)))
+        span, margin = windows.length, _least_shift(windows.length, signals.sfreq)
     else:
-        span, margin = signals.data.shape[1], windows.length
+        span, margin = signals.n_times, windows.length
     every = np.arange(margin, span - margin + 1)
     if not len(every):
         raise InputError(
@@ -95,8 +142,8 @@ def plan_null(
     steps = np.round(np.arange(span // windows.step + 2) * windows.step).astype(np.intp)
     whole = every if kind == "within_window" else np.intersect1d(steps, every)
     per_shift = len(windows) if kind == "pooled" else 1
-    wanted, rng = math.ceil(n / per_shift), np.random.default_rng(seed)
-    joined = len(signals.onsets) > 1 and kind != "within_window"
+    wanted, rng = math.ceil(n / per_shift), np.random.default_rng(asked.seed)
+    joined = len(signals.spans) > 1 and kind != "within_window"
 
     usable = None
     if joined and kind == "pooled" and len(whole):
@@ -110,50 +157,92 @@ def plan_null(
         shifts = _draw(surrogate, whole if len(whole) >= wanted else every, wanted, rng, span)
         size, distinct = len(shifts) * per_shift, len(whole) * per_shift
 
+    doubt = ""
     if size < n:
-        warn(
+        doubt = (
             f"The data allow too few distinct shifts: each p-value rests on {size:,} null values, "
             f"not the {n:,} asked for. Only longer data can give more."
         )
     elif distinct < n and (kind == "pooled" or joined):
-        warn(
+        doubt = (
             f"The data allow too few distinct shifts: whole steps give {distinct:,} null values, "
             f"so finer shifts were used to reach {n:,}. These resemble each other, and the "
             "smallest p-values are too small. Use longer data, or "
             f"n_surrogates={max(distinct, 1)}."
         )
-    return Null(surrogate, kind, p_rule, shifts, len(shifts), usable, size, distinct, margin, span)
+    return replace(
+        asked,
+        shifts=shifts,
+        count=len(shifts),
+        usable=usable,
+        size=size,
+        distinct=distinct,
+        margin=margin,
+        span=span,
+        doubt=doubt,
+    )
 
 
-def _plan_redrawn(
-    surrogate: Surrogate, signals: Signals, windows: Windows, kind: str, n: int, p_rule: str
-) -> Null:
-    whole = windows.length == signals.bounds[-1]
-    kind = "per_window" if whole else kind
-    per_surrogate = len(windows) if kind == "pooled" else 1
-    count = math.ceil(n / per_surrogate)
-    distinct = size = count * per_surrogate
-    if surrogate.order:
-        n_epochs = len(signals.onsets)
-        if not signals.trials or n_epochs < 2:
-            raise InputError(
-                f"{surrogate.name} exchanges epochs, and the data are not cut into two or more. "
-                "Give Epochs, or choose another surrogate."
-            )
-        if kind == "within_window":
-            raise InputError(
-                f'{surrogate.name} exchanges epochs, so it cannot work with null="within_window". '
-                'Use "per_window" or "pooled".'
-            )
-        distinct = (
-            math.factorial(min(n_epochs, 20) - 1) if whole else (n_epochs - 1) * per_surrogate
+def _least_shift(span: int, sfreq: float) -> int:
+    return max(1, round(min(sfreq, span / 10)))
+
+
+def _plan_exchanges(asked: Null, signals: Signals) -> Null:
+    """Equal stretches are shifted by whole stretches, in as many orders as it takes."""
+    exchange = Exchange.of(signals, asked.slowest, most_seconds=max(4, 16 / asked.slowest))
+    span, rng = signals.n_times, np.random.default_rng(asked.seed)
+    if exchange.is_even:
+        margin, allowed = 1, signals.bounds[1:-1]
+    else:
+        margin = _least_shift(span, signals.sfreq)
+        allowed = np.arange(margin, span - margin + 1)
+    rounds = [
+        _draw(asked.surrogate, allowed, min(len(allowed), asked.wanted - done), rng, span)
+        for done in range(0, asked.wanted, len(allowed))
+    ]
+    shifts = np.concatenate(rounds)
+    count = len(shifts)
+    return replace(
+        asked,
+        shifts=shifts,
+        count=count,
+        size=count,
+        distinct=count,
+        margin=margin,
+        span=span,
+        exchange=exchange,
+    )
+
+
+def _plan_redrawn(asked: Null, signals: Signals, windows: Windows) -> Null:
+    surrogate, whole = asked.surrogate, windows.length == signals.n_times
+    per_surrogate = len(windows) if asked.kind == "pooled" else 1
+    count = math.ceil(asked.wanted / per_surrogate)
+    null = replace(asked, count=count, size=count * per_surrogate, distinct=count * per_surrogate)
+    if not surrogate.order:
+        return null
+    n_epochs = len(signals.spans)
+    if not signals.trials or n_epochs < 2:
+        raise InputError(
+            f"{surrogate.name} exchanges epochs, and the data are not cut into two or more. "
+            "Give Epochs, or choose another surrogate."
         )
-        if distinct < n:
-            warn(
-                f"{n_epochs} epochs give only about {distinct:,} distinct null values, so p-values "
-                f"below {1 / (distinct + 1):.2g} are too small. Use more epochs, or a pooled null."
-            )
-    return Null(surrogate, kind, p_rule, None, count, None, size, distinct)
+    if asked.kind == "within_window":
+        raise InputError(
+            f'{surrogate.name} exchanges epochs, so it cannot work with null="within_window". '
+            'Use "per_window" or "pooled".'
+        )
+    distinct = math.factorial(min(n_epochs, 20) - 1) if whole else (n_epochs - 1) * per_surrogate
+    doubt = (
+        f"{n_epochs} epochs give only about {distinct:,} distinct null values, so p-values "
+        f"below {1 / (distinct + 1):.2g} are too small. Use more epochs, or a pooled null."
+    )
+    return replace(
+        null,
+        distinct=distinct,
+        exchange=Exchange.of(signals, asked.slowest) if whole else None,
+        doubt=doubt if distinct < asked.wanted else "",
+    )
 
 
 def _draw(

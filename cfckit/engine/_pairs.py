@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, unknown
+from cfckit.io._picks import by_index
 
 Pairs = str | Sequence[tuple[str, str]] | Sequence[tuple[int, int]]
 Tile = tuple[slice, slice, slice]
@@ -34,6 +35,11 @@ class Layout:
     @property
     def result_shape(self) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in self.dims)
+
+    @property
+    def rows(self) -> NDArray[np.intp]:
+        """The channels that take part."""
+        return np.union1d(self.sources, self.targets)
 
     def one_by_one(self) -> "Layout":
         """The same pairs, each as a group of its own."""
@@ -61,8 +67,8 @@ def _cut(size: int, most: int) -> list[slice]:
     return [slice(first, first + part) for first in range(0, size, part)]
 
 
-def make_layout(pairs: Pairs, channels: list[str]) -> Layout:
-    """The layout for "within", "all" or a list of (source, target)."""
+def make_layout(pairs: Pairs, channels: list[str], known: list[str]) -> Layout:
+    """The layout for "within", "all" or a list of (source, target). Indices count the `known`."""
     every = np.arange(len(channels))
     if isinstance(pairs, str):
         if pairs == "within":
@@ -75,7 +81,7 @@ def make_layout(pairs: Pairs, channels: list[str]) -> Layout:
         raise InputError(
             f'pairs={pairs!r} is not usable. Give "within", "all", or a list of (source, target).'
         )
-    rows = np.array([[_row(channel, channels) for channel in pair] for pair in listed])
+    rows = np.array([[_row(channel, channels, known) for channel in pair] for pair in listed])
     names = np.array(channels)[rows]
     return Layout(
         rows[:, :1],
@@ -89,9 +95,14 @@ def make_layout(pairs: Pairs, channels: list[str]) -> Layout:
     )
 
 
-def _row(channel: Any, channels: list[str]) -> int:
-    if isinstance(channel, int | np.integer) and 0 <= channel < len(channels):
-        return int(channel)
-    if channel not in channels:
-        raise unknown("picked channel", channel, channels)
-    return channels.index(channel)
+def _row(channel: Any, channels: list[str], known: list[str]) -> int:
+    name = by_index(channel, known)
+    if name in channels:
+        return channels.index(name)
+    if name in known:
+        which = repr(name) if isinstance(channel, str) else f"{name!r} (index {channel})"
+        raise InputError(
+            f"There is no picked channel {which}: it is marked bad, or left out by picks or by its "
+            "type. Add it to picks. An index counts all channels of the data, in pairs as in picks."
+        )
+    raise unknown("picked channel", channel, channels)

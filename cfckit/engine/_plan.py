@@ -12,7 +12,7 @@ from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._limits import check_memory
 from cfckit.core._registry import get
 from cfckit.core._version import __version__
-from cfckit.engine._bands import Band, check_nyquist, holds_sidebands
+from cfckit.engine._bands import Band, check_nyquist, check_stretches, holds_sidebands
 from cfckit.engine._nulls import Null, check_null_settings, plan_null
 from cfckit.engine._pairs import Layout, Pairs, make_layout
 from cfckit.engine._series import Need
@@ -95,7 +95,7 @@ class Plan:
         """Whether estimators get a stretch at a time. Each shift then prepares the source anew."""
         few = self.null is None or (self.null.shifts is not None and self.null.count <= 32)
         within = self.null is not None and self.null.kind == "within_window"
-        is_long = self.signals.bounds[-1] > 2 * STRETCH >= 4 * self.windows.length
+        is_long = self.signals.n_times > 2 * STRETCH >= 4 * self.windows.length
         return bool(is_long and few and not within)
 
     def check_size(self, bytes_per_cell: float) -> None:
@@ -154,15 +154,23 @@ def make_plan(
     check_nyquist((b for p in probes for b in (p.source, p.target)), signals.sfreq, signals.name)
     for probe in probes:
         _check_bands(probe)
-    layout = make_layout(pairs, signals.channels)
+    layout = make_layout(pairs, signals.channels, signals.known_channels)
     if any(probe.target_need.is_pairwise for probe in probes):
         layout = layout.one_by_one()
     windows = make_windows(signals, window, step, join_epochs=join_epochs)
-    _check_cycles(probes, windows.length / signals.sfreq)
+    if not _check_cycles(probes, windows.length / signals.sfreq):
+        check_stretches([probe.source for probe in probes], signals)
     planned = None
     if maker:
         planned = plan_null(
-            maker, signals, windows, kind=null, n=int(n_surrogates), p_rule=p_rule, seed=int(seed)
+            maker,
+            signals,
+            windows,
+            kind=null,
+            n=int(n_surrogates),
+            p_rule=p_rule,
+            seed=int(seed),
+            slowest=min(probe.source.centre for probe in probes),
         )
     return Plan(signals, probes, layout, windows, method, planned, int(seed))
 
@@ -181,7 +189,9 @@ def _check_bands(probe: Probe) -> None:
         )
 
 
-def _check_cycles(probes: Sequence[Probe], seconds: float) -> None:
+def _check_cycles(probes: Sequence[Probe], seconds: float) -> bool:
+    """Warn if the window is too short for a band, and say whether it was."""
+    warned = False
     for estimator in dict.fromkeys(probe.estimator for probe in probes):
         bands = dict.fromkeys(probe.source for probe in probes if probe.estimator == estimator)
         if slow := [band for band in bands if seconds * band.centre < estimator.min_cycles]:
@@ -191,3 +201,5 @@ def _check_cycles(probes: Sequence[Probe], seconds: float) -> None:
                 f"of {listing(band.name for band in slow)} that {estimator.name} needs. Use "
                 f"window={needed:g} or more."
             )
+            warned = True
+    return warned

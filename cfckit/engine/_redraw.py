@@ -1,6 +1,5 @@
 """Surrogates that are not shifts: new signals, and epochs in a new order."""
 
-import dataclasses
 import math
 import zlib
 from collections.abc import Iterator, Sequence
@@ -15,11 +14,13 @@ from cfckit.engine._plan import Plan
 from cfckit.engine._series import Series, decompose
 from cfckit.engine._tasks import Inputs, Task
 from cfckit.engine._threads import Threads
+from cfckit.io._spans import Spans, as_spans, end_to_end, sizes, to_joined
 
 Array = NDArray[Any]
 Rows = tuple[NDArray[np.intp], NDArray[np.intp]]
 
 _BATCH_SAMPLES = 2**18
+_CONTEXT_SECONDS = 2.0
 
 
 def against_redrawn(
@@ -32,7 +33,8 @@ def against_redrawn(
     comparisons = [Comparison(t.plan, t.estimator, v) for t, v in zip(tasks, observed, strict=True)]
     families: dict[int | None, list[int]] = {}
     for index, task in enumerate(tasks):
-        families.setdefault(task.plan_index if _windowed(task.plan) else None, []).append(index)
+        is_apart = _windowed(task.plan) or (task.plan.null and task.plan.null.exchange)
+        families.setdefault(task.plan_index if is_apart else None, []).append(index)
     for members in families.values():
         for batch in _batches([tasks[index] for index in members], rows, inputs, pool):
             for index, values in zip(members, batch, strict=True):
@@ -49,7 +51,9 @@ def _batches(tasks: list[Task], rows: Rows, inputs: Inputs, pool: Threads) -> It
     counts = [task.plan.null.count if task.plan.null else 0 for task in tasks]
     reorders = plan.null is not None and plan.null.surrogate.order is not None
     n_times = (
-        3 * plan.windows.length * len(plan.windows) if _windowed(plan) else plan.signals.bounds[-1]
+        3 * plan.windows.length * len(plan.windows)
+        if _windowed(plan)
+        else plan.signals.samples.shape[1]
     )
     size = 1 if reorders else max(1, _BATCH_SAMPLES // (n_times * len(np.union1d(*rows))))
 
@@ -68,16 +72,15 @@ def _batches(tasks: list[Task], rows: Rows, inputs: Inputs, pool: Threads) -> It
 def _reordered(tasks: list[Task], inputs: Inputs, number: int) -> list[Array]:
     plan = tasks[0].plan
     assert plan.null and plan.null.surrogate.order
-    n_epochs = len(plan.signals.onsets)
-    order = plan.null.surrogate.order(n_epochs, np.random.default_rng([plan.seed, number]))
-    # Resampling or cropping can leave an epoch shorter than the one whose place it takes.
-    bounds, values = plan.signals.bounds, []
-    samples = np.concatenate(
-        [
-            np.resize(np.arange(*bounds[i : i + 2]), n)
-            for i, n in zip(order, np.diff(bounds), strict=True)
-        ]
-    )
+    rng, bounds = np.random.default_rng([plan.seed, number]), plan.signals.bounds
+    draw = plan.null.surrogate.order
+    if exchange := plan.null.exchange:
+        samples = exchange.samples(lambda count: draw(count, rng), turn=0.5)
+    else:
+        # An epoch may be shorter than the one whose place it takes.
+        places = zip(draw(len(bounds) - 1, rng), np.diff(bounds), strict=True)
+        samples = np.concatenate([np.resize(np.arange(*bounds[i : i + 2]), n) for i, n in places])
+    values = []
     for task in tasks:
         (source, target), windows = inputs.of(task), task.plan.windows
         moved = source.take(samples, axis=-1)
@@ -90,15 +93,21 @@ def _reordered(tasks: list[Task], inputs: Inputs, number: int) -> list[Array]:
 def _from_new_signals(tasks: list[Task], rows: Rows, numbers: range) -> list[Array]:
     plan, channels = tasks[0].plan, np.union1d(*rows)
     signals, length = plan.signals, plan.windows.length
+    probes = [probe for task in tasks for probe in task.probes]
     if _windowed(plan):
-        pieces = [slice(start, start + length) for start in plan.windows.starts]
+        pieces = plan.windows.spans(signals)
         # The real window was filtered with its neighbours. Three copies hide the new one's edges.
         data = np.tile(np.stack(_draw(plan, channels, pieces, numbers), axis=1), 3)
-        signals = dataclasses.replace(signals, bounds=np.array([0, 3 * length]), epoched=False)
+        spans = unbroken = as_spans([0, 3 * length])
     else:
-        parts = _draw(plan, channels, signals.stretches, numbers)
+        # New signals are filtered and cut as the real one was, but take after what is analysed.
+        signals = signals.near(round(_CONTEXT_SECONDS * signals.sfreq))
+        parts = _draw(plan, channels, signals.unbroken, numbers)
         data = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-    probes = [probe for task in tasks for probe in task.probes]
+        first, unbroken = to_joined(signals.unbroken, signals.spans[:, 0]), signals.unbroken
+        spans = np.column_stack([first, first + sizes(signals.spans)])
+        unbroken = end_to_end(sizes(unbroken))
+    signals, n_times = signals.keeping(spans, unbroken), sizes(spans).sum()
     needs = [probe.source_need for probe in probes], [probe.target_need for probe in probes]
     paired = [need for need in needs[1] if need.is_pairwise]
     needs = needs[0], [need for need in needs[1] if not need.is_pairwise]
@@ -107,12 +116,12 @@ def _from_new_signals(tasks: list[Task], rows: Rows, numbers: range) -> list[Arr
     for side, wanted in zip(rows, needs, strict=True):
         index: Any = np.searchsorted(channels, side).ravel()
         index = slice(None) if np.array_equal(index, np.arange(len(channels))) else index
-        shape = (-1, side.shape[1], data.shape[-1])
+        shape = (-1, side.shape[1], n_times)
         sides.append({need: series[need][..., index, :].reshape(shape) for need in set(wanted)})
     if paired:
         source, target = (data[..., np.searchsorted(channels, side).ravel(), :] for side in rows)
         series = decompose(target, signals, plan.decomposition, paired, source)
-        sides[1] |= {need: values.reshape(-1, 1, data.shape[-1]) for need, values in series.items()}
+        sides[1] |= {need: values.reshape(-1, 1, n_times) for need, values in series.items()}
     inputs, values = Inputs(sides[0], sides[1], signals, share=True), []
     for task in tasks:
         windows = task.plan.windows
@@ -124,17 +133,17 @@ def _from_new_signals(tasks: list[Task], rows: Rows, numbers: range) -> list[Arr
     return values
 
 
-def _draw(plan: Plan, channels: Array, pieces: list[slice], numbers: range) -> list[Array]:
+def _draw(plan: Plan, channels: Array, pieces: Spans, numbers: range) -> list[Array]:
     """For each piece of time, new signals of shape (n_surrogates, n_channels, n_times)."""
     assert plan.null and plan.null.surrogate.signals
     surrogate = plan.null.surrogate
-    drawn = [np.empty((len(numbers), len(channels), p.stop - p.start), np.float32) for p in pieces]
+    drawn = [np.empty((len(numbers), len(channels), n), np.float32) for n in sizes(pieces)]
     for column, channel in enumerate(channels):
         # Seeds go by the channel's name, so that picking other channels changes nothing.
         name = zlib.crc32(plan.signals.channels[channel].encode())
         rngs = [np.random.default_rng([plan.seed, number, name]) for number in numbers]
         for piece, into in zip(pieces, drawn, strict=True):
-            new = plan.null.surrogate.signals(plan.signals.data[channel, piece], rngs)
+            new = plan.null.surrogate.signals(plan.signals.samples[channel, slice(*piece)], rngs)
             if np.shape(new) != into[:, column].shape:
                 raise InputError(
                     f"The surrogate {surrogate.name!r} (from {surrogate.provider}) must return "

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfckit.core._errors import listing, warn
+from cfckit.core._components import Setting
 from cfckit.engine._inference import Outcome, details_of, infer
 from cfckit.engine._pairs import Tile
+from cfckit.engine._parts import Part, split
 from cfckit.engine._plan import Plan
 from cfckit.engine._redraw import Rows, against_redrawn
 from cfckit.engine._series import Need, Series, decompose_channels
 from cfckit.engine._spill import STRETCH
-from cfckit.engine._tasks import Inputs, Task, make_tasks
+from cfckit.engine._tasks import Inputs, Task, learn_settings, make_tasks
 from cfckit.engine._threads import Threads
-from cfckit.engine._windows import flat_windows
 from cfckit.io._signals import Signals
 
 # Tiles depend on the job alone, never on the number of threads, and so do the results.
@@ -28,28 +28,39 @@ _FEWEST_TASKS = 4
 
 
 class Piece(NamedTuple):
-    """The outcome of one probe of one plan, on one tile."""
+    """The outcome of one probe of one plan, on one tile.
+
+    `place` indexes the plan's (windows, groups, sources, targets), and `rows` are the channels.
+    """
 
     plan: int
     probe: int
-    tile: Tile
+    place: tuple[Any, ...]
+    rows: Rows
     outcome: Outcome
     details: Mapping[str, NDArray[Any]]
 
 
 def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
-    """Yield each tile's outcome for every probe in turn.
+    """Yield each tile's outcome for every probe in turn. Windows in a gap are in no tile."""
+    shares = split(plans)
+    needed = {part.number for parts in shares for part in parts}
+    settings = {number: learn_settings(plans[number], pool) for number in sorted(needed)}
+    for parts in shares:
+        yield from _scan_parts(parts, [settings[part.number] for part in parts], pool)
 
-    The plans differ only in their probes and windows, and share the filtering. Each channel is
-    filtered once per band as a source, and once as a target. Sources are held for as long as they
-    are needed, and targets one strip at a time.
+
+def _scan_parts(
+    parts: Sequence[Part], settings: Sequence[list[Setting]], pool: Threads
+) -> Iterator[Piece]:
+    """The parts differ only in their probes and windows, and share the filtering.
+
+    Each channel is filtered once per band as a source, and once as a target. Sources are held for
+    as long as they are needed, and targets one strip at a time.
     """
-    plan, tasks = plans[0], make_tasks(plans, pool)
+    plans = [part.plan for part in parts]
+    plan, tasks = plans[0], make_tasks(plans, settings)
     layout, signals = plan.layout, plan.signals
-    flat = [flat_windows(signals, each.windows) for each in plans]
-    used = np.union1d(layout.sources, layout.targets)
-    if names := [signals.channels[row] for row in used if any(f[:, row].any() for f in flat)]:
-        warn(f"The signal is constant in windows of {listing(names)}. Coupling there is NaN.")
     probes = [probe for each in plans for probe in each.probes]
     source_needs = list(dict.fromkeys(probe.source_need for probe in probes))
     target_needs = list(dict.fromkeys(probe.target_need for probe in probes))
@@ -93,7 +104,7 @@ def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
                 tested = against_redrawn(tasks, values, rows, tile_inputs, pool)
                 found = zip(tested, details, strict=True)
             for task, (outcome, extra) in zip(tasks, found, strict=True):
-                yield from _pieces(task, tile, outcome, extra, rows, flat[task.plan_index])
+                yield from _pieces(task, parts[task.plan_index], tile, outcome, extra, rows)
         del targets, inputs, tile_inputs, outcomes
 
 
@@ -106,28 +117,20 @@ def _run(work: tuple[Task, Inputs]) -> tuple[Outcome, Mapping[str, NDArray[Any]]
 
 
 def _pieces(
-    task: Task,
-    tile: Tile,
-    outcome: Outcome,
-    details: Mapping[str, Any],
-    rows: Rows,
-    flat: NDArray[np.bool_],
+    task: Task, part: Part, tile: Tile, outcome: Outcome, details: Mapping[str, Any], rows: Rows
 ) -> Iterator[Piece]:
-    """Take a task's stacked targets apart, and blank the windows of flat channels."""
-    width = rows[1].shape[1]
-    undefined = flat[:, rows[0], None] | flat[:, rows[1]][:, :, None] if flat.any() else None
+    """Take a task's stacked targets apart."""
+    width, place = rows[1].shape[1], part.place(tile)
     for position, probe in enumerate(task.indices):
         columns = slice(position * width, (position + 1) * width)
         arrays: list[Any] = [array[..., columns] for array in outcome if array is not None]
-        for array in arrays if undefined is not None else ():
-            array[..., undefined] = np.nan
         extra = {name: np.where(np.isnan(arrays[0]), np.nan, v) for name, v in details.items()}
-        yield Piece(task.plan_index, probe, tile, Outcome(*arrays), extra)
+        yield Piece(part.number, probe, place, rows, Outcome(*arrays), extra)
 
 
 def _tile_limits(plans: Sequence[Plan], n_series: int) -> tuple[int, int]:
     """The most channel pairs in a tile, and the most targets in a strip."""
-    layout, n_times = plans[0].layout, plans[0].signals.data.shape[1]
+    layout, n_times = plans[0].layout, plans[0].signals.n_times
     n_probes = sum(len(plan.probes) for plan in plans)
     cells = min(_TILE_CELLS, _TILE_VALUES // sum(len(p.probes) * len(p.windows) for p in plans))
     if layout.shape[0] == 1 and n_probes < _FEWEST_TASKS:
@@ -140,5 +143,8 @@ def _tile_limits(plans: Sequence[Plan], n_series: int) -> tuple[int, int]:
 
 def _reversed(signals: Signals) -> Signals:
     # Reversed in place, an epoch's steady rhythm would still fit that epoch's envelope.
-    bounds = signals.bounds[-1] - signals.bounds[::-1]
-    return dataclasses.replace(signals, data=signals.data[:, ::-1], bounds=bounds)
+    end = signals.samples.shape[1]
+    spans, unbroken = (end - each[::-1, ::-1] for each in (signals.spans, signals.unbroken))
+    return dataclasses.replace(
+        signals, samples=signals.samples[:, ::-1], spans=spans, unbroken=unbroken
+    )

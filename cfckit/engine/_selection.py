@@ -22,16 +22,23 @@ _SELECTION_VALUES = 2**19
 def select_all(
     plan: Plan, rule: Selector, q: float, kept: Array | None, n_jobs: int | None
 ) -> dict[str, Array]:
-    """The ``winner`` (an index), its ``strength`` and its details, and any ``finalists``."""
+    """The ``winner`` (an index), its ``strength`` and its details, and any ``finalists``.
+
+    ``in_gap`` is there if gaps left some windows without candidates.
+    """
     n_probes, shape = len(plan.probes), (len(plan.windows), *plan.layout.shape)
     estimators = list(dict.fromkeys(probe.estimator for probe in plan.probes))
     families = np.array([estimators.index(probe.estimator) for probe in plan.probes])
-    results: dict[str, Array] = {}
+    results: dict[str, Array] = {
+        "winner": np.full(shape, -1, np.int16),
+        "strength": np.zeros(shape, np.float32),
+    }
+    in_gap = np.ones(shape, bool) if any(map(len, plan.signals.gaps)) else None
     details: dict[int, Mapping[str, Array]] = {}
     store = np.empty(0, np.float32)
     with threads(n_jobs) as pool:
         for piece in scan([plan], pool):
-            own, tile = piece.outcome.value.shape, piece.tile
+            own, place = piece.outcome.value.shape, piece.place
             if store.size < (size := 3 * n_probes * math.prod(own)):
                 store = np.empty(size, np.float32)
             held = store[:size].reshape(3, n_probes, *own)
@@ -40,33 +47,35 @@ def select_all(
             if piece.probe < n_probes - 1:
                 continue
             if kept is not None:
-                kept[:, :, :, *tile] = held
+                kept[:, :, *place] = held
+            if in_gap is not None:
+                in_gap[place] = False
             count = math.ceil(held[0].size / _SELECTION_VALUES)
             chunks = np.array_split(held.reshape(3, n_probes, -1), count, axis=2)
             parts = list(pool.map(functools.partial(_select, rule, families, q), chunks))
             for name, first in parts[0].items():
                 if name not in results:
-                    results[name] = np.empty((*first.shape[:-1], *shape), first.dtype)
+                    results[name] = np.full((*first.shape[:-1], *shape), -1, first.dtype)
                 joined = np.concatenate([part[name] for part in parts], axis=-1)
-                results[name][..., *tile] = joined.reshape(*first.shape[:-1], *own)
+                results[name][..., *place] = joined.reshape(*first.shape[:-1], *own)
             for probe, extra in details.items():
                 for name, values in extra.items():
                     if name not in results:
                         results[name] = np.full(shape, np.nan, np.float32)
-                    won = results["winner"][:, *tile] == probe
-                    np.copyto(results[name][:, *tile], values, where=won)
-    return results
+                    won = results["winner"][place] == probe
+                    results[name][place] = np.where(won, values, results[name][place])
+    return results | ({"in_gap": in_gap} if in_gap is not None and in_gap.any() else {})
 
 
 def _hold(plan: Plan, piece: Piece, into: Array) -> None:
-    probe, outcome, layout = plan.probes[piece.probe], piece.outcome, plan.layout
+    probe, outcome = plan.probes[piece.probe], piece.outcome
     statistic, strength = tested(probe.estimator, outcome.value), probe.estimator.strength
     into[0] = strength(statistic) if strength else statistic
     into[1] = np.nan if outcome.pvalue is None else outcome.pvalue
     into[2] = np.nan if outcome.zscore is None else outcome.zscore
     if probe.same_band:
-        groups, rows, columns = piece.tile
-        itself = layout.sources[groups, rows, None] == layout.targets[groups, None, columns]
+        sources, targets = piece.rows
+        itself = sources[:, :, None] == targets[:, None]
         into[:, :, itself] = np.nan
 
 

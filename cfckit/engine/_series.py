@@ -1,20 +1,20 @@
 """The series that estimators read: phases, amplitudes and the like."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
-from cfckit.core._components import SERIES, Decomposition
-from cfckit.core._errors import InputError
-from cfckit.core._registry import get
+from cfckit.core._components import Decomposition
 from cfckit.engine._angles import angle
-from cfckit.engine._bands import Band, Bands, check_nyquist, resolve_band, resolve_bands
+from cfckit.engine._bands import Band
+from cfckit.engine._padding import padded_analytic, padded_bank
 from cfckit.engine._spill import MOST_HELD, STRETCH, allocate, release
 from cfckit.engine._threads import Threads
-from cfckit.io._signals import Picks, Signals, as_signals
+from cfckit.io._signals import Signals
+from cfckit.io._spans import Spans, end_to_end, indices, joined, sizes, to_joined
 
 _CHUNK_SAMPLES = 2**17
 
@@ -34,35 +34,53 @@ class Need(NamedTuple):
 Series = dict[Need, NDArray[Any]]
 
 
-def by_stretch(
-    function: Callable[..., Sequence[NDArray[Any]]], signals: Signals, *arrays: NDArray[Any]
+def by_span(
+    function: Callable[..., Sequence[NDArray[Any]]], spans: Spans, *arrays: NDArray[Any]
 ) -> list[NDArray[Any]]:
-    """Apply a function of arrays (..., n_times) to each stretch, and join what it returns."""
-    if signals.epoched:
-        epochs = [array.reshape(*array.shape[:-1], len(signals.onsets), -1) for array in arrays]
-        return [part.reshape(*part.shape[:-2], -1) for part in function(*epochs)]
-    parts = [function(*(array[..., cut] for array in arrays)) for cut in signals.stretches]
-    return [p[0] if len(p) == 1 else np.concatenate(p, axis=-1) for p in zip(*parts, strict=True)]
+    """Apply a function of arrays (..., n_times) to each span, and join what it returns.
+
+    Spans of one length are passed together, along an axis before time.
+    """
+    if len(spans) == 1:
+        return list(function(*(array[..., slice(*spans[0])] for array in arrays)))
+    lengths, results = sizes(spans), []
+    for length in np.unique(lengths):
+        own = lengths == length
+        stacks = [joined(a, spans[own]).reshape(*a.shape[:-1], -1, length) for a in arrays]
+        parts = [part.reshape(*part.shape[:-2], -1) for part in function(*stacks)]
+        if own.all():
+            return parts
+        results = results or [np.empty((*p.shape[:-1], lengths.sum()), p.dtype) for p in parts]
+        places = indices(end_to_end(lengths)[own])
+        for into, part in zip(results, parts, strict=True):
+            into[..., places] = part
+    return results
 
 
 def decompose(
-    data: NDArray[Any],
+    samples: NDArray[Any],
     signals: Signals,
     method: Decomposition,
     needs: Iterable[Need],
     partner: NDArray[Any] | None = None,
 ) -> Series:
-    """The needed series of `data`, ``(..., n_times)``, in single precision.
+    """The needed series of the stretches, joined and in single precision.
 
-    Each band is filtered once, and each stretch of `signals` on its own. A pairwise series
-    takes the source of each row from `partner`.
+    `samples`, ``(..., n_samples)``, are laid out as those of `signals`. Each band is filtered once,
+    over each unbroken span on its own, and the stretches are cut out afterwards. A pairwise
+    series takes the source of each row from `partner`.
     """
     wanted = list(dict.fromkeys(needs))
-    arrays = data, data if partner is None else partner
-    found = by_stretch(
-        lambda *both: _series(signals.sfreq, method, wanted, *both), signals, *arrays
+    arrays = [samples] if partner is None else [samples, partner]
+    found = by_span(
+        functools.partial(_series, signals.sfreq, method, wanted), signals.unbroken, *arrays
     )
-    return dict(zip(wanted, found, strict=True))
+    first = to_joined(signals.unbroken, signals.spans[:, 0])
+    analysed = np.column_stack([first, first + sizes(signals.spans)])
+    return {
+        need: np.ascontiguousarray(joined(values, analysed))
+        for need, values in zip(wanted, found, strict=True)
+    }
 
 
 def _series(
@@ -70,31 +88,24 @@ def _series(
     method: Decomposition,
     needs: list[Need],
     signal: NDArray[Any],
-    partner: NDArray[Any],
+    partner: NDArray[Any] | None = None,
 ) -> list[NDArray[Any]]:
     of_amplitude = ("amplitude", "envelope_phase")
     first = list(dict.fromkeys(n.band.edges for n in needs if n.series not in of_amplitude))
     second = list(dict.fromkeys(n.band.edges for n in needs if n.series in of_amplitude))
-    if method.bank:
-        banks = method.bank(signal, sfreq, first, second)
-        analytic, amplitude = (
-            dict(zip(b, v, strict=True)) for b, v in zip((first, second), banks, strict=True)
-        )
-    else:
-        analytic = {band: method.analytic(signal, sfreq, band) for band in {*first, *second}}
-        amplitude = {band: np.abs(analytic[band]) for band in second}
-    result: list[NDArray[Any]] = []
+    analytic, amplitude = padded_bank(method, signal, sfreq, first, second)
     orthogonal = {}
     for edges in {need.band.edges for need in needs if need.is_pairwise}:
-        own, other = analytic[edges], method.analytic(partner, sfreq, edges)
+        assert partner is not None
+        own, other = analytic[edges], padded_analytic(method, partner, sfreq, edges)
         rest = np.abs((own * np.exp(-1j * angle(other))).imag)
         orthogonal[edges] = np.where((signal == partner).all(-1, keepdims=True), np.abs(own), rest)
+    result: list[NDArray[Any]] = []
     for need in needs:
         series, band, slow = need
-        if slow and need.is_pairwise:
-            values = angle(method.analytic(orthogonal[band.edges], sfreq, slow.edges))
-        elif slow:
-            values = angle(method.analytic(amplitude[band.edges], sfreq, slow.edges))
+        if slow:
+            envelope = (orthogonal if need.is_pairwise else amplitude)[band.edges]
+            values = angle(padded_analytic(method, envelope, sfreq, slow.edges))
         elif series == "amplitude":
             values = amplitude[band.edges]
         else:
@@ -116,8 +127,8 @@ def decompose_channels(
     partners: NDArray[np.intp] | None = None,
 ) -> Series:
     """`decompose` for the channels in `rows`, of any shape, on all threads."""
-    channels, n_times = rows.ravel(), signals.data.shape[1]
-    size = max(1, _CHUNK_SAMPLES // n_times)
+    channels, n_times = rows.ravel(), signals.n_times
+    size = max(1, _CHUNK_SAMPLES // signals.samples.shape[1])
     chunks = [slice(first, first + size) for first in range(0, len(channels), size)]
     bands = dict.fromkeys(need.band for need in needs)
     shares = [list(needs)] if method.bank else [[n for n in needs if n.band == b] for b in bands]
@@ -127,8 +138,8 @@ def decompose_channels(
         chunk, share = item
         partner = None
         if partners is not None and any(need.is_pairwise for need in share):
-            partner = signals.data[partners.ravel()[chunk]]
-        return decompose(signals.data[channels[chunk]], signals, method, share, partner)
+            partner = signals.samples[partners.ravel()[chunk]]
+        return decompose(signals.samples[channels[chunk]], signals, method, share, partner)
 
     parts = pool.map(run, work)
     result: Series = {}
@@ -142,55 +153,3 @@ def decompose_channels(
     for values in result.values():
         values.flags.writeable = False  # estimators share them
     return {need: values.reshape(*rows.shape, n_times) for need, values in result.items()}
-
-
-def band_series(
-    data: Any,
-    *,
-    band: str | Sequence[float],
-    slow_band: str | Sequence[float] | None = None,
-    bands: Bands = "dimitriadis",
-    decomposition: str = "butterworth",
-    picks: Picks = None,
-    sfreq: float | None = None,
-    channel_names: Sequence[str] | None = None,
-) -> xr.Dataset:
-    """The series of one band, exactly as estimators get them.
-
-    Parameters
-    ----------
-    band : str or (float, float)
-        A name from `bands`, or edges in Hz.
-    slow_band : str or (float, float), optional
-        The band in which to filter the amplitude again, for ``envelope_phase``.
-    data, bands, decomposition, picks, sfreq, channel_names
-        As in `coupling`.
-
-    Returns
-    -------
-    Dataset, dims (channel, sample)
-        ``signal``, ``phase`` (radians, 0 at the peaks), ``amplitude`` and, with `slow_band`,
-        ``envelope_phase``. Epochs and good stretches lie end to end; ``time`` and ``segment``
-        say where each sample comes from.
-    """
-    signals = as_signals(data, sfreq=sfreq, channel_names=channel_names, picks=picks)
-    if band is None:
-        raise InputError("band_series needs a band. Give its name, or (low, high) in Hz.")
-    known = resolve_bands(bands)
-    fast = resolve_band(band, known)
-    needs = [Need(series, fast) for series in SERIES if series in ("signal", "phase", "amplitude")]
-    if slow_band is not None:
-        needs.append(Need("envelope_phase", fast, resolve_band(slow_band, known)))
-    check_nyquist([fast, needs[-1].slow or fast], signals.sfreq, signals.name)
-    series = decompose(signals.data, signals, get("decomposition", decomposition), needs)
-    segment = np.repeat(np.arange(len(signals.onsets)), np.diff(signals.bounds))
-    offsets = np.arange(len(segment)) - signals.bounds[segment]
-    return xr.Dataset(
-        {need.series: (("channel", "sample"), values) for need, values in series.items()},
-        coords={
-            "channel": signals.channels,
-            "time": ("sample", signals.onsets[segment] + offsets / signals.sfreq, {"units": "s"}),
-            "segment": ("sample", segment),
-        },
-        attrs={"sfreq": signals.sfreq, "band": list(fast.edges)},
-    )

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from cfckit.core._components import Estimator, Setting
 from cfckit.engine._plan import Plan, Probe
-from cfckit.engine._series import Series, by_stretch, decompose_channels
+from cfckit.engine._series import Series, by_span, decompose_channels
 from cfckit.engine._spill import allocate, is_on_disk, release
 from cfckit.engine._threads import Threads
 from cfckit.io._signals import Signals
+from cfckit.io._spans import end_to_end, sizes
 
 Array = NDArray[Any]
 _LEARNING_CHANNELS = 32
@@ -36,7 +37,7 @@ class Task(NamedTuple):
         return self.plan.probes[self.indices[0]].estimator
 
 
-def make_tasks(plans: Sequence[Plan], pool: Threads) -> list[Task]:
+def make_tasks(plans: Sequence[Plan], settings: Sequence[list[Setting]]) -> list[Task]:
     """The tasks, in the order of plans and probes."""
     tasks = []
     for number, plan in enumerate(plans):
@@ -49,18 +50,22 @@ def make_tasks(plans: Sequence[Plan], pool: Threads) -> list[Task]:
             for index, probe in enumerate(plan.probes)
         ]
         runs = itertools.groupby(range(len(keys)), keys.__getitem__)
-        settings = _settings(plan, pool)
         for _, run in runs:
             indices = list(run)
-            tasks.append(Task(plan, number, indices, settings[indices[0]]))
+            tasks.append(Task(plan, number, indices, settings[number][indices[0]]))
     return tasks
 
 
-def _settings(plan: Plan, pool: Threads) -> list[Setting]:
-    """Each probe's setting, with what its estimator learns from channels spread over all."""
+def learn_settings(plan: Plan, pool: Threads) -> list[Setting]:
+    """Each probe's setting, with what its estimator learns from channels spread over all.
+
+    Where channels differ in their gaps, it learns from those that hold most signal between them.
+    """
     signals, learners = plan.signals, [probe for probe in plan.probes if probe.estimator.learn]
-    count = min(len(signals.channels), _LEARNING_CHANNELS)
-    rows = np.linspace(0, len(signals.channels) - 1, count).round().astype(np.intp)
+    alike = max(signals.alike(), key=lambda rows: len(rows) * sizes(signals.good(rows[0])).sum())
+    count = min(len(alike), _LEARNING_CHANNELS)
+    rows = np.array(alike)[np.linspace(0, len(alike) - 1, count).round().astype(np.intp)]
+    signals = signals.without_gaps(alike[:1])
     needs = [need for probe in learners for need in (probe.source_need, probe.target_need)]
     series = decompose_channels(rows, signals, plan.decomposition, needs, pool) if needs else {}
 
@@ -101,15 +106,16 @@ class Inputs:
     def _prepare(
         self, step: Callable[..., Any], source: Array, target: Array
     ) -> tuple[Array, Array]:
+        stretches = end_to_end(sizes(self._signals.spans))
         if not (is_on_disk(source) or is_on_disk(target)):
-            first, second = by_stretch(step, self._signals, source, target)
+            first, second = by_span(step, stretches, source, target)
             return first, second
         sides = source, target
         results: list[Array] = []
         for group, row in np.ndindex(len(source), max(source.shape[1], target.shape[1])):
             rows = [min(row, side.shape[1] - 1) for side in sides]
-            parts = by_stretch(
-                step, self._signals, *(s[group, r] for s, r in zip(sides, rows, strict=True))
+            parts = by_span(
+                step, stretches, *(s[group, r] for s, r in zip(sides, rows, strict=True))
             )
             results = results or [
                 allocate(s.shape, p.dtype, True) for s, p in zip(sides, parts, strict=True)

@@ -1,6 +1,7 @@
 """Where the windows lie."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,26 +10,30 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, warn
 from cfckit.io._signals import Signals
+from cfckit.io._spans import Spans, holder, to_joined
 
 
 @dataclass(frozen=True)
 class Windows:
-    """Windows of one length on the joined stretches; all sizes are in samples.
+    """Windows on the joined stretches; all sizes are in samples.
 
-    `step` need not be whole. Each start is rounded on its own, so windows do not drift.
+    `step` need not be whole. Each start is rounded on its own, so windows do not drift. Whole
+    trials may differ in their `lengths`; `length` is then the least.
     """
 
     starts: NDArray[np.intp]
     length: int
     step: float
     stretch: NDArray[np.intp]
+    lengths: NDArray[np.intp]
+    takes_all: bool = False
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def coords(self, signals: Signals) -> dict[str, Any]:
         """Coordinates of the dimension ``window``: its centre, and its stretch or epoch."""
-        centres = self.starts + self.length / 2
+        centres = self.starts + self.lengths / 2
         home = np.searchsorted(signals.bounds, centres, side="right") - 1
         time = signals.onsets[home] + (centres - signals.bounds[home]) / signals.sfreq
         return {
@@ -36,6 +41,21 @@ class Windows:
             "time": ("window", time, {"units": "s"}),
             "segment": ("window", self.stretch),
         }
+
+    def spans(self, signals: Signals) -> Spans:
+        """Where in the signals' samples each window lies, if it is within one stretch."""
+        first = signals.origin(self.starts)
+        return np.column_stack([first, first + self.lengths])
+
+    def by_length(self) -> list[tuple[NDArray[np.intp], "Windows"]]:
+        """For each length, which windows have it, and those windows."""
+        if not np.ptp(self.lengths):
+            return [(np.arange(len(self)), self)]
+        groups = {int(n): np.flatnonzero(self.lengths == n) for n in np.unique(self.lengths)}
+        return [
+            (own, Windows(self.starts[own], n, n, self.stretch[own], self.lengths[own]))
+            for n, own in groups.items()
+        ]
 
 
 def make_windows(
@@ -46,9 +66,10 @@ def make_windows(
     if window is None:
         if step is not None:
             raise InputError(f"step={step!r} needs a window to slide. Give window too, in seconds.")
-        size = int(sizes[0] if signals.epoched and not join_epochs else sizes.sum())
-        starts = np.arange(0, sizes.sum(), size)
-        return Windows(starts, size, size, np.arange(len(starts)))
+        takes_all = join_epochs or not signals.epoched or len(sizes) == 1
+        lengths = sizes.sum(keepdims=True) if takes_all else sizes
+        starts, least = np.cumsum(lengths) - lengths, int(lengths.min())
+        return Windows(starts, least, least, np.arange(len(starts)), lengths, takes_all)
 
     exact = _in_samples("window", window, signals.sfreq, least=2)
     stride = exact if step is None else _in_samples("step", step, signals.sfreq, least=1)
@@ -73,7 +94,8 @@ def make_windows(
             "window, and are in no window."
         )
     stretch = np.repeat(np.arange(len(sizes)), counts)
-    return Windows(np.concatenate(starts_by_stretch), length, stride, stretch)
+    lengths = np.full(len(stretch), length)
+    return Windows(np.concatenate(starts_by_stretch), length, stride, stretch, lengths)
 
 
 def _in_samples(name: str, seconds: Any, sfreq: float, least: int) -> float:
@@ -85,12 +107,27 @@ def _in_samples(name: str, seconds: Any, sfreq: float, least: int) -> float:
     return float(seconds) * sfreq
 
 
-def flat_windows(signals: Signals, windows: Windows) -> NDArray[np.bool_]:
-    """Where a channel is constant for a whole window, shape (n_windows, n_channels)."""
-    flat = np.zeros((len(windows), len(signals.channels)), bool)
-    for row, values in enumerate(signals.data):
-        if (values[1:] != values[:-1]).all():
-            continue
-        changes = np.concatenate([[0], np.cumsum(values[1:] != values[:-1])])
-        flat[:, row] = changes[windows.starts + windows.length - 1] == changes[windows.starts]
-    return flat
+def avoiding_gaps(
+    windows: Windows, signals: Signals, rows: Sequence[int]
+) -> tuple[NDArray[np.intp], Signals, Windows] | None:
+    """The windows in which all these channels have signal, if there are any.
+
+    Gives their numbers, the stretches that hold them, and their places on those stretches. A
+    window of all good samples shrinks to those of the channels.
+    """
+    own = signals.without_gaps(rows)
+    if not len(own.spans):
+        return None
+    if np.array_equal(own.spans, signals.spans):
+        return np.arange(len(windows)), own, windows
+    if windows.takes_all:
+        return np.arange(1), own, make_windows(own, None, None, join_epochs=True)
+    places = windows.spans(signals)
+    home = holder(own.spans, places[:, 0])
+    which = np.flatnonzero((home >= 0) & (places[:, 1] <= own.spans[home, 1]))
+    if not len(which):
+        return None
+    needed, stretch = np.unique(home[which], return_inverse=True)
+    own = own.keeping(own.spans[needed])
+    starts, lengths = to_joined(own.spans, places[which, 0]), windows.lengths[which]
+    return which, own, Windows(starts, int(lengths.min()), windows.step, stretch, lengths)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, unknown
+from cfckit.io._time_axes import set_time_axes
 
 EDGE = "EDGE boundary"
 _UNITS = {"v": 1, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9, "t": 1, "pt": 1e-12, "ft": 1e-15}
@@ -41,10 +42,13 @@ def assemble(
     names: Sequence[str] | None = None,
     types: Sequence[str] | None = None,
     scales: Sequence[float | None] | None = None,
-    tmin: float = 0.0,
+    tmins: Sequence[float] = (0.0,),
     breaks: Sequence[int] = (),
 ) -> Any:
-    """(channels, times) as a Raw with edges at `breaks`, or (epochs, channels, times) as Epochs."""
+    """(channels, times) as a Raw with edges at `breaks`, or (epochs, channels, times) as Epochs.
+
+    `tmins` holds the time of the first sample, or one for each trial between the `breaks`.
+    """
     count, given = values.shape[-2], unit_scale(hints.unit or "v")
     if given is None:
         raise unknown("unit", hints.unit, ["V", "mV", "uV", "nV", "T", "pT", "fT"])
@@ -60,8 +64,9 @@ def assemble(
         values * np.array([scale or given for scale in scales or [None] * count], float)[:, None]
     )
     if values.ndim == 3:
-        return mne.EpochsArray(values, info, tmin=tmin, verbose="error")
+        return mne.EpochsArray(values, info, tmin=tmins[0], verbose="error")
     raw = mne.io.RawArray(values, info, verbose="error")
+    set_time_axes(raw, [0, *breaks][: len(tmins)], tmins)
     return raw.set_annotations(mne.Annotations(np.divide(breaks, rate), 0, [EDGE] * len(breaks)))
 
 

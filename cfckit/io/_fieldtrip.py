@@ -25,6 +25,8 @@ def from_fieldtrip(data: Mapping[str, Any], hints: Hints) -> Any:
     if not isinstance(trials, list):
         trials = list(trials) if np.ndim(trials) == 3 else [trials]
     trials = [np.reshape(trial, (len(labels), -1)) for trial in trials]
+    is_each_trials = isinstance(clocks, list) and len(clocks) == len(trials)
+    tmins = [float(np.ravel(clock)[0]) for clock in clocks] if is_each_trials else []
     times = np.ravel(clocks[0] if isinstance(clocks, list) and clocks else clocks)
     rate = float(data["fsample"]) if "fsample" in data else clock_rate(times, "", hints)[0]
 
@@ -46,7 +48,7 @@ def from_fieldtrip(data: Mapping[str, Any], hints: Hints) -> Any:
         names=labels,
         types=[_TYPES.get(facts[label].get("chantype", ""), "eeg") for label in labels],
         scales=[unit_scale(facts[label].get("chanunit", "")) for label in labels],
-        tmin=float(times[0]) if len(times) else 0.0,
+        tmins=tmins or [float(times[0]) if len(times) else 0.0],
         breaks=np.cumsum(sizes[:-1]).tolist(),
     )
     if isinstance(sensors := data.get("grad"), Mapping) and "chanori" in sensors:

@@ -12,7 +12,7 @@ import numpy as np
 from cfckit.core._errors import AnalysisWarning, InputError, warn
 from cfckit.core._limits import check_memory
 from cfckit.io._bare import EDGE
-from cfckit.io._sources import from_estimates
+from cfckit.io._sources import from_estimate
 
 BTI_NAME = r"[ce],(rf|hp|lp).*"
 _AGAIN = "Copy or export the recording again."
@@ -80,7 +80,7 @@ def _open(path: Path) -> Any:
         files = path, path.with_name("config"), shape if shape.exists() else None
         return mne.io.read_raw_bti(*files, verbose="error")
     if name.endswith((".stc", "-stc.h5")):
-        return from_estimates(mne.read_source_estimate(path))
+        return from_estimate(mne.read_source_estimate(path))
     if name.endswith((".fif", ".fif.gz")) and (kind := mne.what(path)) not in ("raw", "unknown"):
         if kind != "epochs":
             raise InputError(

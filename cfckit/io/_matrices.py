@@ -66,11 +66,13 @@ def read_matrix(hints: Hints) -> Any:
     if "rate" in found and found["rate"][1].size == 1:
         rate = float(found["rate"][1])
     rate, tmin = agreed_rate(hints.path.name, rate, hints.sfreq), 0.0
-    if data.ndim == 3 and times.shape == data.shape[-1:]:
-        tmin = times[0] / (times[-1] - times[0]) * (len(times) - 1) / rate  # in any unit
+    if times.shape == data.shape[-1:] and (step := np.median(np.diff(times))) > 0:
+        is_a_counter = step == 1 and times[0] == 1 and data.ndim == 2
+        step = (times[-1] - times[0]) / (len(times) - 1) if not breaks else step
+        tmin = 0.0 if is_a_counter else times[0] / step / rate  # in any unit
     scale = unit_scale(str(np.ravel(found["unit"][1])[0])) if "unit" in found else None
     scales = [scale] * data.shape[-2]
-    return assemble(data, hints, rate=rate, names=names, scales=scales, tmin=tmin, breaks=breaks)
+    return assemble(data, hints, rate=rate, names=names, scales=scales, tmins=[tmin], breaks=breaks)
 
 
 def _about(

@@ -1,170 +1,172 @@
-"""Any kind of input, as continuous stretches of the chosen channels."""
+"""The signals of an analysis: their samples, and which of those are filtered and analysed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Any
+import dataclasses
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, Self
 
-import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from cfckit.core._errors import InputError, listing, unknown
-from cfckit.io._bare import agreed_rate, channel_labels
-from cfckit.io._channels import brain_channels
-from cfckit.io._recordings import read
-from cfckit.io._sources import from_estimates, is_source_estimate
-
-BREAKS = ("bad", "edge", "boundary", "new segment")
-Picks = str | Sequence[str] | Sequence[int] | None
+from cfckit.core._errors import InputError
+from cfckit.io._spans import (
+    Spans,
+    as_spans,
+    complement,
+    holder,
+    intersect,
+    joined,
+    sizes,
+    subtract,
+    union,
+)
 
 
 @dataclass(frozen=True)
 class Signals:
-    """Stretches of good signal, laid end to end.
+    """The chosen channels of a recording, with any epochs laid end to end.
 
     Attributes
     ----------
-    data : ndarray, shape (n_channels, n_times), read-only
-    bounds : ndarray, shape (n_stretches + 1,)
-        Stretch i is ``data[:, bounds[i]:bounds[i + 1]]``.
-    onsets : ndarray, shape (n_stretches,)
-        Each stretch's first time in seconds, on the recording's or the epoch's own axis.
+    samples : ndarray, shape (n_channels, n_samples), read-only
+    known_channels : list of str
+        All channels of the input, which is what a user's indices count.
     name : str
         What error messages call the data.
+    pieces, tmins
+        The epochs, or the one whole recording, and the time of each one's first sample.
+    unbroken : Spans
+        What a filter may run through.
+    spans : Spans
+        What is analysed: the stretches. Each lies within an unbroken span.
+    gaps : tuple of Spans
+        Where each channel holds no signal, or is marked bad by name.
+    epoched : bool
+        Whether each stretch is a window by default.
     trials : bool
-        Whether the stretches are epochs, or were until a study joined them.
+        Whether the stretches are epochs, or were until they were joined into a Raw.
+    event_samples : ndarray, optional
+        Where each epoch lay in its recording, if its events can be believed.
+    lost, unmarked
+        The seconds that each channel loses to gaps, and the channels with gaps that no annotation
+        has told the user of.
     """
 
-    data: NDArray[Any]
+    samples: NDArray[Any]
     sfreq: float
     channels: list[str]
-    bounds: NDArray[np.intp]
-    onsets: NDArray[np.float64]
-    epoched: bool
+    known_channels: list[str]
     name: str
+    pieces: Spans
+    tmins: NDArray[np.float64]
+    unbroken: Spans
+    spans: Spans
+    gaps: tuple[Spans, ...]
+    epoched: bool = False
     trials: bool = False
+    event_samples: NDArray[np.float64] | None = None
+    lost: dict[str, float] = field(default_factory=dict)
+    unmarked: frozenset[str] = frozenset()
+
+    @functools.cached_property
+    def data(self) -> NDArray[Any]:
+        """The stretches end to end, shape (n_channels, n_times). Windows and series share it."""
+        values = joined(self.samples, self.spans)
+        values.flags.writeable = False
+        return values
+
+    @functools.cached_property
+    def bounds(self) -> NDArray[np.intp]:
+        """Stretch i is ``data[:, bounds[i]:bounds[i + 1]]``."""
+        return np.r_[0, np.cumsum(sizes(self.spans))]
+
+    @property
+    def n_times(self) -> int:
+        return int(self.bounds[-1])
 
     @property
     def stretches(self) -> list[slice]:
         return [slice(a, b) for a, b in zip(self.bounds[:-1], self.bounds[1:], strict=True)]
 
+    @property
+    def onsets(self) -> NDArray[np.float64]:
+        """Each stretch's first time in seconds, on the recording's or the epoch's own axis."""
+        home = holder(self.pieces, self.spans[:, 0])
+        return self.tmins[home] + (self.spans[:, 0] - self.pieces[home, 0]) / self.sfreq
 
-def as_signals(
-    data: Any,
-    *,
-    sfreq: float | None = None,
-    channel_names: Sequence[str] | None = None,
-    picks: Picks = None,
-    name: str = "The recording",
-) -> Signals:
-    """Convert a Raw, an Epochs, source estimates, a path or an array, without changing it."""
-    if isinstance(data, str | PathLike):
-        name, data = Path(data).name, read(data, sfreq=sfreq, channel_names=channel_names)
-        channel_names = None
-    if is_source_estimate(data):
-        data = from_estimates(data)
-    if isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
-        if channel_names is not None:
-            raise InputError("channel_names is for arrays and files. Use rename_channels() here.")
-        rate = agreed_rate(name, data.info["sfreq"], sfreq)
-        channels = _picked(data.ch_names, picks, name, data.info)
-        values = data.get_data([data.ch_names.index(c) for c in channels], verbose="error")
-        tmin = float(data.times[0])
-    else:
-        name, values, tmin = "The array", _as_array(data), 0.0
-        rate = agreed_rate(name, None, sfreq)
-        labels = channel_labels(name, values.shape[-2], channel_names)
-        channels = _picked(labels, picks, name, None)
-        if channels != labels:
-            values = values[..., [labels.index(channel) for channel in channels], :]
+    def origin(self, positions: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Where positions in `data` lie in `samples`."""
+        home = np.searchsorted(self.bounds, positions, side="right") - 1
+        return self.spans[home, 0] + positions - self.bounds[home]
 
-    epoched = values.ndim == 3
-    if epoched:
-        parts, onsets = list(values), [tmin] * len(values)
-    else:
-        spans = good_spans(data) if isinstance(data, mne.io.BaseRaw) else [(0, values.shape[-1])]
-        parts, onsets = [values[:, a:b] for a, b in spans], [a / rate for a, _ in spans]
-    if not parts:
-        raise InputError(f"{name} is marked bad throughout. Check its annotations or its epochs.")
-    joined = parts[0].view() if len(parts) == 1 else np.concatenate(parts, axis=1)
-    joined.flags.writeable = False
-    bounds = np.cumsum([0] + [part.shape[1] for part in parts])
-    notes = data.info.get("temp") if isinstance(data, mne.io.BaseRaw) else None
-    trials = epoched or (isinstance(notes, dict) and "tmin" in notes)
-    signals = Signals(joined, rate, channels, bounds, np.array(onsets), epoched, name, trials)
-    check_finite(signals)
-    return signals
+    def keeping(self, spans: Spans, unbroken: Spans | None = None) -> Self:
+        """The same samples, with other stretches to analyse."""
+        unbroken = self.unbroken if unbroken is None else unbroken
+        needed = np.unique(holder(unbroken, spans[:, 0]))
+        return dataclasses.replace(self, spans=spans, unbroken=unbroken[needed])
 
+    def between(self, tmin: float | None, tmax: float | None) -> Self:
+        """Analyse from the sample nearest to `tmin` through that nearest to `tmax`."""
+        if tmin is None and tmax is None:
+            return self
+        lengths = sizes(self.pieces)
+        earliest, latest = self.tmins.min(), (self.tmins + (lengths - 1) / self.sfreq).max()
+        axis = f"{self.name} runs from {earliest:g} to {latest:g} s"
+        slack = 1.5 / self.sfreq  # a second of samples ends one sample before 1 s
+        for key, time in (("tmin", tmin), ("tmax", tmax)):
+            if time is None:
+                continue
+            if not isinstance(time, Real) or not math.isfinite(time):
+                raise InputError(f"{key}={time!r} is not a time. Give seconds, or leave it out.")
+            if not earliest - slack <= time <= latest + slack:
+                raise InputError(f"{axis}, but {key} is {time:g} s. Choose a time within that.")
+        tmin, tmax = earliest if tmin is None else tmin, latest if tmax is None else tmax
+        first, last = (np.round((time - self.tmins) * self.sfreq) for time in (tmin, tmax))
+        offsets = np.clip(np.column_stack([first, last + 1]), 0, lengths[:, None])
+        chosen = as_spans(self.pieces[:, :1] + offsets)
+        chosen = chosen[sizes(chosen) > 1]
+        if not len(chosen):
+            raise InputError(f"tmin={tmin:g} and tmax={tmax:g} leave no signal. Put tmin first.")
+        spans = intersect(self.spans, chosen)
+        if not len(spans):
+            raise InputError(
+                f"{self.name} is marked bad from {tmin:g} to {tmax:g} s. Choose another span."
+            )
+        return self.keeping(spans)
 
-def good_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
-    """The sample ranges between segments marked bad, and between joins of separate recordings."""
-    spans, position, rate = [], 0, raw.info["sfreq"]
-    for mark in raw.annotations:
-        if mark["description"].lower().startswith(BREAKS):
-            start = round((mark["onset"] - raw.first_time) * rate)
-            # EEGLAB's boundary has the duration of data that are already gone.
-            gone = mark["description"].lower().startswith(("boundary", "new segment"))
-            spans.append((position, min(start, raw.n_times)))
-            position = max(position, start + (0 if gone else round(mark["duration"] * rate)))
-    return [(a, int(b)) for a, b in [*spans, (position, raw.n_times)] if b > a]
+    def near(self, reach: int) -> Self:
+        """Without the signal that lies over `reach` samples from all that is analysed."""
+        around = union(self.spans + np.array([-reach, reach]), self.samples.shape[1])
+        return self.keeping(self.spans, intersect(self.unbroken, around))
 
+    def good(self, row: int) -> Spans:
+        """What is analysed of one channel."""
+        return subtract(self.spans, self.gaps[row])
 
-def check_finite(signals: Signals) -> None:
-    """Refuse NaN and infinity, which a filter would spread over the whole recording."""
-    broken = [row for row, values in enumerate(signals.data) if not np.isfinite(values).all()]
-    if broken:
-        sample = int(np.argmin(np.isfinite(signals.data[broken[0]])))
-        stretch = np.searchsorted(signals.bounds, sample, side="right") - 1
-        time = signals.onsets[stretch] + (sample - signals.bounds[stretch]) / signals.sfreq
-        raise InputError(
-            f"{signals.name} has NaN or infinite values in "
-            f"{listing(signals.channels[row] for row in broken)}, first at {time:.2f} s. Mark "
-            "those channels or segments as bad, or leave the channels out with picks."
-        )
+    def alike(self, rows: Iterable[int] | None = None) -> list[list[int]]:
+        """The rows, in groups that have the same gaps."""
+        groups: dict[bytes, list[int]] = {}
+        for row in range(len(self.channels)) if rows is None else rows:
+            own = subtract(self.unbroken, self.gaps[row])
+            groups.setdefault(own.tobytes(), []).append(int(row))
+        return list(groups.values())
 
+    def without_gaps(self, rows: Iterable[int]) -> Self:
+        """Only the stretches in which all of these channels have signal. There may be none."""
+        holes = np.concatenate([self.gaps[row] for row in rows])
+        return self._without(holes) if len(holes) else self
 
-def _as_array(data: Any) -> NDArray[Any]:
-    try:
-        values = np.asarray(data)
-    except ValueError:
-        values = np.array(None)
-    if values.dtype.kind not in "iuf" or not 1 <= values.ndim <= 3 or not values.size:
-        raise InputError(
-            f"Cannot analyse this {type(data).__name__} of shape {values.shape} and type "
-            f"{values.dtype}. Give a Raw, an Epochs, a path, or real numbers shaped "
-            "(channels, times) or (epochs, channels, times)."
-        )
-    if values.ndim == 2 and values.shape[0] > values.shape[1]:
-        raise InputError(
-            f"The array has {values.shape[0]} channels of {values.shape[1]} samples. Time must be "
-            "the last axis: pass its transpose."
-        )
-    return np.atleast_2d(values if values.dtype.kind == "f" else values.astype(float))
+    def without_shared_gaps(self) -> Self:
+        """A gap in every live channel breaks the recording, as a bad segment does."""
+        live = [rows[0] for rows in self.alike() if len(self.good(rows[0]))]
+        if not live or not all(len(self.gaps[row]) for row in live):
+            return self
+        n_samples = self.samples.shape[1]
+        somewhere = np.concatenate([complement(self.gaps[row], n_samples) for row in live])
+        return self._without(complement(union(somewhere, n_samples), n_samples))
 
-
-def _picked(names: list[str], picks: Picks, source: str, info: mne.Info | None) -> list[str]:
-    if picks is None:
-        chosen = names if info is None else brain_channels(info)
-        if not chosen:
-            raise InputError(f"{source} has no good EEG or MEG channel. Name channels with picks.")
-        return chosen
-    types = dict(zip(names, info.get_channel_types(), strict=True)) if info else {}
-    chosen = []
-    for pick in [picks] if isinstance(picks, str | int) else picks:
-        if isinstance(pick, int | np.integer) and -len(names) <= pick < len(names):
-            chosen.append(names[pick])
-        elif pick in names:
-            chosen.append(str(pick))
-        else:
-            kinds = ("mag", "grad") if pick == "meg" else (pick,)
-            typed = [n for n in types if types[n] in kinds and info and n not in info["bads"]]
-            if not typed:
-                raise unknown(
-                    "channel or channel type", pick, [*names, *sorted(set(types.values()))]
-                )
-            chosen += typed
-    if not chosen:
-        raise InputError("picks is empty. Name at least one channel, or leave it out.")
-    return list(dict.fromkeys(chosen))
+    def _without(self, holes: Spans) -> Self:
+        return self.keeping(subtract(self.spans, holes), subtract(self.unbroken, holes))

@@ -1,5 +1,6 @@
 """Source estimates as recordings, with a channel of the type "dipole" for each node."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import mne
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.io._time_axes import set_time_axes
 
 
 def is_source_estimate(data: Any) -> bool:
@@ -23,24 +25,28 @@ def vertex_names(estimate: Any) -> list[str]:
     return [f"{s}.{v}" for s, own in zip(spaces, estimate.vertices, strict=True) for v in own]
 
 
-def from_estimates(data: Any) -> Any:
-    """A source estimate as a Raw, or a list of them as Epochs."""
-    estimates = list(data) if isinstance(data, list | tuple) else [data]
+def time_courses(estimates: Sequence[Any]) -> tuple[list[NDArray[Any]], list[str]]:
+    """Each source estimate's data, and the names of their rows."""
     first, names = estimates[0], vertex_names(estimates[0])
     if first.data.ndim != 2 or np.iscomplexobj(first.data):
         raise InputError(
             "The source estimate holds vectors or complex numbers. Give one real time course per "
             'vertex, as from stc.project("pca")[0].'
         )
-    if first.data.min() >= 0:
+    if not any((estimate.data < 0).any() for estimate in estimates):
         raise InputError(
             "The source estimate is never negative, so it holds magnitudes, which have lost their "
             'phase. Compute it with pick_ori="normal", or with cfckit.preprocess.minimum_norm.'
         )
-    if any(vertex_names(e) != names or e.data.shape != first.data.shape for e in estimates[1:]):
-        raise InputError("The source estimates differ in vertices or length. Give each on its own.")
-    values = np.array([e.data for e in estimates]) if estimates[0] is not data else first.data
-    return as_nodes(values, names, first.sfreq, first.tmin)
+    if any(vertex_names(e) != names or e.tstep != first.tstep for e in estimates[1:]):
+        raise InputError("The source estimates differ in vertices or rate. Give each on its own.")
+    return [np.asarray(estimate.data, float) for estimate in estimates], names
+
+
+def from_estimate(estimate: Any) -> Any:
+    """A source estimate as a Raw."""
+    (values,), names = time_courses([estimate])
+    return as_nodes(values, names, estimate.sfreq, estimate.tmin)
 
 
 def as_nodes(values: NDArray[Any], names: list[str], sfreq: float, tmin: float) -> Any:
@@ -48,4 +54,6 @@ def as_nodes(values: NDArray[Any], names: list[str], sfreq: float, tmin: float) 
     info = mne.create_info(names, sfreq, "dipole")
     if values.ndim == 3:
         return mne.EpochsArray(values, info, tmin=tmin, verbose="error")
-    return mne.io.RawArray(values, info, verbose="error")
+    raw = mne.io.RawArray(values, info, verbose="error")
+    set_time_axes(raw, [0], [tmin])
+    return raw

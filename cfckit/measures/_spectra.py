@@ -1,5 +1,6 @@
 """Power and coherence: the plain measures that coupling is compared with."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,10 +8,14 @@ import numpy as np
 import scipy.signal
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from cfckit.engine._bands import Bands, check_nyquist, resolve_bands
-from cfckit.engine._windows import make_windows
-from cfckit.io._signals import Picks, as_signals
+from cfckit.engine._bands import Band, Bands, check_nyquist, resolve_bands
+from cfckit.engine._windows import avoiding_gaps, make_windows
+from cfckit.io._inputs import as_signals, report_gaps
+from cfckit.io._picks import Picks
+
+Array = NDArray[Any]
 
 
 def window_spectra(
@@ -32,40 +37,46 @@ def window_spectra(
     Dataset
         ``relative_power`` (window, channel, band): each band's share of the power in all bands.
         ``peak_frequency`` (window, channel): where the power is greatest, within the bands' range.
+        Both are NaN in a window that meets a gap.
     """
     signals = as_signals(data, sfreq=sfreq, channel_names=channel_names, picks=picks)
     known, windows = resolve_bands(bands), make_windows(signals, window, step)
     check_nyquist(known, signals.sfreq, signals.name)
-    frequencies = np.fft.rfftfreq(windows.length, 1 / signals.sfreq)
-    # A bin belongs to a band by the share of its width that lies within it.
-    half = frequencies[1] / 2
-    weights = np.array(
-        [
-            np.clip(frequencies + half, *b.edges) - np.clip(frequencies - half, *b.edges)
-            for b in known
-        ]
-    )
-    in_range = (frequencies + half > min(b.low for b in known)) & (
-        frequencies - half < max(b.high for b in known)
-    )
-    power, peak = [], []
-    for values in signals.data:
-        cut = sliding_window_view(values, windows.length)[windows.starts].astype(float)
-        density = scipy.signal.periodogram(cut, signals.sfreq, "hann")[1]
-        total = density @ weights.sum(axis=0)
-        power.append(density @ weights.T / np.where(total > 0, total, np.nan)[:, None])
-        peak.append(frequencies[in_range][density[:, in_range].argmax(axis=1)])
+    power = np.full((len(windows), len(signals.channels), len(known)), np.nan)
+    peak = np.full(power.shape[:2], np.nan)
+    for rows in signals.alike():
+        if (found := avoiding_gaps(windows, signals, rows[:1])) is None:
+            continue
+        which, own, good = found
+        for row, (chosen, equal) in itertools.product(rows, good.by_length()):
+            cut = sliding_window_view(own.data[row], equal.length)[equal.starts].astype(float)
+            place = which[chosen], row
+            power[place], peak[place] = _power_and_peak(cut, signals.sfreq, known)
     return xr.Dataset(
         {
-            "relative_power": (("window", "channel", "band"), np.stack(power, axis=1)),
-            "peak_frequency": (("window", "channel"), np.stack(peak, axis=1), {"units": "Hz"}),
+            "relative_power": (("window", "channel", "band"), power),
+            "peak_frequency": (("window", "channel"), peak, {"units": "Hz"}),
         },
         coords={
             **windows.coords(signals),
             "channel": signals.channels,
             "band": [band.name for band in known],
         },
+        attrs=report_gaps(signals),
     )
+
+
+def _power_and_peak(cut: Array, sfreq: float, bands: Sequence[Band]) -> tuple[Array, Array]:
+    frequencies, density = scipy.signal.periodogram(cut, sfreq, "hann")
+    # A bin belongs to a band by the share of its width that lies within it.
+    below, above = frequencies - frequencies[1] / 2, frequencies + frequencies[1] / 2
+    weights = np.array(
+        [np.clip(above, *band.edges) - np.clip(below, *band.edges) for band in bands]
+    )
+    in_range = (above > min(b.low for b in bands)) & (below < max(b.high for b in bands))
+    total = density @ weights.sum(axis=0)
+    shares = density @ weights.T / np.where(total > 0, total, np.nan)[:, None]
+    return shares, frequencies[in_range][density[:, in_range].argmax(axis=1)]
 
 
 def imaginary_coherence(series: xr.Dataset) -> xr.DataArray:
@@ -76,9 +87,10 @@ def imaginary_coherence(series: xr.Dataset) -> xr.DataArray:
     Nolte et al. (2004), Clin. Neurophysiol. 115:2292-2307.
     """
     analytic = series["amplitude"].values.astype(float) * np.exp(1j * series["phase"].values)
-    cross, names = analytic @ analytic.conj().T, series["channel"].values
-    sizes = np.sqrt(cross.diagonal().real)
-    scale = np.where(sizes > 0, sizes, np.nan)
-    return xr.DataArray(
-        abs(cross.imag) / np.outer(scale, scale), {"source": names, "target": names}
-    )
+    present, names = np.isfinite(analytic), series["channel"].values
+    analytic[~present] = 0
+    # Each channel's power is taken over the samples that it shares with the other.
+    powers = np.abs(analytic) ** 2 @ present.T.astype(float)
+    scale = np.sqrt(powers * powers.T)
+    value = abs((analytic @ analytic.conj().T).imag) / np.where(scale > 0, scale, np.nan)
+    return xr.DataArray(value, {"source": names, "target": names})

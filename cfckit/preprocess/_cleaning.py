@@ -8,7 +8,7 @@ import numpy as np
 from cfckit.core._errors import InputError
 from cfckit.io._bare import EDGE
 from cfckit.io._channels import brain_channels
-from cfckit.io._signals import good_spans
+from cfckit.io._marks import good_spans
 
 
 def drop_bad_channels(recording: Any) -> Any:

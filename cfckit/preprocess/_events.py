@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from cfckit.core._errors import unknown
-from cfckit.io._signals import BREAKS
+from cfckit.io._marks import BREAKS
 
 
 def select_events(

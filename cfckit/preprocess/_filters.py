@@ -13,7 +13,7 @@ from pydantic import Field
 from cfckit.core._errors import InputError
 from cfckit.core._limits import check_memory
 from cfckit.io._channels import brain_channels
-from cfckit.io._signals import good_spans
+from cfckit.io._marks import good_spans
 
 Hertz = Annotated[float, Field(gt=0)]
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from cfckit.core._errors import check_choice, warn
-from cfckit.io._signals import as_signals
+from cfckit.io._inputs import as_signals
 from cfckit.preprocess._cleaning import join_epochs
 from cfckit.preprocess._filters import band_pass, changed
 

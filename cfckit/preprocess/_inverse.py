@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, unknown
-from cfckit.io._signals import as_signals
+from cfckit.io._inputs import as_signals
 from cfckit.io._sources import as_nodes, vertex_names
 
 _MOST_NODES = 1000

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from cfckit.core._errors import InputError
 from cfckit.io._channels import brain_channels
-from cfckit.io._signals import as_signals
+from cfckit.io._inputs import as_signals
 from cfckit.preprocess._filters import changed
 
 

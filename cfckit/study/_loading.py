@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from cfckit.io._channels import brain_channels
+from cfckit.io._inputs import as_signals
+from cfckit.io._marks import good_spans
 from cfckit.io._recordings import read
-from cfckit.io._signals import as_signals, good_spans
 from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first

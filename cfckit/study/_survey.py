@@ -15,8 +15,8 @@ from cfckit.engine._bands import check_nyquist, resolve_bands
 from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels
 from cfckit.io._cohort import list_recordings
+from cfckit.io._inputs import as_signals
 from cfckit.io._recordings import SIMULATED
-from cfckit.io._signals import as_signals
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._cleaning import good_seconds
 from cfckit.preprocess._filters import check_line_freq

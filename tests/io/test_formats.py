@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import cfckit
 from cfckit.io._channels import named_types, standard_names
-from cfckit.io._signals import as_signals
+from cfckit.io._inputs import as_signals
 
 NAMES = ["F3", "P4", "O1"]
 

@@ -5,7 +5,7 @@ import scipy.signal
 
 import cfckit
 from cfckit import preprocess, simulate
-from cfckit.io._signals import as_signals
+from cfckit.io._inputs import as_signals
 from cfckit.preprocess._chain import resolve_steps
 
 

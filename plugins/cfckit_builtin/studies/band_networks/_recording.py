@@ -19,8 +19,10 @@ def measure(recording: Recording, p: Parameters) -> xr.Dataset:
         keep_null=True,
         seed=recording.seed,
         **p.engine_settings,
-    ).isel(window=slice(p.max_segments))
-    corrected = stats.max_zscore_pvalues(result, over="channel")
+    )
+    # A pooled null lies in all windows, also in those beyond max_segments.
+    corrected = stats.max_zscore_pvalues(result, over="channel").isel(window=slice(p.max_segments))
+    result = result.isel(window=slice(p.max_segments))
     deciding = corrected if p.correction == "max_zscore" else result["pvalue"]
     # The paper asks for p < 0.05; with p = (k + 1) / (n + 1), equality still holds the level.
     significant = deciding <= p.edge_alpha if p.p_rule == "plus_one" else deciding < p.edge_alpha

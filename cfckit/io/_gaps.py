@@ -1,0 +1,59 @@
+"""Finding the samples of a channel that hold no signal: NaN, dropouts and clipping."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.io._spans import Spans, as_spans, complement, indices, intersect, runs, sizes, union
+
+_DROPOUT_SECONDS, _DROPOUT_SAMPLES = 0.1, 8
+_CLIPPED_SAMPLES = 3
+_PILE_UP = 3  # the rounded top of a smooth wave holds at most 2.4 times the next level's samples
+_ISLAND_SECONDS = 0.25
+
+
+def shortest_dropout(sfreq: float) -> int:
+    """The number of equal samples from which a run is a dropout."""
+    return max(_DROPOUT_SAMPLES, round(_DROPOUT_SECONDS * sfreq))
+
+
+def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
+    """One channel's gaps. `trials` are the parts that may each have an offset of their own."""
+    missing, repeats = ~np.isfinite(values), values[1:] == values[:-1]
+    if not missing.any() and not (repeats[1:] & repeats[:-1]).any():
+        return as_spans([])
+    constant = runs(repeats) + np.array([0, 1])
+    lengths = sizes(constant)
+    missing[indices(constant[lengths >= min(shortest_dropout(sfreq), len(values))])] = True
+    plateaus = constant[lengths >= _CLIPPED_SAMPLES, 0]
+    if len(plateaus):
+        live = np.where(missing, np.nan, values)
+        missing |= _clipped(live, plateaus)
+        for start, stop in trials if len(trials) > 1 else ():
+            own = plateaus[slice(*np.searchsorted(plateaus, [start, stop]))]
+            missing[start:stop] |= _clipped(live[start:stop], own - start)
+    return _without_islands(runs(missing), trials, round(_ISLAND_SECONDS * sfreq))
+
+
+def _clipped(values: NDArray[Any], plateaus: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """The samples at an extreme value that holds a plateau, and at which samples pile up."""
+    found = np.zeros(len(values), bool)
+    for extreme in (np.fmax, np.fmin) if len(plateaus) else ():
+        rail = extreme.reduce(values)
+        if (values[plateaus] == rail).any():
+            at_rail = values == rail
+            next_level = extreme.reduce(np.where(at_rail, np.nan, values))
+            if at_rail.sum() > _PILE_UP * (values == next_level).sum():
+                found |= at_rail
+    return found
+
+
+def _without_islands(gaps: Spans, trials: Spans, shortest: int) -> Spans:
+    """Add to the gaps the scraps of signal next to them, which are too short to filter."""
+    n_times = trials[-1, 1]
+    rest = intersect(trials, complement(gaps, n_times))
+    is_next_to_a_gap = np.isin(rest[:, 0], gaps[:, 1]) | np.isin(rest[:, 1], gaps[:, 0])
+    is_whole_trial = np.isin(rest, trials).all(axis=1)
+    scraps = rest[is_next_to_a_gap & ~is_whole_trial & (sizes(rest) < shortest)]
+    return union(np.concatenate([gaps, scraps]), n_times)

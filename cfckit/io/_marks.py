@@ -1,0 +1,60 @@
+"""What a Raw's annotations say about which samples to filter, and which to analyse."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from cfckit.io._spans import Spans, as_spans, complement, sizes, subtract
+
+BREAKS = ("bad", "edge", "boundary", "new segment")
+GAP = "BAD_gap"
+UNSELECTED = "BAD_unselected"  # sound signal that is not analysed, so filters run through it
+
+
+def unbroken_spans(raw: mne.io.BaseRaw) -> Spans:
+    """The sample ranges between segments marked bad, and between joins of separate recordings."""
+    holes = [span for span, text, names in _breaks(raw) if not names and text != UNSELECTED]
+    return complement(as_spans(holes), raw.n_times)
+
+
+def good_spans(raw: mne.io.BaseRaw) -> Spans:
+    """The parts of `unbroken_spans` that are to be analysed."""
+    unselected = [span for span, text, _ in _breaks(raw) if text == UNSELECTED]
+    return subtract(unbroken_spans(raw), as_spans(unselected))
+
+
+def channel_marks(raw: mne.io.BaseRaw) -> dict[str, Spans]:
+    """The bad segments that name their channels, for each channel that has some."""
+    found: dict[str, list[tuple[int, int]]] = {}
+    for span, _, names in _breaks(raw):
+        for name in names:
+            found.setdefault(name, []).append(span)
+    return {name: as_spans(spans) for name, spans in found.items()}
+
+
+def mark(raw: mne.io.BaseRaw, spans: Spans, text: str, channels: Sequence[str] = ()) -> None:
+    """Annotate sample ranges, in place."""
+    if len(spans):
+        rate = raw.info["sfreq"]
+        raw.annotations.append(
+            spans[:, 0] / rate + raw.first_time,
+            sizes(spans) / rate,
+            text,
+            ch_names=[tuple(channels)] * len(spans),
+        )
+
+
+def _breaks(raw: mne.io.BaseRaw) -> list[tuple[tuple[int, int], str, tuple[str, ...]]]:
+    marks, rate = raw.annotations, raw.info["sfreq"]
+    starts = np.round((marks.onset - raw.first_time) * rate).astype(int).tolist()
+    lengths = np.round(np.nan_to_num(marks.duration) * rate).astype(int).tolist()
+    found = []
+    for start, length, text, names in zip(
+        starts, lengths, marks.description, marks.ch_names, strict=True
+    ):
+        if text.lower().startswith(BREAKS):
+            # EEGLAB's boundary has the duration of data that are already gone.
+            gone = text.lower().startswith(("boundary", "new segment"))
+            found.append(((start, start + (0 if gone else length)), str(text), tuple(names)))
+    return found

@@ -1,0 +1,86 @@
+"""Arithmetic on ranges of samples.
+
+Spans have the shape (n, 2): in each row a first sample, and the one after the last. They are in
+order and do not overlap. Two that touch stay two, since the signal is broken between them.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Spans = NDArray[np.intp]
+
+
+def as_spans(pairs: ArrayLike) -> Spans:
+    return np.asarray(pairs, np.intp).reshape(-1, 2)
+
+
+def end_to_end(lengths: ArrayLike) -> Spans:
+    """Spans of these lengths, each starting where the last one stops."""
+    stops = np.cumsum(lengths)
+    return as_spans(np.column_stack([stops - lengths, stops]))
+
+
+def sizes(spans: Spans) -> NDArray[np.intp]:
+    return spans[:, 1] - spans[:, 0]
+
+
+def runs(mask: NDArray[np.bool_]) -> Spans:
+    """Where a mask is true."""
+    return as_spans(np.flatnonzero(np.diff(mask, prepend=False, append=False)))
+
+
+def indices(spans: Spans) -> NDArray[np.intp]:
+    """Every sample of the spans, which may come in any order."""
+    lengths = sizes(spans)
+    return np.arange(lengths.sum()) + np.repeat(spans[:, 1] - np.cumsum(lengths), lengths)
+
+
+def joined(values: NDArray[Any], spans: Spans) -> NDArray[Any]:
+    """The spans of the last axis, end to end. Where that takes no copy, none is made."""
+    if len(spans) and (spans[1:, 0] == spans[:-1, 1]).all():
+        return values[..., spans[0, 0] : spans[-1, 1]]
+    return values.take(indices(spans), axis=-1)
+
+
+def holder(spans: Spans, samples: ArrayLike) -> NDArray[np.intp]:
+    """For each sample, the last span that starts at or before it; -1 if none does."""
+    return np.searchsorted(spans[:, 0], np.asarray(samples), side="right") - 1
+
+
+def to_joined(spans: Spans, samples: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Where samples that lie in the spans come to be, once the spans are joined."""
+    home = holder(spans, samples)
+    return samples - spans[home, 0] + end_to_end(sizes(spans))[home, 0]
+
+
+def complement(holes: Spans, n_times: int) -> Spans:
+    """What the holes leave. They may overlap, and one of no length is a break."""
+    holes = np.clip(holes[np.argsort(holes[:, 0], kind="stable")], 0, n_times)
+    left = np.column_stack(
+        [np.r_[0, np.maximum.accumulate(holes[:, 1])], np.r_[holes[:, 0], n_times]]
+    )
+    return as_spans(left[sizes(left) > 0])
+
+
+def intersect(first: Spans, second: Spans) -> Spans:
+    """The samples that are in both, broken wherever either is."""
+    begin = np.searchsorted(second[:, 1], first[:, 0], side="right")
+    end = np.maximum(begin, np.searchsorted(second[:, 0], first[:, 1]))
+    own = np.repeat(first, end - begin, axis=0)
+    other = second[indices(np.column_stack([begin, end]))]
+    both = np.column_stack([np.maximum(own, other)[:, 0], np.minimum(own, other)[:, 1]])
+    return as_spans(both[sizes(both) > 0])
+
+
+def subtract(spans: Spans, holes: Spans) -> Spans:
+    """The spans without the holes, which are as in `complement`."""
+    if not len(spans) or not len(holes):
+        return spans
+    return intersect(spans, complement(holes, spans[-1, 1]))
+
+
+def union(spans: Spans, n_times: int) -> Spans:
+    """Spans in any order, with those that touch or overlap made one."""
+    return complement(complement(spans, n_times), n_times)

@@ -1,0 +1,38 @@
+"""Time axes that a Raw cannot hold by itself: one that starts elsewhere than 0, or one per trial."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.io._spans import Spans, as_spans, sizes
+
+_KEY = "time_axes"
+_WALL_CLOCK = 1e6  # seconds; from here on, times tell the date
+
+
+def set_time_axes(raw: mne.io.BaseRaw, starts: Sequence[int], tmins: Sequence[float]) -> None:
+    """Note in a new Raw that the samples `starts` begin axes of their own, at the times `tmins`."""
+    if len(tmins) > 1 or 0 < abs(tmins[0]) < _WALL_CLOCK:
+        onsets = np.divide(starts, raw.info["sfreq"]).tolist()
+        raw.info["temp"] = {_KEY: list(zip(onsets, map(float, tmins), strict=True))}
+
+
+def time_axes(raw: mne.io.BaseRaw) -> tuple[Spans, NDArray[np.float64]]:
+    """The parts that each have an axis, and their first times. By default that of ``raw.times``."""
+    notes, rate = raw.info.get("temp"), raw.info["sfreq"]
+    if not isinstance(notes, dict) or _KEY not in notes:
+        return as_spans([0, raw.n_times]), np.zeros(1)
+    onsets, tmins = np.transpose(notes[_KEY])
+    starts = np.round((onsets - raw.first_time) * rate)
+    pieces = as_spans(np.clip(np.column_stack([starts, [*starts[1:], np.inf]]), 0, raw.n_times))
+    is_left = sizes(pieces) > 0  # after cropping
+    return pieces[is_left], (tmins + (pieces[:, 0] - starts) / rate)[is_left]
+
+
+def use_running_time(raw: mne.io.BaseRaw) -> None:
+    """Go back to the axis of ``raw.times``, in place. Trials remain trials."""
+    notes = raw.info.get("temp")
+    if isinstance(notes, dict) and (axes := notes.get(_KEY)):
+        raw.info["temp"] = {"tmin": None} if len(axes) > 1 else None
