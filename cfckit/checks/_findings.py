@@ -1,7 +1,8 @@
 """Checks on one finding of phase–amplitude coupling.
 
-`data` is as in `cfckit.coupling`, and `options` are ``picks``, ``sfreq`` and ``channel_names``.
-Bands are (low, high) in Hz. Unless a check takes two channels, it looks at the first.
+`data` is as in `cfckit.coupling`, and `options` are ``picks``, ``sfreq``, ``channel_names``,
+``tmin`` and ``tmax``. Bands are (low, high) in Hz. Unless a check takes two channels, it looks at
+the first. Gaps are left out, and a channel without signal fails with a value of NaN.
 
 References
 ----------
@@ -16,8 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.checks._spectra import spectrum
+from cfckit.core._errors import InputError
 from cfckit.engine._band_series import band_series
 from cfckit.engine._bands import make_band
+from cfckit.io._inputs import INPUT_OPTIONS, as_signals, report_gaps
+from cfckit.io._overlap import each_sample_once
+from cfckit.io._signals import Signals
 
 Array = NDArray[Any]
 Edges = Sequence[float]
@@ -34,11 +39,24 @@ class Check(NamedTuple):
     reason: str
 
 
-def analytic(data: Any, band: Edges, options: dict[str, Any], row: int = 0) -> tuple[Array, float]:
-    """One channel's analytic signal, and its rate."""
-    series = band_series(data, band=band, **options).isel(channel=row)
-    values = series["amplitude"].values.astype(float) * np.exp(1j * series["phase"].values)
-    return values, series.attrs["sfreq"]
+def checked_signals(data: Any, options: dict[str, Any], n_channels: int = 1) -> Signals:
+    """The first channels, wherever all of them have signal. That may be nowhere."""
+    own = {key: value for key, value in options.items() if key in INPUT_OPTIONS}
+    signals = each_sample_once(as_signals(data, **own))
+    if len(signals.channels) < n_channels:
+        raise InputError("This check compares two channels. Give both, in the data or in picks.")
+    report_gaps(signals, range(n_channels))
+    return signals.only(range(n_channels))
+
+
+def _no_signal(name: str) -> Check:
+    return Check(name, False, np.nan, "There is no signal to check: it is missing or constant.")
+
+
+def analytic(signals: Signals, band: Edges, options: dict[str, Any]) -> Array:
+    """The analytic signals, shape (n_channels, n_times)."""
+    series = band_series(signals, band=band, **options)
+    return series["amplitude"].values.astype(float) * np.exp(1j * series["phase"].values)
 
 
 def cycle_starts(phase: Array) -> Array:
@@ -52,8 +70,16 @@ def spectral_peak(data: Any, *, phase_band: Edges, **options: Any) -> Check:
 
     It must reach 2 dB, and three standard errors.
     """
-    band, spectra = make_band(phase_band), spectrum(data, **options).isel(channel=0)
+    band, signals = make_band(phase_band), checked_signals(as_signals(data, **options), {})
+    if not signals.n_times:
+        return _no_signal("spectral peak")
+    # The background must start well below the rhythm, or it would follow the peak.
+    lowest = min(1, band.centre / 3, band.high - band.low)
+    spectra = spectrum(signals, lowest=lowest).isel(channel=0)
     above = (spectra["power"] - spectra["background"]).sel(frequency=slice(*band.edges)).to_series()
+    if above.isna().all():
+        reason = f"The signal is too short, or {band.name} too fast, to tell a peak there."
+        return Check("spectral peak", False, np.nan, reason)
     passed = bool(above.max() >= max(2, 3 * spectra.attrs["error"]))
     reason = f"The spectrum has no peak at {band.name}, so that phase may belong to no rhythm."
     if passed:
@@ -93,16 +119,19 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     is the largest, in units of its limit.
     """
     centre, band = make_band(phase_band).centre, make_band(amplitude_band)
-    slow, fast = (analytic(data, b, options)[0] for b in ((0.6 * centre, 1.4 * centre), band.edges))
+    signals = checked_signals(data, options)
+    if not signals.n_times:
+        return _no_signal("harmonics")
+    slow, fast, octave = (
+        analytic(signals, edges, options)[0]
+        for edges in ((0.6 * centre, 1.4 * centre), band.edges, (band.low / 2, band.high / 2))
+    )
     phase, own = np.angle(slow), np.angle(fast)
     orders = range(max(2, int(np.ceil(band.low / centre))), int(band.high / centre) + 1)
     locking = max((abs(np.exp(1j * (own - n * phase)).mean()) for n in orders), default=0)
     # A cycle is cut where the envelope is lowest, so that no burst is counted twice.
     aligned = phase - np.angle(((abs(fast) - abs(fast).mean()) * np.exp(1j * phase)).mean())
-    starts, octave = (
-        cycle_starts(aligned),
-        analytic(data, (band.low / 2, band.high / 2), options)[0],
-    )
+    starts = cycle_starts(aligned)
     peaks = np.array([z[abs(z).argmax()] for z in np.split(fast, starts)])
     doubled = np.add.reduceat(fast * octave.conj() ** 2, np.r_[0, starts])
     bursts, octaves = (abs(z.sum()) ** 2 / (abs(z) ** 2).sum() for z in (peaks, doubled))
@@ -122,17 +151,22 @@ def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     """Does it rest on a few spikes or artefacts?
 
     The value is the share of the modulation's depth that is left without the 5% of seconds in
-    which the fast amplitude is greatest. Half must be left.
+    which the fast amplitude is greatest. Half must be left. Below 1 Hz, slow cycles take the
+    place of seconds: leaving out the loudest part of a cycle would remove true modulation.
     """
-    (slow, sfreq), (fast, _) = (analytic(data, b, options) for b in (phase_band, amplitude_band))
-    second = (np.arange(len(fast)) / sfreq).astype(int)
-    heights = np.maximum.reduceat(abs(fast), np.flatnonzero(np.diff(second, prepend=-1)))
+    signals = checked_signals(data, options)
+    if not signals.n_times:
+        return _no_signal("outliers")
+    slow, fast = (analytic(signals, band, options)[0] for band in (phase_band, amplitude_band))
+    seconds = max(1, 1 / make_band(phase_band).centre)
+    block = (np.arange(len(fast)) / signals.sfreq / seconds).astype(int)
+    heights = np.maximum.reduceat(abs(fast), np.flatnonzero(np.diff(block, prepend=-1)))
     worst = np.argsort(heights)[-int(np.ceil(0.05 * len(heights))) :]
-    rest = ~np.isin(second, worst)
+    rest = ~np.isin(block, worst)
     share = _depth(slow[rest], fast[rest]) / _depth(slow, fast) if rest.any() else 0.0
     reason = (
-        f"Without the {len(worst)} s with the largest fast amplitude, {share:.0%} of the "
-        "modulation is left."
+        f"Without the {len(worst) * seconds:.0f} s with the largest fast amplitude, {share:.0%} "
+        "of the modulation is left."
     )
     return Check("outliers", share >= 0.5, share, reason)
 
@@ -149,9 +183,10 @@ def leakage(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: A
     then has both rhythms shows at least half as much coupling by itself. The value is that
     correlation.
     """
-    slow, fast = (
-        [analytic(data, b, options, row)[0] for row in (0, 1)] for b in (phase_band, amplitude_band)
-    )
+    signals = checked_signals(data, options, n_channels=2)
+    if not signals.n_times:
+        return _no_signal("leakage")
+    slow, fast = (analytic(signals, band, options) for band in (phase_band, amplitude_band))
     shared = [abs(np.corrcoef(x.real, y.real)[0, 1]) for x, y in (slow, fast)]
     within = _depth(slow[1], fast[1]), _depth(slow[0], fast[0])
     suspect = [

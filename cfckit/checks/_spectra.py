@@ -5,58 +5,85 @@ from typing import Any
 import numpy as np
 import scipy.signal
 import xarray as xr
+from numpy.typing import NDArray
 
-from cfckit.io._inputs import as_signals
+from cfckit.core._errors import InputError
+from cfckit.io._inputs import as_signals, report_gaps
+from cfckit.io._signals import Signals
+from cfckit.io._spans import sizes
 
-_FITTED = (1.0, 45.0)  # Hz; above it, filters and the mains bend most spectra
+_FITTED_RATIO = 45.0  # above 45 Hz, filters and the mains bend most spectra
+_FEWEST_POINTS = 8
 
 
-def spectrum(data: Any, **options: Any) -> xr.Dataset:
+def spectrum(data: Any, *, lowest: float = 1.0, **options: Any) -> xr.Dataset:
     """Welch's spectrum of the good signal in 2 s segments, and its background from 1 to 45 Hz.
 
     The background is a parabola in log-log coordinates, fitted again and again without the points
-    that lie well above it. `options` are ``picks``, ``sfreq`` and ``channel_names``.
+    that lie well above it. `options` are ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and
+    ``tmax``.
+
+    Parameters
+    ----------
+    lowest : float
+        Where the background starts, in Hz. The segments and the fit scale with it: 0.25 gives 8 s
+        segments, and a background from 0.25 to 11 Hz.
 
     Returns
     -------
     Dataset, dims (channel, frequency)
-        ``power`` and ``background``, in dB. The attribute ``error`` is the power's standard error.
+        ``power`` and ``background``, in dB; NaN for a channel without a whole segment of signal.
+        The attribute ``error`` is the power's standard error, in the channel with the least.
     """
     signals = as_signals(data, **options)
-    size = min(round(2 * signals.sfreq), int(np.diff(signals.bounds).max()))
+    if not 0 < lowest < signals.sfreq / 2:
+        raise InputError(f"lowest={lowest:g} must lie between 0 and {signals.sfreq / 2:g} Hz.")
+    longest = max(sizes(signals.good(rows[0])).max(initial=0) for rows in signals.alike())
+    size = min(round(2 * signals.sfreq / lowest), int(longest or sizes(signals.spans).max()))
+    frequency = np.fft.rfftfreq(size, 1 / signals.sfreq)[1:]
+    power, counts = np.full((len(signals.channels), len(frequency)), np.nan), []
+    for rows in signals.alike():
+        own = signals.only(rows)
+        if (sizes(own.spans) >= size).any():
+            power[rows], count = _welch(own, size)
+            counts.append(count)
+    highest = min(_FITTED_RATIO * lowest, 0.45 * signals.sfreq)
+    inside, background = (frequency >= lowest) & (frequency <= highest), np.full_like(power, np.nan)
+    for row in np.flatnonzero(np.isfinite(power).all(axis=1) & (inside.sum() >= _FEWEST_POINTS)):
+        background[row, inside] = _background(np.log(frequency[inside]), power[row, inside])
+    dims = ("channel", "frequency")
+    return xr.Dataset(
+        {"power": (dims, power), "background": (dims, background)},
+        {"channel": signals.channels, "frequency": frequency},
+        {"error": 4.34 / np.sqrt(0.9 * min(counts, default=np.nan)), **report_gaps(signals)},
+    )
+
+
+def _welch(signals: Signals, size: int) -> tuple[NDArray[Any], int]:
+    """The power in dB, without that at 0 Hz, and the number of segments behind it."""
     parts = [signals.data[:, cut] for cut in signals.stretches if cut.stop - cut.start >= size]
     counts = [2 * part.shape[1] // size - 1 for part in parts]
     densities = [
         scipy.signal.welch(part.astype(float), signals.sfreq, nperseg=size)[1] for part in parts
     ]
-    power = 10 * np.log10(np.average(densities, axis=0, weights=counts)[:, 1:] + 1e-300)
-    frequency = np.fft.rfftfreq(size, 1 / signals.sfreq)[1:]
-    inside = (frequency >= _FITTED[0]) & (frequency <= min(_FITTED[1], 0.45 * signals.sfreq))
-    x, background = np.log(frequency[inside]), np.full(power.shape, np.nan)
-    for y, into in zip(power[:, inside], background, strict=True):
-        kept = np.ones(len(x), bool)
-        for _ in range(5 if len(x) > 7 else 0):
-            into[inside] = np.polyval(np.polyfit(x[kept], y[kept], 2, w=np.exp(-x[kept] / 4)), x)
-            above = y - into[inside]
-            kept = above <= np.quantile(above, 0.5) + 2 * np.median(
-                np.abs(above - np.median(above))
-            )
-    dims = ("channel", "frequency")
-    return xr.Dataset(
-        {"power": (dims, power), "background": (dims, background)},
-        {"channel": signals.channels, "frequency": frequency},
-        {"error": 4.34 / np.sqrt(0.9 * sum(counts))},
-    )
+    return 10 * np.log10(np.average(densities, axis=0, weights=counts)[:, 1:] + 1e-300), sum(counts)
+
+
+def _background(x: NDArray[Any], y: NDArray[Any]) -> NDArray[Any]:
+    kept = np.ones(len(x), bool)
+    for _ in range(5):
+        fitted = np.polyval(np.polyfit(x[kept], y[kept], 2, w=np.exp(-x[kept] / 4)), x)
+        above = y - fitted
+        kept = above <= np.median(above) + 2 * np.median(np.abs(above - np.median(above)))
+    return fitted
 
 
 def line_noise(spectra: xr.Dataset) -> dict[int, float]:
     """The dB by which a `spectrum` stands out at 50 and at 60 Hz, in the median channel."""
-    found = {}
+    found, power = {}, spectra["power"].dropna("channel").values
     for mains in (50, 60):
         away = np.abs(spectra["frequency"].values - mains)
-        at, around = (
-            spectra["power"].values[:, near] for near in (away <= 0.6, (away >= 2) & (away <= 5))
-        )
+        at, around = (power[:, near] for near in (away <= 0.6, (away >= 2) & (away <= 5)))
         found[mains] = (
             float(np.median(at.max(axis=1) - np.median(around, axis=1)))
             if at.size and around.size

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cfckit.checks._findings import Edges, analytic, cycle_starts
+from cfckit.checks._findings import Edges, analytic, checked_signals, cycle_starts
 from cfckit.engine._bands import make_band
 
 
@@ -21,10 +21,12 @@ def waveform(data: Any, *, phase_band: Edges, **options: Any) -> dict[str, float
         of a cycle that is spent rising (``rise``) and above the midline (``peak``).
         Both are 0.5 in a sinusoid.
     """
-    centre = make_band(phase_band).centre
-    first, sfreq = analytic(data, (0.6 * centre, 1.4 * centre), options)
+    centre, signals = make_band(phase_band).centre, checked_signals(data, options)
+    if not signals.n_times:
+        return dict.fromkeys(("bicoherence", "rise", "peak"), np.nan)
+    first = analytic(signals, (0.6 * centre, 1.4 * centre), options)[0]
     second, broad = (
-        analytic(data, (low * centre, min(high * centre, 0.49 * sfreq)), options)[0]
+        analytic(signals, (low * centre, min(high * centre, 0.49 * signals.sfreq)), options)[0]
         for low, high in ((1.6, 2.4), (0.3, 5))
     )
     bicoherence = abs(np.vdot(second, first**2)) / (

@@ -62,7 +62,7 @@ def band_series(
     for rows in signals.alike():
         own = signals.without_gaps(rows[:1])
         if len(own.spans):
-            places = np.ix_(rows, to_joined(signals.spans, indices(own.spans)))
+            places = np.ix_(np.array(rows), to_joined(signals.spans, indices(own.spans)))
             for need, values in decompose(signals.samples[rows], own, method, needs).items():
                 series[need][places] = values
     segment = np.repeat(np.arange(len(signals.onsets)), np.diff(signals.bounds))

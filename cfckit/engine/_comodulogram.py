@@ -57,8 +57,8 @@ def comodulogram(
         the highest phase frequency, which keeps the sidebands of every modulation.
     correct_channels : bool
         Correct over the channels too, and not only over each one's grid.
-    data, estimator, pairs, decomposition, surrogate, n_surrogates, null, p_rule, seed, tmin, tmax, \
-picks, sfreq, channel_names, n_jobs
+    data, estimator, pairs, decomposition, surrogate, n_surrogates, null, p_rule, seed, tmin, \
+tmax, picks, sfreq, channel_names, n_jobs
         As in `coupling`.
 
     Returns

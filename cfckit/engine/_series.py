@@ -43,7 +43,8 @@ def by_span(
     """
     if len(spans) == 1:
         return list(function(*(array[..., slice(*spans[0])] for array in arrays)))
-    lengths, results = sizes(spans), []
+    lengths = sizes(spans)
+    results: list[NDArray[Any]] = []
     for length in np.unique(lengths):
         own = lengths == length
         stacks = [joined(a, spans[own]).reshape(*a.shape[:-1], -1, length) for a in arrays]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import warn
 from cfckit.io._signals import Signals
-from cfckit.io._spans import holder, indices, sizes
+from cfckit.io._spans import as_spans, holder, indices, sizes
 
 Array = NDArray[Any]
 
@@ -45,7 +45,7 @@ def each_sample_once(signals: Signals) -> Signals:
             "The epochs overlap, and shared samples would pass for coupling. To use each sample "
             f"once, {' and '.join(done)}. The continuous recording would lose nothing."
         )
-    return signals.keeping(signals.spans[kept] + [trimmed // 2, trimmed // 2 - trimmed])
+    return signals.keeping(signals.spans[kept] + as_spans([trimmed // 2, trimmed // 2 - trimmed]))
 
 
 def _apart(found: Overlaps, size: int, epochs: NDArray[np.intp]) -> NDArray[np.bool_]:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Self
@@ -158,6 +158,16 @@ class Signals:
         """Only the stretches in which all of these channels have signal. There may be none."""
         holes = np.concatenate([self.gaps[row] for row in rows])
         return self._without(holes) if len(holes) else self
+
+    def only(self, rows: Sequence[int]) -> Self:
+        """These channels, as if they had been recorded only while all of them have signal."""
+        return dataclasses.replace(
+            self.without_gaps(rows),
+            samples=self.samples[list(rows)],
+            channels=[self.channels[row] for row in rows],
+            gaps=(as_spans([]),) * len(rows),
+            lost={},
+        )
 
     def without_shared_gaps(self) -> Self:
         """A gap in every live channel breaks the recording, as a bad segment does."""

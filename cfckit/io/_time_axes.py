@@ -1,4 +1,4 @@
-"""Time axes that a Raw cannot hold by itself: one that starts elsewhere than 0, or one per trial."""
+"""Time axes that a Raw cannot hold: one that starts elsewhere than 0, or one per trial."""
 
 from collections.abc import Sequence
 
