@@ -146,6 +146,11 @@ class Signals:
         """What is analysed of one channel."""
         return subtract(self.spans, self.gaps[row])
 
+    @functools.cached_property
+    def live(self) -> list[int]:
+        """The rows that have any signal."""
+        return [row for row in range(len(self.channels)) if len(self.good(row))]
+
     def alike(self, rows: Iterable[int] | None = None) -> list[list[int]]:
         """The rows, in groups that have the same gaps."""
         groups: dict[bytes, list[int]] = {}

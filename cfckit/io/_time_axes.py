@@ -31,6 +31,16 @@ def time_axes(raw: mne.io.BaseRaw) -> tuple[Spans, NDArray[np.float64]]:
     return pieces[is_left], (tmins + (pieces[:, 0] - starts) / rate)[is_left]
 
 
+def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:
+    """Give the axes to a new Raw that was made from the source's samples, at any rate."""
+    notes = source.info.get("temp")
+    if isinstance(notes, dict):
+        into.info["temp"] = dict(notes)
+        if _KEY in notes:
+            moved = [(onset - source.first_time, tmin) for onset, tmin in notes[_KEY]]
+            into.info["temp"][_KEY] = moved
+
+
 def use_running_time(raw: mne.io.BaseRaw) -> None:
     """Go back to the axis of ``raw.times``, in place. Trials remain trials."""
     notes = raw.info.get("temp")

@@ -2,9 +2,10 @@
 
 from cfckit.preprocess._cleaning import drop_bad_channels, trim_flat_ends
 from cfckit.preprocess._events import select_events
-from cfckit.preprocess._filters import band_pass, notch, resample
+from cfckit.preprocess._filters import band_pass, notch
 from cfckit.preprocess._ica import ica
 from cfckit.preprocess._inverse import minimum_norm
+from cfckit.preprocess._resampling import resample
 from cfckit.preprocess._spatial import demean, orthogonalize, planar_gradients, reference, zscore
 
 __all__ = [

@@ -8,7 +8,11 @@ import numpy as np
 from cfckit.core._errors import InputError
 from cfckit.io._bare import EDGE
 from cfckit.io._channels import brain_channels
-from cfckit.io._marks import good_spans
+from cfckit.io._inputs import as_signals
+from cfckit.io._marks import UNSELECTED, mark
+from cfckit.io._spans import as_spans, holder, intersect
+
+_CONTEXT_SECONDS = 30
 
 
 def drop_bad_channels(recording: Any) -> Any:
@@ -17,7 +21,8 @@ def drop_bad_channels(recording: Any) -> Any:
     flat = []
     for name in brain:
         values = recording.get_data([recording.ch_names.index(name)], verbose="error")
-        if values.min() == values.max():
+        values = values[np.isfinite(values)]
+        if not len(values) or values.min() == values.max():
             flat.append(name)
     if brain_channels(recording.info, with_bads=True) and len(flat) == len(brain):
         raise InputError("Every channel is flat or marked bad. Check the export, or leave it out.")
@@ -33,7 +38,7 @@ def trim_flat_ends(recording: Any, *, shortest: float = 0.1) -> Any:
     channels = [recording.ch_names.index(name) for name in brain_channels(recording.info)]
     if not channels or not isinstance(recording, mne.io.BaseRaw):
         return recording.copy()
-    data = recording.get_data(channels)
+    data = np.nan_to_num(recording.get_data(channels), copy=False)
     changes = np.flatnonzero((data[:, 1:] != data[:, :-1]).any(axis=0)) + 1
     edges = np.concatenate([[0], changes, [data.shape[1]]])
     live = np.flatnonzero(np.diff(edges) < max(2, shortest * recording.info["sfreq"]))
@@ -44,18 +49,25 @@ def trim_flat_ends(recording: Any, *, shortest: float = 0.1) -> Any:
 
 
 def good_seconds(raw: mne.io.BaseRaw) -> float:
-    """The length of the signal that is not marked bad."""
-    return sum(stop - start for start, stop in good_spans(raw)) / raw.info["sfreq"]
+    """The length of the signal that is neither marked bad nor a gap in all channels."""
+    return as_signals(raw).n_times / raw.info["sfreq"]
 
 
 def keep_first(raw: mne.io.BaseRaw, seconds: float) -> mne.io.BaseRaw:
-    """Crop to the first `seconds` of good signal, in place."""
-    missing = round(seconds * raw.info["sfreq"])
-    for start, stop in good_spans(raw):
-        if missing <= stop - start:
-            return raw.crop(0, raw.times[start + missing - 1])
-        missing -= stop - start
-    return raw
+    """Crop to the first `seconds` of good signal, in place.
+
+    Unselected signal that follows them stays, since filters are to run through it.
+    """
+    signals, wanted = as_signals(raw), round(seconds * raw.info["sfreq"])
+    if wanted > signals.n_times:
+        return raw
+    end = int(signals.origin(np.array([wanted - 1]))[0]) + 1
+    if UNSELECTED in raw.annotations.description:
+        stop = signals.unbroken[holder(signals.unbroken, end - 1), 1]
+        stop = min(stop, end + round(_CONTEXT_SECONDS * signals.sfreq))
+        mark(raw, intersect(signals.spans, as_spans([end, stop])), UNSELECTED)
+        end = stop
+    return raw.crop(0, raw.times[end - 1])
 
 
 def join_epochs(epochs: mne.BaseEpochs) -> mne.io.BaseRaw:

@@ -7,13 +7,17 @@ import mne
 import numpy as np
 
 from cfckit.core._errors import unknown
-from cfckit.io._marks import BREAKS
+from cfckit.io._marks import BREAKS, UNSELECTED, mark
+from cfckit.io._spans import runs
 
 
 def select_events(
     recording: Any, *, events: str | Sequence[str], span: Sequence[float] | None = None
 ) -> Any:
-    """Keep the epochs of these events, or mark all other times of a Raw as bad.
+    """Keep the epochs of these events, or mark all other times of a Raw as ``BAD_unselected``.
+
+    Filters run through what is so marked, and it is cut out after them. Epochs, in contrast, are
+    cropped to `span` here: to filter them whole, give the analysis `tmin` and `tmax` instead.
 
     Parameters
     ----------
@@ -50,8 +54,7 @@ def select_events(
             own = onset, onset + duration if duration > 1.5 / sfreq else sequel
             start, stop = own if span is None else onset + np.asarray(span)
             keep[max(0, round(start * sfreq)) : max(0, round(stop * sfreq))] = True
-    edges = np.flatnonzero(np.diff(np.r_[True, keep, True])).reshape(-1, 2) / sfreq
-    result.annotations.append(edges[:, 0] + recording.first_time, np.diff(edges)[:, 0], "BAD_other")
+    mark(result, runs(~keep), UNSELECTED)
     return result
 
 

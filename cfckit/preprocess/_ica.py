@@ -1,5 +1,6 @@
 """Removing artefacts by independent component analysis."""
 
+import warnings
 from typing import Annotated, Any, Literal
 
 import mne
@@ -8,10 +9,12 @@ import scipy.stats
 from numpy.typing import NDArray
 from pydantic import Field
 
-from cfckit.core._errors import check_choice, warn
+from cfckit.core._errors import AnalysisWarning, check_choice, warn
 from cfckit.io._inputs import as_signals
+from cfckit.io._signals import Signals
 from cfckit.preprocess._cleaning import join_epochs
-from cfckit.preprocess._filters import band_pass, changed
+from cfckit.preprocess._filters import band_pass
+from cfckit.preprocess._samples import changed, complete, mixed
 
 Rule = Literal["outliers", "heart_and_eyes", "blinks"]
 _MOST_COMPONENTS = 30
@@ -37,13 +40,11 @@ def ica(
     """
     check_choice("rule", rule, ("outliers", "heart_and_eyes", "blinks"))
     raw = join_epochs(recording) if isinstance(recording, mne.BaseEpochs) else recording
-    names, sfreq = as_signals(raw).channels, raw.info["sfreq"]
+    names, sfreq = _live(as_signals(raw)), raw.info["sfreq"]
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     wanted = ("eog", "ecg") if rule == "heart_and_eyes" else ("eog",)
     references = [name for name in kinds if kinds[name] in wanted and name not in raw.info["bads"]]
-    references = [
-        name for name in references if np.ptp(raw.get_data([raw.ch_names.index(name)])) > 0
-    ]
+    references = _live(as_signals(raw, picks=references)) if references else []
     frontal = [
         name for name in ("Fp1", "Fp2") if name in names and rule == "blinks" and not references
     ]
@@ -56,7 +57,9 @@ def ica(
 
     # Drifts would take up components, so the unmixing is learned above 1 Hz.
     typed = raw.copy().set_channel_types(dict.fromkeys(references, "eeg"), on_unit_change="ignore")
-    clean = as_signals(band_pass(typed, low=1.0, high=None), picks=names + references).data
+    with warnings.catch_warnings(action="ignore", category=AnalysisWarning):  # told of below
+        high_passed = band_pass(typed, low=1.0, high=None)
+    clean = complete(as_signals(high_passed, picks=names + references))
     types = np.array([kinds[name] for name in names])
     scale = np.array([clean[: len(names)][types == kind].std() for kind in types])[:, None]
     data = clean[: len(names)] / scale
@@ -79,7 +82,11 @@ def ica(
         likeness = np.abs(np.corrcoef(sources, guides)[:count, count:]).max(axis=1)
         bad = (likeness > _LIKENESS) & (not frontal or scipy.stats.kurtosis(sources, axis=1) > 2)
         projection = np.eye(len(names)) - mixing[:, bad] @ unmixing[bad]
-    return changed(recording, lambda values: (scale * projection / scale.T) @ values, names)
+    return changed(recording, lambda values: mixed(scale * projection / scale.T, values), names)
+
+
+def _live(signals: Signals) -> list[str]:
+    return [signals.channels[row] for row in signals.live]
 
 
 def _outliers(sources: NDArray[Any], size: int) -> NDArray[np.bool_]:

@@ -1,5 +1,6 @@
 """From sensors to time courses in the brain."""
 
+import functools
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -10,8 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, unknown
-from cfckit.io._inputs import as_signals
+from cfckit.io._inputs import as_signals, report_gaps
+from cfckit.io._marks import BREAKS
 from cfckit.io._sources import as_nodes, vertex_names
+from cfckit.io._time_axes import copy_time_axes
+from cfckit.preprocess._samples import (
+    blank_hidden_gaps,
+    complete,
+    laid_out,
+    mark_gaps,
+    mixed,
+    transformed,
+)
 
 _MOST_NODES = 1000
 
@@ -49,20 +60,31 @@ def minimum_norm(
         )
     picked = recording.copy().load_data().reorder_channels(sensors)
     estimate = _kernel(picked, forward, noise_cov, snr, depth)
-    names, good = vertex_names(estimate), as_signals(picked).data
-    covariance, filters = np.atleast_2d(np.cov(good)), {}
+    names, signals = vertex_names(estimate), as_signals(picked)
+    covariance, filters = np.atleast_2d(np.cov(complete(signals))), {}
     for name, rows in _members(nodes, names).items():
         weights = estimate.data[rows].reshape(-1, len(sensors))
         direction = np.linalg.eigh(weights @ covariance @ weights.T)[1][:, -1]
         direction *= np.sign(direction[np.abs(direction).argmax()])
         filters[name] = direction @ weights / np.sqrt(len(rows))
-    values = np.array(list(filters.values())) @ picked.get_data()
-    result = as_nodes(values, list(filters), picked.info["sfreq"], picked.times[0])
+    values, gaps = transformed(signals, functools.partial(mixed, np.array(list(filters.values()))))
+    report_gaps(signals, signals.live)
+    is_raw = isinstance(recording, mne.io.BaseRaw)
+    if not is_raw:
+        blank_hidden_gaps(values, gaps, signals)
+    result = as_nodes(laid_out(values, picked), list(filters), signals.sfreq, picked.times[0])
     result.info["description"] = recording.info["description"]
-    if isinstance(recording, mne.io.BaseRaw):
+    if is_raw:
+        # Bad segments that name sensors have become the gaps of the nodes.
         marks = recording.annotations
+        named = zip(marks.ch_names, marks.description, strict=True)
+        marks = marks[
+            np.array([not own or not text.lower().startswith(BREAKS) for own, text in named], bool)
+        ]
         onsets = marks.onset - recording.first_time
         result.set_annotations(mne.Annotations(onsets, marks.duration, marks.description))
+        mark_gaps(result, dict(zip(filters, gaps, strict=True)))
+        copy_time_axes(recording, result)
     return result
 
 

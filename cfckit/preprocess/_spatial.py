@@ -9,20 +9,33 @@ from scipy.spatial.distance import cdist
 from cfckit.core._errors import InputError
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.preprocess._filters import changed
+from cfckit.io._signals import Signals
+from cfckit.io._spans import joined
+from cfckit.preprocess._samples import changed, complete, mixed
 
 
 def demean(recording: Any) -> Any:
     """Subtract each brain channel's mean over its good samples."""
     good = as_signals(recording)
-    return changed(recording, lambda x: x - good.data.mean(axis=1, keepdims=True), good.channels)
+    mean, _ = _mean_and_spread(good)
+    return changed(recording, lambda x: x - mean, good.channels)
 
 
 def zscore(recording: Any) -> Any:
     """Give each brain channel a mean of 0 and a standard deviation of 1."""
     good = as_signals(recording)
-    mean, spread = (f(good.data, axis=1, keepdims=True) for f in (np.mean, np.std))
+    mean, spread = _mean_and_spread(good)
     return changed(recording, lambda x: (x - mean) / np.where(spread > 0, spread, 1), good.channels)
+
+
+def _mean_and_spread(signals: Signals) -> NDArray[Any]:
+    """Of each channel's good samples, shape (2, n_channels, 1)."""
+    found = np.zeros((2, len(signals.channels), 1))
+    found[0] = np.nan_to_num(signals.samples[:, :1])  # a constant channel's level
+    for row in signals.live:
+        values = joined(signals.samples[row], signals.good(row))
+        found[:, row, 0] = values.mean(), values.std()
+    return found
 
 
 def reference(recording: Any, *, channel: str = "Cz") -> Any:
@@ -30,14 +43,14 @@ def reference(recording: Any, *, channel: str = "Cz") -> Any:
     kinds = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
     names = [name for name in brain_channels(recording.info) if kinds[name] == "eeg"]
     if channel == "average" and names:
-        return changed(recording, lambda x: x - x.mean(axis=-2, keepdims=True), names)
+        return changed(recording, lambda x: x - x.mean(axis=0, keepdims=True), names)
     if channel not in names or len(names) < 2:
         raise InputError(
             f"There is no good EEG channel {channel} to refer others to. Name another in "
             "preprocess, as in reference:channel=average, or leave that step out."
         )
     row = [names.index(channel)]
-    return changed(recording, lambda x: x - x[..., row, :], names).drop_channels([channel])
+    return changed(recording, lambda x: x - x[row], names).drop_channels([channel])
 
 
 def axial_sensors(info: Any) -> list[str]:
@@ -65,7 +78,8 @@ def planar_gradients(recording: Any) -> Any:
         )
     distances = cdist(points, points) + np.diag(np.full(len(names), np.inf))
     reach = np.maximum(1.6 * np.median(distances.min(axis=1)), np.sort(distances)[:, 2])
-    covariance, weights = np.cov(as_signals(recording, picks=names).data), np.empty(distances.shape)
+    covariance = np.cov(complete(as_signals(recording, picks=names)))
+    weights = np.empty(distances.shape)
     for sensor, z in enumerate(normals / np.linalg.norm(normals, axis=1, keepdims=True)):
         x = np.cross([0, 0, 1], z)
         x = x / np.linalg.norm(x) if np.linalg.norm(x) > 1e-9 else np.array([1.0, 0, 0])
@@ -74,7 +88,7 @@ def planar_gradients(recording: Any) -> Any:
         both[:, sensor] = -both.sum(axis=1)
         direction = np.linalg.eigh(both @ covariance @ both.T)[1][:, -1]
         weights[sensor] = direction * np.sign(direction[np.abs(direction).argmax()]) @ both
-    return changed(recording, lambda values: weights @ values, names)
+    return changed(recording, lambda values: mixed(weights, values), names)
 
 
 def orthogonalize(recording: Any) -> Any:
@@ -85,7 +99,7 @@ def orthogonalize(recording: Any) -> Any:
     Colclough et al. (2015), NeuroImage 117:439-448.
     """
     good = as_signals(recording)
-    covariance = np.atleast_2d(np.cov(good.data))
+    covariance = np.atleast_2d(np.cov(complete(good)))
     sizes = np.sqrt(covariance.diagonal())
     if not sizes.all() or np.linalg.eigvalsh(covariance / np.outer(sizes, sizes))[0] < 1e-9:
         raise InputError(
@@ -101,4 +115,4 @@ def orthogonalize(recording: Any) -> Any:
         if np.allclose(lengths, before, rtol=1e-9, atol=0):
             break
     weights = lengths[:, None] * (left @ right) @ np.linalg.inv(root)
-    return changed(recording, lambda values: weights @ values, good.channels)
+    return changed(recording, lambda values: mixed(weights, values), good.channels)

@@ -1,0 +1,103 @@
+"""Changing the sampling rate."""
+
+from fractions import Fraction
+from typing import Any
+
+import mne
+import numpy as np
+import scipy.signal
+from numpy.typing import NDArray
+
+from cfckit.core._limits import check_memory
+from cfckit.io._channels import brain_channels
+from cfckit.io._inputs import as_signals, report_gaps
+from cfckit.io._marks import channel_marks, unbroken_spans
+from cfckit.io._spans import Spans, as_spans, indices, subtract
+from cfckit.io._time_axes import copy_time_axes
+from cfckit.preprocess._samples import mark_gaps, own_gaps, replaced
+
+
+def resample(recording: Any, *, sfreq: float) -> Any:
+    """Change the sampling rate with a polyphase filter.
+
+    In a Raw, segments marked bad and gaps become constant, and keep or get an annotation. In
+    epochs, gaps become NaN.
+    """
+    names = brain_channels(recording.info, with_bads=True)
+    if not isinstance(recording, mne.io.BaseRaw):
+        blanked = _with_nan_in_gaps(recording, names) if names else recording.copy().load_data()
+        return blanked.resample(sfreq, method="polyphase", verbose="error")
+    old_rate = recording.info["sfreq"]
+    ratio = Fraction(sfreq / old_rate).limit_denominator(20_000)
+    check_memory(
+        24.0 * len(recording.ch_names) * recording.n_times * sfreq / old_rate,
+        f"At {sfreq:g} Hz, the recording",
+        "Lower resample.",
+    )
+    if names:
+        signals = as_signals(recording, picks=names)
+        report_gaps(signals, signals.live)
+        if any(map(len, gaps := own_gaps(signals))):
+            recording = recording.copy()
+            mark_gaps(recording, dict(zip(names, gaps, strict=True)))
+    values = _resampled_channels(recording, ratio)
+    # MNE offers no other way to an Info with a new rate.
+    silence = np.zeros((len(values), round(old_rate)))
+    stub = mne.io.RawArray(silence, recording.info, verbose="error")
+    raw = mne.io.RawArray(values, stub.resample(sfreq, verbose="error").info, verbose="error")
+    copy_time_axes(recording, raw)
+    moved = _moved_annotations(recording, ratio, sfreq)
+    return raw.set_annotations(moved, emit_warning=False, verbose="error")
+
+
+def _with_nan_in_gaps(epochs: Any, names: list[str]) -> Any:
+    signals = as_signals(epochs, picks=names)
+    values = signals.samples.copy()
+    for row, gaps in zip(values, signals.gaps, strict=True):
+        row[indices(gaps)] = np.nan
+    return replaced(epochs, signals, values, own_gaps(signals))
+
+
+def _resampled_channels(raw: mne.io.BaseRaw, ratio: Fraction) -> NDArray[Any]:
+    data, unbroken, marks = raw.get_data(), unbroken_spans(raw), channel_marks(raw)
+    alike: dict[bytes, list[int]] = {}
+    for row, name in enumerate(raw.ch_names):
+        alike.setdefault(subtract(unbroken, marks.get(name, as_spans([]))).tobytes(), []).append(
+            row
+        )
+    result = np.empty((len(data), round(data.shape[1] * ratio)))
+    for spans, rows in alike.items():
+        result[rows] = _resampled(data[rows], as_spans(np.frombuffer(spans, np.intp)), ratio)
+    is_constant = (data == data[:, :1]).all(axis=1)
+    result[is_constant] = data[is_constant, :1]
+    return result
+
+
+def _resampled(data: NDArray[Any], spans: Spans, ratio: Fraction) -> NDArray[Any]:
+    """Each span on its own. What lies between them is the channel's mean."""
+    result = np.zeros((len(data), round(data.shape[1] * ratio)))
+    is_written = np.zeros(result.shape[1], bool)
+    for start, stop in spans.tolist():
+        first, last = round(start * ratio), round(stop * ratio)
+        if last > first:
+            part = scipy.signal.resample_poly(
+                data[:, start:stop], ratio.numerator, ratio.denominator, axis=1, padtype="mean"
+            )[:, : last - first]
+            result[:, first:last] = part[:, -1:]  # rounding may leave the part a sample short
+            result[:, first : first + part.shape[1]] = part
+            is_written[first:last] = True
+    result[:, ~is_written] = result.sum(axis=1, keepdims=True) / max(1, is_written.sum())
+    return result
+
+
+def _moved_annotations(raw: mne.io.BaseRaw, ratio: Fraction, sfreq: float) -> mne.Annotations:
+    """Annotations on the new samples, so that the stretches are the ones that were resampled."""
+    marks, old_rate = raw.annotations, raw.info["sfreq"]
+    onsets = np.round((marks.onset - raw.first_time) * old_rate)
+    begin, end = (
+        np.round(samples * ratio.numerator / ratio.denominator)
+        for samples in (onsets, onsets + np.round(marks.duration * old_rate))
+    )
+    return mne.Annotations(
+        begin / sfreq, (end - begin) / sfreq, marks.description, ch_names=marks.ch_names
+    )
