@@ -70,11 +70,15 @@ def report_gaps(signals: Signals, rows: Iterable[int] | None = None) -> dict[str
             "them. Results there are NaN."
         )
     if partly := {name: signals.lost[name] for name in news if name not in dead}:
-        warn(
-            "Gaps (NaN, constant runs or clipping) were left out, each in its own channel: "
-            f"{amounts(partly)}."
-        )
+        warn(gap_warning(partly))
     return {"gaps": amounts({name: signals.lost[name] for name in names}, None)} if names else {}
+
+
+def gap_warning(seconds: dict[str, float]) -> str:
+    return (
+        "Gaps (NaN, constant runs or clipping) were left out, each in its own channel: "
+        f"{amounts(seconds)}."
+    )
 
 
 def amounts(seconds: dict[str, float], most: int | None = 12) -> str:

@@ -42,7 +42,9 @@ def _changes(source: Source) -> Iterator[tuple[Any, ...]]:
         if seconds:
             name, what = names[0], f"cut {seconds:.3g} s"
         else:
-            old, new = (as_signals(raw, picks=names).data for raw in (before, after))
+            old, new = (
+                np.nan_to_num(as_signals(raw, picks=names).samples) for raw in (before, after)
+            )
             change = np.abs(new - old).mean(axis=1) / np.maximum(old.std(axis=1), 1e-30)
             name, what = names[change.argmax()], "changed most" if change.any() else ""
         if lost and not what:
@@ -64,7 +66,7 @@ def _draw(raw: Any, before: Any, colour: str, left: Axes, right: Axes) -> None:
         left.plot([], color=colour)
         return
     values, sfreq = np.nan_to_num(raw.get_data()[0]), raw.info["sfreq"]
-    scale, own = np.nanstd(before.get_data()), values.std()
+    scale, own = np.nan_to_num(before.get_data()).std(), values.std()
     scale = (scale if 1e-2 * scale < own < 10 * scale else own) or 1  # a step may change the unit
     values = (values - np.median(values)) / scale
     left.plot(raw.times + raw.first_time - before.first_time, values, color=colour, linewidth=0.4)

@@ -9,13 +9,18 @@ import mne
 import numpy as np
 import pandas as pd
 
+from cfckit.core._errors import warn
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._marks import good_spans
+from cfckit.io._marks import UNSELECTED, channel_marks, good_spans, mark, unbroken_spans
+from cfckit.io._overlap import each_sample_once
 from cfckit.io._recordings import read
+from cfckit.io._spans import Spans, complement, holder, indices, sizes
+from cfckit.io._time_axes import use_running_time
 from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first
+from cfckit.preprocess._samples import mark_gaps, own_gaps
 from cfckit.study._parameters import Parameters
 
 
@@ -35,27 +40,42 @@ class Recording:
 
     @property
     def epochs(self) -> Any:
-        """The recording as Epochs on their own time axis, if its file held epochs; else None."""
+        """The recording as Epochs on their own time axis, if its file held epochs; else None.
+
+        They are cut to the study's `event_span`. Gaps are NaN.
+        """
+        return self._as_epochs(good_spans(self.raw))
+
+    @property
+    def whole_epochs(self) -> Any:
+        """The same before they are cut, which is what to filter."""
+        unbroken = unbroken_spans(self.raw)
+        return self._as_epochs(unbroken[np.unique(holder(unbroken, good_spans(self.raw)[:, 0]))])
+
+    def _as_epochs(self, spans: Spans) -> Any:
         if self.tmin is None:
             return None
-        signals = as_signals(self.raw)
-        size = int(np.median(np.diff(signals.bounds))) - 1  # resampling may cost one a sample
-        parts = [
-            signals.data[:, cut][:, :size]
-            for cut in signals.stretches
-            if cut.stop - cut.start >= size
-        ]
-        return mne.EpochsArray(np.array(parts), self.raw.info, tmin=self.tmin, verbose="error")
+        values, unbroken = self.raw.get_data(), unbroken_spans(self.raw)
+        for name, gaps in channel_marks(self.raw).items():
+            values[self.raw.ch_names.index(name), indices(np.clip(gaps, 0, self.raw.n_times))] = (
+                np.nan
+            )
+        size = int(np.median(sizes(spans))) - 1  # resampling may cost one a sample
+        starts = spans[sizes(spans) >= size, 0]
+        skipped = np.median(starts - unbroken[holder(unbroken, starts), 0])
+        parts = np.array([values[:, start : start + size] for start in starts])
+        tmin = self.tmin + skipped / self.raw.info["sfreq"]
+        return mne.EpochsArray(parts, self.raw.info, tmin=tmin, verbose="error")
 
     @property
     def seconds(self) -> float:
-        """The length of the signal that is not marked bad."""
+        """The length of the signal that is neither marked bad nor a gap in all channels."""
         return good_seconds(self.raw)
 
     @property
     def longest(self) -> float:
         """The seconds of the longest epoch or good stretch, which no window can exceed."""
-        return max(stop - start for start, stop in good_spans(self.raw)) / self.raw.info["sfreq"]
+        return int(sizes(as_signals(self.raw).spans).max()) / self.raw.info["sfreq"]
 
 
 @dataclass(frozen=True)
@@ -93,13 +113,39 @@ class Source:
 
 
 def read_raw(path: Path, parameters: Parameters) -> mne.io.BaseRaw:
-    """A recording of the cohort, at the chosen events; epochs are laid end to end."""
-    recording = read(
+    """A recording of the cohort, with its gaps and all but the chosen events marked.
+
+    Epochs are laid end to end.
+    """
+    raw = read(
         path, **parameters.model_dump(include={"sfreq", "channel_names", "variable", "unit"})
     )
+    if isinstance(raw, mne.BaseEpochs):
+        raw = _chosen_epochs(raw, parameters, path.name)
+    else:
+        use_running_time(raw)
+        if parameters.events:
+            raw = select_events(raw, events=parameters.events, span=parameters.event_span)
+    # The survey tells of gaps once. Marked, they are no news to the steps that follow.
+    picked = as_signals(raw, picks=parameters.picks, name=path.name)
+    mark_gaps(raw, dict(zip(picked.channels, own_gaps(picked), strict=True)))
+    if others := [n for n in brain_channels(raw.info, with_bads=True) if n not in picked.channels]:
+        mark_gaps(raw, dict(zip(others, own_gaps(as_signals(raw, picks=others)), strict=True)))
+    return raw
+
+
+def _chosen_epochs(epochs: mne.BaseEpochs, parameters: Parameters, name: str) -> mne.io.BaseRaw:
+    tmin = tmax = None
     if parameters.events:
-        recording = select_events(recording, events=parameters.events, span=parameters.event_span)
-    return join_epochs(recording) if isinstance(recording, mne.BaseEpochs) else recording
+        epochs = select_events(epochs, events=parameters.events)
+    if parameters.events and (span := parameters.event_span):
+        tmin, tmax = max(span[0], epochs.tmin), min(span[1], epochs.tmax)
+        if tmin < tmax and tmax - tmin < span[1] - span[0] - 1.5 / epochs.info["sfreq"]:
+            warn(f"The epochs hold only {tmin:g} to {tmax:g} s of event_span.")
+    signals = as_signals(epochs, picks=parameters.picks, tmin=tmin, tmax=tmax, name=name)
+    raw = join_epochs(epochs)
+    mark(raw, complement(each_sample_once(signals).spans, raw.n_times), UNSELECTED)
+    return raw
 
 
 def to_sources(raw: mne.io.BaseRaw, participant: str, parameters: Parameters) -> mne.io.BaseRaw:

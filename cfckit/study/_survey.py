@@ -15,10 +15,9 @@ from cfckit.engine._bands import check_nyquist, resolve_bands
 from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels
 from cfckit.io._cohort import list_recordings
-from cfckit.io._inputs import as_signals
+from cfckit.io._inputs import as_signals, gap_warning
 from cfckit.io._recordings import SIMULATED
 from cfckit.preprocess._chain import resolve_steps
-from cfckit.preprocess._cleaning import good_seconds
 from cfckit.preprocess._filters import check_line_freq
 from cfckit.study._design import in_condition, recording_names
 from cfckit.study._loading import read_raw, to_sources
@@ -93,7 +92,10 @@ def survey(
     channels = [name for name in picked if name in raw.ch_names]
     if not channels:
         raise InputError(f"The picked channels of {path.name} are all flat or bad. Pick others.")
-    make_windows(as_signals(raw, picks=channels, name=path.name), window, None)
+    signals = as_signals(raw, picks=channels, name=path.name)
+    make_windows(signals, window, None)
+    if signals.lost:
+        warn(gap_warning(signals.lost))
     brain = brain_channels(original.info, with_bads=True)
     nodes = to_sources(raw, participant, parameters) if parameters.forward else None
     return Survey(
@@ -103,7 +105,7 @@ def survey(
         dropped=[name for name in brain if name not in brain_channels(raw.info)],
         others=[name for name in original.ch_names if name not in brain + picked],
         seconds=original.n_times / original.info["sfreq"],
-        usable_seconds=good_seconds(raw),
+        usable_seconds=signals.n_times / signals.sfreq,
         simulated=original.info["description"] == SIMULATED,
         levels=_levels(original, channels, parameters),
         digest=_digest(original) + (_digest(nodes) if nodes else ""),
@@ -112,7 +114,9 @@ def survey(
 
 def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Parameters) -> dict[str, float]:
     """Line noise and relative band power in dB, before any filter."""
-    spectra = checks.spectrum(raw, picks=channels)
+    spectra = checks.spectrum(raw, picks=channels).dropna("channel", subset=["power"])
+    if not spectra.sizes["channel"]:
+        raise InputError("Every channel is flat or missing. Check the export, or leave it out.")
     levels = {f"line noise, {mains} Hz": size for mains, size in checks.line_noise(spectra).items()}
     power, frequency = 10 ** (spectra["power"].values / 10), spectra["frequency"].values
     bands = parameters.band_edges.items()
@@ -141,6 +145,7 @@ def _digest(raw: mne.io.BaseRaw) -> str:
         (marks.onset - raw.first_time).tolist(),
         marks.duration.tolist(),
         marks.description.tolist(),
+        marks.ch_names.tolist(),
     ]
     digest = hashlib.sha256(repr(facts).encode())
     for values in (raw.get_data(), [channel["loc"] for channel in info["chs"]]):

@@ -95,6 +95,10 @@ def plot_phase_amplitude(
         raise InputError(
             "phase and amplitude must be two series of one length. Take them from band_series."
         )
+    is_good = np.isfinite(angles) & np.isfinite(sizes)
+    if not is_good.any():
+        raise InputError("The series are NaN throughout, as a dead channel's are. Pick another.")
+    angles, sizes = angles[is_good], sizes[is_good]
     edges = np.linspace(-180, 180, n_bins + 1)
     degrees = np.degrees(np.angle(np.exp(1j * angles.astype(float))))
     counts = np.histogram(degrees, edges)[0]

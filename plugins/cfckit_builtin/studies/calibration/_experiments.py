@@ -26,8 +26,10 @@ def strangers(cohort: Cohort, p: Parameters) -> Array:
     """
     rng, people = np.random.default_rng(p.seed), []
     for name in cohort.table.drop_duplicates("participant_id").index[: 2 * p.n_trials]:
-        raw = cohort.load(name).raw
-        data = raw.get_data(reject_by_annotation="omit", verbose="error")
+        recording = cohort.load(name)
+        data = recording.raw.get_data(reject_by_annotation="omit", verbose="error")
+        if recording.longest < recording.seconds:  # joins at the same times would tie strangers
+            data = np.roll(data, rng.integers(data.shape[1]), axis=1)
         people.append(data[rng.permutation(len(data))[:20], : round(_MOST_SECONDS * cohort.sfreq)])
     size, wanted = min(data.shape[1] for data in people), 5 * p.n_trials
     rows = [(who, row) for who, data in enumerate(people) for row in range(len(data))]

@@ -23,7 +23,8 @@ def scan(recording: Recording, p: Parameters) -> xr.Dataset:
         cfckit.comodulogram(recording.raw, correct_channels=True, **grid, **_test(recording, p))
         for grid in grids.values()
     ]
-    whole = xr.concat(parts, "phase", join="outer")
+    # Every grid is wide enough for its sidebands.
+    whole = xr.concat([part.drop_vars("too_narrow") for part in parts], "phase", join="outer")
     whole["pvalue_corrected"] = np.minimum(1, whole["pvalue_corrected"] * len(grids))
     return whole.assign_coords(
         grid=("phase", [n for n, grid in grids.items() for _ in grid["phase"]])
@@ -117,12 +118,14 @@ def event_related(result: xr.Dataset, recording: Recording, p: Parameters) -> xr
     best = result.isel(result["zscore"].fillna(-np.inf).argmax(...))
     grid, centre = p.grids(epochs.info["sfreq"])[best["grid"].item()], best["phase"].item()
     found = measures.event_related_coupling(
-        epochs,
+        recording.whole_epochs,
         phase_band=(centre - grid["phase_width"] / 2, centre + grid["phase_width"] / 2),
         amplitude=grid["amplitude"],
         amplitude_width=2 * grid["phase"][-1],
         picks=best["channel"].item(),
         decomposition=p.decomposition,
     ).isel(channel=0)
+    half_step = 0.5 / epochs.info["sfreq"]
+    found = found.sel(time=slice(epochs.tmin - half_step, epochs.tmax + half_step))
     corrected = found["pvalue"].copy(data=stats.adjust_pvalues(found["pvalue"], method="fdr"))
     return found.assign(pvalue_corrected=corrected).assign_attrs(phase=centre)
