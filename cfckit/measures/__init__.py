@@ -11,6 +11,7 @@ from cfckit.measures._events import event_related_coupling
 from cfckit.measures._flexibility import flexibility_index, region_modes
 from cfckit.measures._modes import (
     information_exchange,
+    mode_share,
     region_means,
     repertoire,
     repertoire_entropy,
@@ -25,6 +26,7 @@ __all__ = [
     "flexibility_index",
     "imaginary_coherence",
     "information_exchange",
+    "mode_share",
     "multiscale_entropy",
     "neighbour_correlation",
     "power_correlation",

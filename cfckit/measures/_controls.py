@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from cfckit.measures._modes import slow_frequencies
+from cfckit.measures._modes import analysed, slow_frequencies
 
 
 def power_guard(
@@ -30,7 +30,7 @@ def power_correlation(modes: xr.Dataset, spectra: xr.Dataset) -> xr.DataArray:
 
     The mean over the channels whose strength varies.
     """
-    strength = _standardised(modes["strength"].sum("target").transpose("window", "source").values)
+    strength = _standardised(_strength(modes, "target").transpose("window", "source").values)
     power = spectra["relative_power"].sel(channel=modes["source"].values)
     products = (strength[:, :, None] * _standardised(power.values)).sum(axis=0)
     return xr.DataArray(pd.DataFrame(products).mean().to_numpy(), {"band": spectra["band"].values})
@@ -52,15 +52,23 @@ def neighbour_correlation(modes: xr.Dataset, positions: pd.DataFrame) -> xr.Data
         distances, own = cdist(points, points), np.arange(len(points))
         partners = [np.where(distances > 0, distances, np.inf).argmin(1), distances.argmax(1)]
         for row, (role, other) in enumerate([("source", "target"), ("target", "source")]):
-            strength = modes["strength"].sum(other).sel({role: points.index.to_numpy()})
+            strength = _strength(modes, other).sel({role: points.index.to_numpy()})
             series = _standardised(strength.transpose("window", role).values)
             matrix = series.T @ series
             result[row] = [pd.Series(matrix[own, partner]).mean() for partner in partners]
     return xr.DataArray(result, {"role": ["source", "target"], "sensor": ["nearest", "farthest"]})
 
 
+def _strength(modes: xr.Dataset, over: str) -> xr.DataArray:
+    """The mean strength with the partners that are in no gap; NaN without any."""
+    count = analysed(modes).sum(over)
+    return modes["strength"].sum(over) / count.where(count > 0)
+
+
 def _standardised(values: NDArray[Any]) -> NDArray[Any]:
-    """Centred and of unit length along the first axis; NaN where constant."""
-    centred = values - values.mean(axis=0, dtype=float)
+    """Centred and of unit length along the first axis; 0 in gaps, and NaN where constant."""
+    present = np.isfinite(values)
+    mean = np.nansum(values, axis=0, dtype=float) / np.maximum(present.sum(axis=0), 1)
+    centred = np.where(present, values - mean, 0)
     length = np.linalg.norm(centred, axis=0)
     return centred / np.where(length > 0, length, np.nan)

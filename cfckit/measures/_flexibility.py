@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit.core._registry import get
+from cfckit.measures._modes import analysed
 
 Array = NDArray[Any]
 
@@ -18,7 +19,8 @@ def flexibility_index(modes: Any, *, count_none: bool = True) -> Any:
     """The share of window steps at which a channel pair's label changes.
 
     Average the result for the whole head, or pass it to `region_means`. It depends on the step, so
-    compare only like with like. Steps across a bad segment or between epochs are no steps.
+    compare only like with like. Steps across a bad segment, into a gap or between epochs are no
+    steps.
 
     Parameters
     ----------
@@ -33,21 +35,23 @@ def flexibility_index(modes: Any, *, count_none: bool = True) -> Any:
     """
     labelled = modes["mode"] if isinstance(modes, xr.Dataset) else modes
     if not isinstance(labelled, xr.DataArray):
-        return _changes(np.asarray(modes), np.zeros(len(modes)), count_none)
+        codes = np.asarray(modes)
+        return _changes(codes, np.ones(codes.shape, bool), np.zeros(len(codes)), count_none)
     labelled = labelled.transpose("window", ...)
+    present = analysed(modes).transpose(*labelled.dims).values
     segments = labelled["segment"].values if "segment" in labelled.coords else [0] * len(labelled)
     return labelled.isel(window=0, drop=True).copy(
-        data=_changes(labelled.values, segments, count_none)
+        data=_changes(labelled.values, present, segments, count_none)
     )
 
 
-def _changes(codes: Array, segments: Any, count_none: bool) -> Array:
+def _changes(codes: Array, present: Array, segments: Any, count_none: bool) -> Array:
     changes, steps = np.zeros((2, *codes.shape[1:]))
     last = np.full(codes.shape[1:], -1)
     for index, labels in enumerate(codes):
-        if index and segments[index] != segments[index - 1]:
-            last = np.full_like(last, -1)
-        counts = (labels > 0) | count_none
+        is_new = index and segments[index] != segments[index - 1]
+        last = np.where(present[index] & (not is_new), last, -1)
+        counts = ((labels > 0) | count_none) & present[index]
         steps += counts & (last >= 0)
         changes += counts & (last >= 0) & (labels != last)
         last = np.where(counts, labels, last)
@@ -64,7 +68,8 @@ def region_modes(
     """Which mode dominates each pair of regions, how often, and how strongly.
 
     A mode dominates a window if it is the commonest among the channel pairs that join the two
-    regions in either direction, not counting "no mode". Ties go to the earlier code.
+    regions in either direction, not counting "no mode". Ties go to the earlier code. Pairs in a
+    gap do not count, nor does a window in which all are.
 
     Parameters
     ----------
@@ -93,20 +98,21 @@ def region_modes(
     for into, weights in zip(filtered, strengths, strict=True):
         into[...] = keep(weights)
     same_band = (modes["source_band"] == modes["target_band"]).values
+    present = analysed(modes).transpose("window", "source", "target").values
     names, occupancy, strength = [], [], []
     for name, cells in _region_pairs(regions.loc[modes["source"].values]):
         counts = np.array([np.bincount(labels[cells], minlength=n_codes) for labels in codes])
         counts[:, 0] = 0
         # A channel has no mode with itself within a band, and a graph has no loops.
         links, best = cells & ~np.eye(len(cells), dtype=bool), counts.argmax(axis=1)
-        possible = np.where(same_band[best], links.sum(), cells.sum())
+        n_cells, n_links = (present[:, among].sum(axis=1) for among in (cells, links))
+        possible = np.where(same_band[best], n_links, n_cells)
         dominant = np.where(counts.max(axis=1) > (majority or 0) * possible, best, 0)
         windows = np.bincount(dominant, minlength=n_codes)[1:]
-        totals = np.bincount(
-            dominant, filtered[:, links].sum(axis=1) / max(1, links.sum()), n_codes
-        )[1:]
+        mean_strength = filtered[:, links].sum(axis=1) / np.maximum(1, n_links)
+        totals = np.bincount(dominant, mean_strength, n_codes)[1:]
         names.append(name)
-        occupancy.append(windows / len(codes))
+        occupancy.append(windows / (np.count_nonzero(n_cells) or np.nan))
         strength.append(totals / np.maximum(windows, 1))
     dims = ("region_pair", "mode")
     result = xr.Dataset(

@@ -12,10 +12,38 @@ from numpy.typing import NDArray
 from cfckit.core._errors import unknown
 
 
+def analysed(modes: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    """Whether each window of each channel pair was analysed, or lay in a gap."""
+    if isinstance(modes, xr.Dataset) and "in_gap" in modes:
+        return ~modes["in_gap"]
+    codes = modes["mode"] if isinstance(modes, xr.Dataset) else modes
+    return codes.copy(data=np.broadcast_to(True, codes.shape))
+
+
+def mode_share(modes: xr.Dataset) -> xr.DataArray:
+    """The share of each channel pair's windows that have a mode. Those in gaps do not count."""
+    count = analysed(modes).sum("window")
+    return (modes["mode"] > 0).sum("window") / count.where(count > 0)
+
+
 def total_strength(modes: xr.Dataset) -> xr.DataArray:
-    """The sum of the dominant modes' strengths in each window."""
+    """The sum of the dominant modes' strengths in each window.
+
+    Where some pairs lie in a gap, the sum over the others is scaled up to all; NaN if all do.
+    """
     strength = modes["strength"]
-    return strength.sum([dim for dim in strength.dims if dim != "window"], dtype=float)
+    total = strength.sum([dim for dim in strength.dims if dim != "window"], dtype=float)
+    return total / _coverage(modes, None)
+
+
+def _coverage(modes: xr.Dataset, channels: Collection[str] | None) -> Any:
+    """For each window, the share that it has of the pairs that any window has."""
+    if "in_gap" not in modes:
+        return 1
+    present = analysed(modes).transpose("window", ...).values & _chosen(modes, channels)
+    present = present.reshape(len(present), -1)
+    count = present.sum(axis=1)
+    return np.where(count > 0, count, np.nan) / max(1, present.any(axis=0).sum())
 
 
 def repertoire(
@@ -61,7 +89,7 @@ def transition_rate(modes: Any) -> Any:
     """The share of window steps at which one mode gives way to another (equation 4).
 
     A step counts as a change only if both of its windows have a mode. Steps across a bad
-    segment or between epochs are no steps.
+    segment, into a gap or between epochs are no steps.
 
     Parameters
     ----------
@@ -75,16 +103,19 @@ def transition_rate(modes: Any) -> Any:
     labelled = modes["mode"] if isinstance(modes, xr.Dataset) else modes
     if isinstance(labelled, xr.DataArray):
         labelled = labelled.transpose("window", ...)
-        steps = np.diff(labelled["segment"]) == 0 if "segment" in labelled.coords else None
+        present = analysed(modes).transpose(*labelled.dims).values
+        steps = present[:-1] & present[1:]
+        if "segment" in labelled.coords:
+            steps[np.diff(labelled["segment"]) != 0] = False
         return labelled.isel(window=0, drop=True).copy(data=_changes(labelled.values, steps))
-    return _changes(np.asarray(modes), None)
+    codes = np.asarray(modes)
+    return _changes(codes, np.ones(codes[1:].shape, bool))
 
 
-def _changes(codes: NDArray[Any], steps: NDArray[np.bool_] | None) -> NDArray[Any]:
+def _changes(codes: NDArray[Any], steps: NDArray[np.bool_]) -> NDArray[Any]:
     before, after = codes[:-1], codes[1:]
-    changed = (before != after) & (before > 0) & (after > 0)
-    changed = changed if steps is None else changed[steps]
-    return changed.mean(axis=0) if len(changed) else np.full(codes.shape[1:], np.nan)
+    changed, count = (before != after) & (before > 0) & (after > 0) & steps, steps.sum(axis=0)
+    return changed.sum(axis=0) / np.where(count > 0, count, np.nan)
 
 
 def information_exchange(
@@ -97,7 +128,8 @@ def information_exchange(
     """The dynamic information exchange rate, dIER or wdIER (equations 5 and 6).
 
     In each window, the fast frequency over the slow one, summed over the channel pairs with a
-    mode. Frequencies are band centres, or the winning bin where bins were searched.
+    mode. Frequencies are band centres, or the winning bin where bins were searched. Gaps are
+    made up for as in `total_strength`.
 
     Parameters
     ----------
@@ -119,7 +151,7 @@ def information_exchange(
         fast = _centres(modes, "target")[codes]
     terms = fast / slow_frequencies(modes, frequencies)[codes]
     terms = terms * at_events("strength") if weighted else terms
-    rate = np.bincount(windows, terms, minlength=modes.sizes["window"]).astype(float)
+    rate = np.bincount(windows, terms, minlength=modes.sizes["window"]) / _coverage(modes, channels)
     return xr.DataArray(rate, dims="window", coords=modes["window"].coords)
 
 
@@ -136,16 +168,21 @@ def _centres(modes: xr.Dataset, side: str) -> NDArray[Any]:
 def _events(modes: xr.Dataset, channels: Collection[str] | None) -> tuple[NDArray[Any], ...]:
     """The window, the code and the flat index of every mode found."""
     codes = modes.variables["mode"].transpose("window", ...)
-    found = codes.values > 0
-    if channels is not None:
-        sides = [modes.variables[n] for n in ("source", "target", "channel") if n in modes.coords]
-        known = dict.fromkeys(name for side in sides for name in np.ravel(side.values).tolist())
-        for name in set(channels) - set(known):
-            raise unknown("channel", name, known)
-        chosen = [xr.Variable(side.dims, np.isin(side.values, list(channels))) for side in sides]
-        found &= (chosen[0] | chosen[-1]).transpose(*codes.dims[1:]).values
-    cells = np.flatnonzero(found)
+    cells = np.flatnonzero((codes.values > 0) & _chosen(modes, channels))
     return cells // (codes.size // len(codes)), codes.values.reshape(-1)[cells], cells
+
+
+def _chosen(modes: xr.Dataset, channels: Collection[str] | None) -> Any:
+    """Which pairs have one of these channels as source or target."""
+    if channels is None:
+        return True
+    sides = [modes.variables[n] for n in ("source", "target", "channel") if n in modes.coords]
+    known = dict.fromkeys(name for side in sides for name in np.ravel(side.values).tolist())
+    for name in set(channels) - set(known):
+        raise unknown("channel", name, known)
+    chosen = [xr.Variable(side.dims, np.isin(side.values, list(channels))) for side in sides]
+    dims = [dim for dim in modes.variables["mode"].dims if dim != "window"]
+    return (chosen[0] | chosen[-1]).transpose(*dims).values
 
 
 def region_means(values: xr.DataArray, regions: pd.Series) -> xr.DataArray:
