@@ -202,6 +202,11 @@ def _as_trials(data: Any) -> tuple[list[Array], bool]:
             )
         return trials, True
     values = _as_array(data, most_dims=3)
+    if values.ndim == 2 and values.shape[0] > values.shape[1]:
+        raise InputError(
+            f"The array has {values.shape[0]} channels of {values.shape[1]} samples. Time must be "
+            "the last axis: pass its transpose."
+        )
     return (list(values), True) if values.ndim == 3 else ([values], False)
 
 
@@ -227,11 +232,6 @@ def _as_array(data: Any, most_dims: int) -> Array:
             f"Cannot analyse this {type(data).__name__} of shape {values.shape} and type "
             f"{values.dtype}. Give a Raw, an Epochs, a path, real numbers shaped "
             "(channels, times) or (epochs, channels, times), or a list of such trials."
-        )
-    if values.ndim == 2 and values.shape[0] > values.shape[1]:
-        raise InputError(
-            f"The array has {values.shape[0]} channels of {values.shape[1]} samples. Time must be "
-            "the last axis: pass its transpose."
         )
     values = values if values.dtype.kind == "f" else values.astype(float)
     if np.ma.is_masked(data):
