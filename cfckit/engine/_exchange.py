@@ -15,6 +15,7 @@ from cfckit.io._spans import Spans, complement, end_to_end, indices, sizes
 
 Index = NDArray[np.intp]
 FEWEST = 8  # stretches that exchange places; fewer have too few orders
+_TAIL_CYCLES = 1 / 8  # of the slowest band; an edge bends the fast amplitude for about this long
 
 
 def has_many_edges(signals: Signals, slowest: float) -> bool:
@@ -25,54 +26,58 @@ def has_many_edges(signals: Signals, slowest: float) -> bool:
 
 @dataclass(frozen=True)
 class Exchange:
-    """Stretches of like length swap their beginnings and ends. What is left between is rolled.
+    """Stretches of like length take each other's places, beginning on beginning and end on end.
+
+    What a longer stretch has to spare fills the places that a shorter one leaves open. Each splice
+    makes the null a little narrower, so as much as can moves in one piece with the beginning.
 
     Attributes
     ----------
+    places : Spans
+        The stretches, end to end.
     groups : list of ndarray
         The stretches that swap among themselves.
-    heads, tails : Spans
-        The two parts of each stretch that move together. They are equally long within a group.
-    rest : ndarray
-        The samples in neither.
+    tail, most : int
+        The samples that move with a stretch's end, and the most that move with its beginning.
     """
 
+    places: Spans
     groups: list[Index]
-    heads: Spans
-    tails: Spans
-    rest: Index
+    tail: int
+    most: int
 
     @classmethod
     def of(cls, signals: Signals, slowest: float, most_seconds: float = np.inf) -> "Exchange":
         """For these stretches, of which no more than `most_seconds` each is to move as a piece."""
         lengths = sizes(signals.spans)
-        is_even = not np.ptp(lengths)
-        count = 1 if is_even else max(1, len(lengths) // FEWEST)
+        count = max(1, len(lengths) // FEWEST) if np.ptp(lengths) else 1
         groups = np.array_split(np.argsort(lengths, kind="stable"), count)
-        moving = lengths.copy()
-        for group in () if is_even else groups:
-            moving[group] = min(lengths[group].min(), most_seconds * signals.sfreq)
-        tail = np.minimum(moving // 8, round(signals.sfreq / slowest / 2))
-        starts, stops = end_to_end(lengths).T
-        heads = np.column_stack([starts, starts + moving - tail])
-        tails = np.column_stack([stops - tail, stops])
-        rest = complement(np.concatenate([heads, tails]), signals.n_times)
-        return cls(groups, heads, tails, indices(rest))
+        tail = round(_TAIL_CYCLES * signals.sfreq / slowest)
+        most = int(min(lengths.max(), most_seconds * signals.sfreq))
+        return cls(end_to_end(lengths), groups, tail, most)
 
     @property
     def is_even(self) -> bool:
         """Whether whole stretches of one length move."""
-        return not len(self.rest) and len(self.groups) == 1
+        return not np.ptp(sizes(self.places))
 
     def samples(self, permutation: Callable[[int], Index], turn: float = 0) -> Index:
-        """For each place, the sample that takes it. The rest goes round by the share `turn`."""
-        order = np.empty(len(self.heads), np.intp)
+        """For each place, the sample that takes it. What is spare goes round by the share `turn`."""
+        order = np.empty(len(self.places), np.intp)
         for group in self.groups:
             order[group] = group[permutation(len(group))]
+        places, moved = self.places, self.places[order]
         if self.is_even:
-            return indices(np.column_stack([self.heads[order, 0], self.tails[order, 1]]))
-        result = np.empty(self.tails[-1, 1], np.intp)
-        for parts in (self.heads, self.tails):
-            result[indices(parts)] = indices(parts[order])
-        result[self.rest] = np.roll(self.rest, round(turn * len(self.rest)))
+            return indices(moved)
+        shared = np.minimum(sizes(places), sizes(moved))
+        tail = np.minimum(self.tail, shared // 8)
+        head = np.minimum(shared - tail, self.most)
+        # By default all moves with the beginning. The ends and what lies between are then set.
+        result = np.arange(places[-1, 1]) + np.repeat(moved[:, 0] - places[:, 0], sizes(places))
+        ends, between = [], []
+        for starts, stops in (places.T, moved.T):
+            ends.append(indices(np.column_stack([stops - tail, stops])))
+            between.append(indices(np.column_stack([starts + head, stops - tail])))
+        result[ends[0]] = ends[1]
+        result[between[0]] = np.roll(np.sort(between[1]), round(turn * len(between[1])))
         return result

@@ -156,7 +156,7 @@ def _against_exchanges(plan: Plan, estimator: Estimator, source: Array, target: 
     exchange, rng = null.exchange, np.random.default_rng([plan.seed, 1])
     comparison = Comparison(plan, estimator, unshifted(estimator, source, target, _ZERO, length))
     if exchange.is_even:
-        size = len(exchange.heads) - 1
+        size = len(exchange.places) - 1
         for first in range(0, null.count, size):
             moved = source.take(exchange.samples(rng.permutation), axis=-1) if first else source
             shifts = null.shifts[first : first + size]

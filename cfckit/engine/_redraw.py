@@ -75,7 +75,7 @@ def _reordered(tasks: list[Task], inputs: Inputs, number: int) -> list[Array]:
     rng, bounds = np.random.default_rng([plan.seed, number]), plan.signals.bounds
     draw = plan.null.surrogate.order
     if exchange := plan.null.exchange:
-        samples = exchange.samples(lambda count: draw(count, rng), turn=0.5)
+        samples = exchange.samples(lambda count: draw(count, rng), turn=rng.random())
     else:
         # An epoch may be shorter than the one whose place it takes.
         places = zip(draw(len(bounds) - 1, rng), np.diff(bounds), strict=True)
