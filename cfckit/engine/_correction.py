@@ -11,6 +11,8 @@ from cfckit.core._errors import InputError, check_choice
 from cfckit.core._registry import get
 from cfckit.engine._inference import tested
 
+_TIE = 1e-4  # a surrogate may be the data themselves, and rounding must not put it below them
+
 
 def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.DataArray:
     """P-values that bound the chance of any false alarm along the dimensions `over`.
@@ -42,7 +44,7 @@ def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.D
         scores, largest = held_out[0], held_out[1:].max(axes, keepdims=True)
     reaching, count = np.zeros(scores.shape, int), (largest > -np.inf).sum(axis=0)
     for first in range(0, len(largest), 256):
-        reaching += (largest[first : first + 256] >= scores).sum(axis=0)
+        reaching += (largest[first : first + 256] >= scores - _TIE).sum(axis=0)
     extra = result.attrs["p_rule"] == "plus_one"
     pvalues = (reaching + extra) / np.maximum(count + extra, 1)
     undefined = np.isnan(statistic) | (count == 0)

@@ -14,14 +14,16 @@ from cfckit.io._signals import Signals
 from cfckit.io._spans import Spans, complement, end_to_end, indices, sizes
 
 Index = NDArray[np.intp]
-FEWEST = 8  # stretches that exchange places; fewer have too few orders
+_GROUP = 8  # stretches of unequal length that exchange places
+_FEWEST_EQUAL = 5  # fewer have too few orders
 _TAIL_CYCLES = 1 / 8  # of the slowest band; an edge bends the fast amplitude for about this long
 
 
 def has_many_edges(signals: Signals, slowest: float) -> bool:
     """Whether edges could show. Their effect adds up with their number, and noise with its root."""
     count, edge_seconds = len(signals.spans), max(1, 4 / slowest)
-    return count >= FEWEST and count**2 * edge_seconds > signals.n_times / signals.sfreq
+    fewest = _GROUP if np.ptp(sizes(signals.spans)) else _FEWEST_EQUAL
+    return count >= fewest and count**2 * edge_seconds > signals.n_times / signals.sfreq
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Exchange:
     def of(cls, signals: Signals, slowest: float, most_seconds: float = np.inf) -> "Exchange":
         """For these stretches, of which no more than `most_seconds` each is to move as a piece."""
         lengths = sizes(signals.spans)
-        count = max(1, len(lengths) // FEWEST) if np.ptp(lengths) else 1
+        count = max(1, len(lengths) // _GROUP) if np.ptp(lengths) else 1
         groups = np.array_split(np.argsort(lengths, kind="stable"), count)
         tail = round(_TAIL_CYCLES * signals.sfreq / slowest)
         most = int(min(lengths.max(), most_seconds * signals.sfreq))

@@ -211,6 +211,20 @@ def _plan_exchanges(asked: Null, signals: Signals) -> Null:
         margin=margin,
         span=span,
         exchange=exchange,
+        doubt=_too_few_orders(len(signals.spans), _orders(signals), asked.wanted),
+    )
+
+
+def _orders(signals: Signals) -> int:
+    return math.factorial(min(len(signals.spans), 20))
+
+
+def _too_few_orders(n_epochs: int, orders: int, wanted: int) -> str:
+    if orders > wanted:
+        return ""
+    return (
+        f"{n_epochs} epochs give only about {orders - 1:,} distinct null values, so no p-value can "
+        f"fall much below {1 / orders:.2g}. Smaller ones need more epochs."
     )
 
 
@@ -232,16 +246,19 @@ def _plan_redrawn(asked: Null, signals: Signals, windows: Windows) -> Null:
             f'{surrogate.name} exchanges epochs, so it cannot work with null="within_window". '
             'Use "per_window" or "pooled".'
         )
-    distinct = math.factorial(min(n_epochs, 20) - 1) if whole else (n_epochs - 1) * per_surrogate
-    doubt = (
-        f"{n_epochs} epochs give only about {distinct:,} distinct null values, so p-values "
-        f"below {1 / (distinct + 1):.2g} are too small. Use more epochs, or a pooled null."
-    )
+    if asked.kind == "pooled":
+        distinct = (n_epochs - 1) * per_surrogate
+        doubt = (
+            f"{n_epochs} epochs give only about {distinct:,} distinct null values, so p-values "
+            f"below {1 / (distinct + 1):.2g} are too small. Use more epochs."
+        )
+        return replace(null, distinct=distinct, doubt=doubt if distinct < asked.wanted else "")
+    orders = _orders(signals) if whole else n_epochs
     return replace(
         null,
-        distinct=distinct,
+        distinct=orders - 1,
         exchange=Exchange.of(signals, asked.slowest) if whole else None,
-        doubt=doubt if distinct < asked.wanted else "",
+        doubt=_too_few_orders(n_epochs, orders, asked.wanted),
     )
 
 

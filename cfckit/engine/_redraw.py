@@ -1,5 +1,6 @@
 """Surrogates that are not shifts: new signals, and epochs in a new order."""
 
+import functools
 import math
 import zlib
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
 from cfckit.engine._inference import Comparison, Outcome, unshifted
+from cfckit.engine._nulls import Null
 from cfckit.engine._plan import Plan
 from cfckit.engine._series import Series, decompose
 from cfckit.engine._tasks import Inputs, Task
@@ -21,6 +23,7 @@ Rows = tuple[NDArray[np.intp], NDArray[np.intp]]
 
 _BATCH_SAMPLES = 2**18
 _CONTEXT_SECONDS = 2.0
+_FEW_EPOCHS = 32
 
 
 def against_redrawn(
@@ -71,14 +74,14 @@ def _batches(tasks: list[Task], rows: Rows, inputs: Inputs, pool: Threads) -> It
 
 def _reordered(tasks: list[Task], inputs: Inputs, number: int) -> list[Array]:
     plan = tasks[0].plan
-    assert plan.null and plan.null.surrogate.order
     rng, bounds = np.random.default_rng([plan.seed, number]), plan.signals.bounds
-    draw = plan.null.surrogate.order
+    assert plan.null
+    draw = functools.partial(_order, plan.null, rng)
     if exchange := plan.null.exchange:
-        samples = exchange.samples(lambda count: draw(count, rng), turn=rng.random())
+        samples = exchange.samples(draw, turn=rng.random())
     else:
         # An epoch may be shorter than the one whose place it takes.
-        places = zip(draw(len(bounds) - 1, rng), np.diff(bounds), strict=True)
+        places = zip(draw(len(bounds) - 1), np.diff(bounds), strict=True)
         samples = np.concatenate([np.resize(np.arange(*bounds[i : i + 2]), n) for i, n in places])
     values = []
     for task in tasks:
@@ -88,6 +91,21 @@ def _reordered(tasks: list[Task], inputs: Inputs, number: int) -> list[Array]:
             unshifted(task.estimator, moved, target, windows.starts, windows.length)[None]
         )
     return values
+
+
+def _order(null: Null, rng: np.random.Generator, count: int) -> NDArray[np.intp]:
+    """The surrogate's order of so many epochs or, if they are few, several of its orders in a row.
+
+    A test is exact only if the data's own order is as likely as any other. Few epochs that all
+    have to move give null values that resemble each other, and the data stand out too often.
+    """
+    assert null.surrogate.order
+    order = np.asarray(null.surrogate.order(count, rng))
+    is_few = count < _FEW_EPOCHS if null.exchange else null.distinct < null.wanted
+    if is_few and null.kind != "pooled":
+        for _ in range(rng.integers(4, 10)):
+            order = order[null.surrogate.order(count, rng)]
+    return order
 
 
 def _from_new_signals(tasks: list[Task], rows: Rows, numbers: range) -> list[Array]:
