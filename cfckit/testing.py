@@ -10,7 +10,7 @@ import numpy as np
 
 import cfckit
 from cfckit.core._components import Component
-from cfckit.core._errors import AnalysisWarning, InputError
+from cfckit.core._errors import AnalysisWarning
 from cfckit.core._registry import registry
 from cfckit.simulate import pink_noise
 
@@ -95,12 +95,11 @@ def _estimator(method: Any) -> Iterator[Trial]:
             np.allclose(fast[v], slow[v], 1e-4, 1e-4, equal_nan=True) for v in ("value", "null")
         )
 
-    def refuses_nan() -> bool:
-        try:
-            _coupling(np.where(data > 2, np.nan, data), estimator=name)
-        except InputError:
-            return True
-        return False
+    def works_around_a_gap() -> bool:
+        holed = data.copy()
+        holed[0, 0] = np.nan
+        values = _coupling(holed, estimator=name)["value"]
+        return bool(np.isfinite(values).all())
 
     yield (
         "gives a value for every window and pair, and changes no input",
@@ -118,7 +117,7 @@ def _estimator(method: Any) -> Iterator[Trial]:
         "gives NaN for a flat channel",
         lambda: _coupling(data * [[0], [1], [1]], estimator=name)["value"].isnull()[0, 0, 0],
     )
-    yield "never sees NaN", refuses_nan
+    yield "never sees NaN", works_around_a_gap
     if method.fast:
         yield "has a fast path that equals its definition", agrees
     yield (

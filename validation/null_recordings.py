@@ -97,6 +97,12 @@ def dropouts(signals: Array, sfreq: int, rng: Rng) -> Any:
     return _channels(signals)
 
 
+def clipping(signals: Array, sfreq: int, rng: Rng) -> Any:
+    """The highest 1% of each channel's samples lie at a rail."""
+    channels = _channels(signals)
+    return np.minimum(channels, np.quantile(channels, 0.99, axis=1, keepdims=True))
+
+
 SOURCES = {"1/f noise": noise, "real EEG": strangers}
 EPOCHED: dict[str, Callable[..., Any]] = {
     "0.5 s trials": functools.partial(trials, seconds=0.5),
@@ -105,4 +111,10 @@ EPOCHED: dict[str, Callable[..., Any]] = {
     "unequal trials": unequal_trials,
     "overlapping epochs": overlapping_epochs,
 }
-SHAPES = {"continuous": continuous, **EPOCHED, "bad segments": bad_segments, "dropouts": dropouts}
+SHAPES = {
+    "continuous": continuous,
+    **EPOCHED,
+    "bad segments": bad_segments,
+    "dropouts": dropouts,
+    "clipping": clipping,
+}

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.io._signals import Signals
-from cfckit.io._spans import Spans, complement, end_to_end, indices, sizes
+from cfckit.io._spans import Spans, end_to_end, indices, sizes
 
 Index = NDArray[np.intp]
 _GROUP = 8  # stretches of unequal length that exchange places

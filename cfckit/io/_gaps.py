@@ -5,11 +5,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cfckit.io._spans import Spans, as_spans, complement, indices, intersect, runs, sizes, union
+from cfckit.io._spans import (
+    Spans,
+    as_spans,
+    complement,
+    holder,
+    indices,
+    intersect,
+    runs,
+    sizes,
+    union,
+)
 
 _DROPOUT_SECONDS, _DROPOUT_SAMPLES = 0.1, 8
 _CLIPPED_SAMPLES = 3
 _PILE_UP = 3  # the rounded top of a smooth wave holds at most 2.4 times the next level's samples
+# Seconds. Next to a clipped peak, only samples of low fast amplitude escape the rail.
+_CLIPPING_MARGIN = 0.1
 _ISLAND_SECONDS = 0.25
 
 
@@ -29,24 +41,34 @@ def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
     plateaus = constant[lengths >= _CLIPPED_SAMPLES, 0]
     if len(plateaus):
         live = np.where(missing, np.nan, values)
-        missing |= _clipped(live, plateaus)
+        clipped = np.isin(values, _rails(live, plateaus))
         for start, stop in trials if len(trials) > 1 else ():
             own = plateaus[slice(*np.searchsorted(plateaus, [start, stop]))]
-            missing[start:stop] |= _clipped(live[start:stop], own - start)
+            if rails := _rails(live[start:stop], own - start):
+                clipped[start:stop] |= np.isin(values[start:stop], rails)
+        missing[indices(_widened(runs(clipped), trials, round(_CLIPPING_MARGIN * sfreq)))] = True
     return _without_islands(runs(missing), trials, round(_ISLAND_SECONDS * sfreq))
 
 
-def _clipped(values: NDArray[Any], plateaus: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """The samples at an extreme value that holds a plateau, and at which samples pile up."""
-    found = np.zeros(len(values), bool)
+def _rails(values: NDArray[Any], plateaus: NDArray[np.intp]) -> list[float]:
+    """The extreme values that hold a plateau, and at which samples pile up."""
+    found = []
     for extreme in (np.fmax, np.fmin) if len(plateaus) else ():
         rail = extreme.reduce(values)
         if (values[plateaus] == rail).any():
             at_rail = values == rail
             next_level = extreme.reduce(np.where(at_rail, np.nan, values))
             if at_rail.sum() > _PILE_UP * (values == next_level).sum():
-                found |= at_rail
+                found.append(rail)
     return found
+
+
+def _widened(spans: Spans, trials: Spans, margin: int) -> Spans:
+    """With a margin to either side, each within its own trial."""
+    spans = intersect(spans, trials)
+    own = trials[holder(trials, spans[:, 0])]
+    wider = np.clip(spans + np.array([-margin, margin]), own[:, :1], own[:, 1:])
+    return union(wider, trials[-1, 1])
 
 
 def _without_islands(gaps: Spans, trials: Spans, shortest: int) -> Spans:

@@ -8,6 +8,7 @@ from cfckit import viz
 GRID = {"phase": range(4, 13), "amplitude": range(40, 181, 10)}
 
 
+@pytest.mark.filterwarnings("ignore:Gaps .* of lfpHG")  # 29 of its samples are clipped
 @pytest.mark.parametrize(
     ("file", "channel", "peak", "index"),
     [

@@ -43,7 +43,7 @@ def test_resampling_keeps_time_and_spreads_no_bad_segment():
     wave[4000:4503] = np.nan
     raw = as_raw([wave], 500).set_annotations(mne.Annotations([8], [1.006], ["bad"])).crop(1)
     slower = preprocess.resample(raw, sfreq=180)
-    assert good_spans(slower) == [(0, 1260), (1441, 3420)]
+    assert good_spans(slower).tolist() == [[0, 1260], [1441, 3420]]
     assert np.isfinite(slower.get_data()).all()
     expected = np.sin(2 * np.pi * 10 * slower.times[20:1200])
     np.testing.assert_allclose(slower.get_data()[0, 20:1200], expected, atol=0.01)
