@@ -43,10 +43,10 @@ class Cell(NamedTuple):
 
     @property
     def size(self) -> tuple[int, int]:
-        """Its recordings, and their seconds. A new signal has to be filtered anew, which is slow."""
+        """Its recordings, and their seconds. New signals must each be filtered, which is slow."""
         if self.surrogate in REARRANGING:
-            return {128: 200, 500: 100, 2000: 50}[self.rate], 50
-        return {128: 60, 500: 30, 2000: 15}[self.rate], 15
+            return {128: 100, 500: 60, 2000: 30}[self.rate], 50
+        return {128: 40, 500: 20, 2000: 10}[self.rate], 10
 
 
 def cells() -> list[Cell]:

@@ -64,7 +64,7 @@ class Exchange:
         return not np.ptp(sizes(self.places))
 
     def samples(self, permutation: Callable[[int], Index], turn: float = 0) -> Index:
-        """For each place, the sample that takes it. What is spare goes round by the share `turn`."""
+        """For each place, the sample that takes it. Spare ones go round by the share `turn`."""
         order = np.empty(len(self.places), np.intp)
         for group in self.groups:
             order[group] = group[permutation(len(group))]
