@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfckit.checks._spectra import spectrum
+from cfckit.checks._spectra import power_law, spectrum
 from cfckit.core._errors import InputError
 from cfckit.engine._band_series import band_series
 from cfckit.engine._bands import make_band
@@ -28,6 +28,7 @@ Array = NDArray[Any]
 Edges = Sequence[float]
 _LOCKING, _REPEATING = 0.15, 4.6
 _FEWEST_CYCLES = 10
+_SLOW = 3.0  # Hz
 
 
 class Check(NamedTuple):
@@ -68,15 +69,18 @@ def cycle_starts(phase: Array) -> Array:
 def spectral_peak(data: Any, *, phase_band: Edges, **options: Any) -> Check:
     """Is there a rhythm to give a phase? The value is its height over the background, in dB.
 
-    It must reach 2 dB, and three standard errors.
+    It must reach 2 dB, and three standard errors. Below 3 Hz, the corner of a high-pass would pass
+    for a peak, so it must rise as far above the power law of the faster frequencies too.
     """
     band, signals = make_band(phase_band), checked_signals(as_signals(data, **options), {})
     if not signals.n_times:
         return _no_signal("spectral peak")
     # The background must start well below the rhythm, or it would follow the peak.
-    lowest = min(1, band.centre / 3, band.high - band.low)
+    lowest = min(1, band.centre / _SLOW, band.high - band.low)
     spectra = spectrum(signals, lowest=lowest).isel(channel=0)
-    above = (spectra["power"] - spectra["background"]).sel(frequency=slice(*band.edges)).to_series()
+    floor = power_law(spectra, 2 * band.centre) if band.centre < _SLOW else -np.inf
+    background = np.maximum(spectra["background"].values, floor)
+    above = (spectra["power"] - background).sel(frequency=slice(*band.edges)).to_series()
     if above.isna().all():
         reason = f"The signal is too short, or {band.name} too fast, to tell a peak there."
         return Check("spectral peak", False, np.nan, reason)

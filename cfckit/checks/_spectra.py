@@ -49,8 +49,9 @@ def spectrum(data: Any, *, lowest: float = 1.0, **options: Any) -> xr.Dataset:
             counts.append(count)
     highest = min(_FITTED_RATIO * lowest, 0.45 * signals.sfreq)
     inside, background = (frequency >= lowest) & (frequency <= highest), np.full_like(power, np.nan)
+    x = np.log(frequency[inside])
     for row in np.flatnonzero(np.isfinite(power).all(axis=1) & (inside.sum() >= _FEWEST_POINTS)):
-        background[row, inside] = _background(np.log(frequency[inside]), power[row, inside])
+        background[row, inside] = np.polyval(_fit(x, power[row, inside], degree=2), x)
     dims = ("channel", "frequency")
     return xr.Dataset(
         {"power": (dims, power), "background": (dims, background)},
@@ -69,13 +70,23 @@ def _welch(signals: Signals, size: int) -> tuple[NDArray[Any], int]:
     return 10 * np.log10(np.average(densities, axis=0, weights=counts)[:, 1:] + 1e-300), sum(counts)
 
 
-def _background(x: NDArray[Any], y: NDArray[Any]) -> NDArray[Any]:
+def _fit(x: NDArray[Any], y: NDArray[Any], degree: int) -> NDArray[Any]:
+    """A polynomial's coefficients, fitted again and again without the points well above it."""
     kept = np.ones(len(x), bool)
     for _ in range(5):
-        fitted = np.polyval(np.polyfit(x[kept], y[kept], 2, w=np.exp(-x[kept] / 4)), x)
-        above = y - fitted
+        coefficients = np.polyfit(x[kept], y[kept], degree, w=np.exp(-x[kept] / 4))
+        above = y - np.polyval(coefficients, x)
         kept = above <= np.median(above) + 2 * np.median(np.abs(above - np.median(above)))
-    return fitted
+    return coefficients
+
+
+def power_law(one_channel: xr.Dataset, start: float) -> NDArray[Any]:
+    """The straight line that a `spectrum` follows from `start` Hz on, at all its frequencies."""
+    x, power = np.log(one_channel["frequency"].values), one_channel["power"].values
+    used = (x >= np.log(start)) & one_channel["background"].notnull().values
+    if used.sum() < _FEWEST_POINTS:
+        return np.full(len(x), -np.inf)
+    return np.polyval(_fit(x[used], power[used], degree=1), x)
 
 
 def line_noise(spectra: xr.Dataset) -> dict[int, float]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 
 from cfckit import checks, simulate
 
@@ -22,6 +23,8 @@ def phase():
 def test_a_slow_rhythm_has_a_peak_and_noise_has_none(noise, phase):
     assert checks.spectral_peak(noise[0] + np.cos(phase), **SLOW).passed
     assert not any(checks.spectral_peak(row, **SLOW).passed for row in noise)
+    high_pass = scipy.signal.butter(4, 0.5, "highpass", fs=100, output="sos")
+    assert not checks.spectral_peak(scipy.signal.sosfiltfilt(high_pass, noise[0]), **SLOW).passed
 
 
 def test_modulation_by_a_slow_rhythm_passes_and_spikes_on_it_do_not(noise, phase):
