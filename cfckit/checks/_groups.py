@@ -7,6 +7,8 @@ import pandas as pd
 import scipy.stats
 
 from cfckit.stats import classify, compare_groups
+from cfckit.stats._groups import one_label_each
+from cfckit.stats._permutation import in_fixed_order, permutation_pvalues
 
 
 def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
@@ -23,7 +25,8 @@ def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
     -------
     DataFrame
         For each ``confound`` that varies: the group in which it is ``highest``, its ``auc``, and
-        ``pvalue`` and ``pvalue_corrected``. Numbers get rank-sum tests, and labels a χ² test.
+        ``pvalue`` and ``pvalue_corrected``. Numbers get rank-sum tests, and labels a χ² test
+        that is checked by permutations.
     """
     rows = []
     for name, column in confounds[confounds.index.isin(groups.dropna().index)].items():
@@ -38,13 +41,36 @@ def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
                     (name, highest, (1 + abs(best["effect"])) / 2, best["pvalue_corrected"])
                 )
         else:
-            counts = pd.crosstab(column.groupby(level=0).first(), groups)
-            rows.append((name, "", np.nan, scipy.stats.chi2_contingency(counts).pvalue))
+            pvalue = _labels_pvalue(column, groups, family=confounds.shape[1])
+            rows.append((name, "", np.nan, pvalue))
     table = pd.DataFrame(rows, columns=["confound", "highest", "auc", "pvalue"])
     kinds = [str(name).partition(",")[0] for name in table["confound"]]
     sizes = Counter(kinds)
     corrected = np.minimum(1, table["pvalue"] * [len(sizes) * sizes[kind] for kind in kinds])
     return table.assign(pvalue_corrected=corrected.astype(float))
+
+
+def _labels_pvalue(labels: pd.Series, groups: pd.Series, *, family: int) -> float:
+    """Whether labels go with groups. χ² alone is too bold where a label is rare."""
+    people = pd.DataFrame({"label": labels.groupby(level=0).first()})
+    people = in_fixed_order(people.assign(group=one_label_each(groups)).dropna())
+    by_label, by_group = (
+        pd.get_dummies(people[name].astype(str)).to_numpy(float) for name in people
+    )
+    if min(by_label.shape[1], by_group.shape[1]) < 2:
+        return 1.0
+    counts = by_label.T @ by_group
+    test = scipy.stats.chi2_contingency(counts)
+
+    def chi_squared(tables: np.ndarray) -> np.ndarray:
+        return ((tables - test.expected_freq) ** 2 / test.expected_freq).sum(axis=(-2, -1))
+
+    def count(orders: np.ndarray, *_: object) -> np.ndarray:
+        reached = chi_squared(by_label.T @ by_group[orders]) >= chi_squared(counts) - 1e-9
+        return reached.sum(keepdims=True)
+
+    formula = np.array([test.pvalue])
+    return permutation_pvalues(count, 1, n_people=len(people), family=family, formula=formula)[0]
 
 
 def confound_accuracies(

@@ -1,4 +1,4 @@
-"""Group tests, correlations and cross-validation. All take one value per participant."""
+"""Group tests, correlations and cross-validation. Each participant has one vote."""
 
 from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.stats._agreement import intraclass_correlation, match_controls
@@ -6,8 +6,9 @@ from cfckit.stats._classification import Classification, classify
 from cfckit.stats._comparison import classification_table
 from cfckit.stats._correlation import partial_correlations
 from cfckit.stats._curves import AgeCurves, fit_age_curves
-from cfckit.stats._groups import compare_groups, compare_paired
+from cfckit.stats._groups import compare_groups
 from cfckit.stats._multiplicity import adjust_pvalues, benjamini_hochberg
+from cfckit.stats._paired import compare_paired
 from cfckit.stats._regression import Regression, regress
 
 __all__ = [

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.stats
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import pdist, squareform
 
@@ -22,6 +21,7 @@ from cfckit.stats._folds import (
     shuffles,
 )
 from cfckit.stats._groups import one_label_each
+from cfckit.stats._votes import row_weights, turns
 
 Array = NDArray[Any]
 
@@ -36,6 +36,8 @@ _FITS = {
 @dataclass(frozen=True)
 class Classification:
     """How well held-out participants were classified, averaged over the repeats.
+
+    Each participant counts once in every metric.
 
     Attributes
     ----------
@@ -52,6 +54,10 @@ class Classification:
         Each sample's scores while it was held out.
     labels : ndarray, shape (n_samples,)
         Each sample's index into `classes`.
+    weights : ndarray, shape (n_samples,)
+        Each sample's share of its participant's vote.
+    pvalue_floor : float
+        The smallest p that these permutations allow.
     """
 
     accuracy: float
@@ -66,6 +72,8 @@ class Classification:
     positive: Any
     scores: Array
     labels: Array
+    weights: Array | None = None
+    pvalue_floor: float = np.nan
 
     @property
     def chance(self) -> float:
@@ -78,7 +86,10 @@ class Classification:
         from sklearn.metrics import roc_curve
 
         target, rates = self.classes.index(self.positive), np.linspace(0, 1, 201)
-        curves = [roc_curve(self.labels == target, each[:, target])[:2] for each in self.scores]
+        curves = [
+            roc_curve(self.labels == target, each[:, target], sample_weight=self.weights)[:2]
+            for each in self.scores
+        ]
         mean = np.mean([np.interp(rates, *curve) for curve in curves], axis=0)
         return pd.DataFrame({"false_positive_rate": [0, *rates], "sensitivity": [0, *mean]})
 
@@ -107,7 +118,9 @@ def classify(
     data : array, shape (n_samples, n_features), or (n_samples, n_samples) with `distances`
         A classifier that needs features gets the distances to its training samples as such.
     labels, participants : sequence, length n_samples
-        By default each sample is a participant of its own.
+        By default each sample is a participant of its own. Every model is trained on equally many
+        samples of each participant; those who have more take turns with them, so that all are
+        scored. The permutations use the first turn.
     folds : int, None or sequence
         The number of stratified folds; None to leave one participant out at a time; or each
         sample's fold, such as its site.
@@ -146,8 +159,9 @@ def classify(
     assigned = assign_folds(truth, folds, repeats, fold_rng, owner)
     validator = Validator(method, matrix, distances, owner, seed, n_features, nuisance)
     _check_training(truth, assigned[0], tuned=validator.fits_per_fold > 1)
+    first_turn = validator.on_rows(turns(owner)[0])
     fits = (assigned.max() + 1) * validator.fits_per_fold
-    is_fast = validator.is_fast(truth, assigned[0])
+    is_fast = first_turn.is_fast(truth, assigned[0])
     is_cheap = is_fast and validator.fits_per_fold == 1
     n_tested = len(assigned) if is_cheap else min(len(assigned), _TESTED_REPEATS)
     if n_permutations is None:
@@ -161,23 +175,25 @@ def classify(
         # Labels and folds move together, so the folds stay stratified under every permutation.
         rounds = np.repeat(truth[batch], n_tested, axis=0)
         moved = assigned[:n_tested, batch].swapaxes(0, 1).reshape(rounds.shape)
-        recalls = class_recalls(validator.scores(rounds, moved), rounds[:, owner])
+        recalls = class_recalls(first_turn.scores(rounds, moved), rounds[:, first_turn.owner])
         return recalls.mean(axis=1).reshape(len(batch), -1).mean(axis=1)
 
     actual = np.tile(truth[owner], (len(assigned), 1))
     size = int(np.clip(_BATCH_SCORES // actual.size, 1, 64)) if is_fast else 1
     with threads(n_jobs) as pool:
-        scores = validator.scores(np.tile(truth, (len(assigned), 1)), assigned)
+        scores = _scores_in_turns(validator, truth, assigned)
         batches = (orders[first : first + size] for first in range(0, len(orders), size))
         null = np.concatenate([[], *pool.map(permuted, batches)])
-    recalls = class_recalls(scores, actual)
+    weights = row_weights(owner)
+    recalls = class_recalls(scores, actual, weights)
     tested = float(recalls[:n_tested].mean())
     targets = [classes.index(positive)] if len(classes) == 2 else range(len(classes))
     sensitivity, specificity, auc = np.mean(
-        [_against_the_rest(scores, actual[0], target) for target in targets], axis=0
+        [_against_the_rest(scores, actual[0], weights, target) for target in targets], axis=0
     )
+    unbeatable = (null >= 1 - 1e-12) | (truth[orders] == truth).all(axis=1)
     return Classification(
-        accuracy=float((scores.argmax(axis=-1) == actual).mean()),
+        accuracy=float(np.average(scores.argmax(axis=-1) == actual, 1, weights).mean()),
         balanced_accuracy=float(recalls.mean()),
         sensitivity=float(sensitivity),
         specificity=float(specificity),
@@ -189,7 +205,18 @@ def classify(
         positive=positive,
         scores=scores,
         labels=actual[0],
+        weights=weights,
+        pvalue_floor=(unbeatable.sum() + 1) / (len(null) + 1) if len(null) else np.nan,
     )
+
+
+def _scores_in_turns(validator: Validator, truth: Array, assigned: Array) -> Array:
+    """Each row's held-out scores, from the first turn that holds it."""
+    labels = np.tile(truth, (len(assigned), 1))
+    scores = np.empty((len(assigned), len(validator.owner), truth.max() + 1))
+    for rows in reversed(turns(validator.owner)):
+        scores[:, rows] = validator.on_rows(rows).scores(labels, assigned)
+    return scores
 
 
 def _check_classes(truth: Array, classes: list[Any], folds: Folds) -> None:
@@ -217,8 +244,16 @@ def _check_training(truth: Array, assigned: Array, *, tuned: bool) -> None:
         )
 
 
-def _against_the_rest(scores: Array, labels: Array, target: int) -> tuple[float, float, float]:
+def _against_the_rest(
+    scores: Array, labels: Array, weights: Array, target: int
+) -> tuple[float, float, float]:
     member, called = labels == target, scores.argmax(axis=-1) == target
-    ranks = scipy.stats.rankdata(scores[..., target], axis=1)
-    auc = (ranks[:, member].mean() - (member.sum() + 1) / 2) / (~member).sum()
-    return called[:, member].mean(), 1 - called[:, ~member].mean(), auc
+    inside, outside = (weights * side / weights[side].sum() for side in (member, ~member))
+    areas = []
+    for own in scores[..., target]:
+        kind = np.unique(own, return_inverse=True)[1]
+        others = np.bincount(kind, outside)
+        areas.append(inside @ (np.cumsum(others) - others / 2)[kind])
+    # Rounding keeps a perfect result at 1, which sums of fractions can miss.
+    found = np.round([(called @ inside).mean(), (~called @ outside).mean(), np.mean(areas)], 12)
+    return found[0], found[1], found[2]

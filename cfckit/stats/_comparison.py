@@ -15,7 +15,8 @@ def classification_table(results: Mapping[tuple[str, str], Classification]) -> p
 
     ``pvalue_corrected`` holds each row against the best of all tested rows under each
     permutation, after putting the rows on one scale. The results must come from the same
-    participants and the same seed, so that they share their permutations.
+    participants and the same seed, so that they share their permutations. ``pvalue_floor`` is the
+    smallest p that those allow.
     """
     rows = [(*key, *(getattr(result, name) for name in METRICS)) for key, result in results.items()]
     table = pd.DataFrame(rows, columns=["feature", "scheme", *METRICS])
@@ -27,4 +28,7 @@ def classification_table(results: Mapping[tuple[str, str], Classification]) -> p
         spread = np.maximum(values.std(axis=1, keepdims=True), 1e-9)
         scaled = (values - values.mean(axis=1, keepdims=True)) / spread
         corrected[list(tested)] = (scaled.max(axis=0) >= scaled[:, :1] - 1e-6).mean(axis=1)
-    return table.assign(pvalue_corrected=np.fmax(corrected, table["pvalue"].to_numpy(float)))
+    return table.assign(
+        pvalue_corrected=np.fmax(corrected, table["pvalue"].to_numpy(float)),
+        pvalue_floor=np.array([result.pvalue_floor for result in results.values()], float),
+    )

@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -120,6 +120,17 @@ class Validator:
         count = len(settings_to_try(self.method))
         return 1 if count == 1 else count * (INNER_FOLDS + 1)
 
+    def on_rows(self, rows: Array) -> Self:
+        """The same, with only these rows."""
+        if len(rows) == len(self.owner):
+            return self
+        return replace(
+            self,
+            data=self.data[np.ix_(rows, rows)] if self.distances else self.data[rows],
+            owner=self.owner[rows],
+            confounds=None if self.confounds is None else self.confounds[rows],
+        )
+
     def is_fast(self, labels: Array, folds: Array) -> bool:
         """Whether the classifier's fast path takes this case."""
         setting = settings_to_try(self.method)[0]
@@ -198,11 +209,13 @@ def _class_scores(model: Any, features: Array, classes: Array) -> Array:
     return model.predict(features)[:, None] == classes
 
 
-def class_recalls(scores: Array, labels: Array) -> Array:
+def class_recalls(scores: Array, labels: Array, weights: Array | None = None) -> Array:
     """The share of each class that was recognised, shape (n_rounds, n_classes). -1 is no class."""
     if scores.shape[-1] == 2:
         correct = (scores[..., 1] > scores[..., 0]) == labels
     else:
         correct = scores.argmax(axis=-1) == labels
     members = [labels == label for label in range(scores.shape[-1])]
+    if weights is not None:
+        return np.column_stack([(correct & m) @ weights / (m @ weights) for m in members])
     return np.column_stack([(correct & m).sum(axis=1) / m.sum(axis=1) for m in members])

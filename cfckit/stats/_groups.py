@@ -1,17 +1,20 @@
-"""Rank tests between groups, and between paired measurements."""
+"""Rank tests between groups, in which each participant has one vote."""
 
 import functools
 import itertools
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.stats
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
 from cfckit.stats._multiplicity import adjust_pvalues
+from cfckit.stats._permutation import alike_columns, in_fixed_order, permutation_pvalues
 
+Array = NDArray[Any]
 _Z95 = 1.959964
 _COLUMNS = ["n_a", "n_b", "median_a", "median_b", "effect", "effect_low", "effect_high", "pvalue"]
 
@@ -24,8 +27,9 @@ def compare_groups(
     Parameters
     ----------
     measures : DataFrame
-        Indexed by participant, with a column per measure. Rows of one participant are averaged,
-        and missing values are left out.
+        Indexed by participant, with a column per measure and a row per run. Missing values are
+        left out. If all have equally many runs, these are averaged. If not, the runs are ranked
+        and share their participant's vote, since a mean of four does not rank as one run does.
     groups : Series
         Each participant's group.
     correction : "holm" or "fdr"
@@ -34,21 +38,33 @@ def compare_groups(
     Returns
     -------
     DataFrame
-        A row per measure and pair of groups, with counts, medians, ``pvalue`` and
-        ``pvalue_corrected``. ``effect`` is Cliff's delta, P(a > b) − P(a < b), with its 95%
-        interval (Cliff 1993, Psychol. Bull. 114:494-509).
+        A row per measure and pair of groups, with counts, the medians of the participants' means,
+        ``pvalue`` and ``pvalue_corrected``. ``effect`` is Cliff's delta, P(a > b) − P(a < b), with
+        its 95% interval (Cliff 1993, Psychol. Bull. 114:494-509). ``pvalue_floor`` is the smallest
+        p that groups of these sizes could give with these ties.
     """
-    values = measures.groupby(level=0, sort=False).mean()
-    labels = one_label_each(groups).reindex(values.index)
+    runs = in_fixed_order(measures)
+    labels = one_label_each(groups).reindex(runs.index)
+    pairs = list(itertools.combinations(sorted(labels.dropna().unique()), 2))
+    values, people = runs.to_numpy(float, na_value=np.nan), pd.factorize(runs.index)[0]
     rows = []
-    for a, b in itertools.combinations(sorted(labels.dropna().unique()), 2):
-        first, second = (values[labels == group].to_numpy(float).T for group in (a, b))
-        rows += [
-            (measure, a, b, *_rank_sum(x[~np.isnan(x)], y[~np.isnan(y)]))
-            for measure, x, y in zip(values.columns, first, second, strict=True)
-        ]
-    table = pd.DataFrame(rows, columns=["measure", "group_a", "group_b", *_COLUMNS])
-    return table.assign(pvalue_corrected=adjust_pvalues(table["pvalue"], method=correction))
+    for a, b in pairs:
+        first, second = (np.flatnonzero(labels.isin([group])) for group in (a, b))
+        both = np.r_[first, second]
+        found = np.empty((values.shape[1], len(_COLUMNS) + 1))
+        for columns in alike_columns(np.isnan(values[both])):
+            known = both[~np.isnan(values[both, columns[0]])]
+            found[columns] = _compare(
+                values[np.ix_(known, columns)],
+                owner=pd.factorize(people[known])[0],
+                m=len(set(people[np.intersect1d(known, first)])),
+                family=len(pairs) * values.shape[1],
+            )
+        rows += [(name, a, b, *row) for name, row in zip(runs.columns, found, strict=True)]
+    table = pd.DataFrame(rows, columns=["measure", "group_a", "group_b", *_COLUMNS, "pvalue_floor"])
+    corrected = adjust_pvalues(table["pvalue"], method=correction)
+    table.insert(table.shape[1] - 1, "pvalue_corrected", corrected)
+    return table.astype({"n_a": int, "n_b": int})
 
 
 def one_label_each(groups: pd.Series) -> pd.Series:
@@ -62,72 +78,125 @@ def one_label_each(groups: pd.Series) -> pd.Series:
     return by_participant.first()
 
 
-def _rank_sum(a: NDArray[Any], b: NDArray[Any]) -> tuple[float, ...]:
-    m, n = len(a), len(b)
-    medians = [float(np.median(values)) if len(values) else np.nan for values in (a, b)]
-    if min(m, n) < 2:
-        return m, n, *medians, *[np.nan] * 4
-    signs = np.sign(a[:, None] - b)
+def _compare(runs: Array, *, owner: Array, m: int, family: int) -> Array:
+    """A row of results per measure, from runs (n_runs, n_measures) that are sorted by `owner`.
+
+    The first `m` participants are one group, and the rest the other.
+    """
+    counts = np.bincount(owner)
+    means = pd.DataFrame(runs).groupby(owner).mean().to_numpy()
+    a, b = means[:m], means[m:]
+    found = np.full((runs.shape[1], len(_COLUMNS) + 1), np.nan)
+    found[:, :2] = len(a), len(b)
+    for column, side in ((2, a), (3, b)):
+        found[:, column] = np.median(side, axis=0) if len(side) else np.nan
+    if min(len(a), len(b)) < 2:
+        return found
+
+    pvalues, by_run = np.empty(len(found)), np.zeros(len(found), bool)
+    for index in range(len(found)):
+        signs = np.sign(a[:, index, None] - b[:, index])
+        if counts.min() < counts.max():
+            shared = _mean_signs(runs[:, index], counts, m)
+            # Where any choice of runs gives the same signs, the plain test is exact.
+            by_run[index] = (shared != signs).any()
+            signs = shared
+        found[index, 4:7] = _cliffs_delta(signs)
+    pvalues[~by_run] = _plain_pvalues(means[:, ~by_run], m, family)
+    pvalues[by_run] = _pvalues_by_run(runs[:, by_run], counts, m, family)
+    floors = np.array([_smallest_pvalue(column, m) for column in means.T])
+    found[:, 7] = np.where(by_run, pvalues, np.maximum(pvalues, floors))
+    found[:, 8] = np.minimum(floors, found[:, 7])
+    return found
+
+
+def _mean_signs(runs: Array, counts: Array, m: int) -> Array:
+    """The sign of a − b, averaged over the runs of each two participants; shape (m, n)."""
+    starts = np.cumsum(counts) - counts
+    split = starts[m]
+    signs = np.sign(runs[:split, None] - runs[split:])
+    sums = np.add.reduceat(np.add.reduceat(signs, starts[:m]), starts[m:] - split, axis=1)
+    return sums / np.outer(counts[:m], counts[m:])
+
+
+def _cliffs_delta(signs: Array) -> tuple[float, float, float]:
+    """Delta and its 95% interval, from the signs between each two participants."""
+    (m, n), delta = signs.shape, float(signs.mean())
     if not signs.any():
-        return m, n, *medians, 0, np.nan, np.nan, 1
-    delta = signs.mean()
-    pvalue = _rank_sum_pvalue(a, b)
+        return 0, np.nan, np.nan
+    if abs(delta) == 1:  # no overlap, and so no variance to estimate
+        bound = delta * (min(m, n) - _Z95**2) / (min(m, n) + _Z95**2)
+        return delta, min(bound, delta), max(bound, delta)
     variance = (
         (n - 1) * signs.mean(axis=1).var(ddof=1)
         + (m - 1) * signs.mean(axis=0).var(ddof=1)
         + ((signs - delta) ** 2).sum() / (m * n - 1)
     ) / (m * n)
-    if abs(delta) == 1:  # no overlap, and so no variance to estimate
-        bound = (min(m, n) - _Z95**2) / (min(m, n) + _Z95**2)
-        return m, n, *medians, delta, *sorted([delta * bound, delta]), pvalue
     spread = _Z95**2 * variance
     half = np.sqrt(spread * ((1 - delta**2) ** 2 + spread))
     low, high = ((delta - delta**3 + sign * half) / (1 - delta**2 + spread) for sign in (-1, 1))
-    return m, n, *medians, delta, low, high, pvalue
+    return delta, low, high
 
 
-def _rank_sum_pvalue(a: NDArray[Any], b: NDArray[Any]) -> float:
-    pvalue, pooled = scipy.stats.mannwhitneyu(a, b).pvalue, np.concatenate([a, b])
-    _, kind, counts = np.unique(pooled, return_inverse=True, return_counts=True)
-    if counts.max() <= len(pooled) / 2:
-        return pvalue
-    # Where most values are tied, as rates of rare events are, the normal approximation is too bold.
-    ranks = np.cumsum(counts) - (counts + len(pooled)) / 2
-    null = _null_rank_sums(tuple(counts), len(a))
-    return max(pvalue, 1 - np.searchsorted(null, abs(ranks[kind[: len(a)]].sum())) / len(null))
+def _plain_pvalues(values: Array, m: int, family: int) -> Array:
+    """Mann and Whitney's test of one value per participant, shape (n_participants, n_measures)."""
+    pvalues = np.ones(values.shape[1])
+    n_distinct = 1 + (np.diff(np.sort(values, axis=0), axis=0) != 0).sum(axis=0)
+    untied, tied = n_distinct == len(values), (n_distinct > 1) & (n_distinct < len(values))
+    for chosen in (untied, tied):  # SciPy would take one tie for a reason to approximate them all
+        if chosen.any():
+            pvalues[chosen] = scipy.stats.mannwhitneyu(*np.split(values[:, chosen], [m])).pvalue
+    # With ties, as in rates of rare events, the normal approximation can be far too bold.
+    ranks = scipy.stats.rankdata(values[:, tied], axis=0)
+    pvalues[tied] = permutation_pvalues(
+        functools.partial(_count_reached, ranks, np.ones(len(values), int), m),
+        ranks.shape[1],
+        n_people=len(values),
+        family=family,
+        formula=pvalues[tied],
+    )
+    return pvalues
 
 
-@functools.lru_cache(maxsize=1024)
-def _null_rank_sums(counts: tuple[int, ...], size: int) -> NDArray[Any]:
-    ranks = np.cumsum(counts) - (np.array(counts) + sum(counts)) / 2
-    drawn = np.random.default_rng(0).multivariate_hypergeometric(counts, size, 20_000)
-    return np.sort(abs(drawn @ ranks))
+def _pvalues_by_run(runs: Array, counts: Array, m: int, family: int) -> Array:
+    """The test of runs that are ranked with their participants weighing the same."""
+    weights, ranks = np.repeat(1 / counts, counts), np.empty(runs.shape)
+    for index, column in enumerate(runs.T):
+        kind = np.unique(column, return_inverse=True)[1]
+        mass = np.bincount(kind, weights)
+        ranks[:, index] = (np.cumsum(mass) - mass / 2)[kind]
+    count = functools.partial(_count_reached, ranks, counts, m)
+    return permutation_pvalues(count, runs.shape[1], n_people=len(counts), family=family)
 
 
-def compare_paired(a: ArrayLike, b: ArrayLike) -> dict[str, float]:
-    """A two-sided signed-rank test of two measurements of the same participants.
+def _count_reached(
+    ranks: Array, counts: Array, m: int, orders: Array, tests: Array, rng: np.random.Generator
+) -> Array:
+    """How often the gap in mean rank is reached when the participants change places.
 
-    Returns
-    -------
-    dict
-        ``n``, ``mean_a``, ``mean_b``, the mean ``difference`` with its 95% t interval ``low`` to
-        ``high``, and ``pvalue``. What one participant cannot give is NaN.
+    Whoever takes the place of someone with fewer runs keeps only as many, drawn at random. The
+    places then vary at least as much as they did, whichever group has more runs.
     """
-    pairs = np.column_stack([np.asarray(a, float), np.asarray(b, float)])
-    pairs = pairs[~np.isnan(pairs).any(axis=1)]
-    differences, n = pairs[:, 0] - pairs[:, 1], len(pairs)
-    mean_a, mean_b = pairs.mean(axis=0) if n else (np.nan, np.nan)
-    half = pvalue = np.nan
-    if n > 1:
-        half = scipy.stats.t.ppf(0.975, n - 1) * differences.std(ddof=1) / np.sqrt(n)
-        pvalue = scipy.stats.wilcoxon(differences).pvalue if differences.any() else 1.0
-    difference = mean_a - mean_b
-    return {
-        "n": n,
-        "mean_a": float(mean_a),
-        "mean_b": float(mean_b),
-        "difference": float(difference),
-        "low": float(difference - half),
-        "high": float(difference + half),
-        "pvalue": float(pvalue),
-    }
+    owner, starts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
+    contrast = np.where(np.arange(len(counts)) < m, 1 / m, -1 / (len(counts) - m))
+    observed = (contrast / counts)[owner] @ ranks[:, tests]
+    kept = np.minimum(counts, counts[orders])
+    weights = (contrast[orders] / kept)[:, owner]
+    if counts.max() > 1:
+        turns = np.argsort(owner + rng.random(weights.shape), axis=1) - starts[owner]
+        weights *= turns < kept[:, owner]
+    return (np.abs(weights @ ranks[:, tests]) >= np.abs(observed) - 1e-9).sum(axis=0)
+
+
+def _smallest_pvalue(values: Array, m: int) -> float:
+    """The chance that `m` participants take whichever end of the ranks is the more extreme."""
+    ordered = np.sort(values)
+    ranks = (np.searchsorted(ordered, ordered) + np.searchsorted(ordered, ordered, "right")) / 2
+    ends = []
+    for side in (ranks, ranks[::-1]):
+        is_on_border = side == side[m - 1]
+        ways = math.comb(int(is_on_border.sum()), int(is_on_border[:m].sum()))
+        ends.append((abs(side[:m].sum() - m * len(values) / 2), ways))
+    farthest = max(distance for distance, _ in ends)
+    ways = sum(ways for distance, ways in ends if distance == farthest)
+    return min(1, ways / math.comb(len(values), m))

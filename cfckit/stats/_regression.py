@@ -20,13 +20,14 @@ from cfckit.stats._folds import (
     shuffles,
     strongest,
 )
+from cfckit.stats._votes import row_weights, turns
 
 Array = NDArray[Any]
 
 
 @dataclass(frozen=True)
 class Regression:
-    """How well held-out participants were predicted.
+    """How well held-out participants were predicted. Each counts once.
 
     Attributes
     ----------
@@ -79,13 +80,23 @@ def regress(
             predicted[fold == held] = model.predict(chosen[fold == held])
         return predicted
 
-    def r2(y: Array, predicted: Array) -> float:
-        return float(1 - np.mean((predicted - y) ** 2) / y.var())
+    def in_turn(y: Array, rows: Array) -> Array:
+        fold = np.full(len(y), -1)
+        fold[rows] = assigned[rows]
+        return held_out(y, fold, settings)[rows]
 
-    predicted = held_out(y, assigned, settings)
+    predicted, weights, every_turn = np.empty(len(y)), row_weights(owner), turns(owner)
+    for rows in reversed(every_turn):
+        predicted[rows] = in_turn(y, rows)
+    r2, first = _r2(y, predicted, weights), every_turn[0]
     shuffled = people[shuffles(sites, owner, n_permutations, rng)][:, owner]
-    reached = sum(
-        r2(each, held_out(each, assigned, settings)) >= r2(y, predicted) for each in shuffled
-    )
+    reached = sum(_r2(each[first], in_turn(each, first)) >= r2 - 1e-12 for each in shuffled)
     pvalue = (reached + 1) / (n_permutations + 1) if n_permutations else np.nan
-    return Regression(r2(y, predicted), float(np.abs(predicted - y).mean()), pvalue, predicted)
+    error = float(np.average(np.abs(predicted - y), weights=weights))
+    return Regression(r2, error, pvalue, predicted)
+
+
+def _r2(y: Array, predicted: Array, weights: Array | None = None) -> float:
+    deviations = y - np.average(y, weights=weights)
+    unexplained = np.average((predicted - y) ** 2, weights=weights)
+    return float(1 - unexplained / np.average(deviations**2, weights=weights))

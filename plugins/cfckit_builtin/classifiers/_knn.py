@@ -14,21 +14,26 @@ Neighbours = Annotated[int, Field(ge=1)]
 
 def knn(*, k: Neighbours = 9) -> Any:
     """A vote among the k nearest training samples, by Euclidean or by given distances."""
-    from sklearn.neighbors import KNeighborsClassifier
+    from cfckit_builtin.classifiers._knn_model import GuardedNeighbours
 
-    return KNeighborsClassifier(n_neighbors=k, metric="precomputed")
+    return GuardedNeighbours(n_neighbors=k, metric="precomputed")
+
+
+def check_votes(counts: Array, k: int) -> None:
+    """Refuse a training set with these `counts` by class if one class can never win."""
+    if k > counts.sum() or counts.min() * len(counts) <= k:
+        raise cfckit.InputError(
+            f"A training set holds only {counts.min()} of one group, too few to win a vote among "
+            f"{k} neighbours. Use more participants, or a smaller k, as in classifier=knn:k=3."
+        )
 
 
 def _fast(distances: Array, labels: Array, folds: Array, *, k: Neighbours = 9) -> Array:
     """Sort each sample's neighbours once; every round then takes the first k outside its fold."""
     n_classes = labels.max() + 1
-    first = [labels[0][folds[0] != fold] for fold in np.unique(folds[0])]
-    fewest = min(np.bincount(training, minlength=n_classes).min() for training in first)
-    if k > min(map(len, first)) or fewest * n_classes <= k:
-        raise cfckit.InputError(
-            f"A training set holds only {fewest} of one group, too few to win a vote among "
-            f"{k} neighbours. Use more participants, or a smaller k, as in classifier=knn:k=3."
-        )
+    label, fold = labels[0], folds[0]
+    for held in np.unique(fold[fold >= 0]):
+        check_votes(np.bincount(label[(fold != held) & (fold >= 0)], minlength=n_classes), k)
     # Equal distances must not favour whichever group comes first in the table.
     ties = np.random.default_rng(0).random(distances.shape)
     return _votes(np.lexsort((ties, distances)).astype(np.uint32), labels, folds, n_classes, k)

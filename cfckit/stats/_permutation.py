@@ -1,0 +1,65 @@
+"""P-values from as many permutations as each test needs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Counter = Callable[[Array, Array, np.random.Generator], Array]
+"""``count(orders, tests, rng)``: for each of these tests, how many orders reach its statistic."""
+
+_BATCH = 2_000
+_TESTS_AT_ONCE = 512
+_ENOUGH_REACHED = 400  # p is then known to 5% of its size
+_DRAWS_PER_TEST = 100  # resolves a fifth of Bonferroni's threshold at 0.05
+_FEWEST_DRAWS, _MOST_DRAWS = 20_000, 2_000_000
+
+
+def permutation_pvalues(
+    count: Counter, n_tests: int, *, n_people: int, family: int, formula: Array | None = None
+) -> Array:
+    """Permute the people until each p is known well enough for a correction over `family` tests.
+
+    `count` may return a row for each of several null hypotheses, of which the largest p is kept.
+    A p-value from a `formula` stands unless the permutations show it to be too small.
+    """
+    rng, limit = np.random.default_rng(0), _DRAWS_PER_TEST * family
+    reached, drawn = np.zeros((1, n_tests), int), np.zeros(n_tests, int)
+    open_ = np.arange(n_tests)
+    for _ in range(0, int(np.clip(limit, _FEWEST_DRAWS, _MOST_DRAWS)), _BATCH):
+        if not len(open_):
+            break
+        orders = rng.permuted(np.tile(np.arange(n_people), (_BATCH, 1)), axis=1)
+        seed = rng.integers(2**32)
+        parts = [
+            count(orders, open_[first : first + _TESTS_AT_ONCE], np.random.default_rng(seed))
+            for first in range(0, len(open_), _TESTS_AT_ONCE)
+        ]
+        found = np.atleast_2d(np.concatenate(parts, axis=-1))
+        reached = np.broadcast_to(reached, (len(found), n_tests)).copy()
+        reached[:, open_] += found
+        drawn[open_] += _BATCH
+        open_ = np.flatnonzero(reached.max(axis=0) < _ENOUGH_REACHED)
+    most = reached.max(axis=0)
+    pvalues = (most + 1) / (drawn + 1)
+    if formula is None:
+        return pvalues
+    is_too_small = scipy.stats.binom.sf(most - 1, drawn, formula) < 0.05
+    return np.where(is_too_small, np.maximum(pvalues, formula), formula)
+
+
+def in_fixed_order(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows by participant, so that the permutations do not depend on a table's order."""
+    return table.iloc[np.argsort([str(name) for name in table.index], kind="stable")]
+
+
+def alike_columns(patterns: Array) -> list[Array]:
+    """The indices of the columns that are equal, which can share their permutations."""
+    kinds: dict[bytes, list[int]] = {}
+    for index, column in enumerate(patterns.T):
+        kinds.setdefault(column.tobytes(), []).append(index)
+    return [np.array(indices) for indices in kinds.values()]
