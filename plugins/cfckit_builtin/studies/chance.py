@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 import cfckit
@@ -24,14 +25,26 @@ def spread_channels(recording: Recording, most: int) -> list[str]:
     return [names[(start + index * len(names)) // count] for index in range(count)]
 
 
+def pair_weights(modes: xr.Dataset, recording: Recording) -> xr.DataArray:
+    """Weights under which the pairs of a few channels stand for all pairs of the recording.
+
+    Fewer channels have a larger share of pairs with themselves, and those have no same-band mode.
+    """
+    few, total = modes.sizes["source"], len(recording.raw.ch_names)
+    is_self = modes["source"] == modes["target"]
+    return xr.where(is_self, 1 / few, (total - 1) / max(1, few * (few - 1)))
+
+
 def sentence(table: pd.DataFrame, p: Any) -> str:
     """Whether more windows have a mode than chance gives."""
     people = table.groupby(level=0).mean()
     test = stats.compare_paired(people["mode_share"], people["chance_share"])
     gaps = people["mode_share"] - people["chance_share"]
     test["ranks"] = (np.sign(gaps) * gaps[gaps != 0].abs().rank()).sum()
+    test["n_unequal"] = (gaps.abs() > 0).sum()
     above = test["pvalue"] <= p.alpha and min(test["difference"], test["ranks"]) > 0
-    answer = above if is_tested(p) and test["n"] >= fewest_for_a_test(p) else "not tested"
+    can_pass = is_tested(p) and test["n_unequal"] >= fewest_for_a_test(p)
+    answer = above if can_pass else "not tested"
     return Finding(_in_words(table, test, p), "Are there more modes than by chance?", answer)
 
 
@@ -48,11 +61,12 @@ def _in_words(table: pd.DataFrame, test: dict[str, float], p: Any) -> str:
         )
     shares = f"{test['mean_a']:.2%} of windows have a mode, against {test['mean_b']:.2%} by chance"
     noise = "What is read off these modes, below, therefore describes noise."
-    if test["n"] < fewest_for_a_test(p):
+    if test["n_unequal"] < fewest_for_a_test(p):
         caution = " That is not well above chance, so most of these modes are probably noise."
+        whose = " whose two shares differ" * (test["n"] >= fewest_for_a_test(p))
         return (
-            f"{shares}.{caution * (test['mean_a'] < 2 * test['mean_b'])} A test of the difference "
-            f"needs {fewest_for_a_test(p)} participants."
+            f"{shares}.{caution * (test['mean_a'] < 2 * test['mean_b'])} The difference was not "
+            f"tested: a test needs {fewest_for_a_test(p)} participants{whose}."
         )
     detail = (
         f"(difference {100 * test['difference']:.2f} percentage points, 95% interval "

@@ -8,7 +8,7 @@ import xarray as xr
 import cfckit
 from cfckit import measures
 from cfckit.study import Recording
-from cfckit_builtin.studies.chance import spread_channels
+from cfckit_builtin.studies.chance import pair_weights, spread_channels
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 
 _RATES = {"dIER": False, "wdIER": True}
@@ -45,7 +45,8 @@ def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Datase
 def chance_share(recording: Recording, p: Parameters) -> float:
     """The share of windows that get a mode when the source runs backwards, so none can be real."""
     modes = find_modes(recording, p, reverse_source=True, picks=spread_channels(recording, 10))
-    return float((modes["mode"] > 0).mean())
+    shares = (modes["mode"] > 0).mean("window")
+    return float(shares.weighted(pair_weights(modes, recording)).mean())
 
 
 def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Dataset:

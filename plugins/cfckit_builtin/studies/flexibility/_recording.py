@@ -9,7 +9,7 @@ import xarray as xr
 import cfckit
 from cfckit import measures
 from cfckit.study import Recording
-from cfckit_builtin.studies.chance import spread_channels
+from cfckit_builtin.studies.chance import pair_weights, spread_channels
 from cfckit_builtin.studies.flexibility._parameters import Parameters
 
 
@@ -21,16 +21,12 @@ def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Datase
 
 def chance_levels(recording: Recording, p: Parameters) -> xr.Dataset:
     """The share of windows with a mode, and the index, when the source runs backwards in time."""
-    channels = spread_channels(recording, 4)
-    modes = find_modes(recording, p, reverse_source=True, picks=channels)
-    # Fewer channels have a larger share of pairs with themselves, which have fewer candidates.
-    itself, total = (modes["source"] == modes["target"]), len(recording.raw.ch_names)
-    weights = xr.where(itself, len(channels) - 1, total - 1) + (total == 1)
+    modes = find_modes(recording, p, reverse_source=True, picks=spread_channels(recording, 4))
     levels = {
         "chance_share": (modes["mode"] > 0).mean("window"),
         "chance_flexibility": measures.flexibility_index(modes),
     }
-    return xr.Dataset(levels).weighted(weights).mean()
+    return xr.Dataset(levels).weighted(pair_weights(modes, recording)).mean()
 
 
 def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Dataset:
