@@ -16,10 +16,12 @@ from cfckit.core._errors import check_choice
 from cfckit.stats._groups import one_label_each
 from cfckit.stats._multiplicity import adjust_pvalues
 from cfckit.stats._permutation import alike_columns, in_fixed_order, permutation_pvalues
+from cfckit.stats._votes import participant_means, weighted_ranks
 
 Array = NDArray[Any]
 _FEWEST_VARYING = 3
 _COLUMNS = ["group", "score", "measure", "n", "r", "r_low", "r_high", "pvalue"]
+_EXTRAS = ["n_varying", "pvalue_floor"]
 
 
 def partial_correlations(
@@ -48,79 +50,108 @@ def partial_correlations(
         A row per group, score and measure: ``n``, ``r`` with its 95% Fisher interval, ``pvalue``,
         ``pvalue_corrected`` by Benjamini–Hochberg over all rows that have a p, and ``n_varying``:
         how many participants depart from the commonest value, in the measure or in the score,
-        whichever has fewer. Under three, there is no p and no interval.
+        whichever has fewer. Under three, there is no p and no interval. No p can be smaller than
+        ``pvalue_floor``.
 
     Notes
     -----
-    The p of the t distribution stands only where permutations bear it out.
+    The p of the t distribution stands only where permutations bear it out. If participants have
+    unequal numbers of rows, Spearman's method ranks the rows before it averages them.
     """
     check_choice("correlation", method, ("spearman", "pearson"))
-    x = in_fixed_order(measures.groupby(level=0, sort=False).mean())
-    y = scores.groupby(level=0).mean().reindex(x.index)
-    z = pd.DataFrame(index=x.index)
+    runs = in_fixed_order(measures)
+    people, values = runs.index.unique(), runs.to_numpy(float, na_value=np.nan)
+    y = scores.groupby(level=0).mean().reindex(people)
+    z = pd.DataFrame(index=people)
     if covariates is not None and covariates.shape[1]:
-        z = pd.get_dummies(covariates.dropna(), drop_first=True, dtype=float)
-        z = z.groupby(level=0).mean().reindex(x.index)
-    labels = (
-        pd.Series("all", x.index) if groups is None else one_label_each(groups).reindex(x.index)
-    )
-    names = sorted(labels.dropna().unique())
-    family = len(names) * x.shape[1] * y.shape[1]
-    batches = [x.iloc[:, columns] for columns in alike_columns(x.isna().to_numpy())]
+        coded = pd.get_dummies(covariates, drop_first=True, dtype=float)
+        z = coded[covariates.notna().all(axis=1).to_numpy()].groupby(level=0).mean().reindex(people)
+    labels = pd.Series("all", people) if groups is None else one_label_each(groups).reindex(people)
+    names, person = sorted(labels.dropna().unique()), people.get_indexer(runs.index)
+    family = len(names) * runs.shape[1] * y.shape[1]
     rows = []
-    for group, score, batch in itertools.product(names, y, batches):
-        is_complete = pd.concat([batch, y[score], z], axis=1).notna().all(axis=1)
-        keep = (labels == group) & is_complete
-        arrays = [part[keep].to_numpy(float) for part in (batch, y[[score]], z)]
-        if method == "spearman":
-            arrays = [scipy.stats.rankdata(a, axis=0) if a.size else a for a in arrays]
-        columns = zip(batch.columns, *_correlate(*arrays, family=family), strict=True)
-        rows += [(group, score, name, int(keep.sum()), *rest) for name, *rest in columns]
-    table = pd.DataFrame(rows, columns=[*_COLUMNS, "n_varying"])
+    for group, score, batch in itertools.product(names, y, alike_columns(np.isnan(values))):
+        is_complete = labels.isin([group]) & y[score].notna() & z.notna().all(axis=1)
+        used = is_complete.to_numpy()[person] & ~np.isnan(values[:, batch[0]])
+        kept, owner = np.unique(person[used], return_inverse=True)
+        own = [values[np.ix_(used, batch)], *(t.to_numpy(float)[kept] for t in (y[[score]], z))]
+        found = _correlate(*own, owner=owner, by_rank=method == "spearman", family=family)
+        columns = zip(runs.columns[batch], *found, strict=True)
+        rows += [(group, score, name, len(kept), *rest) for name, *rest in columns]
+    table = pd.DataFrame(rows, columns=[*_COLUMNS, *_EXTRAS])
     table.insert(len(_COLUMNS), "pvalue_corrected", adjust_pvalues(table["pvalue"], method="fdr"))
     return table
 
 
-def _correlate(x: Array, y: Array, z: Array, *, family: int) -> list[Array]:
-    """r, its interval, p and the number who vary, for measures (n, n_measures) and a score."""
-    nothing = np.full(x.shape[1], np.nan)
-    if not len(x):
-        return [*[nothing] * 4, np.zeros(x.shape[1], int)]
+def _correlate(
+    runs: Array, y: Array, z: Array, *, owner: Array, by_rank: bool, family: int
+) -> list[Array]:
+    """r, its interval, p and `_EXTRAS`, for runs (n_runs, n_measures) and a score (n, 1)."""
+    nothing = np.full(runs.shape[1], np.nan)
+    if not len(runs):
+        return [*[nothing] * 4, np.zeros(len(nothing), int), nothing]
+    x = _mean_ranks(runs, owner) if by_rank else participant_means(runs, owner)
+    if by_rank:
+        y, z = (scipy.stats.rankdata(a, axis=0) if a.size else a for a in (y, z))
     varying = np.minimum(_n_varying(x), _n_varying(y))
     centred = z - z.mean(axis=0)
     basis = scipy.linalg.orth(_unit(centred[:, np.ptp(z, axis=0) > 0]), rcond=1e-10)
     dof = len(x) - 2 - basis.shape[1]
     if dof < 2:
-        return [*[nothing] * 4, varying]
+        return [*[nothing] * 4, varying, nothing]
     x_left, y_left = _residuals(x, basis), _residuals(y, basis)[:, 0]
     r = np.clip(y_left @ x_left, -1, 1)
+    tested = ~np.isnan(r) & (varying >= _FEWEST_VARYING)
+    inflation = _inflation(y_left, np.bincount(owner))
+    size = np.abs(r[tested]) / inflation
     with np.errstate(divide="ignore"):
-        fisher, t = np.arctanh(r), r * np.sqrt(dof / (1 - r**2))
-    tested, pvalue = ~np.isnan(r) & (varying >= _FEWEST_VARYING), nothing.copy()
+        fisher, t = np.arctanh(r), size * np.sqrt(dof / (1 - size**2))
+    pvalue, floor = nothing.copy(), nothing.copy()
     pvalue[tested] = permutation_pvalues(
-        functools.partial(_count_reached, x[:, tested], x_left[:, tested], y_left, basis),
-        int(tested.sum()),
+        functools.partial(_count_reached, x[:, tested], x_left[:, tested], y_left, basis, size),
+        len(size),
         n_people=len(x),
         family=family,
-        formula=2 * scipy.stats.t.sf(np.abs(t[tested]), dof),
+        formula=2 * scipy.stats.t.sf(t, dof),
     )
     # No test can give less than the chance of the very order that was observed.
-    pvalue[tested] = np.maximum(pvalue[tested], [_chance_of_order(v) for v in x[:, tested].T])
-    pvalue = np.maximum(pvalue, _chance_of_order(y))
-    half = np.where(tested, scipy.stats.norm.ppf(0.975) / np.sqrt(dof - 1), np.nan)
-    return [r, np.tanh(fisher - half), np.tanh(fisher + half), pvalue, varying]
+    floor[tested] = [_chance_of_order(column) for column in x[:, tested].T]
+    floor = np.maximum(floor, _chance_of_order(y))
+    half = np.where(tested, inflation * scipy.stats.norm.ppf(0.975) / np.sqrt(dof - 1), np.nan)
+    low, high = np.tanh(fisher - half), np.tanh(fisher + half)
+    return [r, low, high, np.maximum(pvalue, floor), varying, floor]
+
+
+def _mean_ranks(runs: Array, owner: Array) -> Array:
+    if np.ptp(np.bincount(owner)) == 0:
+        return scipy.stats.rankdata(participant_means(runs, owner), axis=0)
+    return participant_means(weighted_ranks(runs, owner), owner)
+
+
+def _inflation(y_left: Array, counts: Array) -> float:
+    """At most how much wider r scatters because those with extreme scores have fewer runs."""
+    if np.ptp(counts) == 0:
+        return 1.0
+    return float(np.sqrt(np.fmax(1, (y_left**2 / counts).sum() / (1 / counts).mean())))
 
 
 def _count_reached(
-    x: Array, x_left: Array, y_left: Array, basis: Array, orders: Array, tests: Array, _: Any
+    x: Array,
+    x_left: Array,
+    y_left: Array,
+    basis: Array,
+    size: Array,
+    orders: Array,
+    tests: Array,
+    _: Any,
 ) -> Array:
-    """How often |r| is reached when the measure, its residuals or the score's residuals move.
+    """How often |r| reaches `size` when the measure, its residuals or the score's residuals move.
 
     The first is exact for a measure that follows nothing, however sparse it is. The others allow
     for a measure or a score that follows the covariates (Freedman and Lane 1983).
     """
     x, x_left = _unit(x[:, tests] - x[:, tests].mean(axis=0)), x_left[:, tests]
-    needed = (np.abs(y_left @ x_left) - 1e-9) ** 2
+    needed = (size[tests] - 1e-9) ** 2
     # Moving the score and the covariates together is the same as moving the measure.
     y_moved, basis_moved = y_left[orders], [column[orders] for column in basis.T]
 

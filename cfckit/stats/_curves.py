@@ -45,6 +45,8 @@ class AgeCurves:
         peak within the ages.
     band : DataFrame
         The best curve by ``age``: ``fit``, and its 95% bootstrap interval ``low`` to ``high``.
+    pvalue_floor : float
+        The smallest p that these permutations allow.
     """
 
     table: pd.DataFrame
@@ -53,6 +55,7 @@ class AgeCurves:
     peak_low: float
     peak_high: float
     band: pd.DataFrame
+    pvalue_floor: float = np.nan
 
     def predict(self, ages: ArrayLike) -> Array:
         """The best curve at these ages; NaN beyond those that it was fitted to."""
@@ -111,7 +114,10 @@ def fit_age_curves(
     peak = [peaks[0], *np.quantile(peaks[1:], [0.025, 0.975])] if has_peak else [np.nan] * 3
     pvalue = float(np.mean(aic.min(axis=0) <= aic[:, 0].min())) if n_permutations else np.nan
     band = pd.DataFrame({"age": grid, "fit": curves[0], "low": low, "high": high})
-    return AgeCurves(table, pvalue, peak[0], peak[1], peak[2], band)
+    floor = float((columns == y[:, None]).all(axis=0).mean()) if n_permutations else np.nan
+    return AgeCurves(
+        table, float(np.maximum(pvalue, floor)), peak[0], peak[1], peak[2], band, floor
+    )
 
 
 def _design(name: str, x: Array, rates: Array, span: tuple[float, float]) -> Array:

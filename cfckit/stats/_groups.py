@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from cfckit.core._errors import InputError
 from cfckit.stats._multiplicity import adjust_pvalues
 from cfckit.stats._permutation import alike_columns, in_fixed_order, permutation_pvalues
+from cfckit.stats._votes import weighted_ranks
 
 Array = NDArray[Any]
 _Z95 = 1.959964
@@ -73,7 +74,8 @@ def one_label_each(groups: pd.Series) -> pd.Series:
     if len(mixed := by_participant.nunique().loc[lambda count: count > 1]):
         raise InputError(
             f"The participant {mixed.index[0]} is in more than one group, but these tests compare "
-            "different people. Choose a column with one value per participant."
+            "different people. Choose a column with one value per participant, and pick one "
+            "condition or session at a time."
         )
     return by_participant.first()
 
@@ -160,11 +162,7 @@ def _plain_pvalues(values: Array, m: int, family: int) -> Array:
 
 def _pvalues_by_run(runs: Array, counts: Array, m: int, family: int) -> Array:
     """The test of runs that are ranked with their participants weighing the same."""
-    weights, ranks = np.repeat(1 / counts, counts), np.empty(runs.shape)
-    for index, column in enumerate(runs.T):
-        kind = np.unique(column, return_inverse=True)[1]
-        mass = np.bincount(kind, weights)
-        ranks[:, index] = (np.cumsum(mass) - mass / 2)[kind]
+    ranks = weighted_ranks(runs, np.repeat(np.arange(len(counts)), counts))
     count = functools.partial(_count_reached, ranks, counts, m)
     return permutation_pvalues(count, runs.shape[1], n_people=len(counts), family=family)
 

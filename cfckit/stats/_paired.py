@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.stats
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError, warn
@@ -16,8 +17,9 @@ _MOST_COUNTED = 300  # differences; beyond that, the normal approximation holds 
 def compare_paired(a: ArrayLike, b: ArrayLike) -> dict[str, float]:
     """A two-sided signed-rank test of two measurements of the same participants.
 
-    Two Series are paired by their index, and the rows of one participant are averaged. Anything
-    else is paired by position. Whoever lacks either value is left out.
+    Two Series or DataArrays are paired by their index, and the rows of one participant are
+    averaged. Anything else is paired by position.
+    Whoever lacks either value is left out.
 
     Returns
     -------
@@ -25,7 +27,7 @@ def compare_paired(a: ArrayLike, b: ArrayLike) -> dict[str, float]:
         ``n``, ``mean_a``, ``mean_b``, the mean ``difference`` with its 95% t interval ``low`` to
         ``high``, and ``pvalue``. What one participant cannot give is NaN.
     """
-    pairs = _pairs(a, b)
+    pairs = _pairs(_labelled(a), _labelled(b))
     differences, n = pairs[:, 0] - pairs[:, 1], len(pairs)
     mean_a, mean_b = pairs.mean(axis=0) if n else (np.nan, np.nan)
     half = pvalue = np.nan
@@ -42,6 +44,16 @@ def compare_paired(a: ArrayLike, b: ArrayLike) -> dict[str, float]:
         "high": float(difference + half),
         "pvalue": float(pvalue),
     }
+
+
+def _labelled(values: ArrayLike) -> ArrayLike:
+    """A DataArray along one labelled axis as a Series, by participant if it names them."""
+    if not isinstance(values, xr.DataArray) or values.ndim != 1:
+        return values
+    for name in ("participant", values.dims[0]):
+        if name in values.coords and values[name].ndim == 1:
+            return pd.Series(values.values, values[name].values)
+    return values
 
 
 def _pairs(a: ArrayLike, b: ArrayLike) -> Array:

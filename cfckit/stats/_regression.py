@@ -38,12 +38,15 @@ class Regression:
     pvalue : float
         Of `r2`, against permutations of the participants' targets.
     predicted : ndarray, shape (n_samples,)
+    pvalue_floor : float
+        The smallest p that these permutations allow.
     """
 
     r2: float
     error: float
     pvalue: float
     predicted: Array
+    pvalue_floor: float = np.nan
 
 
 def regress(
@@ -93,7 +96,9 @@ def regress(
     reached = sum(_r2(each[first], in_turn(each, first)) >= r2 - 1e-12 for each in shuffled)
     pvalue = (reached + 1) / (n_permutations + 1) if n_permutations else np.nan
     error = float(np.average(np.abs(predicted - y), weights=weights))
-    return Regression(r2, error, pvalue, predicted)
+    unmoved = (shuffled == people[owner]).all(axis=1).sum()
+    floor = (unmoved + 1) / (n_permutations + 1) if n_permutations else np.nan
+    return Regression(r2, error, max(pvalue, floor), predicted, floor)
 
 
 def _r2(y: Array, predicted: Array, weights: Array | None = None) -> float:

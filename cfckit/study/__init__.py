@@ -7,7 +7,7 @@ from cfckit.study._loading import Recording
 from cfckit.study._parameters import Names, Parameters
 from cfckit.study._prose import Finding, counted, describe_method, format_p, join_words
 from cfckit.study._run import Run
-from cfckit.study._verdict import describe_groups, shared_level
+from cfckit.study._verdict import could_pass, describe_groups, shared_level
 
 __all__ = [
     "Cohort",
@@ -19,6 +19,7 @@ __all__ = [
     "Run",
     "WindowParameters",
     "check_groups",
+    "could_pass",
     "counted",
     "describe_groups",
     "describe_method",

@@ -202,7 +202,8 @@ class Run:
         """Store a table in ``tables/`` and, given a caption, show its first `rows`."""
         _page.write_csv(table, self._path("tables", name, "csv"))
         if caption:
-            _page.show(_page.table_html(table, name, self._number("tables", name), caption, rows))
+            shown = table.drop(columns="pvalue_floor", errors="ignore")
+            _page.show(_page.table_html(shown, name, self._number("tables", name), caption, rows))
 
     def methods(self, *paragraphs: str) -> None:
         """Show the methods, and the references of the study and of all that `use` looked up."""

@@ -1,11 +1,16 @@
-"""Whether groups differ, in words."""
+"""Whether groups differ, in words that claim only what was tested."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
 import pandas as pd
 
+from cfckit.stats._multiplicity import adjust_pvalues
 from cfckit.study._prose import Finding, counted, format_p, join_words
+
+_QUESTION = "Do the groups differ?"
+Pairs = set[frozenset[str]]
 
 
 def shared_level(classification: pd.DataFrame, alpha: float) -> float:
@@ -13,43 +18,109 @@ def shared_level(classification: pd.DataFrame, alpha: float) -> float:
     return alpha / 2 if classification["pvalue"].notna().any() else alpha
 
 
+def could_pass(tests: pd.DataFrame, level: float, *, correction: str | None = "holm") -> pd.Series:
+    """Which rows of a table of tests would pass if each had the smallest p that it allows.
+
+    Any other row is "not tested": its failing is no evidence that there is no effect.
+
+    Parameters
+    ----------
+    tests : DataFrame
+        With ``pvalue``, ``pvalue_corrected`` and ``pvalue_floor``, as `cfckit.stats` gives them.
+    correction : "holm", "fdr" or None
+        How the table was corrected. None if its floors allow for that, as a classification's do.
+    """
+    floors = _floors(tests).where(tests["pvalue"].notna())
+    best = adjust_pvalues(floors, method=correction) if correction else floors
+    return (tests["pvalue_corrected"] <= level) | (best <= level)
+
+
+def _floors(tests: pd.DataFrame) -> pd.Series:
+    if "pvalue_floor" in tests:
+        return tests["pvalue_floor"].astype(float).fillna(0)
+    if "n_a" not in tests:
+        return pd.Series(0.0, tests.index)
+    sizes = tests[["n_a", "n_b"]].to_numpy(int)
+    return pd.Series([2 / math.comb(a + b, a) for a, b in sizes], tests.index, float)
+
+
 def describe_groups(
     tests: pd.DataFrame, classification: pd.DataFrame, groups: Sequence[str], alpha: float
 ) -> Finding:
-    """The verdict of group tests, whose measures are named in words, and of classification."""
-    smallest = pd.concat([tests["pvalue_corrected"], classification["pvalue_corrected"]]).min()
-    differ = "not tested" if pd.isna(smallest) else smallest <= shared_level(classification, alpha)
-    return Finding(_in_words(tests, classification, groups, alpha), "Do the groups differ?", differ)
+    """The verdict of group tests, whose measures are named in words, and of classification.
+
+    The answer is "no" only if every group was in a test that could have passed.
+    """
+    level = shared_level(classification, alpha)
+    separated = (classification["pvalue_corrected"] <= level).any()
+    was_classified = bool(could_pass(classification, level, correction=None).any())
+    tried, able = tests.dropna(subset="pvalue"), tests[could_pass(tests, level)]
+    differing = able[able["pvalue_corrected"] <= level].sort_values("pvalue", kind="stable")
+    compared = _pairs(tried if able.empty and was_classified else able)
+    if not compared and was_classified:
+        compared = set(map(frozenset, itertools.combinations(groups, 2)))
+    if not compared:
+        reason = _why_not(groups, tried)
+        text = f"The groups ({join_words(groups)}) were not tested: {reason}."
+        return Finding(text, _QUESTION, "not tested")
+
+    inside = [name for name in groups if any(name in pair for pair in compared)]
+    outside = [name for name in groups if name not in inside]
+    missing = ""
+    if outside:
+        who = (
+            f"group {outside[0]} was" if len(outside) == 1 else f"groups {join_words(outside)} were"
+        )
+        missing = f"The {who} not tested: {_why_not(outside, tried)}."
+    if len(differing):
+        return Finding(f"{_differences(differing)} {missing}".strip(), _QUESTION, True)
+    if separated:
+        single = "were not tested in any" if able.empty else "differ in no"
+        text = (
+            f"The groups ({join_words(inside)}) {single} single measure, but a classifier tells "
+            "them apart."
+        )
+        return Finding(f"{text} {missing}".strip(), _QUESTION, True)
+    text = _no_difference(able, _named(compared, groups), level, was_classified)
+    return Finding(f"{missing} {text}".strip(), _QUESTION, "not tested" if outside else False)
 
 
-def _in_words(
-    tests: pd.DataFrame, classification: pd.DataFrame, groups: Sequence[str], alpha: float
-) -> str:
-    tested, classified = tests.dropna(subset="pvalue"), classification.dropna(subset="pvalue")
-    names, level = join_words(groups), shared_level(classification, alpha)
-    if tested.empty and classified.empty:
-        return f"The groups ({names}) were not compared: no test has two participants of each."
-    orders = max(
-        (math.comb(a + b, a) for a, b in zip(tested["n_a"], tested["n_b"], strict=True)), default=1
+def _pairs(tests: pd.DataFrame) -> Pairs:
+    return set(map(frozenset, tests[["group_a", "group_b"]].to_numpy())) if len(tests) else set()
+
+
+def _why_not(groups: Sequence[str], tried: pd.DataFrame) -> str:
+    if any(name in pair for pair in _pairs(tried) for name in groups):
+        return (
+            "the samples are too small, or the measures vary in too few people, for any "
+            "difference to be shown"
+        )
+    return "no test had two participants on each side"
+
+
+def _named(compared: Pairs, groups: Sequence[str]) -> str:
+    """Who was compared with whom, to follow the word "between"."""
+    pairs = [pair for pair in itertools.combinations(groups, 2) if frozenset(pair) in compared]
+    if len(pairs) == math.comb(len(groups), 2):
+        return f"the groups ({join_words(groups)})"
+    return " or between ".join(f"{a} and {b}" for a, b in pairs)
+
+
+def _no_difference(able: pd.DataFrame, who: str, level: float, was_classified: bool) -> str:
+    if able.empty:
+        return (
+            f"No difference between {who} was found by classification. Single measures were not "
+            "tested: none could have passed the correction."
+        )
+    return (
+        f"No difference between {who} was found in "
+        f"{counted(able['measure'].nunique(), 'measure')} (smallest corrected "
+        f"{format_p(able['pvalue_corrected'].min())}, where {level:g} was needed)"
+        f"{', nor by classification' * was_classified}."
     )
-    if (
-        2 / orders * max(1, len(tested)) > level
-        and not (tested["pvalue_corrected"] <= level).any()
-        and classified.empty
-    ):
-        return f"The groups ({names}) are too small for any difference between them to be shown."
-    differing = tested[tested["pvalue_corrected"] <= level].sort_values("pvalue", kind="stable")
-    if differing.empty and (classified["pvalue_corrected"] <= level).any():
-        return (
-            f"The groups ({names}) differ in no single measure, but a classifier tells them apart."
-        )
-    if differing.empty:
-        return (
-            f"No difference between the groups ({names}) was found in "
-            f"{counted(tested['measure'].nunique(), 'measure')} (smallest corrected "
-            f"{format_p(tested['pvalue_corrected'].min())}, where {level:g} was needed)"
-            f"{', nor by classification' if len(classified) else ''}."
-        )
+
+
+def _differences(differing: pd.DataFrame) -> str:
     parts = []
     for row in differing.itertuples():
         sign = 1 if row.effect > 0 else -1

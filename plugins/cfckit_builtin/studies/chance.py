@@ -112,5 +112,13 @@ def fewest_for_a_test(p: Any) -> int:
     return math.ceil(1 - math.log2(p.alpha))
 
 
+def too_few(n_permutations: int | None, level: float) -> str:
+    """Why a permutation test could not reach `level`. None stands for the default number."""
+    needed = math.ceil(1 / level - 1e-9) - 1
+    if n_permutations is not None and n_permutations < needed:
+        return f"n_permutations is too low, and must be {needed} or more"
+    return "the participants or the permutations are too few for any result to pass"
+
+
 def is_tested(p: Any) -> bool:
     return cfckit.get("selector", p.selector).needs != "values"

@@ -124,6 +124,7 @@ def classify(conditions: dict[str, xr.Dataset], cohort: Cohort, p: Parameters) -
         return Classifications(stats.classification_table({}), tested, reasons)
     table = pd.concat(tables, ignore_index=True)
     table["pvalue_corrected"] = stats.adjust_pvalues(table["pvalue"])
+    table["pvalue_floor"] = stats.adjust_pvalues(table["pvalue_floor"])
     table["status"] = np.where(table["pvalue"].isna(), "exploratory", "tested")
     return Classifications(table, tested, reasons)
 

@@ -7,6 +7,7 @@ import cfckit
 from cfckit.study import (
     Cohort,
     Finding,
+    could_pass,
     counted,
     describe_groups,
     describe_method,
@@ -16,6 +17,7 @@ from cfckit.study import (
 )
 from cfckit_builtin.studies.band_networks._cohort import Classifications
 from cfckit_builtin.studies.band_networks._parameters import Parameters
+from cfckit_builtin.studies.chance import too_few
 
 
 def edges(results: xr.Dataset, p: Parameters) -> str:
@@ -71,31 +73,30 @@ def groups(tests: pd.DataFrame, found: Classifications, cohort: Cohort, p: Param
 def classification(found: Classifications, p: Parameters) -> str:
     """The tested metric in each condition, and the best of the exploratory rows."""
     table, level = found.table, shared_level(found.table, p.alpha)
-    fewest = min(len(result.null) for result in found.tested.values())
-    parts, can_pass = [], len(found.tested) / (fewest + 1) <= level
-    for row in table[table["feature"] == p.metrics[0]].itertuples():
-        verdict = "better than chance" if row.pvalue_corrected <= level else "no better than chance"
-        detail = (
-            f"{verdict}, corrected {format_p(row.pvalue_corrected)}"
-            if can_pass
-            else "not tested: n_permutations is too low"
-        )
+    first, parts = table[table["feature"] == p.metrics[0]], []
+    can_pass = could_pass(first, level, correction=None)
+    for row, is_tested in zip(first.itertuples(), can_pass, strict=True):
+        result = found.tested[str(row.condition)]
+        verdict = "better than" if row.pvalue_corrected <= level else "no better than"
+        detail = f"{verdict} chance, corrected {format_p(row.pvalue_corrected)}"
+        if not is_tested:
+            detail = f"not tested: {too_few(len(result.null), level / len(first))}"
         parts.append(
-            f"{row.balanced_accuracy:.0%}{f' during {row.condition}' * (len(found.tested) > 1)} "
-            f"({detail})"
+            f"{row.balanced_accuracy:.0%} for {join_words(result.classes)}"
+            f"{f' during {row.condition}' * (len(found.tested) > 1)} (chance {result.chance:.0%}; "
+            f"{detail})"
         )
     best = table.loc[table["balanced_accuracy"].idxmax()]
-    chance = next(iter(found.tested.values())).chance
     text = (
         f"By {cfckit.get('network_metric', p.metrics[0]).title}, the metric named in advance, the "
-        f"balanced accuracy was {join_words(parts)}; chance is {chance:.0%}. The highest of all "
+        f"balanced accuracy was {join_words(parts)}. The highest of all "
         f"{len(table)} rows is {best['balanced_accuracy']:.0%} ({best['feature']}; "
         f"{best['scheme']}). As the best of many tries it is too hopeful, and only exploratory."
     )
     return Finding(
         text,
         "Does the first metric classify the groups?",
-        (table["pvalue_corrected"] <= level).any() if can_pass else "not tested",
+        (table["pvalue_corrected"] <= level).any() if can_pass.any() else "not tested",
     )
 
 

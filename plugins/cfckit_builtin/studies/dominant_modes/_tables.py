@@ -1,5 +1,6 @@
 """Tables across the cohort."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -56,8 +57,9 @@ def frequent_links(rates: xr.DataArray) -> xr.DataArray:
 def correlations(results: xr.Dataset, cohort: Cohort, p: Parameters) -> pd.DataFrame:
     """Partial correlations of the scores with transition rates and with the repertoire.
 
-    Each of the two is corrected on its own. As published, only the channel pairs at which the
-    groups differ are used. The rows are sorted by p-value.
+    Each of the two is corrected on its own, and gets half of the error rate. As published, only
+    the channel pairs at which the groups differ are used. The rows are sorted by p-value; those
+    without one are dropped, and counted in ``attrs["n_left_out"]``.
     """
     whole = results.sel(part="whole")
     tables = {name: cohort.as_table(whole[name]) for name in ("transition_rate", "repertoire")}
@@ -76,8 +78,20 @@ def correlations(results: xr.Dataset, cohort: Cohort, p: Parameters) -> pd.DataF
         for name, table in tables.items()
         if table.shape[1]
     ]
-    table = pd.concat(found, ignore_index=True).dropna(subset="pvalue")
-    return table[["feature", *table.columns[:-1]]].sort_values("pvalue", kind="stable")
+    return _as_one_family(found)
+
+
+def _as_one_family(found: list[pd.DataFrame]) -> pd.DataFrame:
+    """Tables of correlations that share the error rate. ``pvalue_floor`` is corrected too."""
+    shares = sum(part["pvalue"].notna().any() for part in found)
+    floors = [stats.adjust_pvalues(part["pvalue_floor"], method="fdr") for part in found]
+    table = pd.concat(found, ignore_index=True).assign(pvalue_floor=np.concatenate(floors))
+    for name in ("pvalue_corrected", "pvalue_floor"):
+        table[name] = np.minimum(1, shares * table[name])
+    tested = table.dropna(subset="pvalue").sort_values("pvalue", kind="stable")
+    tested = tested[["feature", *tested.columns.drop("feature")]]
+    tested.attrs["n_left_out"] = len(table) - len(tested)
+    return tested
 
 
 def controls(results: xr.Dataset, cohort: Cohort) -> pd.DataFrame:

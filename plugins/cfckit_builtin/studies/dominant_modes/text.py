@@ -3,8 +3,17 @@
 import pandas as pd
 import xarray as xr
 
-from cfckit.study import Cohort, Finding, describe_groups, format_p, join_words, shared_level
-from cfckit_builtin.studies.chance import fewest_for_a_test, is_tested
+from cfckit.study import (
+    Cohort,
+    Finding,
+    could_pass,
+    counted,
+    describe_groups,
+    format_p,
+    join_words,
+    shared_level,
+)
+from cfckit_builtin.studies.chance import fewest_for_a_test, is_tested, too_few
 from cfckit_builtin.studies.dominant_modes._classification import BASELINE, common_embedding
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 from cfckit_builtin.studies.dominant_modes._tables import MEASURES
@@ -52,21 +61,23 @@ def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
     """How well the best feature classifies, beside band power."""
     coupling, baseline = (table[(table["feature"] == BASELINE) == flag] for flag in (False, True))
     best = coupling.sort_values("balanced_accuracy", ascending=False, kind="stable").iloc[0]
-    passing = coupling[coupling["pvalue_corrected"] <= shared_level(table, p.alpha)]
+    level = shared_level(table, p.alpha)
+    passing = coupling[coupling["pvalue_corrected"] <= level]
     verdict = "No feature of coupling classified the groups better than chance. The best"
-    can_pass = p.n_permutations is None or (p.n_permutations + 1) * p.alpha >= 2
+    can_pass = could_pass(coupling, level, correction=None).any()
     if not can_pass:
-        verdict = "Classification was not tested: n_permutations is too low. The best"
+        reason = too_few(p.n_permutations, p.alpha / 2)
+        verdict = f"Classification was not tested: {reason}. The best"
     elif len(passing):
         best = passing.sort_values("balanced_accuracy", ascending=False, kind="stable").iloc[0]
         verdict = "Coupling classified the groups better than chance. The best significant"
     lopsided = len(cohort.group_names) == 2 and min(best["sensitivity"], best["specificity"]) < 0.1
     note = " It assigned nearly everyone to one group." * bool(lopsided)
+    test = f"; {format_p(best['pvalue_corrected'])} after correcting for all tries"
     text = (
         f"{verdict} of {len(coupling)} tries, {best['feature'].replace('_', ' ')} by "
         f"{best['scheme']}, had a balanced accuracy of {best['balanced_accuracy']:.0%} (chance "
-        f"{1 / len(cohort.group_names):.0%}; {format_p(best['pvalue_corrected'])} after "
-        f"correcting for all tries).{note} Relative band power reached "
+        f"{1 / len(cohort.group_names):.0%}{test if can_pass else ''}).{note} Relative band power reached "
         f"{baseline['balanced_accuracy'].max():.0%} at best."
     )
     return Finding(
@@ -76,13 +87,20 @@ def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
 
 def follow_up(tests: pd.DataFrame, what: str, p: Parameters) -> str:
     """How many of a family of exploratory group tests pass."""
-    tested = tests.dropna(subset="pvalue")
+    tested = tests[could_pass(tests, p.alpha, correction="fdr")]
+    if tested.empty:
+        return (
+            f"Group differences in {what} were not tested: the groups are too small, or the values "
+            "vary in too few people, for any to pass the correction."
+        )
+    rest = len(tests) - len(tested)
+    more = f" Another {rest:,} were not tested, as too few people vary in them." * bool(rest)
     passing = tested[tested["pvalue_corrected"] <= p.alpha].sort_values("pvalue", kind="stable")
     names = passing["measure"].unique()
     listed = f": {', '.join(names[:5])}{' and others' * (len(names) > 5)}" if len(names) else ""
     return (
         f"Of {len(tested)} exploratory group tests of {what}, {len(passing) or 'none'} passed at a "
-        f"false discovery rate of {p.alpha:g}{listed}."
+        f"false discovery rate of {p.alpha:g}{listed}.{more}"
     )
 
 
@@ -93,20 +111,38 @@ def correlations(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
         f", adjusted for {join_words(cohort.covariates)}" if cohort.covariates.shape[1] else ""
     )
     features = join_words(sorted({name.replace("_rate", " rates") for name in table["feature"]}))
+    what = f"{features} with {join_words(cohort.scores)}{adjusted}"
+    able = table[could_pass(table, p.alpha, correction=None)]
+    if able.empty:
+        return (
+            f"Not tested: the correlations of {what}. The participants are too few, or vary too "
+            "little, for any to pass the correction."
+        )
     start = (
-        f"Of {len(table)} correlations of {features} with "
-        f"{join_words(cohort.scores)}{adjusted}, {len(passing) or 'none'} passed the correction"
+        f"Of {counted(len(able), 'correlation')} of {what}, {len(passing) or 'none'} passed the "
+        "correction"
     )
+    rest = _not_correlated(table, able, cohort)
     if passing.empty:
-        return f"{start}."
+        return f"{start}.{rest}"
     best = passing.iloc[0]
     return (
         f"{start}. The most significant is that of {best['score']} with the "
         f"{'share' if best['feature'] == 'repertoire' else 'transition rate'} of "
         f"{best['measure']} in {best['group']} (r = {best['r']:.2f}, 95% interval "
         f"{best['r_low']:.2f} to {best['r_high']:.2f}; corrected "
-        f"{format_p(best['pvalue_corrected'])})."
+        f"{format_p(best['pvalue_corrected'])}).{rest}"
     )
+
+
+def _not_correlated(table: pd.DataFrame, able: pd.DataFrame, cohort: Cohort) -> str:
+    """The correlations, groups and scores of which the tests say nothing."""
+    count = table.attrs.get("n_left_out", 0) + len(table) - len(able)
+    text = f" Another {count:,} were left out, as too few participants have values that vary."
+    groups = [f"the group {name}" for name in cohort.group_names if name not in set(able["group"])]
+    scores = [f"the score {name}" for name in cohort.scores if name not in set(able["score"])]
+    absent = f" Not tested at all: {join_words(groups + scores)}." * bool(groups + scores)
+    return text * bool(count) + absent
 
 
 def entropy(table: pd.DataFrame) -> str:
@@ -157,7 +193,7 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
     )
     if len(cohort.group_names) > 1:
         analysis += (
-            "Groups were compared by two-sided rank-sum tests on one value per participant, with "
+            "Groups were compared by two-sided rank-sum tests with one vote per participant, with "
             f"Holm's correction over the scalar measures, at {shared_level(table, p.alpha):g}. "
         )
     if len(table):
@@ -185,10 +221,9 @@ def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Paramet
         adjusted = f", adjusted for {join_words(cohort.covariates)}" * bool(cohort.covariates.size)
         analysis += (
             f"Partial {p.correlation.capitalize()} correlations with {join_words(cohort.scores)} "
-            f"were computed within each group{adjusted}, and corrected, for transition rates and "
-            "for the "
-            "repertoire apart, to a false discovery rate of "
-            f"{p.alpha:g}."
+            f"were computed within each group{adjusted}, and checked by permutation. Measures that "
+            "vary in fewer than three participants were left out. Transition rates and the "
+            f"repertoire were corrected apart, and shared a false discovery rate of {p.alpha:g}."
         )
         if p.published:
             analysis += " Only channel pairs whose transition rate differed by group were used."

@@ -32,16 +32,18 @@ def predict_age(
     """Only the modes by 5-fold are tested; they are named in advance."""
     rows, predicted, reasons = [], None, {}
     for feature, scheme, data, options in _tries(results, people, cohort, p):
+        ages = people.loc[options["participants"], "age"]
         try:
-            found = stats.regress(data, people["age"], regressor=p.regressor, **options)
+            found = stats.regress(data, ages, regressor=p.regressor, **options)
         except cfckit.InputError as error:
             reasons[scheme] = f"No prediction of age by the scheme '{scheme}'. {error}"
             continue
-        rows.append((feature, scheme, found.r2, found.error, found.pvalue))
+        rows.append((feature, scheme, found.r2, found.error, found.pvalue, found.pvalue_floor))
         if (feature, scheme) == (MODES, TESTED_SCHEME):
-            predicted = pd.Series(found.predicted, people.index)
-    table = pd.DataFrame(rows, columns=["feature", "scheme", "r2", "mean_error_in_years", "pvalue"])
-    return Predictions(table, predicted, list(reasons.values()))
+            predicted = pd.Series(found.predicted, ages.index).groupby(level=0, sort=False).mean()
+            predicted = predicted.loc[people.index]
+    columns = ["feature", "scheme", "r2", "mean_error_in_years", "pvalue", "pvalue_floor"]
+    return Predictions(pd.DataFrame(rows, columns=columns), predicted, list(reasons.values()))
 
 
 def predict_age_group(
@@ -50,9 +52,10 @@ def predict_age_group(
     """As `predict_age`, for the age groups that are large enough."""
     groups, done, reasons = in_age_groups(people), {}, {}
     for feature, scheme, data, options in _tries(results, people.loc[groups.index], cohort, p):
+        labels = list(groups.loc[options["participants"]])
         try:
             done[feature, scheme] = stats.classify(
-                data, list(groups), classifier=p.classifier, n_jobs=1, **options
+                data, labels, classifier=p.classifier, n_jobs=1, **options
             )
         except cfckit.InputError as error:
             reasons[scheme] = f"No prediction of age group by the scheme '{scheme}'. {error}"
@@ -62,25 +65,32 @@ def predict_age_group(
 def _tries(
     results: xr.Dataset, people: pd.DataFrame, cohort: Cohort, p: Parameters
 ) -> Iterator[tuple[str, str, Array, dict[str, Any]]]:
-    def matrix(*arrays: xr.DataArray) -> Array:
-        parts = [cohort.by_participant(a).sel(participant=people.index.to_numpy()) for a in arrays]
-        values = np.hstack(
-            [a.transpose("participant", ...).values.reshape(len(people), -1) for a in parts]
-        )
-        usable = np.isfinite(values).all(axis=0) & (values != values[0]).any(axis=0)
-        return values[:, usable] if usable.any() else np.zeros((len(people), 1))
-
     if people.empty:
         return
+    results = results.isel(recording=np.isin(results["participant"].values, people.index))
+    owners = pd.Index(results["participant"].values)
+    # Means of unequal numbers of runs differ in their noise, which a model can recognise.
+    is_averaged = owners.value_counts().nunique() == 1
+    rows = people if is_averaged else people.loc[owners]
+
+    def matrix(*arrays: xr.DataArray) -> Array:
+        parts = [a.transpose("recording", ...).values.reshape(len(owners), -1) for a in arrays]
+        values = np.hstack(parts)
+        if is_averaged:
+            values = pd.DataFrame(values, owners).groupby(level=0).mean().loc[rows.index].to_numpy()
+        usable = np.isfinite(values).all(axis=0) & (values != values[0]).any(axis=0)
+        return values[:, usable] if usable.any() else np.zeros((len(rows), 1))
+
     sets = {MODES: matrix(*(results[name] for name in FEATURES))}
     sets |= {name: matrix(results[name]) for name in _BASELINES}
     sets["all three baselines"] = matrix(*(results[name] for name in _BASELINES))
     sets["mode_share"] = matrix(results["share"].mean(["source", "target"]))
     schemes: dict[str, Any] = {"leave-one-out": None, TESTED_SCHEME: 5}
     if people["site"].nunique() > 1 and people["site"].notna().all():
-        schemes["across sites"] = list(people["site"])
+        schemes["across sites"] = list(rows["site"])
+    shared = {"participants": list(rows.index), "sites": list(rows["site"]), "seed": p.seed}
     for feature, data in sets.items():
         for scheme, folds in schemes.items():
             count = p.n_permutations if (feature, scheme) == (MODES, TESTED_SCHEME) else 0
             options = {"folds": folds, "n_features": p.n_features, "n_permutations": count}
-            yield feature, scheme, data, options | {"sites": list(people["site"]), "seed": p.seed}
+            yield feature, scheme, data, options | shared

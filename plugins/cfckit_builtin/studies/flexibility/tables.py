@@ -8,6 +8,11 @@ import xarray as xr
 
 from cfckit import stats
 from cfckit.study import Cohort
+from cfckit_builtin.studies.flexibility._age_adjusted import (
+    against_curve,
+    at_matched_ages,
+    index_by_run,
+)
 from cfckit_builtin.studies.flexibility._parameters import Parameters
 
 FEATURES = {"occupancy": "fractional occupancy", "subgraph_strength": "mean subgraph strength"}
@@ -36,9 +41,13 @@ def ages(cohort: Cohort) -> pd.Series:
 
 
 def people(scalars: pd.DataFrame, cohort: Cohort, p: Parameters) -> pd.DataFrame:
-    """A row per participant: the measures, with ``group``, ``age``, ``age_group`` and ``site``."""
+    """A row per participant: the measures, with ``group``, ``age``, ``age_group`` and ``site``.
+
+    ``runs`` lists the index in each of their recordings.
+    """
     given = cohort.table.set_index("participant_id").reindex(columns=["site"])
     table = scalars.groupby(level=0).mean().assign(group=cohort.groups)
+    table["runs"] = scalars["flexibility"].groupby(level=0).agg(list)
     table["age"] = ages(cohort).groupby(level=0).mean()
     table["site"] = given["site"].groupby(level=0).first()
     ranges = [tuple(map(int, name.split("-"))) for name in p.age_groups]
@@ -140,20 +149,17 @@ def other_groups(
     table: pd.DataFrame, curve: stats.AgeCurves | None, cohort: Cohort
 ) -> pd.DataFrame:
     """Every other group's index against controls of its age, and against the curve."""
-    is_control, parts = table["group"] == cohort.control, []
+    parts = []
     for name in sorted(set(cohort.group_names) - {cohort.control}):
-        own, measure = table[table["group"] == name], "Flexibility index"
-        chosen = pd.concat([own, table[is_control]])
+        both = table[table["group"].isin([name, cohort.control])]
         if curve:
-            left = chosen["flexibility"] - curve.predict(chosen["age"])
-            parts.append(
-                stats.compare_groups(
-                    left.to_frame("Flexibility index relative to the age curve"), chosen["group"]
-                )
-            )
-        if (matches := matched(table, name, cohort)) is not None:
-            chosen, measure = table.loc[[*matches.index, *matches]], f"{measure} at matched ages"
-        parts.append(stats.compare_groups(chosen["flexibility"].to_frame(measure), chosen["group"]))
+            parts.append(against_curve(both[np.isfinite(curve.predict(both["age"]))], name))
+        matches = matched(table, name, cohort)
+        if matches is None:
+            runs = index_by_run(both).to_frame("Flexibility index")
+            parts.append(stats.compare_groups(runs, both["group"]))
+        else:
+            parts.append(at_matched_ages(table.loc[[*matches.index, *matches]]))
     tests = pd.concat(parts, ignore_index=True)
     return tests.assign(pvalue_corrected=stats.adjust_pvalues(tests["pvalue"]))
 

@@ -8,15 +8,19 @@ from cfckit import stats
 from cfckit.study import (
     Cohort,
     Finding,
+    could_pass,
     counted,
     describe_groups,
     describe_method,
     format_p,
     join_words,
 )
+from cfckit_builtin.studies.chance import too_few
 from cfckit_builtin.studies.flexibility import tables
 from cfckit_builtin.studies.flexibility._parameters import Parameters
 from cfckit_builtin.studies.flexibility._prediction import MODES, TESTED_SCHEME, Predictions
+
+_TESTS_OF_AGE = 3
 
 
 def flexibility(results: xr.Dataset, people: pd.DataFrame) -> str:
@@ -60,12 +64,19 @@ def curve(found: stats.AgeCurves, pvalue: float, p: Parameters) -> str:
         f"(95% interval {found.peak_low:.1f} to {found.peak_high:.1f})"
     )
     text = f"The flexibility index follows age. The best curve is {detail}, {peak}."
-    if not pvalue <= p.alpha:
+    question = "Does the flexibility index follow age?"
+    if pd.isna(pvalue) or (pvalue > p.alpha and found.pvalue_floor > p.alpha / _TESTS_OF_AGE):
+        text = (
+            "The effect of age on the flexibility index was not tested: the permutations are too "
+            f"few for any to pass. The best of five curves is {best['curve']}."
+        )
+        return Finding(text, question, "not tested")
+    if pvalue > p.alpha:
         text = (
             "No effect of age on the flexibility index was found. The best of five curves is "
             f"{detail}."
         )
-    return Finding(text, "Does the flexibility index follow age?", pvalue <= p.alpha)
+    return Finding(text, question, pvalue <= p.alpha)
 
 
 def prediction(found: Predictions, what: str, pvalue: float, p: Parameters) -> str:
@@ -75,23 +86,39 @@ def prediction(found: Predictions, what: str, pvalue: float, p: Parameters) -> s
     )
     rows = found.table[found.table["scheme"] == TESTED_SCHEME].set_index("feature")[score]
     if MODES not in rows:
-        return f"The prediction of {what} was not tested."
+        text = f"The prediction of {what} was not tested."
+        return Finding(text, f"Do the modes predict {what}?", "not tested")
     others = rows.drop(MODES)
-    verdict = "better than chance" if pvalue <= p.alpha else "no better than chance"
-    text = (
-        f"The modes predict {what} {'without a test' if pd.isna(pvalue) else verdict}: in 5-fold "
-        f"cross-validation the {name} is {rows[MODES]:z.2f} (corrected {format_p(pvalue)}). The "
-        "best "
-        f"baseline, {others.idxmax().replace('_', ' ')}, reaches {others.max():z.2f}."
+    scores = f"in 5-fold cross-validation the {name} is {rows[MODES]:z.2f}"
+    baseline = (
+        f"The best baseline, {others.idxmax().replace('_', ' ')}, reaches {others.max():z.2f}."
     )
-    return Finding(text, f"Do the modes predict {what}?", pvalue <= p.alpha)
+    question, level = f"Do the modes predict {what}?", p.alpha / _TESTS_OF_AGE
+    floor = 1 / (p.n_permutations + 1)
+    if "pvalue_floor" in found.table:
+        floor = max(floor, found.table["pvalue_floor"].fillna(0).max())
+    if pd.isna(pvalue) or (pvalue > p.alpha and floor > level * (1 + 1e-9)):
+        text = (
+            f"Whether the modes predict {what} was not tested: {too_few(p.n_permutations, level)}. "
+            f"Without a test, {scores}. {baseline}"
+        )
+        return Finding(text, question, "not tested")
+    verdict = "better than chance" if pvalue <= p.alpha else "no better than chance"
+    text = f"The modes predict {what} {verdict}: {scores} (corrected {format_p(pvalue)}). "
+    return Finding(text + baseline, question, pvalue <= p.alpha)
 
 
 def successive(tests: pd.DataFrame, p: Parameters) -> str:
     """How many exploratory tests between successive age groups pass."""
+    tested = could_pass(tests, p.alpha, correction="fdr").sum()
+    if not tested:
+        return (
+            "Successive age groups were not tested: they are too small, or their values vary in "
+            "too few people, for any difference to pass the correction."
+        )
     passed = (tests["pvalue_corrected"] <= p.alpha).sum()
     return (
-        f"Of {tests['pvalue'].count():,} exploratory tests between successive age groups, "
+        f"Of {tested:,} exploratory tests between successive age groups, "
         f"{passed or 'none'} passed at a false discovery rate of {p.alpha:g}."
     )
 
@@ -177,7 +204,7 @@ def methods(
     if predicted:
         analysis.append(
             f"Age was predicted by {p.describe('regressor')} and, where there were age groups, "
-            f"these by {p.describe('classifier')}, from one row per participant and the "
+            f"these by {p.describe('classifier')}, with one vote per participant and the "
             f"{p.n_features} best features of each training fold. The 5-fold results of the modes "
             f"were tested by {p.n_permutations} permutations, with Holm's correction over all "
             "tests of age."
@@ -185,9 +212,14 @@ def methods(
     if (fitted or predicted) and "site" in cohort.table:
         analysis.append("Permutations stayed within each site.")
     if cohort.has_groups:
+        against_curve = (
+            "Their offset from the age curve was tested by a partial correlation of the index with "
+            "the group, adjusted for age, its square and its logarithm in both groups together. "
+        )
         analysis.append(
-            f"Other groups were compared with {cohort.control} by rank-sum tests with Holm's "
-            "correction, matched one to one within five years where ages were known."
+            f"Other groups were compared with {cohort.control} by rank-sum tests. Where ages were "
+            "known, they were matched one to one within five years, and the remaining trend over "
+            f"age was removed. {against_curve * fitted}Holm's method corrected over these tests."
         )
     return [cohort.describe(), coupling, *[" ".join(analysis)] * bool(analysis)]
 
