@@ -8,7 +8,7 @@ import scipy.stats
 
 from cfckit.stats import classify, compare_groups
 from cfckit.stats._groups import one_label_each
-from cfckit.stats._permutation import in_fixed_order, permutation_pvalues
+from cfckit.stats._permutation import chance_of_order, in_fixed_order, permutation_pvalues
 
 
 def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
@@ -25,8 +25,8 @@ def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
     -------
     DataFrame
         For each ``confound`` that varies: the group in which it is ``highest``, its ``auc``, and
-        ``pvalue`` and ``pvalue_corrected``. Numbers get rank-sum tests, and labels a χ² test
-        that is checked by permutations.
+        ``pvalue`` and ``pvalue_corrected``, which cannot fall below ``pvalue_floor``. Numbers get
+        rank-sum tests, and labels a χ² test that is checked by permutations.
     """
     rows = []
     for name, column in confounds[confounds.index.isin(groups.dropna().index)].items():
@@ -37,17 +37,23 @@ def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
             if len(tests):
                 best = tests.loc[tests["pvalue"].idxmin()]
                 highest = best["group_a" if best["effect"] > 0 else "group_b"]
-                rows.append(
-                    (name, highest, (1 + abs(best["effect"])) / 2, best["pvalue_corrected"])
-                )
+                auc, floor = (1 + abs(best["effect"])) / 2, len(tests) * tests["pvalue_floor"].min()
+                rows.append((name, highest, auc, best["pvalue_corrected"], floor))
         else:
             pvalue = _labels_pvalue(column, groups, family=confounds.shape[1])
-            rows.append((name, "", np.nan, pvalue))
-    table = pd.DataFrame(rows, columns=["confound", "highest", "auc", "pvalue"])
+            rows.append((name, "", np.nan, pvalue, chance_of_order(_codes(groups))))
+    table = pd.DataFrame(rows, columns=["confound", "highest", "auc", "pvalue", "floor"])
     kinds = [str(name).partition(",")[0] for name in table["confound"]]
     sizes = Counter(kinds)
-    corrected = np.minimum(1, table["pvalue"] * [len(sizes) * sizes[kind] for kind in kinds])
-    return table.assign(pvalue_corrected=corrected.astype(float))
+    factors = [len(sizes) * sizes[kind] for kind in kinds]
+    return table.drop(columns="floor").assign(
+        pvalue_corrected=np.minimum(1, table["pvalue"] * factors).astype(float),
+        pvalue_floor=np.minimum(1, table["floor"] * factors).astype(float),
+    )
+
+
+def _codes(groups: pd.Series) -> np.ndarray:
+    return pd.factorize(one_label_each(groups))[0]
 
 
 def _labels_pvalue(labels: pd.Series, groups: pd.Series, *, family: int) -> float:

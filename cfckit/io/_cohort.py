@@ -8,6 +8,8 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io import _folders
+from cfckit.io._identities import REPEAT, doubt_listed
+from cfckit.io._occasions import with_occasions
 from cfckit.io._recordings import TEXT_SUFFIXES, is_recording, main_file
 from cfckit.io._tables import column_key, is_missing, read_table, typed
 from cfckit.io._text import read_text
@@ -42,7 +44,8 @@ def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.Da
     -------
     DataFrame
         A row per recording: ``participant_id``, ``file`` (absolute), and the table's other
-        columns under lower-case names.
+        columns under lower-case names. Where only the paths tell a participant's recordings apart,
+        as ``pre/`` and ``post/`` do, they give the ``condition`` or the ``session``.
     """
     table, problems = list_recordings(Path(path), files)
     if problems:
@@ -87,10 +90,11 @@ def list_recordings(path: Path, pattern: str | None) -> tuple[pd.DataFrame, dict
             "a participants.tsv with the columns participant_id and file."
         )
     problems = _row_problems(table, source) if source else {}
+    if source:
+        doubt_listed(table["participant_id"])
+    table = with_occasions(table.reset_index(drop=True), folder)
     order = ["participant_id", "file"]
-    return table[order + [name for name in table if name not in order]].reset_index(
-        drop=True
-    ), problems
+    return table[order + [name for name in table if name not in order]], problems
 
 
 def _table_in(folder: Path) -> Path | None:
@@ -179,7 +183,7 @@ def _with_matched_files(table: pd.DataFrame, path: Path, pattern: str | None) ->
     owned: dict[str, list[str]] = {participant: [] for participant in table["participant_id"]}
     whole = {p: re.compile(rf"(?<![^\W_]){re.escape(p)}(?![^\W_])", re.I) for p in owned if p}
     for file in _folders.recordings_in(path.parent, pattern):
-        text = re.sub(_folders.REPEAT, "_", file.relative_to(path.parent).as_posix(), flags=re.I)
+        text = re.sub(REPEAT, "_", file.relative_to(path.parent).as_posix(), flags=re.I)
         owners = [p for p, name in whole.items() if name.search(text) and file != path]
         owners = [p for p in owners if not any(p != o and whole[p].search(o) for o in owners)]
         if len(owners) > 1:

@@ -7,9 +7,8 @@ import pandas as pd
 
 from cfckit.core._errors import InputError
 from cfckit.io._formats import BTI_NAME
+from cfckit.io._identities import identify
 from cfckit.io._recordings import is_recording, main_file
-
-REPEAT = r"(?<![a-z])(ses(sion)?|run|trial|block|visit|day|rec)[ _-]?\d+"
 
 
 def glob(folder: Path, pattern: str) -> list[Path]:
@@ -42,33 +41,16 @@ def recordings_in(folder: Path, pattern: str | None) -> list[Path]:
 
 def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
     """A cohort from the names of files, and of folders that stand for groups or for people."""
-    places = [[*path.relative_to(folder).parts[:-1]] for path in paths]
-    stems = [
-        path.parent.name
-        if re.fullmatch(BTI_NAME, path.name)
-        else re.sub(r"([_-](raw|epo))?\.\w+(\.gz)?$", "", path.name, flags=re.I)
-        for path in paths
-    ]
-    stems = [re.sub(r"^(sub-[^_]+)_.*", r"\1", stem) for stem in stems]
-    stems = [re.sub(f"[ _-]+{REPEAT}", "", stem, flags=re.IGNORECASE) for stem in stems]
-    while all(places) and len({place[0] for place in places}) == 1:
-        places = [place[1:] for place in places]
-    table = pd.DataFrame({"participant_id": stems, "file": [str(path) for path in paths]})
-    if not all(places):
-        return table
-    tops = [place[0] for place in places]
-    # A folder called G1 or s01 is a person's if it holds one recording, or files named after it.
-    is_person = r"(sub(j(ect)?)?|participant|patient|pt|[sp]?)[ _-]?\d+.*"
-    is_own = len(set(tops)) == len(tops) or all(t in s for t, s in zip(tops, stems, strict=True))
-    if all(
-        re.fullmatch(is_person, top, re.I) or (is_own and re.search(r"\d", top)) for top in tops
-    ):
-        return table.assign(participant_id=tops)
-    ids = [place[1] if len(place) > 1 else stem for place, stem in zip(places, stems, strict=True)]
-    table = table.assign(participant_id=ids, group=tops)
-    if (table.groupby("participant_id")["group"].nunique() > 1).any():
-        table["participant_id"] = table["group"] + "/" + table["participant_id"]
-    return table
+    if not paths:
+        return pd.DataFrame()
+    table = identify([[*path.relative_to(folder).parts[:-1], _stem(path)] for path in paths])
+    return table.assign(file=[str(path) for path in paths])
+
+
+def _stem(path: Path) -> str:
+    if re.fullmatch(BTI_NAME, path.name):
+        return path.parent.name
+    return re.sub(r"([_-](raw|epo))?\.\w+(\.gz)?$", "", path.name, flags=re.I)
 
 
 def is_bids(folder: Path) -> bool:

@@ -2,20 +2,23 @@
 
 import functools
 import itertools
-import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.linalg
-import scipy.special
 import scipy.stats
 from numpy.typing import NDArray
 
 from cfckit.core._errors import check_choice
 from cfckit.stats._groups import one_label_each
 from cfckit.stats._multiplicity import adjust_pvalues
-from cfckit.stats._permutation import alike_columns, in_fixed_order, permutation_pvalues
+from cfckit.stats._permutation import (
+    alike_columns,
+    chance_of_order,
+    in_fixed_order,
+    permutation_pvalues,
+)
 from cfckit.stats._votes import participant_means, weighted_ranks
 
 Array = NDArray[Any]
@@ -115,8 +118,8 @@ def _correlate(
         formula=2 * scipy.stats.t.sf(t, dof),
     )
     # No test can give less than the chance of the very order that was observed.
-    floor[tested] = [_chance_of_order(column) for column in x[:, tested].T]
-    floor = np.maximum(floor, _chance_of_order(y))
+    floor[tested] = [chance_of_order(column) for column in x[:, tested].T]
+    floor = np.maximum(floor, chance_of_order(y))
     half = np.where(tested, inflation * scipy.stats.norm.ppf(0.975) / np.sqrt(dof - 1), np.nan)
     low, high = np.tanh(fisher - half), np.tanh(fisher + half)
     return [r, low, high, np.maximum(pvalue, floor), varying, floor]
@@ -185,8 +188,3 @@ def _n_varying(columns: Array) -> Array:
         columns, "min", axis=0
     )
     return len(columns) - 1 - ties.max(axis=0).astype(int)
-
-
-def _chance_of_order(values: Array) -> float:
-    ties = np.unique(values, return_counts=True)[1]
-    return math.exp(scipy.special.gammaln(ties + 1).sum() - math.lgamma(len(values) + 1))

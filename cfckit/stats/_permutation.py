@@ -1,10 +1,12 @@
 """P-values from as many permutations as each test needs."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.special
 import scipy.stats
 from numpy.typing import NDArray
 
@@ -50,6 +52,12 @@ def permutation_pvalues(
         return pvalues
     is_too_small = scipy.stats.binom.sf(most - 1, drawn, formula) < 0.05
     return np.where(is_too_small, np.maximum(pvalues, formula), formula)
+
+
+def chance_of_order(values: Array) -> float:
+    """The chance that a permutation leaves the values as they are. No p can be smaller."""
+    ties = np.unique(values, return_counts=True)[1]
+    return math.exp(scipy.special.gammaln(ties + 1).sum() - math.lgamma(len(values) + 1))
 
 
 def in_fixed_order(table: pd.DataFrame) -> pd.DataFrame:

@@ -135,21 +135,29 @@ class Cohort:
             "sfreq": "sampling rate",
             "good_channels": "number of good channels",
         }
+        people = self.table["participant_id"]
         parts = [
             self.quality[list(names)].rename(columns=names),
             own,
             self.table.reindex(columns=["site"]),
-            self._conditions().rename("the conditions recorded"),
+            people.map(people.value_counts()).rename("number of recordings"),
+            self._recorded("condition").rename("the conditions recorded"),
+            self._recorded("session").rename("the sessions recorded"),
         ]
-        table = pd.concat(parts, axis=1).set_axis(self.table["participant_id"].to_numpy())
+        table = pd.concat(parts, axis=1).set_axis(people.to_numpy())
         given = {
             f"covariate, {name}": column.to_numpy() for name, column in self.covariates.items()
         }
         return table.assign(**given).dropna(axis=1, how="all")
 
-    def _conditions(self) -> pd.Series:
-        """For each recording, all the conditions that its participant has."""
-        labels = self.table.reindex(columns=["condition"])["condition"].astype(object)
+    @property
+    def occasions(self) -> pd.DataFrame:
+        """For each recording, the labels that vary within a participant, such as its session."""
+        return _design.occasions(self.table)
+
+    def _recorded(self, column: str) -> pd.Series:
+        """For each recording, all the conditions, or sessions, that its participant has."""
+        labels = self.table.reindex(columns=[column])[column].astype(object)
         labels = labels.fillna("unlabelled")
         return labels.groupby(self.table["participant_id"]).transform(
             lambda own: ", ".join(sorted(set(own)))
@@ -208,6 +216,11 @@ class Cohort:
             f"{counted(people, 'participant')}{groups}, at "
             f"{counted(len(self.sensors), 'channel')}. "
         )
+        if repeated := int((self.table["participant_id"].value_counts() > 1).sum()):
+            text += (
+                f"Of the participants, {repeated} had several recordings; each counts once in "
+                "every test. "
+            )
         if others := dict.fromkeys(name for item in self._surveys.values() for name in item.others):
             text += f"Channels that do not record the brain were left out ({listing(others, 6)}). "
         steps = [

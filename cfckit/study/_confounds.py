@@ -7,7 +7,7 @@ import pandas as pd
 from cfckit import checks
 from cfckit.core._errors import InputError
 from cfckit.study._cohort import Cohort
-from cfckit.study._prose import format_p, join_words
+from cfckit.study._prose import counted, format_p, join_words
 
 if TYPE_CHECKING:
     from cfckit.study._run import Run
@@ -42,7 +42,7 @@ def check_groups(run: "Run", cohort: Cohort, measures: pd.DataFrame) -> None:
             f"difference in coupling may come from that.{remedy}"
         )
     if failing.empty:
-        run.say(f"None of {len(tests)} possible confounds separates the groups.")
+        run.say(_none_found(tests, p.alpha))
     run.table(
         tests, "confounds", "What else could separate the groups, from the smallest p.", rows=6
     )
@@ -66,3 +66,12 @@ def check_groups(run: "Run", cohort: Cohort, measures: pd.DataFrame) -> None:
     else:
         run.say(text)
     run.table(found, "confound-accuracies")
+
+
+def _none_found(tests: pd.DataFrame, alpha: float) -> str:
+    tested = int((tests["pvalue_floor"] <= alpha).sum())
+    if not tested:
+        return "Confounds were not tested: none varies, or the groups are too small to show one."
+    rest = len(tests) - tested
+    more = f" Another {rest} could not be tested in so few participants." * bool(rest)
+    return f"None of {counted(tested, 'possible confound')} separates the groups.{more}"

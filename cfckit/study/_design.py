@@ -11,8 +11,11 @@ from cfckit.io._cohort import merged_labels
 from cfckit.io._tables import column_key
 from cfckit.stats._groups import one_label_each
 from cfckit.study._parameters import Parameters
+from cfckit.study._prose import counted, join_words
 
 _CONTROLS = r"(healthy[ _-]?)?(controls?|ctrl|ctl|con|cn|hc|healthy|typical|td|ni|normal)"
+_OCCASIONS = ("condition", "session")
+_OCCASION_NAMES = r"condition|session|ses|visit|time_?(point)?|day|night|week|wave|phase|task|dose"
 
 
 def recording_names(table: pd.DataFrame) -> list[str]:
@@ -28,15 +31,76 @@ def recording_names(table: pd.DataFrame) -> list[str]:
 
 
 def in_condition(table: pd.DataFrame, condition: str | None) -> pd.DataFrame:
-    """The rows of one condition, or all."""
+    """The rows of one condition or session, of one of each as in "rest,pre", or all."""
     if condition is None:
         return table
-    labels = table.get("condition", pd.Series("", table.index)).fillna("")
-    chosen = labels.str.casefold() == condition.strip().casefold()
+    columns = dict.fromkeys([*(name for name in _OCCASIONS if name in table), *occasions(table)])
+    labels = [_as_text(table[name]) for name in columns]
+
+    def rows_of(label: str) -> pd.Series | None:
+        matches = (own.str.casefold() == label.strip().casefold() for own in labels)
+        return next((match for match in matches if match.any()), None)
+
+    wanted = [condition] if rows_of(condition) is not None else condition.split(",")
+    chosen = pd.Series(True, table.index)
+    for label in wanted:
+        if (rows := rows_of(label)) is None:
+            known = sorted({cell for own in labels for cell in own} - {""})
+            error = unknown("condition", label, known)
+            raise InputError(f"{error} To choose times within the recordings, use events.")
+        chosen &= rows
     if not chosen.any():
-        error = unknown("condition", condition, sorted(set(labels) - {""}))
-        raise InputError(f"{error} To choose times within the recordings, use events.")
+        raise InputError(
+            f"No recording is of {join_words(wanted)} at once. Give one condition, one session, "
+            "or one of each."
+        )
     return table[chosen]
+
+
+def occasions(table: pd.DataFrame) -> pd.DataFrame:
+    """As text, the columns of labels in which some participant's recordings differ."""
+    found = {}
+    for name in table.columns.difference(["participant_id", "file", "run"], sort=False):
+        is_named = re.fullmatch(_OCCASION_NAMES, name)
+        if pd.api.types.is_numeric_dtype(table[name]) and not is_named:
+            continue
+        labels, people = _as_text(table[name]), table["participant_id"]
+        # A blank may only spare the typing, and a note or a date is one person's own.
+        given = labels if name in _OCCASIONS else labels.where(labels != "")
+        is_shared = people.groupby(given).nunique().max() > 1
+        if given.groupby(people).nunique().max() > 1 and (is_named or is_shared):
+            found[name] = labels
+    return pd.DataFrame(found, table.index)
+
+
+def mixed_occasions(table: pd.DataFrame, *, apart: Sequence[str] = ()) -> list[str]:
+    """A sentence for each kind of occasion that an analysis pools, unless it keeps them `apart`."""
+    within, sentences = occasions(table), []
+    keys = [table["participant_id"], *(within[name] for name in apart if name in within)]
+    for name in dict.fromkeys([*(name for name in _OCCASIONS if name in table), *within]):
+        labels = _as_text(table[name])
+        names = [label for label in labels.unique() if label]
+        is_mixed = labels.groupby(keys).transform("nunique") > 1
+        count = table.loc[is_mixed, "participant_id"].nunique()
+        if name in apart or not names or not (count or (name == "condition" and len(names) > 1)):
+            continue
+        shown = join_words(names + ["unlabelled"] * bool((labels == "").any()))
+        what = f"The {name}s {shown}" if name in _OCCASIONS else f"The values {shown} of {name}"
+        how = "are analysed together"
+        if count:
+            how = f"are averaged within the {counted(count, 'participant')} with more than one"
+        sentences.append(
+            f"{what} {how}, and no difference between them was tested. To take one alone, use "
+            f"-p condition={names[0]}."
+        )
+        if name in within:  # a column that only repeats this one needs no sentence
+            keys.append(labels)
+    return sentences
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    cells = ["" if pd.isna(v) else f"{v:g}" if isinstance(v, float) else str(v) for v in column]
+    return pd.Series(cells, column.index, dtype=str)
 
 
 def missing_values(table: pd.DataFrame) -> list[str]:
@@ -103,6 +167,7 @@ def read_scores(
     """The columns to correlate with."""
     if parameters.scores is None:
         others = {*covariates, column_key(parameters.group), "age", "run"}
+        others |= set(occasions(table.reset_index()))
         numeric = table.select_dtypes("number")
         return numeric[
             [name for name in numeric if name not in others and table[name].nunique() > 2]

@@ -66,6 +66,10 @@ def inspect_cohort(path: Path, parameters: Parameters, *, check_bands: bool) -> 
         "n_participants": people.index.nunique(),
         "n_recordings": len(table),
         "columns": list(table),
+        "occasions": {
+            name: [label for label in labels.unique() if label]
+            for name, labels in _design.occasions(table).items()
+        },
         **found,
         "recordings": recordings,
         "warnings": notes + _design.missing_values(people.drop(columns="group", errors="ignore")),
@@ -80,6 +84,10 @@ def as_text(found: dict[str, Any]) -> str:
         f"{counted(found['n_participants'], 'participant')}",
         f"Groups: {listing(f'{name} ({size})' for name, size in found['groups'].items())}",
         f"Columns: {listing(found['columns'], 20)}",
+    ]
+    lines += [
+        f"Within participants, {name}: {listing(labels)}"
+        for name, labels in found["occasions"].items()
     ]
     opened = pd.DataFrame([row for row in found["recordings"] if "sfreq" in row])
     if len(opened):

@@ -22,14 +22,14 @@ from cfckit.core._errors import AnalysisWarning, InputError
 from cfckit.core._registry import get, register
 from cfckit.io._results import save
 from cfckit.stats._comparison import METRICS
-from cfckit.study import _folder, _mapping, _page
+from cfckit.study import _design, _folder, _mapping, _page
 from cfckit.study._cache import RESULT
 from cfckit.study._cleaning_figure import cleaning_figure
 from cfckit.study._cohort import Cohort
 from cfckit.study._loading import Recording
 from cfckit.study._notes import Notes
 from cfckit.study._progress import progress
-from cfckit.study._prose import Finding, bibtex, join_words
+from cfckit.study._prose import Finding, bibtex
 from cfckit.study._setup import DRAFT, REGISTERED, check_source, default_out, simulate_into
 
 _LIBRARIES = ("cfckit", "mne", "numpy", "scipy", "numba", "scikit-learn", "xarray", "pandas")
@@ -94,14 +94,11 @@ class Run:
     ) -> None:
         """Show the data and their quality, and say if they rule out `groups` or `maps`.
 
-        A study that does not keep `conditions` apart gets a warning if there are several.
+        Sessions that are averaged get a warning, as do conditions, unless the study keeps the
+        `conditions` apart.
         """
-        names = cohort.table.reindex(columns=["condition"])["condition"].dropna().unique()
-        if len(names) > 1 and not conditions:
-            self.warn(
-                f"The conditions {join_words(names)} are analysed together, and a participant's "
-                f"recordings are averaged. To take one alone, use -p condition={names[0]}."
-            )
+        for sentence in _design.mixed_occasions(cohort.table, apart=["condition"] * conditions):
+            self.warn(sentence)
         self.say(cohort.describe())
         self.table(cohort.overview(), "cohort", "The participants, as mean ± SD (range).")
         self.table(

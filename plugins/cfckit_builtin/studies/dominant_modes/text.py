@@ -73,12 +73,12 @@ def classification(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
         verdict = "Coupling classified the groups better than chance. The best significant"
     lopsided = len(cohort.group_names) == 2 and min(best["sensitivity"], best["specificity"]) < 0.1
     note = " It assigned nearly everyone to one group." * bool(lopsided)
-    test = f"; {format_p(best['pvalue_corrected'])} after correcting for all tries"
+    test = f"; {format_p(best['pvalue_corrected'])} after correcting for all tries" * bool(can_pass)
     text = (
         f"{verdict} of {len(coupling)} tries, {best['feature'].replace('_', ' ')} by "
         f"{best['scheme']}, had a balanced accuracy of {best['balanced_accuracy']:.0%} (chance "
-        f"{1 / len(cohort.group_names):.0%}{test if can_pass else ''}).{note} Relative band power reached "
-        f"{baseline['balanced_accuracy'].max():.0%} at best."
+        f"{1 / len(cohort.group_names):.0%}{test}).{note} Relative band power "
+        f"reached {baseline['balanced_accuracy'].max():.0%} at best."
     )
     return Finding(
         text, "Does coupling classify the groups?", bool(len(passing)) if can_pass else "not tested"

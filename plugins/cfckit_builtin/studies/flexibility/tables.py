@@ -19,6 +19,8 @@ FEATURES = {"occupancy": "fractional occupancy", "subgraph_strength": "mean subg
 FEWEST = 5  # participants in an age group
 _NARROW = 10  # years between the 10th and the 90th percentile
 _RARE = 0.02
+_REPEATED = ("session", "ses", "visit", "day", "night")
+_COUNTING = r"(ses(sion)?|visit|day|night|run|[sv])?[ _-]?\d+|[a-z]|(re)?test|first|second"
 
 
 def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
@@ -91,14 +93,23 @@ def curves(table: pd.DataFrame, p: Parameters) -> stats.AgeCurves | None:
     )
 
 
-def features(results: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
-    """A row per participant, and a column per (measure, region pair, mode) that is not rare."""
-    values = cohort.by_participant(results[list(FEATURES)].to_dataarray("measure"))
-    common = values.sel(measure="occupancy", drop=True).mean("participant") >= _RARE
-    values = values.where(common).reset_coords(drop=True)
-    return pd.DataFrame(values.stack(cell=["measure", "region_pair", "mode"]).to_pandas()).dropna(
-        axis=1
-    )
+def features(results: xr.Dataset, cohort: Cohort, *, by_run: bool = False) -> pd.DataFrame:
+    """A row per participant, and a column per (measure, region pair, mode) that is not rare.
+
+    With `by_run`, each participant has a row per recording, as tests need them.
+    """
+    runs = results[list(FEATURES)].to_dataarray("measure")
+    means = cohort.by_participant(runs)
+    common = means.sel(measure="occupancy", drop=True).mean("participant") >= _RARE
+
+    def as_table(values: xr.DataArray) -> pd.DataFrame:
+        cells = values.reset_coords(drop=True).stack(cell=["measure", "region_pair", "mode"])
+        return pd.DataFrame(cells.to_pandas())
+
+    table = as_table(means.where(common)).dropna(axis=1)
+    if by_run:
+        return as_table(runs)[table.columns].set_axis(results["participant"].values)
+    return table
 
 
 def ranking(values: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
@@ -165,12 +176,21 @@ def other_groups(
 
 
 def repeats(scalars: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
-    """The ``first`` and ``second`` index of those recorded twice in one condition and year."""
-    table = cohort.table.reindex(columns=["participant_id", "condition"]).fillna("")
-    table = table.assign(index=scalars["flexibility"].to_numpy(), age=ages(cohort).to_numpy())
+    """The ``first`` and ``second`` index of those recorded twice in one condition and year.
+
+    Sessions count as repeats only if their labels merely count them. Pre and post do not.
+    """
+    keys = [cohort.table["participant_id"]]
+    for name, labels in cohort.occasions.items():
+        only_counts = labels.str.fullmatch(_COUNTING, case=False) & (name in _REPEATED)
+        keys.append(labels.mask(only_counts, ""))
+    table = pd.DataFrame(
+        {"index": scalars["flexibility"].to_numpy(), "age": ages(cohort).to_numpy()},
+        cohort.table.index,
+    )
     twice = {
         key[0]: rows["index"].to_numpy()[:2]
-        for key, rows in table.groupby(["participant_id", "condition"])
+        for key, rows in table.groupby(keys)
         if len(rows) > 1 and not abs(rows["age"].diff().iloc[1]) > 1
     }
     return pd.DataFrame(list(twice.values()), list(twice), ["first", "second"])

@@ -167,10 +167,20 @@ def sites(curves: dict[str, stats.AgeCurves]) -> str:
 def retest(repeats: pd.DataFrame) -> str:
     """The agreement between repeated recordings."""
     found = stats.intraclass_correlation(repeats)
-    return (
+    if pd.isna(found["icc"]):
+        return "Test–retest agreement was not tested: too few participants have repeats that vary."
+    text = (
         f"In the {counted(len(repeats), 'participant')} recorded twice, the index agrees with an "
         f"ICC of {found['icc']:z.2f} (95% interval {found['low']:z.2f} to {found['high']:z.2f})."
     )
+    shift = stats.compare_paired(repeats.iloc[:, 1], repeats.iloc[:, 0])
+    if shift["pvalue"] <= 0.05:
+        return (
+            f"{text} But it shifts by {shift['difference']:+.3f} from the first recording to the "
+            f"second ({format_p(shift['pvalue'])}), so these may be no plain repeats, and the ICC "
+            "no measure of reliability."
+        )
+    return f"{text} That is its reliability if nothing was meant to change between them."
 
 
 def methods(

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 import pandas as pd
-import scipy.stats
 import xarray as xr
 
 from cfckit import stats
 from cfckit.study import Cohort
+from cfckit_builtin.studies.surrogate_evaluation._inference import friedman_pvalue
 from cfckit_builtin.studies.surrogate_evaluation._recording import ANY
 
 
@@ -35,8 +35,7 @@ def differences(results: xr.Dataset, cohort: Cohort, dim: str) -> pd.DataFrame:
     for values in shares.transpose(other, "participant", dim):
         table, friedman = values.to_pandas(), np.nan
         if min(table.shape) > 2:
-            varies = (table.nunique(axis=1) > 1).any()
-            friedman = scipy.stats.friedmanchisquare(*table.to_numpy().T).pvalue if varies else 1
+            friedman = friedman_pvalue(table.to_numpy())
         for a, b in pairs:
             test = stats.compare_paired(table[a], table[b])
             rows.append(

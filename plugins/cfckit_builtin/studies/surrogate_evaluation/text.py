@@ -2,14 +2,12 @@
 
 import itertools
 
-import numpy as np
 import pandas as pd
-import scipy.stats
 import xarray as xr
 
 import cfckit
 from cfckit.study import Cohort, Finding, counted, describe_method, format_p, join_words
-from cfckit_builtin._shared import Array
+from cfckit_builtin.studies.surrogate_evaluation._inference import above_chance, friedman_floor
 from cfckit_builtin.studies.surrogate_evaluation._parameters import Parameters
 from cfckit_builtin.studies.surrogate_evaluation._recording import ANY
 from cfckit_builtin.studies.surrogate_evaluation.tables import node_shares
@@ -69,6 +67,12 @@ def shares(results: xr.Dataset, tests: pd.DataFrame, cohort: Cohort, p: Paramete
         f"{1 - (1 - p.level) ** len(p.band_pairs):.1%}."
     )
     if len(tests) and pd.notna(friedman := tests["friedman_p"].iloc[0]):
+        first = people.isel(estimator=0).transpose("participant", "surrogate").values
+        if friedman > p.alpha and friedman_floor(first) > p.alpha:
+            return (
+                f"{text} Whether the surrogates differ was not tested: too few participants have "
+                "shares that vary."
+            )
         verdict = "differ" if friedman <= p.alpha else "were not shown to differ"
         text += f" Across participants, the surrogates {verdict} (Friedman, {format_p(friedman)})."
     return text
@@ -137,16 +141,15 @@ def meaning(found: pd.DataFrame, results: xr.Dataset, cohort: Cohort, p: Paramet
         places = holds.groupby(["channel", "band_pair"])["smallest_z"].sum().nlargest(3).index
         text += f" The strongest that hold are {join_words(f'{b} in {c}' for c, b in places)}."
     nodes = cohort.by_participant(first["significant"].min("surrogate").max("band_pair"))
-    above = _beats_chance(nodes.transpose("participant", ...).values, p) <= p.alpha
-    return Finding(text, "Do more nodes hold than chance gives?", above)
-
-
-def _beats_chance(nodes: Array, p: Parameters) -> float:
-    """A node's band pairs share a signal, so count nodes; or participants, if there are enough."""
-    chance = min(1, p.level * len(p.band_pairs))
-    if 0.5 ** len(nodes) <= p.alpha and (excess := nodes.mean(axis=1) - chance).any():
-        return scipy.stats.wilcoxon(excess, alternative="greater").pvalue
-    return scipy.stats.binom.sf(np.floor(nodes.sum()) - 1, nodes.size, chance)
+    shares, chance = nodes.mean("channel").values, min(1, p.level * len(p.band_pairs))
+    question = "Do more nodes hold than chance gives?"
+    if chance ** len(shares) > p.alpha:
+        text += (
+            " Whether more nodes hold than chance gives was not tested: nodes are not independent, "
+            "so that takes more participants."
+        )
+        return Finding(text, question, "not tested")
+    return Finding(text, question, above_chance(shares, chance, p.alpha) <= p.alpha)
 
 
 def methods(results: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:

@@ -1,0 +1,168 @@
+"""Whose each recording is, when only the names of files and folders can tell."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import pandas as pd
+
+from cfckit.core._errors import listing, warn
+from cfckit.io._occasions import labels_in, split_name
+
+Parts = list[str]
+"""The folders that lead to a recording, and then its name without the suffix."""
+
+REPEAT = r"(?<![a-z])(ses(sion)?|run|trial|block|visit|day|rec)[ _-]?\d+"
+_NUMBERED = r"(sub(j(ect)?)?|participant|patient|pt|[sp]?)[ _-]?\d+.*"
+_PERSON = r"(?<![a-z])(?:(?:sub(?:j(?:ect)?)?|participant|pt)[ _-]?|[sp](?=\d\d))(\d+)"
+# Words for kinds of people. "Control" alone also names a condition.
+_PEOPLE = (
+    r"(?<![a-z])(patients?|controls|cases?|healthy|hc|td|ill|well|(fe)?males?|(wo)?men|young|old"
+    r"|child(ren)?|adults?|group[ _-]?\w)(?![a-z])"
+)
+_REMEDY = (
+    "list the recordings in a participants.tsv with the columns participant_id and file, and "
+    "group, condition or session"
+)
+
+
+def identify(paths: Sequence[Parts]) -> pd.DataFrame:
+    """Each path's ``participant_id``, and any ``group``. Guesses and doubts get a warning."""
+    table, joined = _people(paths), _people(_without_occasions(paths))
+    if example := _joined_by_occasion(paths, table, joined):
+        table = joined
+        warn(
+            f"By their names, {example[0]} and {example[1]} were taken for one participant on two "
+            f"occasions, which makes {table['participant_id'].nunique()} in all. If they are "
+            f"different people, {_REMEDY}."
+        )
+    if doubtful := _doubtful(paths, table["participant_id"]):
+        more = f", and so may {len(doubtful) - 1} more such sets" * (len(doubtful) > 1)
+        warn(
+            f"{listing(doubtful[0], 3)} were counted as different people, but may be one "
+            f"participant{more}. Tests would then count one person several times. To settle it, "
+            f"{_REMEDY}."
+        )
+    if crowded := _crowded(paths, table["participant_id"]):
+        warn(
+            f"{listing(crowded, 3)} were counted as one participant, but are named like different "
+            f"people. To settle it, {_REMEDY}."
+        )
+    return table
+
+
+def doubt_listed(participants: pd.Series) -> None:
+    """Warn if a table's identifiers differ only in a word for a condition or a session."""
+    alike = defaultdict(list)
+    for name in participants.unique():
+        if rest := split_name(name, path=name).rest:
+            alike[rest.casefold()].append(name)
+    if names := next((own for own in alike.values() if len(own) > 1), None):
+        warn(
+            f"The table lists {listing(names, 3)} as different people, and so they were counted. "
+            "If they are one, give them one participant_id, and a column condition or session."
+        )
+
+
+def _people(paths: Sequence[Parts]) -> pd.DataFrame:
+    """The first folder that differs stands for a person or for a group."""
+    places = [parts[:-1] for parts in paths]
+    stems = [re.sub(r"^(sub-[^_]+)_.*", r"\1", parts[-1]) for parts in paths]
+    stems = [re.sub(f"[ _-]+{REPEAT}", "", stem, flags=re.IGNORECASE) for stem in stems]
+    while all(places) and len({place[0] for place in places}) == 1:
+        places = [place[1:] for place in places]
+    if not all(places):
+        return pd.DataFrame({"participant_id": _apart(stems, places)})
+    tops = [place[0] for place in places]
+    # A folder called G1 or s01 is a person's if it holds one recording, or files named after it.
+    is_own = len(set(tops)) == len(tops) or all(t in s for t, s in zip(tops, stems, strict=True))
+    if all(
+        re.fullmatch(_NUMBERED, top, re.I) or (is_own and re.search(r"\d", top)) for top in tops
+    ):
+        return pd.DataFrame({"participant_id": tops})
+    whole = [[*place, stem] for place, stem in zip(places, stems, strict=True)]
+    depths = [_depth_of_person(parts) for parts in whole]
+    names = [parts[depth] for parts, depth in zip(whole, depths, strict=True)]
+    above = [parts[:depth] for parts, depth in zip(whole, depths, strict=True)]
+    return pd.DataFrame({"participant_id": _apart(names, above), "group": tops})
+
+
+def _depth_of_person(parts: Parts) -> int:
+    """Below a group's folder: the first part that is named like a person, else the next."""
+    depths = range(1, len(parts))
+    first = next((depth for depth in depths if split_name(parts[depth], path="").rest), 1)
+    if re.fullmatch(_NUMBERED, parts[first], re.I):
+        return first
+    return next((depth for depth in depths if re.search(_PERSON, parts[depth], re.I)), first)
+
+
+def _apart(names: list[str], folders: Sequence[Parts]) -> list[str]:
+    """The names, with their folders before them if any recurs in another folder."""
+    whole = ["/".join([*above, name]) for above, name in zip(folders, names, strict=True)]
+    return whole if len(set(whole)) > len(set(names)) else names
+
+
+def _without_occasions(paths: Sequence[Parts]) -> list[Parts]:
+    """The paths less the words for conditions and sessions.
+
+    A folder that is nothing else goes only if those beside it are too: `sleep` beside `insomnia`
+    is a group.
+    """
+    rests = [[split_name(part, path="/".join(parts)).rest for part in parts] for parts in paths]
+    mixed = {
+        tuple(parts[:depth])
+        for parts, own in zip(paths, rests, strict=True)
+        for depth in range(len(parts) - 1)
+        if own[depth]
+    }
+    shortened = []
+    for parts, own in zip(paths, rests, strict=True):
+        folders = [
+            own[depth] or parts[depth] * (tuple(parts[:depth]) in mixed)
+            for depth in range(len(parts) - 1)
+        ]
+        shortened.append([part for part in (*folders, own[-1]) if part] or ["participant"])
+    return shortened
+
+
+def _joined_by_occasion(
+    paths: Sequence[Parts], plain: pd.DataFrame, joined: pd.DataFrame
+) -> tuple[str, str] | None:
+    """Two paths that are one person only once their differing occasions are set aside."""
+    seen: dict[str, tuple[Parts, str]] = {}
+    rows = zip(paths, plain["participant_id"], joined["participant_id"], strict=True)
+    for parts, before, after in rows:
+        other, other_before = seen.setdefault(after, (parts, before))
+        if other_before != before and labels_in(other) != labels_in(parts):
+            return "/".join(other), "/".join(parts)
+    return None
+
+
+def _doubtful(paths: Sequence[Parts], participants: pd.Series) -> list[list[str]]:
+    """The sets of participants whose names hold the same identifier."""
+    sets: dict[tuple[frozenset[str], str], dict[str, None]] = defaultdict(dict)
+    for parts, name in zip(paths, participants, strict=True):
+        kinds = frozenset(m[0].casefold() for m in re.finditer(_PEOPLE, "/".join(parts), re.I))
+        sets[kinds, _identifier(name)][name] = None
+    shared = {key: list(names) for (_, key), names in sets.items() if len(names) > 1}
+    # One word that all share, such as the study's name, is no identifier.
+    is_pattern = len(shared) > 1 or any(key.startswith("person ") for key in shared)
+    return [names for names in shared.values() if is_pattern or all("/" in name for name in names)]
+
+
+def _crowded(paths: Sequence[Parts], participants: pd.Series) -> list[str]:
+    """The files of the first participant whose files are named after several people."""
+    files: dict[str, dict[str, str]] = defaultdict(dict)
+    for parts, name in zip(paths, participants, strict=True):
+        if match := re.search(_PERSON, parts[-1], re.I):
+            files[name][match[1]] = "/".join(parts)
+    return next((list(own.values()) for own in files.values() if len(own) > 1), [])
+
+
+def _identifier(name: str) -> str:
+    """The part of a name that most likely stands for the person."""
+    stem = name.rpartition("/")[2].casefold()
+    if match := re.search(_PERSON, stem):
+        return f"person {int(match[1])}"
+    numbered = re.search(r"([^\W\d_]*)(\d+)", stem)
+    return f"{numbered[1]}{int(numbered[2])}" if numbered else re.split(r"[ _.-]", stem)[0]
