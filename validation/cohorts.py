@@ -1,0 +1,221 @@
+"""False alarms of every test across participants, in cohorts without any effect.
+
+`python validation/cohorts.py` prints the table, and fails if a cell is over its limit. `--write`
+also puts it in docs/statistics.md.
+"""
+
+import argparse
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+import xarray as xr
+from null_cohorts import DESIGNS, NullCohort
+
+from cfckit import checks, stats
+from cfckit.study import describe_groups
+from cfckit_builtin.studies import chance, dominant_modes, flexibility
+from cfckit_builtin.studies.surrogate_evaluation import _inference
+
+ALPHA = 0.05
+PAGE = Path(__file__).parents[1] / "docs" / "statistics.md"
+_MODES = dominant_modes.Parameters.from_values({})
+_NAMES: Any = SimpleNamespace(control="control", group_names=["case", "control"])
+
+
+def group_test(cohort: NullCohort, *, count: int) -> bool:
+    tests = stats.compare_groups(cohort.measures(count), cohort.groups, correction="fdr")
+    return (tests["pvalue_corrected"] <= ALPHA).any()
+
+
+def _classified(cohort: NullCohort, features: pd.DataFrame, name: str) -> stats.Classification:
+    return stats.classify(
+        features,
+        list(cohort.groups[cohort.rows]),
+        participants=list(cohort.rows),
+        classifier=name,
+        n_permutations=99,
+        seed=cohort.seed,
+        n_jobs=1,
+    )
+
+
+def classification(cohort: NullCohort, *, name: str) -> bool:
+    return _classified(cohort, cohort.measures(5), name).pvalue <= ALPHA
+
+
+def verdict(cohort: NullCohort) -> bool:
+    measures = cohort.measures(12)
+    tries = {
+        (str(first), "5-fold"): _classified(cohort, measures.iloc[:, first::3], "knn:k=3")
+        for first in range(3)
+    }
+    tests, table = stats.compare_groups(measures, cohort.groups), stats.classification_table(tries)
+    return describe_groups(tests, table, _NAMES.group_names, ALPHA).answer == "yes"
+
+
+def paired(cohort: NullCohort) -> bool:
+    """Two conditions, of which one lacks a participant and comes in another order."""
+    first, second = (column for _, column in cohort.measures(2).items())
+    return stats.compare_paired(first, second.drop(cohort.people[0])[::-1])["pvalue"] <= ALPHA
+
+
+def modes_above_chance(cohort: NullCohort) -> bool:
+    shares = cohort.mode_shares((64 * 64, 10 * 10))
+    table = pd.DataFrame(shares, cohort.rows, ["mode_share", "chance_share"])
+    return chance.sentence(table, _MODES).answer == "yes"
+
+
+def correlation(cohort: NullCohort, *, method: str) -> bool:
+    score, age = cohort.score.to_frame(), cohort.age.to_frame()
+    found = stats.partial_correlations(cohort.measures(1), score, covariates=age, method=method)
+    return found["pvalue"][0] <= ALPHA
+
+
+def correlations_of_a_report(cohort: NullCohort, *, method: str) -> bool:
+    """The transition rates of 100 channel pairs and a repertoire of 28 modes, in one group."""
+    tables = {"transition_rate": cohort.measures(100), "repertoire": cohort.measures(28)}
+    results = xr.Dataset({name: ("part", [name]) for name in tables}, {"part": ["whole"]})
+    study: Any = SimpleNamespace(
+        as_table=lambda name: tables[name.item()],
+        scores=cohort.score.to_frame("score"),
+        covariates=cohort.age.to_frame("age"),
+        groups=pd.Series("all", cohort.people),
+    )
+    p = _MODES.model_copy(update={"correlation": method})
+    return (dominant_modes.correlations(results, study, p)["pvalue_corrected"] <= ALPHA).any()
+
+
+def regression(cohort: NullCohort) -> bool:
+    options: Any = {
+        "participants": list(cohort.rows),
+        "n_permutations": 19,
+        "folds": 3,
+        "seed": cohort.seed,
+    }
+    return stats.regress(cohort.measures(5), cohort.age[cohort.rows], **options).pvalue <= ALPHA
+
+
+def _curves(age: pd.Series, values: pd.Series, **options: int) -> stats.AgeCurves:
+    with mock.patch("cfckit.stats._curves._N_BOOTSTRAPS", 2):  # no test uses the intervals
+        return stats.fit_age_curves(age, values, **options)
+
+
+def age_curve(cohort: NullCohort) -> bool:
+    runs = cohort.measures(1).iloc[:, 0]
+    if runs.groupby(level=0).mean().nunique() < 2:
+        return False
+    return (
+        _curves(
+            cohort.age, runs.groupby(level=0).mean(), n_permutations=99, seed=cohort.seed
+        ).pvalue
+        <= ALPHA
+    )
+
+
+def groups_against_age(cohort: NullCohort) -> bool:
+    """The index rises steeply in childhood and peaks at 36, alike in both groups."""
+    runs = 0.2 - 1e-4 * (cohort.age[cohort.rows] - 36) ** 2 + 0.015 * cohort.measures(1).iloc[:, 0]
+    by_person = runs.groupby(level=0)
+    people = pd.DataFrame({"flexibility": by_person.mean(), "runs": by_person.agg(list)})
+    people = people.assign(group=cohort.groups, age=cohort.age)
+    controls = flexibility.tables.controls(people, _NAMES)
+    tests = flexibility.tables.other_groups(
+        people, _curves(controls["age"], controls["flexibility"], n_permutations=0), _NAMES
+    )
+    return (tests["pvalue_corrected"] <= ALPHA).any()
+
+
+def confounds(cohort: NullCohort) -> bool:
+    sites = cohort.rng.choice(list("ABC"), len(cohort.people), p=[0.7, 0.2, 0.1])
+    table = cohort.measures(3).assign(site=sites[cohort.owner])
+    return (checks.group_confounds(table, cohort.groups)["pvalue_corrected"] <= ALPHA).any()
+
+
+def surrogates_differ(cohort: NullCohort) -> bool:
+    return _inference.friedman_pvalue(cohort.node_shares(0.06, 5).to_numpy()) <= ALPHA
+
+
+def nodes_above_chance(cohort: NullCohort, *, count: int | None = None) -> bool:
+    shares = cohort.node_shares(0.06, 1)[0].to_numpy()[:count]
+    return _inference.above_chance(shares, 0.06, ALPHA) <= ALPHA
+
+
+TESTS: dict[str, tuple[Callable[[NullCohort], bool], int]] = {
+    "Groups, one measure": (partial(group_test, count=1), 2000),
+    "Groups, any of 100 measures": (partial(group_test, count=100), 500),
+    "Classification, `knn`": (partial(classification, name="knn:k=3"), 1000),
+    "Classification, `svm`": (partial(classification, name="svm:c=1"), 500),
+    "The verdict on groups": (verdict, 500),
+    "Paired": (paired, 2000),
+    "Modes above chance": (modes_above_chance, 2000),
+    "One correlation, Spearman": (partial(correlation, method="spearman"), 1000),
+    "One correlation, Pearson": (partial(correlation, method="pearson"), 1000),
+    "Any of 128 correlations, Spearman": (
+        partial(correlations_of_a_report, method="spearman"),
+        500,
+    ),
+    "Any of 128 correlations, Pearson": (partial(correlations_of_a_report, method="pearson"), 500),
+    "Age curve": (age_curve, 1000),
+    "Predicting age": (regression, 200),
+    "Child cases against age": (groups_against_age, 500),
+    "Any confound": (confounds, 500),
+    "Surrogates differ": (surrogates_differ, 1000),
+    "Nodes above chance": (nodes_above_chance, 2000),
+    "Nodes above chance, 3 people": (partial(nodes_above_chance, count=3), 2000),
+}
+"""Each test, which says whether it raised an alarm, and the cohorts that it gets per cell."""
+
+
+def alarms(test: str, design: str, n_cohorts: int) -> int:
+    """The false alarms in one cell. Its cohorts depend on its names alone."""
+    rng = np.random.default_rng(zlib.crc32(f"{test} / {design}".encode()))
+    return sum(bool(TESTS[test][0](NullCohort(DESIGNS[design], rng))) for _ in range(n_cohorts))
+
+
+def limit(n_cohorts: int, n_cells: int) -> int:
+    """The binomial bound that exact tests keep in all of `n_cells` at once, 95 times in 100."""
+    return int(scipy.stats.binom.isf(0.05 / n_cells, n_cohorts, ALPHA))
+
+
+def _row(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--write", action="store_true", help="put the table in the manual")
+    choice.add_argument("--only", default="", help="run the tests whose name holds this text")
+    options = parser.parse_args()
+    lines = [_row("Test", *DESIGNS, "Cohorts", "Limit"), _row("---", *["--:"] * (len(DESIGNS) + 2))]
+    print(*lines, sep="\n")
+    n_over = 0
+    for test, (_, size) in TESTS.items():
+        if options.only.casefold() not in test.casefold():
+            continue
+        counts = [alarms(test, design, size) for design in DESIGNS]
+        most = limit(size, len(TESTS) * len(DESIGNS))
+        n_over += sum(count > most for count in counts)
+        cells = [f"{100 * count / size:.1f}{' (over)' * (count > most)}" for count in counts]
+        lines.append(_row(test, *cells, f"{size:,}", f"{100 * most / size:.1f}"))
+        print(lines[-1], flush=True)
+    if options.write:
+        between_marks = r"(?s)(?<=<!-- false alarms -->\n).*?(?=<!-- end -->)"
+        table = "\n" + "\n".join(lines) + "\n\n"
+        PAGE.write_text(re.sub(between_marks, table, PAGE.read_text("utf-8")), "utf-8")
+    print(f"{n_over} cells are over their limit.")
+    return int(n_over > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
