@@ -70,9 +70,7 @@ def paired(cohort: NullCohort) -> bool:
 
 
 def modes_above_chance(cohort: NullCohort) -> bool:
-    shares = cohort.mode_shares((64 * 64, 10 * 10))
-    table = pd.DataFrame(shares, cohort.rows, ["mode_share", "chance_share"])
-    return chance.sentence(table, _MODES).answer == "yes"
+    return chance.sentence(cohort.mode_shares(), _MODES).answer == "yes"
 
 
 def correlation(cohort: NullCohort, *, method: str) -> bool:

@@ -55,14 +55,16 @@ class NullCohort:
             values = self.rng.poisson(0.15 * np.exp(values)).astype(float)
         return pd.DataFrame(values, self.rows).add_prefix("measure ")
 
-    def mode_shares(self, n_pairs: tuple[int, int]) -> Array:
-        """For each run, the share of windows with a chance mode in two numbers of channel pairs."""
+    def mode_shares(self) -> pd.DataFrame:
+        """Each run's share of windows with a chance mode in 64 channels, and in ten of them."""
         windows, burst = 117, 3  # overlapping windows pass together
         spread = 1 if self.design.values == "skewed" else 0.2
         rate = 1e-4 if self.design.values == "sparse" else 1e-2
         rates = rate * self.rng.lognormal(0, spread, len(self.people))[self.owner]
-        cells = windows * np.array(n_pairs)
-        return burst * self.rng.poisson(np.outer(rates, cells) / burst) / cells
+        cells = windows * np.array([64, 10]) ** 2
+        shares = burst * self.rng.poisson(np.outer(rates, cells) / burst) / cells
+        table = pd.DataFrame(shares, self.rows, ["mode_share", "chance_share"])
+        return table.assign(chance_windows=cells[1])
 
     def node_shares(self, chance: float, n_methods: int) -> pd.DataFrame:
         """Each participant's share of 16 nodes that pass by `chance`, under several methods."""

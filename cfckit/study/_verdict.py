@@ -19,7 +19,7 @@ def shared_level(classification: pd.DataFrame, alpha: float) -> float:
 
 
 def could_pass(tests: pd.DataFrame, level: float, *, correction: str | None = "holm") -> pd.Series:
-    """Which rows of a table of tests would pass if each had the smallest p that it allows.
+    """Which rows of a table of tests would pass at the smallest p that they allow.
 
     Any other row is "not tested": its failing is no evidence that there is no effect.
 
@@ -31,8 +31,11 @@ def could_pass(tests: pd.DataFrame, level: float, *, correction: str | None = "h
         How the table was corrected. None if its floors allow for that, as a classification's do.
     """
     floors = _floors(tests).where(tests["pvalue"].notna())
-    best = adjust_pvalues(floors, method=correction) if correction else floors
-    return (tests["pvalue_corrected"] <= level) | (best <= level)
+    if correction == "holm":  # its first step, since a null result has passed no other
+        floors = floors * floors.count()
+    elif correction is not None:
+        floors = pd.Series(adjust_pvalues(floors, method=correction), tests.index)
+    return (tests["pvalue_corrected"] <= level) | (floors <= level)
 
 
 def _floors(tests: pd.DataFrame) -> pd.Series:

@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 SAMPLE = [
-    ("Modes above chance", "sparse", 100),
     ("One correlation, Pearson", "repeated, skewed", 100),
     ("Any of 128 correlations, Pearson", "sparse", 25),
     ("Classification, `knn`", "repeated, sparse", 60),

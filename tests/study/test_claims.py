@@ -115,6 +115,13 @@ def test_shares_that_differ_in_too_few_people_are_not_tested_against_chance():
     assert chance.sentence(table, dominant_modes.Parameters.from_values({})).answer == "not tested"
 
 
+@pytest.mark.parametrize(("share", "answer"), [(2e-5, "no"), (1e-3, "yes")])
+def test_a_chance_level_of_zero_counts_only_where_modes_would_have_shown(share, answer):
+    # Ten people with 10,000 / 4 independent windows would show 0.5 modes, or 25.
+    table = pd.DataFrame({"mode_share": [share] * 10, "chance_share": 0, "chance_windows": 10_000})
+    assert chance.sentence(table, dominant_modes.Parameters.from_values({})).answer == answer
+
+
 def test_the_chance_level_has_the_montage_s_share_of_self_pairs():
     raw = simulate.scalp_recording(simulate.pink_noise((19, 1280), sfreq=128), sfreq=128)
     settings = {
@@ -198,8 +205,6 @@ def test_the_number_of_recordings_is_a_confound(write):
     assert table.loc["number of recordings", "pvalue"] == pytest.approx(2 / 252, abs=0.002)
 
 
-def test_rest_and_arithmetic_are_thirteen_people(real_data, shell):
-    status, out, _ = shell("inspect", real_data / "eegmat" / "paired.tsv")
-    assert not status
-    assert "26 recordings of 13 participants" in out
-    assert "Within participants, condition: rest, arithmetic" in out
+def test_inspect_says_what_varies_within_participants(write, shell):
+    data = write([{"id": "a", "condition": name} for name in ("rest", "sums")])
+    assert "Within participants, condition: rest, sums" in shell("inspect", data)[1]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.stats
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -25,6 +26,11 @@ def spread_channels(recording: Recording, most: int) -> list[str]:
     return [names[(start + index * len(names)) // count] for index in range(count)]
 
 
+def windows_behind(results: xr.Dataset, most: int) -> int:
+    """The windows of all channel pairs from which a recording's chance level comes."""
+    return results.sizes["window"] * min(results.sizes["source"], most) ** 2
+
+
 def pair_weights(modes: xr.Dataset, recording: Recording) -> xr.DataArray:
     """Weights under which the pairs of a few channels stand for all pairs of the recording.
 
@@ -42,10 +48,24 @@ def sentence(table: pd.DataFrame, p: Any) -> str:
     gaps = people["mode_share"] - people["chance_share"]
     test["ranks"] = (np.sign(gaps) * gaps[gaps != 0].abs().rank()).sum()
     test["n_unequal"] = (gaps.abs() > 0).sum()
-    above = test["pvalue"] <= p.alpha and min(test["difference"], test["ranks"]) > 0
+    test["rarity"] = _pvalue_of_count(people, p)
+    passes = max(test["pvalue"], test["rarity"]) <= p.alpha
+    above = passes and min(test["difference"], test["ranks"]) > 0
     can_pass = is_tested(p) and test["n_unequal"] >= fewest_for_a_test(p)
     answer = above if can_pass else "not tested"
     return Finding(_in_words(table, test, p), "Are there more modes than by chance?", answer)
+
+
+def _pvalue_of_count(people: pd.DataFrame, p: Any) -> float:
+    """The chance of so few modes in the reversed analysis, were they as common as observed.
+
+    Rare modes are mostly missed in a few channels, which ranks would take for a lower level.
+    """
+    if "chance_windows" not in people:
+        return 0.0
+    independent = people["chance_windows"] * min(1, (p.step or p.window) / p.window)
+    found, expected = ((people[n] * independent).sum() for n in ("chance_share", "mode_share"))
+    return float(scipy.stats.poisson.cdf(round(found), expected))
 
 
 def _in_words(table: pd.DataFrame, test: dict[str, float], p: Any) -> str:
@@ -83,6 +103,11 @@ def _in_words(table: pd.DataFrame, test: dict[str, float], p: Any) -> str:
         )
     if test["difference"] < 0:
         return f"The share of windows with a mode is below chance: {shares} {detail}. {noise}"
+    if test["rarity"] > p.alpha:
+        return (
+            f"{shares}, but the chance level rests on too few modes to tell the two apart "
+            f"({format_p(test['rarity'])} by their count)."
+        )
     explained = test["mean_b"] / test["mean_a"]
     return (
         f"The share of windows with a mode is above chance: {shares} {detail}. Chance accounts for "

@@ -11,6 +11,7 @@ from cfckit.study import Recording
 from cfckit_builtin.studies.chance import pair_weights, spread_channels
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 
+CHANCE_CHANNELS = 10
 _RATES = {"dIER": False, "wdIER": True}
 
 
@@ -44,7 +45,8 @@ def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Datase
 
 def chance_share(recording: Recording, p: Parameters) -> float:
     """The share of windows that get a mode when the source runs backwards, so none can be real."""
-    modes = find_modes(recording, p, reverse_source=True, picks=spread_channels(recording, 10))
+    channels = spread_channels(recording, CHANCE_CHANNELS)
+    modes = find_modes(recording, p, reverse_source=True, picks=channels)
     shares = (modes["mode"] > 0).mean("window")
     return float(shares.weighted(pair_weights(modes, recording)).mean())
 

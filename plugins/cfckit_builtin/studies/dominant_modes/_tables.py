@@ -6,7 +6,9 @@ import xarray as xr
 
 from cfckit import measures, stats
 from cfckit.study import Cohort
+from cfckit_builtin.studies.chance import windows_behind
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
+from cfckit_builtin.studies.dominant_modes._recording import CHANCE_CHANNELS
 
 MEASURES = {
     "mode_share": "Share of windows with a mode",
@@ -45,7 +47,8 @@ def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
         for setting in results["setting"].values:
             columns[f"embedding_{setting}_{name}"] = own["embedding"].sel(setting=setting)
     values = {name: column.values for name, column in columns.items()}
-    return pd.DataFrame(values, index=results["participant"].values)
+    table = pd.DataFrame(values, index=results["participant"].values)
+    return table.assign(chance_windows=windows_behind(results, CHANCE_CHANNELS))
 
 
 def frequent_links(rates: xr.DataArray) -> xr.DataArray:

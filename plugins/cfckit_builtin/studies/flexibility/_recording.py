@@ -12,6 +12,8 @@ from cfckit.study import Recording
 from cfckit_builtin.studies.chance import pair_weights, spread_channels
 from cfckit_builtin.studies.flexibility._parameters import Parameters
 
+CHANCE_CHANNELS = 4
+
 
 def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Dataset:
     """`cfckit.dominant_modes` with the study's settings."""
@@ -21,7 +23,8 @@ def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Datase
 
 def chance_levels(recording: Recording, p: Parameters) -> xr.Dataset:
     """The share of windows with a mode, and the index, when the source runs backwards in time."""
-    modes = find_modes(recording, p, reverse_source=True, picks=spread_channels(recording, 4))
+    channels = spread_channels(recording, CHANCE_CHANNELS)
+    modes = find_modes(recording, p, reverse_source=True, picks=channels)
     levels = {
         "chance_share": (modes["mode"] > 0).mean("window"),
         "chance_flexibility": measures.flexibility_index(modes),

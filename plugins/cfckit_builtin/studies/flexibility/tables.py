@@ -8,12 +8,14 @@ import xarray as xr
 
 from cfckit import stats
 from cfckit.study import Cohort
+from cfckit_builtin.studies.chance import windows_behind
 from cfckit_builtin.studies.flexibility._age_adjusted import (
     against_curve,
     at_matched_ages,
     index_by_run,
 )
 from cfckit_builtin.studies.flexibility._parameters import Parameters
+from cfckit_builtin.studies.flexibility._recording import CHANCE_CHANNELS
 
 FEATURES = {"occupancy": "fractional occupancy", "subgraph_strength": "mean subgraph strength"}
 FEWEST = 5  # participants in an age group
@@ -33,6 +35,7 @@ def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
         "chance_share",
     ]
     table = results[names].mean(["source", "target"]).to_dataframe()[names]
+    table = table.assign(chance_windows=windows_behind(results, CHANCE_CHANNELS))
     return table.rename(columns={"share": "mode_share"}).set_axis(results["participant"].values)
 
 
