@@ -103,33 +103,32 @@ def regression(cohort: NullCohort) -> bool:
     return stats.regress(cohort.measures(5), cohort.age[cohort.rows], **options).pvalue <= ALPHA
 
 
-def _curves(age: pd.Series, values: pd.Series, **options: int) -> stats.AgeCurves:
-    with mock.patch("cfckit.stats._curves._N_BOOTSTRAPS", 2):  # no test uses the intervals
-        return stats.fit_age_curves(age, values, **options)
+def _people(cohort: NullCohort, runs: pd.Series) -> pd.DataFrame:
+    by_person = runs.groupby(level=0)
+    people = pd.DataFrame({"flexibility": by_person.mean(), "runs": by_person.agg(list)})
+    return people.assign(group=cohort.groups, age=cohort.age, site="A")
+
+
+def _without_intervals() -> Any:
+    """No test uses the curves' bootstrap, which takes most of their time."""
+    return mock.patch("cfckit.stats._curves._N_BOOTSTRAPS", 2)
 
 
 def age_curve(cohort: NullCohort) -> bool:
-    runs = cohort.measures(1).iloc[:, 0]
-    if runs.groupby(level=0).mean().nunique() < 2:
-        return False
-    return (
-        _curves(
-            cohort.age, runs.groupby(level=0).mean(), n_permutations=99, seed=cohort.seed
-        ).pvalue
-        <= ALPHA
-    )
+    people, p = _people(cohort, cohort.measures(1).iloc[:, 0]), SimpleNamespace(seed=cohort.seed)
+    with _without_intervals():
+        curve = flexibility.tables.curves(people, p)
+    return curve is not None and curve.pvalue <= ALPHA
 
 
 def groups_against_age(cohort: NullCohort) -> bool:
     """The index rises steeply in childhood and peaks at 36, alike in both groups."""
     runs = 0.2 - 1e-4 * (cohort.age[cohort.rows] - 36) ** 2 + 0.015 * cohort.measures(1).iloc[:, 0]
-    by_person = runs.groupby(level=0)
-    people = pd.DataFrame({"flexibility": by_person.mean(), "runs": by_person.agg(list)})
-    people = people.assign(group=cohort.groups, age=cohort.age)
+    people = _people(cohort, runs)
     controls = flexibility.tables.controls(people, _NAMES)
-    tests = flexibility.tables.other_groups(
-        people, _curves(controls["age"], controls["flexibility"], n_permutations=0), _NAMES
-    )
+    with _without_intervals():
+        curve = stats.fit_age_curves(controls["age"], controls["flexibility"], n_permutations=0)
+    tests = flexibility.tables.other_groups(people, curve, _NAMES)
     return (tests["pvalue_corrected"] <= ALPHA).any()
 
 

@@ -91,9 +91,10 @@ def curves(table: pd.DataFrame, p: Parameters) -> stats.AgeCurves | None:
     """The age curves of the flexibility index, if these people can carry them."""
     if why_no_curve(table):
         return None
-    return stats.fit_age_curves(
-        table["age"], table["flexibility"], sites=list(table["site"]), seed=p.seed
-    )
+    # A mean of many runs is less noisy, so it changes places only with its like.
+    counts = index_by_run(table).groupby(level=0).count().loc[table.index]
+    strata = [f"{site}, {count}" for site, count in zip(table["site"], counts, strict=True)]
+    return stats.fit_age_curves(table["age"], table["flexibility"], sites=strata, seed=p.seed)
 
 
 def features(results: xr.Dataset, cohort: Cohort, *, by_run: bool = False) -> pd.DataFrame:

@@ -208,8 +208,8 @@ def methods(
     if fitted:
         analysis.append(
             f"In the group {cohort.control}, five curves of the index over age were compared by "
-            "AIC. The best was tested against the best under 999 permutations, and its intervals "
-            "come from 1,000 bootstrap samples."
+            "AIC. The best was tested against the best under 999 permutations among people with "
+            "equally many recordings, and its intervals come from 1,000 bootstrap samples."
         )
     if predicted:
         analysis.append(
