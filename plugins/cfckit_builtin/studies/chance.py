@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.stats
+import xarray as xr
 from matplotlib.figure import Figure
 
 import cfckit
@@ -24,15 +26,46 @@ def spread_channels(recording: Recording, most: int) -> list[str]:
     return [names[(start + index * len(names)) // count] for index in range(count)]
 
 
+def windows_behind(results: xr.Dataset, most: int) -> int:
+    """The windows of all channel pairs from which a recording's chance level comes."""
+    return results.sizes["window"] * min(results.sizes["source"], most) ** 2
+
+
+def pair_weights(modes: xr.Dataset, recording: Recording) -> xr.DataArray:
+    """Weights under which the pairs of a few channels stand for all pairs of the recording.
+
+    Fewer channels have a larger share of pairs with themselves, and those have no same-band mode.
+    """
+    few, total = modes.sizes["source"], len(recording.raw.ch_names)
+    is_self = modes["source"] == modes["target"]
+    return xr.where(is_self, 1 / few, (total - 1) / max(1, few * (few - 1)))
+
+
 def sentence(table: pd.DataFrame, p: Any) -> str:
     """Whether more windows have a mode than chance gives."""
     people = table.groupby(level=0).mean()
     test = stats.compare_paired(people["mode_share"], people["chance_share"])
     gaps = people["mode_share"] - people["chance_share"]
     test["ranks"] = (np.sign(gaps) * gaps[gaps != 0].abs().rank()).sum()
-    above = test["pvalue"] <= p.alpha and min(test["difference"], test["ranks"]) > 0
-    answer = above if is_tested(p) and test["n"] >= fewest_for_a_test(p) else "not tested"
+    test["n_unequal"] = (gaps.abs() > 0).sum()
+    test["rarity"] = _pvalue_of_count(people, p)
+    passes = max(test["pvalue"], test["rarity"]) <= p.alpha
+    above = passes and min(test["difference"], test["ranks"]) > 0
+    can_pass = is_tested(p) and test["n_unequal"] >= fewest_for_a_test(p)
+    answer = above if can_pass else "not tested"
     return Finding(_in_words(table, test, p), "Are there more modes than by chance?", answer)
+
+
+def _pvalue_of_count(people: pd.DataFrame, p: Any) -> float:
+    """The chance of so few modes in the reversed analysis, were they as common as observed.
+
+    Rare modes are mostly missed in a few channels, which ranks would take for a lower level.
+    """
+    if "chance_windows" not in people:
+        return 0.0
+    independent = people["chance_windows"] * min(1, (p.step or p.window) / p.window)
+    found, expected = ((people[n] * independent).sum() for n in ("chance_share", "mode_share"))
+    return float(scipy.stats.poisson.cdf(round(found), expected))
 
 
 def _in_words(table: pd.DataFrame, test: dict[str, float], p: Any) -> str:
@@ -48,11 +81,12 @@ def _in_words(table: pd.DataFrame, test: dict[str, float], p: Any) -> str:
         )
     shares = f"{test['mean_a']:.2%} of windows have a mode, against {test['mean_b']:.2%} by chance"
     noise = "What is read off these modes, below, therefore describes noise."
-    if test["n"] < fewest_for_a_test(p):
+    if test["n_unequal"] < fewest_for_a_test(p):
         caution = " That is not well above chance, so most of these modes are probably noise."
+        whose = " whose two shares differ" * (test["n"] >= fewest_for_a_test(p))
         return (
-            f"{shares}.{caution * (test['mean_a'] < 2 * test['mean_b'])} A test of the difference "
-            f"needs {fewest_for_a_test(p)} participants."
+            f"{shares}.{caution * (test['mean_a'] < 2 * test['mean_b'])} The difference was not "
+            f"tested: a test needs {fewest_for_a_test(p)} participants{whose}."
         )
     detail = (
         f"(difference {100 * test['difference']:.2f} percentage points, 95% interval "
@@ -69,6 +103,11 @@ def _in_words(table: pd.DataFrame, test: dict[str, float], p: Any) -> str:
         )
     if test["difference"] < 0:
         return f"The share of windows with a mode is below chance: {shares} {detail}. {noise}"
+    if test["rarity"] > p.alpha:
+        return (
+            f"{shares}, but the chance level rests on too few modes to tell the two apart "
+            f"({format_p(test['rarity'])} by their count)."
+        )
     explained = test["mean_b"] / test["mean_a"]
     return (
         f"The share of windows with a mode is above chance: {shares} {detail}. Chance accounts for "
@@ -96,6 +135,14 @@ def figure(table: pd.DataFrame, cohort: Cohort) -> Figure:
 def fewest_for_a_test(p: Any) -> int:
     """With fewer participants, a signed-rank test cannot reach alpha."""
     return math.ceil(1 - math.log2(p.alpha))
+
+
+def too_few(n_permutations: int | None, level: float) -> str:
+    """Why a permutation test could not reach `level`. None stands for the default number."""
+    needed = math.ceil(1 / level - 1e-9) - 1
+    if n_permutations is not None and n_permutations < needed:
+        return f"n_permutations is too low, and must be {needed} or more"
+    return "the participants or the permutations are too few for any result to pass"
 
 
 def is_tested(p: Any) -> bool:

@@ -8,12 +8,21 @@ import xarray as xr
 
 from cfckit import stats
 from cfckit.study import Cohort
+from cfckit_builtin.studies.chance import windows_behind
+from cfckit_builtin.studies.flexibility._age_adjusted import (
+    against_curve,
+    at_matched_ages,
+    index_by_run,
+)
 from cfckit_builtin.studies.flexibility._parameters import Parameters
+from cfckit_builtin.studies.flexibility._recording import CHANCE_CHANNELS
 
 FEATURES = {"occupancy": "fractional occupancy", "subgraph_strength": "mean subgraph strength"}
 FEWEST = 5  # participants in an age group
 _NARROW = 10  # years between the 10th and the 90th percentile
 _RARE = 0.02
+_REPEATED = ("session", "ses", "visit", "day", "night")
+_COUNTING = r"(ses(sion)?|visit|day|night|run|[sv])?[ _-]?\d+|[a-z]|(re)?test|first|second"
 
 
 def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
@@ -26,6 +35,7 @@ def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
         "chance_share",
     ]
     table = results[names].mean(["source", "target"]).to_dataframe()[names]
+    table = table.assign(chance_windows=windows_behind(results, CHANCE_CHANNELS))
     return table.rename(columns={"share": "mode_share"}).set_axis(results["participant"].values)
 
 
@@ -36,9 +46,13 @@ def ages(cohort: Cohort) -> pd.Series:
 
 
 def people(scalars: pd.DataFrame, cohort: Cohort, p: Parameters) -> pd.DataFrame:
-    """A row per participant: the measures, with ``group``, ``age``, ``age_group`` and ``site``."""
+    """A row per participant: the measures, with ``group``, ``age``, ``age_group`` and ``site``.
+
+    ``runs`` lists the index in each of their recordings.
+    """
     given = cohort.table.set_index("participant_id").reindex(columns=["site"])
     table = scalars.groupby(level=0).mean().assign(group=cohort.groups)
+    table["runs"] = scalars["flexibility"].groupby(level=0).agg(list)
     table["age"] = ages(cohort).groupby(level=0).mean()
     table["site"] = given["site"].groupby(level=0).first()
     ranges = [tuple(map(int, name.split("-"))) for name in p.age_groups]
@@ -77,19 +91,29 @@ def curves(table: pd.DataFrame, p: Parameters) -> stats.AgeCurves | None:
     """The age curves of the flexibility index, if these people can carry them."""
     if why_no_curve(table):
         return None
-    return stats.fit_age_curves(
-        table["age"], table["flexibility"], sites=list(table["site"]), seed=p.seed
-    )
+    # A mean of many runs is less noisy, so it changes places only with its like.
+    counts = index_by_run(table).groupby(level=0).count().loc[table.index]
+    strata = [f"{site}, {count}" for site, count in zip(table["site"], counts, strict=True)]
+    return stats.fit_age_curves(table["age"], table["flexibility"], sites=strata, seed=p.seed)
 
 
-def features(results: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
-    """A row per participant, and a column per (measure, region pair, mode) that is not rare."""
-    values = cohort.by_participant(results[list(FEATURES)].to_dataarray("measure"))
-    common = values.sel(measure="occupancy", drop=True).mean("participant") >= _RARE
-    values = values.where(common).reset_coords(drop=True)
-    return pd.DataFrame(values.stack(cell=["measure", "region_pair", "mode"]).to_pandas()).dropna(
-        axis=1
-    )
+def features(results: xr.Dataset, cohort: Cohort, *, by_run: bool = False) -> pd.DataFrame:
+    """A row per participant, and a column per (measure, region pair, mode) that is not rare.
+
+    With `by_run`, each participant has a row per recording, as tests need them.
+    """
+    runs = results[list(FEATURES)].to_dataarray("measure")
+    means = cohort.by_participant(runs)
+    common = means.sel(measure="occupancy", drop=True).mean("participant") >= _RARE
+
+    def as_table(values: xr.DataArray) -> pd.DataFrame:
+        cells = values.reset_coords(drop=True).stack(cell=["measure", "region_pair", "mode"])
+        return pd.DataFrame(cells.to_pandas())
+
+    table = as_table(means.where(common)).dropna(axis=1)
+    if by_run:
+        return as_table(runs)[table.columns].set_axis(results["participant"].values)
+    return table
 
 
 def ranking(values: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
@@ -140,31 +164,37 @@ def other_groups(
     table: pd.DataFrame, curve: stats.AgeCurves | None, cohort: Cohort
 ) -> pd.DataFrame:
     """Every other group's index against controls of its age, and against the curve."""
-    is_control, parts = table["group"] == cohort.control, []
+    parts = []
     for name in sorted(set(cohort.group_names) - {cohort.control}):
-        own, measure = table[table["group"] == name], "Flexibility index"
-        chosen = pd.concat([own, table[is_control]])
+        both = table[table["group"].isin([name, cohort.control])]
         if curve:
-            left = chosen["flexibility"] - curve.predict(chosen["age"])
-            parts.append(
-                stats.compare_groups(
-                    left.to_frame("Flexibility index relative to the age curve"), chosen["group"]
-                )
-            )
-        if (matches := matched(table, name, cohort)) is not None:
-            chosen, measure = table.loc[[*matches.index, *matches]], f"{measure} at matched ages"
-        parts.append(stats.compare_groups(chosen["flexibility"].to_frame(measure), chosen["group"]))
+            parts.append(against_curve(both[np.isfinite(curve.predict(both["age"]))], name))
+        matches = matched(table, name, cohort)
+        if matches is None:
+            runs = index_by_run(both).to_frame("Flexibility index")
+            parts.append(stats.compare_groups(runs, both["group"]))
+        else:
+            parts.append(at_matched_ages(table.loc[[*matches.index, *matches]]))
     tests = pd.concat(parts, ignore_index=True)
     return tests.assign(pvalue_corrected=stats.adjust_pvalues(tests["pvalue"]))
 
 
 def repeats(scalars: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
-    """The ``first`` and ``second`` index of those recorded twice in one condition and year."""
-    table = cohort.table.reindex(columns=["participant_id", "condition"]).fillna("")
-    table = table.assign(index=scalars["flexibility"].to_numpy(), age=ages(cohort).to_numpy())
+    """The ``first`` and ``second`` index of those recorded twice in one condition and year.
+
+    Sessions count as repeats only if their labels merely count them. Pre and post do not.
+    """
+    keys = [cohort.table["participant_id"]]
+    for name, labels in cohort.occasions.items():
+        only_counts = labels.str.fullmatch(_COUNTING, case=False) & (name in _REPEATED)
+        keys.append(labels.mask(only_counts, ""))
+    table = pd.DataFrame(
+        {"index": scalars["flexibility"].to_numpy(), "age": ages(cohort).to_numpy()},
+        cohort.table.index,
+    )
     twice = {
         key[0]: rows["index"].to_numpy()[:2]
-        for key, rows in table.groupby(["participant_id", "condition"])
+        for key, rows in table.groupby(keys)
         if len(rows) > 1 and not abs(rows["age"].diff().iloc[1]) > 1
     }
     return pd.DataFrame(list(twice.values()), list(twice), ["first", "second"])
