@@ -21,8 +21,14 @@ def measure(recording: Recording, p: Parameters) -> xr.Dataset:
         **p.engine_settings,
     )
     # A pooled null lies in all windows, also in those beyond max_segments.
-    corrected = stats.max_zscore_pvalues(result, over="channel").isel(window=slice(p.max_segments))
-    result = result.isel(window=slice(p.max_segments))
+    corrected = stats.max_zscore_pvalues(result, over="channel")
+    # A segment in which every electrode meets a gap has no graph, not an empty one.
+    has_signal = result["value"].notnull().any(["band_pair", "channel"])
+    kept = np.flatnonzero(has_signal | ("gaps" not in result.attrs))[: p.max_segments]
+    result, corrected = (
+        part.isel(window=kept).assign_coords(window=np.arange(len(kept)))
+        for part in (result, corrected)
+    )
     deciding = corrected if p.correction == "max_zscore" else result["pvalue"]
     # The paper asks for p < 0.05; with p = (k + 1) / (n + 1), equality still holds the level.
     significant = deciding <= p.edge_alpha if p.p_rule == "plus_one" else deciding < p.edge_alpha

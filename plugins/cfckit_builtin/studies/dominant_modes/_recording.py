@@ -47,7 +47,7 @@ def chance_share(recording: Recording, p: Parameters) -> float:
     """The share of windows that get a mode when the source runs backwards, so none can be real."""
     channels = spread_channels(recording, CHANCE_CHANNELS)
     modes = find_modes(recording, p, reverse_source=True, picks=channels)
-    shares = (modes["mode"] > 0).mean("window")
+    shares = measures.mode_share(modes)
     return float(shares.weighted(pair_weights(modes, recording)).mean())
 
 
@@ -79,7 +79,7 @@ def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Data
     embedding, entropy = _entropy(overall)
     summary = xr.Dataset(
         {
-            "share": (modes["mode"] > 0).mean("window"),
+            "share": measures.mode_share(modes),
             "total_strength": measures.total_strength(modes),
             "repertoire": by_part(measures.repertoire, modes),
             "repertoire_over_time": measures.repertoire(modes, per_window=True),
@@ -90,7 +90,10 @@ def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Data
             "information_exchange": overall,
             "embedding": embedding,
             "sample_entropy": entropy,
-            "sample_entropy_m2": ("rate", [measures.sample_entropy(row) for row in overall.values]),
+            "sample_entropy_m2": (
+                "rate",
+                [measures.sample_entropy(row.dropna("window")) for row in overall],
+            ),
             # Rounding clears what subtraction leaves where a region holds every mode.
             "sample_entropy_by_region": _entropy(scopes.round(9))[1],
             "relative_power": by_part(lambda s: s["relative_power"].mean("window"), spectra),
@@ -131,6 +134,9 @@ def _entropy(series: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """The best embedding of each series, and its sample entropy there."""
 
     def of_one(values: Any) -> tuple[Any, float]:
+        values = values[~np.isnan(values)]  # windows in which every pair met a gap
+        if not len(values):
+            return np.array([2, 1]), np.nan
         dimension, delay = measures.choose_embedding(values)
         return np.array([dimension, delay]), measures.sample_entropy(
             values, dimension=dimension, delay=delay

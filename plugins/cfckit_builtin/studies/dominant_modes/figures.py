@@ -17,6 +17,11 @@ from cfckit_builtin.studies.dominant_modes._tables import MEASURES, frequent_lin
 _GREY = "#9aa3ab"
 
 
+def _sample_times(series: xr.Dataset) -> Any:
+    """Free of rounding, so that channels with different gaps can be matched."""
+    return np.round(series["time"].values * series.attrs["sfreq"]) / series.attrs["sfreq"]
+
+
 @viz.style()
 def steps(recording: Recording, example: xr.Dataset, p: Parameters) -> Figure:
     """From two signals to their phase difference, in the example's strongest window."""
@@ -29,9 +34,17 @@ def steps(recording: Recording, example: xr.Dataset, p: Parameters) -> Figure:
     options: Any = {"bands": p.bands, "decomposition": p.decomposition}
     low = cfckit.band_series(recording.raw, band=slow, picks=source, **options)
     high = cfckit.band_series(recording.raw, band=fast, slow_band=slow, picks=target, **options)
-    inside = (abs(low["time"] - window["time"].item()) <= p.window / 2).values
-    low, high = (series.isel(channel=0, sample=inside) for series in (low, high))
-    time = low["time"].values
+    # The envelope is filtered as a signal of its own, on the samples of the target.
+    envelope = cfckit.band_series(
+        high["amplitude"].values, sfreq=recording.raw.info["sfreq"], band=slow, **options
+    )
+    high["envelope"] = envelope["signal"].dims, envelope["signal"].values
+    time = np.intersect1d(*(_sample_times(series) for series in (low, high)))
+    time = time[abs(time - window["time"].item()) <= p.window / 2]
+    low, high = (
+        series.isel(channel=0, sample=np.isin(_sample_times(series), time))
+        for series in (low, high)
+    )
     raw = recording.raw.get_data()[:, np.round(time * recording.raw.info["sfreq"]).astype(int)]
     first, second = (raw[recording.raw.ch_names.index(name)] for name in (source, target))
     blue, red = viz.COLOURS[:2]
@@ -46,13 +59,7 @@ def steps(recording: Recording, example: xr.Dataset, p: Parameters) -> Figure:
     axes[1].plot(time, high["signal"] / scale, color=red, linewidth=0.7)
     axes[1].plot(time, high["amplitude"] / scale, color="black")
     axes[2].plot(time, low["signal"] / (float(low["signal"].std()) or 1), color=blue)
-    envelope = cfckit.band_series(
-        cfckit.band_series(recording.raw, band=fast, picks=target, **options)["amplitude"].values,
-        sfreq=recording.raw.info["sfreq"],
-        band=slow,
-        **options,
-    )["signal"].values[0, inside]
-    axes[3].plot(time, envelope / (envelope.std() or 1), color=red)
+    axes[3].plot(time, high["envelope"] / (float(high["envelope"].std()) or 1), color=red)
     difference = np.angle(np.exp(1j * (low["phase"] - high["envelope_phase"])))
     for ax, phase, colour in (
         (axes[4], low["phase"], blue),

@@ -26,7 +26,7 @@ def chance_levels(recording: Recording, p: Parameters) -> xr.Dataset:
     channels = spread_channels(recording, CHANCE_CHANNELS)
     modes = find_modes(recording, p, reverse_source=True, picks=channels)
     levels = {
-        "chance_share": (modes["mode"] > 0).mean("window"),
+        "chance_share": measures.mode_share(modes),
         "chance_flexibility": measures.flexibility_index(modes),
     }
     return xr.Dataset(levels).weighted(pair_weights(modes, recording)).mean()
@@ -42,6 +42,7 @@ def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Data
             f"No epoch or good stretch holds two windows of {p.window:g} s, so no mode can change. "
             "Choose a shorter window."
         )
+    n_analysed = codes.size - int(np.sum(modes.get("in_gap", 0)))
     busiest = np.unravel_index(counts.sum(axis=0).argmax(), codes.shape[1:])
     regional = measures.region_modes(
         modes, recording.sensors["region"], majority=p.majority, network_filter=p.network_filter
@@ -49,8 +50,8 @@ def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Data
     return regional.assign(
         flexibility=flexibility,
         flexibility_among_modes=measures.flexibility_index(modes, count_none=False),
-        share=(pair, counts.sum(axis=0) / len(codes)),
-        mode_shares=("mode", counts.sum(axis=(1, 2)) / codes.size),
+        share=measures.mode_share(modes),
+        mode_shares=("mode", counts.sum(axis=(1, 2)) / n_analysed),
         usual_mode=(pair, np.where(counts.any(axis=0), counts.argmax(axis=0) + 1, 0)),
         example=modes["mode"][:, *busiest].drop_vars(pair),
         n_null=modes.attrs.get("n_null", 0),
@@ -72,7 +73,7 @@ def baselines(recording: Recording, p: Parameters) -> xr.Dataset:
             recording.raw, band=band, bands=p.bands, decomposition=p.decomposition
         )
         coherence.append(measures.region_means(measures.imaginary_coherence(series), regions))
-        entropy.append(by_region([measures.multiscale_entropy(x) for x in series["signal"].values]))
+        entropy.append(by_region([_entropy(x[~np.isnan(x)]) for x in series["signal"].values]))
     return xr.Dataset(
         {
             "relative_power": (
@@ -84,3 +85,7 @@ def baselines(recording: Recording, p: Parameters) -> xr.Dataset:
         },
         {"region": names, "band": list(p.band_edges), "scale": range(1, 11)},
     )
+
+
+def _entropy(signal: Any) -> Any:
+    return measures.multiscale_entropy(signal) if len(signal) else np.full(10, np.nan)

@@ -67,7 +67,10 @@ def summarise(measured: Measured, recording: Recording, p: Parameters) -> xr.Dat
     for row, parts in zip(shares, measured.values(), strict=True):
         for cell, part in zip(row, parts[count:], strict=True):
             passed = _passes(part["pvalue"].values, p)
-            cell[:-1], cell[-1] = passed.mean(axis=1), passed.any(axis=0).mean(axis=0)
+            in_gap = part["value"].isnull().all("band_pair").values & ("gaps" in part.attrs)
+            n_windows = np.maximum((~in_gap).sum(axis=0), 1)
+            cell[:-1], cell[-1] = passed.sum(axis=1), passed.any(axis=0).sum(axis=0)
+            cell /= n_windows
 
     dims = ("surrogate", "estimator", "band_pair", "channel")
     signal = recording.raw.get_data(reject_by_annotation="omit", verbose="error")
