@@ -70,15 +70,12 @@ def report_gaps(signals: Signals, rows: Iterable[int] | None = None) -> dict[str
             "them. Results there are NaN."
         )
     if partly := {name: signals.lost[name] for name in news if name not in dead}:
-        warn(gap_warning(partly))
+        warn(gap_warning(amounts(partly)))
     return {"gaps": amounts({name: signals.lost[name] for name in names}, None)} if names else {}
 
 
-def gap_warning(seconds: dict[str, float]) -> str:
-    return (
-        "Gaps (NaN, constant runs or clipping) were left out, each in its own channel: "
-        f"{amounts(seconds)}."
-    )
+def gap_warning(where: str) -> str:
+    return f"Gaps (NaN, constant runs or clipping) were left out, each in its own channel: {where}."
 
 
 def amounts(seconds: dict[str, float], most: int | None = 12) -> str:

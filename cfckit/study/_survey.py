@@ -15,7 +15,7 @@ from cfckit.engine._bands import check_nyquist, resolve_bands
 from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels
 from cfckit.io._cohort import list_recordings
-from cfckit.io._inputs import as_signals, gap_warning
+from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._recordings import SIMULATED
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._filters import check_line_freq
@@ -40,6 +40,7 @@ class Survey:
     simulated: bool
     digest: str
     levels: dict[str, float]
+    lost: dict[str, float]
 
     @property
     def sfreq(self) -> float:
@@ -73,7 +74,17 @@ def survey_all(
         except InputError as error:
             problems[name] = str(error)
     notes.announce(len(surveys))
+    _tell_of_gaps(list(surveys.values()))
     return table, surveys, {name: problems[name] for name in table.index if name in problems}
+
+
+def _tell_of_gaps(surveys: list[Survey]) -> None:
+    holed = sorted((s for s in surveys if s.lost), key=lambda s: max(s.lost.values()), reverse=True)
+    if len(holed) == 1:
+        warn(f"{holed[0].name}: {gap_warning(amounts(holed[0].lost))}")
+    elif holed:
+        worst = listing(f"{item.name} ({amounts(item.lost, 2)})" for item in holed[:3])
+        warn(gap_warning(f"in {len(holed)} of {len(surveys)} recordings, and most in {worst}"))
 
 
 def survey(
@@ -94,8 +105,6 @@ def survey(
         raise InputError(f"The picked channels of {path.name} are all flat or bad. Pick others.")
     signals = as_signals(raw, picks=channels, name=path.name)
     make_windows(signals, window, None)
-    if signals.lost:
-        warn(gap_warning(signals.lost))
     brain = brain_channels(original.info, with_bads=True)
     nodes = to_sources(raw, participant, parameters) if parameters.forward else None
     return Survey(
@@ -107,6 +116,7 @@ def survey(
         seconds=original.n_times / original.info["sfreq"],
         usable_seconds=signals.n_times / signals.sfreq,
         simulated=original.info["description"] == SIMULATED,
+        lost=signals.lost,
         levels=_levels(original, channels, parameters),
         digest=_digest(original) + (_digest(nodes) if nodes else ""),
     )

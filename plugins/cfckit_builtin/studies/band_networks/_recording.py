@@ -25,15 +25,13 @@ def measure(recording: Recording, p: Parameters) -> xr.Dataset:
     # A segment in which every electrode meets a gap has no graph, not an empty one.
     has_signal = result["value"].notnull().any(["band_pair", "channel"])
     kept = np.flatnonzero(has_signal | ("gaps" not in result.attrs))[: p.max_segments]
-    result, corrected = (
-        part.isel(window=kept).assign_coords(window=np.arange(len(kept)))
-        for part in (result, corrected)
-    )
-    deciding = corrected if p.correction == "max_zscore" else result["pvalue"]
+    result = result.assign(pvalue_corrected=corrected).isel(window=kept)
+    result = result.assign_coords(window=np.arange(len(kept)))
+    deciding = result["pvalue_corrected" if p.correction == "max_zscore" else "pvalue"]
     # The paper asks for p < 0.05; with p = (k + 1) / (n + 1), equality still holds the level.
     significant = deciding <= p.edge_alpha if p.p_rule == "plus_one" else deciding < p.edge_alpha
     return result.drop_dims("surrogate").assign(
-        pvalue_corrected=corrected, significant=significant, n_null=result.attrs["n_null"]
+        significant=significant, n_null=result.attrs["n_null"]
     )
 
 
