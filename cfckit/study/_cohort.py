@@ -11,6 +11,7 @@ import xarray as xr
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._cohort import joined_problems
+from cfckit.io._inputs import amounts
 from cfckit.io._regions import sensor_layout
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.study import _design, _survey
@@ -89,6 +90,7 @@ class Cohort:
                 "usable_seconds": [item.usable_seconds for item in surveys],
                 "good_channels": [len(item.channels) for item in surveys],
                 "dropped_channels": [", ".join(item.dropped) for item in surveys],
+                "gaps_left_out": [amounts(item.lost, 4) for item in surveys],
             },
             index=self.table.index,
         )
