@@ -42,6 +42,8 @@ def dominant_modes(
     seed: int = 0,
     reverse_source: bool = False,
     keep_candidates: bool = False,
+    tmin: float | None = None,
+    tmax: float | None = None,
     picks: Picks = None,
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
@@ -67,7 +69,7 @@ def dominant_modes(
         Also return ``value``, ``pvalue`` and ``zscore`` of all that competed, along ``candidate``.
         That is large: use it with a few `pairs`.
     data, bands, pairs, window, step, decomposition, surrogate, n_surrogates, null, p_rule, seed, \
-picks, sfreq, channel_names, n_jobs
+tmin, tmax, picks, sfreq, channel_names, n_jobs
         As in `coupling`.
 
     Returns
@@ -91,7 +93,9 @@ picks, sfreq, channel_names, n_jobs
     modes = _modes(estimators, resolve_bands(bands))
     probes, codes = _candidates(modes, amplitude_bins)
     plan = make_plan(
-        as_signals(data, sfreq=sfreq, channel_names=channel_names, picks=picks),
+        as_signals(
+            data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
+        ),
         probes,
         pairs=pairs,
         window=window,

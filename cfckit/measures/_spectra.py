@@ -24,6 +24,8 @@ def window_spectra(
     bands: Bands = "dimitriadis",
     window: float | None = 2.0,
     step: float | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
     picks: Picks = None,
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
@@ -39,7 +41,9 @@ def window_spectra(
         ``peak_frequency`` (window, channel): where the power is greatest, within the bands' range.
         Both are NaN in a window that meets a gap.
     """
-    signals = as_signals(data, sfreq=sfreq, channel_names=channel_names, picks=picks)
+    signals = as_signals(
+        data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
+    )
     known, windows = resolve_bands(bands), make_windows(signals, window, step)
     check_nyquist(known, signals.sfreq, signals.name)
     power = np.full((len(windows), len(signals.channels), len(known)), np.nan)
