@@ -81,7 +81,7 @@ tmin, tmax, picks, sfreq, channel_names, n_jobs
         Directed estimators add ``direction`` (1 where the source leads, -1 where the target does)
         and ``delay`` (s). The selector "dicm" adds ``passed``: each estimator's own mode, along
         ``family``. A channel has no mode with itself within one band. Where gaps keep some
-        windows from being analysed, ``in_gap`` marks them; they have no mode.
+        windows from being analysed, ``in_gap`` marks them; they have no mode, and a NaN strength.
 
     References
     ----------

@@ -64,7 +64,10 @@ def select_all(
                         results[name] = np.full(shape, np.nan, np.float32)
                     won = results["winner"][place] == probe
                     results[name][place] = np.where(won, values, results[name][place])
-    return results | ({"in_gap": in_gap} if in_gap is not None and in_gap.any() else {})
+    if in_gap is None or not in_gap.any():
+        return results
+    results["strength"][in_gap] = np.nan
+    return results | {"in_gap": in_gap}
 
 
 def _hold(plan: Plan, piece: Piece, into: Array) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, unknown
-from cfckit.io._time_axes import set_time_axes
+from cfckit.io._time_axes import WALL_CLOCK, set_epoch_tmins, set_time_axes
 
 EDGE = "EDGE boundary"
 _UNITS = {"v": 1, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9, "t": 1, "pt": 1e-12, "ft": 1e-15}
@@ -47,7 +47,7 @@ def assemble(
 ) -> Any:
     """(channels, times) as a Raw with edges at `breaks`, or (epochs, channels, times) as Epochs.
 
-    `tmins` holds the time of the first sample, or one for each trial between the `breaks`.
+    `tmins` holds the time of the first sample, or one for each epoch or part between `breaks`.
     """
     count, given = values.shape[-2], unit_scale(hints.unit or "v")
     if given is None:
@@ -64,7 +64,9 @@ def assemble(
         values * np.array([scale or given for scale in scales or [None] * count], float)[:, None]
     )
     if values.ndim == 3:
-        return mne.EpochsArray(values, info, tmin=tmins[0], verbose="error")
+        epochs = mne.EpochsArray(values, info, tmin=tmins[0], verbose="error")
+        set_epoch_tmins(epochs, tmins)
+        return epochs
     raw = mne.io.RawArray(values, info, verbose="error")
     set_time_axes(raw, [0, *breaks][: len(tmins)], tmins)
     return raw.set_annotations(mne.Annotations(np.divide(breaks, rate), 0, [EDGE] * len(breaks)))
@@ -103,6 +105,20 @@ def clock_rate(times: NDArray[Any], name: str, hints: Hints) -> tuple[float | No
     if hints.sfreq and abs(hints.sfreq / rate - 1) < 0.02 + doubt:
         return hints.sfreq, breaks
     return float(round(rate) if abs(round(rate) / rate - 1) <= doubt else f"{rate:.9g}"), breaks
+
+
+def first_times(times: NDArray[Any], breaks: Sequence[int], rate: float) -> list[float]:
+    """From a clock in any unit, the seconds at the first sample and after each break."""
+    steps = np.delete(np.diff(np.asarray(times, float)), np.array(breaks, int) - 1)
+    if not len(steps) or not (step := steps.mean()) > 0:
+        return [0.0]
+    unit = 1 / (step * rate)
+    exact = 1000.0 ** round(np.log10(unit) / 3)  # rounded or jittered stamps blur the step
+    firsts = np.asarray(times, float)[[0, *breaks]] * (
+        exact if abs(unit / exact - 1) < 0.02 else unit
+    )
+    is_a_counter = step == 1 and times[0] == 1
+    return (firsts - firsts[0] * (is_a_counter or abs(firsts[0]) >= WALL_CLOCK)).tolist()
 
 
 def agreed_rate(source: str, stated: float | None, given: float | None) -> float:

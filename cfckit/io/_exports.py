@@ -11,7 +11,7 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._limits import check_memory
-from cfckit.io._bare import Hints, agreed_rate, assemble, clock_rate, unit_scale
+from cfckit.io._bare import Hints, agreed_rate, assemble, clock_rate, first_times, unit_scale
 from cfckit.io._channels import named_types
 from cfckit.io._tables import NUMBER
 from cfckit.io._text import read_text
@@ -22,6 +22,8 @@ _RATE = (
 )
 _CLOCK = r"(lsl_?|unix_?)?(t|times?|time ?stamps?|sec(ond)?s?)([ _:(\[].*)?"
 # A spreadsheet's error value, such as #N/A or #DIV/0!, begins a row of samples and no comment.
+_EMPTY = ' \t,;|"'
+_FEWEST_MISSING = 3
 _COMMENT = re.compile(r"%|#(?!(?:N/[A-Z]|NV|[A-Z/0]+[!?])\s*(?:[\t;,|]|-?\d|$))")
 _IN_MICROVOLTS = r"openbci|exg channel|^eeg\.|^raw_tp9|right aux"
 
@@ -112,7 +114,7 @@ def read_export(hints: Hints) -> Any:
 
     rate = None
     breaks: list[int] = []
-    bad_clock = None
+    bad_clock = seconds = None
     for column, label in zip(table, labels, strict=True):
         if re.fullmatch(_CLOCK, label.casefold()) and not rate:
             seconds = _seconds(table[column])
@@ -155,10 +157,14 @@ def read_export(hints: Hints) -> Any:
         else None
         for label in labels
     ]
+    numbers, rate = numbers.loc[:, keep], agreed_rate(path.name, rate, hints.sfreq)
+    if seconds is None:
+        numbers = numbers.reindex(numbers.index.union(_missing_rows(lines, numbers.index)))
     return assemble(
-        numbers.loc[:, keep].to_numpy(float).T,
+        numbers.to_numpy(float).T,
         hints,
-        rate=agreed_rate(path.name, rate, hints.sfreq),
+        rate=rate,
+        tmins=[0.0] if seconds is None else first_times(seconds, breaks, rate),
         names=labels if any(labels) else None,
         scales=[
             scale or (micro if kind == "eeg" else None)
@@ -168,12 +174,22 @@ def read_export(hints: Hints) -> Any:
     )
 
 
+def _missing_rows(lines: list[str], rows: pd.Index) -> list[int]:
+    """The numbers of the empty lines that stand for samples. One or two in a row are stray."""
+    missing: list[int] = []
+    for position in np.flatnonzero(np.diff(rows) > _FEWEST_MISSING):
+        between = range(rows[position] + 1, rows[position + 1])
+        if not any(lines[number - 1].strip(_EMPTY) for number in between):
+            missing += between
+    return missing
+
+
 def _table(lines: list[str], layout: _Layout) -> tuple[pd.DataFrame, list[str] | None]:
     """A column per channel, indexed by line number, and the columns' names."""
     body = {
         number: line.strip() if layout.delimiter == " " else line
         for number, line in enumerate(lines[layout.first :], layout.first + 1)
-        if line.strip(' \t,;|"') and not _COMMENT.match(line)
+        if line.strip(_EMPTY) and not _COMMENT.match(line)
     }
     if len(body) < layout.width and layout.width > 500:  # a row per channel
         rows = [_cells(line.rstrip(layout.delimiter), layout.delimiter) for line in body.values()]

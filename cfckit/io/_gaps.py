@@ -22,6 +22,7 @@ _CLIPPED_SAMPLES = 3
 _PILE_UP = 3  # the rounded top of a smooth wave holds at most 2.4 times the next level's samples
 # Seconds. Next to a clipped peak, only samples of low fast amplitude escape the rail.
 _CLIPPING_MARGIN = 0.1
+_DIGITAL_LEVELS = 8
 _ISLAND_SECONDS = 0.25
 
 
@@ -35,6 +36,8 @@ def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
     missing, repeats = ~np.isfinite(values), values[1:] == values[:-1]
     if not missing.any() and not (repeats[1:] & repeats[:-1]).any():
         return as_spans([])
+    if _is_digital(values[~missing], sfreq):
+        return runs(missing)
     constant = runs(repeats) + np.array([0, 1])
     lengths = sizes(constant)
     missing[indices(constant[lengths >= min(shortest_dropout(sfreq), len(values))])] = True
@@ -48,6 +51,13 @@ def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
                 clipped[start:stop] |= np.isin(values[start:stop], rails)
         missing[indices(_widened(runs(clipped), trials, round(_CLIPPING_MARGIN * sfreq)))] = True
     return _without_islands(runs(missing), trials, round(_ISLAND_SECONDS * sfreq))
+
+
+def _is_digital(values: NDArray[Any], sfreq: float) -> bool:
+    """Spikes, counts and square waves keep changing among a few levels, and rest at them."""
+    if any(len(np.unique(some)) > _DIGITAL_LEVELS for some in (values[::101], values)):
+        return False
+    return bool(np.count_nonzero(np.diff(values)) > len(values) / sfreq)
 
 
 def _rails(values: NDArray[Any], plateaus: NDArray[np.intp]) -> list[float]:

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._bare import agreed_rate, channel_labels
 from cfckit.io._gaps import find_gaps
-from cfckit.io._marks import channel_marks, good_spans, unbroken_spans
+from cfckit.io._marks import channel_marks, events_rate, good_spans, unbroken_spans
 from cfckit.io._picks import Picks, picked
 from cfckit.io._recordings import read
 from cfckit.io._signals import Signals
 from cfckit.io._sources import is_source_estimate, time_courses
 from cfckit.io._spans import Spans, as_spans, end_to_end, sizes, subtract
-from cfckit.io._time_axes import time_axes
+from cfckit.io._time_axes import epoch_tmins, time_axes
 
 Array = NDArray[Any]
 INPUT_OPTIONS = ("sfreq", "channel_names", "picks", "tmin", "tmax")
@@ -43,7 +43,7 @@ def as_signals(
         channel_names = None
     is_mne = isinstance(data, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
     if isinstance(data, Iterator) and not is_mne:
-        data = list(data)
+        data = [np.atleast_2d(one) if isinstance(one, np.ndarray) else one for one in data]
     if channel_names is not None and (is_mne or is_source_estimate(data)):
         raise InputError("channel_names is for arrays and files. Use rename_channels() here.")
     if is_mne:
@@ -54,8 +54,7 @@ def as_signals(
         signals = _from_arrays(data, sfreq, channel_names, picks)
     if not len(signals.spans):
         raise InputError(f"{name} is marked bad throughout. Check its annotations or its epochs.")
-    marks = channel_marks(data) if isinstance(data, mne.io.BaseRaw) else {}
-    signals = _with_gaps(signals.between(tmin, tmax), marks)
+    signals = _with_gaps(signals.between(tmin, tmax), channel_marks(data))
     return signals if signals.epoched else signals.without_shared_gaps()
 
 
@@ -67,7 +66,7 @@ def report_gaps(signals: Signals, rows: Iterable[int] | None = None) -> dict[str
     if dead := [name for name in news if not len(signals.good(names[name]))]:
         warn(
             f"The signal is missing, clipped or constant in windows of {listing(dead)}, all of "
-            "them. Results there are NaN."
+            "them, or lies in scraps too short to filter. Results there are NaN."
         )
     if partly := {name: signals.lost[name] for name in news if name not in dead}:
         warn(gap_warning(amounts(partly)))
@@ -75,7 +74,10 @@ def report_gaps(signals: Signals, rows: Iterable[int] | None = None) -> dict[str
 
 
 def gap_warning(where: str) -> str:
-    return f"Gaps (NaN, constant runs or clipping) were left out, each in its own channel: {where}."
+    return (
+        "Gaps (NaN, constant runs, clipping or bad marks) were left out, each in its own channel: "
+        f"{where}."
+    )
 
 
 def amounts(seconds: dict[str, float], most: int | None = 12) -> str:
@@ -112,7 +114,8 @@ def _from_mne(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signal
     if not len(values):
         raise InputError(f"{name} is marked bad throughout. Check its annotations or its epochs.")
     parts = list(values) if values.ndim == 3 else [values]
-    signals = _joined(parts, rate, channels, data.ch_names, name, data.times[0], values.ndim == 3)
+    tmins = epoch_tmins(data) if values.ndim == 3 else data.times[0]
+    signals = _joined(parts, rate, channels, data.ch_names, name, tmins, values.ndim == 3)
     if isinstance(data, mne.BaseEpochs):
         return dataclasses.replace(signals, event_samples=_event_samples(data))
     if isinstance(data, mne.Evoked):
@@ -128,9 +131,7 @@ def _event_samples(epochs: mne.BaseEpochs) -> Array | None:
     samples = epochs.events[:, 0]
     if (np.abs(np.diff(samples)) == 1).any():  # the stand-ins that an EpochsArray makes up
         return None
-    # Events count the samples of the recording, also after decimation.
-    rate = float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
-    return samples * epochs.info["sfreq"] / rate
+    return samples * epochs.info["sfreq"] / events_rate(epochs)
 
 
 def _from_estimates(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signals:
@@ -190,6 +191,16 @@ def _joined(
 
 def _as_trials(data: Any) -> tuple[list[Array], bool]:
     """Arrays of shape (channels, times), and whether they are trials."""
+    is_list = isinstance(data, list | tuple)
+    if is_list and any(
+        isinstance(one, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked) for one in data
+    ):
+        raise InputError(
+            f"Cannot analyse a list of {type(data[0]).__name__}. Join them with "
+            "mne.concatenate_raws or mne.concatenate_epochs, or analyse each on its own."
+        )
+    if is_list and any(map(np.ma.is_masked, data)):
+        data = [np.ma.filled(np.ma.asarray(one, float), np.nan) for one in data]
     if _is_ragged(data):
         trials = [_as_array(trial, most_dims=2) for trial in data]
         if len(counts := sorted({len(trial) for trial in trials})) > 1:

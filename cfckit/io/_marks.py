@@ -1,6 +1,7 @@
 """What a Raw's annotations say about which samples to filter, and which to analyse."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import mne
 import numpy as np
@@ -24,13 +25,33 @@ def good_spans(raw: mne.io.BaseRaw) -> Spans:
     return subtract(unbroken_spans(raw), as_spans(unselected))
 
 
-def channel_marks(raw: mne.io.BaseRaw) -> dict[str, Spans]:
-    """The bad segments that name their channels, for each channel that has some."""
-    found: dict[str, list[tuple[int, int]]] = {}
-    for span, _, names in _breaks(raw):
+def channel_marks(recording: Any) -> dict[str, Spans]:
+    """The bad segments that name their channels, for each that has some. Epochs lie end to end."""
+    found: dict[str, list[Spans]] = {}
+    for spans, names in _named_segments(recording):
         for name in names:
-            found.setdefault(name, []).append(span)
-    return {name: as_spans(spans) for name, spans in found.items()}
+            found.setdefault(name, []).append(spans)
+    return {name: np.concatenate(spans) for name, spans in found.items()}
+
+
+def _named_segments(recording: Any) -> Iterator[tuple[Spans, tuple[str, ...]]]:
+    if isinstance(recording, mne.io.BaseRaw):
+        yield from ((as_spans(span), names) for span, _, names in _breaks(recording) if names)
+    if not isinstance(recording, mne.BaseEpochs) or recording.annotations is None:
+        return
+    size, rate = len(recording.times), recording.info["sfreq"]
+    starts = recording.events[:, :1] / events_rate(recording) + recording.tmin
+    for note in recording.annotations:
+        if note.get("ch_names") and note["description"].lower().startswith("bad"):
+            times = note["onset"] + np.array([0, note["duration"]])
+            within = np.clip(np.round((times - starts) * rate), 0, size)
+            spans = as_spans(within + size * np.arange(len(starts))[:, None])
+            yield spans[sizes(spans) > 0], note["ch_names"]
+
+
+def events_rate(epochs: mne.BaseEpochs) -> float:
+    """Events count the samples of the recording, also after decimation."""
+    return float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
 
 
 def mark(raw: mne.io.BaseRaw, spans: Spans, text: str, channels: Sequence[str] = ()) -> None:

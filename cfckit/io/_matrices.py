@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.core._limits import check_memory
-from cfckit.io._bare import Hints, agreed_rate, assemble, clock_rate, unit_scale
+from cfckit.io._bare import Hints, agreed_rate, assemble, clock_rate, first_times, unit_scale
 from cfckit.io._fieldtrip import from_fieldtrip
 
 _ROLES = {
@@ -65,14 +65,14 @@ def read_matrix(hints: Hints) -> Any:
     rate, breaks = clock_rate(times, clock, hints) if times.shape == data.shape[-1:] else (None, [])
     if "rate" in found and found["rate"][1].size == 1:
         rate = float(found["rate"][1])
-    rate, tmin = agreed_rate(hints.path.name, rate, hints.sfreq), 0.0
-    if times.shape == data.shape[-1:] and (step := np.median(np.diff(times))) > 0:
-        is_a_counter = step == 1 and times[0] == 1 and data.ndim == 2
-        step = (times[-1] - times[0]) / (len(times) - 1) if not breaks else step
-        tmin = 0.0 if is_a_counter else times[0] / step / rate  # in any unit
+    rate, tmins = agreed_rate(hints.path.name, rate, hints.sfreq), [0.0]
+    if times.shape == data.shape[-1:] and data.ndim == 2:
+        tmins = first_times(times, breaks, rate)
+    elif times.shape == data.shape[-1:] and times[-1] > times[0]:
+        tmins = [times[0] * (len(times) - 1) / (times[-1] - times[0]) / rate]  # in any unit
     scale = unit_scale(str(np.ravel(found["unit"][1])[0])) if "unit" in found else None
     scales = [scale] * data.shape[-2]
-    return assemble(data, hints, rate=rate, names=names, scales=scales, tmins=[tmin], breaks=breaks)
+    return assemble(data, hints, rate=rate, names=names, scales=scales, tmins=tmins, breaks=breaks)
 
 
 def _about(

@@ -1,34 +1,29 @@
 """Epochs that share samples, which would count as evidence twice."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import warn
+from cfckit.io._repeats import Overlaps, exact_repeats, rough_repeats, shared
 from cfckit.io._signals import Signals
-from cfckit.io._spans import as_spans, holder, indices, sizes
+from cfckit.io._spans import as_spans, holder, indices, intersect, sizes
 
 Array = NDArray[Any]
 
-_WEIGHTS = np.sqrt([2.0, 3, 5, 7, 11, 13]) * [1, 1, 1, -1, -1, 1]  # no whole numbers sum alike
-_TOLERANCE = 1e-4  # of a standard deviation, for rounding in single precision
 _MOST_TRIMMED = 0.25
-
-
-class Overlaps(NamedTuple):
-    """Each epoch `later` begins `offset` samples into the epoch `earlier`."""
-
-    earlier: NDArray[np.intp]
-    later: NDArray[np.intp]
-    offset: NDArray[np.intp]
 
 
 def each_sample_once(signals: Signals) -> Signals:
     """Trim or leave out epochs until none shares a sample with another, and say so."""
-    if not signals.epoched or len(signals.spans) < 2:
+    homes = holder(signals.pieces, signals.spans[:, 0])
+    epochs, first = np.unique(homes, return_index=True)
+    if len(epochs) < 2:
         return signals
-    epochs, lengths = holder(signals.pieces, signals.spans[:, 0]), sizes(signals.spans)
+    last = np.r_[first[1:], len(homes)] - 1
+    extents = np.column_stack([signals.spans[first, 0], signals.spans[last, 1]])
+    lengths = sizes(extents)
     found, longest = _overlaps(signals), int(lengths.max())
     if not (found.offset < longest).any():
         return signals
@@ -45,7 +40,8 @@ def each_sample_once(signals: Signals) -> Signals:
             "The epochs overlap, and shared samples would pass for coupling. To use each sample "
             f"once, {' and '.join(done)}. The continuous recording would lose nothing."
         )
-    return signals.keeping(signals.spans[kept] + as_spans([trimmed // 2, trimmed // 2 - trimmed]))
+    chosen = extents[kept] + as_spans([trimmed // 2, trimmed // 2 - trimmed])
+    return signals.keeping(intersect(signals.spans, chosen))
 
 
 def _apart(found: Overlaps, size: int, epochs: NDArray[np.intp]) -> NDArray[np.bool_]:
@@ -70,9 +66,12 @@ def _overlaps(signals: Signals) -> Overlaps:
     bends[signals.pieces[:, 1:] - [1, 2]] = np.nan
     if signals.event_samples is not None:
         stated = _by_events(signals.event_samples, int(sizes(signals.pieces)[0]))
-        if _is_borne_out(stated, bends, signals):
-            return stated
-    return _by_samples(bends, signals)
+        found = [stated] * _is_borne_out(stated, bends, signals)
+    else:
+        found = []
+    # Events do not tell all: joining two sets of epochs moves those of the second.
+    found += [exact_repeats(bends, signals), rough_repeats(bends, signals)]
+    return Overlaps(*np.concatenate(found, axis=1))
 
 
 def _by_events(samples: Array, length: int) -> Overlaps:
@@ -90,40 +89,5 @@ def _is_borne_out(stated: Overlaps, bends: Array, signals: Signals) -> bool:
     if not len(stated.offset):
         return False
     some = np.column_stack(stated)[:: 1 + len(stated.offset) // 50]
-    first, second = np.nan_to_num(np.hstack([_shared(bends, signals, *each) for each in some]))
+    first, second = np.nan_to_num(np.hstack([shared(bends, signals, *each) for each in some]))
     return bool(first @ second > 0.3 * np.linalg.norm(first) * np.linalg.norm(second))
-
-
-def _shared(bends: Array, signals: Signals, earlier: int, later: int, offset: int) -> Array:
-    first, second = bends[slice(*signals.pieces[earlier])], bends[slice(*signals.pieces[later])]
-    size = min(len(first) - offset, len(second))
-    return np.array([first[offset : offset + size], second[:size]])
-
-
-def _by_samples(bends: Array, signals: Signals) -> Overlaps:
-    """Look for the first samples of each epoch in all the others."""
-    nothing = Overlaps(*np.empty((3, 0), np.intp))
-    prints = np.correlate(np.r_[bends, np.full(3 * len(_WEIGHTS), np.nan)], _WEIGHTS)
-    defined = np.isfinite(prints)
-    if not defined.any():
-        return nothing
-    tolerance, starts = _TOLERANCE * np.median(np.abs(prints[defined])), signals.pieces[:, 0]
-    order = np.argsort(prints[starts])[: defined[starts].sum()]
-    heads, places = prints[starts[order]], np.flatnonzero(defined)
-    begin = np.searchsorted(heads, prints[places] - tolerance)
-    end = np.searchsorted(heads, prints[places] + tolerance, side="right")
-    if (end - begin).sum() > 4 * len(places):  # so few values that equal ones mean nothing
-        return nothing
-    places, later = np.repeat(places, end - begin), order[indices(np.column_stack([begin, end]))]
-    again = np.abs(prints[places + len(_WEIGHTS)] - prints[starts[later] + len(_WEIGHTS)])
-    matches = (again <= tolerance) & (places != starts[later])
-    places, later = places[matches], later[matches]
-    earlier = holder(signals.pieces, places)
-    candidates = np.column_stack([earlier, later, places - starts[earlier]])
-    agree = [
-        not (np.abs(np.subtract(*_shared(bends, signals, *each))) > 100 * tolerance).any()
-        for each in candidates
-    ]
-    found = Overlaps(*candidates[np.array(agree, bool)].T)
-    # A signal that repeats within an epoch is periodic, and would match wherever it was cut.
-    return nothing if (found.earlier == found.later).any() else found

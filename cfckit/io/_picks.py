@@ -25,6 +25,10 @@ def picked(names: list[str], picks: Picks, source: str, info: mne.Info | None) -
         if not chosen:
             raise InputError(f"{source} has no good EEG or MEG channel. Name channels with picks.")
         return chosen
+    if isinstance(picks, slice):
+        picks = range(len(names))[picks]
+    elif (mask := np.asarray(picks)).dtype == bool and mask.shape == (len(names),):
+        picks = np.flatnonzero(mask).tolist()
     types = dict(zip(names, info.get_channel_types(), strict=True)) if info else {}
     chosen = []
     for given in [picks] if isinstance(picks, str | int | np.integer) else picks:

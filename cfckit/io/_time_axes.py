@@ -1,20 +1,23 @@
-"""Time axes that a Raw cannot hold: one that starts elsewhere than 0, or one per trial."""
+"""Time axes that MNE cannot hold: one that starts elsewhere than 0, or one per trial."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from cfckit.io._spans import Spans, as_spans, sizes
 
 _KEY = "time_axes"
-_WALL_CLOCK = 1e6  # seconds; from here on, times tell the date
+_OFFSET = "cfckit_time_offset"
+WALL_CLOCK = 1e6  # seconds; from here on, times tell the date
 
 
 def set_time_axes(raw: mne.io.BaseRaw, starts: Sequence[int], tmins: Sequence[float]) -> None:
     """Note in a new Raw that the samples `starts` begin axes of their own, at the times `tmins`."""
-    if len(tmins) > 1 or 0 < abs(tmins[0]) < _WALL_CLOCK:
+    if len(tmins) > 1 or 0 < abs(tmins[0]) < WALL_CLOCK:
         onsets = np.divide(starts, raw.info["sfreq"]).tolist()
         raw.info["temp"] = {_KEY: list(zip(onsets, map(float, tmins), strict=True))}
 
@@ -29,6 +32,19 @@ def time_axes(raw: mne.io.BaseRaw) -> tuple[Spans, NDArray[np.float64]]:
     pieces = as_spans(np.clip(np.column_stack([starts, [*starts[1:], np.inf]]), 0, raw.n_times))
     is_left = sizes(pieces) > 0  # after cropping
     return pieces[is_left], (tmins + (pieces[:, 0] - starts) / rate)[is_left]
+
+
+def set_epoch_tmins(epochs: mne.BaseEpochs, tmins: Sequence[float]) -> None:
+    """Note in new Epochs that each begins at a time of its own. Metadata follow any selection."""
+    if np.ptp(tmins) > 0.5 / epochs.info["sfreq"]:
+        with mne.use_log_level("error"):
+            epochs.metadata = pd.DataFrame({_OFFSET: np.subtract(tmins, epochs.tmin)})
+
+
+def epoch_tmins(epochs: mne.BaseEpochs) -> Any:
+    """The time of each epoch's first sample, or the one that all have."""
+    has_offsets = epochs.metadata is not None and _OFFSET in epochs.metadata
+    return epochs.times[0] + (epochs.metadata[_OFFSET].to_numpy(float) if has_offsets else 0)
 
 
 def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:

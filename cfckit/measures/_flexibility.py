@@ -96,7 +96,7 @@ def region_modes(
     )
     filtered, n_codes = np.empty_like(strengths), modes.sizes["code"]
     for into, weights in zip(filtered, strengths, strict=True):
-        into[...] = keep(weights)
+        into[...] = keep(np.nan_to_num(weights))
     same_band = (modes["source_band"] == modes["target_band"]).values
     present = analysed(modes).transpose("window", "source", "target").values
     names, occupancy, strength = [], [], []

@@ -9,7 +9,7 @@ from cfckit.core._errors import InputError
 from cfckit.io._bare import EDGE
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._marks import UNSELECTED, mark
+from cfckit.io._marks import GAP, UNSELECTED, channel_marks, mark
 from cfckit.io._spans import as_spans, holder, intersect
 
 _CONTEXT_SECONDS = 30
@@ -76,4 +76,7 @@ def join_epochs(epochs: mne.BaseEpochs) -> mne.io.BaseRaw:
     raw = mne.io.RawArray(np.concatenate(data, axis=1), epochs.info, verbose="error")
     raw.info["temp"] = {"tmin": float(epochs.tmin)}
     onsets = np.arange(1, len(data)) * data.shape[-1] / epochs.info["sfreq"]
-    return raw.set_annotations(mne.Annotations(onsets, 0, EDGE))
+    raw.set_annotations(mne.Annotations(onsets, 0, EDGE))
+    for name, spans in channel_marks(epochs).items():
+        mark(raw, spans, GAP, [name])
+    return raw

@@ -30,7 +30,7 @@ def changed(recording: Any, function: Callable[[Array], Array], names: list[str]
     }
     if grown := {name: seconds for name, seconds in grown.items() if seconds}:
         warn(f"Channels that are computed from others share their gaps: {amounts(grown)}.")
-    unusable = _unusable(signals)
+    unusable = unusable_rows(signals)
     values[unusable] = signals.samples[unusable]
     return replaced(recording, signals, values, gaps)
 
@@ -38,7 +38,7 @@ def changed(recording: Any, function: Callable[[Array], Array], names: list[str]
 def transformed(signals: Signals, function: Callable[[Array], Array]) -> tuple[Array, list[Spans]]:
     """The function of the samples, and the gaps in each row of it."""
     samples = signals.samples.copy()
-    samples[_unusable(signals)] = 0
+    samples[unusable_rows(signals)] = 0
     values = np.array(function(samples))
     partial = [row for row in signals.live if len(signals.gaps[row])]
     if not partial:
@@ -48,7 +48,7 @@ def transformed(signals: Signals, function: Callable[[Array], Array]) -> tuple[A
     return values, [runs(np.isnan(row)) for row in function(samples)]
 
 
-def _unusable(signals: Signals) -> list[int]:
+def unusable_rows(signals: Signals) -> list[int]:
     """The rows without signal, but for constant ones: a reference electrode's is truly zero."""
     dead = set(range(len(signals.channels))) - set(signals.live)
     return [row for row in dead if (signals.samples[row] != signals.samples[row, 0]).any()]
@@ -79,11 +79,17 @@ def replaced(recording: Any, signals: Signals, values: Array, gaps: Sequence[Spa
     """A copy with `values` in place of the samples of `signals`, and with these gaps."""
     report_gaps(signals, signals.live)
     with mne.use_log_level("error"):
-        copy = recording.copy().load_data()
+        copy = (
+            recording.copy() if isinstance(recording, mne.Evoked) else recording.copy().load_data()
+        )
         if isinstance(copy, mne.io.BaseRaw):
             mark_gaps(copy, dict(zip(signals.channels, gaps, strict=True)))
         else:
-            blank_hidden_gaps(values, gaps, signals)
+            marks, none = channel_marks(copy), as_spans([])
+            unmarked = [
+                subtract(g, marks.get(n, none)) for n, g in zip(signals.channels, gaps, strict=True)
+            ]
+            blank_hidden_gaps(values, unmarked, signals)
         picks = [copy.ch_names.index(name) for name in signals.channels]
         return copy.apply_function(lambda _: laid_out(values, copy), picks, channel_wise=False)
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from cfckit.core._errors import InputError
+from cfckit.core._errors import InputError, listing
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
 from cfckit.io._signals import Signals
 from cfckit.io._spans import joined
-from cfckit.preprocess._samples import changed, complete, mixed
+from cfckit.preprocess._samples import changed, complete, mixed, unusable_rows
 
 
 def demean(recording: Any) -> Any:
@@ -42,6 +42,9 @@ def reference(recording: Any, *, channel: str = "Cz") -> Any:
     """Refer the EEG to one channel, which then drops out, or to the "average"."""
     kinds = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
     names = [name for name in brain_channels(recording.info) if kinds[name] == "eeg"]
+    if names:
+        lost = unusable_rows(as_signals(recording, picks=names))
+        names = [name for row, name in enumerate(names) if row not in lost]
     if channel == "average" and names:
         return changed(recording, lambda x: x - x.mean(axis=0, keepdims=True), names)
     if channel not in names or len(names) < 2:
@@ -99,6 +102,11 @@ def orthogonalize(recording: Any) -> Any:
     Colclough et al. (2015), NeuroImage 117:439-448.
     """
     good = as_signals(recording)
+    if dead := [name for row, name in enumerate(good.channels) if row not in good.live]:
+        raise InputError(
+            f"{listing(dead)} has no signal, so the channels are not of full rank. Run "
+            "drop_bad_channels before orthogonalize."
+        )
     covariance = np.atleast_2d(np.cov(complete(good)))
     sizes = np.sqrt(covariance.diagonal())
     if not sizes.all() or np.linalg.eigvalsh(covariance / np.outer(sizes, sizes))[0] < 1e-9:

@@ -15,8 +15,8 @@ from cfckit.io._inputs import as_signals
 from cfckit.io._marks import UNSELECTED, channel_marks, good_spans, mark, unbroken_spans
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._recordings import read
-from cfckit.io._spans import Spans, complement, holder, indices, sizes
-from cfckit.io._time_axes import use_running_time
+from cfckit.io._spans import Spans, complement, holder, indices, sizes, subtract
+from cfckit.io._time_axes import time_axes, use_running_time
 from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first
@@ -123,6 +123,9 @@ def read_raw(path: Path, parameters: Parameters) -> mne.io.BaseRaw:
     if isinstance(raw, mne.BaseEpochs):
         raw = _chosen_epochs(raw, parameters, path.name)
     else:
+        if len(time_axes(raw)[0]) > 1:
+            trials = as_signals(raw, picks=parameters.picks, name=path.name)
+            mark(raw, subtract(trials.spans, each_sample_once(trials).spans), UNSELECTED)
         use_running_time(raw)
         if parameters.events:
             raw = select_events(raw, events=parameters.events, span=parameters.event_span)

@@ -125,7 +125,8 @@ def test_an_index_is_the_same_channel_in_pairs_and_picks(planted):
     raw = mne.io.RawArray(planted[[2, 0, 1, 2]], info, verbose="error")
     pair = cfckit.coupling(raw, pairs=[(1, 2)], **BANDS)
     assert [pair["source"].item(), pair["target"].item()] == ["Fz", "Cz"]
-    assert cfckit.coupling(raw, picks=[1, 2], **BANDS)["channel"].values.tolist() == ["Fz", "Cz"]
+    for picks in ([1, 2], slice(1, 3), [False, True, True, False]):
+        assert list(cfckit.coupling(raw, picks=picks, **BANDS)["channel"].values) == ["Fz", "Cz"]
     assert cfckit.coupling(raw, pairs=[(1, 2)], picks=[2, 1], **BANDS)["source"].item() == "Fz"
 
 

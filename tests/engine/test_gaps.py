@@ -53,6 +53,33 @@ def test_an_annotation_applies_to_the_channels_that_it_names(planted):
     assert np.argwhere(result["value"].isnull().values[0]).tolist() == [[5, 1]]
 
 
+def test_epochs_heed_the_annotations_of_their_channels(planted):
+    raw = marked(planted, ["B"]).crop(2)
+    epochs = mne.make_fixed_length_epochs(raw, 2, reject_by_annotation=False, verbose="error")
+    assert np.argwhere(gaps(epochs)).tolist() == [[1, sample] for sample in range(1800, 2000)]
+
+
+def test_masked_samples_are_gaps_in_any_container(planted):
+    trials = np.ma.array(planted.reshape(3, 20, 400).swapaxes(0, 1).copy())
+    trials[3, 1, :100] = np.ma.masked
+    for data in (trials, list(trials), iter(trials)):
+        assert cfckit.band_series(data, sfreq=200, band=(5, 7)).attrs["gaps"] == "0.5 s of ch2"
+
+
+def test_spike_trains_and_square_waves_have_no_gaps(planted):
+    spikes = np.random.default_rng(0).poisson(0.02, 8000)
+    assert not gaps(as_raw(np.array([planted[0], spikes, np.sign(planted[0])]))).any()
+
+
+@pytest.mark.filterwarnings("ignore:The signal is missing")
+def test_a_missing_channel_is_no_reference(planted):
+    raw = as_raw(planted * [[1], [np.nan], [1]])
+    with pytest.raises(cfckit.InputError, match="no good EEG channel B"):
+        preprocess.reference(raw, channel="B")
+    averaged = preprocess.reference(raw, channel="average").get_data()
+    np.testing.assert_allclose(averaged[0], (planted[0] - planted[2]) / 2, atol=1e-12)
+
+
 def test_a_flat_trial_is_as_good_as_none(planted):
     trials = planted.reshape(3, 20, 400).swapaxes(0, 1).copy()
     options = {"sfreq": 200, "phase": [6], "amplitude": [40], "surrogate": "cut_swap"}
@@ -156,4 +183,5 @@ def test_dominant_modes_say_which_windows_lay_in_a_gap(planted):
     modes = cfckit.dominant_modes(with_gap(planted), window=2, step=2, selector="max_value")
     meets_b = np.add.outer([0, 1, 0], [0, 1, 0]) > 0
     assert (modes["in_gap"] == (np.arange(20) == 5)[:, None, None] & meets_b).all()
+    assert (modes["strength"].isnull() == modes["in_gap"]).all()
     assert ((modes["mode"] == 0) == modes["in_gap"]).all()

@@ -25,7 +25,7 @@ def _sample_times(series: xr.Dataset) -> Any:
 @viz.style()
 def steps(recording: Recording, example: xr.Dataset, p: Parameters) -> Figure:
     """From two signals to their phase difference, in the example's strongest window."""
-    window = example.isel(window=int(example["strength"].values.argmax()))
+    window = example.isel(window=int(example["strength"].fillna(-1).values.argmax()))
     code = int(window["mode"]) or int(
         window["stands_for"][window["value"].fillna(0).values.argmax()]
     )
