@@ -54,7 +54,8 @@ def read_matrix(hints: Hints) -> Any:
         names = np.ravel(found["names"][1]).astype(str).tolist()
     clock, times = found.get("time", ("", np.empty(0)))
     n_channels = len(hints.channel_names or names or ())
-    if data.ndim == 2 and not n_channels and times.size > 1 and times.flat[0] < 0 < times.flat[-1]:
+    has_rows = data.ndim == 2 and min(data.shape) > 1
+    if has_rows and not n_channels and times.size > 1 and times.flat[0] < 0 < times.flat[-1]:
         n_channels = 1
         warn(
             f"The times of {hints.path.name} run through an event at 0, so its rows were read as "
