@@ -43,7 +43,7 @@ class NullCohort:
         is_case = self.groups == "case"
         self.age = pd.Series(rng.uniform(8, np.where(is_case, 15, 60)), self.people)
         noise = rng.normal(size=size) if design.values == "normal" else rng.lognormal(0, 0.7, size)
-        self.score = 0.1 * self.age - 2 * is_case + noise
+        self.score = 0.1 * self.age - rng.uniform(0, 6) * is_case + noise
 
     def measures(self, count: int) -> pd.DataFrame:
         """A row per run. A fifth of the underlying variance lies between people."""

@@ -76,7 +76,8 @@ def _labels_pvalue(labels: pd.Series, groups: pd.Series, *, family: int) -> floa
         return reached.sum(keepdims=True)
 
     formula = np.array([test.pvalue])
-    return permutation_pvalues(count, 1, n_people=len(people), family=family, formula=formula)[0]
+    strata = np.zeros(len(people))
+    return permutation_pvalues(count, 1, strata=strata, family=family, formula=formula)[0]
 
 
 def confound_accuracies(

@@ -19,7 +19,7 @@ from cfckit.stats._permutation import (
     in_fixed_order,
     permutation_pvalues,
 )
-from cfckit.stats._votes import participant_means, weighted_ranks
+from cfckit.stats._votes import participant_means, turns, weighted_ranks
 
 Array = NDArray[Any]
 _FEWEST_VARYING = 3
@@ -59,7 +59,8 @@ def partial_correlations(
     Notes
     -----
     The p of the t distribution stands only where permutations bear it out. If participants have
-    unequal numbers of rows, Spearman's method ranks the rows before it averages them.
+    unequal numbers of rows, Spearman's method ranks the rows before it averages them. If the
+    score also goes mostly with that number, only everyone's first rows are used, equally many.
     """
     check_choice("correlation", method, ("spearman", "pearson"))
     runs = in_fixed_order(measures)
@@ -93,34 +94,34 @@ def _correlate(
     nothing = np.full(runs.shape[1], np.nan)
     if not len(runs):
         return [*[nothing] * 4, np.zeros(len(nothing), int), nothing]
-    x = _mean_ranks(runs, owner) if by_rank else participant_means(runs, owner)
     if by_rank:
         y, z = (scipy.stats.rankdata(a, axis=0) if a.size else a for a in (y, z))
-    varying = np.minimum(_n_varying(x), _n_varying(y))
     centred = z - z.mean(axis=0)
     basis = scipy.linalg.orth(_unit(centred[:, np.ptp(z, axis=0) > 0]), rcond=1e-10)
-    dof = len(x) - 2 - basis.shape[1]
+    y_left, dof = _residuals(y, basis)[:, 0], len(y) - 2 - basis.shape[1]
+    rows = _rows_to_use(y_left, owner)
+    runs, owner = runs[rows], owner[rows]
+    x = _mean_ranks(runs, owner) if by_rank else participant_means(runs, owner)
+    varying = np.minimum(_n_varying(x), _n_varying(y))
     if dof < 2:
         return [*[nothing] * 4, varying, nothing]
-    x_left, y_left = _residuals(x, basis), _residuals(y, basis)[:, 0]
+    x_left, strata = _residuals(x, basis), np.bincount(owner)
     r = np.clip(y_left @ x_left, -1, 1)
     tested = ~np.isnan(r) & (varying >= _FEWEST_VARYING)
-    inflation = _inflation(y_left, np.bincount(owner))
-    size = np.abs(r[tested]) / inflation
     with np.errstate(divide="ignore"):
-        fisher, t = np.arctanh(r), size * np.sqrt(dof / (1 - size**2))
+        fisher, t = np.arctanh(r), r * np.sqrt(dof / (1 - r**2))
     pvalue, floor = nothing.copy(), nothing.copy()
     pvalue[tested] = permutation_pvalues(
-        functools.partial(_count_reached, x[:, tested], x_left[:, tested], y_left, basis, size),
-        len(size),
-        n_people=len(x),
+        functools.partial(_count_reached, x[:, tested], x_left[:, tested], y_left, basis),
+        int(tested.sum()),
+        strata=strata,
         family=family,
-        formula=2 * scipy.stats.t.sf(t, dof),
+        formula=2 * scipy.stats.t.sf(np.abs(t[tested]), dof),
     )
     # No test can give less than the chance of the very order that was observed.
-    floor[tested] = [chance_of_order(column) for column in x[:, tested].T]
-    floor = np.maximum(floor, chance_of_order(y))
-    half = np.where(tested, inflation * scipy.stats.norm.ppf(0.975) / np.sqrt(dof - 1), np.nan)
+    floor[tested] = [chance_of_order(column, strata) for column in x[:, tested].T]
+    floor = np.maximum(floor, chance_of_order(y[:, 0], strata))
+    half = np.where(tested, scipy.stats.norm.ppf(0.975) / np.sqrt(dof - 1), np.nan)
     low, high = np.tanh(fisher - half), np.tanh(fisher + half)
     return [r, low, high, np.maximum(pvalue, floor), varying, floor]
 
@@ -131,30 +132,26 @@ def _mean_ranks(runs: Array, owner: Array) -> Array:
     return participant_means(weighted_ranks(runs, owner), owner)
 
 
-def _inflation(y_left: Array, counts: Array) -> float:
-    """At most how much wider r scatters because those with extreme scores have fewer runs."""
-    if np.ptp(counts) == 0:
-        return 1.0
-    return float(np.sqrt(np.fmax(1, (y_left**2 / counts).sum() / (1 / counts).mean())))
+def _rows_to_use(y_left: Array, owner: Array) -> Array:
+    """All runs, unless the score goes with their number: then equally many of everyone.
+
+    Means of unequal numbers of runs are not exchangeable, so people are permuted only among those
+    with as many. If the score differs mostly between such sets, that leaves nothing to test.
+    """
+    between = pd.Series(y_left).groupby(np.bincount(owner)).transform("mean").to_numpy()
+    return turns(owner)[0] if between @ between > 0.5 else np.arange(len(owner))
 
 
 def _count_reached(
-    x: Array,
-    x_left: Array,
-    y_left: Array,
-    basis: Array,
-    size: Array,
-    orders: Array,
-    tests: Array,
-    _: Any,
+    x: Array, x_left: Array, y_left: Array, basis: Array, orders: Array, tests: Array, _: Any
 ) -> Array:
-    """How often |r| reaches `size` when the measure, its residuals or the score's residuals move.
+    """How often |r| is reached when the measure, its residuals or the score's residuals move.
 
     The first is exact for a measure that follows nothing, however sparse it is. The others allow
     for a measure or a score that follows the covariates (Freedman and Lane 1983).
     """
     x, x_left = _unit(x[:, tests] - x[:, tests].mean(axis=0)), x_left[:, tests]
-    needed = (size[tests] - 1e-9) ** 2
+    needed = (np.abs(y_left @ x_left) - 1e-9) ** 2
     # Moving the score and the covariates together is the same as moving the measure.
     y_moved, basis_moved = y_left[orders], [column[orders] for column in basis.T]
 

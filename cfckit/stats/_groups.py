@@ -153,7 +153,7 @@ def _plain_pvalues(values: Array, m: int, family: int) -> Array:
     pvalues[tied] = permutation_pvalues(
         functools.partial(_count_reached, ranks, np.ones(len(values), int), m),
         ranks.shape[1],
-        n_people=len(values),
+        strata=np.zeros(len(values)),
         family=family,
         formula=pvalues[tied],
     )
@@ -164,7 +164,7 @@ def _pvalues_by_run(runs: Array, counts: Array, m: int, family: int) -> Array:
     """The test of runs that are ranked with their participants weighing the same."""
     ranks = weighted_ranks(runs, np.repeat(np.arange(len(counts)), counts))
     count = functools.partial(_count_reached, ranks, counts, m)
-    return permutation_pvalues(count, runs.shape[1], n_people=len(counts), family=family)
+    return permutation_pvalues(count, runs.shape[1], strata=np.zeros(len(counts)), family=family)
 
 
 def _count_reached(

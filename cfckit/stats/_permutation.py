@@ -10,6 +10,8 @@ import scipy.special
 import scipy.stats
 from numpy.typing import NDArray
 
+from cfckit.stats._folds import shuffles
+
 Array = NDArray[Any]
 Counter = Callable[[Array, Array, np.random.Generator], Array]
 """``count(orders, tests, rng)``: for each of these tests, how many orders reach its statistic."""
@@ -22,10 +24,11 @@ _FEWEST_DRAWS, _MOST_DRAWS = 20_000, 2_000_000
 
 
 def permutation_pvalues(
-    count: Counter, n_tests: int, *, n_people: int, family: int, formula: Array | None = None
+    count: Counter, n_tests: int, *, strata: Array, family: int, formula: Array | None = None
 ) -> Array:
     """Permute the people until each p is known well enough for a correction over `family` tests.
 
+    `strata` has a number for each participant, who changes places only with those of the same.
     `count` may return a row for each of several null hypotheses, of which the largest p is kept.
     A p-value from a `formula` stands unless the permutations show it to be too small.
     """
@@ -35,7 +38,7 @@ def permutation_pvalues(
     for _ in range(0, int(np.clip(limit, _FEWEST_DRAWS, _MOST_DRAWS)), _BATCH):
         if not len(open_):
             break
-        orders = rng.permuted(np.tile(np.arange(n_people), (_BATCH, 1)), axis=1)
+        orders = shuffles(list(strata), np.arange(len(strata)), _BATCH, rng)
         seed = rng.integers(2**32)
         parts = [
             count(orders, open_[first : first + _TESTS_AT_ONCE], np.random.default_rng(seed))
@@ -54,8 +57,10 @@ def permutation_pvalues(
     return np.where(is_too_small, np.maximum(pvalues, formula), formula)
 
 
-def chance_of_order(values: Array) -> float:
+def chance_of_order(values: Array, strata: Array | None = None) -> float:
     """The chance that a permutation leaves the values as they are. No p can be smaller."""
+    if strata is not None:
+        return math.prod(chance_of_order(values[strata == each]) for each in set(strata))
     ties = np.unique(values, return_counts=True)[1]
     return math.exp(scipy.special.gammaln(ties + 1).sum() - math.lgamma(len(values) + 1))
 

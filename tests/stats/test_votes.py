@@ -36,6 +36,13 @@ def test_a_score_that_follows_the_number_of_runs_follows_no_sparse_measure():
     assert (table["pvalue"] <= 0.05).mean() <= 0.08  # the 99th percentile at a true 0.05
 
 
+@pytest.mark.parametrize("counts", [np.arange(30) % 3 + 1, np.repeat([4, 1], 15)])
+def test_a_real_correlation_is_found_with_unequal_runs(counts):
+    people = np.repeat(np.arange(30), counts)
+    measure = pd.DataFrame(people + np.random.default_rng(0).normal(0, 5, len(people)), people)
+    assert stats.partial_correlations(measure, pd.DataFrame(range(30)))["pvalue"][0] < 1e-3
+
+
 def test_four_runs_against_one_hold_the_level_and_find_a_real_difference():
     rng, people = np.random.default_rng(0), np.r_[np.repeat(np.arange(25), 4), 25:50]
     groups = pd.Series(["case"] * 25 + ["control"] * 25)
