@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from cfckit.measures._modes import analysed, slow_frequencies
+from cfckit.measures._modes import slow_frequencies
 
 
 def power_guard(
@@ -61,7 +61,7 @@ def neighbour_correlation(modes: xr.Dataset, positions: pd.DataFrame) -> xr.Data
 
 def _strength(modes: xr.Dataset, over: str) -> xr.DataArray:
     """The mean strength with the partners that are in no gap; NaN without any."""
-    count = analysed(modes).sum(over)
+    count = modes["strength"].count(over)
     return modes["strength"].sum(over) / count.where(count > 0)
 
 

@@ -25,7 +25,9 @@ def drop_bad_channels(recording: Any) -> Any:
         if not len(values) or values.min() == values.max():
             flat.append(name)
     if brain_channels(recording.info, with_bads=True) and len(flat) == len(brain):
-        raise InputError("Every channel is flat or marked bad. Check the export, or leave it out.")
+        raise InputError(
+            "Every channel is flat, NaN or marked bad. Check the export, or leave it out."
+        )
     return recording.copy().drop_channels([*recording.info["bads"], *flat])
 
 

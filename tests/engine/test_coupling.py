@@ -22,8 +22,11 @@ def test_iplv_on_real_eeg_equals_the_formula_in_scipy(real_data, slow, fast):
 
     def analytic(signal, band):
         sections = scipy.signal.butter(3, band, "bandpass", fs=500, output="sos")
-        mirrored = np.pad(signal, len(signal), "reflect")
-        return np.split(scipy.signal.hilbert(scipy.signal.sosfiltfilt(sections, mirrored)), 3)[1]
+        impulse = scipy.signal.unit_impulse(40_000, "mid")
+        response = abs(scipy.signal.hilbert(scipy.signal.sosfiltfilt(sections, impulse)))
+        reach = np.flatnonzero(response > 1e-3 * response.max())[-1] - 20_000
+        mirrored = np.pad(signal, reach, "reflect")
+        return scipy.signal.hilbert(scipy.signal.sosfiltfilt(sections, mirrored))[reach:-reach]
 
     source, target = raw.get_data()
     lag = np.angle(analytic(source, slow)) - np.angle(analytic(abs(analytic(target, fast)), slow))

@@ -44,9 +44,14 @@ def test_bin_counts_are_not_pooled_over_a_call(series):
 @pytest.mark.parametrize("band", [(0.5, 4), (30, 45)])
 def test_the_filter_equals_tensorpac_s_own(planted, band):
     pac = tensorpac().Pac(f_pha=list(band), f_amp=list(band), verbose=False)
-    found = cfckit.band_series(planted, sfreq=200, band=band, decomposition="tensorpac")
+    (analytic,), (size,) = cfckit.get("decomposition", "tensorpac").bank(
+        planted, 200, [band], [band]
+    )
     amplitude, phase = (
         pac.filter(200, planted, kind, n_jobs=1)[0] for kind in ("amplitude", "phase")
     )
-    np.testing.assert_allclose(found["amplitude"], amplitude, atol=1e-5)
-    np.testing.assert_allclose(np.exp(1j * found["phase"]), np.exp(1j * phase), atol=1e-4)
+    np.testing.assert_allclose(size, amplitude, atol=1e-5)
+    np.testing.assert_allclose(analytic / abs(analytic), np.exp(1j * phase), atol=1e-4)
+    # The engine mirrors the signal first, which changes its ends.
+    found = cfckit.band_series(planted, sfreq=200, band=band, decomposition="tensorpac")
+    np.testing.assert_allclose(found["amplitude"][:, 3000:5000], amplitude[:, 3000:5000], atol=0.01)

@@ -28,7 +28,7 @@ def test_list_and_describe(shell):
         ("dominant-modes good.npy -p effect=0", "shapes the simulated cohort"),
         ("dominant-modes good.npy -p sfreq=80", "-p bands.gamma=30,39"),
         ("dominant-modes good.npy -p sfreq=200 -p window=50", "good.npy is 40 s long"),
-        ("dominant-modes nan.npy -p sfreq=200", "nan.npy has NaN"),
+        ("dominant-modes nan.npy -p sfreq=200", "nan.npy: Every channel is flat, NaN or"),
     ],
 )
 def test_bad_input_gives_status_2_and_one_message(
@@ -36,7 +36,7 @@ def test_bad_input_gives_status_2_and_one_message(
 ):
     monkeypatch.chdir(tmp_path)
     np.save("good.npy", planted)
-    np.save("nan.npy", np.where(planted > 3, np.nan, planted))
+    np.save("nan.npy", planted * np.nan)
     status, output, error = shell("report", *arguments.split())
     assert (status, output, error.count("\n")) == (2, "", 1)
     assert message in error
@@ -100,7 +100,7 @@ def test_every_problem_is_named_before_any_work(shell, tmp_path, planted):
         "report", "dominant-modes", tmp_path, "-p", "sfreq=200", "-o", tmp_path / "o"
     )
     assert status == 2
-    assert "b.npy has NaN" in error
+    assert "b.npy: Every channel is flat, NaN or" in error
     assert "on_error=skip" in error
 
 

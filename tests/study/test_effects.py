@@ -220,7 +220,7 @@ def seen(path, **values):
         cohort.covariates,
         cohort.sensors,
     ]
-    return repr([*parts, cohort.sfreq, first.seed, first.raw.get_data().tolist()])
+    return repr([*parts, cohort.sfreq, first.seed, first.seconds, first.raw.get_data().tolist()])
 
 
 @pytest.mark.parametrize("name", SHARED)

@@ -19,6 +19,7 @@ def judged(path, **values):
     return study.judge(study.scan(recording, p), recording, p)
 
 
+@pytest.mark.filterwarnings("ignore:.*Gaps .* of lfpHG")  # 29 of its samples are clipped
 def test_the_hippocampal_couplings_are_real(real_data):
     found = (
         judged(real_data / "lfp" / "LFP_HG_HFO.mat").drop_duplicates("channel").set_index("channel")
@@ -73,8 +74,13 @@ def test_epochs_get_event_related_coupling(real_data, tmp_path):
         n_surrogates=50,
         duration=90,  # 23 epochs
     )
-    assert cfckit.load(tmp_path / "results" / "event-related.nc")["time"][0] == pytest.approx(
-        -0.977, abs=0.002
+    # The trials run from -0.977 to 2.930 s. Some share their last 0.3 s with another's first.
+    time = cfckit.load(tmp_path / "results" / "event-related.nc")["time"].values
+    assert time[0] + time[-1] == pytest.approx(2.930 - 0.977, abs=0.004)
+    assert -0.977 < time[0] < -0.977 + 0.16
+    assert any(
+        "epochs overlap" in text
+        for text in json.loads((tmp_path / "summary.json").read_text("utf-8"))["warnings"]
     )
 
 
