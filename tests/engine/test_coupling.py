@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+import scipy.fft
 import scipy.signal
 import xarray as xr
 
@@ -25,8 +26,9 @@ def test_iplv_on_real_eeg_equals_the_formula_in_scipy(real_data, slow, fast):
         impulse = scipy.signal.unit_impulse(40_000, "mid")
         response = abs(scipy.signal.hilbert(scipy.signal.sosfiltfilt(sections, impulse)))
         reach = np.flatnonzero(response > 1e-3 * response.max())[-1] - 20_000
-        mirrored = np.pad(signal, reach, "reflect")
-        return scipy.signal.hilbert(scipy.signal.sosfiltfilt(sections, mirrored))[reach:-reach]
+        after = scipy.fft.next_fast_len(len(signal) + 2 * reach, real=True) - len(signal) - reach
+        mirrored = np.pad(signal, (reach, after), "reflect")
+        return scipy.signal.hilbert(scipy.signal.sosfiltfilt(sections, mirrored))[reach:-after]
 
     source, target = raw.get_data()
     lag = np.angle(analytic(source, slow)) - np.angle(analytic(abs(analytic(target, fast)), slow))
