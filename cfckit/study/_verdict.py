@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from cfckit.stats._multiplicity import adjust_pvalues
+from cfckit.core._errors import check_choice
 from cfckit.study._prose import Finding, counted, format_p, join_words
 
 _QUESTION = "Do the groups differ?"
@@ -19,7 +19,7 @@ def shared_level(classification: pd.DataFrame, alpha: float) -> float:
 
 
 def could_pass(tests: pd.DataFrame, level: float, *, correction: str | None = "holm") -> pd.Series:
-    """Which rows of a table of tests would pass at the smallest p that they allow.
+    """Which rows of a table of tests passed, or would have at the smallest p that they allow.
 
     Any other row is "not tested": its failing is no evidence that there is no effect.
 
@@ -31,11 +31,13 @@ def could_pass(tests: pd.DataFrame, level: float, *, correction: str | None = "h
         How the table was corrected. None if its floors allow for that, as a classification's do.
     """
     floors = _floors(tests).where(tests["pvalue"].notna())
-    if correction == "holm":  # its first step, since a null result has passed no other
-        floors = floors * floors.count()
-    elif correction is not None:
-        floors = pd.Series(adjust_pvalues(floors, method=correction), tests.index)
-    return (tests["pvalue_corrected"] <= level) | (floors <= level)
+    passed = tests["pvalue_corrected"] <= level
+    if correction is not None:
+        check_choice("correction", correction, ("holm", "fdr"))
+        # The factor that the next row to pass would have met.
+        count, ahead = floors.count(), passed.sum()
+        floors = floors * (count - ahead if correction == "holm" else count / (ahead + 1))
+    return passed | (floors <= level)
 
 
 def _floors(tests: pd.DataFrame) -> pd.Series:

@@ -91,6 +91,13 @@ def test_exploratory_tests_and_confounds_of_tiny_groups_are_not_tested():
     assert checks.group_confounds(values, groups)["pvalue_floor"][0] == pytest.approx(2 / 20)
 
 
+def test_a_test_that_could_pass_only_if_most_others_did_is_not_tested():
+    # Two against eleven have 78 splits, so that 15 of 28 measures would have to be at the floor.
+    values = pd.DataFrame(np.random.default_rng(0).random((13, 28)))
+    tests = stats.compare_groups(values, pd.Series(np.arange(13) < 2), correction="fdr")
+    assert not cfckit.study.could_pass(tests, 0.05, correction="fdr").any()
+
+
 def test_a_report_counts_the_correlations_that_it_left_out():
     rates = pd.DataFrame({"rare": [1] + [0] * 13, "common": [3, 1, 4, 1, 5, 9, 2] * 2})
     results = xr.Dataset(

@@ -87,7 +87,7 @@ def correlations(results: xr.Dataset, cohort: Cohort, p: Parameters) -> pd.DataF
 def _as_one_family(found: list[pd.DataFrame]) -> pd.DataFrame:
     """Tables of correlations that share the error rate. ``pvalue_floor`` is corrected too."""
     shares = sum(part["pvalue"].notna().any() for part in found)
-    floors = [stats.adjust_pvalues(part["pvalue_floor"], method="fdr") for part in found]
+    floors = [part["pvalue_floor"] * part["pvalue"].count() for part in found]
     table = pd.concat(found, ignore_index=True).assign(pvalue_floor=np.concatenate(floors))
     for name in ("pvalue_corrected", "pvalue_floor"):
         table[name] = np.minimum(1, shares * table[name])

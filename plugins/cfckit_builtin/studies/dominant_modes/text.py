@@ -138,7 +138,7 @@ def correlations(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> str:
 def _not_correlated(table: pd.DataFrame, able: pd.DataFrame, cohort: Cohort) -> str:
     """The correlations, groups and scores of which the tests say nothing."""
     count = table.attrs.get("n_left_out", 0) + len(table) - len(able)
-    text = f" Another {count:,} were left out, as too few participants have values that vary."
+    text = f" Another {count:,} were left out, as too few participants vary in them."
     groups = [f"the group {name}" for name in cohort.group_names if name not in set(able["group"])]
     scores = [f"the score {name}" for name in cohort.scores if name not in set(able["score"])]
     absent = f" Not tested at all: {join_words(groups + scores)}." * bool(groups + scores)
