@@ -37,6 +37,16 @@ def reach(method: Decomposition, sfreq: float, band: Edges) -> int:
     return int(np.abs(ringing - half).max()) if len(ringing) else half
 
 
+@functools.lru_cache(maxsize=4096)
+def overlap(method: Decomposition, sfreq: float, first: Edges, second: Edges) -> float:
+    """The correlation of two bands' analytic signals in white noise, from 0 to 1."""
+    half = scipy.fft.next_fast_len(2 * max(reach(method, sfreq, b) for b in (first, second)) + 32)
+    impulse = np.zeros((1, 2 * half))
+    impulse[0, half] = 1
+    a, b = (method.analytic(impulse, sfreq, band) for band in (first, second))
+    return float(abs(np.vdot(a, b)) / (np.linalg.norm(a) * np.linalg.norm(b)))
+
+
 def padded_analytic(method: Decomposition, signal: Array, sfreq: float, band: Edges) -> Array:
     """One band's analytic signal."""
     longer, inner = _mirrored(signal, reach(method, sfreq, band))

@@ -14,11 +14,15 @@ from cfckit.core._registry import get
 from cfckit.core._version import __version__
 from cfckit.engine._bands import Band, check_nyquist, check_stretches, holds_sidebands
 from cfckit.engine._nulls import Null, check_null_settings, plan_null
+from cfckit.engine._padding import overlap, reach
 from cfckit.engine._pairs import Layout, Pairs, make_layout
 from cfckit.engine._series import Need
 from cfckit.engine._spill import STRETCH
 from cfckit.engine._windows import Windows, make_windows
 from cfckit.io._signals import Signals
+from cfckit.io._spans import holder
+
+_MOST_SHARED_EDGES = 10  # trials times overlap; the null's z-scores are then off by about 0.2
 
 
 class Probe(NamedTuple):
@@ -172,7 +176,28 @@ def make_plan(
             seed=int(seed),
             slowest=min(probe.source.centre for probe in probes),
         )
+        if planned.exchange:
+            _check_overlap(probes, signals, method)
     return Plan(signals, probes, layout, windows, method, planned, int(seed))
+
+
+def _check_overlap(probes: Sequence[Probe], signals: Signals, method: Decomposition) -> None:
+    """At an edge, filters that share frequencies tie phase to amplitude. No exchange keeps that."""
+    room = np.abs(signals.spans - signals.unbroken[holder(signals.unbroken, signals.spans[:, 0])])
+    doubtful = []
+    for probe in probes if len(room) > _MOST_SHARED_EDGES else ():
+        slow, fast = probe.source.edges, probe.target.edges
+        n_trials = (room < reach(method, signals.sfreq, slow) / 2).sum() / 2
+        shared = 0 if probe.same_band else overlap(method, signals.sfreq, slow, fast)
+        if n_trials * shared > _MOST_SHARED_EDGES:
+            doubtful.append(f"{probe.source.name} × {probe.target.name}")
+    if doubtful:
+        warn(
+            f"The {method.name} filters of {listing(dict.fromkeys(doubtful), 4)} share "
+            f"frequencies. Within a channel, the edges of {len(room)} trials or stretches can then "
+            "pass for coupling. Leave the edges out with tmin and tmax, or use sharper filters or "
+            "bands further apart."
+        )
 
 
 def _check_bands(probe: Probe) -> None:
