@@ -188,14 +188,24 @@ def _row(*cells: object) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
+_HEAD = [_row("Test", *DESIGNS, "Cohorts", "Limit"), _row("---", *["--:"] * (len(DESIGNS) + 2))]
+
+
+def _write(test: str, row: str) -> None:
+    """Put one row in the manual's table, and keep the others."""
+    before, old, after = re.split("<!-- (?:false alarms|end) -->", PAGE.read_text("utf-8"))
+    rows = {line.split(" | ")[0].removeprefix("| "): line for line in old.splitlines()}
+    rows[test] = row
+    table = "\n".join([*_HEAD, *(rows[name] for name in TESTS if name in rows)])
+    PAGE.write_text(f"{before}<!-- false alarms -->\n\n{table}\n\n<!-- end -->{after}", "utf-8")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--write", action="store_true", help="put the table in the manual")
-    choice.add_argument("--only", default="", help="run the tests whose name holds this text")
+    parser.add_argument("--write", action="store_true", help="put the rows in the manual")
+    parser.add_argument("--only", default="", help="run the tests whose name holds this text")
     options = parser.parse_args()
-    lines = [_row("Test", *DESIGNS, "Cohorts", "Limit"), _row("---", *["--:"] * (len(DESIGNS) + 2))]
-    print(*lines, sep="\n")
+    print(*_HEAD, sep="\n")
     n_over = 0
     for test, (_, size) in TESTS.items():
         if options.only.casefold() not in test.casefold():
@@ -204,12 +214,10 @@ def main() -> int:
         most = limit(size, len(TESTS) * len(DESIGNS))
         n_over += sum(count > most for count in counts)
         cells = [f"{100 * count / size:.1f}{' (over)' * (count > most)}" for count in counts]
-        lines.append(_row(test, *cells, f"{size:,}", f"{100 * most / size:.1f}"))
-        print(lines[-1], flush=True)
-    if options.write:
-        between_marks = r"(?s)(?<=<!-- false alarms -->\n).*?(?=<!-- end -->)"
-        table = "\n" + "\n".join(lines) + "\n\n"
-        PAGE.write_text(re.sub(between_marks, table, PAGE.read_text("utf-8")), "utf-8")
+        row = _row(test, *cells, f"{size:,}", f"{100 * most / size:.1f}")
+        print(row, flush=True)
+        if options.write:
+            _write(test, row)
     print(f"{n_over} cells are over their limit.")
     return int(n_over > 0)
 

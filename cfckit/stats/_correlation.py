@@ -99,7 +99,7 @@ def _correlate(
     centred = z - z.mean(axis=0)
     basis = scipy.linalg.orth(_unit(centred[:, np.ptp(z, axis=0) > 0]), rcond=1e-10)
     y_left, dof = _residuals(y, basis)[:, 0], len(y) - 2 - basis.shape[1]
-    rows = _rows_to_use(y_left, owner)
+    rows = _rows_to_use(np.column_stack([y, y_left]), owner)
     runs, owner = runs[rows], owner[rows]
     x = _mean_ranks(runs, owner) if by_rank else participant_means(runs, owner)
     varying = np.minimum(_n_varying(x), _n_varying(y))
@@ -132,14 +132,17 @@ def _mean_ranks(runs: Array, owner: Array) -> Array:
     return participant_means(weighted_ranks(runs, owner), owner)
 
 
-def _rows_to_use(y_left: Array, owner: Array) -> Array:
+def _rows_to_use(scores: Array, owner: Array) -> Array:
     """All runs, unless the score goes with their number: then equally many of everyone.
 
     Means of unequal numbers of runs are not exchangeable, so people are permuted only among those
     with as many. If the score differs mostly between such sets, that leaves nothing to test.
+    `scores` has two columns: the score, and what the covariates leave of it.
     """
-    between = pd.Series(y_left).groupby(np.bincount(owner)).transform("mean").to_numpy()
-    return turns(owner)[0] if between @ between > 0.5 else np.arange(len(owner))
+    table = pd.DataFrame(scores)
+    between = table.groupby(np.bincount(owner)).transform("mean")
+    is_confounded = (between.var() > table.var() / 2).any()
+    return turns(owner)[0] if is_confounded else np.arange(len(owner))
 
 
 def _count_reached(

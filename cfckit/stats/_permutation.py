@@ -62,7 +62,7 @@ def chance_of_order(values: Array, strata: Array | None = None) -> float:
     if strata is not None:
         return math.prod(chance_of_order(values[strata == each]) for each in set(strata))
     ties = np.unique(values, return_counts=True)[1]
-    return math.exp(scipy.special.gammaln(ties + 1).sum() - math.lgamma(len(values) + 1))
+    return math.exp(scipy.special.gammaln(ties + 1).sum() - scipy.special.gammaln(len(values) + 1))
 
 
 def in_fixed_order(table: pd.DataFrame) -> pd.DataFrame:

@@ -43,6 +43,16 @@ def test_a_real_correlation_is_found_with_unequal_runs(counts):
     assert stats.partial_correlations(measure, pd.DataFrame(range(30)))["pvalue"][0] < 1e-3
 
 
+def test_a_score_that_the_number_of_runs_fixes_is_still_tested():
+    rng, is_case = np.random.default_rng(0), np.arange(30) < 15
+    people, age = np.repeat(np.arange(30), 1 + 3 * is_case), is_case + rng.normal(0, 0.3, 30)
+    measure = pd.DataFrame(is_case[people] + rng.normal(0, 0.1, len(people)), people)
+    found = stats.partial_correlations(
+        measure, pd.DataFrame(1.0 * is_case), covariates=pd.DataFrame(age), method="pearson"
+    )
+    assert found["pvalue"][0] < 0.01
+
+
 def test_four_runs_against_one_hold_the_level_and_find_a_real_difference():
     rng, people = np.random.default_rng(0), np.r_[np.repeat(np.arange(25), 4), 25:50]
     groups = pd.Series(["case"] * 25 + ["control"] * 25)
