@@ -195,8 +195,8 @@ def _check_overlap(probes: Sequence[Probe], signals: Signals, method: Decomposit
         warn(
             f"The {method.name} filters of {listing(dict.fromkeys(doubtful), 4)} share "
             f"frequencies. Within a channel, the edges of {len(room)} trials or stretches can then "
-            "pass for coupling. Leave the edges out with tmin and tmax, or use sharper filters or "
-            "bands further apart."
+            "pass for coupling. Use sharper filters or bands further apart, or leave the edges out "
+            "with tmin and tmax."
         )
 
 
