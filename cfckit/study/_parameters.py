@@ -79,7 +79,7 @@ class Parameters(pydantic.BaseModel):
     unit: str | None = None
     """The unit of bare numbers, such as uV, for files that do not state it."""
     condition: str | None = None
-    """Analyse only the cohort's rows with this condition (in BIDS, this task)."""
+    """Analyse only the rows with this condition (in BIDS, task), session, or both: rest,pre."""
     events: Names | None = None
     """Analyse only the times, or the epochs, of these annotations or trigger codes."""
     event_span: (
