@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from cfckit.io._evoked import to_evoked
     from cfckit.io._recordings import read
     from cfckit.io._results import load, save
-    from cfckit.study._runner import report
+    from cfckit.study._launch import report
 
 __all__ = [
     "AnalysisWarning",
@@ -87,7 +87,7 @@ _HOMES = {
     "load": "io._results",
     "read": "io._recordings",
     "read_cohort": "io._cohort",
-    "report": "study._runner",
+    "report": "study._launch",
     "save": "io._results",
     "to_evoked": "io._evoked",
 }

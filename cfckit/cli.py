@@ -66,8 +66,8 @@ def _report(
     ] = None,
 ) -> None:
     """Run a study and write its HTML report."""
-    from cfckit.study._kernel import StudyError
-    from cfckit.study._runner import run_study
+    from cfckit.reporting._execution import StudyError
+    from cfckit.study._launch import run_study
     from cfckit.study._varying import run_varied
 
     layers = _layers(file, settings)
@@ -102,7 +102,9 @@ def _inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show what a study would read, and every problem. With any problem, the status is 2."""
-    from cfckit.study import Parameters, _inspection
+    from cfckit.cohort import _inspection
+    from cfckit.compute._progress import opening
+    from cfckit.study import Parameters
 
     model = get("study", study).parameters() if study else Parameters
     saved, typed = _layers(file, settings)
@@ -116,7 +118,7 @@ def _inspect(
         typed = {k: v for k, v in typed.items() if k in model.model_fields or k not in others}
     parameters = model.from_values(saved, typed)
     found = _inspection.inspect_cohort(
-        data.expanduser().absolute(), parameters, check_bands=bool(study)
+        data.expanduser().absolute(), parameters, check_bands=bool(study), watch=opening
     )
     print(json.dumps(found, indent=2) if as_json else _inspection.as_text(found))
     if found["problems"]:
@@ -131,7 +133,7 @@ def _simulate(
     file: _File = None,
 ) -> None:
     """Write a study's simulated cohort and its ground truth."""
-    from cfckit.study._setup import simulate_into
+    from cfckit.study._data_source import simulate_into
 
     chosen = get("study", study)
     simulate_into(chosen, folder, chosen.parameters().from_values(*_layers(file, settings)))
@@ -186,8 +188,8 @@ def _cache(
     clear: Annotated[bool, typer.Option("--clear", help="Remove every entry.")] = False,
 ) -> None:
     """Show or clear the results that are kept between runs."""
+    from cfckit.compute._cache import contents, folder
     from cfckit.core._limits import in_units
-    from cfckit.study._cache import contents, folder
 
     check_choice("action", action, ("show", "clear"))
     entries, clear = contents(), clear or action == "clear"

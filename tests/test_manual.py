@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cfckit
-from cfckit.study._prose import bibtex
+from cfckit.reporting._citations import bibtex
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,13 +1,15 @@
 """What a study's notebook is built from: parameters, a cohort, and a run that makes the report."""
 
-from cfckit.study._cohort import Cohort
-from cfckit.study._confounds import check_groups
+from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._loading import Recording
+from cfckit.cohort._settings import Names
+from cfckit.core._words import counted, join_words
+from cfckit.reporting._confounds import check_groups
+from cfckit.reporting._prose import Finding, describe_method, format_p
+from cfckit.reporting._verdict import could_pass, describe_groups, shared_level
 from cfckit.study._coupling_parameters import CouplingParameters, WindowParameters
-from cfckit.study._loading import Recording
-from cfckit.study._parameters import Names, Parameters
-from cfckit.study._prose import Finding, counted, describe_method, format_p, join_words
+from cfckit.study._parameters import Parameters
 from cfckit.study._run import Run
-from cfckit.study._verdict import could_pass, describe_groups, shared_level
 
 __all__ = [
     "Cohort",

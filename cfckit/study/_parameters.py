@@ -4,48 +4,27 @@ import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
+from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._settings import Settings, as_list
 from cfckit.core._components import KINDS
 from cfckit.core._errors import InputError, unknown
 from cfckit.core._limits import check_null_size
 from cfckit.core._options import normalise, spelt
 from cfckit.core._registry import get
+from cfckit.core._words import join_words
 from cfckit.engine._bands import make_band, resolve_bands
 from cfckit.io._tables import NUMBER
-from cfckit.preprocess._chain import DEFAULT_STEPS, resolve_steps
+from cfckit.preprocess._chain import resolve_steps
+from cfckit.reporting._prose import describe_method
 from cfckit.study._parameter_files import PATHS, resolve_paths
-from cfckit.study._prose import describe_method, join_words
-
-if TYPE_CHECKING:
-    from cfckit.study._cohort import Cohort
 
 
-def as_list(value: Any) -> Any:
-    """Text such as ``a,b`` or ``[a, b]`` as a list. Commas among a name's options stay."""
-    if isinstance(value, int | float):
-        return [value]
-    if not isinstance(value, str):
-        return value
-    items: list[str] = []
-    for piece in re.sub(r"^\s*[\[(](.*)[\])]\s*$", r"\1", value).split(","):
-        piece = piece.strip().strip("'\"")
-        continues = ":" not in piece and re.fullmatch(r"[\w-]+=.*|[\d.]+", piece)
-        if items and ":" in items[-1] and continues:
-            items[-1] += f",{piece}"
-        elif piece:
-            items.append(piece)
-    return [] if [item.casefold() for item in items] == ["none"] else items
-
-
-Names = Annotated[list[str], BeforeValidator(as_list)]
-"""A list of names, which may also be given as text with commas."""
-
-
-class Parameters(pydantic.BaseModel):
+class Parameters(Settings):
     """The base of every study's parameters.
 
     A field that is named after a kind of method, in the singular or the plural, is looked up in
@@ -54,13 +33,6 @@ class Parameters(pydantic.BaseModel):
     recordings are analysed: changing them recomputes nothing.
     """
 
-    model_config = pydantic.ConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-        coerce_numbers_to_str=True,
-        use_attribute_docstrings=True,
-    )
     defaults: ClassVar[Mapping[str, Any]] = {}
     paper: ClassVar[Mapping[str, Any]] = {}
     group_level: ClassVar[tuple[str, ...]] = (
@@ -68,60 +40,6 @@ class Parameters(pydantic.BaseModel):
         *("effect", "n_participants", "scheduler", "cache"),
     )
 
-    files: str | None = None
-    """A glob that the recordings must match, such as '*_rest.edf'."""
-    sfreq: float | None = Field(None, gt=0)
-    """The sampling rate in Hz, for files that do not state it."""
-    channel_names: Names | None = None
-    """A name for each channel, in the files' order."""
-    variable: str | None = None
-    """The array to read, from .mat or .npz files that hold several."""
-    unit: str | None = None
-    """The unit of bare numbers, such as uV, for files that do not state it."""
-    condition: str | None = None
-    """Analyse only the rows with this condition (in BIDS, task), session, or both: rest,pre."""
-    events: Names | None = None
-    """Analyse only the times, or the epochs, of these annotations or trigger codes."""
-    event_span: (
-        Annotated[list[float], BeforeValidator(as_list), Field(min_length=2, max_length=2)] | None
-    ) = None
-    """Seconds around each event, such as 0,4. By default its own length, or up to the next."""
-    on_error: Literal["stop", "skip"] = "stop"
-    """Whether a recording that cannot be analysed stops the run, or is left out and listed."""
-    picks: Names | None = None
-    """The channels or channel types to analyse. By default, all good brain channels."""
-    regions: str | None = None
-    """A table with the columns channel and region. By default, from names or positions."""
-    line_freq: float | None = Field(None, gt=0)
-    """The mains frequency in Hz, for the notch."""
-    preprocess: Names = list(DEFAULT_STEPS)
-    """The steps, in order: drop_bad_channels, trim_flat_ends, notch, band_pass, ica,
-    planar_gradients, orthogonalize, zscore, reference, demean."""
-    forward: str | None = None
-    """A forward model (-fwd.fif), to analyse minimum-norm sources instead of sensors.
-    {participant_id} in the path stands for each participant."""
-    noise_cov: str | None = None
-    """The noise covariance (-cov.fif) that goes with the forward model."""
-    nodes: Names | None = None
-    """The sources: .label files, or vertices such as lh.1234. By default all, up to 1,000."""
-    resample: Literal["auto", "off"] | Annotated[float, Field(gt=0)] = "auto"
-    """The rate of the analysis in Hz. 'auto' lowers it to about four times the highest
-    frequency that is analysed."""
-    duration: float | None = Field(None, gt=0)
-    """Seconds analysed of each recording. By default, the length of the shortest."""
-    bands: str | dict[str, list[float]] = "dimitriadis"
-    """'dimitriadis' (eight bands, 0.5-45 Hz), 'classic' (five, 0.5-100 Hz), 'gohel' (five,
-    2-143 Hz) or {name: [low, high]}. bands.NAME=LOW,HIGH changes one."""
-    decomposition: str = "butterworth"
-    """How bands are isolated."""
-    group: str = "group"
-    """The column of the groups."""
-    positive: str | None = None
-    """The group that sensitivity refers to. By default, the smallest that is not a control."""
-    scores: Names | None = None
-    """The columns to correlate with. By default, the numeric ones that are not covariates."""
-    covariates: Names | None = None
-    """The columns that correlations are adjusted for. By default age, if there is one."""
     alpha: float = Field(0.05, gt=0, lt=1)
     """The level of the tests across participants, after correction."""
     published: bool = False
@@ -130,8 +48,6 @@ class Parameters(pydantic.BaseModel):
     """Simulated cohort only: the size of the planted effect; 0 for none."""
     n_participants: int = Field(40, ge=1, le=10_000)
     """Simulated cohort only: its size."""
-    seed: int = Field(0, ge=0)
-    """Fixes the surrogates, the folds, the permutations and the simulated cohort."""
     n_jobs: int | None = None
     """The cores to use; by default all. Results do not depend on it."""
     scheduler: str | None = None
@@ -200,7 +116,7 @@ class Parameters(pydantic.BaseModel):
         bands = join_words(f"{name} {a:g}–{b:g}" for name, (a, b) in self.band_edges.items())
         return f"the bands {bands} Hz were isolated with {self.describe('decomposition')}"
 
-    def differences(self, cohort: "Cohort", reasons: Mapping[str, str]) -> list[str]:
+    def differences(self, cohort: Cohort, reasons: Mapping[str, str]) -> list[str]:
         """A sentence for each setting that is not the paper's, ending in its reason."""
         paper, fields = self.from_values({"published": True}), type(self).model_fields
         general = set(Parameters.model_fields) - {"bands", "decomposition", "preprocess"}

@@ -2,35 +2,38 @@
 
 import ast
 import json
-import os
 import platform
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import pandas as pd
 import xarray as xr
 import yaml
 from matplotlib.figure import Figure
 
+from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._conditions import mixed_occasions
+from cfckit.cohort._loading import Recording
+from cfckit.cohort._notes import Notes
+from cfckit.compute import _mapping
+from cfckit.compute._cache import RESULT, Entry
+from cfckit.compute._progress import opening, progress
 from cfckit.core._components import Component
 from cfckit.core._errors import AnalysisWarning, InputError
-from cfckit.core._registry import get, register
+from cfckit.core._registry import get
 from cfckit.io._results import save
+from cfckit.reporting import _blocks, _folder
+from cfckit.reporting._citations import bibtex
+from cfckit.reporting._cleaning_figure import cleaning_figure
+from cfckit.reporting._handover import handed_draft, register_handed_methods
+from cfckit.reporting._prose import Finding
 from cfckit.stats._comparison import METRICS
-from cfckit.study import _design, _folder, _mapping, _page
-from cfckit.study._cache import RESULT
-from cfckit.study._cleaning_figure import cleaning_figure
-from cfckit.study._cohort import Cohort
-from cfckit.study._loading import Recording
-from cfckit.study._notes import Notes
-from cfckit.study._progress import progress
-from cfckit.study._prose import Finding, bibtex
-from cfckit.study._setup import DRAFT, REGISTERED, check_source, default_out, simulate_into
+from cfckit.study._data_source import check_source, simulate_into
+from cfckit.study._notebooks import default_out
 
 _LIBRARIES = ("cfckit", "mne", "numpy", "scipy", "numba", "scikit-learn", "xarray", "pandas")
 
@@ -51,9 +54,7 @@ class Run:
     """
 
     def __init__(self, study: str, namespace: Mapping[str, Any]) -> None:
-        if registered := os.environ.get(REGISTERED):
-            for component in cloudpickle.loads(Path(registered).read_bytes()):
-                register(component)
+        register_handed_methods()
         self._study = get("study", study)
         model = self._study.parameters()
         names = [*model.model_fields, *_injected_names(namespace)]
@@ -64,8 +65,8 @@ class Run:
         check_source(self._study, self._data, self.parameters)
         self._out = Path(str(namespace.get("out") or default_out(self._study))).absolute()
         # Under `cfckit report`, the runner owns the draft and publishes it with the HTML page.
-        self._owns_draft = DRAFT not in os.environ
-        self._draft = _folder.new_draft(self._out) if self._owns_draft else Path(os.environ[DRAFT])
+        draft = handed_draft()
+        self._owns_draft, self._draft = draft is None, draft or _folder.new_draft(self._out)
         self._cohort: Cohort | None = None
         self._findings: dict[str, None] = {}
         self._conclusions: dict[str, str] = {}
@@ -86,7 +87,7 @@ class Run:
             self._simulation = tempfile.TemporaryDirectory(prefix="cfckit-")
             path = Path(self._simulation.name)
             simulate_into(self._study, path, self.parameters)
-        self._cohort = Cohort(path, self.parameters, window=window)
+        self._cohort = Cohort(path, self.parameters, window=window, watch=opening)
         return self._cohort
 
     def describe_cohort(
@@ -97,7 +98,7 @@ class Run:
         Sessions that are averaged get a warning, as do conditions, unless the study keeps the
         `conditions` apart.
         """
-        for sentence in _design.mixed_occasions(cohort.table, apart=["condition"] * conditions):
+        for sentence in mixed_occasions(cohort.table, apart=["condition"] * conditions):
             self.warn(sentence)
         self.say(cohort.describe())
         self.table(cohort.overview(), "cohort", "The participants, as mean ± SD (range).")
@@ -127,7 +128,7 @@ class Run:
         computed in other processes, so the function must have no other effect.
         """
         notes, results, problems, names = Notes(), {}, {}, list(cohort.table.index)
-        found = _mapping.entries(analyse, cohort, names, self.parameters)
+        found = self._entries(analyse, cohort, names)
         for name, entry, reused in progress(found, len(names), "Analysed", quick=lambda e: e[2]):
             if isinstance(entry, InputError):
                 problems[name] = str(entry)
@@ -147,9 +148,7 @@ class Run:
 
     def first(self, analyse: Callable[[Recording, Any], xr.Dataset], cohort: Cohort) -> xr.Dataset:
         """As `map`, for the first recording alone."""
-        ((_, entry, reused),) = _mapping.entries(
-            analyse, cohort, cohort.table.index[:1], self.parameters
-        )
+        ((_, entry, reused),) = self._entries(analyse, cohort, list(cohort.table.index[:1]))
         if isinstance(entry, InputError):
             raise entry
         self._counts["reused" if reused else "computed"] += 1
@@ -163,25 +162,25 @@ class Run:
 
     def say(self, text: str) -> None:
         """Show a paragraph of plain text."""
-        _page.show(_page.paragraph(text))
+        _blocks.show(_blocks.paragraph(text))
 
     def finding(self, text: str) -> None:
         """Show a result, and repeat it at the top of the report."""
         self._findings[text] = None
         if isinstance(text, Finding):
             self._conclusions[text.question] = text.answer
-        _page.show(_page.paragraph(text, "finding"))
+        _blocks.show(_blocks.paragraph(text, "finding"))
 
     def warn(self, text: str) -> None:
         """Add a warning to the top of the report, as an `AnalysisWarning` also does."""
         if text not in self._warnings:
             self._warnings[text] = None
-            _page.show(_page.paragraph(f"Warning: {text}", "repeated"))
+            _blocks.show(_blocks.paragraph(f"Warning: {text}", "repeated"))
 
     def absent(self, reason: str) -> None:
         """Say why a part of the study is missing."""
         self._absent[reason] = None
-        _page.show(_page.paragraph(reason, "absent"))
+        _blocks.show(_blocks.paragraph(reason, "absent"))
 
     def use(self, kind: str, name: str) -> Any:
         """Look a method up, and have the report cite it and state its caveat."""
@@ -193,14 +192,16 @@ class Run:
     def figure(self, figure: Figure, name: str, caption: str) -> None:
         """Show a figure and store it in ``figures/``. The caption's first sentence is alt text."""
         path, number = self._path("figures", name, "png"), self._number("figures", name)
-        _page.show(_page.figure_html(figure, path, number, caption, self._simulated))
+        _blocks.show(_blocks.figure_html(figure, path, number, caption, self._simulated))
 
     def table(self, table: pd.DataFrame, name: str, caption: str = "", *, rows: int = 10) -> None:
         """Store a table in ``tables/`` and, given a caption, show its first `rows`."""
-        _page.write_csv(table, self._path("tables", name, "csv"))
+        _blocks.write_csv(table, self._path("tables", name, "csv"))
         if caption:
             shown = table.drop(columns="pvalue_floor", errors="ignore")
-            _page.show(_page.table_html(shown, name, self._number("tables", name), caption, rows))
+            _blocks.show(
+                _blocks.table_html(shown, name, self._number("tables", name), caption, rows)
+            )
 
     def methods(self, *paragraphs: str) -> None:
         """Show the methods, and the references of the study and of all that `use` looked up."""
@@ -209,12 +210,12 @@ class Run:
         self._draft.mkdir(exist_ok=True)
         (self._draft / "references.bib").write_text(bibtex(references), "utf-8")
         self._texts |= {"methods": "\n\n".join(paragraphs), "references": references}
-        _page.show("".join(map(_page.paragraph, paragraphs)) + _page.bullets(references))
+        _blocks.show("".join(map(_blocks.paragraph, paragraphs)) + _blocks.bullets(references))
 
     def departures(self, items: Iterable[str]) -> None:
         """List where this run departs from the paper."""
         self._texts["departures"] = list(items)
-        _page.show(_page.bullets(self._texts["departures"]))
+        _blocks.show(_blocks.bullets(self._texts["departures"]))
 
     def finish(
         self, measures: pd.DataFrame | None = None, classification: pd.DataFrame | None = None
@@ -268,6 +269,14 @@ class Run:
     @property
     def _simulated(self) -> bool:
         return self._cohort is not None and self._cohort.simulated
+
+    def _entries(
+        self, analyse: Callable[..., Any], cohort: Cohort, names: list[str]
+    ) -> Iterator[tuple[str, Entry | InputError, bool]]:
+        p = self.parameters
+        resources = _mapping.Resources(p.n_jobs, p.scheduler, p.cache)
+        withheld = frozenset(p.after_recordings())
+        return _mapping.entries(analyse, cohort, names, p, withheld=withheld, resources=resources)
 
     def _path(self, folder: str, name: str, suffix: str) -> Path:
         (self._draft / folder).mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import cfckit
-from cfckit.study import _cache, _mapping
+from cfckit.compute import _cache, _mapping
 from cfckit.study._parameter_files import read_parameters
 
 HERE = Path(__file__).parent

@@ -309,7 +309,7 @@ def test_each_study_s_own_parameters(folder, tmp_path, monkeypatch, name):
     for method in ("figure", "describe_cohort"):
         monkeypatch.setattr(Run, method, lambda *_, **__: None)
     monkeypatch.setattr("cfckit.study.check_groups", lambda *_: None)
-    monkeypatch.setattr("cfckit.study._page.show", lambda _: None)
+    monkeypatch.setattr("cfckit.reporting._blocks.show", lambda _: None)
     monkeypatch.setattr("cfckit.stats._curves._N_BOOTSTRAPS", 2)
     cells = [
         c.source

@@ -14,8 +14,9 @@ import psutil
 import pytest
 
 import cfckit
-from cfckit.study import _folder, _workers
-from cfckit.study._fingerprint import fingerprint
+from cfckit.compute import _processes
+from cfckit.compute._fingerprint import fingerprint
+from cfckit.reporting import _folder
 
 CELLS = [
     'import time\nimport cfckit\nrun = cfckit.study.Run("dominant-modes", globals())',
@@ -146,7 +147,7 @@ def test_worker_processes_give_the_same_and_only_what_matters_recomputes(
     local.__module__ = "__main__"
     register(1)
     alone, _ = in_this_process(study, tmp_path, local, estimator="mine", n_jobs=1, cache=False)
-    monkeypatch.setattr(_workers, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(_processes, "_WORTH_PROCESSES", 0)
     shared, _ = in_this_process(study, tmp_path, local, estimator="mine", n_jobs=2)
     assert shared.identical(alone)
     for power, changes, computed in [
@@ -242,11 +243,11 @@ def test_a_dask_cluster_survives_the_end_of_a_worker(study, tmp_path, own_cache)
 def test_a_worker_says_what_it_lacks(tmp_path):
     import cloudpickle
 
-    from cfckit.study._jobs import Job
-    from cfckit.study._loading import Source
+    from cfckit.cohort._loading import Source
+    from cfckit.compute._analysis import Job, analyse_elsewhere
 
     source = Source("a", "a", tmp_path / "a.edf", None, None, 100, 1)
     absent = cfckit.Estimator("theirs", ("phase", "phase"), max, provider="lab", version="2")
     for methods, message in (([absent], "lacks the estimator theirs of lab 2"), ([], "cannot see")):
         with pytest.raises(cfckit.InputError, match=message):
-            _workers._elsewhere(cloudpickle.dumps(Job(max, source, methods)), 1)
+            analyse_elsewhere(cloudpickle.dumps(Job(max, source, methods)), 1)

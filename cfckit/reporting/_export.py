@@ -9,7 +9,7 @@ from jinja2 import DictLoader
 from nbconvert import HTMLExporter
 from pygments.formatters import HtmlFormatter
 
-from cfckit.study._folder import SUMMARY
+from cfckit.reporting._folder import SUMMARY
 
 _HERE = Path(__file__).parent
 

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from cfckit.cohort._settings import Settings
 from cfckit.core._errors import warn
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
@@ -21,7 +22,6 @@ from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first
 from cfckit.preprocess._samples import mark_gaps, own_gaps
-from cfckit.study._parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Source:
     name: str
     participant: str
     path: Path
-    parameters: Parameters
+    parameters: Settings
     sensors: pd.DataFrame
     sfreq: float
     duration: float
@@ -112,7 +112,7 @@ class Source:
         )
 
 
-def read_raw(path: Path, parameters: Parameters) -> mne.io.BaseRaw:
+def read_raw(path: Path, parameters: Settings) -> mne.io.BaseRaw:
     """A recording of the cohort, with its gaps and all but the chosen events marked.
 
     Epochs are laid end to end.
@@ -137,7 +137,7 @@ def read_raw(path: Path, parameters: Parameters) -> mne.io.BaseRaw:
     return raw
 
 
-def _chosen_epochs(epochs: mne.BaseEpochs, parameters: Parameters, name: str) -> mne.io.BaseRaw:
+def _chosen_epochs(epochs: mne.BaseEpochs, parameters: Settings, name: str) -> mne.io.BaseRaw:
     tmin = tmax = None
     if parameters.events:
         epochs = select_events(epochs, events=parameters.events)
@@ -151,7 +151,7 @@ def _chosen_epochs(epochs: mne.BaseEpochs, parameters: Parameters, name: str) ->
     return raw
 
 
-def to_sources(raw: mne.io.BaseRaw, participant: str, parameters: Parameters) -> mne.io.BaseRaw:
+def to_sources(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> mne.io.BaseRaw:
     """The recording in source space, if the study has a forward model."""
     if not (parameters.forward and parameters.noise_cov):
         return raw

@@ -1,4 +1,4 @@
-"""What the runner and the notebook must agree on."""
+"""A study's notebook, or a user's copy of it: which study it runs, and what it sets."""
 
 import ast
 import dataclasses
@@ -11,11 +11,6 @@ from cfckit.core._errors import InputError
 from cfckit.core._registry import get
 from cfckit.io._text import read_text
 from cfckit.study._parameter_files import resolve_paths
-from cfckit.study._parameters import Parameters
-
-# Variables in the kernel's environment.
-DRAFT = "CFCKIT_DRAFT"
-REGISTERED = "CFCKIT_REGISTERED"
 
 
 def find_study(name: Any) -> Study:
@@ -75,37 +70,3 @@ def edited_values(study: Study) -> dict[str, Any]:
 
 def default_out(study: Study) -> Path:
     return Path("reports") / study.name
-
-
-def check_source(study: Study, data: Path | None, parameters: Parameters) -> None:
-    """Refuse missing data, and settings of the simulation that real data would ignore."""
-    if parameters.published and not parameters.paper:
-        raise InputError(f"The study {study.name} follows no paper. Leave out published.")
-    if data is None:
-        if study.simulate is None:
-            raise InputError(f"The study {study.name} has no simulated cohort. Give it recordings.")
-        return
-    if not data.exists():
-        raise InputError(f"{data} does not exist. Give a folder of recordings, or one recording.")
-    for name in ("effect", "n_participants"):
-        if getattr(parameters, name) != type(parameters).model_fields[name].default:
-            raise InputError(
-                f"{name} shapes the simulated cohort. Leave out either it or the data."
-            )
-
-
-def simulate_into(study: Study, folder: Path, parameters: Parameters) -> None:
-    """Write a study's simulated cohort into a new or empty folder."""
-    check_source(study, None, parameters)
-    assert study.simulate is not None
-    try:
-        if folder.is_dir() and any(folder.iterdir()):
-            raise InputError(
-                f"{folder} is not empty. Choose a new folder, so that nothing is lost."
-            )
-        folder.mkdir(parents=True, exist_ok=True)
-        study.simulate(folder, parameters)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another folder."
-        ) from None

@@ -9,14 +9,16 @@ from typing import Any
 
 import pandas as pd
 
+from cfckit.cohort import _columns, _conditions, _survey
+from cfckit.cohort._settings import Settings
 from cfckit.core._errors import AnalysisWarning, InputError, listing
+from cfckit.core._words import counted
 from cfckit.io._regions import sensor_layout
-from cfckit.study import _design, _survey
-from cfckit.study._parameters import Parameters
-from cfckit.study._prose import counted
 
 
-def inspect_cohort(path: Path, parameters: Parameters, *, check_bands: bool) -> dict[str, Any]:
+def inspect_cohort(
+    path: Path, parameters: Settings, *, check_bands: bool, watch: _survey.Watcher
+) -> dict[str, Any]:
     """Open every recording, and go on past each problem."""
     problems: list[str] = []
 
@@ -32,14 +34,14 @@ def inspect_cohort(path: Path, parameters: Parameters, *, check_bands: bool) -> 
         warnings.simplefilter("always", AnalysisWarning)
         window = getattr(parameters, "window", None)
         table, by_name, faults = _survey.survey_all(
-            path, parameters, window, check_bands=check_bands
+            path, parameters, window, watch=watch, check_bands=check_bands
         )
         problems += dict.fromkeys(faults.values())
         people, surveys = table.set_index("participant_id"), list(by_name.values())
         with noted():
-            found["groups"] = _design.read_groups(people, parameters).value_counts().to_dict()
+            found["groups"] = _columns.read_groups(people, parameters).value_counts().to_dict()
         with noted():
-            _design.read_scores(people, parameters, _design.read_covariates(people, parameters))
+            _columns.read_scores(people, parameters, _columns.read_covariates(people, parameters))
         if surveys:
             with noted():
                 found["channels"] = _survey.common_channels(surveys)
@@ -68,11 +70,11 @@ def inspect_cohort(path: Path, parameters: Parameters, *, check_bands: bool) -> 
         "columns": list(table),
         "occasions": {
             name: [label for label in labels.unique() if label]
-            for name, labels in _design.occasions(table).items()
+            for name, labels in _conditions.occasions(table).items()
         },
         **found,
         "recordings": recordings,
-        "warnings": notes + _design.missing_values(people.drop(columns="group", errors="ignore")),
+        "warnings": notes + _columns.missing_values(people.drop(columns="group", errors="ignore")),
         "problems": problems,
     }
 

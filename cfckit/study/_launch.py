@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from cfckit.core._errors import InputError
-from cfckit.study._folder import SUMMARY, drafting
-from cfckit.study._setup import check_source, default_out, edited_values, find_study
+from cfckit.reporting._folder import SUMMARY, drafting
+from cfckit.study._data_source import check_source
+from cfckit.study._notebooks import default_out, edited_values, find_study
 
 
 def report(
@@ -53,8 +54,8 @@ def run_study(name: Any, data: Any, out: Any, *layers: Mapping[str, Any]) -> Pat
     )
 
     # Jupyter's machinery takes a second to import, so bad input is refused first.
-    from cfckit.study._html import render
-    from cfckit.study._kernel import execute
+    from cfckit.reporting._execution import execute
+    from cfckit.reporting._export import render
 
     with drafting(folder) as draft:
         execute(study.notebook, draft / "report.ipynb", values)

@@ -1,19 +1,16 @@
 """The section of a report that asks what else separates the groups."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from cfckit import checks
+from cfckit.cohort._cohort import Cohort
 from cfckit.core._errors import InputError
-from cfckit.study._cohort import Cohort
-from cfckit.study._prose import counted, format_p, join_words
-
-if TYPE_CHECKING:
-    from cfckit.study._run import Run
+from cfckit.core._words import counted, join_words
+from cfckit.reporting._prose import format_p
+from cfckit.reporting._writer import Writer
 
 
-def check_groups(run: "Run", cohort: Cohort, measures: pd.DataFrame) -> None:
+def check_groups(run: Writer, cohort: Cohort, measures: pd.DataFrame) -> None:
     """Warn of whatever else separates the groups, and show what coupling adds to it.
 
     `measures` has a row per recording, in the cohort's order.

@@ -7,30 +7,56 @@ from typing import Any
 
 import xarray as xr
 
+from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._settings import Settings
+from cfckit.compute import _cache
+from cfckit.compute._analysis import Job, named_methods
+from cfckit.compute._cache_keys import cache_keys
+from cfckit.compute._cluster import on_cluster
+from cfckit.compute._processes import on_this_machine
 from cfckit.core._errors import InputError, warn
 from cfckit.io._results import decode, write_whole
-from cfckit.study import _cache, _jobs, _workers
-from cfckit.study._cohort import Cohort
-from cfckit.study._parameters import Parameters
+
+
+@dataclasses.dataclass(frozen=True)
+class Resources:
+    """Where recordings are analysed, and whether their results are kept."""
+
+    n_jobs: int | None
+    scheduler: str | None
+    cache: bool
 
 
 def entries(
-    analyse: Callable[..., Any], cohort: Cohort, names: Sequence[str], parameters: Parameters
+    analyse: Callable[..., Any],
+    cohort: Cohort,
+    names: Sequence[str],
+    parameters: Settings,
+    *,
+    withheld: frozenset[str],
+    resources: Resources,
 ) -> Iterator[tuple[str, _cache.Entry | InputError, bool]]:
-    """Each recording's entry or error, and whether it came from the cache. Those come first."""
+    """Each recording's entry or error, and whether it came from the cache. Those come first.
+
+    `analyse` does not get the `withheld` parameters, so a change in them recomputes nothing.
+    """
     needed = parameters.model_copy()
-    for name in parameters.after_recordings():
+    for name in withheld:
         del vars(needed)[name]
-    methods = _jobs.named_methods(needed)
+    methods = named_methods(needed)
     sources = {name: dataclasses.replace(cohort._source(name), parameters=needed) for name in names}
-    jobs = {name: _jobs.Job(analyse, source, methods) for name, source in sources.items()}
-    keys = _jobs.keys(jobs, {name: cohort._surveys[name].digest for name in names})
-    for name in names if parameters.cache else ():
+    jobs = {name: Job(analyse, source, methods, withheld) for name, source in sources.items()}
+    keys = cache_keys(jobs, {name: cohort._surveys[name].digest for name in names})
+    for name in names if resources.cache else ():
         if entry := _cache.fetch(keys[name]):
             del jobs[name]
             yield name, entry, True
-    for name, outcome in _workers.analysed(jobs, parameters.n_jobs, parameters.scheduler):
-        if parameters.cache and isinstance(outcome, _cache.Entry):
+    if resources.scheduler and jobs:
+        outcomes = on_cluster(jobs, resources.scheduler)
+    else:
+        outcomes = on_this_machine(jobs, resources.n_jobs)
+    for name, outcome in outcomes:
+        if resources.cache and isinstance(outcome, _cache.Entry):
             try:
                 _cache.folder().mkdir(parents=True, exist_ok=True)
                 write_whole(_cache.path_of(keys[name]), outcome.packed())

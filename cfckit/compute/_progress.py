@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Self, TypeVar
 
 from rich.console import Console
@@ -30,6 +30,11 @@ def progress(
         if not sys.stderr.isatty() and "ipykernel" not in sys.modules:
             continue
         print(f"\r{line:<60}", end="" if ending else "\n", file=sys.stderr, flush=True)
+
+
+def opening(names: Sequence[str]) -> Iterator[str]:
+    """`progress` while a cohort's recordings are opened."""
+    return progress(names, len(names), "Opened")
 
 
 class Relay:

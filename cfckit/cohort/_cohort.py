@@ -9,15 +9,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from cfckit.cohort import _columns, _conditions, _survey
+from cfckit.cohort._loading import Recording, Source
+from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._words import counted, join_words
 from cfckit.io._cohort import joined_problems
 from cfckit.io._inputs import amounts
 from cfckit.io._regions import sensor_layout
 from cfckit.preprocess._chain import resolve_steps
-from cfckit.study import _design, _survey
-from cfckit.study._loading import Recording, Source
-from cfckit.study._parameters import Parameters
-from cfckit.study._prose import counted, join_words
 
 
 class Cohort:
@@ -46,9 +46,18 @@ class Cohort:
         What was planted in each recording of a simulated cohort; else empty.
     """
 
-    def __init__(self, path: Path, parameters: Parameters, *, window: float | None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        parameters: Settings,
+        *,
+        window: float | None,
+        watch: _survey.Watcher | None = None,
+    ) -> None:
         self._parameters, self._root = parameters, path if path.is_dir() else path.parent
-        self.table, self._surveys, problems = _survey.survey_all(path, parameters, window)
+        self.table, self._surveys, problems = _survey.survey_all(
+            path, parameters, window, watch=watch or iter
+        )
         self.left_out: dict[str, str] = {}
         self._leave_out(problems)
         surveys = list(self._surveys.values())
@@ -73,12 +82,12 @@ class Cohort:
         self.table = self.table.drop(index=list(problems))
         surveys = [self._surveys[name] for name in self.table.index]
         people = self.table.set_index("participant_id")
-        self.groups = _design.read_groups(people, parameters)
-        self.positive = _design.positive_group(self.groups, parameters.positive)
-        self.control = _design.control_group(self.groups, self.positive)
-        self.covariates = _design.read_covariates(people, parameters)
-        self.scores = _design.read_scores(people, parameters, self.covariates)
-        for sentence in _design.missing_values(pd.concat([self.covariates, self.scores], axis=1)):
+        self.groups = _columns.read_groups(people, parameters)
+        self.positive = _columns.positive_group(self.groups, parameters.positive)
+        self.control = _columns.control_group(self.groups, self.positive)
+        self.covariates = _columns.read_covariates(people, parameters)
+        self.scores = _columns.read_scores(people, parameters, self.covariates)
+        for sentence in _columns.missing_values(pd.concat([self.covariates, self.scores], axis=1)):
             warn(f"{sentence} They are left out of the analyses that need it.")
         self.quality = pd.DataFrame(
             {
@@ -155,7 +164,7 @@ class Cohort:
     @property
     def occasions(self) -> pd.DataFrame:
         """For each recording, the labels that vary within a participant, such as its session."""
-        return _design.occasions(self.table)
+        return _conditions.occasions(self.table)
 
     def _recorded(self, column: str) -> pd.Series:
         """For each recording, all the conditions, or sessions, that its participant has."""

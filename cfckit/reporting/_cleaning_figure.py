@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cfckit import viz
+from cfckit.cohort._loading import Source, read_raw
 from cfckit.core._errors import listing
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
 from cfckit.preprocess._chain import resolve_steps
-from cfckit.study._loading import Source, read_raw
 
 
 @viz.style()

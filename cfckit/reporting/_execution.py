@@ -9,18 +9,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
-from cfckit.core._components import KINDS
+from cfckit.compute._progress import Relay
 from cfckit.core._errors import InputError
-from cfckit.core._registry import REGISTERED, registry
-from cfckit.study import _setup
-from cfckit.study._folder import full_disk
-from cfckit.study._progress import Relay
+from cfckit.reporting._folder import full_disk
+from cfckit.reporting._handover import kernel_environment
 
 _MEMORY = (
     "Lower what is held at once: fewer channels (picks), a shorter duration, a longer step, or "
@@ -37,12 +34,7 @@ def execute(notebook: Path, output: Path, parameters: Mapping[str, Any]) -> None
     logging.getLogger("papermill").addHandler(logging.NullHandler())
     logging.getLogger("papermill.translators").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory(prefix="cfckit-") as private, Relay() as relay:
-        methods = [
-            m for kind in KINDS for m in registry().methods(kind) if m.provider == REGISTERED
-        ]
-        handover = Path(private) / "registered"
-        handover.write_bytes(cloudpickle.dumps(methods))
-        environment = {_setup.DRAFT: str(output.parent), _setup.REGISTERED: str(handover)}
+        environment = kernel_environment(output.parent, Path(private))
         try:
             papermill.execute_notebook(
                 _literal(notebook),

@@ -1,7 +1,7 @@
 """Opening every recording before the long work, and settling what they have in common."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +10,10 @@ import numpy as np
 import pandas as pd
 
 from cfckit import checks
+from cfckit.cohort._conditions import in_condition, recording_names
+from cfckit.cohort._loading import read_raw, to_sources
+from cfckit.cohort._notes import Notes
+from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.engine._bands import check_nyquist, resolve_bands
 from cfckit.engine._windows import make_windows
@@ -19,11 +23,9 @@ from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._recordings import SIMULATED
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._filters import check_line_freq
-from cfckit.study._design import in_condition, recording_names
-from cfckit.study._loading import read_raw, to_sources
-from cfckit.study._notes import Notes
-from cfckit.study._parameters import Parameters
-from cfckit.study._progress import progress
+
+Watcher = Callable[[Sequence[str]], Iterable[str]]
+"""Yields the names that it is given, and may show how far the work on them has come."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,12 @@ class Survey:
 
 
 def survey_all(
-    path: Path, parameters: Parameters, window: float | None, *, check_bands: bool = True
+    path: Path,
+    parameters: Settings,
+    window: float | None,
+    *,
+    watch: Watcher,
+    check_bands: bool = True,
 ) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str]]:
     """The cohort's table and, by each row's name, its survey or what is wrong with it."""
     table, faults = list_recordings(path, parameters.files)
@@ -64,7 +71,7 @@ def survey_all(
     problems = {table.index[position]: fault for position, fault in faults.items()}
     table = in_condition(table, parameters.condition)
     notes, surveys = Notes(), {}
-    for name in progress(table.index, len(table), "Opened"):
+    for name in watch(list(table.index)):
         file, person = Path(table.loc[name, "file"]), table.loc[name, "participant_id"]
         if name in problems:
             continue
@@ -88,7 +95,7 @@ def _tell_of_gaps(surveys: list[Survey]) -> None:
 
 
 def survey(
-    path: Path, participant: str, parameters: Parameters, window: float | None, check_bands: bool
+    path: Path, participant: str, parameters: Settings, window: float | None, check_bands: bool
 ) -> Survey:
     """Read a recording and check all that could later stop its analysis."""
     original = raw = read_raw(path, parameters)
@@ -122,14 +129,14 @@ def survey(
     )
 
 
-def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Parameters) -> dict[str, float]:
+def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Settings) -> dict[str, float]:
     """Line noise and relative band power in dB, before any filter."""
     spectra = checks.spectrum(raw, picks=channels).dropna("channel", subset=["power"])
     if not spectra.sizes["channel"]:
         raise InputError("Every channel is flat or missing. Check the export, or leave it out.")
     levels = {f"line noise, {mains} Hz": size for mains, size in checks.line_noise(spectra).items()}
     power, frequency = 10 ** (spectra["power"].values / 10), spectra["frequency"].values
-    bands = parameters.band_edges.items()
+    bands = [(band.name, band.edges) for band in resolve_bands(parameters.bands)]
     sums = {
         name: power[:, (frequency >= a) & (frequency < b)].sum(axis=1) + 1e-300
         for name, (a, b) in bands
@@ -217,7 +224,7 @@ def common_duration(surveys: Sequence[Survey], wanted: float | None, window: flo
     return wanted
 
 
-def common_rate(surveys: Sequence[Survey], parameters: Parameters) -> float:
+def common_rate(surveys: Sequence[Survey], parameters: Settings) -> float:
     """The sampling rate of the analysis."""
     bands, rates = resolve_bands(parameters.bands), sorted({item.sfreq for item in surveys})
     if isinstance(parameters.resample, float):

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from cfckit.core._errors import check_choice
-from cfckit.study._prose import Finding, counted, format_p, join_words
+from cfckit.core._words import counted, join_words
+from cfckit.reporting._prose import Finding, format_p
 
 _QUESTION = "Do the groups differ?"
 Pairs = set[frozenset[str]]

@@ -1,0 +1,1 @@
+"""Who was recorded and how: participants, the design, the survey, and loading one recording."""

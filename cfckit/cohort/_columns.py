@@ -1,0 +1,109 @@
+"""Which columns of a cohort's table are the groups, the scores and the covariates."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from cfckit.cohort._conditions import occasions
+from cfckit.cohort._settings import Settings
+from cfckit.core._errors import InputError, listing, unknown, warn
+from cfckit.io._cohort import merged_labels
+from cfckit.io._tables import column_key
+from cfckit.stats._groups import one_label_each
+
+_CONTROLS = r"(healthy[ _-]?)?(controls?|ctrl|ctl|con|cn|hc|healthy|typical|td|ni|normal)"
+
+
+def missing_values(table: pd.DataFrame) -> list[str]:
+    """A sentence for each column that lacks some values. The index is the participants."""
+    return [
+        f"The {name} is missing for {listing(dict.fromkeys(column.index[column.isna()]))}."
+        for name, column in table.items()
+        if column.isna().any() and column.notna().any()
+    ]
+
+
+def read_groups(table: pd.DataFrame, parameters: Settings) -> pd.Series:
+    """Each participant's group; "all" if the cohort has none. `table` is indexed by participant."""
+    column = column_key(parameters.group)
+    everyone = table.index.unique()
+    if column not in table and column != "group":
+        raise unknown("column", parameters.group, list(table))
+    if column not in table or table[column].isna().all():
+        return pd.Series("all", everyone, name="group")
+    text = table[column].map(lambda v: f"{v:g}" if isinstance(v, float) else v, na_action="ignore")
+    groups = one_label_each(merged_labels(text)).reindex(everyone)
+    if groups.isna().any():
+        warn(
+            f"The {column} is missing for {listing(groups.index[groups.isna()])}. Their "
+            "recordings are analysed, but left out of everything that is shown or tested by group."
+        )
+    return groups.rename("group")
+
+
+def positive_group(groups: pd.Series, chosen: str | None) -> str:
+    """The group that counts as positive."""
+    sizes = groups.value_counts().sort_index(ascending=False)
+    if chosen is None:
+        return min(sizes.index, key=lambda g: (bool(re.fullmatch(_CONTROLS, g, re.I)), sizes[g]))
+    for group in sizes.index:
+        if group.casefold() == chosen.strip().casefold():
+            return group
+    raise unknown("group", chosen, list(sizes.index))
+
+
+def control_group(groups: pd.Series, positive: str) -> str:
+    """The group that is named as a control; else the largest that is not the positive one."""
+    sizes = groups.value_counts().sort_index()
+    return max(
+        sizes.index, key=lambda g: (bool(re.fullmatch(_CONTROLS, g, re.I)), g != positive, sizes[g])
+    )
+
+
+def read_covariates(table: pd.DataFrame, parameters: Settings) -> pd.DataFrame:
+    """The columns to adjust for."""
+    names = parameters.covariates
+    if names is None:
+        usable = "age" in table and table["age"].notna().any()
+        names = ["age"] if usable and "age" not in map(column_key, parameters.scores or []) else []
+    columns = _columns(table, names)
+    if "age" in columns and not pd.api.types.is_numeric_dtype(columns["age"]):
+        raise _not_numbers(columns["age"], "covariates")
+    return columns
+
+
+def read_scores(
+    table: pd.DataFrame, parameters: Settings, covariates: pd.DataFrame
+) -> pd.DataFrame:
+    """The columns to correlate with."""
+    if parameters.scores is None:
+        others = {*covariates, column_key(parameters.group), "age", "run"}
+        others |= set(occasions(table.reset_index()))
+        numeric = table.select_dtypes("number")
+        return numeric[
+            [name for name in numeric if name not in others and table[name].nunique() > 2]
+        ]
+    scores = _columns(table, parameters.scores)
+    for name in scores:
+        if not pd.api.types.is_numeric_dtype(scores[name]):
+            raise _not_numbers(scores[name], "scores")
+        if name in covariates:
+            raise InputError(f"{name} is both a score and a covariate. Leave it out of one list.")
+    return scores
+
+
+def _columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    for name in names:
+        if column_key(name) not in table:
+            raise unknown("column", name, list(table))
+    return table[list(dict.fromkeys(map(column_key, names)))]
+
+
+def _not_numbers(column: pd.Series, parameter: str) -> InputError:
+    cells = column.dropna()
+    odd = cells[pd.to_numeric(cells.str.replace(",", "."), errors="coerce").isna()]
+    return InputError(
+        f"The column {column.name!r} must hold numbers, but has {listing(map(repr, odd), 3)} (for "
+        f"{listing(odd.index, 3)}). Correct that, or set {parameter} without it."
+    )

@@ -1,0 +1,98 @@
+"""What tells the recordings of one participant apart: conditions, sessions and the like."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from cfckit.core._errors import InputError, unknown
+from cfckit.core._words import counted, join_words
+
+_OCCASIONS = ("condition", "session")
+_OCCASION_NAMES = r"condition|session|ses|visit|time_?(point)?|day|night|week|wave|phase|task|dose"
+
+
+def recording_names(table: pd.DataFrame) -> list[str]:
+    """A unique name for each row: its participant, and whatever else it takes."""
+    names = table["participant_id"].astype(str)
+    extras = [table[name].fillna("") for name in ("condition", "session") if name in table]
+    extras += [table["file"].map(lambda file: Path(file).stem), pd.Series(table.index + 1)]
+    for extra in extras:
+        names = names.where(
+            ~names.duplicated(keep=False), (names + " " + extra.astype(str)).str.strip()
+        )
+    return list(names)
+
+
+def in_condition(table: pd.DataFrame, condition: str | None) -> pd.DataFrame:
+    """The rows of one condition or session, of one of each as in "rest,pre", or all."""
+    if condition is None:
+        return table
+    columns = dict.fromkeys([*(name for name in _OCCASIONS if name in table), *occasions(table)])
+    labels = [as_text(table[name]) for name in columns]
+
+    def rows_of(label: str) -> pd.Series | None:
+        matches = (own.str.casefold() == label.strip().casefold() for own in labels)
+        return next((match for match in matches if match.any()), None)
+
+    wanted = [condition] if rows_of(condition) is not None else condition.split(",")
+    chosen = pd.Series(True, table.index)
+    for label in wanted:
+        if (rows := rows_of(label)) is None:
+            known = sorted({cell for own in labels for cell in own} - {""})
+            error = unknown("condition", label, known)
+            raise InputError(f"{error} To choose times within the recordings, use events.")
+        chosen &= rows
+    if not chosen.any():
+        raise InputError(
+            f"No recording is of {join_words(wanted)} at once. Give one condition, one session, "
+            "or one of each."
+        )
+    return table[chosen]
+
+
+def occasions(table: pd.DataFrame) -> pd.DataFrame:
+    """As text, the columns of labels in which some participant's recordings differ."""
+    found = {}
+    for name in table.columns.difference(["participant_id", "file", "run"], sort=False):
+        is_named = re.fullmatch(_OCCASION_NAMES, name)
+        if pd.api.types.is_numeric_dtype(table[name]) and not is_named:
+            continue
+        labels, people = as_text(table[name]), table["participant_id"]
+        # A blank may only spare the typing, and a note or a date is one person's own.
+        given = labels if name in _OCCASIONS else labels.where(labels != "")
+        is_shared = people.groupby(given).nunique().max() > 1
+        if given.groupby(people).nunique().max() > 1 and (is_named or is_shared):
+            found[name] = labels
+    return pd.DataFrame(found, table.index)
+
+
+def mixed_occasions(table: pd.DataFrame, *, apart: Sequence[str] = ()) -> list[str]:
+    """A sentence for each kind of occasion that an analysis pools, unless it keeps them `apart`."""
+    within, sentences = occasions(table), []
+    keys = [table["participant_id"], *(within[name] for name in apart if name in within)]
+    for name in dict.fromkeys([*(name for name in _OCCASIONS if name in table), *within]):
+        labels = as_text(table[name])
+        names = [label for label in labels.unique() if label]
+        is_mixed = labels.groupby(keys).transform("nunique") > 1
+        count = table.loc[is_mixed, "participant_id"].nunique()
+        if name in apart or not names or not (count or (name == "condition" and len(names) > 1)):
+            continue
+        shown = join_words(names + ["unlabelled"] * bool((labels == "").any()))
+        what = f"The {name}s {shown}" if name in _OCCASIONS else f"The values {shown} of {name}"
+        how = "are analysed together"
+        if count:
+            how = f"are averaged within the {counted(count, 'participant')} with more than one"
+        sentences.append(
+            f"{what} {how}, and no difference between them was tested. To take one alone, use "
+            f"-p condition={names[0]}."
+        )
+        if name in within:  # a column that only repeats this one needs no sentence
+            keys.append(labels)
+    return sentences
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    cells = ["" if pd.isna(v) else f"{v:g}" if isinstance(v, float) else str(v) for v in column]
+    return pd.Series(cells, column.index, dtype=str)

@@ -1,0 +1,1 @@
+"""One function over many recordings: the cache, processes, Dask and progress."""

@@ -1,0 +1,116 @@
+"""One recording's analysis, as a thing that can be sent to a worker and looked up in the cache."""
+
+import contextlib
+import socket
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+
+from cfckit.cohort._loading import Recording, Source
+from cfckit.cohort._settings import Settings
+from cfckit.compute._cache import RESULT, Entry
+from cfckit.core._components import Component
+from cfckit.core._errors import AnalysisWarning, InputError
+from cfckit.core._registry import REGISTERED, register, registry
+from cfckit.io._recordings import SIMULATED
+from cfckit.io._results import encode
+
+Outcome = tuple[str, Entry | InputError]
+
+
+@dataclass(frozen=True)
+class Job:
+    analyse: Callable[[Recording, Any], Any]
+    source: Source
+    methods: list[Component]
+    withheld: frozenset[str] = frozenset()
+    """The parameters that were taken away, since no recording's result may depend on them."""
+
+    @property
+    def registered(self) -> list[Component]:
+        return [method for method in self.methods if method.provider == REGISTERED]
+
+    @property
+    def versions(self) -> dict[tuple[str, str], str]:
+        installed = [method for method in self.methods if method.provider != REGISTERED]
+        return {(m.kind, m.name): f"{m.provider} {m.version}" for m in installed}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker looks installed methods up itself, and says so if it lacks one.
+        bare = [
+            m if m.provider == REGISTERED else _Named(m.kind, m.name, m.provider, m.version)
+            for m in self.methods
+        ]
+        return vars(self) | {"methods": bare}
+
+
+@dataclass(frozen=True)
+class _Named:
+    kind: str
+    name: str
+    provider: str
+    version: str
+
+
+def named_methods(parameters: Settings) -> list[Component]:
+    """Every method that a parameter names."""
+    methods = []
+    for value in vars(parameters).values():
+        for text in value if isinstance(value, list) else [value]:
+            if isinstance(text, str):
+                with contextlib.suppress(InputError):
+                    methods += registry().find(text.partition(":")[0])
+    return methods
+
+
+def analyse_here(job: Job, threads: int) -> Outcome:
+    source = job.source
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AnalysisWarning)
+            recording = source.load()
+            found = job.analyse(recording, source.parameters.model_copy(update={"n_jobs": threads}))
+    except InputError as error:
+        return source.name, InputError(
+            str(error) if source.name in str(error) else f"{source.name}: {error}"
+        )
+    except AttributeError as error:
+        late = [name for name in job.withheld if repr(name) in str(error)]
+        if not late:
+            raise
+        raise InputError(
+            f"The analysis of a recording reads the parameter {late[0]}, which its cached results "
+            "do not depend on. Use it after run.map, or give its value a name of its own."
+        ) from None
+    result, details = found if isinstance(found, tuple) else (found, {})
+    simulated = recording.raw.info["description"] == SIMULATED
+    files = {name: encode(d.assign_attrs(simulated=simulated)) for name, d in details.items()}
+    notes = [str(item.message) for item in caught if item.category is AnalysisWarning]
+    return source.name, Entry(files | {RESULT: encode(result)}, list(dict.fromkeys(notes)))
+
+
+def analyse_elsewhere(packed: bytes, threads: int) -> Outcome:
+    """Analyse in another process, which may lack what this one has."""
+    worker = f"The worker on {socket.gethostname()}"
+    try:
+        job = cloudpickle.loads(packed)
+    except ImportError as error:
+        raise InputError(f"{worker} lacks a package ({error}). Install it there.") from None
+    for component in job.registered:
+        register(component)
+    for (kind, name), wanted in job.versions.items():
+        own = {
+            method.name: f"{method.provider} {method.version}"
+            for method in registry().methods(kind)
+        }
+        if own.get(name) != wanted:
+            raise InputError(f"{worker} lacks the {kind} {name} of {wanted}. Install that there.")
+    if not job.source.path.exists():
+        raise InputError(
+            f"{worker} cannot see {job.source.path}. Put the recordings where every worker finds "
+            "them under the same path."
+        )
+    return analyse_here(job, threads)

@@ -1,0 +1,1 @@
+"""A notebook's execution, the page, the folder, prose and citations."""

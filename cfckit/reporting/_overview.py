@@ -1,0 +1,71 @@
+"""One summary and one page above the reports of a study under several settings."""
+
+from html import escape
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+
+def joined_summary(summaries: dict[str, Any]) -> dict[str, Any]:
+    """Which conclusions hold in all runs, from the summary of each."""
+    first = next(iter(summaries.values()))
+    questions = dict.fromkeys(q for each in summaries.values() for q in each["conclusions"])
+    answers = {
+        q: {label: each["conclusions"].get(q, "–") for label, each in summaries.items()}
+        for q in questions
+    }
+    findings = []
+    for question, given in answers.items():
+        kinds = list(dict.fromkeys(given.values()))
+        counts = "; ".join(f"{kind} in {list(given.values()).count(kind)}" for kind in kinds)
+        verdict = (
+            f"The same in all {len(given)} runs: {kinds[0]}"
+            if len(kinds) == 1
+            else f"It depends on the choice: {counts}"
+        )
+        findings.append(f"{question} {verdict}.")
+    warnings = list(dict.fromkeys(text for each in summaries.values() for text in each["warnings"]))
+    shared = {key: first[key] for key in ("study", "simulated", "n_participants")}
+    same = {
+        k: v
+        for k, v in first["parameters"].items()
+        if all(s["parameters"][k] == v for s in summaries.values())
+    }
+    return shared | {
+        "parameters": same,
+        "findings": findings,
+        "conclusions": answers,
+        "warnings": warnings,
+    }
+
+
+def overview_page(title: str, summary: dict[str, Any], summaries: dict[str, Any]) -> str:
+    """The `joined_summary` as HTML, with a link to each run."""
+
+    def section(key: str) -> str:
+        items = "".join(f"<li>{escape(item)}</li>" for item in summary[key])
+        return f'<section id="{key}"><h2>{key.capitalize()}</h2><ul>{items}</ul></section>' * bool(
+            items
+        )
+
+    head = "".join(f"<th>{escape(question)}</th>" for question in summary["conclusions"])
+    rows = "".join(
+        f'<tr><td><a href="{quote(own["folder"])}/report.html">{escape(label)}</a></td>'
+        + "".join(f"<td>{escape(given[label])}</td>" for given in summary["conclusions"].values())
+        + "</tr>"
+        for label, own in summaries.items()
+    )
+    style = Path(__file__).with_name("report.css").read_text("utf-8")
+    simulated = '<p class="simulated"><b>Simulated data.</b></p>' * summary["simulated"]
+    return (
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{style}</style></head><body><header>"
+        f'<h1>{escape(title)}</h1><p class="byline">Which conclusions hold under every choice?</p>'
+        f"{simulated}{section('findings')}{section('warnings')}</header><main><p>Each run is "
+        "tested "
+        "on its own. To pick the one that says yes is to test many times without a correction.</p>"
+        "<div "
+        f'class="scroll"><table><thead><tr><th>Run</th>{head}</tr></thead><tbody>{rows}</tbody>'
+        "</table></div></main></body></html>"
+    )
