@@ -122,7 +122,9 @@ def new_plugin(name: str, kind: str, parent: Path) -> Path:
         cells[0].metadata["tags"] = ["parameters"]
         kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
         files[f"{package}/study.ipynb"] = nbformat.writes(
-            nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+            nbformat.v4.new_notebook(
+                cells=cells, metadata={"kernelspec": kernel, "cfckit": {"study": method}}
+            )
         )
     try:
         for file, text in files.items():

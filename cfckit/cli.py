@@ -146,13 +146,16 @@ def _notebook(
     file: Annotated[Path | None, typer.Argument(help="By default STUDY.ipynb.")] = None,
 ) -> None:
     """Copy a study's notebook, to edit in Jupyter and to run with 'cfckit report FILE'."""
+    from cfckit.study._notebooks import copy_of_notebook
+
     chosen = get("study", study)
     file = file or Path(f"{chosen.name}.ipynb")
     if file.suffix != ".ipynb":
         raise InputError(f"{file} is no name for a notebook. End it in .ipynb.")
+    content = copy_of_notebook(chosen).encode()
     try:
         with file.open("xb") as copy:
-            copy.write(chosen.notebook.read_bytes())
+            copy.write(content)
     except OSError as error:
         raise InputError(f"Cannot write {file}: {error.strerror}. Choose another name.") from None
     print(file)

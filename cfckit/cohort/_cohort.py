@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from cfckit.cohort import _columns, _conditions, _survey
+from cfckit.cohort._design import Design
 from cfckit.cohort._loading import Recording, Source
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
@@ -29,12 +30,9 @@ class Cohort:
         The rows of `cfckit.read_cohort`, indexed by the recordings' names.
     quality : DataFrame
         For each recording, its rate, its length and the channels that it lost.
-    groups : Series
-        Each participant's group, or "all".
-    positive, control : str
-        The group that sensitivity refers to, and the group that others are compared with.
-    scores, covariates : DataFrame
-        Indexed by participant.
+    design : Design
+        Who is compared with whom. Its `groups`, `positive`, `control`, `scores` and `covariates`
+        are the cohort's attributes too.
     sensors : DataFrame
         The channels analysed, with their ``region`` and their position ``x``, ``y``.
     sfreq, duration : float
@@ -81,12 +79,9 @@ class Cohort:
         self.left_out |= problems
         self.table = self.table.drop(index=list(problems))
         surveys = [self._surveys[name] for name in self.table.index]
-        people = self.table.set_index("participant_id")
-        self.groups = _columns.read_groups(people, parameters)
-        self.positive = _columns.positive_group(self.groups, parameters.positive)
-        self.control = _columns.control_group(self.groups, self.positive)
-        self.covariates = _columns.read_covariates(people, parameters)
-        self.scores = _columns.read_scores(people, parameters, self.covariates)
+        self.design = design = Design._from_table(self.table, parameters)
+        self.groups, self.positive, self.control = design.groups, design.positive, design.control
+        self.covariates, self.scores = design.covariates, design.scores
         for sentence in _columns.missing_values(pd.concat([self.covariates, self.scores], axis=1)):
             warn(f"{sentence} They are left out of the analyses that need it.")
         self.quality = pd.DataFrame(
@@ -123,7 +118,7 @@ class Cohort:
     @property
     def group_names(self) -> list[str]:
         """The groups, in the order in which figures and tests take them."""
-        return sorted(self.groups.dropna().unique())
+        return self.design.group_names
 
     @property
     def has_groups(self) -> bool:

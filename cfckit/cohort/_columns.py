@@ -74,11 +74,11 @@ def read_covariates(table: pd.DataFrame, parameters: Settings) -> pd.DataFrame:
 
 
 def read_scores(
-    table: pd.DataFrame, parameters: Settings, covariates: pd.DataFrame
+    table: pd.DataFrame, parameters: Settings, covariates: pd.DataFrame, within: str | None
 ) -> pd.DataFrame:
     """The columns to correlate with."""
     if parameters.scores is None:
-        others = {*covariates, column_key(parameters.group), "age", "run"}
+        others = {*covariates, column_key(parameters.group), "age", "run", within}
         others |= set(occasions(table.reset_index()))
         numeric = table.select_dtypes("number")
         return numeric[
@@ -91,6 +91,15 @@ def read_scores(
         if name in covariates:
             raise InputError(f"{name} is both a score and a covariate. Leave it out of one list.")
     return scores
+
+
+def with_blanks_filled(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows by participant, with a value that is stated once, or always alike, in all their rows."""
+    if not table.shape[1]:
+        return table
+    by_participant = table.groupby(level=0)
+    constant = by_participant.transform("first").where(by_participant.transform("nunique") == 1)
+    return table.where(table.notna(), constant)
 
 
 def _columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

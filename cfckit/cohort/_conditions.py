@@ -8,6 +8,8 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, unknown
 from cfckit.core._words import counted, join_words
+from cfckit.io._cohort import merged_labels
+from cfckit.io._tables import column_key
 
 _OCCASIONS = ("condition", "session")
 _OCCASION_NAMES = r"condition|session|ses|visit|time_?(point)?|day|night|week|wave|phase|task|dose"
@@ -68,10 +70,40 @@ def occasions(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found, table.index)
 
 
+def within_column(table: pd.DataFrame, wanted: str) -> str | None:
+    """The column whose labels are compared within participants, if any."""
+
+    def varies(name: str) -> bool:
+        return bool(labels_of(table, name).groupby(table["participant_id"]).nunique().max() > 1)
+
+    name = column_key(wanted)
+    if name == "none":
+        return None
+    if name == "auto":
+        return next((each for each in _OCCASIONS if each in table and varies(each)), None)
+    if name not in (columns := list(table.columns.drop(["participant_id", "file"]))):
+        raise unknown("column", wanted, columns)
+    if not varies(name):
+        raise InputError(
+            f"within is {wanted}, but no participant has recordings with two values of it. Give "
+            "a person's recordings one participant_id, and do not pick one of them with "
+            f"condition. To compare different people, use group={wanted}."
+        )
+    return name
+
+
+def labels_of(table: pd.DataFrame, column: str | None) -> pd.Series:
+    """A column as text, and missing where it is blank. Without a column, all are missing."""
+    if column is None:
+        return pd.Series(None, table.index, dtype=object)
+    text = as_text(table[column]).astype(object)
+    return merged_labels(text.where(text != ""))
+
+
 def mixed_occasions(table: pd.DataFrame, *, apart: Sequence[str] = ()) -> list[str]:
     """A sentence for each kind of occasion that an analysis pools, unless it keeps them `apart`."""
     within, sentences = occasions(table), []
-    keys = [table["participant_id"], *(within[name] for name in apart if name in within)]
+    keys = [table["participant_id"], *(as_text(table[name]) for name in apart if name in table)]
     for name in dict.fromkeys([*(name for name in _OCCASIONS if name in table), *within]):
         labels = as_text(table[name])
         names = [label for label in labels.unique() if label]

@@ -29,7 +29,8 @@ def inspect_cohort(
         except InputError as error:
             problems.append(str(error))
 
-    found: dict[str, Any] = {"groups": {}, "channels": [], "sfreq": None, "duration": None}
+    found: dict[str, Any] = dict.fromkeys(["within", "sfreq", "duration"])
+    found |= {"groups": {}, "channels": []}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AnalysisWarning)
         window = getattr(parameters, "window", None)
@@ -41,7 +42,10 @@ def inspect_cohort(
         with noted():
             found["groups"] = _columns.read_groups(people, parameters).value_counts().to_dict()
         with noted():
-            _columns.read_scores(people, parameters, _columns.read_covariates(people, parameters))
+            found["within"] = _conditions.within_column(table, parameters.within)
+        with noted():
+            covariates = _columns.read_covariates(people, parameters)
+            _columns.read_scores(people, parameters, covariates, found["within"])
         if surveys:
             with noted():
                 found["channels"] = _survey.common_channels(surveys)
@@ -88,7 +92,7 @@ def as_text(found: dict[str, Any]) -> str:
         f"Columns: {listing(found['columns'], 20)}",
     ]
     lines += [
-        f"Within participants, {name}: {listing(labels)}"
+        f"Within participants, {name}: {listing(labels)}{' (compared)' * (name == found['within'])}"
         for name, labels in found["occasions"].items()
     ]
     opened = pd.DataFrame([row for row in found["recordings"] if "sfreq" in row])

@@ -90,6 +90,9 @@ class Settings(pydantic.BaseModel, abc.ABC):
     """How bands are isolated."""
     group: str = "group"
     """The column of the groups."""
+    within: str = "auto"
+    """The column that varies within a participant, and is compared. 'auto' takes condition, else
+    session, if someone has several; 'none' compares nothing."""
     positive: str | None = None
     """The group that sensitivity refers to. By default, the smallest that is not a control."""
     scores: Names | None = None

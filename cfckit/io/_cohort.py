@@ -134,7 +134,7 @@ def merged_labels(column: pd.Series) -> pd.Series:
                 f"In the column {column.name!r}, {listing(map(repr, counts.index))} were all "
                 f"read as {counts.idxmax()!r}."
             )
-    return filled.map(spellings).reindex(column.index)
+    return column.map(spellings)
 
 
 def _row_problems(table: pd.DataFrame, path: Path) -> dict[int, str]:

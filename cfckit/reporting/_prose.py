@@ -28,6 +28,12 @@ def format_p(pvalue: float) -> str:
     return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:#.2g}"
 
 
+def in_sentence(label: str) -> str:
+    """A label without its initial capital, unless more of its first word is in capitals."""
+    first_word = label.partition(" ")[0]
+    return label[:1].lower() + label[1:] if first_word[1:].islower() else label
+
+
 def describe_method(method: Component) -> str:
     """A method for a methods paragraph: its title, its name and options, and a short citation."""
     tuned = getattr(method, "grid", {})

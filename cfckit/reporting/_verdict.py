@@ -8,7 +8,7 @@ import pandas as pd
 
 from cfckit.core._errors import check_choice
 from cfckit.core._words import counted, join_words
-from cfckit.reporting._prose import Finding, format_p
+from cfckit.reporting._prose import Finding, format_p, in_sentence
 
 _QUESTION = "Do the groups differ?"
 Pairs = set[frozenset[str]]
@@ -133,7 +133,7 @@ def _differences(differing: pd.DataFrame) -> str:
         higher, lower = (row.group_a, row.group_b)[::sign]
         low, high = sorted([sign * row.effect_low, sign * row.effect_high])
         parts.append(
-            f"{row.measure[0].lower()}{row.measure[1:]} is higher in {higher} than in {lower} "
+            f"{in_sentence(row.measure)} is higher in {higher} than in {lower} "
             f"(Cliff’s δ {abs(row.effect):.2f}, 95% interval {low:.2f} to {high:.2f}; corrected "
             f"{format_p(row.pvalue_corrected)})"
         )

@@ -4,6 +4,7 @@ from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.stats._agreement import intraclass_correlation, match_controls
 from cfckit.stats._classification import Classification, classify
 from cfckit.stats._comparison import classification_table
+from cfckit.stats._conditions import compare_changes, compare_conditions
 from cfckit.stats._correlation import partial_correlations
 from cfckit.stats._curves import AgeCurves, fit_age_curves
 from cfckit.stats._groups import compare_groups
@@ -19,6 +20,8 @@ __all__ = [
     "benjamini_hochberg",
     "classification_table",
     "classify",
+    "compare_changes",
+    "compare_conditions",
     "compare_groups",
     "compare_paired",
     "fit_age_curves",

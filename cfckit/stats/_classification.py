@@ -99,6 +99,7 @@ def classify(
     labels: Sequence[Any],
     *,
     participants: Sequence[Any] | None = None,
+    paired: bool = False,
     classifier: str = "knn",
     distances: bool = False,
     folds: Folds = 5,
@@ -121,6 +122,9 @@ def classify(
         By default each sample is a participant of its own. Every model is trained on equally many
         samples of each participant; those who have more take turns with them, so that all are
         scored. The permutations use the first turn.
+    paired : bool
+        Whether the labels are conditions, which every participant has all of. A participant's
+        samples still share one fold, and labels are permuted only within participants.
     folds : int, None or sequence
         The number of stratified folds; None to leave one participant out at a time; or each
         sample's fold, such as its site.
@@ -146,18 +150,20 @@ def classify(
     if method.on_distances and not distances and not n_features and nuisance is None:
         matrix, distances = squareform(pdist(matrix)), True
     ids = np.arange(len(labels)) if participants is None else np.asarray(participants)
-    owner, people = pd.factorize(ids, sort=True)
-    by_person = one_label_each(pd.Series(np.asarray(labels, object), ids)).reindex(people)
-    truth, found = pd.factorize(by_person, sort=True)
-    classes = list(found)
+    owner, truth, classes = _units(ids, labels, paired)
+    person = np.empty(len(truth), int)
+    person[owner] = pd.factorize(ids, sort=True)[0]
     _check_classes(truth, classes, folds)
     positive = classes[-1] if positive is None else positive
     if positive not in classes:
         raise unknown("class", positive, [str(name) for name in classes])
 
     fold_rng, label_rng = np.random.default_rng(seed).spawn(2)
-    assigned = assign_folds(truth, folds, repeats, fold_rng, owner)
-    validator = Validator(method, matrix, distances, owner, seed, n_features, nuisance)
+    strata = np.zeros(person.max() + 1, int) if paired else truth
+    assigned = assign_folds(strata, folds, repeats, fold_rng, person[owner])[:, person]
+    validator = Validator(
+        method, matrix, distances, owner, seed, n_features, nuisance, person if paired else None
+    )
     _check_training(truth, assigned[0], tuned=validator.fits_per_fold > 1)
     first_turn = validator.on_rows(turns(owner)[0])
     fits = (assigned.max() + 1) * validator.fits_per_fold
@@ -169,7 +175,8 @@ def classify(
             999 if is_cheap else int(np.clip(_FITS[is_fast] // (fits * n_tested), 99, 999))
         )
     given = None if isinstance(folds, int | np.integer | None) else folds
-    orders = shuffles(given if sites is None else sites, owner, n_permutations, label_rng)
+    blocks = list(ids) if paired else given if sites is None else sites
+    orders = shuffles(blocks, owner, n_permutations, label_rng)
 
     def permuted(batch: Array) -> Array:
         # Labels and folds move together, so the folds stay stratified under every permutation.
@@ -208,6 +215,29 @@ def classify(
         weights=weights,
         pvalue_floor=(unbeatable.sum() + 1) / (len(null) + 1) if len(null) else np.nan,
     )
+
+
+def _units(ids: Array, labels: Sequence[Any], paired: bool) -> tuple[Array, Array, list[Any]]:
+    """Each sample's unit, each unit's class, and the classes.
+
+    A unit has one label and one vote: a participant or, if `paired`, a participant in a condition.
+    """
+    given = pd.Series(np.asarray(labels, object), ids)
+    if not paired:
+        owner, people = pd.factorize(ids, sort=True)
+        truth, classes = pd.factorize(one_label_each(given).reindex(people), sort=True)
+        return owner, truth, list(classes)
+    codes, classes = pd.factorize(given, sort=True)
+    if (codes < 0).any():
+        raise InputError("Some samples have no label. Leave them out.")
+    if len(lacking := given.groupby(level=0).nunique().loc[lambda count: count < len(classes)]):
+        raise InputError(
+            f"The participant {lacking.index[0]} lacks a condition, but paired=True needs everyone "
+            "in all of them. Leave such participants out."
+        )
+    person, people = pd.factorize(ids, sort=True)
+    truth = np.tile(np.arange(len(classes)), len(people))
+    return person * len(classes) + codes, truth, list(classes)
 
 
 def _scores_in_turns(validator: Validator, truth: Array, assigned: Array) -> Array:

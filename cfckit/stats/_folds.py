@@ -114,6 +114,8 @@ class Validator:
     seed: int
     n_features: int | None = None
     confounds: Array | None = None
+    person: Array | None = None
+    """If the owners are participants in a condition, the participant of each."""
 
     @property
     def fits_per_fold(self) -> int:
@@ -143,16 +145,23 @@ class Validator:
         if len(settings) == 1:
             return candidates[0]
         best = np.empty(candidates.shape[1:3], np.intp)
-        mixing = np.random.default_rng(self.seed).random(labels.shape[1])
         for fold in range(folds.max() + 1):
             held = folds == fold
-            inner = np.where(held, -1, _deal(np.where(held, np.inf, labels + mixing), INNER_FOLDS))
+            inner = np.where(held, -1, self._inner_folds(labels, held))
             counted = np.where(held, -1, labels)[:, self.owner]
             merits = [
                 class_recalls(self._with(s, labels, inner), counted).mean(1) for s in settings
             ]
             best = np.where(held[:, self.owner], np.argmax(merits, axis=0)[:, None], best)
         return np.take_along_axis(candidates, best[None, :, :, None], axis=0)[0]
+
+    def _inner_folds(self, labels: Array, held: Array) -> Array:
+        """The folds for tuning. Those who are `held` out are dealt last, and so take no place."""
+        mixing = np.random.default_rng(self.seed).random(labels.shape[1])
+        if self.person is None:
+            return _deal(np.where(held, np.inf, labels + mixing), INNER_FOLDS)
+        first_units = np.unique(self.person, return_index=True)[1]
+        return _deal(np.where(held, np.inf, mixing)[:, first_units], INNER_FOLDS)[:, self.person]
 
     def _fast(self, labels: Array, folds: Array, setting: dict[str, Any]) -> Array | None:
         fast = self.method.fast

@@ -74,8 +74,8 @@ def one_label_each(groups: pd.Series) -> pd.Series:
     if len(mixed := by_participant.nunique().loc[lambda count: count > 1]):
         raise InputError(
             f"The participant {mixed.index[0]} is in more than one group, but these tests compare "
-            "different people. Choose a column with one value per participant, and pick one "
-            "condition or session at a time."
+            "different people. Choose a column with one value per participant. A study compares "
+            "the same people through within, and cfckit.stats through compare_conditions."
         )
     return by_participant.first()
 

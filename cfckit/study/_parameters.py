@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 import pydantic
+import xarray as xr
 from pydantic import Field
 
 from cfckit.cohort._cohort import Cohort
@@ -21,6 +22,7 @@ from cfckit.engine._bands import make_band, resolve_bands
 from cfckit.io._tables import NUMBER
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.reporting._prose import describe_method
+from cfckit.study._as_used import settings_of_call, settings_of_result
 from cfckit.study._parameter_files import PATHS, resolve_paths
 
 
@@ -37,7 +39,7 @@ class Parameters(Settings):
     paper: ClassVar[Mapping[str, Any]] = {}
     group_level: ClassVar[tuple[str, ...]] = (
         *("files", "condition", "on_error", "group", "positive", "scores", "covariates", "alpha"),
-        *("effect", "n_participants", "scheduler", "cache"),
+        *("within", "effect", "n_participants", "scheduler", "cache"),
     )
 
     alpha: float = Field(0.05, gt=0, lt=1)
@@ -109,7 +111,22 @@ class Parameters(Settings):
 
     def describe(self, kind: str) -> str:
         """The chosen method of one kind, for a methods paragraph."""
-        return describe_method(get(kind, getattr(self, kind)))
+        return join_words(describe_method(get(kind, name)) for name in self._method_names(kind))
+
+    def as_used(self, source: xr.Dataset | Callable[..., Any]) -> Self:
+        """These parameters, changed to what a notebook's own call set, so that text describes it.
+
+        A result of the engine gives its methods, windows and bands. A `functools.partial` of
+        `cfckit.stats.classify` or `regress` gives its model, folds, repeats and permutations.
+        """
+        if isinstance(source, xr.Dataset):
+            return self.model_copy(update=settings_of_result(source, self))
+        return self.model_copy(update=settings_of_call(source, self))
+
+    def _method_names(self, kind: str) -> list[str]:
+        """The methods of one kind. A result names several in one text, as "aec, iplv"."""
+        chosen = vars(self)
+        return chosen[kind].split(", ") if kind in chosen else list(chosen.get(f"{kind}s", []))
 
     def describe_bands(self) -> str:
         """The bands and how they were isolated, as a clause of a methods paragraph."""
@@ -154,12 +171,8 @@ class Parameters(Settings):
     @classmethod
     def _as_number(cls, name: str, value: Any) -> Any:
         """For a numeric field, spellings such as 1e4 and 0,5. 1,000 stays, and is refused."""
-        kind = str(cls.model_fields[name].annotation)
-        if (
-            not isinstance(value, str)
-            or re.search("list|str", kind)
-            or not NUMBER.fullmatch(value.strip())
-        ):
+        is_numeric = not any(t in (list, str) for t in _types_in(cls.model_fields[name].annotation))
+        if not (is_numeric and isinstance(value, str) and NUMBER.fullmatch(value.strip())):
             return value
         if re.fullmatch(r"\s*([1-9]\d{0,2},\d{3}|\d+)\s*", value):
             return value
@@ -167,7 +180,8 @@ class Parameters(Settings):
 
     @classmethod
     def _is_unset(cls, name: str, value: Any) -> bool:
-        if not isinstance(value, str) or "list[str]" in str(cls.model_fields[name].annotation):
+        takes_names = list[str] in _types_in(cls.model_fields[name].annotation)
+        if not isinstance(value, str) or takes_names:  # for a list, "none" is the empty one
             return value is None
         optional = cls.model_fields[name].default is None
         return not value.strip() or (optional and value.strip().casefold() in ("none", "null"))
@@ -204,6 +218,17 @@ class Parameters(Settings):
                     dict.fromkeys(get(kind, name).label for name in getattr(self, f"{kind}s"))
                 )
         return self.model_copy(update=checked)
+
+
+def _types_in(annotation: Any) -> list[Any]:
+    """Every type that an annotation is built from: ``list[str]`` gives itself, list and str."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return []
+    if origin is Annotated:
+        return _types_in(arguments[0])
+    inner = [each for argument in arguments for each in _types_in(argument)]
+    return [annotation, origin, *inner]
 
 
 def _shown(value: Any) -> str:

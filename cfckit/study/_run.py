@@ -22,7 +22,7 @@ from cfckit.cohort._notes import Notes
 from cfckit.compute import _mapping
 from cfckit.compute._cache import RESULT, Entry
 from cfckit.compute._progress import opening, progress
-from cfckit.core._components import Component
+from cfckit.core._components import KINDS, Component
 from cfckit.core._errors import AnalysisWarning, InputError
 from cfckit.core._registry import get
 from cfckit.io._results import save
@@ -34,6 +34,7 @@ from cfckit.reporting._prose import Finding
 from cfckit.stats._comparison import METRICS
 from cfckit.study._data_source import check_source, simulate_into
 from cfckit.study._notebooks import default_out
+from cfckit.study._parameters import Parameters
 
 _LIBRARIES = ("cfckit", "mne", "numpy", "scipy", "numba", "scikit-learn", "xarray", "pandas")
 
@@ -71,6 +72,7 @@ class Run:
         self._findings: dict[str, None] = {}
         self._conclusions: dict[str, str] = {}
         self._warnings: dict[str, None] = {}
+        self._added_methods: dict[str, None] = {}
         self._absent: dict[str, None] = {}
         self._methods: dict[tuple[str, str], Component] = {}
         self._numbers: dict[str, dict[str, int]] = {"figures": {}, "tables": {}}
@@ -91,14 +93,23 @@ class Run:
         return self._cohort
 
     def describe_cohort(
-        self, cohort: Cohort, *, groups: bool = True, maps: bool = True, conditions: bool = False
+        self,
+        cohort: Cohort,
+        *,
+        groups: bool = True,
+        maps: bool = True,
+        conditions: bool = False,
+        within: bool = False,
     ) -> None:
         """Show the data and their quality, and say if they rule out `groups` or `maps`.
 
-        Sessions that are averaged get a warning, as do conditions, unless the study keeps the
-        `conditions` apart.
+        Sessions and conditions that are averaged get a warning, unless the study keeps the
+        `conditions` apart, or compares those of the design's `within`.
         """
-        for sentence in mixed_occasions(cohort.table, apart=["condition"] * conditions):
+        apart = ["condition"] if conditions else []
+        if within and cohort.design.within:
+            apart.append(cohort.design.within)
+        for sentence in mixed_occasions(cohort.table, apart=apart):
             self.warn(sentence)
         self.say(cohort.describe())
         self.table(cohort.overview(), "cohort", "The participants, as mean ± SD (range).")
@@ -189,6 +200,12 @@ class Run:
             self.warn(method.caveat)
         return method
 
+    def use_all(self, parameters: Parameters) -> None:
+        """`use` every method that a parameter names by its kind, such as ``estimator``."""
+        for kind in KINDS:
+            for name in parameters._method_names(kind):
+                self.use(kind, name)
+
     def figure(self, figure: Figure, name: str, caption: str) -> None:
         """Show a figure and store it in ``figures/``. The caption's first sentence is alt text."""
         path, number = self._path("figures", name, "png"), self._number("figures", name)
@@ -203,8 +220,13 @@ class Run:
                 _blocks.table_html(shown, name, self._number("tables", name), caption, rows)
             )
 
+    def add_methods(self, paragraph: str) -> None:
+        """Keep a paragraph for `methods`, which shows it after its own."""
+        self._added_methods[paragraph] = None
+
     def methods(self, *paragraphs: str) -> None:
         """Show the methods, and the references of the study and of all that `use` looked up."""
+        paragraphs += tuple(self._added_methods)
         cited = [self._study, *self._methods.values()]
         references = sorted({method.reference for method in cited if method.reference})
         self._draft.mkdir(exist_ok=True)

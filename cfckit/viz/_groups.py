@@ -1,5 +1,7 @@
 """Participants and their groups."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -32,6 +34,33 @@ def plot_groups(values: pd.Series, groups: pd.Series, *, ax: Axes | None = None)
         ax.text(0.5, 0.5, "undefined for all", ha="center", transform=ax.transAxes)
     ax.set_xticks(range(len(names)), names, rotation=30 if len(names) > 3 else 0)
     ax.set(xlim=(-0.5, len(names) - 0.4), ylabel=values.name or "")
+    return figure
+
+
+@style()
+def plot_conditions(
+    values: pd.Series, conditions: pd.Series, groups: pd.Series, *, ax: Axes | None = None
+) -> Figure:
+    """A line per participant across the conditions, and a bold one for each group's median.
+
+    `values` and `conditions` have a row per recording. All three are indexed by participant.
+    """
+    figure, ax = axes_or_new(ax)
+    names, medians = list(conditions.dropna().unique()), {}
+    table = values.groupby([values.index, conditions.to_numpy()]).mean().unstack()[names]
+    for index, group in enumerate(sorted(groups.dropna().unique())):
+        own, places = table[groups.reindex(table.index) == group], range(len(names))
+        for _, row in own.iterrows():
+            ax.plot(places, row, ".-", color=colour(index), alpha=0.3, lw=0.7, markersize=3)
+        middle = [column.median() if column.count() else np.nan for _, column in own.items()]
+        marker = "o^sDv"[index % 5]
+        (medians[group],) = ax.plot(
+            places, middle, color=colour(index), lw=2.2, marker=marker, zorder=3
+        )
+    ax.set_xticks(range(len(names)), names, rotation=30 if len(names) > 3 else 0)
+    ax.set(xlim=(-0.4, len(names) - 0.6), ylabel=textwrap.fill(str(values.name or ""), 32))
+    if len(medians) > 1:
+        ax.legend(medians.values(), medians, fontsize=8)
     return figure
 
 

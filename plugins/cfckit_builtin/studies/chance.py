@@ -6,39 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.stats
-import xarray as xr
 from matplotlib.figure import Figure
 
 import cfckit
 from cfckit import stats, viz
-from cfckit.study import Cohort, Finding, Recording, format_p
+from cfckit.study import Cohort, Finding, format_p
 
 __all__ = ["figure", "sentence"]
-
-
-def spread_channels(recording: Recording, most: int) -> list[str]:
-    """A few channels from all over the montage, which measure chance well enough.
-
-    They start anew in each recording, so that no channel's quirk recurs in every participant.
-    """
-    names = recording.raw.ch_names
-    count, start = min(len(names), most), recording.seed % len(names)
-    return [names[(start + index * len(names)) // count] for index in range(count)]
-
-
-def windows_behind(results: xr.Dataset, most: int) -> int:
-    """The windows of all channel pairs from which a recording's chance level comes."""
-    return results.sizes["window"] * min(results.sizes["source"], most) ** 2
-
-
-def pair_weights(modes: xr.Dataset, recording: Recording) -> xr.DataArray:
-    """Weights under which the pairs of a few channels stand for all pairs of the recording.
-
-    Fewer channels have a larger share of pairs with themselves, and those have no same-band mode.
-    """
-    few, total = modes.sizes["source"], len(recording.raw.ch_names)
-    is_self = modes["source"] == modes["target"]
-    return xr.where(is_self, 1 / few, (total - 1) / max(1, few * (few - 1)))
 
 
 def sentence(table: pd.DataFrame, p: Any) -> str:

@@ -1,5 +1,6 @@
 """The band-networks study (Gallego-Molina et al. 2022): what its notebook calls."""
 
+from cfckit.study import moved
 from cfckit_builtin.studies.band_networks import figures, text
 from cfckit_builtin.studies.band_networks._cohort import (
     Classifications,
@@ -11,7 +12,11 @@ from cfckit_builtin.studies.band_networks._cohort import (
     scalar_measures,
 )
 from cfckit_builtin.studies.band_networks._parameters import Parameters
-from cfckit_builtin.studies.band_networks._recording import band_graphs, comodulogram, measure
+from cfckit_builtin.studies.band_networks._recording import (
+    comodulogram_grid,
+    decide_edges,
+    graphs_with_metrics,
+)
 from cfckit_builtin.studies.band_networks._simulation import simulate
 
 __all__ = [
@@ -23,10 +28,19 @@ __all__ = [
     "classify",
     "common_segments",
     "comodulogram",
+    "comodulogram_grid",
     "compare",
+    "decide_edges",
     "figures",
+    "graphs_with_metrics",
     "measure",
     "scalar_measures",
     "simulate",
     "text",
 ]
+
+__getattr__ = moved(
+    __name__,
+    dict.fromkeys(["band_graphs", "comodulogram", "measure"], f"{__name__}._released"),
+    "The notebook of 'cfckit notebook band-networks' now shows that step.",
+)

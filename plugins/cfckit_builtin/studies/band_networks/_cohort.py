@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,9 +54,13 @@ def scalar_measures(results: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
 
 
 def compare(
-    conditions: dict[str, xr.Dataset], cohort: Cohort, *, by_segment: bool = False
+    conditions: dict[str, xr.Dataset],
+    cohort: Cohort,
+    *,
+    by_segment: bool = False,
+    test: Callable[[pd.DataFrame, pd.Series], pd.DataFrame] = stats.compare_groups,
 ) -> pd.DataFrame:
-    """Rank-sum tests of every metric in every condition.
+    """The `test` between the groups, of every metric in every condition.
 
     On the means over the segments with Holm's correction; or, to explore, in each segment with
     the false discovery rate.
@@ -69,7 +74,7 @@ def compare(
             else {0: metrics.mean("window")}
         )
         for segment, values in views.items():
-            tests = stats.compare_groups(cohort.as_table(values), cohort.groups)
+            tests = test(cohort.as_table(values), cohort.groups)
             tables.append(tests.assign(condition=condition, segment=segment))
     table = pd.concat(tables, ignore_index=True)
     table["pvalue_corrected"] = stats.adjust_pvalues(
@@ -78,11 +83,28 @@ def compare(
     return table[["condition", *["segment"] * by_segment, *table.columns[:-2]]]
 
 
-def classify(conditions: dict[str, xr.Dataset], cohort: Cohort, p: Parameters) -> Classifications:
+def classify(
+    conditions: dict[str, xr.Dataset],
+    cohort: Cohort,
+    p: Parameters,
+    cross_validate: Callable[..., stats.Classification] | None = None,
+) -> Classifications:
     """Classify by each metric's values in the segments, and by combinations of up to four.
 
     Only the first metric, which is named in advance, is tested; Holm corrects over conditions.
+    `cross_validate` is a `functools.partial` of `cfckit.stats.classify`, by default with the
+    settings of `p`.
     """
+    cross_validate = cross_validate or functools.partial(
+        stats.classify,
+        classifier=p.classifier,
+        folds=p.n_folds,
+        repeats=p.n_repeats,
+        positive=cohort.positive,
+        seed=p.seed,
+        n_jobs=p.n_jobs,
+    )
+    p = p.as_used(cross_validate)
     tables, tested, reasons = [], {}, []
     enough = math.ceil(2 * len(conditions) / p.alpha)  # permutations to reach half of alpha
     for condition, results in conditions.items():
@@ -94,15 +116,7 @@ def classify(conditions: dict[str, xr.Dataset], cohort: Cohort, p: Parameters) -
         scheme = f"{p.n_folds}-fold" + f", {condition}" * (len(conditions) > 1)
         done: dict[tuple[str, str], stats.Classification] = {}
         validate = functools.partial(
-            stats.classify,
-            labels=list(labels),
-            participants=list(labels.index),
-            classifier=p.classifier,
-            folds=p.n_folds,
-            repeats=p.n_repeats,
-            positive=cohort.positive,
-            seed=p.seed,
-            n_jobs=p.n_jobs,
+            cross_validate, labels=list(labels), participants=list(labels.index)
         )
         try:
             for names in (

@@ -62,9 +62,18 @@ def cautions(results: xr.Dataset, p: Parameters) -> list[str]:
     return found
 
 
+def title(measure: str) -> str:
+    """A registered metric's title. Any other measure keeps its name."""
+    is_registered = measure.partition(":")[0] in cfckit.names("network_metric")
+    method = cfckit.get("network_metric", measure) if is_registered else None
+    if method is None:
+        return measure
+    return f"{method.title} ({measure.partition(':')[2]})" if method.chosen else method.title
+
+
 def groups(tests: pd.DataFrame, found: Classifications, cohort: Cohort, p: Parameters) -> str:
     """Whether the groups differ in any metric and condition."""
-    names = tests["measure"].map(lambda name: cfckit.get("network_metric", name).title)
+    names = tests["measure"].map(title)
     if tests["condition"].nunique() > 1:
         names += " during " + tests["condition"]
     return describe_groups(tests.assign(measure=names), found.table, cohort.group_names, p.alpha)

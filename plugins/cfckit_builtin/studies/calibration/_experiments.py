@@ -1,11 +1,14 @@
 """Signals whose truth is known, and what each method says of them."""
 
+import functools
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.stats
+import xarray as xr
 
 import cfckit
 from cfckit import simulate as sim
@@ -13,6 +16,7 @@ from cfckit.study import Cohort, counted
 from cfckit_builtin._shared import Array
 from cfckit_builtin.studies.calibration._parameters import Parameters
 
+Estimate = Callable[..., list[xr.Dataset]]
 USUAL = {"depth": 0.4, "noise": 1.0, "phase": 45.0}
 _VARIED = {"depth": (0.1, 0.2, 0.4, 0.8), "noise": (0.5, 1, 2, 4), "phase": (0, 45, 90, 135, 180)}
 _MOST_SECONDS = 60
@@ -60,25 +64,22 @@ def _rate(shares: Array) -> dict[str, float]:
     return {"rate": mean, "rate_low": max(0, mean - half), "rate_high": min(1, mean + half)}
 
 
+def _usual_estimate(sfreq: float, p: Parameters) -> Estimate:
+    slow, *_, fast = p.band_edges
+    settings = p.model_dump(include={"bands", "decomposition", "n_surrogates", "seed", "n_jobs"})
+    return functools.partial(
+        cfckit.couplings, sfreq=sfreq, band_pairs=[(slow, fast)], null="pooled", **settings
+    )
+
+
 def _found(
-    pairs: Array, window: float, surrogate: str, sfreq: float, p: Parameters
+    pairs: Array, window: float, surrogate: str, estimate: Estimate, p: Parameters
 ) -> list[dict[str, Any]]:
-    names = list(p.band_edges)
+    analyses = [{"estimator": name, "window": window, "step": window / 5} for name in p.estimators]
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", cfckit.AnalysisWarning
-        )  # what they warn of is measured here
-        results = cfckit.couplings(
-            **_laid_out(pairs),
-            sfreq=sfreq,
-            analyses=[
-                {"estimator": name, "window": window, "step": window / 5} for name in p.estimators
-            ],
-            band_pairs=[(names[0], names[-1])],
-            surrogate=surrogate,
-            null="pooled",
-            **p.model_dump(include={"bands", "decomposition", "n_surrogates", "seed", "n_jobs"}),
-        )
+        # What they warn of is measured here.
+        warnings.simplefilter("ignore", cfckit.AnalysisWarning)
+        results = estimate(**_laid_out(pairs), analyses=analyses, surrogate=surrogate)
     return [
         {"estimator": name, "surrogate": surrogate}
         | _rate((result["pvalue"].values[0] <= p.alpha).mean(axis=0))
@@ -86,16 +87,25 @@ def _found(
     ]
 
 
-def false_alarms(pairs: Array, sfreq: float, p: Parameters) -> pd.DataFrame:
-    """The share of windows found where nothing is coupled, and whether that is ``too_many``."""
+def false_alarms(
+    pairs: Array, sfreq: float, p: Parameters, estimate: Estimate | None = None
+) -> pd.DataFrame:
+    """The share of windows found where nothing is coupled, and whether that is ``too_many``.
+
+    `estimate` is a `functools.partial` of `cfckit.couplings`, by default with the settings of `p`.
+    """
+    estimate = estimate or _usual_estimate(sfreq, p)
     table = pd.DataFrame(
-        [row for s in p.surrogates for row in _found(pairs, p.window, s, sfreq, p)]
+        [row for s in p.surrogates for row in _found(pairs, p.window, s, estimate, p)]
     )
     return table.assign(too_many=(table["rate_low"] > p.alpha) & (table["rate"] > 1.5 * p.alpha))
 
 
-def power(pairs: Array, sfreq: float, p: Parameters) -> pd.DataFrame:
+def power(
+    pairs: Array, sfreq: float, p: Parameters, estimate: Estimate | None = None
+) -> pd.DataFrame:
     """The share of windows found with planted coupling, as one thing after another is varied."""
+    estimate = estimate or _usual_estimate(sfreq, p)
     usual, rows = USUAL | {"window": p.window}, []
     windows = [w for w in sorted({2, p.window, 10, 15}) if 3 * w * sfreq <= pairs.shape[-1]]
     for factor, levels in (_VARIED | {"window": windows}).items():
@@ -103,7 +113,7 @@ def power(pairs: Array, sfreq: float, p: Parameters) -> pd.DataFrame:
             setting = usual | {factor: level}
             planted = _planted(pairs[: p.n_trials], setting, sfreq, p)
             for surrogate in p.surrogates:
-                found = _found(planted, setting["window"], surrogate, sfreq, p)
+                found = _found(planted, setting["window"], surrogate, estimate, p)
                 rows += [{"varied": factor, "level": level} | row for row in found]
     return pd.DataFrame(rows)
 
@@ -130,8 +140,21 @@ def _planted(pairs: Array, setting: dict[str, float], sfreq: float, p: Parameter
     return result
 
 
-def false_modes(pairs: Array, sfreq: float, p: Parameters) -> pd.DataFrame:
-    """The share of 2 s windows that get a dominant mode where none is, at q = 0.01."""
+def false_modes(
+    pairs: Array, sfreq: float, p: Parameters, find_modes: Callable[..., xr.Dataset] | None = None
+) -> pd.DataFrame:
+    """The share of 2 s windows that get a dominant mode where none is, at q = 0.01.
+
+    `find_modes` is a `functools.partial` of `cfckit.dominant_modes`, which gets each null in turn.
+    """
+    find_modes = find_modes or functools.partial(
+        cfckit.dominant_modes,
+        sfreq=sfreq,
+        estimators=p.estimators[0],
+        bands="dimitriadis" if sfreq > 90 else p.bands,
+        seed=p.seed,
+        n_jobs=p.n_jobs,
+    )
     nulls: dict[str, dict[str, Any]] = {
         "pooled, p = (k + 1) / (n + 1)": {},
         "within the window, p = k / n": {
@@ -144,14 +167,6 @@ def false_modes(pairs: Array, sfreq: float, p: Parameters) -> pd.DataFrame:
     for label, settings in nulls.items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cfckit.AnalysisWarning)
-            modes = cfckit.dominant_modes(
-                **_laid_out(pairs[: p.n_trials // 2]),
-                sfreq=sfreq,
-                estimators=p.estimators[0],
-                bands="dimitriadis" if sfreq > 90 else p.bands,
-                seed=p.seed,
-                n_jobs=p.n_jobs,
-                **settings,
-            )
+            modes = find_modes(**_laid_out(pairs[: p.n_trials // 2]), **settings)
         rows.append({"null": label} | _rate((modes["mode"].values > 0).mean(axis=0)))
     return pd.DataFrame(rows)

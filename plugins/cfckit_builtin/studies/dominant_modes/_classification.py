@@ -1,6 +1,8 @@
 """The paper's four features and four validation schemes, beside band power."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from cfckit.study import Cohort
 from cfckit_builtin._shared import Array
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 
+Validation = Callable[..., stats.Classification]
 BASELINE = "band_power"
 _FEWEST = 5  # participants per group; with fewer, an accuracy says nothing
 
@@ -61,9 +64,12 @@ def common_embedding(results: xr.Dataset, rate: str) -> tuple[int, int]:
 
 
 def classify(
-    results: xr.Dataset, cohort: Cohort, p: Parameters
+    results: xr.Dataset, cohort: Cohort, p: Parameters, cross_validate: Validation | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Cross-validate every feature in every scheme.
+
+    `cross_validate` is a `functools.partial` of `cfckit.stats.classify`, by default with the
+    settings of `p`. It is called with each feature's samples and each scheme's folds.
 
     Returns
     -------
@@ -84,24 +90,34 @@ def classify(
         )
         return empty, pd.DataFrame(), [reason]
 
-    method = cfckit.get("classifier", p.classifier)
+    cross_validate = cross_validate or functools.partial(
+        stats.classify,
+        classifier=p.classifier,
+        repeats=p.n_repeats,
+        positive=cohort.positive,
+        n_permutations=p.n_permutations,
+        seed=p.seed,
+        n_jobs=p.n_jobs,
+    )
+    method = cfckit.get("classifier", p.as_used(cross_validate).classifier)
     centre = method.options.get("k")
     ks = range(max(1, centre - 2), centre + 3) if isinstance(centre, int) else []
     done, by_k, reasons = {}, [], {}
     available = features(results)
     for feature in available:
+        on_feature = functools.partial(cross_validate, **_samples(feature, cohort))
         for folds, name in ((None, "leave-one-out"), (2, "2-fold")):
             scheme = f"{name}, halves" if feature.halves else name
             try:
-                done[feature.name, scheme] = _cross_validate(feature, folds, cohort, p)
+                done[feature.name, scheme] = on_feature(folds=folds)
             except cfckit.InputError as error:
                 reasons[scheme] = f"No classification by the scheme '{scheme}': {error}"
                 continue
             for k in ks:
                 nearby = f"{method.label}{',' if method.chosen else ':'}k={k}"
-                changed = p.model_copy(update={"classifier": nearby, "n_permutations": 0})
                 try:
-                    accuracy = _cross_validate(feature, folds, cohort, changed).balanced_accuracy
+                    untested = on_feature(folds=folds, classifier=nearby, n_permutations=0)
+                    accuracy = untested.balanced_accuracy
                 except cfckit.InputError:
                     accuracy = np.nan
                 by_k.append(
@@ -125,22 +141,14 @@ def classify(
     return table, pd.DataFrame(by_k), list(reasons.values())
 
 
-def _cross_validate(
-    feature: Feature, folds: int | None, cohort: Cohort, p: Parameters
-) -> stats.Classification:
+def _samples(feature: Feature, cohort: Cohort) -> dict[str, Any]:
+    """The arguments of `cfckit.stats.classify` for the participants who have a group."""
     participants = np.repeat(cohort.table["participant_id"].to_numpy(), 1 + feature.halves)
     labels = cohort.groups.loc[participants]
     known = labels.notna().to_numpy()
-    return stats.classify(
-        feature.data[np.ix_(known, known)] if feature.distances else feature.data[known],
-        list(labels[known]),
-        participants=list(participants[known]),
-        classifier=p.classifier,
-        distances=feature.distances,
-        folds=folds,
-        repeats=p.n_repeats,
-        positive=cohort.positive,
-        n_permutations=p.n_permutations,
-        seed=p.seed,
-        n_jobs=p.n_jobs,
-    )
+    return {
+        "data": feature.data[np.ix_(known, known)] if feature.distances else feature.data[known],
+        "labels": list(labels[known]),
+        "participants": list(participants[known]),
+        "distances": feature.distances,
+    }

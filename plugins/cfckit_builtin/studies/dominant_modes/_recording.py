@@ -1,5 +1,6 @@
 """The analysis of one recording."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,31 +9,23 @@ import xarray as xr
 import cfckit
 from cfckit import measures
 from cfckit.study import Recording
-from cfckit_builtin.studies.chance import pair_weights, spread_channels
+from cfckit_builtin.studies._modes import check_all_pairs, spread_channels, with_settings
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 
 CHANCE_CHANNELS = 10
 _RATES = {"dIER": False, "wdIER": True}
 
 
-def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Dataset:
-    """`cfckit.dominant_modes` with the study's settings, and then the power guard.
+def with_power_guard(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Dataset:
+    """The modes, less those near the source's spectral peak if ``power_guard`` is set.
 
     ``guarded`` in the result is the share of the modes found that the guard drops, or would drop.
     """
-    settings = dict(p.engine_settings)
-    modes = cfckit.dominant_modes(
-        recording.raw,
-        estimators=settings.pop("estimator"),
-        amplitude_bins=p.amplitude_bins or None,
-        selector=p.selector,
-        q=p.q,
-        seed=recording.seed,
-        **settings,
-        **options,
-    )
-    spectra = _spectra(recording, p, options.get("picks"))
-    if options.get("reverse_source"):
+    if "channel" in modes.dims:
+        check_all_pairs(modes)
+    channels = dict.fromkeys(str(n) for side in ("source", "target") for n in modes[side].values)
+    spectra = _spectra(recording, p.as_used(modes), list(channels))
+    if modes.attrs["reverse_source"]:
         spectra = spectra.isel(window=slice(None, None, -1)).assign_coords(spectra["window"].coords)
     guard = measures.power_guard(modes, spectra, frequencies=p.slow_frequencies)
     found = int((modes["mode"] > 0).sum())
@@ -43,51 +36,53 @@ def find_modes(recording: Recording, p: Parameters, **options: Any) -> xr.Datase
     return modes.assign_attrs(power_guard=p.power_guard)
 
 
-def chance_share(recording: Recording, p: Parameters) -> float:
-    """The share of windows that get a mode when the source runs backwards, so none can be real."""
-    channels = spread_channels(recording, CHANCE_CHANNELS)
-    modes = find_modes(recording, p, reverse_source=True, picks=channels)
-    shares = measures.mode_share(modes)
-    return float(shares.weighted(pair_weights(modes, recording)).mean())
+def chance_channels(recording: Recording) -> list[str]:
+    """The channels on which the chance level is measured."""
+    return spread_channels(recording, CHANCE_CHANNELS)
 
 
-def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Dataset:
-    """All that the group analysis needs of one recording."""
-    spectra, sensors = _spectra(recording, p), recording.sensors
-    middle = modes.sizes["window"] // 2
-    parts = {"whole": slice(None), "first": slice(middle), "second": slice(middle, None)}
+def by_part(measure: Callable[[xr.Dataset], xr.DataArray], data: xr.Dataset) -> xr.DataArray:
+    """A measure of the ``whole`` recording, and of its ``first`` and ``second`` half."""
+    middle = data.sizes["window"] // 2
     if not middle:
         raise cfckit.InputError(
             "It holds a single window, so no dynamics. Choose a shorter window."
         )
+    parts = {"whole": slice(None), "first": slice(middle), "second": slice(middle, None)}
+    return _stack("part", {name: measure(data.isel(window=cut)) for name, cut in parts.items()})
+
+
+def by_rate(
+    measure: Callable[..., xr.DataArray], modes: xr.Dataset, **options: Any
+) -> xr.DataArray:
+    """A measure as ``dIER`` and, weighted, as ``wdIER``."""
+    return _stack("rate", {n: measure(modes, weighted=w, **options) for n, w in _RATES.items()})
+
+
+def with_details(
+    taken: Mapping[str, Any], modes: xr.Dataset, recording: Recording, p: Parameters
+) -> xr.Dataset:
+    """The measures `taken`, with their regional forms, sample entropies, and the controls."""
+    check_all_pairs(modes)
+    spectra, sensors = _spectra(recording, p.as_used(modes)), recording.sensors
     regions = {str(n): list(rows.index) for n, rows in sensors.groupby("region", observed=True)}
 
-    def by_part(measure: Any, data: xr.Dataset) -> xr.DataArray:
-        return _stack("part", {name: measure(data.isel(window=cut)) for name, cut in parts.items()})
-
     def rates(channels: list[str] | None = None) -> xr.DataArray:
-        options: Any = {"channels": channels, "frequencies": p.slow_frequencies}
-        series = {
-            n: measures.information_exchange(modes, weighted=w, **options)
-            for n, w in _RATES.items()
-        }
-        return _stack("rate", series)
+        return by_rate(
+            measures.information_exchange, modes, channels=channels, frequencies=p.slow_frequencies
+        )
 
-    overall = rates()
+    overall = taken["information_exchange"]
     regional = _stack("region", {name: rates(channels) for name, channels in regions.items()})
-    scopes = _stack("scope", {"region": regional, "without": overall - regional})
+    scopes = _stack("scope", {"region": regional, "without": rates() - regional})
     embedding, entropy = _entropy(overall)
     summary = xr.Dataset(
         {
-            "share": measures.mode_share(modes),
-            "total_strength": measures.total_strength(modes),
-            "repertoire": by_part(measures.repertoire, modes),
+            **taken,
             "repertoire_over_time": measures.repertoire(modes, per_window=True),
             "repertoire_by_region": _stack(
                 "region", {n: measures.repertoire(modes, channels=c) for n, c in regions.items()}
             ),
-            "transition_rate": by_part(measures.transition_rate, modes),
-            "information_exchange": overall,
             "embedding": embedding,
             "sample_entropy": entropy,
             "sample_entropy_m2": (
@@ -107,14 +102,13 @@ def summarise(modes: xr.Dataset, recording: Recording, p: Parameters) -> xr.Data
         summary[f"repertoire_entropy_{way}"] = measures.repertoire_entropy(
             summary[f"repertoire_{way}"]
         )
-    return summary
+    return with_settings(summary, modes)
 
 
-def example(recording: Recording, share: xr.DataArray, p: Parameters) -> xr.Dataset:
-    """Every candidate of the channel pair that most often has a mode, by `share`."""
+def busiest_pair(share: xr.DataArray) -> dict[str, Any]:
+    """The options of `cfckit.dominant_modes` for the pair that most often has a mode."""
     busiest = share.stack(pair=("source", "target")).idxmax("pair").item()
-    options = {"pairs": [busiest], "picks": list(dict.fromkeys(busiest)), "keep_candidates": True}
-    return find_modes(recording, p, **options).isel(pair=0)
+    return {"pairs": [busiest], "picks": list(dict.fromkeys(busiest))}
 
 
 def _spectra(recording: Recording, p: Parameters, picks: list[str] | None = None) -> xr.Dataset:

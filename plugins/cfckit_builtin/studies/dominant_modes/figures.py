@@ -217,7 +217,7 @@ def distributions(
     """Each participant's value of the named scalar measures, by group."""
     figure, axes = viz.panels(len(names), columns=4 if len(names) == 4 else 3, size=(2.6, 2.6))
     for ax, name in zip(axes, names, strict=True):
-        viz.plot_groups(table[name].rename(MEASURES[name]), cohort.groups, ax=ax)
+        viz.plot_groups(table[name].rename(MEASURES.get(name, name)), cohort.groups, ax=ax)
     return figure
 
 

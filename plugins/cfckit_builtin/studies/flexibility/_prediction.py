@@ -1,6 +1,7 @@
 """Predicting age and age group from the modes, and from the baselines."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,14 +28,22 @@ class Predictions(NamedTuple):
 
 
 def predict_age(
-    results: xr.Dataset, people: pd.DataFrame, cohort: Cohort, p: Parameters
+    results: xr.Dataset,
+    people: pd.DataFrame,
+    cohort: Cohort,
+    p: Parameters,
+    regress: Callable[..., stats.Regression] | None = None,
 ) -> Predictions:
-    """Only the modes by 5-fold are tested; they are named in advance."""
+    """Every feature in every scheme. Only the modes by 5-fold are tested, as named in advance.
+
+    `regress` is a `functools.partial` of `cfckit.stats.regress`, by default with `p`'s settings.
+    """
+    regress = regress or functools.partial(stats.regress, regressor=p.regressor, **_shared(p))
     rows, predicted, reasons = [], None, {}
-    for feature, scheme, data, options in _tries(results, people, cohort, p):
+    for feature, scheme, data, options in _tries(results, people):
         ages = people.loc[options["participants"], "age"]
         try:
-            found = stats.regress(data, ages, regressor=p.regressor, **options)
+            found = regress(data, ages, **options)
         except cfckit.InputError as error:
             reasons[scheme] = f"No prediction of age by the scheme '{scheme}'. {error}"
             continue
@@ -47,23 +56,32 @@ def predict_age(
 
 
 def predict_age_group(
-    results: xr.Dataset, people: pd.DataFrame, cohort: Cohort, p: Parameters
+    results: xr.Dataset,
+    people: pd.DataFrame,
+    cohort: Cohort,
+    p: Parameters,
+    classify: Callable[..., stats.Classification] | None = None,
 ) -> Predictions:
-    """As `predict_age`, for the age groups that are large enough."""
+    """As `predict_age`, by `cfckit.stats.classify`, for the age groups that are large enough."""
+    classify = classify or functools.partial(
+        stats.classify, classifier=p.classifier, n_jobs=1, **_shared(p)
+    )
     groups, done, reasons = in_age_groups(people), {}, {}
-    for feature, scheme, data, options in _tries(results, people.loc[groups.index], cohort, p):
+    for feature, scheme, data, options in _tries(results, people.loc[groups.index]):
         labels = list(groups.loc[options["participants"]])
         try:
-            done[feature, scheme] = stats.classify(
-                data, labels, classifier=p.classifier, n_jobs=1, **options
-            )
+            done[feature, scheme] = classify(data, labels, **options)
         except cfckit.InputError as error:
             reasons[scheme] = f"No prediction of age group by the scheme '{scheme}'. {error}"
     return Predictions(stats.classification_table(done), None, list(reasons.values()))
 
 
+def _shared(p: Parameters) -> dict[str, Any]:
+    return p.model_dump(include={"n_features", "n_permutations", "seed"})
+
+
 def _tries(
-    results: xr.Dataset, people: pd.DataFrame, cohort: Cohort, p: Parameters
+    results: xr.Dataset, people: pd.DataFrame
 ) -> Iterator[tuple[str, str, Array, dict[str, Any]]]:
     if people.empty:
         return
@@ -88,9 +106,8 @@ def _tries(
     schemes: dict[str, Any] = {"leave-one-out": None, TESTED_SCHEME: 5}
     if people["site"].nunique() > 1 and people["site"].notna().all():
         schemes["across sites"] = list(rows["site"])
-    shared = {"participants": list(rows.index), "sites": list(rows["site"]), "seed": p.seed}
+    shared = {"participants": list(rows.index), "sites": list(rows["site"])}
     for feature, data in sets.items():
         for scheme, folds in schemes.items():
-            count = p.n_permutations if (feature, scheme) == (MODES, TESTED_SCHEME) else 0
-            options = {"folds": folds, "n_features": p.n_features, "n_permutations": count}
-            yield feature, scheme, data, options | shared
+            untested = {} if (feature, scheme) == (MODES, TESTED_SCHEME) else {"n_permutations": 0}
+            yield feature, scheme, data, {"folds": folds} | untested | shared

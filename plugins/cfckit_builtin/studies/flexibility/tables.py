@@ -8,7 +8,7 @@ import xarray as xr
 
 from cfckit import stats
 from cfckit.study import Cohort
-from cfckit_builtin.studies.chance import windows_behind
+from cfckit_builtin.studies._modes import windows_behind
 from cfckit_builtin.studies.flexibility._age_adjusted import (
     against_curve,
     at_matched_ages,
@@ -91,10 +91,18 @@ def curves(table: pd.DataFrame, p: Parameters) -> stats.AgeCurves | None:
     """The age curves of the flexibility index, if these people can carry them."""
     if why_no_curve(table):
         return None
-    # A mean of many runs is less noisy, so it changes places only with its like.
+    return stats.fit_age_curves(
+        table["age"], table["flexibility"], sites=strata(table), seed=p.seed
+    )
+
+
+def strata(table: pd.DataFrame) -> list[str]:
+    """Who may change places with whom: those of one site, with equally many runs.
+
+    A mean of many runs is less noisy than a single one.
+    """
     counts = index_by_run(table).groupby(level=0).count().loc[table.index]
-    strata = [f"{site}, {count}" for site, count in zip(table["site"], counts, strict=True)]
-    return stats.fit_age_curves(table["age"], table["flexibility"], sites=strata, seed=p.seed)
+    return [f"{site}, {count}" for site, count in zip(table["site"], counts, strict=True)]
 
 
 def features(results: xr.Dataset, cohort: Cohort, *, by_run: bool = False) -> pd.DataFrame:

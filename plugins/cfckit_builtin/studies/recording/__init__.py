@@ -1,7 +1,14 @@
 """The quick look at one recording: what its notebook calls."""
 
+from cfckit.study import moved
 from cfckit_builtin.studies.recording import figures, text
-from cfckit_builtin.studies.recording._findings import between_channels, event_related, judge, scan
+from cfckit_builtin.studies.recording._findings import (
+    between_channels,
+    event_related,
+    join_grids,
+    judge,
+    mains_frequency,
+)
 from cfckit_builtin.studies.recording._parameters import Parameters
 from cfckit_builtin.studies.recording._simulation import simulate
 
@@ -10,8 +17,16 @@ __all__ = [
     "between_channels",
     "event_related",
     "figures",
+    "join_grids",
     "judge",
+    "mains_frequency",
     "scan",
     "simulate",
     "text",
 ]
+
+__getattr__ = moved(
+    __name__,
+    dict.fromkeys(["scan"], f"{__name__}._released"),
+    "The notebook of 'cfckit notebook recording' now shows that step.",
+)

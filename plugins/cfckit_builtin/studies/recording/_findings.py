@@ -1,5 +1,6 @@
 """Finding coupling in one recording, and judging it."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,26 +13,30 @@ from cfckit import checks, measures, stats
 from cfckit.study import Recording
 from cfckit_builtin.studies.recording._parameters import Parameters
 
+Band = tuple[float, float]
+Checker = Callable[[Any, Band, Band], list[checks.Check]]
 _COLUMNS = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected", "grid"]
 _FEWEST_EPOCHS = 20  # with fewer, no correlation passes a correction over times and frequencies
 
 
-def scan(recording: Recording, p: Parameters) -> xr.Dataset:
-    """The comodulograms on one grid, corrected over all their cells and channels."""
-    grids = p.grids(recording.raw.info["sfreq"])
-    parts = [
-        cfckit.comodulogram(recording.raw, correct_channels=True, **grid, **_test(recording, p))
-        for grid in grids.values()
-    ]
+def join_grids(parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Named comodulograms as one, corrected over them all by Bonferroni's rule."""
     # Every grid is wide enough for its sidebands.
-    whole = xr.concat([part.drop_vars("too_narrow") for part in parts], "phase", join="outer")
-    whole["pvalue_corrected"] = np.minimum(1, whole["pvalue_corrected"] * len(grids))
-    return whole.assign_coords(
-        grid=("phase", [n for n, grid in grids.items() for _ in grid["phase"]])
-    )
+    plain = [part.drop_vars("too_narrow") for part in parts.values()]
+    whole = xr.concat(plain, "phase", join="outer")
+    whole["pvalue_corrected"] = np.minimum(1, whole["pvalue_corrected"] * len(parts))
+    names = [name for name, part in parts.items() for _ in part["phase"]]
+    return whole.assign_coords(grid=("phase", names))
 
 
-def _test(recording: Recording, p: Parameters) -> dict[str, Any]:
+def mains_frequency(recording: Recording) -> float | None:
+    """The frequency of any line noise that stands out by more than 6 dB."""
+    noise = checks.line_noise(checks.spectrum(recording.raw))
+    return next((frequency for frequency, size in noise.items() if size > 6), None)
+
+
+def engine_settings(recording: Recording, p: Parameters) -> dict[str, Any]:
+    """The arguments that choose the estimator and its test."""
     names = {"estimator", "surrogate", "n_surrogates", "decomposition", "n_jobs"}
     return p.model_dump(include=names) | {"seed": recording.seed}
 
@@ -42,10 +47,13 @@ def _size(values: Any, p: Parameters) -> Any:
     return statistic(values) if statistic else values
 
 
-def judge(result: xr.Dataset, recording: Recording, p: Parameters) -> pd.DataFrame:
+def judge(
+    result: xr.Dataset, recording: Recording, p: Parameters, check: Checker | None = None
+) -> pd.DataFrame:
     """The strongest findings with their bands, checks and waveform. Each channel's best come first.
 
-    A finding is the peak of a patch of significant cells.
+    A finding is the peak of a patch of significant cells. ``check(signal, slow, fast)`` gets its
+    channel and two bands, and returns its checks; by default the four usual ones.
     """
     rows = []
     for channel in result["channel"].values:
@@ -63,8 +71,7 @@ def judge(result: xr.Dataset, recording: Recording, p: Parameters) -> pd.DataFra
     table = table.iloc[np.argsort(table.groupby("channel").cumcount(), kind="stable")]
 
     raw, judged = recording.raw, []
-    noise = checks.line_noise(checks.spectrum(raw))
-    mains = next((frequency for frequency, size in noise.items() if size > 6), None)
+    check = check or _usual_checks(recording)
     for row in table.head(p.n_findings).to_dict("records"):
         grid = p.grids(raw.info["sfreq"])[row["grid"]]
         slow, fast = (
@@ -75,14 +82,24 @@ def judge(result: xr.Dataset, recording: Recording, p: Parameters) -> pd.DataFra
             raw.copy().reorder_channels([row["channel"]]),
             {"phase_band": slow, "amplitude_band": fast},
         )
-        done = [
-            checks.harmonics(own, **bands),
-            checks.outliers(own, **bands),
-            checks.spectral_peak(own, phase_band=slow),
-            checks.bandwidth(**bands, window=recording.seconds, line_freq=mains),
-        ]
+        done = check(own, slow, fast)
         judged.append(row | bands | {"checks": done} | checks.waveform(own, phase_band=slow))
     return pd.DataFrame(judged).assign(n_found=len(table))
+
+
+def _usual_checks(recording: Recording) -> Checker:
+    mains = mains_frequency(recording)
+
+    def check(signal: Any, slow: Band, fast: Band) -> list[checks.Check]:
+        bands: dict[str, Any] = {"phase_band": slow, "amplitude_band": fast}
+        return [
+            checks.harmonics(signal, **bands),
+            checks.outliers(signal, **bands),
+            checks.spectral_peak(signal, phase_band=slow),
+            checks.bandwidth(**bands, window=recording.seconds, line_freq=mains),
+        ]
+
+    return check
 
 
 def between_channels(
@@ -101,7 +118,7 @@ def between_channels(
         band_pairs=[tuple(bands.values())],
         pairs=pairs,
         keep_null=True,
-        **_test(recording, p),
+        **engine_settings(recording, p),
     )
     passed = (stats.max_zscore_pvalues(result, over="pair") <= p.alpha).values.ravel()
     if not passed.any():

@@ -18,25 +18,8 @@ DIFFERENT = 0.01  # the paper's level for comparing two null distributions
 Measured = dict[str, list[xr.Dataset]]
 
 
-def measure(recording: Recording, p: Parameters) -> Measured:
-    """For each surrogate, every estimator on the whole recording, and then in windows."""
-    whole = [{"estimator": name, "keep_null": True} for name in p.estimators]
-    return {
-        surrogate: cfckit.couplings(
-            recording.raw,
-            analyses=[*whole, *_in_windows(surrogate, recording, p)],
-            band_pairs=p.band_pairs,
-            surrogate=surrogate,
-            seed=recording.seed,
-            **p.model_dump(
-                include={"bands", "decomposition", "n_surrogates", "null", "p_rule", "n_jobs"}
-            ),
-        )
-        for surrogate in p.surrogates
-    }
-
-
-def _in_windows(surrogate: str, recording: Recording, p: Parameters) -> list[dict[str, Any]]:
+def in_windows(surrogate: str, recording: Recording, p: Parameters) -> list[dict[str, Any]]:
+    """The `analyses` of `cfckit.couplings` that follow coupling over time."""
     # A shift keeps a window's distance, which leaves a short recording hardly any to draw from.
     shifts, seconds = cfckit.get("surrogate", surrogate).shifts, recording.seconds
     return [
@@ -47,7 +30,11 @@ def _in_windows(surrogate: str, recording: Recording, p: Parameters) -> list[dic
 
 
 def summarise(measured: Measured, recording: Recording, p: Parameters) -> xr.Dataset:
-    """Thresholds, verdicts and comparisons of the nulls, without the nulls themselves."""
+    """Thresholds, verdicts and comparisons of the nulls, without the nulls themselves.
+
+    `measured` holds, for each surrogate, every estimator on the whole recording with its null,
+    and then the analyses `in_windows`.
+    """
     count, first = len(p.estimators), next(iter(measured.values()))[0]
     wholes = [[part.isel(window=0) for part in parts[:count]] for parts in measured.values()]
     nulls = [np.stack([part["null"].values for part in parts], axis=1) for parts in wholes]
@@ -97,6 +84,7 @@ def summarise(measured: Measured, recording: Recording, p: Parameters) -> xr.Dat
             "windowing": np.array(names, str),
             "channel": first["channel"].values,
         },
+        {name: first.attrs[name] for name in ("decomposition", "p_rule")},
     )
 
 

@@ -1,6 +1,7 @@
 """The tables of the surrogate-evaluation study."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -24,10 +25,16 @@ def scalar_measures(results: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
     return cohort.as_table(node_shares(results).sel(band_pair=ANY)).add_prefix("share of nodes, ")
 
 
-def differences(results: xr.Dataset, cohort: Cohort, dim: str) -> pd.DataFrame:
+def differences(
+    results: xr.Dataset,
+    cohort: Cohort,
+    dim: str,
+    *,
+    test: Callable[..., dict[str, float]] = stats.compare_paired,
+) -> pd.DataFrame:
     """Whether the share of nodes differs between surrogates, or between estimators.
 
-    Friedman's test over all, and signed-rank tests of every two with Bonferroni's correction.
+    Friedman's test over all, and the `test` of every two with Bonferroni's correction.
     """
     other = "estimator" if dim == "surrogate" else "surrogate"
     shares = cohort.by_participant(node_shares(results).sel(band_pair=ANY))
@@ -37,17 +44,17 @@ def differences(results: xr.Dataset, cohort: Cohort, dim: str) -> pd.DataFrame:
         if min(table.shape) > 2:
             friedman = friedman_pvalue(table.to_numpy())
         for a, b in pairs:
-            test = stats.compare_paired(table[a], table[b])
+            found = test(table[a], table[b])
             rows.append(
                 {
                     other: values[other].item(),
                     "friedman_p": friedman,
                     "first": a,
                     "second": b,
-                    "difference": test["difference"],
-                    "difference_low": test["low"],
-                    "difference_high": test["high"],
-                    "pvalue_corrected": np.minimum(1, test["pvalue"] * len(pairs)),
+                    "difference": found["difference"],
+                    "difference_low": found["low"],
+                    "difference_high": found["high"],
+                    "pvalue_corrected": np.minimum(1, found["pvalue"] * len(pairs)),
                 }
             )
     return pd.DataFrame(rows)

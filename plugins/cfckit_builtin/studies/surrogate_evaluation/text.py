@@ -186,6 +186,15 @@ def methods(results: xr.Dataset, cohort: Cohort, p: Parameters) -> list[str]:
     return [cohort.describe(), coupling, analysis]
 
 
+def group_methods(p: Parameters) -> str:
+    """How the groups were compared, for a methods paragraph."""
+    return (
+        f"By {p.estimators[0]}, each band pair's mean z-score under {p.surrogates[0]}, and the "
+        "share of nodes that hold under every surrogate, were compared between the groups by "
+        f"rank-sum tests with Holm's correction, at {p.alpha:g}."
+    )
+
+
 def departures(cohort: Cohort, p: Parameters) -> list[str]:
     """Where this run departs from Gohel et al. (2016)."""
     space = [] if p.forward else ["The channels are analysed as they are; the paper uses sources."]

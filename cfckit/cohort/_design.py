@@ -1,0 +1,171 @@
+"""The design of a study: who is compared with whom, and what within each participant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cfckit import stats
+from cfckit.cohort import _columns, _conditions
+from cfckit.cohort._settings import Settings
+from cfckit.core._errors import InputError
+
+_FEWEST_CLASSIFIED = 5  # participants; with fewer, an accuracy says nothing
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a cohort's table and a study's parameters settle once, for every test.
+
+    Its methods take a table of measures with a row per recording, in the cohort's order. Where the
+    design has no such contrast, they return an empty table.
+
+    Attributes
+    ----------
+    participants : Series
+        Each recording's participant, indexed by the recordings' names.
+    groups : Series
+        Each participant's group, or "all".
+    positive, control : str
+        The group that sensitivity refers to, and the group that others are compared with.
+    within : str or None
+        The column that varies within participants and is contrasted.
+    conditions : Series
+        Each recording's label in that column, indexed by participant. Missing without one.
+    covariates, scores : DataFrame
+        A row per recording, indexed by participant.
+    """
+
+    participants: pd.Series
+    groups: pd.Series
+    positive: str
+    control: str
+    within: str | None
+    conditions: pd.Series
+    covariates: pd.DataFrame
+    scores: pd.DataFrame
+
+    @classmethod
+    def _from_table(cls, table: pd.DataFrame, settings: Settings) -> Self:
+        people = table.set_index("participant_id")
+        groups = _columns.read_groups(people, settings)
+        positive = _columns.positive_group(groups, settings.positive)
+        within = _conditions.within_column(table, settings.within)
+        covariates = _columns.read_covariates(people, settings)
+        return cls(
+            participants=table["participant_id"],
+            groups=groups,
+            positive=positive,
+            control=_columns.control_group(groups, positive),
+            within=within,
+            conditions=_conditions.labels_of(people, within),
+            covariates=covariates,
+            scores=_columns.read_scores(people, settings, covariates, within),
+        )
+
+    @property
+    def group_names(self) -> list[str]:
+        """The groups, in the order in which figures and tests take them."""
+        return sorted(self.groups.dropna().unique())
+
+    @property
+    def condition_names(self) -> list[str]:
+        """The labels of `within`, in the order in which the cohort's table first has them."""
+        return list(self.conditions.dropna().unique())
+
+    def compare_groups(self, measures: pd.DataFrame, *, correction: str = "holm") -> pd.DataFrame:
+        """`cfckit.stats.compare_groups`, with all of a participant's recordings as one vote."""
+        return stats.compare_groups(self._rows(measures), self.groups, correction=correction)
+
+    def compare_conditions(self, measures: pd.DataFrame) -> pd.DataFrame:
+        """`cfckit.stats.compare_conditions`: the same participants, in every two conditions."""
+        return stats.compare_conditions(self._rows(measures), list(self.conditions))
+
+    def compare_changes(self, measures: pd.DataFrame) -> pd.DataFrame:
+        """`cfckit.stats.compare_changes`: group × condition."""
+        return stats.compare_changes(self._rows(measures), list(self.conditions), self.groups)
+
+    def correlate(self, measures: pd.DataFrame, *, method: str = "spearman") -> pd.DataFrame:
+        """`cfckit.stats.partial_correlations` with the scores, in each group and ``condition``.
+
+        A score or covariate that is blank in one condition is taken from the participant's other
+        rows, if those agree. The false discovery rate runs over the whole table.
+        """
+        measures, tables = self._rows(measures), []
+        scores, covariates = (
+            _columns.with_blanks_filled(t) for t in (self.scores, self.covariates)
+        )
+        labels = self.conditions if self.within else self.conditions.fillna("all")
+        for name in sorted(labels.dropna().unique()):
+            rows = (labels == name).to_numpy()
+            table = stats.partial_correlations(
+                measures[rows],
+                scores[rows],
+                covariates=covariates[rows],
+                groups=self.groups,
+                method=method,
+            )
+            table.insert(1, "condition", name)
+            tables.append(table)
+        found = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+        found["pvalue_corrected"] = stats.adjust_pvalues(found["pvalue"], method="fdr")
+        found.attrs["method"] = method
+        return found
+
+    def classify_conditions(
+        self, features: Mapping[str, ArrayLike], *, folds: int = 5, **options: Any
+    ) -> pd.DataFrame:
+        """Tell the conditions apart in participants whom the classifier has not seen.
+
+        Only those who have every condition take part, each with all recordings in one fold.
+
+        Parameters
+        ----------
+        features : dict of arrays, each of shape (n_recordings, ...)
+            Each is classified on its own.
+        **options
+            For `cfckit.stats.classify`, such as ``classifier``, ``repeats`` and ``seed``.
+
+        Returns
+        -------
+        DataFrame
+            As `cfckit.stats.classification_table`, with ``n``, the participants. If it is empty,
+            ``attrs["reason"]`` says why.
+        """
+        n_conditions = self.conditions.groupby(level=0).transform("nunique")
+        rows = (self.conditions.notna() & (n_conditions == len(self.condition_names))).to_numpy()
+        labels, done, reason = self.conditions[rows], {}, ""
+        count, needed = labels.index.nunique(), max(_FEWEST_CLASSIFIED, folds)
+        if count < needed:
+            reason = f"It needs {needed} participants who have every condition; there are {count}."
+        for name, values in () if reason else features.items():
+            try:
+                done[name, f"{folds}-fold"] = stats.classify(
+                    np.asarray(values, float)[rows],
+                    list(labels),
+                    participants=list(labels.index),
+                    paired=True,
+                    folds=folds,
+                    **options,
+                )
+            except InputError as error:
+                done, reason = {}, str(error)
+                break
+        table = stats.classification_table(done)
+        table.insert(2, "n", count)
+        table.attrs["reason"] = reason
+        return table
+
+    def _rows(self, measures: pd.DataFrame) -> pd.DataFrame:
+        """The measures, indexed by participant, after checking that they are the cohort's rows."""
+        people = pd.Index(self.participants.to_numpy())
+        orders = (people, self.participants.index, pd.RangeIndex(len(people)))
+        if not any(measures.index.equals(order) for order in orders):
+            raise InputError(
+                f"The measures must have a row for each of the {len(people)} recordings, in the "
+                "cohort's order. Make them with cohort.as_table, and do not sort or average them."
+            )
+        return measures.set_axis(people)

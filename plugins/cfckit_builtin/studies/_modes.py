@@ -1,0 +1,53 @@
+"""What the studies of modes share in the analysis of one recording."""
+
+from typing import TypeVar
+
+import xarray as xr
+
+import cfckit
+from cfckit.study import Recording
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+_OF_ONE_RECORDING = ("seed", "gaps", "n_null")
+
+
+def spread_channels(recording: Recording, most: int) -> list[str]:
+    """A few channels from all over the montage, which measure chance well enough.
+
+    They start anew in each recording, so that no channel's quirk recurs in every participant.
+    """
+    names = recording.raw.ch_names
+    count, start = min(len(names), most), recording.seed % len(names)
+    return [names[(start + index * len(names)) // count] for index in range(count)]
+
+
+def windows_behind(results: xr.Dataset, most: int) -> int:
+    """The windows of all channel pairs from which a recording's chance level comes."""
+    return results.sizes["window"] * min(results.sizes["source"], most) ** 2
+
+
+def over_all_pairs(values: Labelled, recording: Recording) -> Labelled:
+    """The mean over the pairs of a few channels, weighted to stand for all of the recording's.
+
+    Fewer channels have a larger share of pairs with themselves, and those have no same-band mode.
+    """
+    few, total = values.sizes["source"], len(recording.raw.ch_names)
+    is_self = values["source"] == values["target"]
+    return values.weighted(xr.where(is_self, 1 / few, (total - 1) / max(1, few * (few - 1)))).mean()
+
+
+def check_all_pairs(modes: xr.Dataset) -> None:
+    """Refuse modes that a notebook's own call found for only some channel pairs."""
+    if "source" not in modes.dims:
+        raise cfckit.InputError(
+            "This study needs the modes of all channel pairs. Take pairs out of the call of "
+            "dominant_modes, and choose channels with the parameter picks."
+        )
+
+
+def with_settings(summary: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
+    """A summary along ``mode``, with the settings and bands that its modes were found with."""
+    names = [f"{side}_{part}" for side in ("source", "target") for part in ("band", "low", "high")]
+    settings = {key: value for key, value in modes.attrs.items() if key not in _OF_ONE_RECORDING}
+    bands = {name: ("mode", modes[name].values[1:]) for name in names}
+    return summary.assign_coords(bands).assign_attrs(settings)
