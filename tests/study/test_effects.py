@@ -1,10 +1,8 @@
 """Every parameter has an effect on numbers, and not only on the report's words."""
 
 import hashlib
-import importlib
 
 import mne
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,14 +151,13 @@ SHARED = {
     "preprocess": "zscore",
     "resample": 100,
     "duration": 5,
-    "group": "condition",
     "positive": "x",
-    "scores": "none",
-    "covariates": "none",
     "seed": 1,
 }
-# Each of these has a test of its own: below, or in test_resuming or test_source_space.
+# Each of these has a test of its own: below, or in test_contrasts, test_resuming or
+# test_source_space.
 ELSEWHERE = {
+    *("group", "within", "scores", "covariates"),
     "n_jobs",
     "scheduler",
     "cache",
@@ -212,15 +209,8 @@ def test_every_parameter_is_covered():
 def seen(path, **values):
     cohort = Cohort(path, Parameters.from_values(values), window=None)
     first = next(iter(cohort))
-    parts = [
-        len(cohort),
-        cohort.groups,
-        cohort.positive,
-        cohort.scores,
-        cohort.covariates,
-        cohort.sensors,
-    ]
-    return repr([*parts, cohort.sfreq, first.seed, first.seconds, first.raw.get_data().tolist()])
+    facts = len(cohort), cohort.positive, cohort.sensors.to_csv(), cohort.sfreq
+    return *facts, first.seed, first.seconds, first.raw.get_data().tobytes()
 
 
 @pytest.mark.parametrize("name", SHARED)
@@ -296,26 +286,9 @@ def rate(recording, p):
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_each_study_s_own_parameters(folder, tmp_path, monkeypatch, name):
+def test_each_study_s_own_parameters(folder, tmp_path, monkeypatch, cells_without_figures, name):
     """Runs the notebook's cells, without figures, until a number differs from the usual run."""
-    package = importlib.import_module(f"cfckit_builtin.studies.{name.replace('-', '_')}")
-    for module in (package, chance):
-        for part in (getattr(module, "figures", module), getattr(module, "report", module)):
-            for function in dir(part):
-                if hasattr(
-                    getattr(part, function), "__wrapped__"
-                ):  # in cfckit's style, so a figure
-                    monkeypatch.setattr(part, function, lambda *_, **__: None)
-    for method in ("figure", "describe_cohort"):
-        monkeypatch.setattr(Run, method, lambda *_, **__: None)
-    monkeypatch.setattr("cfckit.study.check_groups", lambda *_: None)
-    monkeypatch.setattr("cfckit.reporting._blocks.show", lambda _: None)
-    monkeypatch.setattr("cfckit.stats._curves._N_BOOTSTRAPS", 2)
-    cells = [
-        c.source
-        for c in nbformat.read(cfckit.get("study", name).notebook, 4).cells
-        if c.cell_type == "code"
-    ]
+    cells = cells_without_figures(name)
 
     def digests(**values):
         found = []
@@ -336,7 +309,7 @@ def test_each_study_s_own_parameters(folder, tmp_path, monkeypatch, name):
             "n_jobs": 1,
             **values,
         }
-        for cell in cells[1:-1]:
+        for cell in cells[:-1]:
             exec(cell, names)
             yield list(found)
 

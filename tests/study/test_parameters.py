@@ -1,11 +1,17 @@
 import json
+import symtable
+import warnings
+from functools import partial
+from typing import Annotated
 
 import nbformat
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pydantic import Field
 
 import cfckit
+from cfckit.study._notebooks import find_study
 from cfckit.study._parameter_files import read_parameters
 from cfckit_builtin.studies.dominant_modes import Parameters
 
@@ -81,14 +87,48 @@ def test_faulty_parameter_files(tmp_path, text, message):
 
 
 @pytest.mark.parametrize("name", cfckit.names("study"))
-def test_a_notebook_lists_its_study_s_parameters_and_holds_no_output(name):
+def test_a_notebook_offers_a_few_choices_and_repeats_no_default(name):
     study = cfckit.get("study", name)
-    cells, model, values = nbformat.read(study.notebook, 4).cells, study.parameters(), {}
-    exec(next(c.source for c in cells if "parameters" in c.metadata.get("tags", [])), {}, values)
-    defaults = {k: None if k in model.paper else f.default for k, f in model.model_fields.items()}
-    assert values == {"data": None, "out": f"reports/{name}", **defaults}
-    assert all(field.description for field in model.model_fields.values())
-    assert not any(cell.get("outputs") for cell in cells)
+    notebook, fields = nbformat.read(study.notebook, 4), study.parameters().model_fields
+    first, *rest = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    exec(first.source, {}, values := {})
+    assert first.metadata["tags"] == ["parameters"]
+    assert {"data", "out"} < set(values) <= {"data", "out", *fields}
+    assert len(values) <= 12
+    assert set(values.values()) == {None}
+    assert notebook.metadata["cfckit"]["study"] == name
+    assert all(field.description for field in fields.values())
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    # Run again in Jupyter, a notebook would take such a name for a parameter.
+    names = symtable.symtable("\n".join(cell.source for cell in rest), name, "exec").get_symbols()
+    assert not {symbol.get_name() for symbol in names if symbol.is_local()} & set(fields)
+
+
+def test_a_copy_is_known_by_its_metadata_however_it_calls_run(tmp_path):
+    notebook = nbformat.read(cfckit.get("study", "flexibility").notebook, 4)
+    notebook.cells[0].source += '\nIt began as Run("calibration", globals()).'
+    nbformat.write(notebook, tmp_path / "copy.ipynb")
+    assert find_study(tmp_path / "copy.ipynb").name == "flexibility"
+
+
+def test_a_type_whose_name_holds_str_is_still_a_number():
+    class Own(Parameters):
+        stride: Annotated[float, Field(description="A list of strides.")] | None = None
+
+    assert Own.from_values({"stride": "0,5"}).stride == 0.5
+
+
+def test_parameters_follow_what_a_call_was_given(planted):
+    p = Parameters.from_values({"window": 2.002, "n_surrogates": 30})
+    settings = {"sfreq": 200, "window": 2.002, "step": 0.5, "n_surrogates": 30, "q": 0.9}
+    with warnings.catch_warnings(action="ignore", category=cfckit.AnalysisWarning):
+        usual = cfckit.dominant_modes(planted[:1], **settings)
+        changes = {"estimators": "plv_pac", "window": 4, "bands": {"a": (4, 8), "b": (30, 45)}}
+        other = cfckit.dominant_modes(planted[:1], **settings | changes)
+    assert p.as_used(usual) == p.model_copy(update={"q": 0.9})
+    used = p.as_used(other).as_used(partial(cfckit.stats.classify, classifier="svm", repeats=3))
+    assert (used.estimator, used.window, used.band_edges) == tuple(changes.values())
+    assert (used.classifier, used.n_repeats) == ("svm", 3)
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=60)

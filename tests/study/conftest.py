@@ -1,0 +1,32 @@
+import importlib
+import warnings
+
+import nbformat
+import pytest
+
+import cfckit
+from cfckit.study import Run
+from cfckit_builtin.studies import chance
+
+
+@pytest.fixture
+def cells_without_figures(monkeypatch):
+    """The code cells of a study's notebook after its parameters, to be run here and quickly."""
+    for method in ("figure", "describe_cohort"):
+        monkeypatch.setattr(Run, method, lambda *_, **__: None)
+    monkeypatch.setattr("cfckit.study.check_groups", lambda *_: None)
+    monkeypatch.setattr("cfckit.reporting._blocks.show", lambda _: None)
+    monkeypatch.setattr("cfckit.stats._curves._N_BOOTSTRAPS", 2)
+    monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
+
+    def cells(name):
+        package = importlib.import_module(f"cfckit_builtin.studies.{name.replace('-', '_')}")
+        drawing = getattr(package, "figures", None) or package.report
+        for module in (drawing, chance, importlib.import_module("cfckit.reporting._contrasts")):
+            for function, value in vars(module).items():
+                if hasattr(value, "__wrapped__"):  # in cfckit's style, so a figure
+                    monkeypatch.setattr(module, function, lambda *_, **__: None)
+        notebook = nbformat.read(cfckit.get("study", name).notebook, 4)
+        return [cell.source for cell in notebook.cells if cell.cell_type == "code"][1:]
+
+    return cells
