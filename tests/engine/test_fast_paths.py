@@ -67,7 +67,7 @@ def test_fast_path_equals_the_definition(name, grid, layout):
 @pytest.mark.parametrize("grid", list(GRIDS)[:4])
 @pytest.mark.parametrize("name", ["iplv_pac", "plv"])
 def test_integer_phase_locking_equals_the_definition(name, grid, layout, monkeypatch):
-    monkeypatch.setattr("cfckit_builtin.estimators._phase_loops.compiles_for", lambda _: True)
+    monkeypatch.setattr("cfckit_builtin.kernels._phase_locking.compiles_for", lambda _: True)
     estimator, rng = cfckit.get("estimator", name), np.random.default_rng(0)
     source, target = (series("phase", (layout[0], size, 1000), rng) for size in layout[1:])
     target[:, 0], target[:, 1] = source[:, 0], source[:, 1] - np.pi / 2  # the largest sums
@@ -87,7 +87,7 @@ def test_the_compiled_angle_equals_numpy_s(scale):
 
 
 def test_integer_totals_may_wrap_around(monkeypatch):
-    monkeypatch.setattr("cfckit_builtin.estimators._phase_loops.compiles_for", lambda _: True)
+    monkeypatch.setattr("cfckit_builtin.kernels._phase_locking.compiles_for", lambda _: True)
     phases = np.tile(series("phase", 600_000, np.random.default_rng(0)), (1, 12, 1))
     job = np.arange(0, 500_000, 50_000), 100_000, np.array([0])
     (values,) = evaluate(cfckit.get("estimator", "plv"), phases[:, :4], phases, *job)

@@ -2,12 +2,12 @@
 
 from typing import Annotated, Any
 
-import numba
 import numpy as np
 from pydantic import Field
 
 import cfckit
 from cfckit_builtin._shared import Array
+from cfckit_builtin.kernels._knn import vote_shares
 
 Neighbours = Annotated[int, Field(ge=1)]
 
@@ -36,23 +36,7 @@ def _fast(distances: Array, labels: Array, folds: Array, *, k: Neighbours = 9) -
         check_votes(np.bincount(label[(fold != held) & (fold >= 0)], minlength=n_classes), k)
     # Equal distances must not favour whichever group comes first in the table.
     ties = np.random.default_rng(0).random(distances.shape)
-    return _votes(np.lexsort((ties, distances)).astype(np.uint32), labels, folds, n_classes, k)
-
-
-@numba.njit(nogil=True, cache=True)
-def _votes(order: Array, labels: Array, folds: Array, n_classes: int, k: int) -> Array:
-    votes = np.zeros((*labels.shape, n_classes), np.float32)
-    for round_ in range(len(labels)):
-        label, fold = labels[round_], folds[round_]
-        for sample in range(len(order)):
-            missing = k
-            for neighbour in order[sample]:
-                trains = (fold[neighbour] != fold[sample]) & (fold[neighbour] >= 0)
-                votes[round_, sample, label[neighbour]] += trains
-                missing -= trains
-                if missing == 0:
-                    break
-    return votes / np.float32(k)
+    return vote_shares(np.lexsort((ties, distances)), labels, folds, n_classes, k)
 
 
 KNN = cfckit.Classifier(

@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 import cfckit
-from cfckit_builtin._convolution import add_magnitudes, half_kernel
 from cfckit_builtin._shared import GOHEL_2016, Array
+from cfckit_builtin.kernels._convolution import add_magnitudes, later_half
 
 Band = tuple[float, float]
 Positive = Annotated[float, Field(gt=0)]
@@ -47,7 +47,7 @@ def _bank(
     padded = np.pad(centred, [(0, 0), (_SHORT, _SHORT)], "reflect")
     for frequency in sorted({frequency for comb in combs for frequency in comb}):
         wavelet, shares = _wavelet(frequency, sfreq, n_cycles), [frequency in c for c in combs]
-        if len(wavelet.kernel) <= 2 * _SHORT:
+        if len(wavelet.weights) <= 2 * _SHORT:
             add_magnitudes(padded, wavelet.even, wavelet.odd, np.array(shares), totals)
         else:
             totals[shares] += np.abs(_by_fft(centred, [wavelet])[0])
@@ -65,9 +65,9 @@ class _Wavelet:
         angles = 2 * np.pi * frequency * np.arange(-reach, reach + 1) / sfreq
         bell, wave = np.exp(-0.5 * (angles / n_cycles) ** 2), np.exp(1j * angles)
         # So short a wavelet would pass 3% of an offset, and an envelope is mostly offset.
-        self.kernel = bell * (wave - np.average(wave, weights=bell))
-        self.kernel /= np.linalg.norm(self.kernel)
-        self.even, self.odd = half_kernel(self.kernel.real), half_kernel(self.kernel.imag)
+        self.weights = bell * (wave - np.average(wave, weights=bell))
+        self.weights /= np.linalg.norm(self.weights)
+        self.even, self.odd = later_half(self.weights.real), later_half(self.weights.imag)
 
 
 _wavelet = functools.lru_cache(maxsize=256)(_Wavelet)
@@ -75,15 +75,15 @@ _wavelet = functools.lru_cache(maxsize=256)(_Wavelet)
 
 @functools.lru_cache(maxsize=256)
 def _response(wavelet: _Wavelet, size: int) -> Array:
-    kernel = np.pad(wavelet.kernel, (0, size - len(wavelet.kernel)))
-    return scipy.fft.fft(np.roll(kernel, -(len(wavelet.kernel) // 2))).astype(np.complex64)
+    weights = np.pad(wavelet.weights, (0, size - len(wavelet.weights)))
+    return scipy.fft.fft(np.roll(weights, -(len(wavelet.weights) // 2))).astype(np.complex64)
 
 
 def _by_fft(rows: Array, wavelets: list[_Wavelet]) -> list[Array]:
     """Convolution in overlapping blocks, which stay in the cache and share one forward FFT."""
     if not wavelets:
         return []
-    reach, n_times = max(len(wavelet.kernel) // 2 for wavelet in wavelets), rows.shape[-1]
+    reach, n_times = max(len(wavelet.weights) // 2 for wavelet in wavelets), rows.shape[-1]
     size = 2 ** math.ceil(math.log2(min(max(256, 8 * reach), n_times + 2 * reach)))
     hop = size - 2 * reach
     padded = np.pad(rows, [(0, 0), (reach, reach + -n_times % hop)], "reflect")

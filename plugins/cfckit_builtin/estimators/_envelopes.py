@@ -7,8 +7,7 @@ import numpy as np
 
 import cfckit
 from cfckit_builtin._shared import Array
-from cfckit_builtin.estimators._envelope_loops import LANES, NOTHING, parts, scan
-from cfckit_builtin.estimators._grids import batches, cut_at_edges
+from cfckit_builtin.kernels._envelopes import NOTHING, orthogonal_correlations
 
 
 def aec(first: Array, second: Array) -> Array:
@@ -62,12 +61,10 @@ def _prepare(source: Array, target: Array, setting: cfckit.Setting) -> tuple[Arr
 def _fast_orthogonal(
     source: Array, target: Array, starts: Array, length: int, shifts: Array
 ) -> Iterator[Array]:
-    sources = parts(source, 1 / _typical(source), lanes=1, laps=1 + bool(shifts.any()))
-    targets = parts(target, 1 / _typical(target), lanes=LANES, laps=1)
-    edges, spans = cut_at_edges(starts, starts + length, longest=128)
-    for offsets, values in batches(source, target, starts, shifts):
-        scan(sources, targets, edges, spans, offsets, length, values)
-        yield values
+    source_scales, target_scales = 1 / _typical(source), 1 / _typical(target)
+    return orthogonal_correlations(
+        source, target, starts, length, shifts, source_scales, target_scales
+    )
 
 
 def _variant(*, orthogonalize: bool = False) -> dict[str, Any]:

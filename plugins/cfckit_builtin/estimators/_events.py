@@ -5,19 +5,17 @@ Each gets r, the slow wave at its events and 0 elsewhere, and Ā, the smoothed a
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Annotated, Any
+from collections.abc import Callable, Iterator
+from typing import Annotated
 
 import numpy as np
 import scipy.stats
 from pydantic import Field
 
 import cfckit
-from cfckit_builtin._compiling import rows_of
-from cfckit_builtin._convolution import half_kernel, smooth
 from cfckit_builtin._shared import GOHEL_2016, Array
-from cfckit_builtin.estimators import _event_loops as loops
-from cfckit_builtin.estimators._grids import batches
+from cfckit_builtin.kernels import _events as kernel
+from cfckit_builtin.kernels._convolution import smooth
 
 Percent = Annotated[float, Field(gt=0, le=100)]
 
@@ -26,12 +24,7 @@ def at_events(analytic: Array, amplitude: Array, setting: cfckit.Setting) -> tup
     """Find the events, and smooth the amplitude by a Gaussian a quarter of a slow cycle long."""
     length = setting.sfreq / (sum(setting.source_band) / 2) / 4
     bell = np.exp(-0.5 * (np.arange(-(length // 2), length // 2 + 1) / (length / 5)) ** 2)
-    events = loops.find_events(
-        rows_of(analytic.astype("c8", copy=False)).view("f4"), math.tan(math.radians(15))
-    )
-    half = half_kernel(bell / bell.sum())
-    padded = np.pad(rows_of(amplitude), [(0, 0), (len(half) - 1,) * 2], "edge")
-    return events.reshape(analytic.shape), smooth(padded, half).reshape(amplitude.shape)
+    return kernel.find_events(analytic, degrees=15), smooth(amplitude, bell / bell.sum())
 
 
 def pvsv(wave: Array, amplitude: Array, *, keep: Percent = 95) -> Array:
@@ -74,7 +67,7 @@ def corr_pac2(wave: Array, amplitude: Array) -> Array:
 
 def _each(function: Callable[[Array, Array], float], wave: Array, amplitude: Array) -> Array:
     def of_series(r: Array, a: Array) -> float:
-        enough = np.count_nonzero(r) >= loops.FEWEST_EVENTS
+        enough = np.count_nonzero(r) >= kernel.FEWEST_EVENTS
         return function(r[r != 0].astype(float), a[r != 0].astype(float)) if enough else np.nan
 
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -85,16 +78,10 @@ def _correlation(x: Array, y: Array) -> float:
     return np.corrcoef(x, y)[0, 1]
 
 
-def _scan(kind: int, keep: float, wave: Array, amplitude: Array, *grid: Any) -> Any:
-    starts, length, shifts = grid
-    series = rows_of(wave), rows_of(amplitude)
-    for offsets, values in batches(wave, amplitude, starts, shifts):
-        loops.scan(kind, keep, *series, starts, length, offsets, values)
-        yield values
-
-
-def _fast_pvsv(*arguments: Any, keep: Percent = 95) -> Any:
-    return _scan(loops.PVSV, float(keep), *arguments)
+def _fast_pvsv(
+    wave: Array, amplitude: Array, starts: Array, length: int, shifts: Array, *, keep: Percent = 95
+) -> Iterator[Array]:
+    return kernel.statistics(kernel.PVSV, float(keep), wave, amplitude, starts, length, shifts)
 
 
 ESTIMATORS = [
@@ -102,7 +89,7 @@ ESTIMATORS = [
         score.__name__,
         inputs=("analytic", "amplitude"),
         score=score,
-        fast=_fast_pvsv if score is pvsv else functools.partial(_scan, kind, 100.0),
+        fast=_fast_pvsv if score is pvsv else functools.partial(kernel.statistics, kind, 100.0),
         prepare=at_events,
         statistic=np.abs,  # a signal's polarity is arbitrary
         min_cycles=10,
@@ -110,9 +97,9 @@ ESTIMATORS = [
         reference=GOHEL_2016,
     )
     for score, kind, title in [
-        (pvsv, loops.PVSV, "the contrast of amplitudes at peaks and valleys"),
-        (corr_pac1, loops.PAC1, "the correlation of the residual amplitude with the slow wave"),
-        (corr_pac2, loops.PAC2, "the correlation of the amplitude with the slow wave's sign"),
-        (corr_aac, loops.AAC, "the correlation of the fast amplitude with the slow one"),
+        (pvsv, kernel.PVSV, "the contrast of amplitudes at peaks and valleys"),
+        (corr_pac1, kernel.PAC1, "the correlation of the residual amplitude with the slow wave"),
+        (corr_pac2, kernel.PAC2, "the correlation of the amplitude with the slow wave's sign"),
+        (corr_aac, kernel.AAC, "the correlation of the fast amplitude with the slow one"),
     ]
 ]

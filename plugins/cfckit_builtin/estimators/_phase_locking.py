@@ -6,7 +6,7 @@ import numpy as np
 
 import cfckit
 from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, Array
-from cfckit_builtin.estimators._phase_loops import is_faster, locking
+from cfckit_builtin.kernels._phase_locking import is_faster, locking
 
 
 def iplv_pac(phase: Array, envelope_phase: Array) -> Array:
@@ -71,10 +71,11 @@ def _fast_iplv(
 def _fast_plv(
     source: Array, target: Array, starts: Array, length: int, shifts: Array
 ) -> Iterator[Array]:
-    job = source, target, starts, length, shifts
-    if not is_faster(*job[:4]):
-        return _TWO_SUMS(*job)
-    return (np.minimum(m, 1) for m in map(magnitude, locking(*job), locking(*job, quarters=1)))
+    if not is_faster(source, target, starts, length):
+        return _TWO_SUMS(source, target, starts, length, shifts)
+    real = locking(source, target, starts, length, shifts)
+    imaginary = locking(source, target, starts, length, shifts, quarters=1)
+    return (np.minimum(values, 1) for values in map(magnitude, real, imaginary))
 
 
 def _variant(*, orthogonalize: bool = False) -> dict[str, tuple[str, str]]:

@@ -7,10 +7,8 @@ import numpy as np
 from pydantic import Field
 
 import cfckit
-from cfckit_builtin._compiling import rows_of
 from cfckit_builtin._shared import Array
-from cfckit_builtin.estimators._grids import batches, cut_at_edges
-from cfckit_builtin.estimators._tort_loops import bin_indices, running_sums, scan
+from cfckit_builtin.kernels._tort import modulation_indices
 
 Bins = Annotated[int, Field(ge=2, le=360)]
 
@@ -38,13 +36,7 @@ def _bin_index(phase: Array, n_bins: int) -> Array:
 def _fast(
     phase: Array, amplitude: Array, starts: Array, length: int, shifts: Array, *, n_bins: Bins = 18
 ) -> Iterator[Array]:
-    """The phase stays in a bin for a run of samples, whose amplitude is one difference of sums."""
-    edges, spans = cut_at_edges(starts, starts + length)
-    bins = bin_indices(rows_of(phase), n_bins).reshape(phase.shape)
-    totals = running_sums(rows_of(amplitude.astype(np.float32, copy=False)), bins)
-    for offsets, values in batches(phase, amplitude, starts, shifts):
-        scan(bins, totals, edges, spans, offsets, n_bins, values)
-        yield values
+    return modulation_indices(phase, amplitude, starts, length, shifts, n_bins)
 
 
 TORT_MI = cfckit.Estimator(

@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import scipy.special
 from pydantic import Field
 
 import cfckit
-from cfckit_builtin._compiling import rows_of
 from cfckit_builtin._shared import DIMITRIADIS_2019, Array
-from cfckit_builtin.estimators import _entropy_loops as loops
-from cfckit_builtin.estimators._grids import batches, cut_at_edges, twice
+from cfckit_builtin.kernels._transfer_entropy import nearest, neural_gas, transfer_entropies
 
 Count = Annotated[int, Field(ge=1)]
 Symbols = Annotated[int, Field(ge=2, le=16)]
@@ -68,16 +66,14 @@ def _codebook(
         channel, time = rng.integers(rows.shape, size=(n_steps + n_symbols, 2)).T
         past = time[:, None] - _lag(lag, band, setting) * np.arange(dimension)
         vectors.append(rows[channel[:, None], np.maximum(past, 0)])
-    return loops.neural_gas(
-        rng.permutation(np.concatenate(vectors))[: n_steps + n_symbols], n_symbols
-    )
+    return neural_gas(rng.permutation(np.concatenate(vectors))[: n_steps + n_symbols], n_symbols)
 
 
 def _symbols(
     source: Array, target: Array, setting: cfckit.Setting, *, lag: Positive = 0.25
 ) -> tuple[Array, Array]:
     first, second = (
-        loops.nearest(_standardised(x), setting.learned, _lag(lag, band, setting)).reshape(x.shape)
+        nearest(_standardised(x), setting.learned, _lag(lag, band, setting)).reshape(x.shape)
         for x, band in ((source, setting.source_band), (target, setting.target_band))
     )
     return first, second
@@ -95,21 +91,18 @@ def _lag(cycles: float, band: tuple[float, float], setting: cfckit.Setting) -> i
     return max(1, round(cycles * setting.sfreq / (sum(band) / 2)))
 
 
-def _scan(
-    source: Array, target: Array, starts: Array, length: int, shifts: Array, delays: tuple[int, ...]
-) -> Iterator[tuple[Array, Array]]:
+def _fast(
+    source: Array,
+    target: Array,
+    starts: Array,
+    length: int,
+    shifts: Array,
+    *,
+    delays: Delays = _DELAYS,
+) -> Iterator[Array]:
     first = _first_sample(delays, length)
-    edges, spans = cut_at_edges(starts + first, starts + length, longest=255)
-    series = rows_of(twice(source)), rows_of(target)
-    size = max(4, int(source.max()) + 1, int(target.max()) + 1)
-    for offsets, values in batches(source, target, starts, shifts):
-        best = np.empty(values.shape[1:], np.int32)
-        loops.scan(*series, size, edges, spans, offsets, np.array(delays), values, best)
-        yield values, best
-
-
-def _fast(*arguments: Any, delays: Delays = _DELAYS) -> Iterator[Array]:
-    return (values for values, _ in _scan(*arguments, delays=delays))  # type: ignore[misc]
+    for values, _ in transfer_entropies(source, target, starts, length, shifts, delays, first):
+        yield values
 
 
 def _details(
@@ -123,9 +116,11 @@ def _details(
     delays: Delays = _DELAYS,
 ) -> dict[str, Array]:
     """Which way more information flows, and the best delay of that way."""
-    unshifted = starts, length, np.zeros(1, np.intp), delays
-    ((_, delay),) = _scan(source, target, *unshifted)
-    ((back, back_delay),) = _scan(target, source, *unshifted)
+    first, unshifted = _first_sample(delays, length), np.zeros(1, np.intp)
+    ((_, delay),) = transfer_entropies(source, target, starts, length, unshifted, delays, first)
+    ((back, back_delay),) = transfer_entropies(
+        target, source, starts, length, unshifted, delays, first
+    )
     direction = np.sign(value - back[0].swapaxes(-1, -2))
     samples = np.where(direction < 0, back_delay.swapaxes(-1, -2), delay)
     return {"direction": direction, "delay": samples.astype(np.float32) / setting.sfreq}

@@ -8,8 +8,8 @@ import scipy.fft
 from pydantic import Field
 
 import cfckit
-from cfckit_builtin._compiling import compiled
 from cfckit_builtin._shared import GOHEL_2016, Array
+from cfckit_builtin.kernels._shuffle import shuffle
 
 Generators = Sequence[np.random.Generator]
 
@@ -23,16 +23,8 @@ def randperm(original: Array, rngs: Generators) -> Array:
     """
     signals = np.tile(original, (len(rngs), 1))
     for signal, rng in zip(signals, rngs, strict=True):
-        _shuffle(signal, rng.random(len(signal)))
+        shuffle(signal, rng)
     return signals
-
-
-@compiled
-def _shuffle(values: Array, draws: Array) -> None:
-    """Fisher and Yates's shuffle, at a fifth of the cost of NumPy's."""
-    for last in range(1, len(values)):
-        other = np.uint64(draws[last] * (last + 1))
-        values[last], values[other] = values[other], values[last]
 
 
 def gaussian(original: Array, rngs: Generators) -> Array:

@@ -4,14 +4,16 @@ A table's cell is (y⁺ · size + y) · size + x. Counts run on through the reco
 table is the difference of those at its two edges.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numba
 import numpy as np
 
-from cfckit_builtin._compiling import compiled
 from cfckit_builtin._shared import Array
-from cfckit_builtin._vectors import convert, load, store, total, view, zeros
+from cfckit_builtin.kernels._arrays import batches, cut_at_edges, rows_of, twice
+from cfckit_builtin.kernels._compiling import compiled
+from cfckit_builtin.kernels._vectors import convert, load, store, total, view, zeros
 
 # log₂(1 + m) / m for √½ ≤ 1 + m ≤ √2, from the highest power.
 _SERIES = tuple(
@@ -20,6 +22,30 @@ _SERIES = tuple(
     .coef[::-1]
     .astype(np.float32)
 )
+
+
+def transfer_entropies(
+    source: Array,
+    target: Array,
+    starts: Array,
+    length: int,
+    shifts: Array,
+    delays: tuple[int, ...],
+    first: int,
+) -> Iterator[tuple[Array, Array]]:
+    """A fast path on symbols, which predicts each window from its sample `first` on.
+
+    With each batch of values come the best delays of its last shift.
+    """
+    edges, brackets = cut_at_edges(starts + first, starts + length, longest=255)
+    sources, targets = rows_of(twice(source)), rows_of(target)
+    size = max(4, int(source.max()) + 1, int(target.max()) + 1)
+    for offsets, values in batches(source, target, starts, shifts):
+        best = np.empty(values.shape[1:], np.int32)
+        _fill_entropies(
+            sources, targets, size, edges, brackets, offsets, np.array(delays), values, best
+        )
+        yield values, best
 
 
 @compiled
@@ -67,12 +93,12 @@ def nearest(rows: Array, prototypes: Array, lag: int) -> Array:
 
 
 @compiled
-def scan(
+def _fill_entropies(
     sources: Array,
     targets: Array,
     size: int,
     edges: Array,
-    spans: Array,
+    brackets: Array,
     offsets: Array,
     delays: Array,
     values: Array,
@@ -81,7 +107,7 @@ def scan(
     """Fill `values` with the largest transfer entropy, and `best` with the last shift's delay."""
     n_shifts, n_windows, n_groups, n_sources, n_targets = values.shape
     first, n_times = edges[0], edges[-1] - edges[0]
-    places, count = edges - first, edges[spans[0, 1]] - edges[spans[0, 0]]
+    places, count = edges - first, edges[brackets[0, 1]] - edges[brackets[0, 0]]
     steps, cells = np.empty(n_times, np.uint16), np.empty(n_times, np.uint16)
     alone, given = np.empty(n_windows, np.float32), np.empty(n_windows, np.float32)
     least, chosen = np.empty(n_windows, np.float32), np.zeros(n_windows, np.int32)
@@ -92,9 +118,9 @@ def scan(
         for time in range(n_times):
             steps[time] = (y[time + 1] * size + y[time]) * size
         if small:
-            _of_four(steps, places, spans, units, counts, alone)
+            _of_four(steps, places, brackets, units, counts, alone)
         else:
-            _of_any(steps, size, places, spans, alone)
+            _of_any(steps, size, places, brackets, alone)
         for shift, source in np.ndindex(n_shifts, n_sources):
             least[:] = np.inf
             for delay in delays:
@@ -102,9 +128,9 @@ def scan(
                 for time in range(n_times):
                     cells[time] = steps[time] + x[time]
                 if small:
-                    _of_four(cells, places, spans, units, counts, given)
+                    _of_four(cells, places, brackets, units, counts, given)
                 else:
-                    _of_any(cells, size, places, spans, given)
+                    _of_any(cells, size, places, brackets, given)
                 for window in range(n_windows):
                     chosen[window] = delay if given[window] < least[window] else chosen[window]
                     least[window] = min(least[window], given[window])
@@ -118,7 +144,7 @@ def scan(
 
 @compiled
 def _of_four(
-    cells: Array, edges: Array, spans: Array, units: Array, counts: Array, entropy: Array
+    cells: Array, edges: Array, brackets: Array, units: Array, counts: Array, entropy: Array
 ) -> None:
     """n · H(y⁺ | y, x) of each window. With four symbols, a whole table is one vector of bytes."""
     running = zeros(np.uint16, 64)
@@ -128,8 +154,8 @@ def _of_four(
             block += load(units, 64 * cells[np.uint64(time)], 64)
         running += convert(block, np.uint16)
         store(counts, 64 * edge, running)
-    for window in range(len(spans)):
-        first, last = 64 * spans[window, 0], 64 * spans[window, 1]
+    for window in range(len(brackets)):
+        first, last = 64 * brackets[window, 0], 64 * brackets[window, 1]
         margin = terms = zeros(np.float32, 16)
         for at in range(0, 64, 16):
             n = convert(load(counts, last + at, 16) - load(counts, first + at, 16), np.float32)
@@ -150,11 +176,11 @@ def _log2(n: Any) -> Any:
 
 
 @compiled
-def _of_any(cells: Array, size: int, edges: Array, spans: Array, entropy: Array) -> None:
+def _of_any(cells: Array, size: int, edges: Array, brackets: Array, entropy: Array) -> None:
     """The same for any number of symbols, with one table that follows the window."""
     table, first, last = np.zeros(size**3, np.int64), 0, 0
-    for window in range(len(spans)):
-        start, stop = edges[spans[window, 0]], edges[spans[window, 1]]
+    for window in range(len(brackets)):
+        start, stop = edges[brackets[window, 0]], edges[brackets[window, 1]]
         for time in range(last, stop):
             table[cells[time]] += 1
         for time in range(first, start):

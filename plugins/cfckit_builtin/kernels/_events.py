@@ -1,22 +1,38 @@
 """The compiled loops behind the estimators that read events."""
 
-import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+import math
+from collections.abc import Iterator
 
-from cfckit_builtin._compiling import compiled
+import numpy as np
+
 from cfckit_builtin._shared import Array
-from cfckit_builtin._vectors import load, not_zero
+from cfckit_builtin.kernels._arrays import batches, rows_of
+from cfckit_builtin.kernels._compiling import compiled
+from cfckit_builtin.kernels._vectors import load, not_zero, trailing_zeros
 
 PVSV, PAC1, PAC2, AAC = range(4)
 FEWEST_EVENTS = 4
 
 
-@compiled
-def find_events(parts: Array, slope: float) -> Array:
-    """The real part at its extremes whose phase is within arctan(slope) of 0° or 180°; else 0.
+def find_events(analytic: Array, degrees: float) -> Array:
+    """The real part at its extremes whose phase is within `degrees` of 0° or 180°; else 0."""
+    parts = rows_of(analytic.astype(np.complex64, copy=False)).view(np.float32)
+    return _extremes(parts, math.tan(math.radians(degrees))).reshape(analytic.shape)
 
-    A row of `parts` holds real and imaginary parts in turn.
-    """
+
+def statistics(
+    kind: int, keep: float, wave: Array, amplitude: Array, starts: Array, length: int, shifts: Array
+) -> Iterator[Array]:
+    """A fast path for the statistic `kind`. Only PVSV reads `keep`, a percentage of the events."""
+    waves, amplitudes = rows_of(wave), rows_of(amplitude)
+    for offsets, values in batches(wave, amplitude, starts, shifts):
+        _fill_statistics(kind, keep, waves, amplitudes, starts, length, offsets, values)
+        yield values
+
+
+@compiled
+def _extremes(parts: Array, slope: float) -> Array:
+    """A row of `parts` holds real and imaginary parts in turn."""
     events, limit = np.empty((len(parts), parts.shape[1] // 2), np.float32), np.float32(slope)
     for row in range(len(parts)):
         events[row, 0] = events[row, -1] = 0
@@ -30,7 +46,7 @@ def find_events(parts: Array, slope: float) -> Array:
 
 
 @compiled
-def scan(
+def _fill_statistics(
     kind: int,
     keep: float,
     waves: Array,

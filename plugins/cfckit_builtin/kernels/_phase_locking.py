@@ -11,10 +11,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfckit_builtin._compiling import compiled, compiles_for, rows_of
 from cfckit_builtin._shared import Array
-from cfckit_builtin._vectors import dot_halves, load, prefetch, store, zeros
-from cfckit_builtin.estimators._grids import aligned, batches, cut_at_edges
+from cfckit_builtin.kernels._arrays import aligned, batches, cut_at_edges, rows_of
+from cfckit_builtin.kernels._compiling import compiled, compiles_for
+from cfckit_builtin.kernels._vectors import dot_halves, load, prefetch, store, zeros
 
 # The sources and targets whose sums stay in registers.
 _ROWS, _LANES = 4, 32 if compiles_for("avx512bw") else 16
@@ -37,10 +37,10 @@ def locking(
     """A fast path for |mean cos(φ − ψ)|, with φ set back by so many quarter turns."""
     sources = _phasors(source, _ROWS, quarters)
     targets = _phasors(target, _LANES, 0)
-    edges, spans = cut_at_edges(starts, starts + length)
+    edges, brackets = cut_at_edges(starts, starts + length)
     for offsets, values in batches(source, target, starts, shifts):
         for offset, into in zip(offsets, values, strict=True):
-            _scan(sources, targets, edges, spans, offset, length, into)
+            _fill_means(sources, targets, edges, brackets, offset, length, into)
         yield values
 
 
@@ -76,11 +76,11 @@ def _look_up(phases: Array, table: Array, delay: int, into: Array) -> None:
 
 
 @compiled
-def _scan(
+def _fill_means(
     sources: Array,
     targets: Array,
     edges: Array,
-    spans: Array,
+    brackets: Array,
     offset: int,
     length: int,
     values: Array,
@@ -88,7 +88,7 @@ def _scan(
     """A window's sum is the difference of two running totals, even when they have wrapped."""
     n_windows, n_groups, n_sources, n_targets = values.shape
     n_times, width = sources.shape[2] - _RUN, targets.shape[1] * _LANES
-    depth = (spans[:, 1] - spans[:, 0]).max() + 1
+    depth = (brackets[:, 1] - brackets[:, 0]).max() + 1
     totals = np.zeros((depth, sources.shape[1] * _ROWS, width), np.int32)
     scale = np.float32(2**_DROPPED / _RADIUS**2 / length)
     for group in range(n_groups):
@@ -98,8 +98,8 @@ def _scan(
             first, stop = edges[edge - 1], edges[edge]
             origin = (first + offset) % n_times
             _advance(sources[group], targets[group], origin, first, stop, before, now)
-            while window < n_windows and spans[window, 1] == edge:
-                opened = totals[spans[window, 0] % depth]
+            while window < n_windows and brackets[window, 1] == edge:
+                opened = totals[brackets[window, 0] % depth]
                 for row in range(n_sources):
                     for lane in range(n_targets):
                         total = np.float32(np.int32(now[row, lane] - opened[row, lane]))

@@ -11,7 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 
@@ -32,6 +31,11 @@ def _address(context: Any, builder: Any, array: Any, values: Any, vector: Vector
     data = context.make_array(array)(context, builder, values[0]).data
     pointer = context.get_value_type(vector).as_pointer()
     return builder.bitcast(builder.gep(data, [values[1]]), pointer)
+
+
+def _declared(module: Any, name: str, kind: Any) -> Any:
+    """One of LLVM's own functions, which a module may declare only once."""
+    return module.globals[name] if name in module.globals else ir.Function(module, kind, name)
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
@@ -73,7 +77,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         address = _address(context, builder, array, values, Vector(array.dtype, 1))
         hints = [ir.IntType(32)(value) for value in (0, 2, 1)]  # to read, soon, as data
         kind = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = _declared(builder.module, "llvm.prefetch.p0", kind)
         builder.call(function, [address, *hints])
 
     return types.void(array, types.intp), generate
@@ -121,7 +125,7 @@ def total(typing: Any, vector: Any) -> Any:
         element = context.get_value_type(vector.dtype)
         kind = ir.FunctionType(element, [element, values[0].type])
         name = f"llvm.vector.reduce.fadd.v{vector.lanes}f{vector.dtype.bitwidth}"
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        function = _declared(builder.module, name, kind)
         return builder.call(function, [element(-0.0), values[0]], fastmath=["reassoc"])
 
     return vector.dtype(vector), generate
@@ -136,6 +140,16 @@ def not_zero(typing: Any, vector: Any) -> Any:
         return builder.bitcast(flags, ir.IntType(64))
 
     return types.uint64(vector), generate
+
+
+@intrinsic
+def trailing_zeros(typing: Any, bits: Any) -> Any:
+    """The place of an integer's lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return bits(bits), generate
 
 
 def _binary(build: Callable[[Any, Vector, Any, Any], Any]) -> Any:

@@ -1,14 +1,29 @@
 """The compiled loops behind Tort's index."""
 
+from collections.abc import Iterator
+
 import numba
 import numpy as np
 
-from cfckit_builtin._compiling import compiled
 from cfckit_builtin._shared import Array
-from cfckit_builtin._vectors import convert, load, store
+from cfckit_builtin.kernels._arrays import batches, cut_at_edges, rows_of
+from cfckit_builtin.kernels._compiling import compiled
+from cfckit_builtin.kernels._vectors import convert, load, store
 
 LANES, _WIDE = 4, 16
 _COLUMNS = 1024  # indices finished at a time: enough to vectorise, few enough for the cache
+
+
+def modulation_indices(
+    phase: Array, amplitude: Array, starts: Array, length: int, shifts: Array, n_bins: int
+) -> Iterator[Array]:
+    """The phase stays in a bin for a run of samples, whose amplitude is one difference of sums."""
+    edges, brackets = cut_at_edges(starts, starts + length)
+    bins = _phase_bins(rows_of(phase), n_bins).reshape(phase.shape)
+    totals = _running_sums(rows_of(amplitude.astype(np.float32, copy=False)), bins)
+    for offsets, values in batches(phase, amplitude, starts, shifts):
+        _fill_indices(bins, totals, edges, brackets, offsets, n_bins, values)
+        yield values
 
 
 @numba.njit(inline="always")
@@ -17,7 +32,7 @@ def _add_difference(out: Array, at: int, array: Array, a: int, b: int, scale: fl
 
 
 @compiled
-def bin_indices(phases: Array, n_bins: int) -> Array:
+def _phase_bins(phases: Array, n_bins: int) -> Array:
     bins = np.empty(phases.shape, np.uint16)
     for row in range(len(phases)):
         for time in range(phases.shape[1]):
@@ -27,7 +42,7 @@ def bin_indices(phases: Array, n_bins: int) -> Array:
 
 
 @compiled
-def running_sums(amplitudes: Array, bins: Array) -> Array:
+def _running_sums(amplitudes: Array, bins: Array) -> Array:
     """Shape (n_groups, n_times + 1, width), as integers that may overflow.
 
     They take half the memory of doubles, and the difference over any one run is still right. Each
@@ -61,11 +76,11 @@ def running_sums(amplitudes: Array, bins: Array) -> Array:
 
 
 @compiled
-def scan(
+def _fill_indices(
     bins: Array,
     totals: Array,
     edges: Array,
-    spans: Array,
+    brackets: Array,
     offsets: Array,
     n_bins: int,
     values: Array,
@@ -73,9 +88,9 @@ def scan(
     """Fill `values`, (n_offsets, n_windows, n_groups, n_sources, n_targets), with the index.
 
     `bins` are the sources' phase bins and `totals` the targets' running sums. Each window lies
-    between two of the `edges`, as `spans` says.
+    between two of the `edges`, as its `brackets` say.
     """
-    width, n_windows = totals.shape[2], len(spans)
+    width, n_windows = totals.shape[2], len(brackets)
     sums = np.zeros((len(edges), n_bins, width))
     room = max(1, _COLUMNS // width)
     means = np.zeros((n_bins, room * width))
@@ -87,8 +102,8 @@ def scan(
                 _sum_by_bin(run_bins, run_ends, totals[group], edges, offsets[shift], sums)
                 for window in range(n_windows):
                     for bin_ in range(n_bins):
-                        lower = (spans[window, 0] * n_bins + bin_) * width
-                        upper = (spans[window, 1] * n_bins + bin_) * width
+                        lower = (brackets[window, 0] * n_bins + bin_) * width
+                        upper = (brackets[window, 1] * n_bins + bin_) * width
                         count = sums.flat[upper + width - 1] - sums.flat[lower + width - 1]
                         for lane in range(0, width, LANES):
                             at = (bin_ * room + held) * width + lane

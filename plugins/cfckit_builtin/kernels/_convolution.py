@@ -1,22 +1,31 @@
-"""Convolution with short kernels, which is several times faster sample by sample than by FFT."""
+"""Convolution with few weights, which is several times faster sample by sample than by FFT."""
 
 import numpy as np
 
-from cfckit_builtin._compiling import compiled
 from cfckit_builtin._shared import Array
+from cfckit_builtin.kernels._arrays import rows_of
+from cfckit_builtin.kernels._compiling import compiled
 
 BLOCK = 1024  # samples that stay in the fastest cache
 
 
-def half_kernel(kernel: Array) -> Array:
-    """The centre and the later half of an even or odd kernel, with zeros up to 1 + 4k weights."""
-    half = kernel[len(kernel) // 2 :]
+def later_half(weights: Array) -> Array:
+    """The centre and the later half of even or odd weights, with zeros up to 1 + 4k of them."""
+    half = weights[len(weights) // 2 :]
     return np.pad(half, (0, -(len(half) - 1) % 4)).astype(np.float32)
 
 
+def smooth(series: Array, weights: Array) -> Array:
+    """Convolve with even weights. The first and the last sample stand for all beyond them."""
+    half = later_half(weights)
+    reach = len(half) - 1
+    padded = np.pad(rows_of(series), [(0, 0), (reach, reach)], "edge")
+    return _smooth(padded, half).reshape(series.shape)
+
+
 @compiled
-def smooth(padded: Array, half: Array) -> Array:
-    """Convolve rows that have ``len(half) - 1`` extra samples at each end with an even kernel."""
+def _smooth(padded: Array, half: Array) -> Array:
+    """The rows have ``len(half) - 1`` extra samples at each end."""
     reach = len(half) - 1
     result = np.empty((len(padded), padded.shape[1] - 2 * reach), np.float32)
     for row in range(len(padded)):

@@ -1,14 +1,14 @@
 """The compiled loops of the orthogonalised envelope correlation."""
 
 import math
+from collections.abc import Iterator
 
-import numba
 import numpy as np
 
-from cfckit_builtin._compiling import compiled, rows_of
 from cfckit_builtin._shared import Array
-from cfckit_builtin._vectors import convert, load, store, view, zeros
-from cfckit_builtin.estimators._grids import aligned
+from cfckit_builtin.kernels._arrays import aligned, batches, cut_at_edges, rows_of
+from cfckit_builtin.kernels._compiling import compiled, compiled_with
+from cfckit_builtin.kernels._vectors import convert, load, store, view, zeros
 
 LANES = 16
 NOTHING = 1e-10  # the share of the power below which orthogonalising has left only rounding
@@ -16,7 +16,25 @@ _TOGETHER = 8  # sources that read a block of targets while it is in the cache
 _CHUNK = 64  # samples that are laid out at a time
 
 
-def parts(analytic: Array, scales: Array, *, lanes: int, laps: int) -> Array:
+def orthogonal_correlations(
+    source: Array,
+    target: Array,
+    starts: Array,
+    length: int,
+    shifts: Array,
+    source_scales: Array,
+    target_scales: Array,
+) -> Iterator[Array]:
+    """A fast path on analytic signals. The scales bring each series' magnitude near to 1."""
+    sources = _parts(source, source_scales, lanes=1, laps=2 if shifts.any() else 1)
+    targets = _parts(target, target_scales, lanes=LANES, laps=1)
+    edges, brackets = cut_at_edges(starts, starts + length, longest=128)
+    for offsets, values in batches(source, target, starts, shifts):
+        _fill_correlations(sources, targets, edges, brackets, offsets, length, values)
+        yield values
+
+
+def _parts(analytic: Array, scales: Array, *, lanes: int, laps: int) -> Array:
     """The real and imaginary part, the magnitude and its inverse, of scaled series.
 
     The shape is (n_groups, n_bundles, 4, laps × n_times, lanes). Lanes left over repeat a series.
@@ -66,11 +84,11 @@ def _magnitudes(real: Array, imag: Array, size: Array, inverse: Array) -> None:
 
 
 @compiled
-def scan(
+def _fill_correlations(
     sources: Array,
     targets: Array,
     edges: Array,
-    spans: Array,
+    brackets: Array,
     offsets: Array,
     length: int,
     values: Array,
@@ -90,17 +108,19 @@ def scan(
             _joint_sums(some, offsets[shift], targets[group, bundle], edges, totals)
             for row in rows:
                 into = values[shift, :, group, row, bundle * LANES : (bundle + 1) * LANES]
-                _correlate(totals[row - rows.start], of_x[row], of_y[bundle], spans, length, into)
+                _correlate(
+                    totals[row - rows.start], of_x[row], of_y[bundle], brackets, length, into
+                )
 
 
 @compiled
 def _correlate(
-    totals: Array, of_x: Array, of_y: Array, spans: Array, length: int, into: Array
+    totals: Array, of_x: Array, of_y: Array, brackets: Array, length: int, into: Array
 ) -> None:
     """One source's values against one bundle, from the differences of the running sums."""
     scale, both = 1 / length, np.empty(LANES)
-    for window in range(len(spans)):
-        a, b = spans[window, 0], spans[window, 1]
+    for window in range(len(brackets)):
+        a, b = brackets[window, 0], brackets[window, 1]
         x, xx = (of_x[b, 0] - of_x[a, 0]) * scale, (of_x[b, 1] - of_x[a, 1]) * scale
         first, last = totals[a], totals[b]
         for i in range(len(both)):
@@ -113,7 +133,7 @@ def _correlate(
             into[window, i] = both[i] / 2
 
 
-@numba.njit(nogil=True, cache=True, fastmath={"reassoc"})
+@compiled_with(fastmath={"reassoc"})
 def _source_sums(size: Array, edges: Array, totals: Array) -> None:
     x = xx = 0.0
     for edge in range(1, len(edges)):

@@ -1,4 +1,4 @@
-"""What the compiled fast paths share: blocks of time, batches of shifts, and lanes of targets."""
+"""How arrays reach the loops: as rows, blocks of time, batches of shifts and lanes of targets."""
 
 import math
 from collections.abc import Iterator
@@ -9,8 +9,18 @@ import numpy as np
 from cfckit_builtin._shared import Array
 
 
+def rows_of(series: Array) -> Array:
+    """Series as contiguous, read-only rows, so that one compiled version serves all inputs."""
+    rows = np.ascontiguousarray(series).reshape(-1, series.shape[-1])
+    rows.flags.writeable = False
+    return rows
+
+
 def cut_at_edges(starts: Array, stops: Array, longest: int | None = None) -> tuple[Array, Array]:
-    """The edges of all windows, at most `longest` apart, and the two around each window."""
+    """The edges of all windows, at most `longest` apart, and the windows' brackets.
+
+    The brackets, (n_windows, 2), say at which of the edges each window opens and closes.
+    """
     edges = np.union1d(starts, stops)
     if longest and np.diff(edges).max(initial=0) > longest:
         edges = np.union1d(edges, np.arange(edges[0], edges[-1], longest))
