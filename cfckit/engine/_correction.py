@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, check_choice
 from cfckit.core._registry import get
-from cfckit.engine._inference import tested
+from cfckit.engine._comparison import tested
+from cfckit.engine._nulls import was_pooled
 
 _TIE = 1e-4  # a surrogate may be the data themselves, and rounding must not put it below them
 
@@ -37,7 +38,7 @@ def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.D
     null = result["null"].transpose("surrogate", *observed.dims).values
     values = np.concatenate([statistic[None], null]).astype(float)
     axes = tuple(1 + observed.dims.index(dim) for dim in dims)
-    if result.attrs.get("null") == "pooled" and "window" in observed.dims:
+    if was_pooled(result.attrs) and "window" in observed.dims:
         scores, largest = _pooled(values, 1 + observed.dims.index("window"), axes)
     else:
         held_out = _held_out_scores(values, result)
@@ -76,15 +77,15 @@ def _held_out_scores(values: NDArray[Any], result: xr.Dataset) -> NDArray[Any]:
     Close shifts give similar values, and none lies close to the data. A surrogate that counted
     its neighbours would hide its own extremes, and the data would stand out too often.
     """
-    places, margin, span = np.arange(len(values)), 1, len(values)
+    places, margin, lap = np.arange(len(values)), 1, len(values)
     if "shift" in result.coords:
         shift = result["shift"]
-        places, margin, span = np.r_[0, shift.values], shift.attrs["margin"], shift.attrs["span"]
-        margin = min(margin, span // 8 + 1)  # most must be left to take the scale from
+        places, margin, lap = np.r_[0, shift.values], shift.attrs["margin"], shift.attrs["span"]
+        margin = min(margin, lap // 8 + 1)  # most must be left to take the scale from
     order = np.argsort(places)
-    around = np.concatenate([places[order], places[order] + span])
+    around = np.concatenate([places[order], places[order] + lap])
     first = np.searchsorted(around, places + margin)
-    last = np.searchsorted(around, places + span - margin, side="right")
+    last = np.searchsorted(around, places + lap - margin, side="right")
 
     def sums(terms: NDArray[Any]) -> NDArray[Any]:
         totals = np.cumsum(terms[np.r_[0, order, order]], axis=0)

@@ -6,10 +6,11 @@ from typing import Any
 
 import xarray as xr
 
-from cfckit.core._errors import InputError, check_choice, warn
+from cfckit.core._errors import InputError, check_choice
 from cfckit.core._registry import get
 from cfckit.engine._bands import Bands, all_pairs, resolve_bands, resolve_pairs
 from cfckit.engine._datasets import compute
+from cfckit.engine._nulls import warn_of_short_windows
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Probe, make_plan
 from cfckit.io._inputs import as_signals
@@ -188,13 +189,7 @@ def couplings(
             p_rule=p_rule,
             seed=seed,
         )
-        shifted_within = (
-            plan.null and plan.null.kind == "within_window" and plan.null.surrogate.shifts
-        )
-        if shifted_within and plan.windows.length < 4 * signals.sfreq:
-            warn(
-                "Shifts within so short a window give p-values that are too small: at 2 s, about "
-                '9% fall below 0.05 by chance. Prefer null="pooled" on a longer recording.'
-            )
+        if plan.null:
+            warn_of_short_windows(plan.null, plan.windows, signals.sfreq)
         plans.append(dataclasses.replace(plan, keep_null=analysis.get("keep_null", keep_null)))
     return compute(plans, n_jobs)

@@ -14,6 +14,7 @@ from cfckit.core._components import Selector
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._registry import get
 from cfckit.engine._bands import Band, Bands, all_pairs, make_band, resolve_bands
+from cfckit.engine._nulls import warn_of_coarse_pvalues
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Plan, Probe, band_coords, make_plan
 from cfckit.engine._selection import select_all
@@ -193,28 +194,7 @@ def _check_resolution(plan: Plan, rule: Selector, q: float) -> None:
         return
     sizes = Counter(probe.estimator for probe in plan.probes).values()
     count = max(sizes) if rule.within_estimators else sum(sizes)
-    needed = math.ceil(count / q - 1e-6)
-    if null.p_rule == "plus_one" and null.size + 1 < needed:
-        warn(
-            f"With {null.size:,} null values, a lone effect among {count} candidates "
-            f"cannot pass at q = {q:g}. That needs n_surrogates={needed} or more, and data long "
-            "enough to give them."
-        )
-    elif null.kind == "within_window" and null.shifts is not None:
-        warn(
-            "Shifts within one window resemble each other too much for p-values this small, so "
-            f'far more than {q:.1%} of windows get a mode by chance. Use null="pooled".'
-        )
-    elif null.kind == "per_window" and null.distinct < min(needed, null.size):
-        warn(
-            f"The data allow too few distinct shifts ({null.distinct:,} whole steps) for the "
-            f'p-values that q = {q:g} needs, so too many windows get a mode. Use null="pooled".'
-        )
-    elif null.size + 1 < needed:
-        warn(
-            f"With p = k / n and {null.size:,} null values, p is 0 too often for q = {q:g}, so too "
-            f"many windows get a mode. Use n_surrogates={needed} or more."
-        )
+    warn_of_coarse_pvalues(null, count, q)
 
 
 def _legend(modes: list[Probe]) -> xr.DataArray:

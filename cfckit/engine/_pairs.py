@@ -1,7 +1,6 @@
-"""Which channels are paired, and how the pairs are cut into tiles."""
+"""Which channels are paired."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, unknown
+from cfckit.engine._axes import Channels, PairShape
 from cfckit.io._picks import by_index
 
 Pairs = str | Sequence[tuple[str, str]] | Sequence[tuple[int, int]]
-Tile = tuple[slice, slice, slice]
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,8 @@ class Layout:
     coords: dict[str, Any]
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return len(self.sources), self.sources.shape[1], self.targets.shape[1]
+    def shape(self) -> PairShape:
+        return Channels(self.sources, self.targets).shape
 
     @property
     def result_shape(self) -> tuple[int, ...]:
@@ -39,32 +38,12 @@ class Layout:
     @property
     def rows(self) -> NDArray[np.intp]:
         """The channels that take part."""
-        return np.union1d(self.sources, self.targets)
+        return Channels(self.sources, self.targets).rows
 
     def one_by_one(self) -> "Layout":
         """The same pairs, each as a group of its own."""
         sources, targets = np.broadcast_arrays(self.sources[:, :, None], self.targets[:, None])
         return Layout(sources.reshape(-1, 1), targets.reshape(-1, 1), self.dims, self.coords)
-
-    def strips(self, cells: int, width: int) -> Iterator[list[Tile]]:
-        """Tiles of at most `cells` pairs, listed by the up to `width` targets that they share."""
-        n_groups, n_sources, n_targets = self.shape
-        everything = slice(None)
-        if n_groups > 1:
-            for groups in _cut(n_groups, min(cells, width)):
-                yield [(groups, everything, everything)]
-            return
-        columns = min(n_targets, width, math.isqrt(cells))
-        if 16 < columns < n_targets:
-            columns -= columns % 16  # matrix products are fastest on whole vector registers
-        for first in range(0, n_targets, columns):
-            strip = slice(first, first + columns)
-            yield [(everything, rows, strip) for rows in _cut(n_sources, cells // columns)]
-
-
-def _cut(size: int, most: int) -> list[slice]:
-    part = math.ceil(size / math.ceil(size / most))
-    return [slice(first, first + part) for first in range(0, size, part)]
 
 
 def make_layout(pairs: Pairs, channels: list[str], known: list[str]) -> Layout:

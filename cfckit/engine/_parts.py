@@ -13,27 +13,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.engine._nulls import Null, replan_null
-from cfckit.engine._pairs import Layout, Tile
+from cfckit.engine._axes import Place
+from cfckit.engine._null_planning import replan_null
+from cfckit.engine._nulls import Null
+from cfckit.engine._pairs import Layout
 from cfckit.engine._plan import Plan
+from cfckit.engine._tiles import Tile
 from cfckit.engine._windows import avoiding_gaps
 
 Index = NDArray[np.intp]
 
 
+class Subset(NamedTuple):
+    """Which of a plan's windows, groups, sources and targets a part has."""
+
+    windows: Index
+    groups: Index
+    sources: Index
+    targets: Index
+
+
 class Part(NamedTuple):
-    """A plan for some of the windows, groups, sources and targets of the plan `number`."""
+    """A plan for a subset of the plan `number`, or for all of it."""
 
     plan: Plan
     number: int
-    axes: tuple[Index, Index, Index, Index] | None = None
+    subset: Subset | None = None
 
-    def place(self, tile: Tile) -> tuple[Any, ...]:
+    def place(self, tile: Tile) -> Place:
         """Where one of its tiles lies in the whole result."""
-        if self.axes is None:
-            return slice(None), *tile
-        windows, *channels = self.axes
-        return np.ix_(windows, *(axis[cut] for axis, cut in zip(channels, tile, strict=True)))
+        if self.subset is None:
+            return Place(slice(None), tile.groups, tile.sources, tile.targets)
+        windows, groups, sources, targets = self.subset
+        mesh = np.ix_(windows, groups[tile.groups], sources[tile.sources], targets[tile.targets])
+        return Place(*mesh)
 
 
 def split(plans: Sequence[Plan]) -> list[list[Part]]:
@@ -54,7 +67,7 @@ def _parts(plan: Plan, number: int) -> list[Part]:
     if not has_gaps and not np.ptp(plan.windows.lengths):
         return [Part(plan, number)]
     parts, short = [], set()
-    for axes, layout in _blocks(plan):
+    for (groups, sources, targets), layout in _blocks(plan):
         ends = [layout.sources[0, 0], layout.targets[0, 0]]
         if (found := avoiding_gaps(plan.windows, signals, ends)) is None:
             continue
@@ -70,7 +83,7 @@ def _parts(plan: Plan, number: int) -> list[Part]:
                 part = dataclasses.replace(
                     plan, signals=own, layout=layout, windows=windows, null=null
                 )
-                parts.append(Part(part, number, (which[chosen], *axes)))
+                parts.append(Part(part, number, Subset(which[chosen], groups, sources, targets)))
     if names := [signals.channels[r] for r in sorted(short) if signals.channels[r] in signals.lost]:
         warn(
             f"The gaps of {listing(names)} leave too little signal for all the surrogates. Their "

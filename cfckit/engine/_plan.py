@@ -13,15 +13,17 @@ from cfckit.core._limits import check_memory
 from cfckit.core._registry import get
 from cfckit.core._version import __version__
 from cfckit.engine._bands import Band, check_nyquist, check_stretches, holds_sidebands
-from cfckit.engine._nulls import Null, check_null_settings, plan_null
+from cfckit.engine._null_planning import plan_null
+from cfckit.engine._nulls import Null, check_null_settings
 from cfckit.engine._padding import overlap, reach
 from cfckit.engine._pairs import Layout, Pairs, make_layout
 from cfckit.engine._series import Need
-from cfckit.engine._spill import STRETCH
+from cfckit.engine._spill import EXCERPT
 from cfckit.engine._windows import Windows, make_windows
 from cfckit.io._signals import Signals
 from cfckit.io._spans import holder
 
+_MOST_STREAMED_SHIFTS = 32
 _MOST_SHARED_EDGES = 10  # trials times overlap; the null's z-scores are then off by about 0.2
 
 
@@ -96,11 +98,12 @@ class Plan:
 
     @property
     def streams(self) -> bool:
-        """Whether estimators get a stretch at a time. Each shift then prepares the source anew."""
-        few = self.null is None or (self.null.shifts is not None and self.null.count <= 32)
-        within = self.null is not None and self.null.kind == "within_window"
-        is_long = self.signals.n_times > 2 * STRETCH >= 4 * self.windows.length
-        return bool(is_long and few and not within)
+        """Whether estimators get an excerpt at a time. Each shift then prepares the source anew."""
+        if self.null is not None:
+            has_few_shifts = self.null.is_shifted and self.null.count <= _MOST_STREAMED_SHIFTS
+            if self.null.isolates_windows or not has_few_shifts:
+                return False
+        return bool(self.signals.n_times > 2 * EXCERPT >= 4 * self.windows.length)
 
     def check_size(self, bytes_per_cell: float) -> None:
         """Refuse a result of so many bytes per window and channel pair, if it would not fit."""

@@ -133,7 +133,7 @@ class _Blocks:
         opened = np.searchsorted(starts, edges[:-1], side="right")
         in_a_window = opened > np.searchsorted(starts + length, edges[:-1], side="right")
         firsts, sizes = edges[:-1][in_a_window], np.diff(edges)[in_a_window]
-        self._spans = np.searchsorted(firsts, np.column_stack([starts, starts + length]))
+        self._brackets = np.searchsorted(firsts, np.column_stack([starts, starts + length]))
         self._scale = np.float32(1 / length)
         self._blocks = np.empty((len(firsts), n_groups, n_sources, n_targets), np.float32)
         self._means = np.empty((batch, len(starts), *self._blocks.shape[1:]), np.float32)
@@ -162,7 +162,7 @@ class _Blocks:
                 else:
                     self._blocks[which] = shifted @ targets
             blocks = self._blocks.reshape(len(self._blocks), -1)
-            _add_blocks(blocks, self._spans, self._scale, means.reshape(len(means), -1))
+            _add_blocks(blocks, self._brackets, self._scale, means.reshape(len(means), -1))
         return self._means[: len(shifts)]
 
 
@@ -190,12 +190,12 @@ def _as_slice(index: Array) -> slice | Array:
 
 
 @numba.njit(nogil=True, cache=True)
-def _add_blocks(blocks: Array, spans: Array, scale: np.float32, means: Array) -> None:
-    for window in range(len(spans)):
-        mean, last = means[window], blocks[spans[window, 1] - 1]
+def _add_blocks(blocks: Array, brackets: Array, scale: np.float32, means: Array) -> None:
+    for window in range(len(brackets)):
+        mean, last = means[window], blocks[brackets[window, 1] - 1]
         for cell in range(len(mean)):
             mean[cell] = last[cell] * scale
-        for index in range(spans[window, 0], spans[window, 1] - 1):
+        for index in range(brackets[window, 0], brackets[window, 1] - 1):
             block = blocks[index]
             for cell in range(len(mean)):
                 mean[cell] += block[cell] * scale

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._components import Candidates, Selector
 from cfckit.core._errors import InputError
-from cfckit.engine._inference import tested
+from cfckit.engine._comparison import tested
 from cfckit.engine._plan import Plan
 from cfckit.engine._scan import Piece, scan
 from cfckit.engine._threads import threads
@@ -73,11 +73,12 @@ def select_all(
 def _hold(plan: Plan, piece: Piece, into: Array) -> None:
     probe, outcome = plan.probes[piece.probe], piece.outcome
     statistic, strength = tested(probe.estimator, outcome.value), probe.estimator.strength
-    into[0] = strength(statistic) if strength else statistic
-    into[1] = np.nan if outcome.pvalue is None else outcome.pvalue
-    into[2] = np.nan if outcome.zscore is None else outcome.zscore
+    value, pvalue, zscore = into
+    value[...] = strength(statistic) if strength else statistic
+    pvalue[...] = np.nan if outcome.pvalue is None else outcome.pvalue
+    zscore[...] = np.nan if outcome.zscore is None else outcome.zscore
     if probe.same_band:
-        sources, targets = piece.rows
+        sources, targets = piece.channels
         itself = sources[:, :, None] == targets[:, None]
         into[:, :, itself] = np.nan
 

@@ -11,7 +11,7 @@ from cfckit.core._components import Decomposition
 from cfckit.engine._angles import angle
 from cfckit.engine._bands import Band
 from cfckit.engine._padding import padded_analytic, padded_bank
-from cfckit.engine._spill import MOST_HELD, STRETCH, allocate, release
+from cfckit.engine._spill import EXCERPT, MOST_HELD, allocate, release
 from cfckit.engine._threads import Threads
 from cfckit.io._signals import Signals
 from cfckit.io._spans import Spans, end_to_end, indices, joined, sizes, to_joined
@@ -144,7 +144,7 @@ def decompose_channels(
 
     parts = pool.map(run, work)
     result: Series = {}
-    on_disk = len(set(needs)) * len(channels) * n_times > MOST_HELD and n_times > 2 * STRETCH
+    on_disk = len(set(needs)) * len(channels) * n_times > MOST_HELD and n_times > 2 * EXCERPT
     for (chunk, _), part in zip(work, parts, strict=True):
         for need, values in part.items():
             if need not in result:

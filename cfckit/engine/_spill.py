@@ -1,11 +1,11 @@
-"""Long series, kept on disk and read a stretch at a time, so that memory stays flat."""
+"""Long series, kept on disk and read an excerpt at a time, so that memory stays flat."""
 
 import itertools
 import math
 import mmap
 import tempfile
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cfckit.core._errors import InputError
 
 Array = NDArray[Any]
-STRETCH = 2**15  # samples
+EXCERPT = 2**15  # samples
 MOST_HELD = 2**26  # values of all series together
 
 
@@ -51,11 +51,21 @@ def _owner(array: Any) -> Any:
     return array
 
 
-def stretches(starts: Array, length: int) -> Iterator[tuple[slice, Array, int, int]]:
-    """Runs of windows: which they are, their starts within the run, its first sample and size."""
-    cuts = np.unique(np.searchsorted(starts, np.arange(0, starts[-1] + STRETCH + 1, STRETCH)))
+class Excerpt(NamedTuple):
+    """The samples that a run of windows covers."""
+
+    windows: slice
+    starts: Array  # of those windows, from `first`
+    first: int
+    size: int
+
+
+def excerpts(starts: Array, length: int) -> Iterator[Excerpt]:
+    """Runs of the windows that start within the same `EXCERPT` samples."""
+    cuts = np.unique(np.searchsorted(starts, np.arange(0, starts[-1] + EXCERPT + 1, EXCERPT)))
     for a, b in itertools.pairwise(cuts):
-        yield slice(a, b), starts[a:b] - starts[a], starts[a], starts[b - 1] + length - starts[a]
+        first, stop = starts[a], starts[b - 1] + length
+        yield Excerpt(slice(a, b), starts[a:b] - first, first, stop - first)
 
 
 def read(series: Array, first: int, size: int) -> Array:

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._components import Estimator, Setting
+from cfckit.engine._axes import CHANNEL_AXIS
+from cfckit.engine._nulls import Null
 from cfckit.engine._plan import Plan, Probe
 from cfckit.engine._series import Series, by_span, decompose_channels
 from cfckit.engine._spill import allocate, is_on_disk, release
@@ -36,6 +38,12 @@ class Task(NamedTuple):
     def estimator(self) -> Estimator:
         return self.plan.probes[self.indices[0]].estimator
 
+    @property
+    def null(self) -> Null:
+        """For tasks that are tested."""
+        assert self.plan.null is not None
+        return self.plan.null
+
 
 def make_tasks(plans: Sequence[Plan], settings: Sequence[list[Setting]]) -> list[Task]:
     """The tasks, in the order of plans and probes."""
@@ -44,7 +52,7 @@ def make_tasks(plans: Sequence[Plan], settings: Sequence[list[Setting]]) -> list
         keys = [
             # A source with a single target would leave the vector registers nearly empty.
             (probe.estimator, probe.source)
-            if plan.layout.shape[2] == 1
+            if plan.layout.shape.n_targets == 1
             and not (plan.streams or probe.estimator.prepare or probe.estimator.details)
             else index
             for index, probe in enumerate(plan.probes)
@@ -93,7 +101,8 @@ class Inputs:
         probe, *others = task.probes
         source, target = self._sources[probe.source_need], self._targets[probe.target_need]
         if others:
-            return source, np.concatenate([self._targets[p.target_need] for p in task.probes], 1)
+            targets = [self._targets[each.target_need] for each in task.probes]
+            return source, np.concatenate(targets, CHANNEL_AXIS)
         prepare = probe.estimator.prepare
         if prepare is None:
             return source, target
@@ -112,8 +121,10 @@ class Inputs:
             return first, second
         sides = source, target
         results: list[Array] = []
-        for group, row in np.ndindex(len(source), max(source.shape[1], target.shape[1])):
-            rows = [min(row, side.shape[1] - 1) for side in sides]
+        for group, row in np.ndindex(
+            len(source), max(source.shape[CHANNEL_AXIS], target.shape[CHANNEL_AXIS])
+        ):
+            rows = [min(row, side.shape[CHANNEL_AXIS] - 1) for side in sides]
             parts = by_span(
                 step, stretches, *(s[group, r] for s, r in zip(sides, rows, strict=True))
             )

@@ -194,8 +194,8 @@ def test_a_long_recording_streams_from_disk_with_the_same_result(planted, monkey
         "n_surrogates": 200,
     }
     whole = cfckit.coupling(planted, **options)
-    for module in ("_plan", "_scan", "_series", "_spill"):
-        monkeypatch.setattr(f"cfckit.engine.{module}.STRETCH", 1500)
+    for module in ("_plan", "_series", "_spill", "_tiles"):
+        monkeypatch.setattr(f"cfckit.engine.{module}.EXCERPT", 1500)
     monkeypatch.setattr("cfckit.engine._series.MOST_HELD", 0)
     streamed = cfckit.coupling(planted, **options)
     for variable in whole:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import cfckit
 from cfckit.engine._angles import angle
-from cfckit.engine._kernel import by_definition, evaluate
+from cfckit.engine._evaluation import by_definition, evaluate
 from cfckit.engine._tally import Tally
 
 FAST = [name for name in cfckit.names("estimator") if cfckit.get("estimator", name).fast]

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from cfckit.core._components import Estimator
 from cfckit.core._errors import InputError
+from cfckit.engine._axes import PairShape
 
 Array = NDArray[Any]
 
+NO_SHIFT = np.zeros(1, np.intp)
 _CHUNK_SAMPLES = 2**20
 
 
@@ -23,7 +25,7 @@ def evaluate(
 
     A batch may be overwritten by the next.
     """
-    shape = (len(starts), *source.shape[:2], target.shape[1])
+    shape = (len(starts), *PairShape.of(source, target))
     done = 0
     if estimator.fast is None:
         size = max(1, _CHUNK_SAMPLES // math.prod(shape))
@@ -44,12 +46,20 @@ def evaluate(
         )
 
 
+def unshifted(
+    estimator: Estimator, source: Array, target: Array, starts: Array, length: int
+) -> Array:
+    """Values of shape (n_windows, n_groups, n_sources, n_targets)."""
+    (values,) = evaluate(estimator, source, target, starts, length, NO_SHIFT)
+    return values[0].copy()
+
+
 def by_definition(
     estimator: Estimator, source: Array, target: Array, starts: Array, length: int, shifts: Array
 ) -> NDArray[np.float32]:
     """`evaluate` through the plain `score`, a few windows and sources at a time."""
     n_groups, n_sources, n_times = source.shape
-    n_targets = target.shape[1]
+    _, n_targets, _ = target.shape
     values = np.empty((len(shifts), len(starts), n_groups, n_sources, n_targets), np.float32)
     sources = sliding_window_view(np.concatenate([source, source], axis=-1), length, axis=-1)
     targets = sliding_window_view(target, length, axis=-1)
