@@ -6,7 +6,7 @@ import scipy.signal
 import xarray as xr
 
 import cfckit
-from cfckit.engine import _scan
+from cfckit.engine import _tiles
 
 THETA_GAMMA = {"band_pairs": [((4, 8), (30, 45))]}
 TESTED = {"surrogate": "cut_swap", "n_surrogates": 49}
@@ -108,7 +108,7 @@ def test_workers_and_tiles_do_not_change_the_result(planted, monkeypatch):
     reference = run(pairs="all", n_jobs=1)
     xr.testing.assert_identical(run(pairs="all", n_jobs=3), reference)
     assert not run(pairs="all", seed=1)["pvalue"].equals(reference["pvalue"])
-    monkeypatch.setattr(_scan, "_TILE_CELLS", 2)
+    monkeypatch.setattr(_tiles, "_TILE_PAIRS", 2)
     xr.testing.assert_allclose(run(pairs="all")["zscore"], reference["zscore"], atol=1e-4)
     diagonal = np.diagonal(reference["zscore"].values, axis1=2, axis2=3)
     np.testing.assert_allclose(run(pairs="within")["zscore"], diagonal, atol=1e-4)
