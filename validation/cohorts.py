@@ -69,6 +69,28 @@ def paired(cohort: NullCohort) -> bool:
     return stats.compare_paired(first, second.drop(cohort.people[0])[::-1])["pvalue"] <= ALPHA
 
 
+def conditions(cohort: NullCohort) -> bool:
+    measures, labels = cohort.in_two_conditions(12)
+    return (stats.compare_conditions(measures, labels)["pvalue_corrected"] <= ALPHA).any()
+
+
+def conditions_classified(cohort: NullCohort) -> bool:
+    features, labels = cohort.in_two_conditions(5)
+    options: Any = {"classifier": "knn:k=3", "n_permutations": 99, "seed": cohort.seed, "n_jobs": 1}
+    found = stats.classify(
+        features, labels, participants=list(features.index), paired=True, **options
+    )
+    return found.pvalue <= ALPHA
+
+
+def changes(cohort: NullCohort) -> bool:
+    """The groups differ, and so do the conditions, but both groups change alike."""
+    measures, labels = cohort.in_two_conditions(1)
+    is_case = (cohort.groups[measures.index] == "case").to_numpy()
+    measures = measures.add(3 * is_case + 2 * (np.array(labels) == "post"), axis=0)
+    return stats.compare_changes(measures, labels, cohort.groups)["pvalue"][0] <= ALPHA
+
+
 def modes_above_chance(cohort: NullCohort) -> bool:
     return chance.sentence(cohort.mode_shares(), _MODES).answer == "yes"
 
@@ -154,6 +176,9 @@ TESTS: dict[str, tuple[Callable[[NullCohort], bool], int]] = {
     "Classification, `svm`": (partial(classification, name="svm:c=1"), 500),
     "The verdict on groups": (verdict, 500),
     "Paired": (paired, 2000),
+    "Conditions, any of 12 measures": (conditions, 500),
+    "Conditions, classified": (conditions_classified, 500),
+    "Conditions, change by group": (changes, 1_000),
     "Modes above chance": (modes_above_chance, 2000),
     "One correlation, Spearman": (partial(correlation, method="spearman"), 1000),
     "One correlation, Pearson": (partial(correlation, method="pearson"), 1000),

@@ -55,6 +55,14 @@ class NullCohort:
             values = self.rng.poisson(0.15 * np.exp(values)).astype(float)
         return pd.DataFrame(values, self.rows).add_prefix("measure ")
 
+    def in_two_conditions(self, count: int) -> tuple[pd.DataFrame, list[str]]:
+        """The design's runs ``pre``, and one run ``post``, each person at a level of their own."""
+        rows = self.measures(count), self.measures(count).groupby(level=0).first()
+        levels = pd.Series(self.rng.integers(0, 4, len(self.people)), self.people)
+        table = pd.concat(rows)
+        labels = ["pre"] * len(rows[0]) + ["post"] * len(rows[1])
+        return table.add(levels[table.index].to_numpy(), axis=0), labels
+
     def mode_shares(self) -> pd.DataFrame:
         """Each run's share of windows with a chance mode in 64 channels, and in ten of them."""
         windows, burst = 117, 3  # overlapping windows pass together

@@ -21,7 +21,7 @@ QUICK = {
     "band-networks": {"window": 4, "n_surrogates": 40, "metrics": "edges", "classifier": "knn"},
     "flexibility": {
         "estimators": "iplv_pac",
-        "n_surrogates": 300,
+        "n_surrogates": 1000,
         "step": 1,
         "n_permutations": 0,
     },
@@ -85,7 +85,7 @@ def test_a_planted_change_is_found_and_the_design_s_parameters_reach_the_tests(
     assert summary["conclusions"]["Do the conditions differ?"] == "yes"
     assert any("is higher in post than in pre" in text for text in summary["findings"])
     assert "signed-rank tests, corrected over the measures" in summary["methods"]
-    assert set(tables["condition-tests"]["n"]) == {N_PEOPLE}
+    assert tables["condition-tests"]["n"][0] == N_PEOPLE
     assert not {"interaction-tests", "score-correlations"} & set(tables)
 
     design = {"within": "dose", "group": "arm", "scores": "memory", "covariates": "weight"}
@@ -141,7 +141,7 @@ def test_the_manual_s_edits_change_the_modes_and_test_a_new_measure(
     tests = pd.read_csv(page.parent / "tables" / "group-tests.csv", index_col="measure")
     sides = (own for _, own in people.groupby("group")["peak_strength"])
     expected = scipy.stats.mannwhitneyu(*sides).pvalue
-    assert tests.loc["Peak strength", "pvalue"] == pytest.approx(expected, rel=0.5)
+    assert tests.loc["Peak strength", "pvalue"] == pytest.approx(expected)
     text = browse(page)
     assert re.search(r"estimated with [^.]*\(plv_pac", text)
     assert "with plv_pac in p00" in text

@@ -41,7 +41,7 @@ def common_segments(results: xr.Dataset) -> xr.Dataset:
 
 def by_condition(results: xr.Dataset, cohort: Cohort) -> dict[str, xr.Dataset]:
     """The results of each condition."""
-    column = cohort.table.get("condition", pd.Series(None, cohort.table.index))
+    column = cohort.table.get("condition", pd.Series(None, cohort.table.index)).astype(object)
     labels = column.fillna("unlabelled" if column.notna().any() else "all").to_numpy(str)
     return {str(name): results.isel(recording=labels == name) for name in dict.fromkeys(labels)}
 
