@@ -111,18 +111,29 @@ def table_html(table: pd.DataFrame, name: str, number: int, caption: str, rows: 
 
 
 def _readable(table: pd.DataFrame) -> pd.DataFrame:
-    """Fold intervals into one column, and two groups' names into the headings."""
+    """Fold intervals into one column, and the names of what is compared into the headings."""
     for stem in [str(column)[:-4] for column in table if str(column).endswith("_low")]:
         if f"{stem}_high" in table:
             bounds = zip(table[f"{stem}_low"], table[f"{stem}_high"], strict=True)
             ranges = ["" if pd.isna(a) else f"{_cell(a, 2)} to {_cell(b, 2)}" for a, b in bounds]
             table = table.assign(**{f"{stem}_low": ranges}).drop(columns=f"{stem}_high")
             table = table.rename(columns={f"{stem}_low": "95% interval"})
-    if {"group_a", "group_b"} <= set(table) and len(table.groupby(["group_a", "group_b"])) == 1:
-        names = {side: table[f"group_{side}"].iloc[0] for side in "ab"}
-        headings = {f"{s}_{side}": f"{s}, {names[side]}" for s in ("n", "median") for side in "ab"}
-        table = table.drop(columns=["group_a", "group_b"]).rename(columns=headings)
+    for kind in ("group", "condition"):
+        table = _names_in_headings(table, kind)
+    if "condition" in table and set(table["condition"]) == {"all"}:
+        return table.drop(columns="condition")
     return table
+
+
+def _names_in_headings(table: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """If all rows compare the same two groups, or conditions, name them once."""
+    columns = [f"{kind}_a", f"{kind}_b"]
+    if not set(columns) <= set(table) or len(table.groupby(columns)) != 1:
+        return table
+    names = dict(zip("ab", table[columns].iloc[0], strict=True))
+    stems = ("n", "median") if kind == "group" else ("mean",)
+    headings = {f"{s}_{side}": f"{s}, {name}" for s in stems for side, name in names.items()}
+    return table.drop(columns=columns).rename(columns=headings)
 
 
 def _cell(value: Any, digits: int = 3) -> str:

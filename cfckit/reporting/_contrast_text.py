@@ -53,7 +53,7 @@ def changes(tests: pd.DataFrame, design: Design, alpha: float) -> Finding:
     missing += [f"the condition {name}" for name in design.condition_names if name not in labels]
     untested = f" Not tested: {join_words(missing)}." if missing else ""
     if len(passing := _passing(able, alpha)):
-        parts = _first_few([_unequal_change(row) for _, row in passing.iterrows()])
+        parts = _first_few([_unequal_change(row, design) for _, row in passing.iterrows()])
         return Finding(f"The groups change differently: {parts}.{untested}", question, True)
     text = f"No group × condition effect was found in {_smallest(able, alpha)}.{untested}"
     return Finding(text, question, "not tested" if missing else False)
@@ -187,16 +187,19 @@ def _difference(row: pd.Series) -> str:
     return (
         f"{in_sentence(row['measure'])} is higher in {higher} than in {lower} (by "
         f"{sign * row['difference']:.3g} on average, 95% interval {low:.2g} to {high:.2g}; "
-        f"{row['n']} participants, corrected {format_p(row['pvalue_corrected'])})"
+        f"n = {row['n']}; corrected {format_p(row['pvalue_corrected'])})"
     )
 
 
-def _unequal_change(row: pd.Series) -> str:
-    low, high = row["effect_low"], row["effect_high"]
+def _unequal_change(row: pd.Series, design: Design) -> str:
+    """The change from the condition that the cohort's table has first."""
+    earlier, later = sorted(row[["condition_a", "condition_b"]], key=design.condition_names.index)
+    sign = 1 if later == row["condition_a"] else -1
+    low, high = sorted([sign * row["effect_low"], sign * row["effect_high"]])
+    medians = join_words(f"{sign * row[f'median_{s}']:+z.3g} in {row[f'group_{s}']}" for s in "ab")
     return (
-        f"from {row['condition_b']} to {row['condition_a']}, {in_sentence(row['measure'])} changes "
-        f"by a median of {row['median_a']:+.3g} in {row['group_a']} and {row['median_b']:+.3g} in "
-        f"{row['group_b']} (Cliff’s δ {row['effect']:.2f}, 95% interval {low:.2f} to {high:.2f}; "
+        f"from {earlier} to {later}, {in_sentence(row['measure'])} changes by a median of "
+        f"{medians} (Cliff’s δ {sign * row['effect']:.2f}, 95% interval {low:.2f} to {high:.2f}; "
         f"corrected {format_p(row['pvalue_corrected'])})"
     )
 

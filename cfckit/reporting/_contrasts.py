@@ -53,7 +53,7 @@ def show_conditions(
     run.table(
         by_strength,
         "condition-tests",
-        "Signed-rank tests within participants, from the smallest p. The difference is a − b.",
+        f"Signed-rank tests within participants, of {_difference(design)}, from the smallest p.",
     )
     if classification is not None and len(classification):
         run.table(
@@ -68,7 +68,7 @@ def show_conditions(
         run.table(
             changes.sort_values("pvalue", kind="stable"),
             "interaction-tests",
-            "Rank-sum tests of each participant's change, condition a − b, from the smallest p. "
+            f"Rank-sum tests of each participant's {_difference(design)}, from the smallest p. "
             "Cliff's δ is positive where it is higher in the first group.",
         )
     run.add_methods(text.condition_methods(classification, design, alpha))
@@ -93,6 +93,11 @@ def show_scores(
         run.add_methods(text.score_methods(correlations, design, run.parameters.alpha))
     caption = "Partial correlations of the scalar measures with the scores, from the smallest p."
     run.table(by_strength, "score-correlations", caption * bool(len(tested)))
+
+
+def _difference(design: Design) -> str:
+    names = sorted(design.condition_names)
+    return " − ".join(names) if len(names) == 2 else "condition a − condition b"
 
 
 @viz.style()

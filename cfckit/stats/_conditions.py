@@ -21,8 +21,6 @@ _DRAWS = 39_999
 _TESTS_AT_ONCE = 128
 _FROM_PAIRED = {
     "n": "n",
-    "mean_a": "mean_a",
-    "mean_b": "mean_b",
     "difference": "difference",
     "low": "difference_low",
     "high": "difference_high",
@@ -94,7 +92,7 @@ def compare_changes(
     labels, tables = _labels(conditions, measures), []
     for a, b in _pairs(labels):
         first, second = _matched_runs(measures, labels, a, b)
-        tests = compare_groups(first - second, groups)
+        tests = compare_groups(_changes(first, second), groups)
         tests.insert(1, "condition_a", a)
         tests.insert(2, "condition_b", b)
         tables.append(tests)
@@ -138,16 +136,26 @@ def _matched_runs(
     return first.where(is_known), second.where(is_known)
 
 
+def _changes(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """first − second, without the rounding errors that would break ties and pass for changes."""
+    sizes = np.fmax(first.abs().max().to_numpy(), second.abs().max().to_numpy())
+    units = 10 ** np.ceil(np.log10(np.where(sizes > 0, sizes, 1)))
+    return ((first - second) / units).round(12) * units
+
+
 def _compare(measures: pd.DataFrame, labels: pd.Series, a: Any, b: Any) -> pd.DataFrame:
     first, second = (runs.groupby(level=0).mean() for runs in _matched_runs(measures, labels, a, b))
-    tests = [compare_paired(x, y) for x, y in zip(first.T.values, second.T.values, strict=True)]
+    changes = _changes(first, second)
+    tests = [compare_paired(column, np.zeros(len(column))) for column in changes.to_numpy().T]
     table = pd.DataFrame(tests, columns=list(_FROM_PAIRED)).rename(columns=_FROM_PAIRED)
-    ranks = _signed_ranks((first - second).fillna(0).to_numpy())
+    ranks = _signed_ranks(changes.fillna(0).to_numpy())
     corrected, floor = _corrected_pvalues(ranks)
     return table.assign(
         measure=list(measures.columns),
         condition_a=a,
         condition_b=b,
+        mean_a=first.mean().to_numpy(),
+        mean_b=second.mean().to_numpy(),
         rank_biserial=ranks.sum(axis=0) / np.maximum(np.abs(ranks).sum(axis=0), 1),
         pvalue_corrected=np.maximum(corrected, table["pvalue"]),
         pvalue_floor=np.where(table["pvalue"].notna(), floor, np.nan),

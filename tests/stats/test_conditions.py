@@ -49,6 +49,11 @@ def test_three_conditions_and_a_participant_who_lacks_one():
     assert list(found["pvalue_corrected"]) == pytest.approx([6 / 2**8, 6 / 2**7, 6 / 2**7])
 
 
+def test_rounding_is_no_change():
+    found = stats.compare_conditions(*long_table(a=np.full(9, 0.1 + 0.2), b=np.full(9, 0.3)))
+    assert (found["pvalue"][0], found["difference"][0]) == (1, 0)
+
+
 def test_more_runs_of_one_condition_are_no_difference():
     # Most single runs of a skewed measure lie below a mean of six.
     rng, people = np.random.default_rng(0), np.repeat(np.arange(14), 7)

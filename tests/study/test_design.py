@@ -84,8 +84,9 @@ def test_a_condition_that_few_have_is_not_called_the_same():
     assert "left out of their comparison" in text.unmatched(design)
 
 
-def test_an_unequal_change_is_stated_with_its_direction():
-    design = design_of(12, condition=["pre", "post"], group=["drug", "drug", "sham", "sham"])
+@pytest.mark.parametrize("labels", [["pre", "post"], ["off", "on"]])
+def test_an_unequal_change_is_stated_with_its_direction(labels):
+    design = design_of(12, condition=labels, group=["drug", "drug", "sham", "sham"])
     sizes = np.resize([0.0, 3, 0, -1], 24) + np.linspace(0, 1e-4, 24) ** 2
     found = text.changes(design.compare_changes(pd.DataFrame({"Size": sizes})), design, 0.05)
-    assert "from pre to post, size changes by a median of +3 in drug and -1 in sham" in found
+    assert f"from {' to '.join(labels)}, size changes by a median of +3 in drug and -1 in" in found
