@@ -7,7 +7,7 @@ import io
 import json
 import os
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import platformdirs
@@ -19,15 +19,27 @@ _NOTES = "entry.json"
 
 @dataclass(frozen=True)
 class Entry:
-    """The contents of result files by name, and the warnings that their analysis raised."""
+    """The contents of result files by name, and the warnings that their analysis raised.
+
+    `methods` holds the kind and the name of each method that the analysis looked up, and
+    `methods_digest` the fingerprint of those that the entry's key does not cover.
+    """
 
     files: dict[str, bytes]
     warnings: list[str]
+    methods: list[tuple[str, str]] = field(default_factory=list)
+    methods_digest: str = ""
 
     def packed(self) -> bytes:
+        notes = {
+            "format": FORMAT,
+            "warnings": self.warnings,
+            "methods": self.methods,
+            "methods_digest": self.methods_digest,
+        }
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
-            archive.writestr(_NOTES, json.dumps({"format": FORMAT, "warnings": self.warnings}))
+            archive.writestr(_NOTES, json.dumps(notes))
             for name, content in self.files.items():
                 archive.writestr(f"{name}.nc", content)
         return buffer.getvalue()
@@ -51,11 +63,10 @@ def fetch(key: str) -> Entry | None:
         with zipfile.ZipFile(path_of(key)) as archive:
             files = {name.removesuffix(".nc"): archive.read(name) for name in archive.namelist()}
         notes = json.loads(files.pop(_NOTES))
-        return (
-            Entry(files, notes["warnings"])
-            if notes["format"] <= FORMAT and RESULT in files
-            else None
-        )
+        if notes["format"] > FORMAT or RESULT not in files:
+            return None
+        methods = [(kind, name) for kind, name in notes.get("methods", [])]
+        return Entry(files, notes["warnings"], methods, notes.get("methods_digest", ""))
     except Exception:  # damage can take any form, and the remedy is always to compute again
         return None
 

@@ -11,7 +11,7 @@ from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._settings import Settings
 from cfckit.compute import _cache
 from cfckit.compute._analysis import Job, named_methods
-from cfckit.compute._cache_keys import cache_keys
+from cfckit.compute._cache_keys import CacheKeys
 from cfckit.compute._cluster import on_cluster
 from cfckit.compute._processes import on_this_machine
 from cfckit.core._errors import InputError, warn
@@ -46,9 +46,10 @@ def entries(
     methods = named_methods(needed)
     sources = {name: dataclasses.replace(cohort._source(name), parameters=needed) for name in names}
     jobs = {name: Job(analyse, source, methods, withheld) for name, source in sources.items()}
-    keys = cache_keys(jobs, {name: cohort._surveys[name].digest for name in names})
-    for name in names if resources.cache else ():
-        if entry := _cache.fetch(keys[name]):
+    digests = {name: cohort._surveys[name].digest for name in names}
+    keys = CacheKeys(jobs, digests) if resources.cache else None
+    for name in names:
+        if keys and (entry := _cache.fetch(keys[name])) and keys.is_current(entry):
             del jobs[name]
             yield name, entry, True
     if resources.scheduler and jobs:
@@ -56,10 +57,10 @@ def entries(
     else:
         outcomes = on_this_machine(jobs, resources.n_jobs)
     for name, outcome in outcomes:
-        if resources.cache and isinstance(outcome, _cache.Entry):
+        if keys and isinstance(outcome, _cache.Entry):
             try:
                 _cache.folder().mkdir(parents=True, exist_ok=True)
-                write_whole(_cache.path_of(keys[name]), outcome.packed())
+                write_whole(_cache.path_of(keys[name]), keys.stamped(outcome).packed())
             except OSError as error:
                 warn(
                     f"Results could not be cached ({error.strerror}), so another run will compute "
