@@ -1,0 +1,71 @@
+# lazy_loader reads these imports at run time, and takes only relative ones.
+from . import checks, measures, preprocess, simulate, stats, study, testing, viz
+from .core._components import (
+    Candidates,
+    Classifier,
+    Decomposition,
+    Estimator,
+    NetworkFilter,
+    NetworkMetric,
+    Regressor,
+    Selector,
+    Setting,
+    Study,
+    Surrogate,
+)
+from .core._errors import AnalysisWarning, InputError, PluginWarning
+from .core._hooks import hookimpl
+from .core._registry import get, names, register
+from .core._version import __version__
+from .engine._band_series import band_series
+from .engine._comodulogram import comodulogram
+from .engine._coupling import coupling, couplings
+from .engine._modes import dominant_modes
+from .engine._products import SumOfProducts
+from .io._cohort import read_cohort
+from .io._evoked import to_evoked
+from .io._recordings import read
+from .io._results import load, save
+from .study._launch import report
+
+__all__ = [
+    "AnalysisWarning",
+    "Candidates",
+    "Classifier",
+    "Decomposition",
+    "Estimator",
+    "InputError",
+    "NetworkFilter",
+    "NetworkMetric",
+    "PluginWarning",
+    "Regressor",
+    "Selector",
+    "Setting",
+    "Study",
+    "SumOfProducts",
+    "Surrogate",
+    "__version__",
+    "band_series",
+    "checks",
+    "comodulogram",
+    "coupling",
+    "couplings",
+    "dominant_modes",
+    "get",
+    "hookimpl",
+    "load",
+    "measures",
+    "names",
+    "preprocess",
+    "read",
+    "read_cohort",
+    "register",
+    "report",
+    "save",
+    "simulate",
+    "stats",
+    "study",
+    "testing",
+    "to_evoked",
+    "viz",
+]
