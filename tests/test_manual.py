@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import cfckit
-from cfckit.reporting._citations import bibtex
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,17 +32,6 @@ def test_the_api_page_names_every_public_name():
         *(getattr(cfckit, n) for n in cfckit.__all__ if hasattr(getattr(cfckit, n), "__all__")),
     ]
     assert not [name for module in modules for name in module.__all__ if f"`{name}`" not in text]
-
-
-def test_references_become_bibtex():
-    assert bibtex(
-        ["Tort ABL, Kim M-Y et al. (2010). On 5% of it. J Neuro 104:11-12.", "Unpublished"]
-    ) == (
-        "@article{tort2010on,\n  author = {Tort, A. B. L. and Kim, M. Y. and others},\n"
-        "  year = {2010},\n  title = {{On 5\\% of it}},\n  journal = {J Neuro},\n  volume = "
-        "{104},\n"
-        "  pages = {11--12},\n}\n\n@misc{reference2,\n  note = {Unpublished}\n}\n"
-    )
 
 
 def test_a_result_becomes_an_evoked(planted):

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from cfckit.core import _options
 from cfckit.core._errors import InputError, check_choice
+from cfckit.core._references import from_bibtex, is_bibtex
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -37,7 +38,7 @@ class Component:
         Shown by ``cfckit describe``; the first line by ``cfckit list``. By default, the
         docstring of the method's function.
     reference
-        The citation that reports give.
+        The citation that reports give: a BibTeX entry, or plain text. It reads back as prose.
     caveat
         A weakness that reports tell their readers.
     provider, version, chosen
@@ -63,6 +64,8 @@ class Component:
         for name in (self.name, *self.aliases):
             if not isinstance(name, str) or not re.fullmatch(r"\w[\w.-]*", name):
                 raise InputError(f"{name!r} cannot name a method. Use letters, digits, _ and -.")
+        if is_bibtex(self.reference):
+            object.__setattr__(self, "reference", from_bibtex(self.reference, self.name))
         if not self.title:
             object.__setattr__(self, "title", self.name)
         if not self.description:

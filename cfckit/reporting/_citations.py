@@ -1,49 +1,65 @@
-"""References, as short citations and as BibTeX."""
+"""References, as short citations and as a BibTeX file.
+
+A method that gave a BibTeX entry is cited from it. Plain prose has no fields for pybtex to read,
+so it is cited by the names before its year, and goes into the file whole, as a note.
+"""
 
 import re
 from collections.abc import Iterable
 
+from cfckit.core._references import Reference
+
+_IN_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_"}
+    | {"{": r"\textbraceleft{}", "}": r"\textbraceright{}", "\\": r"\textbackslash{}"}
+)
+
+
+def distinct(references: Iterable[str]) -> list[str]:
+    """Each reference once, in alphabetical order. An entry wins over the same words in prose."""
+    entries_last = sorted(filter(None, references), key=lambda each: isinstance(each, Reference))
+    return sorted({str(reference): reference for reference in entries_last}.values())
+
 
 def bibtex(references: Iterable[str]) -> str:
-    """Entries for references such as "Tort AB, Kopell N (2010). Title. Journal 104:1195-1210."."""
-    entries = []
-    for number, reference in enumerate(references, 1):
-        text = re.sub(r"[&%$#_{}]", r"\\\g<0>", reference)
-        parts = re.fullmatch(r"(.+?) \((\d{4})\)\. (.+)\. ([^.]+) (\d+):([\w-]+)\.", text)
-        if not parts:
-            entries.append(f"@misc{{reference{number},\n  note = {{{text}}}\n}}\n")
-            continue
-        people = [
-            re.sub(
-                r" ([A-Z-]+)$",
-                lambda m: ", " + " ".join(f"{i}." for i in m[1].replace("-", "")),
-                name,
-            )
-            for name in parts[1].replace(" et al.", ", others").split(", ")
-        ]
-        values = (
-            " and ".join(people),
-            parts[2],
-            f"{{{parts[3]}}}",
-            parts[4],
-            parts[5],
-            parts[6].replace("-", "--"),
-        )
-        fields = zip(("author", "year", "title", "journal", "volume", "pages"), values, strict=True)
-        key = re.sub(
-            "[^a-z0-9]", "", f"{people[0].split(',')[0]}{parts[2]}{parts[3].split()[0]}".lower()
-        )
-        entries.append(
-            f"@article{{{key},\n" + "".join(f"  {k} = {{{v}}},\n" for k, v in fields) + "}\n"
-        )
-    return "\n".join(entries)
+    """A file with an entry for each reference. A key that is taken gets a number."""
+    entries: dict[str, str] = {}
+    for reference in references:
+        key = _key(reference)
+        free, number = key, 1
+        while free.casefold() in entries:
+            number += 1
+            free = f"{key}-{number}"
+        entries[free.casefold()] = _with_key(reference, free) + "\n"
+    return "\n".join(entries.values())
 
 
 def short_citation(reference: str) -> str:
-    """ "Tort et al. 2010" from a full reference that gives its year in brackets."""
+    """Such as "Tort et al. 2010". Prose without a year in brackets is cited in full."""
+    if isinstance(reference, Reference):
+        return reference.short
     authors, _, rest = reference.partition(" (")
     if not rest[:4].isdigit():
         return reference
     names = [re.sub(r"( [A-Z.-]+)?( et al\.?)?$", "", name) for name in authors.split(", ") if name]
     several = len(names) > 2 or "et al" in authors
     return f"{names[0] + ' et al.' if several else ' and '.join(names)} {rest[:4]}"
+
+
+def _key(reference: str) -> str:
+    """For prose, such as "tort2010measuring": the first author, the year and the next word."""
+    if isinstance(reference, Reference):
+        return reference.key
+    authors, _, rest = reference.partition(" (")
+    if not rest[:4].isdigit():
+        return "reference"
+    words = [*authors.split()[:1], *rest.split()[:2]]
+    return re.sub("[^a-z0-9]", "", "".join(words).lower())
+
+
+def _with_key(reference: str, key: str) -> str:
+    # An entry is copied, since pybtex's writer would escape its LaTeX a second time.
+    if isinstance(reference, Reference):
+        opening, comma, fields = reference.bibtex.partition(",")
+        return f"{opening.rpartition(reference.key)[0]}{key}{comma}{fields}"
+    return f"@misc{{{key},\n  note = {{{reference.translate(_IN_LATEX)}}},\n}}"

@@ -27,7 +27,7 @@ from cfckit.core._errors import AnalysisWarning, InputError
 from cfckit.core._registry import get
 from cfckit.io._results import save
 from cfckit.reporting import _blocks, _folder
-from cfckit.reporting._citations import bibtex
+from cfckit.reporting._citations import bibtex, distinct
 from cfckit.reporting._cleaning_figure import cleaning_figure
 from cfckit.reporting._handover import handed_draft, register_handed_methods
 from cfckit.reporting._prose import Finding
@@ -206,7 +206,7 @@ class Run:
     def methods(self, *paragraphs: str) -> None:
         """Show the methods, and the references of the study and of all that `use` looked up."""
         cited = [self._study, *self._methods.values()]
-        references = sorted({method.reference for method in cited if method.reference})
+        references = distinct(method.reference for method in cited)
         self._draft.mkdir(exist_ok=True)
         (self._draft / "references.bib").write_text(bibtex(references), "utf-8")
         self._texts |= {"methods": "\n\n".join(paragraphs), "references": references}

@@ -1,27 +1,27 @@
 """The array type and the citations that several methods share."""
 
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
+from pybtex.database import BibliographyData
+from pybtex.database.input.bibtex import Parser
+from pybtex.database.output.bibtex import Writer
 
 Array = NDArray[Any]
 
-CANOLTY_2006 = (
-    "Canolty RT et al. (2006). High gamma power is phase-locked to theta oscillations in human "
-    "neocortex. Science 313:1626-1628."
-)
-DIMITRIADIS_2019 = (
-    "Dimitriadis SI, Simos PG, Fletcher JM, Papanicolaou AC (2019). Typical and aberrant "
-    "functional brain flexibility: lifespan development and aberrant organization in traumatic "
-    "brain injury and dyslexia. Brain Sci 9:380."
-)
-GOHEL_2016 = (
-    "Gohel B, Lim S, Kim M-Y, An K, Kim J-E, Kwon H, Kim K (2016). Evaluation of phase-amplitude "
-    "coupling in resting state magnetoencephalographic signals: effect of surrogates and "
-    "evaluation approach. Front Comput Neurosci 10:120."
-)
-DIMITRIADIS_2016 = (
-    "Dimitriadis SI, Laskaris NA, Simos PG, Fletcher JM, Papanicolaou AC (2016). Greater "
-    "repertoire and temporal variability of cross-frequency coupling (CFC) modes in resting-state "
-    "neuromagnetic recordings among children with reading difficulties. Front Hum Neurosci 10:163."
-)
+_REFERENCES = Parser().parse_string(Path(__file__).with_name("references.bib").read_text("utf-8"))
+
+
+def cite(key: str) -> str:
+    """An entry of references.bib, as a method's `reference` takes it.
+
+    The file spells characters as they are (& and ö), since the writer escapes them for LaTeX.
+    """
+    return Writer(encoding="utf-8").to_string(BibliographyData({key: _REFERENCES.entries[key]}))
+
+
+CANOLTY_2006 = cite("canolty2006high")
+DIMITRIADIS_2019 = cite("dimitriadis2019typical")
+GOHEL_2016 = cite("gohel2016evaluation")
+DIMITRIADIS_2016 = cite("dimitriadis2016greater")

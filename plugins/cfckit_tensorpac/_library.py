@@ -3,17 +3,14 @@
 import functools
 import threading
 import warnings
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-REFERENCE = (
-    "Combrisson E et al. (2020). Tensorpac: an open-source Python toolbox for tensor-based "
-    "phase-amplitude coupling measurement in electrophysiological brain signals. PLoS Comput Biol "
-    "16:e1008302."
-)
+REFERENCE = Path(__file__).with_name("references.bib").read_text("utf-8")
 _IMPORTING = threading.Lock()
 
 

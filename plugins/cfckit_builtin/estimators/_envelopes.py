@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import cfckit
-from cfckit_builtin._shared import Array
+from cfckit_builtin._shared import Array, cite
 from cfckit_builtin.estimators._envelope_loops import LANES, NOTHING, parts, scan
 from cfckit_builtin.estimators._grids import batches, cut_at_edges
 
@@ -85,10 +85,7 @@ AEC = cfckit.Estimator(
     bands="both",
     min_cycles=2,
     title="the amplitude envelope correlation",
-    reference=(
-        "Hipp JF, Hawellek DJ, Corbetta M, Siegel M, Engel AK (2012). Large-scale cortical "
-        "correlation structure of spontaneous oscillatory activity. Nat Neurosci 15:884-890."
-    ),
+    reference=cite("hipp2012largescale"),
     caveat=(
         "One source that reaches two sensors makes their envelopes correlate within a band. "
         "aec:orthogonalize=true removes that."

@@ -7,7 +7,7 @@ import numpy as np
 
 import cfckit
 from cfckit_builtin._compiling import compiled
-from cfckit_builtin._shared import Array
+from cfckit_builtin._shared import Array, cite
 from cfckit_builtin._vectors import load, maximum, minimum, store, zeros
 from cfckit_builtin.estimators._grids import batches, cut_at_edges, in_lanes, twice
 
@@ -78,9 +78,5 @@ DPLI = cfckit.Estimator(
     bands="both",
     min_cycles=2,
     title="the directed phase lag index",
-    reference=(
-        "Stam CJ, van Straaten ECW (2012). Go with the flow: use of a directed phase lag index "
-        "(dPLI) to characterize patterns of phase relations in a large-scale model of brain "
-        "dynamics. NeuroImage 62:1415-1428."
-    ),
+    reference=cite("stam2012go"),
 )

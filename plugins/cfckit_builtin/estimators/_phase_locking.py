@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import cfckit
-from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, Array
+from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, Array, cite
 from cfckit_builtin.estimators._phase_loops import is_faster, locking
 
 
@@ -100,10 +100,7 @@ ESTIMATORS = [
         bands="same",
         min_cycles=2,
         title="the phase-locking value within a band",
-        reference=(
-            "Lachaux JP, Rodriguez E, Martinerie J, Varela FJ (1999). Measuring phase synchrony in "
-            "brain signals. Hum Brain Mapp 8:194-208."
-        ),
+        reference=cite("lachaux1999measuring"),
         caveat=(
             "One source that reaches two sensors gives a high PLV. The estimator iplv ignores it."
         ),

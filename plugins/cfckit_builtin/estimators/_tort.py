@@ -8,7 +8,7 @@ from pydantic import Field
 
 import cfckit
 from cfckit_builtin._compiling import rows_of
-from cfckit_builtin._shared import Array
+from cfckit_builtin._shared import Array, cite
 from cfckit_builtin.estimators._grids import batches, cut_at_edges
 from cfckit_builtin.estimators._tort_loops import bin_indices, running_sums, scan
 
@@ -55,8 +55,5 @@ TORT_MI = cfckit.Estimator(
     min_cycles=3,
     aliases=("mi",),
     title="Tort's modulation index",
-    reference=(
-        "Tort ABL, Komorowski R, Eichenbaum H, Kopell N (2010). Measuring phase-amplitude coupling "
-        "between neuronal oscillations of different frequencies. J Neurophysiol 104:1195-1210."
-    ),
+    reference=cite("tort2010measuring"),
 )

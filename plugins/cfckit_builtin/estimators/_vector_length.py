@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import cfckit
-from cfckit_builtin._shared import CANOLTY_2006, Array
+from cfckit_builtin._shared import CANOLTY_2006, Array, cite
 from cfckit_builtin.estimators._phase_locking import magnitude
 
 
@@ -46,10 +46,7 @@ ESTIMATORS = [
         fast=cfckit.SumOfProducts(_direct_terms, _direct),
         min_cycles=2,
         title="the direct modulation index",
-        reference=(
-            "Özkurt TE, Schnitzler A (2011). A critical note on the definition of phase-amplitude "
-            "cross-frequency coupling. J Neurosci Methods 201:438-443."
-        ),
+        reference=cite("zkurt2011a"),
     ),
     cfckit.Estimator(
         "mvl",

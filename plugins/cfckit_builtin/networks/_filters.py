@@ -11,7 +11,7 @@ from pydantic import Field
 
 import cfckit
 from cfckit_builtin._compiling import compiled
-from cfckit_builtin._shared import Array
+from cfckit_builtin._shared import Array, cite
 from cfckit_builtin.networks._graphs import as_matrix
 
 
@@ -97,12 +97,7 @@ FILTERS = [
         "omst",
         omst,
         title="orthogonal minimum spanning trees",
-        reference=(
-            "Dimitriadis SI, Salis C, Tarnanas I, Linden DE (2017). Topological filtering of "
-            "dynamic functional brain networks unfolds informative chronnectomics: a novel "
-            "data-driven thresholding scheme based on orthogonal minimal spanning trees (OMSTs). "
-            "Front Neuroinform 11:28."
-        ),
+        reference=cite("dimitriadis2017topological"),
     ),
     cfckit.NetworkFilter("mst", mst, title="the minimum spanning tree"),
     cfckit.NetworkFilter("proportional", proportional, title="a proportional threshold"),

@@ -10,7 +10,7 @@ import scipy.stats
 from scipy.sparse.csgraph import shortest_path
 
 import cfckit
-from cfckit_builtin._shared import Array
+from cfckit_builtin._shared import Array, cite
 from cfckit_builtin.networks._graphs import as_edges
 
 _MOST_LISTED = 6435  # enough for every graph of up to six nodes
@@ -137,10 +137,7 @@ METRICS = [
         "small_worldness",
         small_worldness,
         title="small-worldness",
-        reference=(
-            "Humphries MD, Gurney K (2008). Network 'small-world-ness': a quantitative method for "
-            "determining canonical network equivalence. PLoS ONE 3:e0002051."
-        ),
+        reference=cite("humphries2008network"),
     ),
     *(
         cfckit.NetworkMetric(metric.__name__, metric, title=metric.__name__.replace("_", " "))

@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 import cfckit
-from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, GOHEL_2016
+from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, GOHEL_2016, cite
 
 
 def _study(name: str, *, title: str, description: str, reference: str) -> cfckit.Study:
@@ -39,11 +39,7 @@ STUDIES = [
         description=(
             "Coupling between bands as a graph per segment, and whether it tells groups apart."
         ),
-        reference=(
-            "Gallego-Molina NJ, Ortiz A, Martínez-Murcia FJ, Formoso MA, Giménez A (2022). "
-            "Complex network modeling of EEG band coupling in dyslexia: an exploratory analysis "
-            "of auditory processing and diagnosis. Knowl Based Syst 240:108098."
-        ),
+        reference=cite("gallegomolina2022complex"),
     ),
     _study(
         "surrogate-evaluation",
@@ -63,10 +59,7 @@ STUDIES = [
         description=(
             "A quick look at one recording, with a verdict on whether each finding is real."
         ),
-        reference=(
-            "Aru J et al. (2015). Untangling cross-frequency coupling in neuroscience. Curr Opin "
-            "Neurobiol 31:51-61."
-        ),
+        reference=cite("aru2015untangling"),
     ),
     _study(
         "calibration",

@@ -3,7 +3,7 @@
 import numpy as np
 
 import cfckit
-from cfckit_builtin._shared import CANOLTY_2006, Array
+from cfckit_builtin._shared import CANOLTY_2006, Array, cite
 
 
 def cut_swap(allowed: Array, n: int, rng: np.random.Generator) -> Array:
@@ -33,11 +33,7 @@ TRIAL_SWAP = cfckit.Surrogate(
     "trial_swap",
     order=trial_swap,
     title="pairing each epoch's source with another epoch's target",
-    reference=(
-        "Tort ABL et al. (2008). Dynamic cross-frequency couplings of local field potential "
-        "oscillations in rat striatum and hippocampus during performance of a T-maze task. Proc "
-        "Natl Acad Sci USA 105:20517-20522."
-    ),
+    reference=cite("tort2008dynamic"),
 )
 CUT_SWAP = cfckit.Surrogate(
     "cut_swap",

@@ -9,7 +9,7 @@ from pydantic import Field
 
 import cfckit
 from cfckit_builtin._compiling import compiled
-from cfckit_builtin._shared import GOHEL_2016, Array
+from cfckit_builtin._shared import GOHEL_2016, Array, cite
 
 Generators = Sequence[np.random.Generator]
 
@@ -123,14 +123,12 @@ SURROGATES = [
         (
             fourier_phase,
             "random Fourier phases",
-            "Theiler J, Eubank S, Longtin A, Galdrikian B, Farmer JD (1992). Testing for "
-            "nonlinearity in time series: the method of surrogate data. Physica D 58:77-94.",
+            cite("theiler1992testing"),
         ),
         (
             iaaft,
             "iterated amplitude-adjusted Fourier transforms",
-            "Schreiber T, Schmitz A (1996). Improved surrogate data for nonlinearity tests. Phys "
-            "Rev Lett 77:635-638.",
+            cite("schreiber1996improved"),
         ),
     ]
 ]
