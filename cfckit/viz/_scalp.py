@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, FancyArrowPatch
-from scipy.interpolate import RBFInterpolator
+from matplotlib.image import AxesImage
+from matplotlib.patches import FancyArrowPatch
 
 from cfckit.core._errors import InputError
 from cfckit.io._regions import sensor_layout
@@ -40,25 +41,9 @@ def plot_scalp(
     series = values if isinstance(values, pd.Series) else values.to_series()
     points = _points(positions, list(series.index))
     figure, ax = axes_or_new(ax, (3.8, 3))
-    radius = _head(ax, points)
-    known = points.assign(value=series).dropna().groupby(["x", "y"]).mean().reset_index()
-    axis = np.linspace(-radius, radius, 96)
-    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    field, low, high = np.full(len(grid), np.nan), 0, 1
-    if len(known):
-        low, high = known["value"].min(), known["value"].max()
-        field = RBFInterpolator(known[["x", "y"]], known["value"], kernel="linear")(grid)
-    # Between sensors the map never goes beyond what a sensor measured.
-    image = ax.imshow(
-        np.clip(field, low, high).reshape(96, 96),
-        origin="lower",
-        extent=(-radius, radius, -radius, radius),
-        cmap=cmap,
-        interpolation="bilinear",
-        vmin=low,
-        vmax=high if high > low else low + (abs(low) or 1e-3),
-    )
-    image.set_clip_path(Circle((0, 0), radius, transform=ax.transData))
+    # MNE takes neither missing values nor two sensors at one position, as MEG pairs are.
+    known = points.round(3).assign(value=series).dropna().groupby(["x", "y"])["value"].mean()
+    image = _head(ax, points, known, cmap)
     chosen = points[points.index.isin(list(marked))]
     ax.scatter(chosen["x"], chosen["y"], s=22, color="white", edgecolors="black", zorder=4)
     if label is not None:
@@ -73,7 +58,7 @@ def plot_links(
     """An arrow from each source to its target, and a ring where they are one channel."""
     points = _points(positions, list(positions.index))
     figure, ax = axes_or_new(ax, (3.4, 3.4))
-    _head(ax, points)
+    _head(ax, points, pd.Series()).remove()  # MNE draws a head only around a map
     drawn = [(s, t) for s, t in links if s in points.index and t in points.index]
     faint = min(1, max(0.1, 40 / max(len(drawn), 1)))
     for source, target in drawn:
@@ -100,11 +85,29 @@ def _points(positions: Any, channels: list[str]) -> pd.DataFrame:
     return points
 
 
-def _head(ax: Axes, points: pd.DataFrame) -> float:
+def _head(ax: Axes, points: pd.DataFrame, known: pd.Series, cmap: str = "viridis") -> AxesImage:
+    """Draw the outline, the sensors, and a map of the values that are `known` by (x, y)."""
     radius = max(1.15, 1.1 * np.hypot(points["x"], points["y"]).max())
-    ax.add_patch(Circle((0, 0), radius, fill=False, linewidth=1, zorder=3))
-    ax.plot(radius * np.array([-0.1, 0, 0.1]), radius * np.array([1, 1.1, 1]), color="black", lw=1)
+    low, high = (0, 1) if known.empty else (known.min(), known.max())
+    places, values = np.array(list(known.index)), known.to_numpy(float)
+    if len(known) < 2:  # MNE needs two sensors, and any will do for a flat map
+        places, values = np.array([[-0.5, 0], [0.5, 0]]), np.full(2, low)
+    image, _ = mne.viz.plot_topomap(
+        values,
+        places,
+        sensors=False,
+        contours=0,
+        sphere=(0, 0, 0, radius),
+        extrapolate="head",
+        cmap=cmap,
+        vlim=(low, high if high > low else low + (abs(low) or 1e-3)),
+        axes=ax,
+        show=False,
+    )
+    # Between sensors the map never goes beyond what a sensor measured.
+    field = np.clip(image.get_array(), low, high)
+    image.set_data(np.full(field.shape, np.nan) if known.empty else field)
     ax.scatter(points["x"], points["y"], s=6, color="black", linewidths=0, zorder=3)
-    ax.set(xlim=(-1.05 * radius, 1.05 * radius), ylim=(-1.05 * radius, 1.13 * radius), aspect=1)
+    ax.set(xlim=(-1.12 * radius, 1.12 * radius), ylim=(-1.05 * radius, 1.17 * radius), aspect=1)
     ax.set_axis_off()
-    return radius
+    return image
