@@ -165,8 +165,8 @@ class _Walk:
         if release and _is_in_a_library(function):
             return [release, function.__module__, function.__qualname__]
         # A library's decorator holds the decorated function in its closure.
-        held = [_closure(function), function.__defaults__, function.__kwdefaults__]
-        held.append(_members(vars(function)))
+        defaults = function.__defaults__, function.__kwdefaults__
+        held = _closure(function), defaults, _members(vars(function))
         if release:
             return [release, function.__code__.co_qualname, *held]
         code = _bytecode.summarise(function.__code__)

@@ -15,11 +15,14 @@ RELEASE = Path(__file__).with_name("release-1")
 THREE_BANDS = {"delta": [1, 4], "theta": [4, 8], "gamma": [30, 45]}
 
 # For each notebook: the smallest run that reaches its main branches, and what only those write.
+# The sixth, recording, runs into the released report's folder below.
 NOTEBOOKS = {
     "dominant-modes": (
         {
-            "n_participants": 12,
+            "n_participants": 10,
             "picks": "F3,P4,F4",
+            "covariates": [],
+            "step": 2,
             "bands": THREE_BANDS,
             "duration": 20,
             "n_surrogates": 500,
@@ -34,7 +37,8 @@ NOTEBOOKS = {
     ),
     "band-networks": (
         {
-            "n_participants": 10,
+            "n_participants": 8,
+            "n_folds": 2,
             "condition": "task",
             "picks": "T7,T8,P4",
             "bands": THREE_BANDS,
@@ -49,12 +53,12 @@ NOTEBOOKS = {
     ),
     "flexibility": (
         {
-            "n_participants": 16,
+            "n_participants": 11,
             "picks": "F3,T8,P4",
             "bands": {"beta3": [20, 29], "gamma": [30, 45]},
             "estimators": "iplv",
             "duration": 12,
-            "step": 1,
+            "step": 2,
             "n_surrogates": 500,
             "age_groups": "8-27,28-60",
             "n_permutations": 0,
@@ -79,10 +83,6 @@ NOTEBOOKS = {
         },
         ["tables/between-surrogates.csv", "tables/truth.csv", "tables/findings.csv"],
     ),
-    "recording": (
-        {"picks": "F3,Cz,P4", "duration": 12, "n_surrogates": 40, "n_findings": 1},
-        ["tables/findings.csv", "figures/scalp.png"],
-    ),
     "calibration": (
         {
             "n_participants": 2,
@@ -97,6 +97,12 @@ NOTEBOOKS = {
         ["tables/false-alarms.csv", "tables/power.csv", "tables/false-modes.csv"],
     ),
 }
+
+
+@pytest.fixture(autouse=True)
+def no_rendering(monkeypatch):
+    """The studies' own tests look at the pictures."""
+    monkeypatch.setenv("PYTHONSTARTUP", str(Path(__file__).with_name("skip_rendering.py")))
 
 
 def summary_in(folder):
@@ -147,18 +153,20 @@ def test_the_results_and_tables_of_a_released_report_open():
     assert set(tables["findings"]["channel"]) == {"F3", "P4"}
 
 
-def test_a_released_report_is_run_again_and_replaced(tmp_path, shell):
+def test_a_released_report_is_replaced_by_a_run_of_its_notebook_and_parameters(tmp_path, shell):
     folder = shutil.copytree(RELEASE / "report", tmp_path / "report")
     (folder / "figures" / "mine.png").write_text("mine")
     old, old_findings = summary_in(folder), pd.read_csv(folder / "tables" / "findings.csv")
     given = yaml.safe_load((folder / "parameters.yaml").read_text("utf-8"))
 
-    status, _, error = shell("report", "recording", "-f", folder / "parameters.yaml", "-o", folder)
+    notebook = RELEASE / "notebooks" / "recording.ipynb"
+    status, _, error = shell("report", notebook, "-f", folder / "parameters.yaml", "-o", folder)
 
     assert status == 0, error
     new = summary_in(folder)
     assert {name: new["parameters"][name] for name in given} == given
     assert set(old_findings) <= set(pd.read_csv(folder / "tables" / "findings.csv"))
+    assert "figures/scalp.png" in new["files"]
     assert (folder / "figures" / "mine.png").read_text() == "mine"
     present = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
     assert present == {*new["files"], "figures/mine.png"}
