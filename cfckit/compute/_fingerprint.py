@@ -50,7 +50,7 @@ _FINDS_MODULES_BY_NAME = {"import_module", "__import__", "spec_from_file_locatio
 _BOOKKEEPING = (
     *("__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"),
     *("__annotat", "__signature__", "__dataclass_fields__", "__pydantic_", "_abc_impl"),
-    *("model_fields", "model_computed_fields"),
+    *("__static_attributes__", "model_fields", "model_computed_fields"),
 )
 
 
