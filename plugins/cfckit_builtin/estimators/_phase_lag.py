@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import cfckit
-from cfckit_builtin._shared import Array
+from cfckit_builtin._shared import Array, cite
 from cfckit_builtin.kernels._phase_lag import shares_ahead
 
 
@@ -33,9 +33,5 @@ DPLI = cfckit.Estimator(
     bands="both",
     min_cycles=2,
     title="the directed phase lag index",
-    reference=(
-        "Stam CJ, van Straaten ECW (2012). Go with the flow: use of a directed phase lag index "
-        "(dPLI) to characterize patterns of phase relations in a large-scale model of brain "
-        "dynamics. NeuroImage 62:1415-1428."
-    ),
+    reference=cite("stam2012go"),
 )

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 import cfckit
-from cfckit_builtin._shared import Array
+from cfckit_builtin._shared import Array, cite
 from cfckit_builtin.kernels._tort import modulation_indices
 
 Bins = Annotated[int, Field(ge=2, le=360)]
@@ -47,8 +47,5 @@ TORT_MI = cfckit.Estimator(
     min_cycles=3,
     aliases=("mi",),
     title="Tort's modulation index",
-    reference=(
-        "Tort ABL, Komorowski R, Eichenbaum H, Kopell N (2010). Measuring phase-amplitude coupling "
-        "between neuronal oscillations of different frequencies. J Neurophysiol 104:1195-1210."
-    ),
+    reference=cite("tort2010measuring"),
 )
