@@ -3,7 +3,7 @@
 import contextlib
 import socket
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,28 +66,10 @@ def named_methods(parameters: Settings) -> list[Component]:
     return methods
 
 
-@contextlib.contextmanager
-def _noting_lookups() -> Iterator[set[tuple[str, str]]]:
-    """Collect the kind and name of each method that is looked up, on any thread."""
-    methods, noted = registry(), set()
-    look_up = methods.get
-
-    def look_up_and_note(kind: str, text: str) -> Component:
-        method = look_up(kind, text)
-        noted.add((method.kind, text.partition(":")[0]))
-        return method
-
-    methods.get = look_up_and_note  # type: ignore[method-assign]
-    try:
-        yield noted
-    finally:
-        methods.get = look_up  # type: ignore[method-assign]
-
-
 def analyse_here(job: Job, threads: int) -> Outcome:
     source = job.source
     try:
-        with warnings.catch_warnings(record=True) as caught, _noting_lookups() as methods:
+        with warnings.catch_warnings(record=True) as caught, registry().noting() as methods:
             warnings.simplefilter("always", AnalysisWarning)
             recording = source.load()
             found = job.analyse(recording, source.parameters.model_copy(update={"n_jobs": threads}))

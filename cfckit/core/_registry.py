@@ -1,9 +1,10 @@
 """Finding plugins, and looking their methods up by name."""
 
+import contextlib
 import dataclasses
 import functools
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from importlib import metadata
 from typing import Any, Literal, overload
 
@@ -22,6 +23,7 @@ class Registry:
     """The methods of every kind, under their normalised names and aliases."""
 
     def __init__(self, entry_points: Iterable[metadata.EntryPoint]) -> None:
+        self._notes: tuple[set[tuple[str, str]], ...] = ()
         self._methods: dict[str, dict[str, Component]] = {kind: {} for kind in KINDS}
         self.problems: list[str] = []
         # cfckit's own methods come first, so that installing a package never changes a result.
@@ -79,7 +81,19 @@ class Registry:
         if normalise(name) not in table:
             raise unknown(kind.replace("_", " "), name, [m.name for m in self.methods(kind)])
         method = table[normalise(name)]
+        for noted in self._notes:
+            noted.add((method.kind, name))
         return method._with_options(options) if options else method
+
+    @contextlib.contextmanager
+    def noting(self) -> Iterator[set[tuple[str, str]]]:
+        """Collect the kind and name of each method that is looked up meanwhile, on any thread."""
+        noted: set[tuple[str, str]] = set()
+        self._notes = (*self._notes, noted)
+        try:
+            yield noted
+        finally:
+            self._notes = tuple(each for each in self._notes if each is not noted)
 
     def find(self, text: str) -> list[Component]:
         """The methods of any kind that `text` names."""

@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -93,3 +94,10 @@ def edited_values(study: Study) -> dict[str, Any]:
 
 def default_out(study: Study) -> Path:
     return Path("reports") / study.name
+
+
+def injected_names(namespace: Mapping[str, Any]) -> list[str]:
+    """The names in papermill's cell, since papermill itself only logs the unknown ones."""
+    cells = [cell for cell in namespace.get("In", []) if cell.startswith("# Parameters\n")]
+    nodes = ast.walk(ast.parse(cells[-1] if cells else ""))
+    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]

@@ -1,12 +1,9 @@
 """One run of a study's notebook."""
 
-import ast
 import json
-import platform
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +28,11 @@ from cfckit.reporting._citations import bibtex, distinct
 from cfckit.reporting._cleaning_figure import cleaning_figure
 from cfckit.reporting._handover import handed_draft, register_handed_methods
 from cfckit.reporting._prose import Finding
+from cfckit.reporting._records import participants_table, versions_of
 from cfckit.stats._comparison import METRICS
 from cfckit.study._data_source import check_source, simulate_into
-from cfckit.study._notebooks import default_out
+from cfckit.study._notebooks import default_out, injected_names
 from cfckit.study._parameters import Parameters
-
-_LIBRARIES = ("cfckit", "mne", "numpy", "scipy", "numba", "scikit-learn", "xarray", "pandas")
 
 
 class Run:
@@ -58,7 +54,7 @@ class Run:
         register_handed_methods()
         self._study = get("study", study)
         model = self._study.parameters()
-        names = [*model.model_fields, *_injected_names(namespace)]
+        names = [*model.model_fields, *injected_names(namespace)]
         given = {name: namespace.get(name) for name in names if name not in ("data", "out")}
         self.parameters: Any = model.from_values(given)
         data = namespace.get("data")
@@ -250,14 +246,11 @@ class Run:
         cohort = self._cohort
         if cohort is None:
             raise InputError("The notebook opened no cohort. Call open_cohort() before finish().")
-        self.table(_participants(cohort, measures), "participants")
+        self.table(participants_table(cohort, measures), "participants")
         table = pd.DataFrame() if classification is None else classification
         self.table(table.reindex(columns=["feature", "scheme", *METRICS]), "classification")
         values = self.parameters.model_dump(mode="json", exclude={"scheduler", "n_jobs", "cache"})
-        versions = {"python": platform.python_version()} | {
-            n: metadata.version(n) for n in _LIBRARIES
-        }
-        versions |= {m.provider: m.version for m in self._methods.values() if m.version}
+        versions = versions_of(self._methods.values())
         self.say(
             "Run with " + ", ".join(f"{name} {number}" for name, number in versions.items()) + "."
         )
@@ -312,19 +305,3 @@ class Run:
             self.warn(str(message))
         else:
             self._show_warning(message, category, *where, **more)
-
-
-def _injected_names(namespace: Mapping[str, Any]) -> list[str]:
-    """The names in papermill's cell, since papermill itself only logs the unknown ones."""
-    cells = [cell for cell in namespace.get("In", []) if cell.startswith("# Parameters\n")]
-    nodes = ast.walk(ast.parse(cells[-1] if cells else ""))
-    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
-
-
-def _participants(cohort: Cohort, measures: pd.DataFrame | None) -> pd.DataFrame:
-    own = cohort.quality
-    if measures is not None:
-        own = pd.concat([own, measures.set_axis(own.index)], axis=1)
-    given = cohort.table.drop(columns="file")
-    given = given.rename(columns={name: f"{name}_given" for name in own})
-    return given.join(own).assign(simulated=cohort.simulated)
