@@ -82,7 +82,8 @@ class Cohort:
         self.design = design = Design._from_table(self.table, parameters)
         self.groups, self.positive, self.control = design.groups, design.positive, design.control
         self.covariates, self.scores = design.covariates, design.scores
-        for sentence in _columns.missing_values(pd.concat([self.covariates, self.scores], axis=1)):
+        given = pd.concat([self.covariates, self.scores], axis=1)
+        for sentence in _columns.missing_values(_columns.with_blanks_filled(given)):
             warn(f"{sentence} They are left out of the analyses that need it.")
         self.quality = pd.DataFrame(
             {

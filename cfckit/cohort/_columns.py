@@ -94,12 +94,12 @@ def read_scores(
 
 
 def with_blanks_filled(table: pd.DataFrame) -> pd.DataFrame:
-    """Rows by participant, with a value that is stated once, or always alike, in all their rows."""
-    if not table.shape[1]:
-        return table
-    by_participant = table.groupby(level=0)
-    constant = by_participant.transform("first").where(by_participant.transform("nunique") == 1)
-    return table.where(table.notna(), constant)
+    """Rows by participant, with each column that varies within no one given in all their rows."""
+    filled = table.copy()
+    for name, column in table.items():
+        if column.groupby(level=0).nunique().max() == 1:
+            filled[name] = column.groupby(level=0).transform("first").to_numpy()
+    return filled
 
 
 def _columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

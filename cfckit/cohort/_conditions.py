@@ -100,6 +100,24 @@ def labels_of(table: pd.DataFrame, column: str | None) -> pd.Series:
     return merged_labels(text.where(text != ""))
 
 
+def comparable(table: pd.DataFrame, within: str | None) -> pd.Series:
+    """Which recordings are alike in all but `within`, such as rest before and rest after.
+
+    Where another occasion is crossed with `within`, each participant keeps equally many recordings
+    of it in all their conditions. Otherwise its effect would pass for that of `within`.
+    """
+    labels = labels_of(table, within)
+    kept, people = labels.notna(), table["participant_id"]
+    for name, other in occasions(table).items():
+        n_own = labels.where(kept).groupby(people).transform("nunique")
+        is_crossed = labels.where(kept).groupby([people, other]).transform("nunique") > 1
+        if name == within or not is_crossed.any():
+            continue
+        turn = kept[kept].groupby([people, other, labels]).cumcount().reindex(table.index)
+        kept &= labels.groupby([people, other, turn]).transform("nunique") == n_own
+    return kept
+
+
 def mixed_occasions(table: pd.DataFrame, *, apart: Sequence[str] = ()) -> list[str]:
     """A sentence for each kind of occasion that an analysis pools, unless it keeps them `apart`."""
     within, sentences = occasions(table), []

@@ -35,6 +35,9 @@ class Design:
         The column that varies within participants and is contrasted.
     conditions : Series
         Each recording's label in that column, indexed by participant. Missing without one.
+    compared : Series
+        The same, but missing where a recording has no counterpart of its other occasions, as a
+        task that was only recorded afterwards. The conditions are compared on these.
     covariates, scores : DataFrame
         A row per recording, indexed by participant.
     """
@@ -45,6 +48,7 @@ class Design:
     control: str
     within: str | None
     conditions: pd.Series
+    compared: pd.Series
     covariates: pd.DataFrame
     scores: pd.DataFrame
 
@@ -55,13 +59,15 @@ class Design:
         positive = _columns.positive_group(groups, settings.positive)
         within = _conditions.within_column(table, settings.within)
         covariates = _columns.read_covariates(people, settings)
+        conditions = _conditions.labels_of(people, within)
         return cls(
             participants=table["participant_id"],
             groups=groups,
             positive=positive,
             control=_columns.control_group(groups, positive),
             within=within,
-            conditions=_conditions.labels_of(people, within),
+            conditions=conditions,
+            compared=conditions.where(_conditions.comparable(table, within).to_numpy()),
             covariates=covariates,
             scores=_columns.read_scores(people, settings, covariates, within),
         )
@@ -82,17 +88,17 @@ class Design:
 
     def compare_conditions(self, measures: pd.DataFrame) -> pd.DataFrame:
         """`cfckit.stats.compare_conditions`: the same participants, in every two conditions."""
-        return stats.compare_conditions(self._rows(measures), list(self.conditions))
+        return stats.compare_conditions(self._rows(measures), list(self.compared))
 
     def compare_changes(self, measures: pd.DataFrame) -> pd.DataFrame:
         """`cfckit.stats.compare_changes`: group × condition."""
-        return stats.compare_changes(self._rows(measures), list(self.conditions), self.groups)
+        return stats.compare_changes(self._rows(measures), list(self.compared), self.groups)
 
     def correlate(self, measures: pd.DataFrame, *, method: str = "spearman") -> pd.DataFrame:
         """`cfckit.stats.partial_correlations` with the scores, in each group and ``condition``.
 
-        A score or covariate that is blank in one condition is taken from the participant's other
-        rows, if those agree. The false discovery rate runs over the whole table.
+        A score or covariate that varies within no one counts for all of a participant's rows,
+        also the blank ones. The false discovery rate runs over the whole table.
         """
         measures, tables = self._rows(measures), []
         scores, covariates = (
@@ -135,9 +141,9 @@ class Design:
             As `cfckit.stats.classification_table`, with ``n``, the participants. If it is empty,
             ``attrs["reason"]`` says why.
         """
-        n_conditions = self.conditions.groupby(level=0).transform("nunique")
-        rows = (self.conditions.notna() & (n_conditions == len(self.condition_names))).to_numpy()
-        labels, done, reason = self.conditions[rows], {}, ""
+        n_conditions = self.compared.groupby(level=0).transform("nunique")
+        rows = (self.compared.notna() & (n_conditions == len(self.condition_names))).to_numpy()
+        labels, done, reason = self.compared[rows], {}, ""
         count, needed = labels.index.nunique(), max(_FEWEST_CLASSIFIED, folds)
         if count < needed:
             reason = f"It needs {needed} participants who have every condition; there are {count}."

@@ -11,7 +11,7 @@ from cfckit.reporting._prose import Finding, format_p, in_sentence
 from cfckit.reporting._verdict import could_pass, shared_level
 
 _MOST_NAMED = 3
-_TOO_FEW = "too few participants have {}, or vary in the measures, for any test to pass"
+_TOO_FEW = "too few participants have {}, or vary in the measures, for a test to pass"
 
 
 def conditions(
@@ -47,11 +47,14 @@ def changes(tests: pd.DataFrame, design: Design, alpha: float) -> Finding:
     if able.empty:
         reason = _TOO_FEW.format("both conditions in each group")
         return Finding(f"Group × condition was not tested: {reason}.", question, "not tested")
-    groups = {*able["group_a"], *able["group_b"]}
-    labels = {*able["condition_a"], *able["condition_b"]}
-    missing = [f"the group {name}" for name in design.group_names if name not in groups]
-    missing += [f"the condition {name}" for name in design.condition_names if name not in labels]
-    untested = f" Not tested: {join_words(missing)}." if missing else ""
+    compared = set(map(tuple, able[["group_a", "group_b", "condition_a", "condition_b"]].values))
+    missing = [
+        f"{groups[0]} against {groups[1]} in the change between {join_words(labels)}"
+        for groups in itertools.combinations(design.group_names, 2)
+        for labels in itertools.combinations(sorted(design.condition_names), 2)
+        if (*groups, *labels) not in compared
+    ]
+    untested = f" Not tested: {_first_few(missing)}." if missing else ""
     if len(passing := _passing(able, alpha)):
         parts = _first_few([_unequal_change(row, design) for _, row in passing.iterrows()])
         return Finding(f"The groups change differently: {parts}.{untested}", question, True)
@@ -77,9 +80,11 @@ def scores(table: pd.DataFrame, design: Design, alpha: float) -> Finding:
     if len(passing):
         text += f" The most significant is {_correlation(passing.iloc[0], design)}."
     if n_untested := len(table) - len(able):
-        text += f" Another {n_untested:,} were not tested, as too few participants vary in them."
+        text += f" Another {n_untested:,} count as not tested: {_TOO_FEW.format('them')}."
     missing = [f"the group {name}" for name in design.group_names if name not in {*able["group"]}]
     missing += [f"the score {name}" for name in design.scores if name not in {*able["score"]}]
+    labels = [name for name in design.condition_names if name not in {*able["condition"]}]
+    missing += [f"the {design.within} {name}" for name in labels]
     if missing:
         text += f" Not tested at all: {join_words(missing)}."
     return Finding(text, question, "yes" if len(passing) else "not tested" if missing else "no")
@@ -87,11 +92,12 @@ def scores(table: pd.DataFrame, design: Design, alpha: float) -> Finding:
 
 def unmatched(design: Design) -> str:
     """Which recordings a comparison of conditions cannot use; empty if it uses all."""
-    labels = design.conditions
+    labels = design.compared
     counts = pd.crosstab(labels.index.to_numpy(), labels.to_numpy()).reindex(design.groups.index)
     lacking = counts.index[~(counts > 0).all(axis=1)]
     uneven = counts.index[counts.where(counts > 0).nunique(axis=1) > 1]
-    blank = design.participants.index[labels.isna().to_numpy()]
+    blank = design.participants.index[design.conditions.isna().to_numpy()]
+    alone = design.participants.index[labels.isna().to_numpy()].difference(blank, sort=False)
     sentences = {
         f"Whoever lacks one of two {_conditions(design, named=False)} is left out of their "
         f"comparison ({listing(lacking, 4)}).": len(lacking),
@@ -99,33 +105,44 @@ def unmatched(design: Design) -> str:
         f"from the first ({listing(uneven, 4)}).": len(uneven),
         f"The {design.within} is missing for {listing(blank, 4)}, so these recordings are in no "
         "condition.": len(blank),
+        f"Recordings that have no counterpart under another {design.within} are left out of the "
+        f"comparison ({listing(alone, 4)}).": len(alone),
     }
     return " ".join(sentence for sentence, count in sentences.items() if count)
 
 
-def condition_methods(classification: pd.DataFrame | None, design: Design, alpha: float) -> str:
-    """How the conditions were compared, for a methods paragraph."""
-    level = _level(classification, alpha)
-    text = (
-        f"The {_conditions(design)} were compared within participants by two-sided signed-rank "
-        "tests, corrected over the measures by the largest statistic under sign flips"
-        f"{', and over the pairs by Bonferroni’s rule' * (len(design.condition_names) > 2)}, at "
-        f"{level:g}."
-    )
+def condition_methods(
+    tests: pd.DataFrame,
+    changes: pd.DataFrame,
+    classification: pd.DataFrame | None,
+    design: Design,
+    alpha: float,
+) -> str:
+    """The tests between conditions that could have passed, for a methods paragraph."""
+    level, sentences = _level(classification, alpha), []
+    if could_pass(tests, level, correction=None).any():
+        over_pairs = ", and over the pairs by Bonferroni’s rule" * (len(design.condition_names) > 2)
+        sentences.append(
+            f"The {_conditions(design)} were compared within participants by two-sided signed-rank "
+            "tests, corrected over the measures by the largest statistic under sign flips"
+            f"{over_pairs}, at {level:g}."
+        )
     if classification is not None and len(classification):
-        text += (
-            f" They were also classified from {join_words(classification['feature'])} by "
-            f"{classification['scheme'].iloc[0]} cross-validation, with all recordings of a "
-            "participant in one fold."
+        sentences.append(
+            f"The {_conditions(design, named=False)} were classified from "
+            f"{join_words(classification['feature'])} by {classification['scheme'].iloc[0]} "
+            "cross-validation, with all recordings of a participant in one fold."
         )
     if level < alpha:
-        text += f" That was tested by permuting the labels within participants, at {level:g}."
-    if len(design.group_names) > 1:
-        text += (
-            " For group × condition, the participants' changes were compared between groups by "
+        sentences.append(
+            f"That was tested by permuting the labels within participants, at {level:g}."
+        )
+    if could_pass(changes, alpha).any():
+        sentences.append(
+            "For group × condition, the participants' changes were compared between groups by "
             f"rank-sum tests with Holm's correction, at {alpha:g}."
         )
-    return text
+    return " ".join(sentences)
 
 
 def score_methods(table: pd.DataFrame, design: Design, alpha: float) -> str:

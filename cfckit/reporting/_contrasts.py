@@ -71,7 +71,8 @@ def show_conditions(
             f"Rank-sum tests of each participant's {_difference(design)}, from the smallest p. "
             "Cliff's δ is positive where it is higher in the first group.",
         )
-    run.add_methods(text.condition_methods(classification, design, alpha))
+    if methods := text.condition_methods(tests, changes, classification, design, alpha):
+        run.add_methods(methods)
 
 
 def show_scores(
@@ -105,7 +106,7 @@ def _paired_figure(measures: pd.DataFrame, design: Design) -> Figure:
     figure, axes = viz.panels(measures.shape[1], size=(2.8, 2.9))
     for ax, (name, column) in zip(axes, measures.items(), strict=True):
         values = pd.Series(column.to_numpy(), design.conditions.index, name=name)
-        viz.plot_conditions(values, design.conditions, design.groups, ax=ax)
+        viz.plot_conditions(values, design.compared, design.groups, ax=ax)
     if legend := axes[0].get_legend():
         viz.shared_legend(figure, legend.legend_handles, design.group_names)
     return figure

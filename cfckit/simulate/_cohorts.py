@@ -47,12 +47,13 @@ def scalp_recording(
 
 
 def write_cohort(
-    folder: Path, recordings: Iterable[tuple[Mapping[str, Any], mne.io.BaseRaw, Any]]
+    folder: Path | str, recordings: Iterable[tuple[Mapping[str, Any], mne.io.BaseRaw, Any]]
 ) -> None:
     """Write recordings as FIF, with ``participants.tsv`` and ``ground_truth.json``.
 
     Each item is a row of the table, its recording, and what was planted in it.
     """
+    folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     rows, truths = [], {}
     for row, raw, truth in recordings:

@@ -8,7 +8,10 @@ import xarray as xr
 from cfckit.cohort._settings import Settings
 from cfckit.engine._bands import resolve_bands
 
-_STATED = ("estimator", "decomposition", "surrogate", "selector", "null", "p_rule", "q")
+_STATED = (
+    *("estimator", "decomposition", "surrogate", "selector"),
+    *("null", "n_surrogates", "p_rule", "q"),
+)
 _FROM_KEYWORD = {
     "classifier": "classifier",
     "regressor": "regressor",

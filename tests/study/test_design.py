@@ -55,6 +55,32 @@ def test_measures_in_another_order_are_refused():
         design.compare_conditions(measures[::-1])
 
 
+def test_a_score_that_changes_is_not_carried_over_to_a_blank():
+    tremor = np.tile([30.0, 10], 8) + np.arange(16)
+    tremor[1] = np.nan
+    design = design_of(session=["pre", "post"], tremor=tremor)
+    found = design.correlate(pd.DataFrame({"Size": np.arange(16.0)}))
+    assert dict(zip(found["condition"], found["n"], strict=True)) == {"post": 7, "pre": 8}
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_task_that_was_only_recorded_afterwards_is_no_effect_of_the_session(step):
+    rows = [("rest", "pre", 0.0), ("task", "post", 9.0), ("rest", "post", 0.0)]
+    table = pd.DataFrame(
+        [(f"p{n}", "", *row) for n in range(9) for row in rows][::step],
+        columns=["participant_id", "file", "condition", "session", "Size"],
+    )
+    design = Design._from_table(table, Parameters.from_values({"within": "session"}))
+    found = design.compare_conditions(table[["Size"]])
+    assert (found["n"][0], found["difference"][0]) == (9, 0)
+    assert "no counterpart under another session" in text.unmatched(design)
+
+
+def test_a_crossover_keeps_everyone():
+    design = design_of(condition=["drug", "sham", "sham", "drug"], session=[1, 2])
+    assert design.compared.notna().all()
+
+
 def test_a_score_that_is_stated_once_counts_in_every_condition():
     score = np.column_stack([np.arange(8.0), np.full(8, np.nan)]).ravel()
     design = design_of(condition=["off", "on"], memory=score)
@@ -73,6 +99,15 @@ def test_too_few_people_are_no_null_result(n_people, answer):
     assert found.answer == answer
     assert ("size is higher in post than in pre" in found) == (answer == "yes")
     assert text.changes(design.compare_changes(measures), design, 0.05).answer == "not tested"
+
+
+def test_a_change_that_could_not_have_differed_is_named():
+    labels = [*["a", "b"] * 12, *["a", "c"] * 2, *["b", "c"] * 2]
+    design = design_of(16, condition=labels, group=list("xxyy"))
+    measures = pd.DataFrame({"Size": np.random.default_rng(0).normal(size=32)})
+    found = text.changes(design.compare_changes(measures), design, 0.05)
+    assert found.answer == "not tested"
+    assert "x against y in the change between a and c" in found
 
 
 def test_a_condition_that_few_have_is_not_called_the_same():

@@ -1,5 +1,6 @@
 """What the studies of modes share in the analysis of one recording."""
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 import xarray as xr
@@ -34,6 +35,17 @@ def over_all_pairs(values: Labelled, recording: Recording) -> Labelled:
     few, total = values.sizes["source"], len(recording.raw.ch_names)
     is_self = values["source"] == values["target"]
     return values.weighted(xr.where(is_self, 1 / few, (total - 1) / max(1, few * (few - 1)))).mean()
+
+
+def added_measures(results: xr.Dataset, names: Sequence[str]) -> dict[str, xr.DataArray]:
+    """The variables that a notebook's own code took, each as its mean within a recording."""
+    if absent := [name for name in names if name not in results]:
+        raise cfckit.InputError(
+            f"The measure {absent[0]!r} is to be tested, but was not taken. Add it to "
+            "take_measures under that name."
+        )
+    others = {name: [dim for dim in results[name].dims if dim != "recording"] for name in names}
+    return {name: results[name].astype(float).mean(dims) for name, dims in others.items()}
 
 
 def check_all_pairs(modes: xr.Dataset) -> None:

@@ -21,6 +21,11 @@ def with_power_guard(modes: xr.Dataset, recording: Recording, p: Parameters) -> 
 
     ``guarded`` in the result is the share of the modes found that the guard drops, or would drop.
     """
+    if ", " in modes.attrs["estimator"]:
+        raise cfckit.InputError(
+            "This study takes one estimator, whose strengths it adds up. Give one in the call of "
+            "dominant_modes, or let several compete in the study flexibility."
+        )
     if "channel" in modes.dims:
         check_all_pairs(modes)
     channels = dict.fromkeys(str(n) for side in ("source", "target") for n in modes[side].values)

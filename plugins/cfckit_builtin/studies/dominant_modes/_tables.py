@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cfckit import InputError, measures, stats
+from cfckit import measures, stats
 from cfckit.study import Cohort
-from cfckit_builtin.studies._modes import windows_behind
+from cfckit_builtin.studies._modes import added_measures, windows_behind
 from cfckit_builtin.studies.dominant_modes._parameters import Parameters
 from cfckit_builtin.studies.dominant_modes._recording import CHANCE_CHANNELS
 
@@ -51,20 +51,10 @@ def scalar_measures(results: xr.Dataset, *, also: Iterable[str] = ()) -> pd.Data
         columns[f"sample_entropy_m2_{name}"] = own["sample_entropy_m2"]
         for setting in results["setting"].values:
             columns[f"embedding_{setting}_{name}"] = own["embedding"].sel(setting=setting)
-    for name in [name for name in also if name not in columns]:
-        if name not in results:
-            raise InputError(
-                f"The measure {name!r} is to be tested, but was not taken. Add it to take_measures "
-                "under that name."
-            )
-        columns[name] = _mean_of_each_recording(whole[name])
+    columns |= added_measures(whole, [name for name in also if name not in columns])
     values = {name: column.values for name, column in columns.items()}
     table = pd.DataFrame(values, index=results["participant"].values)
     return table.assign(chance_windows=windows_behind(results, CHANCE_CHANNELS))
-
-
-def _mean_of_each_recording(values: xr.DataArray) -> xr.DataArray:
-    return values.astype(float).mean([dim for dim in values.dims if dim != "recording"])
 
 
 def frequent_links(rates: xr.DataArray) -> xr.DataArray:

@@ -1,6 +1,7 @@
 """The tables of the flexibility study."""
 
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import xarray as xr
 
 from cfckit import stats
 from cfckit.study import Cohort
-from cfckit_builtin.studies._modes import windows_behind
+from cfckit_builtin.studies._modes import added_measures, windows_behind
 from cfckit_builtin.studies.flexibility._age_adjusted import (
     against_curve,
     at_matched_ages,
@@ -17,6 +18,11 @@ from cfckit_builtin.studies.flexibility._age_adjusted import (
 from cfckit_builtin.studies.flexibility._parameters import Parameters
 from cfckit_builtin.studies.flexibility._recording import CHANCE_CHANNELS
 
+MEASURES = {
+    "flexibility": "Flexibility index",
+    "flexibility_among_modes": "Flexibility index among modes",
+    "mode_share": "Share of windows with a mode",
+}
 FEATURES = {"occupancy": "fractional occupancy", "subgraph_strength": "mean subgraph strength"}
 FEWEST = 5  # participants in an age group
 _NARROW = 10  # years between the 10th and the 90th percentile
@@ -25,8 +31,11 @@ _REPEATED = ("session", "ses", "visit", "day", "night")
 _COUNTING = r"(ses(sion)?|visit|day|night|run|[sv])?[ _-]?\d+|[a-z]|(re)?test|first|second"
 
 
-def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
-    """A row per recording, indexed by participant, with the whole head's measures."""
+def scalar_measures(results: xr.Dataset, *, also: Iterable[str] = ()) -> pd.DataFrame:
+    """A row per recording, indexed by participant, with the whole head's measures.
+
+    `also` may name variables of `results`, which are then averaged within each recording.
+    """
     names = [
         "flexibility",
         "chance_flexibility",
@@ -36,7 +45,9 @@ def scalar_measures(results: xr.Dataset) -> pd.DataFrame:
     ]
     table = results[names].mean(["source", "target"]).to_dataframe()[names]
     table = table.assign(chance_windows=windows_behind(results, CHANCE_CHANNELS))
-    return table.rename(columns={"share": "mode_share"}).set_axis(results["participant"].values)
+    table = table.rename(columns={"share": "mode_share"}).set_axis(results["participant"].values)
+    added = added_measures(results, [name for name in also if name not in table])
+    return table.assign(**{name: means.values for name, means in added.items()})
 
 
 def ages(cohort: Cohort) -> pd.Series:

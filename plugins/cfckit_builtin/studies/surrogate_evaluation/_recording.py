@@ -15,6 +15,7 @@ from cfckit_builtin.studies.surrogate_evaluation._parameters import Parameters
 
 ANY = "any pair"
 DIFFERENT = 0.01  # the paper's level for comparing two null distributions
+_BAND_COORDS = [f"{s}_{part}" for s in ("source", "target") for part in ("band", "low", "high")]
 Measured = dict[str, list[xr.Dataset]]
 
 
@@ -79,12 +80,13 @@ def summarise(measured: Measured, recording: Recording, p: Parameters) -> xr.Dat
             "other": list(measured),
             "estimator": p.estimators,
             "band_pair": pairs,
-            "source_band": ("band_pair", first["source_band"].values),
+            **{name: ("band_pair", first[name].values) for name in _BAND_COORDS},
             "scope": [*pairs, ANY],
             "windowing": np.array(names, str),
             "channel": first["channel"].values,
         },
-        {name: first.attrs[name] for name in ("decomposition", "p_rule")},
+        {name: first.attrs[name] for name in ("decomposition", "p_rule")}
+        | {"n_surrogates": first.attrs["n_null"]},
     )
 
 

@@ -15,7 +15,8 @@ from cfckit_builtin.studies.surrogate_evaluation._recording import ANY
 
 def node_shares(results: xr.Dataset, name: str = "significant") -> xr.DataArray:
     """Each recording's share of significant nodes, for each band pair and for any."""
-    passed = results[name].drop_vars("source_band").astype(float)
+    passed = results[name].astype(float)
+    passed = passed.drop_vars([n for n in passed["band_pair"].coords if n != "band_pair"])
     anywhere = passed.max("band_pair").expand_dims(band_pair=[ANY])
     return xr.concat([passed, anywhere], "band_pair").mean("channel")
 
