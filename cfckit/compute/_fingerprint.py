@@ -199,9 +199,9 @@ class _Walk:
 
     def _numba_parts(self, thing: Any) -> list[Any]:
         """numba's objects also hold what has been compiled so far, which must not count."""
-        from numba.core.types import Type
+        import numba
 
-        if isinstance(thing, Type):
+        if isinstance(thing, numba.types.Type):
             return [type(thing), str(thing)]
         if not hasattr(thing, "__wrapped__"):
             return _object_parts(thing)

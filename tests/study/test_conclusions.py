@@ -19,6 +19,7 @@ from cfckit_builtin.studies import (
     recording,
     surrogate_evaluation,
 )
+from cfckit_builtin.studies._modes import spread_channels
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 
@@ -36,7 +37,7 @@ def test_a_share_that_is_mostly_below_chance_is_not_called_above():
 
 def test_the_chance_level_takes_every_channel_equally_often():
     raw = as_raw(np.zeros((19, 20)))
-    taken = [chance.spread_channels(Recording("a", "a", raw, seed, None), 10) for seed in range(19)]
+    taken = [spread_channels(Recording("a", "a", raw, seed, None), 10) for seed in range(19)]
     assert all(len(set(names)) == 10 for names in taken)
     assert set(pd.Series(np.ravel(taken)).value_counts()) == {10}
 

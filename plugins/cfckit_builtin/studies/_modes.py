@@ -27,14 +27,19 @@ def windows_behind(results: xr.Dataset, most: int) -> int:
     return results.sizes["window"] * min(results.sizes["source"], most) ** 2
 
 
-def over_all_pairs(values: Labelled, recording: Recording) -> Labelled:
-    """The mean over the pairs of a few channels, weighted to stand for all of the recording's.
+def pair_weights(modes: Labelled, recording: Recording) -> xr.DataArray:
+    """Weights under which the pairs of a few channels stand for all pairs of the recording.
 
     Fewer channels have a larger share of pairs with themselves, and those have no same-band mode.
     """
-    few, total = values.sizes["source"], len(recording.raw.ch_names)
-    is_self = values["source"] == values["target"]
-    return values.weighted(xr.where(is_self, 1 / few, (total - 1) / max(1, few * (few - 1)))).mean()
+    few, total = modes.sizes["source"], len(recording.raw.ch_names)
+    is_self = modes["source"] == modes["target"]
+    return xr.where(is_self, 1 / few, (total - 1) / max(1, few * (few - 1)))
+
+
+def over_all_pairs(values: Labelled, recording: Recording) -> Labelled:
+    """The mean over the pairs of a few channels, weighted to stand for all of the recording's."""
+    return values.weighted(pair_weights(values, recording)).mean()
 
 
 def added_measures(results: xr.Dataset, names: Sequence[str]) -> dict[str, xr.DataArray]:

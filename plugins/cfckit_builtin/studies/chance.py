@@ -10,9 +10,14 @@ from matplotlib.figure import Figure
 
 import cfckit
 from cfckit import stats, viz
-from cfckit.study import Cohort, Finding, format_p
+from cfckit.study import Cohort, Finding, format_p, moved
 
 __all__ = ["figure", "sentence"]
+__getattr__ = moved(
+    __name__,
+    dict.fromkeys(["pair_weights", "spread_channels", "windows_behind"], f"{__package__}._modes"),
+    "Use the study's chance_channels and over_all_pairs.",
+)
 
 
 def sentence(table: pd.DataFrame, p: Any) -> str:
