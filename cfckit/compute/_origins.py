@@ -103,11 +103,17 @@ def numba_extensions(package: str) -> list[tuple[ModuleType, str]]:
             source = importlib.util.decode_source(file.read_bytes())
         else:
             source = "\n".join(vars(module).get("In", []))  # the cells that a notebook has run
-        if _EXTENDS_NUMBA.search(source):
+        if _extends_numba(source):
             found.append((module, _statements(source)))
     return found
 
 
+@functools.lru_cache(maxsize=1024)
+def _extends_numba(source: str) -> bool:
+    return bool(_EXTENDS_NUMBA.search(source))
+
+
+@functools.lru_cache(maxsize=64)
 def _statements(source: str) -> str:
     """Source without its comments and docstrings."""
     try:

@@ -1,4 +1,5 @@
 import importlib
+import pickle
 import warnings
 
 import nbformat
@@ -17,6 +18,9 @@ def cells_without_figures(monkeypatch):
     monkeypatch.setattr("cfckit.study.check_groups", lambda *_: None)
     monkeypatch.setattr("cfckit.reporting._blocks.show", lambda _: None)
     monkeypatch.setattr("cfckit.stats._curves._N_BOOTSTRAPS", 2)
+    # NetCDF takes most of the time for results this small. Tests of whole reports go through it.
+    monkeypatch.setattr("cfckit.compute._analysis.encode", pickle.dumps)
+    monkeypatch.setattr("cfckit.compute._mapping.decode", lambda source, _: pickle.load(source))
     monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
 
     def cells(name):

@@ -110,5 +110,5 @@ def test_a_copied_notebook_is_read_with_its_edits(shell, tmp_path):
     file = tmp_path / "mine.ipynb"
     assert [shell("notebook", "band-networks", file)[0] for _ in range(2)] == [0, 2]
     assert edited_values(find_study(file)) == {}
-    file.write_text(file.read_text("utf-8").replace("window = 15.02", "window = 10"), "utf-8")
+    file.write_text(file.read_text("utf-8").replace("window = None", "window = 10"), "utf-8")
     assert edited_values(find_study(file))["window"] == 10
