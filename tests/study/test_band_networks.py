@@ -14,6 +14,7 @@ def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path, browse):
         n_participants=20,
         n_permutations=199,
         picks="F3,F4,T7,T8,O1,P4",
+        n_jobs=1,
     )
     table = pd.read_csv(tmp_path / "tables" / "classification.csv")
     assert table["scheme"].value_counts().to_dict() == {"5-fold, rest": 30, "5-fold, task": 30}

@@ -10,6 +10,7 @@ QUICK = {
     "bands": {"beta3": [20, 29], "gamma": [30, 45]},
     "n_surrogates": 1000,
     "n_permutations": 19,
+    "n_jobs": 1,
 }
 
 
