@@ -65,6 +65,13 @@ def planted():
 
 
 @pytest.fixture
+def skip_rendering(monkeypatch):
+    """After this call, notebooks build their figures but store none. Other tests look at them."""
+    script = Path(__file__).with_name("skip_rendering.py")
+    return lambda: monkeypatch.setenv("PYTHONSTARTUP", str(script))
+
+
+@pytest.fixture
 def shell(monkeypatch, capsys):
     """Run the command line, and return its status, output and error text."""
     from cfckit import cli

@@ -100,9 +100,8 @@ NOTEBOOKS = {
 
 
 @pytest.fixture(autouse=True)
-def no_rendering(monkeypatch):
-    """The studies' own tests look at the pictures."""
-    monkeypatch.setenv("PYTHONSTARTUP", str(Path(__file__).with_name("skip_rendering.py")))
+def without_pictures(skip_rendering):
+    skip_rendering()
 
 
 def summary_in(folder):

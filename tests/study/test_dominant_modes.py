@@ -83,7 +83,7 @@ def test_the_verdict_claims_a_difference_in_noise_no_more_often_than_alpha():
 
 
 def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(
-    tmp_path, planted, own_registry, browse, shell
+    tmp_path, planted, own_registry, browse, shell, skip_rendering
 ):
     odd = '`a` "b" $\\c$ \'); raise SystemExit #'
 
@@ -130,6 +130,7 @@ def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(
     assert all(name in browse(page) for name in ("<script>", "$x$", "=1+1", odd))
     assert "$\\c$" in (page.parent / "figures" / "selection.svg").read_text("utf-8")
     again = tmp_path / "again"
+    skip_rendering()
     shell(
         "report", STUDY, "-f", page.with_name("parameters.yaml"), "-o", again, "-p", "cache=false"
     )
@@ -142,7 +143,8 @@ def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(
 
 
 @pytest.mark.parametrize("name", ["selector", "selektor"])
-def test_plain_papermill(tmp_path, planted, name):
+def test_plain_papermill(tmp_path, planted, name, skip_rendering):
+    skip_rendering()
     np.save(tmp_path / "one.npy", planted)
     command = [sys.executable, "-m", "papermill", cfckit.get("study", STUDY).notebook, "out.ipynb"]
     command += ["-p", "data", "one.npy", "-p", "sfreq", "200", "-p", name, "max_zscore"]
