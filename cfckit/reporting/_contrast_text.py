@@ -20,7 +20,7 @@ def conditions(
     """Whether the conditions differ. The answer is "no" only if every pair could have."""
     question, names = "Do the conditions differ?", design.condition_names
     level, what = _level(classification, alpha), _conditions(design)
-    able = tests[could_pass(tests, level, correction=None)]
+    able = by_strength(tests[could_pass(tests, level, correction=None)])
     passing = _passing(able, level)
     is_separated, classified = _classified(classification, level)
     compared = set(zip(able["condition_a"], able["condition_b"], strict=True))
@@ -34,10 +34,19 @@ def conditions(
         return Finding(f"The {what} differ: {parts}.{classified}{untested}", question, True)
     if able.empty:
         text = f"Single measures were not tested between the {what}: {_TOO_FEW.format('both')}."
+    elif is_separated:
+        text = f"The {what} differ in no single one of {_smallest(able, level)}."
     else:
         text = f"No difference between the {what} was found in {_smallest(able, level)}."
     answer = "yes" if is_separated else "not tested" if missing else "no"
     return Finding(text + classified + untested, question, answer)
+
+
+def by_strength(tests: pd.DataFrame) -> pd.DataFrame:
+    """Tests between conditions from the smallest p. Ranks tie often; the interval then decides."""
+    width = (tests["difference_high"] - tests["difference_low"]).astype(float)
+    ordered = tests.assign(blur=width / tests["difference"].astype(float).abs())
+    return tests.loc[ordered.sort_values(["pvalue_corrected", "pvalue", "blur"]).index]
 
 
 def changes(tests: pd.DataFrame, design: Design, alpha: float) -> Finding:

@@ -43,7 +43,7 @@ def show_conditions(
     run.finding(text.conditions(tests, classification, design, alpha))
     if caution := text.unmatched(design):
         run.warn(caution)
-    by_strength = tests.sort_values(["pvalue_corrected", "pvalue"], kind="stable")
+    by_strength = text.by_strength(tests)
     run.figure(
         _paired_figure(measures[by_strength["measure"].unique()[:_MOST_PANELS]], design),
         "conditions",
