@@ -72,7 +72,8 @@ def test_each_published_chain_runs_on_real_eeg(real_data, study):
     assert not np.allclose(result.get_data("O1"), raw.get_data("O1"), atol=1e-8)
 
 
-def test_the_published_study_runs_on_axial_gradiometers(axial, tmp_path):
+def test_the_published_study_runs_on_axial_gradiometers(axial, tmp_path, skip_rendering):
+    skip_rendering()
     axial.save(tmp_path / "a_raw.fif")
     options = {
         "published": True,

@@ -7,7 +7,7 @@ import cfckit
 from cfckit_builtin.studies import band_networks as study
 
 
-def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path, browse):
+def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path, browse, skip_netcdf):
     page = cfckit.report(
         "band-networks",
         out=tmp_path,
@@ -26,7 +26,10 @@ def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path, browse):
     assert browse(page).count("Counterpart of the paper") >= 11
 
 
-def test_the_published_settings_and_other_methods_on_one_recording(tmp_path, planted):
+def test_the_published_settings_and_other_methods_on_one_recording(
+    tmp_path, planted, skip_rendering
+):
+    skip_rendering()
     cfckit.simulate.scalp_recording(planted, sfreq=200, channel_names=["F3", "P4", "Cz"]).save(
         tmp_path / "a_raw.fif"
     )
