@@ -21,8 +21,7 @@ def test_the_adhd_groups_were_recorded_differently(real_data):
 
 
 def test_planted_line_noise_is_caught_and_random_halves_are_not(real_data):
-    picks = "F3,F4,Cz,O1"
-    cohort = Cohort(real_data / "eegmat", Parameters.from_values({"picks": picks}), window=None)
+    cohort = Cohort(real_data / "eegmat", Parameters.from_values({}), window=None)
     confounds, rng = cohort.confounds, np.random.default_rng(0)
     halves = pd.Series(["a", "b"] * 18, confounds.index)
     alarms = [
@@ -30,7 +29,7 @@ def test_planted_line_noise_is_caught_and_random_halves_are_not(real_data):
     ]
     assert np.mean(alarms) <= 0.09  # the 97th percentile at a true 0.05
     for person, file in cohort.table[["participant_id", "file"]].to_numpy()[::2]:
-        raw = cfckit.read(file).pick(list(cohort.sensors.index))
+        raw = cfckit.read(file)
         raw.apply_function(lambda x, t=raw.times: x + 1e-6 * np.sin(2 * np.pi * 50 * t), "eeg")
         confounds.loc[person, "line noise, 50 Hz"] = checks.line_noise(checks.spectrum(raw))[50]
     assert "line noise, 50 Hz" in failing(confounds, halves)

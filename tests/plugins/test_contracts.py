@@ -12,8 +12,7 @@ from cfckit.core._registry import _offered_by
 
 @pytest.mark.parametrize("name", [name for kind in KINDS for name in cfckit.names(kind)])
 def test_every_bundled_method_keeps_its_contract(name):
-    # Each of its iterations costs as much as a whole other surrogate, and does the same.
-    testing.check("iaaft:n_iterations=3" if name == "iaaft" else name)
+    testing.check(name)
 
 
 def overwrites(phase, amplitude):
