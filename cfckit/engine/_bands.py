@@ -144,10 +144,15 @@ def check_nyquist(bands: Iterable[Band], sfreq: float, source: str) -> None:
         )
 
 
+def typical_stretch(signals: Signals) -> float:
+    """The seconds that a filter can run through, around the median sample."""
+    lengths = np.sort(sizes(signals.unbroken))
+    return float(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)] / signals.sfreq)
+
+
 def check_stretches(bands: Iterable[Band], signals: Signals) -> None:
     """Warn if most of the signal lies in pieces too short to filter in a band."""
-    lengths = np.sort(sizes(signals.unbroken))
-    seconds = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)] / signals.sfreq
+    seconds = typical_stretch(signals)
     if slow := [band for band in dict.fromkeys(bands) if seconds * band.centre < _FEWEST_CYCLES]:
         needed = math.ceil(10 * _FEWEST_CYCLES / min(band.centre for band in slow)) / 10
         what = "Trials" if signals.trials else "Unbroken stretches"

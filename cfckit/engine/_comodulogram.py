@@ -10,24 +10,28 @@ from numpy.typing import ArrayLike
 
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
-from cfckit.engine._bands import Band, holds_sidebands, make_band
 from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.engine._datasets import compute
-from cfckit.engine._pairs import Pairs
-from cfckit.engine._plan import Probe, make_plan
+from cfckit.engine._grids import AMPLITUDE_RANGE, PHASE_RANGE, Grid, own_grid, search_grid
+from cfckit.engine._pairs import Pairs, make_layout
+from cfckit.engine._plan import Plan, Probe, make_plan
 from cfckit.io._inputs import as_signals
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._picks import Picks
+
+_PHASE_WIDTH = 2.0
 
 
 def comodulogram(
     data: Any,
     *,
-    phase: ArrayLike,
-    amplitude: ArrayLike,
+    phase: ArrayLike | None = None,
+    amplitude: ArrayLike | None = None,
     estimator: str = "tort_mi",
-    phase_width: float = 2.0,
+    phase_width: float = _PHASE_WIDTH,
     amplitude_width: float | None = None,
+    phase_range: Sequence[float] | None = None,
+    amplitude_range: Sequence[float] | None = None,
     pairs: Pairs = "within",
     decomposition: str = "butterworth",
     surrogate: str | None = None,
@@ -48,13 +52,21 @@ def comodulogram(
     Each value is taken over all good samples, or over all epochs together. Where epochs overlap,
     each sample is used once.
 
+    Without `phase` and `amplitude` it searches a grid that scales with frequency. Phase bands are
+    an octave wide, in half octaves. Amplitude centres F go in quarter octaves, and at the phase
+    frequency f reach max(√2 f, F / 8) to either side. The grid ends at the recording's
+    `cfckit.checks.usable_bandwidth`, and leaves out phases with too few cycles.
+
     Parameters
     ----------
-    phase, amplitude : list of float
-        The centres of the bands, in Hz.
+    phase, amplitude : list of float, optional
+        The centres of the bands, in Hz. Give both, or neither for the search.
     phase_width, amplitude_width : float
         The bands' full widths in Hz. By default an amplitude band reaches as far to either side as
         the highest phase frequency, which keeps the sidebands of every modulation.
+    phase_range, amplitude_range : (float, float), optional
+        For the search, the lowest and the highest centre in Hz. By default phases run from 0.75 to
+        24 Hz, and amplitudes from 6 Hz.
     correct_channels : bool
         Correct over the channels too, and not only over each one's grid.
     data, estimator, pairs, decomposition, surrogate, n_surrogates, null, p_rule, seed, tmin, \
@@ -64,29 +76,43 @@ tmax, picks, sfreq, channel_names, n_jobs
     Returns
     -------
     Dataset, dims (phase, amplitude, channel)
-        ``value`` and, with a surrogate, ``zscore``, ``pvalue`` (uncorrected) and
-        ``pvalue_corrected``, which is corrected over each channel's grid by the maximum z-score.
-        A cell whose amplitude frequency is not above its phase frequency is NaN. The coordinate
-        ``too_narrow`` marks the cells whose amplitude band cannot hold the sidebands.
+        ``value``, ``preferred_phase`` (radians, 0 at the slow peak) and, with a surrogate,
+        ``zscore``, ``pvalue`` (uncorrected) and ``pvalue_corrected``, which is corrected over each
+        channel's grid by the maximum z-score. A cell is NaN if its amplitude frequency is not above
+        its phase frequency, or in the search if its bands would come too close or not fit. The
+        coordinates ``phase_low``, ``phase_high``, ``amplitude_low`` and ``amplitude_high`` are the
+        bands' edges, and ``too_narrow`` marks amplitude bands that cannot hold the sidebands. The
+        search's attribute ``search`` says where it stopped and why.
     """
     method = get("estimator", estimator)
-    slow = _grid("phase", phase, phase_width)
-    if amplitude_width is None:
-        amplitude_width = 2 * max(band.centre for band in slow)
-    fast = _grid("amplitude", amplitude, amplitude_width)
-    cells = [(i, j) for i, a in enumerate(slow) for j, b in enumerate(fast) if a.centre < b.centre]
-    if not cells:
-        raise InputError("No amplitude frequency lies above a phase frequency. Swap the two lists.")
-    signals = as_signals(
-        data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
+    is_search = phase is None and amplitude is None
+    if not is_search:
+        _check_own_grid(phase, amplitude, phase_range, amplitude_range)
+        grid = own_grid(phase, amplitude, phase_width, amplitude_width)
+    elif phase_width != _PHASE_WIDTH or amplitude_width is not None:
+        raise InputError(
+            "The search sets its own widths. Give phase and amplitude too, or leave the widths out."
+        )
+    signals = each_sample_once(
+        as_signals(
+            data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
+        )
     )
+    if is_search:
+        grid = search_grid(
+            signals,
+            make_layout(pairs, signals.channels, signals.known_channels).rows.tolist(),
+            phase_range=PHASE_RANGE if phase_range is None else phase_range,
+            amplitude_range=AMPLITUDE_RANGE if amplitude_range is None else amplitude_range,
+        )
     plan = make_plan(
-        each_sample_once(signals),
-        [Probe(method, slow[i], fast[j]) for i, j in cells],
+        signals,
+        [Probe(method, grid.slow[i], fast) for (i, _), fast in grid.fast.items()],
         pairs=pairs,
         window=None,
         step=None,
         join_epochs=True,
+        thrifty=is_search,
         decomposition=decomposition,
         surrogate=surrogate,
         n_surrogates=n_surrogates,
@@ -101,31 +127,24 @@ tmax, picks, sfreq, channel_names, n_jobs
                 flat, over=["band_pair", *plan.layout.dims * correct_channels]
             )
         ).drop_dims("surrogate")
+    return _on_grid(flat, grid, plan)
+
+
+def _check_own_grid(phase: Any, amplitude: Any, *ranges: Any) -> None:
+    if phase is None or amplitude is None or any(each is not None for each in ranges):
+        raise InputError(
+            "Give both phase and amplitude for a grid of your own. For the search give neither, "
+            "and narrow it with phase_range and amplitude_range."
+        )
+
+
+def _on_grid(flat: xr.Dataset, grid: Grid, plan: Plan) -> xr.Dataset:
+    """The one window of each band pair, in that pair's cell."""
+    shape = (len(grid.phase), len(grid.amplitude), *plan.layout.result_shape)
+    rows, columns = np.transpose(list(grid.fast))
     variables = {}
     for name, values in flat.data_vars.items():
-        grid = np.full((len(slow), len(fast), *plan.layout.result_shape), np.nan, values.dtype)
-        grid[*np.transpose(cells)] = values.values[:, 0]
-        variables[name] = (("phase", "amplitude", *plan.layout.dims), grid)
-    coords: dict[str, Any] = {
-        name: (name, np.atleast_1d(np.asarray(centres, float)), {"units": "Hz"})
-        for name, centres in (("phase", phase), ("amplitude", amplitude))
-    }
-    narrow = [[not holds_sidebands(a, b) for b in fast] for a in slow]
-    coords["too_narrow"] = (("phase", "amplitude"), narrow)
-    widths = {"phase_width": float(phase_width), "amplitude_width": float(amplitude_width)}
-    return xr.Dataset(variables, coords | plan.layout.coords, flat.attrs | widths)
-
-
-def _grid(name: str, centres: Any, width: float) -> list[Band]:
-    try:
-        values = np.atleast_1d(np.asarray(centres, float))
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.ndim != 1 or not len(values) or len(set(values)) < len(values):
-        raise InputError(f"{name}={centres!r} must list different centre frequencies, in Hz.")
-    if not 0 < width / 2 < values.min():
-        raise InputError(
-            f"The {name} band at {values.min():g} Hz cannot be {width:g} Hz wide. Start {name} "
-            f"higher, or set {name}_width between 0 and {2 * values.min():g}."
-        )
-    return [make_band((centre - width / 2, centre + width / 2)) for centre in values]
+        cells = np.full(shape, np.nan, values.dtype)
+        cells[rows, columns] = values.values[:, 0]
+        variables[name] = (("phase", "amplitude", *plan.layout.dims), cells)
+    return xr.Dataset(variables, grid.coords | plan.layout.coords, flat.attrs | grid.attrs)

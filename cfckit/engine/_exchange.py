@@ -17,6 +17,7 @@ Index = NDArray[np.intp]
 _GROUP = 8  # stretches of unequal length that exchange places
 _FEWEST_EQUAL = 5  # fewer have too few orders
 _TAIL_CYCLES = 1 / 8  # of the slowest band; an edge bends the fast amplitude for about this long
+_LONG_SECONDS = 5
 
 
 def has_many_edges(signals: Signals, slowest: float) -> bool:
@@ -24,6 +25,11 @@ def has_many_edges(signals: Signals, slowest: float) -> bool:
     count, edge_seconds = len(signals.spans), max(1, 4 / slowest)
     fewest = _GROUP if np.ptp(sizes(signals.spans)) else _FEWEST_EQUAL
     return count >= fewest and count**2 * edge_seconds > signals.n_times / signals.sfreq
+
+
+def has_long_stretches(signals: Signals) -> bool:
+    """Whether they are pieces of one continuous recording, and their edges a small part of them."""
+    return not signals.trials and sizes(signals.spans).mean() >= _LONG_SECONDS * signals.sfreq
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from cfckit.core._components import Surrogate
 from cfckit.core._errors import InputError, warn
-from cfckit.engine._exchange import Exchange, has_many_edges
+from cfckit.engine._exchange import Exchange, has_long_stretches, has_many_edges
 from cfckit.engine._nulls import Null, check_reordering, settle_kind
 from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
+
+_COARSE_SHIFTS = 2048  # that a thrifty null draws from, or twice as many as it needs
 
 
 def plan_null(
@@ -24,10 +26,11 @@ def plan_null(
     p_rule: str,
     seed: int,
     slowest: float,
+    thrifty: bool = False,
 ) -> Null:
     """Plan the surrogates that give `n` null values, and warn if the data hold too few."""
     kind = settle_kind(kind, surrogate, signals, windows)
-    null = _planned(Null(surrogate, kind, p_rule, n, seed, slowest), signals, windows)
+    null = _planned(Null(surrogate, kind, p_rule, n, seed, slowest, thrifty), signals, windows)
     if null.doubt:
         warn(null.doubt)
     return null
@@ -35,8 +38,8 @@ def plan_null(
 
 def replan_null(whole: Null, signals: Signals, windows: Windows) -> Null:
     """The same null for a part of the data."""
-    asked = Null(whole.surrogate, whole.kind, whole.p_rule, whole.wanted, whole.seed, whole.slowest)
-    null = _planned(asked, signals, windows)
+    settings = whole.surrogate, whole.kind, whole.p_rule, whole.wanted, whole.seed, whole.slowest
+    null = _planned(Null(*settings, whole.thrifty), signals, windows)
     if not null.is_shifted or null.count != whole.count:
         return null
     if null.usable is not None or (null.exchange and null.exchange.is_even):
@@ -48,7 +51,8 @@ def replan_null(whole: Null, signals: Signals, windows: Windows) -> Null:
 def _planned(asked: Null, signals: Signals, windows: Windows) -> Null:
     if not asked.is_shifted:
         return _plan_redrawn(asked, signals, windows)
-    if windows.takes_all and has_many_edges(signals, asked.slowest):
+    spared = asked.thrifty and has_long_stretches(signals)
+    if windows.takes_all and has_many_edges(signals, asked.slowest) and not spared:
         return _plan_exchanges(asked, signals)
     return _plan_shifts(asked, signals, windows)
 
@@ -66,6 +70,9 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
             f"window of {margin / signals.sfreq:g} s. That needs at least two windows of data: "
             "use longer recordings, or a shorter window."
         )
+    if asked.thrifty:
+        step = max(1, lap // max(_COARSE_SHIFTS, 2 * n))
+        every = every[every % step == 0]
     steps = np.round(np.arange(lap // windows.step + 2) * windows.step).astype(np.intp)
     whole = every if asked.isolates_windows else np.intersect1d(steps, every)
     per_shift = asked.values_per_surrogate(windows)

@@ -42,6 +42,9 @@ class Null:
     ----------
     wanted, seed, slowest
         The null values asked for, the seed, and the slowest source band's centre.
+    thrifty : bool
+        Whether shifts are whole steps of a coarse grid, and also serve for many stretches if those
+        are long. One cross-correlation then gives them all, which makes hours of signal affordable.
     shifts : ndarray
         In samples. Empty unless the null `is_shifted`.
     count : int
@@ -66,6 +69,7 @@ class Null:
     wanted: int
     seed: int
     slowest: float
+    thrifty: bool = False
     shifts: Index = field(default_factory=lambda: np.empty(0, np.intp))
     count: int = 0
     usable: NDArray[np.bool_] | None = None

@@ -147,6 +147,7 @@ def make_plan(
     window: float | None,
     step: float | None,
     join_epochs: bool = False,
+    thrifty: bool = False,
     decomposition: str,
     surrogate: str | None,
     n_surrogates: int,
@@ -178,6 +179,7 @@ def make_plan(
             p_rule=p_rule,
             seed=int(seed),
             slowest=min(probe.source.centre for probe in probes),
+            thrifty=thrifty,
         )
         if planned.exchange:
             _check_overlap(probes, signals, method)

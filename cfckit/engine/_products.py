@@ -7,11 +7,11 @@ from typing import Any
 
 import numba
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cfckit.core._options import options_of
+from cfckit.engine._cross_correlation import shifted_means
 
 Array = NDArray[Any]
 Sum = Sequence[tuple[Any, Any]]
@@ -63,10 +63,12 @@ class SumOfProducts:
         )
         sums = self._terms(source, target, **for_terms)
         if length == source.shape[-1] and len(shifts) >= _FFT_SHIFTS:
+            two_sided = [terms for terms in sums if not _is_one_sided(terms)]
+            shifted = iter(shifted_means(two_sided, shifts) if two_sided else ())
             means = [
                 _Mean(terms, starts, length, False).window_means(shifts[:1])
                 if _is_one_sided(terms)
-                else _by_fft(terms, shifts)
+                else next(shifted)
                 for terms in sums
             ]
             yield self._combine(*means, **for_combine)
@@ -199,14 +201,3 @@ def _add_blocks(blocks: Array, brackets: Array, scale: np.float32, means: Array)
             block = blocks[index]
             for cell in range(len(mean)):
                 mean[cell] += block[cell] * scale
-
-
-def _by_fft(terms: Sum, shifts: Array) -> Array:
-    """The means at all shifts at once, for a window that is the whole series."""
-    n_times = terms[0][0].shape[-1]
-    spectrum: Any = 0
-    for factors in terms:
-        left, right = (scipy.fft.rfft(factor.astype(np.float32, copy=False)) for factor in factors)
-        spectrum = spectrum + (left.conj() / n_times)[:, :, None] * right[:, None]
-    means = scipy.fft.irfft(spectrum, n_times)
-    return np.moveaxis(means, -1, 0)[shifts % n_times, None]

@@ -116,6 +116,8 @@ def _from_mne(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signal
     parts = list(values) if values.ndim == 3 else [values]
     tmins = epoch_tmins(data) if values.ndim == 3 else data.times[0]
     signals = _joined(parts, rate, channels, data.ch_names, name, tmins, values.ndim == 3)
+    passband = data.info["highpass"] or 0.0, data.info["lowpass"] or np.inf
+    signals = dataclasses.replace(signals, passband=passband)
     if isinstance(data, mne.BaseEpochs):
         return dataclasses.replace(signals, event_samples=_event_samples(data))
     if isinstance(data, mne.Evoked):

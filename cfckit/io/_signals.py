@@ -53,6 +53,8 @@ class Signals:
     lost, unmarked
         The seconds that each channel loses to gaps, and the channels with gaps that no annotation
         has told the user of.
+    passband : (float, float)
+        The high-pass and the low-pass that the recording states, in Hz.
     """
 
     samples: NDArray[Any]
@@ -70,6 +72,7 @@ class Signals:
     event_samples: NDArray[np.float64] | None = None
     lost: dict[str, float] = field(default_factory=dict)
     unmarked: frozenset[str] = frozenset()
+    passband: tuple[float, float] = (0.0, math.inf)
 
     @functools.cached_property
     def data(self) -> NDArray[Any]:

@@ -5,6 +5,7 @@ from cfckit_builtin import studies
 from cfckit_builtin.classifiers import _knn, _scikit, _svm
 from cfckit_builtin.decompositions import _butterworth, _morlet
 from cfckit_builtin.estimators import (
+    _depth,
     _envelopes,
     _events,
     _phase_lag,
@@ -24,6 +25,7 @@ def cfckit_estimators() -> list[cfckit.Estimator]:
         *_phase_locking.ESTIMATORS,
         *_vector_length.ESTIMATORS,
         _tort.TORT_MI,
+        _depth.DEPTH,
         *_events.ESTIMATORS,
         _envelopes.AEC,
         _phase_lag.DPLI,

@@ -1,0 +1,82 @@
+"""The highest frequency at which a recording holds more than its filters' and its format's noise."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.signal
+import scipy.stats
+from numpy.typing import NDArray
+
+from cfckit.io._signals import Signals
+from cfckit.io._spans import sizes
+
+Array = NDArray[Any]
+
+_SHARE_OF_RATE = 0.4
+_FALL = 20  # dB
+_LOWEST_FALL = 12.0  # Hz; the flank of a strong slow rhythm is no filter
+_PER_OCTAVE = 12
+_SEGMENT_SECONDS, _MOST_SEGMENTS, _MOST_CHANNELS = 2, 200, 32
+
+
+class Bandwidth(NamedTuple):
+    """A frequency in Hz, and the reason that nothing above it is used, as a clause."""
+
+    limit: float
+    reason: str
+
+
+def bandwidth_of(signals: Signals, rows: list[int] | None = None) -> Bandwidth:
+    """The lowest of 0.4 times the rate, the stated low-pass, and the median channel's fall."""
+    live = [row for row in signals.live if rows is None or row in rows]
+    falls = sorted(_fall(signals, live[index]) for index in _spread(len(live), _MOST_CHANNELS))
+    return min(
+        Bandwidth(_SHARE_OF_RATE * signals.sfreq, f"that is {_SHARE_OF_RATE} times the rate"),
+        Bandwidth(signals.passband[1], "the recording states that low-pass"),
+        Bandwidth(
+            falls[len(falls) // 2] if falls else np.inf,
+            f"the spectrum there falls {_FALL} dB under its aperiodic line",
+        ),
+        key=lambda candidate: candidate.limit,
+    )
+
+
+def _spread(n: int, most: int) -> NDArray[np.intp]:
+    return np.linspace(0, n - 1, min(n, most)).round().astype(np.intp)
+
+
+def _fall(signals: Signals, row: int) -> float:
+    """Where one channel's spectrum drops under its line for good. A notch comes back up.
+
+    The line is fitted to the decade that ends half an octave lower. One line for all frequencies
+    would take the knee of an intracranial spectrum for a filter.
+    """
+    frequency, power = _smooth_spectrum(signals, row)
+    octaves, highest_beyond = np.log2(frequency), np.maximum.accumulate(power[::-1])[::-1]
+    for index in np.flatnonzero(frequency >= _LOWEST_FALL):
+        below = octaves[index] - octaves
+        fitted = (below >= 0.5) & (below <= 0.5 + np.log2(10))
+        if fitted.sum() < _PER_OCTAVE or np.median(power[fitted]) - highest_beyond[index] < _FALL:
+            continue
+        slope = min(0, scipy.stats.theilslopes(power[fitted], octaves[fitted]).slope)
+        line = np.median(power[fitted] + slope * below[fitted])
+        if highest_beyond[index] <= line - _FALL:
+            return float(f"{frequency[index]:.3g}")
+    return np.inf
+
+
+def _smooth_spectrum(signals: Signals, row: int) -> tuple[Array, Array]:
+    """Frequencies evenly spaced in octaves, and the median dB of the quarter octave around each."""
+    spans = signals.good(row)
+    size = int(min(_SEGMENT_SECONDS * signals.sfreq, sizes(spans).max()))
+    starts = np.concatenate([np.arange(first, stop - size + 1, size) for first, stop in spans])
+    starts = starts[_spread(len(starts), _MOST_SEGMENTS)]
+    segments = signals.samples[row][starts[:, None] + np.arange(size)].astype(float)
+    frequency, density = scipy.signal.periodogram(segments, signals.sfreq, "hann")
+    # The median over segments ignores the odd jump, which is loud at every frequency.
+    power = 10 * np.log10(np.median(density, axis=0) + 1e-300)
+    lowest = max(1, 2 * signals.sfreq / size)
+    centres = 2 ** np.arange(np.log2(lowest), np.log2(signals.sfreq / 2), 1 / _PER_OCTAVE)
+    reach = np.maximum(centres * (2**0.125 - 1), signals.sfreq / size)
+    near = np.abs(frequency - centres[:, None]) <= reach[:, None]
+    return centres, np.array([np.median(power[own]) for own in near])
