@@ -11,6 +11,7 @@ import xarray as xr
 
 from cfckit.cohort import _columns, _conditions, _survey
 from cfckit.cohort._design import Design
+from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._loading import Recording, Source
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
@@ -53,11 +54,12 @@ class Cohort:
         watch: _survey.Watcher | None = None,
     ) -> None:
         self._parameters, self._root = parameters, path if path.is_dir() else path.parent
-        self.table, self._surveys, problems = _survey.survey_all(
+        self.table, self._surveys, problems, self._annotations = _survey.survey_all(
             path, parameters, window, watch=watch or iter
         )
         self.left_out: dict[str, str] = {}
         self._leave_out(problems)
+        _survey.check_stages(self._surveys, parameters)
         surveys = list(self._surveys.values())
         regions = Path(parameters.regions) if parameters.regions else None
         self.sensors = sensor_layout(surveys[0].info, _survey.common_channels(surveys), regions)
@@ -110,11 +112,10 @@ class Cohort:
         """Read and preprocess a recording, with the cohort's channels, rate and duration."""
         return self._source(name).load()
 
-    def _source(self, name: str) -> Source:
+    def _source(self, name: str, parameters: Settings | None = None) -> Source:
         person, file = self.table.loc[name, ["participant_id", "file"]]
-        return Source(
-            name, person, Path(file), self._parameters, self.sensors, self.sfreq, self.duration
-        )
+        own = self._annotations.settings(name, parameters or self._parameters)
+        return Source(name, person, Path(file), own, self.sensors, self.sfreq, self.duration)
 
     @property
     def group_names(self) -> list[str]:
@@ -233,6 +234,8 @@ class Cohort:
         steps = [
             step.sentence for step in resolve_steps(parameters.preprocess, parameters.line_freq)
         ]
+        labellings = [self._surveys[name].labelling for name in self.table.index]
+        text += describe_labels(self._annotations.origin, labellings, parameters)
         if parameters.events:
             text += f"Only the times of the events {join_words(parameters.events)} were kept. "
         if steps:

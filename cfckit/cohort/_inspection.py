@@ -34,7 +34,7 @@ def inspect_cohort(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AnalysisWarning)
         window = getattr(parameters, "window", None)
-        table, by_name, faults = _survey.survey_all(
+        table, by_name, faults, _ = _survey.survey_all(
             path, parameters, window, watch=watch, check_bands=check_bands
         )
         problems += dict.fromkeys(faults.values())
@@ -47,6 +47,8 @@ def inspect_cohort(
             covariates = _columns.read_covariates(people, parameters)
             _columns.read_scores(people, parameters, covariates, found["within"])
         if surveys:
+            with noted():
+                _survey.check_stages(by_name, parameters)
             with noted():
                 found["channels"] = _survey.common_channels(surveys)
                 if parameters.regions:

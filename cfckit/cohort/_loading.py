@@ -8,17 +8,21 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from cfckit.cohort._labels import chosen_spans, epoch_spans, own_events
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import warn
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
+from cfckit.io._labelled import labelled_seconds, note_labelled
 from cfckit.io._marks import UNSELECTED, channel_marks, good_spans, mark, unbroken_spans
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._recordings import read
 from cfckit.io._spans import Spans, complement, holder, indices, sizes, subtract
 from cfckit.io._time_axes import time_axes, use_running_time
 from cfckit.preprocess import minimum_norm, resample, select_events
+from cfckit.preprocess._annotating import Labelling, annotate_in_place
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first
 from cfckit.preprocess._samples import mark_gaps, own_gaps
@@ -68,6 +72,17 @@ class Recording:
         return mne.EpochsArray(parts, self.raw.info, tmin=tmin, verbose="error")
 
     @property
+    def labelled(self) -> dict[str, NDArray[np.float64]]:
+        """For each stage or event, rows of (start, stop) in seconds on the axis of ``raw.times``.
+
+        The names are the study's `events`; else those of its `stages`; else the labels in its file
+        of `annotations`; else the recording's own annotations that last, or its epochs' events.
+        Names are in natural order, and a name's spans are sorted and do not overlap. Bad marks,
+        joins and unscored times are no labels, but a span may hold signal that is marked bad.
+        """
+        return labelled_seconds(self.raw)
+
+    @property
     def seconds(self) -> float:
         """The length of the signal that is neither marked bad nor a gap in all channels."""
         return good_seconds(self.raw)
@@ -115,39 +130,53 @@ class Source:
 def read_raw(path: Path, parameters: Settings) -> mne.io.BaseRaw:
     """A recording of the cohort, with its gaps and all but the chosen events marked.
 
-    Epochs are laid end to end.
+    Epochs are laid end to end. In `parameters`, `annotations` is this recording's own file.
     """
+    return read_labelled(path, parameters)[0]
+
+
+def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Labelling, list[str]]:
+    """`read_raw`, what annotating it found, and those of the study's `events` that it has."""
     raw = read(
         path, **parameters.model_dump(include={"sfreq", "channel_names", "variable", "unit"})
     )
+    labelling = annotate_in_place(
+        raw, parameters.annotations, parameters.stages, parameters.stage_seconds
+    )
+    events = own_events(raw, parameters, labelling)
     if isinstance(raw, mne.BaseEpochs):
-        raw = _chosen_epochs(raw, parameters, path.name)
+        raw = _chosen_epochs(raw, events, parameters, path.name)
     else:
         if len(time_axes(raw)[0]) > 1:
             trials = as_signals(raw, picks=parameters.picks, name=path.name)
             mark(raw, subtract(trials.spans, each_sample_once(trials).spans), UNSELECTED)
         use_running_time(raw)
-        if parameters.events:
-            raw = select_events(raw, events=parameters.events, span=parameters.event_span)
+        if events:
+            raw = select_events(raw, events=events, span=parameters.event_span)
+        if (spans := chosen_spans(raw, parameters, labelling)) is not None:
+            note_labelled(raw, spans)
     # The survey tells of gaps once. Marked, they are no news to the steps that follow.
     picked = as_signals(raw, picks=parameters.picks, name=path.name)
     mark_gaps(raw, dict(zip(picked.channels, own_gaps(picked), strict=True)))
     if others := [n for n in brain_channels(raw.info, with_bads=True) if n not in picked.channels]:
         mark_gaps(raw, dict(zip(others, own_gaps(as_signals(raw, picks=others)), strict=True)))
-    return raw
+    return raw, labelling, events
 
 
-def _chosen_epochs(epochs: mne.BaseEpochs, parameters: Settings, name: str) -> mne.io.BaseRaw:
+def _chosen_epochs(
+    epochs: mne.BaseEpochs, events: list[str], parameters: Settings, name: str
+) -> mne.io.BaseRaw:
     tmin = tmax = None
-    if parameters.events:
-        epochs = select_events(epochs, events=parameters.events)
-    if parameters.events and (span := parameters.event_span):
+    if events:
+        epochs = select_events(epochs, events=events)
+    if events and (span := parameters.event_span):
         tmin, tmax = max(span[0], epochs.tmin), min(span[1], epochs.tmax)
         if tmin < tmax and tmax - tmin < span[1] - span[0] - 1.5 / epochs.info["sfreq"]:
             warn(f"The epochs hold only {tmin:g} to {tmax:g} s of event_span.")
     signals = as_signals(epochs, picks=parameters.picks, tmin=tmin, tmax=tmax, name=name)
     raw = join_epochs(epochs)
     mark(raw, complement(each_sample_once(signals).spans, raw.n_times), UNSELECTED)
+    note_labelled(raw, epoch_spans(epochs, parameters))
     return raw
 
 

@@ -8,6 +8,7 @@ import pydantic
 from pydantic import BeforeValidator, Field
 
 from cfckit.preprocess._chain import DEFAULT_STEPS
+from cfckit.preprocess._stages import as_stages
 
 
 def as_list(value: Any) -> Any:
@@ -54,6 +55,13 @@ class Settings(pydantic.BaseModel, abc.ABC):
     """The unit of bare numbers, such as uV, for files that do not state it."""
     condition: str | None = None
     """Analyse only the rows with this condition (in BIDS, task), session, or both: rest,pre."""
+    annotations: str | None = None
+    """A file of annotations or sleep stages for each recording: a path, in which {participant_id}
+    stands for each participant, or a column of the cohort. By default the column annotations."""
+    stages: Annotated[dict[str, list[str]] | None, BeforeValidator(as_stages)] = None
+    """Names for the codes of stages or annotations, such as NREM=N2+N3,wake=W."""
+    stage_seconds: float | None = Field(None, gt=0)
+    """The length of a stage in a file with one in each line. By default, what fits the signal."""
     events: Names | None = None
     """Analyse only the times, or the epochs, of these annotations or trigger codes."""
     event_span: (

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from cfckit import checks
+from cfckit.cohort._annotation_files import AnnotationFiles, annotation_files
 from cfckit.cohort._conditions import in_condition, recording_names
-from cfckit.cohort._loading import read_raw, to_sources
+from cfckit.cohort._labels import check_labels
+from cfckit.cohort._loading import read_labelled, to_sources
 from cfckit.cohort._notes import Notes
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
@@ -21,6 +23,7 @@ from cfckit.io._channels import brain_channels
 from cfckit.io._cohort import list_recordings
 from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._recordings import SIMULATED
+from cfckit.preprocess._annotating import Labelling
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._filters import check_line_freq
 
@@ -43,6 +46,8 @@ class Survey:
     digest: str
     levels: dict[str, float]
     lost: dict[str, float]
+    labelling: Labelling
+    events: list[str]
 
     @property
     def sfreq(self) -> float:
@@ -64,12 +69,14 @@ def survey_all(
     *,
     watch: Watcher,
     check_bands: bool = True,
-) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str]]:
-    """The cohort's table and, by each row's name, its survey or what is wrong with it."""
-    table, faults = list_recordings(path, parameters.files)
+) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str], AnnotationFiles]:
+    """The cohort's table and, by each row's name, its survey or problem, and its annotations."""
+    table, faults = list_recordings(path, parameters.files, parameters.annotations)
     table = table.set_axis(pd.Index(recording_names(table), name="recording"))
     problems = {table.index[position]: fault for position, fault in faults.items()}
     table = in_condition(table, parameters.condition)
+    folder = (path if path.is_dir() else path.parent).expanduser().absolute()
+    table, annotations = annotation_files(table, parameters.annotations, folder)
     notes, surveys = Notes(), {}
     for name in watch(list(table.index)):
         file, person = Path(table.loc[name, "file"]), table.loc[name, "participant_id"]
@@ -77,12 +84,20 @@ def survey_all(
             continue
         try:
             with notes.about(file.name):
-                surveys[name] = survey(file, person, parameters, window, check_bands)
+                own = annotations.settings(name, parameters)
+                surveys[name] = survey(file, person, own, window, check_bands)
         except InputError as error:
             problems[name] = str(error)
     notes.announce(len(surveys))
     _tell_of_gaps(list(surveys.values()))
-    return table, surveys, {name: problems[name] for name in table.index if name in problems}
+    problems = {name: problems[name] for name in table.index if name in problems}
+    return table, surveys, problems, annotations
+
+
+def check_stages(surveys: dict[str, Survey], parameters: Settings) -> None:
+    """Refuse the codes and events that no recording has."""
+    events = {name for item in surveys.values() for name in item.events}
+    check_labels({name: item.labelling for name, item in surveys.items()}, events, parameters)
 
 
 def _tell_of_gaps(surveys: list[Survey]) -> None:
@@ -98,7 +113,8 @@ def survey(
     path: Path, participant: str, parameters: Settings, window: float | None, check_bands: bool
 ) -> Survey:
     """Read a recording and check all that could later stop its analysis."""
-    original = raw = read_raw(path, parameters)
+    original, labelling, events = read_labelled(path, parameters)
+    raw = original
     if check_bands:
         check_nyquist(resolve_bands(parameters.bands), raw.info["sfreq"], path.name)
     if parameters.line_freq:
@@ -124,6 +140,8 @@ def survey(
         usable_seconds=signals.n_times / signals.sfreq,
         simulated=original.info["description"] == SIMULATED,
         lost=signals.lost,
+        labelling=labelling,
+        events=events,
         levels=_levels(original, channels, parameters),
         digest=_digest(original) + (_digest(nodes) if nodes else ""),
     )
@@ -148,7 +166,7 @@ def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Settings) -> d
 
 
 def _digest(raw: mne.io.BaseRaw) -> str:
-    """The content as it was read, which covers every part and sidecar of a file."""
+    """The content as it was read, which covers every part and sidecar, and added annotations."""
     info, marks = raw.info, raw.annotations
     facts = [
         info["sfreq"],

@@ -12,7 +12,10 @@ from cfckit.core._errors import InputError
 from cfckit.core._registry import get
 
 # These act through the signal's digest, or through the source's own rate, length and sensors.
-_IN_THE_SOURCE = {"forward", "noise_cov", "regions", "duration", "resample", "n_jobs"}
+_IN_THE_SOURCE = {
+    *("annotations", "forward", "noise_cov"),
+    *("regions", "duration", "resample", "n_jobs"),
+}
 
 
 class CacheKeys:

@@ -44,7 +44,7 @@ def entries(
     for name in withheld:
         del vars(needed)[name]
     methods = named_methods(needed)
-    sources = {name: dataclasses.replace(cohort._source(name), parameters=needed) for name in names}
+    sources = {name: cohort._source(name, needed) for name in names}
     jobs = {name: Job(analyse, source, methods, withheld) for name, source in sources.items()}
     digests = {name: cohort._surveys[name].digest for name in names}
     keys = CacheKeys(jobs, digests) if resources.cache else None

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io import _folders
+from cfckit.io._annotation_paths import annotation_test
 from cfckit.io._identities import REPEAT, doubt_listed
 from cfckit.io._occasions import with_occasions
 from cfckit.io._recordings import TEXT_SUFFIXES, is_recording, main_file
@@ -62,8 +63,10 @@ def joined_problems(problems: list[str]) -> str:
     return " ".join(problems[:3]) + rest
 
 
-def list_recordings(path: Path, pattern: str | None) -> tuple[pd.DataFrame, dict[int, str]]:
-    """The rows of `read_cohort`, and what is wrong with any of them."""
+def list_recordings(
+    path: Path, pattern: str | None, annotations: str | None = None
+) -> tuple[pd.DataFrame, dict[int, str]]:
+    """The rows of `read_cohort`, and what is wrong with any. No file of `annotations` is a row."""
     path = path.expanduser().absolute()
     if not path.exists():
         raise InputError(f"{path} does not exist. Give a folder of recordings, or one recording.")
@@ -79,12 +82,16 @@ def list_recordings(path: Path, pattern: str | None) -> tuple[pd.DataFrame, dict
         table = _with_listed_files(people, source, pattern)
     elif _folders.is_bids(folder):
         table = _with_bids_files(people, folder, pattern)
-    elif people is not None and source:
-        table = _with_matched_files(people, source, pattern)
     else:
-        table = _folders.from_names(_folders.recordings_in(folder, pattern), folder)
+        holds_annotations = annotation_test(annotations, people, folder)
+        found = [f for f in _folders.recordings_in(folder, pattern) if not holds_annotations(f)]
+        if people is not None and source:
+            table = _with_matched_files(people, source, found, pattern)
+        else:
+            table = _folders.from_names(found, folder)
     if table.empty:
         matching = f" that matches files={pattern!r}" if pattern else ""
+        matching += ", apart from the files that annotations matches" * bool(annotations)
         raise InputError(
             f"{folder} holds no recording{matching}. Check the folder, or list the recordings in "
             "a participants.tsv with the columns participant_id and file."
@@ -179,10 +186,12 @@ def _with_listed_files(table: pd.DataFrame, path: Path, pattern: str | None) -> 
     return table
 
 
-def _with_matched_files(table: pd.DataFrame, path: Path, pattern: str | None) -> pd.DataFrame:
+def _with_matched_files(
+    table: pd.DataFrame, path: Path, found: list[Path], pattern: str | None
+) -> pd.DataFrame:
     owned: dict[str, list[str]] = {participant: [] for participant in table["participant_id"]}
     whole = {p: re.compile(rf"(?<![^\W_]){re.escape(p)}(?![^\W_])", re.I) for p in owned if p}
-    for file in _folders.recordings_in(path.parent, pattern):
+    for file in found:
         text = re.sub(REPEAT, "_", file.relative_to(path.parent).as_posix(), flags=re.I)
         owners = [p for p, name in whole.items() if name.search(text) and file != path]
         owners = [p for p in owners if not any(p != o and whole[p].search(o) for o in owners)]

@@ -139,7 +139,7 @@ def _check_edf(path: Path) -> list[tuple[float, float]]:
         if all(is_text):
             raise InputError(
                 f"{path} holds only annotations, and no signal. Give the recording that it "
-                "describes."
+                "describes, and this file as annotations."
             )
         sizes = [
             (2 + is_bdf) * int(fields[216 * count + 8 * i :][:8].strip(b" \0") or 0)

@@ -21,8 +21,12 @@ def unbroken_spans(raw: mne.io.BaseRaw) -> Spans:
 
 def good_spans(raw: mne.io.BaseRaw) -> Spans:
     """The parts of `unbroken_spans` that are to be analysed."""
-    unselected = [span for span, text, _ in _breaks(raw) if text == UNSELECTED]
-    return subtract(unbroken_spans(raw), as_spans(unselected))
+    return subtract(unbroken_spans(raw), unselected_spans(raw))
+
+
+def unselected_spans(raw: mne.io.BaseRaw) -> Spans:
+    """The sample ranges that are filtered, but not analysed. They may overlap."""
+    return as_spans([span for span, text, _ in _breaks(raw) if text == UNSELECTED])
 
 
 def channel_marks(recording: Any) -> dict[str, Spans]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from cfckit.io._spans import Spans, as_spans, sizes
 
 _KEY = "time_axes"
+LABELLED = "labelled"  # the note that `_labelled` keeps, in seconds like the annotations
 _OFFSET = "cfckit_time_offset"
 WALL_CLOCK = 1e6  # seconds; from here on, times tell the date
 
@@ -55,6 +56,11 @@ def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:
         if _KEY in notes:
             moved = [(onset - source.first_time, tmin) for onset, tmin in notes[_KEY]]
             into.info["temp"][_KEY] = moved
+        if LABELLED in notes:
+            into.info["temp"][LABELLED] = {
+                name: np.subtract(seconds, source.first_time).tolist()
+                for name, seconds in notes[LABELLED].items()
+            }
 
 
 def use_running_time(raw: mne.io.BaseRaw) -> None:

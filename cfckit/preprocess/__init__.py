@@ -1,5 +1,6 @@
 """Preprocessing steps. Each takes a Raw or an Epochs, and returns a changed copy."""
 
+from cfckit.preprocess._annotating import annotate
 from cfckit.preprocess._cleaning import drop_bad_channels, trim_flat_ends
 from cfckit.preprocess._events import select_events
 from cfckit.preprocess._filters import band_pass, notch
@@ -9,6 +10,7 @@ from cfckit.preprocess._resampling import resample
 from cfckit.preprocess._spatial import demean, orthogonalize, planar_gradients, reference, zscore
 
 __all__ = [
+    "annotate",
     "band_pass",
     "demean",
     "drop_bad_channels",

@@ -11,9 +11,10 @@ import yaml
 from cfckit.core._errors import InputError
 from cfckit.core._limits import PARAMETER_CHARACTERS, PARAMETER_DEPTH
 from cfckit.core._options import normalise
+from cfckit.io._annotation_paths import is_column_name
 from cfckit.io._text import read_text
 
-PATHS = ("data", "out", "regions", "forward", "noise_cov", "nodes")
+PATHS = ("data", "out", "annotations", "regions", "forward", "noise_cov", "nodes")
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -85,6 +86,8 @@ def resolve_paths(values: dict[Any, Any], folder: Path) -> dict[Any, Any]:
             return [resolved(name, item) for item in value]
         is_path = isinstance(value, str) and value.casefold() != "none"
         if not is_path or (name == "nodes" and not value.endswith(".label")):
+            return value
+        if name == "annotations" and is_column_name(value):
             return value
         return str(folder / Path(value.replace("\\", "/")).expanduser())
 

@@ -154,10 +154,11 @@ SHARED = {
     "positive": "x",
     "seed": 1,
 }
-# Each of these has a test of its own: below, or in test_contrasts, test_resuming or
+# Each of these has a test of its own: below, or in test_contrasts, test_resuming, test_stages or
 # test_source_space.
 ELSEWHERE = {
     *("group", "within", "scores", "covariates"),
+    *("annotations", "stages", "stage_seconds"),
     "n_jobs",
     "scheduler",
     "cache",

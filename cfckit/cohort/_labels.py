@@ -1,0 +1,97 @@
+"""The stages and events that a study's parameters choose in its recordings."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from cfckit.cohort._settings import Settings
+from cfckit.core._errors import InputError, listing, unknown, warn
+from cfckit.core._words import join_words
+from cfckit.io._labelled import natural_order
+from cfckit.io._spans import Spans, end_to_end
+from cfckit.io._stage_names import is_unscored
+from cfckit.preprocess._annotating import Labelling
+from cfckit.preprocess._events import annotated_events, event_spans, labels_like, trigger_events
+from cfckit.preprocess._stages import check_codes, new_names
+
+
+def own_events(recording: Any, parameters: Settings, labelling: Labelling) -> list[str]:
+    """The `events` to select in one recording. Among stages, it may lack some but not all."""
+    events, stages = parameters.events or [], parameters.stages or {}
+    if not (events and (parameters.annotations or stages)):
+        return events
+    if isinstance(recording, mne.BaseEpochs):
+        known = set(recording.event_id)
+    else:
+        known = {event.text for event in annotated_events(recording) + trigger_events(recording)}
+    if present := [name for name in events if labels_like(name, known)]:
+        return present
+    if named := [stage for name in events for stage in labels_like(name, stages)]:
+        codes = join_words(code for stage in named for code in stages[stage])
+        raise InputError(
+            f"There is no {join_words(named)} to analyse: stages gives it the codes {codes}, but "
+            f"the recording has {listing(sorted(labelling.codes, key=natural_order), 40) or 'none'}"
+            ". Correct stages, or choose other events."
+        )
+    return events
+
+
+def chosen_spans(
+    raw: mne.io.BaseRaw, parameters: Settings, labelling: Labelling
+) -> dict[str, Spans] | None:
+    """The samples of each of `events`, else of `stages`, else of the file's labels; else None."""
+    if not (parameters.events or parameters.stages or parameters.annotations):
+        return None
+    found = annotated_events(raw)
+    if parameters.events:
+        found += trigger_events(raw)
+        known = {event.text for event in found}
+        chosen = {name: labels_like(name, known) for name in parameters.events}
+    else:
+        names = parameters.stages or [text for text in labelling.added if not is_unscored(text)]
+        chosen = {name: [name] for name in sorted(names)}
+    span = parameters.event_span
+    return {name: event_spans(raw, found, texts, span) for name, texts in chosen.items()}
+
+
+def epoch_spans(epochs: mne.BaseEpochs, parameters: Settings) -> dict[str, Spans]:
+    """The same for epochs that lie end to end. By default each event's name is chosen."""
+    ids, spans = epochs.event_id, end_to_end([len(epochs.times)] * len(epochs))
+    names = parameters.events or parameters.stages or ids
+    codes = {name: [ids[text] for text in labels_like(name, ids)] for name in names}
+    return {name: spans[np.isin(epochs.events[:, 2], own)] for name, own in codes.items()}
+
+
+def check_labels(
+    labellings: dict[str, Labelling], events: Collection[str], parameters: Settings
+) -> None:
+    """Refuse the codes and events that no recording has. `events` are those that some have."""
+    codes = {code for own in labellings.values() for code in own.codes}
+    stages = parameters.stages or {}
+    if stages:
+        check_codes(stages, codes)
+        if bare := [name for name, own in labellings.items() if not new_names(stages, own.codes)]:
+            warn(f"None of the codes in stages occurs in {listing(bare, 6)}.")
+    for name in parameters.events or []:
+        if name not in events and not labels_like(name, stages):
+            known = (codes - set(new_names(stages, codes))) | set(stages)
+            raise unknown("event or annotation", name, sorted(known, key=natural_order))
+
+
+def describe_labels(origin: str, labellings: Sequence[Labelling], parameters: Settings) -> str:
+    """Where the stages came from and how they were named, for a methods paragraph."""
+    text = ""
+    if origin:
+        lengths = sorted({own.stage_seconds for own in labellings if own.stage_seconds})
+        text = f"Stages and annotations were read from {origin}"
+        if lengths:
+            text += f", with one stage for every {' or '.join(f'{s:g}' for s in lengths)} s"
+            text += "" if parameters.stage_seconds else " (inferred from the length of the signal)"
+        text += ". "
+    if parameters.stages:
+        named = [f"{name} ({', '.join(codes)})" for name, codes in parameters.stages.items()]
+        whose = "Their codes" if origin else "The codes of the recordings' own annotations"
+        text += f"{whose} were taken as {join_words(named)}. "
+    return text

@@ -1,0 +1,55 @@
+"""The times of each stage or event, kept with a Raw as it is cropped and resampled."""
+
+import re
+from collections.abc import Mapping
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.io._marks import BREAKS, unselected_spans
+from cfckit.io._spans import Spans, as_spans, sizes, subtract, union
+from cfckit.io._stage_names import is_unscored
+from cfckit.io._time_axes import LABELLED
+
+
+def note_labelled(raw: mne.io.BaseRaw, spans: Mapping[str, Spans]) -> None:
+    """Keep these sample ranges as the recording's labels, in place."""
+    rate = raw.info["sfreq"]
+    seconds = {name: (own / rate + raw.first_time).tolist() for name, own in spans.items()}
+    raw.info["temp"] = (raw.info.get("temp") or {}) | {LABELLED: seconds}
+
+
+def labelled_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
+    """What was noted, or else the annotations that last, without the times that are unselected."""
+    notes, unselected = raw.info.get("temp"), unselected_spans(raw)
+    if isinstance(notes, dict) and LABELLED in notes:
+        spans = {name: _in_samples(raw, seconds) for name, seconds in notes[LABELLED].items()}
+    else:
+        spans = _lasting_annotations(raw)
+    names = [name for name in spans if not name.lower().startswith(BREAKS)]
+    left = {name: subtract(spans[name], unselected) for name in sorted(names, key=natural_order)}
+    return {name: own / raw.info["sfreq"] for name, own in left.items() if len(own)}
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A key that sorts N2 before N10, whatever the case."""
+    parts = re.split(r"(\d+)", name.casefold())
+    return [int(part) if position % 2 else part for position, part in enumerate(parts)]
+
+
+def _in_samples(raw: mne.io.BaseRaw, seconds: object) -> Spans:
+    samples = np.round((np.asarray(seconds, float) - raw.first_time) * raw.info["sfreq"])
+    spans = as_spans(np.clip(samples, 0, raw.n_times))
+    return spans[sizes(spans) > 0]
+
+
+def _lasting_annotations(raw: mne.io.BaseRaw) -> dict[str, Spans]:
+    marks = raw.annotations
+    times = np.column_stack([marks.onset, marks.onset + marks.duration])
+    lasts = marks.duration > 1.5 / raw.info["sfreq"]  # BrainVision gives every marker one sample
+    return {
+        text: union(_in_samples(raw, times[lasts & (marks.description == text)]), raw.n_times)
+        for text in map(str, set(marks.description))
+        if not is_unscored(text)
+    }

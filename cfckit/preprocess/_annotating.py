@@ -1,0 +1,204 @@
+"""Adding annotations and sleep stages to a recording."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from cfckit.core._errors import InputError, warn
+from cfckit.io._annotation_files import read_annotation_file
+from cfckit.io._event_tables import Timed
+from cfckit.io._marks import BREAKS
+from cfckit.io._stage_lists import fitting_seconds
+from cfckit.io._stage_names import is_stage
+from cfckit.preprocess._placing import placed
+from cfckit.preprocess._stages import Stages, as_stages, check_codes, new_names
+
+_SLACK = 1.0  # seconds by which an annotation may outlast the recording unremarked
+_TOUCHING = 1e-3  # seconds; files round their times
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """What annotating a recording found."""
+
+    codes: frozenset[str] = frozenset()
+    """The labels of the recording and of the file, before any was renamed."""
+    added: frozenset[str] = frozenset()
+    """Those of the file."""
+    stage_seconds: float | None = None
+    """The length of a stage, if the file had one in each line."""
+
+
+def annotate(
+    recording: Any,
+    *,
+    annotations: str | PathLike[str] | mne.Annotations | None = None,
+    stages: str | Mapping[str, Sequence[str | int] | str | int] | None = None,
+    stage_seconds: float | None = None,
+) -> Any:
+    """Add the annotations or sleep stages of another file, and merge and name their codes.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Epochs take only `stages`, which renames their events.
+    annotations : path or Annotations, optional
+        An EDF+ hypnogram, MNE's annotations (``.fif``, ``.csv``, ``.txt``), BIDS events, or text
+        with one stage in each line. Times count from the recording's first sample, unless the
+        file states its own start. They are added to the recording's own annotations.
+    stages : dict or str, optional
+        The codes of each name: ``{"NREM": ["N2", "N3"]}`` or ``"NREM=N2+N3,wake=W"``. ``N2`` also
+        matches "Sleep stage N2". Other annotations keep their descriptions.
+    stage_seconds : float, optional
+        The length of each stage in a file without times. By default the one of 4, 5, 10, 20 and
+        30 s that fits the recording's length, with a warning that says which.
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy, in which successive equal stages are one annotation.
+
+    Examples
+    --------
+    >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
+    >>> scored = mne.Annotations([0, 30, 60], 30, ["W", "N2", "N3"])
+    >>> marks = annotate(raw, annotations=scored, stages="NREM=N2+N3").annotations
+    >>> marks.description.tolist(), marks.duration.tolist()
+    (['W', 'NREM'], [30.0, 60.0])
+    """
+    if not isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs):
+        raise InputError(
+            f"annotate takes a Raw or Epochs, not a {type(recording).__name__}. Open the "
+            "recording with cfckit.read."
+        )
+    named, result = as_stages(stages), recording.copy()
+    labelling = annotate_in_place(result, annotations, named, stage_seconds)
+    if named:
+        check_codes(named, labelling.codes)
+    return result
+
+
+def annotate_in_place(
+    recording: Any, annotations: Any, stages: Stages | None, stage_seconds: float | None
+) -> Labelling:
+    """`annotate`, but codes that are absent pass: another recording may have them."""
+    if stage_seconds is not None and annotations is None:
+        raise InputError("stage_seconds needs a file of stages. Give it as annotations.")
+    if stage_seconds is not None and not 0 < stage_seconds < math.inf:
+        raise InputError(f"stage_seconds is {stage_seconds}. Give a positive length, such as 30.")
+    if isinstance(recording, mne.BaseEpochs):
+        if annotations is not None:
+            raise InputError(
+                "annotations need a continuous recording, but this one is cut into epochs. Give "
+                "the continuous one, or choose epochs by their own events."
+            )
+        return _rename_events(recording, stages or {})
+    added: frozenset[str] = frozenset()
+    if annotations is not None:
+        marks, stage_seconds = _on_own_axis(annotations, recording, stage_seconds)
+        added = _labels(marks)
+        _add(recording, marks)
+    codes = _labels(recording.annotations)
+    if stages:
+        _rename(recording, new_names(stages, codes))
+    return Labelling(codes, added, stage_seconds)
+
+
+def _labels(marks: mne.Annotations) -> frozenset[str]:
+    return frozenset(str(text) for text in marks.description if not text.lower().startswith(BREAKS))
+
+
+def _on_own_axis(
+    annotations: Any, raw: mne.io.BaseRaw, stage_seconds: float | None
+) -> tuple[mne.Annotations, float | None]:
+    """The annotations in seconds from the first sample, and the length of a listed stage."""
+    content: Timed | list[str]
+    if isinstance(annotations, mne.Annotations):
+        content, name = Timed(annotations), "the Annotations object"
+    elif isinstance(annotations, str | PathLike):
+        path = Path(annotations).expanduser()
+        content, name = read_annotation_file(path), path.name
+    else:
+        raise InputError(
+            f"annotations is a {type(annotations).__name__}. Give a path, or an mne.Annotations."
+        )
+    if isinstance(content, Timed):
+        if stage_seconds is not None:
+            warn("The annotations state their own times, so stage_seconds was not used.")
+        # Trials that touch keep their own onsets, which event_span counts from.
+        return _joined(placed(content, raw, name, slack=_SLACK), only=is_stage), None
+    length = raw.n_times / raw.info["sfreq"]
+    seconds = stage_seconds or fitting_seconds(len(content), length, name)
+    if (len(content) + 1) * seconds < length:
+        warn(
+            f"At {seconds:g} s each, the stages cover only the first {len(content) * seconds:g} s "
+            f"of the recording's {length:g} s. Check stage_seconds."
+        )
+    listed = Timed(mne.Annotations(seconds * np.arange(len(content)), seconds, content))
+    return _joined(placed(listed, raw, name, slack=seconds)), seconds
+
+
+def _joined(marks: mne.Annotations, only: Callable[[str], bool] | None = None) -> mne.Annotations:
+    """Annotations of one description that touch or overlap, as one. Instants stay as they are."""
+    stops, is_kept = marks.onset + marks.duration, np.ones(len(marks), bool)
+    latest: dict[tuple[str, tuple[str, ...]], int] = {}
+    for index, (text, channels) in enumerate(zip(marks.description, marks.ch_names, strict=True)):
+        if not marks.duration[index] > 0 or (only and not only(str(text))):
+            continue
+        before = latest.get((text, channels))
+        if before is not None and marks.onset[index] <= stops[before] + _TOUCHING:
+            stops[before], is_kept[index] = max(stops[before], stops[index]), False
+        else:
+            latest[text, channels] = index
+    result = marks.copy()
+    result.duration[:] = stops - marks.onset
+    return result[is_kept]
+
+
+def _add(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:
+    """Append those that the recording lacks. One from BIDS already has its dataset's events."""
+
+    def identities(some: mne.Annotations, first_time: float) -> list[tuple[Any, ...]]:
+        samples = np.round(np.array([some.onset - first_time, some.duration]) * raw.info["sfreq"])
+        return list(zip(*samples, some.description, some.ch_names, strict=True))
+
+    own = set(identities(raw.annotations, raw.first_time))
+    new = marks[np.array([each not in own for each in identities(marks, 0)], bool)]
+    if len(new):
+        _append(raw, new, raw.first_time)
+
+
+def _append(raw: mne.io.BaseRaw, marks: mne.Annotations, shift: float) -> None:
+    # set_annotations would move the recording's own by first_time, if it has no date.
+    raw.annotations.append(
+        marks.onset + shift, marks.duration, marks.description, ch_names=list(marks.ch_names)
+    )
+
+
+def _rename(raw: mne.io.BaseRaw, names: dict[str, str]) -> None:
+    if not names:
+        return
+    marks = raw.annotations
+    is_named = np.array([text in names or text in names.values() for text in marks.description])
+    old = marks[is_named]
+    texts = [names.get(text, text) for text in old.description]
+    renamed = mne.Annotations(old.onset, old.duration, texts, ch_names=old.ch_names)
+    marks.delete(np.flatnonzero(is_named))
+    _append(raw, _joined(renamed), 0)
+
+
+def _rename_events(epochs: mne.BaseEpochs, stages: Stages) -> Labelling:
+    old_ids, old_codes = dict(epochs.event_id), epochs.events[:, 2].copy()
+    names = new_names(stages, old_ids)
+    if names:
+        epochs.event_id = {}
+        for text, code in old_ids.items():
+            shared = epochs.event_id.setdefault(names.get(text, text), code)
+            epochs.events[old_codes == code, 2] = shared
+    return Labelling(frozenset(old_ids))
