@@ -24,7 +24,7 @@ from cfckit.io._cohort import list_recordings
 from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._recordings import SIMULATED
 from cfckit.preprocess._annotating import Labelling
-from cfckit.preprocess._chain import resolve_steps
+from cfckit.preprocess._chain import resolve_steps, screening_steps
 from cfckit.preprocess._filters import check_line_freq
 
 Watcher = Callable[[Sequence[str]], Iterable[str]]
@@ -120,9 +120,8 @@ def survey(
     if parameters.line_freq:
         check_line_freq(parameters.line_freq, raw.info["sfreq"])
     picked = as_signals(raw, picks=parameters.picks, name=path.name).channels
-    for step in resolve_steps(parameters.preprocess, parameters.line_freq):
-        if step.screens:
-            raw = step.apply(raw)
+    for step in screening_steps(resolve_steps(parameters.preprocess, parameters.line_freq)):
+        raw = step.apply(raw)
     channels = [name for name in picked if name in raw.ch_names]
     if not channels:
         raise InputError(f"The picked channels of {path.name} are all flat or bad. Pick others.")

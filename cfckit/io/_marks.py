@@ -1,15 +1,16 @@
 """What a Raw's annotations say about which samples to filter, and which to analyse."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
-from cfckit.io._spans import Spans, as_spans, complement, sizes, subtract
+from cfckit.io._spans import Spans, as_spans, complement, end_to_end, intersect, sizes, subtract
 
 BREAKS = ("bad", "edge", "boundary", "new segment")
 GAP = "BAD_gap"
+REJECTED = "BAD_amplitude"
 UNSELECTED = "BAD_unselected"  # sound signal that is not analysed, so filters run through it
 
 
@@ -68,6 +69,27 @@ def mark(raw: mne.io.BaseRaw, spans: Spans, text: str, channels: Sequence[str] =
             text,
             ch_names=[tuple(channels)] * len(spans),
         )
+
+
+def mark_epochs(epochs: mne.BaseEpochs, marks: Mapping[tuple[str, ...], Spans], text: str) -> None:
+    """Annotate, in place, sample ranges of epochs that lie end to end, for the channels named."""
+    size, rate = len(epochs.times), epochs.info["sfreq"]
+    notes = [(names, spans, text) for names, spans in marks.items()]
+    annotations = epochs.annotations
+    if (np.abs(np.diff(epochs.events[:, 0])) == 1).any():
+        # By the stand-ins that an EpochsArray makes up, a mark on one epoch would lie on all.
+        notes += [(names, spans, GAP) for spans, names in _named_segments(epochs)]
+        step = int(np.ceil(size * events_rate(epochs) / rate))
+        epochs.events[:, 0] = step * np.arange(1, len(epochs) + 1)
+        annotations = None
+    if annotations is None:
+        epochs.set_annotations(mne.Annotations([], [], []), verbose="error")
+    starts = epochs.events[:, 0] / events_rate(epochs) + epochs.tmin
+    for names, spans, description in notes:
+        if len(parts := intersect(spans, end_to_end([size] * len(epochs)))):
+            homes, within = np.divmod(parts[:, 0], size)
+            onsets, lengths = starts[homes] + within / rate, sizes(parts) / rate
+            epochs.annotations.append(onsets, lengths, description, ch_names=[names] * len(parts))
 
 
 def _breaks(raw: mne.io.BaseRaw) -> list[tuple[tuple[int, int], str, tuple[str, ...]]]:

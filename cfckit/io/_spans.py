@@ -4,6 +4,7 @@ Spans have the shape (n, 2): in each row a first sample, and the one after the l
 order and do not overlap. Two that touch stay two, since the signal is broken between them.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -84,3 +85,11 @@ def subtract(spans: Spans, holes: Spans) -> Spans:
 def union(spans: Spans, n_times: int) -> Spans:
     """Spans in any order, with those that touch or overlap made one."""
     return complement(complement(spans, n_times), n_times)
+
+
+def covered(sets: Sequence[Spans], *, by: int) -> Spans:
+    """The samples that lie in at least `by` of these sets of spans."""
+    starts, stops = np.sort(np.concatenate(sets), axis=0).T
+    edges = np.union1d(starts, stops)
+    depth = np.searchsorted(starts, edges, "right") - np.searchsorted(stops, edges, "right")
+    return as_spans(edges[runs(depth >= by)])

@@ -6,6 +6,7 @@ from cfckit.preprocess._events import select_events
 from cfckit.preprocess._filters import band_pass, notch
 from cfckit.preprocess._ica import ica
 from cfckit.preprocess._inverse import minimum_norm
+from cfckit.preprocess._rejection import reject
 from cfckit.preprocess._resampling import resample
 from cfckit.preprocess._spatial import demean, orthogonalize, planar_gradients, reference, zscore
 
@@ -20,6 +21,7 @@ __all__ = [
     "orthogonalize",
     "planar_gradients",
     "reference",
+    "reject",
     "resample",
     "select_events",
     "trim_flat_ends",

@@ -13,6 +13,7 @@ _SENTENCES = {
     "drop_bad_channels": "flat and bad channels were dropped",
     "trim_flat_ends": "constant padding at the ends was cut off",
     "notch": "line noise at {line_freq:g} Hz and its harmonics was notched out",
+    "reject": "moments with artefacts were left out ({limits})",
     "band_pass": "the signals were filtered ({low} to {high} Hz)",
     "ica": "extended Infomax removed artefacts (rule: {rule}) if the channels allowed it",
     "planar_gradients": "any axial MEG fields were turned into planar gradients",
@@ -52,6 +53,21 @@ def resolve_steps(names: Sequence[str], line_freq: float | None) -> list[Step]:
                 "orthogonalize needs data of full rank, which ica does not leave. Use an "
                 "estimator's option orthogonalize instead."
             )
-        sentence = _SENTENCES[name].format(**options)
+        words = {"limits": _limits(options)} if name == "reject" else options
+        sentence = _SENTENCES[name].format(**words)
         steps.append(Step(name, functools.partial(function, **options), sentence))
     return steps
+
+
+def screening_steps(steps: Sequence[Step]) -> list[Step]:
+    """Those that settle what is left of a recording. What `reject` sees depends on all before it."""
+    last = max((place for place, step in enumerate(steps) if step.name == "reject"), default=0)
+    return [step for place, step in enumerate(steps) if step.screens or place < last]
+
+
+def _limits(options: dict[str, Any]) -> str:
+    phrases = {
+        "threshold": "changes of over {:g} times a channel's usual peak",
+        "peak_to_peak": "over {:g} from peak to peak",
+    }
+    return ", or ".join(text.format(options[key]) for key, text in phrases.items() if options[key])
