@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cfckit.cohort import _columns, _conditions, _survey
+from cfckit.cohort import _columns, _conditions, _screening, _survey
 from cfckit.cohort._design import Design
 from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._loading import Recording, Source
@@ -101,6 +101,8 @@ class Cohort:
             },
             index=self.table.index,
         )
+        if _screening.has_step(parameters, "reject"):
+            self.quality["rejected"] = [amounts(item.rejected, 4) for item in surveys]
 
     def __len__(self) -> int:
         return len(self.table)
@@ -240,6 +242,11 @@ class Cohort:
             text += f"Only the times of the events {join_words(parameters.events)} were kept. "
         if steps:
             text += f"In preprocessing, {join_words(steps)}. "
+        if _screening.has_step(parameters, "reject"):
+            surveys = {name: self._surveys[name] for name in self.table.index}
+            recorded = sum(item.seconds * len(item.channels) for item in surveys.values())
+            rejected = {name: item.rejected for name, item in surveys.items()}
+            text += _screening.rejection_sentence(rejected, recorded)
         if parameters.forward:
             text += (
                 "The channels are nodes in source space, by weighted minimum norm (SNR 3, depth "

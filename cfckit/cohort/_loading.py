@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cfckit.cohort._labels import chosen_spans, epoch_spans, own_events
+from cfckit.cohort._screening import recorded_picks
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import warn
 from cfckit.io._channels import brain_channels
@@ -144,6 +145,7 @@ def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Lab
         raw, parameters.annotations, parameters.stages, parameters.stage_seconds
     )
     events = own_events(raw, parameters, labelling)
+    parameters = parameters.model_copy(update={"picks": recorded_picks(parameters, raw.ch_names)})
     if isinstance(raw, mne.BaseEpochs):
         raw = _chosen_epochs(raw, events, parameters, path.name)
     else:

@@ -77,8 +77,8 @@ class Settings(pydantic.BaseModel, abc.ABC):
     line_freq: float | None = Field(None, gt=0)
     """The mains frequency in Hz, for the notch."""
     preprocess: Names = list(DEFAULT_STEPS)
-    """The steps, in order: drop_bad_channels, trim_flat_ends, notch, band_pass, ica,
-    planar_gradients, orthogonalize, zscore, reference, demean."""
+    """The steps, in order: drop_bad_channels, trim_flat_ends, notch, reject, band_pass, ica,
+    planar_gradients, orthogonalize, zscore, reference, bipolar, demean."""
     forward: str | None = None
     """A forward model (-fwd.fif), to analyse minimum-norm sources instead of sensors.
     {participant_id} in the path stands for each participant."""

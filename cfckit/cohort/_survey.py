@@ -15,6 +15,7 @@ from cfckit.cohort._conditions import in_condition, recording_names
 from cfckit.cohort._labels import check_labels
 from cfckit.cohort._loading import read_labelled, to_sources
 from cfckit.cohort._notes import Notes
+from cfckit.cohort._screening import losses, recorded_picks, screened_picks
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.engine._bands import check_nyquist, resolve_bands
@@ -24,6 +25,7 @@ from cfckit.io._cohort import list_recordings
 from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._recordings import SIMULATED
 from cfckit.preprocess._annotating import Labelling
+from cfckit.preprocess._bipolar import as_recorded
 from cfckit.preprocess._chain import resolve_steps, screening_steps
 from cfckit.preprocess._filters import check_line_freq
 
@@ -48,6 +50,7 @@ class Survey:
     lost: dict[str, float]
     labelling: Labelling
     events: list[str]
+    rejected: dict[str, float]
 
     @property
     def sfreq(self) -> float:
@@ -119,29 +122,33 @@ def survey(
         check_nyquist(resolve_bands(parameters.bands), raw.info["sfreq"], path.name)
     if parameters.line_freq:
         check_line_freq(parameters.line_freq, raw.info["sfreq"])
-    picked = as_signals(raw, picks=parameters.picks, name=path.name).channels
+    picks = recorded_picks(parameters, raw.ch_names)
+    picked = as_signals(raw, picks=picks, name=path.name).channels
     for step in screening_steps(resolve_steps(parameters.preprocess, parameters.line_freq)):
         raw = step.apply(raw)
-    channels = [name for name in picked if name in raw.ch_names]
+    channels = screened_picks(parameters, original.info, raw.info)
     if not channels:
         raise InputError(f"The picked channels of {path.name} are all flat or bad. Pick others.")
     signals = as_signals(raw, picks=channels, name=path.name)
     make_windows(signals, window, None)
     brain = brain_channels(original.info, with_bads=True)
     nodes = to_sources(raw, participant, parameters) if parameters.forward else None
+    kept = as_recorded(brain_channels(raw.info), raw.info)
+    lost, rejected = losses(raw, signals)
     return Survey(
         name=path.name,
-        info=nodes.info if nodes else original.info,
+        info=nodes.info if nodes else raw.info,
         channels=nodes.ch_names if nodes else channels,
-        dropped=[name for name in brain if name not in brain_channels(raw.info)],
+        dropped=[name for name in brain if name not in kept],
         others=[name for name in original.ch_names if name not in brain + picked],
         seconds=original.n_times / original.info["sfreq"],
         usable_seconds=signals.n_times / signals.sfreq,
         simulated=original.info["description"] == SIMULATED,
-        lost=signals.lost,
         labelling=labelling,
         events=events,
-        levels=_levels(original, channels, parameters),
+        lost=lost,
+        rejected=rejected,
+        levels=_levels(original, as_recorded(channels, raw.info), parameters),
         digest=_digest(original) + (_digest(nodes) if nodes else ""),
     )
 

@@ -63,11 +63,19 @@ def _series(names: Sequence[str]) -> set[str]:
         Counter(stem for name, stem in numbered.items() if not standard_name(name)),
     )
     lone = {"exg", "x", "dc", "eeg"}
-    return {
+    return _bipolar_series(names) | {
         name
         for name, stem in numbered.items()
         if sizes[stem] >= 4 and stem not in lone and (strange[stem] >= 2 or stem in "am")
     }
+
+
+def _bipolar_series(names: Sequence[str]) -> set[str]:
+    """Pairs of neighbouring contacts. Beside A2-A3 or B1-B2, A1-A2 is not the ears."""
+    matches = (re.fullmatch(r"(([A-Za-z']+)(\d+))-(\2(\d+))", name) for name in names)
+    pairs = [match for match in matches if match and int(match[5]) == int(match[3]) + 1]
+    on_scalp = all(standard_name(match[1]) and standard_name(match[4]) for match in pairs)
+    return set() if on_scalp else {match[0] for match in pairs}
 
 
 def standard_names(names: Sequence[str]) -> list[str | None]:

@@ -1,6 +1,7 @@
 """Preprocessing steps. Each takes a Raw or an Epochs, and returns a changed copy."""
 
 from cfckit.preprocess._annotating import annotate
+from cfckit.preprocess._bipolar import bipolar
 from cfckit.preprocess._cleaning import drop_bad_channels, trim_flat_ends
 from cfckit.preprocess._events import select_events
 from cfckit.preprocess._filters import band_pass, notch
@@ -13,6 +14,7 @@ from cfckit.preprocess._spatial import demean, orthogonalize, planar_gradients, 
 __all__ = [
     "annotate",
     "band_pass",
+    "bipolar",
     "demean",
     "drop_bad_channels",
     "ica",

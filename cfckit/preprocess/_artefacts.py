@@ -22,9 +22,10 @@ _CELL_SECONDS, _SWING_SECONDS, _JUMP_SECONDS = 0.1, 0.08, 0.004
 _BLOCK, _BASELINE, _BASELINE_END, _PEAK_TO_PEAK, _LULL, _TAIL = 12, 101, 20, 10, 3, 5
 _NEARBY_BLOCKS = 51
 # In multiples of the usual peak:
-_MOST_LOCAL, _OUTLYING, _RAISED, _OFF_BASELINE = 2.5, 2.5, 1.5, 0.25
+_MOST_LOCAL, _OUTLYING, _RAISED, _OFF_BASELINE = 1.5, 2.5, 1.5, 0.25
 # In multiples of the threshold:
-_EXCURSION_LIMIT = 1.5  # K-complexes go as far as blinks do, but more slowly
+_EXCURSION_LIMIT = 1.5
+_BLINK_SWING = 0.7
 _POP_JUMP, _POP_HEIGHT = 0.55, 0.45
 
 
@@ -52,6 +53,9 @@ def find_artefacts(
         found |= cells.excursion > _EXCURSION_LIMIT * threshold * excursion
         found |= cells.swing > threshold * swing
         found |= cells.jump > threshold * jump
+        # A K-complex goes as far as a blink does, but more slowly.
+        is_far = ndimage.maximum_filter1d(cells.excursion > threshold * excursion, _LULL)
+        found |= is_far & (cells.swing > _BLINK_SWING * threshold * swing)
         # In a rough signal a pop is less sharp by comparison, but no wave rises so far at once.
         found |= cells.jump > threshold * np.maximum(_POP_JUMP * jump, _POP_HEIGHT * excursion)
     if limit is not None:

@@ -20,6 +20,7 @@ _SENTENCES = {
     "orthogonalize": "the channels were orthogonalised symmetrically",
     "zscore": "each channel was z-scored",
     "reference": "the EEG was referred to {channel}",
+    "bipolar": "the electrodes were referred to each other in bipolar pairs",
     "demean": "each channel's mean was removed",
 }
 
@@ -38,7 +39,7 @@ class Step(NamedTuple):
 def resolve_steps(names: Sequence[str], line_freq: float | None) -> list[Step]:
     """The named steps with their options bound. Without a line frequency there is no notch."""
     steps: list[Step] = []
-    for text in names:
+    for text in _with_pairs_joined(names):
         name, given = split_name(text)
         check_choice("preprocessing step", name := normalise(name), _SENTENCES)
         function = getattr(preprocess, name)
@@ -60,9 +61,21 @@ def resolve_steps(names: Sequence[str], line_freq: float | None) -> list[Step]:
 
 
 def screening_steps(steps: Sequence[Step]) -> list[Step]:
-    """Those that settle what is left of a recording. What `reject` sees depends on all before it."""
+    """Those that settle what is left of a recording, which all steps before `reject` do."""
     last = max((place for place, step in enumerate(steps) if step.name == "reject"), default=0)
     return [step for place, step in enumerate(steps) if step.screens or place < last]
+
+
+def _with_pairs_joined(names: Sequence[str]) -> list[str]:
+    """A list that was typed with commas falls apart within ``bipolar:pairs=F3-C3,C3-P3``."""
+    texts: list[str] = []
+    for text in names:
+        is_pair = "-" in text and normalise(text.partition(":")[0]) not in _SENTENCES
+        if is_pair and texts and normalise(texts[-1]).startswith("bipolar:"):
+            texts[-1] += f",{text}"
+        else:
+            texts.append(text)
+    return texts
 
 
 def _limits(options: dict[str, Any]) -> str:

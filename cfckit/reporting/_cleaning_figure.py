@@ -1,79 +1,147 @@
 """What each step of preprocessing did to one recording."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.signal
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from cfckit import viz
 from cfckit.cohort._loading import Source, read_raw
 from cfckit.core._errors import listing
+from cfckit.core._words import counted
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
+from cfckit.io._spans import Spans, sizes, subtract
+from cfckit.preprocess._bipolar import pairs_of
 from cfckit.preprocess._chain import resolve_steps
+from cfckit.reporting import _traces
+
+_GREY = "#9aa3ab"
+
+
+class _Trace(NamedTuple):
+    values: NDArray[Any]
+    sfreq: float
+    first_time: float
+
+
+class _Change(NamedTuple):
+    """One channel before and after a step; or before it, with each channel's rejected spans."""
+
+    title: str
+    before: _Trace
+    after: _Trace | None = None
+    rejected: dict[str, Spans] | None = None
 
 
 @viz.style()
 def cleaning_figure(source: Source) -> Figure | None:
-    """A row for each step that changed something: one channel's signal and spectrum."""
+    """A row for each step that changed something: one channel's signal and spectrum.
+
+    The row of `reject` shows instead when and where it struck or, of one channel, a close-up.
+    """
     changes = list(_changes(source))
     if not changes:
         return None
     figure, axes = viz.panels(2 * len(changes), columns=2, size=(4.3, 1.8), width_ratios=[3, 2])
-    for (title, *both), left, right in zip(changes, axes[::2], axes[1::2], strict=True):
-        for raw, colour in zip(both, ("#9aa3ab", viz.COLOURS[0]), strict=True):
-            _draw(raw, both[0], colour, left, right)
-        left.set_title(title, loc="left")
-    viz.shared_legend(figure, axes[0].lines, ["before", "after"])
+    for change, left, right in zip(changes, axes[::2], axes[1::2], strict=True):
+        if change.rejected:
+            _draw_rejection(change.before, change.rejected, left, right)
+        else:
+            _draw(change.before, change.before, _GREY, left, right)
+        if change.after:
+            _draw(change.after, change.before, viz.COLOURS[0], left, right)
+        left.set_title(change.title, loc="left")
+    keys: dict[str, Any] = {}
+    if not all(change.rejected for change in changes):
+        keys["before"] = Line2D([], [], color=_GREY)
+        keys["after"] = Line2D([], [], color=viz.COLOURS[0])
+    if any(change.rejected for change in changes):
+        keys["rejected"] = Patch(color=_traces.REJECTED_COLOUR)
+    viz.shared_legend(figure, list(keys.values()), list(keys))
     return figure
 
 
-def _changes(source: Source) -> Iterator[tuple[Any, ...]]:
+def _changes(source: Source) -> Iterator[_Change]:
     before = read_raw(source.path, source.parameters)
     for step in resolve_steps(source.parameters.preprocess, source.parameters.line_freq):
         after = step.apply(before)
-        names, seconds = brain_channels(after.info), before.times[-1] - after.times[-1]
-        lost = [n for n in brain_channels(before.info, with_bads=True) if n not in after.ch_names]
-        if not names:
+        if not brain_channels(after.info):
             return
-        if seconds:
-            name, what = names[0], f"cut {seconds:.3g} s"
-        else:
-            old, new = (
-                np.nan_to_num(as_signals(raw, picks=names).samples) for raw in (before, after)
-            )
-            change = np.abs(new - old).mean(axis=1) / np.maximum(old.std(axis=1), 1e-30)
-            name, what = names[change.argmax()], "changed most" if change.any() else ""
-        if lost and not what:
-            yield (
-                f"{step.name}: dropped {listing(lost, 4)}",
-                before.copy().reorder_channels(lost[:1]),
-                None,
-            )
-        elif what:
-            yield (
-                f"{step.name}: {name}, {what}",
-                *(raw.copy().reorder_channels([name]) for raw in (before, after)),
-            )
+        describe = {"reject": _rejection, "bipolar": _pairing}.get(step.name, _difference)
+        if change := describe(before, after):
+            yield change._replace(title=f"{step.name}: {change.title}")
         before = after
 
 
-def _draw(raw: Any, before: Any, colour: str, left: Axes, right: Axes) -> None:
-    if raw is None:
-        left.plot([], color=colour)
-        return
-    values, sfreq = np.nan_to_num(raw.get_data()[0]), raw.info["sfreq"]
-    scale, own = np.nan_to_num(before.get_data()).std(), values.std()
+def _trace(raw: Any, name: str) -> _Trace:
+    values = np.nan_to_num(raw.get_data([raw.ch_names.index(name)])[0])
+    return _Trace(values, raw.info["sfreq"], raw.first_time)
+
+
+def _difference(before: Any, after: Any) -> _Change | None:
+    names = brain_channels(after.info)
+    if seconds := (before.n_times - after.n_times) / before.info["sfreq"]:
+        name = names[0]
+        return _Change(f"{name}, cut {seconds:.3g} s", _trace(before, name), _trace(after, name))
+    changes = []
+    for name in names:
+        old, new = _trace(before, name).values, _trace(after, name).values
+        changes.append(np.abs(new - old).mean() / max(old.std(), 1e-30))
+    if any(changes):
+        name = names[np.argmax(changes)]
+        return _Change(f"{name}, changed most", _trace(before, name), _trace(after, name))
+    lost = [n for n in brain_channels(before.info, with_bads=True) if n not in after.ch_names]
+    return _Change(f"dropped {listing(lost, 4)}", _trace(before, lost[0])) if lost else None
+
+
+def _pairing(before: Any, after: Any) -> _Change:
+    pairs = pairs_of(after.info)
+    name, (contact, _) = next(iter(pairs.items()))
+    title = f"{counted(len(pairs), 'pair')}, such as {name}"
+    return _Change(title, _trace(before, contact), _trace(after, name))
+
+
+def _rejection(before: Any, after: Any) -> _Change | None:
+    rejected = {}
+    for name in brain_channels(after.info):
+        had, has = (as_signals(raw, picks=[name]).good(0) for raw in (before, after))
+        rejected[name] = subtract(had, has)
+    name = _most_rejected(rejected)
+    seconds = sizes(rejected[name]).sum() / before.info["sfreq"]
+    title = f"{name}, lost {'most, ' * (len(rejected) > 1)}{seconds:.4g} s"
+    return _Change(title, _trace(before, name), rejected=rejected) if seconds else None
+
+
+def _most_rejected(rejected: dict[str, Spans]) -> str:
+    return max(rejected, key=lambda name: sizes(rejected[name]).sum())
+
+
+def _draw(trace: _Trace, before: _Trace, colour: str, left: Axes, right: Axes) -> None:
+    scale, own = before.values.std(), trace.values.std()
     scale = (scale if 1e-2 * scale < own < 10 * scale else own) or 1  # a step may change the unit
-    values = (values - np.median(values)) / scale
-    left.plot(raw.times + raw.first_time - before.first_time, values, color=colour, linewidth=0.4)
-    left.set(xlabel="Time (s)", ylabel="SD")
+    values = (trace.values - np.median(trace.values)) / scale
+    _traces.draw_trace(left, values, trace.sfreq, trace.first_time - before.first_time, colour)
     if own:
         frequencies, power = scipy.signal.welch(
-            values, sfreq, nperseg=min(len(values), round(2 * sfreq))
+            values, trace.sfreq, nperseg=min(len(values), round(2 * trace.sfreq))
         )
         right.plot(frequencies[1:-1], 10 * np.log10(power[1:-1] + 1e-30), color=colour, linewidth=1)
     right.set(xlabel="Frequency (Hz)", ylabel="Power (dB)")
+
+
+def _draw_rejection(trace: _Trace, rejected: dict[str, Spans], left: Axes, right: Axes) -> None:
+    values = (trace.values - np.median(trace.values)) / (trace.values.std() or 1)
+    spans, colour = rejected[_most_rejected(rejected)], viz.COLOURS[0]
+    _traces.draw_trace(left, values, trace.sfreq, 0, colour)
+    _traces.shade(left, spans, trace.sfreq, 0, len(values))
+    if len(rejected) > 1:
+        _traces.draw_when_and_where(right, rejected, trace.sfreq, len(values))
+    else:
+        _traces.draw_close_up(right, values, spans, trace.sfreq, colour)

@@ -1,0 +1,155 @@
+"""The bipolar montage, and what the names of contacts mean once they are paired."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from cfckit.core._errors import InputError, listing, warn
+from cfckit.io._channels import brain_channels
+from cfckit.io._inputs import as_signals
+from cfckit.io._signals import Signals
+from cfckit.io._spans import indices
+from cfckit.preprocess._contacts import Pair, neighbours, pair_name, position, split_pair
+from cfckit.preprocess._samples import laid_out, own_gaps, replaced
+
+_ELECTRIC = ("eeg", "seeg", "ecog", "dbs")
+_KEY = "bipolar_pairs"
+
+
+def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> Any:
+    """Replace depth and grid contacts by their differences: ``LA1-LA2``, ``LA2-LA3``, and so on.
+
+    Contacts are neighbours if their names differ by one in the last number. No pair bridges a
+    missing, bad or flat contact or, where positions are known, the end of a grid's row. A pair
+    has its contacts' type, their midpoint, and the gaps and marks of both. Electrodes without a
+    partner are dropped, with a warning. Other channels, such as EOG or MEG, stay.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+    pairs : list of str or of (str, str), optional
+        The pairs to make instead, such as ``["F3-C3", "C3-P3"]``. Scalp EEG needs them.
+
+    Returns
+    -------
+    Raw or Epochs
+
+    Examples
+    --------
+    >>> info = mne.create_info(["LA10", "LA8", "LA9"], 100, "seeg")
+    >>> bipolar(mne.io.RawArray(np.eye(3, 5), info, verbose="error")).ch_names
+    ['LA8-LA9', 'LA9-LA10']
+    """
+    types = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
+    kinds = {name: kind for name, kind in types.items() if kind in _ELECTRIC}
+    wanted = _given(pairs, list(kinds)) if len(pairs) else neighbours(recording.info, kinds)
+    if not wanted:
+        raise InputError(
+            "bipolar pairs the numbered contacts of a depth electrode or a grid, such as LA1 and "
+            f"LA2, but finds none among {listing(kinds or types, 6)}. Sites on the scalp are no "
+            "such contacts. Name the pairs, as in bipolar:pairs=F3-C3,C3-P3, or leave that step out."
+        )
+    signals = as_signals(recording, picks=[name for pair in wanted for name in pair])
+    good = {signals.channels[row] for row in signals.live} - set(recording.info["bads"])
+    made = {pair_name(pair): pair for pair in wanted if good.issuperset(pair)}
+    if not made:
+        raise InputError(
+            "Every bipolar pair has a bad or flat contact. Check the recording, or name other "
+            "pairs, as in bipolar:pairs=LA1-LA3."
+        )
+    if taken := [name for name in made if name in types]:
+        raise InputError(f"There is a channel {listing(taken)} already. Drop or rename it first.")
+    used = {name for pair in made.values() for name in pair}
+    if alone := [name for name in brain_channels(recording.info) if name in kinds.keys() - used]:
+        warn(f"bipolar left out the channels that have no good partner: {listing(alone)}.")
+    with mne.use_log_level("error"):
+        result = _with_pairs(recording, signals, made)
+        _carry_marks(result, made)
+        result.reorder_channels([*made, *(name for name in types if name not in kinds)])
+    notes = recording.info.get("temp") or {}
+    if isinstance(notes, dict):
+        result.info["temp"] = notes | {_KEY: made}
+    return result
+
+
+def _given(pairs: Sequence[str | tuple[str, str]], names: list[str]) -> list[Pair]:
+    found = []
+    for given in pairs.split(",") if isinstance(pairs, str) else pairs:
+        text = given if isinstance(given, str) else "-".join(given)
+        pair = split_pair(text, names)
+        if pair is None or pair[0] == pair[1]:
+            raise InputError(
+                f"The bipolar pair {text!r} is not two different channels with a hyphen between "
+                f"them. Choose from: {listing(names, 40)}."
+            )
+        found.append(pair)
+    return found
+
+
+def _with_pairs(recording: Any, signals: Signals, pairs: dict[str, Pair]) -> Any:
+    """A copy with the pairs beside their contacts."""
+    values, gaps = signals.samples, own_gaps(signals)
+    if not isinstance(recording, mne.io.BaseRaw):  # a difference would hide a dropout
+        values = values.copy()
+        for row, name in enumerate(signals.channels):
+            if name in signals.unmarked:
+                values[row, indices(gaps[row])] = np.nan
+    result = replaced(recording, signals, values, gaps)
+    anodes, cathodes = (list(side) for side in zip(*pairs.values(), strict=True))
+    places = [
+        {"loc": np.r_[(position(result.info, a) + position(result.info, b)) / 2, np.zeros(9)]}
+        for a, b in pairs.values()
+    ]
+    result = mne.set_bipolar_reference(
+        result, anodes, cathodes, list(pairs), places, drop_refs=False, copy=False, on_bad="ignore"
+    )
+    # MNE subtracts by a matrix product, which spreads a NaN in any channel to every pair.
+    first, second = ([signals.channels.index(name) for name in side] for side in (anodes, cathodes))
+    differences = laid_out(values[first] - values[second], result)
+    return result.apply_function(lambda _: differences, list(pairs), channel_wise=False)
+
+
+def _carry_marks(recording: Any, pairs: dict[str, Pair]) -> None:
+    """Make the annotations that name contacts name their pairs instead, in place."""
+    marks = getattr(recording, "annotations", None)
+    if marks is None:
+        return
+    types = zip(recording.ch_names, recording.get_channel_types(), strict=True)
+    heirs = {name: [] if kind in _ELECTRIC else [name] for name, kind in types}
+    for name, pair in pairs.items():
+        for contact in pair:
+            heirs[contact].append(name)
+    orphans = []
+    for index, names in enumerate(marks.ch_names):
+        new = tuple(dict.fromkeys(heir for name in names for heir in heirs.get(name, ())))
+        marks.ch_names[index] = new
+        if names and not new:  # without names it would hold for all channels
+            orphans.append(index)
+    marks.delete(orphans)
+
+
+def pairs_of(info: mne.Info) -> dict[str, Pair]:
+    """The contacts behind each channel that `bipolar` made."""
+    notes = info.get("temp")
+    made = notes.get(_KEY, {}) if isinstance(notes, dict) else {}
+    return {name: pair for name, pair in made.items() if name in info["ch_names"]}
+
+
+def as_recorded(channels: Sequence[str], info: mne.Info) -> list[str]:
+    """These channels, with each pair replaced by its contacts."""
+    pairs = pairs_of(info)
+    return list(dict.fromkeys(name for own in channels for name in pairs.get(own, [own])))
+
+
+def as_paired(channels: Sequence[str], info: mne.Info) -> list[str]:
+    """What is left of these channels: themselves, and the pairs among them.
+
+    A contact whose partners are all missing from `channels` brings every pair that it is in.
+    """
+    pairs, chosen = pairs_of(info), set(channels)
+    within = [name for name, pair in pairs.items() if chosen.issuperset(pair)]
+    lone = chosen - set(as_recorded(within, info))
+    paired = [name for name, pair in pairs.items() if name in within or lone.intersection(pair)]
+    return list(dict.fromkeys([*paired, *(name for name in channels if name in info["ch_names"])]))
