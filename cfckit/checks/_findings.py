@@ -26,7 +26,6 @@ from cfckit.io._signals import Signals
 
 Array = NDArray[Any]
 Edges = Sequence[float]
-_LOCKING, _REPEATING = 0.15, 4.6
 _FEWEST_CYCLES = 10
 _SLOW = 3.0  # Hz
 
@@ -50,7 +49,7 @@ def checked_signals(data: Any, options: dict[str, Any], n_channels: int = 1) -> 
     return signals.only(range(n_channels))
 
 
-def _no_signal(name: str) -> Check:
+def no_signal(name: str) -> Check:
     return Check(name, False, np.nan, "There is no signal to check: it is missing or constant.")
 
 
@@ -74,7 +73,7 @@ def spectral_peak(data: Any, *, phase_band: Edges, **options: Any) -> Check:
     """
     band, signals = make_band(phase_band), checked_signals(as_signals(data, **options), {})
     if not signals.n_times:
-        return _no_signal("spectral peak")
+        return no_signal("spectral peak")
     # The background must start well below the rhythm, or it would follow the peak.
     lowest = min(1, band.centre / _SLOW, band.high - band.low)
     spectra = spectrum(signals, lowest=lowest).isel(channel=0)
@@ -112,45 +111,6 @@ def bandwidth(
     return Check("bands", not reason, cycles, reason or "The bands and the window are adequate.")
 
 
-def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Is the fast band the slow wave's own harmonics, or sharp transients?
-
-    Then its phase repeats from one slow cycle to the next, which that of a modulated rhythm does
-    not. The check fails if the fast phase locks to a multiple of the slow one with a PLV over 0.15;
-    or if |Σz|² / Σ|z|² over the cycles is above 4.6, which chance reaches once in a hundred. Here z
-    is the fast signal at the envelope's peak, or its product with the octave below at twice that
-    octave's phase, which needs no exact timing and must also reach a coherence of 0.1. The value
-    is the largest, in units of its limit.
-    """
-    centre, band = make_band(phase_band).centre, make_band(amplitude_band)
-    signals = checked_signals(data, options)
-    if not signals.n_times:
-        return _no_signal("harmonics")
-    slow, fast, octave = (
-        analytic(signals, edges, options)[0]
-        for edges in ((0.6 * centre, 1.4 * centre), band.edges, (band.low / 2, band.high / 2))
-    )
-    phase, own = np.angle(slow), np.angle(fast)
-    orders = range(max(2, int(np.ceil(band.low / centre))), int(band.high / centre) + 1)
-    locking = max((abs(np.exp(1j * (own - n * phase)).mean()) for n in orders), default=0)
-    # A cycle is cut where the envelope is lowest, so that no burst is counted twice.
-    aligned = phase - np.angle(((abs(fast) - abs(fast).mean()) * np.exp(1j * phase)).mean())
-    starts = cycle_starts(aligned)
-    peaks = np.array([z[abs(z).argmax()] for z in np.split(fast, starts)])
-    doubled = np.add.reduceat(fast * octave.conj() ** 2, np.r_[0, starts])
-    bursts, octaves = (abs(z.sum()) ** 2 / (abs(z) ** 2).sum() for z in (peaks, doubled))
-    # Over thousands of cycles, the octave test would find a trace that explains next to nothing.
-    repeating = max(bursts, octaves if octaves > 0.01 * len(doubled) else 0)
-    value = float(max(locking / _LOCKING, repeating / _REPEATING))
-    reason = "The fast phase does not repeat from one slow cycle to the next."
-    if value > 1:
-        reason = (
-            "The fast phase repeats with every slow cycle, as harmonics of a sharp waveform or "
-            f"spikes do (locking {locking:.2f}, repetition {repeating:.1f})."
-        )
-    return Check("harmonics", value <= 1, value, reason)
-
-
 def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
     """Does it rest on a few spikes or artefacts?
 
@@ -160,14 +120,14 @@ def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     """
     signals = checked_signals(data, options)
     if not signals.n_times:
-        return _no_signal("outliers")
+        return no_signal("outliers")
     slow, fast = (analytic(signals, band, options)[0] for band in (phase_band, amplitude_band))
     seconds = max(1, 1 / make_band(phase_band).centre)
     block = (np.arange(len(fast)) / signals.sfreq / seconds).astype(int)
     heights = np.maximum.reduceat(abs(fast), np.flatnonzero(np.diff(block, prepend=-1)))
     worst = np.argsort(heights)[-int(np.ceil(0.05 * len(heights))) :]
     rest = ~np.isin(block, worst)
-    share = _depth(slow[rest], fast[rest]) / _depth(slow, fast) if rest.any() else 0.0
+    share = modulation(slow[rest], fast[rest]) / modulation(slow, fast) if rest.any() else 0.0
     reason = (
         f"Without the {len(worst) * seconds:.0f} s with the largest fast amplitude, {share:.0%} "
         "of the modulation is left."
@@ -175,7 +135,8 @@ def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     return Check("outliers", share >= 0.5, share, reason)
 
 
-def _depth(slow: Array, fast: Array) -> float:
+def modulation(slow: Array, fast: Array) -> float:
+    """How far the amplitude of one analytic signal follows the phase of another."""
     size = abs(fast) / abs(fast).mean() - 1
     return float(abs((size * np.exp(1j * np.angle(slow))).mean()))
 
@@ -189,14 +150,14 @@ def leakage(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: A
     """
     signals = checked_signals(data, options, n_channels=2)
     if not signals.n_times:
-        return _no_signal("leakage")
+        return no_signal("leakage")
     slow, fast = (analytic(signals, band, options) for band in (phase_band, amplitude_band))
     shared = [abs(np.corrcoef(x.real, y.real)[0, 1]) for x, y in (slow, fast)]
-    within = _depth(slow[1], fast[1]), _depth(slow[0], fast[0])
+    within = modulation(slow[1], fast[1]), modulation(slow[0], fast[0])
     suspect = [
         r
         for r, own in zip(shared, within, strict=True)
-        if r > 0.3 and own > _depth(slow[0], fast[1]) / 2
+        if r > 0.3 and own > modulation(slow[0], fast[1]) / 2
     ]
     reason = "Neither channel explains the coupling by itself."
     if suspect:

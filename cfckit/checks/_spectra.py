@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes
@@ -87,6 +88,15 @@ def power_law(one_channel: xr.Dataset, start: float) -> NDArray[Any]:
     if used.sum() < _FEWEST_POINTS:
         return np.full(len(x), -np.inf)
     return np.polyval(_fit(x[used], power[used], degree=1), x)
+
+
+def usable_bandwidth(data: Any, **options: Any) -> tuple[float, str]:
+    """The frequency in Hz above which a recording holds only noise, and the reason as a clause.
+
+    It is the lowest of 0.4 times the rate, the stated low-pass, and where the median channel's
+    spectrum falls 20 dB under its aperiodic line for good. `options` are as in `spectrum`.
+    """
+    return bandwidth_of(as_signals(data, **options))
 
 
 def line_noise(spectra: xr.Dataset) -> dict[int, float]:

@@ -33,7 +33,8 @@ from cfckit.preprocess._samples import mark_gaps, own_gaps
 class Recording:
     """One preprocessed recording, with its cohort's `sensors`.
 
-    Its `seed` derives from the study's seed and its `name`.
+    Its `seed` derives from the study's seed and its `name`. `monitors` holds its EOG and ECG
+    channels, if it has any, sample for sample beside `raw`.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Recording:
     seed: int
     sensors: pd.DataFrame
     tmin: float | None = None
+    monitors: mne.io.BaseRaw | None = None
 
     @property
     def epochs(self) -> Any:
@@ -112,20 +114,33 @@ class Source:
         tmin = (raw.info.get("temp") or {}).get("tmin")
         for step in resolve_steps(parameters.preprocess, parameters.line_freq):
             raw = step.apply(raw)
-        raw = to_sources(raw, self.participant, parameters).reorder_channels(
-            list(self.sensors.index)
-        )
+        raw, sensors = to_sources(raw, self.participant, parameters), list(self.sensors.index)
+        body = [name for name in _body_channels(raw) if name not in sensors]
+        raw.reorder_channels(sensors + body)
         raw.info["bads"] = []
         if parameters.picks:  # what the user picked is analysed, whatever its type
-            others = set(raw.ch_names) - set(brain_channels(raw.info))
+            others = set(sensors) - set(brain_channels(raw.info))
             raw.set_channel_types(dict.fromkeys(others, "eeg"), on_unit_change="ignore")
         raw = keep_first(raw, self.duration)
         if raw.info["sfreq"] != self.sfreq:
             raw = resample(raw, sfreq=self.sfreq)
         digest = hashlib.sha256(f"{parameters.seed} {self.name}".encode()).digest()
-        return Recording(
-            self.name, self.participant, raw, int.from_bytes(digest[:4]), self.sensors, tmin
-        )
+        seed, monitors = int.from_bytes(digest[:4]), _split_off(raw, body)
+        return Recording(self.name, self.participant, raw, seed, self.sensors, tmin, monitors)
+
+
+def _body_channels(raw: mne.io.BaseRaw) -> list[str]:
+    return [raw.ch_names[i] for i in mne.pick_types(raw.info, eog=True, ecg=True)]
+
+
+def _split_off(raw: mne.io.BaseRaw, names: list[str]) -> mne.io.BaseRaw | None:
+    """These channels as a recording of their own. `raw` loses them."""
+    if not names:
+        return None
+    info = mne.pick_info(raw.info, [raw.ch_names.index(name) for name in names])
+    part = mne.io.RawArray(raw.get_data(names), info, raw.first_samp, verbose="error")
+    raw.drop_channels(names)
+    return part
 
 
 def read_raw(path: Path, parameters: Settings) -> mne.io.BaseRaw:

@@ -1,4 +1,4 @@
-"""The highest frequency at which a recording holds more than its filters' and its format's noise."""
+"""The highest frequency at which a recording holds more than the noise of its format."""
 
 from typing import Any, NamedTuple
 

@@ -66,7 +66,7 @@ def _at_whole_steps(sums: Sequence[Terms], step: int) -> list[Array]:
 
 
 def _folded(factor: Array, step: int, n_rows: int, is_source: bool) -> Array:
-    """Rows of one step. A source has a lap before it to be shifted from, and a target zeros after."""
+    """Rows of one step. A source has a lap before it to be shifted from, a target zeros after."""
     n_times, lap = factor.shape[-1], n_rows * step
     margins = (lap, lap - n_times) if is_source else (0, lap - n_times)
     widths = [(0, 0)] * (factor.ndim - 1) + [margins]

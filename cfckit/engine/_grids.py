@@ -1,4 +1,4 @@
-"""The cells of a comodulogram: the user's own grid, or the search's, which scales with frequency."""
+"""The cells of a comodulogram: the user's own grid, or the search's."""
 
 import math
 from collections.abc import Sequence
@@ -160,12 +160,14 @@ def _slowest(signals: Signals) -> tuple[float, str]:
 
 def _stop(usable: Bandwidth, highest_centre: float, highest_asked: float) -> str:
     if highest_centre * 2**0.25 > highest_asked:
-        return f"Amplitude frequencies stop at {highest_asked:g} Hz, as was asked."
+        return (
+            f"Amplitude frequencies stop at {highest_asked:g} Hz, the highest that was asked for."
+        )
     return f"Amplitude bands stop at {usable.limit:.3g} Hz, as {usable.reason}."
 
 
 def _ladder(name: str, limits: Any, anchor: float, per_octave: int, sfreq: float) -> Array:
-    """The frequencies within the limits that lie whole steps from the anchor."""
+    """The frequencies within the limits that lie whole steps from the anchor, or the middle."""
     try:
         low, high = (float(limit) for limit in limits)
     except (TypeError, ValueError):
@@ -175,11 +177,7 @@ def _ladder(name: str, limits: Any, anchor: float, per_octave: int, sfreq: float
     first, last = (per_octave * np.log2(limit / anchor) for limit in (low, min(high, sfreq)))
     steps = np.arange(np.ceil(first - 1e-9), np.floor(last + 1e-9) + 1)
     if not len(steps) and low < sfreq:
-        nearest = anchor * 2 ** (np.array([np.floor(first), np.ceil(first)]) / per_octave)
-        raise InputError(
-            f"The search has no {name.removesuffix('_range')} frequency from {low:g} to {high:g} "
-            f"Hz. Widen that range to take in {nearest[0]:.3g} or {nearest[1]:.3g} Hz."
-        )
+        return np.array([np.sqrt(low * high)])
     return anchor * 2 ** (steps / per_octave)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
@@ -29,6 +30,8 @@ def plot_comodulogram(
 ) -> Figure:
     """A comodulogram, with an outline around the cells whose corrected p is at most `alpha`.
 
+    That of the search has logarithmic axes.
+
     Parameters
     ----------
     result : Dataset or DataArray
@@ -47,8 +50,17 @@ def plot_comodulogram(
         )
     data = data.squeeze(others).transpose("amplitude", "phase")
     figure, ax = axes_or_new(ax)
-    x, y = _cell_edges(data["phase"].values), _cell_edges(data["amplitude"].values)
-    image = ax.pcolorfast(x, y, np.ma.masked_invalid(data[variable].values), cmap=cmap)
+    values = np.ma.masked_invalid(data[variable].values)
+    image: Any
+    if data["phase"].attrs.get("scale") == "log":
+        x, y = (2 ** _cell_edges(np.log2(data[name].values)) for name in ("phase", "amplitude"))
+        image = ax.pcolormesh(x, y, values, cmap=cmap, rasterized=True)
+        ax.set(xscale="log", yscale="log")
+        for axis, edges in ((ax.xaxis, x), (ax.yaxis, y)):
+            _plain_ticks(axis, edges[0], edges[-1])
+    else:
+        x, y = _cell_edges(data["phase"].values), _cell_edges(data["amplitude"].values)
+        image = ax.pcolorfast(x, y, values, cmap=cmap)
     if "pvalue_corrected" in data:
         inside = np.pad(data["pvalue_corrected"].values <= alpha, 1)
         lines = [
@@ -67,6 +79,14 @@ def plot_comodulogram(
         name = data.attrs.get("estimator", "Coupling")
         figure.colorbar(image, ax=ax, label=name if variable == "value" else variable)
     return figure
+
+
+def _plain_ticks(axis: Axis, low: float, high: float) -> None:
+    """Round numbers along a logarithmic axis."""
+    steps = (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 6, 8)
+    ticks = [t for power in range(-2, 5) for s in steps if low <= (t := s * 10.0**power) <= high]
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_ticks([], minor=True)
 
 
 def _one_channel(data: xr.Dataset, channel: str) -> xr.Dataset:

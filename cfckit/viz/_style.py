@@ -9,6 +9,7 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
@@ -58,7 +59,8 @@ def panels(
 @style()
 def shared_colorbar(axes: list[Axes], label: str, *, norm: Any = None) -> None:
     """Put the images of several panels on one scale, with one colour bar."""
-    images: list[Any] = [image for ax in axes for image in ax.images]
+    meshes = [each for ax in axes for each in ax.collections if isinstance(each, QuadMesh)]
+    images: list[Any] = [image for ax in axes for image in ax.images] + meshes
     if norm is None:
         drawn = [image for image in images if np.ma.masked_invalid(image.get_array()).count()]
         lows, highs = ([image.get_clim()[end] for image in drawn] for end in (0, 1))

@@ -2,22 +2,18 @@
 
 from cfckit.study import moved
 from cfckit_builtin.studies.recording import figures, text
-from cfckit_builtin.studies.recording._findings import (
-    between_channels,
-    event_related,
-    join_grids,
-    judge,
-    mains_frequency,
-)
+from cfckit_builtin.studies.recording._findings import findings, mains_frequency
+from cfckit_builtin.studies.recording._follow_up import between_channels, by_stage, event_related
 from cfckit_builtin.studies.recording._parameters import Parameters
 from cfckit_builtin.studies.recording._simulation import simulate
 
 __all__ = [
     "Parameters",
     "between_channels",
+    "by_stage",
     "event_related",
     "figures",
-    "join_grids",
+    "findings",
     "judge",
     "mains_frequency",
     "scan",
@@ -27,6 +23,6 @@ __all__ = [
 
 __getattr__ = moved(
     __name__,
-    dict.fromkeys(["scan"], f"{__name__}._released"),
+    dict.fromkeys(["judge", "scan"], f"{__name__}._released"),
     "The notebook of 'cfckit notebook recording' now shows that step.",
 )

@@ -1,32 +1,37 @@
-"""Finding coupling in one recording, and judging it."""
+"""From the peaks of a comodulogram to findings, each with its checks and its verdict."""
 
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Hashable
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
-import scipy.ndimage
 import xarray as xr
 
 import cfckit
-from cfckit import checks, measures, stats
+from cfckit import checks
 from cfckit.study import Recording
+from cfckit_builtin.studies.recording._modulation import Band, Estimate, Modulation
 from cfckit_builtin.studies.recording._parameters import Parameters
+from cfckit_builtin.studies.recording._peaks import peaks
 
-Band = tuple[float, float]
 Checker = Callable[[Any, Band, Band], list[checks.Check]]
-_COLUMNS = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected", "grid"]
-_FEWEST_EPOCHS = 20  # with fewer, no correlation passes a correction over times and frequencies
+Row = dict[Hashable, Any]
 
-
-def join_grids(parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Named comodulograms as one, corrected over them all by Bonferroni's rule."""
-    # Every grid is wide enough for its sidebands.
-    plain = [part.drop_vars("too_narrow") for part in parts.values()]
-    whole = xr.concat(plain, "phase", join="outer")
-    whole["pvalue_corrected"] = np.minimum(1, whole["pvalue_corrected"] * len(parts))
-    names = [name for name, part in parts.items() for _ in part["phase"]]
-    return whole.assign_coords(grid=("phase", names))
+# The first of these checks that fails gives the verdict. Any other failure leaves a doubt.
+_VERDICTS = {
+    "eyes": "transient",
+    "heartbeat": "transient",
+    "harmonics": "waveform",
+    "outliers": "transient",
+}
+ONLY_INFORMS = "spectral peak"
+_NEAR = 1.45  # as a ratio of frequencies: half an octave
+_CLEAR_Z = 7.0  # from which harmonics would show in their check
+_ONE_RHYTHM = 0.3  # the coherence from which two channels share a slow rhythm
+_MOST_SAMPLES = 2**18  # that this coherence is taken from
+_MEASURED = [*Estimate._fields, "first_half", "second_half", "bicoherence", "rise", "peak"]
 
 
 def mains_frequency(recording: Recording) -> float | None:
@@ -35,56 +40,46 @@ def mains_frequency(recording: Recording) -> float | None:
     return next((frequency for frequency, size in noise.items() if size > 6), None)
 
 
-def engine_settings(recording: Recording, p: Parameters) -> dict[str, Any]:
-    """The arguments that choose the estimator and its test."""
-    names = {"estimator", "surrogate", "n_surrogates", "decomposition", "n_jobs"}
-    return p.model_dump(include=names) | {"seed": recording.seed}
+def one_channel(recording: Recording, name: str) -> mne.io.BaseRaw:
+    """A channel with its marks, followed by the recording's EOG and ECG."""
+    signal = recording.raw.copy().reorder_channels([name])
+    if recording.monitors is not None:
+        signal.add_channels([recording.monitors.copy()], force_update_info=True)
+    return signal
 
 
-def _size(values: Any, p: Parameters) -> Any:
-    """What is tested of an estimator's values: for a signed one, their magnitude."""
-    statistic = cfckit.get("estimator", p.estimator).statistic
-    return statistic(values) if statistic else values
-
-
-def judge(
+def findings(
     result: xr.Dataset, recording: Recording, p: Parameters, check: Checker | None = None
 ) -> pd.DataFrame:
-    """The strongest findings with their bands, checks and waveform. Each channel's best come first.
+    """Every finding, with its bands, checks, verdict, depth and phase.
 
-    A finding is the peak of a patch of significant cells. ``check(signal, slow, fast)`` gets its
-    channel and two bands, and returns its checks; by default the four usual ones.
+    Those that pass come first, and among them each channel's strongest. Peaks at neighbouring
+    frequencies are one finding if they have the same verdict, or lie at channels that share the
+    slow rhythm. It is described at the ``channel`` with the largest z-score.
+
+    ``check(signal, slow, fast)`` gets that channel, followed by any EOG and ECG, and two bands. It
+    returns their checks; by default the usual ones.
     """
-    rows = []
-    for channel in result["channel"].values:
-        own = result.sel(channel=channel)
-        patches, count = scipy.ndimage.label(own["pvalue_corrected"] <= p.alpha, np.ones((3, 3)))
-        for cell in scipy.ndimage.maximum_position(
-            _size(own["value"].fillna(0).values, p), patches, range(1, count + 1)
-        ):
-            rows.append(
-                [own.isel(phase=cell[0], amplitude=cell[1])[name].item() for name in _COLUMNS]
-            )
-    table = pd.DataFrame(rows, columns=_COLUMNS).sort_values(
-        "value", ascending=False, key=lambda column: _size(column.to_numpy(float), p)
-    )
-    table = table.iloc[np.argsort(table.groupby("channel").cumcount(), kind="stable")]
-
-    raw, judged = recording.raw, []
-    check = check or _usual_checks(recording)
-    for row in table.head(p.n_findings).to_dict("records"):
-        grid = p.grids(raw.info["sfreq"])[row["grid"]]
-        slow, fast = (
-            (row[name] - half, row[name] + half)
-            for name, half in (("phase", grid["phase_width"] / 2), ("amplitude", grid["phase"][-1]))
-        )
-        own, bands = (
-            raw.copy().reorder_channels([row["channel"]]),
-            {"phase_band": slow, "amplitude_band": fast},
-        )
-        done = check(own, slow, fast)
-        judged.append(row | bands | {"checks": done} | checks.waveform(own, phase_band=slow))
-    return pd.DataFrame(judged).assign(n_found=len(table))
+    check, signal_of = check or _usual_checks(recording), functools.partial(one_channel, recording)
+    signal_of = functools.lru_cache(4)(signal_of)
+    share_rhythm = _rhythm_test(recording)
+    candidates = peaks(result, p.alpha)
+    found: list[Row] = []
+    for peak in candidates.to_dict("records"):
+        near = [each for each in found if _is_near(each, peak)]
+        # A weak copy of a waveform could pass its checks for want of power, so it gets none.
+        home = next((each for each in near if share_rhythm(each, peak)), None)
+        if home is None:
+            done = check(signal_of(peak["channel"]), peak["phase_band"], peak["amplitude_band"])
+            done = [*done, *_too_weak(peak, done, found)]
+            peak |= {"checks": done, "verdict": _verdict(done), "channels": []}
+            home = next((each for each in near if each["verdict"] == peak["verdict"]), peak)
+        if home is peak:
+            found.append(peak | _measured(signal_of(peak["channel"]), peak, p))
+        if peak["channel"] not in home["channels"]:
+            home["channels"].append(peak["channel"])
+    columns = [*candidates.columns, "checks", "verdict", "channels", *_MEASURED]
+    return _ranked(pd.DataFrame(found, columns=columns)).assign(n_found=len(found))
 
 
 def _usual_checks(recording: Recording) -> Checker:
@@ -92,57 +87,73 @@ def _usual_checks(recording: Recording) -> Checker:
 
     def check(signal: Any, slow: Band, fast: Band) -> list[checks.Check]:
         bands: dict[str, Any] = {"phase_band": slow, "amplitude_band": fast}
+        body = {"eog": checks.eyes, "ecg": checks.heartbeat}
         return [
             checks.harmonics(signal, **bands),
             checks.outliers(signal, **bands),
             checks.spectral_peak(signal, phase_band=slow),
             checks.bandwidth(**bands, window=recording.seconds, line_freq=mains),
+            *(follows(signal, **bands) for kind, follows in body.items() if kind in signal),
         ]
 
     return check
 
 
-def between_channels(
-    finding: pd.Series, recording: Recording, p: Parameters
-) -> tuple[str, checks.Check] | None:
-    """The strongest significant pair of channels in a finding's bands, with its check."""
-    bands = {name: finding[name] for name in ("phase_band", "amplitude_band")}
-    others = [name for name in recording.raw.ch_names if name != finding["channel"]]
-    pairs = [
-        pair for name in others for pair in ((finding["channel"], name), (name, finding["channel"]))
-    ]
-    if not pairs:
-        return None
-    result = cfckit.coupling(
-        recording.raw,
-        band_pairs=[tuple(bands.values())],
-        pairs=pairs,
-        keep_null=True,
-        **engine_settings(recording, p),
-    )
-    passed = (stats.max_zscore_pvalues(result, over="pair") <= p.alpha).values.ravel()
-    if not passed.any():
-        return None
-    best = pairs[np.where(passed, _size(result["value"].values.ravel(), p), -np.inf).argmax()]
-    return " → ".join(best), checks.leakage(recording.raw, picks=list(best), **bands)
+def _is_near(one: Row, other: Row) -> bool:
+    ratios = [one[side] / other[side] for side in ("phase", "amplitude")]
+    return all(1 / _NEAR <= ratio <= _NEAR for ratio in ratios)
 
 
-def event_related(result: xr.Dataset, recording: Recording, p: Parameters) -> xr.Dataset | None:
-    """Coupling across trials at the channel and phase frequency with the largest z-score."""
-    epochs = recording.epochs
-    if epochs is None or len(epochs) < _FEWEST_EPOCHS:
-        return None
-    best = result.isel(result["zscore"].fillna(-np.inf).argmax(...))
-    grid, centre = p.grids(epochs.info["sfreq"])[best["grid"].item()], best["phase"].item()
-    found = measures.event_related_coupling(
-        recording.whole_epochs,
-        phase_band=(centre - grid["phase_width"] / 2, centre + grid["phase_width"] / 2),
-        amplitude=grid["amplitude"],
-        amplitude_width=2 * grid["phase"][-1],
-        picks=best["channel"].item(),
-        decomposition=p.decomposition,
-    ).isel(channel=0)
-    half_step = 0.5 / epochs.info["sfreq"]
-    found = found.sel(time=slice(epochs.tmin - half_step, epochs.tmax + half_step))
-    corrected = found["pvalue"].copy(data=stats.adjust_pvalues(found["pvalue"], method="fdr"))
-    return found.assign(pvalue_corrected=corrected).assign_attrs(phase=centre)
+def _rhythm_test(recording: Recording) -> Callable[[Row, Row], bool]:
+    """A test of whether a peak lies at another channel that shares a finding's slow rhythm."""
+    raw = recording.raw
+
+    @functools.lru_cache(256)
+    def rhythm(channel: str, band: Band) -> Any:
+        phase = cfckit.band_series(raw, band=band, picks=[channel])
+        times = np.round(phase["time"].values * raw.info["sfreq"]).astype(int)
+        everywhere = np.full(raw.n_times, np.nan, np.complex64)
+        everywhere[times] = np.exp(1j * phase["phase"].values[0])
+        return everywhere[:: 1 + raw.n_times // _MOST_SAMPLES].copy()
+
+    def test(finding: Row, peak: Row) -> bool:
+        if finding["channel"] == peak["channel"]:
+            return False
+        one, other = (rhythm(each["channel"], finding["phase_band"]) for each in (finding, peak))
+        products = (one * other.conj())[np.isfinite(one * other)]
+        return len(products) > 0 and bool(abs(products.mean()) > _ONE_RHYTHM)
+
+    return test
+
+
+def _too_weak(peak: Row, done: list[checks.Check], stronger: list[Row]) -> list[checks.Check]:
+    """A failed check if a faint peak has passed at a channel whose waveform makes coupling.
+
+    Sharp waves leave faint peaks all over a comodulogram, in which harmonics are too weak to see.
+    """
+    flagged = {c for each in stronger if each["verdict"] == "waveform" for c in each["channels"]}
+    is_faint = peak["zscore"] < _CLEAR_Z
+    if not (is_faint and peak["channel"] in flagged and _verdict(done) == "modulation"):
+        return []
+    reason = "It is too faint to be told from the stronger waveform artefact in this channel."
+    return [checks.Check("strength", False, peak["zscore"], reason)]
+
+
+def _verdict(done: list[checks.Check]) -> str:
+    failed = {check.name for check in done if not check.passed} - {ONLY_INFORMS}
+    otherwise = "doubtful" if failed else "modulation"
+    return next((verdict for name, verdict in _VERDICTS.items() if name in failed), otherwise)
+
+
+def _measured(signal: Any, peak: Row, p: Parameters) -> dict[str, Any]:
+    modulation = Modulation.of(signal, peak["phase_band"], peak["amplitude_band"], p.decomposition)
+    halves = dict(zip(("first_half", "second_half"), modulation.halves(), strict=True))
+    shape = checks.waveform(signal, phase_band=peak["phase_band"])
+    return modulation.estimate()._asdict() | halves | shape
+
+
+def _ranked(found: pd.DataFrame) -> pd.DataFrame:
+    """The rows come from the largest z-score."""
+    is_flagged = found["verdict"] != "modulation"
+    is_further = found.duplicated(["channel", "verdict"])
+    return found.iloc[np.lexsort((is_further, is_flagged))].reset_index(drop=True)

@@ -19,24 +19,27 @@ class Parameters(study.Parameters):
     """The span of `bands` bounds the phase frequencies."""
 
     group_level: ClassVar[tuple[str, ...]] = ("n_findings",)
-    defaults: ClassVar[Mapping[str, Any]] = {"bands": {"phase": [2, 30]}}
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "bands": {"phase": [0.5, 24]},
+        "preprocess": ["drop_bad_channels", "trim_flat_ends", "notch", "reject"],
+    }
 
     n_participants: int = Field(1, ge=1, le=1)
     """The quick look simulates one recording."""
-    estimator: str = "tort_mi"
+    estimator: str = "depth"
     """The measure of coupling."""
     surrogate: str = "cut_swap"
     """How the null is made."""
     n_surrogates: int = Field(500, ge=1)
     """Null values behind each p-value."""
     max_amplitude: float = Field(200.0, ge=20)
-    """The highest amplitude frequency in Hz, where the rate allows it."""
+    """The highest amplitude frequency in Hz, where the usable bandwidth allows it."""
     n_findings: int = Field(4, ge=1)
-    """How many of the strongest findings are checked and shown."""
+    """How many findings are shown with their figures. The table lists them all."""
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if self.n_surrogates + 1 < (needed := len(self.grids(1e4)) / self.alpha - 1e-9):
+        if self.n_surrogates + 1 < (needed := 1 / self.alpha - 1e-9):
             raise ValueError(
                 f"With n_surrogates={self.n_surrogates}, no corrected p-value can reach "
                 f"alpha={self.alpha:g}. Use {needed:.0f} surrogates or more."
@@ -47,8 +50,14 @@ class Parameters(study.Parameters):
     def sufficient_rate(self) -> float:
         return 5 * self.max_amplitude
 
+    @property
+    def phase_range(self) -> tuple[float, float]:
+        """The lowest and the highest phase frequency, in Hz."""
+        edges = np.ravel(list(self.band_edges.values()))
+        return float(edges.min()), float(edges.max())
+
     def grids(self, sfreq: float) -> dict[str, dict[str, Any]]:
-        """Slow and beta phases, each with amplitude bands that keep their sidebands, and fit."""
+        """The even grids of slow and of beta phases that `scan` uses instead of the search."""
         step = 10 if min(self.max_amplitude, 0.48 * sfreq) > 100 else 5
         ceiling, edges, grids = 0.48 * sfreq, np.ravel(list(self.band_edges.values())), {}
         for name, (centres, width) in _PHASES.items():

@@ -1,15 +1,26 @@
 """The figures of the quick look."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+import scipy.signal
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 import cfckit
 from cfckit import checks, viz
 from cfckit.study import Recording
+from cfckit_builtin._shared import Array
+from cfckit_builtin.studies.recording._findings import one_channel
+from cfckit_builtin.studies.recording._modulation import Modulation
 from cfckit_builtin.studies.recording._parameters import Parameters
+
+_TICKS = (0.3, 1, 3, 10, 30, 100, 300)
+_MOST_CYCLES = 5000  # that are averaged for a picture
 
 
 def _strongest(result: xr.Dataset, count: int) -> list[str]:
@@ -22,102 +33,130 @@ def _strongest(result: xr.Dataset, count: int) -> list[str]:
 def spectrum(result: xr.Dataset, recording: Recording, p: Parameters) -> Figure:
     """The spectra of the three channels with the most coupling, with their peaks."""
     spectra = checks.spectrum(recording.raw, picks=_strongest(result, 3))
-    spectra = spectra.sel(frequency=slice(1, p.max_amplitude))
-    figure, axes = viz.panels(spectra.sizes["channel"], size=(3, 2.6))
+    count, usable = spectra.sizes["channel"], result.attrs.get("usable_bandwidth", np.inf)
+    figure, axes = viz.panels(count, size=(3, 2.6) if count > 1 else (5, 2.8))
     for ax, name in zip(axes, spectra["channel"].values, strict=True):
         power, background = (spectra[part].sel(channel=name).to_series() for part in spectra)
-        above = (power - background).fillna(0)
-        high = above >= max(2, 3 * spectra.attrs["error"])
-        ax.plot(power)
+        ax.plot(power.iloc[:-1])
         ax.plot(background, ":", color="black")
-        for peak in above[high & (above == above.rolling(7, 1, True).max())].nlargest(3).index:
-            ax.annotate(
-                f"{peak:.3g} Hz", (peak, power[peak]), (3, 3), textcoords="offset points", size=8
-            )
+        _label_peaks(ax, power, power - background, max(2, 3 * spectra.attrs["error"]))
+        if usable < power.index[-1]:
+            ax.axvspan(usable, power.index[-1], color="0.9", linewidth=0)
         ax.set(xscale="log", title=name, xlabel="Frequency (Hz)", ylabel="Power (dB)")
-        ax.set_xticks(
-            ticks := [t for t in (1, 3, 10, 30, 100) if t < power.index[-1]], map(str, ticks)
-        )
+        ax.margins(x=0, y=0.12)
+        ticks = [tick for tick in _TICKS if power.index[0] <= tick < power.index[-1]]
+        ax.set_xticks(ticks, map(str, ticks))
     return figure
 
 
+def _label_peaks(ax: Axes, power: pd.Series, above: pd.Series, least: float) -> None:
+    """The three highest peaks, where they are an octave apart."""
+    places, _ = scipy.signal.find_peaks(above.fillna(0), height=least, prominence=least / 2)
+    labelled: list[float] = []
+    for peak in above.iloc[places].sort_values(ascending=False).index:
+        if len(labelled) < 3 and all(abs(np.log2(peak / other)) > 0.9 for other in labelled):
+            labelled.append(peak)
+            place = peak, power[peak]
+            ax.annotate(f"{peak:.3g} Hz", place, (2, 3), textcoords="offset points", size=8)
+
+
 @viz.style()
-def comodulograms(result: xr.Dataset, p: Parameters) -> Figure:
-    """The comodulograms of up to six channels, from the largest z-score."""
-    names = _strongest(result, 6)
+def comodulograms(result: xr.Dataset, p: Parameters, found: pd.DataFrame | None = None) -> Figure:
+    """The comodulograms of up to six channels, with the numbers of the findings in them."""
+    rows = [] if found is None else found.to_dict("records")
+    names = list(dict.fromkeys([*(row["channel"] for row in rows), *_strongest(result, 6)]))[:6]
     figure, axes = viz.panels(len(names), size=(3.1, 2.6) if len(names) > 1 else (5, 3.4))
+    disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.6}
     for ax, name in zip(axes, names, strict=True):
         viz.plot_comodulogram(result, channel=name, alpha=p.alpha, ax=ax)
         ax.set_title(name)
+        for number, row in enumerate(rows, 1):
+            if row["channel"] == name:
+                place = row["phase"], row["amplitude"]
+                ax.text(*place, str(number), ha="center", va="center", size=7, bbox=disc)
     return figure
 
 
 @viz.style()
 def finding(row: pd.Series, recording: Recording, p: Parameters) -> Figure:
-    """Amplitude by phase, the spectrum around the slow wave's peaks, and coupling over time."""
-    raw, sfreq = (
-        recording.raw.copy().reorder_channels([row["channel"]]),
-        recording.raw.info["sfreq"],
+    """Amplitude by phase, the spectrum around the slow wave's peaks, and the depth over time."""
+    signal = one_channel(recording, row["channel"])
+    figure, (left, middle, right) = viz.panels(3, size=(3.1, 2.7))
+    phase = _series(signal, row["phase_band"], "phase", p)
+    viz.plot_phase_amplitude(phase, _series(signal, row["amplitude_band"], "amplitude", p), ax=left)
+    _around_peaks(middle, signal, phase, row, p)
+    _over_time(
+        right, Modulation.of(signal, row["phase_band"], row["amplitude_band"], p.decomposition)
     )
+    return figure
 
-    def series(band: tuple[float, float], name: str) -> np.ndarray:
-        return cfckit.band_series(raw, band=band, decomposition=p.decomposition)[name].values[0]
 
-    phase, figure = series(row["phase_band"], "phase"), viz.panels(3, size=(3.1, 2.7))[0]
-    left, middle, right = figure.axes
-    viz.plot_phase_amplitude(phase, series(row["amplitude_band"], "amplitude"), ax=left)
+def _series(signal: Any, band: tuple[float, float], name: str, p: Parameters) -> Array:
+    return cfckit.band_series(signal, band=band, decomposition=p.decomposition)[name].values[0]
 
+
+def _around_peaks(ax: Axes, signal: Any, phase: Array, row: pd.Series, p: Parameters) -> None:
+    """Each fast band's mean amplitude around the slow peaks, under the mean wave."""
+    sfreq, bands = signal.info["sfreq"], row["fast_bands"]
     lags = np.arange(-round(sfreq / row["phase"]), round(sfreq / row["phase"]) + 1)
     peaks = np.flatnonzero((phase[:-1] < 0) & (phase[1:] >= 0) & (np.diff(phase) < np.pi)) + 1
-    around = peaks[(peaks >= -lags[0]) & (peaks < len(phase) - lags[-1]), None] + lags
-    grid = p.grids(sfreq)[row["grid"]]
-    sizes = [
-        series((f - grid["phase"][-1], f + grid["phase"][-1]), "amplitude")
-        for f in grid["amplitude"]
-    ]
-    change = [100 * (size[around].mean(axis=0) / size.mean() - 1) for size in sizes]
-    extent = (
-        1e3 * lags[0] / sfreq,
-        1e3 * lags[-1] / sfreq,
-        grid["amplitude"][0] - 2.5,
-        grid["amplitude"][-1] + 2.5,
-    )
-    image = middle.imshow(
-        change, "RdBu_r", CenteredNorm(), aspect="auto", origin="lower", extent=extent
-    )
-    wave = raw.get_data(reject_by_annotation="omit", verbose="error")[0]
-    wave = wave[np.minimum(around, len(wave) - 1)].mean(axis=0)
-    middle.plot(
-        1e3 * lags / sfreq,
-        np.interp(wave, (wave.min(), wave.max()), extent[2:]),
-        color="black",
-        lw=1,
-    )
-    middle.set(xlabel="Time from the slow peak (ms)", ylabel="Frequency (Hz)")
-    figure.colorbar(image, ax=middle, label="Amplitude change (%)")
+    peaks = peaks[(peaks >= -lags[0]) & (peaks < len(phase) - lags[-1])]
+    around = peaks[:: 1 + len(peaks) // _MOST_CYCLES, None] + lags
 
-    longest = np.bincount(cfckit.band_series(raw, band=row["phase_band"])["segment"]).max() / sfreq
-    window = min(longest, max(20 / row["phase"], recording.seconds / 20))
-    bands = [(row["phase_band"], row["amplitude_band"])]
-    course = cfckit.coupling(
-        raw, estimator=p.estimator, band_pairs=bands, window=window, step=window / 2
-    )
-    right.plot(course["time"], course["value"].values.ravel(), marker=".")
-    right.set(xlabel=f"Time (s), in windows of {window:.2g} s", ylabel=p.estimator)
-    right.axhline(0, color="black", linewidth=0.5)
-    return figure
+    def mean_course(band: tuple[float, float], name: str) -> Array:
+        return np.nanmean(_series(signal, band, name, p)[around], axis=0)
+
+    sizes = np.array([mean_course(band, "amplitude") for band in bands])
+    change = 100 * (sizes / sizes.mean(axis=1, keepdims=True) - 1)
+    centres, times = np.mean(bands, axis=1), 1e3 * lags / sfreq
+    edges = np.r_[centres[0] / 1.09, np.sqrt(centres[:-1] * centres[1:]), centres[-1] * 1.09]
+    steps = 1e3 * np.r_[lags - 0.5, lags[-1] + 0.5] / sfreq
+    image = ax.pcolormesh(steps, edges, change, cmap="RdBu_r", norm=CenteredNorm(), rasterized=True)
+    wave = mean_course((row["phase_band"][0] / 2, bands[-1][1]), "signal")
+    heights = np.interp(wave, (wave.min(), wave.max()), (0.05, 0.95))
+    ax.plot(times, heights, color="black", linewidth=1, transform=ax.get_xaxis_transform())
+    ax.set(yscale="log", xlabel="Time from the slow peak (ms)", ylabel="Frequency (Hz)")
+    ticks = centres[:: 1 + len(centres) // 6]
+    ax.set_yticks(ticks, [f"{tick:.0f}" for tick in ticks])
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.figure.colorbar(image, ax=ax, label="Amplitude change (%)")
+
+
+def _over_time(ax: Axes, modulation: Modulation) -> None:
+    times, blocks = modulation.blocks()
+    unit, seconds = ("min", 60) if times[-1] > 600 else ("s", 1)
+    ax.plot(times / seconds, 100 * blocks.real, marker=".")
+    ax.axhline(0, color="black", linewidth=0.5)
+    ax.set(xlabel=f"Time ({unit})", ylabel="Depth at the preferred phase (%)")
 
 
 @viz.style()
 def scalp(result: xr.Dataset, found: pd.DataFrame, recording: Recording, p: Parameters) -> Figure:
     """The z-score at each finding's frequencies, over the head."""
-    cells = found[["phase", "amplitude"]].drop_duplicates().to_dict("records")
+    cells = found[["phase", "amplitude"]].to_dict("records")
     figure, axes = viz.panels(len(cells), columns=4, size=(2.4, 2.1))
-    for ax, cell in zip(axes, cells, strict=True):
+    for number, (ax, cell) in enumerate(zip(axes, cells, strict=True), 1):
         own = result.sel(cell)
         marked = own["channel"].values[own["pvalue_corrected"].values <= p.alpha]
         viz.plot_scalp(own["zscore"], recording.sensors, label="z", marked=marked, ax=ax)
-        ax.set_title("{phase:g} × {amplitude:g} Hz".format(**cell))
+        ax.set_title(f"{number}: {cell['phase']:.2g} × {cell['amplitude']:.0f} Hz")
+    return figure
+
+
+@viz.style()
+def stages(table: pd.DataFrame, found: pd.DataFrame, p: Parameters) -> Figure:
+    """The depth of each of these findings in each stage or event, with its interval."""
+    height = max(1.8, 0.9 + 0.25 * table["stage"].nunique())
+    figure, axes = viz.panels(len(found), columns=4, size=(2.5, height))
+    for number, (ax, row) in enumerate(zip(axes, found.to_dict("records"), strict=True), 1):
+        own = table[table["finding"] == number]
+        places, is_shown = np.arange(len(own)), own["pvalue_corrected"] <= p.alpha
+        ax.hlines(places, 100 * own["depth_low"], 100 * own["depth_high"], color="C0")
+        fill = ["C0" if shown else "white" for shown in is_shown]
+        ax.scatter(100 * own["depth"], places, c=fill, edgecolors="C0", zorder=3, clip_on=False)
+        ax.set_yticks(places, own["stage"], parse_math=False)
+        ax.set(xlabel="Depth (%)", xlim=(0, None), ylim=(len(own) - 0.5, -0.5))
+        ax.set_title(f"{number}: {row['phase']:.2g} × {row['amplitude']:.0f} Hz")
     return figure
 
 

@@ -1,0 +1,78 @@
+"""Is a fast band the slow wave's own harmonics?"""
+
+from typing import Any
+
+import numpy as np
+
+from cfckit.checks._findings import (
+    Array,
+    Check,
+    Edges,
+    analytic,
+    checked_signals,
+    cycle_starts,
+    no_signal,
+)
+from cfckit.engine._bands import Band, make_band
+
+_LOCKING, _REPEATING, _SHARE = 0.15, 4.6, 0.25
+_MOST_SAMPLES = 2**17  # that a phase-locking value is taken from
+
+
+def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
+    """Is the fast band the slow wave's own harmonics, or sharp transients?
+
+    Then its phase repeats from one slow cycle to the next, which that of a modulated rhythm does
+    not. The check fails if the fast phase locks to a multiple of the slow one with a PLV over 0.15;
+    or if |Σz|² / Σ|z|² over the cycles is above 4.6, which chance reaches once in a hundred. Here z
+    is the fast signal at the envelope's peak, or its product with the octave below at twice that
+    octave's phase, which needs no exact timing. The value is the largest, in units of its limit.
+    """
+    centre, band = make_band(phase_band).centre, make_band(amplitude_band)
+    signals = checked_signals(data, options)
+    if not signals.n_times:
+        return no_signal("harmonics")
+    slow, fast, octave = (
+        analytic(signals, edges, options)[0]
+        for edges in ((0.6 * centre, 1.4 * centre), band.edges, (band.low / 2, band.high / 2))
+    )
+    phase, size = np.angle(slow), np.abs(fast)
+    # A cycle is cut where the envelope is lowest, so that no burst is counted twice.
+    aligned = phase - np.angle(((size - size.mean()) * np.exp(1j * phase)).mean())
+    starts = cycle_starts(aligned)
+    locking = _locking(phase, np.angle(fast), centre, band)
+    bursts = _repetition(np.array([z[abs(z).argmax()] for z in np.split(fast, starts)]))
+    repeating = max(bursts, _against_octave(fast * octave.conj() ** 2, aligned, starts))
+    value = float(max(locking / _LOCKING, repeating / _REPEATING))
+    reason = "The fast phase does not repeat from one slow cycle to the next."
+    if value > 1:
+        reason = (
+            "The fast phase repeats with every slow cycle, as harmonics of a sharp waveform or "
+            f"spikes do (locking {locking:.2f}, repetition {repeating:.1f})."
+        )
+    return Check("harmonics", value <= 1, value, reason)
+
+
+def _locking(slow: Array, fast: Array, centre: float, band: Band) -> float:
+    """The largest n:1 phase-locking value among the harmonics that lie in the band."""
+    every = slice(None, None, 1 + len(slow) // _MOST_SAMPLES)
+    orders = range(max(2, int(np.ceil(band.low / centre))), int(band.high / centre) + 1)
+    return max(
+        (abs(np.exp(1j * (fast[every] - n * slow[every])).mean()) for n in orders), default=0
+    )
+
+
+def _repetition(cycles: Array) -> float:
+    return float(abs(cycles.sum()) ** 2 / (abs(cycles) ** 2).sum())
+
+
+def _against_octave(doubled: Array, aligned: Array, starts: Array) -> float:
+    """The repetition of the product with the octave below, if that bears on the modulation.
+
+    A fast rhythm may be tied to its lower octave at every slow phase, which explains no coupling.
+    So only the part of the product that swells with the slow wave counts, and only if the tie
+    accounts for a quarter of that swell.
+    """
+    weights = np.cos(aligned) - np.cos(aligned).mean()
+    cycles = np.add.reduceat(doubled * weights, np.r_[0, starts])
+    return _repetition(cycles) if abs(cycles.sum()) > _SHARE * abs(abs(doubled) @ weights) else 0.0

@@ -1,0 +1,61 @@
+"""The distinct peaks of a comodulogram."""
+
+import numpy as np
+import pandas as pd
+import scipy.ndimage
+import xarray as xr
+
+import cfckit
+from cfckit_builtin._shared import Array
+
+SLOW_OSCILLATION = 1.25  # Hz; the highest phase frequency that is called one
+_COLUMNS = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected"]
+_LEAST_DIP, _DIP_IN_Z = 0.1, 2
+
+
+def peaks(result: xr.Dataset, alpha: float) -> pd.DataFrame:
+    """Every channel's distinct peaks among its significant cells, from the largest z-score.
+
+    No valley parts the slow oscillation from delta waves, so the coupling of those can hide its
+    own on their slope. Its rows are therefore also searched by themselves.
+    """
+    statistic = cfckit.get("estimator", result.attrs["estimator"]).statistic
+    is_slow = (result["phase"].values <= SLOW_OSCILLATION)[:, None]
+    rows = []
+    for channel in result["channel"].values:
+        own = result.sel(channel=channel).transpose("phase", "amplitude")
+        sizes = statistic(own["value"].values) if statistic else own["value"].values
+        sizes = np.where(own["pvalue_corrected"].values <= alpha, sizes, -np.inf)
+        parts = sizes, np.where(is_slow, sizes, -np.inf)
+        for i, j in sorted(
+            {cell for part in parts for cell in _summits(part, own["zscore"].values)}
+        ):
+            rows.append(_describe(own.isel(phase=i), j))
+    table = pd.DataFrame(rows, columns=[*_COLUMNS, "phase_band", "amplitude_band", "fast_bands"])
+    return table.sort_values("zscore", ascending=False, kind="stable", ignore_index=True)
+
+
+def _summits(sizes: Array, zscores: Array) -> list[tuple[int, int]]:
+    """The cells from which every path to a higher one dips by a tenth, and by two z-units."""
+    found = []
+    highest_near = scipy.ndimage.maximum_filter(sizes, 3, mode="nearest")
+    for i, j in np.argwhere(np.isfinite(sizes) & (sizes == highest_near)).tolist():
+        dip = abs(sizes[i, j]) * max(_LEAST_DIP, _DIP_IN_Z / max(zscores[i, j], _DIP_IN_Z))
+        hills, _ = scipy.ndimage.label(sizes >= sizes[i, j] - dip, np.ones((3, 3)))
+        if sizes[hills == hills[i, j]].max() <= sizes[i, j]:
+            found.append((i, j))
+    return found
+
+
+def _describe(one_phase: xr.Dataset, column: int) -> list[object]:
+    cell = one_phase.isel(amplitude=column)
+    slow, fast = (
+        (cell[f"{side}_low"].item(), cell[f"{side}_high"].item()) for side in ("phase", "amplitude")
+    )
+    return [*(cell[name].item() for name in _COLUMNS), slow, fast, fast_bands(one_phase)]
+
+
+def fast_bands(one_phase: xr.Dataset) -> list[tuple[float, float]]:
+    """The amplitude bands that were paired with one phase frequency."""
+    edges = np.column_stack([one_phase["amplitude_low"], one_phase["amplitude_high"]])
+    return [(low, high) for low, high in edges[np.isfinite(edges).all(axis=1)].tolist()]
