@@ -18,15 +18,19 @@ Array = NDArray[Any]
 Mask = NDArray[np.bool_]
 
 _CELL_SECONDS, _SWING_SECONDS, _JUMP_SECONDS = 0.1, 0.08, 0.004
+_POP_RATE = 125  # Hz
 # In cells:
 _BLOCK, _BASELINE, _BASELINE_END, _PEAK_TO_PEAK, _LULL, _TAIL = 12, 101, 20, 10, 3, 5
+_BLINK_REACH, _REBOUND_REACH = 2, 7
 _NEARBY_BLOCKS = 51
 # In multiples of the usual peak:
-_MOST_LOCAL, _OUTLYING, _RAISED, _OFF_BASELINE = 1.5, 2.5, 1.5, 0.25
+_MOST_LOCAL, _OUTLYING, _RAISED, _OFF_BASELINE = 2.5, 2.5, 1.5, 0.25
 # In multiples of the threshold:
 _EXCURSION_LIMIT = 1.5
-_BLINK_SWING = 0.7
-_POP_JUMP, _POP_HEIGHT = 0.55, 0.45
+_BLINK_HEIGHT = 0.6
+_FAR, _POP_JUMP, _POP_RISE = 0.45, 0.5, 0.38
+# In multiples of a blink's height:
+_BESIDE_BLINK = 0.4
 
 
 class _Cells(NamedTuple):
@@ -53,11 +57,13 @@ def find_artefacts(
         found |= cells.excursion > _EXCURSION_LIMIT * threshold * excursion
         found |= cells.swing > threshold * swing
         found |= cells.jump > threshold * jump
-        # A K-complex goes as far as a blink does, but more slowly.
-        is_far = ndimage.maximum_filter1d(cells.excursion > threshold * excursion, _LULL)
-        found |= is_far & (cells.swing > _BLINK_SWING * threshold * swing)
+        is_far = cells.excursion > _FAR * threshold * excursion
+        found |= is_far & _lone_bumps(cells.offset, threshold)
         # In a rough signal a pop is less sharp by comparison, but no wave rises so far at once.
-        found |= cells.jump > threshold * np.maximum(_POP_JUMP * jump, _POP_HEIGHT * excursion)
+        # Between samples that lie far apart one may, so there the rise has to be higher.
+        rise = threshold * excursion * np.sqrt(max(1, _POP_RATE / sfreq))
+        found |= is_far & (cells.jump > np.maximum(jump, _POP_RISE * rise))
+        found |= cells.jump > np.maximum(_POP_JUMP * threshold * jump, _FAR * rise)
     if limit is not None:
         found |= _beyond_limit(cells, limit)
     raised = (cells.excursion > _RAISED * excursion) | (cells.jump > _RAISED * jump)
@@ -133,6 +139,17 @@ def _running_median(peaks: Array) -> Array:
     if len(peaks) <= _NEARBY_BLOCKS:
         return np.full(len(peaks), _median(peaks))
     return np.asarray(ndimage.median_filter(peaks, _NEARBY_BLOCKS, mode="reflect"))
+
+
+def _lone_bumps(offset: Array, threshold: float) -> Mask:
+    """Blinks go one way for under half a second. A K-complex is wider, or swings both ways."""
+    height = np.abs(offset)
+    distances = np.abs(np.arange(-_REBOUND_REACH, _REBOUND_REACH + 1))
+    beside = ndimage.maximum_filter(height, footprint=distances > _BLINK_REACH, mode="constant")
+    below, above = (ndimage.maximum_filter1d(side, len(distances)) for side in (-offset, offset))
+    rebound = np.where(offset > 0, below, above)
+    is_high = height > _BLINK_HEIGHT * threshold * _usual(height)
+    return np.asarray(is_high & (np.maximum(beside, rebound) < _BESIDE_BLINK * height))
 
 
 def _beyond_limit(cells: _Cells, limit: float) -> Mask:

@@ -42,6 +42,12 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
     >>> bipolar(mne.io.RawArray(np.eye(3, 5), info, verbose="error")).ch_names
     ['LA8-LA9', 'LA9-LA10']
     """
+    if not isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        raise InputError(
+            "bipolar needs the channel names of a Raw or an Epochs, which this "
+            f"{type(recording).__name__} lacks. Open a file with cfckit.read, or wrap an array in "
+            "mne.io.RawArray."
+        )
     types = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
     kinds = {name: kind for name, kind in types.items() if kind in _ELECTRIC}
     wanted = _given(pairs, list(kinds)) if len(pairs) else neighbours(recording.info, kinds)

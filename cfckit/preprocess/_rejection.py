@@ -13,6 +13,7 @@ from cfckit.io._marks import REJECTED, mark, mark_epochs
 from cfckit.io._signals import Signals
 from cfckit.io._spans import Spans, as_spans, covered, holder, intersect, sizes, subtract, union
 from cfckit.preprocess._artefacts import find_artefacts
+from cfckit.preprocess._rhythms import is_lasting_rhythm
 
 _SCRAP_SECONDS = 1.0
 _LARGE_SHARE = 0.2
@@ -25,20 +26,21 @@ def reject(
     peak_to_peak: Annotated[float, Field(gt=0)] | None = None,
     margin: Annotated[float, Field(ge=0)] = 0.25,
 ) -> Any:
-    """Mark electrode pops, movement and large blinks as ``BAD_amplitude``. No sample changes.
+    """Mark electrode pops, movement and blinks as ``BAD_amplitude``. No sample changes.
 
     Each good brain channel is held against its own usual peak: the median, over blocks of 1.2 s,
     of its largest jump (4 ms), swing (80 ms) and excursion from a running baseline. A mark lasts
     until the signal is back at its baseline, and names its channel. Where over half of the
     channels are hit, all are marked. Less than a second of signal next to a mark goes with it.
-    A warning tells if a channel loses over a fifth.
+    A loud rhythm of 10 s or more, such as a seizure, is held against itself. A warning tells if a
+    channel loses over a fifth.
 
     Parameters
     ----------
     recording : Raw or Epochs
     threshold : float or None
-        How many usual peaks a jump or a swing may reach. An excursion may reach 1.5 times as many.
-        None leaves only `peak_to_peak`.
+        How many usual peaks a jump or a swing may reach. The limits for excursions, pops and blinks
+        scale with it. None leaves only `peak_to_peak`.
     peak_to_peak : float, optional
         Also mark where a channel spans more than this within a second. It is in the recording's
         unit: 200e-6 is 200 µV.
@@ -114,10 +116,20 @@ def _hits(
     signals: Signals, usable: Spans, threshold: float | None, limit: float | None, margin: float
 ) -> Spans:
     """One channel's artefacts, each with a margin within its own stretch."""
-    cells = find_artefacts(signals.samples[0], usable, signals.sfreq, threshold, limit)
-    homes, reach = usable[holder(usable, cells[:, 0])], round(margin * signals.sfreq)
-    wider = np.clip(cells + np.array([-reach, reach]), homes[:, :1], homes[:, 1:])
-    return union(wider, usable[-1, 1])
+    values, sfreq = signals.samples[0], signals.sfreq
+
+    def search(stretches: Spans) -> Spans:
+        cells = find_artefacts(values, stretches, sfreq, threshold, limit)
+        homes, reach = stretches[holder(stretches, cells[:, 0])], round(margin * sfreq)
+        wider = np.clip(cells + np.array([-reach, reach]), homes[:, :1], homes[:, 1:])
+        return union(wider, len(values))
+
+    # A seizure dwarfs the signal around it, so it is held against its own usual peak instead.
+    hits = [
+        search(as_spans(span)) if is_lasting_rhythm(values[slice(*span)], sfreq) else span[None]
+        for span in intersect(search(usable), usable)
+    ]
+    return union(np.concatenate([as_spans([]), *hits]), len(values))
 
 
 def _without_scraps(own: Spans, shared: Spans, usable: Spans, sfreq: float) -> Spans:
@@ -136,7 +148,7 @@ def _tell_of_loss(
     had = {name: sizes(spans).sum() for name, spans in analysed.items()}
     lost = {name: sizes(intersect(analysed[name], hits[name])).sum() for name in hits}
     if lost == had:
-        remedy = "Raise threshold" if limit is None else "Raise peak_to_peak, which is in volts"
+        remedy = "Raise threshold" if limit is None else "Raise peak_to_peak (EEG is in volts)"
         raise InputError(f"reject would leave no signal. {remedy}, or leave that step out.")
     large = {name: lost[name] / sfreq for name in lost if lost[name] > _LARGE_SHARE * had[name]}
     if large:
