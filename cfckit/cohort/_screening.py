@@ -6,14 +6,14 @@ import mne
 import numpy as np
 
 from cfckit.cohort._settings import Settings
-from cfckit.core._errors import listing
+from cfckit.core._errors import InputError, listing
 from cfckit.core._words import counted
 from cfckit.io._inputs import amounts, as_signals
 from cfckit.io._marks import REJECTED
 from cfckit.io._picks import picked
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes
-from cfckit.preprocess._bipolar import as_paired, pairs_of
+from cfckit.preprocess._bipolar import as_paired, as_recorded, pairs_of
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._contacts import split_pair
 
@@ -37,6 +37,14 @@ def screened_picks(parameters: Settings, before: mne.Info, after: mne.Info) -> l
     if not parameters.picks:
         return as_paired(picked(names, None, "The recording", before), after)
     given = {pick: None if pick in names else split_pair(pick, names) for pick in parameters.picks}
+    # A pair with a bad contact is dropped like any bad channel. One of sound contacts is a slip.
+    sound = set(as_recorded(list(pairs), after))
+    for pick, pair in given.items():
+        if pair and sound.issuperset(pair) and pair not in pairs.values():
+            raise InputError(
+                f"picks names {pick}, but bipolar makes no such pair. Choose from "
+                f"{listing(pairs, 12)}, or ask for it with bipolar:pairs={pick}."
+            )
     others = [pick for pick, pair in given.items() if not pair]
     channels = as_paired(picked(names, others, "The recording", before), after) if others else []
     named = [name for name, pair in pairs.items() if pair in given.values()]

@@ -17,7 +17,7 @@ from cfckit.core._errors import listing
 from cfckit.core._words import counted
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._spans import Spans, sizes, subtract
+from cfckit.io._spans import Spans, complement, indices, sizes, subtract
 from cfckit.preprocess._bipolar import pairs_of
 from cfckit.preprocess._chain import resolve_steps
 from cfckit.reporting import _traces
@@ -116,7 +116,15 @@ def _rejection(before: Any, after: Any) -> _Change | None:
     name = _most_rejected(rejected)
     seconds = sizes(rejected[name]).sum() / before.info["sfreq"]
     title = f"{name}, lost {'most, ' * (len(rejected) > 1)}{seconds:.4g} s"
-    return _Change(title, _trace(before, name), rejected=rejected) if seconds else None
+    return _Change(title, _without_gaps(before, name), rejected=rejected) if seconds else None
+
+
+def _without_gaps(raw: Any, name: str) -> _Trace:
+    """Clipping is a gap already. Drawn unshaded, it would look like an artefact that was kept."""
+    trace, signals = _trace(raw, name), as_signals(raw, picks=[name])
+    usable = subtract(signals.unbroken, signals.gaps[0])
+    trace.values[indices(complement(usable, len(trace.values)))] = np.nan
+    return trace
 
 
 def _most_rejected(rejected: dict[str, Spans]) -> str:
@@ -137,7 +145,7 @@ def _draw(trace: _Trace, before: _Trace, colour: str, left: Axes, right: Axes) -
 
 
 def _draw_rejection(trace: _Trace, rejected: dict[str, Spans], left: Axes, right: Axes) -> None:
-    values = (trace.values - np.median(trace.values)) / (trace.values.std() or 1)
+    values = (trace.values - np.nanmedian(trace.values)) / (np.nanstd(trace.values) or 1)
     spans, colour = rejected[_most_rejected(rejected)], viz.COLOURS[0]
     _traces.draw_trace(left, values, trace.sfreq, 0, colour)
     _traces.shade(left, spans, trace.sfreq, 0, len(values))
