@@ -55,7 +55,8 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
         raise InputError(
             "bipolar pairs the numbered contacts of a depth electrode or a grid, such as LA1 and "
             f"LA2, but finds none among {listing(kinds or types, 6)}. Sites on the scalp are no "
-            "such contacts. Name the pairs, as in bipolar:pairs=F3-C3,C3-P3, or leave that step out."
+            "such contacts. Name the pairs, as in bipolar:pairs=F3-C3,C3-P3, or leave that step "
+            "out."
         )
     signals = as_signals(recording, picks=[name for pair in wanted for name in pair])
     good = {signals.channels[row] for row in signals.live} - set(recording.info["bads"])
