@@ -124,6 +124,8 @@ class Estimator(Component):
         filtering it in the source's band; within one band, the target's own phase). The last
         is for the target alone, as is "orthogonal_envelope_phase", which first removes what the
         target shares with the source at zero lag, and so is filtered anew for every pair.
+        Where a "phase" or "analytic" source meets another band's amplitude or envelope's phase,
+        the engine adds ``preferred_phase`` to the results, from these series before `prepare`.
     score
         The definition, ``score(source, target)``: arrays ``(..., n_times)`` that broadcast
         against each other, to ``(...)``. An undefined value is NaN.
@@ -145,6 +147,7 @@ class Estimator(Component):
         ``details(value, source, target, starts, length, setting)`` gives a dict of arrays shaped
         like `value`, ``(n_windows, n_groups, n_sources, n_targets)``, that results carry along.
         "direction" is 1 where the source leads and -1 where the target does; "delay" is in seconds.
+        A "preferred_phase", in radians from the slow wave's peak, takes the place of the engine's.
     variant
         A function of options alone. It returns a dict of the attributes that those options replace.
     strength

@@ -92,7 +92,9 @@ def coupling(
     Returns
     -------
     Dataset
-        ``value`` and, with a surrogate, ``pvalue`` (uncorrected) and ``zscore``. Directed
+        ``value`` and, with a surrogate, ``pvalue`` (uncorrected) and ``zscore``. Estimators of
+        phase and amplitude add ``preferred_phase``, at which the amplitude is greatest: radians
+        from −π to π, with 0 at the slow wave's peak. It means nothing without coupling. Directed
         estimators add ``direction`` (1 where the source leads) and ``delay`` (s). Dimensions are
         ``band_pair``, ``window``, and then ``channel``, ``source`` and ``target``, or ``pair``.
         A window that meets a gap is NaN, and the attribute ``gaps`` says what each channel lost.

@@ -83,6 +83,8 @@ class Plan:
         Whether the surrogates' values are returned.
     reverse_source : bool
         Whether the source runs backwards.
+    with_preferred_phase : bool
+        Whether the engine works out the preferred phase of the probes that have one.
     """
 
     signals: Signals
@@ -95,6 +97,7 @@ class Plan:
     max_p: float | None = None
     keep_null: bool = False
     reverse_source: bool = False
+    with_preferred_phase: bool = False
 
     @property
     def streams(self) -> bool:

@@ -13,6 +13,7 @@ from cfckit.engine._comparison import Outcome
 from cfckit.engine._inference import details_of, infer
 from cfckit.engine._parts import Part, split
 from cfckit.engine._plan import Plan
+from cfckit.engine._preferred_phase import PREFERRED_PHASE, has_preferred_phase, preferred_phase
 from cfckit.engine._redraw import against_redrawn
 from cfckit.engine._strip_series import StripSeries
 from cfckit.engine._tasks import Inputs, Task, learn_settings, make_tasks
@@ -37,7 +38,8 @@ class _Result(NamedTuple):
     """Of one task on one tile, with the targets of its probes still stacked."""
 
     outcome: Outcome
-    details: Details
+    details: Details  # the estimator's own, for a task of one probe
+    preferred_phase: NDArray[Any] | None  # the engine's
 
 
 def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
@@ -83,7 +85,16 @@ def _run(work: tuple[Inputs, Task]) -> _Result:
         source, target = inputs.of(task)
         outcome = infer(task.plan, task.estimator, source, target)
         details = details_of(task.plan, task.estimator, outcome.value, source, target, task.setting)
-    return _Result(outcome, details)
+        if PREFERRED_PHASE in details or not _wants_preferred_phase(task):
+            return _Result(outcome, details, None)
+        if task.estimator.prepare:
+            source, target = inputs.unprepared(task)
+        angles = preferred_phase(task.plan, task.estimator.inputs, source, target)
+    return _Result(outcome, details, angles)
+
+
+def _wants_preferred_phase(task: Task) -> bool:
+    return task.plan.with_preferred_phase and any(map(has_preferred_phase, task.probes))
 
 
 def _with_redrawn_null(
@@ -97,7 +108,7 @@ def _with_redrawn_null(
     observed = [result.outcome.value for result in untested]
     outcomes = against_redrawn(tasks, observed, channels, inputs, pool)
     for outcome, result in zip(outcomes, untested, strict=True):
-        yield _Result(outcome, result.details)
+        yield result._replace(outcome=outcome)
 
 
 def _pieces_of_task(
@@ -106,9 +117,12 @@ def _pieces_of_task(
     """Take a task's stacked targets apart."""
     n_targets = channels.shape.n_targets
     for position, probe in enumerate(task.indices):
-        outcome = result.outcome.of_targets(slice(position * n_targets, (position + 1) * n_targets))
+        targets = slice(position * n_targets, (position + 1) * n_targets)
+        outcome, found = result.outcome.of_targets(targets), dict(result.details)
+        if result.preferred_phase is not None and has_preferred_phase(task.plan.probes[probe]):
+            found[PREFERRED_PHASE] = result.preferred_phase[..., targets]
         details = {
             name: np.where(np.isnan(outcome.value), np.nan, values)
-            for name, values in result.details.items()
+            for name, values in found.items()
         }
         yield Piece(plan_number, probe, place, channels, outcome, details)

@@ -97,12 +97,16 @@ class Inputs:
         self._sources, self._targets, self._signals = sources, targets, signals
         self._prepared: dict[Any, tuple[Array, Array]] | None = {} if share else None
 
+    def unprepared(self, task: Task) -> tuple[Array, Array]:
+        """The series that the estimator names as its inputs, with the probes' targets stacked."""
+        source = self._sources[task.probes[0].source_need]
+        targets = [self._targets[probe.target_need] for probe in task.probes]
+        return source, np.concatenate(targets, CHANNEL_AXIS) if len(targets) > 1 else targets[0]
+
     def of(self, task: Task) -> tuple[Array, Array]:
-        probe, *others = task.probes
-        source, target = self._sources[probe.source_need], self._targets[probe.target_need]
-        if others:
-            targets = [self._targets[each.target_need] for each in task.probes]
-            return source, np.concatenate(targets, CHANNEL_AXIS)
+        """The series that the estimator's score gets."""
+        source, target = self.unprepared(task)
+        probe = task.probes[0]  # a task that prepares has no other
         prepare = probe.estimator.prepare
         if prepare is None:
             return source, target
