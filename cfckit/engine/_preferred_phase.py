@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.engine._angles import angle
+from cfckit.engine._axes import CHANNEL_AXIS, TIME_AXIS
 from cfckit.engine._evaluation import NO_SHIFT
 from cfckit.engine._plan import Plan, Probe
-from cfckit.engine._products import Sum, SumOfProducts
+from cfckit.engine._products import SumOfProducts
 from cfckit.engine._spill import excerpts, read
 
 Array = NDArray[Any]
@@ -16,6 +17,12 @@ Array = NDArray[Any]
 PREFERRED_PHASE = "preferred_phase"  # the variable of results
 _WITH_PHASE = ("phase", "analytic")
 _OF_AMPLITUDE = ("amplitude", "envelope_phase", "orthogonal_envelope_phase")
+_SOURCE_AXIS, _TARGET_AXIS = -2, -1  # of values
+
+_MEANS = SumOfProducts(lambda x, y: [[(x, y)]], lambda xy: xy)
+_COVARIANCES = SumOfProducts(
+    lambda x, y: [[(x, y)], [(x, None)], [(None, y)]], lambda xy, x, y: xy - x * y
+)
 
 
 def has_preferred_phase(probe: Probe) -> bool:
@@ -53,36 +60,60 @@ def _in_windows(
 ) -> Array:
     source_series, target_series = inputs
     phase = angle(source) if source_series == "analytic" else source
-    method = _FROM_AMPLITUDE if target_series == "amplitude" else _FROM_ENVELOPE_PHASE
-    (angles,) = method(phase, target, starts, length, NO_SHIFT)
-    return angles[0]
-
-
-def _amplitude_terms(phase: Array, amplitude: Array) -> list[Sum]:
-    cos, sin = np.cos(phase), np.sin(phase)
-    pairs = [(cos, amplitude), (sin, amplitude), (cos, None), (sin, None), (None, amplitude)]
-    return [[pair] for pair in pairs]
-
-
-def _centred_angle(real: Array, imaginary: Array, cos: Array, sin: Array, mean: Array) -> Array:
-    """arg mean (A − mean A) exp(iφ).
-
-    With A's mean left in, the angle would lean to the phases at which the slow wave lingers.
-    """
-    return _angle(real - mean * cos, imaginary - mean * sin)
-
-
-def _lag_terms(phi: Array, psi: Array) -> list[Sum]:
-    """The real and the imaginary part of exp(i(φ − ψ))."""
-    cos_phi, sin_phi, cos_psi, sin_psi = np.cos(phi), np.sin(phi), np.cos(psi), np.sin(psi)
-    return [[(cos_phi, cos_psi), (sin_phi, sin_psi)], [(sin_phi, cos_psi), (-cos_phi, sin_psi)]]
-
-
-def _angle(real: Array, imaginary: Array) -> Array:
+    method = _from_amplitude if target_series == "amplitude" else _from_envelope_phase
+    real, imaginary = method(phase, target, starts, length)
     vectors = np.empty(real.shape, np.complex64)
     vectors.real, vectors.imag = real, imaginary
     return angle(vectors)
 
 
-_FROM_AMPLITUDE = SumOfProducts(_amplitude_terms, _centred_angle)
-_FROM_ENVELOPE_PHASE = SumOfProducts(_lag_terms, _angle)
+def _from_amplitude(
+    phase: Array, amplitude: Array, starts: Array, length: int
+) -> tuple[Array, Array]:
+    """The real and the imaginary part of mean (A − mean A) exp(iφ).
+
+    With A's mean left in, the angle would lean to the phases at which the slow wave lingers.
+    """
+    circle = _cosines_then_sines(phase)
+    if len(starts) == 1 and phase.shape[CHANNEL_AXIS] == 1:
+        covariances = _covariances_of_one_window(circle, amplitude, starts[0], length)
+    else:
+        covariances = _unshifted(_COVARIANCES, circle, amplitude, starts, length)
+    return _halves(covariances, _SOURCE_AXIS)
+
+
+def _covariances_of_one_window(circle: Array, amplitude: Array, start: int, length: int) -> Array:
+    """`_COVARIANCES` for a comodulogram's many targets, with no pass over them for their means."""
+    window = slice(start, start + length)
+    centred = circle[..., window] - circle[..., window].mean(TIME_AXIS, keepdims=True)
+    sums = np.vecdot(centred[:, np.newaxis], amplitude[:, :, np.newaxis, window])
+    return sums.swapaxes(_SOURCE_AXIS, _TARGET_AXIS)[np.newaxis] / length
+
+
+def _from_envelope_phase(phi: Array, psi: Array, starts: Array, length: int) -> tuple[Array, Array]:
+    """The real and the imaginary part of mean exp(i(φ − ψ))."""
+    sides = _cosines_then_sines(phi), _cosines_then_sines(psi)
+    with_cos_phi, with_sin_phi = _halves(_unshifted(_MEANS, *sides, starts, length), _SOURCE_AXIS)
+    cos_cos, cos_sin = _halves(with_cos_phi, _TARGET_AXIS)
+    sin_cos, sin_sin = _halves(with_sin_phi, _TARGET_AXIS)
+    return cos_cos + sin_sin, sin_cos - cos_sin
+
+
+def _cosines_then_sines(phase: Array) -> Array:
+    """As twice as many channels, so that one matrix product serves both."""
+    n_groups, n_channels, n_times = phase.shape
+    circle = np.empty((n_groups, 2 * n_channels, n_times), np.float32)
+    cos, sin = _halves(circle, CHANNEL_AXIS)
+    np.cos(phase, out=cos)
+    np.sin(phase, out=sin)
+    return circle
+
+
+def _halves(array: Array, axis: int) -> tuple[Array, Array]:
+    first, second = np.split(array, 2, axis)
+    return first, second
+
+
+def _unshifted(means: SumOfProducts, x: Array, y: Array, starts: Array, length: int) -> Array:
+    (batch,) = means(x, y, starts, length, NO_SHIFT)
+    return batch[0]

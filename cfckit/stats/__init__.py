@@ -2,6 +2,7 @@
 
 from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.stats._agreement import intraclass_correlation, match_controls
+from cfckit.stats._circular import circular_mean, compare_directions, direction_test, rayleigh_test
 from cfckit.stats._classification import Classification, classify
 from cfckit.stats._comparison import classification_table
 from cfckit.stats._conditions import compare_changes, compare_conditions
@@ -18,16 +19,20 @@ __all__ = [
     "Regression",
     "adjust_pvalues",
     "benjamini_hochberg",
+    "circular_mean",
     "classification_table",
     "classify",
     "compare_changes",
     "compare_conditions",
+    "compare_directions",
     "compare_groups",
     "compare_paired",
+    "direction_test",
     "fit_age_curves",
     "intraclass_correlation",
     "match_controls",
     "max_zscore_pvalues",
     "partial_correlations",
+    "rayleigh_test",
     "regress",
 ]

@@ -1,0 +1,240 @@
+"""Statistics of directions, such as the participants' preferred phases."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.stats
+from numpy.typing import ArrayLike, NDArray
+
+from cfckit.core._errors import InputError
+from cfckit.stats._angle_samples import (
+    Over,
+    as_sample,
+    check_independent,
+    direction_of,
+    in_pairs,
+    radians,
+    two_samples,
+    unit_vectors,
+)
+
+Array = NDArray[Any]
+_ALPHA = 0.05  # intervals are at 95%
+_SMALLEST_ERROR = 1e-7  # radians; among equal angles, rounding would pass for a difference
+
+
+class _Summary(NamedTuple):
+    """Of the angles in each cell."""
+
+    n: Array
+    mean: Array
+    resultant_length: Array
+    standard_error: Array  # of the mean, in radians
+
+
+def circular_mean(angles: ArrayLike, *, over: Over = None) -> dict[str, Any]:
+    """The mean direction, with its 95% interval and how closely the angles gather around it.
+
+    Parameters
+    ----------
+    angles : array, Series, DataFrame or DataArray, shape (n_participants, ...)
+        In radians. NaN is left out. Rows with one label are one participant's, and count as their
+        circular mean. A DataArray's labels are its coordinate ``participant``, if it has one.
+    over : int or str, optional
+        The axis or dimension of the participants. By default that of ``participant``, or the first.
+
+    Returns
+    -------
+    dict
+        ``n``; the ``mean``, from −π to π; ``resultant_length``, R, from 0 to 1 where all agree; and
+        the interval ``low`` to ``high``, which lies around the mean and so may reach past ±π. If
+        the angles are too few or too scattered to rule out any direction, ``determined`` is False
+        and the interval is NaN. Each entry is a number or, for several angles per participant, an
+        array, Series or DataArray over the other axes.
+
+    References
+    ----------
+    Fisher and Lewis (1983), Biometrika 70:333-341. Their interval assumes no distribution; for
+    small samples it here takes Student's t, and needs Rayleigh's test to pass.
+
+    Examples
+    --------
+    >>> found = circular_mean(np.radians([350, 0, 10, 20, 30]))
+    >>> np.degrees([found["low"], found["mean"], found["high"]]).round().tolist()
+    [-10.0, 10.0, 30.0]
+    """
+    sample = as_sample("angles", angles, over)
+    summary = _summarise(sample.angles)
+    interval = _interval(summary.mean, _margin(summary))
+    return sample.labelled(_described(summary) | interval)
+
+
+def rayleigh_test(
+    angles: ArrayLike, *, towards: float | None = None, over: Over = None
+) -> dict[str, Any]:
+    """Do the angles share a direction? The null hypothesis is that all are equally likely.
+
+    Two opposite clusters cancel, as when the polarity differs between participants.
+
+    Parameters
+    ----------
+    angles, over
+        As for `circular_mean`.
+    towards : float, optional
+        A direction in radians that was expected beforehand. Only a lean to that side then counts
+        (the V test). It does not show that the mean lies there; `direction_test` asks that.
+
+    Returns
+    -------
+    dict
+        ``n``, ``mean`` and ``resultant_length``, as from `circular_mean`, and ``pvalue``, which is
+        NaN for fewer than two participants.
+
+    References
+    ----------
+    Zar (2010), Biostatistical Analysis, 5th edition, section 27.1.
+    """
+    sample = as_sample("angles", angles, over)
+    summary = _summarise(sample.angles)
+    if towards is None:
+        pvalue = _rayleigh_pvalue(summary)
+    else:
+        pvalue = _lean_pvalue(summary, _one_angle("towards", towards))
+    return sample.labelled(_described(summary) | {"pvalue": pvalue})
+
+
+def direction_test(angles: ArrayLike, *, direction: float, over: Over = None) -> dict[str, Any]:
+    """Does the mean direction differ from a stated one? The test is two-sided.
+
+    Parameters
+    ----------
+    angles, over
+        As for `circular_mean`.
+    direction : float
+        In radians, such as 0 for the slow wave's peak.
+
+    Returns
+    -------
+    dict
+        What `circular_mean` gives, and ``pvalue``. That is below 0.05 where the interval leaves the
+        `direction` out, and so never where the mean is undetermined.
+    """
+    sample, stated = as_sample("angles", angles, over), _one_angle("direction", direction)
+    summary = _summarise(sample.angles)
+    interval = _interval(summary.mean, _margin(summary))
+    pvalue = _direction_pvalue(summary, stated)
+    return sample.labelled(_described(summary) | interval | {"pvalue": pvalue})
+
+
+def compare_directions(
+    a: ArrayLike, b: ArrayLike, *, paired: bool = False, over: Over = None
+) -> dict[str, Any]:
+    """A two-sided test of a difference in mean direction, between two groups or two conditions.
+
+    Groups get Welch's test on their mean directions, so they may differ in size and concentration.
+    A group without a direction differs from none: p is at least that of each one's Rayleigh test.
+    Pairs get `direction_test` on each participant's a − b, so people need not share a direction.
+
+    Parameters
+    ----------
+    a, b, over
+        As ``angles`` and ``over`` of `circular_mean`.
+    paired : bool
+        Whether `a` and `b` are of the same participants. They are paired by their labels, or else
+        by position, and whoever lacks either angle is left out.
+
+    Returns
+    -------
+    dict
+        ``n_a``, ``n_b``, ``mean_a``, ``mean_b``; the ``difference`` a − b from −π to π, which for
+        pairs is the mean of the differences; its ``low``, ``high`` and ``determined``, as from
+        `circular_mean`; and ``pvalue``, which is NaN for fewer than two participants on a side.
+
+    References
+    ----------
+    Welch (1947), Biometrika 34:28-35.
+    """
+    first, second = two_samples(a, b, over)
+    if paired:
+        angles_a, angles_b = in_pairs(first, second)
+        of_a, of_b = _summarise(angles_a), _summarise(angles_b)
+        changes = _summarise(angles_a - angles_b)
+        difference, margin, pvalue = changes.mean, _margin(changes), _direction_pvalue(changes, 0)
+    else:
+        check_independent(first, second)
+        of_a, of_b = _summarise(first.angles), _summarise(second.angles)
+        difference, margin, pvalue = _welch(of_a, of_b)
+    sides = {"n_a": of_a.n, "n_b": of_b.n, "mean_a": of_a.mean, "mean_b": of_b.mean}
+    return first.labelled(
+        sides | {"difference": difference} | _interval(difference, margin) | {"pvalue": pvalue}
+    )
+
+
+def _one_angle(name: str, angle: float) -> float:
+    value = radians(name, angle)
+    if value.ndim or np.isnan(value):
+        raise InputError(f"{name}={angle!r} is no direction. Give one angle, in radians.")
+    return float(value)
+
+
+def _summarise(angles: Array) -> _Summary:
+    """Over the first axis."""
+    n = (~np.isnan(angles)).sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):  # what too few angles cannot give is NaN
+        vector = unit_vectors(angles).sum(axis=0) / n
+        mean, length = direction_of(vector), np.minimum(np.abs(vector), 1)
+        variance_across = np.nansum(np.sin(angles - mean) ** 2, axis=0) / (n - 1)
+        error = np.maximum(np.sqrt(variance_across / n) / length, _SMALLEST_ERROR)
+    return _Summary(n, mean, length, np.where((n > 1) & ~np.isnan(mean), error, np.nan))
+
+
+def _described(summary: _Summary) -> dict[str, Array]:
+    return {"n": summary.n, "mean": summary.mean, "resultant_length": summary.resultant_length}
+
+
+def _interval(centre: Array, margin: Array) -> dict[str, Array]:
+    return {"low": centre - margin, "high": centre + margin, "determined": ~np.isnan(margin)}
+
+
+def _margin(summary: _Summary) -> Array:
+    """Half the interval of the mean; NaN where no direction is ruled out."""
+    sine = scipy.stats.t.isf(_ALPHA / 2, summary.n - 1) * summary.standard_error
+    is_determined = (sine < 1) & (_rayleigh_pvalue(summary) < _ALPHA)
+    return np.arcsin(np.where(is_determined, sine, np.nan))
+
+
+def _rayleigh_pvalue(summary: _Summary) -> Array:
+    """Zar's approximation."""
+    n, resultant = summary.n, summary.n * summary.resultant_length
+    pvalue = np.exp(np.sqrt(1 + 4 * n + 4 * (n**2 - resultant**2)) - (1 + 2 * n))
+    return np.where(n > 1, pvalue, np.nan)
+
+
+def _lean_pvalue(summary: _Summary, towards: float) -> Array:
+    """The V test. Without a direction, each angle's cosine has mean 0 and variance ½."""
+    lean = np.nan_to_num(summary.resultant_length * np.cos(summary.mean - towards))
+    return np.where(summary.n > 1, scipy.stats.norm.sf(lean * np.sqrt(2 * summary.n)), np.nan)
+
+
+def _direction_pvalue(summary: _Summary, direction: float) -> Array:
+    """The level at which the interval of `_margin` would just reach the direction."""
+    distance = np.abs(_wrapped(summary.mean - direction))
+    t = np.sin(np.minimum(distance, np.pi / 2)) / summary.standard_error
+    return np.fmax(2 * scipy.stats.t.sf(t, summary.n - 1), _rayleigh_pvalue(summary))
+
+
+def _welch(a: _Summary, b: _Summary) -> tuple[Array, Array, Array]:
+    """The difference of two independent means, half its interval, and its p-value."""
+    difference = _wrapped(a.mean - b.mean)
+    variance_a, variance_b = a.standard_error**2, b.standard_error**2
+    error = np.sqrt(variance_a + variance_b)
+    freedom = error**4 / (variance_a**2 / (a.n - 1) + variance_b**2 / (b.n - 1))
+    # A scattered group's mean falls anywhere, which its standard error does not foresee.
+    undirected = np.maximum(_rayleigh_pvalue(a), _rayleigh_pvalue(b))
+    pvalue = np.fmax(2 * scipy.stats.t.sf(np.abs(difference) / error, freedom), undirected)
+    margin = scipy.stats.t.isf(_ALPHA / 2, freedom) * error
+    return difference, np.where((margin < np.pi) & (undirected < _ALPHA), margin, np.nan), pvalue
+
+
+def _wrapped(angles: Array) -> Array:
+    return (angles + np.pi) % (2 * np.pi) - np.pi
