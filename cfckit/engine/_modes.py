@@ -80,9 +80,10 @@ tmin, tmax, picks, sfreq, channel_names, n_jobs
         ``source`` and ``target``; with `amplitude_bins`, also the winning ``target_frequency``.
         ``legend`` names the modes along ``code``, whose coordinates give their estimator and bands.
         Directed estimators add ``direction`` (1 where the source leads, -1 where the target does)
-        and ``delay`` (s). The selector "dicm" adds ``passed``: each estimator's own mode, along
-        ``family``. A channel has no mode with itself within one band. Where gaps keep some
-        windows from being analysed, ``in_gap`` marks them; they have no mode, and a NaN strength.
+        and ``delay`` (s); ``preferred_phase`` comes only from estimators that give their own. The
+        selector "dicm" adds ``passed``: each estimator's own mode, along ``family``. A channel has
+        no mode with itself within one band. Where gaps keep some windows from being analysed,
+        ``in_gap`` marks them; they have no mode, and a NaN strength.
 
     References
     ----------

@@ -183,7 +183,7 @@ def test_bad_settings_name_the_cause(planted, options, message):
         cfckit.coupling(planted, **{"sfreq": 200} | options)
 
 
-@pytest.mark.parametrize("name", ["iplv_pac", "tort_mi", "dste"])
+@pytest.mark.parametrize("name", ["iplv_pac", "tort_mi", "dste", "depth"])
 def test_a_long_recording_streams_from_disk_with_the_same_result(planted, monkeypatch, name):
     options = {"sfreq": 200, "estimator": name, "band_pairs": [("theta", "gamma")], "pairs": "all"}
     options |= {
