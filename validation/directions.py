@@ -1,6 +1,6 @@
-"""False alarms and coverage of the circular statistics: the table in docs/statistics.md.
+"""False alarms and coverage of the circular statistics: the tables in docs/statistics.md.
 
-`python validation/directions.py` prints it. Each cell is the range over the sample sizes.
+`python validation/directions.py` prints them.
 """
 
 import zlib
@@ -51,13 +51,8 @@ def rayleigh_towards(draw: Draw, tight: Draw, n: int) -> Any:
     return stats.rayleigh_test(draw(n), towards=TRUTH)["pvalue"] <= ALPHA
 
 
-def determined(draw: Draw, tight: Draw, n: int) -> Any:
-    return stats.circular_mean(draw(n))["determined"]
-
-
-def misses(draw: Draw, tight: Draw, n: int) -> Any:
-    found = stats.circular_mean(draw(n))
-    return np.abs(wrapped(found["mean"] - TRUTH)) > found["high"] - found["mean"]
+def true_direction(draw: Draw, tight: Draw, n: int) -> Any:
+    return stats.direction_test(draw(n), direction=TRUTH)["pvalue"] <= ALPHA
 
 
 def like_groups(draw: Draw, tight: Draw, n: int) -> Any:
@@ -79,8 +74,7 @@ def unlike_conditions(draw: Draw, tight: Draw, n: int) -> Any:
 ROWS = {
     "`rayleigh_test` passes": rayleigh,
     "The same, `towards` the truth": rayleigh_towards,
-    "The mean is determined": determined,
-    "Its interval misses the truth": misses,
+    "`direction_test` rejects the truth": true_direction,
     "Groups differ, both alike": like_groups,
     "Groups differ, against 30 with κ = 20": unlike_groups,
     "Conditions differ, both alike": like_conditions,
@@ -88,8 +82,8 @@ ROWS = {
 }
 
 
-def percentage(row: str, spread: str, n: int) -> float:
-    """Its cohorts depend on the names alone."""
+def cohorts(row: str, spread: str, n: int) -> tuple[Draw, Draw]:
+    """Those with the spread, and tight ones. They depend on the arguments alone."""
     rng = np.random.default_rng(zlib.crc32(f"{row} / {spread} / {n}".encode()))
 
     def draw(size: int) -> Any:
@@ -98,12 +92,38 @@ def percentage(row: str, spread: str, n: int) -> float:
     def tight(size: int) -> Any:
         return rng.vonmises(TRUTH, 20, (size, N_COHORTS))
 
-    return 100 * ROWS[row](draw, tight, n).mean()
+    return draw, tight
 
 
-def main() -> None:
-    print("| % of cohorts |", " | ".join(SPREADS), "|")
-    print("| --- |" + " --: |" * len(SPREADS))
+def percentage(row: str, spread: str, n: int) -> float:
+    return 100 * ROWS[row](*cohorts(row, spread, n), n).mean()
+
+
+def coverage(spread: str, n: int) -> tuple[float, float]:
+    """In % of all cohorts, an undetermined interval being the whole circle; and of the others."""
+    draw, _ = cohorts("coverage", spread, n)
+    found = stats.circular_mean(draw(n))
+    covers = np.abs(wrapped(found["mean"] - TRUTH)) <= found["high"] - found["mean"]
+    determined = found["determined"]
+    return 100 * (covers | ~determined).mean(), 100 * covers[determined].mean()
+
+
+def print_head(corner: str, spreads: list[str]) -> None:
+    print(f"| {corner} |", " | ".join(spreads), "|")
+    print("| --- |" + " --: |" * len(spreads))
+
+
+def print_coverage() -> None:
+    directed = [spread for spread in SPREADS if spread != "uniform"]
+    print_head("Participants", directed)
+    for n in SIZES:
+        cells = ["{:.1f} ({:.1f})".format(*coverage(spread, n)) for spread in directed]
+        print(f"| {n} |", " | ".join(cells), "|", flush=True)
+
+
+def print_tests() -> None:
+    """Each cell is the range over the sample sizes."""
+    print_head("% of cohorts", list(SPREADS))
     for row in ROWS:
         rates = [[percentage(row, spread, n) for n in SIZES] for spread in SPREADS]
         cells = [f"{min(each):.1f}–{max(each):.1f}" for each in rates]
@@ -111,4 +131,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    print_coverage()
+    print()
+    print_tests()

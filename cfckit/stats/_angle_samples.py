@@ -52,7 +52,7 @@ def radians(name: str, angles: ArrayLike) -> Array:
     try:
         if isinstance(angles, pd.Series | pd.DataFrame):
             angles = angles.to_numpy(float, na_value=np.nan)
-        values = np.ma.filled(np.ma.asarray(angles, float), np.nan)
+        values: Array = np.ma.filled(np.ma.asarray(angles, float), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold angles in radians, and nothing else.") from None
     if np.isinf(values).any():
@@ -111,7 +111,10 @@ def in_pairs(a: Sample, b: Sample) -> tuple[Array, Array]:
     if a.people is not None and b.people is not None:
         shared = a.people.intersection(b.people)
         if len(shared) or a.people.empty or b.people.empty:
-            first, second = first[a.people.get_indexer(shared)], second[b.people.get_indexer(shared)]
+            first, second = (
+                first[a.people.get_indexer(shared)],
+                second[b.people.get_indexer(shared)],
+            )
         elif len(first) == len(second):
             warn(
                 "a and b share no participant in their labels, so they were paired by position. "
@@ -157,7 +160,7 @@ def _labels(angles: ArrayLike, axis: int) -> tuple[pd.Index | None, pd.Index | x
     if not isinstance(angles, xr.DataArray) or not angles.dims:
         return None, None
     dim = angles.dims[axis]
-    cells = angles.count(dim)  # for its dimensions and coordinates
+    cells = angles.count([dim])  # for its dimensions and coordinates
     if _names_participants(angles) and angles["participant"].dims == (dim,):
         return pd.Index(angles["participant"].values), cells
     return angles.indexes.get(dim), cells
