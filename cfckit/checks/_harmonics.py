@@ -15,7 +15,7 @@ from cfckit.checks._findings import (
 )
 from cfckit.engine._bands import Band, make_band
 
-_LOCKING, _REPEATING, _SHARE = 0.15, 4.6, 0.25
+_LOCKING, _REPEATING, _COHERENCE = 0.15, 4.6, 0.1
 _MOST_SAMPLES = 2**17  # that a phase-locking value is taken from
 
 
@@ -70,9 +70,10 @@ def _against_octave(doubled: Array, aligned: Array, starts: Array) -> float:
     """The repetition of the product with the octave below, if that bears on the modulation.
 
     A fast rhythm may be tied to its lower octave at every slow phase, which explains no coupling.
-    So only the part of the product that swells with the slow wave counts, and only if the tie
-    accounts for a quarter of that swell.
+    So only the part of the product that swells with the slow wave counts. It must also reach a
+    coherence of 0.1: over thousands of cycles, a trace would do that explains next to nothing.
     """
     weights = np.cos(aligned) - np.cos(aligned).mean()
     cycles = np.add.reduceat(doubled * weights, np.r_[0, starts])
-    return _repetition(cycles) if abs(cycles.sum()) > _SHARE * abs(abs(doubled) @ weights) else 0.0
+    repetition = _repetition(cycles)
+    return repetition if repetition > _COHERENCE**2 * len(cycles) else 0.0

@@ -17,32 +17,39 @@ def peaks(result: xr.Dataset, alpha: float) -> pd.DataFrame:
     """Every channel's distinct peaks among its significant cells, from the largest z-score.
 
     No valley parts the slow oscillation from delta waves, so the coupling of those can hide its
-    own on their slope. Its rows are therefore also searched by themselves.
+    own on their slope. Each of its rows is therefore also searched by itself.
     """
-    statistic = cfckit.get("estimator", result.attrs["estimator"]).statistic
-    is_slow = (result["phase"].values <= SLOW_OSCILLATION)[:, None]
+    slow_rows = [result["phase"] == f for f in result["phase"].values if f <= SLOW_OSCILLATION]
     rows = []
     for channel in result["channel"].values:
         own = result.sel(channel=channel).transpose("phase", "amplitude")
-        sizes = statistic(own["value"].values) if statistic else own["value"].values
-        sizes = np.where(own["pvalue_corrected"].values <= alpha, sizes, -np.inf)
-        parts = sizes, np.where(is_slow, sizes, -np.inf)
-        for i, j in sorted(
-            {cell for part in parts for cell in _summits(part, own["zscore"].values)}
-        ):
-            rows.append(_describe(own.isel(phase=i), j))
+        heights = _heights(own).where(own["pvalue_corrected"] <= alpha, -np.inf)
+        parts = [heights, *(heights.where(row, -np.inf) for row in slow_rows)]
+        cells = {cell for part in parts for cell in _summits(part.values, own["zscore"].values)}
+        rows += [_describe(own.isel(phase=i), j) for i, j in sorted(cells)]
     table = pd.DataFrame(rows, columns=[*_COLUMNS, "phase_band", "amplitude_band", "fast_bands"])
     return table.sort_values("zscore", ascending=False, kind="stable", ignore_index=True)
 
 
-def _summits(sizes: Array, zscores: Array) -> list[tuple[int, int]]:
+def _heights(result: xr.Dataset) -> xr.DataArray:
+    """The geometric mean of the value's size and its z-score.
+
+    By itself the z-score leans to faster phases, which have more cycles, and the value to slower
+    ones, whose narrower amplitude bands hold less noise.
+    """
+    statistic = cfckit.get("estimator", result.attrs["estimator"]).statistic
+    sizes = statistic(result["value"].values) if statistic else result["value"].values
+    return (result["zscore"].clip(min=0) * np.abs(sizes)) ** 0.5
+
+
+def _summits(heights: Array, zscores: Array) -> list[tuple[int, int]]:
     """The cells from which every path to a higher one dips by a tenth, and by two z-units."""
     found = []
-    highest_near = scipy.ndimage.maximum_filter(sizes, 3, mode="nearest")
-    for i, j in np.argwhere(np.isfinite(sizes) & (sizes == highest_near)).tolist():
-        dip = abs(sizes[i, j]) * max(_LEAST_DIP, _DIP_IN_Z / max(zscores[i, j], _DIP_IN_Z))
-        hills, _ = scipy.ndimage.label(sizes >= sizes[i, j] - dip, np.ones((3, 3)))
-        if sizes[hills == hills[i, j]].max() <= sizes[i, j]:
+    highest_near = scipy.ndimage.maximum_filter(heights, 3, mode="nearest")
+    for i, j in np.argwhere(np.isfinite(heights) & (heights == highest_near)).tolist():
+        dip = heights[i, j] * max(_LEAST_DIP, _DIP_IN_Z / max(zscores[i, j], _DIP_IN_Z))
+        hills, _ = scipy.ndimage.label(heights >= heights[i, j] - dip, np.ones((3, 3)))
+        if heights[hills == hills[i, j]].max() <= heights[i, j]:
             found.append((i, j))
     return found
 
