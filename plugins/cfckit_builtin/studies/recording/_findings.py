@@ -71,9 +71,10 @@ def findings(
         home = next((each for each in near if share_rhythm(each, peak)), None)
         if home is None:
             done = check(signal_of(peak["channel"]), peak["phase_band"], peak["amplitude_band"])
-            done = [*done, *_too_weak(peak, done, found)]
+            if not _with_verdict(near, _verdict(done)):
+                done = [*done, *_too_weak(peak, done, found)]
             peak |= {"checks": done, "verdict": _verdict(done), "channels": []}
-            home = next((each for each in near if each["verdict"] == peak["verdict"]), peak)
+            home = _with_verdict(near, peak["verdict"]) or peak
         if home is peak:
             found.append(peak | _measured(signal_of(peak["channel"]), peak, p))
         if peak["channel"] not in home["channels"]:
@@ -102,6 +103,10 @@ def _usual_checks(recording: Recording) -> Checker:
 def _is_near(one: Row, other: Row) -> bool:
     ratios = [one[side] / other[side] for side in ("phase", "amplitude")]
     return all(1 / _NEAR <= ratio <= _NEAR for ratio in ratios)
+
+
+def _with_verdict(found: list[Row], verdict: str) -> Row | None:
+    return next((each for each in found if each["verdict"] == verdict), None)
 
 
 def _rhythm_test(recording: Recording) -> Callable[[Row, Row], bool]:

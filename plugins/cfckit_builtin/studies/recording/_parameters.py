@@ -20,7 +20,7 @@ class Parameters(study.Parameters):
 
     group_level: ClassVar[tuple[str, ...]] = ("n_findings",)
     defaults: ClassVar[Mapping[str, Any]] = {
-        "bands": {"phase": [0.5, 24]},
+        "bands": {"phase": [0.75, 24]},
         "preprocess": ["drop_bad_channels", "trim_flat_ends", "notch", "reject"],
     }
 

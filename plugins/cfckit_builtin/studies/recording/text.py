@@ -158,7 +158,8 @@ def description(row: pd.Series) -> str:
 
 def table(found: pd.DataFrame) -> pd.DataFrame:
     """The findings, with a column for whether each check passed."""
-    passed = pd.DataFrame([{c.name: c.passed for c in done} for done in found["checks"]])
+    results = [{c.name: c.passed for c in done if c.name != "strength"} for done in found["checks"]]
+    passed = pd.DataFrame(results)
     passed = passed.reindex(columns=list(dict.fromkeys([*_CHECKS, *passed]))).add_prefix("passes ")
     first = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected"]
     first += ["bicoherence", "rise", "peak"]
