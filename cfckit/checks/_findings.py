@@ -80,11 +80,12 @@ def spectral_peak(data: Any, *, phase_band: Edges, **options: Any) -> Check:
     floor = power_law(spectra, 2 * band.centre) if band.centre < _SLOW else -np.inf
     background = np.maximum(spectra["background"].values, floor)
     above = (spectra["power"] - background).sel(frequency=slice(*band.edges)).to_series()
+    name = f"{band.low:.3g}-{band.high:.3g} Hz"
     if above.isna().all():
-        reason = f"The signal is too short, or {band.name} too fast, to tell a peak there."
+        reason = f"The signal is too short, or {name} too fast, to tell a peak there."
         return Check("spectral peak", False, np.nan, reason)
     passed = bool(above.max() >= max(2, 3 * spectra.attrs["error"]))
-    reason = f"The spectrum has no peak at {band.name}, so that phase may belong to no rhythm."
+    reason = f"The spectrum has no peak at {name}, so that phase may belong to no rhythm."
     if passed:
         reason = (
             f"The spectrum peaks {above.max():.1f} dB above its background, at "

@@ -42,7 +42,7 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     starts = cycle_starts(aligned)
     locking = _locking(phase, np.angle(fast), centre, band)
     bursts = _repetition(np.array([z[abs(z).argmax()] for z in np.split(fast, starts)]))
-    repeating = max(bursts, _against_octave(fast * octave.conj() ** 2, aligned, starts))
+    repeating = max(bursts, _against_octave(fast, octave, aligned, starts))
     value = float(max(locking / _LOCKING, repeating / _REPEATING))
     reason = "The fast phase does not repeat from one slow cycle to the next."
     if value > 1:
@@ -66,14 +66,21 @@ def _repetition(cycles: Array) -> float:
     return float(abs(cycles.sum()) ** 2 / (abs(cycles) ** 2).sum())
 
 
-def _against_octave(doubled: Array, aligned: Array, starts: Array) -> float:
+def _against_octave(fast: Array, octave: Array, aligned: Array, starts: Array) -> float:
     """The repetition of the product with the octave below, if that bears on the modulation.
 
     A fast rhythm may be tied to its lower octave at every slow phase, which explains no coupling.
-    So only the part of the product that swells with the slow wave counts. It must also reach a
-    coherence of 0.1: over thousands of cycles, a trace would do that explains next to nothing.
+    So only the part of the product that swells with the slow wave counts. Over thousands of cycles
+    a trace would show that explains next to nothing, so it must also reach a coherence of 0.1, or
+    repeat as clearly as the modulation does.
     """
-    weights = np.cos(aligned) - np.cos(aligned).mean()
-    cycles = np.add.reduceat(doubled * weights, np.r_[0, starts])
-    repetition = _repetition(cycles)
-    return repetition if repetition > _COHERENCE**2 * len(cycles) else 0.0
+    turns = np.exp(1j * aligned)
+    turns -= turns.mean()
+    tie, modulation = (
+        _repetition(np.add.reduceat(terms, np.r_[0, starts]))
+        for terms in (
+            fast * octave.conj() ** 2 * turns.real,
+            (abs(fast) - abs(fast).mean()) * turns,
+        )
+    )
+    return tie if tie > min(_COHERENCE**2 * len(starts), modulation) else 0.0

@@ -130,7 +130,7 @@ def plot_phase_amplitude(
     figure, ax = axes_or_new(ax)
     ax.bar(centres, means, 330 / n_bins, color=COLOURS[0])
     ax.axhline(1, color="black", linestyle=":", linewidth=1)
-    ax.axvline(preferred, color=COLOURS[1], label=f"preferred phase {round(preferred)}°")
+    ax.axvline(preferred, 0, 0.85, color=COLOURS[1], label=f"preferred phase {round(preferred)}°")
     ax.set(xlim=(-180, 180), xticks=range(-180, 181, 90), ylim=(0, 1.25 * np.nanmax(means)))
     ax.set(xlabel="Phase (°; 0 is the peak)", ylabel="Amplitude / its mean")
     ax.legend(loc="upper left" if preferred > 0 else "upper right", fontsize=8, handlelength=1)
