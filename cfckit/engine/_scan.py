@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._components import Setting
-from cfckit.engine._axes import Channels, Place
+from cfckit.engine._axes import CHANNEL_AXIS, Channels, Place
 from cfckit.engine._comparison import Outcome
 from cfckit.engine._inference import details_of, infer
 from cfckit.engine._parts import Part, split
@@ -16,11 +16,12 @@ from cfckit.engine._plan import Plan
 from cfckit.engine._preferred_phase import PREFERRED_PHASE, has_preferred_phase, preferred_phase
 from cfckit.engine._redraw import against_redrawn
 from cfckit.engine._strip_series import StripSeries
-from cfckit.engine._tasks import Inputs, Task, learn_settings, make_tasks
+from cfckit.engine._tasks import Inputs, Task, bundles, learn_settings, make_tasks
 from cfckit.engine._threads import Threads
 from cfckit.engine._tiles import Strip, strips
 
 Details = Mapping[str, NDArray[Any]]
+_Sides = tuple[NDArray[Any], NDArray[Any]]
 
 
 class Piece(NamedTuple):
@@ -68,7 +69,7 @@ def _pieces_of_strip(
 ) -> Iterator[Piece]:
     shared = parts[0].plan  # for the layout and the surrogate, which all have in common
     # One queue for the whole strip keeps the threads busy from each tile into the next.
-    queue = pool.map(_run, itertools.product(inputs, tasks))
+    queue = itertools.chain.from_iterable(pool.map(_run, itertools.product(inputs, bundles(tasks))))
     for tile, tile_inputs in zip(strip.tiles, inputs, strict=True):
         channels = tile.channels(shared.layout)
         results: Iterator[_Result] = itertools.islice(queue, len(tasks))
@@ -79,18 +80,31 @@ def _pieces_of_strip(
             yield from _pieces_of_task(task, result, part.number, part.place(tile), channels)
 
 
-def _run(work: tuple[Inputs, Task]) -> _Result:
-    inputs, task = work
+def _run(work: tuple[Inputs, list[Task]]) -> list[_Result]:
+    inputs, bundle = work
     with np.errstate(divide="ignore", invalid="ignore"):  # an undefined value is NaN
-        source, target = inputs.of(task)
-        outcome = infer(task.plan, task.estimator, source, target)
-        details = details_of(task.plan, task.estimator, outcome.value, source, target, task.setting)
-        if PREFERRED_PHASE in details or not _wants_preferred_phase(task):
-            return _Result(outcome, details, None)
-        if task.estimator.prepare:
-            source, target = inputs.unprepared(task)
-        angles = preferred_phase(task.plan, task.estimator.inputs, source, target)
-    return _Result(outcome, details, angles)
+        sides = [inputs.of(task) for task in bundle]
+        outcomes = _outcomes(bundle[0], sides)
+        return [_described(inputs, *each) for each in zip(bundle, sides, outcomes, strict=True)]
+
+
+def _outcomes(first: Task, sides: list[_Sides]) -> list[Outcome]:
+    """Those of a bundle. Its targets are stacked if its preparations left the source the same."""
+    source, *others = (source for source, _ in sides)
+    if not others or not all(np.array_equal(source, other) for other in others):
+        return [infer(first.plan, first.estimator, *own) for own in sides]
+    targets = np.concatenate([target for _, target in sides], CHANNEL_AXIS)
+    whole = infer(first.plan, first.estimator, source, targets)
+    return [whole.of_targets(slice(index, index + 1)) for index in range(len(sides))]
+
+
+def _described(inputs: Inputs, task: Task, sides: _Sides, outcome: Outcome) -> _Result:
+    details = details_of(task.plan, task.estimator, outcome.value, *sides, task.setting)
+    if PREFERRED_PHASE in details or not _wants_preferred_phase(task):
+        return _Result(outcome, details, None)
+    if task.estimator.prepare:
+        sides = inputs.unprepared(task)
+    return _Result(outcome, details, preferred_phase(task.plan, task.estimator.inputs, *sides))
 
 
 def _wants_preferred_phase(task: Task) -> bool:

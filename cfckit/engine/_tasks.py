@@ -64,6 +64,22 @@ def make_tasks(plans: Sequence[Plan], settings: Sequence[list[Setting]]) -> list
     return tasks
 
 
+def bundles(tasks: Sequence[Task]) -> list[list[Task]]:
+    """The tasks in order, with those together that had best share the moving of one source.
+
+    Unequal stretches are moved anew for each surrogate, which costs more than a target does.
+    """
+
+    def key(index: int) -> Any:
+        task, null = tasks[index], tasks[index].plan.null
+        is_moved = null and null.is_shifted and null.exchange and not null.exchange.is_even
+        if is_moved and task.plan.layout.shape.n_targets * len(task.indices) == 1:
+            return task.plan_index, task.estimator, task.probes[0].source
+        return index
+
+    return [[tasks[i] for i in run] for _, run in itertools.groupby(range(len(tasks)), key)]
+
+
 def learn_settings(plan: Plan, pool: Threads) -> list[Setting]:
     """Each probe's setting, with what its estimator learns from channels spread over all.
 

@@ -14,7 +14,9 @@ def summary_of(page):
 
 
 def judged(path, **values):
-    p = study.Parameters.from_values({"sfreq": 1000, "n_surrogates": 99, **values})
+    """As the released notebook does it."""
+    released = {"estimator": "tort_mi", "bands": {"phase": [2, 30]}, "preprocess": "notch"}
+    p = study.Parameters.from_values({"sfreq": 1000, "n_surrogates": 99, **released, **values})
     (recording,) = Cohort(path, p, window=None)
     return study.judge(study.scan(recording, p), recording, p)
 
@@ -60,8 +62,8 @@ def test_varied_runs_say_which_conclusions_hold(tmp_path, shell, browse):
     assert "Is it real?" in browse(tmp_path / "estimator-tort_mi" / "report.html")
     summary = summary_of(tmp_path / "estimator-tort_mi" / "page")
     verdicts = {text[:2]: text for text in summary["findings"][::-1]}
-    assert "against 80 Hz" in verdicts["F3"]
-    assert "true modulation" in verdicts["F3"]
+    assert "gamma amplitude (71-91 Hz)" in verdicts["F3"]
+    assert "passed every check" in verdicts["F3"]
     assert "probably an artefact" in verdicts["P4"]
     assert any(text.startswith("P4") and "harmonics" in text for text in summary["warnings"])
 

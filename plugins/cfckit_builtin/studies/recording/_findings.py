@@ -31,7 +31,15 @@ _NEAR = 1.45  # as a ratio of frequencies: half an octave
 _CLEAR_Z = 7.0  # from which harmonics would show in their check
 _ONE_RHYTHM = 0.3  # the coherence from which two channels share a slow rhythm
 _MOST_SAMPLES = 2**18  # that this coherence is taken from
-_MEASURED = [*Estimate._fields, "first_half", "second_half", "bicoherence", "rise", "peak"]
+_MEASURED = [
+    *Estimate._fields,
+    "first_half",
+    "second_half",
+    "rhythm",
+    "bicoherence",
+    "rise",
+    "peak",
+]
 
 
 def mains_frequency(recording: Recording) -> float | None:
@@ -55,13 +63,13 @@ def findings(
 
     Those that pass come first, and among them each channel's strongest. Peaks at neighbouring
     frequencies are one finding if they have the same verdict, or lie at channels that share the
-    slow rhythm. It is described at the ``channel`` with the largest z-score.
+    slow rhythm. It is described at the ``channel`` with the highest peak.
 
     ``check(signal, slow, fast)`` gets that channel, followed by any EOG and ECG, and two bands. It
     returns their checks; by default the usual ones.
     """
-    check, signal_of = check or _usual_checks(recording), functools.partial(one_channel, recording)
-    signal_of = functools.lru_cache(4)(signal_of)
+    check = check or _usual_checks(recording)
+    signal_of = functools.lru_cache(4)(functools.partial(one_channel, recording))
     share_rhythm = _rhythm_test(recording)
     candidates = peaks(result, p.alpha)
     found: list[Row] = []
@@ -154,11 +162,11 @@ def _measured(signal: Any, peak: Row, p: Parameters) -> dict[str, Any]:
     modulation = Modulation.of(signal, peak["phase_band"], peak["amplitude_band"], p.decomposition)
     halves = dict(zip(("first_half", "second_half"), modulation.halves(), strict=True))
     shape = checks.waveform(signal, phase_band=peak["phase_band"])
-    return modulation.estimate()._asdict() | halves | shape
+    return modulation.estimate()._asdict() | halves | {"rhythm": modulation.rhythm} | shape
 
 
 def _ranked(found: pd.DataFrame) -> pd.DataFrame:
-    """The rows come from the largest z-score."""
+    found = found.sort_values("zscore", ascending=False, kind="stable")
     is_flagged = found["verdict"] != "modulation"
     is_further = found.duplicated(["channel", "verdict"])
     return found.iloc[np.lexsort((is_further, is_flagged))].reset_index(drop=True)

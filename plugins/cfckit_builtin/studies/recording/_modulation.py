@@ -33,10 +33,12 @@ class Modulation:
     """Each sample's term of c = 2 mean((A / Ā − 1) exp(iφ)), and its time in seconds.
 
     c is linear in the terms, so any part of them gives its own, and blocks give its error.
+    `rhythm` is the slow wave's median frequency in Hz.
     """
 
     terms: Array
     times: Array
+    rhythm: float
 
     @classmethod
     def of(cls, signal: Any, slow: Band, fast: Band, decomposition: str) -> Self:
@@ -56,12 +58,13 @@ class Modulation:
             if is_good[a]
         ]
         terms = 2 * np.concatenate(swell) * np.exp(1j * phase[is_good])
-        return cls(terms, series[0]["time"].values[is_good])
+        rhythm = np.median(np.diff(phase[is_good]) % (2 * np.pi)) * setting.sfreq / (2 * np.pi)
+        return cls(terms, series[0]["time"].values[is_good], float(rhythm))
 
     def during(self, spans: Array) -> Self:
         """Within rows of (start, stop) in seconds, which are sorted and do not overlap."""
         inside = np.searchsorted(spans.ravel(), self.times, side="right") % 2 == 1
-        return type(self)(self.terms[inside], self.times[inside])
+        return type(self)(self.terms[inside], self.times[inside], self.rhythm)
 
     def blocks(self) -> tuple[Array, Array]:
         """The middle time of each of twenty blocks, and its c turned so that the mean is real.

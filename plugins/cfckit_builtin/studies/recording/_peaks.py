@@ -14,7 +14,7 @@ _LEAST_DIP, _DIP_IN_Z = 0.1, 2
 
 
 def peaks(result: xr.Dataset, alpha: float) -> pd.DataFrame:
-    """Every channel's distinct peaks among its significant cells, from the largest z-score.
+    """Every channel's distinct peaks among its significant cells, from the highest.
 
     No valley parts the slow oscillation from delta waves, so the coupling of those can hide its
     own on their slope. Each of its rows is therefore also searched by itself.
@@ -26,9 +26,9 @@ def peaks(result: xr.Dataset, alpha: float) -> pd.DataFrame:
         heights = _heights(own).where(own["pvalue_corrected"] <= alpha, -np.inf)
         parts = [heights, *(heights.where(row, -np.inf) for row in slow_rows)]
         cells = {cell for part in parts for cell in _summits(part.values, own["zscore"].values)}
-        rows += [_describe(own.isel(phase=i), j) for i, j in sorted(cells)]
-    table = pd.DataFrame(rows, columns=[*_COLUMNS, "phase_band", "amplitude_band", "fast_bands"])
-    return table.sort_values("zscore", ascending=False, kind="stable", ignore_index=True)
+        rows += [(heights.values[i, j], _describe(own.isel(phase=i), j)) for i, j in sorted(cells)]
+    ordered = [row for _, row in sorted(rows, key=lambda each: -each[0])]
+    return pd.DataFrame(ordered, columns=[*_COLUMNS, "phase_band", "amplitude_band", "fast_bands"])
 
 
 def _heights(result: xr.Dataset) -> xr.DataArray:

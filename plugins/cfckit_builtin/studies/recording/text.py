@@ -88,7 +88,7 @@ def _named(names: dict[Any, str], value: float) -> str:
 
 
 def _rhythms(row: pd.Series) -> tuple[str, str]:
-    slow, fast = _named(_SLOW, row["phase"]), _named(_FAST, row["amplitude"])
+    slow, fast = _named(_SLOW, row["rhythm"]), _named(_FAST, row["amplitude"])
     is_spindle = row["phase"] <= 1.5 and 11 <= row["amplitude"] <= 16
     return slow, "spindle-band" if is_spindle else fast
 
@@ -100,7 +100,7 @@ def _where(row: pd.Series) -> str:
 
 def name(row: pd.Series) -> str:
     slow = _rhythms(row)[0]
-    return f"{_where(row)}: {slow} ({row['phase']:.2g} Hz) against {row['amplitude']:.0f} Hz"
+    return f"{_where(row)}: {slow} ({row['rhythm']:.2g} Hz) against {row['amplitude']:.0f} Hz"
 
 
 def _swell(row: Any) -> str:

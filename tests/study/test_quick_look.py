@@ -1,0 +1,176 @@
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.signal
+
+import cfckit
+from cfckit import checks, simulate
+from cfckit.study import Cohort
+from cfckit_builtin.studies import recording as study
+from cfckit_builtin.studies.recording._modulation import Modulation
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*Gaps .* were left out")
+SFREQ, N = 200, 24_000
+TIMES = np.arange(N) / SFREQ
+
+
+def look(path, **values):
+    p = study.Parameters.from_values(values)
+    (recording,) = Cohort(path, p, window=None)
+    result = cfckit.comodulogram(
+        recording.raw,
+        amplitude_range=(6, p.max_amplitude),
+        estimator=p.estimator,
+        surrogate=p.surrogate,
+        correct_channels=True,
+    )
+    return study.findings(result, recording, p), recording, p
+
+
+def raw_of(signals, types="eeg"):
+    info = mne.create_info(list(signals), SFREQ, types)
+    return mne.io.RawArray(1e-5 * np.array(list(signals.values())), info, verbose="error")
+
+
+@pytest.fixture
+def look_at(tmp_path):
+    def run(signals, types="eeg", **values):
+        raw_of(signals, types).save(tmp_path / "a_raw.fif", overwrite=True, verbose="error")
+        return look(tmp_path / "a_raw.fif", **values)
+
+    return run
+
+
+def noise(seed):
+    """From other draws than any rhythm's, whose drift it would follow otherwise."""
+    return simulate.pink_noise(N, sfreq=SFREQ, seed=np.random.default_rng([seed, 1]))
+
+
+def coupled(slow=5, fast=48, depth=0.6, seed=0):
+    phase = simulate.drifting_phase(N, sfreq=SFREQ, frequency=slow, spread=0.5, seed=seed)
+    carrier = simulate.modulated_carrier(phase, sfreq=SFREQ, frequency=fast, depth=depth, seed=seed)
+    return np.cos(phase) + 0.3 * carrier
+
+
+def test_spindles_ride_on_the_slow_oscillation_in_non_rem_sleep(real_data):
+    sleep = real_data / "sleep"
+    found, recording, p = look(
+        sleep / "excerpt5.txt",
+        sfreq=200,
+        annotations=str(sleep / "Hypnogram_excerpt5.txt"),
+        stages="wake=5,NREM=2+1",
+        stage_seconds=5,
+    )
+    first = found.iloc[0]
+    assert (first["verdict"], first["phase"] < 1.5) == ("modulation", True)
+    assert 12 < first["amplitude"] < 16
+    assert first["preferred_phase_low_deg"] < -25 < first["preferred_phase_high_deg"]
+    assert "spindle-band amplitude (12-16 Hz) swells by" in study.text.verdict(first, p)
+    stages = study.by_stage(found.head(1), recording, p).set_index("stage")
+    assert stages.loc["NREM", "pvalue_corrected"] < 0.05 < stages.loc["wake", "pvalue_corrected"]
+
+
+def test_a_sharp_theta_wave_is_called_one(real_data):
+    found, *_ = look(real_data / "sleep" / "excerpt2.txt", sfreq=200)
+    strongest = found.loc[found["zscore"].idxmax()]
+    assert strongest["phase_band"][0] <= 6 <= strongest["phase_band"][1]
+    assert strongest["amplitude_band"][0] < 24 < strongest["amplitude_band"][1]
+    assert strongest["verdict"] == "waveform"
+
+
+def test_the_hippocampal_couplings_lead(real_data):
+    found, *_ = look(real_data / "lfp" / "LFP_HG_HFO.mat", sfreq=1000, duration=100)
+    leading = found.head(2).set_index("channel")
+    for name, amplitude in (("lfpHG", 80), ("lfpHFO", 140)):
+        assert leading.loc[name, "rhythm"] == pytest.approx(8, abs=1)
+        assert leading.loc[name, "amplitude"] == pytest.approx(amplitude, rel=0.1)
+        assert leading.loc[name, "verdict"] == "modulation"
+
+
+def test_rounding_noise_is_not_searched(real_data):
+    limit, _ = checks.usable_bandwidth(cfckit.read(real_data / "eegmat" / "Subject01_1.edf"))
+    assert 45 <= limit <= 80
+
+
+def test_one_source_is_one_finding_and_comes_before_a_stronger_artefact(look_at):
+    saw = scipy.signal.sawtooth(simulate.drifting_phase(N, sfreq=SFREQ, frequency=9, seed=5), 0.95)
+    source = coupled(depth=0.3)
+    channels = {"C3": 0.7 * source, "Cz": source, "O1": 3 * saw}
+    found, _, p = look_at({n: x + noise(i) for i, (n, x) in enumerate(channels.items())})
+    assert found["channels"][0] == ["Cz", "C3"]
+    assert list(found["verdict"] == "modulation") == [True] + [False] * (len(found) - 1)
+    assert (found["channel"][1], found["verdict"][1]) == ("O1", "waveform")
+    assert "on the falling flank of the theta wave" in study.text.verdict(found.iloc[0], p)
+    assert study.text.table(found)["channels"][0] == "Cz, C3"
+
+
+def test_two_couplings_in_one_channel_are_two_findings(look_at):
+    found, *_ = look_at({"Cz": coupled() + coupled(0.9, 14, seed=1) + noise(2)})
+    assert sorted(found["amplitude"]) == pytest.approx([14, 48], rel=0.2)
+    assert set(found["verdict"]) == {"modulation"}
+
+
+def test_pops_neither_make_nor_hide_a_finding(look_at):
+    onsets = np.zeros(N)
+    onsets[np.random.default_rng(0).integers(N, size=15)] = 40
+    pops = scipy.signal.lfilter([1], [1, -0.97], onsets)
+    assert look_at({"Cz": noise(0) + pops})[0].empty
+    found, *_ = look_at({"Cz": noise(0) + pops + coupled(depth=0.3)})
+    assert list(found["verdict"]) == ["modulation"]
+
+
+@pytest.mark.parametrize(("kind", "check"), [("ecg", "heartbeat"), ("eog", "eyes")])
+def test_what_follows_the_body_is_named(look_at, kind, check):
+    beats = simulate.drifting_phase(N, sfreq=SFREQ, frequency=1.1, spread=0.4, seed=3)
+    body = 4 * np.exp(300 * (np.cos(beats) - 1)) + np.cos(beats)
+    signals = {"Cz": noise(0) + body / 2, "Pz": noise(1) + coupled(), "X": 10 * body + noise(2)}
+    found, _, p = look_at(signals, ["eeg", "eeg", kind])
+    assert (found["channel"][0], found["verdict"][0]) == ("Pz", "modulation")
+    assert set(found["verdict"][1:]) == {"transient"}
+    assert list(study.text.table(found)[f"passes {check}"][:2]) == [True, False]
+    assert f"follows the {kind.upper()}" in study.text.verdict(found.iloc[1], p)
+
+
+def test_an_eog_that_only_picks_up_the_brain_explains_nothing():
+    brain = coupled() + noise(0)
+    bands = {"phase_band": (4, 6), "amplitude_band": (38, 58)}
+    assert checks.eyes(raw_of({"Fz": brain, "X": brain / 2}, ["eeg", "eog"]), **bands).passed
+    with pytest.raises(cfckit.InputError, match="type 'ecg'"):
+        checks.heartbeat(raw_of({"Fz": brain}), **bands)
+
+
+def test_coupling_in_one_half_and_one_event(look_at, tmp_path):
+    events = pd.DataFrame({"onset": [0, 60, 119], "duration": [60, 59, 1], "trial_type": [*"abc"]})
+    events.to_csv(tmp_path / "events.tsv", sep="\t", index=False)
+    signal = coupled(depth=0.6 * (TIMES < 60)) + noise(0)
+    found, recording, p = look_at({"Cz": signal}, annotations=str(tmp_path / "events.tsv"))
+    assert "Only the first half" in study.text.verdict(found.iloc[0], p)
+    stages = study.by_stage(found.head(1), recording, p)
+    assert list(stages["seconds"]) == pytest.approx([60, 59, 1], abs=0.02)
+    sentence = study.text.stages(found.iloc[0], stages, p)
+    assert "It shows in a, by" in sentence
+    assert "not significant in b. There is too little of c to tell." in sentence
+    assert study.figures.stages(stages, found.head(1), p).axes[0].get_xlabel() == "Depth (%)"
+
+
+def test_intervals_cover_a_planted_depth_and_phase():
+    """Noise in the band dilutes a depth. At those that EEG has, that is less than its error."""
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(200):
+        depth, angle = rng.uniform(0.05, 0.2), rng.uniform(-2, 2)
+        phase = simulate.drifting_phase(4000, sfreq=SFREQ, frequency=3, spread=0.2, seed=rng)
+        carrier = simulate.modulated_carrier(
+            phase, sfreq=SFREQ, frequency=55, depth=depth, preferred_phase=angle, seed=rng
+        )
+        raw = raw_of({"Cz": 5 * np.cos(phase) + carrier + 0.15 * rng.normal(size=4000)})
+        found = Modulation.of(raw, (1.5, 6), (35, 75), "butterworth").estimate()
+        ends = np.radians([found.preferred_phase_low_deg, found.preferred_phase_high_deg])
+        covered.append([found.depth_low < depth < found.depth_high, ends[0] < angle < ends[1]])
+    assert np.all((np.mean(covered, axis=0) >= 0.9) & (np.mean(covered, axis=0) <= 0.98))
+
+
+def test_no_finding_leaves_a_table_with_its_columns(look_at):
+    table = study.text.table(look_at({"Cz": noise(0)})[0])
+    assert table.empty
+    assert {"channel", "passes harmonics", "depth", "preferred_phase_deg", "verdict"} < set(table)
