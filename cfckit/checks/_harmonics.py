@@ -16,6 +16,7 @@ from cfckit.checks._findings import (
 from cfckit.engine._bands import Band, make_band
 
 _LOCKING, _REPEATING, _COHERENCE = 0.15, 4.6, 0.1
+_SHARE = 0.15  # of the modulation's own repetition
 _MOST_SAMPLES = 2**17  # that a phase-locking value is taken from
 
 
@@ -26,7 +27,9 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     not. The check fails if the fast phase locks to a multiple of the slow one with a PLV over 0.15;
     or if |Σz|² / Σ|z|² over the cycles is above 4.6, which chance reaches once in a hundred. Here z
     is the fast signal at the envelope's peak, or its product with the octave below at twice that
-    octave's phase, which needs no exact timing. The value is the largest, in units of its limit.
+    octave's phase, which needs no exact timing. Hours of signal would show a trace that explains
+    next to nothing, so that figure must also pass 15% of the modulation's own. The value is the
+    largest, in units of its limit.
     """
     centre, band = make_band(phase_band).centre, make_band(amplitude_band)
     signals = checked_signals(data, options)
@@ -41,9 +44,13 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     aligned = phase - np.angle(((size - size.mean()) * np.exp(1j * phase)).mean())
     starts = cycle_starts(aligned)
     locking = _locking(phase, np.angle(fast), centre, band)
+    turns = np.exp(1j * aligned)
+    turns -= turns.mean()
+    modulation = _repetition(np.add.reduceat((size - size.mean()) * turns, np.r_[0, starts]))
     bursts = _repetition(np.array([z[abs(z).argmax()] for z in np.split(fast, starts)]))
-    repeating = max(bursts, _against_octave(fast, octave, aligned, starts))
-    value = float(max(locking / _LOCKING, repeating / _REPEATING))
+    tie = _octave_tie(fast * octave.conj() ** 2 * turns.real, starts, modulation)
+    repeating = max(bursts, tie)
+    value = float(max(locking / _LOCKING, repeating / max(_REPEATING, _SHARE * modulation)))
     reason = "The fast phase does not repeat from one slow cycle to the next."
     if value > 1:
         reason = (
@@ -66,21 +73,12 @@ def _repetition(cycles: Array) -> float:
     return float(abs(cycles.sum()) ** 2 / (abs(cycles) ** 2).sum())
 
 
-def _against_octave(fast: Array, octave: Array, aligned: Array, starts: Array) -> float:
-    """The repetition of the product with the octave below, if that bears on the modulation.
+def _octave_tie(products: Array, starts: Array, modulation: float) -> float:
+    """The repetition of the part of the product with the octave below that swells with the wave.
 
     A fast rhythm may be tied to its lower octave at every slow phase, which explains no coupling.
-    So only the part of the product that swells with the slow wave counts. Over thousands of cycles
-    a trace would show that explains next to nothing, so it must also reach a coherence of 0.1, or
-    repeat as clearly as the modulation does.
+    Real EEG holds a trace of this product nearly everywhere, so it must reach a coherence of 0.1,
+    or repeat as clearly as the modulation does.
     """
-    turns = np.exp(1j * aligned)
-    turns -= turns.mean()
-    tie, modulation = (
-        _repetition(np.add.reduceat(terms, np.r_[0, starts]))
-        for terms in (
-            fast * octave.conj() ** 2 * turns.real,
-            (abs(fast) - abs(fast).mean()) * turns,
-        )
-    )
+    tie = _repetition(np.add.reduceat(products, np.r_[0, starts]))
     return tie if tie > min(_COHERENCE**2 * len(starts), modulation) else 0.0

@@ -37,6 +37,8 @@ def read_table(path: Path, *, anchors: Collection[str]) -> pd.DataFrame:
         _sheet_rows(path, anchors) if is_book else _delimited_rows(read_text(path), anchors, path)
     )
     start = _header_row(rows, anchors)
+    if not any(map(any, rows)):
+        raise InputError(f"{path} is empty. Export or copy it again.")
     if start is None:
         raise InputError(
             f"{path} has no header row with a column {listing(map(repr, list(anchors)[:1]))}. "

@@ -68,7 +68,8 @@ def test_spindles_ride_on_the_slow_oscillation_in_non_rem_sleep(real_data):
     assert first["preferred_phase_low_deg"] < -25 < first["preferred_phase_high_deg"]
     assert "spindle-band amplitude (12-16 Hz) swells by" in study.text.verdict(first, p)
     stages = study.by_stage(found.head(1), recording, p).set_index("stage")
-    assert stages.loc["NREM", "pvalue_corrected"] < 0.05 < stages.loc["wake", "pvalue_corrected"]
+    assert stages.loc["NREM", "pvalue_corrected"] < 0.001
+    assert stages.loc["NREM", "depth"] > stages.loc["wake", "depth"]
 
 
 def test_a_sharp_theta_wave_is_called_one(real_data):
