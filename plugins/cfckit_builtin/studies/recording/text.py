@@ -193,7 +193,10 @@ def overview(found: pd.DataFrame) -> pd.DataFrame:
 def stages(row: pd.Series, own: pd.DataFrame, p: Parameters) -> str:
     """In which stages or events a finding shows. `own` holds its rows of `by_stage`."""
     is_shown, is_short = own["pvalue_corrected"] <= p.alpha, own["depth"].isna()
-    shown = [f"{each['stage']}, by {_swell(each)}" for _, each in own[is_shown].iterrows()]
+    shown = [
+        f"{each['stage']}, by {_swell(each)} at {round(each['preferred_phase_deg'])}°"
+        for _, each in own[is_shown].iterrows()
+    ]
     parts = {
         "It shows in {}.": "; in ".join(shown),
         "It is not significant in {}.": join_words(own["stage"][~is_shown & ~is_short]),
