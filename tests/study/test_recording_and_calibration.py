@@ -56,6 +56,8 @@ def test_varied_runs_say_which_conclusions_hold(tmp_path, shell, browse):
         "estimator=tort_mi,plv_pac",
         "-p",
         "n_surrogates=99",
+        "-p",
+        "bands.phase=4,12",
     )
     assert status == 0, error
     assert "The same in all 2 runs: yes" in browse(tmp_path / "report.html")
@@ -75,7 +77,10 @@ def test_epochs_get_event_related_coupling(real_data, tmp_path):
         out=tmp_path,
         n_surrogates=50,
         duration=90,  # 23 epochs
+        n_findings=1,
     )
+    assert len(pd.read_csv(tmp_path / "tables" / "findings.csv")) > 1
+    assert [path.name for path in (tmp_path / "figures").glob("finding-*")] == ["finding-1.png"]
     # The trials run from -0.977 to 2.930 s. Some share their last 0.3 s with another's first.
     time = cfckit.load(tmp_path / "results" / "event-related.nc")["time"].values
     assert time[0] + time[-1] == pytest.approx(2.930 - 0.977, abs=0.004)

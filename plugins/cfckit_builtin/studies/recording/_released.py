@@ -19,11 +19,6 @@ def scan(recording: Recording, p: Parameters) -> xr.Dataset:
     """
     raw, settings = recording.raw, engine_settings(recording, p)
     grids = p.grids(raw.info["sfreq"])
-    if p.n_surrogates + 1 < (needed := len(grids) / p.alpha - 1e-9):
-        raise cfckit.InputError(
-            f"With n_surrogates={p.n_surrogates}, no corrected p-value can reach "
-            f"alpha={p.alpha:g}. Use {needed:.0f} surrogates or more."
-        )
     parts = [
         cfckit.comodulogram(raw, correct_channels=True, **grid, **settings).drop_vars("too_narrow")
         for grid in grids.values()
@@ -39,4 +34,10 @@ def judge(
     result: xr.Dataset, recording: Recording, p: Parameters, check: Checker | None = None
 ) -> pd.DataFrame:
     """The first `n_findings` of `findings`."""
+    n_grids = len(np.unique(result["grid"])) if "grid" in result.coords else 1
+    if p.n_surrogates + 1 < (needed := n_grids / p.alpha - 1e-9):
+        raise cfckit.InputError(
+            f"With n_surrogates={p.n_surrogates}, no corrected p-value can reach "
+            f"alpha={p.alpha:g}. Use {needed:.0f} surrogates or more."
+        )
     return findings(result, recording, p, check).head(p.n_findings)
