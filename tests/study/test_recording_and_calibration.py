@@ -43,7 +43,7 @@ def test_one_short_channel_at_a_low_rate_gives_one_finding(tmp_path):
     np.save(tmp_path / "a.npy", signal + cfckit.simulate.pink_noise(1280, sfreq=128) / 2)
     assert list(judged(tmp_path / "a.npy", sfreq=128)["channel"]) == ["ch1"]
     with pytest.raises(cfckit.InputError, match="Use 40 surrogates or more"):
-        judged(tmp_path / "a.npy", n_surrogates=30)
+        judged(tmp_path / "a.npy", sfreq=128, n_surrogates=30)
 
 
 def test_varied_runs_say_which_conclusions_hold(tmp_path, shell, browse):
@@ -80,7 +80,7 @@ def test_epochs_get_event_related_coupling(real_data, tmp_path):
         n_findings=1,
     )
     assert len(pd.read_csv(tmp_path / "tables" / "findings.csv")) > 1
-    assert [path.name for path in (tmp_path / "figures").glob("finding-*")] == ["finding-1.png"]
+    assert [path.name for path in (tmp_path / "figures").glob("finding-*.png")] == ["finding-1.png"]
     # The trials run from -0.977 to 2.930 s. Some share their last 0.3 s with another's first.
     time = cfckit.load(tmp_path / "results" / "event-related.nc")["time"].values
     assert time[0] + time[-1] == pytest.approx(2.930 - 0.977, abs=0.004)

@@ -51,7 +51,8 @@ def spectrum(result: xr.Dataset, recording: Recording, p: Parameters) -> Figure:
 
 def _label_peaks(ax: Axes, power: pd.Series, above: pd.Series, least: float) -> None:
     """The three highest peaks, where they are an octave apart."""
-    places, _ = scipy.signal.find_peaks(above.fillna(0), height=least, prominence=least / 2)
+    above = above.dropna()
+    places, _ = scipy.signal.find_peaks(above, height=least, prominence=least / 2)
     labelled: list[float] = []
     for peak in above.iloc[places].sort_values(ascending=False).index:
         if len(labelled) < 3 and all(abs(np.log2(peak / other)) > 0.9 for other in labelled):
