@@ -10,6 +10,7 @@ import mne
 
 from cfckit.core._errors import InputError
 from cfckit.core._limits import TABLE_BYTES, in_units
+from cfckit.io._damage import unreadable
 from cfckit.io._event_tables import Timed, is_event_table, read_event_table
 from cfckit.io._stage_lists import read_stage_list
 
@@ -29,11 +30,7 @@ def read_annotation_file(path: Path) -> Timed | list[str]:
     except InputError:
         raise
     except Exception as error:  # a damaged file can fail anywhere inside its reader
-        reason = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(
-            f"Cannot read annotations from {path} ({reason}). Check that the file is whole, and "
-            "that its suffix matches its format."
-        ) from error
+        raise unreadable(f"annotations from {path}", error) from error
     if path.stat().st_size > TABLE_BYTES:
         raise InputError(f"{path} holds over {in_units(TABLE_BYTES)}. Is it the annotations' file?")
     if name.endswith((".xml", ".json", ".mat", ".npy", ".npz")):

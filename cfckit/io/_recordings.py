@@ -11,6 +11,7 @@ import mne
 from cfckit.core._errors import InputError
 from cfckit.io._bare import Hints, agreed_rate, channel_labels
 from cfckit.io._channels import mend_channels
+from cfckit.io._damage import unreadable
 from cfckit.io._exports import looks_like_export, read_export
 from cfckit.io._formats import BTI_NAME, read_with_mne
 from cfckit.io._matrices import read_matrix
@@ -95,11 +96,7 @@ def read(
     except InputError:
         raise
     except Exception as error:  # a damaged file can fail anywhere inside its reader
-        reason = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(
-            f"Cannot read {path} ({reason}). Check that the file is whole, and that its suffix "
-            "matches its format."
-        ) from error
+        raise unreadable(path, error) from error
     mend_channels(recording)
     return recording
 

@@ -59,14 +59,14 @@ class Parameters(study.Parameters):
     def grids(self, sfreq: float) -> dict[str, dict[str, Any]]:
         """The even grids of slow and of beta phases that `scan` uses instead of the search."""
         step = 10 if min(self.max_amplitude, 0.48 * sfreq) > 100 else 5
-        ceiling, edges, grids = 0.48 * sfreq, np.ravel(list(self.band_edges.values())), {}
+        ceiling, (lowest, highest), grids = 0.48 * sfreq, self.phase_range, {}
         for name, (centres, width) in _PHASES.items():
             fitting = [
                 f
                 for f in centres
                 if np.ceil((2 * f + width) / step) * step <= min(self.max_amplitude, ceiling - f)
             ]
-            if phase := [f for f in fitting if edges.min() <= f <= edges.max()]:
+            if phase := [f for f in fitting if lowest <= f <= highest]:
                 low, high = 2 * phase[-1] + width, min(self.max_amplitude, ceiling - phase[-1])
                 amplitude = np.arange(np.ceil(low / step) * step, high + 1e-9, step).tolist()
                 grids[name] = {"phase": phase, "phase_width": width, "amplitude": amplitude}
