@@ -85,6 +85,8 @@ class Plan:
         Whether the source runs backwards.
     with_preferred_phase : bool
         Whether the engine works out the preferred phase of the probes that have one.
+    with_quarters : bool
+        Whether the value and the phase of each quarter of the one window are given too.
     """
 
     signals: Signals
@@ -98,6 +100,7 @@ class Plan:
     keep_null: bool = False
     reverse_source: bool = False
     with_preferred_phase: bool = False
+    with_quarters: bool = False
 
     @property
     def streams(self) -> bool:

@@ -19,6 +19,7 @@ from cfckit.engine._strip_series import StripSeries
 from cfckit.engine._tasks import Inputs, Task, bundles, learn_settings, make_tasks
 from cfckit.engine._threads import Threads
 from cfckit.engine._tiles import Strip, strips
+from cfckit.engine._unbiased import as_details, in_quarters
 
 Details = Mapping[str, NDArray[Any]]
 _Sides = tuple[NDArray[Any], NDArray[Any]]
@@ -41,6 +42,7 @@ class _Result(NamedTuple):
     outcome: Outcome
     details: Details  # the estimator's own, for a task of one probe
     preferred_phase: NDArray[Any] | None  # the engine's
+    quarters: Details
 
 
 def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
@@ -99,12 +101,27 @@ def _outcomes(first: Task, sides: list[_Sides]) -> list[Outcome]:
 
 
 def _described(inputs: Inputs, task: Task, sides: _Sides, outcome: Outcome) -> _Result:
-    details = details_of(task.plan, task.estimator, outcome.value, *sides, task.setting)
+    quarters = _quarters(inputs, task, sides) if task.plan.with_quarters else {}
+    return _Result(outcome, *_details(inputs, task, sides, outcome.value), quarters)
+
+
+def _details(
+    inputs: Inputs, task: Task, sides: _Sides, value: NDArray[Any]
+) -> tuple[Details, NDArray[Any] | None]:
+    """The estimator's own, and the preferred phase if that is not among them."""
+    details = details_of(task.plan, task.estimator, value, *sides, task.setting)
     if PREFERRED_PHASE in details or not _wants_preferred_phase(task):
-        return _Result(outcome, details, None)
+        return details, None
     if task.estimator.prepare:
         sides = inputs.unprepared(task)
-    return _Result(outcome, details, preferred_phase(task.plan, task.estimator.inputs, *sides))
+    return details, preferred_phase(task.plan, task.estimator.inputs, *sides)
+
+
+def _quarters(inputs: Inputs, task: Task, sides: _Sides) -> Details:
+    task = task._replace(plan=in_quarters(task.plan))
+    value = infer(task.plan, task.estimator, *sides).value
+    details, angles = _details(inputs, task, sides, value)
+    return as_details(value=value, preferred_phase=details.get(PREFERRED_PHASE, angles))
 
 
 def _wants_preferred_phase(task: Task) -> bool:
@@ -135,6 +152,7 @@ def _pieces_of_task(
         outcome, found = result.outcome.of_targets(targets), dict(result.details)
         if result.preferred_phase is not None and has_preferred_phase(task.plan.probes[probe]):
             found[PREFERRED_PHASE] = result.preferred_phase[..., targets]
+        found |= {name: values[..., targets] for name, values in result.quarters.items()}
         details = {
             name: np.where(np.isnan(outcome.value), np.nan, values)
             for name, values in found.items()
