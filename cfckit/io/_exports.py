@@ -67,7 +67,10 @@ def _layout(lines: list[str]) -> _Layout | None:
         header = max(named[::-1], key=lambda row: len(set(row)), default=None)
         counting = [[str(n) for n in range(start, start + width)] for start in (0, 1)]
         counting.append(["", *counting[0][:-1]])  # as pandas writes
-        if rows[first] in counting and (header is None or lines[first - 1][:1] in "#%"):
+        # Above a single column of whole numbers, a 0 or a 1 is just one of them.
+        is_sample = width == 1 and not any(re.search("[.,e]", lines[n]) for n in numeric)
+        is_count = rows[first] in counting and not is_sample
+        if is_count and (header is None or lines[first - 1][:1] in "#%"):
             header, first = (
                 ["unnamed" if not cell else f"ch{cell}" for cell in rows[first]],
                 first + 1,
