@@ -4,6 +4,7 @@ from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.stats._agreement import intraclass_correlation, match_controls
 from cfckit.stats._circular import circular_mean, compare_directions, direction_test, rayleigh_test
 from cfckit.stats._classification import Classification, classify
+from cfckit.stats._clusters import cluster_test, phase_cluster_test, surrogate_cluster_test
 from cfckit.stats._comparison import classification_table
 from cfckit.stats._conditions import compare_changes, compare_conditions
 from cfckit.stats._correlation import partial_correlations
@@ -22,6 +23,7 @@ __all__ = [
     "circular_mean",
     "classification_table",
     "classify",
+    "cluster_test",
     "compare_changes",
     "compare_conditions",
     "compare_directions",
@@ -33,6 +35,8 @@ __all__ = [
     "match_controls",
     "max_zscore_pvalues",
     "partial_correlations",
+    "phase_cluster_test",
     "rayleigh_test",
     "regress",
+    "surrogate_cluster_test",
 ]

@@ -1,0 +1,270 @@
+"""Cluster tests on labelled maps, in which each participant counts once.
+
+Neighbouring cells over a threshold form a cluster, whose mass is the sum of their statistics. It is
+held against the largest mass of each null map. The p-value belongs to the cluster as a whole: it
+vouches for no single cell, and for none of its edges.
+
+References
+----------
+Maris and Oostenveld (2007), J. Neurosci. Methods 164:177-190. Freedman and Lane (1983), J. Bus.
+Econ. Stat. 1:292-298.
+"""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+import xarray as xr
+
+from cfckit.core._errors import InputError, check_choice
+from cfckit.stats import _map_samples as samples
+from cfckit.stats._cluster_design import ClusterDesign
+from cfckit.stats._cluster_masses import Statistics, clusters_of
+from cfckit.stats._linear_model import LinearModel, exchanged, flipped
+from cfckit.stats._permutation import chance_of_order
+
+_FEWEST = 3  # participants
+
+
+def cluster_test(
+    maps: xr.DataArray,
+    *,
+    conditions: Any = None,
+    groups: Any = None,
+    scores: Any = None,
+    covariates: pd.DataFrame | None = None,
+    sites: Any = None,
+    nuisance: Sequence[xr.DataArray] = (),
+    alternative: str = "two-sided",
+    sensors: pd.DataFrame | None = None,
+    threshold: float = 0.01,
+    n_permutations: int = 1000,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Where do maps differ from 0, between conditions or groups, or with a score?
+
+    ========================= ================================== ==========================
+    Given                     Tested                             Null
+    ========================= ================================== ==========================
+    Nothing                   The mean, against 0                Flip signs
+    `conditions`              The first less the second          Flip signs
+    `groups`                  The first less the second          Exchange, within `sites`
+    `conditions` and `groups` Their interaction                  Exchange, within `sites`
+    `scores`                  The slope, per standard deviation  Exchange, within `sites`
+    ========================= ================================== ==========================
+
+    Never test a raw index of coupling against 0, since it always passes. Take the ``normal_score``
+    or the ``strength`` of `cfckit.comodulogram`.
+
+    Parameters
+    ----------
+    maps : DataArray
+        One per recording, along the dimension that has the coordinate ``participant``, or else the
+        first. A participant's maps are averaged. Cells are neighbours along dimensions of numbers,
+        such as frequencies and times, and along ``channel``. A cell is tested if four in five
+        participants have a value there; the others then count as showing no effect.
+    conditions, groups, scores, sites : list or Series, optional
+        An entry for each map, or a Series by participant. Conditions and groups have two labels,
+        taken in the order of their categories or of their first appearance. Whoever lacks an entry
+        is left out.
+    covariates : DataFrame, optional
+        Numbers or labels, likewise. They are held constant by Freedman and Lane's method.
+    nuisance : list of DataArray
+        Maps such as those of power, each cell of which is held constant in that cell's test.
+    alternative : "two-sided" or "greater"
+    sensors : DataFrame, optional
+        ``x`` and ``y`` by channel. Not needed for 10-05 names. Without a position, a channel has no
+        neighbours.
+    threshold : float
+        The uncorrected p-value from which a cell joins a cluster.
+    n_permutations, seed : int
+        Where there are fewer ways to flip the signs, all are taken.
+
+    Returns
+    -------
+    Dataset
+        For each cell: the ``effect``, its standard ``error``, their ratio as ``statistic``, the
+        number of its ``cluster`` (0 for none) and that cluster's ``pvalue_corrected``. ``values``
+        are the participants' maps as they were tested. For each cluster's ``number``, from the
+        largest: ``mass`` and ``pvalue``. ``null_mass`` is each null map's largest. The attributes
+        give ``n``, ``df``, and the ``pvalue_floor`` under which this design cannot go.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> maps = xr.DataArray(rng.standard_normal((12, 30)), dims=["participant", "time"])
+    >>> maps[:, 10:15] += 3
+    >>> found = cluster_test(maps)
+    >>> found["time"].values[found["pvalue_corrected"] < 0.05].tolist()
+    [10, 11, 12, 13, 14]
+    """
+    _check_settings(threshold, n_permutations)
+    check_choice("alternative", alternative, ("two-sided", "greater"))
+    rows = samples.rows_first(maps)
+    people = pd.Index(rows["participant"].values)
+    pairing = None if conditions is None else samples.per_row("conditions", conditions, people)
+    values = samples.with_signal(samples.by_participant(rows, pairing))
+    design = ClusterDesign.of(people, groups, scores, covariates, sites).among(values)
+    values = values.sel(participant=design.people)
+    _check_size(len(values), "both conditions" if pairing is not None else "all that is needed")
+    tested = samples.testable_cells(values)
+    extra = [
+        samples.by_participant(samples.rows_first(own.broadcast_like(maps)), pairing)
+        for own in nuisance
+    ]
+
+    def filled(own: xr.DataArray) -> np.ndarray:
+        cells = own.reindex_like(values).transpose(*values.dims).values[:, tested.values].T
+        if design.is_one_sample:
+            return np.nan_to_num(cells)
+        means = np.nansum(cells, axis=1) / np.maximum(np.isfinite(cells).sum(axis=1), 1)
+        return np.nan_to_num(cells - means[:, None])
+
+    model = design.model([filled(own) for own in extra])
+    residuals, both_signs = model.residuals(filled(values)), alternative == "two-sided"
+    rng = np.random.default_rng(seed)
+    if design.is_one_sample:
+        moved, count = flipped(residuals, n_permutations, rng)
+        floor = 0.5 ** (len(values) - both_signs)
+    else:
+        moved, count = exchanged(residuals, design.sites, n_permutations, rng), n_permutations
+        is_balanced = np.allclose(np.sort(design.predictor), np.sort(-design.predictor))
+        floor = chance_of_order(design.predictor, design.sites) * (1 + (is_balanced and both_signs))
+    least = scipy.stats.t.isf(threshold / (1 + both_signs), model.df)
+    statistics = Statistics(
+        tested, model.statistic(residuals), map(model.statistic, moved), count, least, both_signs
+    )
+    return _with_fit(clusters_of(statistics, sensors), statistics, model, residuals, values, floor)
+
+
+def _with_fit(
+    result: xr.Dataset,
+    statistics: Statistics,
+    model: LinearModel,
+    residuals: np.ndarray,
+    values: xr.DataArray,
+    floor: float,
+) -> xr.Dataset:
+    effect, error = (statistics.as_map(own) for own in model.fit(residuals))
+    return _at_least(result.assign(effect=effect, error=error, values=values), floor).assign_attrs(
+        n=len(values), df=model.df
+    )
+
+
+def phase_cluster_test(
+    angles: xr.DataArray,
+    *,
+    sensors: pd.DataFrame | None = None,
+    threshold: float = 0.01,
+    n_permutations: int = 1000,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Where do the participants share a preferred phase?
+
+    Each cell's statistic is Rayleigh's z. The null turns each participant's whole map by a random
+    angle. A participant's maps count as their circular mean.
+
+    Parameters
+    ----------
+    angles : DataArray
+        In radians, laid out as the maps of `cluster_test`.
+    sensors, threshold, n_permutations, seed
+        As in `cluster_test`.
+
+    Returns
+    -------
+    Dataset
+        As of `cluster_test`, with the resultant length R as ``effect``, and the mean ``direction``
+        in place of ``error``.
+    """
+    _check_settings(threshold, n_permutations)
+    rows = samples.rows_first(angles)
+    sines, cosines = (samples.by_participant(part(rows)) for part in (np.sin, np.cos))
+    values = samples.with_signal(sines.copy(data=np.arctan2(sines.values, cosines.values)))
+    n = len(values)
+    _check_size(n, "a phase")
+    tested = samples.testable_cells(values)
+    cells = values.values[:, tested.values]
+    vectors, counts = np.exp(1j * np.nan_to_num(cells)) * np.isfinite(cells), np.isfinite(cells)
+    counts = counts.sum(axis=0)
+
+    def rayleigh(turns: np.ndarray) -> np.ndarray:
+        return np.abs(turns @ vectors) ** 2 / counts
+
+    # Zar's approximation, p = exp(√(1 + 4n + 4n² − 4nz) − 1 − 2n), solved for z and taken at z = n.
+    least = ((1 + 2 * n) ** 2 - (1 + 2 * n + np.log(threshold)) ** 2) / (4 * n)
+    floor = np.exp(np.sqrt(1 + 4 * n) - 1 - 2 * n)
+    turns = np.exp(2j * np.pi * np.random.default_rng(seed).random((n_permutations, n)))
+    statistics = Statistics(tested, rayleigh(np.ones(n)), map(rayleigh, turns), len(turns), least)
+    mean = vectors.sum(axis=0) / counts
+    result = clusters_of(statistics, sensors).assign(
+        effect=statistics.as_map(np.abs(mean)),
+        direction=statistics.as_map(np.angle(mean)),
+        values=values,
+    )
+    result.attrs["pvalue_floor"] = max(result.attrs["pvalue_floor"], floor if least < n else 1)
+    return result.assign_attrs(n=n)
+
+
+def surrogate_cluster_test(
+    value: xr.DataArray,
+    *,
+    null: xr.DataArray,
+    sensors: pd.DataFrame | None = None,
+    threshold: float = 0.01,
+) -> xr.Dataset:
+    """Where does one recording's map exceed those of its own surrogates?
+
+    Each cell's statistic is its z-score among the data and the surrogates.
+
+    Parameters
+    ----------
+    value : DataArray
+        Larger must mean more coupling.
+    null : DataArray
+        The same along the dimension ``surrogate``.
+    sensors, threshold
+        As in `cluster_test`.
+
+    Returns
+    -------
+    Dataset
+        As of `cluster_test`, without ``effect``, ``error`` and ``values``.
+    """
+    if "surrogate" not in null.dims:
+        raise InputError("null needs the dimension surrogate. Compute it with keep_null=True.")
+    _check_settings(threshold, null.sizes["surrogate"])
+    every = np.concatenate([value.values[None], null.transpose("surrogate", *value.dims).values])
+    tested = value.copy(data=np.isfinite(every).all(axis=0) & (np.ptp(every, axis=0) > 0))
+    if not tested.any():
+        raise InputError("No cell has a value and a null that varies. Check for gaps.")
+    scores = scipy.stats.zscore(every[:, tested.values])
+    least = scipy.stats.norm.isf(threshold)
+    return clusters_of(
+        Statistics(tested, scores[0], iter(scores[1:]), len(scores) - 1, least), sensors
+    )
+
+
+def _at_least(result: xr.Dataset, floor: float) -> xr.Dataset:
+    """Random draws may by luck miss the orders that equal the data's own."""
+    floor = min(1, max(floor, result.attrs["pvalue_floor"]))
+    raised = {name: result[name].clip(min=floor) for name in ("pvalue", "pvalue_corrected")}
+    return result.assign(raised).assign_attrs(pvalue_floor=floor)
+
+
+def _check_settings(threshold: float, n_permutations: int) -> None:
+    if not 0 < threshold < 0.5:
+        raise InputError(f"threshold={threshold!r} is no p-value. Give one such as 0.01.")
+    if not isinstance(n_permutations, Integral) or n_permutations < 1:
+        raise InputError(f"n_permutations={n_permutations!r} is not a count. Give 1 or more.")
+
+
+def _check_size(count: int, what: str) -> None:
+    if count < _FEWEST:
+        raise InputError(
+            f"The test needs {_FEWEST} participants who have {what}, and there "
+            f"{'is' if count == 1 else 'are'} {count}. Add participants."
+        )
