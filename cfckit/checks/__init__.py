@@ -5,12 +5,15 @@ from cfckit.checks._findings import Check, bandwidth, leakage, outliers, spectra
 from cfckit.checks._groups import confound_accuracies, group_confounds
 from cfckit.checks._harmonics import harmonics
 from cfckit.checks._spectra import line_noise, spectrum, usable_bandwidth
+from cfckit.checks._transients import blinks, evoked
 from cfckit.checks._waveform import waveform
 
 __all__ = [
     "Check",
     "bandwidth",
+    "blinks",
     "confound_accuracies",
+    "evoked",
     "eyes",
     "group_confounds",
     "harmonics",

@@ -1,6 +1,7 @@
 """A cohort that is ready for analysis."""
 
 import json
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,7 +38,8 @@ class Cohort:
     sensors : DataFrame
         The channels analysed, with their ``region`` and their position ``x``, ``y``.
     sfreq, duration : float
-        The rate and the length of every recording, as analysed.
+        The rate and the length of every recording, as analysed. The length is infinite in a study
+        that takes all of each.
     left_out : dict
         With ``on_error=skip``, the reason for each recording that is not analysed.
     simulated : bool
@@ -63,7 +65,9 @@ class Cohort:
         surveys = list(self._surveys.values())
         regions = Path(parameters.regions) if parameters.regions else None
         self.sensors = sensor_layout(surveys[0].info, _survey.common_channels(surveys), regions)
-        self.duration = _survey.common_duration(surveys, parameters.duration, window)
+        self.duration = math.inf
+        if parameters.duration or not parameters.keeps_lengths:
+            self.duration = _survey.common_duration(surveys, parameters.duration, window)
         self.sfreq = _survey.common_rate(surveys, parameters)
         self.simulated = any(item.simulated for item in surveys)
         self.truth = _planted(self._root, self.table["file"]) if self.simulated else {}
@@ -258,10 +262,10 @@ class Cohort:
             if rates == [self.sfreq]
             else f", resampled from {join_words(f'{r:g}' for r in rates)} Hz"
         )
-        return (
-            f"{text}The first {self.duration:.4g} s of good signal of each recording were used, at "
-            f"{self.sfreq:g} Hz{origin}."
-        )
+        used = f"The first {self.duration:.4g} s of good signal of each recording were used"
+        if math.isinf(self.duration):
+            used = "All the good signal of each recording was used"
+        return f"{text}{used}, at {self.sfreq:g} Hz{origin}."
 
 
 def _planted(folder: Path, files: pd.Series) -> dict[str, Any]:

@@ -61,6 +61,14 @@ def control_group(groups: pd.Series, positive: str) -> str:
     )
 
 
+def read_sites(table: pd.DataFrame) -> pd.Series | None:
+    """Each recording's site, if there are several. Those without one form a site of their own."""
+    if "site" not in table or table["site"].nunique() < 2:
+        return None
+    sites = merged_labels(table["site"].astype(object).map(str, na_action="ignore"))
+    return with_blanks_filled(sites.to_frame("site"))["site"].fillna("unknown")
+
+
 def read_covariates(table: pd.DataFrame, parameters: Settings) -> pd.DataFrame:
     """The columns to adjust for."""
     names = parameters.covariates

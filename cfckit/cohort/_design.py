@@ -1,7 +1,7 @@
 """The design of a study: who is compared with whom, and what within each participant."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cfckit import stats
-from cfckit.cohort import _columns, _conditions
+from cfckit.cohort import _columns, _conditions, _contrasts
+from cfckit.cohort._contrasts import Contrast
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError
 
@@ -40,6 +41,8 @@ class Design:
         task that was only recorded afterwards. The conditions are compared on these.
     covariates, scores : DataFrame
         A row per recording, indexed by participant.
+    sites : Series or None
+        Each recording's ``site``, if the cohort has several.
     """
 
     participants: pd.Series
@@ -51,6 +54,7 @@ class Design:
     compared: pd.Series
     covariates: pd.DataFrame
     scores: pd.DataFrame
+    sites: pd.Series | None = None
 
     @classmethod
     def _from_table(cls, table: pd.DataFrame, settings: Settings) -> Self:
@@ -70,6 +74,7 @@ class Design:
             compared=conditions.where(_conditions.comparable(table, within).to_numpy()),
             covariates=covariates,
             scores=_columns.read_scores(people, settings, covariates, within),
+            sites=_columns.read_sites(people),
         )
 
     @property
@@ -81,6 +86,44 @@ class Design:
     def condition_names(self) -> list[str]:
         """The labels of `within`, in the order in which the cohort's table first has them."""
         return list(self.conditions.dropna().unique())
+
+    def split(self, *, recordings: Sequence[str], conditions: Sequence[str]) -> Self:
+        """The design of parts of recordings, such as stages. Each has a recording and a condition."""
+        rows = self.participants.index.get_indexer(pd.Index(recordings))
+        labels = pd.Series(list(conditions), self.conditions.index[rows], dtype=object)
+        return replace(
+            self,
+            participants=self.participants.iloc[rows],
+            within="condition",
+            conditions=labels,
+            compared=labels,
+            covariates=self.covariates.iloc[rows],
+            scores=self.scores.iloc[rows],
+            sites=None if self.sites is None else self.sites.iloc[rows],
+        )
+
+    def contrasts(self) -> list[Contrast]:
+        """Every question that can be asked of a map per recording.
+
+        Groups and scores are tested on each participant's mean over the conditions, with the
+        covariates, the site and the conditions that the participant has held constant. Scores are
+        tested within the groups. The control group is subtracted from the others.
+        """
+        groups = self.groups.reindex(self.conditions.index)
+        names = sorted(self.group_names, key=lambda name: name == self.control)
+        covariates = _columns.with_blanks_filled(self.covariates)
+        held = {"covariates": covariates} | ({} if self.sites is None else {"sites": self.sites})
+        # The names keep clear of the user's columns, which have no spaces.
+        overall = covariates.assign(**{"the conditions": self.conditions.fillna("").to_numpy()})
+        in_groups = overall.assign(**{"the groups": groups.to_numpy()})
+        scores = _columns.with_blanks_filled(self.scores)
+        return [
+            *_contrasts.presence(self.conditions),
+            *_contrasts.between_groups(groups, names, held | {"covariates": overall}),
+            *_contrasts.between_conditions(self.compared, self.condition_names),
+            *_contrasts.interactions(groups, self.compared, (names, self.condition_names), held),
+            *_contrasts.with_scores(scores, self.conditions, held | {"covariates": in_groups}),
+        ]
 
     def compare_groups(self, measures: pd.DataFrame, *, correction: str = "holm") -> pd.DataFrame:
         """`cfckit.stats.compare_groups`, with all of a participant's recordings as one vote."""

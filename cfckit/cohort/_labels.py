@@ -52,8 +52,16 @@ def chosen_spans(
     else:
         names = parameters.stages or [text for text in labelling.added if not is_unscored(text)]
         chosen = {name: [name] for name in sorted(names)}
-    span = parameters.event_span
+    span = parameters.kept_span
     return {name: event_spans(raw, found, texts, span) for name, texts in chosen.items()}
+
+
+def chosen_onsets(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[str, list[float]]:
+    """The seconds at which each of these events begins."""
+    found = annotated_events(raw) + trigger_events(raw)
+    known = {event.text for event in found}
+    chosen = {name: labels_like(name, known) for name in names}
+    return {name: [e.onset for e in found if e.text in texts] for name, texts in chosen.items()}
 
 
 def epoch_spans(epochs: mne.BaseEpochs, parameters: Settings) -> dict[str, Spans]:

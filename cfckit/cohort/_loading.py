@@ -1,26 +1,28 @@
 """From a file to a recording that is ready for analysis."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import mne
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from cfckit.cohort._labels import chosen_spans, epoch_spans, own_events
+from cfckit.cohort._labels import chosen_onsets, chosen_spans, epoch_spans, own_events
 from cfckit.cohort._screening import recorded_picks
 from cfckit.cohort._settings import Settings
+from cfckit.cohort._trials import cut_trials, with_nan_in_gaps
 from cfckit.core._errors import warn
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._labelled import labelled_seconds, note_labelled
-from cfckit.io._marks import UNSELECTED, channel_marks, good_spans, mark, unbroken_spans
+from cfckit.io._labelled import labelled_seconds, note_labelled, note_onsets, onset_seconds
+from cfckit.io._marks import UNSELECTED, good_spans, mark, unbroken_spans
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._recordings import read
-from cfckit.io._spans import Spans, complement, holder, indices, sizes, subtract
+from cfckit.io._spans import Spans, as_spans, complement, holder, sizes, subtract
 from cfckit.io._time_axes import time_axes, use_running_time
 from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._annotating import Labelling, annotate_in_place
@@ -62,11 +64,7 @@ class Recording:
     def _as_epochs(self, spans: Spans) -> Any:
         if self.tmin is None:
             return None
-        values, unbroken = self.raw.get_data(), unbroken_spans(self.raw)
-        for name, gaps in channel_marks(self.raw).items():
-            values[self.raw.ch_names.index(name), indices(np.clip(gaps, 0, self.raw.n_times))] = (
-                np.nan
-            )
+        values, unbroken = with_nan_in_gaps(self.raw), unbroken_spans(self.raw)
         size = int(np.median(sizes(spans))) - 1  # resampling may cost one a sample
         starts = spans[sizes(spans) >= size, 0]
         skipped = np.median(starts - unbroken[holder(unbroken, starts), 0])
@@ -84,6 +82,30 @@ class Recording:
         joins and unscored times are no labels, but a span may hold signal that is marked bad.
         """
         return labelled_seconds(self.raw)
+
+    @property
+    def onsets(self) -> dict[str, NDArray[np.float64]]:
+        """The times of the study's `events`, or of its epochs' events, on the same axis."""
+        return onset_seconds(self.raw)
+
+    def during(self, spans: ArrayLike) -> Self:
+        """The recording with only these rows of (start, stop) in seconds left to analyse.
+
+        Filters still run through the rest.
+        """
+        raw = self.raw.copy()
+        samples = as_spans(np.round(np.multiply(spans, raw.info["sfreq"])))
+        mark(raw, complement(samples, raw.n_times), UNSELECTED)
+        return replace(self, raw=raw)
+
+    def trials(self, onsets: ArrayLike, *, span: Sequence[float]) -> Any:
+        """Epochs that hold the `span` around each onset, and up to 2 s more for filters to settle.
+
+        A trial whose span meets bad signal is left out, and without any the result is None. Gaps
+        in single channels are NaN. The metadata hold each ``onset``. Analyse the span with ``tmin``
+        and ``tmax``.
+        """
+        return cut_trials(self.raw, np.asarray(onsets, float), span)
 
     @property
     def seconds(self) -> float:
@@ -121,7 +143,8 @@ class Source:
         if parameters.picks:  # what the user picked is analysed, whatever its type
             others = set(sensors) - set(brain_channels(raw.info))
             raw.set_channel_types(dict.fromkeys(others, "eeg"), on_unit_change="ignore")
-        raw = keep_first(raw, self.duration)
+        if np.isfinite(self.duration):
+            raw = keep_first(raw, self.duration)
         if raw.info["sfreq"] != self.sfreq:
             raw = resample(raw, sfreq=self.sfreq)
         digest = hashlib.sha256(f"{parameters.seed} {self.name}".encode()).digest()
@@ -169,7 +192,8 @@ def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Lab
             mark(raw, subtract(trials.spans, each_sample_once(trials).spans), UNSELECTED)
         use_running_time(raw)
         if events:
-            raw = select_events(raw, events=events, span=parameters.event_span)
+            raw = select_events(raw, events=events, span=parameters.kept_span)
+            note_onsets(raw, chosen_onsets(raw, events))
         if (spans := chosen_spans(raw, parameters, labelling)) is not None:
             note_labelled(raw, spans)
     # The survey tells of gaps once. Marked, they are no news to the steps that follow.
@@ -186,14 +210,16 @@ def _chosen_epochs(
     tmin = tmax = None
     if events:
         epochs = select_events(epochs, events=events)
-    if events and (span := parameters.event_span):
+    if events and (span := parameters.kept_span):
         tmin, tmax = max(span[0], epochs.tmin), min(span[1], epochs.tmax)
         if tmin < tmax and tmax - tmin < span[1] - span[0] - 1.5 / epochs.info["sfreq"]:
             warn(f"The epochs hold only {tmin:g} to {tmax:g} s of event_span.")
     signals = as_signals(epochs, picks=parameters.picks, tmin=tmin, tmax=tmax, name=name)
     raw = join_epochs(epochs)
     mark(raw, complement(each_sample_once(signals).spans, raw.n_times), UNSELECTED)
-    note_labelled(raw, epoch_spans(epochs, parameters))
+    spans, rate = epoch_spans(epochs, parameters), epochs.info["sfreq"]
+    note_labelled(raw, spans)
+    note_onsets(raw, {name: own[:, 0] / rate - epochs.tmin for name, own in spans.items()})
     return raw
 
 

@@ -2,7 +2,7 @@
 
 import abc
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import pydantic
 from pydantic import BeforeValidator, Field
@@ -42,6 +42,9 @@ class Settings(pydantic.BaseModel, abc.ABC):
         coerce_numbers_to_str=True,
         use_attribute_docstrings=True,
     )
+
+    keeps_lengths: ClassVar[bool] = False
+    """Whether, without `duration`, all of each recording is analysed."""
 
     files: str | None = None
     """A glob that the recordings must match, such as '*_rest.edf'."""
@@ -114,3 +117,13 @@ class Settings(pydantic.BaseModel, abc.ABC):
     @abc.abstractmethod
     def sufficient_rate(self) -> float:
         """The rate in Hz that ``resample=auto`` aims at."""
+
+    @property
+    def follows_bandwidth(self) -> bool:
+        """Whether ``resample=auto`` goes lower still where the recordings hold nothing so fast."""
+        return False
+
+    @property
+    def kept_span(self) -> list[float] | None:
+        """The seconds around each event that are kept for analysis."""
+        return self.event_span

@@ -1,6 +1,7 @@
 """Opening every recording before the long work, and settling what they have in common."""
 
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,15 +20,19 @@ from cfckit.cohort._screening import losses, recorded_picks, screened_picks
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.engine._bands import check_nyquist, resolve_bands
+from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels
 from cfckit.io._cohort import list_recordings
 from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._recordings import SIMULATED
+from cfckit.io._signals import Signals
 from cfckit.preprocess._annotating import Labelling
 from cfckit.preprocess._bipolar import as_recorded
 from cfckit.preprocess._chain import resolve_steps, screening_steps
 from cfckit.preprocess._filters import check_line_freq
+
+_SAMPLES_PER_CYCLE = 2.5  # of the highest frequency; the search stops at 0.4 times the rate
 
 Watcher = Callable[[Sequence[str]], Iterable[str]]
 """Yields the names that it is given, and may show how far the work on them has come."""
@@ -51,6 +56,7 @@ class Survey:
     labelling: Labelling
     events: list[str]
     rejected: dict[str, float]
+    bandwidth: float
 
     @property
     def sfreq(self) -> float:
@@ -148,9 +154,15 @@ def survey(
         events=events,
         lost=lost,
         rejected=rejected,
+        bandwidth=_bandwidth(signals) if parameters.follows_bandwidth else math.inf,
         levels=_levels(original, as_recorded(channels, raw.info), parameters),
         digest=_digest(original) + (_digest(nodes) if nodes else ""),
     )
+
+
+def _bandwidth(signals: Signals) -> float:
+    """The usable bandwidth in Hz, as a few channels show it."""
+    return bandwidth_of(signals, signals.live[:: 1 + len(signals.live) // 4]).limit
 
 
 def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Settings) -> dict[str, float]:
@@ -264,5 +276,9 @@ def common_rate(surveys: Sequence[Survey], parameters: Settings) -> float:
             raise InputError(f"{said}. Choose one with resample, or set resample=auto.")
         warn(f"{said}. All were brought to one.")
     enough = parameters.sufficient_rate
+    if parameters.follows_bandwidth:
+        typical = np.median([item.bandwidth for item in surveys])
+        needed = max(typical, *(band.high for band in bands))
+        enough = min(enough, 10.0 * math.ceil(_SAMPLES_PER_CYCLE * needed / 10))
     # Resampling a recording that is only a little faster would gain nothing.
     return enough if parameters.resample == "auto" and rates[0] > 1.25 * enough else rates[0]

@@ -77,10 +77,17 @@ def result_of(entry: _cache.Entry) -> xr.Dataset:
 def joined(results: Sequence[xr.Dataset], cohort: Cohort) -> xr.Dataset:
     """The results of all the cohort's recordings, along ``recording``."""
     # Recordings may differ in their windows; the one with the most lends its coordinates.
+    # Labels that only others have are added to them.
     longest = max(results, key=lambda result: sum(result.sizes.values()))
     bare = [result.reset_coords(drop=True) for result in results]
-    if any(result.sizes != longest.sizes for result in bare):
-        bare = [result.reindex_like(longest) for result in bare]
+    for result in bare:
+        for dim, own in result.indexes.items():
+            if not own.equals(known := longest.indexes[dim]) and not own.isin(known).all():
+                longest = longest.reindex({dim: known.union(own, sort=False)})
+    bare = [
+        result.reindex_like(longest) if result else longest.reset_coords(drop=True).where(False)
+        for result in bare
+    ]
     people = ("recording", list(cohort.table["participant_id"]))
     whole = xr.concat(bare, "recording", data_vars="all", join="exact")
     return whole.assign_coords(

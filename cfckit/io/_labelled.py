@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import mne
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cfckit.io._marks import BREAKS, unselected_spans
 from cfckit.io._spans import Spans, as_spans, sizes, subtract, union
 from cfckit.io._stage_names import is_unscored
-from cfckit.io._time_axes import LABELLED
+from cfckit.io._time_axes import LABELLED, ONSETS
 
 
 def note_labelled(raw: mne.io.BaseRaw, spans: Mapping[str, Spans]) -> None:
@@ -18,6 +18,18 @@ def note_labelled(raw: mne.io.BaseRaw, spans: Mapping[str, Spans]) -> None:
     rate = raw.info["sfreq"]
     seconds = {name: (own / rate + raw.first_time).tolist() for name, own in spans.items()}
     raw.info["temp"] = (raw.info.get("temp") or {}) | {LABELLED: seconds}
+
+
+def note_onsets(raw: mne.io.BaseRaw, seconds: Mapping[str, ArrayLike]) -> None:
+    """Keep the times of each event, which are on the axis of ``raw.times``, in place."""
+    times = {name: np.add(own, raw.first_time).tolist() for name, own in seconds.items()}
+    raw.info["temp"] = (raw.info.get("temp") or {}) | {ONSETS: times}
+
+
+def onset_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
+    """The times that were noted, for the events that have some."""
+    noted = (raw.info.get("temp") or {}).get(ONSETS, {})
+    return {name: np.unique(own) - raw.first_time for name, own in noted.items() if own}
 
 
 def labelled_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:

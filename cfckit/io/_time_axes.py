@@ -12,6 +12,7 @@ from cfckit.io._spans import Spans, as_spans, sizes
 
 _KEY = "time_axes"
 LABELLED = "labelled"  # the note that `_labelled` keeps, in seconds like the annotations
+ONSETS = "onsets"  # likewise, of the events
 _OFFSET = "cfckit_time_offset"
 WALL_CLOCK = 1e6  # seconds; from here on, times tell the date
 
@@ -56,10 +57,10 @@ def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:
         if _KEY in notes:
             moved = [(onset - source.first_time, tmin) for onset, tmin in notes[_KEY]]
             into.info["temp"][_KEY] = moved
-        if LABELLED in notes:
-            into.info["temp"][LABELLED] = {
+        for key in notes.keys() & {LABELLED, ONSETS}:
+            into.info["temp"][key] = {
                 name: np.subtract(seconds, source.first_time).tolist()
-                for name, seconds in notes[LABELLED].items()
+                for name, seconds in notes[key].items()
             }
 
 

@@ -2,16 +2,24 @@
 
 import dataclasses
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.core._limits import check_memory
+from cfckit.core._registry import get
 from cfckit.engine._band_series import band_series
-from cfckit.io._inputs import INPUT_OPTIONS, as_signals
+from cfckit.engine._pairs import Pairs, make_layout
+from cfckit.io._inputs import INPUT_OPTIONS, as_signals, report_gaps
+from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes
+from cfckit.measures._evoked import without_evoked
 
+Array = NDArray[Any]
 _FEWEST = 5
 
 
@@ -20,7 +28,13 @@ def event_related_coupling(
     *,
     phase_band: Sequence[float],
     amplitude: Sequence[float],
-    amplitude_width: float,
+    amplitude_width: ArrayLike,
+    pairs: Pairs = "within",
+    step: float | None = None,
+    surrogate: str | None = None,
+    n_surrogates: int = 200,
+    keep_null: bool = False,
+    seed: int = 0,
     **options: Any,
 ) -> xr.Dataset:
     """The circular–linear correlation of phase with amplitude, across trials.
@@ -28,7 +42,13 @@ def event_related_coupling(
     Parameters
     ----------
     amplitude, amplitude_width
-        The centres of the fast bands, and their width, in Hz.
+        The centres of the fast bands in Hz, and their width, or one for each.
+    step : float, optional
+        Seconds from one time to the next, in whole samples. By default every sample is taken.
+    surrogate : str, optional
+        One that exchanges epochs, such as "trial_swap". By default the p-value is that of χ².
+    pairs, n_surrogates, keep_null, seed
+        As in `cfckit.coupling`.
     **options
         For `cfckit.band_series`.
 
@@ -36,14 +56,64 @@ def event_related_coupling(
     -------
     Dataset, dims (amplitude, channel, time)
         ``value``, from 0 to 1, and its uncorrected ``pvalue``, on the epochs' own time axis.
-        At each time, the trials that have a gap there are left out.
+        ``induced`` is the value once the evoked response is fitted to each trial and removed.
+        At each time, the trials that have a gap there are left out. ``n_trials`` counts the rest.
 
     References
     ----------
     Voytek et al. (2013), NeuroImage 64:416-424.
     """
-    of_data = {key: options.pop(key) for key in INPUT_OPTIONS if key in options}
-    signals = as_signals(epochs, **of_data)
+    signals = _equal_trials(epochs, {k: options.pop(k) for k in INPUT_OPTIONS if k in options})
+    gaps = report_gaps(signals)
+    signals = dataclasses.replace(signals, unmarked=frozenset())
+    layout = make_layout(pairs, signals.channels, signals.known_channels)
+    listed = layout.one_by_one()
+    sources, targets = listed.sources[:, 0], listed.targets[:, 0]
+    samples = round(signals.onsets[0] * signals.sfreq) + np.arange(sizes(signals.spans)[0])
+    taken = np.flatnonzero(samples % max(1, round((step or 0) * signals.sfreq)) == 0)
+    orders = _orders(surrogate, n_surrogates, len(signals.spans), seed)
+    check_memory(
+        8.0 * len(orders) * len(amplitude) * len(sources) * len(taken),
+        "The null of the coupling across trials",
+        "Use a longer step, or fewer pairs.",
+    )
+
+    def analytic(band: Sequence[float]) -> list[Array]:
+        """With and without the evoked response, each (n_channels, n_times, n_trials)."""
+        series = band_series(signals, band=band, **options)
+        whole = series["amplitude"].values * np.exp(1j * series["phase"].values)
+        trials = whole.reshape(len(whole), len(signals.spans), -1)[..., taken]
+        return [own.swapaxes(1, 2) for own in (trials, without_evoked(trials))]
+
+    phases, induced_phases = (_Phases(np.angle(own[sources])) for own in analytic(phase_band))
+    found: dict[str, list[Array]] = {"value": [], "induced": [], "n_trials": [], "null": []}
+    widths = np.broadcast_to(amplitude_width, len(amplitude))
+    for centre, width in zip(amplitude, widths, strict=True):
+        total, induced = analytic((centre - width / 2, centre + width / 2))
+        amplitudes = np.abs(total[targets])
+        found["value"].append(phases.correlation(amplitudes))
+        found["induced"].append(induced_phases.correlation(np.abs(induced[targets])))
+        found["n_trials"].append(phases.count(amplitudes))
+        found["null"].append(phases.null(amplitudes, orders))
+    null = np.stack(found.pop("null"), axis=1)
+    arrays = {name: np.array(own) for name, own in found.items()}
+    value = arrays["value"]
+    arrays["pvalue"] = np.exp(-arrays["n_trials"] * value**2 / 2)
+    if surrogate:
+        reaching = (null >= value - 1e-6).sum(axis=0)
+        arrays["pvalue"] = np.where(np.isnan(value), np.nan, (reaching + 1) / (len(null) + 1))
+    dims, shape = ("amplitude", *layout.dims, "time"), (len(value), *layout.result_shape, -1)
+    variables: dict[str, Any] = {name: (dims, own.reshape(shape)) for name, own in arrays.items()}
+    if surrogate and keep_null:
+        variables["null"] = ("surrogate", *dims), null.reshape(len(null), *shape)
+    times = signals.onsets[0] + taken / signals.sfreq
+    return xr.Dataset(
+        variables, {"amplitude": list(amplitude), **layout.coords, "time": times}, gaps
+    )
+
+
+def _equal_trials(epochs: Any, options: dict[str, Any]) -> Signals:
+    signals = as_signals(epochs, **options)
     if len(signals.spans) < _FEWEST:
         raise InputError("Event-related coupling needs five epochs or more. Give Epochs.")
     if np.ptp(sizes(signals.spans)):
@@ -51,32 +121,58 @@ def event_related_coupling(
             "Event-related coupling needs epochs of one length. Give Epochs, or choose a span that "
             "all trials have with tmin and tmax."
         )
-    slow = band_series(signals, band=phase_band, **options)
-    signals = dataclasses.replace(signals, unmarked=frozenset())  # the gaps have been told of
-    shape = (len(signals.channels), len(signals.spans), -1)
-    present = np.isfinite(slow["phase"].values).reshape(shape)
-    count = present.sum(axis=1)
+    return signals
 
-    def across_trials(values: Any) -> Any:
-        trials = np.where(present, values.astype(float).reshape(shape), 0)
-        trials -= present * (trials.sum(axis=1) / np.maximum(count, 1))[:, None]
-        return trials / np.maximum(np.linalg.norm(trials, axis=1, keepdims=True), 1e-300)
 
-    cos, sin = (across_trials(part(slow["phase"].values)) for part in (np.cos, np.sin))
-    shared, explained = (cos * sin).sum(axis=1), []
-    for centre in amplitude:
-        band = (centre - amplitude_width / 2, centre + amplitude_width / 2)
-        size = across_trials(band_series(signals, band=band, **options)["amplitude"].values)
-        a, b = (size * cos).sum(axis=1), (size * sin).sum(axis=1)
-        explained.append((a**2 + b**2 - 2 * a * b * shared) / np.maximum(1 - shared**2, 1e-12))
-    squares = np.where(count >= _FEWEST, np.clip(explained, 0, 1), np.nan)
-    dims = ("amplitude", "channel", "time")
-    return xr.Dataset(
-        {"value": (dims, np.sqrt(squares)), "pvalue": (dims, np.exp(-count * squares / 2))},
-        {
-            "amplitude": list(amplitude),
-            "channel": slow["channel"].values,
-            "time": slow["time"].values[: cos.shape[-1]],
-        },
-        {key: value for key, value in slow.attrs.items() if key == "gaps"},
-    )
+def _orders(surrogate: str | None, count: int, n_trials: int, seed: int) -> list[Array]:
+    if surrogate is None:
+        return []
+    if (order := get("surrogate", surrogate).order) is None:
+        raise InputError(
+            f"Coupling across trials needs a surrogate that exchanges epochs, which {surrogate} "
+            "does not. Use trial_swap."
+        )
+    if not isinstance(count, Integral) or count < 1:
+        raise InputError(f"n_surrogates={count!r} is not a count. Give a whole number, 1 or more.")
+    rng = np.random.default_rng(seed)
+    return [np.asarray(order(n_trials, rng)) for _ in range(count)]
+
+
+class _Phases:
+    """Phases (n_pairs, n_times, n_trials), to be correlated with amplitudes of the same shape."""
+
+    def __init__(self, phases: Array) -> None:
+        self._present = np.isfinite(phases)
+        cos, sin = _unit(np.cos(phases)), _unit(np.sin(phases))
+        self._axes = cos, _unit(np.where(self._present, sin, np.nan), across=cos)
+
+    def count(self, amplitudes: Array) -> Array:
+        return (self._present & np.isfinite(amplitudes)).sum(axis=-1)
+
+    def correlation(self, amplitudes: Array) -> Array:
+        value = np.minimum(self._length(_unit(amplitudes)), 1)
+        return np.where(self.count(amplitudes) >= _FEWEST, value, np.nan)
+
+    def null(self, amplitudes: Array, orders: list[Array]) -> Array:
+        """The correlation in each new order of the trials."""
+        sizes_, count = _unit(amplitudes), self.count(amplitudes)
+        values = np.empty((len(orders), *count.shape), np.float32)
+        for into, order in zip(values, orders, strict=True):
+            into[...] = self._length(sizes_[..., order])
+            if count.min() < len(order):  # gaps then meet signal, and fewer trials would count
+                into *= np.sqrt(count / np.maximum(self.count(amplitudes[..., order]), 1))
+        return values
+
+    def _length(self, sizes_: Array) -> Array:
+        return np.hypot(*(np.vecdot(axis, sizes_) for axis in self._axes))
+
+
+def _unit(values: Array, across: Array | None = None) -> Array:
+    """Centred, made orthogonal to `across`, and of length 1 along the trials. NaN becomes 0."""
+    present = np.isfinite(values)
+    trials = np.where(present, values.astype(float), 0)
+    trials -= present * (trials.sum(-1) / np.maximum(present.sum(-1), 1))[..., None]
+    if across is not None:
+        trials -= np.vecdot(trials, across)[..., None] * across
+    unit = trials / np.maximum(np.linalg.norm(trials, axis=-1, keepdims=True), 1e-300)
+    return np.ascontiguousarray(unit)

@@ -1,5 +1,7 @@
 """The section of a report that asks what else separates the groups."""
 
+import math
+
 import pandas as pd
 
 from cfckit import checks
@@ -31,7 +33,7 @@ def check_groups(run: Writer, cohort: Cohort, measures: pd.DataFrame) -> None:
             for row in rows.head(2).itertuples()
         ]
         remedy = " All are cut to one length here, but it hints at other differences." * (
-            kind == "recording length"
+            kind == "recording length" and math.isfinite(cohort.duration)
         )
         run.warn(
             f"The groups also differ in {kind.replace('covariate', 'a covariate')} "

@@ -35,7 +35,9 @@ class ClusterDesign:
     @classmethod
     def of(cls, people: pd.Index, groups: Any, scores: Any, covariates: Any, sites: Any) -> Self:
         if groups is not None and scores is not None:
-            raise InputError("Give groups or scores. To hold groups constant, make them covariates.")
+            raise InputError(
+                "Give groups or scores. To hold groups constant, make them covariates."
+            )
         table = pd.DataFrame({"predictor": 1.0, "site": ""}, people.unique())
         labels, kind = [], "mean"
         if groups is not None:

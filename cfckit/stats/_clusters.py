@@ -23,7 +23,7 @@ from cfckit.core._errors import InputError, check_choice
 from cfckit.stats import _map_samples as samples
 from cfckit.stats._cluster_design import ClusterDesign
 from cfckit.stats._cluster_masses import Statistics, clusters_of
-from cfckit.stats._linear_model import LinearModel, exchanged, flipped
+from cfckit.stats._linear_model import exchanged, flipped
 from cfckit.stats._permutation import chance_of_order
 
 _FEWEST = 3  # participants
@@ -86,11 +86,13 @@ def cluster_test(
     Returns
     -------
     Dataset
-        For each cell: the ``effect``, its standard ``error``, their ratio as ``statistic``, the
-        number of its ``cluster`` (0 for none) and that cluster's ``pvalue_corrected``. ``values``
-        are the participants' maps as they were tested. For each cluster's ``number``, from the
-        largest: ``mass`` and ``pvalue``. ``null_mass`` is each null map's largest. The attributes
-        give ``n``, ``df``, and the ``pvalue_floor`` under which this design cannot go.
+        For each cell: the ``effect``, its standard ``error``, their ratio as ``statistic``, Cohen's
+        d as ``effect_size``, the number of its ``cluster`` (0 for none) and that cluster's
+        ``pvalue_corrected``. ``values`` are the participants' maps as they were tested. For each
+        cluster's ``number``, from the largest: ``mass`` and ``pvalue``. ``null_mass`` is each null
+        map's largest. The attributes give ``n``, ``df``, the statistic's ``threshold``, the usual
+        size of a cell's ``neighbourhood``, and the ``pvalue_floor`` under which the design cannot
+        go.
 
     Examples
     --------
@@ -137,21 +139,13 @@ def cluster_test(
     statistics = Statistics(
         tested, model.statistic(residuals), map(model.statistic, moved), count, least, both_signs
     )
-    return _with_fit(clusters_of(statistics, sensors), statistics, model, residuals, values, floor)
-
-
-def _with_fit(
-    result: xr.Dataset,
-    statistics: Statistics,
-    model: LinearModel,
-    residuals: np.ndarray,
-    values: xr.DataArray,
-    floor: float,
-) -> xr.Dataset:
-    effect, error = (statistics.as_map(own) for own in model.fit(residuals))
-    return _at_least(result.assign(effect=effect, error=error, values=values), floor).assign_attrs(
-        n=len(values), df=model.df
-    )
+    effect, error = model.fit(residuals)
+    scatter = np.maximum(model.scatter(residuals), error)
+    size = np.divide(effect, scatter, out=np.zeros_like(effect), where=scatter > 0)
+    fit = {"effect": effect, "error": error, "effect_size": size}
+    result = _at_least(clusters_of(statistics, sensors), floor).assign(values=values)
+    result = result.assign({name: statistics.as_map(own) for name, own in fit.items()})
+    return result.assign_attrs(n=len(values), df=model.df)
 
 
 def phase_cluster_test(
@@ -177,8 +171,8 @@ def phase_cluster_test(
     Returns
     -------
     Dataset
-        As of `cluster_test`, with the resultant length R as ``effect``, and the mean ``direction``
-        in place of ``error``.
+        As of `cluster_test`, with the resultant length R as ``effect`` and ``effect_size``, and
+        the mean ``direction`` in place of ``error``.
     """
     _check_settings(threshold, n_permutations)
     rows = samples.rows_first(angles)
@@ -202,6 +196,7 @@ def phase_cluster_test(
     mean = vectors.sum(axis=0) / counts
     result = clusters_of(statistics, sensors).assign(
         effect=statistics.as_map(np.abs(mean)),
+        effect_size=statistics.as_map(np.abs(mean)),
         direction=statistics.as_map(np.angle(mean)),
         values=values,
     )
@@ -232,7 +227,7 @@ def surrogate_cluster_test(
     Returns
     -------
     Dataset
-        As of `cluster_test`, without ``effect``, ``error`` and ``values``.
+        As of `cluster_test`, without the effects and ``values``.
     """
     if "surrogate" not in null.dims:
         raise InputError("null needs the dimension surrogate. Compute it with keep_null=True.")

@@ -48,6 +48,10 @@ class LinearModel:
         error = np.sqrt(np.vecdot(_without(self._all, values) ** 2, self._spread))
         return slope, np.maximum(error, np.abs(slope) / _LARGEST_T)
 
+    def scatter(self, values: Array) -> Array:
+        """Each cell's standard deviation around the fit."""
+        return np.sqrt((_without(self._all, values) ** 2).sum(axis=1) / self.df)
+
     def statistic(self, values: Array) -> Array:
         slope, error = self.fit(values)
         return np.divide(slope, error, out=np.zeros_like(slope), where=error > 0)

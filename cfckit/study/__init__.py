@@ -1,6 +1,7 @@
 """What a study's notebook is built from: parameters, a cohort, and a run that makes the report."""
 
 from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._contrasts import Contrast
 from cfckit.cohort._design import Design
 from cfckit.cohort._loading import Recording
 from cfckit.cohort._settings import Names
@@ -16,6 +17,7 @@ from cfckit.study._run import Run
 
 __all__ = [
     "Cohort",
+    "Contrast",
     "CouplingParameters",
     "Design",
     "Finding",

@@ -132,7 +132,8 @@ class Run:
 
         It returns a Dataset, which is joined along ``recording``; or that and a dict of larger
         Datasets, which are only stored, as ``results/KEY-RECORDING.nc``. Results are cached, and
-        computed in other processes, so the function must have no other effect.
+        computed in other processes, so the function must have no other effect. Where a recording
+        lacks labels that others have, or returns an empty Dataset, the result is NaN.
         """
         notes, results, problems, names = Notes(), {}, {}, list(cohort.table.index)
         found = self._entries(analyse, cohort, names)

@@ -1,7 +1,13 @@
 """Figures. Each plot takes ``ax=`` and returns its figure."""
 
 from cfckit.viz._coupling import plot_band_graph, plot_comodulogram, plot_phase_amplitude
-from cfckit.viz._groups import plot_conditions, plot_groups, plot_scatter, plot_timecourses
+from cfckit.viz._groups import (
+    plot_conditions,
+    plot_groups,
+    plot_phases,
+    plot_scatter,
+    plot_timecourses,
+)
 from cfckit.viz._matrices import plot_matrix
 from cfckit.viz._scalp import plot_links, plot_scalp
 from cfckit.viz._style import COLOURS, panels, shared_colorbar, shared_legend, style
@@ -16,6 +22,7 @@ __all__ = [
     "plot_links",
     "plot_matrix",
     "plot_phase_amplitude",
+    "plot_phases",
     "plot_scalp",
     "plot_scatter",
     "plot_timecourses",

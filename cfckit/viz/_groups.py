@@ -1,6 +1,7 @@
 """Participants and their groups."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cfckit.stats._circular import circular_mean
 from cfckit.viz._style import axes_or_new, colour, style
 
 
@@ -61,6 +63,44 @@ def plot_conditions(
     ax.set(xlim=(-0.4, len(names) - 0.6), ylabel=textwrap.fill(str(values.name or ""), 32))
     if len(medians) > 1:
         ax.legend(medians.values(), medians, fontsize=8)
+    return figure
+
+
+@style()
+def plot_phases(
+    angles: pd.Series, groups: pd.Series | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """A dot on the circle for each participant's phase, and each group's mean as an arrow.
+
+    Both series are indexed by participant. Angles are in radians, with 0 at the slow wave's peak.
+    An arrow's length is R, and a black arc is the 95% interval of a single group's mean. Axes that
+    are not polar give way to polar ones.
+    """
+    figure, given = axes_or_new(ax, (3.2, 3))
+    polar: Any = given
+    if given.name != "polar":
+        polar = figure.add_subplot(given.get_subplotspec(), projection="polar")
+        given.remove()
+    vectors = np.exp(1j * angles.dropna().astype(complex)).groupby(level=0).mean()
+    own = pd.Series(np.angle(vectors), vectors.index)
+    labels = pd.Series("", own.index) if groups is None else groups.reindex(own.index)
+    names, dots = sorted(labels.dropna().unique()), {}
+    for index, name in enumerate(names):
+        members = own[labels == name].to_numpy()
+        radii = np.full(len(members), 1 + 0.09 * index)
+        look = {"color": colour(index), "marker": "o^sDv"[index % 5], "alpha": 0.7, "lw": 0}
+        dots[name] = polar.scatter(members, radii, s=22, zorder=3, **look)
+        mean = circular_mean(members)
+        arrow = {"arrowstyle": "-|>", "color": colour(index), "lw": 1.8, "shrinkA": 0, "shrinkB": 0}
+        polar.annotate("", (mean["mean"], mean["resultant_length"]), (0, 0), arrowprops=arrow)
+        if len(names) == 1 and mean["determined"]:
+            polar.plot(np.linspace(mean["low"], mean["high"]), np.full(50, 1.13), "k", lw=2)
+    polar.set(ylim=(0, 1.1 + 0.09 * max(1, len(names))), yticks=[0.5, 1], yticklabels=[])
+    polar.set_xticks(np.arange(4) * np.pi / 2, ["0°\npeak", "90°", "180°", "−90°"])
+    polar.spines["polar"].set_visible(False)
+    if len(dots) > 1:
+        place = {"loc": "upper left", "bbox_to_anchor": (0.72, 1.12), "handletextpad": 0}
+        polar.legend(dots.values(), dots, fontsize=8, **place)
     return figure
 
 

@@ -62,6 +62,14 @@ STUDIES = [
         reference=cite("aru2015untangling"),
     ),
     _study(
+        "comparison",
+        title="Coupling across a cohort",
+        description=(
+            "Where a cohort has coupling, and whether it follows group, condition or score."
+        ),
+        reference=cite("maris2007nonparametric"),
+    ),
+    _study(
         "calibration",
         title="False alarms and power of each method",
         description="How often each estimator and surrogate finds what is, and is not, there.",

@@ -1,8 +1,9 @@
 """The quick look at one recording: what its notebook calls."""
 
 from cfckit.study import moved
+from cfckit_builtin.studies._verdicts import mains_frequency
 from cfckit_builtin.studies.recording import figures, text
-from cfckit_builtin.studies.recording._findings import findings, mains_frequency
+from cfckit_builtin.studies.recording._findings import findings
 from cfckit_builtin.studies.recording._follow_up import between_channels, by_stage, event_related
 from cfckit_builtin.studies.recording._parameters import Parameters
 from cfckit_builtin.studies.recording._simulation import simulate

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable, Hashable
 from typing import Any
 
-import mne
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,6 +11,7 @@ import xarray as xr
 import cfckit
 from cfckit import checks
 from cfckit.study import Recording
+from cfckit_builtin.studies._verdicts import mains_frequency, one_channel, verdict_of
 from cfckit_builtin.studies.recording._modulation import Band, Estimate, Modulation
 from cfckit_builtin.studies.recording._parameters import Parameters
 from cfckit_builtin.studies.recording._peaks import peaks
@@ -19,14 +19,6 @@ from cfckit_builtin.studies.recording._peaks import peaks
 Checker = Callable[[Any, Band, Band], list[checks.Check]]
 Row = dict[Hashable, Any]
 
-# The first of these checks that fails gives the verdict. Any other failure leaves a doubt.
-_VERDICTS = {
-    "eyes": "transient",
-    "heartbeat": "transient",
-    "harmonics": "waveform",
-    "outliers": "transient",
-}
-ONLY_INFORMS = "spectral peak"
 _NEAR = 1.45  # as a ratio of frequencies: half an octave
 _CLEAR_Z = 7.0  # from which harmonics would show in their check
 _ONE_RHYTHM = 0.3  # the coherence from which two channels share a slow rhythm
@@ -40,20 +32,6 @@ _MEASURED = [
     "rise",
     "peak",
 ]
-
-
-def mains_frequency(recording: Recording) -> float | None:
-    """The frequency of any line noise that stands out by more than 6 dB."""
-    noise = checks.line_noise(checks.spectrum(recording.raw))
-    return next((frequency for frequency, size in noise.items() if size > 6), None)
-
-
-def one_channel(recording: Recording, name: str) -> mne.io.BaseRaw:
-    """A channel with its marks, followed by the recording's EOG and ECG."""
-    signal = recording.raw.copy().reorder_channels([name])
-    if recording.monitors is not None:
-        signal.add_channels([recording.monitors.copy()], force_update_info=True)
-    return signal
 
 
 def findings(
@@ -79,9 +57,9 @@ def findings(
         home = next((each for each in near if share_rhythm(each, peak)), None)
         if home is None:
             done = check(signal_of(peak["channel"]), peak["phase_band"], peak["amplitude_band"])
-            if not _with_verdict(near, _verdict(done)):
+            if not _with_verdict(near, verdict_of(done)):
                 done = [*done, *_too_weak(peak, done, found)]
-            peak |= {"checks": done, "verdict": _verdict(done), "channels": []}
+            peak |= {"checks": done, "verdict": verdict_of(done), "channels": []}
             home = _with_verdict(near, peak["verdict"]) or peak
         if home is peak:
             found.append(peak | _measured(signal_of(peak["channel"]), peak, p))
@@ -146,16 +124,10 @@ def _too_weak(peak: Row, done: list[checks.Check], stronger: list[Row]) -> list[
     """
     flagged = {c for each in stronger if each["verdict"] == "waveform" for c in each["channels"]}
     is_faint = peak["zscore"] < _CLEAR_Z
-    if not (is_faint and peak["channel"] in flagged and _verdict(done) == "modulation"):
+    if not (is_faint and peak["channel"] in flagged and verdict_of(done) == "modulation"):
         return []
     reason = "It is too faint to be told from the stronger waveform artefact in this channel."
     return [checks.Check("strength", False, peak["zscore"], reason)]
-
-
-def _verdict(done: list[checks.Check]) -> str:
-    failed = {check.name for check in done if not check.passed} - {ONLY_INFORMS}
-    otherwise = "doubtful" if failed else "modulation"
-    return next((verdict for name, verdict in _VERDICTS.items() if name in failed), otherwise)
 
 
 def _measured(signal: Any, peak: Row, p: Parameters) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import xarray as xr
 import cfckit
 from cfckit import checks, measures, stats
 from cfckit.study import Recording
-from cfckit_builtin.studies.recording._findings import one_channel
+from cfckit_builtin.studies._verdicts import one_channel
 from cfckit_builtin.studies.recording._modulation import Estimate, Modulation
 from cfckit_builtin.studies.recording._parameters import Parameters
 from cfckit_builtin.studies.recording._peaks import fast_bands

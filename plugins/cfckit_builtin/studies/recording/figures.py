@@ -15,7 +15,7 @@ import cfckit
 from cfckit import checks, viz
 from cfckit.study import Recording
 from cfckit_builtin._shared import Array
-from cfckit_builtin.studies.recording._findings import one_channel
+from cfckit_builtin.studies._verdicts import one_channel
 from cfckit_builtin.studies.recording._modulation import Modulation
 from cfckit_builtin.studies.recording._parameters import Parameters
 

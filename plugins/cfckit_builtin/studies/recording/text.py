@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from cfckit.study import Cohort, Finding, counted, format_p, join_words
-from cfckit_builtin.studies.recording._findings import ONLY_INFORMS
+from cfckit_builtin.studies._verdicts import ONLY_INFORMS
 from cfckit_builtin.studies.recording._parameters import Parameters
 from cfckit_builtin.studies.recording._peaks import SLOW_OSCILLATION
 

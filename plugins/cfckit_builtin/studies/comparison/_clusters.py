@@ -1,0 +1,183 @@
+"""The clusters of all tests, each with its place, its size and its phase."""
+
+import bisect
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cfckit import stats
+from cfckit_builtin._shared import Array
+from cfckit_builtin.studies.comparison._maps import CELLS
+from cfckit_builtin.studies.comparison._tests import COUPLING, SHARED_PHASE, Test
+
+# Each name holds below its frequency in Hz.
+_SLOW = {1.25: "slow", 4: "delta", 9: "theta", 13: "alpha", np.inf: "beta"}
+_FAST = {8: "theta", 13: "alpha", 30: "beta", 120: "gamma", np.inf: "high-frequency"}
+_WIDE = 3  # band pairs, each half covered
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A cluster, or the part of a wide one that lies in one named pair of bands.
+
+    Attributes
+    ----------
+    cells : ndarray of bool, dims (phase, amplitude, channel)
+    peak : tuple
+        The indices of the cell at which it is checked, and its phase is taken.
+    pvalue : float
+        That of the whole cluster, corrected over all tests.
+    pvalue_phase : float
+        For presence, that of the cluster of shared phase at the peak.
+    verdict, fault : str
+        The fault is the check that decided the verdict.
+    votes : dict
+        For each check, how many participants failed it, and how many took it.
+    power : dict
+        For a difference, what became of it in the light of power.
+    """
+
+    test: Test
+    number: int
+    cells: Array
+    peak: tuple[int, int, int]
+    bands: str
+    pvalue: float
+    is_part: bool = False
+    pvalue_phase: float = np.nan
+    verdict: str = "doubtful"
+    fault: str = "not significant"
+    votes: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    power: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def question(self) -> str:
+        return self.test.contrast.question
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.test.found["statistic"].values[self.peak] > 0 else -1
+
+    @property
+    def effect_size(self) -> float:
+        return float(np.median(self.test.found["effect_size"].values[self.cells]))
+
+    def labels(self, dim: str) -> Array:
+        """The frequencies, or the channels, that it reaches."""
+        others = tuple(axis for axis, name in enumerate(CELLS) if name != dim)
+        return self.test.found[dim].values[self.cells.any(axis=others)]
+
+    def means(self, values: xr.DataArray) -> xr.DataArray:
+        """Each map's mean over the cluster."""
+        cells = values.broadcast_like(self.test.found["statistic"]).transpose("recording", *CELLS)
+        means = pd.DataFrame(cells.values[:, self.cells]).mean(axis=1)
+        return values["recording"].copy(data=means.to_numpy())
+
+    def side(self, sign: int) -> Array:
+        """The maps of the first (1) or the second (-1) group or condition; or all that took part."""
+        contrast = self.test.contrast
+        rows = contrast.rows.copy()
+        if self.question in ("group", "condition"):
+            rows[contrast.rows] = contrast.model[f"{self.question}s"].cat.codes == (sign < 0)
+        return rows
+
+    def depth(self, maps: xr.Dataset, rows: Array) -> float:
+        """The unbiased depth over the cluster, as the root mean square of the participants."""
+        squares = pd.DataFrame(maps["squared_depth"].values[rows][:, self.cells]).mean(axis=1)
+        return float(
+            np.sqrt(max(0, squares.groupby(maps["participant"].values[rows]).mean().mean()))
+        )
+
+    def angles(self, maps: xr.Dataset, rows: Array) -> pd.Series:
+        """The preferred phase at the peak, indexed by participant."""
+        own = maps["preferred_phase"].values[rows, *self.peak]
+        return pd.Series(own, maps["participant"].values[rows], float)
+
+    def direction(self, maps: xr.Dataset) -> dict[str, Any]:
+        """`cfckit.stats.circular_mean` at the peak, on the side with the more coupling."""
+        return stats.circular_mean(self.angles(maps, self.side(self.sign)))
+
+
+def band_names(maps: xr.Dataset) -> Array:
+    """The usual name of each pair of frequencies, such as "theta–gamma"."""
+
+    def named(names: dict[float, str], dim: str) -> list[str]:
+        return [list(names.values())[bisect.bisect(list(names), f)] for f in maps[dim].values]
+
+    return np.array(
+        [[f"{a}–{b}" for b in named(_FAST, "amplitude")] for a in named(_SLOW, "phase")]
+    )
+
+
+def clusters(tests: list[Test], maps: xr.Dataset, alpha: float) -> list[Cluster]:
+    """Every cluster of coupling, and those of a shared phase that no such cluster accounts for."""
+    done = [test for test in tests if test.result is not None]
+    phases = {test.contrast.name: test for test in done if test.measure == SHARED_PHASE}
+    found = []
+    for test in (test for test in done if test.measure == COUPLING):
+        is_presence = test.contrast.question == "presence"
+        found += _clusters_of(
+            test, maps, alpha, phases.get(test.contrast.name) if is_presence else None
+        )
+    for name, test in phases.items():
+        known = [
+            each.cells
+            for each in found
+            if (each.question, each.test.contrast.name) == ("presence", name)
+            and each.pvalue <= alpha
+        ]
+        found += [
+            each
+            for each in _clusters_of(test, maps, alpha, test)
+            if each.pvalue <= alpha and not _is_among(each, known)
+        ]
+    return sorted(found, key=lambda each: each.question != "presence")
+
+
+def _is_among(cluster: Cluster, known: list[Array]) -> bool:
+    """Whether any of the known cells are in it, or in another part of its cluster."""
+    whole = cluster.test.found["cluster"].values == cluster.number
+    return any((whole & cells).any() for cells in known)
+
+
+def _clusters_of(
+    test: Test, maps: xr.Dataset, alpha: float, phase: Test | None
+) -> Iterator[Cluster]:
+    labels, names, heights = test.found["cluster"].values, band_names(maps), _heights(test, maps)
+    shared = np.full(labels.shape, np.nan) if phase is None else phase.pvalues.values
+    tested = test.found["statistic"].notnull().values.any(axis=-1)
+    for number, pvalue in enumerate(np.minimum(1, test.factor * test.found["pvalue"].values), 1):
+        parts = [labels == number]
+        if test.contrast.question == "presence" and pvalue <= alpha:
+            parts = _parts(parts[0], np.where(tested, names, ""))
+        for cells in sorted(parts, key=lambda own: -heights[own].max()):
+            i, j, k = map(int, np.argwhere(cells)[heights[cells].argmax()])
+            name, is_part = str(names[i, j]), len(parts) > 1
+            yield Cluster(test, number, cells, (i, j, k), name, pvalue, is_part, shared[i, j, k])
+
+
+def _heights(test: Test, maps: xr.Dataset) -> Array:
+    """Evidence times size. Alone, the one leans to faster phases and the other to slower ones."""
+    if test.contrast.question == "presence" and test.measure == COUPLING:
+        own = maps[["zscore", "depth"]].isel(recording=test.contrast.rows).fillna(0)
+        return (own["zscore"].mean("recording") * own["depth"].mean("recording")).values
+    return np.abs(test.found["statistic"] * test.found["effect"]).values
+
+
+def _parts(cells: Array, names: Array) -> list[Array]:
+    """A cluster that spans many rhythms has no one phase or verdict, so each pair gets its own."""
+    reached = cells.any(axis=-1)
+    touched = list(dict.fromkeys(names[reached]))
+    if sum(reached[names == name].mean() >= 0.5 for name in touched) < _WIDE:
+        return [cells]
+    return [cells & (names == name)[..., None] for name in touched]
+
+
+def leading(found: list[Cluster], test: Test, alpha: float) -> list[Cluster]:
+    """A test's significant clusters, with those that passed the checks first."""
+    own = [each for each in found if each.test.contrast is test.contrast and each.pvalue <= alpha]
+    return sorted(own, key=lambda each: each.verdict != "modulation")

@@ -1,0 +1,90 @@
+"""Could a difference in coupling be one in power?"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy.stats
+import xarray as xr
+
+import cfckit
+from cfckit_builtin.studies.comparison._clusters import Cluster
+from cfckit_builtin.studies.comparison._tests import Test
+
+POWERS = {"slow_power": "phase band", "fast_power": "amplitude band"}
+Comparer = Callable[..., xr.Dataset]
+"""``compare(values, contrast, **options)``, with the options of `cfckit.stats.cluster_test`."""
+
+
+def against_power(
+    found: list[Cluster], maps: xr.Dataset, compare: Comparer, alpha: float
+) -> list[Cluster]:
+    """Each difference with the same contrast in power and, if significant, with that regressed out.
+
+    It is put down to power if it does not survive, and power differs by enough to have made it. The
+    relative change in power must be as large as the change in depth for that: the sidebands of a
+    deeper modulation add less, and so does a rhythm that comes out of the noise by less.
+    """
+    judged = list(found)
+    for test in {
+        id(each.test): each.test for each in found if each.question != "presence"
+    }.values():
+        own = [index for index, each in enumerate(found) if each.test is test]
+        powers = [maps[name].broadcast_like(maps["strength"]) for name in POWERS]
+        effects = [compare(each, test.contrast, n_permutations=1)["effect"] for each in powers]
+        is_significant = any(found[index].pvalue <= alpha for index in own)
+        adjusted = _adjusted(test, maps, powers, compare) if is_significant else None
+        for index in own:
+            cluster = found[index]
+            facts = {
+                f"{name}_db": float(effect.where(cluster.cells).mean())
+                for name, effect in zip(POWERS, effects, strict=True)
+            }
+            judged[index] = replace(cluster, power=facts)
+            if cluster.pvalue <= alpha:
+                judged[index] = _judged(judged[index], adjusted, maps, compare, alpha)
+    return judged
+
+
+def _adjusted(
+    test: Test, maps: xr.Dataset, powers: list[xr.DataArray], compare: Comparer
+) -> Test | None:
+    try:
+        return replace(test, result=compare(maps["strength"], test.contrast, nuisance=powers))
+    except cfckit.InputError:  # too few participants for two more terms
+        return None
+
+
+def _judged(
+    cluster: Cluster, adjusted: Test | None, maps: xr.Dataset, compare: Comparer, alpha: float
+) -> Cluster:
+    contrast, facts = cluster.test.contrast, dict(cluster.power)
+
+    def on_mean(name: str) -> tuple[float, float]:
+        own = compare(cluster.means(maps[name]), contrast, n_permutations=1)
+        return float(own["effect"]), 2 * scipy.stats.t.sf(abs(own["statistic"]), own.attrs["df"])
+
+    depth = cluster.depth(maps, contrast.rows)
+    squared = abs(on_mean("squared_depth")[0])
+    change, could_explain = squared / max(2 * depth, np.sqrt(squared), 1e-9), False
+    for name in POWERS:
+        facts[f"{name}_db"], facts[f"{name}_pvalue"] = decibels, pvalue = on_mean(name)
+        could_explain |= pvalue <= alpha and 10 ** (abs(decibels) / 10) - 1 >= change
+    facts["pvalue_without_power"] = np.nan
+    if adjusted is not None:
+        same = cluster.cells & (cluster.sign * adjusted.found["statistic"].values > 0)
+        facts["pvalue_without_power"] = adjusted.pvalues.values[same].min(initial=1)
+    facts["follows_power"] = could_explain and not facts["pvalue_without_power"] <= alpha
+    if facts["follows_power"] and cluster.verdict == "modulation":
+        return replace(cluster, power=facts, verdict="doubtful", fault="power")
+    return replace(cluster, power=facts)
+
+
+def smallest_effect(
+    test: Test, maps: xr.Dataset, compare: Comparer, alpha: float
+) -> tuple[float, float]:
+    """What a typical cell needs, to be found four times in five: Cohen's d, and a depth against 0."""
+    needed, found = test.smallest_statistic(alpha), test.found
+    size = (found["effect_size"] / found["statistic"].where(found["statistic"] != 0)).median()
+    error = compare(maps["squared_depth"], test.contrast, n_permutations=1)["error"].median()
+    return float(needed * size), float(np.sqrt(needed * error))

@@ -1,0 +1,189 @@
+"""The tidy tables of the comparison."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cfckit.study import Cohort, Contrast
+from cfckit_builtin.studies.comparison._clusters import Cluster, band_names
+from cfckit_builtin.studies.comparison._tests import SHARED_PHASE, Test
+
+_HALVES = ["strength_first_half", "strength_second_half"]
+_FEWEST_CORRELATED = 5
+_CLUSTER_COLUMNS = [
+    *("question", "contrast", "phase_low", "phase_high", "amplitude_low", "amplitude_high"),
+    *("channels", "effect_size", "preferred_phase_deg", "pvalue_corrected", "verdict", "fault"),
+    *("measure", "cluster", "bands", "n_cells", "peak_phase", "peak_amplitude", "peak_channel"),
+    *("depth", "depth_subtracted", "resultant_length", "pvalue_phase", "slow_power_db"),
+    *("slow_power_pvalue", "fast_power_db", "fast_power_pvalue", "pvalue_without_power"),
+]
+
+
+def clusters(found: list[Cluster], maps: xr.Dataset) -> pd.DataFrame:
+    """A row per cluster, significant or not."""
+    return pd.DataFrame([_row(each, maps) for each in found], columns=_CLUSTER_COLUMNS)
+
+
+def _row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
+    direction, has_sides = cluster.direction(maps), cluster.question in ("group", "condition")
+    peak = zip(("phase", "amplitude", "channel"), cluster.peak, strict=True)
+    return {
+        "question": cluster.question,
+        "contrast": cluster.test.contrast.name,
+        **_reach({dim: cluster.labels(dim) for dim in ("phase", "amplitude", "channel")}),
+        "effect_size": cluster.effect_size,
+        "preferred_phase_deg": np.degrees(direction["mean"]),
+        "pvalue_corrected": cluster.pvalue,
+        "verdict": cluster.verdict,
+        "fault": cluster.fault,
+        "measure": cluster.test.measure,
+        "cluster": cluster.number,
+        "bands": cluster.bands,
+        "n_cells": cluster.cells.sum(),
+        **{f"peak_{dim}": maps[dim].values[index] for dim, index in peak},
+        "depth": cluster.depth(maps, cluster.side(1)),
+        "depth_subtracted": cluster.depth(maps, cluster.side(-1)) if has_sides else np.nan,
+        "resultant_length": direction["resultant_length"],
+        "pvalue_phase": cluster.pvalue_phase,
+        **cluster.power,
+    }
+
+
+def _reach(labels: dict[Any, Any]) -> dict[str, Any]:
+    row = {}
+    for dim in (dim for dim in ("phase", "amplitude") if dim in labels):
+        row |= {f"{dim}_low": labels[dim].min(), f"{dim}_high": labels[dim].max()}
+    return row | {"channels": ", ".join(dict.fromkeys(labels["channel"]))}
+
+
+def overview(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """The significant rows of `clusters` in short, for reading."""
+    own = table[table["pvalue_corrected"] <= alpha]
+    short = own[["question", "contrast", "bands"]].assign(
+        peak=[
+            f"{r.peak_phase:.2g} × {r.peak_amplitude:.0f} Hz, {r.peak_channel}"
+            for r in own.itertuples()
+        ],
+        at=[f"{round(angle)}°" for angle in own["preferred_phase_deg"]],
+        R=own["resultant_length"].round(2),
+    )
+    return short.join(own[["pvalue_corrected", "verdict"]])
+
+
+def plain_clusters(tests: list[Test]) -> pd.DataFrame:
+    """Where each cluster of these tests lies, such as those of power or of a shared phase."""
+    rows = []
+    for test in (test for test in tests if test.result is not None):
+        labels, contrast = test.found["cluster"], test.contrast
+        for number, pvalue in enumerate(
+            np.minimum(1, test.factor * test.found["pvalue"].values), 1
+        ):
+            cells = np.nonzero(labels.values == number)
+            reach = {
+                dim: labels[dim].values[at] for dim, at in zip(labels.dims, cells, strict=True)
+            }
+            row = {
+                "question": contrast.question,
+                "contrast": contrast.name,
+                "measure": test.measure,
+            }
+            effect = test.found["effect"].values[cells].mean()
+            rows.append(row | _reach(reach) | {"effect": effect, "pvalue_corrected": pvalue})
+    columns = [
+        *_CLUSTER_COLUMNS[:2],
+        "measure",
+        *_CLUSTER_COLUMNS[2:7],
+        "effect",
+        "pvalue_corrected",
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def phase_clusters(tests: list[Test]) -> pd.DataFrame:
+    """Their ``effect`` is the mean resultant length."""
+    return plain_clusters([test for test in tests if test.measure == SHARED_PHASE])
+
+
+def all_tests(tests: list[Test], alpha: float) -> pd.DataFrame:
+    """A row per test: its size, its share of the error rate and its smallest p, or its reason."""
+    rows = []
+    for test in tests:
+        row = {
+            "question": test.contrast.question,
+            "contrast": test.contrast.name,
+            "measure": test.measure,
+        }
+        numbers: dict[str, Any] = {"reason": test.reason}
+        if test.result is not None:
+            numbers = {"n": test.found.attrs.get("n", 1), "level": alpha / test.factor}
+            numbers["pvalue_corrected"] = float(test.pvalues.min())
+        rows.append(row | numbers)
+    columns = ["question", "contrast", "measure", "n", "level", "pvalue_corrected", "reason"]
+    return pd.DataFrame(rows, columns=columns).astype({"n": "Int64"})
+
+
+def participant_values(found: list[Cluster], maps: xr.Dataset, alpha: float) -> pd.DataFrame:
+    """A row per significant cluster and map: the means over the cluster, and the phase at its peak."""
+    labels = maps[["seconds"]].to_dataframe().reset_index()
+    labels = labels[["participant", "source", "group", "condition", "seconds"]]
+    labels = labels.rename(columns={"participant": "participant_id", "source": "recording"})
+    names = ("strength", "squared_depth", "normal_score", "slow_power", "fast_power")
+    parts = [
+        labels.assign(
+            question=each.question,
+            contrast=each.test.contrast.name,
+            cluster=each.number,
+            bands=each.bands,
+            **{name: each.means(maps[name]).values for name in names},
+            preferred_phase_deg=np.degrees(maps["preferred_phase"].values[:, *each.peak]),
+        )
+        for each in found
+        if each.pvalue <= alpha
+    ]
+    return pd.concat(parts or [labels.iloc[:0]], ignore_index=True)
+
+
+def reliability(
+    found: list[Cluster], contrasts: list[Contrast], maps: xr.Dataset, alpha: float
+) -> pd.DataFrame:
+    """Whether the two halves of the signal put the participants in one order.
+
+    It is Spearman's correlation, raised to the whole length by Spearman and Brown's formula: for
+    the median cell in each condition, and for each significant cluster of presence.
+    """
+    rows, people = [], maps["participant"].values
+    for contrast in (each for each in contrasts if each.question == "presence"):
+        places: dict[str, list[Any]] = {"the median cell": [maps[name].values for name in _HALVES]}
+        for each in found:
+            if each.test.contrast is contrast and each.pvalue <= alpha:
+                name = f"{each.bands}, cluster {each.number} of {each.test.measure}"
+                places[name] = [each.means(maps[half]).values for half in _HALVES]
+        for name, halves in places.items():
+            first, second = (
+                pd.DataFrame(own.reshape(len(own), -1)[contrast.rows])
+                .groupby(people[contrast.rows])
+                .mean()
+                for own in halves
+            )
+            rows.append((contrast.name, name, len(first), _spearman_brown(first, second)))
+    return pd.DataFrame(rows, columns=["condition", "where", "n", "reliability"])
+
+
+def _spearman_brown(first: pd.DataFrame, second: pd.DataFrame) -> float:
+    both = first.notna() & second.notna()
+    a, b = (own.where(both).rank() for own in (first, second))
+    a, b = a - a.mean(), b - b.mean()
+    r = ((a * b).sum() / ((a**2).sum() * (b**2).sum()) ** 0.5)[both.sum() >= _FEWEST_CORRELATED]
+    middle = r.dropna().median() if r.count() else np.nan
+    return float(2 * middle / (1 + abs(middle)))
+
+
+def measures(maps: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
+    """A row per recording: its mean strength in each named pair of bands."""
+    names = band_names(maps).ravel()
+    values = maps["strength"].mean("channel").values.reshape(maps.sizes["recording"], -1)
+    table = pd.DataFrame(values.T).groupby(names, sort=False).mean().T.dropna(axis=1, how="all")
+    table = table.groupby(maps["source"].values).mean().reindex(cohort.table.index)
+    return table.add_prefix("strength, ")
