@@ -88,7 +88,7 @@ class Design:
         return list(self.conditions.dropna().unique())
 
     def split(self, *, recordings: Sequence[str], conditions: Sequence[str]) -> Self:
-        """The design of parts of recordings, such as stages. Each has a recording and a condition."""
+        """The design of parts of recordings, such as stages, each with its condition."""
         rows = self.participants.index.get_indexer(pd.Index(recordings))
         labels = pd.Series(list(conditions), self.conditions.index[rows], dtype=object)
         return replace(

@@ -6,7 +6,7 @@ from cfckit_builtin.studies.comparison._clusters import clusters, leading
 from cfckit_builtin.studies.comparison._conditions import splits
 from cfckit_builtin.studies.comparison._maps import by_condition, stack
 from cfckit_builtin.studies.comparison._parameters import Parameters
-from cfckit_builtin.studies.comparison._power import against_power
+from cfckit_builtin.studies.comparison._power import against_power, power_tests
 from cfckit_builtin.studies.comparison._simulation import simulate
 from cfckit_builtin.studies.comparison._tasks import (
     has_trials,
@@ -32,6 +32,7 @@ __all__ = [
     "leading",
     "over_time",
     "per_trial",
+    "power_tests",
     "run_checks",
     "share_error_rate",
     "simulate",

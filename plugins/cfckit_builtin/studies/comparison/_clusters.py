@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.ndimage
 import xarray as xr
 
 from cfckit import stats
@@ -78,16 +79,17 @@ class Cluster:
         return values["recording"].copy(data=means.to_numpy())
 
     def side(self, sign: int) -> Array:
-        """The maps of the first (1) or the second (-1) group or condition; or all that took part."""
+        """The maps of the first (1) or the second (-1) group or condition, or else all."""
         contrast = self.test.contrast
         rows = contrast.rows.copy()
         if self.question in ("group", "condition"):
             rows[contrast.rows] = contrast.model[f"{self.question}s"].cat.codes == (sign < 0)
         return rows
 
-    def depth(self, maps: xr.Dataset, rows: Array) -> float:
+    def depth(self, maps: xr.Dataset, rows: Array, *, at_peak: bool = False) -> float:
         """The unbiased depth over the cluster, as the root mean square of the participants."""
-        squares = pd.DataFrame(maps["squared_depth"].values[rows][:, self.cells]).mean(axis=1)
+        cells = self.peak if at_peak else (self.cells,)
+        squares = pd.DataFrame(maps["squared_depth"].values[rows][:, *cells]).mean(axis=1)
         return float(
             np.sqrt(max(0, squares.groupby(maps["participant"].values[rows]).mean().mean()))
         )
@@ -151,11 +153,11 @@ def _clusters_of(
     shared = np.full(labels.shape, np.nan) if phase is None else phase.pvalues.values
     tested = test.found["statistic"].notnull().values.any(axis=-1)
     for number, pvalue in enumerate(np.minimum(1, test.factor * test.found["pvalue"].values), 1):
-        parts = [labels == number]
+        parts = [(labels == number, labels == number)]
         if test.contrast.question == "presence" and pvalue <= alpha:
-            parts = _parts(parts[0], np.where(tested, names, ""))
-        for cells in sorted(parts, key=lambda own: -heights[own].max()):
-            i, j, k = map(int, np.argwhere(cells)[heights[cells].argmax()])
+            parts = _parts(labels == number, np.where(tested, names, ""))
+        for cells, core in sorted(parts, key=lambda part: -heights[part[1]].max()):
+            i, j, k = map(int, np.argwhere(core)[heights[core].argmax()])
             name, is_part = str(names[i, j]), len(parts) > 1
             yield Cluster(test, number, cells, (i, j, k), name, pvalue, is_part, shared[i, j, k])
 
@@ -168,13 +170,21 @@ def _heights(test: Test, maps: xr.Dataset) -> Array:
     return np.abs(test.found["statistic"] * test.found["effect"]).values
 
 
-def _parts(cells: Array, names: Array) -> list[Array]:
-    """A cluster that spans many rhythms has no one phase or verdict, so each pair gets its own."""
+def _parts(cells: Array, names: Array) -> list[tuple[Array, Array]]:
+    """The cells of each part, and those among which its peak is to lie.
+
+    A cluster that covers many pairs of rhythms has no one phase or verdict, so each pair gets its
+    own. Cells in pairs that it only touches go with the nearest.
+    """
     reached = cells.any(axis=-1)
-    touched = list(dict.fromkeys(names[reached]))
-    if sum(reached[names == name].mean() >= 0.5 for name in touched) < _WIDE:
-        return [cells]
-    return [cells & (names == name)[..., None] for name in touched]
+    covered = [n for n in dict.fromkeys(names[reached]) if reached[names == n].mean() >= 0.5]
+    if len(covered) < _WIDE:
+        return [(cells, cells)]
+    _, nearest = scipy.ndimage.distance_transform_edt(~np.isin(names, covered), return_indices=True)
+    return [
+        (cells & (names[*nearest] == name)[..., None], cells & (names == name)[..., None])
+        for name in covered
+    ]
 
 
 def leading(found: list[Cluster], test: Test, alpha: float) -> list[Cluster]:

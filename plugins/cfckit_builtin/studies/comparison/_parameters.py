@@ -30,7 +30,7 @@ class Parameters(study.Parameters):
     group_level: ClassVar[tuple[str, ...]] = (
         *("n_permutations", "cluster_threshold", "n_findings", "pairs"),
     )
-    defaults: ClassVar[Mapping[str, Any]] = {"bands": {"phase": [0.75, 24]}, "n_participants": 20}
+    defaults: ClassVar[Mapping[str, Any]] = {"bands": {"phase": [0.75, 24]}, "n_participants": 16}
 
     duration: float | None = Field(None, gt=0)
     """Seconds analysed of each recording. By default, all of each."""
@@ -55,7 +55,7 @@ class Parameters(study.Parameters):
     pairs: study.Names = ["auto"]  # noqa: RUF012
     """Across trials, the channels to pair besides each with itself: all, none, or such as
     Fz:Oz,Cz:Oz, with the phase first. 'auto' takes all of up to eight channels, and else none."""
-    n_permutations: int = Field(1000, ge=1)
+    n_permutations: int = Field(2000, ge=1)
     """The permutations of each test across participants."""
     cluster_threshold: float = Field(0.025, gt=0, lt=0.5)
     """The uncorrected p-value from which a cell joins a cluster."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.stats
@@ -9,7 +10,7 @@ import xarray as xr
 
 import cfckit
 from cfckit_builtin.studies.comparison._clusters import Cluster
-from cfckit_builtin.studies.comparison._tests import Test
+from cfckit_builtin.studies.comparison._tests import Test, attempt, share_error_rate
 
 POWERS = {"slow_power": "phase band", "fast_power": "amplitude band"}
 Comparer = Callable[..., xr.Dataset]
@@ -80,10 +81,25 @@ def _judged(
     return replace(cluster, power=facts)
 
 
+def power_tests(tests: list[Test], maps: xr.Dataset, compare: Comparer, alpha: float) -> list[Test]:
+    """The same contrasts in the power of every band. They share an error rate of their own.
+
+    Each amplitude frequency takes the band of its slowest phase, which is the narrowest.
+    """
+    narrowest = maps["fast_power"].notnull().any(["recording", "channel"]).argmax("phase")
+    spectra = {
+        "slow_power": maps["slow_power"],
+        "fast_power": maps["fast_power"].isel(phase=narrowest, drop=True),
+    }
+    contrasts = [test.contrast for test in tests]
+    done = [attempt(partial(compare, own), contrasts, name) for name, own in spectra.items()]
+    return share_error_rate([test for each in done for test in each], alpha)
+
+
 def smallest_effect(
     test: Test, maps: xr.Dataset, compare: Comparer, alpha: float
 ) -> tuple[float, float]:
-    """What a typical cell needs, to be found four times in five: Cohen's d, and a depth against 0."""
+    """What a typical cell needs to be found four times in five: d, and a depth against none."""
     needed, found = test.smallest_statistic(alpha), test.found
     size = (found["effect_size"] / found["statistic"].where(found["statistic"] != 0)).median()
     error = compare(maps["squared_depth"], test.contrast, n_permutations=1)["error"].median()

@@ -9,9 +9,9 @@ import numpy as np
 from cfckit import simulate as sim
 from cfckit_builtin.studies.comparison._parameters import Parameters
 
-SFREQ, SECONDS = 160, {"rest": 60, "task": 40}
-CHANNELS = ("F3", "Fz", "F4", "C3", "C4", "Pz", "O1", "O2")
-_FRONT, _BACK = slice(0, 3), slice(5, 8)
+SFREQ, SECONDS = 160, {"rest": 50, "task": 40}
+CHANNELS = ("F3", "Fz", "F4", "Cz", "O1", "O2")
+_FRONT, _BACK = slice(0, 3), slice(4, 6)
 _DEPTH, _DEEPER, _MORE_ALPHA = 0.25, 0.2, 1.0
 
 

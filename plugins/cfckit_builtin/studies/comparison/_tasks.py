@@ -34,7 +34,7 @@ def is_pooled(maps: xr.Dataset) -> bool:
 
 
 def task_grid(maps: xr.Dataset) -> list[dict[str, Any]]:
-    """The cells that most maps have. Of the search's, whose bands overlap, every second each way."""
+    """The cells that most maps have. Of the search's, which overlap, every second each way."""
     is_common = (maps["value"].notnull().any("channel").mean("recording") >= 0.5).values
     stride, grid = 2 if "search" in maps.attrs else 1, []
     rows = np.flatnonzero(is_common.any(axis=1))[::stride]

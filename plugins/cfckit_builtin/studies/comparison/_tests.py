@@ -89,13 +89,13 @@ def _floor(test: Test) -> float:
 
 
 def _too_few(test: Test, alpha: float) -> str:
-    found, needed = test.found, f"the {alpha / test.factor:.2g} that it would have to reach"
+    found, needed = test.found, f"the {alpha / test.factor:.3g} that it would have to reach"
     floor, drawn = found.attrs["pvalue_floor"], found.sizes["permutation"]
     if "n" not in found.attrs:
         return f"With {drawn} surrogates, p cannot fall to {needed}. Raise n_surrogates."
     if floor <= 1 / (drawn + 1) and drawn + 1 < 2 ** found.attrs["n"]:
         return f"With {drawn} permutations, p cannot fall to {needed}. Raise n_permutations."
     return (
-        f"With {found.attrs['n']} participants, p cannot fall below {floor:.2g}, which is over "
+        f"With {found.attrs['n']} participants, p cannot fall below {floor:.3g}, which is over "
         f"{needed}. Add participants, or ask fewer questions."
     )

@@ -128,7 +128,7 @@ def _participants(
 def over_time(
     test: Test, table: pd.DataFrame, courses: xr.Dataset, channels: list[str], p: Parameters
 ) -> Figure:
-    """At the strongest cell's phase and channel: all amplitudes over time, and that one's course."""
+    """At the strongest cell's phase and channel: all amplitudes over time, and its own course."""
     found = test.found
     own = table[(table["contrast"] == test.contrast.name) & (table["pairs"] == test.measure)]
     place = "channel" if "channel" in found.dims else "pair"

@@ -16,8 +16,9 @@ _CLUSTER_COLUMNS = [
     *("question", "contrast", "phase_low", "phase_high", "amplitude_low", "amplitude_high"),
     *("channels", "effect_size", "preferred_phase_deg", "pvalue_corrected", "verdict", "fault"),
     *("measure", "cluster", "bands", "n_cells", "peak_phase", "peak_amplitude", "peak_channel"),
-    *("depth", "depth_subtracted", "resultant_length", "pvalue_phase", "slow_power_db"),
-    *("slow_power_pvalue", "fast_power_db", "fast_power_pvalue", "pvalue_without_power"),
+    *("depth", "depth_subtracted", "peak_depth", "resultant_length", "pvalue_phase"),
+    *("slow_power_db", "slow_power_pvalue", "fast_power_db", "fast_power_pvalue"),
+    "pvalue_without_power",
 ]
 
 
@@ -45,6 +46,7 @@ def _row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
         **{f"peak_{dim}": maps[dim].values[index] for dim, index in peak},
         "depth": cluster.depth(maps, cluster.side(1)),
         "depth_subtracted": cluster.depth(maps, cluster.side(-1)) if has_sides else np.nan,
+        "peak_depth": cluster.depth(maps, cluster.side(cluster.sign), at_peak=True),
         "resultant_length": direction["resultant_length"],
         "pvalue_phase": cluster.pvalue_phase,
         **cluster.power,
@@ -125,7 +127,7 @@ def all_tests(tests: list[Test], alpha: float) -> pd.DataFrame:
 
 
 def participant_values(found: list[Cluster], maps: xr.Dataset, alpha: float) -> pd.DataFrame:
-    """A row per significant cluster and map: the means over the cluster, and the phase at its peak."""
+    """A row per significant cluster and map: its means there, and its phase at the peak."""
     labels = maps[["seconds"]].to_dataframe().reset_index()
     labels = labels[["participant", "source", "group", "condition", "seconds"]]
     labels = labels.rename(columns={"participant": "participant_id", "source": "recording"})
