@@ -9,7 +9,7 @@ import argparse
 import os
 import warnings
 from collections import Counter
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -30,7 +30,6 @@ SLOW, FAST, PLANTED_AT = (4, 8), (22, 40), ["F3", "Fz", "F4"]
 PARAMETERS = study.Parameters.from_values({"n_jobs": 1, "n_permutations": 1000})
 
 
-@cache
 def backgrounds(suffix: str) -> list[np.ndarray]:
     """The rests of 13 people ("1") or the arithmetic of 36 ("2"), with an average reference."""
     found = []
@@ -131,10 +130,10 @@ CHANGES = {
 }
 
 
-def two_parts(name: str, change, seed: int) -> str:
+def two_parts(rests: list[np.ndarray], name: str, change, seed: int) -> str:
     """Two parts of each person's rest, from a random place. The second is changed."""
     rng, signals = np.random.default_rng(seed), []
-    for rest in backgrounds("1"):
+    for rest in rests:
         rest = np.roll(rest, rng.integers(rest.shape[1]), axis=1)
         cut = rest.shape[1] // (3 if "length" in name else 2)
         signals += [planted(rest[:, :cut], 0.1), change(rest[:, cut:])]
@@ -163,10 +162,10 @@ def shuffled_labels(maps: xr.Dataset, seed: int) -> str:
     return "a difference" if any(each.question != "presence" for each in found) else "nothing"
 
 
-def without_coupling(seed: int) -> str:
+def without_coupling(rests: list[np.ndarray], seed: int) -> str:
     """45 s at four channels of each of 13 people's rest, with random Fourier phases."""
     rng = np.random.default_rng(seed)
-    maps = maps_of([random_phases(rest[:4, : 45 * RATE], rng) for rest in backgrounds("1")], rng)
+    maps = maps_of([random_phases(rest[:4, : 45 * RATE], rng) for rest in rests], rng)
     table = paired(13).iloc[::2].assign(condition=None).reset_index(drop=True)
     return "presence" if claims(maps, table, seed) else "nothing"
 
@@ -195,16 +194,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["planted", "decoys", "labels", "phases"])
     parser.add_argument("--cohorts", type=int)
-    given = parser.parse_args()
+    given, rests = parser.parse_args(), backgrounds("1")
     for part in given.parts:
         for name, change in CHANGES.get(part, {}).items():
-            count(name, partial(two_parts, name, change), given.cohorts or 20)
+            count(name, partial(two_parts, rests, name, change), given.cohorts or 20)
         if part == "labels":
             count(
                 "shuffled labels", partial(shuffled_labels, unequal_pairs()), given.cohorts or 200
             )
         if part == "phases":
-            count("random phases", without_coupling, given.cohorts or 200)
+            count("random phases", partial(without_coupling, rests), given.cohorts or 200)
 
 
 if __name__ == "__main__":

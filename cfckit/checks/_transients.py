@@ -26,8 +26,9 @@ def blinks(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: An
     that is left without the second around each. Half must be left. Without such channels the check
     passes, with a value of NaN.
     """
-    first = as_signals(data, **options).channels[0]
-    channels = as_signals(data, **options | {"picks": None}).channels
+    picks = options.pop("picks", None)
+    first = as_signals(data, picks=picks, **options).channels[0]
+    channels = as_signals(data, **options).channels
     forward = sensor_layout(getattr(data, "info", None), channels)["y"]
     front, back = list(forward.index[forward > _FOREHEAD]), list(forward.index[forward < _BEHIND])
     if not (front and back):
@@ -63,7 +64,8 @@ def evoked(epochs: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     signals = as_signals(epochs, **options)
     if len(signals.spans) < _FEWEST_TRIALS or np.ptp(sizes(signals.spans)):
         raise InputError("This check needs five epochs or more, of one length. Give Epochs.")
-    first = as_signals(epochs, **options | {"picks": signals.channels[:1]})
+    options["picks"] = signals.channels[:1]
+    first = as_signals(epochs, **options)
     slow, fast = (
         analytic(first, band, {}).reshape(len(signals.spans), -1)
         for band in (phase_band, amplitude_band)

@@ -1,7 +1,6 @@
 """Coupling over a grid of phase and amplitude frequencies."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,15 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cfckit.core._errors import AnalysisWarning, InputError
+from cfckit.core._errors import InputError
 from cfckit.core._registry import get
-from cfckit.engine._comparison import tested
 from cfckit.engine._correction import max_zscore_pvalues
-from cfckit.engine._coupling import coupling
 from cfckit.engine._datasets import compute
 from cfckit.engine._grids import AMPLITUDE_RANGE, PHASE_RANGE, Grid, own_grid, search_grid
 from cfckit.engine._pairs import Pairs, make_layout
 from cfckit.engine._plan import Plan, Probe, make_plan
+from cfckit.engine._response import response_of
 from cfckit.engine._unbiased import normal_scores, with_strength
 from cfckit.io._inputs import as_signals
 from cfckit.io._overlap import each_sample_once
@@ -79,6 +77,7 @@ def comodulogram(
         product of the coupling's vectors in the outer and in the inner quarters of the signal. For
         "depth" it estimates the squared depth, and without coupling it is as often below 0 as
         above. ``strength_first_half`` and ``strength_second_half`` are the same within each half.
+        An estimator that is blind to phase, such as "aec", has one surrogate's value subtracted.
         With a surrogate, ``normal_score`` is the value's rank among its surrogates, as a z-score.
     data, estimator, pairs, decomposition, surrogate, n_surrogates, null, p_rule, seed, tmin, \
 tmax, picks, sfreq, channel_names, n_jobs
@@ -133,7 +132,7 @@ tmax, picks, sfreq, channel_names, n_jobs
     )
     (flat,) = compute([dataclasses.replace(plan, keep_null=True, with_quarters=unbiased)], n_jobs)
     if unbiased:
-        flat = with_strength(flat, method, _degree(estimator))
+        flat = with_strength(flat, method, response_of(estimator))
     if unbiased and plan.null:
         flat["normal_score"] = normal_scores(flat, method)
     if plan.null:
@@ -143,26 +142,6 @@ tmax, picks, sfreq, channel_names, n_jobs
             )
         ).drop_dims("surrogate")
     return _on_grid(flat, grid, plan)
-
-
-def _degree(estimator: str) -> int:
-    """1 for a measure such as a vector's length, and 2 for one such as its square.
-
-    In noise, four times the signal halves the first and quarters the second.
-    """
-    noise, levels = np.random.default_rng(0).standard_normal((32, 6_400)), []
-    for window in (8, 32):
-        with warnings.catch_warnings(action="ignore", category=AnalysisWarning):
-            found = coupling(
-                noise,
-                sfreq=100,
-                estimator=estimator,
-                band_pairs=[((4, 8), (20, 40))],
-                window=window,
-                n_jobs=1,
-            )
-        levels.append(np.abs(tested(get("estimator", estimator), found["value"].values)).mean())
-    return 2 if levels[0] > 2**1.5 * levels[1] else 1
 
 
 def _check_own_grid(phase: Any, amplitude: Any, *ranges: Any) -> None:

@@ -8,7 +8,7 @@ a permutation test takes the skew for a difference.
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special
@@ -26,6 +26,13 @@ Array = NDArray[Any]
 _QUARTERS = range(4)
 
 
+class Response(NamedTuple):
+    """Whether values grow with the coupling (1) or its square (2), and with modulation at all."""
+
+    degree: int
+    sees_phase: bool
+
+
 def in_quarters(plan: Plan) -> Plan:
     """The plan of one window as four, without a test."""
     length = plan.windows.length // len(_QUARTERS)
@@ -40,25 +47,27 @@ def as_details(**quarters: Array | None) -> Mapping[str, Array]:
     return {f"{name} {i}": values[i : i + 1] for name, values in given.items() for i in _QUARTERS}
 
 
-def with_strength(result: xr.Dataset, estimator: Estimator, degree: int) -> xr.Dataset:
-    """The result with ``strength`` and that of each half, in place of its quarters.
+def with_strength(result: xr.Dataset, estimator: Estimator, response: Response) -> xr.Dataset:
+    """The result with ``strength`` and that of each half, in place of its quarters."""
 
-    The values grow as the power `degree` of the depth of modulation.
-    """
-    sizes = [tested(estimator, result[f"value {i}"].values) for i in _QUARTERS]
-    if f"{PREFERRED_PHASE} 0" in result:
+    def length(statistic: Array) -> Array:
+        return np.abs(statistic) ** (1 / response.degree)
+
+    sizes = [length(tested(estimator, result[f"value {i}"].values)) for i in _QUARTERS]
+    if response.sees_phase and f"{PREFERRED_PHASE} 0" in result:
         a, b, c, d = (
-            np.abs(size) ** (1 / degree) * np.exp(1j * result[f"{PREFERRED_PHASE} {i}"].values)
+            size * np.exp(1j * result[f"{PREFERRED_PHASE} {i}"].values)
             for i, size in enumerate(sizes)
         )
         # The outer quarters against the inner ones, which a drift changes alike.
         whole, first, second = _product((a + d) / 2, (b + c) / 2), _product(a, b), _product(c, d)
     elif "null" in result:
-        whole = tested(estimator, result["value"].values) - result["null"].values[0]
-        first, second = (sizes[0] + sizes[1]) / 2, (sizes[2] + sizes[3]) / 2
+        observed = length(tested(estimator, result["value"].values))
+        whole = observed**2 - length(result["null"].values[0]) ** 2
+        first, second = sizes[0] * sizes[1], sizes[2] * sizes[3]
     else:
         raise InputError(
-            f"{estimator.name} has no preferred phase, so only a surrogate can tell its bias. "
+            f"{estimator.name} is blind to phase, so only a surrogate can tell its bias. "
             "Give one, or leave out unbiased."
         )
     found = {"strength": whole, "strength_first_half": first, "strength_second_half": second}

@@ -176,7 +176,9 @@ def phase_cluster_test(
     """
     _check_settings(threshold, n_permutations)
     rows = samples.rows_first(angles)
-    sines, cosines = (samples.by_participant(part(rows)) for part in (np.sin, np.cos))
+    sines, cosines = (
+        samples.by_participant(rows.copy(data=part(rows.values))) for part in (np.sin, np.cos)
+    )
     values = samples.with_signal(sines.copy(data=np.arctan2(sines.values, cosines.values)))
     n = len(values)
     _check_size(n, "a phase")

@@ -282,3 +282,12 @@ def test_what_is_not_a_sample_or_a_rate_is_not_taken_for_one(tmp_path, planted):
     )
     signals = as_signals(tmp_path / "a.mat")
     assert (signals.sfreq, len(signals.channels)) == (500, 1)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_first_sample_of_0_or_1_is_no_header(tmp_path, first):
+    samples = np.r_[first, np.random.default_rng(0).integers(-99, 99, 500)]
+    np.savetxt(tmp_path / "a.txt", samples, "%d")
+    raw = cfckit.read(tmp_path / "a.txt", sfreq=100)
+    assert raw.ch_names == ["ch1"]
+    assert raw.n_times == 501

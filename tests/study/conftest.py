@@ -1,8 +1,10 @@
 import importlib
+import json
 import pickle
 import warnings
 
 import nbformat
+import pandas as pd
 import pytest
 
 import cfckit
@@ -34,3 +36,37 @@ def cells_without_figures(monkeypatch):
         return [cell.source for cell in notebook.cells if cell.cell_type == "code"][1:]
 
     return cells
+
+
+class Compared:
+    """The folder of a comparison."""
+
+    def __init__(self, folder):
+        self.folder, self.maps = folder, cfckit.load(folder / "results" / "maps.nc")
+        self.summary = json.loads((folder / "summary.json").read_text("utf-8"))
+        self.text = " ".join(self.summary["findings"])
+
+    def table(self, name):
+        return pd.read_csv(self.folder / "tables" / f"{name}.csv")
+
+    def passed(self, name, query="pvalue_corrected >= 0"):
+        return self.table(name).query("pvalue_corrected <= 0.05").query(query)
+
+
+@pytest.fixture
+def compare(request, tmp_path_factory, monkeypatch):
+    """Runs the comparison's notebook in this process."""
+
+    def run(data, *, figures=False, **values):
+        if figures:
+            monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
+            notebook = nbformat.read(cfckit.get("study", "comparison").notebook, 4)
+            cells = [cell.source for cell in notebook.cells if cell.cell_type == "code"][1:]
+        else:
+            cells = request.getfixturevalue("cells_without_figures")("comparison")
+        out = tmp_path_factory.mktemp("comparison") / "out"
+        names = {"__name__": "__main__", "data": data, "out": out, "n_jobs": 1, "cache": False}
+        exec("\n".join(cells), names | values)
+        return Compared(out)
+
+    return run

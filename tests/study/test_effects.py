@@ -123,6 +123,23 @@ STUDIES = {
             "max_amplitude": 40,
         },
     ),
+    "comparison": (
+        {
+            "n_surrogates": 9,
+            "n_permutations": 30,
+            "cluster_threshold": 0.3,
+            "alpha": 0.9,
+            "max_amplitude": 25,
+        },
+        {
+            "estimator": "mvl",
+            "surrogate": "gaussian",
+            "n_surrogates": 12,
+            "max_amplitude": 40,
+            "n_permutations": 40,
+            "cluster_threshold": 0.2,
+        },
+    ),
     "calibration": (
         {
             "window": 3,
@@ -172,6 +189,16 @@ ELSEWHERE = {
     "decomposition",
     "alpha",
 }
+# These go together, or need trials. test_comparison and test_comparison_tasks have them.
+OF_COMPARISON = {
+    "phase",
+    "amplitude",
+    "phase_width",
+    "amplitude_width",
+    "baseline",
+    "pairs",
+    "n_findings",
+}
 
 
 @pytest.fixture(scope="module")
@@ -205,6 +232,7 @@ def test_every_parameter_is_covered():
             *STUDIES[name][1],
             # It changes no number. test_recording_and_calibration counts its figures.
             *(["n_findings"] if name == "recording" else []),
+            *(OF_COMPARISON if name == "comparison" else []),
         }
 
 

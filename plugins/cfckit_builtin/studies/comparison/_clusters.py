@@ -119,7 +119,7 @@ def clusters(tests: list[Test], maps: xr.Dataset, alpha: float) -> list[Cluster]
     """Every cluster of coupling, and those of a shared phase that no such cluster accounts for."""
     done = [test for test in tests if test.result is not None]
     phases = {test.contrast.name: test for test in done if test.measure == SHARED_PHASE}
-    found = []
+    found: list[Cluster] = []
     for test in (test for test in done if test.measure == COUPLING):
         is_presence = test.contrast.question == "presence"
         found += _clusters_of(
@@ -153,9 +153,9 @@ def _clusters_of(
     shared = np.full(labels.shape, np.nan) if phase is None else phase.pvalues.values
     tested = test.found["statistic"].notnull().values.any(axis=-1)
     for number, pvalue in enumerate(np.minimum(1, test.factor * test.found["pvalue"].values), 1):
-        parts = [(labels == number, labels == number)]
+        parts = [(labels == number, _main_pair(labels == number, names, heights))]
         if test.contrast.question == "presence" and pvalue <= alpha:
-            parts = _parts(labels == number, np.where(tested, names, ""))
+            parts = _parts(labels == number, np.where(tested, names, "")) or parts
         for cells, core in sorted(parts, key=lambda part: -heights[part[1]].max()):
             i, j, k = map(int, np.argwhere(core)[heights[core].argmax()])
             name, is_part = str(names[i, j]), len(parts) > 1
@@ -167,19 +167,25 @@ def _heights(test: Test, maps: xr.Dataset) -> Array:
     if test.contrast.question == "presence" and test.measure == COUPLING:
         own = maps[["zscore", "depth"]].isel(recording=test.contrast.rows).fillna(0)
         return (own["zscore"].mean("recording") * own["depth"].mean("recording")).values
-    return np.abs(test.found["statistic"] * test.found["effect"]).values
+    return np.abs(test.found["statistic"].values * test.found["effect"].values)
+
+
+def _main_pair(cells: Array, names: Array, heights: Array) -> Array:
+    """The cells in the named pair of bands that holds most of a cluster."""
+    own = np.broadcast_to(names[..., None], cells.shape)
+    return cells & (own == pd.Series(heights[cells]).groupby(own[cells]).sum().idxmax())
 
 
 def _parts(cells: Array, names: Array) -> list[tuple[Array, Array]]:
-    """The cells of each part, and those among which its peak is to lie.
+    """The cells of each part, if it has several, and those among which its peak is to lie.
 
     A cluster that covers many pairs of rhythms has no one phase or verdict, so each pair gets its
     own. Cells in pairs that it only touches go with the nearest.
     """
-    reached = cells.any(axis=-1)
+    reached = np.asarray(cells.any(axis=-1))
     covered = [n for n in dict.fromkeys(names[reached]) if reached[names == n].mean() >= 0.5]
     if len(covered) < _WIDE:
-        return [(cells, cells)]
+        return []
     _, nearest = scipy.ndimage.distance_transform_edt(~np.isin(names, covered), return_indices=True)
     return [
         (cells & (names[*nearest] == name)[..., None], cells & (names == name)[..., None])

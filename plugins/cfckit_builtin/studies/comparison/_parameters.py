@@ -59,7 +59,7 @@ class Parameters(study.Parameters):
     """The permutations of each test across participants."""
     cluster_threshold: float = Field(0.025, gt=0, lt=0.5)
     """The uncorrected p-value from which a cell joins a cluster."""
-    n_findings: int = Field(3, ge=1)
+    n_findings: int = Field(4, ge=1)
     """How many clusters of each test get sentences and figures. The table lists them all."""
 
     @model_validator(mode="after")

@@ -41,7 +41,7 @@ def task_grid(maps: xr.Dataset) -> list[dict[str, Any]]:
     last = np.flatnonzero(is_common[rows].any(axis=0))[-1]
     for row in rows:
         columns = [j for j in np.flatnonzero(is_common[row]) if (last - j) % stride == 0]
-        if bands := [bands_at(maps, row, column) for column in columns]:
+        if bands := [bands_at(maps, int(row), int(column)) for column in columns]:
             widths = [float(np.ptp(own["amplitude_band"])) for own in bands]
             cells = {
                 "amplitude": maps["amplitude"].values[columns].tolist(),
@@ -124,7 +124,7 @@ def time_tests(
         if "null" in own:
             one = own.isel(recording=0, drop=True)
             return stats.surrogate_cluster_test(one["value"], null=one["null"], **settings)
-        count = {"n_permutations": p.n_permutations, "seed": p.seed}
+        count: dict[str, Any] = {"n_permutations": p.n_permutations, "seed": p.seed}
         return stats.cluster_test(own["normal_score"], alternative="greater", **settings, **count)
 
     tests = []

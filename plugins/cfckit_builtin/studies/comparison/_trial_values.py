@@ -23,7 +23,7 @@ def trial_cells(found: list[Cluster], maps: xr.Dataset, p: Parameters) -> list[d
     own = [each for each in found if each.question == "presence" and each.pvalue <= p.alpha]
     peaks = [each.peak for each in sorted(own, key=lambda each: each.verdict != "modulation")]
     means = maps["normal_score"].fillna(0).mean("recording").values
-    best = tuple(map(int, np.unravel_index(means.argmax(), means.shape)))
+    best: Any = tuple(map(int, np.unravel_index(means.argmax(), means.shape)))
     return [
         {"channel": str(maps["channel"].values[k]), **bands_at(maps, i, j)}
         for i, j, k in list(dict.fromkeys(peaks))[: p.n_findings] or [best]

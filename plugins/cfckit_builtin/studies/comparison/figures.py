@@ -53,7 +53,7 @@ def presence(
     for ax, contrast in zip(axes, contrasts, strict=True):
         people = maps["normal_score"][contrast.rows].groupby("participant").mean()
         is_common = people.notnull().mean("participant")
-        mean = people.mean("participant").where(is_common >= min(0.8, is_common.max()))
+        mean = people.mean("participant").where(is_common >= min(0.8, float(is_common.max())))
         _comodulogram(ax, mean, _inside(found, contrast, p.alpha), maps, "viridis")
         ax.set_title(f"{contrast.name} (n = {len(people)})")
     viz.shared_colorbar(axes, _SCORE)

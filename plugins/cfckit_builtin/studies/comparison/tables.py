@@ -54,7 +54,7 @@ def _row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
 
 
 def _reach(labels: dict[Any, Any]) -> dict[str, Any]:
-    row = {}
+    row: dict[str, Any] = {}
     for dim in (dim for dim in ("phase", "amplitude") if dim in labels):
         row |= {f"{dim}_low": labels[dim].min(), f"{dim}_high": labels[dim].max()}
     return row | {"channels": ", ".join(dict.fromkeys(labels["channel"]))}
