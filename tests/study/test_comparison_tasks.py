@@ -101,6 +101,7 @@ def test_a_span_against_its_baseline_in_continuous_data(tmp_path, compare):
     moments = run.passed("time-clusters").groupby("channels").first()
     assert moments["verdict"].to_dict() == {
         "induced": "induced",
+        "evoked": "evoked",
         "induced → far": "mixing",
     }
     assert moments.loc["induced", ["time_low", "time_high"]].tolist() == pytest.approx(

@@ -120,4 +120,13 @@ def with_verdicts(found: list[Cluster], checked: xr.Dataset | None) -> list[Clus
         votes = {str(name): (int(c.sum()), int(c.count())) for name, c in own.items()}
         votes["any"] = faults.total(), len(own)
         judged[index] = replace(cluster, verdict=verdict_for(fault), fault=fault, votes=votes)
+        if not fault and (above := _flagged_above(cluster, judged[:index])):
+            judged[index] = replace(judged[index], verdict=above.verdict, fault="slope")
     return judged
+
+
+def _flagged_above(part: Cluster, higher: list[Cluster]) -> Cluster | None:
+    """The artefact on whose slope it lies. There it could pass the checks for being faint."""
+    siblings = [own for own in higher if own.test is part.test and own.number == part.number]
+    flagged = [own for own in siblings if own.verdict in ("waveform", "transient")]
+    return next((own for own in flagged if own.bands in part.uphill), None)

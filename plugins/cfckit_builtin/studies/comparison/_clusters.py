@@ -34,8 +34,10 @@ class Cluster:
         That of the whole cluster, corrected over all tests.
     pvalue_phase : float
         For presence, that of the cluster of shared phase at the peak.
+    uphill : frozenset of str
+        The other parts of its cluster that have a higher cell beside its peak.
     verdict, fault : str
-        The fault is the check that decided the verdict.
+        The fault is the check that decided the verdict, or "slope" or "power".
     votes : dict
         For each check, how many participants failed it, and how many took it.
     power : dict
@@ -50,6 +52,7 @@ class Cluster:
     pvalue: float
     is_part: bool = False
     pvalue_phase: float = np.nan
+    uphill: frozenset[str] = frozenset()
     verdict: str = "doubtful"
     fault: str = "not significant"
     votes: Mapping[str, tuple[int, int]] = field(default_factory=dict)
@@ -158,8 +161,19 @@ def _clusters_of(
             parts = _parts(labels == number, np.where(tested, names, "")) or parts
         for cells, core in sorted(parts, key=lambda part: -heights[part[1]].max()):
             i, j, k = map(int, np.argwhere(core)[heights[core].argmax()])
-            name, is_part = str(names[i, j]), len(parts) > 1
-            yield Cluster(test, number, cells, (i, j, k), name, pvalue, is_part, shared[i, j, k])
+            name, peak = str(names[i, j]), (i, j, k)
+            uphill = _uphill(peak, np.where(labels == number, heights, -np.inf), names) - {name}
+            yield Cluster(
+                test, number, cells, peak, name, pvalue, len(parts) > 1, shared[peak], uphill
+            )
+
+
+def _uphill(peak: tuple[int, int, int], heights: Array, names: Array) -> frozenset[str]:
+    """No valley parts the slow oscillation from delta waves, so it may lie on their slope."""
+    i, j, k = peak
+    near = slice(max(0, i - 1), i + 2), slice(max(0, j - 1), j + 2)
+    is_slow = names[i, j].startswith("slow")
+    return frozenset(() if is_slow else names[near][heights[*near, k] > heights[peak]])
 
 
 def _heights(test: Test, maps: xr.Dataset) -> Array:

@@ -165,6 +165,10 @@ def _judgement(cluster: Cluster) -> str:
     blinks = "It does not look like blinks. " if _clear_of_blinks(cluster) else ""
     if not cluster.fault:
         return f"{blinks}It passed the checks in {count - failed} {voters}."
+    if cluster.fault == "slope":
+        return (
+            f"{blinks}It is probably the edge of a stronger {cluster.verdict} artefact beside it."
+        )
     fault = _FAULTS.get(cluster.fault, f"it fails the check {cluster.fault}")
     kind = "doubtful" if cluster.verdict == "doubtful" else "probably no true modulation"
     return f"{blinks}It is {kind}: {fault} in {cluster.votes[cluster.fault][0]} {voters}."
