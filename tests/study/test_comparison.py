@@ -182,3 +182,25 @@ def test_seizures_differ_by_their_waveform(real_data, compare):
     assert row["contrast"] == "seizure - healthy"
     assert row["effect_size"] > 0
     assert row["verdict"] == "waveform"
+
+
+def test_a_wide_cluster_is_judged_pair_by_pair():
+    coords = {"phase": [1.0, 2, 6], "amplitude": [7.0, 10, 20], "channel": ["a"]}
+    heights = np.array([[5, 4, 1], [9, 6, 2], [1, 2, 3.0]])[..., None]
+    values = heights + np.random.default_rng(0).normal(0, 0.1, (8, 3, 3, 1))
+    scores = xr.DataArray(values, {"recording": range(8)} | coords)
+    maps = xr.Dataset({"zscore": scores, "depth": scores})
+    everyone = Contrast("presence", "all", np.ones(8, bool))
+    tests = study.attempt(lambda _: stats.cluster_test(scores, alternative="greater"), [everyone])
+    found = study.clusters(tests, maps, 0.05)
+    assert {each.number for each in found} == {1}
+    assert found[0].bands == "delta–theta"
+    failed = xr.DataArray(
+        [[1.0] + [0] * 8] * 3,
+        {"recording": range(3), "errand": [f"{index} harmonics" for index in range(9)]},
+    )
+    verdicts = {
+        c.bands: c.verdict for c in study.with_verdicts(found, xr.Dataset({"failed": failed}))
+    }
+    assert verdicts["delta–theta"] == verdicts["delta–alpha"] == "waveform"
+    assert verdicts["slow–alpha"] == "modulation"
