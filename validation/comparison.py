@@ -1,6 +1,6 @@
 """How often the comparison study is right, on the real backgrounds of eegmat.
 
-    python validation/comparison.py [planted] [decoys] [labels] [phases] [--cohorts N]
+    python validation/comparison.py [planted] [decoys] [labels] [lengths] [phases] [--cohorts N]
 
 Each cohort goes through the study's own search, tests and sharing of the error rate.
 """
@@ -162,6 +162,18 @@ def shuffled_labels(maps: xr.Dataset, seed: int) -> str:
     return "a difference" if any(each.question != "presence" for each in found) else "nothing"
 
 
+def unequal_groups(maps: xr.Dataset, seed: int) -> str:
+    """6 to 10 people with 20 s of arithmetic against 10 to 26 with a minute. `maps` has both."""
+    rng = np.random.default_rng(seed)
+    short, long = rng.integers(6, 11), rng.integers(10, 27)
+    people, is_long = rng.permutation(36)[: short + long], np.arange(short + long) >= short
+    table = pd.DataFrame(
+        {"participant": people, "group": np.where(is_long, "x", "y"), "condition": None}
+    )
+    found = claims(maps.isel(recording=2 * people + is_long), table, seed)
+    return "a difference" if any(each.question != "presence" for each in found) else "nothing"
+
+
 def without_coupling(rests: list[np.ndarray], seed: int) -> str:
     """45 s at four channels of each of 13 people's rest, with random Fourier phases."""
     rng = np.random.default_rng(seed)
@@ -192,7 +204,9 @@ def count(name: str, one, n: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["planted", "decoys", "labels", "phases"])
+    parser.add_argument(
+        "parts", nargs="*", default=["planted", "decoys", "labels", "lengths", "phases"]
+    )
     parser.add_argument("--cohorts", type=int)
     given, rests = parser.parse_args(), backgrounds("1")
     for part in given.parts:
@@ -202,6 +216,10 @@ def main() -> None:
             count(
                 "shuffled labels", partial(shuffled_labels, unequal_pairs()), given.cohorts or 200
             )
+        if part == "lengths":
+            both = [own[:, :n] for own in backgrounds("2") for n in (20 * RATE, None)]
+            maps = maps_of(both, np.random.default_rng(0))
+            count("groups of unequal length", partial(unequal_groups, maps), given.cohorts or 200)
         if part == "phases":
             count("random phases", partial(without_coupling, rests), given.cohorts or 200)
 

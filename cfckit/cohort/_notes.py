@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from cfckit.core._errors import AnalysisWarning, InputError, listing, warn
 
+_MOST_ALIKE = 3
+
 
 class Notes:
     """Each distinct warning once, with the recordings that it concerns."""
@@ -35,6 +37,22 @@ class Notes:
             self._names.setdefault(message, {})[name] = None
 
     def announce(self, total: int) -> None:
-        """Warn, naming the recordings unless all `total` are concerned."""
-        for message, names in self._names.items():
-            warn(message if len(names) == total else f"{listing(names, 6)}: {message}")
+        """Warn, naming the recordings unless all `total` are concerned.
+
+        Many warnings that differ only in their figures, after a colon, are told by the first.
+        """
+        kinds: dict[str, list[str]] = {}
+        for message in self._names:
+            start, colon, details = message.partition(": ")
+            kinds.setdefault(start if colon and details[:1].isdigit() else message, []).append(
+                message
+            )
+        for start, messages in kinds.items():
+            if len(messages) > _MOST_ALIKE:
+                names = dict.fromkeys(name for own in messages for name in self._names[own])
+                example = messages[0].removeprefix(f"{start}: ")
+                warn(f"{listing(names, 6)}: {start}. In {next(iter(names))}: {example}")
+                continue
+            for message in messages:
+                names = self._names[message]
+                warn(message if len(names) == total else f"{listing(names, 6)}: {message}")

@@ -61,7 +61,9 @@ def with_strength(result: xr.Dataset, estimator: Estimator, response: Response) 
         )
         # The outer quarters against the inner ones, which a drift changes alike.
         whole, first, second = _product((a + d) / 2, (b + c) / 2), _product(a, b), _product(c, d)
+        how = "the product of its estimates from the outer and the inner quarters of the signal"
     elif "null" in result:
+        how = "its square less that of one surrogate"
         observed = length(tested(estimator, result["value"].values))
         whole = observed**2 - length(result["null"].values[0]) ** 2
         first, second = sizes[0] * sizes[1], sizes[2] * sizes[3]
@@ -72,7 +74,8 @@ def with_strength(result: xr.Dataset, estimator: Estimator, response: Response) 
         )
     found = {"strength": whole, "strength_first_half": first, "strength_second_half": second}
     quarters = [f"{name} {i}" for name in ("value", PREFERRED_PHASE) for i in _QUARTERS]
-    return result.drop_vars(quarters, errors="ignore").assign(
+    result = result.drop_vars(quarters, errors="ignore").assign_attrs(strength=how)
+    return result.assign(
         {name: result["value"].copy(data=own.astype(np.float32)) for name, own in found.items()}
     )
 

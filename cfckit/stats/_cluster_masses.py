@@ -1,6 +1,6 @@
 """The clusters of a map of statistics, held against the largest of each null map."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,18 +14,18 @@ from numpy.typing import NDArray
 from cfckit.stats._neighbours import adjacency
 
 Array = NDArray[Any]
+Null = tuple[Iterator[Array], int]  # its maps, and how many there are
 _TAGS = np.arange(16, dtype=np.int8)
 _TIE = 1 - 1e-6  # a null map may be the data's own, and rounding must not put it below them
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """A test's statistic in the cells that are `tested`, for the data and for `count` null maps."""
+    """A test's statistic in the `tested` cells. A cluster must hold against all `nulls`."""
 
     tested: xr.DataArray
     observed: Array
-    nulls: Iterator[Array]
-    count: int
+    nulls: Sequence[Null]
     threshold: float
     both_signs: bool = False
 
@@ -40,10 +40,11 @@ def clusters_of(statistics: Statistics, sensors: pd.DataFrame | None) -> xr.Data
     """The result that all cluster tests share."""
     cells = np.flatnonzero(statistics.tested.values)
     neighbours = adjacency(statistics.tested, sensors)[cells][:, cells]
-    members, null = _through_mne(statistics, neighbours)
+    found = [_through_mne(statistics, null, neighbours) for null in statistics.nulls]
+    members, null = found[0][0], _stricter([masses for _, masses in found])
     members.sort(key=lambda own: -abs(statistics.observed[own].sum()))
     masses = np.array([statistics.observed[own].sum() for own in members], float)
-    pvalues = mass_pvalues(masses, null)
+    pvalues = _mass_pvalues(masses, null)
     labels = np.zeros(len(cells), int)
     for number, own in enumerate(members, 1):
         labels[own] = number
@@ -59,17 +60,24 @@ def clusters_of(statistics: Statistics, sensors: pd.DataFrame | None) -> xr.Data
         {"number": np.arange(1, len(members) + 1)},
         {
             "threshold": statistics.threshold,
-            "pvalue_floor": 1 / (statistics.count + 1),
+            "pvalue_floor": 1 / (len(null) + 1),
             "neighbourhood": float(np.median(neighbours.sum(axis=1))),
         },
     )
 
 
-def mass_pvalues(masses: Array, null: Array) -> Array:
+def _stricter(nulls: list[Array]) -> Array:
+    """The largest of the nulls at each quantile, so that a p-value is the largest of theirs."""
+    count = max(map(len, nulls))
+    ranks = [np.ceil(np.arange(1, count + 1) * len(own) / count).astype(int) - 1 for own in nulls]
+    return np.max([np.sort(own)[at] for own, at in zip(nulls, ranks, strict=True)], axis=0)
+
+
+def _mass_pvalues(masses: Array, null: Array) -> Array:
     return (1 + (null >= _TIE * np.abs(masses)[:, None]).sum(axis=1)) / (1 + len(null))
 
 
-def _through_mne(statistics: Statistics, neighbours: Any) -> tuple[list[Array], Array]:
+def _through_mne(statistics: Statistics, null: Null, neighbours: Any) -> tuple[list[Array], Array]:
     """The cells of each cluster, and each null map's largest mass.
 
     MNE can neither keep people within sites nor turn phases. So it is given rows of tags to
@@ -77,12 +85,13 @@ def _through_mne(statistics: Statistics, neighbours: Any) -> tuple[list[Array], 
     null for groups takes only positive masses. One more cell is always a cluster of the least
     mass, since it would make no null without one.
     """
+    maps, count = null
     signs = (1, -1) if statistics.both_signs else (1,)
     n_cells, least = len(statistics.observed), np.nextafter(statistics.threshold, np.inf)
 
     def statistic(*groups: Array) -> Array:
         is_shuffled = (np.concatenate([group[:, 0] for group in groups]) != _TAGS).any()
-        values = next(statistics.nulls) if is_shuffled else statistics.observed
+        values = next(maps) if is_shuffled else statistics.observed
         return np.concatenate([*(sign * values for sign in signs), [least]])
 
     size = len(signs) * n_cells + 1
@@ -91,7 +100,7 @@ def _through_mne(statistics: Statistics, neighbours: Any) -> tuple[list[Array], 
         _, clusters, _, masses = mne.stats.permutation_cluster_test(
             np.split(np.tile(_TAGS[:, None], size), 2),
             threshold=statistics.threshold,
-            n_permutations=statistics.count + 1,
+            n_permutations=count + 1,
             tail=1,
             stat_fun=statistic,
             adjacency=graph,

@@ -56,6 +56,9 @@ def cluster_test(
     `scores`                  The slope, per standard deviation  Exchange, within `sites`
     ========================= ================================== ==========================
 
+    An exchange does not hold where some people's maps are noisier, as those of shorter recordings
+    are. So those tests also flip the signs of the residuals, and keep the larger p.
+
     Never test a raw index of coupling against 0, since it always passes. Take the ``normal_score``
     or the ``strength`` of `cfckit.comodulogram`.
 
@@ -128,17 +131,15 @@ def cluster_test(
     model = design.model([filled(own) for own in extra])
     residuals, both_signs = model.residuals(filled(values)), alternative == "two-sided"
     rng = np.random.default_rng(seed)
-    if design.is_one_sample:
-        moved, count = flipped(residuals, n_permutations, rng)
-        floor = 0.5 ** (len(values) - both_signs)
-    else:
-        moved, count = exchanged(residuals, design.sites, n_permutations, rng), n_permutations
+    nulls, floor = [flipped(residuals, n_permutations, rng)], 0.5 ** (len(values) - both_signs)
+    if not design.is_one_sample:
+        nulls.append((exchanged(residuals, design.sites, n_permutations, rng), n_permutations))
         is_balanced = np.allclose(np.sort(design.predictor), np.sort(-design.predictor))
-        floor = chance_of_order(design.predictor, design.sites) * (1 + (is_balanced and both_signs))
+        mirrors = 1 + (is_balanced and both_signs)
+        floor = max(floor, mirrors * chance_of_order(design.predictor, design.sites))
     least = scipy.stats.t.isf(threshold / (1 + both_signs), model.df)
-    statistics = Statistics(
-        tested, model.statistic(residuals), map(model.statistic, moved), count, least, both_signs
-    )
+    nulls = [(map(model.statistic, moved), count) for moved, count in nulls]
+    statistics = Statistics(tested, model.statistic(residuals), nulls, least, both_signs)
     effect, error = model.fit(residuals)
     scatter = np.maximum(model.scatter(residuals), error)
     size = np.divide(effect, scatter, out=np.zeros_like(effect), where=scatter > 0)
@@ -194,7 +195,9 @@ def phase_cluster_test(
     least = ((1 + 2 * n) ** 2 - (1 + 2 * n + np.log(threshold)) ** 2) / (4 * n)
     floor = np.exp(np.sqrt(1 + 4 * n) - 1 - 2 * n)
     turns = np.exp(2j * np.pi * np.random.default_rng(seed).random((n_permutations, n)))
-    statistics = Statistics(tested, rayleigh(np.ones(n)), map(rayleigh, turns), len(turns), least)
+    statistics = Statistics(
+        tested, rayleigh(np.ones(n)), [(map(rayleigh, turns), len(turns))], least
+    )
     mean = vectors.sum(axis=0) / counts
     result = clusters_of(statistics, sensors).assign(
         effect=statistics.as_map(np.abs(mean)),
@@ -241,7 +244,7 @@ def surrogate_cluster_test(
     scores = scipy.stats.zscore(every[:, tested.values])
     least = scipy.stats.norm.isf(threshold)
     return clusters_of(
-        Statistics(tested, scores[0], iter(scores[1:]), len(scores) - 1, least), sensors
+        Statistics(tested, scores[0], [(iter(scores[1:]), len(scores) - 1)], least), sensors
     )
 
 

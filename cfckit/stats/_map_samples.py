@@ -26,12 +26,10 @@ def per_row(name: str, given: Any, people: pd.Index) -> Any:
     """A Series or a table with a row for each map. One that is by participant is looked up."""
     is_labelled = isinstance(given, pd.Series | pd.DataFrame)
     table = given if is_labelled else pd.Series(given)
-    is_by_participant = is_labelled and table.index.is_unique and people.isin(table.index).all()
-    if is_by_participant and not isinstance(table.index, pd.RangeIndex):
+    names_people = not isinstance(table.index, pd.RangeIndex) and table.index.isin(people).any()
+    if names_people and table.index.is_unique:
         return table.reindex(people)
-    if len(table) != len(people) or (
-        is_labelled and table.index.isin(people).all() and not table.index.equals(people)
-    ):
+    if len(table) != len(people) or (names_people and not table.index.equals(people)):
         raise InputError(
             f"{name} must have an entry for each of the {len(people)} maps, in their order, or one "
             "for each participant, indexed by their names."

@@ -115,13 +115,23 @@ def test_sites_and_covariates_explain_what_they_cause():
     assert min(p(sites=sites), p(covariates=pd.DataFrame({"site": sites}))) > 0.1
 
 
-def test_both_signs_share_the_level_with_unequal_groups_and_variances():
-    groups, pvalues = ["x"] * 6 + ["y"] * 14, []
-    for seed in range(150):
-        values = noise(20, 8, seed=seed) * np.where(np.arange(20) < 6, 2, 1)[:, None]
-        found = stats.cluster_test(maps_of(values), groups=groups, threshold=0.2, n_permutations=19)
+def test_a_small_noisy_group_is_no_difference():
+    groups, pvalues = ["x"] * 6 + ["y"] * 18, []
+    for seed in range(80):
+        values = noise(24, 30, seed=seed) * np.where(np.arange(24) < 6, 3, 1)[:, None]
+        found = stats.cluster_test(
+            maps_of(values), groups=groups, threshold=0.05, n_permutations=19
+        )
         pvalues.append(found["pvalue_corrected"].min())
-    assert 0.1 < np.mean(np.array(pvalues) <= 0.2) < 0.3
+    assert 0.05 < np.mean(np.array(pvalues) <= 0.2) < 0.3
+
+
+def test_labels_go_by_name_and_whoever_lacks_one_is_left_out():
+    values = noise(8, 2) + 5 * (np.arange(8) < 4)[:, None]
+    names = ["stranger", *(f"s{number:02}" for number in range(6, -1, -1))]
+    groups = pd.Series(pd.Categorical(list("yyyyxxxx")), names)
+    found = stats.cluster_test(maps_of(values), groups=groups, n_permutations=1)
+    np.testing.assert_allclose(found["effect"], values[:4].mean(0) - values[4:7].mean(0))
 
 
 def test_a_shared_phase_is_found_and_one_that_each_has_alone_is_not():

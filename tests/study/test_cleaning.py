@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import cfckit
+from cfckit.cohort._notes import Notes
 from cfckit.reporting._cleaning_figure import cleaning_figure
 from cfckit.study import Cohort, Parameters
 
@@ -68,3 +69,15 @@ def test_the_figure_shades_what_went(path, steps):
     (axes,) = (a for a in figure.axes if a.get_title("left").startswith("reject: LA1"))
     (shaded,) = axes.collections[0].get_paths()
     assert 19 < shaded.vertices[:, 0].min() < 20 < shaded.vertices[:, 0].max() < 21
+
+
+def test_many_warnings_that_differ_only_in_their_figures_are_told_once():
+    notes = Notes()
+    for number in range(9):
+        notes.add(f"s{number}", [f"Gaps are shared: {number + 1} s of Cz.", "Look out."])
+    with pytest.warns(cfckit.AnalysisWarning) as caught:
+        notes.announce(9)
+    assert [str(each.message) for each in caught] == [
+        "s0, s1, s2, s3, s4, s5 and 3 more: Gaps are shared. In s0: 1 s of Cz.",
+        "Look out.",
+    ]

@@ -16,14 +16,11 @@ GRID = {"phase": [3, 6], "amplitude": [24, 40], "phase_width": 3, "amplitude_wid
 QUICK = GRID | {"n_surrogates": 64, "n_permutations": 400}
 
 
-def coupled(rng, seconds=30, depth=0.5, fast=0.4, noise=1):
+def coupled(rng, seconds=30, depth=0.5, fast=0.4, gain=1):
     phase = simulate.drifting_phase(seconds * SFREQ, sfreq=SFREQ, frequency=6, seed=rng)
     carrier = simulate.modulated_carrier(phase, sfreq=SFREQ, frequency=40, depth=depth, seed=rng)
-    return (
-        np.cos(phase)
-        + fast * carrier
-        + noise * simulate.pink_noise(len(phase), sfreq=SFREQ, seed=rng)
-    )
+    noise = simulate.pink_noise(len(phase), sfreq=SFREQ, seed=rng)
+    return gain * (np.cos(phase) + fast * carrier + noise)
 
 
 def write(folder, rows):
@@ -80,7 +77,11 @@ def test_the_simulated_report(tmp_path, browse):
 
 @pytest.mark.parametrize(
     ("changes", "answer"),
-    [({"depth": 0.8}, "yes"), ({"fast": 0.4 * 2**0.5}, "only with power"), ({"seconds": 90}, "no")],
+    [
+        ({"depth": 0.8, "gain": 1.15}, "yes"),
+        ({"fast": 0.4 * 2**0.5}, "only with power"),
+        ({"seconds": 90}, "no"),
+    ],
 )
 def test_only_a_change_in_coupling_is_reported_as_one(tmp_path, compare, changes, answer):
     run = compare(twice(tmp_path, **changes), sfreq=SFREQ, **QUICK)
@@ -89,6 +90,13 @@ def test_only_a_change_in_coupling_is_reported_as_one(tmp_path, compare, changes
     assert verdicts == {"yes": {"modulation"}, "only with power": {"doubtful"}, "no": set()}[answer]
     assert ("The conditions differ" in run.text) == (answer == "yes")
     assert ("The smallest effect" in run.text) == (answer == "no")
+
+
+def test_five_people_can_show_a_shared_phase(tmp_path, compare):
+    rng = np.random.default_rng(0)
+    rows = [{"id": f"s{number}", "signal": coupled(rng, depth=0.9)} for number in range(5)]
+    run = compare(write(tmp_path, rows), sfreq=SFREQ, **QUICK)
+    assert "found by its shared phase" in run.text
 
 
 def test_scores_groups_and_what_cannot_be_tested(tmp_path, compare):

@@ -137,6 +137,14 @@ def test_one_file_of_epochs_is_tested_against_its_own_surrogates(tmp_path, compa
     assert run.table("clusters").empty
 
 
+def test_epochs_of_unequal_length_share_one_time_axis(tmp_path, compare):
+    for number in range(8):
+        epochs = epochs_of(trials(number, 24)).crop(*((-1, 1.2) if number < 3 else (None, None)))
+        epochs.save(tmp_path / f"s{number}-epo.fif", verbose="error")
+    (row,) = compare(tmp_path, picks="induced", **QUICK).passed("time-clusters").to_dict("records")
+    assert [row["time_low"], row["time_high"]] == pytest.approx([0.3, 0.8], abs=0.1)
+
+
 @pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 def test_stages_that_some_lack(tmp_path, compare):
     for number in range(9):
@@ -172,6 +180,7 @@ def test_stages_that_some_lack(tmp_path, compare):
         ({"baseline": "-1,0.5", "events": "go", "event_span": "0,1"}, "overlap"),
         ({"phase": "4,6"}, "both phase and amplitude"),
         ({"phase_width": 1}, "sets its own widths"),
+        ({"baseline": "-1,0", "within": "session"}, "baseline makes the conditions"),
         ({"pairs": "Fz"}, "such as Fz:Oz"),
     ],
 )

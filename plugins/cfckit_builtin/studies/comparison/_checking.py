@@ -63,7 +63,7 @@ def errands(found: list[Cluster], maps: xr.Dataset, alpha: float) -> dict[str, l
         cell = maps[["zscore", "pvalue"]].isel(
             dict(zip(maps["zscore"].dims[1:], cluster.peak, strict=True))
         )
-        table = cell.to_dataframe()[cluster.side(cluster.sign)].dropna(subset="zscore")
+        table = cell.to_dataframe()[cluster.side(maps, cluster.sign)].dropna(subset="zscore")
         table = table.sort_values("zscore", ascending=False).drop_duplicates("participant")
         count = max((table["pvalue"] <= _SHOWN).sum(), math.ceil(_FEWEST_SHARE * len(table)))
         bands = bands_at(maps, *cluster.peak[:2])

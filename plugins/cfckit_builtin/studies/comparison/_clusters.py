@@ -81,13 +81,13 @@ class Cluster:
         means = pd.DataFrame(cells.values[:, self.cells]).mean(axis=1)
         return values["recording"].copy(data=means.to_numpy())
 
-    def side(self, sign: int) -> Array:
-        """The maps of the first (1) or the second (-1) group or condition, or else all."""
+    def side(self, maps: xr.Dataset, sign: int = 0) -> Array:
+        """The tested maps, or those of the first (1) or the second (-1) group or condition."""
         contrast = self.test.contrast
         rows = contrast.rows.copy()
-        if self.question in ("group", "condition"):
+        if sign and self.question in ("group", "condition"):
             rows[contrast.rows] = contrast.model[f"{self.question}s"].cat.codes == (sign < 0)
-        return rows
+        return rows & maps["participant"].isin(self.test.found["participant"].values).values
 
     def depth(self, maps: xr.Dataset, rows: Array, *, at_peak: bool = False) -> float:
         """The unbiased depth over the cluster, as the root mean square of the participants."""
@@ -104,7 +104,7 @@ class Cluster:
 
     def direction(self, maps: xr.Dataset) -> dict[str, Any]:
         """`cfckit.stats.circular_mean` at the peak, on the side with the more coupling."""
-        return stats.circular_mean(self.angles(maps, self.side(self.sign)))
+        return stats.circular_mean(self.angles(maps, self.side(maps, self.sign)))
 
 
 def band_names(maps: xr.Dataset) -> Array:
@@ -208,6 +208,6 @@ def _parts(cells: Array, names: Array) -> list[tuple[Array, Array]]:
 
 
 def leading(found: list[Cluster], test: Test, alpha: float) -> list[Cluster]:
-    """A test's significant clusters, with those that passed the checks first."""
+    """A test's significant clusters: the strongest, then those that passed the checks."""
     own = [each for each in found if each.test.contrast is test.contrast and each.pvalue <= alpha]
-    return sorted(own, key=lambda each: each.verdict != "modulation")
+    return own[:1] + sorted(own[1:], key=lambda each: each.verdict != "modulation")

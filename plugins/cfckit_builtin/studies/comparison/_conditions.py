@@ -87,6 +87,11 @@ def _against_baseline(
         raise cfckit.InputError(
             "baseline needs epochs of one length, or events with an event_span. Give those."
         )
+    if BASELINE in recording.onsets:
+        raise cfckit.InputError(
+            "It has an event that is called baseline. To compare with that event, leave out the "
+            "parameter baseline; otherwise name the other events in events."
+        )
     before = _within_epochs(recording, baseline, "baseline")
     slack = 1.5 / recording.raw.info["sfreq"]
     apart = every[:, None] - every

@@ -22,7 +22,7 @@ from cfckit_builtin.studies.comparison._parameters import Parameters
 
 CELLS = ("phase", "amplitude", "channel")
 _EDGES = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
-_SEGMENT_SECONDS = 2.0
+_SEGMENT_SECONDS, _LEVELS = 2.0, 100
 
 Search = Callable[[Recording, Parameters], xr.Dataset]
 
@@ -46,8 +46,10 @@ def by_condition(search: Search, recording: Recording, p: Parameters, *, split: 
             faults[name] = error
             continue
         result = result.assign(_depth(result, part, p) | _power(result, part, segment))
-        has_trials = condition.onsets is not None and condition.span is not None
-        result = result.assign(seconds=part.seconds, has_trials=float(has_trials))
+        trial = (
+            np.ptp(condition.span) if condition.span and condition.onsets is not None else np.nan
+        )
+        result = result.assign(seconds=part.seconds, trial_seconds=trial)
         found[name] = result.reset_coords(_EDGES).reset_coords(drop=True)
     if not found:
         name, error_ = next(iter(faults.items()))
@@ -81,12 +83,14 @@ def _depth(result: xr.Dataset, recording: Recording, p: Parameters) -> dict[str,
 
 
 def _power(result: xr.Dataset, recording: Recording, segment: float) -> dict[str, Any]:
-    """In dB, in each cell's two bands."""
+    """In dB, in each cell's two bands, and as the mean over all octaves."""
     spectra = checks.spectrum(recording.raw, lowest=2 / segment)
     frequency, density = spectra["frequency"].values, 10 ** (spectra["power"].values / 10)
     frequency, density = np.r_[0, frequency], np.column_stack([density[:, 0], density])
     totals = scipy.integrate.cumulative_trapezoid(density, frequency, initial=0)
-    found = {}
+    octaves = np.geomspace(frequency[1], 0.4 * recording.raw.info["sfreq"], _LEVELS)
+    levels = [np.interp(octaves, frequency[1:], own).mean() for own in spectra["power"].values]
+    found: dict[str, Any] = {"overall_power": ("channel", levels)}
     for side, name in (("phase", "slow_power"), ("amplitude", "fast_power")):
         low, high = (
             np.stack([np.interp(result[f"{side}_{end}"], frequency, own) for own in totals], -1)

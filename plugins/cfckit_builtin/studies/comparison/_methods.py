@@ -40,9 +40,8 @@ def methods(
         f"Coupling within each channel was estimated with {p.describe('estimator')}, {layout}. "
         f"Bands were isolated with {p.describe('decomposition')}. {grid(maps)} Each value was "
         f"ranked among {p.n_surrogates:,} surrogates made by {p.describe('surrogate')}. Its "
-        "strength was the product of its estimates from the outer and the inner quarters of the "
-        "signal, which noise does not inflate. Phases are 0° at the slow wave's peak, in the "
-        "polarity of the reference that was analysed.",
+        f"strength was {maps.attrs['strength']}, which noise does not inflate. Phases are 0° at "
+        "the slow wave's peak, in the polarity of the reference that was analysed.",
         _tests(asked, design, p),
         "Each significant cluster was checked at its peak for harmonics, outliers, adequate bands "
         "and, where the data allowed, blinks, the EOG, the ECG and the evoked response. It got the "
@@ -68,7 +67,8 @@ def _tests(asked: list[str], design: Design, p: Parameters) -> str:
     sentences = {
         "presence": "Presence was tested on the normal scores of the ranks by flipping signs, and "
         "a shared phase on Rayleigh's z by turning each participant's map.",
-        "group": f"Groups were compared in strength by exchanging participants{adjusted}.",
+        "group": f"Groups were compared in strength by exchanging participants{adjusted}. Every "
+        "exchange was checked by flipping the residuals' signs, and the larger p was kept.",
         "condition": "Conditions were compared on each one's difference, by flipping signs.",
         "interaction": f"That difference was compared between the groups{adjusted}.",
         "score": f"Scores were related to strength within the groups{adjusted}.",

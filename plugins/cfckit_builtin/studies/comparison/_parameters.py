@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
+import cfckit
 from cfckit import study
 
 
@@ -73,6 +74,11 @@ class Parameters(study.Parameters):
             )
         if self.baseline and self.baseline[0] >= self.baseline[1]:
             raise ValueError("baseline must start before it ends, as -1,0 does.")
+        if self.baseline and self.within != "auto":
+            raise ValueError(
+                f"baseline makes the conditions, so within={self.within} cannot. Leave out one of "
+                "them. To take the baseline of one session at a time, choose it with condition."
+            )
         spans = self.baseline, self.event_span
         if spans[0] and spans[1] and spans[0][0] < spans[1][1] and spans[1][0] < spans[0][1]:
             raise ValueError(
@@ -97,8 +103,13 @@ class Parameters(study.Parameters):
         is_few = len(channels) <= _MOST_CHANNELS_PAIRED
         if self.pairs == ["all"] or (self.pairs == ["auto"] and is_few):
             return [(one, other) for one in channels for other in channels if one != other]
-        named = [name.partition(":") for name in self.pairs if ":" in name]
-        return list(dict.fromkeys((a.strip(), b.strip()) for a, _, b in named if a != b))
+        named = [[side.strip() for side in name.split(":")] for name in self.pairs if ":" in name]
+        if unknown := sorted({side for pair in named for side in pair} - set(channels)):
+            raise cfckit.InputError(
+                f"pairs names {study.join_words(unknown)}, but the cohort's channels are "
+                f"{study.join_words(channels)}. Choose among those."
+            )
+        return list(dict.fromkeys((one, other) for one, other in named if one != other))
 
     @property
     def sufficient_rate(self) -> float:

@@ -22,9 +22,8 @@ def against_power(
 ) -> list[Cluster]:
     """Each difference with the same contrast in power and, if significant, with that regressed out.
 
-    It is put down to power if it does not survive, and power differs by enough to have made it. The
-    relative change in power must be as large as the change in depth for that: the sidebands of a
-    deeper modulation add less, and so does a rhythm that comes out of the noise by less.
+    It is put down to power if it does not survive, and a band's power differs by enough to have
+    made it. That power is taken against the channel's overall level: gain changes no depth.
     """
     judged = list(found)
     for test in {
@@ -61,16 +60,21 @@ def _judged(
 ) -> Cluster:
     contrast, facts = cluster.test.contrast, dict(cluster.power)
 
-    def on_mean(name: str) -> tuple[float, float]:
-        own = compare(cluster.means(maps[name]), contrast, n_permutations=1)
-        return float(own["effect"]), 2 * scipy.stats.t.sf(abs(own["statistic"]), own.attrs["df"])
+    def on_mean(values: xr.DataArray) -> tuple[float, float]:
+        """The effect over the cluster, towards its stronger side, and the p-value."""
+        own = compare(cluster.means(values), contrast, n_permutations=1)
+        pvalue = 2 * scipy.stats.t.sf(abs(own["statistic"]), own.attrs["df"])
+        return cluster.sign * float(own["effect"]), float(pvalue)
 
-    depth = cluster.depth(maps, contrast.rows)
-    squared = abs(on_mean("squared_depth")[0])
-    change, could_explain = squared / max(2 * depth, np.sqrt(squared), 1e-9), False
+    squared, depth_pvalue = on_mean(maps["squared_depth"])
+    depth = max(cluster.depth(maps, cluster.side(maps)), np.sqrt(abs(squared)) / 2, 1e-9)
+    could_explain = False
     for name in POWERS:
-        facts[f"{name}_db"], facts[f"{name}_pvalue"] = decibels, pvalue = on_mean(name)
-        could_explain |= pvalue <= alpha and 10 ** (abs(decibels) / 10) - 1 >= change
+        decibels, pvalue = on_mean(maps[name])
+        facts[f"{name}_db"], facts[f"{name}_pvalue"] = cluster.sign * decibels, pvalue
+        could_explain |= pvalue <= alpha < depth_pvalue  # as with an estimator that follows gain
+        decibels, pvalue = on_mean(maps[name] - maps["overall_power"])
+        could_explain |= pvalue <= alpha and _is_enough(decibels, squared / (2 * depth), depth)
     facts["pvalue_without_power"] = np.nan
     if adjusted is not None:
         same = cluster.cells & (cluster.sign * adjusted.found["statistic"].values > 0)
@@ -79,6 +83,16 @@ def _judged(
     if facts["follows_power"] and cluster.verdict == "modulation":
         return replace(cluster, power=facts, verdict="doubtful", fault="power")
     return replace(cluster, power=facts)
+
+
+def _is_enough(decibels: float, change: float, depth: float) -> bool:
+    """Whether a band with so much more power, or less, could be deeper by `change` for that alone.
+
+    A fully modulated rhythm that rises out of the noise adds as large a share to the power as it
+    adds to the depth. Noise that leaves the band raises the depth in proportion.
+    """
+    share = 10 ** (abs(decibels) / 10) - 1
+    return share >= (change if decibels > 0 else change / depth / 2)
 
 
 def power_tests(tests: list[Test], maps: xr.Dataset, compare: Comparer, alpha: float) -> list[Test]:

@@ -1,5 +1,6 @@
 """Coupling across trials: its course over time, and the clusters in that."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,9 +9,10 @@ import pandas as pd
 import scipy.special
 import xarray as xr
 
+import cfckit
 from cfckit import stats
 from cfckit.study import Contrast, Recording
-from cfckit_builtin.studies.comparison._conditions import BASELINE, conditions_of
+from cfckit_builtin.studies.comparison._conditions import BASELINE, WHOLE, conditions_of
 from cfckit_builtin.studies.comparison._maps import bands_at
 from cfckit_builtin.studies.comparison._parameters import Parameters
 from cfckit_builtin.studies.comparison._tests import Test, attempt
@@ -25,12 +27,12 @@ Course = Callable[..., xr.Dataset]
 
 
 def has_trials(maps: xr.Dataset) -> bool:
-    return bool((maps["has_trials"] > 0).any())
+    return bool(maps["trial_seconds"].count())
 
 
 def is_pooled(maps: xr.Dataset) -> bool:
     """Whether enough participants have trials to be tested as a cohort."""
-    return len(set(maps["participant"].values[maps["has_trials"] > 0])) >= FEWEST_POOLED
+    return len(set(maps["participant"].values[maps["trial_seconds"].notnull()])) >= FEWEST_POOLED
 
 
 def task_grid(maps: xr.Dataset) -> list[dict[str, Any]]:
@@ -38,6 +40,7 @@ def task_grid(maps: xr.Dataset) -> list[dict[str, Any]]:
     is_common = (maps["value"].notnull().any("channel").mean("recording") >= 0.5).values
     stride, grid = 2 if "search" in maps.attrs else 1, []
     rows = np.flatnonzero(is_common.any(axis=1))[::stride]
+    step = max(_FINEST_STEP, round(float(maps["trial_seconds"].median()) / _MOST_TIMES, 2))
     last = np.flatnonzero(is_common[rows].any(axis=0))[-1]
     for row in rows:
         columns = [j for j in np.flatnonzero(is_common[row]) if (last - j) % stride == 0]
@@ -48,7 +51,12 @@ def task_grid(maps: xr.Dataset) -> list[dict[str, Any]]:
                 "amplitude_width": widths,
             }
             grid.append(
-                {"phase": float(maps["phase"][row]), "phase_band": bands[0]["phase_band"]} | cells
+                {
+                    "phase": float(maps["phase"][row]),
+                    "phase_band": bands[0]["phase_band"],
+                    "step": step,
+                }
+                | cells
             )
     return grid
 
@@ -68,12 +76,15 @@ def over_time(
     """
     every, found = [(name, name) for name in recording.raw.ch_names] + pairs, {}
     for name, condition in conditions_of(recording, p, split=split).items():
-        trials = None if name == BASELINE else condition.trials(recording)
-        if trials is None or condition.span is None or len(trials) < FEWEST_TRIALS:
+        if condition.span is None or (p.baseline and name == BASELINE):
+            continue
+        if (trials := condition.trials(recording)) is None or len(trials) < FEWEST_TRIALS:
+            whose = f"The condition {name}" if name != WHOLE else "It"
+            message = f"{whose} has under {FEWEST_TRIALS} trials, too few for coupling across them."
+            warnings.warn(message, cfckit.AnalysisWarning, stacklevel=2)
             continue
         start, stop = condition.span
-        step = max(_FINEST_STEP, round((stop - start) / _MOST_TIMES, 2))
-        settings = {"pairs": every, "step": step, "tmin": start, "tmax": stop}
+        settings = {"pairs": every, "tmin": start, "tmax": stop}
         rows = [
             course(
                 trials, recording, p, **{k: v for k, v in row.items() if k != "phase"}, **settings

@@ -93,6 +93,8 @@ def _too_few(test: Test, alpha: float) -> str:
     floor, drawn = found.attrs["pvalue_floor"], found.sizes["permutation"]
     if "n" not in found.attrs:
         return f"With {drawn} surrogates, p cannot fall to {needed}. Raise n_surrogates."
+    if floor >= 1:
+        return f"With {found.attrs['n']} participants, no cell could pass. Add participants."
     if floor <= 1 / (drawn + 1) and drawn + 1 < 2 ** found.attrs["n"]:
         return f"With {drawn} permutations, p cannot fall to {needed}. Raise n_permutations."
     return (

@@ -15,18 +15,21 @@ from cfckit_builtin.studies.comparison._parameters import Parameters
 
 
 def trial_cells(found: list[Cluster], maps: xr.Dataset, p: Parameters) -> list[dict[str, Any]]:
-    """Where to take a value per trial: at the peaks of the leading clusters of presence.
+    """Where to take a value per trial: in each leading cluster of presence, or else anywhere.
 
-    Without any, it is where the cohort's mean normal score is highest. Clusters of a difference
-    are not used, since a model of that difference would be bound to find it there.
+    It is the cell with the highest z-score over all conditions. One that a difference, or a single
+    condition, had chosen would be bound to show that difference in a model.
     """
     own = [each for each in found if each.question == "presence" and each.pvalue <= p.alpha]
-    peaks = [each.peak for each in sorted(own, key=lambda each: each.verdict != "modulation")]
-    means = maps["normal_score"].fillna(0).mean("recording").values
-    best: Any = tuple(map(int, np.unravel_index(means.argmax(), means.shape)))
+    places = [each.cells for each in sorted(own, key=lambda each: each.verdict != "modulation")]
+    means = maps["zscore"].mean("recording").fillna(-np.inf).values
+    peaks = [
+        np.unravel_index(np.where(cells, means, -np.inf).argmax(), means.shape)
+        for cells in places or [np.ones(means.shape, bool)]
+    ]
     return [
-        {"channel": str(maps["channel"].values[k]), **bands_at(maps, i, j)}
-        for i, j, k in list(dict.fromkeys(peaks))[: p.n_findings] or [best]
+        {"channel": str(maps["channel"].values[k]), **bands_at(maps, int(i), int(j))}
+        for i, j, k in list(dict.fromkeys(peaks))[: p.n_findings]
     ]
 
 

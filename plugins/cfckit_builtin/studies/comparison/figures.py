@@ -87,14 +87,19 @@ def cluster(one: Cluster, maps: xr.Dataset, design: Design, cohort: Cohort) -> F
     if cohort.has_positions:
         _scalp(axes.pop(0), one, cohort)
     groups = design.groups.fillna("no group")
-    viz.plot_phases(one.angles(maps, one.side(one.sign)), groups, ax=axes[0])
+    viz.plot_phases(one.angles(maps, one.side(maps, one.sign)), groups, ax=axes[0])
+    is_tested = maps["participant"].isin(one.test.found["participant"].values).values
     squares = one.means(maps["squared_depth"]).values
     measures = {"Depth (%)": 100 * np.sign(squares) * np.sqrt(np.abs(squares))}
     for name, band in () if is_presence else POWERS.items():
         measures[f"Power, {band} (dB)"] = one.means(maps[name]).values
     for ax, (label, values) in zip(axes[1:], measures.items(), strict=True):
         _participants(
-            ax, pd.Series(values, design.conditions.index, name=label), one, design, groups
+            ax,
+            pd.Series(np.where(is_tested, values, np.nan), design.conditions.index, name=label),
+            one,
+            design,
+            groups,
         )
     return figure
 

@@ -26,9 +26,9 @@ __all__ = [
     "grid",
     "methods",
     "over_time",
+    "phase_test",
     "power_alone",
     "reliability",
-    "untested",
 ]
 
 _FAULTS = {
@@ -55,6 +55,18 @@ def untested(test: Test) -> Finding:
     return Finding(f"Not tested: {subject(test)}. {test.reason}{alone}", asked(test), "not tested")
 
 
+def phase_test(test: Test, tests: list[Test], p: Parameters) -> str:
+    """Of a test of a shared phase, what the findings of coupling leave unsaid."""
+    if test.result is None:
+        return untested(test)
+    is_alone = not any(t.result for t in tests if t.contrast is test.contrast and t is not test)
+    if not is_alone or test.pvalues.min() <= p.alpha:
+        return ""
+    return (
+        f"No {subject(test)} was found (smallest corrected {format_p(float(test.pvalues.min()))})."
+    )
+
+
 def caption(cluster: Cluster, maps: xr.Dataset, cohort: Cohort) -> str:
     """That of a cluster's figure."""
     name = cluster.test.contrast.name
@@ -73,10 +85,8 @@ def findings(
 ) -> list[str]:
     """What one test of presence, or of a difference, has found."""
     own = leading(found, test, p.alpha)
-    if test.result is None:
-        return [untested(test)]
     if not own:
-        return [_null(test, maps, compare, p)]
+        return [untested(test) if test.result is None else _null(test, maps, compare, p)]
     describe = _presence if test.contrast.question == "presence" else _difference
     sentences = [describe(each, maps, p) for each in own[: p.n_findings]]
     if rest := own[p.n_findings :]:
@@ -99,11 +109,12 @@ def _null(test: Test, maps: xr.Dataset, compare: Comparer, p: Parameters) -> Fin
 
 
 def _p(cluster: Cluster) -> str:
-    return f"{'part of a cluster with ' * cluster.is_part}corrected {format_p(cluster.pvalue)}"
+    whole = "part of a cluster with " * cluster.is_part
+    return f"n = {cluster.test.found.attrs['n']}, {whole}corrected {format_p(cluster.pvalue)}"
 
 
 def _presence(cluster: Cluster, maps: xr.Dataset, p: Parameters) -> str:
-    depth, mean = cluster.depth(maps, cluster.side(1), at_peak=True), cluster.direction(maps)
+    depth, mean = cluster.depth(maps, cluster.side(maps, 1), at_peak=True), cluster.direction(maps)
     start = (
         "The cohort has"
         if cluster.test.contrast.name == "all"
@@ -144,7 +155,7 @@ def _difference(cluster: Cluster, maps: xr.Dataset, p: Parameters) -> str:
     else:
         names = contrast.model[f"{cluster.question}s"].cat.categories[::sign]
         more, less = (
-            f"{name} (depth {percent(cluster.depth(maps, cluster.side(side)))})"
+            f"{name} (depth {percent(cluster.depth(maps, cluster.side(maps, side)))})"
             for name, side in zip(names, (sign, -sign), strict=True)
         )
         lead, claim = f"The {cluster.question}s differ", f"is stronger in {more} than in {less}"
@@ -190,6 +201,8 @@ def _power(cluster: Cluster, p: Parameters) -> str:
     outcome = f"{'remains' if left <= p.alpha else 'is not significant'} ({format_p(left)})"
     if np.isnan(left):
         outcome = "cannot be tested in so few participants"
+    if not (left <= p.alpha or facts["follows_power"]):
+        outcome += ", but no change in power is clear and large enough to have made it"
     return (
         f"The same contrast in power is {join_words(changes)}; with power regressed out, the "
         f"cluster {outcome}."
@@ -199,7 +212,8 @@ def _power(cluster: Cluster, p: Parameters) -> str:
 def _others(rest: list[Cluster], test: Test) -> str:
     kinds: dict[str, list[str]] = {}
     for each in rest:
-        kinds.setdefault(each.verdict, []).append(each.bands)
+        fault = f": {each.fault}" * (each.fault not in ("", "slope", "harmonics"))
+        kinds.setdefault(each.verdict + fault, []).append(each.bands)
     parts = [f"{join_words(dict.fromkeys(names))} ({verdict})" for verdict, names in kinds.items()]
     whose = f" for {test.contrast.name}" * (test.contrast.name != "all")
     return f"The table of clusters has more{whose}: {'; '.join(parts)}."
