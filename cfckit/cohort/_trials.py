@@ -28,8 +28,11 @@ def cut_trials(raw: mne.io.BaseRaw, onsets: NDArray[Any], span: Sequence[float])
     rate, good, unbroken = raw.info["sfreq"], good_spans(raw), unbroken_spans(raw)
     offsets = np.round(np.multiply(span, rate)).astype(int) + np.array([0, 1])
     wanted = np.round(onsets * rate).astype(int)[:, None] + offsets
-    home = holder(good, wanted[:, 0] + _SLACK)
-    is_good = (home >= 0) & (wanted[:, 1] - _SLACK <= good[home, 1])
+    home = holder(unbroken, wanted[:, 0] + _SLACK)
+    is_good = (home >= 0) & (wanted[:, 1] - _SLACK <= unbroken[home, 1])
+    # What overlapping epochs share is analysed once, but lies at another time in each trial.
+    last_good = holder(good, wanted[:, 1] - 1)
+    is_good &= (last_good >= 0) & (good[last_good, 1] > wanted[:, 0])
     if not len(wanted := wanted[is_good]):
         return None
     room = unbroken[holder(unbroken, wanted[:, 0] + _SLACK)]

@@ -114,7 +114,10 @@ def cluster_test(
     values = samples.with_signal(samples.by_participant(rows, pairing))
     design = ClusterDesign.of(people, groups, scores, covariates, sites).among(values)
     values = values.sel(participant=design.people)
-    _check_size(len(values), "both conditions" if pairing is not None else "all that is needed")
+    _check_size(
+        len(values),
+        "both conditions" if pairing is not None else "a map and no blank in the design",
+    )
     tested = samples.testable_cells(values)
     extra = [
         samples.by_participant(samples.rows_first(own.broadcast_like(maps)), pairing)

@@ -206,7 +206,10 @@ class Parameters(Settings):
         resolve_steps(self.preprocess, self.line_freq)
         check_null_size(getattr(self, "n_surrogates", 1))
         if self.event_span and not (self.events and self.event_span[0] < self.event_span[1]):
-            raise InputError("event_span needs events, and a start before its end. Give both.")
+            raise InputError(
+                "event_span needs events, and a start before its end. Give both; for a file of "
+                "epochs, name its own events."
+            )
         if bool(self.forward) != bool(self.noise_cov) or (self.nodes and not self.forward):
             raise InputError("Source space needs both forward and noise_cov. Give the two files.")
         checked = resolve_paths(self.model_dump(include=set(PATHS)), Path.cwd())

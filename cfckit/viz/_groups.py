@@ -84,9 +84,10 @@ def plot_phases(
     vectors = np.exp(1j * angles.dropna().astype(complex)).groupby(level=0).mean()
     own = pd.Series(np.angle(vectors), vectors.index)
     labels = pd.Series("", own.index) if groups is None else groups.reindex(own.index)
-    names, dots = sorted(labels.dropna().unique()), {}
+    names, dots = [""] if groups is None else sorted(groups.dropna().unique()), {}
     for index, name in enumerate(names):
-        members = own[labels == name].to_numpy()
+        if not len(members := own[labels == name].to_numpy()):
+            continue
         radii = np.full(len(members), 1 + 0.09 * index)
         look = {"color": colour(index), "marker": "o^sDv"[index % 5], "alpha": 0.7, "lw": 0}
         dots[name] = polar.scatter(members, radii, s=22, zorder=3, **look)

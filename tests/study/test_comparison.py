@@ -92,6 +92,16 @@ def test_only_a_change_in_coupling_is_reported_as_one(tmp_path, compare, changes
     assert ("The smallest effect" in run.text) == (answer == "no")
 
 
+def test_sidebands_are_no_change_in_power(tmp_path, compare):
+    """The carrier stays as it is, so a deeper modulation adds power."""
+    run = compare(
+        twice(tmp_path, depth=0.9, fast=0.4 * (1.405 / 1.125) ** 0.5), sfreq=SFREQ, **QUICK
+    )
+    (row,) = run.passed("clusters", "question == 'condition'").to_dict("records")
+    assert row["fast_power_pvalue"] < 0.001
+    assert row["verdict"] == "modulation"
+
+
 def test_five_people_can_show_a_shared_phase(tmp_path, compare):
     rng = np.random.default_rng(0)
     rows = [{"id": f"s{number}", "signal": coupled(rng, depth=0.9)} for number in range(5)]
@@ -124,7 +134,7 @@ def test_a_test_that_could_not_pass_leaves_its_share_to_the_others():
 
     able, hopeless = study.share_error_rate([one("presence", 6), one("condition", 5)], 0.05)
     assert able.factor == 1
-    assert "With 5 participants, p cannot fall below 0.0625" in hopeless.reason
+    assert "With 5 participants, p cannot fall below 0.0625, which is over 0.05" in hopeless.reason
     tests = study.share_error_rate([one("presence", 9), *[one("condition", 9)] * 3], 0.05)
     assert [test.factor for test in tests] == [2, 6, 6, 6]
 

@@ -8,6 +8,7 @@ import scipy.stats
 
 import cfckit
 from cfckit import checks, measures, simulate
+from cfckit.study import Cohort
 
 SFREQ, TIMES = 128, np.arange(-192, 192) / 128
 BANDS = {"phase_band": (4, 8), "amplitude_band": (30, 50)}
@@ -135,6 +136,18 @@ def test_one_file_of_epochs_is_tested_against_its_own_surrogates(tmp_path, compa
     assert "It only reflects the evoked response." in run.text
     assert "Not tested: coupling in go. The test needs 3 participants" in run.text
     assert run.table("clusters").empty
+
+
+def test_epochs_that_overlap_are_all_trials(tmp_path):
+    raw = mne.io.RawArray(np.hstack(trials(0, 12)), mne.create_info(NAMES, SFREQ, "eeg"), verbose=0)
+    events = mne.make_fixed_length_events(raw, start=2, stop=34, duration=2)
+    epochs = mne.Epochs(raw, events, tmin=-1, tmax=1.5, baseline=None, preload=True, verbose=0)
+    epochs.save(tmp_path / "a-epo.fif", fmt="double", verbose="error")
+    p = cfckit.get("study", "comparison").parameters().from_values({"resample": "off"})
+    with pytest.warns(cfckit.AnalysisWarning, match="overlap"):
+        (recording,) = Cohort(tmp_path / "a-epo.fif", p, window=None)
+    found = recording.trials(recording.onsets["1"], span=(-1, 1.5))
+    np.testing.assert_allclose(found.get_data(), epochs.get_data())
 
 
 def test_epochs_of_unequal_length_share_one_time_axis(tmp_path, compare):

@@ -2,8 +2,8 @@
 
 import bisect
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -70,6 +70,12 @@ class Cluster:
     def effect_size(self) -> float:
         return float(np.median(self.test.found["effect_size"].values[self.cells]))
 
+    def at_peak(self) -> Self:
+        """Its peak alone."""
+        cells = np.zeros_like(self.cells)
+        cells[self.peak] = True
+        return replace(self, cells=cells)
+
     def labels(self, dim: str) -> Array:
         """The frequencies, or the channels, that it reaches."""
         others = tuple(axis for axis, name in enumerate(CELLS) if name != dim)
@@ -89,10 +95,9 @@ class Cluster:
             rows[contrast.rows] = contrast.model[f"{self.question}s"].cat.codes == (sign < 0)
         return rows & maps["participant"].isin(self.test.found["participant"].values).values
 
-    def depth(self, maps: xr.Dataset, rows: Array, *, at_peak: bool = False) -> float:
+    def depth(self, maps: xr.Dataset, rows: Array) -> float:
         """The unbiased depth over the cluster, as the root mean square of the participants."""
-        cells = self.peak if at_peak else (self.cells,)
-        squares = pd.DataFrame(maps["squared_depth"].values[rows][:, *cells]).mean(axis=1)
+        squares = pd.DataFrame(maps["squared_depth"].values[rows][:, self.cells]).mean(axis=1)
         return float(
             np.sqrt(max(0, squares.groupby(maps["participant"].values[rows]).mean().mean()))
         )

@@ -1,5 +1,6 @@
 """The conditions within one recording: events, stages, or a span and its baseline."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,6 +95,9 @@ def _against_baseline(
         )
     before = _within_epochs(recording, baseline, "baseline")
     slack = 1.5 / recording.raw.info["sfreq"]
+    if np.ptp(before) < np.ptp(baseline) - 2 * slack:
+        message = f"The epochs hold only {before[0]:.3g} to {before[1]:.3g} s of the baseline."
+        warnings.warn(message, cfckit.AnalysisWarning, stacklevel=2)
     apart = every[:, None] - every
     meets = (apart + before[0] < span[1] - slack) & (span[0] + slack < apart + before[1])
     if not len(free := every[~meets.any(axis=1)]):

@@ -56,7 +56,11 @@ def _conditions(design: Design, p: Parameters) -> str:
         len(design.condition_names) > 1
     )
     spans: dict[str, Any] = {"Each event's span": p.event_span, "The baseline": p.baseline}
-    return text + "".join(f" {k} ran from {v[0]:g} to {v[1]:g} s." for k, v in spans.items() if v)
+    return text + "".join(
+        f" {k} was {v[0]:g} to {v[1]:g} s, as far as the signal reached."
+        for k, v in spans.items()
+        if v
+    )
 
 
 def _tests(asked: list[str], design: Design, p: Parameters) -> str:

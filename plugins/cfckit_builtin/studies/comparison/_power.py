@@ -13,6 +13,7 @@ from cfckit_builtin.studies.comparison._clusters import Cluster
 from cfckit_builtin.studies.comparison._tests import Test, attempt, share_error_rate
 
 POWERS = {"slow_power": "phase band", "fast_power": "amplitude band"}
+_OVER_SIDEBANDS = 1.5
 Comparer = Callable[..., xr.Dataset]
 """``compare(values, contrast, **options)``, with the options of `cfckit.stats.cluster_test`."""
 
@@ -60,20 +61,21 @@ def _judged(
 ) -> Cluster:
     contrast, facts = cluster.test.contrast, dict(cluster.power)
 
-    def on_mean(values: xr.DataArray) -> tuple[float, float]:
-        """The effect over the cluster, towards its stronger side, and the p-value."""
-        own = compare(cluster.means(values), contrast, n_permutations=1)
+    def tested(values: xr.DataArray, place: Cluster) -> tuple[float, float]:
+        """The effect on the mean there, towards the stronger side, and its p-value."""
+        own = compare(place.means(values), contrast, n_permutations=1)
         pvalue = 2 * scipy.stats.t.sf(abs(own["statistic"]), own.attrs["df"])
         return cluster.sign * float(own["effect"]), float(pvalue)
 
-    squared, depth_pvalue = on_mean(maps["squared_depth"])
-    depth = max(cluster.depth(maps, cluster.side(maps)), np.sqrt(abs(squared)) / 2, 1e-9)
-    could_explain = False
+    peak = cluster.at_peak()  # where the bands fit best, and least dilute the depth
+    squared, could_explain = tested(maps["squared_depth"], peak)[0], False
+    depth = max(peak.depth(maps, peak.side(maps)), np.sqrt(abs(squared)) / 2, 1e-9)
+    is_deeper = tested(maps["squared_depth"], cluster)[1] <= alpha
     for name in POWERS:
-        decibels, pvalue = on_mean(maps[name])
+        decibels, pvalue = tested(maps[name], cluster)
         facts[f"{name}_db"], facts[f"{name}_pvalue"] = cluster.sign * decibels, pvalue
-        could_explain |= pvalue <= alpha < depth_pvalue  # as with an estimator that follows gain
-        decibels, pvalue = on_mean(maps[name] - maps["overall_power"])
+        could_explain |= pvalue <= alpha and not is_deeper  # as with an estimator that follows gain
+        decibels, pvalue = tested(maps[name] - maps["overall_power"], peak)
         could_explain |= pvalue <= alpha and _is_enough(decibels, squared / (2 * depth), depth)
     facts["pvalue_without_power"] = np.nan
     if adjusted is not None:
@@ -88,11 +90,12 @@ def _judged(
 def _is_enough(decibels: float, change: float, depth: float) -> bool:
     """Whether a band with so much more power, or less, could be deeper by `change` for that alone.
 
-    A fully modulated rhythm that rises out of the noise adds as large a share to the power as it
-    adds to the depth. Noise that leaves the band raises the depth in proportion.
+    A rhythm that rises out of the noise adds a share to the power that is well over what it adds
+    to the depth. The sidebands of a deeper modulation add about as much, at most. Noise that leaves
+    the band raises the depth in proportion.
     """
     share = 10 ** (abs(decibels) / 10) - 1
-    return share >= (change if decibels > 0 else change / depth / 2)
+    return share >= (_OVER_SIDEBANDS * change if decibels > 0 else change / depth / 2)
 
 
 def power_tests(tests: list[Test], maps: xr.Dataset, compare: Comparer, alpha: float) -> list[Test]:
@@ -112,9 +115,9 @@ def power_tests(tests: list[Test], maps: xr.Dataset, compare: Comparer, alpha: f
 
 def smallest_effect(
     test: Test, maps: xr.Dataset, compare: Comparer, alpha: float
-) -> tuple[float, float]:
-    """What a typical cell needs to be found four times in five: d, and a depth against none."""
+) -> tuple[float, xr.DataArray]:
+    """What is found four times in five: the median cell's d, and each cell's squared depth."""
     needed, found = test.smallest_statistic(alpha), test.found
     size = (found["effect_size"] / found["statistic"].where(found["statistic"] != 0)).median()
-    error = compare(maps["squared_depth"], test.contrast, n_permutations=1)["error"].median()
-    return float(needed * size), float(np.sqrt(needed * error))
+    error = compare(maps["squared_depth"], test.contrast, n_permutations=1)["error"]
+    return float(needed * size), needed * error

@@ -134,7 +134,8 @@ def time_tests(
         own = own.isel(recording=contrast.rows)
         if "null" in own:
             one = own.isel(recording=0, drop=True)
-            return stats.surrogate_cluster_test(one["value"], null=one["null"], **settings)
+            found = stats.surrogate_cluster_test(one["value"], null=one["null"], **settings)
+            return found.assign_attrs(n_trials=float(one["n_trials"].median()))
         count: dict[str, Any] = {"n_permutations": p.n_permutations, "seed": p.seed}
         return stats.cluster_test(own["normal_score"], alternative="greater", **settings, **count)
 

@@ -45,11 +45,19 @@ class Test:
 
         The noise of those cells is taken to be one, which errs on the large side.
         """
-        attrs = self.found.attrs
-        mass = np.quantile(self.found["null_mass"], 1 - alpha / self.factor, method="higher")
-        needed = max(attrs["threshold"], mass / attrs["neighbourhood"])
+        needed = self._needed(alpha)
         shifts = np.linspace(needed, 2 * needed + 2, 100)
-        return float(np.interp(_POWER, scipy.stats.nct.sf(needed, attrs["df"], shifts), shifts))
+        powers = scipy.stats.nct.sf(needed, self.found.attrs["df"], shifts)
+        return float(np.interp(_POWER, powers, shifts))
+
+    def smallest_correlation(self, alpha: float) -> float:
+        """The same across the trials of one recording, where chance has Rayleigh's distribution."""
+        needed = scipy.stats.rayleigh.mean() + self._needed(alpha) * scipy.stats.rayleigh.std()
+        return float((needed + scipy.stats.norm.ppf(_POWER)) / self.found.attrs["n_trials"] ** 0.5)
+
+    def _needed(self, alpha: float) -> float:
+        mass = np.quantile(self.found["null_mass"], 1 - alpha / self.factor, method="higher")
+        return float(max(self.found.attrs["threshold"], mass / self.found.attrs["neighbourhood"]))
 
 
 def attempt(
@@ -97,7 +105,10 @@ def _too_few(test: Test, alpha: float) -> str:
         return f"With {found.attrs['n']} participants, no cell could pass. Add participants."
     if floor <= 1 / (drawn + 1) and drawn + 1 < 2 ** found.attrs["n"]:
         return f"With {drawn} permutations, p cannot fall to {needed}. Raise n_permutations."
+    goal = f"over {alpha:g}" if floor > alpha else f"over {needed} beside the other tests"
     return (
-        f"With {found.attrs['n']} participants, p cannot fall below {floor:.3g}, which is over "
-        f"{needed}. Add participants, or ask fewer questions."
+        f"With {found.attrs['n']} participants, p cannot fall below {floor:.3g}, which is {goal}. "
+        "Add participants"
+        + ", or compare fewer groups, conditions or scores" * (floor <= alpha)
+        + "."
     )

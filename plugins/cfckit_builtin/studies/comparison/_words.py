@@ -39,8 +39,13 @@ def placed(cluster: Cluster, maps: xr.Dataset) -> str:
     return f"{cluster.bands} coupling ({bands}) at {some_channels(names)}"
 
 
+def named(condition: str) -> str:
+    """A trigger's code needs a noun."""
+    return f"condition {condition}" if condition.isdecimal() else condition
+
+
 def during(test: Test) -> str:
-    return "" if test.contrast.name == "all" else f" in {test.contrast.name}"
+    return "" if test.contrast.name == "all" else f" in {named(test.contrast.name)}"
 
 
 def subject(test: Test) -> str:

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm
+from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from cfckit import viz
 from cfckit.study import Cohort, Contrast, Design
@@ -19,6 +21,11 @@ from cfckit_builtin.studies.comparison._tasks import of_kind
 from cfckit_builtin.studies.comparison._tests import Test
 
 _SCORE = "Mean normal score"
+
+
+def name(test: Test, tests: list[Test]) -> str:
+    """For its files: its question, and its row in the table of tests."""
+    return f"{test.contrast.question}-{1 + [own is test for own in tests].index(True)}"
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
@@ -87,12 +94,13 @@ def cluster(one: Cluster, maps: xr.Dataset, design: Design, cohort: Cohort) -> F
     if cohort.has_positions:
         _scalp(axes.pop(0), one, cohort)
     groups = design.groups.fillna("no group")
-    viz.plot_phases(one.angles(maps, one.side(maps, one.sign)), groups, ax=axes[0])
+    rows = one.side(maps, one.sign * (one.question == "condition"))
+    viz.plot_phases(one.angles(maps, rows), groups, ax=axes[0])
     is_tested = maps["participant"].isin(one.test.found["participant"].values).values
     squares = one.means(maps["squared_depth"]).values
     measures = {"Depth (%)": 100 * np.sign(squares) * np.sqrt(np.abs(squares))}
-    for name, band in () if is_presence else POWERS.items():
-        measures[f"Power, {band} (dB)"] = one.means(maps[name]).values
+    for power, band in () if is_presence else POWERS.items():
+        measures[f"Power, {band} (dB)"] = one.means(maps[power]).values
     for ax, (label, values) in zip(axes[1:], measures.items(), strict=True):
         _participants(
             ax,
@@ -101,6 +109,9 @@ def cluster(one: Cluster, maps: xr.Dataset, design: Design, cohort: Cohort) -> F
             design,
             groups,
         )
+    if len(names := sorted(groups.unique())) > 1:
+        patches = [Patch(color=viz.COLOURS[i % len(viz.COLOURS)]) for i in range(len(names))]
+        viz.shared_legend(figure, patches, names)
     return figure
 
 
@@ -142,7 +153,7 @@ def over_time(
     if len(own):
         at = {dim: own[f"peak_{dim.replace('pair', 'channel')}"].iloc[0] for dim in at}
     amplitude = at.pop("amplitude")
-    mean = of_kind(courses[["value", "induced"]], test.measure, channels).sel(at)
+    mean = of_kind(courses[["value", "induced", "n_trials"]], test.measure, channels).sel(at)
     mean = mean.isel(recording=test.contrast.rows).mean("recording").dropna("amplitude", how="all")
     mean = mean.dropna("time", how="all").transpose("amplitude", "time")
     inside = (test.pvalues.sel(at).reindex_like(mean) <= p.alpha).transpose("amplitude", "time")
@@ -151,14 +162,20 @@ def over_time(
     rows = np.arange(cells.sizes["amplitude"])
     cells = cells.drop_vars("phase").rename(time="phase").assign_coords(amplitude=rows)
     viz.plot_comodulogram(cells, colorbar=False, ax=left)
-    viz.shared_colorbar([left], "Correlation")
+    left.collections[-1].set(
+        linewidth=0.7, path_effects=[withStroke(linewidth=1.4, foreground="k")]
+    )
+    chance = float(np.sqrt(np.pi / 2 / mean["n_trials"].median()))  # the mean of Rayleigh's law
+    highest = max(2 * chance, float(mean["value"].max()))
+    viz.shared_colorbar([left], "Correlation", norm=Normalize(chance, highest))
     left.set_yticks(rows, [f"{f:.0f}" for f in mean["amplitude"].values])
     left.set(xlabel="Time (s)", title=f"{at[place]}, {at['phase']:.2g} Hz phase")
-    for name, label in {"value": "as recorded", "induced": "without the evoked response"}.items():
-        right.plot(mean["time"], mean[name].sel(amplitude=amplitude), label=label)
+    for part, label in {"value": "as recorded", "induced": "without the evoked response"}.items():
+        right.plot(mean["time"], mean[part].sel(amplitude=amplitude), label=label)
     shaded: Any = {"transform": right.get_xaxis_transform(), "color": "0.9", "zorder": 0, "lw": 0}
     right.fill_between(mean["time"], 0, 1, inside.sel(amplitude=amplitude).values, **shaded)
     right.set(xlabel="Time (s)", ylabel="Correlation", title=f"{amplitude:.0f} Hz amplitude")
-    right.margins(x=0, y=0.3)
-    right.legend(fontsize=8, loc="upper left", ncols=2, columnspacing=1)
+    right.axhline(chance, color="black", linestyle=":", linewidth=1, label="chance")
+    right.set(xlim=mean["time"].values[[0, -1]], ylim=(0, 1.1 * highest))
+    viz.shared_legend(figure, *right.get_legend_handles_labels())
     return figure

@@ -46,7 +46,7 @@ def _row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
         **{f"peak_{dim}": maps[dim].values[index] for dim, index in peak},
         "depth": cluster.depth(maps, cluster.side(maps, 1)),
         "depth_subtracted": cluster.depth(maps, cluster.side(maps, -1)) if has_sides else np.nan,
-        "peak_depth": cluster.depth(maps, cluster.side(maps, cluster.sign), at_peak=True),
+        "peak_depth": cluster.at_peak().depth(maps, cluster.side(maps, cluster.sign)),
         "resultant_length": direction["resultant_length"],
         "pvalue_phase": cluster.pvalue_phase,
         **cluster.power,

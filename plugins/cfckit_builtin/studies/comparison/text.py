@@ -14,6 +14,7 @@ from cfckit_builtin.studies.comparison._words import (
     asked,
     during,
     hertz,
+    named,
     percent,
     placed,
     some_channels,
@@ -49,7 +50,7 @@ _OVER_TIME = {
 
 def untested(test: Test) -> Finding:
     """The reason that a test could not be made, and the remedy."""
-    alone = " Until then, look at each one with 'cfckit report recording'."
+    alone = " Most tests take six to nine. Until then, use 'cfckit report recording' on each."
     is_few = "participants" in test.reason and test.contrast.question == "presence"
     alone *= is_few and test.measure == COUPLING
     return Finding(f"Not tested: {subject(test)}. {test.reason}{alone}", asked(test), "not tested")
@@ -71,12 +72,13 @@ def caption(cluster: Cluster, maps: xr.Dataset, cohort: Cohort) -> str:
     """That of a cluster's figure."""
     name = cluster.test.contrast.name
     scalp = "On the scalp, white dots are in the cluster. " * cohort.has_positions
+    side = " in the stronger condition" * (cluster.question == "condition")
     powers = ", and so are the powers" * (cluster.question != "presence")
     return (
         f"The cluster of {placed(cluster, maps)}{f', for {name}' * (name != 'all')}. {scalp}On the "
-        "circle, each dot is a participant's phase at the cluster's peak, and an arrow's length is "
-        f"R. Depth is a mean over the cluster{powers}. Without coupling it is as often below 0 as "
-        "above."
+        f"circle, each dot is a participant's phase at the cluster's peak{side}, and an arrow's "
+        f"length is R. Depth is a mean over the cluster{powers}. Without coupling it is as often "
+        "below 0 as above."
     )
 
 
@@ -86,7 +88,7 @@ def findings(
     """What one test of presence, or of a difference, has found."""
     own = leading(found, test, p.alpha)
     if not own:
-        return [untested(test) if test.result is None else _null(test, maps, compare, p)]
+        return [untested(test) if test.result is None else _null(test, found, maps, compare, p)]
     describe = _presence if test.contrast.question == "presence" else _difference
     sentences = [describe(each, maps, p) for each in own[: p.n_findings]]
     if rest := own[p.n_findings :]:
@@ -96,16 +98,30 @@ def findings(
     return [Finding(sentences[0], asked(test), answer), *sentences[1:]]
 
 
-def _null(test: Test, maps: xr.Dataset, compare: Comparer, p: Parameters) -> Finding:
-    size, depth = smallest_effect(test, maps, compare, p.alpha)
-    per = " per standard deviation of the score" * (test.contrast.question == "score")
+def _null(
+    test: Test, found: list[Cluster], maps: xr.Dataset, compare: Comparer, p: Parameters
+) -> Finding:
+    size, squares = smallest_effect(test, maps, compare, p.alpha)
+    depths = f"a depth of {percent(float(squares.median()) ** 0.5)} against none"
+    coupled = [own for own in found if own.question == "presence" and own.verdict == "modulation"]
+    if test.contrast.question != "presence" and coupled:
+        peak = coupled[0].at_peak()
+        depth, more = peak.depth(maps, test.contrast.rows), squares.values[peak.peak]
+        if np.isfinite(more):
+            depths += (
+                f", or of {percent((depth**2 + more) ** 0.5)} against {percent(depth)} at the peak "
+                f"of the {peak.bands} coupling"
+            )
     text = (
         f"No {subject(test)} was found in {counted(test.found.attrs['n'], 'participant')} "
         f"(smallest corrected {format_p(float(test.pvalues.min()))}). The smallest effect that "
-        f"they could have shown, four times in five, is d = {size:.2g}{per}: about a depth of "
-        f"{percent(depth)} against none."
+        f"they could have shown, four times in five, is d = {size:.2g}{_per(test)}: about {depths}."
     )
     return Finding(text, asked(test), False)
+
+
+def _per(test: Test) -> str:
+    return " per SD of the score" * (test.contrast.question == "score")
 
 
 def _p(cluster: Cluster) -> str:
@@ -114,11 +130,11 @@ def _p(cluster: Cluster) -> str:
 
 
 def _presence(cluster: Cluster, maps: xr.Dataset, p: Parameters) -> str:
-    depth, mean = cluster.depth(maps, cluster.side(maps, 1), at_peak=True), cluster.direction(maps)
+    depth, mean = cluster.at_peak().depth(maps, cluster.side(maps, 1)), cluster.direction(maps)
     start = (
         "The cohort has"
         if cluster.test.contrast.name == "all"
-        else f"In {cluster.test.contrast.name} there is"
+        else f"In {named(cluster.test.contrast.name)} there is"
     )
     by_phase = ", found by its shared phase" * (cluster.test.measure == SHARED_PHASE)
     angle, low, high = (np.degrees(mean[name]) for name in ("mean", "low", "high"))
@@ -155,11 +171,11 @@ def _difference(cluster: Cluster, maps: xr.Dataset, p: Parameters) -> str:
     else:
         names = contrast.model[f"{cluster.question}s"].cat.categories[::sign]
         more, less = (
-            f"{name} (depth {percent(cluster.depth(maps, cluster.side(maps, side)))})"
+            f"{name} (mean depth {percent(cluster.depth(maps, cluster.side(maps, side)))})"
             for name, side in zip(names, (sign, -sign), strict=True)
         )
         lead, claim = f"The {cluster.question}s differ", f"is stronger in {more} than in {less}"
-    size = f"(d = {abs(cluster.effect_size):.2g}, {_p(cluster)})"
+    size = f"(d = {abs(cluster.effect_size):.2g}{_per(cluster.test)}, {_p(cluster)})"
     if cluster.fault == "power":
         return (
             f"A {subject(cluster.test)} cannot be told from one in power: as measured, {where} "
@@ -172,7 +188,8 @@ def _judgement(cluster: Cluster) -> str:
     if not cluster.votes:
         return "It could not be checked."
     failed, count = cluster.votes["any"]
-    voters = f"of the {counted(count, 'participant')} who show it most"
+    voters = f"of the {counted(count, 'participant')}"
+    voters += " who show it most" * (count < cluster.test.found.attrs["n"])
     blinks = "It does not look like blinks. " if _clear_of_blinks(cluster) else ""
     if not cluster.fault:
         return f"{blinks}It passed the checks in {count - failed} {voters}."
@@ -204,8 +221,8 @@ def _power(cluster: Cluster, p: Parameters) -> str:
     if not (left <= p.alpha or facts["follows_power"]):
         outcome += ", but no change in power is clear and large enough to have made it"
     return (
-        f"The same contrast in power is {join_words(changes)}; with power regressed out, the "
-        f"cluster {outcome}."
+        f"The same contrast in power is {join_words(changes)}{_per(cluster.test)}; with power "
+        f"regressed out, the cluster {outcome}."
     )
 
 
@@ -228,11 +245,16 @@ def power_alone(powers: pd.DataFrame, test: Test, found: list[Cluster], p: Param
         return ""
     row = own.loc[own["effect"].abs().idxmax()]
     side = "amplitude" if pd.notna(row["amplitude_low"]) else "phase"
+    amount = f"{row['effect']:+.1f} dB{_per(test)}"
+    if test.contrast.question in ("group", "condition"):
+        sides = test.contrast.model[f"{test.contrast.question}s"].cat.categories
+        higher = sides[int(row["effect"] < 0)]
+        amount = f"{abs(row['effect']):.1f} dB higher in {higher}"
     but = "" if leading(found, test, p.alpha) else " That is no difference in coupling."
     return (
         f"For {test.contrast.name}, power differs most in the {side} bands at "
         f"{hertz(row[f'{side}_low'], row[f'{side}_high'])}, at "
-        f"{some_channels(row['channels'].split(', '))} ({row['effect']:+.1f} dB).{but}"
+        f"{some_channels(row['channels'].split(', '))} ({amount}).{but}"
     )
 
 
@@ -248,6 +270,9 @@ def over_time(test: Test, table: pd.DataFrame, p: Parameters) -> list[str]:
         if "df" in test.found.attrs:
             size = test.smallest_statistic(p.alpha) / np.sqrt(test.found.attrs["n"])
             text += f" The smallest effect that could have been found is d = {size:.2g}."
+        else:
+            least = test.smallest_correlation(p.alpha)
+            text += f" With its trials, that takes a correlation of about {min(1, least):.2f}."
         return [Finding(text, asked(test), False)]
     sentences = [
         f"Across trials{during(test)}, {hertz(row['phase_low'], row['phase_high'])} phase goes "
@@ -268,10 +293,16 @@ def reliability(table: pd.DataFrame) -> str:
     is_cell = table["where"] == "the median cell"
     parts = {"in the median cell": table[is_cell], "in the clusters of coupling": table[~is_cell]}
     ranges = [
-        " to ".join(dict.fromkeys(f"{r:.2f}" for r in own["reliability"].agg(["min", "max"])))
+        " to ".join(
+            dict.fromkeys(f"{max(0, r):.2f}" for r in own["reliability"].agg(["min", "max"]))
+        )
         + f" {where}"
         for where, own in parts.items()
         if own["reliability"].count()
     ]
-    low = " Under 0.5, it can hardly tell people apart." * bool(table["reliability"].max() < 0.5)
-    return f"Split-half reliability is {join_words(ranges)}.{low}"
+    count = table.loc[table["reliability"].notna(), "n"].min()
+    chance = np.tanh(1.645 * np.sqrt(1.06 / (count - 3)))  # Fisher's z, as it holds for ranks
+    return (
+        f"Split-half reliability is {join_words(ranges)}. In {count} participants, a measure that "
+        f"cannot tell people apart stays under {2 * chance / (1 + chance):.2f} in 19 cases of 20."
+    )
