@@ -23,6 +23,7 @@ import cfckit
 from cfckit import preprocess, stats
 from cfckit.study import Design, Recording
 from cfckit_builtin.studies import comparison as study
+from cfckit_builtin.studies.comparison._maps import unpacked
 
 DATA = Path(os.environ.get("CFCKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 CHANNELS, RATE = ["F3", "Fz", "F4", "Cz", "P3", "P4", "O1", "O2"], 120
@@ -77,7 +78,7 @@ def maps_of(signals: list[np.ndarray], rng: np.random.Generator) -> xr.Dataset:
             signal, mne.create_info(CHANNELS[: len(signal)], RATE, "eeg"), verbose="error"
         )
         recording = Recording("", "", raw, int(rng.integers(2**31)), pd.DataFrame())
-        found.append(study.by_condition(search, recording, PARAMETERS, split=False))
+        found.append(unpacked(study.by_condition(search, recording, PARAMETERS, split=False)))
     maps = xr.concat(found, "recording", join="outer").isel(condition=0, drop=True)
     return maps.transpose("recording", "phase", "amplitude", "channel")
 

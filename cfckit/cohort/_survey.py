@@ -277,8 +277,9 @@ def common_rate(surveys: Sequence[Survey], parameters: Settings) -> float:
         warn(f"{said}. All were brought to one.")
     enough = parameters.sufficient_rate
     if parameters.follows_bandwidth:
-        typical = np.median([item.bandwidth for item in surveys])
-        needed = max(typical, *(band.high for band in bands))
+        # Cluster tests take the cells that four in five recordings have.
+        common = np.quantile([item.bandwidth for item in surveys], 0.2, method="higher")
+        needed = max(common, *(band.high for band in bands))
         enough = min(enough, 10.0 * math.ceil(_SAMPLES_PER_CYCLE * needed / 10))
     # Resampling a recording that is only a little faster would gain nothing.
     return enough if parameters.resample == "auto" and rates[0] > 1.25 * enough else rates[0]

@@ -132,7 +132,7 @@ tmax, picks, sfreq, channel_names, n_jobs
     )
     (flat,) = compute([dataclasses.replace(plan, keep_null=True, with_quarters=unbiased)], n_jobs)
     if unbiased:
-        flat = with_strength(flat, method, response_of(estimator))
+        flat = with_strength(flat, method, response_of(method))
     if unbiased and plan.null:
         flat["normal_score"] = normal_scores(flat, method)
     if plan.null:

@@ -1,11 +1,12 @@
 """How an estimator answers to noise and to modulation, which it does not have to declare."""
 
+import functools
 import warnings
 
 import numpy as np
 
+from cfckit.core._components import Estimator
 from cfckit.core._errors import AnalysisWarning
-from cfckit.core._registry import get
 from cfckit.engine._comparison import tested
 from cfckit.engine._coupling import coupling
 from cfckit.engine._unbiased import Response
@@ -13,7 +14,8 @@ from cfckit.engine._unbiased import Response
 _RATE, _SECONDS, _BANDS = 100, 64, [((4, 8), (20, 40))]
 
 
-def response_of(estimator: str) -> Response:
+@functools.lru_cache(maxsize=64)
+def response_of(estimator: Estimator) -> Response:
     """From a few made-up signals.
 
     In noise, four times the signal halves a measure such as a vector's length, and quarters one
@@ -29,12 +31,12 @@ def response_of(estimator: str) -> Response:
             found = coupling(
                 signals,
                 sfreq=_RATE,
-                estimator=estimator,
+                estimator=estimator.label,
                 band_pairs=_BANDS,
                 window=window,
                 n_jobs=1,
             )
-        return float(np.abs(tested(get("estimator", estimator), found["value"].values)).mean())
+        return float(np.abs(tested(estimator, found["value"].values)).mean())
 
     chance = level(noise, 32)
     return Response(

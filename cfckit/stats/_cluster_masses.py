@@ -1,5 +1,6 @@
 """The clusters of a map of statistics, held against the largest of each null map."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +15,7 @@ from numpy.typing import NDArray
 from cfckit.stats._neighbours import adjacency
 
 Array = NDArray[Any]
-Null = tuple[Iterator[Array], int]  # its maps, and how many there are
-_TAGS = np.arange(16, dtype=np.int8)
+_CELLS_AT_ONCE = 2**19
 _TIE = 1 - 1e-6  # a null map may be the data's own, and rounding must not put it below them
 
 
@@ -25,7 +25,7 @@ class Statistics:
 
     tested: xr.DataArray
     observed: Array
-    nulls: Sequence[Null]
+    nulls: Sequence[Iterator[Array]]
     threshold: float
     both_signs: bool = False
 
@@ -40,8 +40,8 @@ def clusters_of(statistics: Statistics, sensors: pd.DataFrame | None) -> xr.Data
     """The result that all cluster tests share."""
     cells = np.flatnonzero(statistics.tested.values)
     neighbours = adjacency(statistics.tested, sensors)[cells][:, cells]
-    found = [_through_mne(statistics, null, neighbours) for null in statistics.nulls]
-    members, null = found[0][0], _stricter([masses for _, masses in found])
+    members = _members(statistics, neighbours)
+    null = _stricter([_largest_masses(maps, statistics, neighbours) for maps in statistics.nulls])
     members.sort(key=lambda own: -abs(statistics.observed[own].sum()))
     masses = np.array([statistics.observed[own].sum() for own in members], float)
     pvalues = _mass_pvalues(masses, null)
@@ -77,36 +77,45 @@ def _mass_pvalues(masses: Array, null: Array) -> Array:
     return (1 + (null >= _TIE * np.abs(masses)[:, None]).sum(axis=1)) / (1 + len(null))
 
 
-def _through_mne(statistics: Statistics, null: Null, neighbours: Any) -> tuple[list[Array], Array]:
-    """The cells of each cluster, and each null map's largest mass.
-
-    MNE can neither keep people within sites nor turn phases. So it is given rows of tags to
-    shuffle, and whenever it has, the next null map. It gets the two signs side by side, since its
-    null for groups takes only positive masses. One more cell is always a cluster of the least
-    mass, since it would make no null without one.
-    """
-    maps, count = null
-    signs = (1, -1) if statistics.both_signs else (1,)
-    n_cells, least = len(statistics.observed), np.nextafter(statistics.threshold, np.inf)
-
-    def statistic(*groups: Array) -> Array:
-        is_shuffled = (np.concatenate([group[:, 0] for group in groups]) != _TAGS).any()
-        values = next(maps) if is_shuffled else statistics.observed
-        return np.concatenate([*(sign * values for sign in signs), [least]])
-
-    size = len(signs) * n_cells + 1
-    graph = scipy.sparse.block_diag([*[scipy.sparse.triu(neighbours)] * len(signs), [[1]]])
+def _members(statistics: Statistics, neighbours: Any) -> list[Array]:
+    """The cells of each cluster, from MNE. It gets the statistics as they are, and no null."""
+    observed, threshold = statistics.observed, statistics.threshold
+    if not ((np.abs(observed) if statistics.both_signs else observed) > threshold).any():
+        return []
     with mne.use_log_level("error"):
-        _, clusters, _, masses = mne.stats.permutation_cluster_test(
-            np.split(np.tile(_TAGS[:, None], size), 2),
-            threshold=statistics.threshold,
-            n_permutations=count + 1,
-            tail=1,
-            stat_fun=statistic,
-            adjacency=graph,
+        _, clusters, *_ = mne.stats.permutation_cluster_test(
+            [observed[None], observed[None]],
+            threshold=threshold,
+            n_permutations=2,
+            tail=0 if statistics.both_signs else 1,
+            stat_fun=lambda first, _: first[0],
+            adjacency=scipy.sparse.coo_array(neighbours),
             buffer_size=None,
-            n_jobs=1,
             seed=0,
         )
-    members = [cells % n_cells for (cells,) in clusters if cells[0] < size - 1]
-    return members, masses[1:]  # MNE counts the data as the first of them
+    return [cells for (cells,) in clusters]
+
+
+def _largest_masses(maps: Iterator[Array], statistics: Statistics, neighbours: Any) -> Array:
+    """That of each null map, or 0.
+
+    MNE's own loop can neither keep people within sites nor turn phases, and it takes one map at a
+    time. Here hundreds of maps are one graph, of only the cells that pass.
+    """
+    one, other = scipy.sparse.triu(neighbours, 1).nonzero()
+    n_cells, found = len(statistics.observed), []
+    while batch := list(itertools.islice(maps, 1 + _CELLS_AT_ONCE // n_cells)):
+        values = np.array(batch)
+        signs = (values > statistics.threshold).astype(np.int8)
+        if statistics.both_signs:
+            signs -= values < -statistics.threshold
+        rows, cells = np.nonzero(signs)
+        nodes = (np.cumsum(signs != 0) - 1).reshape(signs.shape)
+        within, edges = np.nonzero(signs[:, one] * signs[:, other] > 0)
+        ends = nodes[within, one[edges]], nodes[within, other[edges]]
+        graph = scipy.sparse.coo_array((np.ones(len(edges)), ends), (len(rows), len(rows)))
+        labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+        largest = np.zeros(len(values))
+        np.maximum.at(largest, rows, np.abs(np.bincount(labels, values[rows, cells]))[labels])
+        found.append(largest)
+    return np.concatenate(found)

@@ -136,12 +136,12 @@ def cluster_test(
     rng = np.random.default_rng(seed)
     nulls, floor = [flipped(residuals, n_permutations, rng)], 0.5 ** (len(values) - both_signs)
     if not design.is_one_sample:
-        nulls.append((exchanged(residuals, design.sites, n_permutations, rng), n_permutations))
+        nulls.append(exchanged(residuals, design.sites, n_permutations, rng))
         is_balanced = np.allclose(np.sort(design.predictor), np.sort(-design.predictor))
         mirrors = 1 + (is_balanced and both_signs)
         floor = max(floor, mirrors * chance_of_order(design.predictor, design.sites))
     least = scipy.stats.t.isf(threshold / (1 + both_signs), model.df)
-    nulls = [(map(model.statistic, moved), count) for moved, count in nulls]
+    nulls = [map(model.statistic, moved) for moved in nulls]
     statistics = Statistics(tested, model.statistic(residuals), nulls, least, both_signs)
     effect, error = model.fit(residuals)
     scatter = np.maximum(model.scatter(residuals), error)
@@ -198,9 +198,7 @@ def phase_cluster_test(
     least = ((1 + 2 * n) ** 2 - (1 + 2 * n + np.log(threshold)) ** 2) / (4 * n)
     floor = np.exp(np.sqrt(1 + 4 * n) - 1 - 2 * n)
     turns = np.exp(2j * np.pi * np.random.default_rng(seed).random((n_permutations, n)))
-    statistics = Statistics(
-        tested, rayleigh(np.ones(n)), [(map(rayleigh, turns), len(turns))], least
-    )
+    statistics = Statistics(tested, rayleigh(np.ones(n)), [map(rayleigh, turns)], least)
     mean = vectors.sum(axis=0) / counts
     result = clusters_of(statistics, sensors).assign(
         effect=statistics.as_map(np.abs(mean)),
@@ -246,9 +244,7 @@ def surrogate_cluster_test(
         raise InputError("No cell has a value and a null that varies. Check for gaps.")
     scores = scipy.stats.zscore(every[:, tested.values])
     least = scipy.stats.norm.isf(threshold)
-    return clusters_of(
-        Statistics(tested, scores[0], [(iter(scores[1:]), len(scores) - 1)], least), sensors
-    )
+    return clusters_of(Statistics(tested, scores[0], [iter(scores[1:])], least), sensors)
 
 
 def _at_least(result: xr.Dataset, floor: float) -> xr.Dataset:

@@ -72,14 +72,14 @@ def _without(basis: Array, values: Array) -> Array:
     return values - np.einsum("cpk,ck->cp", basis, np.einsum("cpk,cp->ck", basis, values))
 
 
-def flipped(values: Array, most: int, rng: np.random.Generator) -> tuple[Iterator[Array], int]:
-    """The people with new signs, and in how many ways: in all, if there are at most `most`."""
+def flipped(values: Array, most: int, rng: np.random.Generator) -> Iterator[Array]:
+    """The people with new signs, in `most` ways, or in all if there are no more."""
     n = values.shape[1]
     if 2**n - 1 <= most:
         signs = np.array(list(itertools.product([1, -1], repeat=n))[1:])
     else:
         signs = rng.choice([1, -1], (most, n))
-    return (values * own for own in signs), len(signs)
+    return (values * own for own in signs)
 
 
 def exchanged(values: Array, sites: Array, count: int, rng: np.random.Generator) -> Iterator[Array]:

@@ -59,7 +59,10 @@ def by_condition(search: Search, recording: Recording, p: Parameters, *, split: 
         message = f"The condition {name} has too little signal to search, and was left out."
         warnings.warn(message, cfckit.AnalysisWarning, stacklevel=2)
     labels = pd.Index(list(found), name="condition", dtype=object)
-    return xr.concat(list(found.values()), labels, join="outer", data_vars="all")
+    whole = xr.concat(list(found.values()), labels, join="outer", data_vars="all")
+    # One array is stored and read several times faster than a dozen small ones.
+    maps = [name for name, own in whole.items() if own.dims[1:] == CELLS]
+    return whole.drop_vars(maps).assign(maps=whole[maps].to_dataarray("quantity").astype("f4"))
 
 
 def _depth(result: xr.Dataset, recording: Recording, p: Parameters) -> dict[str, xr.DataArray]:
@@ -101,11 +104,17 @@ def _power(result: xr.Dataset, recording: Recording, segment: float) -> dict[str
     return found
 
 
+def unpacked(results: xr.Dataset) -> xr.Dataset:
+    """What `by_condition` gives, with a variable for each quantity."""
+    return results.drop_dims("quantity").assign(results["maps"].to_dataset("quantity"))
+
+
 def stack(results: xr.Dataset, cohort: Cohort, p: Parameters) -> tuple[xr.Dataset, Design]:
     """A map per ``recording`` and condition, and the design that has a row for each.
 
     ``source`` is the name of a map's recording, and ``part`` that of its condition in there.
     """
+    results = unpacked(results)
     others = [dim for dim in results.dims if dim not in CELLS]
     edges = {name: results[name].max(others) for name in _EDGES}
     results = results.drop_vars(_EDGES).assign_coords(edges).sortby(["phase", "amplitude"])
