@@ -1,6 +1,6 @@
 """How often the comparison study is right, on the real backgrounds of eegmat.
 
-    python validation/comparison.py [planted] [decoys] [labels] [lengths] [phases] [--cohorts N]
+    python validation/comparison.py [planted decoys added labels lengths phases] [--cohorts N]
 
 Each cohort goes through the study's own search, tests and sharing of the error rate.
 """
@@ -20,7 +20,7 @@ import xarray as xr
 from joblib import Parallel, delayed
 
 import cfckit
-from cfckit import preprocess, stats
+from cfckit import preprocess, simulate, stats
 from cfckit.study import Design, Recording
 from cfckit_builtin.studies import comparison as study
 from cfckit_builtin.studies.comparison._maps import unpacked
@@ -121,12 +121,31 @@ def paired(n: int) -> pd.DataFrame:
     return pd.DataFrame({"participant": people, "group": "all", "condition": ["a", "b"] * n})
 
 
+def added(signal: np.ndarray, rng: np.random.Generator, depth=0.1, slow=1, fast=1) -> np.ndarray:
+    """With two more rhythms at three channels, each with so many times its band's own power."""
+    phase = simulate.drifting_phase(signal.shape[1], sfreq=RATE, frequency=6, seed=rng)
+    carrier = simulate.modulated_carrier(phase, sfreq=RATE, frequency=30, depth=depth, seed=rng)
+    sizes = [band(signal, edges).std(axis=1, keepdims=True) for edges in (SLOW, FAST)]
+    rhythms = np.sqrt(2 * slow) * sizes[0] * np.cos(phase) + np.sqrt(fast) * sizes[1] * carrier
+    return signal + np.isin(CHANNELS, PLANTED_AT)[:, None] * rhythms
+
+
+def weakly(signal: np.ndarray, _: np.random.Generator) -> np.ndarray:
+    return planted(signal, 0.1)
+
+
+# What is done to each person's first part, and to the second.
 CHANGES = {
-    "planted": {"depth 0.10 to 0.15": lambda x: planted(x, 0.15)},
+    "planted": {"depth 0.10 to 0.15": (weakly, lambda x, _: planted(x, 0.15))},
     "decoys": {
-        "twice the slow power": lambda x: doubled(planted(x, 0.1), SLOW),
-        "twice the fast power": lambda x: doubled(planted(x, 0.1), FAST),
-        "twice the length": lambda x: planted(x, 0.1),
+        "twice the slow power": (weakly, lambda x, _: doubled(planted(x, 0.1), SLOW)),
+        "twice the fast power": (weakly, lambda x, _: doubled(planted(x, 0.1), FAST)),
+        "twice the length": (weakly, weakly),
+    },
+    "added": {
+        "added rhythms, depth 0.10 to 0.15": (added, partial(added, depth=0.15)),
+        "added rhythms, twice the slow band's power": (added, partial(added, slow=3)),
+        "added rhythms, twice the fast band's power": (added, partial(added, fast=3)),
     },
 }
 
@@ -137,7 +156,7 @@ def two_parts(rests: list[np.ndarray], name: str, change, seed: int) -> str:
     for rest in rests:
         rest = np.roll(rest, rng.integers(rest.shape[1]), axis=1)
         cut = rest.shape[1] // (3 if "length" in name else 2)
-        signals += [planted(rest[:, :cut], 0.1), change(rest[:, cut:])]
+        signals += [change[0](rest[:, :cut], rng), change[1](rest[:, cut:], rng)]
     maps = maps_of(signals, rng)
     own = [each for each in claims(maps, paired(13), seed) if each.question == "condition"]
     if not own:
@@ -206,13 +225,13 @@ def count(name: str, one, n: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", default=["planted", "decoys", "labels", "lengths", "phases"]
+        "parts", nargs="*", default=["planted", "decoys", "added", "labels", "lengths", "phases"]
     )
     parser.add_argument("--cohorts", type=int)
     given, rests = parser.parse_args(), backgrounds("1")
     for part in given.parts:
         for name, change in CHANGES.get(part, {}).items():
-            count(name, partial(two_parts, rests, name, change), given.cohorts or 20)
+            count(name, partial(two_parts, rests, name, change), given.cohorts or 10)
         if part == "labels":
             count(
                 "shuffled labels", partial(shuffled_labels, unequal_pairs()), given.cohorts or 200
