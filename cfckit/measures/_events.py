@@ -98,6 +98,7 @@ def event_related_coupling(
     null = np.stack(found.pop("null"), axis=1)
     arrays = {name: np.array(own) for name, own in found.items()}
     value = arrays["value"]
+    arrays["n_trials"] = np.where(np.isnan(value), np.nan, arrays["n_trials"])
     arrays["pvalue"] = np.exp(-arrays["n_trials"] * value**2 / 2)
     if surrogate:
         reaching = (null >= value - 1e-6).sum(axis=0)

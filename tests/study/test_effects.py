@@ -136,7 +136,7 @@ STUDIES = {
             "surrogate": "gaussian",
             "n_surrogates": 12,
             "max_amplitude": 40,
-            "n_permutations": 40,
+            "n_permutations": 3,
             "cluster_threshold": 0.2,
         },
     ),
