@@ -68,7 +68,9 @@ class Cluster:
 
     @property
     def effect_size(self) -> float:
-        return float(np.median(self.test.found["effect_size"].values[self.cells]))
+        # Where everyone outranks all their surrogates, normal scores have no spread to divide by.
+        name = "effect" if self.question == "presence" else "effect_size"
+        return float(np.median(self.test.found[name].values[self.cells]))
 
     def at_peak(self) -> Self:
         """Its peak alone."""
