@@ -1,6 +1,5 @@
 """The clusters of all tests, each with its place, its size and its phase."""
 
-import bisect
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -12,12 +11,10 @@ import xarray as xr
 
 from cfckit import stats
 from cfckit_builtin._shared import Array
+from cfckit_builtin.studies._rhythms import FAST, SLOW, name_of
 from cfckit_builtin.studies.comparison._maps import CELLS
 from cfckit_builtin.studies.comparison._tests import COUPLING, SHARED_PHASE, Test
 
-# Each name holds below its frequency in Hz.
-_SLOW = {1.25: "slow", 4: "delta", 9: "theta", 13: "alpha", np.inf: "beta"}
-_FAST = {8: "theta", 13: "alpha", 30: "beta", 120: "gamma", np.inf: "high-frequency"}
 _WIDE = 3  # band pairs, each half covered
 
 
@@ -116,13 +113,9 @@ class Cluster:
 
 def band_names(maps: xr.Dataset) -> Array:
     """The usual name of each pair of frequencies, such as "theta–gamma"."""
-
-    def named(names: dict[float, str], dim: str) -> list[str]:
-        return [list(names.values())[bisect.bisect(list(names), f)] for f in maps[dim].values]
-
-    return np.array(
-        [[f"{a}–{b}" for b in named(_FAST, "amplitude")] for a in named(_SLOW, "phase")]
-    )
+    slow = [name_of(SLOW, frequency) for frequency in maps["phase"].values]
+    fast = [name_of(FAST, frequency) for frequency in maps["amplitude"].values]
+    return np.array([[f"{one}–{other}" for other in fast] for one in slow])
 
 
 def clusters(tests: list[Test], maps: xr.Dataset, alpha: float) -> list[Cluster]:
@@ -162,7 +155,7 @@ def _clusters_of(
     labels, names, heights = test.found["cluster"].values, band_names(maps), _heights(test, maps)
     shared = np.full(labels.shape, np.nan) if phase is None else phase.pvalues.values
     tested = test.found["statistic"].notnull().values.any(axis=-1)
-    for number, pvalue in enumerate(np.minimum(1, test.factor * test.found["pvalue"].values), 1):
+    for number, pvalue in test.cluster_pvalues.items():
         parts = [(labels == number, _main_pair(labels == number, names, heights))]
         if test.contrast.question == "presence" and pvalue <= alpha:
             parts = _parts(labels == number, np.where(tested, names, "")) or parts

@@ -172,7 +172,7 @@ def time_clusters(
         dims = found["cluster"].dims
         place = "channel" if test.measure == WITHIN else "pair"
         values, induced = (own[name].transpose(*dims).values for name in ("value", "induced"))
-        for number, pvalue in enumerate(np.minimum(1, test.factor * found["pvalue"].values), 1):
+        for number, pvalue in test.cluster_pvalues.items():
             cells = np.nonzero(found["cluster"].values == number)
             reach = {dim: found[dim].values[at] for dim, at in zip(dims, cells, strict=True)}
             peak = {str(dim): at[values[cells].argmax()] for dim, at in reach.items()}

@@ -40,6 +40,11 @@ class Test:
         """For each cell, its cluster's p-value, corrected over all tests."""
         return (self.found["pvalue_corrected"] * self.factor).clip(max=1)
 
+    @property
+    def cluster_pvalues(self) -> dict[int, float]:
+        """The same, by each cluster's number."""
+        return dict(enumerate(np.minimum(1, self.factor * self.found["pvalue"].values), 1))
+
     def smallest_statistic(self, alpha: float) -> float:
         """The true t that would be found four times in five, in a cell and its neighbours.
 

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 
 from cfckit import viz
 from cfckit.study import Cohort, Contrast, Design
@@ -158,13 +157,12 @@ def over_time(
     mean = mean.dropna("time", how="all").transpose("amplitude", "time")
     inside = (test.pvalues.sel(at).reindex_like(mean) <= p.alpha).transpose("amplitude", "time")
     figure, (left, right) = viz.panels(2, size=(4.2, 2.9))
-    cells = xr.Dataset({"value": mean["value"], "pvalue_corrected": 1.0 - inside})
-    rows = np.arange(cells.sizes["amplitude"])
-    cells = cells.drop_vars("phase").rename(time="phase").assign_coords(amplitude=rows)
-    viz.plot_comodulogram(cells, colorbar=False, ax=left)
-    left.collections[-1].set(
-        linewidth=0.7, path_effects=[withStroke(linewidth=1.4, foreground="k")]
-    )
+    times, rows = mean["time"].values, np.arange(mean.sizes["amplitude"])
+    left.pcolormesh(times, rows, mean["value"].values, shading="nearest", rasterized=True)
+    # An outline would hide a cluster that lasts only a moment.
+    at_rows, at_times = np.nonzero(inside.values)
+    left.scatter(times[at_times], at_rows, s=7, color="white", edgecolors="black", linewidths=0.4)
+    left.set_ylabel("Amplitude frequency (Hz)")
     chance = float(np.sqrt(np.pi / 2 / mean["n_trials"].median()))  # the mean of Rayleigh's law
     highest = max(2 * chance, float(mean["value"].max()))
     viz.shared_colorbar([left], "Correlation", norm=Normalize(chance, highest))

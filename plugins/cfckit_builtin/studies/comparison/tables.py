@@ -79,9 +79,7 @@ def plain_clusters(tests: list[Test]) -> pd.DataFrame:
     rows = []
     for test in (test for test in tests if test.result is not None):
         labels, contrast = test.found["cluster"], test.contrast
-        for number, pvalue in enumerate(
-            np.minimum(1, test.factor * test.found["pvalue"].values), 1
-        ):
+        for number, pvalue in test.cluster_pvalues.items():
             cells = np.nonzero(labels.values == number)
             reach = {
                 dim: labels[dim].values[at] for dim, at in zip(labels.dims, cells, strict=True)

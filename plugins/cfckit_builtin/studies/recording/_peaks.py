@@ -7,8 +7,8 @@ import xarray as xr
 
 import cfckit
 from cfckit_builtin._shared import Array
+from cfckit_builtin.studies._rhythms import SLOW_OSCILLATION
 
-SLOW_OSCILLATION = 1.25  # Hz; the highest phase frequency that is called one
 _COLUMNS = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected"]
 _LEAST_DIP, _DIP_IN_Z = 0.1, 2
 

@@ -1,19 +1,17 @@
 """The sentences of the quick look, computed from its results."""
 
-import bisect
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from cfckit.study import Cohort, Finding, counted, format_p, join_words
+from cfckit_builtin.studies._rhythms import FAST, SLOW, SLOW_OSCILLATION, name_of
 from cfckit_builtin.studies._verdicts import ONLY_INFORMS
 from cfckit_builtin.studies.recording._parameters import Parameters
-from cfckit_builtin.studies.recording._peaks import SLOW_OSCILLATION
 
-# Each name holds below its number: a frequency in Hz, or a phase in degrees.
-_SLOW = {SLOW_OSCILLATION: "slow oscillation", 4: "delta", 9: "theta", 13: "alpha", 1e9: "beta"}
-_FAST = {8: "theta", 13: "alpha", 30: "beta", 120: "gamma", 1e9: "high-frequency"}
+_SLOW = SLOW | {SLOW_OSCILLATION: "slow oscillation"}
+# Each place holds below its phase in degrees.
 _PLACES = {
     -165: "at the trough",
     -120: "just after the trough",
@@ -83,12 +81,8 @@ def _span(low: Any, high: Any) -> str:
     return f"{'-'.join(ends)} Hz"
 
 
-def _named(names: dict[Any, str], value: float) -> str:
-    return list(names.values())[bisect.bisect(list(names), value)]
-
-
 def _rhythms(row: pd.Series) -> tuple[str, str]:
-    slow, fast = _named(_SLOW, row["rhythm"]), _named(_FAST, row["amplitude"])
+    slow, fast = name_of(_SLOW, row["rhythm"]), name_of(FAST, row["amplitude"])
     is_spindle = row["phase"] <= 1.5 and 11 <= row["amplitude"] <= 16
     return slow, "spindle-band" if is_spindle else fast
 
@@ -116,7 +110,7 @@ def verdict(row: pd.Series, p: Parameters) -> str:
     usual = _USUAL_NAMES.get((slow, fast)) if row["verdict"] == "modulation" else None
     return (
         f"{_where(row)}: {fast} amplitude ({_span(*row['amplitude_band'])}) swells by "
-        f"{_swell(row)} {_named(_PLACES, row['preferred_phase_deg'])} of the {wave} "
+        f"{_swell(row)} {name_of(_PLACES, row['preferred_phase_deg'])} of the {wave} "
         f"({_span(*row['phase_band'])}). {_HALVES[row['first_half'], row['second_half']]}"
         f"{_judgement(row)}." + (f" {usual} coupling." if usual else "")
     )
