@@ -17,6 +17,8 @@ from .core._errors import AnalysisWarning, InputError, PluginWarning
 from .core._hooks import hookimpl
 from .core._registry import get, names, register
 from .core._version import __version__
+from .dynamics._states import states
+from .dynamics._track import track
 from .engine._band_series import band_series
 from .engine._comodulogram import comodulogram
 from .engine._coupling import coupling, couplings
@@ -63,9 +65,11 @@ __all__ = [
     "report",
     "save",
     "simulate",
+    "states",
     "stats",
     "study",
     "testing",
     "to_evoked",
+    "track",
     "viz",
 ]

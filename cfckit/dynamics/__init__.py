@@ -1,0 +1,1 @@
+"""Coupling over time: whether it changes, its course, and its states."""

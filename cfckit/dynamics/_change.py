@@ -1,0 +1,114 @@
+"""The test of whether coupling changes: do blocks that lie near each other deviate alike?
+
+Under steady coupling the blocks scatter around their mean independently, but for direct neighbours,
+which share a filter. So only lags from 2 blocks on are used.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+from numpy.typing import NDArray
+
+from cfckit.dynamics._blocks import Blocks
+
+Array = NDArray[Any]
+
+_FIRST_LAG, _LAST_LAGS = 2, (3, 15, 60)  # for quick, middling and slow changes
+_SMOOTHED_BLOCKS = 9
+_BATCH_VALUES = 2**19
+
+
+def noise_of(blocks: Blocks) -> Array:
+    """The mean squared length that shifts give each block's vector."""
+    parts = blocks.shifted.view(np.float32).reshape(*blocks.shifted.shape, 2)
+    noise = np.einsum("sbp,sbp->b", parts, parts).astype(float) / len(parts)
+    return np.maximum(noise, 1e-6 * noise.mean() + 1e-20)
+
+
+def smoothed(values: Array) -> Array:
+    """A running mean along the last axis."""
+    return scipy.ndimage.uniform_filter1d(values, _SMOOTHED_BLOCKS, mode="reflect")
+
+
+def change_scores(blocks: Blocks, noise: Array, *, without_power: bool = False) -> Array:
+    """The z-scores of each sign of change, shape (1 + n_shifts, n_signs). The data's come first."""
+    scale = noise**-0.5
+    explained = _basis(_power_terms(blocks) if without_power else np.ones((1, len(noise))), scale)
+    size = max(1, _BATCH_VALUES // (blocks.places[-1] + 1))
+    batches = [blocks.shifted[first : first + size] for first in range(0, len(blocks.shifted), size)]
+    signs = [
+        _signs(_autocorrelation(_residuals(vectors, scale, explained), blocks.places))
+        for vectors in (blocks.vectors[None], *batches)
+    ]
+    return standardised(np.concatenate(signs))
+
+
+def standardised(values: Array) -> Array:
+    """Along the first axis, where the data count as one of the shifts."""
+    spread = values.std(axis=0)
+    return (values - values.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+
+
+def pvalue_of(scores: Array, highest: Array | None = None) -> Any:
+    """The share of the data and shifts whose `highest` score, by default their own, is as high."""
+    highest = scores if highest is None else highest
+    return (highest >= scores[0]).mean(axis=0)
+
+
+def pooled_pvalue(recordings: Iterable[Array]) -> float:
+    """Whether anything changes. Each recording's scores are (1 + n_shifts, n_signs, n_series).
+
+    The sum over the series finds a change that many share, and their maximum one that few have.
+    """
+    each = [np.hstack([np.nansum(own, -1), np.fmax.reduce(own, -1)]) for own in recordings]
+    return float(pvalue_of(standardised(np.nansum(each, axis=0)).max(axis=-1)))
+
+
+def power_share(blocks: Blocks, noise: Array) -> float:
+    """How much of the likeness of nearby blocks goes when power is regressed out, from 0 to 1."""
+    scale, likeness = smoothed(noise) ** -0.5, []
+    for terms in (np.ones((1, len(noise))), _power_terms(blocks)):
+        left = _residuals(blocks.vectors[None], scale, _basis(terms, scale))
+        products = _autocorrelation(left, blocks.places)[0] * np.vdot(left, left).real
+        likeness.append(np.linalg.norm(products[_FIRST_LAG : _LAST_LAGS[1] + 1]))
+    return float(np.clip(1 - likeness[1] / likeness[0], 0, 1)) if likeness[0] else np.nan
+
+
+def _power_terms(blocks: Blocks) -> Array:
+    """A constant, both bands' levels and, where the blocks suffice, their running means and bends."""
+    levels = standardised(blocks.power.T).T
+    slow, fast = levels
+    terms = [np.ones_like(slow), slow, fast, *smoothed(levels), slow * fast, slow**2, fast**2]
+    return np.array(terms[: max(3, len(slow) // 10)])
+
+
+def _basis(terms: Array, scale: Array) -> Array:
+    return np.linalg.qr((terms * scale).T)[0].astype(np.complex64)
+
+
+def _residuals(vectors: Array, scale: Array, basis: Array) -> Array:
+    scaled = (vectors * scale.astype(np.float32)).astype(np.complex64, copy=False)
+    return scaled - (scaled @ basis) @ basis.T
+
+
+def _autocorrelation(values: Array, places: NDArray[np.intp]) -> Array:
+    """From lag 0 on. Blocks keep their distance across gaps."""
+    n_lags = max(_FIRST_LAG + 1, min(_LAST_LAGS[-1], len(places) // 4)) + 1
+    size = scipy.fft.next_fast_len(int(places[-1] - places[0]) + 1 + n_lags)
+    in_time = np.zeros((len(values), size), np.complex64)
+    in_time[:, places - places[0]] = values
+    spectrum = scipy.fft.fft(in_time, overwrite_x=True)
+    products = scipy.fft.rfft(spectrum.real**2 + spectrum.imag**2)[:, :n_lags].real
+    return products / np.where(products[:, :1] > 0, products[:, :1], np.inf)
+
+
+def _signs(correlations: Array) -> Array:
+    """Sums over three ranges of lags, and the size at the middle one's.
+
+    Regular switching turns some correlations negative, so that it can cancel in a sum.
+    """
+    ranges = [correlations[:, _FIRST_LAG : last + 1] for last in _LAST_LAGS]
+    return np.column_stack([*(own.sum(axis=1) for own in ranges), np.linalg.norm(ranges[1], axis=1)])

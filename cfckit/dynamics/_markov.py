@@ -1,0 +1,181 @@
+"""A hidden Markov model whose states differ only in their means.
+
+A block is its recording's offset, plus its state's mean, plus noise that is the same in all
+directions. Were the noise free to differ between states, they would learn power.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_STAY = 0.9  # at the start of a fit
+_MOST_ROUNDS, _SETTLED = 100, 1e-4  # the gain in log likelihood per block
+_PRIOR_COUNT = 0.1  # of each transition, so that none is impossible
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The good blocks of several recordings, end to end.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n_blocks, n_dims)
+    weights : ndarray, shape (n_blocks,)
+        The inverse of each block's noise, up to a factor.
+    recording, places : ndarray of int, shape (n_blocks,)
+        Whose block it is, and its number there.
+    """
+
+    values: Array
+    weights: Array
+    recording: NDArray[np.intp]
+    places: NDArray[np.intp]
+
+    def only(self, chosen: NDArray[np.bool_]) -> Self:
+        return type(self)(*(own[chosen] for own in vars(self).values()))
+
+    @property
+    def steps(self) -> NDArray[np.intp]:
+        """The blocks since the one before; 0 at the start of a recording."""
+        return np.where(np.diff(self.recording, prepend=-1), 0, np.diff(self.places, prepend=0))
+
+    def sums(self, values: Array, n_recordings: int) -> Array:
+        """Over the blocks of each recording."""
+        first = np.flatnonzero(np.diff(self.recording, prepend=-1))
+        result = np.zeros((n_recordings, *values.shape[1:]))
+        result[self.recording[first]] = np.add.reduceat(values, first)
+        return result
+
+
+@dataclass(frozen=True)
+class Model:
+    """`means` is (n_states, n_dims), `offsets` (n_recordings, n_dims), and `transitions` from, to."""
+
+    means: Array
+    offsets: Array
+    transitions: Array
+    variance: float
+
+    @property
+    def shares(self) -> Array:
+        """Of the time in each state, in the long run."""
+        n_states = len(self.means)
+        return np.linalg.solve((np.eye(n_states) - self.transitions + 1).T, np.ones(n_states))
+
+
+class Posterior(NamedTuple):
+    """Each block's probability of each state and log likelihood, and the transitions expected."""
+
+    probability: Array
+    likelihood: Array
+    counts: Array
+
+
+def starting_at(means: Array, n_recordings: int, variance: float) -> Model:
+    n_states = len(means)
+    transitions = _STAY * np.eye(n_states) + (1 - _STAY) / n_states
+    return Model(means, np.zeros((n_recordings, means.shape[1])), transitions, variance)
+
+
+def posterior(model: Model, data: Observations) -> Posterior:
+    centred = data.values - model.offsets[data.recording]
+    exactness = data.weights / model.variance
+    # A block's own square is the same for all states, and so only enters the likelihood.
+    fit = exactness[:, None] * (centred @ model.means.T - (model.means**2).sum(axis=1) / 2)
+    best = fit.max(axis=1)
+    emission = np.exp(fit - best[:, None])
+    probability, scales, counts = _forward_backward(
+        emission, model.transitions, model.shares, data.steps
+    )
+    own = centred.shape[1] * np.log(exactness / (2 * np.pi)) - exactness * np.vecdot(centred, centred)
+    return Posterior(probability, np.log(scales) + best + own / 2, counts)
+
+
+def fit(
+    model: Model,
+    data: Observations,
+    *,
+    only_offsets: bool = False,
+    pull: float = 0.0,
+    rounds: int = _MOST_ROUNDS,
+) -> tuple[Model, Posterior]:
+    """Expectation–maximisation. `pull` draws the offsets to 0, as so much weight would."""
+    n_recordings, found = len(model.offsets), posterior(model, data)
+    weighted = data.values * data.weights[:, None]
+    totals, weights = data.sums(weighted, n_recordings), data.sums(data.weights, n_recordings)
+    squares = np.vdot(weighted, data.values)
+    weights = np.maximum(weights + pull, np.finfo(float).tiny)[:, None]
+    for _ in range(rounds):
+        time = data.sums(found.probability * data.weights[:, None], n_recordings)
+        if not only_offsets:
+            in_states = found.probability.T @ weighted
+            # The least squares of means and offsets together, with the offsets eliminated.
+            matrix = np.diag(time.sum(axis=0)) - time.T @ (time / weights)
+            target = in_states - time.T @ (totals / weights)
+            step = np.linalg.lstsq(matrix, target - matrix @ model.means, rcond=1e-9)[0]
+            model = replace(model, means=model.means + step)
+        model = replace(model, offsets=(totals - time @ model.means) / weights)
+        if not only_offsets:
+            left = squares - np.vdot(model.means, in_states) - np.vdot(model.offsets, totals)
+            counts = found.counts + _PRIOR_COUNT
+            model = replace(
+                model,
+                transitions=counts / counts.sum(axis=1, keepdims=True),
+                variance=max(left, 1e-9 * squares) / data.values.size,
+            )
+        before, found = found, posterior(model, data)
+        if abs((found.likelihood - before.likelihood).mean()) < _SETTLED:
+            break
+    return model, found
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _forward_backward(
+    emission: Array, transitions: Array, shares: Array, steps: Array
+) -> tuple[Array, Array, Array]:
+    """Rabiner's scaled recursions. Through a gap the chain runs on unseen."""
+    n_blocks, n_states = emission.shape
+    forward, scales = np.empty_like(emission), np.empty(n_blocks)
+    now, spare = shares.copy(), np.empty(n_states)
+    for block in range(n_blocks):
+        if steps[block] == 0:
+            now[:] = shares
+        for _ in range(steps[block]):
+            _multiply(transitions.T, now, spare)
+        now *= emission[block]
+        scales[block] = now.sum()
+        now /= scales[block]
+        forward[block] = now
+
+    counts = np.zeros((n_states, n_states))
+    now[:] = 1
+    for block in range(n_blocks - 1, -1, -1):
+        for state in range(n_states):
+            forward[block, state] *= now[state]
+            now[state] *= emission[block, state] / scales[block]
+        if steps[block] == 0:
+            now[:] = 1
+        for before in range(n_states if steps[block] == 1 else 0):
+            for after in range(n_states):
+                counts[before, after] += (
+                    forward[block - 1, before] * transitions[before, after] * now[after]
+                )
+        for _ in range(steps[block]):
+            _multiply(transitions, now, spare)
+    return forward, scales, counts
+
+
+@numba.njit(nogil=True, cache=True, inline="always")
+def _multiply(matrix: Array, vector: Array, spare: Array) -> None:
+    """In place."""
+    for row in range(len(vector)):
+        spare[row] = 0
+        for column in range(len(vector)):
+            spare[row] += matrix[row, column] * vector[column]
+    for row in range(len(vector)):
+        vector[row] = spare[row]

@@ -1,0 +1,243 @@
+"""Recurring patterns of coupling, shared by a cohort."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from numbers import Integral
+from os import PathLike
+from typing import Any
+
+import mne
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from cfckit.core._errors import InputError, listing
+from cfckit.dynamics import _kept, _state_search
+from cfckit.dynamics._change import pooled_pvalue
+from cfckit.dynamics._job import make_job
+from cfckit.dynamics._markov import Observations
+from cfckit.dynamics._track import follow
+from cfckit.dynamics._whitening import whiten
+from cfckit.engine._bands import Bands
+from cfckit.engine._pairs import Pairs
+from cfckit.engine._threads import threads
+from cfckit.io._inputs import as_signals
+from cfckit.io._overlap import each_sample_once
+from cfckit.io._picks import Picks
+
+Array = NDArray[Any]
+
+_LEVEL = 0.05  # of the test that any coupling changes
+_BLOCKS_PER_STATE = 4  # the fewest
+_OF_ONE_RECORDING = ("gaps", "n_null", "sfreq")
+
+
+def states(
+    recordings: Any,
+    *,
+    band_pairs: Sequence[Any] | None = None,
+    n_states: int | str = "auto",
+    max_states: int = 6,
+    participants: Sequence[Any] | None = None,
+    bands: Bands = "dimitriadis",
+    pairs: Pairs = "within",
+    block: float | None = None,
+    decomposition: str = "butterworth",
+    surrogate: str = "cut_swap",
+    n_surrogates: int = 1000,
+    seed: int = 0,
+    picks: Picks = None,
+    sfreq: float | None = None,
+    channel_names: Sequence[str] | None = None,
+    n_jobs: int | None = None,
+) -> xr.Dataset:
+    """Find the patterns of coupling between which recordings switch.
+
+    A hidden Markov model is fitted to the blocks of `track`, at all channels and band pairs. The
+    states differ only in depth and phase, and not in noise. Each recording has an offset of its
+    own, so a pattern that only tells people apart makes no state.
+
+    Parameters
+    ----------
+    recordings : list or generator, or Dataset
+        Each is anything that `track` takes, or its result with ``keep_blocks=True``. Such results
+        may also come joined along ``recording``. All must have the same channels.
+    band_pairs : list of (phase band, amplitude band)
+        As in `track`. Its results need none, nor any other of its settings.
+    n_states : "auto" or int
+        "auto" gives one state unless the cohort's coupling changes at p ≤ 0.05. Then it takes the
+        number that best foretells held-out participants, or with under five, held-out time. A
+        number of your own is fitted even to noise.
+    max_states : int
+        The most that "auto" tries.
+    participants : list, optional
+        Whose each recording is, so that a person's recordings are held out together.
+    bands, pairs, block, decomposition, surrogate, n_surrogates, seed, picks, sfreq, \
+channel_names, n_jobs
+        As in `track`. The result does not depend on `n_jobs`.
+
+    Returns
+    -------
+    Dataset
+        - ``state`` (recording, time): from 0, by rising depth. It is −1 where there is no good
+          signal, and after a recording's end.
+        - ``probability`` (recording, time, index): of each state.
+        - ``pattern`` and ``preferred_phase`` (index, band_pair, channel): each state's depth, and
+          its phase in radians.
+        - ``held_out_gain`` (candidate): the log likelihood per held-out block, less that of one
+          state. It is NaN for numbers that were not tried.
+
+        The attribute ``n_states`` is 1 where nothing changes, and ``change_pvalue`` tests all
+        recordings together. `cfckit.measures` gives `occupancy`, `dwell_time`, `transition_rate`
+        and `repertoire`.
+
+    Examples
+    --------
+    >>> found = cfckit.states(raws, band_pairs=[((4, 8), (30, 45))])  # doctest: +SKIP
+    >>> cfckit.measures.dwell_time(found)  # doctest: +SKIP
+    """
+    _check_numbers(n_states, max_states)
+    inputs: dict[str, Any] = {"sfreq": sfreq, "channel_names": channel_names, "picks": picks}
+    settings: dict[str, Any] = {"bands": bands, "pairs": pairs, "block": block}
+    settings |= {"decomposition": decomposition, "surrogate": surrogate, "band_pairs": band_pairs}
+
+    def blocks(number: int, data: Any) -> xr.Dataset:
+        if isinstance(data, xr.Dataset):
+            return _checked(data)
+        try:
+            signals = each_sample_once(as_signals(data, **inputs))
+            job = make_job(signals, n_surrogates=n_surrogates, seed=seed, **settings)
+            return follow(job, n_jobs, with_course=False, keep_blocks=True)
+        except InputError as error:
+            raise InputError(f"Recording {number} (from 0): {error}") from None
+
+    results = _aligned([blocks(*each) for each in enumerate(_listed(recordings))])
+    kept, names = [_kept.read(result) for result in results], _recording_coords(recordings, results)
+    if participants is None and "participant" in names:
+        participants = names["participant"][1]
+    people = _numbered(participants, len(results))
+    if not any(np.isfinite(own.vectors).any() for own in kept):
+        raise InputError("No channel has enough good signal to follow. Check the gaps and picks.")
+
+    whitened, pvalue = whiten(kept), _change_pvalue(kept, seed)
+    data, gains, basis = whitened.observations, np.full(max_states, np.nan), "nothing"
+    most = max(1, len(data.values) // _BLOCKS_PER_STATE)
+    with threads(n_jobs) as pool:
+        if n_states == "auto" and pvalue <= _LEVEL:
+            folds, basis = _state_search.folds_of(data, people)
+            likelihood, stays = _state_search.held_out(
+                data, folds, min(most, max_states), len(kept), seed, pool
+            )
+            gains[: len(stays)] = (likelihood - likelihood[0]).sum(axis=1) / len(data.values)
+            count = _state_search.choose(likelihood, stays)
+        else:
+            count = 1 if n_states == "auto" else int(n_states)
+        if count > most:
+            needed = np.ceil(count * _BLOCKS_PER_STATE * results[0].attrs["block"])
+            raise InputError(f"{count} states need {needed:g} s of signal or more. Ask for fewer.")
+        model = _state_search.best_fit(data, count, len(kept), seed)
+        probability = _state_search.anchored(model, whitened).probability
+
+    result = _as_dataset(results, kept, data, probability).assign_coords(names)
+    result["held_out_gain"] = xr.DataArray(gains, {"candidate": np.arange(1, max_states + 1)})
+    return result.assign_attrs(n_states=count, change_pvalue=pvalue, held_out=basis, seed=seed)
+
+
+def _check_numbers(n_states: Any, max_states: Any) -> None:
+    def is_count(value: Any) -> bool:
+        return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
+
+    if not (is_count(n_states) or (isinstance(n_states, str) and n_states == "auto")):
+        raise InputError(f'n_states={n_states!r} is not usable. Give "auto", or 1 or more.')
+    if not is_count(max_states):
+        raise InputError(f"max_states={max_states!r} is not usable. Give 1 or more.")
+
+
+def _listed(recordings: Any) -> Iterator[Any]:
+    """One recording may come without a list. An array of three dimensions holds several."""
+    if isinstance(recordings, xr.Dataset) and "recording" in recordings.dims:
+        count = recordings.sizes["recording"]
+        return (recordings.isel(recording=number, drop=True) for number in range(count))
+    is_one = isinstance(recordings, str | PathLike | xr.Dataset | mne.io.BaseRaw | mne.BaseEpochs)
+    is_one |= isinstance(recordings, np.ndarray) and recordings.ndim < 3
+    if isinstance(recordings, dict):
+        return iter(recordings.values())
+    return iter([recordings] if is_one or not isinstance(recordings, Iterable) else recordings)
+
+
+def _checked(result: xr.Dataset) -> xr.Dataset:
+    if not set(_kept.VARIABLES) <= set(result):
+        raise InputError("This Dataset holds no blocks. Make it with track(..., keep_blocks=True).")
+    if result["block_noise"].size != result.sizes["time"] * result.sizes["series"]:
+        raise InputError(
+            "Some channels or band pairs were cut from this result of track, whose noise is that "
+            "of all. Choose them in track itself, with picks and band_pairs."
+        )
+    return result
+
+
+def _aligned(results: list[xr.Dataset]) -> list[xr.Dataset]:
+    """With the channels and band pairs in the order of the first."""
+    if not results:
+        raise InputError("There are no recordings. Give a list with at least one.")
+    first, dims = results[0], _kept.series_dims(results[0])
+    for number, result in enumerate(results):
+        if result.attrs["block"] != first.attrs["block"] or _kept.series_dims(result) != dims:
+            raise InputError(
+                f"Recording {number} (from 0) was tracked with other blocks or pairs than the "
+                "first. Use the same settings for all."
+            )
+        for dim in dims:
+            if odd := set(result[dim].values.tolist()) ^ set(first[dim].values.tolist()):
+                raise InputError(
+                    f"Recording {number} (from 0) and the first do not both have "
+                    f"{listing(sorted(odd))}. States need the same channels and band pairs in all: "
+                    "choose those that all have with picks."
+                )
+    return [_kept.in_order(result, {dim: first[dim].values for dim in dims}) for result in results]
+
+
+def _recording_coords(recordings: Any, results: list[xr.Dataset]) -> dict[str, Any]:
+    if isinstance(recordings, xr.Dataset) and "recording" in recordings.dims:
+        return {str(n): (own.dims, own.values) for n, own in recordings["recording"].coords.items()}
+    return {"recording": list(recordings) if isinstance(recordings, dict) else range(len(results))}
+
+
+def _numbered(participants: Sequence[Any] | None, count: int) -> NDArray[np.intp]:
+    if participants is None:
+        return np.arange(count)
+    if isinstance(participants, str) or len(participants) != count:
+        raise InputError(f"participants must name a person for each of the {count} recordings.")
+    return np.unique([str(name) for name in participants], return_inverse=True)[1]
+
+
+def _change_pvalue(kept: list[_kept.Kept], seed: int) -> float:
+    """Recordings may have drawn the same shifts, so each one's are put in a new order."""
+    count, rng = min(len(own.scores) for own in kept), np.random.default_rng(seed)
+    orders = (np.r_[0, 1 + rng.permutation(count - 1)] for _ in kept)
+    return pooled_pvalue(own.scores[order] for own, order in zip(kept, orders, strict=True))
+
+
+def _as_dataset(
+    results: list[xr.Dataset], kept: list[_kept.Kept], data: Observations, probability: Array
+) -> xr.Dataset:
+    """A pattern is the mean of its state's blocks."""
+    vectors = np.concatenate([own.vectors[data.places[data.recording == n]] for n, own in enumerate(kept)])
+    weights = (probability * data.weights[:, None]).T
+    totals = weights @ np.isfinite(vectors)
+    patterns = weights @ np.nan_to_num(vectors) / np.where(totals > 0, totals, np.nan)
+    order = np.argsort(np.nansum(np.abs(patterns) ** 2, axis=1), kind="stable")
+
+    longest = max(results, key=lambda result: result.sizes["time"])
+    in_time = np.full((len(results), longest.sizes["time"], len(order)), np.nan, np.float32)
+    in_time[data.recording, data.places] = probability[:, order]
+    state = np.where(np.isnan(in_time[..., 0]), -1, in_time.argmax(axis=-1)).astype(np.int16)
+    dims = _kept.series_dims(longest)
+    patterns = patterns[order].reshape(-1, *(longest.sizes[dim] for dim in dims))
+    variables = {
+        "state": (("recording", "time"), state),
+        "probability": (("recording", "time", "index"), in_time),
+        "pattern": (("index", *dims), np.abs(patterns)),
+        "preferred_phase": (("index", *dims), np.angle(patterns)),
+    }
+    attrs = {key: value for key, value in longest.attrs.items() if key not in _OF_ONE_RECORDING}
+    return xr.Dataset(variables, {**longest["block_noise"].coords, "index": range(len(order))}, attrs)
