@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cfckit.cohort import _columns, _conditions, _screening, _survey
+from cfckit.cohort import _columns, _conditions, _screening, _series, _survey
 from cfckit.cohort._design import Design
 from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._loading import Recording, Source
@@ -117,6 +117,36 @@ class Cohort:
     def load(self, name: str) -> Recording:
         """Read and preprocess a recording, with the cohort's channels, rate and duration."""
         return self._source(name).load()
+
+    def series(
+        self,
+        recording: str,
+        *,
+        name: str | None = None,
+        file: str | None = None,
+        seconds: float | None = None,
+        missing: float | None = None,
+    ) -> pd.Series:
+        """A quantity that was measured beside a recording, indexed by seconds from its start.
+
+        Parameters
+        ----------
+        name : str, optional
+            A variable or a channel of the recording's own file, or a column of `file`.
+        file : str, optional
+            A table with a column ``time``, or a value in each line. ``{participant_id}``, or any
+            other column of the cohort, is filled in.
+        seconds : float, optional
+            From one value to the next, where no times are stated. By default they fill the
+            recording.
+        missing : float, optional
+            The value that stands for none.
+        """
+        row, length = self.table.loc[recording], self._surveys[recording].seconds
+        assert isinstance(row, pd.Series)
+        return _series.series_of(
+            row, self._parameters, length, name=name, file=file, seconds=seconds, missing=missing
+        )
 
     def _source(self, name: str, parameters: Settings | None = None) -> Source:
         person, file = self.table.loc[name, ["participant_id", "file"]]

@@ -36,7 +36,8 @@ class Recording:
     """One preprocessed recording, with its cohort's `sensors`.
 
     Its `seed` derives from the study's seed and its `name`. `monitors` holds its EOG and ECG
-    channels, if it has any, sample for sample beside `raw`.
+    channels, if it has any, sample for sample beside `raw`. `start` is the seconds that
+    preprocessing cut off its beginning.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Recording:
     sensors: pd.DataFrame
     tmin: float | None = None
     monitors: mne.io.BaseRaw | None = None
+    start: float = 0.0
 
     @property
     def epochs(self) -> Any:
@@ -134,8 +136,10 @@ class Source:
         parameters = self.parameters
         raw = read_raw(self.path, parameters)
         tmin = (raw.info.get("temp") or {}).get("tmin")
+        first_time = raw.first_time
         for step in resolve_steps(parameters.preprocess, parameters.line_freq):
             raw = step.apply(raw)
+        start = float(raw.first_time - first_time)
         raw, sensors = to_sources(raw, self.participant, parameters), list(self.sensors.index)
         body = [name for name in _body_channels(raw) if name not in sensors]
         raw.reorder_channels(sensors + body)
@@ -149,7 +153,7 @@ class Source:
             raw = resample(raw, sfreq=self.sfreq)
         digest = hashlib.sha256(f"{parameters.seed} {self.name}".encode()).digest()
         seed, monitors = int.from_bytes(digest[:4]), _split_off(raw, body)
-        return Recording(self.name, self.participant, raw, seed, self.sensors, tmin, monitors)
+        return Recording(self.name, self.participant, raw, seed, self.sensors, tmin, monitors, start)
 
 
 def _body_channels(raw: mne.io.BaseRaw) -> list[str]:

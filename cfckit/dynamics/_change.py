@@ -61,10 +61,14 @@ def pvalue_of(scores: Array, highest: Array | None = None) -> Any:
 def pooled_pvalue(recordings: Iterable[Array]) -> float:
     """Whether anything changes. Each recording's scores are (1 + n_shifts, n_signs, n_series).
 
-    The sum over the series finds a change that many share, and their maximum one that few have.
+    Sums over the series and the recordings find a change that many share, and maxima one that few
+    have. It is NaN if there is no series with signal.
     """
     each = [np.hstack([np.nansum(own, -1), np.fmax.reduce(own, -1)]) for own in recordings]
-    return float(pvalue_of(standardised(np.nansum(each, axis=0)).max(axis=-1)))
+    if not (each := [standardised(own) for own in each if np.isfinite(own).all()]):
+        return np.nan
+    pooled = np.hstack([np.sum(each, axis=0), np.max(each, axis=0)])
+    return float(pvalue_of(standardised(pooled).max(axis=-1)))
 
 
 def power_share(blocks: Blocks, noise: Array) -> float:

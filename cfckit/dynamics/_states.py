@@ -1,7 +1,7 @@
 """Recurring patterns of coupling, shared by a cohort."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
@@ -26,7 +26,6 @@ from cfckit.io._picks import Picks
 
 Array = NDArray[Any]
 
-_LEVEL = 0.05  # of the test that any coupling changes
 _BLOCKS_PER_STATE = 4  # the fewest
 _OF_ONE_RECORDING = ("gaps", "n_null", "sfreq")
 
@@ -37,6 +36,7 @@ def states(
     band_pairs: Sequence[Any] | None = None,
     n_states: int | str = "auto",
     max_states: int = 6,
+    alpha: float = 0.05,
     participants: Sequence[Any] | None = None,
     bands: Bands = "dimitriadis",
     pairs: Pairs = "within",
@@ -64,11 +64,13 @@ def states(
     band_pairs : list of (phase band, amplitude band)
         As in `track`. Its results need none, nor any other of its settings.
     n_states : "auto" or int
-        "auto" gives one state unless the cohort's coupling changes at p ≤ 0.05. Then it takes the
+        "auto" gives one state unless the cohort's coupling changes at p ≤ `alpha`. Then it takes the
         number that best foretells held-out participants, or with under five, held-out time. A
         number of your own is fitted even to noise.
     max_states : int
         The most that "auto" tries.
+    alpha : float
+        The level of that test.
     participants : list, optional
         Whose each recording is, so that a person's recordings are held out together.
     bands, pairs, block, decomposition, surrogate, n_surrogates, seed, picks, sfreq, \
@@ -83,19 +85,20 @@ channel_names, n_jobs
         - ``probability`` (recording, time, index): of each state.
         - ``pattern`` and ``preferred_phase`` (index, band_pair, channel): each state's depth, and
           its phase in radians.
+        - ``change_pvalue`` (band_pair): the test of change over all recordings and channels.
         - ``held_out_gain`` (candidate): the log likelihood per held-out block, less that of one
           state. It is NaN for numbers that were not tried.
 
-        The attribute ``n_states`` is 1 where nothing changes, and ``change_pvalue`` tests all
-        recordings together. `cfckit.measures` gives `occupancy`, `dwell_time`, `transition_rate`
-        and `repertoire`.
+        The attribute ``n_states`` is 1 where nothing changes, and the attribute
+        ``change_pvalue`` tests all band pairs together. `cfckit.measures` gives `occupancy`,
+        `dwell_time`, `transition_rate` and `repertoire`.
 
     Examples
     --------
     >>> found = cfckit.states(raws, band_pairs=[((4, 8), (30, 45))])  # doctest: +SKIP
     >>> cfckit.measures.dwell_time(found)  # doctest: +SKIP
     """
-    _check_numbers(n_states, max_states)
+    _check_numbers(n_states, max_states, alpha)
     inputs: dict[str, Any] = {"sfreq": sfreq, "channel_names": channel_names, "picks": picks}
     settings: dict[str, Any] = {"bands": bands, "pairs": pairs, "block": block}
     settings |= {"decomposition": decomposition, "surrogate": surrogate, "band_pairs": band_pairs}
@@ -118,11 +121,11 @@ channel_names, n_jobs
     if not any(np.isfinite(own.vectors).any() for own in kept):
         raise InputError("No channel has enough good signal to follow. Check the gaps and picks.")
 
-    whitened, pvalue = whiten(kept), _change_pvalue(kept, seed)
+    whitened, pvalue = whiten(kept), _change_pvalue(kept, slice(None), seed)
     data, gains, basis = whitened.observations, np.full(max_states, np.nan), "nothing"
     most = max(1, len(data.values) // _BLOCKS_PER_STATE)
     with threads(n_jobs) as pool:
-        if n_states == "auto" and pvalue <= _LEVEL:
+        if n_states == "auto" and pvalue <= alpha:
             folds, basis = _state_search.folds_of(data, people)
             likelihood, stays = _state_search.held_out(
                 data, folds, min(most, max_states), len(kept), seed, pool
@@ -138,11 +141,13 @@ channel_names, n_jobs
         probability = _state_search.anchored(model, whitened).probability
 
     result = _as_dataset(results, kept, data, probability).assign_coords(names)
+    by_pair = np.arange(results[0].sizes["series"]).reshape(result.sizes["band_pair"], -1)
+    result["change_pvalue"] = "band_pair", [_change_pvalue(kept, own, seed) for own in by_pair]
     result["held_out_gain"] = xr.DataArray(gains, {"candidate": np.arange(1, max_states + 1)})
     return result.assign_attrs(n_states=count, change_pvalue=pvalue, held_out=basis, seed=seed)
 
 
-def _check_numbers(n_states: Any, max_states: Any) -> None:
+def _check_numbers(n_states: Any, max_states: Any, alpha: Any) -> None:
     def is_count(value: Any) -> bool:
         return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
 
@@ -150,6 +155,8 @@ def _check_numbers(n_states: Any, max_states: Any) -> None:
         raise InputError(f'n_states={n_states!r} is not usable. Give "auto", or 1 or more.')
     if not is_count(max_states):
         raise InputError(f"max_states={max_states!r} is not usable. Give 1 or more.")
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise InputError(f"alpha={alpha!r} is no level. Give a number between 0 and 1.")
 
 
 def _listed(recordings: Any) -> Iterator[Any]:
@@ -210,11 +217,11 @@ def _numbered(participants: Sequence[Any] | None, count: int) -> NDArray[np.intp
     return np.unique([str(name) for name in participants], return_inverse=True)[1]
 
 
-def _change_pvalue(kept: list[_kept.Kept], seed: int) -> float:
+def _change_pvalue(kept: list[_kept.Kept], series: Any, seed: int) -> float:
     """Recordings may have drawn the same shifts, so each one's are put in a new order."""
     count, rng = min(len(own.scores) for own in kept), np.random.default_rng(seed)
     orders = (np.r_[0, 1 + rng.permutation(count - 1)] for _ in kept)
-    return pooled_pvalue(own.scores[order] for own, order in zip(kept, orders, strict=True))
+    return pooled_pvalue(own.scores[order][..., series] for own, order in zip(kept, orders, strict=True))
 
 
 def _as_dataset(

@@ -28,6 +28,7 @@ _OVER_TIME = (
     *("slow_power", "fast_power"),
 )
 _OVERALL = ("change_pvalue", "change_pvalue_without_power", "power_share", "smoothing")
+_DISTORTION = 0.02  # of the depth: filtered envelopes follow a modulation no better than that
 _MOST_NEIGHBOURLY = 0.5  # the noise's correlation, beyond which it would swallow quick changes
 _SHIFTS_FOR_NEIGHBOURS = 100
 
@@ -175,6 +176,7 @@ def _course(blocks: Blocks, noise: Array, block: float) -> dict[str, Any]:
     estimate = along.mean + 1j * across.mean
     depth, lean = np.abs(estimate), np.sin(np.angle(estimate)) ** 2
     depth_error = np.sqrt((1 - lean) * along.variance + lean * across.variance)
+    depth_error = np.hypot(depth_error, _DISTORTION * depth)
     side_error = np.sqrt(lean * along.variance + (1 - lean) * across.variance)
     # A false alarm in the constant would mark the whole recording, so its error counts twice.
     pvalue = np.exp(-sum(own.mean**2 / (own.variance + own.shared) for own in (along, across)) / 2)

@@ -23,9 +23,14 @@ _ROLES = {
 }
 
 
+def read_variables(path: Path) -> dict[str, Any]:
+    """The arrays in a file, under dotted names."""
+    return dict(_flattened(_load(path)))
+
+
 def read_matrix(hints: Hints) -> Any:
     """Read a ``.npy``, ``.npz`` or ``.mat`` file."""
-    variables = dict(_flattened(_load(hints.path)))
+    variables = read_variables(hints.path)
     structs = [name for name, value in variables.items() if isinstance(value, Mapping)]
     if len(structs) > 1 and hints.variable not in structs:
         raise _several(hints.path, structs)

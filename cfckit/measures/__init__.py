@@ -1,4 +1,4 @@
-"""What is read off dominant modes and signals."""
+"""What is read off dominant modes, states and signals."""
 
 from cfckit.measures._controls import neighbour_correlation, power_correlation, power_guard
 from cfckit.measures._dynamics import (
@@ -19,9 +19,13 @@ from cfckit.measures._modes import (
     transition_rate,
 )
 from cfckit.measures._spectra import imaginary_coherence, window_spectra
+from cfckit.measures._states import dwell_time, occupancy
+from cfckit.measures._steady import against_steady
 
 __all__ = [
+    "against_steady",
     "choose_embedding",
+    "dwell_time",
     "event_related_coupling",
     "flexibility_index",
     "imaginary_coherence",
@@ -29,6 +33,7 @@ __all__ = [
     "mode_share",
     "multiscale_entropy",
     "neighbour_correlation",
+    "occupancy",
     "power_correlation",
     "power_guard",
     "region_means",

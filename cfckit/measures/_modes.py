@@ -9,7 +9,8 @@ import scipy.special
 import xarray as xr
 from numpy.typing import NDArray
 
-from cfckit.core._errors import unknown
+from cfckit.core._errors import InputError, unknown
+from cfckit.measures._states import has_states, occupancy, state_changes
 
 
 def analysed(modes: xr.Dataset | xr.DataArray) -> xr.DataArray:
@@ -53,6 +54,9 @@ def repertoire(
 
     Parameters
     ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`. Of `cfckit.states`, in which every block has a state, the
+        repertoire is the `occupancy`.
     per_window : bool
         A repertoire for each window, instead of one for the recording.
     channels : list of str, optional
@@ -62,6 +66,10 @@ def repertoire(
     -------
     DataArray, dims (mode,) or (window, mode)
     """
+    if has_states(modes):
+        if per_window or channels is not None:
+            raise InputError("States span all channels. Leave out per_window and channels.")
+        return occupancy(modes)
     windows, codes, _ = _events(modes, channels)
     n_windows, n_codes = modes.sizes["window"], modes.sizes["code"]
     counts = np.bincount(windows * n_codes + codes, minlength=n_windows * n_codes)
@@ -82,7 +90,8 @@ def repertoire(
 
 def repertoire_entropy(shares: xr.DataArray) -> xr.DataArray:
     """The Shannon entropy of a `repertoire`, in bits."""
-    return shares.copy(data=scipy.special.entr(shares.values)).sum("mode", skipna=False) / np.log(2)
+    terms = shares.copy(data=scipy.special.entr(shares.values))
+    return terms.sum("index" if "index" in shares.dims else "mode", skipna=False) / np.log(2)
 
 
 def transition_rate(modes: Any) -> Any:
@@ -94,12 +103,15 @@ def transition_rate(modes: Any) -> Any:
     Parameters
     ----------
     modes : Dataset, or array of int with shape (n_windows, ...)
-        Mode codes; 0 means no mode.
+        Mode codes; 0 means no mode. The result of `cfckit.states` gives each recording's share of
+        steps from one block to the next at which the state changes.
 
     Returns
     -------
     DataArray or ndarray, without the dimension of windows. NaN if there is no step.
     """
+    if has_states(modes):
+        return state_changes(modes)
     labelled = modes["mode"] if isinstance(modes, xr.Dataset) else modes
     if isinstance(labelled, xr.DataArray):
         labelled = labelled.transpose("window", ...)

@@ -14,7 +14,7 @@ from cfckit.core._options import normalise
 from cfckit.io._annotation_paths import is_column_name
 from cfckit.io._text import read_text
 
-PATHS = ("data", "out", "annotations", "regions", "forward", "noise_cov", "nodes")
+PATHS = ("data", "out", "annotations", "regions", "forward", "noise_cov", "nodes", "series_file")
 
 
 class _TextLoader(yaml.BaseLoader):

@@ -70,6 +70,12 @@ STUDIES = [
         reference=cite("maris2007nonparametric"),
     ),
     _study(
+        "dynamics",
+        title="Coupling over time",
+        description="Whether coupling changes over time, and between which states it switches.",
+        reference=cite("rabiner1989tutorial"),
+    ),
+    _study(
         "calibration",
         title="False alarms and power of each method",
         description="How often each estimator and surrogate finds what is, and is not, there.",

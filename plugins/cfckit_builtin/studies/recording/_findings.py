@@ -14,7 +14,7 @@ from cfckit.study import Recording
 from cfckit_builtin.studies._verdicts import mains_frequency, one_channel, verdict_of
 from cfckit_builtin.studies.recording._modulation import Band, Estimate, Modulation
 from cfckit_builtin.studies.recording._parameters import Parameters
-from cfckit_builtin.studies.recording._peaks import peaks
+from cfckit_builtin.studies._peaks import peaks
 
 Checker = Callable[[Any, Band, Band], list[checks.Check]]
 Row = dict[Hashable, Any]

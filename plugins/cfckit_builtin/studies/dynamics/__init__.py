@@ -1,0 +1,43 @@
+"""Coupling over time, and its states: what its notebook calls."""
+
+from cfckit_builtin.studies.dynamics import figures, tables, text
+from cfckit_builtin.studies.dynamics._band_pairs import (
+    candidates,
+    choose,
+    given_pairs,
+    pooled,
+    run_checks,
+    small_map,
+)
+from cfckit_builtin.studies.dynamics._context import against_series, by_stage, with_context
+from cfckit_builtin.studies.dynamics._measures import (
+    as_table,
+    equal_lengths,
+    size_of_change,
+    split_by_stage,
+    strength,
+)
+from cfckit_builtin.studies.dynamics._parameters import Parameters
+from cfckit_builtin.studies.dynamics._simulation import simulate
+
+__all__ = [
+    "Parameters",
+    "against_series",
+    "as_table",
+    "by_stage",
+    "candidates",
+    "choose",
+    "equal_lengths",
+    "figures",
+    "given_pairs",
+    "pooled",
+    "run_checks",
+    "simulate",
+    "size_of_change",
+    "small_map",
+    "split_by_stage",
+    "strength",
+    "tables",
+    "text",
+    "with_context",
+]

@@ -1,0 +1,141 @@
+"""What happens beside the coupling: stages, events and measured series."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.fft
+import scipy.stats
+import xarray as xr
+
+from cfckit import stats
+from cfckit.study import Recording
+from cfckit_builtin._shared import Array
+from cfckit_builtin.studies.dynamics._vectors import (
+    FEWEST_BLOCKS,
+    leading_channel,
+    squared_depth,
+    vectors_of,
+)
+
+_NO_STAGE = ""  # every recording has this label, so that all can be joined
+
+
+def with_context(course: xr.Dataset, recording: Recording) -> xr.Dataset:
+    """The result of `track`, with its ``start`` in the file, and the stage of each block's centre."""
+    labelled = {_NO_STAGE: np.empty((0, 2))} | recording.labelled
+    during = [np.searchsorted(own.ravel(), course["time"], "right") % 2 for own in labelled.values()]
+    stages = xr.DataArray(np.array(during, np.float32), {"stage": list(labelled), "time": course["time"]})
+    return course.assign(during=stages, start=recording.start)
+
+
+def stage_names(courses: xr.Dataset) -> list[str]:
+    """Those that hold the centre of some block."""
+    is_used = (courses["during"] == 1).any([dim for dim in courses["during"].dims if dim != "stage"])
+    return courses["stage"].values[is_used].tolist()
+
+
+def by_stage(courses: xr.Dataset, found: xr.Dataset) -> pd.DataFrame:
+    """For each recording, band pair and stage: the depth and phase, and each state's occupancy.
+
+    They are those of the leading channel, from unsmoothed blocks, and free of noise's bias. The
+    p-value is that of any difference between the stages, in any channel, against shifts.
+    """
+    rows, block = [], courses.attrs["block"]
+    for name in courses["recording"].values if stage_names(courses) else ():
+        own, state = courses.sel(recording=name), found["state"].sel(recording=name)
+        during = {
+            stage: mask
+            for stage in stage_names(own)
+            if (mask := (own["during"].sel(stage=stage) == 1) & (state >= 0)).sum() >= FEWEST_BLOCKS
+        }
+        for pair, channel in zip(own["band_pair"].values, leading_channel(own).values, strict=True):
+            vectors = vectors_of(own).sel(band_pair=pair).transpose("channel", "time")
+            pvalue = _stage_pvalue(vectors.values, np.array(list(during.values())))
+            for stage, mask in during.items():
+                part = vectors[channel].where(mask)
+                shares = {f"state_{i}": float((state[mask] == i).mean()) for i in found["index"].values}
+                rows.append(
+                    {
+                        "recording": name,
+                        "band_pair": pair,
+                        "channel": part["channel"].item(),
+                        "stage": stage,
+                        "seconds": block * int(mask.sum()),
+                        "depth": float(squared_depth(part).clip(min=0) ** 0.5),
+                        "preferred_phase_deg": float(np.angle(part.sum().item(), deg=True)),
+                        "pvalue": pvalue,
+                        **(shares if len(shares) > 1 else {}),
+                    }
+                )
+    return pd.DataFrame(rows)
+
+
+def _stage_pvalue(vectors: Array, during: Array) -> float:
+    if len(during) < 2:
+        return np.nan
+    used = during.any(axis=0)
+    deviations, during = _centred(vectors[:, used]), during[:, used]
+    sums = [np.abs(_at_every_shift(deviations, own)) ** 2 / own.sum() for own in during]
+    return _shift_pvalue(np.sum(sums, axis=(0, 1)))
+
+
+def _centred(vectors: Array) -> Array:
+    """Along the last axis, with 0 where there is no signal."""
+    mean = np.nan_to_num(vectors).sum(-1) / np.maximum(1, np.isfinite(vectors).sum(-1))
+    return np.nan_to_num(vectors - mean[..., None])
+
+
+def _at_every_shift(values: Array, other: Array) -> Array:
+    """The sum of their products, for each circular shift from 0."""
+    return scipy.fft.ifft(scipy.fft.fft(values) * scipy.fft.fft(other).conj())
+
+
+def _shift_pvalue(sizes: Array) -> float:
+    """Near shifts count too, so a slow trend in both series cannot pass for a relation."""
+    return float((sizes >= sizes[0] * (1 - 1e-9)).mean())
+
+
+def against_series(
+    courses: xr.Dataset, measured: Mapping[str, pd.Series]
+) -> tuple[xr.DataArray, pd.DataFrame]:
+    """The series at each block, and its rank correlation with each recording's unsmoothed depth.
+
+    That depth is taken at the recording's mean phase, over the channels as they are coupled.
+    """
+    on_blocks = [
+        _on_blocks(series, courses["time"].values + courses["start"].sel(recording=name).item(), courses.attrs["block"])
+        for name, series in measured.items()
+    ]
+    label = str(next(iter(measured.values())).name)
+    values = xr.DataArray(on_blocks, {"recording": list(measured), "time": courses["time"]}, name=label)
+    vectors = vectors_of(courses)
+    means = vectors.mean("time")
+    aligned = (vectors * means.conj()).real.sum("channel", min_count=1)
+    rows = []
+    for name in measured:
+        for pair in courses["band_pair"].values:
+            own = aligned.sel(recording=name, band_pair=pair).values, values.sel(recording=name).values
+            rows.append({"recording": name, "band_pair": pair, **_correlation(*own)})
+    table = pd.DataFrame(rows)
+    return values, table.assign(pvalue_corrected=stats.adjust_pvalues(table["pvalue"]))
+
+
+def _on_blocks(series: pd.Series, centres: Array, block: float) -> Array:
+    """The mean of the values in each block; for a sparser series, the nearest within its step."""
+    series = series.groupby(level=0).mean()
+    places = np.floor((series.index - centres[0]) / block + 0.5)
+    means = series.groupby(places).mean().reindex(np.arange(len(centres), dtype=float))
+    step = float(np.median(np.diff(series.index))) if len(series) > 1 else 0
+    nearest = series.reindex(centres, method="nearest", tolerance=0.51 * step)
+    return np.where(means.notna(), means, nearest)
+
+
+def _correlation(depth: Array, series: Array) -> dict[str, Any]:
+    both = np.isfinite(depth) & np.isfinite(series)
+    if both.sum() < FEWEST_BLOCKS or not np.ptp(series[both]):
+        return {"blocks": int(both.sum()), "r": np.nan, "pvalue": np.nan}
+    ranks = (scipy.stats.zscore(scipy.stats.rankdata(own[both])) for own in (depth, series))
+    correlations = _at_every_shift(*ranks).real / both.sum()
+    return {"blocks": int(both.sum()), "r": correlations[0], "pvalue": _shift_pvalue(np.abs(correlations))}

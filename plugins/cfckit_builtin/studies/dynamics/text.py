@@ -1,0 +1,235 @@
+"""The sentences of the study of dynamics, each computed from its results."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cfckit import measures, stats
+from cfckit.study import Cohort, Finding, counted, format_p, join_words
+from cfckit_builtin.studies.chance import fewest_for_a_test
+from cfckit_builtin.studies.dynamics import tables
+from cfckit_builtin.studies.dynamics._band_pairs import BandPair
+from cfckit_builtin.studies.dynamics._methods import methods
+from cfckit_builtin.studies.dynamics._parameters import Parameters
+
+__all__ = ["cautions", "changes", "choice", "methods", "power", "series", "stages", "states"]
+
+_FAULTS = {
+    "harmonics": "the slow wave's sharp shape",
+    "outliers": "a few loud events",
+    "blinks": "blinks",
+    "eyes": "eye movements",
+    "heartbeat": "the heartbeat",
+}
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _percent(depth: float) -> str:
+    return f"{100 * depth:.{int(depth < 0.0995)}f}%"
+
+
+def _span(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+def _why(pair: BandPair) -> str:
+    among = f" in {pair.votes[0]} of the {pair.votes[1]} recordings that show it" * (pair.votes[1] > 1)
+    return f"looks like {_FAULTS.get(pair.fault, f'a failure of the check {pair.fault}')}{among}"
+
+
+def choice(chosen: list[BandPair], passed_over: list[BandPair]) -> str:
+    """What is followed, and why."""
+    names = join_words(pair.name for pair in chosen)
+    if chosen[0].origin == "given":
+        return f"This report follows {names}, as band_pairs asks."
+    if chosen[0].origin == "usual":
+        return (
+            "The search found no coupling that the recordings are long enough to follow. So this "
+            f"report follows {names}, as fixed beforehand. Name others with band_pairs."
+        )
+    text = f"The search found {names}, which this report follows."
+    if passed_over:
+        more = f"; and {len(passed_over) - 2} more" * (len(passed_over) > 2)
+        reasons = "; ".join(f"{pair.hertz}, which {_why(pair)}" for pair in passed_over[:2])
+        text += f" It passed over {reasons}{more}."
+    return text
+
+
+def cautions(chosen: list[BandPair]) -> list[str]:
+    """For each pair that is followed although it failed a check."""
+    return [
+        f"{_capital(pair.name)} {_why(pair)}. Its changes and states may be those of that artefact."
+        for pair in chosen
+        if pair.fault
+    ]
+
+
+def changes(found: xr.Dataset, table: pd.DataFrame, chosen: list[BandPair], p: Parameters) -> list[str]:
+    """For each band pair, whether it changes, and how much of the time it is found."""
+    corrected, sentences = stats.adjust_pvalues(found["change_pvalue"].values), []
+    for pair, label, pvalue in zip(chosen, found["band_pair"].values, corrected, strict=True):
+        own, question = table[table["band_pair"] == label], f"Does {pair.hertz} change?"
+        if math.isnan(pvalue):
+            text = f"{_capital(pair.name)} was not tested: no channel has enough good signal."
+            sentences.append(Finding(text, question, "not tested"))
+            continue
+        tested = f"{'corrected ' * (len(chosen) > 1)}{format_p(pvalue)}"
+        if pvalue <= p.alpha:
+            text = f"{_capital(pair.name)} changes over time ({tested}).{_where(own, p.alpha)}"
+        else:
+            text = f"No change over time was found in {pair.name}; {tested}."
+        sentences.append(Finding(f"{text} {_presence(own)}", question, bool(pvalue <= p.alpha)))
+    return sentences
+
+
+def _where(own: pd.DataFrame, alpha: float) -> str:
+    changing = own[own["change_pvalue_corrected"] <= alpha]
+    n_recordings, n_channels = own["recording"].nunique(), own["channel"].nunique()
+    if changing.empty:
+        return " That shows only in all channels and recordings together." * (len(own) > 1)
+    widest = changing.loc[(changing["highest_depth"] - changing["lowest_depth"]).groupby(changing["recording"]).idxmax()]
+    low, high = (_percent(widest[name].median()) for name in ("lowest_depth", "highest_depth"))
+    places = list(changing["channel"].value_counts().index)
+    at = f" at {join_words(places)}" if len(places) < 5 else f" at {len(places)} channels"
+    if n_recordings == 1:
+        return f" Its depth runs from {low} to {high}{f', and it changes{at}' * (n_channels > 1)}."
+    return (
+        f" Taken singly, it does in {len(widest)} of {n_recordings} recordings"
+        f"{f',{at}' * (n_channels > 1)}, where its depth typically runs from {low} to {high}."
+    )
+
+
+def _presence(own: pd.DataFrame) -> str:
+    own = own.dropna(subset="share_coupled")
+    if not own["share_coupled"].any():
+        return f"At no moment is it strong enough to be found in one channel{' of one recording' * (own['recording'].nunique() > 1)}."
+    channel = own.groupby("channel")["share_coupled"].mean().idxmax()
+    best = own[own["channel"] == channel]
+    at = f"At {channel}, where it is commonest, it" if own["channel"].nunique() > 1 else "It"
+    shares = best["share_coupled"]
+    angle = np.angle((best["mean_depth"] * np.exp(1j * np.radians(best["preferred_phase_deg"]))).sum(), deg=True)
+    size = f"a mean depth of {_percent(best['mean_depth'].median())} at {angle:z.0f}°"
+    if len(best) == 1:
+        return f"{at} is found {shares.item():.0%} of the time, with {size}."
+    return (
+        f"{at} is found in {(shares > 0).sum()} of {len(best)} recordings, for a median "
+        f"{shares.median():.0%} of the time over all of them, with typically {size}."
+    )
+
+
+def power(table: pd.DataFrame, found: xr.Dataset, chosen: list[BandPair], p: Parameters) -> list[str]:
+    """For each band pair that changes, whether it merely follows power."""
+    corrected, sentences = stats.adjust_pvalues(found["change_pvalue"].values), []
+    for pair, label, pvalue in zip(chosen, found["band_pair"].values, corrected, strict=True):
+        own = table[table["band_pair"] == label].dropna(subset="follows_power")
+        if not pvalue <= p.alpha:
+            continue
+        question = f"Does {pair.hertz} merely follow power?"
+        if own.empty:
+            text = (
+                f"Whether the change in {pair.hertz} merely follows power was not tested: no single "
+                "channel shows it."
+            )
+            sentences.append(Finding(text, question, "not tested"))
+            continue
+        unit = "recording" if table["recording"].nunique() > 1 else "channel"
+        follows = own.groupby(unit)["follows_power"].mean() > 0.5
+        is_power = bool(follows.mean() > 0.5)
+        share = f"{'a median ' * (len(own) > 1)}{own['power_share'].median():.0%}"
+        if len(follows) > 1:
+            detail = f"it accounts for the change in {follows.sum()} of the {len(follows)} {unit}s"
+        else:
+            detail = f"without it, {format_p(own['change_pvalue_without_power'].median())}"
+        verdict = "may merely follow" if is_power else "do not merely follow"
+        if 0 < follows.sum() < len(follows):
+            verdict = "mostly follow" if is_power else "mostly do not merely follow"
+        text = (
+            f"The changes in {pair.hertz} {verdict} power. That of the two bands explains {share} "
+            f"of them, and {detail}."
+        )
+        sentences.append(Finding(text, question, is_power))
+    return sentences
+
+
+def states(found: xr.Dataset, p: Parameters) -> str:
+    """How many states there are, and what they are like."""
+    count, pvalue = found.attrs["n_states"], found.attrs["change_pvalue"]
+    question, is_changing = "How many states are there?", pvalue <= p.alpha
+    if count == 1:
+        reason = "Coupling does not measurably change"
+        if p.n_states == 1:
+            reason = "n_states is 1"
+        elif is_changing:
+            reason = "Coupling changes, but no lasting states foretell held-out data better than one"
+        text = (
+            f"There is one state. {reason}, so there are no transitions to count. Any transition "
+            "rate from short windows would describe noise."
+        )
+        return Finding(text if not is_changing else text.partition(" Any transition")[0], question, "1")
+    how = f"chosen on held-out {found.attrs['held_out']}" if p.n_states == "auto" else "as n_states asks"
+    parts = []
+    for row in tables.states(found).to_dict("records"):
+        places = [row[name] for name in ("band_pair", "channel") if found.sizes[name] > 1]
+        at = f" ({' at '.join(places)})" * bool(places)
+        stays = f", for {_span(row['dwell_seconds'])} at a time" if row["occupancy"] else ""
+        parts.append(
+            f"State {row['state']} has a depth of {'up to ' * bool(places)}{_percent(row['depth'])} "
+            f"at {row['preferred_phase_deg']:z.0f}°{at}, and holds {row['occupancy']:.0%} of the "
+            f"time{stays}."
+        )
+    rate = measures.transition_rate(found).groupby("participant").mean().mean().item()
+    text = (
+        f"There are {count} states, {how}. {' '.join(parts)} The state changes "
+        f"{60 * rate / found.attrs['block']:.2g} times a minute."
+    )
+    if not is_changing:
+        text += f" But no change was found ({format_p(pvalue)}), so these states describe noise."
+    return Finding(text, question, str(count))
+
+
+def stages(table: pd.DataFrame, found: xr.Dataset, chosen: list[BandPair], p: Parameters) -> list[str]:
+    """For each band pair, its depth in each stage, and in how many recordings those differ."""
+    sentences = []
+    for pair, label in zip(chosen, found["band_pair"].values, strict=True):
+        own = table[table["band_pair"] == label]
+        pvalues = own.groupby("recording")["pvalue"].first().dropna() * len(chosen)
+        depths = own.groupby("stage")["depth"].median().sort_values(ascending=False)
+        listed = join_words(f"{_percent(depth)} in {stage}" for stage, depth in depths.head(6).items())
+        text = f"The {'median ' * (own['recording'].nunique() > 1)}depth of {pair.hertz} is {listed}."
+        if len(pvalues) == 1:
+            verdict = "The stages differ" if pvalues.item() <= p.alpha else "No difference between them was found"
+            text += f" {verdict} ({'corrected ' * (len(chosen) > 1)}{format_p(min(1, pvalues.item()))})."
+        elif len(pvalues):
+            text += f" They differ within {(pvalues <= p.alpha).sum()} of {len(pvalues)} recordings."
+        sentences.append(text)
+    return sentences
+
+
+def series(table: pd.DataFrame, name: str, chosen: list[BandPair], cohort: Cohort, p: Parameters) -> list[str]:
+    """For each band pair, whether its depth follows the measured series."""
+    sentences = []
+    for pair, (_, own) in zip(chosen, table.groupby("band_pair", sort=False), strict=True):
+        own, question = own.dropna(subset="r"), f"Does {pair.hertz} follow {name}?"
+        people = own["r"].groupby(own["recording"].map(cohort.table["participant_id"])).mean()
+        if own.empty:
+            text = f"{pair.hertz} was not held against {name}, which is constant or missing beside it."
+            sentences.append(Finding(text, question, "not tested"))
+            continue
+        if len(people) >= fewest_for_a_test(p):
+            pvalue = min(1, len(chosen) * stats.compare_paired(people, 0 * people)["pvalue"])
+            r, size = people.median(), f"median r = {people.median():z.2f} in {len(people)} participants"
+        else:
+            best = own.loc[own["pvalue"].idxmin()]
+            pvalue, r = best["pvalue_corrected"], best["r"]
+            size = f"r = {r:z.2f}{f' in {best.recording}, the clearest' * (len(own) > 1)}"
+        detail = f"(by unsmoothed blocks, {size}; {'corrected ' * (len(table) > len(people))}{format_p(pvalue)})"
+        text = f"No relation of the depth of {pair.hertz} to {name} was found {detail}."
+        if pvalue <= p.alpha:
+            text = f"The depth of {pair.hertz} {'rises' if r > 0 else 'falls'} with {name} {detail}."
+        sentences.append(Finding(text, question, bool(pvalue <= p.alpha)))
+    return sentences
