@@ -1,6 +1,6 @@
 """How often `track` and `states` are right, on real backgrounds.
 
-    python validation/dynamics.py [level anaesthesia courses states] [--repeats N]
+python validation/dynamics.py [level anaesthesia courses states] [--repeats N]
 """
 
 import argparse
@@ -15,7 +15,6 @@ from comparison import DATA, FAST, RATE, SLOW, backgrounds, band
 from joblib import Parallel, delayed
 
 import cfckit
-from cfckit import simulate
 
 SLOW_ALPHA = ((0.3, 1.5), (8, 14))
 FOLLOWED = {"theta": (SLOW, FAST), "delta": ((1, 4), (8, 20)), "slow": SLOW_ALPHA}
@@ -80,7 +79,9 @@ def steady_pvalues(signal, bands, kind, seed):
         signal = with_power(signal, bands[kind == "fast power"], rng)
     else:
         signal = planted(signal, bands, kind, rng.uniform(0, 2 * np.pi))
-    found = cfckit.track(signal, sfreq=RATE, band_pairs=[bands], n_surrogates=199, seed=seed, n_jobs=1)
+    found = cfckit.track(
+        signal, sfreq=RATE, band_pairs=[bands], n_surrogates=199, seed=seed, n_jobs=1
+    )
     return found["change_pvalue"].values.ravel(), float(found["change_pvalue_corrected"].min())
 
 
@@ -88,8 +89,9 @@ def level(repeats):
     rests = backgrounds("1")
     # Five minutes from every twenty of each case, as its channels.
     surgeries = [
-        scipy.signal.resample_poly(own[: len(own) // 150_000 * 150_000], RATE, 125)
-        .reshape(-1, 1200 * RATE)[:, : 300 * RATE]
+        scipy.signal.resample_poly(own[: len(own) // 150_000 * 150_000], RATE, 125).reshape(
+            -1, 1200 * RATE
+        )[:, : 300 * RATE]
         for own in anaesthesia_cases()
     ]
     for name, bands in FOLLOWED.items():
@@ -137,13 +139,18 @@ def squared_errors(signal, bands, course):
     )
     vectors = [own["value"] * np.exp(1j * own["preferred_phase"]) for own in (steady, none)]
     gain = abs(vectors[0] - vectors[1]).item() / course.max()
-    found = cfckit.track(planted(signal, bands, course), keep_blocks=True, n_surrogates=99, **options)
+    found = cfckit.track(
+        planted(signal, bands, course), keep_blocks=True, n_surrogates=99, **options
+    )
     found = found.squeeze()
     truth = gain * course.reshape(found.sizes["time"], -1).mean(axis=1)
     blocks = found["block"].values @ [1, 1j]
     errors = {"track": np.mean((found["depth"].values - truth) ** 2)}
     for size in (1, 3, 5, 7, 9, 13, 17, 25, 33, 49, 65, 97, 129, 193, 257, 2 * len(blocks) + 1):
-        sums, counts = (scipy.signal.convolve(own, np.ones(size), "same") for own in (blocks, np.ones(len(blocks))))
+        sums, counts = (
+            scipy.signal.convolve(own, np.ones(size), "same")
+            for own in (blocks, np.ones(len(blocks)))
+        )
         errors[size] = np.mean((np.abs(sums / counts) - truth) ** 2)
     is_covered = (found["depth_low"].values <= truth) & (truth <= found["depth_high"].values)
     return errors | {"covered": is_covered.mean(), "changes": found["change_pvalue"].item() <= 0.05}

@@ -153,7 +153,9 @@ class Source:
             raw = resample(raw, sfreq=self.sfreq)
         digest = hashlib.sha256(f"{parameters.seed} {self.name}".encode()).digest()
         seed, monitors = int.from_bytes(digest[:4]), _split_off(raw, body)
-        return Recording(self.name, self.participant, raw, seed, self.sensors, tmin, monitors, start)
+        return Recording(
+            self.name, self.participant, raw, seed, self.sensors, tmin, monitors, start
+        )
 
 
 def _body_channels(raw: mne.io.BaseRaw) -> list[str]:

@@ -169,7 +169,10 @@ def _shifted_sums(
         offset = len(swell) - delay
         for column, (start, stop) in enumerate(zip(starts, stops)):  # noqa: B905
             own = swell[start:stop]
-            cos, sin = cosines[start + offset : stop + offset], sines[start + offset : stop + offset]
+            cos, sin = (
+                cosines[start + offset : stop + offset],
+                sines[start + offset : stop + offset],
+            )
             real = imaginary = np.float32(0)
             for cell in range(len(own)):
                 real += own[cell] * cos[cell]

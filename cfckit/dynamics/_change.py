@@ -38,7 +38,9 @@ def change_scores(blocks: Blocks, noise: Array, *, without_power: bool = False) 
     scale = noise**-0.5
     explained = _basis(_power_terms(blocks) if without_power else np.ones((1, len(noise))), scale)
     size = max(1, _BATCH_VALUES // (blocks.places[-1] + 1))
-    batches = [blocks.shifted[first : first + size] for first in range(0, len(blocks.shifted), size)]
+    batches = [
+        blocks.shifted[first : first + size] for first in range(0, len(blocks.shifted), size)
+    ]
     signs = [
         _signs(_autocorrelation(_residuals(vectors, scale, explained), blocks.places))
         for vectors in (blocks.vectors[None], *batches)
@@ -115,4 +117,6 @@ def _signs(correlations: Array) -> Array:
     Regular switching turns some correlations negative, so that it can cancel in a sum.
     """
     ranges = [correlations[:, _FIRST_LAG : last + 1] for last in _LAST_LAGS]
-    return np.column_stack([*(own.sum(axis=1) for own in ranges), np.linalg.norm(ranges[1], axis=1)])
+    return np.column_stack(
+        [*(own.sum(axis=1) for own in ranges), np.linalg.norm(ranges[1], axis=1)]
+    )

@@ -181,7 +181,9 @@ class _Solved(NamedTuple):
 def _solve(matrix: _Band, weighted: Array) -> _Solved:
     """All models as one long system, in which the zeros of `beside` part each from the next."""
     shape = matrix.diagonal.shape
-    pivots, factors, _ = scipy.linalg.lapack.dpttrf(matrix.diagonal.ravel(), matrix.beside.ravel()[:-1])
+    pivots, factors, _ = scipy.linalg.lapack.dpttrf(
+        matrix.diagonal.ravel(), matrix.beside.ravel()[:-1]
+    )
     solved, _ = scipy.linalg.lapack.dpttrs(pivots, factors, np.tile(weighted, shape[0]).T)
     of_ones, drift = solved.T.reshape(2, *shape)
     information = (1 - of_ones) @ weighted[0]

@@ -92,7 +92,9 @@ def posterior(model: Model, data: Observations) -> Posterior:
     probability, scales, counts = _forward_backward(
         emission, model.transitions, model.shares, data.steps
     )
-    own = centred.shape[1] * np.log(exactness / (2 * np.pi)) - exactness * np.vecdot(centred, centred)
+    own = centred.shape[1] * np.log(exactness / (2 * np.pi)) - exactness * np.vecdot(
+        centred, centred
+    )
     return Posterior(probability, np.log(scales) + best + own / 2, counts)
 
 

@@ -221,14 +221,18 @@ def _change_pvalue(kept: list[_kept.Kept], series: Any, seed: int) -> float:
     """Recordings may have drawn the same shifts, so each one's are put in a new order."""
     count, rng = min(len(own.scores) for own in kept), np.random.default_rng(seed)
     orders = (np.r_[0, 1 + rng.permutation(count - 1)] for _ in kept)
-    return pooled_pvalue(own.scores[order][..., series] for own, order in zip(kept, orders, strict=True))
+    return pooled_pvalue(
+        own.scores[order][..., series] for own, order in zip(kept, orders, strict=True)
+    )
 
 
 def _as_dataset(
     results: list[xr.Dataset], kept: list[_kept.Kept], data: Observations, probability: Array
 ) -> xr.Dataset:
     """A pattern is the mean of its state's blocks."""
-    vectors = np.concatenate([own.vectors[data.places[data.recording == n]] for n, own in enumerate(kept)])
+    vectors = np.concatenate(
+        [own.vectors[data.places[data.recording == n]] for n, own in enumerate(kept)]
+    )
     weights = (probability * data.weights[:, None]).T
     totals = weights @ np.isfinite(vectors)
     patterns = weights @ np.nan_to_num(vectors) / np.where(totals > 0, totals, np.nan)
@@ -247,4 +251,6 @@ def _as_dataset(
         "preferred_phase": (("index", *dims), np.angle(patterns)),
     }
     attrs = {key: value for key, value in longest.attrs.items() if key not in _OF_ONE_RECORDING}
-    return xr.Dataset(variables, {**longest["block_noise"].coords, "index": range(len(order))}, attrs)
+    return xr.Dataset(
+        variables, {**longest["block_noise"].coords, "index": range(len(order))}, attrs
+    )

@@ -152,7 +152,10 @@ def follow(job: Job, n_jobs: int | None, *, with_course: bool, keep_blocks: bool
     if with_course:
         corrected = _change.pvalue_of(highest, np.fmax.reduce(highest, axis=1, keepdims=True))
         variables = {
-            **{n: ((*dims, "time"), v.reshape(*shape, -1)) for n, v in zip(_OVER_TIME, over_time, strict=True)},
+            **{
+                n: ((*dims, "time"), v.reshape(*shape, -1))
+                for n, v in zip(_OVER_TIME, over_time, strict=True)
+            },
             **{n: (dims, v.reshape(shape)) for n, v in zip(_OVERALL, overall, strict=True)},
             "change_pvalue_corrected": (dims, np.where(done, corrected, np.nan).reshape(shape)),
             **variables,

@@ -34,7 +34,9 @@ def read_measured(path: Path, name: str | None) -> pd.Series:
         has_title = not (NUMBER.fullmatch(cells[0]) or is_missing(cells[0]))
         lines = range(1 + has_title, len(cells) + 1)
         title = cells[0] if has_title else name or path.stem
-        return _numbers(pd.Series(cells[has_title:], lines, object, title), path).reset_index(drop=True)
+        return _numbers(pd.Series(cells[has_title:], lines, object, title), path).reset_index(
+            drop=True
+        )
     return _from_table(path, name)
 
 
@@ -65,7 +67,9 @@ def _from_table(path: Path, name: str | None) -> pd.Series:
     clock = next((column for column in _TIME_COLUMNS if column in table), None)
     others = [column for column in table if column != clock]
     if name is None and len(others) != 1:
-        raise InputError(f"{path.name} has {listing(others) or 'only times'}. Name one with series.")
+        raise InputError(
+            f"{path.name} has {listing(others) or 'only times'}. Name one with series."
+        )
     if name is not None and column_key(name) not in others:
         raise unknown(f"column of {path.name} called", name, others)
     values = _numbers(table[column_key(name) if name else others[0]], path)

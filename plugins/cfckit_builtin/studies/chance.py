@@ -18,21 +18,40 @@ __getattr__ = moved(
     dict.fromkeys(["pair_weights", "spread_channels", "windows_behind"], f"{__package__}._modes"),
     "Use the study's chance_channels and over_all_pairs.",
 )
+_ELSEWHERE = (
+    "The study comparison pools the evidence over time, channels and people, and can find coupling "
+    "that short windows miss."
+)
 
 
 def sentence(table: pd.DataFrame, p: Any) -> str:
     """Whether more windows have a mode than chance gives."""
+    test = _test(table, p)
+    can_pass = is_tested(p) and test["n_unequal"] >= fewest_for_a_test(p)
+    text = _in_words(table, test, p) + f" {_ELSEWHERE}" * is_at_chance(table, p)
+    answer = _is_above(test, p) if can_pass else "not tested"
+    return Finding(text, "Are there more modes than by chance?", answer)
+
+
+def is_at_chance(table: pd.DataFrame, p: Any) -> bool:
+    """Whether modes are neither shown to be above chance, nor twice as common."""
+    test = _test(table, p)
+    return is_tested(p) and not _is_above(test, p) and test["mean_a"] <= 2 * test["mean_b"]
+
+
+def _test(table: pd.DataFrame, p: Any) -> dict[str, float]:
     people = table.groupby(level=0).mean()
     test = stats.compare_paired(people["mode_share"], people["chance_share"])
     gaps = people["mode_share"] - people["chance_share"]
     test["ranks"] = (np.sign(gaps) * gaps[gaps != 0].abs().rank()).sum()
     test["n_unequal"] = (gaps.abs() > 0).sum()
     test["rarity"] = _pvalue_of_count(people, p)
+    return test
+
+
+def _is_above(test: dict[str, float], p: Any) -> bool:
     passes = max(test["pvalue"], test["rarity"]) <= p.alpha
-    above = passes and min(test["difference"], test["ranks"]) > 0
-    can_pass = is_tested(p) and test["n_unequal"] >= fewest_for_a_test(p)
-    answer = above if can_pass else "not tested"
-    return Finding(_in_words(table, test, p), "Are there more modes than by chance?", answer)
+    return bool(passes and min(test["difference"], test["ranks"]) > 0)
 
 
 def _pvalue_of_count(people: pd.DataFrame, p: Any) -> float:

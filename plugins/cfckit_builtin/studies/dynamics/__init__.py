@@ -3,12 +3,11 @@
 from cfckit_builtin.studies.dynamics import figures, tables, text
 from cfckit_builtin.studies.dynamics._band_pairs import (
     candidates,
-    choose,
     given_pairs,
     pooled,
-    run_checks,
     small_map,
 )
+from cfckit_builtin.studies.dynamics._checking import choose, run_checks
 from cfckit_builtin.studies.dynamics._context import against_series, by_stage, with_context
 from cfckit_builtin.studies.dynamics._measures import (
     as_table,

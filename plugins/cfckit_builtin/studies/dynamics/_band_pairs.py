@@ -1,23 +1,22 @@
-"""Which band pairs to follow, and whether their coupling has another explanation.
+"""Which band pairs to follow.
 
 The search sees only each recording's mean coupling, and no group or condition. The test of change
 and the states see only the deviations from that mean, so the choice cannot bias them.
 """
 
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-import cfckit
-from cfckit import checks, stats
-from cfckit.study import Cohort, Recording
+from cfckit import stats
+from cfckit.study import Cohort
 from cfckit_builtin.studies._peaks import peaks
-from cfckit_builtin.studies._rhythms import FAST, SLOW, name_of
-from cfckit_builtin.studies._verdicts import first_fault, one_channel, verdict_for
+from cfckit_builtin.studies._rhythms import FAST, SLOW, SLOW_OSCILLATION, name_of
+from cfckit_builtin.studies._verdicts import verdict_for
 from cfckit_builtin.studies.chance import fewest_for_a_test
 from cfckit_builtin.studies.dynamics._parameters import Band, Parameters
 
@@ -26,9 +25,7 @@ _USUAL = [((1.0, 4.0), (8.0, 14.0)), ((4.0, 8.0), (30.0, 45.0))]
 _MOST_CANDIDATES = 6
 _NEAR = 1.45  # as a ratio of frequencies: half an octave
 _CYCLES_NEEDED = 50  # twelve blocks of four, and a little for gaps
-_SHOWN, _CHECK_SURROGATES = 0.05, 100
-
-Checker = Callable[[Any, Any, dict[str, Band]], list[checks.Check]]
+_SPINDLES = (11.5, 16)  # centres in Hz
 
 
 @dataclass(frozen=True)
@@ -54,9 +51,21 @@ class BandPair:
         return " × ".join(f"{low:g}-{high:g}" for low, high in self.bands) + " Hz"
 
     @property
+    def centres(self) -> tuple[float, float]:
+        return math.sqrt(math.prod(self.slow)), sum(self.fast) / 2
+
+    @property
+    def rhythms(self) -> str:
+        slow, fast = self.centres
+        is_spindle = slow < SLOW_OSCILLATION and _SPINDLES[0] < fast <= _SPINDLES[1]
+        return f"{name_of(SLOW, slow)}–{'spindle-band' if is_spindle else name_of(FAST, fast)}"
+
+    @property
     def name(self) -> str:
-        slow, fast = np.sqrt(np.prod(self.slow)), np.mean(self.fast)
-        return f"{name_of(SLOW, slow)}–{name_of(FAST, float(fast))} coupling ({self.hertz})"
+        return f"{self.rhythms} coupling ({self.hertz})"
+
+    def is_near(self, other: Self) -> bool:
+        return bool(np.abs(np.log(np.divide(self.centres, other.centres))).max() <= np.log(_NEAR))
 
 
 def given_pairs(p: Parameters) -> list[BandPair]:
@@ -98,68 +107,35 @@ def candidates(searched: xr.Dataset, cohort: Cohort, p: Parameters) -> list[Band
 
     Without any, they are the usual pairs that the rate allows.
     """
-    slowest = _CYCLES_NEEDED / min(cohort.quality["usable_seconds"].min(), cohort.duration)
-    slowest = 2 / p.block if p.block else slowest
-    found: list[Any] = []
-    for peak in peaks(searched, p.alpha).itertuples():
-        ratios = [(peak.phase / own.phase, peak.amplitude / own.amplitude) for own in found]  # type: ignore[operator]
-        is_new = all(np.abs(np.log(own)).max() > np.log(_NEAR) for own in ratios)
-        if is_new and np.mean(peak.phase_band) >= slowest:  # type: ignore[arg-type]
-            found.append(peak)
-    pairs = [BandPair(_rounded(own.phase_band), _rounded(own.amplitude_band), "search") for own in found]
+    shortest = min(cohort.quality["usable_seconds"].min(), cohort.duration)
+    slowest = 2 / p.block if p.block else _CYCLES_NEEDED / shortest
+    found: list[tuple[float, BandPair]] = []
+    for cells, is_peak in ((peaks(searched, p.alpha), True), (_slow_cells(searched, p), False)):
+        for cell in cells.to_dict("records"):
+            slow, fast = (_rounded(cell[f"{side}_band"]) for side in ("phase", "amplitude"))
+            pair, known = BandPair(slow, fast, "search"), [own for _, own in found]
+            is_new = is_peak or pair.rhythms not in [own.rhythms for own in known]
+            if is_new and np.mean(slow) >= slowest and not any(map(pair.is_near, known)):
+                found.append((cell["zscore"] * abs(cell["value"]), pair))
+    pairs = [pair for _, pair in sorted(found, key=lambda each: -each[0])]
     usual = [BandPair(*own, "usual") for own in _USUAL if own[1][1] < 0.45 * cohort.sfreq]
     return pairs[:_MOST_CANDIDATES] or usual
 
 
+def _slow_cells(searched: xr.Dataset, p: Parameters) -> pd.DataFrame:
+    """The significant cells of the slow oscillation, from the highest.
+
+    No valley parts it from delta waves, whose waveform can hide its coupling on a slope.
+    """
+    cells = searched.to_dataframe().reset_index()
+    cells = cells[(cells["phase"] <= SLOW_OSCILLATION) & (cells["pvalue_corrected"] <= p.alpha)]
+    bands = {
+        f"{side}_band": list(zip(cells[f"{side}_low"], cells[f"{side}_high"], strict=True))
+        for side in ("phase", "amplitude")
+    }
+    cells = cells.assign(height=cells["zscore"] * cells["value"].abs(), **bands)
+    return cells.sort_values("height", ascending=False, kind="stable")
+
+
 def _rounded(band: Band) -> Band:
     return float(f"{band[0]:.3g}"), float(f"{band[1]:.3g}")
-
-
-def run_checks(
-    check: Checker, pairs: list[BandPair], recording: Recording, p: Parameters
-) -> xr.Dataset:
-    """``check(signal, scalp, bands)`` at each pair's strongest channel, if coupling shows there.
-
-    Gives ``failed``, along labels that are a pair's index and a check's name.
-    """
-    tested = cfckit.coupling(
-        recording.raw,
-        estimator="depth",
-        band_pairs=[pair.bands for pair in pairs],
-        decomposition=p.decomposition,
-        surrogate="cut_swap",
-        n_surrogates=_CHECK_SURROGATES,
-        keep_null=True,
-        seed=recording.seed,
-        n_jobs=p.n_jobs,
-    )
-    failed, corrected = {"": np.nan}, stats.max_zscore_pvalues(tested, over="channel")
-    for index, pair in enumerate(pairs):
-        zscores = tested["zscore"].isel(band_pair=index, window=0)
-        if corrected.isel(band_pair=index).min() <= _SHOWN:
-            signal = one_channel(recording, str(zscores.idxmax().item()))
-            bands = {"phase_band": pair.slow, "amplitude_band": pair.fast}
-            for done in check(signal, recording.raw, bands):
-                failed[f"{index} {done.name}"] = float(not done.passed)
-    return xr.Dataset({"failed": ("check", list(failed.values()))}, {"check": list(failed)})
-
-
-def choose(
-    pairs: list[BandPair], checked: xr.Dataset, p: Parameters
-) -> tuple[list[BandPair], list[BandPair]]:
-    """The pairs to follow, and those that were passed over for failing a check.
-
-    Given pairs are all followed. Of the search's, those that fail are taken only if all do.
-    """
-    table = checked["failed"].transpose("recording", ...).to_pandas()
-    judged = []
-    for index, pair in enumerate(pairs):
-        own = table.filter(regex=f"^{index} ").dropna(how="all")
-        failures = ([str(name).partition(" ")[2] for name in row.index[row == 1]] for _, row in own.iterrows())
-        faults = Counter(filter(None, map(first_fault, failures)))
-        fault = faults.most_common(1)[0][0] if 2 * faults.total() >= len(own) > 0 else ""
-        judged.append(replace(pair, fault=fault, votes=(faults.total(), len(own))))
-    if judged[0].origin != "search":
-        return judged, []
-    chosen = ([pair for pair in judged if not pair.fault] or judged)[: p.n_band_pairs]
-    return chosen, [pair for pair in judged if pair.fault and pair not in chosen]

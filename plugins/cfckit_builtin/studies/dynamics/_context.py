@@ -25,14 +25,20 @@ _NO_STAGE = ""  # every recording has this label, so that all can be joined
 def with_context(course: xr.Dataset, recording: Recording) -> xr.Dataset:
     """The result of `track`, with its ``start`` in the file, and the stage of each block's centre."""
     labelled = {_NO_STAGE: np.empty((0, 2))} | recording.labelled
-    during = [np.searchsorted(own.ravel(), course["time"], "right") % 2 for own in labelled.values()]
-    stages = xr.DataArray(np.array(during, np.float32), {"stage": list(labelled), "time": course["time"]})
+    during = [
+        np.searchsorted(own.ravel(), course["time"], "right") % 2 for own in labelled.values()
+    ]
+    stages = xr.DataArray(
+        np.array(during, np.float32), {"stage": list(labelled), "time": course["time"]}
+    )
     return course.assign(during=stages, start=recording.start)
 
 
 def stage_names(courses: xr.Dataset) -> list[str]:
     """Those that hold the centre of some block."""
-    is_used = (courses["during"] == 1).any([dim for dim in courses["during"].dims if dim != "stage"])
+    is_used = (courses["during"] == 1).any(
+        [dim for dim in courses["during"].dims if dim != "stage"]
+    )
     return courses["stage"].values[is_used].tolist()
 
 
@@ -55,7 +61,9 @@ def by_stage(courses: xr.Dataset, found: xr.Dataset) -> pd.DataFrame:
             pvalue = _stage_pvalue(vectors.values, np.array(list(during.values())))
             for stage, mask in during.items():
                 part = vectors[channel].where(mask)
-                shares = {f"state_{i}": float((state[mask] == i).mean()) for i in found["index"].values}
+                shares = {
+                    f"state_{i}": float((state[mask] == i).mean()) for i in found["index"].values
+                }
                 rows.append(
                     {
                         "recording": name,
@@ -105,18 +113,27 @@ def against_series(
     That depth is taken at the recording's mean phase, over the channels as they are coupled.
     """
     on_blocks = [
-        _on_blocks(series, courses["time"].values + courses["start"].sel(recording=name).item(), courses.attrs["block"])
+        _on_blocks(
+            series,
+            courses["time"].values + courses["start"].sel(recording=name).item(),
+            courses.attrs["block"],
+        )
         for name, series in measured.items()
     ]
     label = str(next(iter(measured.values())).name)
-    values = xr.DataArray(on_blocks, {"recording": list(measured), "time": courses["time"]}, name=label)
+    values = xr.DataArray(
+        on_blocks, {"recording": list(measured), "time": courses["time"]}, name=label
+    )
     vectors = vectors_of(courses)
     means = vectors.mean("time")
     aligned = (vectors * means.conj()).real.sum("channel", min_count=1)
     rows = []
     for name in measured:
         for pair in courses["band_pair"].values:
-            own = aligned.sel(recording=name, band_pair=pair).values, values.sel(recording=name).values
+            own = (
+                aligned.sel(recording=name, band_pair=pair).values,
+                values.sel(recording=name).values,
+            )
             rows.append({"recording": name, "band_pair": pair, **_correlation(*own)})
     table = pd.DataFrame(rows)
     return values, table.assign(pvalue_corrected=stats.adjust_pvalues(table["pvalue"]))
@@ -138,4 +155,8 @@ def _correlation(depth: Array, series: Array) -> dict[str, Any]:
         return {"blocks": int(both.sum()), "r": np.nan, "pvalue": np.nan}
     ranks = (scipy.stats.zscore(scipy.stats.rankdata(own[both])) for own in (depth, series))
     correlations = _at_every_shift(*ranks).real / both.sum()
-    return {"blocks": int(both.sum()), "r": correlations[0], "pvalue": _shift_pvalue(np.abs(correlations))}
+    return {
+        "blocks": int(both.sum()),
+        "r": correlations[0],
+        "pvalue": _shift_pvalue(np.abs(correlations)),
+    }

@@ -71,9 +71,17 @@ def detail(
         draw_states(axes["states"], edges, state.values[None], found.attrs["n_states"])
         axes["states"].set(yticks=[0.5], yticklabels=["State"])
     for row, stage in enumerate(stages):
-        during = np.r_[own["during"].sel(stage=stage) == 1, False]
-        axes["stages"].stairs(np.where(during[:-1], row + 0.4, np.nan), edges, baseline=row - 0.4, fill=True, color="#444c55")
-        axes["stages"].set(yticks=range(len(stages)), yticklabels=stages, ylim=(len(stages) - 0.5, -0.5))
+        during = own["during"].sel(stage=stage) == 1
+        axes["stages"].stairs(
+            np.where(during, row + 0.4, np.nan),
+            edges,
+            baseline=row - 0.4,
+            fill=True,
+            color="#444c55",
+        )
+        axes["stages"].set(
+            yticks=range(len(stages)), yticklabels=stages, ylim=(len(stages) - 0.5, -0.5)
+        )
     if "events" in axes:
         axes["events"].vlines(events, 0, 1, color="#444c55", linewidth=0.6)
         axes["events"].set(yticks=[0.5], yticklabels=["Events"])
@@ -89,7 +97,9 @@ def detail(
 def _events(recording: Recording) -> Array:
     """The times of the study's events, or else of the annotations that are instants."""
     marks = recording.raw.annotations
-    is_mark = np.array([not own.lower().startswith(("bad", "edge")) for own in marks.description], bool)
+    is_mark = np.array(
+        [not own.lower().startswith(("bad", "edge")) for own in marks.description], bool
+    )
     instants = marks.onset[is_mark & (marks.duration < 0.1)] - recording.raw.first_time
     times = np.concatenate(list(recording.onsets.values())) if recording.onsets else instants
     return (times + recording.start)[: 0 if len(times) > _MOST_EVENTS else None]
@@ -108,18 +118,30 @@ def _spectrogram(
     size, signal = course.attrs["block"] * rate, recording.raw.get_data([channel])[0]
     starts = (np.arange(course.sizes["time"]) * size).astype(int)
     blocks = np.lib.stride_tricks.sliding_window_view(np.nan_to_num(signal), int(size))
-    frequency, power = scipy.signal.periodogram(blocks[np.minimum(starts, len(blocks) - 1)], rate, "hann")
+    frequency, power = scipy.signal.periodogram(
+        blocks[np.minimum(starts, len(blocks) - 1)], rate, "hann"
+    )
     lowest = max(frequency[2], min(pair.slow[0] for pair in chosen) / 2)
-    shown = (frequency >= lowest) & (frequency <= min(0.45 * rate, 1.6 * max(p.fast[1] for p in chosen)))
-    power = pd.DataFrame(power[:, shown]).where(course["depth"].notnull().to_series().reset_index(drop=True), axis=0)
+    shown = (frequency >= lowest) & (
+        frequency <= min(0.45 * rate, 1.6 * max(p.fast[1] for p in chosen))
+    )
+    power = pd.DataFrame(power[:, shown]).where(
+        course["depth"].notnull().to_series().reset_index(drop=True), axis=0
+    )
     cuts = _columns(len(power), _SPECTRA)
-    levels = 10 * np.log10(power.groupby(np.searchsorted(cuts, power.index, "right")).mean() + 1e-300)
+    levels = 10 * np.log10(
+        power.groupby(np.searchsorted(cuts, power.index, "right")).mean() + 1e-300
+    )
     octaves = np.log2(frequency[shown])
     if levels.notna().any(axis=None):
-        levels -= np.polyval(np.polyfit(octaves, levels.median(), 1, w=frequency[shown] ** -0.5), octaves)
+        levels -= np.polyval(
+            np.polyfit(octaves, levels.median(), 1, w=frequency[shown] ** -0.5), octaves
+        )
         low, high = np.nanpercentile(levels, [3, 99.5])
         rims = np.r_[frequency[shown], frequency[shown][-1] + frequency[1]] - frequency[1] / 2
-        image = ax.pcolormesh(edges[cuts], rims, levels.T, cmap="magma", vmin=low, vmax=high, rasterized=True)
+        image = ax.pcolormesh(
+            edges[cuts], rims, levels.T, cmap="magma", vmin=low, vmax=high, rasterized=True
+        )
         ax.figure.colorbar(image, ax=ax, label="dB over 1/f", pad=0.01, aspect=10)
     ticks = [f for f in (0.5, 1, 2, 5, 10, 20, 50, 100, 200) if lowest <= f <= frequency[shown][-1]]
     ax.set(yscale="log", ylabel="Frequency (Hz)", title=f"{recording.name}, {channel}")
@@ -131,7 +153,12 @@ def _depth(ax: Axes, times: Array, course: xr.Dataset, pair: BandPair, alpha: fl
     depth, low, high = (100 * course[name].values for name in ("depth", "depth_low", "depth_high"))
     ax.fill_between(times, low, high, color=viz.COLOURS[0], alpha=0.2, linewidth=0)
     ax.plot(times, depth, color=GREY)
-    ax.plot(times, np.where(course["pvalue"] <= alpha, depth, np.nan), color=viz.COLOURS[0], linewidth=1.8)
+    ax.plot(
+        times,
+        np.where(course["pvalue"] <= alpha, depth, np.nan),
+        color=viz.COLOURS[0],
+        linewidth=1.8,
+    )
     verdict = "changes" if course["change_pvalue_corrected"] <= alpha else "no change found"
     ax.set(ylabel="Depth (%)", ylim=(0, None))
     ax.set_title(f"{pair.hertz} at {course['channel'].item()}: {verdict}", loc="left")
@@ -148,11 +175,17 @@ def _by_phase(
     cuts = _columns(course.sizes["time"], min(_COLUMNS, course.sizes["time"] // _BLOCKS_PER_COLUMN))
     angles, known = np.linspace(-180, 180, _PHASE_BINS + 1), swell.notna().to_numpy()
     places = block[known] + 0.5, np.degrees(slow["phase"].values[0, known])
-    sums, counts = (np.histogram2d(*places, (cuts, angles), weights=w)[0] for w in (swell[known], None))
-    needed = _BLOCKS_PER_COLUMN * course.attrs["block"] * recording.raw.info["sfreq"] / _PHASE_BINS / 4
+    sums, counts = (
+        np.histogram2d(*places, (cuts, angles), weights=w)[0] for w in (swell[known], None)
+    )
+    needed = (
+        _BLOCKS_PER_COLUMN * course.attrs["block"] * recording.raw.info["sfreq"] / _PHASE_BINS / 4
+    )
     means = np.where(counts >= needed, sums / np.maximum(counts, 1), np.nan)
     limit = np.nanpercentile(np.abs(means), 98) if np.isfinite(means).any() else 1
-    image = ax.pcolormesh(edges[cuts], angles, means.T, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+    image = ax.pcolormesh(
+        edges[cuts], angles, means.T, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True
+    )
     ax.figure.colorbar(image, ax=ax, label="Swell (%)", pad=0.01, aspect=8)
     preferred = np.degrees(course["preferred_phase"].where(course["pvalue"] <= alpha))
     ax.plot((edges[:-1] + edges[1:]) / 2, preferred, ".", color="black", markersize=1.5)
@@ -164,6 +197,7 @@ def _power(ax: Axes, times: Array, course: xr.Dataset) -> None:
     for side, colour in (("slow", viz.COLOURS[2]), ("fast", viz.COLOURS[1])):
         power = course[f"{side}_power"].to_series()
         smoothed = power.rolling(size, center=True, min_periods=1).mean().where(power.notna())
-        ax.plot(times, smoothed - power.mean(), color=colour, linewidth=0.8, label=f"{side} band")
+        ax.plot(times, smoothed - power.mean(), color=colour, linewidth=0.8, label=side)
     ax.set(ylabel="Power (dB)")
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1, fontsize=8, borderpad=0)
+    place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderpad": 0}
+    ax.legend(handlelength=1, fontsize=8, **place).set_in_layout(False)

@@ -74,4 +74,6 @@ def as_table(
             columns |= {f"{name}, {n}": values.sel(band_pair=n) for n in values["band_pair"].values}
         else:
             columns[name] = values
-    return pd.DataFrame({name: own.values for name, own in columns.items()}, blocks["participant"].values)
+    return pd.DataFrame(
+        {name: own.values for name, own in columns.items()}, blocks["participant"].values
+    )

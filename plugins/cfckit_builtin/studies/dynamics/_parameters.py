@@ -80,7 +80,9 @@ class Parameters(study.Parameters):
                 f"alpha={self.alpha:g}. Use {needed:.0f} surrogates or more."
             )
         if not self.measured and (self.series_seconds or self.series_missing is not None):
-            raise ValueError("series_seconds and series_missing need a series. Name it with series.")
+            raise ValueError(
+                "series_seconds and series_missing need a series. Name it with series."
+            )
         return self
 
     @property

@@ -38,6 +38,9 @@ def _recordings(p: Parameters) -> Iterator[tuple[dict[str, Any], Any, dict[str, 
             )
             sources[rows] += 0.8 * np.cos(theta) + 0.3 * gamma
         raw = sim.scalp_recording(sources, sfreq=SFREQ, channel_names=CHANNELS, leakage=0.05)
-        row = {"participant_id": f"sim-{number + 1:02}", "group": ("control", "patient")[number % 2]}
+        row = {
+            "participant_id": f"sim-{number + 1:02}",
+            "group": ("control", "patient")[number % 2],
+        }
         truth = {"first": list(_PLACES)[first], "switches": switches[switches < SECONDS].tolist()}
         yield row, raw, truth

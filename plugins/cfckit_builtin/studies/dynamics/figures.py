@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Patch
 
 from cfckit import viz
 from cfckit.study import Cohort
@@ -20,8 +20,15 @@ from cfckit_builtin.studies.dynamics._drawing import GREY, draw_states, state_co
 from cfckit_builtin.studies.dynamics._vectors import leading_channel, vectors_of
 
 __all__ = [
-    *("against_series", "detail", "examples", "measures", "overview"),
-    *("patterns", "scalp_patterns", "search", "sequences"),
+    "against_series",
+    "detail",
+    "examples",
+    "measures",
+    "overview",
+    "patterns",
+    "scalp_patterns",
+    "search",
+    "sequences",
 ]
 
 _MOST_LABELS, _MOST_MEASURES, _LEVELS = 40, 9, 8
@@ -29,22 +36,24 @@ _MOST_LABELS, _MOST_MEASURES, _LEVELS = 40, 9, 8
 
 @viz.style()
 def search(searched: xr.Dataset, chosen: list[BandPair], alpha: float) -> Figure:
-    """The highest z-score over the channels, with a frame around the bands that are followed."""
+    """The highest z-score over the channels, with a dot on the pairs that are followed."""
     highest = xr.Dataset(
-        {"zscore": searched["zscore"].max("channel"), "pvalue_corrected": searched["pvalue_corrected"].min("channel")}
+        {
+            "zscore": searched["zscore"].max("channel"),
+            "pvalue_corrected": searched["pvalue_corrected"].min("channel"),
+        }
     )
     figure, (ax,) = viz.panels(size=(4.8, 3.3))
     viz.plot_comodulogram(highest, variable="zscore", alpha=alpha, ax=ax)
     ax.autoscale(False)
-    for pair in chosen:
-        corner, sizes = (pair.slow[0], pair.fast[0]), np.ptp(pair.bands, axis=1)
-        ax.add_patch(Rectangle(corner, *sizes, fill=False, color=viz.COLOURS[1], linewidth=1.8))
+    centres = np.transpose([pair.centres for pair in chosen])
+    ax.scatter(*centres, s=45, color=viz.COLOURS[1], edgecolors="white", zorder=5)
     return figure
 
 
 def examples(table: pd.DataFrame, count: int) -> list[str]:
     """The recordings to show in detail: those with the widest significant change come first."""
-    width = (table["highest_depth"] - table["lowest_depth"]) * table["follows_power"].notna()
+    width = (table["high_depth"] - table["low_depth"]) * table["follows_power"].notna()
     widest = width.groupby(table["recording"], sort=False).max().dropna()
     return list(widest.sort_values(ascending=False, kind="stable").index[:count])
 
@@ -69,16 +78,30 @@ def overview(courses: xr.Dataset, chosen: list[BandPair], alpha: float) -> Figur
     """Depth over time, with a row for each recording's leading channel, or for each channel of one."""
     rows = "recording" if courses.sizes["recording"] > 1 else "channel"
     shown = courses[["depth", "change_pvalue_corrected"]]
-    shown = shown.isel(channel=leading_channel(courses)) if rows == "recording" else shown.isel(recording=0)
-    figure, axes = viz.panels(len(chosen), columns=1, size=(8.5, _height(shown.sizes[rows])), sharex=True)
+    shown = (
+        shown.isel(channel=leading_channel(courses))
+        if rows == "recording"
+        else shown.isel(recording=0)
+    )
+    figure, axes = viz.panels(
+        len(chosen), columns=1, size=(8.5, _height(shown.sizes[rows])), sharex=True
+    )
     edges, label = _edges(courses)
     for index, (ax, pair) in enumerate(zip(axes, chosen, strict=True)):
         own = shown.isel(band_pair=index).transpose(rows, "time")
         places = np.arange(own.sizes[rows] + 1)
-        image = ax.pcolormesh(edges, places, 100 * own["depth"], vmin=0, rasterized=True)
-        figure.colorbar(image, ax=ax, label="Depth (%)", pad=0.01)
+        depth = 100 * own["depth"].values
+        top = np.quantile(np.nan_to_num(depth), 0.995) or 1
+        image = ax.pcolormesh(edges, places, depth, vmin=0, vmax=top, rasterized=True)
+        figure.colorbar(image, ax=ax, label="Depth (%)", pad=0.01, extend="max")
         is_changing = own["change_pvalue_corrected"].values <= alpha
-        _name_rows(ax, [f"{'• ' * int(c)}{name}" for c, name in zip(is_changing, own[rows].values, strict=True)])
+        _name_rows(
+            ax,
+            [
+                f"{'• ' * int(c)}{name}"
+                for c, name in zip(is_changing, own[rows].values, strict=True)
+            ],
+        )
         ax.set(title=pair.hertz)
     axes[-1].set(xlabel=label)
     return figure
@@ -131,12 +154,24 @@ def sequences(found: xr.Dataset, cohort: Cohort) -> Figure:
     size = (9 / len(widths), max(2.2, _height(len(groups)) + 0.3))
     figure, axes = viz.panels(len(widths), size=size, width_ratios=widths)
     edges, label = _edges(found)
-    draw_states(axes[0], edges, found["state"].sel(recording=groups.index.to_numpy()).values, found.sizes["index"])
-    _name_rows(axes[0], [f"{name}{f' ({own})' * cohort.has_groups}" for name, own in groups.items()])
+    draw_states(
+        axes[0],
+        edges,
+        found["state"].sel(recording=groups.index.to_numpy()).values,
+        found.sizes["index"],
+    )
+    _name_rows(
+        axes[0], [f"{name}{f' ({own})' * cohort.has_groups}" for name, own in groups.items()]
+    )
     axes[0].set(xlabel=label)
     for ax in axes[1:]:
         ax.plot(gains["candidate"], gains, "o-", color=GREY)
-        ax.plot(found.attrs["n_states"], gains.sel(candidate=found.attrs["n_states"]), "o", color="black")
+        ax.plot(
+            found.attrs["n_states"],
+            gains.sel(candidate=found.attrs["n_states"]),
+            "o",
+            color="black",
+        )
         ax.set(xlabel="States", ylabel="Held-out gain per block", xticks=gains["candidate"].values)
     _state_legend(figure, found.sizes["index"])
     return figure
@@ -147,14 +182,25 @@ def against_series(courses: xr.Dataset, series: xr.DataArray, chosen: list[BandP
     """Unsmoothed depth at each recording's mean phase, by the level of the series."""
     vectors = vectors_of(courses).isel(channel=leading_channel(courses))
     aligned = 100 * (vectors * np.exp(-1j * xr.apply_ufunc(np.angle, vectors.sum("time")))).real
-    table = xr.Dataset({"depth": aligned, "level": series}).reset_coords(drop=True).to_dataframe().dropna()
+    table = (
+        xr.Dataset({"depth": aligned, "level": series})
+        .reset_coords(drop=True)
+        .to_dataframe()
+        .dropna()
+    )
     if table["level"].nunique() > _LEVELS:
-        table["level"] = table.groupby(pd.qcut(table["level"], _LEVELS, duplicates="drop"), observed=True)["level"].transform("median")
+        table["level"] = table.groupby(
+            pd.qcut(table["level"], _LEVELS, duplicates="drop"), observed=True
+        )["level"].transform("median")
     cells = table.groupby(["band_pair", "level", "recording"])["depth"].agg(["mean", "size"])
     means = cells.loc[cells["size"] >= min(12, cells["size"].median()), "mean"]
     figure, axes = viz.panels(len(chosen), size=(3.8, 2.9))
     for ax, pair, label in zip(axes, chosen, courses["band_pair"].values, strict=True):
-        own = means[means.index.get_level_values("band_pair") == label].droplevel("band_pair").unstack()
+        own = (
+            means[means.index.get_level_values("band_pair") == label]
+            .droplevel("band_pair")
+            .unstack()
+        )
         ax.axhline(0, color="black", linewidth=0.5)
         ax.plot(own.index, own, ".-", color=GREY, linewidth=0.6, markersize=3, alpha=0.7)
         ax.plot(own.index, own.median(axis=1), "o-", color=viz.COLOURS[0], linewidth=2)

@@ -33,6 +33,7 @@ def band_pairs(chosen: list[BandPair], passed_over: list[BandPair]) -> pd.DataFr
 def changes(courses: xr.Dataset, alpha: float) -> pd.DataFrame:
     """A row for each recording, band pair and channel.
 
+    ``low_depth`` and ``high_depth`` are the 5th and the 95th percentile over time.
     ``follows_power`` is given where coupling changes: it is true if the change is no longer
     significant, or loses over half its size, once both bands' power is regressed out.
     """
@@ -42,9 +43,11 @@ def changes(courses: xr.Dataset, alpha: float) -> pd.DataFrame:
         "share_coupled": (courses["pvalue"] <= alpha).sum("time") / n_blocks.where(n_blocks > 0),
         "change_pvalue_corrected": courses["change_pvalue_corrected"],
         "mean_depth": squared_depth(vectors).clip(min=0) ** 0.5,
-        "lowest_depth": courses["depth"].min("time"),
-        "highest_depth": courses["depth"].max("time"),
-        "preferred_phase_deg": np.degrees(xr.apply_ufunc(np.angle, vectors.sum("time", min_count=1))),
+        "low_depth": _quantile(courses["depth"], 0.05),
+        "high_depth": _quantile(courses["depth"], 0.95),
+        "preferred_phase_deg": np.degrees(
+            xr.apply_ufunc(np.angle, vectors.sum("time", min_count=1))
+        ),
         "smoothing_seconds": courses["smoothing"],
         "change_pvalue_without_power": courses["change_pvalue_without_power"],
         "power_share": courses["power_share"],
@@ -56,11 +59,17 @@ def changes(courses: xr.Dataset, alpha: float) -> pd.DataFrame:
     return table.assign(follows_power=is_explained.astype("boolean").where(is_changing))
 
 
+def _quantile(values: xr.DataArray, share: float) -> xr.DataArray:
+    """Over time. A channel without signal is NaN, and no cause for a warning."""
+    has_any = values.notnull().any("time")
+    return values.where(has_any, 0).quantile(share, "time").where(has_any).drop_vars("quantile")
+
+
 def clearest(table: pd.DataFrame) -> pd.DataFrame:
     """Of `changes`, each recording's clearest channel for each band pair, from the smallest p."""
     ordered = table.sort_values(["change_pvalue_corrected", "change_pvalue"], kind="stable")
     shown = ["recording", "band_pair", "channel", "change_pvalue_corrected", "share_coupled"]
-    shown += ["lowest_depth", "highest_depth", "follows_power"]
+    shown += ["low_depth", "high_depth", "follows_power"]
     return ordered.drop_duplicates(["recording", "band_pair"])[shown]
 
 
@@ -74,8 +83,14 @@ def patterns(found: xr.Dataset) -> pd.DataFrame:
 
 
 def states(found: xr.Dataset) -> pd.DataFrame:
-    """A row per state: where it is deepest, and the participants' mean occupancy and dwell time."""
-    table = patterns(found).dropna(subset="depth")
+    """A row per state, with the participants' mean occupancy and median dwell time.
+
+    It is described where it is deepest, among the places at which the states differ most.
+    """
+    vectors = found["pattern"] * np.exp(1j * found["preferred_phase"])
+    spread = abs(vectors - vectors.mean("index")).max("index")
+    table = patterns(found.assign(pattern=found["pattern"].where(spread >= spread.max() / 2)))
+    table = table.dropna(subset="depth")
     table = table.loc[table.groupby("state")["depth"].idxmax()].reset_index(drop=True)
     occupancy, dwell = (
         own.groupby("participant").mean()

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from cfckit import measures, stats
-from cfckit.study import Cohort, Finding, counted, format_p, join_words
+from cfckit.study import Cohort, Finding, format_p, join_words
 from cfckit_builtin.studies.chance import fewest_for_a_test
 from cfckit_builtin.studies.dynamics import tables
 from cfckit_builtin.studies.dynamics._band_pairs import BandPair
@@ -38,7 +38,9 @@ def _span(seconds: float) -> str:
 
 
 def _why(pair: BandPair) -> str:
-    among = f" in {pair.votes[0]} of the {pair.votes[1]} recordings that show it" * (pair.votes[1] > 1)
+    among = f" in {pair.votes[0]} of the {pair.votes[1]} recordings that show it" * (
+        pair.votes[1] > 1
+    )
     return f"looks like {_FAULTS.get(pair.fault, f'a failure of the check {pair.fault}')}{among}"
 
 
@@ -69,7 +71,9 @@ def cautions(chosen: list[BandPair]) -> list[str]:
     ]
 
 
-def changes(found: xr.Dataset, table: pd.DataFrame, chosen: list[BandPair], p: Parameters) -> list[str]:
+def changes(
+    found: xr.Dataset, table: pd.DataFrame, chosen: list[BandPair], p: Parameters
+) -> list[str]:
     """For each band pair, whether it changes, and how much of the time it is found."""
     corrected, sentences = stats.adjust_pvalues(found["change_pvalue"].values), []
     for pair, label, pvalue in zip(chosen, found["band_pair"].values, corrected, strict=True):
@@ -92,15 +96,17 @@ def _where(own: pd.DataFrame, alpha: float) -> str:
     n_recordings, n_channels = own["recording"].nunique(), own["channel"].nunique()
     if changing.empty:
         return " That shows only in all channels and recordings together." * (len(own) > 1)
-    widest = changing.loc[(changing["highest_depth"] - changing["lowest_depth"]).groupby(changing["recording"]).idxmax()]
-    low, high = (_percent(widest[name].median()) for name in ("lowest_depth", "highest_depth"))
+    widest = changing.loc[
+        (changing["high_depth"] - changing["low_depth"]).groupby(changing["recording"]).idxmax()
+    ]
+    low, high = (_percent(widest[name].median()) for name in ("low_depth", "high_depth"))
     places = list(changing["channel"].value_counts().index)
     at = f" at {join_words(places)}" if len(places) < 5 else f" at {len(places)} channels"
     if n_recordings == 1:
-        return f" Its depth runs from {low} to {high}{f', and it changes{at}' * (n_channels > 1)}."
+        return f" Its depth mostly runs from {low} to {high}{f', and it changes{at}' * (n_channels > 1)}."
     return (
         f" Taken singly, it does in {len(widest)} of {n_recordings} recordings"
-        f"{f',{at}' * (n_channels > 1)}, where its depth typically runs from {low} to {high}."
+        f"{f',{at}' * (n_channels > 1)}, where its depth mostly runs from {low} to {high}."
     )
 
 
@@ -112,7 +118,9 @@ def _presence(own: pd.DataFrame) -> str:
     best = own[own["channel"] == channel]
     at = f"At {channel}, where it is commonest, it" if own["channel"].nunique() > 1 else "It"
     shares = best["share_coupled"]
-    angle = np.angle((best["mean_depth"] * np.exp(1j * np.radians(best["preferred_phase_deg"]))).sum(), deg=True)
+    angle = np.angle(
+        (best["mean_depth"] * np.exp(1j * np.radians(best["preferred_phase_deg"]))).sum(), deg=True
+    )
     size = f"a mean depth of {_percent(best['mean_depth'].median())} at {angle:z.0f}°"
     if len(best) == 1:
         return f"{at} is found {shares.item():.0%} of the time, with {size}."
@@ -122,7 +130,9 @@ def _presence(own: pd.DataFrame) -> str:
     )
 
 
-def power(table: pd.DataFrame, found: xr.Dataset, chosen: list[BandPair], p: Parameters) -> list[str]:
+def power(
+    table: pd.DataFrame, found: xr.Dataset, chosen: list[BandPair], p: Parameters
+) -> list[str]:
     """For each band pair that changes, whether it merely follows power."""
     corrected, sentences = stats.adjust_pvalues(found["change_pvalue"].values), []
     for pair, label, pvalue in zip(chosen, found["band_pair"].values, corrected, strict=True):
@@ -141,15 +151,18 @@ def power(table: pd.DataFrame, found: xr.Dataset, chosen: list[BandPair], p: Par
         follows = own.groupby(unit)["follows_power"].mean() > 0.5
         is_power = bool(follows.mean() > 0.5)
         share = f"{'a median ' * (len(own) > 1)}{own['power_share'].median():.0%}"
-        if len(follows) > 1:
+        if len(follows) > 1 and not follows.any():
+            detail = f"the change remains without it in all {len(follows)} {unit}s"
+        elif len(follows) > 1:
             detail = f"it accounts for the change in {follows.sum()} of the {len(follows)} {unit}s"
         else:
-            detail = f"without it, {format_p(own['change_pvalue_without_power'].median())}"
+            rest = own["change_pvalue_without_power"].median()
+            detail = f"{'some' if rest <= p.alpha else 'no significant'} change remains ({format_p(rest)})"
         verdict = "may merely follow" if is_power else "do not merely follow"
         if 0 < follows.sum() < len(follows):
             verdict = "mostly follow" if is_power else "mostly do not merely follow"
         text = (
-            f"The changes in {pair.hertz} {verdict} power. That of the two bands explains {share} "
+            f"The changes in {pair.hertz} {verdict} power. The two bands' power explains {share} "
             f"of them, and {detail}."
         )
         sentences.append(Finding(text, question, is_power))
@@ -165,20 +178,28 @@ def states(found: xr.Dataset, p: Parameters) -> str:
         if p.n_states == 1:
             reason = "n_states is 1"
         elif is_changing:
-            reason = "Coupling changes, but no lasting states foretell held-out data better than one"
+            reason = (
+                "Coupling changes, but no lasting states foretell held-out data better than one"
+            )
         text = (
             f"There is one state. {reason}, so there are no transitions to count. Any transition "
             "rate from short windows would describe noise."
         )
-        return Finding(text if not is_changing else text.partition(" Any transition")[0], question, "1")
-    how = f"chosen on held-out {found.attrs['held_out']}" if p.n_states == "auto" else "as n_states asks"
+        return Finding(
+            text if not is_changing else text.partition(" Any transition")[0], question, "1"
+        )
+    how = (
+        f"chosen on held-out {found.attrs['held_out']}"
+        if p.n_states == "auto"
+        else "as n_states asks"
+    )
     parts = []
     for row in tables.states(found).to_dict("records"):
         places = [row[name] for name in ("band_pair", "channel") if found.sizes[name] > 1]
         at = f" ({' at '.join(places)})" * bool(places)
         stays = f", for {_span(row['dwell_seconds'])} at a time" if row["occupancy"] else ""
         parts.append(
-            f"State {row['state']} has a depth of {'up to ' * bool(places)}{_percent(row['depth'])} "
+            f"State {row['state']} has a depth of {_percent(row['depth'])} "
             f"at {row['preferred_phase_deg']:z.0f}°{at}, and holds {row['occupancy']:.0%} of the "
             f"time{stays}."
         )
@@ -192,37 +213,56 @@ def states(found: xr.Dataset, p: Parameters) -> str:
     return Finding(text, question, str(count))
 
 
-def stages(table: pd.DataFrame, found: xr.Dataset, chosen: list[BandPair], p: Parameters) -> list[str]:
+def stages(
+    table: pd.DataFrame, found: xr.Dataset, chosen: list[BandPair], p: Parameters
+) -> list[str]:
     """For each band pair, its depth in each stage, and in how many recordings those differ."""
     sentences = []
     for pair, label in zip(chosen, found["band_pair"].values, strict=True):
         own = table[table["band_pair"] == label]
         pvalues = own.groupby("recording")["pvalue"].first().dropna() * len(chosen)
         depths = own.groupby("stage")["depth"].median().sort_values(ascending=False)
-        listed = join_words(f"{_percent(depth)} in {stage}" for stage, depth in depths.head(6).items())
-        text = f"The {'median ' * (own['recording'].nunique() > 1)}depth of {pair.hertz} is {listed}."
+        listed = join_words(
+            f"{_percent(depth)} in {stage}" for stage, depth in depths.head(6).items()
+        )
+        text = (
+            f"The {'median ' * (own['recording'].nunique() > 1)}depth of {pair.hertz} is {listed}."
+        )
         if len(pvalues) == 1:
-            verdict = "The stages differ" if pvalues.item() <= p.alpha else "No difference between them was found"
+            verdict = (
+                "The stages differ"
+                if pvalues.item() <= p.alpha
+                else "That may be chance: shifting the stages in time gives as much"
+            )
             text += f" {verdict} ({'corrected ' * (len(chosen) > 1)}{format_p(min(1, pvalues.item()))})."
         elif len(pvalues):
-            text += f" They differ within {(pvalues <= p.alpha).sum()} of {len(pvalues)} recordings."
+            text += (
+                f" They differ within {(pvalues <= p.alpha).sum()} of {len(pvalues)} recordings."
+            )
         sentences.append(text)
     return sentences
 
 
-def series(table: pd.DataFrame, name: str, chosen: list[BandPair], cohort: Cohort, p: Parameters) -> list[str]:
+def series(
+    table: pd.DataFrame, name: str, chosen: list[BandPair], cohort: Cohort, p: Parameters
+) -> list[str]:
     """For each band pair, whether its depth follows the measured series."""
     sentences = []
     for pair, (_, own) in zip(chosen, table.groupby("band_pair", sort=False), strict=True):
         own, question = own.dropna(subset="r"), f"Does {pair.hertz} follow {name}?"
         people = own["r"].groupby(own["recording"].map(cohort.table["participant_id"])).mean()
         if own.empty:
-            text = f"{pair.hertz} was not held against {name}, which is constant or missing beside it."
+            text = (
+                f"{pair.hertz} was not held against {name}, which is constant or missing beside it."
+            )
             sentences.append(Finding(text, question, "not tested"))
             continue
         if len(people) >= fewest_for_a_test(p):
             pvalue = min(1, len(chosen) * stats.compare_paired(people, 0 * people)["pvalue"])
-            r, size = people.median(), f"median r = {people.median():z.2f} in {len(people)} participants"
+            r, size = (
+                people.median(),
+                f"median r = {people.median():z.2f} in {len(people)} participants",
+            )
         else:
             best = own.loc[own["pvalue"].idxmin()]
             pvalue, r = best["pvalue_corrected"], best["r"]
@@ -230,6 +270,8 @@ def series(table: pd.DataFrame, name: str, chosen: list[BandPair], cohort: Cohor
         detail = f"(by unsmoothed blocks, {size}; {'corrected ' * (len(table) > len(people))}{format_p(pvalue)})"
         text = f"No relation of the depth of {pair.hertz} to {name} was found {detail}."
         if pvalue <= p.alpha:
-            text = f"The depth of {pair.hertz} {'rises' if r > 0 else 'falls'} with {name} {detail}."
+            text = (
+                f"The depth of {pair.hertz} {'rises' if r > 0 else 'falls'} with {name} {detail}."
+            )
         sentences.append(Finding(text, question, bool(pvalue <= p.alpha)))
     return sentences

@@ -11,10 +11,10 @@ import xarray as xr
 import cfckit
 from cfckit import checks
 from cfckit.study import Recording
+from cfckit_builtin.studies._peaks import peaks
 from cfckit_builtin.studies._verdicts import mains_frequency, one_channel, verdict_of
 from cfckit_builtin.studies.recording._modulation import Band, Estimate, Modulation
 from cfckit_builtin.studies.recording._parameters import Parameters
-from cfckit_builtin.studies._peaks import peaks
 
 Checker = Callable[[Any, Band, Band], list[checks.Check]]
 Row = dict[Hashable, Any]

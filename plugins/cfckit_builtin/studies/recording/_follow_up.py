@@ -9,10 +9,10 @@ import xarray as xr
 import cfckit
 from cfckit import checks, measures, stats
 from cfckit.study import Recording
+from cfckit_builtin.studies._peaks import fast_bands
 from cfckit_builtin.studies._verdicts import one_channel
 from cfckit_builtin.studies.recording._modulation import Estimate, Modulation
 from cfckit_builtin.studies.recording._parameters import Parameters
-from cfckit_builtin.studies._peaks import fast_bands
 
 _FEWEST_EPOCHS = 20  # with fewer, no correlation passes a correction over times and frequencies
 _FEWEST_CYCLES = 30  # of the slow rhythm in a stage
