@@ -20,6 +20,7 @@ from cfckit.io._spans import holder
 Array = NDArray[Any]
 
 _CELLS_PER_CYCLE = 6  # of the slow band's upper edge
+_SHIFTS_FOR_LEAST_NOISE = 30
 _EXCERPT = 2**18  # samples
 _SETTLING_CYCLES, _SETTLING_SECONDS = 8, 4.0  # more than the swell's local mean spans
 
@@ -34,6 +35,9 @@ class Blocks(NamedTuple):
     vectors : ndarray of complex, shape (n_blocks,)
     shifted : ndarray of complex, shape (n_shifts, n_blocks)
         The vectors of the swell that steady coupling leaves, against the shifted phase.
+    least_noise : ndarray, shape (n_blocks,)
+        The mean squared length of such vectors once each block's own coupling is taken out. That
+        takes some noise along, whereas `shifted` counts changes of coupling as noise.
     fill : ndarray, shape (n_blocks,)
         The share of each that is good signal.
     power : ndarray, shape (2, n_blocks)
@@ -43,6 +47,7 @@ class Blocks(NamedTuple):
     places: NDArray[np.intp]
     vectors: Array
     shifted: Array
+    least_noise: Array
     fill: Array
     power: Array
 
@@ -78,17 +83,27 @@ def blocks_of(job: Job, series: Series) -> Blocks | None:
     vectors -= steady.conjugate() * (uneven - np.average(uneven, weights=counts))
 
     lap = samples_within(signals.spans, edges) > 0
-    rest = (sums.swell - (steady * sums.phasor.conj()).real)[lap].astype(np.float32)
-    phasor = _without_holes(sums.phasor[lap], samples_within(spans, edges)[lap])
-    bounds = np.r_[0, np.cumsum(lap)][::per_block]
-    delays = np.round(job.shifts * len(rest)).astype(np.intp) % len(rest)
-    twice = np.tile(phasor, 2)
-    shifted = _shifted_sums(
-        rest, twice.real.copy(), twice.imag.copy(), bounds[places], bounds[places + 1], delays
+    phasor = np.tile(_without_holes(sums.phasor[lap], samples_within(spans, edges)[lap]), 2)
+    circle, bounds = (phasor.real.copy(), phasor.imag.copy()), np.r_[0, np.cumsum(lap)][::per_block]
+    delays = np.round(job.shifts * lap.sum()).astype(np.intp) % lap.sum()
+
+    def shifted_without(coupling: Any, delays: Array) -> Array:
+        rest = (sums.swell - (coupling * sums.phasor.conj()).real)[lap].astype(np.float32)
+        found: Array = _shifted_sums(rest, *circle, bounds[places], bounds[places + 1], delays)
+        found *= (2 / counts).astype(np.float32)
+        return found
+
+    own = np.zeros(job.n_blocks, np.complex64)
+    own[places] = vectors
+    within = shifted_without(np.repeat(own, per_block), delays[:_SHIFTS_FOR_LEAST_NOISE])
+    return Blocks(
+        places,
+        vectors,
+        shifted=shifted_without(steady, delays),
+        least_noise=(np.abs(within) ** 2).mean(axis=0),
+        fill=counts / size,
+        power=10 * np.log10(np.maximum(sums.power[:, places] / (2 * counts), np.finfo(float).tiny)),
     )
-    shifted *= (2 / counts).astype(np.float32)
-    power = 10 * np.log10(np.maximum(sums.power[:, places] / (2 * counts), np.finfo(float).tiny))
-    return Blocks(places, vectors, shifted, counts / size, power)
 
 
 def _sum_up(job: Job, series: Series, edges: NDArray[np.intp]) -> _Sums:

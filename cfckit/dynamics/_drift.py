@@ -61,7 +61,9 @@ class _Models(NamedTuple):
     estimates: Callable[[Array], tuple[Array, Array, Array]]
 
 
-def smooth(values: Array, places: Array, noise: Array, neighbours: float) -> Course:
+def smooth(
+    values: Array, places: Array, noise: Array, *, neighbours: float, least: float
+) -> Course:
     """Follow a real series.
 
     Parameters
@@ -72,10 +74,16 @@ def smooth(values: Array, places: Array, noise: Array, neighbours: float) -> Cou
         Each block's variance, up to a factor that is fitted.
     neighbours : float
         The correlation of the noise between one block and the next.
+    least : float
+        The least that the factor can be. Otherwise a quick drift could pass for all of the noise.
     """
     steps, centred = np.diff(places), values - values.mean()
     exactness, _ = _precision(np.where(steps == 1, neighbours, 0), noise / noise.mean())
-    families = [_curves(centred, places, exactness), _walks(centred, steps, exactness)]
+    floor = max(least * noise.mean(), 1e-30)
+    families = [
+        _curves(centred, places, exactness, floor),
+        _walks(centred, steps, exactness, floor),
+    ]
     weights = scipy.special.softmax(np.concatenate([family.score for family in families]))
     weights[weights < _NEGLIGIBLE * weights.max()] = 0
     weights /= weights.sum()
@@ -103,13 +111,15 @@ def _sizes(n_blocks: float) -> Array:
     return _LARGEST / _SIZE_STEP ** np.arange(np.log(_LARGEST * n_blocks) / np.log(_SIZE_STEP))
 
 
-def _likelihood(squares: Array, determinants: Array, n_blocks: int) -> tuple[Array, Array]:
+def _likelihood(
+    squares: Array, determinants: Array, n_blocks: int, floor: float
+) -> tuple[Array, Array]:
     """The restricted log likelihood with the noise's factor at its best, and that factor."""
-    factor = np.maximum(squares, 1e-30) / (n_blocks - 1)
-    return -((n_blocks - 1) * np.log(factor) + determinants) / 2, factor
+    factor = np.maximum(squares / (n_blocks - 1), floor)
+    return -((n_blocks - 1) * np.log(factor) + squares / factor + determinants) / 2, factor
 
 
-def _curves(values: Array, places: Array, exactness: _Band) -> _Models:
+def _curves(values: Array, places: Array, exactness: _Band, floor: float) -> _Models:
     """Sums of Legendre polynomials. The first model has only the constant."""
     degrees = [each for each in _DEGREES if each * _BLOCKS_PER_DEGREE <= len(values)]
     position = 2 * (places - places[0]) / (places[-1] - places[0]) - 1
@@ -124,7 +134,7 @@ def _curves(values: Array, places: Array, exactness: _Band) -> _Models:
     inverse = np.linalg.inv(precision)
     solved = (inverse @ moments[..., None])[..., 0]
     squares = values @ exactness.times(values) - np.vecdot(solved, moments)
-    likelihood, factor = _likelihood(squares, np.linalg.slogdet(precision)[1], len(values))
+    likelihood, factor = _likelihood(squares, np.linalg.slogdet(precision)[1], len(values), floor)
     prior = np.full(len(spreads), _PRIORS["smooth"] / max(1, len(spreads) - 1))
     prior[0] = _PRIORS["steady"]
 
@@ -137,7 +147,7 @@ def _curves(values: Array, places: Array, exactness: _Band) -> _Models:
     return _Models(likelihood + np.log(prior), factor, estimates)
 
 
-def _walks(values: Array, steps: Array, exactness: _Band) -> _Models:
+def _walks(values: Array, steps: Array, exactness: _Band, floor: float) -> _Models:
     """Ornstein–Uhlenbeck drifts. Their precisions are tridiagonal, as the noise's is."""
     n_blocks = len(values)
     times = _QUICKEST * _TIME_STEP ** np.arange(np.log(n_blocks / _QUICKEST) / np.log(_TIME_STEP))
@@ -156,7 +166,7 @@ def _walks(values: Array, steps: Array, exactness: _Band) -> _Models:
         own = solve(rows)
         squares[rows] = (values - own.drift) @ weighted[1] - own.information * own.constant**2
         determinants[rows] = np.log(own.pivots).sum(axis=1) + np.log(own.information)
-    likelihood, factor = _likelihood(squares, determinants - logarithms, n_blocks)
+    likelihood, factor = _likelihood(squares, determinants - logarithms, n_blocks, floor)
 
     def estimates(rows: Array) -> tuple[Array, Array, Array]:
         own = solve(rows)

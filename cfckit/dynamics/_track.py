@@ -173,8 +173,10 @@ def _course(blocks: Blocks, noise: Array, block: float) -> dict[str, Any]:
     turn = np.exp(1j * np.angle(blocks.vectors.mean()))
     vectors, local = blocks.vectors / turn, _local_noise(blocks, noise)
     neighbours = _neighbour_correlation(blocks, noise)
+    least = float(np.mean(blocks.least_noise / local))
     along, across = (
-        smooth(part, blocks.places, local, neighbours) for part in (vectors.real, vectors.imag)
+        smooth(part, blocks.places, local / 2, neighbours=neighbours, least=least)
+        for part in (vectors.real, vectors.imag)
     )
     estimate = along.mean + 1j * across.mean
     depth, lean = np.abs(estimate), np.sin(np.angle(estimate)) ** 2

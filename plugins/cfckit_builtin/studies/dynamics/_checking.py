@@ -1,6 +1,7 @@
 """Whether a band pair's coupling has another explanation."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -55,8 +56,10 @@ def run_checks(
         stop = best["time"].item() + course.attrs["block"] / 2
         part = _excerpt(recording, stop) if size < course.sizes["time"] else recording
         bands = {"phase_band": pair.slow, "amplitude_band": pair.fast}
-        for done in check(one_channel(part, best["channel"].item()), part.raw, bands):
-            failed[f"{index} {done.name}"] = float(not done.passed)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Gaps")  # those of the whole recording have been told
+            done = check(one_channel(part, best["channel"].item()), part.raw, bands)
+        failed |= {f"{index} {each.name}": float(not each.passed) for each in done}
     return xr.Dataset({"failed": ("check", list(failed.values()))}, {"check": list(failed)})
 
 

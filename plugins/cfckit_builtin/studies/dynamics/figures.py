@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from cfckit import viz
 from cfckit.study import Cohort
@@ -123,7 +124,8 @@ def patterns(found: xr.Dataset, chosen: list[BandPair]) -> Figure:
             ax.vlines(angles, 0, depths, color=state_colour(index), linewidth=0.7, alpha=0.6)
             ax.scatter(angles, depths, s=26, color=state_colour(index), zorder=3)
         ax.set_xticks(np.radians([0, 90, 180, 270]), ["0°", "90°", "180°", "−90°"])
-        ax.locator_params(axis="y", nbins=3)
+        ax.yaxis.set_major_locator(MaxNLocator(3))
+        ax.set_rlabel_position(-45)  # type: ignore[attr-defined]
         ax.yaxis.set_major_formatter("{x:g}%")
         ax.set(title=pair.hertz, ylim=(0, None))
     _state_legend(figure, found.sizes["index"])

@@ -16,6 +16,7 @@ from cfckit_builtin.studies.dynamics._parameters import Parameters
 
 __all__ = ["cautions", "changes", "choice", "methods", "power", "series", "stages", "states"]
 
+_SLIGHT = 0.05  # a correlation
 _FAULTS = {
     "harmonics": "the slow wave's sharp shape",
     "outliers": "a few loud events",
@@ -124,9 +125,10 @@ def _presence(own: pd.DataFrame) -> str:
     size = f"a mean depth of {_percent(best['mean_depth'].median())} at {angle:z.0f}°"
     if len(best) == 1:
         return f"{at} is found {shares.item():.0%} of the time, with {size}."
+    found = shares[shares > 0]
     return (
-        f"{at} is found in {(shares > 0).sum()} of {len(best)} recordings, for a median "
-        f"{shares.median():.0%} of the time over all of them, with typically {size}."
+        f"{at} is found in {len(found)} of {len(best)} recordings, there for a median "
+        f"{found.median():.0%} of the time. The median recording has {size}."
     )
 
 
@@ -193,9 +195,14 @@ def states(found: xr.Dataset, p: Parameters) -> str:
         if p.n_states == "auto"
         else "as n_states asks"
     )
-    parts = []
-    for row in tables.states(found).to_dict("records"):
-        places = [row[name] for name in ("band_pair", "channel") if found.sizes[name] > 1]
+    table, parts = tables.states(found), []
+    varying = [name for name in ("band_pair", "channel") if table[name].nunique() > 1]
+    common = [
+        table[n][0] for n in ("band_pair", "channel") if n not in varying and found.sizes[n] > 1
+    ]
+    how += f". They differ most in {' at '.join(common)}" * bool(common)
+    for row in table.to_dict("records"):
+        places = [row[name] for name in varying]
         at = f" ({' at '.join(places)})" * bool(places)
         stays = f", for {_span(row['dwell_seconds'])} at a time" if row["occupancy"] else ""
         parts.append(
@@ -204,10 +211,8 @@ def states(found: xr.Dataset, p: Parameters) -> str:
             f"time{stays}."
         )
     rate = measures.transition_rate(found).groupby("participant").mean().mean().item()
-    text = (
-        f"There are {count} states, {how}. {' '.join(parts)} The state changes "
-        f"{60 * rate / found.attrs['block']:.2g} times a minute."
-    )
+    pace = f"changes about every {_span(found.attrs['block'] / rate)}" if rate else "never changes"
+    text = f"There are {count} states, {how}. {' '.join(parts)} The state {pace}."
     if not is_changing:
         text += f" But no change was found ({format_p(pvalue)}), so these states describe noise."
     return Finding(text, question, str(count))
@@ -270,8 +275,6 @@ def series(
         detail = f"(by unsmoothed blocks, {size}; {'corrected ' * (len(table) > len(people))}{format_p(pvalue)})"
         text = f"No relation of the depth of {pair.hertz} to {name} was found {detail}."
         if pvalue <= p.alpha:
-            text = (
-                f"The depth of {pair.hertz} {'rises' if r > 0 else 'falls'} with {name} {detail}."
-            )
+            text = f"The depth of {pair.hertz} {'rises' if r > 0 else 'falls'}{' slightly' * int(abs(r) < _SLIGHT)} with {name} {detail}."
         sentences.append(Finding(text, question, bool(pvalue <= p.alpha)))
     return sentences
