@@ -1,9 +1,10 @@
 """How often `track` and `states` are right, on real backgrounds.
 
-python validation/dynamics.py [level anaesthesia courses states] [--repeats N]
+python validation/dynamics.py [level anaesthesia courses states choice modes] [--repeats N]
 """
 
 import argparse
+import itertools
 import warnings
 from collections import Counter
 
@@ -11,10 +12,12 @@ import numpy as np
 import pandas as pd
 import scipy.ndimage
 import scipy.signal
-from comparison import DATA, FAST, RATE, SLOW, backgrounds, band
+from comparison import DATA, FAST, RATE, SLOW, backgrounds, band, random_phases
 from joblib import Parallel, delayed
 
 import cfckit
+from cfckit import simulate
+from cfckit_builtin.studies import steady
 
 SLOW_ALPHA = ((0.3, 1.5), (8, 14))
 FOLLOWED = {"theta": (SLOW, FAST), "delta": ((1, 4), (8, 20)), "slow": SLOW_ALPHA}
@@ -87,15 +90,8 @@ def steady_pvalues(signal, bands, kind, seed):
 
 def level(repeats):
     rests = backgrounds("1")
-    # Five minutes from every twenty of each case, as its channels.
-    surgeries = [
-        scipy.signal.resample_poly(own[: len(own) // 150_000 * 150_000], RATE, 125).reshape(
-            -1, 1200 * RATE
-        )[:, : 300 * RATE]
-        for own in anaesthesia_cases()
-    ]
     for name, bands in FOLLOWED.items():
-        people = surgeries if name == "slow" else rests
+        people = surgeries(300) if name == "slow" else rests
         for kind in (0, 0.1, 0.4, 0.9, "slow power", "fast power"):
             tasks = [(own, bands, kind, seed) for seed, own in enumerate(people * repeats)]
             each, corrected = zip(*in_parallel(steady_pvalues, tasks), strict=True)
@@ -131,20 +127,17 @@ def anaesthesia(repeats):
 
 def squared_errors(signal, bands, course):
     """Of `track` and of each running mean of its blocks, and how often its interval is right."""
-    options = {"sfreq": RATE, "band_pairs": [bands], "n_jobs": 1}
+
+    def follow(depth, n_surrogates):
+        options = {"sfreq": RATE, "band_pairs": [bands], "keep_blocks": True, "n_jobs": 1}
+        found = cfckit.track(planted(signal, bands, depth), n_surrogates=n_surrogates, **options)
+        return found.squeeze(), found["block"].values.squeeze() @ [1, 1j]
+
     # Filters take some of the depth that is planted. How much shows in steady coupling.
-    steady, none = (
-        cfckit.coupling(own, estimator="depth", **options).squeeze()
-        for own in (planted(signal, bands, course.max()), signal)
-    )
-    vectors = [own["value"] * np.exp(1j * own["preferred_phase"]) for own in (steady, none)]
-    gain = abs(vectors[0] - vectors[1]).item() / course.max()
-    found = cfckit.track(
-        planted(signal, bands, course), keep_blocks=True, n_surrogates=99, **options
-    )
-    found = found.squeeze()
-    truth = gain * course.reshape(found.sizes["time"], -1).mean(axis=1)
-    blocks = found["block"].values @ [1, 1j]
+    gain = abs(np.mean(follow(course.max(), 20)[1] - follow(0, 20)[1])) / course.max()
+    found, blocks = follow(course, 1000)
+    numbers = (TIMES // found.attrs["block"]).astype(int)
+    truth = gain * (np.bincount(numbers, course) / np.bincount(numbers))[: len(blocks)]
     errors = {"track": np.mean((found["depth"].values - truth) ** 2)}
     for size in (1, 3, 5, 7, 9, 13, 17, 25, 33, 49, 65, 97, 129, 193, 257, 2 * len(blocks) + 1):
         sums, counts = (
@@ -156,21 +149,35 @@ def squared_errors(signal, bands, course):
     return errors | {"covered": is_covered.mean(), "changes": found["change_pvalue"].item() <= 0.05}
 
 
-def courses(repeats):
-    people, rng, bands = backgrounds("1"), np.random.default_rng(0), FOLLOWED["theta"]
-    signals = []
-    for number in range(8 * repeats):
+def joined_rests(count):
+    """Fifteen minutes each, of one channel of several people."""
+    people, rng = backgrounds("1"), np.random.default_rng(0)
+    for number in range(count):
         parts = [people[who][number % 8] for who in rng.permutation(len(people))]
-        joined = np.concatenate([own / own.std() for own in parts])[: len(TIMES)]
-        signals.append(background(joined, bands, rng))
-    for top in (0.2, 0.4, 0.8):
-        for name, course in COURSES.items():
-            tasks = [(signal, bands, top * course) for signal in signals]
+        yield np.concatenate([own / own.std() for own in parts])[: len(TIMES)]
+
+
+def surgeries(seconds):
+    """For each case of anaesthesia, so many seconds from every twenty minutes, as its channels."""
+    resampled = (scipy.signal.resample_poly(own, RATE, 125) for own in anaesthesia_cases())
+    step = 1200 * RATE
+    return [
+        own[: len(own) // step * step].reshape(-1, step)[:, : seconds * RATE] for own in resampled
+    ]
+
+
+def courses(repeats):
+    rng, count = np.random.default_rng(0), 4 * repeats
+    real = {"theta": list(joined_rests(count)), "slow": np.concatenate(surgeries(900))[:count]}
+    for kind, signals in real.items():
+        signals = [background(signal, FOLLOWED[kind], rng) for signal in signals]
+        for top, (name, course) in itertools.product((0.2, 0.4, 0.8), COURSES.items()):
+            tasks = [(signal, FOLLOWED[kind], top * course) for signal in signals]
             means = pd.DataFrame(in_parallel(squared_errors, tasks)).mean()
-            fixed = means.drop(["track", "covered", "changes"])
+            ratio = np.sqrt(means["track"] / means.drop(["track", "covered", "changes"]).min())
             print(
-                f"{name}, up to {top}: {np.sqrt(means['track'] / fixed.min()):.2f} times the error "
-                f"of {2 * fixed.idxmin()} s; covered {means['covered']:.0%}; changes {means['changes']:.0%}"
+                f"{kind}, up to {top}, {name}: {ratio:.2f} times the best window's error; covered "
+                f"{means['covered']:.0%}; changes {means['changes']:.0%}"
             )
 
 
@@ -211,8 +218,68 @@ def states(repeats):
         print(f"{kind}: states {dict(Counter(counts))}{accuracy * (kind == 'alternating')}")
 
 
+def best_cell_pvalue(signal, seed):
+    """The test of change at the cell and channel that a search of the same null data likes best."""
+    signal = random_phases(signal, np.random.default_rng(seed))
+    options = {"sfreq": RATE, "seed": seed, "n_jobs": 1}
+    grid = cfckit.comodulogram(
+        signal,
+        estimator="depth",
+        surrogate="cut_swap",
+        n_surrogates=50,
+        phase_range=(2, 9),
+        **options,
+    )
+    best = grid.isel(grid["zscore"].argmax(...))
+    bands = [
+        [best[f"{side}_{end}"].item() for end in ("low", "high")] for side in ("phase", "amplitude")
+    ]
+    found = cfckit.track(
+        signal, band_pairs=[bands], picks=[best["channel"].item()], n_surrogates=199, **options
+    )
+    return found["change_pvalue"].item()
+
+
+def choice(repeats):
+    tasks = [(own[:2], seed) for seed, own in enumerate(backgrounds("1") * 4 * repeats)]
+    pvalues = np.array(in_parallel(best_cell_pvalue, tasks))
+    print(f"At the search's best cell: a change in {(pvalues <= 0.05).mean():.1%} of {len(tasks)}")
+
+
+def modes_change(people, kind, seed):
+    """The answers of the studies of modes, for two strong modes that run together or in turn."""
+    rng, rows = np.random.default_rng(seed), {False: [], True: []}
+    for who in rng.permutation(len(people))[:12]:
+        signal = people[who][rng.integers(8)]
+        size, swell = signal.std(), 1
+        turn = schedule(len(signal), rng) if kind == "alternating" else np.full(len(signal), 0.5)
+        for frequency, share in ((2.25, turn), (6, 1 - turn)):
+            phase = simulate.drifting_phase(len(signal), sfreq=RATE, frequency=frequency, seed=rng)
+            signal = signal + 4 * size * np.cos(phase)
+            swell = swell + 0.9 * share * np.sin(phase)
+        signal += size * swell * np.cos(2 * np.pi * 37.5 * np.arange(len(signal)) / RATE)
+        bands = {"delta": (0.5, 4), "theta": (4, 8), "gamma": (30, 45)}
+        found = cfckit.dominant_modes(signal, sfreq=RATE, bands=bands, seed=seed, n_jobs=1)
+        for count_none, own in rows.items():
+            rates = cfckit.measures.against_steady(found, count_none=count_none)
+            own.append({"rate": 0} | {name: rate.item() for name, rate in rates.items()})
+    shares = pd.DataFrame({"mode_share": np.ones(12), "chance_share": 0.0})
+    p = cfckit.get("study", "dominant-modes").parameters().from_values({})
+    return [steady.sentence(pd.DataFrame(own), shares, "", p).answer for own in rows.values()]
+
+
+def modes(repeats):
+    people = backgrounds("1")
+    for kind in ("steady", "alternating"):
+        answers = in_parallel(modes_change, [(people, kind, seed) for seed in range(10 * repeats)])
+        rate, index = (np.array(answers) == "yes").sum(axis=0)
+        print(
+            f"{kind} modes: a change by the rate in {rate}, by the index in {index} of {len(answers)}"
+        )
+
+
 if __name__ == "__main__":
-    parts = {own.__name__: own for own in (level, anaesthesia, courses, states)}
+    parts = {own.__name__: own for own in (level, anaesthesia, courses, states, choice, modes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--repeats", type=int, default=10)

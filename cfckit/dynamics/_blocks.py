@@ -20,7 +20,7 @@ from cfckit.io._spans import holder
 Array = NDArray[Any]
 
 _CELLS_PER_CYCLE = 6  # of the slow band's upper edge
-_SHIFTS_FOR_LEAST_NOISE = 30
+_FEW_SHIFTS = 30
 _EXCERPT = 2**18  # samples
 _SETTLING_CYCLES, _SETTLING_SECONDS = 8, 4.0  # more than the swell's local mean spans
 
@@ -35,9 +35,9 @@ class Blocks(NamedTuple):
     vectors : ndarray of complex, shape (n_blocks,)
     shifted : ndarray of complex, shape (n_shifts, n_blocks)
         The vectors of the swell that steady coupling leaves, against the shifted phase.
-    least_noise : ndarray, shape (n_blocks,)
-        The mean squared length of such vectors once each block's own coupling is taken out. That
-        takes some noise along, whereas `shifted` counts changes of coupling as noise.
+    within : ndarray of complex, shape (n_few_shifts, n_blocks)
+        The same once each block's own coupling is taken out. That takes some noise along, whereas
+        `shifted` counts changes of coupling as noise.
     fill : ndarray, shape (n_blocks,)
         The share of each that is good signal.
     power : ndarray, shape (2, n_blocks)
@@ -47,7 +47,7 @@ class Blocks(NamedTuple):
     places: NDArray[np.intp]
     vectors: Array
     shifted: Array
-    least_noise: Array
+    within: Array
     fill: Array
     power: Array
 
@@ -95,12 +95,11 @@ def blocks_of(job: Job, series: Series) -> Blocks | None:
 
     own = np.zeros(job.n_blocks, np.complex64)
     own[places] = vectors
-    within = shifted_without(np.repeat(own, per_block), delays[:_SHIFTS_FOR_LEAST_NOISE])
     return Blocks(
         places,
         vectors,
         shifted=shifted_without(steady, delays),
-        least_noise=(np.abs(within) ** 2).mean(axis=0),
+        within=shifted_without(np.repeat(own, per_block), delays[:_FEW_SHIFTS]),
         fill=counts / size,
         power=10 * np.log10(np.maximum(sums.power[:, places] / (2 * counts), np.finfo(float).tiny)),
     )

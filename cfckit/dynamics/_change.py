@@ -21,9 +21,9 @@ _SMOOTHED_BLOCKS = 9
 _BATCH_VALUES = 2**19
 
 
-def noise_of(blocks: Blocks) -> Array:
+def noise_of(shifted: Array) -> Array:
     """The mean squared length that shifts give each block's vector."""
-    parts = blocks.shifted.view(np.float32).reshape(*blocks.shifted.shape, 2)
+    parts = shifted.view(np.float32).reshape(*shifted.shape, 2)
     noise = np.einsum("sbp,sbp->b", parts, parts).astype(float) / len(parts)
     return np.maximum(noise, 1e-6 * noise.mean() + 1e-20)
 

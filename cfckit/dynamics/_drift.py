@@ -15,24 +15,28 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-_PRIORS = {"steady": 0.8, "rough": 0.15, "smooth": 0.05}
-_QUICKEST = 2.0  # time constant in blocks; anything quicker is noise
+_ROUGH, _SMOOTH = 0.7, 0.3  # their shares of the prior that there is a drift
+_QUICKEST = 0.8  # time constant in blocks; anything quicker is noise
 _TIME_STEP, _SIZE_STEP = 2.5, 2.0  # ratios within the grid
 _LARGEST = 1000.0  # the drift's variance over the noise's
 _DEGREES, _BLOCKS_PER_DEGREE = (1, 2, 4, 8, 14), 8
-_NEGLIGIBLE = 1e-3  # of the likeliest model's weight
+_NEGLIGIBLE = 1e-2  # of the likeliest model's weight
 _BATCH_VALUES = 2**17
+_ALL, _IF_DRIFTING, _IF_LASTING = range(
+    3
+)  # the models averaged: all, not the steady, not the quickest
 
 
 class Course(NamedTuple):
-    """The estimate at each block with its variance, and the blocks that it rests on, in effect.
+    """The estimate at each block, and the blocks that it rests on, in effect.
 
-    `shared` is the part of the variance that comes from the constant, and so is one error in all.
+    `variance` is that if there is a drift, be it too faint to see. `evidence` is the squared
+    z-score against 0 around each block.
     """
 
     mean: Array
     variance: Array
-    shared: Array
+    evidence: Array
     span: float
 
 
@@ -52,17 +56,18 @@ class _Band(NamedTuple):
 class _Models(NamedTuple):
     """Some models' log posterior weights, and a function that gives their estimates.
 
-    It returns the means, the variances and their shared parts, with a row for each model. Those
+    It returns the means, the variances and the parts of those that come from the constant, with a row for each model. Those
     variances are in units of the noise, whose fitted variance is `factor`.
     """
 
     score: Array
     factor: Array
+    is_quickest: Array
     estimates: Callable[[Array], tuple[Array, Array, Array]]
 
 
 def smooth(
-    values: Array, places: Array, noise: Array, *, neighbours: float, least: float
+    values: Array, places: Array, noise: Array, neighbours: float, steady_odds: float
 ) -> Course:
     """Follow a real series.
 
@@ -71,34 +76,46 @@ def smooth(
     values, places : ndarray, shape (n_blocks,)
         The blocks, and their numbers, which skip the gaps.
     noise : ndarray, shape (n_blocks,)
-        Each block's variance, up to a factor that is fitted.
+        The least that each block's variance can be; a factor on it is fitted. Without that bound,
+        a quick drift could pass for all of the noise.
     neighbours : float
         The correlation of the noise between one block and the next.
-    least : float
-        The least that the factor can be. Otherwise a quick drift could pass for all of the noise.
+    steady_odds : float
+        The prior odds that there is no drift.
     """
     steps, centred = np.diff(places), values - values.mean()
     exactness, _ = _precision(np.where(steps == 1, neighbours, 0), noise / noise.mean())
-    floor = max(least * noise.mean(), 1e-30)
+    floor = max(noise.mean(), 1e-30)
     families = [
         _curves(centred, places, exactness, floor),
         _walks(centred, steps, exactness, floor),
     ]
-    weights = scipy.special.softmax(np.concatenate([family.score for family in families]))
-    weights[weights < _NEGLIGIBLE * weights.max()] = 0
-    weights /= weights.sum()
+    scores = np.concatenate([family.score for family in families])
+    is_quickest = np.concatenate([family.is_quickest for family in families])
+    priors = np.zeros((3, len(scores)))
+    priors[:, 0] = np.log(steady_odds)
+    priors[_IF_DRIFTING, 0] = priors[_IF_LASTING, is_quickest] = -np.inf
+    weights = scipy.special.softmax(scores + priors, axis=1)
+    weights[weights < _NEGLIGIBLE * weights.max(axis=1, keepdims=True)] = 0
+    weights /= weights.sum(axis=1, keepdims=True)
 
-    (mean, square, shared), span = np.zeros((3, len(values))), 0.0
-    for family, own in zip(families, np.split(weights, [len(families[0].score)]), strict=True):
-        for rows in _batches(np.flatnonzero(own), len(values)):
-            means, variances, parts = family.estimates(rows)
-            scaled = own[rows] * family.factor[rows]
-            mean += own[rows] @ means
-            square += own[rows] @ means**2 + scaled @ variances
+    (means, squares, shared), span = np.zeros((3, len(weights), len(values))), 0.0
+    by_family = np.split(weights, [len(families[0].score)], axis=1)
+    for family, own in zip(families, by_family, strict=True):
+        for rows in _batches(np.flatnonzero(own.any(axis=0)), len(values)):
+            estimates, variances, parts = family.estimates(rows)
+            scaled = own[:, rows] * family.factor[rows]
+            means += own[:, rows] @ estimates
+            squares += own[:, rows] @ estimates**2 + scaled @ variances
             shared += scaled @ parts
-            span -= own[rows] @ np.log((variances * exactness.diagonal).mean(axis=1))
-    variance = np.maximum(square - mean**2, 1e-30)
-    return Course(values.mean() + mean, variance, shared, np.clip(np.exp(span), 1, len(values)))
+            span -= own[_ALL, rows] @ np.log((variances * exactness.diagonal).mean(axis=1))
+    variances = np.maximum(squares - means**2, 1e-30)
+    around_estimate = variances + (means - means[_ALL]) ** 2
+    means += values.mean()
+    # A false alarm in the constant would mark every block, so its error counts twice.
+    evidence = (means**2 / (variances + shared))[_IF_LASTING]
+    span = np.clip(np.exp(span), 1, len(values))
+    return Course(means[_ALL], around_estimate[[_ALL, _IF_DRIFTING]].max(axis=0), evidence, span)
 
 
 def _batches(rows: Array, n_blocks: int) -> list[Array]:
@@ -135,8 +152,8 @@ def _curves(values: Array, places: Array, exactness: _Band, floor: float) -> _Mo
     solved = (inverse @ moments[..., None])[..., 0]
     squares = values @ exactness.times(values) - np.vecdot(solved, moments)
     likelihood, factor = _likelihood(squares, np.linalg.slogdet(precision)[1], len(values), floor)
-    prior = np.full(len(spreads), _PRIORS["smooth"] / max(1, len(spreads) - 1))
-    prior[0] = _PRIORS["steady"]
+    prior = np.full(len(spreads), _SMOOTH / max(1, len(spreads) - 1))
+    prior[0] = 1
 
     def estimates(rows: Array) -> tuple[Array, Array, Array]:
         covariance = spreads[rows, :, None] * inverse[rows] * spreads[rows, None]
@@ -144,7 +161,7 @@ def _curves(values: Array, places: Array, exactness: _Band, floor: float) -> _Mo
         shared = np.full(variances.shape, 1 / gram[0, 0])
         return (spreads * solved)[rows] @ basis, variances, shared
 
-    return _Models(likelihood + np.log(prior), factor, estimates)
+    return _Models(likelihood + np.log(prior), factor, np.zeros(len(prior), bool), estimates)
 
 
 def _walks(values: Array, steps: Array, exactness: _Band, floor: float) -> _Models:
@@ -174,7 +191,7 @@ def _walks(values: Array, steps: Array, exactness: _Band, floor: float) -> _Mode
         mean = own.drift + own.constant[:, None] * own.rest
         return mean, _inverse_diagonal(own.matrix, own.pivots) + shared, shared
 
-    return _Models(likelihood + np.log(_PRIORS["rough"] / len(sizes)), factor, estimates)
+    return _Models(likelihood + np.log(_ROUGH / len(sizes)), factor, which == 0, estimates)
 
 
 class _Solved(NamedTuple):

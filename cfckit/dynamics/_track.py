@@ -30,7 +30,6 @@ _OVER_TIME = (
 _OVERALL = ("change_pvalue", "change_pvalue_without_power", "power_share", "smoothing")
 _DISTORTION = 0.02  # of the depth: filtered envelopes follow a modulation no better than that
 _MOST_NEIGHBOURLY = 0.5  # the noise's correlation, beyond which it would swallow quick changes
-_SHIFTS_FOR_NEIGHBOURS = 100
 
 
 def track(
@@ -81,7 +80,8 @@ def track(
         With dims (band_pair, time, channel), where ``time`` is each block's centre in seconds from
         the first sample, and NaN where over half of a block is bad or a gap:
 
-        - ``depth``, with its 95% interval from ``depth_low`` to ``depth_high``;
+        - ``depth``, with its 95% interval from ``depth_low`` to ``depth_high``, which allows for
+          changes that are too faint to see;
         - ``preferred_phase`` in radians, 0 at the slow peak, within ± ``preferred_phase_margin``;
         - ``pvalue``, against no coupling around that moment. It errs on the safe side, and is not
           corrected over time;
@@ -130,14 +130,15 @@ def follow(job: Job, n_jobs: int | None, *, with_course: bool, keep_blocks: bool
     def work(number: int) -> bool:
         if (blocks := blocks_of(job, every[number])) is None:
             return False
-        noise = _change.noise_of(blocks)
+        noise = _change.noise_of(blocks.shifted)
         scores = _change.change_scores(blocks, noise)
         highest[:, number] = scores.max(axis=1)
         if kept:
             kept.add(number, blocks, _local_noise(blocks, noise), scores)
         if with_course:
-            found = _course(blocks, noise, job.block) | _beside_power(blocks, noise)
-            found["change_pvalue"] = _change.pvalue_of(highest[:, number])
+            pvalue = _change.pvalue_of(highest[:, number])
+            found = _course(blocks, job.block, pvalue) | _beside_power(blocks, noise)
+            found["change_pvalue"] = pvalue
             over_time[:, number, blocks.places] = [found[name] for name in _OVER_TIME]
             overall[:, number] = [found[name] for name in _OVERALL]
         return True
@@ -164,18 +165,22 @@ def follow(job: Job, n_jobs: int | None, *, with_course: bool, keep_blocks: bool
 
 
 def _local_noise(blocks: Blocks, noise: Array) -> Array:
-    """A block's own noise rises with its own coupling, so as a weight it would favour the mean."""
+    """One block's own noise is too unsure a weight."""
     return _change.smoothed(noise * blocks.fill) / blocks.fill
 
 
-def _course(blocks: Blocks, noise: Array, block: float) -> dict[str, Any]:
+def _course(blocks: Blocks, block: float, change_pvalue: float) -> dict[str, Any]:
     """Depth mostly changes along the mean direction, and phase across it: each gets its window."""
     turn = np.exp(1j * np.angle(blocks.vectors.mean()))
+    noise = _change.noise_of(blocks.within)
     vectors, local = blocks.vectors / turn, _local_noise(blocks, noise)
+    # Estimated weights are noisy themselves, and do best when they are taken halfway.
+    local = np.sqrt(local) * noise.mean() / np.sqrt(local).mean()
     neighbours = _neighbour_correlation(blocks, noise)
-    least = float(np.mean(blocks.least_noise / local))
+    # The test assumes less than the smoother does, and so sets its prior: even odds at p = 0.05.
+    odds = (change_pvalue / 0.05) ** 2
     along, across = (
-        smooth(part, blocks.places, local / 2, neighbours=neighbours, least=least)
+        smooth(part, blocks.places, local / 2, neighbours, odds)
         for part in (vectors.real, vectors.imag)
     )
     estimate = along.mean + 1j * across.mean
@@ -183,8 +188,7 @@ def _course(blocks: Blocks, noise: Array, block: float) -> dict[str, Any]:
     depth_error = np.sqrt((1 - lean) * along.variance + lean * across.variance)
     depth_error = np.hypot(depth_error, _DISTORTION * depth)
     side_error = np.sqrt(lean * along.variance + (1 - lean) * across.variance)
-    # A false alarm in the constant would mark the whole recording, so its error counts twice.
-    pvalue = np.exp(-sum(own.mean**2 / (own.variance + own.shared) for own in (along, across)) / 2)
+    pvalue = np.exp(-(along.evidence + across.evidence) / 2)
     is_known = (pvalue <= 0.05) & (_Z * side_error < depth)
     sine = np.divide(_Z * side_error, depth, out=np.zeros_like(depth), where=is_known)
     return {
@@ -199,7 +203,7 @@ def _course(blocks: Blocks, noise: Array, block: float) -> dict[str, Any]:
 
 
 def _neighbour_correlation(blocks: Blocks, noise: Array) -> float:
-    scaled = blocks.shifted[:_SHIFTS_FOR_NEIGHBOURS] / np.sqrt(noise)
+    scaled = blocks.within / np.sqrt(noise)
     first = np.flatnonzero(np.diff(blocks.places) == 1)
     products = (scaled[:, first] * scaled[:, first + 1].conj()).real
     return float(np.clip(products.sum() / max(1, products.size), 0, _MOST_NEIGHBOURLY))
