@@ -274,7 +274,7 @@ def modes(repeats):
         answers = in_parallel(modes_change, [(people, kind, seed) for seed in range(10 * repeats)])
         rate, index = (np.array(answers) == "yes").sum(axis=0)
         print(
-            f"{kind} modes: a change by the rate in {rate}, by the index in {index} of {len(answers)}"
+            f"{kind} modes change by the rate in {rate}, by the index in {index} of {len(answers)}"
         )
 
 

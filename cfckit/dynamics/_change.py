@@ -84,7 +84,7 @@ def power_share(blocks: Blocks, noise: Array) -> float:
 
 
 def _power_terms(blocks: Blocks) -> Array:
-    """A constant, both bands' levels and, where the blocks suffice, their running means and bends."""
+    """A constant, both bands' levels and, given enough blocks, their running means and bends."""
     levels = standardised(blocks.power.T).T
     slow, fast = levels
     terms = [np.ones_like(slow), slow, fast, *smoothed(levels), slow * fast, slow**2, fast**2]

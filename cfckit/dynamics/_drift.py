@@ -56,8 +56,9 @@ class _Band(NamedTuple):
 class _Models(NamedTuple):
     """Some models' log posterior weights, and a function that gives their estimates.
 
-    It returns the means, the variances and the parts of those that come from the constant, with a row for each model. Those
-    variances are in units of the noise, whose fitted variance is `factor`.
+    It returns the means, the variances and the parts of those that come from the constant, with a
+    row for each model. Those variances are in units of the noise, whose fitted variance is
+    `factor`.
     """
 
     score: Array
@@ -157,7 +158,7 @@ def _curves(values: Array, places: Array, exactness: _Band, floor: float) -> _Mo
 
     def estimates(rows: Array) -> tuple[Array, Array, Array]:
         covariance = spreads[rows, :, None] * inverse[rows] * spreads[rows, None]
-        variances = np.array([np.vecdot(own @ basis, basis, axis=0) for own in covariance])
+        variances = np.array([((own @ basis) * basis).sum(axis=0) for own in covariance])
         shared = np.full(variances.shape, 1 / gram[0, 0])
         return (spreads * solved)[rows] @ basis, variances, shared
 

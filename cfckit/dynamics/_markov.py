@@ -54,7 +54,7 @@ class Observations:
 
 @dataclass(frozen=True)
 class Model:
-    """`means` is (n_states, n_dims), `offsets` (n_recordings, n_dims), and `transitions` from, to."""
+    """The rows of `means` and of `transitions` are states, and those of `offsets` recordings."""
 
     means: Array
     offsets: Array

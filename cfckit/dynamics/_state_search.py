@@ -46,7 +46,7 @@ def _far_apart(data: Observations, count: int, span: int, rng: np.random.Generat
 
 
 def folds_of(data: Observations, people: NDArray[np.intp]) -> tuple[list[Mask], str]:
-    """The blocks to hold out in turn, and what those are: people, or with too few, pieces of time."""
+    """The blocks to hold out in turn, and what they are: people or, if those are few, time."""
     _, person = np.unique(people[data.recording], return_inverse=True)
     if person.max() + 1 >= _FEWEST_HELD_PEOPLE:
         return [person % _FOLDS == fold for fold in range(_FOLDS)], "participants"

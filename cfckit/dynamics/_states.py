@@ -64,8 +64,8 @@ def states(
     band_pairs : list of (phase band, amplitude band)
         As in `track`. Its results need none, nor any other of its settings.
     n_states : "auto" or int
-        "auto" gives one state unless the cohort's coupling changes at p ≤ `alpha`. Then it takes the
-        number that best foretells held-out participants, or with under five, held-out time. A
+        "auto" gives one state unless the cohort's coupling changes at p ≤ `alpha`. Then it takes
+        the number that best foretells held-out participants, or with under five, held-out time. A
         number of your own is fitted even to noise.
     max_states : int
         The most that "auto" tries.

@@ -18,7 +18,7 @@ _TIME_COLUMNS = ("time", "time_s", "time_(s)", "seconds", "onset", "t")
 
 
 def read_measured(path: Path, name: str | None) -> pd.Series:
-    """The values, named. The index is called ``time`` if the file gives seconds, and else counts."""
+    """The values. Their index is called ``time`` if the file gives seconds, and else counts."""
     if not path.is_file():
         raise InputError(f"{path} does not exist. Check the path of the series.")
     if path.suffix.lower() in MATRIX_SUFFIXES:

@@ -14,9 +14,9 @@ from cfckit_builtin.studies import chance
 __all__ = ["METHOD", "figure", "rates", "sentence"]
 
 METHOD = (
-    "Steady coupling was ruled in or out by the rate of change between the nearest windows that lie "
-    "half a second apart from end to start, against that between all windows at least so far apart. "
-    "The two are equal if coupling is steady, and were compared by a signed-rank test."
+    "To tell change from steady coupling, the rate of change was also taken between the nearest "
+    "windows with half a second between them, and between all windows at least so far apart. The "
+    "two are equal if coupling is steady, and were compared by a signed-rank test."
 )
 _QUESTION = "Do the modes change more than steady coupling makes them?"
 _CLOSE = 0.1  # a relative difference that is called small
@@ -54,16 +54,17 @@ def sentence(table: pd.DataFrame, shares: pd.DataFrame, name: str, p: Any) -> st
         return Finding(f"{text}. {verdict}", _QUESTION, False)
     if (people["rate_apart"] != people["rate_if_steady"]).sum() < chance.fewest_for_a_test(p):
         verdict = (
-            f"That was not tested: a test needs {chance.fewest_for_a_test(p)} participants whose two "
-            "rates differ. The study dynamics can test a single recording for change."
+            f"That was not tested: a test needs {chance.fewest_for_a_test(p)} participants whose "
+            "two rates differ. The study dynamics can test a single recording for change."
         )
         return Finding(f"{text}. {verdict}", _QUESTION, "not tested")
     text += f" ({format_p(test['pvalue'])})."
     # Rare changes give skewed differences, whose ranks can pass where their mean does not.
     if test["pvalue"] > p.alpha or test["low"] * test["high"] <= 0:
         verdict = (
-            f"Steady coupling accounts for that, so the {name} may describe only the noise of short "
-            "windows, and is no evidence of switching. The study dynamics has a stronger test."
+            f"Steady coupling accounts for that, so the {name} may describe only the noise of "
+            "short windows, and is no evidence of switching. The study dynamics has a stronger "
+            "test."
         )
         return Finding(f"{text} {verdict}", _QUESTION, False)
     how = "last longer" if test["difference"] < 0 else "alternate more regularly"
@@ -76,7 +77,7 @@ def sentence(table: pd.DataFrame, shares: pd.DataFrame, name: str, p: Any) -> st
 
 @viz.style()
 def figure(table: pd.DataFrame, name: str) -> Figure:
-    """Each participant's rate between windows that share no signal, beside that of steady coupling."""
+    """Each participant's rate between windows that lie apart, beside that of steady coupling."""
     people = table[["rate_if_steady", "rate_apart"]].groupby(level=0).mean()
     figure, (ax,) = viz.panels(size=(3.4, 3))
     ax.plot([0, 1], people.T, color="#9aa3ab", linewidth=0.6, marker="o", markersize=3, alpha=0.7)

@@ -23,7 +23,7 @@ _NO_STAGE = ""  # every recording has this label, so that all can be joined
 
 
 def with_context(course: xr.Dataset, recording: Recording) -> xr.Dataset:
-    """The result of `track`, with its ``start`` in the file, and the stage of each block's centre."""
+    """The result of `track`, with its ``start`` in the file and each block's stage."""
     labelled = {_NO_STAGE: np.empty((0, 2))} | recording.labelled
     during = [
         np.searchsorted(own.ravel(), course["time"], "right") % 2 for own in labelled.values()

@@ -1,5 +1,7 @@
 """One recording in detail: its coupling over time, under its spectrogram."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import scipy.signal
@@ -199,5 +201,5 @@ def _power(ax: Axes, times: Array, course: xr.Dataset) -> None:
         smoothed = power.rolling(size, center=True, min_periods=1).mean().where(power.notna())
         ax.plot(times, smoothed - power.mean(), color=colour, linewidth=0.8, label=side)
     ax.set(ylabel="Power (dB)")
-    place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderpad": 0}
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderpad": 0}
     ax.legend(handlelength=1, fontsize=8, **place).set_in_layout(False)

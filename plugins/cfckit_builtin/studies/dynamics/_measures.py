@@ -66,7 +66,7 @@ def as_table(
     blocks: xr.Dataset, *, always: Mapping[str, xr.DataArray], of_states: Mapping[str, xr.DataArray]
 ) -> pd.DataFrame:
     """A row per recording, indexed by participant. One state has no measures."""
-    columns = {}
+    columns: dict[str, xr.DataArray] = {}
     for name, values in {**(of_states if blocks.sizes["index"] > 1 else {}), **always}.items():
         if "index" in values.dims:
             columns |= {f"{name}, state {i}": values.sel(index=i) for i in values["index"].values}

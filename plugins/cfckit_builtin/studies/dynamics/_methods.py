@@ -29,13 +29,14 @@ def _choice(chosen: list[BandPair], cohort: Cohort, p: Parameters) -> str:
     test = "corrected over cells, channels and recordings"
     if len(cohort.groups) >= fewest_for_a_test(p):
         test = f"by a cluster test across participants, with {p.n_permutations:,} sign flips"
-    outcome = f"Its strongest significant peaks were followed, those that passed the checks first: {pairs}."
+    outcome = f"Of its significant peaks we followed {pairs}, preferring those that passed checks."
     if chosen[0].origin == "usual":
         outcome = f"It gave nothing to follow, so we took {pairs}, which had been fixed beforehand."
     return (
-        f"Band pairs were searched with {p.describe('estimator')} over each whole recording, {test}. "
-        f"{outcome} {checked} The search used only each recording's mean coupling, and no group or "
-        "condition, whereas the test of change and the states use the deviations from that mean."
+        f"Band pairs were searched with {p.describe('estimator')} over each whole recording, "
+        f"{test}. {outcome} {checked} The search used only each recording's mean coupling, and no "
+        "group or condition, whereas the test of change and the states use the deviations from "
+        "that mean."
     )
 
 
@@ -43,12 +44,12 @@ def _course(courses: xr.Dataset, p: Parameters) -> str:
     return (
         f"The bands were isolated with {p.describe('decomposition')}. Each block of "
         f"{courses.attrs['block']:.3g} s gave c = 2 mean((A / Ā − 1) exp(iφ)), whose length is the "
-        "depth of modulation and whose angle is the preferred phase, 0° being the slow wave's peak. "
+        "depth of modulation and whose angle is the preferred phase (0° at the slow peak). "
         "Blocks with under half of good signal were left out. To test for change, the mean over "
         "blocks was removed, and the autocorrelation was summed over lags of 2 to 3, 15 and 60 "
         "blocks, and in squares up to 15. The largest of these z-scores was compared with that of "
         f"{courses.attrs['n_null']:,} surrogates, made by {p.describe('surrogate')}. The test was "
-        "repeated with both bands' power regressed out. The time course is the average, weighted by "
+        "repeated with both bands' power regressed out. The time course is the average, by "
         "likelihood, of models in which c is constant, drifts as an Ornstein–Uhlenbeck process, or "
         "follows a polynomial. Its intervals and p-values hold for each moment, and are not "
         "corrected over time."
@@ -87,8 +88,8 @@ def _beside(courses: xr.Dataset, cohort: Cohort, p: Parameters) -> str:
         )
     if len(cohort) > 1:
         sentences.append(
-            "Measures that follow a recording's length (dwell time, repertoire entropy and the size "
-            "of the change) were taken from as many blocks of each as the shortest had."
+            "Measures that follow a recording's length (dwell time, repertoire entropy and size "
+            "of change) were taken from as many blocks of each as the shortest had."
         )
     if cohort.has_groups:
         sentences.append("Groups were compared by rank-sum tests, with Holm's correction.")

@@ -27,4 +27,4 @@ def leading_channel(courses: xr.Dataset) -> xr.DataArray:
     """The index of the channel to show: that which changes most clearly, or else the deepest."""
     changes = courses["change_pvalue_corrected"] <= 0.05
     depth = (courses["depth"] ** 2).mean("time")
-    return (depth + 10 * changes).fillna(-np.inf).argmax("channel")  # type: ignore[return-value]
+    return (depth + 10 * changes).fillna(-np.inf).argmax("channel")

@@ -47,8 +47,8 @@ def search(searched: xr.Dataset, chosen: list[BandPair], alpha: float) -> Figure
     figure, (ax,) = viz.panels(size=(4.8, 3.3))
     viz.plot_comodulogram(highest, variable="zscore", alpha=alpha, ax=ax)
     ax.autoscale(False)
-    centres = np.transpose([pair.centres for pair in chosen])
-    ax.scatter(*centres, s=45, color=viz.COLOURS[1], edgecolors="white", zorder=5)
+    slow, fast = np.transpose([pair.centres for pair in chosen])
+    ax.scatter(slow, fast, s=45, color=viz.COLOURS[1], edgecolors="white", zorder=5)
     return figure
 
 
@@ -76,7 +76,7 @@ def _height(n_rows: int) -> float:
 
 @viz.style()
 def overview(courses: xr.Dataset, chosen: list[BandPair], alpha: float) -> Figure:
-    """Depth over time, with a row for each recording's leading channel, or for each channel of one."""
+    """Depth over time, in each recording's leading channel, or in each channel of one."""
     rows = "recording" if courses.sizes["recording"] > 1 else "channel"
     shown = courses[["depth", "change_pvalue_corrected"]]
     shown = (

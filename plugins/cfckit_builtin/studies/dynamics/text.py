@@ -74,7 +74,7 @@ def cautions(chosen: list[BandPair]) -> list[str]:
 
 def changes(
     found: xr.Dataset, table: pd.DataFrame, chosen: list[BandPair], p: Parameters
-) -> list[str]:
+) -> list[Finding]:
     """For each band pair, whether it changes, and how much of the time it is found."""
     corrected, sentences = stats.adjust_pvalues(found["change_pvalue"].values), []
     for pair, label, pvalue in zip(chosen, found["band_pair"].values, corrected, strict=True):
@@ -104,7 +104,8 @@ def _where(own: pd.DataFrame, alpha: float) -> str:
     places = list(changing["channel"].value_counts().index)
     at = f" at {join_words(places)}" if len(places) < 5 else f" at {len(places)} channels"
     if n_recordings == 1:
-        return f" Its depth mostly runs from {low} to {high}{f', and it changes{at}' * (n_channels > 1)}."
+        where = f", and it changes{at}" * (n_channels > 1)
+        return f" Its depth mostly runs from {low} to {high}{where}."
     return (
         f" Taken singly, it does in {len(widest)} of {n_recordings} recordings"
         f"{f',{at}' * (n_channels > 1)}, where its depth mostly runs from {low} to {high}."
@@ -114,7 +115,8 @@ def _where(own: pd.DataFrame, alpha: float) -> str:
 def _presence(own: pd.DataFrame) -> str:
     own = own.dropna(subset="share_coupled")
     if not own["share_coupled"].any():
-        return f"At no moment is it strong enough to be found in one channel{' of one recording' * (own['recording'].nunique() > 1)}."
+        whose = " of one recording" * (own["recording"].nunique() > 1)
+        return f"At no moment is it strong enough to be found in one channel{whose}."
     channel = own.groupby("channel")["share_coupled"].mean().idxmax()
     best = own[own["channel"] == channel]
     at = f"At {channel}, where it is commonest, it" if own["channel"].nunique() > 1 else "It"
@@ -134,7 +136,7 @@ def _presence(own: pd.DataFrame) -> str:
 
 def power(
     table: pd.DataFrame, found: xr.Dataset, chosen: list[BandPair], p: Parameters
-) -> list[str]:
+) -> list[Finding]:
     """For each band pair that changes, whether it merely follows power."""
     corrected, sentences = stats.adjust_pvalues(found["change_pvalue"].values), []
     for pair, label, pvalue in zip(chosen, found["band_pair"].values, corrected, strict=True):
@@ -144,8 +146,8 @@ def power(
         question = f"Does {pair.hertz} merely follow power?"
         if own.empty:
             text = (
-                f"Whether the change in {pair.hertz} merely follows power was not tested: no single "
-                "channel shows it."
+                f"Whether the change in {pair.hertz} merely follows power was not tested: no "
+                "single channel shows it."
             )
             sentences.append(Finding(text, question, "not tested"))
             continue
@@ -159,7 +161,8 @@ def power(
             detail = f"it accounts for the change in {follows.sum()} of the {len(follows)} {unit}s"
         else:
             rest = own["change_pvalue_without_power"].median()
-            detail = f"{'some' if rest <= p.alpha else 'no significant'} change remains ({format_p(rest)})"
+            amount = "some" if rest <= p.alpha else "no significant"
+            detail = f"{amount} change remains without it ({format_p(rest)})"
         verdict = "may merely follow" if is_power else "do not merely follow"
         if 0 < follows.sum() < len(follows):
             verdict = "mostly follow" if is_power else "mostly do not merely follow"
@@ -239,7 +242,8 @@ def stages(
                 if pvalues.item() <= p.alpha
                 else "That may be chance: shifting the stages in time gives as much"
             )
-            text += f" {verdict} ({'corrected ' * (len(chosen) > 1)}{format_p(min(1, pvalues.item()))})."
+            tested = "corrected " * (len(chosen) > 1) + format_p(min(1, pvalues.item()))
+            text += f" {verdict} ({tested})."
         elif len(pvalues):
             text += (
                 f" They differ within {(pvalues <= p.alpha).sum()} of {len(pvalues)} recordings."
@@ -250,7 +254,7 @@ def stages(
 
 def series(
     table: pd.DataFrame, name: str, chosen: list[BandPair], cohort: Cohort, p: Parameters
-) -> list[str]:
+) -> list[Finding]:
     """For each band pair, whether its depth follows the measured series."""
     sentences = []
     for pair, (_, own) in zip(chosen, table.groupby("band_pair", sort=False), strict=True):
@@ -272,9 +276,11 @@ def series(
             best = own.loc[own["pvalue"].idxmin()]
             pvalue, r = best["pvalue_corrected"], best["r"]
             size = f"r = {r:z.2f}{f' in {best.recording}, the clearest' * (len(own) > 1)}"
-        detail = f"(by unsmoothed blocks, {size}; {'corrected ' * (len(table) > len(people))}{format_p(pvalue)})"
+        tested = "corrected " * (len(table) > len(people)) + format_p(pvalue)
+        detail = f"(by unsmoothed blocks, {size}; {tested})"
         text = f"No relation of the depth of {pair.hertz} to {name} was found {detail}."
         if pvalue <= p.alpha:
-            text = f"The depth of {pair.hertz} {'rises' if r > 0 else 'falls'}{' slightly' * int(abs(r) < _SLIGHT)} with {name} {detail}."
+            goes = ("rises" if r > 0 else "falls") + " slightly" * int(abs(r) < _SLIGHT)
+            text = f"The depth of {pair.hertz} {goes} with {name} {detail}."
         sentences.append(Finding(text, question, bool(pvalue <= p.alpha)))
     return sentences
