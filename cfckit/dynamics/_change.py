@@ -17,7 +17,8 @@ from cfckit.dynamics._blocks import Blocks
 Array = NDArray[Any]
 
 _FIRST_LAG, _LAST_LAGS = 2, (3, 15, 60)  # for quick, middling and slow changes
-_SMOOTHED_BLOCKS = 9
+_SMOOTHED_BLOCKS, _POWER_SHIFTS = 9, 11
+_MOST_ADDED = 3
 _BATCH_VALUES = 2**19
 
 
@@ -74,21 +75,37 @@ def pooled_pvalue(recordings: Iterable[Array]) -> float:
 
 
 def power_share(blocks: Blocks, noise: Array) -> float:
-    """How much of the likeness of nearby blocks goes when power is regressed out, from 0 to 1."""
-    scale, likeness = smoothed(noise) ** -0.5, []
-    for terms in (np.ones((1, len(noise))), _power_terms(blocks)):
-        left = _residuals(blocks.vectors[None], scale, _basis(terms, scale))
+    """How much of the likeness of nearby blocks goes when power is regressed out, from 0 to 1.
+
+    Any regression takes some, so it is held against what power from other times leaves.
+    """
+    scale, terms = smoothed(noise) ** -0.5, _power_terms(blocks)
+    likeness = []
+    for shift in np.linspace(0, len(noise), _POWER_SHIFTS, endpoint=False).astype(int):
+        left = _residuals(blocks.vectors[None], scale, _basis(np.roll(terms, shift, 1), scale))
         products = _autocorrelation(left, blocks.places)[0] * np.vdot(left, left).real
         likeness.append(np.linalg.norm(products[_FIRST_LAG : _LAST_LAGS[1] + 1]))
-    return float(np.clip(1 - likeness[1] / likeness[0], 0, 1)) if likeness[0] else np.nan
+    by_chance = np.median(likeness[1:])
+    return float(np.clip(1 - likeness[0] / by_chance, 0, 1)) if by_chance else np.nan
 
 
 def _power_terms(blocks: Blocks) -> Array:
     """A constant, both bands' levels and, given enough blocks, their running means and bends."""
-    levels = standardised(blocks.power.T).T
-    slow, fast = levels
+    both = [blocks.power[0], _unmodulated(blocks.power[1], blocks.vectors)]
+    slow, fast = levels = standardised(np.column_stack(both)).T
     terms = [np.ones_like(slow), slow, fast, *smoothed(levels), slow * fast, slow**2, fast**2]
     return np.array(terms[: max(3, len(slow) // 10)])
+
+
+def _unmodulated(power: Array, vectors: Array) -> Array:
+    """The fast band's level without what modulation adds, which must not explain the modulation.
+
+    That is m² / 2 of the power if the carrier keeps its size, and nothing if it keeps its power.
+    Background hides some of the depth, so it can seem to be more.
+    """
+    added = 10 * np.log10(1 + np.abs(vectors) ** 2 / 2)
+    (variance, covariance), _ = np.cov(smoothed(np.array([added, power])))
+    return power - np.clip(covariance / max(variance, 1e-30), 0, _MOST_ADDED) * added
 
 
 def _basis(terms: Array, scale: Array) -> Array:

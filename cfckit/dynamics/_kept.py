@@ -13,7 +13,14 @@ from cfckit.dynamics._job import Job
 
 Array = NDArray[Any]
 
-VARIABLES = ("block", "block_noise", "noise_covariance", "change_score")
+VARIABLES = (
+    "block",
+    "block_noise",
+    "noise_covariance",
+    "change_score",
+    "series_number",
+    "n_blocks",
+)
 _SAMPLES, _SAMPLES_PER_SERIES = 2000, 20  # shifted blocks behind the covariance
 _N_SIGNS = 4
 
@@ -70,6 +77,8 @@ class Store:
             "block_noise": ((*dims, "time"), self._noise.reshape(*shape, -1)),
             "noise_covariance": (("series", "other_series", "part"), _parts(covariance)),
             "change_score": ((*dims, "shift", "sign"), self._scores.reshape(*shape, -1, _N_SIGNS)),
+            "series_number": (dims, np.arange(len(samples)).reshape(shape)),
+            "n_blocks": (dims, np.isfinite(self._noise).sum(axis=1).reshape(shape)),
         }
 
 
@@ -78,16 +87,13 @@ def series_dims(result: xr.Dataset) -> list[str]:
     return [d for d in ("band_pair", "channel", "source", "target", "pair") if d in result.dims]
 
 
-def in_order(result: xr.Dataset, labels: dict[str, Array]) -> xr.Dataset:
-    """With its series rearranged, in the covariance too."""
-    places = {dim: result.indexes[dim].get_indexer(own) for dim, own in labels.items()}
-    numbers = np.arange(result.sizes["series"]).reshape([result.sizes[dim] for dim in labels])
-    series = numbers[np.ix_(*places.values())].ravel()
-    return result[list(VARIABLES)].isel(places | {"series": series, "other_series": series})
+def is_whole(result: xr.Dataset) -> bool:
+    """Whether it still has all the blocks that its test and its noise come from."""
+    return bool((result["block_noise"].count("time") == result["n_blocks"].fillna(0)).all())
 
 
 def read(result: xr.Dataset) -> Kept:
-    """The inverse of `Store.variables`."""
+    """The inverse of `Store.variables`. Channels may have been picked or reordered since."""
     dims = series_dims(result)
 
     def flat(name: str, *first: str) -> Array:
@@ -96,10 +102,13 @@ def read(result: xr.Dataset) -> Kept:
 
     real, imaginary = flat("block", "part", "time")
     covariance = result["noise_covariance"].transpose("part", "series", "other_series").values
+    # A channel that only other recordings had gets the row of zeros that is added here.
+    covariance = np.pad(np.nan_to_num(covariance[0] + 1j * covariance[1]), (0, 1)).astype(complex)
+    numbers = np.nan_to_num(flat("series_number"), nan=-1).astype(int)
     return Kept(
         real + 1j * imaginary,
         flat("block_noise", "time"),
-        (covariance[0] + 1j * covariance[1]).astype(complex),
+        covariance[np.ix_(numbers, numbers)],
         flat("change_score", "shift", "sign"),
     )
 

@@ -4,6 +4,7 @@ A block is its recording's offset, plus its state's mean, plus noise that is the
 directions. Were the noise free to differ between states, they would learn power.
 """
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -15,7 +16,25 @@ Array = NDArray[Any]
 
 _STAY = 0.9  # at the start of a fit
 _MOST_ROUNDS, _SETTLED = 100, 1e-4  # the gain in log likelihood per block
+_RIDGE = 1e-8
 _PRIOR_COUNT = 0.1  # of each transition, so that none is impossible
+
+
+class Holes(NamedTuple):
+    """The directions in which some blocks have no value, because a channel has a gap there.
+
+    Attributes
+    ----------
+    directions : ndarray, shape (n_holes, n_dims)
+        Those of one block are orthonormal, and its value along them is 0.
+    recording : ndarray of int, shape (n_holes,)
+    blocks : sparse array, shape (n_blocks, n_holes)
+        1 where a block has the hole.
+    """
+
+    directions: Array
+    recording: NDArray[np.intp]
+    blocks: Any
 
 
 @dataclass(frozen=True)
@@ -29,17 +48,28 @@ class Observations:
         The inverse of each block's noise, up to a factor.
     recording, places : ndarray of int, shape (n_blocks,)
         Whose block it is, and its number there.
+    holes : Holes, optional
     """
 
     values: Array
     weights: Array
     recording: NDArray[np.intp]
     places: NDArray[np.intp]
+    holes: Holes | None = None
 
     def only(self, chosen: NDArray[np.bool_]) -> Self:
-        return type(self)(*(own[chosen] for own in vars(self).values()))
+        holes = self.holes and self.holes._replace(blocks=self.holes.blocks[chosen])
+        rows = (self.values, self.weights, self.recording, self.places)
+        values, weights, recording, places = (own[chosen] for own in rows)
+        return type(self)(values, weights, recording, places, holes)
 
-    @property
+    @functools.cached_property
+    def n_dims(self) -> Any:
+        """In which each block has a value."""
+        missing = self.holes.blocks.sum(axis=1) if self.holes else np.zeros(len(self.values))
+        return self.values.shape[1] - missing
+
+    @functools.cached_property
     def steps(self) -> NDArray[np.intp]:
         """The blocks since the one before; 0 at the start of a recording."""
         return np.where(np.diff(self.recording, prepend=-1), 0, np.diff(self.places, prepend=0))
@@ -87,15 +117,21 @@ def posterior(model: Model, data: Observations) -> Posterior:
     exactness = data.weights / model.variance
     # A block's own square is the same for all states, and so only enters the likelihood.
     fit = exactness[:, None] * (centred @ model.means.T - (model.means**2).sum(axis=1) / 2)
+    if data.holes:
+        fit += exactness[:, None] * (data.holes.blocks @ _in_holes(model, data.holes) ** 2) / 2
     best = fit.max(axis=1)
     emission = np.exp(fit - best[:, None])
     probability, scales, counts = _forward_backward(
         emission, model.transitions, model.shares, data.steps
     )
-    own = centred.shape[1] * np.log(exactness / (2 * np.pi)) - exactness * np.vecdot(
-        centred, centred
-    )
+    own = data.n_dims * np.log(exactness / (2 * np.pi)) - exactness * np.vecdot(centred, centred)
     return Posterior(probability, np.log(scales) + best + own / 2, counts)
+
+
+def _in_holes(model: Model, holes: Holes) -> Array:
+    """What each state expects in each hole, shape (n_holes, n_states)."""
+    offsets = np.vecdot(holes.directions, model.offsets[holes.recording])
+    return offsets[:, None] + holes.directions @ model.means.T
 
 
 def fit(
@@ -104,22 +140,32 @@ def fit(
     *,
     only_offsets: bool = False,
     pull: float = 0.0,
+    targets: Array | float = 0.0,
     rounds: int = _MOST_ROUNDS,
 ) -> tuple[Model, Posterior]:
-    """Expectation–maximisation. `pull` draws the offsets to 0, as so much weight would."""
+    """Expectation–maximisation. `pull` draws the offsets to `targets`, as so much weight would."""
     n_recordings, found = len(model.offsets), posterior(model, data)
     weighted = data.values * data.weights[:, None]
-    totals, weights = data.sums(weighted, n_recordings), data.sums(data.weights, n_recordings)
-    squares = np.vdot(weighted, data.values)
-    weights = np.maximum(weights + pull, np.finfo(float).tiny)[:, None]
+    seen = data.sums(weighted, n_recordings) + pull * targets
+    seen_squares = np.vdot(weighted, data.values) + pull * np.square(targets).sum()
+    weights = np.maximum(data.sums(data.weights, n_recordings) + pull, 1e-300)[:, None]
     for _ in range(rounds):
-        time = data.sums(found.probability * data.weights[:, None], n_recordings)
+        shares = found.probability * data.weights[:, None]
+        time, in_states = data.sums(shares, n_recordings), shares.T @ data.values
+        totals, squares = seen.copy(), seen_squares
+        if holes := data.holes:  # They count as holding what the model expects.
+            expected = _in_holes(model, holes)
+            filled = expected * (holes.blocks.T @ shares)
+            in_states += filled.T @ holes.directions
+            np.add.at(totals, holes.recording, filled.sum(axis=1)[:, None] * holes.directions)
+            squares += np.vdot(filled, expected)
         if not only_offsets:
-            in_states = found.probability.T @ weighted
             # The least squares of means and offsets together, with the offsets eliminated.
             matrix = np.diag(time.sum(axis=0)) - time.T @ (time / weights)
             target = in_states - time.T @ (totals / weights)
-            step = np.linalg.lstsq(matrix, target - matrix @ model.means, rcond=1e-9)[0]
+            # A shift of all means can go into the offsets, and the ridge leaves that as it is.
+            ridge = _RIDGE * time.sum() * np.eye(len(matrix))
+            step = np.linalg.solve(matrix + ridge, target - matrix @ model.means)
             model = replace(model, means=model.means + step)
         model = replace(model, offsets=(totals - time @ model.means) / weights)
         if not only_offsets:
@@ -128,7 +174,7 @@ def fit(
             model = replace(
                 model,
                 transitions=counts / counts.sum(axis=1, keepdims=True),
-                variance=max(left, 1e-9 * squares) / data.values.size,
+                variance=max(left, 1e-9 * squares) / data.n_dims.sum(),
             )
         before, found = found, posterior(model, data)
         if abs((found.likelihood - before.likelihood).mean()) < _SETTLED:

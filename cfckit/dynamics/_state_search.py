@@ -16,7 +16,7 @@ Array = NDArray[Any]
 Mask = NDArray[np.bool_]
 
 _FOLDS, _PIECES = 5, 15  # pieces of each recording, where time is held out
-_FEWEST_HELD_PEOPLE = 5
+_FEWEST_HELD_PEOPLE, _FEWEST_ANCHORED = 5, 3
 _START_SPANS = (3, 3, 9, 9, 27)  # the blocks that are averaged to find each start
 _TRIAL_ROUNDS = 8
 _SHORTEST_STAY = 3.0  # blocks; anything briefer is an outlier, or the passage between two states
@@ -100,25 +100,20 @@ def anchored(model: Model, whitened: Whitened) -> Posterior:
 
     With a free offset, someone who never leaves one state would fit any of them equally well.
     """
-    centred, n_recordings = whitened.observations, len(model.offsets)
-    present = np.unique(centred.recording)
-    if len(present) < 3:
-        return posterior(model, centred)
-    offsets = model.offsets + np.nan_to_num(whitened.centres)
-    usual = np.median(offsets[present], axis=0)
-    data = replace(centred, values=centred.values + whitened.centres[centred.recording] - usual)
-    offsets -= usual
-    spread = max(float(np.median((offsets[present] ** 2).mean(axis=1))), 1e-12)
-    pull = model.variance / spread
+    data, n_recordings = whitened.observations, len(model.offsets)
+    present = np.unique(data.recording)
+    if len(present) < _FEWEST_ANCHORED:
+        return posterior(model, data)
+    targets = np.median((model.offsets + whitened.centres)[present], axis=0) - whitened.centres
+    spread = max(float(np.median(((model.offsets - targets)[present] ** 2).mean(axis=1))), 1e-12)
+    drawn: dict[str, Any] = {"pull": model.variance / spread, "targets": targets}
 
-    # Where all starts agree with the data, the prior decides; where one does not, the data do.
-    fits = [
-        fit(replace(model, offsets=start), data, only_offsets=True, pull=pull)
-        for start in (offsets, np.zeros_like(offsets))
-    ]
-    scores = [
-        data.sums(found.likelihood, n_recordings) - (own.offsets**2).sum(axis=1) / (2 * spread)
-        for own, found in fits
-    ]
-    better = np.where((scores[0] >= scores[1])[:, None], fits[0][0].offsets, fits[1][0].offsets)
-    return fit(replace(model, offsets=better), data, pull=pull)[1]
+    # Each recording takes the likelier of two starts: its own offset, and the cohort's.
+    offsets, scores = [], []
+    for start in (model.offsets, targets):
+        own, found = fit(replace(model, offsets=start), data, only_offsets=True, **drawn)
+        penalty = ((own.offsets - targets) ** 2).sum(axis=1) / (2 * spread)
+        offsets.append(own.offsets)
+        scores.append(data.sums(found.likelihood, n_recordings) - penalty)
+    better = np.where((scores[0] >= scores[1])[:, None], offsets[0], offsets[1])
+    return fit(replace(model, offsets=better), data, **drawn)[1]

@@ -1,5 +1,6 @@
 """Recurring patterns of coupling, shared by a cohort."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral, Real
 from os import PathLike
@@ -13,11 +14,12 @@ from numpy.typing import NDArray
 from cfckit.core._errors import InputError, listing
 from cfckit.dynamics import _kept, _state_search
 from cfckit.dynamics._change import pooled_pvalue
-from cfckit.dynamics._job import make_job
+from cfckit.dynamics._job import FEWEST_BLOCKS, make_job
 from cfckit.dynamics._markov import Observations
 from cfckit.dynamics._track import follow
 from cfckit.dynamics._whitening import whiten
 from cfckit.engine._bands import Bands
+from cfckit.engine._nulls import check_null_settings
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._threads import threads
 from cfckit.io._inputs import as_signals
@@ -45,6 +47,8 @@ def states(
     surrogate: str = "cut_swap",
     n_surrogates: int = 1000,
     seed: int = 0,
+    tmin: float | None = None,
+    tmax: float | None = None,
     picks: Picks = None,
     sfreq: float | None = None,
     channel_names: Sequence[str] | None = None,
@@ -73,7 +77,7 @@ def states(
         The level of that test.
     participants : list, optional
         Whose each recording is, so that a person's recordings are held out together.
-    bands, pairs, block, decomposition, surrogate, n_surrogates, seed, picks, sfreq, \
+    bands, pairs, block, decomposition, surrogate, n_surrogates, seed, tmin, tmax, picks, sfreq, \
 channel_names, n_jobs
         As in `track`. The result does not depend on `n_jobs`.
 
@@ -84,7 +88,8 @@ channel_names, n_jobs
           signal, and after a recording's end.
         - ``probability`` (recording, time, index): of each state.
         - ``pattern`` and ``preferred_phase`` (index, band_pair, channel): each state's depth, and
-          its phase in radians.
+          its phase in radians. They are those of the mean vector over all recordings, so coupling
+          at opposite phases cancels.
         - ``change_pvalue`` (band_pair): the test of change over all recordings and channels.
         - ``held_out_gain`` (candidate): the log likelihood per held-out block, less that of one
           state. It is NaN for numbers that were not tried.
@@ -99,12 +104,19 @@ channel_names, n_jobs
     >>> cfckit.measures.dwell_time(found)  # doctest: +SKIP
     """
     _check_numbers(n_states, max_states, alpha)
+    check_null_settings("per_window", n_surrogates, "plus_one", seed)
     inputs: dict[str, Any] = {"sfreq": sfreq, "channel_names": channel_names, "picks": picks}
+    inputs |= {"tmin": tmin, "tmax": tmax}
     settings: dict[str, Any] = {"bands": bands, "pairs": pairs, "block": block}
     settings |= {"decomposition": decomposition, "surrogate": surrogate, "band_pairs": band_pairs}
 
     def blocks(number: int, data: Any) -> xr.Dataset:
         if isinstance(data, xr.Dataset):
+            if band_pairs is not None or any(own is not None for own in (picks, tmin, tmax, block)):
+                raise InputError(
+                    "A result of track has its bands, channels and blocks already. Leave out "
+                    "band_pairs, picks, tmin, tmax and block, and select with .sel() if need be."
+                )
             return _checked(data)
         try:
             signals = each_sample_once(as_signals(data, **inputs))
@@ -120,9 +132,19 @@ channel_names, n_jobs
     people = _numbered(participants, len(results))
     if not any(np.isfinite(own.vectors).any() for own in kept):
         raise InputError("No channel has enough good signal to follow. Check the gaps and picks.")
+    if n_states == "auto" and min(len(own.scores) for own in kept) * alpha < 1 - 1e-9:
+        raise InputError(
+            f"With so few surrogates no change can reach alpha={alpha:g}, so there would always be "
+            f"one state. Use n_surrogates={math.ceil(1 / alpha - 1)} or more."
+        )
 
-    whitened, pvalue = whiten(kept), _change_pvalue(kept, slice(None), seed)
+    whitened, pvalue = whiten(kept), _change_pvalue(kept, slice(None))
     data, gains, basis = whitened.observations, np.full(max_states, np.nan), "nothing"
+    if len(data.values) < FEWEST_BLOCKS:
+        raise InputError(
+            "Too few blocks have signal in half of the channels at once. Pick channels with fewer "
+            "gaps."
+        )
     most = max(1, len(data.values) // _BLOCKS_PER_STATE)
     with threads(n_jobs) as pool:
         if n_states == "auto" and pvalue <= alpha:
@@ -141,8 +163,8 @@ channel_names, n_jobs
         probability = _state_search.anchored(model, whitened).probability
 
     result = _as_dataset(results, kept, data, probability).assign_coords(names)
-    by_pair = np.arange(results[0].sizes["series"]).reshape(result.sizes["band_pair"], -1)
-    result["change_pvalue"] = "band_pair", [_change_pvalue(kept, own, seed) for own in by_pair]
+    by_pair = np.arange(kept[0].vectors.shape[1]).reshape(result.sizes["band_pair"], -1)
+    result["change_pvalue"] = "band_pair", [_change_pvalue(kept, own) for own in by_pair]
     result["held_out_gain"] = xr.DataArray(gains, {"candidate": np.arange(1, max_states + 1)})
     return result.assign_attrs(n_states=count, change_pvalue=pvalue, held_out=basis, seed=seed)
 
@@ -174,12 +196,16 @@ def _listed(recordings: Any) -> Iterator[Any]:
 def _checked(result: xr.Dataset) -> xr.Dataset:
     if not set(_kept.VARIABLES) <= set(result):
         raise InputError("This Dataset holds no blocks. Make it with track(..., keep_blocks=True).")
-    if result["block_noise"].size != result.sizes["time"] * result.sizes["series"]:
+    if "time" not in result.dims or not _kept.is_whole(result):
         raise InputError(
-            "Some channels or band pairs were cut from this result of track, whose noise is that "
-            "of all. Choose them in track itself, with picks and band_pairs."
+            "Some times were cut from this result of track, whose test is that of all. Choose them "
+            "in track itself, with tmin and tmax."
         )
-    return result
+    has_channels = set(_kept.series_dims(result)) - {"band_pair"}
+    picked = ["band_pair", *([] if has_channels else ["channel"])]
+    lost = [dim for dim in picked if dim not in result.dims]
+    rest = result[list(_kept.VARIABLES)].drop_vars("noise_covariance").expand_dims(lost)
+    return rest.assign(noise_covariance=result["noise_covariance"].variable)
 
 
 def _aligned(results: list[xr.Dataset]) -> list[xr.Dataset]:
@@ -194,13 +220,15 @@ def _aligned(results: list[xr.Dataset]) -> list[xr.Dataset]:
                 "first. Use the same settings for all."
             )
         for dim in dims:
+            if not result.indexes[dim].is_unique:
+                raise InputError("A channel pair is listed twice. Give each once in pairs.")
             if odd := set(result[dim].values.tolist()) ^ set(first[dim].values.tolist()):
                 raise InputError(
                     f"Recording {number} (from 0) and the first do not both have "
                     f"{listing(sorted(odd))}. States need the same channels and band pairs in all: "
-                    "choose those that all have with picks."
+                    "choose those that all have with picks, which also takes channels marked bad."
                 )
-    return [_kept.in_order(result, {dim: first[dim].values for dim in dims}) for result in results]
+    return [result.sel({dim: first[dim].values for dim in dims}) for result in results]
 
 
 def _recording_coords(recordings: Any, results: list[xr.Dataset]) -> dict[str, Any]:
@@ -217,13 +245,9 @@ def _numbered(participants: Sequence[Any] | None, count: int) -> NDArray[np.intp
     return np.unique([str(name) for name in participants], return_inverse=True)[1]
 
 
-def _change_pvalue(kept: list[_kept.Kept], series: Any, seed: int) -> float:
-    """Recordings may have drawn the same shifts, so each one's are put in a new order."""
-    count, rng = min(len(own.scores) for own in kept), np.random.default_rng(seed)
-    orders = (np.r_[0, 1 + rng.permutation(count - 1)] for _ in kept)
-    return pooled_pvalue(
-        own.scores[order][..., series] for own, order in zip(kept, orders, strict=True)
-    )
+def _change_pvalue(kept: list[_kept.Kept], series: Any) -> float:
+    count = min(len(own.scores) for own in kept)
+    return pooled_pvalue(own.scores[:count, :, series] for own in kept)
 
 
 def _as_dataset(
@@ -235,7 +259,7 @@ def _as_dataset(
     )
     weights = (probability * data.weights[:, None]).T
     totals = weights @ np.isfinite(vectors)
-    patterns = weights @ np.nan_to_num(vectors) / np.where(totals > 0, totals, np.nan)
+    patterns = weights @ np.nan_to_num(vectors) * np.where(totals > 0, totals, np.nan) ** -1
     order = np.argsort(np.nansum(np.abs(patterns) ** 2, axis=1), kind="stable")
 
     longest = max(results, key=lambda result: result.sizes["time"])

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from cfckit.dynamics._kept import Kept
-from cfckit.dynamics._markov import Observations
+from cfckit.dynamics._markov import Holes, Observations
 
 Array = NDArray[Any]
 
@@ -33,29 +34,44 @@ def whiten(recordings: Sequence[Kept]) -> Whitened:
     covariance = (1 - _SHRINKAGE) * covariance + _SHRINKAGE * np.diag(variances)
     inverse_root = np.linalg.inv(np.linalg.cholesky(covariance))
 
-    parts, centres = [], []
+    # Real and imaginary parts side by side, so that a complex product is this real matrix.
+    whitener = np.block(
+        [[inverse_root.real, -inverse_root.imag], [inverse_root.imag, inverse_root.real]]
+    )
+
+    parts, centres, holes = [], [], []
     for number, own in enumerate(recordings):
         vectors, noise = own.vectors[:, live], own.noise[:, live]
         is_good = np.isfinite(vectors)
         needed = max(1, is_good.any(axis=0).sum() / 2)
         places = np.flatnonzero(is_good.sum(axis=1) >= needed)
-        vectors, noise, is_good = vectors[places], noise[places], is_good[places]
+        vectors, noise, is_good = np.nan_to_num(vectors[places]), noise[places], is_good[places]
         weights = is_good.sum(axis=1) / np.nansum(noise / variances, axis=1)
-        totals = weights @ is_good
-        centre = weights @ np.nan_to_num(vectors) / np.where(totals > 0, totals, np.nan)
-        filled = _filled(np.vstack([vectors - centre, centre]), covariance) @ inverse_root.T
-        values = np.hstack([filled.real, filled.imag])
+        centre = weights @ vectors / np.maximum(weights @ is_good, 1e-300)
+        rows = np.vstack([(vectors - centre) * is_good, centre])
+        values = np.hstack([rows.real, rows.imag]) @ whitener.T
+        holes.append(_cut_holes(values[:-1], is_good, whitener, number))
         parts.append((values[:-1], weights, np.full(len(places), number), places))
         centres.append(values[-1])
-    return Whitened(Observations(*map(np.concatenate, zip(*parts, strict=True))), np.array(centres))
+    directions, whose, blocks = zip(*holes, strict=True)
+    joined = Holes(
+        np.concatenate(directions), np.concatenate(whose), scipy.sparse.block_diag(blocks, "csr")
+    )
+    values, weights, recording, places = map(np.concatenate, zip(*parts, strict=True))
+    observations = Observations(
+        values, weights, recording, places, joined if len(joined.recording) else None
+    )
+    return Whitened(observations, np.array(centres))
 
 
-def _filled(vectors: Array, covariance: Array) -> Array:
-    """With what the other series foretell of each missing one, which adds no evidence."""
-    patterns, which = np.unique(np.isfinite(vectors), axis=0, return_inverse=True)
+def _cut_holes(values: Array, is_good: Array, whitener: Array, recording: int) -> Holes:
+    """The directions into which the missing series would go. The values lose those, in place."""
+    patterns, which = np.unique(is_good, axis=0, return_inverse=True)
+    directions, owners = [np.empty((0, len(whitener)))], []
     for number, known in enumerate(patterns):
-        if not known.all():
-            rows = which.ravel() == number
-            slopes = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known][:, ~known])
-            vectors[np.ix_(rows, ~known)] = vectors[np.ix_(rows, known)] @ slopes.conj()
-    return vectors
+        basis, rows = np.linalg.qr(whitener[:, ~np.tile(known, 2)])[0], which.ravel() == number
+        values[rows] -= values[rows] @ basis @ basis.T
+        directions.append(basis.T)
+        owners += [number] * basis.shape[1]
+    blocks = scipy.sparse.csr_array(which.reshape(-1, 1) == np.array(owners), dtype=float)
+    return Holes(np.concatenate(directions), np.full(len(owners), recording), blocks)

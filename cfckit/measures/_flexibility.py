@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._registry import get
 from cfckit.measures._modes import analysed
+from cfckit.measures._states import has_states, state_changes
 
 Array = NDArray[Any]
 
@@ -25,6 +26,7 @@ def flexibility_index(modes: Any, *, count_none: bool = True) -> Any:
     Parameters
     ----------
     modes : Dataset, or array of int with shape (n_windows, ...)
+        For the result of `cfckit.states` the index is the `transition_rate`.
     count_none : bool
         Whether "no mode" is a label. If not, such windows are passed over, and each mode is
         compared with the one found before it.
@@ -33,6 +35,8 @@ def flexibility_index(modes: Any, *, count_none: bool = True) -> Any:
     -------
     DataArray or ndarray, without the dimension of windows. NaN if there is no step.
     """
+    if has_states(modes):
+        return state_changes(modes)
     labelled = modes["mode"] if isinstance(modes, xr.Dataset) else modes
     if not isinstance(labelled, xr.DataArray):
         codes = np.asarray(modes)

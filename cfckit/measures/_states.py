@@ -63,7 +63,7 @@ def state_changes(states: xr.Dataset) -> xr.DataArray:
 def _is_in(states: xr.Dataset) -> xr.DataArray:
     if not has_states(states):
         raise InputError("This measure takes the result of cfckit.states. Pass that Dataset whole.")
-    return states["state"] == states["index"]
+    return (states["state"] == states["index"]).transpose(..., "index")
 
 
 def _entries(state: Any) -> Any:

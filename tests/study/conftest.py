@@ -1,3 +1,4 @@
+import functools
 import importlib
 import json
 import pickle
@@ -38,13 +39,20 @@ def cells_without_figures(monkeypatch):
     return cells
 
 
-class Compared:
-    """The folder of a comparison."""
+class Reported:
+    """The folder of a report."""
 
     def __init__(self, folder):
-        self.folder, self.maps = folder, cfckit.load(folder / "results" / "maps.nc")
+        self.folder = folder
         self.summary = json.loads((folder / "summary.json").read_text("utf-8"))
         self.text = " ".join(self.summary["findings"])
+
+    @functools.cached_property
+    def maps(self):
+        return self.result("maps")
+
+    def result(self, name):
+        return cfckit.load(self.folder / "results" / f"{name}.nc")
 
     def table(self, name):
         return pd.read_csv(self.folder / "tables" / f"{name}.csv")
@@ -54,19 +62,24 @@ class Compared:
 
 
 @pytest.fixture
-def compare(request, tmp_path_factory, monkeypatch):
-    """Runs the comparison's notebook in this process."""
+def run_here(request, tmp_path_factory, monkeypatch):
+    """Runs a study's notebook in this process."""
 
-    def run(data, *, figures=False, **values):
+    def run(study, data, *, figures=False, **values):
         if figures:
             monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
-            notebook = nbformat.read(cfckit.get("study", "comparison").notebook, 4)
+            notebook = nbformat.read(cfckit.get("study", study).notebook, 4)
             cells = [cell.source for cell in notebook.cells if cell.cell_type == "code"][1:]
         else:
-            cells = request.getfixturevalue("cells_without_figures")("comparison")
-        out = tmp_path_factory.mktemp("comparison") / "out"
+            cells = request.getfixturevalue("cells_without_figures")(study)
+        out = tmp_path_factory.mktemp(study) / "out"
         names = {"__name__": "__main__", "data": data, "out": out, "n_jobs": 1, "cache": False}
         exec("\n".join(cells), names | values)
-        return Compared(out)
+        return Reported(out)
 
     return run
+
+
+@pytest.fixture
+def compare(run_here):
+    return functools.partial(run_here, "comparison")

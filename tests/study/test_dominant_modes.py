@@ -26,7 +26,8 @@ def test_the_simulated_study_finds_the_planted_difference(tmp_path):
     summary, html = summary_of(page), page.read_text("utf-8")
     assert (summary["study"], summary["n_participants"], summary["absent"]) == (STUDY, 20, [])
     assert "is above chance" in summary["findings"][0]
-    assert "dIER is higher in control" in summary["findings"][2]
+    assert "they last longer than those of steady coupling" in summary["findings"][2]
+    assert "dIER is higher in control" in summary["findings"][3]
     table = pd.read_csv(page.parent / "tables" / "classification.csv")
     assert list(table) == [
         "feature",

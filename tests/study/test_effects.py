@@ -140,6 +140,21 @@ STUDIES = {
             "cluster_threshold": 0.2,
         },
     ),
+    "dynamics": (
+        {
+            "block": 0.8,
+            "n_surrogates": 20,
+            "n_permutations": 30,
+            "alpha": 0.9,
+            "max_amplitude": 25,
+        },
+        {
+            "band_pairs": "5-9:20-44",
+            "block": 0.7,
+            "n_surrogates": 25,
+            "n_states": 2,
+        },
+    ),
     "calibration": (
         {
             "window": 3,
@@ -200,6 +215,12 @@ OF_COMPARISON = {
     "n_findings",
 }
 
+# These need coupling to find, a series or a plugin. test_dynamics has them.
+OF_DYNAMICS = {
+    *("n_band_pairs", "estimator", "max_amplitude", "n_permutations", "surrogate", "n_examples"),
+    *("series", "series_file", "series_seconds", "series_missing"),
+}
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -233,6 +254,7 @@ def test_every_parameter_is_covered():
             # It changes no number. test_recording_and_calibration counts its figures.
             *(["n_findings"] if name == "recording" else []),
             *(OF_COMPARISON if name == "comparison" else []),
+            *(OF_DYNAMICS if name == "dynamics" else []),
         }
 
 

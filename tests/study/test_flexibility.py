@@ -21,6 +21,7 @@ def test_the_simulated_study_recovers_the_peak_and_predicts_age(tmp_path, browse
     assert summary["absent"] == []
     assert abs(float(findings.split("peaks at ")[1].split()[0]) - 36) < 5
     assert "higher in control than in clinical" in findings
+    assert "So the modes do change over time" in findings
     predicted = pd.read_csv(tmp_path / "tables" / "age-prediction.csv").query("feature == 'modes'")
     assert len(predicted) == 3
     assert (predicted["r2"] > 0.5).all()

@@ -49,8 +49,11 @@ def sentence(table: pd.DataFrame, shares: pd.DataFrame, name: str, p: Any) -> st
         f"The {name} is {rate} over all channel pairs. Between windows that share no signal it is "
         f"{apart}, where steady coupling would give {steady}"
     )
+    if chance.is_at_chance(shares, p) and len(people) < chance.fewest_for_a_test(p):
+        verdict = f"As the modes are not well above chance, the {name} probably describes noise."
+        return Finding(f"{text}. {verdict}", _QUESTION, "not tested")
     if chance.is_at_chance(shares, p):
-        verdict = f"As the modes are at chance, the {name} describes noise."
+        verdict = f"As the modes are not above chance, the {name} describes noise."
         return Finding(f"{text}. {verdict}", _QUESTION, False)
     if (people["rate_apart"] != people["rate_if_steady"]).sum() < chance.fewest_for_a_test(p):
         verdict = (

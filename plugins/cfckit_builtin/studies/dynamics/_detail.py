@@ -117,7 +117,10 @@ def _spectrogram(
 ) -> None:
     """With the mean 1/f slope taken out, so that rhythms at all frequencies show."""
     rate, channel = recording.raw.info["sfreq"], course["channel"].item()
-    size, signal = course.attrs["block"] * rate, recording.raw.get_data([channel])[0]
+    size, signal = (
+        course.attrs["block"] * rate,
+        recording.raw.get_data([recording.raw.ch_names.index(channel)])[0],
+    )
     starts = (np.arange(course.sizes["time"]) * size).astype(int)
     blocks = np.lib.stride_tricks.sliding_window_view(np.nan_to_num(signal), int(size))
     frequency, power = scipy.signal.periodogram(

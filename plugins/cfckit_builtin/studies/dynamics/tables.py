@@ -10,7 +10,7 @@ from cfckit_builtin.studies.dynamics._vectors import squared_depth, vectors_of
 
 __all__ = ["band_pairs", "changes", "clearest", "patterns", "states"]
 
-_MOSTLY = 0.5
+_MOSTLY, _PARTLY = 0.5, 0.25
 
 
 def band_pairs(chosen: list[BandPair], passed_over: list[BandPair]) -> pd.DataFrame:
@@ -34,8 +34,8 @@ def changes(courses: xr.Dataset, alpha: float) -> pd.DataFrame:
     """A row for each recording, band pair and channel.
 
     ``low_depth`` and ``high_depth`` are the 5th and the 95th percentile over time.
-    ``follows_power`` is given where coupling changes: it is true if the change is no longer
-    significant, or loses over half its size, once both bands' power is regressed out.
+    ``follows_power`` is given where coupling changes: it is true if regressing out both bands'
+    power takes half of the change, or a quarter and its significance.
     """
     vectors, n_blocks = vectors_of(courses), courses["pvalue"].count("time")
     columns = {
@@ -43,6 +43,8 @@ def changes(courses: xr.Dataset, alpha: float) -> pd.DataFrame:
         "share_coupled": (courses["pvalue"] <= alpha).sum("time") / n_blocks.where(n_blocks > 0),
         "change_pvalue_corrected": courses["change_pvalue_corrected"],
         "mean_depth": squared_depth(vectors).clip(min=0) ** 0.5,
+        "depth_when_found": _quantile(courses["depth"].where(courses["pvalue"] <= alpha), 0.5),
+        "smallest_pvalue": courses["pvalue"].min("time"),
         "low_depth": _quantile(courses["depth"], 0.05),
         "high_depth": _quantile(courses["depth"], 0.95),
         "preferred_phase_deg": np.degrees(
@@ -54,7 +56,8 @@ def changes(courses: xr.Dataset, alpha: float) -> pd.DataFrame:
     }
     order = ["recording", "band_pair", "channel"]
     table = xr.Dataset(columns).reset_coords(drop=True).to_dataframe(order).reset_index()
-    is_explained = (table["change_pvalue_without_power"] > alpha) | (table["power_share"] > _MOSTLY)
+    needed = np.where(table["change_pvalue_without_power"] > alpha, _PARTLY, _MOSTLY)
+    is_explained = table["power_share"] > needed
     is_changing = table["change_pvalue_corrected"] <= alpha
     return table.assign(follows_power=is_explained.astype("boolean").where(is_changing))
 

@@ -1,6 +1,7 @@
 """The sentences of the study of dynamics, each computed from its results."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,17 @@ from cfckit_builtin.studies.dynamics._band_pairs import BandPair
 from cfckit_builtin.studies.dynamics._methods import methods
 from cfckit_builtin.studies.dynamics._parameters import Parameters
 
-__all__ = ["cautions", "changes", "choice", "methods", "power", "series", "stages", "states"]
+__all__ = [
+    "cautions",
+    "changes",
+    "choice",
+    "methods",
+    "opposed_phases",
+    "power",
+    "series",
+    "stages",
+    "states",
+]
 
 _SLIGHT = 0.05  # a correlation
 _FAULTS = {
@@ -88,7 +99,9 @@ def changes(
             text = f"{_capital(pair.name)} changes over time ({tested}).{_where(own, p.alpha)}"
         else:
             text = f"No change over time was found in {pair.name}; {tested}."
-        sentences.append(Finding(f"{text} {_presence(own)}", question, bool(pvalue <= p.alpha)))
+        sentences.append(
+            Finding(f"{text} {_presence(own, p.alpha)}", question, bool(pvalue <= p.alpha))
+        )
     return sentences
 
 
@@ -112,26 +125,45 @@ def _where(own: pd.DataFrame, alpha: float) -> str:
     )
 
 
-def _presence(own: pd.DataFrame) -> str:
+def _presence(own: pd.DataFrame, alpha: float) -> str:
+    """Among many channels and recordings some pass by chance, so one must pass a correction."""
     own = own.dropna(subset="share_coupled")
-    if not own["share_coupled"].any():
+    if own["smallest_pvalue"].min() * len(own) > alpha:
         whose = " of one recording" * (own["recording"].nunique() > 1)
         return f"At no moment is it strong enough to be found in one channel{whose}."
     channel = own.groupby("channel")["share_coupled"].mean().idxmax()
     best = own[own["channel"] == channel]
+    found = best[best["share_coupled"] > 0]
     at = f"At {channel}, where it is commonest, it" if own["channel"].nunique() > 1 else "It"
-    shares = best["share_coupled"]
-    angle = np.angle(
-        (best["mean_depth"] * np.exp(1j * np.radians(best["preferred_phase_deg"]))).sum(), deg=True
-    )
-    size = f"a mean depth of {_percent(best['mean_depth'].median())} at {angle:z.0f}°"
+    depth, share = found["depth_when_found"].median(), found["share_coupled"].median()
+    mean = _mean_vectors(found).mean()
+    phase = f"{np.angle(mean, deg=True):z.0f}°" if abs(mean) > depth / 4 else "no one phase"
+    size = f"with a typical depth of {_percent(depth)} at {phase}"
     if len(best) == 1:
-        return f"{at} is found {shares.item():.0%} of the time, with {size}."
-    found = shares[shares > 0]
+        return f"{at} is found {share:.0%} of the time, {size}."
     return (
-        f"{at} is found in {len(found)} of {len(best)} recordings, there for a median "
-        f"{found.median():.0%} of the time. The median recording has {size}."
+        f"{at} is found in {len(found)} of {len(best)} recordings, there for a median {share:.0%} "
+        f"of the time and {size}."
     )
+
+
+def _mean_vectors(rows: pd.DataFrame) -> Any:
+    return (rows["mean_depth"] * np.exp(1j * np.radians(rows["preferred_phase_deg"]))).to_numpy()
+
+
+def opposed_phases(table: pd.DataFrame, found: xr.Dataset) -> list[str]:
+    """A caution if there are states, and the recordings disagree on the phase of their coupling."""
+    shown = table[table["share_coupled"] > 0]
+    if found.attrs["n_states"] == 1 or shown.empty:
+        return []
+    groups = [_mean_vectors(own) for _, own in shown.groupby(["band_pair", "channel"])]
+    agreed, total = np.sum([(abs(own.sum()), abs(own).sum()) for own in groups], axis=0)
+    caution = (
+        "The recordings disagree on the preferred phase, as they do if their polarity or reference "
+        "differs. States are shared, so they may then mix up people. Check the montages, or take "
+        "the recordings one at a time."
+    )
+    return [caution] * int(agreed < total / 2)
 
 
 def power(
@@ -156,13 +188,13 @@ def power(
         is_power = bool(follows.mean() > 0.5)
         share = f"{'a median ' * (len(own) > 1)}{own['power_share'].median():.0%}"
         if len(follows) > 1 and not follows.any():
-            detail = f"the change remains without it in all {len(follows)} {unit}s"
+            detail = f"it accounts for the change in none of the {len(follows)} {unit}s"
         elif len(follows) > 1:
             detail = f"it accounts for the change in {follows.sum()} of the {len(follows)} {unit}s"
         else:
             rest = own["change_pvalue_without_power"].median()
-            amount = "some" if rest <= p.alpha else "no significant"
-            detail = f"{amount} change remains without it ({format_p(rest)})"
+            amount = "significant" if rest <= p.alpha else "not significant by itself"
+            detail = f"the rest is {amount} ({format_p(rest)})"
         verdict = "may merely follow" if is_power else "do not merely follow"
         if 0 < follows.sum() < len(follows):
             verdict = "mostly follow" if is_power else "mostly do not merely follow"
@@ -179,7 +211,7 @@ def states(found: xr.Dataset, p: Parameters) -> str:
     count, pvalue = found.attrs["n_states"], found.attrs["change_pvalue"]
     question, is_changing = "How many states are there?", pvalue <= p.alpha
     if count == 1:
-        reason = "Coupling does not measurably change"
+        reason = f"Over all band pairs and channels no change was found ({format_p(pvalue)})"
         if p.n_states == 1:
             reason = "n_states is 1"
         elif is_changing:
@@ -218,6 +250,8 @@ def states(found: xr.Dataset, p: Parameters) -> str:
     text = f"There are {count} states, {how}. {' '.join(parts)} The state {pace}."
     if not is_changing:
         text += f" But no change was found ({format_p(pvalue)}), so these states describe noise."
+    elif (stats.adjust_pvalues(found["change_pvalue"].values) > p.alpha).all():
+        text += f" Only all band pairs together show this change ({format_p(pvalue)})."
     return Finding(text, question, str(count))
 
 
