@@ -13,6 +13,7 @@ from cfckit.io._measured import MATRIX_SUFFIXES, read_measured
 from cfckit.io._recordings import read
 
 _STEP_OF_CHANNELS = 0.5  # seconds
+_MISMATCH = 3  # between the lengths of a series and its recording
 _SHOWN_MISSING = 3  # repeats of a negative value among positive ones
 
 
@@ -35,11 +36,16 @@ def series_of(
     if values.index.name != "time":
         if seconds is None:
             warn(
-                f"The series {values.name} states no times, so its values were spread evenly over "
-                "the recording. If that is wrong, set series_seconds."
+                "The series states no times, so its values were spread evenly over the recording. "
+                "If that is wrong, set series_seconds."
             )
         step = seconds or length / max(1, len(values))
         values = values.set_axis(pd.Index((np.arange(len(values)) + 0.5) * step, name="time"))
+    if len(values) and not length / _MISMATCH < values.index[-1] < length * _MISMATCH:
+        warn(
+            f"The series of {row.name} ends at {values.index[-1]:,.0f} s, and its recording at "
+            f"{length:,.0f} s. Its times must be seconds from the start of the recording."
+        )
     lowest = values.min()
     looks_coded = lowest < 0 and (values < 0).sum() == (values == lowest).sum() >= _SHOWN_MISSING
     if missing is None and looks_coded and values.nunique() > _SHOWN_MISSING:

@@ -147,12 +147,14 @@ def _check_length(signals: Signals, block: float, n_blocks: int, probes: Sequenc
     slowest = min((probe.source for probe in probes), key=lambda band: band.centre)
     good = signals.n_times / signals.sfreq
     scattered = f", which fill only {count} blocks by half" * (good >= FEWEST_BLOCKS * block)
+    remedy = " or a faster phase band" * (block > _SECONDS)
+    if block > _block_length(None, probes):
+        remedy = " or a shorter block"
     raise InputError(
         f"{signals.name} has {good:.3g} s of good signal{scattered}. Following the phase of "
         f"{slowest.name} over time needs at least {math.ceil(FEWEST_BLOCKS * block - 1e-9)} s, "
         f"which is {FEWEST_BLOCKS} blocks of {block:.3g} s. Use a longer recording"
-        f"{' or a faster phase band' * (block > _SECONDS)}, or measure it as a whole with "
-        "cfckit.coupling."
+        f"{remedy}, or measure it as a whole with cfckit.coupling."
     )
 
 

@@ -33,7 +33,7 @@ def read_measured(path: Path, name: str | None) -> pd.Series:
     if not is_book and (cells := _one_column(read_text(path))):
         has_title = not (NUMBER.fullmatch(cells[0]) or is_missing(cells[0]))
         lines = range(1 + has_title, len(cells) + 1)
-        title = cells[0] if has_title else name or path.stem
+        title = cells[0] if has_title else name or "the series"
         return _numbers(pd.Series(cells[has_title:], lines, object, title), path).reset_index(
             drop=True
         )

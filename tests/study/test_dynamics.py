@@ -48,7 +48,7 @@ def test_the_simulated_report(tmp_path, browse):
     text = browse(cfckit.report("dynamics", out=tmp_path, n_jobs=1, **options))
     assert "Simulated data" in text
     assert "The search found theta–gamma coupling" in text
-    assert "transition rate is higher in patient than in control" in text.lower()
+    assert "transition rate per block is higher in patient than in control" in text.lower()
     answers = json.loads((tmp_path / "summary.json").read_text("utf-8"))["conclusions"]
     assert list(answers.values()) == ["yes", "no", "2", "yes"]  # change, power, states, groups
     assert len(list((tmp_path / "figures").glob("course-*.png"))) == 1
@@ -138,7 +138,7 @@ def test_stages_and_a_series_stay_in_time_when_the_start_is_cut(follow, tmp_path
     stages = found.table("stages").set_index("stage")
     assert stages["depth"]["off"] < 0.05 < 0.4 < stages["depth"]["on"]
     assert stages["state_1"].to_dict() == {"off": 0, "on": 1}
-    assert "The stages differ" in found.text
+    assert "These differ" in found.text
     assert found.table("series")["blocks"].item() == 114 / 2 - 1
     assert found.table("series")["r"].item() > 0.8
     assert "rises with level" in found.text
@@ -155,7 +155,7 @@ def test_conditions_from_a_column_and_from_stages(follow, tmp_path):
             rows.append({"id": f"s{number}", "condition": name, "file": f"{number}{name}.npy"})
     pd.DataFrame(rows).to_csv(tmp_path / "participants.csv", index=False)
     tests = follow(tmp_path, band_pairs=PAIR).passed("condition-tests")
-    assert "Transition rate" in set(tests["measure"])
+    assert "Transition rate per block" in set(tests["measure"])
     assert not tests["measure"].str.startswith("Strength").any()
 
     for number in range(9):
@@ -166,7 +166,20 @@ def test_conditions_from_a_column_and_from_stages(follow, tmp_path):
         "condition": "calm",
     }
     tests = follow(tmp_path, band_pairs=PAIR, **staged).passed("condition-tests")
-    assert {"Occupancy, state 1", "Strength, 4-8 Hz → 24-52 Hz"} <= set(tests["measure"])
+    assert {"Occupancy, state 1", "Strength, 4-8 × 24-52 Hz"} <= set(tests["measure"])
+
+
+def test_cautions(follow, tmp_path):
+    for number in range(4):
+        beside = {"level": np.arange(20.0)} if number else {}
+        signal = (-1) ** number * coupled(0.6 * IS_ON, number)
+        scipy.io.savemat(tmp_path / f"s{number}.mat", {"eeg": signal, **beside})
+    found = follow(tmp_path, band_pairs=f"{PAIR},4-8:36-40", series="level", series_seconds=600)
+    said = " ".join(found.summary["warnings"])
+    assert "The series is left out for s0." in said
+    assert "ends at 11,700 s, and its recording at 120 s" in said
+    assert "4-8 × 36-40 Hz, the fast band is too narrow" in said
+    assert "disagree on the preferred phase" in said
 
 
 def test_the_permutations_bound_the_search_s_test(follow, tmp_path):

@@ -8,7 +8,7 @@ from cfckit_builtin.studies.dynamics._band_pairs import (
     small_map,
 )
 from cfckit_builtin.studies.dynamics._checking import choose, run_checks
-from cfckit_builtin.studies.dynamics._context import against_series, by_stage, with_context
+from cfckit_builtin.studies.dynamics._context import by_stage, with_context
 from cfckit_builtin.studies.dynamics._measures import (
     as_table,
     equal_lengths,
@@ -17,6 +17,7 @@ from cfckit_builtin.studies.dynamics._measures import (
     strength,
 )
 from cfckit_builtin.studies.dynamics._parameters import Parameters
+from cfckit_builtin.studies.dynamics._series import against_series, read_series
 from cfckit_builtin.studies.dynamics._simulation import simulate
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "figures",
     "given_pairs",
     "pooled",
+    "read_series",
     "run_checks",
     "simulate",
     "size_of_change",

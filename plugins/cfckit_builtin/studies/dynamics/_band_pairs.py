@@ -68,6 +68,11 @@ class BandPair:
         return bool(np.abs(np.log(np.divide(self.centres, other.centres))).max() <= np.log(_NEAR))
 
 
+def in_words(label: str) -> str:
+    """A result's label of a band pair, as sentences spell it."""
+    return label.replace(" Hz → ", " × ")
+
+
 def given_pairs(p: Parameters) -> list[BandPair]:
     """Those of the parameter `band_pairs`."""
     return [BandPair(*bands, "given") for bands in p.given_pairs]

@@ -1,20 +1,16 @@
-"""What happens beside the coupling: stages, events and measured series."""
-
-from collections.abc import Mapping
-from typing import Any
+"""What happens beside the coupling: stages, and events that last."""
 
 import numpy as np
 import pandas as pd
-import scipy.fft
-import scipy.stats
 import xarray as xr
 
-from cfckit import stats
 from cfckit.study import Recording
 from cfckit_builtin._shared import Array
 from cfckit_builtin.studies.dynamics._vectors import (
     FEWEST_BLOCKS,
+    at_every_shift,
     leading_channel,
+    shift_pvalue,
     squared_depth,
     vectors_of,
 )
@@ -85,78 +81,11 @@ def _stage_pvalue(vectors: Array, during: Array) -> float:
         return np.nan
     used = during.any(axis=0)
     deviations, during = _centred(vectors[:, used]), during[:, used]
-    sums = [np.abs(_at_every_shift(deviations, own)) ** 2 / own.sum() for own in during]
-    return _shift_pvalue(np.sum(sums, axis=(0, 1)))
+    sums = [np.abs(at_every_shift(deviations, own)) ** 2 / own.sum() for own in during]
+    return shift_pvalue(np.sum(sums, axis=(0, 1)))
 
 
 def _centred(vectors: Array) -> Array:
     """Along the last axis, with 0 where there is no signal."""
     mean = np.nan_to_num(vectors).sum(-1) / np.maximum(1, np.isfinite(vectors).sum(-1))
     return np.nan_to_num(vectors - mean[..., None])
-
-
-def _at_every_shift(values: Array, other: Array) -> Array:
-    """The sum of their products, for each circular shift from 0."""
-    return scipy.fft.ifft(scipy.fft.fft(values) * scipy.fft.fft(other).conj())
-
-
-def _shift_pvalue(sizes: Array) -> float:
-    """Near shifts count too, so a slow trend in both series cannot pass for a relation."""
-    return float((sizes >= sizes[0] * (1 - 1e-9)).mean())
-
-
-def against_series(
-    courses: xr.Dataset, measured: Mapping[str, pd.Series]
-) -> tuple[xr.DataArray, pd.DataFrame]:
-    """The series at each block, and its rank correlation with each recording's unsmoothed depth.
-
-    That depth is taken at the recording's mean phase, over the channels as they are coupled.
-    """
-    on_blocks = [
-        _on_blocks(
-            series,
-            courses["time"].values + courses["start"].sel(recording=name).item(),
-            courses.attrs["block"],
-        )
-        for name, series in measured.items()
-    ]
-    label = str(next(iter(measured.values())).name)
-    values = xr.DataArray(
-        on_blocks, {"recording": list(measured), "time": courses["time"]}, name=label
-    )
-    vectors = vectors_of(courses)
-    means = vectors.mean("time")
-    aligned = (vectors * means.conj()).real.sum("channel", min_count=1)
-    rows = []
-    for name in measured:
-        for pair in courses["band_pair"].values:
-            own = (
-                aligned.sel(recording=name, band_pair=pair).values,
-                values.sel(recording=name).values,
-            )
-            rows.append({"recording": name, "band_pair": pair, **_correlation(*own)})
-    table = pd.DataFrame(rows)
-    return values, table.assign(pvalue_corrected=stats.adjust_pvalues(table["pvalue"]))
-
-
-def _on_blocks(series: pd.Series, centres: Array, block: float) -> Array:
-    """The mean of the values in each block; for a sparser series, the nearest within its step."""
-    series = series.groupby(level=0).mean()
-    places = np.floor((series.index - centres[0]) / block + 0.5)
-    means = series.groupby(places).mean().reindex(np.arange(len(centres), dtype=float))
-    step = float(np.median(np.diff(series.index))) if len(series) > 1 else 0
-    nearest = series.reindex(centres, method="nearest", tolerance=0.51 * step)
-    return np.where(means.notna(), means, nearest)
-
-
-def _correlation(depth: Array, series: Array) -> dict[str, Any]:
-    both = np.isfinite(depth) & np.isfinite(series)
-    if both.sum() < FEWEST_BLOCKS or not np.ptp(series[both]):
-        return {"blocks": int(both.sum()), "r": np.nan, "pvalue": np.nan}
-    ranks = (scipy.stats.zscore(scipy.stats.rankdata(own[both])) for own in (depth, series))
-    correlations = _at_every_shift(*ranks).real / both.sum()
-    return {
-        "blocks": int(both.sum()),
-        "r": correlations[0],
-        "pvalue": _shift_pvalue(np.abs(correlations)),
-    }

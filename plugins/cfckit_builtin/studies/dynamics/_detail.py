@@ -8,6 +8,7 @@ import scipy.signal
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 import cfckit
 from cfckit import viz
@@ -18,12 +19,14 @@ from cfckit_builtin.studies.dynamics._context import stage_names
 from cfckit_builtin.studies.dynamics._drawing import (
     GREY,
     draw_states,
+    state_colour,
     time_unit,
 )
 from cfckit_builtin.studies.dynamics._vectors import leading_channel
 
 _SPECTRA, _COLUMNS, _PHASE_BINS = 400, 60, 12  # the most that are drawn
 _BLOCKS_PER_COLUMN = 5
+_LEAST_SWELL = 20  # per cent at the ends of the colour scale, so that noise stays pale
 _MOST_STAGES, _MOST_EVENTS = 8, 300
 
 
@@ -72,6 +75,10 @@ def detail(
         state = found["state"].sel(recording=recording.name, time=own["time"])
         draw_states(axes["states"], edges, state.values[None], found.attrs["n_states"])
         axes["states"].set(yticks=[0.5], yticklabels=["State"])
+        handles = [Patch(color=state_colour(n), label=str(n)) for n in found["index"].values]
+        _legend_beside(
+            axes["states"], handles=handles, ncols=2, columnspacing=0.6, labelspacing=0.1
+        )
     for row, stage in enumerate(stages):
         during = own["during"].sel(stage=stage) == 1
         axes["stages"].stairs(
@@ -187,11 +194,13 @@ def _by_phase(
         _BLOCKS_PER_COLUMN * course.attrs["block"] * recording.raw.info["sfreq"] / _PHASE_BINS / 4
     )
     means = np.where(counts >= needed, sums / np.maximum(counts, 1), np.nan)
-    limit = np.nanpercentile(np.abs(means), 98) if np.isfinite(means).any() else 1
+    limit = max(_LEAST_SWELL, np.percentile(np.nan_to_num(np.abs(means)), 98))
     image = ax.pcolormesh(
         edges[cuts], angles, means.T, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True
     )
     ax.figure.colorbar(image, ax=ax, label="Swell (%)", pad=0.01, aspect=8)
+    gaps = np.where(course["depth"].isnull(), 180, np.nan)
+    ax.stairs(gaps, edges, baseline=-180, fill=True, color="white", linewidth=0)
     preferred = np.degrees(course["preferred_phase"].where(course["pvalue"] <= alpha))
     ax.plot((edges[:-1] + edges[1:]) / 2, preferred, ".", color="black", markersize=1.5)
     ax.set(ylabel="Slow phase (°)", yticks=[-180, 0, 180], ylim=(-180, 180))
@@ -204,5 +213,10 @@ def _power(ax: Axes, times: Array, course: xr.Dataset) -> None:
         smoothed = power.rolling(size, center=True, min_periods=1).mean().where(power.notna())
         ax.plot(times, smoothed - power.mean(), color=colour, linewidth=0.8, label=side)
     ax.set(ylabel="Power (dB)")
-    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderpad": 0}
-    ax.legend(handlelength=1, fontsize=8, **place).set_in_layout(False)
+    _legend_beside(ax)
+
+
+def _legend_beside(ax: Axes, **options: Any) -> None:
+    """In the column of the colour bars."""
+    options |= {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderpad": 0}
+    ax.legend(handlelength=0.8, handletextpad=0.4, fontsize=8, **options).set_in_layout(False)

@@ -8,6 +8,10 @@ from cfckit import viz
 from cfckit_builtin._shared import Array
 
 GREY = "#8a929b"
+_STATE_COLOURS = [
+    *(viz.COLOURS[number] for number in (4, 2, 3, 6, 5, 1, 0, 7)),
+    *("#F0E442", "#882255", "#332288", "#999933"),
+]
 _MOST_SECONDS = 400
 
 
@@ -17,7 +21,8 @@ def time_unit(longest: float) -> tuple[float, str]:
 
 
 def state_colour(index: int) -> str:
-    return viz.COLOURS[index % len(viz.COLOURS)]
+    """Blue comes late, since it marks where coupling is found."""
+    return _STATE_COLOURS[index % len(_STATE_COLOURS)]
 
 
 def draw_states(ax: Axes, edges: Array, states: Array, n_states: int) -> None:

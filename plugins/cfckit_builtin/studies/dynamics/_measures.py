@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from cfckit.study import Cohort, Design
+from cfckit_builtin.studies.dynamics._band_pairs import in_words
 from cfckit_builtin.studies.dynamics._context import stage_names
 from cfckit_builtin.studies.dynamics._parameters import Parameters
 from cfckit_builtin.studies.dynamics._vectors import FEWEST_BLOCKS, squared_depth, vectors_of
@@ -22,7 +23,8 @@ def strength(courses: xr.Dataset) -> xr.DataArray:
 def size_of_change(courses: xr.Dataset) -> xr.DataArray:
     """The variance of the depth over time: how much more nearby blocks agree than any two do.
 
-    It is a mean over the channels, and for steady coupling averages to 0.
+    It is a mean over the channels, and for steady coupling averages to 0. Changes that are over
+    within a few blocks count for less.
     """
     vectors = vectors_of(courses)
     near = [(vectors * vectors.shift(time=lag).conj()).real.mean("time") for lag in _NEAR_LAGS]
@@ -71,7 +73,8 @@ def as_table(
         if "index" in values.dims:
             columns |= {f"{name}, state {i}": values.sel(index=i) for i in values["index"].values}
         elif "band_pair" in values.dims:
-            columns |= {f"{name}, {n}": values.sel(band_pair=n) for n in values["band_pair"].values}
+            pairs = values["band_pair"].values
+            columns |= {f"{name}, {in_words(n)}": values.sel(band_pair=n) for n in pairs}
         else:
             columns[name] = values
     return pd.DataFrame(

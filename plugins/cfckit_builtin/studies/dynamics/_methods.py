@@ -89,7 +89,7 @@ def _beside(courses: xr.Dataset, cohort: Cohort, p: Parameters) -> str:
     if len(cohort) > 1:
         sentences.append(
             "Measures that follow a recording's length (dwell time, repertoire entropy and size "
-            "of change) were taken from as many blocks of each as the shortest had."
+            "of lasting change) were taken from as many blocks of each as the shortest had."
         )
     if cohort.has_groups:
         sentences.append("Groups were compared by rank-sum tests, with Holm's correction.")

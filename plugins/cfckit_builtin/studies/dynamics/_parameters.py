@@ -12,6 +12,7 @@ from cfckit import study
 
 Band = tuple[float, float]
 _WORD = re.compile(r"(?P<edge>\d+\.?\d*|\.\d+)|(?P<name>[^\W\d]\w*)")
+_NAMED_IN = ("classic", "dimitriadis")
 _FILLERS = ("x", "hz")
 
 
@@ -87,8 +88,9 @@ class Parameters(study.Parameters):
 
     @property
     def given_pairs(self) -> list[tuple[Band, Band]]:
-        """`band_pairs` in Hz. A name is one of `bands`, or else of the set dimitriadis."""
-        known = study.Parameters.from_values({}).band_edges | self.band_edges
+        """`band_pairs` in Hz. A name is one of `bands`, or else of the set dimitriadis or classic."""
+        usual = [study.Parameters.from_values({"bands": own}).band_edges for own in _NAMED_IN]
+        known = usual[0] | usual[1] | self.band_edges
         known = {name.casefold(): edges for name, edges in known.items()}
         edges: list[float] = []
         for word in _WORD.finditer(re.sub(r"(?<=\d)x(?=\d)", ":", ",".join(self.band_pairs))):

@@ -1,7 +1,10 @@
 """The unsmoothed blocks of the results of `cfckit.track`."""
 
 import numpy as np
+import scipy.fft
 import xarray as xr
+
+from cfckit_builtin._shared import Array
 
 FEWEST_BLOCKS = 12  # in a stage, or beside a series
 
@@ -28,3 +31,13 @@ def leading_channel(courses: xr.Dataset) -> xr.DataArray:
     changes = courses["change_pvalue_corrected"] <= 0.05
     depth = (courses["depth"] ** 2).mean("time")
     return (depth + 10 * changes).fillna(-np.inf).argmax("channel")
+
+
+def at_every_shift(values: Array, other: Array) -> Array:
+    """The sum of their products, for each circular shift from 0."""
+    return scipy.fft.ifft(scipy.fft.fft(values) * scipy.fft.fft(other).conj())
+
+
+def shift_pvalue(sizes: Array) -> float:
+    """Near shifts count too, so a slow trend in both series cannot pass for a relation."""
+    return float((sizes >= sizes[0] * (1 - 1e-9)).mean())

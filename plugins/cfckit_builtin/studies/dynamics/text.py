@@ -11,7 +11,7 @@ from cfckit import measures, stats
 from cfckit.study import Cohort, Finding, format_p, join_words
 from cfckit_builtin.studies.chance import fewest_for_a_test
 from cfckit_builtin.studies.dynamics import tables
-from cfckit_builtin.studies.dynamics._band_pairs import BandPair
+from cfckit_builtin.studies.dynamics._band_pairs import BandPair, in_words
 from cfckit_builtin.studies.dynamics._methods import methods
 from cfckit_builtin.studies.dynamics._parameters import Parameters
 
@@ -27,6 +27,7 @@ __all__ = [
     "states",
 ]
 
+_CLEAR = 0.2  # of the deepest state's depth, from which a state's phase is given
 _SLIGHT = 0.05  # a correlation
 _FAULTS = {
     "harmonics": "the slow wave's sharp shape",
@@ -63,7 +64,7 @@ def choice(chosen: list[BandPair], passed_over: list[BandPair]) -> str:
         return f"This report follows {names}, as band_pairs asks."
     if chosen[0].origin == "usual":
         return (
-            "The search found no coupling that the recordings are long enough to follow. So this "
+            "The search gave no coupling to follow. So this "
             f"report follows {names}, as fixed beforehand. Name others with band_pairs."
         )
     text = f"The search found {names}, which this report follows."
@@ -75,11 +76,17 @@ def choice(chosen: list[BandPair], passed_over: list[BandPair]) -> str:
 
 
 def cautions(chosen: list[BandPair]) -> list[str]:
-    """For each pair that is followed although it failed a check."""
-    return [
+    """For each pair that failed a check, or whose fast band cannot hold the modulation."""
+    found = [
         f"{_capital(pair.name)} {_why(pair)}. Its changes and states may be those of that artefact."
         for pair in chosen
         if pair.fault
+    ]
+    return found + [
+        f"In {pair.hertz}, the fast band is too narrow for the modulation, which it may miss. Make "
+        f"it at least {sum(pair.slow):g} Hz wide."
+        for pair in chosen
+        if pair.fast[1] - pair.fast[0] < 0.999 * sum(pair.slow)
     ]
 
 
@@ -129,12 +136,19 @@ def _presence(own: pd.DataFrame, alpha: float) -> str:
     """Among many channels and recordings some pass by chance, so one must pass a correction."""
     own = own.dropna(subset="share_coupled")
     if own["smallest_pvalue"].min() * len(own) > alpha:
-        whose = " of one recording" * (own["recording"].nunique() > 1)
-        return f"At no moment is it strong enough to be found in one channel{whose}."
+        return (
+            "No coupling was found at any moment."
+            if len(own) == 1
+            else "Taken singly, no channel shows coupling at any moment."
+        )
     channel = own.groupby("channel")["share_coupled"].mean().idxmax()
     best = own[own["channel"] == channel]
     found = best[best["share_coupled"] > 0]
-    at = f"At {channel}, where it is commonest, it" if own["channel"].nunique() > 1 else "It"
+    at = (
+        f"Coupling is commonest at {channel}, where it"
+        if own["channel"].nunique() > 1
+        else "Coupling"
+    )
     depth, share = found["depth_when_found"].median(), found["share_coupled"].median()
     mean = _mean_vectors(found).mean()
     phase = f"{np.angle(mean, deg=True):z.0f}°" if abs(mean) > depth / 4 else "no one phase"
@@ -231,6 +245,7 @@ def states(found: xr.Dataset, p: Parameters) -> str:
         else "as n_states asks"
     )
     table, parts = tables.states(found), []
+    table["band_pair"] = table["band_pair"].map(in_words)
     varying = [name for name in ("band_pair", "channel") if table[name].nunique() > 1]
     common = [
         table[n][0] for n in ("band_pair", "channel") if n not in varying and found.sizes[n] > 1
@@ -240,14 +255,17 @@ def states(found: xr.Dataset, p: Parameters) -> str:
         places = [row[name] for name in varying]
         at = f" ({' at '.join(places)})" * bool(places)
         stays = f", for {_span(row['dwell_seconds'])} at a time" if row["occupancy"] else ""
+        is_clear = row["depth"] > _CLEAR * table["depth"].max()
+        at = f" at {row['preferred_phase_deg']:z.0f}°" * is_clear + at
         parts.append(
-            f"State {row['state']} has a depth of {_percent(row['depth'])} "
-            f"at {row['preferred_phase_deg']:z.0f}°{at}, and holds {row['occupancy']:.0%} of the "
+            f"State {row['state']} has a depth of {_percent(row['depth'])}"
+            f"{at}, and holds {row['occupancy']:.0%} of the "
             f"time{stays}."
         )
     rate = measures.transition_rate(found).groupby("participant").mean().mean().item()
-    pace = f"changes about every {_span(found.attrs['block'] / rate)}" if rate else "never changes"
-    text = f"There are {count} states, {how}. {' '.join(parts)} The state {pace}."
+    hourly = 3600 * rate / found.attrs["block"]
+    pace = f"{hourly / 60:.1f} times a minute" if hourly >= 60 else f"{hourly:.1f} times an hour"
+    text = f"There are {count} states, {how}. {' '.join(parts)} The state changes {pace}."
     if not is_changing:
         text += f" But no change was found ({format_p(pvalue)}), so these states describe noise."
     elif (stats.adjust_pvalues(found["change_pvalue"].values) > p.alpha).all():
@@ -272,15 +290,16 @@ def stages(
         )
         if len(pvalues) == 1:
             verdict = (
-                "The stages differ"
+                "These differ"
                 if pvalues.item() <= p.alpha
-                else "That may be chance: shifting the stages in time gives as much"
+                else "That was not shown to be more than chance, which takes many separate bouts"
             )
             tested = "corrected " * (len(chosen) > 1) + format_p(min(1, pvalues.item()))
             text += f" {verdict} ({tested})."
         elif len(pvalues):
             text += (
-                f" They differ within {(pvalues <= p.alpha).sum()} of {len(pvalues)} recordings."
+                f" Taken singly, {(pvalues <= p.alpha).sum()} of {len(pvalues)} recordings show a "
+                "difference, which takes many separate bouts."
             )
         sentences.append(text)
     return sentences
@@ -312,7 +331,9 @@ def series(
             size = f"r = {r:z.2f}{f' in {best.recording}, the clearest' * (len(own) > 1)}"
         tested = "corrected " * (len(table) > len(people)) + format_p(pvalue)
         detail = f"(by unsmoothed blocks, {size}; {tested})"
-        text = f"No relation of the depth of {pair.hertz} to {name} was found {detail}."
+        text = f"No relation of the depth of {pair.hertz} to {name} was shown {detail}."
+        if len(people) < fewest_for_a_test(p):
+            text += " Within a recording, that takes a series that rises and falls irregularly."
         if pvalue <= p.alpha:
             goes = ("rises" if r > 0 else "falls") + " slightly" * int(abs(r) < _SLIGHT)
             text = f"The depth of {pair.hertz} {goes} with {name} {detail}."
