@@ -194,9 +194,13 @@ def test_the_permutations_bound_the_search_s_test(follow, tmp_path):
 
 @pytest.mark.parametrize(
     "given",
-    ["0.3-1.5:8-14,theta:gamma", "0.3-1.5 x 8-14 Hz; 4-8x30-45", "[[[.3,1.5],[8,14]],[[4,8],[30,45]]]",
-     [((0.3, 1.5), (8, 14)), ("Theta", "gamma")]],
-)  # fmt: skip
+    [
+        "0.3-1.5:8-14,theta:gamma",
+        "0.3-1.5 x 8-14 Hz; 4-8x30-45",
+        "[[[.3,1.5],[8,14]],[[4,8],[30,45]]]",
+        [((0.3, 1.5), (8, 14)), ("Theta", "gamma")],
+    ],
+)
 def test_spellings_of_band_pairs(given):
     parameters = study.Parameters.from_values({"band_pairs": given})
     expected = [((0.3, 1.5), (8, 14)), ((4, 8), (30, 45))]
@@ -232,9 +236,14 @@ class TestSeries:
 
     @pytest.mark.parametrize(
         "text",
-        ["40.5\n\n7\n", "bis\n40,5\nn/a\n7", "Time;BIS\n5;7\n1;40,5\n3;", "time,bis\n1,40.5\n3,-1\n5,7",
-         "bis\n40.5\n-1\n7"],
-    )  # fmt: skip
+        [
+            "40.5\n\n7\n",
+            "bis\n40,5\nn/a\n7",
+            "Time;BIS\n5;7\n1;40,5\n3;",
+            "time,bis\n1,40.5\n3,-1\n5,7",
+            "bis\n40.5\n-1\n7",
+        ],
+    )
     def test_layouts(self, read, text):
         found = read(text, seconds=2, missing=-1)
         np.testing.assert_array_equal([found.index, found], [[1, 3, 5], [40.5, np.nan, 7]])

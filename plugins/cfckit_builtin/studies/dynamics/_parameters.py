@@ -88,7 +88,7 @@ class Parameters(study.Parameters):
 
     @property
     def given_pairs(self) -> list[tuple[Band, Band]]:
-        """`band_pairs` in Hz. A name is one of `bands`, or else of the set dimitriadis or classic."""
+        """`band_pairs` in Hz. Names are those of `bands`, then of dimitriadis, then of classic."""
         usual = [study.Parameters.from_values({"bands": own}).band_edges for own in _NAMED_IN]
         known = usual[0] | usual[1] | self.band_edges
         known = {name.casefold(): edges for name, edges in known.items()}

@@ -255,7 +255,7 @@ def states(found: xr.Dataset, p: Parameters) -> str:
         places = [row[name] for name in varying]
         at = f" ({' at '.join(places)})" * bool(places)
         stays = f", for {_span(row['dwell_seconds'])} at a time" if row["occupancy"] else ""
-        is_clear = row["depth"] > _CLEAR * table["depth"].max()
+        is_clear = bool(row["depth"] > _CLEAR * table["depth"].max())
         at = f" at {row['preferred_phase_deg']:z.0f}°" * is_clear + at
         parts.append(
             f"State {row['state']} has a depth of {_percent(row['depth'])}"
