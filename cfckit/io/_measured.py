@@ -21,6 +21,13 @@ def read_measured(path: Path, name: str | None) -> pd.Series:
     """The values. Their index is called ``time`` if the file gives seconds, and else counts."""
     if not path.is_file():
         raise InputError(f"{path} does not exist. Check the path of the series.")
+    values = _read(path, name)
+    if values.isna().all() or column_key(str(values.name)) in _TIME_COLUMNS:
+        raise InputError(f"{path.name} holds no value of a series. Export it again.")
+    return values
+
+
+def _read(path: Path, name: str | None) -> pd.Series:
     if path.suffix.lower() in MATRIX_SUFFIXES:
         try:
             variables = read_variables(path)

@@ -263,6 +263,9 @@ class TestSeries:
             ("time,a,b\n1,2,3", None, "Name one with series"),
             ("time,a\n1,2\n2,#DIV/0!", "a", "line 3"),
             ("time,a\n1,2\n,3", "a", "Line 3 .* no time"),
+            ("time\n1\n2", "a", "no value"),
+            ("time,a\n", "a", "no value"),
+            ("", None, "no value"),
             (None, "grip", "force"),
         ],
     )

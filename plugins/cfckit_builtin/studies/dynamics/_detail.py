@@ -48,6 +48,7 @@ def detail(
     half = own.attrs["block"] / 2 / unit
     edges = np.r_[times - half, times[-1] + half]
     events = _events(recording) / unit
+    events = events[(edges[0] < events) & (events < edges[-1])]
 
     heights = {"spectrum": 1.3}
     for index in range(len(chosen)):

@@ -127,7 +127,7 @@ def patterns(found: xr.Dataset, chosen: list[BandPair]) -> Figure:
         ax.yaxis.set_major_locator(MaxNLocator(3))
         ax.set_rlabel_position(-45)  # type: ignore[attr-defined]
         ax.yaxis.set_major_formatter("{x:g}%")
-        ax.set(title=pair.hertz, ylim=(0, None))
+        ax.set(title=pair.hertz, ylim=(0, 1.1 * ax.get_ylim()[1]))
     _state_legend(figure, found.sizes["index"])
     return figure
 

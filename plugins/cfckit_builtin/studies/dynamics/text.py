@@ -105,11 +105,21 @@ def changes(
         if pvalue <= p.alpha:
             text = f"{_capital(pair.name)} changes over time ({tested}).{_where(own, p.alpha)}"
         else:
-            text = f"No change over time was found in {pair.name}; {tested}."
+            text = f"No change over time was found in {pair.name}; {tested}.{_stray(own, p.alpha)}"
         sentences.append(
             Finding(f"{text} {_presence(own, p.alpha)}", question, bool(pvalue <= p.alpha))
         )
     return sentences
+
+
+def _stray(own: pd.DataFrame, alpha: float) -> str:
+    """Recordings that pass by themselves, although the cohort does not."""
+    passes = (own["change_pvalue_corrected"] <= alpha).groupby(own["recording"]).any()
+    text = (
+        f" Taken singly, {passes.sum()} of {len(passes)} recordings passed, where chance gives up "
+        f"to {alpha * len(passes):.2g}."
+    )
+    return text if passes.any() and len(passes) > 1 else ""
 
 
 def _where(own: pd.DataFrame, alpha: float) -> str:
