@@ -1,6 +1,6 @@
 """How often `track` and `states` are right, on real backgrounds.
 
-python validation/dynamics.py [level anaesthesia courses states choice modes] [--repeats N]
+python validation/dynamics.py [level anaesthesia courses states choice modes added] [--repeats N]
 """
 
 import argparse
@@ -100,6 +100,27 @@ def level(repeats):
                 f"{name}, {kind}: a change in {(each <= 0.05).mean():.1%} of {len(each)} channels, "
                 f"and after correction in {np.mean(np.array(corrected) <= 0.05):.1%} of recordings"
             )
+
+
+def added_pvalues(signal, depth, seed):
+    """Steady rhythms on top of real EEG."""
+    rng, times = np.random.default_rng(seed), np.arange(len(signal)) / RATE
+    phase = simulate.drifting_phase(len(signal), sfreq=RATE, frequency=6, seed=rng)
+    fast = (1 + depth * np.cos(phase - 1)) * np.cos(2 * np.pi * 38 * times)
+    signal = signal / signal.std() + 2 * np.cos(phase) + fast
+    options = {"sfreq": RATE, "band_pairs": [((4, 8), (24, 52))], "n_surrogates": 199, "n_jobs": 1}
+    found = cfckit.track(signal, seed=seed, **options)
+    return found["change_pvalue"].item(), found["change_pvalue_without_power"].item()
+
+
+def added(repeats):
+    channels = [own for person in backgrounds("1") for own in person]
+    for depth in (0, 0.3, 0.6, 0.9):
+        tasks = [(own, depth, seed) for seed, own in enumerate(channels * repeats)]
+        plain, without = (np.array(in_parallel(added_pvalues, tasks)) <= 0.05).mean(axis=0)
+        print(
+            f"added, {depth}: a change in {plain:.1%} of {len(tasks)}; without power {without:.1%}"
+        )
 
 
 def share_coupled(found):
@@ -279,7 +300,9 @@ def modes(repeats):
 
 
 if __name__ == "__main__":
-    parts = {own.__name__: own for own in (level, anaesthesia, courses, states, choice, modes)}
+    parts = {
+        own.__name__: own for own in (level, anaesthesia, courses, states, choice, modes, added)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--repeats", type=int, default=10)

@@ -42,10 +42,10 @@ def change_scores(blocks: Blocks, noise: Array, *, without_power: bool = False) 
     batches = [
         blocks.shifted[first : first + size] for first in range(0, len(blocks.shifted), size)
     ]
-    signs = [
-        _signs(_autocorrelation(_residuals(vectors, scale, explained), blocks.places))
-        for vectors in (blocks.vectors[None], *batches)
-    ]
+    signs = []
+    for vectors in (blocks.vectors[None], *batches):
+        left = _residuals(vectors, scale, explained)
+        signs.append(_signs(_autocorrelation(left, blocks.places) / _spread(left)))
     return standardised(np.concatenate(signs))
 
 
@@ -126,6 +126,15 @@ def _autocorrelation(values: Array, places: NDArray[np.intp]) -> Array:
     spectrum = scipy.fft.fft(in_time, overwrite_x=True)
     products = scipy.fft.rfft(spectrum.real**2 + spectrum.imag**2)[:, :n_lags].real
     return products / np.where(products[:, :1] > 0, products[:, :1], np.inf)
+
+
+def _spread(values: Array) -> Array:
+    """How much wider their chance correlations are than those of noise that has no direction.
+
+    Strong coupling scatters more in depth than in phase, which no shift of it does.
+    """
+    energy = np.maximum(np.vecdot(values, values).real, np.finfo(np.float32).tiny)
+    return np.hypot(1, np.abs((values**2).sum(axis=1)) / energy)[:, None]
 
 
 def _signs(correlations: Array) -> Array:

@@ -8,7 +8,7 @@ import xarray as xr
 
 import cfckit
 from cfckit import simulate
-from cfckit.dynamics import _blocks, _drift
+from cfckit.dynamics import _blocks, _change, _drift
 
 RATE, BANDS = 128, [((4, 8), (22, 50))]
 TIMES = np.arange(240 * RATE) / RATE
@@ -112,6 +112,16 @@ def test_a_planted_course_is_followed_as_well_as_by_the_best_window(depth):
         assert (found["pvalue"].values[truth[:, 0] > 0.3] < 0.05).all()
     if not depth[10 * RATE]:
         assert (found["pvalue"].values[truth[:, 0] == 0] < 0.05).mean() < 0.1
+
+
+def test_noise_along_one_direction_is_no_change():
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(1000):
+        shifted = (rng.standard_normal((99, 80, 2)) @ [1, 1j]).astype(np.complex64)
+        vectors = 0.9 + rng.standard_normal(80) * np.exp(1j)
+        blocks = _blocks.Blocks(np.arange(80), vectors, shifted, None, None, None)
+        pvalues.append(_change.pvalue_of(_change.change_scores(blocks, np.ones(80)).max(axis=1)))
+    assert 0.03 <= np.mean(np.array(pvalues) <= 0.05) <= 0.07  # three standard errors
 
 
 def test_a_turning_phase_is_a_change_although_the_mean_is_none():

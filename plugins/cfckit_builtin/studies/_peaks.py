@@ -9,6 +9,7 @@ import cfckit
 from cfckit_builtin._shared import Array
 from cfckit_builtin.studies._rhythms import SLOW_OSCILLATION
 
+NEAR = 1.45  # peaks that are one, as a ratio of frequencies: half an octave
 _COLUMNS = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected"]
 _LEAST_DIP, _DIP_IN_Z = 0.1, 2
 

@@ -14,7 +14,7 @@ import xarray as xr
 
 from cfckit import stats
 from cfckit.study import Cohort
-from cfckit_builtin.studies._peaks import peaks
+from cfckit_builtin.studies._peaks import NEAR, peaks
 from cfckit_builtin.studies._rhythms import FAST, SLOW, SLOW_OSCILLATION, name_of
 from cfckit_builtin.studies._verdicts import verdict_for
 from cfckit_builtin.studies.chance import fewest_for_a_test
@@ -23,7 +23,6 @@ from cfckit_builtin.studies.dynamics._parameters import Band, Parameters
 _EDGES = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
 _USUAL = [((1.0, 4.0), (8.0, 14.0)), ((4.0, 8.0), (30.0, 45.0))]
 _MOST_CANDIDATES = 6
-_NEAR = 1.45  # as a ratio of frequencies: half an octave
 _CYCLES_NEEDED = 50  # twelve blocks of four, and a little for gaps
 _SPINDLES = (11.5, 16)  # centres in Hz
 
@@ -65,7 +64,7 @@ class BandPair:
         return f"{self.rhythms} coupling ({self.hertz})"
 
     def is_near(self, other: Self) -> bool:
-        return bool(np.abs(np.log(np.divide(self.centres, other.centres))).max() <= np.log(_NEAR))
+        return bool(np.abs(np.log(np.divide(self.centres, other.centres))).max() <= np.log(NEAR))
 
 
 def in_words(label: str) -> str:

@@ -11,7 +11,7 @@ import xarray as xr
 import cfckit
 from cfckit import checks
 from cfckit.study import Recording
-from cfckit_builtin.studies._peaks import peaks
+from cfckit_builtin.studies._peaks import NEAR, peaks
 from cfckit_builtin.studies._verdicts import mains_frequency, one_channel, verdict_of
 from cfckit_builtin.studies.recording._modulation import Band, Estimate, Modulation
 from cfckit_builtin.studies.recording._parameters import Parameters
@@ -19,7 +19,6 @@ from cfckit_builtin.studies.recording._parameters import Parameters
 Checker = Callable[[Any, Band, Band], list[checks.Check]]
 Row = dict[Hashable, Any]
 
-_NEAR = 1.45  # as a ratio of frequencies: half an octave
 _CLEAR_Z = 7.0  # from which harmonics would show in their check
 _ONE_RHYTHM = 0.3  # the coherence from which two channels share a slow rhythm
 _MOST_SAMPLES = 2**18  # that this coherence is taken from
@@ -88,7 +87,7 @@ def _usual_checks(recording: Recording) -> Checker:
 
 def _is_near(one: Row, other: Row) -> bool:
     ratios = [one[side] / other[side] for side in ("phase", "amplitude")]
-    return all(1 / _NEAR <= ratio <= _NEAR for ratio in ratios)
+    return all(1 / NEAR <= ratio <= NEAR for ratio in ratios)
 
 
 def _with_verdict(found: list[Row], verdict: str) -> Row | None:
