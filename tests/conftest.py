@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from urllib.parse import unquote
 
-import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import threadpoolctl
@@ -14,7 +14,7 @@ import cfckit
 from cfckit import simulate
 from cfckit.core import _registry
 
-matplotlib.use("agg")
+plt.switch_backend("agg")
 # Tests run side by side, and BLAS threads that wait for a core spin.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 threadpoolctl.threadpool_limits(1)
@@ -25,6 +25,13 @@ def own_cache(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("cache")
     monkeypatch.setenv("XDG_CACHE_HOME", str(folder))
     return folder / "cfckit"
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """Figures left open add up in a worker, until Matplotlib warns in whichever test comes next."""
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")
