@@ -1,5 +1,5 @@
 # lazy_loader reads these imports at run time, and takes only relative ones.
-from . import checks, measures, preprocess, simulate, stats, study, testing, viz
+from . import checks, measures, preprocess, reading, simulate, stats, study, testing, viz
 from .core._components import (
     Candidates,
     Classifier,
@@ -15,6 +15,7 @@ from .core._components import (
 )
 from .core._errors import AnalysisWarning, InputError, PluginWarning
 from .core._hooks import hookimpl
+from .core._reader import Reader
 from .core._registry import get, names, register
 from .core._version import __version__
 from .dynamics._states import states
@@ -40,6 +41,7 @@ __all__ = [
     "NetworkFilter",
     "NetworkMetric",
     "PluginWarning",
+    "Reader",
     "Regressor",
     "Selector",
     "Setting",
@@ -61,6 +63,7 @@ __all__ = [
     "preprocess",
     "read",
     "read_cohort",
+    "reading",
     "register",
     "report",
     "save",

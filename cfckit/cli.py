@@ -9,8 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from cfckit.core._components import KINDS, Component, Study
+from cfckit.core._components import Component, Study
 from cfckit.core._errors import InputError, check_choice
+from cfckit.core._kinds import KINDS
 from cfckit.core._options import spelt
 from cfckit.core._registry import get, names, registry
 from cfckit.core._version import __version__

@@ -386,19 +386,3 @@ class Study(Component):
     notebook: Path
     parameters: Callable[[], Any]
     simulate: Callable[..., None] | None = None
-
-
-KINDS: dict[str, type[Component]] = {
-    cls.kind: cls
-    for cls in (
-        Estimator,
-        Surrogate,
-        Selector,
-        Decomposition,
-        NetworkMetric,
-        NetworkFilter,
-        Classifier,
-        Regressor,
-        Study,
-    )
-}

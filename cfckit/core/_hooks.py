@@ -3,6 +3,7 @@
 import pluggy
 
 from cfckit.core import _components as components
+from cfckit.core._reader import Reader
 
 hookimpl = pluggy.HookimplMarker("cfckit")
 _hookspec = pluggy.HookspecMarker("cfckit")
@@ -58,6 +59,12 @@ def cfckit_classifiers() -> list[components.Classifier]:
 @_hookspec
 def cfckit_regressors() -> list[components.Regressor]:
     """Models that predict a number."""
+    return []
+
+
+@_hookspec
+def cfckit_readers() -> list[Reader]:
+    """Formats of recordings."""
     return []
 
 

@@ -12,8 +12,9 @@ import pluggy
 
 from cfckit.core import _components as components
 from cfckit.core import _hooks
-from cfckit.core._components import KINDS, Component
+from cfckit.core._components import Component
 from cfckit.core._errors import InputError, PluginWarning, unknown
+from cfckit.core._kinds import KINDS
 from cfckit.core._options import normalise, split_name
 
 REGISTERED = "cfckit.register"
@@ -166,7 +167,7 @@ def get(kind: str, name: str) -> Any:
     ----------
     kind : str
         "estimator", "surrogate", "selector", "decomposition", "network_metric",
-        "network_filter", "classifier", "regressor" or "study".
+        "network_filter", "classifier", "regressor", "reader" or "study".
     name : str
         A name or an alias, in any case and with ``-`` or ``_``. Options follow a colon:
         ``"tort_mi:n_bins=12"``.

@@ -1,4 +1,4 @@
-"""Mending the names and types of channels."""
+"""The names of channels, however a file spells them."""
 
 import functools
 import re
@@ -8,22 +8,9 @@ from collections.abc import Sequence
 import mne
 
 _MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_REFERENCE = r"(ref\w*|le|re|avg?|ave|ar|car|[am][12]|a1\+?a2|m1\+?m2|lm|rm|lpa|rpa|cms|drl|gnd)"
-_WORDS = {
-    "ecg": "ecg|ekg|heart",
-    "eog": "[hvlr]?eog[hvlr]?|loc|roc|eyes?|[lrs]?[hv]eo[glru]?",
-    "emg": "emg|chin|submental",
-    "stim": "status|trig(ger)?s?|markers?|events?|sti|stim|response|sync|annotations?",
-    "misc": (
-        "resp\\w*|temp|temperature|spo|sao|pulse|photic|gsr|eda|aux|misc|acc[xyz]|accel\\w*|"
-        "gyro\\w*|mot|ppg|plet\\w*|erg|ears?|mastoid|nose|snore|thor|thorax|abdo?|abdomen|airflow|"
-        "counter|count|index|samples?|packets?|time\\w*|date|epoch|battery|interpolated|cq|eq|hsi|"
-        "quality|impedance|pow|pm|delta|theta|alpha|beta|gamma|digital|analog|other|used|unused|"
-        "dc|headband\\w*|validation|label|class|unnamed|empty"
-    ),
-    "seeg": "seeg",
-    "ecog": "ecog",
-}
+REFERENCE = r"(ref\w*|le|re|avg?|ave|ar|car|[am][12]|a1\+?a2|m1\+?m2|lm|rm|lpa|rpa|cms|drl|gnd)"
+_CTF_SUFFIX = r"(?<=^[A-Z]{3}\d\d)-\d{3,4}$"  # the number of the machine
+BRAIN_TYPES = frozenset({"mag", "grad", "eeg", "seeg", "ecog", "dbs", "csd", "dipole"})
 
 
 @functools.cache
@@ -39,24 +26,24 @@ def _known() -> dict[str, str]:
     return {name.casefold(): _MODERN.get(name, name) for name in standard_montage().ch_names}
 
 
-def _core(name: str) -> str:
+def core_name(name: str) -> str:
     """A name without its prefix, its unit, its padding and the name of a usual reference."""
     core = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", name.strip(" .'\"\0").casefold())
-    core = re.sub(rf"^(eeg|pol|raw)(?![a-z]{{4}})[ ._:-]*|[ _:/-]+{_REFERENCE}$", "", core)
+    core = re.sub(rf"^(eeg|pol|raw)(?![a-z]{{4}})[ ._:-]*|[ _:/-]+{REFERENCE}$", "", core)
     return core.strip(" ._")
 
 
 def standard_name(name: str) -> str | None:
     """The 10-05 name behind spellings such as ``EEG FP1-Ref``, ``Fc5.``, ``Fp 1`` or ``T3``."""
-    core = re.sub(r"(?<=[a-z]) (?=[\dz])", "", _core(name))
+    core = re.sub(r"(?<=[a-z]) (?=[\dz])", "", core_name(name))
     return _known().get(
         {"01": "o1", "02": "o2"}.get(core, core) if "eeg" not in name.lower() else core
     )
 
 
-def _series(names: Sequence[str]) -> set[str]:
+def contact_series(names: Sequence[str]) -> set[str]:
     """The names that count up the contacts of a shaft, a grid, or a cap like BioSemi's A1-D32."""
-    parts = {name: re.fullmatch(r"([a-z']+) ?0*(\d+)", _core(name)) for name in names}
+    parts = {name: re.fullmatch(r"([a-z']+) ?0*(\d+)", core_name(name)) for name in names}
     numbered = {name: match[1] for name, match in parts.items() if match}
     sizes, strange = (
         Counter(numbered.values()),
@@ -80,7 +67,7 @@ def _bipolar_series(names: Sequence[str]) -> set[str]:
 
 def standard_names(names: Sequence[str]) -> list[str | None]:
     """`standard_name` for the channels of one recording, which may share any reference."""
-    if len(_series(names)) >= len(names) / 3:  # here C3 is the third contact of C
+    if len(contact_series(names)) >= len(names) / 3:  # here C3 is the third contact of C
         return [None] * len(names)
     ends = Counter(name.rpartition("-")[2].casefold() for name in names if "-" in name)
     shared = {end for end, count in ends.items() if count >= 3 and count > ends.total() / 2}
@@ -100,47 +87,24 @@ def standard_names(names: Sequence[str]) -> list[str | None]:
     )
 
 
-def named_types(names: Sequence[str]) -> list[str]:
-    """The type that each name of a supposed EEG channel reveals."""
-    series, types = _series(names), []
-    # Beside S1 and CA1, A1 and M1 are areas of the cortex, and no ears or mastoids.
-    on_scalp = (
-        any(re.match("[^AM]", name or "A") for name in standard_names(names)) or len(names) > 16
-    )
-    for name, standard in zip(names, standard_names(names), strict=True):
-        words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", name).casefold())
-        kind = next(
-            (k for k, pattern in _WORDS.items() if any(re.fullmatch(pattern, w) for w in words)),
-            "eeg",
-        )
-        is_reference = re.fullmatch(rf"{_REFERENCE}|exg\d", (standard or _core(name)).casefold())
-        if not on_scalp and re.fullmatch("[AM][12]", name):
-            is_reference = None
-        if re.fullmatch(r"acc\W?[_ ]?[xyz\d]", name.casefold()):
-            kind = "misc"
-        is_extra = name.casefold().startswith("pol ") and not standard
-        if name.casefold().startswith("exg") and all(n.casefold().startswith("exg") for n in names):
-            is_reference = None
-        types.append(
-            "misc" if kind == "eeg" and (is_reference or is_extra) and name not in series else kind
-        )
-    return types
+def without_ctf_suffix(name: str) -> str:
+    """``MLC11`` for ``MLC11-606``, so that recordings from two machines share their channels."""
+    return re.sub(_CTF_SUFFIX, "", name) if name.startswith("M") else name
 
 
-def mend_channels(recording: mne.io.BaseRaw | mne.BaseEpochs) -> None:
-    """Give EEG channels their standard names, and other signals their true types, in place."""
-    kinds = zip(recording.ch_names, recording.get_channel_types(), strict=True)
-    supposed = [name for name, kind in kinds if kind == "eeg"]
-    types = dict(zip(supposed, named_types(supposed), strict=True))
-    changed = {name: kind for name, kind in types.items() if kind != "eeg"}
-    recording.set_channel_types(changed, on_unit_change="ignore", verbose="error")
-    eeg = [name for name in supposed if name not in changed]
-    names = {old: new for old, new in zip(eeg, standard_names(eeg), strict=True) if new}
-    # Where two channels would get one name, both keep their own.
-    claims = Counter(names.get(name, name) for name in recording.ch_names)
-    recording.rename_channels(
-        {old: new for old, new in names.items() if claims[new] == 1 and old != new}, verbose="error"
-    )
+def matched_names(own: Sequence[str], others: Sequence[str]) -> dict[str, str]:
+    """For the channels in `own`, the one in `others` that is the same, however each is spelt."""
+
+    def keys(names: Sequence[str]) -> dict[str, str]:
+        standard = zip(names, standard_names(names), strict=True)
+        found = {n: known or without_ctf_suffix(n).replace(" ", "") for n, known in standard}
+        counts = Counter(found.values())
+        return {name: key for name, key in found.items() if counts[key] == 1}
+
+    by_key, exact = {key: name for name, key in keys(others).items()}, set(own) & set(others)
+    alike = {name: by_key[key] for name, key in keys(own).items() if key in by_key}
+    alike = {name: other for name, other in alike.items() if other not in exact}
+    return alike | {name: name for name in exact}
 
 
 def brain_channels(info: mne.Info, *, with_bads: bool = False) -> list[str]:

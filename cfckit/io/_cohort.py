@@ -11,7 +11,7 @@ from cfckit.io import _folders
 from cfckit.io._annotation_paths import annotation_test
 from cfckit.io._identities import REPEAT, doubt_listed
 from cfckit.io._occasions import with_occasions
-from cfckit.io._recordings import TEXT_SUFFIXES, is_recording, main_file
+from cfckit.io._readers import is_recording, main_file
 from cfckit.io._tables import column_key, is_missing, read_table, typed
 from cfckit.io._text import read_text
 
@@ -70,7 +70,7 @@ def list_recordings(
     path = path.expanduser().absolute()
     if not path.exists():
         raise InputError(f"{path} does not exist. Give a folder of recordings, or one recording.")
-    if path.is_dir() and not is_recording(path):
+    if path.is_dir() and (_table_in(path) or not is_recording(path)):
         folder, source = path, _table_in(path)
     elif _is_table(path):
         folder, source = path.parent, path
@@ -111,9 +111,10 @@ def _table_in(folder: Path) -> Path | None:
 
 
 def _is_table(path: Path) -> bool:
-    if path.suffix.lower() not in TEXT_SUFFIXES or path.stem.lower() == "participants":
+    if path.suffix.lower() not in _TABLE_SUFFIXES or path.stem.lower() == "participants":
         return path.suffix.lower() in _TABLE_SUFFIXES
-    cells = re.split(r'[\t,;|\n"]', read_text(path, head=2**14))
+    is_book = path.suffix.lower() in (".xlsx", ".xlsm")
+    cells = [] if is_book else re.split(r'[\t,;|\n"]', read_text(path, head=2**14))
     return any(column_key(cell) in _ID_COLUMNS[:-1] for cell in cells) or not is_recording(path)
 
 

@@ -1,14 +1,14 @@
 """The recordings in a folder that has no table: BIDS, a folder per group, or a plain list."""
 
+import functools
 import re
 from pathlib import Path
 
 import pandas as pd
 
 from cfckit.core._errors import InputError
-from cfckit.io._formats import BTI_NAME
 from cfckit.io._identities import identify
-from cfckit.io._recordings import is_recording, main_file
+from cfckit.io._readers import find, readers
 
 
 def glob(folder: Path, pattern: str) -> list[Path]:
@@ -25,18 +25,22 @@ def glob(folder: Path, pattern: str) -> list[Path]:
 
 def recordings_in(folder: Path, pattern: str | None) -> list[Path]:
     """Hidden files, reports, and the parts of a recording that is a folder are passed over."""
+    among = readers()
 
-    def counts(path: Path) -> bool:
-        parts = path.relative_to(folder).parts
-        parents = [folder.joinpath(*parts[:end]) for end in range(1, len(parts))]
-        if any(
-            p.suffix.lower() in (".ds", ".mff") or (p / "report.ipynb").exists() for p in parents
-        ):
+    @functools.cache
+    def is_closed(inner: Path) -> bool:
+        """Whether nothing in this folder is a recording of its own."""
+        if inner == folder or not inner.is_relative_to(folder):
             return False
-        return not any(part.startswith(".") for part in parts) and is_recording(path)
+        is_report = (inner / "report.ipynb").exists()
+        return is_report or inner.name.startswith(".") or is_closed(inner.parent)
 
-    found = {main_file(path) if pattern else path for path in glob(folder, pattern or "*")}
-    return sorted(path for path in found if path.is_relative_to(folder) and counts(path))
+    visible = (
+        p for p in glob(folder, pattern or "*") if p.name[0] != "." and not is_closed(p.parent)
+    )
+    found = {each.path for path in visible if (each := find(path, among))}
+    inside = (path for path in found if path.is_relative_to(folder))
+    return sorted(path for path in inside if found.isdisjoint(path.parents))
 
 
 def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
@@ -48,7 +52,7 @@ def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
 
 
 def _stem(path: Path) -> str:
-    if re.fullmatch(BTI_NAME, path.name):
+    if re.match(r"[ce],", path.name):  # 4D/BTi names a file after its filters
         return path.parent.name
     return re.sub(r"([_-](raw|epo))?\.\w+(\.gz)?$", "", path.name, flags=re.I)
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing, unknown
+from cfckit.io._arrays import read_arrays
 from cfckit.io._damage import unreadable
-from cfckit.io._matrices import read_variables
 from cfckit.io._tables import NUMBER, column_key, is_missing, read_table, typed
 from cfckit.io._text import read_text
 
@@ -30,7 +30,7 @@ def read_measured(path: Path, name: str | None) -> pd.Series:
 def _read(path: Path, name: str | None) -> pd.Series:
     if path.suffix.lower() in MATRIX_SUFFIXES:
         try:
-            variables = read_variables(path)
+            variables = read_arrays(path)
         except InputError:
             raise
         except Exception as error:  # a damaged file can fail anywhere inside its reader

@@ -1,56 +1,29 @@
 """Opening a recording."""
 
-import re
-from collections.abc import Sequence
+import contextlib
+import inspect
+import io
+import warnings
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from cfckit.core._errors import InputError
+from cfckit.core._errors import AnalysisWarning, InputError, warn
+from cfckit.core._reader import HINTS
 from cfckit.io._bare import Hints, agreed_rate, channel_labels
-from cfckit.io._channels import mend_channels
 from cfckit.io._damage import unreadable
-from cfckit.io._exports import looks_like_export, read_export
-from cfckit.io._formats import BTI_NAME, read_with_mne
-from cfckit.io._matrices import read_matrix
+from cfckit.io._loading import loaded
+from cfckit.io._mending import mend_channels
+from cfckit.io._mixed_rates import leading_part, merged, note_own_rates
+from cfckit.io._readers import Found, check_installed, reader_for
+from cfckit.io._samples import Samples, as_recording
+from cfckit.io._sidecars import apply_sidecars
+from cfckit.io._sources import from_estimate, is_source_estimate
 
 SIMULATED = "Simulated by cfckit"  # in the description of a recording that is not real
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
-_MATRIX_SUFFIXES = (".mat", ".npy", ".npz")
-_SUFFIXES = (
-    *_MATRIX_SUFFIXES,
-    *(".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz", ".cnt", ".mff", ".ds"),
-    *(".sqd", ".con", ".nxe", ".cdt", ".nedf", ".lay", "-lh.stc", "-vl.stc", "-stc.h5"),
-)
-_NOT_DATA = (
-    r".*[-_](fwd|cov|inv|ica|trans|ave|eve|src|bem|sol|proj|annot|raw-\d+|meg-\d+)\.fif(\.gz)?"
-)
-_MAIN_FILES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
-
-
-def is_recording(path: Path) -> bool:
-    """Whether a path is a recording's main file, going by its name and a glance at any text."""
-    name = path.name.lower()
-    if name.endswith(TEXT_SUFFIXES):
-        return looks_like_export(path)
-    if name.endswith(".eeg"):  # Nihon Kohden's, unless it has a BrainVision header
-        return main_file(path) == path
-    named = name.endswith(_SUFFIXES) or re.fullmatch(BTI_NAME, name)
-    return bool(named) and not re.fullmatch(_NOT_DATA, name)
-
-
-def main_file(path: Path) -> Path:
-    """The file or folder that stands for a recording, given any of its parts."""
-    if path.parent.suffix.lower() == ".ds":
-        return path.parent
-    if (suffix := _MAIN_FILES.get(path.suffix.lower())) and path.parent.is_dir():
-        wanted = path.with_suffix(suffix).name.lower()
-        return next(
-            (other for other in path.parent.iterdir() if other.name.lower() == wanted), path
-        )
-    return path
 
 
 def read(
@@ -60,24 +33,32 @@ def read(
     channel_names: Sequence[str] | None = None,
     variable: str | None = None,
     unit: str | None = None,
+    reader: str | None = None,
+    max_sfreq: float | None = None,
 ) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Read a recording into memory.
 
-    EEG channels get their standard 10-05 names (``EEG T3`` becomes ``T7``). Channels that are
-    named as heart, eye, muscle, trigger or reference get that type, so analyses leave them out.
+    Pending projectors and BIDS sidecars are applied. EEG channels get their standard 10-05 names
+    (``EEG T3`` becomes ``T7``). Channels that record something other than the brain get their own
+    type, so analyses leave them out; where that took a guess, a warning names them.
 
     Parameters
     ----------
     path : path
-        Any format that MNE reads, FieldTrip data, a ``.mat``, ``.npy`` or ``.npz`` file, or text.
+        A recording, or any of its files, in a format that ``cfckit list reader`` shows.
     sfreq : float, optional
         The sampling rate in Hz, for a file that does not state it.
     channel_names : list of str, optional
         A name for each channel, in the file's order. Their number also tells a bare array's axes.
     variable : str, optional
-        The array to read, from a file that holds several.
+        The array or the stream to read, from a file that holds several.
     unit : str, optional
         Such as "uV", for bare numbers whose unit the file does not state. By default volts.
+    reader : str, optional
+        The name of the reader. By default it follows from the file's suffix and content.
+    max_sfreq : float, optional
+        A continuous recording that is faster is brought down to this rate, or just below, while it
+        is read. By default only wide-band recordings are, from 8 kHz or more to 1250 Hz.
 
     Returns
     -------
@@ -88,28 +69,72 @@ def read(
         raise InputError(f"{path} does not exist. Check the path.")
     if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Copy or export the recording again.")
+    found = reader_for(path, reader)
+    check_installed(found)
     names = [channel_names] if isinstance(channel_names, str) else channel_names
-    try:
-        recording = _open(
-            Hints(main_file(path), sfreq, None if names is None else list(names), variable, unit)
-        )
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file can fail anywhere inside its reader
-        raise unreadable(path, error) from error
-    mend_channels(recording)
+    hints = Hints(found.path, sfreq, None if names is None else list(names), variable, unit)
+    with _only_own_warnings(), _without_chatter(found):
+        try:
+            recording, rates = _in_memory(found, hints, max_sfreq)
+        except InputError:
+            raise
+        except Exception as error:  # a damaged file can fail anywhere inside its reader
+            raise unreadable(path, error) from error
+        apply_sidecars(recording, found.path)
+        if hints.channel_names is not None and hints.channel_names != recording.ch_names:
+            labels = channel_labels(path.name, len(recording.ch_names), hints.channel_names)
+            recording.rename_channels(dict(zip(recording.ch_names, labels, strict=True)))
+        if not all(projector["active"] for projector in recording.info["projs"]):
+            recording.apply_proj()
+        mend_channels(recording, rates)
+        note_own_rates(recording, rates)
     return recording
 
 
-def _open(hints: Hints) -> Any:
-    path = hints.path
-    if path.suffix.lower() in _MATRIX_SUFFIXES:
-        return read_matrix(hints)
-    if path.suffix.lower() in TEXT_SUFFIXES:
-        return read_export(hints)
-    recording = read_with_mne(path)
-    agreed_rate(path.name, recording.info["sfreq"], hints.sfreq)
-    if hints.channel_names is not None:
-        labels = channel_labels(path.name, len(recording.ch_names), hints.channel_names)
-        recording.rename_channels(dict(zip(recording.ch_names, labels, strict=True)))
-    return recording
+@contextlib.contextmanager
+def _only_own_warnings() -> Iterator[None]:
+    """Libraries remark on much that has no bearing on an analysis, such as a date of birth."""
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
+        warnings.simplefilter("always")
+        yield
+    for message in dict.fromkeys(str(w.message) for w in caught if w.category is AnalysisWarning):
+        warn(message)
+
+
+def _without_chatter(found: Found) -> contextlib.AbstractContextManager[Any]:
+    """Some libraries print as they read. What a laboratory's own reader prints is its business."""
+    is_bundled = found.reader.provider == "cfckit"
+    return contextlib.redirect_stdout(io.StringIO()) if is_bundled else contextlib.nullcontext()
+
+
+def _in_memory(found: Found, hints: Hints, max_sfreq: float | None) -> tuple[Any, list[float]]:
+    """The recording, and the rate that each of its channels came at."""
+    parts = _parts(found, hints)
+    leader = leading_part(parts)
+    agreed_rate(found.path.name, parts[leader].info["sfreq"], hints.sfreq)
+    parts = [loaded(part, found.path.name, max_sfreq, found.reader.wideband) for part in parts]
+    rates = [part.info["sfreq"] for part in parts for _ in part.ch_names]
+    return merged(parts, leader), rates
+
+
+def _parts(found: Found, hints: Hints) -> list[Any]:
+    """What the reader gives, as MNE's objects."""
+    wanted = inspect.signature(found.reader.read).parameters
+    given = {name: getattr(hints, name) for name in HINTS if name in wanted}
+    result = found.reader.read(found.path, **{k: v for k, v in given.items() if v is not None})
+    parts = list(result) if isinstance(result, list | tuple) else [result]
+    if len(parts) > 1:  # the user's rate and names are for the whole
+        hints = Hints(hints.path, unit=hints.unit)
+    for position, part in enumerate(parts):
+        if isinstance(part, Samples):
+            parts[position] = as_recording(part, hints)
+        elif is_source_estimate(part):
+            parts[position] = from_estimate(part)
+        elif not isinstance(part, mne.io.BaseRaw | mne.BaseEpochs):
+            raise InputError(
+                f"The reader {found.reader.name} returned {type(part).__name__} for "
+                f"{found.path.name}. It must return cfckit.reading.Samples, a Raw or an Epochs."
+            )
+    if not parts:
+        raise InputError(f"{found.path} holds no continuous signal. Export one with it.")
+    return parts

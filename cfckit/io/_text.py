@@ -15,7 +15,10 @@ _MARKS = (
 
 
 def read_text(path: Path, *, head: int | None = None) -> str:
-    """A file's text, with plain newlines and no byte-order mark; or a rough look at its `head`."""
+    """A file's text in whatever encoding, with plain newlines and no byte-order mark.
+
+    With `head`, a rough look at so many bytes, as ASCII.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(head)

@@ -68,4 +68,5 @@ def use_running_time(raw: mne.io.BaseRaw) -> None:
     """Go back to the axis of ``raw.times``, in place. Trials remain trials."""
     notes = raw.info.get("temp")
     if isinstance(notes, dict) and (axes := notes.get(_KEY)):
-        raw.info["temp"] = {"tmin": None} if len(axes) > 1 else None
+        rest = {key: value for key, value in notes.items() if key != _KEY}
+        raw.info["temp"] = (rest | {"tmin": None} if len(axes) > 1 else rest) or None

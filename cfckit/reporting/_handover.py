@@ -5,7 +5,7 @@ from pathlib import Path
 
 import cloudpickle
 
-from cfckit.core._components import KINDS
+from cfckit.core._kinds import KINDS
 from cfckit.core._registry import REGISTERED, register, registry
 
 _DRAFT, _METHODS = "CFCKIT_DRAFT", "CFCKIT_REGISTERED"

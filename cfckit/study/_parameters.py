@@ -12,8 +12,8 @@ from pydantic import Field
 
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._settings import Settings, as_list
-from cfckit.core._components import KINDS
 from cfckit.core._errors import InputError, unknown
+from cfckit.core._kinds import KINDS
 from cfckit.core._limits import check_null_size
 from cfckit.core._options import normalise, spelt
 from cfckit.core._registry import get

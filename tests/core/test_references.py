@@ -4,7 +4,7 @@ import pybtex.database
 import pytest
 
 import cfckit
-from cfckit.core._components import KINDS
+from cfckit.core._kinds import KINDS
 from cfckit.reporting._citations import bibtex, distinct, short_citation
 
 ARTICLE = r"""

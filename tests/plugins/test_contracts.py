@@ -6,7 +6,7 @@ import pytest
 import cfckit
 from cfckit import testing
 from cfckit._scaffold import new_plugin
-from cfckit.core._components import KINDS
+from cfckit.core._kinds import KINDS
 from cfckit.core._registry import _offered_by
 
 

@@ -8,7 +8,7 @@ import typer
 
 import cfckit
 from cfckit import cli
-from cfckit.core._components import KINDS
+from cfckit.core._kinds import KINDS
 
 PINNED = Path(__file__).with_name("interface.txt")
 

@@ -1,0 +1,119 @@
+"""Bringing a recording into memory, and a wide-band one down to a lower rate on the way."""
+
+import itertools
+import math
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.core._errors import InputError, warn
+from cfckit.core._limits import check_memory
+from cfckit.io._channel_types import channel_types
+from cfckit.io._marks import unbroken_spans
+from cfckit.io._time_axes import copy_time_axes
+from cfckit.io._triggers import resampled_codes
+
+_WIDEBAND, _FIELD_POTENTIALS = 8000, 1250  # Hz
+_CLIP_SECONDS = 2  # what is no longer is small, and can only be analysed at fast rhythms
+_PIECE = 2_000_000  # values that are read at once
+_REACH = 16  # new samples to either side. The filter is flat to 0.4 times the new rate.
+_COPIES = 3  # that an analysis holds
+
+
+class OnDisk(mne.io.BaseRaw):  # type: ignore[misc]
+    """A Raw over anything that gives an array for ``values[:, start:stop]``."""
+
+    def __init__(self, values: Any, scales: NDArray[Any], info: mne.Info) -> None:
+        extras = {"values": values, "scales": scales[:, None]}
+        super().__init__(info, last_samps=[values.shape[1] - 1], raw_extras=[extras])
+
+    def _read_segment_file(
+        self, data: Any, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        extras, step = self._raw_extras[fi], max(1, _PIECE // len(data))
+        for first in range(start, stop, step):
+            piece = extras["values"][:, first : min(first + step, stop)] * extras["scales"]
+            data[:, first - start :][:, :step] = piece[idx]
+
+
+def loaded(recording: Any, name: str, max_sfreq: float | None, wideband: bool) -> Any:
+    """The recording in memory, if it fits."""
+    is_raw, count = isinstance(recording, mne.io.BaseRaw), len(recording.ch_names)
+    size = recording.n_times if is_raw else len(recording.events) * len(recording.times)
+    factor = _factor(recording, max_sfreq, wideband) if is_raw else 1
+    remedy = "Read it at a lower rate with max_sfreq, or export a part of it."
+    if factor > 1 or not recording.preload:
+        check_memory(8.0 * _COPIES * count * size / factor, name, remedy)
+    if factor == 1:
+        if isinstance(recording, OnDisk):  # so that no file stays open
+            return with_samples(recording, recording.get_data(), recording.info["sfreq"])
+        return recording.load_data()
+    rate = recording.info["sfreq"] / factor
+    if max_sfreq is None:
+        warn(
+            f"The wide-band signal was brought down from {rate * factor:g} to {rate:g} Hz as it "
+            f"was read, which keeps all below {0.4 * rate:g} Hz. max_sfreq sets another rate."
+        )
+    return with_samples(recording, _decimated(recording, factor), rate)
+
+
+def with_samples(raw: mne.io.BaseRaw, values: NDArray[Any], rate: float) -> mne.io.RawArray:
+    """Other samples over the same time, with the channels and the annotations of `raw`."""
+    info = raw.info
+    if rate != info["sfreq"]:  # MNE offers no other way to an Info with a new rate
+        silence = np.zeros((len(values), math.ceil(2 * info["sfreq"] / rate)))
+        info = mne.io.RawArray(silence, info).resample(rate, npad=0).info
+    result, marks = mne.io.RawArray(values, info), raw.annotations
+    copy_time_axes(raw, result)
+    onsets = marks.onset - raw.first_time
+    return result.set_annotations(
+        mne.Annotations(onsets, marks.duration, marks.description, ch_names=marks.ch_names)
+    )
+
+
+def cuts(raw: mne.io.BaseRaw) -> list[int]:
+    """The samples that no filter may cross, with both ends."""
+    return np.union1d(unbroken_spans(raw), [0, raw.n_times]).tolist()
+
+
+def trigger_rows(raw: mne.io.BaseRaw) -> list[int]:
+    """The channels whose type or name says that they hold codes."""
+    kinds = zip(raw.get_channel_types(), channel_types(raw.ch_names), strict=True)
+    return [row for row, both in enumerate(kinds) if "stim" in both]
+
+
+def _factor(raw: mne.io.BaseRaw, max_sfreq: float | None, wideband: bool) -> int:
+    """Every how many samples one is kept. A factor that gives a whole rate is preferred."""
+    rate = raw.info["sfreq"]
+    if max_sfreq is None:
+        if not wideband or rate < _WIDEBAND or raw.n_times <= _CLIP_SECONDS * rate:
+            return 1
+        max_sfreq = _FIELD_POTENTIALS
+    if not isinstance(max_sfreq, int | float | np.number) or not max_sfreq > 0:
+        raise InputError(f"max_sfreq={max_sfreq!r} is no rate. Give a positive number of Hz.")
+    least = max(1, math.ceil(rate / max_sfreq - 1e-9))
+    return next((n for n in range(least, least * 4 // 3 + 1) if rate % n == 0), least)
+
+
+def _decimated(raw: mne.io.BaseRaw, factor: int) -> NDArray[np.float64]:
+    """Low-pass without delay and keep every `factor`-th sample, piece by piece."""
+    import scipy.signal
+
+    taps = scipy.signal.firwin(2 * _REACH * factor + 1, 1 / factor, window=("kaiser", 8))
+    result = np.empty((len(raw.ch_names), max(1, round(raw.n_times / factor))))
+    step, codes = max(4 * _REACH, _PIECE // (len(result) * factor)), trigger_rows(raw)
+    for start, stop in itertools.pairwise(cuts(raw)):
+        end = result.shape[1] if stop == raw.n_times else round(stop / factor)
+        for first in range(round(start / factor), end, step):
+            count = min(step, end - first)
+            low, high = (first - _REACH) * factor, (first + count + _REACH) * factor
+            piece = raw.get_data(start=max(low, start), stop=min(high, stop))
+            piece = np.pad(piece, [(0, 0), (max(0, start - low), max(0, high - stop))], "reflect")
+            filtered = scipy.signal.upfirdn(taps, piece, down=factor)
+            result[:, first : first + count] = filtered[:, 2 * _REACH :][:, :count]
+            for row in codes:
+                own = piece[row, _REACH * factor :][: count * factor]
+                result[row, first : first + count] = resampled_codes(own, count)
+    return result

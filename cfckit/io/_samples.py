@@ -1,0 +1,159 @@
+"""Making a recording from numbers, and from whatever a file says about them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+
+from cfckit.core._errors import InputError, unknown, warn
+from cfckit.io._bare import EDGE, Hints, agreed_rate, channel_labels
+from cfckit.io._channel_types import channel_types
+from cfckit.io._clocks import clock_rate, first_times
+from cfckit.io._loading import OnDisk
+from cfckit.io._mending import holds_codes
+from cfckit.io._time_axes import set_epoch_tmins, set_time_axes
+from cfckit.io._units import is_foreign_unit, unit_scale
+
+# Rows without names may be trials if there are at least so many, of at most so many seconds.
+_LIKE_TRIALS = ((5, 10), (40, 30))
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The numbers in a file, with all that it states about them. The user supplies the rest.
+
+    Attributes
+    ----------
+    values : array, shape (n_channels, n_times) or (n_trials, n_channels, n_times)
+        A long recording can stay on disk, as a memory map or as any object with a ``shape`` that
+        gives an array for ``values[:, start:stop]``. It is then read in pieces.
+    sfreq : float, optional
+        The sampling rate in Hz.
+    names, types : list of str, optional
+        Each channel's name, and its type in MNE's words. By default "eeg", which cfckit checks.
+    units : str or list of str, optional
+        Such as "uV", for all channels or for each; None where it is not known.
+    times : array, shape (n_times,), optional
+        The time of each sample. It gives the gaps, and the rate if `sfreq` does not.
+    time_unit : "s", "ms" or "us", optional
+        The unit of `times`, if the file states it.
+    breaks : list of int
+        The samples that follow a pause. No filter or window crosses one.
+    tmins : list of float
+        The seconds at the first sample: one time, or one for each trial or each part between
+        breaks.
+    annotations : mne.Annotations, optional
+        Events and bad spans, in seconds of signal from the first sample.
+    sensors : dict, optional
+        For MEG channels by name, the position in metres and the normal, as six numbers. x points
+        right, y forward and z up.
+    """
+
+    values: Any
+    _: KW_ONLY
+    sfreq: float | None = None
+    names: Sequence[str] | None = None
+    types: Sequence[str] | None = None
+    units: str | Sequence[str | None] | None = None
+    times: NDArray[Any] | None = None
+    time_unit: Literal["s", "ms", "us"] | None = None
+    breaks: Sequence[int] = ()
+    tmins: Sequence[float] = (0.0,)
+    annotations: mne.Annotations | None = None
+    sensors: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+
+def as_recording(samples: Samples, hints: Hints) -> Any:
+    """A Raw with edges at the breaks, or for three axes an Epochs, in volts and teslas."""
+    values = samples.values
+    if len(getattr(values, "shape", ())) not in (2, 3) or 0 in values.shape:
+        raise InputError(
+            f"{hints.path.name} gave samples of shape {getattr(values, 'shape', None)}, where "
+            "(channels, times) is due. Check that the file is whole and holds a signal."
+        )
+    rate, breaks, tmins = _timing(samples, hints)
+    if len(values.shape) == 2 and not samples.names and not breaks:
+        values = _as_trials_if_meant(values, rate, hints)
+    info, scales = _channels(samples, values, rate, hints)
+    if len(values.shape) == 3:
+        epochs = mne.EpochsArray(values * scales[:, None], info, tmin=tmins[0])
+        set_epoch_tmins(epochs, tmins)
+        return epochs
+    if type(values) is np.ndarray:
+        raw = mne.io.RawArray(np.multiply(values, scales[:, None], order="C"), info)
+    else:
+        raw = OnDisk(values, scales, info)
+    set_time_axes(raw, [0, *breaks][: len(tmins)], tmins)
+    marks = mne.Annotations(np.divide(breaks, rate), 0, [EDGE] * len(breaks))
+    return raw.set_annotations(marks + samples.annotations if samples.annotations else marks)
+
+
+def _timing(samples: Samples, hints: Hints) -> tuple[float, list[int], list[float]]:
+    """The rate, the breaks and the first times."""
+    stated, breaks, times = samples.sfreq, list(samples.breaks), samples.times
+    if times is None:
+        return agreed_rate(hints.path.name, stated, hints.sfreq), breaks, list(samples.tmins)
+    implied, gaps = clock_rate(times, samples.time_unit, stated or hints.sfreq)
+    rate = agreed_rate(hints.path.name, stated or implied, hints.sfreq)
+    breaks = sorted({*breaks, *gaps})
+    return rate, breaks, first_times(times, breaks, rate)
+
+
+def _as_trials_if_meant(values: Any, rate: float, hints: Hints) -> Any:
+    """Short rows without names may be channels or trials. One name for all makes them trials."""
+    n_rows, seconds = values.shape[0], values.shape[1] / rate
+    if hints.channel_names is not None:
+        is_meant = len(hints.channel_names) == 1 < n_rows and seconds <= _LIKE_TRIALS[-1][1]
+        return values[:, :][:, None] if is_meant else values
+    if any(n_rows >= fewest and seconds <= longest for fewest, longest in _LIKE_TRIALS):
+        warn(
+            f"Are the {n_rows} signals of {seconds:.3g} s channels or trials? They have no names, "
+            "and were read as channels. If they are trials of one channel, give one name, as in "
+            "channel_names=Cz; if channels, give a name for each."
+        )
+    return values
+
+
+def _channels(
+    samples: Samples, values: Any, rate: float, hints: Hints
+) -> tuple[mne.Info, NDArray[np.float64]]:
+    """The channels' description, and the volts or teslas per unit of each."""
+    count, units = values.shape[-2], samples.units
+    units = [units] * count if units is None or isinstance(units, str) else list(units)
+    own = _unique(samples.names) if samples.names else None
+    names = channel_labels(hints.path.name, count, hints.channel_names or own)
+    types = [
+        "misc" if kind == "eeg" and is_foreign_unit(unit) else kind
+        for kind, unit in zip(samples.types or ["eeg"] * count, units, strict=True)
+    ]
+    info = mne.create_info(names, rate, types)
+    for channel, name in zip(info["chs"], own or names, strict=True):
+        if name in samples.sensors:
+            channel["loc"][[0, 1, 2, 9, 10, 11]] = samples.sensors[name]
+
+    stated, given = [unit_scale(unit) for unit in units], unit_scale(hints.unit or "V")
+    if given is None:
+        raise unknown("unit", hints.unit, ["V", "mV", "uV", "nV", "T", "pT", "fT"])
+    if hints.unit and set(stated) - {None, given}:
+        raise InputError(
+            f"{hints.path.name} states another unit than {hints.unit}. Leave unit out."
+        )
+    scales = np.array([scale or given for scale in stated], float)
+    for row, named in enumerate(channel_types(names)):
+        is_in_memory = type(values) is np.ndarray
+        if "stim" in (types[row], named) or (is_in_memory and holds_codes(values[..., row, :])):
+            scales[row] = 1  # a trigger's codes have no unit
+    return info, scales
+
+
+def _unique(names: Sequence[str]) -> list[str]:
+    names = [str(name).strip() or "unnamed" for name in names]
+    counts, seen, unique = Counter(names), Counter[str](), []
+    for name in names:
+        unique.append(f"{name}-{seen[name]}" if counts[name] > 1 else name)
+        seen[name] += 1
+    return unique

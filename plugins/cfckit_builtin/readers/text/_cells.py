@@ -1,0 +1,111 @@
+"""The cells of a text file, as a table with a column for each channel."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cfckit
+from cfckit_builtin.readers.text._layout import COMMENT, NUMBER, Layout, cells
+
+_EMPTY = ' \t,;|"'
+_FEWEST_MISSING = 3
+_FEWEST_IN_A_ROW = 500
+
+
+def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] | None, bool]:
+    """The table, indexed by line number; its columns' names; and whether they were rows."""
+    body = {
+        number: line.strip() if layout.delimiter == " " else line
+        for number, line in enumerate(lines[layout.first :], layout.first + 1)
+        if line.strip(_EMPTY) and not COMMENT.match(line)
+    }
+    if len(body) < layout.width > _FEWEST_IN_A_ROW:
+        return *_from_rows(list(body.values()), layout.delimiter), True
+    width = max(layout.width, len(layout.header or []))
+    table = pd.read_csv(
+        io.StringIO("\n".join(body.values())),
+        sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+        decimal="." if layout.delimiter == "," or "." in lines[layout.first] else ",",
+        names=range(width + 1),
+        skipinitialspace=True,
+        low_memory=False,
+        index_col=False,
+    ).set_axis(list(body))
+    if layout.header is None:
+        return table, None, False
+    # Some programs write an event as a row without samples.
+    numbers = table.select_dtypes("number")
+    is_event = numbers.isna().all(axis=1) & numbers.any(axis=None)
+    header = ["unnamed"] * (layout.width - len(layout.header)) + layout.header
+    names = [name or "unnamed" for name in header] + ["unnamed"] * (width + 1)
+    return table[~is_event], names, False
+
+
+def _from_rows(lines: list[str], delimiter: str) -> tuple[pd.DataFrame, list[str] | None]:
+    """Each line becomes a column of its own, which pandas parses as fast as any."""
+    firsts = [cells(line[:200], delimiter)[0] for line in lines]
+    is_named = not any(map(NUMBER.fullmatch, firsts))
+    columns = []
+    for line in lines:
+        if is_named:  # in quotes, a name may hold the delimiter
+            line = re.sub(r'^\s*"[^"]*"', "name", line, count=1)
+        line = "\n".join(line.split()) if delimiter == " " else line.replace(delimiter, "\n")
+        line = line.partition("\n")[2] if is_named else line
+        column = pd.read_csv(
+            io.StringIO(line.rstrip()),
+            sep="\x1f",
+            names=[0],
+            decimal="," if delimiter != "," and "." not in line else ".",
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+        columns.append(column[0])
+    table = pd.concat(columns, axis=1, ignore_index=True)
+    return table.set_axis(table.index + 1), firsts if is_named else None
+
+
+def as_numbers(column: pd.Series, delimiter: str) -> pd.Series:
+    """NaN where a cell holds none."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.astype(float)
+    text = column.astype(str).str.normalize("NFKC").str.strip()
+    return pd.to_numeric(text if delimiter == "," else text.str.replace(",", "."), errors="coerce")
+
+
+def check_cells(table: pd.DataFrame, numbers: pd.DataFrame, path: Path, in_rows: bool) -> None:
+    """Refuse text among the samples, and a file that ends in the middle of them."""
+    place = "Sample" if in_rows else "Line"
+    if len(wrong := np.argwhere((table.notna() & numbers.isna()).to_numpy())):
+        row, column = wrong[0]
+        raise cfckit.InputError(
+            f"{place} {table.index[row]} of {path} has {table.iloc[row, column]!r} where a number "
+            f"is due. Correct or remove that {place.lower()}."
+        )
+    if not numbers.shape[1]:
+        return
+    is_missing = numbers.iloc[-1].isna()
+    if in_rows and is_missing.iloc[-1] and not is_missing.iloc[:-1].any() and len(is_missing) > 1:
+        raise cfckit.InputError(f"{path} is cut off in its last row. Copy the file again.")
+    if is_missing.any() and numbers.iloc[-2:-1].notna().all(axis=None):
+        raise cut_off(path, table.index[-1])
+
+
+def cut_off(path: Path, line: Any) -> cfckit.InputError:
+    return cfckit.InputError(
+        f"{path} is cut off in its last line, {line}. Copy the file again, or remove that line."
+    )
+
+
+def missing_lines(lines: list[str], present: pd.Index) -> list[int]:
+    """The numbers of the empty lines that stand for samples. One or two in a row are stray."""
+    missing: list[int] = []
+    for position in np.flatnonzero(np.diff(present) > _FEWEST_MISSING):
+        between = range(present[position] + 1, present[position + 1])
+        if not any(lines[number - 1].strip(_EMPTY) for number in between):
+            missing += between
+    return missing

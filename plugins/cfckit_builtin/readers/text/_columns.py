@@ -1,0 +1,156 @@
+"""From a table of cells to samples: which column is the clock, and which are signals."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import cfckit
+from cfckit.reading import Samples, channel_types
+from cfckit_builtin.readers._files import warn
+from cfckit_builtin.readers._words import time_unit, unit_in
+from cfckit_builtin.readers.text._cells import as_numbers, check_cells, missing_lines, table_of
+from cfckit_builtin.readers.text._headsets import headerless, openbci_names
+from cfckit_builtin.readers.text._layout import GLANCE, layout_of
+
+_RATE = (
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bsampling(?![ _]?(?:interval|period))|\bsrate|\bsfreq|\bfs)"
+    r"\b\D{0,16}?(\d+(?:[.,]\d+)?) ?(k)?|time:(\d+)hz"
+)
+_CLOCK = r"(lsl_?|unix_?)?(t|times?|time ?stamps?|sec(ond)?s?)([ _:(\[].*)?|\w+_(ts|timestamps?)"
+_IN_MICROVOLTS = r"openbci|exg channel|^eeg\.|^raw_tp9|right aux"
+
+
+class _Clock(NamedTuple):
+    times: Any = None
+    unit: Any = None
+
+
+def samples_in(
+    lines: list[str], path: Path, sfreq: float | None, channel_names: list[str] | None
+) -> Samples:
+    """A column for each channel, or a row for each, below any comments and a header."""
+    layout = layout_of(lines[:GLANCE])
+    if layout is None:
+        raise cfckit.InputError(f"{path} holds no table of numbers. Check that it is a recording.")
+    preamble = "\n".join(line[:2000] for line in lines[: layout.first])
+    table, names, in_rows = table_of(lines, layout)
+    if (
+        names is None
+        and not in_rows
+        and (board := headerless(table, layout.delimiter, path, sfreq))
+    ):
+        return board
+    names = names or openbci_names(preamble, table.shape[1]) or _with_clock(table)
+    table = _without_empty_columns(table, names, path)
+    labels = {column: names[column] if names else "" for column in table}
+    stated = [""] * (layout.width - len(layout.units or [])) + (layout.units or [])
+    units = dict(enumerate(cell.strip("()[] ") for cell in stated))
+
+    clocks = [column for column in table if re.fullmatch(_CLOCK, labels[column].casefold())]
+    rate = _stated_rate(preamble)
+    titles = {column: f"{labels[column]} {units.get(column, '')}".strip() for column in clocks}
+    clock = _first_clock(table, titles, path, is_needed=not (rate or sfreq))
+    if in_rows and not sfreq and clock.unit is None and _is_like_eeglabs(clock.times):
+        clock = clock._replace(unit="ms")
+
+    numbers = pd.DataFrame(
+        {column: as_numbers(table[column], layout.delimiter) for column in table}
+    )
+    kinds = dict(zip(table, channel_types(list(labels.values())), strict=True))
+    kinds |= dict.fromkeys(clocks, "misc")
+    kept = _kept([c for c in table if numbers[c].count()], kinds, clocks, channel_names, path)
+    signals = [column for column in kept if kinds[column] == "eeg"]
+    check_cells(table[signals], numbers[signals], path, in_rows)
+    numbers = numbers[kept]
+    if clock.times is None and not in_rows:
+        numbers = numbers.reindex(numbers.index.union(missing_lines(lines, numbers.index)))
+    is_micro = re.search(_IN_MICROVOLTS, "\n".join([preamble, *labels.values()]), re.I | re.M)
+    usual = {column: "uV" for column in signals if is_micro}
+    return Samples(
+        numbers.to_numpy(float).T,
+        sfreq=rate,
+        names=[labels[column] for column in kept] if names else None,
+        units=[units.get(c) or unit_in(labels[c]) or usual.get(c) for c in kept],
+        times=clock.times,
+        time_unit=clock.unit,
+    )
+
+
+def _with_clock(table: pd.DataFrame) -> list[str] | None:
+    """Names for a table without a header, if its first column is plainly a clock."""
+    steps = pd.to_numeric(table[0], errors="coerce").diff().dropna()
+    if table.notna().any().sum() > 1 and len(steps) > 10 and (steps > 0).mean() > 0.99:
+        return ["time", *(f"ch{n}" for n in range(1, table.shape[1]))]
+    return None
+
+
+def _without_empty_columns(table: pd.DataFrame, names: list[str] | None, path: Path) -> Any:
+    is_filled = table.notna().any()
+    # The last column is a spare one, for lines that end in a delimiter.
+    empty = [names[column] for column in table.columns[:-1] if names and not is_filled[column]]
+    if lost := [
+        name for name, kind in zip(empty, channel_types(empty), strict=True) if kind == "eeg"
+    ]:
+        warn(f"{path.name} has no values for {', '.join(lost[:12])}, which was left out.")
+    return table.loc[:, is_filled]
+
+
+def _stated_rate(preamble: str) -> float | None:
+    if not (stated := re.search(_RATE, preamble, re.IGNORECASE)):
+        return None
+    number = re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", stated[1] or stated[3]).replace(",", ".")
+    return float(number) * (1000 if stated[2] else 1)
+
+
+def _first_clock(
+    table: pd.DataFrame, titles: dict[int, str], path: Path, is_needed: bool
+) -> _Clock:
+    """The first whole column of times. One that merely counts the samples is the last choice."""
+    counters, fault = [], None
+    for column, title in titles.items():
+        times, are_dates = _times(table[column])
+        if len(wrong := table.index[~np.isfinite(times)]):
+            fault = fault or f"Line {wrong[0]} of {path} has no valid {title}."
+        elif (np.diff(times) == 1).all() and not time_unit(title):
+            counters.append(_Clock(times))
+        else:
+            return _Clock(times, "s" if are_dates else time_unit(title))
+    if fault and is_needed:
+        raise cfckit.InputError(f"{fault} Correct it, or give sfreq.")
+    return counters[0] if counters else _Clock()
+
+
+def _times(column: pd.Series) -> tuple[Any, bool]:
+    numbers = as_numbers(column, ";")
+    if numbers.count() > len(numbers) / 2:
+        return numbers.to_numpy(), False
+    stamps = pd.to_datetime(column, errors="coerce", format="mixed", utc=True)
+    return (stamps - stamps.iloc[0]).dt.total_seconds().to_numpy(), True
+
+
+def _is_like_eeglabs(times: Any) -> bool:
+    """EEGLAB exports a row of times in milliseconds, without saying so."""
+    return times is not None and 0.1 <= np.median(np.diff(times)) <= 20 and times[0] != 1
+
+
+def _kept(
+    columns: list[int],
+    kinds: dict[int, str],
+    clocks: list[int],
+    names: list[str] | None,
+    path: Path,
+) -> list[int]:
+    """The user's names are for the signals if their number fits, and else for all columns."""
+    signals = [column for column in columns if kinds[column] != "misc"]
+    if names is None:
+        columns = [column for column in columns if column not in clocks]
+    elif len(names) == len(signals):
+        columns = signals
+    if not columns:
+        raise cfckit.InputError(
+            f"No column of {path} is named like a signal. Name them with channel_names."
+        )
+    return columns

@@ -1,0 +1,97 @@
+"""The exports of BrainFlow, Neurosity and early OpenBCI, whose columns have no names."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cfckit.reading import Samples
+from cfckit_builtin._shared import Array
+from cfckit_builtin.readers._files import warn
+from cfckit_builtin.readers.text._cells import as_numbers, check_cells, cut_off
+
+_CROWN = ["CP3", "C3", "F5", "PO3", "PO4", "F6", "C4", "CP4"]
+# BrainFlow's boards by their number of columns: those that hold EEG.
+_BOARDS = {
+    4: range(1, 2),  # Callibri
+    7: range(1, 5),  # Muse, without its spare input
+    8: range(1, 5),  # Muse, BrainBit through a dongle
+    12: range(1, 9),  # Neurosity; BrainBit has as many columns, and resistances from the fifth
+    15: range(1, 5),  # Ganglion
+    19: range(8),  # Unicorn
+    24: range(1, 9),  # Cyton
+    25: range(1, 5),  # Ganglion with WiFi
+    32: range(1, 17),  # Cyton with Daisy, and the synthetic board
+    35: range(1, 33),  # FreeEEG32
+}
+_RATES = np.array([125, 128, 200, 250, 256, 500, 512, 1000, 1024, 1600, 2000])
+_PAUSE = 1.0  # seconds; the computer stamps samples as they arrive, in bursts
+
+
+def openbci_names(preamble: str, width: int) -> list[str] | None:
+    if "openbci" not in preamble.casefold():
+        return None
+    stated = re.search(r"channels\D+(\d+)", preamble)
+    return ["index", *_inputs(int(stated[1]) if stated else 8), *["other"] * width]
+
+
+def _inputs(count: int) -> list[str]:
+    return [f"EXG Channel {n}" for n in range(count)]
+
+
+def headerless(
+    table: pd.DataFrame, delimiter: str, path: Path, sfreq: float | None
+) -> Samples | None:
+    """BrainFlow ends each line in Unix seconds and a marker; Neurosity in a marker and Unix ms."""
+    width = int(table.columns[table.notna().any()][-1]) + 1
+    first = pd.to_numeric(table.iloc[0], errors="coerce")
+    is_neurosity = width == 11 and 1e12 < first[10] < 1e13
+    if width < 4 or len(table) < 3 or not (is_neurosity or 1e9 < first[width - 2] < 1e10):
+        return None
+    numbers = pd.DataFrame({n: as_numbers(table[n], delimiter) for n in range(width)})
+    clock, marker = (10, 9) if is_neurosity else (width - 2, width - 1)
+    seconds = numbers[clock].to_numpy() / (1e3 if is_neurosity else 1)
+    if np.isnan(numbers[width - 1].iloc[-1]) or seconds[-1] < seconds[0] / 2:
+        raise cut_off(path, table.index[-1])
+    columns = list(range(1, 9)) if is_neurosity else _eeg_columns(numbers, path)
+    check_cells(table[columns], numbers[columns], path, in_rows=False)
+    pauses = np.abs(np.diff(seconds)) > _PAUSE
+    rate = _rate(np.diff(seconds)[~pauses], sfreq)
+    counter = numbers[15 if width == 19 else 0].to_numpy()
+    is_crown = len(columns) == 8 and width in (11, 12) and rate == 256
+    return Samples(
+        numbers[[*columns, marker]].fillna({marker: 0}).to_numpy().T,
+        sfreq=rate,
+        names=[*(_CROWN if is_crown else _inputs(len(columns))), "Marker"],
+        units=["uV"] * len(columns) + [None],
+        breaks=(np.flatnonzero(pauses | _lost_packets(counter)) + 1).tolist(),
+    )
+
+
+def _eeg_columns(numbers: pd.DataFrame, path: Path) -> list[int]:
+    width = numbers.shape[1]
+    if width == 12 and (numbers[[5, 6, 7, 8]].diff().iloc[1:] == 0).mean(axis=None) > 0.5:
+        return [1, 2, 3, 4]
+    if width not in _BOARDS:
+        warn(
+            f"{path.name} is from a BrainFlow board that cfckit does not know, so every column "
+            "between the counter and the time was read as EEG. Name the true ones in picks."
+        )
+    return list(_BOARDS.get(width, range(1, width - 2)))
+
+
+def _rate(steps: Array, given: float | None) -> float | None:
+    """The board's nominal rate, which the jittered stamps only come near."""
+    measured = len(steps) / np.nansum(steps)
+    rates = np.array([given]) if given and abs(given / measured - 1) < 0.1 else _RATES
+    nearest = rates[np.abs(np.log(rates / measured)).argmin()]
+    return float(nearest) if abs(nearest / measured - 1) < 0.1 else None
+
+
+def _lost_packets(counter: Array) -> Array:
+    """Where a counter neither takes its usual step nor wraps around. Some boards' are irregular."""
+    steps = np.diff(counter)
+    wraps = (counter[:-1] == np.nanmax(counter)) & (counter[1:] == np.nanmin(counter))
+    lost = (steps != np.nanmedian(steps)) & ~wraps
+    return lost if lost.mean() < 0.05 else np.zeros_like(lost)

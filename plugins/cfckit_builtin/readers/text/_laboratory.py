@@ -1,0 +1,109 @@
+"""The text exports of LabChart, and those of Spike2 that list one channel after another."""
+
+import dataclasses
+import itertools
+import re
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+import cfckit
+from cfckit.reading import Samples
+from cfckit_builtin._shared import Array
+from cfckit_builtin.readers._channels import Channel, by_rate
+from cfckit_builtin.readers.text._cells import as_numbers, check_cells, table_of
+from cfckit_builtin.readers.text._layout import NUMBER, Layout, cells
+
+_SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
+
+
+def is_export(lines: list[str]) -> bool:
+    first = next((line for line in lines[:10] if line.strip()), "")
+    return bool(re.match(r'Interval=\t|"INFORMATION"', first))
+
+
+def samples_in(lines: list[str], path: Path) -> list[Samples]:
+    is_labchart = any(line.startswith("Interval=") for line in lines[:10])
+    return _labchart(lines, path) if is_labchart else _spike2(lines, path)
+
+
+def _sections(lines: list[str], opening: str) -> list[range]:
+    starts = [number for number, line in enumerate(lines) if line.startswith(opening)]
+    return [range(*ends) for ends in itertools.pairwise([*starts, len(lines)])]
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _numbers(lines: list[str], rows: range, width: int, last: int, path: Path) -> Array:
+    """The `last` of `width` columns in these lines, with shape (last, n_times)."""
+    table, _, _ = table_of(lines[rows.start : rows.stop], Layout("\t", 0, width, None, None))
+    table = table.set_axis(table.index + rows.start)[list(range(width - last, width))]
+    numbers = pd.DataFrame({column: as_numbers(table[column], "\t") for column in table})
+    check_cells(table, numbers, path, in_rows=False)
+    return numbers.to_numpy().T
+
+
+def _labchart(lines: list[str], path: Path) -> list[Samples]:
+    """Each block has lines such as ``ChannelTitle=`` above its samples. Comments follow a #."""
+    blocks, layouts, events, elapsed = [], set(), [], 0
+    for section in _sections(lines, "Interval="):
+        top = list(itertools.takewhile(lambda n: re.match(r"\w+=|\s*$", lines[n]), section))
+        facts = {row[0]: row[1:] for row in (cells(lines[n].rstrip(), "\t") for n in top)}
+        rows = range(section.start + len(top), section.stop)
+        step, _, unit = facts["Interval="][0].partition(" ")
+        rate = 1 / (_number(step) * _SECONDS[unit or "s"])
+        for position, number in enumerate(n for n in rows if lines[n].strip()):
+            if "#" in lines[number]:
+                values, _, comment = lines[number].partition("#")
+                events.append(((elapsed + position) / rate, comment.partition(" ")[2].strip()))
+                lines[number] = values.rstrip()
+        width = len(cells(lines[rows.start].rstrip(), "\t"))
+        titles = facts.get("ChannelTitle=") or [f"ch{n}" for n in range(1, width)]
+        ranges = [text.rpartition(" ")[2] for text in facts.get("Range=", [""] * len(titles))]
+        named = zip(facts.get("UnitName=", ranges), ranges, strict=True)
+        layouts.add((rate, tuple(titles), tuple(own.strip("*") or other for own, other in named)))
+        blocks.append(_numbers(lines, rows, width, len(titles), path))
+        elapsed += blocks[-1].shape[1]
+    if len(layouts) > 1:
+        raise cfckit.InputError(
+            f"The blocks of {path.name} differ in rate, channels or units. Export them one by one."
+        )
+    rate, names, units = layouts.pop()
+    (samples,) = by_rate(
+        [Channel(n, [b[row] for b in blocks], rate, units[row]) for row, n in enumerate(names)]
+    )
+    marks = mne.Annotations([at for at, _ in events], 0, [text or "comment" for _, text in events])
+    return [dataclasses.replace(samples, annotations=marks)]
+
+
+def _spike2(lines: list[str], path: Path) -> list[Samples]:
+    """A summary, and then each channel. A waveform's every stretch has a line ``"START"``."""
+    sections = _sections(lines, '"CHANNEL"')
+    delimiter = lines[sections[0].start][len('"CHANNEL"')] if sections else "\t"
+    summary = [cells(line, delimiter) for line in lines[: sections[0].start if sections else 0]]
+    waves = {row[0]: row for row in summary if row[1:2] in (["Waveform"], ["RealWave"])}
+    channels = []
+    for section in sections:
+        if not (row := waves.pop(cells(lines[section.start], delimiter)[1], None)):
+            continue
+        own = lines[section.start : section.stop]
+        stretches = _sections(own, '"START"')
+        blocks = []
+        for stretch in stretches:
+            is_value = [n for n in stretch if not own[n].startswith('"')]
+            rows = range(section.start + is_value[0], section.start + is_value[-1] + 1)
+            blocks.append(_numbers(lines, rows, 1, 1, path)[0])
+        start = _number(cells(own[stretches[0].start], delimiter)[1])
+        # The summary has the rate that was asked for, and then the true one.
+        rate = _number([cell for cell in row[4:6] if NUMBER.fullmatch(cell)][-1])
+        channels.append(Channel(row[2], blocks, rate, row[3], start))
+    seconds = [sum(map(len, channel.blocks)) / channel.sfreq for channel in channels]
+    if waves or (seconds and seconds[-1] < 0.99 * np.max(seconds) - 1 / channels[-1].sfreq):
+        raise cfckit.InputError(
+            f"{path} ends before the channels that its summary lists are whole. Export it again."
+        )
+    return by_rate(channels)
