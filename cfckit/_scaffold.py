@@ -64,6 +64,20 @@ _STARTERS = {
         "from sklearn.linear_model import Ridge\n\n    return Ridge(alpha)",
         "method",
     ),
+    "reader": (
+        "path",
+        "Two little-endian integers, for the channels and the rate, and then the samples in µV.",
+        'count, sfreq = np.fromfile(path, "<i4", 2).tolist()\n'
+        '    values = np.fromfile(path, "<f4", offset=8).reshape(-1, count).T\n'
+        '    return cfckit.reading.Samples(values, sfreq=sfreq, units="uV")\n\n\n'
+        "def example(folder):\n"
+        '    """A small recording for the contract check. A real one in the package is better."""\n'
+        '    values = np.random.default_rng(0).normal(0, 20, (2500, 3)).astype("<f4")\n'
+        '    path = folder / "example.{name}"\n'
+        '    path.write_bytes(np.array([3, 250], "<i4").tobytes() + values.tobytes())\n'
+        "    return path",
+        '(".{name}",), method, example=example',
+    ),
     "study": (
         "",
         "Mean coupling in each recording.",
@@ -92,7 +106,7 @@ def new_plugin(name: str, kind: str, parent: Path) -> Path:
     if method in map(normalise, names(kind)) or folder.exists():
         raise InputError(f"{name} is taken, by a {kind} or by a folder here. Choose another name.")
     package = method if method.startswith("cfckit_") else f"cfckit_{method}"
-    arguments, summary, body, fields = _STARTERS[kind]
+    arguments, summary, body, fields = (t.replace("{name}", method) for t in _STARTERS[kind])
     imports = "from pathlib import Path\n\n" * (kind == "study") + "import cfckit\n"
     files = {
         "pyproject.toml": (

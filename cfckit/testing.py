@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import cfckit
+from cfckit._reader_check import reader_trials
 from cfckit.core._components import Component
 from cfckit.core._errors import AnalysisWarning
 from cfckit.core._registry import registry
@@ -251,5 +252,6 @@ _TRIALS = {
     "network_filter": _network_filter,
     "classifier": _model,
     "regressor": _model,
+    "reader": reader_trials,
     "study": _study,
 }

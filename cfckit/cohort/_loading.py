@@ -30,6 +30,8 @@ from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first
 from cfckit.preprocess._samples import mark_gaps, own_gaps
 
+_OF_READING = {"sfreq", "channel_names", "variable", "unit", "reader", "max_sfreq"}
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -182,9 +184,7 @@ def read_raw(path: Path, parameters: Settings) -> mne.io.BaseRaw:
 
 def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Labelling, list[str]]:
     """`read_raw`, what annotating it found, and those of the study's `events` that it has."""
-    raw = read(
-        path, **parameters.model_dump(include={"sfreq", "channel_names", "variable", "unit"})
-    )
+    raw = read(path, **parameters.model_dump(include=_OF_READING))
     labelling = annotate_in_place(
         raw, parameters.annotations, parameters.stages, parameters.stage_seconds
     )

@@ -53,9 +53,14 @@ class Settings(pydantic.BaseModel, abc.ABC):
     channel_names: Names | None = None
     """A name for each channel, in the files' order."""
     variable: str | None = None
-    """The array to read, from .mat or .npz files that hold several."""
+    """The array, stream or sheet to read, from files that hold several."""
     unit: str | None = None
     """The unit of bare numbers, such as uV, for files that do not state it."""
+    reader: str | None = None
+    """The format, as 'cfckit list reader' names it. By default, from each file itself."""
+    max_sfreq: float | None = Field(None, gt=0)
+    """Faster recordings are brought down to this rate as they are read. By default only wide-band
+    ones are, to 1250 Hz."""
     condition: str | None = None
     """Analyse only the rows with this condition (in BIDS, task), session, or both: rest,pre."""
     annotations: str | None = None

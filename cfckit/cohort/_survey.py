@@ -19,7 +19,7 @@ from cfckit.cohort._notes import Notes
 from cfckit.cohort._screening import losses, recorded_picks, screened_picks
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.engine._bands import check_nyquist, resolve_bands
+from cfckit.engine._bands import check_held, check_nyquist, resolve_bands
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels
@@ -136,6 +136,8 @@ def survey(
     if not channels:
         raise InputError(f"The picked channels of {path.name} are all flat or bad. Pick others.")
     signals = as_signals(raw, picks=channels, name=path.name)
+    if check_bands:
+        check_held(resolve_bands(parameters.bands), signals)
     make_windows(signals, window, None)
     brain = brain_channels(original.info, with_bads=True)
     nodes = to_sources(raw, participant, parameters) if parameters.forward else None

@@ -56,8 +56,8 @@ class _Named:
 
 
 def named_methods(parameters: Settings) -> list[Component]:
-    """Every method that a parameter names."""
-    methods = []
+    """Every method that a parameter names, and the readers that a worker may not know of."""
+    methods = [reader for reader in registry().methods("reader") if reader.provider == REGISTERED]
     for value in vars(parameters).values():
         for text in value if isinstance(value, list) else [value]:
             if isinstance(text, str):

@@ -8,7 +8,7 @@ import xarray as xr
 
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
-from cfckit.engine._bands import Bands, check_nyquist, resolve_band, resolve_bands
+from cfckit.engine._bands import Bands, check_held, resolve_band, resolve_bands
 from cfckit.engine._series import Need, decompose
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._picks import Picks
@@ -56,7 +56,7 @@ def band_series(
     needs = [Need(series, fast) for series in ("signal", "phase", "amplitude")]
     if slow_band is not None:
         needs.append(Need("envelope_phase", fast, resolve_band(slow_band, known)))
-    check_nyquist([fast, needs[-1].slow or fast], signals.sfreq, signals.name)
+    check_held([fast, needs[-1].slow or fast], signals)
     method, shape = get("decomposition", decomposition), (len(signals.channels), signals.n_times)
     series = {need: np.full(shape, np.nan, np.float32) for need in needs}
     for rows in signals.alike():

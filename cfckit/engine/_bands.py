@@ -144,6 +144,15 @@ def check_nyquist(bands: Iterable[Band], sfreq: float, source: str) -> None:
         )
 
 
+def check_held(bands: Iterable[Band], signals: Signals) -> None:
+    """Refuse a band that any channel cannot hold, at the rate that it was recorded at."""
+    if signals.slowest:
+        channel, rate = signals.slowest
+        check_nyquist(bands, rate, f"The channel {channel} of {signals.name}")
+    else:
+        check_nyquist(bands, signals.sfreq, signals.name)
+
+
 def typical_stretch(signals: Signals) -> float:
     """The seconds that a filter can run through, around the median sample."""
     lengths = np.sort(sizes(signals.unbroken))

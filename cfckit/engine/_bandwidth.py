@@ -30,8 +30,10 @@ def bandwidth_of(signals: Signals, rows: list[int] | None = None) -> Bandwidth:
     """The lowest of 0.4 times the rate, the stated low-pass, and the median channel's fall."""
     live = [row for row in signals.live if rows is None or row in rows]
     falls = sorted(_fall(signals, live[index]) for index in _spread(len(live), _MOST_CHANNELS))
+    channel, rate = signals.slowest or ("", signals.sfreq)
+    whose = f"the rate of {channel}" if channel else "the rate"
     return min(
-        Bandwidth(_SHARE_OF_RATE * signals.sfreq, f"that is {_SHARE_OF_RATE} times the rate"),
+        Bandwidth(_SHARE_OF_RATE * rate, f"that is {_SHARE_OF_RATE} times {whose}"),
         Bandwidth(signals.passband[1], "the recording states that low-pass"),
         Bandwidth(
             falls[len(falls) // 2] if falls else np.inf,

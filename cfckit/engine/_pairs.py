@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, unknown
 from cfckit.engine._axes import Channels, PairShape
-from cfckit.io._picks import by_index
+from cfckit.io._picks import meant
 
 Pairs = str | Sequence[tuple[str, str]] | Sequence[tuple[int, int]]
 
@@ -75,7 +75,7 @@ def make_layout(pairs: Pairs, channels: list[str], known: list[str]) -> Layout:
 
 
 def _row(channel: Any, channels: list[str], known: list[str]) -> int:
-    name = by_index(channel, known)
+    name = meant(channel, known)
     if name in channels:
         return channels.index(name)
     if name in known:

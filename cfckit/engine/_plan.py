@@ -12,7 +12,7 @@ from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._limits import check_memory
 from cfckit.core._registry import get
 from cfckit.core._version import __version__
-from cfckit.engine._bands import Band, check_nyquist, check_stretches, holds_sidebands
+from cfckit.engine._bands import Band, check_held, check_stretches, holds_sidebands
 from cfckit.engine._null_planning import plan_null
 from cfckit.engine._nulls import Null, check_null_settings
 from cfckit.engine._padding import overlap, reach
@@ -165,7 +165,7 @@ def make_plan(
     check_null_settings(null, n_surrogates, p_rule, seed)
     method = get("decomposition", decomposition)
     maker = None if surrogate is None else get("surrogate", surrogate)
-    check_nyquist((b for p in probes for b in (p.source, p.target)), signals.sfreq, signals.name)
+    check_held((b for p in probes for b in (p.source, p.target)), signals)
     for probe in probes:
         _check_bands(probe)
     layout = make_layout(pairs, signals.channels, signals.known_channels)

@@ -14,7 +14,8 @@ from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._bare import agreed_rate, channel_labels
 from cfckit.io._gaps import find_gaps
 from cfckit.io._marks import channel_marks, events_rate, good_spans, unbroken_spans
-from cfckit.io._picks import Picks, picked
+from cfckit.io._mixed_rates import slowest_channel
+from cfckit.io._picks import Picks, left_out, picked
 from cfckit.io._recordings import read
 from cfckit.io._signals import Signals
 from cfckit.io._sources import is_source_estimate, time_courses
@@ -59,7 +60,10 @@ def as_signals(
 
 
 def report_gaps(signals: Signals, rows: Iterable[int] | None = None) -> dict[str, str]:
-    """Warn of these channels' gaps, unless annotations tell of them. Gives a result's attribute."""
+    """Warn of these channels' gaps, unless annotations tell of them.
+
+    It gives a result's attributes ``gaps`` and ``left_out``, if there are any.
+    """
     rows = range(len(signals.channels)) if rows is None else rows
     names = {signals.channels[row]: row for row in rows if signals.channels[row] in signals.lost}
     news = [name for name in names if name in signals.unmarked]
@@ -70,7 +74,8 @@ def report_gaps(signals: Signals, rows: Iterable[int] | None = None) -> dict[str
         )
     if partly := {name: signals.lost[name] for name in news if name not in dead}:
         warn(gap_warning(amounts(partly)))
-    return {"gaps": amounts({name: signals.lost[name] for name in names}, None)} if names else {}
+    gaps = amounts({name: signals.lost[name] for name in names}, None)
+    return {key: text for key, text in (("gaps", gaps), ("left_out", signals.left_out)) if text}
 
 
 def gap_warning(where: str) -> str:
@@ -109,6 +114,13 @@ def _with_gaps(signals: Signals, marks: dict[str, Spans]) -> Signals:
 def _from_mne(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signals:
     rate = agreed_rate(name, data.info["sfreq"], sfreq)
     channels = picked(data.ch_names, picks, name, data.info)
+    if any(
+        not p["active"] and set(p["data"]["col_names"]) & set(channels) for p in data.info["projs"]
+    ):
+        warn(
+            f"{name} has projectors that were never applied, and is analysed without them. Call "
+            "apply_proj() on it first, or del_proj() to drop them."
+        )
     with mne.use_log_level("error"):
         values = data.get_data([data.ch_names.index(channel) for channel in channels])
     if not len(values):
@@ -117,7 +129,12 @@ def _from_mne(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signal
     tmins = epoch_tmins(data) if values.ndim == 3 else data.times[0]
     signals = _joined(parts, rate, channels, data.ch_names, name, tmins, values.ndim == 3)
     passband = data.info["highpass"] or 0.0, data.info["lowpass"] or np.inf
-    signals = dataclasses.replace(signals, passband=passband)
+    signals = dataclasses.replace(
+        signals,
+        passband=passband,
+        slowest=slowest_channel(data.info, channels),
+        left_out=left_out(data.info, channels) if picks is None else "",
+    )
     if isinstance(data, mne.BaseEpochs):
         return dataclasses.replace(signals, event_samples=_event_samples(data))
     if isinstance(data, mne.Evoked):

@@ -94,7 +94,9 @@ def mark_epochs(epochs: mne.BaseEpochs, marks: Mapping[tuple[str, ...], Spans], 
 
 def _breaks(raw: mne.io.BaseRaw) -> list[tuple[tuple[int, int], str, tuple[str, ...]]]:
     marks, rate = raw.annotations, raw.info["sfreq"]
-    starts = np.round((marks.onset - raw.first_time) * rate).astype(int).tolist()
+    # EEGLAB's boundary lies half a sample before the first sample that follows the cut.
+    is_between = np.array([text.lower() == "boundary" for text in marks.description], bool)
+    starts = np.round((marks.onset - raw.first_time) * rate + is_between / 4).astype(int).tolist()
     lengths = np.round(np.nan_to_num(marks.duration) * rate).astype(int).tolist()
     found = []
     for start, length, text, names in zip(

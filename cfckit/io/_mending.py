@@ -37,7 +37,7 @@ def mend_channels(recording: Any, rates: Sequence[float]) -> None:
         judged |= odd
     retype(recording, {name: own.kind for name, own in judged.items() if own.kind != "eeg"})
     _tell_of_guesses(judged)
-    _rename(recording, [name for name in names if judged[name].kind == "eeg"])
+    _standardise(recording, [name for name in names if judged[name].kind == "eeg"])
 
 
 def retype(recording: Any, types: Mapping[str, str]) -> None:
@@ -49,6 +49,15 @@ def retype(recording: Any, types: Mapping[str, str]) -> None:
     projectors.extend(kept)
 
 
+def rename(recording: Any, names: Mapping[str, str]) -> None:
+    """Rename channels in place, in the projectors too, which older versions of MNE pass over."""
+    changed = {old: new for old, new in names.items() if old != new}
+    columns = [list(projector["data"]["col_names"]) for projector in recording.info["projs"]]
+    recording.rename_channels(changed, verbose="error")
+    for projector, own in zip(recording.info["projs"], columns, strict=True):
+        projector["data"]["col_names"] = [changed.get(name, name) for name in own]
+
+
 def holds_codes(values: NDArray[Any]) -> bool:
     """Whether a signal rests at a few whole numbers, as a trigger does."""
     values = values.ravel()
@@ -56,7 +65,7 @@ def holds_codes(values: NDArray[Any]) -> bool:
     if len(values) < _FEWEST or len(np.unique(glance)) > _MOST_LEVELS:
         return False
     finite = values[np.isfinite(values)]
-    levels, n_changes = np.unique(finite), np.count_nonzero(np.diff(finite))
+    levels, n_changes = np.unique(finite), int(np.count_nonzero(np.diff(finite)))
     return 0 < n_changes < len(finite) / 10 and len(levels) <= _MOST_LEVELS and not any(levels % 1)
 
 
@@ -105,15 +114,11 @@ def _tell_of_guesses(judged: Mapping[str, Judgement]) -> None:
         )
 
 
-def _rename(recording: Any, eeg: list[str]) -> None:
+def _standardise(recording: Any, eeg: list[str]) -> None:
     names = {old: new for old, new in zip(eeg, standard_names(eeg), strict=True) if new}
     for name, kind in zip(recording.ch_names, recording.get_channel_types(), strict=True):
         if kind in ("mag", "grad"):
             names[name] = without_ctf_suffix(name)
     # Where two channels would get one name, both keep their own.
     claims = Counter(names.get(name, name) for name in recording.ch_names)
-    changed = {old: new for old, new in names.items() if claims[new] == 1 and old != new}
-    recording.rename_channels(changed, verbose="error")
-    for projector in recording.info["projs"]:
-        columns = projector["data"]["col_names"]
-        columns[:] = [name if name in claims else changed.get(name, name) for name in columns]
+    rename(recording, {old: new for old, new in names.items() if claims[new] == 1})

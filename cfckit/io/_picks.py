@@ -7,13 +7,15 @@ import mne
 import numpy as np
 
 from cfckit.core._errors import InputError, unknown
-from cfckit.io._channels import brain_channels
+from cfckit.io._channels import BRAIN_TYPES, brain_channels, matched_names
 
 Picks = str | Sequence[str] | Sequence[int] | None
 
 
-def by_index(pick: Any, names: Sequence[str]) -> Any:
-    """The name that an index stands for, among all channels of the data. Anything else stays."""
+def meant(pick: Any, names: Sequence[str]) -> Any:
+    """The channel that an index, or the file's own spelling, stands for. Anything else stays."""
+    if isinstance(pick, str) and pick not in names:
+        return matched_names([pick], names).get(pick, pick)
     is_index = isinstance(pick, int | np.integer) and -len(names) <= pick < len(names)
     return names[pick] if is_index else pick
 
@@ -32,7 +34,7 @@ def picked(names: list[str], picks: Picks, source: str, info: mne.Info | None) -
     types = dict(zip(names, info.get_channel_types(), strict=True)) if info else {}
     chosen = []
     for given in [picks] if isinstance(picks, str | int | np.integer) else picks:
-        pick = by_index(given, names)
+        pick = meant(given, names)
         if pick in names:
             chosen.append(str(pick))
             continue
@@ -44,3 +46,15 @@ def picked(names: list[str], picks: Picks, source: str, info: mne.Info | None) -
     if not chosen:
         raise InputError("picks is empty. Name at least one channel, or leave it out.")
     return list(dict.fromkeys(chosen))
+
+
+def left_out(info: mne.Info, chosen: Sequence[str]) -> str:
+    """The other channels by reason, such as "ecg: EKG; marked bad: Fp1, O2"."""
+    reasons: dict[str, list[str]] = {}
+    taken = set(chosen)
+    if len(taken) == info["nchan"]:
+        return ""
+    for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True):
+        if name not in taken:
+            reasons.setdefault("marked bad" if kind in BRAIN_TYPES else kind, []).append(name)
+    return "; ".join(f"{reason}: {', '.join(names)}" for reason, names in reasons.items())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing
-from cfckit.io._channels import standard_montage, standard_name, standard_names
+from cfckit.io._channels import standard_montage, standard_name, standard_names, without_ctf_suffix
 from cfckit.io._tables import read_table
 
 UNASSIGNED = "unassigned"
@@ -115,7 +115,7 @@ def _from_table(path: Path, channels: Sequence[str]) -> list[str]:
         raise InputError(f"{path} needs the columns channel and region. Rename its columns.")
 
     def key(name: str) -> str:
-        return (standard_name(name) or name).casefold()
+        return (standard_name(name) or without_ctf_suffix(name)).casefold()
 
     given = {key(c): r for c, r in zip(table["channel"], table["region"], strict=True) if r}
     if missing := [channel for channel in channels if key(channel) not in given]:

@@ -55,6 +55,10 @@ class Signals:
         has told the user of.
     passband : (float, float)
         The high-pass and the low-pass that the recording states, in Hz.
+    slowest : (str, float), optional
+        The channel that was recorded at the lowest rate, and that rate, if it is below `sfreq`.
+    left_out : str
+        The channels that were not chosen because of their type or a bad mark, with the reason.
     """
 
     samples: NDArray[Any]
@@ -73,6 +77,8 @@ class Signals:
     lost: dict[str, float] = field(default_factory=dict)
     unmarked: frozenset[str] = frozenset()
     passband: tuple[float, float] = (0.0, math.inf)
+    slowest: tuple[str, float] | None = None
+    left_out: str = ""
 
     @functools.cached_property
     def data(self) -> NDArray[Any]:

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from cfckit.engine._bands import Band, Bands, check_nyquist, resolve_bands
+from cfckit.engine._bands import Band, Bands, check_held, resolve_bands
 from cfckit.engine._windows import avoiding_gaps, make_windows
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._picks import Picks
@@ -45,7 +45,7 @@ def window_spectra(
         data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
     )
     known, windows = resolve_bands(bands), make_windows(signals, window, step)
-    check_nyquist(known, signals.sfreq, signals.name)
+    check_held(known, signals)
     power = np.full((len(windows), len(signals.channels), len(known)), np.nan)
     peak = np.full(power.shape[:2], np.nan)
     for rows in signals.alike():

@@ -10,9 +10,11 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from cfckit.core._errors import InputError, listing, unknown
+from cfckit.core._errors import InputError, listing, unknown, warn
+from cfckit.io._channels import matched_names
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._marks import BREAKS
+from cfckit.io._mending import rename
 from cfckit.io._sources import as_nodes, vertex_names
 from cfckit.io._time_axes import copy_time_axes
 from cfckit.preprocess._samples import (
@@ -50,16 +52,20 @@ def minimum_norm(
     """
     forward = _opened(forward, mne.read_forward_solution)
     noise_cov = _opened(noise_cov, mne.read_cov)
-    sensors = [
-        name for name in as_signals(recording).channels if name in forward["info"]["ch_names"]
-    ]
+    own = as_signals(recording).channels
+    spellings = matched_names(own, forward["info"]["ch_names"])
+    sensors = [name for name in own if name in spellings]
     if not sensors:
         raise InputError(
             f"The forward model has {listing(forward['info']['ch_names'], 4)}, and the recording "
             f"{listing(recording.ch_names, 4)}. Give the forward model of this recording."
         )
+    modelled = set(forward["info"].get_channel_types())
+    kinds = dict(zip(own, recording.get_channel_types(own), strict=True))
+    if lost := [name for name in own if name not in spellings and kinds[name] in modelled]:
+        warn(f"The forward model lacks {listing(lost)}, so the sources are estimated without them.")
     picked = recording.copy().load_data().reorder_channels(sensors)
-    estimate = _kernel(picked, forward, noise_cov, snr, depth)
+    estimate = _kernel(picked.info, spellings, forward, noise_cov, snr, depth)
     names, signals = vertex_names(estimate), as_signals(picked)
     covariance, filters = np.atleast_2d(np.cov(complete(signals))), {}
     for name, rows in _members(nodes, names).items():
@@ -88,10 +94,24 @@ def minimum_norm(
     return result
 
 
-def _kernel(picked: Any, forward: Any, noise_cov: Any, snr: float, depth: float) -> Any:
-    """The inverse of a unit signal at each sensor in turn, which is the filter of each vertex."""
+def _kernel(
+    info: mne.Info,
+    spellings: dict[str, str],
+    forward: Any,
+    noise_cov: Any,
+    snr: float,
+    depth: float,
+) -> Any:
+    """The inverse of a unit signal at each sensor in turn, which is the filter of each vertex.
+
+    `spellings` gives the forward model's name for each sensor, since reading a file mends them.
+    """
     with mne.use_log_level("error"):
-        unit = mne.EvokedArray(np.eye(len(picked.ch_names)), picked.info)
+        unit = mne.EvokedArray(np.eye(info["nchan"]), info)
+        rename(unit, spellings)
+        noise_cov = noise_cov.copy()
+        in_forward = matched_names(noise_cov["names"], unit.ch_names)
+        noise_cov["names"] = [in_forward.get(name, name) for name in noise_cov["names"]]
         fixed = mne.forward.is_fixed_orient(forward)
         try:
             if "eeg" in unit:  # MNE's inverse holds for the average reference

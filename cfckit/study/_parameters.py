@@ -214,7 +214,7 @@ class Parameters(Settings):
             raise InputError("Source space needs both forward and noise_cov. Give the two files.")
         checked = resolve_paths(self.model_dump(include=set(PATHS)), Path.cwd())
         for kind in KINDS:
-            if kind in type(self).model_fields:
+            if kind in type(self).model_fields and getattr(self, kind) is not None:
                 checked[kind] = get(kind, getattr(self, kind)).label
             if f"{kind}s" in type(self).model_fields:
                 checked[f"{kind}s"] = list(

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfckit
-from cfckit.io._channels import named_types, standard_names
+from cfckit.io._channels import standard_names
 from cfckit.io._inputs import as_signals
 
 NAMES = ["F3", "P4", "O1"]
@@ -242,7 +242,7 @@ def test_an_emotiv_export(tmp_path, planted):
 )
 def test_names_and_types(names, standard, types):
     assert [name or "-" for name in standard_names(names.split("|"))] == standard.split()
-    assert named_types(names.split("|")) == types.split()
+    assert cfckit.reading.channel_types(names.split("|")) == types.split()
 
 
 def test_what_is_not_a_sample_or_a_rate_is_not_taken_for_one(tmp_path, planted):

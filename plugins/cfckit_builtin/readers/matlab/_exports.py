@@ -19,11 +19,12 @@ Fields = Mapping[str, Any]
 def spike2(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
     """A structure for each channel. Waveforms have an interval, and events only times."""
     homes = [key.removesuffix(".title") for key in arrays if key.endswith(".title")]
-    channels, events = {}, []
+    channels = {}
+    events: list[tuple[float, str]] = []
     for home in homes:
         own = {key.rpartition(".")[2]: v for key, v in arrays.items() if key.startswith(f"{home}.")}
         title = str(own["title"]).strip("[] ") or home
-        if "interval" in own and np.ndim(own.get("values")) == 1 and "codes" not in own:
+        if "interval" in own and np.ndim(own.get("values", 0)) == 1 and "codes" not in own:
             values = own["values"]
             if values.dtype.kind == "i":
                 values = values * own.get("scale", 1) + own.get("offset", 0)

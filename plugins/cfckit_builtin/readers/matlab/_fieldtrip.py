@@ -81,11 +81,15 @@ def _apart(name: str, fields: Fields) -> dict[str, Fields]:
     labels = fields["label"]
     if not isinstance(labels, list):
         return {name: fields}
-    lists = {k: v for k, v in fields.items() if np.iterable(v) and len(v) == len(labels)}
+    lists = {key: value for key, value in fields.items() if _length(value) == len(labels)}
     return {
         f"{name}{{{n + 1}}}": _flat({key: values[n] for key, values in lists.items()})
         for n in range(len(labels))
     }
+
+
+def _length(value: Any) -> int:
+    return len(value if isinstance(value, list) else np.atleast_1d(value))
 
 
 def _flat(structure: Fields) -> Fields:
