@@ -13,7 +13,13 @@ from cfckit.io._labelled import natural_order
 from cfckit.io._spans import Spans, end_to_end
 from cfckit.io._stage_names import is_unscored
 from cfckit.preprocess._annotating import Labelling
-from cfckit.preprocess._events import annotated_events, event_spans, labels_like, trigger_events
+from cfckit.preprocess._events import (
+    annotated_events,
+    event_spans,
+    labels_like,
+    labels_tagged,
+    trigger_events,
+)
 from cfckit.preprocess._stages import check_codes, new_names
 
 
@@ -38,6 +44,37 @@ def own_events(recording: Any, parameters: Settings, labelling: Labelling) -> li
     return events
 
 
+def labels_apart(names: Sequence[str], known: Collection[str]) -> dict[str, list[str]]:
+    """The labels of each of several events, which a study may compare with each other.
+
+    A label that several names match goes to the narrowest: beside ``square/rt``, ``square`` is the
+    other squares. Among equals, a name that is itself a label gives up the ones that it shares.
+    """
+    matched = {name: labels_tagged(name, known) for name in names}
+    chosen: dict[str, list[str]] = {name: [] for name in names}
+    unclear: dict[tuple[str, ...], list[str]] = {}
+    for label in sorted(known):
+        rivals = [name for name in matched if label in matched[name]]
+        takers = [name for name in rivals if not any(_is_narrower(o, name) for o in rivals)]
+        if len(takers) > 1:
+            takers = [label] if label in takers else [name for name in takers if name not in known]
+        if rivals and len(takers) != 1:
+            unclear.setdefault(tuple(takers), []).append(label)
+        for name in takers:
+            chosen[name].append(label)
+    for shared, labels in unclear.items():
+        warn(
+            f"Several of the events match {listing(map(repr, labels), 4)}, which therefore count "
+            f"in {join_words(shared) if shared else 'none of them'} where events are compared. To "
+            "keep them apart, give each event all its tags."
+        )
+    return chosen
+
+
+def _is_narrower(name: str, other: str) -> bool:
+    return set(name.casefold().split("/")) > set(other.casefold().split("/"))
+
+
 def chosen_spans(
     raw: mne.io.BaseRaw, parameters: Settings, labelling: Labelling
 ) -> dict[str, Spans] | None:
@@ -48,7 +85,7 @@ def chosen_spans(
     if parameters.events:
         found += trigger_events(raw)
         known = {event.text for event in found}
-        chosen = {name: labels_like(name, known) for name in parameters.events}
+        chosen = labels_apart(parameters.events, known)
     else:
         names = parameters.stages or [text for text in labelling.added if not is_unscored(text)]
         chosen = {name: [name] for name in sorted(names)}
@@ -60,15 +97,18 @@ def chosen_onsets(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[str, list[f
     """The seconds at which each of these events begins."""
     found = annotated_events(raw) + trigger_events(raw)
     known = {event.text for event in found}
-    chosen = {name: labels_like(name, known) for name in names}
+    chosen = labels_apart(names, known)
     return {name: [e.onset for e in found if e.text in texts] for name, texts in chosen.items()}
 
 
 def epoch_spans(epochs: mne.BaseEpochs, parameters: Settings) -> dict[str, Spans]:
     """The same for epochs that lie end to end. By default each event's name is chosen."""
     ids, spans = epochs.event_id, end_to_end([len(epochs.times)] * len(epochs))
-    names = parameters.events or parameters.stages or ids
-    codes = {name: [ids[text] for text in labels_like(name, ids)] for name in names}
+    if parameters.events:
+        chosen = labels_apart(parameters.events, ids)
+    else:
+        chosen = {name: labels_like(name, ids) for name in parameters.stages or ids}
+    codes = {name: [ids[text] for text in texts] for name, texts in chosen.items()}
     return {name: spans[np.isin(epochs.events[:, 2], own)] for name, own in codes.items()}
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from cfckit.core._errors import unknown
 from cfckit.io._marks import BREAKS, UNSELECTED, mark
 from cfckit.io._spans import Spans, as_spans, complement, sizes, union
-from cfckit.io._stage_names import short_name
+from cfckit.io._stage_names import is_stage, short_name
+from cfckit.io._triggers import code_onsets, trigger_channels, without_status_bits
 
 
 class Event(NamedTuple):
@@ -32,7 +33,9 @@ def select_events(
     ----------
     events : str or list of str
         Descriptions of annotations, or codes on a trigger channel. ``N2`` also matches
-        "Sleep stage N2".
+        "Sleep stage N2". As in MNE, ``left`` matches every name with that tag between slashes, and
+        ``left/tone`` those with both, in any order. Among several trigger channels, a channel's
+        name is a tag of its codes.
     span : (float, float), optional
         Seconds around each onset. By default an annotation's own length or, if it has none, the
         time up to the next event.
@@ -64,12 +67,13 @@ def annotated_events(raw: mne.io.BaseRaw) -> list[Event]:
 
 
 def trigger_events(raw: mne.io.BaseRaw) -> list[Event]:
-    """The codes on the trigger channel, if there is one."""
-    if "stim" not in raw:
-        return []
-    triggers = mne.find_events(raw, shortest_event=1, consecutive=True, verbose="error")
-    rate = raw.info["sfreq"]
-    return [Event((at - raw.first_samp) / rate, 0, str(code)) for at, _, code in triggers]
+    """The codes on the trigger channels. Where there are several, each is ``channel/code``."""
+    channels, rate = trigger_channels(raw.info), raw.info["sfreq"]
+    return [
+        Event(sample / rate, 0, f"{channel}/{code}" if len(channels) > 1 else code)
+        for channel in channels
+        for sample, code in code_onsets(raw.get_data([raw.ch_names.index(channel)])[0], channel)
+    ]
 
 
 def event_spans(
@@ -92,20 +96,48 @@ def event_spans(
     return union(spans[sizes(spans) > 0], raw.n_times)
 
 
+def labels_tagged(name: str, known: Collection[str]) -> list[str]:
+    """The labels that have all of a name's tags, as in MNE.
+
+    Failing that, tags match in any case and spacing, and then by a stage's short name.
+    """
+    doubts = {text for text in known if text != name and _is_between_stages(text)}
+    return _with_tags(name, [t for t in known if t not in doubts]) or _with_tags(name, known)
+
+
 def labels_like(name: str, known: Collection[str]) -> list[str]:
-    """By the whole description, a part between slashes or a stage's short name, in any case."""
+    """`labels_tagged` for the codes of stages, among which an exact name stands for itself."""
+    return [name] if name in known else labels_tagged(name, known)
 
-    def key(text: str) -> str:
-        return "".join(text.casefold().split())
 
-    if name in known:
-        return [name]
-    alike = [text for text in known if key(name) in (key(text), *key(text).split("/"))]
-    return alike or [text for text in known if key(short_name(name)) == key(short_name(text))]
+def _is_between_stages(label: str) -> bool:
+    """N1/N2 and "Sleep stage 3/4" are a scorer's doubt, and no kind of either stage."""
+    first, *others = label.split("/")
+    has_prefix = short_name(first) != first.strip() and is_stage(first)
+    return bool(others) and all(
+        is_stage(tag) or (has_prefix and tag.isdecimal()) for tag in (first, *others)
+    )
+
+
+def _with_tags(name: str, known: Collection[str]) -> list[str]:
+    for wanted in (name, *without_status_bits(name)):
+        for spelling in (str, _folded, _short):
+            tags = set(map(spelling, wanted.split("/")))
+            if found := [text for text in known if tags <= set(map(spelling, text.split("/")))]:
+                return found
+    return []
+
+
+def _folded(tag: str) -> str:
+    return "".join(tag.casefold().split())
+
+
+def _short(tag: str) -> str:
+    return _folded(short_name(tag))
 
 
 def _matching(names: list[str], known: list[str]) -> set[str]:
     for name in names:
-        if not labels_like(name, known):
+        if not labels_tagged(name, known):
             raise unknown("event or annotation", name, known)
-    return {text for name in names for text in labels_like(name, known)}
+    return {text for name in names for text in labels_tagged(name, known)}

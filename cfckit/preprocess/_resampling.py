@@ -14,6 +14,7 @@ from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._marks import channel_marks, unbroken_spans
 from cfckit.io._spans import Spans, as_spans, indices, subtract
 from cfckit.io._time_axes import copy_time_axes
+from cfckit.io._triggers import resampled_codes
 from cfckit.preprocess._samples import mark_gaps, own_gaps, replaced
 
 
@@ -21,12 +22,12 @@ def resample(recording: Any, *, sfreq: float) -> Any:
     """Change the sampling rate with a polyphase filter.
 
     In a Raw, segments marked bad and gaps become constant, and keep or get an annotation. In
-    epochs, gaps become NaN.
+    epochs, gaps become NaN. Trigger channels are not filtered, and keep every code.
     """
     names = brain_channels(recording.info, with_bads=True)
     if not isinstance(recording, mne.io.BaseRaw):
         blanked = _with_nan_in_gaps(recording, names) if names else recording.copy().load_data()
-        return blanked.resample(sfreq, method="polyphase", verbose="error")
+        return _resampled_epochs(blanked, sfreq)
     old_rate = recording.info["sfreq"]
     ratio = Fraction(sfreq / old_rate).limit_denominator(20_000)
     check_memory(
@@ -58,18 +59,38 @@ def _with_nan_in_gaps(epochs: Any, names: list[str]) -> Any:
     return replaced(epochs, signals, values, own_gaps(signals))
 
 
+def _trigger_rows(info: mne.Info) -> list[int]:
+    return [int(row) for row in mne.pick_types(info, stim=True, exclude=())]
+
+
+def _resampled_epochs(epochs: Any, sfreq: float) -> Any:
+    """In place."""
+    codes = {row: epochs.get_data([row])[:, 0] for row in _trigger_rows(epochs.info)}
+    epochs.resample(sfreq, method="polyphase", verbose="error")
+
+    def with_codes(values: NDArray[Any]) -> NDArray[Any]:
+        for row, trials in codes.items():
+            values[:, row] = [resampled_codes(trial, values.shape[-1]) for trial in trials]
+        return values
+
+    return epochs.apply_function(with_codes, picks="all", channel_wise=False, verbose="error")
+
+
 def _resampled_channels(raw: mne.io.BaseRaw, ratio: Fraction) -> NDArray[Any]:
     data, unbroken, marks = raw.get_data(), unbroken_spans(raw), channel_marks(raw)
     alike: dict[bytes, list[int]] = {}
+    triggers = _trigger_rows(raw.info)
     for row, name in enumerate(raw.ch_names):
-        alike.setdefault(subtract(unbroken, marks.get(name, as_spans([]))).tobytes(), []).append(
-            row
-        )
+        if row not in triggers:
+            good = subtract(unbroken, marks.get(name, as_spans([])))
+            alike.setdefault(good.tobytes(), []).append(row)
     result = np.empty((len(data), round(data.shape[1] * ratio)))
     for spans, rows in alike.items():
         result[rows] = _resampled(data[rows], as_spans(np.frombuffer(spans, np.intp)), ratio)
     is_constant = (data == data[:, :1]).all(axis=1)
     result[is_constant] = data[is_constant, :1]
+    for row in triggers:
+        result[row] = resampled_codes(data[row], result.shape[1])
     return result
 
 
