@@ -8,7 +8,8 @@ import pandas as pd
 from cfckit.cohort._conditions import occasions
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, unknown, warn
-from cfckit.io._cohort import merged_labels
+from cfckit.io._numbers import as_number
+from cfckit.io._spellings import merged_labels
 from cfckit.io._tables import column_key
 from cfckit.stats._groups import one_label_each
 
@@ -119,7 +120,7 @@ def _columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
 
 def _not_numbers(column: pd.Series, parameter: str) -> InputError:
     cells = column.dropna()
-    odd = cells[pd.to_numeric(cells.str.replace(",", "."), errors="coerce").isna()]
+    odd = cells[[as_number(str(cell)) is None for cell in cells]]
     return InputError(
         f"The column {column.name!r} must hold numbers, but has {listing(map(repr, odd), 3)} (for "
         f"{listing(odd.index, 3)}). Correct that, or set {parameter} without it."

@@ -6,13 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._errors import InputError, listing
 from cfckit.io import _folders
 from cfckit.io._annotation_paths import annotation_test
-from cfckit.io._identities import REPEAT, doubt_listed
+from cfckit.io._bids_cohort import is_bids, with_bids_files
+from cfckit.io._cells import located, read_cells
+from cfckit.io._file_matching import with_listed_files, with_matched_files
+from cfckit.io._identities import doubt_listed
 from cfckit.io._occasions import with_occasions
 from cfckit.io._recordings import TEXT_SUFFIXES, is_recording, main_file
-from cfckit.io._tables import column_key, is_missing, read_table, typed
+from cfckit.io._spellings import doubt_near_labels
+from cfckit.io._spellings import merged_labels as merged_labels
+from cfckit.io._tables import column_key, read_table
 from cfckit.io._text import read_text
 
 _ID_COLUMNS = (
@@ -26,7 +31,6 @@ _ID_COLUMNS = (
 )
 _FILE_COLUMNS = ("file", "filename", "file_name", "path")
 _TABLE_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".xlsm")
-_LABELS = ("group", "condition", "session", "site")
 
 
 def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.DataFrame:
@@ -46,7 +50,8 @@ def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.Da
     DataFrame
         A row per recording: ``participant_id``, ``file`` (absolute), and the table's other
         columns under lower-case names. Where only the paths tell a participant's recordings apart,
-        as ``pre/`` and ``post/`` do, they give the ``condition`` or the ``session``.
+        as ``pre/`` and ``post/`` do, they give the ``condition`` or the ``session``. In BIDS, the
+        columns of ``sessions.tsv`` are added, and a ``proc-`` copy stands for its original.
     """
     table, problems = list_recordings(Path(path), files)
     if problems:
@@ -79,14 +84,16 @@ def list_recordings(
 
     people = None if source is None else _participants(source)
     if people is not None and source and "file" in people:
-        table = _with_listed_files(people, source, pattern)
-    elif _folders.is_bids(folder):
-        table = _with_bids_files(people, folder, pattern)
+        table = with_listed_files(_with_values(people, source), source, pattern)
+    elif is_bids(folder):
+        table = with_bids_files(people, source, folder, pattern)
     else:
+        if people is not None and source:
+            people = _with_values(people, source)
         holds_annotations = annotation_test(annotations, people, folder)
         found = [f for f in _folders.recordings_in(folder, pattern) if not holds_annotations(f)]
         if people is not None and source:
-            table = _with_matched_files(people, source, found, pattern)
+            table = with_matched_files(people, source, found, pattern)
         else:
             table = _folders.from_names(found, folder)
     if table.empty:
@@ -100,6 +107,7 @@ def list_recordings(
     if source:
         doubt_listed(table["participant_id"])
     table = with_occasions(table.reset_index(drop=True), folder)
+    doubt_near_labels(table)
     order = ["participant_id", "file"]
     return table[order + [name for name in table if name not in order]], problems
 
@@ -124,29 +132,20 @@ def _participants(path: Path) -> pd.DataFrame:
         table = table.rename(columns={found: accepted[0]})
     if table.empty:
         raise InputError(f"{path} lists no participant. Add a row for each recording.")
-    for name in table.columns.difference(["participant_id", "file"]):
-        table[name] = merged_labels(table[name]) if name in _LABELS else typed(table[name])
     return table
 
 
-def merged_labels(column: pd.Series) -> pd.Series:
-    """Labels that differ only in case or spacing, under their commonest spelling."""
-    filled = column[[isinstance(cell, str) and not is_missing(cell) for cell in column]]
-    spellings = {}
-    for _, variants in filled.groupby([" ".join(cell.casefold().split()) for cell in filled]):
-        counts = variants.value_counts(sort=False)
-        spellings.update(dict.fromkeys(counts.index, counts.idxmax()))
-        if len(counts) > 1:
-            warn(
-                f"In the column {column.name!r}, {listing(map(repr, counts.index))} were all "
-                f"read as {counts.idxmax()!r}."
-            )
-    return column.map(spellings)
+def _with_values(people: pd.DataFrame, path: Path) -> pd.DataFrame:
+    return read_cells(located(people, path.name)).set_axis(people.index)
 
 
 def _row_problems(table: pd.DataFrame, path: Path) -> dict[int, str]:
     """By position. The table is indexed by line."""
-    problems, lines = {}, table.index.to_series().groupby(table["file"].to_numpy()).agg(list)
+    problems = {}
+    lines: dict[str, list[int]] = {}
+    for line, file in zip(table.index, table["file"], strict=True):
+        lines.setdefault(file, []).append(line)
+    shared = {file: listing(own) for file, own in lines.items() if len(own) > 1}
     for position, (line, person, file) in enumerate(table[["participant_id", "file"]].itertuples()):
         if person in ("", "n/a"):
             problems[position] = f"{path.name} has no participant_id in line {line}. Fill it in."
@@ -162,76 +161,7 @@ def _row_problems(table: pd.DataFrame, path: Path) -> dict[int, str]:
             )
         elif lines[file][0] != line:
             problems[position] = (
-                f"Lines {listing(lines[file])} of {path.name} share the recording "
+                f"Lines {shared[file]} of {path.name} share the recording "
                 f"{Path(file).name}. Give each recording one row."
             )
     return problems
-
-
-def _with_listed_files(table: pd.DataFrame, path: Path, pattern: str | None) -> pd.DataFrame:
-    def located(cell: str) -> str:
-        file = path.parent / cell.replace("\\", "/")
-        if not file.exists() and file.parent.is_dir():  # Windows ignores case, and hides suffixes
-            wanted, others = file.name.casefold(), sorted(file.parent.iterdir())
-            alike = [p for p in others if p.name.casefold() == wanted]
-            alike = alike or [p for p in others if p.stem.casefold() == wanted and is_recording(p)]
-            file = alike[0] if len(alike) == 1 else file
-        return str(main_file(file))
-
-    table["file"] = ["" if is_missing(cell) else located(cell) for cell in table["file"]]
-    if pattern:
-        table = table[
-            table["file"].isin([str(found) for found in _folders.glob(path.parent, pattern)])
-        ]
-    return table
-
-
-def _with_matched_files(
-    table: pd.DataFrame, path: Path, found: list[Path], pattern: str | None
-) -> pd.DataFrame:
-    owned: dict[str, list[str]] = {participant: [] for participant in table["participant_id"]}
-    whole = {p: re.compile(rf"(?<![^\W_]){re.escape(p)}(?![^\W_])", re.I) for p in owned if p}
-    for file in found:
-        text = re.sub(REPEAT, "_", file.relative_to(path.parent).as_posix(), flags=re.I)
-        owners = [p for p, name in whole.items() if name.search(text) and file != path]
-        owners = [p for p in owners if not any(p != o and whole[p].search(o) for o in owners)]
-        if len(owners) > 1:
-            raise InputError(
-                f"{file.name} is named after both {owners[0]} and {owners[1]}. Add a file column "
-                f"to {path.name}."
-            )
-        if owners:
-            owned[owners[0]].append(str(file))
-    if (
-        pattern
-        and any(owned.values())
-        and (unmatched := [p for p, files in owned.items() if not files])
-    ):
-        warn(f"No file of {listing(unmatched)} matches files={pattern!r}, so they were left out.")
-        table = table[~table["participant_id"].isin(unmatched)]
-    files = table["participant_id"].map(lambda person: owned[person] or [""])
-    return table.assign(file=files).explode("file")
-
-
-def _with_bids_files(
-    people: pd.DataFrame | None, folder: Path, pattern: str | None
-) -> pd.DataFrame:
-    found = _folders.from_bids(folder, pattern)
-    if people is None or found.empty:
-        return found
-    people["participant_id"] = "sub-" + people["participant_id"].str.removeprefix("sub-")
-    listed, present = (
-        set(people["participant_id"]) - {"sub-emptyroom"},
-        set(found["participant_id"]),
-    )
-    if listed - present:
-        warn(f"{listing(sorted(listed - present))} have no recording, and were left out.")
-    if present - listed:
-        warn(
-            f"{listing(sorted(present - listed))} have recordings, but no row in participants.tsv."
-        )
-    people = people.rename(
-        columns={n: f"{n}_given" for n in ("session", "condition", "run") if n in found}
-    )
-    table = found.merge(people.reset_index(names="line"), "left", on="participant_id")
-    return table.set_axis(table.pop("line").fillna(0).astype(int).to_numpy())

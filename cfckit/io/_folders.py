@@ -1,4 +1,4 @@
-"""The recordings in a folder that has no table: BIDS, a folder per group, or a plain list."""
+"""The recordings in a folder that has no table: a folder per group, or a plain list."""
 
 import re
 from pathlib import Path
@@ -51,29 +51,3 @@ def _stem(path: Path) -> str:
     if re.fullmatch(BTI_NAME, path.name):
         return path.parent.name
     return re.sub(r"([_-](raw|epo))?\.\w+(\.gz)?$", "", path.name, flags=re.I)
-
-
-def is_bids(folder: Path) -> bool:
-    return (folder / "dataset_description.json").exists() and any(folder.glob("sub-*/"))
-
-
-def from_bids(folder: Path, pattern: str | None) -> pd.DataFrame:
-    """A row per recording of a BIDS dataset. Its task is the ``condition``."""
-    from mne_bids import get_entities_from_fname
-
-    rows = []
-    for path in recordings_in(folder, pattern):
-        parts = path.relative_to(folder).parts
-        named = next((p for p in parts[::-1] if re.search(r"_(eeg|meg|ieeg)(\.|$)", p)), None)
-        if not named or not parts[0].startswith("sub-") or parts[0] == "sub-emptyroom":
-            continue
-        entities = get_entities_from_fname(named, on_error="ignore", verbose="error")
-        is_first = int(entities["split"] or 1) == 1
-        if is_first and entities["task"] not in (None, "noise"):
-            own = {
-                "session": entities["session"],
-                "condition": entities["task"],
-                "run": entities["run"],
-            }
-            rows.append({"participant_id": parts[0], "file": str(path), **own})
-    return pd.DataFrame(rows).dropna(axis=1, how="all")

@@ -14,6 +14,7 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, listing
 from cfckit.core._limits import TABLE_BYTES, in_units
+from cfckit.io._numbers import as_number, column_of_numbers
 from cfckit.io._text import read_text
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "-", "--", "?", "."}
@@ -99,14 +100,27 @@ def _sheet_rows(path: Path, anchors: Collection[str]) -> list[list[str]]:
             warnings.simplefilter("ignore")  # about styles
             for sheet in [] if too_large else openpyxl.load_workbook(file, True, data_only=True):
                 sheet.reset_dimensions()
-                rows = [[shown(cell) for cell in row] for row in sheet.rows]
+                cells = [list(row) for row in sheet.rows]
+                rows = [[shown(cell) for cell in row] for row in cells]
                 if _header_row(rows, anchors) is not None:
-                    return rows
+                    return _with_fractions_settled(rows, cells)
     except Exception as error:  # a damaged file can fail anywhere inside its reader
         raise InputError(f"Cannot read {path} ({error}). Save it again, or as CSV.") from error
     if too_large:
         raise _too_large(path)
     return []
+
+
+def _with_fractions_settled(rows: list[list[str]], cells: list[list[Any]]) -> list[list[str]]:
+    """A stored 1.234 becomes 1.2340 where text such as 1.234,5 would make thousands of it."""
+    has_commas = {
+        i for row in rows for i, text in enumerate(row) if "," in text and as_number(text)
+    }
+    for row, stored in zip(rows, cells, strict=True):
+        for index in has_commas.intersection(range(len(row))):
+            if isinstance(stored[index].value, float) and re.search(r"\.\d{3}$", row[index]):
+                row[index] += "0"
+    return rows
 
 
 def _tidy(cell: str) -> str:
@@ -125,15 +139,7 @@ def is_missing(cell: str) -> bool:
 
 
 def typed(column: pd.Series) -> pd.Series:
-    """A column as numbers if every filled cell is one, with a point or a comma; else as text."""
+    """A column as numbers if every filled cell is one, however it is written; else as text."""
     filled = column[[not is_missing(cell) for cell in column]]
-    plain = filled.map(lambda cell: unicodedata.normalize("NFKC", cell).replace("−", "-"))
-    if not all(NUMBER.fullmatch(cell) for cell in plain):
-        return filled.reindex(column.index)
-    commas = plain[["," in cell for cell in plain]]
-    if len(commas) and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
-        raise InputError(
-            f"In line {commas.index[0]}, column {column.name!r}, the comma of {commas.iloc[0]!r} "
-            "may mark thousands or decimals. Write the column with decimal points and no grouping."
-        )
-    return plain.map(lambda cell: float(cell.replace(",", "."))).reindex(column.index).astype(float)
+    numbers = column_of_numbers(filled)
+    return (filled if numbers is None else numbers).reindex(column.index)

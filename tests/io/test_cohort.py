@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import openpyxl
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfckit
+from cfckit.io._file_matching import _Names
 
 TABLE = "participant_id\tgroup\tage\tfile\n007\tKontrolle\t9.5\ta.edf\nZoë\tcase\tn/a\tb.edf\n"
 SPELLINGS = {
@@ -74,6 +78,41 @@ def test_files_are_matched_to_participants_by_whole_name(read, tmp_path):
         (tmp_path / name).touch()
     assert [f[-13:-11] for f in read(b"participant_id\n01\n02\n")["file"]] == ["01", "02"]
     assert list(cfckit.read_cohort(tmp_path / "a.edf")["participant_id"]) == ["a"]
+
+
+WORDS = st.lists(
+    st.sampled_from([*"sS1_- /(", "01", "é", "É", "\u0131", "İ"]), min_size=1, max_size=3
+)
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=300)
+@given(data=st.data(), people=st.lists(WORDS.map("".join), min_size=1, max_size=5, unique=True))
+def test_looking_names_up_equals_searching_for_each(data, people):
+    def holds(text, name):
+        return re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", text, re.IGNORECASE)
+
+    pieces = st.sampled_from([*people, *map(str.upper, people), "_", "/", "1"])
+    text = "".join(data.draw(st.lists(pieces, max_size=5)))
+    present = [name for name in people if holds(text, name)]
+    longest = [name for name in present if not any(holds(o, name) for o in present if o != name)]
+    assert _Names(people).longest_in(text) == longest
+
+
+def test_a_folder_is_not_listed_again_for_each_misspelt_file(read, tmp_path, monkeypatch):
+    def listings(count):
+        for number in range(count):
+            (tmp_path / f"Rec{number}.edf").touch()
+        rows = "".join(f"p{n}\trec{n}{'.EDF' * (n % 2)}\n" for n in range(count))
+        calls, iterdir = [], Path.iterdir
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "iterdir", lambda path: calls.append(path) or iterdir(path))
+            files = read(f"participant_id\tfile\n{rows}".encode())["file"]
+        assert [Path(file).name.casefold() for file in files] == [
+            f"rec{n}.edf" for n in range(count)
+        ]
+        return len(calls)
+
+    assert listings(2) >= listings(20)
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=80)
