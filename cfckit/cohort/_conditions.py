@@ -8,7 +8,7 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, unknown
 from cfckit.core._words import counted, join_words
-from cfckit.io._cohort import merged_labels
+from cfckit.io._spellings import merged_labels
 from cfckit.io._tables import column_key
 
 _OCCASIONS = ("condition", "session")

@@ -35,15 +35,18 @@ def annotation_test(
     given: str | None, table: pd.DataFrame | None, folder: Path
 ) -> Callable[[Path], bool]:
     """A test of whether a file holds annotations, so that it is not taken for a recording."""
-    patterns = []
+    pattern, listed = None, set()
     if given and not is_column_name(given):
         fixed_parts = PLACEHOLDER.split(_spelling(Path(given)))[::2]
-        patterns.append("[^/]+".join(map(re.escape, fixed_parts)))
+        pattern = re.compile("[^/]+".join(map(re.escape, fixed_parts)), re.IGNORECASE)
     if table is not None and (column := annotation_column(table, given)):
-        listed = [listed_file(cell, folder) for cell in table[column].dropna()]
-        patterns += [re.escape(_spelling(file)) for file in listed]
-    either = re.compile("|".join(patterns), re.IGNORECASE)
-    return lambda path: bool(patterns and either.fullmatch(_spelling(path)))
+        listed = {_spelling(listed_file(c, folder)).casefold() for c in table[column].dropna()}
+
+    def holds_annotations(path: Path) -> bool:
+        spelling = _spelling(path)
+        return spelling.casefold() in listed or bool(pattern and pattern.fullmatch(spelling))
+
+    return holds_annotations if pattern or listed else lambda path: False
 
 
 def _spelling(path: Path) -> str:

@@ -9,8 +9,9 @@ import mne
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
+from cfckit.io._numbers import as_number
 from cfckit.io._stage_names import UNSCORED, tidy_code
-from cfckit.io._tables import NUMBER, is_missing, read_table, typed
+from cfckit.io._tables import is_missing, read_table, typed
 from cfckit.io._text import read_text
 
 _ONSETS = ("onset", "onset_s", "onset_(s)", "onset_[s]")
@@ -98,7 +99,7 @@ def _seconds(column: pd.Series, path: Path) -> pd.Series:
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     if not pd.api.types.is_numeric_dtype(numbers):
-        line = next(line for line, cell in numbers.dropna().items() if not NUMBER.fullmatch(cell))
+        line = next(line for line, cell in numbers.dropna().items() if not as_number(cell))
         raise InputError(
             f"The {column.name} in line {line} of {path.name} is {column[line]!r}. Give it as a "
             "number of seconds."

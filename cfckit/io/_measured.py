@@ -10,6 +10,7 @@ import pandas as pd
 from cfckit.core._errors import InputError, listing, unknown
 from cfckit.io._arrays import read_arrays
 from cfckit.io._damage import unreadable
+from cfckit.io._numbers import as_number
 from cfckit.io._tables import NUMBER, column_key, is_missing, read_table, typed
 from cfckit.io._text import read_text
 
@@ -92,7 +93,7 @@ def _from_table(path: Path, name: str | None) -> pd.Series:
 def _numbers(column: pd.Series, path: Path) -> pd.Series:
     values = typed(column)
     if values.dtype == object:
-        line = next(n for n, cell in values.dropna().items() if not NUMBER.fullmatch(cell))
+        line = next(n for n, cell in values.dropna().items() if not as_number(cell))
         raise InputError(
             f"In line {line} of {path.name}, {column.name} is {column[line]!r}, which is no "
             "number. Correct it, or leave it blank."
