@@ -15,7 +15,7 @@ from cfckit.io._file_matching import with_listed_files, with_matched_files
 from cfckit.io._identities import doubt_listed
 from cfckit.io._occasions import with_occasions
 from cfckit.io._readers import is_recording, main_file
-from cfckit.io._spellings import doubt_near_labels, merged_labels
+from cfckit.io._spellings import doubt_near_labels
 from cfckit.io._tables import column_key, read_table
 from cfckit.io._text import read_text
 

@@ -77,7 +77,7 @@ def _counts_up(values: NDArray[Any]) -> bool:
     steps, strides = np.diff(values[:_GLANCE]), np.diff(values[:: len(values) // 20])
     is_counter = np.median(steps) > 0 and np.isclose(steps, np.median(steps), 1e-3, 0).mean() > 0.85
     keeps_pace = (
-        np.median(strides) > 0 and np.isclose(strides, np.median(strides), 0.05, 0).mean() > 0.8
+        np.median(strides) > 0 and np.isclose(strides, np.median(strides), 0.2, 0).mean() > 0.8
     )
     return bool(is_counter or (keeps_pace and (steps >= 0).mean() > 0.99))
 

@@ -126,7 +126,7 @@ class Parameters(Settings):
     def _method_names(self, kind: str) -> list[str]:
         """The methods of one kind. A result names several in one text, as "aec, iplv"."""
         chosen = vars(self)
-        return chosen[kind].split(", ") if kind in chosen else list(chosen.get(f"{kind}s", []))
+        return chosen[kind].split(", ") if chosen.get(kind) else list(chosen.get(f"{kind}s", []))
 
     def describe_bands(self) -> str:
         """The bands and how they were isolated, as a clause of a methods paragraph."""

@@ -27,14 +27,17 @@ NAMES = ["F3", "P4", "O1"]
         ("formats/bti/4Dsim", 1017.78, 248, "MEG 001"),
         ("formats/csv/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt", 250, 8, "EXG Channel 0"),
         ("formats/csv/muselsl_data_2017-09-13-15.30.01.csv", 256, 4, "TP9"),
-        ("formats/ctf/somMDYO-18av.ds", 1250, 151 - 7, "MLC11-606"),
-        ("formats/ctf/test_ctf_comp_raw.fif", 480, 274, "MLC11-2908"),
+        ("formats/ctf/somMDYO-18av.ds", 1250, 151 - 7, "MLC11"),
+        ("formats/ctf/test_ctf_comp_raw.fif", 480, 274, "MLC11"),
         ("formats/edf/MB0400FU.EDF", 200, 19, "Fp2"),
         ("formats/edf/duplicate_channel_labels.edf", 250, 3, "EEG F1-Ref-0"),
         ("formats/eeglab/eeglab_data_epochs_ica.set", 128, 30, "Fpz"),
         ("formats/eeglab/test_raw_chanloc.set", 128, 61, "Fp1"),
-        ("formats/fieldtrip/BTI_raw_v7.mat", 508.63, 148 + 29, "A68"),
-        ("formats/fieldtrip/CNT_raw_v73.mat", 400, 125 - 2, "1"),
+        ("formats/fieldtrip/ctf/raw_v7.mat", 1200, 271, "MLC11"),
+        ("formats/fieldtrip/old_version.mat", 1200, 151, "MLC11"),
+        ("formats/ant/test_CA_208.vhdr", 1000, 61, "Fp1"),
+        ("formats/csv/brainflow/twoseconds.csv", 250, 16, "EXG Channel 0"),
+        ("formats/edf/test_edf_stim_channel.edf", 128, 19, "Fp1"),
         ("formats/fif/test_bin_raw.fif", 1000, 32, "EEG 001"),
         ("formats/kit/MQKIT_125_2sec.con", 1000, 125, "MEG 001"),
         ("formats/neuromag/141027_cropped_90Hz_raw.fif", 90, 306, "MEG0113"),
@@ -46,6 +49,15 @@ def test_public_files(real_data, file, sfreq, count, first):
     signals = as_signals(real_data / file)
     assert signals.sfreq == pytest.approx(sfreq, abs=0.005)
     assert (len(signals.channels), signals.channels[0]) == (count, first)
+
+
+@pytest.mark.parametrize(
+    ("file", "count", "stranger"),
+    [("BTI_raw_v7.mat", 145 + 31, "UACurrent"), ("CNT_raw_v73.mat", 125 - 3, "NA1")],
+)
+def test_a_stranger_in_a_public_cap_is_named(real_data, file, count, stranger):
+    with pytest.warns(cfckit.AnalysisWarning, match=f"Left out .*: {stranger} "):
+        assert len(as_signals(real_data / "formats/fieldtrip" / file).channels) == count
 
 
 def test_the_other_public_files(real_data):

@@ -56,9 +56,9 @@ def first_part(path: Path) -> Path | None:
 
 
 def _is_continued(path: Path) -> bool:
-    """Whether a file names a next part. That reference is among its last tags."""
-    if path.suffix.lower() == ".gz":
-        return bool(re.search(r"(raw|meg|eeg|sss|epo)\.fif\.gz$", path.name, re.IGNORECASE))
+    """Whether a file is named as MNE's are, or refers to a next part among its last tags."""
+    if re.search(r"(raw|meg)\.fif$|(raw|meg|eeg|sss|epo)\.fif\.gz$", path.name, re.IGNORECASE):
+        return True
     role = b"".join(number.to_bytes(4) for number in (115, 3, 4, 0, _REFERENCE_TO_NEXT))
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - 2**20))  # a directory of tags may follow it

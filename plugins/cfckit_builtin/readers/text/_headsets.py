@@ -12,20 +12,20 @@ from cfckit_builtin.readers._files import warn
 from cfckit_builtin.readers.text._cells import as_numbers, check_cells, cut_off
 
 _CROWN = ["CP3", "C3", "F5", "PO3", "PO4", "F6", "C4", "CP4"]
-# BrainFlow's boards by their number of columns: those that hold EEG.
+_ANY_RATE = (125, 128, 200, 250, 256, 500, 512, 1000, 1024, 1600, 2000)
+# Boards by their number of columns: those that hold EEG, and the rates in Hz that they can have.
 _BOARDS = {
-    4: range(1, 2),  # Callibri
-    7: range(1, 5),  # Muse, without its spare input
-    8: range(1, 5),  # Muse, BrainBit through a dongle
-    12: range(1, 9),  # Neurosity; BrainBit has as many columns, and resistances from the fifth
-    15: range(1, 5),  # Ganglion
-    19: range(8),  # Unicorn
-    24: range(1, 9),  # Cyton
-    25: range(1, 5),  # Ganglion with WiFi
-    32: range(1, 17),  # Cyton with Daisy, and the synthetic board
-    35: range(1, 33),  # FreeEEG32
+    4: (range(1, 2), (250,)),  # Callibri
+    7: (range(1, 5), (256,)),  # Muse, without its spare input
+    8: (range(1, 5), (250, 256)),  # BrainBit through a dongle, Muse
+    12: (range(1, 9), (250, 256)),  # Neurosity; BrainBit has resistances from the fifth
+    15: (range(1, 5), (200,)),  # Ganglion
+    19: (range(8), (250,)),  # Unicorn
+    24: (range(1, 9), (250, 500, 1000, 2000)),  # Cyton
+    25: (range(1, 5), (200, 400, 800, 1600)),  # Ganglion with WiFi
+    32: (range(1, 17), (125, 250, 500, 1000, 2000)),  # Cyton with Daisy, and the synthetic board
+    35: (range(1, 33), (512,)),  # FreeEEG32
 }
-_RATES = np.array([125, 128, 200, 250, 256, 500, 512, 1000, 1024, 1600, 2000])
 _PAUSE = 1.0  # seconds; the computer stamps samples as they arrive, in bursts
 
 
@@ -57,7 +57,8 @@ def headerless(
     columns = list(range(1, 9)) if is_neurosity else _eeg_columns(numbers, path)
     check_cells(table[columns], numbers[columns], path, in_rows=False)
     pauses = np.abs(np.diff(seconds)) > _PAUSE
-    rate = _rate(np.diff(seconds)[~pauses], sfreq)
+    possible = _BOARDS[width][1] if width in _BOARDS else _ANY_RATE
+    rate = _rate(np.diff(seconds)[~pauses], possible, sfreq)
     counter = numbers[15 if width == 19 else 0].to_numpy()
     is_crown = len(columns) == 8 and width in (11, 12) and rate == 256
     return Samples(
@@ -73,18 +74,19 @@ def _eeg_columns(numbers: pd.DataFrame, path: Path) -> list[int]:
     width = numbers.shape[1]
     if width == 12 and (numbers[[5, 6, 7, 8]].diff().iloc[1:] == 0).mean(axis=None) > 0.5:
         return [1, 2, 3, 4]
-    if width not in _BOARDS:
-        warn(
-            f"{path.name} is from a BrainFlow board that cfckit does not know, so every column "
-            "between the counter and the time was read as EEG. Name the true ones in picks."
-        )
-    return list(_BOARDS.get(width, range(1, width - 2)))
+    if width in _BOARDS:
+        return list(_BOARDS[width][0])
+    warn(
+        f"{path.name} is from a BrainFlow board that cfckit does not know, so every column "
+        "between the counter and the time was read as EEG. Name the true ones in picks."
+    )
+    return list(range(1, width - 2))
 
 
-def _rate(steps: Array, given: float | None) -> float | None:
+def _rate(steps: Array, possible: tuple[int, ...], given: float | None) -> float | None:
     """The board's nominal rate, which the jittered stamps only come near."""
-    measured = len(steps) / np.nansum(steps)
-    rates = np.array([given]) if given and abs(given / measured - 1) < 0.1 else _RATES
+    measured = 1 / np.polyfit(np.arange(len(steps)), np.nancumsum(steps), 1)[0]
+    rates = np.array([given] if given and abs(given / measured - 1) < 0.1 else possible)
     nearest = rates[np.abs(np.log(rates / measured)).argmin()]
     return float(nearest) if abs(nearest / measured - 1) < 0.1 else None
 
