@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 
 MODULES = ["tort", "connectivity", "dominant_modes", "surrogates", "flexibility", "scaling"]
+MODULES += ["reading", "cohorts"]
 HERE = Path(__file__).parent
 PAGE = HERE.parent / "docs" / "performance.md"
 

@@ -9,6 +9,8 @@ import mne
 import cfckit
 from cfckit_builtin.readers._files import in_lower_case, main_of
 
+_SLACK = 0.1  # seconds
+
 
 def read_brainvision(path: Path) -> Any:
     """BrainVision, from Brain Products and many exporters."""
@@ -26,7 +28,21 @@ def read_brainvision(path: Path) -> Any:
                 "recording again."
             )
     others = [part for part in (data, markers) if part.is_file()]
-    return in_lower_case(mne.io.read_raw_brainvision, path, others)
+    raw = in_lower_case(mne.io.read_raw_brainvision, path, others)
+    if "DataPoints" not in header and markers.is_file():
+        _check_markers(markers, raw)
+    return raw
+
+
+def _check_markers(path: Path, raw: Any) -> None:
+    """Where the header gives no length, only markers can show that samples are missing."""
+    places = re.findall(r"^Mk\d+=[^,]*,[^,]*,(\d+)", path.read_text("latin-1"), re.MULTILINE)
+    last, end = (n / raw.info["sfreq"] for n in (max(map(int, places), default=0), raw.n_times))
+    if last > end + _SLACK:
+        raise cfckit.InputError(
+            f"{path.name} has markers up to {last:g} s, but the samples end at {end:g} s. Copy the "
+            "recording again; if it was shortened on purpose, remove those markers."
+        )
 
 
 BRAINVISION = cfckit.Reader(

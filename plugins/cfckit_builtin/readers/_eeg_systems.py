@@ -82,7 +82,22 @@ def _sample_width(path: Path, start: int, count: int) -> int:
 
 def read_egi(path: Path) -> Any:
     """EGI (Magstim) Net Station: MFF folders."""
+    for signal in path.glob("signal*.bin"):
+        _check_blocks(signal)
     return in_lower_case(mne.io.read_raw_egi, path)
+
+
+def _check_blocks(path: Path) -> None:
+    """Each block has a header with its size, or a 0 for "as before". The last must be whole."""
+    position, size, end = 0, 0, path.stat().st_size
+    with path.open("rb") as file:
+        while position < end:
+            file.seek(position)
+            is_new, header, stated = struct.unpack("<III", file.read(12).ljust(12, b"\xff"))
+            size = stated if is_new else size
+            position += max(4, header if is_new else 0) + size
+    if position != end:
+        raise cut_short(path)
 
 
 def _is_simple_binary(path: Path) -> bool:
@@ -118,7 +133,9 @@ def _curry_samples(path: Path) -> Path | None:
 
 def read_nicolet(path: Path) -> Any:
     """Nicolet, as exported to .data and .head files."""
-    facts = _facts(_part(path, ".head"))
+    facts = _facts(header := _part(path, ".head"))
+    if not facts.get("elec_names", "").endswith("]"):
+        raise cut_short(header)
     if path.stat().st_size < 2 * int(facts["num_channels"]) * int(facts["num_samples"]):
         raise cut_short(path)
     return in_lower_case(lambda file: mne.io.read_raw_nicolet(file, "eeg"), path)

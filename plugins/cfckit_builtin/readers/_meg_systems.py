@@ -13,6 +13,7 @@ from cfckit_builtin.readers._files import beside, cut_short, enclosing, first_by
 
 _BTI_NAME = r"[ce],(rf|hp|lp).*"
 _CTF_SIZES, _CTF_SIZES_AT = struct.Struct(">ih2xddh2xi"), 1288
+_KIT_ENTRY, _KIT_SAMPLES_AT = struct.Struct("<Iiii"), 9 * 16  # in the directory at its start
 _JUMP = 3  # times the usual step between samples
 _MOST_JOINS = 20  # that are looked at
 
@@ -54,6 +55,9 @@ def read_bti(path: Path) -> Any:
 
 def read_kit(path: Path) -> Any:
     """KIT, Yokogawa and Ricoh."""
+    offset, width, _, count = _KIT_ENTRY.unpack_from(first_bytes(path, 160), _KIT_SAMPLES_AT)
+    if path.stat().st_size < offset + width * count:
+        raise cut_short(path)
     return mne.io.read_raw_kit(path)
 
 

@@ -14,6 +14,7 @@ from cfckit_builtin.readers.text._layout import COMMENT, NUMBER, Layout, cells
 _EMPTY = ' \t,;|"'
 _FEWEST_MISSING = 3
 _FEWEST_IN_A_ROW = 500
+_ALIKE = 100  # lines. If zeros at the end were dropped, some of these would show it.
 
 
 def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] | None, bool]:
@@ -93,6 +94,21 @@ def check_cells(table: pd.DataFrame, numbers: pd.DataFrame, path: Path, in_rows:
         raise cfckit.InputError(f"{path} is cut off in its last row. Copy the file again.")
     if is_missing.any() and numbers.iloc[-2:-1].notna().all(axis=None):
         raise cut_off(path, table.index[-1])
+
+
+def check_last_line(lines: list[str], delimiter: str, path: Path) -> None:
+    """Refuse an unfinished line that has fewer cells or decimals than all those just before it."""
+
+    def extent(line: str) -> tuple[int, int]:
+        row = cells(line, delimiter)
+        decimals = re.search(r"[.,](\d+)$", row[-1]) if row else None
+        return len(row), len(decimals[1]) if decimals else 0
+
+    if len(lines) > _ALIKE and lines[-1].strip(_EMPTY) and not COMMENT.match(lines[-1]):
+        *before, last = map(extent, lines[-_ALIKE:])
+        has_fewer_cells = last[0] < min(before)[0]
+        if has_fewer_cells or (len(set(before)) == 1 and last < before[0]):
+            raise cut_off(path, len(lines))
 
 
 def cut_off(path: Path, line: Any) -> cfckit.InputError:

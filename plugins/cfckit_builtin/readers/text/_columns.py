@@ -11,7 +11,13 @@ import cfckit
 from cfckit.reading import Samples, channel_types
 from cfckit_builtin.readers._files import warn
 from cfckit_builtin.readers._words import time_unit, unit_in
-from cfckit_builtin.readers.text._cells import as_numbers, check_cells, missing_lines, table_of
+from cfckit_builtin.readers.text._cells import (
+    as_numbers,
+    check_cells,
+    check_last_line,
+    missing_lines,
+    table_of,
+)
 from cfckit_builtin.readers.text._headsets import headerless, openbci_names
 from cfckit_builtin.readers.text._layout import GLANCE, layout_of
 
@@ -35,6 +41,7 @@ def samples_in(
     layout = layout_of(lines[:GLANCE])
     if layout is None:
         raise cfckit.InputError(f"{path} holds no table of numbers. Check that it is a recording.")
+    check_last_line(lines, layout.delimiter, path)
     preamble = "\n".join(line[:2000] for line in lines[: layout.first])
     table, names, in_rows = table_of(lines, layout)
     if (
@@ -63,7 +70,8 @@ def samples_in(
     kinds |= dict.fromkeys(clocks, "misc")
     kept = _kept([c for c in table if numbers[c].count()], kinds, clocks, channel_names, path)
     signals = [column for column in kept if kinds[column] == "eeg"]
-    check_cells(table[signals], numbers[signals], path, in_rows)
+    checked = [*clocks, *signals] if in_rows else signals
+    check_cells(table[checked], numbers[checked], path, in_rows)
     numbers = numbers[kept]
     if clock.times is None and not in_rows:
         numbers = numbers.reindex(numbers.index.union(missing_lines(lines, numbers.index)))

@@ -13,7 +13,7 @@ import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin._shared import Array
 from cfckit_builtin.readers._channels import Channel, by_rate
-from cfckit_builtin.readers.text._cells import as_numbers, check_cells, table_of
+from cfckit_builtin.readers.text._cells import as_numbers, check_cells, check_last_line, table_of
 from cfckit_builtin.readers.text._layout import NUMBER, Layout, cells
 
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
@@ -25,6 +25,7 @@ def is_export(lines: list[str]) -> bool:
 
 
 def samples_in(lines: list[str], path: Path) -> list[Samples]:
+    check_last_line(lines, "\t", path)
     is_labchart = any(line.startswith("Interval=") for line in lines[:10])
     return _labchart(lines, path) if is_labchart else _spike2(lines, path)
 
