@@ -245,7 +245,7 @@ def folder(tmp_path_factory):
 
 
 def test_every_parameter_is_covered():
-    special = {"sfreq", "variable", "events", "event_span", "regions"}
+    special = {"reader", "max_sfreq", "sfreq", "variable", "events", "event_span", "regions"}
     assert set(Parameters.model_fields) == set(SHARED) | ELSEWHERE | special
     for name in cfckit.names("study"):
         assert set(cfckit.get("study", name).parameters().model_fields) == {
@@ -277,6 +277,10 @@ def test_parameters_for_particular_files(tmp_path, planted):
     assert (
         len({seen(tmp_path / "a.npz", variable=v, sfreq=f) for v in "xy" for f in (100, 200)}) == 4
     )
+    slower = {"variable": "x", "sfreq": 400, "resample": "off"}
+    assert seen(tmp_path / "a.npz", **slower) != seen(tmp_path / "a.npz", max_sfreq=200, **slower)
+    (tmp_path / "a.lab").write_bytes(b"Cz\n" + b"\n".join(b"%f" % x for x in planted[0]))
+    assert seen(tmp_path / "a.lab", reader="text", sfreq=200)
     raw = mne.io.RawArray(planted, mne.create_info(list("abc"), 200, "eeg"), verbose="error")
     raw.set_annotations(mne.Annotations(5, 10, "rest")).save(tmp_path / "a_raw.fif")
     (tmp_path / "r.csv").write_text("channel,region\na,x\nb,x\nc,y")

@@ -1,7 +1,9 @@
 """The cells of a text file, as a table with a column for each channel."""
 
 import io
+import itertools
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -19,23 +21,21 @@ _ALIKE = 100  # lines. If zeros at the end were dropped, some of these would sho
 
 def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] | None, bool]:
     """The table, indexed by line number; its columns' names; and whether they were rows."""
-    body = {
-        number: line.strip() if layout.delimiter == " " else line
-        for number, line in enumerate(lines[layout.first :], layout.first + 1)
-        if line.strip(_EMPTY) and not COMMENT.match(line)
-    }
+    body = lines[layout.first :]
+    is_row = [
+        bool(line.strip(_EMPTY)) and not (line[0] in "#%" and COMMENT.match(line)) for line in body
+    ]
+    body = list(itertools.compress(body, is_row))
     if len(body) < layout.width > _FEWEST_IN_A_ROW:
-        return *_from_rows(list(body.values()), layout.delimiter), True
+        return *_from_rows(body, layout.delimiter), True
     width = max(layout.width, len(layout.header or []))
-    table = pd.read_csv(
-        io.StringIO("\n".join(body.values())),
+    table = _parsed(
+        "\n".join(map(str.strip, body) if layout.delimiter == " " else body),
         sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
         decimal="." if layout.delimiter == "," or "." in lines[layout.first] else ",",
         names=range(width + 1),
-        skipinitialspace=True,
-        low_memory=False,
         index_col=False,
-    ).set_axis(list(body))
+    ).set_axis(np.flatnonzero(is_row) + layout.first + 1)
     if layout.header is None:
         return table, None, False
     # Some programs write an event as a row without samples.
@@ -44,6 +44,13 @@ def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] 
     header = ["unnamed"] * (layout.width - len(layout.header)) + layout.header
     names = [name or "unnamed" for name in header] + ["unnamed"] * (width + 1)
     return table[~is_event], names, False
+
+
+def _parsed(text: str, **options: Any) -> pd.DataFrame:
+    """In pieces. A column may then mix numbers and text, which `as_numbers` sorts out."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        return pd.read_csv(io.BytesIO(text.encode()), skipinitialspace=True, **options)
 
 
 def _from_rows(lines: list[str], delimiter: str) -> tuple[pd.DataFrame, list[str] | None]:
@@ -56,14 +63,9 @@ def _from_rows(lines: list[str], delimiter: str) -> tuple[pd.DataFrame, list[str
             line = re.sub(r'^\s*"[^"]*"', "name", line, count=1)
         line = "\n".join(line.split()) if delimiter == " " else line.replace(delimiter, "\n")
         line = line.partition("\n")[2] if is_named else line
-        column = pd.read_csv(
-            io.StringIO(line.rstrip()),
-            sep="\x1f",
-            names=[0],
-            decimal="," if delimiter != "," and "." not in line else ".",
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
+        decimal = "," if delimiter != "," and "." not in line else "."
+        column = _parsed(
+            line.rstrip(), sep="\x1f", names=[0], decimal=decimal, skip_blank_lines=False
         )
         columns.append(column[0])
     table = pd.concat(columns, axis=1, ignore_index=True)

@@ -95,8 +95,11 @@ def _spike2(lines: list[str], path: Path) -> list[Samples]:
         stretches = _sections(own, '"START"')
         blocks = []
         for stretch in stretches:
-            is_value = [n for n in stretch if not own[n].startswith('"')]
-            rows = range(section.start + is_value[0], section.start + is_value[-1] + 1)
+            first, last = (
+                next(n for n in order if own[n].strip() and own[n][0] != '"')
+                for order in (stretch, reversed(stretch))
+            )
+            rows = range(section.start + first, section.start + last + 1)
             blocks.append(_numbers(lines, rows, 1, 1, path)[0])
         start = _number(cells(own[stretches[0].start], delimiter)[1])
         # The summary has the rate that was asked for, and then the true one.
