@@ -99,8 +99,9 @@ def list_recordings(
         matching = f" that matches files={pattern!r}" if pattern else ""
         matching += ", apart from the files that annotations matches" * bool(annotations)
         raise InputError(
-            f"{folder} holds no recording{matching}. Check the folder, or list the recordings in "
-            "a participants.tsv with the columns participant_id and file."
+            f"{folder} holds no recording{matching}. Check the folder and the formats, which "
+            "'cfckit list reader' shows, or list the recordings in a participants.tsv with the "
+            "columns participant_id and file."
         )
     problems = _row_problems(table, source) if source else {}
     if source:
