@@ -37,6 +37,8 @@ class Samples:
         Each channel's name, and its type in MNE's words. By default "eeg", which cfckit checks.
     units : str or list of str, optional
         Such as "uV", for all channels or for each; None where it is not known.
+    bads : list of int
+        The positions of the channels that the file marks as bad.
     times : array, shape (n_times,), optional
         The time of each sample. It gives the gaps, and the rate if `sfreq` does not.
     time_unit : "s", "ms" or "us", optional
@@ -59,6 +61,7 @@ class Samples:
     names: Sequence[str] | None = None
     types: Sequence[str] | None = None
     units: str | Sequence[str | None] | None = None
+    bads: Sequence[int] = ()
     times: NDArray[Any] | None = None
     time_unit: Literal["s", "ms", "us"] | None = None
     breaks: Sequence[int] = ()
@@ -131,6 +134,7 @@ def _channels(
         for kind, unit in zip(samples.types or ["eeg"] * count, units, strict=True)
     ]
     info = mne.create_info(names, rate, types)
+    info["bads"] = [names[row] for row in samples.bads]
     for channel, name in zip(info["chs"], own or names, strict=True):
         if name in samples.sensors:
             channel["loc"][[0, 1, 2, 9, 10, 11]] = samples.sensors[name]
