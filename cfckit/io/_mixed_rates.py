@@ -62,10 +62,14 @@ def _like(part: mne.io.BaseRaw, base: mne.io.BaseRaw) -> NDArray[np.float64]:
         ):  # readings of a gauge, which a filter would bend
             new = own[:, (np.arange(count) / float(ratio)).astype(int)]
         else:
-            new = scipy.signal.resample_poly(own, *ratio.as_integer_ratio(), axis=1, padtype="mean")
+            # A plain mean would spread one missing value over the whole stretch.
+            level = np.ma.masked_invalid(own).mean(axis=1, keepdims=True).filled(0)
+            new = scipy.signal.resample_poly(own - level, *ratio.as_integer_ratio(), axis=1) + level
         result[:, start : start + count] = new[:, :count]
         for row in codes:
             result[row, start : start + count] = resampled_codes(own[row], count)
+        if stop - start - count <= 1 + ratio:  # only rounding made it shorter
+            result[:, start + count : stop] = result[:, [start + count - 1]]
     return result
 
 

@@ -112,7 +112,11 @@ def _in_memory(found: Found, hints: Hints, max_sfreq: float | None) -> tuple[Any
     parts = _parts(found, hints)
     leader = leading_part(parts)
     agreed_rate(found.path.name, parts[leader].info["sfreq"], hints.sfreq)
-    parts = [loaded(part, found.path.name, max_sfreq, found.reader.wideband) for part in parts]
+    name, is_wideband = found.path.name, found.reader.wideband
+    base = loaded(parts[leader], name, max_sfreq, is_wideband)
+    # The other channels of a wide-band file, such as accelerometers, can be nearly as large.
+    limit = 2 * base.info["sfreq"] if is_wideband else max_sfreq
+    parts = [base if n == leader else loaded(p, name, limit, False) for n, p in enumerate(parts)]
     rates = [part.info["sfreq"] for part in parts for _ in part.ch_names]
     return merged(parts, leader), rates
 
