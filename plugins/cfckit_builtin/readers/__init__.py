@@ -1,6 +1,7 @@
 """Formats of recordings, with a file for each family."""
 
 from cfckit_builtin.readers import _brainvision, _edf, _eeg_systems, _eeglab, _fif, _meg_systems
+from cfckit_builtin.readers.laboratory import READERS as LABORATORY
 from cfckit_builtin.readers.matlab import MATLAB, NUMPY
 from cfckit_builtin.readers.text import SPREADSHEET, TEXT
 
@@ -11,6 +12,7 @@ READERS = [
     *_fif.READERS,
     *_eeg_systems.READERS,
     *_meg_systems.READERS,
+    *LABORATORY,
     MATLAB,
     NUMPY,
     TEXT,

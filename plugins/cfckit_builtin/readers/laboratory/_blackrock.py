@@ -1,0 +1,193 @@
+"""Blackrock and Ripple: an .nsX file for each rate, and events in a .nev file."""
+
+import struct
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import cfckit
+from cfckit.reading import Samples
+from cfckit_builtin.readers._files import beside, cut_short, first_bytes, main_of
+from cfckit_builtin.readers.laboratory import _choices, _disk, _runs
+from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+
+_SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
+_TICKS = 30_000  # per second, in which a sample's period is stated
+_BASIC = struct.Struct("<8sBBI272xII16xI")
+_CHANNEL = struct.Struct("<2xH16s2x4h16s20x")
+_EVENTS = struct.Struct("<8sB3xIII308xI")
+_COMMENT, _SERIAL = 0xFFFF, 0x80
+
+
+class _Electrode(NamedTuple):
+    number: int
+    channel: _choices.Channel
+    gain: float
+    offset: float = 0.0
+
+
+class _Header(NamedTuple):
+    path: Path
+    size: int
+    rate: float
+    electrodes: list[_Electrode]
+    stamp: str = ""  # the code of a block's time; version 2.1 has no blocks
+    resolution: int = _TICKS
+
+
+def read_blackrock(path: Path, *, variable: str | None = None) -> list[Samples]:
+    """Blackrock and Ripple: the .ns1 to .ns6 files of a session."""
+    files = {suffix[1:]: file for suffix in _SUFFIXES if (file := beside(path, suffix))}
+    files = files or {path.suffix[1:]: path}
+    if variable is not None:
+        files = {variable: files[_choices.chosen(files, (), variable, path)]}
+    headers = {name: _header(file) for name, file in files.items()}
+    pairs = [(each.number, own.rate) for own in headers.values() for each in own.electrodes]
+    kept = iter(_choices.without_copies(*zip(*pairs, strict=True)))
+    rows = {
+        name: [row for row in range(len(own.electrodes)) if next(kept)]
+        for name, own in headers.items()
+    }
+    _choices.tell_of_copies([n for n in rows if len(rows[n]) < len(headers[n].electrodes)], path)
+    streams = [_stream(header, rows[name]) for name, header in headers.items() if rows[name]]
+    events = _events_file(path)
+    return as_samples(streams, _events(events) if events else [], path)
+
+
+def _head(path: Path, size: int) -> bytes:
+    if path.stat().st_size < size:
+        raise cut_short(path)
+    return first_bytes(path, size)
+
+
+def _header(path: Path) -> _Header:
+    if (kind := _head(path, 8)) == b"NEURALSG":
+        return _old_header(path)
+    if kind not in (b"NEURALCD", b"BRSMPGRP"):
+        raise cfckit.InputError(f"{path} does not begin like an NSx file. Check what wrote it.")
+    _, major, _, size, period, resolution, count = _BASIC.unpack(_head(path, _BASIC.size))
+    if not count:
+        raise _choices.no_signal(path)
+    described = _head(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
+    electrodes = []
+    for number, label, low, high, bottom, top, text in _CHANNEL.iter_unpack(described):
+        unit, gain = _disk.text_of(text), (top - bottom) / (high - low)
+        kind_of = "input" if unit == "mV" else "seeg"  # the amplifiers' channels are in µV
+        channel = _choices.Channel(_disk.text_of(label) or f"chan{number}", unit, kind_of)
+        electrodes.append(_Electrode(number, channel, gain, bottom - low * gain))
+    return _Header(path, size, _TICKS / period, electrodes, "Q" if major >= 3 else "I", resolution)
+
+
+def _old_header(path: Path) -> _Header:
+    """Version 2.1 has no names, and leaves the gains to the .nev file."""
+    period, count = struct.unpack_from("<II", _head(path, 32), 24)
+    numbers = struct.unpack_from(f"<{count}I", _head(path, 32 + 4 * count), 32)
+    events = _events_file(path)
+    nanovolts = _old_gains(events) if events else {}
+    electrodes = []
+    for number in numbers:
+        name, kind = (
+            (f"chan{number}", "seeg") if number <= 128 else (f"ainp{number - 128}", "input")
+        )
+        channel = _choices.Channel(name, "nV" if number in nanovolts else None, kind)
+        electrodes.append(_Electrode(number, channel, nanovolts.get(number, 1)))
+    return _Header(path, 32 + 4 * count, _TICKS / period, electrodes)
+
+
+def _old_gains(path: Path) -> dict[int, float]:
+    count = _EVENTS.unpack(_head(path, _EVENTS.size))[-1]
+    entries = struct.iter_unpack(
+        "<8sH2xH18x", _head(path, _EVENTS.size + 32 * count)[_EVENTS.size :]
+    )
+    # The 152,588 nV of an analogue input overflow the field's 16 bits.
+    return {
+        number: 5e9 / 32767 if gain == 21516 else gain
+        for kind, number, gain in entries
+        if kind == b"NEUEVWAV"
+    }
+
+
+def _stream(header: _Header, rows: list[int]) -> Stream:
+    if not header.stamp:
+        records = _disk.frames(header.path, len(header.electrodes), offset=header.size)
+        runs, source = _runs.steady_runs(0, len(records), header.rate), _disk.from_frames(records)
+    elif header.resolution > _TICKS and _stamps_each_sample(header):
+        runs, source = _stamped_samples(header)
+    else:
+        runs, source = _blocks(header)
+    _, channels, gains, offsets = zip(*(header.electrodes[row] for row in rows), strict=True)
+    source = _disk.scaled(_disk.some_rows(source, rows), gains, offsets)
+    return Stream(channels, header.rate, runs, source)
+
+
+def _stamps_each_sample(header: _Header) -> bool:
+    return struct.unpack_from("<I", _head(header.path, header.size + 13), header.size + 9) == (1,)
+
+
+def _stamped_samples(header: _Header) -> tuple[_runs.Runs, _disk.Source]:
+    fields = [("flag", "u1"), ("time", "<u8"), ("size", "<u4")]
+    dtype = np.dtype([*fields, ("samples", "<i2", (len(header.electrodes),))])
+    records = _disk.Records(header.path, header.size, dtype)
+    seconds = (piece["time"] / header.resolution for piece in records.pieces())
+    runs = _runs.stamped_runs(seconds, header.rate, 1.5 / header.rate, header.path.name)
+    return runs, _disk.from_frames(records)
+
+
+def _blocks(header: _Header) -> tuple[_runs.Runs, _disk.Source]:
+    lead, frame = struct.Struct(f"<B{header.stamp}I"), 2 * len(header.electrodes)
+    blocks, at, end = [], header.size, header.path.stat().st_size
+    with header.path.open("rb") as file:
+        while at + lead.size <= end:
+            file.seek(at)
+            flag, time, size = lead.unpack(file.read(lead.size))
+            if flag != 1:
+                raise cfckit.InputError(
+                    f"{header.path} is damaged at byte {at:,}, or was not closed when the "
+                    "recording ended. Copy or export it again."
+                )
+            if size > 1:  # a lone sample marks the start, before the clock is set
+                blocks.append((time / header.resolution, at + lead.size, size))
+            at += lead.size + size * frame
+    if at != end or not blocks:
+        raise cut_short(header.path)
+    starts, offsets, sizes = zip(*blocks, strict=True)
+    runs = _runs.fused(_runs.steady_runs(starts, sizes, header.rate), 0.9 / header.rate)
+    return runs, _disk.from_blocks(header.path, offsets, sizes, len(header.electrodes))
+
+
+def _events_file(path: Path) -> Path | None:
+    file = beside(path, ".nev")
+    return file if file and first_bytes(file, 1) != b"#" else None  # Neuralynx's begin so
+
+
+def _events(path: Path) -> list[_runs.Event]:
+    """The digital and serial inputs and the comments, since the clock's last restart."""
+    _, major, size, width, resolution, _ = _EVENTS.unpack(_head(path, _EVENTS.size))
+    stamp = np.dtype("<u8" if major >= 3 else "<u4")
+    dtype = np.dtype([("time", stamp), ("id", "<u2"), ("body", f"V{width - stamp.itemsize - 2}")])
+    events: list[_runs.Event] = []
+    for piece in _disk.Records(path, size, dtype).pieces():
+        for time, kind, body in piece[np.isin(piece["id"], (0, _COMMENT))].tolist():
+            if events and time / resolution < events[-1].time - 1 and kind != _COMMENT:
+                events.clear()
+            events.append(_runs.Event(time / resolution, _label(kind, body)))
+    return events
+
+
+def _label(kind: int, body: bytes) -> str:
+    if kind != _COMMENT:
+        reason, value = struct.unpack_from("<BxH", body)
+        return f"{'serial' if reason & _SERIAL else 'digital'} {value}"
+    text = body[6:].decode("utf-16-le", "replace").encode() if body[0] == 1 else body[6:]
+    return _disk.text_of(text) or "comment"
+
+
+BLACKROCK = cfckit.Reader(
+    "blackrock",
+    _SUFFIXES,
+    read_blackrock,
+    locate=main_of((*_SUFFIXES, ".nev"), *_SUFFIXES),
+    wideband=True,
+    title="a Blackrock recording",
+)

@@ -1,0 +1,188 @@
+"""Intan: one .rhd or .rhs file, or a folder with a file for each type of signal or channel."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import cfckit
+from cfckit.reading import Samples
+from cfckit_builtin.readers._files import cut_short, first_bytes
+from cfckit_builtin.readers.laboratory import _choices, _disk, _runs, _sessions
+from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+
+
+class _Signal(NamedTuple):
+    """A type of signal: what it is, its file, and how the files of single channels begin."""
+
+    kind: str
+    file: str
+    prefix: str
+
+
+_AMPLIFIER = _Signal("seeg", "amplifier.dat", "amp")
+_ANALOGUE_IN = _Signal("input", "analogin.dat", "board")
+_DIGITAL_IN = _Signal("stim", "digitalin.dat", "board")
+_DIGITAL_OUT = _Signal("stim", "digitalout.dat", "board")
+_RHD, _RHS = bytes.fromhex("022791c6"), bytes.fromhex("ac2791d6")
+# By the header's numbers. Temperatures, and a stimulator's currents and DC copies, are not read.
+_SIGNALS = {
+    _RHD: {
+        0: _AMPLIFIER,
+        1: _Signal("misc", "auxiliary.dat", "aux"),
+        2: _Signal("misc", "supply.dat", "vdd"),
+        3: _ANALOGUE_IN,
+        4: _DIGITAL_IN,
+        5: _DIGITAL_OUT,
+    },
+    _RHS: {
+        0: _AMPLIFIER,
+        3: _ANALOGUE_IN,
+        4: _Signal("misc", "analogout.dat", "board"),
+        5: _DIGITAL_IN,
+        6: _DIGITAL_OUT,
+    },
+}
+_HEADER, _ELECTRODES = r"info\.rh[ds]", r"(amplifier|amp-\w-\d+)\.dat"
+_PARTS = (
+    rf"{_HEADER}|(time|(dc)?amplifier|auxiliary|supply|stim|(analog|digital)(in|out)|"
+    r"(amp|aux|vdd|board|dc|stim)-[\w-]+)\.dat"
+)
+
+_Facts = list[dict[str, Any]]  # what Neo says about each channel of one type
+
+
+def read_intan(path: Path) -> list[Samples]:
+    """Intan: an .rhd or .rhs file, or a folder with info.rhd and .dat files."""
+    header = path / _sessions.names_in(path, _HEADER)[0] if path.is_dir() else path
+    rate, signals, dtype, size = _parsed(header)
+    if header.stat().st_size > size:
+        streams = _from_one_file(_disk.Records(header, size, dtype), rate, signals)
+    elif header.stem.lower() == "info":
+        streams = _from_folder(header.parent, rate, signals)
+    else:
+        raise _choices.no_signal(path)
+    return as_samples(streams, [], path)
+
+
+def _parsed(path: Path) -> tuple[float, dict[_Signal, _Facts], np.dtype[Any], int]:
+    """The rate, the channels, the layout of a block of samples, and the header's size.
+
+    Neo reads only the header, since its reader of samples holds the time of each in memory.
+    """
+    from neo.rawio import intanrawio
+
+    if (magic := first_bytes(path, 4)) not in _SIGNALS:
+        raise cfckit.InputError(f"{path} does not begin like a file of Intan's. Copy it again.")
+    parse = intanrawio.read_rhd if magic == _RHD else intanrawio.read_rhs
+    try:
+        facts, channels, fields, size, *_ = parse(path, "header-attached")
+    except (IndexError, UnicodeDecodeError):
+        raise cut_short(path) from None
+    signals = {
+        signal: own
+        for number, signal in _SIGNALS[magic].items()
+        if (own := [channel for channel in channels if channel["signal_type"] == number])
+    }
+    return float(facts["sampling_rate"]), signals, np.dtype(fields), size
+
+
+def _from_one_file(
+    records: _disk.Records, rate: float, signals: dict[_Signal, _Facts]
+) -> list[Stream]:
+    stamps = (piece["timestamp"].ravel() for piece in records.pieces())
+    runs, streams = _clock(stamps, rate, records.path), []
+    # The digital inputs share one word, and so do the outputs. These end a block.
+    digital = [signal for signal in signals if signal.kind == "stim"]
+    words = dict(zip(digital[::-1], (records.dtype.names or ())[::-1], strict=False))
+    for signal, facts in signals.items():
+        if signal in words:
+            source = _bits(_disk.from_fields(records, [words[signal]]), facts)
+        else:
+            source = _disk.from_fields(records, [each["native_channel_name"] for each in facts])
+        step = round(rate / facts[0]["sampling_rate"])
+        sizes = np.diff(_disk.bounds_of(runs.sizes) // step)
+        own = _runs.Runs(*(column[sizes > 0] for column in runs._replace(sizes=sizes)))
+        streams.append(_stream(signal, facts, rate / step, own, source, facts[0]["offset"]))
+    return streams
+
+
+def _from_folder(folder: Path, rate: float, signals: dict[_Signal, _Facts]) -> list[Stream]:
+    """Here every signal is stored at the full rate, and the amplifiers' with a sign."""
+    clock = _disk.frames(_part(folder / "time.dat"), 1, "<i4")
+    runs = _clock((piece["samples"].ravel() for piece in clock.pieces()), rate, clock.path)
+    streams = []
+    for signal, facts in signals.items():
+        dtype, offset = ("<i2", 0.0) if signal == _AMPLIFIER else ("<u2", facts[0]["offset"])
+        if (folder / signal.file).exists():
+            count = 1 if signal.kind == "stim" else len(facts)
+            source = _as_long_as(clock, _disk.frames(folder / signal.file, count, dtype))
+            source = _bits(source, facts) if signal.kind == "stim" else source
+            streams.append(_stream(signal, facts, rate, runs, source, offset))
+            continue
+        for each in facts:
+            file = folder / f"{signal.prefix}-{each['native_channel_name']}.dat"
+            if signal == _AMPLIFIER or file.exists():
+                source = _as_long_as(clock, _disk.frames(_part(file), 1, dtype))
+                streams.append(_stream(signal, [each], rate, runs, source, offset))
+    return streams
+
+
+def _part(path: Path) -> Path:
+    if not path.is_file():
+        raise cfckit.InputError(
+            f"{path.parent} lacks {path.name}, or all of its samples. Keep the .dat files of an "
+            "Intan recording beside its header."
+        )
+    return path
+
+
+def _as_long_as(clock: _disk.Records, records: _disk.Records) -> _disk.Source:
+    if len(records) != len(clock):
+        raise cut_short(min(clock, records, key=len).path)
+    return _disk.from_frames(records)
+
+
+def _clock(stamps: Iterable[NDArray[Any]], rate: float, path: Path) -> _runs.Runs:
+    return _runs.stamped_runs((piece / rate for piece in stamps), rate, 0.5 / rate, path.name)
+
+
+def _bits(words: _disk.Source, facts: _Facts) -> _disk.Source:
+    lines = np.array([[each["native_order"]] for each in facts], np.uint16)
+    return lambda start, stop: (words(start, stop) >> lines) & 1
+
+
+def _stream(
+    signal: _Signal,
+    facts: _Facts,
+    rate: float,
+    runs: _runs.Runs,
+    source: _disk.Source,
+    offset: float,
+) -> Stream:
+    channels = [
+        _choices.Channel(each["custom_channel_name"], each["units"], signal.kind) for each in facts
+    ]
+    return Stream(channels, rate, runs, _disk.scaled(source, facts[0]["gain"], offset))
+
+
+def _locate(path: Path) -> Path | None:
+    main = _sessions.session_of(path, _HEADER, _PARTS)
+    return main if main and _sessions.names_in(_sessions.folder_of(main), _ELECTRODES) else None
+
+
+INTAN = cfckit.Reader(
+    "intan",
+    (".rhd", ".rhs"),
+    read_intan,
+    # A header stays behind where its amplifier.dat was renamed for Neuroscope.
+    recognises=lambda path: not re.fullmatch(_HEADER, path.name, re.IGNORECASE),
+    locate=_locate,
+    needs=("neo",),
+    generic=True,
+    wideband=True,
+    title="an Intan recording",
+)

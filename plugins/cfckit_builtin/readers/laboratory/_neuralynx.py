@@ -1,0 +1,143 @@
+"""Neuralynx: a folder with an .ncs file for each channel, and events in .nev files."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import cfckit
+from cfckit.reading import Samples
+from cfckit_builtin.readers._files import first_bytes, warn
+from cfckit_builtin.readers.laboratory import _choices, _disk, _runs, _sessions
+from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+
+_HEADER, _LENGTH = 16384, 512  # bytes, and samples in a record
+_SIGNALS, _PARTS = r".*\.ncs", r".*\.(ncs|nev|nse|nst|ntt|nvt|nrd|nde)|.*(logfile|errors)\.txt"
+_RECORD = np.dtype(
+    [("time", "<u8"), ("id", "<u4"), ("rate", "<u4"), ("valid", "<u4"), ("samples", "<i2", _LENGTH)]
+)
+_EVENT = np.dtype(
+    {"names": ["time", "ttl", "text"], "formats": ["<u8", "<u2", "S128"], "offsets": [6, 16, 56]}
+)
+
+
+class _File(NamedTuple):
+    facts: dict[str, str]
+    records: _disk.Records
+    name: str
+    rate: float
+
+
+def read_neuralynx(path: Path, *, variable: str | None = None) -> list[Samples]:
+    """Neuralynx: a folder of .ncs files, or any file in it."""
+    folder = _sessions.folder_of(path)
+    files = [_opened(folder / name) for name in _sessions.names_in(folder, _SIGNALS)]
+    if empty := [file.records.path.name for file in files if not len(file.records)]:
+        warn(f"Left out, since they hold a header and no samples: {', '.join(empty)}.")
+    files = _selected([file for file in files if len(file.records)], variable, path)
+    channels = defaultdict(list)  # a long session goes on in CSC1_0001.ncs
+    for file in files:
+        channels[re.sub(r"_\d{4}$", "", file.records.path.stem), file.name, file.rate].append(file)
+    streams = [_stream(own) for own in channels.values()]
+    _check_ends(streams, [own[-1].records.path for own in channels.values()])
+    names = _sessions.names_in(folder, r".*\.nev") if streams else ()
+    return as_samples(streams, [e for name in names for e in _events(folder / name)], path)
+
+
+def _opened(path: Path) -> _File:
+    records = _disk.Records(path, _HEADER, _RECORD)
+    text = first_bytes(path, _HEADER).partition(b"\0")[0].decode("latin-1")
+    facts = dict(re.findall(r"^\s*-(\w+)[ \t]+(.*?)\s*$", text, re.MULTILINE))
+    if len(records) and "ADBitVolts" not in facts:
+        raise cfckit.InputError(
+            f"{path} has no Neuralynx header that states ADBitVolts. Copy or export it again."
+        )
+    stamped = next(records.pieces(0, 1))["rate"][0] if len(records) else 0
+    name = facts.get("AcqEntName", "").strip('"') or re.sub(r"_\d{4}$", "", path.stem)
+    return _File(facts, records, name, float(facts.get("SamplingFrequency", stamped)))
+
+
+def _selected(files: list[_File], variable: str | None, path: Path) -> list[_File]:
+    """The files at the rate that `variable` names, or all but the wide-band copies."""
+    labels = [f"{file.rate:g}Hz" for file in files]
+    if variable is not None:
+        label = _choices.chosen(dict.fromkeys(labels), (), variable, path)
+        return [file for file, own in zip(files, labels, strict=True) if own == label]
+    electrodes = [file.facts.get("ADChannel", file.name) for file in files]
+    suits = _choices.without_copies(electrodes, [file.rate for file in files])
+    kept = [ok or file.rate < _choices.WIDEBAND for file, ok in zip(files, suits, strict=True)]
+    _choices.tell_of_copies({own for own, ok in zip(labels, kept, strict=True) if not ok}, path)
+    return [file for file, ok in zip(files, kept, strict=True) if ok]
+
+
+def _stream(files: list[_File]) -> Stream:
+    stamps, valid = zip(*(file.records.columns("time", "valid") for file in files), strict=True)
+    times, sizes = np.concatenate(stamps) / 1e6, np.concatenate(valid)
+    if sizes.max() > _LENGTH or not sizes.any() or not files[0].rate > 0:
+        raise cfckit.InputError(
+            f"{files[0].records.path} holds records that are not Neuralynx's. Copy it again."
+        )
+    rate = _true_rate(times, sizes, files[0].rate)
+    sources = [_source(file, own) for file, own in zip(files, valid, strict=True)]
+    runs = _runs.fused(_runs.steady_runs(times, sizes, rate), max(1.5 / rate, 2.5e-4))
+    source = _disk.joined(sources, [own.sum() for own in valid])
+    return Stream([_choices.Channel(files[0].name, "V")], rate, runs, source)
+
+
+def _true_rate(times: NDArray[Any], sizes: NDArray[Any], stated: float) -> float:
+    """The oldest systems state 32000 Hz, and take a sample every 31 µs."""
+    steps = np.diff(times)[sizes[:-1] == _LENGTH]
+    step = round(float(np.median(steps)), 6) if len(steps) > 2 else 0
+    return _LENGTH / step if 1e-3 < abs(step * stated / _LENGTH - 1) < 0.05 else stated
+
+
+def _source(file: _File, valid: NDArray[Any]) -> _disk.Source:
+    """A record before a pause is only partly filled."""
+    bounds = _disk.bounds_of(valid)
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        first, last = int(bounds.searchsorted(start, "right")) - 1, int(bounds.searchsorted(stop))
+        filled = [
+            piece["samples"][np.arange(_LENGTH) < piece["valid"][:, None]]
+            for piece in file.records.pieces(first, last)
+        ]
+        return np.concatenate(filled)[None, start - bounds[first] : stop - bounds[first]]
+
+    sign = -1 if file.facts.get("InputInverted", "").lower() == "true" else 1
+    return _disk.scaled(read, sign * float(file.facts["ADBitVolts"].split()[0]))
+
+
+def _check_ends(streams: list[Stream], paths: list[Path]) -> None:
+    """No header states a length, but a session's channels stop within a record of each other."""
+    latest = max((stream.runs.ends[-1] - _LENGTH / stream.rate for stream in streams), default=0)
+    for stream, path in zip(streams, paths, strict=True):
+        if stream.runs.ends[-1] + _LENGTH / stream.rate < latest:
+            raise cfckit.InputError(
+                f"{path} ends before the other channels, so it is cut short or of another session. "
+                "Copy it again, or move it to another folder."
+            )
+
+
+def _events(path: Path) -> list[_runs.Event]:
+    if first_bytes(path, 8) in (b"NEURALEV", b"BREVENTS"):  # Blackrock's
+        return []
+    columns = _disk.Records(path, _HEADER, _EVENT).columns("time", "ttl", "text")
+    return [
+        _runs.Event(time / 1e6, _disk.text_of(text) or f"TTL {ttl}")
+        for time, ttl, text in zip(*columns, strict=True)
+    ]
+
+
+NEURALYNX = cfckit.Reader(
+    "neuralynx",
+    (".ncs", ".nev", ".nse", ".ntt"),
+    read_neuralynx,
+    locate=lambda path: _sessions.session_of(path, _SIGNALS, _PARTS),
+    recognises=lambda path: False,  # what `locate` passes over holds only spikes or events
+    generic=True,
+    wideband=True,
+    title="a Neuralynx recording",
+)

@@ -1,0 +1,111 @@
+"""Neuroscope: bare samples in an .lfp, .eeg or .dat file, which an .xml file describes."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import cfckit
+from cfckit.reading import Samples
+from cfckit_builtin.readers._files import beside, first_bytes
+from cfckit_builtin.readers.laboratory import _choices, _disk, _runs, _sessions
+from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+
+_SUFFIXES = (".lfp", ".eeg", ".dat")
+_HEADERS_OF_OTHERS = (".vhdr", ".ahdr", ".lay", ".dap", ".21e", ".pnt")
+_MOST_CHANNELS = 100_000
+
+
+def read_neuroscope(path: Path, *, variable: str | None = None) -> list[Samples]:
+    """Neuroscope: an .lfp, .eeg or .dat file with its .xml file."""
+    header = beside(path, ".xml")
+    if header is None:
+        raise cfckit.InputError(f"{path} lacks its .xml file. Keep the two together.")
+    root = _parsed(header)
+    files = {suffix[1:]: file for suffix in _SUFFIXES if (file := beside(path, suffix))}
+    name = _choices.chosen(files, list(files)[:1], variable, path)
+    if variable is None:
+        _choices.tell_of_copies(files.keys() - {name}, path)
+
+    count, bits, volts, amplification = (
+        _number(root, f"acquisitionSystem/{tag}", header)
+        for tag in ("nChannels", "nBits", "voltageRange", "amplification")
+    )
+    if count > _MOST_CHANNELS or bits > 32:
+        raise cfckit.InputError(
+            f"{header} claims {count:,.0f} channels of {bits:g} bits. Correct it in Neuroscope."
+        )
+    records = _disk.frames(files[name], int(count), "<i4" if bits > 16 else "<i2")
+    rate = _rate(root, name, header)
+    if name != "dat" and "dat" in files:
+        whole = files["dat"].stat().st_size / records.dtype.itemsize / _rate(root, "dat", header)
+        _check_length(files[name], len(records) / rate, whole)
+    groups = root.iterfind("anatomicalDescription/channelGroups/group/channel")
+    skipped = {int(channel.text) for channel in groups if channel.get("skip") == "1"}
+    channels = [_choices.Channel(f"ch{n}", "V", is_bad=n in skipped) for n in range(int(count))]
+    source = _disk.scaled(_disk.from_frames(records), volts / 2**bits / amplification)
+    stream = Stream(channels, rate, _runs.steady_runs(0, len(records), rate), source)
+    return as_samples([stream], _events(path), path)
+
+
+def _parsed(header: Path) -> Any:
+    from defusedxml import DefusedXmlException, ElementTree
+
+    try:
+        return ElementTree.fromstring(header.read_bytes())
+    except (ElementTree.ParseError, DefusedXmlException) as error:
+        raise cfckit.InputError(
+            f"{header} is cut short, or is not plain XML ({error}). Save it again in Neuroscope."
+        ) from None
+
+
+def _number(root: Any, tag: str, header: Path) -> float:
+    text = (root.findtext(tag) or "").strip()
+    if not re.fullmatch(r"\d+\.?\d*([eE][+-]?\d+)?", text) or not float(text):
+        raise cfckit.InputError(f"{header} states no positive {tag}. Set it in Neuroscope.")
+    return float(text)
+
+
+def _rate(root: Any, extension: str, header: Path) -> float:
+    if extension == "dat":
+        return _number(root, "acquisitionSystem/samplingRate", header)
+    own = f"files/file[extension='{extension}']/samplingRate"
+    return _number(root, own if root.findtext(own) else "fieldPotentials/lfpSamplingRate", header)
+
+
+def _check_length(path: Path, seconds: float, whole: float) -> None:
+    if seconds < 0.99 * whole - 0.01:
+        raise cfckit.InputError(
+            f"{path} lasts {seconds:.4g} s, but the .dat file beside it {whole:.4g} s, so it is "
+            'cut short or its rate is wrong. Make it again, or give variable="dat".'
+        )
+
+
+def _events(path: Path) -> list[_runs.Event]:
+    """Each line of name.abc.evt or name.evt.abc has a time in milliseconds, and a label."""
+    events = []
+    for name in _sessions.names_in(path.parent, r".*\.evt(\.\w+)?"):
+        if re.fullmatch(rf"{re.escape(path.stem)}\.(\w+\.evt|evt(\.\w+)?)", name):
+            text = path.with_name(name).read_text("utf-8", "replace")
+            lines = re.findall(r"^[ \t]*(\d+\.?\d*(?:e\+?\d+)?)[ \t]+(\S.*)$", text, re.MULTILINE)
+            events += [_runs.Event(float(time) / 1000, label.strip()) for time, label in lines]
+    return events
+
+
+def _locate(path: Path) -> Path | None:
+    if path.suffix.lower() not in (*_SUFFIXES, ".xml") or not (header := beside(path, ".xml")):
+        return None
+    if b"<acquisitionSystem" not in first_bytes(header, 65536) or beside(path, *_HEADERS_OF_OTHERS):
+        return None
+    return beside(path, *_SUFFIXES)
+
+
+NEUROSCOPE = cfckit.Reader(
+    "neuroscope",
+    _SUFFIXES,
+    read_neuroscope,
+    recognises=lambda path: _locate(path) is not None,
+    locate=_locate,
+    needs=("defusedxml",),
+    wideband=True,
+    title="a Neuroscope recording",
+)

@@ -1,0 +1,85 @@
+"""The stretches between a signal's pauses, and where events fall in them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+import cfckit
+from cfckit_builtin.readers._files import warn
+from cfckit_builtin.readers.laboratory._disk import bounds_of
+
+_MOST_PAUSES = 100_000
+
+
+class Runs(NamedTuple):
+    """For each stretch, the clock's seconds at its first sample and after its last, and its size.
+
+    A clock drifts against the nominal rate, so the ends do not follow from the sizes.
+    """
+
+    starts: NDArray[np.float64]
+    ends: NDArray[np.float64]
+    sizes: NDArray[np.int64]
+
+
+class Event(NamedTuple):
+    """Something that happened, in seconds on the clock of the `Runs`."""
+
+    time: float
+    label: str
+    duration: float = 0.0
+
+
+def steady_runs(starts: ArrayLike, sizes: ArrayLike, rate: float) -> Runs:
+    """Stretches that keep to the nominal rate."""
+    times, counts = np.array(starts, float, ndmin=1), np.array(sizes, np.int64, ndmin=1)
+    return Runs(times, times + counts / rate, counts)
+
+
+def in_succession(parts: Sequence[Runs]) -> Runs:
+    return Runs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def fused(blocks: Runs, tolerance: float) -> Runs:
+    """Blocks make one run where each begins within `tolerance` seconds of the last one's end."""
+    is_filled = blocks.sizes > 0
+    starts, ends, sizes = blocks.starts[is_filled], blocks.ends[is_filled], blocks.sizes[is_filled]
+    firsts = np.flatnonzero(np.r_[True, ~(np.abs(starts[1:] - ends[:-1]) <= tolerance)])
+    lasts = np.r_[firsts[1:], len(sizes)] - 1
+    return Runs(starts[firsts], ends[lasts], np.add.reduceat(sizes, firsts))
+
+
+def stamped_runs(seconds: Iterable[NDArray[Any]], rate: float, tolerance: float, name: str) -> Runs:
+    """From the time of every sample, which comes in pieces."""
+    parts, count = [], 0
+    for piece in seconds:
+        parts.append(fused(steady_runs(piece, np.ones(len(piece), int), rate), tolerance))
+        count += len(parts[-1].sizes) - 1
+        if count > _MOST_PAUSES:
+            raise cfckit.InputError(
+                f"The clock of {name} jumps more than {_MOST_PAUSES:,} times, so the file is "
+                "damaged, or its samples are not evenly spaced. Copy or export it again."
+            )
+    return fused(in_succession(parts), tolerance)
+
+
+def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Annotations | None:
+    """In seconds of signal. What lies wholly in a pause, or beyond the ends, is left out."""
+    if not events:
+        return None
+    restarts = np.flatnonzero(runs.starts[1:] < (runs.starts[:-1] + runs.ends[:-1]) / 2) + 1
+    since = max(restarts, default=0)
+    if since:
+        warn("The clock restarts in this recording. Only events after its last restart are kept.")
+    bounds = bounds_of(runs.sizes)[since:] / rate
+    clock = np.maximum.accumulate(np.column_stack([runs.starts, runs.ends])[since:].ravel())
+    signal = np.column_stack([bounds[:-1], bounds[1:]]).ravel()
+
+    times, labels, durations = (np.array(column) for column in zip(*events, strict=True))
+    onsets, ends = np.interp(times, clock, signal), np.interp(times + durations, clock, signal)
+    is_in_run = np.searchsorted(clock, times + 0.5 / rate, "right") % 2 == 1
+    kept = is_in_run | (ends > onsets)
+    return mne.Annotations(onsets[kept], (ends - onsets)[kept], labels[kept].tolist())

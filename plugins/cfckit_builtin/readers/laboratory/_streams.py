@@ -1,0 +1,137 @@
+"""Channels that each have their own rate and pauses, laid onto one time axis."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import cfckit
+from cfckit.reading import Samples
+from cfckit_builtin.readers._files import warn
+from cfckit_builtin.readers.laboratory._choices import BRAIN, Channel, no_signal, settled_types
+from cfckit_builtin.readers.laboratory._disk import Source, bounds_of, joined
+from cfckit_builtin.readers.laboratory._runs import Event, Runs, as_annotations
+
+_SLACK = 2  # samples by which channels that stop together may differ
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Channels that were sampled together. `source` gives them in their units, without pauses."""
+
+    channels: Sequence[Channel]
+    rate: float
+    runs: Runs
+    source: Source
+
+
+@dataclass(frozen=True)
+class _Stacked:
+    """The rows of several sources, as `Samples` takes values that stay on disk."""
+
+    sources: Sequence[Source]
+    shape: tuple[int, int]
+
+    def __getitem__(self, key: tuple[slice, slice]) -> NDArray[Any]:
+        start, stop, _ = key[1].indices(self.shape[1])
+        rows = [source(start, stop) for source in self.sources]
+        return (rows[0] if len(rows) == 1 else np.vstack(rows))[key[0]]
+
+
+def as_samples(streams: Sequence[Stream], events: Sequence[Event], path: Path) -> list[Samples]:
+    """What a reader returns. The fastest and then longest stream of the brain sets the pauses."""
+    if not streams:
+        raise no_signal(path)
+    if odd := [stream.rate for stream in streams if not 0 < stream.rate < np.inf]:
+        raise cfckit.InputError(
+            f"{path} states a sampling rate of {odd[0]:g} Hz. Copy or export the recording again."
+        )
+    types = settled_types([channel for stream in streams for channel in stream.channels])
+    leader = _leader(streams, types)
+    annotations = as_annotations(events, leader.runs, leader.rate)
+    remaining, parts = iter(types), []
+    for rate, alike in itertools.groupby(streams, lambda stream: stream.rate):
+        group = list(alike)
+        channels = [channel for stream in group for channel in stream.channels]
+        bounds = np.round(bounds_of(leader.runs.sizes) * (rate / leader.rate)).astype(np.int64)
+        bounds[-1] = max(1, bounds[-1])
+        sources = [_aligned(stream, leader.runs, np.diff(bounds)) for stream in group]
+        is_filled = np.diff(bounds) > 0
+        parts.append(
+            Samples(
+                _Stacked(sources, (len(channels), int(bounds[-1]))),
+                sfreq=float(f"{rate:.12g}"),
+                names=[channel.name for channel in channels],
+                types=list(itertools.islice(remaining, len(channels))),
+                units=[channel.unit for channel in channels],
+                bads=[row for row, channel in enumerate(channels) if channel.is_bad],
+                breaks=bounds[:-1][is_filled][1:].tolist(),
+                tmins=(leader.runs.starts - leader.runs.starts[0])[is_filled].tolist(),
+                annotations=annotations,
+            )
+        )
+    return parts
+
+
+def _leader(streams: Sequence[Stream], types: Sequence[str]) -> Stream:
+    edges = itertools.pairwise(bounds_of([len(stream.channels) for stream in streams]))
+    ranks = [
+        (not BRAIN.isdisjoint(types[first:last]), stream.rate, stream.runs.sizes.sum())
+        for stream, (first, last) in zip(streams, edges, strict=True)
+    ]
+    return streams[ranks.index(max(ranks))]
+
+
+def _aligned(stream: Stream, runs: Runs, sizes: NDArray[np.int64]) -> Source:
+    """The stream during the leader's `runs`, which take `sizes` samples at its rate."""
+    own, bounds = stream.runs, bounds_of(stream.runs.sizes)
+    is_in_step = len(own.starts) == len(runs.starts) and bool(
+        np.all(np.abs(own.starts - runs.starts) * stream.rate < 1)
+    )
+    if is_in_step and np.array_equal(own.sizes, sizes):
+        return stream.source
+
+    parts: list[tuple[Source, int]] = []
+    absent, nothing = 0, _nothing(len(stream.channels))
+    for run, (start, end, size) in enumerate(zip(runs.starts, runs.ends, sizes, strict=True)):
+        done = 0
+        for part in (
+            [run] if is_in_step else np.flatnonzero((own.starts < end) & (own.ends > start))
+        ):
+            lag = (own.starts[part] - start) * stream.rate
+            lag = round(lag) if abs(lag) >= 1 else 0  # one converter takes its channels in turn
+            first, last = max(done, lag), min(size, lag + own.sizes[part])
+            first, last = (
+                (done if first - done <= _SLACK else first),
+                (size if size - last <= _SLACK else last),
+            )
+            if first < last:
+                held = _held(stream.source, bounds[part], bounds[part + 1], first - lag)
+                parts += [(nothing, first - done), (held, last - first)]
+                absent, done = absent + first - done, last
+        parts.append((nothing, size - done))
+        absent += size - done
+    if absent:
+        warn(
+            f"{stream.channels[0].name} was not recorded for {absent / stream.rate:.3g} s in which "
+            "other channels were, and has no values there. Check that its file is whole."
+        )
+    return joined([source for source, _ in parts], [size for _, size in parts])
+
+
+def _nothing(count: int) -> Source:
+    return lambda start, stop: np.full((count, stop - start), np.nan)
+
+
+def _held(source: Source, low: int, high: int, skipped: int) -> Source:
+    """The samples from `low` + `skipped` on. Beyond `low` and `high`, the nearest is repeated."""
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        wanted = np.clip(np.arange(start, stop) + low + skipped, low, high - 1)
+        return source(int(wanted[0]), int(wanted[-1]) + 1)[:, wanted - wanted[0]]
+
+    return read

@@ -1,0 +1,137 @@
+"""XDF, as LabRecorder writes it: a stream of EEG, and streams of markers."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import cfckit
+from cfckit.reading import Samples
+from cfckit_builtin.readers._files import warn
+from cfckit_builtin.readers.laboratory import _choices, _runs
+from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers.laboratory._xdf_outline import Outline, opened, outlines
+
+_OF_THE_BRAIN = ("eeg", "ieeg", "seeg", "ecog", "lfp", "exg")
+_TYPES = {"": "eeg", "exg": "eeg", "lfp": "seeg", "ieeg": "seeg", "ekg": "ecg"}
+_TYPES |= {kind: kind for kind in ("eeg", "seeg", "ecog", "eog", "ecg", "emg", "stim")}
+_TYPES |= dict.fromkeys(("marker", "markers", "trigger", "trg"), "stim")
+
+
+def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
+    """XDF, from the Lab Streaming Layer: the EEG stream, with markers."""
+    streams = [stream for stream in outlines(path) if stream.n_times]
+    signals = _by_name([s for s in streams if s.rate > 0 and not s.is_text])
+    obvious = [name for name, stream in signals.items() if stream.kind in _OF_THE_BRAIN]
+    signal = signals[_choices.chosen(signals, obvious, variable, path)]
+    if not signal.has_footer:
+        warn(
+            f"{path.name} lacks the footer that closes a stream, so the recording was broken off "
+            "or this copy is cut short. What it holds was read."
+        )
+    markers = [stream for stream in streams if _holds_markers(stream) and stream is not signal]
+    size = sum(stream.n_times * (stream.n_channels + 4) for stream in (signal, *markers))
+    cfckit.reading.check_memory(24 * size, path.name, "Export a part of it.")
+
+    loaded = _loaded(path, [stream.number for stream in (signal, *markers)])
+    values, times = loaded[signal.number]["time_series"], loaded[signal.number]["time_stamps"]
+    if len(times) < signal.n_times - 1:  # pyxdf drops a stray last sample, and damaged chunks
+        raise cfckit.InputError(f"{path} has damaged chunks of samples. Copy it again.")
+    runs = _jittered_runs(times, signal.rate)
+    _check_rate(runs, signal.rate)
+    stream = Stream(_channels(signal), signal.rate, runs, lambda start, stop: values[start:stop].T)
+    return as_samples([stream], [e for own in markers for e in _events(loaded[own.number])], path)
+
+
+def _by_name(streams: Sequence[Outline]) -> dict[str, Outline]:
+    names = [stream.name for stream in streams]
+    return {s.name if names.count(s.name) == 1 else f"{s.name}-{s.number}": s for s in streams}
+
+
+def _holds_markers(stream: Outline) -> bool:
+    is_named_so = stream.kind.startswith(("marker", "event", "trigger"))
+    if stream.rate == 0:
+        return is_named_so or stream.is_text
+    return is_named_so and stream.is_text
+
+
+def _loaded(path: Path, numbers: list[int]) -> dict[int, Any]:
+    """pyxdf's own smoothing of the times would spread a gap of under a second over the rest."""
+    import pyxdf
+
+    logger = logging.getLogger("pyxdf.pyxdf")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with opened(path) as file:
+            streams, _ = pyxdf.load_xdf(file, numbers, dejitter_timestamps=False)
+    finally:
+        logger.disabled = was_disabled
+    return {stream["info"]["stream_id"]: stream for stream in streams}
+
+
+def _channels(stream: Outline) -> list[_choices.Channel]:
+    described = stream.header.findall("desc/channels/channel")
+    if len(described) != stream.n_channels:
+        return [_choices.Channel(f"ch{n + 1}", None, "eeg") for n in range(stream.n_channels)]
+    channels = []
+    for number, channel in enumerate(described, 1):
+        label, name, unit, kind = (
+            (channel.findtext(tag) or "").strip() for tag in ("label", "name", "unit", "type")
+        )
+        own = _TYPES.get(kind.lower(), "eeg" if kind.lower() == stream.kind else "misc")
+        channels.append(_choices.Channel(label or name or f"ch{number}", unit or None, own))
+    return channels
+
+
+def _jittered_runs(times: NDArray[Any], rate: float) -> _runs.Runs:
+    """Samples are stamped as they arrive. A gap stands out from that jitter, and is not made up."""
+    lateness = times - times[0] - np.arange(len(times)) / rate
+    jumps, window = np.diff(lateness, prepend=0), max(1, round(rate))
+    jitter = max(5 * np.quantile(np.abs(jumps), 0.99), -2 * jumps[jumps > -1].min())
+    firsts = [0]
+    for at in np.flatnonzero(np.abs(jumps) > max(0.9 / rate, min(jitter, 1))):
+        before, after = lateness[max(firsts[-1], at - window) : at], lateness[at : at + window]
+        if (np.median(after) - np.median(before)) / jumps[at] > 0.5:
+            firsts.append(int(at))
+    starts, ends = [], []
+    for own in np.split(times, firsts[1:]):
+        step, start = (
+            np.polyfit(range(len(own)), own - own[0], 1) if len(own) > 2 else (1 / rate, 0)
+        )
+        starts.append(own[0] + start)
+        ends.append(own[0] + start + step * len(own))
+    return _runs.Runs(np.array(starts), np.array(ends), np.diff([*firsts, len(times)]))
+
+
+def _check_rate(runs: _runs.Runs, nominal: float) -> None:
+    seconds = (runs.ends - runs.starts).sum()
+    if seconds > 1 and abs((measured := runs.sizes.sum() / seconds) / nominal - 1) > 0.02:
+        warn(
+            f"The stream states {nominal:g} Hz, which was used, but its samples came at "
+            f"{measured:.4g} Hz. Samples were lost, or every frequency is off by that ratio."
+        )
+
+
+def _events(stream: Any) -> list[_runs.Event]:
+    labels = (
+        "/".join(text for value in sample if (text := _label(value)))
+        for sample in stream["time_series"]
+    )
+    pairs = zip(stream["time_stamps"], labels, strict=True)
+    return [_runs.Event(time, label) for time, label in pairs if label]
+
+
+def _label(value: Any) -> str:
+    return value.replace("\0", "").strip() if isinstance(value, str) else f"{value:.10g}"
+
+
+XDF = cfckit.Reader(
+    "xdf",
+    (".xdf", ".xdfz", ".xdf.gz"),
+    read_xdf,
+    needs=("pyxdf", "defusedxml"),
+    title="an XDF file",
+)
