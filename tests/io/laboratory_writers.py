@@ -198,7 +198,7 @@ def spike2(folder, counts, rate, *, runs=None, events=(), names=None):
     marks = [(round(time * 1e6), text.encode()) for time, text in events]
     channels.append(("Notes", 8, 16, [(t, t, 1, struct.pack("<i4x16s", t, s)) for t, s in marks]))
     head = struct.pack("<h18xhh6xh12xd", 6, 1, 1, len(channels), 1e-6).ljust(512, b"\0")
-    body, base = b"", 512 + 140 * len(channels)
+    body, base = bytearray(), 512 + 140 * len(channels)
     for name, kind, extra, blocks in channels:
         first = last = base + len(body) if blocks else -1
         for number, (start, end, size, data) in enumerate(blocks, 1):
