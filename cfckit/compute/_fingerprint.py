@@ -33,7 +33,8 @@ from cfckit.cohort._settings import Settings
 from cfckit.compute import _bytecode
 from cfckit.compute._origins import files_around, library_release, numba_extensions, package_of
 from cfckit.core import _registry
-from cfckit.core._components import KINDS, Component
+from cfckit.core._components import Component
+from cfckit.core._kinds import KINDS
 from cfckit.core._options import normalise
 
 _PLAIN = {str, bytes, int, float, complex, bool, type(None), type(...), type(NotImplemented)}

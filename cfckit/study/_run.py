@@ -19,8 +19,9 @@ from cfckit.cohort._notes import Notes
 from cfckit.compute import _mapping
 from cfckit.compute._cache import RESULT, Entry
 from cfckit.compute._progress import opening, progress
-from cfckit.core._components import KINDS, Component
+from cfckit.core._components import Component
 from cfckit.core._errors import AnalysisWarning, InputError
+from cfckit.core._kinds import KINDS
 from cfckit.core._registry import get
 from cfckit.io._results import save
 from cfckit.reporting import _blocks, _folder
