@@ -40,3 +40,16 @@ def test_a_result_becomes_an_evoked(planted):
     evoked = cfckit.to_evoked(values, info=raw.info)
     np.testing.assert_allclose(evoked.times, 2 + 3 * np.arange(13))
     np.testing.assert_allclose(evoked.get_data("P4")[0], values.sel(channel="P4")[0])
+
+
+def test_the_table_of_formats_is_the_list_of_readers():
+    rows = re.findall(
+        r"^\| `\w+` \|.*", (ROOT / "docs/formats.md").read_text("utf-8"), re.MULTILINE
+    )
+    readers = [cfckit.get("reader", name) for name in cfckit.names("reader")]
+    assert rows == [
+        f"| `{reader.name}` | {', '.join(f'`{suffix}`' for suffix in reader.suffixes)} | "
+        f"{', '.join(reader.needs)} | {reader.description.splitlines()[0]} |"
+        for reader in readers
+        if reader.provider == "cfckit"
+    ]

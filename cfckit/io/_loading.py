@@ -16,8 +16,7 @@ from cfckit.io._time_axes import copy_time_axes
 from cfckit.io._triggers import resampled_codes
 
 _WIDEBAND, _FIELD_POTENTIALS = 8000, 1250  # Hz
-_CLIP_SECONDS = 2  # what is no longer is small, and can only be analysed at fast rhythms
-_PIECE = 2_000_000  # values that are read at once
+_PIECE = 2_000_000  # values that are read at once. A wide-band clip of no more keeps its rate.
 _REACH = 16  # new samples to either side. The filter is flat to 0.4 times the new rate.
 _COPIES = 3  # that an analysis holds
 
@@ -88,7 +87,7 @@ def _factor(raw: mne.io.BaseRaw, max_sfreq: float | None, wideband: bool) -> int
     """Every how many samples one is kept. A factor that gives a whole rate is preferred."""
     rate = raw.info["sfreq"]
     if max_sfreq is None:
-        if not wideband or rate < _WIDEBAND or raw.n_times <= _CLIP_SECONDS * rate:
+        if not wideband or rate < _WIDEBAND or raw.n_times * len(raw.ch_names) <= _PIECE:
             return 1
         max_sfreq = _FIELD_POTENTIALS
     if not isinstance(max_sfreq, int | float | np.number) or not max_sfreq > 0:

@@ -58,7 +58,8 @@ def read(
         The name of the reader. By default it follows from the file's suffix and content.
     max_sfreq : float, optional
         A continuous recording that is faster is brought down to this rate, or just below, while it
-        is read. By default only wide-band recordings are, from 8 kHz or more to 1250 Hz.
+        is read. By default only wide-band recordings of over two million values are, from 8 kHz or
+        more to 1250 Hz.
 
     Returns
     -------

@@ -227,7 +227,8 @@ def test_any_part_stands_for_the_recording(kind, part, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["neuralynx", "blackrock", "open_ephys", "intan", "plexon"])
-def test_wide_band_comes_down_without_its_spikes(kind, tmp_path):
+def test_wide_band_comes_down_without_its_spikes(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr("cfckit.io._loading._PIECE", 10_000)
     rate = 10000
     times = np.arange(25600) / rate
     counts = np.round(1000 * (np.sin(2 * np.pi * 8 * times) + np.sin(2 * np.pi * 2400 * times)))
@@ -521,10 +522,10 @@ def test_real_files_agree_with_mne_neo_and_pyxdf(real_data):
     assert_allclose(brain(raw), 1e-6 * by_neo(rawio.IntanRawIO(path)), atol=1e-15)
 
     path = folder / "spike2" / "motor_units.smr"
-    raw = cfckit.read(path, max_sfreq=25000)
+    raw = cfckit.read(path)
     assert (raw.info["sfreq"], raw.get_channel_types()) == (25000, ["eeg"] + ["misc"] * 3)
     assert_allclose(brain(raw), 1e-6 * by_neo(rawio.Spike2RawIO(path, try_signal_grouping=False)))
-    assert np.isfinite(quietly(path).get_data()).all()
+    assert np.isfinite(quietly(path, max_sfreq=1250).get_data()).all()
 
     path = folder / "xdf" / "test.xdf"
     raw = cfckit.read(path)
