@@ -16,6 +16,7 @@ from cfckit.io._units import is_foreign_unit
 
 SLOWEST_BRAIN_RATE = 20  # Hz
 _FULL_CAP = 8  # scalp electrodes, beside which a stranger is most likely no electrode
+_LONG_SHAFT = 6  # contacts; there are at most five head coils
 _STRANGER = "named like no electrode, among those of a cap"
 
 # These hold wherever they stand in a name, as in VEOGo or xEKG1.
@@ -24,13 +25,14 @@ _ANYWHERE = {"ecg": "ecg|ekg", "eog": "eog", "emg": "emg", "stim": "trig(?!em|on
 _WORDS = {
     "ecg": "heart",
     "eog": "eyes?|[lrs]?[hv]eo[glru]?",
-    "emg": "chin|submental|legs?|tib(ialis)?",
+    "emg": "chin|submental|legs?|tibialis",
     "stim": "status|markers?|events?|sti|stim|response|sync|annotations?|[hu]?trg|uppt|ttl|"
-    "keyboard|digmark",
+    "keyboard|digmark|din",
     "misc": "resp\\w*|temperature|spo|sao|pulse|photic|pho(to)?(diode)?|diode|gsr|eda|misc|"
     "acc[xyz]|accel\\w*|gyro\\w*|ppg|plet\\w*|erg|ergo|mastoid|nose|snor\\w*|thorax|chest|abdomen|"
-    "(air)?flow|cannula|therm\\w*|pressure|position|effort|audio|sound|mic|microphone|force|speed|"
-    "counter|count|index|samples?|packets?|time\\w*|date|epoch|clock|sclk|hlc|c?hpi|battery|"
+    "(air)?flow|cannula|therm\\w*|pressure|position|effort|audio|sound|microphone|force|speed|"
+    "d?hr|light|air|ox|oxstatus|pres|"
+    "counter|count|index|samples?|packets?|time\\w*|date|epoch|clock|sclk|hlc|chpi|battery|"
     "interpolated|hsi|quality|impedance|digital|other|used|unused|dc|headband\\w*|validation|"
     "label|class|unnamed|empty|vdd",
     "seeg": "seeg",
@@ -39,13 +41,18 @@ _WORDS = {
 # These also name shafts: LOC is the left outer canthus, or the lateral occipital cortex.
 _UNLESS_CONTACTS = {
     "eog": "loc|roc",
-    "misc": "temp|mot|ears?|thor|abdo?|cq|eq|pow|delta|theta|alpha|beta|gamma",
+    "emg": "tib",
+    "misc": "hpi|mic|pos|temp|mot|ears?|thor|abdo?|cq|eq|pow|delta|theta|alpha|beta|gamma",
 }
 # An amplifier's spare inputs hold the brain only if nothing else does.
 _INPUTS = r"(bip|exg|aux|[hu]?adc|[hu]?dac|ainp|analog)(?![a-z]).*|.*\b(aux|analog)(?![a-z]).*"
-_STREAMS = r"(pm|mc|fe)\..*|acc\W?[_ ]?[xyz]"  # Emotiv's metrics, and accelerometers
+_STREAMS = r"(pm|mc|fe)\..*|h\.r\.?|acc\W?[_ ]?[xyz]"  # Emotiv's metrics, and accelerometers
+_CONTACT = r"([a-z'][a-z'_ ]*?)[ _-]?(\d+)(-(\1)?[ _-]?(\d+))?"
 _ELECTRODE = r"((fp|af|cb|sp|pg|[ftcpoin]){1,3}(z|\d{1,2})h?|(e|ch|chan|channel)? ?\d+)"
-_BRAIN_WORDS = r"eeg|lfp|hip|hpc|amy|stn|gpi|thal|depth|grid|strip|ctx|cort|pfc"
+_BRAIN_WORDS = (
+    r"eeg|lfp|hip|hpc|amy|stn|gpi|thal|depth|grid|strip|ctx|cort|pfc|\b(ca[1-3]|dg|bla|nac|vta|ob)\b|"
+    r"(zero|one|two)_(one|two|three)"  # the last as Medtronic names pairs of contacts
+)
 
 
 class Judgement(NamedTuple):
@@ -70,11 +77,18 @@ def judged_by_name(names: Sequence[str], *, beside_brain: bool = False) -> list[
 
     `beside_brain` says that the file has other channels, which it types as of the brain.
     """
-    standard, contacts = standard_names(names), contact_series(names) | _shafts(names)
+    standard, shafts = standard_names(names), _shafts(names)
+    contacts = contact_series(names) | shafts
+    if len(pairs := {name for name in contacts if re.search(r"\d-", name)}) >= 3:
+        shafts |= pairs
     # Beside S1 and CA1, A1 and M1 are areas of the cortex, and no ears or mastoids.
     has_ears = any(re.match("[^AM]", name or "A") for name in standard) or len(names) > 16
+    eyes = _sleep_eye_leads(names) if has_ears else set()
     kinds = [
-        _named_kind(name, known, name in contacts, has_ears)
+        "eog"
+        if name in eyes
+        else _worded_kind(name, name in shafts)
+        or ("eeg" if name in contacts else _plain_kind(name, known, has_ears))
         for name, known in zip(names, standard, strict=True)
     ]
     if not beside_brain and not {"eeg", "seeg", "ecog"} & set(kinds):
@@ -84,7 +98,8 @@ def judged_by_name(names: Sequence[str], *, beside_brain: bool = False) -> list[
     strangers = {n for n in left if not standard[n] and not _is_like_an_electrode(names[n])}
     scalp = [names[n] for n in left if n not in strangers and _is_on_scalp(names[n], standard[n])]
     # A file that labels its EEG as such has said what the rest is not.
-    is_labelled = bool(scalp) and all(name.casefold().startswith("eeg") for name in scalp)
+    known = [name for n, name in enumerate(names) if kinds[n] == "eeg" and n not in strangers]
+    is_labelled = bool(known) and all(name.casefold().startswith("eeg") for name in scalp or known)
     if is_labelled or len(scalp) >= max(_FULL_CAP, len(strangers)):
         stranger = Judgement("misc", _STRANGER)
     elif len(scalp) >= max(3, len(strangers)):
@@ -94,25 +109,35 @@ def judged_by_name(names: Sequence[str], *, beside_brain: bool = False) -> list[
     return [stranger if n in strangers else Judgement(kind) for n, kind in enumerate(kinds)]
 
 
-def _named_kind(name: str, standard: str | None, is_contact: bool, has_ears: bool) -> str:
+def _worded_kind(name: str, is_on_a_shaft: bool) -> str | None:
+    """The type that a word in the name gives, or "input"."""
     folded = name.casefold()
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", name).casefold())
     for kind, pattern in _ANYWHERE.items():
         if re.search(pattern, folded):
             return kind
-    for vocabulary in (_WORDS, {} if is_contact else _UNLESS_CONTACTS):
+    for vocabulary in (_WORDS, {} if is_on_a_shaft else _UNLESS_CONTACTS):
         for kind, pattern in vocabulary.items():
             if any(re.fullmatch(pattern, word) for word in words):
                 return kind
-    if re.fullmatch(_INPUTS, re.sub(r"^(eeg|pol)\W+", "", folded).replace("_", " ")):
-        return "input"
-    if is_contact:
-        return "eeg"
+    is_input = re.fullmatch(_INPUTS, re.sub(r"^(eeg|pol)\W+", "", folded).replace("_", " "))
+    return "input" if is_input else None
+
+
+def _plain_kind(name: str, standard: str | None, has_ears: bool) -> str:
+    """For a name without such a word, that is no contact."""
+    folded = name.casefold()
     is_reference = re.fullmatch(REFERENCE, (standard or core_name(name)).casefold())
     is_area = not has_ears and re.fullmatch("[AM][12]", name)
     is_extra = folded.startswith("pol ") and not standard  # as Nihon Kohden labels them
     is_stream = re.fullmatch(rf"{_STREAMS}|acc\W?[_ ]?\d", folded)
     return "misc" if (is_reference and not is_area) or is_extra or is_stream else "eeg"
+
+
+def _sleep_eye_leads(names: Sequence[str]) -> set[str]:
+    """E1 and E2, as sleep laboratories call them, unless they begin a cap's numbers."""
+    numbered = {name: m[1] for name in names if (m := re.match(r"e(\d+)\b", core_name(name)))}
+    return set(numbered) if set(numbered.values()) <= {"1", "2"} else set()
 
 
 def _with_inputs_as_brain(names: Sequence[str], kinds: list[str]) -> list[Judgement]:
@@ -127,26 +152,33 @@ def _with_inputs_as_brain(names: Sequence[str], kinds: list[str]) -> list[Judgem
 
 
 def _shafts(names: Sequence[str]) -> set[str]:
-    """Contacts that `contact_series` is too strict for: short shafts, and pairs such as LOC2-3."""
+    """The contacts of depth electrodes and strips, single or in pairs such as LOC2-3."""
     stems: dict[str, dict[str, int]] = defaultdict(dict)
     for name in names:
-        match = re.fullmatch(r"([a-z']{2,})[ _]?(\d+)(-(\1)?[ _]?(\d+))?", core_name(name))
-        if match and _named_kind(match[1], None, True, True) == "eeg" and not _is_plain(match):
+        match = re.fullmatch(_CONTACT, core_name(name))
+        if match and not _worded_kind(match[1], is_on_a_shaft=True) and not _is_plain(match):
             stems[match[1]][name] = int(match[5] or match[2])
-    n_shafts = sum(len(own) >= 3 for own in stems.values())
-    return {
-        name
-        for stem, own in stems.items()
+    long = {stem for stem, own in stems.items() if len(own) >= 3 and stem != "x"}
+
+    def is_a_shaft(stem: str, numbers: list[int]) -> bool:
+        if stem == "x":  # also the spare inputs of clinical amplifiers
+            return len(long) >= 2
         # Among other shafts, one contact numbered 3 is enough. Eyes come as 1 and 2 at most.
-        if (n_shafts > (len(own) >= 3) and max(own.values()) >= 3)
-        or (len(own) >= 3 + (stem == "acc") and len(own) > len(names) / 2)
-        for name in own
+        if long - {stem}:
+            return max(numbers) >= 3
+        is_most = len(numbers) >= 3 + (stem == "acc") and len(numbers) > len(names) / 2
+        return is_most or len(numbers) >= _LONG_SHAFT
+
+    return {
+        name for stem, own in stems.items() if is_a_shaft(stem, [*own.values()]) for name in own
     }
 
 
 def _is_plain(match: re.Match[str]) -> bool:
     """Whether a stem and a number are an electrode of a cap, or just a channel's number."""
-    return bool(standard_name(match[1] + match[2])) or match[1] in ("eeg", "ch")
+    is_pair_of_numbers = bool(match[3] and not match[4])
+    is_standard = bool(standard_name(match[1] + match[2])) and not is_pair_of_numbers
+    return is_standard or match[1] in ("eeg", "ch", "e")
 
 
 def _is_on_scalp(name: str, standard: str | None) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cfckit.core._errors import warn
 from cfckit.io._time_axes import WALL_CLOCK
 
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_SECONDS = {"min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
 _SLOWEST, _SLOWEST_STATED, _FASTEST_GUESSED = 45, 20, 10_000  # Hz
 
 
@@ -53,7 +53,12 @@ def _gaps(steps: NDArray[np.float64]) -> NDArray[np.bool_]:
     typical = np.median(steps) if regular else np.quantile(steps, 0.99)
     steady = regular and np.quantile(steps, 0.9) < 1.4 * typical and np.quantile(steps, 0.001) > 0
     pause = max(10 * typical, 0.25)
-    return (steps > (1.9 * typical if steady else pause)) | (steps < -pause)
+    gaps = (steps > (1.9 * typical if steady else pause)) | (steps < -pause)
+    # Times with too few decimals take a double step now and then, as regularly as leap years.
+    doubles = np.flatnonzero(gaps & (np.abs(steps) < 2.1 * typical))
+    if len(doubles) > 4 and np.ptp(np.diff(doubles)) <= 2:
+        gaps[doubles] = False
+    return gaps
 
 
 def first_times(times: NDArray[Any], breaks: Sequence[int], rate: float) -> list[float]:

@@ -12,6 +12,7 @@ from cfckit.core._errors import InputError, warn
 from cfckit.core._limits import check_memory
 from cfckit.io._channel_types import channel_types
 from cfckit.io._marks import unbroken_spans
+from cfckit.io._mending import holds_codes
 from cfckit.io._time_axes import copy_time_axes
 from cfckit.io._triggers import resampled_codes
 
@@ -112,7 +113,13 @@ def _decimated(raw: mne.io.BaseRaw, factor: int) -> NDArray[np.float64]:
             piece = np.pad(piece, [(0, 0), (max(0, start - low), max(0, high - stop))], "reflect")
             filtered = scipy.signal.upfirdn(taps, piece, down=factor)
             result[:, first : first + count] = filtered[:, 2 * _REACH :][:, :count]
-            for row in codes:
+            for row in {*codes, *_rows_of_codes(piece)}:
                 own = piece[row, _REACH * factor :][: count * factor]
                 result[row, first : first + count] = resampled_codes(own, count)
     return result
+
+
+def _rows_of_codes(piece: NDArray[Any]) -> list[int]:
+    """The triggers that only their signal gives away. A glance rules most rows out."""
+    is_whole = ~(piece[:, ::97] % 1).any(axis=1)
+    return [row for row in np.flatnonzero(is_whole).tolist() if holds_codes(piece[row])]

@@ -15,16 +15,19 @@ _GLANCE, _FEWEST = 2000, 50  # samples
 _MOST_LEVELS = 16
 
 
-def mend_channels(recording: Any, rates: Sequence[float]) -> None:
+def mend_channels(recording: Any, rates: Sequence[float], *, is_typed: bool) -> None:
     """In place. Only what the file calls EEG is in question, since that is MNE's default.
 
-    `rates` are the channels' own rates in Hz.
+    `rates` are the channels' own rates in Hz. `is_typed` says that someone has stated the types, so
+    that a name which is merely unknown does not overrule them.
     """
     types = recording.get_channel_types()
     rows = [row for row, kind in enumerate(types) if kind == "eeg"]
     names = [recording.ch_names[row] for row in rows]
     beside_brain = bool(BRAIN_TYPES.intersection(types) - {"eeg"})
     judged = dict(zip(names, judged_by_name(names, beside_brain=beside_brain), strict=True))
+    if is_typed:
+        judged |= {name: Judgement("eeg") for name, own in judged.items() if own.doubt}
     brain = {name: row for name, row in zip(names, rows, strict=True) if judged[name].kind == "eeg"}
     standard = dict(zip(brain, standard_names(list(brain)), strict=True))
     odd = {
@@ -37,6 +40,7 @@ def mend_channels(recording: Any, rates: Sequence[float]) -> None:
         judged |= odd
     retype(recording, {name: own.kind for name, own in judged.items() if own.kind != "eeg"})
     _tell_of_guesses(judged)
+    _tell_of_projectors(recording.info["projs"], judged)
     _standardise(recording, [name for name in names if judged[name].kind == "eeg"])
 
 
@@ -111,6 +115,17 @@ def _tell_of_guesses(judged: Mapping[str, Judgement]) -> None:
             if is_kept
             else f"Left out as no brain channels: {listing(names)} ({doubt}). To analyse any, name "
             "it in picks."
+        )
+
+
+def _tell_of_projectors(projectors: Sequence[Any], judged: Mapping[str, Judgement]) -> None:
+    mixed = {name for projector in projectors for name in projector["data"]["col_names"]}
+    if body := [
+        n for n, own in judged.items() if n in mixed and own.kind in ("ecg", "emg", "stim")
+    ]:
+        warn(
+            f"The file's projectors take {listing(body)} for EEG, and so mix it into the brain's "
+            "channels. Give it its own type in MNE, and compute the projectors again."
         )
 
 

@@ -42,7 +42,13 @@ def merged(parts: Sequence[Any], leader: int) -> Any:
     rate = base.info["sfreq"]
     whole = with_samples(base, base.get_data(), rate)
     others = [with_samples(part, _like(part, base), rate) for part in parts if part is not base]
-    return whole.add_channels(others, force_update_info=True).reorder_channels(order)
+    named = [note for part in others for note in part.annotations if note.get("ch_names")]
+    whole.add_channels(others, force_update_info=True)
+    for note in named:
+        whole.annotations.append(
+            note["onset"], note["duration"], note["description"], [note["ch_names"]]
+        )
+    return whole.reorder_channels(order)
 
 
 def _like(part: mne.io.BaseRaw, base: mne.io.BaseRaw) -> NDArray[np.float64]:
@@ -57,9 +63,7 @@ def _like(part: mne.io.BaseRaw, base: mne.io.BaseRaw) -> NDArray[np.float64]:
         count = min(stop - start, round(own.shape[1] * ratio))
         if not count:
             continue
-        if (
-            part.info["sfreq"] < SLOWEST_BRAIN_RATE
-        ):  # readings of a gauge, which a filter would bend
+        if part.info["sfreq"] < SLOWEST_BRAIN_RATE:  # a filter would bend a gauge's readings
             new = own[:, (np.arange(count) / float(ratio)).astype(int)]
         else:
             # A plain mean would spread one missing value over the whole stretch.

@@ -81,13 +81,13 @@ def read(
             raise
         except Exception as error:  # a damaged file can fail anywhere inside its reader
             raise unreadable(path, error) from error
-        apply_sidecars(recording, found.path)
+        is_typed = "channels.tsv" in apply_sidecars(recording, found.path)
         if hints.channel_names is not None and hints.channel_names != recording.ch_names:
             labels = channel_labels(path.name, len(recording.ch_names), hints.channel_names)
             rename(recording, dict(zip(recording.ch_names, labels, strict=True)))
         if not all(projector["active"] for projector in recording.info["projs"]):
             recording.apply_proj()
-        mend_channels(recording, rates)
+        mend_channels(recording, rates, is_typed=is_typed)
         note_own_rates(recording, rates)
     return recording
 

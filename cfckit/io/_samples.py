@@ -41,7 +41,7 @@ class Samples:
         The positions of the channels that the file marks as bad.
     times : array, shape (n_times,), optional
         The time of each sample. It gives the gaps, and the rate if `sfreq` does not.
-    time_unit : "s", "ms" or "us", optional
+    time_unit : "min", "s", "ms" or "us", optional
         The unit of `times`, if the file states it.
     breaks : list of int
         The samples that follow a pause. No filter or window crosses one.
@@ -63,7 +63,7 @@ class Samples:
     units: str | Sequence[str | None] | None = None
     bads: Sequence[int] = ()
     times: NDArray[Any] | None = None
-    time_unit: Literal["s", "ms", "us"] | None = None
+    time_unit: Literal["min", "s", "ms", "us"] | None = None
     breaks: Sequence[int] = ()
     tmins: Sequence[float] = (0.0,)
     annotations: mne.Annotations | None = None
@@ -79,7 +79,7 @@ def as_recording(samples: Samples, hints: Hints) -> Any:
             "(channels, times) is due. Check that the file is whole and holds a signal."
         )
     rate, breaks, tmins = _timing(samples, hints)
-    if len(values.shape) == 2 and not samples.names and not breaks:
+    if len(values.shape) == 2 and samples.names is None and not breaks:
         values = _as_trials_if_meant(values, rate, hints)
     info, scales = _channels(samples, values, rate, hints)
     if len(values.shape) == 3:
@@ -127,11 +127,13 @@ def _channels(
     """The channels' description, and the volts or teslas per unit of each."""
     count, units = values.shape[-2], samples.units
     units = [units] * count if units is None or isinstance(units, str) else list(units)
-    own = _unique(samples.names) if samples.names else None
+    own = _unique(samples.names) if samples.names is not None else None
     names = channel_labels(hints.path.name, count, hints.channel_names or own)
     types = [
         "misc" if kind == "eeg" and is_foreign_unit(unit) else kind
-        for kind, unit in zip(samples.types or ["eeg"] * count, units, strict=True)
+        for kind, unit in zip(
+            ["eeg"] * count if samples.types is None else samples.types, units, strict=True
+        )
     ]
     info = mne.create_info(names, rate, types)
     info["bads"] = [names[row] for row in samples.bads]

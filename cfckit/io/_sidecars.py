@@ -25,27 +25,33 @@ _TYPES = {
 }
 
 
-def apply_sidecars(recording: Any, path: Path) -> None:
-    """In place: types, bad channels, events, the mains frequency and electrodes' positions."""
+def apply_sidecars(recording: Any, path: Path) -> list[str]:
+    """In place: types, bad channels, events, the mains frequency and electrodes' positions.
+
+    It gives the endings of the sidecars that were used.
+    """
     path = path.absolute()
     # A 4D/BTi recording is a file in a folder that has the BIDS name.
     named = next((each for each in (path, path.parent) if re.fullmatch(_NAME, each.name)), None)
     if named is None or not (folders := _folders_up_to_root(named)):
-        return
+        return []
     stem, datatype, _ = re.findall(_NAME, named.name)[0]
     steps: list[tuple[str, Callable[[Any, Path], None]]] = [
         ("channels.tsv", _apply_channels),
         ("events.tsv", _apply_events),
         (f"{datatype}.json", _apply_description),
     ]
+    used = []
     for ending, apply in steps:
         if sidecar := _sidecar(folders, stem, ending):
             try:
                 apply(recording, sidecar)
+                used.append(ending)
             except (InputError, ValueError) as error:
                 warn(f"The sidecar {sidecar.name} could not be used: {error}")
     if datatype != "meg" and any(named.parent.glob("*_electrodes.tsv")):
         _apply_positions(recording, named)
+    return used
 
 
 def _folders_up_to_root(path: Path) -> list[Path]:

@@ -74,7 +74,7 @@ def test_fieldtrip_states_its_types_and_units(tmp_path):
         return np.array(texts, object)
 
     data = {"label": cells("a", "b", "c"), "trial": VALUES[:3], "fsample": 200}
-    data |= {"chantype": cells("seeg", "headloc", "eog"), "chanunit": cells("uV", "m", "mV")}
+    data |= {"chantype": cells("SEEG", "headloc", "eog"), "chanunit": cells("uV", "m", "mV")}
     raw = cfckit.read(saved(tmp_path, {"data": data}))
     assert raw.get_channel_types() == ["seeg", "misc", "eog"]
     np.testing.assert_allclose(raw.get_data(), VALUES[:3] * [[1e-6], [1], [1e-3]])
@@ -166,3 +166,45 @@ def test_neurosity(tmp_path):
     np.testing.assert_allclose(signals.data, 1e-6 * VALUES)
     with pytest.raises(cfckit.InputError, match="cut off"):
         cfckit.read(written(tmp_path, [*lines[:-1], lines[-1][:-4]], "a.csv"))
+
+
+@pytest.mark.parametrize(
+    "comment", ["fs=1.000000e+03", "Sampling rate: 1.000 Hz", "Original fs: 30000, fs: 1 kHz"]
+)
+def test_a_stated_rate_in_any_spelling(tmp_path, comment):
+    path = written(tmp_path, [f"# {comment}", "Cz", *map(str, VALUES[0])])
+    assert cfckit.read(path).info["sfreq"] == 1000
+
+
+@pytest.mark.parametrize(
+    ("clock", "times", "rate"),
+    [
+        ("Time (min)", np.arange(2000) / 15_000, 250),
+        ("time", np.round(np.arange(2000) / 950, 3), 950),
+    ],
+)
+def test_clocks_in_minutes_or_with_few_decimals(tmp_path, clock, times, rate):
+    table = pd.DataFrame({clock: times, "T_1": VALUES[0], "T (uV)": VALUES[1]})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    signals = as_signals(tmp_path / "a.csv")
+    assert (signals.sfreq, len(signals.channels), len(signals.spans)) == (rate, 2, 1)
+
+
+def test_numbers_that_name_channels_are_no_samples(tmp_path):
+    pd.DataFrame(VALUES[:3]).to_csv(tmp_path / "rows.csv")
+    pd.DataFrame(VALUES[:3].T, columns=[3, 7, 12]).to_csv(tmp_path / "columns.csv", index=False)
+    for name in ("rows.csv", "columns.csv"):
+        np.testing.assert_allclose(cfckit.read(tmp_path / name, sfreq=100).get_data(), VALUES[:3])
+
+
+def test_a_unit_for_each_row_and_times_of_something_else(tmp_path):
+    units, spikes = np.array(["mV", "uV"], object), np.linspace(-1, 1, 80)
+    path = saved(tmp_path, {"x": VALUES[:2], "fs": 100, "units": units, "spike_times": spikes})
+    np.testing.assert_allclose(cfckit.read(path).get_data(), VALUES[:2] * [[1e-3], [1e-6]])
+
+
+def test_an_unnamed_trigger_survives_a_lower_rate(tmp_path):
+    np.save(tmp_path / "a.npy", [VALUES[0], np.repeat([0, 5, 0, 7], 500)])
+    with pytest.warns(cfckit.AnalysisWarning, match="as on a trigger"):
+        raw = cfckit.read(tmp_path / "a.npy", sfreq=4000, max_sfreq=1000)
+    np.testing.assert_array_equal(raw.get_data("stim")[0], np.repeat([0, 5, 0, 7], 125))

@@ -52,6 +52,33 @@ def test_each_edf_channel_keeps_to_its_own_rate(tmp_path):
     assert cfckit.comodulogram(raw, picks="O1")["amplitude"].max() < 40
 
 
+def test_a_mark_on_one_edf_channel_stays_there_at_any_rate(tmp_path):
+    notes = [edfio.EdfAnnotation(3, 2, f"BAD_x@@{name}") for name in ("ECG", "C4")]
+    path = write_edf(tmp_path / "a.edf", {"C3": 200, "ECG": 100, "C4": 200}, annotations=notes)
+    marks = cfckit.read(path).annotations
+    assert (set(marks.description), sorted(sum(marks.ch_names, ()))) == ({"BAD_x"}, ["C4", "ECG"])
+
+
+def test_edfs_units_in_any_spelling_and_its_gaps_under_any_suffix(tmp_path):
+    units = {"uV": 1e-6, "UV": 1e-6, "mv": 1e-3, "nV": 1e-9}
+    signals = [
+        edfio.EdfSignal(NOISE[0], 200, label=f"C{n}", physical_dimension=u)
+        for n, u in enumerate(units, 1)
+    ]
+    content = edfio.Edf(signals, annotations=[]).to_bytes().replace(b"EDF+C", b"EDF+D")
+    (tmp_path / "a.EDF").write_bytes(content.replace(b"+29\x14\x14", b"+40\x14\x14"))
+    found = as_signals(tmp_path / "a.EDF")
+    assert found.bounds.tolist() == [0, 5800, 6000]
+    np.testing.assert_allclose(found.data / np.c_[list(units.values())], NOISE[[0] * 4], atol=2e-4)
+
+
+def test_a_projector_that_mixes_in_the_heart_gets_a_warning(tmp_path):
+    raw = raw_of("Fz Cz EKG").set_eeg_reference(projection=True, verbose="error")
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    with pytest.warns(cfckit.AnalysisWarning, match="take EKG for EEG"):
+        cfckit.read(tmp_path / "a_raw.fif")
+
+
 @pytest.mark.parametrize(("kind", "cut"), [("boundary", 1000), ("boundary", 1001), (-99.0, 1000)])
 def test_eeglabs_boundary_lies_between_two_samples(tmp_path, kind, cut):
     event = np.array([(kind, cut + 0.5)], [("type", object), ("latency", object)])
@@ -67,11 +94,11 @@ def test_eeglabs_boundary_lies_between_two_samples(tmp_path, kind, cut):
 def test_a_split_fif_file_is_one_recording_and_a_numbered_one_is_not(tmp_path):
     long = mne.io.RawArray(np.tile(NOISE, 20), mne.create_info(6, 500, "eeg"), verbose="error")
     long.save(tmp_path / "ann_tsss.fif", split_size="2MB", verbose="error")
-    for name in ("bob.fif", "bob-1.fif"):
+    for name in ("bob_raw.fif", "bob_raw-1.fif"):
         raw_of("Cz").save(tmp_path / name, verbose="error")
     assert len(list(tmp_path.iterdir())) > 4
     table = cfckit.read_cohort(tmp_path)
-    assert sorted(table["participant_id"]) == ["ann_tsss", "bob", "bob-1"]
+    assert sorted(table["participant_id"]) == ["ann_tsss", "bob", "bob_raw-1"]
     assert cfckit.read(tmp_path / "ann_tsss-1.fif").n_times == long.n_times
 
 

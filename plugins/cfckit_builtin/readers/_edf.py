@@ -1,5 +1,6 @@
 """EDF, BDF and GDF, and the faults in them that MNE passes over."""
 
+import functools
 import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,7 +9,10 @@ import mne
 import numpy as np
 
 import cfckit
-from cfckit_builtin.readers._files import in_lower_case
+from cfckit_builtin.readers._files import in_lower_case, loaded, with_lower_case_suffix
+
+_SCALED_BY_MNE = ("uV", "µV", "mV")  # it takes any other unit for volts
+_SCALES = {"uv": 1e-6, "μv": 1e-6, "microv": 1e-6, "mv": 1e-3, "milliv": 1e-3, "nv": 1e-9}
 
 
 class _Header(NamedTuple):
@@ -46,14 +50,35 @@ def read_edf(path: Path) -> list[Any]:
     sizes = dict(zip(names, (header.sizes[n] for n in signals), strict=True))
     runs = [list(run) for _, run in itertools.groupby(names, sizes.get)]
     gaps, parts = _gaps(header, path), []
+    marks = _marks_without_gaps(path, gaps) if gaps else whole.annotations
+    scales = {
+        name: _SCALES.get(unit.casefold(), 1)
+        for name, unit in zip(names, units, strict=True)
+        if unit not in _SCALED_BY_MNE
+    }
     for run in runs:
         others = [name for name in names if name not in run]
         raw = _opened(path, header, exclude=others, exclude_after_unique=True) if others else whole
         raw.set_channel_types({name: "misc" for name in run if name in gauges})
-        if gaps:
-            _mark_gaps(raw, path, gaps)
-        parts.append(raw)
+        for name, kind in zip(run, raw.get_channel_types(), strict=True):
+            if scales.get(name, 1) != 1 and kind != "stim":
+                loaded(raw, path).apply_function(
+                    functools.partial(np.multiply, scales[name]), [name]
+                )
+        parts.append(raw.set_annotations(_marks_of(run, marks), emit_warning=False))
     return parts
+
+
+def _marks_of(names: list[str], marks: mne.Annotations) -> mne.Annotations:
+    """Those that concern all channels, or some of these."""
+    own = [[name for name in named if name in names] for named in marks.ch_names]
+    kept = [n for n, named in enumerate(marks.ch_names) if own[n] or not named]
+    return mne.Annotations(
+        marks.onset[kept],
+        marks.duration[kept],
+        marks.description[kept],
+        ch_names=[own[n] for n in kept],
+    )
 
 
 def _opened(path: Path, header: _Header, **options: Any) -> Any:
@@ -118,19 +143,20 @@ def _gaps(header: _Header, path: Path) -> list[tuple[float, float]]:
     return [((n + 1) * header.seconds, gaps[n]) for n in np.flatnonzero(np.abs(gaps) > 1e-3)]
 
 
-def _mark_gaps(raw: Any, path: Path, gaps: list[tuple[float, float]]) -> None:
+def _marks_without_gaps(path: Path, gaps: list[tuple[float, float]]) -> mne.Annotations:
     """MNE joins the records of EDF+D, and leaves its annotations on the clock that has the gaps."""
-    try:
-        marks = mne.read_annotations(path)
-    except Exception:  # as in _opened
-        marks = mne.read_annotations(path, encoding="latin-1")
+    with with_lower_case_suffix(path) as readable:
+        try:
+            marks = mne.read_annotations(readable)
+        except Exception:  # as in _opened
+            marks = mne.read_annotations(readable, encoding="latin-1")
     begin, end = marks.onset.copy(), marks.onset + marks.duration
     for place, length in gaps:
         for times in (begin, end):
             times[times > place] = np.maximum(place, times[times > place] - length)
-    moved = mne.Annotations(begin, end - begin, marks.description)
+    moved = mne.Annotations(begin, end - begin, marks.description, ch_names=marks.ch_names)
     moved.append([place for place, _ in gaps], 0, "EDGE boundary")
-    raw.set_annotations(moved, emit_warning=False)
+    return moved
 
 
 READERS = [

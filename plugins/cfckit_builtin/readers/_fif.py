@@ -13,7 +13,9 @@ from cfckit_builtin.readers._files import cut_short, warn
 _NO_RECORDING = r".*[-_](fwd|cov|inv|ica|trans|ave|eve|src|bem|sol|proj|annot)\.fif(\.gz)?"
 _LATER_PART = r"(.+)-(\d+)(\.fif(?:\.gz)?)"
 _LATER_BIDS_PART = r"(.+_split-)(\d+)(_.+\.fif(?:\.gz)?)"
-_REFERENCE_TO_NEXT = 2  # FIFFV_ROLE_NEXT_FILE
+_FIRST_TAG = (100).to_bytes(4)
+_NEXT_PART = b"".join(n.to_bytes(4) for n in (115, 3, 4, 0, 2))  # the tag "role: next file"
+_TAGS = 2**20  # bytes at either end, in which it is looked for
 
 
 def read_fif(path: Path) -> Any:
@@ -56,13 +58,14 @@ def first_part(path: Path) -> Path | None:
 
 
 def _is_continued(path: Path) -> bool:
-    """Whether a file is named as MNE's are, or refers to a next part among its last tags."""
-    if re.search(r"(raw|meg)\.fif$|(raw|meg|eeg|sss|epo)\.fif\.gz$", path.name, re.IGNORECASE):
-        return True
-    role = b"".join(number.to_bytes(4) for number in (115, 3, 4, 0, _REFERENCE_TO_NEXT))
+    """Whether a file refers to a next part. If it is packed or damaged, its name must tell."""
     with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 2**20))  # a directory of tags may follow it
-        return role in file.read()
+        head = file.read(_TAGS)
+        file.seek(max(0, path.stat().st_size - _TAGS))
+        tail = file.read()
+    if not head.startswith(_FIRST_TAG):
+        return bool(re.search(r"(raw|meg|eeg|sss|epo)\.fif(\.gz)?$", path.name, re.IGNORECASE))
+    return _NEXT_PART in tail or _NEXT_PART in head
 
 
 def read_estimate(path: Path) -> Any:

@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -52,23 +52,33 @@ def enclosing(suffix: str) -> Callable[[Path], Path | None]:
     return locate
 
 
-def in_lower_case(read: Callable[[Path], Any], path: Path, others: Iterable[Path] = ()) -> Any:
-    """Open a file with one of MNE's readers that insist on a suffix in lower case.
-
-    Any other is read from a stand-in, beside the files of the same stem and the `others`.
-    """
+@contextlib.contextmanager
+def with_lower_case_suffix(path: Path, others: Iterable[Path] = ()) -> Iterator[Path]:
+    """The path itself, or a stand-in beside the files of the same stem and the `others`."""
     if path.suffix == path.suffix.lower():
-        return read(path)
+        yield path
+        return
     alike = [p for p in path.parent.iterdir() if p.stem.casefold() == path.stem.casefold()]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         for source in {*alike, *others}:
             for target in {source.name, source.stem + source.suffix.lower()}:
                 _stand_in(source, Path(name, target))
-        recording = read(Path(name, path.stem + path.suffix.lower()))
-        if not recording.preload:
-            size = len(recording.ch_names) * len(recording.times)
-            cfckit.reading.check_memory(24 * size, path.name, "Rename its suffix to lower case.")
-        return recording.load_data()
+        yield Path(name, path.stem + path.suffix.lower())
+
+
+def in_lower_case(read: Callable[[Path], Any], path: Path, others: Iterable[Path] = ()) -> Any:
+    """Open a file with one of MNE's readers that insist on a suffix in lower case."""
+    with with_lower_case_suffix(path, others) as readable:
+        recording = read(readable)
+        return recording if readable == path else loaded(recording, path)
+
+
+def loaded(recording: Any, path: Path) -> Any:
+    """For a reader that cannot leave the loading to cfckit."""
+    if not recording.preload:
+        size = len(recording.ch_names) * len(recording.times)
+        cfckit.reading.check_memory(24 * size, path.name, "Export a part of it.")
+    return recording.load_data()
 
 
 def _stand_in(source: Path, target: Path) -> None:

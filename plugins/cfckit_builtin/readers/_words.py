@@ -3,7 +3,9 @@
 import re
 from typing import Literal
 
-_TIME_UNITS: dict[Literal["s", "ms", "us"], str] = {
+TimeUnit = Literal["min", "s", "ms", "us"]
+_TIME_UNITS: dict[TimeUnit, str] = {
+    "min": r"mins?|minutes?",
     "ms": r"ms|msecs?|millis\w*",
     "us": r"[uµμ]s|usecs?|micros\w*",
     "s": r"s|secs?|seconds?",
@@ -11,7 +13,7 @@ _TIME_UNITS: dict[Literal["s", "ms", "us"], str] = {
 _UNIT = r"([mµμun]|micro|milli)?(v|volts?)|[fp]t"
 
 
-def time_unit(label: str) -> Literal["s", "ms", "us"] | None:
+def time_unit(label: str) -> TimeUnit | None:
     """The unit that a label such as ``Time (ms)`` ends in."""
     end = label.casefold().strip(" )]")
     found = (

@@ -41,19 +41,25 @@ def bare(arrays: Mapping[str, Any], path: Path, variable: str | None, n_names: i
     _, clock, times = found.get("time", _Fact("time", "", np.empty(0)))
     n_channels = n_names or len(names or ())
     has_rows = data.ndim == 2 and min(data.shape) > 1
-    if has_rows and not n_channels and times.size > 1 and times.flat[0] < 0 < times.flat[-1]:
+    if (
+        has_rows
+        and not n_channels
+        and times.size in data.shape
+        and times.flat[0] < 0 < times.flat[-1]
+    ):
         n_channels = 1
         warn(
             f"The times of {path.name} run through an event at 0, so its rows were read as "
             "trials of one channel. If they are channels, name them with channel_names."
         )
     data = _oriented(data, n_channels, times.size, path)
+    units = np.ravel(found["unit"].value).astype(str).tolist() if "unit" in found else []
     has_rate = "rate" in found and found["rate"].value.size == 1
     return Samples(
         data,
         sfreq=float(found["rate"].value) if has_rate else None,
         names=names,
-        units=str(np.ravel(found["unit"].value)[0]) if "unit" in found else None,
+        units=units if len(units) == data.shape[-2] else next(iter(units), None),
         times=times if times.shape == data.shape[-1:] else None,
         time_unit=time_unit(clock),
     )

@@ -14,7 +14,8 @@ _TYPES = {
     **dict.fromkeys(("refmag", "refgrad", "megref", "refplanar"), "ref_meg"),
     **dict.fromkeys(("trigger", "digital trigger", "analog trigger", "other trigger"), "stim"),
     **{kind: kind for kind in ("eeg", "ecg", "eog", "emg", "ecog", "seeg", "dbs")},
-    **dict.fromkeys(("lfp", "ieeg", "bipolar", "unknown", ""), "eeg"),
+    **dict.fromkeys(("adc", "dac", "headloc", "headloc_gof", "clock", "misc", "aux"), "misc"),
+    **dict.fromkeys(("reserved", "chpi", "ias", "syst", "resp", "eyetracker"), "misc"),
     "megplanar": "grad",
 }
 # Old structures have no types. These are the names of CTF's, MEGIN's and 4D's sensors.
@@ -108,7 +109,7 @@ def _stated(data: Fields, key: str) -> dict[str, str]:
 
 
 def _types(labels: list[str], stated: Mapping[str, str], trial: Any) -> list[str]:
-    types = [_TYPES.get(stated.get(label, ""), "misc") for label in labels]
+    types = [_TYPES.get(stated.get(label, "").casefold(), "eeg") for label in labels]
     is_field = np.nanmax(np.abs(trial), axis=1) < _LARGEST_FIELD
     has_meg = (is_field & trial.any(axis=1)).any()
     for row, label in enumerate(labels):

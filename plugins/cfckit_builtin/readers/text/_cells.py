@@ -27,7 +27,7 @@ def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] 
     ]
     body = list(itertools.compress(body, is_row))
     if len(body) < layout.width > _FEWEST_IN_A_ROW:
-        return *_from_rows(body, layout.delimiter), True
+        return *_from_rows(body, layout), True
     width = max(layout.width, len(layout.header or []))
     table = _parsed(
         "\n".join(map(str.strip, body) if layout.delimiter == " " else body),
@@ -53,8 +53,9 @@ def _parsed(text: str, **options: Any) -> pd.DataFrame:
         return pd.read_csv(io.BytesIO(text.encode()), skipinitialspace=True, **options)
 
 
-def _from_rows(lines: list[str], delimiter: str) -> tuple[pd.DataFrame, list[str] | None]:
+def _from_rows(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] | None]:
     """Each line becomes a column of its own, which pandas parses as fast as any."""
+    delimiter, has_index = layout.delimiter, (layout.header or [""])[0] == "unnamed"
     firsts = [cells(line[:200], delimiter)[0] for line in lines]
     is_named = not any(map(NUMBER.fullmatch, firsts))
     columns = []
@@ -62,7 +63,7 @@ def _from_rows(lines: list[str], delimiter: str) -> tuple[pd.DataFrame, list[str
         if is_named:  # in quotes, a name may hold the delimiter
             line = re.sub(r'^\s*"[^"]*"', "name", line, count=1)
         line = "\n".join(line.split()) if delimiter == " " else line.replace(delimiter, "\n")
-        line = line.partition("\n")[2] if is_named else line
+        line = line.partition("\n")[2] if is_named or has_index else line
         decimal = "," if delimiter != "," and "." not in line else "."
         column = _parsed(
             line.rstrip(), sep="\x1f", names=[0], decimal=decimal, skip_blank_lines=False

@@ -23,7 +23,7 @@ from cfckit_builtin.readers.text._layout import GLANCE, layout_of
 
 _RATE = (
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bsampling(?![ _]?(?:interval|period))|\bsrate|\bsfreq|\bfs)"
-    r"\b\D{0,16}?(\d+(?:[.,]\d+)?) ?(k)?|time:(\d+)hz"
+    r"\b\D{0,16}?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?(k)?|time:(\d+)hz"
 )
 _CLOCK = r"(lsl_?|unix_?)?(t|times?|time ?stamps?|sec(ond)?s?)([ _:(\[].*)?|\w+_(ts|timestamps?)"
 _IN_MICROVOLTS = r"openbci|exg channel|^eeg\.|^raw_tp9|right aux"
@@ -56,8 +56,8 @@ def samples_in(
     stated = [""] * (layout.width - len(layout.units or [])) + (layout.units or [])
     units = dict(enumerate(cell.strip("()[] ") for cell in stated))
 
-    clocks = [column for column in table if re.fullmatch(_CLOCK, labels[column].casefold())]
-    rate = _stated_rate(preamble)
+    clocks = [column for column in table if _is_a_clock(labels[column], table[column])]
+    rate = _stated_rate(preamble, sfreq, path)
     titles = {column: f"{labels[column]} {units.get(column, '')}".strip() for column in clocks}
     clock = _first_clock(table, titles, path, is_needed=not (rate or sfreq))
     if in_rows and not sfreq and clock.unit is None and _is_like_eeglabs(clock.times):
@@ -106,11 +106,27 @@ def _without_empty_columns(table: pd.DataFrame, names: list[str] | None, path: P
     return table.loc[:, is_filled]
 
 
-def _stated_rate(preamble: str) -> float | None:
-    if not (stated := re.search(_RATE, preamble, re.IGNORECASE)):
-        return None
-    number = re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", stated[1] or stated[3]).replace(",", ".")
-    return float(number) * (1000 if stated[2] else 1)
+def _stated_rate(preamble: str, given: float | None, path: Path) -> float | None:
+    """Of several, the user's, or else the first that is not called the original one."""
+    rates: dict[float, bool] = {}
+    for stated in re.finditer(_RATE, preamble, re.IGNORECASE):
+        number = stated[1] or stated[3]
+        # No brain signal is sampled at under 20 Hz, so in 1.000 the point sets thousands apart.
+        if not stated[2] and re.fullmatch(r"\d\d?,\d{3}|1?\d\.\d{3}", number):
+            number = re.sub("[.,]", "", number)
+        is_former = bool(re.search(r"orig\w*\W*$", preamble[: stated.start()], re.IGNORECASE))
+        rates.setdefault(float(number.replace(",", ".")) * (1000 if stated[2] else 1), is_former)
+    current = [rate for rate, is_former in rates.items() if not is_former] or list(rates)
+    if len(current) > 1 and given not in rates:
+        warn(f"{path.name} states several rates. It was read at {current[0]:g} Hz; sfreq chooses.")
+    return given if given in rates else next(iter(current), None)
+
+
+def _is_a_clock(label: str, column: pd.Series) -> bool:
+    """By its name, unless it rises and falls: T may be a temporal electrode."""
+    if not re.fullmatch(_CLOCK, label.casefold()):
+        return False
+    return not (pd.to_numeric(column[:1000], errors="coerce").diff() < 0).mean() > 0.25
 
 
 def _first_clock(

@@ -70,13 +70,23 @@ def _split_by(delimiter: str, lines: list[str]) -> Layout | None:
     counting.append(["", *counting[0][:-1]])  # as pandas writes
     # Above a single column of whole numbers, a 0 or a 1 is just one of them.
     is_sample = width == 1 and not any(re.search("[.,e]", lines[n]) for n in numeric)
-    is_count = rows[first] in counting and not is_sample
+    is_count = (rows[first] in counting and not is_sample) or _numbers_channels(rows[first:])
     if is_count and (header is None or lines[first - 1][:1] in "#%"):
         header, first = [f"ch{cell}" if cell else "unnamed" for cell in rows[first]], first + 1
     is_decimal = delimiter == "," and width == 2 and [len(row) for row in above[-1:]] == [1]
     if is_decimal and all(re.fullmatch(r"-?\d+,\d+", x.strip()) for x in lines[first:] if x):
         return None
     return Layout(delimiter, first, width, header, units)
+
+
+def _numbers_channels(rows: list[list[str]]) -> bool:
+    """Whether the first row, such as 3, 7, 12, rises in whole numbers above rows that have none."""
+    first, below = rows[0], [cell for row in rows[1:10] for cell in row]
+    if len(first) < 3 or not below or not all(map(str.isdecimal, first)):
+        return False
+    return bool((np.diff(list(map(int, first))) > 0).all()) and not any(
+        cell.lstrip("-").isdecimal() for cell in below
+    )
 
 
 def _are_units(row: list[str]) -> bool:
