@@ -1,8 +1,6 @@
 """Limits far above real use, and the memory that is free."""
 
-import contextlib
 import sys
-from pathlib import Path
 
 from cfckit.core._errors import InputError
 
@@ -14,19 +12,18 @@ RESULT_BYTES = 500_000_000_000
 
 
 def free_memory() -> int:
-    """The bytes that this process can still get, under any cap on it or on its container."""
+    """The bytes that this process can still get, under any cap on it, its container or its job."""
     import psutil
 
     free = [psutil.virtual_memory().available]
     if sys.platform == "linux":
         import resource
 
+        from cfckit.core._allowances import left_in_cgroups, left_in_slurm_job
+
         if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
             free.append(cap - psutil.Process().memory_info().vms)
-        with contextlib.suppress(OSError, ValueError, KeyError):
-            group = Path("/sys/fs/cgroup")
-            used = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-            free.append(int((group / "memory.max").read_text()) - int(used["anon"]))
+        free += [*left_in_cgroups(), *left_in_slurm_job()]
     return max(0, min(free))
 
 
