@@ -8,12 +8,12 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._components import Setting
 from cfckit.dynamics._job import FEWEST_BLOCKS, LEAST_FILL, Job, Series, samples_within
+from cfckit.engine._compiling import compiled
 from cfckit.engine._padding import padded_analytic, padded_bank, reach
 from cfckit.io._spans import holder
 
@@ -173,7 +173,7 @@ def _without_holes(phasor_sums: Array, counts: Array) -> Array:
     return phasor
 
 
-@numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _shifted_sums(
     swell: Array, cosines: Array, sines: Array, starts: Array, stops: Array, delays: Array
 ) -> Array:

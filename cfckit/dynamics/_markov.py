@@ -8,9 +8,10 @@ import functools
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from cfckit.engine._compiling import compiled
 
 Array = NDArray[Any]
 
@@ -182,7 +183,7 @@ def fit(
     return model, found
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _forward_backward(
     emission: Array, transitions: Array, shares: Array, steps: Array
 ) -> tuple[Array, Array, Array]:
@@ -218,7 +219,7 @@ def _forward_backward(
     return forward, scales, counts
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _multiply(matrix: Array, vector: Array, spare: Array) -> None:
     """In place."""
     for row in range(len(vector)):

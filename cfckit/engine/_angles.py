@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from cfckit.engine._compiling import compiled
 
 # arctan(t) / t as a polynomial in t², within 2e-8 up to t = 1. Abramowitz and Stegun, 4.4.49.
 _COEFFICIENTS = np.array(
@@ -23,7 +24,7 @@ def angle(values: NDArray[Any]) -> NDArray[np.float32]:
     return result
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
+@compiled(error_model="numpy", fastmath={"contract"})
 def _arctangents(parts: NDArray[np.float32], result: NDArray[np.float32]) -> None:
     for index in range(len(result)):
         x, y = parts[2 * index], parts[2 * index + 1]

@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cfckit.core._options import options_of
+from cfckit.engine._compiling import compiled
 from cfckit.engine._cross_correlation import shifted_means
 
 Array = NDArray[Any]
@@ -191,7 +191,7 @@ def _as_slice(index: Array) -> slice | Array:
     return slice(int(index[0]), int(index[-1]) + 1, int(steps[0]) if len(steps) else 1)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _add_blocks(blocks: Array, brackets: Array, scale: np.float32, means: Array) -> None:
     for window in range(len(brackets)):
         mean, last = means[window], blocks[brackets[window, 1] - 1]

@@ -12,6 +12,8 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from cfckit.engine._compiling import compiled
+
 Array = NDArray[Any]
 
 _SINGLE_PRECISION_ROWS = 256  # null values that are summed before going over to double precision
@@ -20,7 +22,7 @@ _SORT_FROM = 2000  # observed values; with fewer, vectorised comparisons beat so
 _GATHER_FLAGS = 0x0102040810204080  # times eight bytes of 0 or 1, puts their bits in the top byte
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def fill_scores(
     observed: Array,
     counts: Array,
@@ -44,7 +46,7 @@ def fill_scores(
             zscore[row, cell] = (observed[row, cell] - mean[cell]) / spread[cell]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def add_moments(null: Array, pivot: Array, n: Array, total: Array, squares: Array) -> None:
     """Add to each cell's count, sum and sum of squares about its pivot."""
     for first in range(0, len(null), _SINGLE_PRECISION_ROWS):
@@ -57,7 +59,7 @@ def add_moments(null: Array, pivot: Array, n: Array, total: Array, squares: Arra
             squares[cell] += more_squares[cell]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _moments(null: Array, pivot: Array) -> tuple[Array, Array, Array]:
     n_cells, last = len(pivot), len(null) - 1
     zero, one = np.float32(0), np.float32(1)
@@ -82,7 +84,7 @@ def _moments(null: Array, pivot: Array) -> tuple[Array, Array, Array]:
     return n, total, squares
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def count_single(null: Array, observed: Array, counts: Array) -> None:
     """`count_all` for one observed value per cell: `observed` and `counts` are (n_cells,)."""
     for row in range(len(null)):
@@ -90,7 +92,7 @@ def count_single(null: Array, observed: Array, counts: Array) -> None:
             counts[cell] += null[row, cell] >= observed[cell]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _reaching(values: Array, level: np.float32) -> np.int32:
     count = np.int32(0)
     for index in range(len(values)):
@@ -98,7 +100,7 @@ def _reaching(values: Array, level: np.float32) -> np.int32:
     return count
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def count_all(null: Array, observed: Array, counts: Array) -> None:
     """Add to `counts` the null values that reach each observed one."""
     _, n_cells = null.shape
@@ -113,7 +115,7 @@ def count_all(null: Array, observed: Array, counts: Array) -> None:
                 counts[:, cell] += len(ordered) - np.searchsorted(ordered, observed[:, cell])
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def keep_largest(null: Array, kept: Array, filled: Array, bound: Array) -> None:
     """Append to `kept` the values above their cell's bound, and raise the bound of a full cell."""
     n_cells, room = kept.shape
@@ -154,7 +156,7 @@ def _trailing_zeros(typing: Any, bits: Any) -> Any:
     return bits(bits), generate
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _drop_smaller_half(values: Array, bound: np.float32) -> tuple[np.float32, int]:
     """Find a level that half of the values reach, and move those above it to the front."""
     half, low, high = len(values) // 2, bound, np.float32(np.inf)
@@ -176,7 +178,7 @@ def _drop_smaller_half(values: Array, bound: np.float32) -> tuple[np.float32, in
     return low, int(filled)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def count_kept(kept: Array, filled: Array, bound: Array, observed: Array, counts: Array) -> None:
     """Set `counts` from the kept values. Up to the bound, a count is only known to be large."""
     n_cells, room = kept.shape

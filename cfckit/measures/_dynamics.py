@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.engine._compiling import compiled
 
 Array = NDArray[Any]
 
@@ -42,7 +42,7 @@ def choose_embedding(
     return fitting[int(np.argmin([_prediction_error(values, queries, *pair) for pair in fitting]))]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _prediction_error(values: Array, queries: Array, dimension: int, delay: int) -> float:
     span = (dimension - 1) * delay
     distances, error = np.empty(len(values) - 1 - span), 0.0
@@ -102,7 +102,7 @@ def _entropy(values: Array, dimension: int, delay: int, radius: float) -> float:
     return math.log(shorter / longer) if longer else math.nan
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _matches(patterns: Array, radius: float) -> tuple[int, int]:
     """Patterns are columns, sorted by their first value, so only a few neighbours can match."""
     count, longer, shorter, stop = patterns.shape[1], 0, 0, 0
@@ -166,7 +166,7 @@ def _dissimilarity(runs: int, adjacent: int, m: int, n: int) -> float:
     return max(0.0, (1 + cross / total - runs) / math.sqrt(variance)) if variance > 1e-9 else 0.0
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _spanning_tree(points: Array, first: Array) -> tuple[int, int]:
     """By Prim's method: 1 + the edges between the samples, and the pairs of edges that meet."""
     total = points.shape[1]

@@ -70,9 +70,27 @@ def test_loops_are_cached_when_the_package_cannot_be_written_to(kernels, own_cac
     assert list(own_cache.parent.rglob("*.nbc"))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux lets a test move the user's cache.")
+@pytest.mark.parametrize("decorator", ["the plugin's", "the library's"])
+def test_loops_run_when_no_folder_can_be_written_to(kernels, monkeypatch, decorator):
+    if decorator == "the library's":
+        shutil.copy(ROOT / "cfckit" / "engine" / "_compiling.py", kernels)
+        (kernels / "_loop.py").write_text(LOOP.replace("@compiled", "@compiled()"))
+        with (kernels / "_compiling.py").open("a") as file:
+            file.write("compiles_for = lambda feature: False")
+    (kernels / "__pycache__").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(kernels / "__pycache__"))
+    assert call_in_a_new_process(kernels) == "132.0 compiled"
+
+
 def test_no_kernel_is_cached_without_the_digest():
     caching = [f.name for f in PLUGIN.rglob("*.py") if "cache=True" in f.read_text("utf-8")]
     assert caching == ["_compiling.py"]
+
+
+def test_no_loop_of_the_library_insists_on_a_cache():
+    files = (ROOT / "cfckit").rglob("*.py")
+    assert [f.name for f in files if "cache=True" in f.read_text("utf-8")] == ["_compiling.py"]
 
 
 def test_the_library_s_own_loops_take_nothing_from_its_other_files():
@@ -87,7 +105,8 @@ def test_the_library_s_own_loops_take_nothing_from_its_other_files():
             for alias in node.names
         }
         for node in nodes:
-            if "njit" in " ".join(map(ast.unparse, getattr(node, "decorator_list", []))):
+            decorators = " ".join(map(ast.unparse, getattr(node, "decorator_list", [])))
+            if re.search("njit|compiled", decorators):
                 n_loops += 1
                 inner = [each for statement in node.body for each in ast.walk(statement)]
                 used = {each.id for each in inner if isinstance(each, ast.Name)}

@@ -27,7 +27,10 @@ def compiled_with(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(loop: Callable[..., Any]) -> Any:
         loop.__qualname__ += f"_{_digest_of_kernels()}"
-        return numba.njit(nogil=True, cache=True, **options)(loop)
+        try:
+            return numba.njit(nogil=True, cache=True, **options)(loop)
+        except RuntimeError:  # numba found no folder that it may write to
+            return numba.njit(nogil=True, **options)(loop)
 
     return decorate
 
