@@ -64,8 +64,8 @@ def entries(
             except OSError as error:
                 warn(
                     f"Results could not be cached ({error.strerror}), so another run will compute "
-                    "them again. Free some space with 'cfckit cache --clear', or set "
-                    "XDG_CACHE_HOME."
+                    "them again. Set XDG_CACHE_HOME to a folder that you may write to, or free "
+                    "some space with 'cfckit cache --clear'."
                 )
         yield name, outcome, False
 
