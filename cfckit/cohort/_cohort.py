@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from cfckit.cohort import _columns, _conditions, _screening, _series, _survey
 from cfckit.cohort._design import Design
 from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._loading import Recording, Source
+from cfckit.cohort._paths import shown_path
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._words import counted, join_words
@@ -93,9 +93,7 @@ class Cohort:
             warn(f"{sentence} They are left out of the analyses that need it.")
         self.quality = pd.DataFrame(
             {
-                "file": [
-                    Path(os.path.relpath(f, self._root)).as_posix() for f in self.table["file"]
-                ],
+                "file": [shown_path(file, self._root) for file in self.table["file"]],
                 "sfreq": [item.sfreq for item in surveys],
                 "recorded_seconds": [item.seconds for item in surveys],
                 "usable_seconds": [item.usable_seconds for item in surveys],

@@ -1,7 +1,6 @@
 """What a study would read, and all that would stop it."""
 
 import contextlib
-import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cfckit.cohort import _columns, _conditions, _survey
+from cfckit.cohort._paths import shown_path
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import AnalysisWarning, InputError, listing
 from cfckit.core._words import counted
@@ -64,7 +64,7 @@ def inspect_cohort(
     for name, row in table.iterrows():
         own = {
             "participant_id": row["participant_id"],
-            "file": row["file"] and os.path.relpath(row["file"], root),
+            "file": row["file"] and shown_path(row["file"], root),
         }
         if item := by_name.get(str(name)):
             own |= {"sfreq": item.sfreq, "seconds": item.usable_seconds, "channels": item.channels}

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,13 @@ def execute(notebook: Path, output: Path, parameters: Mapping[str, Any]) -> None
     """Run a notebook. `output` lies in the draft folder, which the notebook fills."""
     logging.getLogger("papermill").addHandler(logging.NullHandler())
     logging.getLogger("papermill.translators").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory(prefix="cfckit-") as private, Relay() as relay:
+    with (
+        tempfile.TemporaryDirectory(prefix="cfckit-", ignore_cleanup_errors=True) as private,
+        Relay() as relay,
+        warnings.catch_warnings(),
+    ):
+        # On Windows, pyzmq says that it starts a thread to make up for the event loop.
+        warnings.filterwarnings("ignore", "Proactor event loop", RuntimeWarning)
         environment = kernel_environment(output.parent, Path(private))
         try:
             papermill.execute_notebook(

@@ -4,10 +4,9 @@ import contextlib
 import errno
 import json
 import os
-import re
 import shutil
 import socket
-import tempfile
+import uuid
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,9 +14,10 @@ from pathlib import Path
 import psutil
 
 from cfckit.core._errors import InputError, listing
+from cfckit.reporting import _exchange
+from cfckit.reporting._file_names import folded
 
-SUMMARY = "summary.json"
-_MOVES = ".moves.json"
+SUMMARY = _exchange.SUMMARY
 _MAIN_FILES = ("report.html", "report.ipynb", "parameters.yaml", SUMMARY)
 
 
@@ -26,8 +26,10 @@ def new_draft(out: Path) -> Path:
     try:
         _tidy_up(out)
         _refuse_overwriting(out, list(_MAIN_FILES))
-        out.mkdir(parents=True, exist_ok=True)
-        return Path(tempfile.mkdtemp(prefix=f".draft-{_machine()}-{os.getpid()}-", dir=out))
+        # Not mkdtemp: on Windows, files from its private folder stay closed to other users.
+        draft = out / f".draft-{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+        draft.mkdir(parents=True)
+        return draft
     except OSError as error:
         raise InputError(
             f"Cannot write a report to {out}: {error.strerror}. Choose another folder with -o."
@@ -42,7 +44,7 @@ def _tidy_up(out: Path) -> None:
     """Finish what a killed run was moving into place, and remove its other drafts."""
     for draft in out.glob(f".draft-{_machine()}-*-*"):
         if not psutil.pid_exists(int(draft.name.split("-")[2])):
-            if (draft / _MOVES).exists():
+            if _exchange.is_prepared(draft):
                 _move(draft, out)
             shutil.rmtree(draft, ignore_errors=True)
 
@@ -91,27 +93,33 @@ def _seal(draft: Path, out: Path) -> None:
     try:
         _refuse_overwriting(out, names)
     except InputError as error:
-        kept = draft.rename(out / draft.name.replace(".draft", "finished"))
-        raise _Blocked(f"{error} The finished report is in {kept}.") from None
-    for name in names:
-        (out / name).parent.mkdir(parents=True, exist_ok=True)
-    (draft / "moves").write_text(json.dumps([names, sorted(_own_files(out) - set(names))]))
-    (draft / "moves").replace(draft / _MOVES)
+        raise _Blocked(f"{error} The finished report is in {_keep(draft)}.") from None
+    _exchange.prepare(draft, names, sorted(_own_files(out) - set(names)))
 
 
 def _move(draft: Path, out: Path) -> None:
-    """Only renames are left, and can be taken up again. The page is absent until all are done."""
-    names, stale = json.loads((draft / _MOVES).read_text())
     try:
-        for name in [*stale, *["report.html"] * (draft / "report.html").exists()]:
-            (out / name).unlink(missing_ok=True)
-        for name in sorted(names, key=lambda name: (name == "report.html", name == SUMMARY)):
-            if (draft / name).exists():
-                (draft / name).replace(out / name)
-    except KeyboardInterrupt:
-        _move(draft, out)
-        raise
-    shutil.rmtree(draft)
+        _exchange.complete(draft, out)
+    except _exchange.FileInTheWay as error:
+        cause = f"{error} If it is open in a program such as Excel, close it and run again."
+        try:
+            _exchange.roll_back(draft, out)
+        except OSError:
+            raise _Blocked(
+                f"{cause} Until then the report is incomplete, and its other files are in {draft}."
+            ) from None
+        raise _Blocked(
+            f"{cause} The earlier report is unchanged, and the finished new one is in "
+            f"{_keep(draft)}."
+        ) from None
+
+
+def _keep(draft: Path) -> Path:
+    """Give a finished draft a name that shows, and that no later run tidies away."""
+    try:
+        return draft.rename(draft.with_name(draft.name.replace(".draft", "finished")))
+    except OSError:
+        return draft
 
 
 def _own_files(out: Path) -> set[str]:
@@ -124,13 +132,15 @@ def _own_files(out: Path) -> set[str]:
 
 def _refuse_overwriting(out: Path, names: list[str]) -> None:
     own = _own_files(out)
-    if foreign := [name for name in names if name not in own and (out / name).exists()]:
+    by_folded_name = {folded(name): out / name for name in own}
+
+    def is_own(name: str) -> bool:
+        """On Windows and macOS, it may be an earlier file's name in another case."""
+        twin = by_folded_name.get(folded(name))
+        return name in own or bool(twin and twin.exists() and twin.samefile(out / name))
+
+    if foreign := [name for name in names if (out / name).exists() and not is_own(name)]:
         raise InputError(
             f"{out} holds {listing(foreign)}, which no earlier report wrote and this one would "
             f"overwrite. Choose another folder with -o."
         )
-
-
-def file_stem(name: str) -> str:
-    """A name that is safe in any file system. Unsafe characters are spelt as %XX."""
-    return re.sub(r"[^\w .+-]|^\.", lambda m: "".join(f"%{b:02X}" for b in m[0].encode()), name)

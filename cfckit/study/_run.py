@@ -3,6 +3,7 @@
 import json
 import tempfile
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from cfckit.io._results import save
 from cfckit.reporting import _blocks, _folder
 from cfckit.reporting._citations import bibtex, distinct
 from cfckit.reporting._cleaning_figure import cleaning_figure
+from cfckit.reporting._file_names import DistinctNames, file_stem
 from cfckit.reporting._handover import handed_draft, register_handed_methods
 from cfckit.reporting._prose import Finding
 from cfckit.reporting._records import participants_table, versions_of
@@ -72,6 +74,7 @@ class Run:
         self._absent: dict[str, None] = {}
         self._methods: dict[tuple[str, str], Component] = {}
         self._numbers: dict[str, dict[str, int]] = {"figures": {}, "tables": {}}
+        self._file_names: dict[str, DistinctNames] = defaultdict(DistinctNames)
         self._counts = {"computed": 0, "reused": 0}
         self._texts: dict[str, Any] = {}
         self._show_warning = warnings.showwarning
@@ -82,7 +85,9 @@ class Run:
         """Open and check every recording, which must hold a `window` of so many seconds."""
         path = self._data
         if path is None:
-            self._simulation = tempfile.TemporaryDirectory(prefix="cfckit-")
+            self._simulation = tempfile.TemporaryDirectory(
+                prefix="cfckit-", ignore_cleanup_errors=True
+            )
             path = Path(self._simulation.name)
             simulate_into(self._study, path, self.parameters)
         self._cohort = Cohort(path, self.parameters, window=window, watch=opening)
@@ -136,6 +141,8 @@ class Run:
         lacks labels that others have, or returns an empty Dataset, the result is NaN.
         """
         notes, results, problems, names = Notes(), {}, {}, list(cohort.table.index)
+        # Results arrive in any order, so the recordings' part of their file names is settled first.
+        in_files = {name: self._file_names["recordings"].of(name) for name in names}
         found = self._entries(analyse, cohort, names)
         for name, entry, reused in progress(found, len(names), "Analysed", quick=lambda e: e[2]):
             if isinstance(entry, InputError):
@@ -146,7 +153,8 @@ class Run:
             self._counts["reused" if reused else "computed"] += 1
             results[name] = _mapping.result_of(entry), entry.warnings
             for key in entry.files.keys() - {RESULT}:
-                self._path("results", f"{key}-{name}", "nc").write_bytes(entry.files[key])
+                path = self._path("results", f"{key}-{in_files[name]}", "nc")
+                path.write_bytes(entry.files[key])
         if problems:
             cohort._leave_out(problems)
         for name in cohort.table.index:
@@ -210,11 +218,12 @@ class Run:
 
     def table(self, table: pd.DataFrame, name: str, caption: str = "", *, rows: int = 10) -> None:
         """Store a table in ``tables/`` and, given a caption, show its first `rows`."""
-        _blocks.write_csv(table, self._path("tables", name, "csv"))
+        path = self._path("tables", name, "csv")
+        _blocks.write_csv(table, path)
         if caption:
             shown = table.drop(columns="pvalue_floor", errors="ignore")
             _blocks.show(
-                _blocks.table_html(shown, name, self._number("tables", name), caption, rows)
+                _blocks.table_html(shown, path.stem, self._number("tables", name), caption, rows)
             )
 
     def add_methods(self, paragraph: str) -> None:
@@ -296,7 +305,7 @@ class Run:
 
     def _path(self, folder: str, name: str, suffix: str) -> Path:
         (self._draft / folder).mkdir(parents=True, exist_ok=True)
-        return self._draft / folder / f"{_folder.file_stem(name)}.{suffix}"
+        return self._draft / folder / f"{file_stem(self._file_names[folder].of(name))}.{suffix}"
 
     def _number(self, kind: str, name: str) -> int:
         return self._numbers[kind].setdefault(name, len(self._numbers[kind]) + 1)

@@ -10,6 +10,7 @@ from typing import Any
 from cfckit.cohort._settings import as_list
 from cfckit.core._errors import InputError
 from cfckit.reporting import _folder
+from cfckit.reporting._file_names import DistinctNames, file_stem
 from cfckit.reporting._overview import joined_summary, overview_page
 from cfckit.study._launch import run_study
 from cfckit.study._notebooks import default_out, find_study
@@ -36,11 +37,12 @@ def run_varied(
     for run in runs:
         study.parameters().from_values(*layers, run)
     top, summaries = Path(out or default_out(study)).expanduser().absolute(), {}
+    folders = DistinctNames()
     with _folder.drafting(top) as draft:
         for number, run in enumerate(runs, 1):
             label = ", ".join(f"{key}={value}" for key, value in run.items())
             print(f"Run {number} of {len(runs)}: {label}", file=sys.stderr)
-            folder = top / _folder.file_stem("+".join(f"{k}-{v}" for k, v in run.items()))
+            folder = top / file_stem(folders.of("+".join(f"{k}-{v}" for k, v in run.items())))
             run_study(name, data, folder, *layers, run)
             summaries[label] = json.loads((folder / _folder.SUMMARY).read_text("utf-8")) | {
                 "folder": folder.name
