@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cfckit._streams import output_to_stderr, spell_out_what_cannot_be_encoded
 from cfckit.core._components import KINDS, Component, Study
 from cfckit.core._errors import InputError, check_choice
 from cfckit.core._options import spelt
@@ -102,12 +103,23 @@ def _inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show what a study would read, and every problem. With any problem, the status is 2."""
-    from cfckit.cohort import _inspection
+    with output_to_stderr():
+        from cfckit.cohort._inspection import as_text
+
+        found = _inspected(data, study, *_layers(file, settings))
+    print(json.dumps(found, indent=2) if as_json else as_text(found))
+    if found["problems"]:
+        raise typer.Exit(2)
+
+
+def _inspected(
+    data: Path, study: str | None, saved: dict[str, Any], typed: dict[str, Any]
+) -> dict[str, Any]:
+    from cfckit.cohort._inspection import inspect_cohort
     from cfckit.compute._progress import opening
     from cfckit.study import Parameters
 
     model = get("study", study).parameters() if study else Parameters
-    saved, typed = _layers(file, settings)
     saved = {
         k: v for k, v in saved.items() if str(k).partition(".")[0].casefold() in model.model_fields
     }
@@ -117,12 +129,9 @@ def _inspect(
         }
         typed = {k: v for k, v in typed.items() if k in model.model_fields or k not in others}
     parameters = model.from_values(saved, typed)
-    found = _inspection.inspect_cohort(
+    return inspect_cohort(
         data.expanduser().absolute(), parameters, check_bands=bool(study), watch=opening
     )
-    print(json.dumps(found, indent=2) if as_json else _inspection.as_text(found))
-    if found["problems"]:
-        raise typer.Exit(2)
 
 
 @_app.command("simulate")
@@ -170,7 +179,7 @@ def _new_plugin(
     from cfckit._scaffold import new_plugin
 
     folder = new_plugin(name, kind, Path())
-    print(f"Wrote {folder}. Next: pip install -e './{folder}[test]' && pytest {folder}")
+    print(f'Wrote {folder}. Next: pip install -e "./{folder}[test]" && pytest {folder}')
 
 
 @_app.command("check")
@@ -198,7 +207,13 @@ def _cache(
     entries, clear = contents(), clear or action == "clear"
     size = in_units(sum(path.stat().st_size for path in entries))
     for path in entries if clear else ():
-        path.unlink(missing_ok=True)
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot remove {path}: {error.strerror}. Wait for runs that use the cache to "
+                "end, and check that you may write to its folder."
+            ) from None
     print(f"{'Removed ' * clear}{len(entries)} entries, {size}, in {folder()}")
 
 
@@ -258,6 +273,7 @@ def _layers(file: Path | None, settings: list[str] | None) -> list[dict[str, Any
 
 def main() -> None:
     """Run the command line. Bad input ends with status 2 and one message."""
+    spell_out_what_cannot_be_encoded()
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         _app(prog_name="cfckit")
