@@ -204,16 +204,17 @@ def _cache(
     from cfckit.core._limits import in_units
 
     check_choice("action", action, ("show", "clear"))
-    entries, clear = contents(), clear or action == "clear"
-    size = in_units(sum(path.stat().st_size for path in entries))
-    for path in entries if clear else ():
-        try:
+    clear = clear or action == "clear"
+    try:
+        entries = contents()
+        size = in_units(sum(path.stat().st_size for path in entries))
+        for path in entries if clear else ():
             path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"Cannot remove {path}: {error.strerror}. Wait for runs that use the cache to "
-                "end, and check that you may write to its folder."
-            ) from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot {'clear' if clear else 'read'} the cache: {error}. Wait for the runs that use "
+            "it to end, or set XDG_CACHE_HOME to a folder that you may write to."
+        ) from None
     print(f"{'Removed ' * clear}{len(entries)} entries, {size}, in {folder()}")
 
 

@@ -3,6 +3,8 @@
 An entry is a zip file of NetCDF results and their warnings. Its checksums reveal any damage.
 """
 
+import contextlib
+import errno
 import io
 import json
 import os
@@ -46,11 +48,14 @@ class Entry:
 
 
 def folder() -> Path:
-    """``cfckit`` in $XDG_CACHE_HOME, or else in the platform's cache folder."""
+    """``cfckit`` in $XDG_CACHE_HOME, or else in the platform's cache folder, if any."""
     home = os.environ.get("XDG_CACHE_HOME", "").strip()
-    return (
-        Path(home) / "cfckit" if home else platformdirs.user_cache_path("cfckit", appauthor=False)
-    )
+    if home:
+        return Path(home) / "cfckit"
+    with contextlib.suppress(RuntimeError):
+        if (path := platformdirs.user_cache_path("cfckit", appauthor=False)).is_absolute():
+            return path
+    raise FileNotFoundError(errno.ENOENT, "This user has no home folder")
 
 
 def path_of(key: str) -> Path:

@@ -154,4 +154,4 @@ def test_a_cache_that_cannot_be_cleared_says_so(shell, own_cache, monkeypatch):
     monkeypatch.setattr(Path, "unlink", lambda *_, **__: refuse())
     status, _, error = shell("cache", "--clear")
     assert status == 2
-    assert "Cannot remove" in error
+    assert "Cannot clear the cache" in error
