@@ -1,6 +1,7 @@
 """The command line."""
 
 import json
+import logging
 import sys
 import textwrap
 import warnings
@@ -83,6 +84,8 @@ def _report(
         print(f"Error: {error}", file=sys.stderr)
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
+        # Otherwise it may log the traceback of the cell that was interrupted.
+        logging.getLogger("asyncio").disabled = True
         print(
             "Stopped. The same command goes on from the recordings that are done.", file=sys.stderr
         )

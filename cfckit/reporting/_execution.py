@@ -73,6 +73,7 @@ def _manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
     command += ["--HistoryManager.enabled=False", "--log-level=CRITICAL"]
     search_path = [path for path in sys.path if path]
     variables = {**environment, "PYTHONPATH": os.pathsep.join(search_path)}
+    variables["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # or the kernel's debugger prints a warning
     # The manager reads $ in these values as the start of a variable.
     spec = KernelSpec(
         argv=command, language="python", env={k: v.replace("$", "$$") for k, v in variables.items()}

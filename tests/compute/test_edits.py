@@ -265,7 +265,9 @@ def test_a_method_whose_name_is_put_together_is_not_stale(tmp_path, own_registry
         run = cfckit.study.Run("dominant-modes", given)
         value = float(run.map(analyse, run.open_cohort())["value"].mean())
         run.finish()
-        return value, json.loads((tmp_path / "out" / "summary.json").read_text())["cache"]["reused"]
+        return value, json.loads((tmp_path / "out" / "summary.json").read_bytes())["cache"][
+            "reused"
+        ]
 
     assert [run_with(level) for level in (1, 1, 2)] == [(1, 0), (1, 1), (2, 0)]
 

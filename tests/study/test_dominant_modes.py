@@ -136,8 +136,8 @@ def test_methods_swap_by_name_and_untidy_cohorts_are_aligned(
         "report", STUDY, "-f", page.with_name("parameters.yaml"), "-o", again, "-p", "cache=false"
     )
     for table in page.parent.glob("tables/*"):
-        assert (again / "tables" / table.name).read_text() == table.read_text()
-    assert "'=1+1" in (page.parent / "tables" / "participants.csv").read_text()
+        assert (again / "tables" / table.name).read_bytes() == table.read_bytes()
+    assert "'=1+1" in (page.parent / "tables" / "participants.csv").read_text("utf-8")
     assert set(
         np.unique(cfckit.load(page.parent / "results" / "modes-%3Cscript%3E.nc")["mode"])
     ) == {0, 1}

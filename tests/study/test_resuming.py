@@ -51,7 +51,7 @@ def study(tmp_path_factory):
 
 
 def table(out):
-    return (out / "tables" / "participants.csv").read_text()
+    return (out / "tables" / "participants.csv").read_text("utf-8")
 
 
 def start(study, out, *more):
@@ -68,7 +68,7 @@ def finish(process, study, out):
     assert process.returncode == 0, error
     assert table(out) == study[1]
     assert not list(out.glob(".draft*"))
-    return json.loads((out / "summary.json").read_text())["cache"]
+    return json.loads((out / "summary.json").read_text("utf-8"))["cache"]
 
 
 def wait_for(condition):
@@ -87,7 +87,9 @@ def test_a_run_that_is_stopped_goes_on(study, tmp_path, own_cache, shell):
         lambda: len(entries()) > 1,
         lambda: len(entries()) > 4,
     ]
-    for moment, how in zip(moments, ["kill", "ctrl-c", "kill"], strict=True):
+    # Windows can send Ctrl-C only to a whole console, which would stop the tests too.
+    ways = ["kill", "kill" if sys.platform == "win32" else "ctrl-c", "kill"]
+    for moment, how in zip(moments, ways, strict=True):
         process = start(study, tmp_path, "--jobs", "1")
         wait_for(moment)
         if how == "kill":
@@ -124,7 +126,7 @@ def in_this_process(study, out, analyse, **parameters):
     )
     results = run.map(analyse, run.open_cohort())
     run.finish()
-    return results, json.loads((out / "summary.json").read_text())
+    return results, json.loads((out / "summary.json").read_text("utf-8"))
 
 
 def analyse(recording, p):
