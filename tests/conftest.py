@@ -119,7 +119,7 @@ def browse():
                 "request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url)
             )
             for event in ("requestfailed", "pageerror", "dialog"):
-                page.on(event, faults.append)
+                page.on(event, lambda fault: faults.append(fault))
             page.on(
                 "console", lambda message: message.type == "error" and faults.append(message.text)
             )
