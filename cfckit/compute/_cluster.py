@@ -3,7 +3,9 @@
 import contextlib
 import importlib.util
 import threading
-from collections.abc import Generator, Iterator, Mapping
+import time
+import uuid
+from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any
 
 import cloudpickle
@@ -14,13 +16,21 @@ from cfckit.core._errors import InputError, listing
 _ON_DASK = threading.Lock()  # warnings are caught for a whole process, so its tasks take turns
 
 
-def _on_dask_worker(packed: bytes) -> Outcome:
+def _on_dask_worker(
+    analyse: Callable[[bytes, int], Outcome], packed: bytes, key: str
+) -> Outcome | None:
+    """None if the task was begun before, since it may be what killed that worker."""
     import dask
-    from distributed import get_worker
+    from distributed import Event, get_worker
 
-    # Otherwise xarray would lock its files in memory through the cluster.
-    with _ON_DASK, dask.config.set(scheduler="synchronous"):
-        return analyse_elsewhere(packed, get_worker().state.nthreads)
+    with _ON_DASK:
+        begun = Event(key)
+        if begun.is_set():
+            return None
+        begun.set()
+        # Otherwise xarray would lock its files in memory through the cluster.
+        with dask.config.set(scheduler="synchronous"):
+            return analyse(packed, get_worker().state.nthreads)
 
 
 def on_cluster(jobs: Mapping[str, Job], address: str) -> Iterator[Outcome]:
@@ -42,27 +52,47 @@ def on_cluster(jobs: Mapping[str, Job], address: str) -> Iterator[Outcome]:
         found = client.run(importlib.util.find_spec, "cfckit")
         if bare := [worker for worker, spec in found.items() if spec is None]:
             raise InputError(f"The workers {listing(bare, 3)} lack cfckit. Install it there.")
-        # Dask blames a worker's death on every task that the worker held.
+        # A worker's death need not be the fault of the job that it was doing.
+        has_one_died = True
         for name in (yield from _attempt(client, jobs)):
-            if (yield from _attempt(client, {name: jobs[name]})):
+            if has_one_died:
+                _wait_out_the_roll_call()
+            if has_one_died := bool((yield from _attempt(client, {name: jobs[name]}))):
                 message = f"Every worker that took {name} died. Give the workers more memory."
                 yield name, InputError(message)
 
 
 def _attempt(client: Any, jobs: Mapping[str, Job]) -> Generator[Outcome, None, list[str]]:
-    """Yield the outcomes, and return the names of the jobs whose workers kept dying."""
-    from distributed import KilledWorker, as_completed
+    """Yield the outcomes, and return the names of the jobs whose worker died."""
+    from distributed import Event, KilledWorker, as_completed
 
-    names = {
-        client.submit(_on_dask_worker, cloudpickle.dumps(job), pure=False): name
-        for name, job in jobs.items()
-    }
+    names = {}
+    for name, job in jobs.items():
+        key, packed = f"cfckit-{uuid.uuid4().hex}", cloudpickle.dumps(job)
+        names[client.submit(_on_dask_worker, analyse_elsewhere, packed, key, key=key)] = name
     suspects = []
     for future in as_completed(list(names), loop=client.loop):
         name = names.pop(future)
         try:
-            yield future.result()
+            outcome = future.result()
         except KilledWorker:
-            suspects.append(name)
+            outcome = None
         future.release()
+        Event(future.key, client).clear()
+        if outcome is None:
+            suspects.append(name)
+        else:
+            yield outcome
     return suspects
+
+
+def _wait_out_the_roll_call() -> None:
+    """Some time after a worker's death, Dask's clusters close it for good if it is absent.
+
+    It would be, if it had just died again.
+    """
+    import dask
+
+    time.sleep(
+        dask.utils.parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
+    )

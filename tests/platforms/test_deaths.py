@@ -46,9 +46,10 @@ def test_on_a_dask_worker(monkeypatch, tmp_path):
     from distributed import LocalCluster
 
     names = ["a", "huge", "b", "c"]
-    monkeypatch.setattr(_cluster, "_on_dask_worker", stand_in())
+    monkeypatch.setattr(_cluster, "analyse_elsewhere", stand_in())
+    monkeypatch.setattr(_cluster, "_wait_out_the_roll_call", lambda: None)
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(
             n_workers=1,
             threads_per_worker=4,
@@ -60,4 +61,6 @@ def test_on_a_dask_worker(monkeypatch, tmp_path):
     ):
         jobs = {name: name for name in names}
         outcomes = list(_cluster.on_cluster(jobs, cluster.scheduler_address))
+        events = [event["action"] for _, event in cluster.scheduler.get_events("all")]
+    assert events.count("remove-worker") == 2
     assert_that_only_huge_failed(outcomes, names)

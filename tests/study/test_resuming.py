@@ -209,7 +209,9 @@ def test_a_kill_while_the_report_moves_into_place_is_mended(tmp_path, monkeypatc
     ]
 
 
-def test_a_dask_cluster_survives_the_end_of_a_worker(study, tmp_path, own_cache):
+def test_a_dask_cluster_survives_the_end_of_a_worker(study, tmp_path, own_cache, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT", "0s")
+
     def dask(*arguments):
         shared = [
             "--scheduler-file",
