@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,13 @@ def execute(notebook: Path, output: Path, parameters: Mapping[str, Any]) -> None
     """Run a notebook. `output` lies in the draft folder, which the notebook fills."""
     logging.getLogger("papermill").addHandler(logging.NullHandler())
     logging.getLogger("papermill.translators").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory(prefix="cfckit-") as private, Relay() as relay:
+    with (
+        tempfile.TemporaryDirectory(prefix="cfckit-", ignore_cleanup_errors=True) as private,
+        Relay() as relay,
+        warnings.catch_warnings(),
+    ):
+        # On Windows, pyzmq says that it starts a thread to make up for the event loop.
+        warnings.filterwarnings("ignore", "Proactor event loop", RuntimeWarning)
         environment = kernel_environment(output.parent, Path(private))
         try:
             papermill.execute_notebook(
@@ -66,6 +73,7 @@ def _manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
     command += ["--HistoryManager.enabled=False", "--log-level=CRITICAL"]
     search_path = [path for path in sys.path if path]
     variables = {**environment, "PYTHONPATH": os.pathsep.join(search_path)}
+    variables["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # or the kernel's debugger prints a warning
     # The manager reads $ in these values as the start of a variable.
     spec = KernelSpec(
         argv=command, language="python", env={k: v.replace("$", "$$") for k, v in variables.items()}
