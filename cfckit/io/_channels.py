@@ -16,9 +16,7 @@ BRAIN_TYPES = frozenset({"mag", "grad", "eeg", "seeg", "ecog", "dbs", "csd", "di
 @functools.cache
 def standard_montage() -> mne.channels.DigMontage:
     """Template positions of the 10-05 system."""
-    # MNE renamed this montage in version 1.13.
-    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-    return mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
+    return mne.channels.make_standard_montage("colin27_1005")
 
 
 @functools.cache

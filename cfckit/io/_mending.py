@@ -53,15 +53,6 @@ def retype(recording: Any, types: Mapping[str, str]) -> None:
     projectors.extend(kept)
 
 
-def rename(recording: Any, names: Mapping[str, str]) -> None:
-    """Rename channels in place, in the projectors too, which older versions of MNE pass over."""
-    changed = {old: new for old, new in names.items() if old != new}
-    columns = [list(projector["data"]["col_names"]) for projector in recording.info["projs"]]
-    recording.rename_channels(changed, verbose="error")
-    for projector, own in zip(recording.info["projs"], columns, strict=True):
-        projector["data"]["col_names"] = [changed.get(name, name) for name in own]
-
-
 def holds_codes(values: NDArray[Any]) -> bool:
     """Whether a signal rests at a few whole numbers, as a trigger does."""
     values = values.ravel()
@@ -136,4 +127,6 @@ def _standardise(recording: Any, eeg: list[str]) -> None:
             names[name] = without_ctf_suffix(name)
     # Where two channels would get one name, both keep their own.
     claims = Counter(names.get(name, name) for name in recording.ch_names)
-    rename(recording, {old: new for old, new in names.items() if claims[new] == 1})
+    recording.rename_channels(
+        {old: new for old, new in names.items() if claims[new] == 1 and old != new}
+    )

@@ -16,7 +16,7 @@ from cfckit.core._reader import HINTS
 from cfckit.io._bare import Hints, agreed_rate, channel_labels
 from cfckit.io._damage import unreadable
 from cfckit.io._loading import loaded
-from cfckit.io._mending import mend_channels, rename
+from cfckit.io._mending import mend_channels
 from cfckit.io._mixed_rates import leading_part, merged, note_own_rates
 from cfckit.io._readers import Found, check_installed, reader_for
 from cfckit.io._samples import Samples, as_recording
@@ -84,7 +84,7 @@ def read(
         is_typed = "channels.tsv" in apply_sidecars(recording, found.path)
         if hints.channel_names is not None and hints.channel_names != recording.ch_names:
             labels = channel_labels(path.name, len(recording.ch_names), hints.channel_names)
-            rename(recording, dict(zip(recording.ch_names, labels, strict=True)))
+            recording.rename_channels(dict(zip(recording.ch_names, labels, strict=True)))
         if not all(projector["active"] for projector in recording.info["projs"]):
             recording.apply_proj()
         mend_channels(recording, rates, is_typed=is_typed)

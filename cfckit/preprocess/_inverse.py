@@ -14,7 +14,6 @@ from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.io._channels import matched_names
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._marks import BREAKS
-from cfckit.io._mending import rename
 from cfckit.io._sources import as_nodes, vertex_names
 from cfckit.io._time_axes import copy_time_axes
 from cfckit.preprocess._samples import (
@@ -108,7 +107,7 @@ def _kernel(
     """
     with mne.use_log_level("error"):
         unit = mne.EvokedArray(np.eye(info["nchan"]), info)
-        rename(unit, spellings)
+        unit.rename_channels(spellings)
         noise_cov = noise_cov.copy()
         in_forward = matched_names(noise_cov["names"], unit.ch_names)
         noise_cov["names"] = [in_forward.get(name, name) for name in noise_cov["names"]]

@@ -131,9 +131,8 @@ def test_a_4d_folder_takes_its_sidecars(real_data, tmp_path):
 
 def test_a_forward_model_under_the_files_own_names(tmp_path):
     raw = raw_of("FP1 T3 T4 CZ PZ O2")
-    renamed = "colin27_1020" in mne.channels.get_builtin_montages()
     with mne.use_log_level("error"):
-        raw.set_montage("colin27_1020" if renamed else "standard_1020", match_case=False)
+        raw.set_montage("colin27_1020", match_case=False)
         raw.save(tmp_path / "a_raw.fif", fmt="double")
         points = {"rr": np.array([[-0.05, 0, 0.04]]), "nn": np.array([[1.0, 0, 0]])}
         sphere = mne.make_sphere_model((0, 0, 0.04), 0.09)

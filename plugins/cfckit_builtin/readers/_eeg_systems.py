@@ -223,10 +223,10 @@ READERS = [
     cfckit.Reader(
         "bci2000",
         (".dat",),
-        lambda path: mne.io.read_raw(path),
+        lambda path: mne.io.read_raw_bci2k(path),
         recognises=lambda path: first_bytes(path, 9).startswith((b"BCI2000V=", b"HeaderLen")),
         title="BCI2000",
-        description="BCI2000, with a version of MNE that reads it.",
+        description="BCI2000.",
     ),
     cfckit.Reader(
         "mne",
