@@ -227,7 +227,9 @@ def _methods_by_name() -> dict[str, list[Component]]:
 
 
 def _all_methods() -> list[Component]:
-    return [m for kind in KINDS if kind != "study" for m in _registry.registry().methods(kind)]
+    """What a reader does is in the digest of the signal."""
+    kinds = [kind for kind in KINDS if kind not in ("study", "reader")]
+    return [method for kind in kinds for method in _registry.registry().methods(kind)]
 
 
 def _stand_in(module: str) -> str:

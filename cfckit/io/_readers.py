@@ -1,7 +1,7 @@
 """Which reader a path belongs to."""
 
 import contextlib
-import importlib
+import importlib.util
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, cast
@@ -107,12 +107,18 @@ def check_installed(found: Found) -> None:
     """Say how to install what the reader lacks."""
     for package in found.reader.needs:
         try:
-            importlib.import_module(package)
-        except ImportError as error:
-            command = f"pip install {' '.join(found.reader.needs)}"
-            if found.reader.provider == "cfckit":
-                command += ', or for all formats, in cfckit\'s folder: pip install ".[formats]"'
-            raise InputError(
-                f"{found.path.name} is {found.reader.title}, which needs the package {package} "
-                f"({error}). Run: {command}"
-            ) from None
+            is_there = importlib.util.find_spec(package) is not None
+        except ImportError:
+            is_there = False
+        if not is_there:
+            raise not_installed(found, package)
+
+
+def not_installed(found: Found, package: str) -> InputError:
+    command = f"pip install {' '.join(found.reader.needs) or package}"
+    if found.reader.provider == "cfckit" and found.reader.needs:
+        command += ', or for all formats, in cfckit\'s folder: pip install ".[formats]"'
+    return InputError(
+        f"{found.path.name} is {found.reader.title}, which needs the package {package}. Run: "
+        f"{command}"
+    )

@@ -18,7 +18,7 @@ from cfckit.io._damage import unreadable
 from cfckit.io._loading import loaded
 from cfckit.io._mending import mend_channels
 from cfckit.io._mixed_rates import leading_part, merged, note_own_rates
-from cfckit.io._readers import Found, check_installed, reader_for
+from cfckit.io._readers import Found, check_installed, not_installed, reader_for
 from cfckit.io._samples import Samples, as_recording
 from cfckit.io._sidecars import apply_sidecars
 from cfckit.io._sources import from_estimate, is_source_estimate
@@ -79,6 +79,8 @@ def read(
             recording, rates = _in_memory(found, hints, max_sfreq)
         except InputError:
             raise
+        except ModuleNotFoundError as error:
+            raise not_installed(found, (error.name or "").partition(".")[0]) from error
         except Exception as error:  # a damaged file can fail anywhere inside its reader
             raise unreadable(path, error) from error
         is_typed = "channels.tsv" in apply_sidecars(recording, found.path)

@@ -151,6 +151,13 @@ def read_persyst(path: Path) -> Any:
     return in_lower_case(mne.io.read_raw_persyst, path, [data] * data.is_file())
 
 
+def read_eximia(path: Path) -> Any:
+    """Nexstim's eXimia."""
+    if path.stat().st_size % (64 * 2):  # it has no header, and always 64 channels of two bytes
+        raise cfckit.InputError(f"{path} ends within a sample. Copy the recording again.")
+    return mne.io.read_raw_eximia(path)
+
+
 def read_other(path: Path) -> Any:
     """Whatever else the installed MNE reads, such as MEF 3."""
     if path.suffix.lower() in (".snirf", ".hdr"):
@@ -206,13 +213,7 @@ READERS = [
         title="Nihon Kohden",
         description="Nihon Kohden.",
     ),
-    cfckit.Reader(
-        "eximia",
-        (".nxe",),
-        lambda path: mne.io.read_raw_eximia(path),
-        title="eXimia",
-        description="Nexstim's eXimia.",
-    ),
+    cfckit.Reader("eximia", (".nxe",), read_eximia, title="eXimia"),
     cfckit.Reader(
         "nedf",
         (".nedf",),

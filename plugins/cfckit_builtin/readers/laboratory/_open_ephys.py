@@ -30,7 +30,7 @@ def read_open_ephys(path: Path, *, variable: str | None = None) -> list[Samples]
         others = [own for own in candidates if own != name and _n_electrodes(candidates[own][0])]
         _choices.tell_of_copies(others, path)
     takes = candidates[name]
-    opened = [take.open() for take in takes]
+    opened = [take.load() for take in takes]
     runs: list[_runs.Runs] = []
     events = []
     for own, _, happened in opened:

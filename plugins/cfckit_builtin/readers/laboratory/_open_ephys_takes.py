@@ -12,13 +12,13 @@ Opened = tuple[Runs, Source, list[Event]]
 
 
 class Take(NamedTuple):
-    """One stream during one recording. Only `open` goes through its files."""
+    """One stream during one recording. Only `load` goes through its files."""
 
     stream: str
     place: str
     rate: float
     channels: tuple[Channel, ...]
-    open: Callable[[], Opened]
+    load: Callable[[], Opened]
 
 
 def described(name: str, unit: str = "") -> Channel:
