@@ -6,11 +6,12 @@ the default is 300. Ten times as many should take at most 12 times as long.
 
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from measuring import row, timed
+from measuring import row, tenfold
 
 from cfckit.io._cohort import list_recordings
 
@@ -57,21 +58,22 @@ def write(folder: Path, layout: Layout, count: int) -> None:
         (folder / "dataset_description.json").write_text("{}", "utf-8")
 
 
-def seconds_for(layout: Layout, count: int) -> float:
+def job_for(layout: Layout, count: int, folder: Path) -> Callable[[], Any]:
     """`list_recordings` is `read_cohort` as a study calls it, with its `annotations`."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write(folder, layout, count)
-        annotations = layout.annotations and str(folder / layout.annotations)
-        seconds, (table, problems) = timed(partial(list_recordings, folder, None, annotations), 3)
+    write(folder, layout, count)
+    annotations = layout.annotations and str(folder / layout.annotations)
+    job = partial(list_recordings, folder, None, annotations)
+    table, problems = job()
     if problems or len(table) != count:
         raise SystemExit(f"{len(table)} recordings were found, and not {count}.")
-    return seconds
+    return job
 
 
 def main(count: int = 300) -> None:
     for title, layout in LAYOUTS.items():
-        few, many = seconds_for(layout, count), seconds_for(layout, 10 * count)
+        with tempfile.TemporaryDirectory() as folder:
+            jobs = [job_for(layout, n, Path(folder, f"of {n}")) for n in (count, 10 * count)]
+            few, many = tenfold(*jobs)
         row(
             f"Listing {10 * count:,} participants: {title}",
             many,

@@ -19,6 +19,16 @@ def timed(job: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return float(np.median(times[-repeats:])), result
 
 
+def tenfold(small: Callable[[], Any], large: Callable[[], Any]) -> tuple[float, float]:
+    """The seconds of a job and of one ten times its size, each the median of seven rounds.
+
+    A round runs the small job ten times and the large one once, so both meet the same disturbances.
+    """
+    rounds = [(sum(timed(small)[0] for _ in range(10)) / 10, timed(large)[0]) for _ in range(7)]
+    few, many = np.median(rounds, axis=0)
+    return float(few), float(many)
+
+
 def peak_gb() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import row, timed
+from measuring import row, tenfold
 
 import cfckit
 
@@ -75,22 +75,23 @@ LAYOUTS: dict[str, Callable[[Any], str]] = {
 }
 
 
-def seconds_for(layout: Callable[[Any], str], megabytes: float) -> float:
+def job_for(layout: Callable[[Any], str], megabytes: float, path: Path) -> Callable[[], Any]:
     noise = partial(np.random.default_rng(0).normal, 0, 20)
     n_times = round(1e6 * megabytes / len(layout(noise((len(NAMES), 2000)))) * 2000)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "export.txt")
-        path.write_text(layout(noise((len(NAMES), n_times))), "utf-8")
-        seconds, raw = timed(partial(cfckit.read, path, sfreq=RATE), 3)
-    if raw.get_data("eeg").shape != (len(NAMES), n_times):
-        raise SystemExit(f"{raw} is not what was written.")
-    return seconds
+    path.write_text(layout(noise((len(NAMES), n_times))), "utf-8")
+    job = partial(cfckit.read, path, sfreq=RATE)
+    if job().get_data("eeg").shape != (len(NAMES), n_times):
+        raise SystemExit(f"{path.name} was not read as it was written.")
+    return job
 
 
 def main(megabytes: float = 60) -> None:
     large = {}
     for title, layout in LAYOUTS.items():
-        small, large[title] = seconds_for(layout, megabytes / 10), seconds_for(layout, megabytes)
+        with tempfile.TemporaryDirectory() as folder:
+            sizes = megabytes / 10, megabytes
+            jobs = [job_for(layout, size, Path(folder, f"{size}.txt")) for size in sizes]
+            small, large[title] = tenfold(*jobs)
         outcome = f"{large[title] / small:.1f} times"
         if title == ROWS:
             outcome += f"; {large[ROWS] / large[COLUMNS]:.1f} times the columns"

@@ -16,6 +16,7 @@ from cfckit_builtin.readers.text._layout import COMMENT, NUMBER, Layout, cells
 _EMPTY = ' \t,;|"'
 _FEWEST_MISSING = 3
 _FEWEST_IN_A_ROW = 500
+_PIECE = 250_000  # cells that are parsed at once, so that the text is never copied whole
 _ALIKE = 100  # lines. If zeros at the end were dropped, some of these would show it.
 
 
@@ -29,13 +30,18 @@ def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] 
     if len(body) < layout.width > _FEWEST_IN_A_ROW:
         return *_from_rows(body, layout), True
     width = max(layout.width, len(layout.header or []))
-    table = _parsed(
-        "\n".join(map(str.strip, body) if layout.delimiter == " " else body),
-        sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
-        decimal="." if layout.delimiter == "," or "." in lines[layout.first] else ",",
-        names=range(width + 1),
-        index_col=False,
-    ).set_axis(np.flatnonzero(is_row) + layout.first + 1)
+    options = {
+        "sep": r"\s+" if layout.delimiter == " " else layout.delimiter,
+        "decimal": "." if layout.delimiter == "," or "." in lines[layout.first] else ",",
+        "names": range(width + 1),
+        "index_col": False,
+    }
+    step, pieces = 1 + _PIECE // width, []
+    for first in range(0, len(body), step):
+        own = body[first : first + step]
+        text = "\n".join(map(str.strip, own) if layout.delimiter == " " else own)
+        pieces.append(_parsed(text, **options))
+    table = pd.concat(pieces).set_axis(np.flatnonzero(is_row) + layout.first + 1)
     if layout.header is None:
         return table, None, False
     # Some programs write an event as a row without samples.
@@ -43,11 +49,11 @@ def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] 
     is_event = numbers.isna().all(axis=1) & numbers.any(axis=None)
     header = ["unnamed"] * (layout.width - len(layout.header)) + layout.header
     names = [name or "unnamed" for name in header] + ["unnamed"] * (width + 1)
-    return table[~is_event], names, False
+    return table[~is_event] if is_event.any() else table, names, False
 
 
 def _parsed(text: str, **options: Any) -> pd.DataFrame:
-    """In pieces. A column may then mix numbers and text, which `as_numbers` sorts out."""
+    """A column may mix numbers and text, which `as_numbers` sorts out."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
         return pd.read_csv(io.BytesIO(text.encode()), skipinitialspace=True, **options)

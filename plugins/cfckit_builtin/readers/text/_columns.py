@@ -63,9 +63,7 @@ def samples_in(
     if in_rows and not sfreq and clock.unit is None and _is_like_eeglabs(clock.times):
         clock = clock._replace(unit="ms")
 
-    numbers = pd.DataFrame(
-        {column: as_numbers(table[column], layout.delimiter) for column in table}
-    )
+    numbers = pd.DataFrame({c: as_numbers(table[c], layout.delimiter) for c in table}, copy=False)
     kinds = dict(zip(table, channel_types(list(labels.values())), strict=True))
     kinds |= dict.fromkeys(clocks, "misc")
     kept = _kept([c for c in table if numbers[c].count()], kinds, clocks, channel_names, path)
@@ -73,8 +71,8 @@ def samples_in(
     checked = [*clocks, *signals] if in_rows else signals
     check_cells(table[checked], numbers[checked], path, in_rows)
     numbers = numbers[kept]
-    if clock.times is None and not in_rows:
-        numbers = numbers.reindex(numbers.index.union(missing_lines(lines, numbers.index)))
+    if clock.times is None and not in_rows and (missing := missing_lines(lines, numbers.index)):
+        numbers = numbers.reindex(numbers.index.union(missing))
     is_micro = re.search(_IN_MICROVOLTS, "\n".join([preamble, *labels.values()]), re.I | re.M)
     usual = {column: "uV" for column in signals if is_micro}
     return Samples(
