@@ -1,6 +1,5 @@
 """EDF, BDF and GDF, and the faults in them that MNE passes over."""
 
-import functools
 import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -62,11 +61,13 @@ def read_edf(path: Path) -> list[Any]:
         raw.set_channel_types({name: "misc" for name in run if name in gauges})
         for name, kind in zip(run, raw.get_channel_types(), strict=True):
             if scales.get(name, 1) != 1 and kind != "stim":
-                loaded(raw, path).apply_function(
-                    functools.partial(np.multiply, scales[name]), [name]
-                )
+                loaded(raw, path).apply_function(_scaled, [name], by=scales[name])
         parts.append(raw.set_annotations(_marks_of(run, marks), emit_warning=False))
     return parts
+
+
+def _scaled(values: Any, by: float) -> Any:
+    return values * by
 
 
 def _marks_of(names: list[str], marks: mne.Annotations) -> mne.Annotations:
