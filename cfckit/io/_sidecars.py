@@ -11,6 +11,7 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._channels import matched_names
+from cfckit.io._marks import BREAKS
 from cfckit.io._mending import retype
 from cfckit.io._tables import is_missing, read_table
 from cfckit.io._text import read_text
@@ -108,10 +109,7 @@ def _apply_events(recording: Any, path: Path) -> None:
         return
     texts, own = _event_names(table), recording.annotations
     # The table usually repeats the file's events, or corrects them. Breaks are never dropped.
-    is_kept = [
-        text.casefold().startswith(("bad", "edge", "boundary", "new segment"))
-        for text in own.description
-    ]
+    is_kept = [text.lower().startswith(BREAKS) for text in own.description]
     rows = {
         (round(note["onset"] - recording.first_time, 6), note["description"]): note
         for note, kept in zip(own, is_kept, strict=True)

@@ -208,3 +208,17 @@ def test_an_unnamed_trigger_survives_a_lower_rate(tmp_path):
     with pytest.warns(cfckit.AnalysisWarning, match="as on a trigger"):
         raw = cfckit.read(tmp_path / "a.npy", sfreq=4000, max_sfreq=1000)
     np.testing.assert_array_equal(raw.get_data("stim")[0], np.repeat([0, 5, 0, 7], 125))
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ('"Time"\t"1 CA1"\t"2 PFC"\t"3 EMG"', ["1 CA1", "2 PFC"]),  # Spike2's spreadsheet text
+        ("FP01_timestamps\tFP01\tFP02\tFP03", ["FP01", "FP02", "FP03"]),  # Plexon
+    ],
+)
+def test_spike2_and_plexon_as_columns_of_text(tmp_path, header, names):
+    rows = ["\t".join(map(str, [n / 1000, *row])) for n, row in enumerate(VALUES[:3].T)]
+    signals = as_signals(written(tmp_path, [header, *rows]))
+    assert (signals.sfreq, signals.channels) == (1000, names)
+    np.testing.assert_allclose(signals.data, VALUES[: len(names)])
