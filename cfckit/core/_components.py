@@ -163,6 +163,11 @@ class Estimator(Component):
         that form. An estimator that names none then competes only across bands.
     min_cycles
         The fewest cycles of the source's band that a window should hold.
+    samples_per_cycle
+        For a "phase" and an "amplitude" of which only the part near the slow frequency counts.
+        The search may then smooth the amplitude, and keep as few samples as this per slow cycle.
+        It passes several fast bands as channels, and `prepare` gets overlapping excerpts, in
+        which it may look four slow cycles or 2 s to either side. By default all samples are kept.
     """
 
     kind = "estimator"
@@ -180,6 +185,7 @@ class Estimator(Component):
     bands: Literal["cross", "same", "both"] = "cross"
     unmixed: str = ""
     min_cycles: float = 1.0
+    samples_per_cycle: float = 0
 
     @property
     def is_phase_amplitude(self) -> bool:
@@ -198,6 +204,11 @@ class Estimator(Component):
         check_choice("source series", self.inputs[0], SERIES[:4])
         check_choice("target series", self.inputs[1], SERIES)
         check_choice("setting of bands", self.bands, ("cross", "same", "both"))
+        if self.samples_per_cycle and (tuple(self.inputs) != SERIES[:2] or self.learn):
+            raise InputError(
+                f'{self.name} sets samples_per_cycle, which needs inputs=("phase", "amplitude") '
+                "and no learn. Leave it out."
+            )
 
     def _with_options(self, given: Mapping[str, str]) -> Self:
         bound = super()._with_options(given)
@@ -295,6 +306,10 @@ class Decomposition(Component):
         ``bank(signal, sfreq, analytic_bands, amplitude_bands)`` gives a list of analytic signals
         and a list of amplitudes. It is for a method whose bands share work, or whose amplitude is
         not the magnitude of `analytic`.
+    response
+        ``response(frequencies, sfreq, band)`` gives the gain, real or complex, of a method that is
+        one linear filter, between 0 Hz and half the rate. The search then filters in the spectrum,
+        which is much faster.
     """
 
     kind = "decomposition"
@@ -302,6 +317,7 @@ class Decomposition(Component):
     analytic: Callable[..., Array]
     _: KW_ONLY
     bank: Callable[..., tuple[list[Array], list[Array]]] | None = None
+    response: Callable[..., Array] | None = None
 
 
 @dataclass(frozen=True)

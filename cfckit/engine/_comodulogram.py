@@ -122,7 +122,7 @@ tmax, picks, sfreq, channel_names, n_jobs
         window=None,
         step=None,
         join_epochs=True,
-        thrifty=is_search,
+        is_search=is_search,
         decomposition=decomposition,
         surrogate=surrogate,
         n_surrogates=n_surrogates,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from cfckit.core._components import Surrogate
 from cfckit.core._errors import InputError, warn
 from cfckit.engine._exchange import Exchange, has_long_stretches, has_many_edges
+from cfckit.engine._multirate import decimation
 from cfckit.engine._nulls import Null, check_reordering, settle_kind
 from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
@@ -63,16 +64,15 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
         lap, margin = windows.length, _least_shift(windows.length, signals.sfreq)
     else:
         lap, margin = signals.n_times, windows.length
-    every = np.arange(margin, lap - margin + 1)
-    if not len(every):
+    if lap < 2 * margin:
         raise InputError(
             f"{signals.name} has {lap / signals.sfreq:g} s of signal, too little to shift by a "
             f"window of {margin / signals.sfreq:g} s. That needs at least two windows of data: "
             "use longer recordings, or a shorter window."
         )
-    if asked.thrifty:
-        step = max(1, lap // max(_COARSE_SHIFTS, 2 * n))
-        every = every[every % step == 0]
+    # A power of two is a whole number of samples at the search's low rates too.
+    step = decimation(lap, max(_COARSE_SHIFTS, 2 * n)) if asked.thrifty else 1
+    every = np.arange(margin + -margin % step, lap - margin + 1, step)
     steps = np.round(np.arange(lap // windows.step + 2) * windows.step).astype(np.intp)
     whole = every if asked.isolates_windows else np.intersect1d(steps, every)
     per_shift = asked.values_per_surrogate(windows)

@@ -87,6 +87,8 @@ class Plan:
         Whether the engine works out the preferred phase of the probes that have one.
     with_quarters : bool
         Whether the value and the phase of each quarter of the one window are given too.
+    is_search : bool
+        Whether the bands are the search's, whose series may be made at a low rate.
     """
 
     signals: Signals
@@ -101,10 +103,13 @@ class Plan:
     reverse_source: bool = False
     with_preferred_phase: bool = False
     with_quarters: bool = False
+    is_search: bool = False
 
     @property
     def streams(self) -> bool:
         """Whether estimators get an excerpt at a time. Each shift then prepares the source anew."""
+        if self.windows.takes_all:
+            return False
         if self.null is not None:
             has_few_shifts = self.null.is_shifted and self.null.count <= _MOST_STREAMED_SHIFTS
             if self.null.isolates_windows or not has_few_shifts:
@@ -153,7 +158,7 @@ def make_plan(
     window: float | None,
     step: float | None,
     join_epochs: bool = False,
-    thrifty: bool = False,
+    is_search: bool = False,
     decomposition: str,
     surrogate: str | None,
     n_surrogates: int,
@@ -185,11 +190,11 @@ def make_plan(
             p_rule=p_rule,
             seed=int(seed),
             slowest=min(probe.source.centre for probe in probes),
-            thrifty=thrifty,
+            thrifty=is_search,
         )
         if planned.exchange:
             _check_overlap(probes, signals, method)
-    return Plan(signals, probes, layout, windows, method, planned, int(seed))
+    return Plan(signals, probes, layout, windows, method, planned, int(seed), is_search=is_search)
 
 
 def _check_overlap(probes: Sequence[Probe], signals: Signals, method: Decomposition) -> None:

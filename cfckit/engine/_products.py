@@ -1,5 +1,6 @@
 """Estimators that are sums of products, as blocked float32 matrix products."""
 
+import functools
 import inspect
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,13 +12,20 @@ from numpy.typing import NDArray
 
 from cfckit.core._options import options_of
 from cfckit.engine._compiling import compiled
-from cfckit.engine._cross_correlation import shifted_means
+from cfckit.engine._cross_correlation import (
+    Sum,
+    Terms,
+    is_one_sided,
+    shifted_means,
+    total_of_one_side,
+)
+from cfckit.engine._spill import EXCERPT, read
 
 Array = NDArray[Any]
-Sum = Sequence[tuple[Any, Any]]
 
 # From about this many shifts of one window, cross-correlation by FFT is the cheaper way.
 _FFT_SHIFTS = 64
+_LONG_WINDOW, _FEW_WINDOWS = 2**12, 4
 _BATCH_VALUES = 2**17  # small enough to be read again from the cache
 
 
@@ -61,24 +69,21 @@ class SumOfProducts:
         for_terms, for_combine = (
             {key: value for key, value in options.items() if key in takes} for takes in self._takes
         )
-        sums = self._terms(source, target, **for_terms)
+        terms_of = functools.partial(self._terms, **for_terms)
         if length == source.shape[-1] and len(shifts) >= _FFT_SHIFTS:
-            two_sided = [terms for terms in sums if not _is_one_sided(terms)]
-            shifted = iter(shifted_means(two_sided, shifts) if two_sided else ())
-            means = [
-                _Mean(terms, starts, length, False).window_means(shifts[:1])
-                if _is_one_sided(terms)
-                else next(shifted)
-                for terms in sums
-            ]
-            yield self._combine(*means, **for_combine)
+            yield self._combine(*shifted_means(terms_of, source, target, shifts), **for_combine)
             return
+        if length > _LONG_WINDOW and len(starts) <= _FEW_WINDOWS and not shifts.any():
+            means = _means_by_excerpt(terms_of, source, target, starts, length)
+            yield np.repeat(self._combine(*means, **for_combine), len(shifts), axis=0)
+            return
+        sums = terms_of(source, target)
         size = max(
             1, _BATCH_VALUES // (len(starts) * math.prod(source.shape[:2]) * target.shape[1])
         )
         parts = [
             _Mean(terms, starts, length, bool(shifts.any()))
-            if _is_one_sided(terms)
+            if is_one_sided(terms)
             else _Blocks(terms, starts, length, min(size, len(shifts)), bool(shifts.any()))
             for terms in sums
         ]
@@ -91,8 +96,26 @@ class SumOfProducts:
                 yield self._combine(*means, **for_combine)
 
 
-def _is_one_sided(terms: Sum) -> bool:
-    return terms[0][0] is None or terms[0][1] is None
+def _means_by_excerpt(
+    terms_of: Terms, source: Array, target: Array, starts: Array, length: int
+) -> list[Array]:
+    """Each sum's unshifted means over long windows, whose factors are never held whole."""
+
+    def total(terms: Sum) -> Any:
+        if is_one_sided(terms):
+            return total_of_one_side(terms)
+        products = (np.matmul(x, y.swapaxes(-1, -2), dtype=np.float32) for x, y in terms)
+        return sum(each.astype(float) for each in products)
+
+    by_window = []
+    for start in starts:
+        by_excerpt = []
+        for first in range(start, start + length, EXCERPT):
+            size = min(EXCERPT, start + length - first)
+            sums = terms_of(read(source, first, size), read(target, first, size))
+            by_excerpt.append([total(terms) for terms in sums])
+        by_window.append([sum(each) / length for each in zip(*by_excerpt, strict=True)])
+    return [np.array(each, np.float32)[None] for each in zip(*by_window, strict=True)]
 
 
 class _Mean:

@@ -11,6 +11,7 @@ from cfckit.core._components import Setting
 from cfckit.engine._axes import CHANNEL_AXIS, Channels, Place
 from cfckit.engine._comparison import Outcome
 from cfckit.engine._inference import details_of, infer
+from cfckit.engine._low_rate import LowRateInputs, allows_low_rate, low_rate_work
 from cfckit.engine._parts import Part, split
 from cfckit.engine._plan import Plan
 from cfckit.engine._preferred_phase import PREFERRED_PHASE, has_preferred_phase, preferred_phase
@@ -18,10 +19,11 @@ from cfckit.engine._redraw import against_redrawn
 from cfckit.engine._strip_series import StripSeries
 from cfckit.engine._tasks import Inputs, Task, bundles, learn_settings, make_tasks
 from cfckit.engine._threads import Threads
-from cfckit.engine._tiles import Strip, strips
+from cfckit.engine._tiles import Strip, Tile, strips
 from cfckit.engine._unbiased import as_details, in_quarters
 
 Details = Mapping[str, NDArray[Any]]
+_AnyInputs = Inputs | LowRateInputs
 _Sides = tuple[NDArray[Any], NDArray[Any]]
 
 
@@ -40,7 +42,7 @@ class _Result(NamedTuple):
     """Of one task on one tile, with the targets of its probes still stacked."""
 
     outcome: Outcome
-    details: Details  # the estimator's own, for a task of one probe
+    details: Details  # the estimator's own
     preferred_phase: NDArray[Any] | None  # the engine's
     quarters: Details
 
@@ -50,8 +52,24 @@ def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
     sharing = split(plans)
     needed = {part.number for parts in sharing for part in parts}
     settings = {number: learn_settings(plans[number], pool) for number in sorted(needed)}
+    at_low_rate: list[Part] = []
     for parts in sharing:
-        yield from _pieces_of_parts(parts, [settings[part.number] for part in parts], pool)
+        if all(allows_low_rate(part.plan) for part in parts):
+            at_low_rate += parts
+        else:
+            yield from _pieces_of_parts(parts, [settings[part.number] for part in parts], pool)
+    yield from _pieces_at_low_rate(at_low_rate, pool)
+
+
+def _pieces_at_low_rate(parts: Sequence[Part], pool: Threads) -> Iterator[Piece]:
+    def run(work: tuple[Part, Tile, Task, LowRateInputs]) -> list[Piece]:
+        part, tile, task, inputs = work
+        (result,) = _run((inputs, [task]))
+        channels = tile.channels(part.plan.layout)
+        return list(_pieces_of_task(task, result, part.number, part.place(tile), channels))
+
+    work = ((part, *each) for part in parts for each in low_rate_work(part.plan))
+    return itertools.chain.from_iterable(pool.map(run, work))
 
 
 def _pieces_of_parts(
@@ -82,7 +100,7 @@ def _pieces_of_strip(
             yield from _pieces_of_task(task, result, part.number, part.place(tile), channels)
 
 
-def _run(work: tuple[Inputs, list[Task]]) -> list[_Result]:
+def _run(work: tuple[_AnyInputs, list[Task]]) -> list[_Result]:
     inputs, bundle = work
     with np.errstate(divide="ignore", invalid="ignore"):  # an undefined value is NaN
         sides = [inputs.of(task) for task in bundle]
@@ -100,13 +118,13 @@ def _outcomes(first: Task, sides: list[_Sides]) -> list[Outcome]:
     return [whole.of_targets(slice(index, index + 1)) for index in range(len(sides))]
 
 
-def _described(inputs: Inputs, task: Task, sides: _Sides, outcome: Outcome) -> _Result:
+def _described(inputs: _AnyInputs, task: Task, sides: _Sides, outcome: Outcome) -> _Result:
     quarters = _quarters(inputs, task, sides) if task.plan.with_quarters else {}
     return _Result(outcome, *_details(inputs, task, sides, outcome.value), quarters)
 
 
 def _details(
-    inputs: Inputs, task: Task, sides: _Sides, value: NDArray[Any]
+    inputs: _AnyInputs, task: Task, sides: _Sides, value: NDArray[Any]
 ) -> tuple[Details, NDArray[Any] | None]:
     """The estimator's own, and the preferred phase if that is not among them."""
     details = details_of(task.plan, task.estimator, value, *sides, task.setting)
@@ -117,7 +135,7 @@ def _details(
     return details, preferred_phase(task.plan, task.estimator.inputs, *sides)
 
 
-def _quarters(inputs: Inputs, task: Task, sides: _Sides) -> Details:
+def _quarters(inputs: _AnyInputs, task: Task, sides: _Sides) -> Details:
     task = task._replace(plan=in_quarters(task.plan))
     value = infer(task.plan, task.estimator, *sides).value
     details, angles = _details(inputs, task, sides, value)
@@ -149,7 +167,8 @@ def _pieces_of_task(
     n_targets = channels.shape.n_targets
     for position, probe in enumerate(task.indices):
         targets = slice(position * n_targets, (position + 1) * n_targets)
-        outcome, found = result.outcome.of_targets(targets), dict(result.details)
+        outcome = result.outcome.of_targets(targets)
+        found = {name: values[..., targets] for name, values in result.details.items()}
         if result.preferred_phase is not None and has_preferred_phase(task.plan.probes[probe]):
             found[PREFERRED_PHASE] = result.preferred_phase[..., targets]
         found |= {name: values[..., targets] for name, values in result.quarters.items()}

@@ -95,7 +95,7 @@ def test_what_cannot_be_searched(data, options, words):
 def test_cross_correlation_is_the_mean_of_rolled_products(step):
     source, target = np.random.default_rng(0).normal(size=(2, 2, 3, 1001))
     shifts = step * np.array([0, 1, 7, 1000 // step])
-    (found,) = shifted_means([[(source, target)]], shifts)
+    (found,) = shifted_means(lambda x, y: [[(x, y)]], source, target, shifts)
     expected = [np.einsum("gsn,gtn->gst", np.roll(source, s, -1), target) / 1001 for s in shifts]
     np.testing.assert_allclose(found[:, 0], expected, atol=1e-5)
 

@@ -12,13 +12,11 @@ import cfckit
 from cfckit_builtin._shared import Array
 from cfckit_builtin.kernels._sections import cascade, forward_backward
 
+Order = Annotated[int, Field(ge=1, le=12)]
+
 
 def butterworth(
-    signal: Array,
-    sfreq: float,
-    band: tuple[float, float],
-    *,
-    order: Annotated[int, Field(ge=1, le=12)] = 3,
+    signal: Array, sfreq: float, band: tuple[float, float], *, order: Order = 3
 ) -> Array:
     """A Butterworth band-pass, forward and backward, and then the Hilbert transform."""
     n_times = signal.shape[-1]
@@ -34,11 +32,23 @@ def butterworth(
     return analytic
 
 
+def _response(
+    frequencies: Array, sfreq: float, band: tuple[float, float], *, order: Order = 3
+) -> Array:
+    """1 / (1 + x^(2 order)), with x = ±1 at the edges, on the bilinear transform's warped axis."""
+    warped, (low, high) = (np.tan(np.pi / sfreq * np.asarray(f)) for f in (frequencies, band))
+    x = (warped**2 - low * high) / (warped * (high - low))
+    return 1 / (1 + (x * x) ** order)
+
+
 @functools.lru_cache(maxsize=1024)
 def _design(order: int, band: tuple[float, float], sfreq: float) -> Array:
     return cascade(scipy.signal.butter(order, band, "bandpass", fs=sfreq, output="sos"))
 
 
 BUTTERWORTH = cfckit.Decomposition(
-    "butterworth", butterworth, title="zero-phase Butterworth filters and the Hilbert transform"
+    "butterworth",
+    butterworth,
+    response=_response,
+    title="zero-phase Butterworth filters and the Hilbert transform",
 )

@@ -1,0 +1,157 @@
+"""A slow phase and fast amplitudes at a few samples per slow cycle, from one Fourier transform.
+
+Each band is cut out of the spectrum and inverted at the lowest rate that holds it. Its magnitude
+is then smoothed down to the rate of the phase. Sampling it there would fold fast noise into the
+slow band.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from cfckit.core._components import Decomposition
+from cfckit.engine._angles import angle
+from cfckit.engine._padding import Edges, reach
+from cfckit.io._signals import Signals
+from cfckit.io._spans import holder
+
+Array = NDArray[Any]
+
+_SAMPLES_PER_WIDTH = 3  # of a fast band, whose envelope holds little beyond twice that width
+_FRAME = 2**13  # samples at the low rate that are made at a time
+_SETTLING_CYCLES, _SETTLING_SECONDS = 4, 2.0  # how far a preparation may look
+
+
+class Frame(NamedTuple):
+    """Low-rate series of a piece of one stretch, with some more to either side.
+
+    Attributes
+    ----------
+    phase, amplitudes : ndarray, shapes (1, n) and (n_bands, n)
+    kept, place : slice
+        The piece among those n samples, and among all of the recording.
+    """
+
+    phase: Array
+    amplitudes: Array
+    kept: slice
+    place: slice
+
+
+def decimation(full: float, least: float) -> int:
+    """The largest power of two that divides a rate, or a count, to no less than `least`."""
+    return 2 ** max(0, math.floor(math.log2(full / least)))
+
+
+def frames(
+    signals: Signals,
+    method: Decomposition,
+    pair: tuple[int, int],
+    slow: Edges,
+    fast: Sequence[Edges],
+    factor: int,
+) -> Iterator[Frame]:
+    """The series of a source and a target, at every `factor`-th sample of the joined stretches."""
+    sfreq, (source, target) = signals.sfreq, pair
+    seconds = max(_SETTLING_SECONDS, _SETTLING_CYCLES / np.mean(slow))
+    settling = math.ceil(seconds * sfreq / factor)
+    # The slow band is the narrowest, and so rings longest.
+    ringing = math.ceil(1.25 * reach(method, sfreq, slow) / factor)
+    most = _frame_size(max(_FRAME, 8 * (settling + ringing))) - 2 * (settling + ringing)
+    unbroken = signals.unbroken[holder(signals.unbroken, signals.spans[:, 0])]
+    low_bounds = -(-signals.bounds // factor)
+    for index, (start, stop) in enumerate(itertools.pairwise(low_bounds)):
+        to_recording = signals.spans[index, 0] - signals.bounds[index]
+        for first in range(start, stop, most):
+            last = min(first + most, stop)
+            a, b = max(start, first - settling), min(stop, last + settling)
+            size = _frame_size(b - a + 2 * ringing) * factor
+            origin = (a - ringing) * factor + to_recording
+            spectra = {
+                row: _spectrum(signals.samples[row], unbroken[index], origin, size)
+                for row in {source, target}
+            }
+            phase = _phase(spectra[source], method, sfreq, slow, factor)
+            amplitudes = _amplitudes(spectra[target], method, sfreq, fast, factor)
+            inner = slice(ringing, ringing + b - a)
+            kept, place = slice(first - a, last - a), slice(first, last)
+            yield Frame(phase[:, inner], amplitudes[:, inner], kept, place)
+
+
+def _frame_size(least: int) -> int:
+    """Two or three times a power of two: quick to transform, and few enough to keep their gains."""
+    power = 2 ** max(2, math.ceil(math.log2(least)))
+    return 3 * power // 4 if 3 * power >= 4 * least else power
+
+
+def _spectrum(samples: Array, unbroken: Array, origin: int, size: int) -> Array:
+    """That of the analytic signal from `origin` on, mirrored where it leaves the unbroken span."""
+    first, stop = unbroken
+    if first <= origin and origin + size <= stop:
+        signal = samples[origin : origin + size]
+    else:
+        period = max(1, 2 * (stop - first - 1))
+        places = np.arange(origin - first, origin - first + size) % period
+        signal = samples[first + np.minimum(places, period - places)]
+    # An offset would use up the digits of single precision.
+    centred = np.subtract(signal, signal.mean(), out=np.empty(size, np.float32))
+    spectrum = np.zeros(size, np.complex64)
+    spectrum[: size // 2] = scipy.fft.rfft(centred)[: size // 2]
+    return spectrum
+
+
+def _phase(spectrum: Array, method: Decomposition, sfreq: float, band: Edges, factor: int) -> Array:
+    gains = _gains(method, sfreq, band, len(spectrum), 0, factor)
+    return angle(scipy.fft.ifft(spectrum[None, : len(gains)] * gains, overwrite_x=True))
+
+
+def _amplitudes(
+    spectrum: Array, method: Decomposition, sfreq: float, bands: Sequence[Edges], factor: int
+) -> Array:
+    size = len(spectrum)
+    amplitudes = np.empty((len(bands), size // factor), np.float32)
+    factors = [min(factor, decimation(sfreq, _SAMPLES_PER_WIDTH * (b - a))) for a, b in bands]
+    for own in set(factors):
+        rows, n_bins = [row for row, each in enumerate(factors) if each == own], size // own
+        # Where the bins begin only turns the phase, and leaves the magnitude.
+        firsts = [max(0, round(sum(bands[row]) / 2 / sfreq * size) - n_bins // 2) for row in rows]
+        cut = sliding_window_view(spectrum, n_bins)[firsts]
+        for bins, row, first in zip(cut, rows, firsts, strict=True):
+            bins *= _gains(method, sfreq, bands[row], size, first, own)
+        envelopes = np.abs(scipy.fft.ifft(cut, overwrite_x=True))
+        while envelopes.shape[-1] > amplitudes.shape[-1]:
+            envelopes = _halved(envelopes)
+        amplitudes[rows] = envelopes
+    return amplitudes
+
+
+@functools.lru_cache(maxsize=512)
+def _gains(
+    method: Decomposition, sfreq: float, band: Edges, size: int, first: int, factor: int
+) -> Array:
+    """For the bins from `first` on, scaled for an inverse transform `factor` times shorter."""
+    assert method.response is not None
+    frequencies = np.arange(first, first + size // factor) * (sfreq / size)
+    is_held = (frequencies > 0) & (frequencies < sfreq / 2)
+    gains = np.zeros(len(frequencies), np.complex64)
+    gains[is_held] = method.response(frequencies[is_held], sfreq, band) * (2 / factor)
+    return gains
+
+
+def _halved(series: Array) -> Array:
+    """Every other sample after the half-band filter (−1, 0, 9, 16, 9, 0, −1) / 32.
+
+    The samples at each end, which lie in a frame's margins, are left unfiltered.
+    """
+    result, odd = series[:, ::2].copy(), series[:, 1::2].copy()
+    result[:, 2:-1] *= np.float32(16 / 32)
+    result[:, 2:-1] += (odd[:, 1:-2] + odd[:, 2:-1]) * np.float32(9 / 32)
+    result[:, 2:-1] -= (odd[:, :-3] + odd[:, 3:]) * np.float32(1 / 32)
+    return result
