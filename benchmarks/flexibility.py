@@ -1,35 +1,60 @@
-"""All five estimators of Dimitriadis et al. (2019) with 10,000 pooled null values, and OMST.
+"""All five estimators of Dimitriadis et al. (2019), against the release, with its settings.
 
-180 s of simulated noise at 170 Hz. Give the number of channels as an argument; the default is 19.
-A second argument lowers the number of null values, on which memory does not depend.
+180 s of simulated noise at 170 Hz, and 10,000 pooled null values. Give the number of channels as an
+argument; the default is 62.
 """
 
+import json
 import sys
+import tempfile
+from pathlib import Path
 
-from measuring import peak_gb, row, timed
+import numpy as np
+import release
+from measuring import in_own_process, peak_gb, row, timed
 
 import cfckit
 
-ESTIMATORS = ["aec", "iplv_pac", "iplv", "dste", "dpli"]
+OPTIONS = {
+    "sfreq": 170,
+    "estimators": ["aec", "iplv_pac", "iplv", "dste", "dpli"],
+    "selector": "dicm",
+    "step": 0.2,
+    "n_surrogates": 10_000,
+}
 
 
-def main(n_channels: int = 19, n_surrogates: int = 10_000) -> None:
+def job(n_channels):
+    """The seconds, and the modes."""
     data = cfckit.simulate.pink_noise((n_channels, 180 * 170), sfreq=170)
-    options = {"sfreq": 170, "estimators": ESTIMATORS, "selector": "dicm", "step": 0.2}
-    omst = cfckit.get("network_filter", "omst")
-    omst(cfckit.dominant_modes(data[:2], **options)["strength"][0])  # compiles, on the first run
-    seconds, modes = timed(
-        lambda: cfckit.dominant_modes(data, n_surrogates=n_surrogates, **options)
-    )
-    filtering, _ = timed(lambda: [omst(weights).sum() for weights in modes["strength"].values])
+    cfckit.dominant_modes(data[:16, :6000], **OPTIONS | {"n_surrogates": 300})  # compiles
+    return timed(lambda: cfckit.dominant_modes(data, **OPTIONS))
+
+
+def one_version(n_channels, path):
+    seconds, modes = job(int(n_channels))
+    np.save(path, modes["mode"].values)
+    print(json.dumps([seconds, peak_gb()]))
+
+
+def main(n_channels=62):
+    with tempfile.TemporaryDirectory() as folder:
+        paths = Path(folder, "released.npy"), Path(folder, "own.npy")
+        (released, _), (own, peak) = (
+            in_own_process(python, __file__, n_channels, path)
+            for python, path in zip((release.python(), sys.executable), paths, strict=True)
+        )
+        before, now = (np.mean(np.load(path) > 0) for path in paths)
     row(
-        f"Five estimators, {n_channels} channels × 180 s, {n_surrogates:,} pooled null values",
-        seconds,
-        f"OMST adds {filtering:.2g} s",
-        f"{peak_gb():.2f} GB; 248 channels project to "
-        f"{seconds * (248 / n_channels) ** 2 / 60:.0f} min",
+        f"Five estimators, {n_channels} channels × 180 s, 10,000 pooled null values",
+        own,
+        f"the release {released:.3g} s (modes in {before:.2%} of windows, now {now:.2%})",
+        f"{released / own:.1f} times as fast, in {peak:.2f} GB",
     )
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    if len(sys.argv) == 3:
+        one_version(*sys.argv[1:])
+    else:
+        main(*map(int, sys.argv[1:]))

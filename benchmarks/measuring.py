@@ -1,9 +1,12 @@
 """Clocks, memory and rows of the table."""
 
+import json
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,7 +32,16 @@ def tenfold(small: Callable[[], Any], large: Callable[[], Any]) -> tuple[float, 
     return float(few), float(many)
 
 
+def in_own_process(interpreter: Path | str, script: str, *arguments: object) -> list[float]:
+    """The numbers that a script prints as JSON. A fresh process has a peak memory of its own."""
+    command = [interpreter, script, *map(str, arguments)]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
 def peak_gb() -> float:
+    """This process's own. On Linux, ``ru_maxrss`` starts from that of the parent."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 

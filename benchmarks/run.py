@@ -1,9 +1,10 @@
-"""Run cfckit and its peers on the same simulated input and cores.
+"""Run cfckit, its latest release and its peers on the same input and cores.
 
     python benchmarks/run.py [--write] [MODULE ...]
 
 Each module runs in a process of its own and prints its rows. With --write, they replace that
-module's rows in docs/performance.md. Run it while nothing else does.
+module's rows in docs/performance.md. Run it while nothing else does. The module `paper_size`
+takes long, and runs only if it is named.
 """
 
 import re
@@ -11,8 +12,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-MODULES = ["tort", "connectivity", "dominant_modes", "surrogates", "flexibility", "scaling"]
-MODULES += ["reading", "cohorts"]
+MODULES = ["reports", "tort", "search", "connectivity", "dominant_modes", "surrogates"]
+MODULES += ["flexibility", "lengths", "scaling", "reading", "cohorts"]
 HERE = Path(__file__).parent
 PAGE = HERE.parent / "docs" / "performance.md"
 

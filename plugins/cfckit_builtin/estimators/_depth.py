@@ -55,6 +55,6 @@ DEPTH = cfckit.Estimator(
     details=_details,
     strength=lambda values: np.minimum(values, 1),
     min_cycles=2,
-    samples_per_cycle=12,
+    samples_per_cycle=10,
     title="the depth of modulation, relative to the amplitude's local mean",
 )
