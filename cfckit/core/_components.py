@@ -165,9 +165,9 @@ class Estimator(Component):
         The fewest cycles of the source's band that a window should hold.
     samples_per_cycle
         For a "phase" and an "amplitude" of which only the part near the slow frequency counts.
-        The search may then smooth the amplitude, and keep as few samples as this per slow cycle.
-        It passes several fast bands as channels, and `prepare` gets overlapping excerpts, in
-        which it may look four slow cycles or 2 s to either side. By default all samples are kept.
+        The search may then smooth the amplitude, keep as few samples as this per slow cycle, and
+        pass several fast bands as channels. `prepare` may get overlapping excerpts, so it must
+        look no further than four slow cycles or 2 s. By default all samples are kept.
     """
 
     kind = "estimator"

@@ -1,7 +1,7 @@
 """A sum of products over the whole series at many shifts, by Fourier transforms."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,16 @@ from numpy.typing import NDArray
 
 from cfckit.engine._compiling import compiled
 from cfckit.engine._spill import is_on_disk, release
+from cfckit.engine._terms import (
+    Sum,
+    Terms,
+    goes_by_sample,
+    is_one_sided,
+    made_whole,
+    total_of_one_side,
+)
 
 Array = NDArray[Any]
-Sum = Sequence[tuple[Any, Any]]
-Terms = Callable[[Array, Array], Sequence[Sum]]
 
 _FEWEST_COLUMNS = 8  # below this, one long transform is the cheaper way
 _CACHED_VALUES, _HELD_VALUES = 2**19, 2**23
@@ -27,8 +33,10 @@ def shifted_means(terms: Terms, source: Array, target: Array, shifts: Array) -> 
     """
     n_times = source.shape[-1]
     shifts = shifts % n_times
-    step = int(np.gcd.reduce(shifts)) or n_times
-    if step >= _FEWEST_COLUMNS:
+    if are_whole_steps(shifts):
+        step = int(np.gcd.reduce(shifts))
+        if not goes_by_sample(terms, source, target):
+            terms, source, target = made_whole(terms, source, target)
         means = _at_whole_steps(terms, source, target, step)
     else:
         means, step = _at_every_shift(terms(source, target), n_times), 1
@@ -36,17 +44,9 @@ def shifted_means(terms: Terms, source: Array, target: Array, shifts: Array) -> 
     return [(each[shifts // step] if len(each) > 1 else each)[:, None] for each in by_shift]
 
 
-def is_one_sided(terms: Sum) -> bool:
-    """Whether a sum is one side's plain mean, which no shift of a whole series changes."""
-    return terms[0][0] is None or terms[0][1] is None
-
-
-def total_of_one_side(terms: Sum, times: slice = slice(None)) -> Array:
-    """The sum over time, shaped to broadcast to (n_groups, n_sources, n_targets)."""
-    ((left, right),) = terms
-    if right is None:
-        return left[..., times].sum(-1, dtype=float)[:, :, None]
-    return right[..., times].sum(-1, dtype=float)[:, None]
+def are_whole_steps(shifts: Array) -> bool:
+    """Whether the shifts share a step that is worth folding time by."""
+    return bool(np.gcd.reduce(shifts) >= _FEWEST_COLUMNS)
 
 
 def _at_every_shift(sums: Sequence[Sum], n_times: int) -> list[Array]:
@@ -98,7 +98,7 @@ def _at_whole_steps(terms: Terms, source: Array, target: Array, step: int) -> li
                 totals[index] = totals.get(index, 0) + own
                 continue
             if index not in totals:
-                shape = (*x.shape[:2], y.shape[1], size // 2 + 1)
+                shape = (*each[0][0].shape[:2], each[0][1].shape[1], size // 2 + 1)
                 totals[index] = np.zeros(shape, np.complex64)
             for a, b in each:
                 _add_products(left[id(a)], right[id(b)], totals[index])

@@ -12,7 +12,7 @@ from cfckit.core._components import Setting
 from cfckit.engine._exchange import has_long_stretches
 from cfckit.engine._multirate import decimation, frames
 from cfckit.engine._plan import Plan
-from cfckit.engine._spill import allocate, release
+from cfckit.engine._spill import joined_pieces
 from cfckit.engine._tasks import Task
 from cfckit.engine._tiles import Tile
 from cfckit.engine._windows import Windows
@@ -76,14 +76,7 @@ class LowRateInputs:
     def _series(self, task: Task, prepare: Any) -> tuple[Array, Array]:
         plan, fast = task.plan, [probe.target.edges for probe in task.probes]
         slow, length = task.setting.source_band, plan.windows.length
-        on_disk = (1 + len(fast)) * length > _MOST_HELD
-        whole: list[Array] = []
-        for frame in frames(plan.signals, plan.decomposition, self.pair, slow, fast, self.factor):
-            sides = frame.phase[None], frame.amplitudes[None]
-            if prepare:
-                sides = prepare(*sides, task.setting)
-            whole = whole or [allocate((*s.shape[:-1], length), s.dtype, on_disk) for s in sides]
-            for into, side in zip(whole, sides, strict=True):
-                into[..., frame.place] = side[..., frame.kept]
-                release(into)
-        return whole[0], whole[1]
+        pieces = frames(plan.signals, plan.decomposition, self.pair, slow, fast, self.factor)
+        if prepare:
+            pieces = ((piece, prepare(*sides, task.setting)) for piece, sides in pieces)
+        return joined_pieces(pieces, length, on_disk=(1 + len(fast)) * length > _MOST_HELD)

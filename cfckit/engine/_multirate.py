@@ -6,10 +6,9 @@ slow band.
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -18,7 +17,8 @@ from numpy.typing import NDArray
 
 from cfckit.core._components import Decomposition
 from cfckit.engine._angles import angle
-from cfckit.engine._padding import Edges, reach
+from cfckit.engine._padding import Edges, reach, settling_samples
+from cfckit.engine._spill import Overlap, overlapping
 from cfckit.io._signals import Signals
 from cfckit.io._spans import holder
 
@@ -26,23 +26,6 @@ Array = NDArray[Any]
 
 _SAMPLES_PER_WIDTH = 3  # of a fast band, whose envelope holds little beyond twice that width
 _FRAME = 2**13  # samples at the low rate that are made at a time
-_SETTLING_CYCLES, _SETTLING_SECONDS = 4, 2.0  # how far a preparation may look
-
-
-class Frame(NamedTuple):
-    """Low-rate series of a piece of one stretch, with some more to either side.
-
-    Attributes
-    ----------
-    phase, amplitudes : ndarray, shapes (1, n) and (n_bands, n)
-    kept, place : slice
-        The piece among those n samples, and among all of the recording.
-    """
-
-    phase: Array
-    amplitudes: Array
-    kept: slice
-    place: slice
 
 
 def decimation(full: float, least: float) -> int:
@@ -57,32 +40,30 @@ def frames(
     slow: Edges,
     fast: Sequence[Edges],
     factor: int,
-) -> Iterator[Frame]:
-    """The series of a source and a target, at every `factor`-th sample of the joined stretches."""
+) -> Iterator[tuple[Overlap, tuple[Array, Array]]]:
+    """Pieces of the joined stretches at every `factor`-th sample, and the series around each.
+
+    Those are the source's phase, (1, 1, n), and the target's amplitudes, (1, n_bands, n).
+    """
     sfreq, (source, target) = signals.sfreq, pair
-    seconds = max(_SETTLING_SECONDS, _SETTLING_CYCLES / np.mean(slow))
-    settling = math.ceil(seconds * sfreq / factor)
+    settling = settling_samples(sfreq / factor, slow)
     # The slow band is the narrowest, and so rings longest.
     ringing = math.ceil(1.25 * reach(method, sfreq, slow) / factor)
     most = _frame_size(max(_FRAME, 8 * (settling + ringing))) - 2 * (settling + ringing)
     unbroken = signals.unbroken[holder(signals.unbroken, signals.spans[:, 0])]
-    low_bounds = -(-signals.bounds // factor)
-    for index, (start, stop) in enumerate(itertools.pairwise(low_bounds)):
-        to_recording = signals.spans[index, 0] - signals.bounds[index]
-        for first in range(start, stop, most):
-            last = min(first + most, stop)
-            a, b = max(start, first - settling), min(stop, last + settling)
-            size = _frame_size(b - a + 2 * ringing) * factor
-            origin = (a - ringing) * factor + to_recording
-            spectra = {
-                row: _spectrum(signals.samples[row], unbroken[index], origin, size)
-                for row in {source, target}
-            }
-            phase = _phase(spectra[source], method, sfreq, slow, factor)
-            amplitudes = _amplitudes(spectra[target], method, sfreq, fast, factor)
-            inner = slice(ringing, ringing + b - a)
-            kept, place = slice(first - a, last - a), slice(first, last)
-            yield Frame(phase[:, inner], amplitudes[:, inner], kept, place)
+    to_recording = signals.spans[:, 0] - signals.bounds[:-1]
+    for stretch, piece in overlapping(-(-signals.bounds // factor), most, settling):
+        count = piece.wider.stop - piece.wider.start
+        size = _frame_size(count + 2 * ringing) * factor
+        origin = (piece.wider.start - ringing) * factor + to_recording[stretch]
+        spectra = {
+            row: _spectrum(signals.samples[row], unbroken[stretch], origin, size)
+            for row in {source, target}
+        }
+        phase = _phase(spectra[source], method, sfreq, slow, factor)
+        amplitudes = _amplitudes(spectra[target], method, sfreq, fast, factor)
+        inner = slice(ringing, ringing + count)
+        yield piece, (phase[None, :, inner], amplitudes[None, :, inner])
 
 
 def _frame_size(least: int) -> int:

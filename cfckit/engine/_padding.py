@@ -5,6 +5,7 @@ signal's last value. Over many edges that adds up to coupling.
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ Array = NDArray[Any]
 Edges = tuple[float, float]
 
 _FADED = 1e-3  # of the impulse response's peak
+_SETTLING_CYCLES, _SETTLING_SECONDS = 4, 2.0
 _MOST_COPIES = 3  # to either side; mirrored any further, a short stretch only repeats itself
 
 
@@ -45,6 +47,11 @@ def overlap(method: Decomposition, sfreq: float, first: Edges, second: Edges) ->
     impulse[0, half] = 1
     a, b = (method.analytic(impulse, sfreq, band) for band in (first, second))
     return float(abs(np.vdot(a, b)) / (np.linalg.norm(a) * np.linalg.norm(b)))
+
+
+def settling_samples(sfreq: float, slow: Edges) -> int:
+    """How far the preparation of an estimator with `samples_per_cycle` may look to either side."""
+    return math.ceil(sfreq * max(_SETTLING_SECONDS, 2 * _SETTLING_CYCLES / sum(slow)))
 
 
 def padded_analytic(method: Decomposition, signal: Array, sfreq: float, band: Edges) -> Array:

@@ -10,7 +10,8 @@ from cfckit.engine._axes import CHANNEL_AXIS, TIME_AXIS
 from cfckit.engine._evaluation import NO_SHIFT
 from cfckit.engine._plan import Plan, Probe
 from cfckit.engine._products import SumOfProducts
-from cfckit.engine._spill import excerpts, read
+from cfckit.engine._spill import LONG, excerpts, read
+from cfckit.engine._terms import Sum
 
 Array = NDArray[Any]
 
@@ -55,6 +56,9 @@ def preferred_phase(plan: Plan, inputs: tuple[str, str], source: Array, target: 
 def _in_windows(
     inputs: tuple[str, str], source: Array, target: Array, starts: Array, length: int
 ) -> Array:
+    if source.shape[TIME_AXIS] > LONG:
+        angles = SumOfProducts(lambda x, y: _terms(inputs, x, y), _angle_of_means)
+        return _unshifted(angles, source, target, starts, length)
     source_series, target_series = inputs
     phase = angle(source) if source_series == "analytic" else source
     method = _from_amplitude if target_series == "amplitude" else _from_envelope_phase
@@ -62,6 +66,22 @@ def _in_windows(
     vectors = np.empty(real.shape, np.complex64)
     vectors.real, vectors.imag = real, imaginary
     return angle(vectors)
+
+
+def _terms(inputs: tuple[str, str], source: Array, target: Array) -> list[Sum]:
+    """For a long series, whose cosines and sines are then made an excerpt at a time."""
+    phase = angle(source) if inputs[0] == "analytic" else source
+    cos, sin = np.cos(phase), np.sin(phase)
+    if inputs[1] == "amplitude":
+        return [[(cos, target)], [(sin, target)], [(cos, None)], [(sin, None)], [(None, target)]]
+    cos_psi, sin_psi = np.cos(target), np.sin(target)
+    return [[(cos, cos_psi), (sin, sin_psi)], [(sin, cos_psi), (-cos, sin_psi)]]
+
+
+def _angle_of_means(
+    real: Array, imaginary: Array, cos: Any = 0, sin: Any = 0, amplitude: Any = 0
+) -> Array:
+    return np.arctan2(imaginary - sin * amplitude, real - cos * amplitude)
 
 
 def _from_amplitude(

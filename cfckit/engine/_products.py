@@ -12,20 +12,16 @@ from numpy.typing import NDArray
 
 from cfckit.core._options import options_of
 from cfckit.engine._compiling import compiled
-from cfckit.engine._cross_correlation import (
-    Sum,
-    Terms,
-    is_one_sided,
-    shifted_means,
-    total_of_one_side,
-)
-from cfckit.engine._spill import EXCERPT, read
+from cfckit.engine._cross_correlation import are_whole_steps, shifted_means
+from cfckit.engine._long_windows import long_means, long_shifted_means
+from cfckit.engine._spill import LONG
+from cfckit.engine._terms import Sum, Terms, goes_by_sample, is_one_sided
 
 Array = NDArray[Any]
 
 # From about this many shifts of one window, cross-correlation by FFT is the cheaper way.
 _FFT_SHIFTS = 64
-_LONG_WINDOW, _FEW_WINDOWS = 2**12, 4
+_LONG_WINDOW, _FEW_WINDOWS = 2**14, 4
 _BATCH_VALUES = 2**17  # small enough to be read again from the cache
 
 
@@ -70,12 +66,8 @@ class SumOfProducts:
             {key: value for key, value in options.items() if key in takes} for takes in self._takes
         )
         terms_of = functools.partial(self._terms, **for_terms)
-        if length == source.shape[-1] and len(shifts) >= _FFT_SHIFTS:
-            yield self._combine(*shifted_means(terms_of, source, target, shifts), **for_combine)
-            return
-        if length > _LONG_WINDOW and len(starts) <= _FEW_WINDOWS and not shifts.any():
-            means = _means_by_excerpt(terms_of, source, target, starts, length)
-            yield np.repeat(self._combine(*means, **for_combine), len(shifts), axis=0)
+        if means := _of_long_windows(terms_of, source, target, starts, length, shifts):
+            yield self._combine(*means, **for_combine)
             return
         sums = terms_of(source, target)
         size = max(
@@ -96,26 +88,18 @@ class SumOfProducts:
                 yield self._combine(*means, **for_combine)
 
 
-def _means_by_excerpt(
-    terms_of: Terms, source: Array, target: Array, starts: Array, length: int
-) -> list[Array]:
-    """Each sum's unshifted means over long windows, whose factors are never held whole."""
-
-    def total(terms: Sum) -> Any:
-        if is_one_sided(terms):
-            return total_of_one_side(terms)
-        products = (np.matmul(x, y.swapaxes(-1, -2), dtype=np.float32) for x, y in terms)
-        return sum(each.astype(float) for each in products)
-
-    by_window = []
-    for start in starts:
-        by_excerpt = []
-        for first in range(start, start + length, EXCERPT):
-            size = min(EXCERPT, start + length - first)
-            sums = terms_of(read(source, first, size), read(target, first, size))
-            by_excerpt.append([total(terms) for terms in sums])
-        by_window.append([sum(each) / length for each in zip(*by_excerpt, strict=True)])
-    return [np.array(each, np.float32)[None] for each in zip(*by_window, strict=True)]
+def _of_long_windows(
+    terms: Terms, source: Array, target: Array, starts: Array, length: int, shifts: Array
+) -> list[Array] | None:
+    """Each sum's means, unless the windows are better served by blocked matrix products."""
+    if length == source.shape[-1] and len(shifts) >= _FFT_SHIFTS:
+        if length > LONG and not are_whole_steps(shifts) and goes_by_sample(terms, source, target):
+            return long_shifted_means(terms, source, target, shifts)
+        return shifted_means(terms, source, target, shifts)
+    is_long = len(starts) <= _FEW_WINDOWS and length > (LONG if shifts.any() else _LONG_WINDOW)
+    if is_long and goes_by_sample(terms, source, target):
+        return long_means(terms, source, target, starts, length, shifts)
+    return None
 
 
 class _Mean:

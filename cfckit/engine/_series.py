@@ -1,6 +1,7 @@
 """The series that estimators read: phases, amplitudes and the like."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,13 +11,14 @@ from numpy.typing import NDArray
 from cfckit.core._components import Decomposition
 from cfckit.engine._angles import angle
 from cfckit.engine._bands import Band
-from cfckit.engine._padding import padded_analytic, padded_bank
-from cfckit.engine._spill import EXCERPT, MOST_HELD, allocate, release
+from cfckit.engine._padding import padded_analytic, padded_bank, reach
+from cfckit.engine._spill import EXCERPT, LONG, MOST_HELD, allocate, release
 from cfckit.engine._threads import Threads
 from cfckit.io._signals import Signals
-from cfckit.io._spans import Spans, end_to_end, indices, joined, sizes, to_joined
+from cfckit.io._spans import Spans, end_to_end, indices, intersect, joined, sizes, to_joined
 
 _CHUNK_SAMPLES = 2**17
+_REACHES = 4  # of margin around a piece; a Hilbert transform fades more slowly than a filter
 
 
 class Need(NamedTuple):
@@ -133,24 +135,48 @@ def decompose_channels(
     chunks = [slice(first, first + size) for first in range(0, len(channels), size)]
     bands = dict.fromkeys(need.band for need in needs)
     shares = [list(needs)] if method.bank else [[n for n in needs if n.band == b] for b in bands]
-    work = [(chunk, share) for chunk in chunks for share in shares]
+    work = list(itertools.product(chunks, shares, _pieces_of_time(signals, method)))
 
-    def run(item: tuple[slice, list[Need]]) -> Series:
-        chunk, share = item
+    def run(item: tuple[slice, list[Need], slice]) -> Series:
+        chunk, share, times = item
         partner = None
         if partners is not None and any(need.is_pairwise for need in share):
-            partner = signals.samples[partners.ravel()[chunk]]
-        return decompose(signals.samples[channels[chunk]], signals, method, share, partner)
+            partner = _samples_of(signals, partners.ravel()[chunk])
+        own = _during(signals, times, method, share)
+        return decompose(_samples_of(signals, channels[chunk]), own, method, share, partner)
 
     parts = pool.map(run, work)
     result: Series = {}
-    on_disk = len(set(needs)) * len(channels) * n_times > MOST_HELD and n_times > 2 * EXCERPT
-    for (chunk, _), part in zip(work, parts, strict=True):
+    is_much = len(set(needs)) * len(channels) * n_times > MOST_HELD
+    on_disk = n_times > LONG or (is_much and n_times > 2 * EXCERPT)
+    for (chunk, _, times), part in zip(work, parts, strict=True):
         for need, values in part.items():
             if need not in result:
                 result[need] = allocate((len(channels), n_times), values.dtype, on_disk)
-            result[need][chunk] = values
+            result[need][chunk, times] = values
             release(result[need])
     for values in result.values():
         values.flags.writeable = False  # estimators share them
     return {need: values.reshape(*rows.shape, n_times) for need, values in result.items()}
+
+
+def _samples_of(signals: Signals, rows: NDArray[np.intp]) -> NDArray[Any]:
+    is_long = len(rows) == 1 and signals.n_times > LONG  # and so had better not be copied
+    return signals.samples[rows[0], np.newaxis] if is_long else signals.samples[rows]
+
+
+def _pieces_of_time(signals: Signals, method: Decomposition) -> list[slice]:
+    """Of the joined stretches. Only a linear filter is known to forget what lies far away."""
+    n_times = signals.n_times
+    size = LONG // 8 if n_times > LONG and method.response else n_times
+    return [slice(first, min(first + size, n_times)) for first in range(0, n_times, size or 1)]
+
+
+def _during(signals: Signals, times: slice, method: Decomposition, needs: list[Need]) -> Signals:
+    """These of the joined samples, with as much around them as the filters can feel."""
+    if times == slice(0, signals.n_times):
+        return signals
+    first, last = signals.origin(np.array([times.start, times.stop - 1]))
+    bands = {band for need in needs for band in (need.band, need.slow) if band}
+    margin = _REACHES * max(reach(method, signals.sfreq, band.edges) for band in bands)
+    return signals.keeping(intersect(signals.spans, np.array([[first, last + 1]]))).near(margin)

@@ -4,7 +4,7 @@ import itertools
 import math
 import mmap
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from cfckit.core._errors import InputError
 
 Array = NDArray[Any]
 EXCERPT = 2**15  # samples
+LONG = 2**21  # samples, from which even one channel is taken in pieces
 MOST_HELD = 2**26  # values of all series together
 
 
@@ -66,6 +67,36 @@ def excerpts(starts: Array, length: int) -> Iterator[Excerpt]:
     for a, b in itertools.pairwise(cuts):
         first, stop = starts[a], starts[b - 1] + length
         yield Excerpt(slice(a, b), starts[a:b] - first, first, stop - first)
+
+
+class Overlap(NamedTuple):
+    """A piece of a stretch, a wider range that holds it, and its place within that."""
+
+    place: slice
+    wider: slice
+    kept: slice
+
+
+def overlapping(bounds: Array, most: int, margin: int) -> Iterator[tuple[int, Overlap]]:
+    """Each stretch's number with each of its pieces, whose margins end where the stretch does."""
+    for number, (start, stop) in enumerate(itertools.pairwise(bounds.tolist())):
+        for first in range(start, stop, most):
+            last = min(first + most, stop)
+            a, b = max(start, first - margin), min(stop, last + margin)
+            yield number, Overlap(slice(first, last), slice(a, b), slice(first - a, last - a))
+
+
+def joined_pieces(
+    pieces: Iterable[tuple[Overlap, Sequence[Array]]], n_times: int, *, on_disk: bool
+) -> tuple[Array, Array]:
+    """The whole source and target, from their values over each piece's wider range."""
+    whole: list[Array] = []
+    for piece, sides in pieces:
+        whole = whole or [allocate((*s.shape[:-1], n_times), s.dtype, on_disk) for s in sides]
+        for into, side in zip(whole, sides, strict=True):
+            into[..., piece.place] = side[..., piece.kept]
+            release(into)
+    return whole[0], whole[1]
 
 
 def read(series: Array, first: int, size: int) -> Array:

@@ -11,9 +11,18 @@ from numpy.typing import NDArray
 from cfckit.core._components import Estimator, Setting
 from cfckit.engine._axes import CHANNEL_AXIS
 from cfckit.engine._nulls import Null
+from cfckit.engine._padding import settling_samples
 from cfckit.engine._plan import Plan, Probe
 from cfckit.engine._series import Series, by_span, decompose_channels
-from cfckit.engine._spill import allocate, is_on_disk, release
+from cfckit.engine._spill import (
+    LONG,
+    allocate,
+    is_on_disk,
+    joined_pieces,
+    overlapping,
+    read,
+    release,
+)
 from cfckit.engine._threads import Threads
 from cfckit.io._signals import Signals
 from cfckit.io._spans import end_to_end, sizes
@@ -117,7 +126,12 @@ class Inputs:
         """The series that the estimator names as its inputs, with the probes' targets stacked."""
         source = self._sources[task.probes[0].source_need]
         targets = [self._targets[probe.target_need] for probe in task.probes]
-        return source, np.concatenate(targets, CHANNEL_AXIS) if len(targets) > 1 else targets[0]
+        if len(targets) == 1:
+            return source, targets[0]
+        stacked = np.concatenate(targets, CHANNEL_AXIS)
+        for target in targets:
+            release(target)
+        return source, stacked
 
     def of(self, task: Task) -> tuple[Array, Array]:
         """The series that the estimator's score gets."""
@@ -128,9 +142,29 @@ class Inputs:
             return source, target
         known = {} if self._prepared is None else self._prepared
         key = (prepare, probe.estimator.learn, probe.source_need, probe.target_need)
-        if key not in known:
+        if key in known:
+            return known[key]
+        if probe.estimator.samples_per_cycle and self._signals.n_times > LONG:
+            known[key] = self._prepare_in_pieces(task, source, target)
+        else:
             known[key] = self._prepare(lambda s, t: prepare(s, t, task.setting), source, target)
         return known[key]
+
+    def _prepare_in_pieces(self, task: Task, source: Array, target: Array) -> tuple[Array, Array]:
+        prepare, setting = task.estimator.prepare, task.setting
+        assert prepare is not None
+
+        def prepared(wider: slice) -> Sequence[Array]:
+            sides = (read(side, wider.start, wider.stop - wider.start) for side in (source, target))
+            return prepare(*sides, setting)
+
+        margin = settling_samples(setting.sfreq, setting.source_band)
+        pieces = overlapping(self._signals.bounds, LONG // 8, margin)
+        return joined_pieces(
+            ((piece, prepared(piece.wider)) for _, piece in pieces),
+            self._signals.n_times,
+            on_disk=is_on_disk(source) or is_on_disk(target),
+        )
 
     def _prepare(
         self, step: Callable[..., Any], source: Array, target: Array
