@@ -177,6 +177,14 @@ def _decomposition(method: Any) -> Iterator[Trial]:
     )
     yield "gives 0 for a flat signal", lambda: not analytic(0 * waves).any()
 
+    def follows_response(frequency: float) -> bool:
+        turns = np.exp(1j * phase * frequency / 10)
+        gain = method.response(np.array([frequency]), _SFREQ, (8.0, 12.0))
+        return np.allclose((analytic(turns.real) / turns)[500:-500], gain, atol=0.02)
+
+    if method.response:
+        yield "has the response that it states", lambda: all(map(follows_response, (6, 8, 10, 13)))
+
 
 def _graphs() -> list[Any]:
     weights = np.random.default_rng(0).random((8, 8))

@@ -8,7 +8,7 @@ import pytest
 import scipy.signal
 
 import cfckit
-from cfckit import simulate
+from cfckit import simulate, testing
 from cfckit.engine import _cross_correlation, _long_windows
 
 SFREQ = 256
@@ -25,7 +25,7 @@ def coupled(seconds, n_channels=1):
 
 
 @pytest.fixture
-def every_sample():
+def every_sample(own_registry):
     depth = cfckit.get("estimator", "depth")
     cfckit.register(dataclasses.replace(depth, name="every_sample", samples_per_cycle=0))
     return "every_sample"
@@ -82,6 +82,13 @@ def test_the_stated_response_is_that_of_the_filter_run_twice(order):
     expected = abs(scipy.signal.sosfreqz(sections, frequencies, fs=SFREQ)[1]) ** 2
     response = cfckit.get("decomposition", f"butterworth:order={order}").response
     np.testing.assert_allclose(response(frequencies, SFREQ, band), expected, atol=1e-9)
+
+
+def test_the_contract_catches_a_response_that_belongs_to_another_filter(own_registry):
+    first, sixth = (cfckit.get("decomposition", f"butterworth:order={n}") for n in (1, 6))
+    cfckit.register(dataclasses.replace(first, name="mixed", response=sixth.response))
+    with pytest.raises(AssertionError, match="response that it states"):
+        testing.check("mixed")
 
 
 def test_only_a_phase_and_an_amplitude_can_go_at_a_low_rate():
