@@ -2,13 +2,22 @@
 
 from collections.abc import Iterator
 
+import numba
 import numpy as np
 
 from cfckit_builtin._shared import Array
 from cfckit_builtin.kernels._analytic import LANES, NOTHING, parts
 from cfckit_builtin.kernels._arrays import batches, cut_at_edges, in_lanes, twice
 from cfckit_builtin.kernels._compiling import compiled
-from cfckit_builtin.kernels._vectors import convert, load, maximum, minimum, store, zeros
+from cfckit_builtin.kernels._vectors import (
+    convert,
+    load,
+    maximum,
+    minimum,
+    store,
+    store_first,
+    zeros,
+)
 
 _PHASE_LANES = 8
 
@@ -39,21 +48,51 @@ def _fill_shares(
     length: int,
     values: Array,
 ) -> None:
+    """All pairs take each block of time together, so that it is read from the cache."""
     n_shifts, n_windows, n_groups, n_sources, n_targets = values.shape
-    totals, scale = np.zeros((len(edges), _PHASE_LANES), np.int32), np.float32(0.5 / length)
-    for group, bundle, shift, source in np.ndindex(n_groups, targets.shape[1], n_shifts, n_sources):
-        phase, others = sources[group, source, offsets[shift] :], targets[group, bundle]
-        running = zeros(np.int32, _PHASE_LANES)
-        for edge in range(1, len(edges)):
-            for time in range(edges[edge - 1], edges[edge]):
-                lead = phase[np.uint64(time)] - load(others, time * _PHASE_LANES, _PHASE_LANES)
-                running += minimum(maximum(lead, -1), 1)
-            store(totals, edge * _PHASE_LANES, running)
+    depth, scale = (brackets[:, 1] - brackets[:, 0]).max() + 1, np.float32(0.5 / length)
+    totals = np.zeros((depth, n_sources, targets.shape[1] * _PHASE_LANES), np.int32)
+    width, size = totals.shape[2], totals[0].size
+    for group, shift in np.ndindex(n_groups, n_shifts):
+        phases, others, edge = sources[group], targets[group], 0
         for window in range(n_windows):
-            first, last = totals[brackets[window, 0]], totals[brackets[window, 1]]
-            into = values[shift, window, group, source, bundle * _PHASE_LANES :]
-            for lane in range(min(_PHASE_LANES, n_targets - bundle * _PHASE_LANES)):
-                into[lane] = np.float32(0.5) + np.float32(last[lane] - first[lane]) * scale
+            while edge < brackets[window, 1]:
+                before, now = edge % depth * size, (edge + 1) % depth * size
+                first, stop = edges[edge], edges[edge + 1]
+                _add_signs(phases, offsets[shift], others, first, stop, totals, before, now)
+                edge += 1
+            opened, closed = brackets[window, 0] % depth * size, edge % depth * size
+            row = ((shift * n_windows + window) * n_groups + group) * n_sources
+            for source in range(n_sources):
+                for target in range(0, n_targets, _PHASE_LANES):
+                    cell, at = source * width + target, (row + source) * n_targets + target
+                    signs = load(totals, closed + cell, _PHASE_LANES)
+                    signs -= load(totals, opened + cell, _PHASE_LANES)
+                    share = convert(signs, np.float32) * scale + 0.5
+                    store_first(values, at, share, n_targets - target)
+
+
+@numba.njit(inline="always")
+def _add_signs(
+    phases: Array,
+    offset: int,
+    others: Array,
+    first: int,
+    stop: int,
+    totals: Array,
+    before: int,
+    now: int,
+) -> None:
+    """The totals at `now` become those at `before`, plus the signs of one block's leads."""
+    n_bundles, n_times, _ = others.shape
+    for source in range(len(phases)):
+        for bundle in range(n_bundles):
+            cell = (source * n_bundles + bundle) * _PHASE_LANES
+            signs = load(totals, before + cell, _PHASE_LANES)
+            for time in range(first, stop):
+                other = load(others, (bundle * n_times + time) * _PHASE_LANES, _PHASE_LANES)
+                signs += minimum(maximum(phases[source, np.uint64(time + offset)] - other, -1), 1)
+            store(totals, now + cell, signs)
 
 
 def weighted_lags(
