@@ -80,6 +80,50 @@ def test_integer_phase_locking_equals_the_definition(name, grid, layout, monkeyp
     assert fast.max() <= 1
 
 
+def symbols(n_channels, rng):
+    """Runs from 1 to 60 samples on average, so that both small and large counts come up."""
+    changes = rng.random((1, n_channels, 1000)) < np.geomspace(1, 1 / 60, n_channels)[:, None]
+    return (np.cumsum(changes * rng.integers(1, 4, changes.shape), -1) % 4).astype(np.uint8)
+
+
+@pytest.mark.parametrize("grid", [*list(GRIDS)[:4], "long windows"])
+def test_transfer_entropy_of_many_targets_equals_the_definition(grid, monkeypatch):
+    monkeypatch.setattr("cfckit_builtin.kernels._transfer_lanes._FEWEST_TARGETS", 4)
+    estimator, rng = cfckit.get("estimator", "dste"), np.random.default_rng(0)
+    source, target = symbols(4, rng), symbols(19, rng)
+    source[0, 1], target[0, 3], target[0, 4] = 2, 1, np.roll(source[0, 0], 3)
+    starts, length, shifts = GRIDS.get(grid, (np.array([0, 30, 400]), 600, [0, 998]))
+    arguments = (estimator, source, target, starts, length, np.array(shifts[:2]))
+    fast = np.concatenate([batch.copy() for batch in evaluate(*arguments)])
+    np.testing.assert_allclose(fast, by_definition(*arguments), atol=1e-5)
+    np.testing.assert_allclose(fast[..., 3], 0, atol=1e-6)  # a flat target, then a flat source
+    np.testing.assert_allclose(fast[..., 1, :], 0, atol=1e-6)
+
+    setting = cfckit.Setting(100, (4, 8), (4, 8))
+    details = estimator.details(fast[0], source, target, starts, length, setting)
+    assert (details["delay"][:, 0, 0, 4] == np.float32(0.03)).all()
+    assert (details["direction"][:, 0, 0, 4] == 1).all()
+
+
+def test_transfer_entropy_of_a_long_recording_equals_the_definition():
+    estimator, rng = cfckit.get("estimator", "dste"), np.random.default_rng(0)
+    source, target = (np.dstack([symbols(n, rng) for _ in range(5)]) for n in (2, 16))
+    arguments = (estimator, source, target, np.arange(0, 4800, 170), 200, np.array([2500]))
+    (fast,) = evaluate(*arguments)
+    np.testing.assert_allclose(fast, by_definition(*arguments), atol=1e-5)
+
+
+@pytest.mark.parametrize("grid", list(GRIDS)[:4])
+def test_phase_lag_of_many_targets_equals_the_definition(grid):
+    estimator, rng = cfckit.get("estimator", "dpli"), np.random.default_rng(0)
+    source, target = (series("phase", (2, size, 1000), rng) for size in (3, 19))
+    target[:, 17] = source[:, 0]
+    starts, length, shifts = GRIDS[grid]
+    arguments = (estimator, source, target, starts, length, np.array(shifts))
+    (fast,) = evaluate(*arguments)
+    np.testing.assert_allclose(fast, by_definition(*arguments), atol=1e-5)
+
+
 @pytest.mark.parametrize("scale", [1e-15, 1, 1e6])
 def test_the_compiled_angle_equals_numpy_s(scale):
     circle = np.exp(1j * np.linspace(-np.pi, np.pi, 100_000))

@@ -116,11 +116,9 @@ def _details(
     delays: Delays = _DELAYS,
 ) -> dict[str, Array]:
     """Which way more information flows, and the best delay of that way."""
-    first, unshifted = _first_sample(delays, length), np.zeros(1, np.intp)
-    ((_, delay),) = transfer_entropies(source, target, starts, length, unshifted, delays, first)
-    ((back, back_delay),) = transfer_entropies(
-        target, source, starts, length, unshifted, delays, first
-    )
+    job = starts, length, np.zeros(1, np.intp), delays, _first_sample(delays, length)
+    ((_, delay),) = transfer_entropies(source, target, *job, with_delays=True)
+    ((back, back_delay),) = transfer_entropies(target, source, *job, with_delays=True)
     direction = np.sign(value - back[0].swapaxes(-1, -2))
     samples = np.where(direction < 0, back_delay.swapaxes(-1, -2), delay)
     return {"direction": direction, "delay": samples.astype(np.float32) / setting.sfreq}

@@ -5,23 +5,15 @@ table is the difference of those at its two edges.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
-import numba
 import numpy as np
 
 from cfckit_builtin._shared import Array
 from cfckit_builtin.kernels._arrays import batches, cut_at_edges, rows_of, twice
 from cfckit_builtin.kernels._compiling import compiled
-from cfckit_builtin.kernels._vectors import convert, load, store, total, view, zeros
-
-# log₂(1 + m) / m for √½ ≤ 1 + m ≤ √2, from the highest power.
-_SERIES = tuple(
-    np.polynomial.Chebyshev.interpolate(lambda m: np.log2(1 + m) / m, 6, [0.5**0.5 - 1, 2**0.5 - 1])
-    .convert(kind=np.polynomial.Polynomial)
-    .coef[::-1]
-    .astype(np.float32)
-)
+from cfckit_builtin.kernels._logarithm import log2
+from cfckit_builtin.kernels._transfer_lanes import Lanes, fill_in_lanes, fitting_targets
+from cfckit_builtin.kernels._vectors import convert, load, store, total, zeros
 
 
 def transfer_entropies(
@@ -32,19 +24,29 @@ def transfer_entropies(
     shifts: Array,
     delays: tuple[int, ...],
     first: int,
+    *,
+    with_delays: bool = False,
 ) -> Iterator[tuple[Array, Array]]:
     """A fast path on symbols, which predicts each window from its sample `first` on.
 
-    With each batch of values come the best delays of its last shift.
+    With each batch of values come the best delays of its last shift, or else an empty array.
     """
-    edges, brackets = cut_at_edges(starts + first, starts + length, longest=255)
-    sources, targets = rows_of(twice(source)), rows_of(target)
+    opens, closes, lags = starts + first, starts + length, np.array(delays)
     size = max(4, int(source.max()) + 1, int(target.max()) + 1)
+    fits = fitting_targets(target, opens, closes) if size == 4 else np.zeros(target.shape[1], bool)
+    lanes = Lanes.of(source, target, opens, closes) if fits.any() else None
+    others = np.flatnonzero(~fits)
+    edges, brackets = cut_at_edges(opens, closes, longest=255)
+    sources, targets = rows_of(twice(source)), rows_of(target)
     for offsets, values in batches(source, target, starts, shifts):
-        best = np.empty(values.shape[1:], np.int32)
-        _fill_entropies(
-            sources, targets, size, edges, brackets, offsets, np.array(delays), values, best
-        )
+        best = np.empty((len(starts) if with_delays else 0, *values.shape[2:]), np.int32)
+        if lanes is not None:
+            for offset, into in zip(offsets, values, strict=True):
+                fill_in_lanes(lanes, offset, lags, into, best)
+        if len(others):
+            _fill_entropies(
+                sources, targets, others, size, edges, brackets, offsets, lags, values, best
+            )
         yield values, best
 
 
@@ -96,6 +98,7 @@ def nearest(rows: Array, prototypes: Array, lag: int) -> Array:
 def _fill_entropies(
     sources: Array,
     targets: Array,
+    wanted: Array,
     size: int,
     edges: Array,
     brackets: Array,
@@ -104,7 +107,7 @@ def _fill_entropies(
     values: Array,
     best: Array,
 ) -> None:
-    """Fill `values` with the largest transfer entropy, and `best` with the last shift's delay."""
+    """For the `wanted` targets, fill `values`, and `best` with the last shift's delays."""
     n_shifts, n_windows, n_groups, n_sources, n_targets = values.shape
     first, n_times = edges[0], edges[-1] - edges[0]
     places, count = edges - first, edges[brackets[0, 1]] - edges[brackets[0, 0]]
@@ -113,7 +116,8 @@ def _fill_entropies(
     least, chosen = np.empty(n_windows, np.float32), np.zeros(n_windows, np.int32)
     small, counts = size == 4 and count < 2**16, np.zeros((len(edges), 64), np.uint16)
     units, scale = np.eye(64, dtype=np.uint8), np.float32(1 / count)
-    for group, target in np.ndindex(n_groups, n_targets):
+    for group, index in np.ndindex(n_groups, len(wanted)):
+        target = wanted[index]
         y = targets[group * n_targets + target, first - 1 :]
         for time in range(n_times):
             steps[time] = (y[time + 1] * size + y[time]) * size
@@ -138,7 +142,7 @@ def _fill_entropies(
                 gain = max(alone[window] - least[window], np.float32(0))
                 values[shift, window, group, source, target] = gain * scale
             if shift == n_shifts - 1:
-                for window in range(n_windows):
+                for window in range(len(best)):
                     best[window, group, source, target] = chosen[window]
 
 
@@ -159,20 +163,8 @@ def _of_four(
         margin = terms = zeros(np.float32, 16)
         for at in range(0, 64, 16):
             n = convert(load(counts, last + at, 16) - load(counts, first + at, 16), np.float32)
-            margin, terms = margin + n, terms + n * _log2(n)
-        entropy[window] = total(margin * _log2(margin) - terms)
-
-
-@numba.njit(inline="always")
-def _log2(n: Any) -> Any:
-    """Finite at 0, so that 0 log 0 is 0."""
-    bits = view(n, np.int32)
-    exponent = (bits - 0x3F3504F3) >> 23
-    m = view(bits - exponent * 0x800000, np.float32) - 1
-    a, b, c, d, e, f, g = _SERIES
-    return ((((((a * m + b) * m + c) * m + d) * m + e) * m + f) * m + g) * m + convert(
-        exponent, np.float32
-    )
+            margin, terms = margin + n, terms + n * log2(n)
+        entropy[window] = total(margin * log2(margin) - terms)
 
 
 @compiled
