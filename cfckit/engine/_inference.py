@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -51,6 +51,38 @@ def details_of(
         sides = read(source, first, size), read(target, first, size)
         found.append(estimator.details(value[windows], *sides, own_starts, length, setting))
     return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+
+
+class DeferredDetails(NamedTuple):
+    """What it takes to work out details later, for the few values that turn out to matter."""
+
+    plan: Plan
+    estimator: Estimator
+    value: Array
+    source: Array
+    target: Array
+    setting: Setting
+
+    def at(self, cells: Array) -> Mapping[str, Array]:
+        """The details of some flat indices of `value`, each window being a group of its own."""
+        assert self.estimator.details is not None
+        starts, length = self.plan.windows.starts, self.plan.windows.length
+        sources = sliding_window_view(self.source, length, axis=TIME_AXIS)
+        targets = sliding_window_view(self.target, length, axis=TIME_AXIS)
+        count, found = max(1, _WINDOW_SAMPLES // length), []
+        for first in range(0, len(cells), count):
+            index = np.unravel_index(cells[first : first + count], self.value.shape)
+            window, group, source, target = index
+            sides = (
+                sources[group, source, starts[window]][:, None],
+                targets[group, target, starts[window]][:, None],
+            )
+            value = self.value[index].reshape(1, -1, 1, 1)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                details = self.estimator.details(value, *sides, _ONE_WINDOW, length, self.setting)
+            is_undefined = np.isnan(value)
+            found.append({name: np.where(is_undefined, np.nan, details[name]) for name in details})
+        return {name: np.concatenate([each[name].ravel() for each in found]) for name in found[0]}
 
 
 def _by_excerpt(

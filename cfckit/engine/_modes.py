@@ -116,7 +116,9 @@ tmin, tmax, picks, sfreq, channel_names, n_jobs
         seed=seed,
     )
     max_p = q if rule.needs == "small_pvalues" and not keep_candidates else None
-    plan = dataclasses.replace(plan, max_p=max_p, reverse_source=reverse_source)
+    plan = dataclasses.replace(
+        plan, max_p=max_p, defers_details=True, reverse_source=reverse_source
+    )
     kinds = {probe.estimator for probe in probes}
     details = 8 * any(kind.details for kind in kinds)
     plan.check_size(8 + 4 * len(kinds) + details + 24 * len(probes) * keep_candidates)

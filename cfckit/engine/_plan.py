@@ -79,6 +79,8 @@ class Plan:
     ----------
     max_p : float, optional
         Larger p-values may be reported as 1, and all of them in single precision.
+    defers_details : bool
+        Whether a piece may give a way to work out its estimator's details in place of them.
     keep_null : bool
         Whether the surrogates' values are returned.
     reverse_source : bool
@@ -99,6 +101,7 @@ class Plan:
     null: Null | None
     seed: int
     max_p: float | None = None
+    defers_details: bool = False
     keep_null: bool = False
     reverse_source: bool = False
     with_preferred_phase: bool = False

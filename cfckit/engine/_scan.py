@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cfckit.core._components import Setting
 from cfckit.engine._axes import CHANNEL_AXIS, Channels, Place
 from cfckit.engine._comparison import Outcome
-from cfckit.engine._inference import details_of, infer
+from cfckit.engine._inference import DeferredDetails, details_of, infer
 from cfckit.engine._low_rate import LowRateInputs, allows_low_rate, low_rate_work
 from cfckit.engine._parts import Part, split
 from cfckit.engine._plan import Plan
@@ -36,6 +36,7 @@ class Piece(NamedTuple):
     channels: Channels
     outcome: Outcome
     details: Details
+    deferred: DeferredDetails | None = None
 
 
 class _Result(NamedTuple):
@@ -45,6 +46,7 @@ class _Result(NamedTuple):
     details: Details  # the estimator's own
     preferred_phase: NDArray[Any] | None  # the engine's
     quarters: Details
+    deferred: DeferredDetails | None = None
 
 
 def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
@@ -120,6 +122,9 @@ def _outcomes(first: Task, sides: list[_Sides]) -> list[Outcome]:
 
 def _described(inputs: _AnyInputs, task: Task, sides: _Sides, outcome: Outcome) -> _Result:
     quarters = _quarters(inputs, task, sides) if task.plan.with_quarters else {}
+    if task.plan.defers_details and task.estimator.details and not task.plan.streams:
+        deferred = DeferredDetails(task.plan, task.estimator, outcome.value, *sides, task.setting)
+        return _Result(outcome, {}, None, quarters, deferred)
     return _Result(outcome, *_details(inputs, task, sides, outcome.value), quarters)
 
 
@@ -176,4 +181,4 @@ def _pieces_of_task(
             name: np.where(np.isnan(outcome.value), np.nan, values)
             for name, values in found.items()
         }
-        yield Piece(plan_number, probe, place, channels, outcome, details)
+        yield Piece(plan_number, probe, place, channels, outcome, details, result.deferred)

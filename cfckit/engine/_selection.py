@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from cfckit.core._components import Candidates, Selector
 from cfckit.core._errors import InputError
-from cfckit.engine._comparison import tested
+from cfckit.engine._axes import Place
+from cfckit.engine._comparison import Outcome, tested
 from cfckit.engine._plan import Plan
 from cfckit.engine._scan import Piece, scan
-from cfckit.engine._threads import threads
+from cfckit.engine._threads import Threads, threads
 
 Array = NDArray[Any]
 _SELECTION_VALUES = 2**19
@@ -34,7 +35,7 @@ def select_all(
         "strength": np.zeros(shape, np.float32),
     }
     in_gap = np.ones(shape, bool) if any(map(len, plan.signals.gaps)) else None
-    details: dict[int, Mapping[str, Array]] = {}
+    described: list[Piece] = []
     store = np.empty(0, np.float32)
     with threads(n_jobs) as pool:
         for piece in scan([plan], pool):
@@ -43,7 +44,8 @@ def select_all(
                 store = np.empty(size, np.float32)
             held = store[:size].reshape(3, n_probes, *own)
             _hold(plan, piece, held[:, piece.probe])
-            details[piece.probe] = piece.details
+            if piece.details or piece.deferred is not None:
+                described.append(piece._replace(outcome=Outcome(piece.outcome.value)))
             if piece.probe < n_probes - 1:
                 continue
             if kept is not None:
@@ -58,16 +60,43 @@ def select_all(
                     results[name] = np.full((*first.shape[:-1], *shape), -1, first.dtype)
                 joined = np.concatenate([part[name] for part in parts], axis=-1)
                 results[name][..., *place] = joined.reshape(*first.shape[:-1], *own)
-            for probe, extra in details.items():
-                for name, values in extra.items():
-                    if name not in results:
-                        results[name] = np.full(shape, np.nan, np.float32)
-                    won = results["winner"][place] == probe
-                    results[name][place] = np.where(won, values, results[name][place])
+            _store_details(results, place, described, pool)
+            described.clear()
     if in_gap is None or not in_gap.any():
         return results
     results["strength"][in_gap] = np.nan
     return results | {"in_gap": in_gap}
+
+
+def _store_details(
+    results: dict[str, Array], place: Place, pieces: list[Piece], pool: Threads
+) -> None:
+    """Add the details of one tile's winners to the results."""
+    if not pieces:
+        return
+    winner = results["winner"][place]
+    cells = np.flatnonzero(winner >= 0)
+    probes = winner.ravel()[cells]
+    won = [cells[probes == piece.probe] for piece in pieces]
+    stored: dict[str, Array] = {}
+    for own, details in zip(won, pool.map(_details_at, zip(pieces, won, strict=True)), strict=True):
+        for name, values in details.items():
+            if name not in stored:
+                stored[name] = np.full(winner.shape, np.nan, np.float32)
+            stored[name].put(own, values)
+    for name, values in stored.items():
+        if name not in results:
+            results[name] = np.full(results["winner"].shape, np.nan, np.float32)
+        results[name][place] = values
+
+
+def _details_at(work: tuple[Piece, Array]) -> Mapping[str, Array]:
+    piece, cells = work
+    if piece.deferred is None:
+        return {name: values.take(cells) for name, values in piece.details.items()}
+    # A probe that never wins must still name its details.
+    found = piece.deferred.at(cells if len(cells) else np.zeros(1, np.intp))
+    return {name: values[: len(cells)] for name, values in found.items()}
 
 
 def _hold(plan: Plan, piece: Piece, into: Array) -> None:

@@ -125,6 +125,32 @@ def test_any_mix_of_estimators_competes(own_registry, tmp_path):
     assert cfckit.load(tmp_path / "x.nc").identical(modes)
 
 
+@pytest.mark.parametrize("pairs", ["all", [(0, 1), (2, 0)]])
+@pytest.mark.parametrize("name", ["dste", "dpli"])
+def test_a_mode_has_the_details_that_coupling_gives(name, pairs):
+    data, bands = pink_noise((5, 2400), sfreq=200), {"theta": [4, 8], "gamma": [30, 45]}
+    options = {"sfreq": 200, "pairs": pairs, "window": 2, "step": 0.5}
+    modes = cfckit.dominant_modes(
+        data, estimators=name, bands=bands, selector="max_value", **options
+    )
+    names = ["direction", "delay"] if name == "dste" else ["direction"]
+    for code in range(1, modes.sizes["code"]):
+        pair = [bands[str(modes[side].values[code])] for side in ("source_band", "target_band")]
+        whole = cfckit.coupling(data, estimator=name, band_pairs=[pair], **options)
+        won = modes["mode"].values == code
+        for detail in names:
+            np.testing.assert_array_equal(modes[detail].values[won], whole[detail].values[0][won])
+
+
+def test_details_are_named_where_no_mode_is_found(own_registry):
+    cfckit.register(
+        cfckit.Selector("never", lambda each: np.full(each.value.shape[1:], -1), needs="values")
+    )
+    modes = cfckit.dominant_modes(delayed(3), sfreq=200, estimators="dste", selector="never")
+    assert modes["delay"].isnull().all()
+    assert modes["direction"].isnull().all()
+
+
 def plain_omst(weights):
     graph = nx.from_numpy_array(np.maximum(weights, weights.T) * ~np.eye(len(weights), dtype=bool))
     nx.set_edge_attributes(graph, {e: 1 / graph.edges[e]["weight"] for e in graph.edges}, "length")
