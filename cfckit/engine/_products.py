@@ -112,7 +112,8 @@ class _Mean:
         n_times, self._totals = factor.shape[-1], None
         if moves and right is None and length < n_times:
             self._totals = np.zeros((n_times + 1, *factor.shape[:-1]))
-            np.cumsum(np.moveaxis(factor, -1, 0), axis=0, dtype=float, out=self._totals[1:])
+            rows = np.ascontiguousarray(factor, np.result_type(factor, np.float32))
+            _accumulate(rows.reshape(-1, n_times), self._totals.reshape(n_times + 1, -1))
             return
         edges = np.union1d([0], np.r_[starts, starts + length])
         totals = np.zeros((len(edges), *factor.shape[:-1]))
@@ -196,6 +197,14 @@ def _as_slice(index: Array) -> slice | Array:
     if len(steps) > 1:
         return index
     return slice(int(index[0]), int(index[-1]) + 1, int(steps[0]) if len(steps) else 1)
+
+
+@compiled()
+def _accumulate(rows: Array, totals: Array) -> None:
+    """Running sums of `rows`, as the columns of `totals`. NumPy is slow across that turn."""
+    for time in range(rows.shape[1]):
+        for row in range(len(rows)):
+            totals[time + 1, row] = totals[time, row] + rows[row, time]
 
 
 @compiled()

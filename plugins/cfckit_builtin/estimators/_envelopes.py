@@ -8,7 +8,7 @@ import numpy as np
 import cfckit
 from cfckit_builtin._shared import Array, cite
 from cfckit_builtin.kernels._analytic import NOTHING
-from cfckit_builtin.kernels._envelopes import orthogonal_correlations
+from cfckit_builtin.kernels._envelopes import correlations, orthogonal_correlations
 
 
 def aec(first: Array, second: Array) -> Array:
@@ -50,13 +50,6 @@ def _terms(first: Array, second: Array) -> list[list[tuple[Any, Any]]]:
     return [[(x, y)], [(x, None)], [(x * x, None)], [(None, y)], [(None, y * y)]]
 
 
-def _correlation(xy: Array, x: Array, xx: Array, y: Array, yy: Array) -> Array:
-    result = xy - x * y
-    result *= 1 / np.sqrt(xx - x * x)
-    result *= 1 / np.sqrt(yy - y * y)
-    return result
-
-
 def _prepare(source: Array, target: Array, setting: cfckit.Setting) -> tuple[Array, Array]:
     if setting.source_band == setting.target_band:
         return source, target
@@ -82,7 +75,7 @@ AEC = cfckit.Estimator(
     "aec",
     inputs=("amplitude", "amplitude"),
     score=aec,
-    fast=cfckit.SumOfProducts(_terms, _correlation),
+    fast=cfckit.SumOfProducts(_terms, correlations),
     variant=_variant,
     statistic=np.abs,
     bands="both",

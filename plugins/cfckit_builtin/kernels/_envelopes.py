@@ -1,4 +1,4 @@
-"""The compiled loops of the orthogonalised envelope correlation."""
+"""The compiled loops of the envelope correlation, plain and orthogonalised."""
 
 import math
 from collections.abc import Iterator
@@ -7,11 +7,46 @@ import numpy as np
 
 from cfckit_builtin._shared import Array
 from cfckit_builtin.kernels._analytic import LANES, NOTHING, parts
-from cfckit_builtin.kernels._arrays import batches, cut_at_edges
+from cfckit_builtin.kernels._arrays import batches, cut_at_edges, rows_of
 from cfckit_builtin.kernels._compiling import compiled, compiled_with
 from cfckit_builtin.kernels._vectors import convert, load, store, view, zeros
 
 _TOGETHER = 8  # sources that read a block of targets while it is in the cache
+
+
+def correlations(xy: Array, x: Array, xx: Array, y: Array, yy: Array) -> Array:
+    """From window means. Those of x, (..., n_sources, 1), and y, (..., 1, n_targets), broadcast."""
+    *outer, n_sources, n_targets = xy.shape
+
+    def rows(array: Array, size: int) -> Array:
+        return rows_of(np.broadcast_to(array.reshape(*array.shape[:-2], size), (*outer, size)))
+
+    values = np.empty(xy.shape, xy.dtype)
+    _fill_plain(
+        rows_of(xy),
+        rows(x, n_sources),
+        rows(1 / np.sqrt(xx - x * x), n_sources),
+        rows(y, n_targets),
+        rows(1 / np.sqrt(yy - y * y), n_targets),
+        values.reshape(-1, n_targets),
+    )
+    return values
+
+
+@compiled
+def _fill_plain(
+    xy: Array, x: Array, x_scale: Array, y: Array, y_scale: Array, values: Array
+) -> None:
+    for window in range(len(x)):
+        for source in range(x.shape[1]):
+            row, mean, scale = (
+                window * x.shape[1] + source,
+                x[window, source],
+                x_scale[window, source],
+            )
+            for target in range(y.shape[1]):
+                covariance = xy[row, target] - mean * y[window, target]
+                values[row, target] = covariance * scale * y_scale[window, target]
 
 
 def orthogonal_correlations(

@@ -34,6 +34,7 @@ _LANES = 16
 _COLUMN, _TABLE = 4 * _LANES, 16 * _LANES
 _FEWEST_TARGETS = 4 if HAS_QUICK_LOOK_UP else 12
 _LARGEST_COUNT = 255
+_FROM_64, _REST_FROM_32 = 0xC0, ~0x1F1F1FFF  # bits of the lowest byte, and of the other three
 _SPAN = 2048  # samples whose running counts stay in the cache while all sources read them
 _N_LOG_N = (-scipy.special.entr(np.arange(64.0)) / np.log(2)).astype(np.float32)
 
@@ -207,25 +208,40 @@ def _given_source(
 @numba.njit(inline="always")
 def _of_column(counts: Array, opened: int, closed: int) -> Any:
     """n · H(y⁺ | y) of the difference of two columns. Small counts need no logarithm."""
+    has_small_rest = False
     if HAS_QUICK_LOOK_UP:
         long, short = load(_N_LOG_N, 0, 64), load(_N_LOG_N, 0, 32)
-        bits = zeros(np.float32, _LANES)
+        bits = rest = zeros(np.float32, _LANES)
         margins = cells = zeros(np.int32, _LANES)
         for at in range(0, _COLUMN, _LANES):
             a = load(counts, closed + at, _LANES) - load(counts, opened + at, _LANES)
             b, c, d = a >> 8, a >> 16, a >> 24  # a look-up ignores the higher bytes
             margin = a + b + c + d
             margins, cells = margins | margin, cells | a
-            rare = look_up(short, b) + look_up(short, c) + look_up(short, d)
-            bits += look_up(long, margin) - look_up(long, a) - rare
-        if not any_set(margins & 0xC0 | cells & ~0x1F1F1FFF):
-            return bits
+            rest += look_up(short, b) + look_up(short, c) + look_up(short, d)
+            bits += look_up(long, margin) - look_up(long, a)
+        if not any_set(margins & _FROM_64 | cells & _REST_FROM_32):
+            return bits - rest
+        has_small_rest = not any_set(cells & _REST_FROM_32)
     bits = zeros(np.float32, _LANES)
     for at in range(0, _COLUMN, _LANES):
         four = load(counts, closed + at, _LANES) - load(counts, opened + at, _LANES)
-        p, q = convert(four & 255, np.float32), convert(four >> 8 & 255, np.float32)
-        r, s = convert(four >> 16 & 255, np.float32), convert(four >> 24 & 255, np.float32)
-        whole = log2(p + q + r + s)
-        bits += p * (whole - log2(p)) + q * (whole - log2(q))
-        bits += r * (whole - log2(r)) + s * (whole - log2(s))
+        first = convert(four & 255, np.float32)
+        p, q, r = four >> 8 & 255, four >> 16 & 255, four >> 24 & 255
+        others = convert(p + q + r, np.float32)
+        whole = log2(first + others)
+        bits += first * (whole - log2(first))
+        if HAS_QUICK_LOOK_UP and has_small_rest:
+            bits += others * whole
+        else:
+            bits += _surprise(p, whole) + _surprise(q, whole) + _surprise(r, whole)
+    if HAS_QUICK_LOOK_UP and has_small_rest:
+        return bits - rest
     return bits
+
+
+@numba.njit
+def _surprise(count: Any, log_of_whole: Any) -> Any:
+    """n log₂(whole / n), which is exactly 0 where n is the whole or nothing."""
+    n = convert(count, np.float32)
+    return n * (log_of_whole - log2(n))
