@@ -1,5 +1,6 @@
 """The command line."""
 
+import contextlib
 import json
 import logging
 import sys
@@ -13,6 +14,7 @@ import typer
 from cfckit._streams import output_to_stderr, spell_out_what_cannot_be_encoded
 from cfckit.core._components import Component, Study
 from cfckit.core._errors import InputError, check_choice
+from cfckit.core._importing import lasting_objects
 from cfckit.core._kinds import KINDS
 from cfckit.core._options import spelt
 from cfckit.core._registry import get, names, registry
@@ -69,18 +71,23 @@ def _report(
     ] = None,
 ) -> None:
     """Run a study and write its HTML report."""
-    from cfckit.reporting._execution import StudyError
-    from cfckit.study._launch import run_study
-    from cfckit.study._varying import run_varied
+    from cfckit.reporting._jupyter import JupyterKernel, StudyError
 
-    layers = _layers(file, settings)
-    places = {key: layer.pop(key) for layer in layers for key in ("data", "out") if key in layer}
-    layers.append(
-        {k: v for k, v in {"n_jobs": jobs, "scheduler": scheduler}.items() if v is not None}
-    )
+    resources = {k: v for k, v in {"n_jobs": jobs, "scheduler": scheduler}.items() if v is not None}
     try:
-        where = study, data or places.get("data"), out or places.get("out")
-        page = run_varied(*where, vary, *layers) if vary else run_study(*where, *layers)
+        # The kernel does its imports while this process does its own.
+        with contextlib.nullcontext() if vary else JupyterKernel() as kernel:
+            with lasting_objects():
+                from cfckit.study._launch import run_study
+                from cfckit.study._varying import run_varied
+
+            layers = [*_layers(file, settings), resources]
+            places = {k: layer.pop(k) for layer in layers for k in ("data", "out") if k in layer}
+            where = study, data or places.get("data"), out or places.get("out")
+            if vary:
+                page = run_varied(*where, vary, *layers)
+            else:
+                page = run_study(*where, *layers, kernel=kernel)
     except StudyError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise typer.Exit(1) from None

@@ -79,12 +79,6 @@ def skip_rendering(monkeypatch):
 
 
 @pytest.fixture
-def skip_netcdf(monkeypatch):
-    """For large cohorts in one process. Each study's smaller tests go through NetCDF."""
-    monkeypatch.setenv("PYTHONSTARTUP", str(Path(__file__).with_name("skip_netcdf.py")))
-
-
-@pytest.fixture
 def shell(monkeypatch, capsys):
     """Run the command line, and return its status, output and error text."""
     from cfckit import cli

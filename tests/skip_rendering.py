@@ -1,13 +1,9 @@
 """Run at a kernel's start: figures are still built, but saved as blanks, which is much quicker."""
 
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 
+from cfckit.reporting import _drawing, _pictures
 
-def _save_a_blank(_, *arguments, save=Figure.savefig, **options):
-    save(Figure(figsize=(0.1, 0.1)), *arguments, **options | {"bbox_inches": None})
-
-
-Figure.savefig = _save_a_blank
-Figure.draw_without_rendering = lambda _: None
-Figure.get_tightbbox = lambda *_, **__: Bbox.unit()
+blank = Figure(figsize=(0.5, 0.5))
+blank.text(0, 0, "blank")
+_drawing.Drawing.draw = lambda _, figure, deliver, same=_pictures.pictures_of(blank): deliver(same)

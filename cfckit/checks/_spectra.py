@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+import scipy.fft
 import scipy.signal
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
@@ -15,6 +17,7 @@ from cfckit.io._spans import sizes
 
 _FITTED_RATIO = 45.0  # above 45 Hz, filters and the mains bend most spectra
 _FEWEST_POINTS = 8
+_BATCH_SAMPLES = 2**16
 
 
 def spectrum(data: Any, *, lowest: float = 1.0, **options: Any) -> xr.Dataset:
@@ -39,15 +42,7 @@ def spectrum(data: Any, *, lowest: float = 1.0, **options: Any) -> xr.Dataset:
     signals = as_signals(data, **options)
     if not 0 < lowest < signals.sfreq / 2:
         raise InputError(f"lowest={lowest:g} must lie between 0 and {signals.sfreq / 2:g} Hz.")
-    longest = max(sizes(signals.good(rows[0])).max(initial=0) for rows in signals.alike())
-    size = min(round(2 * signals.sfreq / lowest), int(longest or sizes(signals.spans).max()))
-    frequency = np.fft.rfftfreq(size, 1 / signals.sfreq)[1:]
-    power, counts = np.full((len(signals.channels), len(frequency)), np.nan), []
-    for rows in signals.alike():
-        own = signals.only(rows)
-        if (sizes(own.spans) >= size).any():
-            power[rows], count = _welch(own, size)
-            counts.append(count)
+    frequency, power, counts = welch_spectra(signals, 2 / lowest)
     highest = min(_FITTED_RATIO * lowest, 0.45 * signals.sfreq)
     inside, background = (frequency >= lowest) & (frequency <= highest), np.full_like(power, np.nan)
     x = np.log(frequency[inside])
@@ -61,14 +56,40 @@ def spectrum(data: Any, *, lowest: float = 1.0, **options: Any) -> xr.Dataset:
     )
 
 
+def welch_spectra(signals: Signals, seconds: float) -> tuple[NDArray[Any], NDArray[Any], list[int]]:
+    """The frequencies, each channel's power in dB, and the numbers of segments behind them."""
+    longest = max(sizes(signals.good(rows[0])).max(initial=0) for rows in signals.alike())
+    size = min(round(seconds * signals.sfreq), int(longest or sizes(signals.spans).max()))
+    frequency = np.fft.rfftfreq(size, 1 / signals.sfreq)[1:]
+    power, counts = np.full((len(signals.channels), len(frequency)), np.nan), []
+    for rows in signals.alike():
+        own = signals.only(rows)
+        if (sizes(own.spans) >= size).any():
+            power[rows], count = _welch(own, size)
+            counts.append(count)
+    return frequency, power, counts
+
+
 def _welch(signals: Signals, size: int) -> tuple[NDArray[Any], int]:
     """The power in dB, without that at 0 Hz, and the number of segments behind it."""
     parts = [signals.data[:, cut] for cut in signals.stretches if cut.stop - cut.start >= size]
     counts = [2 * part.shape[1] // size - 1 for part in parts]
-    densities = [
-        scipy.signal.welch(part.astype(float), signals.sfreq, nperseg=size)[1] for part in parts
-    ]
+    densities = [welch_density(part, signals.sfreq, size) for part in parts]
     return 10 * np.log10(np.average(densities, axis=0, weights=counts)[:, 1:] + 1e-300), sum(counts)
+
+
+def welch_density(values: NDArray[Any], sfreq: float, size: int) -> NDArray[Any]:
+    """As scipy.signal.welch with segments of `size`, which transforms them one by one."""
+    taper, step = scipy.signal.get_window("hann", size), size - size // 2
+    segments = sliding_window_view(values, size, axis=-1)[..., ::step, :]
+    count, total = segments.shape[-2], np.zeros((*values.shape[:-1], size // 2 + 1))
+    batch = max(1, _BATCH_SAMPLES // segments[..., 0, :].size)
+    for first in range(0, count, batch):
+        some = segments[..., first : first + batch, :]
+        spectra = scipy.fft.rfft((some - some.mean(axis=-1, keepdims=True, dtype=float)) * taper)
+        total += (spectra.real**2 + spectra.imag**2).sum(axis=-2)
+    sides = np.where(2 * np.arange(size // 2 + 1) % size, 2, 1)
+    return total * sides / (count * sfreq * (taper**2).sum())
 
 
 def _fit(x: NDArray[Any], y: NDArray[Any], degree: int) -> NDArray[Any]:
@@ -101,9 +122,14 @@ def usable_bandwidth(data: Any, **options: Any) -> tuple[float, str]:
 
 def line_noise(spectra: xr.Dataset) -> dict[int, float]:
     """The dB by which a `spectrum` stands out at 50 and at 60 Hz, in the median channel."""
-    found, power = {}, spectra["power"].dropna("channel").values
+    return mains_peaks(spectra["frequency"].values, spectra["power"].dropna("channel").values)
+
+
+def mains_peaks(frequency: NDArray[Any], power: NDArray[Any]) -> dict[int, float]:
+    """`line_noise` of the power in dB, with shape (n_channels, n_frequencies)."""
+    found = {}
     for mains in (50, 60):
-        away = np.abs(spectra["frequency"].values - mains)
+        away = np.abs(frequency - mains)
         at, around = (power[:, near] for near in (away <= 0.6, (away >= 2) & (away <= 5)))
         found[mains] = (
             float(np.median(at.max(axis=1) - np.median(around, axis=1)))

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from cfckit import checks
+from cfckit.checks._spectra import mains_peaks, welch_spectra
 from cfckit.cohort._annotation_files import AnnotationFiles, annotation_files
 from cfckit.cohort._conditions import in_condition, recording_names
 from cfckit.cohort._labels import check_labels
@@ -169,11 +169,12 @@ def _bandwidth(signals: Signals) -> float:
 
 def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Settings) -> dict[str, float]:
     """Line noise and relative band power in dB, before any filter."""
-    spectra = checks.spectrum(raw, picks=channels).dropna("channel", subset=["power"])
-    if not spectra.sizes["channel"]:
+    frequency, decibels, _ = welch_spectra(as_signals(raw, picks=channels), 2.0)
+    decibels = decibels[~np.isnan(decibels).any(axis=1)]
+    if not len(decibels):
         raise InputError("Every channel is flat or missing. Check the export, or leave it out.")
-    levels = {f"line noise, {mains} Hz": size for mains, size in checks.line_noise(spectra).items()}
-    power, frequency = 10 ** (spectra["power"].values / 10), spectra["frequency"].values
+    levels = {f"line noise, {hz} Hz": size for hz, size in mains_peaks(frequency, decibels).items()}
+    power = 10 ** (decibels / 10)
     bands = [(band.name, band.edges) for band in resolve_bands(parameters.bands)]
     sums = {
         name: power[:, (frequency >= a) & (frequency < b)].sum(axis=1) + 1e-300

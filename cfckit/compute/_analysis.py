@@ -11,6 +11,7 @@ import cloudpickle
 
 from cfckit.cohort._loading import Recording, Source
 from cfckit.cohort._settings import Settings
+from cfckit.compute import _arrays
 from cfckit.compute._cache import RESULT, Entry
 from cfckit.core._components import Component
 from cfckit.core._errors import AnalysisWarning, InputError
@@ -89,7 +90,7 @@ def analyse_here(job: Job, threads: int) -> Outcome:
     simulated = recording.raw.info["description"] == SIMULATED
     files = {name: encode(d.assign_attrs(simulated=simulated)) for name, d in details.items()}
     notes = [str(item.message) for item in caught if item.category is AnalysisWarning]
-    files[RESULT] = encode(result)
+    files[RESULT] = _arrays.packed(result)
     return source.name, Entry(files, list(dict.fromkeys(notes)), sorted(methods))
 
 

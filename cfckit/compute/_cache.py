@@ -1,6 +1,7 @@
 """Each recording's results, kept between runs.
 
-An entry is a zip file of NetCDF results and their warnings. Its checksums reveal any damage.
+An entry is a zip file of results and their warnings. Its checksums reveal any damage. In format 1
+every result is NetCDF; since format 2 the main one may be NumPy arrays.
 """
 
 import contextlib
@@ -14,7 +15,7 @@ from pathlib import Path
 
 import platformdirs
 
-FORMAT = 1
+FORMAT = 2
 RESULT = "result"
 _NOTES = "entry.json"
 
@@ -43,7 +44,7 @@ class Entry:
         with zipfile.ZipFile(buffer, "w") as archive:
             archive.writestr(_NOTES, json.dumps(notes))
             for name, content in self.files.items():
-                archive.writestr(f"{name}.nc", content)
+                archive.writestr(f"{name}.{'npz' if content[:2] == b'PK' else 'nc'}", content)
         return buffer.getvalue()
 
 
@@ -66,8 +67,9 @@ def fetch(key: str) -> Entry | None:
     """An entry, unless it is missing or damaged."""
     try:
         with zipfile.ZipFile(path_of(key)) as archive:
-            files = {name.removesuffix(".nc"): archive.read(name) for name in archive.namelist()}
-        notes = json.loads(files.pop(_NOTES))
+            notes = json.loads(archive.read(_NOTES))
+            names = [name for name in archive.namelist() if name != _NOTES]
+            files = {name.rpartition(".")[0]: archive.read(name) for name in names}
         if notes["format"] > FORMAT or RESULT not in files:
             return None
         methods = [(kind, name) for kind, name in notes.get("methods", [])]

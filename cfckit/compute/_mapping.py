@@ -1,7 +1,6 @@
 """Running one analysis over recordings, through the cache."""
 
 import dataclasses
-import io
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -9,13 +8,13 @@ import xarray as xr
 
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._settings import Settings
-from cfckit.compute import _cache
+from cfckit.compute import _arrays, _cache
 from cfckit.compute._analysis import Job, named_methods
 from cfckit.compute._cache_keys import CacheKeys
 from cfckit.compute._cluster import on_cluster
 from cfckit.compute._processes import on_this_machine
 from cfckit.core._errors import InputError, warn
-from cfckit.io._results import decode, write_whole
+from cfckit.io._results import write_whole
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +70,7 @@ def entries(
 
 
 def result_of(entry: _cache.Entry) -> xr.Dataset:
-    return decode(io.BytesIO(entry.files[_cache.RESULT]), "A recording's result")
+    return _arrays.unpacked(entry.files[_cache.RESULT])
 
 
 def joined(results: Sequence[xr.Dataset], cohort: Cohort) -> xr.Dataset:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import sys
-import threading
 import time
 from collections.abc import Generator, Iterator, Mapping
 from typing import Any
@@ -13,7 +12,8 @@ import joblib
 import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from cfckit.compute._analysis import Job, Outcome, analyse_elsewhere, analyse_here
+from cfckit.compute._analysis import Job, Outcome, analyse_here
+from cfckit.compute._worker import analyse_in_worker
 from cfckit.core._errors import InputError
 from cfckit.core._limits import free_memory
 from cfckit.engine._threads import count_workers
@@ -57,7 +57,7 @@ def _attempt(
     def calls(jobs: Mapping[str, Job]) -> Iterator[Any]:
         for name, job in jobs.items():
             started.append(name)
-            yield joblib.delayed(_in_process)(cloudpickle.dumps(job), threads, os.getpid())
+            yield joblib.delayed(analyse_in_worker)(cloudpickle.dumps(job), threads, os.getpid())
 
     pool = joblib.Parallel(count, "loky", return_as="generator_unordered", batch_size=1)
     with contextlib.suppress(TerminatedWorkerError):
@@ -73,14 +73,3 @@ def _peak_memory() -> int:
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024)
-
-
-def _in_process(packed: bytes, threads: int, parent: int) -> Outcome:
-    def follow_parent() -> None:
-        while psutil.pid_exists(parent):
-            time.sleep(1)
-        os._exit(1)
-
-    if not any(thread.name == "follow" for thread in threading.enumerate()):
-        threading.Thread(target=follow_parent, name="follow", daemon=True).start()
-    return analyse_elsewhere(packed, threads)

@@ -13,6 +13,8 @@ from cfckit.engine._tally import Tally
 
 Array = NDArray[Any]
 
+_WORTH_NO_COPY = 2**17  # values; fewer are copied in less time than it takes to go run by run
+
 
 class Outcome(NamedTuple):
     """Arrays whose last axes are (n_windows, n_groups, n_sources, n_targets)."""
@@ -60,8 +62,15 @@ class Comparison:
             if usable is not None:
                 kept[~usable] = np.nan
             self._kept.append(kept)
-        counted = statistic if usable is None else statistic[usable]
-        self._tally.add(counted.reshape(-1, self._n_cells))
+        rows = statistic.reshape(-1, self._n_cells)
+        if usable is None:
+            self._tally.add(rows)
+        elif rows.size < _WORTH_NO_COPY or len(rows) != usable.size:
+            self._tally.add(statistic[usable].reshape(-1, self._n_cells))
+        else:
+            changes = np.flatnonzero(np.diff(usable.ravel(), prepend=False, append=False))
+            for first, stop in changes.reshape(-1, 2):
+                self._tally.add(rows[first:stop])
 
     def finish(self) -> Outcome:
         pvalue, zscore = self._tally.finish(self._null.p_rule)

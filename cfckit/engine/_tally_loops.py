@@ -19,7 +19,7 @@ Array = NDArray[Any]
 _SINGLE_PRECISION_ROWS = 256  # null values that are summed before going over to double precision
 _CELLS_PER_CACHE_LINE = 16
 _SORT_FROM = 2000  # observed values; with fewer, vectorised comparisons beat sorting
-_GATHER_FLAGS = 0x0102040810204080  # times eight bytes of 0 or 1, puts their bits in the top byte
+_WORD = 64  # cells that are compared at once, with a bit each
 
 
 @compiled(error_model="numpy")
@@ -119,16 +119,17 @@ def count_all(null: Array, observed: Array, counts: Array) -> None:
 def keep_largest(null: Array, kept: Array, filled: Array, bound: Array) -> None:
     """Append to `kept` the values above their cell's bound, and raise the bound of a full cell."""
     n_cells, room = kept.shape
-    flags = np.zeros((n_cells + 63) // 64 * 64, np.uint8)
-    words = flags.view(np.uint64)
     for row in range(len(null)):
-        for cell in range(n_cells):
-            flags[cell] = null[row, cell] > bound[cell]
         # Few values pass, so take 64 cells at a time and visit only the bits that are set.
-        for first in range(0, len(words), 8):
-            passing = _as_bits(words, first)
+        for first in range(0, n_cells, _WORD):
+            passing = np.uint64(0)
+            if first + _WORD <= n_cells:
+                passing = _above(null, row * n_cells + first, bound, first)
+            else:
+                for cell in range(first, n_cells):
+                    passing |= np.uint64(null[row, cell] > bound[cell]) << np.uint64(cell - first)
             while passing:
-                hit = np.uint64(8 * first) + _trailing_zeros(passing)
+                hit = np.uint64(first) + _trailing_zeros(passing)
                 passing &= passing - np.uint64(1)  # clears the lowest bit
                 kept[hit, np.uint32(filled[hit])] = null[row, hit]
                 filled[hit] += 1
@@ -136,14 +137,18 @@ def keep_largest(null: Array, kept: Array, filled: Array, bound: Array) -> None:
                     bound[hit], filled[hit] = _drop_smaller_half(kept[hit], bound[hit])
 
 
-@numba.njit(inline="always")
-def _as_bits(words: Array, first: int) -> np.uint64:
-    """The 64 flags in the eight words from `first`, which take a byte each, as a bit each."""
-    bits = np.uint64(0)
-    for word in range(8):
-        byte = (words[np.uint64(first + word)] * np.uint64(_GATHER_FLAGS)) >> np.uint64(56)
-        bits |= byte << np.uint64(8 * word)
-    return bits
+@intrinsic
+def _above(typing: Any, left: Any, left_index: Any, right: Any, right_index: Any) -> Any:
+    """A bit for each of 64 float32 from two flat indices on, set where the left one is larger."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, sides = ir.VectorType(ir.FloatType(), _WORD).as_pointer(), []
+        for kind, array, index in ((left, *values[:2]), (right, *values[2:])):
+            first = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+            sides.append(builder.load(builder.bitcast(first, pointer), align=4))
+        return builder.bitcast(builder.fcmp_ordered(">", *sides), ir.IntType(_WORD))
+
+    return numba.types.uint64(left, numba.types.intp, right, numba.types.intp), generate
 
 
 @intrinsic

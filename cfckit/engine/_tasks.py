@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ from cfckit.io._spans import end_to_end, sizes
 
 Array = NDArray[Any]
 _LEARNING_CHANNELS = 32
+_STACKED_TARGETS = 96
 
 
 class Task(NamedTuple):
@@ -58,19 +59,30 @@ def make_tasks(plans: Sequence[Plan], settings: Sequence[list[Setting]]) -> list
     """The tasks, in the order of plans and probes."""
     tasks = []
     for number, plan in enumerate(plans):
-        keys = [
-            # A source with a single target would leave the vector registers nearly empty.
-            (probe.estimator, probe.source)
-            if plan.layout.shape.n_targets == 1
-            and not (plan.streams or probe.estimator.prepare or probe.estimator.details)
-            else index
-            for index, probe in enumerate(plan.probes)
-        ]
-        runs = itertools.groupby(range(len(keys)), keys.__getitem__)
-        for _, run in runs:
-            indices = list(run)
+        for indices in _stacks(plan):
             tasks.append(Task(plan, number, indices, settings[number][indices[0]]))
     return tasks
+
+
+def _stacks(plan: Plan) -> Iterator[list[int]]:
+    """The probes in order, with those together whose targets can share a source.
+
+    A source with few targets would leave the vector registers part empty.
+    """
+    n_targets, most = plan.layout.shape.n_targets, 1
+    if n_targets == 1:
+        most = len(plan.probes)
+    elif plan.null and plan.null.is_shifted and len(plan.windows) > 1:
+        most = max(1, _STACKED_TARGETS // n_targets)
+
+    def key(index: int) -> Any:
+        probe = plan.probes[index]
+        is_alone = plan.streams or probe.estimator.prepare or probe.estimator.details
+        return index if is_alone else (probe.estimator, probe.source)
+
+    for _, run in itertools.groupby(range(len(plan.probes)), key):
+        indices = list(run)
+        yield from (indices[first : first + most] for first in range(0, len(indices), most))
 
 
 def bundles(tasks: Sequence[Task]) -> list[list[Task]]:

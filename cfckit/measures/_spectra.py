@@ -1,10 +1,10 @@
 """Power and coherence: the plain measures that coupling is compared with."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.fft
 import scipy.signal
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
@@ -52,10 +52,12 @@ def window_spectra(
         if (found := avoiding_gaps(windows, signals, rows[:1])) is None:
             continue
         which, own, good = found
-        for row, (chosen, equal) in itertools.product(rows, good.by_length()):
-            cut = sliding_window_view(own.data[row], equal.length)[equal.starts].astype(float)
-            place = which[chosen], row
-            power[place], peak[place] = _power_and_peak(cut, signals.sfreq, known)
+        for chosen, equal in good.by_length():
+            periodogram = _Periodogram(equal.length, signals.sfreq, known)
+            for row in rows:
+                cut = sliding_window_view(own.data[row], equal.length)[equal.starts]
+                place = which[chosen], row
+                power[place], peak[place] = periodogram.power_and_peak(cut)
     return xr.Dataset(
         {
             "relative_power": (("window", "channel", "band"), power),
@@ -70,17 +72,28 @@ def window_spectra(
     )
 
 
-def _power_and_peak(cut: Array, sfreq: float, bands: Sequence[Band]) -> tuple[Array, Array]:
-    frequencies, density = scipy.signal.periodogram(cut, sfreq, "hann")
-    # A bin belongs to a band by the share of its width that lies within it.
-    below, above = frequencies - frequencies[1] / 2, frequencies + frequencies[1] / 2
-    weights = np.array(
-        [np.clip(above, *band.edges) - np.clip(below, *band.edges) for band in bands]
-    )
-    in_range = (above > min(b.low for b in bands)) & (below < max(b.high for b in bands))
-    total = density @ weights.sum(axis=0)
-    shares = density @ weights.T / np.where(total > 0, total, np.nan)[:, None]
-    return shares, frequencies[in_range][density[:, in_range].argmax(axis=1)]
+class _Periodogram:
+    """For windows of one length. SciPy's takes longer to prepare than to transform so few."""
+
+    def __init__(self, length: int, sfreq: float, bands: Sequence[Band]) -> None:
+        self._taper = scipy.signal.get_window("hann", length)
+        self._frequencies = frequencies = scipy.fft.rfftfreq(length, 1 / sfreq)
+        self._sides = np.where(2 * np.arange(len(frequencies)) % length, 2, 1)
+        # A bin belongs to a band by the share of its width that lies within it.
+        below, above = frequencies - frequencies[1] / 2, frequencies + frequencies[1] / 2
+        self._weights = np.array(
+            [np.clip(above, *band.edges) - np.clip(below, *band.edges) for band in bands]
+        )
+        self._in_range = (above > min(b.low for b in bands)) & (below < max(b.high for b in bands))
+
+    def power_and_peak(self, cut: Array) -> tuple[Array, Array]:
+        centred = cut - cut.mean(axis=1, keepdims=True, dtype=float)
+        spectrum = scipy.fft.rfft(centred * self._taper)
+        density = (spectrum.real**2 + spectrum.imag**2) * self._sides
+        total = density @ self._weights.sum(axis=0)
+        shares = density @ self._weights.T / np.where(total > 0, total, np.nan)[:, None]
+        peaks = density[:, self._in_range].argmax(axis=1)
+        return shares, self._frequencies[self._in_range][peaks]
 
 
 def imaginary_coherence(series: xr.Dataset) -> xr.DataArray:

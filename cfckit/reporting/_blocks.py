@@ -2,7 +2,6 @@
 
 import base64
 import html
-import io
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,12 +11,11 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import HTML, display
 from matplotlib.figure import Figure
-from PIL import Image
 
+from cfckit.reporting._drawing import Drawing
+from cfckit.reporting._pictures import Pictures
 from cfckit.viz._style import style
 
-_DPI = 150
-_COLUMN, _TWO_COLUMNS = 85, 180  # mm, as most journals have them
 _HEADINGS = {
     "pvalue": "p",
     "pvalue_corrected": "p, corrected",
@@ -41,33 +39,27 @@ def bullets(items: Iterable[str]) -> str:
     return f"<ul>{''.join(f'<li>{html.escape(item)}</li>' for item in items)}</ul>"
 
 
-def figure_html(figure: Figure, path: Path, number: int, caption: str, simulated: bool) -> str:
-    """Save and close a figure, and embed it with its caption."""
+def show_figure(
+    drawing: Drawing, figure: Figure, path: Path, number: int, caption: str, simulated: bool
+) -> None:
+    """Close a figure and keep its place. Once it is drawn, it is saved and shown there."""
     if simulated:
         figure.text(1, 0, "Simulated data", ha="right", va="top", fontsize=7, color="#555555")
-    with style():
-        figure.draw_without_rendering()
-        figure.set_layout_engine("none")
-        box = figure.get_tightbbox().padded(0.08)
-        figure.savefig(path, dpi=_DPI, bbox_inches=box, facecolor="white")
-        figure.savefig(
-            drawing := io.StringIO(),
-            format="svg",
-            bbox_inches=box,
-            dpi=_DPI,
-            metadata={"Date": None},
-        )
     plt.close(figure)
-    millimetres = _COLUMN if box.width < 5 else _TWO_COLUMNS
-    size = f'width="{millimetres}mm" height="{millimetres * box.height / box.width:.1f}mm"'
-    path.with_suffix(".svg").write_text(
-        re.sub(r'width=".*?" height=".*?"', size, drawing.getvalue(), count=1), "utf-8"
-    )
-    with Image.open(path) as picture:  # a palette makes the page a third of the size
-        picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
-            packed := io.BytesIO(), "png"
-        )
-    image, width = packed.getvalue(), round(box.width * 105)
+    place = display(HTML(""), display_id=True)
+
+    def deliver(pictures: Pictures) -> None:
+        png, svg, small, inches = pictures
+        path.write_bytes(png)
+        path.with_suffix(".svg").write_text(svg, "utf-8")
+        if place:  # there is none outside a notebook
+            place.update(HTML(_figure_html(small, round(inches * 105), number, caption)))
+
+    with style():
+        drawing.draw(figure, deliver)
+
+
+def _figure_html(image: bytes, width: int, number: int, caption: str) -> str:
     alt = html.escape(re.split(r"(?<=\.) (?=[A-Z])", caption)[0])
     kind = ' class="wide"' if width > 600 else ""
     return (

@@ -1,54 +1,43 @@
-"""Executing a notebook with papermill, in this Python environment."""
+"""Executing a notebook with papermill."""
 
 import logging
-import os
 import re
-import sys
-import tempfile
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import papermill
-from jupyter_client.kernelspec import KernelSpec
-from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
 from cfckit.compute._progress import Relay
 from cfckit.core._errors import InputError
 from cfckit.reporting._folder import full_disk
-from cfckit.reporting._handover import kernel_environment
+from cfckit.reporting._handover import hand_over
+from cfckit.reporting._jupyter import JupyterKernel, StudyError
 
+_SLOWEST_START = 1800  # seconds; it includes the imports, maybe from a cluster's shared disk
 _MEMORY = (
     "Lower what is held at once: fewer channels (picks), a shorter duration, a longer step, or "
     "fewer cores (--jobs)."
 )
 
 
-class StudyError(RuntimeError):
-    """A notebook failed for another reason than bad input."""
-
-
-def execute(notebook: Path, output: Path, parameters: Mapping[str, Any]) -> None:
+def execute(
+    kernel: JupyterKernel, notebook: Path, output: Path, parameters: Mapping[str, Any]
+) -> None:
     """Run a notebook. `output` lies in the draft folder, which the notebook fills."""
     logging.getLogger("papermill").addHandler(logging.NullHandler())
     logging.getLogger("papermill.translators").setLevel(logging.ERROR)
-    with (
-        tempfile.TemporaryDirectory(prefix="cfckit-", ignore_cleanup_errors=True) as private,
-        Relay() as relay,
-        warnings.catch_warnings(),
-    ):
-        # On Windows, pyzmq says that it starts a thread to make up for the event loop.
-        warnings.filterwarnings("ignore", "Proactor event loop", RuntimeWarning)
-        environment = kernel_environment(output.parent, Path(private))
+    hand_over(kernel.private, output.parent)
+    with Relay() as relay:
         try:
             papermill.execute_notebook(
                 _literal(notebook),
                 _literal(output),
                 dict(parameters),
                 kernel_name="python3",
-                kernel_manager_class=_manager(environment),
+                km=kernel.manager,
+                start_timeout=_SLOWEST_START,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 autosave_cell_every=0,
@@ -65,26 +54,6 @@ def execute(notebook: Path, output: Path, parameters: Mapping[str, Any]) -> None
 def _literal(path: Path) -> str:
     """Papermill reads braces in a path as a template."""
     return str(path).replace("{", "{{").replace("}", "}}")
-
-
-def _manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
-    # The kernel that a notebook names may belong to another environment.
-    command = [sys.executable, "-P", "-m", "ipykernel", "-f", "{connection_file}"]
-    command += ["--HistoryManager.enabled=False", "--log-level=CRITICAL"]
-    search_path = [path for path in sys.path if path]
-    variables = {**environment, "PYTHONPATH": os.pathsep.join(search_path)}
-    variables["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # or the kernel's debugger prints a warning
-    # The manager reads $ in these values as the start of a variable.
-    spec = KernelSpec(
-        argv=command, language="python", env={k: v.replace("$", "$$") for k, v in variables.items()}
-    )
-
-    class Manager(AsyncKernelManager):
-        @property
-        def kernel_spec(self) -> KernelSpec:
-            return spec
-
-    return Manager
 
 
 def _translated(error: Any, out: Path) -> BaseException:

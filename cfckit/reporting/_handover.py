@@ -8,23 +8,29 @@ import cloudpickle
 from cfckit.core._kinds import KINDS
 from cfckit.core._registry import REGISTERED, register, registry
 
-_DRAFT, _METHODS = "CFCKIT_DRAFT", "CFCKIT_REGISTERED"
+_VARIABLE, _DRAFT, _METHODS = "CFCKIT_HANDOVER", "draft", "registered"
 
 
-def kernel_environment(draft: Path, private: Path) -> dict[str, str]:
-    """The variables that name the draft folder, and a file in `private` of registered methods."""
+def kernel_environment(private: Path) -> dict[str, str]:
+    """The variable that names the `private` folder, which `hand_over` fills later."""
+    return {_VARIABLE: str(private)}
+
+
+def hand_over(private: Path, draft: Path) -> None:
+    """Leave the draft folder's path and the registered methods for the kernel."""
     methods = [m for kind in KINDS for m in registry().methods(kind) if m.provider == REGISTERED]
-    (private / "registered").write_bytes(cloudpickle.dumps(methods))
-    return {_DRAFT: str(draft), _METHODS: str(private / "registered")}
+    (private / _METHODS).write_bytes(cloudpickle.dumps(methods))
+    (private / _DRAFT).write_bytes(os.fsencode(draft))
 
 
 def register_handed_methods() -> None:
     """In a kernel, register what `cfckit.register` was given in the process that started it."""
-    if path := os.environ.get(_METHODS):
-        for component in cloudpickle.loads(Path(path).read_bytes()):
+    if private := os.environ.get(_VARIABLE):
+        for component in cloudpickle.loads(Path(private, _METHODS).read_bytes()):
             register(component)
 
 
 def handed_draft() -> Path | None:
     """The draft folder to fill; None in a notebook that was opened by hand."""
-    return Path(os.environ[_DRAFT]) if _DRAFT in os.environ else None
+    private = os.environ.get(_VARIABLE)
+    return Path(os.fsdecode(Path(private, _DRAFT).read_bytes())) if private else None

@@ -59,7 +59,7 @@ def write_cohort(
     for row, raw, truth in recordings:
         parts = [row[key] for key in ("participant_id", "condition", "session") if key in row]
         file = "_".join(map(str, parts)) + "_raw.fif"
-        raw.save(folder / file, verbose="error")
+        raw.save(folder / file, buffer_size_sec=30, verbose="error")
         rows.append({**row, "file": file})
         truths[file] = truth
     pd.DataFrame(rows).to_csv(folder / "participants.tsv", sep="\t", index=False)

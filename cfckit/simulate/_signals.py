@@ -71,6 +71,7 @@ def modulated_carrier(
 
 def band_rms(signal: Array, *, sfreq: float, band: Sequence[float]) -> float:
     """The root mean square of the part of a signal that lies in a band."""
-    frequencies, density = scipy.signal.periodogram(signal, sfreq)
-    inside = (frequencies >= band[0]) & (frequencies < band[1])
-    return float(np.sqrt(density[inside].sum() * frequencies[1]))
+    n_times, frequencies = len(signal), np.fft.rfftfreq(len(signal), 1 / sfreq)
+    sides = np.where(2 * np.arange(len(frequencies)) % n_times, 2, 1)
+    power = sides * np.abs(np.fft.rfft(signal - np.mean(signal)) / n_times) ** 2
+    return float(np.sqrt(power[(frequencies >= band[0]) & (frequencies < band[1])].sum()))

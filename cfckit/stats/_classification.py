@@ -181,8 +181,9 @@ def classify(
     def permuted(batch: Array) -> Array:
         # Labels and folds move together, so the folds stay stratified under every permutation.
         rounds = np.repeat(truth[batch], n_tested, axis=0)
-        moved = assigned[:n_tested, batch].swapaxes(0, 1).reshape(rounds.shape)
-        recalls = class_recalls(first_turn.scores(rounds, moved), rounds[:, first_turn.owner])
+        moved = np.concatenate([assigned[:n_tested].take(order, axis=1) for order in batch])
+        actual = np.repeat(first_turn.by_row(truth[batch]), n_tested, axis=0)
+        recalls = class_recalls(first_turn.scores(rounds, moved), actual)
         return recalls.mean(axis=1).reshape(len(batch), -1).mean(axis=1)
 
     actual = np.tile(truth[owner], (len(assigned), 1))

@@ -133,6 +133,11 @@ class Validator:
             confounds=None if self.confounds is None else self.confounds[rows],
         )
 
+    def by_row(self, values: Array) -> Array:
+        """Values of shape (n_rounds, n_participants), for each row instead."""
+        is_same = np.array_equal(self.owner, np.arange(values.shape[1]))
+        return values if is_same else values.take(self.owner, axis=1)
+
     def is_fast(self, labels: Array, folds: Array) -> bool:
         """Whether the classifier's fast path takes this case."""
         setting = settings_to_try(self.method)[0]
@@ -141,9 +146,9 @@ class Validator:
     def scores(self, labels: Array, folds: Array) -> Array:
         """Each row's scores while it is held out, shape (n_rounds, n_rows, n_classes)."""
         settings = settings_to_try(self.method)
-        candidates = np.array([self._with(setting, labels, folds) for setting in settings])
         if len(settings) == 1:
-            return candidates[0]
+            return np.asarray(self._with(settings[0], labels, folds))
+        candidates = np.array([self._with(setting, labels, folds) for setting in settings])
         best = np.empty(candidates.shape[1:3], np.intp)
         for fold in range(folds.max() + 1):
             held = folds == fold
@@ -173,7 +178,7 @@ class Validator:
         return fast(self.data, np.ascontiguousarray(labels), np.ascontiguousarray(folds), **taken)
 
     def _with(self, setting: dict[str, Any], labels: Array, folds: Array) -> Array:
-        labels, folds = labels[:, self.owner], folds[:, self.owner]
+        labels, folds = self.by_row(labels), self.by_row(folds)
         if (found := self._fast(labels, folds, setting)) is not None:
             return found
         scores = np.zeros((*labels.shape, labels.max() + 1))
@@ -220,11 +225,17 @@ def _class_scores(model: Any, features: Array, classes: Array) -> Array:
 
 def class_recalls(scores: Array, labels: Array, weights: Array | None = None) -> Array:
     """The share of each class that was recognised, shape (n_rounds, n_classes). -1 is no class."""
+    labels = labels.astype(np.min_scalar_type(-scores.shape[-1]))
     if scores.shape[-1] == 2:
-        correct = (scores[..., 1] > scores[..., 0]) == labels
+        correct = np.ascontiguousarray(scores[..., 1] > scores[..., 0]) == labels
     else:
         correct = scores.argmax(axis=-1) == labels
     members = [labels == label for label in range(scores.shape[-1])]
     if weights is not None:
         return np.column_stack([(correct & m) @ weights / (m @ weights) for m in members])
-    return np.column_stack([(correct & m).sum(axis=1) / m.sum(axis=1) for m in members])
+    return np.column_stack([_count(correct & m) / _count(m) for m in members])
+
+
+def _count(flags: Array) -> Array:
+    """As ``sum(axis=1)``, which is slow on short rows."""
+    return np.einsum("ij->i", flags, dtype=np.int32)

@@ -1,12 +1,15 @@
 """From a study's name and its parameters to a report folder."""
 
+import importlib
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from cfckit.core._errors import InputError
 from cfckit.reporting._folder import SUMMARY, drafting
+from cfckit.reporting._jupyter import JupyterKernel
 from cfckit.study._data_source import check_source
 from cfckit.study._notebooks import default_out, edited_values, find_study
 
@@ -39,8 +42,10 @@ def report(
     return run_study(study, data, out, parameters)
 
 
-def run_study(name: Any, data: Any, out: Any, *layers: Mapping[str, Any]) -> Path:
-    """`report`, with parameters in layers of which the later win."""
+def run_study(
+    name: Any, data: Any, out: Any, *layers: Mapping[str, Any], kernel: JupyterKernel | None = None
+) -> Path:
+    """`report`, with parameters in layers of which the later win, and maybe a running kernel."""
     study = find_study(name)
     edited = edited_values(study)
     own_data, own_out = edited.pop("data", None), edited.pop("out", None)
@@ -53,13 +58,15 @@ def run_study(name: Any, data: Any, out: Any, *layers: Mapping[str, Any]) -> Pat
         mode="json"
     )
 
-    # Jupyter's machinery takes a second to import, so bad input is refused first.
-    from cfckit.reporting._execution import execute
-    from cfckit.reporting._export import render
+    with drafting(folder) as draft, ThreadPoolExecutor(1) as meanwhile:
+        with kernel or JupyterKernel() as running:
+            # These take over a second to import, so the kernel starts first.
+            from cfckit.reporting._execution import execute
 
-    with drafting(folder) as draft:
-        execute(study.notebook, draft / "report.ipynb", values)
-        if not (draft / SUMMARY).exists():
-            raise InputError(f"{study.notebook.name} made no report. End it with run.finish().")
-        render(draft, study.title)
+            export = meanwhile.submit(importlib.import_module, "cfckit.reporting._export")
+            execute(running, study.notebook, draft / "report.ipynb", values)
+            if not (draft / SUMMARY).exists():
+                raise InputError(f"{study.notebook.name} made no report. End it with run.finish().")
+            page = meanwhile.submit(export.result().render, draft, study.title)
+        page.result()
     return folder / "report.html"

@@ -24,10 +24,12 @@ from cfckit.core._components import Component
 from cfckit.core._errors import AnalysisWarning, InputError
 from cfckit.core._kinds import KINDS
 from cfckit.core._registry import get
+from cfckit.engine._threads import count_workers
 from cfckit.io._results import save
 from cfckit.reporting import _blocks, _folder
 from cfckit.reporting._citations import bibtex, distinct
 from cfckit.reporting._cleaning_figure import cleaning_figure
+from cfckit.reporting._drawing import Drawing
 from cfckit.reporting._file_names import DistinctNames, file_stem
 from cfckit.reporting._handover import handed_draft, register_handed_methods
 from cfckit.reporting._prose import Finding
@@ -68,6 +70,8 @@ class Run:
         # Under `cfckit report`, the runner owns the draft and publishes it with the HTML page.
         draft = handed_draft()
         self._owns_draft, self._draft = draft is None, draft or _folder.new_draft(self._out)
+        # Whoever runs a notebook by hand wants to see each figure at once.
+        self._drawing = Drawing(count_workers(self.parameters.n_jobs) - 1 if draft else 0)
         self._cohort: Cohort | None = None
         self._findings: dict[str, None] = {}
         self._conclusions: dict[str, str] = {}
@@ -216,7 +220,7 @@ class Run:
     def figure(self, figure: Figure, name: str, caption: str) -> None:
         """Show a figure and store it in ``figures/``. The caption's first sentence is alt text."""
         path, number = self._path("figures", name, "png"), self._number("figures", name)
-        _blocks.show(_blocks.figure_html(figure, path, number, caption, self._simulated))
+        _blocks.show_figure(self._drawing, figure, path, number, caption, self._simulated)
 
     def table(self, table: pd.DataFrame, name: str, caption: str = "", *, rows: int = 10) -> None:
         """Store a table in ``tables/`` and, given a caption, show its first `rows`."""
@@ -258,6 +262,7 @@ class Run:
         cohort = self._cohort
         if cohort is None:
             raise InputError("The notebook opened no cohort. Call open_cohort() before finish().")
+        self._drawing.finish()
         self.table(participants_table(cohort, measures), "participants")
         table = pd.DataFrame() if classification is None else classification
         self.table(table.reindex(columns=["feature", "scheme", *METRICS]), "classification")

@@ -1,7 +1,6 @@
 import functools
 import importlib
 import json
-import pickle
 import warnings
 
 import nbformat
@@ -21,9 +20,6 @@ def cells_without_figures(monkeypatch):
     monkeypatch.setattr("cfckit.study.check_groups", lambda *_: None)
     monkeypatch.setattr("cfckit.reporting._blocks.show", lambda _: None)
     monkeypatch.setattr("cfckit.stats._curves._N_BOOTSTRAPS", 2)
-    # NetCDF takes most of the time for results this small. Tests of whole reports go through it.
-    monkeypatch.setattr("cfckit.compute._analysis.encode", pickle.dumps)
-    monkeypatch.setattr("cfckit.compute._mapping.decode", lambda source, _: pickle.load(source))
     monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
 
     def cells(name):

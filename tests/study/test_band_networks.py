@@ -7,7 +7,7 @@ import cfckit
 from cfckit_builtin.studies import band_networks as study
 
 
-def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path, browse, skip_netcdf):
+def test_the_lost_triangles_are_found_in_the_right_condition(tmp_path, browse):
     page = cfckit.report(
         "band-networks",
         out=tmp_path,

@@ -14,7 +14,7 @@ QUICK = {
 }
 
 
-def test_the_simulated_study_recovers_the_peak_and_predicts_age(tmp_path, browse, skip_netcdf):
+def test_the_simulated_study_recovers_the_peak_and_predicts_age(tmp_path, browse):
     page = cfckit.report("flexibility", out=tmp_path, **QUICK)
     summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
     findings = " ".join(summary["findings"])

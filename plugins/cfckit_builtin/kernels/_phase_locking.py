@@ -26,7 +26,7 @@ _LONGEST = 2**17  # samples; the total of a longer window could overflow
 
 def is_faster(source: Array, target: Array, starts: Array, length: int) -> bool:
     """Whether this job fills the vectors, and has windows that integers serve."""
-    fits = source.shape[1] >= _ROWS and target.shape[1] >= 12 and len(starts) > 1
+    fits = source.shape[1] >= _ROWS and target.shape[1] >= 8 and len(starts) > 1
     fits = fits and 64 <= length <= _LONGEST and compiles_for("avx2")
     return fits and bool(np.isfinite(source).all() and np.isfinite(target).all())
 

@@ -12,13 +12,15 @@ from cfckit_builtin.kernels._vectors import convert, load, store
 
 LANES, _WIDE = 4, 16
 _COLUMNS = 1024  # indices finished at a time: enough to vectorise, few enough for the cache
+_BLOCK = 4096  # samples whose running sums stay in the cache while several shifts read them
+_MOST_SUMS = 2**16  # that those shifts may hold between them
 
 
 def modulation_indices(
     phase: Array, amplitude: Array, starts: Array, length: int, shifts: Array, n_bins: int
 ) -> Iterator[Array]:
     """The phase stays in a bin for a run of samples, whose amplitude is one difference of sums."""
-    edges, brackets = cut_at_edges(starts, starts + length)
+    edges, brackets = cut_at_edges(starts, starts + length, longest=_BLOCK)
     bins = _phase_bins(rows_of(phase), n_bins).reshape(phase.shape)
     totals = _running_sums(rows_of(amplitude.astype(np.float32, copy=False)), bins)
     for offsets, values in batches(phase, amplitude, starts, shifts):
@@ -91,7 +93,8 @@ def _fill_indices(
     between two of the `edges`, as its `brackets` say.
     """
     width, n_windows = totals.shape[2], len(brackets)
-    sums = np.zeros((len(edges), n_bins, width))
+    together = min(len(offsets), max(1, _MOST_SUMS // (len(edges) * n_bins * width)))
+    of_shifts = np.zeros((together, len(edges), n_bins, width))
     room = max(1, _COLUMNS // width)
     means = np.zeros((n_bins, room * width))
     for group in range(bins.shape[0]):
@@ -99,7 +102,10 @@ def _fill_indices(
             run_bins, run_ends = _runs(bins[group, source])
             done = held = 0
             for shift in range(len(offsets)):
-                _sum_by_bin(run_bins, run_ends, totals[group], edges, offsets[shift], sums)
+                if shift % together == 0:
+                    some = offsets[shift : shift + together]
+                    _sum_by_bin(run_bins, run_ends, totals[group], edges, some, of_shifts)
+                sums = of_shifts[shift % together]
                 for window in range(n_windows):
                     for bin_ in range(n_bins):
                         lower = (brackets[window, 0] * n_bins + bin_) * width
@@ -137,47 +143,47 @@ def _runs(bins: Array) -> tuple[Array, Array]:
 
 @compiled
 def _sum_by_bin(
-    run_bins: Array, run_ends: Array, totals: Array, edges: Array, offset: int, sums: Array
+    run_bins: Array, run_ends: Array, totals: Array, edges: Array, offsets: Array, sums: Array
 ) -> None:
-    """The amplitude in each bin, from the first edge up to each of the others."""
-    _, n_bins, width = sums.shape
-    block = np.zeros(n_bins * width, np.float32)
-    run = np.searchsorted(run_ends, edges[0] + offset, side="right")
+    """For each offset, the amplitude in each bin from the first edge up to each of the others."""
+    _, _, n_bins, width = sums.shape
+    block, runs = np.zeros(n_bins * width, np.float32), np.empty(len(offsets), np.intp)
+    for shift, offset in enumerate(offsets):
+        runs[shift] = np.searchsorted(run_ends, edges[0] + offset, side="right")
     for edge in range(1, len(edges)):
-        start, stop = edges[edge - 1], edges[edge]
-        if width == LANES:
-            last = _walk(run_bins, run_ends, run, offset, totals, 0, start, stop, block, LANES)
-        for lane in range(0, width // _WIDE * _WIDE, _WIDE):
-            last = _walk(run_bins, run_ends, run, offset, totals, lane, start, stop, block, _WIDE)
-        run = last + (run_ends[last] - offset == stop)
-        previous, current = sums[edge - 1].ravel(), sums[edge].ravel()
-        for index in range(n_bins * width):
-            current[index], block[index] = previous[index] + block[index], 0
+        for shift, offset in enumerate(offsets):
+            span = runs[shift], offset, edges[edge - 1], edges[edge]
+            if width == LANES:
+                last = _walk(run_bins, run_ends, span, totals, LANES, 0, block, LANES)
+            for lane in range(0, width // _WIDE * _WIDE, _WIDE):
+                last = _walk(run_bins, run_ends, span, totals, width, lane, block, _WIDE)
+            runs[shift] = last + (run_ends[last] - offset == edges[edge])
+            previous, current = sums[shift, edge - 1].ravel(), sums[shift, edge].ravel()
+            for index in range(n_bins * width):
+                current[index], block[index] = previous[index] + block[index], 0
 
 
 @numba.njit(inline="always")
 def _walk(
     run_bins: Array,
     run_ends: Array,
-    first: int,
-    offset: int,
+    span: tuple[int, int, int, int],
     totals: Array,
+    width: int,
     lane: int,
-    start: int,
-    stop: int,
     block: Array,
     lanes: int,
 ) -> int:
-    """Add the runs from `start` to `stop` to their bins, and return the last one."""
-    run, width = np.uint64(first), totals.shape[1]
-    before = load(totals, start * width + lane, lanes)
-    while True:
-        end, at = run_ends[run] - offset, run_bins[run] * width + lane
-        after = load(totals, min(end, stop) * width + lane, lanes)
+    """Add a span's runs to their bins, and return the last one."""
+    first, offset, start, stop = span
+    run, before = np.uint64(first), load(totals, start * width + lane, lanes)
+    while run_ends[run] < stop + offset:
+        at = run_bins[run] * width + lane
+        after = load(totals, run_ends[run] * width + (lane - offset * width), lanes)
         store(block, at, load(block, at, lanes) + convert(after - before, np.float32))
-        if end >= stop:
-            break
         before, run = after, run + np.uint64(1)
+    at, after = run_bins[run] * width + lane, load(totals, stop * width + lane, lanes)
+    store(block, at, load(block, at, lanes) + convert(after - before, np.float32))
     return np.int64(run)  # type: ignore[return-value]
 
 
