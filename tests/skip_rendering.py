@@ -6,4 +6,5 @@ from cfckit.reporting import _drawing, _pictures
 
 blank = Figure(figsize=(0.5, 0.5))
 blank.text(0, 0, "blank")
-_drawing.Drawing.draw = lambda _, figure, deliver, same=_pictures.pictures_of(blank): deliver(same)
+blank_pictures = _pictures.pictures_of(blank)
+_drawing.Drawing.draw = lambda _, figure, deliver: deliver(blank_pictures)

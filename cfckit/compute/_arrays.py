@@ -20,8 +20,8 @@ _LABELS = "labels.json"
 
 
 def packed(result: xr.Dataset) -> bytes:
-    arrays = [_plain_values(variable) for variable in result.variables.values()]
-    if any(values is None for values in arrays) or not _has_plain_labels(result):
+    arrays = [_without_objects(variable.values) for variable in result.variables.values()]
+    if any(values.dtype.kind not in "biufcU" for values in arrays) or not _has_plain_labels(result):
         return encode(result)
     variables = [
         {"name": name, "dims": v.dims, "attrs": v.attrs, "is_coordinate": name in result.coords}
@@ -51,18 +51,17 @@ def unpacked(content: bytes) -> xr.Dataset:
     return xr.Dataset(data, coords, labels["attrs"])
 
 
-def _plain_values(variable: xr.Variable) -> NDArray[Any] | None:
-    values = variable.values
+def _without_objects(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype == object and all(isinstance(value, str) for value in values.flat):
         return values.astype(str)
-    return values if values.dtype.kind in "biufcU" else None
+    return values
 
 
 def _has_plain_labels(result: xr.Dataset) -> bool:
     """Whether JSON gives the names and attributes back as NetCDF would."""
     names = [*result.variables, *result.dims, *result.attrs]
     texts = [text for v in result.variables.values() for text in (*v.attrs, *v.attrs.values())]
-    plain = str | int | float | np.integer | np.floating | dict | list | None
+    plain = (str, int, float, np.integer, np.floating, dict, list, type(None))
     return all(isinstance(text, str) for text in names + texts) and all(
         isinstance(value, plain) for value in result.attrs.values()
     )

@@ -23,7 +23,7 @@ _MOST_HELPERS = 3  # a notebook makes figures no faster than so many draw them
 class _Order(NamedTuple):
     figure: Figure
     packed: bytes  # the figure as it was when it was given
-    surroundings: tuple[dict[str, Any], list[Any]]
+    surroundings: tuple[dict[Any, Any], list[Any]]
     deliver: Callable[[Pictures], None]
 
 

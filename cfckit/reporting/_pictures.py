@@ -55,7 +55,7 @@ def _fix_labels(figure: Figure) -> None:
                 axis.set_label_coords(*to_axes.transform(axis.label.get_position()))
 
 
-def surroundings() -> tuple[dict[str, Any], list[Any]]:
+def surroundings() -> tuple[dict[Any, Any], list[Any]]:
     """What a figure's look depends on besides itself: Matplotlib's settings, and its fonts."""
     settings = {key: mpl.rcParams[key] for key in mpl.rcParams if key != "backend"}
     return settings, list(font_manager.fontManager.ttflist)

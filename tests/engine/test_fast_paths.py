@@ -124,6 +124,40 @@ def test_phase_lag_of_many_targets_equals_the_definition(grid):
     np.testing.assert_allclose(fast, by_definition(*arguments), atol=1e-5)
 
 
+@pytest.mark.parametrize("n_targets", [2, 19])
+@pytest.mark.parametrize(("starts", "length"), [([0], 9000), ([0, 700, 4500], 4400)])
+def test_tort_over_several_blocks_equals_the_definition(n_targets, starts, length):
+    estimator, rng = cfckit.get("estimator", "tort_mi"), np.random.default_rng(0)
+    source, target = (
+        series("phase", (1, 1, 9000), rng),
+        series("amplitude", (1, n_targets, 9000), rng),
+    )
+    arguments = (estimator, source, target, np.array(starts), length, np.arange(0, 9000, 173))
+    fast = np.concatenate([batch.copy() for batch in evaluate(*arguments)])
+    np.testing.assert_allclose(fast, by_definition(*arguments), atol=1e-6)
+
+
+def test_tort_with_many_shifts_of_flat_and_silent_amplitudes_and_an_empty_bin():
+    estimator, phase = cfckit.get("estimator", "tort_mi"), np.linspace(-3.14, 3.14, 1800)
+    source = np.float32([[phase, abs(phase)]])
+    target = np.float32([[np.ones(1800), phase > 0, np.zeros(1800)]])
+    (values,) = evaluate(estimator, source, target, np.array([0]), 1800, np.arange(0, 1800, 100))
+    expected = [[0, 1 - np.log(9) / np.log(18), np.nan], [np.nan] * 3]
+    np.testing.assert_allclose(values, np.broadcast_to(expected, values.shape), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["iplv_pac", "tort_mi"])
+def test_probes_that_share_a_source_give_what_each_gives_alone(name, planted, monkeypatch):
+    options = {"sfreq": 200, "pairs": "all", "window": 4, "estimator": name, "n_surrogates": 50}
+    options |= {"surrogate": "cut_swap", "band_pairs": [("theta", "beta1"), ("theta", "gamma")]}
+    stacked = cfckit.coupling(planted, **options)
+    monkeypatch.setattr("cfckit.engine._tasks._STACKED_TARGETS", 1)
+    alone = cfckit.coupling(planted, **options)
+    np.testing.assert_allclose(stacked["value"], alone["value"], atol=1e-5)
+    np.testing.assert_allclose(stacked["zscore"], alone["zscore"], atol=1e-2)
+    assert (stacked["pvalue"] == alone["pvalue"]).mean() > 0.99
+
+
 @pytest.mark.parametrize("scale", [1e-15, 1, 1e6])
 def test_the_compiled_angle_equals_numpy_s(scale):
     circle = np.exp(1j * np.linspace(-np.pi, np.pi, 100_000))

@@ -36,7 +36,7 @@ def test_on_this_machine(monkeypatch):
     monkeypatch.setattr(_processes, "_WORTH_PROCESSES", -1)
     monkeypatch.setattr(_processes, "_peak_memory", lambda: 1)
     monkeypatch.setattr(_processes, "analyse_here", lambda name, _: (name, "result"))
-    monkeypatch.setattr(_processes, "_in_process", stand_in())
+    monkeypatch.setattr(_processes, "analyse_in_worker", stand_in())
     outcomes = list(_processes.on_this_machine({name: name for name in names}, 2))
     assert_that_only_huge_failed(outcomes, names)
 

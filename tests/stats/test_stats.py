@@ -93,6 +93,19 @@ def test_a_classifier_without_a_fast_path_gives_the_same(own_registry):
     np.testing.assert_allclose(fast.null, plain.null)
 
 
+@pytest.mark.parametrize(("k", "n_folds"), [(5, 3), (131, 3), (5, 300)])
+def test_knn_s_votes_in_many_rounds_equal_scikit_learn(k, n_folds):
+    rng = np.random.default_rng(0)
+    data, labels = rng.standard_normal((300, 3)), rng.integers(0, 2, (70, 300))
+    folds = rng.permuted(np.tile(np.arange(300) % n_folds, (70, 1)), axis=1)
+    distances = np.linalg.norm(data[:, None] - data, axis=-1)
+    shares = cfckit.get("classifier", f"knn:k={k}").fast(distances, labels, folds)
+    for round_ in (0, 69):
+        held = folds[round_] == n_folds - 1
+        model = KNeighborsClassifier(k).fit(data[~held], labels[round_, ~held])
+        np.testing.assert_allclose(shares[round_, held], model.predict_proba(data[held]), atol=1e-6)
+
+
 def test_a_participant_s_twin_recording_never_trains():
     data = np.repeat(np.random.default_rng(0).standard_normal((60, 20)), 2, axis=0)
     labels, options = np.repeat(["a", "b"], 60), {"classifier": "knn:k=1", "n_permutations": 0}

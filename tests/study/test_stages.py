@@ -1,6 +1,5 @@
 """A study's annotations, stages and labelled spans."""
 
-import pickle
 import warnings
 
 import mne
@@ -140,8 +139,6 @@ def awake(recording, p):
 
 def test_the_file_s_content_is_in_the_cache_key(folder, tmp_path_factory, monkeypatch):
     monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
-    monkeypatch.setattr("cfckit.compute._analysis.encode", pickle.dumps)
-    monkeypatch.setattr("cfckit.compute._mapping.decode", lambda source, _: pickle.load(source))
     given = {"data": folder, "out": tmp_path_factory.mktemp("out"), "n_jobs": 1}
     given["annotations"] = folder / "{participant_id}-stages.txt"
     for night, expected, reused in (("W W W N2 N2 N2", 28, 0), ("W W N2 N2 N2 N2", 18, 1)):

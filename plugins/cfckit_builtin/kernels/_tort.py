@@ -7,6 +7,7 @@ import numpy as np
 
 from cfckit_builtin._shared import Array
 from cfckit_builtin.kernels._arrays import batches, cut_at_edges, rows_of
+from cfckit_builtin.kernels._bin_crossings import closed_sums, crossings, excess_by_bin
 from cfckit_builtin.kernels._compiling import compiled
 from cfckit_builtin.kernels._vectors import convert, load, store
 
@@ -14,18 +15,49 @@ LANES, _WIDE = 4, 16
 _COLUMNS = 1024  # indices finished at a time: enough to vectorise, few enough for the cache
 _BLOCK = 4096  # samples whose running sums stay in the cache while several shifts read them
 _MOST_SUMS = 2**16  # that those shifts may hold between them
+_FEWEST_SHIFTS = 16  # that repay the sorting of crossings
 
 
 def modulation_indices(
     phase: Array, amplitude: Array, starts: Array, length: int, shifts: Array, n_bins: int
 ) -> Iterator[Array]:
     """The phase stays in a bin for a run of samples, whose amplitude is one difference of sums."""
-    edges, brackets = cut_at_edges(starts, starts + length, longest=_BLOCK)
     bins = _phase_bins(rows_of(phase), n_bins).reshape(phase.shape)
-    totals = _running_sums(rows_of(amplitude.astype(np.float32, copy=False)), bins)
+    amplitudes = rows_of(amplitude.astype(np.float32, copy=False))
+    is_whole = len(starts) == 1 and length == phase.shape[-1]
+    if is_whole and amplitude.shape[1] < LANES and len(shifts) >= _FEWEST_SHIFTS:
+        for offsets, values in batches(phase, amplitude, starts, shifts):
+            _fill_whole_laps(bins, amplitudes, offsets, n_bins, values)
+            yield values
+        return
+    edges, brackets = cut_at_edges(starts, starts + length, longest=_BLOCK)
+    totals = _running_sums(amplitudes, bins)
     for offsets, values in batches(phase, amplitude, starts, shifts):
         _fill_indices(bins, totals, edges, brackets, offsets, n_bins, values)
         yield values
+
+
+@compiled
+def _fill_whole_laps(
+    bins: Array, amplitudes: Array, offsets: Array, n_bins: int, values: Array
+) -> None:
+    """As `_fill_indices`, for one window over everything and too few targets to fill a vector."""
+    n_targets = values.shape[4]
+    for group in range(bins.shape[0]):
+        of_targets = [closed_sums(amplitudes[group * n_targets + at]) for at in range(n_targets)]
+        for source in range(bins.shape[1]):
+            times, runs = crossings(bins[group, source], n_bins)
+            counts = np.zeros(n_bins)
+            for bin_ in bins[group, source]:
+                counts[bin_] += 1
+            for target, (sums, mean) in enumerate(of_targets):
+                means = excess_by_bin(times, runs, sums, offsets, n_bins)
+                for bin_ in range(n_bins):
+                    for shift in range(len(offsets)):
+                        exact = mean + means[bin_, shift] / counts[bin_]
+                        means[bin_, shift] = abs(exact)  # rounding may take it just under 0
+                for shift, index in enumerate(_index(means, len(offsets))):
+                    values[shift, 0, group, source, target] = index
 
 
 @numba.njit(inline="always")

@@ -95,7 +95,7 @@ def _commonest(rows: Array, starts: Array, stops: Array) -> Array:
     """For each row, the most often that one symbol comes in one window."""
     most, running = np.zeros(len(rows), np.int64), np.zeros(rows.shape[1] + 1, np.int64)
     for row in range(len(rows)):
-        four = 0  # counts, of 16 bits each
+        four = np.int64(0)  # counts, of 16 bits each
         for time in range(rows.shape[1]):
             four += 1 << 16 * np.int64(rows[row, time])
             running[time + 1] = four

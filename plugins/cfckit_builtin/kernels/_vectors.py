@@ -200,7 +200,7 @@ def look_up(typing: Any, table: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if HAS_QUICK_LOOK_UP:
-            return _permuted(builder, *values, 0, table.lanes)
+            return _permuted(builder, values[0], values[1], 0, table.lanes)
         found, whole = context.get_value_type(result)(None), ir.IntType(32)
         for lane in map(whole, range(index.lanes)):
             place = builder.and_(builder.extract_element(values[1], lane), whole(table.lanes - 1))
