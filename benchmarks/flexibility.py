@@ -27,7 +27,7 @@ OPTIONS = {
 def job(n_channels):
     """The seconds, and the modes."""
     data = cfckit.simulate.pink_noise((n_channels, 180 * 170), sfreq=170)
-    cfckit.dominant_modes(data[:16, :6000], **OPTIONS | {"n_surrogates": 300})  # compiles
+    cfckit.dominant_modes(data[:16, :12_000], **OPTIONS | {"n_surrogates": 3600})  # compiles
     return timed(lambda: cfckit.dominant_modes(data, **OPTIONS))
 
 

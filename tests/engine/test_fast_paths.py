@@ -11,6 +11,7 @@ from cfckit.engine._evaluation import by_definition, evaluate
 from cfckit.engine._tally import Tally
 
 FAST = [name for name in cfckit.names("estimator") if cfckit.get("estimator", name).fast]
+WORTH_A_TABLE = "cfckit_builtin.kernels._transfer_lanes._is_worth_a_table"
 GRIDS = {
     "blocks": (np.arange(0, 801, 50), 200, [0, 250, 333, 999]),
     "two block sizes": (np.arange(0, 801, 60), 200, [0, 420]),
@@ -88,7 +89,8 @@ def symbols(n_channels, rng):
 
 @pytest.mark.parametrize("grid", [*list(GRIDS)[:4], "long windows"])
 def test_transfer_entropy_of_many_targets_equals_the_definition(grid, monkeypatch):
-    monkeypatch.setattr("cfckit_builtin.kernels._transfer_lanes._FEWEST_TARGETS", 4)
+    monkeypatch.setattr(WORTH_A_TABLE, lambda *_: True)
+    monkeypatch.delattr("cfckit_builtin.kernels._transfer_entropy._fill_entropies")
     estimator, rng = cfckit.get("estimator", "dste"), np.random.default_rng(0)
     source, target = symbols(4, rng), symbols(19, rng)
     source[0, 1], target[0, 3], target[0, 4] = 2, 1, np.roll(source[0, 0], 3)
@@ -105,7 +107,8 @@ def test_transfer_entropy_of_many_targets_equals_the_definition(grid, monkeypatc
     assert (details["direction"][:, 0, 0, 4] == 1).all()
 
 
-def test_transfer_entropy_of_a_long_recording_equals_the_definition():
+def test_transfer_entropy_of_a_long_recording_equals_the_definition(monkeypatch):
+    monkeypatch.setattr(WORTH_A_TABLE, lambda *_: True)
     estimator, rng = cfckit.get("estimator", "dste"), np.random.default_rng(0)
     source, target = (np.dstack([symbols(n, rng) for _ in range(5)]) for n in (2, 16))
     arguments = (estimator, source, target, np.arange(0, 4800, 170), 200, np.array([2500]))

@@ -47,10 +47,10 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
 
 
 def in_lanes(target: Array, lanes: int) -> Array:
-    """Targets as (n_groups, n_bundles, n_times, lanes), with ones in the lanes left over."""
+    """Targets as (n_groups, n_bundles, n_times, lanes), with the last in those left over."""
     n_groups, n_targets, n_times = target.shape
     result = aligned((n_groups, math.ceil(n_targets / lanes), n_times, lanes), target.dtype)
-    result[:, -1] = 1
+    result[:, -1] = target[:, -1, :, np.newaxis]
     for bundle, first in enumerate(range(0, n_targets, lanes)):
         own = target[:, first : first + lanes]
         result[:, bundle, :, : own.shape[1]] = own.swapaxes(1, 2)

@@ -12,7 +12,7 @@ from cfckit_builtin._shared import Array
 from cfckit_builtin.kernels._arrays import batches, cut_at_edges, rows_of, twice
 from cfckit_builtin.kernels._compiling import compiled
 from cfckit_builtin.kernels._logarithm import log2
-from cfckit_builtin.kernels._transfer_lanes import Lanes, fill_in_lanes, fitting_targets
+from cfckit_builtin.kernels._transfer_lanes import fill_in_lanes, lanes_of
 from cfckit_builtin.kernels._vectors import convert, load, store, total, zeros
 
 
@@ -33,9 +33,8 @@ def transfer_entropies(
     """
     opens, closes, lags = starts + first, starts + length, np.array(delays)
     size = max(4, int(source.max()) + 1, int(target.max()) + 1)
-    fits = fitting_targets(target, opens, closes) if size == 4 else np.zeros(target.shape[1], bool)
-    lanes = Lanes.of(source, target, opens, closes) if fits.any() else None
-    others = np.flatnonzero(~fits)
+    uses = source.shape[1] * len(shifts) * len(delays)
+    lanes = lanes_of(source, target, opens, closes, uses) if size == 4 else None
     edges, brackets = cut_at_edges(opens, closes, longest=255)
     sources, targets = rows_of(twice(source)), rows_of(target)
     for offsets, values in batches(source, target, starts, shifts):
@@ -43,10 +42,8 @@ def transfer_entropies(
         if lanes is not None:
             for offset, into in zip(offsets, values, strict=True):
                 fill_in_lanes(lanes, offset, lags, into, best)
-        if len(others):
-            _fill_entropies(
-                sources, targets, others, size, edges, brackets, offsets, lags, values, best
-            )
+        else:
+            _fill_entropies(sources, targets, size, edges, brackets, offsets, lags, values, best)
         yield values, best
 
 
@@ -98,7 +95,6 @@ def nearest(rows: Array, prototypes: Array, lag: int) -> Array:
 def _fill_entropies(
     sources: Array,
     targets: Array,
-    wanted: Array,
     size: int,
     edges: Array,
     brackets: Array,
@@ -107,7 +103,7 @@ def _fill_entropies(
     values: Array,
     best: Array,
 ) -> None:
-    """For the `wanted` targets, fill `values`, and `best` with the last shift's delays."""
+    """Fill `values`, and `best` with the last shift's delays."""
     n_shifts, n_windows, n_groups, n_sources, n_targets = values.shape
     first, n_times = edges[0], edges[-1] - edges[0]
     places, count = edges - first, edges[brackets[0, 1]] - edges[brackets[0, 0]]
@@ -116,8 +112,7 @@ def _fill_entropies(
     least, chosen = np.empty(n_windows, np.float32), np.zeros(n_windows, np.int32)
     small, counts = size == 4 and count < 2**16, np.zeros((len(edges), 64), np.uint16)
     units, scale = np.eye(64, dtype=np.uint8), np.float32(1 / count)
-    for group, index in np.ndindex(n_groups, len(wanted)):
-        target = wanted[index]
+    for group, target in np.ndindex(n_groups, n_targets):
         y = targets[group * n_targets + target, first - 1 :]
         for time in range(n_times):
             steps[time] = (y[time + 1] * size + y[time]) * size

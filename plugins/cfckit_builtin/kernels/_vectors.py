@@ -1,7 +1,7 @@
 """Short vectors for compiled loops, where the compiler would not vectorise by itself.
 
 A vector has a fixed number of lanes, and LLVM maps it onto whatever registers the processor has.
-Vectors take + - * & | and >>, with each other or with a number. Indices are flat and unchecked, and
+Vectors take + - * & and >>, with each other or with a number. Indices are flat and unchecked, and
 arrays must be contiguous.
 """
 
@@ -12,10 +12,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
-
-from cfckit_builtin.kernels._compiling import compiles_for
-
-HAS_QUICK_LOOK_UP = compiles_for("avx512f")
 
 
 class Vector(types.Type):  # type: ignore[misc]
@@ -165,52 +161,6 @@ def not_zero(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def any_set(typing: Any, vector: Any) -> Any:
-    """Whether any lane of integers is not 0."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        flags = builder.icmp_unsigned("!=", values[0], values[0].type(None))
-        bits = builder.bitcast(flags, ir.IntType(vector.lanes))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-    return types.boolean(vector), generate
-
-
-def _permuted(builder: Any, table: Any, index: Any, first: int, size: int) -> Any:
-    """Look up in `size` lanes of `table`. One AVX-512 instruction serves 32 of them."""
-    if size > 32:
-        half = size // 2
-        low, high = (_permuted(builder, table, index, at, half) for at in (first, first + half))
-        bit = builder.and_(index, index.type([half] * 16))
-        return builder.select(builder.icmp_unsigned("!=", bit, index.type(None)), high, low)
-    low, high = (
-        builder.shuffle_vector(table, table, index.type(list(range(at, at + 16))))
-        for at in (first, first + 16)
-    )
-    kind = ir.FunctionType(index.type, [index.type] * 3)
-    function = _declared(builder.module, "llvm.x86.avx512.vpermi2var.d.512", kind)
-    sides = builder.bitcast(low, index.type), index, builder.bitcast(high, index.type)
-    return builder.bitcast(builder.call(function, sides), low.type)
-
-
-@intrinsic
-def look_up(typing: Any, table: Any, index: Any) -> Any:
-    """``table[index % len(table)]``, for 16 int32 and a vector of 32 or 64 entries of 32 bits."""
-    result = Vector(table.dtype, index.lanes)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if HAS_QUICK_LOOK_UP:
-            return _permuted(builder, values[0], values[1], 0, table.lanes)
-        found, whole = context.get_value_type(result)(None), ir.IntType(32)
-        for lane in map(whole, range(index.lanes)):
-            place = builder.and_(builder.extract_element(values[1], lane), whole(table.lanes - 1))
-            found = builder.insert_element(found, builder.extract_element(values[0], place), lane)
-        return found
-
-    return result(table, index), generate
-
-
-@intrinsic
 def trailing_zeros(typing: Any, bits: Any) -> Any:
     """The place of an integer's lowest bit that is set."""
 
@@ -276,5 +226,4 @@ _define("add", operator.add, operator.iadd)
 _define("sub", operator.sub, operator.isub)
 _define("mul", operator.mul)
 _define("and_", operator.and_)
-_define("or_", operator.or_)
 _define("ashr", operator.rshift)
