@@ -1,3 +1,4 @@
+import gc
 import html
 import os
 import shutil
@@ -18,6 +19,11 @@ plt.switch_backend("agg")
 # Tests run side by side, and BLAS threads that wait for a core spin.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 threadpoolctl.threadpool_limits(1)
+gc.set_threshold(50_000)  # the default searches a worker's millions of objects far too often
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

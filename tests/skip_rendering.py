@@ -7,4 +7,4 @@ from cfckit.reporting import _drawing, _pictures
 blank = Figure(figsize=(0.5, 0.5))
 blank.text(0, 0, "blank")
 blank_pictures = _pictures.pictures_of(blank)
-_drawing.Drawing.draw = lambda _, figure, deliver: deliver(blank_pictures)
+_drawing.Drawing.draw = lambda _, figure, name, deliver: deliver(blank_pictures)

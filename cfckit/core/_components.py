@@ -148,6 +148,9 @@ class Estimator(Component):
         like `value`, ``(n_windows, n_groups, n_sources, n_targets)``, that results carry along.
         "direction" is 1 where the source leads and -1 where the target does; "delay" is in seconds.
         A "preferred_phase", in radians from the slow wave's peak, takes the place of the engine's.
+    local_details
+        Whether a window's `details` depend on its own samples alone. `dominant_modes` then asks
+        only for those of the modes that win, and passes each such window as a group of its own.
     variant
         A function of options alone. It returns a dict of the attributes that those options replace.
     strength
@@ -179,6 +182,7 @@ class Estimator(Component):
     prepare: Callable[..., tuple[Array, Array]] | None = None
     learn: Callable[..., Any] | None = None
     details: Callable[..., Mapping[str, Array]] | None = None
+    local_details: bool = False
     variant: Callable[..., Mapping[str, Any]] | None = None
     statistic: Callable[..., Array] | None = None
     strength: Callable[..., Array] | None = None

@@ -122,7 +122,8 @@ def _outcomes(first: Task, sides: list[_Sides]) -> list[Outcome]:
 
 def _described(inputs: _AnyInputs, task: Task, sides: _Sides, outcome: Outcome) -> _Result:
     quarters = _quarters(inputs, task, sides) if task.plan.with_quarters else {}
-    if task.plan.defers_details and task.estimator.details and not task.plan.streams:
+    may_defer = task.plan.defers_details and task.estimator.local_details
+    if may_defer and task.estimator.details and not task.plan.streams:
         deferred = DeferredDetails(task.plan, task.estimator, outcome.value, *sides, task.setting)
         return _Result(outcome, {}, None, quarters, deferred)
     return _Result(outcome, *_details(inputs, task, sides, outcome.value), quarters)

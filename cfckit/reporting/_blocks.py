@@ -56,7 +56,7 @@ def show_figure(
             place.update(HTML(_figure_html(small, round(inches * 105), number, caption)))
 
     with style():
-        drawing.draw(figure, deliver)
+        drawing.draw(figure, path.stem, deliver)
 
 
 def _figure_html(image: bytes, width: int, number: int, caption: str) -> str:

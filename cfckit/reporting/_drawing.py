@@ -21,6 +21,7 @@ _MOST_HELPERS = 3  # a notebook makes figures no faster than so many draw them
 
 
 class _Order(NamedTuple):
+    name: str
     figure: Figure
     packed: bytes  # the figure as it was when it was given
     surroundings: tuple[dict[Any, Any], list[Any]]
@@ -36,10 +37,13 @@ class Drawing:
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
         self._pending: list[tuple[_Order, Future[Pictures | None]]] = []
 
-    def draw(self, figure: Figure, deliver: Callable[[Pictures], None]) -> None:
-        """Call `deliver` now or in `finish`, always in the order of the figures."""
+    def draw(self, figure: Figure, name: str, deliver: Callable[[Pictures], None]) -> None:
+        """Call `deliver` now or later, at last in `finish`, always in the order of the figures."""
+        while self._pending and self._pending[0][1].done():
+            order, future = self._pending.pop(0)
+            order.deliver(future.result() or _here(order))
         if self._pool and (packed := _packed(figure)):
-            order = _Order(figure, packed, surroundings(), deliver)
+            order = _Order(name, figure, packed, surroundings(), deliver)
             self._pending.append((order, self._pool.submit(self._by_helper, order)))
             return
         self._deliver_pending()
@@ -100,5 +104,8 @@ def _here(order: _Order) -> Pictures:
     figure = order.figure
     with contextlib.suppress(Exception):
         figure = pickle.loads(order.packed)
-    with mpl.rc_context(order.surroundings[0]):
-        return _pictures.pictures_of(figure)
+    try:
+        with mpl.rc_context(order.surroundings[0]):
+            return _pictures.pictures_of(figure)
+    except Exception as error:  # by now the notebook is in another cell
+        raise RuntimeError(f'The figure "{order.name}" cannot be drawn: {error}') from error

@@ -107,6 +107,46 @@ def test_transfer_entropy_of_many_targets_equals_the_definition(grid, monkeypatc
     assert (details["direction"][:, 0, 0, 4] == 1).all()
 
 
+def test_ties_of_transfer_entropy_are_the_same_with_and_without_a_table(monkeypatch):
+    estimator, rng = cfckit.get("estimator", "dste"), np.random.default_rng(0)
+    source, target = np.uint8(np.cumsum(rng.random((2, 1, 8, 2000)) < 0.01, -1) % 4)
+    job, values, details = (source, target, np.arange(0, 1900, 50), 100), [], []
+    for has_table in (True, False):
+        monkeypatch.setattr(WORTH_A_TABLE, lambda *_, answer=has_table: answer)
+        values.append(next(estimator.fast(*job, np.array([0])))[0].copy())
+        details.append(estimator.details(values[0], *job, cfckit.Setting(100, (1, 2), (1, 2))))
+    is_nothing = by_definition(estimator, *job, np.array([0]))[0] < 1e-9
+    assert 0.2 < is_nothing.mean() < 0.9
+    np.testing.assert_equal([each == 0 for each in values], [is_nothing] * 2)
+    np.testing.assert_equal(*details)
+
+
+@pytest.mark.parametrize("name", ["dste", "dpli"])
+def test_windows_may_come_in_any_order(name, monkeypatch):
+    monkeypatch.setattr(WORTH_A_TABLE, lambda *_: True)
+    rng = np.random.default_rng(0)
+    sides = (
+        symbols(n, rng) if name == "dste" else series("phase", (1, n, 1000), rng) for n in (2, 16)
+    )
+    arguments = (cfckit.get("estimator", name), *sides, np.array([700, 0, 150]), 200, np.array([9]))
+    (fast,) = evaluate(*arguments)
+    np.testing.assert_allclose(fast, by_definition(*arguments), atol=1e-5)
+
+
+def test_a_plugin_s_details_see_the_whole_series(own_registry, planted):
+    def details(value, source, target, starts, length, setting):
+        return {"delay": starts.reshape(-1, 1, 1, 1) / setting.sfreq + 0 * value}
+
+    cfckit.register(
+        replace(cfckit.get("estimator", "plv_pac"), name="own", aliases=(), details=details)
+    )
+    options = {"step": 1, "bands": {"theta": (4, 8), "gamma": (30, 45)}, "n_surrogates": 500}
+    modes = cfckit.dominant_modes(planted, sfreq=200, estimators=["own"], **options)
+    (found,) = np.nonzero(modes["mode"].values[:, 0, 1])
+    assert len(found) > 20
+    np.testing.assert_allclose(modes["delay"].values[found, 0, 1], found)
+
+
 def test_transfer_entropy_of_a_long_recording_equals_the_definition(monkeypatch):
     monkeypatch.setattr(WORTH_A_TABLE, lambda *_: True)
     estimator, rng = cfckit.get("estimator", "dste"), np.random.default_rng(0)

@@ -31,7 +31,7 @@ def drawn(figures, helpers):
     """The PNGs, with time for the helpers to take every figure."""
     drawing, pictures = _drawing.Drawing(helpers), []
     for figure in figures:
-        drawing.draw(figure, pictures.append)
+        drawing.draw(figure, "mine", pictures.append)
     wait([future for _, future in drawing._pending])
     drawing.finish()
     return [png for png, *_ in pictures]
@@ -68,7 +68,7 @@ def test_a_figure_is_drawn_as_it_was_when_it_was_shown(monkeypatch):
     (expected,) = drawn([figure_of("A")], 0)
     monkeypatch.setattr(_drawing.Drawing, "_by_helper", lambda *_: None)
     drawing, pictures, figure = _drawing.Drawing(1), [], figure_of("A")
-    drawing.draw(figure, pictures.append)
+    drawing.draw(figure, "mine", pictures.append)
     figure.axes[0].set_title("Changed afterwards")
     drawing.finish()
     assert pictures[0][0] == expected
@@ -77,3 +77,10 @@ def test_a_figure_is_drawn_as_it_was_when_it_was_shown(monkeypatch):
 def test_a_warning_in_a_helper_reaches_the_user():
     with pytest.warns(UserWarning, match="Glyph"):
         drawn([figure_of("\U000f0000")], 1)
+
+
+def test_a_figure_that_cannot_be_drawn_is_named():
+    drawing = _drawing.Drawing(1)
+    drawing.draw(figure_of(r"$\nothing$"), "mine", print)
+    with pytest.raises(RuntimeError, match=r'(?s)"mine" cannot be drawn.*nothing'):
+        drawing.finish()

@@ -53,6 +53,7 @@ DEPTH = cfckit.Estimator(
     prepare=_prepare,
     fast=_DEPTH,
     details=_details,
+    local_details=True,
     strength=lambda values: np.minimum(values, 1),
     min_cycles=2,
     samples_per_cycle=10,

@@ -33,6 +33,7 @@ DPLI = cfckit.Estimator(
     statistic=lambda value: np.abs(value - 0.5),
     strength=lambda statistic: 2 * statistic,
     details=_details,
+    local_details=True,
     bands="both",
     unmixed="dpli",
     min_cycles=2,

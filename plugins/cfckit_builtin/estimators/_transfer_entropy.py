@@ -11,6 +11,7 @@ from pydantic import Field
 import cfckit
 from cfckit_builtin._shared import DIMITRIADIS_2019, Array
 from cfckit_builtin.kernels._transfer_entropy import nearest, neural_gas, transfer_entropies
+from cfckit_builtin.kernels._transfer_lanes import ROUNDING
 
 Count = Annotated[int, Field(ge=1)]
 Symbols = Annotated[int, Field(ge=2, le=16)]
@@ -119,7 +120,8 @@ def _details(
     job = starts, length, np.zeros(1, np.intp), delays, _first_sample(delays, length)
     ((_, delay),) = transfer_entropies(source, target, *job, with_delays=True)
     ((back, back_delay),) = transfer_entropies(target, source, *job, with_delays=True)
-    direction = np.sign(value - back[0].swapaxes(-1, -2))
+    surplus = value - back[0].swapaxes(-1, -2)
+    direction = np.sign(surplus) * (np.abs(surplus) > ROUNDING)
     samples = np.where(direction < 0, back_delay.swapaxes(-1, -2), delay)
     return {"direction": direction, "delay": samples.astype(np.float32) / setting.sfreq}
 
@@ -136,6 +138,7 @@ DSTE = cfckit.Estimator(
     learn=_codebook,
     prepare=_symbols,
     details=_details,
+    local_details=True,
     strength=_strength,
     bands="both",
     min_cycles=2,

@@ -28,8 +28,9 @@ def shares_ahead(
     """A fast path for the share of the time in which `phase` is ahead of `other`."""
     sources, targets = twice(_in_turns(phase)), in_lanes(_in_turns(other), _PHASE_LANES)
     edges, brackets = cut_at_edges(starts, starts + length)
+    in_order = np.argsort(starts)
     for offsets, values in batches(phase, other, starts, shifts):
-        _fill_shares(sources, targets, edges, brackets, offsets, length, values)
+        _fill_shares(sources, targets, edges, brackets, in_order, offsets, length, values)
         yield values
 
 
@@ -44,6 +45,7 @@ def _fill_shares(
     targets: Array,
     edges: Array,
     brackets: Array,
+    in_order: Array,
     offsets: Array,
     length: int,
     values: Array,
@@ -55,7 +57,7 @@ def _fill_shares(
     width, size = totals.shape[2], totals[0].size
     for group, shift in np.ndindex(n_groups, n_shifts):
         phases, others, edge = sources[group], targets[group], 0
-        for window in range(n_windows):
+        for window in in_order:
             while edge < brackets[window, 1]:
                 before, now = edge % depth * size, (edge + 1) % depth * size
                 first, stop = edges[edge], edges[edge + 1]

@@ -12,7 +12,7 @@ from cfckit_builtin._shared import Array
 from cfckit_builtin.kernels._arrays import batches, cut_at_edges, rows_of, twice
 from cfckit_builtin.kernels._compiling import compiled
 from cfckit_builtin.kernels._logarithm import log2
-from cfckit_builtin.kernels._transfer_lanes import fill_in_lanes, lanes_of
+from cfckit_builtin.kernels._transfer_lanes import ROUNDING, fill_in_lanes, lanes_of
 from cfckit_builtin.kernels._vectors import convert, load, store, total, zeros
 
 
@@ -112,6 +112,7 @@ def _fill_entropies(
     least, chosen = np.empty(n_windows, np.float32), np.zeros(n_windows, np.int32)
     small, counts = size == 4 and count < 2**16, np.zeros((len(edges), 64), np.uint16)
     units, scale = np.eye(64, dtype=np.uint8), np.float32(1 / count)
+    tie = np.float32(ROUNDING * count)
     for group, target in np.ndindex(n_groups, n_targets):
         y = targets[group * n_targets + target, first - 1 :]
         for time in range(n_times):
@@ -131,11 +132,12 @@ def _fill_entropies(
                 else:
                     _of_any(cells, size, places, brackets, given)
                 for window in range(n_windows):
-                    chosen[window] = delay if given[window] < least[window] else chosen[window]
+                    is_less = given[window] + tie < least[window]
+                    chosen[window] = delay if is_less else chosen[window]
                     least[window] = min(least[window], given[window])
             for window in range(n_windows):
-                gain = max(alone[window] - least[window], np.float32(0))
-                values[shift, window, group, source, target] = gain * scale
+                gain = alone[window] - least[window]
+                values[shift, window, group, source, target] = gain * scale if gain > tie else 0
             if shift == n_shifts - 1:
                 for window in range(len(best)):
                     best[window, group, source, target] = chosen[window]

@@ -16,7 +16,7 @@ import numpy as np
 from cfckit_builtin._shared import Array
 from cfckit_builtin.kernels._arrays import aligned, in_lanes, rows_of, twice
 from cfckit_builtin.kernels._compiling import compiled
-from cfckit_builtin.kernels._vectors import convert, load, maximum, minimum, store, zeros
+from cfckit_builtin.kernels._vectors import convert, load, minimum, store, zeros
 
 _LANES = 16
 _COLUMN, _COLUMNS = 4 * _LANES, 16 * _LANES
@@ -25,6 +25,8 @@ _LONGEST = 4096  # samples in a window
 _MOST_PLACES = 2**24
 _SPAN = 2048  # samples whose running places stay in the cache while all sources read them
 _BIT = 2**28  # entropies are integers, and this is one bit per sample
+ROUNDING = 2**-18  # bits; entropies that differ by less are the same, whichever loop gave them
+_TIE = int(ROUNDING * _BIT)
 
 
 class Lanes(NamedTuple):
@@ -47,6 +49,8 @@ def lanes_of(source: Array, target: Array, opens: Array, closes: Array, uses: in
     """None if the job is too small, or its table too large, to gain by so many `uses`."""
     (n_groups, n_targets, _), length = target.shape, int(closes[0] - opens[0])
     if n_groups > 1 or n_targets < _FEWEST_TARGETS or length > _LONGEST:
+        return None
+    if (np.diff(opens) < 0).any():  # the loops only move forward
         return None
     steps = (4 * target[..., :-1] + target[..., 1:]).astype(np.uint8, copy=False)
     most = _most_in_a_window(rows_of(steps), opens - 1, closes - 1).reshape(4, 4)
@@ -147,7 +151,8 @@ def fill_in_lanes(lanes: Lanes, offset: int, delays: Array, values: Array, best:
                     _given_source(lanes, source, origin + offset - delays[k], first, stop, given[k])
                 for window in range(first, stop):
                     least, delay = _least(given, window, delays)
-                    gain = maximum(load(alone, window * _LANES, _LANES) - least, 0)
+                    gain = load(alone, window * _LANES, _LANES) - least
+                    gain = gain & (_TIE - gain >> 31)  # 0 for a tie
                     at = (window * n_sources + source) * n_targets + bundle * _LANES
                     _store_first(values, at, convert(gain, np.float32) * (1 / _BIT), width, gains)
                     if len(best):
@@ -171,7 +176,7 @@ def _least(given: Array, window: int, delays: Array) -> tuple[Any, Any]:
     least, delay = load(given, window * _LANES, _LANES), zeros(np.int32, _LANES) + delays[0]
     for k in range(1, len(delays)):
         entropy = load(given, (k * given.shape[1] + window) * _LANES, _LANES)
-        is_less = entropy - least >> 31
+        is_less = entropy + _TIE - least >> 31
         least, delay = minimum(least, entropy), delay + (delays[k] - delay & is_less)
     return least, delay
 
