@@ -32,6 +32,7 @@ jobs:
           cache: pip
       - run: python -m pip install -e ".[dev]"
       - run: python -m pytest
+      - run: python -m pytest -m sweep
 
   checks:
     name: Static checks and the wheel

@@ -35,6 +35,7 @@ def simulated(kind, seed):
 
 
 @pytest.mark.parametrize("kind", ["sawtooth", "arch", "spikes", "symmetric", "asymmetric"])
+@pytest.mark.sample("sawtooth", "asymmetric")
 def test_harmonics_are_told_from_modulation(kind):
     flagged = []
     for seed in range(100):

@@ -83,6 +83,7 @@ def test_new_signals_depend_on_neither_threads_nor_other_channels_nor_other_anal
 
 
 @pytest.mark.parametrize("surrogate", ["cut_swap", "randperm_colored", "gaussian_colored"])
+@pytest.mark.sample("cut_swap")
 def test_the_level_holds_on_gaussian_pink_noise(surrogate):
     noise = pink_noise((800, 3000), sfreq=100)
     result = cfckit.coupling(

@@ -10,6 +10,7 @@ from cfckit.preprocess._chain import resolve_steps
 
 
 @pytest.mark.parametrize("rule", ["outliers", "blinks", "heart_and_eyes"])
+@pytest.mark.sample("blinks")
 def test_ica_removes_a_blink_and_keeps_coupling(planted, rule):
     rng = np.random.default_rng(0)
     sources = simulate.pink_noise((19, 8000), sfreq=200)

@@ -78,6 +78,7 @@ def run_here(cells_without_figures, tmp_path):
 
 
 @pytest.mark.parametrize("name", QUICK)
+@pytest.mark.sample("dominant-modes")
 def test_a_planted_change_is_found_and_the_design_s_parameters_reach_the_tests(
     folder, run_here, name
 ):

@@ -388,6 +388,7 @@ def assert_each_changes_a_number(digests, name, quick, changes):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.sample("recording", "band-networks", "comparison")
 def test_each_study_s_own_parameters(digests, name):
     quick, changes = STUDIES[name]
     changes = changes | {"bands": {"theta": [3, 7], "gamma": [30, 45]}, "decomposition": "morlet"}
@@ -430,6 +431,7 @@ FURTHER_KINDS = {
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.sample("recording", "band-networks", "dominant-modes")
 def test_a_stranger_s_method_of_every_kind_changes_the_numbers(digests, name, own_registry):
     assert {method.kind for method in FOREIGN} == set(KINDS) - {"study"}
     for method in FOREIGN:
