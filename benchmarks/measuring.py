@@ -55,4 +55,5 @@ def agreement(ours: Any, theirs: Any, least: float) -> str:
 
 
 def row(job: str, seconds: float, against: str, outcome: str) -> None:
-    print(f"| {job} | {seconds:.3g} s | {against} | {outcome} |", flush=True)
+    rounded = float(f"{seconds:.3g}")  # printed again, so that a long time gets no exponent
+    print(f"| {job} | {rounded:,g} s | {against} | {outcome} |", flush=True)
