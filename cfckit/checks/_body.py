@@ -19,20 +19,47 @@ from cfckit.io._inputs import as_signals
 
 
 def eyes(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does it follow the EOG? `data` is a Raw or Epochs with a channel of that type.
+    """Does the coupling follow the EOG?
 
-    The value is the share of the modulation's depth that is left when the EOG is regressed out of
-    both bands. Half must be left. An EOG electrode records the brain too, so a band in which it is
-    the weaker of the two stays as it is.
+    The EOG is regressed out of both bands. An EOG electrode records the brain too, so a band in
+    which it is the weaker of the two stays as it is.
+
+    Parameters
+    ----------
+    data : Raw or Epochs
+        With a channel of the type "eog". The first of the picked channels is checked.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz.
+    **options : dict
+        ``picks``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    Check
+        The value is the share of the modulation's depth that is left. Half must be left. It is NaN
+        if the EOG is flat, which passes, or if there is no signal, which fails.
     """
     return _follows(data, "eog", "eyes", (phase_band, amplitude_band), options)
 
 
 def heartbeat(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does it follow the ECG? `data` is a Raw or Epochs with a channel of that type.
+    """Does the coupling follow the ECG?
 
-    The value is the share of the modulation's depth that is left when the ECG is regressed out of
-    both bands. Half must be left.
+    Parameters
+    ----------
+    data : Raw or Epochs
+        With a channel of the type "ecg". The first of the picked channels is checked.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz.
+    **options : dict
+        ``picks``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    Check
+        The value is the share of the modulation's depth that is left when the ECG is regressed out
+        of both bands. Half must be left. It is NaN if the ECG is flat, which passes, or if there is
+        no signal, which fails.
     """
     return _follows(data, "ecg", "heartbeat", (phase_band, amplitude_band), options)
 

@@ -31,7 +31,20 @@ _SLOW = 3.0  # Hz
 
 
 class Check(NamedTuple):
-    """Whether a finding passed, the number that decided it, and the reason in a sentence."""
+    """Whether a finding passed, the number that decided it, and the reason in a sentence.
+
+    Attributes
+    ----------
+    name : str
+        Which check it was, such as "harmonics".
+    passed : bool
+        True if the check found nothing against the finding.
+    value : float
+        Each check says what it measures. NaN where nothing could be measured: a channel without
+        signal then fails.
+    reason : str
+        Why it passed or failed, in words fit for a report.
+    """
 
     name: str
     passed: bool
@@ -66,10 +79,26 @@ def cycle_starts(phase: Array) -> Array:
 
 
 def spectral_peak(data: Any, *, phase_band: Edges, **options: Any) -> Check:
-    """Is there a rhythm to give a phase? The value is its height over the background, in dB.
+    """Is there a rhythm to give a phase?
 
-    It must reach 2 dB, and three standard errors. Below 3 Hz, the corner of a high-pass would pass
-    for a peak, so it must rise as far above the power law of the faster frequencies too.
+    The `spectrum` must rise above its background by 2 dB, and by three standard errors. Below 3 Hz,
+    the corner of a high-pass would pass for a peak, so it must rise as far above the power law of
+    the faster frequencies too.
+
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`. The first of the picked channels is checked, without its gaps.
+    phase_band : (float, float)
+        The edges, in Hz, between which to look for the peak.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    Check
+        The value is the peak's height over the background, in dB. It is NaN, and the check fails,
+        if the signal is missing or too short, or the band lies above the fitted background.
     """
     band, signals = make_band(phase_band), checked_signals(as_signals(data, **options), {})
     if not signals.n_times:
@@ -97,7 +126,27 @@ def spectral_peak(data: Any, *, phase_band: Edges, **options: Any) -> Check:
 def bandwidth(
     *, phase_band: Edges, amplitude_band: Edges, window: float, line_freq: float | None = None
 ) -> Check:
-    """Can these bands, and a window of so many seconds, show coupling? The value is its cycles."""
+    """Can these bands, and a window of this length, show coupling? This needs no data.
+
+    The amplitude band must be twice as wide as the phase band's centre frequency, to hold the
+    sidebands. It must lie above the phase band and hold no line noise, and the window must hold
+    ten slow cycles.
+
+    Parameters
+    ----------
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz.
+    window : float
+        The seconds of signal behind each value of coupling.
+    line_freq : float, optional
+        The mains frequency in Hz, whose multiples count too. By default line noise is not checked.
+
+    Returns
+    -------
+    Check
+        Named "bands". The value is the number of slow cycles in the window, and the reason lists
+        every fault.
+    """
     slow, fast = make_band(phase_band), make_band(amplitude_band)
     cycles, mains = window * slow.centre, line_freq or np.inf
     faults = {
@@ -113,11 +162,25 @@ def bandwidth(
 
 
 def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does it rest on a few spikes or artefacts?
+    """Does the coupling rest on a few spikes or artefacts?
 
-    The value is the share of the modulation's depth that is left without the 5% of seconds in
-    which the fast amplitude is greatest. Half must be left. Below 1 Hz, slow cycles take the
-    place of seconds: leaving out the loudest part of a cycle would remove true modulation.
+    The 5% of seconds in which the fast amplitude is greatest are left out. Below 1 Hz, slow cycles
+    take the place of seconds: leaving out the loudest part of a cycle would remove true modulation.
+
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`. The first of the picked channels is checked, without its gaps.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    Check
+        The value is the share of the modulation's depth that is left. Half must be left. Without
+        signal it is NaN, and the check fails.
     """
     signals = checked_signals(data, options)
     if not signals.n_times:

@@ -20,6 +20,7 @@ def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
         Indexed by participant. Columns named "kind, detail" form one kind. The kinds share the
         error rate equally, so that many bands of power do not drown out one length.
     groups : Series
+        Each participant's group. Whoever has none is left out.
 
     Returns
     -------
@@ -27,6 +28,8 @@ def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
         For each ``confound`` that varies: the group in which it is ``highest``, its ``auc``, and
         ``pvalue`` and ``pvalue_corrected``, which cannot fall below ``pvalue_floor``. Numbers get
         rank-sum tests, and labels a χ² test that is checked by permutations.
+        Labels have no ``highest`` and no ``auc``. Of more than two groups, a number's row is for
+        the two with the smallest p.
     """
     rows = []
     for name, column in confounds[confounds.index.isin(groups.dropna().index)].items():
@@ -90,7 +93,25 @@ def confound_accuracies(
 ) -> pd.DataFrame:
     """5-fold accuracy from the confounds, from the features, and from those less the confounds.
 
-    Both tables are indexed by participant. The confounds are regressed out inside the folds.
+    The confounds are regressed out inside the folds, which are drawn five times. There is no test.
+
+    Parameters
+    ----------
+    features, confounds : DataFrame
+        Numbers or labels, indexed by participant. A participant's rows are averaged, and a missing
+        number becomes its column's median.
+    groups : Series
+        The group to predict, with one entry per participant. Each group needs five.
+    classifier : str
+        See ``cfckit.names("classifier")``.
+    seed : int
+        Fixes the folds, and any randomness of the classifier.
+
+    Returns
+    -------
+    DataFrame
+        Three rows, in the order above: ``features`` says what was used, and ``balanced_accuracy``
+        and ``auc`` are as in `cfckit.stats.Classification`.
     """
     labels = groups.dropna()
 

@@ -25,11 +25,42 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
 
     Then its phase repeats from one slow cycle to the next, which that of a modulated rhythm does
     not. The check fails if the fast phase locks to a multiple of the slow one with a PLV over 0.15;
-    or if |Σz|² / Σ|z|² over the cycles is above 4.6, which chance reaches once in a hundred. Here z
-    is the fast signal at the envelope's peak, or its product with the octave below at twice that
-    octave's phase, which needs no exact timing. Hours of signal would show a trace that explains
-    next to nothing, so that figure must also pass 15% of the modulation's own. The value is the
-    largest, in units of its limit.
+    or if ``|Σz|² / Σ|z|²`` over the cycles is above 4.6, which chance reaches once in a hundred.
+    Here z is the fast signal at the envelope's peak, or its product with the octave below at twice
+    that octave's phase, which needs no exact timing. Hours of signal would show a trace that
+    explains next to nothing, so that figure must also pass 15% of the modulation's own.
+
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`. The first of the picked channels is checked, without its gaps.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz. The slow phase is taken from 0.6 to 1.4
+        times the centre of `phase_band`.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    Check
+        The value is the largest of those figures, in units of its limit, so over 1 fails. Without
+        signal it is NaN, and the check fails.
+
+    Examples
+    --------
+    A 6 Hz rhythm that modulates one of 50 Hz passes. A sawtooth of 6 Hz does not.
+
+    >>> import numpy as np
+    >>> from cfckit import checks, simulate
+    >>> phase = simulate.drifting_phase(15_000, sfreq=250, frequency=6)
+    >>> noise = 0.3 * simulate.pink_noise(15_000, sfreq=250)
+    >>> coupled = np.cos(phase) + 0.3 * simulate.modulated_carrier(phase, sfreq=250, frequency=50)
+    >>> sawtooth = phase % (2 * np.pi) - np.pi
+    >>> options = {"phase_band": (4, 8), "amplitude_band": (35, 65), "sfreq": 250}
+    >>> checks.harmonics(coupled + noise, **options).passed
+    True
+    >>> checks.harmonics(sawtooth + noise, **options).passed
+    False
     """
     centre, band = make_band(phase_band).centre, make_band(amplitude_band)
     signals = checked_signals(data, options)

@@ -18,8 +18,23 @@ def leakage(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: A
 
     It could not if the antisymmetric bispectrum of the two bands is significant at 0.01; see
     `cfckit.measures.bicoherence`. Otherwise it could, if the channels correlate by over 0.1 at zero
-    lag, and either shows at least half as much coupling by itself. The value is that correlation,
-    the larger of the two bands'.
+    lag, and either shows at least half as much coupling by itself.
+
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`. The first of the picked channels gives the phase, and the second
+        the amplitude. The gaps of either are left out.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    Check
+        It fails if the coupling could be leakage. The value is the size of that correlation, the
+        larger of the two bands'. Without signal it is NaN, and the check fails.
     """
     signals = checked_signals(data, options, n_channels=2)
     if not signals.n_times:

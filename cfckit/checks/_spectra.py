@@ -24,20 +24,26 @@ def spectrum(data: Any, *, lowest: float = 1.0, **options: Any) -> xr.Dataset:
     """Welch's spectrum of the good signal in 2 s segments, and its background from 1 to 45 Hz.
 
     The background is a parabola in log-log coordinates, fitted again and again without the points
-    that lie well above it. `options` are ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and
-    ``tmax``.
+    that lie well above it.
 
     Parameters
     ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`.
     lowest : float
         Where the background starts, in Hz. The segments and the fit scale with it: 0.25 gives 8 s
         segments, and a background from 0.25 to 11 Hz.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
 
     Returns
     -------
     Dataset, dims (channel, frequency)
-        ``power`` and ``background``, in dB; NaN for a channel without a whole segment of signal.
-        The attribute ``error`` is the power's standard error, in the channel with the least.
+        ``power`` and ``background``, in dB of the data's unit squared per Hz (V²/Hz for EEG); NaN
+        for a channel without a whole segment of signal. The background is NaN outside its range,
+        which ends at 0.45 times the rate at most. ``frequency`` is in Hz, and leaves out 0. The
+        attribute ``error`` is the power's standard error in dB, in the channel with the least
+        signal.
     """
     signals = as_signals(data, **options)
     if not 0 < lowest < signals.sfreq / 2:
@@ -112,16 +118,42 @@ def power_law(one_channel: xr.Dataset, start: float) -> NDArray[Any]:
 
 
 def usable_bandwidth(data: Any, **options: Any) -> tuple[float, str]:
-    """The frequency in Hz above which a recording holds only noise, and the reason as a clause.
+    """The frequency above which a recording holds only noise, and the reason.
 
     It is the lowest of 0.4 times the rate, the stated low-pass, and where the median channel's
-    spectrum falls 20 dB under its aperiodic line for good. `options` are as in `spectrum`.
+    spectrum falls 20 dB under its aperiodic line for good.
+
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    limit : float
+        In Hz.
+    reason : str
+        A clause, such as "the recording states that low-pass".
     """
     return bandwidth_of(as_signals(data, **options))
 
 
 def line_noise(spectra: xr.Dataset) -> dict[int, float]:
-    """The dB by which a `spectrum` stands out at 50 and at 60 Hz, in the median channel."""
+    """The dB by which a `spectrum` stands out at 50 and at 60 Hz, in the median channel.
+
+    Parameters
+    ----------
+    spectra : Dataset
+        From `spectrum`. Channels without signal are left out.
+
+    Returns
+    -------
+    dict of int to float
+        For 50 and for 60: the highest power within 0.6 Hz, less the median of that 2 to 5 Hz away,
+        in dB. NaN where the spectrum lacks those frequencies.
+    """
     return mains_peaks(spectra["frequency"].values, spectra["power"].dropna("channel").values)
 
 

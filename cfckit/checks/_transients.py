@@ -19,12 +19,27 @@ _FEWEST_TRIALS = 5
 
 
 def blinks(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does it rest on blinks? This needs no EOG, but the other channels of the scalp.
+    """Does the coupling rest on blinks? This needs no EOG, but the other channels of the scalp.
 
     A blink is a moment at which the forehead departs from the channels further back, from 1 to
-    8 Hz, by over four robust standard deviations. The value is the share of the modulation's depth
-    that is left without the second around each. Half must be left. Without such channels the check
-    passes, with a value of NaN.
+    8 Hz, by over four robust standard deviations.
+
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, path, array, or trials
+        As in `cfckit.coupling`, with all its channels, which need 10-05 names or positions.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`. The
+        first of ``picks`` is checked; blinks are sought in the others whether picked or not.
+
+    Returns
+    -------
+    Check
+        The value is the share of the modulation's depth that is left without the second around each
+        blink. Half must be left. It is NaN without channels both on the forehead and further back,
+        which passes, or without signal, which fails.
     """
     picks = options.pop("picks", None)
     first = as_signals(data, picks=picks, **options).channels[0]
@@ -55,11 +70,26 @@ def blinks(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: An
 
 
 def evoked(epochs: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does it only reflect the response that an event evokes in every trial?
+    """Does the coupling only reflect the response that an event evokes in every trial?
 
     The response is fitted to each trial and removed from both bands, and so is the mean course of
-    the fast amplitude. The value is the share of the modulation's depth that is left. Half must be
-    left.
+    the fast amplitude.
+
+    Parameters
+    ----------
+    epochs : Epochs, path, array, or trials
+        Five or more of one length, as in `cfckit.coupling`. The first of the picked channels is
+        checked, in the trials in which it has no gap.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    Check
+        The value is the share of the modulation's depth that is left. Half must be left. With fewer
+        than five whole trials it is NaN, and the check fails.
     """
     signals = as_signals(epochs, **options)
     if len(signals.spans) < _FEWEST_TRIALS or np.ptp(sizes(signals.spans)):

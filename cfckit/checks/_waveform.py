@@ -14,12 +14,21 @@ def waveform(data: Any, *, phase_band: Edges, **options: Any) -> dict[str, float
 
     This describes, and cannot judge: true coupling on an asymmetric rhythm looks the same.
 
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`. The first of the picked channels is checked, without its gaps.
+    phase_band : (float, float)
+        The edges of the rhythm's band, in Hz. Only their centre is used.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
     Returns
     -------
-    dict
+    dict of str to float
         ``bicoherence`` of the rhythm with its second harmonic, from 0 to 1, and the median share
         of a cycle that is spent rising (``rise``) and above the midline (``peak``).
-        Both are 0.5 in a sinusoid.
+        Both are 0.5 in a sinusoid. Without signal, all are NaN.
     """
     centre, signals = make_band(phase_band).centre, checked_signals(data, options)
     if not signals.n_times:
