@@ -50,12 +50,15 @@ def bicoherence(
     Modulation of f₂ by f₁ does that, and so do the harmonics of a sharp wave. With k, m and n the
     Fourier coefficients of detrended, Hann-windowed segments, B_kmn = mean k(f₁) m(f₂) n̄(f₁ + f₂).
     N_kmn is the cube root of the product of their three mean cubed magnitudes. The value is
-    |B_xyy| / N_xyy, from 0 to 1.
+    ``|B_xyy| / N_xyy``, from 0 to 1.
 
     Parameters
     ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`.
     antisymmetric : bool
-        Give |B_xyy − B_yxy| / (N_xyy + N_yxy), which one source seen at two sensors cannot raise.
+        Give ``|B_xyy − B_yxy| / (N_xyy + N_yxy)``, which one source seen at two sensors cannot
+        raise.
     pairs : "within", "all" or list of (source, target), optional
         By default "within", or "all" if `antisymmetric`.
     f1, f2 : (float, float), optional
@@ -67,15 +70,25 @@ def bicoherence(
     n_surrogates : int
         The null values behind each p-value; 0 for no test. A surrogate reverses the polarity of a
         random half of the segments, in all channels. That keeps spectra, bursts and mixing.
-    data, seed, tmin, tmax, picks, sfreq, channel_names
-        As in `cfckit.coupling`.
+    seed : int
+        Fixes the surrogates.
+    tmin, tmax : float, optional
+        The span to analyse, in seconds on the data's own time axis.
+    picks : str or list, optional
+        Channel names, indices or types. By default, the good EEG, MEG and intracranial channels.
+    sfreq : float, optional
+        The sampling rate in Hz, for arrays and for files that do not state it.
+    channel_names : list of str, optional
+        For arrays, and for files that do not state them.
 
     Returns
     -------
-    Dataset, dims (f1, f2) and then ``channel``, ``source`` and ``target``, or ``pair``
+    Dataset, dims (f1, f2, ...)
         ``value``, ``pvalue``, ``zscore``, and ``pvalue_corrected`` over the frequencies of each
-        channel pair. They are NaN where f₁ is above f₂, where f₁ + f₂ is out of range, and for a
-        channel with itself if `antisymmetric`. ``n_segments`` counts those that met no gap.
+        channel pair; without surrogates, only the first. The other dimensions are ``channel``,
+        ``source`` and ``target``, or ``pair``. All are NaN where f₁ is above f₂, where f₁ + f₂ is
+        out of range, and for a channel with itself if `antisymmetric`. The coordinate
+        ``n_segments`` counts the segments that met no gap.
 
     References
     ----------
@@ -83,11 +96,12 @@ def bicoherence(
 
     Examples
     --------
-    >>> from cfckit import simulate
+    >>> import numpy as np
+    >>> from cfckit import measures, simulate
     >>> phase = simulate.drifting_phase(24_000, sfreq=200, frequency=6, spread=0.3)
     >>> fast = simulate.modulated_carrier(phase, sfreq=200, frequency=40)
     >>> signals = simulate.pink_noise((2, 24_000), sfreq=200) + [np.cos(phase), fast]
-    >>> found = bicoherence(signals, sfreq=200, antisymmetric=True, pairs=[(0, 1)])
+    >>> found = measures.bicoherence(signals, sfreq=200, antisymmetric=True, pairs=[(0, 1)])
     >>> found["pvalue_corrected"].sel(f1=6, f2=40).item() < 0.01
     True
     """

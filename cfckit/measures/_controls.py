@@ -17,7 +17,19 @@ def power_guard(
 ) -> xr.DataArray:
     """Where a mode's slow frequency is less than 1 Hz from the source's spectral peak.
 
-    `spectra` comes from `window_spectra`; `frequencies` is as in `information_exchange`.
+    Parameters
+    ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`, for all pairs.
+    spectra : Dataset
+        From `window_spectra`, of the same recording with the same window and step.
+    frequencies : dict of str to float, optional
+        Frequencies in Hz that stand for slow bands instead of their centres, by the bands' names.
+
+    Returns
+    -------
+    DataArray of bool, dims (window, source, target)
+        True where the mode might only reflect power. False without a mode, and in gaps.
     """
     codes = modes["mode"]
     slow = codes.copy(data=slow_frequencies(modes, frequencies).astype(np.float32)[codes.values])
@@ -28,7 +40,17 @@ def power_guard(
 def power_correlation(modes: xr.Dataset, spectra: xr.Dataset) -> xr.DataArray:
     """Correlation over time of a source's total strength with its relative power in each band.
 
-    The mean over the channels whose strength varies.
+    Parameters
+    ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`, for all pairs.
+    spectra : Dataset
+        From `window_spectra`, of the same recording with the same window and step.
+
+    Returns
+    -------
+    DataArray, dims (band,)
+        Pearson's r, as the mean over the channels whose strength varies. NaN if none does.
     """
     strength = _standardised(_strength(modes, "target").transpose("window", "source").values)
     power = spectra["relative_power"].sel(channel=modes["source"].values)
@@ -40,11 +62,20 @@ def neighbour_correlation(modes: xr.Dataset, positions: pd.DataFrame) -> xr.Data
     """Correlation over time of two sensors' total strength, for neighbours and for far sensors.
 
     Each sensor is compared with the nearest other and with the farthest, as a source and as a
-    target. `positions` has the columns ``x`` and ``y``; without positions the result is NaN.
+    target.
+
+    Parameters
+    ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`, for all pairs.
+    positions : DataFrame
+        ``x`` and ``y``, indexed by the names of channels in `modes`. Rows with NaN are left out.
 
     Returns
     -------
     DataArray, dims (role, sensor)
+        Pearson's r, as the mean over the sensors. ``role`` is "source" or "target", and ``sensor``
+        is "nearest" or "farthest". With fewer than three positions the result is NaN.
     """
     points = positions[["x", "y"]].dropna()
     result = np.full((2, 2), np.nan)

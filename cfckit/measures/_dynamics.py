@@ -27,6 +27,22 @@ def choose_embedding(
     All embeddings predict the same values, at most 500 spread over the series. Those that span
     more than half of it are not tried, and ties go to the smallest.
 
+    Parameters
+    ----------
+    series : array of float, shape (n_times,)
+        Evenly spaced values, without NaN.
+    dimensions : list of int
+        The numbers of values in a pattern to try. By default 2 to 6.
+    delays : list of int
+        The distances between those values to try, in samples. By default 1 to 10.
+
+    Returns
+    -------
+    dimension : int
+        The best of `dimensions`, or the smallest if the series is too short to compare them.
+    delay : int
+        Likewise, of `delays`.
+
     References
     ----------
     Ragwitz and Kantz (2002), Phys. Rev. E 65:056201.
@@ -69,8 +85,22 @@ def sample_entropy(
 ) -> float:
     """−ln(A / B): B pairs of patterns match, and A of them still match one step further.
 
-    Patterns match if no two values differ by more than `tolerance` standard deviations. The
-    result is NaN if A is 0, which is common in short series at high dimensions.
+    Parameters
+    ----------
+    series : array of float, shape (n_times,)
+        Evenly spaced values, without NaN.
+    dimension : int
+        The number of values in a pattern.
+    delay : int
+        The samples from one of those values to the next, and the length of the further step.
+    tolerance : float
+        Patterns match if no two values differ by more than so many standard deviations.
+
+    Returns
+    -------
+    float
+        In nats; 0 for a series that repeats exactly. NaN if A is 0, which is common in short series
+        at high dimensions.
 
     References
     ----------
@@ -85,7 +115,19 @@ def multiscale_entropy(
 ) -> Array:
     """The `sample_entropy` of means over blocks of each scale, in two dimensions.
 
-    The tolerance is in standard deviations of the original series, at every scale.
+    Parameters
+    ----------
+    series : array of float, shape (n_times,)
+        Evenly spaced values, without NaN.
+    scales : list of int
+        The lengths of the blocks, in samples. By default 1 to 10.
+    tolerance : float
+        In standard deviations of the original series, at every scale.
+
+    Returns
+    -------
+    ndarray of float, shape (n_scales,)
+        In nats. NaN at a scale at which no patterns match.
 
     References
     ----------
@@ -123,11 +165,25 @@ def _matches(patterns: Array, radius: float) -> tuple[int, int]:
 
 
 def wald_wolfowitz(series: Sequence[ArrayLike], *, dimension: int = 2, delay: int = 1) -> Array:
-    """The dissimilarity of the dynamics of every two series, shape (n_series, n_series).
+    """The dissimilarity of the dynamics of every two series.
 
     Both are embedded alike and joined by one minimum spanning tree. The dissimilarity is the
     number of standard deviations by which fewer of its edges than expected link the two, and
-    0 if more do. The series may differ in length.
+    0 if more do.
+
+    Parameters
+    ----------
+    series : list of array of float, each of shape (n_times,)
+        They may differ in length, but hold no NaN. They are not rescaled, so a difference in level
+        or in size counts too.
+    dimension, delay : int
+        The number of values in a point of the embedding, and the samples from one to the next. See
+        `choose_embedding`.
+
+    Returns
+    -------
+    ndarray of float, shape (n_series, n_series)
+        Symmetric, with 0 on the diagonal.
 
     References
     ----------

@@ -41,23 +41,38 @@ def event_related_coupling(
 
     Parameters
     ----------
-    amplitude, amplitude_width
-        The centres of the fast bands in Hz, and their width, or one for each.
+    epochs : Epochs, path, array, or trials
+        Five or more of one length, as in `cfckit.coupling`.
+    phase_band : (float, float)
+        The edges of the slow band, in Hz.
+    amplitude : list of float
+        The centres of the fast bands, in Hz.
+    amplitude_width : float or list of float
+        Their full width in Hz, or one for each.
+    pairs : "within", "all" or list of (source, target)
+        As in `cfckit.coupling`. The source gives the phase and the target the amplitude.
     step : float, optional
         Seconds from one time to the next, in whole samples. By default every sample is taken.
     surrogate : str, optional
         One that exchanges epochs, such as "trial_swap". By default the p-value is that of χ².
-    pairs, n_surrogates, keep_null, seed
-        As in `cfckit.coupling`.
-    **options
-        For `cfckit.band_series`.
+    n_surrogates : int
+        The number of new orders of the epochs, given a `surrogate`.
+    keep_null : bool
+        With a `surrogate`, also return ``null``: the value in each order, along ``surrogate``.
+    seed : int
+        Fixes the surrogates.
+    **options : dict
+        For `cfckit.band_series`: ``decomposition``, ``picks``, ``sfreq``, ``channel_names``,
+        ``tmin`` and ``tmax``.
 
     Returns
     -------
     Dataset, dims (amplitude, channel, time)
-        ``value``, from 0 to 1, and its uncorrected ``pvalue``, on the epochs' own time axis.
+        ``value``, from 0 to 1, and its uncorrected ``pvalue``, on the epochs' own time axis (s).
         ``induced`` is the value once the evoked response is fitted to each trial and removed.
-        At each time, the trials that have a gap there are left out. ``n_trials`` counts the rest.
+        At each time, the trials that have a gap there are left out. ``n_trials`` counts the rest;
+        under five, all is NaN. Other `pairs` put ``source`` and ``target``, or ``pair``, in the
+        place of ``channel``.
 
     References
     ----------

@@ -25,15 +25,18 @@ def flexibility_index(modes: Any, *, count_none: bool = True) -> Any:
 
     Parameters
     ----------
-    modes : Dataset, or array of int with shape (n_windows, ...)
-        For the result of `cfckit.states` the index is the `transition_rate`.
+    modes : Dataset, DataArray, or array of int with shape (n_windows, ...)
+        The result of `cfckit.dominant_modes`, or mode codes in which 0 means no mode. For the
+        result of `cfckit.states` the index is the `transition_rate`.
     count_none : bool
         Whether "no mode" is a label. If not, such windows are passed over, and each mode is
         compared with the one found before it.
 
     Returns
     -------
-    DataArray or ndarray, without the dimension of windows. NaN if there is no step.
+    DataArray, or ndarray of float with shape (...)
+        From 0 to 1, without the dimension of windows; for states, along ``recording``. NaN if there
+        is no step.
     """
     if has_states(modes):
         return state_changes(modes)
@@ -80,19 +83,23 @@ def region_modes(
     modes : Dataset
         From `cfckit.dominant_modes`, for all pairs.
     regions : Series
-        Each channel's region.
+        Each channel's region, indexed by channel name.
     majority : float, optional
         Demand, besides, more than this share of those channel pairs.
     network_filter : str
-        Applied to each window's strengths. It bears on ``subgraph_strength`` alone.
+        Applied to each window's strengths; see ``cfckit.names("network_filter")``. It bears on
+        ``subgraph_strength`` alone.
 
     Returns
     -------
     Dataset, dims (region_pair, mode)
-        ``occupancy``: the share of windows that the mode dominates (fractional occupancy).
-        ``subgraph_strength``: the mean filtered strength of the channel pairs in those windows,
-        removed edges counting as 0, and 0 without such a window.
-        ``characteristic``: whether it dominates at least half of the windows.
+        - ``occupancy``: the share of windows that the mode dominates (fractional occupancy).
+        - ``subgraph_strength``: the mean filtered strength of the channel pairs in those windows,
+          removed edges counting as 0, and 0 without such a window.
+        - ``characteristic``: whether it dominates at least half of the windows.
+
+        Each region is paired with itself too. The coordinates ``first_region`` and
+        ``second_region`` name the two.
     """
     keep = get("network_filter", network_filter)
     codes, strengths = (

@@ -22,7 +22,18 @@ def analysed(modes: xr.Dataset | xr.DataArray) -> xr.DataArray:
 
 
 def mode_share(modes: xr.Dataset) -> xr.DataArray:
-    """The share of each channel pair's windows that have a mode. Those in gaps do not count."""
+    """The share of each channel pair's windows that have a mode. Those in gaps do not count.
+
+    Parameters
+    ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`.
+
+    Returns
+    -------
+    DataArray, with the dimensions of ``mode`` but ``window``
+        From 0 to 1. NaN for a pair whose windows all lie in gaps.
+    """
     count = analysed(modes).sum("window")
     return (modes["mode"] > 0).sum("window") / count.where(count > 0)
 
@@ -30,7 +41,16 @@ def mode_share(modes: xr.Dataset) -> xr.DataArray:
 def total_strength(modes: xr.Dataset) -> xr.DataArray:
     """The sum of the dominant modes' strengths in each window.
 
-    Where some pairs lie in a gap, the sum over the others is scaled up to all; NaN if all do.
+    Parameters
+    ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`.
+
+    Returns
+    -------
+    DataArray, dims (window,)
+        The sum over the channel pairs. Where some lie in a gap, the sum over the others is scaled
+        up to all that any window has; NaN if all do.
     """
     strength = modes["strength"]
     total = strength.sum([dim for dim in strength.dims if dim != "window"], dtype=float)
@@ -65,6 +85,8 @@ def repertoire(
     Returns
     -------
     DataArray, dims (mode,) or (window, mode)
+        Shares that add up to 1 along ``mode``, whose coordinates give each mode's ``source_band``
+        and ``target_band``. For states, the dimensions are (recording, index).
     """
     if has_states(modes):
         if per_window or channels is not None:
@@ -89,26 +111,53 @@ def repertoire(
 
 
 def repertoire_entropy(shares: xr.DataArray) -> xr.DataArray:
-    """The Shannon entropy of a `repertoire`, in bits."""
+    """The Shannon entropy of a `repertoire`, in bits.
+
+    Parameters
+    ----------
+    shares : DataArray
+        Shares that add up to 1 along ``mode`` or, for states, along ``index``.
+
+    Returns
+    -------
+    DataArray, without that dimension
+        0 where one mode is all there is, and log₂ n where n are equally common. NaN where the
+        repertoire is.
+    """
     terms = shares.copy(data=scipy.special.entr(shares.values))
     return terms.sum("index" if "index" in shares.dims else "mode", skipna=False) / np.log(2)
 
 
 def transition_rate(modes: Any) -> Any:
-    """The share of window steps at which one mode gives way to another (equation 4).
+    """The share of window steps at which one mode gives way to another.
 
     A step counts as a change only if both of its windows have a mode. Steps across a bad
     segment, into a gap or between epochs are no steps.
 
     Parameters
     ----------
-    modes : Dataset, or array of int with shape (n_windows, ...)
-        Mode codes; 0 means no mode. The result of `cfckit.states` gives each recording's share of
-        steps from one block to the next at which the state changes.
+    modes : Dataset, DataArray, or array of int with shape (n_windows, ...)
+        The result of `cfckit.dominant_modes`, or mode codes in which 0 means no mode. The result of
+        `cfckit.states` gives each recording's share of steps from one block to the next at which
+        the state changes.
 
     Returns
     -------
-    DataArray or ndarray, without the dimension of windows. NaN if there is no step.
+    DataArray, or ndarray of float with shape (...)
+        From 0 to 1, without the dimension of windows; for states, along ``recording``. NaN if there
+        is no step.
+
+    References
+    ----------
+    Dimitriadis et al. (2016), Front. Hum. Neurosci. 10:163, equation 4.
+
+    Examples
+    --------
+    Of these four steps, only the first leads from one mode to another:
+
+    >>> from cfckit import measures
+    >>> float(measures.transition_rate([1, 2, 0, 3, 3]))
+    0.25
     """
     if has_states(modes):
         return state_changes(modes)
@@ -137,7 +186,7 @@ def information_exchange(
     channels: Collection[str] | None = None,
     frequencies: Mapping[str, float] | None = None,
 ) -> xr.DataArray:
-    """The dynamic information exchange rate, dIER or wdIER (equations 5 and 6).
+    """The dynamic information exchange rate, dIER or wdIER.
 
     In each window, the fast frequency over the slow one, summed over the channel pairs with a
     mode. Frequencies are band centres, or the winning bin where bins were searched. Gaps are
@@ -145,12 +194,23 @@ def information_exchange(
 
     Parameters
     ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`.
     weighted : bool
-        Weight each term by its strength.
+        Weight each term by its strength, which gives wdIER.
     channels : list of str, optional
         Count only the pairs with one of these as source or target.
-    frequencies : dict, optional
-        Frequencies in Hz that stand for slow bands instead of their centres.
+    frequencies : dict of str to float, optional
+        Frequencies in Hz that stand for slow bands instead of their centres, by the bands' names.
+
+    Returns
+    -------
+    DataArray, dims (window,)
+        0 in a window without a mode, and NaN in one whose pairs all lie in gaps.
+
+    References
+    ----------
+    Dimitriadis et al. (2016), Front. Hum. Neurosci. 10:163, equations 5 and 6.
     """
     windows, codes, cells = _events(modes, channels)
 
@@ -202,13 +262,16 @@ def region_means(values: xr.DataArray, regions: pd.Series) -> xr.DataArray:
 
     Parameters
     ----------
-    values : DataArray with dimensions ``source`` and ``target``
+    values : DataArray, dims (..., source, target)
+        A value for each channel pair, such as its `transition_rate`. NaN is left out.
     regions : Series
-        Each channel's region. Categories give the regions' order.
+        Each channel's region, indexed by channel name. Categories give the regions' order, which is
+        otherwise sorted.
 
     Returns
     -------
-    DataArray with dimensions ``source_region`` and ``target_region`` in their place.
+    DataArray, dims (..., source_region, target_region)
+        The mean within a region includes each channel's value with itself, unless that is NaN.
     """
     order = [str(name) for name in pd.Categorical(regions).remove_unused_categories().categories]
     for side in ("source", "target"):

@@ -32,14 +32,33 @@ def window_spectra(
 ) -> xr.Dataset:
     """Relative band power and the spectral peak, from a Hann periodogram of each window.
 
-    The arguments are those of `cfckit.coupling`.
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`.
+    bands : str or dict
+        "dimitriadis", "classic", "gohel" or ``{name: (low, high)}`` in Hz.
+    window, step : float or None
+        In seconds, as in `cfckit.coupling`. Without `step`, windows do not overlap. To go with
+        `cfckit.dominant_modes`, give its window and step: its default step is 0.5.
+    tmin, tmax : float, optional
+        The span to analyse, in seconds on the data's own time axis.
+    picks : str or list, optional
+        Channel names, indices or types. By default, the good EEG, MEG and intracranial channels.
+    sfreq : float, optional
+        The sampling rate in Hz, for arrays and for files that do not state it.
+    channel_names : list of str, optional
+        For arrays, and for files that do not state them.
 
     Returns
     -------
     Dataset
-        ``relative_power`` (window, channel, band): each band's share of the power in all bands.
-        ``peak_frequency`` (window, channel): where the power is greatest, within the bands' range.
-        Both are NaN in a window that meets a gap.
+        - ``relative_power`` (window, channel, band): each band's share of the power in all bands.
+        - ``peak_frequency`` (window, channel): where the power is greatest within the bands' range,
+          in Hz.
+
+        Both are NaN in a window that meets a gap. The coordinate ``time`` is each window's centre,
+        in seconds.
     """
     signals = as_signals(
         data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
@@ -97,7 +116,20 @@ class _Periodogram:
 
 
 def imaginary_coherence(series: xr.Dataset) -> xr.DataArray:
-    """|Im mean(x ȳ)| / √(mean |x|² mean |y|²) for every two channels of a `cfckit.band_series`.
+    """The coherence at a lag between every two channels, which volume conduction cannot cause.
+
+    It is ``|Im mean(x ȳ)| / √(mean |x|² mean |y|²)`` of the analytic signals x and y, over the
+    samples that both have.
+
+    Parameters
+    ----------
+    series : Dataset
+        One band, from `cfckit.band_series`.
+
+    Returns
+    -------
+    DataArray, dims (source, target)
+        Symmetric, and from 0 to 1. NaN for two channels that share no sample.
 
     References
     ----------

@@ -22,7 +22,8 @@ def occupancy(states: xr.Dataset) -> xr.DataArray:
 
     Returns
     -------
-    DataArray, dims (recording, index). NaN for a recording without a good block.
+    DataArray, dims (recording, index)
+        Shares that add up to 1 over the states. NaN for a recording without a good block.
     """
     counts = _is_in(states).sum("time")
     totals = counts.sum("index")
@@ -42,7 +43,8 @@ def dwell_time(states: xr.Dataset) -> xr.DataArray:
 
     Returns
     -------
-    DataArray, dims (recording, index). NaN for a state that was never visited.
+    DataArray, dims (recording, index)
+        In seconds. NaN for a state that was never visited.
     """
     is_in = _is_in(states)
     is_entry = xr.apply_ufunc(

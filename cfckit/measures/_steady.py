@@ -31,7 +31,7 @@ def against_steady(modes: xr.Dataset, *, count_none: bool = False) -> xr.Dataset
 
     Returns
     -------
-    Dataset, with a value for each channel pair
+    Dataset, with the dimensions of ``mode`` but ``window``
         ``rate_apart`` and ``rate_if_steady``, as shares of the pairs of windows; NaN without any.
         The first is the lower where modes last, and the higher where they alternate at about that
         pace. The attribute ``lag`` is the seconds between those nearest windows' centres.
