@@ -66,9 +66,12 @@ def annotate(
 
     Examples
     --------
+    >>> import mne
+    >>> import numpy as np
+    >>> from cfckit import preprocess
     >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
     >>> scored = mne.Annotations([0, 30, 60], 30, ["W", "N2", "N3"])
-    >>> marks = annotate(raw, annotations=scored, stages="NREM=N2+N3").annotations
+    >>> marks = preprocess.annotate(raw, annotations=scored, stages="NREM=N2+N3").annotations
     >>> marks.description.tolist(), marks.duration.tolist()
     (['W', 'NREM'], [30.0, 60.0])
     """

@@ -28,18 +28,23 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
 
     Parameters
     ----------
-    recording : Raw or Epochs
+    recording : Raw, Epochs or Evoked
+        With channels of the types "seeg", "ecog", "dbs" or "eeg".
     pairs : list of str or of (str, str), optional
         The pairs to make instead, such as ``["F3-C3", "C3-P3"]``. Scalp EEG needs them.
 
     Returns
     -------
-    Raw or Epochs
+    Raw, Epochs or Evoked
+        A copy with the pairs first, each its first contact less its second.
 
     Examples
     --------
+    >>> import mne
+    >>> import numpy as np
+    >>> from cfckit import preprocess
     >>> info = mne.create_info(["LA10", "LA8", "LA9"], 100, "seeg")
-    >>> bipolar(mne.io.RawArray(np.eye(3, 5), info, verbose="error")).ch_names
+    >>> preprocess.bipolar(mne.io.RawArray(np.eye(3, 5), info, verbose="error")).ch_names
     ['LA8-LA9', 'LA9-LA10']
     """
     if not isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):

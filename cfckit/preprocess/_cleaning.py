@@ -16,7 +16,19 @@ _CONTEXT_SECONDS = 30
 
 
 def drop_bad_channels(recording: Any) -> Any:
-    """Drop the channels that are marked bad, and the brain channels that never change."""
+    """Drop the channels that are marked bad, and the brain channels that never change.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Channels of any type in ``info["bads"]`` count as marked. One that is NaN throughout never
+        changes.
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy without them. It is an error if that would drop every brain channel.
+    """
     brain = brain_channels(recording.info)
     flat = []
     for name in brain:
@@ -34,8 +46,19 @@ def drop_bad_channels(recording: Any) -> Any:
 def trim_flat_ends(recording: Any, *, shortest: float = 0.1) -> Any:
     """Cut off a start and an end in which all brain channels stay constant.
 
-    Exports pad recordings in this way. Flat runs count from `shortest` seconds, and may follow
-    each other at different levels. Epochs are returned as they are.
+    Exports pad recordings in this way. Flat runs may follow each other at different levels.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Only its good brain channels are looked at, and NaN counts as 0.
+    shortest : float
+        The seconds from which a flat run counts.
+
+    Returns
+    -------
+    Raw or Epochs
+        A cropped copy, whose ``times`` start at 0 again. Epochs are copied as they are.
     """
     channels = [recording.ch_names.index(name) for name in brain_channels(recording.info)]
     if not channels or not isinstance(recording, mne.io.BaseRaw):

@@ -31,6 +31,8 @@ def select_events(
 
     Parameters
     ----------
+    recording : Raw or Epochs
+        A Raw's annotations and trigger channels are searched, and the ``event_id`` of Epochs.
     events : str or list of str
         Descriptions of annotations, or codes on a trigger channel. ``N2`` also matches
         "Sleep stage N2". As in MNE, ``left`` matches every name with that tag between slashes, and
@@ -39,6 +41,25 @@ def select_events(
     span : (float, float), optional
         Seconds around each onset. By default an annotation's own length or, if it has none, the
         time up to the next event.
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy. A Raw keeps all its samples. It is an error if one of `events` matches nothing.
+
+    Examples
+    --------
+    Of 90 s, the first and the last 30 are not N2:
+
+    >>> import mne
+    >>> import numpy as np
+    >>> from cfckit import preprocess
+    >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
+    >>> raw = raw.set_annotations(mne.Annotations([0, 30, 60], 30, ["W", "N2", "N3"]))
+    >>> marks = preprocess.select_events(raw, events="N2").annotations
+    >>> left_out = marks[marks.description == "BAD_unselected"]
+    >>> left_out.onset.tolist(), left_out.duration.tolist()
+    ([0.0, 60.0], [30.0, 30.0])
     """
     names = [str(name) for name in np.atleast_1d(events)]
     if isinstance(recording, mne.BaseEpochs):

@@ -25,7 +25,27 @@ def notch(
     width: Hertz = 2.0,
     count: Annotated[int, Field(ge=1)] | None = None,
 ) -> Any:
-    """Notch the line frequency and its multiples, or the first `count`, each `width` Hz wide."""
+    """Notch the line frequency and its multiples, without a shift of phase.
+
+    Each good stretch or epoch is filtered on its own, forward and backward, around any gaps.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Its brain channels are filtered, even those marked bad. Others, such as the EOG, are not.
+    line_freq : float
+        The mains frequency in Hz, which must lie below half of the rate.
+    width : float
+        Each notch's width in Hz, at −3 dB of one pass and so at −6 dB of both.
+    count : int, optional
+        Notch only so many multiples, counting `line_freq` itself. By default, all below half of
+        the rate.
+
+    Returns
+    -------
+    Raw or Epochs
+        A filtered copy.
+    """
     sfreq = recording.info["sfreq"]
     check_line_freq(line_freq, sfreq)
     harmonics = np.arange(line_freq, sfreq / 2, line_freq)[:count]
@@ -34,7 +54,23 @@ def notch(
 
 
 def band_pass(recording: Any, *, low: Hertz | None = 1.3, high: Hertz | None = 150.0) -> Any:
-    """A zero-phase Butterworth filter of order 4. An edge of None leaves that side open."""
+    """A zero-phase Butterworth filter of order 4.
+
+    Each good stretch or epoch is filtered on its own, forward and backward, around any gaps.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Its brain channels are filtered, even those marked bad. Others, such as the EOG, are not.
+    low, high : float or None
+        The edges in Hz, at which the amplitude is halved. They must lie below half of the rate, so
+        the default `high` needs a rate above 300 Hz. An edge of None leaves that side open.
+
+    Returns
+    -------
+    Raw or Epochs
+        A filtered copy. Its ``info["highpass"]`` and ``info["lowpass"]`` stay as they were.
+    """
     sfreq, edges = recording.info["sfreq"], [edge for edge in (low, high) if edge is not None]
     if not edges or edges != sorted(set(edges)) or edges[-1] >= sfreq / 2:
         raise InputError(

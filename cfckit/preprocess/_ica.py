@@ -30,13 +30,29 @@ def ica(
 ) -> Any:
     """Unmix the brain channels by extended Infomax, and drop the components that are artefacts.
 
+    The unmixing is learned above 1 Hz, where all channels have signal, and applied to the
+    recording as it is.
+
     Parameters
     ----------
-    rule : str
+    recording : Raw or Epochs
+        Its good brain channels are cleaned. The others stay as they are.
+    rule : "outliers", "heart_and_eyes" or "blinks"
         "outliers" keeps the principal components that hold `variance`, and drops a component whose
-        kurtosis or |skewness| is over 2 SD from that of the others in over 30% of 5 s segments.
-        "heart_and_eyes" drops those that correlate with an ECG or EOG channel by over 0.5.
-        "blinks" does so for the EOG or, without one, for a spiky component at Fp1 or Fp2.
+        kurtosis or absolute skewness is over 2 SD from that of the others in over 30% of 5 s
+        segments. That takes six components. "heart_and_eyes" drops those that correlate with an ECG
+        or EOG channel by over 0.5. "blinks" does so for the EOG or, without one, for a spiky
+        component at Fp1 or Fp2. These two unmix at most 30 components, and keep the rest.
+    variance : float
+        The share of the variance that "outliers" keeps, above 0 and up to 1.
+    seed : int
+        Fixes Infomax.
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy, whose rank is lower by what was dropped. It is unchanged, with a warning, if there
+        are fewer than two live channels or the rule lacks the channel that it goes by.
     """
     check_choice("rule", rule, ("outliers", "heart_and_eyes", "blinks"))
     raw = join_epochs(recording) if isinstance(recording, mne.BaseEpochs) else recording

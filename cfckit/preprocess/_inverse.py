@@ -44,10 +44,27 @@ def minimum_norm(
 
     Parameters
     ----------
-    forward, noise_cov : Forward and Covariance, or their files
+    recording : Raw or Epochs
+        Its good brain channels are used, as far as the forward model has them. EEG is taken against
+        the average reference.
+    forward : Forward or path
+        The forward model of this recording.
+    noise_cov : Covariance or path
+        The noise covariance of the same channels.
     nodes : list, optional
         Each is an ``mne.Label``, a ``.label`` file, a vertex's name such as "lh.1234" or "vol.56",
         or its index in the source space. By default all vertices, if there are at most 1,000.
+    snr : float
+        The assumed signal-to-noise ratio of the amplitude. The regularisation λ² is 1 / snr².
+    depth : float
+        The exponent of MNE's depth weighting, from 0 (none) to 1.
+
+    Returns
+    -------
+    Raw or Epochs
+        A new one, with channels of the type "dipole" in A m, named after the nodes. A gap in a
+        sensor is a gap in every node. A Raw keeps its annotations; Epochs keep their times and
+        order, but not their events or metadata.
     """
     forward = _opened(forward, mne.read_forward_solution)
     noise_cov = _opened(noise_cov, mne.read_cov)

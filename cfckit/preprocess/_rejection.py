@@ -38,6 +38,7 @@ def reject(
     Parameters
     ----------
     recording : Raw or Epochs
+        What is marked bad already, and any gap, is not searched.
     threshold : float or None
         How many usual peaks a jump or a swing may reach. The limits for excursions, pops and blinks
         scale with it. None leaves only `peak_to_peak`.
@@ -55,10 +56,15 @@ def reject(
 
     Examples
     --------
+    A spike at 30 s is marked, with a margin:
+
+    >>> import mne
+    >>> import numpy as np
+    >>> from cfckit import preprocess
     >>> values = np.sin(np.arange(6000.0))[None]
     >>> values[0, 3000] = 20
     >>> raw = mne.io.RawArray(values, mne.create_info(1, 100, "eeg"), verbose="error")
-    >>> marks = reject(raw).annotations
+    >>> marks = preprocess.reject(raw).annotations
     >>> float(marks.onset[0]), float(marks.duration[0])
     (29.55, 1.0)
     """

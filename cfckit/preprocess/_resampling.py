@@ -23,6 +23,19 @@ def resample(recording: Any, *, sfreq: float) -> Any:
 
     In a Raw, segments marked bad and gaps become constant, and keep or get an annotation. In
     epochs, gaps become NaN. Trigger channels are not filtered, and keep every code.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        All its channels are resampled, each good stretch or epoch on its own.
+    sfreq : float
+        The new rate, in Hz.
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy at that rate. A Raw's annotations move to the nearest new samples, and its
+        ``first_samp`` is 0.
     """
     names = brain_channels(recording.info, with_bads=True)
     if not isinstance(recording, mne.io.BaseRaw):

@@ -15,14 +15,38 @@ from cfckit.preprocess._samples import changed, complete, mixed, unusable_rows
 
 
 def demean(recording: Any) -> Any:
-    """Subtract each brain channel's mean over its good samples."""
+    """Subtract each brain channel's mean over its good samples.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Its good EEG, MEG and intracranial channels are changed. The others stay as they are.
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy. Epochs lose one mean over them all, and not each its own.
+    """
     good = as_signals(recording)
     mean, _ = _mean_and_spread(good)
     return changed(recording, lambda x: x - mean, good.channels)
 
 
 def zscore(recording: Any) -> Any:
-    """Give each brain channel a mean of 0 and a standard deviation of 1."""
+    """Give each brain channel a mean of 0 and a standard deviation of 1.
+
+    Both are taken over the good samples, and over all epochs together.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Its good EEG, MEG and intracranial channels are changed. The others stay as they are.
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy, in which those channels keep their types but have no unit. A constant one becomes 0.
+    """
     good = as_signals(recording)
     mean, spread = _mean_and_spread(good)
     return changed(recording, lambda x: (x - mean) / np.where(spread > 0, spread, 1), good.channels)
@@ -39,7 +63,39 @@ def _mean_and_spread(signals: Signals) -> NDArray[Any]:
 
 
 def reference(recording: Any, *, channel: str = "Cz") -> Any:
-    """Refer the EEG to one channel, which then drops out, or to the "average"."""
+    """Refer the EEG to one channel, which then drops out, or to the "average".
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Its good channels of the type "eeg" are changed. Bad ones and other types stay as they are,
+        and have no part in the average.
+    channel : str
+        The name of a good EEG channel, or "average".
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy. A gap in the reference, or in any channel of the average, becomes a gap in all, with
+        a warning.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> from cfckit import preprocess
+    >>> wave = 1e-5 * np.sin(np.arange(1000.0))
+    >>> info = mne.create_info(["Fz", "Cz", "Pz"], 100, "eeg")
+    >>> raw = mne.io.RawArray([3 * wave, wave, 2 * wave], info, verbose="error")
+    >>> referred = preprocess.reference(raw, channel="Cz")
+    >>> referred.ch_names
+    ['Fz', 'Pz']
+    >>> np.allclose(referred.get_data(), [2 * wave, wave])
+    True
+    >>> averaged = preprocess.reference(raw, channel="average")
+    >>> np.allclose(averaged.get_data(), [wave, -wave, 0 * wave])
+    True
+    """
     kinds = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
     names = [name for name in brain_channels(recording.info) if kinds[name] == "eeg"]
     if names:
@@ -68,6 +124,19 @@ def planar_gradients(recording: Any) -> Any:
     The horizontal and the vertical gradient come from each sensor's neighbours (the "sincos"
     method). They are combined along their first principal direction, since their magnitude would
     rectify the signal. Other channels stay as they are.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Its good channels of the type "mag" are changed. There must be four or more, with positions
+        and orientations.
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy, in which those channels keep their names and type. They hold a sum over the
+        neighbours in T/m, whose sign is arbitrary. Without such channels, or if the system has
+        planar gradiometers already, nothing changes.
     """
     names = axial_sensors(recording.info)
     if not names:
@@ -96,6 +165,18 @@ def planar_gradients(recording: Any) -> Any:
 
 def orthogonalize(recording: Any) -> Any:
     """The closest set of uncorrelated signals, which removes all leakage at zero lag.
+
+    Parameters
+    ----------
+    recording : Raw or Epochs
+        Its good brain channels are changed. They must all have signal and be of full rank, which
+        they are not after ICA or an average reference.
+
+    Returns
+    -------
+    Raw or Epochs
+        A copy, in the same units. The channels are uncorrelated over the samples at which all have
+        signal. A gap in one becomes a gap in all, with a warning.
 
     References
     ----------
