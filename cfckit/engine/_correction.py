@@ -24,7 +24,15 @@ def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.D
     Parameters
     ----------
     result : Dataset
-        From `cfckit.coupling` with ``keep_null=True``.
+        From `cfckit.coupling` with a surrogate and ``keep_null=True``.
+    over : str or list of str
+        The dimensions whose cells form one family of tests, such as ``["band_pair", "channel"]``.
+
+    Returns
+    -------
+    DataArray
+        ``pvalue_corrected``, with the dimensions of the result's ``value`` and by its `p_rule`. NaN
+        where the value is NaN, or the family has no null.
     """
     if "null" not in result:
         raise InputError(

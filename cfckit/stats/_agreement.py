@@ -10,8 +10,17 @@ from numpy.typing import ArrayLike
 def match_controls(cases: pd.Series, controls: pd.Series, *, within: float = 5.0) -> pd.Series:
     """A control of its own for as many cases as can have one, with the least total difference.
 
-    Both series hold an age, or the like, by participant. The result names each matched case's
-    control; matches differ by at most `within`.
+    Parameters
+    ----------
+    cases, controls : Series
+        An age, or the like, by participant. Whoever has NaN is not matched.
+    within : float
+        The most by which a match may differ, in the same unit.
+
+    Returns
+    -------
+    Series
+        The name of each matched case's control, indexed by case. Other cases are left out.
     """
     gaps = np.abs(cases.to_numpy(float)[:, None] - controls.to_numpy(float))
     allowed = gaps <= within
@@ -23,10 +32,16 @@ def match_controls(cases: pd.Series, controls: pd.Series, *, within: float = 5.0
 def intraclass_correlation(values: ArrayLike) -> dict[str, float]:
     """ICC(1, 1): the absolute agreement of the columns, with a row per participant.
 
+    Parameters
+    ----------
+    values : array or DataFrame, shape (n_participants, n_recordings)
+        One measure in each of the repeated recordings. A row with any NaN is left out.
+
     Returns
     -------
     dict
-        ``n``, ``icc``, and its 95% interval ``low`` to ``high``. NaN for fewer than two rows.
+        ``n``, the rows that were used; ``icc``; and its 95% interval ``low`` to ``high``. These
+        three are NaN for fewer than two rows or columns, and if all values are equal.
 
     References
     ----------

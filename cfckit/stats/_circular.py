@@ -59,7 +59,9 @@ def circular_mean(angles: ArrayLike, *, over: Over = None) -> dict[str, Any]:
 
     Examples
     --------
-    >>> found = circular_mean(np.radians([350, 0, 10, 20, 30]))
+    >>> import numpy as np
+    >>> from cfckit import stats
+    >>> found = stats.circular_mean(np.radians([350, 0, 10, 20, 30]))
     >>> np.degrees([found["low"], found["mean"], found["high"]]).round().tolist()
     [-10.0, 10.0, 30.0]
     """
@@ -78,11 +80,13 @@ def rayleigh_test(
 
     Parameters
     ----------
-    angles, over
-        As for `circular_mean`.
+    angles : array, Series, DataFrame or DataArray, shape (n_participants, ...)
+        In radians, as for `circular_mean`. NaN is left out.
     towards : float, optional
         A direction in radians that was expected beforehand. Only a lean to that side then counts
         (the V test). It does not show that the mean lies there; `direction_test` asks that.
+    over : int or str, optional
+        The axis or dimension of the participants. By default that of ``participant``, or the first.
 
     Returns
     -------
@@ -108,10 +112,12 @@ def direction_test(angles: ArrayLike, *, direction: float, over: Over = None) ->
 
     Parameters
     ----------
-    angles, over
-        As for `circular_mean`.
+    angles : array, Series, DataFrame or DataArray, shape (n_participants, ...)
+        In radians, as for `circular_mean`. NaN is left out.
     direction : float
         In radians, such as 0 for the slow wave's peak.
+    over : int or str, optional
+        The axis or dimension of the participants. By default that of ``participant``, or the first.
 
     Returns
     -------
@@ -137,11 +143,13 @@ def compare_directions(
 
     Parameters
     ----------
-    a, b, over
-        As ``angles`` and ``over`` of `circular_mean`.
+    a, b : array, Series, DataFrame or DataArray, shape (n_participants, ...)
+        Angles in radians, as for `circular_mean`. Their other axes must be alike.
     paired : bool
         Whether `a` and `b` are of the same participants. They are paired by their labels, or else
         by position, and whoever lacks either angle is left out.
+    over : int or str, optional
+        The axis or dimension of the participants. By default that of ``participant``, or the first.
 
     Returns
     -------

@@ -41,20 +41,29 @@ class Classification:
 
     Attributes
     ----------
+    accuracy : float
+        The share of the participants who were classified correctly, from 0 to 1.
+    balanced_accuracy : float
+        The mean of that share over the classes, which unequal groups cannot raise.
     sensitivity, specificity, auc : float
         For the `positive` class; with more than two classes, the mean of each against the rest.
     pvalue : float
-        Of the balanced accuracy, against permutations of the participants' labels.
+        Of the balanced accuracy, against permutations of the participants' labels; NaN without any.
     tested : float
         The balanced accuracy that was held against `null`. It differs from `balanced_accuracy`
         only for a tuned classifier or one without a fast path, which is tested on three repeats.
-    null : ndarray, shape (n_permutations,)
-        Calls with the same participants and seed share their permutations.
-    scores : ndarray, shape (n_repeats, n_samples, n_classes)
-        Each sample's scores while it was held out.
-    labels : ndarray, shape (n_samples,)
-        Each sample's index into `classes`.
-    weights : ndarray, shape (n_samples,)
+    null : ndarray of float, shape (n_permutations,)
+        The balanced accuracy under each permutation. Calls with the same participants and seed
+        share their permutations.
+    classes : list
+        The distinct labels, sorted.
+    positive : object
+        The class that `sensitivity` and `roc` refer to.
+    scores : ndarray of float, shape (n_repeats, n_samples, n_classes)
+        Each sample's scores while it was held out. The highest names the predicted class.
+    labels : ndarray of int, shape (n_samples,)
+        Each sample's true class, as an index into `classes`.
+    weights : ndarray of float, shape (n_samples,)
         Each sample's share of its participant's vote.
     pvalue_floor : float
         The smallest p that these permutations allow.
@@ -117,17 +126,28 @@ def classify(
     Parameters
     ----------
     data : array, shape (n_samples, n_features), or (n_samples, n_samples) with `distances`
-        A classifier that needs features gets the distances to its training samples as such.
-    labels, participants : sequence, length n_samples
+        Without NaN. A classifier that needs features gets the distances to its training samples as
+        such.
+    labels : sequence, length n_samples
+        Each sample's class. Unless `paired`, a participant has only one. Each class needs three
+        participants, and no fewer than the number of `folds`.
+    participants : sequence, length n_samples, optional
         By default each sample is a participant of its own. Every model is trained on equally many
         samples of each participant; those who have more take turns with them, so that all are
         scored. The permutations use the first turn.
     paired : bool
         Whether the labels are conditions, which every participant has all of. A participant's
         samples still share one fold, and labels are permuted only within participants.
+    classifier : str
+        See ``cfckit.names("classifier")``. Any tuning happens inside the training folds.
+    distances : bool
+        Whether `data` holds the distances between the samples. That rules out `n_features` and
+        `confounds`.
     folds : int, None or sequence
         The number of stratified folds; None to leave one participant out at a time; or each
         sample's fold, such as its site.
+    repeats : int
+        How often the folds are drawn afresh, if `folds` is a number.
     n_features : int, optional
         Keep only so many features, ranked by an F test inside each training fold.
     confounds : array, shape (n_samples, n_confounds), optional
@@ -135,12 +155,31 @@ def classify(
     sites : sequence, length n_samples, optional
         Labels are permuted only within a site, so that a difference between sites cannot pass the
         test. By default, within any `folds` that were given by name.
-    repeats : int
-        How often the folds are drawn afresh.
-    positive : optional
+    positive : object, optional
         The class that sensitivity refers to. By default the last in sorted order.
     n_permutations : int, optional
         By default 999, and down to 99 where that would take very many fits. 0 makes no test.
+    seed : int
+        Fixes the folds, the permutations, and any randomness of the classifier.
+    n_jobs : int, optional
+        Threads for the permutations; by default all cores. The result does not depend on it.
+
+    Returns
+    -------
+    Classification
+        The accuracies, their p-value, and each sample's held-out scores.
+
+    Examples
+    --------
+    Two groups that lie ten standard deviations apart are told apart without a mistake:
+
+    >>> import numpy as np
+    >>> from cfckit import stats
+    >>> features = np.random.default_rng(0).standard_normal((30, 2))
+    >>> features[15:] += 10
+    >>> found = stats.classify(features, ["control"] * 15 + ["patient"] * 15, n_permutations=99)
+    >>> found.positive, found.balanced_accuracy, float(found.pvalue)
+    ('patient', 1.0, 0.01)
     """
     method = get("classifier", classifier)
     matrix = checked_matrix(data, len(labels), distances)

@@ -69,22 +69,28 @@ def cluster_test(
         first. A participant's maps are averaged. Cells are neighbours along dimensions of numbers,
         such as frequencies and times, and along ``channel``. A cell is tested if four in five
         participants have a value there; the others then count as showing no effect.
-    conditions, groups, scores, sites : list or Series, optional
+    conditions, groups, scores : list or Series, optional
         An entry for each map, or a Series by participant. Conditions and groups have two labels,
-        taken in the order of their categories or of their first appearance. Whoever lacks an entry
-        is left out.
+        taken in the order of their categories or of their first appearance. Scores are numbers, and
+        cannot go with groups. Whoever lacks an entry is left out.
     covariates : DataFrame, optional
         Numbers or labels, likewise. They are held constant by Freedman and Lane's method.
+    sites : list or Series, optional
+        Where each was recorded, likewise. Sites are held constant, and no one is exchanged between
+        them.
     nuisance : list of DataArray
         Maps such as those of power, each cell of which is held constant in that cell's test.
     alternative : "two-sided" or "greater"
+        Whether clusters of either sign count, or only positive ones.
     sensors : DataFrame, optional
         ``x`` and ``y`` by channel. Not needed for 10-05 names. Without a position, a channel has no
         neighbours.
     threshold : float
         The uncorrected p-value from which a cell joins a cluster.
-    n_permutations, seed : int
-        Where there are fewer ways to flip the signs, all are taken.
+    n_permutations : int
+        The number of null maps. Where there are fewer ways to flip the signs, all are taken.
+    seed : int
+        Fixes the null maps.
 
     Returns
     -------
@@ -99,12 +105,19 @@ def cluster_test(
 
     Examples
     --------
-    >>> rng = np.random.default_rng(0)
-    >>> maps = xr.DataArray(rng.standard_normal((12, 30)), dims=["participant", "time"])
-    >>> maps[:, 10:15] += 3
-    >>> found = cluster_test(maps)
-    >>> found["time"].values[found["pvalue_corrected"] < 0.05].tolist()
-    [10, 11, 12, 13, 14]
+    An effect of ten standard deviations is planted from time 10 to 14, and found as one cluster:
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from cfckit import stats
+    >>> noise = np.random.default_rng(0).standard_normal((12, 30))
+    >>> maps = xr.DataArray(noise, dims=["participant", "time"])
+    >>> maps[:, 10:15] += 10
+    >>> found = stats.cluster_test(maps)
+    >>> found["cluster"].values[10:15].tolist()
+    [1, 1, 1, 1, 1]
+    >>> found["pvalue"].sel(number=1).item() < 0.01
+    True
     """
     _check_settings(threshold, n_permutations)
     check_choice("alternative", alternative, ("two-sided", "greater"))
@@ -169,14 +182,20 @@ def phase_cluster_test(
     ----------
     angles : DataArray
         In radians, laid out as the maps of `cluster_test`.
-    sensors, threshold, n_permutations, seed
-        As in `cluster_test`.
+    sensors : DataFrame, optional
+        ``x`` and ``y`` by channel, as in `cluster_test`. Not needed for 10-05 names.
+    threshold : float
+        The uncorrected p-value from which a cell joins a cluster.
+    n_permutations : int
+        The number of null maps.
+    seed : int
+        Fixes the random angles.
 
     Returns
     -------
     Dataset
         As of `cluster_test`, with the resultant length R as ``effect`` and ``effect_size``, and
-        the mean ``direction`` in place of ``error``.
+        the mean ``direction`` (radians) in place of ``error``. There is no attribute ``df``.
     """
     _check_settings(threshold, n_permutations)
     rows = samples.rows_first(angles)
@@ -224,16 +243,22 @@ def surrogate_cluster_test(
     Parameters
     ----------
     value : DataArray
-        Larger must mean more coupling.
+        One map, whose cells are neighbours as in `cluster_test`. Larger must mean more coupling:
+        the test is one-sided.
     null : DataArray
-        The same along the dimension ``surrogate``.
-    sensors, threshold
-        As in `cluster_test`.
+        The same along the dimension ``surrogate``, as ``keep_null=True`` gives it. A cell is not
+        tested if it is NaN in any map, or equal in all.
+    sensors : DataFrame, optional
+        ``x`` and ``y`` by channel, as in `cluster_test`. Not needed for 10-05 names.
+    threshold : float
+        The uncorrected p-value from which a cell joins a cluster.
 
     Returns
     -------
     Dataset
-        As of `cluster_test`, without the effects and ``values``.
+        As of `cluster_test`: ``statistic``, ``cluster`` and ``pvalue_corrected`` for each cell,
+        ``mass`` and ``pvalue`` for each cluster's ``number``, and ``null_mass``. It lacks the
+        effects, ``values``, and the attributes ``n`` and ``df``.
     """
     if "surrogate" not in null.dims:
         raise InputError("null needs the dimension surrogate. Compute it with keep_null=True.")

@@ -13,10 +13,20 @@ METRICS = ["accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc",
 def classification_table(results: Mapping[tuple[str, str], Classification]) -> pd.DataFrame:
     """A row for each (feature, scheme), with its metrics and a corrected p-value.
 
-    ``pvalue_corrected`` holds each row against the best of all tested rows under each
-    permutation, after putting the rows on one scale. The results must come from the same
-    participants and the same seed, so that they share their permutations. ``pvalue_floor`` is the
-    smallest p that those allow.
+    Parameters
+    ----------
+    results : dict of (str, str) to Classification
+        From `classify`, each under the names of its features and of its scheme. They must come from
+        the same participants and the same seed, so that they share their permutations.
+
+    Returns
+    -------
+    DataFrame
+        ``feature``, ``scheme``, ``accuracy``, ``balanced_accuracy``, ``sensitivity``,
+        ``specificity``, ``auc`` and ``pvalue``. ``pvalue_corrected`` holds each row against the
+        best of all tested rows under each permutation, after putting the rows on one scale.
+        ``pvalue_floor`` is the smallest p that the permutations allow. Without a test, the three
+        are NaN.
     """
     rows = [(*key, *(getattr(result, name) for name in METRICS)) for key, result in results.items()]
     table = pd.DataFrame(rows, columns=["feature", "scheme", *METRICS])

@@ -48,17 +48,24 @@ def compare_conditions(measures: pd.DataFrame, conditions: Sequence[Any]) -> pd.
     Returns
     -------
     DataFrame
-        A row per pair of conditions and measure: ``n``, the means, and their ``difference`` a − b
-        with its 95% t interval. ``rank_biserial`` runs from −1 to 1, where everyone is higher in a.
-        ``pvalue_corrected`` holds for the whole table: over the measures by the largest statistic
-        when whole participants change sign (Westfall and Young 1993), and over the pairs by
-        Bonferroni's rule. ``pvalue_floor`` is the smallest corrected p that a row could have had.
+        A row per ``measure`` and pair of conditions, ``condition_a`` and ``condition_b`` in sorted
+        order: ``n``, ``mean_a``, ``mean_b``, and their ``difference`` a − b with its 95% t interval
+        ``difference_low`` to ``difference_high``. ``rank_biserial`` runs from −1 to 1, where
+        everyone is higher in a. ``pvalue`` is uncorrected. ``pvalue_corrected`` holds for the whole
+        table: over the measures by the largest statistic when whole participants change sign
+        (Westfall and Young 1993), and over the pairs by Bonferroni's rule. ``pvalue_floor`` is the
+        smallest corrected p that a row could have had.
 
     Examples
     --------
+    Three participants gain 1, 2 and 3:
+
+    >>> import pandas as pd
+    >>> from cfckit import stats
     >>> power = pd.DataFrame({"power": [1, 2, 2, 4, 3, 6]}, index=list("aabbcc"))
-    >>> float(compare_conditions(power, ["before", "after"] * 3)["difference"][0])
-    2.0
+    >>> row = stats.compare_conditions(power, ["before", "after"] * 3).iloc[0]
+    >>> row["condition_a"], row["condition_b"], float(row["difference"])
+    ('after', 'before', 2.0)
     """
     labels = _labels(conditions, measures)
     tables = [_compare(measures, labels, a, b) for a, b in _pairs(labels)]
@@ -78,8 +85,10 @@ def compare_changes(
 
     Parameters
     ----------
-    measures, conditions
-        As for `compare_conditions`.
+    measures : DataFrame
+        Indexed by participant, with a column per measure and a row per recording.
+    conditions : sequence, length n_recordings
+        The condition of each row. Runs are paired as in `compare_conditions`.
     groups : Series
         Each participant's group.
 

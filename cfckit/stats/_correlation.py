@@ -39,22 +39,24 @@ def partial_correlations(
 
     Parameters
     ----------
-    measures, scores, covariates : DataFrame
-        Indexed by participant; rows of one participant are averaged. Covariates may be text.
+    measures, scores : DataFrame
+        A column per measure or score, indexed by participant; rows of one participant are averaged.
         Whoever lacks a value is left out of the correlations that need it.
+    covariates : DataFrame, optional
+        What to hold constant, likewise. Covariates may be text.
     groups : Series, optional
-        By default everyone is in the group "all".
+        Each participant's group. By default everyone is in the group "all".
     method : "spearman" or "pearson"
         Ranks are the default because rates of rare events are far from normal.
 
     Returns
     -------
     DataFrame
-        A row per group, score and measure: ``n``, ``r`` with its 95% Fisher interval, ``pvalue``,
-        ``pvalue_corrected`` by Benjamini–Hochberg over all rows that have a p, and ``n_varying``:
-        how many participants depart from the commonest value, in the measure or in the score,
-        whichever has fewer. Under three, there is no p and no interval. No p can be smaller than
-        ``pvalue_floor``.
+        A row per ``group``, ``score`` and ``measure``: ``n``, ``r`` with its 95% Fisher interval
+        ``r_low`` to ``r_high``, ``pvalue``, ``pvalue_corrected`` by Benjamini–Hochberg over all
+        rows that have a p, and ``n_varying``: how many participants depart from the commonest
+        value, in the measure or in the score, whichever has fewer. Under three, there is no p and
+        no interval. No p can be smaller than ``pvalue_floor``.
 
     Notes
     -----

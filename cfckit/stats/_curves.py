@@ -58,7 +58,18 @@ class AgeCurves:
     pvalue_floor: float = np.nan
 
     def predict(self, ages: ArrayLike) -> Array:
-        """The best curve at these ages; NaN beyond those that it was fitted to."""
+        """The best curve at these ages, interpolated from `band`.
+
+        Parameters
+        ----------
+        ages : float, or array of float of any shape
+            In the unit of the ages that were fitted.
+
+        Returns
+        -------
+        ndarray of float, with the shape of `ages`
+            NaN beyond the ages that the curve was fitted to.
+        """
         return np.interp(
             np.asarray(ages, float), self.band["age"], self.band["fit"], np.nan, np.nan
         )
@@ -74,9 +85,26 @@ def fit_age_curves(
 ) -> AgeCurves:
     """Compare five curves by AIC = n ln(RSS / n) + 2k, on one age and one value per participant.
 
-    They are linear, quadratic, a + b ln x, a exp(bx), and a (1 − exp(−b (x − x₀))). With each
-    participant's site in `sites`, the test permutes within sites, whose differences then cannot
-    pass for an effect of age.
+    They are linear, quadratic, a + b ln x, a exp(bx), and a (1 − exp(−b (x − x₀))).
+
+    Parameters
+    ----------
+    ages : array of float, shape (n_participants,)
+        In any unit, and above 0. Five must be different.
+    values : array of float, shape (n_participants,)
+        The measure, in the same order. Whoever has NaN in either is left out.
+    sites : sequence, length n_participants, optional
+        Each participant's site. The test then permutes within sites, whose differences cannot pass
+        for an effect of age.
+    n_permutations : int
+        The number of permutations behind the p-value. 0 makes no test.
+    seed : int
+        Fixes the permutations, and the 1,000 bootstrap samples behind the intervals.
+
+    Returns
+    -------
+    AgeCurves
+        The five fits, and the best one's p-value, peak and interval.
     """
     x, y = np.asarray(ages, float), np.asarray(values, float)
     places = np.zeros(x.shape) if sites is None else np.asarray(sites, object)

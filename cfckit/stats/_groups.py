@@ -32,17 +32,36 @@ def compare_groups(
         left out. If all have equally many runs, these are averaged. If not, the runs are ranked
         and share their participant's vote, since a mean of four does not rank as one run does.
     groups : Series
-        Each participant's group.
+        Each participant's group, indexed by participant. Whoever has none is left out.
     correction : "holm" or "fdr"
         Applied over all rows of the result.
 
     Returns
     -------
     DataFrame
-        A row per measure and pair of groups, with counts, the medians of the participants' means,
+        A row per ``measure`` and pair of groups, ``group_a`` and ``group_b`` in sorted order: the
+        counts ``n_a`` and ``n_b``, ``median_a`` and ``median_b`` of the participants' means,
         ``pvalue`` and ``pvalue_corrected``. ``effect`` is Cliff's delta, P(a > b) − P(a < b), with
-        its 95% interval (Cliff 1993, Psychol. Bull. 114:494-509). ``pvalue_floor`` is the smallest
-        p that groups of these sizes could give with these ties.
+        its 95% interval ``effect_low`` to ``effect_high``. ``pvalue_floor`` is the smallest p that
+        groups of these sizes could give with these ties. The effect and the p-values are NaN if a
+        group has fewer than two participants.
+
+    References
+    ----------
+    Cliff (1993), Psychol. Bull. 114:494-509.
+
+    Examples
+    --------
+    Every control lies below every patient. Of the 70 ways to split eight people in half, two are as
+    extreme, so p is 2 / 70:
+
+    >>> import pandas as pd
+    >>> from cfckit import stats
+    >>> depth = pd.DataFrame({"depth": [1, 2, 3, 4, 5, 6, 7, 8]}, index=list("abcdefgh"))
+    >>> groups = pd.Series(["control"] * 4 + ["patient"] * 4, index=depth.index)
+    >>> row = stats.compare_groups(depth, groups).iloc[0]
+    >>> row["group_a"], float(row["effect"]), round(float(row["pvalue"]), 4)
+    ('control', -1.0, 0.0286)
     """
     runs = in_fixed_order(measures)
     labels = one_label_each(groups).reindex(runs.index)

@@ -12,7 +12,17 @@ from cfckit.core._errors import check_choice
 def benjamini_hochberg(pvalues: ArrayLike, *, q: float) -> NDArray[np.bool_]:
     """Which tests pass at the false discovery rate `q`, in families along the first axis.
 
-    NaN counts as a test that never passes.
+    Parameters
+    ----------
+    pvalues : array of float, shape (n_tests, ...)
+        Uncorrected. NaN counts as a test that never passes, whereas `adjust_pvalues` leaves it out.
+    q : float
+        The expected share of false findings to allow in each family, such as 0.05.
+
+    Returns
+    -------
+    ndarray of bool, shape (n_tests, ...)
+        True for the tests that pass.
 
     References
     ----------
@@ -39,9 +49,16 @@ def adjust_pvalues(pvalues: ArrayLike, *, method: str = "holm") -> NDArray[Any]:
 
     Parameters
     ----------
+    pvalues : array of float, shape (n_tests,)
+        Uncorrected. An array with more axes is one family too.
     method : "holm" or "fdr"
         Holm's procedure bounds the chance of any false finding; Benjamini–Hochberg bounds the
         expected share of false ones.
+
+    Returns
+    -------
+    ndarray of float, with the shape of `pvalues`
+        At most 1, and NaN where the input is.
     """
     check_choice("correction", method, ("holm", "fdr"))
     adjusted = np.array(pvalues, dtype=float)

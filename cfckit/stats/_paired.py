@@ -17,15 +17,17 @@ _MOST_COUNTED = 300  # differences; beyond that, the normal approximation holds 
 def compare_paired(a: ArrayLike, b: ArrayLike) -> dict[str, float]:
     """A two-sided signed-rank test of two measurements of the same participants.
 
-    Two Series or DataArrays are paired by their index, and the rows of one participant are
-    averaged. Anything else is paired by position.
-    Whoever lacks either value is left out.
+    Parameters
+    ----------
+    a, b : array, Series or DataArray, shape (n_participants,)
+        Two Series or DataArrays are paired by their index, and the rows of one participant are
+        averaged. Anything else is paired by position. Whoever lacks either value is left out.
 
     Returns
     -------
     dict
-        ``n``, ``mean_a``, ``mean_b``, the mean ``difference`` with its 95% t interval ``low`` to
-        ``high``, and ``pvalue``. What one participant cannot give is NaN.
+        ``n``, ``mean_a``, ``mean_b``, the mean ``difference`` a − b with its 95% t interval ``low``
+        to ``high``, and ``pvalue``. What one participant cannot give is NaN.
     """
     pairs = _pairs(_labelled(a), _labelled(b))
     differences, n = pairs[:, 0] - pairs[:, 1], len(pairs)

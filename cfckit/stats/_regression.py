@@ -34,10 +34,11 @@ class Regression:
     r2 : float
         1 − (squared error) / (squared deviation from the mean); below 0 if the mean does better.
     error : float
-        The mean absolute error.
+        The mean absolute error, in the targets' unit.
     pvalue : float
-        Of `r2`, against permutations of the participants' targets.
-    predicted : ndarray, shape (n_samples,)
+        Of `r2`, against permutations of the participants' targets; NaN without any.
+    predicted : ndarray of float, shape (n_samples,)
+        Each sample's prediction while it was held out.
     pvalue_floor : float
         The smallest p that these permutations allow.
     """
@@ -61,7 +62,37 @@ def regress(
     n_permutations: int = 0,
     seed: int = 0,
 ) -> Regression:
-    """Cross-validate a regressor. The arguments are as in `classify`, and `targets` are numbers."""
+    """Cross-validate a regressor, keeping all samples of a participant in one fold.
+
+    Parameters
+    ----------
+    data : array, shape (n_samples, n_features)
+        Without NaN.
+    targets : array of float, shape (n_samples,)
+        The numbers to predict, such as ages. They must all be known, and vary.
+    participants : sequence, length n_samples, optional
+        By default each sample is a participant of its own. Six are needed. Those with more samples
+        than others take turns with them, as in `classify`.
+    regressor : str
+        See ``cfckit.names("regressor")``. Any tuning happens inside the training folds.
+    folds : int, None or sequence
+        The number of folds; None to leave one participant out at a time; or each sample's fold,
+        such as its site.
+    n_features : int, optional
+        Keep only so many features, ranked by an F test inside each training fold.
+    sites : sequence, length n_samples, optional
+        Targets are permuted only within a site. Unlike in `classify`, `folds` that are given by
+        name do not stand in for this.
+    n_permutations : int
+        The number of permutations behind the p-value. By default there is no test.
+    seed : int
+        Fixes the folds, the permutations, and any randomness of the regressor.
+
+    Returns
+    -------
+    Regression
+        R², the error, the p-value, and each sample's held-out prediction.
+    """
     method, y = get("regressor", regressor), np.asarray(targets, float)
     matrix, settings = checked_matrix(data, len(y), False), settings_to_try(method)
     owner = pd.factorize(np.arange(len(y)) if participants is None else np.asarray(participants))[0]
