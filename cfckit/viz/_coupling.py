@@ -37,8 +37,37 @@ def plot_comodulogram(
     result : Dataset or DataArray
         From `cfckit.comodulogram`, or any array along ``phase`` and ``amplitude``.
     channel : str, optional
-        Needed if the result holds several.
-    variable : "value" or "zscore"
+        Needed if the result holds several: a channel's name, or a label along ``pair``. Of
+        ``source`` and ``target``, select one each with ``.sel`` first.
+    variable : str
+        What the colours show, such as "value" or "zscore".
+    alpha : float
+        The level for the outline, which is drawn only if the result has ``pvalue_corrected``.
+    colorbar : bool
+        Whether to draw a colour bar. Panels can do without, and take a `shared_colorbar`.
+    cmap : str
+        The name of a Matplotlib colour map.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        With the phase frequency across and the amplitude frequency upwards. NaN cells are blank.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate, viz
+    >>> phase = simulate.drifting_phase(5000, sfreq=250, frequency=6)
+    >>> signal = np.cos(phase) + simulate.modulated_carrier(phase, sfreq=250, frequency=60)
+    >>> found = cfckit.comodulogram(signal, sfreq=250, phase=[4, 6, 8], amplitude=[40, 60, 80])
+    >>> figure = viz.plot_comodulogram(found)
+    >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
+    ('Phase frequency (Hz)', 'Amplitude frequency (Hz)')
+    >>> plt.close(figure)
     """
     data = result if isinstance(result, xr.Dataset) else xr.Dataset({variable: result})
     data = (data if channel is None else _one_channel(data, channel)).sortby(["phase", "amplitude"])
@@ -100,7 +129,21 @@ def plot_bicoherence(
         From `cfckit.measures.bicoherence`.
     channel : str, optional
         Needed if the result holds several: a channel's name, or a pair's as "Fz → Oz".
-    variable : "value" or "zscore"
+    variable : str
+        What the colours show, such as "value" or "zscore".
+    alpha : float
+        The level for the outline, which is drawn only if the result has ``pvalue_corrected``.
+    colorbar : bool
+        Whether to draw a colour bar. Panels can do without, and take a `shared_colorbar`.
+    cmap : str
+        The name of a Matplotlib colour map.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        With f₁ across and f₂ upwards, in Hz. NaN cells are blank.
     """
     if not (isinstance(result, xr.Dataset) and {"f1", "f2"} <= set(result.dims)):
         raise InputError("This plot needs the dimensions f1 and f2. Give a result of bicoherence.")
@@ -144,7 +187,22 @@ def plot_phase_amplitude(
 ) -> Figure:
     """The mean amplitude in each phase bin, with the preferred phase marked.
 
-    The two series come from `cfckit.band_series`; phase is in radians, with 0 at the peak.
+    Parameters
+    ----------
+    phase : array of float, shape (n_times,)
+        The slow band's, from `cfckit.band_series`: in radians, with 0 at the peak.
+    amplitude : array of float, shape (n_times,)
+        The fast band's, at the same samples. Those at which either is NaN are left out. Several
+        channels would be pooled.
+    n_bins : int
+        The number of equal bins in a cycle.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        With the phase in degrees, and the amplitude as a multiple of its mean.
     """
     angles, sizes = np.ravel(phase), np.ravel(amplitude)
     if angles.shape != sizes.shape or not len(angles):
@@ -179,7 +237,21 @@ def plot_band_graph(
 ) -> Figure:
     """Bands on a circle, with an arrow from each phase to the amplitude that it modulates.
 
-    An arrow's weight follows its entry, from 0 to 1. A DataArray brings its own `bands`.
+    Parameters
+    ----------
+    adjacency : array or DataArray, shape (n_bands, n_bands)
+        Rows give the phase, and columns the amplitude. An arrow's weight follows its entry, from 0
+        to 1. There is none for 0 or NaN.
+    bands : list of str, optional
+        The names, which go clockwise from the top. A DataArray brings its own; otherwise the bands
+        are numbered.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that holds the axes.
     """
     weights = np.nan_to_num(np.asarray(adjacency, float))
     if bands is None and isinstance(adjacency, xr.DataArray):

@@ -17,7 +17,19 @@ from cfckit.viz._style import axes_or_new, colour, style
 def plot_groups(values: pd.Series, groups: pd.Series, *, ax: Axes | None = None) -> Figure:
     """A dot per participant, with each group's median and quartiles.
 
-    Both series are indexed by participant, and the name of `values` labels the axis.
+    Parameters
+    ----------
+    values : Series
+        Indexed by participant, whose rows are averaged. NaN is left out. Its name labels the axis.
+    groups : Series
+        Each participant's group. Groups are drawn in sorted order; whoever has none is left out.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that holds the axes.
     """
     figure, ax = axes_or_new(ax)
     values = values.groupby(level=0).mean()
@@ -45,7 +57,22 @@ def plot_conditions(
 ) -> Figure:
     """A line per participant across the conditions, and a bold one for each group's median.
 
-    `values` and `conditions` have a row per recording. All three are indexed by participant.
+    Parameters
+    ----------
+    values : Series
+        A row per recording, indexed by participant. A participant's rows in one condition are
+        averaged. Its name labels the axis.
+    conditions : Series
+        The condition of each of those rows, in their order. They are drawn as they first appear.
+    groups : Series
+        Each participant's group. Groups are drawn in sorted order; whoever has none is left out.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that holds the axes.
     """
     figure, ax = axes_or_new(ax)
     names, medians = list(conditions.dropna().unique()), {}
@@ -72,9 +99,23 @@ def plot_phases(
 ) -> Figure:
     """A dot on the circle for each participant's phase, and each group's mean as an arrow.
 
-    Both series are indexed by participant. Angles are in radians, with 0 at the slow wave's peak.
-    An arrow's length is R, and a black arc is the 95% interval of a single group's mean. Axes that
-    are not polar give way to polar ones.
+    An arrow's length is R, and a black arc is the 95% interval of a single group's mean; see
+    `cfckit.stats.circular_mean`.
+
+    Parameters
+    ----------
+    angles : Series
+        In radians, with 0 at the slow wave's peak. They are indexed by participant, whose rows
+        count as their circular mean. NaN is left out.
+    groups : Series, optional
+        Each participant's group. By default all are in one.
+    ax : Axes, optional
+        Where to draw; by default, in a new figure. Axes that are not polar give way to polar ones.
+
+    Returns
+    -------
+    Figure
+        The one that holds the axes.
     """
     figure, given = axes_or_new(ax, (3.2, 3))
     polar: Any = given
@@ -111,7 +152,22 @@ def plot_timecourses(
 ) -> Figure:
     """Each group's mean over time, in a band of one standard deviation.
 
-    `values` has the dimensions ``participant`` and one other, which carries ``time`` in seconds.
+    Parameters
+    ----------
+    values : DataArray
+        With the dimension ``participant`` and one other, which carries ``time`` in seconds. NaN is
+        left out, and the lines break at a step of over 1.5 times the usual one.
+    groups : Series
+        Each participant's group. Groups are drawn in sorted order; whoever has none is left out.
+    ylabel : str
+        The label of the vertical axis.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that holds the axes.
     """
     figure, ax = axes_or_new(ax, (7.5, 2.8))
     table = pd.DataFrame(values.transpose("participant", ...).values, values["participant"].values)
@@ -137,7 +193,23 @@ def plot_timecourses(
 def plot_scatter(
     x: pd.Series, y: pd.Series, groups: pd.Series, *, ax: Axes | None = None
 ) -> Figure:
-    """One measure against another, a dot per participant, with each group's least-squares line."""
+    """One measure against another, a dot per participant, with each group's least-squares line.
+
+    Parameters
+    ----------
+    x, y : Series
+        Indexed by participant, whose rows are averaged. Whoever lacks either is left out. Their
+        names label the axes.
+    groups : Series
+        Each participant's group. A group gets its line if it has three different values of `x`.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that holds the axes.
+    """
     figure, ax = axes_or_new(ax)
     table = pd.DataFrame({"x": x.groupby(level=0).mean(), "y": y.groupby(level=0).mean()}).dropna()
     dots = {}

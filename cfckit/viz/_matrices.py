@@ -23,10 +23,22 @@ def plot_matrix(
 
     Parameters
     ----------
+    values : DataArray
+        With two dimensions, whose names and coordinates label the axes. NaN cells are blank. The
+        colours start at 0, or at the lowest value if that is negative.
     label : str, optional
         The label of a colour bar. Without it none is drawn, so that panels can share one.
+    cmap : str
+        The name of a Matplotlib colour map.
     annotate : str, optional
         A format such as ``".1f"`` in which to print each value.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that holds the axes.
     """
     figure, ax = axes_or_new(ax, (5, 4))
     matrix = np.ma.masked_invalid(values.values.astype(float))

@@ -30,13 +30,24 @@ def plot_scalp(
 
     Parameters
     ----------
-    values : Series or DataArray, indexed by channel
+    values : Series or DataArray
+        Indexed by channel. NaN and channels without a position are left out, and sensors at one
+        position are averaged.
     positions : DataFrame or Info, optional
         ``x`` and ``y`` by channel, or the recording's Info. Not needed for 10-05 names.
     label : str, optional
         The label of a colour bar. Without it none is drawn, so that panels can share one.
+    cmap : str
+        The name of a Matplotlib colour map.
     marked : list of str
         Channels to draw large, such as the significant ones.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        The head from above, nose up.
     """
     series = values if isinstance(values, pd.Series) else values.to_series()
     points = _points(positions, list(series.index))
@@ -55,7 +66,23 @@ def plot_scalp(
 def plot_links(
     links: Iterable[tuple[str, str]], positions: pd.DataFrame, *, ax: Axes | None = None
 ) -> Figure:
-    """An arrow from each source to its target, and a ring where they are one channel."""
+    """An arrow from each source to its target, and a ring where they are one channel.
+
+    Parameters
+    ----------
+    links : list of (str, str)
+        The names of each source and target. A link is left out if either has no position.
+    positions : DataFrame
+        ``x`` and ``y`` by channel, within about 1 of the vertex, such as a cohort's ``sensors``.
+        All are drawn, and named if there are at most 32.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Figure
+        The head from above, nose up.
+    """
     points = _points(positions, list(positions.index))
     figure, ax = axes_or_new(ax, (3.4, 3.4))
     _head(ax, points, pd.Series()).remove()  # MNE draws a head only around a map

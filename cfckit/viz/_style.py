@@ -31,7 +31,15 @@ _SETTINGS: Any = {
 
 @contextlib.contextmanager
 def style() -> Iterator[None]:
-    """cfckit's Matplotlib settings, as a ``with`` block or a decorator."""
+    """cfckit's Matplotlib settings, as a ``with`` block or a decorator.
+
+    Every plot here applies them by itself. Use this to give a figure of your own the same look.
+
+    Yields
+    ------
+    None
+        The settings hold within the block, and the earlier ones return after it.
+    """
     with mpl.rc_context(_SETTINGS):
         yield
 
@@ -44,7 +52,26 @@ def panels(
     size: tuple[float, float] = (3.4, 2.8),
     **options: Any,
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` panels, each of `size` inches. Options go to ``plt.subplots``."""
+    """A figure of several panels, in constrained layout.
+
+    Parameters
+    ----------
+    count : int
+        The number of panels.
+    columns : int, optional
+        The most panels in a row. By default 3.
+    size : (float, float)
+        Each panel's width and height, in inches.
+    **options : dict
+        For ``plt.subplots``, such as ``sharey=True``.
+
+    Returns
+    -------
+    figure : Figure
+        Made by pyplot, so it stays open until it is closed.
+    axes : list of Axes
+        The `count` panels, row by row.
+    """
     columns = min(count, columns or 3)
     rows = math.ceil(count / columns)
     extent = (size[0] * columns, size[1] * rows)
@@ -58,7 +85,17 @@ def panels(
 
 @style()
 def shared_colorbar(axes: list[Axes], label: str, *, norm: Any = None) -> None:
-    """Put the images of several panels on one scale, with one colour bar."""
+    """Put the images of several panels on one scale, with one colour bar.
+
+    Parameters
+    ----------
+    axes : list of Axes
+        Panels of one figure, already drawn, with one colour map and no colour bars of their own.
+    label : str
+        The label of the colour bar.
+    norm : matplotlib.colors.Normalize, optional
+        The scale. By default it is linear, and spans the scales of all panels.
+    """
     meshes = [each for ax in axes for each in ax.collections if isinstance(each, QuadMesh)]
     images: list[Any] = [image for ax in axes for image in ax.images] + meshes
     if norm is None:
@@ -72,7 +109,17 @@ def shared_colorbar(axes: list[Axes], label: str, *, norm: Any = None) -> None:
 
 @style()
 def shared_legend(figure: Figure, handles: Iterable[Any], labels: Iterable[str]) -> None:
-    """One legend above all panels, in place of their own."""
+    """One legend above all panels, in place of their own.
+
+    Parameters
+    ----------
+    figure : Figure
+        One in constrained layout, as from `panels`.
+    handles : list of Artist
+        The lines or markers to explain. Any beyond the number of labels are left out.
+    labels : list of str
+        The text for each, in the same order.
+    """
     for ax in figure.axes:
         if own := ax.get_legend():
             own.remove()
