@@ -31,11 +31,20 @@ def scalp_recording(
 
     Parameters
     ----------
-    sources : ndarray, shape (n_channels, n_times)
+    sources : ndarray of float, shape (n_channels, n_times)
         In units of 10 µV.
+    sfreq : float
+        The sampling rate, in Hz.
+    channel_names : list of str
+        A 10-05 name for each source. By default `CHANNELS`, the 19 of the 10-20 system.
     leakage : float
         Volume conduction: the share of a source that an electrode 6 cm away picks up, with no
         lag. With 0, the channels need no 10-05 names.
+
+    Returns
+    -------
+    Raw
+        EEG channels in V, with no montage set. The mark is in ``info["description"]``.
     """
     if leakage:
         known = standard_montage().get_positions()["ch_pos"]
@@ -51,7 +60,15 @@ def write_cohort(
 ) -> None:
     """Write recordings as FIF, with ``participants.tsv`` and ``ground_truth.json``.
 
-    Each item is a row of the table, its recording, and what was planted in it.
+    Parameters
+    ----------
+    folder : path
+        Made if it is missing. The two tables are overwritten, but a recording that exists already
+        is an error.
+    recordings : iterable of (dict, Raw, object)
+        Each item is a row of the table, its recording, and what was planted in it, as anything that
+        JSON can hold. The row's ``participant_id`` and any ``condition`` and ``session`` name the
+        file, which the table gives in the column ``file``.
     """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
