@@ -77,9 +77,22 @@ def states(
         The level of that test.
     participants : list, optional
         Whose each recording is, so that a person's recordings are held out together.
-    bands, pairs, block, decomposition, surrogate, n_surrogates, seed, tmin, tmax, picks, sfreq, \
-channel_names, n_jobs
-        As in `track`. The result does not depend on `n_jobs`.
+    bands : str or dict
+        As in `coupling`.
+    pairs : "within", "all" or list of (source, target)
+        As in `coupling`.
+    block : float, optional
+        The length of a block in seconds, as in `track`.
+    decomposition, surrogate : str
+        As in `track`.
+    n_surrogates : int
+        The shifts behind the test of change.
+    seed : int
+        Fixes the shifts, and the fit.
+    tmin, tmax : float, optional
+        The span to analyse of each recording in seconds, as in `coupling`.
+    picks, sfreq, channel_names, n_jobs : optional
+        As in `coupling`. The result does not depend on `n_jobs`.
 
     Returns
     -------
@@ -100,8 +113,20 @@ channel_names, n_jobs
 
     Examples
     --------
-    >>> found = cfckit.states(raws, band_pairs=[((4, 8), (30, 45))])  # doctest: +SKIP
-    >>> cfckit.measures.dwell_time(found)  # doctest: +SKIP
+    Coupling of depth 0.8 is off and on in turns of 20 s, which are ten blocks each:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate
+    >>> theta = simulate.drifting_phase(24_000, sfreq=200, frequency=6)
+    >>> planted = np.repeat([0, 0.8] * 3, 4000)
+    >>> gamma = simulate.modulated_carrier(theta, sfreq=200, frequency=40, depth=planted)
+    >>> signal = np.cos(theta) + gamma + 0.5 * simulate.pink_noise(24_000, sfreq=200)
+    >>> found = cfckit.states([signal], sfreq=200, band_pairs=[((4, 8), (30, 50))], max_states=3)
+    >>> found.attrs["n_states"]
+    2
+    >>> found["state"].values[0, 5::10].tolist()
+    [0, 1, 0, 1, 0, 1]
     """
     _check_numbers(n_states, max_states, alpha)
     check_null_settings("per_window", n_surrogates, "plus_one", seed)

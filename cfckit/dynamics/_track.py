@@ -59,20 +59,32 @@ def track(
 
     Parameters
     ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `coupling`. Epochs are laid end to end.
     band_pairs : list of (phase band, amplitude band)
         Each band is ``(low, high)`` in Hz, or a name from `bands`.
+    bands : str or dict
+        As in `coupling`.
+    pairs : "within", "all" or list of (source, target)
+        As in `coupling`.
     block : float, optional
         In seconds. By default four cycles of the slowest phase band, and at least 2 s. The
         recording must hold twelve.
+    decomposition : str
+        How bands are isolated.
     surrogate : str
         One that shifts the source in time.
     n_surrogates : int
         The shifts behind the test of change.
+    seed : int
+        Fixes the shifts.
     keep_blocks : bool
         Also return the unsmoothed blocks and their noise, so that `states` can take the result in
         place of the recording.
-    data, bands, pairs, decomposition, seed, tmin, tmax, picks, sfreq, channel_names, n_jobs
-        As in `coupling`. Epochs are laid end to end.
+    tmin, tmax : float, optional
+        The span to analyse in seconds, as in `coupling`.
+    picks, sfreq, channel_names, n_jobs : optional
+        As in `coupling`.
 
     Returns
     -------
@@ -80,8 +92,8 @@ def track(
         With dims (band_pair, time, channel), where ``time`` is each block's centre in seconds from
         the first sample, and NaN where over half of a block is bad or a gap:
 
-        - ``depth``, with its 95% interval from ``depth_low`` to ``depth_high``, which allows for
-          changes that are too faint to see;
+        - ``depth``, where 0.14 is a swell of 14%, with its 95% interval from ``depth_low`` to
+          ``depth_high``, which allows for changes that are too faint to see;
         - ``preferred_phase`` in radians, 0 at the slow peak, within ± ``preferred_phase_margin``;
         - ``pvalue``, against no coupling around that moment. It errs on the safe side, and is not
           corrected over time;
@@ -99,8 +111,21 @@ def track(
 
     Examples
     --------
-    >>> course = cfckit.track(raw, band_pairs=[((0.3, 1.5), (8, 14))])  # doctest: +SKIP
-    >>> course["depth"].where(course["change_pvalue_corrected"] <= 0.05)  # doctest: +SKIP
+    Coupling of depth 0.8 sets in after the first of two minutes:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate
+    >>> theta = simulate.drifting_phase(24_000, sfreq=200, frequency=6)
+    >>> planted = np.repeat([0, 0.8], 12_000)
+    >>> gamma = simulate.modulated_carrier(theta, sfreq=200, frequency=40, depth=planted)
+    >>> signal = np.cos(theta) + gamma + 0.5 * simulate.pink_noise(24_000, sfreq=200)
+    >>> course = cfckit.track(signal, sfreq=200, band_pairs=[((4, 8), (30, 50))])
+    >>> course["change_pvalue_corrected"].item() <= 0.05
+    True
+    >>> before, after = course["depth"].squeeze().sel(time=[30, 90], method="nearest").values
+    >>> bool(before < 0.2), bool(after > 0.6)
+    (True, True)
     """
     signals = as_signals(
         data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax

@@ -32,19 +32,41 @@ def band_series(
 
     Parameters
     ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `coupling`.
     band : str or (float, float)
         A name from `bands`, or edges in Hz.
     slow_band : str or (float, float), optional
         The band in which to filter the amplitude again, for ``envelope_phase``.
-    data, bands, decomposition, tmin, tmax, picks, sfreq, channel_names
+    bands : str or dict
+        The bands that the names refer to, as in `coupling`.
+    decomposition : str
+        How the band is isolated.
+    tmin, tmax : float, optional
+        The span to return in seconds, as in `coupling`.
+    picks, sfreq, channel_names : optional
         As in `coupling`.
 
     Returns
     -------
     Dataset, dims (channel, sample)
         ``signal``, ``phase`` (radians, 0 at the peaks), ``amplitude`` and, with `slow_band`,
-        ``envelope_phase``. Epochs and good stretches lie end to end; ``time`` and ``segment``
-        say where each sample comes from. A channel is NaN in its gaps.
+        ``envelope_phase`` (radians). Signal and amplitude are in the data's unit, such as V, if the
+        decomposition has a gain of 1, as the default does. Epochs and good stretches lie end to
+        end; ``time`` (s) and ``segment`` say where each sample comes from. A channel is NaN in its
+        gaps.
+
+    Examples
+    --------
+    A cosine of 10 Hz and amplitude 3 has a peak at 5 s:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> wave = 3 * np.cos(2 * np.pi * 10 * np.arange(2000) / 200)
+    >>> series = cfckit.band_series(wave, sfreq=200, band=(8, 12))
+    >>> peak = series.isel(channel=0, sample=1000)
+    >>> float(peak["time"]), round(float(peak["amplitude"]), 1), round(abs(float(peak["phase"])), 1)
+    (5.0, 3.0, 0.0)
     """
     signals = as_signals(
         data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax

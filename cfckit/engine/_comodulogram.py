@@ -62,14 +62,27 @@ def comodulogram(
 
     Parameters
     ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `coupling`.
     phase, amplitude : list of float, optional
         The centres of the bands, in Hz. Give both, or neither for the search.
+    estimator : str
+        See ``cfckit.names("estimator")``. By default, Tort's modulation index.
     phase_width, amplitude_width : float
-        The bands' full widths in Hz. By default an amplitude band reaches as far to either side as
-        the highest phase frequency, which keeps the sidebands of every modulation.
+        The bands' full widths in Hz, for a grid of your own. By default an amplitude band reaches
+        as far to either side as the highest phase frequency, which keeps the sidebands of every
+        modulation.
     phase_range, amplitude_range : (float, float), optional
         For the search, the lowest and the highest centre in Hz. By default phases run from 0.75 to
         24 Hz, and amplitudes from 6 Hz.
+    pairs : "within", "all" or list of (source, target)
+        As in `coupling`.
+    decomposition, surrogate : str
+        As in `coupling`. Without a surrogate there is no test.
+    n_surrogates : int
+        The number of null values behind each p-value.
+    null, p_rule : str
+        As in `coupling`.
     correct_channels : bool
         Correct over the channels too, and not only over each one's grid.
     unbiased : bool
@@ -79,8 +92,11 @@ def comodulogram(
         above. ``strength_first_half`` and ``strength_second_half`` are the same within each half.
         An estimator that is blind to phase, such as "aec", has one surrogate's value subtracted.
         With a surrogate, ``normal_score`` is the value's rank among its surrogates, as a z-score.
-    data, estimator, pairs, decomposition, surrogate, n_surrogates, null, p_rule, seed, tmin, \
-tmax, picks, sfreq, channel_names, n_jobs
+    seed : int
+        Fixes the surrogates.
+    tmin, tmax : float, optional
+        The span to analyse in seconds, as in `coupling`.
+    picks, sfreq, channel_names, n_jobs : optional
         As in `coupling`.
 
     Returns
@@ -92,7 +108,24 @@ tmax, picks, sfreq, channel_names, n_jobs
         its phase frequency, or in the search if its bands would come too close or not fit. The
         coordinates ``phase_low``, ``phase_high``, ``amplitude_low`` and ``amplitude_high`` are the
         bands' edges, and ``too_narrow`` marks amplitude bands that cannot hold the sidebands. The
-        search's attribute ``search`` says where it stopped and why.
+        search's attribute ``search`` says where it stopped and why. Other `pairs` give ``source``
+        and ``target``, or ``pair``, in place of ``channel``.
+
+    Examples
+    --------
+    The phase of a rhythm of 6 Hz drives the amplitude at 60 Hz:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate
+    >>> theta = simulate.drifting_phase(7500, sfreq=250, frequency=6)
+    >>> gamma = simulate.modulated_carrier(theta, sfreq=250, frequency=60)
+    >>> signal = np.cos(theta) + gamma + simulate.pink_noise(7500, sfreq=250)
+    >>> result = cfckit.comodulogram(signal, sfreq=250, phase=[3, 6, 12], amplitude=[30, 60, 90])
+    >>> grid = result["value"].sel(channel="ch1")
+    >>> peak = grid.isel(grid.argmax(...))
+    >>> float(peak["phase"]), float(peak["amplitude"])
+    (6.0, 60.0)
     """
     method = get("estimator", estimator)
     is_search = phase is None and amplitude is None

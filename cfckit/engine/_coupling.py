@@ -84,8 +84,10 @@ def coupling(
         after the whole recording or epoch has been filtered.
     picks : str or list, optional
         Channel names, indices or types. By default, the good EEG, MEG and intracranial channels.
-    sfreq, channel_names : optional
-        For arrays, and for files that do not state them.
+    sfreq : float, optional
+        The sampling rate in Hz, for arrays and for files that do not state it.
+    channel_names : list of str, optional
+        For arrays, and for files that do not state them. By default "ch1", "ch2" and so on.
     n_jobs : int, optional
         Threads; by default all cores. The result does not depend on it.
 
@@ -98,6 +100,33 @@ def coupling(
         estimators add ``direction`` (1 where the source leads) and ``delay`` (s). Dimensions are
         ``band_pair``, ``window``, and then ``channel``, ``source`` and ``target``, or ``pair``.
         A window that meets a gap is NaN, and the attribute ``gaps`` says what each channel lost.
+        The coordinate ``time`` is each window's centre in seconds, and ``too_narrow`` marks the
+        pairs whose target band cannot hold the modulation's sidebands.
+
+    Examples
+    --------
+    A carrier of 40 Hz swells a quarter of a cycle after each peak of a theta wave. The coupling
+    is found at that phase, and none of 99 surrogates reaches it:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate
+    >>> theta = simulate.drifting_phase(6000, sfreq=200, frequency=6)
+    >>> gamma = simulate.modulated_carrier(theta, sfreq=200, frequency=40)
+    >>> result = cfckit.coupling(
+    ...     np.cos(theta) + gamma,
+    ...     sfreq=200,
+    ...     estimator="tort_mi",
+    ...     band_pairs=[((4, 8), (30, 50))],
+    ...     surrogate="cut_swap",
+    ...     n_surrogates=99,
+    ... )
+    >>> result["value"].dims
+    ('band_pair', 'window', 'channel')
+    >>> result["pvalue"].item()
+    0.01
+    >>> round(result["preferred_phase"].item() / (2 * np.pi), 2)
+    0.25
     """
     (result,) = couplings(
         data,
@@ -148,14 +177,57 @@ def couplings(
 
     Parameters
     ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `coupling`.
     analyses : list of dict
         Each has an ``estimator``, and may have its own ``band_pairs``, ``window``, ``step``,
-        ``null`` and ``keep_null``. All other arguments are those of `coupling`.
+        ``null`` and ``keep_null``, which mean what they do in `coupling`.
+    band_pairs : list of (source band, target band), optional
+        For the analyses that have none of their own. By default, all pairs of `bands`.
+    bands : str or dict
+        As in `coupling`.
+    pairs : "within", "all" or list of (source, target)
+        As in `coupling`.
+    decomposition, surrogate : str
+        As in `coupling`. Without a surrogate there is no test.
+    n_surrogates : int
+        The number of null values behind each p-value.
+    null, p_rule : str
+        As in `coupling`. An analysis may have its own `null`.
+    seed : int
+        Fixes the surrogates.
+    keep_null : bool
+        As in `coupling`, for the analyses that do not set it.
+    tmin, tmax : float, optional
+        The span to analyse in seconds, as in `coupling`.
+    picks, sfreq, channel_names, n_jobs : optional
+        As in `coupling`.
 
     Returns
     -------
     list of Dataset
-        What `coupling` gives for each.
+        What `coupling` gives for each analysis, in their order.
+
+    Examples
+    --------
+    One estimator over all 30 s, and another in windows of 10 s. The envelope follows the slow
+    wave closely in each window:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate
+    >>> theta = simulate.drifting_phase(6000, sfreq=200, frequency=6)
+    >>> gamma = simulate.modulated_carrier(theta, sfreq=200, frequency=40)
+    >>> whole, windowed = cfckit.couplings(
+    ...     np.cos(theta) + gamma,
+    ...     sfreq=200,
+    ...     analyses=[{"estimator": "tort_mi"}, {"estimator": "plv_pac", "window": 10}],
+    ...     band_pairs=[((4, 8), (30, 50))],
+    ... )
+    >>> whole.sizes["window"], windowed.sizes["window"]
+    (1, 3)
+    >>> bool((windowed["value"] > 0.9).all())
+    True
     """
     known = resolve_bands(bands)
     if not analyses or not all(

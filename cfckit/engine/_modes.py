@@ -56,15 +56,34 @@ def dominant_modes(
 
     Parameters
     ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `coupling`.
     estimators : str or list of str
         Each is applied to every pair of `bands` that it can relate.
+    bands : str or dict
+        "dimitriadis", "classic", "gohel" or ``{name: (low, high)}`` in Hz.
     amplitude_bins : float, optional
         Search bins of this width in Hz instead of whole target bands. The band of the winning
         bin names the mode. Bins narrower than twice the slow frequency lose the modulation.
+    pairs : "all", "within" or list of (source, target)
+        As in `coupling`, but by default every ordered pair of channels.
+    window, step : float or None
+        In seconds, as in `coupling`.
+    decomposition : str
+        How bands are isolated.
     selector : str
-        The rule that picks the winner.
+        The rule that picks the winner; see ``cfckit.names("selector")``. By default, the largest
+        value among the candidates that are significant.
     q : float
         The false discovery rate across the candidates of one channel pair and window.
+    surrogate : str
+        How the null is made. A selector that needs no test, such as "max_value", makes none.
+    n_surrogates : int
+        The number of null values behind each p-value. More candidates and a lower `q` need more.
+    null, p_rule : str
+        As in `coupling`, but by default the null is pooled over the windows.
+    seed : int
+        Fixes the surrogates.
     resist_mixing : bool
         Allow no mode within a band that one source seen at two sensors would give. Each estimator
         is replaced by its ``unmixed`` form; one without such a form competes only across bands.
@@ -74,15 +93,17 @@ def dominant_modes(
     keep_candidates : bool
         Also return ``value``, ``pvalue`` and ``zscore`` of all that competed, along ``candidate``.
         That is large: use it with a few `pairs`.
-    data, bands, pairs, window, step, decomposition, surrogate, n_surrogates, null, p_rule, seed, \
-tmin, tmax, picks, sfreq, channel_names, n_jobs
+    tmin, tmax : float, optional
+        The span to analyse in seconds, as in `coupling`.
+    picks, sfreq, channel_names, n_jobs : optional
         As in `coupling`.
 
     Returns
     -------
     Dataset
         ``mode`` (0 for none) and ``strength`` (0 for none), with dimensions ``window``,
-        ``source`` and ``target``; with `amplitude_bins`, also the winning ``target_frequency``.
+        ``source`` and ``target``, or ``channel`` or ``pair`` for other `pairs`; with
+        `amplitude_bins`, also the winning ``target_frequency`` (Hz).
         ``legend`` names the modes along ``code``, whose coordinates give their estimator and bands.
         Directed estimators add ``direction`` (1 where the source leads, -1 where the target does)
         and ``delay`` (s); ``preferred_phase`` comes only from estimators that give their own. The
@@ -93,6 +114,25 @@ tmin, tmax, picks, sfreq, channel_names, n_jobs
     References
     ----------
     Dimitriadis et al. (2016), Front. Hum. Neurosci. 10:163.
+
+    Examples
+    --------
+    Theta at Fz drives gamma at Pz, so that is the commonest mode from Fz to Pz:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate
+    >>> theta = simulate.drifting_phase(6000, sfreq=200, frequency=6)
+    >>> data = simulate.pink_noise((2, 6000), sfreq=200)
+    >>> data[0] += 3 * np.cos(theta)
+    >>> data[1] += simulate.modulated_carrier(theta, sfreq=200, frequency=40)
+    >>> bands = {"theta": (4, 8), "beta": (13, 25), "gamma": (30, 50)}
+    >>> modes = cfckit.dominant_modes(
+    ...     data, sfreq=200, channel_names=["Fz", "Pz"], bands=bands, q=0.05, n_surrogates=1000
+    ... )
+    >>> codes = modes["mode"].sel(source="Fz", target="Pz")
+    >>> modes["legend"].sel(code=np.bincount(codes).argmax()).item()
+    'theta-gamma'
     """
     rule = get("selector", selector)
     if not isinstance(q, int | float) or not 0 < q < 1:

@@ -42,9 +42,18 @@ class SumOfProducts:
     --------
     The mean vector length is the magnitude of two sums of one product each:
 
+    >>> import numpy as np
+    >>> import cfckit
     >>> def terms(phase, amplitude):
     ...     return [[(np.cos(phase), amplitude)], [(np.sin(phase), amplitude)]]
-    >>> fast = SumOfProducts(terms, combine=np.hypot)
+    >>> def length(phase, amplitude):
+    ...     return np.abs(np.mean(amplitude * np.exp(1j * phase), axis=-1))
+    >>> fast = cfckit.SumOfProducts(terms, combine=np.hypot)
+    >>> cfckit.register(cfckit.Estimator("length", ("phase", "amplitude"), length, fast=fast))
+
+    `cfckit.testing.check` holds the fast path to the definition:
+
+    >>> cfckit.testing.check("length")
     """
 
     def __init__(self, terms: Callable[..., Sequence[Sum]], combine: Callable[..., Array]) -> None:
