@@ -22,14 +22,45 @@ _SFREQ = 128
 
 
 def check(name: str) -> None:
-    """Raise AssertionError unless the registered method of this name keeps its contract."""
+    """Raise AssertionError unless the registered method of this name keeps its contract.
+
+    Parameters
+    ----------
+    name : str
+        A method or a study, perhaps with options, as `cfckit.get` takes it. If methods of several
+        kinds have that name, all are checked.
+
+    Raises
+    ------
+    AssertionError
+        With a line for each promise that `failures` finds broken.
+    """
     found = [f"{promise}: {fault}" for promise, fault in failures(name).items() if fault]
     if found:
         raise AssertionError(f"{name} breaks its contract.\n" + "\n".join(found))
 
 
 def failures(name: str) -> dict[str, str]:
-    """Each promise of the method's kind, with how it was broken, or "" if it holds."""
+    """Try a method on small test data, and say which promises of its kind it breaks.
+
+    Parameters
+    ----------
+    name : str
+        As in `check`.
+
+    Returns
+    -------
+    dict of str
+        Each promise, with how it was broken, or "" if it holds. An error during a trial counts as a
+        broken promise, and is not raised.
+
+    Examples
+    --------
+    >>> import cfckit
+    >>> cfckit.register(cfckit.NetworkMetric("first_edge", lambda weights: weights[0, 1]))
+    >>> cfckit.testing.failures("first_edge")["ignores the order of the nodes"]
+    'it does not'
+    """
     results = {}
     for method in registry().find(name):
         for promise, trial in _TRIALS[method.kind](method):

@@ -30,19 +30,23 @@ class Component:
 
     Attributes
     ----------
-    name, aliases
-        What users type to choose the method.
-    title
-        A noun phrase for methods paragraphs, such as "the mean vector length".
-    description
+    name : str
+        What users type to choose the method: letters, digits, "_", "-" and ".".
+    aliases : tuple of str
+        Other names for it.
+    title : str
+        A noun phrase for methods paragraphs, such as "the mean vector length". By default the name.
+    description : str
         Shown by ``cfckit describe``; the first line by ``cfckit list``. By default, the
         docstring of the method's function.
-    reference
+    reference : str
         The citation that reports give: a BibTeX entry, or plain text. It reads back as prose.
-    caveat
+    caveat : str
         A weakness that reports tell their readers.
-    provider, version, chosen
-        Filled in by the registry: the package, its version, and the options on the name.
+    provider, version : str
+        Filled in by the registry: the package and its version.
+    chosen : dict
+        Filled in by the registry: the options on the name.
     """
 
     kind: ClassVar[str]
@@ -104,7 +108,17 @@ class Component:
 
 @dataclass(frozen=True)
 class Setting:
-    """What an estimator's preparation knows: the rate and the bands in Hz, and what it learned."""
+    """What an estimator's preparation knows: the rate and the bands, and what it learned.
+
+    Attributes
+    ----------
+    sfreq : float
+        The rate of the series in Hz. With ``samples_per_cycle``, it may be below the recording's.
+    source_band, target_band : (float, float)
+        The bands' edges in Hz.
+    learned : object
+        What the estimator's ``learn`` gave; None without one.
+    """
 
     sfreq: float
     source_band: tuple[float, float]
@@ -116,9 +130,15 @@ class Setting:
 class Estimator(Component):
     """A measure of coupling between a source and a target.
 
+    Like every method, it takes its name first, and the keywords ``aliases``, ``title`` (a noun
+    phrase for methods paragraphs), ``description`` (by default its function's docstring),
+    ``reference`` (BibTeX or plain text) and ``caveat`` (a weakness that reports tell). The
+    keyword-only arguments of its functions that have a default are its options, which users set on
+    the name, as in ``"tort_mi:n_bins=12"``.
+
     Attributes
     ----------
-    inputs
+    inputs : (str, str)
         The series that the source and the target supply: "phase", "amplitude", "analytic",
         "signal" (band-passed), or "envelope_phase" (the phase of the target's amplitude after
         filtering it in the source's band; within one band, the target's own phase). The last
@@ -126,51 +146,73 @@ class Estimator(Component):
         target shares with the source at zero lag, and so is filtered anew for every pair.
         Where a "phase" or "analytic" source meets another band's amplitude or envelope's phase,
         the engine adds ``preferred_phase`` to the results, from these series before `prepare`.
-    score
+        Phases are in radians, with 0 at the peaks.
+    score : callable
         The definition, ``score(source, target)``: arrays ``(..., n_times)`` that broadcast
         against each other, to ``(...)``. An undefined value is NaN.
-    fast
+    fast : callable, optional
         The same values, faster: a `SumOfProducts`, or any function
         ``fast(source, target, starts, length, shifts)``. It gets series of shape
         ``(n_groups, n_sources, n_times)`` and ``(n_groups, n_targets, n_times)``, the windows'
         first samples and their length, and the amounts by which to ``np.roll`` the source. It
         returns ``(n_shifts, n_windows, n_groups, n_sources, n_targets)``, whole or as an iterator
         over batches of shifts, and is called from several threads at once.
-    prepare
+    prepare : callable, optional
         ``prepare(source, target, setting)`` turns the two series into the two that `score` gets,
         of the same shapes. It sees each continuous stretch whole, before any window or shift, and
         must treat every channel on its own. `setting` is a `Setting`.
-    learn
+    learn : callable, optional
         ``learn(source, target, setting)`` gives what all channels share, such as a codebook, from
         the series of up to 32 of them. `prepare` finds it as ``setting.learned``.
-    details
+    details : callable, optional
         ``details(value, source, target, starts, length, setting)`` gives a dict of arrays shaped
         like `value`, ``(n_windows, n_groups, n_sources, n_targets)``, that results carry along.
         "direction" is 1 where the source leads and -1 where the target does; "delay" is in seconds.
         A "preferred_phase", in radians from the slow wave's peak, takes the place of the engine's.
-    local_details
+    local_details : bool
         Whether a window's `details` depend on its own samples alone. `dominant_modes` then asks
         only for those of the modes that win, and passes each such window as a group of its own.
-    variant
+    variant : callable, optional
         A function of options alone. It returns a dict of the attributes that those options replace.
-    strength
+    strength : callable, optional
         Maps the tested statistic to the range 0 to 1, for `dominant_modes`. By default it stays.
-    statistic
+    statistic : callable, optional
         Maps values to what is tested, where larger must mean more coupling. By default the value.
-    bands
+    bands : "cross", "same" or "both"
         Whether it relates a slower band to a faster one ("cross"), a band to itself ("same"),
         or "both". With an "envelope_phase", a "same" estimator takes two bands if they are named.
-    unmixed
+    unmixed : str
         The name of its form that one source seen at two sensors cannot fool within a band: its
         own name, that with options, or another's. With ``resist_mixing``, `dominant_modes` takes
         that form. An estimator that names none then competes only across bands.
-    min_cycles
+    min_cycles : float
         The fewest cycles of the source's band that a window should hold.
-    samples_per_cycle
+    samples_per_cycle : float
         For a "phase" and an "amplitude" of which only the part near the slow frequency counts.
         The search may then smooth the amplitude, keep as few samples as this per slow cycle, and
         pass several fast bands as channels. `prepare` may get overlapping excerpts, so it must
         look no further than four slow cycles or 2 s. By default all samples are kept.
+
+    Examples
+    --------
+    How much higher the amplitude is around the slow wave's peaks than on average. For coupling
+    at the peak, that is its depth:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate
+    >>> def peak_gain(phase, amplitude):
+    ...     return 2 * (amplitude * np.cos(phase)).mean(-1) / amplitude.mean(-1)
+    >>> cfckit.register(cfckit.Estimator("peak_gain", ("phase", "amplitude"), peak_gain))
+    >>> theta = simulate.drifting_phase(7500, sfreq=250, frequency=6)
+    >>> gamma = simulate.modulated_carrier(
+    ...     theta, sfreq=250, frequency=60, depth=0.5, preferred_phase=0
+    ... )
+    >>> result = cfckit.coupling(
+    ...     np.cos(theta) + gamma, sfreq=250, estimator="peak_gain", band_pairs=[((3, 9), (40, 80))]
+    ... )
+    >>> round(result["value"].item(), 1)
+    0.5
     """
 
     kind = "estimator"
@@ -223,15 +265,17 @@ class Estimator(Component):
 class Surrogate(Component):
     """A way to make data in which the coupling is broken. It has one of three functions.
 
+    Its name, its options and the keywords that describe it are as in `Estimator`.
+
     Attributes
     ----------
-    shifts
+    shifts : callable, optional
         ``shifts(allowed, n, rng)`` draws up to `n` circular shifts of the source's series, in
         samples. `allowed` holds the shifts that keep their distance from the true alignment.
-    signals
+    signals : callable, optional
         ``signals(original, rngs)`` makes a new signal from one channel's continuous stretch for
         each random generator, with shape ``(len(rngs), n_times)``. These are decomposed afresh.
-    order
+    order : callable, optional
         ``order(n_epochs, rng)`` gives the order in which the source's epochs meet the target's.
     """
 
@@ -254,8 +298,9 @@ class Candidates:
 
     Attributes
     ----------
-    value, pvalue, zscore : ndarray, shape (n_candidates, ...)
-        The strength and its test. For a selector that needs no test, the last two are NaN.
+    value, pvalue, zscore : ndarray of float, shape (n_candidates, ...)
+        The strength and its test. For a selector that needs no test, the last two are NaN. All
+        three are NaN for a channel with itself within one band.
     estimator : ndarray of int, shape (n_candidates,)
         Which of the estimators each candidate comes from.
     q : float
@@ -273,14 +318,17 @@ class Candidates:
 class Selector(Component):
     """A rule that picks the dominant mode.
 
+    Its name, its options and the keywords that describe it are as in `Estimator`.
+
     Attributes
     ----------
-    select
+    select : callable
         ``select(candidates)`` gives the winner's index, or -1 for none, with shape ``(...)``. It
         may give a pair: that, and each estimator's finalist, with shape ``(n_estimators, ...)``.
-    within_estimators
+        `candidates` is a `Candidates`.
+    within_estimators : bool
         Whether it corrects over each estimator's candidates apart, which takes fewer surrogates.
-    needs
+    needs : str
         "pvalues"; "small_pvalues", which is much faster and reports those above `q` as 1; or
         "values", for which no surrogates are made.
     """
@@ -301,16 +349,18 @@ class Selector(Component):
 class Decomposition(Component):
     """A way to isolate a band.
 
+    Its name, its options and the keywords that describe it are as in `Estimator`.
+
     Attributes
     ----------
-    analytic
+    analytic : callable
         ``analytic(signal, sfreq, band)``: real ``(..., n_times)`` to complex of the same shape,
         with phase 0 at the peaks. `band` is ``(low, high)`` in Hz.
-    bank
+    bank : callable, optional
         ``bank(signal, sfreq, analytic_bands, amplitude_bands)`` gives a list of analytic signals
         and a list of amplitudes. It is for a method whose bands share work, or whose amplitude is
         not the magnitude of `analytic`.
-    response
+    response : callable, optional
         ``response(frequencies, sfreq, band)`` gives the gain, real or complex, of a method that is
         one linear filter, between 0 Hz and half the rate. The search then filters in the spectrum,
         which is much faster.
@@ -326,14 +376,19 @@ class Decomposition(Component):
 
 @dataclass(frozen=True)
 class NetworkMetric(Component):
-    """A number that describes a graph: ``measure(adjacency)``.
+    """A number that describes a graph. Calling it on a graph gives that number.
 
     The adjacency may hold weights. A metric that has a form for them and one for plain edges
     chooses by the option ``weighted``.
 
+    Its name, its options and the keywords that describe it are as in `Estimator`.
+
     Attributes
     ----------
-    needs_edges
+    measure : callable
+        ``measure(adjacency)`` gives one number for a matrix of shape ``(n_nodes, n_nodes)``, in
+        which 0 is no edge. The graph may be directed, disconnected or without edges.
+    needs_edges : bool
         Whether its value for a graph without edges means nothing. In `measures.graph_metrics`, such
         a window then has none, and stays out of the means.
     """
@@ -355,7 +410,13 @@ class NetworkMetric(Component):
             ) from None
 
     def on_weights(self) -> Self:
-        """Its weighted form, unless it has none, or its name already sets ``weighted``."""
+        """Its weighted form, unless it has none, or its name already sets ``weighted``.
+
+        Returns
+        -------
+        NetworkMetric
+            A copy with ``weighted=true``, or else the metric itself.
+        """
         if "weighted" not in self.options or "weighted" in self.chosen:
             return self
         weighted = self._with_options({"weighted": "true"})
@@ -364,7 +425,16 @@ class NetworkMetric(Component):
 
 @dataclass(frozen=True)
 class NetworkFilter(Component):
-    """A rule that keeps some edges: ``apply(weights)`` gives the filtered matrix."""
+    """A rule that keeps some edges. Calling it on a graph gives the filtered matrix.
+
+    Its name, its options and the keywords that describe it are as in `Estimator`.
+
+    Attributes
+    ----------
+    apply : callable
+        ``apply(weights)`` gives a matrix of the same shape, ``(n_nodes, n_nodes)``, in which each
+        weight is kept or set to 0. A symmetric one must stay symmetric.
+    """
 
     kind = "network_filter"
 
@@ -376,6 +446,8 @@ class NetworkFilter(Component):
 
 @dataclass(frozen=True)
 class _Model(Component):
+    """What a `Classifier` and a `Regressor` share: a way to build the model, and a grid."""
+
     build: Callable[..., Any]
     _: KW_ONLY
     grid: Mapping[str, Sequence[Any]] = field(default_factory=dict, hash=False)
@@ -392,17 +464,19 @@ class _Model(Component):
 class Classifier(_Model):
     """A model that tells groups apart.
 
+    Its name, its options and the keywords that describe it are as in `Estimator`.
+
     Attributes
     ----------
-    build
+    build : callable
         ``build()`` gives an unfitted scikit-learn classifier. Such a classifier, or its class,
         will also do.
-    grid
+    grid : dict of lists
         Options of `build` with the values to try, inside the training folds. An option that the
         user puts on the name is not tuned.
-    on_distances
+    on_distances : bool
         Whether that classifier takes distances to the training rows instead of features.
-    fast
+    fast : callable, optional
         ``fast(data, labels, folds)`` cross-validates many rounds at once. `data` holds a row of
         features or distances per sample; `labels` (from 0) and `folds` have shape
         ``(n_rounds, n_samples)``, and fold -1 takes no part. It returns scores
@@ -419,7 +493,18 @@ class Classifier(_Model):
 
 @dataclass(frozen=True)
 class Regressor(_Model):
-    """A model that predicts a number. `build` and `grid` are as in `Classifier`."""
+    """A model that predicts a number.
+
+    Its name, its options and the keywords that describe it are as in `Estimator`.
+
+    Attributes
+    ----------
+    build : callable
+        ``build()`` gives an unfitted scikit-learn regressor. Such a regressor, or its class, will
+        also do.
+    grid : dict of lists
+        Options of `build` with the values to try, as in `Classifier`.
+    """
 
     kind = "regressor"
 
@@ -428,14 +513,16 @@ class Regressor(_Model):
 class Study(Component):
     """A whole analysis, from a cohort to a report.
 
+    Its name and the keywords that describe it are as in `Estimator`.
+
     Attributes
     ----------
-    notebook
+    notebook : Path
         The papermill notebook.
-    parameters
+    parameters : callable
         ``parameters()`` gives the study's subclass of `cfckit.study.Parameters`. It is a function
         so that listing the plugins need not import the study.
-    simulate
+    simulate : callable, optional
         ``simulate(folder, parameters)`` writes the simulated cohort and its ground truth.
     """
 

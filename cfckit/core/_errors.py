@@ -7,7 +7,11 @@ from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message gives the cause and the remedy."""
+    """Bad input. The message gives the cause and the remedy.
+
+    It is a ValueError. Raise it in a method of your own too: in a study, it counts as a fault of
+    that recording, which ``on_error=skip`` then leaves out.
+    """
 
 
 class AnalysisWarning(UserWarning):

@@ -16,30 +16,32 @@ HINTS = ("sfreq", "channel_names", "variable")
 class Reader(Component):
     """A format of recordings. `cfckit.read`, folders and BIDS datasets all go by the readers.
 
+    Its name, its options and the keywords that describe it are as in `Estimator`.
+
     Attributes
     ----------
-    suffixes
+    suffixes : tuple of str
         How the name of a recording's main file or folder ends, such as ".edf", in any case.
-    read
+    read : callable
         ``read(path)`` gives `cfckit.reading.Samples`, or MNE's Raw or Epochs, which need not be
         loaded yet. For channels at several rates it gives a list of Samples or Raws that start
         together, in the order of the channels. It gets the user's ``sfreq``, ``channel_names``
         and ``variable`` if it has keyword-only arguments of those names. cfckit then checks the
         rate and the memory, applies BIDS sidecars, and mends the channels' names and types.
-    recognises
+    recognises : callable, optional
         ``recognises(path)`` tells by a glance at the content whether a file with one of the
         suffixes is of this format. It is needed where other files have that suffix too.
-    locate
+    locate : callable, optional
         ``locate(path)`` is for a recording in several files. Given any of them, it returns the
         main file or folder; given anything else, None. It is called for every path in a folder.
-    needs
+    needs : tuple of str
         The packages that `read` imports. If one is missing, the error says how to install it.
-    generic
+    generic : bool
         Whether this is the last resort for its suffixes. It then gets any such file that a user
         names, and `recognises` only decides what counts as a recording in a folder.
-    wideband
+    wideband : bool
         Whether the format also holds spikes, so that fast recordings are brought down by default.
-    example
+    example : callable, optional
         ``example(folder)`` gives the path of a small recording, which it may write into the empty
         folder. The contract check reads it.
     """

@@ -171,24 +171,71 @@ def get(kind: str, name: str) -> Any:
     name : str
         A name or an alias, in any case and with ``-`` or ``_``. Options follow a colon:
         ``"tort_mi:n_bins=12"``.
+
+    Returns
+    -------
+    Estimator, Surrogate, or the contract of another kind
+        The method, with the options bound to its functions.
+
+    Raises
+    ------
+    InputError
+        If the kind, the name or an option is unknown, or an option's value is not valid.
+
+    Examples
+    --------
+    >>> import cfckit
+    >>> method = cfckit.get("estimator", "MI:n_bins=12")
+    >>> method.name, method.inputs, method.options
+    ('tort_mi', ('phase', 'amplitude'), {'n_bins': 12})
     """
     return registry().get(kind, name)
 
 
 def names(kind: str) -> list[str]:
-    """The names of all methods of one kind, without aliases."""
+    """The names of all methods of one kind, without aliases.
+
+    Parameters
+    ----------
+    kind : str
+        Such as "estimator" or "surrogate"; `get` lists them.
+
+    Returns
+    -------
+    list of str
+        Sorted, with those of installed plugins and those that `register` added.
+
+    Examples
+    --------
+    >>> import cfckit
+    >>> "cut_swap" in cfckit.names("surrogate")
+    True
+    """
     return [method.name for method in registry().methods(kind)]
 
 
 def register(component: Any, *, name: str | None = None) -> None:
     """Make a method available by name in this process, and in the reports that it runs.
 
+    It replaces what was registered under that name before. The name of an installed method is
+    refused.
+
     Parameters
     ----------
-    component
+    component : contract or scikit-learn model
         An `Estimator`, a `Surrogate` and so on, or any scikit-learn classifier or regressor.
     name : str, optional
         By default the component's own, or that of the scikit-learn class.
+
+    Examples
+    --------
+    A network metric that gives the largest weight:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> cfckit.register(cfckit.NetworkMetric("strongest", lambda weights: weights.max()))
+    >>> cfckit.get("network_metric", "strongest")(np.array([[0, 0.2], [0.7, 0]]))
+    0.7
     """
     if hasattr(component, "fit"):
         from sklearn.base import is_regressor
