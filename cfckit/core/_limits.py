@@ -28,7 +28,22 @@ def free_memory() -> int:
 
 
 def check_memory(needed: float, what: str, remedy: str) -> None:
-    """Refuse at once what would not fit."""
+    """Refuse at once what would not fit.
+
+    Parameters
+    ----------
+    needed : float
+        In bytes. Up to 50 MB always passes.
+    what : str
+        The subject of the message, such as a file's name: "rest.mat would take 40.0 GB".
+    remedy : str
+        The message's last sentence, which says what to do.
+
+    Raises
+    ------
+    InputError
+        If that is more than this process can still get, or over 500 GB.
+    """
     if needed > 50e6 and needed > (free := min(free_memory(), RESULT_BYTES)):
         limit = "is the limit" if free == RESULT_BYTES else "is free"
         raise InputError(

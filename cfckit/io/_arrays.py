@@ -16,14 +16,48 @@ from cfckit.core._limits import check_memory
 def read_arrays(path: Path) -> dict[str, Any]:
     """The variables of a ``.mat``, ``.npy`` or ``.npz`` file, if they fit. None is unpickled.
 
-    A structure's fields get dotted names, such as ``eeg.fs``. Numbers and text come as arrays
-    without axes of length 1, and other cells as lists.
+    Parameters
+    ----------
+    path : Path
+        A file with any other suffix is read as MATLAB's.
+
+    Returns
+    -------
+    dict
+        The variables by name; the one of a ``.npy`` file is "data". A structure's fields get dotted
+        names, such as ``eeg.fs``. Numbers and text come as arrays without axes of length 1, and
+        other cells as lists.
+
+    Raises
+    ------
+    InputError
+        If they would not fit in memory, or a NumPy file is cut short or holds pickled objects.
     """
     return dict(_flattened(_load(path)))
 
 
 def choose(names: Collection[str], *, variable: str | None, path: Path) -> str:
-    """Which of a file's arrays or streams to read: the user's `variable`, or the only one."""
+    """Which of a file's arrays or streams to read: the user's `variable`, or the only one.
+
+    Parameters
+    ----------
+    names : collection of str
+        Those that could be the recording; at least one.
+    variable : str or None
+        What the user gave `cfckit.read`.
+    path : Path
+        The file, for messages.
+
+    Returns
+    -------
+    str
+        One of `names`.
+
+    Raises
+    ------
+    InputError
+        If `variable` is not among them, or is None and there are several. The message lists them.
+    """
     if variable is not None and variable not in names:
         raise unknown(f"array or stream in {path.name} called", variable, names)
     if variable is None and len(names) > 1:

@@ -65,7 +65,24 @@ class Judgement(NamedTuple):
 def channel_types(names: Sequence[str], *, units: Sequence[str | None] | None = None) -> list[str]:
     """The type, in MNE's words, that the names and units of a recording's channels reveal.
 
-    It is "eeg" where they reveal nothing.
+    Parameters
+    ----------
+    names : list of str
+        All of the recording's channels, since each name is judged beside the others.
+    units : list of str or None, optional
+        One for each channel. A unit such as mmHg makes "misc" of what would be "eeg".
+
+    Returns
+    -------
+    list of str
+        For each channel "eeg", "seeg", "ecog", "eog", "ecg", "emg", "stim" or "misc". It is "eeg"
+        where they reveal nothing.
+
+    Examples
+    --------
+    >>> from cfckit.reading import channel_types
+    >>> channel_types(["Fz", "Cz", "VEOG", "EKG", "Status"])
+    ['eeg', 'eeg', 'eog', 'ecg', 'stim']
     """
     kinds = [judgement.kind for judgement in judged_by_name(names)]
     foreign = map(is_foreign_unit, units or [None] * len(names))

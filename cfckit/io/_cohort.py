@@ -51,6 +51,25 @@ def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.Da
         columns under lower-case names. Where only the paths tell a participant's recordings apart,
         as ``pre/`` and ``post/`` do, they give the ``condition`` or the ``session``. In BIDS, the
         columns of ``sessions.tsv`` are added, and a ``proc-`` copy stands for its original.
+
+    Examples
+    --------
+    A folder of recordings, with a table that names their participants:
+
+    >>> from pathlib import Path
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import cfckit
+    >>> Path("cohort").mkdir(exist_ok=True)
+    >>> people = pd.DataFrame({"participant_id": ["p01", "p02"], "Age": [31, 58]})
+    >>> people.to_csv("cohort/participants.csv", index=False)
+    >>> for name in people["participant_id"]:
+    ...     np.save(f"cohort/{name}.npy", np.zeros((2, 2000)))
+    >>> cohort = cfckit.read_cohort("cohort")
+    >>> list(cohort.columns)
+    ['participant_id', 'file', 'age']
+    >>> [Path(file).name for file in cohort["file"]]
+    ['p01.npy', 'p02.npy']
     """
     table, problems = list_recordings(Path(path), files)
     if problems:

@@ -10,7 +10,31 @@ from cfckit.core._errors import InputError, unknown
 def to_evoked(values: xr.DataArray, *, info: mne.Info) -> mne.Evoked:
     """A value per channel, and perhaps per window, as an Evoked for MNE's plots and statistics.
 
-    `info` is that of the recording. The Evoked's samples are the windows' centres.
+    Parameters
+    ----------
+    values : DataArray, dims (channel,) or (window, channel)
+        A variable of a result. Any other dimension must have length 1, and the windows must be
+        evenly spaced.
+    info : mne.Info
+        That of the recording, which gives the channels their types and positions.
+
+    Returns
+    -------
+    mne.Evoked
+        Its samples are the windows' centres. The values are not scaled, but MNE's plots take them
+        for volts or teslas: give those ``scalings=1``.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import cfckit
+    >>> info = mne.create_info(["Fz", "Cz", "Pz"], 200, "eeg")
+    >>> noise = 1e-5 * cfckit.simulate.pink_noise((3, 4000), sfreq=200)
+    >>> raw = mne.io.RawArray(noise, info, verbose="error")
+    >>> result = cfckit.coupling(raw, band_pairs=[("theta", "gamma")], window=4)
+    >>> evoked = cfckit.to_evoked(result["value"], info=raw.info)
+    >>> evoked.data.shape, evoked.times.round(1).tolist()
+    ((3, 5), [2.0, 6.0, 10.0, 14.0, 18.0])
     """
     others = [dim for dim in values.dims if dim not in ("channel", "window")]
     if "channel" not in values.dims or any(values.sizes[dim] > 1 for dim in others):

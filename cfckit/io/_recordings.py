@@ -64,6 +64,22 @@ def read(
     Returns
     -------
     Raw or Epochs
+        MNE's object with its samples loaded, in volts and teslas. It is an Epochs if the file holds
+        trials.
+
+    Examples
+    --------
+    A bare array of 50 µV, with what its file cannot state:
+
+    >>> import numpy as np
+    >>> import cfckit
+    >>> wave = 50 * np.cos(2 * np.pi * 10 * np.arange(2000) / 200)
+    >>> np.save("rest.npy", [wave, -wave])
+    >>> raw = cfckit.read("rest.npy", sfreq=200, channel_names=["EEG T3", "ECG"], unit="uV")
+    >>> raw.ch_names, raw.get_channel_types()
+    (['T7', 'ECG'], ['eeg', 'ecg'])
+    >>> round(float(raw.get_data().max()), 6)
+    5e-05
     """
     path = Path(path).expanduser()
     if not path.exists():

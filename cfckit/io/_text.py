@@ -17,7 +17,23 @@ _MARKS = (
 def read_text(path: Path, *, head: int | None = None) -> str:
     """A file's text in whatever encoding, with plain newlines and no byte-order mark.
 
-    With `head`, a rough look at so many bytes, as ASCII.
+    Parameters
+    ----------
+    path : Path
+        In UTF-8, UTF-16, or UTF-32 with its mark. Any other is read as Windows-1252, with a
+        warning.
+    head : int, optional
+        Take a rough look at only so many bytes, as ASCII. Other characters are dropped.
+
+    Returns
+    -------
+    str
+        In Unicode's composed form (NFC).
+
+    Raises
+    ------
+    InputError
+        If the file cannot be opened or, without `head`, is not text.
     """
     try:
         with path.open("rb") as file:
