@@ -26,23 +26,39 @@ from cfckit.preprocess._chain import resolve_steps
 class Cohort:
     """The recordings of a study, all opened and checked. `Run.open_cohort` makes it.
 
+    Its length is the number of recordings, and iterating over it loads each `Recording` in turn.
+
+    Parameters
+    ----------
+    path : Path
+        The recordings, as `cfckit.read_cohort` takes them.
+    parameters : Parameters
+        They say which recordings are read, how, and what the design is.
+    window : float or None
+        The seconds of a window that every recording must hold.
+    watch : callable, optional
+        Gets the recordings' names and yields each as it is to be opened, to show progress.
+
     Attributes
     ----------
     table : DataFrame
         The rows of `cfckit.read_cohort`, indexed by the recordings' names.
     quality : DataFrame
-        For each recording, its rate, its length and the channels that it lost.
+        For each recording, its ``file``, ``sfreq`` (Hz), ``recorded_seconds``, ``usable_seconds``,
+        the number of its ``good_channels`` and, as text, its ``dropped_channels``, its
+        ``gaps_left_out`` and, with the step "reject", what was ``rejected``.
     design : Design
         Who is compared with whom. Its `groups`, `positive`, `control`, `scores` and `covariates`
         are the cohort's attributes too.
     sensors : DataFrame
         The channels analysed, with their ``region`` and their position ``x``, ``y``.
     sfreq, duration : float
-        The rate and the length of every recording, as analysed. The length is infinite in a study
-        that takes all of each.
+        The rate in Hz and the length in seconds of every recording, as analysed. The length is
+        infinite in a study that takes all of each.
     left_out : dict
         With ``on_error=skip``, the reason for each recording that is not analysed.
     simulated : bool
+        Whether any of the recordings was simulated by cfckit.
     truth : dict
         What was planted in each recording of a simulated cohort; else empty.
     """
@@ -113,7 +129,18 @@ class Cohort:
         return map(self.load, self.table.index)
 
     def load(self, name: str) -> Recording:
-        """Read and preprocess a recording, with the cohort's channels, rate and duration."""
+        """Read and preprocess a recording, with the cohort's channels, rate and duration.
+
+        Parameters
+        ----------
+        name : str
+            The recording, as the index of `table` names it.
+
+        Returns
+        -------
+        Recording
+            Read afresh at every call.
+        """
         return self._source(name).load()
 
     def series(
@@ -129,6 +156,8 @@ class Cohort:
 
         Parameters
         ----------
+        recording : str
+            As the index of `table` names it.
         name : str, optional
             A variable or a channel of the recording's own file, or a column of `file`.
         file : str, optional
@@ -139,6 +168,12 @@ class Cohort:
             recording.
         missing : float, optional
             The value that stands for none.
+
+        Returns
+        -------
+        Series of float
+            Indexed by ``time``, and NaN where a value is missing. A channel is averaged in steps of
+            0.5 s, unless it is an array in a MATLAB or NumPy file.
         """
         row, length = self.table.loc[recording], self._surveys[recording].seconds
         assert isinstance(row, pd.Series)
@@ -206,18 +241,53 @@ class Cohort:
         )
 
     def by_participant(self, values: xr.DataArray) -> xr.DataArray:
-        """Average over the recordings of each participant."""
+        """Average over the recordings of each participant.
+
+        Parameters
+        ----------
+        values : DataArray, dims (recording, ...)
+            With the coordinate ``participant``, as in a result of `Run.map`. NaN is left out.
+
+        Returns
+        -------
+        DataArray, dims (participant, ...)
+            Sorted by participant.
+        """
         return values.groupby("participant").mean()
 
     def by_group(self, values: xr.DataArray) -> xr.DataArray:
-        """Average over each participant's recordings, and then over each group's participants."""
+        """Average over each participant's recordings, and then over each group's participants.
+
+        Parameters
+        ----------
+        values : DataArray, dims (recording, ...)
+            As in `by_participant`.
+
+        Returns
+        -------
+        DataArray, dims (group, ...)
+            In the order of `group_names`.
+        """
         people = self.by_participant(values)
         groups = self.groups.loc[people["participant"].values].to_numpy(object)
         means = [people.isel(participant=groups == g).mean("participant") for g in self.group_names]
         return xr.concat(means, pd.Index(self.group_names, name="group", dtype=object))
 
     def as_table(self, values: xr.DataArray) -> pd.DataFrame:
-        """A row per recording, indexed by participant, and a column for every other cell."""
+        """Values as the table of measures that a `Design` and `cfckit.stats` take.
+
+        Parameters
+        ----------
+        values : DataArray, dims (recording, ...)
+            With the coordinate ``participant``, as in a result of `Run.map`, and at least one
+            more dimension.
+
+        Returns
+        -------
+        DataFrame
+            A row per recording, indexed by participant, and a column for every other cell. A
+            column's name is its cell's labels, joined by " → ".
+        """
         values = values.transpose("recording", ...)
         cells = pd.MultiIndex.from_product([values[dim].values for dim in values.dims[1:]])
         return pd.DataFrame(
@@ -227,7 +297,15 @@ class Cohort:
         )
 
     def overview(self) -> pd.DataFrame:
-        """A row per group: its size, its recordings' lengths, and its covariates and scores."""
+        """A row per group: its size, its recordings' lengths, and its covariates and scores.
+
+        Returns
+        -------
+        DataFrame
+            ``group``, the counts ``participants`` and ``recordings``, and then
+            ``usable signal (s)`` and each numeric covariate and score, as text: mean ± SD (range)
+            over the participants.
+        """
         ids = self.table["participant_id"]
         lengths = self.quality["usable_seconds"].set_axis(ids).rename("usable signal (s)")
         columns = [lengths, *(c for _, c in self.covariates.select_dtypes("number").items())]
@@ -249,7 +327,13 @@ class Cohort:
         return pd.DataFrame(rows)
 
     def describe(self) -> str:
-        """The data and their preprocessing, for a methods paragraph."""
+        """The data and their preprocessing, for a methods paragraph.
+
+        Returns
+        -------
+        str
+            Sentences on the participants, the channels, each step, the length and the rate.
+        """
         parameters, people = self._parameters, len(self.groups)
         sizes = [f"{(self.groups == name).sum()} {name}" for name in self.group_names]
         groups = f" ({join_words(sizes)})" if len(sizes) > 1 else ""

@@ -19,9 +19,11 @@ class Contrast:
     Attributes
     ----------
     question : "presence", "group", "condition", "interaction" or "score"
+        Whether it asks if there is coupling at all, if two groups or two conditions differ, if two
+        groups change alike between two conditions, or if coupling follows a score.
     name : str
         Such as "rest - task". That of presence is its condition, or "all".
-    rows : ndarray of bool
+    rows : ndarray of bool, shape (n_recordings,)
         The design's recordings that take part.
     model : dict
         The test's keyword arguments, for those rows.

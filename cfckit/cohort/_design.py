@@ -88,7 +88,21 @@ class Design:
         return list(self.conditions.dropna().unique())
 
     def split(self, *, recordings: Sequence[str], conditions: Sequence[str]) -> Self:
-        """The design of parts of recordings, such as stages, each with its condition."""
+        """The design of parts of recordings, such as stages, each with its condition.
+
+        Parameters
+        ----------
+        recordings : list of str, length n_parts
+            The name of the recording that each part comes from.
+        conditions : list of str, length n_parts
+            Each part's label.
+
+        Returns
+        -------
+        Design
+            A new one with a row per part, in which `within` is "condition". A part has its
+            recording's participant, covariates, scores and site.
+        """
         rows = self.participants.index.get_indexer(pd.Index(recordings))
         labels = pd.Series(list(conditions), self.conditions.index[rows], dtype=object)
         return replace(
@@ -108,6 +122,11 @@ class Design:
         Groups and scores are tested on each participant's mean over the conditions, with the
         covariates, the site and the conditions that the participant has held constant. Scores are
         tested within the groups. The control group is subtracted from the others.
+
+        Returns
+        -------
+        list of Contrast
+            Presence first, and then groups, conditions, interactions and scores.
         """
         groups = self.groups.reindex(self.conditions.index)
         names = sorted(self.group_names, key=lambda name: name == self.control)
@@ -126,22 +145,75 @@ class Design:
         ]
 
     def compare_groups(self, measures: pd.DataFrame, *, correction: str = "holm") -> pd.DataFrame:
-        """`cfckit.stats.compare_groups`, with all of a participant's recordings as one vote."""
+        """Rank-sum tests between every two groups, with a participant's recordings as one vote.
+
+        Parameters
+        ----------
+        measures : DataFrame
+            A column per measure and a row per recording, in the cohort's order, as
+            `Cohort.as_table` gives it.
+        correction : "holm" or "fdr"
+            Applied over all rows of the result.
+
+        Returns
+        -------
+        DataFrame
+            That of `cfckit.stats.compare_groups`: a row per ``measure``, ``group_a`` and
+            ``group_b``, with Cliff's delta as ``effect``, ``pvalue`` and ``pvalue_corrected``.
+        """
         return stats.compare_groups(self._rows(measures), self.groups, correction=correction)
 
     def compare_conditions(self, measures: pd.DataFrame) -> pd.DataFrame:
-        """`cfckit.stats.compare_conditions`: the same participants, in every two conditions."""
+        """Signed-rank tests of the same participants, in every two conditions.
+
+        Parameters
+        ----------
+        measures : DataFrame
+            As in `compare_groups`.
+
+        Returns
+        -------
+        DataFrame
+            That of `cfckit.stats.compare_conditions`: a row per ``measure``, ``condition_a`` and
+            ``condition_b``, with their ``difference`` a − b, ``pvalue`` and ``pvalue_corrected``.
+        """
         return stats.compare_conditions(self._rows(measures), list(self.compared))
 
     def compare_changes(self, measures: pd.DataFrame) -> pd.DataFrame:
-        """`cfckit.stats.compare_changes`: group × condition."""
+        """Group × condition: rank-sum tests, between groups, of each participant's change.
+
+        Parameters
+        ----------
+        measures : DataFrame
+            As in `compare_groups`.
+
+        Returns
+        -------
+        DataFrame
+            That of `cfckit.stats.compare_changes`: the columns of `compare_groups`, for the change
+            ``condition_a`` − ``condition_b``.
+        """
         return stats.compare_changes(self._rows(measures), list(self.compared), self.groups)
 
     def correlate(self, measures: pd.DataFrame, *, method: str = "spearman") -> pd.DataFrame:
-        """`cfckit.stats.partial_correlations` with the scores, in each group and ``condition``.
+        """Correlate the measures with the scores, given the covariates, by group and condition.
 
         A score or covariate that varies within no one counts for all of a participant's rows,
         also the blank ones. The false discovery rate runs over the whole table.
+
+        Parameters
+        ----------
+        measures : DataFrame
+            As in `compare_groups`.
+        method : "spearman" or "pearson"
+            Whether ranks or values are correlated.
+
+        Returns
+        -------
+        DataFrame
+            That of `cfckit.stats.partial_correlations`: a row per ``group``, ``condition``,
+            ``score`` and ``measure``, with ``r``, ``pvalue`` and ``pvalue_corrected``. Without
+            `within`, the condition is "all".
         """
         measures, tables = self._rows(measures), []
         scores, covariates = (
@@ -175,7 +247,9 @@ class Design:
         ----------
         features : dict of arrays, each of shape (n_recordings, ...)
             Each is classified on its own.
-        **options
+        folds : int
+            The folds of the cross-validation. It takes as many participants, and at least five.
+        **options : dict
             For `cfckit.stats.classify`, such as ``classifier``, ``repeats`` and ``seed``.
 
         Returns

@@ -35,11 +35,27 @@ _OF_READING = {"sfreq", "channel_names", "variable", "unit", "reader", "max_sfre
 
 @dataclass(frozen=True)
 class Recording:
-    """One preprocessed recording, with its cohort's `sensors`.
+    """One preprocessed recording, with its cohort's `sensors`. `Cohort.load` makes it.
 
-    Its `seed` derives from the study's seed and its `name`. `monitors` holds its EOG and ECG
-    channels, if it has any, sample for sample beside `raw`. `start` is the seconds that
-    preprocessing cut off its beginning.
+    Attributes
+    ----------
+    name : str
+        As the index of the cohort's table has it.
+    participant : str
+        Its ``participant_id``.
+    raw : mne.io.Raw
+        The signal, at the cohort's channels and rate. Epochs lie end to end, and annotations mark
+        what is not to be analysed.
+    seed : int
+        For its surrogates. It derives from the study's seed and its `name`.
+    sensors : DataFrame
+        A row per channel of `raw`, with its ``region`` and its position ``x``, ``y``.
+    tmin : float or None
+        The time of each epoch's first sample in seconds, if its file held epochs.
+    monitors : mne.io.Raw or None
+        Its EOG and ECG channels, if it has any, sample for sample beside `raw`.
+    start : float
+        The seconds that preprocessing cut off its beginning.
     """
 
     name: str
@@ -93,9 +109,17 @@ class Recording:
         return onset_seconds(self.raw)
 
     def during(self, spans: ArrayLike) -> Self:
-        """The recording with only these rows of (start, stop) in seconds left to analyse.
+        """The recording with only these spans left to analyse. Filters still run through the rest.
 
-        Filters still run through the rest.
+        Parameters
+        ----------
+        spans : array, shape (n_spans, 2)
+            Rows of (start, stop) in seconds on the axis of ``raw.times``, as in `labelled`.
+
+        Returns
+        -------
+        Recording
+            With a copy of `raw`, in which the rest is marked.
         """
         raw = self.raw.copy()
         samples = as_spans(np.round(np.multiply(spans, raw.info["sfreq"])))
@@ -105,9 +129,20 @@ class Recording:
     def trials(self, onsets: ArrayLike, *, span: Sequence[float]) -> Any:
         """Epochs that hold the `span` around each onset, and up to 2 s more for filters to settle.
 
-        A trial whose span meets bad signal is left out, and without any the result is None. Gaps
-        in single channels are NaN. The metadata hold each ``onset``. Analyse the span with ``tmin``
-        and ``tmax``.
+        Analyse the span with ``tmin`` and ``tmax``.
+
+        Parameters
+        ----------
+        onsets : array, shape (n_trials,)
+            In seconds on the axis of ``raw.times``, as the property `onsets` gives them.
+        span : (float, float)
+            The start and the end of a trial, in seconds from its onset.
+
+        Returns
+        -------
+        mne.Epochs or None
+            A trial whose span meets bad signal is left out, and without any the result is None.
+            Gaps in single channels are NaN. The metadata hold each ``onset``.
         """
         return cut_trials(self.raw, np.asarray(onsets, float), span)
 

@@ -17,6 +17,11 @@ def moved(package: str, homes: Mapping[str, str], advice: str) -> Callable[[str]
         For each old name, the module that holds it now.
     advice : str
         What to use instead.
+
+    Returns
+    -------
+    callable
+        To be assigned to ``__getattr__`` in that module.
     """
 
     def look_up(name: str) -> Any:

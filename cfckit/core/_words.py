@@ -4,11 +4,35 @@ from collections.abc import Iterable
 
 
 def counted(count: int, noun: str) -> str:
-    """A number with its noun, as in "1 channel" or "19 channels"."""
+    """A number with its noun.
+
+    Parameters
+    ----------
+    count : int
+        Written with commas between the thousands.
+    noun : str
+        In the singular. Its plural is made by adding "s".
+
+    Returns
+    -------
+    str
+        Such as "1 channel" or "19 channels".
+    """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def join_words(words: Iterable[object]) -> str:
-    """Words joined as "a, b and c"."""
+    """Words joined as "a, b and c".
+
+    Parameters
+    ----------
+    words : iterable
+        Each is turned into text by ``str``.
+
+    Returns
+    -------
+    str
+        Empty if there are none.
+    """
     *first, last = [str(word) for word in words] or [""]
     return f"{', '.join(first)} and {last}" if first else last

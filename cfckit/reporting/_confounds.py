@@ -15,7 +15,17 @@ from cfckit.reporting._writer import Writer
 def check_groups(run: Writer, cohort: Cohort, measures: pd.DataFrame) -> None:
     """Warn of whatever else separates the groups, and show what coupling adds to it.
 
-    `measures` has a row per recording, in the cohort's order.
+    It stores the tables ``confounds`` and ``confound-accuracies``. With one group, it only says
+    that there is nothing to check.
+
+    Parameters
+    ----------
+    run : Run
+        The report to write to. Its ``alpha`` is the level of the warnings.
+    cohort : Cohort
+        Its ``confounds`` are tested between its groups.
+    measures : DataFrame
+        A column per measure of coupling and a row per recording, in the cohort's order.
     """
     if not cohort.has_groups:
         run.say("There is only one group, so there is nothing to check.")

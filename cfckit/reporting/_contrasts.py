@@ -27,11 +27,15 @@ def show_conditions(
     Parameters
     ----------
     run : Run
+        The report to write to.
     design : Design
+        If it compares no conditions, the report only says so.
     measures : DataFrame
         A row per recording. The columns' names are the measures, in words.
-    tests, changes, classification : DataFrame
-        From the design's `compare_conditions`, `compare_changes` and `classify_conditions`.
+    tests, changes : DataFrame
+        From the design's `compare_conditions` and `compare_changes`.
+    classification : DataFrame, optional
+        From its `classify_conditions`.
     """
     if design.within is None:
         run.say(
@@ -78,7 +82,19 @@ def show_conditions(
 def show_scores(
     run: Writer, design: Design, measures: pd.DataFrame, correlations: pd.DataFrame
 ) -> None:
-    """State, draw and store the `correlations` that the design's `correlate` gave."""
+    """State, draw and store whether the measures follow the scores.
+
+    Parameters
+    ----------
+    run : Run
+        The report to write to.
+    design : Design
+        If it has no scores, the report only says so.
+    measures : DataFrame
+        A row per recording. The columns' names are the measures, in words.
+    correlations : DataFrame
+        What the design's `correlate` gave for them.
+    """
     if design.scores.empty:
         run.say("The cohort has no numeric scores. Name their columns with scores.")
         return

@@ -9,7 +9,19 @@ from cfckit.reporting._citations import short_citation
 
 
 class Finding(str):
-    """A sentence that answers a question, so that runs with other methods can be compared."""
+    """A sentence that answers a question, so that runs with other methods can be compared.
+
+    It is a str. `Run.finding` records its answer among the conclusions of ``summary.json``.
+
+    Parameters
+    ----------
+    text : str
+        The sentence that the report shows.
+    question : str
+        Such as "Do the groups differ?", in the same words in every run.
+    answer : str or bool
+        A short one, such as "not tested". True and False become "yes" and "no".
+    """
 
     question: str
     answer: str
@@ -22,7 +34,18 @@ class Finding(str):
 
 
 def format_p(pvalue: float) -> str:
-    """A p-value for a sentence, such as "p = 0.032" or "p < 0.0001"."""
+    """A p-value for a sentence.
+
+    Parameters
+    ----------
+    pvalue : float
+        From 0 to 1, or NaN.
+
+    Returns
+    -------
+    str
+        With two significant digits, as "p = 0.032"; or "p < 0.0001"; or for NaN "no test possible".
+    """
     if math.isnan(pvalue):
         return "no test possible"
     return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:#.2g}"
@@ -35,7 +58,19 @@ def in_sentence(label: str) -> str:
 
 
 def describe_method(method: Component) -> str:
-    """A method for a methods paragraph: its title, its name and options, and a short citation."""
+    """A method for a methods paragraph.
+
+    Parameters
+    ----------
+    method : Estimator, Surrogate, or the contract of another kind
+        As `cfckit.get` or `Run.use` gives it.
+
+    Returns
+    -------
+    str
+        Its title and, in brackets, its name, its options and a short citation. An option that is
+        tuned is given with the values that are tried.
+    """
     tuned = getattr(method, "grid", {})
     details = [method.name] if normalise(method.title.replace(" ", "_")) != method.name else []
     details += [

@@ -15,7 +15,20 @@ Pairs = set[frozenset[str]]
 
 
 def shared_level(classification: pd.DataFrame, alpha: float) -> float:
-    """Group tests and classification ask one question twice, so each gets half of `alpha`."""
+    """Group tests and classification ask one question twice, so each gets half of `alpha`.
+
+    Parameters
+    ----------
+    classification : DataFrame
+        A `cfckit.stats.classification_table`, which may be empty.
+    alpha : float
+        The level of the whole question.
+
+    Returns
+    -------
+    float
+        Half of `alpha`, or all of it if no classification has a ``pvalue``.
+    """
     return alpha / 2 if classification["pvalue"].notna().any() else alpha
 
 
@@ -28,8 +41,15 @@ def could_pass(tests: pd.DataFrame, level: float, *, correction: str | None = "h
     ----------
     tests : DataFrame
         With ``pvalue``, ``pvalue_corrected`` and ``pvalue_floor``, as `cfckit.stats` gives them.
+    level : float
+        The corrected p at or below which a row passes.
     correction : "holm", "fdr" or None
         How the table was corrected. None if its floors allow for that, as a classification's do.
+
+    Returns
+    -------
+    Series of bool
+        With the index of `tests`. It is False for a row without a p-value.
     """
     floors = _floors(tests).where(tests["pvalue"].notna())
     passed = tests["pvalue_corrected"] <= level
@@ -53,9 +73,24 @@ def _floors(tests: pd.DataFrame) -> pd.Series:
 def describe_groups(
     tests: pd.DataFrame, classification: pd.DataFrame, groups: Sequence[str], alpha: float
 ) -> Finding:
-    """The verdict of group tests, whose measures are named in words, and of classification.
+    """The verdict of group tests and of classification, at their `shared_level`.
 
-    The answer is "no" only if every group was in a test that could have passed.
+    Parameters
+    ----------
+    tests : DataFrame
+        From `Design.compare_groups` with Holm's correction, for measures that are named in words.
+    classification : DataFrame
+        A `cfckit.stats.classification_table`, which may be empty.
+    groups : list of str
+        The names of all groups, also of those that no test could take.
+    alpha : float
+        The level of the whole question.
+
+    Returns
+    -------
+    Finding
+        Its answer to "Do the groups differ?" is "yes", "no" or "not tested". It is "no" only if
+        every group was in a test that could have passed.
     """
     level = shared_level(classification, alpha)
     separated = (classification["pvalue_corrected"] <= level).any()

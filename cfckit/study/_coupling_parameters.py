@@ -39,7 +39,19 @@ class WindowParameters(Parameters):
         return self.model_dump(include=own | {"estimator", "bands", "decomposition", "n_jobs"})
 
     def describe_null(self, *sizes: int) -> str:
-        """The sentence of a methods paragraph about a null of one size, or of several."""
+        """The sentence of a methods paragraph about a null of one size, or of several.
+
+        Parameters
+        ----------
+        *sizes : int
+            The numbers of null values that were used, as in the results' attribute ``n_null``.
+            Give at least one.
+
+        Returns
+        -------
+        str
+            It gives their range, the kind of null, the surrogate and the rule for p.
+        """
         return (
             "Each value was compared with "
             f"{' to '.join(f'{n:,}' for n in sorted({min(sizes), max(sizes)}))} null values "

@@ -31,13 +31,32 @@ def report(
         A cohort, as `read_cohort` takes it. By default, the study's simulated cohort.
     out : path, optional
         The report folder; by default ``reports/STUDY``.
-    **parameters
+    **parameters : dict
         The study's parameters; ``cfckit describe STUDY`` lists them.
 
     Returns
     -------
     Path
-        The folder's ``report.html``.
+        The folder's ``report.html``. Beside it are the notebook as it ran, ``parameters.yaml``,
+        ``summary.json``, ``references.bib``, and ``figures/``, ``tables/`` and ``results/``.
+
+    Examples
+    --------
+    A quick look at 20 s of one channel, in which theta drives gamma. This takes some seconds.
+
+    >>> import json
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate
+    >>> theta = simulate.drifting_phase(4000, sfreq=200, frequency=6)
+    >>> gamma = simulate.modulated_carrier(theta, sfreq=200, frequency=40)
+    >>> np.save("rest.npy", np.cos(theta) + gamma + simulate.pink_noise(4000, sfreq=200))
+    >>> page = cfckit.report(
+    ...     "recording", data="rest.npy", out="look", sfreq=200, unit="uV", n_findings=1
+    ... )
+    >>> summary = json.loads(page.with_name("summary.json").read_text("utf-8"))
+    >>> page.name, "theta–gamma coupling" in summary["findings"][0]
+    ('report.html', True)
     """
     return run_study(study, data, out, parameters)
 

@@ -33,6 +33,9 @@ class Parameters(Settings):
     its registry. `defaults` changes the defaults of inherited fields, and `paper` holds those that
     ``published=true`` puts in force. `group_level` names those that matter only once the
     recordings are analysed: changing them recomputes nothing.
+
+    It is a frozen pydantic model, in which each field's docstring is its description.
+    ``cfckit describe STUDY`` lists them with their defaults. Make one with `from_values`.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {}
@@ -59,7 +62,14 @@ class Parameters(Settings):
 
     @classmethod
     def after_recordings(cls) -> set[str]:
-        """The fields that no single recording's result depends on."""
+        """The fields that no single recording's result depends on.
+
+        Returns
+        -------
+        set of str
+            The `group_level` of this class and of its bases. `Run.map` withholds these fields
+            from the analysis.
+        """
         return {name for base in cls.__mro__ for name in vars(base).get("group_level", ())}
 
     @classmethod
@@ -70,7 +80,32 @@ class Parameters(Settings):
 
     @classmethod
     def from_values(cls, *layers: Mapping[Any, Any]) -> Self:
-        """Check values as users give them. Later layers win, and None means the default."""
+        """Check values as users give them. Later layers win, and None means the default.
+
+        Parameters
+        ----------
+        *layers : dict
+            Values by name, which may be text as on the command line. The name ``bands.NAME``
+            changes or adds one band, or with None removes it.
+
+        Returns
+        -------
+        Parameters
+            Of this class, with each method under its own name, not an alias.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown or a value is not valid.
+
+        Examples
+        --------
+        >>> from cfckit.study import CouplingParameters
+        >>> first, later = {"window": 4, "estimator": "mi"}, {"window": "8", "bands.gamma": "30,60"}
+        >>> p = CouplingParameters.from_values(first, later)
+        >>> p.window, p.estimator, p.band_edges["gamma"]
+        (8.0, 'tort_mi', (30.0, 60.0))
+        """
         values: dict[str, Any] = {}
         changed_bands: dict[str, Any] = {}
         for key, value in (item for layer in layers for item in layer.items()):
@@ -106,18 +141,37 @@ class Parameters(Settings):
 
     @property
     def sufficient_rate(self) -> float:
-        """The rate that ``resample=auto`` aims at: about four times the highest frequency."""
+        """The rate in Hz that ``resample=auto`` aims at: about four times the highest frequency."""
         return math.ceil(0.4 * max(high for _, high in self.band_edges.values())) * 10.0
 
     def describe(self, kind: str) -> str:
-        """The chosen method of one kind, for a methods paragraph."""
+        """The chosen method of one kind, for a methods paragraph.
+
+        Parameters
+        ----------
+        kind : str
+            Such as "estimator". The field may be named in the singular or the plural.
+
+        Returns
+        -------
+        str
+            Each method as `describe_method` gives it. Empty if no field names one.
+        """
         return join_words(describe_method(get(kind, name)) for name in self._method_names(kind))
 
     def as_used(self, source: xr.Dataset | Callable[..., Any]) -> Self:
         """These parameters, changed to what a notebook's own call set, so that text describes it.
 
-        A result of the engine gives its methods, windows and bands. A `functools.partial` of
-        `cfckit.stats.classify` or `regress` gives its model, folds, repeats and permutations.
+        Parameters
+        ----------
+        source : Dataset or functools.partial
+            A result of the engine gives its methods, windows and bands. A partial of
+            `cfckit.stats.classify` or `regress` gives its model, folds, repeats and permutations.
+
+        Returns
+        -------
+        Parameters
+            A copy. Settings for which this class has no field are passed over.
         """
         if isinstance(source, xr.Dataset):
             return self.model_copy(update=settings_of_result(source, self))
@@ -129,12 +183,34 @@ class Parameters(Settings):
         return chosen[kind].split(", ") if chosen.get(kind) else list(chosen.get(f"{kind}s", []))
 
     def describe_bands(self) -> str:
-        """The bands and how they were isolated, as a clause of a methods paragraph."""
+        """The bands and how they were isolated, as a clause of a methods paragraph.
+
+        Returns
+        -------
+        str
+            Such as "the bands theta 4–8 and gamma 30–45 Hz were isolated with …", without a capital
+            or a full stop.
+        """
         bands = join_words(f"{name} {a:g}–{b:g}" for name, (a, b) in self.band_edges.items())
         return f"the bands {bands} Hz were isolated with {self.describe('decomposition')}"
 
     def differences(self, cohort: Cohort, reasons: Mapping[str, str]) -> list[str]:
-        """A sentence for each setting that is not the paper's, ending in its reason."""
+        """A sentence for each setting that is not the paper's, ending in its reason.
+
+        Parameters
+        ----------
+        cohort : Cohort
+            Its rate is compared with the paper's too.
+        reasons : dict of str
+            For some fields, the end of the sentence with its leading comma, such as
+            ``{"p_rule": ", which can give p = 0"}``.
+
+        Returns
+        -------
+        list of str
+            For `Run.departures`. Of the fields that all studies share, only ``bands``,
+            ``decomposition``, ``preprocess`` and a paper's own ``alpha`` are compared.
+        """
         paper, fields = self.from_values({"published": True}), type(self).model_fields
         general = set(Parameters.model_fields) - {"bands", "decomposition", "preprocess"}
         general -= {"alpha"} & set(self.paper)

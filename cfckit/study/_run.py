@@ -43,6 +43,8 @@ from cfckit.study._parameters import Parameters
 class Run:
     """Checks a notebook's parameters, and turns what the notebook shows into a report folder.
 
+    From its making until `finish`, every `cfckit.AnalysisWarning` goes into the report.
+
     Parameters
     ----------
     study : str
@@ -53,6 +55,7 @@ class Run:
     Attributes
     ----------
     parameters : Parameters
+        The checked values, as the study's own subclass.
     """
 
     def __init__(self, study: str, namespace: Mapping[str, Any]) -> None:
@@ -88,7 +91,23 @@ class Run:
         warnings.simplefilter("always", AnalysisWarning)
 
     def open_cohort(self, *, window: float | None = None) -> Cohort:
-        """Open and check every recording, which must hold a `window` of so many seconds."""
+        """Open and check every recording: those of ``data``, or else the study's simulated ones.
+
+        Parameters
+        ----------
+        window : float, optional
+            The seconds of a window that every recording must hold.
+
+        Returns
+        -------
+        Cohort
+            The one that `finish` reports on.
+
+        Raises
+        ------
+        InputError
+            If a recording cannot be analysed, unless ``on_error=skip`` leaves it out.
+        """
         path = self._data
         if path is None:
             self._simulation = tempfile.TemporaryDirectory(
@@ -110,8 +129,18 @@ class Run:
     ) -> None:
         """Show the data and their quality, and say if they rule out `groups` or `maps`.
 
-        Sessions and conditions that are averaged get a warning, unless the study keeps the
-        `conditions` apart, or compares those of the design's `within`.
+        Sessions and conditions that are averaged get a warning.
+
+        Parameters
+        ----------
+        cohort : Cohort
+            From `open_cohort`.
+        groups, maps : bool
+            Whether the study compares groups, and whether it draws scalp maps.
+        conditions : bool
+            Whether the study keeps the conditions apart, so that they need no warning.
+        within : bool
+            The same for the labels of the design's ``within``, if the study compares them.
         """
         apart = ["condition"] if conditions else []
         if within and cohort.design.within:
@@ -141,10 +170,24 @@ class Run:
     def map(self, analyse: Callable[[Recording, Any], Any], cohort: Cohort) -> xr.Dataset:
         """Call ``analyse(recording, parameters)`` on every recording, and join the results.
 
-        It returns a Dataset, which is joined along ``recording``; or that and a dict of larger
-        Datasets, which are only stored, as ``results/KEY-RECORDING.nc``. Results are cached, and
-        computed in other processes, so the function must have no other effect. Where a recording
-        lacks labels that others have, or returns an empty Dataset, the result is NaN.
+        Results are cached, and computed in other processes, so the function must have no other
+        effect.
+
+        Parameters
+        ----------
+        analyse : callable
+            Gets a `Recording`, and the parameters without those of `Parameters.after_recordings`.
+            It returns a Dataset; or that and a dict of larger Datasets, which are only stored, as
+            ``results/KEY-RECORDING.nc``.
+        cohort : Cohort
+            With ``on_error=skip``, it loses the recordings for which `analyse` raises
+            `cfckit.InputError`.
+
+        Returns
+        -------
+        Dataset, dims (recording, ...)
+            In the cohort's order, with the coordinate ``participant``. Where a recording lacks
+            labels that others have, or returns an empty Dataset, the result is NaN.
         """
         notes, results, problems, names = Notes(), {}, {}, list(cohort.table.index)
         # Results arrive in any order, so the recordings' part of their file names is settled first.
@@ -169,7 +212,21 @@ class Run:
         return _mapping.joined([results[name][0] for name in cohort.table.index], cohort)
 
     def first(self, analyse: Callable[[Recording, Any], xr.Dataset], cohort: Cohort) -> xr.Dataset:
-        """As `map`, for the first recording alone."""
+        """As `map`, for the first recording alone.
+
+        Parameters
+        ----------
+        analyse : callable
+            As in `map`, but it returns only a Dataset. Its errors are raised, whatever
+            ``on_error`` says.
+        cohort : Cohort
+            The first row of its table is analysed.
+
+        Returns
+        -------
+        Dataset
+            What `analyse` gave, without a dimension ``recording``.
+        """
         ((_, entry, reused),) = self._entries(analyse, cohort, list(cohort.table.index[:1]))
         if isinstance(entry, InputError):
             raise entry
@@ -179,51 +236,122 @@ class Run:
         return _mapping.result_of(entry)
 
     def save(self, result: xr.Dataset, name: str) -> None:
-        """Store a result in ``results/``."""
+        """Store a result in ``results/``, for `cfckit.load`.
+
+        Parameters
+        ----------
+        result : Dataset
+            The stored copy gets the attribute ``simulated``.
+        name : str
+            The file's name, without ``.nc``.
+        """
         save(result.assign_attrs(simulated=self._simulated), self._path("results", name, "nc"))
 
     def say(self, text: str) -> None:
-        """Show a paragraph of plain text."""
+        """Show a paragraph.
+
+        Parameters
+        ----------
+        text : str
+            Plain text. HTML and Markdown are shown as they are typed.
+        """
         _blocks.show(_blocks.paragraph(text))
 
     def finding(self, text: str) -> None:
-        """Show a result, and repeat it at the top of the report."""
+        """Show a result, and repeat it at the top of the report.
+
+        Parameters
+        ----------
+        text : str or Finding
+            Plain text. The answer of a `Finding` is also recorded among the conclusions.
+        """
         self._findings[text] = None
         if isinstance(text, Finding):
             self._conclusions[text.question] = text.answer
         _blocks.show(_blocks.paragraph(text, "finding"))
 
     def warn(self, text: str) -> None:
-        """Add a warning to the top of the report, as an `AnalysisWarning` also does."""
+        """Add a warning to the top of the report, as any `cfckit.AnalysisWarning` also does.
+
+        Parameters
+        ----------
+        text : str
+            Plain text. The same warning is given only once.
+        """
         if text not in self._warnings:
             self._warnings[text] = None
             _blocks.show(_blocks.paragraph(f"Warning: {text}", "repeated"))
 
     def absent(self, reason: str) -> None:
-        """Say why a part of the study is missing."""
+        """Say why a part of the study is missing.
+
+        Parameters
+        ----------
+        reason : str
+            A whole sentence, such as "No group tests: the cohort has only one group."
+        """
         self._absent[reason] = None
         _blocks.show(_blocks.paragraph(reason, "absent"))
 
     def use(self, kind: str, name: str) -> Any:
-        """Look a method up, and have the report cite it and state its caveat."""
+        """Look a method up, and have the report cite it and state its caveat.
+
+        Parameters
+        ----------
+        kind, name : str
+            As in `cfckit.get`.
+
+        Returns
+        -------
+        Estimator, Surrogate, or the contract of another kind
+            The method, with its options bound.
+        """
         method = self._methods[kind, name] = get(kind, name)
         if method.caveat:
             self.warn(method.caveat)
         return method
 
     def use_all(self, parameters: Parameters) -> None:
-        """`use` every method that a parameter names by its kind, such as ``estimator``."""
+        """`use` every method that a parameter names by its kind, such as ``estimator``.
+
+        Parameters
+        ----------
+        parameters : Parameters
+            The run's own, or what `Parameters.as_used` made of them.
+        """
         for kind in KINDS:
             for name in parameters._method_names(kind):
                 self.use(kind, name)
 
     def figure(self, figure: Figure, name: str, caption: str) -> None:
-        """Show a figure and store it in ``figures/``. The caption's first sentence is alt text."""
+        """Show a figure, and store it in ``figures/`` as PNG and SVG.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure
+            It is closed and, for a simulated cohort, marked as such.
+        name : str
+            The files' name, without a suffix. Using it again replaces them, and keeps the number.
+        caption : str
+            Plain text. Its first sentence is the alt text.
+        """
         path, number = self._path("figures", name, "png"), self._number("figures", name)
         _blocks.show_figure(self._drawing, figure, path, number, caption, self._simulated)
 
     def table(self, table: pd.DataFrame, name: str, caption: str = "", *, rows: int = 10) -> None:
-        """Store a table in ``tables/`` and, given a caption, show its first `rows`."""
+        """Store a table in ``tables/`` and, given a caption, show its first `rows`.
+
+        Parameters
+        ----------
+        table : DataFrame
+            Its index is not kept. A column ``pvalue_floor`` is stored, but not shown.
+        name : str
+            The file's name, without ``.csv``.
+        caption : str
+            Plain text. Without one, the table is only stored.
+        rows : int
+            The most that are shown. The file has them all.
+        """
         path = self._path("tables", name, "csv")
         _blocks.write_csv(table, path)
         if caption:
@@ -233,11 +361,25 @@ class Run:
             )
 
     def add_methods(self, paragraph: str) -> None:
-        """Keep a paragraph for `methods`, which shows it after its own."""
+        """Keep a paragraph for `methods`, which shows it after its own.
+
+        Parameters
+        ----------
+        paragraph : str
+            Plain text. The same paragraph is kept only once.
+        """
         self._added_methods[paragraph] = None
 
     def methods(self, *paragraphs: str) -> None:
-        """Show the methods, and the references of the study and of all that `use` looked up."""
+        """Show the methods, and the references of the study and of all that `use` looked up.
+
+        The references are also stored as ``references.bib``.
+
+        Parameters
+        ----------
+        *paragraphs : str
+            Plain text. Those of `add_methods` follow.
+        """
         paragraphs += tuple(self._added_methods)
         cited = [self._study, *self._methods.values()]
         references = distinct(method.reference for method in cited)
@@ -247,7 +389,13 @@ class Run:
         _blocks.show("".join(map(_blocks.paragraph, paragraphs)) + _blocks.bullets(references))
 
     def departures(self, items: Iterable[str]) -> None:
-        """List where this run departs from the paper."""
+        """List where this run departs from the paper.
+
+        Parameters
+        ----------
+        items : iterable of str
+            A sentence for each, such as `Parameters.differences` gives.
+        """
         self._texts["departures"] = list(items)
         _blocks.show(_blocks.bullets(self._texts["departures"]))
 
@@ -256,8 +404,16 @@ class Run:
     ) -> None:
         """Show versions and parameters, and write the summary and the two fixed tables.
 
-        `measures` has a row per recording, in the cohort's order. `classification` is a
-        `cfckit.stats.classification_table`.
+        Every notebook ends with this call, and must have called `open_cohort`.
+
+        Parameters
+        ----------
+        measures : DataFrame, optional
+            A row per recording, in the cohort's order. Its columns are added to
+            ``tables/participants.csv``.
+        classification : DataFrame, optional
+            A `cfckit.stats.classification_table`, for ``tables/classification.csv``. Without one,
+            that file has only its header.
         """
         cohort = self._cohort
         if cohort is None:
@@ -300,6 +456,7 @@ class Run:
 
     @property
     def _simulated(self) -> bool:
+        """False until a cohort is opened."""
         return self._cohort is not None and self._cohort.simulated
 
     def _entries(
