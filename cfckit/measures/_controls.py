@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
+from cfckit.core._errors import InputError
 from cfckit.measures._modes import slow_frequencies
 
 
@@ -31,6 +32,7 @@ def power_guard(
     DataArray of bool, dims (window, source, target)
         True where the mode might only reflect power. False without a mode, and in gaps.
     """
+    _check_same_windows(modes, spectra)
     codes = modes["mode"]
     slow = codes.copy(data=slow_frequencies(modes, frequencies).astype(np.float32)[codes.values])
     peak = spectra["peak_frequency"].sel(channel=modes["source"]).drop_vars("channel")
@@ -52,6 +54,7 @@ def power_correlation(modes: xr.Dataset, spectra: xr.Dataset) -> xr.DataArray:
     DataArray, dims (band,)
         Pearson's r, as the mean over the channels whose strength varies. NaN if none does.
     """
+    _check_same_windows(modes, spectra)
     strength = _standardised(_strength(modes, "target").transpose("window", "source").values)
     power = spectra["relative_power"].sel(channel=modes["source"].values)
     products = (strength[:, :, None] * _standardised(power.values)).sum(axis=0)
@@ -88,6 +91,18 @@ def neighbour_correlation(modes: xr.Dataset, positions: pd.DataFrame) -> xr.Data
             matrix = series.T @ series
             result[row] = [pd.Series(matrix[own, partner]).mean() for partner in partners]
     return xr.DataArray(result, {"role": ["source", "target"], "sensor": ["nearest", "farthest"]})
+
+
+def _check_same_windows(modes: xr.Dataset, spectra: xr.Dataset) -> None:
+    """Windows are paired by their number, so that must mean one time in both."""
+    if "time" not in modes.coords or "time" not in spectra.coords:
+        return
+    own, other = xr.align(modes["time"], spectra["time"])
+    if not np.allclose(own, other, rtol=0, atol=1e-6):
+        raise InputError(
+            "The modes and the spectra are of windows at different times. Give window_spectra the "
+            "window, step, tmin and tmax of dominant_modes, whose step is 0.5 s by default."
+        )
 
 
 def _strength(modes: xr.Dataset, over: str) -> xr.DataArray:

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 from sklearn.neighbors import NearestNeighbors
 
+import cfckit
 from cfckit import measures
 
 
@@ -138,3 +139,11 @@ def test_wald_wolfowitz_equals_the_formula_on_scipy_s_tree():
 def test_series_full_of_equal_points_are_not_called_different():
     series = np.random.default_rng(0).random((12, 100)) < 0.1
     assert np.median(measures.wald_wolfowitz(list(series))) < 1
+
+
+@pytest.mark.parametrize("control", [measures.power_guard, measures.power_correlation])
+def test_spectra_of_other_windows_are_refused(control, planted):
+    modes = cfckit.dominant_modes(planted, sfreq=200, selector="max_value")
+    control(modes, measures.window_spectra(planted, sfreq=200, step=0.5))
+    with pytest.raises(cfckit.InputError, match="different times"):
+        control(modes, measures.window_spectra(planted, sfreq=200))
