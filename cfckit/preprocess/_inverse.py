@@ -63,8 +63,8 @@ def minimum_norm(
     -------
     Raw or Epochs
         A new one, with channels of the type "dipole" in A m, named after the nodes. A gap in a
-        sensor is a gap in every node. A Raw keeps its annotations; Epochs keep their times and
-        order, but not their events or metadata.
+        sensor is a gap in every node. A Raw keeps its annotations; Epochs keep their times,
+        events and metadata.
     """
     forward = _opened(forward, mne.read_forward_solution)
     noise_cov = _opened(noise_cov, mne.read_cov)
@@ -107,6 +107,9 @@ def minimum_norm(
         result.set_annotations(mne.Annotations(onsets, marks.duration, marks.description))
         mark_gaps(result, dict(zip(filters, gaps, strict=True)))
         copy_time_axes(recording, result)
+    else:
+        result.events, result.event_id = picked.events, picked.event_id
+        result.metadata = picked.metadata
     return result
 
 

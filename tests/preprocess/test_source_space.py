@@ -2,6 +2,7 @@ import json
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 import cfckit
@@ -72,3 +73,15 @@ def test_source_estimates_are_read_like_arrays(planted, tmp_path):
         np.testing.assert_allclose(result["value"], expected, atol=1e-4)
     with pytest.raises(cfckit.InputError, match="holds magnitudes"):
         cfckit.coupling(abs(estimate))
+
+
+def test_epochs_keep_their_events_and_metadata(sphere):
+    raw, forward, noise_cov, nodes = sphere
+    events = np.array([[400, 0, 7], [1400, 0, 3], [2400, 0, 7]])
+    trials = pd.DataFrame({"seconds": [0.4, 0.5, 0.6]})
+    epochs = mne.Epochs(raw, events, {"go": 7, "stop": 3}, 0, 2, None, metadata=trials)
+    found = cfckit.preprocess.minimum_norm(
+        epochs, forward=forward, noise_cov=noise_cov, nodes=nodes
+    )
+    assert found["go"].events[:, 0].tolist() == [400, 2400]
+    assert found["go"].metadata["seconds"].tolist() == [0.4, 0.6]
