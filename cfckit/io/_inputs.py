@@ -93,7 +93,7 @@ def amounts(seconds: dict[str, float], most: int | None = 12) -> str:
     parts = [
         f"{size} s of {listing(names, most or len(names))}" for size, names in channels.items()
     ]
-    rest = f"; less of {sum(map(len, list(channels.values())[most:]))} more" if most else ""
+    rest = f"; less of {sum(map(len, list(channels.values())[most:]))} others" if most else ""
     return "; ".join(parts[:most]) + (rest if len(parts[:most]) < len(parts) else "")
 
 

@@ -25,7 +25,8 @@ def pink_noise(
     exponent : float
         0 gives white noise, 1 pink and 2 brown. Below 0.5 Hz the spectrum is flat.
     seed : int or Generator
-        Fixes the noise. Two calls with one number give the same noise.
+        Fixes the noise. Two calls with one number give the same noise. Give each part of a signal
+        a seed of its own: with one number, the noise is related to the rhythms' drift.
 
     Returns
     -------

@@ -35,12 +35,13 @@ def plot_comodulogram(
     Parameters
     ----------
     result : Dataset or DataArray
-        From `cfckit.comodulogram`, or any array along ``phase`` and ``amplitude``.
+        From `cfckit.comodulogram` or `cfckit.stats.cluster_test`, or any array along ``phase``
+        and ``amplitude``.
     channel : str, optional
         Needed if the result holds several: a channel's name, or a label along ``pair``. Of
         ``source`` and ``target``, select one each with ``.sel`` first.
     variable : str
-        What the colours show, such as "value" or "zscore".
+        What the colours show, such as "value", "zscore" or a cluster test's "statistic".
     alpha : float
         The level for the outline, which is drawn only if the result has ``pvalue_corrected``.
     colorbar : bool
@@ -77,7 +78,7 @@ def plot_comodulogram(
         raise InputError(
             f"The result has several of {others}. Name one with channel=, or select with .sel()."
         )
-    data = data.squeeze(others).transpose("amplitude", "phase")
+    data = data.squeeze(others).transpose("amplitude", "phase", ...)
     figure, ax = axes_or_new(ax)
     values = np.ma.masked_invalid(data[variable].values)
     image: Any
