@@ -1,13 +1,12 @@
-"""The quick look on real recordings, on their nulls, and on simulations with a known truth.
+"""The quick look on simulations with a known truth.
 
-Usage: python validation/search.py real|null|artefacts|planted [--tries N] [--seed N] [--only TEXT]
+Usage: python validation/search.py artefacts|planted [--tries N] [--seed N] [--only TEXT]
 """
 
 import argparse
 import dataclasses
 import tempfile
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +14,12 @@ import numpy as np
 import pandas as pd
 import scipy.fft
 import scipy.signal
-from null_recordings import DATA
 
 import cfckit
 from cfckit import simulate
 from cfckit.study import Cohort, Recording
 from cfckit_builtin.studies import recording as study
 
-SETS = {
-    "sleep": ("sleep/excerpt[25].txt", 200),
-    "anaesthesia": ("anaesthesia/*.mat", 125),
-    "lfp": ("lfp/LFP_HG_HFO.mat", 1000),
-    "seizure": ("epilepsy/seizure/*.txt", 173.61),
-    "eegmat": ("eegmat/*_1.edf", None),
-}
 SFREQ, SECONDS = 500, 60
 P = study.Parameters.from_values({})
 
@@ -58,24 +49,6 @@ def look(signal: Any, sfreq: float = SFREQ) -> pd.DataFrame:
     return study.findings(search(recording), recording, P)
 
 
-def files(only: str) -> Iterator[tuple[str, list[Path], float | None]]:
-    for name, (pattern, sfreq) in SETS.items():
-        if only in name:
-            yield name, sorted(DATA.glob(pattern)), sfreq
-
-
-def real(tries: int, rng: np.random.Generator, only: str) -> None:
-    """Every finding of every file."""
-    for _, paths, sfreq in files(only):
-        for path in paths:
-            result = search(recording := load(path, sfreq))
-            found = [
-                f"{row.phase:.2g} × {row.amplitude:.0f} Hz {row.verdict}"
-                for row in study.findings(result, recording, P).itertuples()
-            ]
-            print(f"{path.stem}, to {result.attrs['usable_bandwidth']:g} Hz:", "; ".join(found))
-
-
 def with_random_phases(recording: Recording, rng: np.random.Generator) -> Recording:
     """The same spectra, cross-spectra and marks."""
     raw = recording.raw.copy()
@@ -83,18 +56,6 @@ def with_random_phases(recording: Recording, rng: np.random.Generator) -> Record
     spectrum *= np.exp(2j * np.pi * rng.random(spectrum.shape[-1]))
     raw[:] = scipy.fft.irfft(spectrum, raw.n_times)
     return dataclasses.replace(recording, raw=raw, seed=int(rng.integers(2**31)))
-
-
-def null(tries: int, rng: np.random.Generator, only: str) -> None:
-    """How often a file with random Fourier phases has a finding. The files take turns."""
-    for name, paths, sfreq in files(only):
-        count = 0
-        for index, path in enumerate(paths):
-            recording = load(path, sfreq)
-            for _ in range(index, tries, len(paths)):
-                result = search(with_random_phases(recording, rng))
-                count += bool((result["pvalue_corrected"] <= P.alpha).any())
-        print(f"{name}: a finding in {count} of {tries}", flush=True)
 
 
 def simulated(kind: str, rng: np.random.Generator) -> Any:
@@ -178,7 +139,7 @@ def planted(tries: int, rng: np.random.Generator, only: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (real, null, artefacts, planted)}
+    parts = {part.__name__: part for part in (artefacts, planted)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--tries", type=int, default=100)

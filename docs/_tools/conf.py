@@ -1,0 +1,60 @@
+"""Sphinx's settings. docs/build.py lays out the pages that they apply to."""
+
+import inspect
+from typing import Any
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.application import Sphinx
+
+import cfckit
+
+project, release = "cfckit", cfckit.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
+default_role = "py:obj"
+myst_heading_anchors = 3
+smartquotes = False  # they would turn the -- of a flag into a dash
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+numpydoc_show_class_members = False
+numpydoc_attributes_as_param_list = True
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"cfckit {release}"
+html_static_path, html_css_files = ["static"], ["manual.css"]
+html_copy_source = html_show_copyright = False
+html_show_search_summary = False  # a browser does not let one local file fetch another
+html_sidebars = {page: [] for page in ("index", "docs/validation", "CHANGELOG", "CONTRIBUTING")}
+html_theme_options = {
+    "header_links_before_dropdown": 6,
+    "footer_start": [],
+    "footer_end": [],
+    "secondary_sidebar_items": ["page-toc"],
+}
+
+
+def add_shared_attributes(
+    app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]
+) -> None:
+    """A contract's page also describes what it takes from the private base of all methods."""
+    if what == "class":
+        for base in (base for base in thing.__mro__[1:] if base.__name__ == "Component"):
+            shared = inspect.getdoc(base).partition("Attributes\n----------\n")[2]
+            lines += ["", "Other Parameters", "----------------", *shared.splitlines()]
+
+
+def link_public_names(app: Sphinx, page: nodes.document) -> None:
+    """Code such as `stats.cluster_test` leads to that name's page, if it has one."""
+    for literal in list(page.findall(nodes.literal)):
+        name = literal.astext().removeprefix("cfckit.")
+        is_linked = isinstance(
+            literal.parent, addnodes.pending_xref | nodes.reference | nodes.title
+        )
+        if "." in literal.astext() and not is_linked and not literal["classes"]:
+            place = {"refdomain": "py", "reftype": "obj", "reftarget": f"cfckit.{name}"}
+            literal.replace_self(addnodes.pending_xref("", literal.deepcopy(), **place))
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", add_shared_attributes, priority=100)
+    app.connect("doctree-read", link_public_names)

@@ -1,0 +1,93 @@
+"""Local files, laid out as MNE's dataset functions leave their downloads.
+
+MNE fetches no file that is already there, so with `MNE_DATA` set to such a folder the tutorials
+run unchanged and offline.
+"""
+
+import datetime
+import itertools
+import shutil
+from pathlib import Path
+
+import edfio
+import numpy as np
+import scipy.signal
+from numpy.typing import NDArray
+
+from cfckit import simulate
+
+Night = tuple[NDArray[np.float64], list[str]]
+"""One channel in µV at 100 Hz, and Sleep-EDF's code of the stage in every five seconds."""
+
+_RATE, _STAGE_SECONDS = 100, 5
+
+
+def as_eegbci(people: list[list[Path]], folder: Path) -> None:
+    """Each person's files, as the runs of the EEG Motor Movement/Imagery Dataset."""
+    for person, runs in enumerate(people, 1):
+        own = folder / "MNE-eegbci-data/files/eegmmidb/1.0.0" / f"S{person:03}"
+        own.mkdir(parents=True)
+        for run, file in enumerate(runs, 1):
+            shutil.copyfile(file, own / f"S{person:03}R{run:02}.edf")
+
+
+def one_adult(data: Path) -> list[list[Path]]:
+    """The dataset's own first person, with open and with closed eyes."""
+    return [sorted((data / "eegmmidb").glob("S001R0[12].edf"))]
+
+
+def students(data: Path) -> list[list[Path]]:
+    """The people of eegmat who were recorded both at rest and counting."""
+    rests = sorted((data / "eegmat").glob("Subject*_1.edf"))
+    return [[rest, rest.with_name(rest.name.replace("_1", "_2"))] for rest in rests]
+
+
+def as_sleep_edf(night: Night, folder: Path) -> None:
+    """The first night of Sleep-EDF, with its channels, rates, labels and start."""
+    eeg, stages = night
+    rng, seconds = np.random.default_rng(0), len(eeg) // _RATE
+    fast = {"EEG Fpz-Cz": eeg, "EEG Pz-Oz": eeg[::-1], "EOG horizontal": np.roll(eeg, 9999)}
+    slow = {"Resp oro-nasal": "", "EMG submental": "uV", "Temp rectal": "DegC", "Event marker": ""}
+    filters = "HP:0.5Hz LP:100Hz [enhanced cassette BW]"
+    signals = [
+        edfio.EdfSignal(values, _RATE, label=name, physical_dimension="uV", prefiltering=filters)
+        for name, values in fast.items()
+    ] + [
+        edfio.EdfSignal(rng.standard_normal(seconds), 1, label=name, physical_dimension=unit)
+        for name, unit in slow.items()
+    ]
+    marks, onset = [], 0
+    for stage, run in itertools.groupby(stages):
+        duration = _STAGE_SECONDS * len(list(run))
+        marks.append(edfio.EdfAnnotation(onset, duration, f"Sleep stage {stage}"))
+        onset += duration
+    marks.append(edfio.EdfAnnotation(onset, 6900, "Sleep stage ?"))  # past the end, as there
+    start = {
+        "recording": edfio.Recording(startdate=datetime.date(1989, 4, 24)),
+        "starttime": datetime.time(16, 13),
+    }
+    (own := folder / "physionet-sleep-data").mkdir(parents=True)
+    edfio.Edf(signals, data_record_duration=30, **start).write(own / "SC4001E0-PSG.edf")
+    edfio.Edf([], annotations=marks, **start).write(own / "SC4001EC-Hypnogram.edf")
+
+
+def patient(data: Path) -> Night:
+    """Excerpt 5 of DREAMS."""
+    eeg = np.loadtxt(data / "sleep/excerpt5.txt", skiprows=1)
+    codes = np.loadtxt(data / "sleep/Hypnogram_excerpt5.txt", skiprows=1, dtype=int)
+    return scipy.signal.resample_poly(eeg, 1, 2), ["4321RW"[code] for code in codes]
+
+
+def simulated_night(stages: list[str] | None = None) -> Night:
+    """Spindles that swell at the slow peak, by 30% in stage 2 and by 60% in stages 3 and 4."""
+    minutes = [("W", 20), ("2", 20), ("3", 10), ("4", 15), ("2", 15), ("R", 15), ("2", 15)]
+    minutes += [("3", 15), ("2", 15), ("R", 20), ("W", 20)]
+    stages = stages or [code for code, n in minutes for _ in range(60 * n // _STAGE_SECONDS)]
+    depths = [{"2": 0.3, "3": 0.6, "4": 0.6}.get(stage, 0) for stage in stages]
+    depth = np.repeat(depths, _STAGE_SECONDS * _RATE)
+    drift = {"sfreq": _RATE, "seed": np.random.default_rng(0)}
+    phase = simulate.drifting_phase(len(depth), frequency=0.8, spread=0.15, **drift)
+    swell = {"depth": depth, "preferred_phase": 0}
+    spindles = simulate.modulated_carrier(phase, frequency=13, **swell, **drift)
+    noise = simulate.pink_noise(len(depth), **drift)
+    return 30 * noise + 30 * np.cos(phase) + 4 * spindles, stages
