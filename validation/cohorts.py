@@ -1,11 +1,10 @@
 """False alarms of every test across participants, in cohorts without any effect.
 
 `python validation/cohorts.py` prints the table, and fails if a cell is over its limit. `--write`
-also puts it in docs/statistics.md.
+also puts it in docs/validation.md.
 """
 
 import argparse
-import re
 import sys
 import zlib
 from collections.abc import Callable
@@ -27,7 +26,7 @@ from cfckit_builtin.studies import chance, dominant_modes, flexibility
 from cfckit_builtin.studies.surrogate_evaluation import _inference
 
 ALPHA = 0.05
-PAGE = Path(__file__).parents[1] / "docs" / "statistics.md"
+PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 _MODES = dominant_modes.Parameters.from_values({})
 _NAMES: Any = SimpleNamespace(control="control", group_names=["case", "control"])
 
@@ -220,11 +219,12 @@ _HEAD = [_row("Test", *DESIGNS, "Cohorts", "Limit"), _row("---", *["--:"] * (len
 
 def _write(test: str, row: str) -> None:
     """Put one row in the manual's table, and keep the others."""
-    before, old, after = re.split("<!-- (?:false alarms|end) -->", PAGE.read_text("utf-8"))
+    before, start, rest = PAGE.read_text("utf-8").partition("<!-- across participants -->")
+    old, end, after = rest.partition("<!-- end -->")
     rows = {line.split(" | ")[0].removeprefix("| "): line for line in old.splitlines()}
     rows[test] = row
     table = "\n".join([*_HEAD, *(rows[name] for name in TESTS if name in rows)])
-    PAGE.write_text(f"{before}<!-- false alarms -->\n\n{table}\n\n<!-- end -->{after}", "utf-8")
+    PAGE.write_text(f"{before}{start}\n\n{table}\n\n{end}{after}", "utf-8")
 
 
 def main() -> int:

@@ -18,7 +18,7 @@ from null_recordings import DATA, EPOCHED, SHAPES, SOURCES
 
 import cfckit
 
-PAGE = Path(__file__).parents[1] / "docs" / "ordinary-data.md"
+PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 CELLS = Path(__file__).with_name("coupling.csv")
 ALPHA = 0.05
 RATES = (128, 500, 2000)

@@ -1,4 +1,4 @@
-"""False alarms and coverage of the circular statistics: the tables in docs/statistics.md.
+"""False alarms and coverage of the circular statistics: the tables in docs/validation.md.
 
 `python validation/directions.py` prints them.
 """

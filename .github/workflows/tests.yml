@@ -35,7 +35,7 @@ jobs:
       - run: python -m pytest -m sweep
 
   checks:
-    name: Static checks and the wheel
+    name: Static checks, the site and the wheel
     runs-on: ubuntu-latest
     timeout-minutes: 30
     steps:
@@ -45,10 +45,28 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: python -m pip install -e ".[dev]"
-      - run: ruff check . && ruff format --check .
-      - run: mypy && mypy --platform win32 && mypy --platform darwin
-      - run: lint-imports && deptry .
+      - run: pre-commit run --all-files
+      - run: mypy --platform win32 && mypy --platform darwin
+      - run: python -m pytest -m site -n 0
       - run: .ci/wheel python
+
+  coverage:
+    name: Coverage
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+      - run: python -m pip install -e ".[dev]"
+      - run: python -m pytest --cov --cov-report=html
+      - run: coverage report --format=markdown >> "$GITHUB_STEP_SUMMARY"
+      - uses: actions/upload-artifact@v4
+        with:
+          name: coverage
+          path: htmlcov
 
   lowest:
     name: Lowest versions

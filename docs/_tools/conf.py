@@ -1,8 +1,5 @@
 """Sphinx's settings. docs/build.py lays out the pages that they apply to."""
 
-import inspect
-from typing import Any
-
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
@@ -33,16 +30,6 @@ html_theme_options = {
 }
 
 
-def add_shared_attributes(
-    app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]
-) -> None:
-    """A contract's page also describes what it takes from the private base of all methods."""
-    if what == "class":
-        for base in (base for base in thing.__mro__[1:] if base.__name__ == "Component"):
-            shared = inspect.getdoc(base).partition("Attributes\n----------\n")[2]
-            lines += ["", "Other Parameters", "----------------", *shared.splitlines()]
-
-
 def link_public_names(app: Sphinx, page: nodes.document) -> None:
     """Code such as `stats.cluster_test` leads to that name's page, if it has one."""
     for literal in list(page.findall(nodes.literal)):
@@ -56,5 +43,4 @@ def link_public_names(app: Sphinx, page: nodes.document) -> None:
 
 
 def setup(app: Sphinx) -> None:
-    app.connect("autodoc-process-docstring", add_shared_attributes, priority=100)
     app.connect("doctree-read", link_public_names)

@@ -1,11 +1,14 @@
 import re
+import shlex
 from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
+import typer
 
 import cfckit
+from cfckit import cli
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -14,24 +17,36 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
 )
-def test_the_examples_run(page, tmp_path, monkeypatch, own_registry):
+def test_the_examples_run(page, tool, tmp_path, monkeypatch, own_registry, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), {})
+    tool("pages").run(page)
+    if page.name == "README.md":  # it plants 6 × 80 Hz
+        assert [capsys.readouterr().out] == tool("pages").blocks(page, "text")
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
+def test_links_lead_somewhere(tool):
+    for page in tool("pages").PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+            assert (page.parent / target).is_file(), (page.name, target)
 
 
-def test_the_api_page_names_every_public_name():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    modules = [
-        cfckit,
-        *(getattr(cfckit, n) for n in cfckit.__all__ if hasattr(getattr(cfckit, n), "__all__")),
-    ]
-    assert not [name for module in modules for name in module.__all__ if f"`{name}`" not in text]
+def test_the_commands_and_their_parameters_exist(tool):
+    pages, commands = tool("pages"), typer.main.get_command(cli._app).commands
+    scripts = [script for page in pages.PAGES for script in pages.blocks(page, "sh")]
+    lines = "\n".join(scripts).replace("\\\n", "").splitlines()
+    calls = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("cfckit ")]
+    assert len(calls) > 20
+    for command, *words in calls:
+        flags = {flag for each in commands[command].params for flag in each.opts}
+        assert {word for word in words if word.startswith("-")} <= flags, words
+        if command == "report" and words[0] in cfckit.names("study"):
+            given = {re.split("[=.]", words[i + 1])[0] for i, w in enumerate(words) if w == "-p"}
+            assert given <= set(cfckit.get("study", words[0]).parameters().model_fields), words
+
+
+def test_the_api_page_lists_every_public_module():
+    listed = re.findall(r"^\| `cfckit\.(\w+)` \|", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert set(listed) == {n for n in cfckit.__all__ if hasattr(getattr(cfckit, n), "__all__")}
 
 
 def test_a_result_becomes_an_evoked(planted):
@@ -42,14 +57,12 @@ def test_a_result_becomes_an_evoked(planted):
     np.testing.assert_allclose(evoked.get_data("P4")[0], values.sel(channel="P4")[0])
 
 
-def test_the_table_of_formats_is_the_list_of_readers():
-    rows = re.findall(
-        r"^\| `\w+` \|.*", (ROOT / "docs/formats.md").read_text("utf-8"), re.MULTILINE
-    )
-    readers = [cfckit.get("reader", name) for name in cfckit.names("reader")]
-    assert rows == [
-        f"| `{reader.name}` | {', '.join(f'`{suffix}`' for suffix in reader.suffixes)} | "
-        f"{', '.join(reader.needs)} | {reader.description.splitlines()[0]} |"
-        for reader in readers
-        if reader.provider == "cfckit"
-    ]
+def test_the_table_of_formats_is_the_list_of_readers(tool):
+    assert tool("reference").formats() in (ROOT / "docs/formats.md").read_text("utf-8")
+
+
+def test_one_version_is_stated_everywhere():
+    version = re.search(r'^version = "(.+)"', (ROOT / "pyproject.toml").read_text("utf-8"), re.M)[1]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"# Changelog\n\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
+    assert f"cfckit-{version}-" in (ROOT / "README.md").read_text("utf-8")

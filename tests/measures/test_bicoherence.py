@@ -1,4 +1,3 @@
-import doctest
 import itertools
 
 import mne
@@ -117,8 +116,3 @@ def test_it_is_stored_and_drawn(tmp_path):
     cfckit.save(found, tmp_path / "a.nc")
     ax = cfckit.viz.plot_bicoherence(cfckit.load(tmp_path / "a.nc")).axes[0]
     np.testing.assert_allclose(ax.images[0].get_array(), found["value"][..., 0].T)
-
-
-def test_the_docstring_s_example():
-    (example,) = doctest.DocTestFinder().find(bicoherence)
-    assert not doctest.DocTestRunner().run(example).failed
