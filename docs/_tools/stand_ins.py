@@ -78,11 +78,11 @@ def patient(data: Path) -> Night:
     return scipy.signal.resample_poly(eeg, 1, 2), ["4321RW"[code] for code in codes]
 
 
-def simulated_night(stages: list[str] | None = None) -> Night:
+def simulated_night() -> Night:
     """Spindles that swell at the slow peak, by 30% in stage 2 and by 60% in stages 3 and 4."""
     minutes = [("W", 20), ("2", 20), ("3", 10), ("4", 15), ("2", 15), ("R", 15), ("2", 15)]
     minutes += [("3", 15), ("2", 15), ("R", 20), ("W", 20)]
-    stages = stages or [code for code, n in minutes for _ in range(60 * n // _STAGE_SECONDS)]
+    stages = [code for code, n in minutes for _ in range(60 * n // _STAGE_SECONDS)]
     depths = [{"2": 0.3, "3": 0.6, "4": 0.6}.get(stage, 0) for stage in stages]
     depth = np.repeat(depths, _STAGE_SECONDS * _RATE)
     drift = {"sfreq": _RATE, "seed": np.random.default_rng(0)}

@@ -70,8 +70,7 @@ def test_sleep_of_a_patient(real_data, stand_ins, downloads, follow):
 
 
 def test_sleep_with_planted_coupling(stand_ins, downloads, follow):
-    stages = [code for code in "W23R2W3" for _ in range(36)]
-    stand_ins.as_sleep_edf(stand_ins.simulated_night(stages), downloads)
+    stand_ins.as_sleep_edf(stand_ins.simulated_night(), downloads)
     _, printed, _ = follow("sleep")
     rows = re.findall(r"depth (\d+)% at (\S+)°, p = (\S+)", printed)
     depth, degrees, pvalue = np.array(rows, float).T  # awake, and planted at 0° in N2 and N3
