@@ -80,7 +80,11 @@ SINGLE = {
         [Known("8 × 80 Hz", THETA, (60, 100)), Known("8 × 140 Hz", THETA, (110, 170))],
     ),
     "Rat, hc-2": Files("lfp/lfp_example.mat", 1250, [Known("Theta–gamma", THETA, (30, 120))]),
-    "Teaching LFP": Files("lfp/LFP-1.mat", 1000, [Known("6 × 100 Hz", THETA, (70, 140))]),
+    "Teaching LFP": Files(
+        "lfp/LFP-1.mat",
+        1000,
+        [Known("6 × 100 Hz, in bursts that repeat one shape", THETA, (70, 140))],
+    ),
     "Parkinson's disease": Files(
         "bids/gripforce/sub-*/*/ieeg/*.vhdr", None, [Known("Beta–gamma", (11, 30), (50, 300))]
     ),

@@ -32,6 +32,9 @@ class Finding(str):
         finding.answer = answer if isinstance(answer, str) else "yes" if answer else "no"
         return finding
 
+    def __getnewargs__(self) -> tuple[str, str, str]:  # type: ignore[override]
+        return str(self), self.question, self.answer
+
 
 def format_p(pvalue: float) -> str:
     """A p-value for a sentence.

@@ -69,7 +69,8 @@ class Run:
         data = namespace.get("data")
         self._data = Path(str(data)).expanduser().absolute() if data else None
         check_source(self._study, self._data, self.parameters)
-        self._out = Path(str(namespace.get("out") or default_out(self._study))).absolute()
+        out = namespace.get("out") or default_out(self._study)
+        self._out = Path(str(out)).expanduser().absolute()
         # Under `cfckit report`, the runner owns the draft and publishes it with the HTML page.
         draft = handed_draft()
         self._owns_draft, self._draft = draft is None, draft or _folder.new_draft(self._out)

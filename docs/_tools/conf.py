@@ -13,6 +13,7 @@ myst_heading_anchors = 3
 smartquotes = False  # they would turn the -- of a flag into a dash
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 

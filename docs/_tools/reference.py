@@ -139,13 +139,13 @@ def methods() -> str:
         rows = [
             [
                 ", ".join(map(code, (method.name, *method.aliases))),
-                method.description.partition("\n\n")[0].replace("*", r"\*"),
-                ", ".join(f"`{key}={spelt(value)}`" for key, value in method.options.items()),
+                method.description.partition("\n\n")[0].replace("*", r"\*")
+                + "".join(f" `{key}={spelt(value)}`" for key, value in method.options.items()),
                 re.sub(r"^([^ ,]+)[^(]*\((\d{4})\).*", r"\1 \2", method.reference),
             ]
             for method in bundled(kind)
         ]
-        header = ["Name", "What it is", "Options", "First author"]
+        header = ["Name", "What it is, and its options", "First author"]
         parts.append(f"## {kind.replace('_', ' ').capitalize()}s\n\n{table(header, rows)}")
     return "\n".join(parts)
 

@@ -141,6 +141,17 @@ def test_recordings_whose_names_differ_by_case_get_a_file_each(tmp_path):
     assert len({path.name.lower() for path in (tmp_path / "out" / "results").iterdir()}) == 2
 
 
+def test_a_notebook_run_by_hand_may_write_to_the_home_folder(tmp_path, monkeypatch):
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    np.save("one.npy", cfckit.simulate.pink_noise((2, 3000), sfreq=128))
+    run = cfckit.study.Run("dominant-modes", {"data": "one.npy", "out": "~/out", "sfreq": 128})
+    run.open_cohort()
+    run.finish()
+    assert (tmp_path / "home" / "out" / "summary.json").is_file()
+
+
 def test_a_recording_may_lie_on_another_drive(monkeypatch):
     monkeypatch.setattr(_paths, "os", SimpleNamespace(path=ntpath, fspath=os.fspath))
     assert _paths.shown_path(r"C:\study\eeg\a.edf", r"C:\study") == "eeg/a.edf"

@@ -1,5 +1,6 @@
 """A sentence claims only what was tested, and says what was done with repeated recordings."""
 
+import copy
 from types import SimpleNamespace
 
 import numpy as np
@@ -215,3 +216,9 @@ def test_the_number_of_recordings_is_a_confound(write):
 def test_inspect_says_what_varies_within_participants(write, shell):
     data = write([{"id": "a", "condition": name} for name in ("rest", "sums")])
     assert "Within participants, condition: rest, sums" in shell("inspect", data)[1]
+
+
+def test_a_finding_can_be_copied():
+    finding = copy.deepcopy(cfckit.study.Finding("They differ.", "Do the groups differ?", True))
+    assert finding == "They differ."
+    assert (finding.question, finding.answer) == ("Do the groups differ?", "yes")
