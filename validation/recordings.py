@@ -1,6 +1,6 @@
 """What cfckit finds in each public recording, beside what is known of it.
 
-    python validation/recordings.py [findings cohorts changes] [--tries N] [--write]
+    python validation/recordings.py [findings cohorts changes modes windows] [--tries N] [--write]
 
 Each part prints one table of docs/validation.md, and `--write` puts it there.
 """
@@ -226,9 +226,34 @@ def changes() -> Iterator[list[str]]:
         yield [name, known, "; ".join(counts), str(states.attrs["n_states"])]
 
 
+def modes() -> Iterator[list[str]]:
+    """The study dominant-modes, whose windows last 2 s."""
+    yield ["Recordings", "Windows with a mode", "By chance"]
+    (people,) = tables_of("dominant-modes", "eegmat", {"line_freq": 50}, "tables/participants.csv")
+    shares = people[["mode_share", "chance_share"]].mean()
+    yield [f"{len(people)} students counting", *(f"{share:.2%}" for share in shares)]
+
+
+def windows() -> Iterator[list[str]]:
+    """False alarms between channels that are each another person's."""
+    yield ["Measure", "Found", "Nominal"]
+    rows = []
+    for index, file in enumerate(sorted(DATA.glob("eegmat/*_2.edf"))[:19]):
+        raw = cfckit.preprocess.resample(cfckit.read(file).pick("eeg").crop(0, 59), sfreq=180)
+        rows.append(raw.get_data()[index])
+    strangers, different = np.array(rows), ~np.eye(len(rows), dtype=bool)
+    job = {"sfreq": 180, "pairs": "all", "window": 2, "step": 0.5, "surrogate": "cut_swap"}
+    for null, n_surrogates in {"pooled": 999, "per_window": 99, "within_window": 99}.items():
+        found = cfckit.coupling(strangers, null=null, n_surrogates=n_surrogates, **job)
+        passed = found["pvalue"].values[..., different] <= 0.05
+        yield [f"p ≤ 0.05, `{null}`", f"{passed.mean():.1%}", "5%"]
+    has_mode = cfckit.dominant_modes(strangers, sfreq=180)["mode"].values[:, different] > 0
+    yield ["Windows with a mode at q = 0.01, `pooled`", f"{has_mode.mean():.2%}", "at most 1%"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["findings", "cohorts", "changes"])
+    parser.add_argument("parts", nargs="*", help="by default, all")
     parser.add_argument("--tries", type=int, default=25, help="nulls for each set of files")
     parser.add_argument("--write", action="store_true")
     given = parser.parse_args()
@@ -237,8 +262,10 @@ def main() -> None:
         "findings": functools.partial(findings, given.tries),
         "cohorts": cohorts,
         "changes": changes,
+        "modes": modes,
+        "windows": windows,
     }
-    for part in given.parts:
+    for part in given.parts or parts:
         lines: list[str] = []
         for cells in parts[part]():
             rule = "" if lines else "\n" + "|---" * len(cells) + "|"
