@@ -139,7 +139,8 @@ def main() -> int:
     if options.write:
         table.to_csv(CELLS, index=False)
         between_marks = r"(?s)(?<=<!-- false alarms -->\n).*?(?=<!-- end -->)"
-        PAGE.write_text(re.sub(between_marks, f"\n{text}\n\n", PAGE.read_text("utf-8")), "utf-8")
+        page = re.sub(between_marks, f"\n{text}\n\n", PAGE.read_text("utf-8"), count=1)
+        PAGE.write_text(page, "utf-8")
     return int((table["alarms"] > table["limit"]).any())
 
 

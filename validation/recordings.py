@@ -274,7 +274,8 @@ def main() -> None:
         if given.write:
             between_marks = rf"(?s)(?<=<!-- {part} -->\n).*?(?=<!-- end -->)"
             table = "\n".join(["", *lines, "\n"])
-            PAGE.write_text(re.sub(between_marks, table, PAGE.read_text("utf-8")), "utf-8")
+            page = re.sub(between_marks, table, PAGE.read_text("utf-8"), count=1)
+            PAGE.write_text(page, "utf-8")
 
 
 if __name__ == "__main__":
