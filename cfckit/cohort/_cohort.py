@@ -15,6 +15,7 @@ from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._loading import Recording, Source
 from cfckit.cohort._paths import shown_path
 from cfckit.cohort._settings import Settings
+from cfckit.cohort._survey import plain
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._words import counted, join_words
 from cfckit.io._cohort import joined_problems
@@ -320,9 +321,9 @@ class Cohort:
             }
             for column in columns:
                 own = column.groupby(level=0).mean().loc[members].dropna()
-                spread = f" ± {own.std():.3g} ({own.min():.4g}–{own.max():.4g})"
+                spread = f" ± {own.std():.3g} ({plain(own.min())}–{plain(own.max())})"
                 varies = own.nunique() > 1
-                row[str(column.name)] = f"{own.mean():.4g}{spread * varies}" if len(own) else ""
+                row[str(column.name)] = plain(own.mean()) + spread * varies if len(own) else ""
             rows.append(row)
         return pd.DataFrame(rows)
 
@@ -374,8 +375,8 @@ class Cohort:
             if rates == [self.sfreq]
             else f", resampled from {join_words(f'{r:g}' for r in rates)} Hz"
         )
-        used = f"The first {self.duration:.4g} s of good signal of each recording were used"
-        if math.isinf(self.duration):
+        used = f"The first {plain(self.duration)} s of good signal of each recording were used"
+        if math.isinf(self.duration) or (len(self) == 1 and not parameters.duration):
             used = "All the good signal of each recording was used"
         return f"{text}{used}, at {self.sfreq:g} Hz{origin}."
 

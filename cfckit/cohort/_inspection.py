@@ -109,6 +109,5 @@ def as_text(found: dict[str, Any]) -> str:
         )
         lines += ["", opened.rename(columns={"sfreq": "Hz"}).round(2).to_string(index=False)]
     lines += ["", *(f"Warning: {text}" for text in found["warnings"])]
-    return "\n".join(
-        lines + ([f"Problem: {text}" for text in found["problems"]] or ["No problems."])
-    )
+    verdict = "No problems." + " But mind the warnings above." * bool(found["warnings"])
+    return "\n".join(lines + ([f"Problem: {text}" for text in found["problems"]] or [verdict]))

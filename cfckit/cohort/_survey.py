@@ -240,6 +240,11 @@ def common_channels(surveys: Sequence[Survey]) -> list[str]:
     return shared[0]
 
 
+def plain(number: float) -> str:
+    """Four digits, or as many as spare a night's seconds an exponent."""
+    return f"{number:,.0f}" if abs(number) >= 9999.5 else f"{number:.4g}"
+
+
 def common_duration(surveys: Sequence[Survey], wanted: float | None, window: float | None) -> float:
     """The seconds to analyse of each recording, since length alone can tell groups apart."""
     shortest = min(surveys, key=lambda item: item.usable_seconds)
@@ -247,8 +252,8 @@ def common_duration(surveys: Sequence[Survey], wanted: float | None, window: flo
         typical = np.median([item.usable_seconds for item in surveys])
         if shortest.usable_seconds < 0.75 * typical:
             warn(
-                f"Every recording was cut to the {shortest.usable_seconds:.4g} s of the shortest, "
-                f"{shortest.name}, although their median is {typical:.4g} s."
+                f"Every recording was cut to the {plain(shortest.usable_seconds)} s of the "
+                f"shortest, {shortest.name}, although their median is {plain(typical)} s."
             )
         return shortest.usable_seconds
     if wanted > shortest.usable_seconds + 0.5 / shortest.sfreq:

@@ -163,7 +163,7 @@ def plot_bicoherence(
 
 def _plain_ticks(axis: Axis, low: float, high: float) -> None:
     """Round numbers along a logarithmic axis."""
-    steps = (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 6, 8)
+    steps = (1, 2, 5) if high > 10 * low else (1, 1.5, 2, 3, 4, 6, 8)
     ticks = [t for power in range(-2, 5) for s in steps if low <= (t := s * 10.0**power) <= high]
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.set_ticks([], minor=True)

@@ -146,3 +146,14 @@ def test_the_file_s_content_is_in_the_cache_key(folder, tmp_path_factory, monkey
         run = Run("dominant-modes", given)
         assert run.map(awake, run.open_cohort())["seconds"].values.tolist() == [8, expected]
         assert run._counts["reused"] == reused
+
+
+def test_a_night_s_length_is_written_out(tmp_path):
+    np.save(tmp_path / "night.npy", np.random.default_rng(0).standard_normal(23_346 * 10))
+    whole, part = (
+        Cohort(tmp_path, Parameters(sfreq=10, bands={"slow": (0.5, 1)}, **given), window=None)
+        for given in ({}, {"duration": 20_000})
+    )
+    assert whole.overview()["usable signal (s)"].item() == "23,346"
+    assert "All the good signal" in whole.describe()
+    assert "The first 20,000 s" in part.describe()

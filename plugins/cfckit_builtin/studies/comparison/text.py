@@ -310,6 +310,6 @@ def reliability(table: pd.DataFrame) -> str:
     count = table.loc[table["reliability"].notna(), "n"].min()
     chance = np.tanh(1.645 * np.sqrt(1.06 / (count - 3)))  # Fisher's z, as it holds for ranks
     return (
-        f"Split-half reliability is {join_words(ranges)}. In {count} participants, a measure that "
-        f"cannot tell people apart stays under {2 * chance / (1 + chance):.2f} in 19 cases of 20."
+        f"Split-half reliability is {join_words(ranges)}. With {count} participants, it takes "
+        f"{2 * chance / (1 + chance):.2f} to show that the measure can tell people apart."
     )

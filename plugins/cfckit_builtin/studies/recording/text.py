@@ -128,7 +128,8 @@ def _judgement(row: pd.Series) -> str:
     failed = [check.name for check in row["checks"] if not check.passed]
     in_both = row["first_half"] and row["second_half"]
     if row["verdict"] == "modulation":
-        passed = "the checks, though the spectrum has no peak there" if failed else "every check"
+        peakless = "the checks, though the slow band has no spectral peak"
+        passed = peakless if failed else "every check"
         return f", {'and' if in_both else 'but'} it passed {passed}"
     return f", {'but' if in_both else 'and'} {_fault(row)}"
 
