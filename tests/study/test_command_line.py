@@ -116,7 +116,7 @@ def test_a_copied_notebook_is_read_with_its_edits(shell, tmp_path):
 
 def test_inspection_ends_by_pointing_to_its_warnings(tmp_path, shell):
     for seed, name in enumerate("ab"):
-        np.save(tmp_path / f"{name}.npy", cfckit.simulate.pink_noise(4000, sfreq=200, seed=seed))
+        np.save(tmp_path / f"{name}.npy", np.random.default_rng(seed).standard_normal(4000))
     for age, end in {"30": "No problems.", "": "But mind the warnings above."}.items():
         (tmp_path / "participants.csv").write_text(f"participant_id,age\na,20\nb,{age}\n")
         status, output, _ = shell("inspect", tmp_path, "-p", "sfreq=200")
