@@ -19,6 +19,7 @@ numpydoc_attributes_as_param_list = True
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"cfckit {release}"
+html_context = {"default_mode": "auto"}  # light or dark
 html_static_path, html_css_files = ["static"], ["manual.css"]
 html_copy_source = html_show_copyright = False
 html_show_search_summary = False  # a browser does not let one local file fetch another
