@@ -1,4 +1,4 @@
-# The static checks of CI, which runs this file. They are those of the active environment:
+# The static checks of .ci/run, with the tools of the active environment:
 # pip install -e ".[dev]" && pre-commit install
 repos:
   - repo: local

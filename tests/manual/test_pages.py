@@ -66,3 +66,9 @@ def test_one_version_is_stated_everywhere():
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
     assert f"# Changelog\n\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
     assert f"cfckit-{version}-" in (ROOT / "README.md").read_text("utf-8")
+
+
+def test_pre_commit_runs_the_static_checks_of_ci():
+    hooks = re.findall(r"entry: (.+)", (ROOT / ".pre-commit-config.yaml").read_text("utf-8"))
+    script = (ROOT / ".ci" / "run").read_text("utf-8")
+    assert hooks == re.findall(r"^\.venv/bin/(?!pytest)(.+)", script, re.M)

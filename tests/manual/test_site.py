@@ -33,11 +33,11 @@ def site(tmp_path_factory):
 @pytest.fixture
 def tab():
     """A browser's tab, in which nothing may fail, and nothing be asked of the network."""
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    programs = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
+    program = next(programs, None) or pytest.skip("The site was built, but Chromium is absent.")
     faults = []
     with sync_playwright() as driver:
-        installed = {"executable_path": program} if program else {"channel": "chrome"}
-        tab = driver.chromium.launch(**installed).new_page(offline=True)
+        tab = driver.chromium.launch(executable_path=program).new_page(offline=True)
         tab.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
         for event in "requestfailed", "pageerror":
             tab.on(event, lambda fault: faults.append((tab.url, fault)))
