@@ -9,7 +9,6 @@ import sys
 import zlib
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 from unittest import mock
@@ -18,6 +17,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 import xarray as xr
+from manual_page import read_table, write_table
 from null_cohorts import DESIGNS, NullCohort
 
 from cfckit import checks, stats
@@ -26,7 +26,6 @@ from cfckit_builtin.studies import chance, dominant_modes, flexibility
 from cfckit_builtin.studies.surrogate_evaluation import _inference
 
 ALPHA = 0.05
-PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 _MODES = dominant_modes.Parameters.from_values({})
 _NAMES: Any = SimpleNamespace(control="control", group_names=["case", "control"])
 
@@ -219,12 +218,11 @@ _HEAD = [_row("Test", *DESIGNS, "Cohorts", "Limit"), _row("---", *["--:"] * (len
 
 def _write(test: str, row: str) -> None:
     """Put one row in the manual's table, and keep the others."""
-    before, start, rest = PAGE.read_text("utf-8").partition("<!-- across participants -->")
-    old, end, after = rest.partition("<!-- end -->")
+    old = read_table("across participants")
     rows = {line.split(" | ")[0].removeprefix("| "): line for line in old.splitlines()}
     rows[test] = row
     table = "\n".join([*_HEAD, *(rows[name] for name in TESTS if name in rows)])
-    PAGE.write_text(f"{before}{start}\n\n{table}\n\n{end}{after}", "utf-8")
+    write_table("across participants", table)
 
 
 def main() -> int:

@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import re
 import sys
 import warnings
 import zlib
@@ -14,11 +13,11 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 import threadpoolctl
+from manual_page import write_table
 from null_recordings import DATA, EPOCHED, SHAPES, SOURCES
 
 import cfckit
 
-PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 CELLS = Path(__file__).with_name("coupling.csv")
 ALPHA = 0.05
 RATES = (128, 500, 2000)
@@ -138,9 +137,7 @@ def main() -> int:
     print(text := summary(table))
     if options.write:
         table.to_csv(CELLS, index=False)
-        between_marks = r"(?s)(?<=<!-- false alarms -->\n).*?(?=<!-- end -->)"
-        page = re.sub(between_marks, f"\n{text}\n\n", PAGE.read_text("utf-8"), count=1)
-        PAGE.write_text(page, "utf-8")
+        write_table("false alarms", text)
     return int((table["alarms"] > table["limit"]).any())
 
 

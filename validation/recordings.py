@@ -7,7 +7,6 @@ Each part prints one table of docs/validation.md, and `--write` puts it there.
 
 import argparse
 import functools
-import re
 import tempfile
 import warnings
 import zlib
@@ -18,13 +17,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from manual_page import write_table
 from null_recordings import DATA
 from search import P, load, search, with_random_phases
 
 import cfckit
 from cfckit_builtin.studies import recording as quick_look
 
-PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 ANY, SLOW, THETA = (0, np.inf), (0, 1.5), (4, 12)
 AVERAGE = "drop_bad_channels,trim_flat_ends,notch,reference:channel=average"
 EEGMAT = {"line_freq": 50, "preprocess": AVERAGE}
@@ -272,10 +271,7 @@ def main() -> None:
             lines.append(f"| {' | '.join(cells)} |{rule}")
             print(lines[-1], flush=True)
         if given.write:
-            between_marks = rf"(?s)(?<=<!-- {part} -->\n).*?(?=<!-- end -->)"
-            table = "\n".join(["", *lines, "\n"])
-            page = re.sub(between_marks, table, PAGE.read_text("utf-8"), count=1)
-            PAGE.write_text(page, "utf-8")
+            write_table(part, "\n".join(lines))
 
 
 if __name__ == "__main__":

@@ -15,9 +15,8 @@ from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._loading import Recording, Source
 from cfckit.cohort._paths import shown_path
 from cfckit.cohort._settings import Settings
-from cfckit.cohort._survey import plain
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.core._words import counted, join_words
+from cfckit.core._words import counted, join_words, plain
 from cfckit.io._cohort import joined_problems
 from cfckit.io._inputs import amounts
 from cfckit.io._regions import sensor_layout
@@ -375,8 +374,9 @@ class Cohort:
             if rates == [self.sfreq]
             else f", resampled from {join_words(f'{r:g}' for r in rates)} Hz"
         )
-        used = f"The first {plain(self.duration)} s of good signal of each recording were used"
-        if math.isinf(self.duration) or (len(self) == 1 and not parameters.duration):
+        share = "The first" if self.duration < self.quality["usable_seconds"].max() else "All"
+        used = f"{share} {plain(self.duration)} s of good signal of each recording were used"
+        if math.isinf(self.duration):
             used = "All the good signal of each recording was used"
         return f"{text}{used}, at {self.sfreq:g} Hz{origin}."
 

@@ -19,6 +19,7 @@ from cfckit.cohort._notes import Notes
 from cfckit.cohort._screening import losses, recorded_picks, screened_picks
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._words import plain
 from cfckit.engine._bands import check_held, check_nyquist, resolve_bands
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._windows import make_windows
@@ -238,11 +239,6 @@ def common_channels(surveys: Sequence[Survey]) -> list[str]:
     if moved := [item.name for item, own in zip(surveys, shared, strict=True) if own != shared[0]]:
         warn(f"The channels of {listing(moved, 4)} are in another order, and were aligned by name.")
     return shared[0]
-
-
-def plain(number: float) -> str:
-    """Four digits, or as many as spare a night's seconds an exponent."""
-    return f"{number:,.0f}" if abs(number) >= 9999.5 else f"{number:.4g}"
 
 
 def common_duration(surveys: Sequence[Survey], wanted: float | None, window: float | None) -> float:

@@ -36,3 +36,8 @@ def join_words(words: Iterable[object]) -> str:
     """
     *first, last = [str(word) for word in words] or [""]
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def plain(number: float) -> str:
+    """Four digits, or as many as spare a night's seconds an exponent."""
+    return f"{number:,.0f}" if abs(number) >= 9999.5 else f"{number:.4g}"

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cfckit import viz
 from cfckit.cohort._loading import Source, read_raw
 from cfckit.core._errors import listing
-from cfckit.core._words import counted
+from cfckit.core._words import counted, plain
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
 from cfckit.io._spans import Spans, complement, indices, sizes, subtract
@@ -115,7 +115,7 @@ def _rejection(before: Any, after: Any) -> _Change | None:
         rejected[name] = subtract(had, has)
     name = _most_rejected(rejected)
     seconds = sizes(rejected[name]).sum() / before.info["sfreq"]
-    title = f"{name}, lost {'most, ' * (len(rejected) > 1)}{seconds:.4g} s"
+    title = f"{name}, lost {'most, ' * (len(rejected) > 1)}{plain(seconds)} s"
     return _Change(title, _without_gaps(before, name), rejected=rejected) if seconds else None
 
 

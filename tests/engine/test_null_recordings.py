@@ -34,4 +34,6 @@ def test_false_alarms_stay_within_the_binomial_limit(validation, levels, request
 def test_the_manual_shows_the_whole_table(validation):
     table = pd.read_csv(validation.CELLS)
     assert list(table.iloc[:, :5].itertuples(index=False, name=None)) == validation.cells()
-    assert validation.summary(table) in validation.PAGE.read_text("utf-8")
+    assert validation.summary(table) in importlib.import_module("manual_page").read_table(
+        "false alarms"
+    )

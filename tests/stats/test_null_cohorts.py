@@ -25,7 +25,7 @@ def test_false_alarms_stay_within_the_binomial_limit(cohorts, test, design, size
 
 
 def test_every_row_runs_and_is_in_the_manual(cohorts):
-    page = cohorts.PAGE.read_text("utf-8")
+    page = cohorts.read_table("across participants")
     for test in cohorts.TESTS:
         cohorts.alarms(test, "small", 1)
         assert f"| {test} |" in page

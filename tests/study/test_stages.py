@@ -155,5 +155,5 @@ def test_a_night_s_length_is_written_out(tmp_path):
         for given in ({}, {"duration": 20_000})
     )
     assert whole.overview()["usable signal (s)"].item() == "23,346"
-    assert "All the good signal" in whole.describe()
+    assert "All 23,346 s of good signal" in whole.describe()
     assert "The first 20,000 s" in part.describe()
