@@ -64,6 +64,7 @@ def alarms(cell: Cell) -> int:
         result = cfckit.comodulogram(
             SHAPES[cell.shape](signals, cell.rate, rng),
             sfreq=cell.rate,
+            estimator="tort_mi",
             phase=[4, 8],
             amplitude=[32],
             pairs=channels[:, [0, -1]].tolist(),

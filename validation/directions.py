@@ -3,6 +3,7 @@
 `python validation/directions.py` prints them.
 """
 
+import functools
 import zlib
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +14,7 @@ from cfckit import stats
 
 ALPHA = 0.05
 N_COHORTS = 20_000
-SIZES = (3, 5, 8, 12, 20, 50)
+SIZES = (5, 7, 12, 20, 50)
 TRUTH = 3.0  # radians; near π, so that the angles wrap
 
 Draw = Callable[[int], Any]
@@ -24,9 +25,9 @@ def wrapped(angles: Any) -> Any:
     return (angles + np.pi) % (2 * np.pi) - np.pi
 
 
-def skewed(rng: np.random.Generator, shape: tuple[int, int]) -> Any:
-    """Exponential with a mean of half a radian, whose mean direction is arctan(½)."""
-    return rng.exponential(0.5, shape) - np.arctan(0.5)
+def skewed(rng: np.random.Generator, shape: tuple[int, int], *, mean: float) -> Any:
+    """Exponential angles, whose mean direction is the arctangent of their mean."""
+    return rng.exponential(mean, shape) - np.arctan(mean)
 
 
 def with_flips(rng: np.random.Generator, shape: tuple[int, int]) -> Any:
@@ -39,7 +40,8 @@ SPREADS = {
     "κ = 2": lambda rng, shape: rng.vonmises(0, 2, shape),
     "κ = 8": lambda rng, shape: rng.vonmises(0, 8, shape),
     "flipped": with_flips,
-    "skewed": skewed,
+    "skewed": functools.partial(skewed, mean=0.5),
+    "skewed, tight": functools.partial(skewed, mean=0.2),
 }
 
 
@@ -103,7 +105,8 @@ def coverage(spread: str, n: int) -> tuple[float, float]:
     """In % of all cohorts, an undetermined interval being the whole circle; and of the others."""
     draw, _ = cohorts("coverage", spread, n)
     found = stats.circular_mean(draw(n))
-    covers = np.abs(wrapped(found["mean"] - TRUTH)) <= found["high"] - found["mean"]
+    nearest = found["mean"] + wrapped(TRUTH - found["mean"])
+    covers = (found["low"] <= nearest) & (nearest <= found["high"])
     determined = found["determined"]
     return 100 * (covers | ~determined).mean(), 100 * covers[determined].mean()
 
@@ -125,7 +128,8 @@ def print_tests() -> None:
     """Each cell is the range over the sample sizes."""
     print_head("% of cohorts", list(SPREADS))
     for row in ROWS:
-        rates = [[percentage(row, spread, n) for n in SIZES] for spread in SPREADS]
+        sizes = SIZES[1:] if row.startswith("Groups") else SIZES  # smaller groups are refused
+        rates = [[percentage(row, spread, n) for n in sizes] for spread in SPREADS]
         cells = [f"{min(each):.1f}–{max(each):.1f}" for each in rates]
         print(f"| {row} |", " | ".join(cells), "|", flush=True)
 

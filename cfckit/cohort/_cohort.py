@@ -1,5 +1,6 @@
 """A cohort that is ready for analysis."""
 
+import hashlib
 import json
 import math
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cfckit.cohort import _columns, _conditions, _screening, _series, _survey
+from cfckit.cohort import _columns, _conditions, _lines, _screening, _series, _survey
 from cfckit.cohort._design import Design
 from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._loading import Recording, Source
@@ -20,7 +21,6 @@ from cfckit.core._words import counted, join_words, plain
 from cfckit.io._cohort import joined_problems
 from cfckit.io._inputs import amounts
 from cfckit.io._regions import sensor_layout
-from cfckit.preprocess._chain import resolve_steps
 
 
 class Cohort:
@@ -55,6 +55,10 @@ class Cohort:
     sfreq, duration : float
         The rate in Hz and the length in seconds of every recording, as analysed. The length is
         infinite in a study that takes all of each.
+    lines : DataFrame or None
+        The steady lines of each ``recording``, as `cfckit.preprocess.find_lines` gives them; None
+        if they are not looked for. One that takes part in coupling in a quarter of the recordings
+        that have it is kept in all, as "coupled in others".
     left_out : dict
         With ``on_error=skip``, the reason for each recording that is not analysed.
     simulated : bool
@@ -79,6 +83,9 @@ class Cohort:
         self._leave_out(problems)
         _survey.check_stages(self._surveys, parameters)
         surveys = list(self._surveys.values())
+        _survey.check_trials(surveys, parameters)
+        found = {name: own.lines for name, own in self._surveys.items() if own.lines is not None}
+        self.lines = _lines.settled_lines(found) if found else None
         regions = Path(parameters.regions) if parameters.regions else None
         self.sensors = sensor_layout(surveys[0].info, _survey.common_channels(surveys), regions)
         self.duration = math.inf
@@ -184,7 +191,14 @@ class Cohort:
     def _source(self, name: str, parameters: Settings | None = None) -> Source:
         person, file = self.table.loc[name, ["participant_id", "file"]]
         own = self._annotations.settings(name, parameters or self._parameters)
-        return Source(name, person, Path(file), own, self.sensors, self.sfreq, self.duration)
+        lines = None if self.lines is None else self.lines[self.lines["recording"] == name]
+        layout, digest = (self.sensors, self.sfreq, self.duration), self._surveys[name].digest
+        return Source(name, person, Path(file), own, *layout, lines, digest)
+
+    def _digest(self) -> str:
+        """Of the recordings' content and of their table, wherever the files lie."""
+        digests = [self._surveys[name].digest for name in self.table.index]
+        return hashlib.sha256(self.table.assign(file=digests).to_csv().encode()).hexdigest()
 
     @property
     def group_names(self) -> list[str]:
@@ -349,15 +363,15 @@ class Cohort:
             )
         if others := dict.fromkeys(name for item in self._surveys.values() for name in item.others):
             text += f"Channels that do not record the brain were left out ({listing(others, 6)}). "
-        steps = [
-            step.sentence for step in resolve_steps(parameters.preprocess, parameters.line_freq)
-        ]
+        steps = [step.sentence for step in parameters.cleaning_steps]
         labellings = [self._surveys[name].labelling for name in self.table.index]
         text += describe_labels(self._annotations.origin, labellings, parameters)
         if parameters.events:
             text += f"Only the times of the events {join_words(parameters.events)} were kept. "
         if steps:
             text += f"In preprocessing, {join_words(steps)}. "
+        if self.lines is not None:
+            text += _lines.lines_sentence(self.lines, len(self))
         if _screening.has_step(parameters, "reject"):
             surveys = {name: self._surveys[name] for name in self.table.index}
             recorded = sum(item.seconds * len(item.channels) for item in surveys.values())

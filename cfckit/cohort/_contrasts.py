@@ -49,9 +49,14 @@ def between_groups(groups: pd.Series, names: list[str], held: Held) -> Iterator[
         yield _of("group", " - ".join(pair), groups=_only(groups, pair), **held)
 
 
-def between_conditions(conditions: pd.Series, names: list[str]) -> Iterator[Contrast]:
+def between_conditions(
+    conditions: pd.Series, names: list[str], covariates: pd.DataFrame
+) -> Iterator[Contrast]:
+    """Covariates that never change within a participant cancel in the difference."""
+    changing = covariates.loc[:, covariates.groupby(level=0).nunique().max().to_numpy() > 1]
+    held = {"covariates": changing} if changing.shape[1] else {}
     for pair in itertools.combinations(names, 2):
-        yield _of("condition", " - ".join(pair), conditions=_only(conditions, pair))
+        yield _of("condition", " - ".join(pair), conditions=_only(conditions, pair), **held)
 
 
 def interactions(

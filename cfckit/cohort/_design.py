@@ -43,6 +43,9 @@ class Design:
         A row per recording, indexed by participant.
     sites : Series or None
         Each recording's ``site``, if the cohort has several.
+    has_named_covariates : bool
+        Whether the user chose the covariates. Only then are they held constant between conditions:
+        age, the default, differs between any two visits.
     """
 
     participants: pd.Series
@@ -55,6 +58,7 @@ class Design:
     covariates: pd.DataFrame
     scores: pd.DataFrame
     sites: pd.Series | None = None
+    has_named_covariates: bool = True
 
     @classmethod
     def _from_table(cls, table: pd.DataFrame, settings: Settings) -> Self:
@@ -75,6 +79,7 @@ class Design:
             covariates=covariates,
             scores=_columns.read_scores(people, settings, covariates, within),
             sites=_columns.read_sites(people),
+            has_named_covariates=settings.covariates is not None,
         )
 
     @property
@@ -136,10 +141,11 @@ class Design:
         overall = covariates.assign(**{"the conditions": self.conditions.fillna("").to_numpy()})
         in_groups = overall.assign(**{"the groups": groups.to_numpy()})
         scores = _columns.with_blanks_filled(self.scores)
+        named = covariates if self.has_named_covariates else covariates[[]]
         return [
             *_contrasts.presence(self.conditions),
             *_contrasts.between_groups(groups, names, held | {"covariates": overall}),
-            *_contrasts.between_conditions(self.compared, self.condition_names),
+            *_contrasts.between_conditions(self.compared, self.condition_names, named),
             *_contrasts.interactions(groups, self.compared, (names, self.condition_names), held),
             *_contrasts.with_scores(scores, self.conditions, held | {"covariates": in_groups}),
         ]

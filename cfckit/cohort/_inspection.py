@@ -50,6 +50,8 @@ def inspect_cohort(
             with noted():
                 _survey.check_stages(by_name, parameters)
             with noted():
+                _survey.check_trials(surveys, parameters)
+            with noted():
                 found["channels"] = _survey.common_channels(surveys)
                 if parameters.regions:
                     sensor_layout(surveys[0].info, found["channels"], Path(parameters.regions))

@@ -1,5 +1,6 @@
 """From a file to a recording that is ready for analysis."""
 
+import functools
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,14 +12,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from cfckit.cohort._digest import digest_of, head_model
 from cfckit.cohort._labels import chosen_onsets, chosen_spans, epoch_spans, own_events
 from cfckit.cohort._screening import recorded_picks
 from cfckit.cohort._settings import Settings
 from cfckit.cohort._trials import cut_trials, with_nan_in_gaps
-from cfckit.core._errors import warn
+from cfckit.core._errors import InputError, warn
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._labelled import labelled_seconds, note_labelled, note_onsets, onset_seconds
+from cfckit.io._labelled import (
+    labelled_seconds,
+    note_labelled,
+    note_onsets,
+    note_trials,
+    onset_seconds,
+)
 from cfckit.io._marks import UNSELECTED, good_spans, mark, unbroken_spans
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._recordings import read
@@ -26,7 +34,7 @@ from cfckit.io._spans import Spans, as_spans, complement, holder, sizes, subtrac
 from cfckit.io._time_axes import time_axes, use_running_time
 from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._annotating import Labelling, annotate_in_place
-from cfckit.preprocess._chain import resolve_steps
+from cfckit.preprocess._chain import REMOVE_LINES, Step
 from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first
 from cfckit.preprocess._samples import mark_gaps, own_gaps
 
@@ -142,7 +150,8 @@ class Recording:
         -------
         mne.Epochs or None
             A trial whose span meets bad signal is left out, and without any the result is None.
-            Gaps in single channels are NaN. The metadata hold each ``onset``.
+            Gaps in single channels are NaN. The metadata hold each ``onset``, and as ``trial`` its
+            number from 1: among all epochs of the file, or among the study's events in it.
         """
         return cut_trials(self.raw, np.asarray(onsets, float), span)
 
@@ -159,7 +168,10 @@ class Recording:
 
 @dataclass(frozen=True)
 class Source:
-    """All that it takes to load one recording of a cohort, on any machine that has the file."""
+    """All that it takes to load one recording of a cohort, on any machine that has the file.
+
+    `lines` and `digest` are what the survey of the cohort found.
+    """
 
     name: str
     participant: str
@@ -168,13 +180,30 @@ class Source:
     sensors: pd.DataFrame
     sfreq: float
     duration: float
+    lines: pd.DataFrame | None = None
+    digest: str = ""
+
+    @property
+    def steps(self) -> list[Step]:
+        """Those of preprocessing, without a second search for lines."""
+        return [
+            step._replace(apply=functools.partial(step.apply, lines=self.lines))
+            if step.name == REMOVE_LINES
+            else step
+            for step in self.parameters.cleaning_steps
+        ]
 
     def load(self) -> Recording:
         parameters = self.parameters
         raw = read_raw(self.path, parameters)
+        if self.digest and self.digest != digest_of(raw, self.participant, parameters):
+            raise InputError(
+                f"{self.path.name}, or a file that goes with it, changed while the study ran. Run "
+                "the study again once nothing writes to it."
+            )
         tmin = (raw.info.get("temp") or {}).get("tmin")
         first_time = raw.first_time
-        for step in resolve_steps(parameters.preprocess, parameters.line_freq):
+        for step in self.steps:
             raw = step.apply(raw)
         start = float(raw.first_time - first_time)
         raw, sensors = to_sources(raw, self.participant, parameters), list(self.sensors.index)
@@ -234,7 +263,8 @@ def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Lab
         use_running_time(raw)
         if events:
             raw = select_events(raw, events=events, span=parameters.kept_span)
-            note_onsets(raw, chosen_onsets(raw, events))
+            note_onsets(raw, onsets := chosen_onsets(raw, events))
+            note_trials(raw, dict(enumerate(sorted(set().union(*onsets.values())), 1)))
         if (spans := chosen_spans(raw, parameters, labelling)) is not None:
             note_labelled(raw, spans)
     # The survey tells of gaps once. Marked, they are no news to the steps that follow.
@@ -249,6 +279,7 @@ def _chosen_epochs(
     epochs: mne.BaseEpochs, events: list[str], parameters: Settings, name: str
 ) -> mne.io.BaseRaw:
     tmin = tmax = None
+    numbers = dict(zip(epochs.selection, range(1, len(epochs) + 1), strict=True))
     if events:
         epochs = select_events(epochs, events=events)
     if events and (span := parameters.kept_span):
@@ -261,16 +292,15 @@ def _chosen_epochs(
     spans, rate = epoch_spans(epochs, parameters), epochs.info["sfreq"]
     note_labelled(raw, spans)
     note_onsets(raw, {name: own[:, 0] / rate - epochs.tmin for name, own in spans.items()})
+    onsets = np.arange(len(epochs)) * len(epochs.times) / rate - epochs.tmin
+    note_trials(raw, {numbers[own]: t for own, t in zip(epochs.selection, onsets, strict=True)})
     return raw
 
 
 def to_sources(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> mne.io.BaseRaw:
     """The recording in source space, if the study has a forward model."""
-    if not (parameters.forward and parameters.noise_cov):
+    if not (paths := head_model(participant, parameters)):
         return raw
-    forward, noise_cov = (
-        path.replace("{participant_id}", participant)
-        for path in (parameters.forward, parameters.noise_cov)
-    )
+    forward, noise_cov = paths
     sensors = raw.copy().reorder_channels(as_signals(raw, picks=parameters.picks).channels)
     return minimum_norm(sensors, forward=forward, noise_cov=noise_cov, nodes=parameters.nodes)

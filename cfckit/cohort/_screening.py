@@ -14,13 +14,11 @@ from cfckit.io._picks import picked
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes
 from cfckit.preprocess._bipolar import as_paired, as_recorded, pairs_of
-from cfckit.preprocess._chain import resolve_steps
 from cfckit.preprocess._contacts import split_pair
 
 
 def has_step(parameters: Settings, name: str) -> bool:
-    steps = resolve_steps(parameters.preprocess, parameters.line_freq)
-    return any(step.name == name for step in steps)
+    return any(step.name == name for step in parameters.cleaning_steps)
 
 
 def recorded_picks(parameters: Settings, names: Sequence[str]) -> list[str] | None:

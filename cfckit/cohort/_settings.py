@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from cfckit.preprocess._chain import DEFAULT_STEPS
+from cfckit.preprocess._chain import DEFAULT_STEPS, Step, resolve_steps
 from cfckit.preprocess._stages import as_stages
 
 
@@ -45,6 +45,8 @@ class Settings(pydantic.BaseModel, abc.ABC):
 
     keeps_lengths: ClassVar[bool] = False
     """Whether, without `duration`, all of each recording is analysed."""
+    takes_one_recording: ClassVar[bool] = False
+    """Whether the study is of the first recording alone, so that no other is opened."""
 
     files: str | None = None
     """A glob that the recordings must match, such as '*_rest.edf'."""
@@ -83,7 +85,11 @@ class Settings(pydantic.BaseModel, abc.ABC):
     regions: str | None = None
     """A table with the columns channel and region. By default, from names or positions."""
     line_freq: float | None = Field(None, gt=0)
-    """The mains frequency in Hz, for the notch."""
+    """A mains frequency in Hz, to notch out 2 Hz around it and its harmonics in every channel.
+    Steady lines are found and removed without it."""
+    keep_lines: bool = False
+    """Keep every steady narrow line that the step notch would find, such as a steady-state
+    response. By default only those that take part in coupling are kept."""
     preprocess: Names = list(DEFAULT_STEPS)
     """The steps, in order: drop_bad_channels, trim_flat_ends, notch, reject, band_pass, ica,
     planar_gradients, orthogonalize, zscore, reference, bipolar, demean."""
@@ -114,7 +120,8 @@ class Settings(pydantic.BaseModel, abc.ABC):
     scores: Names | None = None
     """The columns to correlate with. By default, the numeric ones that are not covariates."""
     covariates: Names | None = None
-    """The columns that correlations are adjusted for. By default age, if there is one."""
+    """The columns that correlations and cluster tests are adjusted for. By default age, if there
+    is one."""
     seed: int = Field(0, ge=0)
     """Fixes the surrogates, the folds, the permutations and the simulated cohort."""
 
@@ -127,6 +134,16 @@ class Settings(pydantic.BaseModel, abc.ABC):
     def follows_bandwidth(self) -> bool:
         """Whether ``resample=auto`` goes lower still where the recordings hold nothing so fast."""
         return False
+
+    @property
+    def cleaning_steps(self) -> list[Step]:
+        """The steps of `preprocess`, with their options bound."""
+        return resolve_steps(self.preprocess, self.line_freq, keep_lines=self.keep_lines)
+
+    @property
+    def needing_trials(self) -> list[str]:
+        """The parameters that are set, and that take effect only on trials."""
+        return []
 
     @property
     def kept_span(self) -> list[float] | None:

@@ -1,6 +1,5 @@
 """Opening every recording before the long work, and settling what they have in common."""
 
-import hashlib
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -13,12 +12,14 @@ import pandas as pd
 from cfckit.checks._spectra import mains_peaks, welch_spectra
 from cfckit.cohort._annotation_files import AnnotationFiles, annotation_files
 from cfckit.cohort._conditions import in_condition, recording_names
+from cfckit.cohort._digest import digest_of
 from cfckit.cohort._labels import check_labels
 from cfckit.cohort._loading import read_labelled, to_sources
 from cfckit.cohort._notes import Notes
-from cfckit.cohort._screening import losses, recorded_picks, screened_picks
+from cfckit.cohort._screening import has_step, losses, recorded_picks, screened_picks
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._limits import out_of_memory_as_fault
 from cfckit.core._words import plain
 from cfckit.engine._bands import check_held, check_nyquist, resolve_bands
 from cfckit.engine._bandwidth import bandwidth_of
@@ -30,9 +31,11 @@ from cfckit.io._recordings import SIMULATED
 from cfckit.io._signals import Signals
 from cfckit.preprocess._annotating import Labelling
 from cfckit.preprocess._bipolar import as_recorded
-from cfckit.preprocess._chain import resolve_steps, screening_steps
+from cfckit.preprocess._chain import REMOVE_LINES, screening_steps
 from cfckit.preprocess._filters import check_line_freq
+from cfckit.preprocess._lines import find_lines
 
+_LOWEST_RATE = 2  # Hz; the spectra of the survey have segments of 2 s
 _SAMPLES_PER_CYCLE = 2.5  # of the highest frequency; the search stops at 0.4 times the rate
 
 Watcher = Callable[[Sequence[str]], Iterable[str]]
@@ -58,6 +61,8 @@ class Survey:
     events: list[str]
     rejected: dict[str, float]
     bandwidth: float
+    lines: pd.DataFrame | None
+    has_epochs: bool
 
     @property
     def sfreq(self) -> float:
@@ -93,11 +98,15 @@ def survey_all(
         if name in problems:
             continue
         try:
-            with notes.about(file.name):
+            with notes.about(file.name), out_of_memory_as_fault():
                 own = annotations.settings(name, parameters)
                 surveys[name] = survey(file, person, own, window, check_bands)
         except InputError as error:
             problems[name] = str(error)
+        if parameters.takes_one_recording and surveys and len(table) > 1:
+            warn(f"Of {len(table)} recordings, only {name} is analysed. Give one file to choose.")
+            table = table.loc[:name]
+            break
     notes.announce(len(surveys))
     _tell_of_gaps(list(surveys.values()))
     problems = {name: problems[name] for name in table.index if name in problems}
@@ -108,6 +117,16 @@ def check_stages(surveys: dict[str, Survey], parameters: Settings) -> None:
     """Refuse the codes and events that no recording has."""
     events = {name for item in surveys.values() for name in item.events}
     check_labels({name: item.labelling for name, item in surveys.items()}, events, parameters)
+
+
+def check_trials(surveys: Sequence[Survey], parameters: Settings) -> None:
+    """Refuse the parameters that need trials, if no recording has any."""
+    has_trials = parameters.event_span or any(item.has_epochs for item in surveys)
+    if (names := parameters.needing_trials) and not has_trials:
+        raise InputError(
+            f"{names[0]} takes effect only across trials, and the recordings have none. Give "
+            f"epochs, or events with an event_span, or leave {names[0]} out."
+        )
 
 
 def _tell_of_gaps(surveys: list[Survey]) -> None:
@@ -125,14 +144,14 @@ def survey(
     """Read a recording and check all that could later stop its analysis."""
     original, labelling, events = read_labelled(path, parameters)
     raw = original
+    _check_rate(raw.info["sfreq"], path.name)
     if check_bands:
         check_nyquist(resolve_bands(parameters.bands), raw.info["sfreq"], path.name)
     if parameters.line_freq:
         check_line_freq(parameters.line_freq, raw.info["sfreq"])
     picks = recorded_picks(parameters, raw.ch_names)
     picked = as_signals(raw, picks=picks, name=path.name).channels
-    for step in screening_steps(resolve_steps(parameters.preprocess, parameters.line_freq)):
-        raw = step.apply(raw)
+    raw, lines = _screened(raw, parameters)
     channels = screened_picks(parameters, original.info, raw.info)
     if not channels:
         raise InputError(f"The picked channels of {path.name} are all flat or bad. Pick others.")
@@ -159,8 +178,33 @@ def survey(
         rejected=rejected,
         bandwidth=_bandwidth(signals) if parameters.follows_bandwidth else math.inf,
         levels=_levels(original, as_recorded(channels, raw.info), parameters),
-        digest=_digest(original) + (_digest(nodes) if nodes else ""),
+        digest=digest_of(original, participant, parameters),
+        lines=lines,
+        has_epochs=(original.info.get("temp") or {}).get("tmin") is not None,
     )
+
+
+def _check_rate(sfreq: float, name: str) -> None:
+    if sfreq < _LOWEST_RATE:
+        raise InputError(
+            f"{name} is sampled at {sfreq:g} Hz, but a study needs {_LOWEST_RATE} Hz or more. "
+            "Check the rate: sfreq is in samples per second."
+        )
+
+
+def _screened(
+    raw: mne.io.BaseRaw, parameters: Settings
+) -> tuple[mne.io.BaseRaw, pd.DataFrame | None]:
+    """After the steps that settle what is left of it, and its lines if they are looked for."""
+    lines = None
+    for step in screening_steps(parameters.cleaning_steps):
+        if step.name != REMOVE_LINES:
+            raw = step.apply(raw)
+            continue
+        lines = find_lines(raw)
+        if has_step(parameters, "reject"):  # nothing else in the survey would differ
+            raw = step.apply(raw, lines=lines)
+    return raw, lines
 
 
 def _bandwidth(signals: Signals) -> float:
@@ -185,29 +229,6 @@ def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Settings) -> d
     return levels | {
         f"band power, {n}": 10 * np.log10(own / total).mean() for n, own in sums.items()
     }
-
-
-def _digest(raw: mne.io.BaseRaw) -> str:
-    """The content as it was read, which covers every part and sidecar, and added annotations."""
-    info, marks = raw.info, raw.annotations
-    facts = [
-        info["sfreq"],
-        info["ch_names"],
-        raw.get_channel_types(),
-        info["bads"],
-        info["description"],
-    ]
-    facts.append(info.get("temp"))
-    facts += [
-        (marks.onset - raw.first_time).tolist(),
-        marks.duration.tolist(),
-        marks.description.tolist(),
-        marks.ch_names.tolist(),
-    ]
-    digest = hashlib.sha256(repr(facts).encode())
-    for values in (raw.get_data(), [channel["loc"] for channel in info["chs"]]):
-        digest.update(np.ascontiguousarray(values).data)
-    return digest.hexdigest()
 
 
 def common_channels(surveys: Sequence[Survey]) -> list[str]:

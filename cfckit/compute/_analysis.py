@@ -15,6 +15,7 @@ from cfckit.compute import _arrays
 from cfckit.compute._cache import RESULT, Entry
 from cfckit.core._components import Component
 from cfckit.core._errors import AnalysisWarning, InputError
+from cfckit.core._limits import out_of_memory_as_fault
 from cfckit.core._registry import REGISTERED, register, registry
 from cfckit.io._recordings import SIMULATED
 from cfckit.io._results import encode
@@ -70,7 +71,11 @@ def named_methods(parameters: Settings) -> list[Component]:
 def analyse_here(job: Job, threads: int) -> Outcome:
     source = job.source
     try:
-        with warnings.catch_warnings(record=True) as caught, registry().noting() as methods:
+        with (
+            out_of_memory_as_fault(),
+            warnings.catch_warnings(record=True) as caught,
+            registry().noting() as methods,
+        ):
             warnings.simplefilter("always", AnalysisWarning)
             recording = source.load()
             found = job.analyse(recording, source.parameters.model_copy(update={"n_jobs": threads}))

@@ -10,6 +10,7 @@ from cfckit.compute._cache import Entry
 from cfckit.compute._fingerprint import fingerprint, reach
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
+from cfckit.preprocess import find_lines
 
 # These act through the signal's digest, or through the source's own rate, length and sensors.
 _IN_THE_SOURCE = {
@@ -28,14 +29,16 @@ class CacheKeys:
     def __init__(self, jobs: Mapping[str, Job], digests: Mapping[str, str]) -> None:
         job = next(iter(jobs.values()))
         source, parameters = job.source, job.source.parameters
-        code = job.analyse, type(parameters), type(source), analyse_here
+        code = job.analyse, type(parameters), type(source), analyse_here, find_lines
         settings = {k: v for k, v in vars(parameters).items() if k not in _IN_THE_SOURCE}
         layout = source.sensors, source.sfreq, source.duration
         shared = reach(code, settings, layout, withheld=job.withheld)
         self._covered = {id(method) for method in shared.methods}
         self._keys = {}
         for name, each in jobs.items():
-            facts = shared.digest, name, each.source.participant, digests[name]
+            # Which lines a recording keeps depends on the rest of its cohort.
+            lines = None if each.source.lines is None else each.source.lines["kind"].tolist()
+            facts = shared.digest, name, each.source.participant, digests[name], lines
             self._keys[name] = hashlib.sha256(repr(facts).encode()).hexdigest()
         self._digests: dict[tuple[str, str], str] = {}
 

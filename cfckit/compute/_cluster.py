@@ -13,6 +13,7 @@ import cloudpickle
 from cfckit.compute._analysis import Job, Outcome, analyse_elsewhere
 from cfckit.core._errors import InputError, listing
 
+_PATIENCE = 10  # seconds, for the scheduler and then for its first worker
 _ON_DASK = threading.Lock()  # warnings are caught for a whole process, so its tasks take turns
 
 
@@ -33,8 +34,14 @@ def _on_dask_worker(
             return analyse(packed, get_worker().state.nthreads)
 
 
-def on_cluster(jobs: Mapping[str, Job], address: str) -> Iterator[Outcome]:
-    """Each job's entry or error, as soon as it is done."""
+def check_scheduler(address: str) -> None:
+    """Refuse a cluster that could not analyse anything."""
+    with _connected(address):
+        pass
+
+
+@contextlib.contextmanager
+def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
@@ -42,16 +49,29 @@ def on_cluster(jobs: Mapping[str, Job], address: str) -> Iterator[Outcome]:
             'A scheduler needs Dask. Install cfckit\'s extra, as in pip install ".[cluster]".'
         ) from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Start one with 'dask "
             "scheduler', and give the address that it prints."
         ) from None
     with contextlib.closing(client):
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except TimeoutError:
+            raise InputError(
+                f"The Dask scheduler at {address} has no workers. Start some with 'dask worker "
+                f"{address}', or wait until those in the queue have started."
+            ) from None
         found = client.run(importlib.util.find_spec, "cfckit")
         if bare := [worker for worker, spec in found.items() if spec is None]:
             raise InputError(f"The workers {listing(bare, 3)} lack cfckit. Install it there.")
+        yield client
+
+
+def on_cluster(jobs: Mapping[str, Job], address: str) -> Iterator[Outcome]:
+    """Each job's entry or error, as soon as it is done."""
+    with _connected(address) as client:
         # A worker's death need not be the fault of the job that it was doing.
         has_one_died = True
         for name in (yield from _attempt(client, jobs)):

@@ -1,13 +1,21 @@
 """Limits far above real use, and the memory that is free."""
 
+import contextlib
 import sys
+from collections.abc import Iterator
+from numbers import Integral
 
 from cfckit.core._errors import InputError
 
 TABLE_BYTES = 100_000_000
 PARAMETER_CHARACTERS = 1_000_000
 PARAMETER_DEPTH = 10
-NULL_VALUES = 10_000_000
+COUNTS = {
+    "n_surrogates": 10_000_000,
+    "n_permutations": 1_000_000,
+    **dict.fromkeys(["repeats", "n_repeats", "n_trials"], 100_000),
+}
+RATES = 0.1, 1e6  # Hz
 RESULT_BYTES = 500_000_000_000
 
 
@@ -51,12 +59,27 @@ def check_memory(needed: float, what: str, remedy: str) -> None:
         )
 
 
+@contextlib.contextmanager
+def out_of_memory_as_fault() -> Iterator[None]:
+    """Make a MemoryError a fault of the recording at hand, so that a study can go on without it."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            "The analysis ran out of memory. Use fewer channels (picks), a shorter duration or a "
+            "lower rate (max_sfreq)."
+        ) from None
+
+
 def in_units(size: float) -> str:
     """Bytes as kB, MB, GB or TB."""
     power = min(4, max(1, (len(str(int(size))) - 1) // 3))
     return f"{size / 1000**power:,.1f} {' kMGT'[power]}B"
 
 
-def check_null_size(count: int) -> None:
-    if count > NULL_VALUES:
-        raise InputError(f"n_surrogates={count:,} is over the limit of {NULL_VALUES:,}. Lower it.")
+def check_count(name: str, count: object, *, least: int = 1) -> None:
+    """Refuse what is no count, or is over the limit of that name in `COUNTS`."""
+    if not isinstance(count, Integral) or int(count) < least:
+        raise InputError(f"{name}={count!r} is not a count. Give a whole number, {least} or more.")
+    if int(count) > COUNTS[name]:
+        raise InputError(f"{name}={count:,} is over the limit of {COUNTS[name]:,}. Lower it.")

@@ -56,9 +56,12 @@ def standardised(values: Array) -> Array:
 
 
 def pvalue_of(scores: Array, highest: Array | None = None) -> Any:
-    """The share of the data and shifts whose `highest` score, by default their own, is as high."""
+    """The share of the data and shifts whose `highest` score, by default their own, is as high.
+
+    An undefined score of the data has no p-value, and one of a shift counts as high.
+    """
     highest = scores if highest is None else highest
-    return (highest >= scores[0]).mean(axis=0)
+    return np.where(np.isnan(scores[0]), np.nan, (~(highest < scores[0])).mean(axis=0))
 
 
 def pooled_pvalue(recordings: Iterable[Array]) -> float:

@@ -5,12 +5,10 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.core._options import normalise
 from cfckit.io._signals import Signals
-from cfckit.io._spans import sizes
+from cfckit.io._spans import typical_size
 
 _FEWEST_CYCLES = 3
 
@@ -52,6 +50,10 @@ class Band(NamedTuple):
     @property
     def centre(self) -> float:
         return (self.low + self.high) / 2
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
 
     @property
     def edges(self) -> tuple[float, float]:
@@ -155,8 +157,7 @@ def check_held(bands: Iterable[Band], signals: Signals) -> None:
 
 def typical_stretch(signals: Signals) -> float:
     """The seconds that a filter can run through, around the median sample."""
-    lengths = np.sort(sizes(signals.unbroken))
-    return float(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)] / signals.sfreq)
+    return typical_size(signals.unbroken) / signals.sfreq
 
 
 def check_stretches(bands: Iterable[Band], signals: Signals) -> None:
@@ -175,4 +176,4 @@ def check_stretches(bands: Iterable[Band], signals: Signals) -> None:
 
 def holds_sidebands(slow: Band, fast: Band) -> bool:
     """Whether the fast band is wide enough to carry modulation at the slow band's centre."""
-    return fast.high - fast.low >= 2 * slow.centre * (1 - 1e-9)
+    return fast.width >= 2 * slow.centre * (1 - 1e-9)

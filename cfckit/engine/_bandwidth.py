@@ -8,7 +8,7 @@ import scipy.stats
 from numpy.typing import NDArray
 
 from cfckit.io._signals import Signals
-from cfckit.io._spans import sizes
+from cfckit.io._spans import sizes, spread
 
 Array = NDArray[Any]
 
@@ -29,7 +29,7 @@ class Bandwidth(NamedTuple):
 def bandwidth_of(signals: Signals, rows: list[int] | None = None) -> Bandwidth:
     """The lowest of 0.4 times the rate, the stated low-pass, and the median channel's fall."""
     live = [row for row in signals.live if rows is None or row in rows]
-    falls = sorted(_fall(signals, live[index]) for index in _spread(len(live), _MOST_CHANNELS))
+    falls = sorted(_fall(signals, live[index]) for index in spread(len(live), _MOST_CHANNELS))
     channel, rate = signals.slowest or ("", signals.sfreq)
     whose = f"the rate of {channel}" if channel else "the rate"
     return min(
@@ -41,10 +41,6 @@ def bandwidth_of(signals: Signals, rows: list[int] | None = None) -> Bandwidth:
         ),
         key=lambda candidate: candidate.limit,
     )
-
-
-def _spread(n: int, most: int) -> NDArray[np.intp]:
-    return np.linspace(0, n - 1, min(n, most)).round().astype(np.intp)
 
 
 def _fall(signals: Signals, row: int) -> float:
@@ -72,7 +68,7 @@ def _smooth_spectrum(signals: Signals, row: int) -> tuple[Array, Array]:
     spans = signals.good(row)
     size = int(min(_SEGMENT_SECONDS * signals.sfreq, sizes(spans).max()))
     starts = np.concatenate([np.arange(first, stop - size + 1, size) for first, stop in spans])
-    starts = starts[_spread(len(starts), _MOST_SEGMENTS)]
+    starts = starts[spread(len(starts), _MOST_SEGMENTS)]
     segments = signals.samples[row][starts[:, None] + np.arange(size)].astype(float)
     frequency, density = scipy.signal.periodogram(segments, signals.sfreq, "hann")
     # The median over segments ignores the odd jump, which is loud at every frequency.

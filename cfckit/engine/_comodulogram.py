@@ -29,7 +29,7 @@ def comodulogram(
     *,
     phase: ArrayLike | None = None,
     amplitude: ArrayLike | None = None,
-    estimator: str = "tort_mi",
+    estimator: str = "depth",
     phase_width: float = _PHASE_WIDTH,
     amplitude_width: float | None = None,
     phase_range: Sequence[float] | None = None,
@@ -67,7 +67,7 @@ def comodulogram(
     phase, amplitude : list of float, optional
         The centres of the bands, in Hz. Give both, or neither for the search.
     estimator : str
-        See ``cfckit.names("estimator")``. By default, Tort's modulation index.
+        See ``cfckit.names("estimator")``. By default the depth of modulation, as in `coupling`.
     phase_width, amplitude_width : float
         The bands' full widths in Hz, for a grid of your own. By default an amplitude band reaches
         as far to either side as the highest phase frequency, which keeps the sidebands of every

@@ -10,7 +10,6 @@ from cfckit.core._errors import InputError, check_choice, warn
 from cfckit.core._registry import get
 from cfckit.engine._bands import Bands, all_pairs, resolve_bands, resolve_pairs
 from cfckit.engine._datasets import compute
-from cfckit.engine._nulls import warn_of_short_windows
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Plan, Probe, make_plan
 from cfckit.io._inputs import as_signals
@@ -20,7 +19,7 @@ from cfckit.io._picks import Picks
 def coupling(
     data: Any,
     *,
-    estimator: str = "iplv_pac",
+    estimator: str = "depth",
     band_pairs: Sequence[Any] | None = None,
     bands: Bands = "dimitriadis",
     pairs: Pairs = "within",
@@ -52,8 +51,8 @@ def coupling(
         and needs `sfreq`. Trials are a list or a generator of arrays or source estimates, and may
         differ in length. NaN, dropouts and clipping are gaps in their channel, and are left out.
     estimator : str
-        See ``cfckit.names("estimator")``. The default, iPLV, is blind to coupling at the slow
-        wave's peak or trough, the commonest kind within one channel; "plv_pac" is not.
+        See ``cfckit.names("estimator")``. By default the depth of modulation: 0.14 means that the
+        fast amplitude is modulated by 14%.
     band_pairs : list of (source band, target band), optional
         Each band is ``(low, high)`` in Hz, or a name from `bands`. By default, all pairs.
     bands : str or dict
@@ -116,7 +115,6 @@ def coupling(
     >>> result = cfckit.coupling(
     ...     np.cos(theta) + gamma,
     ...     sfreq=200,
-    ...     estimator="tort_mi",
     ...     band_pairs=[((4, 8), (30, 50))],
     ...     surrogate="cut_swap",
     ...     n_surrogates=99,
@@ -264,8 +262,6 @@ def couplings(
             seed=seed,
         )
         _warn_if_only_with_itself(plan)
-        if plan.null:
-            warn_of_short_windows(plan.null, plan.windows, signals.sfreq)
         plans.append(dataclasses.replace(plan, keep_null=analysis.get("keep_null", keep_null)))
     return compute(plans, n_jobs)
 

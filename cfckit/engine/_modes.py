@@ -15,9 +15,9 @@ from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._registry import get
 from cfckit.engine._bands import Band, Bands, all_pairs, make_band, resolve_bands
 from cfckit.engine._mixing import resisting_mixing
-from cfckit.engine._nulls import warn_of_coarse_pvalues
+from cfckit.engine._nulls import check_resolution
 from cfckit.engine._pairs import Pairs
-from cfckit.engine._plan import Plan, Probe, band_coords, make_plan
+from cfckit.engine._plan import Probe, band_coords, make_plan
 from cfckit.engine._selection import select_all
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._picks import Picks
@@ -162,7 +162,8 @@ def dominant_modes(
     kinds = {probe.estimator for probe in probes}
     details = 8 * any(kind.details for kind in kinds)
     plan.check_size(8 + 4 * len(kinds) + details + 24 * len(probes) * keep_candidates)
-    _check_resolution(plan, rule, q)
+    if plan.null:
+        check_resolution(plan.null, _rivals(probes, rule), q)
     shape = (len(plan.windows), *plan.layout.result_shape)
     cells = (len(probes), shape[0], *plan.layout.shape)
     kept = np.full((3, *cells), np.nan) if keep_candidates else None
@@ -237,13 +238,10 @@ def _candidates(modes: list[Probe], width: float | None) -> tuple[list[Probe], l
     return list(found), list(found.values())
 
 
-def _check_resolution(plan: Plan, rule: Selector, q: float) -> None:
-    null = plan.null
-    if null is None:
-        return
-    sizes = Counter(probe.estimator for probe in plan.probes).values()
-    count = max(sizes) if rule.within_estimators else sum(sizes)
-    warn_of_coarse_pvalues(null, count, q)
+def _rivals(probes: list[Probe], rule: Selector) -> int:
+    """The most candidates that share one false discovery rate."""
+    sizes = Counter(probe.estimator for probe in probes).values()
+    return max(sizes) if rule.within_estimators else sum(sizes)
 
 
 def _legend(modes: list[Probe]) -> xr.DataArray:

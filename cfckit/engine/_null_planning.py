@@ -10,11 +10,17 @@ from cfckit.core._components import Surrogate
 from cfckit.core._errors import InputError, warn
 from cfckit.engine._exchange import Exchange, has_long_stretches, has_many_edges
 from cfckit.engine._multirate import decimation
-from cfckit.engine._nulls import Null, check_reordering, settle_kind
+from cfckit.engine._nulls import Null, Rhythms, check_reordering, settle_kind
 from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
 
 _COARSE_SHIFTS = 2048  # that a thrifty null draws from, or twice as many as it needs
+_CYCLES_PER_EDGE = 3  # of the slowest band
+_FEWEST_SHIFTS = 19  # that can give p = 0.05
+
+# These count independent values, as seconds times bandwidth. validation/levels.py measures them.
+_VALUES_PER_JOIN = 6  # with fewer, the join in a shifted series makes the null too narrow
+_VALUES_FOR_A_MARGIN = 30, 50  # of the source, and of the pair
 
 
 def plan_null(
@@ -26,12 +32,12 @@ def plan_null(
     n: int,
     p_rule: str,
     seed: int,
-    slowest: float,
+    rhythms: Rhythms,
     thrifty: bool = False,
 ) -> Null:
     """Plan the surrogates that give `n` null values, and warn if the data hold too few."""
     kind = settle_kind(kind, surrogate, signals, windows)
-    null = _planned(Null(surrogate, kind, p_rule, n, seed, slowest, thrifty), signals, windows)
+    null = _planned(Null(surrogate, kind, p_rule, n, seed, rhythms, thrifty), signals, windows)
     if null.doubt:
         warn(null.doubt)
     return null
@@ -39,7 +45,7 @@ def plan_null(
 
 def replan_null(whole: Null, signals: Signals, windows: Windows) -> Null:
     """The same null for a part of the data."""
-    settings = whole.surrogate, whole.kind, whole.p_rule, whole.wanted, whole.seed, whole.slowest
+    settings = whole.surrogate, whole.kind, whole.p_rule, whole.wanted, whole.seed, whole.rhythms
     null = _planned(Null(*settings, whole.thrifty), signals, windows)
     if not null.is_shifted or null.count != whole.count:
         return null
@@ -53,7 +59,7 @@ def _planned(asked: Null, signals: Signals, windows: Windows) -> Null:
     if not asked.is_shifted:
         return _plan_redrawn(asked, signals, windows)
     spared = asked.thrifty and has_long_stretches(signals)
-    if windows.takes_all and has_many_edges(signals, asked.slowest) and not spared:
+    if windows.takes_all and has_many_edges(signals, asked.rhythms.slowest) and not spared:
         return _plan_exchanges(asked, signals)
     return _plan_shifts(asked, signals, windows)
 
@@ -70,11 +76,15 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
             f"window of {margin / signals.sfreq:g} s. That needs at least two windows of data: "
             "use longer recordings, or a shorter window."
         )
+    _check_length(asked, signals, lap)
     # A power of two is a whole number of samples at the search's low rates too.
     step = decimation(lap, max(_COARSE_SHIFTS, 2 * n)) if asked.thrifty else 1
-    every = np.arange(margin + -margin % step, lap - margin + 1, step)
+    seconds = (lap - 2 * margin) / signals.sfreq  # that lie beyond the margins
+    least = margin if _affords_margin(asked, seconds) else 1
+    every = np.arange(least + -least % step, lap - least + 1, step)
     steps = np.round(np.arange(lap // windows.step + 2) * windows.step).astype(np.intp)
     whole = every if asked.isolates_windows else np.intersect1d(steps, every)
+    independent = math.ceil(seconds * asked.rhythms.source_width)
     per_shift = asked.values_per_surrogate(windows)
     wanted, rng = math.ceil(n / per_shift), np.random.default_rng(asked.seed)
     joined = len(signals.spans) > 1 and not asked.isolates_windows
@@ -88,22 +98,13 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
         shifts, usable = shifts[:count], usable[:count]
         size = distinct = int(usable.sum())
     else:
+        if joined and _is_spoilt_by_joins(asked, signals, windows):
+            every = whole = _between_joins(whole, asked, signals, windows)
+        elif asked.pools_windows and independent < _VALUES_FOR_A_MARGIN[0] and len(whole):
+            every = whole  # finer shifts would repeat these, and feign a longer tail
         shifts = asked.draw_shifts(whole if len(whole) >= wanted else every, wanted, rng, lap)
-        size, distinct = len(shifts) * per_shift, len(whole) * per_shift
-
-    doubt = ""
-    if size < n:
-        doubt = (
-            f"The data allow too few distinct shifts: each p-value rests on {size:,} null values, "
-            f"not the {n:,} asked for. Only longer data can give more."
-        )
-    elif distinct < n and (asked.pools_windows or joined):
-        doubt = (
-            f"The data allow too few distinct shifts: whole steps give {distinct:,} null values, "
-            f"so finer shifts were used to reach {n:,}. These resemble each other, and the "
-            "smallest p-values are too small. Use longer data, or "
-            f"n_surrogates={max(distinct, 1)}."
-        )
+        size = len(shifts) * per_shift
+        distinct = (len(every) if least == 1 else min(len(whole), independent)) * per_shift
     return replace(
         asked,
         shifts=shifts,
@@ -113,8 +114,81 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
         distinct=distinct,
         margin=margin,
         lap=lap,
-        doubt=doubt,
+        doubt=_too_few_values(size, n, "shifts"),
     )
+
+
+def _too_few_values(size: int, wanted: int, of_what: str) -> str:
+    if size >= wanted:
+        return ""
+    return (
+        f"The data allow too few distinct {of_what}: each p-value rests on {size:,} null values, "
+        f"not the {wanted:,} asked for. Only longer data can give more."
+    )
+
+
+def _affords_margin(asked: Null, seconds: float) -> bool:
+    """Whether shifts may keep away from 0, which leaves them so many `seconds` to fall in.
+
+    Close shifts resemble the data, so leaving them out makes the test sensitive. But it also raises
+    the false alarms by about one over the number of independent shifts. With all, it is exact.
+    """
+    if asked.thrifty or asked.pools_windows:  # the search's grid and the pool see to that number
+        return True
+    widths = asked.rhythms.source_width, asked.rhythms.pair_width
+    return all(seconds * width >= n for width, n in zip(widths, _VALUES_FOR_A_MARGIN, strict=True))
+
+
+def _seconds_per_join(asked: Null) -> float:
+    return _VALUES_PER_JOIN / asked.rhythms.pair_width * (1 - 1e-9)
+
+
+def _check_length(asked: Null, signals: Signals, lap: int) -> None:
+    """Refuse to shift what is too short for the test to hold its level."""
+    is_seen_to = asked.pools_windows or (asked.thrifty and not signals.trials)
+    if is_seen_to or asked.p_rule == "proportion":  # which is there to reproduce the papers
+        return
+    is_whole, count, per_join = lap == signals.n_times, 1, _seconds_per_join(asked)
+    if is_whole and asked.isolates_windows:  # the filters' edges lie in the window
+        count = len(signals.spans)
+        per_join = max(per_join, _CYCLES_PER_EDGE / asked.rhythms.slowest * (1 - 1e-9))
+    # Each stretch brings a join, and so does the cut.
+    seconds, needed = lap / signals.sfreq, (count + 1) * per_join
+    if seconds >= needed:
+        return
+    if not is_whole:
+        what, remedy = f"A window of {seconds:.3g} s", 'null="pooled", a longer window'
+    elif count > 1:
+        pieces = "trials" if signals.trials else "stretches"
+        what = f"{seconds:.3g} s in {count} {pieces}"
+        remedy = f"five {pieces} of one length or eight of any, longer ones"
+    else:
+        what, remedy = f"A signal of {seconds:.3g} s", "a longer one"
+    raise InputError(
+        f"{what} is too little to shift: noise would pass for coupling. These bands take "
+        f"{needed:.3g} s. Use {remedy}, or faster and wider bands."
+    )
+
+
+def _is_spoilt_by_joins(asked: Null, signals: Signals, windows: Windows) -> bool:
+    """Whether most shifted windows would span a join, and are short enough for that to show."""
+    is_short = windows.length / signals.sfreq < 2 * _seconds_per_join(asked)
+    return is_short and signals.n_times < 2 * windows.length * len(signals.spans)
+
+
+def _between_joins(
+    shifts: NDArray[np.intp], asked: Null, signals: Signals, windows: Windows
+) -> NDArray[np.intp]:
+    """The shifts that take no window across a join, such as those by whole trials."""
+    shifts = shifts[_unbroken(shifts, signals, windows).all(axis=1)]
+    if len(shifts) < min(_FEWEST_SHIFTS, asked.wanted):
+        raise InputError(
+            f"Windows under {2 * _seconds_per_join(asked):.3g} s can only be tested against whole "
+            f"trials in these bands, which takes {_FEWEST_SHIFTS + 1} trials of one length. Use "
+            'more or longer trials, wider bands or null="pooled", or test all trials together with '
+            "comodulogram."
+        )
+    return shifts
 
 
 def _least_shift(lap: int, sfreq: float) -> int:
@@ -123,7 +197,9 @@ def _least_shift(lap: int, sfreq: float) -> int:
 
 def _plan_exchanges(asked: Null, signals: Signals) -> Null:
     """Equal stretches are shifted by whole stretches, in as many orders as it takes."""
-    exchange = Exchange.of(signals, asked.slowest, most_seconds=max(4, 16 / asked.slowest))
+    exchange = Exchange.of(
+        signals, asked.rhythms.slowest, most_seconds=max(4, 16 / asked.rhythms.slowest)
+    )
     lap, rng = signals.n_times, np.random.default_rng(asked.seed)
     if exchange.is_even:
         margin, allowed = 1, signals.bounds[1:-1]
@@ -172,17 +248,15 @@ def _plan_redrawn(asked: Null, signals: Signals, windows: Windows) -> Null:
     check_reordering(asked, signals)
     n_epochs = len(signals.spans)
     if asked.pools_windows:
-        distinct = (n_epochs - 1) * per_surrogate
-        doubt = (
-            f"{n_epochs} epochs give only about {distinct:,} distinct null values, so p-values "
-            f"below {1 / (distinct + 1):.2g} are too small. Use more epochs."
-        )
-        return replace(null, distinct=distinct, doubt=doubt if distinct < asked.wanted else "")
+        count = min(count, n_epochs - 1)  # more would pair the same epochs again
+        size = count * per_surrogate
+        doubt = _too_few_values(size, asked.wanted, "orders of epochs")
+        return replace(null, count=count, size=size, distinct=size, doubt=doubt)
     orders = _orders(signals) if whole else n_epochs
     return replace(
         null,
         distinct=orders - 1,
-        exchange=Exchange.of(signals, asked.slowest) if whole else None,
+        exchange=Exchange.of(signals, asked.rhythms.slowest) if whole else None,
         doubt=_too_few_orders(n_epochs, orders, asked.wanted),
     )
 

@@ -14,14 +14,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._components import Surrogate
 from cfckit.core._errors import InputError, check_choice, warn
-from cfckit.core._limits import check_null_size
+from cfckit.core._limits import check_count
 from cfckit.engine._exchange import Exchange
 from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
@@ -31,7 +31,17 @@ Index = NDArray[np.intp]
 _PER_WINDOW, _POOLED, _WITHIN_WINDOW = "per_window", "pooled", "within_window"
 NULLS = (_PER_WINDOW, _POOLED, _WITHIN_WINDOW)
 P_RULES = ("plus_one", "proportion")
-_SHORT_WINDOW = 4  # seconds
+
+
+class Rhythms(NamedTuple):
+    """What a null must know of an analysis's bands, in Hz. Each is the least over its band pairs.
+
+    A series of bandwidth B takes about B independent values a second.
+    """
+
+    slowest: float  # a source band's centre
+    source_width: float  # a source band's width
+    pair_width: float  # the greater bandwidth of the source's and the target's series
 
 
 @dataclass(frozen=True)
@@ -40,8 +50,8 @@ class Null:
 
     Attributes
     ----------
-    wanted, seed, slowest
-        The null values asked for, the seed, and the slowest source band's centre.
+    wanted, seed, rhythms
+        The null values asked for, the seed, and how slow and narrow the bands are.
     thrifty : bool
         Whether shifts are whole steps of a coarse grid, and also serve for many stretches if those
         are long. One cross-correlation then gives them all, which makes hours of signal affordable.
@@ -54,9 +64,9 @@ class Null:
     size : int
         Null values behind each p-value.
     distinct : int
-        How many of them there could be with shifts of whole steps.
+        How many there could be that do not resemble each other more than they do the data.
     margin, lap : int
-        The least distance of a shift from 0, and the length that it goes around.
+        The distance within which shifts resemble each other, and the length that they go around.
     exchange : Exchange, optional
         How the source moves among the stretches, where one window holds many.
     doubt : str
@@ -68,7 +78,7 @@ class Null:
     p_rule: str
     wanted: int
     seed: int
-    slowest: float
+    rhythms: Rhythms
     thrifty: bool = False
     shifts: Index = field(default_factory=lambda: np.empty(0, np.intp))
     count: int = 0
@@ -151,9 +161,7 @@ def check_null_settings(kind: Any, n: Any, p_rule: Any, seed: Any) -> None:
     """Refuse settings that cannot be right, whatever the data."""
     check_choice("null", kind, NULLS)
     check_choice("p_rule", p_rule, P_RULES)
-    if not isinstance(n, Integral) or int(n) < 1:
-        raise InputError(f"n_surrogates={n!r} is not a count. Give a whole number, 1 or more.")
-    check_null_size(int(n))
+    check_count("n_surrogates", n)
     if not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"seed={seed!r} cannot seed the surrogates. Give a whole number from 0.")
 
@@ -186,36 +194,27 @@ def check_reordering(null: Null, signals: Signals) -> None:
         )
 
 
-def warn_of_short_windows(null: Null, windows: Windows, sfreq: float) -> None:
-    """Warn if shifts have too little room within a window."""
-    if null.isolates_windows and null.is_shifted and windows.length < _SHORT_WINDOW * sfreq:
-        warn(
-            "Shifts within so short a window give p-values that are too small: at 2 s, about "
-            '9% fall below 0.05 by chance. Prefer null="pooled" on a longer recording.'
-        )
+def check_resolution(null: Null, count: int, q: float) -> None:
+    """Whether the null can give the small p-values that a choice among `count` needs.
 
-
-def warn_of_coarse_pvalues(null: Null, count: int, q: float) -> None:
-    """Warn if the null cannot give the small p-values that a choice among `count` needs."""
+    A p-value that cannot fall so far gets a warning. One that would fall there by chance is
+    refused, unless it is the papers' k / n, which is there to reproduce them.
+    """
     needed = math.ceil(count / q - 1e-6)
-    if null.p_rule == "plus_one" and null.size + 1 < needed:
+    if null.size + 1 < needed and null.p_rule == "plus_one":
         warn(
             f"With {null.size:,} null values, a lone effect among {count} candidates "
             f"cannot pass at q = {q:g}. That needs n_surrogates={needed} or more, and data long "
             "enough to give them."
         )
-    elif null.isolates_windows and null.is_shifted:
-        warn(
-            "Shifts within one window resemble each other too much for p-values this small, so "
-            f'far more than {q:.1%} of windows get a mode by chance. Use null="pooled".'
-        )
-    elif null.kind == _PER_WINDOW and null.distinct < min(needed, null.size):
-        warn(
-            f"The data allow too few distinct shifts ({null.distinct:,} whole steps) for the "
-            f'p-values that q = {q:g} needs, so too many windows get a mode. Use null="pooled".'
-        )
     elif null.size + 1 < needed:
         warn(
             f"With p = k / n and {null.size:,} null values, p is 0 too often for q = {q:g}, so too "
             f"many windows get a mode. Use n_surrogates={needed} or more."
+        )
+    elif null.is_shifted and not null.pools_windows and null.distinct < needed:
+        raise InputError(
+            f"The data allow too few distinct shifts ({null.distinct:,}) for the p-values that "
+            f'q = {q:g} needs, so too many windows would get a mode. Use null="pooled", '
+            "with windows much shorter than the recording."
         )

@@ -14,7 +14,7 @@ from cfckit.core._registry import get
 from cfckit.core._version import __version__
 from cfckit.engine._bands import Band, check_held, check_stretches, holds_sidebands
 from cfckit.engine._null_planning import plan_null
-from cfckit.engine._nulls import Null, check_null_settings
+from cfckit.engine._nulls import Null, Rhythms, check_null_settings
 from cfckit.engine._padding import overlap, reach
 from cfckit.engine._pairs import Layout, Pairs, make_layout
 from cfckit.engine._series import Need
@@ -24,7 +24,7 @@ from cfckit.io._signals import Signals
 from cfckit.io._spans import holder
 
 _MOST_STREAMED_SHIFTS = 32
-_MOST_SHARED_EDGES = 10  # trials times overlap; the null's z-scores are then off by about 0.2
+_MOST_SHARED_EDGES = 0.3  # trials times overlap²; twice as much gives Tort's index 6% false alarms
 
 
 class Probe(NamedTuple):
@@ -192,7 +192,7 @@ def make_plan(
             n=int(n_surrogates),
             p_rule=p_rule,
             seed=int(seed),
-            slowest=min(probe.source.centre for probe in probes),
+            rhythms=_rhythms(probes),
             thrifty=is_search,
         )
         if planned.exchange:
@@ -200,22 +200,38 @@ def make_plan(
     return Plan(signals, probes, layout, windows, method, planned, int(seed), is_search=is_search)
 
 
+def _rhythms(probes: Sequence[Probe]) -> Rhythms:
+    sources = [probe.source for probe in probes]
+    # An envelope's phase is filtered in the source's band, and is as narrow as that.
+    targets = [probe.target_need.slow or probe.target for probe in probes]
+    return Rhythms(
+        slowest=min(band.centre for band in sources),
+        source_width=min(band.width for band in sources),
+        pair_width=min(max(a.width, b.width) for a, b in zip(sources, targets, strict=True)),
+    )
+
+
 def _check_overlap(probes: Sequence[Probe], signals: Signals, method: Decomposition) -> None:
-    """At an edge, filters that share frequencies tie phase to amplitude. No exchange keeps that."""
+    """At an edge, filters that share frequencies tie phase to amplitude. No exchange keeps that.
+
+    The tie is alike at peaks and troughs, so it cancels in an estimator that reads only the part of
+    the amplitude near the slow frequency, which is what ``samples_per_cycle`` states.
+    """
     room = np.abs(signals.spans - signals.unbroken[holder(signals.unbroken, signals.spans[:, 0])])
-    doubtful = []
-    for probe in probes if len(room) > _MOST_SHARED_EDGES else ():
+    tied = []
+    for probe in probes:
+        if probe.same_band or probe.estimator.samples_per_cycle:
+            continue
         slow, fast = probe.source.edges, probe.target.edges
         n_trials = (room < reach(method, signals.sfreq, slow) / 2).sum() / 2
-        shared = 0 if probe.same_band else overlap(method, signals.sfreq, slow, fast)
-        if n_trials * shared > _MOST_SHARED_EDGES:
-            doubtful.append(f"{probe.source.name} × {probe.target.name}")
-    if doubtful:
-        warn(
-            f"The {method.name} filters of {listing(dict.fromkeys(doubtful), 4)} share "
-            f"frequencies. Within a channel, the edges of {len(room)} trials or stretches can then "
-            "pass for coupling. Use sharper filters or bands further apart, or leave the edges out "
-            "with tmin and tmax."
+        if n_trials * overlap(method, signals.sfreq, slow, fast) ** 2 > _MOST_SHARED_EDGES:
+            tied.append(f"{probe.source.name} × {probe.target.name}")
+    if tied:
+        raise InputError(
+            f"The {method.name} filters of {listing(dict.fromkeys(tied), 4)} share frequencies, so "
+            f"the edges of {len(room)} trials or stretches would pass for coupling. Use sharper "
+            'filters, bands further apart or the estimator "depth", or leave the edges out with '
+            "tmin and tmax."
         )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cfckit.core._errors import InputError, listing
+from cfckit.core._limits import RATES
 
 EDGE = "EDGE boundary"
 
@@ -33,6 +34,11 @@ def agreed_rate(source: str, stated: float | None, given: float | None) -> float
         )
     if not isinstance(rate, int | float | np.number) or not 0 < rate < np.inf:
         raise InputError(f"sfreq={rate!r} cannot be a sampling rate. Give a positive number of Hz.")
+    if not RATES[0] <= rate <= RATES[1]:
+        raise InputError(
+            f"{source} would be sampled at {rate:g} Hz, outside the limits of {RATES[0]:g} Hz to "
+            f"{RATES[1] / 1e6:g} MHz. Check the rate: sfreq is in samples per second."
+        )
     if given is not None and not np.isclose(given, rate, rtol=1e-3):
         raise InputError(
             f"{source} is sampled at {rate:g} Hz, but sfreq={given:g} was given. Leave sfreq out; "

@@ -11,6 +11,7 @@ from cfckit.io import _folders
 from cfckit.io._annotation_paths import annotation_test
 from cfckit.io._bids_cohort import is_bids, with_bids_files
 from cfckit.io._cells import located, read_cells
+from cfckit.io._damage import check_exists
 from cfckit.io._file_matching import with_listed_files, with_matched_files
 from cfckit.io._identities import doubt_listed
 from cfckit.io._occasions import with_occasions
@@ -91,8 +92,7 @@ def list_recordings(
 ) -> tuple[pd.DataFrame, dict[int, str]]:
     """The rows of `read_cohort`, and what is wrong with any. No file of `annotations` is a row."""
     path = path.expanduser().absolute()
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Give a folder of recordings, or one recording.")
+    check_exists(path, "Give a folder of recordings, or one recording.")
     if path.is_dir() and (_table_in(path) or not is_recording(path)):
         folder, source = path, _table_in(path)
     elif _is_table(path):

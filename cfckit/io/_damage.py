@@ -1,4 +1,6 @@
-"""The error for a file that its reader fails on."""
+"""The errors for a file that is missing, or that its reader fails on."""
+
+from pathlib import Path
 
 from cfckit.core._errors import InputError
 
@@ -10,3 +12,12 @@ def unreadable(what: object, error: Exception) -> InputError:
         f"Cannot read {what} ({reason}). Check that the file is whole, and that its suffix "
         "matches its format."
     )
+
+
+def check_exists(path: Path, remedy: str = "Check the path.") -> None:
+    """Refuse a path at which there is nothing, or that the system cannot look up."""
+    try:
+        if not path.exists():
+            raise InputError(f"{path} does not exist. {remedy}")
+    except OSError as error:
+        raise InputError(f"Cannot open {path}: {error.strerror}. {remedy}") from None

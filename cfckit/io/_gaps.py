@@ -1,4 +1,4 @@
-"""Finding the samples of a channel that hold no signal: NaN, dropouts and clipping."""
+"""Finding the samples of a channel that hold no signal: NaN, fill values, dropouts and clipping."""
 
 from typing import Any
 
@@ -17,6 +17,9 @@ from cfckit.io._spans import (
     union,
 )
 
+LARGEST_VALUE = 1e15  # sums of the squares of any larger ones overflow single precision
+_FILL_RATIO = 1e6  # over the 99th percentile, which is beyond any amplifier's range
+_SAMPLES_FOR_A_SCALE = 2000
 _DROPOUT_SECONDS, _DROPOUT_SAMPLES = 0.1, 8
 _CLIPPED_SAMPLES = 3
 _PILE_UP = 3  # the rounded top of a smooth wave holds at most 2.4 times the next level's samples
@@ -33,7 +36,7 @@ def shortest_dropout(sfreq: float) -> int:
 
 def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
     """One channel's gaps. `trials` are the parts that may each have an offset of their own."""
-    missing, repeats = ~np.isfinite(values), values[1:] == values[:-1]
+    missing, repeats = _missing(values), values[1:] == values[:-1]
     if not missing.any() and not (repeats[1:] & repeats[:-1]).any():
         return as_spans([])
     if _is_digital(values[~missing], sfreq):
@@ -51,6 +54,16 @@ def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
                 clipped[start:stop] |= np.isin(values[start:stop], rails)
         missing[indices(_widened(runs(clipped), trials, round(_CLIPPING_MARGIN * sfreq)))] = True
     return _without_islands(runs(missing), trials, round(_ISLAND_SECONDS * sfreq))
+
+
+def _missing(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """NaN, infinity, and the huge numbers that formats such as NetCDF write in their place."""
+    magnitudes = np.abs(values, dtype=float)
+    some = magnitudes[:: 1 + len(values) // _SAMPLES_FOR_A_SCALE]
+    some = some[some <= LARGEST_VALUE]
+    rank = len(some) * 99 // 100
+    loud = np.partition(some, rank)[rank] if len(some) else 0
+    return ~(magnitudes <= min(LARGEST_VALUE, _FILL_RATIO * loud or LARGEST_VALUE))
 
 
 def _is_digital(values: NDArray[Any], sfreq: float) -> bool:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._bare import agreed_rate, channel_labels
-from cfckit.io._gaps import find_gaps
+from cfckit.io._gaps import LARGEST_VALUE, find_gaps
 from cfckit.io._marks import channel_marks, events_rate, good_spans, unbroken_spans
 from cfckit.io._mixed_rates import slowest_channel
 from cfckit.io._picks import Picks, left_out, picked
@@ -101,6 +101,8 @@ def _with_gaps(signals: Signals, marks: dict[str, Spans]) -> Signals:
     gaps, lost, unmarked = [], {}, set()
     for name, values in zip(signals.channels, signals.samples, strict=True):
         found = find_gaps(values, signals.sfreq, signals.pieces)
+        if len(found):
+            _check_scale(values, name, signals.name)
         marked = marks.get(name, as_spans([]))
         gaps.append(np.concatenate([found, marked]))
         left = sizes(subtract(signals.spans, gaps[-1])).sum()
@@ -109,6 +111,16 @@ def _with_gaps(signals: Signals, marks: dict[str, Spans]) -> Signals:
         if left < sizes(subtract(signals.spans, marked)).sum():
             unmarked.add(name)
     return dataclasses.replace(signals, gaps=tuple(gaps), lost=lost, unmarked=frozenset(unmarked))
+
+
+def _check_scale(values: Array, channel: str, source: str) -> None:
+    """Refuse a signal that is itself too large. Fill values are all alike, and are gaps."""
+    huge = values[np.isfinite(values) & (np.abs(values, dtype=float) > LARGEST_VALUE)]
+    if 2 * len(huge) > len(values) and np.ptp(np.abs(huge)):
+        raise InputError(
+            f"{source} has values of over {LARGEST_VALUE:g} in most of {channel}, which would "
+            "overflow. Check how it was exported, or scale it down."
+        )
 
 
 def _from_mne(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signals:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from cfckit.io._marks import BREAKS, unselected_spans
 from cfckit.io._spans import Spans, as_spans, sizes, subtract, union
 from cfckit.io._stage_names import is_unscored
-from cfckit.io._time_axes import LABELLED, ONSETS
+from cfckit.io._time_axes import LABELLED, ONSETS, TRIALS
 
 
 def note_labelled(raw: mne.io.BaseRaw, spans: Mapping[str, Spans]) -> None:
@@ -30,6 +30,20 @@ def onset_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
     """The times that were noted, for the events that have some."""
     noted = (raw.info.get("temp") or {}).get(ONSETS, {})
     return {name: np.unique(own) - raw.first_time for name, own in noted.items() if own}
+
+
+def note_trials(raw: mne.io.BaseRaw, onsets: Mapping[int, float]) -> None:
+    """Keep each trial's number, by its onset on the axis of ``raw.times``, in place."""
+    times = {str(number): float(onset + raw.first_time) for number, onset in onsets.items()}
+    raw.info["temp"] = (raw.info.get("temp") or {}) | {TRIALS: times}
+
+
+def trial_numbers(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> NDArray[np.intp]:
+    """The numbers of the noted trials nearest to these onsets. Without any, they count from 1."""
+    if not (noted := (raw.info.get("temp") or {}).get(TRIALS)):
+        return np.arange(1, len(onsets) + 1)
+    times = np.subtract(list(noted.values()), raw.first_time)
+    return np.array(list(noted), np.intp)[np.searchsorted((times[1:] + times[:-1]) / 2, onsets)]
 
 
 def labelled_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:

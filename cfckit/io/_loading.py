@@ -42,6 +42,11 @@ def loaded(recording: Any, name: str, max_sfreq: float | None, wideband: bool) -
     """The recording in memory, if it fits."""
     is_raw, count = isinstance(recording, mne.io.BaseRaw), len(recording.ch_names)
     size = recording.n_times if is_raw else len(recording.events) * len(recording.times)
+    if not is_raw and max_sfreq and recording.info["sfreq"] > max_sfreq:
+        raise InputError(
+            f"{name} holds epochs, which max_sfreq cannot bring down as they are read. Leave it "
+            "out, and lower the rate with resample."
+        )
     factor = _factor(recording, max_sfreq, wideband) if is_raw else 1
     remedy = "Read it at a lower rate with max_sfreq, or export a part of it."
     if factor > 1 or not recording.preload:

@@ -14,7 +14,7 @@ import mne
 from cfckit.core._errors import AnalysisWarning, InputError, warn
 from cfckit.core._reader import HINTS
 from cfckit.io._bare import Hints, agreed_rate, channel_labels
-from cfckit.io._damage import unreadable
+from cfckit.io._damage import check_exists, unreadable
 from cfckit.io._loading import loaded
 from cfckit.io._mending import mend_channels
 from cfckit.io._mixed_rates import leading_part, merged, note_own_rates
@@ -22,6 +22,7 @@ from cfckit.io._readers import Found, check_installed, not_installed, reader_for
 from cfckit.io._samples import Samples, as_recording
 from cfckit.io._sidecars import apply_sidecars
 from cfckit.io._sources import from_estimate, is_source_estimate
+from cfckit.io._units import unit_scale
 
 SIMULATED = "Simulated by cfckit"  # in the description of a recording that is not real
 
@@ -82,8 +83,7 @@ def read(
     5e-05
     """
     path = Path(path).expanduser()
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Check the path.")
+    check_exists(path)
     if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Copy or export the recording again.")
     found = reader_for(path, reader)
@@ -93,7 +93,7 @@ def read(
     with _only_own_warnings(), _without_chatter(found):
         try:
             recording, rates = _in_memory(found, hints, max_sfreq)
-        except InputError:
+        except (InputError, MemoryError):
             raise
         except ModuleNotFoundError as error:
             raise not_installed(found, (error.name or "").partition(".")[0]) from error
@@ -144,6 +144,11 @@ def _parts(found: Found, hints: Hints) -> list[Any]:
     """What the reader gives, as MNE's objects."""
     wanted = inspect.signature(found.reader.read).parameters
     given = {name: getattr(hints, name) for name in HINTS if name in wanted}
+    if hints.variable is not None and "variable" not in wanted:
+        raise InputError(
+            f"{found.path.name} holds one recording, so variable={hints.variable} has nothing to "
+            "choose. Leave variable out; picks chooses channels."
+        )
     result = found.reader.read(found.path, **{k: v for k, v in given.items() if v is not None})
     parts = list(result) if isinstance(result, list | tuple) else [result]
     if len(parts) > 1:  # the user's rate and names are for the whole
@@ -151,7 +156,9 @@ def _parts(found: Found, hints: Hints) -> list[Any]:
     for position, part in enumerate(parts):
         if isinstance(part, Samples):
             parts[position] = as_recording(part, hints)
-        elif is_source_estimate(part):
+            continue
+        _check_unit(part, hints)
+        if is_source_estimate(part):
             parts[position] = from_estimate(part)
         elif not isinstance(part, mne.io.BaseRaw | mne.BaseEpochs):
             raise InputError(
@@ -161,3 +168,15 @@ def _parts(found: Found, hints: Hints) -> list[Any]:
     if not parts:
         raise InputError(f"{found.path} holds no continuous signal. Export one with it.")
     return parts
+
+
+def _check_unit(recording: Any, hints: Hints) -> None:
+    """MNE's objects are in volts and teslas already, so `unit` can only repeat the file's own."""
+    if not hints.unit:
+        return
+    stated = {unit_scale(unit) for unit in getattr(recording, "_orig_units", {}).values()} - {None}
+    if unit_scale(hints.unit) not in (stated or {1}):
+        raise InputError(
+            f"The format of {hints.path.name} has its own units, so unit={hints.unit} cannot take "
+            "effect. Leave unit out; it is for bare numbers."
+        )

@@ -27,6 +27,12 @@ def sizes(spans: Spans) -> NDArray[np.intp]:
     return spans[:, 1] - spans[:, 0]
 
 
+def typical_size(spans: Spans) -> int:
+    """The size of the span that holds the median sample, once they are sorted by size."""
+    lengths = np.sort(sizes(spans))
+    return int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+
+
 def runs(mask: NDArray[np.bool_]) -> Spans:
     """Where a mask is true."""
     return as_spans(np.flatnonzero(np.diff(mask, prepend=False, append=False)))
@@ -36,6 +42,11 @@ def indices(spans: Spans) -> NDArray[np.intp]:
     """Every sample of the spans, which may come in any order."""
     lengths = sizes(spans)
     return np.arange(lengths.sum()) + np.repeat(spans[:, 1] - np.cumsum(lengths), lengths)
+
+
+def spread(count: int, most: int) -> NDArray[np.intp]:
+    """Up to `most` of so many indices, at even distances."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
 def joined(values: NDArray[Any], spans: Spans) -> NDArray[Any]:

@@ -13,6 +13,7 @@ from cfckit.io._spans import Spans, as_spans, sizes
 _KEY = "time_axes"
 LABELLED = "labelled"  # the note that `_labelled` keeps, in seconds like the annotations
 ONSETS = "onsets"  # likewise, of the events
+TRIALS = "trials"  # likewise, of each trial by its number
 _OFFSET = "cfckit_time_offset"
 WALL_CLOCK = 1e6  # seconds; from here on, times tell the date
 
@@ -57,7 +58,7 @@ def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:
         if _KEY in notes:
             moved = [(onset - source.first_time, tmin) for onset, tmin in notes[_KEY]]
             into.info["temp"][_KEY] = moved
-        for key in notes.keys() & {LABELLED, ONSETS}:
+        for key in notes.keys() & {LABELLED, ONSETS, TRIALS}:
             into.info["temp"][key] = {
                 name: np.subtract(seconds, source.first_time).tolist()
                 for name, seconds in notes[key].items()

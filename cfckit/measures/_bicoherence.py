@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, warn
-from cfckit.core._limits import check_memory, check_null_size
+from cfckit.core._limits import check_count, check_memory
 from cfckit.core._version import __version__
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._pairs import Pairs, make_layout
@@ -194,10 +194,9 @@ def _of_pair(
 
 
 def _check_test(n_surrogates: Any, seed: Any) -> None:
-    for name, value in (("n_surrogates", n_surrogates), ("seed", seed)):
-        if not isinstance(value, Integral) or int(value) < 0:
-            raise InputError(f"{name}={value!r} is not usable. Give a whole number from 0.")
-    check_null_size(int(n_surrogates))
+    check_count("n_surrogates", n_surrogates, least=0)
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed={seed!r} is not usable. Give a whole number from 0.")
 
 
 def _segments(signals: Signals, window: float | None, step: float | None) -> Windows:

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError
-from cfckit.core._limits import check_memory
+from cfckit.core._limits import check_count, check_memory
 from cfckit.core._registry import get
 from cfckit.engine._band_series import band_series
 from cfckit.engine._pairs import Pairs, make_layout
@@ -148,8 +147,7 @@ def _orders(surrogate: str | None, count: int, n_trials: int, seed: int) -> list
             f"Coupling across trials needs a surrogate that exchanges epochs, which {surrogate} "
             "does not. Use trial_swap."
         )
-    if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"n_surrogates={count!r} is not a count. Give a whole number, 1 or more.")
+    check_count("n_surrogates", count)
     rng = np.random.default_rng(seed)
     return [np.asarray(order(n_trials, rng)) for _ in range(count)]
 

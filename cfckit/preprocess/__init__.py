@@ -7,6 +7,7 @@ from cfckit.preprocess._events import select_events
 from cfckit.preprocess._filters import band_pass, notch
 from cfckit.preprocess._ica import ica
 from cfckit.preprocess._inverse import minimum_norm
+from cfckit.preprocess._lines import find_lines, remove_lines
 from cfckit.preprocess._rejection import reject
 from cfckit.preprocess._resampling import resample
 from cfckit.preprocess._spatial import demean, orthogonalize, planar_gradients, reference, zscore
@@ -17,6 +18,7 @@ __all__ = [
     "bipolar",
     "demean",
     "drop_bad_channels",
+    "find_lines",
     "ica",
     "minimum_norm",
     "notch",
@@ -24,6 +26,7 @@ __all__ = [
     "planar_gradients",
     "reference",
     "reject",
+    "remove_lines",
     "resample",
     "select_events",
     "trim_flat_ends",

@@ -133,7 +133,10 @@ def _on_own_axis(
         )
     if isinstance(content, Timed):
         if stage_seconds is not None:
-            warn("The annotations state their own times, so stage_seconds was not used.")
+            raise InputError(
+                f"The annotations in {name} state their own times, so stage_seconds cannot take "
+                "effect. Leave it out."
+            )
         # Trials that touch keep their own onsets, which event_span counts from.
         return _joined(placed(content, raw, name, slack=_SLACK), only=is_stage), None
     length = raw.n_times / raw.info["sfreq"]

@@ -9,6 +9,7 @@ from cfckit.core._errors import InputError, check_choice
 from cfckit.core._options import convert, normalise, options_of, split_name
 
 DEFAULT_STEPS = ("drop_bad_channels", "trim_flat_ends", "notch")
+REMOVE_LINES = "remove_lines"  # the part of the step notch that needs no line frequency
 _SENTENCES = {
     "drop_bad_channels": "flat and bad channels were dropped",
     "trim_flat_ends": "constant padding at the ends was cut off",
@@ -36,8 +37,13 @@ class Step(NamedTuple):
         return self.name not in ("notch", "ica", "zscore", "demean")
 
 
-def resolve_steps(names: Sequence[str], line_freq: float | None) -> list[Step]:
-    """The named steps with their options bound. Without a line frequency there is no notch."""
+def resolve_steps(
+    names: Sequence[str], line_freq: float | None, *, keep_lines: bool = False
+) -> list[Step]:
+    """The named steps with their options bound.
+
+    "notch" removes the steady lines that it finds, and then filters out a given line frequency.
+    """
     steps: list[Step] = []
     for text in _with_pairs_joined(names):
         name, given = split_name(text)
@@ -46,6 +52,9 @@ def resolve_steps(names: Sequence[str], line_freq: float | None) -> list[Step]:
         options = {key: option.default for key, option in options_of(function).items()}
         options |= convert(name, given, [function])
         if name == "notch":
+            if not (keep_lines or any(step.name == REMOVE_LINES for step in steps)):
+                sentence = "steady narrow lines were looked for"
+                steps.append(Step(REMOVE_LINES, preprocess.remove_lines, sentence))
             if line_freq is None:
                 continue
             options["line_freq"] = line_freq
@@ -60,9 +69,15 @@ def resolve_steps(names: Sequence[str], line_freq: float | None) -> list[Step]:
     return steps
 
 
+def step_names(names: Sequence[str]) -> list[str]:
+    """Without their options."""
+    return [normalise(split_name(text)[0]) for text in _with_pairs_joined(names)]
+
+
 def screening_steps(steps: Sequence[Step]) -> list[Step]:
-    """Those that settle what is left of a recording, which all steps before `reject` do."""
-    last = max((place for place, step in enumerate(steps) if step.name == "reject"), default=0)
+    """Those that settle what is left of a recording, as do all before a step that looks at it."""
+    looking = (place for place, step in enumerate(steps) if step.name in ("reject", REMOVE_LINES))
+    last = max(looking, default=0)
     return [step for place, step in enumerate(steps) if step.screens or place < last]
 
 

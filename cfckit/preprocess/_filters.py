@@ -2,7 +2,6 @@
 
 from typing import Annotated, Any
 
-import mne
 import numpy as np
 import scipy.signal
 from numpy.typing import NDArray
@@ -11,9 +10,8 @@ from pydantic import Field
 from cfckit.core._errors import InputError
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._marks import unbroken_spans
 from cfckit.io._spans import subtract
-from cfckit.preprocess._samples import own_gaps, replaced
+from cfckit.preprocess._samples import filtered_spans, own_gaps, replaced
 
 Hertz = Annotated[float, Field(gt=0)]
 
@@ -69,7 +67,7 @@ def band_pass(recording: Any, *, low: Hertz | None = 1.3, high: Hertz | None = 1
     Returns
     -------
     Raw or Epochs
-        A filtered copy. Its ``info["highpass"]`` and ``info["lowpass"]`` stay as they were.
+        A filtered copy, whose ``info["highpass"]`` and ``info["lowpass"]`` state what is left.
     """
     sfreq, edges = recording.info["sfreq"], [edge for edge in (low, high) if edge is not None]
     if not edges or edges != sorted(set(edges)) or edges[-1] >= sfreq / 2:
@@ -78,9 +76,13 @@ def band_pass(recording: Any, *, low: Hertz | None = 1.3, high: Hertz | None = 1
             f"below {sfreq / 2:g} in preprocess, as in band_pass:low=1,high={0.4 * sfreq:g}."
         )
     kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
-    return apply_filter(
-        recording, scipy.signal.butter(4, np.squeeze(edges), kind, fs=sfreq, output="sos")
-    )
+    sections = scipy.signal.butter(4, np.squeeze(edges), kind, fs=sfreq, output="sos")
+    filtered = apply_filter(recording, sections)
+    info = filtered.info
+    with info._unlock():  # MNE lets only its own filters set these
+        info["highpass"] = float(max(info["highpass"] or 0, low or 0))
+        info["lowpass"] = float(min(info["lowpass"] or sfreq / 2, high or sfreq / 2))
+    return filtered
 
 
 def check_line_freq(line_freq: float, sfreq: float) -> None:
@@ -98,11 +100,7 @@ def apply_filter(recording: Any, sections: NDArray[Any]) -> Any:
     if not names:
         return recording.copy()
     signals = as_signals(recording, picks=names)
-    is_raw = isinstance(recording, mne.io.BaseRaw)
-    unbroken, values = (
-        unbroken_spans(recording) if is_raw else signals.pieces,
-        signals.samples.copy(),
-    )
+    unbroken, values = filtered_spans(recording, signals), signals.samples.copy()
     alike: dict[bytes, list[int]] = {}
     for row in signals.live:
         alike.setdefault(signals.gaps[row].tobytes(), []).append(row)

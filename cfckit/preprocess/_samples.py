@@ -101,6 +101,11 @@ def laid_out(values: Array, like: Any) -> Array:
     return values.reshape(len(values), -1, len(like.times)).swapaxes(0, 1)
 
 
+def filtered_spans(recording: Any, signals: Signals) -> Spans:
+    """What a cleaning step runs through: all unbroken signal, whether it is analysed or not."""
+    return unbroken_spans(recording) if isinstance(recording, mne.io.BaseRaw) else signals.pieces
+
+
 def own_gaps(signals: Signals) -> list[Spans]:
     """Each channel's gaps. A dead channel needs none: it is seen to be dead."""
     live, n_samples = set(signals.live), signals.samples.shape[1]

@@ -19,7 +19,6 @@ from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
 from cfckit.io._spans import Spans, complement, indices, sizes, subtract
 from cfckit.preprocess._bipolar import pairs_of
-from cfckit.preprocess._chain import resolve_steps
 from cfckit.reporting import _traces
 
 _GREY = "#9aa3ab"
@@ -70,7 +69,7 @@ def cleaning_figure(source: Source) -> Figure | None:
 
 def _changes(source: Source) -> Iterator[_Change]:
     before = read_raw(source.path, source.parameters)
-    for step in resolve_steps(source.parameters.preprocess, source.parameters.line_freq):
+    for step in source.steps:
         after = step.apply(before)
         if not brain_channels(after.info):
             return

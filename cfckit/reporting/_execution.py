@@ -1,6 +1,8 @@
 """Executing a notebook with papermill."""
 
+import errno
 import logging
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,11 +13,13 @@ from nbclient.exceptions import DeadKernelError
 
 from cfckit.compute._progress import Relay
 from cfckit.core._errors import InputError
-from cfckit.reporting._folder import full_disk
+from cfckit.reporting._folder import not_written
 from cfckit.reporting._handover import hand_over
 from cfckit.reporting._jupyter import JupyterKernel, StudyError
 
 _SLOWEST_START = 1800  # seconds; it includes the imports, maybe from a cluster's shared disk
+_OF_WRITING = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS
+_OF_ANY_FILE = errno.EACCES, errno.EPERM, errno.EIO, errno.ENAMETOOLONG, errno.ENOENT
 _MEMORY = (
     "Lower what is held at once: fewer channels (picks), a shorter duration, a longer step, or "
     "fewer cores (--jobs)."
@@ -61,8 +65,10 @@ def _translated(error: Any, out: Path) -> BaseException:
         return InputError(error.evalue)
     if error.ename == "KeyboardInterrupt":
         return KeyboardInterrupt()
-    if re.search("No space left on device|Disk quota exceeded", error.evalue):
-        return full_disk(out)
+    # Some faults can only be those of writing. The others are, if they name a file of the draft.
+    for number in (*_OF_WRITING, *(_OF_ANY_FILE if ".draft-" in error.evalue else ())):
+        if os.strerror(number) in error.evalue:
+            return not_written(out, number)
     if error.ename.endswith(("MemoryError", "TerminatedWorkerError")):
         return StudyError(f"The analysis ran out of memory. {_MEMORY}")
     trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))

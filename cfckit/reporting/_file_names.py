@@ -1,8 +1,10 @@
 """Names for a report's files that hold on Windows, macOS and Linux alike."""
 
+import hashlib
 import re
 import unicodedata
 
+_LONGEST = 200  # bytes; most file systems allow 255, with the suffix
 _UNSAFE = re.compile(
     r"""
     [^\w .+-]
@@ -15,8 +17,22 @@ _UNSAFE = re.compile(
 
 
 def file_stem(name: str) -> str:
-    """A name that is safe in any file system. Unsafe characters are spelt as %XX."""
-    return _UNSAFE.sub(lambda m: "".join(f"%{byte:02X}" for byte in m[0].encode()), name)
+    """A name that is safe in any file system.
+
+    Unsafe characters are spelt as %XX. A long name is cut, and ends in a digest of the whole.
+    """
+    stem = _UNSAFE.sub(lambda match: _spelt(match[0]), name).encode()
+    if len(stem) <= _LONGEST:
+        return stem.decode()
+    return (
+        f"{stem[: _LONGEST - 13].decode(errors='ignore')}+{hashlib.sha256(stem).hexdigest()[:12]}"
+    )
+
+
+def _spelt(character: str) -> str:
+    if unicodedata.category(character).startswith("M"):  # an accent or a vowel sign
+        return character
+    return "".join(f"%{byte:02X}" for byte in character.encode())
 
 
 def folded(name: str) -> str:

@@ -15,10 +15,11 @@ import psutil
 
 from cfckit.core._errors import InputError, listing
 from cfckit.reporting import _exchange
+from cfckit.reporting._earlier import CHECKSUMS, keep_if_irreplaceable, write_checksums
 from cfckit.reporting._file_names import folded
 
 SUMMARY = _exchange.SUMMARY
-_MAIN_FILES = ("report.html", "report.ipynb", "parameters.yaml", SUMMARY)
+_MAIN_FILES = ("report.html", "report.ipynb", "parameters.yaml", SUMMARY, CHECKSUMS)
 
 
 def new_draft(out: Path) -> Path:
@@ -63,8 +64,8 @@ def drafting(out: Path) -> Iterator[Path]:
         if not existed:
             with contextlib.suppress(OSError):
                 out.rmdir()
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise full_disk(out) from None
+        if isinstance(error, OSError) and error.errno:
+            raise not_written(out, error.errno) from None
         raise
     _move(draft, out)
 
@@ -73,10 +74,15 @@ class _Blocked(InputError):
     """A finished report cannot move into place, and stays in its draft."""
 
 
-def full_disk(out: Path) -> InputError:
+def not_written(out: Path, number: int) -> InputError:
+    """The error for an operating system's fault of that number."""
+    if number in (errno.ENOSPC, errno.EDQUOT):
+        cause, remedy = "The disk is full", "Free some space"
+    else:
+        cause, remedy = f'The system said "{os.strerror(number)}"', "Choose another folder with -o"
     return InputError(
-        f"The disk is full, so no report was written to {out}. Free some space and run again; "
-        "recordings that were cached are not analysed again."
+        f"{cause}, so no report was written to {out}. {remedy} and run again; recordings that were "
+        "cached are not analysed again."
     )
 
 
@@ -87,11 +93,14 @@ def publish(draft: Path, out: Path) -> None:
 
 
 def _seal(draft: Path, out: Path) -> None:
-    names = sorted(p.relative_to(draft).as_posix() for p in draft.rglob("*") if p.is_file())
+    written = {p.relative_to(draft).as_posix() for p in draft.rglob("*") if p.is_file()}
+    names = sorted(written | {CHECKSUMS})
     summary = json.loads((draft / SUMMARY).read_text("utf-8")) | {"files": names}
     (draft / SUMMARY).write_text(json.dumps(summary, indent=2, ensure_ascii=False), "utf-8")
+    write_checksums(draft, names)
     try:
         _refuse_overwriting(out, names)
+        keep_if_irreplaceable(out, _own_files(out), summary)
     except InputError as error:
         raise _Blocked(f"{error} The finished report is in {_keep(draft)}.") from None
     _exchange.prepare(draft, names, sorted(_own_files(out) - set(names)))

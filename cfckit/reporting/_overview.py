@@ -25,7 +25,7 @@ def joined_summary(summaries: dict[str, Any]) -> dict[str, Any]:
         )
         findings.append(f"{question} {verdict}.")
     warnings = list(dict.fromkeys(text for each in summaries.values() for text in each["warnings"]))
-    shared = {key: first[key] for key in ("study", "simulated", "n_participants")}
+    shared = {key: first[key] for key in ("study", "simulated", "data_digest", "n_participants")}
     same = {
         k: v
         for k, v in first["parameters"].items()

@@ -1,5 +1,6 @@
 """Backgrounds, slow rhythms and modulated fast ones."""
 
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,8 +26,8 @@ def pink_noise(
     exponent : float
         0 gives white noise, 1 pink and 2 brown. Below 0.5 Hz the spectrum is flat.
     seed : int or Generator
-        Fixes the noise. Two calls with one number give the same noise. Give each part of a signal
-        a seed of its own: with one number, the noise is related to the rhythms' drift.
+        Fixes the noise. Two calls with one number give the same noise, which is independent of what
+        the other functions draw from that number.
 
     Returns
     -------
@@ -77,14 +78,15 @@ def drifting_phase(
     memory : float
         The frequency's correlation time, in seconds.
     seed : int or Generator
-        Fixes the drift and the starting phase.
+        Fixes the drift and the starting phase. With one number, rhythms of different `frequency`
+        drift independently.
 
     Returns
     -------
     ndarray of float, shape (n_times,)
         In radians. The rhythm peaks at the multiples of 2π.
     """
-    rng = np.random.default_rng(seed)
+    rng = _own_stream(seed, "drift", frequency)
     decay = np.exp(-1 / (memory * sfreq))
     kicks = rng.standard_normal(n_times)
     kicks[1:] *= np.sqrt(1 - decay**2)
@@ -143,8 +145,17 @@ def modulated_carrier(
     """
     modulation = np.asarray(depth)
     envelope = (1 + modulation * np.cos(phase - preferred_phase)) / np.sqrt(1 + modulation**2 / 2)
-    cycles = frequency * np.arange(len(phase)) / sfreq + np.random.default_rng(seed).random()
+    start = _own_stream(seed, "carrier", frequency).random()
+    cycles = frequency * np.arange(len(phase)) / sfreq + start
     return np.sqrt(2) * envelope * np.cos(2 * np.pi * cycles)
+
+
+def _own_stream(seed: Seed, purpose: str, frequency: float) -> np.random.Generator:
+    """Random numbers that nothing else draws from this seed. A Generator just goes on."""
+    if not isinstance(seed, int | np.integer):
+        return np.random.default_rng(seed)
+    key = zlib.crc32(purpose.encode() + np.asarray(frequency, "<f8").tobytes())
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[key]))
 
 
 def band_rms(signal: Array, *, sfreq: float, band: Sequence[float]) -> float:

@@ -20,6 +20,7 @@ from cfckit.stats._angle_samples import (
 
 Array = NDArray[Any]
 _ALPHA = 0.05  # intervals are at 95%
+_FEWEST, _FEWEST_IN_A_GROUP = 5, 7  # participants; with fewer, skewed angles pass too often
 _SMALLEST_ERROR = 1e-7  # radians; among equal angles, rounding would pass for a difference
 
 
@@ -30,6 +31,21 @@ class _Summary(NamedTuple):
     mean: Array
     resultant_length: Array
     standard_error: Array  # of the mean, in radians
+    skewness: Array  # of the mean, which is that of the angles over √n
+
+
+class _Estimate(NamedTuple):
+    """A direction or a difference of two, with its interval and the p-value of a stated one."""
+
+    centre: Array
+    below: Array  # from the centre to the interval's ends; NaN where no direction is ruled out
+    above: Array
+    pvalue: Array
+
+    @property
+    def interval(self) -> dict[str, Array]:
+        low, high = self.centre - self.below, self.centre + self.above
+        return {"low": low, "high": high, "determined": ~np.isnan(low)}
 
 
 def circular_mean(angles: ArrayLike, *, over: Over = None) -> dict[str, Any]:
@@ -55,7 +71,8 @@ def circular_mean(angles: ArrayLike, *, over: Over = None) -> dict[str, Any]:
     References
     ----------
     Fisher and Lewis (1983), Biometrika 70:333-341. Their interval assumes no distribution; for
-    small samples it here takes Student's t, and needs Rayleigh's test to pass.
+    small samples it here takes Student's t, and needs Rayleigh's test to pass. On the side to which
+    the angles are skewed it is widened as by Hall (1992), J. R. Stat. Soc. B 54:221-228.
 
     Examples
     --------
@@ -67,8 +84,7 @@ def circular_mean(angles: ArrayLike, *, over: Over = None) -> dict[str, Any]:
     """
     sample = as_sample("angles", angles, over)
     summary = _summarise(sample.angles)
-    interval = _interval(summary.mean, _margin(summary))
-    return sample.labelled(_described(summary) | interval)
+    return sample.labelled(_described(summary) | _one_mean(summary, 0).interval)
 
 
 def rayleigh_test(
@@ -123,13 +139,14 @@ def direction_test(angles: ArrayLike, *, direction: float, over: Over = None) ->
     -------
     dict
         What `circular_mean` gives, and ``pvalue``. That is below 0.05 where the interval leaves the
-        `direction` out, and so never where the mean is undetermined.
+        `direction` out, and so never where the mean is undetermined. It takes five participants:
+        fewer are refused, or are NaN where other cells have enough.
     """
     sample, stated = as_sample("angles", angles, over), _one_angle("direction", direction)
     summary = _summarise(sample.angles)
-    interval = _interval(summary.mean, _margin(summary))
-    pvalue = _direction_pvalue(summary, stated)
-    return sample.labelled(_described(summary) | interval | {"pvalue": pvalue})
+    _check_size(_FEWEST, summary)
+    found = _one_mean(summary, stated)
+    return sample.labelled(_described(summary) | found.interval | {"pvalue": found.pvalue})
 
 
 def compare_directions(
@@ -156,7 +173,8 @@ def compare_directions(
     dict
         ``n_a``, ``n_b``, ``mean_a``, ``mean_b``; the ``difference`` a − b from −π to π, which for
         pairs is the mean of the differences; its ``low``, ``high`` and ``determined``, as from
-        `circular_mean`; and ``pvalue``, which is NaN for fewer than two participants on a side.
+        `circular_mean`; and ``pvalue``. It takes five pairs, or seven in each group: fewer are
+        refused, or are NaN where other cells have enough.
 
     References
     ----------
@@ -167,14 +185,16 @@ def compare_directions(
         angles_a, angles_b = in_pairs(first, second)
         of_a, of_b = _summarise(angles_a), _summarise(angles_b)
         changes = _summarise(angles_a - angles_b)
-        difference, margin, pvalue = changes.mean, _margin(changes), _direction_pvalue(changes, 0)
+        _check_size(_FEWEST, changes)
+        found = _one_mean(changes, 0)
     else:
         check_independent(first, second)
         of_a, of_b = _summarise(first.angles), _summarise(second.angles)
-        difference, margin, pvalue = _welch(of_a, of_b)
+        _check_size(_FEWEST_IN_A_GROUP, of_a, of_b)
+        found = _welch(of_a, of_b)
     sides = {"n_a": of_a.n, "n_b": of_b.n, "mean_a": of_a.mean, "mean_b": of_b.mean}
     return first.labelled(
-        sides | {"difference": difference} | _interval(difference, margin) | {"pvalue": pvalue}
+        sides | {"difference": found.centre} | found.interval | {"pvalue": found.pvalue}
     )
 
 
@@ -191,24 +211,26 @@ def _summarise(angles: Array) -> _Summary:
     with np.errstate(divide="ignore", invalid="ignore"):  # what too few angles cannot give is NaN
         vector = unit_vectors(angles).sum(axis=0) / n
         mean, length = direction_of(vector), np.minimum(np.abs(vector), 1)
-        variance_across = np.nansum(np.sin(angles - mean) ** 2, axis=0) / (n - 1)
+        across = np.sin(angles - mean)
+        variance_across = np.nansum(across**2, axis=0) / (n - 1)
         error = np.maximum(np.sqrt(variance_across / n) / length, _SMALLEST_ERROR)
-    return _Summary(n, mean, length, np.where((n > 1) & ~np.isnan(mean), error, np.nan))
+        third_cumulant = np.nansum(across**3, axis=0) * n / ((n - 1) * (n - 2))
+        skewness = np.where(n > 2, third_cumulant / n**2 / (error * length) ** 3, 0)
+    return _Summary(n, mean, length, np.where((n > 1) & ~np.isnan(mean), error, np.nan), skewness)
+
+
+def _check_size(needed: int, *samples: _Summary) -> None:
+    fewest = min(int(np.max(sample.n, initial=0)) for sample in samples)
+    if 1 < fewest < needed:
+        raise InputError(
+            f"This test of mean directions needs {needed} participants in a sample, and there are "
+            f"{fewest}. So few cannot show a skew, which would pass for a difference. Add "
+            "participants, or describe them with circular_mean."
+        )
 
 
 def _described(summary: _Summary) -> dict[str, Array]:
     return {"n": summary.n, "mean": summary.mean, "resultant_length": summary.resultant_length}
-
-
-def _interval(centre: Array, margin: Array) -> dict[str, Array]:
-    return {"low": centre - margin, "high": centre + margin, "determined": ~np.isnan(margin)}
-
-
-def _margin(summary: _Summary) -> Array:
-    """Half the interval of the mean; NaN where no direction is ruled out."""
-    sine = scipy.stats.t.isf(_ALPHA / 2, summary.n - 1) * summary.standard_error
-    is_determined = (sine < 1) & (_rayleigh_pvalue(summary) < _ALPHA)
-    return np.arcsin(np.where(is_determined, sine, np.nan))
 
 
 def _rayleigh_pvalue(summary: _Summary) -> Array:
@@ -224,24 +246,50 @@ def _lean_pvalue(summary: _Summary, towards: float) -> Array:
     return np.where(summary.n > 1, scipy.stats.norm.sf(lean * np.sqrt(2 * summary.n)), np.nan)
 
 
-def _direction_pvalue(summary: _Summary, direction: float) -> Array:
-    """The level at which the interval of `_margin` would just reach the direction."""
-    distance = np.abs(_wrapped(summary.mean - direction))
-    t = np.sin(np.minimum(distance, np.pi / 2)) / summary.standard_error
-    return np.fmax(2 * scipy.stats.t.sf(t, summary.n - 1), _rayleigh_pvalue(summary))
+def _one_mean(summary: _Summary, direction: float) -> _Estimate:
+    """The p-value is the level at which the interval would just reach the `direction`."""
+    error, freedom, undirected = summary.standard_error, summary.n - 1, _rayleigh_pvalue(summary)
+    distance = np.clip(_wrapped(summary.mean - direction), -np.pi / 2, np.pi / 2)
+    pvalue = np.fmax(_t_pvalue(np.sin(distance) / error, freedom, summary.skewness), undirected)
+    sines = _t_limits(freedom, summary.skewness) * error
+    # A side that is not closed within a quarter turn reaches the opposite direction.
+    margins = np.where(sines < 1, np.arcsin(np.minimum(sines, 1)), np.pi)
+    is_determined = (sines.min(axis=0) < 1) & (undirected < _ALPHA)
+    below, above = np.where(is_determined, margins, np.nan)
+    return _Estimate(summary.mean, below, above, np.where(summary.n < _FEWEST, np.nan, pvalue))
 
 
-def _welch(a: _Summary, b: _Summary) -> tuple[Array, Array, Array]:
-    """The difference of two independent means, half its interval, and its p-value."""
+def _welch(a: _Summary, b: _Summary) -> _Estimate:
+    """The difference of two independent means."""
     difference = _wrapped(a.mean - b.mean)
     variance_a, variance_b = a.standard_error**2, b.standard_error**2
     error = np.sqrt(variance_a + variance_b)
     freedom = error**4 / (variance_a**2 / (a.n - 1) + variance_b**2 / (b.n - 1))
+    skewness = (a.skewness * variance_a**1.5 - b.skewness * variance_b**1.5) / error**3
     # A scattered group's mean falls anywhere, which its standard error does not foresee.
     undirected = np.maximum(_rayleigh_pvalue(a), _rayleigh_pvalue(b))
-    pvalue = np.fmax(2 * scipy.stats.t.sf(np.abs(difference) / error, freedom), undirected)
-    margin = scipy.stats.t.isf(_ALPHA / 2, freedom) * error
-    return difference, np.where((margin < np.pi) & (undirected < _ALPHA), margin, np.nan), pvalue
+    pvalue = np.fmax(_t_pvalue(difference / error, freedom, skewness), undirected)
+    margins = np.minimum(_t_limits(freedom, skewness) * error, np.pi)
+    is_determined = (margins.min(axis=0) < np.pi) & (undirected < _ALPHA)
+    below, above = np.where(is_determined, margins, np.nan)
+    are_few = np.minimum(a.n, b.n) < _FEWEST_IN_A_GROUP
+    return _Estimate(difference, below, above, np.where(are_few, np.nan, pvalue))
+
+
+def _t_pvalue(t: Array, freedom: Array, skewness: Array) -> Array:
+    """Two-sided. Both Student's t and Hall's cubic of it, which allows for a skew, must pass.
+
+    A small sample shows only part of its skew, so the cubic alone would pass too often.
+    """
+    cubic = t + skewness * t**2 / 3 + skewness**2 * t**3 / 27 + skewness / 6
+    return 2 * scipy.stats.t.sf(np.clip(np.sign(t) * cubic, 0, np.abs(t)), freedom)
+
+
+def _t_limits(freedom: Array, skewness: Array) -> Array:
+    """The sizes of a positive and of a negative t at which `_t_pvalue` passes, stacked."""
+    student, skews = scipy.stats.t.isf(_ALPHA / 2, freedom), np.stack([skewness, -skewness])
+    root = np.cbrt(1 + skews * (student - skews / 6))
+    return np.maximum(student, 3 * (student - skews / 6) / (root**2 + root + 1))
 
 
 def _wrapped(angles: Array) -> Array:

@@ -1,6 +1,6 @@
 """What a cluster test asks of each participant: a predictor, covariates and a site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,18 +22,30 @@ class ClusterDesign:
     Attributes
     ----------
     table : DataFrame
-        ``predictor``, ``site``, and the covariates as numbers.
+        ``predictor``, ``site``, and each one's mean of the covariates, as numbers.
+    changes : DataFrame
+        With conditions, the first less the second in each covariate that differs between them.
     labels : list
         The two groups, if there are some. The first is 0.5, and the second -0.5.
     kind : "mean", "groups" or "score"
     """
 
     table: pd.DataFrame
+    changes: pd.DataFrame
     labels: list[Any]
     kind: str
 
     @classmethod
-    def of(cls, people: pd.Index, groups: Any, scores: Any, covariates: Any, sites: Any) -> Self:
+    def of(
+        cls,
+        people: pd.Index,
+        *,
+        conditions: pd.Series | None,
+        groups: Any,
+        scores: Any,
+        covariates: Any,
+        sites: Any,
+    ) -> Self:
         if groups is not None and scores is not None:
             raise InputError(
                 "Give groups or scores. To hold groups constant, make them covariates."
@@ -52,14 +64,19 @@ class ClusterDesign:
             table["predictor"] = own.astype(float).groupby(level=0).mean()
         if sites is not None:
             table["site"] = per_row("sites", sites, people).groupby(level=0).agg(_all_sites)
+        changes = pd.DataFrame(index=table.index)
         if covariates is not None:
-            table = table.join(_as_numbers(per_row("covariates", pd.DataFrame(covariates), people)))
-        return cls(table.dropna(), labels, kind)
+            numbers = _as_numbers(per_row("covariates", pd.DataFrame(covariates), people))
+            table = table.join(numbers.groupby(level=0).mean())
+            if conditions is not None:
+                changes = _changes(numbers, conditions).reindex(table.index)
+        is_whole = table.notna().all(axis=1) & changes.notna().all(axis=1)
+        return cls(table[is_whole], changes[is_whole], labels, kind)
 
     def among(self, maps: xr.DataArray) -> Self:
         """For those who also have a map, in the maps' order."""
         table = self.table.reindex(maps["participant"].values).dropna()
-        return type(self)(table, self.labels, self.kind)
+        return replace(self, table=table, changes=self.changes.loc[table.index])
 
     @property
     def people(self) -> np.ndarray:
@@ -101,9 +118,12 @@ class ClusterDesign:
                 else f"The {self.kind} cannot be told from the sites, since no site has two of "
                 "them. Add participants that do, or remove the sites and accept that doubt."
             )
+        # Changes are not centred: the conditions are compared where the covariates do not change.
+        others = np.column_stack([others, self.changes.to_numpy(float)])
         if not LinearModel(self.predictor, others[None]).is_identified:
+            told = "conditions" if self.is_one_sample else self.kind
             raise InputError(
-                f"The covariates tell the {self.kind} entirely. Leave out the one that repeats it."
+                f"The covariates tell the {told} entirely. Leave out the one that repeats it."
             )
         terms = np.broadcast_to(others, (len(by_cell[0]) if by_cell else 1, *others.shape))
         model = LinearModel(self.predictor, np.dstack([terms, *by_cell]))
@@ -120,7 +140,7 @@ def _all_sites(own: pd.Series) -> str | None:
 
 
 def _as_numbers(covariates: pd.DataFrame) -> pd.DataFrame:
-    """Each participant's means, with a column for every label. What is missing stays so."""
+    """With a column for every label. What is missing stays so."""
     parts = [
         column.astype(float)
         if pd.api.types.is_numeric_dtype(column)
@@ -128,4 +148,14 @@ def _as_numbers(covariates: pd.DataFrame) -> pd.DataFrame:
         for _, column in covariates.items()
     ]
     numbers = np.column_stack([np.empty((len(covariates), 0)), *parts])
-    return pd.DataFrame(numbers, covariates.index).groupby(level=0).mean()
+    return pd.DataFrame(numbers, covariates.index)
+
+
+def _changes(numbers: pd.DataFrame, conditions: pd.Series) -> pd.DataFrame:
+    """Each participant's first condition less the second, in the columns where that is not 0."""
+    first, second = (
+        numbers[(conditions == label).to_numpy(bool, na_value=False)].groupby(level=0).mean()
+        for label in two_labels("conditions", conditions)
+    )
+    changes = first - second
+    return changes.loc[:, (changes.abs() > 1e-9 * numbers.abs().max()).any()]

@@ -11,7 +11,6 @@ Econ. Stat. 1:292-298.
 """
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ import scipy.stats
 import xarray as xr
 
 from cfckit.core._errors import InputError, check_choice
+from cfckit.core._limits import check_count
 from cfckit.stats import _map_samples as samples
 from cfckit.stats._cluster_design import ClusterDesign
 from cfckit.stats._cluster_masses import Statistics, clusters_of
@@ -74,7 +74,8 @@ def cluster_test(
         taken in the order of their categories or of their first appearance. Scores are numbers, and
         cannot go with groups. Whoever lacks an entry is left out.
     covariates : DataFrame, optional
-        Numbers or labels, likewise. They are held constant by Freedman and Lane's method.
+        Numbers or labels, likewise. They are held constant by Freedman and Lane's method. Where
+        one differs between a participant's `conditions`, so is that change.
     sites : list or Series, optional
         Where each was recorded, likewise. Sites are held constant, and no one is exchanged between
         them.
@@ -119,13 +120,16 @@ def cluster_test(
     >>> found["pvalue"].sel(number=1).item() < 0.01
     True
     """
-    _check_settings(threshold, n_permutations)
+    _check_threshold(threshold)
+    check_count("n_permutations", n_permutations)
     check_choice("alternative", alternative, ("two-sided", "greater"))
     rows = samples.rows_first(maps)
     people = pd.Index(rows["participant"].values)
     pairing = None if conditions is None else samples.per_row("conditions", conditions, people)
     values = samples.with_signal(samples.by_participant(rows, pairing))
-    design = ClusterDesign.of(people, groups, scores, covariates, sites).among(values)
+    design = ClusterDesign.of(
+        people, conditions=pairing, groups=groups, scores=scores, covariates=covariates, sites=sites
+    ).among(values)
     values = values.sel(participant=design.people)
     _check_size(
         len(values),
@@ -197,7 +201,8 @@ def phase_cluster_test(
         As of `cluster_test`, with the resultant length R as ``effect`` and ``effect_size``, and
         the mean ``direction`` (radians) in place of ``error``. There is no attribute ``df``.
     """
-    _check_settings(threshold, n_permutations)
+    _check_threshold(threshold)
+    check_count("n_permutations", n_permutations)
     rows = samples.rows_first(angles)
     sines, cosines = (
         samples.by_participant(rows.copy(data=part(rows.values))) for part in (np.sin, np.cos)
@@ -262,7 +267,7 @@ def surrogate_cluster_test(
     """
     if "surrogate" not in null.dims:
         raise InputError("null needs the dimension surrogate. Compute it with keep_null=True.")
-    _check_settings(threshold, null.sizes["surrogate"])
+    _check_threshold(threshold)
     every = np.concatenate([value.values[None], null.transpose("surrogate", *value.dims).values])
     tested = value.copy(data=np.isfinite(every).all(axis=0) & (np.ptp(every, axis=0) > 0))
     if not tested.any():
@@ -279,11 +284,9 @@ def _at_least(result: xr.Dataset, floor: float) -> xr.Dataset:
     return result.assign(raised).assign_attrs(pvalue_floor=floor)
 
 
-def _check_settings(threshold: float, n_permutations: int) -> None:
+def _check_threshold(threshold: float) -> None:
     if not 0 < threshold < 0.5:
         raise InputError(f"threshold={threshold!r} is no p-value. Give one such as 0.01.")
-    if not isinstance(n_permutations, Integral) or n_permutations < 1:
-        raise InputError(f"n_permutations={n_permutations!r} is not a count. Give 1 or more.")
 
 
 def _check_size(count: int, what: str) -> None:

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from cfckit.core._components import Classifier, Regressor
 from cfckit.core._errors import InputError
+from cfckit.core._limits import check_count
 from cfckit.core._options import options_of
 
 Array = NDArray[Any]
@@ -37,6 +38,7 @@ def assign_folds(
     strata: Array, folds: Folds, repeats: int, rng: np.random.Generator, owner: Array
 ) -> Array:
     """Each participant's fold, shape (n_repeats, n_participants), dealt out stratum by stratum."""
+    check_count("repeats", repeats)
     if folds is None:
         return np.arange(len(strata))[None]
     if isinstance(folds, int | np.integer):
@@ -58,6 +60,7 @@ def shuffles(
     sites: Sequence[Any] | None, owner: Array, count: int, rng: np.random.Generator
 ) -> Array:
     """Orders of the participants, (count, n_participants), that move no one to another site."""
+    check_count("n_permutations", count, least=0)
     codes = np.zeros(owner.max() + 1, int)
     if sites is not None:
         if len(sites) != len(owner):

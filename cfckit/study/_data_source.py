@@ -4,6 +4,7 @@ from pathlib import Path
 
 from cfckit.core._components import Study
 from cfckit.core._errors import InputError
+from cfckit.io._damage import check_exists
 from cfckit.study._parameters import Parameters
 
 
@@ -15,8 +16,7 @@ def check_source(study: Study, data: Path | None, parameters: Parameters) -> Non
         if study.simulate is None:
             raise InputError(f"The study {study.name} has no simulated cohort. Give it recordings.")
         return
-    if not data.exists():
-        raise InputError(f"{data} does not exist. Give a folder of recordings, or one recording.")
+    check_exists(data, "Give a folder of recordings, or one recording.")
     for name in ("effect", "n_participants"):
         if getattr(parameters, name) != type(parameters).model_fields[name].default:
             raise InputError(

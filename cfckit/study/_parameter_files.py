@@ -21,9 +21,10 @@ class _TextLoader(yaml.BaseLoader):
     """Leaves every value as text, so that the channel NO is not False, nor 007 a number."""
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        keys = [key.value for key, _ in node.value]
-        for key, _ in reversed(node.value):
-            if keys.count(key.value) > 1:
+        names = [key for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+        counts = Counter(key.value for key in names)
+        for key in reversed(names):
+            if counts[key.value] > 1:
                 raise yaml.MarkedYAMLError(None, None, f"{key.value} is set twice", key.start_mark)
         return super().construct_mapping(node, deep)
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
@@ -14,13 +14,13 @@ from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._settings import Settings, as_list
 from cfckit.core._errors import InputError, unknown
 from cfckit.core._kinds import KINDS
-from cfckit.core._limits import check_null_size
+from cfckit.core._limits import COUNTS, check_count
 from cfckit.core._options import normalise, spelt
 from cfckit.core._registry import get
 from cfckit.core._words import join_words
 from cfckit.engine._bands import make_band, resolve_bands
 from cfckit.io._tables import NUMBER
-from cfckit.preprocess._chain import resolve_steps
+from cfckit.preprocess._chain import resolve_steps, step_names
 from cfckit.reporting._prose import describe_method
 from cfckit.study._as_used import settings_of_call, settings_of_result
 from cfckit.study._parameter_files import PATHS, resolve_paths
@@ -108,18 +108,10 @@ class Parameters(Settings):
         """
         values: dict[str, Any] = {}
         changed_bands: dict[str, Any] = {}
-        for key, value in (item for layer in layers for item in layer.items()):
-            # YAML reads the key `null` as None.
-            name, _, band = (
-                ("null" if key is None else str(key)).strip().replace(" ", "_").partition(".")
-            )
-            name = cls._field_name(name)
-            if band and name != "bands":
-                raise InputError(f"The parameter {name} has no part {band!r}. Set {name} itself.")
-            if band:
-                changed_bands[band] = value
-            else:
-                values[name] = cls._as_number(name, _plain(value))
+        for layer in layers:
+            own_values, own_bands = cls._by_field(layer)
+            values |= own_values
+            changed_bands |= own_bands
         values = {name: value for name, value in values.items() if not cls._is_unset(name, value)}
         try:
             if pydantic.TypeAdapter(bool).validate_python(values.get("published", False)):
@@ -143,6 +135,25 @@ class Parameters(Settings):
     def sufficient_rate(self) -> float:
         """The rate in Hz that ``resample=auto`` aims at: about four times the highest frequency."""
         return math.ceil(0.4 * max(high for _, high in self.band_edges.values())) * 10.0
+
+    def check_unset(self, names: Sequence[str], reason: str) -> None:
+        """Refuse parameters that cannot take effect, unless they have their defaults.
+
+        Parameters
+        ----------
+        names : list of str
+            The fields.
+        reason : str
+            What follows a field's name in the message, such as "needs a series".
+
+        Raises
+        ------
+        InputError
+            For the first that is set.
+        """
+        for name in names:
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise InputError(f"{name} {reason}, so it cannot take effect. Leave it out.")
 
     def describe(self, kind: str) -> str:
         """The chosen method of one kind, for a methods paragraph.
@@ -221,7 +232,12 @@ class Parameters(Settings):
                 reason = reasons.get(name, "")
                 found.append(f"{name} is {own}; the paper's setting is {theirs}{reason}.")
         if self.published and self.line_freq is None:
-            found.append("No notch was applied. Give the mains frequency as line_freq.")
+            found.append("No notch filter was applied. Give the mains frequency as line_freq.")
+        if cohort.lines is not None and len(cohort.lines):
+            found.append(
+                "Steady lines were looked for at every frequency; the paper filters out the mains "
+                "alone, as line_freq does with keep_lines=true."
+            )
         if paper.resample == "off" and set(cohort.quality["sfreq"]) != {cohort.sfreq}:
             found.append(
                 f"The recordings were resampled to {cohort.sfreq:g} Hz; the paper keeps its rate."
@@ -229,6 +245,31 @@ class Parameters(Settings):
         elif isinstance(paper.resample, float) and paper.resample != cohort.sfreq:
             found.append(f"The rate is {cohort.sfreq:g} Hz; the paper's is {paper.resample:g} Hz.")
         return found
+
+    @classmethod
+    def _by_field(cls, layer: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """One layer's values by their fields' own names, and its changes to single bands."""
+        values: dict[str, Any] = {}
+        bands: dict[str, Any] = {}
+        keys: dict[str, Any] = {}
+        for key, value in layer.items():
+            # YAML reads the key `null` as None.
+            spelling = ("null" if key is None else str(key)).strip().replace(" ", "_")
+            name, _, band = spelling.partition(".")
+            name = cls._field_name(name)
+            if band and name != "bands":
+                raise InputError(f"The parameter {name} has no part {band!r}. Set {name} itself.")
+            if band:
+                bands[band] = value
+                continue
+            value = cls._as_number(name, _plain(value))
+            if values.get(name) is None:
+                values[name], keys[name] = value, key
+            elif value is not None and value != values[name]:
+                raise InputError(
+                    f"{keys[name]} and {key} are one parameter. Give only one of them."
+                )
+        return values, bands
 
     @classmethod
     def _field_name(cls, key: str) -> str:
@@ -287,7 +328,11 @@ class Parameters(Settings):
 
     def _with_checked_names(self) -> Self:
         resolve_steps(self.preprocess, self.line_freq)
-        check_null_size(getattr(self, "n_surrogates", 1))
+        if "notch" not in step_names(self.preprocess):
+            self.check_unset(["line_freq", "keep_lines"], "needs the step notch in preprocess")
+        for name in COUNTS:
+            if (count := getattr(self, name, None)) is not None:
+                check_count(name, count, least=0)
         if self.event_span and not (self.events and self.event_span[0] < self.event_span[1]):
             raise InputError(
                 "event_span needs events, and a start before its end. Give both; for a file of "
@@ -337,8 +382,9 @@ def _bands(base: Any, changes: Mapping[str, Any]) -> Any:
     if isinstance(base, Mapping):
         base = {name: as_list(edges) for name, edges in base.items()}
     bands = {band.name: list(band.edges) for band in resolve_bands(base)}
+    spellings = {normalise(known): known for known in bands}
     for name, edges in changes.items():
-        name = next((known for known in bands if normalise(known) == normalise(name)), name)
+        name = spellings.setdefault(normalise(name), name)
         if edges is None or as_list(edges) == []:
             if bands.pop(name, None) is None:
                 raise unknown("band", name, bands)

@@ -19,6 +19,7 @@ from cfckit.cohort._loading import Recording
 from cfckit.cohort._notes import Notes
 from cfckit.compute import _mapping
 from cfckit.compute._cache import RESULT, Entry
+from cfckit.compute._cluster import check_scheduler
 from cfckit.compute._progress import opening, progress
 from cfckit.core._components import Component
 from cfckit.core._errors import AnalysisWarning, InputError
@@ -62,10 +63,13 @@ class Run:
         register_handed_methods()
         self._study = get("study", study)
         model = self._study.parameters()
-        chosen = [name for name in model._spellings() if namespace.get(name) is not None]
-        names = [*chosen, *injected_names(namespace)]
-        given = {name: namespace.get(name) for name in names if name not in ("data", "out")}
-        self.parameters: Any = model.from_values(given)
+        injected = injected_names(namespace)
+        in_cell = [name for name in model._spellings() if namespace.get(name) is not None]
+        layers = [
+            {name: namespace.get(name) for name in names if name not in ("data", "out")}
+            for names in ([name for name in in_cell if name not in injected], injected)
+        ]
+        self.parameters: Any = model.from_values(*layers)
         data = namespace.get("data")
         self._data = Path(str(data)).expanduser().absolute() if data else None
         check_source(self._study, self._data, self.parameters)
@@ -109,6 +113,8 @@ class Run:
         InputError
             If a recording cannot be analysed, unless ``on_error=skip`` leaves it out.
         """
+        if self.parameters.scheduler:
+            check_scheduler(self.parameters.scheduler)
         path = self._data
         if path is None:
             self._simulation = tempfile.TemporaryDirectory(
@@ -157,6 +163,8 @@ class Run:
             rows=5,
         )
         self.table(cohort.sensors.reset_index(), "sensors")
+        if cohort.lines is not None and len(cohort.lines):
+            self.table(cohort.lines, "lines")
         if cohort.left_out:
             reasons = pd.DataFrame(cohort.left_out.items(), columns=["recording", "reason"])
             self.table(reasons, "left-out", "The recordings that were left out.", rows=50)
@@ -308,7 +316,10 @@ class Run:
             The method, with its options bound.
         """
         method = self._methods[kind, name] = get(kind, name)
-        if method.caveat:
+        is_remedied = "resist_mixing" in method.caveat and vars(self.parameters).get(
+            "resist_mixing"
+        )
+        if method.caveat and not is_remedied:
             self.warn(method.caveat)
         return method
 
@@ -438,6 +449,7 @@ class Run:
         summary = {
             "study": self._study.name,
             "simulated": cohort.simulated,
+            "data_digest": cohort._digest(),
             "n_participants": len(cohort.groups),
             "n_recordings": len(cohort),
             "parameters": values,

@@ -1,6 +1,5 @@
 """The metrics of each window's graph of modes, which every study of modes can show."""
 
-import warnings
 from collections.abc import Collection
 
 import pandas as pd
@@ -149,12 +148,10 @@ def methods(results: xr.Dataset) -> str:
     )
 
 
-def warn_if_absent(results: xr.Dataset, asked: Collection[str]) -> None:
+def check_taken(results: xr.Dataset, asked: Collection[str]) -> None:
     """A copy of an earlier notebook accepts the parameters, but has no call for them."""
     if asked and not labels(results):
-        warnings.warn(
-            "This notebook takes no network metrics, so network_metrics has no effect. Start from "
-            "a new copy, which 'cfckit notebook' gives.",
-            cfckit.AnalysisWarning,
-            stacklevel=2,
+        raise cfckit.InputError(
+            "This notebook takes no network metrics, so network_metrics cannot take effect. Start "
+            "from a new copy, which 'cfckit notebook' gives."
         )

@@ -74,12 +74,21 @@ def _tests(asked: list[str], design: Design, p: Parameters) -> str:
         return "The design allowed no test across participants."
     held = join_words([*design.covariates, *["site"] * (design.sites is not None)])
     adjusted = f", with {held} held constant by Freedman and Lane's method" * bool(held)
+    changing = [
+        name
+        for contrast in design.contrasts()
+        if contrast.question == "condition"
+        for name in contrast.model.get("covariates", [])
+    ]
+    alike = join_words(dict.fromkeys(changing))
+    within = f", with the change in {alike} held constant" if alike else ""
     sentences = {
         "presence": "Presence was tested on the normal scores of the ranks by flipping signs, and "
         "a shared phase on Rayleigh's z by turning each participant's map.",
         "group": f"Groups were compared in strength by exchanging participants{adjusted}. Every "
         "exchange was checked by flipping the residuals' signs, and the larger p was kept.",
-        "condition": "Conditions were compared on each one's difference, by flipping signs.",
+        "condition": "Conditions were compared on each one's difference, by flipping signs"
+        f"{within}.",
         "interaction": f"That difference was compared between the groups{adjusted}.",
         "score": f"Scores were related to strength within the groups{adjusted}.",
         "time": "Across trials, phase was correlated with amplitude at each moment (Voytek et al. "

@@ -72,6 +72,10 @@ class Parameters(study.Parameters):
                 "The search sets its own widths. Give phase and amplitude too, or leave the widths "
                 "out."
             )
+        if self.phase:
+            self.check_unset(
+                ["max_amplitude"], "bounds the search, which phase and amplitude replace"
+            )
         if self.baseline and self.baseline[0] >= self.baseline[1]:
             raise ValueError("baseline must start before it ends, as -1,0 does.")
         if self.baseline and self.within != "auto":
@@ -117,6 +121,10 @@ class Parameters(study.Parameters):
         if self.phase and self.amplitude:
             highest = max(self.amplitude) + (self.amplitude_width or 2 * max(self.phase)) / 2
         return max(10.0 * math.ceil(0.4 * highest), super().sufficient_rate)
+
+    @property
+    def needing_trials(self) -> list[str]:
+        return [] if self.pairs in (["auto"], []) else ["pairs"]
 
     @property
     def follows_bandwidth(self) -> bool:

@@ -108,6 +108,11 @@ def time_tests(
     A cohort is tested by flipping signs. In one of few participants, each recording is tested
     against its own surrogates.
     """
+    if "value" not in results and p.needing_trials:
+        raise cfckit.InputError(
+            f"pairs takes effect only across {FEWEST_TRIALS} trials or more, which no recording "
+            "has. Give more trials, or leave pairs out."
+        )
     if "value" not in results:
         return None, []
     results = results.sortby(["phase", "amplitude", "time"])

@@ -57,8 +57,9 @@ def per_trial(
         ]
         dims, names = ("cell", "trial"), {"depth": "value", "preferred_phase": "preferred_phase"}
         values = {k: (dims, [row[v].values.ravel() for row in rows]) for k, v in names.items()}
-        own = xr.Dataset(values, {"cell": range(len(cells)), "trial": range(len(trials))})
-        found[name] = own.assign(onset=("trial", trials.metadata["onset"].to_numpy()))
+        numbers, onsets = (trials.metadata[name].to_numpy() for name in ("trial", "onset"))
+        own = xr.Dataset(values, {"cell": range(len(cells)), "trial": numbers})
+        found[name] = own.assign(onset=("trial", onsets + recording.start))
     if not found:
         return xr.Dataset()
     return xr.concat(
@@ -72,7 +73,7 @@ def trial_table(results: xr.Dataset, cells: list[dict[str, Any]], maps: xr.Datas
     ``aligned_depth`` is the trial's depth at the preferred phase of the recording's other trials.
     Noise does not inflate it: without coupling it averages 0, whatever a trial's length.
     """
-    table = results.to_dataframe().dropna(subset="depth").reset_index()
+    table = results.sortby("trial").to_dataframe().dropna(subset="depth").reset_index()
     table = table.rename(columns={"recording": "source", "condition": "part"})
     vectors = table["depth"] * np.exp(1j * table["preferred_phase"])
     others = vectors.groupby([table["source"], table["cell"]]).transform("sum") - vectors
@@ -88,5 +89,4 @@ def trial_table(results: xr.Dataset, cells: list[dict[str, Any]], maps: xr.Datas
     )
     table = table.rename(columns={"source": "recording", "participant": "participant_id"})
     first = ["participant_id", "recording", "group", "condition", "trial", "onset", *places]
-    table = table.assign(trial=table["trial"] + 1)
     return table[[*first, "aligned_depth", "depth", "preferred_phase_deg"]]

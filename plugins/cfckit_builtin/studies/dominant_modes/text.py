@@ -172,7 +172,7 @@ def entropy(table: pd.DataFrame) -> str:
 
 def methods(results: xr.Dataset, table: pd.DataFrame, cohort: Cohort, p: Parameters) -> list[str]:
     """The methods, as paragraphs for a manuscript. `table` is the classification."""
-    graphs.warn_if_absent(results, p.network_metrics)
+    graphs.check_taken(results, p.network_metrics)
     bins = (
         f", with the fast band searched in {p.amplitude_bins:g} Hz bins" if p.amplitude_bins else ""
     )

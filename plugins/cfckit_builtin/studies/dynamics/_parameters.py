@@ -80,6 +80,9 @@ class Parameters(study.Parameters):
                 f"With n_surrogates={self.n_surrogates}, no p-value can reach "
                 f"alpha={self.alpha:g}. Use {needed:.0f} surrogates or more."
             )
+        if self.band_pairs:
+            of_the_search = ["n_band_pairs", "estimator", "max_amplitude", "n_permutations"]
+            self.check_unset(of_the_search, "belongs to the search, which band_pairs replaces")
         if not self.measured and (self.series_seconds or self.series_missing is not None):
             raise ValueError(
                 "series_seconds and series_missing need a series. Name it with series."

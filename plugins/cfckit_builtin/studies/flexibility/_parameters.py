@@ -17,6 +17,7 @@ class Parameters(study.WindowParameters):
         "resample": 170.0,
         "p_rule": "proportion",
         "majority": 0.75,
+        "resist_mixing": False,
     }
     group_level: ClassVar[tuple[str, ...]] = (
         "age_groups",
@@ -33,7 +34,7 @@ class Parameters(study.WindowParameters):
     """The rule that picks the dominant mode."""
     q: float = Field(0.01, gt=0, lt=1)
     """The false discovery rate across the band pairs of one estimator, channel pair and window."""
-    resist_mixing: bool = False
+    resist_mixing: bool = True
     """Allow no mode within a band that one source seen at two sensors would give."""
     network_filter: str = "omst"
     """The rule that thins out each window's graph, for its metrics and the subgraph strength."""

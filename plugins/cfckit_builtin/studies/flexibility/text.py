@@ -206,7 +206,7 @@ def methods(
     results: xr.Dataset, fitted: bool, predicted: bool, cohort: Cohort, p: Parameters
 ) -> list[str]:
     """The methods, as paragraphs for a manuscript."""
-    graphs.warn_if_absent(results, p.network_metrics)
+    graphs.check_taken(results, p.network_metrics)
     p = p.as_used(results)
     estimators = join_words(describe_method(cfckit.get("estimator", name)) for name in p.estimators)
     null = (
@@ -258,10 +258,16 @@ def methods(
     return [cohort.describe(), coupling, *[" ".join(analysis)] * bool(analysis)]
 
 
+_REASONS = {
+    "p_rule": ", which can give p = 0",
+    "resist_mixing": ", which takes one source at two sensors for coupling",
+}
+
+
 def departures(cohort: Cohort, p: Parameters) -> list[str]:
     """Where this run departs from Dimitriadis et al. (2019)."""
     return [
-        *p.differences(cohort, {"p_rule": ", which can give p = 0"}),
+        *p.differences(cohort, _REASONS),
         "The index counts changes; the paper's equation 3, as printed, counts their absence.",
         "Where several estimators pass, the smallest p names the mode. The stored results list "
         "all.",

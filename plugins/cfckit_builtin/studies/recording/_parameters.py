@@ -18,6 +18,7 @@ _PHASES = {
 class Parameters(study.Parameters):
     """The span of `bands` bounds the phase frequencies."""
 
+    takes_one_recording: ClassVar[bool] = True
     group_level: ClassVar[tuple[str, ...]] = ("n_findings",)
     defaults: ClassVar[Mapping[str, Any]] = {
         "bands": {"phase": [0.75, 24]},

@@ -1,0 +1,125 @@
+"""Short spectra of a recording, and the narrow steady lines that stand out in them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from cfckit.io._signals import Signals
+from cfckit.io._spans import Spans, holder, sizes, spread, subtract, typical_size
+
+Array = NDArray[Any]
+
+LOWEST = 13.0  # Hz; delta, theta and alpha give phases, and are left alone
+FEWEST_SEGMENTS = 8
+_MOST_SEGMENTS, _MOST_LINES = 128, 32
+_SECONDS = 1.0, 8.0  # of a segment, where the signal's unbroken stretches allow it
+_FLANK = 3, 6  # bins from a peak; a Hann window's main lobe ends at 2
+_LEAST_HEIGHT, _STANDARD_ERRORS = 3.0, 4.5
+_NOISE_DB = 5.57  # the standard deviation of one periodogram of noise
+_TOO_NARROW_FOR_A_RHYTHM = 3.0  # seconds; in shorter segments a line must also prove steady
+
+
+class Line(NamedTuple):
+    """A peak at `frequency` Hz, `height` dB over a `background` in the unit squared per Hz."""
+
+    frequency: float
+    height: float
+    background: float
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Hann windows that overlap by half, at the same times in every channel."""
+
+    signals: Signals
+    starts: NDArray[np.intp]
+    size: int
+
+    @classmethod
+    def of(cls, signals: Signals) -> Self:
+        """About 30 or more, as long as the usual channel's gaps allow."""
+        usable = [_usable(signals, row) for row in signals.live]
+        shortest, longest = (seconds * signals.sfreq for seconds in _SECONDS)
+        wanted = np.clip(np.median([sizes(own).sum() for own in usable]) / 16, shortest, longest)
+        size = max(2, int(min(wanted, np.median([typical_size(own) for own in usable]))))
+        starts = np.concatenate(
+            [np.arange(first, stop - size + 1, size // 2) for first, stop in signals.unbroken]
+        )
+        return cls(signals, starts[spread(len(starts), _MOST_SEGMENTS)], size)
+
+    @property
+    def seconds(self) -> float:
+        return self.size / self.signals.sfreq
+
+    def bin_of(self, frequency: float) -> int:
+        return round(frequency * self.seconds)
+
+    def are_clear(self, row: int) -> NDArray[np.bool_]:
+        """Which of them meet no gap of this channel."""
+        usable = _usable(self.signals, row)
+        home = holder(usable, self.starts)
+        return (home >= 0) & (self.starts + self.size <= usable[home, 1])
+
+    def spectra(self, row: int) -> Array:
+        """Shape (n_segments, n_bins), scaled so that their squares are densities; 0 in gaps."""
+        values = sliding_window_view(self.signals.samples[row], self.size)[self.starts]
+        values = np.where(self.are_clear(row)[:, None], values, 0).astype(float, copy=False)
+        taper = scipy.signal.get_window("hann", self.size)
+        taper *= np.sqrt(2 / (self.signals.sfreq * (taper**2).sum()))
+        return scipy.fft.rfft((values - values.mean(axis=1, keepdims=True)) * taper)
+
+
+def _usable(signals: Signals, row: int) -> Spans:
+    return subtract(signals.unbroken, signals.gaps[row])
+
+
+def lines_in(spectra: Array, seconds: float) -> list[Line]:
+    """The lines in one channel's `Segments.spectra`, by frequency."""
+    power = spectra.real**2 + spectra.imag**2
+    power = power[power.any(axis=1)]
+    if len(power) < FEWEST_SEGMENTS:
+        return []
+    # A mean of decibels is hardly moved by an artefact, but still shows a line that comes and goes.
+    level = 10 * np.log10(power + 1e-300).mean(axis=0)
+    heights = level - _higher_flank(level)
+    least = max(_LEAST_HEIGHT, _STANDARD_ERRORS * _NOISE_DB / np.sqrt(len(power)))
+    peaks, _ = scipy.signal.find_peaks(level[:-1])
+    peaks = peaks[(heights[peaks] > least) & (peaks >= max(LOWEST * seconds, _FLANK[1]))]
+    if seconds < _TOO_NARROW_FOR_A_RHYTHM:
+        peaks = peaks[_are_steady(power[:, peaks])]
+    peaks = np.sort(peaks[np.argsort(-heights[peaks])][:_MOST_LINES])
+    if not len(peaks):
+        return []
+    mean = power.mean(axis=0)
+    background = _higher_flank(mean)
+    found = zip(peaks.tolist(), heights[peaks].tolist(), background[peaks].tolist(), strict=True)
+    return [Line(_centre(mean, floor, at) / seconds, height, floor) for at, height, floor in found]
+
+
+def _higher_flank(spectrum: Array) -> Array:
+    """For each bin, the higher of the medians to either side. A slope or an edge is no peak."""
+    near, far = _FLANK
+    padded = np.pad(spectrum, far, constant_values=-np.inf)
+    medians = np.median(sliding_window_view(padded, far - near + 1), axis=1)
+    return np.maximum(medians[: len(spectrum)], medians[far + near :])
+
+
+def _are_steady(power: Array) -> NDArray[np.bool_]:
+    """Whether each column varies less from segment to segment than a rhythm's power would.
+
+    Of two independent values of a Gaussian process, the difference over the sum is uniform.
+    """
+    first, second = power[:-2], power[2:]  # these do not overlap
+    unlikeness = (np.abs(first - second) / (first + second + 1e-300)).mean(axis=0)
+    return unlikeness < min(0.4, 0.5 - 3 / np.sqrt(12 * len(first)))
+
+
+def _centre(power: Array, background: float, peak: int) -> float:
+    """In bins, by the formula that is exact for a sinusoid under a Hann window."""
+    below, at, above = np.sqrt(np.maximum(power[peak - 1 : peak + 2] - background, 1e-300))
+    return float(peak + 2 * (above - below) / (below + 2 * at + above))
