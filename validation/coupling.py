@@ -54,8 +54,16 @@ def cells() -> list[Cell]:
     return [cell for cell in every if cell.surrogate != "trial_swap" or cell.shape in EPOCHED]
 
 
-def alarms(cell: Cell) -> int:
-    """The recordings with any corrected p of 0.05 or less. They depend on the cell alone."""
+def alarms(cell: Cell) -> int | None:
+    """The recordings with any corrected p of 0.05 or less; None if cfckit refuses the cell."""
+    try:
+        return _alarms(cell)
+    except cfckit.InputError:
+        return None
+
+
+def _alarms(cell: Cell) -> int:
+    """They depend on the cell alone."""
     seed, (count, seconds) = zlib.crc32(repr(tuple(cell)).encode()), cell.size
     rng = np.random.default_rng(seed)
     signals = SOURCES[cell.source](count, seconds, cell.rate, rng)
@@ -86,6 +94,7 @@ def limit(n_recordings: int, n_cells: int) -> int:
 
 def summary(table: pd.DataFrame) -> str:
     """The rates in per cent, pooled in three ways, as Markdown."""
+    n_refused, table = table["alarms"].isna().sum(), table.dropna(subset="alarms")
     table = table.assign(rate=table["rate"].astype(str) + " Hz")
     is_redrawn = table["surrogate"].isin(REDRAWING)
     table["kind"] = table["surrogate"].mask(is_redrawn, "new signals")
@@ -105,7 +114,7 @@ def summary(table: pd.DataFrame) -> str:
         "",
         f"In all, {table['alarms'].sum() / table['recordings'].sum():.1%} of "
         f"{table['recordings'].sum():,} recordings raised an alarm. Of the {len(table)} cells, "
-        f"{over.sum()} are over their limit.",
+        f"{over.sum()} are over their limit. Another {n_refused} are refused.",
         f"{beyond.mean():.1%} lie above the 95% interval of a single cell, where chance puts up to "
         "2.5%.",
     ]
@@ -135,6 +144,7 @@ def main() -> int:
             rows.append((*cell, size, count, limit(size, len(cells()))))
             print(*rows[-1], sep=", ", flush=True)
     table = pd.DataFrame(rows, columns=[*Cell._fields, "recordings", "alarms", "limit"])
+    table["alarms"] = table["alarms"].astype("Int64")
     print(text := summary(table))
     if options.write:
         table.to_csv(CELLS, index=False)

@@ -242,7 +242,8 @@ def windows() -> Iterator[list[str]]:
         rows.append(raw.get_data()[index])
     strangers, different = np.array(rows), ~np.eye(len(rows), dtype=bool)
     job = {"sfreq": 180, "pairs": "all", "window": 2, "step": 0.5, "surrogate": "cut_swap"}
-    for null, n_surrogates in {"pooled": 999, "per_window": 99, "within_window": 99}.items():
+    job["estimator"] = "iplv_pac"
+    for null, n_surrogates in {"pooled": 999, "per_window": 99}.items():
         found = cfckit.coupling(strangers, null=null, n_surrogates=n_surrogates, **job)
         passed = found["pvalue"].values[..., different] <= 0.05
         yield [f"p ≤ 0.05, `{null}`", f"{passed.mean():.1%}", "5%"]

@@ -12,16 +12,16 @@ import scipy.special
 from numpy.typing import NDArray
 
 from cfckit.io._spans import spread
-from cfckit.preprocess._line_spectra import Line, Segments
+from cfckit.preprocess._line_spectra import MAIN_LOBE, Line, Segments
 
 Array = NDArray[Any]
 
 NOISE, CARRIER, SIDEBAND, PHASE = "noise", "carrier", "sideband", "phase"
 
 _FASTEST_PHASE = 45.0  # Hz; the mains are faster, and beat with their own harmonics
-_MAIN_LOBE = 2  # bins to either side of a line
 _MOST_PARTNERS = 32  # channels besides a line's own in which the other rhythm is looked for
-_ALPHA = 0.01  # for each line
+_ALPHA = 0.05  # for each line; only in a faint one can chance also reach the least depth
+_ALPHA_OF_PHASES = 0.01
 _LEAST_DEPTH = 0.05
 _MAINS, _MAINS_SLACK = (50, 60), 0.2  # Hz
 _LEAST_DEPTH_OF_HUM = 0.25  # moving electrodes modulate the hum that they pick up
@@ -60,14 +60,14 @@ class Partners:
         spectra, bin_of = self._spectra(row), self._segments.bin_of
         reach = bin_of(_FASTEST_PHASE)
         slow = np.array([self._spectra(other)[:, :reach] for other in self._around(row)])
-        return {line: _depth_of(spectra, bin_of(line), slow) for line in lines}
+        return {line: _depth_of(spectra, bin_of(line), slow, _is_mains(line)) for line in lines}
 
     def _is_hum(self, row: int, frequency: float) -> bool:
         """Whether it is a harmonic of an unmodulated line, or the mains and mostly unmodulated."""
         steady = [f for f, depth in self._depths(row).items() if f > _FASTEST_PHASE and not depth]
         if any(abs(math.remainder(frequency, lower)) < _MAINS_SLACK for lower in steady):
             return True
-        if min(abs(frequency - mains) for mains in _MAINS) > _MAINS_SLACK:
+        if not _is_mains(frequency):
             return False
         everywhere = (pair for other in self._lines for pair in self._depths(other).items())
         depths = [depth for line, depth in everywhere if abs(line - frequency) < _MAINS_SLACK]
@@ -96,37 +96,40 @@ class Partners:
         at = self._segments.bin_of(line.frequency)
         phasor, strengths = _unit(self._spectra(row)[:, at]), []
         for other in self._around(row):
-            fast = self._without_noise(other)[:, at + _MAIN_LOBE :]
+            fast = self._without_noise(other)[:, at + MAIN_LOBE :]
             beats = fast[:, at:] * fast[:, :-at].conj() * phasor.conj()[:, None]
-            sums = beats @ _octaves(at + _MAIN_LOBE + np.arange(beats.shape[1]))
+            sums = beats @ _octaves(at + MAIN_LOBE + np.arange(beats.shape[1]))
             strengths += list(_ratio(np.abs(sums.sum(axis=0)) ** 2, (np.abs(sums) ** 2).sum(0)))
-        return bool(strengths) and bool(max(strengths) > np.log(len(strengths) / _ALPHA))
+        return bool(strengths) and bool(max(strengths) > np.log(len(strengths) / _ALPHA_OF_PHASES))
 
     def _without_noise(self, row: int) -> Array:
         spectra = self._spectra(row).astype(complex)
         for line, kind in zip(self._lines.get(row, []), self._modulated(row), strict=True):
             if kind == NOISE:
                 at = self._segments.bin_of(line.frequency)
-                spectra[:, at - _MAIN_LOBE - 1 : at + _MAIN_LOBE + 2] = 0
+                spectra[:, at - MAIN_LOBE - 1 : at + MAIN_LOBE + 2] = 0
         return spectra
 
 
-def _depth_of(spectra: Array, at: int, slow: Array) -> float:
+def _is_mains(frequency: float) -> bool:
+    return any(abs(frequency - mains) < _MAINS_SLACK for mains in _MAINS)
+
+
+def _depth_of(spectra: Array, at: int, slow: Array, is_mains: bool) -> float:
     """How deeply an octave of any `slow` spectrum modulates the line in the bin `at`; 0 if not.
 
     Modulation of the amplitude puts like sidebands on both sides. A neighbouring line, or a change
     of frequency, shows as much in their difference as in their sum.
     """
-    offsets = np.arange(_MAIN_LOBE, min(slow.shape[-1], at // 2 + 1, spectra.shape[1] - at))
+    offsets = np.arange(MAIN_LOBE, min(slow.shape[-1], at // 2 + 1, spectra.shape[1] - at))
     if not len(offsets):
         return 0.0
     phasor, bands = _unit(spectra[:, at, None]), _octaves(offsets)
     upper = spectra[:, at + offsets] * phasor.conj()
     lower = spectra[:, at - offsets].conj() * phasor
     drivers = slow[..., offsets[0] : offsets[-1] + 1].conj()
-    products = (upper + lower) * drivers  # (channel, segment, offset)
-    alike = (products @ bands).astype(complex)  # (channel, segment, band)
-    unlike = (((upper - lower) * drivers) @ bands).astype(complex)
+    products = np.array([upper + lower, upper - lower])[:, None] * drivers
+    alike, unlike = (products @ bands).astype(complex)  # each (channel, segment, band)
     # What a depth of 1 would give. A Hann window spreads a line over 1.5 bins.
     full = np.sqrt(1.5 * (np.abs(drivers) ** 2 @ bands)) * np.abs(spectra[:, at, None])
     level = _ALPHA / (2 * alike[:, 0].size)
@@ -137,7 +140,10 @@ def _depth_of(spectra: Array, at: int, slow: Array) -> float:
 
     # At one preferred phase throughout
     of_sum, of_difference, of_full = (abs(each.sum(axis=1)) ** 2 for each in (alike, unlike, full))
-    variance = _OVERLAP * (np.abs(products).astype(float) ** 2).sum(axis=1) @ bands
+    # Noise adds as much to the difference as to the sum, which modulation itself inflates. Hum is
+    # held to the sum's own scatter, so that a few movements cannot pass for a rhythm.
+    variances = _OVERLAP * (np.abs(products).astype(float) ** 2).sum(axis=2) @ bands
+    variance = variances[0] if is_mains else variances.min(axis=0)
     steady = deepest(of_sum, of_difference, of_full, -np.log(level) * variance)
     # At one that lasts from a segment to the next that does not overlap it
     pairs = [each[:, 2:] * each[:, :-2].conj() for each in (alike, unlike, full)]

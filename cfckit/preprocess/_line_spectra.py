@@ -18,10 +18,10 @@ LOWEST = 13.0  # Hz; delta, theta and alpha give phases, and are left alone
 FEWEST_SEGMENTS = 8
 _MOST_SEGMENTS, _MOST_LINES = 128, 32
 _SECONDS = 1.0, 8.0  # of a segment, where the signal's unbroken stretches allow it
-_FLANK = 3, 6  # bins from a peak; a Hann window's main lobe ends at 2
+MAIN_LOBE = 2  # bins to either side of a line, under a Hann window
+_FLANK = 3, 6  # bins from a peak
 _LEAST_HEIGHT, _STANDARD_ERRORS = 3.0, 4.5
 _NOISE_DB = 5.57  # the standard deviation of one periodogram of noise
-_TOO_NARROW_FOR_A_RHYTHM = 3.0  # seconds; in shorter segments a line must also prove steady
 
 
 class Line(NamedTuple):
@@ -34,7 +34,7 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Segments:
-    """Hann windows that overlap by half, at the same times in every channel."""
+    """Hann windows that overlap by about half, at the same times in every channel."""
 
     signals: Signals
     starts: NDArray[np.intp]
@@ -47,9 +47,10 @@ class Segments:
         shortest, longest = (seconds * signals.sfreq for seconds in _SECONDS)
         wanted = np.clip(np.median([sizes(own).sum() for own in usable]) / 16, shortest, longest)
         size = max(2, int(min(wanted, np.median([typical_size(own) for own in usable]))))
-        starts = np.concatenate(
-            [np.arange(first, stop - size + 1, size // 2) for first, stop in signals.unbroken]
-        )
+        spans = signals.unbroken[sizes(signals.unbroken) >= size]
+        counts = 1 + np.round(2 * (sizes(spans) - size) / size).astype(int)
+        places = map(np.linspace, spans[:, 0], spans[:, 1] - size, counts)
+        starts = np.concatenate(list(places)).astype(np.intp)
         return cls(signals, starts[spread(len(starts), _MOST_SEGMENTS)], size)
 
     @property
@@ -90,8 +91,9 @@ def lines_in(spectra: Array, seconds: float) -> list[Line]:
     least = max(_LEAST_HEIGHT, _STANDARD_ERRORS * _NOISE_DB / np.sqrt(len(power)))
     peaks, _ = scipy.signal.find_peaks(level[:-1])
     peaks = peaks[(heights[peaks] > least) & (peaks >= max(LOWEST * seconds, _FLANK[1]))]
-    if seconds < _TOO_NARROW_FOR_A_RHYTHM:
-        peaks = peaks[_are_steady(power[:, peaks])]
+    peaks = peaks[_are_narrow(level, peaks, heights[peaks])]
+    is_too_narrow_for_a_rhythm = (seconds >= 6) | ((seconds >= 3) & (heights[peaks] > 10))
+    peaks = peaks[is_too_narrow_for_a_rhythm | _are_steady(power[:, peaks], heights[peaks])]
     peaks = np.sort(peaks[np.argsort(-heights[peaks])][:_MOST_LINES])
     if not len(peaks):
         return []
@@ -109,14 +111,23 @@ def _higher_flank(spectrum: Array) -> Array:
     return np.maximum(medians[: len(spectrum)], medians[far + near :])
 
 
-def _are_steady(power: Array) -> NDArray[np.bool_]:
+def _are_narrow(level: Array, peaks: Array, heights: Array) -> NDArray[np.bool_]:
+    """Whether each peak has mostly fallen by the end of the main lobe, as a rhythm's has not."""
+    beside = level[peaks - MAIN_LOBE], level[np.minimum(peaks + MAIN_LOBE, len(level) - 1)]
+    return level[peaks] - np.mean(beside, axis=0) > 0.6 * np.minimum(heights, 10)
+
+
+def _are_steady(power: Array, heights: Array) -> NDArray[np.bool_]:
     """Whether each column varies less from segment to segment than a rhythm's power would.
 
-    Of two independent values of a Gaussian process, the difference over the sum is uniform.
+    Of two independent values of a Gaussian process, the difference over the sum is uniform. A line's
+    is what the background gives it, or what a slowly changing size does.
     """
     first, second = power[:-2], power[2:]  # these do not overlap
     unlikeness = (np.abs(first - second) / (first + second + 1e-300)).mean(axis=0)
-    return unlikeness < min(0.4, 0.5 - 3 / np.sqrt(12 * len(first)))
+    unlike_a_rhythm = min(0.4, 0.5 - 3 / np.sqrt(12 * len(first)))
+    like_a_line = np.maximum(0.27, 10 ** (-heights / 20))
+    return unlikeness < np.minimum(unlike_a_rhythm, like_a_line)
 
 
 def _centre(power: Array, background: float, peak: int) -> float:

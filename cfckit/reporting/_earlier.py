@@ -12,18 +12,21 @@ from typing import Any
 from cfckit.core._errors import InputError
 from cfckit.reporting._exchange import SUMMARY
 
-CHECKSUMS = "checksums.sha256"
+_CHECKSUMS = "checksums"
 
 
-def write_checksums(folder: Path, names: Collection[str]) -> None:
-    """In the form that ``sha256sum --check`` reads."""
-    lines = [_checksum_line(folder, name) for name in names if name != CHECKSUMS]
-    (folder / CHECKSUMS).write_text("".join(f"{line}\n" for line in lines), "utf-8")
+def with_checksums(summary: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A report's summary, with the SHA-256 of each of its ``files``."""
+    checksums = {name: _checksum(folder, name, summary) for name in summary["files"]}
+    return {**summary, _CHECKSUMS: checksums}
 
 
-def _checksum_line(folder: Path, name: str) -> str:
+def _checksum(folder: Path, name: str, summary: Mapping[str, Any]) -> str:
+    if name == SUMMARY:  # which cannot hold that of its own bytes
+        rest = {key: value for key, value in summary.items() if key != _CHECKSUMS}
+        return hashlib.sha256(json.dumps(rest).encode()).hexdigest()
     with (folder / name).open("rb") as file:
-        return f"{hashlib.file_digest(file, 'sha256').hexdigest()}  {name}"
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def keep_if_irreplaceable(out: Path, names: Collection[str], summary: Mapping[str, Any]) -> None:
@@ -49,13 +52,12 @@ def keep_if_irreplaceable(out: Path, names: Collection[str], summary: Mapping[st
 
 def _why_irreplaceable(out: Path, names: list[str], summary: Mapping[str, Any]) -> str:
     earlier = json.loads((out / SUMMARY).read_text("utf-8"))
-    if CHECKSUMS not in names:
+    if not isinstance(recorded := earlier.get(_CHECKSUMS), dict):
         return "has no checksums to show that it is unedited"
     if any(earlier.get(key) != summary.get(key) for key in ("study", "data_digest")):
         return "is of other data, or of another study"
-    recorded = set((out / CHECKSUMS).read_text("utf-8", "replace").splitlines())
-    for name in sorted(set(names) - {CHECKSUMS}):
-        if _checksum_line(out, name) not in recorded:
+    for name in sorted(names):
+        if _checksum(out, name, earlier) != recorded.get(name):
             return f"was edited ({name})"
     return ""
 

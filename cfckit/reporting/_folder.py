@@ -15,11 +15,11 @@ import psutil
 
 from cfckit.core._errors import InputError, listing
 from cfckit.reporting import _exchange
-from cfckit.reporting._earlier import CHECKSUMS, keep_if_irreplaceable, write_checksums
+from cfckit.reporting._earlier import keep_if_irreplaceable, with_checksums
 from cfckit.reporting._file_names import folded
 
 SUMMARY = _exchange.SUMMARY
-_MAIN_FILES = ("report.html", "report.ipynb", "parameters.yaml", SUMMARY, CHECKSUMS)
+_MAIN_FILES = ("report.html", "report.ipynb", "parameters.yaml", SUMMARY)
 
 
 def new_draft(out: Path) -> Path:
@@ -93,11 +93,10 @@ def publish(draft: Path, out: Path) -> None:
 
 
 def _seal(draft: Path, out: Path) -> None:
-    written = {p.relative_to(draft).as_posix() for p in draft.rglob("*") if p.is_file()}
-    names = sorted(written | {CHECKSUMS})
+    names = sorted(p.relative_to(draft).as_posix() for p in draft.rglob("*") if p.is_file())
     summary = json.loads((draft / SUMMARY).read_text("utf-8")) | {"files": names}
-    (draft / SUMMARY).write_text(json.dumps(summary, indent=2, ensure_ascii=False), "utf-8")
-    write_checksums(draft, names)
+    text = json.dumps(with_checksums(summary, draft), indent=2, ensure_ascii=False)
+    (draft / SUMMARY).write_text(text, "utf-8")
     try:
         _refuse_overwriting(out, names)
         keep_if_irreplaceable(out, _own_files(out), summary)

@@ -63,5 +63,5 @@ class WindowParameters(Parameters):
 class CouplingParameters(WindowParameters):
     """`WindowParameters`, with one estimator."""
 
-    estimator: str = "iplv_pac"
+    estimator: str = "depth"
     """The measure of coupling."""

@@ -22,6 +22,7 @@ def test_known_peaks_in_real_recordings(real_data, file, channel, peak, index):
         real_data / "lfp" / file,
         sfreq=1000,
         picks=channel,
+        estimator="tort_mi",
         surrogate="cut_swap",
         n_surrogates=200,
         **GRID,

@@ -33,7 +33,9 @@ def test_iplv_on_real_eeg_equals_the_formula_in_scipy(real_data, slow, fast):
     source, target = raw.get_data()
     lag = np.angle(analytic(source, slow)) - np.angle(analytic(abs(analytic(target, fast)), slow))
     expected = [abs(np.sin(lag[start : start + 1000]).mean()) for start in range(0, 28501, 250)]
-    result = cfckit.coupling(raw, band_pairs=[(slow, fast)], pairs="all", window=2, step=0.5)
+    result = cfckit.coupling(
+        raw, estimator="iplv_pac", band_pairs=[(slow, fast)], pairs="all", window=2, step=0.5
+    )
     np.testing.assert_allclose(
         result["value"].sel(source="F3", target="O2")[0], expected, atol=1e-3
     )
@@ -71,6 +73,7 @@ def test_each_null_is_what_its_definition_says(own_registry, planted, null, p_ru
     result = cfckit.coupling(
         planted,
         sfreq=200,
+        estimator="iplv_pac",
         pairs=[("ch3", "ch1")],
         window=4,
         surrogate="fixed",

@@ -9,7 +9,7 @@ import scipy.stats
 import cfckit
 from cfckit import simulate
 
-GRID = {"phase": [6], "amplitude": [40], "amplitude_width": 24}
+GRID = {"phase": [6], "amplitude": [40], "amplitude_width": 24, "estimator": "tort_mi"}
 BANDS = {"band_pairs": [((5, 7), (28, 52))], "estimator": "tort_mi"}
 
 
@@ -52,11 +52,11 @@ def test_trials_that_are_too_short_for_a_band_are_named():
         cfckit.comodulogram(trials, sfreq=200, phase=[2, 8], amplitude=[40])
 
 
-def test_filters_that_share_frequencies_are_named_and_sharper_ones_hold_the_level():
+def test_filters_that_share_frequencies_are_refused_and_sharper_ones_hold_the_level():
     trials = simulate.pink_noise((60, 400 * 128), sfreq=128).reshape(60, 400, 128).swapaxes(0, 1)
     options = {"sfreq": 128, "phase": [8], "amplitude": [24], "decomposition": "morlet"}
-    options |= {"surrogate": "cut_swap", "n_surrogates": 19}
-    with pytest.warns(cfckit.AnalysisWarning, match="7-9 Hz × 16-32 Hz share frequencies"):
+    options |= {"surrogate": "cut_swap", "n_surrogates": 19, "estimator": "tort_mi"}
+    with pytest.raises(cfckit.InputError, match="7-9 Hz × 16-32 Hz share frequencies"):
         cfckit.comodulogram(trials, picks=[0], **options)
     options["decomposition"] = "butterworth"
     assert within_level(cfckit.comodulogram(trials, **options)["pvalue"])

@@ -17,9 +17,11 @@ TESTED = {"surrogate": "cut_swap", "n_surrogates": 100}
 
 def coupled(seconds, n_channels=1):
     """3 Hz drives 34 Hz in the first channel, on an offset and a drift that dwarf both."""
-    phase = simulate.drifting_phase(seconds * SFREQ, sfreq=SFREQ, frequency=3, seed=1)
+    drift, start = np.random.default_rng(1), np.random.default_rng(0)
+    phase = simulate.drifting_phase(seconds * SFREQ, sfreq=SFREQ, frequency=3, seed=drift)
     data = simulate.pink_noise((n_channels, len(phase)), sfreq=SFREQ)
-    data[0] += np.cos(phase) + 0.3 * simulate.modulated_carrier(phase, sfreq=SFREQ, frequency=34)
+    carrier = simulate.modulated_carrier(phase, sfreq=SFREQ, frequency=34, seed=start)
+    data[0] += np.cos(phase) + 0.3 * carrier
     data += 1e4 + np.linspace(0, 100, len(phase))
     return mne.io.RawArray(1e-13 * data, mne.create_info(n_channels, SFREQ, "mag"), verbose="error")
 

@@ -50,7 +50,9 @@ def test_selection_equals_benjamini_hochberg_on_the_full_p_values(planted, selec
 
 def test_max_value_makes_no_test(planted):
     modes = cfckit.dominant_modes(planted, sfreq=200, selector="max_value")
-    values = cfckit.coupling(planted, sfreq=200, pairs="all", window=2, step=0.5)["value"]
+    values = cfckit.coupling(
+        planted, sfreq=200, estimator="iplv_pac", pairs="all", window=2, step=0.5
+    )["value"]
     np.testing.assert_array_equal(modes["mode"], values.values.argmax(0) + 1)
     assert "surrogate" not in modes.attrs
 
@@ -85,7 +87,7 @@ def test_one_hertz_bins_give_the_paper_s_217_pairs(planted):
         ({"n_surrogates": 3000, "null": "per_window"}, "too few distinct shifts"),
         (
             {"n_surrogates": 200, "null": "within_window", "p_rule": "proportion"},
-            "far more than 1.0%",
+            "p is 0 too often",
         ),
     ],
 )

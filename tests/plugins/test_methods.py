@@ -51,7 +51,9 @@ def test_cuts_are_whole_steps_that_keep_a_window_from_the_ends(own_registry):
     cfckit.register(cfckit.Surrogate("spy", shifts=spy))
     noise = np.random.default_rng(0).standard_normal(6000)
     cfckit.dominant_modes(noise, sfreq=100, surrogate="spy")
-    cfckit.coupling(noise[:500], sfreq=100, surrogate="spy", n_surrogates=9)
+    for size in (6000, 800):
+        cfckit.coupling(noise[:size], sfreq=100, surrogate="spy", n_surrogates=9)
     np.testing.assert_array_equal(seen[0][0], 200 + 50 * np.arange(113))
     assert len(set(seen[0][1])) == 86
-    assert (seen[1][0].min(), seen[1][0].max()) == (50, 450)
+    assert (seen[1][0].min(), seen[1][0].max()) == (100, 5900)
+    assert (seen[2][0].min(), seen[2][0].max()) == (1, 799)  # too short to leave any out

@@ -28,7 +28,7 @@ def test_ica_removes_a_blink_and_keeps_coupling(planted, rule):
     fixed = preprocess.ica(raw, rule=rule)
     assert np.corrcoef(raw.get_data()[0], blink)[0, 1] > 0.8
     assert abs(np.corrcoef(fixed.get_data()[0], blink)[0, 1]) < 0.2
-    options = {"band_pairs": [("theta", "gamma")], "pairs": [("Pz", "O1")]}
+    options = {"band_pairs": [("theta", "gamma")], "pairs": [("Pz", "O1")], "estimator": "iplv_pac"}
     before, after = (cfckit.coupling(x, **options)["value"].item() for x in (clean, fixed))
     assert after > 0.9 * before > 0.7
 
@@ -88,7 +88,7 @@ def test_the_published_study_runs_on_axial_gradiometers(axial, tmp_path, skip_re
     )
     text = page.read_text("utf-8")
     assert all(word in text for word in ("planar gradients", "orthogonalize = true", "1 Hz bins"))
-    assert "get a mode by chance" in text
+    assert "too many windows get a mode" in text
     assert (tmp_path / "out" / "figures" / "preprocessing.png").exists()
 
 
@@ -147,7 +147,8 @@ def test_orthogonalised_iplv_follows_its_formula(planted, surrogate):
     x, y = analytic(data[:2], (30, 45))
     psi = np.angle(analytic(abs((y * x.conj() / abs(x)).imag), (4, 8)))
     expected = abs(np.sin(np.angle(analytic(data[0], (4, 8))) - psi).mean())
-    values, plain = (r["value"].values[0, 0] for r in (found, cfckit.coupling(data, **options)))
+    usual = cfckit.coupling(data, estimator="iplv_pac", **options)
+    values, plain = (result["value"].values[0, 0] for result in (found, usual))
     assert values[0, 1] == pytest.approx(expected, abs=1e-3)
     assert abs(values[0, 1] - plain[0, 1]) > 0.05
     np.testing.assert_allclose(np.diag(values), np.diag(plain), atol=1e-5)

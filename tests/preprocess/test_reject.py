@@ -112,6 +112,7 @@ def test_gaps_and_the_steps_between_epochs_are_no_artefacts():
 def index(raw, phase):
     result = cfckit.comodulogram(
         raw,
+        estimator="tort_mi",
         phase=[phase],
         amplitude=[40],
         amplitude_width=24,

@@ -36,7 +36,7 @@ def test_the_interval_by_hand():
     np.testing.assert_allclose(margins, 41.58, atol=0.01)
 
 
-@pytest.mark.parametrize("angles", [[], [np.nan], [1.0], [0, np.pi], [0, 1.5, 3, 4.4]])
+@pytest.mark.parametrize("angles", [[], [np.nan], [1.0], [0, np.pi] * 3, [0, 1.5, 3, 4.4, 5.5]])
 def test_few_or_scattered_angles_determine_nothing(angles):
     found = stats.direction_test(angles, direction=1)
     assert not found["determined"]
@@ -63,9 +63,10 @@ def test_the_v_test_by_hand():
     assert stats.rayleigh_test(angles, towards=np.pi)["pvalue"] == pytest.approx(0.97725, abs=1e-5)
 
 
-def test_over_a_narrow_arc_they_are_t_tests():
-    rng = np.random.default_rng(0)
-    a, b, c = rng.normal(0, 0.01, 20), rng.normal(0.005, 0.02, 14), rng.normal(0.005, 0.01, 20)
+def test_over_a_narrow_arc_and_without_skew_they_are_t_tests():
+    halves = (np.random.default_rng(seed).normal(0, 0.01, n) for seed, n in enumerate([10, 7, 10]))
+    a, b, c = (np.r_[half, -half] for half in halves)
+    a, b, c = a + 0.002, 2 * b + 0.005, c + 0.005
     on_a, on_b, on_c = (np.angle(-np.exp(1j * each)) for each in (a, b, c))  # astride ±π
     for found, expected in [
         (stats.direction_test(on_a, direction=np.pi), scipy.stats.ttest_1samp(a, 0)),
@@ -77,8 +78,9 @@ def test_over_a_narrow_arc_they_are_t_tests():
         assert found["high"] - found["low"] == pytest.approx(high - low, rel=0.01)
 
 
-def test_the_test_passes_at_the_interval_s_ends():
-    angles = gathered(12, around=0)
+@pytest.mark.parametrize("skew", [0, 0.2, -0.2])
+def test_the_test_passes_at_the_interval_s_ends(skew):
+    angles = gathered(12, around=0) / 4 + skew * np.random.default_rng(0).gamma(2, size=12)
     interval = stats.circular_mean(angles)
     for end in ("low", "high"):
         found = stats.direction_test(angles, direction=interval[end])
@@ -117,6 +119,8 @@ def test_a_participant_counts_once_and_labels_are_kept():
     ("call", "words"),
     [
         (lambda: stats.circular_mean([10, 170]), "numpy.radians"),
+        (lambda: stats.direction_test([0, 0.1, 0.2, 0.3], direction=1), "needs 5 participants"),
+        (lambda: stats.compare_directions(np.zeros(6), np.ones(30)), "needs 7 participants"),
         (lambda: stats.circular_mean([1j]), "numpy.angle"),
         (lambda: stats.circular_mean([np.inf]), "NaN"),
         (lambda: stats.circular_mean(["peak"]), "angles in radians"),
@@ -149,3 +153,12 @@ def test_intervals_cover_the_truth(spread):
 def test_false_alarms_keep_their_level(row, spread):
     limit = 5 + 3 * np.sqrt(5 * 95 / VALIDATION["N_COHORTS"])  # three standard errors
     assert VALIDATION["percentage"](row, spread, 12) <= limit
+
+
+@pytest.mark.parametrize("spread", ["skewed", "skewed, tight"])
+@pytest.mark.parametrize("n", [7, 12])
+@pytest.mark.parametrize(
+    "row", ["`direction_test` rejects the truth", "Groups differ, against 30 with κ = 20"]
+)
+def test_skewed_angles_keep_the_level(row, spread, n):
+    assert 3 <= VALIDATION["percentage"](row, spread, n) <= 6.5

@@ -173,3 +173,22 @@ def test_one_map_against_its_surrogates():
 def test_what_cannot_be_tested_says_why(design, message):
     with pytest.raises(cfckit.InputError, match=message):
         stats.cluster_test(maps_of(noise(6, 4)), **design)
+
+
+@pytest.mark.parametrize("has_groups", [False, True])
+def test_a_covariate_that_changes_with_the_condition_is_held_constant(has_groups):
+    rng, people = np.random.default_rng(0), np.repeat(np.arange(20), 2).astype(str)
+    is_first, is_case = np.tile([1, 0], 20), np.repeat([1, 0], 20)
+    dose = rng.normal(size=40) + 2 * is_first * (is_case if has_groups else 1)
+    values = dose[:, None] + 0.3 * rng.normal(size=(40, 1))
+    maps = xr.DataArray(values, {"participant": ("row", people)}, ("row", "time"))
+    design = {"conditions": is_first, "groups": is_case if has_groups else None}
+    found = stats.cluster_test(maps, covariates=pd.DataFrame({"dose": dose}), **design)
+    change, dose_change, mean = (
+        np.ravel(x).reshape(20, 2) @ w
+        for x, w in [(values, [1, -1]), (dose, [1, -1]), (dose, [1, 1])]
+    )
+    terms = [*[is_case[::2]] * has_groups, np.ones(20), dose_change, mean - mean.mean()]
+    by_least_squares = np.linalg.lstsq(np.transpose(terms), change)[0][0]
+    assert found["effect"].item() == pytest.approx(by_least_squares)
+    assert abs(by_least_squares) < 0.7 < 1.3 < stats.cluster_test(maps, **design)["effect"].item()

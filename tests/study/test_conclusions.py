@@ -58,7 +58,7 @@ def test_conditions_that_are_mixed_get_a_warning_and_count_as_a_confound(tmp_pat
         as_raw(planted).save(tmp_path / f"{name}_raw.fif")
     rows = "".join(f"{n},{n}_raw.fif,{c}\n" for n, c in zip("abcd", "xxyy", strict=True))
     (tmp_path / "participants.csv").write_text("id,file,condition\n" + rows)
-    run = Run("recording", {"data": tmp_path, "out": tmp_path / "out"})
+    run = Run("calibration", {"data": tmp_path, "out": tmp_path / "out"})
     cohort = run.open_cohort()
     run.describe_cohort(cohort)
     assert "-p condition=x" in " ".join(run._warnings)

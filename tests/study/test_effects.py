@@ -192,8 +192,8 @@ SHARED = {
     "positive": "x",
     "seed": 1,
 }
-# Each of these has a test of its own: below, or in test_contrasts, test_resuming, test_stages or
-# test_source_space.
+# Each of these has a test of its own: below, or in test_contrasts, test_defaults, test_resuming,
+# test_stages or test_source_space.
 ELSEWHERE = {
     *("group", "within", "scores", "covariates"),
     *("annotations", "stages", "stage_seconds"),
@@ -204,6 +204,7 @@ ELSEWHERE = {
     "noise_cov",
     "nodes",
     "on_error",
+    "keep_lines",
     "published",
     "effect",
     "n_participants",

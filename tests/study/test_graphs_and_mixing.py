@@ -142,7 +142,7 @@ def mixed_sources(folder, lagged=False):
     return folder / "one.npy"
 
 
-def test_mixing_gives_modes_by_default_and_none_with_resist_mixing(run_here, tmp_path):
+def test_mixing_gives_modes_only_without_resist_mixing(run_here, tmp_path):
     options = {"sfreq": 128, "bands": BANDS | {"theta": [4, 8]}, "step": 0.5}
     data = mixed_sources(tmp_path)
     usual, resisting = (run_here("flexibility", data, resist_mixing=r, **options) for r in (0, 1))
@@ -157,7 +157,9 @@ def test_mixing_gives_modes_by_default_and_none_with_resist_mixing(run_here, tmp
 
 def test_modes_at_chance_are_not_said_to_resist_mixing(run_here, tmp_path):
     np.save(tmp_path / "one.npy", simulate.pink_noise((3, 128 * 60), sfreq=128))
-    report = run_here("flexibility", tmp_path / "one.npy", sfreq=128, bands=BANDS, step=0.5)
+    report = run_here(
+        "flexibility", tmp_path / "one.npy", sfreq=128, bands=BANDS, step=0.5, resist_mixing=False
+    )
     assert report.summary["conclusions"]["Do most modes resist mixing?"] == "not tested"
 
 

@@ -43,13 +43,15 @@ def look_at(tmp_path):
 
 
 def noise(seed):
-    """From other draws than any rhythm's, whose drift it would follow otherwise."""
     return simulate.pink_noise(N, sfreq=SFREQ, seed=np.random.default_rng([seed, 1]))
 
 
 def coupled(slow=5, fast=48, depth=0.6, seed=0):
-    phase = simulate.drifting_phase(N, sfreq=SFREQ, frequency=slow, spread=0.5, seed=seed)
-    carrier = simulate.modulated_carrier(phase, sfreq=SFREQ, frequency=fast, depth=depth, seed=seed)
+    drift, start = np.random.default_rng(seed), np.random.default_rng(seed)
+    phase = simulate.drifting_phase(N, sfreq=SFREQ, frequency=slow, spread=0.5, seed=drift)
+    carrier = simulate.modulated_carrier(
+        phase, sfreq=SFREQ, frequency=fast, depth=depth, seed=start
+    )
     return np.cos(phase) + 0.3 * carrier
 
 

@@ -30,7 +30,7 @@ class Parameters(study.CouplingParameters):
         "n_repeats",
         "n_permutations",
     )
-    defaults: ClassVar[Mapping[str, Any]] = {"step": 0.5}
+    defaults: ClassVar[Mapping[str, Any]] = {"estimator": "iplv_pac", "step": 0.5}
 
     amplitude_bins: float = Field(0.0, ge=0)
     """The width in Hz of the bins searched for the fast rhythm; 0 for whole bands."""
