@@ -58,7 +58,7 @@ def measured(known: Known) -> tuple[str, float]:
     change = float(np.abs(after / before - 1).max())
     bands = " × ".join(f"{low:g}–{high:g}" for low, high in (known.slow, known.fast))
     cells = [bands, f"{with_lines} of {len(depths)}", f"{before.mean():.1%}", f"{after.mean():.1%}"]
-    return " | ".join([*cells, f"{change:.1%}"]), change
+    return " | ".join([*cells, f"{change:.1%}" if change < 1 else f"{change + 1:.0f}-fold"]), change
 
 
 def main() -> int:

@@ -39,12 +39,13 @@ class Blocks:
         self._places = indices(np.column_stack([starts, starts + self._lengths]))
         self._values = np.zeros((self._counts.sum(), size))
         self._values.ravel()[self._places] = samples[self._origins]
-        self._has_next = np.zeros(self._values.shape, bool)
-        self._has_next.ravel()[self._places] = True
-        self._has_next.ravel()[starts + self._lengths - 1] = False
+        has_next = np.zeros(self._values.shape, bool)
+        has_next.ravel()[self._places] = True
+        has_next.ravel()[starts + self._lengths - 1] = False
+        self._without_next = np.flatnonzero(~has_next)
         along = np.arange(size) / size
         self._shares = np.array([1 - along, along])  # of the knot before and after each sample
-        self._weights = _at_knots(self._has_next @ self._shares.T)
+        self._weights = _at_knots(has_next @ self._shares.T)
 
     def best_smoothing(self, frequency: float, background: float) -> float:
         """The longest window that follows the line, given the density of the signal around it."""
@@ -64,7 +65,7 @@ class Blocks:
         for _ in range(_PASSES):
             knots = smoothed(self._amplitudes(within, at_starts, frequency))
             fitted = np.column_stack([knots, np.roll(knots, -1)]) * at_starts
-            self._values -= fitted.real @ within.real - fitted.imag @ within.imag
+            self._values -= fitted.view(float) @ _conjugate_parts(within)
 
     def write_to(self, samples: Array) -> None:
         samples[self._origins] = self._values.ravel()[self._places]
@@ -78,8 +79,10 @@ class Blocks:
 
     def _amplitudes(self, within: Array, at_starts: Array, frequency: float) -> Array:
         """At each knot. They are taken from the samples' differences, or slow waves would leak."""
-        steps = np.diff(self._values.ravel(), append=0).reshape(self._values.shape) * self._has_next
-        sums = _at_knots((steps @ within.real.T - 1j * (steps @ within.imag.T)) / at_starts)
+        values, steps = self._values.ravel(), np.empty(self._values.shape)
+        np.subtract(values[1:], values[:-1], out=steps.ravel()[:-1])
+        steps.ravel()[self._without_next] = 0
+        sums = _at_knots((steps @ _conjugate_parts(within).T).view(complex) * at_starts.conj())
         gain = np.exp(2j * np.pi * frequency / self._sfreq) - 1
         return 2 * sums / (gain * np.maximum(self._weights, _NO_WEIGHT))
 
@@ -100,6 +103,11 @@ class Blocks:
 
         weights = np.maximum(local_sums(self._weights).real, _NO_WEIGHT)
         return lambda values: local_sums(values * self._weights) / weights
+
+
+def _conjugate_parts(rows: Array) -> Array:
+    """Each row's real part and then minus its imaginary part, so that products can stay real."""
+    return np.stack([rows.real, -rows.imag], axis=1).reshape(-1, rows.shape[1])
 
 
 def _at_knots(by_row: Array) -> Array:
