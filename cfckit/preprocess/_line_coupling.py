@@ -20,8 +20,7 @@ NOISE, CARRIER, SIDEBAND, PHASE = "noise", "carrier", "sideband", "phase"
 
 _FASTEST_PHASE = 45.0  # Hz; the mains are faster, and beat with their own harmonics
 _MOST_PARTNERS = 32  # channels besides a line's own in which the other rhythm is looked for
-_ALPHA = 0.05  # for each line; only in a faint one can chance also reach the least depth
-_ALPHA_OF_PHASES = 0.01
+_ALPHA, _ALPHA_OF_MAINS = 0.01, 0.001  # for each line
 _LEAST_DEPTH = 0.05
 _MAINS, _MAINS_SLACK = (50, 60), 0.2  # Hz
 _LEAST_DEPTH_OF_HUM = 0.25  # moving electrodes modulate the hum that they pick up
@@ -100,7 +99,7 @@ class Partners:
             beats = fast[:, at:] * fast[:, :-at].conj() * phasor.conj()[:, None]
             sums = beats @ _octaves(at + MAIN_LOBE + np.arange(beats.shape[1]))
             strengths += list(_ratio(np.abs(sums.sum(axis=0)) ** 2, (np.abs(sums) ** 2).sum(0)))
-        return bool(strengths) and bool(max(strengths) > np.log(len(strengths) / _ALPHA_OF_PHASES))
+        return bool(strengths) and bool(max(strengths) > np.log(len(strengths) / _ALPHA))
 
     def _without_noise(self, row: int) -> Array:
         spectra = self._spectra(row).astype(complex)
@@ -132,7 +131,7 @@ def _depth_of(spectra: Array, at: int, slow: Array, is_mains: bool) -> float:
     alike, unlike = (products @ bands).astype(complex)  # each (channel, segment, band)
     # What a depth of 1 would give. A Hann window spreads a line over 1.5 bins.
     full = np.sqrt(1.5 * (np.abs(drivers) ** 2 @ bands)) * np.abs(spectra[:, at, None])
-    level = _ALPHA / (2 * alike[:, 0].size)
+    level = (_ALPHA_OF_MAINS if is_mains else _ALPHA) / (2 * alike[:, 0].size)
 
     def deepest(of_sum: Array, of_difference: Array, of_full: Array, least: Array) -> float:
         passes = (of_sum > least) & (of_sum > 4 * of_difference)

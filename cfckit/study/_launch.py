@@ -30,7 +30,8 @@ def report(
     data : path, optional
         A cohort, as `read_cohort` takes it. By default, the study's simulated cohort.
     out : path, optional
-        The report folder; by default ``reports/STUDY``.
+        The report folder; by default ``reports/STUDY``. An earlier report there that is of other
+        data, or was edited, is kept beside it, in ``FOLDER-earlier-1`` and so on.
     **parameters : dict
         The study's parameters; ``cfckit describe STUDY`` lists them.
 
