@@ -8,10 +8,10 @@ import tempfile
 import warnings
 
 from measuring import row, timed
-from reports import DATA, report
 
 import cfckit
 from cfckit import preprocess
+from reports import DATA, report
 
 RECORDINGS = {
     "19 channels × 182 s of EEG": ("eegmat/Subject01_1.edf", {}),

@@ -17,14 +17,17 @@ def as_list(value: Any) -> Any:
         return [value]
     if not isinstance(value, str):
         return value
-    items: list[str] = []
+    pieces: list[list[str]] = []
+    has_options = False
     for piece in re.sub(r"^\s*[\[(](.*)[\])]\s*$", r"\1", value).split(","):
         piece = piece.strip().strip("'\"")
         continues = ":" not in piece and re.fullmatch(r"[\w-]+=.*|[\d.]+", piece)
-        if items and ":" in items[-1] and continues:
-            items[-1] += f",{piece}"
+        if has_options and continues:
+            pieces[-1].append(piece)
         elif piece:
-            items.append(piece)
+            pieces.append([piece])
+            has_options = ":" in piece
+    items = [",".join(own) for own in pieces]
     return [] if [item.casefold() for item in items] == ["none"] else items
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import reprlib
 import warnings
 from collections.abc import Collection, Iterable
 
@@ -37,13 +38,21 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def quoted(value: object) -> str:
+    """A user's value for a message, cut short if it is long."""
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 200
+    short.maxlist = short.maxdict = 12
+    return short.repr(value)
+
+
 def unknown(what: str, name: object, known: Collection[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest matches."""
     folded = {candidate.casefold(): candidate for candidate in known}
     close = difflib.get_close_matches(str(name).casefold(), folded, n=3)
     hint = f" Did you mean {' or '.join(repr(folded[match]) for match in close)}?" if close else ""
     choices = f"Choose from: {listing(known, 40)}." if known else "There are none."
-    return InputError(f"There is no {what} {name!r}.{hint} {choices}")
+    return InputError(f"There is no {what} {quoted(name)}.{hint} {choices}")
 
 
 def check_choice(what: str, value: object, choices: Collection[str]) -> None:

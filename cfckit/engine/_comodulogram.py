@@ -13,6 +13,7 @@ from cfckit.core._registry import get
 from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.engine._datasets import compute
 from cfckit.engine._grids import AMPLITUDE_RANGE, PHASE_RANGE, Grid, own_grid, search_grid
+from cfckit.engine._nulls import check_untested
 from cfckit.engine._pairs import Pairs, make_layout
 from cfckit.engine._plan import Plan, Probe, make_plan
 from cfckit.engine._response import response_of
@@ -128,6 +129,9 @@ def comodulogram(
     (6.0, 60.0)
     """
     method = get("estimator", estimator)
+    if surrogate is None:
+        of_the_test = {"n_surrogates": n_surrogates, "null": null, "p_rule": p_rule}
+        check_untested(comodulogram, correct_channels=correct_channels, **of_the_test)
     is_search = phase is None and amplitude is None
     if not is_search:
         _check_own_grid(phase, amplitude, phase_range, amplitude_range)

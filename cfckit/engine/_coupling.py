@@ -10,6 +10,7 @@ from cfckit.core._errors import InputError, check_choice, warn
 from cfckit.core._registry import get
 from cfckit.engine._bands import Bands, all_pairs, resolve_bands, resolve_pairs
 from cfckit.engine._datasets import compute
+from cfckit.engine._nulls import check_untested
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Plan, Probe, make_plan
 from cfckit.io._inputs import as_signals
@@ -233,6 +234,10 @@ def couplings(
     ):
         raise InputError(
             'analyses must be a list such as [{"estimator": "tort_mi", "window": 10}].'
+        )
+    if surrogate is None:
+        check_untested(
+            couplings, n_surrogates=n_surrogates, null=null, p_rule=p_rule, keep_null=keep_null
         )
     methods = [get("estimator", analysis["estimator"]) for analysis in analyses]
     signals = as_signals(

@@ -10,8 +10,9 @@ Its surrogates are made in one of three ways: by shifting the source, by putting
 in a new order, or by drawing new signals.
 """
 
+import inspect
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -164,6 +165,16 @@ def check_null_settings(kind: Any, n: Any, p_rule: Any, seed: Any) -> None:
     check_count("n_surrogates", n)
     if not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"seed={seed!r} cannot seed the surrogates. Give a whole number from 0.")
+
+
+def check_untested(function: Callable[..., Any], **given: Any) -> None:
+    """Refuse these arguments of a call without a surrogate, unless they have their defaults."""
+    defaults = inspect.signature(function).parameters
+    if names := [name for name, value in given.items() if value != defaults[name].default]:
+        raise InputError(
+            f"{names[0]} cannot take effect without a surrogate. Give one, such as "
+            f'surrogate="cut_swap", or leave {names[0]} out.'
+        )
 
 
 def settle_kind(kind: str, surrogate: Surrogate, signals: Signals, windows: Windows) -> str:

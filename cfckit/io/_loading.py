@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, warn
-from cfckit.core._limits import check_memory
+from cfckit.core._limits import RATES, check_memory
 from cfckit.io._channel_types import channel_types
 from cfckit.io._marks import unbroken_spans
 from cfckit.io._mending import holds_codes
@@ -96,8 +96,8 @@ def _factor(raw: mne.io.BaseRaw, max_sfreq: float | None, wideband: bool) -> int
         if not wideband or rate < _WIDEBAND or raw.n_times * len(raw.ch_names) <= _PIECE:
             return 1
         max_sfreq = _FIELD_POTENTIALS
-    if not isinstance(max_sfreq, int | float | np.number) or not max_sfreq > 0:
-        raise InputError(f"max_sfreq={max_sfreq!r} is no rate. Give a positive number of Hz.")
+    if not isinstance(max_sfreq, int | float | np.number) or not max_sfreq >= RATES[0]:
+        raise InputError(f"max_sfreq={max_sfreq!r} is no rate. Give {RATES[0]:g} Hz or more.")
     least = max(1, math.ceil(rate / max_sfreq - 1e-9))
     return next((n for n in range(least, least * 4 // 3 + 1) if rate % n == 0), least)
 

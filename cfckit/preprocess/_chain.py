@@ -83,14 +83,14 @@ def screening_steps(steps: Sequence[Step]) -> list[Step]:
 
 def _with_pairs_joined(names: Sequence[str]) -> list[str]:
     """A list that was typed with commas falls apart within ``bipolar:pairs=F3-C3,C3-P3``."""
-    texts: list[str] = []
+    steps: list[list[str]] = []
     for text in names:
         is_pair = "-" in text and normalise(text.partition(":")[0]) not in _SENTENCES
-        if is_pair and texts and normalise(texts[-1]).startswith("bipolar:"):
-            texts[-1] += f",{text}"
+        if is_pair and steps and normalise(steps[-1][0][:20]).startswith("bipolar:"):
+            steps[-1].append(text)
         else:
-            texts.append(text)
-    return texts
+            steps.append([text])
+    return [",".join(pieces) for pieces in steps]
 
 
 def _limits(options: dict[str, Any]) -> str:

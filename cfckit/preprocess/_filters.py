@@ -14,6 +14,7 @@ from cfckit.io._spans import subtract
 from cfckit.preprocess._samples import filtered_spans, own_gaps, replaced
 
 Hertz = Annotated[float, Field(gt=0)]
+_SLOWEST_MAINS = 2  # Hz; the notches of any slower one would run together
 
 
 def notch(
@@ -87,7 +88,11 @@ def band_pass(recording: Any, *, low: Hertz | None = 1.3, high: Hertz | None = 1
 
 def check_line_freq(line_freq: float, sfreq: float) -> None:
     """Refuse a line frequency that the data cannot hold."""
-    if not 0 < line_freq < sfreq / 2:
+    if line_freq < _SLOWEST_MAINS:
+        raise InputError(
+            f"line_freq={line_freq:g} is no mains frequency. Give it in Hz, such as 50 or 60."
+        )
+    if not line_freq < sfreq / 2:
         raise InputError(
             f"Data sampled at {sfreq:g} Hz hold frequencies below {sfreq / 2:g} Hz, so "
             f"line_freq={line_freq:g} cannot be removed. Leave line_freq out."

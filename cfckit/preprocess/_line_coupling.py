@@ -120,7 +120,7 @@ def _depth_of(spectra: Array, at: int, slow: Array, is_mains: bool) -> float:
     Modulation of the amplitude puts like sidebands on both sides. A neighbouring line, or a change
     of frequency, shows as much in their difference as in their sum.
     """
-    offsets = np.arange(MAIN_LOBE, min(slow.shape[-1], at // 2 + 1, spectra.shape[1] - at))
+    offsets = np.arange(MAIN_LOBE, min(slow.shape[-1], at - MAIN_LOBE + 1, spectra.shape[1] - at))
     if not len(offsets):
         return 0.0
     phasor, bands = _unit(spectra[:, at, None]), _octaves(offsets)

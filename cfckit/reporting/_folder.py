@@ -53,7 +53,7 @@ def _tidy_up(out: Path) -> None:
 @contextlib.contextmanager
 def drafting(out: Path) -> Iterator[Path]:
     """A draft that is published if the block succeeds, and leaves no trace if it fails."""
-    existed, draft = out.is_dir(), new_draft(out)
+    existed, draft = os.path.isdir(out), new_draft(out)  # noqa: PTH112, since it never raises
     try:
         yield draft
         _seal(draft, out)
@@ -132,7 +132,11 @@ def _keep(draft: Path) -> Path:
 
 def _own_files(out: Path) -> set[str]:
     try:
-        names = json.loads((out / SUMMARY).read_text("utf-8"))["files"]
+        summary = json.loads((out / SUMMARY).read_text("utf-8"))
+        names = summary["files"]
+        if "report.ipynb" not in names and "checksums" not in summary:  # 0.2.0's --vary
+            runs = [path.parent for path in out.glob(f"*/{SUMMARY}")]
+            names += [f"{run.name}/{name}" for run in runs for name in _own_files(run)]
         return {name for name in names if (out / name).resolve().is_relative_to(out.resolve())}
     except (OSError, ValueError, KeyError, TypeError):
         return set()

@@ -10,6 +10,7 @@ import xarray as xr
 from cfckit.core._errors import InputError
 from cfckit.stats._groups import one_label_each
 from cfckit.stats._linear_model import LinearModel
+from cfckit.stats._magnitude import check_magnitude
 from cfckit.stats._map_samples import per_row, two_labels
 
 _FEWEST_IN_A_GROUP = 2
@@ -61,6 +62,7 @@ class ClusterDesign:
             own, kind = per_row("scores", scores, people), "score"
             if not pd.api.types.is_numeric_dtype(own):
                 raise InputError("scores must be numbers. To compare labels, give them as groups.")
+            check_magnitude("scores", own.to_numpy(float, na_value=np.nan))
             table["predictor"] = own.astype(float).groupby(level=0).mean()
         if sites is not None:
             table["site"] = per_row("sites", sites, people).groupby(level=0).agg(_all_sites)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError
 from cfckit.stats._folds import shuffles
+from cfckit.stats._magnitude import check_magnitude
 
 Array = NDArray[Any]
 _PARAMETERS = {
@@ -112,6 +113,8 @@ def fit_age_curves(
         raise InputError(
             "ages, values and any sites must be lists of one length. Give one of each per person."
         )
+    check_magnitude("ages", x)
+    check_magnitude("values", y)
     x, y, places = (side[np.isfinite(x + y)] for side in (x, y, places))
     if len(set(x)) < 5 or len(set(y)) < 2 or x.min() <= 0:
         raise InputError("Age curves need five different ages above 0, and values that vary.")

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from cfckit.core._errors import InputError, listing
+from cfckit.stats._magnitude import check_magnitude
 
 _SHARE_NEEDED = 0.8  # of the participants, for a cell to be tested
 
@@ -59,6 +60,7 @@ def by_participant(rows: xr.DataArray, conditions: pd.Series | None = None) -> x
         )
         return first - second
     flat = rows.values.reshape(len(rows), -1).astype(float)
+    check_magnitude("A map", flat)
     means = pd.DataFrame(np.where(np.isfinite(flat), flat, np.nan), rows["participant"].values)
     means = means.groupby(level=0).mean()
     cells = rows.isel(row=0, drop=True)

@@ -20,6 +20,7 @@ from cfckit.stats._folds import (
     shuffles,
     strongest,
 )
+from cfckit.stats._magnitude import check_magnitude
 from cfckit.stats._votes import row_weights, turns
 
 Array = NDArray[Any]
@@ -94,6 +95,7 @@ def regress(
         R², the error, the p-value, and each sample's held-out prediction.
     """
     method, y = get("regressor", regressor), np.asarray(targets, float)
+    check_magnitude("targets", y)
     matrix, settings = checked_matrix(data, len(y), False), settings_to_try(method)
     owner = pd.factorize(np.arange(len(y)) if participants is None else np.asarray(participants))[0]
     if owner.max() < 5 or not np.isfinite(y).all() or y.min() == y.max():

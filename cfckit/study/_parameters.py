@@ -12,7 +12,7 @@ from pydantic import Field
 
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._settings import Settings, as_list
-from cfckit.core._errors import InputError, unknown
+from cfckit.core._errors import InputError, quoted, unknown
 from cfckit.core._kinds import KINDS
 from cfckit.core._limits import COUNTS, check_count
 from cfckit.core._options import normalise, spelt
@@ -319,7 +319,7 @@ class Parameters(Settings):
             reason = re.sub("^(Input |Value error, )", "", item["msg"])
             reasons.setdefault(str(item["loc"][0]) if item["loc"] else "", []).append(reason)
         return " ".join(
-            f"The parameter {name} is {values.get(name)!r}, but {', or '.join(texts)}. "
+            f"The parameter {name} is {quoted(values.get(name))}, but {', or '.join(texts)}. "
             f"({cls.model_fields[name].description})"
             if name
             else " ".join(texts)

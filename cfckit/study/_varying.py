@@ -42,7 +42,7 @@ def run_varied(
         for number, run in enumerate(runs, 1):
             label = ", ".join(f"{key}={value}" for key, value in run.items())
             print(f"Run {number} of {len(runs)}: {label}", file=sys.stderr)
-            folder = top / file_stem(folders.of("+".join(f"{k}-{v}" for k, v in run.items())))
+            folder = draft / file_stem(folders.of("+".join(f"{k}-{v}" for k, v in run.items())))
             run_study(name, data, folder, *layers, run)
             summaries[label] = json.loads((folder / _folder.SUMMARY).read_text("utf-8")) | {
                 "folder": folder.name

@@ -104,3 +104,15 @@ def test_a_signal_that_would_overflow_is_refused():
 def test_an_absurd_rate_is_refused(rate):
     with pytest.raises(cfckit.InputError, match="samples per second"):
         cfckit.coupling(np.arange(1000.0), sfreq=rate)
+
+
+@pytest.mark.parametrize("option", [{"n_surrogates": 50}, {"null": "pooled"}, {"keep_null": True}])
+def test_the_options_of_a_test_need_a_surrogate(option):
+    with pytest.raises(cfckit.InputError, match=f"{next(iter(option))} cannot take effect"):
+        cfckit.coupling(np.arange(1000.0), sfreq=128, **option)
+
+
+def test_a_value_that_overflows_proves_no_age_curve():
+    values = np.r_[1e200, np.random.default_rng(0).normal(size=19)]
+    with pytest.raises(cfckit.InputError, match="overflow"):
+        cfckit.stats.fit_age_curves(np.arange(20.0, 40), values)

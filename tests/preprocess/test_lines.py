@@ -150,3 +150,9 @@ def test_band_pass_states_what_is_left():
     again = preprocess.band_pass(filtered, low=1, high=30)
     assert (again.info["highpass"], again.info["lowpass"]) == (2, 30)
     assert cfckit.checks.usable_bandwidth(again)[0] == 30
+
+
+@pytest.mark.parametrize(("slow", "fast"), [(10, 19), (20, 38)])
+def test_a_carrier_close_to_its_phase_is_kept(slow, fast):
+    raw = as_raw(noise() + 2 * tone(slow) + (1 + 0.8 * tone(slow)) * tone(fast))
+    np.testing.assert_array_equal(preprocess.remove_lines(raw).get_data(), raw.get_data())

@@ -140,9 +140,13 @@ def test_orthogonalised_iplv_follows_its_formula(planted, surrogate):
         return scipy.signal.hilbert(scipy.signal.sosfiltfilt(sections, x))
 
     data = (np.eye(3) + 0.5) @ planted
-    options = {"sfreq": 200, "band_pairs": [("theta", "gamma")], "pairs": "all", "n_surrogates": 9}
+    options = {"sfreq": 200, "band_pairs": [("theta", "gamma")], "pairs": "all"}
     found = cfckit.coupling(
-        data, estimator="iplv_pac:orthogonalize=true", surrogate=surrogate, **options
+        data,
+        estimator="iplv_pac:orthogonalize=true",
+        surrogate=surrogate,
+        n_surrogates=9,
+        **options,
     )
     x, y = analytic(data[:2], (30, 45))
     psi = np.angle(analytic(abs((y * x.conj() / abs(x)).imag), (4, 8)))

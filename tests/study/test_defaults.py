@@ -256,3 +256,20 @@ def test_a_repeated_name_is_found_among_many(tmp_path):
     file.write_text("".join(f"k{index}: 1\n" for index in [*range(5000), 7]))
     with pytest.raises(cfckit.InputError, match="line 5001: k7 is set twice"):
         read_parameters(file)
+
+
+def test_varied_runs_are_kept_with_their_overview(tmp_path, shell, monkeypatch):
+    def run_study(name, data, out, *layers):
+        small_run(data, out, **layers[-1])[0].finish()
+
+    monkeypatch.setattr("cfckit.study._varying.run_study", run_study)
+    monkeypatch.setattr("warnings.showwarning", cfckit.cli.warnings.showwarning)
+    for seed in range(2):
+        data = write(tmp_path / "data", [coupled(seed)])
+        assert (
+            shell("report", "comparison", data, "-o", tmp_path / "v", "--vary", "seed=1,2")[0] == 0
+        )
+    for name in ("v", "v-earlier-1"):
+        present = sorted(path.name for path in (tmp_path / name).iterdir())
+        assert present == ["report.html", "seed-1", "seed-2", "summary.json"]
+        assert (tmp_path / name / "seed-2" / "summary.json").exists()
