@@ -68,7 +68,7 @@ def main() -> int:
     warnings.simplefilter("ignore", cfckit.AnalysisWarning)
     found = {name: measured(known) for name, known in (KNOWN | HIDDEN).items()}
     rows = [
-        "| Recordings | Bands in Hz | With lines | Mean depth | Without the lines | Largest change |",
+        "| Recordings | Bands in Hz | With lines | Mean depth | Without them | Largest change |",
         "|---|---|--:|--:|--:|--:|",
         *(f"| {name} | {cells} |" for name, (cells, _) in found.items()),
     ]

@@ -1,7 +1,6 @@
 """Spreading work over the cores."""
 
 import contextlib
-import functools
 import itertools
 import os
 import sys
@@ -13,8 +12,8 @@ from typing import TypeVar
 
 import joblib
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from cfckit.core._blas import one_blas_thread
 from cfckit.core._errors import InputError
 
 Item = TypeVar("Item")
@@ -47,11 +46,6 @@ def count_workers(n_jobs: int | None) -> int:
     return n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs)
 
 
-@functools.cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def _take_a_core(numbers: Iterator[int], count: int) -> None:
     """Start a thread on a core of its own, and then set it free.
 
@@ -71,7 +65,7 @@ def threads(n_jobs: int | None) -> Iterator[Threads]:
     # each temporary array back to the system, and the page faults take a fifth of the time.
     np.empty(31 * 2**20, np.uint8)
     pool = ThreadPoolExecutor(count, initializer=_take_a_core, initargs=(itertools.count(), count))
-    with _controller().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         try:
             yield Threads(pool, count)
         finally:

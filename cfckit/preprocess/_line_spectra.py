@@ -120,8 +120,8 @@ def _are_narrow(level: Array, peaks: Array, heights: Array) -> NDArray[np.bool_]
 def _are_steady(power: Array, heights: Array) -> NDArray[np.bool_]:
     """Whether each column varies less from segment to segment than a rhythm's power would.
 
-    Of two independent values of a Gaussian process, the difference over the sum is uniform. A line's
-    is what the background gives it, or what a slowly changing size does.
+    Of two independent values of a Gaussian process, the difference over the sum is uniform. A
+    line's is what the background gives it, or what a slowly changing size does.
     """
     first, second = power[:-2], power[2:]  # these do not overlap
     unlikeness = (np.abs(first - second) / (first + second + 1e-300)).mean(axis=0)

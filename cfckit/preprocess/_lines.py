@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from cfckit.core._blas import one_blas_thread
 from cfckit.core._errors import InputError, unknown
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
@@ -54,7 +55,8 @@ def find_lines(recording: Any) -> pd.DataFrame:
     ([40.0, 60.0], ['carrier', 'noise'])
     """
     names = brain_channels(recording.info, with_bads=True)
-    rows = list(_lines_of(as_signals(recording, picks=names))) if names else []
+    with one_blas_thread():
+        rows = list(_lines_of(as_signals(recording, picks=names))) if names else []
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -112,7 +114,8 @@ def remove_lines(recording: Any, *, lines: pd.DataFrame | None = None) -> Any:
     for row in signals.live:
         own = noise[noise["channel"] == signals.channels[row]].sort_values("height")[::-1]
         blocks = Blocks(values[row], subtract(unbroken, signals.gaps[row]), signals.sfreq)
-        for frequency, smoothing in zip(own["frequency"], own["smoothing"], strict=True):
-            blocks.subtract(frequency, smoothing)
+        with one_blas_thread():
+            for frequency, smoothing in zip(own["frequency"], own["smoothing"], strict=True):
+                blocks.subtract(frequency, smoothing)
         blocks.write_to(values[row])
     return replaced(recording, signals, values, own_gaps(signals))

@@ -96,7 +96,7 @@ def test_a_fill_value_is_a_gap_like_nan(fill):
 
 
 def test_a_signal_that_would_overflow_is_refused():
-    with pytest.raises(cfckit.InputError, match="overflow.*scale it down"):
+    with pytest.raises(cfckit.InputError, match=r"overflow.*scale it down"):
         cfckit.coupling(1e25 * simulate.pink_noise(7680, sfreq=128), **THETA)
 
 

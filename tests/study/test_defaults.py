@@ -194,7 +194,7 @@ def test_a_file_that_changes_during_a_run_stays_out_of_the_cache(tmp_path, quiet
     data = write(tmp_path / "data", [coupled(0), coupled(1)])
     run, cohort = small_run(data, tmp_path / "out")
     np.save(data / "s01.npy", coupled(2)[None])
-    with pytest.raises(cfckit.InputError, match="s01.npy.*changed while the study ran"):
+    with pytest.raises(cfckit.InputError, match=r"s01\.npy.*changed while the study ran"):
         run.map(mean_of, cohort)
     assert len(_cache.contents()) == 1
 
