@@ -175,9 +175,9 @@ def test_a_flat_channel_is_undefined_not_perfectly_locked(planted):
         ({"window": 30, "step": 5, "surrogate": "cut_swap"}, "too little to shift"),
         ({"step": 1}, "needs a window"),
         ({"window": -1}, "not a usable length"),
-        ({"null": "pool"}, "Did you mean 'pooled'"),
+        ({"null": "pool", "surrogate": "cut_swap"}, "Did you mean 'pooled'"),
         ({"pairs": [("ch1", "Cz")]}, "no picked channel 'Cz'"),
-        ({"n_surrogates": 0}, "1 or more"),
+        ({"n_surrogates": 0, "surrogate": "cut_swap"}, "1 or more"),
         ({"channel_names": ["a"]}, "3 channels, but channel_names has 1"),
     ],
 )

@@ -109,7 +109,7 @@ def test_overlapping_epochs_count_each_sample_once(baseline, as_array):
 def test_a_handful_of_trials_holds_the_level(surrogate, n_trials):
     trials = np.random.default_rng(0).normal(size=(n_trials, 400, 128))
     options = {"estimator": "plv_pac", "surrogate": surrogate, "n_surrogates": 59}
-    result = cfckit.comodulogram(trials, sfreq=128, **GRID, **options)
+    result = cfckit.comodulogram(trials, sfreq=128, **GRID | options)
     assert within_level(result["pvalue"]) and within_level(result["pvalue_corrected"])
 
 

@@ -35,7 +35,7 @@ def test_strangers_get_modes_at_the_rate_of_chance(strangers):
 def test_selection_equals_benjamini_hochberg_on_the_full_p_values(planted, selector, by):
     options = {"window": 2, "step": 0.5, "surrogate": "cut_swap", "null": "pooled", "pairs": "all"}
     options |= {"sfreq": 200, "n_surrogates": 3000}
-    full = cfckit.coupling(planted, **options)
+    full = cfckit.coupling(planted, estimator="iplv_pac", **options)
     passed = scipy.stats.false_discovery_control(full["pvalue"], axis=0) <= 0.1
     expected = np.where(passed.any(0), np.where(passed, full[by], -np.inf).argmax(0) + 1, 0)
     modes = cfckit.dominant_modes(planted, selector=selector, q=0.1, **options)
@@ -83,8 +83,6 @@ def test_one_hertz_bins_give_the_paper_s_217_pairs(planted):
     ("options", "message"),
     [
         ({"n_surrogates": 1000}, "needs n_surrogates=2800"),
-        ({"n_surrogates": 10_000}, "too few distinct shifts"),
-        ({"n_surrogates": 3000, "null": "per_window"}, "too few distinct shifts"),
         (
             {"n_surrogates": 200, "null": "within_window", "p_rule": "proportion"},
             "p is 0 too often",
@@ -94,6 +92,11 @@ def test_one_hertz_bins_give_the_paper_s_217_pairs(planted):
 def test_a_null_that_cannot_hold_gets_a_warning(planted, options, message):
     with pytest.warns(cfckit.AnalysisWarning, match=message):
         cfckit.dominant_modes(planted, sfreq=200, pairs=[(0, 1)], **options)
+
+
+def test_a_null_with_too_few_distinct_shifts_is_refused(planted):
+    with pytest.raises(cfckit.InputError, match=r'too few distinct shifts.*Use null="pooled"'):
+        cfckit.dominant_modes(planted, sfreq=200, n_surrogates=3000, null="per_window")
 
 
 def test_a_reversed_source_loses_coupling_to_rhythms_that_are_steady_within_epochs():

@@ -82,7 +82,7 @@ def test_it_equals_the_definition(estimator, pairs, window):
 def test_windows_follow_a_change_and_a_gap_is_nan(estimator, surrogate):
     data = coupled(np.repeat([1, -2], 2500), 0)
     data[0, 4500:4600] = np.nan
-    test = {"surrogate": surrogate, "n_surrogates": 5}
+    test = {"surrogate": surrogate, "n_surrogates": 5} if surrogate else {}
     with pytest.warns(cfckit.AnalysisWarning):
         found = cfckit.coupling(data, estimator=estimator, window=5, **test, **OPTIONS)
     expected = [[1, 0], [1, 0], [-2, 0], [np.nan, 0]]

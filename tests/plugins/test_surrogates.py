@@ -55,20 +55,21 @@ def test_describe_says_what_is_kept_destroyed_and_tested(shell, name):
 def test_every_estimator_works_with_every_surrogate_and_null(planted, estimator, surrogate, null):
     epochs = planted[:2, :2400].reshape(2, 3, 800).swapaxes(0, 1)
     options = {"sfreq": 200, "band_pairs": [("theta", "gamma")], "pairs": [(0, 1)], "window": 3}
-    options |= {"estimator": estimator, "surrogate": surrogate, "null": null, "n_surrogates": 6}
+    options["estimator"] = estimator
+    test = {"surrogate": surrogate, "null": null, "n_surrogates": 6}
     if estimator == "wpli":  # it has no form across bands
         options["band_pairs"] = [("gamma", "gamma")]
     if surrogate == "trial_swap":
         with pytest.raises(cfckit.InputError, match="not cut into two or more"):
-            cfckit.coupling(planted, **options)
+            cfckit.coupling(planted, **options, **test)
         if null == "within_window":
             with pytest.raises(cfckit.InputError, match="cannot work with null"):
-                cfckit.coupling(epochs, **options)
+                cfckit.coupling(epochs, **options, **test)
             return
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cfckit.AnalysisWarning)  # about so few null values
-        result = cfckit.coupling(epochs, **options)
-    plain = cfckit.coupling(epochs, **options | {"surrogate": None})
+        result = cfckit.coupling(epochs, **options, **test)
+    plain = cfckit.coupling(epochs, **options)
     np.testing.assert_allclose(result["value"], plain["value"], atol=1e-5)
     assert ((result["pvalue"] >= 1 / (result.attrs["n_null"] + 1)) & (result["pvalue"] <= 1)).all()
 

@@ -148,13 +148,7 @@ STUDIES = {
         },
     ),
     "dynamics": (
-        {
-            "block": 0.8,
-            "n_surrogates": 20,
-            "n_permutations": 30,
-            "alpha": 0.9,
-            "max_amplitude": 25,
-        },
+        {"block": 0.8, "n_surrogates": 20, "alpha": 0.9},
         {
             "band_pairs": "5-9:20-44",
             "block": 0.7,
