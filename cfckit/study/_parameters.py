@@ -12,6 +12,7 @@ from pydantic import Field
 
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._settings import Settings, as_list
+from cfckit.core._components import Component
 from cfckit.core._errors import InputError, quoted, unknown
 from cfckit.core._kinds import KINDS
 from cfckit.core._limits import COUNTS, check_count
@@ -154,6 +155,23 @@ class Parameters(Settings):
         for name in names:
             if getattr(self, name) != type(self).model_fields[name].default:
                 raise InputError(f"{name} {reason}, so it cannot take effect. Leave it out.")
+
+    def caveat_of(self, method: Component) -> str:
+        """The weakness of a method that the report warns of.
+
+        A study whose settings remove that weakness overrides this.
+
+        Parameters
+        ----------
+        method : Estimator, Surrogate, or the contract of another kind
+            One that the study uses.
+
+        Returns
+        -------
+        str
+            Its ``caveat``, which is empty if it has none.
+        """
+        return method.caveat
 
     def describe(self, kind: str) -> str:
         """The chosen method of one kind, for a methods paragraph.

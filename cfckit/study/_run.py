@@ -316,11 +316,8 @@ class Run:
             The method, with its options bound.
         """
         method = self._methods[kind, name] = get(kind, name)
-        is_remedied = "resist_mixing" in method.caveat and vars(self.parameters).get(
-            "resist_mixing"
-        )
-        if method.caveat and not is_remedied:
-            self.warn(method.caveat)
+        if caveat := self.parameters.caveat_of(method):
+            self.warn(caveat)
         return method
 
     def use_all(self, parameters: Parameters) -> None:

@@ -124,6 +124,7 @@ def test_the_quick_look_takes_nothing_from_a_neighbour(tmp_path):
         ("recording", {"line_freq": 50, "preprocess": "reject"}, "needs the step notch"),
         ("recording", {"keep_lines": True, "preprocess": "none"}, "needs the step notch"),
         ("comparison", {"max_amplitude": 80, **GRID}, "max_amplitude bounds the search"),
+        ("comparison", {"bands.phase": "4,8", **GRID}, "bands bounds the search"),
         ("dynamics", {"band_pairs": "theta:gamma", "estimator": "mvl"}, "belongs to the search"),
         ("comparison", {"n_permutations": 10**12}, "over the limit of 1,000,000"),
         ("dominant-modes", {"n_repeats": 10**9}, "over the limit"),
@@ -132,6 +133,13 @@ def test_the_quick_look_takes_nothing_from_a_neighbour(tmp_path):
 def test_a_parameter_that_cannot_take_effect_is_refused(study, values, words):
     with pytest.raises(cfckit.InputError, match=words):
         parameters(study, **values)
+
+
+@pytest.mark.parametrize("resists", [True, False])
+def test_flexibility_warns_of_mixing_only_where_it_is_open_to_it(resists):
+    p = parameters("flexibility", resist_mixing=resists)
+    assert bool(p.caveat_of(cfckit.get("estimator", "dste"))) != resists
+    assert "blind" in p.caveat_of(cfckit.get("estimator", "iplv_pac"))
 
 
 def test_pairs_without_trials_are_refused_before_the_work(tmp_path):

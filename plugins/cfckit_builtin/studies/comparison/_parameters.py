@@ -73,9 +73,8 @@ class Parameters(study.Parameters):
                 "out."
             )
         if self.phase:
-            self.check_unset(
-                ["max_amplitude"], "bounds the search, which phase and amplitude replace"
-            )
+            of_the_search = ["max_amplitude", "bands"]
+            self.check_unset(of_the_search, "bounds the search, which phase and amplitude replace")
         if self.baseline and self.baseline[0] >= self.baseline[1]:
             raise ValueError("baseline must start before it ends, as -1,0 does.")
         if self.baseline and self.within != "auto":

@@ -68,3 +68,7 @@ class Parameters(study.WindowParameters):
                 )
             last = int(match[2])
         return spelt
+
+    def caveat_of(self, method: Any) -> str:
+        """That of dSTE is about modes within a band, which `resist_mixing` takes from it."""
+        return "" if self.resist_mixing and method.name == "dste" else super().caveat_of(method)
