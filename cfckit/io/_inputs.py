@@ -15,6 +15,7 @@ from cfckit.io._bare import agreed_rate, channel_labels
 from cfckit.io._gaps import LARGEST_VALUE, find_gaps
 from cfckit.io._marks import channel_marks, events_rate, good_spans, unbroken_spans
 from cfckit.io._mixed_rates import slowest_channel
+from cfckit.io._passbands import passband_of
 from cfckit.io._picks import Picks, left_out, picked
 from cfckit.io._recordings import read
 from cfckit.io._signals import Signals
@@ -140,10 +141,9 @@ def _from_mne(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signal
     parts = list(values) if values.ndim == 3 else [values]
     tmins = epoch_tmins(data) if values.ndim == 3 else data.times[0]
     signals = _joined(parts, rate, channels, data.ch_names, name, tmins, values.ndim == 3)
-    passband = data.info["highpass"] or 0.0, data.info["lowpass"] or np.inf
     signals = dataclasses.replace(
         signals,
-        passband=passband,
+        passband=passband_of(data.info, channels),
         slowest=slowest_channel(data.info, channels),
         left_out=left_out(data.info, channels) if picks is None else "",
     )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cfckit.core._errors import InputError, warn
 from cfckit.core._limits import RATES, check_memory
 from cfckit.io._channel_types import channel_types
-from cfckit.io._marks import unbroken_spans
+from cfckit.io._marks import revised, unbroken_spans
 from cfckit.io._mending import holds_codes
 from cfckit.io._time_axes import copy_time_axes
 from cfckit.io._triggers import resampled_codes
@@ -65,17 +65,16 @@ def loaded(recording: Any, name: str, max_sfreq: float | None, wideband: bool) -
 
 
 def with_samples(raw: mne.io.BaseRaw, values: NDArray[Any], rate: float) -> mne.io.RawArray:
-    """Other samples over the same time, with the channels and the annotations of `raw`."""
+    """Other samples over the same time, with the channels, clock and annotations of `raw`."""
     info = raw.info
-    if rate != info["sfreq"]:  # MNE offers no other way to an Info with a new rate
-        silence = np.zeros((len(values), math.ceil(2 * info["sfreq"] / rate)))
-        info = mne.io.RawArray(silence, info).resample(rate, npad=0).info
-    result, marks = mne.io.RawArray(values, info), raw.annotations
-    copy_time_axes(raw, result)
-    onsets = marks.onset - raw.first_time
-    return result.set_annotations(
-        mne.Annotations(onsets, marks.duration, marks.description, ch_names=marks.ch_names)
-    )
+    with mne.use_log_level("error"):
+        if rate != info["sfreq"]:  # MNE offers no other way to an Info with a new rate
+            silence = np.zeros((len(values), math.ceil(2 * info["sfreq"] / rate)))
+            info = mne.io.RawArray(silence, info).resample(rate, npad=0).info
+        result = mne.io.RawArray(values, info, round(raw.first_time * rate))
+        copy_time_axes(raw, result)
+        marks = revised(raw.annotations, onset=raw.annotations.onset - raw.first_time)
+        return result.set_annotations(marks, emit_warning=False)
 
 
 def cuts(raw: mne.io.BaseRaw) -> list[int]:

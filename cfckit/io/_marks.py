@@ -59,6 +59,22 @@ def events_rate(epochs: mne.BaseEpochs) -> float:
     return float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
 
 
+def revised(marks: mne.Annotations, **changes: Any) -> mne.Annotations:
+    """Undated annotations with these fields changed. The others stay, channels and extras too."""
+    fields = ("onset", "duration", "description", "ch_names", "extras")
+    return mne.Annotations(**({field: getattr(marks, field) for field in fields} | changes))
+
+
+def append(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:
+    """Add annotations that count from the first sample, in place."""
+    # set_annotations would move the recording's own by first_time, if it has no date.
+    if len(marks):
+        onsets, channels = marks.onset + raw.first_time, list(marks.ch_names)
+        raw.annotations.append(
+            onsets, marks.duration, marks.description, channels, extras=list(marks.extras)
+        )
+
+
 def mark(raw: mne.io.BaseRaw, spans: Spans, text: str, channels: Sequence[str] = ()) -> None:
     """Annotate sample ranges, in place."""
     if len(spans):

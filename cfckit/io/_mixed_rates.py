@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cfckit.io._channel_types import SLOWEST_BRAIN_RATE, channel_types
 from cfckit.io._channels import BRAIN_TYPES
 from cfckit.io._loading import cuts, trigger_rows, with_samples
+from cfckit.io._marks import append, revised
 from cfckit.io._triggers import resampled_codes
 
 _OWN_RATES = "own_rates"
@@ -42,12 +43,10 @@ def merged(parts: Sequence[Any], leader: int) -> Any:
     rate = base.info["sfreq"]
     whole = with_samples(base, base.get_data(), rate)
     others = [with_samples(part, _like(part, base), rate) for part in parts if part is not base]
-    named = [note for part in others for note in part.annotations if note.get("ch_names")]
     whole.add_channels(others, force_update_info=True)
-    for note in named:
-        whole.annotations.append(
-            note["onset"], note["duration"], note["description"], [note["ch_names"]]
-        )
+    for part in others:
+        named = part.annotations[np.array(list(map(bool, part.annotations.ch_names)), bool)]
+        append(whole, revised(named, onset=named.onset - part.first_time))
     return whole.reorder_channels(order)
 
 

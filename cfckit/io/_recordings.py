@@ -18,6 +18,7 @@ from cfckit.io._damage import check_exists, unreadable
 from cfckit.io._loading import loaded
 from cfckit.io._mending import mend_channels
 from cfckit.io._mixed_rates import leading_part, merged, note_own_rates
+from cfckit.io._passbands import Passband, settle_passbands, stated_passbands
 from cfckit.io._readers import Found, check_installed, not_installed, reader_for
 from cfckit.io._samples import Samples, as_recording
 from cfckit.io._sidecars import apply_sidecars
@@ -66,7 +67,8 @@ def read(
     -------
     Raw or Epochs
         MNE's object with its samples loaded, in volts and teslas. It is an Epochs if the file holds
-        trials.
+        trials, with what the file says of each as its ``metadata``. What it says of a Raw's events
+        is in ``annotations.extras``, from which ``mne.Epochs`` makes metadata.
 
     Examples
     --------
@@ -92,7 +94,7 @@ def read(
     hints = Hints(found.path, sfreq, None if names is None else list(names), variable, unit)
     with _only_own_warnings(), _without_chatter(found):
         try:
-            recording, rates = _in_memory(found, hints, max_sfreq)
+            recording, rates, passbands = _in_memory(found, hints, max_sfreq)
         except (InputError, MemoryError):
             raise
         except ModuleNotFoundError as error:
@@ -107,6 +109,7 @@ def read(
             recording.apply_proj()
         mend_channels(recording, rates, is_typed=is_typed)
         note_own_rates(recording, rates)
+        settle_passbands(recording, passbands)
     return recording
 
 
@@ -126,8 +129,10 @@ def _without_chatter(found: Found) -> contextlib.AbstractContextManager[Any]:
     return contextlib.redirect_stdout(io.StringIO()) if is_bundled else contextlib.nullcontext()
 
 
-def _in_memory(found: Found, hints: Hints, max_sfreq: float | None) -> tuple[Any, list[float]]:
-    """The recording, and the rate that each of its channels came at."""
+def _in_memory(
+    found: Found, hints: Hints, max_sfreq: float | None
+) -> tuple[Any, list[float], list[Passband]]:
+    """The recording, and the rate and the filters that each of its channels came with."""
     parts = _parts(found, hints)
     leader = leading_part(parts)
     agreed_rate(found.path.name, parts[leader].info["sfreq"], hints.sfreq)
@@ -137,7 +142,8 @@ def _in_memory(found: Found, hints: Hints, max_sfreq: float | None) -> tuple[Any
     limit = 2 * base.info["sfreq"] if is_wideband else max_sfreq
     parts = [base if n == leader else loaded(p, name, limit, False) for n, p in enumerate(parts)]
     rates = [part.info["sfreq"] for part in parts for _ in part.ch_names]
-    return merged(parts, leader), rates
+    passbands = [band for part in parts for band in stated_passbands(part)]
+    return merged(parts, leader), rates, passbands
 
 
 def _parts(found: Found, hints: Hints) -> list[Any]:

@@ -3,18 +3,23 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 import mne
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, unknown, warn
-from cfckit.io._bare import EDGE, Hints, agreed_rate, channel_labels
+from cfckit.io._bare import Hints, agreed_rate, channel_labels
 from cfckit.io._channel_types import channel_types
 from cfckit.io._clocks import clock_rate, first_times
 from cfckit.io._loading import OnDisk
+from cfckit.io._marks import append
 from cfckit.io._mending import holds_codes
+from cfckit.io._metadata import as_extras, label_epochs
+from cfckit.io._pauses import mark_pauses
 from cfckit.io._time_axes import set_epoch_tmins, set_time_axes
 from cfckit.io._units import is_foreign_unit, unit_scale
 
@@ -45,11 +50,20 @@ class Samples:
         The unit of `times`, if the file states it.
     breaks : list of int
         The samples that follow a pause. No filter or window crosses one.
+    pauses : list of float
+        For each break, the seconds that passed in it; NaN where they are not known.
+    start : datetime, optional
+        When the first sample was taken, with its time zone if the file states one.
     tmins : list of float
         The seconds at the first sample: one time, or one for each trial or each part between
         breaks.
+    labels : list of str, optional
+        The event at time 0 of each trial. Trials of unequal lengths lie between `breaks`.
+    metadata : DataFrame, optional
+        A row for each trial, with whatever else the file says of it.
     annotations : mne.Annotations, optional
-        Events and bad spans, in seconds of signal from the first sample.
+        Events and bad spans, in seconds of signal from the first sample. Their ``extras`` hold
+        whatever else the file says of each.
     sensors : dict, optional
         For MEG channels by name, the position in metres and the normal, as six numbers. x points
         right, y forward and z up.
@@ -65,7 +79,11 @@ class Samples:
     times: NDArray[Any] | None = None
     time_unit: Literal["min", "s", "ms", "us"] | None = None
     breaks: Sequence[int] = ()
+    pauses: Sequence[float] = ()
+    start: datetime | None = None
     tmins: Sequence[float] = (0.0,)
+    labels: Sequence[str] | None = None
+    metadata: pd.DataFrame | None = None
     annotations: mne.Annotations | None = None
     sensors: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
@@ -82,8 +100,11 @@ def as_recording(samples: Samples, hints: Hints) -> Any:
     if len(values.shape) == 2 and samples.names is None and not breaks:
         values = _as_trials_if_meant(values, rate, hints)
     info, scales = _channels(samples, values, rate, hints)
+    if samples.start:
+        _set_start(info, samples.start)
     if len(values.shape) == 3:
         epochs = mne.EpochsArray(values * scales[:, None], info, tmin=tmins[0])
+        label_epochs(epochs, labels=samples.labels, metadata=samples.metadata)
         set_epoch_tmins(epochs, tmins)
         return epochs
     if type(values) is np.ndarray:
@@ -91,8 +112,37 @@ def as_recording(samples: Samples, hints: Hints) -> Any:
     else:
         raw = OnDisk(values, scales, info)
     set_time_axes(raw, [0, *breaks][: len(tmins)], tmins)
-    marks = mne.Annotations(np.divide(breaks, rate), 0, [EDGE] * len(breaks))
-    return raw.set_annotations(marks + samples.annotations if samples.annotations else marks)
+    raw.set_annotations(samples.annotations or None)
+    places = np.divide(breaks, rate)
+    mark_pauses(raw, places=places, seconds=_pause_lengths(samples, places, tmins))
+    if samples.labels is not None:
+        append(raw, _trial_events(samples, np.r_[0, places, raw.n_times / rate], tmins))
+    return raw
+
+
+def _set_start(info: mne.Info, start: datetime) -> None:
+    """MNE holds every start as UTC, also one by a clock of unknown zone."""
+    info.set_meas_date(start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC))
+    if start.tzinfo:
+        with info._unlock():
+            info["utc_offset"] = f"{start:%z}"
+
+
+def _pause_lengths(samples: Samples, places: NDArray[Any], tmins: list[float]) -> Any:
+    """As they are stated, or as a column of times shows them. Where it steps back, trials join."""
+    if samples.times is not None and len(tmins) == len(places) + 1:
+        lengths = np.diff(tmins) - np.diff(places, prepend=0)
+        return lengths if (np.diff(tmins) > 0).all() else np.nan
+    return samples.pauses if len(samples.pauses) else np.nan
+
+
+def _trial_events(samples: Samples, bounds: NDArray[Any], tmins: list[float]) -> mne.Annotations:
+    """For trials that lie end to end: each one's label, from its time 0 to its end."""
+    starts, ends = bounds[:-1], bounds[1:]
+    zeros = starts - tmins
+    onsets = np.where((starts <= zeros) & (zeros < ends), zeros, starts)
+    extras = None if samples.metadata is None else as_extras(samples.metadata)
+    return mne.Annotations(onsets, ends - onsets, samples.labels, extras=extras)
 
 
 def _timing(samples: Samples, hints: Hints) -> tuple[float, list[int], list[float]]:
@@ -141,15 +191,17 @@ def _channels(
         if name in samples.sensors:
             channel["loc"][[0, 1, 2, 9, 10, 11]] = samples.sensors[name]
 
+    named_types = channel_types(names)
     stated, given = [unit_scale(unit) for unit in units], unit_scale(hints.unit or "V")
     if given is None:
         raise unknown("unit", hints.unit, ["V", "mV", "uV", "nV", "T", "pT", "fT"])
-    if hints.unit and set(stated) - {None, given}:
+    of_brain = {scale for scale, kind in zip(stated, named_types, strict=True) if kind == "eeg"}
+    if hints.unit and (of_brain or set(stated)).isdisjoint({None, given}):
         raise InputError(
             f"{hints.path.name} states another unit than {hints.unit}. Leave unit out."
         )
     scales = np.array([scale or given for scale in stated], float)
-    for row, named in enumerate(channel_types(names)):
+    for row, named in enumerate(named_types):
         is_in_memory = type(values) is np.ndarray
         if "stim" in (types[row], named) or (is_in_memory and holds_codes(values[..., row, :])):
             scales[row] = 1  # a trigger's codes have no unit

@@ -54,7 +54,7 @@ class Signals:
         The seconds that each channel loses to gaps, and the channels with gaps that no annotation
         has told the user of.
     passband : (float, float)
-        The high-pass and the low-pass that the recording states, in Hz.
+        The high-pass and the low-pass that the recording states for these channels, in Hz.
     slowest : (str, float), optional
         The channel that was recorded at the lowest rate, and that rate, if it is below `sfreq`.
     left_out : str

@@ -1,29 +1,37 @@
-"""Decoding text files, however they were saved."""
+"""Text files, however they were saved."""
 
-import codecs
 import unicodedata
 from pathlib import Path
 
-from cfckit.core._errors import InputError, warn
+from cfckit.core._errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+
+def as_text(content: bytes) -> str:
+    """Bytes in UTF-8, in Windows-1252, or with a byte-order mark, as text.
+
+    Parameters
+    ----------
+    content : bytes
+        Such as a label in a binary file's header.
+
+    Returns
+    -------
+    str
+    """
+    from bs4.dammit import UnicodeDammit
+
+    return UnicodeDammit(content, user_encodings=["utf-8", "cp1252"]).unicode_markup or ""
 
 
 def read_text(path: Path, *, head: int | None = None) -> str:
-    """A file's text in whatever encoding, with plain newlines and no byte-order mark.
+    """A file's text, with plain newlines and no byte-order mark.
 
     Parameters
     ----------
     path : Path
-        In UTF-8, UTF-16, or UTF-32 with its mark. Any other is read as Windows-1252, with a
-        warning.
+        In UTF-8, in Windows-1252, or in UTF-16 or UTF-32 with its mark.
     head : int, optional
-        Take a rough look at only so many bytes, as ASCII. Other characters are dropped.
+        Read only so many bytes, a multiple of four, for a look at what kind of file it is.
 
     Returns
     -------
@@ -37,39 +45,10 @@ def read_text(path: Path, *, head: int | None = None) -> str:
     """
     try:
         with path.open("rb") as file:
-            content = file.read(head)
+            text = as_text(file.read(head))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    try:
-        text = (
-            _decode(content, path)
-            if head is None
-            else content.replace(b"\0", b"").decode("ascii", "ignore")
-        )
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
+    if head is None and "\0" in text:
         raise InputError(f"{path} is not a text file, or it is damaged. Save it as UTF-8 text.")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
-
-
-def _decode(content: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding)
-    head = content[:4096]
-    if head.count(0) > len(head) / 4:
-        return content.decode(
-            "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        )
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252")
-    if "\0" not in text:
-        warn(
-            f"{path.name} is not UTF-8 and was read as Western European (Windows-1252). "
-            "If letters look wrong, save it as UTF-8."
-        )
-    return text

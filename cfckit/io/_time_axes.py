@@ -14,6 +14,7 @@ _KEY = "time_axes"
 LABELLED = "labelled"  # the note that `_labelled` keeps, in seconds like the annotations
 ONSETS = "onsets"  # likewise, of the events
 TRIALS = "trials"  # likewise, of each trial by its number
+PAUSES = "pauses"  # rows of such a time, and the seconds for which the recording paused there
 _OFFSET = "cfckit_time_offset"
 WALL_CLOCK = 1e6  # seconds; from here on, times tell the date
 
@@ -22,7 +23,8 @@ def set_time_axes(raw: mne.io.BaseRaw, starts: Sequence[int], tmins: Sequence[fl
     """Note in a new Raw that the samples `starts` begin axes of their own, at the times `tmins`."""
     if len(tmins) > 1 or 0 < abs(tmins[0]) < WALL_CLOCK:
         onsets = np.divide(starts, raw.info["sfreq"]).tolist()
-        raw.info["temp"] = {_KEY: list(zip(onsets, map(float, tmins), strict=True))}
+        axes = list(zip(onsets, map(float, tmins), strict=True))
+        raw.info["temp"] = (raw.info.get("temp") or {}) | {_KEY: axes}
 
 
 def time_axes(raw: mne.io.BaseRaw) -> tuple[Spans, NDArray[np.float64]]:
@@ -41,7 +43,8 @@ def set_epoch_tmins(epochs: mne.BaseEpochs, tmins: Sequence[float]) -> None:
     """Note in new Epochs that each begins at a time of its own. Metadata follow any selection."""
     if np.ptp(tmins) > 0.5 / epochs.info["sfreq"]:
         with mne.use_log_level("error"):
-            epochs.metadata = pd.DataFrame({_OFFSET: np.subtract(tmins, epochs.tmin)})
+            offsets = pd.DataFrame({_OFFSET: np.subtract(tmins, epochs.tmin)})
+            epochs.metadata = pd.concat([epochs.metadata, offsets], axis=1)
 
 
 def epoch_tmins(epochs: mne.BaseEpochs) -> Any:
@@ -52,16 +55,14 @@ def epoch_tmins(epochs: mne.BaseEpochs) -> Any:
 
 def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:
     """Give the axes to a new Raw that was made from the source's samples, at any rate."""
-    notes = source.info.get("temp")
+    notes, shift = source.info.get("temp"), into.first_time - source.first_time
     if isinstance(notes, dict):
         into.info["temp"] = dict(notes)
-        if _KEY in notes:
-            moved = [(onset - source.first_time, tmin) for onset, tmin in notes[_KEY]]
-            into.info["temp"][_KEY] = moved
+        for key in notes.keys() & {_KEY, PAUSES}:
+            into.info["temp"][key] = [(onset + shift, value) for onset, value in notes[key]]
         for key in notes.keys() & {LABELLED, ONSETS, TRIALS}:
             into.info["temp"][key] = {
-                name: np.subtract(seconds, source.first_time).tolist()
-                for name, seconds in notes[key].items()
+                name: np.add(seconds, shift).tolist() for name, seconds in notes[key].items()
             }
 
 

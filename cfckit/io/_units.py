@@ -11,7 +11,18 @@ _OF_THE_BODY = (
 
 
 def unit_scale(text: str | None) -> float | None:
-    """Volts or teslas per unit, for a spelling such as "µV" or "microvolts"."""
+    """Volts or teslas per unit.
+
+    Parameters
+    ----------
+    text : str or None
+        A spelling such as "µV", "uV" or "microvolts".
+
+    Returns
+    -------
+    float or None
+        None if it is no unit of voltage or of field.
+    """
     key = re.sub("[µμ]|micro", "u", (text or "").strip().casefold()).replace("milli", "m")
     return _SCALES.get(re.sub("volts?$", "v", key))
 

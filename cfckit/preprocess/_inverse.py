@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.io._channels import matched_names
 from cfckit.io._inputs import as_signals, report_gaps
-from cfckit.io._marks import BREAKS
+from cfckit.io._marks import BREAKS, revised
 from cfckit.io._sources import as_nodes, vertex_names
 from cfckit.io._time_axes import copy_time_axes
 from cfckit.preprocess._samples import (
@@ -104,7 +104,7 @@ def minimum_norm(
             np.array([not own or not text.lower().startswith(BREAKS) for own, text in named], bool)
         ]
         onsets = marks.onset - recording.first_time
-        result.set_annotations(mne.Annotations(onsets, marks.duration, marks.description))
+        result.set_annotations(revised(marks, onset=onsets, ch_names=None))
         mark_gaps(result, dict(zip(filters, gaps, strict=True)))
         copy_time_axes(recording, result)
     else:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from cfckit.core._limits import check_memory
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals, report_gaps
-from cfckit.io._marks import channel_marks, unbroken_spans
+from cfckit.io._loading import with_samples
+from cfckit.io._marks import channel_marks, revised, unbroken_spans
 from cfckit.io._spans import Spans, as_spans, indices, subtract
-from cfckit.io._time_axes import copy_time_axes
 from cfckit.io._triggers import resampled_codes
 from cfckit.preprocess._samples import mark_gaps, own_gaps, replaced
 
@@ -34,8 +34,8 @@ def resample(recording: Any, *, sfreq: float) -> Any:
     Returns
     -------
     Raw or Epochs
-        A copy at that rate. A Raw's annotations move to the nearest new samples, and its
-        ``first_samp`` is 0.
+        A copy at that rate. A Raw's annotations move to the nearest new samples, and it keeps its
+        ``first_time``.
     """
     names = brain_channels(recording.info, with_bads=True)
     if not isinstance(recording, mne.io.BaseRaw):
@@ -54,12 +54,7 @@ def resample(recording: Any, *, sfreq: float) -> Any:
         if any(map(len, gaps := own_gaps(signals))):
             recording = recording.copy()
             mark_gaps(recording, dict(zip(names, gaps, strict=True)))
-    values = _resampled_channels(recording, ratio)
-    # MNE offers no other way to an Info with a new rate.
-    silence = np.zeros((len(values), round(old_rate)))
-    stub = mne.io.RawArray(silence, recording.info, verbose="error")
-    raw = mne.io.RawArray(values, stub.resample(sfreq, verbose="error").info, verbose="error")
-    copy_time_axes(recording, raw)
+    raw = with_samples(recording, _resampled_channels(recording, ratio), sfreq)
     moved = _moved_annotations(recording, ratio, sfreq)
     return raw.set_annotations(moved, emit_warning=False, verbose="error")
 
@@ -132,6 +127,4 @@ def _moved_annotations(raw: mne.io.BaseRaw, ratio: Fraction, sfreq: float) -> mn
         np.round(samples * ratio.numerator / ratio.denominator)
         for samples in (onsets, onsets + np.round(marks.duration * old_rate))
     )
-    return mne.Annotations(
-        begin / sfreq, (end - begin) / sfreq, marks.description, ch_names=marks.ch_names
-    )
+    return revised(marks, onset=begin / sfreq, duration=(end - begin) / sfreq)

@@ -15,7 +15,7 @@ SPELLINGS = {
     "clean": TABLE.encode(),
     "byte-order mark": TABLE.encode("utf-8-sig"),
     "UTF-16": TABLE.encode("utf-16"),
-    "UTF-16 unmarked": TABLE.encode("utf-16-be"),
+    "Windows-1252": TABLE.encode("cp1252"),
     "Windows lines": TABLE.replace("\n", "\r\n").encode(),
     "commas": TABLE.replace("\t", ", ").encode(),
     "semicolons": TABLE.replace("\t", ";").replace("9.5", "9,5").encode(),
@@ -46,9 +46,12 @@ def test_a_table_reads_the_same_however_it_was_saved(read, tmp_path, spelling):
     pd.testing.assert_series_equal(cohort["age"], pd.Series([9.5, None], name="age"))
 
 
+def test_utf_16_without_its_mark_is_refused_with_the_remedy(read):
+    with pytest.raises(cfckit.InputError, match="Save it as UTF-8"):
+        read(TABLE.encode("utf-16-be"))
+
+
 def test_guesses_are_announced(read):
-    with pytest.warns(cfckit.AnalysisWarning, match="Windows-1252"):
-        assert read(TABLE.encode("cp1252"))["participant_id"][1] == "Zoë"
     with pytest.warns(cfckit.AnalysisWarning, match="'CASE', 'case' were all read as 'CASE'"):
         assert set(read(TABLE.replace("Kontrolle", "CASE").encode())["group"]) == {"CASE"}
 

@@ -31,6 +31,7 @@ class Event(NamedTuple):
     time: float
     label: str
     duration: float = 0.0
+    extras: dict[str, Any] | None = None
 
 
 def steady_runs(starts: ArrayLike, sizes: ArrayLike, rate: float) -> Runs:
@@ -78,8 +79,10 @@ def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Anno
     clock = np.maximum.accumulate(np.column_stack([runs.starts, runs.ends])[since:].ravel())
     signal = np.column_stack([bounds[:-1], bounds[1:]]).ravel()
 
-    times, labels, durations = (np.array(column) for column in zip(*events, strict=True))
+    times, labels, durations, extras = map(np.array, zip(*events, strict=True))
     onsets, ends = np.interp(times, clock, signal), np.interp(times + durations, clock, signal)
     is_in_run = np.searchsorted(clock, times + 0.5 / rate, "right") % 2 == 1
     kept = is_in_run | (ends > onsets)
-    return mne.Annotations(onsets[kept], (ends - onsets)[kept], labels[kept].tolist())
+    return mne.Annotations(
+        onsets[kept], (ends - onsets)[kept], labels[kept].tolist(), extras=extras[kept].tolist()
+    )

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +43,13 @@ class _Stacked:
         return (rows[0] if len(rows) == 1 else np.vstack(rows))[key[0]]
 
 
-def as_samples(streams: Sequence[Stream], events: Sequence[Event], path: Path) -> list[Samples]:
-    """What a reader returns. The fastest and then longest stream of the brain sets the pauses."""
+def as_samples(
+    streams: Sequence[Stream], events: Sequence[Event], path: Path, start: datetime | None = None
+) -> list[Samples]:
+    """What a reader returns. The fastest and then longest stream of the brain sets the pauses.
+
+    `start` is the date at time 0 of the streams' clock.
+    """
     if not streams:
         raise no_signal(path)
     if odd := [stream.rate for stream in streams if not 0 < stream.rate < np.inf]:
@@ -61,6 +67,7 @@ def as_samples(streams: Sequence[Stream], events: Sequence[Event], path: Path) -
         bounds[-1] = max(1, bounds[-1])
         sources = [_aligned(stream, leader.runs, np.diff(bounds)) for stream in group]
         is_filled = np.diff(bounds) > 0
+        starts, ends = leader.runs.starts[is_filled], leader.runs.ends[is_filled]
         parts.append(
             Samples(
                 _Stacked(sources, (len(channels), int(bounds[-1]))),
@@ -70,7 +77,9 @@ def as_samples(streams: Sequence[Stream], events: Sequence[Event], path: Path) -
                 units=[channel.unit for channel in channels],
                 bads=[row for row, channel in enumerate(channels) if channel.is_bad],
                 breaks=bounds[:-1][is_filled][1:].tolist(),
-                tmins=(leader.runs.starts - leader.runs.starts[0])[is_filled].tolist(),
+                pauses=(starts[1:] - ends[:-1]).tolist(),
+                start=start and start + timedelta(seconds=starts[0]),
+                tmins=(starts - leader.runs.starts[0]).tolist(),
                 annotations=annotations,
             )
         )
