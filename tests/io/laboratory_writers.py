@@ -31,17 +31,17 @@ def _frames(counts, dtype="<i2"):
     return counts.T.astype(dtype).tobytes()
 
 
-def ncs(path, row, rate, *, runs=None, name=None, electrode=0):
-    """0.5 µV a count, inverted. The clock starts at 10 s."""
+def ncs(path, row, rate, *, runs=None, name=None, electrode=0, facts="", start=10):
+    """0.5 µV a count, inverted. The clock starts at `start` seconds."""
     header = (
         "######## Neuralynx Data File Header\n-FileType NCS\n-FileVersion 3.4\n-RecordSize 1044\n"
         "-TimeCreated 2020/01/01 10:00:00\n-TimeClosed 2020/01/01 10:01:00\n"
         '-ApplicationName Cheetah "6.3.2 "\n-HardwareSubSystemType DigitalLynxSX\n'
         f"-SamplingFrequency {rate}\n-ADBitVolts 0.0000005\n-AcqEntName {name or path.stem}\n"
         f"-NumADChannels 1\n-ADChannel {electrode}\n-InputRange 16384\n-InputInverted True\n"
-    )
+    ) + facts
     records = [
-        struct.pack("<QIII", round(1e7 + 1e6 * at / rate), electrode, rate, len(part))
+        struct.pack("<QIII", round(1e6 * (start + at / rate)), electrode, rate, len(part))
         + _frames(part).ljust(1024, b"\7")
         for at, part in _blocks(row, runs, [512])
     ]
@@ -60,15 +60,20 @@ def neuralynx(folder, counts, rate, *, runs=None, events=()):
     return folder
 
 
-def nsx(path, counts, rate, *, runs=None, names=None, first_electrode=1, stamp_each=False):
-    """0.25 µV a count, or 0.25 mV for the inputs called ainp."""
+def nsx(
+    path, counts, rate, *, runs=None, names=None, first_electrode=1, stamp_each=False, bands=None
+):
+    """0.25 µV a count, or 0.25 mV for the inputs called ainp. `bands` are filters by name."""
     names, period = names or [f"elec{n}" for n in range(len(counts))], 30000 // rate
     kind, version, ticks = (b"BRSMPGRP", 3, 10**9) if stamp_each else (b"NEURALCD", 2, 30000)
     data = struct.pack("<8sBBI272x", kind, version, 3 * (version == 2), 314 + 66 * len(names))
     data += struct.pack("<II8HI", period, ticks, 2020, 1, 3, 1, 0, 0, 0, 0, len(names))
     for number, name in enumerate(names, first_electrode):
         unit, scale = b"mV" if "ainp" in name else b"uV", (-32764, 32764, -8191, 8191)
-        data += struct.pack("<2sH16s2x4h16s20x", b"CC", number, name.encode(), *scale, unit)
+        data += struct.pack("<2sH16s2x4h16s", b"CC", number, name.encode(), *scale, unit)
+        data += struct.pack(
+            "<I6xI6x", *(round(1000 * hz) for hz in (bands or {}).get(name, (0, 0)))
+        )
     blocks = [
         struct.pack("<BQI" if stamp_each else "<BII", 1, at * ticks // rate, part.shape[1])
         + _frames(part)

@@ -1,5 +1,6 @@
 """Blackrock and Ripple: an .nsX file for each rate, and events in a .nev file."""
 
+import math
 import struct
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 _TICKS = 30_000  # per second, in which a sample's period is stated
 _BASIC = struct.Struct("<8sBBI272xII16xI")
-_CHANNEL = struct.Struct("<2xH16s2x4h16s20x")
+_CHANNEL = struct.Struct("<2xH16s2x4h16sI6xI6x")
 _EVENTS = struct.Struct("<8sB3xIII308xI")
 _COMMENT, _SERIAL = 0xFFFF, 0x80
 
@@ -43,16 +44,27 @@ def read_blackrock(path: Path, *, variable: str | None = None) -> list[Samples]:
     if variable is not None:
         files = {variable: files[_choices.chosen(files, (), variable, path)]}
     headers = {name: _header(file) for name, file in files.items()}
-    pairs = [(each.number, own.rate) for own in headers.values() for each in own.electrodes]
-    kept = iter(_choices.without_copies(*zip(*pairs, strict=True)))
-    rows = {
-        name: [row for row in range(len(own.electrodes)) if next(kept)]
-        for name, own in headers.items()
-    }
+    rows = _without_copies(headers)
     _choices.tell_of_copies([n for n in rows if len(rows[n]) < len(headers[n].electrodes)], path)
     streams = [_stream(header, rows[name]) for name, header in headers.items() if rows[name]]
     events = _events_file(path)
     return as_samples(streams, _events(events) if events else [], path)
+
+
+def _without_copies(headers: dict[str, _Header]) -> dict[str, list[int]]:
+    """The rows to read of each file. Of equal copies the last is kept, since .ns6 is raw."""
+    copies = [
+        (name, each.number, header.rate, each.channel.passband)
+        for name, header in headers.items()
+        for each in header.electrodes
+    ]
+    names, numbers, rates, passbands = zip(*copies, strict=True)
+    suits = _choices.without_copies(numbers, rates, passbands)
+    best = {number: name for number, name, ok in zip(numbers, names, suits, strict=True) if ok}
+    return {
+        name: [row for row, each in enumerate(header.electrodes) if best[each.number] == name]
+        for name, header in headers.items()
+    }
 
 
 def _head(path: Path, size: int) -> bytes:
@@ -71,10 +83,12 @@ def _header(path: Path) -> _Header:
         raise _choices.no_signal(path)
     described = _head(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
     electrodes = []
-    for number, label, low, high, bottom, top, text in _CHANNEL.iter_unpack(described):
-        unit, gain = _disk.text_of(text), (top - bottom) / (high - low)
+    for number, label, low, high, bottom, top, text, *corners in _CHANNEL.iter_unpack(described):
+        name, unit = _disk.text_of(label) or f"chan{number}", _disk.text_of(text)
         kind_of = "input" if unit == "mV" else "seeg"  # the amplifiers' channels are in µV
-        channel = _choices.Channel(_disk.text_of(label) or f"chan{number}", unit, kind_of)
+        passband = corners[0] / 1000, corners[1] / 1000 or math.inf  # stated in mHz
+        channel = _choices.Channel(name, unit, kind_of, passband=passband)
+        gain = (top - bottom) / (high - low)
         electrodes.append(_Electrode(number, channel, gain, bottom - low * gain))
     return _Header(path, size, _TICKS / period, electrodes, "Q" if major >= 3 else "I", resolution)
 

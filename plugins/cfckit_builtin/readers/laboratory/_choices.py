@@ -1,5 +1,6 @@
 """Which of a recording's channels and streams hold the brain's field potentials."""
 
+import math
 from collections.abc import Collection, Hashable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,10 @@ from cfckit_builtin.readers._files import warn
 BRAIN = frozenset({"eeg", "seeg", "ecog", "dbs"})
 WIDEBAND = 8000  # Hz
 _SLOWEST_FIELD_POTENTIALS = 200  # Hz
+_THETA = 5  # Hz. A higher high-pass takes away the rhythms whose phase is studied.
+
+Passband = tuple[float, float]
+UNFILTERED: Passband = 0.0, math.inf
 
 
 class Channel(NamedTuple):
@@ -19,6 +24,7 @@ class Channel(NamedTuple):
     unit: str | None
     kind: str = "seeg"
     is_bad: bool = False
+    passband: Passband = UNFILTERED
 
 
 def settled_types(channels: Sequence[Channel]) -> list[str]:
@@ -53,17 +59,34 @@ def _beside_an_electrode(channel: Channel) -> str:
     return cfckit.reading.channel_types([channel.name, "LFP"], units=[channel.unit, None])[0]
 
 
-def without_copies(electrodes: Sequence[Hashable], rates: Sequence[float]) -> list[bool]:
-    """Which channels to keep: of an electrode's, those at the rate that suits field potentials."""
-    best: dict[Hashable, float] = {}
-    pairs = list(zip(electrodes, rates, strict=True))
-    for electrode, rate in pairs:
-        best[electrode] = min(best.get(electrode, rate), rate, key=_unsuitability)
-    return [rate == best[electrode] for electrode, rate in pairs]
+def without_copies(
+    electrodes: Sequence[Hashable], rates: Sequence[float], passbands: Sequence[Passband] = ()
+) -> list[bool]:
+    """Which channels to keep: of an electrode's, those that best hold its field potentials."""
+    ranks = list(map(_unsuitability, rates, passbands or [UNFILTERED] * len(rates)))
+    pairs = list(zip(electrodes, ranks, strict=True))
+    best: dict[Hashable, tuple[float, ...]] = {}
+    for electrode, rank in pairs:
+        best[electrode] = min(best.get(electrode, rank), rank)
+    return [rank == best[electrode] for electrode, rank in pairs]
 
 
-def _unsuitability(rate: float) -> tuple[bool, float]:
-    return rate < _SLOWEST_FIELD_POTENTIALS, abs(rate - _SLOWEST_FIELD_POTENTIALS)
+def _unsuitability(rate: float, passband: Passband) -> tuple[float, ...]:
+    low, high = passband
+    lacks_gamma = min(rate, 2 * high) < _SLOWEST_FIELD_POTENTIALS
+    return low > _THETA, lacks_gamma, abs(rate - _SLOWEST_FIELD_POTENTIALS), low, -high
+
+
+def tell_of_high_passes(channels: Sequence[Channel], types: Sequence[str]) -> None:
+    pairs = zip(channels, types, strict=True)
+    if cut := [
+        channel for channel, kind in pairs if kind in BRAIN and channel.passband[0] > _THETA
+    ]:
+        warn(
+            f"{cut[0].name} was recorded through a high-pass of {cut[0].passband[0]:g} Hz, so it "
+            f"lacks the slow rhythms ({len(cut)} of {len(channels)} channels do). For their phase, "
+            "name other channels in picks, or export the field potentials."
+        )
 
 
 def chosen(

@@ -1,5 +1,6 @@
 """Neuralynx: a folder with an .ncs file for each channel, and events in .nev files."""
 
+import math
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -29,6 +30,8 @@ class _File(NamedTuple):
     records: _disk.Records
     name: str
     rate: float
+    passband: _choices.Passband
+    first_samples: bytes
 
 
 def read_neuralynx(path: Path, *, variable: str | None = None) -> list[Samples]:
@@ -37,12 +40,13 @@ def read_neuralynx(path: Path, *, variable: str | None = None) -> list[Samples]:
     files = [_opened(folder / name) for name in _sessions.names_in(folder, _SIGNALS)]
     if empty := [file.records.path.name for file in files if not len(file.records)]:
         warn(f"Left out, since they hold a header and no samples: {', '.join(empty)}.")
-    files = _selected([file for file in files if len(file.records)], variable, path)
-    channels = defaultdict(list)  # a long session goes on in CSC1_0001.ncs
+    continued = defaultdict(list)  # a long session goes on in CSC1_0001.ncs
     for file in files:
-        channels[re.sub(r"_\d{4}$", "", file.records.path.stem), file.name, file.rate].append(file)
-    streams = [_stream(own) for own in channels.values()]
-    _check_ends(streams, [own[-1].records.path for own in channels.values()])
+        if len(file.records):
+            continued[_stem(file.records.path), file.name, file.rate].append(file)
+    channels = _selected(list(continued.values()), variable, path)
+    streams = [_stream(own) for own in channels]
+    _check_ends(streams, [own[-1].records.path for own in channels])
     names = _sessions.names_in(folder, r".*\.nev") if streams else ()
     return as_samples(streams, [e for name in names for e in _events(folder / name)], path)
 
@@ -55,22 +59,45 @@ def _opened(path: Path) -> _File:
         raise cfckit.InputError(
             f"{path} has no Neuralynx header that states ADBitVolts. Copy or export it again."
         )
-    stamped = next(records.pieces(0, 1))["rate"][0] if len(records) else 0
-    name = facts.get("AcqEntName", "").strip('"') or re.sub(r"_\d{4}$", "", path.stem)
-    return _File(facts, records, name, float(facts.get("SamplingFrequency", stamped)))
+    first = next(records.pieces(0, 1))[0] if len(records) else np.zeros((), _RECORD)
+    name = facts.get("AcqEntName", "").strip('"') or _stem(path)
+    rate = float(facts.get("SamplingFrequency", first["rate"]))
+    passband = _corner(facts, "Low", 0.0), _corner(facts, "High", math.inf)
+    return _File(facts, records, name, rate, passband, first["samples"].tobytes())
 
 
-def _selected(files: list[_File], variable: str | None, path: Path) -> list[_File]:
-    """The files at the rate that `variable` names, or all but the wide-band copies."""
-    labels = [f"{file.rate:g}Hz" for file in files]
-    if variable is not None:
-        label = _choices.chosen(dict.fromkeys(labels), (), variable, path)
-        return [file for file, own in zip(files, labels, strict=True) if own == label]
+def _stem(path: Path) -> str:
+    return re.sub(r"_\d{4}$", "", path.stem)
+
+
+def _corner(facts: dict[str, str], side: str, unfiltered: float) -> float:
+    """A filter that is switched off still states its frequency."""
+    is_on = facts.get(f"DSP{side}CutFilterEnabled", "").lower() in ("true", "enabled")
+    return float(facts.get(f"Dsp{side}CutFrequency", unfiltered)) if is_on else unfiltered
+
+
+def _selected(channels: list[list[_File]], variable: str | None, path: Path) -> list[list[_File]]:
+    """One copy of each electrode: its field potentials, or the copy that `variable` names."""
+    files = [own[0] for own in channels]
     electrodes = [file.facts.get("ADChannel", file.name) for file in files]
-    suits = _choices.without_copies(electrodes, [file.rate for file in files])
-    kept = [ok or file.rate < _choices.WIDEBAND for file, ok in zip(files, suits, strict=True)]
-    _choices.tell_of_copies({own for own, ok in zip(labels, kept, strict=True) if not ok}, path)
-    return [file for file, ok in zip(files, kept, strict=True) if ok]
+    rates, passbands = [file.rate for file in files], [file.passband for file in files]
+    at_rate = _choices.without_copies(list(zip(electrodes, rates, strict=True)), rates, passbands)
+    labels = [
+        f"{rate:g}Hz" if is_best else f"{rate:g}Hz_{low:g}-{min(high, rate / 2):g}"
+        for rate, (low, high), is_best in zip(rates, passbands, at_rate, strict=True)
+    ]
+    if variable is None:
+        kept = _choices.without_copies(electrodes, rates, passbands)
+        _choices.tell_of_copies({own for own, ok in zip(labels, kept, strict=True) if not ok}, path)
+    else:
+        label = _choices.chosen(dict.fromkeys(labels), (), variable, path)
+        kept = [own == label for own in labels]
+    # An export may repeat one header for all channels, so equal settings do not make a copy.
+    distinct: dict[tuple[str, bytes], list[_File]] = {}
+    for own, electrode, ok in zip(channels, electrodes, kept, strict=True):
+        if ok and (twin := distinct.setdefault((electrode, own[0].first_samples), own)) is not own:
+            warn(f"Left out {own[0].records.path.name}, a copy of {twin[0].records.path.name}.")
+    return list(distinct.values())
 
 
 def _stream(files: list[_File]) -> Stream:
@@ -84,7 +111,8 @@ def _stream(files: list[_File]) -> Stream:
     sources = [_source(file, own) for file, own in zip(files, valid, strict=True)]
     runs = _runs.fused(_runs.steady_runs(times, sizes, rate), max(1.5 / rate, 2.5e-4))
     source = _disk.joined(sources, [own.sum() for own in valid])
-    return Stream([_choices.Channel(files[0].name, "V")], rate, runs, source)
+    channel = _choices.Channel(files[0].name, "V", passband=files[0].passband)
+    return Stream([channel], rate, runs, source)
 
 
 def _true_rate(times: NDArray[Any], sizes: NDArray[Any], stated: float) -> float:

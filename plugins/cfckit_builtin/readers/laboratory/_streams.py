@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers._files import warn
-from cfckit_builtin.readers.laboratory._choices import BRAIN, Channel, no_signal, settled_types
+from cfckit_builtin.readers.laboratory import _choices
 from cfckit_builtin.readers.laboratory._disk import Source, bounds_of, joined
 from cfckit_builtin.readers.laboratory._runs import Event, Runs, as_annotations
 
@@ -24,7 +24,7 @@ _SLACK = 2  # samples by which channels that stop together may differ
 class Stream:
     """Channels that were sampled together. `source` gives them in their units, without pauses."""
 
-    channels: Sequence[Channel]
+    channels: Sequence[_choices.Channel]
     rate: float
     runs: Runs
     source: Source
@@ -51,12 +51,14 @@ def as_samples(
     `start` is the date at time 0 of the streams' clock.
     """
     if not streams:
-        raise no_signal(path)
+        raise _choices.no_signal(path)
     if odd := [stream.rate for stream in streams if not 0 < stream.rate < np.inf]:
         raise cfckit.InputError(
             f"{path} states a sampling rate of {odd[0]:g} Hz. Copy or export the recording again."
         )
-    types = settled_types([channel for stream in streams for channel in stream.channels])
+    channels = [channel for stream in streams for channel in stream.channels]
+    types = _choices.settled_types(channels)
+    _choices.tell_of_high_passes(channels, types)
     leader = _leader(streams, types)
     annotations = as_annotations(events, leader.runs, leader.rate)
     remaining, parts = iter(types), []
@@ -89,7 +91,7 @@ def as_samples(
 def _leader(streams: Sequence[Stream], types: Sequence[str]) -> Stream:
     edges = itertools.pairwise(bounds_of([len(stream.channels) for stream in streams]))
     ranks = [
-        (not BRAIN.isdisjoint(types[first:last]), stream.rate, stream.runs.sizes.sum())
+        (not _choices.BRAIN.isdisjoint(types[first:last]), stream.rate, stream.runs.sizes.sum())
         for stream, (first, last) in zip(streams, edges, strict=True)
     ]
     return streams[ranks.index(max(ranks))]

@@ -1,0 +1,96 @@
+"""Blackrock, Neuralynx and Neuroscope: copies of electrodes, events, dates, and odd headers."""
+
+import importlib.util
+import shutil
+import struct
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import cfckit
+
+pytest.importorskip("defusedxml")
+
+_spec = importlib.util.spec_from_file_location(
+    "laboratory_writers", Path(__file__).with_name("laboratory_writers.py")
+)
+write = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(write)
+
+COUNTS = np.random.default_rng(0).integers(-2000, 2000, (4, 3072))
+
+
+def marks(raw):
+    return [(round(own["onset"], 4), own["description"]) for own in raw.annotations]
+
+
+def replace(path, old, new):
+    assert old in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(old, new))
+
+
+def filters(low, high, enabled=True):
+    return "".join(
+        f"-DSP{side}CutFilterEnabled {enabled}\n-Dsp{side}CutFrequency {hz}\n"
+        for side, hz in (("Low", low), ("High", high))
+    )
+
+
+def test_blackrock_chooses_each_electrodes_copy_by_its_own_filter(tmp_path):
+    write.nsx(tmp_path / "rat.ns5", COUNTS[:2], 30000, bands={"elec0": (250, 5000)})
+    path = write.nsx(tmp_path / "rat.ns6", COUNTS[2:], 30000, bands={"elec1": (250, 5000)})
+    with pytest.warns(cfckit.AnalysisWarning, match='ns5, ns6.*variable="ns5"'):
+        raw = cfckit.read(path)
+    assert len(raw.ch_names) == 2
+    assert_allclose(raw.get_data(["elec0", "elec1"]), 0.25e-6 * COUNTS[[2, 1]])
+    with pytest.warns(cfckit.AnalysisWarning, match=r"elec0 .* 250 Hz.*\(1 of 2 channels"):
+        assert_allclose(cfckit.read(path, variable="ns5").get_data(), 0.25e-6 * COUNTS[:2])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "rate", "band"),
+    [("ns5", 30000, (0, 0)), ("ns4", 10000, (250, 0)), ("ns3", 2000, (0, 50))],
+)
+def test_blackrocks_raw_copy_comes_before_an_equal_or_a_narrow_one(suffix, rate, band, tmp_path):
+    path = write.nsx(tmp_path / f"rat.{suffix}", COUNTS[:1], rate, bands={"elec0": band})
+    write.nsx(tmp_path / "rat.ns6", COUNTS[1:2], 30000)
+    with pytest.warns(cfckit.AnalysisWarning, match=f'variable="{suffix}"'):
+        assert_allclose(cfckit.read(path).get_data(), 0.25e-6 * COUNTS[1:2])
+
+
+def test_an_inputs_unit_and_filter_are_its_own(tmp_path):
+    options = {"names": ["ainp1", "CA1"], "bands": {"ainp1": (250, 0)}}
+    raw = cfckit.read(write.nsx(tmp_path / "rat.ns3", COUNTS[:2], 2000, **options))
+    assert (raw.get_channel_types(), raw.info["highpass"]) == (["misc", "seeg"], 0)
+    assert_allclose(raw.get_data(), COUNTS[:2] * [[0.25e-3], [0.25e-6]])
+
+
+def test_neuralynx_keeps_one_copy_at_one_rate_and_variable_reaches_the_other(tmp_path):
+    write.ncs(tmp_path / "CSC1.ncs", COUNTS[0], 32000, facts=filters(600, 6000))
+    write.ncs(tmp_path / "CSC2.ncs", COUNTS[1], 32000, facts=filters(600, 6000, enabled=False))
+    with pytest.warns(cfckit.AnalysisWarning, match='variable="32000Hz_600-6000"'):
+        assert_allclose(cfckit.read(tmp_path).get_data(), -0.5e-6 * COUNTS[1:2])
+    assert cfckit.read(tmp_path, variable="32000Hz").ch_names == ["CSC2"]
+    with pytest.warns(cfckit.AnalysisWarning, match="high-pass of 600 Hz"):
+        assert cfckit.read(tmp_path, variable="32000Hz_600-6000").ch_names == ["CSC1"]
+
+
+def test_neuralynx_keeps_one_of_two_slow_copies(tmp_path):
+    write.ncs(tmp_path / "CSC1.ncs", COUNTS[0], 2000)
+    write.ncs(tmp_path / "LFP1.ncs", COUNTS[1, :1536], 1000)
+    with pytest.warns(cfckit.AnalysisWarning, match='variable="2000Hz"'):
+        assert cfckit.read(tmp_path).ch_names == ["LFP1"]
+
+
+def test_neuralynx_tells_a_copied_file_from_a_copied_header(tmp_path):
+    write.ncs(tmp_path / "CSC1.ncs", COUNTS[0], 1000)
+    write.ncs(tmp_path / "CSC2.ncs", COUNTS[1], 1000)
+    shutil.copy(tmp_path / "CSC1.ncs", tmp_path / "backup.ncs")
+    shutil.copy(tmp_path / "CSC1.ncs", tmp_path / "CSC1 - Copy.ncs")
+    with pytest.warns(cfckit.AnalysisWarning, match="Left out .*, a copy of"):
+        raw = cfckit.read(tmp_path)
+    assert raw.ch_names == ["CSC1", "CSC2"]
+    assert_allclose(raw.get_data(), -0.5e-6 * COUNTS[:2])
