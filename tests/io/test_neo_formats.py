@@ -94,3 +94,59 @@ def test_neuralynx_tells_a_copied_file_from_a_copied_header(tmp_path):
         raw = cfckit.read(tmp_path)
     assert raw.ch_names == ["CSC1", "CSC2"]
     assert_allclose(raw.get_data(), -0.5e-6 * COUNTS[:2])
+
+
+def nev(path, minor, packets):
+    """Each packet has a time in seconds, an ID and a body."""
+    head = struct.pack("<8sBB2xIII308xI", b"NEURALEV", 2, minor, 336, 104, 30000, 0)
+    body = [struct.pack("<IH98s", round(30000 * time), *rest) for time, *rest in packets]
+    path.with_suffix(".nev").write_bytes(head + b"".join(body))
+
+
+def test_ripples_sockets_and_ports_have_labels_of_their_own(tmp_path):
+    path = write.nsx(tmp_path / "rat.ns2", COUNTS, 1000)
+    reasons = {0.1: 0x01, 0.2: 0x81, 0.3: 0x02, 0.4: 0x04, 0.5: 0x40, 0.6: 0x41}
+    nev(path, 2, [(t, 0, struct.pack("<BxH2h", r, 7, 32767, 0)) for t, r in reasons.items()])
+    labels = ["digital 7", "serial 7", "input 1/32767", "input 2/0", "digital 7"]
+    assert marks(cfckit.read(path)) == list(zip([0.1, 0.2, 0.3, 0.4, 0.6], labels, strict=True))
+
+
+def test_blackrocks_texts_end_at_their_nul_in_any_encoding(tmp_path):
+    path = write.nsx(tmp_path / "rat.ns2", COUNTS[:1], 1000)
+    replace(path, b"elec0\0\0\0", b"H\xf6he\0\xc1\xdb\x81")
+    wide = b"\1" + bytes(5) + "θ an\0".encode("utf-16-le") + b"\0\xd8"
+    nev(path, 3, [(1, 0xFFFF, wide), (2, 0xFFFF, bytes(6) + b"5 \x80"), (3, 0xFFFF, b"\1")])
+    raw = cfckit.read(path)
+    assert (raw.ch_names, marks(raw)) == (["Höhe"], [(1, "θ an"), (2, "5 €"), (3, "comment")])
+
+
+def test_neuralynx_tags_a_label_that_files_or_ports_share(tmp_path):
+    write.ncs(tmp_path / "CSC1.ncs", COUNTS[0], 1000)
+    files = {
+        "Events": [(0.1, 11, b""), (0.2, 12, b""), (0.3, 4, b"tone")],
+        "Events_0001": [(0.4, 11, b""), (0.5, 4, b"tone")],
+        "Maze": [(0.6, 11, b"")],
+    }
+    for name, events in files.items():
+        records = [
+            struct.pack("<6xQHH38x128s", round(1e6 * (10 + t)), n, 1, s) for t, n, s in events
+        ]
+        (tmp_path / f"{name}.nev").write_bytes(b"####".ljust(16384, b"\0") + b"".join(records))
+    assert marks(cfckit.read(tmp_path)) == [
+        (0.1, "Events 11/TTL 1"),
+        (0.2, "Events 12/TTL 1"),
+        (0.3, "tone"),
+        (0.4, "Events 11/TTL 1"),
+        (0.5, "tone"),
+        (0.6, "Maze 11/TTL 1"),
+    ]
+
+
+def test_neuroscope_reads_each_event_file_however_it_was_written(tmp_path):
+    path = write.neuroscope(tmp_path, COUNTS, 1000, events=[(0.1, "start")])
+    (tmp_path / "rat.evt.rip").write_bytes("200 start\r\n3.0E+02\tpeak\r\n".encode("utf-8-sig"))
+    (tmp_path / "rat.lck.EVT").write_bytes(b"400\n500 10 \xb5A\n")
+    (tmp_path / "rat.nil.evt").write_bytes(b"")
+    (tmp_path / "rat2.stm.evt").write_bytes(b"600 another rat's\n")
+    labels = ["stm/start", "rip/start", "peak", "lck", "10 µA"]
+    assert marks(cfckit.read(path)) == list(zip([0.1, 0.2, 0.3, 0.4, 0.5], labels, strict=True))

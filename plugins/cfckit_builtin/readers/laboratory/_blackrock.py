@@ -1,5 +1,6 @@
 """Blackrock and Ripple: an .nsX file for each rate, and events in a .nev file."""
 
+import codecs
 import math
 import struct
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import cfckit
-from cfckit.reading import Samples
+from cfckit.reading import Samples, as_text
 from cfckit_builtin.readers._files import beside, cut_short, first_bytes, main_of
 from cfckit_builtin.readers.laboratory import _choices, _disk, _runs
 from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
@@ -17,8 +18,9 @@ _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 _TICKS = 30_000  # per second, in which a sample's period is stated
 _BASIC = struct.Struct("<8sBBI272xII16xI")
 _CHANNEL = struct.Struct("<2xH16s2x4h16sI6xI6x")
-_EVENTS = struct.Struct("<8sB3xIII308xI")
-_COMMENT, _SERIAL = 0xFFFF, 0x80
+_EVENTS = struct.Struct("<8sBB2xIII308xI")
+_COMMENT = 0xFFFF
+_CHANGED, _POLLED, _SERIAL = 0x01, 0x40, 0x80  # bits of the reason for a packet of the inputs
 
 
 class _Electrode(NamedTuple):
@@ -177,7 +179,7 @@ def _events_file(path: Path) -> Path | None:
 
 def _events(path: Path) -> list[_runs.Event]:
     """The digital and serial inputs and the comments, since the clock's last restart."""
-    _, major, size, width, resolution, _ = _EVENTS.unpack(_head(path, _EVENTS.size))
+    _, major, minor, size, width, resolution, _ = _EVENTS.unpack(_head(path, _EVENTS.size))
     stamp = np.dtype("<u8" if major >= 3 else "<u4")
     dtype = np.dtype([("time", stamp), ("id", "<u2"), ("body", f"V{width - stamp.itemsize - 2}")])
     events: list[_runs.Event] = []
@@ -185,16 +187,28 @@ def _events(path: Path) -> list[_runs.Event]:
         for time, kind, body in piece[np.isin(piece["id"], (0, _COMMENT))].tolist():
             if events and time / resolution < events[-1].time - 1 and kind != _COMMENT:
                 events.clear()
-            events.append(_runs.Event(time / resolution, _label(kind, body)))
+            labels = [_comment(body)] if kind else _inputs(body, (major, minor) < (2, 3))
+            events += [_runs.Event(time / resolution, label) for label in labels]
     return events
 
 
-def _label(kind: int, body: bytes) -> str:
-    if kind != _COMMENT:
-        reason, value = struct.unpack_from("<BxH", body)
-        return f"{'serial' if reason & _SERIAL else 'digital'} {value}"
-    text = body[6:].decode("utf-16-le", "replace").encode() if body[0] == 1 else body[6:]
-    return _disk.text_of(text) or "comment"
+def _inputs(body: bytes, has_sockets: bool) -> list[str]:
+    """Before version 2.3, and so for Ripple, five sockets share a packet with the digital port."""
+    reason, word = struct.unpack_from("<BxH", body)
+    if reason & _SERIAL:
+        return [f"serial {word}"]
+    values = struct.unpack_from("<5h", body, 4) if has_sockets else ()
+    labels = [f"input {n}/{value}" for n, value in enumerate(values, 1) if reason >> n & 1]
+    is_digital = reason & _CHANGED or not (labels or reason & _POLLED)
+    return [f"digital {word}", *labels] if is_digital else labels
+
+
+def _comment(body: bytes) -> str:
+    if body[0] != 1:
+        return _disk.text_of(body[6:]) or "comment"
+    units = np.frombuffer(body[6:] + bytes(2), "<u2")  # UTF-16, with leftovers after its NUL
+    text = units[: units.argmin()].tobytes()
+    return as_text(codecs.BOM_UTF16_LE + text).strip() if text else "comment"
 
 
 BLACKROCK = cfckit.Reader(

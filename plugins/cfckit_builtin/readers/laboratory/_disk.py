@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cfckit.reading import as_text
 from cfckit_builtin.readers._files import cut_short
 
 Source = Callable[[int, int], NDArray[Any]]
@@ -130,8 +131,4 @@ def overlaps(bounds: NDArray[np.int64], start: int, stop: int) -> Iterator[tuple
 
 def text_of(raw: bytes) -> str:
     """A field of fixed width. What follows its first NUL is left over from other use."""
-    raw = raw.partition(b"\0")[0]
-    try:
-        return raw.decode("utf-8").strip()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1").strip()
+    return as_text(raw.partition(b"\0")[0]).strip()

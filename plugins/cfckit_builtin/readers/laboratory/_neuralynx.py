@@ -21,7 +21,7 @@ _RECORD = np.dtype(
     [("time", "<u8"), ("id", "<u4"), ("rate", "<u4"), ("valid", "<u4"), ("samples", "<i2", _LENGTH)]
 )
 _EVENT = np.dtype(
-    {"names": ["time", "ttl", "text"], "formats": ["<u8", "<u2", "S128"], "offsets": [6, 16, 56]}
+    [("", "V6"), ("time", "<u8"), ("id", "<u2"), ("ttl", "<u2"), ("", "V38"), ("text", "S128")]
 )
 
 
@@ -47,13 +47,12 @@ def read_neuralynx(path: Path, *, variable: str | None = None) -> list[Samples]:
     channels = _selected(list(continued.values()), variable, path)
     streams = [_stream(own) for own in channels]
     _check_ends(streams, [own[-1].records.path for own in channels])
-    names = _sessions.names_in(folder, r".*\.nev") if streams else ()
-    return as_samples(streams, [e for name in names for e in _events(folder / name)], path)
+    return as_samples(streams, _events(folder) if streams else [], path)
 
 
 def _opened(path: Path) -> _File:
     records = _disk.Records(path, _HEADER, _RECORD)
-    text = first_bytes(path, _HEADER).partition(b"\0")[0].decode("latin-1")
+    text = _disk.text_of(first_bytes(path, _HEADER))
     facts = dict(re.findall(r"^\s*-(\w+)[ \t]+(.*?)\s*$", text, re.MULTILINE))
     if len(records) and "ADBitVolts" not in facts:
         raise cfckit.InputError(
@@ -149,14 +148,17 @@ def _check_ends(streams: list[Stream], paths: list[Path]) -> None:
             )
 
 
-def _events(path: Path) -> list[_runs.Event]:
-    if first_bytes(path, 8) in (b"NEURALEV", b"BREVENTS"):  # Blackrock's
-        return []
-    columns = _disk.Records(path, _HEADER, _EVENT).columns("time", "ttl", "text")
-    return [
-        _runs.Event(time / 1e6, _disk.text_of(text) or f"TTL {ttl}")
-        for time, ttl, text in zip(*columns, strict=True)
-    ]
+def _events(folder: Path) -> list[_runs.Event]:
+    """Cheetah's own texts name the port. Others are told apart by their file and event ID."""
+    sources = defaultdict(list)
+    for path in (folder / name for name in _sessions.names_in(folder, r".*\.nev")):
+        if first_bytes(path, 8) not in (b"NEURALEV", b"BREVENTS"):  # Blackrock's
+            columns = _disk.Records(path, _HEADER, _EVENT).columns("time", "id", "ttl", "text")
+            stem = _stem(path)
+            for time, number, ttl, text in zip(*columns, strict=True):
+                label = _disk.text_of(text) or f"TTL {ttl}"
+                sources[f"{stem} {number}"].append(_runs.Event(time / 1e6, label))
+    return _runs.kept_apart(sources)
 
 
 NEURALYNX = cfckit.Reader(

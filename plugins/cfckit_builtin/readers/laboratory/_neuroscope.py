@@ -1,11 +1,12 @@
 """Neuroscope: bare samples in an .lfp, .eeg or .dat file, which an .xml file describes."""
 
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import cfckit
-from cfckit.reading import Samples
+from cfckit.reading import Samples, read_text
 from cfckit_builtin.readers._files import beside, first_bytes
 from cfckit_builtin.readers.laboratory import _choices, _disk, _runs, _sessions
 from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
@@ -13,6 +14,7 @@ from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 _SUFFIXES = (".lfp", ".eeg", ".dat")
 _HEADERS_OF_OTHERS = (".vhdr", ".ahdr", ".lay", ".dap", ".21e", ".pnt")
 _MOST_CHANNELS = 100_000
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 
 def read_neuroscope(path: Path, *, variable: str | None = None) -> list[Samples]:
@@ -51,7 +53,7 @@ def _parsed(header: Path) -> Any:
     from defusedxml import DefusedXmlException, ElementTree
 
     try:
-        return ElementTree.fromstring(header.read_bytes())
+        return ElementTree.fromstring(read_text(header))
     except (ElementTree.ParseError, DefusedXmlException) as error:
         raise cfckit.InputError(
             f"{header} is cut short, or is not plain XML ({error}). Save it again in Neuroscope."
@@ -60,7 +62,7 @@ def _parsed(header: Path) -> Any:
 
 def _number(root: Any, tag: str, header: Path) -> float:
     text = (root.findtext(tag) or "").strip()
-    if not re.fullmatch(r"\d+\.?\d*([eE][+-]?\d+)?", text) or not float(text):
+    if not re.fullmatch(_NUMBER, text) or float(text) <= 0:
         raise cfckit.InputError(f"{header} states no positive {tag}. Set it in Neuroscope.")
     return float(text)
 
@@ -82,13 +84,14 @@ def _check_length(path: Path, seconds: float, whole: float) -> None:
 
 def _events(path: Path) -> list[_runs.Event]:
     """Each line of name.abc.evt or name.evt.abc has a time in milliseconds, and a label."""
-    events = []
+    sources = defaultdict(list)
     for name in _sessions.names_in(path.parent, r".*\.evt(\.\w+)?"):
-        if re.fullmatch(rf"{re.escape(path.stem)}\.(\w+\.evt|evt(\.\w+)?)", name):
-            text = path.with_name(name).read_text("utf-8", "replace")
-            lines = re.findall(r"^[ \t]*(\d+\.?\d*(?:e\+?\d+)?)[ \t]+(\S.*)$", text, re.MULTILINE)
-            events += [_runs.Event(float(time) / 1000, label.strip()) for time, label in lines]
-    return events
+        pattern = rf"{re.escape(path.stem)}\.(?:(\w+)\.evt|evt(?:\.(\w+))?)"
+        if match := re.fullmatch(pattern, name, re.IGNORECASE):
+            source, text = match[1] or match[2] or "evt", read_text(path.with_name(name))
+            for time, label in re.findall(rf"^[ \t]*({_NUMBER})([ \t].*)?$", text, re.MULTILINE):
+                sources[source].append(_runs.Event(float(time) / 1000, label.strip() or source))
+    return _runs.kept_apart(sources)
 
 
 def _locate(path: Path) -> Path | None:
