@@ -150,3 +150,32 @@ def test_neuroscope_reads_each_event_file_however_it_was_written(tmp_path):
     (tmp_path / "rat2.stm.evt").write_bytes(b"600 another rat's\n")
     labels = ["stm/start", "rip/start", "peak", "lck", "10 µA"]
     assert marks(cfckit.read(path)) == list(zip([0.1, 0.2, 0.3, 0.4, 0.5], labels, strict=True))
+
+
+def test_neuroscopes_discarded_channels_are_bad_and_groups_reorder_nothing(tmp_path):
+    path, header = write.neuroscope(tmp_path, COUNTS, 1000, skipped=[1]), tmp_path / "rat.xml"
+    replace(header, b'<channel skip="0">3</channel>', b"")
+    replace(header, b'<channel skip="0">0</channel>', b"")
+    replace(header, b"</group>", b"</group><group><channel>0</channel></group>")
+    raw = cfckit.read(path)
+    assert raw.info["bads"] == ["ch1", "ch3"]
+    assert_allclose(raw.get_data(), COUNTS * 20 / 65536 / 1000)
+    replace(header, b"anatomicalDescription", b"spikeDetection")
+    assert cfckit.read(path).info["bads"] == []
+
+
+@pytest.mark.parametrize(("bits", "dtype"), [(12, "<i2"), (16, "<i2"), (32, "<i4")])
+def test_neuroscope_scales_by_its_resolution_after_the_offset(bits, dtype, tmp_path):
+    path = write.neuroscope(tmp_path, COUNTS, 1000)
+    path.write_bytes((COUNTS + 2048).T.astype(dtype).tobytes())
+    replace(tmp_path / "rat.xml", b"16</nBits>", b"%d</nBits><offset>2048</offset>" % bits)
+    assert_allclose(cfckit.read(path).get_data(), COUNTS * 20 / 2**bits / 1000, atol=1e-18)
+
+
+@pytest.mark.parametrize(("extension", "rate"), [("eeg", 1250), ("lfp", 500), ("dat", 20000)])
+def test_neuroscope_takes_each_files_rate_from_its_own_place(extension, rate, tmp_path):
+    path = write.neuroscope(tmp_path, COUNTS, 1250, suffix=f".{extension}")
+    entry = f"<file><samplingRate>500</samplingRate><extension>{extension}</extension></file>"
+    more = f"<notes>50 µm</notes><files>{entry}</files></parameters>"
+    replace(tmp_path / "rat.xml", b"</parameters>", more.encode("cp1252"))
+    assert cfckit.read(path).info["sfreq"] == rate

@@ -41,10 +41,11 @@ def read_neuroscope(path: Path, *, variable: str | None = None) -> list[Samples]
     if name != "dat" and "dat" in files:
         whole = files["dat"].stat().st_size / records.dtype.itemsize / _rate(root, "dat", header)
         _check_length(files[name], len(records) / rate, whole)
-    groups = root.iterfind("anatomicalDescription/channelGroups/group/channel")
-    skipped = {int(channel.text) for channel in groups if channel.get("skip") == "1"}
-    channels = [_choices.Channel(f"ch{n}", "V", is_bad=n in skipped) for n in range(int(count))]
-    source = _disk.scaled(_disk.from_frames(records), volts / 2**bits / amplification)
+    bads = _bad_channels(root, int(count))
+    channels = [_choices.Channel(f"ch{n}", "V", is_bad=n in bads) for n in range(int(count))]
+    gain = volts / 2**bits / amplification
+    offset = float((root.findtext("acquisitionSystem/offset") or "").strip() or 0)  # in counts
+    source = _disk.scaled(_disk.from_frames(records), gain, -offset * gain)
     stream = Stream(channels, rate, _runs.steady_runs(0, len(records), rate), source)
     return as_samples([stream], _events(path), path)
 
@@ -71,7 +72,17 @@ def _rate(root: Any, extension: str, header: Path) -> float:
     if extension == "dat":
         return _number(root, "acquisitionSystem/samplingRate", header)
     own = f"files/file[extension='{extension}']/samplingRate"
-    return _number(root, own if root.findtext(own) else "fieldPotentials/lfpSamplingRate", header)
+    shared = "fieldPotentials/lfpSamplingRate"
+    # NeuroScope looks up the rate of any extension in the list of files, except that of .eeg.
+    tags = (shared, own) if extension == "eeg" else (own, shared)
+    return _number(root, next(filter(root.findtext, tags), shared), header)
+
+
+def _bad_channels(root: Any, count: int) -> set[int]:
+    """Those that are skipped, or discarded, which NeuroScope saves by listing them in no group."""
+    grouped = root.findall("anatomicalDescription/channelGroups/group/channel")
+    good = {int(channel.text) for channel in grouped if channel.get("skip") != "1"}
+    return set(range(count)) - good if grouped else set()
 
 
 def _check_length(path: Path, seconds: float, whole: float) -> None:
