@@ -179,3 +179,30 @@ def test_neuroscope_takes_each_files_rate_from_its_own_place(extension, rate, tm
     more = f"<notes>50 µm</notes><files>{entry}</files></parameters>"
     replace(tmp_path / "rat.xml", b"</parameters>", more.encode("cp1252"))
     assert cfckit.read(path).info["sfreq"] == rate
+
+
+def test_blackrock_is_dated_in_utc_unless_the_date_is_blank_or_its_clock_ran_before(tmp_path):
+    path = write.nsx(tmp_path / "rat.ns2", COUNTS, 1000, runs=[(2000, 3072)])
+    info = cfckit.read(path).info
+    assert info["meas_date"] == datetime(2020, 1, 1, 0, 0, 2, tzinfo=UTC)
+    assert info["utc_offset"] == "+0000"
+    replace(path, struct.pack("<4H", 2020, 1, 3, 1), bytes(8))
+    assert cfckit.read(path).info["meas_date"] is None
+    assert cfckit.read(write.nsx(path, COUNTS, 1000, stamp_each=True)).info["meas_date"] is None
+
+
+@pytest.mark.parametrize("shift", [0, 5 * 3600, -1577872000])
+def test_neuralynx_is_dated_only_if_its_stamps_follow_the_headers_clock(shift, tmp_path):
+    first = datetime(2020, 1, 1, 10, 0, 28, tzinfo=UTC)
+    write.ncs(tmp_path / "CSC1.ncs", COUNTS[0], 1000, start=first.timestamp() + shift)
+    info = cfckit.read(tmp_path).info
+    assert (info["meas_date"], info["utc_offset"]) == (None if shift else first, None)
+
+
+@pytest.mark.parametrize("lost", [0, 1])
+def test_a_half_filled_record_without_a_pause_adds_no_samples(lost, tmp_path):
+    runs = [(0, 700), (700 + lost, 2372)]
+    write.ncs(tmp_path / "CSC1.ncs", COUNTS[0], 1000, runs=runs, name='"CA1 left"')
+    raw = cfckit.read(tmp_path)
+    assert (raw.ch_names, marks(raw)) == (["CA1 left"], [])
+    assert_allclose(raw.get_data(), -0.5e-6 * COUNTS[:1])

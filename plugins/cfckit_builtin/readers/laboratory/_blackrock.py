@@ -3,6 +3,7 @@
 import codecs
 import math
 import struct
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 
 _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 _TICKS = 30_000  # per second, in which a sample's period is stated
-_BASIC = struct.Struct("<8sBBI272xII16xI")
+_BASIC = struct.Struct("<8sBBI272xII16sI")
 _CHANNEL = struct.Struct("<2xH16s2x4h16sI6xI6x")
 _EVENTS = struct.Struct("<8sBB2xIII308xI")
 _COMMENT = 0xFFFF
@@ -37,6 +38,7 @@ class _Header(NamedTuple):
     electrodes: list[_Electrode]
     stamp: str = ""  # the code of a block's time; version 2.1 has no blocks
     resolution: int = _TICKS
+    origin: datetime | None = None
 
 
 def read_blackrock(path: Path, *, variable: str | None = None) -> list[Samples]:
@@ -50,7 +52,8 @@ def read_blackrock(path: Path, *, variable: str | None = None) -> list[Samples]:
     _choices.tell_of_copies([n for n in rows if len(rows[n]) < len(headers[n].electrodes)], path)
     streams = [_stream(header, rows[name]) for name, header in headers.items() if rows[name]]
     events = _events_file(path)
-    return as_samples(streams, _events(events) if events else [], path)
+    origin = next(iter(headers.values())).origin
+    return as_samples(streams, _events(events) if events else [], path, origin)
 
 
 def _without_copies(headers: dict[str, _Header]) -> dict[str, list[int]]:
@@ -80,7 +83,7 @@ def _header(path: Path) -> _Header:
         return _old_header(path)
     if kind not in (b"NEURALCD", b"BRSMPGRP"):
         raise cfckit.InputError(f"{path} does not begin like an NSx file. Check what wrote it.")
-    _, major, _, size, period, resolution, count = _BASIC.unpack(_head(path, _BASIC.size))
+    _, major, _, size, period, resolution, date, count = _BASIC.unpack(_head(path, _BASIC.size))
     if not count:
         raise _choices.no_signal(path)
     described = _head(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
@@ -92,7 +95,17 @@ def _header(path: Path) -> _Header:
         channel = _choices.Channel(name, unit, kind_of, passband=passband)
         gain = (top - bottom) / (high - low)
         electrodes.append(_Electrode(number, channel, gain, bottom - low * gain))
-    return _Header(path, size, _TICKS / period, electrodes, "Q" if major >= 3 else "I", resolution)
+    # The clock of version 3 may have run since long before the header's date.
+    stamp, origin = ("Q", None) if major >= 3 else ("I", _origin(date))
+    return _Header(path, size, _TICKS / period, electrodes, stamp, resolution, origin)
+
+
+def _origin(date: bytes) -> datetime | None:
+    year, month, _, day, hour, minute, second, milliseconds = struct.unpack("<8H", date)
+    try:
+        return datetime(year, month, day, hour, minute, second, 1000 * milliseconds, UTC)
+    except ValueError:  # anonymised
+        return None
 
 
 def _old_header(path: Path) -> _Header:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 
 _HEADER, _LENGTH = 16384, 512  # bytes, and samples in a record
 _SIGNALS, _PARTS = r".*\.ncs", r".*\.(ncs|nev|nse|nst|ntt|nvt|nrd|nde)|.*(logfile|errors)\.txt"
+_EPOCH = datetime(1970, 1, 1)
+_LONGEST_WAIT = 1800  # seconds. More may be the difference between two time zones.
 _RECORD = np.dtype(
     [("time", "<u8"), ("id", "<u4"), ("rate", "<u4"), ("valid", "<u4"), ("samples", "<i2", _LENGTH)]
 )
@@ -47,7 +50,9 @@ def read_neuralynx(path: Path, *, variable: str | None = None) -> list[Samples]:
     channels = _selected(list(continued.values()), variable, path)
     streams = [_stream(own) for own in channels]
     _check_ends(streams, [own[-1].records.path for own in channels])
-    return as_samples(streams, _events(folder) if streams else [], path)
+    if not streams:
+        raise _choices.no_signal(path)
+    return as_samples(streams, _events(folder), path, _origin(channels[0][0], streams[0]))
 
 
 def _opened(path: Path) -> _File:
@@ -146,6 +151,19 @@ def _check_ends(streams: list[Stream], paths: list[Path]) -> None:
                 f"{path} ends before the other channels, so it is cut short or of another session. "
                 "Copy it again, or move it to another folder."
             )
+
+
+def _origin(file: _File, stream: Stream) -> datetime | None:
+    """Newer systems count from 1970. The header's date only tells whether on its own clock.
+
+    It is when the file was made, which is some time before the recording began.
+    """
+    try:
+        created = datetime.strptime(file.facts.get("TimeCreated", ""), "%Y/%m/%d %H:%M:%S")
+    except ValueError:
+        return None
+    wait = stream.runs.starts[0] - (created - _EPOCH).total_seconds()
+    return _EPOCH if abs(wait) < _LONGEST_WAIT else None
 
 
 def _events(folder: Path) -> list[_runs.Event]:
