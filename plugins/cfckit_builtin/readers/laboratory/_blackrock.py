@@ -49,7 +49,8 @@ def read_blackrock(path: Path, *, variable: str | None = None) -> list[Samples]:
         files = {variable: files[_choices.chosen(files, (), variable, path)]}
     headers = {name: _header(file) for name, file in files.items()}
     rows = _without_copies(headers)
-    _choices.tell_of_copies([n for n in rows if len(rows[n]) < len(headers[n].electrodes)], path)
+    with_copies = [name for name in rows if len(rows[name]) < len(headers[name].electrodes)]
+    _choices.tell_of_copies(with_copies, path.with_suffix(""))
     streams = [_stream(header, rows[name]) for name, header in headers.items() if rows[name]]
     events = _events_file(path)
     origin = next(iter(headers.values())).origin

@@ -131,4 +131,5 @@ def overlaps(bounds: NDArray[np.int64], start: int, stop: int) -> Iterator[tuple
 
 def text_of(raw: bytes) -> str:
     """A field of fixed width. What follows its first NUL is left over from other use."""
-    return as_text(raw.partition(b"\0")[0]).strip()
+    raw = raw.partition(b"\0")[0]
+    return as_text(raw).strip() if raw else ""
