@@ -1,6 +1,7 @@
 """What a `cfckit.Reader` is built from."""
 
 from cfckit.core._limits import check_memory
+from cfckit.io._annotation_files import edf_annotations
 from cfckit.io._arrays import choose, read_arrays
 from cfckit.io._channel_types import channel_types
 from cfckit.io._metadata import as_extras, label_epochs
@@ -17,6 +18,7 @@ __all__ = [
     "channel_types",
     "check_memory",
     "choose",
+    "edf_annotations",
     "label_epochs",
     "mark_pauses",
     "note_passbands",

@@ -36,6 +36,7 @@ from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._annotating import Labelling, annotate_in_place
 from cfckit.preprocess._chain import REMOVE_LINES, Step
 from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first
+from cfckit.preprocess._placing import Timing
 from cfckit.preprocess._samples import mark_gaps, own_gaps
 
 _OF_READING = {"sfreq", "channel_names", "variable", "unit", "reader", "max_sfreq"}
@@ -249,9 +250,8 @@ def read_raw(path: Path, parameters: Settings) -> mne.io.BaseRaw:
 def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Labelling, list[str]]:
     """`read_raw`, what annotating it found, and those of the study's `events` that it has."""
     raw = read(path, **parameters.model_dump(include=_OF_READING))
-    labelling = annotate_in_place(
-        raw, parameters.annotations, parameters.stages, parameters.stage_seconds
-    )
+    timing = Timing(**parameters.model_dump(include=set(Timing._fields)))
+    labelling = annotate_in_place(raw, parameters.annotations, parameters.stages, timing)
     events = own_events(raw, parameters, labelling)
     parameters = parameters.model_copy(update={"picks": recorded_picks(parameters, raw.ch_names)})
     if isinstance(raw, mne.BaseEpochs):

@@ -75,6 +75,12 @@ class Settings(pydantic.BaseModel, abc.ABC):
     """Names for the codes of stages or annotations, such as NREM=N2+N3,wake=W."""
     stage_seconds: float | None = Field(None, gt=0)
     """The length of a stage in a file with one in each line. By default, what fits the signal."""
+    annotation_offset: float | None = None
+    """The second of the recording at which its file of annotations begins, such as lights off. A
+    column of this name in the cohort's table gives each recording its own."""
+    count_pauses: bool | None = None
+    """Whether the times in a file of annotations run on while the recording pauses. By default, as
+    the file shows."""
     events: Names | None = None
     """Analyse only the times, or the epochs, of these annotations or trigger codes."""
     event_span: (

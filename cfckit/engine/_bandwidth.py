@@ -1,4 +1,4 @@
-"""The highest frequency at which a recording holds more than the noise of its format."""
+"""The frequencies at which a recording holds more than the noise of its format."""
 
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ Array = NDArray[Any]
 _SHARE_OF_RATE = 0.4
 _FALL = 20  # dB
 _LOWEST_FALL = 12.0  # Hz; the flank of a strong slow rhythm is no filter
+_LOWEST_CHECKED, _UNFILTERED = 2.0, 3  # Hz, of a high-pass; and dB
 _PER_OCTAVE = 12
 _SEGMENT_SECONDS, _MOST_SEGMENTS, _MOST_CHANNELS = 2, 200, 32
 
@@ -41,6 +42,20 @@ def bandwidth_of(signals: Signals, rows: list[int] | None = None) -> Bandwidth:
         ),
         key=lambda candidate: candidate.limit,
     )
+
+
+def high_pass_of(signals: Signals) -> float:
+    """The stated high-pass, unless the signal below it is louder than that above it.
+
+    MNE gives a whole recording the strictest filter of any channel, such as that of a chin's EMG.
+    """
+    stated, excess = signals.passband[0], []
+    for index in spread(len(signals.live), _MOST_CHANNELS) if stated >= _LOWEST_CHECKED else ():
+        frequency, power = _smooth_spectrum(signals, signals.live[index])
+        if len(frequency) and frequency[0] <= stated / 2:
+            below, above = np.interp([stated / 4, 2 * stated], frequency, power)
+            excess.append(below - above)
+    return 0.0 if excess and np.median(excess) > _UNFILTERED else stated
 
 
 def _fall(signals: Signals, row: int) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
 from cfckit.engine._bands import Band, holds_sidebands, make_band, typical_stretch
-from cfckit.engine._bandwidth import Bandwidth, bandwidth_of
+from cfckit.engine._bandwidth import Bandwidth, bandwidth_of, high_pass_of
 from cfckit.io._signals import Signals
 
 Array = NDArray[Any]
@@ -154,7 +154,7 @@ def _slowest(signals: Signals) -> tuple[float, str]:
             _FEWEST_IN_A_STRETCH / stretch,
             f"{pieces} of {stretch:.3g} s hold under {_FEWEST_IN_A_STRETCH} of their cycles",
         ),
-        (signals.passband[0], "the recording states that high-pass"),
+        (high_pass_of(signals), "the recording states that high-pass"),
     )
 
 

@@ -16,6 +16,7 @@ from cfckit.io._units import is_foreign_unit
 
 SLOWEST_BRAIN_RATE = 20  # Hz
 _FULL_CAP = 8  # scalp electrodes, beside which a stranger is most likely no electrode
+_SMALL_CAP = 4  # of them, if they lie in pairs or on the midline, as in a sleep laboratory
 _LONG_SHAFT = 6  # contacts; there are at most five head coils
 _STRANGER = "named like no electrode, among those of a cap"
 
@@ -33,6 +34,7 @@ _WORDS = {
     "(air)?flow|cannula|therm\\w*|pressure|position|effort|audio|sound|microphone|force|speed|"
     "d?hr|light|air|ox|oxstatus|pres|"
     "counter|count|index|samples?|packets?|time\\w*|date|epoch|clock|sclk|hlc|chpi|battery|"
+    "ticks?|seq|sequence|rssi|spare|"
     "interpolated|hsi|quality|impedance|digital|other|used|unused|dc|headband\\w*|validation|"
     "label|class|unnamed|empty|vdd",
     "seeg": "seeg",
@@ -45,10 +47,13 @@ _UNLESS_CONTACTS = {
     "misc": "hpi|mic|pos|temp|mot|ears?|thor|abdo?|cq|eq|pow|delta|theta|alpha|beta|gamma",
 }
 # An amplifier's spare inputs hold the brain only if nothing else does.
-_INPUTS = r"(bip|exg|aux|[hu]?adc|[hu]?dac|ainp|analog)(?![a-z]).*|.*\b(aux|analog)(?![a-z]).*"
+_INPUTS = (
+    r"(bip|exg|aux|[hu]?adc|[hu]?dac|ainp|analog|input)(?![a-z]).*|.*\b(aux|analog)(?![a-z]).*"
+)
 _STREAMS = r"(pm|mc|fe)\..*|h\.r\.?|acc\W?[_ ]?[xyz]"  # Emotiv's metrics, and accelerometers
 _CONTACT = r"([a-z'][a-z'_ ]*?)[ _-]?(\d+)(-(\1)?[ _-]?(\d+))?"
-_ELECTRODE = r"((fp|af|cb|sp|pg|[ftcpoin]){1,3}(z|\d{1,2})h?|(e|ch|chan|channel)? ?\d+)"
+_ELECTRODE = r"(fp|af|cb|sp|pg|[ftcpoin]){1,3}(z|\d{1,2})h?(?![a-z\d])"
+_NUMBERED = r"(?:e|ch|chan|channel)? ?(\d+)(?![a-z\d])"
 _BRAIN_WORDS = (
     r"eeg|lfp|hip|hpc|amy|stn|gpi|thal|depth|grid|strip|ctx|cort|pfc|\b(ca[1-3]|dg|bla|nac|vta|ob)\b|"
     r"(zero|one|two)_(one|two|three)"  # the last as Medtronic names pairs of contacts
@@ -94,8 +99,9 @@ def judged_by_name(names: Sequence[str], *, beside_brain: bool = False) -> list[
 
     `beside_brain` says that the file has other channels, which it types as of the brain.
     """
-    standard, shafts = standard_names(names), _shafts(names)
-    contacts = contact_series(names) | shafts
+    standard, about = standard_names(names), _about_electrodes(names)
+    shafts = _shafts([name for name in names if name not in about])
+    contacts = (contact_series(names) | shafts) - about
     if len(pairs := {name for name in contacts if re.search(r"\d-", name)}) >= 3:
         shafts |= pairs
     # Beside S1 and CA1, A1 and M1 are areas of the cortex, and no ears or mastoids.
@@ -112,12 +118,23 @@ def judged_by_name(names: Sequence[str], *, beside_brain: bool = False) -> list[
         return _with_inputs_as_brain(names, kinds)
     kinds = ["misc" if kind == "input" else kind for kind in kinds]
     left = [n for n, kind in enumerate(kinds) if kind == "eeg" and names[n] not in contacts]
-    strangers = {n for n in left if not standard[n] and not _is_like_an_electrode(names[n])}
+    has_cap = _is_cap({known for n in left if (known := standard[n] or _first_of_pair(names[n]))})
+    # The label EEG says nothing where the whole cap has it.
+    all_say_eeg = has_cap and all("eeg" in names[n].casefold() for n in left if standard[n])
+    unknown = [n for n in left if not standard[n]]
+    numbers = {n: match[1] for n in unknown if (match := re.match(_NUMBERED, core_name(names[n])))}
+    are_spare = has_cap and len(set(numbers.values())) < _LONG_SHAFT
+    strangers = {
+        n
+        for n in unknown
+        if (are_spare if n in numbers else not _is_like_an_electrode(names[n], all_say_eeg))
+        or names[n] in about
+    }
     scalp = [names[n] for n in left if n not in strangers and _is_on_scalp(names[n], standard[n])]
     # A file that labels its EEG as such has said what the rest is not.
     known = [name for n, name in enumerate(names) if kinds[n] == "eeg" and n not in strangers]
     is_labelled = bool(known) and all(name.casefold().startswith("eeg") for name in scalp or known)
-    if is_labelled or len(scalp) >= max(_FULL_CAP, len(strangers)):
+    if is_labelled or has_cap or len(scalp) >= max(_FULL_CAP, len(strangers)):
         stranger = Judgement("misc", _STRANGER)
     elif len(scalp) >= max(3, len(strangers)):
         stranger = Judgement("eeg", _STRANGER)
@@ -202,7 +219,36 @@ def _is_on_scalp(name: str, standard: str | None) -> bool:
     return bool(standard) or name.isdigit() or all(map(standard_name, core_name(name).split("-")))
 
 
-def _is_like_an_electrode(name: str) -> bool:
-    """Such as T1, Sp2, CB1, E65, Fp1-F7, or anything that says it is of the brain."""
-    starts_like_one = re.match(rf"{_ELECTRODE}(?![a-z\d])", core_name(name))
-    return bool(starts_like_one or re.search(_BRAIN_WORDS, name.casefold()))
+def _is_like_an_electrode(name: str, all_say_eeg: bool) -> bool:
+    """Such as T1, Sp2, CB1, Fp1-F7, or anything that says it is of the brain."""
+    words = core_name(name) if all_say_eeg else name.casefold()
+    return bool(re.match(_ELECTRODE, core_name(name)) or re.search(_BRAIN_WORDS, words))
+
+
+def _first_of_pair(name: str) -> str | None:
+    """On the scalp, such as the Fp1 of Fp1-F7."""
+    first, *others = map(standard_name, core_name(name).split("-")[:2])
+    return first if any(others) else None
+
+
+def _is_cap(electrodes: set[str]) -> bool:
+    """Areas of the cortex, such as F1, F4 and F5, are not symmetrical."""
+    sides = (re.fullmatch(r"(\D+)(\d*[13579])", name) for name in electrodes)
+    n_pairs = sum(f"{left[1]}{int(left[2]) + 1}" in electrodes for left in sides if left)
+    n_midline = sum(name.endswith("z") for name in electrodes)
+    return len(electrodes) >= _SMALL_CAP and n_pairs + n_midline >= 2
+
+
+def _about_electrodes(names: Sequence[str]) -> set[str]:
+    """The channels that tell of another, as CQ_F3 or "F3 imp" do beside F3."""
+    present = {core_name(name) for name in names if standard_name(name)}
+    by_word: dict[str, dict[str, bool]] = defaultdict(dict)
+    for name in names:
+        parts = re.split(r"[ _.:]+", core_name(name))
+        if len(parts) == 2 and not standard_name(name):
+            for word, other in (parts, parts[::-1]):
+                if word.isalpha() and not standard_name(word):
+                    by_word[word][name] = other in present
+    # Few of a grid's contacts, such as "Grid C3", are named like the electrodes beside it.
+    telling = (own for own in by_word.values() if sum(own.values()) > 0.8 * len(own))
+    return {name for own in telling for name in own}

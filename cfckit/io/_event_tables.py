@@ -1,149 +1,205 @@
-"""Annotations as a table: BIDS events, and the CSV and text files that MNE writes."""
+"""Annotations as a table: BIDS events, what MNE writes, and the exports of scoring programs."""
 
 import re
-from datetime import UTC, datetime
+from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 import mne
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._numbers import as_number
-from cfckit.io._stage_names import UNSCORED, tidy_code
-from cfckit.io._tables import is_missing, read_table, typed
-from cfckit.io._text import read_text
+from cfckit.io._metadata import as_extras
+from cfckit.io._stage_names import STAGE_COLUMNS, UNSCORED, is_stage, is_unscored, tidy_code
+from cfckit.io._stamps import Kind, is_time, possible_times, seconds_in
+from cfckit.io._tables import is_missing, split_unit, typed
 
-_ONSETS = ("onset", "onset_s", "onset_(s)", "onset_[s]")
-_LABELS = ("description", "trial_type", "stage", "annotation", "label", "value")
-_UNDATED = datetime(1970, 1, 1, tzinfo=UTC)  # MNE's date for annotations that have none
-_BARE_ROW = re.compile(r"\s*([\d.e+-]+)\s*,\s*([\d.e+-]+)\s*,([^,]+)")
+# In the order of preference.
+ONSETS = ("onset", "onset_time", "start", "start_time", "starttime", "begin", "from")
+ONSETS += ("time", "timestamp", "time_stamp", "datetime", "date_time", "clock_time", "clocktime")
+_ENDS = ("end", "end_time", "endtime", "stop", "stop_time", "stoptime", "offset", "to")
+_DURATIONS = ("duration", "length", "dur")
+LABELS = ("description", "trial_type", "stim_type", *STAGE_COLUMNS, "annotation", "label")
+LABELS += ("value", "event", "event_type", "type", "name")
+_CHANNELS = ("ch_names", "channel", "channels")
+_TOUCHING = 1e-3  # seconds
 
 
 class Timed(NamedTuple):
-    """Annotations whose onsets count from their ``orig_time``, if they have one."""
+    """One way to understand a file of annotations. Their onsets are seconds from its zero."""
 
     marks: mne.Annotations
-    is_clock: bool = False
-    """Whether the file gave only times of day, and so no start to count from."""
+    kind: Kind = "seconds"
+    """What the file wrote. Only seconds have a zero that the recording may share."""
+    zero: datetime | None = None
+    counts_pauses: bool | None = None
+    """Whether the times count the recording's pauses, if the format settles that."""
+    stage_seconds: float | None = None
+    """The length of a stage, if the file has a row for each."""
 
 
-def is_event_table(path: Path) -> bool:
-    """Whether a file has a header with onsets, or MNE's three columns without their names."""
-    if path.suffix.lower() in (".xlsx", ".xlsm"):
-        return True
-    head = read_text(path, head=2**13)
-    return _has_header(head) or _is_bare_table(head.split("\n")[:-1] or [head])
+def column_of(table: pd.DataFrame | Sequence[str], names: Sequence[str]) -> str | None:
+    """The column with the first of these names that is present, with or without a unit."""
+    present = {split_unit(str(column))[0]: str(column) for column in reversed(list(table))}
+    return next((present[name] for name in names if name in present), None)
 
 
-def read_event_table(path: Path) -> Timed:
-    """Onsets are seconds or timestamps, and a missing duration is 0."""
-    is_book = path.suffix.lower() in (".xlsx", ".xlsm")
-    head = "" if is_book else read_text(path, head=2**13)
-    table = _named_table(path) if is_book or _has_header(head) else _bare_table(path)
-    has_no_onset = table["onset"].map(is_missing).astype(bool)
+def events_in(table: pd.DataFrame, path: Path, labels: pd.Series | None = None) -> list[Timed]:
+    """Each way to understand a table with onsets. Its other columns are the events' extras."""
+    onset, duration, end = (column_of(table, names) for names in (ONSETS, _DURATIONS, _ENDS))
+    assert onset
+    has_no_onset = table[onset].map(is_missing).astype(bool)
     if has_no_onset.any():
         lines = listing(table.index[has_no_onset], 4)
         warn(f"Rows of {path.name} that have no onset were left out (line {lines}).")
-    table = table[~has_no_onset]
-    if table.empty:
-        return Timed(mne.Annotations([], [], []))
-    durations = _seconds(table["duration"], path).fillna(0)
-    if (durations < 0).any():
+    if (table := table[~has_no_onset]).empty:
+        return [Timed(mne.Annotations([], [], []))]
+    texts = _labels(table, path) if labels is None else labels[table.index].tolist()
+    end = None if duration else end
+    column = _in_turns(table[onset], table[end]) if end else _with_dates(table, onset)
+    is_hypnogram = not (duration or end) and _are_stages(table, texts)
+    details = {"description": texts, "ch_names": _channels(table)}
+    if not is_hypnogram:
+        details["extras"] = _extras(table.drop(columns=[onset, *filter(None, [duration, end])]))
+    found = []
+    for times in possible_times(column.rename(onset), path):
+        onsets, step = times.seconds[:: 2 if end else 1], None
+        if is_hypnogram:
+            lengths, step = _up_to_the_next(onsets)
+        elif end:
+            lengths = np.nan_to_num(times.seconds[1::2] - onsets)
+        else:
+            lengths = np.nan_to_num(seconds_in(table[duration], path)) if duration else 0 * onsets
+        if (lengths >= 0).all():
+            _refuse_ends_as_durations(onsets, lengths, path)
+            marks = mne.Annotations(onsets, lengths, **details)
+            found.append(Timed(marks, times.kind, times.zero, stage_seconds=step))
+    if not found:
+        line = table.index[np.argmin(lengths)]
+        raise InputError(f"The duration in line {line} of {path.name} is negative. Correct it.")
+    return found
+
+
+def _with_dates(table: pd.DataFrame, name: str) -> pd.Series:
+    """Times of day, joined to the column of dates beside them."""
+    times, dates = table[name], column_of(table, ("date", "start_date"))
+    is_apart = dates and times.str.fullmatch(r"\d\d?:[\d:.,]+ ?([APap][Mm])?").all()
+    return table[dates] + " " + times if dates and is_apart else times
+
+
+def _in_turns(onsets: pd.Series, ends: pd.Series) -> pd.Series:
+    """Ends are read with their onsets, since midnight may lie between the two."""
+    return pd.concat([onsets, ends]).sort_index(kind="stable")
+
+
+def _are_stages(table: pd.DataFrame, texts: list[str]) -> bool:
+    is_named = column_of(table, LABELS) in STAGE_COLUMNS
+    return is_named or all(is_stage(text) or is_unscored(text) for text in set(texts))
+
+
+def _up_to_the_next(onsets: NDArray[np.float64]) -> tuple[NDArray[np.float64], float | None]:
+    """The stages' lengths, and the length of an epoch if there is a row for each."""
+    steps = np.diff(onsets)
+    usual = float(np.round(np.median(steps), 3)) if len(steps) else 0
+    if usual > 0 and (np.abs(steps - usual) < _TOUCHING).mean() > 0.9:
+        return np.r_[np.minimum(steps, usual), usual], usual
+    return np.r_[steps, np.inf], None  # only the changes are listed
+
+
+def _refuse_ends_as_durations(
+    onsets: NDArray[np.float64], lengths: NDArray[np.float64], path: Path
+) -> None:
+    if len(onsets) > 3 and (np.diff(onsets) > 0).all() and np.allclose(lengths[:-1], onsets[1:]):
         raise InputError(
-            f"The duration in line {durations.idxmin()} of {path.name} is negative. Correct it."
+            f"In {path.name} each duration equals the next onset, so they are ends. Name that "
+            "column end."
         )
-    is_dated = bool(re.match(r"\d{4}-\d\d-\d\d", table["onset"].iloc[0]))
-    if is_dated:
-        onsets, start = _from_timestamps(table["onset"], path)
-    else:
-        onsets, start = _seconds(table["onset"], path), _stated_start(head, path)
-    marks = mne.Annotations(onsets, durations, _labels(table), start, _channels(table))
-    return Timed(marks, is_clock=is_dated and start is not None)
 
 
-def _has_header(head: str) -> bool:
-    return bool(re.search(r"(?<![a-z])onset(?![a-z])", head, re.IGNORECASE))
-
-
-def _data_lines(lines: list[str]) -> dict[int, str]:
-    numbered = enumerate(lines, 1)
-    return {number: line for number, line in numbered if line.strip() and line[0] != "#"}
-
-
-def _is_bare_table(lines: list[str]) -> bool:
-    rows = _data_lines(lines).values()
-    return bool(rows) and all(map(_BARE_ROW.fullmatch, rows))
-
-
-def _bare_table(path: Path) -> pd.DataFrame:
-    lines = _data_lines(read_text(path).split("\n"))
-    rows = [[cell.strip() for cell in f"{line},,".split(",")[:3]] for line in lines.values()]
-    return pd.DataFrame(rows, list(lines), ["onset", "duration", "description"], dtype=object)
-
-
-def _named_table(path: Path) -> pd.DataFrame:
-    table = read_table(path, anchors=_ONSETS)
-    table = table.rename(columns=lambda name: re.sub(r"^(onset|duration)_\W?s\W?$", r"\1", name))
-    if "duration" not in table or not any(name in table for name in _LABELS):
-        raise InputError(
-            f"{path.name} has the columns {listing(table)}. It needs onset and duration in "
-            "seconds, and description, trial_type or value. Rename or add them."
-        )
-    return table
-
-
-def _seconds(column: pd.Series, path: Path) -> pd.Series:
-    try:
-        numbers = typed(column)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
-    if not pd.api.types.is_numeric_dtype(numbers):
-        line = next(line for line, cell in numbers.dropna().items() if not as_number(cell))
-        raise InputError(
-            f"The {column.name} in line {line} of {path.name} is {column[line]!r}. Give it as a "
-            "number of seconds."
-        )
-    return numbers
-
-
-def _from_timestamps(column: pd.Series, path: Path) -> tuple[pd.Series, datetime | None]:
-    """The seconds from a start, and that start."""
-    times = pd.to_datetime(column, format="ISO8601", utc=True, errors="coerce")
-    if times.isna().any():
-        line = times.isna().idxmax()
-        raise InputError(
-            f"The onset in line {line} of {path.name} is {column[line]!r}. Write it as the "
-            "others are, such as 2024-01-31 22:30:00."
-        )
-    if abs(times.min() - _UNDATED) < pd.Timedelta(days=30):
-        return (times - _UNDATED).dt.total_seconds(), None
-    start = times.min().floor("s")
-    return (times - start).dt.total_seconds(), start.to_pydatetime().replace(tzinfo=UTC)
-
-
-def _stated_start(head: str, path: Path) -> datetime | None:
-    stated = re.search(r"#\s*orig_time\s*:\s*([^\r\n,;\t\"]*)", head)
-    if not stated or stated[1].strip() in ("", "None"):
-        return None
-    try:
-        start = datetime.fromisoformat(stated[1].strip())
-    except ValueError:
-        raise InputError(
-            f"The orig_time of {path.name} is {stated[1]!r}. Write it as 2024-01-31 22:30:00."
-        ) from None
-    return start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
-
-
-def _labels(table: pd.DataFrame) -> list[str]:
+def _labels(table: pd.DataFrame, path: Path) -> list[str]:
     """Each row's first label that is not missing: in BIDS its trial_type, else its value."""
-    rows = table[[name for name in _LABELS if name in table]].to_numpy()
-    filled = [[cell for cell in row if not is_missing(cell)] for row in rows]
+    if not (columns := [name for name in LABELS if name in table]):
+        raise InputError(
+            f"{path.name} has the columns {listing(table)}. It needs one called description, "
+            "stage, trial_type or value. Rename or add it."
+        )
+    filled = [[cell for cell in row if not is_missing(cell)] for row in table[columns].to_numpy()]
     return [tidy_code(cells[0]) if cells else UNSCORED for cells in filled]
 
 
 def _channels(table: pd.DataFrame) -> list[list[str]] | None:
-    if "ch_names" not in table:
+    """A cell of BIDS stays whole here, since only the recording can tell a list from a name."""
+    if not (name := column_of(table, _CHANNELS)):
         return None
-    listed = [str(cell).split(":") if not is_missing(cell) else [] for cell in table["ch_names"]]
-    return [[name.replace("{COLON}", ":") for name in names] for names in listed]
+    cells = ["" if is_missing(cell) or cell.casefold() == "all" else cell for cell in table[name]]
+    listed = [cell.split(":") if name == "ch_names" else [cell] for cell in cells]
+    return [[each.replace("{COLON}", ":") for each in names if each] for names in listed]
+
+
+def _extras(table: pd.DataFrame) -> list[dict[str, str | int | float | None]] | None:
+    used = [column_of(table, LABELS), column_of(table, _CHANNELS), "sample"]
+    others = table.drop(columns=[name for name in used if name in table])
+    if others.columns.difference(["value"]).empty:
+        return None
+    return as_extras(pd.DataFrame({name: _values(others[name]) for name in others}))
+
+
+def _values(column: pd.Series) -> pd.Series:
+    """A column whose numbers are in doubt stays text: the events can be used without it."""
+    try:
+        values = typed(column)
+    except InputError:
+        return column
+    is_whole = pd.api.types.is_numeric_dtype(values) and (values.abs() < 1e15).all()
+    return values.astype(int) if is_whole and not (values % 1).any() else values
+
+
+def unnamed_table(lines: list[str], path: Path) -> pd.DataFrame | None:
+    """Rows of one or two times and then a label, below any titles. None for any other text."""
+    numbered = {n: line for n, line in enumerate(lines, 1) if line.strip() and line[0] != "#"}
+    for delimiter in ("\t", ";", ",", r"\s+"):
+        rows = {n: _cells(line, delimiter) for n, line in numbered.items()}
+        first = next((n for n, row in rows.items() if len(row) > 1 and is_time(row[0])), None)
+        body = {n: row for n, row in rows.items() if first and n >= first and row}
+        widths = set(map(len, body.values()))
+        if widths in ({2}, {3}) and all(is_time(c) for row in body.values() for c in row[:-1]):
+            table = pd.DataFrame.from_dict(body, "index", dtype=object)
+            if widths == {3}:
+                return _with_second_column_named(table, path)
+            if all(":" in cell for cell in table[0]):
+                return table.set_axis(["onset", "description"], axis=1)
+    return None
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    most = 2 if delimiter == r"\s+" else 0  # a label may have spaces
+    cells = [cell.strip(" \"'\t") for cell in re.split(delimiter, line.strip(), maxsplit=most)]
+    return list(filter(None, cells))
+
+
+def _with_second_column_named(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """It holds durations, or ends, or the times beside the epochs' numbers."""
+    first, second = (table[column] for column in (0, 1))
+    if ":" in second.iloc[0] and ":" not in first.iloc[0]:
+        return table.set_axis(["epoch", "onset", "description"], axis=1)
+    as_ends, as_durations = (
+        table.set_axis(["onset", name, "description"], axis=1) for name in ("end", "duration")
+    )
+    if ":" not in second.iloc[0] and ":" in first.iloc[0]:
+        return as_durations
+    both = possible_times(_in_turns(first, second).rename("time"), path)[0]
+    starts, seconds = both.seconds.reshape(-1, 2).T
+    could_be_ends = (seconds >= starts).all() and (seconds > starts).mean() > 0.5
+    tile_as_durations = len(starts) > 1 and np.allclose((starts + seconds)[:-1], starts[1:])
+    follow_as_ends = (seconds[:-1] <= starts[1:] + _TOUCHING).all() or (np.diff(seconds) > 0).all()
+    if not could_be_ends or not starts.any() or (tile_as_durations and len(starts) > 2):
+        return as_durations
+    if both.kind != "seconds" or (follow_as_ends and len(starts) > 2):
+        return as_ends
+    raise InputError(
+        f"{path.name} has no header, and its second column may hold durations or ends. Put "
+        "onset,duration,description or onset,end,description above the first row."
+    )

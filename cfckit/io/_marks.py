@@ -1,11 +1,16 @@
 """What a Raw's annotations say about which samples to filter, and which to analyse."""
 
+import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cfckit.core._errors import InputError, listing
+from cfckit.io._channels import matched_names
 from cfckit.io._spans import Spans, as_spans, complement, end_to_end, intersect, sizes, subtract
 
 BREAKS = ("bad", "edge", "boundary", "new segment")
@@ -59,10 +64,38 @@ def events_rate(epochs: mne.BaseEpochs) -> float:
     return float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
 
 
-def revised(marks: mne.Annotations, **changes: Any) -> mne.Annotations:
-    """Undated annotations with these fields changed. The others stay, channels and extras too."""
-    fields = ("onset", "duration", "description", "ch_names", "extras")
-    return mne.Annotations(**({field: getattr(marks, field) for field in fields} | changes))
+def revised(marks: mne.Annotations, keep: ArrayLike | None = None, **changes: Any) -> Any:
+    """Undated annotations with these fields changed, and without the rows not to `keep`."""
+    names = ("onset", "duration", "description", "ch_names", "extras")
+    fields = {name: getattr(marks, name) for name in names} | changes
+    if keep is not None:
+        rows = np.flatnonzero(keep)
+        fields = {name: [values[row] for row in rows] for name, values in fields.items()}
+    return mne.Annotations(**fields)
+
+
+def on_own_channels(marks: mne.Annotations, channels: list[str], source: str) -> mne.Annotations:
+    """With channels as the recording spells them, since `cfckit.read` gives standard names.
+
+    An event on a channel that the recording lacks stays an event, but a bad span there is refused.
+    """
+
+    def own(name: str) -> list[str | None]:
+        if whole := matched_names([name], channels).get(name):
+            return [whole]
+        parts = re.split(r"\s*[,;|]\s*" if re.search("[,;|]", name) else r"\s+", name)
+        return [matched_names([part], channels).get(part) for part in parts if part]
+
+    found = {name: own(name) for name in {name for names in marks.ch_names for name in names}}
+    is_bad = [text.lower().startswith(BREAKS) for text in marks.description]
+    of_bad = {name for names in itertools.compress(marks.ch_names, is_bad) for name in names}
+    if strange := sorted(name for name in of_bad if None in found[name]):
+        raise InputError(
+            f"{source} annotates the channel {listing(strange)}, but the recording's channels are "
+            f"read as {listing(channels)}. Name it as the recording does."
+        )
+    named = [[one for name in names for one in found[name] if one] for names in marks.ch_names]
+    return revised(marks, ch_names=named)
 
 
 def append(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:

@@ -11,6 +11,7 @@ from cfckit.core._errors import InputError, listing, unknown
 from cfckit.io._arrays import read_arrays
 from cfckit.io._damage import unreadable
 from cfckit.io._numbers import as_number
+from cfckit.io._rows import is_workbook
 from cfckit.io._tables import NUMBER, column_key, is_missing, read_table, typed
 from cfckit.io._text import read_text
 
@@ -37,8 +38,7 @@ def _read(path: Path, name: str | None) -> pd.Series:
         except Exception as error:  # a damaged file can fail anywhere inside its reader
             raise unreadable(path, error) from error
         return _from_variables(variables, name, path)
-    is_book = path.suffix.lower() in (".xlsx", ".xlsm")
-    if not is_book and (cells := _one_column(read_text(path))):
+    if not is_workbook(path) and (cells := _one_column(read_text(path))):
         has_title = not (NUMBER.fullmatch(cells[0]) or is_missing(cells[0]))
         lines = range(1 + has_title, len(cells) + 1)
         title = cells[0] if has_title else name or "the series"

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from cfckit.core._errors import listing, warn
 from cfckit.io._channel_types import SLOWEST_BRAIN_RATE, Judgement, judged_by_name
 from cfckit.io._channels import BRAIN_TYPES, standard_names, without_ctf_suffix
+from cfckit.io._copies import second_copies
 
 _GLANCE, _FEWEST = 2000, 50  # samples
 _MOST_LEVELS = 16
+_COPY = "electrodes that other channels hold too"
 
 
 def mend_channels(recording: Any, rates: Sequence[float], *, is_typed: bool) -> None:
@@ -38,6 +40,8 @@ def mend_channels(recording: Any, rates: Sequence[float], *, is_typed: bool) -> 
     # If nothing else would be left, these are what the user came to analyse.
     if len(odd) < len(brain) or beside_brain:
         judged |= odd
+    kept = [name for name in brain if judged[name].kind == "eeg"]
+    judged |= dict.fromkeys(second_copies(recording, kept), Judgement("misc", _COPY))
     retype(recording, {name: own.kind for name, own in judged.items() if own.kind != "eeg"})
     _tell_of_guesses(judged)
     _tell_of_projectors(recording.info["projs"], judged)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.io._bare import EDGE
+from cfckit.io._marks import unbroken_spans
 from cfckit.io._time_axes import PAUSES
 
 
@@ -27,14 +28,10 @@ class Pauses(NamedTuple):
         paused = np.column_stack([total - self.seconds, total]).ravel()
         return times - np.interp(times, corners, paused)
 
-    def hold(self, clock_times: ArrayLike, margin: float) -> NDArray[np.bool_]:
-        """Whether each time lies within a pause, and over `margin` seconds from its ends."""
-        times = np.asarray(clock_times, float)
-        passed = self.removed_from(times + margin) - self.removed_from(times - margin)
-        return passed < margin / 100
-
-
-NO_PAUSES = Pauses(np.empty(0), np.empty(0))
+    def during(self, start: float, stop: float) -> "Pauses":
+        """Those from one second of signal up to another."""
+        is_within = (start <= self.places) & (self.places < stop)
+        return Pauses(self.places[is_within], self.seconds[is_within])
 
 
 def mark_pauses(raw: mne.io.BaseRaw, *, places: ArrayLike, seconds: ArrayLike) -> None:
@@ -53,8 +50,9 @@ def mark_pauses(raw: mne.io.BaseRaw, *, places: ArrayLike, seconds: ArrayLike) -
         How long each lasted; NaN where the file does not tell.
     """
     onsets, lengths = np.broadcast_arrays(np.asarray(places, float) + raw.first_time, seconds)
-    if len(onsets):
-        raw.annotations.append(onsets, 0, EDGE)
+    samples = np.round((onsets - raw.first_time) * raw.info["sfreq"])
+    if (is_new := ~np.isin(samples, unbroken_spans(raw))).any():
+        raw.annotations.append(onsets[is_new], 0, EDGE)
     if (is_known := lengths >= 0).any():
         known = np.column_stack([onsets, lengths])[is_known].tolist()
         raw.info["temp"] = (raw.info.get("temp") or {}) | {PAUSES: known}
@@ -64,6 +62,6 @@ def pauses_of(raw: Any) -> Pauses:
     """Those of known length. After cropping, the ones before the first sample still count."""
     notes = raw.info.get("temp")
     if not isinstance(notes, dict) or PAUSES not in notes:
-        return NO_PAUSES
+        return Pauses(np.empty(0), np.empty(0))
     onsets, seconds = np.transpose(notes[PAUSES])
     return Pauses(onsets - raw.first_time, seconds)

@@ -7,12 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 import pandas as pd
+from mne.io.constants import FIFF
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._channels import matched_names
-from cfckit.io._marks import BREAKS
+from cfckit.io._channels import matched_names, standard_names
+from cfckit.io._event_tables import events_in
+from cfckit.io._marks import BREAKS, on_own_channels, revised, unbroken_spans
 from cfckit.io._mending import retype
+from cfckit.io._metadata import label_epochs
+from cfckit.io._pauses import mark_pauses
 from cfckit.io._tables import is_missing, read_table
 from cfckit.io._text import read_text
 
@@ -100,43 +105,46 @@ def _apply_channels(recording: Any, path: Path) -> None:
 
 
 def _apply_events(recording: Any, path: Path) -> None:
-    if not isinstance(recording, mne.io.BaseRaw):
-        return
     table = read_table(path, anchors=["onset"])
-    times = table.reindex(columns=["onset", "duration"]).map(_seconds)
-    table, times = table[times["onset"].notna()], times[times["onset"].notna()].fillna(0)
-    if table.empty:
+    table = table.assign(duration=table.get("duration", "0"))
+    # The last way to understand a column of numbers is as seconds.
+    marks = events_in(table, path, _event_names(table))[-1].marks
+    if not len(marks):
         return
-    texts, own = _event_names(table), recording.annotations
+    if not isinstance(recording, mne.io.BaseRaw):
+        _describe_epochs(recording, marks)
+        return
+    marks, own = _on_known_channels(marks, recording.ch_names, path), recording.annotations
     # The table usually repeats the file's events, or corrects them. Breaks are never dropped.
-    is_kept = [text.lower().startswith(BREAKS) for text in own.description]
-    rows = {
-        (round(note["onset"] - recording.first_time, 6), note["description"]): note
-        for note, kept in zip(own, is_kept, strict=True)
-        if kept
-    }
-    marks = mne.Annotations(
-        [onset for onset, _ in rows],
-        [note["duration"] for note in rows.values()],
-        [text for _, text in rows],
-        ch_names=[note.get("ch_names", ()) for note in rows.values()],
-    )
-    listed = zip(times["onset"], times["duration"], texts, strict=True)
-    new = [
-        (onset, duration, text)
-        for onset, duration, text in listed
-        if rows.get((round(onset, 6), text), {"duration": -1})["duration"] < duration - 1e-6
-    ]
-    if new:
-        marks.append(*zip(*new, strict=True))
-    recording.set_annotations(marks, emit_warning=False)
+    is_break = [text.lower().startswith(BREAKS) for text in own.description]
+    breaks = revised(own, is_break, onset=own.onset - recording.first_time)
+    stated = {(round(note["onset"], 6), note["description"]): note["duration"] for note in breaks}
+    rows = zip(marks.onset.round(6), marks.description, marks.duration, strict=True)
+    is_new = [stated.get((onset, text), -1) < duration - 1e-6 for onset, text, duration in rows]
+    recording.set_annotations(breaks + revised(marks, is_new), emit_warning=False)
 
 
-def _seconds(cell: Any) -> float:
-    return float("nan") if pd.isna(cell) or is_missing(cell) else float(cell.replace(",", "."))
+def _on_known_channels(marks: mne.Annotations, channels: list[str], path: Path) -> mne.Annotations:
+    try:
+        return on_own_channels(marks, channels, path.name)
+    except InputError as error:
+        warn(f"{error} Until then, its bad spans apply to all channels.")
+        return revised(marks, ch_names=None)
 
 
-def _event_names(table: pd.DataFrame) -> list[str]:
+def _describe_epochs(epochs: mne.BaseEpochs, marks: mne.Annotations) -> None:
+    """The table has a row for each epoch, or counts time through the epochs laid end to end."""
+    rate, rows = epochs.info["sfreq"], pd.DataFrame(list(map(dict, marks.extras)))
+    if len(marks) != len(epochs):
+        homes, within = np.divmod(np.round(marks.onset * rate), len(epochs.times))
+        is_at_zero = np.abs(within + epochs.tmin * rate) < 2
+        rows = rows[is_at_zero].groupby(homes[is_at_zero]).first().reindex(range(len(epochs)))
+    own = pd.DataFrame() if epochs.metadata is None else epochs.metadata.reset_index(drop=True)
+    new = rows.drop(columns=own.columns, errors="ignore").dropna(axis=1, how="all")
+    label_epochs(epochs, metadata=pd.concat([own, new], axis=1))
+
+
+def _event_names(table: pd.DataFrame) -> pd.Series:
     """As MNE-BIDS names them: the trial type, with the value where one type has several."""
     cells = table.reindex(columns=["trial_type", "stim_type", "value"]).fillna("")
     cells = cells.map(lambda cell: "" if is_missing(cell) else cell)
@@ -145,18 +153,37 @@ def _event_names(table: pd.DataFrame) -> list[str]:
         cells["value"],
     )
     has_several = values.groupby(kinds).transform("nunique") > 1
-    return [
+    names = [
         f"{kind}/{value or 'na'}" if kind and several else kind or value or "n/a"
         for kind, value, several in zip(kinds, values, has_several, strict=True)
     ]
+    return pd.Series(names, table.index, object)
 
 
 def _apply_description(recording: Any, path: Path) -> None:
     facts = json.loads(read_text(path))
-    if isinstance(facts, dict) and isinstance(
-        mains := facts.get("PowerLineFrequency"), int | float
-    ):
+    if not isinstance(facts, dict):
+        return
+    if isinstance(mains := facts.get("PowerLineFrequency"), int | float):
         recording.info["line_freq"] = mains
+    kind = str(facts.get("RecordingType")).casefold()
+    if kind in ("epoched", "discontinuous") and isinstance(recording, mne.io.BaseRaw):
+        _break_between_epochs(recording, kind, facts.get("EpochLength"), path)
+
+
+def _break_between_epochs(raw: mne.io.BaseRaw, kind: str, seconds: Any, path: Path) -> None:
+    """Formats such as EDF can hold epochs only end to end."""
+    rate = raw.info["sfreq"]
+    if kind == "epoched" and isinstance(seconds, int | float) and 0 < seconds < np.inf:
+        size = max(1, round(seconds * rate))
+        # From -0.2 to 0.8 s is called a second, and has one sample more.
+        size = next((own for own in (size, size + 1) if raw.n_times % own == 0), size)
+        mark_pauses(raw, places=np.arange(size, raw.n_times, size) / rate, seconds=np.nan)
+    elif len(unbroken_spans(raw)) == 1:
+        warn(
+            f"{path.name} calls the recording {kind}, but nothing tells where its parts join, so "
+            "it was read as one. Give EpochLength there, or events called boundary."
+        )
 
 
 def _apply_positions(recording: Any, path: Path) -> None:
@@ -166,8 +193,25 @@ def _apply_positions(recording: Any, path: Path) -> None:
     try:
         location = mne_bids.get_bids_path_from_fname(path, check=False)
         placed = mne_bids.read_raw_bids(location)
-        if montage := placed.get_montage():
+        if (montage := placed.get_montage()) and _is_better(placed, recording):
             recording.set_montage(montage, on_missing="ignore")
     except Exception as error:  # datasets break the standard in many ways
         reason = " ".join(str(error).split())[:150]
         warn(f"The electrodes' positions in the BIDS dataset could not be used ({reason}).")
+
+
+def _is_better(placed: Any, recording: Any) -> bool:
+    """Whether the dataset's positions are worth more than those of the recording's own file."""
+    new, own = (
+        [c for c in each.info["chs"] if np.isfinite(c["loc"][:3]).all() and c["loc"][:3].any()]
+        for each in (placed, recording)
+    )
+    if not any(channel["coord_frame"] == FIFF.FIFFV_COORD_UNKNOWN for channel in new):
+        return len(new) >= len(own)
+    on_scalp = [c["ch_name"] for c in new if c["kind"] == FIFF.FIFFV_EEG_CH]
+    if not own and not all(standard_names(on_scalp)):
+        warn(
+            "The axes of the electrodes' positions in the BIDS dataset are unknown. They were "
+            "taken to point right, forward and up; if they do not, give a table as regions."
+        )
+    return not own

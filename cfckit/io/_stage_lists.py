@@ -1,17 +1,23 @@
-"""Text with one sleep stage in each line, and no times."""
+"""Files with one sleep stage in each line, and no times."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._words import counted, join_words
+from cfckit.io._event_tables import column_of
 from cfckit.io._stage_names import UNSCORED, is_stage, is_unscored, tidy_code
 from cfckit.io._tables import NUMBER
-from cfckit.io._text import read_text
 
 USUAL_SECONDS = (4, 5, 10, 20, 30)
 _MOST_CODES = 30
+_EPOCHS = ("epoch", "epoch_number", "epoch_no", "epoch_no.", "epoch_nr", "no.", "no", "nr", "page")
 _COMMENT = re.compile(r"#(?!N/A)|%|//|sep=")
 _TITLE = re.compile(r"\[.*\]|.*(stag|hypno|scor|label|code|epoch).*", re.IGNORECASE)
 
@@ -19,33 +25,66 @@ Rows = dict[int, list[str]]
 """The filled cells of each line that has any, by its number."""
 
 
-def read_stage_list(path: Path) -> list[str]:
+class StageList(NamedTuple):
     """The code of each epoch, in order."""
-    lines = unicodedata.normalize("NFKC", read_text(path)).replace("−", "-").split("\n")
+
+    codes: list[str]
+
+
+def stages_in_table(table: pd.DataFrame, column: str, path: Path) -> StageList:
+    """From the column of stages and any column of the epochs' numbers."""
+    codes, epochs = [tidy_code(cell) for cell in table[column]], column_of(table, _EPOCHS)
+    return _checked(_by_epoch(list(table[epochs]), codes) or codes if epochs else codes, path)
+
+
+def stages_in_lines(lines: list[str], path: Path) -> StageList:
+    """From lines whose columns have no names."""
+    lines = [unicodedata.normalize("NFKC", line).replace("−", "-") for line in lines]
     rows = {number: cells for number, line in enumerate(lines, 1) if (cells := _cells(line))}
     rows = _without_header(rows)
     if not rows:
-        raise InputError(f"{path.name} holds no stage or annotation. Export it again.")
+        return _checked([], path)
     _tell_of_blank_lines(rows, lines)
-    codes = [UNSCORED if is_unscored(code) else code for code in _codes(rows, path)]
+    return _checked(_codes(rows, path), path)
+
+
+def _checked(codes: list[str], path: Path) -> StageList:
+    if not codes:
+        raise InputError(f"{path.name} holds no stage or annotation. Export it again.")
+    codes = [UNSCORED if is_unscored(code) else code for code in codes]
     if len(set(codes)) > _MOST_CODES:
         raise InputError(
             f"{path.name} has {len(set(codes)):,} different values, such as {listing(codes[:3])}, "
             "so it is no list of stages. Give one stage in each line, or a table with the "
             "columns onset, duration and description."
         )
-    return codes
+    return StageList(codes)
 
 
-def fitting_seconds(n_stages: int, length: float, name: str) -> float:
-    """The one usual length of an epoch with which the stages fill `length` s, to within one."""
-    fitting = [each for each in USUAL_SECONDS if abs(n_stages * each - length) <= each]
+def _by_epoch(numbers: list[str], codes: list[str]) -> list[str] | None:
+    """Each code at its epoch's place, if these numbers count epochs, from 0 or 1."""
+    if len(numbers) < 2 or not all(re.fullmatch(r"\d{1,6}", tidy_code(n)) for n in numbers):
+        return None
+    places = np.array([int(tidy_code(number)) for number in numbers])
+    if (np.diff(places) < 1).any() or np.median(np.diff(places)) != 1:
+        return None
+    scored = dict(zip((places - min(places[0], 1)).tolist(), codes, strict=True))
+    return [scored.get(place, UNSCORED) for place in range(max(scored) + 1)]
+
+
+def fitting_seconds(n_stages: int, lengths: Sequence[float], name: str) -> float:
+    """The one usual length of an epoch with which the stages fill a recording, to within one.
+
+    `lengths` are its seconds without its pauses, and with them.
+    """
+    fitting = [s for s in USUAL_SECONDS if any(abs(n_stages * s - own) <= s for own in lengths)]
     if len(fitting) != 1:
         how = "more than one" if fitting else "none"
         raise InputError(
             f"{name} has {counted(n_stages, 'stage')} and no times, and the recording lasts "
-            f"{length:g} s. That fits {how} of the usual epochs ({join_words(USUAL_SECONDS)} s). "
-            "Give the seconds that each stage lasts, as in -p stage_seconds=30."
+            f"{lengths[0]:g} s. That fits {how} of the usual epochs ({join_words(USUAL_SECONDS)} "
+            "s). Give the seconds that each stage lasts, as in -p stage_seconds=30, and any later "
+            "start of the scoring as annotation_offset."
         )
     warn(
         f"The file of stages states no times. Each stage was taken to last {fitting[0]} s, which "
@@ -74,6 +113,7 @@ def _without_header(rows: Rows) -> Rows:
         is_number = bool(NUMBER.fullmatch(last)) and len(cells) == 1
         is_title = bool(_TITLE.fullmatch(cells[0])) and not is_stage(cells[0])
         is_code = is_number or is_stage(last) or is_unscored(last) or last_cells.count(last) > 1
+        is_code |= is_stage(cells[0]) and last.isdecimal()
         if is_code and not (is_title and last_cells.count(last) == 1 and not is_unscored(last)):
             break
         if NUMBER.fullmatch(last) and NUMBER.fullmatch(cells[0]):
@@ -101,15 +141,15 @@ def _codes(rows: Rows, path: Path) -> list[str]:
     if len(body) == 1:
         return body[0]
     firsts = [cells[0] for cells in body]
-    is_paired = all(len(cells) == 2 for cells in body)
-    countings = [[str(start + step) for step in range(len(body))] for start in (0, 1)]
-    if is_paired and firsts in countings:
-        return [cells[1] for cells in body]
+    if {len(cells) for cells in body} == {2}:
+        seconds = [cells[1] for cells in body]
+        if numbered := _by_epoch(firsts, seconds) or _by_epoch(seconds, firsts):
+            return numbered
     for number, cells in rows.items():
         has_decimal_comma = len(cells) == 2 and cells[0].lstrip("-").isdigit() and cells[1] == "0"
         if len(cells) > 1 and not has_decimal_comma:
             raise InputError(
                 f"Line {number} of {path.name} has several values ({listing(cells, 4)}). Give one "
-                "stage in each line, or name the columns onset, duration and description."
+                "stage in each line, or name the columns, as in onset,end,stage or epoch,stage."
             )
     return firsts

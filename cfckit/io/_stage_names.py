@@ -5,6 +5,7 @@ import re
 from cfckit.io._tables import is_missing
 
 UNSCORED = "unscored"
+STAGE_COLUMNS = ("stage", "stages", "sleep_stage", "sleepstage", "hypnogram", "hypno", "scoring")
 _PREFIX = re.compile(r"^(sleep[ _-]*)?stage[ _:-]*(?=[^ _:-])", re.IGNORECASE)
 _STAGE = re.compile(r"w|wake|awake|[ns][1-4]|n?rem[ _-]?[1-4]?|r|sws|mt?|movement( time)?")
 

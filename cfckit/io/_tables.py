@@ -1,24 +1,21 @@
-"""Tables of text cells, as people and spreadsheets save them."""
+"""Tables of text cells under a header."""
 
-import csv
-import io
 import re
-import unicodedata
-import warnings
-import zipfile
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from cfckit.core._errors import InputError, listing
-from cfckit.core._limits import TABLE_BYTES, in_units
+from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._numbers import as_number, column_of_numbers
-from cfckit.io._text import read_text
+from cfckit.io._rows import Rows, is_workbook, possible_rows
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "-", "--", "?", "."}
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_UNIT = re.compile(r"_?[(\[]([^()\[\]]*)[)\]]$|_(s|secs?|seconds|ms|min|minutes)$")
+_SUMMARY = r"((grand )?total|sum|mean|average|median|sd|std)s?:?"
+_HEADER_WITHIN = 50  # lines
+_N_DELIMITERS = 4  # that `possible_rows` tries before spaces
 
 
 def column_key(header: str) -> str:
@@ -26,18 +23,18 @@ def column_key(header: str) -> str:
     return re.sub(r"[\s_-]+", "_", header.strip(" #*:").casefold())
 
 
+def split_unit(key: str) -> tuple[str, str]:
+    """A column's name without its unit, and that unit: ``onset`` and ``ms`` for ``onset_(ms)``."""
+    unit = _UNIT.search(key)
+    return (key[: unit.start()], unit[1] or unit[2] or "") if unit else (key, "")
+
+
 def read_table(path: Path, *, anchors: Collection[str]) -> pd.DataFrame:
     """Read a table as text, indexed by line number and with normalised column names.
 
     The header is the first row that holds one of `anchors`; titles above it are passed over.
     """
-    if path.is_file() and path.stat().st_size > TABLE_BYTES:
-        raise _too_large(path)
-    is_book = path.suffix.lower() in (".xlsx", ".xlsm")
-    rows = (
-        _sheet_rows(path, anchors) if is_book else _delimited_rows(read_text(path), anchors, path)
-    )
-    start = _header_row(rows, anchors)
+    rows, start = rows_with_header(path, anchors)
     if not any(map(any, rows)):
         raise InputError(f"{path} is empty. Export or copy it again.")
     if start is None:
@@ -45,6 +42,35 @@ def read_table(path: Path, *, anchors: Collection[str]) -> pd.DataFrame:
             f"{path} has no header row with a column {listing(map(repr, list(anchors)[:1]))}. "
             "Add one above the data."
         )
+    return as_table(rows, start, path)
+
+
+def rows_with_header(path: Path, anchors: Collection[str]) -> tuple[Rows, int | None]:
+    """The first sheet with a header, or the split that gives the widest; and the header's row."""
+    best: tuple[Rows, int | None] = [], None
+    width, n_rivals = 0, 1 if is_workbook(path) else _N_DELIMITERS
+    for tried, rows in enumerate(possible_rows(path), 1):
+        start = _header_row(rows, anchors)
+        if start is not None and len(rows[start]) > width:
+            best, width = (rows, start), len(rows[start])
+        elif not any(map(any, best[0])):
+            best = rows, None
+        if width and tried >= n_rivals:
+            break
+    return best
+
+
+def _header_row(rows: Rows, anchors: Collection[str]) -> int | None:
+    def is_anchor(cell: str) -> bool:
+        return column_key(cell) in anchors or split_unit(column_key(cell))[0] in anchors
+
+    found = [i for i, row in enumerate(rows[:_HEADER_WITHIN]) if any(map(is_anchor, row))]
+    # A title such as "Participant" is one cell; the header has more.
+    return max(found, key=lambda i: sum(map(bool, rows[i])), default=None)
+
+
+def as_table(rows: Rows, start: int, path: Path) -> pd.DataFrame:
+    """The rows below the header, which is the row `start`."""
     header = [column_key(cell) for cell in rows[start]]
     named = [name for name in header if name]
     if repeated := sorted({name for name in named if named.count(name) > 1}):
@@ -53,7 +79,7 @@ def read_table(path: Path, *, anchors: Collection[str]) -> pd.DataFrame:
     body = {}
     for line, row in enumerate(rows[start + 1 :], start + 2):
         is_comment = bool(row) and row[0].startswith("#") and not any(row[1:])
-        if not any(row) or is_comment or [column_key(cell) for cell in row] == header:
+        if all(map(is_missing, row)) or is_comment or [column_key(c) for c in row] == header:
             continue
         if any(row[width:]):
             raise InputError(
@@ -62,75 +88,15 @@ def read_table(path: Path, *, anchors: Collection[str]) -> pd.DataFrame:
             )
         cells = row + [""] * (width - len(row))
         body[line] = [cell for name, cell in zip(header[:width], cells, strict=False) if name]
+    while len(body) > 1 and _is_summary(last := body[line := next(reversed(body))]):
+        warn(f"Line {line} of {path.name}, {last[0]!r}, sums up the others and was passed over.")
+        del body[line]
     return pd.DataFrame(list(body.values()), index=list(body), columns=named, dtype=object)
 
 
-def _delimited_rows(text: str, anchors: Collection[str], path: Path) -> list[list[str]]:
-    readings = []
-    for delimiter in "\t;,|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            rows = [[_tidy(cell) for cell in row] for row in reader]
-        except csv.Error as error:
-            raise InputError(f"{path} is not a table ({error}). Save it as TSV or CSV.") from None
-        start = _header_row(rows, anchors)
-        readings.append((0 if start is None else len(rows[start]), rows))
-    return max(readings, key=lambda reading: reading[0])[1]
-
-
-def _too_large(path: Path) -> InputError:
-    return InputError(
-        f"{path} holds over {in_units(TABLE_BYTES)}, the limit for a table. Remove rows or columns."
-    )
-
-
-def _sheet_rows(path: Path, anchors: Collection[str]) -> list[list[str]]:
-    """The cells of the first sheet that has a header, as a spreadsheet shows them."""
-    import openpyxl
-
-    def shown(cell: Any) -> str:
-        if isinstance(cell.value, int) and re.fullmatch("0+", cell.number_format or ""):
-            return str(cell.value).zfill(len(cell.number_format))
-        return _tidy(unicodedata.normalize("NFC", "" if cell.value is None else str(cell.value)))
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            too_large = sum(part.file_size for part in archive.infolist()) > TABLE_BYTES
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles
-            for sheet in [] if too_large else openpyxl.load_workbook(file, True, data_only=True):
-                sheet.reset_dimensions()
-                cells = [list(row) for row in sheet.rows]
-                rows = [[shown(cell) for cell in row] for row in cells]
-                if _header_row(rows, anchors) is not None:
-                    return _with_fractions_settled(rows, cells)
-    except Exception as error:  # a damaged file can fail anywhere inside its reader
-        raise InputError(f"Cannot read {path} ({error}). Save it again, or as CSV.") from error
-    if too_large:
-        raise _too_large(path)
-    return []
-
-
-def _with_fractions_settled(rows: list[list[str]], cells: list[list[Any]]) -> list[list[str]]:
-    """A stored 1.234 becomes 1.2340 where text such as 1.234,5 would make thousands of it."""
-    has_commas = {
-        i for row in rows for i, text in enumerate(row) if "," in text and as_number(text)
-    }
-    for row, stored in zip(rows, cells, strict=True):
-        for index in has_commas.intersection(range(len(row))):
-            if isinstance(stored[index].value, float) and re.search(r"\.\d{3}$", row[index]):
-                row[index] += "0"
-    return rows
-
-
-def _tidy(cell: str) -> str:
-    return re.sub("[\u200b\ufeff]", "", cell).replace("\xa0", " ").strip()
-
-
-def _header_row(rows: list[list[str]], anchors: Collection[str]) -> int | None:
-    found = [i for i, row in enumerate(rows[:50]) if any(column_key(c) in anchors for c in row)]
-    # A title such as "Participant" is one cell; the header has more.
-    return max(found, key=lambda i: sum(map(bool, rows[i])), default=None)
+def _is_summary(row: list[str]) -> bool:
+    is_named = re.fullmatch(_SUMMARY, row[0], re.IGNORECASE)
+    return bool(is_named) and all(is_missing(cell) or as_number(cell) for cell in row[1:])
 
 
 def is_missing(cell: str) -> bool:

@@ -24,7 +24,7 @@ def unit_scale(text: str | None) -> float | None:
         None if it is no unit of voltage or of field.
     """
     key = re.sub("[µμ]|micro", "u", (text or "").strip().casefold()).replace("milli", "m")
-    return _SCALES.get(re.sub("volts?$", "v", key))
+    return _SCALES.get(re.sub(r"[ _-]?v(olts?|ol?)?$", "v", key))  # EDF has room for "microvol"
 
 
 def is_foreign_unit(text: str | None) -> bool:

@@ -11,12 +11,13 @@ import mne
 import numpy as np
 
 from cfckit.core._errors import InputError, warn
-from cfckit.io._annotation_files import read_annotation_file
+from cfckit.io._annotation_files import from_mne, read_annotation_file
 from cfckit.io._event_tables import Timed
-from cfckit.io._marks import BREAKS
-from cfckit.io._stage_lists import fitting_seconds
+from cfckit.io._marks import BREAKS, append, revised
+from cfckit.io._pauses import pauses_of
+from cfckit.io._stage_lists import StageList, fitting_seconds
 from cfckit.io._stage_names import is_stage
-from cfckit.preprocess._placing import placed
+from cfckit.preprocess._placing import Timing, placed
 from cfckit.preprocess._stages import Stages, as_stages, check_codes, new_names
 
 _SLACK = 1.0  # seconds by which an annotation may outlast the recording unremarked
@@ -41,6 +42,8 @@ def annotate(
     annotations: str | PathLike[str] | mne.Annotations | None = None,
     stages: str | Mapping[str, Sequence[str | int] | str | int] | None = None,
     stage_seconds: float | None = None,
+    annotation_offset: float | None = None,
+    count_pauses: bool | None = None,
 ) -> Any:
     """Add the annotations or sleep stages of another file, and merge and name their codes.
 
@@ -49,15 +52,23 @@ def annotate(
     recording : Raw or Epochs
         Epochs take only `stages`, which renames their events.
     annotations : path or Annotations, optional
-        An EDF+ hypnogram, MNE's annotations (``.fif``, ``.csv``, ``.txt``), BIDS events, or text
-        with one stage in each line. Times count from the recording's first sample, unless the
-        file states its own start. They are added to the recording's own annotations.
+        An EDF+ hypnogram, MNE's annotations (``.fif``, ``.csv``, ``.txt``), a table of events or
+        stages, or one stage in each line. Times count from the recording's first sample, unless the
+        file states dates, times of day or its own start.
+        They are added to the recording's own annotations, with a table's other columns as their
+        ``extras``.
     stages : dict or str, optional
         The codes of each name: ``{"NREM": ["N2", "N3"]}`` or ``"NREM=N2+N3,wake=W"``. ``N2`` also
         matches "Sleep stage N2". Other annotations keep their descriptions.
     stage_seconds : float, optional
         The length of each stage in a file without times. By default the one of 4, 5, 10, 20 and
         30 s that fits the recording's length, with a warning that says which.
+    annotation_offset : float, optional
+        The second of the recording at which the file begins: its time 0, or the first of its dates
+        or times of day. It takes the place of the two files' clocks.
+    count_pauses : bool, optional
+        Whether the file's times run on while the recording pauses. By default as the file shows;
+        it is an error if that matters and the file does not show it.
 
     Returns
     -------
@@ -81,18 +92,23 @@ def annotate(
             "recording with cfckit.read."
         )
     named, result = as_stages(stages), recording.copy()
-    labelling = annotate_in_place(result, annotations, named, stage_seconds)
+    timing = Timing(stage_seconds, annotation_offset, count_pauses)
+    labelling = annotate_in_place(result, annotations, named, timing)
     if named:
         check_codes(named, labelling.codes)
     return result
 
 
 def annotate_in_place(
-    recording: Any, annotations: Any, stages: Stages | None, stage_seconds: float | None
+    recording: Any, annotations: Any, stages: Stages | None, timing: Timing
 ) -> Labelling:
     """`annotate`, but codes that are absent pass: another recording may have them."""
-    if stage_seconds is not None and annotations is None:
-        raise InputError("stage_seconds needs a file of stages. Give it as annotations.")
+    stage_seconds, offset, _ = timing
+    for name, value in timing._asdict().items():
+        if value is not None and annotations is None:
+            raise InputError(f"{name} needs a file of stages or events. Give it as annotations.")
+    if offset is not None and not math.isfinite(offset):
+        raise InputError(f"annotation_offset is {offset}. Give a number of seconds.")
     if stage_seconds is not None and not 0 < stage_seconds < math.inf:
         raise InputError(f"stage_seconds is {stage_seconds}. Give a positive length, such as 30.")
     if isinstance(recording, mne.BaseEpochs):
@@ -104,7 +120,7 @@ def annotate_in_place(
         return _rename_events(recording, stages or {})
     added: frozenset[str] = frozenset()
     if annotations is not None:
-        marks, stage_seconds = _on_own_axis(annotations, recording, stage_seconds)
+        marks, stage_seconds = _on_own_axis(annotations, recording, timing)
         added = _labels(marks)
         _add(recording, marks)
     codes = _labels(recording.annotations)
@@ -118,36 +134,45 @@ def _labels(marks: mne.Annotations) -> frozenset[str]:
 
 
 def _on_own_axis(
-    annotations: Any, raw: mne.io.BaseRaw, stage_seconds: float | None
+    annotations: Any, raw: mne.io.BaseRaw, timing: Timing
 ) -> tuple[mne.Annotations, float | None]:
     """The annotations in seconds from the first sample, and the length of a listed stage."""
-    content: Timed | list[str]
     if isinstance(annotations, mne.Annotations):
-        content, name = Timed(annotations), "the Annotations object"
+        name, readings = "the Annotations object", [from_mne(annotations)]
     elif isinstance(annotations, str | PathLike):
         path = Path(annotations).expanduser()
-        content, name = read_annotation_file(path), path.name
+        name, content = path.name, read_annotation_file(path)
+        if isinstance(content, StageList):
+            listed = _timed_stages(content, raw, name, timing)
+            marks = placed([listed], raw, name, timing, slack=listed.marks.duration[0])
+            return _joined(marks), listed.stage_seconds
+        readings = content
     else:
         raise InputError(
             f"annotations is a {type(annotations).__name__}. Give a path, or an mne.Annotations."
         )
-    if isinstance(content, Timed):
-        if stage_seconds is not None:
-            raise InputError(
-                f"The annotations in {name} state their own times, so stage_seconds cannot take "
-                "effect. Leave it out."
-            )
-        # Trials that touch keep their own onsets, which event_span counts from.
-        return _joined(placed(content, raw, name, slack=_SLACK), only=is_stage), None
-    length = raw.n_times / raw.info["sfreq"]
-    seconds = stage_seconds or fitting_seconds(len(content), length, name)
-    if (len(content) + 1) * seconds < length:
+    step = readings[0].stage_seconds
+    if timing.stage_seconds not in (None, step):
+        raise InputError(
+            f"The annotations in {name} state their own times, so stage_seconds cannot take "
+            "effect. Leave it out."
+        )
+    marks = placed(readings, raw, name, timing, slack=step or _SLACK)
+    # Trials that touch keep their own onsets, which event_span counts from.
+    return _joined(marks, only=None if step else is_stage), None
+
+
+def _timed_stages(stages: StageList, raw: mne.io.BaseRaw, name: str, timing: Timing) -> Timed:
+    codes, length = stages.codes, raw.n_times / raw.info["sfreq"] - (timing.annotation_offset or 0)
+    lengths = length, length + pauses_of(raw).during(0, math.inf).seconds.sum()
+    seconds = timing.stage_seconds or fitting_seconds(len(codes), lengths, name)
+    if (len(codes) + 1) * seconds < length:
         warn(
-            f"At {seconds:g} s each, the stages cover only the first {len(content) * seconds:g} s "
+            f"At {seconds:g} s each, the stages cover only the first {len(codes) * seconds:g} s "
             f"of the recording's {length:g} s. Check stage_seconds."
         )
-    listed = Timed(mne.Annotations(seconds * np.arange(len(content)), seconds, content))
-    return _joined(placed(listed, raw, name, slack=seconds)), seconds
+    marks = mne.Annotations(seconds * np.arange(len(codes)), seconds, codes)
+    return Timed(marks, stage_seconds=seconds)
 
 
 def _joined(marks: mne.Annotations, only: Callable[[str], bool] | None = None) -> mne.Annotations:
@@ -175,16 +200,7 @@ def _add(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:
         return list(zip(*samples, some.description, some.ch_names, strict=True))
 
     own = set(identities(raw.annotations, raw.first_time))
-    new = marks[np.array([each not in own for each in identities(marks, 0)], bool)]
-    if len(new):
-        _append(raw, new, raw.first_time)
-
-
-def _append(raw: mne.io.BaseRaw, marks: mne.Annotations, shift: float) -> None:
-    # set_annotations would move the recording's own by first_time, if it has no date.
-    raw.annotations.append(
-        marks.onset + shift, marks.duration, marks.description, ch_names=list(marks.ch_names)
-    )
+    append(raw, revised(marks, keep=[each not in own for each in identities(marks, 0)]))
 
 
 def _rename(raw: mne.io.BaseRaw, names: dict[str, str]) -> None:
@@ -194,9 +210,9 @@ def _rename(raw: mne.io.BaseRaw, names: dict[str, str]) -> None:
     is_named = np.array([text in names or text in names.values() for text in marks.description])
     old = marks[is_named]
     texts = [names.get(text, text) for text in old.description]
-    renamed = mne.Annotations(old.onset, old.duration, texts, ch_names=old.ch_names)
+    renamed = revised(old, onset=old.onset - raw.first_time, description=texts)
     marks.delete(np.flatnonzero(is_named))
-    _append(raw, _joined(renamed), 0)
+    append(raw, _joined(renamed))
 
 
 def _rename_events(epochs: mne.BaseEpochs, stages: Stages) -> Labelling:

@@ -172,7 +172,7 @@ def test_epochs_take_names_but_no_file():
         ("a.txt", "", "holds no stage"),
         ("a.txt", "\n".join(map(str, range(99))), "no list of stages"),
         ("a.txt", "W;1;x\nW;2;x", "Line 1 .* several values"),
-        ("a.tsv", "onset\tend\tvalue\n0\t5\tW", "needs onset and duration"),
+        ("a.tsv", "onset\tend\tscorer\n0\t5\tW", "needs one called description"),
         ("a.tsv", "onset\tduration\tvalue\nsoon\t5\tW", "line 2 .* 'soon'"),
         ("a.tsv", "onset\tduration\tvalue\n9\t-5\tW", "negative"),
         ("a.tsv", "onset\tduration\tvalue\n", "holds no stage"),

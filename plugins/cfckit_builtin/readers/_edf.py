@@ -1,6 +1,7 @@
 """EDF, BDF and GDF, and the faults in them that MNE passes over."""
 
 import itertools
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,10 +9,13 @@ import mne
 import numpy as np
 
 import cfckit
-from cfckit_builtin.readers._files import in_lower_case, loaded, with_lower_case_suffix
+from cfckit.reading import as_text, edf_annotations, mark_pauses, note_passbands, unit_scale
+from cfckit_builtin._shared import Array
+from cfckit_builtin.readers._files import in_lower_case, loaded, warn
 
-_SCALED_BY_MNE = ("uV", "µV", "mV")  # it takes any other unit for volts
-_SCALES = {"uv": 1e-6, "μv": 1e-6, "microv": 1e-6, "mv": 1e-3, "milliv": 1e-3, "nv": 1e-9}
+_SCALED_BY_MNE = (b"uV", b"\xb5V", b"\x83\xcaV", b"mV")  # it takes any other unit for volts
+_FILTER = r"{}F?\W*?(\d*[.,]?\d+) ?([km]?hz|s)?"
+_HERTZ = {"khz": 1e3, "mhz": 1e-3}
 
 
 class _Header(NamedTuple):
@@ -20,7 +24,8 @@ class _Header(NamedTuple):
     has_gaps: bool
     width: int  # bytes of one sample
     labels: list[str]
-    units: list[str]
+    units: list[bytes]
+    filters: list[str]
     sizes: list[int]  # each signal's samples in one record
 
     @property
@@ -42,28 +47,56 @@ def read_edf(path: Path) -> list[Any]:
     _check(header, path)
     signals = [n for n, is_text in enumerate(header.is_text) if not is_text]
     whole = _opened(path, header)
-    names, units = whole.ch_names, [header.units[n] for n in signals]
+    names, units = whole.ch_names, [as_text(header.units[n]) for n in signals]
     by_name = cfckit.reading.channel_types(names)
     by_unit = cfckit.reading.channel_types(names, units=units)
     gauges = [name for name, a, b in zip(names, by_name, by_unit, strict=True) if a != b]
-    sizes = dict(zip(names, (header.sizes[n] for n in signals), strict=True))
-    runs = [list(run) for _, run in itertools.groupby(names, sizes.get)]
-    gaps, parts = _gaps(header, path), []
-    marks = _marks_without_gaps(path, gaps) if gaps else whole.annotations
-    scales = {
-        name: _SCALES.get(unit.casefold(), 1)
-        for name, unit in zip(names, units, strict=True)
-        if unit not in _SCALED_BY_MNE
-    }
+    _tell_of_units([header.units[n] for n, k in zip(signals, by_unit, strict=True) if k == "eeg"])
+    places = dict(zip(names, signals, strict=True))
+    runs = [list(run) for _, run in itertools.groupby(names, lambda n: header.sizes[places[n]])]
+    (pauses, lengths), parts = _pauses(header, path), []
+    marks = _annotations(path, whole, pauses, lengths)
     for run in runs:
         others = [name for name in names if name not in run]
         raw = _opened(path, header, exclude=others, exclude_after_unique=True) if others else whole
         raw.set_channel_types({name: "misc" for name in run if name in gauges})
         for name, kind in zip(run, raw.get_channel_types(), strict=True):
-            if scales.get(name, 1) != 1 and kind != "stim":
-                loaded(raw, path).apply_function(_scaled, [name], by=scales[name])
-        parts.append(raw.set_annotations(_marks_of(run, marks), emit_warning=False))
+            scale = _scale(header.units[places[name]]) or 1
+            if scale != 1 and kind != "stim":
+                loaded(raw, path).apply_function(_scaled, [name], by=scale)
+        raw.set_annotations(_marks_of(run, marks), emit_warning=False)
+        mark_pauses(raw, places=pauses, seconds=lengths)
+        note_passbands(raw, passbands=[_passband(header.filters[places[name]]) for name in run])
+        parts.append(raw)
     return parts
+
+
+def _scale(unit: bytes) -> float | None:
+    """What is left to apply to MNE's values, if the unit is known."""
+    return 1 if unit in _SCALED_BY_MNE else unit_scale(as_text(unit))
+
+
+def _tell_of_units(units: list[bytes]) -> None:
+    if strange := sorted(unit for unit in units if unit and not _scale(unit)):
+        warn(f"The unit {as_text(strange[0])!r} is not known, and was taken for volts.")
+
+
+def _passband(filters: str) -> tuple[float, float]:
+    """From text such as ``HP:0.3Hz LP:70Hz``. A high-pass in seconds is a time constant."""
+
+    def edge(name: str) -> float:
+        if not (stated := re.search(_FILTER.format(name), filters, re.IGNORECASE)):
+            return 0
+        value, unit = float(stated[1].replace(",", ".")), (stated[2] or "").lower()
+        return 1 / (2 * np.pi * value) if unit == "s" and value else value * _HERTZ.get(unit, 1)
+
+    return _sound(edge("HP"), edge("LP"))
+
+
+def _sound(low: float, high: float) -> tuple[float, float]:
+    """Edges that are missing, or the wrong way round, say nothing."""
+    high = high or np.inf
+    return (low, high) if low < high else (0, np.inf)
 
 
 def _scaled(values: Any, by: float) -> Any:
@@ -84,12 +117,7 @@ def _marks_of(names: list[str], marks: mne.Annotations) -> mne.Annotations:
 
 def _opened(path: Path, header: _Header, **options: Any) -> Any:
     read = mne.io.read_raw_bdf if header.width == 3 else mne.io.read_raw_edf
-    try:
-        return read(path, **options)
-    except Exception as error:  # MNE raises a plain Exception
-        if "encoding" not in str(error):
-            raise
-        return read(path, encoding="latin-1", **options)
+    return read(path, encoding="latin-1", **options)  # which keeps every byte
 
 
 def _header(path: Path) -> _Header:
@@ -103,17 +131,18 @@ def _header(path: Path) -> _Header:
             )
         fields = file.read(256 * int(count))
 
-    def column(offset: int, width: int) -> list[str]:
+    def column(offset: int, width: int) -> list[bytes]:
         cells = (fields[offset * int(count) + width * n :][:width] for n in range(int(count)))
-        return [cell.strip(b" \0").decode("latin-1") for cell in cells]
+        return [cell.strip(b" \0") for cell in cells]
 
     return _Header(
         n_records=float(head[236:244].strip(b" \0")),
         seconds=float(head[244:252].strip(b" \0")),
         has_gaps=head[193:197] == b"DF+D",
         width=2 + is_bdf,
-        labels=column(0, 16),
+        labels=list(map(as_text, column(0, 16))),
         units=column(96, 8),
+        filters=list(map(as_text, column(136, 80))),
         sizes=[int(cell or 0) for cell in column(216, 8)],
     )
 
@@ -131,33 +160,48 @@ def _check(header: _Header, path: Path) -> None:
         )
 
 
-def _gaps(header: _Header, path: Path) -> list[tuple[float, float]]:
-    """For EDF+D, each gap's place among the samples and its length, in seconds."""
+def _pauses(header: _Header, path: Path) -> tuple[Array, Array]:
+    """For EDF+D, each pause's place among the samples, and its length, in seconds."""
     if not header.has_gaps or not any(header.is_text):
-        return []
+        return np.empty(0), np.empty(0)
     offset, onsets = header.width * sum(header.sizes[: header.is_text.index(True)]), []
     with path.open("rb") as file:
         for record in range((path.stat().st_size - header.start) // header.record):
             file.seek(header.start + record * header.record + offset)
             onsets.append(float(file.read(40).partition(b"\x14")[0]))
     gaps = np.diff(onsets) - header.seconds
-    return [((n + 1) * header.seconds, gaps[n]) for n in np.flatnonzero(np.abs(gaps) > 1e-3)]
+    records = np.flatnonzero(np.abs(gaps) > 1e-3)
+    return (records + 1) * header.seconds, gaps[records]
 
 
-def _marks_without_gaps(path: Path, gaps: list[tuple[float, float]]) -> mne.Annotations:
+def _annotations(path: Path, whole: Any, pauses: Array, lengths: Array) -> mne.Annotations:
     """MNE joins the records of EDF+D, and leaves its annotations on the clock that has the gaps."""
-    with with_lower_case_suffix(path) as readable:
-        try:
-            marks = mne.read_annotations(readable)
-        except Exception:  # as in _opened
-            marks = mne.read_annotations(readable, encoding="latin-1")
+    if len(pauses):
+        marks = edf_annotations(path)
+        texts = list(marks.description)
+    else:
+        marks = whole.annotations
+        texts = [as_text(text.encode("latin-1")) for text in marks.description]
     begin, end = marks.onset.copy(), marks.onset + marks.duration
-    for place, length in gaps:
+    for place, length in zip(pauses, lengths, strict=True):
         for times in (begin, end):
             times[times > place] = np.maximum(place, times[times > place] - length)
-    moved = mne.Annotations(begin, end - begin, marks.description, ch_names=marks.ch_names)
-    moved.append([place for place, _ in gaps], 0, "EDGE boundary")
-    return moved
+    return mne.Annotations(begin, end - begin, texts, ch_names=marks.ch_names)
+
+
+def read_gdf(path: Path) -> Any:
+    """The General Data Format of BioSig."""
+    raw = in_lower_case(mne.io.read_raw_gdf, path)
+    stated = raw._raw_extras[0]  # MNE gives the Info the strictest filter of any channel
+    edges = [stated.get(key, ()) for key in ("highpass", "lowpass")]
+    if all(len(own) == len(raw.ch_names) for own in edges):
+        pairs = zip(*([_number(edge) for edge in own] for own in edges), strict=True)
+        note_passbands(raw, passbands=[_sound(low, high) for low, high in pairs])
+    return raw
+
+
+def _number(edge: Any) -> float:
+    return float(edge) if re.fullmatch(r"[\d.]+", str(edge)) else 0
 
 
 READERS = [
@@ -169,11 +213,5 @@ READERS = [
         title="EDF or BDF",
         description="EDF, EDF+ and BioSemi's BDF, with gaps and with each channel's own rate.",
     ),
-    cfckit.Reader(
-        "gdf",
-        (".gdf",),
-        lambda path: in_lower_case(mne.io.read_raw_gdf, path),
-        title="GDF",
-        description="The General Data Format of BioSig.",
-    ),
+    cfckit.Reader("gdf", (".gdf",), read_gdf, title="GDF"),
 ]

@@ -54,6 +54,11 @@ def bare(arrays: Mapping[str, Any], path: Path, variable: str | None, n_names: i
         )
     data = _oriented(data, n_channels, times.size, path)
     units = np.ravel(found["unit"].value).astype(str).tolist() if "unit" in found else []
+    if len(set(units)) > 1 and len(units) != data.shape[-2]:
+        raise cfckit.InputError(
+            f"{path.name} states {len(units)} units for {data.shape[-2]} channels. Save it with "
+            "one unit for each channel, or one for all."
+        )
     has_rate = "rate" in found and found["rate"].value.size == 1
     return Samples(
         data,

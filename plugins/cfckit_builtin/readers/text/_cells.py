@@ -27,6 +27,8 @@ def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] 
         bool(line.strip(_EMPTY)) and not (line[0] in "#%" and COMMENT.match(line)) for line in body
     ]
     body = list(itertools.compress(body, is_row))
+    if layout.delimiter == "\t":
+        body = [_with_tabs(line, layout.width) if " " in line else line for line in body]
     if len(body) < layout.width > _FEWEST_IN_A_ROW:
         return *_from_rows(body, layout), True
     width = max(layout.width, len(layout.header or []))
@@ -50,6 +52,12 @@ def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] 
     header = ["unnamed"] * (layout.width - len(layout.header)) + layout.header
     names = [name or "unnamed" for name in header] + ["unnamed"] * (width + 1)
     return table[~is_event] if is_event.any() else table, names, False
+
+
+def _with_tabs(line: str, width: int) -> str:
+    """An editor may have put spaces in their place."""
+    lacks_tabs = line.count("\t") + 1 < width == len(line.split())
+    return "\t".join(line.split()) if lacks_tabs else line
 
 
 def _parsed(text: str, **options: Any) -> pd.DataFrame:

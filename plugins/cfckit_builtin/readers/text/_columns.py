@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import cfckit
-from cfckit.reading import Samples, channel_types
+from cfckit.reading import Samples, channel_types, unit_scale
 from cfckit_builtin.readers._files import warn
 from cfckit_builtin.readers._words import time_unit, unit_in
 from cfckit_builtin.readers.text._cells import (
@@ -19,7 +19,7 @@ from cfckit_builtin.readers.text._cells import (
     table_of,
 )
 from cfckit_builtin.readers.text._headsets import headerless, openbci_names
-from cfckit_builtin.readers.text._layout import GLANCE, layout_of
+from cfckit_builtin.readers.text._layout import GLANCE, PARTICIPANT, layout_of
 
 _RATE = (
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bsampling(?![ _]?(?:interval|period))|\bsrate|\bsfreq|\bfs)"
@@ -52,6 +52,7 @@ def samples_in(
         return board
     names = names or openbci_names(preamble, table.shape[1]) or _with_clock(table)
     table = _without_empty_columns(table, names, path)
+    table = _without_participant(table, names, path) if names else table
     labels = {column: names[column] if names else "" for column in table}
     stated = [""] * (layout.width - len(layout.units or [])) + (layout.units or [])
     units = dict(enumerate(cell.strip("()[] ") for cell in stated))
@@ -74,7 +75,7 @@ def samples_in(
     if clock.times is None and not in_rows and (missing := missing_lines(lines, numbers.index)):
         numbers = numbers.reindex(numbers.index.union(missing))
     is_micro = re.search(_IN_MICROVOLTS, "\n".join([preamble, *labels.values()]), re.I | re.M)
-    usual = {column: "uV" for column in signals if is_micro}
+    usual = dict.fromkeys(signals, _stated_unit(preamble) or ("uV" if is_micro else None))
     return Samples(
         numbers.to_numpy(float).T,
         sfreq=rate,
@@ -118,6 +119,26 @@ def _stated_rate(preamble: str, given: float | None, path: Path) -> float | None
     if len(current) > 1 and given not in rates:
         warn(f"{path.name} states several rates. It was read at {current[0]:g} Hz; sfreq chooses.")
     return given if given in rates else next(iter(current), None)
+
+
+def _stated_unit(preamble: str) -> str | None:
+    """From a line such as ``Sensor_Data_Units = uV``, if all such lines agree."""
+    words = re.findall(r"(?<![a-z])units?(?![a-z])\W{1,8}(\w+)", preamble, re.IGNORECASE)
+    units = {unit_scale(word): word for word in words if unit_scale(word)}
+    return next(iter(units.values())) if len(units) == 1 else None
+
+
+def _without_participant(table: pd.DataFrame, names: list[str], path: Path) -> pd.DataFrame:
+    """A column that tells whose samples these are is no channel."""
+    columns = [column for column in table if re.fullmatch(PARTICIPANT, names[column], re.I)]
+    for column in columns:
+        if (count := table[column].nunique()) > 1:
+            raise cfckit.InputError(
+                f"The column {names[column]} of {path.name} names {count:,} people. If its rows "
+                "are samples, save each person's in a file of their own. If it lists a cohort, "
+                "call it participants."
+            )
+    return table.drop(columns=columns)
 
 
 def _is_a_clock(label: str, column: pd.Series) -> bool:

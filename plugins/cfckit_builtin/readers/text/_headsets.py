@@ -56,17 +56,19 @@ def headerless(
         raise cut_off(path, table.index[-1])
     columns = list(range(1, 9)) if is_neurosity else _eeg_columns(numbers, path)
     check_cells(table[columns], numbers[columns], path, in_rows=False)
-    pauses = np.abs(np.diff(seconds)) > _PAUSE
+    counter, steps = numbers[15 if width == 19 else 0].to_numpy(), np.diff(seconds)
+    pauses, lost = np.abs(steps) > _PAUSE, _lost_samples(counter)
     possible = _BOARDS[width][1] if width in _BOARDS else _ANY_RATE
-    rate = _rate(np.diff(seconds)[~pauses], possible, sfreq)
-    counter = numbers[15 if width == 19 else 0].to_numpy()
+    rate = _rate(steps[~pauses], 1 + lost[~pauses], possible, sfreq)
+    breaks = np.flatnonzero(pauses | (lost > 0))
     is_crown = len(columns) == 8 and width in (11, 12) and rate == 256
     return Samples(
         numbers[[*columns, marker]].fillna({marker: 0}).to_numpy().T,
         sfreq=rate,
         names=[*(_CROWN if is_crown else _inputs(len(columns))), "Marker"],
         units=["uV"] * len(columns) + [None],
-        breaks=(np.flatnonzero(pauses | _lost_packets(counter)) + 1).tolist(),
+        breaks=(breaks + 1).tolist(),
+        pauses=np.where(pauses, steps, lost / (rate or np.nan))[breaks].tolist(),
     )
 
 
@@ -83,17 +85,30 @@ def _eeg_columns(numbers: pd.DataFrame, path: Path) -> list[int]:
     return list(range(1, width - 2))
 
 
-def _rate(steps: Array, possible: tuple[int, ...], given: float | None) -> float | None:
-    """The board's nominal rate, which the jittered stamps only come near."""
-    measured = 1 / np.polyfit(np.arange(len(steps)), np.nancumsum(steps), 1)[0]
+def _rate(
+    steps: Array, n_samples: Array, possible: tuple[int, ...], given: float | None
+) -> float | None:
+    """The board's nominal rate, which the jittered stamps only come near.
+
+    `n_samples` were taken in each of the stamps' `steps`, lost ones included.
+    """
+    measured = 1 / np.polyfit(np.cumsum(n_samples), np.nancumsum(steps), 1)[0]
     rates = np.array([given] if given and abs(given / measured - 1) < 0.1 else possible)
     nearest = rates[np.abs(np.log(rates / measured)).argmin()]
     return float(nearest) if abs(nearest / measured - 1) < 0.1 else None
 
 
-def _lost_packets(counter: Array) -> Array:
-    """Where a counter neither takes its usual step nor wraps around. Some boards' are irregular."""
-    steps = np.diff(counter)
-    wraps = (counter[:-1] == np.nanmax(counter)) & (counter[1:] == np.nanmin(counter))
-    lost = (steps != np.nanmedian(steps)) & ~wraps
-    return lost if lost.mean() < 0.05 else np.zeros_like(lost)
+def _lost_samples(counter: Array) -> Array:
+    """How many are missing after each sample. A counter may count samples, or packets of them.
+
+    They are where it neither takes its usual step nor wraps around. Some boards' are irregular.
+    """
+    lost, changes = np.zeros(len(counter) - 1), np.flatnonzero(np.diff(counter))
+    steps = np.diff(counter)[changes]
+    if len(changes) < 3 or not (usual := np.nanmedian(steps)) > 0:
+        return lost
+    period = np.nanmax(counter) - np.nanmin(counter) + usual
+    packets = np.where(steps < 0, steps + period, steps) / usual - 1
+    if (packets != 0).mean() < 0.05:
+        lost[changes] = np.where(packets == 0, 0, np.fmax(packets * np.median(np.diff(changes)), 1))
+    return lost

@@ -13,7 +13,7 @@ NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 # A spreadsheet's error value, such as #N/A or #DIV/0!, begins a row of samples and no comment.
 COMMENT = re.compile(r"%|#(?!(?:N/[A-Z]|NV|[A-Z/0]+[!?])\s*(?:[\t;,|]|-?\d|$))")
 _CELLS = 200  # of a line, from which its kind is told
-_OF_OTHER_TABLES = r"(participant|subject)([ _]?id)?|onset"
+PARTICIPANT = r"(participant|subject)([ _]?(id|identifier))?"
 
 
 class Layout(NamedTuple):
@@ -96,8 +96,12 @@ def _are_units(row: list[str]) -> bool:
 def is_long_table(lines: list[str]) -> bool:
     """Whether these first lines begin a table of samples, and none of participants or events."""
     layout = layout_of(lines)
-    if layout is None or any(
-        re.fullmatch(_OF_OTHER_TABLES, n, re.I) for n in (layout.header or [])[:1]
-    ):
+    if layout is None or [name.casefold() for name in layout.header or []][:1] == ["onset"]:
         return False
+    rows = [cells(line, layout.delimiter) for line in lines[layout.first :][:60] if line.strip()]
+    for column, name in enumerate(layout.header or []):
+        # A cohort's table has few rows for each person.
+        is_of_people = re.fullmatch(PARTICIPANT, name, re.IGNORECASE)
+        if is_of_people and len({tuple(row[column : column + 1]) for row in rows}) > 1:
+            return False
     return len(lines) - layout.first > 60 or layout.width > 500
