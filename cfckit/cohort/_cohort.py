@@ -76,7 +76,7 @@ class Cohort:
         watch: _survey.Watcher | None = None,
     ) -> None:
         self._parameters, self._root = parameters, path if path.is_dir() else path.parent
-        self.table, self._surveys, problems, self._annotations = _survey.survey_all(
+        self.table, self._surveys, problems, self._own_settings = _survey.survey_all(
             path, parameters, window, watch=watch or iter
         )
         self.left_out: dict[str, str] = {}
@@ -184,13 +184,14 @@ class Cohort:
         """
         row, length = self.table.loc[recording], self._surveys[recording].seconds
         assert isinstance(row, pd.Series)
+        settings = self._own_settings.of(recording, self._parameters)
         return _series.series_of(
-            row, self._parameters, length, name=name, file=file, seconds=seconds, missing=missing
+            row, settings, length, name=name, file=file, seconds=seconds, missing=missing
         )
 
     def _source(self, name: str, parameters: Settings | None = None) -> Source:
         person, file = self.table.loc[name, ["participant_id", "file"]]
-        own = self._annotations.settings(name, parameters or self._parameters)
+        own = self._own_settings.of(name, parameters or self._parameters)
         lines = None if self.lines is None else self.lines[self.lines["recording"] == name]
         layout, digest = (self.sensors, self.sfreq, self.duration), self._surveys[name].digest
         return Source(name, person, Path(file), own, *layout, lines, digest)
@@ -365,7 +366,7 @@ class Cohort:
             text += f"Channels that do not record the brain were left out ({listing(others, 6)}). "
         steps = [step.sentence for step in parameters.cleaning_steps]
         labellings = [self._surveys[name].labelling for name in self.table.index]
-        text += describe_labels(self._annotations.origin, labellings, parameters)
+        text += describe_labels(self._own_settings.origin, labellings, parameters)
         if parameters.events:
             text += f"Only the times of the events {join_words(parameters.events)} were kept. "
         if steps:

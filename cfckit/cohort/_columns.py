@@ -10,10 +10,23 @@ from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.io._numbers import as_number
 from cfckit.io._spellings import merged_labels
+from cfckit.io._stamps import SERIAL_DAYS
 from cfckit.io._tables import column_key
 from cfckit.stats._groups import one_label_each
 
 _CONTROLS = r"(healthy[ _-]?)?(controls?|ctrl|ctl|con|cn|hc|healthy|typical|td|ni|normal)"
+_COUNTED = (
+    r"(sub|subj|subject|participant|patient|animal|rat|mouse|record|case|study|orig(inal)?|old|new|"
+    r"file|row|serial|scan|session|run|site|cent(er|re)|batch|cage)"
+)
+_NO_MEASURES = (
+    rf"(.*[_.])?(id|code|identifier)|id[_.].*|{_COUNTED}?[_.]?(id|no\.?|nr\.?|num|number)|"
+    r"subject|participant|site|cent(er|re)|batch|cage|mrn|index|idx|unnamed.*|"
+    r"(.*[_.])?((birth)?date|dob|birthday|timestamp)([_.].*)?|.*datum|"
+    r"fs|srate|sampl(e|ing)_?(rate|freq\w*).*"
+)
+_DATES = (SERIAL_DAYS, (19_000_101, 21_001_231))  # as a spreadsheet counts them, and as 20240131
+_FEWEST_COUNTED = 6
 
 
 def missing_values(table: pd.DataFrame) -> list[str]:
@@ -90,9 +103,8 @@ def read_scores(
         others = {*covariates, column_key(parameters.group), "age", "run", within}
         others |= set(occasions(table.reset_index()))
         numeric = table.select_dtypes("number")
-        return numeric[
-            [name for name in numeric if name not in others and table[name].nunique() > 2]
-        ]
+        varied = [name for name in numeric if name not in others and table[name].nunique() > 2]
+        return numeric[[name for name in varied if _is_a_measure(numeric[name])]]
     scores = _columns(table, parameters.scores)
     for name in scores:
         if not pd.api.types.is_numeric_dtype(scores[name]):
@@ -100,6 +112,21 @@ def read_scores(
         if name in covariates:
             raise InputError(f"{name} is both a score and a covariate. Leave it out of one list.")
     return scores
+
+
+def _is_a_measure(column: pd.Series) -> bool:
+    """Identifiers and dates are numbers too, and would take a share of the error rate."""
+    if re.fullmatch(_NO_MEASURES, str(column.name)):
+        return False
+    values = column.dropna().groupby(level=0, sort=False).first()
+    if len(values) >= _FEWEST_COUNTED and (values.diff().iloc[1:] == 1).all():
+        kind = "counts up, as an identifier does"
+    elif any(values.between(*limits).all() for limits in _DATES):
+        kind = "holds numbers that look like dates"
+    else:
+        return True
+    warn(f"The column {column.name!r} {kind}, so it is no score. To test it, name it in scores.")
+    return False
 
 
 def with_blanks_filled(table: pd.DataFrame) -> pd.DataFrame:

@@ -101,6 +101,14 @@ def chosen_onsets(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[str, list[f
     return {name: [e.onset for e in found if e.text in texts] for name, texts in chosen.items()}
 
 
+def chosen_extras(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[float, dict[str, Any]]:
+    """What the annotations say of these events, by the seconds at which each begins."""
+    marks, known = raw.annotations, set(raw.annotations.description)
+    chosen = {text for name in names for text in labels_tagged(name, known)}
+    rows = zip(marks.onset - raw.first_time, marks.description, marks.extras, strict=True)
+    return {onset: dict(extras) for onset, text, extras in rows if extras and text in chosen}
+
+
 def epoch_spans(epochs: mne.BaseEpochs, parameters: Settings) -> dict[str, Spans]:
     """The same for epochs that lie end to end. By default each event's name is chosen."""
     ids, spans = epochs.event_id, end_to_end([len(epochs.times)] * len(epochs))
@@ -137,6 +145,8 @@ def describe_labels(origin: str, labellings: Sequence[Labelling], parameters: Se
         if lengths:
             text += f", with one stage for every {' or '.join(f'{s:g}' for s in lengths)} s"
             text += "" if parameters.stage_seconds else " (inferred from the length of the signal)"
+        if parameters.annotation_offset is not None:
+            text += f", beginning {parameters.annotation_offset:g} s into the recording"
         text += ". "
     if parameters.stages:
         named = [f"{name} ({', '.join(codes)})" for name, codes in parameters.stages.items()]

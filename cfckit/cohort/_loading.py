@@ -13,7 +13,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.cohort._digest import digest_of, head_model
-from cfckit.cohort._labels import chosen_onsets, chosen_spans, epoch_spans, own_events
+from cfckit.cohort._labels import (
+    chosen_extras,
+    chosen_onsets,
+    chosen_spans,
+    epoch_spans,
+    own_events,
+)
 from cfckit.cohort._screening import recorded_picks
 from cfckit.cohort._settings import Settings
 from cfckit.cohort._trials import cut_trials, with_nan_in_gaps
@@ -23,15 +29,18 @@ from cfckit.io._inputs import as_signals
 from cfckit.io._labelled import (
     labelled_seconds,
     note_labelled,
+    note_metadata,
     note_onsets,
     note_trials,
     onset_seconds,
+    trial_metadata,
 )
 from cfckit.io._marks import UNSELECTED, good_spans, mark, unbroken_spans
+from cfckit.io._metadata import as_extras
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._recordings import read
 from cfckit.io._spans import Spans, as_spans, complement, holder, sizes, subtract
-from cfckit.io._time_axes import time_axes, use_running_time
+from cfckit.io._time_axes import stated_metadata, time_axes, use_running_time
 from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._annotating import Labelling, annotate_in_place
 from cfckit.preprocess._chain import REMOVE_LINES, Step
@@ -80,7 +89,7 @@ class Recording:
     def epochs(self) -> Any:
         """The recording as Epochs on their own time axis, if its file held epochs; else None.
 
-        They are cut to the study's `event_span`. Gaps are NaN.
+        They are cut to the study's `event_span`. Gaps are NaN. The metadata are as in `trials`.
         """
         return self._as_epochs(good_spans(self.raw))
 
@@ -99,7 +108,8 @@ class Recording:
         skipped = np.median(starts - unbroken[holder(unbroken, starts), 0])
         parts = np.array([values[:, start : start + size] for start in starts])
         tmin = self.tmin + skipped / self.raw.info["sfreq"]
-        return mne.EpochsArray(parts, self.raw.info, tmin=tmin, verbose="error")
+        metadata = trial_metadata(self.raw, starts / self.raw.info["sfreq"] - tmin)
+        return mne.EpochsArray(parts, self.raw.info, tmin=tmin, metadata=metadata, verbose="error")
 
     @property
     def labelled(self) -> dict[str, NDArray[np.float64]]:
@@ -153,6 +163,7 @@ class Recording:
             A trial whose span meets bad signal is left out, and without any the result is None.
             Gaps in single channels are NaN. The metadata hold each ``onset``, and as ``trial`` its
             number from 1: among all epochs of the file, or among the study's events in it.
+            Whatever else the file says of each trial follows.
         """
         return cut_trials(self.raw, np.asarray(onsets, float), span)
 
@@ -264,7 +275,10 @@ def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Lab
         if events:
             raw = select_events(raw, events=events, span=parameters.kept_span)
             note_onsets(raw, onsets := chosen_onsets(raw, events))
-            note_trials(raw, dict(enumerate(sorted(set().union(*onsets.values())), 1)))
+            trials_by_number = dict(enumerate(sorted(set().union(*onsets.values())), 1))
+            extras = chosen_extras(raw, events)
+            note_trials(raw, trials_by_number)
+            note_metadata(raw, {n: extras.get(onset, {}) for n, onset in trials_by_number.items()})
         if (spans := chosen_spans(raw, parameters, labelling)) is not None:
             note_labelled(raw, spans)
     # The survey tells of gaps once. Marked, they are no news to the steps that follow.
@@ -294,6 +308,9 @@ def _chosen_epochs(
     note_onsets(raw, {name: own[:, 0] / rate - epochs.tmin for name, own in spans.items()})
     onsets = np.arange(len(epochs)) * len(epochs.times) / rate - epochs.tmin
     note_trials(raw, {numbers[own]: t for own, t in zip(epochs.selection, onsets, strict=True)})
+    if (metadata := stated_metadata(epochs)) is not None:
+        rows = zip(epochs.selection, as_extras(metadata), strict=True)
+        note_metadata(raw, {numbers[own]: row for own, row in rows})
     return raw
 
 

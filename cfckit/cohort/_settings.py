@@ -52,9 +52,11 @@ class Settings(pydantic.BaseModel, abc.ABC):
     """Whether the study is of the first recording alone, so that no other is opened."""
 
     files: str | None = None
-    """A glob that the recordings must match, such as '*_rest.edf'."""
+    """A glob that the recordings must match, such as '*_rest.edf'. Placeholders say who is who, as
+    in '{group}/{participant_id}_*.edf'."""
     sfreq: float | None = Field(None, gt=0)
-    """The sampling rate in Hz, for files that do not state it."""
+    """The sampling rate in Hz, for files that do not state it. A column of this name in the
+    cohort's table gives each recording its own."""
     channel_names: Names | None = None
     """A name for each channel, in the files' order."""
     variable: str | None = None
@@ -127,7 +129,8 @@ class Settings(pydantic.BaseModel, abc.ABC):
     positive: str | None = None
     """The group that sensitivity refers to. By default, the smallest that is not a control."""
     scores: Names | None = None
-    """The columns to correlate with. By default, the numeric ones that are not covariates."""
+    """The columns to correlate with. By default, the numeric ones that are no covariates,
+    identifiers or dates."""
     covariates: Names | None = None
     """The columns that correlations and cluster tests are adjusted for. By default age, if there
     is one."""

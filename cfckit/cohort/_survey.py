@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from cfckit.checks._spectra import mains_peaks, welch_spectra
-from cfckit.cohort._annotation_files import AnnotationFiles, annotation_files
 from cfckit.cohort._conditions import in_condition, recording_names
 from cfckit.cohort._digest import digest_of
 from cfckit.cohort._labels import check_labels
 from cfckit.cohort._loading import read_labelled, to_sources
 from cfckit.cohort._notes import Notes
+from cfckit.cohort._own_settings import OwnSettings, own_settings
 from cfckit.cohort._screening import has_step, losses, recorded_picks, screened_picks
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
@@ -84,14 +84,19 @@ def survey_all(
     *,
     watch: Watcher,
     check_bands: bool = True,
-) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str], AnnotationFiles]:
-    """The cohort's table and, by each row's name, its survey or problem, and its annotations."""
-    table, faults = list_recordings(path, parameters.files, parameters.annotations)
+) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str], OwnSettings]:
+    """The cohort's table and, by each row's name, its survey or problem, and its own settings."""
+    table, faults = list_recordings(
+        path,
+        parameters.files,
+        parameters.annotations,
+        needs_people=not parameters.takes_one_recording,
+    )
     table = table.set_axis(pd.Index(recording_names(table), name="recording"))
     problems = {table.index[position]: fault for position, fault in faults.items()}
     table = in_condition(table, parameters.condition)
     folder = (path if path.is_dir() else path.parent).expanduser().absolute()
-    table, annotations = annotation_files(table, parameters.annotations, folder)
+    table, settings = own_settings(table, parameters, folder)
     notes, surveys = Notes(), {}
     for name in watch(list(table.index)):
         file, person = Path(table.loc[name, "file"]), table.loc[name, "participant_id"]
@@ -99,7 +104,7 @@ def survey_all(
             continue
         try:
             with notes.about(file.name), out_of_memory_as_fault():
-                own = annotations.settings(name, parameters)
+                own = settings.of(name, parameters)
                 surveys[name] = survey(file, person, own, window, check_bands)
         except InputError as error:
             problems[name] = str(error)
@@ -110,7 +115,7 @@ def survey_all(
     notes.announce(len(surveys))
     _tell_of_gaps(list(surveys.values()))
     problems = {name: problems[name] for name in table.index if name in problems}
-    return table, surveys, problems, annotations
+    return table, surveys, problems, settings
 
 
 def check_stages(surveys: dict[str, Survey], parameters: Settings) -> None:

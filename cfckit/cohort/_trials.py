@@ -5,10 +5,9 @@ from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from cfckit.io._labelled import trial_numbers
+from cfckit.io._labelled import trial_metadata
 from cfckit.io._marks import channel_marks, good_spans, unbroken_spans
 from cfckit.io._spans import holder, indices
 
@@ -44,6 +43,6 @@ def cut_trials(raw: mne.io.BaseRaw, onsets: NDArray[Any], span: Sequence[float])
         lacking = max(0, first - start), max(0, stop - last)
         own = values[:, start + lacking[0] : stop - lacking[1]]
         parts.append(np.pad(own, [(0, 0), lacking], "reflect"))
-    metadata = pd.DataFrame({"onset": onsets, "trial": trial_numbers(raw, onsets)})[is_good]
+    metadata = trial_metadata(raw, onsets)[is_good]
     tmin = (offsets[0] - before) / rate
     return mne.EpochsArray(np.array(parts), raw.info, tmin=tmin, metadata=metadata, verbose="error")

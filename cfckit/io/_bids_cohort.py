@@ -12,10 +12,10 @@ from cfckit.io._bids_sessions import session_tables, with_session_values
 from cfckit.io._cells import located, read_cells
 from cfckit.io._folders import recordings_in
 
-_PROCESSING = r"_proc-([^_.]+)"
+_PROCESSING = r"((?:_(?:proc|desc)-[^_.]+)+)"
 _VERSION = r"_(?:rec|recording)-([^_.]+)"
 _ACQUISITION = r"_acq-([^_.]+)"
-_OWN_COLUMNS = ("session", "condition", "run", "acq", "rec")
+_OWN_COLUMNS = ("session", "condition", "run", "acq")
 
 
 class _Found(NamedTuple):
@@ -47,12 +47,11 @@ def from_bids(folder: Path, pattern: str | None) -> pd.DataFrame:
     if _differing(found, _ACQUISITION):
         table["acq"] = [_label(_ACQUISITION, own.name) for own in found]
     if versions := _differing(found, _VERSION):
-        table["rec"] = [_label(_VERSION, own.name) for own in found]
-        example = next(own for own in versions if _label(_VERSION, own.name))
-        warn(
-            f"{listing((own.name for own in versions), 3)} differ only in rec-, and count as "
-            "separate recordings. If they are versions of one, choose with "
-            f"files={_pattern_like(example, _VERSION)!r}."
+        patterns = [_pattern_like(own, _VERSION) for own in versions if _label(_VERSION, own.name)]
+        raise InputError(
+            f"{listing((own.name for own in versions), 3)} are versions of one recording. Which is "
+            f"to be analysed? Choose with {' or '.join(f'files={p!r}' for p in patterns)}, or list "
+            "the recordings in a table with the columns participant_id and file."
         )
     return table.dropna(axis=1, how="all")
 
@@ -96,7 +95,8 @@ def _named_recordings(folder: Path, pattern: str | None) -> list[_Found]:
         if not name or not parts[0].startswith("sub-") or parts[0] == "sub-emptyroom":
             continue
         is_first = (_entity("split", name) or "1").lstrip("0") == "1"
-        if is_first and _entity("task", name) not in (None, "noise"):
+        is_empty_room = _entity("task", name) == "noise" and re.search(r"_meg(\.|$)", name)
+        if is_first and _entity("task", name) and not is_empty_room:
             found.append(_Found(path, name, parts[0]))
     return found
 
@@ -160,7 +160,7 @@ def _pattern_like(own: _Found, entity: str) -> str:
 
 
 def _pattern_of_original(own: _Found) -> str:
-    """A value of ``files`` that leaves no room for ``proc-`` after the task or the run."""
+    """A value of ``files`` that leaves no room for a copy's label after the task or the run."""
     end = re.sub(r"^.*(?=_(task|acq|run)-)", "", own.name)
     return _within_folder(own, "*" + re.sub(r"(?<=_run-)\d+", lambda run: "?" * len(run[0]), end))
 

@@ -1,36 +1,23 @@
 """A cohort: which recordings there are, and whose they are."""
 
-import re
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from cfckit.core._errors import InputError, listing
-from cfckit.io import _folders
+from cfckit.core._errors import InputError, listing, warn
+from cfckit.io import _cohort_tables, _folders
 from cfckit.io._annotation_paths import annotation_test
 from cfckit.io._bids_cohort import is_bids, with_bids_files
 from cfckit.io._cells import located, read_cells
 from cfckit.io._damage import check_exists
 from cfckit.io._file_matching import with_listed_files, with_matched_files
+from cfckit.io._file_patterns import has_placeholders
 from cfckit.io._identities import doubt_listed
 from cfckit.io._occasions import with_occasions
 from cfckit.io._readers import is_recording, main_file
 from cfckit.io._spellings import doubt_near_labels
-from cfckit.io._tables import column_key, read_table
-from cfckit.io._text import read_text
-
-_ID_COLUMNS = (
-    "participant_id",
-    "participant",
-    "subject_id",
-    "subject",
-    "participantid",
-    "subjectid",
-    "id",
-)
-_FILE_COLUMNS = ("file", "filename", "file_name", "path")
-_TABLE_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".xlsm")
+from cfckit.io._versions import refuse_versions
 
 
 def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.DataFrame:
@@ -39,11 +26,12 @@ def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.Da
     Parameters
     ----------
     path : path
-        A table in TSV, CSV or xlsx, a folder with such a table called ``participants``, a BIDS
-        dataset, a folder per group, a folder of recordings, or one recording. A table without a
-        ``file`` column is matched to the files by participant.
+        A table as text or as a workbook, a folder with such a table, a BIDS dataset, a folder per
+        group, a folder of recordings, or one recording. A table without a ``file`` column is
+        matched to the files by participant.
     files : str, optional
-        A glob, relative to the folder, that the recordings must match.
+        A glob, relative to the folder, that the recordings must match. Placeholders in it say who
+        is who, as in ``"{group}/{participant_id}_*.edf"``.
 
     Returns
     -------
@@ -52,6 +40,11 @@ def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.Da
         columns under lower-case names. Where only the paths tell a participant's recordings apart,
         as ``pre/`` and ``post/`` do, they give the ``condition`` or the ``session``. In BIDS, the
         columns of ``sessions.tsv`` are added, and a ``proc-`` copy stands for its original.
+
+    Raises
+    ------
+    InputError
+        If names leave in doubt whose a recording is, or which of its versions is meant.
 
     Examples
     --------
@@ -88,32 +81,28 @@ def joined_problems(problems: list[str]) -> str:
 
 
 def list_recordings(
-    path: Path, pattern: str | None, annotations: str | None = None
+    path: Path, pattern: str | None, annotations: str | None = None, *, needs_people: bool = True
 ) -> tuple[pd.DataFrame, dict[int, str]]:
-    """The rows of `read_cohort`, and what is wrong with any. No file of `annotations` is a row."""
+    """The rows of `read_cohort`, and what is wrong with any. No file of `annotations` is a row.
+
+    Who is who may stay in doubt, unless the caller `needs_people`.
+    """
     path = path.expanduser().absolute()
     check_exists(path, "Give a folder of recordings, or one recording.")
-    if path.is_dir() and (_table_in(path) or not is_recording(path)):
-        folder, source = path, _table_in(path)
-    elif _is_table(path):
+    if path.is_dir() and (source := _cohort_tables.own_table(path)):
+        folder = path
+        _cohort_tables.tell_of_rivals(source)
+    elif path.is_dir() and not is_recording(path):
+        folder, source = path, None
+    elif _cohort_tables.is_table(path):
         folder, source = path.parent, path
     else:  # reading it will say what is wrong with it
         return _folders.from_names([main_file(path)], main_file(path).parent), {}
 
-    people = None if source is None else _participants(source)
-    if people is not None and source and "file" in people:
-        table = with_listed_files(_with_values(people, source), source, pattern)
-    elif is_bids(folder):
-        table = with_bids_files(people, source, folder, pattern)
+    if source or is_bids(folder):
+        table = _by_table(folder, source, pattern, annotations)
     else:
-        if people is not None and source:
-            people = _with_values(people, source)
-        holds_annotations = annotation_test(annotations, people, folder)
-        found = [f for f in _folders.recordings_in(folder, pattern) if not holds_annotations(f)]
-        if people is not None and source:
-            table = with_matched_files(people, source, found, pattern)
-        else:
-            table = _folders.from_names(found, folder)
+        table, source = _without_own_table(folder, pattern, annotations, needs_people)
     if table.empty:
         matching = f" that matches files={pattern!r}" if pattern else ""
         matching += ", apart from the files that annotations matches" * bool(annotations)
@@ -131,28 +120,52 @@ def list_recordings(
     return table[order + [name for name in table if name not in order]], problems
 
 
-def _table_in(folder: Path) -> Path | None:
-    present = {entry.name.lower(): entry for entry in folder.iterdir()}
-    tables = [present.get(f"participants{suffix}") for suffix in _TABLE_SUFFIXES]
-    return next(filter(None, tables), None)
-
-
-def _is_table(path: Path) -> bool:
-    if path.suffix.lower() not in _TABLE_SUFFIXES or path.stem.lower() == "participants":
-        return path.suffix.lower() in _TABLE_SUFFIXES
-    is_book = path.suffix.lower() in (".xlsx", ".xlsm")
-    cells = [] if is_book else re.split(r'[\t,;|\n"]', read_text(path, head=2**14))
-    return any(column_key(cell) in _ID_COLUMNS[:-1] for cell in cells) or not is_recording(path)
-
-
-def _participants(path: Path) -> pd.DataFrame:
-    table = read_table(path, anchors=_ID_COLUMNS)
-    for accepted in (_ID_COLUMNS, _FILE_COLUMNS):
-        found = next((name for name in accepted if name in table), accepted[0])
-        table = table.rename(columns={found: accepted[0]})
-    if table.empty:
-        raise InputError(f"{path} lists no participant. Add a row for each recording.")
+def _by_table(
+    folder: Path, source: Path | None, pattern: str | None, annotations: str | None
+) -> pd.DataFrame:
+    """Only a BIDS dataset can do without a `source`."""
+    people = None if source is None else _cohort_tables.read_participants(source)
+    lists_files = people is not None and "file" in people
+    if has_placeholders(pattern) and (lists_files or is_bids(folder)):
+        raise InputError(
+            f"files={pattern!r} says who is who, but so does the dataset. Write * for each "
+            "placeholder."
+        )
+    if people is None or source is None or (is_bids(folder) and not lists_files):
+        table = with_bids_files(people, source, folder, pattern)
+    elif lists_files:
+        return with_listed_files(_with_values(people, source), source, pattern)
+    else:
+        people = _with_values(people, source)
+        found = [f for f in _recordings(folder, pattern, annotations, people) if f != source]
+        table = with_matched_files(people, source, found, pattern)
+    refuse_versions(map(Path, filter(None, dict.fromkeys(table.get("file", [])))), folder)
     return table
+
+
+def _without_own_table(
+    folder: Path, pattern: str | None, annotations: str | None, needs_people: bool
+) -> tuple[pd.DataFrame, Path | None]:
+    """From a table of another name, which is given too, or else from the files' names."""
+    found = _recordings(folder, pattern, annotations, None)
+    if not needs_people:
+        return _folders.from_names(found, folder), None
+    holds_annotations = annotation_test(annotations, None, folder)
+    tables = [t for t in _cohort_tables.other_tables(folder) if not holds_annotations(t)]
+    has_groups = "group" in _folders.from_names(found, folder)
+    if source := _cohort_tables.table_to_adopt(tables, needs_groups=has_groups):
+        warn(f"{source.name} was taken for the table of participants.")
+        return _by_table(folder, source, pattern, annotations), source
+    _cohort_tables.tell_of_unused(tables)
+    refuse_versions(found, folder)
+    return _folders.identified(found, folder, pattern), None
+
+
+def _recordings(
+    folder: Path, pattern: str | None, annotations: str | None, people: pd.DataFrame | None
+) -> list[Path]:
+    holds_annotations = annotation_test(annotations, people, folder)
+    return [file for file in _folders.recordings_in(folder, pattern) if not holds_annotations(file)]
 
 
 def _with_values(people: pd.DataFrame, path: Path) -> pd.DataFrame:

@@ -8,8 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io import _folders
+from cfckit.io._file_patterns import glob, has_placeholders, placeholders_in
 from cfckit.io._identities import REPEAT
+from cfckit.io._numbered_files import numbered_owners
 from cfckit.io._readers import is_recording, main_file
 from cfckit.io._tables import is_missing
 
@@ -30,7 +31,7 @@ def with_listed_files(table: pd.DataFrame, path: Path, pattern: str | None) -> p
 
     table["file"] = ["" if is_missing(cell) else found(cell) for cell in table["file"]]
     if pattern:
-        table = table[table["file"].isin(list(map(str, _folders.glob(path.parent, pattern))))]
+        table = table[table["file"].isin(list(map(str, glob(path.parent, pattern))))]
     return table
 
 
@@ -49,23 +50,42 @@ def with_matched_files(
 ) -> pd.DataFrame:
     """The table at `path`, with a row for each of the files that are named after a participant."""
     owned: dict[str, list[str]] = {participant: [] for participant in table["participant_id"]}
-    names = _Names(filter(None, owned))
-    for file in found:
-        text = re.sub(REPEAT, "_", file.relative_to(path.parent).as_posix(), flags=re.I)
-        owners = [] if file == path else names.longest_in(text)
-        if len(owners) > 1:
-            raise InputError(
-                f"{file.name} is named after both {owners[0]} and {owners[1]}. Add a file column "
-                f"to {path.name}."
-            )
-        if owners:
-            owned[owners[0]].append(str(file))
+    fields = pd.DataFrame()
+    if pattern and has_placeholders(pattern):
+        fields = placeholders_in(found, path.parent, pattern).set_axis(list(map(str, found)))
+        texts = dict(zip(found, fields.pop("participant_id"), strict=True))
+    else:
+        relative = (file.relative_to(path.parent).as_posix() for file in found)
+        texts = {
+            f: re.sub(REPEAT, "_", r, flags=re.I) for f, r in zip(found, relative, strict=True)
+        }
+    owners = _owners(texts, list(filter(None, owned)), path)
+    for file in filter(owners.__contains__, found):
+        owned[owners[file]].append(str(file))
+    if owners and (unlisted := [file.name for file in found if file not in owners]):
+        warn(f"{listing(unlisted, 4)} fit no row of {path.name}, and were left out.")
     unmatched = [participant for participant, files in owned.items() if not files]
     if pattern and unmatched and any(owned.values()):
         warn(f"No file of {listing(unmatched)} matches files={pattern!r}, so they were left out.")
         table = table[~table["participant_id"].isin(unmatched)]
     files = table["participant_id"].map(lambda person: owned[person] or [""])
-    return table.assign(file=files).explode("file")
+    table = table.assign(file=files).explode("file")
+    return table.assign(**{n: table["file"].map(fields[n]) for n in fields if n not in table})
+
+
+def _owners(texts: dict[Path, str], ids: list[str], table: Path) -> dict[Path, str]:
+    """The participant of each file whose text names one."""
+    names, found = _Names(name for name in ids if not name.isdecimal()), {}
+    for file, text in texts.items():
+        if len(named := names.longest_in(text)) > 1:
+            raise InputError(
+                f"{file.name} is named after both {named[0]} and {named[1]}. Add a file column "
+                f"to {table.name}."
+            )
+        if named:
+            found[file] = named[0]
+    rest = {file: text for file, text in texts.items() if file not in found}
+    return found | numbered_owners(rest, [name for name in ids if name.isdecimal()], table)
 
 
 class _Names:

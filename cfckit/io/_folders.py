@@ -6,21 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from cfckit.core._errors import InputError
-from cfckit.io._identities import identify
+from cfckit.io._file_patterns import glob, has_placeholders, placeholders_in
+from cfckit.io._identities import Parts, apart, guess_people, identify
 from cfckit.io._readers import find, readers
-
-
-def glob(folder: Path, pattern: str) -> list[Path]:
-    """The paths that match, in any letter case. A pattern without a slash matches at any depth."""
-    if not pattern or Path(pattern).is_absolute():
-        raise InputError(f"files={pattern!r} must be a pattern within {folder}, such as '*.edf'.")
-    folded = re.sub(
-        r"\[.*?\]|[a-zA-Z]",
-        lambda m: f"[{m[0].lower()}{m[0].upper()}]" if len(m[0]) == 1 else m[0],
-        pattern,
-    )
-    return sorted(folder.glob(folded if "/" in pattern else f"**/{folded}"))
 
 
 def recordings_in(folder: Path, pattern: str | None) -> list[Path]:
@@ -44,11 +32,31 @@ def recordings_in(folder: Path, pattern: str | None) -> list[Path]:
 
 
 def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
-    """A cohort from the names of files, and of folders that stand for groups or for people."""
+    """A first guess at a cohort, from folders that stand for groups or for people."""
     if not paths:
         return pd.DataFrame()
-    table = identify([[*path.relative_to(folder).parts[:-1], _stem(path)] for path in paths])
-    return table.assign(file=[str(path) for path in paths])
+    return guess_people(_parts(paths, folder)).assign(file=list(map(str, paths)))
+
+
+def identified(paths: list[Path], folder: Path, pattern: str | None) -> pd.DataFrame:
+    """A cohort from names and from the placeholders of `pattern`, if they leave no doubt."""
+    if not paths:
+        return pd.DataFrame()
+    parts, files = _parts(paths, folder), list(map(str, paths))
+    if not pattern or not has_placeholders(pattern):
+        return identify(parts).assign(file=files)
+    table = placeholders_in(paths, folder, pattern)
+    names = list(table["participant_id"])
+    if "group" in table:
+        table["participant_id"] = apart(names, [[group] for group in table["group"]])
+    elif "/" not in pattern:  # the folders mean what they do without a pattern
+        named = [[*own[:-1], name] for own, name in zip(parts, names, strict=True)]
+        table = table.assign(**identify(named, are_names_sure=True))
+    return table.assign(file=files)
+
+
+def _parts(paths: list[Path], folder: Path) -> list[Parts]:
+    return [[*path.relative_to(folder).parts[:-1], _stem(path)] for path in paths]
 
 
 def _stem(path: Path) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from cfckit.core._errors import listing, warn
+from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._occasions import labels_in, split_name
 
 Parts = list[str]
@@ -18,17 +18,21 @@ _PERSON = r"(?<![a-z])(?:(?:sub(?:j(?:ect)?)?|participant|pt)[ _-]?|[sp](?=\d\d)
 # Words for kinds of people. "Control" alone also names a condition.
 _PEOPLE = (
     r"(?<![a-z])(patients?|controls|cases?|healthy|hc|td|ill|well|(fe)?males?|(wo)?men|young|old"
-    r"|child(ren)?|adults?|group[ _-]?\w)(?![a-z])"
+    r"|child(ren)?|adults?|group[ _-]?\w|ctr?l|ad|pd|mci|adhd|asd|mdd|scz|wt|ko)(?![a-z])"
 )
+_WITH_RUN = r"^((?:sub(?:j(?:ect)?)?|participant|patient|rat|mouse|animal)[ _-]?\d+)[ _-]\d\d?$"
 _REMEDY = (
     "list the recordings in a participants.tsv with the columns participant_id and file, and "
     "group, condition or session"
 )
 
 
-def identify(paths: Sequence[Parts]) -> pd.DataFrame:
-    """Each path's ``participant_id``, and any ``group``. Guesses and doubts get a warning."""
-    table, joined = _people(paths), _people(_without_occasions(paths))
+def identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.DataFrame:
+    """Each path's ``participant_id``, and any ``group``. A guess is told, and a doubt refused.
+
+    `are_names_sure` says that the user has said which part of each file's name is the person.
+    """
+    table, joined = guess_people(paths), guess_people(_without_occasions(paths))
     if example := _joined_by_occasion(paths, table, joined):
         table = joined
         warn(
@@ -36,19 +40,40 @@ def identify(paths: Sequence[Parts]) -> pd.DataFrame:
             f"occasions, which makes {table['participant_id'].nunique()} in all. If they are "
             f"different people, {_REMEDY}."
         )
-    if doubtful := _doubtful(paths, table["participant_id"]):
-        more = f", and so may {len(doubtful) - 1} more such sets" * (len(doubtful) > 1)
-        warn(
-            f"{listing(doubtful[0], 3)} were counted as different people, but may be one "
-            f"participant{more}. Tests would then count one person several times. To settle it, "
-            f"{_REMEDY}."
+    if doubtful := _doubtful(paths, table["participant_id"], are_names_sure):
+        names = listing(map("/".join, doubtful[0]), 3)
+        more = f", and so may {len(doubtful) - 1} more such sets" if len(doubtful) > 1 else ""
+        one, several = _patterns(doubtful[0])
+        raise InputError(
+            f"{names} may be one participant{more}, and tests must count each person once. Say "
+            f"who is who: files={one!r} if they are one, or files={several!r} if they are "
+            f"several. Or {_REMEDY}."
         )
     if crowded := _crowded(paths, table["participant_id"]):
-        warn(
-            f"{listing(crowded, 3)} were counted as one participant, but are named like different "
-            f"people. To settle it, {_REMEDY}."
+        raise InputError(
+            f"{listing(crowded, 3)} lie in one participant's folder, but are named like different "
+            "people. Say who is who, as in files='{group}/{participant_id}.*' or "
+            f"files='{{participant_id}}/*'. Or {_REMEDY}."
         )
     return table
+
+
+def _patterns(paths: list[Parts]) -> tuple[str, str]:
+    """Values of ``files`` that make one person of these paths, and several."""
+    *folders, stem = paths[0]
+    depth = next((n for n in range(len(folders)) if len({own[n] for own in paths}) > 1), None)
+    if depth is not None:
+        person = _depth_of_person(paths[0])
+        levels = ["{participant_id}" if n == person else "*" for n in range(len(paths[0]))]
+        levels[-1] += ".*" if person == len(folders) else ""
+        first = ["{group}" if depth and person > 1 else levels[0], *levels[1:]]
+        one = [*first[:depth], "{condition}", *first[depth + 1 :]]
+        return "/".join(one), "/".join([*levels[:depth], "{group}", *levels[depth + 1 :]])
+    start, end = _identifier_span(stem.casefold())
+    gap = stem[end : end + 1] if stem[end : end + 1] in list(" _-") else ""
+    before = re.sub(r"[^ _-]+", "*", re.sub(r"[^ _-]*$", "", stem[:start]))
+    after = f"{gap}*" if gap else "?" * (len(stem) - end) + ".*"
+    return f"{before}{{participant_id}}{after}", "{participant_id}.*"
 
 
 def doubt_listed(participants: pd.Series) -> None:
@@ -64,15 +89,16 @@ def doubt_listed(participants: pd.Series) -> None:
         )
 
 
-def _people(paths: Sequence[Parts]) -> pd.DataFrame:
+def guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
     """The first folder that differs stands for a person or for a group."""
     places = [parts[:-1] for parts in paths]
     stems = [re.sub(r"^(sub-[^_]+)_.*", r"\1", parts[-1]) for parts in paths]
     stems = [re.sub(f"[ _-]+{REPEAT}", "", stem, flags=re.IGNORECASE) for stem in stems]
+    stems = [re.sub(_WITH_RUN, r"\1", stem, flags=re.IGNORECASE) for stem in stems]
     while all(places) and len({place[0] for place in places}) == 1:
         places = [place[1:] for place in places]
     if not all(places):
-        return pd.DataFrame({"participant_id": _apart(stems, places)})
+        return pd.DataFrame({"participant_id": apart(stems, places)})
     tops = [place[0] for place in places]
     # A folder called G1 or s01 is a person's if it holds one recording, or files named after it.
     is_own = len(set(tops)) == len(tops) or all(t in s for t, s in zip(tops, stems, strict=True))
@@ -84,7 +110,7 @@ def _people(paths: Sequence[Parts]) -> pd.DataFrame:
     depths = [_depth_of_person(parts) for parts in whole]
     names = [parts[depth] for parts, depth in zip(whole, depths, strict=True)]
     above = [parts[:depth] for parts, depth in zip(whole, depths, strict=True)]
-    return pd.DataFrame({"participant_id": _apart(names, above), "group": tops})
+    return pd.DataFrame({"participant_id": apart(names, above), "group": tops})
 
 
 def _depth_of_person(parts: Parts) -> int:
@@ -96,7 +122,7 @@ def _depth_of_person(parts: Parts) -> int:
     return next((depth for depth in depths if re.search(_PERSON, parts[depth], re.I)), first)
 
 
-def _apart(names: list[str], folders: Sequence[Parts]) -> list[str]:
+def apart(names: list[str], folders: Sequence[Parts]) -> list[str]:
     """The names, with their folders before them if any recurs in another folder."""
     whole = ["/".join([*above, name]) for above, name in zip(folders, names, strict=True)]
     return whole if len(set(whole)) > len(set(names)) else names
@@ -138,16 +164,30 @@ def _joined_by_occasion(
     return None
 
 
-def _doubtful(paths: Sequence[Parts], participants: pd.Series) -> list[list[str]]:
-    """The sets of participants whose names hold the same identifier."""
-    sets: dict[tuple[frozenset[str], str], dict[str, None]] = defaultdict(dict)
+def _doubtful(
+    paths: Sequence[Parts], participants: pd.Series, are_names_sure: bool
+) -> list[list[Parts]]:
+    """A path for each of the participants whose names hold the same identifier, in sets."""
+    sets: dict[tuple[frozenset[str], str], dict[str, Parts]] = defaultdict(dict)
     for parts, name in zip(paths, participants, strict=True):
         kinds = frozenset(m[0].casefold() for m in re.finditer(_PEOPLE, "/".join(parts), re.I))
-        sets[kinds, _identifier(name)][name] = None
-    shared = {key: list(names) for (_, key), names in sets.items() if len(names) > 1}
-    # One word that all share, such as the study's name, is no identifier.
-    is_pattern = len(shared) > 1 or any(key.startswith("person ") for key in shared)
-    return [names for names in shared.values() if is_pattern or all("/" in name for name in names)]
+        key = name.rpartition("/")[2] if are_names_sure else _identifier(name)
+        sets[kinds, key].setdefault(name, parts)
+    shared = {key: named for (_, key), named in sets.items() if len(named) > 1}
+    # One word that all share, such as the study's name or its year, is no identifier.
+    is_pattern = len(shared) > 1 or any(
+        key.startswith("person ") or _counts_runs(list(named)) for key, named in shared.items()
+    )
+    return [
+        list(named.values())
+        for named in shared.values()
+        if is_pattern or all("/" in name for name in named)
+    ]
+
+
+def _counts_runs(names: list[str]) -> bool:
+    """As R01_1 and R01_2 do."""
+    return all(re.fullmatch(r"[^\W\d_]+\d{2,3}[ _-]\d", name) for name in names)
 
 
 def _crowded(paths: Sequence[Parts], participants: pd.Series) -> list[str]:
@@ -160,9 +200,13 @@ def _crowded(paths: Sequence[Parts], participants: pd.Series) -> list[str]:
 
 
 def _identifier(name: str) -> str:
-    """The part of a name that most likely stands for the person."""
+    """The part of a name that most likely stands for the person, however its number is padded."""
     stem = name.rpartition("/")[2].casefold()
     if match := re.search(_PERSON, stem):
         return f"person {int(match[1])}"
-    numbered = re.search(r"([^\W\d_]*)(\d+)", stem)
-    return f"{numbered[1]}{int(numbered[2])}" if numbered else re.split(r"[ _.-]", stem)[0]
+    return re.sub(r"\d+", lambda digits: str(int(digits[0])), stem[slice(*_identifier_span(stem))])
+
+
+def _identifier_span(stem: str) -> tuple[int, int]:
+    forms = (_PERSON, r"[^\W\d_]*\d+", r"[^ _.-]*")
+    return next(match.span() for form in forms if (match := re.search(form, stem)))

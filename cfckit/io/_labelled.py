@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.io._marks import BREAKS, unselected_spans
 from cfckit.io._spans import Spans, as_spans, sizes, subtract, union
 from cfckit.io._stage_names import is_unscored
 from cfckit.io._time_axes import LABELLED, ONSETS, TRIALS
+
+_METADATA = "metadata"
 
 
 def note_labelled(raw: mne.io.BaseRaw, spans: Mapping[str, Spans]) -> None:
@@ -38,12 +42,27 @@ def note_trials(raw: mne.io.BaseRaw, onsets: Mapping[int, float]) -> None:
     raw.info["temp"] = (raw.info.get("temp") or {}) | {TRIALS: times}
 
 
-def trial_numbers(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> NDArray[np.intp]:
+def _trial_numbers(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> NDArray[np.intp]:
     """The numbers of the noted trials nearest to these onsets. Without any, they count from 1."""
     if not (noted := (raw.info.get("temp") or {}).get(TRIALS)):
         return np.arange(1, len(onsets) + 1)
     times = np.subtract(list(noted.values()), raw.first_time)
     return np.array(list(noted), np.intp)[np.searchsorted((times[1:] + times[:-1]) / 2, onsets)]
+
+
+def note_metadata(raw: mne.io.BaseRaw, rows: Mapping[int, Mapping[str, Any]]) -> None:
+    """Keep what the file says of each trial, by the trial's number, in place."""
+    if any(rows.values()):
+        noted = {number: dict(row) for number, row in rows.items()}
+        raw.info["temp"] = (raw.info.get("temp") or {}) | {_METADATA: noted}
+
+
+def trial_metadata(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> pd.DataFrame:
+    """For the trials at these onsets: ``onset``, ``trial``, and what was noted of them."""
+    numbers, noted = _trial_numbers(raw, onsets), (raw.info.get("temp") or {}).get(_METADATA, {})
+    own = pd.DataFrame({"onset": onsets, "trial": numbers})
+    given = pd.DataFrame([noted.get(number, {}) for number in numbers.tolist()])
+    return own.join(given, rsuffix="_given")
 
 
 def labelled_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:

@@ -209,9 +209,9 @@ def _is_better(placed: Any, recording: Any) -> bool:
     if not any(channel["coord_frame"] == FIFF.FIFFV_COORD_UNKNOWN for channel in new):
         return len(new) >= len(own)
     on_scalp = [c["ch_name"] for c in new if c["kind"] == FIFF.FIFFV_EEG_CH]
-    if not own and not all(standard_names(on_scalp)):
+    if not own and not all(standard_names(on_scalp)):  # 10-05 names need no positions
         warn(
-            "The axes of the electrodes' positions in the BIDS dataset are unknown. They were "
-            "taken to point right, forward and up; if they do not, give a table as regions."
+            "The electrodes' positions were not used, since their axes are unknown. In the "
+            "coordsystem.json, name the system: CapTrak if x points right, EEGLAB if forward."
         )
-    return not own
+    return not own and not on_scalp

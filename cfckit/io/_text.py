@@ -20,7 +20,8 @@ def as_text(content: bytes) -> str:
     """
     from bs4.dammit import UnicodeDammit
 
-    return UnicodeDammit(content, user_encodings=["utf-8", "cp1252"]).unicode_markup or ""
+    decoded = content and UnicodeDammit(content, user_encodings=["utf-8", "cp1252"]).unicode_markup
+    return decoded or ""
 
 
 def read_text(path: Path, *, head: int | None = None) -> str:

@@ -53,6 +53,12 @@ def epoch_tmins(epochs: mne.BaseEpochs) -> Any:
     return epochs.times[0] + (epochs.metadata[_OFFSET].to_numpy(float) if has_offsets else 0)
 
 
+def stated_metadata(epochs: mne.BaseEpochs) -> pd.DataFrame | None:
+    """The epochs' metadata, without the note of their time axes."""
+    table = epochs.metadata
+    return None if table is None else table.drop(columns=_OFFSET, errors="ignore")
+
+
 def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:
     """Give the axes to a new Raw that was made from the source's samples, at any rate."""
     notes, shift = source.info.get("temp"), into.first_time - source.first_time

@@ -1,8 +1,9 @@
-"""Which file of annotations belongs to each recording of a cohort."""
+"""The settings that each recording of a cohort has for itself, such as its file of annotations."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,27 +12,56 @@ from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.io._annotation_paths import PLACEHOLDER, annotation_column, is_column_name, listed_file
 from cfckit.io._tables import column_key
+from cfckit.preprocess._placing import Timing
+
+_COLUMNS = ("sfreq", "annotation_offset")
 
 
 @dataclass(frozen=True)
-class AnnotationFiles:
-    """The file of each recording that has one, and words for where they came from."""
+class OwnSettings:
+    """Each recording's file of annotations, words for their origin, and its cells of `_COLUMNS`."""
 
     paths: dict[str, str] = field(default_factory=dict)
     origin: str = ""
+    numbers: dict[str, dict[str, float]] = field(default_factory=dict)
 
-    def settings(self, name: str, parameters: Settings) -> Settings:
+    def of(self, name: str, parameters: Settings) -> Settings:
         """The parameters as one recording needs them: `annotations` is its own file."""
-        own: dict[str, str | None] = {"annotations": self.paths.get(name)}
+        own: dict[str, Any] = {"annotations": self.paths.get(name), **self.numbers.get(name, {})}
         if self.paths and name not in self.paths:
-            own["stage_seconds"] = None
+            own |= dict.fromkeys(Timing._fields)
         return parameters.model_copy(update=own)
 
 
-def annotation_files(
+def own_settings(
+    table: pd.DataFrame, parameters: Settings, folder: Path
+) -> tuple[pd.DataFrame, OwnSettings]:
+    """The table without the columns that describe no participant, and what those say."""
+    columns = [name for name in _COLUMNS if name in table]
+    rest, files = _annotation_files(table.drop(columns=columns), parameters.annotations, folder)
+    numbers: dict[str, dict[str, float]] = {}
+    for column in columns if files.paths else set(columns) - set(Timing._fields):
+        for name, value in _numbers(table[column], getattr(parameters, column)).items():
+            numbers.setdefault(str(name), {})[column] = float(value)
+    return rest, replace(files, numbers=numbers)
+
+
+def _numbers(column: pd.Series, given: float | None) -> pd.Series:
+    """The filled cells. The parameter of the same name is for the blank ones."""
+    cells = column.dropna()
+    if len(cells) and not pd.api.types.is_numeric_dtype(cells):
+        raise InputError(f"The cohort's column {column.name} must hold plain numbers. Correct it.")
+    if given is not None and len(cells) == len(column) and (cells != given).any():
+        raise InputError(
+            f"{column.name} is {given:g}, but the cohort's column of that name gives every "
+            "recording its own. Leave one of the two out."
+        )
+    return cells
+
+
+def _annotation_files(
     table: pd.DataFrame, given: str | None, folder: Path
-) -> tuple[pd.DataFrame, AnnotationFiles]:
-    """The table without its column of files, which describes no participant, and the files."""
+) -> tuple[pd.DataFrame, OwnSettings]:
     column = annotation_column(table, given)
     rest = table.drop(columns=[column] if column else [])
     if given and not is_column_name(given):
@@ -42,10 +72,10 @@ def annotation_files(
         others = list(table.columns.drop(["participant_id", "file"]))
         error = unknown("column of annotations", given, others)
         raise InputError(f"{error} If it is a file, write annotations=./{given}.")
-    return table, AnnotationFiles()
+    return table, OwnSettings()
 
 
-def _from_column(column: pd.Series, folder: Path) -> AnnotationFiles:
+def _from_column(column: pd.Series, folder: Path) -> OwnSettings:
     cells = as_text(column)
     if blank := list(cells.index[cells == ""]):
         warn(
@@ -55,10 +85,10 @@ def _from_column(column: pd.Series, folder: Path) -> AnnotationFiles:
     paths = {str(name): str(listed_file(cell, folder)) for name, cell in cells.items() if cell}
     names = {Path(path).name for path in paths.values()}
     origin = names.pop() if len(names) == 1 else f"the files in the cohort's column {column.name}"
-    return AnnotationFiles(paths, origin)
+    return OwnSettings(paths, origin)
 
 
-def _from_pattern(table: pd.DataFrame, pattern: str) -> AnnotationFiles:
+def _from_pattern(table: pd.DataFrame, pattern: str) -> OwnSettings:
     for name in PLACEHOLDER.findall(pattern):
         if column_key(name) not in table:
             raise InputError(
@@ -82,4 +112,4 @@ def _from_pattern(table: pd.DataFrame, pattern: str) -> AnnotationFiles:
             "{participant_id}, {session} or {condition} in the path, or list them in a column "
             "annotations of the cohort's table."
         )
-    return AnnotationFiles({str(name): path for name, path in paths.items()}, Path(pattern).name)
+    return OwnSettings({str(name): path for name, path in paths.items()}, Path(pattern).name)
