@@ -1,7 +1,7 @@
 """Intan: one .rhd or .rhs file, or a folder with a file for each type of signal or channel."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +24,8 @@ class _Signal(NamedTuple):
 
 
 _AMPLIFIER = _Signal("seeg", "amplifier.dat", "amp")
+_LOW_PASS = _Signal("seeg", "lowpass.dat", "low")
+_AUXILIARY = _Signal("misc", "auxiliary.dat", "aux")
 _ANALOGUE_IN = _Signal("input", "analogin.dat", "board")
 _DIGITAL_IN = _Signal("stim", "digitalin.dat", "board")
 _DIGITAL_OUT = _Signal("stim", "digitalout.dat", "board")
@@ -32,7 +34,7 @@ _RHD, _RHS = bytes.fromhex("022791c6"), bytes.fromhex("ac2791d6")
 _SIGNALS = {
     _RHD: {
         0: _AMPLIFIER,
-        1: _Signal("misc", "auxiliary.dat", "aux"),
+        1: _AUXILIARY,
         2: _Signal("misc", "supply.dat", "vdd"),
         3: _ANALOGUE_IN,
         4: _DIGITAL_IN,
@@ -46,11 +48,15 @@ _SIGNALS = {
         6: _DIGITAL_OUT,
     },
 }
-_HEADER, _ELECTRODES = r"info\.rh[ds]", r"(amplifier|amp-\w-\d+)\.dat"
+_HEADER = r"info\.rh[ds]"
+_WIDE_BAND, _LOW_BAND = r"(amplifier|amp-\w-\d+)\.dat", r"(lowpass|low-\w-\d+)\.dat"
 _PARTS = (
-    rf"{_HEADER}|(time|(dc)?amplifier|auxiliary|supply|stim|(analog|digital)(in|out)|"
-    r"(amp|aux|vdd|board|dc|stim)-[\w-]+)\.dat"
+    rf"{_HEADER}|(time|(dc)?amplifier|(low|high)pass|auxiliary|supply|stim|"
+    r"(analog|digital)(in|out)|(amp|low|high|aux|vdd|board|dc|stim)-[\w-]+)\.dat"
 )
+_LOW_PASS_STEPS = (1, 2, 4, 8, 16, 32, 64, 128)
+# Neo knows the analogue inputs' range in three modes of the board. All others have this one.
+_PLAIN_INPUT = {"gain": 50.354e-6, "offset": 0.0}
 
 _Facts = list[dict[str, Any]]  # what Neo says about each channel of one type
 
@@ -85,7 +91,7 @@ def _parsed(path: Path) -> tuple[float, dict[_Signal, _Facts], np.dtype[Any], in
     signals = {
         signal: own
         for number, signal in _SIGNALS[magic].items()
-        if (own := [channel for channel in channels if channel["signal_type"] == number])
+        if (own := [_PLAIN_INPUT | each for each in channels if each["signal_type"] == number])
     }
     return float(facts["sampling_rate"]), signals, np.dtype(fields), size
 
@@ -104,30 +110,62 @@ def _from_one_file(
         else:
             source = _disk.from_fields(records, [each["native_channel_name"] for each in facts])
         step = round(rate / facts[0]["sampling_rate"])
-        sizes = np.diff(_disk.bounds_of(runs.sizes) // step)
-        own = _runs.Runs(*(column[sizes > 0] for column in runs._replace(sizes=sizes)))
-        streams.append(_stream(signal, facts, rate / step, own, source, facts[0]["offset"]))
+        own, offset = _thinned(runs, step), facts[0]["offset"]
+        streams.append(_stream(signal, facts, rate / step, own, source, offset))
     return streams
 
 
+def _thinned(runs: _runs.Runs, step: int) -> _runs.Runs:
+    """The runs of a signal of which every `step`-th sample is stored."""
+    sizes = np.diff(_disk.bounds_of(runs.sizes) // step)
+    return _runs.Runs(runs.starts[sizes > 0], runs.ends[sizes > 0], sizes[sizes > 0])
+
+
 def _from_folder(folder: Path, rate: float, signals: dict[_Signal, _Facts]) -> list[Stream]:
-    """Here every signal is stored at the full rate, and the amplifiers' with a sign."""
+    """Here the other inputs are stored at the amplifiers' full rate."""
     clock = _disk.frames(_part(folder / "time.dat"), 1, "<i4")
     runs = _clock((piece["samples"].ravel() for piece in clock.pieces()), rate, clock.path)
-    streams = []
+    streams = _electrodes(folder, rate, signals, clock, runs) if _AMPLIFIER in signals else []
     for signal, facts in signals.items():
-        dtype, offset = ("<i2", 0.0) if signal == _AMPLIFIER else ("<u2", facts[0]["offset"])
-        if (folder / signal.file).exists():
-            count = 1 if signal.kind == "stim" else len(facts)
-            source = _as_long_as(clock, _disk.frames(folder / signal.file, count, dtype))
-            source = _bits(source, facts) if signal.kind == "stim" else source
-            streams.append(_stream(signal, facts, rate, runs, source, offset))
-            continue
-        for each in facts:
-            file = folder / f"{signal.prefix}-{each['native_channel_name']}.dat"
-            if signal == _AMPLIFIER or file.exists():
-                source = _as_long_as(clock, _disk.frames(_part(file), 1, dtype))
-                streams.append(_stream(signal, [each], rate, runs, source, offset))
+        for file, own in _files(folder, signal, facts) if signal != _AMPLIFIER else ():
+            if file.exists():
+                is_word = signal.kind == "stim" and file.name == signal.file
+                source = _as_long_as(clock, _disk.frames(file, 1 if is_word else len(own), "<u2"))
+                source = _bits(source, own) if is_word else source
+                streams.append(_stream(signal, own, rate, runs, source, own[0]["offset"]))
+    return streams
+
+
+def _files(folder: Path, signal: _Signal, facts: _Facts) -> list[tuple[Path, _Facts]]:
+    """The file of a type of signal, or else those of its channels, each with what it holds."""
+    if (folder / signal.file).exists():
+        return [(folder / signal.file, facts)]
+    return [(folder / f"{signal.prefix}-{own['native_channel_name']}.dat", [own]) for own in facts]
+
+
+def _electrodes(
+    folder: Path,
+    rate: float,
+    signals: dict[_Signal, _Facts],
+    clock: _disk.Records,
+    runs: _runs.Runs,
+) -> list[Stream]:
+    """The amplifiers' wide band or, where only that was saved, their low band. Both have a sign."""
+    is_low = _sessions.names_in(folder, _LOW_BAND) and not _sessions.names_in(folder, _WIDE_BAND)
+    streams, auxiliary = [], signals.get(_AUXILIARY, [])
+    for file, facts in _files(folder, _LOW_PASS if is_low else _AMPLIFIER, signals[_AMPLIFIER]):
+        count, width = len(facts), _part(file).stat().st_size / (2 * len(clock))
+        # No header states the low band's rate, or that the auxiliary inputs share the file.
+        step = count / width if is_low and width and count / width in _LOW_PASS_STEPS else 1
+        is_shared = file.name == _AMPLIFIER.file and width == count + len(auxiliary) > count
+        records = _disk.frames(file, round(width) if is_shared else count)
+        source = _as_long_as(clock, records) if step == 1 else _disk.from_frames(records)
+        first, own = _disk.some_rows(source, range(count)), _thinned(runs, int(step))
+        streams.append(_stream(_AMPLIFIER, facts, rate / step, own, first, 0))
+        if is_shared:
+            rest = _disk.some_rows(source, range(count, round(width)))
+            offset = 32768 * auxiliary[0]["gain"]
+            streams.append(_stream(_AUXILIARY, auxiliary, rate, runs, rest, offset))
     return streams
 
 
@@ -147,7 +185,17 @@ def _as_long_as(clock: _disk.Records, records: _disk.Records) -> _disk.Source:
 
 
 def _clock(stamps: Iterable[NDArray[Any]], rate: float, path: Path) -> _runs.Runs:
-    return _runs.stamped_runs((piece / rate for piece in stamps), rate, 0.5 / rate, path.name)
+    seconds = (piece / rate for piece in _unwrapped(stamps))
+    return _runs.stamped_runs(seconds, rate, 0.5 / rate, path.name)
+
+
+def _unwrapped(stamps: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.int64]]:
+    """The counter has 32 bits, so at 30 kHz it overflows after 20 hours."""
+    last = 0
+    for piece in stamps:
+        counts = last + np.cumsum(np.diff(piece, prepend=last).astype(np.int32), dtype=np.int64)
+        last = counts[-1]
+        yield counts
 
 
 def _bits(words: _disk.Source, facts: _Facts) -> _disk.Source:
@@ -164,14 +212,18 @@ def _stream(
     offset: float,
 ) -> Stream:
     channels = [
-        _choices.Channel(each["custom_channel_name"], each["units"], signal.kind) for each in facts
+        _choices.Channel(
+            each["custom_channel_name"] or each["native_channel_name"], each["units"], signal.kind
+        )
+        for each in facts
     ]
     return Stream(channels, rate, runs, _disk.scaled(source, facts[0]["gain"], offset))
 
 
 def _locate(path: Path) -> Path | None:
     main = _sessions.session_of(path, _HEADER, _PARTS)
-    return main if main and _sessions.names_in(_sessions.folder_of(main), _ELECTRODES) else None
+    electrodes = f"{_WIDE_BAND}|{_LOW_BAND}"
+    return main if main and _sessions.names_in(_sessions.folder_of(main), electrodes) else None
 
 
 INTAN = cfckit.Reader(

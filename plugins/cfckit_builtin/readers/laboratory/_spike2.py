@@ -1,22 +1,47 @@
-"""Spike2's .smr files, through Neo."""
+"""Spike2's .smr files, in which each channel is a chain of blocks."""
 
 import struct
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import cut_short, first_bytes
-from cfckit_builtin.readers.laboratory import _choices, _disk, _runs
+from cfckit_builtin.readers._files import cut_short
+from cfckit_builtin.readers.laboratory import _choices, _dates, _disk, _labels, _runs
 from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 
-_HEADER = 512
-_CHANNEL = struct.Struct("<6xiiHH104xB17x")
-_BLOCK = struct.Struct("<4xi10xH")
-_MARKER = 5
-_ITEM_BYTES = {1: 2, 2: 4, 3: 4, 4: 4, _MARKER: 8, 6: 8, 7: 8, 8: 8, 9: 4}  # by a channel's kind
-_WITH_EXTRA_BYTES = (6, 7, 8)
-_MOST_BLOCKS = 32767  # of one channel, beyond which Neo's count overflows
+_HEADER = struct.Struct("<H18xHH6xH12xd6BH452x")
+_CHANNEL = struct.Struct("<6xiiHH2xH80xi2x10p4xBxff6pH")
+_BLOCK = struct.Struct("<4xii4xHH")
+_WAVE, _LEVEL, _MARKER, _WAVE_MARK, _REAL_MARK, _TEXT_MARK, _REAL_WAVE = 1, 4, 5, 6, 7, 8, 9
+_EVENTS = (2, 3, _LEVEL, _MARKER, _TEXT_MARK)
+_ITEM_BYTES = {1: 2, 2: 4, 3: 4, 4: 4, 5: 8, 6: 8, 7: 8, 8: 8, 9: 4}  # by a channel's kind
+_BEGINS_LOW = 0x100  # among the flags of a level channel's block
+
+
+class _Block(NamedTuple):
+    offset: int
+    tick: int
+    size: int
+    flags: int
+
+
+class _Channel(NamedTuple):
+    """`width` is the bytes of an item, and `step` the ticks between a waveform's samples."""
+
+    number: int
+    kind: int
+    title: str
+    unit: str
+    scale: float
+    offset: float
+    step: int
+    width: int
+    blocks: list[_Block]
 
 
 def read_spike2(path: Path) -> list[Samples]:
@@ -26,87 +51,99 @@ def read_spike2(path: Path) -> list[Samples]:
             f"{path} is in Spike2's 64-bit format, which only CED's own library sonpy reads, and "
             "cfckit does not use it. In Spike2, export the file as a 32-bit .smr, or for MATLAB."
         )
-    from neo.rawio import Spike2RawIO
+    with path.open("rb") as file:
+        tick, start, channels = _parsed(file, path)
+        marked = [channel for channel in channels if channel.kind in _EVENTS]
+        names = _labels.distinct([c.title for c in marked], (f"ch{c.number}" for c in marked))
+        events = {name: _events(file, own, tick) for name, own in zip(names, marked, strict=True)}
+    streams = [_stream(path, own, tick) for own in channels if own.kind in (_WAVE, _REAL_WAVE)]
+    return as_samples(streams, _labels.told_apart(events), path, start)
 
-    kinds = _checked_kinds(path)
-    file = Spike2RawIO(str(path), ced_units=False, try_signal_grouping=False)
-    file.parse_header()
-    streams = [_stream(file, index) for index in range(file.signal_streams_count())]
-    return as_samples(streams, _events(file, kinds) if streams else [], path)
 
-
-def _checked_kinds(path: Path) -> list[int]:
-    """Each channel's kind. Neo would give zeros for the missing end of a block."""
-    head, size = first_bytes(path, _HEADER), path.stat().st_size
-    if len(head) < _HEADER:
+def _parsed(file: BinaryIO, path: Path) -> tuple[float, datetime | None, list[_Channel]]:
+    """The seconds in a tick, the date at tick 0, and the channels that hold anything."""
+    if len(head := file.read(_HEADER.size)) < _HEADER.size:
         raise cut_short(path)
-    version, count = struct.unpack_from("<H28xH", head)
+    version, per_tick, per_conversion, count, base, hundredths, *date = _HEADER.unpack(head)
     if not 1 <= version <= 9:
         raise cfckit.InputError(f"{path} does not begin like a Spike2 file. Check what wrote it.")
-    if size < _HEADER + count * _CHANNEL.size:
+    if path.stat().st_size < _HEADER.size + count * _CHANNEL.size:
         raise cut_short(path)
-    channels = list(
-        _CHANNEL.iter_unpack(first_bytes(path, _HEADER + count * _CHANNEL.size)[_HEADER:])
-    )
-    unit = 512 if version == 9 else 1  # bytes in which positions are counted
-    with path.open("rb") as file:
-        for at, last, n_blocks, extra, kind in channels:
-            width = _ITEM_BYTES.get(kind, 0) + extra * (kind in _WITH_EXTRA_BYTES)
-            for _ in range(n_blocks if width else 0):
-                if not 0 < at * unit <= size - _BLOCK.size:
-                    raise cut_short(path)
-                file.seek(at * unit)
-                reached, (at, n_items) = at, _BLOCK.unpack(file.read(_BLOCK.size))
-                if file.tell() + n_items * width > size:
-                    raise cut_short(path)
-            if width and n_blocks and (n_blocks > _MOST_BLOCKS or (reached != last and at > 0)):
-                raise cfckit.InputError(
-                    f"{path} has a channel in more blocks than can be read. In Spike2, export it "
-                    "in parts, or at a lower rate."
-                )
-    return [channel[-1] for channel in channels]
+    rows, channels = list(_CHANNEL.iter_unpack(file.read(count * _CHANNEL.size))), []
+    if version < 3:  # the waveforms took turns, and their divisors do not count that
+        per_conversion *= sum(row[7] == _WAVE for row in rows)
+    for number, row in enumerate(rows, 1):
+        first, last, n_blocks, extra, more, step, title, kind, scale, offset, unit, divisor = row
+        n_blocks += more << 16 if version == 9 else 0
+        if kind not in _ITEM_BYTES or not n_blocks:
+            continue
+        width = _ITEM_BYTES[kind] + (extra if kind in (_WAVE_MARK, _REAL_MARK, _TEXT_MARK) else 0)
+        blocks = _chain(file, path, first, last, width, 512 if version == 9 else 1)
+        if len(blocks) < n_blocks:
+            raise cut_short(path)
+        step = step if version >= 6 else divisor * per_conversion
+        texts = _disk.text_of(title), _disk.text_of(unit)
+        if any(block.size for block in blocks):
+            channels.append(_Channel(number, kind, *texts, scale, offset, step, width, blocks))
+    second, minute, hour, day, month, year = date
+    start = _dates.date_or_none(year, month, day, hour, minute, second, 10_000 * hundredths)
+    return per_tick * (base if version >= 6 else 1e-6), start, channels
 
 
-def _stream(file: Any, index: int) -> Stream:
-    facts, segments = file.header["signal_channels"][index], range(file.segment_count(0))
-    starts = [file.get_signal_t_start(0, segment, index) for segment in segments]
-    sizes = [int(file.get_signal_size(0, segment, index)) for segment in segments]
-    source = _disk.joined([_segment(file, segment, index) for segment in segments], sizes)
-    rate = float(f"{facts['sampling_rate']:.12g}")
+def _chain(file: BinaryIO, path: Path, at: int, last: int, width: int, unit: int) -> list[_Block]:
+    """The blocks from the position `at` to `last`. Positions count in `unit` bytes."""
+    blocks: dict[int, _Block] = {}
+    size = path.stat().st_size
+    while at > 0 and at not in blocks and last not in blocks:
+        if (offset := at * unit + _BLOCK.size) > size:
+            raise cut_short(path)
+        file.seek(at * unit)
+        following, tick, flags, n_items = _BLOCK.unpack(file.read(_BLOCK.size))
+        if offset + n_items * width > size:
+            raise cut_short(path)
+        blocks[at], at = _Block(offset, tick, n_items, flags), following
+    return list(blocks.values())
+
+
+def _stream(path: Path, channel: _Channel, tick: float) -> Stream:
+    offsets, ticks, sizes, _ = np.transpose(channel.blocks)
+    rate = float(f"{1 / (channel.step * tick):.12g}")
+    runs = _runs.fused(_runs.steady_runs(ticks * tick, sizes, rate), 0.5 / rate)
+    words = _disk.from_blocks(path, offsets, sizes, channel.width // 2)
+
+    def floats(start: int, stop: int) -> NDArray[Any]:
+        return words(start, stop).T.copy().view("<f4").T
+
+    # A scale of 1 stands for 10 V over the 16 bits.
+    source = _disk.scaled(words, channel.scale * 10 / 2**16, channel.offset)
     # Anything may be plugged into these inputs, so cfckit's checks of EEG channels decide.
-    name = str(facts["name"]).strip() or f"ch{int(facts['id']) + 1}"
-    channel = _choices.Channel(name, str(facts["units"]).strip() or None, "eeg")
-    runs = _runs.steady_runs(starts, sizes, rate)
-    return Stream([channel], rate, runs, _disk.scaled(source, facts["gain"], facts["offset"]))
+    own = _choices.Channel(channel.title or f"ch{channel.number}", channel.unit or None, "eeg")
+    return Stream([own], rate, runs, source if channel.kind == _WAVE else _disk.scaled(floats, 1))
 
 
-def _segment(file: Any, segment: int, index: int) -> _disk.Source:
-    return lambda start, stop: file.get_analogsignal_chunk(0, segment, start, stop, index).T
-
-
-def _events(file: Any, kinds: list[int]) -> list[_runs.Event]:
-    events, end = [], file.segment_t_stop(0, file.segment_count(0) - 1)
-    for index, facts in enumerate(file.header["event_channels"]):
-        ticks, _, labels = file.get_event_timestamps(0, 0, index, t_start=0, t_stop=end)
-        times = file.rescale_event_timestamp(ticks, "float64", index)
-        name, is_coded = str(facts["name"]).strip() or "event", kinds[int(facts["id"])] == _MARKER
-        for time, label in zip(times, labels, strict=True):
-            text = f"{name} {_code(int(label), name)}" if is_coded else label.partition("\0")[0]
-            events.append(_runs.Event(time, text or name))
+def _events(file: BinaryIO, channel: _Channel, tick: float) -> list[_runs.Event]:
+    events = []
+    for block in channel.blocks:
+        file.seek(block.offset)
+        for position in range(block.size):
+            item = file.read(channel.width)
+            is_fall = bool(block.flags & _BEGINS_LOW) == bool(position % 2)
+            time = tick * int.from_bytes(item[:4], "little", signed=True)
+            events.append(_runs.Event(time, _label(channel, item, is_fall)))
     return events
 
 
-def _code(marker: int, channel: str) -> str:
-    """The first of a marker's four bytes, which on the keyboard's channel is a key."""
-    code = marker & 0xFF
-    return chr(code) if channel == "Keyboard" and 32 < code < 127 else str(code)
+def _label(channel: _Channel, item: bytes, is_fall: bool) -> str:
+    """An item holds its time. A marker's adds four codes, of which the first counts, and text."""
+    name = channel.title or "event"
+    if channel.kind == _TEXT_MARK:
+        return _disk.text_of(item[8:]) or name
+    if channel.kind == _MARKER:
+        is_key = name == "Keyboard" and 32 < item[4] < 127
+        return f"{name} {chr(item[4]) if is_key else item[4]}"
+    return f"{name} fall" if channel.kind == _LEVEL and is_fall else name
 
 
 SPIKE2 = cfckit.Reader(
-    "spike2",
-    (".smr", ".smrx"),
-    read_spike2,
-    needs=("neo",),
-    wideband=True,
-    title="a Spike2 recording",
+    "spike2", (".smr", ".smrx"), read_spike2, wideband=True, title="a Spike2 recording"
 )
