@@ -1,15 +1,16 @@
 """Open Ephys: a session's folder, with its Record Nodes, experiments and recordings."""
 
+import dataclasses
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers.laboratory import _choices, _disk, _runs, _sessions
+from cfckit_builtin.readers.laboratory import _choices, _dates, _disk, _labels, _runs, _sessions
 from cfckit_builtin.readers.laboratory._open_ephys_binary import binary_takes
 from cfckit_builtin.readers.laboratory._open_ephys_legacy import legacy_takes
 from cfckit_builtin.readers.laboratory._open_ephys_takes import Take
@@ -24,40 +25,68 @@ _PARTS = r".*\.(oebin|continuous|openephys|events)|settings(_\d+)?\.xml|sync_mes
 
 def read_open_ephys(path: Path, *, variable: str | None = None) -> list[Samples]:
     """Open Ephys, binary or .continuous: a session's folder."""
-    candidates = _candidates(_sessions.folder_of(path))
+    folders = list(_with_samples(session := _sessions.folder_of(path)))
+    node, _, stream = (variable or "").partition("/")
+    if own := [folder for folder in folders if node and _node(folder) == _spelling(node)]:
+        folders, variable = own, stream or None
+    candidates = _candidates(folders, session)
     name = _choices.chosen(candidates, _obvious(candidates), variable, path)
     if variable is None:
         others = [own for own in candidates if own != name and _n_electrodes(candidates[own][0])]
-        _choices.tell_of_copies(others, path)
-    takes = candidates[name]
+        _choices.tell_of_copies([f"{node}/{own}".lstrip("/") for own in others], path)
+    return _joined(candidates[name], path)
+
+
+def _joined(takes: Sequence[Take], path: Path) -> list[Samples]:
+    """The clock goes on between recordings, but each experiment starts it anew."""
     opened = [take.load() for take in takes]
-    runs: list[_runs.Runs] = []
-    events = []
-    for own, _, happened in opened:
-        # The clock goes on between recordings, but each experiment starts it anew.
-        shift = max(0, runs[-1].ends[-1] - own.starts[0]) if runs else 0
+    firsts = np.array([own.runs.starts[0] for own in opened])
+    seconds = np.array([own.runs.ends[-1] for own in opened]) - firsts
+    experiments = np.array([take.place.partition("/")[0] for take in takes])
+    counted = np.diff(firsts) - seconds[:-1]
+    goes_on = (experiments[1:] == experiments[:-1]) & (counted > -0.5 / takes[0].rate)
+    dated = _dates.pauses_between([own.date for own in opened], seconds)
+    between = np.where(goes_on, counted.clip(0), dated)
+
+    runs, pauses = [], []
+    events: dict[str, list[_runs.Event]] = defaultdict(list)
+    shifts = _dates.starts_of(seconds, between) - firsts
+    for (own, _, sources, _), shift, pause in zip(opened, shifts, [*between, 0], strict=True):
         runs.append(own._replace(starts=own.starts + shift, ends=own.ends + shift))
-        inside = (e for e in happened if own.starts[0] <= e.time < own.ends[-1])
-        events += [event._replace(time=event.time + shift) for event in inside]
-    source = _disk.joined([source for _, source, _ in opened], [np.sum(r.sizes) for r in runs])
+        pauses += [*(own.starts[1:] - own.ends[:-1]), pause]
+        for name, happened in sources.items():
+            inside = (e for e in happened if own.starts[0] <= e.time < own.ends[-1])
+            events[name] += [event._replace(time=event.time + shift) for event in inside]
+    source = _disk.joined([own.source for own in opened], [np.sum(own.sizes) for own in runs])
     stream = Stream(takes[0].channels, takes[0].rate, _runs.in_succession(runs), source)
-    return as_samples([stream], events, path)
+    parts = as_samples([stream], _labels.told_apart(events), path, opened[0].date)
+    return [dataclasses.replace(part, pauses=pauses[:-1]) for part in parts]
 
 
-def _candidates(session: Path) -> dict[str, list[Take]]:
+def _node(folder: Path) -> str:
+    """The Record Node that wrote a folder with samples, if there is one."""
+    names = (name for name in folder.parts[-3:] if re.fullmatch(_NODE, name, re.I))
+    return _spelling(next(names, ""))
+
+
+def _spelling(node: str) -> str:
+    return node.replace(" ", "").casefold()
+
+
+def _candidates(folders: Sequence[Path], session: Path) -> dict[str, list[Take]]:
     """The takes of each stream in order, by as short a name as tells the streams apart."""
     setups = defaultdict(list)
-    for folder in _with_samples(session):
+    for folder in folders:
         node = "".join(p for p in folder.relative_to(session).parts if re.fullmatch(_NODE, p, re.I))
         is_binary = _sessions.names_in(folder, _BINARY)
         for take in binary_takes(folder) if is_binary else legacy_takes(folder):
             setups[take.stream, node, take.rate, take.channels].append(take)
     names = [stream for stream, *_ in setups]
-    if len(set(names)) < len(names):
+    if len(set(names)) < len(names) and len({node for _, node, *_ in setups}) > 1:
         names = [f"{node}/{stream}".lstrip("/") for stream, node, *_ in setups]
-    if len(set(names)) < len(names):  # the channels were changed during the session
-        names = [f"{name}/{own[0].place}" for name, own in zip(names, setups.values(), strict=True)]
-    return dict(zip(names, setups.values(), strict=True))
+    # A name still occurs twice if the channels were changed during the session.
+    places = (f"{name}/{own[0].place}" for name, own in zip(names, setups.values(), strict=True))
+    return dict(zip(_labels.distinct(names, places), setups.values(), strict=True))
 
 
 def _n_electrodes(take: Take) -> int:
@@ -84,8 +113,10 @@ def _with_samples(folder: Path, depth: int = 3) -> Iterator[Path]:
 
 def _locate(path: Path) -> Path | None:
     path = path.absolute()
-    if path.name in _IN_A_STREAM and path.parent.parent.name == "continuous":
-        folder = path.parents[2]
+    is_inner = path.name in _IN_A_STREAM or path.is_dir()
+    homes = [p.parent for p in (path, *path.parents[:3]) if p.name in ("continuous", "events")]
+    if is_inner and homes and _sessions.names_in(homes[0], _BINARY):
+        folder = homes[0]
     elif re.fullmatch(_PARTS, path.name, re.IGNORECASE) or path.is_dir():
         folder = _sessions.folder_of(path)
     else:
@@ -95,6 +126,8 @@ def _locate(path: Path) -> Path | None:
     if _sessions.is_shared(folder):
         return None if path.is_dir() else _sessions.standing_for(folder, f"{_BINARY}|{_LEGACY}")
     while re.fullmatch(_LEVEL, folder.name, re.I) and not _sessions.is_shared(folder.parent):
+        if len({_node(own) for own in _with_samples(folder.parent)}) > 1:
+            break  # among several Record Nodes, the path has chosen one
         folder = folder.parent
     return folder
 

@@ -4,13 +4,21 @@ import functools
 import re
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import cfckit
 from cfckit_builtin.readers._files import cut_short, first_bytes
 from cfckit_builtin.readers.laboratory import _disk, _runs, _sessions
-from cfckit_builtin.readers.laboratory._open_ephys_takes import Opened, Take, described
+from cfckit_builtin.readers.laboratory._open_ephys_takes import (
+    Opened,
+    Take,
+    by_first_samples,
+    described,
+    written_date,
+)
 
 _HEADER, _LENGTH = 1024, 1024  # bytes, and samples in a record
 _RECORD = np.dtype(
@@ -18,9 +26,9 @@ _RECORD = np.dtype(
 )
 _EVENT = np.dtype(
     {
-        "names": ["time", "kind", "state", "line"],
-        "formats": ["<i8", "u1", "u1", "u1"],
-        "offsets": [0, 10, 12, 13],
+        "names": ["time", "kind", "processor", "state", "line"],
+        "formats": ["<i8", "u1", "u1", "u1", "u1"],
+        "offsets": [0, 10, 11, 12, 13],
         "itemsize": 16,
     }
 )
@@ -41,7 +49,9 @@ def legacy_takes(folder: Path) -> list[Take]:
         paths = sorted(files, key=lambda path: _ORDER[described(files[path]["channel"]).kind])
         channels = tuple(described(files[path]["channel"]) for path in paths)
         rate = float(files[paths[0]]["sampleRate"])
-        opened = functools.partial(_opened, {p: files[p] for p in paths}, rate, stream, experiment)
+        streams = {name: own for (n, name), own in sorted(groups.items()) if n == experiment}
+        streams[stream] = {path: files[path] for path in paths}
+        opened = functools.partial(_opened, streams, stream, experiment)
         takes.append(Take(stream, f"experiment{experiment}", rate, channels, opened))
     return takes
 
@@ -58,13 +68,14 @@ def _header(path: Path) -> dict[str, str]:
     head = first_bytes(path, _HEADER)
     if len(head) < _HEADER:
         raise cut_short(path)
-    facts = dict(re.findall(r"header\.(\w+) *= *'?(.*?)'?;", head.decode("latin-1")))
+    facts = dict(re.findall(r"header\.(\w+) *= *'?(.*?)'?;", cfckit.reading.as_text(head)))
     if not facts.keys() >= {"sampleRate", "bitVolts"}:
         raise cfckit.InputError(f"{path} does not begin like a file of Open Ephys. Copy it again.")
     return {"channel": path.stem.partition("_")[2]} | facts
 
 
-def _opened(files: _Files, rate: float, stream: str, experiment: int) -> Opened:
+def _opened(streams: dict[str, _Files], stream: str, experiment: int) -> Opened:
+    files, (rate, _) = streams[stream], _clock(streams[stream])
     all_records = [_disk.Records(path, _HEADER, _RECORD) for path in files]
     shortest, longest = min(all_records, key=len), max(all_records, key=len)
     if not len(shortest) or len(shortest) < len(longest):
@@ -83,24 +94,49 @@ def _opened(files: _Files, rate: float, stream: str, experiment: int) -> Opened:
         lambda start, stop: np.vstack([own(start, stop) for own in sources]),
         [float(facts["bitVolts"]) for facts in files.values()],
     )
-    return runs, source, _events(longest.path.parent, stream, experiment, rate)
+    events = _events(longest.path.parent, streams, stream, experiment)
+    return Opened(runs, source, events, written_date(files[longest.path].get("date_created", "")))
 
 
-def _events(folder: Path, stream: str, experiment: int, rate: float) -> list[_runs.Event]:
-    """The rises of TTL lines, and the messages."""
-    number, events = f"_{experiment}" if experiment > 1 else "", []
-    for stem in ("all_channels", stream):
+def _clock(files: _Files) -> tuple[float, int]:
+    """A stream's rate, and the number of its first sample."""
+    path, facts = next(iter(files.items()))
+    first = first_bytes(path, _HEADER + 8)[_HEADER:]
+    return float(facts["sampleRate"]), int.from_bytes(first, "little", signed=True)
+
+
+def _events(
+    folder: Path, streams: dict[str, _Files], stream: str, experiment: int
+) -> dict[str, list[_runs.Event]]:
+    """The rises of each processor's TTL lines, and the messages."""
+    number, events = f"_{experiment}" if experiment > 1 else "", {}
+    clocks, main = {name: _clock(files) for name, files in streams.items()}, next(iter(streams))
+
+    def placed(samples: NDArray[Any], labels: list[str], device: str) -> list[_runs.Event]:
+        (rate, first), (our_rate, our_first) = clocks[device], clocks[stream]
+        times = samples / rate
+        if clocks[device] != clocks[stream]:  # a filter's copy keeps the clock of its source
+            times = by_first_samples(times, device, first / rate, stream, our_first / our_rate)
+        return list(map(_runs.Event, times, labels))
+
+    for stem in ("all_channels", *streams):
         if (path := folder / f"{stem}{number}.events").is_file():
-            columns = _disk.Records(path, _HEADER, _EVENT).columns("time", "kind", "state", "line")
-            events += [
-                _runs.Event(time / rate, f"TTL {int(line) + 1}")
-                for time, kind, state, line in zip(*columns, strict=True)
-                if kind == _TTL and state
-            ]
+            samples, kinds, processors, states, lines = _disk.Records(
+                path, _HEADER, _EVENT
+            ).columns("time", "kind", "processor", "state", "line")
+            is_rise = (kinds == _TTL) & (states > 0)
+            for processor in np.unique(processors[is_rise]):
+                is_own, name = is_rise & (processors == processor), str(processor)
+                device = next(own for own in (stem, name, main) if own in streams)
+                if stem in streams:
+                    name = stem if stem.startswith(f"{name}_") else f"{stem} {name}"
+                labels = [f"TTL {int(line) + 1}" for line in lines[is_own]]
+                events[name] = placed(samples[is_own], labels, device)
     if (path := folder / f"messages{number}.events").is_file():
-        text = path.read_text("utf-8", "replace").replace("\0", "")
-        lines = re.findall(
+        text = cfckit.reading.as_text(path.read_bytes().replace(b"\0", b""))
+        rows = re.findall(
             r"^(\d+),? +(?!Software [tT]ime|Processor:|Start Time)(\S.*)$", text, re.M
         )
-        events += [_runs.Event(int(time) / rate, label.strip()) for time, label in lines]
+        samples = np.array([float(sample) for sample, _ in rows])
+        events["messages"] = placed(samples, [label.strip() for _, label in rows], main)
     return events
