@@ -97,7 +97,8 @@ def test_planted_samples_come_back_and_the_files_are_left_alone(kind, tmp_path):
 def test_a_pause_is_an_edge_and_events_keep_their_samples(kind, tmp_path):
     events = [(0.5, "tone"), (1.1, "unrecorded"), (2.0, "shock")]
     options = {"events": events} if kind in WITH_EVENTS else {}
-    raw = cfckit.read(written(kind, tmp_path / "rat", runs=PAUSED, **options))
+    read = quietly if kind == "nwb" else cfckit.read  # which tells of the row in the pause
+    raw = read(written(kind, tmp_path / "rat", runs=PAUSED, **options))
     assert raw.info["sfreq"] == RATE
     assert_allclose(brain(raw), COUNTS * FORMATS[kind][1], rtol=1e-6, atol=1e-15)
     edge = (1.024, "EDGE boundary")

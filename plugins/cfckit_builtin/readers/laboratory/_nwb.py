@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers.laboratory import _choices, _disk, _runs
+from cfckit_builtin.readers.laboratory._nwb_tables import check_rows, events_in, text
 from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 
 _STAMPS_AT_ONCE = 500_000
-_MOST_ROWS = 1_000_000  # of a table
-_LABELS = {"trials": "trial", "epochs": "epoch", "invalid_times": "BAD_invalid"}
 
 
 def read_nwb(path: Path, *, variable: str | None = None) -> list[Samples]:
@@ -30,8 +29,11 @@ def read_nwb(path: Path, *, variable: str | None = None) -> list[Samples]:
             name = _choices.chosen(series, _obvious(series), variable, path)
             if variable is None:
                 _choices.tell_of_copies(series.keys() - {name}, path)
-            stream, events = _stream(series[name], path), _events(content, path)
-    return as_samples([stream], events, path)
+            stream = _stream(series[name], path)
+            events = events_in(content, series[name], stream, path)
+            start = content.timestamps_reference_time
+    # Files without their true date have one such as 1900, which FIF cannot hold.
+    return as_samples([stream], events, path, start if start.year >= 1970 else None)
 
 
 def _check_self_contained(file: Any, path: Path) -> None:
@@ -83,7 +85,7 @@ def _obvious(series: dict[str, Any]) -> list[str]:
 
 def _stream(series: Any, path: Path) -> Stream:
     count, shape = len(series.electrodes.data), series.data.shape
-    _check_rows(count, "electrodes", path)
+    check_rows(count, "electrodes", path)
     is_transposed = len(shape) == 2 and shape[0] == count != shape[1]
     n_times, n_channels = shape[::-1] if is_transposed else (*shape, 1)[:2]
     n_stamps = n_times if series.timestamps is None else len(series.timestamps)
@@ -101,11 +103,6 @@ def _stream(series: Any, path: Path) -> Stream:
     gains = float(series.conversion) * np.asarray(factors, float)
     source = _disk.scaled(_source(path, series.data.name, is_transposed), gains, series.offset)
     return Stream(_channels(series.electrodes, path), rate, runs, source)
-
-
-def _check_rows(count: int, table: str, path: Path) -> None:
-    if count > _MOST_ROWS:
-        raise cfckit.InputError(f"{path} claims {count:,} {table}. Export it again, with fewer.")
 
 
 def _source(path: Path, name: str, is_transposed: bool) -> _disk.Source:
@@ -141,34 +138,14 @@ def _pieces(stamps: Any) -> Iterator[NDArray[Any]]:
 def _channels(region: Any, path: Path) -> list[_choices.Channel]:
     """The standard names no column for labels or for quality, so these are the usual ones."""
     table, rows = region.table, region.data[:]
-    _check_rows(len(table), "electrodes", path)
+    check_rows(len(table), "electrodes", path)
     label = next((name for name in ("label", "channel_name") if name in table.colnames), None)
     names = table[label].data[:] if label else [f"ch{number}" for number in table.id.data[:]]
     bad = np.zeros(len(table), bool)
     for column, means_bad in (("bad", True), ("good", False)):
         if column in table.colnames and table[column].data.dtype.kind in "biu":
             bad |= table[column].data[:].astype(bool) == means_bad
-    return [_choices.Channel(_text(names[row]), "V", is_bad=bool(bad[row])) for row in rows]
-
-
-def _text(value: Any) -> str:
-    return _disk.text_of(value) if isinstance(value, bytes) else str(value)
-
-
-def _events(content: Any, path: Path) -> list[_runs.Event]:
-    """A row of any table of intervals is named after its tags, or else after the table."""
-    events = []
-    named = {name: getattr(content, name) for name in _LABELS if getattr(content, name) is not None}
-    for name, table in (dict(content.intervals) | named).items():
-        _check_rows(len(table), name, path)
-        starts, stops = (table[column].data[:] for column in ("start_time", "stop_time"))
-        has_tags = "tags" in table.colnames and name != "invalid_times"
-        tags = table["tags"][:] if has_tags else [()] * len(table)
-        for start, stop, own in zip(starts, stops, tags, strict=True):
-            label = "/".join(map(_text, own)) or _LABELS.get(name, name)
-            if np.isfinite(start):
-                events.append(_runs.Event(start, label, stop - start if stop > start else 0))
-    return events
+    return [_choices.Channel(text(names[row]), "V", is_bad=bool(bad[row])) for row in rows]
 
 
 NWB = cfckit.Reader(
