@@ -1,54 +1,53 @@
-"""Channels that each come with a rate, a unit and a start of their own."""
+"""Exported channels that each come with a rate, a unit and pauses of their own."""
 
-import itertools
+import dataclasses
 from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cfckit.reading import Samples
 from cfckit_builtin._shared import Array
+from cfckit_builtin.readers.laboratory import _choices, _runs
+from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 
 
 class Channel(NamedTuple):
-    """`blocks` holds the samples between the pauses, and `start` the seconds at the first."""
+    """`blocks` holds the samples between the pauses, and `starts` the seconds at each's first."""
 
     name: str
     blocks: Sequence[Array]
     sfreq: float
     unit: str | None
-    start: float = 0.0
+    starts: ArrayLike
+    kind: str = "eeg"
 
 
-def by_rate(channels: Sequence[Channel]) -> list[Samples]:
-    """Each run of channels at one rate, from when all have begun. Short ones end in NaN."""
-    start, parts = max((channel.start for channel in channels), default=0), []
-    for (rate, _), run in itertools.groupby(channels, _layout):
-        own = list(run)
-        blocks = [list(channel.blocks) for channel in own]
-        for channel, pieces in zip(own, blocks, strict=True):
-            pieces[0] = pieces[0][int((start - channel.start) * rate + 1e-6) :]
-        sizes = [_common_size(list(map(len, same))) for same in zip(*blocks, strict=True)]
-        values, firsts = np.full((len(own), sum(sizes)), np.nan), np.cumsum([0, *sizes[:-1]])
-        for row, pieces in zip(values, blocks, strict=True):
-            for piece, first, size in zip(pieces, firsts, sizes, strict=True):
-                row[first:][: min(size, len(piece))] = piece[:size]
-        parts.append(
-            Samples(
-                values,
-                sfreq=rate,
-                names=[channel.name for channel in own],
-                units=[channel.unit for channel in own],
-                breaks=firsts[1:].tolist(),
-            )
-        )
-    return parts
+def by_rate(
+    channels: Sequence[Channel],
+    events: Sequence[_runs.Event],
+    path: Path,
+    start: datetime | None = None,
+) -> list[Samples]:
+    """Each run of channels at one rate. `start` is the date at time 0 of their clock."""
+    streams = [_stream(channel) for channel in channels if any(map(len, channel.blocks))]
+    parts = as_samples(streams, events, path, start) if streams else []
+    return [dataclasses.replace(part, values=part.values[:, :]) for part in parts]
 
 
-def _layout(channel: Channel) -> tuple[float, int]:
-    return float(f"{channel.sfreq:.9g}"), len(channel.blocks)
+def with_pauses(parts: Sequence[Samples], pauses: Array) -> list[Samples]:
+    """For blocks that lie on a made-up clock, because some pauses are of unknown length."""
+    return [dataclasses.replace(part, pauses=pauses.tolist()) for part in parts]
 
 
-def _common_size(sizes: list[int]) -> int:
-    """Channels that are sampled in turn may differ by a sample, which is no gap."""
-    return min(sizes) if max(sizes) - min(sizes) <= 2 else max(sizes)
+def _stream(channel: Channel) -> Stream:
+    rate, values = float(f"{channel.sfreq:.9g}"), np.concatenate(channel.blocks, dtype=float)
+    return Stream(
+        [_choices.Channel(channel.name, channel.unit, channel.kind)],
+        rate,
+        _runs.steady_runs(channel.starts, [len(block) for block in channel.blocks], rate),
+        lambda start, stop: values[None, start:stop],
+    )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers._files import warn
-from cfckit_builtin.readers.laboratory import _choices, _runs
+from cfckit_builtin.readers.laboratory import _choices, _labels, _runs
 from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 from cfckit_builtin.readers.laboratory._xdf_outline import Outline, opened, outlines
 
@@ -43,7 +43,8 @@ def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
     runs = _jittered_runs(times, signal.rate)
     _check_rate(runs, signal.rate)
     stream = Stream(_channels(signal), signal.rate, runs, lambda start, stop: values[start:stop].T)
-    return as_samples([stream], [e for own in markers for e in _events(loaded[own.number])], path)
+    events = {name: _events(loaded[own.number]) for name, own in _by_name(markers).items()}
+    return as_samples([stream], _labels.told_apart(events), path)
 
 
 def _by_name(streams: Sequence[Outline]) -> dict[str, Outline]:

@@ -86,10 +86,12 @@ def _xml(file: io.BufferedIOBase, end: int, path: Path, *, is_footer: bool) -> A
     if len(raw := file.read(size)) < size:
         raise cut_short(path)
     try:
-        # pyxdf parses the one as text and the other as bytes, which may declare an encoding.
+        # pyxdf parses the bytes either as UTF-8, or in the encoding that they declare.
+        if b"<!ENTITY" in raw:
+            raise DefusedXmlException
         with contextlib.suppress(ElementTree.ParseError):
             ElementTree.fromstring(raw)
-        return ElementTree.fromstring(raw.decode("utf-8", "replace"))
+        return ElementTree.fromstring(cfckit.reading.as_text(raw))
     except DefusedXmlException:
         raise cfckit.InputError(
             f"{path} defines XML entities, which no recorder writes. Export it again."

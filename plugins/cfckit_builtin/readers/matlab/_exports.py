@@ -1,48 +1,54 @@
 """What Spike2, LabChart and Plexon export for MATLAB. Each channel may have a rate of its own."""
 
-import dataclasses
 import re
+from collections import defaultdict
 from collections.abc import Mapping
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 
 import cfckit
 from cfckit.reading import Samples, choose
-from cfckit_builtin.readers._channels import Channel, by_rate
+from cfckit_builtin.readers._channels import Channel, by_rate, with_pauses
+from cfckit_builtin.readers.laboratory import _dates, _labels, _plexon
+from cfckit_builtin.readers.laboratory._runs import Event
 
 Fields = Mapping[str, Any]
+_DAY_OF_1970 = 719529  # as MATLAB counts days
 
 
 def spike2(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
     """A structure for each channel. Waveforms have an interval, and events only times."""
+    if variable in arrays:
+        return []
     homes = [key.removesuffix(".title") for key in arrays if key.endswith(".title")]
-    channels = {}
-    events: list[tuple[float, str]] = []
-    for home in homes:
+    titles = [str(arrays[f"{home}.title"]).strip("[] ") or home for home in homes]
+    channels, events = {}, {}
+    for home, title, source in zip(homes, titles, _labels.distinct(titles, homes), strict=True):
         own = {key.rpartition(".")[2]: v for key, v in arrays.items() if key.startswith(f"{home}.")}
-        title = str(own["title"]).strip("[] ") or home
         if "interval" in own and np.ndim(own.get("values", 0)) == 1 and "codes" not in own:
             values = own["values"]
             if values.dtype.kind == "i":
-                values = values * own.get("scale", 1) + own.get("offset", 0)
+                values = values * float(own.get("scale", 1)) + float(own.get("offset", 0))
             start, unit = float(own.get("start", 0)), str(own.get("units"))
             channels[home] = Channel(title, [values], 1 / float(own["interval"]), unit, start)
-        elif "times" in own and "values" not in own:
-            times = np.ravel(own["times"])
-            codes = (
-                np.reshape(own["codes"], (len(times), -1))
-                if "codes" in own and len(times)
-                else None
-            )
-            texts = [title] * len(times) if codes is None else codes[:, 0].astype(int).astype(str)
-            events += zip(times.tolist(), texts, strict=True)
-    if variable in arrays:
-        return []
-    chosen = _chosen(channels, path, variable)
-    return _with_events(by_rate(chosen), events, max((c.start for c in chosen), default=0))
+        elif np.size(own.get("times", [])) and "values" not in own:
+            times = np.ravel(own["times"]).tolist()
+            events[source] = list(map(Event, times, _spike2_labels(own, title, len(times))))
+    return by_rate(_chosen(channels, path, variable), _labels.told_apart(events), path)
+
+
+def _spike2_labels(channel: Fields, title: str, count: int) -> list[str]:
+    """A text mark's text, a marker's first code, or the title of a channel of pulses."""
+    if "codes" not in channel:
+        levels = np.ravel(channel.get("level", np.ones(count)))
+        return [title if is_high else f"{title} fall" for is_high in levels]
+    codes = np.reshape(channel["codes"], (count, -1))[:, 0]
+    texts = [row.partition("\0")[0].strip() for row in _rows(channel.get("text"))]
+    texts = texts if len(texts) == count else [""] * count
+    return [text or str(int(code)) for text, code in zip(texts, codes, strict=True)]
 
 
 def labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
@@ -64,8 +70,13 @@ def labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
         raise cfckit.InputError(f"{path} holds fewer samples than it lists. Export it again.")
     blocks = np.flatnonzero((starts > 0).any(axis=0))
     seconds = np.where(starts > 0, (ends - starts + 1) / np.maximum(rates, 1e-9), 0).max(axis=0)
+    days = np.ravel(arrays.get("blocktimes", np.zeros(len(seconds))))
+    dates = [_from_datenum(day) for day in days[blocks]]
+    pauses = _dates.pauses_between(dates, seconds[blocks])
+    begins = np.full(len(seconds), np.nan)
+    begins[blocks] = _dates.starts_of(seconds[blocks], pauses)
     channels = {}
-    for row, title in enumerate(titles):
+    for row, title in enumerate(_labels.distinct(titles, _numbered(titles))):
         if not len(present := np.flatnonzero(starts[row] > 0)):
             continue
         if len({(rates[row, b], which_unit[row, b]) for b in present}) > 1:
@@ -80,20 +91,31 @@ def labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
             else np.full(round(seconds[b] * rate), np.nan)
             for b in blocks
         ]
-        channels[title] = Channel(title, parts, rate, units[unit - 1] if units else None)
-    return _with_events(by_rate(_chosen(channels, path, variable)), _comments(arrays, seconds), 0)
+        own = units[unit - 1] if 0 < unit <= len(units) else None
+        channels[title] = Channel(title, parts, rate, own, begins[blocks])
+    events = _comments(arrays, begins)
+    return with_pauses(by_rate(_chosen(channels, path, variable), events, path, dates[0]), pauses)
 
 
-def _comments(arrays: Fields, seconds: Any) -> list[tuple[float, str]]:
+def _numbered(titles: list[str]) -> list[str]:
+    return [f"{title}-{number}".lstrip("-") for number, title in enumerate(titles, 1)]
+
+
+def _from_datenum(days: float) -> datetime | None:
+    return datetime(1970, 1, 1) + timedelta(days - _DAY_OF_1970) if days > _DAY_OF_1970 else None
+
+
+def _comments(arrays: Fields, begins: Any) -> list[Event]:
     """LabChart's rows of channel, block, tick, type and the number of the text."""
     if not np.size(arrays.get("com", [])):
         return []
     texts, ticks = _rows(arrays["comtext"]), np.atleast_1d(arrays["tickrate"])
-    before = np.cumsum(seconds) - seconds
-    return [
-        (before[block - 1] + tick / ticks[block - 1], texts[text - 1])
-        for _, block, tick, _, text in np.reshape(arrays["com"], (-1, 5)).astype(int)
-    ]
+    sources = defaultdict(list)
+    for channel, block, tick, _, text in np.reshape(arrays["com"], (-1, 5)).astype(int):
+        if np.isfinite(begin := begins[block - 1]):
+            event = Event(begin + tick / ticks[block - 1], texts[text - 1] or "comment")
+            sources[f"ch{channel}" if channel > 0 else "all"].append(event)
+    return _labels.told_apart(sources)
 
 
 def _labchart_blocks(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
@@ -103,43 +125,54 @@ def _labchart_blocks(arrays: Fields, path: Path, variable: str | None) -> list[S
     )
     if not numbers or variable in arrays:
         return []
-    times, first = np.ravel(arrays[f"ticktimes_block{numbers[0]}"]), numbers[0]
-    titles, units = (_rows(arrays.get(f"{key}_block{first}")) for key in ("titles", "units"))
+    (rate, titles, units), *others = (_block_layout(arrays, number) for number in numbers)
+    if any(abs(own / rate - 1) > 1e-4 or rest != [titles, units] for own, *rest in others):
+        raise cfckit.InputError(
+            f"The blocks of {path.name} differ in rate, channels or units. Export them one by one."
+        )
     blocks = [np.reshape(arrays[f"data_block{n}"], (len(titles), -1)) for n in numbers]
-    rate = (len(times) - 1) / (times[-1] - times[0])
+    pauses = np.full(len(others), np.nan)
+    begins = _dates.starts_of([block.shape[1] / rate for block in blocks], pauses)
     channels = {
-        title: Channel(title, [block[row] for block in blocks], rate, units[row] if units else None)
-        for row, title in enumerate(titles)
+        title: Channel(title, [b[row] for b in blocks], rate, units[row] if units else None, begins)
+        for row, title in enumerate(_labels.distinct(titles, _numbered(titles)))
     }
-    return by_rate(_chosen(channels, path, variable))
+    return with_pauses(by_rate(_chosen(channels, path, variable), [], path), pauses)
+
+
+def _block_layout(arrays: Fields, number: int) -> tuple[float, list[str], list[str]]:
+    """The rate, the titles and the units."""
+    times = np.ravel(arrays[f"ticktimes_block{number}"])
+    titles, units = (_rows(arrays.get(f"{key}_block{number}")) for key in ("titles", "units"))
+    return (len(times) - 1) / (times[-1] - times[0]), titles, units
 
 
 def plexon(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
-    """A vector in mV for each channel, with its step and the first sample of each fragment."""
+    """A vector in mV for each channel, with its step, and each fragment's time and first sample."""
     names = [key.removesuffix("_ts_step") for key in arrays if key.endswith("_ts_step")]
     channels = {}
     for name in (name for name in names if name in arrays):
         firsts = np.atleast_1d(arrays.get(f"{name}_ind", 1)).astype(int) - 1
-        start = float(np.ravel(arrays.get(f"{name}_ts", 0))[0])
+        starts = np.ravel(arrays.get(f"{name}_ts", 0))
+        if len(starts) != len(firsts):
+            raise cfckit.InputError(
+                f"{name}_ts and {name}_ind in {path.name} do not list the same fragments, so the "
+                "pauses cannot be placed. Export it again, and keep both."
+            )
         rate = 1 / float(arrays[f"{name}_ts_step"])
-        channels[name] = Channel(name, np.split(arrays[name], firsts[1:]), rate, "mV", start)
-    # Beside the field potentials, the wide-band and spike signals are the same electrodes again.
-    if variable is None and any(name.startswith("FP") for name in channels):
-        channels = {n: c for n, c in channels.items() if not re.fullmatch(r"(WB|SPKC)\d+", n)}
-    return by_rate(_chosen(channels, path, variable))
+        kind = "input" if _plexon.is_input(name) else "eeg"
+        channels[name] = Channel(name, np.split(arrays[name], firsts[1:]), rate, "mV", starts, kind)
+    chosen = _chosen(channels, path, variable)
+    if variable is None and chosen:
+        rows = _plexon.field_potentials([(c.name, c.sfreq) for c in chosen], path, chosen[0].name)
+        chosen = [chosen[row] for row in sorted(rows)]
+    return by_rate(chosen, [], path)
 
 
 def _chosen(channels: Mapping[str, Channel], path: Path, variable: str | None) -> list[Channel]:
     if variable is None or not channels:
         return list(channels.values())
     return [channels[choose(channels, variable=variable, path=path)]]
-
-
-def _with_events(parts: list[Samples], events: list[Any], start: float) -> list[Samples]:
-    if not events:
-        return parts
-    marks = mne.Annotations([time - start for time, _ in events], 0, [str(t) for _, t in events])
-    return [dataclasses.replace(part, annotations=marks) for part in parts]
 
 
 def _rows(text: Any) -> list[str]:

@@ -1,18 +1,20 @@
 """The text exports of LabChart, and those of Spike2 that list one channel after another."""
 
-import dataclasses
 import itertools
 import re
+from collections import defaultdict
+from datetime import datetime, timedelta
 from pathlib import Path
 
-import mne
 import numpy as np
 import pandas as pd
 
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin._shared import Array
-from cfckit_builtin.readers._channels import Channel, by_rate
+from cfckit_builtin.readers._channels import Channel, by_rate, with_pauses
+from cfckit_builtin.readers.laboratory import _dates, _labels
+from cfckit_builtin.readers.laboratory._runs import Event
 from cfckit_builtin.readers.text._cells import as_numbers, check_cells, check_last_line, table_of
 from cfckit_builtin.readers.text._layout import NUMBER, Layout, cells
 
@@ -50,7 +52,8 @@ def _numbers(lines: list[str], rows: range, width: int, last: int, path: Path) -
 
 def _labchart(lines: list[str], path: Path) -> list[Samples]:
     """Each block has lines such as ``ChannelTitle=`` above its samples. Comments follow a #."""
-    blocks, layouts, events, elapsed = [], set(), [], 0
+    blocks: list[Array] = []
+    layouts, dates, comments = set(), [], []
     for section in _sections(lines, "Interval="):
         top = list(itertools.takewhile(lambda n: re.match(r"\w+=|\s*$", lines[n]), section))
         facts = {row[0]: row[1:] for row in (cells(lines[n].rstrip(), "\t") for n in top)}
@@ -60,25 +63,41 @@ def _labchart(lines: list[str], path: Path) -> list[Samples]:
         for position, number in enumerate(n for n in rows if lines[n].strip()):
             if "#" in lines[number]:
                 values, _, comment = lines[number].partition("#")
-                events.append(((elapsed + position) / rate, comment.partition(" ")[2].strip()))
+                channel, _, text = comment.partition(" ")
+                comments.append((len(blocks), position / rate, channel, text.strip() or "comment"))
                 lines[number] = values.rstrip()
-        width = len(cells(lines[rows.start].rstrip(), "\t"))
+        first_row = cells(lines[rows.start].rstrip(), "\t")
+        width = len(first_row)
         titles = facts.get("ChannelTitle=") or [f"ch{n}" for n in range(1, width)]
         ranges = [text.rpartition(" ")[2] for text in facts.get("Range=", [""] * len(titles))]
         named = zip(facts.get("UnitName=", ranges), ranges, strict=True)
         layouts.add((rate, tuple(titles), tuple(own.strip("*") or other for own, other in named)))
         blocks.append(_numbers(lines, rows, width, len(titles), path))
-        elapsed += blocks[-1].shape[1]
+        dates.append(_block_date(facts, first_row[: width - len(titles)]))
     if len(layouts) > 1:
         raise cfckit.InputError(
             f"The blocks of {path.name} differ in rate, channels or units. Export them one by one."
         )
     rate, names, units = layouts.pop()
-    (samples,) = by_rate(
-        [Channel(n, [b[row] for b in blocks], rate, units[row]) for row, n in enumerate(names)]
-    )
-    marks = mne.Annotations([at for at, _ in events], 0, [text or "comment" for _, text in events])
-    return [dataclasses.replace(samples, annotations=marks)]
+    seconds = [block.shape[1] / rate for block in blocks]
+    pauses = _dates.pauses_between(dates, seconds)
+    starts, sources = _dates.starts_of(seconds, pauses), defaultdict(list)
+    for block, time, channel, text in comments:
+        source = f"ch{channel}" if channel.isdecimal() else "all"
+        sources[source].append(Event(starts[block] + time, text))
+    channels = [
+        Channel(name, [block[row] for block in blocks], rate, units[row], starts)
+        for row, name in enumerate(names)
+    ]
+    return with_pauses(by_rate(channels, _labels.told_apart(sources), path, dates[0]), pauses)
+
+
+def _block_date(facts: dict[str, list[str]], first_times: list[str]) -> datetime | None:
+    """When a block of LabChart began, if its times show that it was exported from its start."""
+    days = facts.get("ExcelDateTime=")
+    if not (days and first_times and re.fullmatch(r"0([.,]0*)?", first_times[0].strip())):
+        return None
+    return datetime(1899, 12, 30) + timedelta(_number(days[0]))
 
 
 def _spike2(lines: list[str], path: Path) -> list[Samples]:
@@ -101,13 +120,13 @@ def _spike2(lines: list[str], path: Path) -> list[Samples]:
             )
             rows = range(section.start + first, section.start + last + 1)
             blocks.append(_numbers(lines, rows, 1, 1, path)[0])
-        start = _number(cells(own[stretches[0].start], delimiter)[1])
+        starts = [_number(cells(own[stretch.start], delimiter)[1]) for stretch in stretches]
         # The summary has the rate that was asked for, and then the true one.
         rate = _number([cell for cell in row[4:6] if NUMBER.fullmatch(cell)][-1])
-        channels.append(Channel(row[2], blocks, rate, row[3], start))
+        channels.append(Channel(row[2], blocks, rate, row[3], starts))
     seconds = [sum(map(len, channel.blocks)) / channel.sfreq for channel in channels]
     if waves or (seconds and seconds[-1] < 0.99 * np.max(seconds) - 1 / channels[-1].sfreq):
         raise cfckit.InputError(
             f"{path} ends before the channels that its summary lists are whole. Export it again."
         )
-    return by_rate(channels)
+    return by_rate(channels, [], path)
