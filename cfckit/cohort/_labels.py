@@ -1,6 +1,6 @@
 """The stages and events that a study's parameters choose in its recordings."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import mne
@@ -101,12 +101,11 @@ def chosen_onsets(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[str, list[f
     return {name: [e.onset for e in found if e.text in texts] for name, texts in chosen.items()}
 
 
-def chosen_extras(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[float, dict[str, Any]]:
+def chosen_extras(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[float, Mapping[str, Any]]:
     """What the annotations say of these events, by the seconds at which each begins."""
-    marks, known = raw.annotations, set(raw.annotations.description)
-    chosen = {text for name in names for text in labels_tagged(name, known)}
-    rows = zip(marks.onset - raw.first_time, marks.description, marks.extras, strict=True)
-    return {onset: dict(extras) for onset, text, extras in rows if extras and text in chosen}
+    found = annotated_events(raw)
+    chosen = {text for name in names for text in labels_tagged(name, {e.text for e in found})}
+    return {event.onset: event.extras for event in found if event.text in chosen}
 
 
 def epoch_spans(epochs: mne.BaseEpochs, parameters: Settings) -> dict[str, Spans]:

@@ -118,7 +118,7 @@ def judged_by_name(names: Sequence[str], *, beside_brain: bool = False) -> list[
         return _with_inputs_as_brain(names, kinds)
     kinds = ["misc" if kind == "input" else kind for kind in kinds]
     left = [n for n, kind in enumerate(kinds) if kind == "eeg" and names[n] not in contacts]
-    has_cap = _is_cap({known for n in left if (known := standard[n] or _first_of_pair(names[n]))})
+    has_cap = _is_cap({own for n in left if (own := standard[n] or _first_of_pair(names[n]))})
     # The label EEG says nothing where the whole cap has it.
     all_say_eeg = has_cap and all("eeg" in names[n].casefold() for n in left if standard[n])
     unknown = [n for n in left if not standard[n]]

@@ -15,7 +15,7 @@ from cfckit.io._file_matching import with_listed_files, with_matched_files
 from cfckit.io._file_patterns import has_placeholders
 from cfckit.io._identities import doubt_listed
 from cfckit.io._occasions import with_occasions
-from cfckit.io._readers import is_recording, main_file
+from cfckit.io._readers import find, main_file
 from cfckit.io._spellings import doubt_near_labels
 from cfckit.io._versions import refuse_versions
 
@@ -92,7 +92,7 @@ def list_recordings(
     if path.is_dir() and (source := _cohort_tables.own_table(path)):
         folder = path
         _cohort_tables.tell_of_rivals(source)
-    elif path.is_dir() and not is_recording(path):
+    elif path.is_dir() and not find(path):
         folder, source = path, None
     elif _cohort_tables.is_table(path):
         folder, source = path.parent, path

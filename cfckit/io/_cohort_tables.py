@@ -7,12 +7,14 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._readers import is_recording
-from cfckit.io._rows import TABLE_SUFFIXES, is_workbook
+from cfckit.io._rows import TABLE_SUFFIXES, is_workbook, read_lines
 from cfckit.io._tables import column_key, read_table
 from cfckit.io._text import read_text
 
-_ID_COLUMNS = ("participant_id", "participant", "subject_id", "subject")
-_ID_COLUMNS += ("participantid", "subjectid", "id")
+_ID_COLUMNS = (
+    *("participant_id", "participant", "subject_id", "subject", "participantid", "subjectid"),
+    "id",
+)
 _FILE_COLUMNS = ("file", "filename", "file_name", "path")
 _OF_PEOPLE = r"participant|subject|patients|animals|demogra|cohort|groups|metadata|design|proband"
 _NO_TABLES = (".json", ".yaml", ".yml", ".toml", ".md", ".py", ".ipynb", ".log")
@@ -42,12 +44,17 @@ def is_table(path: Path) -> bool:
 
 
 def _lists_files(path: Path) -> bool:
-    cells = _first_cells(path)
+    cells = set() if is_workbook(path) else _first_cells(path)
     return not cells.isdisjoint(_ID_COLUMNS) and not cells.isdisjoint(_FILE_COLUMNS)
 
 
 def _first_cells(path: Path) -> set[str]:
-    text = "" if is_workbook(path) else read_text(path, head=2**12)
+    try:
+        text = (
+            "\n".join(read_lines(path)[:50]) if is_workbook(path) else read_text(path, head=2**12)
+        )
+    except InputError:  # too large for a table, or damaged
+        return set()
     return set(map(column_key, re.split(r'[\t,;|\n"]', text)))
 
 
@@ -60,10 +67,10 @@ def other_tables(folder: Path) -> list[Path]:
             return path.suffix.lower() not in _NO_TABLES
         if path.suffix.lower() not in TABLE_SUFFIXES:
             return False
-        return is_workbook(path) or not _first_cells(path).isdisjoint(_ID_COLUMNS[:-1])
+        return not _first_cells(path).isdisjoint(_ID_COLUMNS[:-1])
 
     files = (path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~")
-    return sorted(path for path in files if lists_people(path) and not is_recording(path))
+    return sorted(path for path in files if not is_recording(path) and lists_people(path))
 
 
 def table_to_adopt(tables: list[Path], *, needs_groups: bool) -> Path | None:

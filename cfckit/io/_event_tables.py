@@ -18,12 +18,16 @@ from cfckit.io._stamps import Kind, is_time, possible_times, seconds_in
 from cfckit.io._tables import is_missing, split_unit, typed
 
 # In the order of preference.
-ONSETS = ("onset", "onset_time", "start", "start_time", "starttime", "begin", "from")
-ONSETS += ("time", "timestamp", "time_stamp", "datetime", "date_time", "clock_time", "clocktime")
+ONSETS = (
+    *("onset", "onset_time", "start", "start_time", "starttime", "begin", "from"),
+    *("time", "timestamp", "time_stamp", "datetime", "date_time", "clock_time", "clocktime"),
+)
 _ENDS = ("end", "end_time", "endtime", "stop", "stop_time", "stoptime", "offset", "to")
 _DURATIONS = ("duration", "length", "dur")
-LABELS = ("description", "trial_type", "stim_type", *STAGE_COLUMNS, "annotation", "label")
-LABELS += ("value", "event", "event_type", "type", "name")
+LABELS = (
+    *("description", "trial_type", "stim_type", *STAGE_COLUMNS, "annotation", "label"),
+    *("value", "event", "event_type", "type", "name"),
+)
 _CHANNELS = ("ch_names", "channel", "channels")
 _TOUCHING = 1e-3  # seconds
 

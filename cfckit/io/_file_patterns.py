@@ -34,14 +34,8 @@ def placeholders_in(paths: list[Path], folder: Path, pattern: str) -> pd.DataFra
             f"files={pattern!r} needs {{participant_id}} once, and may have other columns once, as "
             "in '{group}/{participant_id}_{condition}.edf'."
         )
-    wildcards = {"**/": "(?:.*/)?", "*": "[^/]*?", "?": "[^/]"}
     pieces = re.findall(r"\{\w+\}|\*\*/|\[.*?\]|.", pattern if "/" in pattern else f"**/{pattern}")
-    expression = "".join(
-        "([^/]+?)"
-        if PLACEHOLDER.fullmatch(piece)
-        else wildcards.get(piece, "[^/]" if len(piece) > 1 else re.escape(piece))
-        for piece in pieces
-    )
+    expression = "".join(map(_as_expression, pieces))
     rows = []
     for path in paths:
         if not (match := re.fullmatch(expression, path.relative_to(folder).as_posix(), re.I)):
@@ -51,3 +45,11 @@ def placeholders_in(paths: list[Path], folder: Path, pattern: str) -> pd.DataFra
             )
         rows.append(match.groups())
     return pd.DataFrame(rows, columns=names, dtype=object)
+
+
+def _as_expression(piece: str) -> str:
+    if PLACEHOLDER.fullmatch(piece):
+        return "([^/]+?)"
+    if piece.startswith("[") and len(piece) > 2:
+        return piece.replace("\\", "\\\\").replace("[!", "[^")
+    return {"**/": "(?:.*/)?", "*": "[^/]*?", "?": "[^/]"}.get(piece, re.escape(piece))

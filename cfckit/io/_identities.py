@@ -1,5 +1,6 @@
 """Whose each recording is, when only the names of files and folders can tell."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -60,20 +61,30 @@ def identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.Data
 
 def _patterns(paths: list[Parts]) -> tuple[str, str]:
     """Values of ``files`` that make one person of these paths, and several."""
-    *folders, stem = paths[0]
-    depth = next((n for n in range(len(folders)) if len({own[n] for own in paths}) > 1), None)
-    if depth is not None:
-        person = _depth_of_person(paths[0])
-        levels = ["{participant_id}" if n == person else "*" for n in range(len(paths[0]))]
-        levels[-1] += ".*" if person == len(folders) else ""
-        first = ["{group}" if depth and person > 1 else levels[0], *levels[1:]]
-        one = [*first[:depth], "{condition}", *first[depth + 1 :]]
-        return "/".join(one), "/".join([*levels[:depth], "{group}", *levels[depth + 1 :]])
+    longest = max(paths, key=lambda parts: (len(parts), len(parts[-1])))
+    levels = zip(*(parts[:-1] for parts in paths), strict=False)
+    shared = len(list(itertools.takewhile(lambda folders: len(set(folders)) == 1, levels)))
+    if shared < len(longest) - 1:
+        return _patterns_for_folders(longest, shared)
+    stem = longest[-1]
     start, end = _identifier_span(stem.casefold())
-    gap = stem[end : end + 1] if stem[end : end + 1] in list(" _-") else ""
     before = re.sub(r"[^ _-]+", "*", re.sub(r"[^ _-]*$", "", stem[:start]))
-    after = f"{gap}*" if gap else "?" * (len(stem) - end) + ".*"
+    gap = stem[end : end + 1]
+    if gap not in (" ", "_", "-"):
+        after = "?" * (len(stem) - end) + ".*"
+    else:
+        after = f"{gap}*" if all(len(parts[-1]) > end for parts in paths) else f"[.{gap}]*"
     return f"{before}{{participant_id}}{after}", "{participant_id}.*"
+
+
+def _patterns_for_folders(parts: Parts, depth: int) -> tuple[str, str]:
+    """The folders at this depth are conditions, or groups."""
+    person = _depth_of_person(parts)
+    levels = ["{participant_id}" if n == person else "*" for n in range(len(parts))]
+    levels[-1] += ".*" if person == len(parts) - 1 else ""
+    one = ["{group}" if depth and person > 1 else levels[0], *levels[1:]]
+    one[depth], levels[depth] = "{condition}", "{group}"
+    return "/".join(one), "/".join(levels)
 
 
 def doubt_listed(participants: pd.Series) -> None:

@@ -68,7 +68,7 @@ def read(
     Raw or Epochs
         MNE's object with its samples loaded, in volts and teslas. It is an Epochs if the file holds
         trials, with what the file says of each as its ``metadata``. What it says of a Raw's events
-        is in ``annotations.extras``, from which ``mne.Epochs`` makes metadata.
+        is in ``annotations.extras``, from which `cfckit.preprocess.make_epochs` makes metadata.
 
     Examples
     --------

@@ -19,6 +19,7 @@ from cfckit.io._loading import OnDisk
 from cfckit.io._marks import append
 from cfckit.io._mending import holds_codes
 from cfckit.io._metadata import as_extras, label_epochs
+from cfckit.io._passbands import Passband, note_passbands
 from cfckit.io._pauses import mark_pauses
 from cfckit.io._time_axes import set_epoch_tmins, set_time_axes
 from cfckit.io._units import is_foreign_unit, unit_scale
@@ -42,6 +43,8 @@ class Samples:
         Each channel's name, and its type in MNE's words. By default "eeg", which cfckit checks.
     units : str or list of str, optional
         Such as "uV", for all channels or for each; None where it is not known.
+    passbands : list of (float, float), optional
+        For each channel its high-pass and its low-pass in Hz; 0 and infinity where it has none.
     bads : list of int
         The positions of the channels that the file marks as bad.
     times : array, shape (n_times,), optional
@@ -75,6 +78,7 @@ class Samples:
     names: Sequence[str] | None = None
     types: Sequence[str] | None = None
     units: str | Sequence[str | None] | None = None
+    passbands: Sequence[Passband] | None = None
     bads: Sequence[int] = ()
     times: NDArray[Any] | None = None
     time_unit: Literal["min", "s", "ms", "us"] | None = None
@@ -90,6 +94,13 @@ class Samples:
 
 def as_recording(samples: Samples, hints: Hints) -> Any:
     """A Raw with edges at the breaks, or for three axes an Epochs, in volts and teslas."""
+    recording = _built(samples, hints)
+    if samples.passbands:
+        note_passbands(recording, passbands=samples.passbands)
+    return recording
+
+
+def _built(samples: Samples, hints: Hints) -> Any:
     values = samples.values
     if len(getattr(values, "shape", ())) not in (2, 3) or 0 in values.shape:
         raise InputError(

@@ -147,7 +147,7 @@ def _with_dates(
             raise _no_time(column, line, path)
     offsets, zone = np.array([_offset(stamp) if stamp else np.nan for stamp in stamps]), None
     if len(stated := offsets[np.isfinite(offsets)]):  # summer time may end during a night
-        zone = timezone(timedelta(seconds=stated[0]))
+        zone = timezone(timedelta(seconds=float(stated[0])))
         of_day = of_day - np.nan_to_num(offsets - stated[0])
     found = {}
     for form in formats:

@@ -3,7 +3,7 @@
 from cfckit.preprocess._annotating import annotate
 from cfckit.preprocess._bipolar import bipolar
 from cfckit.preprocess._cleaning import drop_bad_channels, trim_flat_ends
-from cfckit.preprocess._events import select_events
+from cfckit.preprocess._events import make_epochs, select_events
 from cfckit.preprocess._filters import band_pass, notch
 from cfckit.preprocess._ica import ica
 from cfckit.preprocess._inverse import minimum_norm
@@ -20,6 +20,7 @@ __all__ = [
     "drop_bad_channels",
     "find_lines",
     "ica",
+    "make_epochs",
     "minimum_norm",
     "notch",
     "orthogonalize",

@@ -1,14 +1,15 @@
-"""Keeping the times of one condition."""
+"""Keeping the times of one condition, or cutting its trials."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+import pandas as pd
 
-from cfckit.core._errors import unknown
-from cfckit.io._marks import BREAKS, UNSELECTED, mark
-from cfckit.io._spans import Spans, as_spans, complement, sizes, union
+from cfckit.core._errors import InputError, unknown
+from cfckit.io._marks import BREAKS, UNSELECTED, mark, unbroken_spans
+from cfckit.io._spans import Spans, as_spans, complement, holder, sizes, union
 from cfckit.io._stage_names import is_stage, short_name
 from cfckit.io._triggers import code_onsets, trigger_channels, without_status_bits
 
@@ -19,6 +20,7 @@ class Event(NamedTuple):
     onset: float
     duration: float
     text: str
+    extras: Mapping[str, Any] = {}
 
 
 def select_events(
@@ -75,14 +77,69 @@ def select_events(
     return result
 
 
+def make_epochs(
+    raw: mne.io.BaseRaw, *, events: str | Sequence[str], span: Sequence[float]
+) -> mne.Epochs:
+    """Cut a Raw into trials, which keep what its file says of each event.
+
+    Parameters
+    ----------
+    raw : Raw
+        Such as `cfckit.read` gives.
+    events : str or list of str
+        As in `select_events`.
+    span : (float, float)
+        Seconds around each onset.
+
+    Returns
+    -------
+    Epochs
+        Without baseline correction, and without the trials that meet a break or a span that is bad
+        in all channels. The ``metadata`` hold each event's ``onset``, and its annotation's
+        ``extras``, such as the other columns of a BIDS dataset's ``events.tsv``.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> from cfckit import preprocess
+    >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
+    >>> extras = [{"rt": 0.4}, {}, {"rt": 0.6}]
+    >>> raw = raw.set_annotations(mne.Annotations([5, 9, 20], 0, ["go", "stop", "go"], extras=extras))
+    >>> preprocess.make_epochs(raw, events="go", span=(-1, 2)).metadata["rt"].tolist()
+    [0.4, 0.6]
+    """
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise InputError(f"make_epochs takes a Raw, not a {type(raw).__name__}. Use select_events.")
+    if np.shape(span) != (2,) or not span[0] < span[1]:
+        raise InputError(f"span={span!r} is no span. Give a start and a later end, in seconds.")
+    found, rate = annotated_events(raw) + trigger_events(raw), raw.info["sfreq"]
+    chosen = _matching(
+        [str(name) for name in np.atleast_1d(events)], sorted({e.text for e in found})
+    )
+    by_sample = {round(e.onset * rate): e for e in reversed(found) if e.text in chosen}
+    samples, unbroken = np.array(sorted(by_sample)), unbroken_spans(raw)
+    first, last = (samples + round(seconds * rate) for seconds in span)
+    home = holder(unbroken, first)
+    if not len(unbroken) or not len(samples := samples[(home >= 0) & (last < unbroken[home, 1])]):
+        raise InputError("Every trial meets bad signal, a break or an end. Choose a shorter span.")
+    kept = [by_sample[sample] for sample in samples]
+    codes = {text: code for code, text in enumerate(sorted({e.text for e in kept}), 1)}
+    rows = [(own + raw.first_samp, 0, codes[by_sample[own].text]) for own in samples]
+    metadata = pd.DataFrame([{"onset": event.onset, **event.extras} for event in kept])
+    unchanged = {"baseline": None, "proj": False, "reject_by_annotation": False}
+    return mne.Epochs(
+        raw, rows, codes, *span, metadata=metadata, preload=True, verbose="error", **unchanged
+    )
+
+
 def annotated_events(raw: mne.io.BaseRaw) -> list[Event]:
     """The annotations that mark neither bad signal nor a join."""
     marks = raw.annotations
+    rows = zip(marks.onset, marks.duration, marks.description, marks.extras, strict=True)
     return [
-        Event(onset - raw.first_time, duration, str(text))
-        for onset, duration, text in zip(
-            marks.onset, marks.duration, marks.description, strict=True
-        )
+        Event(onset - raw.first_time, duration, str(text), extras)
+        for onset, duration, text, extras in rows
         if not text.lower().startswith(BREAKS)
     ]
 
@@ -104,7 +161,7 @@ def event_spans(
     rate = raw.info["sfreq"]
     onsets, instant = np.array([event.onset for event in found]), 1.5 / rate
     seconds = []
-    for onset, duration, _ in (event for event in found if event.text in chosen):
+    for onset, duration, *_ in (event for event in found if event.text in chosen):
         if span is not None:
             seconds.append((onset + span[0], onset + span[1]))
         elif duration > instant:

@@ -106,7 +106,15 @@ def test_other_runs_and_acquisitions_are_no_copies(dataset):
     assert list(cohort["acq"] + cohort["run"]) == ["a1", "b1", "b2"]
 
 
-def test_what_rec_means_is_left_to_the_user(dataset):
-    folder = dataset(f"sub-1_task-rest_rec-{label}_meg.fif" for label in "ab")
-    with pytest.warns(cfckit.AnalysisWarning, match=r"separate recordings.*files='\*_rec-a_\*'"):
-        assert list(cfckit.read_cohort(folder)["rec"]) == ["a", "b"]
+@pytest.mark.parametrize("entity", ["rec", "desc", "proc"])
+def test_versions_are_asked_about(dataset, entity):
+    folder = dataset(f"sub-1_task-rest_{entity}-{label}_meg.fif" for label in "ab")
+    with pytest.raises(cfckit.InputError, match=rf"of one recording.*files='\*_{entity}-a_\*'"):
+        cfckit.read_cohort(folder)
+    (file,) = cfckit.read_cohort(folder, files=f"*_{entity}-a_*")["file"]
+    assert f"{entity}-a" in file
+
+
+def test_only_meg_has_empty_rooms(dataset):
+    names = ["sub-1_task-noise_eeg.edf", "sub-1_task-quiet_eeg.edf", "sub-1_task-noise_meg.fif"]
+    assert list(cfckit.read_cohort(dataset(names))["condition"]) == ["noise", "quiet"]

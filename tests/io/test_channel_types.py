@@ -39,6 +39,11 @@ def pairs(name, last):
         (["EEG", "EEG(sec)"], ["H.R.", "LIGHT", "NEW AIR", "OX stat", "Belt"]),
         (["F3-M2", "C3-M2", "O1-M2"], ["E1-M2", "E2-M1", "Pos"]),
         (shaft("E", 32), ["DIN1"]),
+        ([f"EEG {n}-Pz" for n in CAP], [f"EEG {n}-Pz" for n in ("CM", "X1", "X2", "X3")]),
+        (CAP[2:6], ["1", "2", "1-2", "1-F", "2-F", "F", "Activity", "Elevation", "Phase", "RIP"]),
+        (CAP, [*(f"CQ_{n}" for n in CAP), *(f"{n} imp" for n in CAP[:2]), "TICK"]),
+        ([*CAP, *shaft("Grid C", 8), *shaft("", 16), *shaft("RH", 8)], shaft("Input ", 8)),
+        (["F1", "F2", "F4", "F5", "F7", "V4", "TEO", "DP", "8L", "7A"], []),
         (["EEG Fpz-Cz", "EEG Pz-Oz"], ["Oro-nasal", "Resp", "EOG horizontal"]),
     ],
 )
@@ -87,3 +92,18 @@ def test_doubts_are_told_and_units_decide(tmp_path, planted):
 def test_a_unit_does_not_scale_a_trigger(tmp_path, planted):
     raw = read(tmp_path, {"Cz": planted[0], "Marker": np.repeat([0, 10], 4000)}, unit="uV")
     np.testing.assert_allclose(raw.get_data(), [1e-6 * planted[0], np.repeat([0, 10], 4000)])
+
+
+@pytest.mark.parametrize(
+    ("kept", "copies"),
+    [
+        (["C3-M2", "C4-M1", "O1-M2", "O2-M1"], ["C3", "C4", "O1", "O2"]),
+        (CAP, ["C3-A2", "F3-C3"]),
+        (["Fp1-F7", "F7-T7", "T7-P7"], ["P7-T7"]),
+    ],
+)
+def test_one_electrode_is_not_analysed_twice(tmp_path, kept, copies):
+    noise = np.random.default_rng(0).normal(size=(len(kept + copies), 2000))
+    with pytest.warns(cfckit.AnalysisWarning, match="other channels hold too"):
+        raw = read(tmp_path, dict(zip(kept + copies, noise, strict=True)))
+    np.testing.assert_allclose(raw.get_data(brain_channels(raw.info)), noise[: len(kept)])

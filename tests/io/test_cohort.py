@@ -75,11 +75,13 @@ def test_a_faulty_table_names_the_line(read, old, new, message):
 def test_files_are_matched_to_participants_by_whole_name(read, tmp_path):
     for name in ("s1_rest.edf", "s1_task.edf", "s10_rest.edf"):
         (tmp_path / name).touch()
-    assert list(read(b"participant_id\ns1\ns10\n")["participant_id"]) == ["s1", "s1", "s10"]
+    with pytest.warns(cfckit.AnalysisWarning, match="a.edf, b.edf fit no row"):
+        assert list(read(b"participant_id\ns1\ns10\n")["participant_id"]) == ["s1", "s1", "s10"]
     assert len(read(b"participant_id\ns1\ns10\n", files="*rest*")) == 2
     for name in ("sub-01_ses-02.edf", "sub-02_ses-01.edf"):
         (tmp_path / name).touch()
-    assert [f[-13:-11] for f in read(b"participant_id\n01\n02\n")["file"]] == ["01", "02"]
+    files = read(b"participant_id\n01\n02\n", files="sub*")["file"]
+    assert [file[-13:-11] for file in files] == ["01", "02"]
     assert list(cfckit.read_cohort(tmp_path / "a.edf")["participant_id"]) == ["a"]
 
 

@@ -129,7 +129,8 @@ def test_a_row_of_units_in_text_and_in_a_spreadsheet(tmp_path):
         pd.DataFrame(rows).to_excel(book, sheet_name="rest", header=False, index=False)
     people = pd.DataFrame({"subject": range(90), "age": 30.5, "score": 7})
     people.to_excel(tmp_path / "ages.xlsx", index=False)
-    files = cfckit.read_cohort(tmp_path)["file"]
+    with pytest.warns(cfckit.AnalysisWarning, match=r"ages\.xlsx may list the participants"):
+        files = cfckit.read_cohort(tmp_path)["file"]
     assert len(files) == 2
     for file in files:
         assert len(cfckit.read_cohort(file)) == 1

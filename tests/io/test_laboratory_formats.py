@@ -17,6 +17,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cfckit
+from cfckit.io._cohort import list_recordings
 
 rawio = pytest.importorskip("neo.rawio")
 pytest.importorskip("pynwb")
@@ -193,9 +194,8 @@ def test_a_folder_lists_each_session_once_under_its_name(tmp_path):
     shutil.copy(tmp_path / "neuroscope.lfp", tmp_path / "neuroscope.dat")
     np.save(tmp_path / "open_ephys" / "positions.npy", COUNTS)
     shutil.copy(tmp_path / "blackrock.nev", tmp_path / "only_spikes.nev")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", cfckit.AnalysisWarning)
-        table = cfckit.read_cohort(tmp_path)
+    # A study of one recording lists the folder without asking who is who.
+    table, _ = list_recordings(tmp_path, None, needs_people=False)
     assert sorted(table["participant_id"]) == sorted(FORMATS)
 
 

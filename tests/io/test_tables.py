@@ -15,6 +15,8 @@ def read(tmp_path):
 
     def read(name, cells, suffix=".tsv"):
         rows = [["participant_id", name]]
+        for earlier in tmp_path.glob("*.edf"):
+            earlier.unlink()
         for line, cell in enumerate(cells, 2):
             (tmp_path / f"p{line}.edf").touch()
             rows.append([f"p{line}", cell])

@@ -190,7 +190,7 @@ SHARED = {
 # test_stages or test_source_space.
 ELSEWHERE = {
     *("group", "within", "scores", "covariates"),
-    *("annotations", "stages", "stage_seconds"),
+    *("annotations", "stages", "stage_seconds", "annotation_offset", "count_pauses"),
     "n_jobs",
     "scheduler",
     "cache",

@@ -12,7 +12,7 @@ import numpy as np
 import cfckit
 from cfckit.reading import Samples, as_text
 from cfckit_builtin.readers._files import beside, cut_short, first_bytes, main_of
-from cfckit_builtin.readers.laboratory import _choices, _disk, _runs
+from cfckit_builtin.readers.laboratory import _choices, _dates, _disk, _runs
 from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 
 _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
@@ -103,10 +103,8 @@ def _header(path: Path) -> _Header:
 
 def _origin(date: bytes) -> datetime | None:
     year, month, _, day, hour, minute, second, milliseconds = struct.unpack("<8H", date)
-    try:
-        return datetime(year, month, day, hour, minute, second, 1000 * milliseconds, UTC)
-    except ValueError:  # anonymised
-        return None
+    stated = _dates.date_or_none(year, month, day, hour, minute, second, 1000 * milliseconds)
+    return stated and stated.replace(tzinfo=UTC)
 
 
 def _old_header(path: Path) -> _Header:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers._files import first_bytes, warn
-from cfckit_builtin.readers.laboratory import _choices, _disk, _runs, _sessions
+from cfckit_builtin.readers.laboratory import _choices, _disk, _labels, _runs, _sessions
 from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 
 _HEADER, _LENGTH = 16384, 512  # bytes, and samples in a record
@@ -176,7 +176,7 @@ def _events(folder: Path) -> list[_runs.Event]:
             for time, number, ttl, text in zip(*columns, strict=True):
                 label = _disk.text_of(text) or f"TTL {ttl}"
                 sources[f"{stem} {number}"].append(_runs.Event(time / 1e6, label))
-    return _runs.kept_apart(sources)
+    return _labels.told_apart(sources)
 
 
 NEURALYNX = cfckit.Reader(

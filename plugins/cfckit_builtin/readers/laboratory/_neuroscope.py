@@ -8,7 +8,7 @@ from typing import Any
 import cfckit
 from cfckit.reading import Samples, read_text
 from cfckit_builtin.readers._files import beside, first_bytes
-from cfckit_builtin.readers.laboratory import _choices, _disk, _runs, _sessions
+from cfckit_builtin.readers.laboratory import _choices, _disk, _labels, _runs, _sessions
 from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 
 _SUFFIXES = (".lfp", ".eeg", ".dat")
@@ -102,7 +102,7 @@ def _events(path: Path) -> list[_runs.Event]:
             source, text = match[1] or match[2] or "evt", read_text(path.with_name(name))
             for time, label in re.findall(rf"^[ \t]*({_NUMBER})([ \t].*)?$", text, re.MULTILINE):
                 sources[source].append(_runs.Event(float(time) / 1000, label.strip() or source))
-    return _runs.kept_apart(sources)
+    return _labels.told_apart(sources)
 
 
 def _locate(path: Path) -> Path | None:

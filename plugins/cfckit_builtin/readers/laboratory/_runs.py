@@ -1,7 +1,6 @@
 """The stretches between a signal's pauses, and where events fall in them."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import mne
@@ -33,16 +32,6 @@ class Event(NamedTuple):
     label: str
     duration: float = 0.0
     extras: dict[str, Any] | None = None
-
-
-def kept_apart(sources: Mapping[str, Sequence[Event]]) -> list[Event]:
-    """The events of several files or ports. A label that they share is tagged with its source."""
-    users = Counter(label for own in sources.values() for label in {event.label for event in own})
-    return [
-        event._replace(label=f"{source}/{event.label}") if users[event.label] > 1 else event
-        for source, own in sources.items()
-        for event in own
-    ]
 
 
 def steady_runs(starts: ArrayLike, sizes: ArrayLike, rate: float) -> Runs:

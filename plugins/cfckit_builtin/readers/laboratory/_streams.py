@@ -77,6 +77,7 @@ def as_samples(
                 names=[channel.name for channel in channels],
                 types=list(itertools.islice(remaining, len(channels))),
                 units=[channel.unit for channel in channels],
+                passbands=[channel.passband for channel in channels],
                 bads=[row for row, channel in enumerate(channels) if channel.is_bad],
                 breaks=bounds[:-1][is_filled][1:].tolist(),
                 pauses=(starts[1:] - ends[:-1]).tolist(),

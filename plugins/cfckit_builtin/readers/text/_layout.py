@@ -90,7 +90,8 @@ def _numbers_channels(rows: list[list[str]]) -> bool:
 
 
 def _are_units(row: list[str]) -> bool:
-    return sum(map(is_unit, row)) >= max(1, (len(row) - 1) / 2)
+    is_a_setting = len(row) == 2 and "unit" in row[0].casefold()  # for all, as in "Units =,uV"
+    return not is_a_setting and sum(map(is_unit, row)) >= max(1, (len(row) - 1) / 2)
 
 
 def is_long_table(lines: list[str]) -> bool:

@@ -120,7 +120,7 @@ def test_blackrocks_texts_end_at_their_nul_in_any_encoding(tmp_path):
     assert (raw.ch_names, marks(raw)) == (["Höhe"], [(1, "θ an"), (2, "5 €"), (3, "comment")])
 
 
-def test_neuralynx_tags_a_label_that_files_or_ports_share(tmp_path):
+def test_neuralynx_names_the_source_of_a_label_that_files_or_ports_share(tmp_path):
     write.ncs(tmp_path / "CSC1.ncs", COUNTS[0], 1000)
     files = {
         "Events": [(0.1, 11, b""), (0.2, 12, b""), (0.3, 4, b"tone")],
@@ -133,12 +133,12 @@ def test_neuralynx_tags_a_label_that_files_or_ports_share(tmp_path):
         ]
         (tmp_path / f"{name}.nev").write_bytes(b"####".ljust(16384, b"\0") + b"".join(records))
     assert marks(cfckit.read(tmp_path)) == [
-        (0.1, "Events 11/TTL 1"),
-        (0.2, "Events 12/TTL 1"),
+        (0.1, "Events 11 TTL 1"),
+        (0.2, "Events 12 TTL 1"),
         (0.3, "tone"),
-        (0.4, "Events 11/TTL 1"),
+        (0.4, "Events 11 TTL 1"),
         (0.5, "tone"),
-        (0.6, "Maze 11/TTL 1"),
+        (0.6, "Maze 11 TTL 1"),
     ]
 
 
@@ -148,7 +148,7 @@ def test_neuroscope_reads_each_event_file_however_it_was_written(tmp_path):
     (tmp_path / "rat.lck.EVT").write_bytes(b"400\n500 10 \xb5A\n")
     (tmp_path / "rat.nil.evt").write_bytes(b"")
     (tmp_path / "rat2.stm.evt").write_bytes(b"600 another rat's\n")
-    labels = ["stm/start", "rip/start", "peak", "lck", "10 µA"]
+    labels = ["stm start", "rip start", "rip peak", "lck", "10 µA"]
     assert marks(cfckit.read(path)) == list(zip([0.1, 0.2, 0.3, 0.4, 0.5], labels, strict=True))
 
 
