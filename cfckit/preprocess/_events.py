@@ -105,7 +105,8 @@ def make_epochs(
     >>> from cfckit import preprocess
     >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
     >>> extras = [{"rt": 0.4}, {}, {"rt": 0.6}]
-    >>> raw = raw.set_annotations(mne.Annotations([5, 9, 20], 0, ["go", "stop", "go"], extras=extras))
+    >>> marks = mne.Annotations([5, 9, 20], 0, ["go", "stop", "go"], extras=extras)
+    >>> raw = raw.set_annotations(marks)
     >>> preprocess.make_epochs(raw, events="go", span=(-1, 2)).metadata["rt"].tolist()
     [0.4, 0.6]
     """
