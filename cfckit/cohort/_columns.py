@@ -26,7 +26,7 @@ _NO_MEASURES = (
     r"fs|srate|sampl(e|ing)_?(rate|freq\w*).*"
 )
 _DATES = (SERIAL_DAYS, (19_000_101, 21_001_231))  # as a spreadsheet counts them, and as 20240131
-_FEWEST_COUNTED = 6
+_LOWEST_IDENTIFIER = 100  # lower numbers that count up may be ranks
 
 
 def missing_values(table: pd.DataFrame) -> list[str]:
@@ -119,7 +119,7 @@ def _is_a_measure(column: pd.Series) -> bool:
     if re.fullmatch(_NO_MEASURES, str(column.name)):
         return False
     values = column.dropna().groupby(level=0, sort=False).first()
-    if len(values) >= _FEWEST_COUNTED and (values.diff().iloc[1:] == 1).all():
+    if values.min() >= _LOWEST_IDENTIFIER and (values.diff().iloc[1:] == 1).all():
         kind = "counts up, as an identifier does"
     elif any(values.between(*limits).all() for limits in _DATES):
         kind = "holds numbers that look like dates"

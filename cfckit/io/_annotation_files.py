@@ -15,7 +15,7 @@ from cfckit.io._event_tables import LABELS, ONSETS, Timed, column_of, events_in,
 from cfckit.io._marks import revised
 from cfckit.io._rows import Rows, read_lines
 from cfckit.io._stage_lists import StageList, stages_in_lines, stages_in_table
-from cfckit.io._stage_names import is_stage, is_unscored
+from cfckit.io._stage_names import STAGE_COLUMNS, is_stage, is_unscored
 from cfckit.io._stamps import is_time
 from cfckit.io._tables import as_table, column_key, rows_with_header
 from cfckit.io._text import as_text
@@ -63,7 +63,9 @@ def _from_text(path: Path) -> list[Timed] | StageList:
             found = events_in(as_table(rows, start, path), path)
             return [_with_comments(each, "\n".join(lines[:start]), path) for each in found]
         if label:
-            return stages_in_table(as_table(rows, start, path), label, path)
+            return stages_in_table(
+                as_table(rows, start, path), column_of(header, STAGE_COLUMNS) or label, path
+            )
     table = unnamed_table(lines, path)
     return stages_in_lines(lines, path) if table is None else events_in(table, path)
 

@@ -26,15 +26,15 @@ _ANYWHERE = {"ecg": "ecg|ekg", "eog": "eog", "emg": "emg", "stim": "trig(?!em|on
 _WORDS = {
     "ecg": "heart",
     "eog": "eyes?|[lrs]?[hv]eo[glru]?",
-    "emg": "chin|submental|legs?|tibialis",
+    "emg": "chin|submental|[lr]?legs?|tibialis",
     "stim": "status|markers?|events?|sti|stim|response|sync|annotations?|[hu]?trg|uppt|ttl|"
     "keyboard|digmark|din",
     "misc": "resp\\w*|temperature|spo|sao|pulse|photic|pho(to)?(diode)?|diode|gsr|eda|misc|"
-    "acc[xyz]|accel\\w*|gyro\\w*|ppg|plet\\w*|erg|ergo|mastoid|nose|snor\\w*|thorax|chest|abdomen|"
-    "(air)?flow|cannula|therm\\w*|pressure|position|effort|audio|sound|microphone|force|speed|"
-    "d?hr|light|air|ox|oxstatus|pres|"
+    "acc[xyz]|accel\\w*|gyro\\w*|ppg|plet\\w*|erg|ergo|mastoid|nose|snor\\w*|thora\\w+|chest|abdom\\w+|"
+    "\\w*flow|nasal|cannula|therm\\w*|pressure|position|effort|audio|sound|microphone|force|speed|"
+    "dhr|light|air|ox|oxstatus|pres|"
     "counter|count|index|samples?|packets?|time\\w*|date|epoch|clock|sclk|hlc|chpi|battery|"
-    "ticks?|seq|sequence|rssi|spare|"
+    "ticks?|seq|sequence|rssi|spare|sum|"
     "interpolated|hsi|quality|impedance|digital|other|used|unused|dc|headband\\w*|validation|"
     "label|class|unnamed|empty|vdd",
     "seeg": "seeg",
@@ -44,15 +44,15 @@ _WORDS = {
 _UNLESS_CONTACTS = {
     "eog": "loc|roc",
     "emg": "tib",
-    "misc": "hpi|mic|pos|temp|mot|ears?|thor|abdo?|cq|eq|pow|delta|theta|alpha|beta|gamma",
+    "misc": "hr|hpi|mic|pos|temp|mot|ears?|thor|abdo?|cq|eq|pow|delta|theta|alpha|beta|gamma",
 }
 # An amplifier's spare inputs hold the brain only if nothing else does.
 _INPUTS = (
-    r"(bip|exg|aux|[hu]?adc|[hu]?dac|ainp|analog|input)(?![a-z]).*|.*\b(aux|analog)(?![a-z]).*"
+    r"(bip|dif|exg|aux|[hu]?adc|[hu]?dac|ainp|analog|input)(?![a-z]).*|.*\b(aux|analog)(?![a-z]).*"
 )
 _STREAMS = r"(pm|mc|fe)\..*|h\.r\.?|acc\W?[_ ]?[xyz]"  # Emotiv's metrics, and accelerometers
-_CONTACT = r"([a-z'][a-z'_ ]*?)[ _-]?(\d+)(-(\1)?[ _-]?(\d+))?"
-_ELECTRODE = r"(fp|af|cb|sp|pg|[ftcpoin]){1,3}(z|\d{1,2})h?(?![a-z\d])"
+_CONTACT = r"([a-z'][a-z'_ ]*?)[ _-]?(\d+)[abc]?(-(\1)?[ _-]?(\d+))?"
+_ELECTRODE = r"(?!io)(fp|af|cb|sp|pg|[ftcpoin]){1,3}(z|\d{1,2})h?(?![a-z\d])"
 _NUMBERED = r"(?:e|ch|chan|channel)? ?(\d+)(?![a-z\d])"
 _BRAIN_WORDS = (
     r"eeg|lfp|hip|hpc|amy|stn|gpi|thal|depth|grid|strip|ctx|cort|pfc|\b(ca[1-3]|dg|bla|nac|vta|ob)\b|"
@@ -163,7 +163,7 @@ def _plain_kind(name: str, standard: str | None, has_ears: bool) -> str:
     folded = name.casefold()
     is_reference = re.fullmatch(REFERENCE, (standard or core_name(name)).casefold())
     is_area = not has_ears and re.fullmatch("[AM][12]", name)
-    is_extra = folded.startswith("pol ") and not standard  # as Nihon Kohden labels them
+    is_extra = folded.startswith("pol ") and not standard_name(name)  # as Nihon Kohden labels them
     is_stream = re.fullmatch(rf"{_STREAMS}|acc\W?[_ ]?\d", folded)
     return "misc" if (is_reference and not is_area) or is_extra or is_stream else "eeg"
 

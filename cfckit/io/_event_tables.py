@@ -13,7 +13,14 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._metadata import as_extras
-from cfckit.io._stage_names import STAGE_COLUMNS, UNSCORED, is_stage, is_unscored, tidy_code
+from cfckit.io._stage_names import (
+    STAGE_COLUMNS,
+    UNSCORED,
+    are_of_sleep,
+    is_stage,
+    is_unscored,
+    tidy_code,
+)
 from cfckit.io._stamps import Kind, is_time, possible_times, seconds_in
 from cfckit.io._tables import is_missing, split_unit, typed
 
@@ -25,8 +32,8 @@ ONSETS = (
 _ENDS = ("end", "end_time", "endtime", "stop", "stop_time", "stoptime", "offset", "to")
 _DURATIONS = ("duration", "length", "dur")
 LABELS = (
-    *("description", "trial_type", "stim_type", *STAGE_COLUMNS, "annotation", "label"),
-    *("value", "event", "event_type", "type", "name"),
+    *("description", "trial_type", "stim_type", "event", "event_type", *STAGE_COLUMNS),
+    *("annotation", "label", "value", "type", "name"),
 )
 _CHANNELS = ("ch_names", "channel", "channels")
 _TOUCHING = 1e-3  # seconds
@@ -64,7 +71,8 @@ def events_in(table: pd.DataFrame, path: Path, labels: pd.Series | None = None) 
     texts = _labels(table, path) if labels is None else labels[table.index].tolist()
     end = None if duration else end
     column = _in_turns(table[onset], table[end]) if end else _with_dates(table, onset)
-    is_hypnogram = not (duration or end) and _are_stages(table, texts)
+    stages = _stage_rows(table, texts)
+    is_hypnogram = not (duration or end) and stages.any()
     details = {"description": texts, "ch_names": _channels(table)}
     if not is_hypnogram:
         details["extras"] = _extras(table.drop(columns=[onset, *filter(None, [duration, end])]))
@@ -72,7 +80,8 @@ def events_in(table: pd.DataFrame, path: Path, labels: pd.Series | None = None) 
     for times in possible_times(column.rename(onset), path):
         onsets, step = times.seconds[:: 2 if end else 1], None
         if is_hypnogram:
-            lengths, step = _up_to_the_next(onsets)
+            lengths = np.zeros(len(onsets))
+            lengths[stages], step = _up_to_the_next(onsets[stages])
         elif end:
             lengths = np.nan_to_num(times.seconds[1::2] - onsets)
         else:
@@ -99,9 +108,11 @@ def _in_turns(onsets: pd.Series, ends: pd.Series) -> pd.Series:
     return pd.concat([onsets, ends]).sort_index(kind="stable")
 
 
-def _are_stages(table: pd.DataFrame, texts: list[str]) -> bool:
-    is_named = column_of(table, LABELS) in STAGE_COLUMNS
-    return is_named or all(is_stage(text) or is_unscored(text) for text in set(texts))
+def _stage_rows(table: pd.DataFrame, texts: list[str]) -> NDArray[np.bool_]:
+    if column_of(table, LABELS) in STAGE_COLUMNS:
+        return np.ones(len(texts), bool)
+    stages = {text for text in set(texts) if is_stage(text) or is_unscored(text)}
+    return np.isin(texts, list(stages) if are_of_sleep(stages) else [""])
 
 
 def _up_to_the_next(onsets: NDArray[np.float64]) -> tuple[NDArray[np.float64], float | None]:
@@ -196,10 +207,11 @@ def _with_second_column_named(table: pd.DataFrame, path: Path) -> pd.DataFrame:
         return as_durations
     both = possible_times(_in_turns(first, second).rename("time"), path)[0]
     starts, seconds = both.seconds.reshape(-1, 2).T
-    could_be_ends = (seconds >= starts).all() and (seconds > starts).mean() > 0.5
     tile_as_durations = len(starts) > 1 and np.allclose((starts + seconds)[:-1], starts[1:])
     follow_as_ends = (seconds[:-1] <= starts[1:] + _TOUCHING).all() or (np.diff(seconds) > 0).all()
-    if not could_be_ends or not starts.any() or (tile_as_durations and len(starts) > 2):
+    if (seconds < starts).any() or not starts.any():
+        return as_durations
+    if tile_as_durations and (len(starts) > 2 or starts[-1] == seconds[-1]):
         return as_durations
     if both.kind != "seconds" or (follow_as_ends and len(starts) > 2):
         return as_ends

@@ -5,12 +5,14 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._file_patterns import glob, has_placeholders, placeholders_in
-from cfckit.io._identities import REPEAT
 from cfckit.io._numbered_files import numbered_owners
+from cfckit.io._occasions import COLUMNS
 from cfckit.io._readers import is_recording, main_file
 from cfckit.io._tables import is_missing
 
@@ -55,10 +57,7 @@ def with_matched_files(
         fields = placeholders_in(found, path.parent, pattern).set_axis(list(map(str, found)))
         texts = dict(zip(found, fields.pop("participant_id"), strict=True))
     else:
-        relative = (file.relative_to(path.parent).as_posix() for file in found)
-        texts = {
-            f: re.sub(REPEAT, "_", r, flags=re.I) for f, r in zip(found, relative, strict=True)
-        }
+        texts = {file: file.relative_to(path.parent).as_posix() for file in found}
     owners = _owners(texts, list(filter(None, owned)), path)
     for file in filter(owners.__contains__, found):
         owned[owners[file]].append(str(file))
@@ -70,7 +69,21 @@ def with_matched_files(
         table = table[~table["participant_id"].isin(unmatched)]
     files = table["participant_id"].map(lambda person: owned[person] or [""])
     table = table.assign(file=files).explode("file")
+    table = table[_fits_its_row(table, fields, path.parent)]
     return table.assign(**{n: table["file"].map(fields[n]) for n in fields if n not in table})
+
+
+def _fits_its_row(table: pd.DataFrame, fields: pd.DataFrame, folder: Path) -> NDArray[np.bool_]:
+    """Where a person has a row for each session or condition, a file goes to the one it names."""
+    fits, files = np.ones(len(table), bool), table["file"].to_numpy()
+    for column in table.columns.intersection(COLUMNS) if table["file"].duplicated().any() else ():
+        labels = table[column].fillna("").astype(str)
+        names = _Names(own for own in labels if own and (column in fields or not own.isdecimal()))
+        for row, (file, label) in enumerate(zip(files, labels, strict=True)):
+            text = file and (fields[column][file] if column in fields else file[len(str(folder)) :])
+            named = names.longest_in(text)
+            fits[row] &= len(named) != 1 or named == [label]
+    return fits
 
 
 def _owners(texts: dict[Path, str], ids: list[str], table: Path) -> dict[Path, str]:

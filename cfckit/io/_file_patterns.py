@@ -44,7 +44,10 @@ def placeholders_in(paths: list[Path], folder: Path, pattern: str) -> pd.DataFra
                 "each recording's main file."
             )
         rows.append(match.groups())
-    return pd.DataFrame(rows, columns=names, dtype=object)
+    table = pd.DataFrame(rows, columns=names, dtype=object)
+    # S01, s01 and S1 are one person.
+    keys = [re.sub(r"(?<!\d)0+(?=\d)", "", name.casefold()) for name in table["participant_id"]]
+    return table.assign(participant_id=table["participant_id"].groupby(keys).transform("first"))
 
 
 def _as_expression(piece: str) -> str:

@@ -14,14 +14,18 @@ Parts = list[str]
 """The folders that lead to a recording, and then its name without the suffix."""
 
 REPEAT = r"(?<![a-z])(ses(sion)?|run|trial|block|visit|day|rec)[ _-]?\d+"
-_NUMBERED = r"(sub(j(ect)?)?|participant|patient|pt|[sp]?)[ _-]?\d+.*"
-_PERSON = r"(?<![a-z])(?:(?:sub(?:j(?:ect)?)?|participant|pt)[ _-]?|[sp](?=\d\d))(\d+)"
-# Words for kinds of people. "Control" alone also names a condition.
-_PEOPLE = (
-    r"(?<![a-z])(patients?|controls|cases?|healthy|hc|td|ill|well|(fe)?males?|(wo)?men|young|old"
-    r"|child(ren)?|adults?|group[ _-]?\w|ctr?l|ad|pd|mci|adhd|asd|mdd|scz|wt|ko)(?![a-z])"
+_WORD = r"(?:sub(?:j(?:ect)?)?|participant|patient|pt|rat|mouse|animal|monkey)"
+_NUMBERED = rf"({_WORD}|[sp]?)[ _-]?\d+.*"
+_PERSON = rf"(?<![a-z])(?:{_WORD}[ _-]?|[sp](?=\d\d))(\d+)"
+_NUMBERED_GROUP = (
+    r"(group|grp|cohort|site|batch|dose)[ _-]?\d+|[\d.,]+ ?(mg|ug|µg|mo|months?|weeks?).*"
 )
-_WITH_RUN = r"^((?:sub(?:j(?:ect)?)?|participant|patient|rat|mouse|animal)[ _-]?\d+)[ _-]\d\d?$"
+# Words for kinds of people. "Control" alone also names a condition, and "old" a version.
+_PEOPLE = (
+    r"(?<![a-z])(patients?|controls|cases?|healthy|hc|td|ill|well|(fe)?males?|(wo)?men|young"
+    r"|child(ren)?|adults?|group[ _-]?\w|ad|pd|mci|adhd|asd|mdd|scz|wt|ko)(?![a-z])"
+)
+_WITH_RUN = rf"^({_WORD}[ _-]?\d+)[ _-]\d\d?$"
 _REMEDY = (
     "list the recordings in a participants.tsv with the columns participant_id and file, and "
     "group, condition or session"
@@ -48,7 +52,7 @@ def identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.Data
         raise InputError(
             f"{names} may be one participant{more}, and tests must count each person once. Say "
             f"who is who: files={one!r} if they are one, or files={several!r} if they are "
-            f"several. Or {_REMEDY}."
+            f"several. The placeholder goes where a name has the person. Or {_REMEDY}."
         )
     if crowded := _crowded(paths, table["participant_id"]):
         raise InputError(
@@ -113,7 +117,7 @@ def guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
     tops = [place[0] for place in places]
     # A folder called G1 or s01 is a person's if it holds one recording, or files named after it.
     is_own = len(set(tops)) == len(tops) or all(t in s for t, s in zip(tops, stems, strict=True))
-    if all(
+    if not any(re.fullmatch(_NUMBERED_GROUP, top, re.I) for top in tops) and all(
         re.fullmatch(_NUMBERED, top, re.I) or (is_own and re.search(r"\d", top)) for top in tops
     ):
         return pd.DataFrame({"participant_id": tops})
@@ -213,11 +217,14 @@ def _crowded(paths: Sequence[Parts], participants: pd.Series) -> list[str]:
 def _identifier(name: str) -> str:
     """The part of a name that most likely stands for the person, however its number is padded."""
     stem = name.rpartition("/")[2].casefold()
-    if match := re.search(_PERSON, stem):
-        return f"person {int(match[1])}"
+    if people := list(re.finditer(rf"{_PERSON}|(?<![a-z])[sp](\d)(?!\d)", stem)):
+        named = [match for match in people if match[1]] or people  # the S1 of C01_S1 is a session
+        if named[0][1] or named[0].start() == 0:
+            return "person " + " ".join(f"{m[0][0]}{int(m[1] or m[2])}" for m in named)
     return re.sub(r"\d+", lambda digits: str(int(digits[0])), stem[slice(*_identifier_span(stem))])
 
 
 def _identifier_span(stem: str) -> tuple[int, int]:
+    stem = re.sub(r"^(group|grp|cohort)\d+[ _-]", lambda word: "_" * len(word[0]), stem)
     forms = (_PERSON, r"[^\W\d_]*\d+", r"[^ _.-]*")
     return next(match.span() for form in forms if (match := re.search(form, stem)))

@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cfckit.core._errors import InputError, listing
+from cfckit.io._identities import REPEAT
 from cfckit.io._occasions import labels_in
 
 _PERSON_WORD = r"(?<![a-z])(sub(j(ect)?)?|participant|patient|pt|id|rat|mouse|animal|[sp])[ _-]?$"
+_DATE = r"(19|20)\d\d[-_.]\d\d[-_.]\d\d([T_ -]\d\d[-_.]\d\d[-_.]\d\d)?|\d\d[-.]\d\d[-.](19|20)\d\d"
+_NO_RUN = 100  # from here on, a number counts no runs
 _Place = tuple[int, int]  # the folder's depth, or -1 for the file; and the number's place in it
 
 
@@ -22,9 +25,14 @@ class _Number(NamedTuple):
         return bool(re.search(_PERSON_WORD, self.before, re.IGNORECASE))
 
     @property
+    def word(self) -> str:
+        """The letters that lead it without a gap."""
+        return re.findall(r"[^\W\d_]*$", self.before)[0]
+
+    @property
     def is_bare(self) -> bool:
         """Like a run's number: no letter or zero leads it."""
-        return not self.before[-1:].isalpha() and not self.digits.startswith("0")
+        return not self.word and not self.digits.startswith("0")
 
 
 def numbered_owners(texts: Mapping[Path, str], ids: list[str], table: Path) -> dict[Path, str]:
@@ -44,18 +52,31 @@ def numbered_owners(texts: Mapping[Path, str], ids: list[str], table: Path) -> d
     counts = {place: len(set(map(owner, own.values()))) for place, own in places.items()}
     rivals = [own for place, own in places.items() if counts[place] == max(counts.values())]
     chosen = _likeliest(rivals, table)
+    # Beside S02, pilot02 is somebody else's.
+    announced = {int(number.digits) for number in chosen.values() if number.is_announced}
+    chosen = {
+        file: number
+        for file, number in chosen.items()
+        if number.is_announced or not (number.word and int(number.digits) in announced)
+    }
     _refuse_runs(chosen, table)
     found = {file: owner(number) for file, number in chosen.items()}
     # A file that is named in another way can still be the only one of somebody.
     unplaced = known - set(found.values())
-    others = {file: owner(n) for own in places.values() for file, n in own.items()}
+    others = {
+        file: owner(number)
+        for own in places.values()
+        for file, number in own.items()
+        if number.is_announced or int(number.digits) >= _NO_RUN
+    }
     found = {file: name for file, name in others.items() if name in unplaced} | found
     return {file: name for file, name in found.items() if name}
 
 
 def _numbers(text: str) -> dict[_Place, _Number]:
     found: dict[_Place, _Number] = {}
-    for match in re.finditer(r"\d{1,18}", re.sub(r"\.[a-zA-Z]\w*(\.gz)?$", "", text)):
+    text = re.sub(rf"{REPEAT}|{_DATE}(?!\d)|\.[a-z]\w*(\.gz)?$", "_", text, flags=re.IGNORECASE)
+    for match in re.finditer(r"\d{1,18}", text):
         before = text[: match.start()]
         depth = before.count("/") if "/" in text[match.end() :] else -1
         found[depth, sum(own == depth for own, _ in found)] = _Number(match[0], before)
@@ -79,10 +100,14 @@ def _likeliest(rivals: list[dict[Path, _Number]], table: Path) -> dict[Path, _Nu
 
 def _refuse_runs(numbers: dict[Path, _Number], table: Path) -> None:
     """RatA_1 and RatB_1 are two animals' first runs, unless words such as "rest" part them."""
-    firsts = {file: number for file, number in numbers.items() if int(number.digits) == 1}
-    starts = {number.before.casefold() for number in firsts.values() if not number.is_announced}
-    if len(starts) > 1 and not any(any(labels_in(s.split("/")).values()) for s in starts):
-        raise _in_doubt(list(firsts), "a number that may count runs", table)
+    by_value: dict[int, dict[Path, _Number]] = {}
+    for file, number in numbers.items():
+        if not number.is_announced and (number.word or int(number.digits) == 1):
+            by_value.setdefault(int(number.digits), {})[file] = number
+    for value, own in by_value.items():
+        starts = {(n.before if value == 1 else n.word).casefold() for n in own.values()}
+        if len(starts) > 1 and not any(any(labels_in(s.split("/")).values()) for s in starts):
+            raise _in_doubt(list(own), "a number that may count runs", table)
 
 
 def _in_doubt(files: list[Path], which: str, table: Path) -> InputError:

@@ -23,6 +23,10 @@ _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # many a .xls is text
 _SPACINGS = (r" *\t *| {2,}", r"[ \t]+")
 
 
+class SpacedRows(Rows):
+    """Rows that were split at spaces, where a blank cell leaves no trace."""
+
+
 def possible_rows(path: Path) -> Iterator[Rows]:
     """Each sheet of a workbook, or a text file's cells by each delimiter. Spaces come last."""
     if path.is_file() and path.stat().st_size > TABLE_BYTES:
@@ -34,8 +38,8 @@ def possible_rows(path: Path) -> Iterator[Rows]:
     try:
         yield _with_spaces_as_tabs(_split(lines, "\t"), lines)
         yield from (_split(lines, delimiter) for delimiter in ";,|")
-        yield [[tidy(cell) for cell in re.split(_SPACINGS[0], line.strip())] for line in lines]
-        yield _split([" ".join(line.split()) for line in lines], " ")
+        yield SpacedRows([*map(tidy, re.split(_SPACINGS[0], line.strip()))] for line in lines)
+        yield SpacedRows(_split([" ".join(line.split()) for line in lines], " "))
     except csv.Error as error:
         raise InputError(f"{path} is not a table ({error}). Save it as TSV or CSV.") from None
 

@@ -1,12 +1,15 @@
 """How sleep stages are spelt. What a code means is never decided here."""
 
 import re
+from collections.abc import Iterable
 
 from cfckit.io._tables import is_missing
 
 UNSCORED = "unscored"
 STAGE_COLUMNS = ("stage", "stages", "sleep_stage", "sleepstage", "hypnogram", "hypno", "scoring")
-_PREFIX = re.compile(r"^(sleep[ _-]*)?stage[ _:-]*(?=[^ _:-])", re.IGNORECASE)
+_PREFIX = re.compile(
+    r"^(sleep[ _-]*)?stage[ _:-]*(?=[^ _:-])|^sleep-(?=(s\d|rem|mt|unscored)$)", re.IGNORECASE
+)
 _STAGE = re.compile(r"w|wake|awake|[ns][1-4]|n?rem[ _-]?[1-4]?|r|sws|mt?|movement( time)?")
 
 
@@ -31,3 +34,8 @@ def is_stage(text: str) -> bool:
     name = short_name(text)
     has_prefix = name != tidy_code(text)
     return has_prefix or bool(_STAGE.fullmatch(name.casefold()))
+
+
+def are_of_sleep(labels: Iterable[str]) -> bool:
+    """Whether some label can only be a stage. S1, R and M may as well be stimuli or responses."""
+    return any(is_stage(text) and not re.fullmatch(r"(?i)s[1-4]|r|mt?", text) for text in labels)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,20 @@ from cfckit.core._errors import InputError, warn
 from cfckit.io._numbers import as_number
 from cfckit.io._tables import is_missing, split_unit, typed
 
-DAY = 86_400.0
+DAY, _HOUR = 86_400.0, 3600
 _UNIX = datetime(1970, 1, 1)  # also MNE's date for annotations that have none
 _SPREADSHEET = datetime(1899, 12, 30)
 SERIAL_DAYS = (29_221, 58_441)  # the years 1980 to 2059, as a spreadsheet counts them
-_SECONDS = {"ms": 1e-3, "msec": 1e-3, "min": 60, "minutes": 60, "h": 3600}
+_SECONDS = {
+    r"(s|secs?|seconds?|hh?:mm:ss.*|)": 1,
+    r"ms|msecs?|millisec\w*": 1e-3,
+    r"[uµμ]s|microsec\w*": 1e-6,
+    r"mins?|minutes?": 60,
+    r"h|hrs?|hours?": 3600,
+}
 _STAMP = re.compile(
-    r"(?P<date>.*?)[T ,]*((?<![\d:])(?P<h>\d\d?)(:|\.(?=\d\d\.\d\d(\D|$)))(?P<m>\d\d)"
-    r"([:.](?P<s>\d\d([.,:]\d+)?))? ?(?P<half>[AP])?(\.?M\.?)?"
+    r"(?P<date>[^:]*?)[T ,]*((?<![\d:])(?P<h>\d\d?)(?P<gap>:|\.(?=\d\d\.\d\d(\D|$)))(?P<m>\d\d)"
+    r"((?P=gap)(?P<s>\d\d([.,:]\d+)?))? ?(?P<half>[AP])?(\.?M\.?)?"
     r" ?(?P<zone>Z|UTC|GMT)?((?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?",
     re.IGNORECASE,
 )
@@ -75,8 +81,9 @@ def seconds_in(column: pd.Series, path: Path) -> NDArray[np.float64]:
         parts = [[p.replace(",", ".") for p in m.groups()[:3]] if m else ["nan"] * 3 for m in spelt]
         return np.array(parts, float) @ [3600, 60, 1]
     name, unit = split_unit(str(column.name))
-    if re.search("sample|point|epoch", unit):
-        raise InputError(f"The {name}s of {path.name} are in {unit}. Give them in seconds.")
+    scale = next((own for words, own in _SECONDS.items() if re.fullmatch(words, unit)), None)
+    if scale is None:
+        raise InputError(f"The column {name} of {path.name} is in {unit!r}. Give it in seconds.")
     try:
         numbers = typed(column)
     except InputError as error:
@@ -84,7 +91,7 @@ def seconds_in(column: pd.Series, path: Path) -> NDArray[np.float64]:
     if not pd.api.types.is_numeric_dtype(numbers):
         line = next(line for line, cell in numbers.dropna().items() if not as_number(cell))
         raise _no_time(column, line, path)
-    return numbers.to_numpy(float) * _SECONDS.get(unit, 1)
+    return numbers.to_numpy(float) * scale
 
 
 def _no_time(column: pd.Series, line: object, path: Path) -> InputError:
@@ -128,13 +135,21 @@ def _seconds_of_day(stamp: re.Match[str]) -> float:
 
 def _without_dates(of_day: NDArray[np.float64], stamps: list[re.Match[str]]) -> list[Times]:
     """By the clock on the wall, or by a stopwatch that began with the recording."""
-    is_filled, unwrapped = np.isfinite(of_day), of_day.copy()
-    midnights = np.round(np.diff(of_day[is_filled], prepend=of_day[is_filled][0]) / -DAY)
-    unwrapped[is_filled] += DAY * np.cumsum(midnights * (midnights.max() > 0))
-    by_clock, elapsed = Times(unwrapped, "time of day"), Times(of_day)
-    if midnights.max() > 0 or any(stamp["half"] for stamp in stamps):
-        return [by_clock]
-    return [elapsed] if np.nanmin(of_day) == 0 or np.nanmax(of_day) >= DAY else [by_clock, elapsed]
+    is_filled = np.isfinite(of_day)
+    back = -np.diff(of_day[is_filled], prepend=of_day[is_filled][0])
+
+    def by_clock(midnights: NDArray[Any]) -> Times:
+        seconds = of_day.copy()
+        seconds[is_filled] += DAY * np.cumsum(midnights)
+        return Times(seconds, "time of day")
+
+    # Rows in order step back only at midnight. Rows sorted by their kind also do elsewhere.
+    passes_midnight = back.max() > DAY / 2
+    clocks = [by_clock(back > _HOUR), by_clock(np.round(back / DAY) * passes_midnight)]
+    if passes_midnight or any(stamp["half"] for stamp in stamps):
+        return clocks
+    is_elapsed = of_day[is_filled][0] == 0 or np.nanmax(of_day) >= DAY
+    return [Times(of_day)] if is_elapsed else [*clocks, Times(of_day)]
 
 
 def _with_dates(

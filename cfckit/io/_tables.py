@@ -8,11 +8,11 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._numbers import as_number, column_of_numbers
-from cfckit.io._rows import Rows, is_workbook, possible_rows
+from cfckit.io._rows import Rows, SpacedRows, is_workbook, possible_rows
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "-", "--", "?", "."}
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_UNIT = re.compile(r"_?[(\[]([^()\[\]]*)[)\]]$|_(s|secs?|seconds|ms|min|minutes)$")
+_UNIT = re.compile(r"_?[(\[]([^()\[\]]*)[)\]]$|_(s|secs?|seconds|ms|msec|mins?|minutes)$")
 _SUMMARY = r"((grand )?total|sum|mean|average|median|sd|std)s?:?"
 _HEADER_WITHIN = 50  # lines
 _N_DELIMITERS = 4  # that `possible_rows` tries before spaces
@@ -64,9 +64,10 @@ def _header_row(rows: Rows, anchors: Collection[str]) -> int | None:
     def is_anchor(cell: str) -> bool:
         return column_key(cell) in anchors or split_unit(column_key(cell))[0] in anchors
 
-    found = [i for i, row in enumerate(rows[:_HEADER_WITHIN]) if any(map(is_anchor, row))]
+    counts = {i: sum(map(is_anchor, row)) for i, row in enumerate(rows[:_HEADER_WITHIN])}
     # A title such as "Participant" is one cell; the header has more.
-    return max(found, key=lambda i: sum(map(bool, rows[i])), default=None)
+    found = [i for i, count in counts.items() if count]
+    return max(found, key=lambda i: (sum(map(bool, rows[i])), counts[i]), default=None)
 
 
 def as_table(rows: Rows, start: int, path: Path) -> pd.DataFrame:
@@ -85,6 +86,11 @@ def as_table(rows: Rows, start: int, path: Path) -> pd.DataFrame:
             raise InputError(
                 f"Line {line} of {path} has more cells than the header has names. Name every "
                 "column, and put quotes around text that holds the separator."
+            )
+        if isinstance(rows, SpacedRows) and len(row) < width and not _is_summary(row):
+            raise InputError(
+                f"Line {line} of {path} has too few cells, and spaces do not show which is blank. "
+                "Write n/a in its place, or save the table with tabs or commas."
             )
         cells = row + [""] * (width - len(row))
         body[line] = [cell for name, cell in zip(header[:width], cells, strict=False) if name]

@@ -17,6 +17,7 @@ def as_text(content: bytes) -> str:
     Returns
     -------
     str
+        Without the mark.
     """
     from bs4.dammit import UnicodeDammit
 

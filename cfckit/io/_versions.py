@@ -20,13 +20,20 @@ def refuse_versions(paths: Iterable[Path], folder: Path) -> None:
         name = path.relative_to(folder).as_posix()
         rest = re.sub(_PROCESSED, " ", re.sub(r"\.[a-z]\w*(\.gz)?$", "", name.casefold()))
         alike.setdefault(tuple(re.findall(r"[^\s_./-]+", rest)), []).append(name)
-    if versions := next((names for names in alike.values() if len(names) > 1), None):
+    if versions := next(filter(_are_versions, alike.values()), None):
         raise InputError(
             f"{listing(versions, 4)} are named like versions of one recording. Which is to be "
             f"analysed? Choose with a pattern, such as files={_pattern(versions)!r}. If they are "
             "different recordings, list them in a participants.tsv with the columns "
             "participant_id and file."
         )
+
+
+def _are_versions(names: list[str]) -> bool:
+    """Windows numbers a copy, but also every one of several files that are renamed at once."""
+    numbers = [re.findall(r" \((\d+)\)", name) for name in names]
+    is_a_series = all(numbers) and len(set(map(tuple, numbers))) == len(names)
+    return len(names) > 1 and not is_a_series
 
 
 def _pattern(versions: list[str]) -> str:

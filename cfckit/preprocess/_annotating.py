@@ -16,7 +16,7 @@ from cfckit.io._event_tables import Timed
 from cfckit.io._marks import BREAKS, append, revised
 from cfckit.io._pauses import pauses_of
 from cfckit.io._stage_lists import StageList, fitting_seconds
-from cfckit.io._stage_names import is_stage
+from cfckit.io._stage_names import are_of_sleep, is_stage
 from cfckit.preprocess._placing import Timing, placed
 from cfckit.preprocess._stages import Stages, as_stages, check_codes, new_names
 
@@ -159,7 +159,9 @@ def _on_own_axis(
         )
     marks = placed(readings, raw, name, timing, slack=step or _SLACK)
     # Trials that touch keep their own onsets, which event_span counts from.
-    return _joined(marks, only=None if step else is_stage), None
+    if step or are_of_sleep(set(marks.description)):
+        marks = _joined(marks, only=is_stage if any(map(is_stage, marks.description)) else None)
+    return marks, None
 
 
 def _timed_stages(stages: StageList, raw: mne.io.BaseRaw, name: str, timing: Timing) -> Timed:

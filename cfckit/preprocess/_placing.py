@@ -107,7 +107,8 @@ def _placement(
     if offset is None and "time of day" in starts and np.ptp(list(starts.values())):
         raise InputError(
             f"The times in {name} may be times of day, or count from the start of the recording. "
-            + _SAY_WHERE
+            f"Give the second at which the first lies: annotation_offset={starts['time of day']:g} "
+            f"for the former, or {starts['seconds']:g} for the latter."
         )
     began = raw.info["meas_date"]
     if offset is None and began and _is_placeholder(began) and readings[-1].kind != "seconds":
@@ -123,8 +124,8 @@ def _placement(
         return from_start
     if not possible:
         raise InputError(
-            f"{name} gives times of day, but the recording does not state when it began. "
-            + _SAY_WHERE
+            f"{name} gives dates or times of day, but the recording does not state when it "
+            f"began. {_SAY_WHERE}"
         )
     return min(possible, key=lambda each: each.outside(length))
 

@@ -45,6 +45,8 @@ def test_one_person_on_two_occasions(read, files, people, columns):
         ("sleep/01 insomnia/01", "01"),
         ("ill/nback/sub-01 ill/stroop/sub-01 well/nback/sub-02", "sub-01 sub-02"),
         ("S01_1 S01_2", "S01"),
+        ("S01_ctrl S01_drug S02_ctrl S02_drug", "S01 S02"),
+        ("S1_x s01_y", "S1"),
         ("R01_1 R01_2 R01_3", "R01"),
         ("S01 S01_b S02 S02_b", "S01 S02"),
         ("C01a C01b C02a C02b", "C01 C02"),
@@ -71,6 +73,10 @@ def test_placeholders_are_columns_and_folders_stay_groups(read):
         read(files, pattern="{group}/*")
 
 
+def test_an_animal_s_folder_holds_its_conditions(read):
+    assert read("Rat01/saline Rat01/drug Rat02/saline")["participant_id"] == "Rat01 Rat02"
+
+
 def test_a_run_s_number_after_a_named_person_is_no_doubt(read):
     assert read("Subject00_1 Subject00_2 rat7_1")["participant_id"] == "Subject00 rat7"
 
@@ -82,6 +88,9 @@ def test_a_run_s_number_after_a_named_person_is_no_doubt(read):
         "EC01 EC02 AD01 AD02",
         "T1 T2 T3",
         "AD_01 AD_02 MCI_01 MCI_02 HC_01",
+        "P300_S01 P300_S02 P300_S03",
+        "10mg/rat01 10mg/rat02 20mg/rat03",
+        "Group1/Group1_01 Group1/Group1_02 Group2/Group2_01 Group2/Group2_02",
         "WT/01 WT/02 KO/01 KO/02",
         "study2_01 study2_02 study2_03",
         "study_ann study_bo",

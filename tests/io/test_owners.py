@@ -48,6 +48,7 @@ IDS = "participant_id\n1\n2\n3\n"
         "rat{p}/rat{p}_{r}",
         "s{p:02}/{r}",
         "2024_{p:02}_{r}",
+        "2024-0{r}-0{r}_{p}",
     ],
 )
 def test_a_run_s_number_is_no_identifier(tmp_path, form):
@@ -69,6 +70,35 @@ def test_two_bare_numbers_are_asked_about(tmp_path, form, pattern):
 def test_numbers_that_fit_only_the_runs_are_refused(tmp_path, animals):
     folder_of(tmp_path, planted("{p}_{r}", animals), participants_csv=IDS)
     with pytest.raises(cfckit.InputError, match="may count runs"):
+        owners(tmp_path)
+
+
+def test_another_person_s_file_is_never_taken(tmp_path):
+    folder_of(
+        tmp_path, ["S01_1.edf", "S03_1.edf", "S09_2.edf", "pilot03.edf"], participants_csv=IDS
+    )
+    with (
+        pytest.warns(cfckit.AnalysisWarning, match="S09_2.edf, pilot03.edf fit no row"),
+        pytest.raises(cfckit.InputError, match="named after 2 "),
+    ):
+        owners(tmp_path)
+
+
+def test_each_session_s_row_gets_the_file_that_names_it(tmp_path):
+    table = "id,session,score\nrec01,pre,5\nrec01,post,7\n"
+    folder_of(tmp_path, ["rec01_pre.edf", "rec01_post.edf"], participants_csv=table)
+    cohort = cfckit.read_cohort(tmp_path)
+    assert [Path(file).stem for file in cohort["file"]] == ["rec01_pre", "rec01_post"]
+    assert list(cohort["score"]) == [5, 7]
+
+
+def test_files_that_were_renamed_at_once_are_no_copies(tmp_path):
+    assert len(owners(folder_of(tmp_path, [f"eeg ({n}).edf" for n in (1, 2, 3)]))) == 3
+
+
+def test_a_blank_among_spaces_is_not_guessed_at(tmp_path):
+    folder_of(tmp_path, PEOPLE, participants_txt="id  age  mmse\ns1  70   25\ns2       29\n")
+    with pytest.raises(cfckit.InputError, match=r"Line 3 .* Write n/a"):
         owners(tmp_path)
 
 

@@ -92,6 +92,17 @@ def test_edf_with_a_pause_keeps_its_length_and_each_span_s_channel(tmp_path):
     assert (note["onset"], note["description"], note["ch_names"]) == (35, "BAD_pöp", ("C3",))
 
 
+@pytest.mark.parametrize(
+    ("settings", "onset"),
+    [({"count_pauses": True}, 35), ({"count_pauses": False, "annotation_offset": -5}, 50)],
+)
+def test_a_study_places_annotations_as_it_is_told(tmp_path, settings, onset):
+    path = edf(tmp_path / "a.edf", SLEEP, starts=[*range(30), *range(50, 80)])
+    (marks := tmp_path / "a.csv").write_text("onset,duration,label\n55,2,go\n")
+    recording = loaded(path, annotations=str(marks), **settings)
+    assert_allclose(recording.labelled["go"], [[onset, onset + 2]])
+
+
 def brainvision(folder, settings, content, markers=(), data="s01.eeg"):
     head = "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\n"
     head += "NumberOfChannels=2\nSamplingInterval=5000\nMarkerFile=old.vmrk\n"

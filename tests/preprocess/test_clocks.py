@@ -176,6 +176,55 @@ def test_only_the_changes_of_stage(placed):
     assert placed(["onset,stage", "60,W", "90,N2", "150,R"]) == [*NIGHT[:2], (150, 450, "R")]
 
 
+def test_other_rows_end_no_stage(placed):
+    lines = ["onset,description", "60,W", "70,Lights off", "90,N2", "150,R"]
+    assert placed(lines) == [NIGHT[0], (70, 0, "Lights off"), NIGHT[1], (150, 450, "R")]
+
+
+def test_trials_that_are_named_like_stages_stay_apart(placed):
+    assert placed(["onset,trial_type", "5,S1", "10,S1"]) == [(5, 0, "S1"), (10, 0, "S1")]
+    assert len(placed(["onset,duration,trial_type", "5,5,R", "10,5,R", "15,5,L"])) == 3
+
+
+def test_a_list_of_events_below_titles_and_beside_stages(placed):
+    titles = ["RemLogic Event Export", "Patient:\tA", "", "Events Included:", "SLEEP-S2", ""]
+    header = "Time [hh:mm:ss.xxx]\tEvent\tDuration[s]"
+    rows = ["23:59:00.000\tSLEEP-S2\t30", "23:59:30.000\tSLEEP-S2\t30", "23:59:40.500\tAPNEA\t9"]
+    expected = [(60, 60, "SLEEP-S2"), (100.5, 9, "APNEA")]
+    assert placed([*titles, header, *rows]) == expected
+    assert placed([f"Sleep Stage\t{header}", *(f"S2\t{row}" for row in rows)]) == expected
+
+
+def test_points_beside_spans(placed):
+    rows = ["10\t10\ta", "20\t20\tb", "30\t30\tc", "400\t420\tbad"]
+    assert [seconds for _, seconds, _ in placed(rows)] == [0, 0, 0, 20]
+
+
+def test_units_are_converted_or_refused(placed):
+    assert placed(["start (mins),duration (milliseconds),label", "5,500,a"]) == [(300, 0.5, "a")]
+    with pytest.raises(cfckit.InputError, match="is in 'frames'"):
+        placed(["start (frames),label", "5,a"])
+    with pytest.raises(cfckit.InputError, match=r"is '00:10\.50'"):
+        placed(["start,label", "00:10.50,a"])
+
+
+def test_a_day_long_recording(placed):
+    day = recording(86_400, START.replace(hour=9, minute=0))
+    lines = ["time,label", "10:00:00,a", "18:00:00,b", "08:00:00,c"]
+    with pytest.raises(cfckit.InputError, match="annotation_offset=3600 for the former"):
+        placed(lines, day)
+    assert [row[0] for row in placed(lines, day, annotation_offset=3600)] == [3600, 32_400, 82_800]
+
+
+def test_text_with_dates_keeps_its_start(placed, tmp_path):
+    rows = [
+        f"{START + timedelta(seconds=n / 50):%Y-%m-%d %H:%M:%S.%f},{n % 7}.5" for n in range(999)
+    ]
+    (tmp_path / "r.csv").write_text("\n".join(["timestamp,C3", *rows]) + "\n")
+    raw = cfckit.read(tmp_path / "r.csv")
+    assert placed(["onset,label", "2016-02-03 23:58:05,a"], raw) == [(5, 0, "a")]
+
+
 def test_an_offset(placed):
     assert placed(STAGES, recording(180), annotation_offset=60, stage_seconds=30) == NIGHT
     with pytest.warns(cfckit.AnalysisWarning, match="taken to last 30 s"):

@@ -187,7 +187,7 @@ SHARED = {
     "seed": 1,
 }
 # Each of these has a test of its own: below, or in test_contrasts, test_defaults, test_resuming,
-# test_stages or test_source_space.
+# test_stages, test_source_space or test_what_files_say.
 ELSEWHERE = {
     *("group", "within", "scores", "covariates"),
     *("annotations", "stages", "stage_seconds", "annotation_offset", "count_pauses"),

@@ -1,6 +1,7 @@
 """From a table of cells to samples: which column is the clock, and which are signals."""
 
 import re
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ _IN_MICROVOLTS = r"openbci|exg channel|^eeg\.|^raw_tp9|right aux"
 class _Clock(NamedTuple):
     times: Any = None
     unit: Any = None
+    start: datetime | None = None
 
 
 def samples_in(
@@ -83,6 +85,7 @@ def samples_in(
         units=[units.get(c) or unit_in(labels[c]) or usual.get(c) for c in kept],
         times=clock.times,
         time_unit=clock.unit,
+        start=clock.start,
     )
 
 
@@ -160,10 +163,19 @@ def _first_clock(
         elif (np.diff(times) == 1).all() and not time_unit(title):
             counters.append(_Clock(times))
         else:
-            return _Clock(times, "s" if are_dates else time_unit(title))
+            start = _start(table[column].iloc[0]) if are_dates else None
+            return _Clock(times, "s" if are_dates else time_unit(title), start)
     if fault and is_needed:
         raise cfckit.InputError(f"{fault} Correct it, or give sfreq.")
     return counters[0] if counters else _Clock()
+
+
+def _start(stamp: str) -> datetime | None:
+    """Only ISO's dates tell the day from the month."""
+    try:
+        return datetime.fromisoformat(stamp.strip())
+    except ValueError:
+        return None
 
 
 def _times(column: pd.Series) -> tuple[Any, bool]:
