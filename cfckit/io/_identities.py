@@ -52,7 +52,8 @@ def identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.Data
         raise InputError(
             f"{names} may be one participant{more}, and tests must count each person once. Say "
             f"who is who: files={one!r} if they are one, or files={several!r} if they are "
-            f"several. The placeholder goes where a name has the person. Or {_REMEDY}."
+            f"several. The placeholder goes where a name has the person, and the pattern can leave "
+            f"out files that are no recordings. Or {_REMEDY}."
         )
     if crowded := _crowded(paths, table["participant_id"]):
         raise InputError(

@@ -34,7 +34,7 @@ def possible_rows(path: Path) -> Iterator[Rows]:
     if is_workbook(path):
         yield from _sheets(path)
         return
-    lines = ["" if line.startswith("```") else line for line in read_text(path).split("\n")]
+    lines = read_lines(path)
     try:
         yield _with_spaces_as_tabs(_split(lines, "\t"), lines)
         yield from (_split(lines, delimiter) for delimiter in ";,|")
@@ -54,7 +54,8 @@ def is_workbook(path: Path) -> bool:
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file, or a workbook's first filled sheet with tabs between its cells."""
     if not is_workbook(path):
-        return [line for line in read_text(path).split("\n") if not line.startswith("```")]
+        # Text that was copied from a page may still have the fence of a code block.
+        return ["" if line.startswith("```") else line for line in read_text(path).split("\n")]
     rows: Rows = next((sheet for sheet in possible_rows(path) if any(map(any, sheet))), [])
     return ["\t".join(row) for row in rows]
 

@@ -12,7 +12,7 @@ from cfckit.core._errors import InputError
 from cfckit.core._limits import PARAMETER_CHARACTERS, PARAMETER_DEPTH
 from cfckit.core._options import normalise
 from cfckit.io._annotation_paths import is_column_name
-from cfckit.io._text import read_text
+from cfckit.io._rows import read_lines
 
 PATHS = ("data", "out", "annotations", "regions", "forward", "noise_cov", "nodes", "series_file")
 
@@ -41,7 +41,7 @@ def read_parameters(path: Path) -> dict[str, Any]:
     """The names and values in a file. Relative paths start from its folder."""
     if path.is_file() and path.stat().st_size > PARAMETER_CHARACTERS:
         raise InputError(f"{path} is over a million bytes long. Is it the parameter file?")
-    text, suffix = read_text(path).replace("\xa0", " "), path.suffix.lower()
+    text, suffix = "\n".join(read_lines(path)).replace("\xa0", " "), path.suffix.lower()
     text = text.translate(str.maketrans("“”", '""')) if '"' not in text else text
     try:
         if suffix == ".toml":
