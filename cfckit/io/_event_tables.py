@@ -177,7 +177,7 @@ def unnamed_table(lines: list[str], path: Path) -> pd.DataFrame | None:
     numbered = {n: line for n, line in enumerate(lines, 1) if line.strip() and line[0] != "#"}
     for delimiter in ("\t", ";", ",", r"\s+"):
         rows = {n: _cells(line, delimiter) for n, line in numbered.items()}
-        first = next((n for n, row in rows.items() if len(row) > 1 and is_time(row[0])), None)
+        first = next((n for n, row in rows.items() if any(map(is_time, row[:-1]))), None)
         body = {n: row for n, row in rows.items() if first and n >= first and row}
         widths = set(map(len, body.values()))
         if widths in ({2}, {3}) and all(is_time(c) for row in body.values() for c in row[:-1]):

@@ -84,7 +84,7 @@ def _as_tag(value: Any) -> str:
 
 def _scalar_columns(table: Any) -> pd.DataFrame:
     """Those with one number or text in each row, and no list, array or link to an object."""
-    from hdmf.common import DynamicTableRegion, VectorIndex
+    from pynwb.core import DynamicTableRegion, VectorIndex
 
     columns = {}
     for name in table.colnames:

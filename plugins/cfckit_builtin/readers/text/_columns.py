@@ -135,7 +135,9 @@ def _without_participant(table: pd.DataFrame, names: list[str], path: Path) -> p
     """A column that tells whose samples these are is no channel."""
     columns = [column for column in table if re.fullmatch(PARTICIPANT, names[column], re.I)]
     for column in columns:
-        if (count := table[column].nunique()) > 1:
+        if (
+            count := len({str(name).strip().casefold() for name in table[column].dropna().unique()})
+        ) > 1:
             raise cfckit.InputError(
                 f"The column {names[column]} of {path.name} names {count:,} people. If its rows "
                 "are samples, save each person's in a file of their own. If it lists a cohort, "
