@@ -2,7 +2,6 @@
 
 from datetime import UTC, datetime, timedelta, timezone
 
-import mne
 import numpy as np
 import pytest
 
@@ -51,8 +50,8 @@ def test_the_columns_of_trials_become_metadata(file, max_sfreq, tmp_path):
         file.add_trial(start, start + 0.5, position=[1, 2], licks=[start], **facts)
     raw = read(file, tmp_path, max_sfreq=max_sfreq)
     assert marks(raw) == [(1, "trial/right"), (2, "trial/left"), (3, "trial")]
-    table = mne.Epochs(raw, tmin=0, tmax=0.4, baseline=None, verbose="error").metadata
-    assert list(table) == ["start_time", "stop_time", "Condition", "correct", "duration_given"]
+    table = cfckit.preprocess.make_epochs(raw, events="trial", span=(0, 0.4)).metadata
+    assert list(table)[1:] == ["start_time", "stop_time", "Condition", "correct", "duration_given"]
     assert table["correct"].tolist() == [True, False, True]
     np.testing.assert_array_equal(table["duration_given"], [0.25, np.nan, 0.5])
     rest = cfckit.preprocess.select_events(raw, events="trial").annotations

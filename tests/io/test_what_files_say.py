@@ -1,6 +1,7 @@
 """What a file says of one channel, of one trial, and of its pauses. All values are planted."""
 
 import json
+import struct
 
 import mne
 import numpy as np
@@ -48,6 +49,25 @@ def test_filters_belong_to_their_channel(tmp_path):
     assert passbands == [(0.3, 70), (10, 100), (0, 15)]
     filtered = cfckit.preprocess.band_pass(raw, low=1, high=40)
     assert as_signals(filtered).passband == (1, 40)
+
+
+def test_the_filters_of_gdf(tmp_path):
+    """Version 1 has EDF's fields, with binary numbers."""
+    labels, units, filters = zip(*SLEEP, strict=True)
+
+    def texts(cells, width):
+        return b"".join(cell.encode().ljust(width) for cell in cells)
+
+    head = texts(["GDF 1.25"], 8) + texts(["X X", "X"], 80) + b"2016011522300000"
+    head += struct.pack("<q44xq3I", 768, 60, 1, 1, 2) + texts(labels, 16) + texts(["", ""], 80)
+    head += texts(units, 8) + struct.pack(
+        "<4d4q", -300, -300, 300, 300, *[-30_000] * 2, *[30_000] * 2
+    )
+    head += texts(filters, 80) + struct.pack("<4i64x", 200, 200, 3, 3)
+    samples = np.round(100 * NOISE[:2]).astype("<i2").reshape(2, 60, 200).swapaxes(0, 1)
+    (tmp_path / "a.gdf").write_bytes(head + samples.tobytes() + struct.pack("<B3xI", 1, 0))
+    raw = cfckit.read(tmp_path / "a.gdf")
+    assert [as_signals(raw, picks=p).passband for p in (None, "Chin")] == [(0.3, 70), (10, 100)]
 
 
 @pytest.mark.parametrize(
