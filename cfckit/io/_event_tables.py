@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -36,7 +36,7 @@ LABELS = (
     *("annotation", "label", "value", "type", "name"),
 )
 _CHANNELS = ("ch_names", "channel", "channels")
-_TOUCHING = 1e-3  # seconds
+_TOUCHING, _LONGEST_EPOCH = 1e-3, 60  # seconds
 
 
 class Timed(NamedTuple):
@@ -75,7 +75,8 @@ def events_in(table: pd.DataFrame, path: Path, labels: pd.Series | None = None) 
     is_hypnogram = not (duration or end) and stages.any()
     details = {"description": texts, "ch_names": _channels(table)}
     if not is_hypnogram:
-        details["extras"] = _extras(table.drop(columns=[onset, *filter(None, [duration, end])]))
+        label = column_of(table, LABELS) if labels is None else "trial_type"
+        details["extras"] = _extras(table, used=[onset, duration, end, label])
     found = []
     for times in possible_times(column.rename(onset), path):
         onsets, step = times.seconds[:: 2 if end else 1], None
@@ -119,7 +120,7 @@ def _up_to_the_next(onsets: NDArray[np.float64]) -> tuple[NDArray[np.float64], f
     """The stages' lengths, and the length of an epoch if there is a row for each."""
     steps = np.diff(onsets)
     usual = float(np.round(np.median(steps), 3)) if len(steps) else 0
-    if usual > 0 and (np.abs(steps - usual) < _TOUCHING).mean() > 0.9:
+    if 0 < usual <= _LONGEST_EPOCH and (np.abs(steps - usual) < _TOUCHING).mean() > 0.9:
         return np.r_[np.minimum(steps, usual), usual], usual
     return np.r_[steps, np.inf], None  # only the changes are listed
 
@@ -154,8 +155,8 @@ def _channels(table: pd.DataFrame) -> list[list[str]] | None:
     return [[each.replace("{COLON}", ":") for each in names if each] for names in listed]
 
 
-def _extras(table: pd.DataFrame) -> list[dict[str, str | int | float | None]] | None:
-    used = [column_of(table, LABELS), column_of(table, _CHANNELS), "sample"]
+def _extras(table: pd.DataFrame, used: list[str | None]) -> list[dict[str, Any]] | None:
+    used = [*used, column_of(table, _CHANNELS), "sample"]
     others = table.drop(columns=[name for name in used if name in table])
     if others.columns.difference(["value"]).empty:
         return None

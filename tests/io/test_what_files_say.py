@@ -315,6 +315,12 @@ def test_the_rows_and_columns_of_events_tsv(bids):
     assert_allclose(trials[["onset", "trial", "rt"]], [[5, 1, 0.4], [10, 2, 0.5], [15, 3, np.nan]])
 
 
+def test_a_column_that_could_name_events_is_kept_in_bids(bids):
+    table = "onset\tduration\tvalue\tevent_type\n5\t1\t7\ttone\n"
+    (note,) = cfckit.read(two_channels(bids(events_tsv=table))).annotations
+    assert (note["description"], dict(note["extras"])) == ("7", {"value": 7, "event_type": "tone"})
+
+
 def test_trials_that_meet_a_break_or_an_end_are_left_out():
     raw = mne.io.RawArray(NOISE, mne.create_info(3, 200), first_samp=700, verbose="error")
     labels, extras = ["go", "go", "BAD", "stop", "go", "go"], [{"n": n} for n in range(6)]

@@ -174,6 +174,7 @@ def test_epochs_that_were_not_scored_keep_their_time(placed):
 
 def test_only_the_changes_of_stage(placed):
     assert placed(["onset,stage", "60,W", "90,N2", "150,R"]) == [*NIGHT[:2], (150, 450, "R")]
+    assert placed(["onset,stage", "0,W", "90,N2"]) == [(0, 90, "W"), (90, 510, "N2")]
 
 
 def test_other_rows_end_no_stage(placed):
