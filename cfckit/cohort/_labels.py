@@ -104,7 +104,8 @@ def chosen_onsets(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[str, list[f
 def chosen_extras(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[float, Mapping[str, Any]]:
     """What the annotations say of these events, by the seconds at which each begins."""
     found = annotated_events(raw)
-    chosen = {text for name in names for text in labels_tagged(name, {e.text for e in found})}
+    known = {event.text for event in found}
+    chosen = {text for name in names for text in labels_tagged(name, known)}
     return {event.onset: event.extras for event in found if event.text in chosen}
 
 

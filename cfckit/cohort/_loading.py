@@ -37,6 +37,7 @@ from cfckit.io._labelled import (
 )
 from cfckit.io._marks import UNSELECTED, good_spans, mark, unbroken_spans
 from cfckit.io._metadata import as_extras
+from cfckit.io._notes import notes_of
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._recordings import read
 from cfckit.io._spans import Spans, as_spans, complement, holder, sizes, subtract
@@ -213,7 +214,7 @@ class Source:
                 f"{self.path.name}, or a file that goes with it, changed while the study ran. Run "
                 "the study again once nothing writes to it."
             )
-        tmin = (raw.info.get("temp") or {}).get("tmin")
+        tmin = notes_of(raw.info).get("tmin")
         first_time = raw.first_time
         for step in self.steps:
             raw = step.apply(raw)

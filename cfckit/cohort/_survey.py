@@ -27,6 +27,7 @@ from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels
 from cfckit.io._cohort import list_recordings
 from cfckit.io._inputs import amounts, as_signals, gap_warning
+from cfckit.io._notes import notes_of
 from cfckit.io._recordings import SIMULATED
 from cfckit.io._signals import Signals
 from cfckit.preprocess._annotating import Labelling
@@ -185,7 +186,7 @@ def survey(
         levels=_levels(original, as_recorded(channels, raw.info), parameters),
         digest=digest_of(original, participant, parameters),
         lines=lines,
-        has_epochs=(original.info.get("temp") or {}).get("tmin") is not None,
+        has_epochs=notes_of(original.info).get("tmin") is not None,
     )
 
 

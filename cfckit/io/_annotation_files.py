@@ -7,12 +7,15 @@ from datetime import datetime
 from pathlib import Path
 
 import mne
+import numpy as np
+from numpy.typing import ArrayLike
 
 from cfckit.core._errors import InputError
 from cfckit.core._limits import TABLE_BYTES, in_units
 from cfckit.io._damage import unreadable
 from cfckit.io._event_tables import LABELS, ONSETS, Timed, column_of, events_in, unnamed_table
 from cfckit.io._marks import revised
+from cfckit.io._pauses import Pauses
 from cfckit.io._rows import Rows, read_lines
 from cfckit.io._stage_lists import StageList, stages_in_lines, stages_in_table
 from cfckit.io._stage_names import STAGE_COLUMNS, is_stage, is_unscored
@@ -98,18 +101,22 @@ def _read_with_mne(path: Path, suffix: str) -> mne.Annotations:
         return mne.read_annotations(path, encoding="latin-1")  # which keeps every byte
 
 
-def edf_annotations(path: Path) -> mne.Annotations:
+def edf_annotations(
+    path: Path, *, places: ArrayLike = (), seconds: ArrayLike = ()
+) -> mne.Annotations:
     """All annotations of an EDF+ or BDF+ file, with their channels, if the file is whole.
 
     Parameters
     ----------
     path : Path
         With or without signals.
+    places, seconds : array, shape (n_pauses,)
+        Pauses to take out of the times, as in `mark_pauses`.
 
     Returns
     -------
     mne.Annotations
-        Their onsets follow the file's clock, which runs on through any pause.
+        Their times follow the file's clock, which runs on through any other pause.
     """
     with path.open("rb") as file:
         header = file.read(_EDF_HEADER)
@@ -120,8 +127,12 @@ def edf_annotations(path: Path) -> mne.Annotations:
         raise InputError(f"{path} holds less than its header claims. Copy or export it again.")
     marks = _read_with_mne(path, ".edf")
     texts = {text: as_text(text.encode("latin-1")).split("@@") for text in set(marks.description)}
+    pauses = Pauses(np.asarray(places, float), np.fmax(seconds, 0))
+    onsets, ends = pauses.removed_from([marks.onset, marks.onset + marks.duration])
     return revised(
         marks,
+        onset=onsets,
+        duration=ends - onsets,
         description=[texts[text][0] for text in marks.description],
         ch_names=[texts[text][1:] for text in marks.description],
     )

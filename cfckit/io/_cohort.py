@@ -152,7 +152,7 @@ def _without_own_table(
         return _folders.from_names(found, folder), None
     holds_annotations = annotation_test(annotations, None, folder)
     tables = [t for t in _cohort_tables.other_tables(folder) if not holds_annotations(t)]
-    has_groups = "group" in _folders.from_names(found, folder)
+    has_groups = bool(tables) and "group" in _folders.from_names(found, folder)
     if source := _cohort_tables.table_to_adopt(tables, needs_groups=has_groups):
         warn(f"{source.name} was taken for the table of participants.")
         return _by_table(folder, source, pattern, annotations), source

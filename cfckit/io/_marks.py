@@ -9,7 +9,6 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfckit.core._errors import InputError, listing
 from cfckit.io._channels import matched_names
 from cfckit.io._spans import Spans, as_spans, complement, end_to_end, intersect, sizes, subtract
 
@@ -74,10 +73,11 @@ def revised(marks: mne.Annotations, keep: ArrayLike | None = None, **changes: An
     return mne.Annotations(**fields)
 
 
-def on_own_channels(marks: mne.Annotations, channels: list[str], source: str) -> mne.Annotations:
+def on_own_channels(marks: mne.Annotations, channels: list[str]) -> tuple[Any, list[str]]:
     """With channels as the recording spells them, since `cfckit.read` gives standard names.
 
-    An event on a channel that the recording lacks stays an event, but a bad span there is refused.
+    An event on a channel that the recording lacks stays an event, and a bad span there goes. The
+    names of those spans' channels are given too.
     """
 
     def own(name: str) -> list[str | None]:
@@ -89,13 +89,10 @@ def on_own_channels(marks: mne.Annotations, channels: list[str], source: str) ->
     found = {name: own(name) for name in {name for names in marks.ch_names for name in names}}
     is_bad = [text.lower().startswith(BREAKS) for text in marks.description]
     of_bad = {name for names in itertools.compress(marks.ch_names, is_bad) for name in names}
-    if strange := sorted(name for name in of_bad if None in found[name]):
-        raise InputError(
-            f"{source} annotates the channel {listing(strange)}, but the recording's channels are "
-            f"read as {listing(channels)}. Name it as the recording does."
-        )
     named = [[one for name in names for one in found[name] if one] for names in marks.ch_names]
-    return revised(marks, ch_names=named)
+    rows = zip(is_bad, marks.ch_names, named, strict=True)
+    keep = [not (bad and given and not known) for bad, given, known in rows]
+    return revised(marks, keep, ch_names=named), sorted(n for n in of_bad if None in found[n])
 
 
 def append(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:

@@ -13,6 +13,7 @@ from cfckit.io._channel_types import SLOWEST_BRAIN_RATE, channel_types
 from cfckit.io._channels import BRAIN_TYPES
 from cfckit.io._loading import cuts, trigger_rows, with_samples
 from cfckit.io._marks import append, revised
+from cfckit.io._notes import add_note, notes_of
 from cfckit.io._triggers import resampled_codes
 
 _OWN_RATES = "own_rates"
@@ -80,12 +81,11 @@ def note_own_rates(recording: Any, rates: Sequence[float]) -> None:
     """Keep the rates of the channels that were slower than the recording now is, in place."""
     pairs = zip(recording.ch_names, rates, strict=True)
     if slower := {name: rate for name, rate in pairs if rate < recording.info["sfreq"]}:
-        recording.info["temp"] = (recording.info.get("temp") or {}) | {_OWN_RATES: slower}
+        add_note(recording.info, _OWN_RATES, slower)
 
 
 def slowest_channel(info: mne.Info, names: Sequence[str]) -> tuple[str, float] | None:
     """The one of these channels that came at the lowest rate, if that is below the recording's."""
-    notes = info.get("temp")
-    rates = notes.get(_OWN_RATES, {}) if isinstance(notes, dict) else {}
+    rates = notes_of(info).get(_OWN_RATES, {})
     slower = [(name, rates[name]) for name in names if rates.get(name, np.inf) < info["sfreq"]]
     return min(slower, key=lambda pair: pair[1], default=None)

@@ -1,12 +1,13 @@
 """The filters that each channel was recorded through. MNE's Info has one pair for all."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import mne
 
 from cfckit.io._channels import brain_channels
+from cfckit.io._notes import add_note, notes_of
 
 _OWN, _SHARED = "passbands", "shared_passband"
 Passband = tuple[float, float]
@@ -26,13 +27,12 @@ def note_passbands(recording: Any, *, passbands: Sequence[Passband]) -> None:
         For each channel its high-pass and its low-pass in Hz; 0 and infinity where it has none.
     """
     own = dict(zip(recording.ch_names, passbands, strict=True))
-    recording.info["temp"] = (recording.info.get("temp") or {}) | {_OWN: own}
+    add_note(recording.info, _OWN, own)
 
 
 def stated_passbands(recording: Any) -> list[Passband]:
     """For each channel of what a reader returned."""
-    notes = recording.info.get("temp")
-    own = notes.get(_OWN, {}) if isinstance(notes, dict) else {}
+    own = notes_of(recording.info).get(_OWN, {})
     return [own.get(name, _shared(recording.info)) for name in recording.ch_names]
 
 
@@ -44,15 +44,15 @@ def settle_passbands(recording: Any, passbands: Sequence[Passband]) -> None:
     with info._unlock():  # MNE lets only its own filters set these
         info["highpass"], info["lowpass"] = float(low), float(min(high, info["sfreq"] / 2))
     others = {name: band for name, band in own.items() if band != (low, high)}
-    notes = {key: note for key, note in (info.get("temp") or {}).items() if key != _OWN}
+    notes = {key: note for key, note in notes_of(info).items() if key != _OWN}
     if others or "temp" in info:
         info["temp"] = notes | ({_OWN: others, _SHARED: _shared(info)} if others else {})
 
 
 def passband_of(info: mne.Info, names: Sequence[str]) -> Passband:
     """All that any of these channels holds, after any filter that was applied since the reading."""
-    notes, now = info.get("temp"), _shared(info)
-    if not isinstance(notes, Mapping) or _SHARED not in notes:
+    notes, now = notes_of(info), _shared(info)
+    if _SHARED not in notes:
         return now
     low, high = _widest([notes[_OWN].get(name, notes[_SHARED]) for name in names])
     return (

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfckit.io._bare import EDGE
 from cfckit.io._marks import unbroken_spans
+from cfckit.io._notes import add_note, notes_of
 from cfckit.io._time_axes import PAUSES
 
 
@@ -55,13 +56,12 @@ def mark_pauses(raw: mne.io.BaseRaw, *, places: ArrayLike, seconds: ArrayLike) -
         raw.annotations.append(onsets[is_new], 0, EDGE)
     if (is_known := lengths >= 0).any():
         known = np.column_stack([onsets, lengths])[is_known].tolist()
-        raw.info["temp"] = (raw.info.get("temp") or {}) | {PAUSES: known}
+        add_note(raw.info, PAUSES, known)
 
 
 def pauses_of(raw: Any) -> Pauses:
     """Those of known length. After cropping, the ones before the first sample still count."""
-    notes = raw.info.get("temp")
-    if not isinstance(notes, dict) or PAUSES not in notes:
+    if PAUSES not in (notes := notes_of(raw.info)):
         return Pauses(np.empty(0), np.empty(0))
     onsets, seconds = np.transpose(notes[PAUSES])
     return Pauses(onsets - raw.first_time, seconds)

@@ -114,7 +114,9 @@ def _apply_events(recording: Any, path: Path) -> None:
     if not isinstance(recording, mne.io.BaseRaw):
         _describe_epochs(recording, marks)
         return
-    marks, own = _on_known_channels(marks, recording.ch_names, path), recording.annotations
+    (marks, strange), own = on_own_channels(marks, recording.ch_names), recording.annotations
+    if strange:
+        warn(f"{path.name} has bad spans on {listing(strange, 4)}, which the recording lacks.")
     # The table usually repeats the file's events, or corrects them. Breaks are never dropped.
     is_break = [text.lower().startswith(BREAKS) for text in own.description]
     breaks = revised(own, is_break, onset=own.onset - recording.first_time)
@@ -122,14 +124,6 @@ def _apply_events(recording: Any, path: Path) -> None:
     rows = zip(marks.onset.round(6), marks.description, marks.duration, strict=True)
     is_new = [stated.get((onset, text), -1) < duration - 1e-6 for onset, text, duration in rows]
     recording.set_annotations(breaks + revised(marks, is_new), emit_warning=False)
-
-
-def _on_known_channels(marks: mne.Annotations, channels: list[str], path: Path) -> mne.Annotations:
-    try:
-        return on_own_channels(marks, channels, path.name)
-    except InputError as error:
-        warn(f"{error} Until then, its bad spans apply to all channels.")
-        return revised(marks, ch_names=None)
 
 
 def _describe_epochs(epochs: mne.BaseEpochs, marks: mne.Annotations) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cfckit.io._notes import add_note, notes_of
 from cfckit.io._spans import Spans, as_spans, sizes
 
 _KEY = "time_axes"
@@ -24,13 +25,13 @@ def set_time_axes(raw: mne.io.BaseRaw, starts: Sequence[int], tmins: Sequence[fl
     if len(tmins) > 1 or 0 < abs(tmins[0]) < WALL_CLOCK:
         onsets = np.divide(starts, raw.info["sfreq"]).tolist()
         axes = list(zip(onsets, map(float, tmins), strict=True))
-        raw.info["temp"] = (raw.info.get("temp") or {}) | {_KEY: axes}
+        add_note(raw.info, _KEY, axes)
 
 
 def time_axes(raw: mne.io.BaseRaw) -> tuple[Spans, NDArray[np.float64]]:
     """The parts that each have an axis, and their first times. By default that of ``raw.times``."""
-    notes, rate = raw.info.get("temp"), raw.info["sfreq"]
-    if not isinstance(notes, dict) or _KEY not in notes:
+    notes, rate = notes_of(raw.info), raw.info["sfreq"]
+    if _KEY not in notes:
         return as_spans([0, raw.n_times]), np.zeros(1)
     onsets, tmins = np.transpose(notes[_KEY])
     starts = np.round((onsets - raw.first_time) * rate)
@@ -74,7 +75,7 @@ def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:
 
 def use_running_time(raw: mne.io.BaseRaw) -> None:
     """Go back to the axis of ``raw.times``, in place. Trials remain trials."""
-    notes = raw.info.get("temp")
-    if isinstance(notes, dict) and (axes := notes.get(_KEY)):
+    notes = notes_of(raw.info)
+    if axes := notes.get(_KEY):
         rest = {key: value for key, value in notes.items() if key != _KEY}
         raw.info["temp"] = (rest | {"tmin": None} if len(axes) > 1 else rest) or None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from cfckit.core._errors import InputError, warn
+from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._event_tables import Timed
 from cfckit.io._marks import on_own_channels, revised
 from cfckit.io._pauses import Pauses, pauses_of
@@ -80,7 +80,13 @@ def placed(
     )
     starts, stops = np.clip([starts, stops], 0, length)
     moved = revised(marks, onset=starts, duration=stops - starts, keep=is_inside & ~is_in_pause)
-    return on_own_channels(moved, raw.ch_names, name)
+    moved, strange = on_own_channels(moved, raw.ch_names)
+    if strange:
+        raise InputError(
+            f"{name} annotates the channel {listing(strange)}, but the recording's channels are "
+            f"read as {listing(raw.ch_names)}. Name it as the recording does."
+        )
+    return moved
 
 
 def _is_scored(marks: mne.Annotations) -> np.ndarray:

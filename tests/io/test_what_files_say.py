@@ -102,6 +102,11 @@ def test_a_unit_in_a_comment_and_one_that_only_another_channel_states(tmp_path):
     assert_allclose(cfckit.read(path, sfreq=200, unit="uV").get_data(), NOISE * scales)
 
 
+def test_edf_s_annotations_in_utf_8(tmp_path):
+    raw = cfckit.read(edf(tmp_path / "a.edf", SLEEP, notes="+5\x14Réveil, éveillé\x14\0"))
+    assert list(raw.annotations.description) == ["Réveil, éveillé"]
+
+
 def test_edf_with_a_pause_keeps_its_length_and_each_span_s_channel(tmp_path):
     notes = "+55\x152\x14BAD_pöp@@C3\x14\0"
     raw = cfckit.read(
@@ -313,6 +318,13 @@ def test_the_rows_and_columns_of_events_tsv(bids):
     recording = loaded(path, events=["word"], event_span=[0, 1])
     trials = recording.trials(recording.onsets["word"], span=[0, 1]).metadata
     assert_allclose(trials[["onset", "trial", "rt"]], [[5, 1, 0.4], [10, 2, 0.5], [15, 3, np.nan]])
+
+
+def test_a_bad_span_on_an_absent_channel_cuts_no_other(bids):
+    table = "onset\tduration\ttrial_type\tchannel\n5\t9\tBAD_pop\tC3\n20\t9\tBAD_pop\tOz\n"
+    with pytest.warns(cfckit.AnalysisWarning, match="bad spans on Oz, which the recording lacks"):
+        marks = cfckit.read(two_channels(bids(events_tsv=table))).annotations
+    assert (marks.onset.tolist(), list(marks.ch_names)) == ([5], [("C3",)])
 
 
 def test_a_column_that_could_name_events_is_kept_in_bids(bids):

@@ -177,16 +177,10 @@ def _pauses(header: _Header, path: Path) -> tuple[Array, Array]:
 def _annotations(path: Path, whole: Any, pauses: Array, lengths: Array) -> mne.Annotations:
     """MNE joins the records of EDF+D, and leaves its annotations on the clock that has the gaps."""
     if len(pauses):
-        marks = edf_annotations(path)
-        texts = list(marks.description)
-    else:
-        marks = whole.annotations
-        texts = [as_text(text.encode("latin-1")) for text in marks.description]
-    begin, end = marks.onset.copy(), marks.onset + marks.duration
-    for place, length in zip(pauses, lengths, strict=True):
-        for times in (begin, end):
-            times[times > place] = np.maximum(place, times[times > place] - length)
-    return mne.Annotations(begin, end - begin, texts, ch_names=marks.ch_names)
+        return edf_annotations(path, places=pauses, seconds=lengths)
+    marks = whole.annotations
+    texts = {text: as_text(text.encode("latin-1")) for text in set(marks.description)}
+    return marks.copy().rename(texts)
 
 
 def read_gdf(path: Path) -> Any:
