@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from measuring import row, tenfold
 
-from cfckit.io._cohort import list_recordings
+from cfckit.cohort._listing import list_recordings
 
 
 class Layout(NamedTuple):

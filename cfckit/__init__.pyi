@@ -1,6 +1,8 @@
 # lazy_loader reads these imports at run time, and takes only relative ones.
-from . import checks, measures, preprocess, reading, simulate, stats, study, testing, viz
+from . import checks, findings, measures, preprocess, reading, simulate, stats, study, testing, viz
+from .cohort._listing import read_cohort
 from .core._components import (
+    ArtefactCheck,
     Candidates,
     Classifier,
     Decomposition,
@@ -25,14 +27,14 @@ from .engine._comodulogram import comodulogram
 from .engine._coupling import coupling, couplings
 from .engine._modes import dominant_modes
 from .engine._products import SumOfProducts
-from .io._cohort import read_cohort
 from .io._evoked import to_evoked
 from .io._recordings import read
 from .io._results import load, save
-from .study._launch import report
+from .reporting._launch import report
 
 __all__ = [
     "AnalysisWarning",
+    "ArtefactCheck",
     "Candidates",
     "Classifier",
     "Decomposition",
@@ -55,6 +57,7 @@ __all__ = [
     "coupling",
     "couplings",
     "dominant_modes",
+    "findings",
     "get",
     "hookimpl",
     "load",

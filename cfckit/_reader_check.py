@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from cfckit.cohort._folders import recordings_in
 from cfckit.core._errors import InputError
 from cfckit.core._reader import Reader
 from cfckit.io._channels import brain_channels
-from cfckit.io._folders import recordings_in
 from cfckit.io._readers import find
 from cfckit.io._recordings import read
 

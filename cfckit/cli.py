@@ -78,8 +78,8 @@ def _report(
         # The kernel does its imports while this process does its own.
         with contextlib.nullcontext() if vary else JupyterKernel() as kernel:
             with lasting_objects():
-                from cfckit.study._launch import run_study
-                from cfckit.study._varying import run_varied
+                from cfckit.reporting._launch import run_study
+                from cfckit.reporting._varying import run_varied
 
             layers = [*_layers(file, settings), resources]
             places = {k: layer.pop(k) for layer in layers for k in ("data", "out") if k in layer}
@@ -153,7 +153,7 @@ def _simulate(
     file: _File = None,
 ) -> None:
     """Write a study's simulated cohort and its ground truth."""
-    from cfckit.study._data_source import simulate_into
+    from cfckit.reporting._data_source import simulate_into
 
     chosen = get("study", study)
     simulate_into(chosen, folder, chosen.parameters().from_values(*_layers(file, settings)))
@@ -166,7 +166,7 @@ def _notebook(
     file: Annotated[Path | None, typer.Argument(help="By default STUDY.ipynb.")] = None,
 ) -> None:
     """Copy a study's notebook, to edit in Jupyter and to run with 'cfckit report FILE'."""
-    from cfckit.study._notebooks import copy_of_notebook
+    from cfckit.reporting._notebooks import copy_of_notebook
 
     chosen = get("study", study)
     file = file or Path(f"{chosen.name}.ipynb")
@@ -261,10 +261,13 @@ def _description(method: Component) -> str:
     parts += [textwrap.fill(f"{key}: {text}", 100) for key, text in facts.items() if text]
     if isinstance(method, Study):
         model, lines = method.parameters(), ["Parameters, given as -p NAME=VALUE:"]
-        for key, field in model.model_fields.items():
-            paper = f"  (published: {spelt(model.paper[key])})" if key in model.paper else ""
-            lines.append(f"  {key} = {spelt(field.default)}{paper}")
-            lines.append(textwrap.indent(textwrap.fill(field.description or "", 94), " " * 6))
+        for topic, keys in model._by_topic().items():
+            lines.append(f"\n{topic}")
+            for key in keys:
+                field = model.model_fields[key]
+                paper = f"  (published: {spelt(model.paper[key])})" if key in model.paper else ""
+                lines.append(f"  {key} = {spelt(field.default)}{paper}")
+                lines.append(textwrap.indent(textwrap.fill(field.description or "", 94), " " * 6))
         parts.append("\n".join(lines))
     elif method.options:
         lines = [f"  {key} = {spelt(value)}" for key, value in method.options.items()]
@@ -273,7 +276,7 @@ def _description(method: Component) -> str:
 
 
 def _layers(file: Path | None, settings: list[str] | None) -> list[dict[str, Any]]:
-    from cfckit.study._parameter_files import read_parameters
+    from cfckit.parameters._files import read_parameters
 
     typed = {}
     for setting in settings or []:

@@ -265,7 +265,7 @@ def _model(method: Any) -> Iterator[Trial]:
 
 
 def _study(method: Any) -> Iterator[Trial]:
-    from cfckit.study._notebooks import find_study
+    from cfckit.reporting._notebooks import find_study
 
     model = method.parameters()
     yield (

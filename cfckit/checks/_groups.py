@@ -1,13 +1,12 @@
 """Could a difference between groups come from how they were recorded, or from who they are?"""
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 import scipy.stats
 
 from cfckit.stats import classify, compare_groups
 from cfckit.stats._groups import one_label_each
+from cfckit.stats._multiplicity import error_shares
 from cfckit.stats._permutation import chance_of_order, in_fixed_order, permutation_pvalues
 
 
@@ -46,9 +45,7 @@ def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
             pvalue = _labels_pvalue(column, groups, family=confounds.shape[1])
             rows.append((name, "", np.nan, pvalue, chance_of_order(_codes(groups))))
     table = pd.DataFrame(rows, columns=["confound", "highest", "auc", "pvalue", "floor"])
-    kinds = [str(name).partition(",")[0] for name in table["confound"]]
-    sizes = Counter(kinds)
-    factors = [len(sizes) * sizes[kind] for kind in kinds]
+    factors = error_shares([str(name).partition(",")[0] for name in table["confound"]])
     return table.drop(columns="floor").assign(
         pvalue_corrected=np.minimum(1, table["pvalue"] * factors).astype(float),
         pvalue_floor=np.minimum(1, table["floor"] * factors).astype(float),

@@ -13,12 +13,12 @@ import xarray as xr
 from cfckit.cohort import _columns, _conditions, _lines, _screening, _series, _survey
 from cfckit.cohort._design import Design
 from cfckit.cohort._labels import describe_labels
+from cfckit.cohort._listing import joined_problems
 from cfckit.cohort._loading import Recording, Source
 from cfckit.cohort._paths import shown_path
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._words import counted, join_words, plain
-from cfckit.io._cohort import joined_problems
 from cfckit.io._inputs import amounts
 from cfckit.io._regions import sensor_layout
 
@@ -33,7 +33,7 @@ class Cohort:
     path : Path
         The recordings, as `cfckit.read_cohort` takes them.
     parameters : Parameters
-        They say which recordings are read, how, and what the design is.
+        They say which recordings are read, how, and what the design is. They stay an attribute.
     window : float or None
         The seconds of a window that every recording must hold.
     watch : callable, optional
@@ -75,7 +75,9 @@ class Cohort:
         window: float | None,
         watch: _survey.Watcher | None = None,
     ) -> None:
-        self._parameters, self._root = parameters, path if path.is_dir() else path.parent
+        self.parameters: Any = parameters
+        self._root = path if path.is_dir() else path.parent
+        self._cache_counts = {"computed": 0, "reused": 0}
         self.table, self._surveys, problems, self._own_settings = _survey.survey_all(
             path, parameters, window, watch=watch or iter
         )
@@ -97,7 +99,7 @@ class Cohort:
 
     def _leave_out(self, problems: dict[str, str]) -> None:
         """Stop for these recordings, or go on without them."""
-        parameters = self._parameters
+        parameters = self.parameters
         if problems and (parameters.on_error == "stop" or len(problems) == len(self.table)):
             some = len(problems) < len(self.table)
             first = list(problems.values())[: None if some else 1]
@@ -184,14 +186,14 @@ class Cohort:
         """
         row, length = self.table.loc[recording], self._surveys[recording].seconds
         assert isinstance(row, pd.Series)
-        settings = self._own_settings.of(recording, self._parameters)
+        settings = self._own_settings.of(recording, self.parameters)
         return _series.series_of(
             row, settings, length, name=name, file=file, seconds=seconds, missing=missing
         )
 
     def _source(self, name: str, parameters: Settings | None = None) -> Source:
         person, file = self.table.loc[name, ["participant_id", "file"]]
-        own = self._own_settings.of(name, parameters or self._parameters)
+        own = self._own_settings.of(name, parameters or self.parameters)
         lines = None if self.lines is None else self.lines[self.lines["recording"] == name]
         layout, digest = (self.sensors, self.sfreq, self.duration), self._surveys[name].digest
         return Source(name, person, Path(file), own, *layout, lines, digest)
@@ -349,7 +351,7 @@ class Cohort:
         str
             Sentences on the participants, the channels, each step, the length and the rate.
         """
-        parameters, people = self._parameters, len(self.groups)
+        parameters, people = self.parameters, len(self.groups)
         sizes = [f"{(self.groups == name).sum()} {name}" for name in self.group_names]
         groups = f" ({join_words(sizes)})" if len(sizes) > 1 else ""
         text = (

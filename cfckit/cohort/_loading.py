@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from cfckit.checks import line_noise, spectrum
 from cfckit.cohort._digest import digest_of, head_model
 from cfckit.cohort._labels import (
     chosen_extras,
@@ -172,6 +173,12 @@ class Recording:
     def seconds(self) -> float:
         """The length of the signal that is neither marked bad nor a gap in all channels."""
         return good_seconds(self.raw)
+
+    @functools.cached_property
+    def line_freq(self) -> float | None:
+        """The frequency of any line noise that still stands out by over 6 dB, in Hz."""
+        heights = line_noise(spectrum(self.raw))
+        return next((frequency for frequency, height in heights.items() if height > 6), None)
 
     @property
     def longest(self) -> float:

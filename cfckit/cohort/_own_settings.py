@@ -7,10 +7,15 @@ from typing import Any
 
 import pandas as pd
 
+from cfckit.cohort._annotation_paths import (
+    PLACEHOLDER,
+    annotation_column,
+    is_column_name,
+    listed_file,
+)
 from cfckit.cohort._conditions import as_text
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, unknown, warn
-from cfckit.io._annotation_paths import PLACEHOLDER, annotation_column, is_column_name, listed_file
 from cfckit.io._tables import column_key
 from cfckit.preprocess._placing import Timing
 

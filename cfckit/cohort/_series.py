@@ -6,9 +6,9 @@ import mne
 import numpy as np
 import pandas as pd
 
+from cfckit.cohort._annotation_paths import PLACEHOLDER
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, unknown, warn
-from cfckit.io._annotation_paths import PLACEHOLDER
 from cfckit.io._measured import MATRIX_SUFFIXES, read_measured
 from cfckit.io._recordings import read
 

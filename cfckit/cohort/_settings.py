@@ -35,8 +35,8 @@ Names = Annotated[list[str], BeforeValidator(as_list)]
 """A list of names, which may also be given as text with commas."""
 
 
-class Settings(pydantic.BaseModel, abc.ABC):
-    """The part of a study's parameters that a cohort needs."""
+class Topic(pydantic.BaseModel):
+    """Some parameters that ``cfckit describe`` shows together."""
 
     model_config = pydantic.ConfigDict(
         extra="forbid",
@@ -46,10 +46,13 @@ class Settings(pydantic.BaseModel, abc.ABC):
         use_attribute_docstrings=True,
     )
 
-    keeps_lengths: ClassVar[bool] = False
-    """Whether, without `duration`, all of each recording is analysed."""
-    takes_one_recording: ClassVar[bool] = False
-    """Whether the study is of the first recording alone, so that no other is opened."""
+    topic: ClassVar[str]
+
+
+class Reading(Topic):
+    """Which recordings and which parts of them are read, and what their files cannot state."""
+
+    topic = "Reading"
 
     files: str | None = None
     """A glob that the recordings must match, such as '*_rest.edf'. Placeholders say who is who, as
@@ -89,21 +92,28 @@ class Settings(pydantic.BaseModel, abc.ABC):
         Annotated[list[float], BeforeValidator(as_list), Field(min_length=2, max_length=2)] | None
     ) = None
     """Seconds around each event, such as 0,4. By default its own length, or up to the next."""
-    on_error: Literal["stop", "skip"] = "stop"
-    """Whether a recording that cannot be analysed stops the run, or is left out and listed."""
     picks: Names | None = None
     """The channels or channel types to analyse. By default, all good brain channels."""
     regions: str | None = None
     """A table with the columns channel and region. By default, from names or positions."""
+    on_error: Literal["stop", "skip"] = "stop"
+    """Whether a recording that cannot be analysed stops the run, or is left out and listed."""
+
+
+class Cleaning(Topic):
+    """What is done to the signal before it is analysed."""
+
+    topic = "Cleaning"
+
+    preprocess: Names = list(DEFAULT_STEPS)
+    """The steps, in order: drop_bad_channels, trim_flat_ends, notch, reject, band_pass, ica,
+    planar_gradients, orthogonalize, zscore, reference, bipolar, demean."""
     line_freq: float | None = Field(None, gt=0)
     """A mains frequency in Hz, to notch out 2 Hz around it and its harmonics in every channel.
     Steady lines are found and removed without it."""
     keep_lines: bool = False
     """Keep every steady narrow line that the step notch would find, such as a steady-state
     response. By default only those that take part in coupling are kept."""
-    preprocess: Names = list(DEFAULT_STEPS)
-    """The steps, in order: drop_bad_channels, trim_flat_ends, notch, reject, band_pass, ica,
-    planar_gradients, orthogonalize, zscore, reference, bipolar, demean."""
     forward: str | None = None
     """A forward model (-fwd.fif), to analyse minimum-norm sources instead of sensors.
     {participant_id} in the path stands for each participant."""
@@ -116,11 +126,13 @@ class Settings(pydantic.BaseModel, abc.ABC):
     frequency that is analysed."""
     duration: float | None = Field(None, gt=0)
     """Seconds analysed of each recording. By default, the length of the shortest."""
-    bands: str | dict[str, list[float]] = "dimitriadis"
-    """'dimitriadis' (eight bands, 0.5-45 Hz), 'classic' (five, 0.5-100 Hz), 'gohel' (five,
-    2-143 Hz) or {name: [low, high]}. bands.NAME=LOW,HIGH changes one."""
-    decomposition: str = "butterworth"
-    """How bands are isolated."""
+
+
+class Comparing(Topic):
+    """Which columns of the cohort's table are compared."""
+
+    topic = "Design"
+
     group: str = "group"
     """The column of the groups."""
     within: str = "auto"
@@ -134,6 +146,22 @@ class Settings(pydantic.BaseModel, abc.ABC):
     covariates: Names | None = None
     """The columns that correlations and cluster tests are adjusted for. By default age, if there
     is one."""
+
+
+class Settings(Comparing, Cleaning, Reading, abc.ABC):
+    """The part of a study's parameters that a cohort needs."""
+
+    topic = "Analysis"
+    keeps_lengths: ClassVar[bool] = False
+    """Whether, without `duration`, all of each recording is analysed."""
+    takes_one_recording: ClassVar[bool] = False
+    """Whether the study is of the first recording alone, so that no other is opened."""
+
+    bands: str | dict[str, list[float]] = "dimitriadis"
+    """'dimitriadis' (eight bands, 0.5-45 Hz), 'classic' (five, 0.5-100 Hz), 'gohel' (five,
+    2-143 Hz) or {name: [low, high]}. bands.NAME=LOW,HIGH changes one."""
+    decomposition: str = "butterworth"
+    """How bands are isolated."""
     seed: int = Field(0, ge=0)
     """Fixes the surrogates, the folds, the permutations and the simulated cohort."""
 

@@ -13,6 +13,7 @@ from cfckit.checks._spectra import mains_peaks, welch_spectra
 from cfckit.cohort._conditions import in_condition, recording_names
 from cfckit.cohort._digest import digest_of
 from cfckit.cohort._labels import check_labels
+from cfckit.cohort._listing import list_recordings
 from cfckit.cohort._loading import read_labelled, to_sources
 from cfckit.cohort._notes import Notes
 from cfckit.cohort._own_settings import OwnSettings, own_settings
@@ -25,7 +26,6 @@ from cfckit.engine._bands import check_held, check_nyquist, resolve_bands
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels
-from cfckit.io._cohort import list_recordings
 from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._notes import notes_of
 from cfckit.io._recordings import SIMULATED

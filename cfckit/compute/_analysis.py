@@ -1,6 +1,7 @@
 """One recording's analysis, as a thing that can be sent to a worker and looked up in the cache."""
 
 import contextlib
+import numbers
 import socket
 import warnings
 from collections.abc import Callable
@@ -8,13 +9,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
+import numpy as np
+import xarray as xr
 
 from cfckit.cohort._loading import Recording, Source
 from cfckit.cohort._settings import Settings
 from cfckit.compute import _arrays
 from cfckit.compute._cache import RESULT, Entry
 from cfckit.core._components import Component
-from cfckit.core._errors import AnalysisWarning, InputError
+from cfckit.core._errors import AnalysisWarning, InputError, quoted
 from cfckit.core._limits import out_of_memory_as_fault
 from cfckit.core._registry import REGISTERED, register, registry
 from cfckit.io._recordings import SIMULATED
@@ -95,8 +98,20 @@ def analyse_here(job: Job, threads: int) -> Outcome:
     simulated = recording.raw.info["description"] == SIMULATED
     files = {name: encode(d.assign_attrs(simulated=simulated)) for name, d in details.items()}
     notes = [str(item.message) for item in caught if item.category is AnalysisWarning]
-    files[RESULT] = _arrays.packed(result)
+    files[RESULT] = _arrays.packed(_as_dataset(result))
     return source.name, Entry(files, list(dict.fromkeys(notes)), sorted(methods))
+
+
+def _as_dataset(result: Any) -> xr.Dataset:
+    if isinstance(result, xr.Dataset):
+        return result
+    variables = result if isinstance(result, dict) else {"value": result}
+    if all(isinstance(each, numbers.Real | np.bool_ | xr.DataArray) for each in variables.values()):
+        return xr.Dataset(variables)
+    raise InputError(
+        f"The analysis of a recording returned {quoted(result)}. Return an xarray Dataset, a "
+        "DataArray, a number, or a dict of numbers and DataArrays."
+    )
 
 
 def analyse_elsewhere(packed: bytes, threads: int) -> Outcome:

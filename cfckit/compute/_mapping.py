@@ -1,44 +1,70 @@
 """Running one analysis over recordings, through the cache."""
 
-import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import xarray as xr
 
 from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._settings import Settings
+from cfckit.cohort._notes import Notes
 from cfckit.compute import _arrays, _cache
 from cfckit.compute._analysis import Job, named_methods
 from cfckit.compute._cache_keys import CacheKeys
 from cfckit.compute._cluster import on_cluster
 from cfckit.compute._processes import on_this_machine
+from cfckit.compute._progress import progress
 from cfckit.core._errors import InputError, warn
 from cfckit.io._results import write_whole
 
 
-@dataclasses.dataclass(frozen=True)
-class Resources:
-    """Where recordings are analysed, and whether their results are kept."""
-
-    n_jobs: int | None
-    scheduler: str | None
-    cache: bool
-
-
-def entries(
+def map_recordings(
     analyse: Callable[..., Any],
     cohort: Cohort,
-    names: Sequence[str],
-    parameters: Settings,
     *,
-    withheld: frozenset[str],
-    resources: Resources,
+    store: Callable[[str, str, bytes], None] | None = None,
+) -> xr.Dataset:
+    """`cfckit.study.Run.map`. ``store(key, recording, content)`` gets the larger Datasets."""
+    notes, results, problems, names = Notes(), {}, {}, list(cohort.table.index)
+    found = _entries(analyse, cohort, names)
+    for name, entry, reused in progress(found, len(names), "Analysed", quick=lambda e: e[2]):
+        if isinstance(entry, InputError):
+            problems[name] = str(entry)
+            if cohort.parameters.on_error == "stop":
+                break
+            continue
+        cohort._cache_counts["reused" if reused else "computed"] += 1
+        results[name] = result_of(entry), entry.warnings
+        for key in entry.files.keys() - {_cache.RESULT}:
+            if store:
+                store(key, name, entry.files[key])
+    if problems:
+        cohort._leave_out(problems)
+    for name in cohort.table.index:
+        notes.add(name, results[name][1])
+    notes.announce(len(cohort))
+    return joined([results[name][0] for name in cohort.table.index], cohort)
+
+
+def map_first(analyse: Callable[..., Any], cohort: Cohort) -> xr.Dataset:
+    """`cfckit.study.Run.first`."""
+    ((_, entry, reused),) = _entries(analyse, cohort, list(cohort.table.index[:1]))
+    if isinstance(entry, InputError):
+        raise entry
+    cohort._cache_counts["reused" if reused else "computed"] += 1
+    for text in entry.warnings:
+        warn(text)
+    return result_of(entry)
+
+
+def _entries(
+    analyse: Callable[..., Any], cohort: Cohort, names: Sequence[str]
 ) -> Iterator[tuple[str, _cache.Entry | InputError, bool]]:
     """Each recording's entry or error, and whether it came from the cache. Those come first.
 
-    `analyse` does not get the `withheld` parameters, so a change in them recomputes nothing.
+    `analyse` does not get the group-level parameters, so a change in them recomputes nothing.
     """
+    parameters = cohort.parameters
+    withheld = frozenset(parameters.after_recordings())
     needed = parameters.model_copy()
     for name in withheld:
         del vars(needed)[name]
@@ -46,15 +72,15 @@ def entries(
     sources = {name: cohort._source(name, needed) for name in names}
     jobs = {name: Job(analyse, source, methods, withheld) for name, source in sources.items()}
     digests = {name: cohort._surveys[name].digest for name in names}
-    keys = CacheKeys(jobs, digests) if resources.cache else None
+    keys = CacheKeys(jobs, digests) if parameters.cache else None
     for name in names:
         if keys and (entry := _cache.fetch(keys[name])) and keys.is_current(entry):
             del jobs[name]
             yield name, entry, True
-    if resources.scheduler and jobs:
-        outcomes = on_cluster(jobs, resources.scheduler)
+    if parameters.scheduler and jobs:
+        outcomes = on_cluster(jobs, parameters.scheduler)
     else:
-        outcomes = on_this_machine(jobs, resources.n_jobs)
+        outcomes = on_this_machine(jobs, parameters.n_jobs)
     for name, outcome in outcomes:
         if keys and isinstance(outcome, _cache.Entry):
             try:

@@ -510,6 +510,39 @@ class Regressor(_Model):
 
 
 @dataclass(frozen=True)
+class ArtefactCheck(Component):
+    """Another explanation of a finding, such as a sharp waveform, and the test for it.
+
+    Its name, its options and the keywords that describe it are as in `Estimator`. Its title
+    follows "was checked for".
+
+    Attributes
+    ----------
+    apply : callable
+        ``apply(peak)`` gets a `cfckit.findings.Peak`, and gives a `cfckit.checks.Check`; or None
+        if the data do not allow this check.
+    verdict : "doubtful", "waveform", "transient" or None
+        That of a finding that fails. With None, the check only informs.
+    explanation : str
+        A clause for a finding that fails, such as "it follows the EOG".
+    """
+
+    kind = "check"
+
+    apply: Callable[..., Any]
+    _: KW_ONLY
+    verdict: str | None = "doubtful"
+    explanation: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.verdict is not None:
+            check_choice("verdict", self.verdict, ("doubtful", "waveform", "transient"))
+        if not self.explanation:
+            object.__setattr__(self, "explanation", f"it fails the check {self.name}")
+
+
+@dataclass(frozen=True)
 class Study(Component):
     """A whole analysis, from a cohort to a report.
 

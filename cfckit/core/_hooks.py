@@ -63,6 +63,12 @@ def cfckit_regressors() -> list[components.Regressor]:
 
 
 @_hookspec
+def cfckit_checks() -> list[components.ArtefactCheck]:
+    """Other explanations of a finding."""
+    return []
+
+
+@_hookspec
 def cfckit_readers() -> list[Reader]:
     """Formats of recordings."""
     return []

@@ -14,6 +14,7 @@ KINDS: dict[str, type[components.Component]] = {
         components.NetworkFilter,
         components.Classifier,
         components.Regressor,
+        components.ArtefactCheck,
         Reader,
         components.Study,
     )

@@ -101,3 +101,15 @@ def _plain(latex: str) -> str:
 
     # A bare % would start a comment.
     return str(Text.from_latex(re.sub(r"(?<!\\)%", r"\\%", latex)))
+
+
+def short_citation(reference: str) -> str:
+    """Such as "Tort et al. 2010". Prose without a year in brackets is cited in full."""
+    if isinstance(reference, Reference):
+        return reference.short
+    authors, _, rest = reference.partition(" (")
+    if not rest[:4].isdigit():
+        return reference
+    names = [re.sub(r"( [A-Z.-]+)?( et al\.?)?$", "", name) for name in authors.split(", ") if name]
+    several = len(names) > 2 or "et al" in authors
+    return f"{names[0] + ' et al.' if several else ' and '.join(names)} {rest[:4]}"

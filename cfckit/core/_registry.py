@@ -167,7 +167,7 @@ def get(kind: str, name: str) -> Any:
     ----------
     kind : str
         "estimator", "surrogate", "selector", "decomposition", "network_metric",
-        "network_filter", "classifier", "regressor", "reader" or "study".
+        "network_filter", "classifier", "regressor", "check", "reader" or "study".
     name : str
         A name or an alias, in any case and with ``-`` or ``_``. Options follow a colon:
         ``"tort_mi:n_bins=12"``.

@@ -1,1 +1,1 @@
-"""A notebook's execution, the page, the folder, prose and citations."""
+"""A notebook's run, the shared sections, the page and the folder."""

@@ -1,8 +1,4 @@
-"""References, as short citations and as a BibTeX file.
-
-A method that gave a BibTeX entry is cited from it. Plain prose has no fields for pybtex to read,
-so it is cited by the names before its year, and goes into the file whole, as a note.
-"""
+"""References as a BibTeX file. Plain prose has no fields, so it goes in whole, as a note."""
 
 import re
 from collections.abc import Iterable
@@ -32,18 +28,6 @@ def bibtex(references: Iterable[str]) -> str:
             free = f"{key}-{number}"
         entries[free.casefold()] = _with_key(reference, free) + "\n"
     return "\n".join(entries.values())
-
-
-def short_citation(reference: str) -> str:
-    """Such as "Tort et al. 2010". Prose without a year in brackets is cited in full."""
-    if isinstance(reference, Reference):
-        return reference.short
-    authors, _, rest = reference.partition(" (")
-    if not rest[:4].isdigit():
-        return reference
-    names = [re.sub(r"( [A-Z.-]+)?( et al\.?)?$", "", name) for name in authors.split(", ") if name]
-    several = len(names) > 2 or "et al" in authors
-    return f"{names[0] + ' et al.' if several else ' and '.join(names)} {rest[:4]}"
 
 
 def _key(reference: str) -> str:

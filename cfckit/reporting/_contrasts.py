@@ -1,4 +1,4 @@
-"""The sections of a report on conditions, on group × condition, and on scores."""
+"""The sections of a report on conditions, on group × condition, on scores and on confounds."""
 
 from textwrap import fill
 
@@ -6,16 +6,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cfckit import viz
+from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._columns import with_blanks_filled
 from cfckit.cohort._design import Design
-from cfckit.reporting import _contrast_text as text
-from cfckit.reporting._writer import Writer
+from cfckit.findings import _conditions as text
+from cfckit.findings._confounds import confound_blocks
+from cfckit.findings._section import Section
+from cfckit.reporting._run import Run
 
 _MOST_PANELS = 6
 
 
 def show_conditions(
-    run: Writer,
+    run: Run,
     design: Design,
     measures: pd.DataFrame,
     tests: pd.DataFrame,
@@ -80,7 +83,7 @@ def show_conditions(
 
 
 def show_scores(
-    run: Writer, design: Design, measures: pd.DataFrame, correlations: pd.DataFrame
+    run: Run, design: Design, measures: pd.DataFrame, correlations: pd.DataFrame
 ) -> None:
     """State, draw and store whether the measures follow the scores.
 
@@ -110,6 +113,24 @@ def show_scores(
         run.add_methods(text.score_methods(correlations, design, run.parameters.alpha))
     caption = "Partial correlations of the scalar measures with the scores, from the smallest p."
     run.table(by_strength, "score-correlations", caption * bool(len(tested)))
+
+
+def check_groups(run: Run, cohort: Cohort, measures: pd.DataFrame) -> None:
+    """Warn of whatever else separates the groups, and show what coupling adds to it.
+
+    It stores the tables ``confounds`` and ``confound-accuracies``. With one group, it only says
+    that there is nothing to check.
+
+    Parameters
+    ----------
+    run : Run
+        The report to write to. Its ``alpha`` is the level of the warnings.
+    cohort : Cohort
+        Its ``confounds`` are tested between its groups.
+    measures : DataFrame
+        A column per measure of coupling and a row per recording, in the cohort's order.
+    """
+    run.add(Section(confound_blocks(cohort, measures)))
 
 
 def _difference(design: Design) -> str:

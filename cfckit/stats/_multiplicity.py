@@ -1,5 +1,7 @@
 """Corrections for many tests."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -71,3 +73,12 @@ def adjust_pvalues(pvalues: ArrayLike, *, method: str = "holm") -> NDArray[Any]:
         values[order] = np.maximum.accumulate(values[order] * np.arange(len(values), 0, -1))
     adjusted[defined] = np.minimum(values, 1)
     return adjusted
+
+
+def error_shares(questions: Sequence[str]) -> list[int]:
+    """What to multiply each test's p-value by, given the question that each test asks.
+
+    The questions share the error rate equally, and so do the tests of one question.
+    """
+    sizes = Counter(questions)
+    return [len(sizes) * sizes[question] for question in questions]

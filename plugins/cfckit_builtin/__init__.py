@@ -1,7 +1,7 @@
 """The methods and studies that come with cfckit, written like any other plugin."""
 
 import cfckit
-from cfckit_builtin import readers, studies
+from cfckit_builtin import checks, readers, studies
 from cfckit_builtin.classifiers import _knn, _scikit, _svm
 from cfckit_builtin.decompositions import _butterworth, _morlet
 from cfckit_builtin.estimators import (
@@ -71,6 +71,11 @@ def cfckit_network_filters() -> list[cfckit.NetworkFilter]:
 @cfckit.hookimpl
 def cfckit_regressors() -> list[cfckit.Regressor]:
     return [_scikit.SVR]
+
+
+@cfckit.hookimpl
+def cfckit_checks() -> list[cfckit.ArtefactCheck]:
+    return checks.CHECKS
 
 
 @cfckit.hookimpl

@@ -5,7 +5,8 @@ import pytest
 
 import cfckit
 from cfckit.core._kinds import KINDS
-from cfckit.reporting._citations import bibtex, distinct, short_citation
+from cfckit.core._references import short_citation
+from cfckit.reporting._citations import bibtex, distinct
 
 ARTICLE = r"""
 @article{one,

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfckit
-from cfckit.io._file_matching import _Names
+from cfckit.cohort._file_matching import _Names
 
 TABLE = "participant_id\tgroup\tage\tfile\n007\tKontrolle\t9.5\ta.edf\nZoë\tcase\tn/a\tb.edf\n"
 SPELLINGS = {

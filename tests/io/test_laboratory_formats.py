@@ -17,7 +17,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cfckit
-from cfckit.io._cohort import list_recordings
+from cfckit.cohort._listing import list_recordings
 
 rawio = pytest.importorskip("neo.rawio")
 pytest.importorskip("pynwb")

@@ -1,6 +1,5 @@
 """The public interface, a fact per line. Run this file to add what is new to interface.txt."""
 
-import importlib
 import inspect
 from pathlib import Path
 
@@ -62,9 +61,6 @@ def facts():
                 yield from (
                     f"study {method.name} -p {name}" for name in method.parameters().model_fields
                 )
-                package = importlib.import_module(method.parameters().__module__.rpartition(".")[0])
-                # Users' copies of the notebooks call these.
-                yield from (f"{package.__name__}.{name}" for name in package.__all__)
 
 
 if __name__ == "__main__":

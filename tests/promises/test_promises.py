@@ -5,11 +5,10 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import cfckit
 from cfckit.compute import _cache, _mapping
-from cfckit.study._parameter_files import read_parameters
+from cfckit.parameters._files import read_parameters
 
 HERE = Path(__file__).parent
 
@@ -46,11 +45,3 @@ def test_parameter_files_of_format_1_open():
     for file in files:
         p = cfckit.get("study", file.stem).parameters().from_values(read_parameters(file))
         assert (p.seed, p.line_freq, p.picks) == (7, 50, ["Fz", "007"])
-
-
-def test_a_name_that_moved_is_importable_where_it_was():
-    with pytest.warns(DeprecationWarning, match="find_modes keeps working.*cfckit notebook"):
-        from cfckit_builtin.studies.flexibility import find_modes
-    assert find_modes.__name__ == "find_modes"
-    with pytest.raises(ImportError):
-        from cfckit_builtin.studies.flexibility import never_there  # noqa: F401

@@ -1,5 +1,5 @@
 import functools
-import importlib
+import importlib.util
 import json
 import warnings
 
@@ -9,7 +9,6 @@ import pytest
 
 import cfckit
 from cfckit.study import Run
-from cfckit_builtin.studies import chance
 
 
 @pytest.fixture
@@ -22,10 +21,14 @@ def cells_without_figures(monkeypatch):
     monkeypatch.setattr("cfckit.stats._curves._N_BOOTSTRAPS", 2)
     monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
 
+    monkeypatch.setattr("cfckit.findings._section.Plot.draw", staticmethod(lambda: None))
+
     def cells(name):
-        package = importlib.import_module(f"cfckit_builtin.studies.{name.replace('-', '_')}")
-        drawing = getattr(package, "figures", None) or package.report
-        for module in (drawing, chance, importlib.import_module("cfckit.reporting._contrasts")):
+        modules = [importlib.import_module("cfckit.reporting._contrasts")]
+        own = f"cfckit_builtin.studies.{name.replace('-', '_')}.figures"
+        if importlib.util.find_spec(own):
+            modules.append(importlib.import_module(own))
+        for module in modules:
             for function, value in vars(module).items():
                 if hasattr(value, "__wrapped__"):  # in cfckit's style, so a figure
                     monkeypatch.setattr(module, function, lambda *_, **__: None)

@@ -105,7 +105,7 @@ def test_every_problem_is_named_before_any_work(shell, tmp_path, planted):
 
 
 def test_a_copied_notebook_is_read_with_its_edits(shell, tmp_path):
-    from cfckit.study._notebooks import edited_values, find_study
+    from cfckit.reporting._notebooks import edited_values, find_study
 
     file = tmp_path / "mine.ipynb"
     assert [shell("notebook", "band-networks", file)[0] for _ in range(2)] == [0, 2]

@@ -14,10 +14,10 @@ import xarray as xr
 import cfckit
 from cfckit import simulate
 from cfckit.compute import _cache, _cluster
+from cfckit.parameters._files import read_parameters
 from cfckit.reporting import _execution, _folder
 from cfckit.reporting._file_names import file_stem
 from cfckit.study import Cohort, Run
-from cfckit.study._parameter_files import read_parameters
 
 RATE = 200
 GRID = {"phase": [6], "phase_width": 4, "amplitude": [45], "amplitude_width": 24}
@@ -270,7 +270,7 @@ def test_varied_runs_are_kept_with_their_overview(tmp_path, shell, monkeypatch):
     def run_study(name, data, out, *layers):
         small_run(data, out, **layers[-1])[0].finish()
 
-    monkeypatch.setattr("cfckit.study._varying.run_study", run_study)
+    monkeypatch.setattr("cfckit.reporting._varying.run_study", run_study)
     monkeypatch.setattr("warnings.showwarning", cfckit.cli.warnings.showwarning)
     for seed in range(2):
         data = write(tmp_path / "data", [coupled(seed)])

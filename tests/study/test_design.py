@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cfckit
-from cfckit.reporting import _contrast_text as text
+from cfckit.findings import _conditions as text
 from cfckit.study import Design, Parameters
 
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pydantic import Field
 
 import cfckit
-from cfckit.study._notebooks import find_study
-from cfckit.study._parameter_files import read_parameters
+from cfckit.parameters._files import read_parameters
+from cfckit.reporting._notebooks import find_study
 from cfckit_builtin.studies.dominant_modes import Parameters
 
 

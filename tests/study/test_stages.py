@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import cfckit
+from cfckit.parameters._files import read_parameters
 from cfckit.study import Cohort, Parameters, Recording, Run
-from cfckit.study._parameter_files import read_parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 NIGHTS = {"a": "W N2 N2 N3 N2 R", "b": "W W W N2 N2 N2"}
@@ -145,7 +145,7 @@ def test_the_file_s_content_is_in_the_cache_key(folder, tmp_path_factory, monkey
         (folder / "b-stages.txt").write_text(night.replace(" ", "\n"))
         run = Run("dominant-modes", given)
         assert run.map(awake, run.open_cohort())["seconds"].values.tolist() == [8, expected]
-        assert run._counts["reused"] == reused
+        assert run._cohort._cache_counts["reused"] == reused
 
 
 def test_a_night_s_length_is_written_out(tmp_path):

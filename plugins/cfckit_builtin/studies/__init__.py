@@ -2,9 +2,20 @@
 
 from importlib import import_module
 from pathlib import Path
+from typing import NoReturn
 
 import cfckit
 from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, GOHEL_2016, cite
+
+
+def refuse_earlier_notebook(name: str) -> NoReturn:
+    """A study package's ``__getattr__``. Every notebook before 0.3.0 imports one of these names."""
+    if name in ("chance", "report", "text"):
+        raise cfckit.InputError(
+            "This notebook was copied from an earlier cfckit: copy it again with 'cfckit notebook "
+            "STUDY NEW.ipynb', and repeat your edits there."
+        )
+    raise AttributeError(name)
 
 
 def _study(name: str, *, title: str, description: str, reference: str) -> cfckit.Study:

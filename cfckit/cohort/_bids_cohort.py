@@ -1,0 +1,169 @@
+"""The recordings of a BIDS dataset, with what its tables say of each."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from cfckit.cohort._bids_sessions import session_tables, with_session_values
+from cfckit.cohort._folders import recordings_in
+from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._words import counted, join_words
+from cfckit.io._cells import located, read_cells
+
+_PROCESSING = r"((?:_(?:proc|desc)-[^_.]+)+)"
+_VERSION = r"_(?:rec|recording)-([^_.]+)"
+_ACQUISITION = r"_acq-([^_.]+)"
+_OWN_COLUMNS = ("session", "condition", "run", "acq")
+
+
+class _Found(NamedTuple):
+    """A recording, and the part of its path that has a BIDS name: its file, or its 4D folder."""
+
+    path: Path
+    name: str
+    participant: str
+
+
+def is_bids(folder: Path) -> bool:
+    return (folder / "dataset_description.json").exists() and any(folder.glob("sub-*/"))
+
+
+def from_bids(folder: Path, pattern: str | None) -> pd.DataFrame:
+    """A row per recording of a BIDS dataset. Its task is the ``condition``."""
+    found = _one_copy_each(_named_recordings(folder, pattern))
+    rows = [
+        {
+            "participant_id": own.participant,
+            "file": str(own.path),
+            "session": _entity("ses", own.name),
+            "condition": _entity("task", own.name),
+            "run": _entity("run", own.name),
+        }
+        for own in found
+    ]
+    table = pd.DataFrame(rows)
+    if _differing(found, _ACQUISITION):
+        table["acq"] = [_label(_ACQUISITION, own.name) for own in found]
+    if versions := _differing(found, _VERSION):
+        patterns = [_pattern_like(own, _VERSION) for own in versions if _label(_VERSION, own.name)]
+        raise InputError(
+            f"{listing((own.name for own in versions), 3)} are versions of one recording. Which is "
+            f"to be analysed? Choose with {' or '.join(f'files={p!r}' for p in patterns)}, or list "
+            "the recordings in a table with the columns participant_id and file."
+        )
+    return table.dropna(axis=1, how="all")
+
+
+def with_bids_files(
+    people: pd.DataFrame | None, source: Path | None, folder: Path, pattern: str | None
+) -> pd.DataFrame:
+    """The recordings, indexed by their lines in `people`, which is the text of `source`."""
+    found = from_bids(folder, pattern)
+    if found.empty:
+        return found
+    sessions = session_tables(folder, found)
+    if people is None or source is None:
+        people, source = pd.DataFrame({"participant_id": []}, dtype=object), folder
+    else:
+        people["participant_id"] = "sub-" + people["participant_id"].str.removeprefix("sub-")
+        _compare_participants(set(people["participant_id"]), set(found["participant_id"]))
+    # A column is read as one, whichever files its cells are in.
+    cells = pd.concat([located(people, source.name), sessions.cells]).fillna("")
+    taken = {name: f"{name}_given" for name in ("file", *_OWN_COLUMNS) if name in found}
+    values = read_cells(cells).rename(columns=taken)
+    own = values.iloc[: len(people)].assign(**{"the line": people.index})
+    table = found.merge(own.astype({"participant_id": str}), "left", on="participant_id")
+    table = with_session_values(table, values.drop(columns="participant_id"), sessions.places)
+    return table.set_axis(table.pop("the line").fillna(0).astype(int).to_numpy())
+
+
+def _compare_participants(listed: set[str], present: set[str]) -> None:
+    if absent := listed - present - {"sub-emptyroom"}:
+        warn(f"{listing(sorted(absent))} have no recording, and were left out.")
+    if unlisted := present - listed:
+        warn(f"{listing(sorted(unlisted))} have recordings, but no row in participants.tsv.")
+
+
+def _named_recordings(folder: Path, pattern: str | None) -> list[_Found]:
+    """Those of people, without empty rooms and the later parts of split files."""
+    found = []
+    for path in recordings_in(folder, pattern):
+        parts = path.relative_to(folder).parts
+        name = next((p for p in parts[::-1] if re.search(r"_(eeg|meg|ieeg)(\.|$)", p)), None)
+        if not name or not parts[0].startswith("sub-") or parts[0] == "sub-emptyroom":
+            continue
+        is_first = (_entity("split", name) or "1").lstrip("0") == "1"
+        is_empty_room = _entity("task", name) == "noise" and re.search(r"_meg(\.|$)", name)
+        if is_first and _entity("task", name) and not is_empty_room:
+            found.append(_Found(path, name, parts[0]))
+    return found
+
+
+def _entity(key: str, name: str) -> str | None:
+    return _label(rf"(?:^|_){key}-([^_]+)(?=_)", name)
+
+
+def _label(entity: str, name: str) -> str | None:
+    match = re.search(entity, name)
+    return match[1] if match else None
+
+
+def _alike(found: list[_Found], entity: str) -> list[list[_Found]]:
+    """The sets of recordings whose names differ at most in an entity, splitting and format."""
+    sets: dict[tuple[str, str], list[_Found]] = {}
+    for own in found:
+        rest = re.sub(rf"{entity}|{_PROCESSING}|_split-\d+|\.[^_]*$", "", own.name)
+        sets.setdefault((own.participant, rest), []).append(own)
+    return list(sets.values())
+
+
+def _differing(found: list[_Found], entity: str) -> list[_Found]:
+    """The first set of recordings that only this entity tells apart, if there is one."""
+    sets = _alike(found, entity)
+    return next((own for own in sets if len({_label(entity, one.name) for one in own}) > 1), [])
+
+
+def _one_copy_each(found: list[_Found]) -> list[_Found]:
+    """Without the recordings that have a processed copy."""
+    replaced: dict[_Found, _Found] = {}
+    for copies in _alike(found, _PROCESSING):
+        processed = {label: own for own in copies if (label := _label(_PROCESSING, own.name))}
+        originals = [own for own in copies if not _label(_PROCESSING, own.name)]
+        if len(processed) > 1:
+            patterns = [_pattern_like(own, _PROCESSING) for own in processed.values()]
+            patterns += map(_pattern_of_original, originals[:1])
+            raise InputError(
+                f"{join_words(own.name for own in copies)} are copies of one recording. Which is "
+                f"to be analysed? Choose with {' or '.join(f'files={p!r}' for p in patterns)}."
+            )
+        replaced |= {original: copy for original in originals for copy in processed.values()}
+    kept = [own for own in found if own not in replaced]
+    if replaced:
+        original, copy = next(iter(replaced.items()))
+        others = counted(len(replaced) - 1, "other recording")
+        bare = [own.name for own in kept if not _label(_PROCESSING, own.name)]
+        warn(
+            f"{copy.name} was taken in place of {original.name}, of which it is a processed copy"
+            + f", and likewise for {others}" * (len(replaced) > 1)
+            + f". To take the original, give files={_pattern_of_original(original)!r}."
+            + f" There is no processed copy of {listing(bare, 3)}." * bool(bare)
+        )
+    return kept
+
+
+def _pattern_like(own: _Found, entity: str) -> str:
+    """A value of ``files`` for the recordings that share this one's label."""
+    match = re.search(entity, own.name)
+    return _within_folder(own, f"*{match[0] if match else ''}_*")
+
+
+def _pattern_of_original(own: _Found) -> str:
+    """A value of ``files`` that leaves no room for a copy's label after the task or the run."""
+    end = re.sub(r"^.*(?=_(task|acq|run)-)", "", own.name)
+    return _within_folder(own, "*" + re.sub(r"(?<=_run-)\d+", lambda run: "?" * len(run[0]), end))
+
+
+def _within_folder(own: _Found, pattern: str) -> str:
+    return pattern if own.name == own.path.name else f"**/{pattern}/*"

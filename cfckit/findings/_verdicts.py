@@ -1,0 +1,146 @@
+"""From the checks of a peak, in one recording or in many, to its verdict."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cfckit.checks import Check
+from cfckit.cohort._loading import Recording
+from cfckit.core._components import ArtefactCheck
+from cfckit.core._errors import InputError, quoted
+from cfckit.core._registry import get
+from cfckit.core._words import describe_method, join_words
+
+MODULATION, DOUBTFUL = "modulation", "doubtful"
+ARTEFACTS = ("waveform", "transient")
+Band = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One coupling in one recording, as a `cfckit.ArtefactCheck` gets it.
+
+    Attributes
+    ----------
+    recording : cfckit.study.Recording
+        Cleaned, with all its channels. All but the condition that is checked is marked bad.
+    channel : str
+        Where the coupling is.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz.
+    trials : mne.Epochs or None
+        The recording's trials, with margins for the filters, if it has five or more.
+    span : (float, float) or None
+        The seconds of each trial that are analysed.
+    """
+
+    recording: Recording
+    channel: str
+    phase_band: Band
+    amplitude_band: Band
+    trials: Any = None
+    span: tuple[float, float] | None = None
+
+    @property
+    def bands(self) -> dict[str, Any]:
+        """The two bands, as the keywords of the functions in `cfckit.checks`."""
+        return {"phase_band": self.phase_band, "amplitude_band": self.amplitude_band}
+
+    @functools.cached_property
+    def signal(self) -> mne.io.BaseRaw:
+        """The channel as a Raw with its annotations, followed by any EOG and ECG channels."""
+        signal = self.recording.raw.copy().reorder_channels([self.channel])
+        if self.recording.monitors is not None:
+            signal.add_channels([self.recording.monitors.copy()], force_update_info=True)
+        return signal
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`fault` names what decided it, and `explanation` says that in a clause.
+
+    Of `n_checked` recordings, `n_failed` failed a check. `votes` has, for each check, how many
+    failed it and how many took it.
+    """
+
+    verdict: str = MODULATION
+    fault: str = ""
+    explanation: str = ""
+    n_failed: int = 0
+    n_checked: int = 0
+    votes: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+
+
+def get_checks(names: Sequence[str]) -> list[ArtefactCheck]:
+    return [get("check", name) for name in names]
+
+
+def run_checks(peak: Peak, checks: Sequence[ArtefactCheck]) -> dict[str, Check]:
+    """By each check's name. One that passes with nothing to measure is left out."""
+    outcomes = {}
+    for check in checks:
+        outcome = check.apply(peak)
+        if not isinstance(outcome, Check | None):
+            raise InputError(
+                f"The check {check.name} returned {quoted(outcome)}. It must return a "
+                "cfckit.checks.Check, or None."
+            )
+        if outcome is not None and not (outcome.passed and math.isnan(outcome.value)):
+            outcomes[check.name] = outcome
+    return outcomes
+
+
+def failures(peaks: Mapping[int, Peak], checks: Sequence[ArtefactCheck], count: int) -> xr.Dataset:
+    """One recording's votes on some of `count` peaks: ``failed``, along ``peak`` and ``check``.
+
+    It is 1, 0, or NaN where the check was not made. Checks that only inform have no vote.
+    """
+    voting = [check for check in checks if check.verdict]
+    failed = pd.DataFrame(np.nan, range(count), [check.name for check in voting])
+    for index, peak in peaks.items():
+        for name, outcome in run_checks(peak, voting).items():
+            failed.loc[index, name] = float(not outcome.passed)
+    return xr.Dataset({"failed": (("peak", "check"), failed.to_numpy(float))})
+
+
+def cohort_verdict(votes: xr.Dataset, index: int, checks: Sequence[ArtefactCheck]) -> Verdict:
+    """The verdict on one peak, from every recording's `failures`."""
+    names = [check.name for check in checks if check.verdict]
+    failed = votes["failed"].isel(peak=index).transpose("recording", "check").values
+    return verdict_of(pd.DataFrame(failed, columns=names).dropna(how="all"), checks)
+
+
+def verdict_of(failed: pd.DataFrame, checks: Sequence[ArtefactCheck]) -> Verdict:
+    """From a row per recording and a column per check. A peak passes if most recordings do.
+
+    Otherwise it gets the commonest verdict of the others, and the commonest fault behind that. A
+    recording's fault is the first check that it fails, and an artefact comes before a doubt.
+    """
+    voting = [check for check in checks if check.verdict and check.name in failed]
+    ordered = sorted(voting, key=lambda check: check.verdict == DOUBTFUL)
+    faults: Counter[ArtefactCheck] = Counter()
+    for row in failed.to_dict("records"):
+        faults.update([check for check in ordered if row[check.name] == 1][:1])
+    votes = {str(name): (int(each.sum()), int(each.count())) for name, each in failed.items()}
+    counts = faults.total(), len(failed), votes
+    if not faults or 2 * faults.total() < len(failed):
+        return Verdict(MODULATION, "", "", *counts)
+    verdicts = Counter(check.verdict for check in faults.elements())
+    fault = max(faults, key=lambda check: (verdicts[check.verdict], faults[check]))
+    return Verdict(str(fault.verdict), fault.name, fault.explanation, *counts)
+
+
+def checked_for(checks: Sequence[ArtefactCheck]) -> str:
+    """The end of a sentence of the methods, after "was" or "were"."""
+    if not checks:
+        return "not checked for artefacts"
+    titles = (describe_method(c) if c.chosen or c.reference else c.title for c in checks)
+    return f"checked, as far as the data allowed, for {join_words(titles)}"

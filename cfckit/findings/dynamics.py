@@ -1,0 +1,3 @@
+"""Coupling over time, and its states."""
+
+__all__: list[str] = []

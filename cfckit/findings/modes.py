@@ -1,0 +1,3 @@
+"""Dominant modes: chance, change, graphs and age."""
+
+__all__: list[str] = []

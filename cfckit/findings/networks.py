@@ -1,0 +1,3 @@
+"""Networks of coupled bands."""
+
+__all__: list[str] = []

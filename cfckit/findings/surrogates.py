@@ -1,0 +1,3 @@
+"""How estimators and surrogates compare."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""The parameters of studies, and of `cfckit.find` and `cfckit.compare`."""
