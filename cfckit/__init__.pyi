@@ -1,5 +1,6 @@
 # lazy_loader reads these imports at run time, and takes only relative ones.
 from . import checks, findings, measures, preprocess, reading, simulate, stats, study, testing, viz
+from ._storing import load, save
 from .cohort._listing import read_cohort
 from .core._components import (
     ArtefactCheck,
@@ -27,9 +28,10 @@ from .engine._comodulogram import comodulogram
 from .engine._coupling import coupling, couplings
 from .engine._modes import dominant_modes
 from .engine._products import SumOfProducts
+from .findings._compare import compare
+from .findings._find import find
 from .io._evoked import to_evoked
 from .io._recordings import read
-from .io._results import load, save
 from .reporting._launch import report
 
 __all__ = [
@@ -54,9 +56,11 @@ __all__ = [
     "band_series",
     "checks",
     "comodulogram",
+    "compare",
     "coupling",
     "couplings",
     "dominant_modes",
+    "find",
     "findings",
     "get",
     "hookimpl",

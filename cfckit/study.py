@@ -11,15 +11,18 @@ from cfckit.findings._error_rate import could_pass, shared_level
 from cfckit.findings._groups import describe_groups
 from cfckit.findings._section import Finding
 from cfckit.parameters._base import Parameters
-from cfckit.parameters._coupling import CouplingParameters, SearchParameters, WindowParameters
+from cfckit.parameters._coupling import CouplingParameters, WindowParameters
+from cfckit.parameters._search import CompareParameters, FindParameters, SearchParameters
 from cfckit.reporting._contrasts import check_groups, show_conditions, show_scores
 from cfckit.reporting._run import Run
 
 __all__ = [
     "Cohort",
+    "CompareParameters",
     "Contrast",
     "CouplingParameters",
     "Design",
+    "FindParameters",
     "Finding",
     "Names",
     "Parameters",

@@ -12,6 +12,7 @@ import xarray as xr
 
 from cfckit.cohort import _columns, _conditions, _lines, _screening, _series, _survey
 from cfckit.cohort._design import Design
+from cfckit.cohort._given import as_cohort
 from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._listing import joined_problems
 from cfckit.cohort._loading import Recording, Source
@@ -30,8 +31,8 @@ class Cohort:
 
     Parameters
     ----------
-    path : Path
-        The recordings, as `cfckit.read_cohort` takes them.
+    path : path, or any other data
+        The recordings, as `cfckit.compare` takes them.
     parameters : Parameters
         They say which recordings are read, how, and what the design is. They stay an attribute.
     window : float or None
@@ -69,14 +70,15 @@ class Cohort:
 
     def __init__(
         self,
-        path: Path,
+        path: Any,
         parameters: Settings,
         *,
         window: float | None,
         watch: _survey.Watcher | None = None,
     ) -> None:
         self.parameters: Any = parameters
-        self._root = path if path.is_dir() else path.parent
+        path = as_cohort(path, is_one=parameters.takes_one_recording)
+        self._root = _survey.folder_of(path)
         self._cache_counts = {"computed": 0, "reused": 0}
         self.table, self._surveys, problems, self._own_settings = _survey.survey_all(
             path, parameters, window, watch=watch or iter
@@ -186,17 +188,19 @@ class Cohort:
         """
         row, length = self.table.loc[recording], self._surveys[recording].seconds
         assert isinstance(row, pd.Series)
+        if not (file or isinstance(self._surveys[recording].origin, Path)):
+            raise InputError(f"{recording} is no file that could hold {name}. Give series_file.")
         settings = self._own_settings.of(recording, self.parameters)
         return _series.series_of(
             row, settings, length, name=name, file=file, seconds=seconds, missing=missing
         )
 
     def _source(self, name: str, parameters: Settings | None = None) -> Source:
-        person, file = self.table.loc[name, ["participant_id", "file"]]
+        person, survey = str(self.table.loc[name, "participant_id"]), self._surveys[name]
         own = self._own_settings.of(name, parameters or self.parameters)
         lines = None if self.lines is None else self.lines[self.lines["recording"] == name]
-        layout, digest = (self.sensors, self.sfreq, self.duration), self._surveys[name].digest
-        return Source(name, person, Path(file), own, *layout, lines, digest)
+        layout = self.sensors, self.sfreq, self.duration
+        return Source(name, person, survey.origin, own, *layout, lines, survey.digest)
 
     def _digest(self) -> str:
         """Of the recordings' content and of their table, wherever the files lie."""

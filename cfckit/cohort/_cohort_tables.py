@@ -104,7 +104,11 @@ def tell_of_unused(tables: list[Path]) -> None:
 
 def read_participants(path: Path) -> pd.DataFrame:
     """As text, with the columns of identifiers and of files under their usual names."""
-    table = read_table(path, anchors=_ID_COLUMNS)
+    return with_usual_names(read_table(path, anchors=_ID_COLUMNS), str(path))
+
+
+def with_usual_names(table: pd.DataFrame, path: str) -> pd.DataFrame:
+    """A table of text, with its columns ``participant_id`` and ``file``. Errors call it `path`."""
     for accepted in (_ID_COLUMNS, _FILE_COLUMNS):
         found = next((name for name in accepted if name in table), accepted[0])
         table = table.rename(columns={found: accepted[0]})

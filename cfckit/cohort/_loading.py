@@ -40,7 +40,7 @@ from cfckit.io._marks import UNSELECTED, good_spans, mark, unbroken_spans
 from cfckit.io._metadata import as_extras
 from cfckit.io._notes import notes_of
 from cfckit.io._overlap import each_sample_once
-from cfckit.io._recordings import read
+from cfckit.io._recordings import InMemory, read
 from cfckit.io._spans import Spans, as_spans, complement, holder, sizes, subtract
 from cfckit.io._time_axes import stated_metadata, time_axes, use_running_time
 from cfckit.preprocess import minimum_norm, resample, select_events
@@ -195,7 +195,7 @@ class Source:
 
     name: str
     participant: str
-    path: Path
+    path: Path | InMemory
     parameters: Settings
     sensors: pd.DataFrame
     sfreq: float
@@ -258,7 +258,7 @@ def _split_off(raw: mne.io.BaseRaw, names: list[str]) -> mne.io.BaseRaw | None:
     return part
 
 
-def read_raw(path: Path, parameters: Settings) -> mne.io.BaseRaw:
+def read_raw(path: Path | InMemory, parameters: Settings) -> mne.io.BaseRaw:
     """A recording of the cohort, with its gaps and all but the chosen events marked.
 
     Epochs are laid end to end. In `parameters`, `annotations` is this recording's own file.
@@ -266,9 +266,17 @@ def read_raw(path: Path, parameters: Settings) -> mne.io.BaseRaw:
     return read_labelled(path, parameters)[0]
 
 
-def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Labelling, list[str]]:
+def as_read(path: Path | InMemory, parameters: Settings) -> Any:
+    """What `cfckit.read` gives, with the study's parameters for it."""
+    options = parameters.model_dump(include=_OF_READING)
+    return path.read(**options) if isinstance(path, InMemory) else read(path, **options)
+
+
+def read_labelled(
+    path: Path | InMemory, parameters: Settings
+) -> tuple[mne.io.BaseRaw, Labelling, list[str]]:
     """`read_raw`, what annotating it found, and those of the study's `events` that it has."""
-    raw = read(path, **parameters.model_dump(include=_OF_READING))
+    raw = as_read(path, parameters)
     timing = Timing(**parameters.model_dump(include=set(Timing._fields)))
     labelling = annotate_in_place(raw, parameters.annotations, parameters.stages, timing)
     events = own_events(raw, parameters, labelling)

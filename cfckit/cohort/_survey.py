@@ -12,6 +12,7 @@ import pandas as pd
 from cfckit.checks._spectra import mains_peaks, welch_spectra
 from cfckit.cohort._conditions import in_condition, recording_names
 from cfckit.cohort._digest import digest_of
+from cfckit.cohort._given import Given
 from cfckit.cohort._labels import check_labels
 from cfckit.cohort._listing import list_recordings
 from cfckit.cohort._loading import read_labelled, to_sources
@@ -28,7 +29,7 @@ from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._notes import notes_of
-from cfckit.io._recordings import SIMULATED
+from cfckit.io._recordings import SIMULATED, InMemory
 from cfckit.io._signals import Signals
 from cfckit.preprocess._annotating import Labelling
 from cfckit.preprocess._bipolar import as_recorded
@@ -47,7 +48,7 @@ Watcher = Callable[[Sequence[str]], Iterable[str]]
 class Survey:
     """What one recording holds, before and after screening."""
 
-    name: str
+    origin: Path | InMemory
     info: mne.Info
     channels: list[str]
     dropped: list[str]
@@ -66,6 +67,10 @@ class Survey:
     has_epochs: bool
 
     @property
+    def name(self) -> str:
+        return self.origin.name
+
+    @property
     def sfreq(self) -> float:
         return self.info["sfreq"]
 
@@ -79,7 +84,7 @@ class Survey:
 
 
 def survey_all(
-    path: Path,
+    data: Path | Given,
     parameters: Settings,
     window: float | None,
     *,
@@ -87,20 +92,25 @@ def survey_all(
     check_bands: bool = True,
 ) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str], OwnSettings]:
     """The cohort's table and, by each row's name, its survey or problem, and its own settings."""
-    table, faults = list_recordings(
-        path,
-        parameters.files,
-        parameters.annotations,
-        needs_people=not parameters.takes_one_recording,
-    )
+    faults: dict[int, str] = {}
+    if isinstance(data, Given):
+        if parameters.files:
+            raise InputError("files chooses among a folder's files. Leave it out, or give one.")
+        table, inputs = data.table, data.inputs
+    else:
+        needs_people = not parameters.takes_one_recording
+        table, faults = list_recordings(
+            data, parameters.files, parameters.annotations, needs_people=needs_people
+        )
+        inputs = [Path(file) for file in table["file"]]
     table = table.set_axis(pd.Index(recording_names(table), name="recording"))
+    origins = dict(zip(table.index, inputs, strict=True))
     problems = {table.index[position]: fault for position, fault in faults.items()}
     table = in_condition(table, parameters.condition)
-    folder = (path if path.is_dir() else path.parent).expanduser().absolute()
-    table, settings = own_settings(table, parameters, folder)
+    table, settings = own_settings(table, parameters, folder_of(data))
     notes, surveys = Notes(), {}
     for name in watch(list(table.index)):
-        file, person = Path(table.loc[name, "file"]), table.loc[name, "participant_id"]
+        file, person = origins[name], table.loc[name, "participant_id"]
         if name in problems:
             continue
         try:
@@ -117,6 +127,13 @@ def survey_all(
     _tell_of_gaps(list(surveys.values()))
     problems = {name: problems[name] for name in table.index if name in problems}
     return table, surveys, problems, settings
+
+
+def folder_of(data: Path | Given) -> Path:
+    """Where a cohort's relative paths start."""
+    if isinstance(data, Given):
+        return data.folder
+    return (data if data.is_dir() else data.parent).expanduser().absolute()
 
 
 def check_stages(surveys: dict[str, Survey], parameters: Settings) -> None:
@@ -145,7 +162,11 @@ def _tell_of_gaps(surveys: list[Survey]) -> None:
 
 
 def survey(
-    path: Path, participant: str, parameters: Settings, window: float | None, check_bands: bool
+    path: Path | InMemory,
+    participant: str,
+    parameters: Settings,
+    window: float | None,
+    check_bands: bool,
 ) -> Survey:
     """Read a recording and check all that could later stop its analysis."""
     original, labelling, events = read_labelled(path, parameters)
@@ -170,7 +191,7 @@ def survey(
     kept = as_recorded(brain_channels(raw.info), raw.info)
     lost, rejected = losses(raw, signals)
     return Survey(
-        name=path.name,
+        origin=path,
         info=nodes.info if nodes else raw.info,
         channels=nodes.ch_names if nodes else channels,
         dropped=[name for name in brain if name not in kept],

@@ -6,6 +6,7 @@ import socket
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -130,7 +131,7 @@ def analyse_elsewhere(packed: bytes, threads: int) -> Outcome:
         }
         if own.get(name) != wanted:
             raise InputError(f"{worker} lacks the {kind} {name} of {wanted}. Install that there.")
-    if not job.source.path.exists():
+    if isinstance(job.source.path, Path) and not job.source.path.exists():
         raise InputError(
             f"{worker} cannot see {job.source.path}. Put the recordings where every worker finds "
             "them under the same path."

@@ -525,6 +525,8 @@ class ArtefactCheck(Component):
         That of a finding that fails. With None, the check only informs.
     explanation : str
         A clause for a finding that fails, such as "it follows the EOG".
+    reassurance : str
+        A sentence for a cohort's finding that passes, at phases under 5 Hz, where readers ask.
     """
 
     kind = "check"
@@ -533,6 +535,7 @@ class ArtefactCheck(Component):
     _: KW_ONLY
     verdict: str | None = "doubtful"
     explanation: str = ""
+    reassurance: str = ""
 
     def __post_init__(self) -> None:
         super().__post_init__()

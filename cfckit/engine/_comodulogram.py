@@ -178,6 +178,9 @@ def comodulogram(
                 flat, over=["band_pair", *plan.layout.dims * correct_channels]
             )
         ).drop_dims("surrogate")
+        flat.attrs["corrected_over"] = (
+            "frequencies and channels" if correct_channels else "frequencies"
+        )
     return _on_grid(flat, grid, plan)
 
 

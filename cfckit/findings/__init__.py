@@ -1,8 +1,25 @@
 """From results to findings: peaks, clusters, checks, verdicts, sentences, figures and methods."""
 
 from cfckit.findings import dynamics, modes, networks, surrogates
+from cfckit.findings._error_rate import Test, run_tests
+from cfckit.findings._maps import cohort_maps, contrasts
 from cfckit.findings._methods import methods
+from cfckit.findings._results import Comparison, Findings
 from cfckit.findings._section import Section
 from cfckit.findings._verdicts import Peak
 
-__all__ = ["Peak", "Section", "dynamics", "methods", "modes", "networks", "surrogates"]
+__all__ = [
+    "Comparison",
+    "Findings",
+    "Peak",
+    "Section",
+    "Test",
+    "cohort_maps",
+    "contrasts",
+    "dynamics",
+    "methods",
+    "modes",
+    "networks",
+    "run_tests",
+    "surrogates",
+]

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from cfckit.cohort._cohort import Cohort
+from cfckit.core._errors import warn
 from cfckit.core._registry import get
 from cfckit.core._words import counted, join_words
 from cfckit.findings._words import capital
@@ -37,6 +38,12 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
         With an empty line between the paragraphs.
     """
     p = cohort.parameters.as_used(result)
+    if "checks" in vars(p) and not get("estimator", p.estimator).is_phase_amplitude:
+        warn(
+            f"{p.estimator} does not relate a phase to an amplitude. The search uses it, but "
+            "depths, preferred phases and the checks describe modulation, and say nothing of the "
+            "coupling that it measures. The checks take any locking of two phases for a waveform."
+        )
     bands = p.describe_bands()
     if "phase" in result.dims:
         bands = f"the bands were isolated with {p.describe('decomposition')}"

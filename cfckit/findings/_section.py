@@ -111,7 +111,8 @@ class Section:
         }
         self.tables: dict[str, pd.DataFrame] = {each.name: each.table for each in self._all(Table)}
         self.results: dict[str, xr.Dataset] = {each.name: each.result for each in self._all(Result)}
-        self.figures: list[str] = [each.name for each in self._all(Plot)]
+        self._plots: list[Plot] = self._all(Plot)
+        self.figures = [plot.name for plot in self._plots]
         self.methods = "\n\n".join(dict.fromkeys(self._all(Methods)))
 
     def plot(self, name: str | None = None) -> Figure:
@@ -129,7 +130,7 @@ class Section:
         """
         name = name or next(iter(self.figures), "")
         check_choice("figure", name, self.figures)
-        return self._all(Plot)[self.figures.index(name)].draw()
+        return self._plots[self.figures.index(name)].draw()
 
     def __repr__(self) -> str:
         paragraphs = [text for text in self._all(str) if not isinstance(text, Caution | Methods)]
@@ -137,8 +138,11 @@ class Section:
 
     def _repr_html_(self) -> str:
         warnings = [f"Warning: {text}" for text in self.warnings]
-        text = "".join(f"<p>{html.escape(p)}</p>" for p in [*repr(self).splitlines(), *warnings])
+        text = "".join(
+            f"<p>{html.escape(p)}</p>" for p in [*Section.__repr__(self).splitlines(), *warnings]
+        )
         shown = [each.table for each in self._all(Table) if each.caption]
+        shown = [self.tables["overview"]] if "overview" in self.tables else shown
         return text + "".join(table.to_html(index=False, max_rows=20) for table in shown[:1])
 
     def _all(self, kind: type) -> list[Any]:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from cfckit.checks import Check
 from cfckit.cohort._loading import Recording
+from cfckit.cohort._settings import as_list
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._errors import InputError, quoted
 from cfckit.core._registry import get
@@ -79,8 +80,14 @@ class Verdict:
     votes: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
 
-def get_checks(names: Sequence[str]) -> list[ArtefactCheck]:
-    return [get("check", name) for name in names]
+def get_checks(names: Sequence[str | ArtefactCheck]) -> list[ArtefactCheck]:
+    """The checks by their names, which may be one text with commas. Each counts once."""
+    listed = [names] if isinstance(names, ArtefactCheck) else as_list(names)
+    checks = [each if isinstance(each, ArtefactCheck) else get("check", each) for each in listed]
+    distinct = {check.name: check for check in checks}
+    if any(check != distinct[check.name] for check in checks):
+        raise InputError("checks has one check twice, with different options. Choose one of them.")
+    return list(distinct.values())
 
 
 def run_checks(peak: Peak, checks: Sequence[ArtefactCheck]) -> dict[str, Check]:

@@ -7,12 +7,12 @@ import warnings
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 
 from cfckit.core._errors import AnalysisWarning, InputError, warn
-from cfckit.core._reader import HINTS
+from cfckit.core._reader import HINTS, Reader
 from cfckit.io._bare import Hints, agreed_rate, channel_labels
 from cfckit.io._damage import check_exists, unreadable
 from cfckit.io._loading import loaded
@@ -92,6 +92,31 @@ def read(
     check_installed(found)
     names = [channel_names] if isinstance(channel_names, str) else channel_names
     hints = Hints(found.path, sfreq, None if names is None else list(names), variable, unit)
+    return _opened(found, hints, max_sfreq)
+
+
+class InMemory(NamedTuple):
+    """A Raw, an Epochs or `Samples` that stands in for a file of this name."""
+
+    name: str
+    recording: Any
+
+    def read(
+        self, *, reader: str | None, max_sfreq: float | None, **hints: Any
+    ) -> mne.io.BaseRaw | mne.BaseEpochs:
+        """A copy, as `read` would give its file."""
+        if reader:
+            raise InputError(f"{self.name} is no file, so reader cannot take effect. Leave it out.")
+
+        def copied(path: Path) -> Any:
+            return self.recording if isinstance(self.recording, Samples) else self.recording.copy()
+
+        found = Found(Path(self.name), Reader("memory", (".memory",), copied))
+        return _opened(found, Hints(found.path, **hints), max_sfreq, is_file=False)
+
+
+def _opened(found: Found, hints: Hints, max_sfreq: float | None, *, is_file: bool = True) -> Any:
+    path = found.path
     with _only_own_warnings(), _without_chatter(found):
         try:
             recording, rates, passbands = _in_memory(found, hints, max_sfreq)
@@ -101,7 +126,7 @@ def read(
             raise not_installed(found, (error.name or "").partition(".")[0]) from error
         except Exception as error:  # a damaged file can fail anywhere inside its reader
             raise unreadable(path, error) from error
-        is_typed = "channels.tsv" in apply_sidecars(recording, found.path)
+        is_typed = not is_file or "channels.tsv" in apply_sidecars(recording, found.path)
         if hints.channel_names is not None and hints.channel_names != recording.ch_names:
             labels = channel_labels(path.name, len(recording.ch_names), hints.channel_names)
             recording.rename_channels(dict(zip(recording.ch_names, labels, strict=True)))

@@ -3,7 +3,6 @@
 import io
 import json
 import uuid
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -16,37 +15,6 @@ FORMAT = 1
 _FORMAT_KEY = "cfckit_format"
 # NetCDF has no booleans, None or nesting, so such attributes travel together as JSON.
 _JSON_KEY = "cfckit_json"
-
-
-def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
-    """Write a result as NetCDF. An earlier file is replaced only by a complete one.
-
-    Parameters
-    ----------
-    result : Dataset
-        Such as `coupling` gives. Its attributes are stored too, also booleans, None, lists and
-        dicts, which NetCDF itself cannot hold.
-    path : path
-        The file, by convention ending in ``.nc``. Its folder must exist.
-
-    Examples
-    --------
-    >>> import cfckit
-    >>> noise = cfckit.simulate.pink_noise((2, 2000), sfreq=200)
-    >>> result = cfckit.coupling(noise, sfreq=200, band_pairs=[("theta", "gamma")])
-    >>> cfckit.save(result, "coupling.nc")
-    >>> cfckit.load("coupling.nc").identical(result)
-    True
-    """
-    if not isinstance(result, xr.Dataset):
-        raise InputError(
-            f"save takes an xarray Dataset first and then the path, not a {type(result).__name__}."
-        )
-    path = Path(path).expanduser()
-    try:
-        write_whole(path, encode(result))
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -75,40 +43,6 @@ def encode(result: xr.Dataset) -> bytes:
         if variable.dtype.kind in "iuf" and variable.size > 1000
     }
     return bytes(stored.to_netcdf(engine="h5netcdf", encoding=encoding))
-
-
-def load(path: str | PathLike[str]) -> xr.Dataset:
-    """Read a result that `save` wrote, with this or an earlier release.
-
-    Parameters
-    ----------
-    path : path
-        The NetCDF file, such as one in a report's ``results/``.
-
-    Returns
-    -------
-    Dataset
-        With its coordinates and attributes, and all in memory. The file is closed.
-
-    Raises
-    ------
-    InputError
-        If the file is missing, damaged, too large for the memory, not cfckit's, or of a later
-        format.
-
-    Examples
-    --------
-    >>> import cfckit
-    >>> noise = cfckit.simulate.pink_noise((2, 2000), sfreq=200)
-    >>> cfckit.save(cfckit.coupling(noise, sfreq=200, estimator="mvl"), "coupling.nc")
-    >>> result = cfckit.load("coupling.nc")
-    >>> result.attrs["estimator"], result["value"].dims
-    ('mvl', ('band_pair', 'window', 'channel'))
-    """
-    path = Path(path).expanduser()
-    if not path.is_file():
-        raise InputError(f"{path} does not exist. Check the path.")
-    return decode(path, str(path))
 
 
 def decode(source: Path | io.BytesIO, path: str) -> xr.Dataset:

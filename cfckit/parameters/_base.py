@@ -188,6 +188,13 @@ class Parameters(Resources, Simulation, Settings):
             if getattr(self, name) != type(self).model_fields[name].default:
                 raise InputError(f"{name} {reason}, so it cannot take effect. Leave it out.")
 
+    def _check_not_simulating(self) -> None:
+        for name in Simulation.model_fields:
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise InputError(
+                    f"{name} shapes the simulated cohort. Leave out either it or the data."
+                )
+
     def caveat_of(self, method: Component) -> str:
         """The weakness of a method that the report warns of.
 

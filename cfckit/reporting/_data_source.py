@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
+from cfckit.cohort._given import Given
 from cfckit.core._components import Study
 from cfckit.core._errors import InputError
 from cfckit.io._damage import check_exists
 from cfckit.parameters._base import Parameters
 
 
-def check_source(study: Study, data: Path | None, parameters: Parameters) -> None:
+def check_source(study: Study, data: Path | Given | None, parameters: Parameters) -> None:
     """Refuse missing data, and settings of the simulation that real data would ignore."""
     if parameters.published and not parameters.paper:
         raise InputError(f"The study {study.name} follows no paper. Leave out published.")
@@ -16,12 +17,9 @@ def check_source(study: Study, data: Path | None, parameters: Parameters) -> Non
         if study.simulate is None:
             raise InputError(f"The study {study.name} has no simulated cohort. Give it recordings.")
         return
-    check_exists(data, "Give a folder of recordings, or one recording.")
-    for name in ("effect", "n_participants"):
-        if getattr(parameters, name) != type(parameters).model_fields[name].default:
-            raise InputError(
-                f"{name} shapes the simulated cohort. Leave out either it or the data."
-            )
+    if isinstance(data, Path):
+        check_exists(data, "Give a folder of recordings, or one recording.")
+    parameters._check_not_simulating()
 
 
 def simulate_into(study: Study, folder: Path, parameters: Parameters) -> None:

@@ -14,7 +14,6 @@ from nbclient.exceptions import DeadKernelError
 from cfckit.compute._progress import Relay
 from cfckit.core._errors import InputError
 from cfckit.reporting._folder import not_written
-from cfckit.reporting._handover import hand_over
 from cfckit.reporting._jupyter import JupyterKernel, StudyError
 
 _SLOWEST_START = 1800  # seconds; it includes the imports, maybe from a cluster's shared disk
@@ -32,7 +31,6 @@ def execute(
     """Run a notebook. `output` lies in the draft folder, which the notebook fills."""
     logging.getLogger("papermill").addHandler(logging.NullHandler())
     logging.getLogger("papermill.translators").setLevel(logging.ERROR)
-    hand_over(kernel.private, output.parent)
     with Relay() as relay:
         try:
             papermill.execute_notebook(

@@ -7,9 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from cfckit.cohort._given import as_cohort
 from cfckit.core._errors import InputError
 from cfckit.reporting._data_source import check_source
 from cfckit.reporting._folder import SUMMARY, drafting
+from cfckit.reporting._handover import hand_over
 from cfckit.reporting._jupyter import JupyterKernel
 from cfckit.reporting._notebooks import default_out, edited_values, find_study
 
@@ -17,7 +19,8 @@ from cfckit.reporting._notebooks import default_out, edited_values, find_study
 def report(
     study: str | PathLike[str],
     *,
-    data: str | PathLike[str] | None = None,
+    data: Any = None,
+    design: Any = None,
     out: str | PathLike[str] | None = None,
     **parameters: Any,
 ) -> Path:
@@ -27,8 +30,11 @@ def report(
     ----------
     study : str or path
         One of ``cfckit.names("study")``, or an edited copy of a study's notebook.
-    data : path, optional
-        A cohort, as `read_cohort` takes it. By default, the study's simulated cohort.
+    data : path, Raw, Epochs, array, or a list of them, optional
+        As in `compare` or, for a study of one recording, `find`. By default, the study's simulated
+        cohort.
+    design : DataFrame, optional
+        Who is who in a list of recordings, as in `compare`.
     out : path, optional
         The report folder; by default ``reports/STUDY``. An earlier report there that is of other
         data, or was edited, is kept beside it, in ``FOLDER-earlier-1`` and so on.
@@ -59,6 +65,10 @@ def report(
     >>> page.name, "theta–gamma coupling" in summary["findings"][0]
     ('report.html', True)
     """
+    if data is not None:
+        data = as_cohort(data, design, is_one=find_study(study).parameters().takes_one_recording)
+    elif design is not None:
+        raise InputError("design needs data. Give the recordings too.")
     return run_study(study, data, out, parameters)
 
 
@@ -71,12 +81,11 @@ def run_study(
     own_data, own_out = edited.pop("data", None), edited.pop("out", None)
     data, out = data or own_data, out or own_out
     parameters = study.parameters().from_values(edited, *layers)
-    source = None if data is None else Path(data).expanduser().absolute()
+    source = as_cohort(data) if data else None
     check_source(study, source, parameters)
     folder = Path(out or default_out(study)).expanduser().absolute()
-    values = {"data": source and str(source), "out": str(folder)} | parameters.model_dump(
-        mode="json"
-    )
+    path = str(source) if isinstance(source, Path) else None
+    values = {"data": path, "out": str(folder)} | parameters.model_dump(mode="json")
 
     with drafting(folder) as draft, ThreadPoolExecutor(1) as meanwhile:
         with kernel or JupyterKernel() as running:
@@ -84,6 +93,7 @@ def run_study(
             from cfckit.reporting._execution import execute
 
             export = meanwhile.submit(importlib.import_module, "cfckit.reporting._export")
+            hand_over(running.private, draft, None if path else source)
             execute(running, study.notebook, draft / "report.ipynb", values)
             if not (draft / SUMMARY).exists():
                 raise InputError(f"{study.notebook.name} made no report. End it with run.finish().")

@@ -13,8 +13,10 @@ import xarray as xr
 import yaml
 from matplotlib.figure import Figure
 
+from cfckit._storing import save
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._conditions import mixed_occasions
+from cfckit.cohort._given import as_cohort
 from cfckit.cohort._loading import Recording
 from cfckit.compute._cluster import check_scheduler
 from cfckit.compute._mapping import map_first, map_recordings
@@ -25,7 +27,6 @@ from cfckit.core._kinds import KINDS
 from cfckit.core._registry import get
 from cfckit.engine._threads import count_workers
 from cfckit.findings._section import Absent, Caution, Finding, Methods, Plot, Result, Section, Table
-from cfckit.io._results import save
 from cfckit.parameters._base import Parameters
 from cfckit.reporting import _blocks, _folder
 from cfckit.reporting._citations import bibtex, distinct
@@ -33,7 +34,7 @@ from cfckit.reporting._cleaning_figure import cleaning_figure
 from cfckit.reporting._data_source import check_source, simulate_into
 from cfckit.reporting._drawing import Drawing
 from cfckit.reporting._file_names import DistinctNames, file_stem
-from cfckit.reporting._handover import handed_draft, register_handed_methods
+from cfckit.reporting._handover import IN_MEMORY, handed_data, handed_draft, register_handed_methods
 from cfckit.reporting._notebooks import default_out, injected_names
 from cfckit.reporting._records import participants_table, versions_of
 from cfckit.stats._comparison import METRICS
@@ -69,7 +70,9 @@ class Run:
         ]
         self.parameters: Any = model.from_values(*layers)
         data = namespace.get("data")
-        self._data = Path(str(data)).expanduser().absolute() if data else None
+        if data is None or (isinstance(data, str) and not data):
+            data = handed_data()
+        self._data = None if data is None else as_cohort(data, is_one=model.takes_one_recording)
         check_source(self._study, self._data, self.parameters)
         out = namespace.get("out") or default_out(self._study)
         self._out = Path(str(out)).expanduser().absolute()
@@ -445,7 +448,11 @@ class Run:
         self.say(
             "Parameters: " + "; ".join(f"{k} = {v}" for k, v in values.items() if v is not None)
         )
-        source = {} if self._data is None else {"data": str(self._data)}
+        source = (
+            {}
+            if self._data is None
+            else {"data": str(self._data) if isinstance(self._data, Path) else IN_MEMORY}
+        )
         text = yaml.safe_dump(source | values, sort_keys=False, allow_unicode=True)
         self._draft.mkdir(exist_ok=True)
         (self._draft / "parameters.yaml").write_text(text, "utf-8")

@@ -71,7 +71,13 @@ CHECKS = [
         verdict="transient",
         explanation="it follows the ECG",
     ),
-    cfckit.ArtefactCheck("blinks", blinks, verdict="transient", explanation="it looks like blinks"),
+    cfckit.ArtefactCheck(
+        "blinks",
+        blinks,
+        verdict="transient",
+        explanation="it looks like blinks",
+        reassurance="It does not look like blinks.",
+    ),
     cfckit.ArtefactCheck(
         "evoked",
         evoked,

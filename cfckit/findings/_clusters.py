@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 import scipy.ndimage
 import xarray as xr
+from numpy.typing import NDArray
 
 from cfckit import stats
-from cfckit_builtin._shared import Array
-from cfckit_builtin.studies._rhythms import FAST, SLOW, name_of
-from cfckit_builtin.studies.comparison._maps import CELLS
-from cfckit_builtin.studies.comparison._tests import COUPLING, SHARED_PHASE, Test
+from cfckit.cohort._contrasts import Contrast
+from cfckit.findings._error_rate import COUPLING, SHARED_PHASE, Test
+from cfckit.findings._maps import CELLS
+from cfckit.findings._verdicts import DOUBTFUL, MODULATION, Verdict
+from cfckit.findings._words import FAST, SLOW, name_of
 
+Array = NDArray[Any]
+_NOT_SIGNIFICANT = Verdict(DOUBTFUL, "not significant")
 _WIDE = 3  # band pairs, each half covered
 
 
@@ -33,10 +37,8 @@ class Cluster:
         For presence, that of the cluster of shared phase at the peak.
     uphill : frozenset of str
         The other parts of its cluster that have a higher cell beside its peak.
-    verdict, fault : str
-        The fault is the check that decided the verdict, or "slope" or "power".
-    votes : dict
-        For each check, how many participants failed it, and how many took it.
+    judged : Verdict
+        Its fault is a check, or "slope" or "power".
     power : dict
         For a difference, what became of it in the light of power.
     """
@@ -50,9 +52,7 @@ class Cluster:
     is_part: bool = False
     pvalue_phase: float = np.nan
     uphill: frozenset[str] = frozenset()
-    verdict: str = "doubtful"
-    fault: str = "not significant"
-    votes: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    judged: Verdict = _NOT_SIGNIFICANT
     power: Mapping[str, float] = field(default_factory=dict)
 
     @property
@@ -65,7 +65,7 @@ class Cluster:
 
     @property
     def effect_size(self) -> float:
-        # Where everyone outranks all their surrogates, normal scores have no spread to divide by.
+        # Where everyone outranks all their surrogates, their z-scores have no spread to divide by.
         name = "effect" if self.question == "presence" else "effect_size"
         return float(np.median(self.test.found[name].values[self.cells]))
 
@@ -103,8 +103,8 @@ class Cluster:
 
     def angles(self, maps: xr.Dataset, rows: Array) -> pd.Series:
         """The preferred phase at the peak, indexed by participant."""
-        own = maps["preferred_phase"].values[rows, *self.peak]
-        return pd.Series(own, maps["participant"].values[rows], float)
+        angles = maps["preferred_phase"].values[rows, *self.peak]
+        return pd.Series(angles, maps["participant"].values[rows], float)
 
     def direction(self, maps: xr.Dataset) -> dict[str, Any]:
         """`cfckit.stats.circular_mean` at the peak, on the side with the more coupling."""
@@ -128,13 +128,8 @@ def clusters(tests: list[Test], maps: xr.Dataset, alpha: float) -> list[Cluster]
         found += _clusters_of(
             test, maps, alpha, phases.get(test.contrast.name) if is_presence else None
         )
-    for name, test in phases.items():
-        known = [
-            each.cells
-            for each in found
-            if (each.question, each.test.contrast.name) == ("presence", name)
-            and each.pvalue <= alpha
-        ]
+    for test in phases.values():
+        known = [each.cells for each in significant(found, test.contrast, alpha)]
         found += [
             each
             for each in _clusters_of(test, maps, alpha, test)
@@ -179,15 +174,15 @@ def _uphill(peak: tuple[int, int, int], heights: Array, names: Array) -> frozens
 def _heights(test: Test, maps: xr.Dataset) -> Array:
     """Evidence times size. Alone, the one leans to faster phases and the other to slower ones."""
     if test.contrast.question == "presence" and test.measure == COUPLING:
-        own = maps[["zscore", "depth"]].isel(recording=test.contrast.rows).fillna(0)
-        return (own["zscore"].mean("recording") * own["depth"].mean("recording")).values
+        tested = maps[["zscore", "depth"]].isel(recording=test.contrast.rows).fillna(0)
+        return (tested["zscore"].mean("recording") * tested["depth"].mean("recording")).values
     return np.abs(test.found["statistic"].values * test.found["effect"].values)
 
 
 def _main_pair(cells: Array, names: Array, heights: Array) -> Array:
     """The cells in the named pair of bands that holds most of a cluster."""
-    own = np.broadcast_to(names[..., None], cells.shape)
-    return cells & (own == pd.Series(heights[cells]).groupby(own[cells]).sum().idxmax())
+    pairs = np.broadcast_to(names[..., None], cells.shape)
+    return cells & (pairs == pd.Series(heights[cells]).groupby(pairs[cells]).sum().idxmax())
 
 
 def _parts(cells: Array, names: Array) -> list[tuple[Array, Array]]:
@@ -207,7 +202,12 @@ def _parts(cells: Array, names: Array) -> list[tuple[Array, Array]]:
     ]
 
 
-def leading(found: list[Cluster], test: Test, alpha: float) -> list[Cluster]:
-    """A test's significant clusters: the strongest, then those that passed the checks."""
-    own = [each for each in found if each.test.contrast is test.contrast and each.pvalue <= alpha]
-    return own[:1] + sorted(own[1:], key=lambda each: each.verdict != "modulation")
+def significant(found: list[Cluster], contrast: Contrast, alpha: float) -> list[Cluster]:
+    """The significant clusters of a contrast: the strongest, then those that passed the checks."""
+    passing = [
+        each
+        for each in found
+        if (each.question, each.test.contrast.name) == (contrast.question, contrast.name)
+        and each.pvalue <= alpha
+    ]
+    return passing[:1] + sorted(passing[1:], key=lambda each: each.judged.verdict != MODULATION)

@@ -1,4 +1,4 @@
-"""The tidy tables of the comparison."""
+"""The tables of a comparison, which its sentences put into words."""
 
 from typing import Any
 
@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cfckit.study import Cohort, Contrast
-from cfckit_builtin.studies.comparison._clusters import Cluster, band_names
-from cfckit_builtin.studies.comparison._tests import SHARED_PHASE, Test
+from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._contrasts import Contrast
+from cfckit.findings._clusters import Cluster, band_names, significant
+from cfckit.findings._error_rate import Test
 
 _HALVES = ["strength_first_half", "strength_second_half"]
 _FEWEST_CORRELATED = 5
@@ -22,14 +23,16 @@ _CLUSTER_COLUMNS = [
 ]
 
 
-def clusters(found: list[Cluster], maps: xr.Dataset) -> pd.DataFrame:
+def cluster_table(found: list[Cluster], maps: xr.Dataset) -> pd.DataFrame:
     """A row per cluster, significant or not."""
-    return pd.DataFrame([_row(each, maps) for each in found], columns=_CLUSTER_COLUMNS)
+    return pd.DataFrame([cluster_row(each, maps) for each in found], columns=_CLUSTER_COLUMNS)
 
 
-def _row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
+def cluster_row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
+    """The columns of the table of clusters, and what else a sentence says of a cluster."""
     direction, has_sides = cluster.direction(maps), cluster.question in ("group", "condition")
     peak = zip(("phase", "amplitude", "channel"), cluster.peak, strict=True)
+    counts = pd.Series(cluster.cells.sum(axis=(0, 1)), maps["channel"].values)
     return {
         "question": cluster.question,
         "contrast": cluster.test.contrast.name,
@@ -37,8 +40,8 @@ def _row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
         "effect_size": cluster.effect_size,
         "preferred_phase_deg": np.degrees(direction["mean"]),
         "pvalue_corrected": cluster.pvalue,
-        "verdict": cluster.verdict,
-        "fault": cluster.fault,
+        "verdict": cluster.judged.verdict,
+        "fault": cluster.judged.fault,
         "measure": cluster.test.measure,
         "cluster": cluster.number,
         "bands": cluster.bands,
@@ -50,6 +53,14 @@ def _row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
         "resultant_length": direction["resultant_length"],
         "pvalue_phase": cluster.pvalue_phase,
         **cluster.power,
+        "n": cluster.test.found.attrs["n"],
+        "sign": cluster.sign,
+        "is_part": cluster.is_part,
+        "judged": cluster.judged,
+        "n_channels": len(counts),
+        "main_channels": list(counts[counts > 0].sort_values(ascending=False, kind="stable").index),
+        "phase_interval": np.degrees([direction["low"], direction["high"]]),
+        "has_phase_interval": direction["determined"],
     }
 
 
@@ -62,16 +73,16 @@ def _reach(labels: dict[Any, Any]) -> dict[str, Any]:
 
 def overview(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
     """The significant rows of `clusters` in short, for reading."""
-    own = table[table["pvalue_corrected"] <= alpha]
-    short = own[["question", "contrast", "bands"]].assign(
+    passing = table[table["pvalue_corrected"] <= alpha]
+    short = passing[["question", "contrast", "bands"]].assign(
         peak=[
             f"{r.peak_phase:.2g} × {r.peak_amplitude:.0f} Hz, {r.peak_channel}"
-            for r in own.itertuples()
+            for r in passing.itertuples()
         ],
-        at=[f"{round(angle)}°" for angle in own["preferred_phase_deg"]],
-        R=own["resultant_length"].round(2),
+        at=[f"{round(angle)}°" for angle in passing["preferred_phase_deg"]],
+        R=passing["resultant_length"].round(2),
     )
-    return short.join(own[["pvalue_corrected", "verdict"]])
+    return short.join(passing[["pvalue_corrected", "verdict"]])
 
 
 def plain_clusters(tests: list[Test]) -> pd.DataFrame:
@@ -99,11 +110,6 @@ def plain_clusters(tests: list[Test]) -> pd.DataFrame:
         "pvalue_corrected",
     ]
     return pd.DataFrame(rows, columns=columns)
-
-
-def phase_clusters(tests: list[Test]) -> pd.DataFrame:
-    """Their ``effect`` is the mean resultant length."""
-    return plain_clusters([test for test in tests if test.measure == SHARED_PHASE])
 
 
 def all_tests(tests: list[Test], alpha: float) -> pd.DataFrame:
@@ -157,15 +163,15 @@ def reliability(
     for contrast in (each for each in contrasts if each.question == "presence"):
         places: dict[str, list[Any]] = {"the median cell": [maps[name].values for name in _HALVES]}
         for each in found:
-            if each.test.contrast is contrast and each.pvalue <= alpha:
+            if any(each is cluster for cluster in significant(found, contrast, alpha)):
                 name = f"{each.bands}, cluster {each.number} of {each.test.measure}"
                 places[name] = [each.means(maps[half]).values for half in _HALVES]
         for name, halves in places.items():
             first, second = (
-                pd.DataFrame(own.reshape(len(own), -1)[contrast.rows])
+                pd.DataFrame(half.reshape(len(half), -1)[contrast.rows])
                 .groupby(people[contrast.rows])
                 .mean()
-                for own in halves
+                for half in halves
             )
             rows.append((contrast.name, name, len(first), _spearman_brown(first, second)))
     return pd.DataFrame(rows, columns=["condition", "where", "n", "reliability"])
@@ -173,11 +179,27 @@ def reliability(
 
 def _spearman_brown(first: pd.DataFrame, second: pd.DataFrame) -> float:
     both = first.notna() & second.notna()
-    a, b = (own.where(both).rank() for own in (first, second))
+    a, b = (half.where(both).rank() for half in (first, second))
     a, b = a - a.mean(), b - b.mean()
     r = ((a * b).sum() / ((a**2).sum() * (b**2).sum()) ** 0.5)[both.sum() >= _FEWEST_CORRELATED]
     middle = r.dropna().median() if r.count() else np.nan
     return float(2 * middle / (1 + abs(middle)))
+
+
+def needed_reliability(n: int) -> float:
+    """What so many participants need to show a reliability above 0, by Fisher's z for ranks."""
+    chance = np.tanh(1.645 * np.sqrt(1.06 / (n - 3)))
+    return float(2 * chance / (1 + chance))
+
+
+def coverage(maps: xr.Dataset) -> dict[str, Any]:
+    """The frequencies that four in five maps have, and the seconds behind each map."""
+    is_common = maps["value"].notnull().any("channel").mean("recording") >= 0.8
+    return {
+        "phase": maps["phase"].values[is_common.any("amplitude")],
+        "amplitude": maps["amplitude"].values[is_common.any("phase")],
+        "seconds": maps["seconds"].values,
+    }
 
 
 def measures(maps: xr.Dataset, cohort: Cohort) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The figures of the quick look."""
+"""The figures of one recording's findings."""
 
 from typing import Any
 
@@ -10,15 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
+from numpy.typing import NDArray
 
-import cfckit
 from cfckit import checks, viz
-from cfckit.study import Recording
-from cfckit_builtin._shared import Array
-from cfckit_builtin.studies._verdicts import one_channel
-from cfckit_builtin.studies.recording._modulation import Modulation
-from cfckit_builtin.studies.recording._parameters import Parameters
+from cfckit.cohort._loading import Recording
+from cfckit.engine._band_series import band_series
+from cfckit.findings._depth import Modulation
+from cfckit.findings._peak_findings import Row, peak_of
 
+Array = NDArray[Any]
 _TICKS = (0.3, 1, 3, 10, 30, 100, 300)
 _MOST_CYCLES = 5000  # that are averaged for a picture
 
@@ -30,7 +30,7 @@ def _strongest(result: xr.Dataset, count: int) -> list[str]:
 
 
 @viz.style()
-def spectrum(result: xr.Dataset, recording: Recording, p: Parameters) -> Figure:
+def spectrum(result: xr.Dataset, recording: Recording) -> Figure:
     """The spectra of the three channels with the most coupling, with their peaks."""
     spectra = checks.spectrum(recording.raw, picks=_strongest(result, 3))
     count, usable = spectra.sizes["channel"], result.attrs.get("usable_bandwidth", np.inf)
@@ -62,14 +62,14 @@ def _label_peaks(ax: Axes, power: pd.Series, above: pd.Series, least: float) -> 
 
 
 @viz.style()
-def comodulograms(result: xr.Dataset, p: Parameters, found: pd.DataFrame | None = None) -> Figure:
+def comodulograms(result: xr.Dataset, found: pd.DataFrame, alpha: float) -> Figure:
     """The comodulograms of up to six channels, with the numbers of the findings in them."""
-    rows = [] if found is None else found.to_dict("records")
+    rows = found.to_dict("records")
     names = list(dict.fromkeys([*(row["channel"] for row in rows), *_strongest(result, 6)]))[:6]
     figure, axes = viz.panels(len(names), size=(3.1, 2.6) if len(names) > 1 else (5, 3.4))
     disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.6}
     for ax, name in zip(axes, names, strict=True):
-        viz.plot_comodulogram(result, channel=name, alpha=p.alpha, ax=ax)
+        viz.plot_comodulogram(result, channel=name, alpha=alpha, ax=ax)
         ax.set_title(name)
         for number, row in enumerate(rows, 1):
             if row["channel"] == name:
@@ -79,24 +79,26 @@ def comodulograms(result: xr.Dataset, p: Parameters, found: pd.DataFrame | None 
 
 
 @viz.style()
-def finding(row: pd.Series, recording: Recording, p: Parameters) -> Figure:
+def finding(row: Row, recording: Recording, decomposition: str) -> Figure:
     """Amplitude by phase, the spectrum around the slow wave's peaks, and the depth over time."""
-    signal = one_channel(recording, row["channel"])
+    signal = peak_of(row, recording).signal
     figure, (left, middle, right) = viz.panels(3, size=(3.1, 2.7))
-    phase = _series(signal, row["phase_band"], "phase", p)
-    viz.plot_phase_amplitude(phase, _series(signal, row["amplitude_band"], "amplitude", p), ax=left)
-    _around_peaks(middle, signal, phase, row, p)
+    phase = _series(signal, row["phase_band"], "phase", decomposition)
+    viz.plot_phase_amplitude(
+        phase, _series(signal, row["amplitude_band"], "amplitude", decomposition), ax=left
+    )
+    _around_peaks(middle, signal, phase, row, decomposition)
     _over_time(
-        right, Modulation.of(signal, row["phase_band"], row["amplitude_band"], p.decomposition)
+        right, Modulation.of(signal, row["phase_band"], row["amplitude_band"], decomposition)
     )
     return figure
 
 
-def _series(signal: Any, band: tuple[float, float], name: str, p: Parameters) -> Array:
-    return cfckit.band_series(signal, band=band, decomposition=p.decomposition)[name].values[0]
+def _series(signal: Any, band: tuple[float, float], name: str, decomposition: str) -> Array:
+    return band_series(signal, band=band, decomposition=decomposition)[name].values[0]
 
 
-def _around_peaks(ax: Axes, signal: Any, phase: Array, row: pd.Series, p: Parameters) -> None:
+def _around_peaks(ax: Axes, signal: Any, phase: Array, row: Row, decomposition: str) -> None:
     """Each fast band's mean amplitude around the slow peaks, under the mean wave."""
     sfreq, bands = signal.info["sfreq"], row["fast_bands"]
     lags = np.arange(-round(sfreq / row["phase"]), round(sfreq / row["phase"]) + 1)
@@ -105,7 +107,7 @@ def _around_peaks(ax: Axes, signal: Any, phase: Array, row: pd.Series, p: Parame
     around = peaks[:: 1 + len(peaks) // _MOST_CYCLES, None] + lags
 
     def mean_course(band: tuple[float, float], name: str) -> Array:
-        return np.nanmean(_series(signal, band, name, p)[around], axis=0)
+        return np.nanmean(_series(signal, band, name, decomposition)[around], axis=0)
 
     sizes = np.array([mean_course(band, "amplitude") for band in bands])
     change = 100 * (sizes / sizes.mean(axis=1, keepdims=True) - 1)
@@ -132,37 +134,37 @@ def _over_time(ax: Axes, modulation: Modulation) -> None:
 
 
 @viz.style()
-def scalp(result: xr.Dataset, found: pd.DataFrame, recording: Recording, p: Parameters) -> Figure:
+def scalp(result: xr.Dataset, found: list[Row], recording: Recording, alpha: float) -> Figure:
     """The z-score at each finding's frequencies, over the head."""
-    cells = found[["phase", "amplitude"]].to_dict("records")
+    cells = [{side: row[side] for side in ("phase", "amplitude")} for row in found]
     figure, axes = viz.panels(len(cells), columns=4, size=(2.4, 2.1))
     for number, (ax, cell) in enumerate(zip(axes, cells, strict=True), 1):
-        own = result.sel(cell)
-        marked = own["channel"].values[own["pvalue_corrected"].values <= p.alpha]
-        viz.plot_scalp(own["zscore"], recording.sensors, label="z", marked=marked, ax=ax)
+        values = result.sel(cell)
+        marked = values["channel"].values[values["pvalue_corrected"].values <= alpha]
+        viz.plot_scalp(values["zscore"], recording.sensors, label="z", marked=marked, ax=ax)
         ax.set_title(f"{number}: {cell['phase']:.2g} × {cell['amplitude']:.0f} Hz")
     return figure
 
 
 @viz.style()
-def stages(table: pd.DataFrame, found: pd.DataFrame, p: Parameters) -> Figure:
+def stages(table: pd.DataFrame, found: list[Row], alpha: float) -> Figure:
     """The depth of each of these findings in each stage or event, with its interval."""
     height = max(1.8, 0.9 + 0.25 * table["stage"].nunique())
     figure, axes = viz.panels(len(found), columns=4, size=(2.5, height))
-    for number, (ax, row) in enumerate(zip(axes, found.to_dict("records"), strict=True), 1):
-        own = table[table["finding"] == number]
-        places, is_shown = np.arange(len(own)), own["pvalue_corrected"] <= p.alpha
-        ax.hlines(places, 100 * own["depth_low"], 100 * own["depth_high"], color="C0")
+    for number, (ax, row) in enumerate(zip(axes, found, strict=True), 1):
+        rows = table[table["finding"] == number]
+        places, is_shown = np.arange(len(rows)), rows["pvalue_corrected"] <= alpha
+        ax.hlines(places, 100 * rows["depth_low"], 100 * rows["depth_high"], color="C0")
         fill = ["C0" if shown else "white" for shown in is_shown]
-        ax.scatter(100 * own["depth"], places, c=fill, edgecolors="C0", zorder=3, clip_on=False)
-        ax.set_yticks(places, own["stage"], parse_math=False)
-        ax.set(xlabel="Depth (%)", xlim=(0, None), ylim=(len(own) - 0.5, -0.5))
+        ax.scatter(100 * rows["depth"], places, c=fill, edgecolors="C0", zorder=3, clip_on=False)
+        ax.set_yticks(places, rows["stage"], parse_math=False)
+        ax.set(xlabel="Depth (%)", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
         ax.set_title(f"{number}: {row['phase']:.2g} × {row['amplitude']:.0f} Hz")
     return figure
 
 
 @viz.style()
-def event_related(found: xr.Dataset, p: Parameters) -> Figure:
+def event_related(found: xr.Dataset, alpha: float) -> Figure:
     """Coupling across trials, with the cells that pass the false discovery rate outlined."""
     figure, (ax,) = viz.panels(size=(7.5, 3))
     axes = found["time"], found["amplitude"]
@@ -171,7 +173,7 @@ def event_related(found: xr.Dataset, p: Parameters) -> Figure:
         ax=ax,
         label="Correlation across trials",
     )
-    if (passed := found["pvalue_corrected"] <= p.alpha).any() and len(passed) > 1:
+    if (passed := found["pvalue_corrected"] <= alpha).any() and len(passed) > 1:
         ax.contour(*axes, passed, [0.5], colors="white", linewidths=0.8)
     ax.set(xlabel="Time from the event (s)", ylabel="Amplitude frequency (Hz)")
     return figure

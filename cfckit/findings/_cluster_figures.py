@@ -1,4 +1,4 @@
-"""The figures of the comparison."""
+"""The figures of a comparison."""
 
 import textwrap
 from typing import Any
@@ -12,75 +12,60 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cfckit import viz
-from cfckit.study import Cohort, Contrast, Design
-from cfckit_builtin.studies.comparison._clusters import Cluster
-from cfckit_builtin.studies.comparison._parameters import Parameters
-from cfckit_builtin.studies.comparison._power import POWERS
-from cfckit_builtin.studies.comparison._tasks import of_kind
-from cfckit_builtin.studies.comparison._tests import Test
+from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._contrasts import Contrast
+from cfckit.cohort._design import Design
+from cfckit.findings._clusters import Cluster, significant
+from cfckit.findings._error_rate import Test
+from cfckit.findings._explanations import POWERS
+from cfckit.findings._trials import of_kind
 
-_SCORE = "Mean normal score"
-
-
-def name(test: Test, tests: list[Test]) -> str:
-    """For its files: its question, and its row in the table of tests."""
-    return f"{test.contrast.question}-{1 + [own is test for own in tests].index(True)}"
+_SCORE = "Mean z of the rank"
 
 
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    return viz.panels(count, size=(3.3, 2.9) if count > 1 else (5, 3.4), sharex=True, sharey=True)
+def presence_panel(
+    contrast: Contrast, found: list[Cluster], maps: xr.Dataset, alpha: float
+) -> xr.Dataset:
+    """For `comodulograms`: the participants' mean z-score in one condition."""
+    people = maps["normal_score"][contrast.rows].groupby("participant").mean()
+    is_common = people.notnull().mean("participant")
+    mean = people.mean("participant").where(is_common >= min(0.8, float(is_common.max())))
+    return _panel(mean, significant(found, contrast, alpha), f"{contrast.name} (n = {len(people)})")
 
 
-def _comodulogram(ax: Axes, values: xr.DataArray, inside: Any, maps: xr.Dataset, cmap: str) -> None:
-    """The mean over the channels that have a cluster, or over all, with the clusters outlined."""
-    outlined = values.copy(data=np.broadcast_to(inside, values.shape))
-    if outlined.any():
-        values = values.isel(channel=outlined.any(["phase", "amplitude"]).values)
-    cells = xr.Dataset(
-        {"value": values.mean("channel"), "pvalue_corrected": 1.0 - outlined.any("channel")}
-    )
-    for dim in ("phase", "amplitude"):
-        cells = cells.dropna(dim, how="all", subset=["value"])
-        cells[dim].attrs = {"scale": "log"} if "search" in maps.attrs else {}
-    viz.plot_comodulogram(cells, colorbar=False, cmap=cmap, ax=ax)
-    ax.label_outer()
+def difference_panel(test: Test, found: list[Cluster], alpha: float) -> xr.Dataset:
+    """For `comodulograms`: the t of one contrast."""
+    title = textwrap.fill(test.contrast.name, 36)
+    return _panel(test.found["statistic"], significant(found, test.contrast, alpha), title)
 
 
-def _inside(found: list[Cluster], contrast: Contrast, alpha: float) -> Any:
-    return sum(c.cells for c in found if c.test.contrast is contrast and c.pvalue <= alpha) > 0
+def _panel(values: xr.DataArray, clusters: list[Cluster], title: str) -> xr.Dataset:
+    """The mean over the channels that have a cluster, or over all, and where the clusters lie."""
+    inside = values.copy(data=sum((c.cells for c in clusters), np.zeros(values.shape)) > 0)
+    if inside.any():
+        values = values.isel(channel=inside.any(["phase", "amplitude"]).values)
+    cells = {"value": values.mean("channel"), "pvalue_corrected": 1.0 - inside.any("channel")}
+    return xr.Dataset(cells).reset_coords(drop=True).expand_dims(panel=[title])
 
 
 @viz.style()
-def presence(
-    contrasts: list[Contrast], found: list[Cluster], maps: xr.Dataset, p: Parameters
-) -> Figure:
-    """The cohort's comodulogram in each condition."""
-    figure, axes = _panels(len(contrasts))
-    for ax, contrast in zip(axes, contrasts, strict=True):
-        people = maps["normal_score"][contrast.rows].groupby("participant").mean()
-        is_common = people.notnull().mean("participant")
-        mean = people.mean("participant").where(is_common >= min(0.8, float(is_common.max())))
-        _comodulogram(ax, mean, _inside(found, contrast, p.alpha), maps, "viridis")
-        ax.set_title(f"{contrast.name} (n = {len(people)})")
-    viz.shared_colorbar(axes, _SCORE)
-    return figure
-
-
-@viz.style()
-def differences(tests: list[Test], found: list[Cluster], maps: xr.Dataset, p: Parameters) -> Figure:
-    """The t of each contrast."""
-    figure, axes = _panels(len(tests))
-    for ax, test in zip(axes, tests, strict=True):
-        inside = _inside(found, test.contrast, p.alpha)
-        _comodulogram(ax, test.found["statistic"], inside, maps, "RdBu_r")
-        ax.set_title(textwrap.fill(test.contrast.name, 36))
-    drawn = [each for ax in axes for each in (*ax.images, *ax.collections[:1])]
-    largest = max(
-        np.abs(np.array(each.get_clim(), float)).max()
-        for each in drawn
-        if each.get_array() is not None
+def comodulograms(panels: xr.Dataset) -> Figure:
+    """Those of `presence_panel` or `difference_panel`, as the attribute ``is_difference`` says."""
+    count, is_difference = panels.sizes["panel"], panels.attrs["is_difference"]
+    figure, axes = viz.panels(
+        count, size=(3.3, 2.9) if count > 1 else (5, 3.4), sharex=True, sharey=True
     )
-    viz.shared_colorbar(axes, "t", norm=CenteredNorm(0, max(3, largest)))
+    for index, ax in enumerate(axes):
+        cells = panels.isel(panel=index, drop=True)
+        for dim in ("phase", "amplitude"):
+            cells = cells.dropna(dim, how="all", subset=["value"])
+            cells[dim].attrs = {"scale": "log"} if panels.attrs["is_search"] else {}
+        cmap = "RdBu_r" if is_difference else "viridis"
+        viz.plot_comodulogram(cells, colorbar=False, cmap=cmap, ax=ax)
+        ax.label_outer()
+        ax.set_title(panels["panel"].values[index])
+    norm = CenteredNorm(0, max(3, float(abs(panels["value"]).max()))) if is_difference else None
+    viz.shared_colorbar(axes, "t" if is_difference else _SCORE, norm=norm)
     return figure
 
 
@@ -141,21 +126,20 @@ def _participants(
 
 @viz.style()
 def over_time(
-    test: Test, table: pd.DataFrame, courses: xr.Dataset, channels: list[str], p: Parameters
+    test: Test, clusters: pd.DataFrame, courses: xr.Dataset, channels: list[str], alpha: float
 ) -> Figure:
     """At the strongest cell's phase and channel: all amplitudes over time, and its own course."""
     found = test.found
-    own = table[(table["contrast"] == test.contrast.name) & (table["pairs"] == test.measure)]
     place = "channel" if "channel" in found.dims else "pair"
     peak: Any = found["statistic"].isel(found["statistic"].argmax(...)).coords
     at = {dim: peak[dim].item() for dim in ("phase", "amplitude", place)}
-    if len(own):
-        at = {dim: own[f"peak_{dim.replace('pair', 'channel')}"].iloc[0] for dim in at}
+    if len(clusters):
+        at = {dim: clusters[f"peak_{dim.replace('pair', 'channel')}"].iloc[0] for dim in at}
     amplitude = at.pop("amplitude")
     mean = of_kind(courses[["value", "induced", "n_trials"]], test.measure, channels).sel(at)
     mean = mean.isel(recording=test.contrast.rows).mean("recording").dropna("amplitude", how="all")
     mean = mean.dropna("time", how="all").transpose("amplitude", "time")
-    inside = (test.pvalues.sel(at).reindex_like(mean) <= p.alpha).transpose("amplitude", "time")
+    inside = (test.pvalues.sel(at).reindex_like(mean) <= alpha).transpose("amplitude", "time")
     figure, (left, right) = viz.panels(2, size=(4.2, 2.9))
     times, rows = mean["time"].values, np.arange(mean.sizes["amplitude"])
     left.pcolormesh(times, rows, mean["value"].values, shading="nearest", rasterized=True)

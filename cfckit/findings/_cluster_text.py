@@ -1,0 +1,395 @@
+"""The sentences and the methods of a comparison. Each words a row of `_cluster_tables`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from cfckit.cohort._design import Design
+from cfckit.core._components import ArtefactCheck
+from cfckit.core._words import counted, format_p, join_words
+from cfckit.findings._error_rate import COUPLING, SHARED_PHASE, Test
+from cfckit.findings._explanations import POWERS
+from cfckit.findings._section import Finding
+from cfckit.findings._trials import BETWEEN, WITHIN
+from cfckit.findings._verdicts import DOUBTFUL, checked_for
+from cfckit.findings._words import hertz, percent, some_channels
+from cfckit.parameters._search import CompareParameters
+
+Row = Mapping[Any, Any]
+_USUAL_MEASURES = COUPLING, SHARED_PHASE, WITHIN, BETWEEN
+_SLOW_TRANSIENTS = 5  # Hz; under this phase frequency, readers suspect transients
+_QUESTIONS = {
+    "presence": "Is there coupling{}?",
+    "group": "Do the groups differ{}?",
+    "condition": "Do the conditions differ{}?",
+    "interaction": "Does the change differ between the groups{}?",
+    "score": "Does coupling follow the score{}?",
+    "time": "Is there coupling across trials{}?",
+}
+_OVER_TIME = {
+    "induced": "It remains without the evoked response.",
+    "evoked": "It only reflects the evoked response.",
+    "mixing": "One of the two channels shows it by itself, so it may be one source seen twice.",
+}
+
+
+def _named(condition: str) -> str:
+    """A trigger's code needs a noun."""
+    return f"condition {condition}" if condition.isdecimal() else condition
+
+
+def _during(test: Test) -> str:
+    return "" if test.contrast.name == "all" else f" in {_named(test.contrast.name)}"
+
+
+def _subject(test: Test) -> str:
+    """What a test asks about, to follow "No" or "Not tested:"."""
+    contrast = test.contrast
+    sides = {
+        key: " and ".join(contrast.model[key].cat.categories)
+        for key in ("groups", "conditions")
+        if key in contrast.model
+    }
+    if contrast.question == "interaction":
+        change = "the change" if test.measure == COUPLING else f"the change of {test.measure}"
+        return f"difference between {sides['groups']} in {change} between {sides['conditions']}"
+    if sides:
+        return f"difference in {test.measure} between {next(iter(sides.values()))}"
+    if contrast.question == "score":
+        return f"relation of {test.measure} to {contrast.name}"
+    if contrast.question == "time":
+        return f"coupling across trials {test.measure}{_during(test)}"
+    return f"{test.measure}{_during(test)}"
+
+
+def _question(test: Test) -> str:
+    details = [name for name in (test.contrast.name, test.measure) if name not in ("all", COUPLING)]
+    question = _QUESTIONS.get(test.contrast.question, f"{test.contrast.question}{{}}")
+    return question.replace("{}", f" ({', '.join(details)})" if details else "")
+
+
+def _per(test: Test) -> str:
+    return " per SD of the score" if test.contrast.question == "score" else ""
+
+
+def _smallest_p(test: Test) -> str:
+    return f"smallest corrected {format_p(float(test.pvalues.min()))}"
+
+
+def coverage(covered: Row) -> str:
+    """Which cells the cohort has, and how much signal lies behind them."""
+    seconds = covered["seconds"]
+    lengths = "-".join(dict.fromkeys(f"{s:.0f}" for s in (min(seconds), max(seconds))))
+    text = f"This gave {counted(len(seconds), 'map')}, from {lengths} s of signal each."
+    if not len(covered["phase"]):
+        return f"{text} They have no cell in common."
+    slow, fast = hertz(*covered["phase"]), hertz(*covered["amplitude"])
+    return f"{text} Most have phases of {slow} and amplitudes of {fast}."
+
+
+def untested(test: Test) -> Finding:
+    """The reason that a test could not be made, and the remedy."""
+    text = f"Not tested: {_subject(test)}. {test.reason}"
+    is_presence = (test.contrast.question, test.measure) == ("presence", COUPLING)
+    if is_presence and "participants" in test.reason:
+        text += " Most tests take six to nine. Until then, use 'cfckit report recording' on each."
+    return Finding(text, _question(test), "not tested")
+
+
+def nothing_found(test: Test) -> str:
+    return f"No {_subject(test)} was found ({_smallest_p(test)})."
+
+
+def added_test(test: Test, alpha: float) -> Finding:
+    """The outcome of a user's own test."""
+    if test.pvalues.min() > alpha:
+        return Finding(nothing_found(test), _question(test), False)
+    text = f"The added test found a significant {_subject(test)} ({_smallest_p(test)})."
+    return Finding(f"{text} It was not checked for artefacts.", _question(test), True)
+
+
+def null_result(test: Test, least: Row, is_modulation: bool) -> Finding:
+    """With the smallest effect that could have been found, from `detectable`."""
+    text = (
+        f"No {_subject(test)} was found in {counted(test.found.attrs['n'], 'participant')} "
+        f"({_smallest_p(test)}). The smallest effect that they could have shown with 80% power is "
+        f"d = {least['d']:.2g}{_per(test)}"
+    )
+    if is_modulation:
+        text += f": about a depth of {percent(least['depth'])} against none"
+    if is_modulation and "deeper" in least:
+        text += (
+            f", or of {percent(least['deeper'])} against {percent(least['peak_depth'])} at the "
+            f"peak of the {least['bands']} coupling"
+        )
+    return Finding(f"{text}.", _question(test), False)
+
+
+def clusters(
+    test: Test,
+    rows: Sequence[Row],
+    p: CompareParameters,
+    checks: Sequence[ArtefactCheck],
+    is_modulation: bool,
+) -> list[Finding]:
+    """The significant clusters of one test of presence, or of a difference."""
+    describe = _presence if test.contrast.question == "presence" else _difference
+    sentences = [
+        describe(test, row, _judgement(row, checks), p, is_modulation)
+        for row in rows[: p.n_findings]
+    ]
+    if rest := rows[p.n_findings :]:
+        sentences.append(_others(rest, test))
+    answer = "only with power" if all(row["fault"] == "power" for row in rows) else "yes"
+    return [Finding(sentences[0], _question(test), answer), *map(Finding, sentences[1:])]
+
+
+def _placed(row: Row) -> str:
+    slow, fast = (hertz(row[f"{side}_low"], row[f"{side}_high"]) for side in ("phase", "amplitude"))
+    where = f" at {some_channels(row['main_channels'])}" if row["n_channels"] > 1 else ""
+    return f"{row['bands']} coupling ({slow} × {fast}){where}"
+
+
+def _evidence(row: Row) -> str:
+    whole = "part of a cluster with " if row["is_part"] else ""
+    return f"n = {row['n']}, {whole}corrected {format_p(row['pvalue_corrected'])}"
+
+
+def _presence(
+    test: Test, row: Row, judgement: str, p: CompareParameters, is_modulation: bool
+) -> str:
+    name = test.contrast.name
+    start = "The cohort has" if name == "all" else f"In {_named(name)} there is"
+    if not is_modulation and row["measure"] != SHARED_PHASE:
+        return f"{start} {_placed(row)}, by {p.estimator} ({_evidence(row)}). {judgement}"
+    length = f"R = {row['resultant_length']:.2f}"
+    phase = f"No phase was shown to be shared ({length})."
+    if row["pvalue_phase"] <= p.alpha:
+        if row["has_phase_interval"]:
+            low, high = row["phase_interval"]
+            length = f"95% interval {round(low)}° to {round(high)}°, {length}"
+        at = f"At {row['peak_channel']} the" if row["n_channels"] > 1 else "The"
+        angle = round(row["preferred_phase_deg"])
+        phase = f"{at} participants share a phase of {angle}° ({length})."
+    by_phase = ", found by its shared phase" if row["measure"] == SHARED_PHASE else ""
+    return (
+        f"{start} {_placed(row)}, with a depth of up to {percent(row['peak_depth'])}{by_phase} "
+        f"({_evidence(row)}). {phase} {judgement}"
+    )
+
+
+def _difference(
+    test: Test, row: Row, judgement: str, p: CompareParameters, is_modulation: bool
+) -> str:
+    contrast, sign = test.contrast, row["sign"]
+    if contrast.question == "score":
+        lead = f"Coupling follows {contrast.name}"
+        claim = "grows with it" if sign > 0 else "falls with it"
+    elif contrast.question == "interaction":
+        more, less = contrast.model["groups"].cat.categories[::sign]
+        change = " less ".join(contrast.model["conditions"].cat.categories)
+        lead = "The change differs between the groups"
+        claim = f"in {change} is greater in {more} than in {less}"
+    else:
+        sides = list(contrast.model[f"{contrast.question}s"].cat.categories)
+        if is_modulation:
+            depths = zip(sides, (row["depth"], row["depth_subtracted"]), strict=True)
+            sides = [f"{name} (mean depth {percent(depth)})" for name, depth in depths]
+        more, less = sides[::sign]
+        lead, claim = f"The {contrast.question}s differ", f"is stronger in {more} than in {less}"
+    size = f"d = {abs(row['effect_size']):.2g}{_per(test)}, {_evidence(row)}"
+    claim, power = f"{_placed(row)} {claim} ({size})", _power(test, row, p.alpha)
+    if row["fault"] == "power":
+        return f"A {_subject(test)} cannot be told from one in power: as measured, {claim}. {power}"
+    return f"{lead}: {claim}. {judgement} {power}"
+
+
+def _judgement(row: Row, checks: Sequence[ArtefactCheck]) -> str:
+    judged = row["judged"]
+    if not judged.n_checked:
+        return "It was not checked for artefacts."
+    voters = f"of the {counted(judged.n_checked, 'participant')}"
+    if judged.n_checked < row["n"]:
+        voters += " who show it most"
+    if judged.fault == "slope":
+        text = f"It is probably the edge of a stronger {judged.verdict} artefact beside it."
+    elif judged.explanation:
+        kind = "doubtful" if judged.verdict == DOUBTFUL else "probably no true modulation"
+        text = f"It is {kind}: {judged.explanation} in {judged.votes[judged.fault][0]} {voters}."
+    else:
+        text = f"It passed the checks in {judged.n_checked - judged.n_failed} {voters}."
+    cleared = [name for name, (failed, count) in judged.votes.items() if 2 * failed < count]
+    reassurances = [
+        check.reassurance
+        for check in checks
+        if check.name in cleared and check.name != judged.fault and check.reassurance
+    ]
+    return " ".join([*reassurances, text]) if row["phase_low"] < _SLOW_TRANSIENTS else text
+
+
+def _power(test: Test, row: Row, alpha: float) -> str:
+    changes = [
+        f"{row['sign'] * row[f'{name}_db']:+z.1f} dB in the {band} "
+        f"({format_p(row[f'{name}_pvalue'])})"
+        for name, band in POWERS.items()
+    ]
+    left = row["pvalue_without_power"]
+    outcome = f"{'remains' if left <= alpha else 'is not significant'} ({format_p(left)})"
+    if math.isnan(left):
+        outcome = "cannot be tested in so few participants"
+    if not (left <= alpha or row["follows_power"]):
+        outcome += ", but no change in power is clear and large enough to have made it"
+    return (
+        f"The same contrast in power is {join_words(changes)}{_per(test)}; with power regressed "
+        f"out, the cluster {outcome}."
+    )
+
+
+def _others(rest: Sequence[Row], test: Test) -> str:
+    kinds: dict[str, list[str]] = {}
+    for row in rest:
+        is_plain = row["verdict"] == "waveform" or row["fault"] in ("", "slope")
+        kind = row["verdict"] if is_plain else f"{row['verdict']}: {row['fault']}"
+        kinds.setdefault(kind, []).append(row["bands"])
+    parts = [f"{join_words(dict.fromkeys(names))} ({kind})" for kind, names in kinds.items()]
+    whose = "" if test.contrast.name == "all" else f" for {test.contrast.name}"
+    return f"The table of clusters has more{whose}: {'; '.join(parts)}."
+
+
+def caption(row: Row, has_positions: bool) -> str:
+    """That of a cluster's figure."""
+    whose = "" if row["contrast"] == "all" else f", for {row['contrast']}"
+    scalp = "On the scalp, white dots are in the cluster. " if has_positions else ""
+    side = " in the stronger condition" if row["question"] == "condition" else ""
+    powers = "" if row["question"] == "presence" else ", and so are the powers"
+    return (
+        f"The cluster of {_placed(row)}{whose}. {scalp}On the circle, each dot is a participant's "
+        f"phase at the cluster's peak{side}, and an arrow's length is R. Depth is a mean over the "
+        f"cluster{powers}. Without coupling it is as often below 0 as above."
+    )
+
+
+def power_alone(test: Test, row: Row, differs: bool) -> Finding:
+    """Where a contrast shows most in power, and whether coupling `differs` too."""
+    side = "amplitude" if pd.notna(row["amplitude_low"]) else "phase"
+    amount = f"{row['effect']:+.1f} dB{_per(test)}"
+    if test.contrast.question in ("group", "condition"):
+        sides = test.contrast.model[f"{test.contrast.question}s"].cat.categories
+        amount = f"{abs(row['effect']):.1f} dB higher in {sides[int(row['effect'] < 0)]}"
+    but = "" if differs else " That is no difference in coupling."
+    return Finding(
+        f"For {test.contrast.name}, power differs most in the {side} bands at "
+        f"{hertz(row[f'{side}_low'], row[f'{side}_high'])}, at "
+        f"{some_channels(row['channels'].split(', '))} ({amount}).{but}"
+    )
+
+
+def nothing_over_time(test: Test, least: float) -> Finding:
+    """`least` is the smallest d that a cohort could show, or correlation in one recording."""
+    needed = f"With its trials, that takes a correlation of about {min(1, least):.2f}."
+    if "df" in test.found.attrs:
+        needed = f"The smallest effect that could have been found is d = {least:.2g}."
+    return Finding(f"{nothing_found(test)} {needed}", _question(test), False)
+
+
+def over_time(test: Test, passing: pd.DataFrame, most: int) -> list[Finding]:
+    """The significant clusters of one test across trials."""
+    sentences = [
+        f"Across trials{_during(test)}, {hertz(row['phase_low'], row['phase_high'])} phase goes "
+        f"with {hertz(row['amplitude_low'], row['amplitude_high'])} amplitude at "
+        f"{some_channels(row['channels'].split(', '))}, from about {row['time_low']:.2f} to "
+        f"{row['time_high']:.2f} s (corrected {format_p(row['pvalue_corrected'])}). "
+        f"{_OVER_TIME[row['verdict']]}"
+        for row in passing.head(most).to_dict("records")
+    ]
+    verdicts = list(passing["verdict"])
+    answer = "yes" if "induced" in verdicts else f"only {verdicts[0]}"
+    return [Finding(sentences[0], _question(test), answer), *map(Finding, sentences[1:])]
+
+
+def reliability(table: pd.DataFrame, count: int, needed: float) -> Finding:
+    """Whether the measure tells people apart. So many participants need that reliability."""
+    is_cell = table["where"] == "the median cell"
+    parts = {"in the median cell": table[is_cell], "in the clusters of coupling": table[~is_cell]}
+    ranges = []
+    for where, rows in parts.items():
+        if rows["reliability"].count():
+            ends = (f"{max(0, r):.2f}" for r in rows["reliability"].agg(["min", "max"]))
+            ranges.append(f"{' to '.join(dict.fromkeys(ends))} {where}")
+    return Finding(
+        f"Split-half reliability is {join_words(ranges)}. With {count} participants, it takes "
+        f"{needed:.2f} to show that the measure can tell people apart."
+    )
+
+
+def condition_methods(design: Design, p: CompareParameters) -> str:
+    sentences = []
+    if len(design.condition_names) > 1:
+        sentences.append(f"The conditions were {join_words(design.condition_names)}.")
+    for name, span in {"Each event's span": p.event_span, "The baseline": p.baseline}.items():
+        if span:
+            sentences.append(
+                f"{name} was {span[0]:g} to {span[1]:g} s, as far as the signal reached."
+            )
+    return " ".join(sentences)
+
+
+def test_methods(made: Sequence[Test], design: Design, p: CompareParameters) -> str:
+    """The tests that were `made`, and the error rate that they shared."""
+    if not made:
+        return "The design allowed no test across participants."
+    held = [*design.covariates, *(() if design.sites is None else ["site"])]
+    adjusted = (
+        f", with {join_words(held)} held constant by Freedman and Lane's method" if held else ""
+    )
+    changing = dict.fromkeys(
+        name
+        for test in made
+        if test.contrast.question == "condition"
+        for name in test.contrast.model.get("covariates", [])
+    )
+    within = f", with the change in {join_words(changing)} held constant" if changing else ""
+    usual = {
+        "presence": "Presence was tested by flipping the signs of the ranks, taken as z-scores, "
+        "and a shared phase on Rayleigh's z by turning each participant's map.",
+        "group": f"Groups were compared in strength by exchanging participants{adjusted}. Every "
+        "exchange was checked by flipping the residuals' signs, and the larger p was kept.",
+        "condition": "Conditions were compared on each one's difference, by flipping signs"
+        f"{within}.",
+        "interaction": f"That difference was compared between the groups{adjusted}.",
+        "score": f"Scores were related to strength within the groups{adjusted}.",
+        "time": "Across trials, phase was correlated with amplitude at each moment (Voytek et al. "
+        "2013), and held against exchanges of the trials.",
+    }
+    added = [t for t in made if t.measure not in _USUAL_MEASURES]
+    asked = dict.fromkeys(t.contrast.question for t in made if t.measure in _USUAL_MEASURES)
+    n_questions = len({test.contrast.question for test in made})
+    return " ".join(
+        [
+            f"Cells with an uncorrected p under {p.cluster_threshold:g} were joined across "
+            "neighbouring frequencies and sensors, and each cluster's mass was held against the "
+            f"largest of up to {p.n_permutations:,} permutations. A p-value belongs to its whole "
+            "cluster, and not to its cells or edges.",
+            *(usual[question] for question in asked),
+            *(f"We also tested the {_subject(t)}, with {_name_of(t.method)}." for t in added),
+            f"The error rate of {p.alpha:g} was shared equally among "
+            f"{counted(n_questions, 'question')}, and each share among that question's tests.",
+        ]
+    )
+
+
+def _name_of(function: Any) -> str:
+    name = getattr(getattr(function, "func", function), "__name__", "")
+    return f"the function {name}" if name.isidentifier() else "a function of our own"
+
+
+def check_methods(checks: Sequence[ArtefactCheck]) -> str:
+    voting = [check for check in checks if check.verdict]
+    vote = " It got the verdict of most of the participants who showed it." if voting else ""
+    return (
+        f"At its peak, each significant cluster was {checked_for(voting)}.{vote} Each difference "
+        "was tested again with the power of both bands regressed out in every cell. Effect sizes, "
+        "depths and phases were taken where the clusters lay, and do not allow for that choice."
+    )

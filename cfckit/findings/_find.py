@@ -1,0 +1,246 @@
+"""The findings in one recording: the search, the checks and the verdicts."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._given import Given, as_cohort
+from cfckit.cohort._loading import Recording, as_read
+from cfckit.compute._mapping import map_first
+from cfckit.compute._progress import opening
+from cfckit.core._components import ArtefactCheck
+from cfckit.core._errors import InputError, listing
+from cfckit.core._registry import get
+from cfckit.findings import _peak_figures as figures
+from cfckit.findings import _peak_text as text
+from cfckit.findings._maps import Search, check_search, usual_search
+from cfckit.findings._methods import methods
+from cfckit.findings._peak_findings import (
+    Row,
+    between_channels,
+    by_stage,
+    event_related,
+    findings_in,
+    findings_table,
+)
+from cfckit.findings._results import Findings, kept_warnings
+from cfckit.findings._section import Block, Caution, Finding, Methods, Plot, Result, Table
+from cfckit.findings._verdicts import get_checks
+from cfckit.io._picks import picked
+from cfckit.parameters._search import FindParameters, SearchParameters
+
+
+def find(
+    data: Any,
+    *,
+    grid: xr.Dataset | Search | None = None,
+    checks: Sequence[str | ArtefactCheck] | None = None,
+    **parameters: Any,
+) -> Findings:
+    """Search one recording for phase–amplitude coupling, and check each finding for artefacts.
+
+    It cleans a copy of the signal, and says what the study ``recording`` says.
+
+    Parameters
+    ----------
+    data : Raw, Epochs, path, array, trials, or cfckit.study.Cohort
+        As in `coupling`. Of a folder or a cohort, the first recording is taken.
+    grid : Dataset or callable, optional
+        A `comodulogram` of your own, with a surrogate; or ``grid(recording, parameters)``, which
+        makes one from the cleaned ``recording.raw``. By default, the search of the parameters.
+    checks : list of str or ArtefactCheck, optional
+        See ``cfckit.names("check")``. By default all that come with cfckit.
+    **parameters : dict
+        ``sfreq``, ``picks``, ``seed``, ``n_jobs``, and any other that ``cfckit describe recording``
+        lists.
+
+    Returns
+    -------
+    cfckit.findings.Findings
+        Print it for its sentences. It has ``table``, ``grid``, ``methods`` and ``plot()``, and
+        `save` stores it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cfckit
+    >>> from cfckit import simulate
+    >>> theta = simulate.drifting_phase(8000, sfreq=200, frequency=6, seed=1)
+    >>> gamma = simulate.modulated_carrier(theta, sfreq=200, frequency=45, seed=2)
+    >>> signal = np.cos(theta) + 0.5 * gamma + simulate.pink_noise(8000, sfreq=200, seed=3)
+    >>> found = cfckit.find(signal, sfreq=200)
+    >>> found.table["verdict"][0], "theta–gamma coupling" in str(found)
+    ('modulation', True)
+    """
+    check_no_search(parameters, "grid", grid)
+    with kept_warnings() as cautions:
+        cohort = opened(data, None, FindParameters, parameters)
+        chosen = get_checks(cohort.parameters.checks if checks is None else checks)
+        if grid is None or callable(grid):
+            grid = map_first(grid or partial(usual_search, unbiased=False), cohort)
+        recording = cohort.load(cohort.table.index[0])
+        grid = _checked(grid, recording, cohort.parameters.alpha)
+        p = cohort.parameters.as_used(grid)
+        found = findings_in(grid, recording, p, chosen)
+        sections = {
+            "spectrum": [_spectrum(grid, recording)],
+            "search": list(_search(grid, found, chosen, p)),
+            "checks": list(_verdicts(grid, found, recording, chosen, p)),
+            "channels": list(_channels(grid, found, recording, cohort.has_positions, p)),
+            "stages": list(_stages(found, recording, p)),
+            "trials": list(_trials(grid, recording, p)),
+        }
+        over = grid.attrs.get("corrected_over", "frequencies")
+        level = f"P-values were corrected by the maximum z-score over {over}, at {p.alpha:g}."
+        estimate = methods(cohort, grid, text.search(grid), level)
+        sections["methods"] = [Methods(estimate), Methods(text.check_methods(chosen))]
+    return Findings({"data": cautions} | sections, {"settings": xr.Dataset({"alpha": p.alpha})})
+
+
+def check_no_search(parameters: dict[str, Any], name: str, result: Any) -> None:
+    """Refuse the parameters of the search beside a `result` that has replaced it."""
+    unused = {"estimator", "bands", "max_amplitude", "phase", "amplitude"} & parameters.keys()
+    if unused and isinstance(result, xr.Dataset):
+        raise InputError(f"{name} replaces the search, so leave out {listing(sorted(unused))}.")
+
+
+def opened(data: Any, design: Any, model: type[SearchParameters], given: dict[str, Any]) -> Cohort:
+    """The cohort of `find` or `compare`, which a notebook has opened already."""
+    if isinstance(data, Cohort):
+        if given or design is not None or not isinstance(data.parameters, model):
+            raise InputError(
+                f"A cohort brings its own design and parameters, which must be {model.__name__}. "
+                "Open it with those, and give no others here."
+            )
+        return data
+    source, picks = as_cohort(data, design, is_one=model.takes_one_recording), given.get("picks")
+    if picks is not None and not all(
+        isinstance(pick, str) for pick in np.ravel(np.array(picks, object))
+    ):
+        first = source.inputs[0] if isinstance(source, Given) else source
+        if isinstance(first, Path) and first.is_dir():
+            raise InputError("picks has numbers, but a folder's files may differ. Give names.")
+        names = as_read(first, model.from_values(given | {"picks": None})).ch_names
+        given = given | {"picks": picked(names, picks, first.name, None)}
+    p = model.from_values(given)
+    p.check_unset(["published"], "gives a paper's settings, and this follows none")
+    p._check_not_simulating()
+    return Cohort(source, p, window=None, watch=opening)
+
+
+def _checked(grid: xr.Dataset, recording: Recording, alpha: float) -> xr.Dataset:
+    """A user's grid, corrected over its channels if it was not."""
+    check_search(grid, "zscore", "pvalue_corrected", remedy='surrogate="cut_swap"')
+    if absent := [name for name in grid["channel"].values if name not in recording.raw.ch_names]:
+        raise InputError(
+            f"The grid has the channels {listing(absent)}, but the cleaned recording has "
+            f"{listing(recording.raw.ch_names)}. Select those in the grid, or give grid as a "
+            "function, which gets the cleaned recording."
+        )
+    count = grid.sizes["channel"]
+    if grid.attrs.get("corrected_over") != "frequencies" or count == 1:
+        return grid
+    if count / (grid.attrs["n_null"] + 1) > alpha:
+        raise InputError(
+            f"The grid is not corrected over its {count} channels, and has too few surrogates to "
+            "be now. Make it with correct_channels=True."
+        )
+    corrected = grid.assign(pvalue_corrected=(count * grid["pvalue_corrected"]).clip(max=1))
+    return corrected.assign_attrs(corrected_over="frequencies, and by Bonferroni's over channels")
+
+
+def _spectrum(grid: xr.Dataset, recording: Recording) -> Block:
+    return Plot(
+        partial(figures.spectrum, grid, recording),
+        "spectrum",
+        "The spectrum of the channels with the most coupling. The dotted line is the aperiodic "
+        "background, and peaks above it are labelled. Grey lies above the usable bandwidth.",
+    )
+
+
+def _search(
+    grid: xr.Dataset, found: list[Row], checks: list[ArtefactCheck], p: FindParameters
+) -> Iterator[Block]:
+    table = findings_table(found, checks)
+    yield Result(grid, "comodulogram")
+    yield text.search(grid)
+    yield Plot(
+        partial(figures.comodulograms, grid, table, p.alpha),
+        "comodulograms",
+        "Comodulograms of the channels with the most coupling. Outlined cells are significant "
+        "after correction, and numbers mark the findings. Each panel has its own scale.",
+    )
+    yield Table(table, "findings")
+    if found:
+        caption = "Every finding, with 95% intervals. A phase of 0° is the slow wave's peak."
+        yield Table(text.overview(found), "overview", caption, rows=30)
+
+
+def _verdicts(
+    grid: xr.Dataset,
+    found: list[Row],
+    recording: Recording,
+    checks: list[ArtefactCheck],
+    p: FindParameters,
+) -> Iterator[Block]:
+    other_estimator = None if get("estimator", p.estimator).is_phase_amplitude else p.estimator
+    if not found:
+        yield "There is no finding to check."
+    for number, row in enumerate(found[: p.n_findings], 1):
+        yield text.finding(row, checks, other_estimator)
+        yield text.description(row)
+        yield from text.doubts(row, checks)
+        yield Plot(
+            partial(figures.finding, row, recording, p.decomposition),
+            f"finding-{number}",
+            f"{text.name(row)}. Left: amplitude by phase. Middle: the fast amplitudes around the "
+            "slow peaks, with the mean wave in black. Right: the depth in twenty parts of the "
+            "recording.",
+        )
+    yield text.overall(found, grid)
+
+
+def _channels(
+    grid: xr.Dataset, found: list[Row], recording: Recording, has_positions: bool, p: FindParameters
+) -> Iterator[Block]:
+    if found and has_positions and grid.sizes["channel"] > 2:
+        draw = partial(figures.scalp, grid, found[: p.n_findings], recording, p.alpha)
+        yield Plot(draw, "scalp", "Coupling over the scalp. White dots are significant.")
+    if found and (between := between_channels(found[0], recording, p)):
+        pair, leakage = between
+        sentence = f"In the first finding's bands, {pair} is coupled too. {leakage.reason}"
+        yield sentence
+        if not leakage.passed:
+            yield Caution(sentence)
+
+
+def _stages(found: list[Row], recording: Recording, p: FindParameters) -> Iterator[Block]:
+    table = by_stage(found, recording, p)
+    if table.empty:
+        yield "This needs a finding, and stages or events. Give a file of them as annotations."
+        return
+    yield Table(table, "stages")
+    for number, row in enumerate(found[: p.n_findings], 1):
+        sentence = text.stages(row, table[table["finding"] == number], p.alpha)
+        yield Finding(sentence) if number == 1 and table["stage"].nunique() > 1 else sentence
+    yield Plot(
+        partial(figures.stages, table, found[: p.n_findings], p.alpha),
+        "stages",
+        "The depth of each finding in each stage or event, with its 95% interval. Filled dots are "
+        "significant. Stages with under thirty slow cycles are left empty.",
+    )
+
+
+def _trials(grid: xr.Dataset, recording: Recording, p: FindParameters) -> Iterator[Block]:
+    if (course := event_related(grid, recording, p)) is None:
+        yield "This needs a file of twenty epochs or more."
+        return
+    yield Result(course, "event-related")
+    yield Finding(text.event_related(course, p.alpha))
+    caption = "Event-related coupling. Outlined cells pass at the false discovery rate."
+    yield Plot(partial(figures.event_related, course, p.alpha), "event-related", caption)

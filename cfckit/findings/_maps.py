@@ -1,0 +1,221 @@
+"""A map for each recording and condition, and the cohort's maps on one grid."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.integrate
+import xarray as xr
+
+from cfckit import checks
+from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._contrasts import Contrast
+from cfckit.cohort._design import Design
+from cfckit.cohort._loading import Recording
+from cfckit.compute._mapping import map_recordings
+from cfckit.core._errors import InputError, warn
+from cfckit.engine._comodulogram import comodulogram
+from cfckit.findings._parts import BASELINE, WHOLE, along_conditions, parts_of
+from cfckit.parameters._search import CompareParameters, SearchParameters
+
+CELLS = ("phase", "amplitude", "channel")
+_EDGES = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
+_SEGMENT_SECONDS, _LEVELS = 2.0, 100
+
+Search = Callable[[Recording, Any], xr.Dataset]
+
+
+def usual_search(recording: Recording, p: SearchParameters, *, unbiased: bool = True) -> xr.Dataset:
+    """The comodulogram that the parameters ask for."""
+    settings = {"estimator", "decomposition", "surrogate", "n_surrogates", "n_jobs"}
+    options = p.grid | p.model_dump(include=settings)
+    return comodulogram(
+        recording.raw, **options, correct_channels=True, unbiased=unbiased, seed=recording.seed
+    )
+
+
+def cohort_maps(cohort: Cohort, *, search: Search | None = None) -> xr.Dataset:
+    """A comodulogram for each recording and condition, with the depth and power of every cell.
+
+    A condition with too little signal is left out, with a warning. The results are cached.
+
+    Parameters
+    ----------
+    cohort : cfckit.study.Cohort
+        Opened with `cfckit.study.CompareParameters`, which name the conditions.
+    search : callable, optional
+        ``search(recording, parameters)`` gives a `cfckit.comodulogram` with a surrogate and
+        ``unbiased=True``. By default, that of the parameters.
+
+    Returns
+    -------
+    Dataset, dims (recording, phase, amplitude, channel)
+        The search's variables, with ``depth``, ``squared_depth``, ``slow_power`` and ``fast_power``
+        (dB). Each row has its ``participant``, ``group`` and ``condition``; ``source`` is the name
+        of its recording, and ``part`` that of its condition in there.
+    """
+    p = cohort.parameters
+    p._channel_pairs(list(cohort.sensors.index))  # an unknown channel is refused before the work
+    analyse = partial(by_condition, search=search or usual_search, split=p.splits(cohort))
+    results = unpacked(map_recordings(analyse, cohort))
+    others = [dim for dim in results.dims if dim not in CELLS]
+    edges = {name: results[name].max(others) for name in _EDGES}
+    results = results.drop_vars(_EDGES).assign_coords(edges).sortby(["phase", "amplitude"])
+    maps = _as_rows(results, p)
+    design = design_of(cohort, maps)
+    if design is not cohort.design:
+        names = zip(maps["source"].values, maps["part"].values, strict=True)
+        maps = maps.assign_coords(recording=[f"{source}, {part}" for source, part in names])
+    groups = design.groups.reindex(maps["participant"].values)
+    labels = {"condition": design.conditions, "group": groups}
+    maps = maps.assign_coords({k: ("recording", list(v.fillna(""))) for k, v in labels.items()})
+    return maps.transpose("recording", *CELLS)
+
+
+def contrasts(cohort: Cohort, maps: xr.Dataset) -> list[Contrast]:
+    """Every question that the design allows: presence, groups, conditions, changes and scores.
+
+    Parameters
+    ----------
+    cohort : cfckit.study.Cohort
+        Its table gives the groups, the scores and the covariates.
+    maps : Dataset
+        From `cohort_maps`, which may have found conditions within the recordings.
+
+    Returns
+    -------
+    list of cfckit.study.Contrast
+        With a row for each map.
+    """
+    return design_of(cohort, maps).contrasts()
+
+
+def design_of(cohort: Cohort, maps: xr.Dataset) -> Design:
+    """The cohort's design, with a row for each map."""
+    parts = pd.Series(maps["part"].values)
+    has_several = parts.groupby(maps["participant"].values).nunique().max() > 1
+    if has_several or (cohort.parameters.names_conditions and (parts != WHOLE).all()):
+        sources = maps["source"].values.tolist()
+        return cohort.design.split(recordings=sources, conditions=parts.tolist())
+    return cohort.design
+
+
+def by_condition(
+    recording: Recording, p: CompareParameters, *, search: Search, split: bool
+) -> xr.Dataset:
+    """One recording's share of `cohort_maps`."""
+    parts, found, faults = parts_of(recording, p, split=split), {}, {}
+    # Spectra can only be compared at one resolution.
+    lengths = [np.median(np.diff(part.times)) for part in parts.values() if part.times is not None]
+    segment = float(min([_SEGMENT_SECONDS, *lengths]))
+    for name in list(parts):
+        part = parts.pop(name)  # each holds a copy of the signal
+        try:
+            result = search(part.recording, p)
+        except InputError as error:
+            faults[name] = error
+            continue
+        check_search(result, "normal_score", "strength", remedy="a surrogate and unbiased=True")
+        result = result.assign(
+            _depth(result, part.recording, p) | _power(result, part.recording, segment),
+        ).assign(
+            seconds=part.recording.seconds,
+            trial_seconds=np.ptp(part.span) if part.span and part.onsets is not None else np.nan,
+        )
+        found[name] = result.reset_coords(_EDGES).reset_coords(drop=True)
+    if not found:
+        name, cause = next(iter(faults.items()))
+        where = "" if name == WHOLE else f"In {name}: "
+        remedy = " To take all conditions as one, use -p within=none." if len(faults) > 1 else ""
+        raise InputError(f"{where}{cause}{remedy}")
+    for name in faults:
+        warn(f"The condition {name} has too little signal to search, and was left out.")
+    whole = along_conditions(found)
+    # One array is stored and read several times faster than a dozen small ones.
+    maps = [name for name, values in whole.items() if values.dims[1:] == CELLS]
+    return whole.drop_vars(maps).assign(maps=whole[maps].to_dataarray("quantity").astype("f4"))
+
+
+def check_search(result: Any, *needed: str, remedy: str) -> None:
+    """Refuse what is no comodulogram within channels, or one that lacks the `needed` variables."""
+    is_grid = isinstance(result, xr.Dataset) and set(result.dims) == set(CELLS)
+    if not (is_grid and {*needed, *_EDGES} <= set(result.variables)):
+        raise InputError(
+            f"The search must give a comodulogram within channels, with {' and '.join(needed)}. "
+            f"Call cfckit.comodulogram with {remedy}, and without pairs."
+        )
+
+
+def _depth(
+    result: xr.Dataset, recording: Recording, p: CompareParameters
+) -> dict[str, xr.DataArray]:
+    """The depth, its square and the preferred phase in each cell, whatever the estimator was."""
+    if result.attrs["estimator"] != "depth":
+        grid: dict[str, Any] = {name: result[name].values for name in CELLS[:2]}
+        if "search" in result.attrs:
+            grid = {f"{name}_range": centres[[0, -1]] for name, centres in grid.items()}
+        else:
+            grid |= {name: result.attrs[name] for name in ("phase_width", "amplitude_width")}
+        result = comodulogram(
+            recording.raw,
+            **grid,
+            estimator="depth",
+            decomposition=result.attrs["decomposition"],
+            unbiased=True,
+            n_jobs=p.n_jobs,
+        )
+    names = {"depth": "value", "preferred_phase": "preferred_phase", "squared_depth": "strength"}
+    return {name: result[variable].reset_coords(drop=True) for name, variable in names.items()}
+
+
+def _power(result: xr.Dataset, recording: Recording, segment: float) -> dict[str, Any]:
+    """The power in dB, in each cell's two bands, and as the mean over all octaves."""
+    spectra = checks.spectrum(recording.raw, lowest=2 / segment)
+    frequency, density = spectra["frequency"].values, 10 ** (spectra["power"].values / 10)
+    frequency, density = np.r_[0, frequency], np.column_stack([density[:, 0], density])
+    totals = scipy.integrate.cumulative_trapezoid(density, frequency, initial=0)
+    octaves = np.geomspace(frequency[1], 0.4 * recording.raw.info["sfreq"], _LEVELS)
+    levels = [np.interp(octaves, frequency[1:], row).mean() for row in spectra["power"].values]
+    found: dict[str, Any] = {"overall_power": ("channel", levels)}
+    for side, name in (("phase", "slow_power"), ("amplitude", "fast_power")):
+        low, high = (
+            np.stack([np.interp(result[f"{side}_{end}"], frequency, row) for row in totals], -1)
+            for end in ("low", "high")
+        )
+        dims = (*result[f"{side}_low"].dims, "channel")
+        found[name] = dims, 10 * np.log10(np.where(high > low, high - low, np.nan))
+    return found
+
+
+def unpacked(results: xr.Dataset) -> xr.Dataset:
+    """What `by_condition` gives, with a variable for each quantity."""
+    return results.drop_dims("quantity").assign(results["maps"].to_dataset("quantity"))
+
+
+def _as_rows(results: xr.Dataset, p: CompareParameters) -> xr.Dataset:
+    """The conditions that each recording has, along one dimension."""
+    asked = [*(p.events or p.stages or [])]
+    names = sorted(
+        results["condition"].values.tolist(),
+        key=lambda name: (name == BASELINE, asked.index(name) if name in asked else len(asked)),
+    )
+    results = results.sel(condition=names)
+    has_signal = results["seconds"].transpose("recording", "condition").notnull().values
+    places = (xr.DataArray(indices, dims="row") for indices in np.nonzero(has_signal))
+    rows = results.isel(dict(zip(("recording", "condition"), places, strict=True)))
+    rows = rows.rename(recording="source", condition="part").rename(row="recording")
+    return rows.assign_coords(recording=rows["source"].values)
+
+
+def bands_at(maps: xr.Dataset, phase: int, amplitude: int) -> dict[str, tuple[float, float]]:
+    """The two bands of the cell with these indices."""
+    low, high = (maps[name].values for name in _EDGES[:2])
+    lower, higher = (
+        maps[name].transpose(*CELLS[:2]).values[phase, amplitude] for name in _EDGES[2:]
+    )
+    return {
+        "phase_band": (float(low[phase]), float(high[phase])),
+        "amplitude_band": (float(lower), float(higher)),
+    }

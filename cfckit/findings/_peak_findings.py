@@ -1,0 +1,204 @@
+"""From one recording's peaks to findings with verdicts, and what else is asked of a finding."""
+
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cfckit import measures, stats
+from cfckit.checks import Check, leakage, waveform
+from cfckit.cohort._loading import Recording
+from cfckit.core._components import ArtefactCheck
+from cfckit.core._registry import get
+from cfckit.engine._band_series import band_series
+from cfckit.engine._coupling import coupling
+from cfckit.findings._depth import Estimate, Modulation
+from cfckit.findings._parts import whole_of
+from cfckit.findings._peaks import are_near, fast_bands, peaks
+from cfckit.findings._verdicts import DOUBTFUL, MODULATION, Band, Peak, run_checks, verdict_of
+from cfckit.parameters._search import FindParameters
+
+Row = dict[Hashable, Any]
+
+_CLEAR_Z = 7.0  # from which harmonics would show in their check
+_ONE_RHYTHM = 0.3  # the coherence from which two channels share a slow rhythm
+_MOST_SAMPLES = 2**18  # that this coherence is taken from
+_FEWEST_EPOCHS = 20  # with fewer, no correlation passes a correction over times and frequencies
+_FEWEST_CYCLES = 30  # of the slow rhythm in a stage
+_CELL = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected"]
+_SHAPE = ["bicoherence", "rise", "peak"]
+_MEASURED = [*Estimate._fields, "first_half", "second_half", "rhythm"]
+
+
+def findings_in(
+    grid: xr.Dataset, recording: Recording, p: FindParameters, checks: Sequence[ArtefactCheck]
+) -> list[Row]:
+    """Every finding, with its bands, its checks' ``outcomes``, its verdict, depth and phase.
+
+    Those that pass come first, and among them each channel's strongest. Peaks at neighbouring
+    frequencies are one finding if they have the same verdict, or lie at channels that share the
+    slow rhythm. It is described at the ``channel`` with the highest peak.
+    """
+    whole, share_rhythm = whole_of(recording, p.event_span), _rhythm_test(recording)
+    found: list[Row] = []
+    for row in peaks(grid, p.alpha).to_dict("records"):
+        centre = row["phase"], row["amplitude"]
+        near = [each for each in found if are_near((each["phase"], each["amplitude"]), centre)]
+        # A weak copy of a waveform could pass its checks for want of power, so it gets none.
+        home = next((each for each in near if share_rhythm(each, row)), None)
+        if home is None:
+            peak = whole.peak(row["channel"], row["phase_band"], row["amplitude_band"])
+            outcomes = run_checks(peak, checks)
+            failed = {name: float(not outcome.passed) for name, outcome in outcomes.items()}
+            judged = verdict_of(pd.DataFrame([failed]), checks)
+            is_new = not _with_verdict(near, judged.verdict)
+            if is_new and judged.verdict == MODULATION and _is_too_faint(row, found):
+                explanation = "it is too faint to be told from this channel's waveform"
+                judged = replace(judged, verdict=DOUBTFUL, fault="faint", explanation=explanation)
+            if (home := _with_verdict(near, judged.verdict)) is None:
+                facts = {"outcomes": outcomes, "judged": judged, "verdict": judged.verdict}
+                found.append(home := row | facts | {"channels": []} | _measured(peak, p))
+        if row["channel"] not in home["channels"]:
+            home["channels"].append(row["channel"])
+    return _ranked(found)
+
+
+def _with_verdict(found: list[Row], verdict: str) -> Row | None:
+    return next((each for each in found if each["verdict"] == verdict), None)
+
+
+def _rhythm_test(recording: Recording) -> Callable[[Row, Row], bool]:
+    """A test of whether a peak lies at another channel that shares a finding's slow rhythm."""
+    raw = recording.raw
+
+    @functools.lru_cache(256)
+    def rhythm(channel: str, band: Band) -> Any:
+        phase = band_series(raw, band=band, picks=[channel])
+        times = np.round(phase["time"].values * raw.info["sfreq"]).astype(int)
+        everywhere = np.full(raw.n_times, np.nan, np.complex64)
+        everywhere[times] = np.exp(1j * phase["phase"].values[0])
+        return everywhere[:: 1 + raw.n_times // _MOST_SAMPLES].copy()
+
+    def test(finding: Row, peak: Row) -> bool:
+        if finding["channel"] == peak["channel"]:
+            return False
+        one, other = (rhythm(each["channel"], finding["phase_band"]) for each in (finding, peak))
+        products = (one * other.conj())[np.isfinite(one * other)]
+        return len(products) > 0 and bool(abs(products.mean()) > _ONE_RHYTHM)
+
+    return test
+
+
+def _is_too_faint(peak: Row, stronger: list[Row]) -> bool:
+    """Sharp waves leave faint peaks all over their channel, where harmonics are too weak to see."""
+    flagged = {c for each in stronger if each["verdict"] == "waveform" for c in each["channels"]}
+    return peak["zscore"] < _CLEAR_Z and peak["channel"] in flagged
+
+
+def _measured(peak: Peak, p: FindParameters) -> dict[str, Any]:
+    modulation = Modulation.of(peak.signal, peak.phase_band, peak.amplitude_band, p.decomposition)
+    values = [*modulation.estimate(), *modulation.halves(), modulation.rhythm]
+    shape = waveform(peak.signal, phase_band=peak.phase_band)
+    return dict(zip(_MEASURED, values, strict=True)) | shape
+
+
+def _ranked(found: list[Row]) -> list[Row]:
+    found = sorted(found, key=lambda row: -row["zscore"])
+    kinds = [(row["channel"], row["verdict"]) for row in found]
+    ranks = [(kind[1] != MODULATION, kind in kinds[:i], i) for i, kind in enumerate(kinds)]
+    return [found[index] for *_, index in sorted(ranks)]
+
+
+def findings_table(found: list[Row], checks: Sequence[ArtefactCheck]) -> pd.DataFrame:
+    """With a column for whether each check passed, unless the data allowed it nowhere."""
+    made = [c.name for c in checks if not found or any(c.name in row["outcomes"] for row in found)]
+    passes = {name: f"passes {name.replace('_', ' ')}" for name in made}
+    edges = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
+    rows = [
+        row
+        | {passes[name]: bool(outcome.passed) for name, outcome in row["outcomes"].items()}
+        | dict(zip(edges, [*row["phase_band"], *row["amplitude_band"]], strict=True))
+        | {"channels": ", ".join(row["channels"])}
+        for row in found
+    ]
+    columns = [*_CELL, *_SHAPE, *passes.values(), "verdict", "channels", *_MEASURED, *edges]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def peak_of(row: Row, recording: Recording) -> Peak:
+    return Peak(recording, row["channel"], row["phase_band"], row["amplitude_band"])
+
+
+def by_stage(found: list[Row], recording: Recording, p: FindParameters) -> pd.DataFrame:
+    """Each finding's depth and phase in each stage or event. Without any, the table is empty.
+
+    The depth is freed of the bias that noise gives a short stage. With under thirty slow cycles
+    there is none. The p-values are corrected over a finding's stages, by Holm's method.
+    """
+    labelled, rows = recording.labelled, []
+    for number, row in enumerate(found if labelled else [], 1):
+        signal = peak_of(row, recording).signal
+        whole = Modulation.of(signal, row["phase_band"], row["amplitude_band"], p.decomposition)
+        for stage, spans in labelled.items():
+            part = whole.during(spans)
+            seconds = len(part.terms) / signal.info["sfreq"]
+            rows.append({"finding": number, "stage": stage, "seconds": seconds})
+            if seconds * row["phase"] >= _FEWEST_CYCLES:
+                rows[-1] |= part.estimate(unbiased=True)._asdict() | {"pvalue": part.pvalue()}
+    table = pd.DataFrame(rows, columns=["finding", "stage", "seconds", *Estimate._fields, "pvalue"])
+    corrected = table.groupby("finding")["pvalue"].transform(stats.adjust_pvalues, method="holm")
+    return table.assign(pvalue_corrected=corrected)
+
+
+def between_channels(
+    finding: Row, recording: Recording, p: FindParameters
+) -> tuple[str, Check] | None:
+    """The strongest significant pair of channels in a finding's bands, with its check."""
+    bands = {name: finding[name] for name in ("phase_band", "amplitude_band")}
+    others = [name for name in recording.raw.ch_names if name != finding["channel"]]
+    pairs = [
+        pair for name in others for pair in ((finding["channel"], name), (name, finding["channel"]))
+    ]
+    if not pairs:
+        return None
+    settings = {"estimator", "surrogate", "n_surrogates", "decomposition", "n_jobs"}
+    result = coupling(
+        recording.raw,
+        band_pairs=[tuple(bands.values())],
+        pairs=pairs,
+        keep_null=True,
+        seed=recording.seed,
+        **p.model_dump(include=settings),
+    )
+    passed = (stats.max_zscore_pvalues(result, over="pair") <= p.alpha).values.ravel()
+    if not passed.any():
+        return None
+    values, statistic = result["value"].values.ravel(), get("estimator", p.estimator).statistic
+    best = pairs[np.where(passed, statistic(values) if statistic else values, -np.inf).argmax()]
+    return " → ".join(best), leakage(recording.raw, picks=list(best), **bands)
+
+
+def event_related(result: xr.Dataset, recording: Recording, p: FindParameters) -> xr.Dataset | None:
+    """Coupling across trials at the channel and phase frequency with the largest z-score."""
+    epochs = recording.epochs
+    if epochs is None or len(epochs) < _FEWEST_EPOCHS:
+        return None
+    cell: Any = result["zscore"].fillna(-np.inf).argmax(...)
+    best = result.isel(phase=cell["phase"], channel=cell["channel"])
+    bands = np.array(fast_bands(best))
+    found = measures.event_related_coupling(
+        recording.whole_epochs,
+        phase_band=(best["phase_low"].item(), best["phase_high"].item()),
+        amplitude=bands.mean(axis=1),
+        amplitude_width=np.diff(bands).min(),
+        picks=best["channel"].item(),
+        decomposition=p.decomposition,
+    ).isel(channel=0)
+    half_step = 0.5 / epochs.info["sfreq"]
+    found = found.sel(time=slice(epochs.tmin - half_step, epochs.tmax + half_step))
+    corrected = found["pvalue"].copy(data=stats.adjust_pvalues(found["pvalue"], method="fdr"))
+    return found.assign(pvalue_corrected=corrected).assign_attrs(phase=best["phase"].item())
