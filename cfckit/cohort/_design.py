@@ -1,20 +1,45 @@
 """The design of a study: who is compared with whom, and what within each participant."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cfckit import stats
-from cfckit.cohort import _columns, _conditions, _contrasts
-from cfckit.cohort._contrasts import Contrast
+from cfckit.cohort import _columns
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError
 
+Held = dict[str, Any]  # the covariates and the sites
+
 _FEWEST_CLASSIFIED = 5  # participants; with fewer, an accuracy says nothing
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """One comparison, for `cfckit.stats.cluster_test`.
+
+    Attributes
+    ----------
+    question : "presence", "group", "condition", "interaction" or "score"
+        Whether it asks if there is coupling at all, if two groups or two conditions differ, if two
+        groups change alike between two conditions, or if coupling follows a score.
+    name : str
+        Such as "rest - task". That of presence is its condition, or "all".
+    rows : ndarray of bool, shape (n_recordings,)
+        The design's recordings that take part.
+    model : dict
+        The test's keyword arguments, for those rows.
+    """
+
+    question: str
+    name: str
+    rows: NDArray[np.bool_]
+    model: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,9 +90,9 @@ class Design:
         people = table.set_index("participant_id")
         groups = _columns.read_groups(people, settings)
         positive = _columns.positive_group(groups, settings.positive)
-        within = _conditions.within_column(table, settings.within)
+        within = _columns.within_column(table, settings.within)
         covariates = _columns.read_covariates(people, settings)
-        conditions = _conditions.labels_of(people, within)
+        conditions = _columns.labels_of(people, within)
         return cls(
             participants=table["participant_id"],
             groups=groups,
@@ -75,7 +100,7 @@ class Design:
             control=_columns.control_group(groups, positive),
             within=within,
             conditions=conditions,
-            compared=conditions.where(_conditions.comparable(table, within).to_numpy()),
+            compared=conditions.where(_columns.comparable(table, within).to_numpy()),
             covariates=covariates,
             scores=_columns.read_scores(people, settings, covariates, within),
             sites=_columns.read_sites(people),
@@ -143,11 +168,11 @@ class Design:
         scores = _columns.with_blanks_filled(self.scores)
         named = covariates if self.has_named_covariates else covariates[[]]
         return [
-            *_contrasts.presence(self.conditions),
-            *_contrasts.between_groups(groups, names, held | {"covariates": overall}),
-            *_contrasts.between_conditions(self.compared, self.condition_names, named),
-            *_contrasts.interactions(groups, self.compared, (names, self.condition_names), held),
-            *_contrasts.with_scores(scores, self.conditions, held | {"covariates": in_groups}),
+            *presence(self.conditions),
+            *between_groups(groups, names, held | {"covariates": overall}),
+            *between_conditions(self.compared, self.condition_names, named),
+            *interactions(groups, self.compared, (names, self.condition_names), held),
+            *with_scores(scores, self.conditions, held | {"covariates": in_groups}),
         ]
 
     def compare_groups(self, measures: pd.DataFrame, *, correction: str = "holm") -> pd.DataFrame:
@@ -298,3 +323,58 @@ class Design:
                 "cohort's order. Make them with cohort.as_table, and do not sort or average them."
             )
         return measures.set_axis(people)
+
+
+def presence(conditions: pd.Series) -> Iterator[Contrast]:
+    """In each condition, or in all recordings."""
+    for name in conditions.dropna().unique():
+        yield Contrast("presence", name, (conditions == name).to_numpy(bool))
+    if conditions.isna().all():
+        yield Contrast("presence", "all", np.ones(len(conditions), bool))
+
+
+def between_groups(groups: pd.Series, names: list[str], held: Held) -> Iterator[Contrast]:
+    """Every two. Here and below, all series and tables have a row per recording."""
+    for pair in itertools.combinations(names, 2):
+        yield _contrast("group", " - ".join(pair), groups=_only(groups, pair), **held)
+
+
+def between_conditions(
+    conditions: pd.Series, names: list[str], covariates: pd.DataFrame
+) -> Iterator[Contrast]:
+    """Covariates that never change within a participant cancel in the difference."""
+    changing = covariates.loc[:, covariates.groupby(level=0).nunique().max().to_numpy() > 1]
+    held = {"covariates": changing} if changing.shape[1] else {}
+    for pair in itertools.combinations(names, 2):
+        yield _contrast("condition", " - ".join(pair), conditions=_only(conditions, pair), **held)
+
+
+def interactions(
+    groups: pd.Series, conditions: pd.Series, names: tuple[list[str], list[str]], held: Held
+) -> Iterator[Contrast]:
+    """Every two of the groups that are named, with every two of the conditions."""
+    for one, other in itertools.product(*(itertools.combinations(own, 2) for own in names)):
+        name = f"({' - '.join(one)}) × ({' - '.join(other)})"
+        labels = {"groups": _only(groups, one), "conditions": _only(conditions, other)}
+        yield _contrast("interaction", name, **labels, **held)
+
+
+def with_scores(scores: pd.DataFrame, conditions: pd.Series, held: Held) -> Iterator[Contrast]:
+    """A score that was taken anew in each condition is tested in each."""
+    for name, score in scores.items():
+        if score.groupby(level=0).nunique().max() > 1 and conditions.notna().any():
+            for label in conditions.dropna().unique():
+                own = score.where((conditions == label).to_numpy(bool))
+                yield _contrast("score", f"{name}, {label}", scores=own, **held)
+        else:
+            yield _contrast("score", str(name), scores=score, **held)
+
+
+def _only(labels: pd.Series, pair: tuple[str, str]) -> pd.Series:
+    return labels.where(labels.isin(pair)).astype(pd.CategoricalDtype(list(pair)))
+
+
+def _contrast(question: str, name: str, **model: Any) -> Contrast:
+    needed = [model[key].notna() for key in ("groups", "conditions", "scores") if key in model]
+    rows = np.logical_and.reduce(needed)
+    return Contrast(question, name, rows, {key: own[rows] for key, own in model.items()})

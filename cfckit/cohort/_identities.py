@@ -1,14 +1,18 @@
-"""Whose each recording is, when only the names of files and folders can tell."""
+"""Whose each recording is, and of which condition or session, when only its path can tell."""
 
+import functools
 import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from cfckit.cohort._occasions import labels_in, split_name
+from cfckit.cohort._paths import glob, has_placeholders, placeholders_in
 from cfckit.core._errors import InputError, listing, warn
+from cfckit.io._readers import find, readers
 
 Parts = list[str]
 """The folders that lead to a recording, and then its name without the suffix."""
@@ -31,14 +35,96 @@ _REMEDY = (
     "group, condition or session"
 )
 
+_GAP = r"[ _.-]?"
+# Only words that all but always vary within a person. "Placebo" and "sham" also name groups.
+_CONDITIONS = (
+    rf"task-[a-z0-9]+|eyes?{_GAP}(?:open(?:ed)?|closed?)|open|closed|eo|ec"
+    rf"|rest(?:ing)?(?:{_GAP}state)?|task|a?wake|a?sleep"
+    rf"|(?:meds?|dbs|stim){_GAP}o(?:n|ff)|o(?:n|ff)(?:{_GAP}(?:meds?|dbs|stim))?"
+)
+_SESSIONS = (
+    rf"ses-[a-z0-9]+|(?:pre|post)(?:{_GAP}(?:test|op|treatment|training|intervention))?"
+    rf"|before|after|baseline|follow{_GAP}up|retest"
+    rf"|(?:ses(?:sion)?|visit|day|night|week|month|time(?:point)?){_GAP}\d+"
+)
+_TIME_POINT = r"t\d(?!\d)"  # T1 is as often a person, so it counts only beside another number
+_WORDS = re.compile(
+    rf"(?<![a-z])(?:(?P<session>{_SESSIONS})|(?P<condition>{_CONDITIONS})|(?P<time>{_TIME_POINT}))"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
+PATH_COLUMNS = ("condition", "session")
+
+
+class Split(NamedTuple):
+    """A name without the words for its occasion, and those words."""
+
+    rest: str
+    condition: str
+    session: str
+
+
+def recordings_in(folder: Path, pattern: str | None) -> list[Path]:
+    """Hidden files, reports, and the parts of a recording that is a folder are passed over."""
+    among = readers()
+
+    @functools.cache
+    def is_closed(inner: Path) -> bool:
+        """Whether nothing in this folder is a recording of its own."""
+        if inner == folder or not inner.is_relative_to(folder):
+            return False
+        is_report = (inner / "report.ipynb").exists()
+        return is_report or inner.name.startswith(".") or is_closed(inner.parent)
+
+    visible = (
+        p for p in glob(folder, pattern or "*") if p.name[0] != "." and not is_closed(p.parent)
+    )
+    found = {each.path for path in visible if (each := find(path, among))}
+    inside = (path for path in found if path.is_relative_to(folder))
+    return sorted(path for path in inside if found.isdisjoint(path.parents))
+
+
+def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
+    """A first guess at a cohort, from folders that stand for groups or for people."""
+    if not paths:
+        return pd.DataFrame()
+    return guess_people(_parts(paths, folder)).assign(file=list(map(str, paths)))
+
+
+def identified(paths: list[Path], folder: Path, pattern: str | None) -> pd.DataFrame:
+    """A cohort from names and from the placeholders of `pattern`, if they leave no doubt."""
+    if not paths:
+        return pd.DataFrame()
+    parts, files = _parts(paths, folder), list(map(str, paths))
+    if not pattern or not has_placeholders(pattern):
+        return identify(parts).assign(file=files)
+    table = placeholders_in(paths, folder, pattern)
+    names = list(table["participant_id"])
+    if "group" in table:
+        table["participant_id"] = apart(names, [[group] for group in table["group"]])
+    elif "/" not in pattern:  # the folders mean what they do without a pattern
+        named = [[*own[:-1], name] for own, name in zip(parts, names, strict=True)]
+        table = table.assign(**identify(named, are_names_sure=True))
+    return table.assign(file=files)
+
+
+def _parts(paths: list[Path], folder: Path) -> list[Parts]:
+    return [[*path.relative_to(folder).parts[:-1], _stem(path)] for path in paths]
+
+
+def _stem(path: Path) -> str:
+    if re.match(r"[ce],", path.name):  # 4D/BTi names a file after its filters
+        return path.parent.name
+    return re.sub(r"([_-](raw|epo))?\.\w+(\.gz)?$", "", path.name, flags=re.I)
+
 
 def identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.DataFrame:
     """Each path's ``participant_id``, and any ``group``. A guess is told, and a doubt refused.
 
     `are_names_sure` says that the user has said which part of each file's name is the person.
     """
-    table, joined = guess_people(paths), guess_people(_without_occasions(paths))
-    if example := _joined_by_occasion(paths, table, joined):
+    table, joined = guess_people(paths), guess_people(_without_labels(paths))
+    if example := _joined_by_label(paths, table, joined):
         table = joined
         warn(
             f"By their names, {example[0]} and {example[1]} were taken for one participant on two "
@@ -144,7 +230,7 @@ def apart(names: list[str], folders: Sequence[Parts]) -> list[str]:
     return whole if len(set(whole)) > len(set(names)) else names
 
 
-def _without_occasions(paths: Sequence[Parts]) -> list[Parts]:
+def _without_labels(paths: Sequence[Parts]) -> list[Parts]:
     """The paths less the words for conditions and sessions.
 
     A folder that is nothing else goes only if those beside it are too: `sleep` beside `insomnia`
@@ -167,7 +253,7 @@ def _without_occasions(paths: Sequence[Parts]) -> list[Parts]:
     return shortened
 
 
-def _joined_by_occasion(
+def _joined_by_label(
     paths: Sequence[Parts], plain: pd.DataFrame, joined: pd.DataFrame
 ) -> tuple[str, str] | None:
     """Two paths that are one person only once their differing occasions are set aside."""
@@ -229,3 +315,49 @@ def _identifier_span(stem: str) -> tuple[int, int]:
     stem = re.sub(r"^(group|grp|cohort)\d+[ _-]", lambda word: "_" * len(word[0]), stem)
     forms = (_PERSON, r"[^\W\d_]*\d+", r"[^ _.-]*")
     return next(match.span() for form in forms if (match := re.search(form, stem)))
+
+
+def split_name(name: str, *, path: str) -> Split:
+    """Take the condition and the session out of one part of `path`."""
+    found: dict[str, list[str]] = {"condition": [], "session": []}
+    has_number = re.search(r"\d", _WORDS.sub("", path))
+
+    def take(match: re.Match[str]) -> str:
+        if match["time"] and not has_number:
+            return match[0]
+        label = re.sub(r"^(task|ses)-", "", match[0], flags=re.IGNORECASE)
+        found["condition" if match["condition"] else "session"].append(label)
+        return "\0"
+
+    marked = _WORDS.sub(take, name)
+    rest = "_".join(filter(None, re.split(r"[ _.-]*\0[ _.-]*", marked)))
+    return Split(rest, *(" ".join(found[column]) for column in PATH_COLUMNS))
+
+
+def labels_in(parts: Sequence[str]) -> dict[str, str | None]:
+    """The condition and the session that the parts of a path name, if any."""
+    splits = [split_name(part, path="/".join(parts)) for part in parts]
+    words = {column: [getattr(split, column) for split in splits] for column in PATH_COLUMNS}
+    return {
+        column: " ".join({word.casefold(): word for word in own if word}.values()) or None
+        for column, own in words.items()
+    }
+
+
+def with_path_labels(table: pd.DataFrame, folder: Path) -> pd.DataFrame:
+    """The table with a condition or a session from its paths, where only they tell rows apart."""
+    if not table["participant_id"].duplicated().any():
+        return table
+    paths = [Path(file) for file in table["file"]]
+    inside = [path.relative_to(folder) if path.is_relative_to(folder) else path for path in paths]
+    labels = pd.DataFrame([labels_in(path.parts) for path in inside], table.index)
+    for column in PATH_COLUMNS:
+        spelt = labels[column].fillna("").astype(str)
+        keys = [
+            table[name].to_numpy() for name in ("participant_id", *PATH_COLUMNS) if name in table
+        ]
+        varies = spelt.str.casefold().groupby(keys, dropna=False).nunique().max() > 1
+        if varies and column not in table:
+            first = spelt.groupby(spelt.str.casefold().to_numpy()).transform("first")
+            table = table.assign(**{column: first.where(first != "").to_numpy()})
+    return table

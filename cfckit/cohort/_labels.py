@@ -1,18 +1,19 @@
-"""The stages and events that a study's parameters choose in its recordings."""
+"""The stages and events that a study's parameters choose in its recordings, and their trials."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import NDArray
 
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.core._words import join_words
-from cfckit.io._labelled import natural_order
-from cfckit.io._spans import Spans, end_to_end
-from cfckit.io._stage_names import is_unscored
-from cfckit.preprocess._annotating import Labelling
+from cfckit.io._annotations import bad_spans_by_channel, good_spans, is_unscored, unbroken_spans
+from cfckit.io._notes import natural_order, trial_metadata
+from cfckit.io._spans import Spans, end_to_end, indices, span_index
+from cfckit.preprocess._annotating import Labelling, check_codes, new_names
 from cfckit.preprocess._events import (
     annotated_events,
     event_spans,
@@ -20,10 +21,12 @@ from cfckit.preprocess._events import (
     labels_tagged,
     trigger_events,
 )
-from cfckit.preprocess._stages import check_codes, new_names
+
+_MARGIN = 2.0  # seconds
+_SLACK = 2  # samples, which resampling and rounding may cost a trial at either end
 
 
-def own_events(recording: Any, parameters: Settings, labelling: Labelling) -> list[str]:
+def events_present(recording: Any, parameters: Settings, labelling: Labelling) -> list[str]:
     """The `events` to select in one recording. Among stages, it may lack some but not all."""
     events, stages = parameters.events or [], parameters.stages or {}
     if not (events and (parameters.annotations or stages)):
@@ -153,3 +156,36 @@ def describe_labels(origin: str, labellings: Sequence[Labelling], parameters: Se
         whose = "Their codes" if origin else "The codes of the recordings' own annotations"
         text += f"{whose} were taken as {join_words(named)}. "
     return text
+
+
+def with_nan_in_gaps(raw: mne.io.BaseRaw) -> NDArray[Any]:
+    """The samples, without those that are marked bad in a single channel."""
+    values = raw.get_data()
+    for name, gaps in bad_spans_by_channel(raw).items():
+        values[raw.ch_names.index(name), indices(np.clip(gaps, 0, raw.n_times))] = np.nan
+    return values
+
+
+def cut_trials(raw: mne.io.BaseRaw, onsets: NDArray[Any], span: Sequence[float]) -> Any:
+    """Epochs with the margins that most trials have. The others are mirrored to that length."""
+    rate, good, unbroken = raw.info["sfreq"], good_spans(raw), unbroken_spans(raw)
+    offsets = np.round(np.multiply(span, rate)).astype(int) + np.array([0, 1])
+    wanted = np.round(onsets * rate).astype(int)[:, None] + offsets
+    home = span_index(unbroken, wanted[:, 0] + _SLACK)
+    is_good = (home >= 0) & (wanted[:, 1] - _SLACK <= unbroken[home, 1])
+    # What overlapping epochs share is analysed once, but lies at another time in each trial.
+    last_good = span_index(good, wanted[:, 1] - 1)
+    is_good &= (last_good >= 0) & (good[last_good, 1] > wanted[:, 0])
+    if not len(wanted := wanted[is_good]):
+        return None
+    room = unbroken[span_index(unbroken, wanted[:, 0] + _SLACK)]
+    spare = np.median((wanted - room) * np.array([1, -1]), axis=0)
+    before, after = np.clip(spare, 0, _MARGIN * rate).astype(int)
+    values, parts = with_nan_in_gaps(raw), []
+    for (start, stop), (first, last) in zip(wanted + np.array([-before, after]), room, strict=True):
+        lacking = max(0, first - start), max(0, stop - last)
+        own = values[:, start + lacking[0] : stop - lacking[1]]
+        parts.append(np.pad(own, [(0, 0), lacking], "reflect"))
+    metadata = trial_metadata(raw, onsets)[is_good]
+    tmin = (offsets[0] - before) / rate
+    return mne.EpochsArray(np.array(parts), raw.info, tmin=tmin, metadata=metadata, verbose="error")

@@ -5,19 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from cfckit.cohort import _cohort_tables, _folders
-from cfckit.cohort._annotation_paths import annotation_test
-from cfckit.cohort._bids_cohort import is_bids, with_bids_files
+from cfckit.cohort import _identities, _participants
+from cfckit.cohort._bids import is_bids, with_bids_files
 from cfckit.cohort._file_matching import with_listed_files, with_matched_files
-from cfckit.cohort._file_patterns import has_placeholders
-from cfckit.cohort._identities import doubt_listed
-from cfckit.cohort._occasions import with_occasions
-from cfckit.cohort._versions import refuse_versions
+from cfckit.cohort._identities import doubt_listed, with_path_labels
+from cfckit.cohort._participants import doubt_near_labels, located, read_cells
+from cfckit.cohort._paths import annotation_test, has_placeholders, refuse_versions
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._cells import located, read_cells
-from cfckit.io._damage import check_exists
+from cfckit.io._files import check_exists
 from cfckit.io._readers import find, main_file
-from cfckit.io._spellings import doubt_near_labels
 
 
 def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.DataFrame:
@@ -89,15 +85,15 @@ def list_recordings(
     """
     path = path.expanduser().absolute()
     check_exists(path, "Give a folder of recordings, or one recording.")
-    if path.is_dir() and (source := _cohort_tables.own_table(path)):
+    if path.is_dir() and (source := _participants.participants_table(path)):
         folder = path
-        _cohort_tables.tell_of_rivals(source)
+        _participants.tell_of_rivals(source)
     elif path.is_dir() and not find(path):
         folder, source = path, None
-    elif _cohort_tables.is_table(path):
+    elif _participants.is_table(path):
         folder, source = path.parent, path
     else:  # reading it will say what is wrong with it
-        return _folders.from_names([main_file(path)], main_file(path).parent), {}
+        return _identities.from_names([main_file(path)], main_file(path).parent), {}
 
     if source or is_bids(folder):
         table = _by_table(folder, source, pattern, annotations)
@@ -114,7 +110,7 @@ def list_recordings(
     problems = _row_problems(table, source) if source else {}
     if source:
         doubt_listed(table["participant_id"])
-    table = with_occasions(table.reset_index(drop=True), folder)
+    table = with_path_labels(table.reset_index(drop=True), folder)
     doubt_near_labels(table)
     order = ["participant_id", "file"]
     return table[order + [name for name in table if name not in order]], problems
@@ -124,7 +120,7 @@ def _by_table(
     folder: Path, source: Path | None, pattern: str | None, annotations: str | None
 ) -> pd.DataFrame:
     """Only a BIDS dataset can do without a `source`."""
-    people = None if source is None else _cohort_tables.read_participants(source)
+    people = None if source is None else _participants.read_participants(source)
     lists_files = people is not None and "file" in people
     if has_placeholders(pattern) and (lists_files or is_bids(folder)):
         raise InputError(
@@ -149,23 +145,25 @@ def _without_own_table(
     """From a table of another name, which is given too, or else from the files' names."""
     found = _recordings(folder, pattern, annotations, None)
     if not needs_people:
-        return _folders.from_names(found, folder), None
+        return _identities.from_names(found, folder), None
     holds_annotations = annotation_test(annotations, None, folder)
-    tables = [t for t in _cohort_tables.other_tables(folder) if not holds_annotations(t)]
-    has_groups = bool(tables) and "group" in _folders.from_names(found, folder)
-    if source := _cohort_tables.table_to_adopt(tables, needs_groups=has_groups):
+    tables = [t for t in _participants.other_tables(folder) if not holds_annotations(t)]
+    has_groups = bool(tables) and "group" in _identities.from_names(found, folder)
+    if source := _participants.table_to_adopt(tables, needs_groups=has_groups):
         warn(f"{source.name} was taken for the table of participants.")
         return _by_table(folder, source, pattern, annotations), source
-    _cohort_tables.tell_of_unused(tables)
+    _participants.tell_of_unused(tables)
     refuse_versions(found, folder)
-    return _folders.identified(found, folder, pattern), None
+    return _identities.identified(found, folder, pattern), None
 
 
 def _recordings(
     folder: Path, pattern: str | None, annotations: str | None, people: pd.DataFrame | None
 ) -> list[Path]:
     holds_annotations = annotation_test(annotations, people, folder)
-    return [file for file in _folders.recordings_in(folder, pattern) if not holds_annotations(file)]
+    return [
+        file for file in _identities.recordings_in(folder, pattern) if not holds_annotations(file)
+    ]
 
 
 def _with_values(people: pd.DataFrame, path: Path) -> pd.DataFrame:

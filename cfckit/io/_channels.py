@@ -1,16 +1,29 @@
-"""The names of channels, however a file spells them."""
+"""The names and units of channels, however a file spells them, and a user's picks among them."""
 
 import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import mne
+import numpy as np
+
+from cfckit.core._errors import InputError, unknown
 
 _MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 REFERENCE = r"(ref\w*|le|re|avg?|ave|ar|car|[am][12]|a1\+?a2|m1\+?m2|lm|rm|lpa|rpa|cms|drl|gnd)"
 _CTF_SUFFIX = r"(?<=^[A-Z]{3}\d\d)-\d{3,4}$"  # the number of the machine
 BRAIN_TYPES = frozenset({"mag", "grad", "eeg", "seeg", "ecog", "dbs", "csd", "dipole"})
+
+Picks = str | Sequence[str] | Sequence[int] | None
+
+_SCALES = {"v": 1, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9, "t": 1, "pt": 1e-12, "ft": 1e-15}
+_SCALES |= {"t/m": 1, "t/cm": 1e2, "ft/cm": 1e-13, "ft/mm": 1e-12, "ft/m": 1e-15}
+_OF_THE_BODY = (
+    r"%|percent|bpm|mm ?hg|cm ?h2o|[khm]?pa|m?bar|(°|deg\w*) ?[cf]?|celsius|m?g|m/s.*|[cm]?m|"
+    r"m?l(/\w+)?|[km]?ohms?|n|nm|hz|rpm|lux|db|s|sec|seconds?"
+)
 
 
 @functools.cache
@@ -120,3 +133,73 @@ def brain_channels(info: mne.Info, *, with_bads: bool = False) -> list[str]:
         exclude=() if with_bads else "bads",
     )
     return [info["ch_names"][index] for index in picks]
+
+
+def meant(pick: Any, names: Sequence[str]) -> Any:
+    """The channel that an index, or the file's own spelling, stands for. Anything else stays."""
+    if isinstance(pick, str) and pick not in names:
+        return matched_names([pick], names).get(pick, pick)
+    is_index = isinstance(pick, int | np.integer) and -len(names) <= pick < len(names)
+    return names[pick] if is_index else pick
+
+
+def picked(names: list[str], picks: Picks, source: str, info: mne.Info | None) -> list[str]:
+    """The chosen channels; by default the good brain channels, or all rows of an array."""
+    if picks is None:
+        chosen = names if info is None else brain_channels(info)
+        if not chosen:
+            raise InputError(f"{source} has no good EEG or MEG channel. Name channels with picks.")
+        return chosen
+    if isinstance(picks, slice):
+        picks = range(len(names))[picks]
+    elif (mask := np.asarray(picks)).dtype == bool and mask.shape == (len(names),):
+        picks = np.flatnonzero(mask).tolist()
+    types = dict(zip(names, info.get_channel_types(), strict=True)) if info else {}
+    chosen = []
+    for given in [picks] if isinstance(picks, str | int | np.integer) else picks:
+        pick = meant(given, names)
+        if pick in names:
+            chosen.append(str(pick))
+            continue
+        kinds = ("mag", "grad") if pick == "meg" else (pick,)
+        typed = [n for n in types if types[n] in kinds and info and n not in info["bads"]]
+        if not typed:
+            raise unknown("channel or channel type", pick, [*names, *sorted(set(types.values()))])
+        chosen += typed
+    if not chosen:
+        raise InputError("picks is empty. Name at least one channel, or leave it out.")
+    return list(dict.fromkeys(chosen))
+
+
+def left_out(info: mne.Info, chosen: Sequence[str]) -> str:
+    """The other channels by reason, such as "ecg: EKG; marked bad: Fp1, O2"."""
+    reasons: dict[str, list[str]] = {}
+    taken = set(chosen)
+    if len(taken) == info["nchan"]:
+        return ""
+    for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True):
+        if name not in taken:
+            reasons.setdefault("marked bad" if kind in BRAIN_TYPES else kind, []).append(name)
+    return "; ".join(f"{reason}: {', '.join(names)}" for reason, names in reasons.items())
+
+
+def unit_scale(text: str | None) -> float | None:
+    """Volts or teslas per unit.
+
+    Parameters
+    ----------
+    text : str or None
+        A spelling such as "µV", "uV" or "microvolts".
+
+    Returns
+    -------
+    float or None
+        None if it is no unit of voltage or of field.
+    """
+    key = re.sub("[µμ]|micro", "u", (text or "").strip().casefold()).replace("milli", "m")
+    return _SCALES.get(re.sub(r"[ _-]?v(olts?|ol?)?$", "v", key))  # EDF has room for "microvol"
+
+
+def is_foreign_unit(text: str | None) -> bool:
+    """Whether a unit, such as mmHg, rules out a signal of the brain."""
+    return bool(re.fullmatch(_OF_THE_BODY, (text or "").strip().casefold()))

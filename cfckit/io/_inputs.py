@@ -11,17 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._bare import agreed_rate, channel_labels
-from cfckit.io._gaps import LARGEST_VALUE, find_gaps
-from cfckit.io._marks import channel_marks, events_rate, good_spans, unbroken_spans
-from cfckit.io._mixed_rates import slowest_channel
-from cfckit.io._passbands import passband_of
-from cfckit.io._picks import Picks, left_out, picked
+from cfckit.io._annotations import bad_spans_by_channel, events_rate, good_spans, unbroken_spans
+from cfckit.io._channels import Picks, left_out, picked
+from cfckit.io._loading import slowest_channel
+from cfckit.io._notes import epoch_tmins, passband_of, time_axes
 from cfckit.io._recordings import read
-from cfckit.io._signals import Signals
-from cfckit.io._sources import is_source_estimate, time_courses
+from cfckit.io._samples import agreed_rate, channel_labels, is_source_estimate, time_courses
+from cfckit.io._signals import LARGEST_VALUE, Signals, find_gaps
 from cfckit.io._spans import Spans, as_spans, end_to_end, sizes, subtract
-from cfckit.io._time_axes import epoch_tmins, time_axes
 
 Array = NDArray[Any]
 INPUT_OPTIONS = ("sfreq", "channel_names", "picks", "tmin", "tmax")
@@ -56,7 +53,7 @@ def as_signals(
         signals = _from_arrays(data, sfreq, channel_names, picks)
     if not len(signals.spans):
         raise InputError(f"{name} is marked bad throughout. Check its annotations or its epochs.")
-    signals = _with_gaps(signals.between(tmin, tmax), channel_marks(data))
+    signals = _with_gaps(signals.between(tmin, tmax), bad_spans_by_channel(data))
     return signals if signals.epoched else signals.without_shared_gaps()
 
 

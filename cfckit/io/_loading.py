@@ -1,7 +1,9 @@
-"""Bringing a recording into memory, and a wide-band one down to a lower rate on the way."""
+"""Bringing a recording into memory at one rate: decimating a wide band, and joining other rates."""
 
 import itertools
 import math
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import mne
@@ -10,16 +12,18 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, warn
 from cfckit.core._limits import RATES, check_memory
-from cfckit.io._channel_types import channel_types
-from cfckit.io._marks import revised, unbroken_spans
-from cfckit.io._mending import holds_codes
-from cfckit.io._time_axes import copy_time_axes
+from cfckit.io._annotations import append, revised, unbroken_spans
+from cfckit.io._channel_types import SLOWEST_BRAIN_RATE, channel_types, holds_codes
+from cfckit.io._channels import BRAIN_TYPES
+from cfckit.io._notes import add_note, copy_time_axes, notes_of
 from cfckit.io._triggers import resampled_codes
 
 _WIDEBAND, _FIELD_POTENTIALS = 8000, 1250  # Hz
 _PIECE = 2_000_000  # values that are read at once. A wide-band clip of no more keeps its rate.
 _REACH = 16  # new samples to either side. The filter is flat to 0.4 times the new rate.
 _COPIES = 3  # that an analysis holds
+
+_RATES = "own_rates"
 
 
 class OnDisk(mne.io.BaseRaw):  # type: ignore[misc]
@@ -127,3 +131,75 @@ def _rows_of_codes(piece: NDArray[Any]) -> list[int]:
     """The triggers that only their signal gives away. A glance rules most rows out."""
     is_whole = ~(piece[:, ::97] % 1).any(axis=1)
     return [row for row in np.flatnonzero(is_whole).tolist() if holds_codes(piece[row])]
+
+
+def leading_part(parts: Sequence[Any]) -> int:
+    """The part that sets the rate: the fastest of those that record the brain."""
+    if len(parts) == 1:
+        return 0
+    named = iter(channel_types([name for part in parts for name in part.ch_names]))
+    has_brain = []
+    for part in parts:
+        kinds = [{stated, next(named)} for stated in part.get_channel_types()]
+        has_brain.append(any(both <= BRAIN_TYPES for both in kinds))
+    return max(range(len(parts)), key=lambda n: (has_brain[n], parts[n].info["sfreq"]))
+
+
+def merged(parts: Sequence[Any], leader: int) -> Any:
+    """All channels in their order, at the rate and the length of the leading part."""
+    base = parts[leader]
+    if len(parts) == 1:
+        return base
+    order: list[str] = []
+    for part in parts:
+        taken = set(order).intersection(part.ch_names)
+        part.rename_channels({name: f"{name}-{len(order)}" for name in taken})
+        order += part.ch_names
+    rate = base.info["sfreq"]
+    whole = with_samples(base, base.get_data(), rate)
+    others = [with_samples(part, _like(part, base), rate) for part in parts if part is not base]
+    whole.add_channels(others, force_update_info=True)
+    for part in others:
+        named = part.annotations[np.array(list(map(bool, part.annotations.ch_names)), bool)]
+        append(whole, revised(named, onset=named.onset - part.first_time))
+    return whole.reorder_channels(order)
+
+
+def _like(part: mne.io.BaseRaw, base: mne.io.BaseRaw) -> NDArray[np.float64]:
+    """The samples of `part` at the times of `base`. They are NaN after its end."""
+    import scipy.signal
+
+    ratio = Fraction(base.info["sfreq"] / part.info["sfreq"]).limit_denominator(20_000)
+    values, result = part.get_data(), np.full((len(part.ch_names), base.n_times), np.nan)
+    codes = trigger_rows(part)
+    for start, stop in itertools.pairwise(cuts(base)):
+        own = values[:, round(start / ratio) : round(stop / ratio)]
+        count = min(stop - start, round(own.shape[1] * ratio))
+        if not count:
+            continue
+        if part.info["sfreq"] < SLOWEST_BRAIN_RATE:  # a filter would bend a gauge's readings
+            new = own[:, (np.arange(count) / float(ratio)).astype(int)]
+        else:
+            # A plain mean would spread one missing value over the whole stretch.
+            level = np.ma.masked_invalid(own).mean(axis=1, keepdims=True).filled(0)
+            new = scipy.signal.resample_poly(own - level, *ratio.as_integer_ratio(), axis=1) + level
+        result[:, start : start + count] = new[:, :count]
+        for row in codes:
+            result[row, start : start + count] = resampled_codes(own[row], count)
+        if stop - start - count <= 1 + ratio:  # only rounding made it shorter
+            result[:, start + count : stop] = result[:, [start + count - 1]]
+    return result
+
+
+def note_original_rates(recording: Any, rates: Sequence[float]) -> None:
+    """Keep the rates of the channels that were slower than the recording now is, in place."""
+    pairs = zip(recording.ch_names, rates, strict=True)
+    if slower := {name: rate for name, rate in pairs if rate < recording.info["sfreq"]}:
+        add_note(recording.info, _RATES, slower)
+
+
+def slowest_channel(info: mne.Info, names: Sequence[str]) -> tuple[str, float] | None:
+    """The one of these channels that came at the lowest rate, if that is below the recording's."""
+    rates = notes_of(info).get(_RATES, {})
+    slower = [(name, rates[name]) for name in names if rates.get(name, np.inf) < info["sfreq"]]
+    return min(slower, key=lambda pair: pair[1], default=None)

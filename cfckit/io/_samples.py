@@ -1,9 +1,10 @@
-"""Making a recording from numbers, and from whatever a file says about them."""
+"""Making a Raw or Epochs from numbers, with what a file and the user say about them."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, Literal
 
 import mne
@@ -11,21 +12,37 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cfckit.core._errors import InputError, unknown, warn
-from cfckit.io._bare import Hints, agreed_rate, channel_labels
-from cfckit.io._channel_types import channel_types
-from cfckit.io._clocks import clock_rate, first_times
+from cfckit.core._errors import InputError, listing, unknown, warn
+from cfckit.core._limits import RATES
+from cfckit.io._annotations import append, as_extras, label_epochs
+from cfckit.io._channel_types import channel_types, holds_codes
+from cfckit.io._channels import is_foreign_unit, unit_scale
 from cfckit.io._loading import OnDisk
-from cfckit.io._marks import append
-from cfckit.io._mending import holds_codes
-from cfckit.io._metadata import as_extras, label_epochs
-from cfckit.io._passbands import Passband, note_passbands
-from cfckit.io._pauses import mark_pauses
-from cfckit.io._time_axes import set_epoch_tmins, set_time_axes
-from cfckit.io._units import is_foreign_unit, unit_scale
+from cfckit.io._notes import (
+    WALL_CLOCK,
+    Passband,
+    mark_pauses,
+    note_passbands,
+    set_epoch_tmins,
+    set_time_axes,
+)
 
 # Rows without names may be trials if there are at least so many, of at most so many seconds.
 _LIKE_TRIALS = ((5, 10), (40, 30))
+
+_SECONDS = {"min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
+_SLOWEST, _SLOWEST_STATED, _FASTEST_GUESSED = 45, 20, 10_000  # Hz
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says about a file. The attributes are the arguments of `cfckit.read`."""
+
+    path: Path
+    sfreq: float | None = None
+    channel_names: Sequence[str] | None = None
+    variable: str | None = None
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +107,44 @@ class Samples:
     metadata: pd.DataFrame | None = None
     annotations: mne.Annotations | None = None
     sensors: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+
+def agreed_rate(source: str, stated: float | None, given: float | None) -> float:
+    """The sampling rate, from the data or from the user, who must not contradict each other."""
+    rate = given if stated is None else stated
+    if rate is None:
+        raise InputError(
+            f"{source} does not state its sampling rate. Give it in Hz as sfreq, for example "
+            "sfreq=250 (in the shell, -p sfreq=250)."
+        )
+    if not isinstance(rate, int | float | np.number) or not 0 < rate < np.inf:
+        raise InputError(f"sfreq={rate!r} cannot be a sampling rate. Give a positive number of Hz.")
+    if not RATES[0] <= rate <= RATES[1]:
+        raise InputError(
+            f"{source} would be sampled at {rate:g} Hz, outside the limits of {RATES[0]:g} Hz to "
+            f"{RATES[1] / 1e6:g} MHz. Check the rate: sfreq is in samples per second."
+        )
+    if given is not None and not np.isclose(given, rate, rtol=1e-3):
+        raise InputError(
+            f"{source} is sampled at {rate:g} Hz, but sfreq={given:g} was given. Leave sfreq out; "
+            "it is for data that do not state their rate."
+        )
+    return float(rate)
+
+
+def channel_labels(source: str, count: int, names: Sequence[str] | None) -> list[str]:
+    """The user's names for `count` channels, or ch1, ch2 and so on."""
+    if names is None:
+        return [f"ch{number}" for number in range(1, count + 1)]
+    labels = [names] if isinstance(names, str) else [str(name) for name in names]
+    if len(labels) != count:
+        raise InputError(
+            f"{source} has {count} channels, but channel_names has {len(labels)}. Give one name "
+            "per channel, in their order."
+        )
+    if repeated := sorted(name for name, times in Counter(labels).items() if times > 1):
+        raise InputError(f"channel_names repeats {listing(repeated)}. Give each its own name.")
+    return labels
 
 
 def as_recording(samples: Samples, hints: Hints) -> Any:
@@ -226,3 +281,113 @@ def _unique(names: Sequence[str]) -> list[str]:
         unique.append(f"{name}-{seen[name]}" if counts[name] > 1 else name)
         seen[name] += 1
     return unique
+
+
+def clock_rate(
+    times: NDArray[Any], unit: str | None, given: float | None
+) -> tuple[float | None, list[int]]:
+    """The rate, if the times' unit is plain, and the samples that follow gaps."""
+    times = np.asarray(times, float)
+    if len(times) < 3 or not np.isfinite(times).all() or np.ptp(times) == 0:
+        return None, []
+    steps = np.diff(times) * _SECONDS[unit or _unit_of_date(times[0])]
+    gaps = _gaps(steps)
+    kept, breaks = steps[~gaps], (np.flatnonzero(gaps) + 1).tolist()
+    if not kept.sum() > 0:
+        return None, []
+    rate = len(kept) / kept.sum()
+    if rate < (_SLOWEST_STATED if unit else _SLOWEST):
+        may_count_samples = np.median(kept) == 1
+        if unit or given or may_count_samples or not _SLOWEST <= 1e3 * rate <= _FASTEST_GUESSED:
+            return None, breaks
+        guessed, breaks = clock_rate(times, "ms", None)
+        warn(
+            f"The times have no unit and were taken for milliseconds, which makes {guessed:g} Hz. "
+            "If that is wrong, give sfreq."
+        )
+        return guessed, breaks
+    doubt = (np.abs(np.cumsum(kept - 1 / rate)).max() + np.ptp(kept)) / kept.sum() + 1e-9
+    if given and abs(given / rate - 1) < 0.02 + doubt:
+        return given, breaks
+    return float(round(rate) if abs(round(rate) / rate - 1) <= doubt else f"{rate:.9g}"), breaks
+
+
+def _unit_of_date(first: float) -> str:
+    """Times that count from 1970 show their unit by their size."""
+    return "ms" if 1e11 < first < 1e14 else "us" if 1e14 < first < 1e17 else "s"
+
+
+def _gaps(steps: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Wireless devices stamp whole packets, so there only a long pause is a gap."""
+    regular = np.quantile(steps, 0.01) > 0.5 * np.median(steps) > 0
+    typical = np.median(steps) if regular else np.quantile(steps, 0.99)
+    steady = regular and np.quantile(steps, 0.9) < 1.4 * typical and np.quantile(steps, 0.001) > 0
+    pause = max(10 * typical, 0.25)
+    gaps = (steps > (1.9 * typical if steady else pause)) | (steps < -pause)
+    # Times with too few decimals take a double step now and then, as regularly as leap years.
+    doubles = np.flatnonzero(gaps & (np.abs(steps) < 2.1 * typical))
+    if len(doubles) > 4 and np.ptp(np.diff(doubles)) <= 2:
+        gaps[doubles] = False
+    return gaps
+
+
+def first_times(times: NDArray[Any], breaks: Sequence[int], rate: float) -> list[float]:
+    """From a clock in any unit, the seconds at the first sample and after each break."""
+    steps = np.delete(np.diff(np.asarray(times, float)), np.array(breaks, int) - 1)
+    if not len(steps) or not (step := steps.mean()) > 0:
+        return [0.0]
+    unit = 1 / (step * rate)
+    exact = 1000.0 ** round(np.log10(unit) / 3)  # rounded or jittered stamps blur the step
+    firsts = np.asarray(times, float)[[0, *breaks]] * (
+        exact if abs(unit / exact - 1) < 0.02 else unit
+    )
+    is_a_counter = step == 1 and times[0] == 1
+    return (firsts - firsts[0] * (is_a_counter or abs(firsts[0]) >= WALL_CLOCK)).tolist()
+
+
+def is_source_estimate(data: Any) -> bool:
+    """Whether this is one of MNE's source estimates, or a list of them."""
+    first = data[0] if isinstance(data, list | tuple) and data else data
+    return hasattr(first, "vertices") and hasattr(first, "tstep")
+
+
+def vertex_names(estimate: Any) -> list[str]:
+    """Names such as ``lh.1234``, ``rh.56`` and ``vol.789``, in the order of the rows."""
+    spaces = [] if "Vol" in type(estimate).__name__ else ["lh", "rh"]
+    count = len(estimate.vertices) - len(spaces)
+    spaces += ["vol"] if count == 1 else [f"vol{number + 1}" for number in range(count)]
+    return [f"{s}.{v}" for s, own in zip(spaces, estimate.vertices, strict=True) for v in own]
+
+
+def time_courses(estimates: Sequence[Any]) -> tuple[list[NDArray[Any]], list[str]]:
+    """Each source estimate's data, and the names of their rows."""
+    first, names = estimates[0], vertex_names(estimates[0])
+    if first.data.ndim != 2 or np.iscomplexobj(first.data):
+        raise InputError(
+            "The source estimate holds vectors or complex numbers. Give one real time course per "
+            'vertex, as from stc.project("pca")[0].'
+        )
+    if not any((estimate.data < 0).any() for estimate in estimates):
+        raise InputError(
+            "The source estimate is never negative, so it holds magnitudes, which have lost their "
+            'phase. Compute it with pick_ori="normal", or with cfckit.preprocess.minimum_norm.'
+        )
+    if any(vertex_names(e) != names or e.tstep != first.tstep for e in estimates[1:]):
+        raise InputError("The source estimates differ in vertices or rate. Give each on its own.")
+    return [np.asarray(estimate.data, float) for estimate in estimates], names
+
+
+def from_estimate(estimate: Any) -> Any:
+    """A source estimate as a Raw."""
+    (values,), names = time_courses([estimate])
+    return as_nodes(values, names, estimate.sfreq, estimate.tmin)
+
+
+def as_nodes(values: NDArray[Any], names: list[str], sfreq: float, tmin: float) -> Any:
+    """Time courses (nodes, times) as a Raw, or (epochs, nodes, times) as Epochs."""
+    info = mne.create_info(names, sfreq, "dipole")
+    if values.ndim == 3:
+        return mne.EpochsArray(values, info, tmin=tmin, verbose="error")
+    raw = mne.io.RawArray(values, info, verbose="error")
+    set_time_axes(raw, [0], [tmin])
+    return raw

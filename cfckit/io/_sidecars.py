@@ -12,14 +12,13 @@ import pandas as pd
 from mne.io.constants import FIFF
 
 from cfckit.core._errors import InputError, listing, warn
+from cfckit.io._annotations import BREAKS, label_epochs, match_channels, revised, unbroken_spans
+from cfckit.io._channel_types import retype
 from cfckit.io._channels import matched_names, standard_names
 from cfckit.io._event_tables import events_in
-from cfckit.io._marks import BREAKS, on_own_channels, revised, unbroken_spans
-from cfckit.io._mending import retype
-from cfckit.io._metadata import label_epochs
-from cfckit.io._pauses import mark_pauses
+from cfckit.io._files import read_text
+from cfckit.io._notes import mark_pauses
 from cfckit.io._tables import is_missing, read_table
-from cfckit.io._text import read_text
 
 _NAME = r"(sub-[^_]+_(?:.*_)?task-.*)_(eeg|meg|ieeg)(\..+)?"
 _TYPES = {
@@ -114,7 +113,7 @@ def _apply_events(recording: Any, path: Path) -> None:
     if not isinstance(recording, mne.io.BaseRaw):
         _describe_epochs(recording, marks)
         return
-    (marks, strange), own = on_own_channels(marks, recording.ch_names), recording.annotations
+    (marks, strange), own = match_channels(marks, recording.ch_names), recording.annotations
     if strange:
         warn(f"{path.name} has bad spans on {listing(strange, 4)}, which the recording lacks.")
     # The table usually repeats the file's events, or corrects them. Breaks are never dropped.

@@ -56,14 +56,14 @@ def joined(values: NDArray[Any], spans: Spans) -> NDArray[Any]:
     return values.take(indices(spans), axis=-1)
 
 
-def holder(spans: Spans, samples: ArrayLike) -> NDArray[np.intp]:
+def span_index(spans: Spans, samples: ArrayLike) -> NDArray[np.intp]:
     """For each sample, the last span that starts at or before it; -1 if none does."""
     return np.searchsorted(spans[:, 0], np.asarray(samples), side="right") - 1
 
 
 def to_joined(spans: Spans, samples: NDArray[np.intp]) -> NDArray[np.intp]:
     """Where samples that lie in the spans come to be, once the spans are joined."""
-    home = holder(spans, samples)
+    home = span_index(spans, samples)
     return samples - spans[home, 0] + end_to_end(sizes(spans))[home, 0]
 
 

@@ -1,18 +1,39 @@
-"""Leaving out channels and samples that hold no signal."""
+"""Leaving out what holds no signal, and replacing samples so that gaps remain gaps."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import NDArray
 
-from cfckit.core._errors import InputError
-from cfckit.io._bare import EDGE
+from cfckit.core._errors import InputError, warn
+from cfckit.io._annotations import (
+    EDGE,
+    GAP,
+    UNSELECTED,
+    annotate_spans,
+    bad_spans_by_channel,
+    unbroken_spans,
+)
 from cfckit.io._channels import brain_channels
-from cfckit.io._inputs import as_signals
-from cfckit.io._marks import GAP, UNSELECTED, channel_marks, mark
-from cfckit.io._spans import as_spans, holder, intersect
+from cfckit.io._inputs import amounts, as_signals, report_gaps
+from cfckit.io._signals import Signals, find_gaps
+from cfckit.io._spans import (
+    Spans,
+    as_spans,
+    indices,
+    intersect,
+    runs,
+    sizes,
+    span_index,
+    subtract,
+    union,
+)
 
 _CONTEXT_SECONDS = 30
+
+Array = NDArray[Any]
 
 
 def drop_bad_channels(recording: Any) -> Any:
@@ -88,9 +109,9 @@ def keep_first(raw: mne.io.BaseRaw, seconds: float) -> mne.io.BaseRaw:
         return raw
     end = int(signals.origin(np.array([wanted - 1]))[0]) + 1
     if UNSELECTED in raw.annotations.description:
-        stop = signals.unbroken[holder(signals.unbroken, end - 1), 1]
+        stop = signals.unbroken[span_index(signals.unbroken, end - 1), 1]
         stop = min(stop, end + round(_CONTEXT_SECONDS * signals.sfreq))
-        mark(raw, intersect(signals.spans, as_spans([end, stop])), UNSELECTED)
+        annotate_spans(raw, intersect(signals.spans, as_spans([end, stop])), UNSELECTED)
         end = stop
     return raw.crop(0, raw.times[end - 1])
 
@@ -102,6 +123,122 @@ def join_epochs(epochs: mne.BaseEpochs) -> mne.io.BaseRaw:
     raw.info["temp"] = {"tmin": float(epochs.tmin)}
     onsets = np.arange(1, len(data)) * data.shape[-1] / epochs.info["sfreq"]
     raw.set_annotations(mne.Annotations(onsets, 0, EDGE))
-    for name, spans in channel_marks(epochs).items():
-        mark(raw, spans, GAP, [name])
+    for name, spans in bad_spans_by_channel(epochs).items():
+        annotate_spans(raw, spans, GAP, [name])
     return raw
+
+
+def changed(recording: Any, function: Callable[[Array], Array], names: list[str]) -> Any:
+    """A copy in which a function of (channels, times) has replaced the named channels.
+
+    It must treat each moment on its own. Whatever it computes from a gap is a gap.
+    """
+    signals = as_signals(recording, picks=names)
+    values, gaps = transformed(signals, function)
+    grown = {
+        name: float(sizes(intersect(signals.good(row), gaps[row])).sum()) / signals.sfreq
+        for row, name in enumerate(names)
+    }
+    if grown := {name: seconds for name, seconds in grown.items() if seconds}:
+        warn(f"Channels that are computed from others share their gaps: {amounts(grown)}.")
+    unusable = unusable_rows(signals)
+    values[unusable] = signals.samples[unusable]
+    return replaced(recording, signals, values, gaps)
+
+
+def transformed(signals: Signals, function: Callable[[Array], Array]) -> tuple[Array, list[Spans]]:
+    """The function of the samples, and the gaps in each row of it."""
+    samples = signals.samples.copy()
+    samples[unusable_rows(signals)] = 0
+    values = np.array(function(samples))
+    partial = [row for row in signals.live if len(signals.gaps[row])]
+    if not partial:
+        return values, [as_spans([])] * len(values)
+    for row in partial:
+        samples[row, indices(signals.gaps[row])] = np.nan
+    return values, [runs(np.isnan(row)) for row in function(samples)]
+
+
+def unusable_rows(signals: Signals) -> list[int]:
+    """The rows without signal, but for constant ones: a reference electrode's is truly zero."""
+    dead = set(range(len(signals.channels))) - set(signals.live)
+    return [row for row in dead if (signals.samples[row] != signals.samples[row, 0]).any()]
+
+
+def mixed(weights: Array, values: Array) -> Array:
+    """``weights @ values``, in which a NaN reaches only the rows that give it weight."""
+    missing = ~np.isfinite(values)
+    if not missing.any():
+        return weights @ values
+    reached = (weights != 0).astype(np.float32) @ missing.astype(np.float32) > 0
+    return np.where(reached, np.nan, weights @ np.where(missing, 0, values))
+
+
+def complete(signals: Signals) -> Array:
+    """The samples at which all live channels have signal. The other channels are zero."""
+    shared = signals.without_gaps(signals.live) if signals.live else signals
+    if not shared.n_times:
+        raise InputError(
+            f"There is no moment at which all channels have signal; {amounts(signals.lost, 4)} "
+            "are gaps. Mark the worst channels bad."
+        )
+    is_live = np.isin(np.arange(len(signals.channels)), signals.live)
+    return shared.data if is_live.all() else np.where(is_live[:, None], shared.data, 0)
+
+
+def replaced(recording: Any, signals: Signals, values: Array, gaps: Sequence[Spans]) -> Any:
+    """A copy with `values` in place of the samples of `signals`, and with these gaps."""
+    report_gaps(signals, signals.live)
+    with mne.use_log_level("error"):
+        copy = (
+            recording.copy() if isinstance(recording, mne.Evoked) else recording.copy().load_data()
+        )
+        if isinstance(copy, mne.io.BaseRaw):
+            annotate_gaps(copy, dict(zip(signals.channels, gaps, strict=True)))
+        else:
+            marks, none = bad_spans_by_channel(copy), as_spans([])
+            unmarked = [
+                subtract(g, marks.get(n, none)) for n, g in zip(signals.channels, gaps, strict=True)
+            ]
+            blank_hidden_gaps(values, unmarked, signals)
+        picks = [copy.ch_names.index(name) for name in signals.channels]
+        return copy.apply_function(lambda _: laid_out(values, copy), picks, channel_wise=False)
+
+
+def laid_out(values: Array, like: Any) -> Array:
+    """Joined samples, in the shape of a recording's data."""
+    if not isinstance(like, mne.BaseEpochs):
+        return values
+    return values.reshape(len(values), -1, len(like.times)).swapaxes(0, 1)
+
+
+def filtered_spans(recording: Any, signals: Signals) -> Spans:
+    """What a cleaning step runs through: all unbroken signal, whether it is analysed or not."""
+    return unbroken_spans(recording) if isinstance(recording, mne.io.BaseRaw) else signals.pieces
+
+
+def channel_gaps(signals: Signals) -> list[Spans]:
+    """Each channel's gaps. A dead channel needs none: it is seen to be dead."""
+    live, n_samples = set(signals.live), signals.samples.shape[1]
+    return [
+        union(gaps, n_samples) if row in live else as_spans([])
+        for row, gaps in enumerate(signals.gaps)
+    ]
+
+
+def annotate_gaps(raw: mne.io.BaseRaw, gaps: dict[str, Spans]) -> None:
+    """Annotate, in place, those of each channel's gaps that no annotation covers yet."""
+    unbroken, marked = unbroken_spans(raw), bad_spans_by_channel(raw)
+    alike: dict[bytes, list[str]] = {}
+    for name, spans in gaps.items():
+        new = subtract(intersect(spans, unbroken), marked.get(name, as_spans([])))
+        alike.setdefault(new.tobytes(), []).append(name)
+    for spans_as_bytes, names in alike.items():
+        annotate_spans(raw, as_spans(np.frombuffer(spans_as_bytes, np.intp)), GAP, names)
+
+
+def blank_hidden_gaps(values: Array, gaps: Sequence[Spans], signals: Signals) -> None:
+    """Write NaN where a gap no longer looks like one. Epochs have no other way to mark it."""
+    for row, spans in zip(values, gaps, strict=True):
+        if len(spans):
+            row[indices(subtract(spans, find_gaps(row, signals.sfreq, signals.pieces)))] = np.nan

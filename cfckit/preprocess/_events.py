@@ -8,9 +8,15 @@ import numpy as np
 import pandas as pd
 
 from cfckit.core._errors import InputError, unknown
-from cfckit.io._marks import BREAKS, UNSELECTED, mark, unbroken_spans
-from cfckit.io._spans import Spans, as_spans, complement, holder, sizes, union
-from cfckit.io._stage_names import is_stage, short_name
+from cfckit.io._annotations import (
+    BREAKS,
+    UNSELECTED,
+    annotate_spans,
+    is_stage,
+    short_name,
+    unbroken_spans,
+)
+from cfckit.io._spans import Spans, as_spans, complement, sizes, span_index, union
 from cfckit.io._triggers import code_onsets, trigger_channels, without_status_bits
 
 
@@ -73,7 +79,7 @@ def select_events(
     found = annotated_events(recording) + trigger_events(recording)
     chosen = _matching(names, sorted({event.text for event in found}))
     kept, result = event_spans(recording, found, chosen, span), recording.copy()
-    mark(result, complement(kept, recording.n_times), UNSELECTED)
+    annotate_spans(result, complement(kept, recording.n_times), UNSELECTED)
     return result
 
 
@@ -121,7 +127,7 @@ def make_epochs(
     by_sample = {round(e.onset * rate): e for e in reversed(found) if e.text in chosen}
     samples, unbroken = np.array(sorted(by_sample)), unbroken_spans(raw)
     first, last = (samples + round(seconds * rate) for seconds in span)
-    home = holder(unbroken, first)
+    home = span_index(unbroken, first)
     if not len(unbroken) or not len(samples := samples[(home >= 0) & (last < unbroken[home, 1])]):
         raise InputError("Every trial meets bad signal, a break or an end. Choose a shorter span.")
     kept = [by_sample[sample] for sample in samples]

@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, unknown, warn
+from cfckit.io._annotations import BREAKS, revised
 from cfckit.io._channels import matched_names
 from cfckit.io._inputs import as_signals, report_gaps
-from cfckit.io._marks import BREAKS, revised
-from cfckit.io._sources import as_nodes, vertex_names
-from cfckit.io._time_axes import copy_time_axes
-from cfckit.preprocess._samples import (
+from cfckit.io._notes import copy_time_axes
+from cfckit.io._samples import as_nodes, vertex_names
+from cfckit.preprocess._cleaning import (
+    annotate_gaps,
     blank_hidden_gaps,
     complete,
     laid_out,
-    mark_gaps,
     mixed,
     transformed,
 )
@@ -105,7 +105,7 @@ def minimum_norm(
         ]
         onsets = marks.onset - recording.first_time
         result.set_annotations(revised(marks, onset=onsets, ch_names=None))
-        mark_gaps(result, dict(zip(filters, gaps, strict=True)))
+        annotate_gaps(result, dict(zip(filters, gaps, strict=True)))
         copy_time_axes(recording, result)
     else:
         result.events, result.event_id = picked.events, picked.event_id

@@ -9,11 +9,9 @@ import mne
 import numpy as np
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._event_tables import Timed
-from cfckit.io._marks import on_own_channels, revised
-from cfckit.io._pauses import Pauses, pauses_of
-from cfckit.io._stage_names import is_unscored
-from cfckit.io._stamps import DAY
+from cfckit.io._annotations import is_unscored, match_channels, revised
+from cfckit.io._event_tables import DAY, Timed
+from cfckit.io._notes import Pauses, pauses_of
 
 _JOINS = ("edge", "boundary", "new segment")
 _NEGLIGIBLE = 0.01  # seconds of pauses
@@ -80,7 +78,7 @@ def placed(
     )
     starts, stops = np.clip([starts, stops], 0, length)
     moved = revised(marks, onset=starts, duration=stops - starts, keep=is_inside & ~is_in_pause)
-    moved, strange = on_own_channels(moved, raw.ch_names)
+    moved, strange = match_channels(moved, raw.ch_names)
     if strange:
         raise InputError(
             f"{name} annotates the channel {listing(strange)}, but the recording's channels are "

@@ -9,7 +9,7 @@ import scipy.io
 from numpy.testing import assert_allclose
 
 import cfckit
-from cfckit.io._pauses import pauses_of
+from cfckit.io._notes import pauses_of
 
 VALUES = np.random.default_rng(0).standard_normal((3, 2000)).round(4)
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cfckit
-from cfckit.io._pauses import pauses_of
+from cfckit.io._notes import pauses_of
 
 COUNTS = np.random.default_rng(0).integers(-2000, 2000, 2048)
 FIRST = "Record Node 101/experiment1/recording1"

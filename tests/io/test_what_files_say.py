@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose
 
 import cfckit
 from cfckit.cohort._loading import Source
+from cfckit.io._annotations import unbroken_spans
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._marks import unbroken_spans
-from cfckit.io._pauses import pauses_of
+from cfckit.io._notes import pauses_of
 from cfckit.preprocess import make_epochs
 from cfckit.study import Parameters
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfckit
-from cfckit.io._pauses import Pauses
+from cfckit.io._notes import Pauses
 from cfckit.preprocess import annotate, resample
 from cfckit.reading import mark_pauses
 

@@ -3,7 +3,7 @@ import numpy as np
 
 import cfckit
 from cfckit import preprocess
-from cfckit.io._marks import good_spans
+from cfckit.io._annotations import good_spans
 
 
 def as_raw(data, sfreq):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import cfckit
 from cfckit import preprocess
 from cfckit.cohort._labels import epoch_spans, labels_apart
-from cfckit.io._marks import good_spans
+from cfckit.io._annotations import good_spans
 from cfckit.io._triggers import resampled_codes
 
 NAMES = ["square", "square/rt", "rt/square/late", "tone/rt", "squares"]

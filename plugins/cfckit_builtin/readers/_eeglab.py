@@ -12,7 +12,7 @@ from cfckit.reading import as_extras, label_epochs, mark_pauses
 from cfckit_builtin.readers._files import in_lower_case, main_of
 
 _BOUNDARIES = ("boundary", "-99")  # the number stands in among numeric event types
-_OWN_FIELDS = ["type", "latency", "duration", "epoch", "urevent"]
+_STANDARD_FIELDS = ["type", "latency", "duration", "epoch", "urevent"]
 _NO_EVENT = "unknown"  # as MNE calls such an epoch
 
 
@@ -37,12 +37,12 @@ def _events(path: Path) -> pd.DataFrame:
     content = content.get("EEG", content)
     fields = content.get("EEG", content).get("event")
     if not isinstance(fields, dict) or "latency" not in fields:
-        return pd.DataFrame(columns=_OWN_FIELDS)
+        return pd.DataFrame(columns=_STANDARD_FIELDS)
     is_single = np.ndim(np.array(fields["latency"], object)) == 0
     columns = {name: [cells] if is_single else cells for name, cells in fields.items()}
     table = pd.DataFrame({name: list(map(_one_value, cells)) for name, cells in columns.items()})
     table = table.dropna(subset="latency").dropna(axis=1, how="all")
-    table = table.reindex(columns=list(dict.fromkeys([*_OWN_FIELDS, *table])))
+    table = table.reindex(columns=list(dict.fromkeys([*_STANDARD_FIELDS, *table])))
     return table.assign(type=table["type"].map(_label))
 
 
@@ -68,7 +68,7 @@ def _annotated(raw: Any, events: pd.DataFrame) -> Any:
         onsets,
         np.where(is_cut, 0, np.nan_to_num(seconds)),
         events["type"].mask(is_cut, "boundary").tolist(),
-        extras=as_extras(events.drop(columns=_OWN_FIELDS)),
+        extras=as_extras(events.drop(columns=_STANDARD_FIELDS)),
     )
     raw.set_annotations(marks, emit_warning=False)
     # A boundary's duration is that of the data which were cut out. Joined datasets have none.
@@ -93,7 +93,7 @@ def _labelled(epochs: Any, events: pd.DataFrame) -> Any:
         is_at_zero &= nearest < 2
     at_zero = events[is_at_zero].groupby(homes[is_at_zero])
     labels = at_zero["type"].agg(lambda kinds: "/".join(dict.fromkeys(kinds)))
-    fields = at_zero.first().drop(columns=_OWN_FIELDS)
+    fields = at_zero.first().drop(columns=_STANDARD_FIELDS)
     label_epochs(
         epochs,
         labels=labels.reindex(epochs.selection, fill_value=_NO_EVENT).tolist(),

@@ -12,8 +12,16 @@ import numpy as np
 import cfckit
 from cfckit.reading import Samples, as_text
 from cfckit_builtin.readers._files import beside, cut_short, first_bytes, main_of
-from cfckit_builtin.readers.laboratory import _choices, _dates, _disk, _runs
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers.laboratory import _disk, _runs
+from cfckit_builtin.readers.laboratory._streams import (
+    Channel,
+    Stream,
+    as_samples,
+    choose_stream,
+    no_signal,
+    tell_of_copies,
+    without_copies,
+)
 
 _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 _TICKS = 30_000  # per second, in which a sample's period is stated
@@ -26,7 +34,7 @@ _CHANGED, _POLLED, _SERIAL = 0x01, 0x40, 0x80  # bits of the reason for a packet
 
 class _Electrode(NamedTuple):
     number: int
-    channel: _choices.Channel
+    channel: Channel
     gain: float
     offset: float = 0.0
 
@@ -46,11 +54,11 @@ def read_blackrock(path: Path, *, variable: str | None = None) -> list[Samples]:
     files = {suffix[1:]: file for suffix in _SUFFIXES if (file := beside(path, suffix))}
     files = files or {path.suffix[1:]: path}
     if variable is not None:
-        files = {variable: files[_choices.chosen(files, (), variable, path)]}
+        files = {variable: files[choose_stream(files, (), variable, path)]}
     headers = {name: _header(file) for name, file in files.items()}
     rows = _without_copies(headers)
     with_copies = [name for name in rows if len(rows[name]) < len(headers[name].electrodes)]
-    _choices.tell_of_copies(with_copies, path.with_suffix(""))
+    tell_of_copies(with_copies, path.with_suffix(""))
     streams = [_stream(header, rows[name]) for name, header in headers.items() if rows[name]]
     events = _events_file(path)
     origin = next(iter(headers.values())).origin
@@ -65,7 +73,7 @@ def _without_copies(headers: dict[str, _Header]) -> dict[str, list[int]]:
         for each in header.electrodes
     ]
     names, numbers, rates, passbands = zip(*copies, strict=True)
-    suits = _choices.without_copies(numbers, rates, passbands)
+    suits = without_copies(numbers, rates, passbands)
     best = {number: name for number, name, ok in zip(numbers, names, suits, strict=True) if ok}
     return {
         name: [row for row, each in enumerate(header.electrodes) if best[each.number] == name]
@@ -86,14 +94,14 @@ def _header(path: Path) -> _Header:
         raise cfckit.InputError(f"{path} does not begin like an NSx file. Check what wrote it.")
     _, major, _, size, period, resolution, date, count = _BASIC.unpack(_head(path, _BASIC.size))
     if not count:
-        raise _choices.no_signal(path)
+        raise no_signal(path)
     described = _head(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
     electrodes = []
     for number, label, low, high, bottom, top, text, *corners in _CHANNEL.iter_unpack(described):
         name, unit = _disk.text_of(label) or f"chan{number}", _disk.text_of(text)
         kind_of = "input" if unit == "mV" else "seeg"  # the amplifiers' channels are in µV
         passband = corners[0] / 1000, corners[1] / 1000 or math.inf  # stated in mHz
-        channel = _choices.Channel(name, unit, kind_of, passband=passband)
+        channel = Channel(name, unit, kind_of, passband=passband)
         gain = (top - bottom) / (high - low)
         electrodes.append(_Electrode(number, channel, gain, bottom - low * gain))
     # The clock of version 3 may have run since long before the header's date.
@@ -103,7 +111,7 @@ def _header(path: Path) -> _Header:
 
 def _origin(date: bytes) -> datetime | None:
     year, month, _, day, hour, minute, second, milliseconds = struct.unpack("<8H", date)
-    stated = _dates.date_or_none(year, month, day, hour, minute, second, 1000 * milliseconds)
+    stated = _runs.date_or_none(year, month, day, hour, minute, second, 1000 * milliseconds)
     return stated and stated.replace(tzinfo=UTC)
 
 
@@ -118,7 +126,7 @@ def _old_header(path: Path) -> _Header:
         name, kind = (
             (f"chan{number}", "seeg") if number <= 128 else (f"ainp{number - 128}", "input")
         )
-        channel = _choices.Channel(name, "nV" if number in nanovolts else None, kind)
+        channel = Channel(name, "nV" if number in nanovolts else None, kind)
         electrodes.append(_Electrode(number, channel, nanovolts.get(number, 1)))
     return _Header(path, 32 + 4 * count, _TICKS / period, electrodes)
 

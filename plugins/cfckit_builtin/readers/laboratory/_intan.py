@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import cut_short, first_bytes
-from cfckit_builtin.readers.laboratory import _choices, _disk, _runs, _sessions
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers._files import cut_short, first_bytes, folder_of, names_in, session_of
+from cfckit_builtin.readers.laboratory import _disk, _runs
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples, no_signal
 
 
 class _Signal(NamedTuple):
@@ -63,14 +63,14 @@ _Facts = list[dict[str, Any]]  # what Neo says about each channel of one type
 
 def read_intan(path: Path) -> list[Samples]:
     """Intan: an .rhd or .rhs file, or a folder with info.rhd and .dat files."""
-    header = path / _sessions.names_in(path, _HEADER)[0] if path.is_dir() else path
+    header = path / names_in(path, _HEADER)[0] if path.is_dir() else path
     rate, signals, dtype, size = _parsed(header)
     if header.stat().st_size > size:
         streams = _from_one_file(_disk.Records(header, size, dtype), rate, signals)
     elif header.stem.lower() == "info":
         streams = _from_folder(header.parent, rate, signals)
     else:
-        raise _choices.no_signal(path)
+        raise no_signal(path)
     return as_samples(streams, [], path)
 
 
@@ -151,7 +151,7 @@ def _electrodes(
     runs: _runs.Runs,
 ) -> list[Stream]:
     """The amplifiers' wide band or, where only that was saved, their low band. Both have a sign."""
-    is_low = _sessions.names_in(folder, _LOW_BAND) and not _sessions.names_in(folder, _WIDE_BAND)
+    is_low = names_in(folder, _LOW_BAND) and not names_in(folder, _WIDE_BAND)
     streams, auxiliary = [], signals.get(_AUXILIARY, [])
     for file, facts in _files(folder, _LOW_PASS if is_low else _AMPLIFIER, signals[_AMPLIFIER]):
         count, width = len(facts), _part(file).stat().st_size / (2 * len(clock))
@@ -212,7 +212,7 @@ def _stream(
     offset: float,
 ) -> Stream:
     channels = [
-        _choices.Channel(
+        Channel(
             each["custom_channel_name"] or each["native_channel_name"], each["units"], signal.kind
         )
         for each in facts
@@ -221,9 +221,9 @@ def _stream(
 
 
 def _locate(path: Path) -> Path | None:
-    main = _sessions.session_of(path, _HEADER, _PARTS)
+    main = session_of(path, _HEADER, _PARTS)
     electrodes = f"{_WIDE_BAND}|{_LOW_BAND}"
-    return main if main and _sessions.names_in(_sessions.folder_of(main), electrodes) else None
+    return main if main and names_in(folder_of(main), electrodes) else None
 
 
 INTAN = cfckit.Reader(

@@ -12,9 +12,18 @@ from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import first_bytes, warn
-from cfckit_builtin.readers.laboratory import _choices, _disk, _labels, _runs, _sessions
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers._files import first_bytes, folder_of, names_in, session_of, warn
+from cfckit_builtin.readers.laboratory import _disk, _runs
+from cfckit_builtin.readers.laboratory._streams import (
+    Channel,
+    Passband,
+    Stream,
+    as_samples,
+    choose_stream,
+    no_signal,
+    tell_of_copies,
+    without_copies,
+)
 
 _HEADER, _LENGTH = 16384, 512  # bytes, and samples in a record
 _SIGNALS, _PARTS = r".*\.ncs", r".*\.(ncs|nev|nse|nst|ntt|nvt|nrd|nde)|.*(logfile|errors)\.txt"
@@ -33,14 +42,14 @@ class _File(NamedTuple):
     records: _disk.Records
     name: str
     rate: float
-    passband: _choices.Passband
+    passband: Passband
     first_samples: bytes
 
 
 def read_neuralynx(path: Path, *, variable: str | None = None) -> list[Samples]:
     """Neuralynx: a folder of .ncs files, or any file in it."""
-    folder = _sessions.folder_of(path)
-    files = [_opened(folder / name) for name in _sessions.names_in(folder, _SIGNALS)]
+    folder = folder_of(path)
+    files = [_opened(folder / name) for name in names_in(folder, _SIGNALS)]
     if empty := [file.records.path.name for file in files if not len(file.records)]:
         warn(f"Left out, since they hold a header and no samples: {', '.join(empty)}.")
     continued = defaultdict(list)  # a long session goes on in CSC1_0001.ncs
@@ -51,7 +60,7 @@ def read_neuralynx(path: Path, *, variable: str | None = None) -> list[Samples]:
     streams = [_stream(own) for own in channels]
     _check_ends(streams, [own[-1].records.path for own in channels])
     if not streams:
-        raise _choices.no_signal(path)
+        raise no_signal(path)
     return as_samples(streams, _events(folder), path, _origin(channels[0][0], streams[0]))
 
 
@@ -85,16 +94,16 @@ def _selected(channels: list[list[_File]], variable: str | None, path: Path) -> 
     files = [own[0] for own in channels]
     electrodes = [file.facts.get("ADChannel", file.name) for file in files]
     rates, passbands = [file.rate for file in files], [file.passband for file in files]
-    at_rate = _choices.without_copies(list(zip(electrodes, rates, strict=True)), rates, passbands)
+    at_rate = without_copies(list(zip(electrodes, rates, strict=True)), rates, passbands)
     labels = [
         f"{rate:g}Hz" if is_best else f"{rate:g}Hz_{low:g}-{min(high, rate / 2):g}"
         for rate, (low, high), is_best in zip(rates, passbands, at_rate, strict=True)
     ]
     if variable is None:
-        kept = _choices.without_copies(electrodes, rates, passbands)
-        _choices.tell_of_copies({own for own, ok in zip(labels, kept, strict=True) if not ok}, path)
+        kept = without_copies(electrodes, rates, passbands)
+        tell_of_copies({own for own, ok in zip(labels, kept, strict=True) if not ok}, path)
     else:
-        label = _choices.chosen(dict.fromkeys(labels), (), variable, path)
+        label = choose_stream(dict.fromkeys(labels), (), variable, path)
         kept = [own == label for own in labels]
     # An export may repeat one header for all channels, so equal settings do not make a copy.
     distinct: dict[tuple[str, bytes], list[_File]] = {}
@@ -115,7 +124,7 @@ def _stream(files: list[_File]) -> Stream:
     sources = [_source(file, own) for file, own in zip(files, valid, strict=True)]
     runs = _runs.fused(_runs.steady_runs(times, sizes, rate), max(1.5 / rate, 2.5e-4))
     source = _disk.joined(sources, [own.sum() for own in valid])
-    channel = _choices.Channel(files[0].name, "V", passband=files[0].passband)
+    channel = Channel(files[0].name, "V", passband=files[0].passband)
     return Stream([channel], rate, runs, source)
 
 
@@ -169,21 +178,21 @@ def _origin(file: _File, stream: Stream) -> datetime | None:
 def _events(folder: Path) -> list[_runs.Event]:
     """Cheetah's own texts name the port. Others are told apart by their file and event ID."""
     sources = defaultdict(list)
-    for path in (folder / name for name in _sessions.names_in(folder, r".*\.nev")):
+    for path in (folder / name for name in names_in(folder, r".*\.nev")):
         if first_bytes(path, 8) not in (b"NEURALEV", b"BREVENTS"):  # Blackrock's
             columns = _disk.Records(path, _HEADER, _EVENT).columns("time", "id", "ttl", "text")
             stem = _stem(path)
             for time, number, ttl, text in zip(*columns, strict=True):
                 label = _disk.text_of(text) or f"TTL {ttl}"
                 sources[f"{stem} {number}"].append(_runs.Event(time / 1e6, label))
-    return _labels.told_apart(sources)
+    return _runs.told_apart(sources)
 
 
 NEURALYNX = cfckit.Reader(
     "neuralynx",
     (".ncs", ".nev", ".nse", ".ntt"),
     read_neuralynx,
-    locate=lambda path: _sessions.session_of(path, _SIGNALS, _PARTS),
+    locate=lambda path: session_of(path, _SIGNALS, _PARTS),
     recognises=lambda path: False,  # what `locate` passes over holds only spikes or events
     generic=True,
     wideband=True,

@@ -7,9 +7,15 @@ from typing import Any
 
 import cfckit
 from cfckit.reading import Samples, read_text
-from cfckit_builtin.readers._files import beside, first_bytes
-from cfckit_builtin.readers.laboratory import _choices, _disk, _labels, _runs, _sessions
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers._files import beside, first_bytes, names_in
+from cfckit_builtin.readers.laboratory import _disk, _runs
+from cfckit_builtin.readers.laboratory._streams import (
+    Channel,
+    Stream,
+    as_samples,
+    choose_stream,
+    tell_of_copies,
+)
 
 _SUFFIXES = (".lfp", ".eeg", ".dat")
 _HEADERS_OF_OTHERS = (".vhdr", ".ahdr", ".lay", ".dap", ".21e", ".pnt")
@@ -24,9 +30,9 @@ def read_neuroscope(path: Path, *, variable: str | None = None) -> list[Samples]
         raise cfckit.InputError(f"{path} lacks its .xml file. Keep the two together.")
     root = _parsed(header)
     files = {suffix[1:]: file for suffix in _SUFFIXES if (file := beside(path, suffix))}
-    name = _choices.chosen(files, list(files)[:1], variable, path)
+    name = choose_stream(files, list(files)[:1], variable, path)
     if variable is None:
-        _choices.tell_of_copies(files.keys() - {name}, path)
+        tell_of_copies(files.keys() - {name}, path)
 
     count, bits, volts, amplification = (
         _number(root, f"acquisitionSystem/{tag}", header)
@@ -42,7 +48,7 @@ def read_neuroscope(path: Path, *, variable: str | None = None) -> list[Samples]
         whole = files["dat"].stat().st_size / records.dtype.itemsize / _rate(root, "dat", header)
         _check_length(files[name], len(records) / rate, whole)
     bads = _bad_channels(root, int(count))
-    channels = [_choices.Channel(f"ch{n}", "V", is_bad=n in bads) for n in range(int(count))]
+    channels = [Channel(f"ch{n}", "V", is_bad=n in bads) for n in range(int(count))]
     gain = volts / 2**bits / amplification
     offset = float((root.findtext("acquisitionSystem/offset") or "").strip() or 0)  # in counts
     source = _disk.scaled(_disk.from_frames(records), gain, -offset * gain)
@@ -96,13 +102,13 @@ def _check_length(path: Path, seconds: float, whole: float) -> None:
 def _events(path: Path) -> list[_runs.Event]:
     """Each line of name.abc.evt or name.evt.abc has a time in milliseconds, and a label."""
     sources = defaultdict(list)
-    for name in _sessions.names_in(path.parent, r".*\.evt(\.\w+)?"):
+    for name in names_in(path.parent, r".*\.evt(\.\w+)?"):
         pattern = rf"{re.escape(path.stem)}\.(?:(\w+)\.evt|evt(?:\.(\w+))?)"
         if match := re.fullmatch(pattern, name, re.IGNORECASE):
             source, text = match[1] or match[2] or "evt", read_text(path.with_name(name))
             for time, label in re.findall(rf"^[ \t]*({_NUMBER})([ \t].*)?$", text, re.MULTILINE):
                 sources[source].append(_runs.Event(float(time) / 1000, label.strip() or source))
-    return _labels.told_apart(sources)
+    return _runs.told_apart(sources)
 
 
 def _locate(path: Path) -> Path | None:

@@ -10,11 +10,16 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers.laboratory import _choices, _dates, _disk, _labels, _runs, _sessions
-from cfckit_builtin.readers.laboratory._open_ephys_binary import binary_takes
-from cfckit_builtin.readers.laboratory._open_ephys_legacy import legacy_takes
-from cfckit_builtin.readers.laboratory._open_ephys_takes import Take
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers._files import folder_of, is_shared, names_in, standing_for
+from cfckit_builtin.readers.laboratory import _disk, _runs
+from cfckit_builtin.readers.laboratory._open_ephys_formats import Take, binary_takes, legacy_takes
+from cfckit_builtin.readers.laboratory._streams import (
+    WIDEBAND,
+    Stream,
+    as_samples,
+    choose_stream,
+    tell_of_copies,
+)
 
 _NODE = r"record ?node ?\d+"
 _LEVEL = rf"{_NODE}|experiment\d+|recording\d+"
@@ -25,15 +30,15 @@ _PARTS = r".*\.(oebin|continuous|openephys|events)|settings(_\d+)?\.xml|sync_mes
 
 def read_open_ephys(path: Path, *, variable: str | None = None) -> list[Samples]:
     """Open Ephys, binary or .continuous: a session's folder."""
-    folders = list(_with_samples(session := _sessions.folder_of(path)))
+    folders = list(_with_samples(session := folder_of(path)))
     node, _, stream = (variable or "").partition("/")
     if own := [folder for folder in folders if node and _node(folder) == _spelling(node)]:
         folders, variable = own, stream or None
     candidates = _candidates(folders, session)
-    name = _choices.chosen(candidates, _obvious(candidates), variable, path)
+    name = choose_stream(candidates, _obvious(candidates), variable, path)
     if variable is None:
         others = [own for own in candidates if own != name and _n_electrodes(candidates[own][0])]
-        _choices.tell_of_copies([f"{node}/{own}".lstrip("/") for own in others], path)
+        tell_of_copies([f"{node}/{own}".lstrip("/") for own in others], path)
     return _joined(candidates[name], path)
 
 
@@ -45,12 +50,12 @@ def _joined(takes: Sequence[Take], path: Path) -> list[Samples]:
     experiments = np.array([take.place.partition("/")[0] for take in takes])
     counted = np.diff(firsts) - seconds[:-1]
     goes_on = (experiments[1:] == experiments[:-1]) & (counted > -0.5 / takes[0].rate)
-    dated = _dates.pauses_between([own.date for own in opened], seconds)
+    dated = _runs.pauses_between([own.date for own in opened], seconds)
     between = np.where(goes_on, counted.clip(0), dated)
 
     runs, pauses = [], []
     events: dict[str, list[_runs.Event]] = defaultdict(list)
-    shifts = _dates.starts_of(seconds, between) - firsts
+    shifts = _runs.starts_of(seconds, between) - firsts
     for (own, _, sources, _), shift, pause in zip(opened, shifts, [*between, 0], strict=True):
         runs.append(own._replace(starts=own.starts + shift, ends=own.ends + shift))
         pauses += [*(own.starts[1:] - own.ends[:-1]), pause]
@@ -59,7 +64,7 @@ def _joined(takes: Sequence[Take], path: Path) -> list[Samples]:
             events[name] += [event._replace(time=event.time + shift) for event in inside]
     source = _disk.joined([own.source for own in opened], [np.sum(own.sizes) for own in runs])
     stream = Stream(takes[0].channels, takes[0].rate, _runs.in_succession(runs), source)
-    parts = as_samples([stream], _labels.told_apart(events), path, opened[0].date)
+    parts = as_samples([stream], _runs.told_apart(events), path, opened[0].date)
     return [dataclasses.replace(part, pauses=pauses[:-1]) for part in parts]
 
 
@@ -78,7 +83,7 @@ def _candidates(folders: Sequence[Path], session: Path) -> dict[str, list[Take]]
     setups = defaultdict(list)
     for folder in folders:
         node = "".join(p for p in folder.relative_to(session).parts if re.fullmatch(_NODE, p, re.I))
-        is_binary = _sessions.names_in(folder, _BINARY)
+        is_binary = names_in(folder, _BINARY)
         for take in binary_takes(folder) if is_binary else legacy_takes(folder):
             setups[take.stream, node, take.rate, take.channels].append(take)
     names = [stream for stream, *_ in setups]
@@ -86,7 +91,7 @@ def _candidates(folders: Sequence[Path], session: Path) -> dict[str, list[Take]]
         names = [f"{node}/{stream}".lstrip("/") for stream, node, *_ in setups]
     # A name still occurs twice if the channels were changed during the session.
     places = (f"{name}/{own[0].place}" for name, own in zip(names, setups.values(), strict=True))
-    return dict(zip(_labels.distinct(names, places), setups.values(), strict=True))
+    return dict(zip(_runs.distinct(names, places), setups.values(), strict=True))
 
 
 def _n_electrodes(take: Take) -> int:
@@ -96,18 +101,18 @@ def _n_electrodes(take: Take) -> int:
 def _obvious(candidates: dict[str, list[Take]]) -> list[str]:
     """Those with electrodes, but for the wide-band copy of a slower one with as many."""
     firsts = {name: takes[0] for name, takes in candidates.items() if _n_electrodes(takes[0])}
-    slow = {_n_electrodes(take) for take in firsts.values() if take.rate < _choices.WIDEBAND}
+    slow = {_n_electrodes(take) for take in firsts.values() if take.rate < WIDEBAND}
     return [
         name
         for name, take in firsts.items()
-        if take.rate < _choices.WIDEBAND or _n_electrodes(take) not in slow
+        if take.rate < WIDEBAND or _n_electrodes(take) not in slow
     ]
 
 
 def _with_samples(folder: Path, depth: int = 3) -> Iterator[Path]:
-    if _sessions.names_in(folder, f"{_BINARY}|{_LEGACY}"):
+    if names_in(folder, f"{_BINARY}|{_LEGACY}"):
         yield folder
-    for name in _sessions.names_in(folder, _LEVEL) if depth else ():
+    for name in names_in(folder, _LEVEL) if depth else ():
         yield from _with_samples(folder / name, depth - 1)
 
 
@@ -115,17 +120,17 @@ def _locate(path: Path) -> Path | None:
     path = path.absolute()
     is_inner = path.name in _IN_A_STREAM or path.is_dir()
     homes = [p.parent for p in (path, *path.parents[:3]) if p.name in ("continuous", "events")]
-    if is_inner and homes and _sessions.names_in(homes[0], _BINARY):
+    if is_inner and homes and names_in(homes[0], _BINARY):
         folder = homes[0]
     elif re.fullmatch(_PARTS, path.name, re.IGNORECASE) or path.is_dir():
-        folder = _sessions.folder_of(path)
+        folder = folder_of(path)
     else:
         return None
     if not any(_with_samples(folder)):
         return None
-    if _sessions.is_shared(folder):
-        return None if path.is_dir() else _sessions.standing_for(folder, f"{_BINARY}|{_LEGACY}")
-    while re.fullmatch(_LEVEL, folder.name, re.I) and not _sessions.is_shared(folder.parent):
+    if is_shared(folder):
+        return None if path.is_dir() else standing_for(folder, f"{_BINARY}|{_LEGACY}")
+    while re.fullmatch(_LEVEL, folder.name, re.I) and not is_shared(folder.parent):
         if len({_node(own) for own in _with_samples(folder.parent)}) > 1:
             break  # among several Record Nodes, the path has chosen one
         folder = folder.parent

@@ -15,8 +15,15 @@ import numpy as np
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers._files import cut_short, first_bytes
-from cfckit_builtin.readers.laboratory import _choices, _dates, _disk, _labels, _runs
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers.laboratory import _disk, _runs
+from cfckit_builtin.readers.laboratory._streams import (
+    Channel,
+    Stream,
+    as_samples,
+    choose_stream,
+    tell_of_copies,
+    without_copies,
+)
 
 _HEADER = struct.Struct("<4xi128xiIII8x6i19xB2xH48x5200x1200x848s")
 _SPIKE_CHANNEL_BYTES = 1020
@@ -65,7 +72,7 @@ def read_plexon(path: Path, *, variable: str | None = None) -> list[Samples]:
         runs = _runs.fused(_runs.steady_runs(ticks / header.ticks, sizes, rate), 1.5 / rate)
         source = _disk.scaled(_disk.from_blocks(path, offsets, sizes, 1), gain)
         kind = "input" if is_input(name) else "seeg"
-        streams.append(Stream([_choices.Channel(name, "mV", kind)], rate, runs, source))
+        streams.append(Stream([Channel(name, "mV", kind)], rate, runs, source))
     return as_samples(streams, events, path, header.start)
 
 
@@ -90,7 +97,7 @@ def _header(path: Path) -> _Header:
         label = _disk.text_of(name) or f"AD{number + 1:02d}"
         channels[number] = _Slow(label, rate, step / amplification, claimed.get(number, 0))
     events = {number: _disk.text_of(name) for name, number in named}
-    return _Header(size, ticks, _dates.date_or_none(*date), events, channels)
+    return _Header(size, ticks, _runs.date_or_none(*date), events, channels)
 
 
 def _scanned(path: Path, header: _Header) -> tuple[dict[int, "array[int]"], list[_runs.Event]]:
@@ -118,7 +125,7 @@ def _scanned(path: Path, header: _Header) -> tuple[dict[int, "array[int]"], list
             at += _BLOCK.size + 2 * size
     if at != end:
         raise cut_short(path)
-    return dict(blocks), _labels.told_apart({f"ch{n}": own for n, own in events.items()})
+    return dict(blocks), _runs.told_apart({f"ch{n}": own for n, own in events.items()})
 
 
 def _source_of(name: str) -> str:
@@ -133,11 +140,11 @@ def _selected(channels: dict[int, _Slow], variable: str | None, path: Path) -> l
     """The channels of the source that `variable` names, or all but copies and the spike band."""
     sources = {number: _source_of(channel.name) for number, channel in channels.items()}
     if variable is not None:
-        wanted = _choices.chosen(dict.fromkeys(sources.values()), (), variable, path)
+        wanted = choose_stream(dict.fromkeys(sources.values()), (), variable, path)
         return [number for number, source in sources.items() if source == wanted]
     rows = field_potentials([(own.name, own.rate) for own in channels.values()], path, "SPKC")
     kept = [number for row, number in enumerate(channels) if row in rows]
-    _choices.tell_of_copies({sources[number] for number in sources.keys() - set(kept)}, path)
+    tell_of_copies({sources[number] for number in sources.keys() - set(kept)}, path)
     return kept
 
 
@@ -155,7 +162,7 @@ def field_potentials(channels: Sequence[tuple[str, float]], path: Path, variable
     # Of copies at one rate the last of these stays: FP rather than WB, and AI rather than AIF.
     rows.sort(key=lambda row: channels[row][0], reverse=True)
     signals = [_signal_of(channels[row][0]) or row for row in rows]
-    suits = _choices.without_copies(signals, [channels[row][1] for row in rows])
+    suits = without_copies(signals, [channels[row][1] for row in rows])
     return set(dict(itertools.compress(zip(signals, rows, strict=True), suits)).values())
 
 

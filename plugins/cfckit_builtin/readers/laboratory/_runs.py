@@ -1,6 +1,9 @@
-"""The stretches between a signal's pauses, and where events fall in them."""
+"""The segments between a signal's pauses, their dates, and the events that fall in them."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import mne
@@ -86,3 +89,61 @@ def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Anno
     return mne.Annotations(
         onsets[kept], (ends - onsets)[kept], labels[kept].tolist(), extras=extras[kept].tolist()
     )
+
+
+def told_apart(sources: Mapping[str, Sequence[Event]]) -> list[Event]:
+    """All events. Sources that have a label in common put their names before all their labels.
+
+    The name is no tag of its own: "TTL 1" would select both "Probe/TTL 1" and "PXIe/TTL 1".
+    """
+    labels = {name: {event.label for event in own} for name, own in sources.items()}
+    selectors = {
+        name: own.union(*(label.split("/") for label in own)) for name, own in labels.items()
+    }
+    users = Counter(selector for own in selectors.values() for selector in own)
+    shared = {label for own in labels.values() for label in own if users[label] > 1}
+    ambiguous = {name for name, own in selectors.items() if own & shared}
+    return [
+        event._replace(label=_with_source(event.label, name)) if name in ambiguous else event
+        for name, own in sources.items()
+        for event in own
+    ]
+
+
+def _with_source(label: str, source: str) -> str:
+    source = source.replace("/", " ")
+    return "/".join(
+        tag if f"{tag} ".startswith(f"{source} ") else f"{source} {tag}" for tag in label.split("/")
+    )
+
+
+def distinct(names: Sequence[str], fallbacks: Iterable[str]) -> list[str]:
+    """The names, but for those that are empty or occur twice."""
+    pairs = zip(names, fallbacks, strict=True)
+    return [name if name and names.count(name) == 1 else other for name, other in pairs]
+
+
+def date_or_none(
+    year: int, month: int, day: int, hour: int, minute: int, second: int, microsecond: int = 0
+) -> datetime | None:
+    """Programs that do not know the date leave zeros, or anything, in its fields."""
+    try:
+        date = datetime(year, month, day, hour, minute, second, microsecond)
+    except ValueError:
+        return None
+    return date if 1980 <= year < 2100 else None
+
+
+def pauses_between(dates: Sequence[datetime | None], seconds: ArrayLike) -> NDArray[np.float64]:
+    """After each but the last of parts that begin then and last so long. NaN where unknown."""
+    steps = [
+        (later - date).total_seconds() if date and later else np.nan
+        for date, later in itertools.pairwise(dates)
+    ]
+    pauses = np.array(steps, float) - np.asarray(seconds, float)[:-1]
+    return np.where(pauses >= 0, pauses, np.nan)
+
+
+def starts_of(seconds: ArrayLike, pauses: ArrayLike) -> NDArray[np.float64]:
+    """The parts' starts on one clock. A pause of unknown length takes no time on it."""
+    return np.cumsum([0, *(np.asarray(seconds, float)[:-1] + np.nan_to_num(pauses))])

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers._files import cut_short
-from cfckit_builtin.readers.laboratory import _choices, _dates, _disk, _labels, _runs
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers.laboratory import _disk, _runs
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
 _HEADER = struct.Struct("<H18xHH6xH12xd6BH452x")
 _CHANNEL = struct.Struct("<6xiiHH2xH80xi2x10p4xBxff6pH")
@@ -54,10 +54,10 @@ def read_spike2(path: Path) -> list[Samples]:
     with path.open("rb") as file:
         tick, start, channels = _parsed(file, path)
         marked = [channel for channel in channels if channel.kind in _EVENTS]
-        names = _labels.distinct([c.title for c in marked], (f"ch{c.number}" for c in marked))
+        names = _runs.distinct([c.title for c in marked], (f"ch{c.number}" for c in marked))
         events = {name: _events(file, own, tick) for name, own in zip(names, marked, strict=True)}
     streams = [_stream(path, own, tick) for own in channels if own.kind in (_WAVE, _REAL_WAVE)]
-    return as_samples(streams, _labels.told_apart(events), path, start)
+    return as_samples(streams, _runs.told_apart(events), path, start)
 
 
 def _parsed(file: BinaryIO, path: Path) -> tuple[float, datetime | None, list[_Channel]]:
@@ -86,7 +86,7 @@ def _parsed(file: BinaryIO, path: Path) -> tuple[float, datetime | None, list[_C
         if any(block.size for block in blocks):
             channels.append(_Channel(number, kind, *texts, scale, offset, step, width, blocks))
     second, minute, hour, day, month, year = date
-    start = _dates.date_or_none(year, month, day, hour, minute, second, 10_000 * hundredths)
+    start = _runs.date_or_none(year, month, day, hour, minute, second, 10_000 * hundredths)
     return per_tick * (base if version >= 6 else 1e-6), start, channels
 
 
@@ -117,7 +117,7 @@ def _stream(path: Path, channel: _Channel, tick: float) -> Stream:
     # A scale of 1 stands for 10 V over the 16 bits.
     source = _disk.scaled(words, channel.scale * 10 / 2**16, channel.offset)
     # Anything may be plugged into these inputs, so cfckit's checks of EEG channels decide.
-    own = _choices.Channel(channel.title or f"ch{channel.number}", channel.unit or None, "eeg")
+    own = Channel(channel.title or f"ch{channel.number}", channel.unit or None, "eeg")
     return Stream([own], rate, runs, source if channel.kind == _WAVE else _disk.scaled(floats, 1))
 
 

@@ -1,7 +1,15 @@
-"""XDF, as LabRecorder writes it: a stream of EEG, and streams of markers."""
+"""XDF, as LabRecorder writes it: a stream of EEG, and streams of markers.
 
+Its chunks are checked first, since pyxdf passes over damage in silence, believes any size, and
+parses XML with its entities.
+"""
+
+import contextlib
+import gzip
+import io
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +18,37 @@ from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import warn
-from cfckit_builtin.readers.laboratory import _choices, _labels, _runs
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
-from cfckit_builtin.readers.laboratory._xdf_outline import Outline, opened, outlines
+from cfckit_builtin.readers._files import cut_short, first_bytes, warn
+from cfckit_builtin.readers.laboratory import _runs
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples, choose_stream
 
 _OF_THE_BRAIN = ("eeg", "ieeg", "seeg", "ecog", "lfp", "exg")
 _TYPES = {"": "eeg", "exg": "eeg", "lfp": "seeg", "ieeg": "seeg", "ekg": "ecg"}
 _TYPES |= {kind: kind for kind in ("eeg", "seeg", "ecog", "eog", "ecg", "emg", "stim")}
 _TYPES |= dict.fromkeys(("marker", "markers", "trigger", "trg"), "stim")
+
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _FOOTER = 1, 2, 3, 6
+_WIDTHS = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8, "string": 2}
+_LONGEST_XML = 50_000_000  # bytes
+
+
+@dataclass
+class Outline:
+    """A stream, as its header describes it."""
+
+    number: int
+    header: Any
+    name: str
+    kind: str
+    rate: float
+    n_channels: int
+    format: str
+    n_times: int = 0
+    has_footer: bool = False
+
+    @property
+    def is_text(self) -> bool:
+        return self.format == "string"
 
 
 def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
@@ -26,7 +56,7 @@ def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
     streams = [stream for stream in outlines(path) if stream.n_times]
     signals = _by_name([s for s in streams if s.rate > 0 and not s.is_text])
     obvious = [name for name, stream in signals.items() if stream.kind in _OF_THE_BRAIN]
-    signal = signals[_choices.chosen(signals, obvious, variable, path)]
+    signal = signals[choose_stream(signals, obvious, variable, path)]
     if not signal.has_footer:
         warn(
             f"{path.name} lacks the footer that closes a stream, so the recording was broken off "
@@ -44,7 +74,7 @@ def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
     _check_rate(runs, signal.rate)
     stream = Stream(_channels(signal), signal.rate, runs, lambda start, stop: values[start:stop].T)
     events = {name: _events(loaded[own.number]) for name, own in _by_name(markers).items()}
-    return as_samples([stream], _labels.told_apart(events), path)
+    return as_samples([stream], _runs.told_apart(events), path)
 
 
 def _by_name(streams: Sequence[Outline]) -> dict[str, Outline]:
@@ -73,17 +103,17 @@ def _loaded(path: Path, numbers: list[int]) -> dict[int, Any]:
     return {stream["info"]["stream_id"]: stream for stream in streams}
 
 
-def _channels(stream: Outline) -> list[_choices.Channel]:
+def _channels(stream: Outline) -> list[Channel]:
     described = stream.header.findall("desc/channels/channel")
     if len(described) != stream.n_channels:
-        return [_choices.Channel(f"ch{n + 1}", None, "eeg") for n in range(stream.n_channels)]
+        return [Channel(f"ch{n + 1}", None, "eeg") for n in range(stream.n_channels)]
     channels = []
     for number, channel in enumerate(described, 1):
         label, name, unit, kind = (
             (channel.findtext(tag) or "").strip() for tag in ("label", "name", "unit", "type")
         )
         own = _TYPES.get(kind.lower(), "eeg" if kind.lower() == stream.kind else "misc")
-        channels.append(_choices.Channel(label or name or f"ch{number}", unit or None, own))
+        channels.append(Channel(label or name or f"ch{number}", unit or None, own))
     return channels
 
 
@@ -136,3 +166,80 @@ XDF = cfckit.Reader(
     needs=("pyxdf", "defusedxml"),
     title="an XDF file",
 )
+
+
+def opened(path: Path) -> io.BufferedIOBase:
+    return gzip.open(path) if first_bytes(path, 2) == b"\x1f\x8b" else path.open("rb")
+
+
+def outlines(path: Path) -> list[Outline]:
+    """The streams, if every chunk is whole and holds what it claims."""
+    streams: dict[int, Outline] = {}
+    with opened(path) as file:
+        if file.read(4) != b"XDF:":
+            raise cfckit.InputError(f"{path} does not begin like an XDF file. Check what wrote it.")
+        while width := file.read(1):
+            length = _integer(file, width[0], path)
+            end, tag = file.tell() + length, _integer(file, 2, path)
+            number = _integer(file, 4, path) if tag in (_STREAM_HEADER, _SAMPLES, _FOOTER) else 0
+            if end < file.tell():
+                raise _damaged(path)
+            if tag == _SAMPLES:
+                stream, count = streams[number], _integer(file, _integer(file, 1, path), path)
+                if count * (1 + stream.n_channels * _WIDTHS[stream.format]) > length:
+                    raise _damaged(path)
+                stream.n_times += count
+            elif tag in (_FILE_HEADER, _STREAM_HEADER, _FOOTER):
+                xml = _xml(file, end, path, is_footer=tag == _FOOTER)
+                if tag == _STREAM_HEADER:
+                    streams[number] = _outline(number, xml)
+                elif tag == _FOOTER:
+                    streams[number].has_footer = True
+            if end > file.tell():
+                file.seek(end - 1)
+                _integer(file, 1, path)
+    return list(streams.values())
+
+
+def _integer(file: io.BufferedIOBase, width: int, path: Path) -> int:
+    if width not in (1, 2, 4, 8):
+        raise _damaged(path)
+    if len(raw := file.read(width)) < width:
+        raise cut_short(path)
+    return int.from_bytes(raw, "little")
+
+
+def _xml(file: io.BufferedIOBase, end: int, path: Path, *, is_footer: bool) -> Any:
+    from defusedxml import DefusedXmlException, ElementTree
+
+    if (size := end - file.tell()) > _LONGEST_XML:
+        raise _damaged(path)
+    if len(raw := file.read(size)) < size:
+        raise cut_short(path)
+    try:
+        # pyxdf parses the bytes either as UTF-8, or in the encoding that they declare.
+        if b"<!ENTITY" in raw:
+            raise DefusedXmlException
+        with contextlib.suppress(ElementTree.ParseError):
+            ElementTree.fromstring(raw)
+        return ElementTree.fromstring(cfckit.reading.as_text(raw))
+    except DefusedXmlException:
+        raise cfckit.InputError(
+            f"{path} defines XML entities, which no recorder writes. Export it again."
+        ) from None
+    except ElementTree.ParseError:
+        if is_footer:  # nothing in it is needed
+            return None
+        raise _damaged(path) from None
+
+
+def _outline(number: int, header: Any) -> Outline:
+    name, kind, rate, count, code = (
+        (header.findtext(tag) or "").strip()
+        for tag in ("name", "type", "nominal_srate", "channel_count", "channel_format")
+    )
+    return Outline(number, header, name or "stream", kind.lower(), float(rate), int(count), code)
+
+
+def _damaged(path: Path) -> cfckit.InputError:
+    return cfckit.InputError(f"{path} is damaged: a chunk is not what it claims. Copy it again.")

@@ -10,8 +10,8 @@ import numpy as np
 import cfckit
 from cfckit.reading import Samples, choose
 from cfckit_builtin._shared import Array
+from cfckit_builtin.readers._exported import time_unit
 from cfckit_builtin.readers._files import warn
-from cfckit_builtin.readers._words import time_unit
 
 _ROLES = {
     "rate": r"fs|sf|sr|sfreq|srate|fsample|rate|samp(le|ling)?_?(rate|freq\w*)(_?hz)?",

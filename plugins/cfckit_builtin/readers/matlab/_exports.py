@@ -11,8 +11,8 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import Samples, choose
-from cfckit_builtin.readers._channels import Channel, by_rate, with_pauses
-from cfckit_builtin.readers.laboratory import _dates, _labels, _plexon
+from cfckit_builtin.readers._exported import Channel, by_rate, with_pauses
+from cfckit_builtin.readers.laboratory import _plexon, _runs
 from cfckit_builtin.readers.laboratory._runs import Event
 
 Fields = Mapping[str, Any]
@@ -26,7 +26,7 @@ def spike2(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
     homes = [key.removesuffix(".title") for key in arrays if key.endswith(".title")]
     titles = [str(arrays[f"{home}.title"]).strip("[] ") or home for home in homes]
     channels, events = {}, {}
-    for home, title, source in zip(homes, titles, _labels.distinct(titles, homes), strict=True):
+    for home, title, source in zip(homes, titles, _runs.distinct(titles, homes), strict=True):
         own = {key.rpartition(".")[2]: v for key, v in arrays.items() if key.startswith(f"{home}.")}
         if "interval" in own and np.ndim(own.get("values", 0)) == 1 and "codes" not in own:
             values = own["values"]
@@ -37,7 +37,7 @@ def spike2(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
         elif np.size(own.get("times", [])) and "values" not in own:
             times = np.ravel(own["times"]).tolist()
             events[source] = list(map(Event, times, _spike2_labels(own, title, len(times))))
-    return by_rate(_chosen(channels, path, variable), _labels.told_apart(events), path)
+    return by_rate(_chosen(channels, path, variable), _runs.told_apart(events), path)
 
 
 def _spike2_labels(channel: Fields, title: str, count: int) -> list[str]:
@@ -72,11 +72,11 @@ def labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
     seconds = np.where(starts > 0, (ends - starts + 1) / np.maximum(rates, 1e-9), 0).max(axis=0)
     days = np.ravel(arrays.get("blocktimes", np.zeros(len(seconds))))
     dates = [_from_datenum(day) for day in days[blocks]]
-    pauses = _dates.pauses_between(dates, seconds[blocks])
+    pauses = _runs.pauses_between(dates, seconds[blocks])
     begins = np.full(len(seconds), np.nan)
-    begins[blocks] = _dates.starts_of(seconds[blocks], pauses)
+    begins[blocks] = _runs.starts_of(seconds[blocks], pauses)
     channels = {}
-    for row, title in enumerate(_labels.distinct(titles, _numbered(titles))):
+    for row, title in enumerate(_runs.distinct(titles, _numbered(titles))):
         if not len(present := np.flatnonzero(starts[row] > 0)):
             continue
         if len({(rates[row, b], which_unit[row, b]) for b in present}) > 1:
@@ -115,7 +115,7 @@ def _comments(arrays: Fields, begins: Any) -> list[Event]:
         if np.isfinite(begin := begins[block - 1]):
             event = Event(begin + tick / ticks[block - 1], texts[text - 1] or "comment")
             sources[f"ch{channel}" if channel > 0 else "all"].append(event)
-    return _labels.told_apart(sources)
+    return _runs.told_apart(sources)
 
 
 def _labchart_blocks(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
@@ -132,10 +132,10 @@ def _labchart_blocks(arrays: Fields, path: Path, variable: str | None) -> list[S
         )
     blocks = [np.reshape(arrays[f"data_block{n}"], (len(titles), -1)) for n in numbers]
     pauses = np.full(len(others), np.nan)
-    begins = _dates.starts_of([block.shape[1] / rate for block in blocks], pauses)
+    begins = _runs.starts_of([block.shape[1] / rate for block in blocks], pauses)
     channels = {
         title: Channel(title, [b[row] for b in blocks], rate, units[row] if units else None, begins)
-        for row, title in enumerate(_labels.distinct(titles, _numbered(titles)))
+        for row, title in enumerate(_runs.distinct(titles, _numbered(titles)))
     }
     return with_pauses(by_rate(_chosen(channels, path, variable), [], path), pauses)
 

@@ -21,10 +21,10 @@ def read_export(
 
 def is_export(path: Path) -> bool:
     """Whether a text file begins like a long table of samples."""
-    from cfckit_builtin.readers.text import _laboratory, _layout
+    from cfckit_builtin.readers.text import _laboratory, _tables
 
-    lines = cfckit.reading.read_text(path, head=2**17).split("\n")[: _layout.GLANCE]
-    return _laboratory.is_export(lines) or _layout.is_long_table(lines[:-1] or lines)
+    lines = cfckit.reading.read_text(path, head=2**17).split("\n")[: _tables.GLANCE]
+    return _laboratory.is_export(lines) or _tables.is_long_table(lines[:-1] or lines)
 
 
 def read_spreadsheet(

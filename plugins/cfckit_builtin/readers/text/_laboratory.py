@@ -12,11 +12,18 @@ import pandas as pd
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin._shared import Array
-from cfckit_builtin.readers._channels import Channel, by_rate, with_pauses
-from cfckit_builtin.readers.laboratory import _dates, _labels
+from cfckit_builtin.readers._exported import Channel, by_rate, with_pauses
+from cfckit_builtin.readers.laboratory import _runs
 from cfckit_builtin.readers.laboratory._runs import Event
-from cfckit_builtin.readers.text._cells import as_numbers, check_cells, check_last_line, table_of
-from cfckit_builtin.readers.text._layout import NUMBER, Layout, cells
+from cfckit_builtin.readers.text._tables import (
+    NUMBER,
+    Layout,
+    as_numbers,
+    cells,
+    check_cells,
+    check_last_line,
+    table_of,
+)
 
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
 
@@ -80,8 +87,8 @@ def _labchart(lines: list[str], path: Path) -> list[Samples]:
         )
     rate, names, units = layouts.pop()
     seconds = [block.shape[1] / rate for block in blocks]
-    pauses = _dates.pauses_between(dates, seconds)
-    starts, sources = _dates.starts_of(seconds, pauses), defaultdict(list)
+    pauses = _runs.pauses_between(dates, seconds)
+    starts, sources = _runs.starts_of(seconds, pauses), defaultdict(list)
     for block, time, channel, text in comments:
         source = f"ch{channel}" if channel.isdecimal() else "all"
         sources[source].append(Event(starts[block] + time, text))
@@ -89,7 +96,7 @@ def _labchart(lines: list[str], path: Path) -> list[Samples]:
         Channel(name, [block[row] for block in blocks], rate, units[row], starts)
         for row, name in enumerate(names)
     ]
-    return with_pauses(by_rate(channels, _labels.told_apart(sources), path, dates[0]), pauses)
+    return with_pauses(by_rate(channels, _runs.told_apart(sources), path, dates[0]), pauses)
 
 
 def _block_date(facts: dict[str, list[str]], first_times: list[str]) -> datetime | None:

@@ -10,7 +10,7 @@ from typing import Any
 import openpyxl
 
 import cfckit
-from cfckit_builtin.readers.text._layout import GLANCE, is_long_table, layout_of
+from cfckit_builtin.readers.text._tables import GLANCE, is_long_table, layout_of
 
 
 @contextlib.contextmanager

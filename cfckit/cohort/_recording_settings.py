@@ -1,19 +1,17 @@
-"""The settings that each recording of a cohort has for itself, such as its file of annotations."""
+"""The settings and files that each recording of a cohort has for itself, and their digest."""
 
+import hashlib
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import mne
+import numpy as np
 import pandas as pd
 
-from cfckit.cohort._annotation_paths import (
-    PLACEHOLDER,
-    annotation_column,
-    is_column_name,
-    listed_file,
-)
-from cfckit.cohort._conditions import as_text
+from cfckit.cohort._columns import as_text
+from cfckit.cohort._paths import PLACEHOLDER, annotation_column, is_column_name, listed_file
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.io._tables import column_key
@@ -23,7 +21,7 @@ _COLUMNS = ("sfreq", "annotation_offset")
 
 
 @dataclass(frozen=True)
-class OwnSettings:
+class RecordingSettings:
     """Each recording's file of annotations, words for their origin, and its cells of `_COLUMNS`."""
 
     paths: dict[str, str] = field(default_factory=dict)
@@ -38,9 +36,9 @@ class OwnSettings:
         return parameters.model_copy(update=own)
 
 
-def own_settings(
+def recording_settings(
     table: pd.DataFrame, parameters: Settings, folder: Path
-) -> tuple[pd.DataFrame, OwnSettings]:
+) -> tuple[pd.DataFrame, RecordingSettings]:
     """The table without the columns that describe no participant, and what those say."""
     columns = [name for name in _COLUMNS if name in table]
     rest, files = _annotation_files(table.drop(columns=columns), parameters.annotations, folder)
@@ -66,7 +64,7 @@ def _numbers(column: pd.Series, given: float | None) -> pd.Series:
 
 def _annotation_files(
     table: pd.DataFrame, given: str | None, folder: Path
-) -> tuple[pd.DataFrame, OwnSettings]:
+) -> tuple[pd.DataFrame, RecordingSettings]:
     column = annotation_column(table, given)
     rest = table.drop(columns=[column] if column else [])
     if given and not is_column_name(given):
@@ -77,10 +75,10 @@ def _annotation_files(
         others = list(table.columns.drop(["participant_id", "file"]))
         error = unknown("column of annotations", given, others)
         raise InputError(f"{error} If it is a file, write annotations=./{given}.")
-    return table, OwnSettings()
+    return table, RecordingSettings()
 
 
-def _from_column(column: pd.Series, folder: Path) -> OwnSettings:
+def _from_column(column: pd.Series, folder: Path) -> RecordingSettings:
     cells = as_text(column)
     if blank := list(cells.index[cells == ""]):
         warn(
@@ -90,10 +88,10 @@ def _from_column(column: pd.Series, folder: Path) -> OwnSettings:
     paths = {str(name): str(listed_file(cell, folder)) for name, cell in cells.items() if cell}
     names = {Path(path).name for path in paths.values()}
     origin = names.pop() if len(names) == 1 else f"the files in the cohort's column {column.name}"
-    return OwnSettings(paths, origin)
+    return RecordingSettings(paths, origin)
 
 
-def _from_pattern(table: pd.DataFrame, pattern: str) -> OwnSettings:
+def _from_pattern(table: pd.DataFrame, pattern: str) -> RecordingSettings:
     for name in PLACEHOLDER.findall(pattern):
         if column_key(name) not in table:
             raise InputError(
@@ -117,4 +115,38 @@ def _from_pattern(table: pd.DataFrame, pattern: str) -> OwnSettings:
             "{participant_id}, {session} or {condition} in the path, or list them in a column "
             "annotations of the cohort's table."
         )
-    return OwnSettings({str(name): path for name, path in paths.items()}, Path(pattern).name)
+    return RecordingSettings({str(name): path for name, path in paths.items()}, Path(pattern).name)
+
+
+def digest_of(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> str:
+    """The content as it was read, which covers every part and sidecar, and added annotations.
+
+    In source space it also covers the files of the head model, as they are now.
+    """
+    info, marks = raw.info, raw.annotations
+    facts = [
+        info["sfreq"],
+        info["ch_names"],
+        raw.get_channel_types(),
+        info["bads"],
+        info["description"],
+        info.get("temp"),
+        (marks.onset - raw.first_time).tolist(),
+        marks.duration.tolist(),
+        marks.description.tolist(),
+        marks.ch_names.tolist(),
+    ]
+    digest = hashlib.sha256(repr(facts).encode())
+    for values in (raw.get_data(), [channel["loc"] for channel in info["chs"]]):
+        digest.update(np.ascontiguousarray(values).data)
+    labels = [name for name in parameters.nodes or [] if name.endswith(".label")]
+    for path in map(Path, [*head_model(participant, parameters), *labels]):
+        if path.is_file():  # what reads it says so if it is not
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def head_model(participant: str, parameters: Settings) -> list[str]:
+    """The paths of this participant's forward model and noise covariance, if the study has them."""
+    paths = filter(None, [parameters.forward, parameters.noise_cov])
+    return [path.replace("{participant_id}", participant) for path in paths]

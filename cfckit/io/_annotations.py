@@ -1,21 +1,36 @@
-"""What a Raw's annotations say about which samples to filter, and which to analyse."""
+"""Annotations: which samples they let be filtered and analysed, their extras, and sleep stages.
+
+Only the spelling of a stage is settled here, and never what a code means.
+"""
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from cfckit.io._channels import matched_names
 from cfckit.io._spans import Spans, as_spans, complement, end_to_end, intersect, sizes, subtract
+from cfckit.io._tables import is_missing
 
 BREAKS = ("bad", "edge", "boundary", "new segment")
+EDGE = "EDGE boundary"
 GAP = "BAD_gap"
 REJECTED = "BAD_amplitude"
 UNSELECTED = "BAD_unselected"  # sound signal that is not analysed, so filters run through it
+
+_RESERVED = ("onset", "duration", "description", "ch_names", "hed_string")  # by MNE
+
+UNSCORED = "unscored"
+STAGE_COLUMNS = ("stage", "stages", "sleep_stage", "sleepstage", "hypnogram", "hypno", "scoring")
+_PREFIX = re.compile(
+    r"^(sleep[ _-]*)?stage[ _:-]*(?=[^ _:-])|^sleep-(?=(s\d|rem|mt|unscored)$)", re.IGNORECASE
+)
+_STAGE = re.compile(r"w|wake|awake|[ns][1-4]|n?rem[ _-]?[1-4]?|r|sws|mt?|movement( time)?")
 
 
 def unbroken_spans(raw: mne.io.BaseRaw) -> Spans:
@@ -34,7 +49,7 @@ def unselected_spans(raw: mne.io.BaseRaw) -> Spans:
     return as_spans([span for span, text, _ in _breaks(raw) if text == UNSELECTED])
 
 
-def channel_marks(recording: Any) -> dict[str, Spans]:
+def bad_spans_by_channel(recording: Any) -> dict[str, Spans]:
     """The bad segments that name their channels, for each that has some. Epochs lie end to end."""
     found: dict[str, list[Spans]] = {}
     for spans, names in _named_segments(recording):
@@ -73,7 +88,7 @@ def revised(marks: mne.Annotations, keep: ArrayLike | None = None, **changes: An
     return mne.Annotations(**fields)
 
 
-def on_own_channels(marks: mne.Annotations, channels: list[str]) -> tuple[Any, list[str]]:
+def match_channels(marks: mne.Annotations, channels: list[str]) -> tuple[Any, list[str]]:
     """With channels as the recording spells them, since `cfckit.read` gives standard names.
 
     An event on a channel that the recording lacks stays an event, and a bad span there goes. The
@@ -105,7 +120,9 @@ def append(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:
         )
 
 
-def mark(raw: mne.io.BaseRaw, spans: Spans, text: str, channels: Sequence[str] = ()) -> None:
+def annotate_spans(
+    raw: mne.io.BaseRaw, spans: Spans, text: str, channels: Sequence[str] = ()
+) -> None:
     """Annotate sample ranges, in place."""
     if len(spans):
         rate = raw.info["sfreq"]
@@ -117,7 +134,9 @@ def mark(raw: mne.io.BaseRaw, spans: Spans, text: str, channels: Sequence[str] =
         )
 
 
-def mark_epochs(epochs: mne.BaseEpochs, marks: Mapping[tuple[str, ...], Spans], text: str) -> None:
+def annotate_epochs(
+    epochs: mne.BaseEpochs, marks: Mapping[tuple[str, ...], Spans], text: str
+) -> None:
     """Annotate, in place, sample ranges of epochs that lie end to end, for the channels named."""
     size, rate = len(epochs.times), epochs.info["sfreq"]
     notes = [(names, spans, text) for names, spans in marks.items()]
@@ -153,3 +172,84 @@ def _breaks(raw: mne.io.BaseRaw) -> list[tuple[tuple[int, int], str, tuple[str, 
             gone = text.lower().startswith(("boundary", "new segment"))
             found.append(((start, start + (0 if gone else length)), str(text), tuple(names)))
     return found
+
+
+def label_epochs(
+    epochs: mne.BaseEpochs,
+    *,
+    labels: Sequence[str] | None = None,
+    metadata: pd.DataFrame | None = None,
+) -> None:
+    """Name each epoch after its event, and keep what else is known of it, in place.
+
+    Parameters
+    ----------
+    epochs : Epochs
+        As a reader is about to return them.
+    labels : list of str, optional
+        One for each epoch. If all are whole numbers, those are the events' codes too.
+    metadata : DataFrame, optional
+        A row for each epoch.
+    """
+    if labels is not None:
+        names = list(dict.fromkeys(map(str, labels)))
+        are_codes = all(n.isdecimal() and n == str(int(n)) and len(n) < 10 for n in names)
+        epochs.event_id = {name: int(name) if are_codes else k for k, name in enumerate(names, 1)}
+        epochs.events[:, 2] = [epochs.event_id[str(label)] for label in labels]
+    if metadata is not None and len(metadata.columns):
+        with mne.use_log_level("error"):
+            epochs.metadata = metadata.reset_index(drop=True)
+
+
+def as_extras(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows of a table, as the ``extras`` of MNE's annotations.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each event.
+
+    Returns
+    -------
+    list of dict
+        With text, numbers, and None for what is missing. A name that MNE keeps for itself, such as
+        ``duration``, ends in ``_given``.
+    """
+    names = [f"{name}_given" if name in _RESERVED else str(name) for name in table.columns]
+    rows = table.to_numpy(object).tolist()
+    return [dict(zip(names, map(_plain, row), strict=True)) for row in rows]
+
+
+def _plain(value: Any) -> str | int | float | None:
+    value = value.item() if isinstance(value, np.generic) else value
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return None
+    return value if isinstance(value, int | float) else str(value)
+
+
+def tidy_code(text: str) -> str:
+    """A whole number without its decimals, since spreadsheets write 2.0 for 2."""
+    return re.sub(r"^([+-]?\d+)[.,]0+$", r"\1", text.strip())
+
+
+def short_name(text: str) -> str:
+    """The N2 of "Sleep stage N2". Any other text stays as it is."""
+    return tidy_code(_PREFIX.sub("", text.strip()))
+
+
+def is_unscored(text: str) -> bool:
+    """Whether a label says that nobody scored this time."""
+    name = short_name(text).casefold()
+    return is_missing(name) or name in (UNSCORED, "uns", "not scored")
+
+
+def is_stage(text: str) -> bool:
+    """Whether a label is a sleep stage in words. A bare number may be any event."""
+    name = short_name(text)
+    has_prefix = name != tidy_code(text)
+    return has_prefix or bool(_STAGE.fullmatch(name.casefold()))
+
+
+def are_of_sleep(labels: Iterable[str]) -> bool:
+    """Whether some label can only be a stage. S1, R and M may as well be stimuli or responses."""
+    return any(is_stage(text) and not re.fullmatch(r"(?i)s[1-4]|r|mt?", text) for text in labels)

@@ -1,7 +1,8 @@
-"""The arrays in MATLAB and NumPy files, and the choice among several."""
+"""Opening files of text or of arrays, and the errors for one that is missing or damaged."""
 
 import math
 import re
+import unicodedata
 import zipfile
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -11,6 +12,56 @@ import numpy as np
 
 from cfckit.core._errors import InputError, listing, unknown
 from cfckit.core._limits import check_memory
+
+
+def as_text(content: bytes) -> str:
+    """Bytes in UTF-8, in Windows-1252, or with a byte-order mark, as text.
+
+    Parameters
+    ----------
+    content : bytes
+        Such as a label in a binary file's header.
+
+    Returns
+    -------
+    str
+        Without the mark.
+    """
+    from bs4.dammit import UnicodeDammit
+
+    decoded = content and UnicodeDammit(content, user_encodings=["utf-8", "cp1252"]).unicode_markup
+    return decoded or ""
+
+
+def read_text(path: Path, *, head: int | None = None) -> str:
+    """A file's text, with plain newlines and no byte-order mark.
+
+    Parameters
+    ----------
+    path : Path
+        In UTF-8, in Windows-1252, or in UTF-16 or UTF-32 with its mark.
+    head : int, optional
+        Read only so many bytes, a multiple of four, for a look at what kind of file it is.
+
+    Returns
+    -------
+    str
+        In Unicode's composed form (NFC).
+
+    Raises
+    ------
+    InputError
+        If the file cannot be opened or, without `head`, is not text.
+    """
+    try:
+        with path.open("rb") as file:
+            text = as_text(file.read(head))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if head is None and "\0" in text:
+        raise InputError(f"{path} is not a text file, or it is damaged. Save it as UTF-8 text.")
+    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
 def read_arrays(path: Path) -> dict[str, Any]:
@@ -131,3 +182,21 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
             yield prefix + key, value
         elif isinstance(value, list | np.ndarray | int | float | str):
             yield prefix + key, np.squeeze(value)
+
+
+def unreadable(what: object, error: Exception) -> InputError:
+    """It names `what` could not be read, and gives the reader's own reason in short."""
+    reason = " ".join(str(error).split())[:200] or type(error).__name__
+    return InputError(
+        f"Cannot read {what} ({reason}). Check that the file is whole, and that its suffix "
+        "matches its format."
+    )
+
+
+def check_exists(path: Path, remedy: str = "Check the path.") -> None:
+    """Refuse a path at which there is nothing, or that the system cannot look up."""
+    try:
+        if not path.exists():
+            raise InputError(f"{path} does not exist. {remedy}")
+    except OSError as error:
+        raise InputError(f"Cannot open {path}: {error.strerror}. {remedy}") from None
