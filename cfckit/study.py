@@ -1,8 +1,7 @@
 """What a study's notebook is built from: parameters, a cohort, and a run that makes the report."""
 
 from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._contrasts import Contrast
-from cfckit.cohort._design import Design
+from cfckit.cohort._design import Contrast, Design
 from cfckit.cohort._loading import Recording
 from cfckit.cohort._settings import Names
 from cfckit.core._deprecation import moved

@@ -78,7 +78,7 @@ def welch_spectra(signals: Signals, seconds: float) -> tuple[NDArray[Any], NDArr
 
 def _welch(signals: Signals, size: int) -> tuple[NDArray[Any], int]:
     """The power in dB, without that at 0 Hz, and the number of segments behind it."""
-    parts = [signals.data[:, cut] for cut in signals.stretches if cut.stop - cut.start >= size]
+    parts = [signals.data[:, cut] for cut in signals.segments if cut.stop - cut.start >= size]
     counts = [2 * part.shape[1] // size - 1 for part in parts]
     densities = [welch_density(part, signals.sfreq, size) for part in parts]
     return 10 * np.log10(np.average(densities, axis=0, weights=counts)[:, 1:] + 1e-300), sum(counts)

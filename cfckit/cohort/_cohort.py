@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cfckit.cohort import _columns, _conditions, _lines, _screening, _series, _survey
+from cfckit.cohort import _columns, _screening, _series, _survey
 from cfckit.cohort._design import Design
 from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._listing import joined_problems
@@ -87,7 +87,7 @@ class Cohort:
         surveys = list(self._surveys.values())
         _survey.check_trials(surveys, parameters)
         found = {name: own.lines for name, own in self._surveys.items() if own.lines is not None}
-        self.lines = _lines.settled_lines(found) if found else None
+        self.lines = _screening.settled_lines(found) if found else None
         regions = Path(parameters.regions) if parameters.regions else None
         self.sensors = sensor_layout(surveys[0].info, _survey.common_channels(surveys), regions)
         self.duration = math.inf
@@ -247,7 +247,7 @@ class Cohort:
     @property
     def occasions(self) -> pd.DataFrame:
         """For each recording, the labels that vary within a participant, such as its session."""
-        return _conditions.occasions(self.table)
+        return _columns.within_factors(self.table)
 
     def _recorded(self, column: str) -> pd.Series:
         """For each recording, all the conditions, or sessions, that its participant has."""
@@ -374,7 +374,7 @@ class Cohort:
         if steps:
             text += f"In preprocessing, {join_words(steps)}. "
         if self.lines is not None:
-            text += _lines.lines_sentence(self.lines, len(self))
+            text += _screening.lines_sentence(self.lines, len(self))
         if _screening.has_step(parameters, "reject"):
             surveys = {name: self._surveys[name] for name in self.table.index}
             recorded = sum(item.seconds * len(item.channels) for item in surveys.values())

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from cfckit.cohort import _columns, _conditions, _survey
+from cfckit.cohort import _columns, _survey
 from cfckit.cohort._paths import shown_path
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import AnalysisWarning, InputError, listing
@@ -42,7 +42,7 @@ def inspect_cohort(
         with noted():
             found["groups"] = _columns.read_groups(people, parameters).value_counts().to_dict()
         with noted():
-            found["within"] = _conditions.within_column(table, parameters.within)
+            found["within"] = _columns.within_column(table, parameters.within)
         with noted():
             covariates = _columns.read_covariates(people, parameters)
             _columns.read_scores(people, parameters, covariates, found["within"])
@@ -78,7 +78,7 @@ def inspect_cohort(
         "columns": list(table),
         "occasions": {
             name: [label for label in labels.unique() if label]
-            for name, labels in _conditions.occasions(table).items()
+            for name, labels in _columns.within_factors(table).items()
         },
         **found,
         "recordings": recordings,

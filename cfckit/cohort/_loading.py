@@ -13,42 +13,49 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.checks import line_noise, spectrum
-from cfckit.cohort._digest import digest_of, head_model
 from cfckit.cohort._labels import (
     chosen_extras,
     chosen_onsets,
     chosen_spans,
+    cut_trials,
     epoch_spans,
-    own_events,
+    events_present,
+    with_nan_in_gaps,
 )
+from cfckit.cohort._recording_settings import digest_of, head_model
 from cfckit.cohort._screening import recorded_picks
 from cfckit.cohort._settings import Settings
-from cfckit.cohort._trials import cut_trials, with_nan_in_gaps
 from cfckit.core._errors import InputError, warn
+from cfckit.io._annotations import UNSELECTED, annotate_spans, as_extras, good_spans, unbroken_spans
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._labelled import (
+from cfckit.io._notes import (
     labelled_seconds,
     note_labelled,
     note_metadata,
     note_onsets,
     note_trials,
+    notes_of,
     onset_seconds,
+    stated_metadata,
+    time_axes,
     trial_metadata,
+    use_running_time,
 )
-from cfckit.io._marks import UNSELECTED, good_spans, mark, unbroken_spans
-from cfckit.io._metadata import as_extras
-from cfckit.io._notes import notes_of
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._recordings import read
-from cfckit.io._spans import Spans, as_spans, complement, holder, sizes, subtract
-from cfckit.io._time_axes import stated_metadata, time_axes, use_running_time
+from cfckit.io._spans import Spans, as_spans, complement, sizes, span_index, subtract
 from cfckit.preprocess import minimum_norm, resample, select_events
 from cfckit.preprocess._annotating import Labelling, annotate_in_place
 from cfckit.preprocess._chain import REMOVE_LINES, Step
-from cfckit.preprocess._cleaning import good_seconds, join_epochs, keep_first
+from cfckit.preprocess._cleaning import (
+    annotate_gaps,
+    channel_gaps,
+    good_seconds,
+    join_epochs,
+    keep_first,
+)
 from cfckit.preprocess._placing import Timing
-from cfckit.preprocess._samples import mark_gaps, own_gaps
 
 _OF_READING = {"sfreq", "channel_names", "variable", "unit", "reader", "max_sfreq"}
 
@@ -99,7 +106,9 @@ class Recording:
     def whole_epochs(self) -> Any:
         """The same before they are cut, which is what to filter."""
         unbroken = unbroken_spans(self.raw)
-        return self._as_epochs(unbroken[np.unique(holder(unbroken, good_spans(self.raw)[:, 0]))])
+        return self._as_epochs(
+            unbroken[np.unique(span_index(unbroken, good_spans(self.raw)[:, 0]))]
+        )
 
     def _as_epochs(self, spans: Spans) -> Any:
         if self.tmin is None:
@@ -107,7 +116,7 @@ class Recording:
         values, unbroken = with_nan_in_gaps(self.raw), unbroken_spans(self.raw)
         size = int(np.median(sizes(spans))) - 1  # resampling may cost one a sample
         starts = spans[sizes(spans) >= size, 0]
-        skipped = np.median(starts - unbroken[holder(unbroken, starts), 0])
+        skipped = np.median(starts - unbroken[span_index(unbroken, starts), 0])
         parts = np.array([values[:, start : start + size] for start in starts])
         tmin = self.tmin + skipped / self.raw.info["sfreq"]
         metadata = trial_metadata(self.raw, starts / self.raw.info["sfreq"] - tmin)
@@ -144,7 +153,7 @@ class Recording:
         """
         raw = self.raw.copy()
         samples = as_spans(np.round(np.multiply(spans, raw.info["sfreq"])))
-        mark(raw, complement(samples, raw.n_times), UNSELECTED)
+        annotate_spans(raw, complement(samples, raw.n_times), UNSELECTED)
         return replace(self, raw=raw)
 
     def trials(self, onsets: ArrayLike, *, span: Sequence[float]) -> Any:
@@ -271,14 +280,14 @@ def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Lab
     raw = read(path, **parameters.model_dump(include=_OF_READING))
     timing = Timing(**parameters.model_dump(include=set(Timing._fields)))
     labelling = annotate_in_place(raw, parameters.annotations, parameters.stages, timing)
-    events = own_events(raw, parameters, labelling)
+    events = events_present(raw, parameters, labelling)
     parameters = parameters.model_copy(update={"picks": recorded_picks(parameters, raw.ch_names)})
     if isinstance(raw, mne.BaseEpochs):
         raw = _chosen_epochs(raw, events, parameters, path.name)
     else:
         if len(time_axes(raw)[0]) > 1:
             trials = as_signals(raw, picks=parameters.picks, name=path.name)
-            mark(raw, subtract(trials.spans, each_sample_once(trials).spans), UNSELECTED)
+            annotate_spans(raw, subtract(trials.spans, each_sample_once(trials).spans), UNSELECTED)
         use_running_time(raw)
         if events:
             raw = select_events(raw, events=events, span=parameters.kept_span)
@@ -291,9 +300,11 @@ def read_labelled(path: Path, parameters: Settings) -> tuple[mne.io.BaseRaw, Lab
             note_labelled(raw, spans)
     # The survey tells of gaps once. Marked, they are no news to the steps that follow.
     picked = as_signals(raw, picks=parameters.picks, name=path.name)
-    mark_gaps(raw, dict(zip(picked.channels, own_gaps(picked), strict=True)))
+    annotate_gaps(raw, dict(zip(picked.channels, channel_gaps(picked), strict=True)))
     if others := [n for n in brain_channels(raw.info, with_bads=True) if n not in picked.channels]:
-        mark_gaps(raw, dict(zip(others, own_gaps(as_signals(raw, picks=others)), strict=True)))
+        annotate_gaps(
+            raw, dict(zip(others, channel_gaps(as_signals(raw, picks=others)), strict=True))
+        )
     return raw, labelling, events
 
 
@@ -310,7 +321,7 @@ def _chosen_epochs(
             warn(f"The epochs hold only {tmin:g} to {tmax:g} s of event_span.")
     signals = as_signals(epochs, picks=parameters.picks, tmin=tmin, tmax=tmax, name=name)
     raw = join_epochs(epochs)
-    mark(raw, complement(each_sample_once(signals).spans, raw.n_times), UNSELECTED)
+    annotate_spans(raw, complement(each_sample_once(signals).spans, raw.n_times), UNSELECTED)
     spans, rate = epoch_spans(epochs, parameters), epochs.info["sfreq"]
     note_labelled(raw, spans)
     note_onsets(raw, {name: own[:, 0] / rate - epochs.tmin for name, own in spans.items()})

@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import pydantic
 from pydantic import BeforeValidator, Field
 
+from cfckit.preprocess._annotating import as_stages
 from cfckit.preprocess._chain import DEFAULT_STEPS, Step, resolve_steps
-from cfckit.preprocess._stages import as_stages
 
 
 def as_list(value: Any) -> Any:

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from cfckit.checks._spectra import mains_peaks, welch_spectra
-from cfckit.cohort._conditions import in_condition, recording_names
-from cfckit.cohort._digest import digest_of
+from cfckit.cohort._columns import in_condition, recording_names
 from cfckit.cohort._labels import check_labels
 from cfckit.cohort._listing import list_recordings
 from cfckit.cohort._loading import read_labelled, to_sources
 from cfckit.cohort._notes import Notes
-from cfckit.cohort._own_settings import OwnSettings, own_settings
+from cfckit.cohort._recording_settings import RecordingSettings, digest_of, recording_settings
 from cfckit.cohort._screening import has_step, losses, recorded_picks, screened_picks
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, warn
@@ -85,7 +84,7 @@ def survey_all(
     *,
     watch: Watcher,
     check_bands: bool = True,
-) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str], OwnSettings]:
+) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str], RecordingSettings]:
     """The cohort's table and, by each row's name, its survey or problem, and its own settings."""
     table, faults = list_recordings(
         path,
@@ -97,7 +96,7 @@ def survey_all(
     problems = {table.index[position]: fault for position, fault in faults.items()}
     table = in_condition(table, parameters.condition)
     folder = (path if path.is_dir() else path.parent).expanduser().absolute()
-    table, settings = own_settings(table, parameters, folder)
+    table, settings = recording_settings(table, parameters, folder)
     notes, surveys = Notes(), {}
     for name in watch(list(table.index)):
         file, person = Path(table.loc[name, "file"]), table.loc[name, "participant_id"]

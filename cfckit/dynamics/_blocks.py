@@ -15,7 +15,7 @@ from cfckit.core._components import Setting
 from cfckit.dynamics._job import FEWEST_BLOCKS, LEAST_FILL, Job, Series, samples_within
 from cfckit.engine._compiling import compiled
 from cfckit.engine._padding import padded_analytic, padded_bank, reach
-from cfckit.io._spans import holder
+from cfckit.io._spans import span_index
 
 Array = NDArray[Any]
 
@@ -141,7 +141,7 @@ def _excerpts(job: Job, series: Series, end: int) -> Iterator[tuple[int, Array, 
     rate, slow_edges, fast_edges = signals.sfreq, slow_band.edges, fast_band.edges
     settling = round(rate * max(_SETTLING_SECONDS, _SETTLING_CYCLES / slow_band.centre))
     margin = settling + 2 * max(reach(method, rate, edges) for edges in (slow_edges, fast_edges))
-    unbroken = signals.unbroken[holder(signals.unbroken, signals.spans[:, 0])]
+    unbroken = signals.unbroken[span_index(signals.unbroken, signals.spans[:, 0])]
     assert estimator.prepare is not None
     for (start, stop), (earliest, latest) in zip(signals.spans, unbroken, strict=True):
         for first in range(start, min(stop, end), _EXCERPT):

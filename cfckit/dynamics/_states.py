@@ -22,9 +22,9 @@ from cfckit.engine._bands import Bands
 from cfckit.engine._nulls import check_null_settings
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._threads import threads
+from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals
 from cfckit.io._overlap import each_sample_once
-from cfckit.io._picks import Picks
 
 Array = NDArray[Any]
 

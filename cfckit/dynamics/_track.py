@@ -16,9 +16,9 @@ from cfckit.dynamics._job import FEWEST_BLOCKS, Job, Series, make_job
 from cfckit.engine._bands import Bands
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._threads import threads
+from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._overlap import each_sample_once
-from cfckit.io._picks import Picks
 
 Array = NDArray[Any]
 

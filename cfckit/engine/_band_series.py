@@ -10,8 +10,8 @@ from cfckit.core._errors import InputError
 from cfckit.core._registry import get
 from cfckit.engine._bands import Bands, check_held, resolve_band, resolve_bands
 from cfckit.engine._series import Need, decompose
+from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals, report_gaps
-from cfckit.io._picks import Picks
 from cfckit.io._spans import indices, to_joined
 
 

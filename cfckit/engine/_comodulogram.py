@@ -18,9 +18,9 @@ from cfckit.engine._pairs import Pairs, make_layout
 from cfckit.engine._plan import Plan, Probe, make_plan
 from cfckit.engine._response import response_of
 from cfckit.engine._unbiased import normal_scores, with_strength
+from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals
 from cfckit.io._overlap import each_sample_once
-from cfckit.io._picks import Picks
 
 _PHASE_WIDTH = 2.0
 

@@ -13,8 +13,8 @@ from cfckit.engine._datasets import compute
 from cfckit.engine._nulls import check_untested
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Plan, Probe, make_plan
+from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals
-from cfckit.io._picks import Picks
 
 
 def coupling(

@@ -19,8 +19,8 @@ from cfckit.engine._nulls import check_resolution
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Probe, band_coords, make_plan
 from cfckit.engine._selection import select_all
+from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals, report_gaps
-from cfckit.io._picks import Picks
 
 Array = NDArray[Any]
 

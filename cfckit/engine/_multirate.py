@@ -20,7 +20,7 @@ from cfckit.engine._angles import angle
 from cfckit.engine._padding import Edges, reach, settling_samples
 from cfckit.engine._spill import Overlap, overlapping
 from cfckit.io._signals import Signals
-from cfckit.io._spans import holder
+from cfckit.io._spans import span_index
 
 Array = NDArray[Any]
 
@@ -50,7 +50,7 @@ def frames(
     # The slow band is the narrowest, and so rings longest.
     ringing = math.ceil(1.25 * reach(method, sfreq, slow) / factor)
     most = _frame_size(max(_FRAME, 8 * (settling + ringing))) - 2 * (settling + ringing)
-    unbroken = signals.unbroken[holder(signals.unbroken, signals.spans[:, 0])]
+    unbroken = signals.unbroken[span_index(signals.unbroken, signals.spans[:, 0])]
     to_recording = signals.spans[:, 0] - signals.bounds[:-1]
     for stretch, piece in overlapping(-(-signals.bounds // factor), most, settling):
         count = piece.wider.stop - piece.wider.start

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, unknown
 from cfckit.engine._axes import Channels, PairShape
-from cfckit.io._picks import meant
+from cfckit.io._channels import meant
 
 Pairs = str | Sequence[tuple[str, str]] | Sequence[tuple[int, int]]
 

@@ -21,7 +21,7 @@ from cfckit.engine._series import Need
 from cfckit.engine._spill import EXCERPT
 from cfckit.engine._windows import Windows, make_windows
 from cfckit.io._signals import Signals
-from cfckit.io._spans import holder
+from cfckit.io._spans import span_index
 
 _MOST_STREAMED_SHIFTS = 32
 _MOST_SHARED_EDGES = 0.3  # trials times overlap²; twice as much gives Tort's index 6% false alarms
@@ -217,7 +217,9 @@ def _check_overlap(probes: Sequence[Probe], signals: Signals, method: Decomposit
     The tie is alike at peaks and troughs, so it cancels in an estimator that reads only the part of
     the amplitude near the slow frequency, which is what ``samples_per_cycle`` states.
     """
-    room = np.abs(signals.spans - signals.unbroken[holder(signals.unbroken, signals.spans[:, 0])])
+    room = np.abs(
+        signals.spans - signals.unbroken[span_index(signals.unbroken, signals.spans[:, 0])]
+    )
     tied = []
     for probe in probes:
         if probe.same_band or probe.estimator.samples_per_cycle:

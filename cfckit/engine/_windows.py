@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, warn
 from cfckit.io._signals import Signals
-from cfckit.io._spans import Spans, holder, to_joined
+from cfckit.io._spans import Spans, span_index, to_joined
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ def avoiding_gaps(
     if windows.takes_all:
         return np.arange(1), own, make_windows(own, None, None, join_epochs=True)
     places = windows.spans(signals)
-    home = holder(own.spans, places[:, 0])
+    home = span_index(own.spans, places[:, 0])
     which = np.flatnonzero((home >= 0) & (places[:, 1] <= own.spans[home, 1]))
     if not len(which):
         return None

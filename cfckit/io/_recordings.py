@@ -13,17 +13,22 @@ import mne
 
 from cfckit.core._errors import AnalysisWarning, InputError, warn
 from cfckit.core._reader import HINTS
-from cfckit.io._bare import Hints, agreed_rate, channel_labels
-from cfckit.io._damage import check_exists, unreadable
-from cfckit.io._loading import loaded
-from cfckit.io._mending import mend_channels
-from cfckit.io._mixed_rates import leading_part, merged, note_own_rates
-from cfckit.io._passbands import Passband, settle_passbands, stated_passbands
+from cfckit.io._channel_types import set_types_and_names
+from cfckit.io._channels import unit_scale
+from cfckit.io._files import check_exists, unreadable
+from cfckit.io._loading import leading_part, loaded, merged, note_original_rates
+from cfckit.io._notes import Passband, settle_passbands, stated_passbands
 from cfckit.io._readers import Found, check_installed, not_installed, reader_for
-from cfckit.io._samples import Samples, as_recording
+from cfckit.io._samples import (
+    Hints,
+    Samples,
+    agreed_rate,
+    as_recording,
+    channel_labels,
+    from_estimate,
+    is_source_estimate,
+)
 from cfckit.io._sidecars import apply_sidecars
-from cfckit.io._sources import from_estimate, is_source_estimate
-from cfckit.io._units import unit_scale
 
 SIMULATED = "Simulated by cfckit"  # in the description of a recording that is not real
 
@@ -107,8 +112,8 @@ def read(
             recording.rename_channels(dict(zip(recording.ch_names, labels, strict=True)))
         if not all(projector["active"] for projector in recording.info["projs"]):
             recording.apply_proj()
-        mend_channels(recording, rates, is_typed=is_typed)
-        note_own_rates(recording, rates)
+        set_types_and_names(recording, rates, is_typed=is_typed)
+        note_original_rates(recording, rates)
         settle_passbands(recording, passbands)
     return recording
 

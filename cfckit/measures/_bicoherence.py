@@ -15,9 +15,9 @@ from cfckit.core._version import __version__
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._pairs import Pairs, make_layout
 from cfckit.engine._windows import Windows, avoiding_gaps, make_windows
+from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._overlap import each_sample_once
-from cfckit.io._picks import Picks
 from cfckit.io._signals import Signals
 from cfckit.measures._bispectra import TIE, Reversals, coefficients, triples
 

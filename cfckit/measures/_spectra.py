@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from cfckit.engine._bands import Band, Bands, check_held, resolve_bands
 from cfckit.engine._windows import avoiding_gaps, make_windows
+from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals, report_gaps
-from cfckit.io._picks import Picks
 
 Array = NDArray[Any]
 

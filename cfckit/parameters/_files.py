@@ -8,11 +8,11 @@ from typing import Any
 
 import yaml
 
-from cfckit.cohort._annotation_paths import is_column_name
+from cfckit.cohort._paths import is_column_name
 from cfckit.core._errors import InputError
 from cfckit.core._limits import PARAMETER_CHARACTERS, PARAMETER_DEPTH
 from cfckit.core._options import normalise
-from cfckit.io._rows import read_lines
+from cfckit.io._tables import read_lines
 
 PATHS = ("data", "out", "annotations", "regions", "forward", "noise_cov", "nodes", "series_file")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cfckit.core._components import Study
 from cfckit.core._errors import InputError
-from cfckit.io._damage import check_exists
+from cfckit.io._files import check_exists
 from cfckit.parameters._base import Parameters
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from cfckit.core._components import Study
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
-from cfckit.io._text import read_text
+from cfckit.io._files import read_text
 from cfckit.parameters._files import resolve_paths
 
 

@@ -14,7 +14,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._conditions import mixed_occasions
+from cfckit.cohort._columns import pooled_factors
 from cfckit.cohort._loading import Recording
 from cfckit.compute._cluster import check_scheduler
 from cfckit.compute._mapping import map_first, map_recordings
@@ -149,7 +149,7 @@ class Run:
         apart = ["condition"] if conditions else []
         if within and cohort.design.within:
             apart.append(cohort.design.within)
-        for sentence in mixed_occasions(cohort.table, apart=apart):
+        for sentence in pooled_factors(cohort.table, apart=apart):
             self.warn(sentence)
         self.say(cohort.describe())
         self.table(cohort.overview(), "cohort", "The participants, as mean ± SD (range).")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from numpy.typing import NDArray
 
-from cfckit.io._spans import Spans, as_spans, holder, intersect, sizes, union
+from cfckit.io._spans import Spans, as_spans, intersect, sizes, span_index, union
 
 REJECTED_COLOUR = "#f0a58f"
 _COLUMNS = 1500
@@ -60,7 +60,7 @@ def draw_when_and_where(axes: Axes, rejected: dict[str, Spans], sfreq: float, n_
     columns = as_spans(np.column_stack([edges[:-1], edges[1:]]))
     is_hit = np.zeros((len(rejected), len(columns)))
     for row, spans in zip(is_hit, rejected.values(), strict=True):
-        row[holder(columns, intersect(spans, columns)[:, 0])] = 1
+        row[span_index(columns, intersect(spans, columns)[:, 0])] = 1
     axes.imshow(
         is_hit,
         cmap=ListedColormap(["white", REJECTED_COLOUR]),
