@@ -162,11 +162,12 @@ def _one_copy_each(found: list[_Found]) -> list[_Found]:
         original, copy = next(iter(replaced.items()))
         others = counted(len(replaced) - 1, "other recording")
         bare = [own.name for own in kept if not _label(_PROCESSING, own.name)]
+        likewise = f", and likewise for {others}" if len(replaced) > 1 else ""
+        lacking = f" There is no processed copy of {listing(bare, 3)}." if bare else ""
         warn(
             f"{copy.name} was taken in place of {original.name}, of which it is a processed copy"
-            + f", and likewise for {others}" * (len(replaced) > 1)
-            + f". To take the original, give files={_pattern_of_original(original)!r}."
-            + f" There is no processed copy of {listing(bare, 3)}." * bool(bare)
+            f"{likewise}. To take the original, give files={_pattern_of_original(original)!r}."
+            f"{lacking}"
         )
     return kept
 

@@ -271,7 +271,7 @@ def pooled_factors(table: pd.DataFrame, *, apart: Sequence[str] = ()) -> list[st
         count = table.loc[is_mixed, "participant_id"].nunique()
         if name in apart or not names or not (count or (name == "condition" and len(names) > 1)):
             continue
-        shown = join_words(names + ["unlabelled"] * bool((labels == "").any()))
+        shown = join_words([*names, "unlabelled"] if (labels == "").any() else names)
         what = f"The {name}s {shown}" if name in _FACTORS else f"The values {shown} of {name}"
         how = "are analysed together"
         if count:

@@ -1,7 +1,7 @@
 """The design of a study: who is compared with whom, and what within each participant."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -13,8 +13,6 @@ from cfckit import stats
 from cfckit.cohort import _columns
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError
-
-Held = dict[str, Any]  # the covariates and the sites
 
 _FEWEST_CLASSIFIED = 5  # participants; with fewer, an accuracy says nothing
 
@@ -158,22 +156,41 @@ class Design:
         list of Contrast
             Presence first, and then groups, conditions, interactions and scores.
         """
-        groups = self.groups.reindex(self.conditions.index)
-        names = sorted(self.group_names, key=lambda name: name == self.control)
+        labels, groups = self.conditions, self.groups.reindex(self.conditions.index)
+        found = [
+            Contrast("presence", name, (labels == name).to_numpy(bool))
+            for name in self.condition_names
+        ] or [Contrast("presence", "all", np.ones(len(labels), bool))]
+
         covariates = _columns.with_blanks_filled(self.covariates)
         held = {"covariates": covariates} | ({} if self.sites is None else {"sites": self.sites})
         # The names keep clear of the user's columns, which have no spaces.
-        overall = covariates.assign(**{"the conditions": self.conditions.fillna("").to_numpy()})
-        in_groups = overall.assign(**{"the groups": groups.to_numpy()})
-        scores = _columns.with_blanks_filled(self.scores)
+        overall = covariates.assign(**{"the conditions": labels.fillna("").to_numpy()})
+        group_pairs = _pairs(groups, sorted(self.group_names, key=lambda g: g == self.control))
+        for name, pair in group_pairs:
+            found.append(_contrast("group", name, groups=pair, **held | {"covariates": overall}))
+
+        # Covariates that never change within a participant cancel in the difference.
         named = covariates if self.has_named_covariates else covariates[[]]
-        return [
-            *presence(self.conditions),
-            *between_groups(groups, names, held | {"covariates": overall}),
-            *between_conditions(self.compared, self.condition_names, named),
-            *interactions(groups, self.compared, (names, self.condition_names), held),
-            *with_scores(scores, self.conditions, held | {"covariates": in_groups}),
-        ]
+        changing = named.loc[:, named.groupby(level=0).nunique().max().to_numpy() > 1]
+        within = {"covariates": changing} if changing.shape[1] else {}
+        condition_pairs = _pairs(self.compared, self.condition_names)
+        for name, pair in condition_pairs:
+            found.append(_contrast("condition", name, conditions=pair, **within))
+        for (first, between), (second, pair) in itertools.product(group_pairs, condition_pairs):
+            name = f"({first}) × ({second})"
+            found.append(_contrast("interaction", name, groups=between, conditions=pair, **held))
+
+        held["covariates"] = overall.assign(**{"the groups": groups.to_numpy()})
+        for column, score in _columns.with_blanks_filled(self.scores).items():
+            # A score that was taken anew in each condition is tested in each.
+            if score.groupby(level=0).nunique().max() > 1 and self.condition_names:
+                for label in self.condition_names:
+                    part = score.where((labels == label).to_numpy(bool))
+                    found.append(_contrast("score", f"{column}, {label}", scores=part, **held))
+            else:
+                found.append(_contrast("score", str(column), scores=score, **held))
+        return found
 
     def compare_groups(self, measures: pd.DataFrame, *, correction: str = "holm") -> pd.DataFrame:
         """Rank-sum tests between every two groups, with a participant's recordings as one vote.
@@ -247,9 +264,7 @@ class Design:
             `within`, the condition is "all".
         """
         measures, tables = self._rows(measures), []
-        scores, covariates = (
-            _columns.with_blanks_filled(t) for t in (self.scores, self.covariates)
-        )
+        scores, covariates = map(_columns.with_blanks_filled, (self.scores, self.covariates))
         labels = self.conditions if self.within else self.conditions.fillna("all")
         for name in sorted(labels.dropna().unique()):
             rows = (labels == name).to_numpy()
@@ -325,53 +340,12 @@ class Design:
         return measures.set_axis(people)
 
 
-def presence(conditions: pd.Series) -> Iterator[Contrast]:
-    """In each condition, or in all recordings."""
-    for name in conditions.dropna().unique():
-        yield Contrast("presence", name, (conditions == name).to_numpy(bool))
-    if conditions.isna().all():
-        yield Contrast("presence", "all", np.ones(len(conditions), bool))
-
-
-def between_groups(groups: pd.Series, names: list[str], held: Held) -> Iterator[Contrast]:
-    """Every two. Here and below, all series and tables have a row per recording."""
-    for pair in itertools.combinations(names, 2):
-        yield _contrast("group", " - ".join(pair), groups=_only(groups, pair), **held)
-
-
-def between_conditions(
-    conditions: pd.Series, names: list[str], covariates: pd.DataFrame
-) -> Iterator[Contrast]:
-    """Covariates that never change within a participant cancel in the difference."""
-    changing = covariates.loc[:, covariates.groupby(level=0).nunique().max().to_numpy() > 1]
-    held = {"covariates": changing} if changing.shape[1] else {}
-    for pair in itertools.combinations(names, 2):
-        yield _contrast("condition", " - ".join(pair), conditions=_only(conditions, pair), **held)
-
-
-def interactions(
-    groups: pd.Series, conditions: pd.Series, names: tuple[list[str], list[str]], held: Held
-) -> Iterator[Contrast]:
-    """Every two of the groups that are named, with every two of the conditions."""
-    for one, other in itertools.product(*(itertools.combinations(own, 2) for own in names)):
-        name = f"({' - '.join(one)}) × ({' - '.join(other)})"
-        labels = {"groups": _only(groups, one), "conditions": _only(conditions, other)}
-        yield _contrast("interaction", name, **labels, **held)
-
-
-def with_scores(scores: pd.DataFrame, conditions: pd.Series, held: Held) -> Iterator[Contrast]:
-    """A score that was taken anew in each condition is tested in each."""
-    for name, score in scores.items():
-        if score.groupby(level=0).nunique().max() > 1 and conditions.notna().any():
-            for label in conditions.dropna().unique():
-                own = score.where((conditions == label).to_numpy(bool))
-                yield _contrast("score", f"{name}, {label}", scores=own, **held)
-        else:
-            yield _contrast("score", str(name), scores=score, **held)
-
-
-def _only(labels: pd.Series, pair: tuple[str, str]) -> pd.Series:
-    return labels.where(labels.isin(pair)).astype(pd.CategoricalDtype(list(pair)))
+def _pairs(labels: pd.Series, names: list[str]) -> list[tuple[str, pd.Series]]:
+    """For every two of the names, "a - b" and the labels with all other names missing."""
+    return [
+        (" - ".join(pair), labels.where(labels.isin(pair)).astype(pd.CategoricalDtype(list(pair))))
+        for pair in itertools.combinations(names, 2)
+    ]
 
 
 def _contrast(question: str, name: str, **model: Any) -> Contrast:

@@ -246,7 +246,7 @@ def _without_labels(paths: Sequence[Parts]) -> list[Parts]:
     shortened = []
     for parts, own in zip(paths, rests, strict=True):
         folders = [
-            own[depth] or parts[depth] * (tuple(parts[:depth]) in mixed)
+            own[depth] or (parts[depth] if tuple(parts[:depth]) in mixed else "")
             for depth in range(len(parts) - 1)
         ]
         shortened.append([part for part in (*folders, own[-1]) if part] or ["participant"])

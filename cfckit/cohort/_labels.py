@@ -15,11 +15,11 @@ from cfckit.io._notes import natural_order, trial_metadata
 from cfckit.io._spans import Spans, end_to_end, indices, span_index
 from cfckit.preprocess._annotating import Labelling, check_codes, new_names
 from cfckit.preprocess._events import (
+    all_events,
     annotated_events,
     event_spans,
     labels_like,
     labels_tagged,
-    trigger_events,
 )
 
 _MARGIN = 2.0  # seconds
@@ -34,7 +34,7 @@ def events_present(recording: Any, parameters: Settings, labelling: Labelling) -
     if isinstance(recording, mne.BaseEpochs):
         known = set(recording.event_id)
     else:
-        known = {event.text for event in annotated_events(recording) + trigger_events(recording)}
+        known = {event.text for event in all_events(recording)}
     if present := [name for name in events if labels_like(name, known)]:
         return present
     if named := [stage for name in events for stage in labels_like(name, stages)]:
@@ -84,12 +84,11 @@ def chosen_spans(
     """The samples of each of `events`, else of `stages`, else of the file's labels; else None."""
     if not (parameters.events or parameters.stages or parameters.annotations):
         return None
-    found = annotated_events(raw)
     if parameters.events:
-        found += trigger_events(raw)
-        known = {event.text for event in found}
-        chosen = labels_apart(parameters.events, known)
+        found = all_events(raw)
+        chosen = labels_apart(parameters.events, {event.text for event in found})
     else:
+        found = annotated_events(raw)
         names = parameters.stages or [text for text in labelling.added if not is_unscored(text)]
         chosen = {name: [name] for name in sorted(names)}
     span = parameters.kept_span
@@ -98,9 +97,8 @@ def chosen_spans(
 
 def chosen_onsets(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[str, list[float]]:
     """The seconds at which each of these events begins."""
-    found = annotated_events(raw) + trigger_events(raw)
-    known = {event.text for event in found}
-    chosen = labels_apart(names, known)
+    found = all_events(raw)
+    chosen = labels_apart(names, {event.text for event in found})
     return {name: [e.onset for e in found if e.text in texts] for name, texts in chosen.items()}
 
 

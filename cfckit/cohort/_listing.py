@@ -70,10 +70,9 @@ def read_cohort(path: str | PathLike[str], *, files: str | None = None) -> pd.Da
 def joined_problems(problems: list[str]) -> str:
     """One message for them all."""
     problems = list(dict.fromkeys(problems))
-    rest = (
-        f" And {len(problems) - 3} more, which 'cfckit inspect' lists." if len(problems) > 3 else ""
-    )
-    return " ".join(problems[:3]) + rest
+    if len(problems) > 3:
+        problems[3:] = [f"And {len(problems) - 3} more, which 'cfckit inspect' lists."]
+    return " ".join(problems)
 
 
 def list_recordings(
@@ -101,7 +100,8 @@ def list_recordings(
         table, source = _without_own_table(folder, pattern, annotations, needs_people)
     if table.empty:
         matching = f" that matches files={pattern!r}" if pattern else ""
-        matching += ", apart from the files that annotations matches" * bool(annotations)
+        if annotations:
+            matching += ", apart from the files that annotations matches"
         raise InputError(
             f"{folder} holds no recording{matching}. Check the folder and the formats, which "
             "'cfckit list reader' shows, or list the recordings in a participants.tsv with the "

@@ -15,6 +15,7 @@ from cfckit.io._tables import (
     TABLE_SUFFIXES,
     as_number,
     column_key,
+    filled,
     is_missing,
     is_workbook,
     read_lines,
@@ -179,8 +180,8 @@ def _values(column: pd.Series, people: pd.Series) -> pd.Series:
 def _doubt_points(column: pd.Series, people: pd.Series) -> None:
     """A point is decimal unless its column shows otherwise, but 1.234 is odd beside 987."""
     has_point = _matches(column, r"[1-9]\d?\.\d{3}")
-    others = [cell for cell in column[~has_point] if not is_missing(cell)]
-    if has_point.any() and others and all(re.fullmatch(r"[1-9]\d\d", cell) for cell in others):
+    others = filled(column[~has_point])
+    if has_point.any() and len(others) and all(re.fullmatch(r"[1-9]\d\d", cell) for cell in others):
         warn(
             f"The column {column.name!r} has whole hundreds, and points that were read as decimal: "
             f"{_named(column[has_point], people)}. If they mark thousands, remove them."
@@ -229,9 +230,9 @@ def _are_levels(numbers: pd.Series, words: pd.Series, people: pd.Series) -> bool
 
 
 def _numbers_and_words(column: pd.Series) -> tuple[pd.Series, pd.Series]:
-    filled = column[~column.map(is_missing).astype(bool)]
-    is_number = filled.isin([cell for cell in set(filled) if as_number(cell)])
-    return filled[is_number], filled[~is_number]
+    cells = filled(column)
+    is_number = cells.isin([cell for cell in set(cells) if as_number(cell)])
+    return cells[is_number], cells[~is_number]
 
 
 def _matches(column: pd.Series, pattern: str) -> pd.Series:
@@ -241,7 +242,8 @@ def _matches(column: pd.Series, pattern: str) -> pd.Series:
 def _named(cells: pd.Series, people: pd.Series) -> str:
     rows = zip(cells, cells.index, people[cells.index], strict=True)
     return listing(
-        f"{cell!r} in line {place}" + f" ({person})" * bool(person) for cell, place, person in rows
+        f"{cell!r} in line {place} ({person})" if person else f"{cell!r} in line {place}"
+        for cell, place, person in rows
     )
 
 

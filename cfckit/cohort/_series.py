@@ -11,7 +11,7 @@ import pandas as pd
 from cfckit.cohort._paths import PLACEHOLDER
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, unknown, warn
-from cfckit.io._files import read_arrays, read_text, unreadable
+from cfckit.io._files import read_arrays, read_text, reading
 from cfckit.io._recordings import read
 from cfckit.io._tables import (
     NUMBER,
@@ -101,20 +101,15 @@ def read_measured(path: Path, name: str | None) -> pd.Series:
 
 def _read_values(path: Path, name: str | None) -> pd.Series:
     if path.suffix.lower() in MATRIX_SUFFIXES:
-        try:
+        with reading(path):
             variables = read_arrays(path)
-        except InputError:
-            raise
-        except Exception as error:  # a damaged file can fail anywhere inside its reader
-            raise unreadable(path, error) from error
         return _from_variables(variables, name, path)
     if not is_workbook(path) and (cells := _one_column(read_text(path))):
         has_title = not (NUMBER.fullmatch(cells[0]) or is_missing(cells[0]))
         lines = range(1 + has_title, len(cells) + 1)
         title = cells[0] if has_title else name or "the series"
-        return _numbers(pd.Series(cells[has_title:], lines, object, title), path).reset_index(
-            drop=True
-        )
+        column = pd.Series(cells[has_title:], lines, object, title)
+        return _numbers(column, path).reset_index(drop=True)
     return _from_table(path, name)
 
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from cfckit.core._errors import InputError, listing, warn
@@ -34,7 +33,7 @@ from cfckit.io._event_tables import (
     is_time,
     unnamed_table,
 )
-from cfckit.io._files import as_text, unreadable
+from cfckit.io._files import as_text, reading
 from cfckit.io._notes import Pauses
 from cfckit.io._tables import NUMBER, Rows, as_table, column_key, read_lines, rows_with_header
 
@@ -61,16 +60,12 @@ def read_annotation_file(path: Path) -> list[Timed] | StageList:
     if not path.is_file():
         raise InputError(f"The file of annotations {path} does not exist. Check the path.")
     name = path.name.lower()
-    try:
+    with reading(f"annotations from {path}"):
         if name.endswith((".fif", ".fif.gz")):
-            marks = _read_with_mne(path, ".fif.gz" if name.endswith(".gz") else ".fif")
-            return [from_mne(marks)]
+            return [from_mne(_read_with_mne(path, ".fif.gz" if name.endswith(".gz") else ".fif"))]
         if name.endswith((".edf", ".bdf")):
             return [Timed(edf_annotations(path), zero=_edf_start(path), counts_pauses=True)]
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file can fail anywhere inside its reader
-        raise unreadable(f"annotations from {path}", error) from error
+
     if path.stat().st_size > TABLE_BYTES:
         raise InputError(f"{path} holds over {in_units(TABLE_BYTES)}. Is it the annotations' file?")
     if name.endswith((".xml", ".json", ".mat", ".npy", ".npz")):
@@ -96,11 +91,12 @@ def _from_text(path: Path) -> list[Timed] | StageList:
             found = events_in(as_table(rows, start, path), path)
             return [_with_comments(each, "\n".join(lines[:start]), path) for each in found]
         if label:
-            return stages_in_table(
-                as_table(rows, start, path), column_of(header, STAGE_COLUMNS) or label, path
-            )
-    table = unnamed_table(lines, path)
-    return stages_in_lines(lines, path) if table is None else events_in(table, path)
+            table = as_table(rows, start, path)
+            codes = [tidy_code(cell) for cell in table[column_of(header, STAGE_COLUMNS) or label]]
+            epochs = column_of(table, _EPOCHS)
+            return _checked((epochs and _by_epoch(list(table[epochs]), codes)) or codes, path)
+    unnamed = unnamed_table(lines, path)
+    return stages_in_lines(lines, path) if unnamed is None else events_in(unnamed, path)
 
 
 def _is_header(cells: list[str], below: Rows) -> bool:
@@ -179,12 +175,6 @@ def _edf_start(path: Path) -> datetime | None:
         return datetime(year, month, day, hour, minute, second)
     except ValueError:
         return None
-
-
-def stages_in_table(table: pd.DataFrame, column: str, path: Path) -> StageList:
-    """From the column of stages and any column of the epochs' numbers."""
-    codes, epochs = [tidy_code(cell) for cell in table[column]], column_of(table, _EPOCHS)
-    return _checked(_by_epoch(list(table[epochs]), codes) or codes if epochs else codes, path)
 
 
 def stages_in_lines(lines: list[str], path: Path) -> StageList:

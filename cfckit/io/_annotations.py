@@ -17,7 +17,7 @@ from cfckit.io._channels import matched_names
 from cfckit.io._spans import Spans, as_spans, complement, end_to_end, intersect, sizes, subtract
 from cfckit.io._tables import is_missing
 
-BREAKS = ("bad", "edge", "boundary", "new segment")
+_BREAKS = ("bad", "edge", "boundary", "new segment")
 EDGE = "EDGE boundary"
 GAP = "BAD_gap"
 REJECTED = "BAD_amplitude"
@@ -31,6 +31,11 @@ _PREFIX = re.compile(
     r"^(sleep[ _-]*)?stage[ _:-]*(?=[^ _:-])|^sleep-(?=(s\d|rem|mt|unscored)$)", re.IGNORECASE
 )
 _STAGE = re.compile(r"w|wake|awake|[ns][1-4]|n?rem[ _-]?[1-4]?|r|sws|mt?|movement( time)?")
+
+
+def is_break(description: str) -> bool:
+    """Whether an annotation tells of bad signal or of a join, and so is no event."""
+    return description.lower().startswith(_BREAKS)
 
 
 def unbroken_spans(raw: mne.io.BaseRaw) -> Spans:
@@ -78,6 +83,11 @@ def events_rate(epochs: mne.BaseEpochs) -> float:
     return float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
 
 
+def has_made_up_events(epochs: mne.BaseEpochs) -> bool:
+    """An EpochsArray that is given no events puts them on successive samples."""
+    return bool((np.abs(np.diff(epochs.events[:, 0])) == 1).any())
+
+
 def revised(marks: mne.Annotations, keep: ArrayLike | None = None, **changes: Any) -> Any:
     """Undated annotations with these fields changed, and without the rows not to `keep`."""
     names = ("onset", "duration", "description", "ch_names", "extras")
@@ -88,6 +98,11 @@ def revised(marks: mne.Annotations, keep: ArrayLike | None = None, **changes: An
     return mne.Annotations(**fields)
 
 
+def from_first_sample(raw: mne.io.BaseRaw, keep: ArrayLike | None = None, **changes: Any) -> Any:
+    """A Raw's annotations, `revised` and with onsets on the axis of ``raw.times``."""
+    return revised(raw.annotations, keep, onset=raw.annotations.onset - raw.first_time, **changes)
+
+
 def match_channels(marks: mne.Annotations, channels: list[str]) -> tuple[Any, list[str]]:
     """With channels as the recording spells them, since `cfckit.read` gives standard names.
 
@@ -95,14 +110,14 @@ def match_channels(marks: mne.Annotations, channels: list[str]) -> tuple[Any, li
     names of those spans' channels are given too.
     """
 
-    def own(name: str) -> list[str | None]:
+    def matches(name: str) -> list[str | None]:
         if whole := matched_names([name], channels).get(name):
             return [whole]
         parts = re.split(r"\s*[,;|]\s*" if re.search("[,;|]", name) else r"\s+", name)
         return [matched_names([part], channels).get(part) for part in parts if part]
 
-    found = {name: own(name) for name in {name for names in marks.ch_names for name in names}}
-    is_bad = [text.lower().startswith(BREAKS) for text in marks.description]
+    found = {name: matches(name) for name in {name for names in marks.ch_names for name in names}}
+    is_bad = [is_break(text) for text in marks.description]
     of_bad = {name for names in itertools.compress(marks.ch_names, is_bad) for name in names}
     named = [[one for name in names for one in found[name] if one] for names in marks.ch_names]
     rows = zip(is_bad, marks.ch_names, named, strict=True)
@@ -141,8 +156,7 @@ def annotate_epochs(
     size, rate = len(epochs.times), epochs.info["sfreq"]
     notes = [(names, spans, text) for names, spans in marks.items()]
     annotations = epochs.annotations
-    if (np.abs(np.diff(epochs.events[:, 0])) == 1).any():
-        # By the stand-ins that an EpochsArray makes up, a mark on one epoch would lie on all.
+    if has_made_up_events(epochs):  # by those, an annotation on one epoch would lie on all
         notes += [(names, spans, GAP) for spans, names in _named_segments(epochs)]
         step = int(np.ceil(size * events_rate(epochs) / rate))
         epochs.events[:, 0] = step * np.arange(1, len(epochs) + 1)
@@ -157,21 +171,19 @@ def annotate_epochs(
             epochs.annotations.append(onsets, lengths, description, ch_names=[names] * len(parts))
 
 
-def _breaks(raw: mne.io.BaseRaw) -> list[tuple[tuple[int, int], str, tuple[str, ...]]]:
-    marks, rate = raw.annotations, raw.info["sfreq"]
+def _breaks(raw: mne.io.BaseRaw) -> Iterator[tuple[tuple[int, int], str, tuple[str, ...]]]:
+    """The sample range, the description and the channels of each annotation that `is_break`."""
+    annot, rate = raw.annotations, raw.info["sfreq"]
     # EEGLAB's boundary lies half a sample before the first sample that follows the cut.
-    is_between = np.array([text.lower() == "boundary" for text in marks.description], bool)
-    starts = np.round((marks.onset - raw.first_time) * rate + is_between / 4).astype(int).tolist()
-    lengths = np.round(np.nan_to_num(marks.duration) * rate).astype(int).tolist()
-    found = []
-    for start, length, text, names in zip(
-        starts, lengths, marks.description, marks.ch_names, strict=True
-    ):
-        if text.lower().startswith(BREAKS):
+    is_between = np.array([text.lower() == "boundary" for text in annot.description], bool)
+    starts = np.round((annot.onset - raw.first_time) * rate + is_between / 4).astype(int).tolist()
+    lengths = np.round(np.nan_to_num(annot.duration) * rate).astype(int).tolist()
+    rows = zip(starts, lengths, annot.description, annot.ch_names, strict=True)
+    for start, length, text, names in rows:
+        if is_break(text):
             # EEGLAB's boundary has the duration of data that are already gone.
-            gone = text.lower().startswith(("boundary", "new segment"))
-            found.append(((start, start + (0 if gone else length)), str(text), tuple(names)))
-    return found
+            is_gone = text.lower().startswith(("boundary", "new segment"))
+            yield (start, start if is_gone else start + length), str(text), tuple(names)
 
 
 def label_epochs(

@@ -17,6 +17,7 @@ from cfckit.io._channels import (
     is_foreign_unit,
     standard_name,
     standard_names,
+    types_by_name,
     without_ctf_suffix,
 )
 
@@ -373,7 +374,7 @@ def _tell_of_projectors(projectors: Sequence[Any], judged: Mapping[str, Judgemen
 
 def _standardise(recording: Any, eeg: list[str]) -> None:
     names = {old: new for old, new in zip(eeg, standard_names(eeg), strict=True) if new}
-    for name, kind in zip(recording.ch_names, recording.get_channel_types(), strict=True):
+    for name, kind in types_by_name(recording.info).items():
         if kind in ("mag", "grad"):
             names[name] = without_ctf_suffix(name)
     # Where two channels would get one name, both keep their own.

@@ -118,20 +118,15 @@ def matched_names(own: Sequence[str], others: Sequence[str]) -> dict[str, str]:
     return alike | {name: name for name in exact}
 
 
+def types_by_name(info: mne.Info) -> dict[str, str]:
+    """Each channel's type, in MNE's words."""
+    return dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+
+
 def brain_channels(info: mne.Info, *, with_bads: bool = False) -> list[str]:
     """The channels that record the brain."""
-    picks = mne.pick_types(
-        info,
-        meg=True,
-        eeg=True,
-        seeg=True,
-        ecog=True,
-        dbs=True,
-        csd=True,
-        dipole=True,
-        ref_meg=False,
-        exclude=() if with_bads else "bads",
-    )
+    kinds = dict.fromkeys(("meg", "eeg", "seeg", "ecog", "dbs", "csd", "dipole"), True)
+    picks = mne.pick_types(info, **kinds, ref_meg=False, exclude=() if with_bads else "bads")
     return [info["ch_names"][index] for index in picks]
 
 
@@ -154,7 +149,7 @@ def picked(names: list[str], picks: Picks, source: str, info: mne.Info | None) -
         picks = range(len(names))[picks]
     elif (mask := np.asarray(picks)).dtype == bool and mask.shape == (len(names),):
         picks = np.flatnonzero(mask).tolist()
-    types = dict(zip(names, info.get_channel_types(), strict=True)) if info else {}
+    types = types_by_name(info) if info else {}
     chosen = []
     for given in [picks] if isinstance(picks, str | int | np.integer) else picks:
         pick = meant(given, names)
@@ -177,7 +172,7 @@ def left_out(info: mne.Info, chosen: Sequence[str]) -> str:
     taken = set(chosen)
     if len(taken) == info["nchan"]:
         return ""
-    for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True):
+    for name, kind in types_by_name(info).items():
         if name not in taken:
             reasons.setdefault("marked bad" if kind in BRAIN_TYPES else kind, []).append(name)
     return "; ".join(f"{reason}: {', '.join(names)}" for reason, names in reasons.items())

@@ -5,7 +5,7 @@ Their times may be seconds, times of day or dates, in any usual spelling.
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -25,7 +25,7 @@ from cfckit.io._annotations import (
     is_unscored,
     tidy_code,
 )
-from cfckit.io._tables import as_number, is_missing, split_unit, typed
+from cfckit.io._tables import as_number, filled, is_missing, split_unit, typed
 
 # In the order of preference.
 ONSETS = (
@@ -180,8 +180,8 @@ def _labels(table: pd.DataFrame, path: Path) -> list[str]:
             f"{path.name} has the columns {listing(table)}. It needs one called description, "
             "stage, trial_type or value. Rename or add it."
         )
-    filled = [[cell for cell in row if not is_missing(cell)] for row in table[columns].to_numpy()]
-    return [tidy_code(cells[0]) if cells else UNSCORED for cells in filled]
+    rows = [[cell for cell in row if not is_missing(cell)] for row in table[columns].to_numpy()]
+    return [tidy_code(cells[0]) if cells else UNSCORED for cells in rows]
 
 
 def _channels(table: pd.DataFrame) -> list[list[str]] | None:
@@ -267,8 +267,7 @@ def is_time(cell: str) -> bool:
 
 def possible_times(column: pd.Series, path: Path) -> list[Times]:
     """All that a column of text, indexed by line, may mean: 01.02.2024 is two dates."""
-    filled = column[~column.map(is_missing).astype(bool)]
-    if filled.empty or as_number(filled.iloc[0]):
+    if (cells := filled(column)).empty or as_number(cells.iloc[0]):
         return _from_numbers(seconds_in(column, path))
     stamps = [_STAMP.fullmatch(cell) if not is_missing(cell) else None for cell in column]
     for line, cell, stamp in zip(column.index, column, stamps, strict=True):
@@ -276,7 +275,7 @@ def possible_times(column: pd.Series, path: Path) -> list[Times]:
             raise _no_time(column, line, path)
     present = [stamp for stamp in stamps if stamp]
     if not any(stamp["s"] for stamp in present):
-        _doubt_whole_minutes(filled, present, path)
+        _doubt_whole_minutes(cells, present, path)
     of_day = np.array([_seconds_of_day(stamp) if stamp else np.nan for stamp in stamps])
     if not any(stamp["date"] for stamp in present):
         return _undated_times(of_day, present)
@@ -312,17 +311,17 @@ def _no_time(column: pd.Series, line: object, path: Path) -> InputError:
 
 def _from_numbers(numbers: NDArray[np.float64]) -> list[Times]:
     """Seconds, unless their size shows them to count from 1970, or to be a spreadsheet's days."""
-    filled = numbers[np.isfinite(numbers)]
-    if not len(filled):
+    known = numbers[np.isfinite(numbers)]
+    if not len(known):
         return [Times(numbers)]
-    first, last = filled.min(), filled.max()
+    first, last = known.min(), known.max()
     if 3e8 < first <= last < 5e9:
         return [Times(numbers - first, "date", datetime.fromtimestamp(first, UTC))]
-    if not (SERIAL_DAYS[0] < first <= last < min(first + 7, SERIAL_DAYS[1]) and (filled % 1).any()):
+    if not (SERIAL_DAYS[0] < first <= last < min(first + 7, SERIAL_DAYS[1]) and (known % 1).any()):
         return [Times(numbers)]
     seconds = np.round((numbers - int(first)) * DAY, 3)
     dates = Times(seconds, "date", _SPREADSHEET + timedelta(days=int(first)))
-    return [dates] if len(filled) > 3 else [dates, Times(numbers)]
+    return [dates] if len(known) > 3 else [dates, Times(numbers)]
 
 
 def _doubt_whole_minutes(cells: pd.Series, stamps: list[re.Match[str]], path: Path) -> None:
@@ -390,12 +389,11 @@ def _dates(text: str) -> dict[str, datetime]:
     parts = " ".join(re.findall(r"\d+|[^\W\d_]+", text))
     parts = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", parts)
 
-    def parsed() -> Iterator[tuple[str, datetime]]:
-        for form in _DATE_FORMATS:
-            with contextlib.suppress(ValueError):
-                yield form, datetime.strptime(parts, form)
-
-    return dict(parsed())
+    dates = {}
+    for form in _DATE_FORMATS:
+        with contextlib.suppress(ValueError):
+            dates[form] = datetime.strptime(parts, form)
+    return dates
 
 
 def _offset(stamp: re.Match[str]) -> float:

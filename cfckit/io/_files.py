@@ -1,5 +1,6 @@
 """Opening files of text or of arrays, and the errors for one that is missing or damaged."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -152,11 +153,8 @@ def _load(path: Path) -> Mapping[str, Any]:
 def _claimed(file: Any, size: int, path: Path) -> int:
     """The bytes of a NumPy array in double precision, from its header alone."""
     form = np.lib.format
-    reader = (
-        form.read_array_header_1_0
-        if form.read_magic(file) == (1, 0)
-        else form.read_array_header_2_0
-    )
+    is_first = form.read_magic(file) == (1, 0)
+    reader = form.read_array_header_1_0 if is_first else form.read_array_header_2_0
     shape, _, dtype = reader(file)
     if dtype.hasobject:
         raise InputError(
@@ -191,6 +189,17 @@ def unreadable(what: object, error: Exception) -> InputError:
         f"Cannot read {what} ({reason}). Check that the file is whole, and that its suffix "
         "matches its format."
     )
+
+
+@contextlib.contextmanager
+def reading(what: object) -> Iterator[None]:
+    """A damaged file can fail anywhere inside its reader, so any error makes it `unreadable`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise unreadable(what, error) from error
 
 
 def check_exists(path: Path, remedy: str = "Check the path.") -> None:

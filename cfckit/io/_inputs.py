@@ -11,16 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._annotations import bad_spans_by_channel, events_rate, good_spans, unbroken_spans
+from cfckit.io._annotations import (
+    bad_spans_by_channel,
+    events_rate,
+    good_spans,
+    has_made_up_events,
+    unbroken_spans,
+)
 from cfckit.io._channels import Picks, left_out, picked
-from cfckit.io._loading import slowest_channel
-from cfckit.io._notes import epoch_tmins, passband_of, time_axes
+from cfckit.io._notes import epoch_tmins, notes_of, passband_of, slowest_channel, time_axes
 from cfckit.io._recordings import read
 from cfckit.io._samples import agreed_rate, channel_labels, is_source_estimate, time_courses
 from cfckit.io._signals import LARGEST_VALUE, Signals, find_gaps
 from cfckit.io._spans import Spans, as_spans, end_to_end, sizes, subtract
 
 Array = NDArray[Any]
+_MNE_SIGNALS = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 INPUT_OPTIONS = ("sfreq", "channel_names", "picks", "tmin", "tmax")
 
 
@@ -40,7 +46,7 @@ def as_signals(
     if isinstance(data, str | PathLike):
         name, data = Path(data).name, read(data, sfreq=sfreq, channel_names=channel_names)
         channel_names = None
-    is_mne = isinstance(data, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
+    is_mne = isinstance(data, _MNE_SIGNALS)
     if isinstance(data, Iterator) and not is_mne:
         data = [np.atleast_2d(one) if isinstance(one, np.ndarray) else one for one in data]
     if channel_names is not None and (is_mne or is_source_estimate(data)):
@@ -95,13 +101,13 @@ def amounts(seconds: dict[str, float], most: int | None = 12) -> str:
     return "; ".join(parts[:most]) + (rest if len(parts[:most]) < len(parts) else "")
 
 
-def _with_gaps(signals: Signals, marks: dict[str, Spans]) -> Signals:
+def _with_gaps(signals: Signals, bad: dict[str, Spans]) -> Signals:
     gaps, lost, unmarked = [], {}, set()
     for name, values in zip(signals.channels, signals.samples, strict=True):
         found = find_gaps(values, signals.sfreq, signals.pieces)
         if len(found):
             _check_scale(values, name, signals.name)
-        marked = marks.get(name, as_spans([]))
+        marked = bad.get(name, as_spans([]))
         gaps.append(np.concatenate([found, marked]))
         left = sizes(subtract(signals.spans, gaps[-1])).sum()
         if left < signals.n_times:
@@ -145,21 +151,15 @@ def _from_mne(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signal
         left_out=left_out(data.info, channels) if picks is None else "",
     )
     if isinstance(data, mne.BaseEpochs):
-        return dataclasses.replace(signals, event_samples=_event_samples(data))
+        samples = data.events[:, 0] * data.info["sfreq"] / events_rate(data)
+        stated = None if has_made_up_events(data) else samples
+        return dataclasses.replace(signals, event_samples=stated)
     if isinstance(data, mne.Evoked):
         return signals
     pieces, tmins = time_axes(data)
-    notes = data.info.get("temp")
-    trials = len(pieces) > 1 or (isinstance(notes, dict) and "tmin" in notes)
+    trials = len(pieces) > 1 or "tmin" in notes_of(data.info)
     signals = dataclasses.replace(signals, pieces=pieces, tmins=tmins, trials=trials)
     return signals.keeping(good_spans(data), unbroken_spans(data))
-
-
-def _event_samples(epochs: mne.BaseEpochs) -> Array | None:
-    samples = epochs.events[:, 0]
-    if (np.abs(np.diff(samples)) == 1).any():  # the stand-ins that an EpochsArray makes up
-        return None
-    return samples * epochs.info["sfreq"] / events_rate(epochs)
 
 
 def _from_estimates(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signals:
@@ -220,9 +220,7 @@ def _joined(
 def _as_trials(data: Any) -> tuple[list[Array], bool]:
     """Arrays of shape (channels, times), and whether they are trials."""
     is_list = isinstance(data, list | tuple)
-    if is_list and any(
-        isinstance(one, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked) for one in data
-    ):
+    if is_list and any(isinstance(one, _MNE_SIGNALS) for one in data):
         raise InputError(
             f"Cannot analyse a list of {type(data[0]).__name__}. Join them with "
             "mne.concatenate_raws or mne.concatenate_epochs, or analyse each on its own."

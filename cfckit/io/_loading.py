@@ -12,18 +12,16 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, warn
 from cfckit.core._limits import RATES, check_memory
-from cfckit.io._annotations import append, revised, unbroken_spans
+from cfckit.io._annotations import append, from_first_sample, unbroken_spans
 from cfckit.io._channel_types import SLOWEST_BRAIN_RATE, channel_types, holds_codes
 from cfckit.io._channels import BRAIN_TYPES
-from cfckit.io._notes import add_note, copy_time_axes, notes_of
+from cfckit.io._notes import copy_time_axes
 from cfckit.io._triggers import resampled_codes
 
 _WIDEBAND, _FIELD_POTENTIALS = 8000, 1250  # Hz
 _PIECE = 2_000_000  # values that are read at once. A wide-band clip of no more keeps its rate.
 _REACH = 16  # new samples to either side. The filter is flat to 0.4 times the new rate.
 _COPIES = 3  # that an analysis holds
-
-_RATES = "own_rates"
 
 
 class OnDisk(mne.io.BaseRaw):  # type: ignore[misc]
@@ -77,8 +75,7 @@ def with_samples(raw: mne.io.BaseRaw, values: NDArray[Any], rate: float) -> mne.
             info = mne.io.RawArray(silence, info).resample(rate, npad=0).info
         result = mne.io.RawArray(values, info, round(raw.first_time * rate))
         copy_time_axes(raw, result)
-        marks = revised(raw.annotations, onset=raw.annotations.onset - raw.first_time)
-        return result.set_annotations(marks, emit_warning=False)
+        return result.set_annotations(from_first_sample(raw), emit_warning=False)
 
 
 def cuts(raw: mne.io.BaseRaw) -> list[int]:
@@ -160,8 +157,7 @@ def merged(parts: Sequence[Any], leader: int) -> Any:
     others = [with_samples(part, _like(part, base), rate) for part in parts if part is not base]
     whole.add_channels(others, force_update_info=True)
     for part in others:
-        named = part.annotations[np.array(list(map(bool, part.annotations.ch_names)), bool)]
-        append(whole, revised(named, onset=named.onset - part.first_time))
+        append(whole, from_first_sample(part, keep=list(map(bool, part.annotations.ch_names))))
     return whole.reorder_channels(order)
 
 
@@ -189,17 +185,3 @@ def _like(part: mne.io.BaseRaw, base: mne.io.BaseRaw) -> NDArray[np.float64]:
         if stop - start - count <= 1 + ratio:  # only rounding made it shorter
             result[:, start + count : stop] = result[:, [start + count - 1]]
     return result
-
-
-def note_original_rates(recording: Any, rates: Sequence[float]) -> None:
-    """Keep the rates of the channels that were slower than the recording now is, in place."""
-    pairs = zip(recording.ch_names, rates, strict=True)
-    if slower := {name: rate for name, rate in pairs if rate < recording.info["sfreq"]}:
-        add_note(recording.info, _RATES, slower)
-
-
-def slowest_channel(info: mne.Info, names: Sequence[str]) -> tuple[str, float] | None:
-    """The one of these channels that came at the lowest rate, if that is below the recording's."""
-    rates = notes_of(info).get(_RATES, {})
-    slower = [(name, rates[name]) for name in names if rates.get(name, np.inf) < info["sfreq"]]
-    return min(slower, key=lambda pair: pair[1], default=None)

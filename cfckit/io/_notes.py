@@ -14,23 +14,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from cfckit.io._annotations import BREAKS, EDGE, is_unscored, unbroken_spans, unselected_spans
+from cfckit.io._annotations import (
+    EDGE,
+    is_break,
+    is_unscored,
+    unbroken_spans,
+    unselected_spans,
+)
 from cfckit.io._channels import brain_channels
 from cfckit.io._spans import Spans, as_spans, sizes, subtract, union
 
-_TIME_AXES = "time_axes"
-LABELLED = "labelled"  # the note that `_labelled` keeps, in seconds like the annotations
-ONSETS = "onsets"  # likewise, of the events
-TRIALS = "trials"  # likewise, of each trial by its number
-PAUSES = "pauses"  # rows of such a time, and the seconds for which the recording paused there
+# The notes' keys. Their times are in seconds, and count as those of the annotations do.
+_TIME_AXES = "time_axes"  # rows of a time, and what that time is called on the axis it begins
+_PAUSES = "pauses"  # rows of a time, and the seconds for which the recording paused there
+_LABELLED, _ONSETS, _TRIALS = "labelled", "onsets", "trials"  # times, by label, event and number
+_METADATA, _RATES = "metadata", "own_rates"
+_PASSBANDS, _SHARED = "passbands", "shared_passband"
+
 _OFFSET = "cfckit_time_offset"
 WALL_CLOCK = 1e6  # seconds; from here on, times tell the date
 
-_METADATA = "metadata"
 
-_PASSBANDS, _SHARED = "passbands", "shared_passband"
 Passband = tuple[float, float]
-_UNFILTERED: Passband = 0.0, math.inf
 
 
 class Pauses(NamedTuple):
@@ -70,8 +75,7 @@ def set_time_axes(raw: mne.io.BaseRaw, starts: Sequence[int], tmins: Sequence[fl
     """Note in a new Raw that the samples `starts` begin axes of their own, at the times `tmins`."""
     if len(tmins) > 1 or 0 < abs(tmins[0]) < WALL_CLOCK:
         onsets = np.divide(starts, raw.info["sfreq"]).tolist()
-        axes = list(zip(onsets, map(float, tmins), strict=True))
-        add_note(raw.info, _TIME_AXES, axes)
+        add_note(raw.info, _TIME_AXES, list(zip(onsets, map(float, tmins), strict=True)))
 
 
 def time_axes(raw: mne.io.BaseRaw) -> tuple[Spans, NDArray[np.float64]]:
@@ -108,15 +112,13 @@ def stated_metadata(epochs: mne.BaseEpochs) -> pd.DataFrame | None:
 
 def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:
     """Give the axes to a new Raw that was made from the source's samples, at any rate."""
-    notes, shift = source.info.get("temp"), into.first_time - source.first_time
-    if isinstance(notes, dict):
-        into.info["temp"] = dict(notes)
-        for key in notes.keys() & {_TIME_AXES, PAUSES}:
-            into.info["temp"][key] = [(onset + shift, value) for onset, value in notes[key]]
-        for key in notes.keys() & {LABELLED, ONSETS, TRIALS}:
-            into.info["temp"][key] = {
-                name: np.add(seconds, shift).tolist() for name, seconds in notes[key].items()
-            }
+    notes, shift = dict(notes_of(source.info)), into.first_time - source.first_time
+    for key in notes.keys() & {_TIME_AXES, _PAUSES}:
+        notes[key] = [(onset + shift, value) for onset, value in notes[key]]
+    for key in notes.keys() & {_LABELLED, _ONSETS, _TRIALS}:
+        notes[key] = {name: np.add(times, shift).tolist() for name, times in notes[key].items()}
+    if notes:
+        into.info["temp"] = notes
 
 
 def use_running_time(raw: mne.io.BaseRaw) -> None:
@@ -147,15 +149,14 @@ def mark_pauses(raw: mne.io.BaseRaw, *, places: ArrayLike, seconds: ArrayLike) -
     if (is_new := ~np.isin(samples, unbroken_spans(raw))).any():
         raw.annotations.append(onsets[is_new], 0, EDGE)
     if (is_known := lengths >= 0).any():
-        known = np.column_stack([onsets, lengths])[is_known].tolist()
-        add_note(raw.info, PAUSES, known)
+        add_note(raw.info, _PAUSES, np.column_stack([onsets, lengths])[is_known].tolist())
 
 
 def pauses_of(raw: Any) -> Pauses:
     """Those of known length. After cropping, the ones before the first sample still count."""
-    if PAUSES not in (notes := notes_of(raw.info)):
+    if _PAUSES not in (notes := notes_of(raw.info)):
         return Pauses(np.empty(0), np.empty(0))
-    onsets, seconds = np.transpose(notes[PAUSES])
+    onsets, seconds = np.transpose(notes[_PAUSES])
     return Pauses(onsets - raw.first_time, seconds)
 
 
@@ -163,30 +164,30 @@ def note_labelled(raw: mne.io.BaseRaw, spans: Mapping[str, Spans]) -> None:
     """Keep these sample ranges as the recording's labels, in place."""
     rate = raw.info["sfreq"]
     seconds = {name: (own / rate + raw.first_time).tolist() for name, own in spans.items()}
-    add_note(raw.info, LABELLED, seconds)
+    add_note(raw.info, _LABELLED, seconds)
 
 
 def note_onsets(raw: mne.io.BaseRaw, seconds: Mapping[str, ArrayLike]) -> None:
     """Keep the times of each event, which are on the axis of ``raw.times``, in place."""
     times = {name: np.add(own, raw.first_time).tolist() for name, own in seconds.items()}
-    add_note(raw.info, ONSETS, times)
+    add_note(raw.info, _ONSETS, times)
 
 
 def onset_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
     """The times that were noted, for the events that have some."""
-    noted = notes_of(raw.info).get(ONSETS, {})
+    noted = notes_of(raw.info).get(_ONSETS, {})
     return {name: np.unique(own) - raw.first_time for name, own in noted.items() if own}
 
 
 def note_trials(raw: mne.io.BaseRaw, onsets: Mapping[int, float]) -> None:
     """Keep each trial's number, by its onset on the axis of ``raw.times``, in place."""
     times = {str(number): float(onset + raw.first_time) for number, onset in onsets.items()}
-    add_note(raw.info, TRIALS, times)
+    add_note(raw.info, _TRIALS, times)
 
 
 def _trial_numbers(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> NDArray[np.intp]:
     """The numbers of the noted trials nearest to these onsets. Without any, they count from 1."""
-    if not (noted := notes_of(raw.info).get(TRIALS)):
+    if not (noted := notes_of(raw.info).get(_TRIALS)):
         return np.arange(1, len(onsets) + 1)
     times = np.subtract(list(noted.values()), raw.first_time)
     return np.array(list(noted), np.intp)[np.searchsorted((times[1:] + times[:-1]) / 2, onsets)]
@@ -195,8 +196,7 @@ def _trial_numbers(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> NDArray[
 def note_metadata(raw: mne.io.BaseRaw, rows: Mapping[int, Mapping[str, Any]]) -> None:
     """Keep what the file says of each trial, by the trial's number, in place."""
     if any(rows.values()):
-        noted = {number: dict(row) for number, row in rows.items()}
-        add_note(raw.info, _METADATA, noted)
+        add_note(raw.info, _METADATA, {number: dict(row) for number, row in rows.items()})
 
 
 def trial_metadata(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> pd.DataFrame:
@@ -210,11 +210,11 @@ def trial_metadata(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> pd.DataF
 def labelled_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
     """What was noted, or else the annotations that last, without the times that are unselected."""
     notes, unselected = notes_of(raw.info), unselected_spans(raw)
-    if LABELLED in notes:
-        spans = {name: _in_samples(raw, seconds) for name, seconds in notes[LABELLED].items()}
+    if _LABELLED in notes:
+        spans = {name: _in_samples(raw, seconds) for name, seconds in notes[_LABELLED].items()}
     else:
         spans = _lasting_annotations(raw)
-    names = [name for name in spans if not name.lower().startswith(BREAKS)]
+    names = [name for name in spans if not is_break(name)]
     left = {name: subtract(spans[name], unselected) for name in sorted(names, key=natural_order)}
     return {name: own / raw.info["sfreq"] for name, own in left.items() if len(own)}
 
@@ -254,8 +254,7 @@ def note_passbands(recording: Any, *, passbands: Sequence[Passband]) -> None:
     passbands : list of (float, float)
         For each channel its high-pass and its low-pass in Hz; 0 and infinity where it has none.
     """
-    own = dict(zip(recording.ch_names, passbands, strict=True))
-    add_note(recording.info, _PASSBANDS, own)
+    add_note(recording.info, _PASSBANDS, dict(zip(recording.ch_names, passbands, strict=True)))
 
 
 def stated_passbands(recording: Any) -> list[Passband]:
@@ -290,8 +289,22 @@ def passband_of(info: mne.Info, names: Sequence[str]) -> Passband:
 
 
 def _shared(info: mne.Info) -> Passband:
-    return info["highpass"] or _UNFILTERED[0], info["lowpass"] or _UNFILTERED[1]
+    return info["highpass"] or 0.0, info["lowpass"] or math.inf
 
 
 def _widest(passbands: Sequence[Passband]) -> Passband:
     return min(low for low, _ in passbands), max(high for _, high in passbands)
+
+
+def note_original_rates(recording: Any, rates: Sequence[float]) -> None:
+    """Keep the rates of the channels that were slower than the recording now is, in place."""
+    pairs = zip(recording.ch_names, rates, strict=True)
+    if slower := {name: rate for name, rate in pairs if rate < recording.info["sfreq"]}:
+        add_note(recording.info, _RATES, slower)
+
+
+def slowest_channel(info: mne.Info, names: Sequence[str]) -> tuple[str, float] | None:
+    """The one of these channels that came at the lowest rate, if that is below the recording's."""
+    rates = notes_of(info).get(_RATES, {})
+    slower = [(name, rates[name]) for name in names if rates.get(name, np.inf) < info["sfreq"]]
+    return min(slower, key=lambda pair: pair[1], default=None)

@@ -51,8 +51,9 @@ def each_sample_once(signals: Signals) -> Signals:
     options = {int(size): _apart(found, size, epochs) for size in (longest, *cuts)}
     size = max(options, key=lambda size: size * options[size].sum())
     kept, trimmed = options[size], longest - size
-    done = [f"{(~kept).sum()} of the {len(kept)} epochs were left out"] * (not kept.all())
-    done += [f"each epoch was trimmed by {trimmed / signals.sfreq:.3g} s"] * bool(trimmed)
+    done = [] if kept.all() else [f"{(~kept).sum()} of the {len(kept)} epochs were left out"]
+    if trimmed:
+        done.append(f"each epoch was trimmed by {trimmed / signals.sfreq:.3g} s")
     if done:
         warn(
             "The epochs overlap, and shared samples would pass for coupling. To use each sample "
@@ -82,11 +83,10 @@ def _overlaps(signals: Signals) -> Overlaps:
     # Second differences are the same after each epoch has lost its own baseline or trend.
     bends = np.r_[np.diff(values, 2), np.nan, np.nan]
     bends[signals.pieces[:, 1:] - [1, 2]] = np.nan
+    found = []
     if signals.event_samples is not None:
         stated = _by_events(signals.event_samples, int(sizes(signals.pieces)[0]))
-        found = [stated] * _is_borne_out(stated, bends, signals)
-    else:
-        found = []
+        found = [stated] if _is_borne_out(stated, bends, signals) else []
     # Events do not tell all: joining two sets of epochs moves those of the second.
     found += [exact_repeats(bends, signals), rough_repeats(bends, signals)]
     return Overlaps(*np.concatenate(found, axis=1))

@@ -9,7 +9,13 @@ import numpy as np
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing
-from cfckit.io._channels import standard_montage, standard_name, standard_names, without_ctf_suffix
+from cfckit.io._channels import (
+    standard_montage,
+    standard_name,
+    standard_names,
+    types_by_name,
+    without_ctf_suffix,
+)
 from cfckit.io._tables import read_table
 
 UNASSIGNED = "unassigned"
@@ -33,7 +39,7 @@ def sensor_layout(
     """
     names = standard_names(channels)
     if info is not None:  # a contact in the brain may well be called C3
-        kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+        kinds = types_by_name(info)
         names = [
             n if kinds.get(c) in ("eeg", "csd", "misc") else None
             for c, n in zip(channels, names, strict=True)

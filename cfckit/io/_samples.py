@@ -149,13 +149,6 @@ def channel_labels(source: str, count: int, names: Sequence[str] | None) -> list
 
 def as_recording(samples: Samples, hints: Hints) -> Any:
     """A Raw with edges at the breaks, or for three axes an Epochs, in volts and teslas."""
-    recording = _built(samples, hints)
-    if samples.passbands:
-        note_passbands(recording, passbands=samples.passbands)
-    return recording
-
-
-def _built(samples: Samples, hints: Hints) -> Any:
     values = samples.values
     if len(getattr(values, "shape", ())) not in (2, 3) or 0 in values.shape:
         raise InputError(
@@ -169,21 +162,18 @@ def _built(samples: Samples, hints: Hints) -> Any:
     if samples.start:
         _set_start(info, samples.start)
     if len(values.shape) == 3:
-        epochs = mne.EpochsArray(values * scales[:, None], info, tmin=tmins[0])
-        label_epochs(epochs, labels=samples.labels, metadata=samples.metadata)
-        set_epoch_tmins(epochs, tmins)
-        return epochs
-    if type(values) is np.ndarray:
-        raw = mne.io.RawArray(np.multiply(values, scales[:, None], order="C"), info)
+        recording = mne.EpochsArray(values * scales[:, None], info, tmin=tmins[0])
+        label_epochs(recording, labels=samples.labels, metadata=samples.metadata)
+        set_epoch_tmins(recording, tmins)
     else:
-        raw = OnDisk(values, scales, info)
-    set_time_axes(raw, [0, *breaks][: len(tmins)], tmins)
-    raw.set_annotations(samples.annotations or None)
-    places = np.divide(breaks, rate)
-    mark_pauses(raw, places=places, seconds=_pause_lengths(samples, places, tmins))
-    if samples.labels is not None:
-        append(raw, _trial_events(samples, np.r_[0, places, raw.n_times / rate], tmins))
-    return raw
+        if type(values) is np.ndarray:
+            recording = mne.io.RawArray(np.multiply(values, scales[:, None], order="C"), info)
+        else:
+            recording = OnDisk(values, scales, info)
+        _annotate(recording, samples, breaks, tmins)
+    if samples.passbands:
+        note_passbands(recording, passbands=samples.passbands)
+    return recording
 
 
 def _set_start(info: mne.Info, start: datetime) -> None:
@@ -194,21 +184,22 @@ def _set_start(info: mne.Info, start: datetime) -> None:
             info["utc_offset"] = f"{start:%z}"
 
 
-def _pause_lengths(samples: Samples, places: NDArray[Any], tmins: list[float]) -> Any:
-    """As they are stated, or as a column of times shows them. Where it steps back, trials join."""
+def _annotate(raw: mne.io.BaseRaw, samples: Samples, breaks: list[int], tmins: list[float]) -> None:
+    """Give a new Raw its time axes, annotations, pauses and trials, in place."""
+    set_time_axes(raw, [0, *breaks][: len(tmins)], tmins)
+    raw.set_annotations(samples.annotations or None)
+    places = np.divide(breaks, raw.info["sfreq"])
+    lengths: Any = samples.pauses if len(samples.pauses) else np.nan
     if samples.times is not None and len(tmins) == len(places) + 1:
-        lengths = np.diff(tmins) - np.diff(places, prepend=0)
-        return lengths if (np.diff(tmins) > 0).all() else np.nan
-    return samples.pauses if len(samples.pauses) else np.nan
-
-
-def _trial_events(samples: Samples, bounds: NDArray[Any], tmins: list[float]) -> mne.Annotations:
-    """For trials that lie end to end: each one's label, from its time 0 to its end."""
-    starts, ends = bounds[:-1], bounds[1:]
-    zeros = starts - tmins
-    onsets = np.where((starts <= zeros) & (zeros < ends), zeros, starts)
-    extras = None if samples.metadata is None else as_extras(samples.metadata)
-    return mne.Annotations(onsets, ends - onsets, samples.labels, extras=extras)
+        steps = np.diff(tmins)  # where a column of times steps back, trials join
+        lengths = steps - np.diff(places, prepend=0) if (steps > 0).all() else np.nan
+    mark_pauses(raw, places=places, seconds=lengths)
+    if samples.labels is not None:  # each trial's label lasts from its time 0 to its end
+        starts, ends = np.r_[0, places], np.r_[places, raw.n_times / raw.info["sfreq"]]
+        zeros = starts - tmins
+        onsets = np.where((starts <= zeros) & (zeros < ends), zeros, starts)
+        extras = None if samples.metadata is None else as_extras(samples.metadata)
+        append(raw, mne.Annotations(onsets, ends - onsets, samples.labels, extras=extras))
 
 
 def _timing(samples: Samples, hints: Hints) -> tuple[float, list[int], list[float]]:
@@ -245,12 +236,8 @@ def _channels(
     units = [units] * count if units is None or isinstance(units, str) else list(units)
     own = _unique(samples.names) if samples.names is not None else None
     names = channel_labels(hints.path.name, count, hints.channel_names or own)
-    types = [
-        "misc" if kind == "eeg" and is_foreign_unit(unit) else kind
-        for kind, unit in zip(
-            ["eeg"] * count if samples.types is None else samples.types, units, strict=True
-        )
-    ]
+    kinds = zip(["eeg"] * count if samples.types is None else samples.types, units, strict=True)
+    types = ["misc" if kind == "eeg" and is_foreign_unit(unit) else kind for kind, unit in kinds]
     info = mne.create_info(names, rate, types)
     info["bads"] = [names[row] for row in samples.bads]
     for channel, name in zip(info["chs"], own or names, strict=True):

@@ -12,9 +12,16 @@ import pandas as pd
 from mne.io.constants import FIFF
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._annotations import BREAKS, label_epochs, match_channels, revised, unbroken_spans
+from cfckit.io._annotations import (
+    from_first_sample,
+    is_break,
+    label_epochs,
+    match_channels,
+    revised,
+    unbroken_spans,
+)
 from cfckit.io._channel_types import retype
-from cfckit.io._channels import matched_names, standard_names
+from cfckit.io._channels import matched_names, standard_names, types_by_name
 from cfckit.io._event_tables import events_in
 from cfckit.io._files import read_text
 from cfckit.io._notes import mark_pauses
@@ -89,7 +96,7 @@ def _apply_channels(recording: Any, path: Path) -> None:
     if lost := [name for name in table.index if name not in set(listed.values())]:
         warn(f"{path.name} lists {listing(lost, 4)}, which the recording does not have.")
     types, bads = {}, set(recording.info["bads"])
-    for name, own in zip(recording.ch_names, recording.get_channel_types(), strict=True):
+    for name, own in types_by_name(recording.info).items():
         if name not in listed:
             continue
         stated, status = (cell.casefold() for cell in table.loc[listed[name]])
@@ -113,12 +120,11 @@ def _apply_events(recording: Any, path: Path) -> None:
     if not isinstance(recording, mne.io.BaseRaw):
         _describe_epochs(recording, marks)
         return
-    (marks, strange), own = match_channels(marks, recording.ch_names), recording.annotations
+    marks, strange = match_channels(marks, recording.ch_names)
     if strange:
         warn(f"{path.name} has bad spans on {listing(strange, 4)}, which the recording lacks.")
     # The table usually repeats the file's events, or corrects them. Breaks are never dropped.
-    is_break = [text.lower().startswith(BREAKS) for text in own.description]
-    breaks = revised(own, is_break, onset=own.onset - recording.first_time)
+    breaks = from_first_sample(recording, list(map(is_break, recording.annotations.description)))
     stated = {(round(note["onset"], 6), note["description"]): note["duration"] for note in breaks}
     rows = zip(marks.onset.round(6), marks.description, marks.duration, strict=True)
     is_new = [stated.get((onset, text), -1) < duration - 1e-6 for onset, text, duration in rows]

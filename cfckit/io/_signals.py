@@ -19,6 +19,7 @@ from cfckit.io._spans import (
     Spans,
     as_spans,
     complement,
+    grouped,
     indices,
     intersect,
     joined,
@@ -27,6 +28,7 @@ from cfckit.io._spans import (
     span_index,
     subtract,
     union,
+    widened,
 )
 
 LARGEST_VALUE = 1e15  # sums of the squares of any larger ones overflow single precision
@@ -176,13 +178,14 @@ class Signals:
         """The rows that have any signal."""
         return [row for row in range(len(self.channels)) if len(self.good(row))]
 
+    def usable(self, row: int) -> Spans:
+        """What a filter may run through in one channel."""
+        return subtract(self.unbroken, self.gaps[row])
+
     def alike(self, rows: Iterable[int] | None = None) -> list[list[int]]:
         """The rows, in groups that have the same gaps."""
-        groups: dict[bytes, list[int]] = {}
-        for row in range(len(self.channels)) if rows is None else rows:
-            own = subtract(self.unbroken, self.gaps[row])
-            groups.setdefault(own.tobytes(), []).append(int(row))
-        return list(groups.values())
+        rows = range(len(self.channels)) if rows is None else rows
+        return [group for group, _ in grouped((int(row), self.usable(row)) for row in rows)]
 
     def without_gaps(self, rows: Iterable[int]) -> Self:
         """Only the stretches in which all of these channels have signal. There may be none."""
@@ -212,11 +215,6 @@ class Signals:
         return self.keeping(subtract(self.spans, holes), subtract(self.unbroken, holes))
 
 
-def shortest_dropout(sfreq: float) -> int:
-    """The number of equal samples from which a run is a dropout."""
-    return max(_DROPOUT_SAMPLES, round(_DROPOUT_SECONDS * sfreq))
-
-
 def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
     """One channel's gaps. `trials` are the parts that may each have an offset of their own."""
     missing, repeats = _missing(values), values[1:] == values[:-1]
@@ -226,7 +224,8 @@ def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
         return runs(missing)
     constant = runs(repeats) + np.array([0, 1])
     lengths = sizes(constant)
-    missing[indices(constant[lengths >= min(shortest_dropout(sfreq), len(values))])] = True
+    dropout = max(_DROPOUT_SAMPLES, round(_DROPOUT_SECONDS * sfreq))
+    missing[indices(constant[lengths >= min(dropout, len(values))])] = True
     plateaus = constant[lengths >= _CLIPPED_SAMPLES, 0]
     if len(plateaus):
         live = np.where(missing, np.nan, values)
@@ -235,7 +234,8 @@ def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
             own = plateaus[slice(*np.searchsorted(plateaus, [start, stop]))]
             if rails := _rails(live[start:stop], own - start):
                 clipped[start:stop] |= np.isin(values[start:stop], rails)
-        missing[indices(_widened(runs(clipped), trials, round(_CLIPPING_MARGIN * sfreq)))] = True
+        margin = round(_CLIPPING_MARGIN * sfreq)
+        missing[indices(widened(runs(clipped), margin, within=trials))] = True
     return _without_islands(runs(missing), trials, round(_ISLAND_SECONDS * sfreq))
 
 
@@ -267,14 +267,6 @@ def _rails(values: NDArray[Any], plateaus: NDArray[np.intp]) -> list[float]:
             if at_rail.sum() > _PILE_UP * (values == next_level).sum():
                 found.append(rail)
     return found
-
-
-def _widened(spans: Spans, trials: Spans, margin: int) -> Spans:
-    """With a margin to either side, each within its own trial."""
-    spans = intersect(spans, trials)
-    own = trials[span_index(trials, spans[:, 0])]
-    wider = np.clip(spans + np.array([-margin, margin]), own[:, :1], own[:, 1:])
-    return union(wider, trials[-1, 1])
 
 
 def _without_islands(gaps: Spans, trials: Spans, shortest: int) -> Spans:

@@ -4,13 +4,14 @@ Spans have the shape (n, 2): in each row a first sample, and the one after the l
 order and do not overlap. Two that touch stay two, since the signal is broken between them.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Spans = NDArray[np.intp]
+_Key = TypeVar("_Key")
 
 
 def as_spans(pairs: ArrayLike) -> Spans:
@@ -104,3 +105,19 @@ def covered(sets: Sequence[Spans], *, by: int) -> Spans:
     edges = np.union1d(starts, stops)
     depth = np.searchsorted(starts, edges, "right") - np.searchsorted(stops, edges, "right")
     return as_spans(edges[runs(depth >= by)])
+
+
+def widened(spans: Spans, margin: int, *, within: Spans) -> Spans:
+    """The spans with a margin to either side, which stays in the span of `within` that has it."""
+    spans = intersect(spans, within)
+    limits = within[span_index(within, spans[:, 0])]
+    wider = np.clip(spans + np.array([-margin, margin]), limits[:, :1], limits[:, 1:])
+    return union(wider, within[-1, 1])
+
+
+def grouped(channels: Iterable[tuple[_Key, Spans]]) -> list[tuple[list[_Key], Spans]]:
+    """From pairs of a channel and its spans, the groups of channels that have the same spans."""
+    groups: dict[bytes, tuple[list[_Key], Spans]] = {}
+    for channel, spans in channels:
+        groups.setdefault(spans.tobytes(), ([], spans))[0].append(channel)
+    return list(groups.values())

@@ -6,7 +6,7 @@ import statistics
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -129,11 +129,15 @@ def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
 
 
+def filled(column: pd.Series) -> pd.Series:
+    """The cells of a column of text that are not missing."""
+    return column[~column.map(is_missing).astype(bool)]
+
+
 def typed(column: pd.Series) -> pd.Series:
     """A column as numbers if every filled cell is one, however it is written; else as text."""
-    filled = column[[not is_missing(cell) for cell in column]]
-    numbers = column_of_numbers(filled)
-    return (filled if numbers is None else numbers).reindex(column.index)
+    numbers = column_of_numbers(cells := filled(column))
+    return (cells if numbers is None else numbers).reindex(column.index)
 
 
 def possible_rows(path: Path) -> Iterator[Rows]:
@@ -233,13 +237,13 @@ def _too_large(path: Path) -> InputError:
 
 def _sheets(path: Path) -> list[Rows]:
     is_excel = path.suffix.lower() in (".xlsx", ".xlsm")
-    read: Callable[[Path], list[Rows]] = _excel_sheets if is_excel else _other_sheets
+
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 if sum(part.file_size for part in archive.infolist()) > TABLE_BYTES:
                     raise _too_large(path)
-        return read(path)
+        return _excel_sheets(path) if is_excel else _other_sheets(path)
     except InputError:
         raise
     except Exception as error:  # a damaged file can fail anywhere inside its reader

@@ -16,9 +16,10 @@ from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._words import join_words
 from cfckit.io._annotation_files import StageList, fitting_seconds, from_mne, read_annotation_file
 from cfckit.io._annotations import (
-    BREAKS,
     append,
     are_of_sleep,
+    from_first_sample,
+    is_break,
     is_stage,
     revised,
     short_name,
@@ -144,7 +145,7 @@ def annotate_in_place(
 
 
 def _labels(marks: mne.Annotations) -> frozenset[str]:
-    return frozenset(str(text) for text in marks.description if not text.lower().startswith(BREAKS))
+    return frozenset(str(text) for text in marks.description if not is_break(text))
 
 
 def _on_own_axis(
@@ -222,12 +223,10 @@ def _add(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:
 def _rename(raw: mne.io.BaseRaw, names: dict[str, str]) -> None:
     if not names:
         return
-    marks = raw.annotations
-    is_named = np.array([text in names or text in names.values() for text in marks.description])
-    old = marks[is_named]
-    texts = [names.get(text, text) for text in old.description]
-    renamed = revised(old, onset=old.onset - raw.first_time, description=texts)
-    marks.delete(np.flatnonzero(is_named))
+    texts = raw.annotations.description
+    is_named = [text in names or text in names.values() for text in texts]
+    renamed = from_first_sample(raw, is_named, description=[names.get(t, t) for t in texts])
+    raw.annotations.delete(np.flatnonzero(is_named))
     append(raw, _joined(renamed))
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._channels import brain_channels, standard_name
+from cfckit.io._channels import brain_channels, standard_name, types_by_name
 from cfckit.io._inputs import as_signals
+from cfckit.io._notes import notes_of
 from cfckit.io._signals import Signals
 from cfckit.io._spans import indices
 from cfckit.preprocess._cleaning import channel_gaps, laid_out, replaced
@@ -61,7 +62,7 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
             f"{type(recording).__name__} lacks. Open a file with cfckit.read, or wrap an array in "
             "mne.io.RawArray."
         )
-    types = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
+    types = types_by_name(recording.info)
     kinds = {name: kind for name, kind in types.items() if kind in _ELECTRIC}
     wanted = _given(pairs, list(kinds)) if len(pairs) else neighbours(recording.info, kinds)
     if not wanted:
@@ -73,7 +74,7 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
         )
     signals = as_signals(recording, picks=[name for pair in wanted for name in pair])
     good = {signals.channels[row] for row in signals.live} - set(recording.info["bads"])
-    made = {pair_name(pair): pair for pair in wanted if good.issuperset(pair)}
+    made = {"-".join(map(label, pair)): pair for pair in wanted if good.issuperset(pair)}
     if not made:
         raise InputError(
             "Every bipolar pair has a bad or flat contact. Check the recording, or name other "
@@ -136,7 +137,7 @@ def _carry_marks(recording: Any, pairs: dict[str, Pair]) -> None:
     marks = getattr(recording, "annotations", None)
     if marks is None:
         return
-    types = zip(recording.ch_names, recording.get_channel_types(), strict=True)
+    types = types_by_name(recording.info).items()
     heirs = {name: [] if kind in _ELECTRIC else [name] for name, kind in types}
     for name, pair in pairs.items():
         for contact in pair:
@@ -152,8 +153,7 @@ def _carry_marks(recording: Any, pairs: dict[str, Pair]) -> None:
 
 def pairs_of(info: mne.Info) -> dict[str, Pair]:
     """The contacts behind each channel that `bipolar` made."""
-    notes = info.get("temp")
-    made = notes.get(_KEY, {}) if isinstance(notes, dict) else {}
+    made = notes_of(info).get(_KEY, {})
     return {name: pair for name, pair in made.items() if name in info["ch_names"]}
 
 
@@ -179,10 +179,6 @@ def label(name: str) -> str:
     """A contact's name without what an export adds: ``EEG G 01-Ref`` is ``G01``."""
     bare = re.sub(_DECORATION, "", name.strip(" ."), flags=re.IGNORECASE)
     return name if bare.isdigit() else re.sub(r" +(?=\d+$)", "", bare)
-
-
-def pair_name(pair: Pair) -> str:
-    return "-".join(map(label, pair))
 
 
 def split_pair(text: str, names: Sequence[str]) -> Pair | None:

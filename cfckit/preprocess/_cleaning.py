@@ -22,6 +22,7 @@ from cfckit.io._signals import Signals, find_gaps
 from cfckit.io._spans import (
     Spans,
     as_spans,
+    grouped,
     indices,
     intersect,
     runs,
@@ -186,20 +187,21 @@ def complete(signals: Signals) -> Array:
     return shared.data if is_live.all() else np.where(is_live[:, None], shared.data, 0)
 
 
-def replaced(recording: Any, signals: Signals, values: Array, gaps: Sequence[Spans]) -> Any:
-    """A copy with `values` in place of the samples of `signals`, and with these gaps."""
+def replaced(
+    recording: Any, signals: Signals, values: Array, gaps: Sequence[Spans] | None = None
+) -> Any:
+    """A copy with `values` in place of the samples of `signals`. By default their gaps stay."""
     report_gaps(signals, signals.live)
+    by_name = dict(zip(signals.channels, gaps or channel_gaps(signals), strict=True))
     with mne.use_log_level("error"):
-        copy = (
-            recording.copy() if isinstance(recording, mne.Evoked) else recording.copy().load_data()
-        )
+        copy = recording.copy()
+        if not isinstance(copy, mne.Evoked):
+            copy.load_data()
         if isinstance(copy, mne.io.BaseRaw):
-            annotate_gaps(copy, dict(zip(signals.channels, gaps, strict=True)))
+            annotate_gaps(copy, by_name)
         else:
-            marks, none = bad_spans_by_channel(copy), as_spans([])
-            unmarked = [
-                subtract(g, marks.get(n, none)) for n, g in zip(signals.channels, gaps, strict=True)
-            ]
+            bad, none = bad_spans_by_channel(copy), as_spans([])
+            unmarked = [subtract(spans, bad.get(name, none)) for name, spans in by_name.items()]
             blank_hidden_gaps(values, unmarked, signals)
         picks = [copy.ch_names.index(name) for name in signals.channels]
         return copy.apply_function(lambda _: laid_out(values, copy), picks, channel_wise=False)
@@ -229,12 +231,11 @@ def channel_gaps(signals: Signals) -> list[Spans]:
 def annotate_gaps(raw: mne.io.BaseRaw, gaps: dict[str, Spans]) -> None:
     """Annotate, in place, those of each channel's gaps that no annotation covers yet."""
     unbroken, marked = unbroken_spans(raw), bad_spans_by_channel(raw)
-    alike: dict[bytes, list[str]] = {}
-    for name, spans in gaps.items():
-        new = subtract(intersect(spans, unbroken), marked.get(name, as_spans([])))
-        alike.setdefault(new.tobytes(), []).append(name)
-    for spans_as_bytes, names in alike.items():
-        annotate_spans(raw, as_spans(np.frombuffer(spans_as_bytes, np.intp)), GAP, names)
+    for names, new in grouped(
+        (name, subtract(intersect(spans, unbroken), marked.get(name, as_spans([]))))
+        for name, spans in gaps.items()
+    ):
+        annotate_spans(raw, new, GAP, names)
 
 
 def blank_hidden_gaps(values: Array, gaps: Sequence[Spans], signals: Signals) -> None:

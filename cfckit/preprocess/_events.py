@@ -9,9 +9,9 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, unknown
 from cfckit.io._annotations import (
-    BREAKS,
     UNSELECTED,
     annotate_spans,
+    is_break,
     is_stage,
     short_name,
     unbroken_spans,
@@ -69,15 +69,14 @@ def select_events(
     >>> left_out.onset.tolist(), left_out.duration.tolist()
     ([0.0, 60.0], [30.0, 30.0])
     """
-    names = [str(name) for name in np.atleast_1d(events)]
     if isinstance(recording, mne.BaseEpochs):
-        chosen = _matching(names, list(recording.event_id))
+        chosen = _matching(events, list(recording.event_id))
         codes = [code for name, code in recording.event_id.items() if name in chosen]
         epochs = recording.copy().load_data()[np.isin(recording.events[:, 2], codes)]
         return epochs if span is None else epochs.crop(*span, verbose="error")
 
-    found = annotated_events(recording) + trigger_events(recording)
-    chosen = _matching(names, sorted({event.text for event in found}))
+    found = all_events(recording)
+    chosen = _matching(events, sorted({event.text for event in found}))
     kept, result = event_spans(recording, found, chosen, span), recording.copy()
     annotate_spans(result, complement(kept, recording.n_times), UNSELECTED)
     return result
@@ -120,10 +119,8 @@ def make_epochs(
         raise InputError(f"make_epochs takes a Raw, not a {type(raw).__name__}. Use select_events.")
     if np.shape(span) != (2,) or not span[0] < span[1]:
         raise InputError(f"span={span!r} is no span. Give a start and a later end, in seconds.")
-    found, rate = annotated_events(raw) + trigger_events(raw), raw.info["sfreq"]
-    chosen = _matching(
-        [str(name) for name in np.atleast_1d(events)], sorted({e.text for e in found})
-    )
+    found, rate = all_events(raw), raw.info["sfreq"]
+    chosen = _matching(events, sorted({e.text for e in found}))
     by_sample = {round(e.onset * rate): e for e in reversed(found) if e.text in chosen}
     samples, unbroken = np.array(sorted(by_sample)), unbroken_spans(raw)
     first, last = (samples + round(seconds * rate) for seconds in span)
@@ -147,14 +144,14 @@ def annotated_events(raw: mne.io.BaseRaw) -> list[Event]:
     return [
         Event(onset - raw.first_time, duration, str(text), extras)
         for onset, duration, text, extras in rows
-        if not text.lower().startswith(BREAKS)
+        if not is_break(text)
     ]
 
 
-def trigger_events(raw: mne.io.BaseRaw) -> list[Event]:
-    """The codes on the trigger channels. Where there are several, each is ``channel/code``."""
+def all_events(raw: mne.io.BaseRaw) -> list[Event]:
+    """`annotated_events`, and the triggers. Among several channels a code is ``channel/code``."""
     channels, rate = trigger_channels(raw.info), raw.info["sfreq"]
-    return [
+    return annotated_events(raw) + [
         Event(sample / rate, 0, f"{channel}/{code}" if len(channels) > 1 else code)
         for channel in channels
         for sample, code in code_onsets(raw.get_data([raw.ch_names.index(channel)])[0], channel)
@@ -174,9 +171,8 @@ def event_spans(
         elif duration > instant:
             seconds.append((onset, onset + duration))
         else:
-            seconds.append(
-                (onset, onsets[onsets > onset + instant].min(initial=raw.n_times / rate))
-            )
+            following = onsets[onsets > onset + instant].min(initial=raw.n_times / rate)
+            seconds.append((onset, following))
     spans = as_spans(np.clip(np.round(np.multiply(seconds, rate)), 0, raw.n_times))
     return union(spans[sizes(spans) > 0], raw.n_times)
 
@@ -222,8 +218,11 @@ def _short(tag: str) -> str:
     return _folded(short_name(tag))
 
 
-def _matching(names: list[str], known: list[str]) -> set[str]:
-    for name in names:
-        if not labels_tagged(name, known):
+def _matching(events: str | Sequence[str], known: list[str]) -> set[str]:
+    """The labels that match any of the user's `events`, each of which must match some."""
+    chosen = set()
+    for name in map(str, np.atleast_1d(events)):
+        if not (labels := labels_tagged(name, known)):
             raise unknown("event or annotation", name, known)
-    return {text for name in names for text in labels_tagged(name, known)}
+        chosen.update(labels)
+    return chosen

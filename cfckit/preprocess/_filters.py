@@ -15,7 +15,7 @@ from cfckit.io._annotations import bad_spans_by_channel, revised, unbroken_spans
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._loading import with_samples
-from cfckit.io._spans import Spans, as_spans, indices, subtract
+from cfckit.io._spans import Spans, as_spans, grouped, indices, subtract
 from cfckit.io._triggers import resampled_codes
 from cfckit.preprocess._cleaning import annotate_gaps, channel_gaps, filtered_spans, replaced
 
@@ -112,15 +112,12 @@ def apply_filter(recording: Any, sections: NDArray[Any]) -> Any:
         return recording.copy()
     signals = as_signals(recording, picks=names)
     unbroken, values = filtered_spans(recording, signals), signals.samples.copy()
-    alike: dict[bytes, list[int]] = {}
-    for row in signals.live:
-        alike.setdefault(signals.gaps[row].tobytes(), []).append(row)
-    for rows in alike.values():
-        for start, stop in subtract(unbroken, signals.gaps[rows[0]]):
+    for rows, gaps in grouped((row, signals.gaps[row]) for row in signals.live):
+        for start, stop in subtract(unbroken, gaps):
             padding = min(round(signals.sfreq), stop - start - 1)
             part = values[rows, start:stop]
             values[rows, start:stop] = scipy.signal.sosfiltfilt(sections, part, padlen=padding)
-    return replaced(recording, signals, values, channel_gaps(signals))
+    return replaced(recording, signals, values)
 
 
 def resample(recording: Any, *, sfreq: float) -> Any:
@@ -169,7 +166,7 @@ def _with_nan_in_gaps(epochs: Any, names: list[str]) -> Any:
     values = signals.samples.copy()
     for row, gaps in zip(values, signals.gaps, strict=True):
         row[indices(gaps)] = np.nan
-    return replaced(epochs, signals, values, channel_gaps(signals))
+    return replaced(epochs, signals, values)
 
 
 def _trigger_rows(info: mne.Info) -> list[int]:
@@ -190,16 +187,14 @@ def _resampled_epochs(epochs: Any, sfreq: float) -> Any:
 
 
 def _resampled_channels(raw: mne.io.BaseRaw, ratio: Fraction) -> NDArray[Any]:
-    data, unbroken, marks = raw.get_data(), unbroken_spans(raw), bad_spans_by_channel(raw)
-    alike: dict[bytes, list[int]] = {}
-    triggers = _trigger_rows(raw.info)
-    for row, name in enumerate(raw.ch_names):
-        if row not in triggers:
-            good = subtract(unbroken, marks.get(name, as_spans([])))
-            alike.setdefault(good.tobytes(), []).append(row)
-    result = np.empty((len(data), round(data.shape[1] * ratio)))
-    for spans, rows in alike.items():
-        result[rows] = _resampled(data[rows], as_spans(np.frombuffer(spans, np.intp)), ratio)
+    data, unbroken, bad = raw.get_data(), unbroken_spans(raw), bad_spans_by_channel(raw)
+    triggers, result = _trigger_rows(raw.info), np.empty((len(data), round(data.shape[1] * ratio)))
+    for rows, spans in grouped(
+        (row, subtract(unbroken, bad.get(name, as_spans([]))))
+        for row, name in enumerate(raw.ch_names)
+        if row not in triggers
+    ):
+        result[rows] = _resampled(data[rows], spans, ratio)
     is_constant = (data == data[:, :1]).all(axis=1)
     result[is_constant] = data[is_constant, :1]
     for row in triggers:

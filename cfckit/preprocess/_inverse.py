@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, unknown, warn
-from cfckit.io._annotations import BREAKS, revised
+from cfckit.io._annotations import from_first_sample, is_break
 from cfckit.io._channels import matched_names
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._notes import copy_time_axes
@@ -24,6 +24,7 @@ from cfckit.preprocess._cleaning import (
     mixed,
     transformed,
 )
+from cfckit.preprocess._spatial import principal_filter
 
 _MOST_NODES = 1000
 
@@ -86,9 +87,7 @@ def minimum_norm(
     covariance, filters = np.atleast_2d(np.cov(complete(signals))), {}
     for name, rows in _members(nodes, names).items():
         weights = estimate.data[rows].reshape(-1, len(sensors))
-        direction = np.linalg.eigh(weights @ covariance @ weights.T)[1][:, -1]
-        direction *= np.sign(direction[np.abs(direction).argmax()])
-        filters[name] = direction @ weights / np.sqrt(len(rows))
+        filters[name] = principal_filter(weights, covariance) / np.sqrt(len(rows))
     values, gaps = transformed(signals, functools.partial(mixed, np.array(list(filters.values()))))
     report_gaps(signals, signals.live)
     is_raw = isinstance(recording, mne.io.BaseRaw)
@@ -98,13 +97,9 @@ def minimum_norm(
     result.info["description"] = recording.info["description"]
     if is_raw:
         # Bad segments that name sensors have become the gaps of the nodes.
-        marks = recording.annotations
-        named = zip(marks.ch_names, marks.description, strict=True)
-        marks = marks[
-            np.array([not own or not text.lower().startswith(BREAKS) for own, text in named], bool)
-        ]
-        onsets = marks.onset - recording.first_time
-        result.set_annotations(revised(marks, onset=onsets, ch_names=None))
+        named = zip(recording.annotations.ch_names, recording.annotations.description, strict=True)
+        keep = [not (channels and is_break(text)) for channels, text in named]
+        result.set_annotations(from_first_sample(recording, keep, ch_names=[()] * len(keep)))
         annotate_gaps(result, dict(zip(filters, gaps, strict=True)))
         copy_time_axes(recording, result)
     else:
@@ -123,7 +118,7 @@ def _kernel(
 ) -> Any:
     """The inverse of a unit signal at each sensor in turn, which is the filter of each vertex.
 
-    `spellings` gives the forward model's name for each sensor, since reading a file mends them.
+    `spellings` gives the forward model's name for each sensor, since `read` standardises names.
     """
     with mne.use_log_level("error"):
         unit = mne.EvokedArray(np.eye(info["nchan"]), info)

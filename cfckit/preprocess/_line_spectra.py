@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cfckit.io._signals import Signals
-from cfckit.io._spans import Spans, sizes, span_index, spread, subtract, typical_size
+from cfckit.io._spans import sizes, span_index, spread, typical_size
 
 Array = NDArray[Any]
 
@@ -60,7 +60,7 @@ class Segments:
     @classmethod
     def of(cls, signals: Signals) -> Self:
         """About 30 or more, as long as the usual channel's gaps allow."""
-        usable = [_usable(signals, row) for row in signals.live]
+        usable = [signals.usable(row) for row in signals.live]
         shortest, longest = (seconds * signals.sfreq for seconds in _SECONDS)
         wanted = np.clip(np.median([sizes(own).sum() for own in usable]) / 16, shortest, longest)
         size = max(2, int(min(wanted, np.median([typical_size(own) for own in usable]))))
@@ -79,7 +79,7 @@ class Segments:
 
     def are_clear(self, row: int) -> NDArray[np.bool_]:
         """Which of them meet no gap of this channel."""
-        usable = _usable(self.signals, row)
+        usable = self.signals.usable(row)
         home = span_index(usable, self.starts)
         return (home >= 0) & (self.starts + self.size <= usable[home, 1])
 
@@ -173,10 +173,6 @@ class Partners:
                 at = self._segments.bin_of(line.frequency)
                 spectra[:, at - MAIN_LOBE - 1 : at + MAIN_LOBE + 2] = 0
         return spectra
-
-
-def _usable(signals: Signals, row: int) -> Spans:
-    return subtract(signals.unbroken, signals.gaps[row])
 
 
 def lines_in(spectra: Array, seconds: float) -> list[Line]:

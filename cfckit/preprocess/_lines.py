@@ -19,7 +19,7 @@ from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
 from cfckit.io._signals import Signals
 from cfckit.io._spans import Spans, indices, sizes, subtract
-from cfckit.preprocess._cleaning import channel_gaps, filtered_spans, replaced
+from cfckit.preprocess._cleaning import filtered_spans, replaced
 from cfckit.preprocess._line_spectra import FEWEST_SEGMENTS, NOISE, Partners, Segments, lines_in
 
 COLUMNS = ["channel", "frequency", "height", "smoothing", "kind"]
@@ -168,8 +168,7 @@ def _lines_of(signals: Signals) -> Iterator[tuple[str, float, float, float, str]
             yield from _lines_of(signals.only([row]))
     partners = Partners(segments, lines)
     for row in (row for row in lines if lines[row]):
-        spans = subtract(signals.unbroken, signals.gaps[row])
-        blocks = Blocks(signals.samples[row], spans, signals.sfreq)
+        blocks = Blocks(signals.samples[row], signals.usable(row), signals.sfreq)
         smoothings = {}
         # A weaker line's window would otherwise widen to take in a stronger neighbour.
         for line in sorted(lines[row], key=lambda line: -line.height):
@@ -215,7 +214,7 @@ def remove_lines(recording: Any, *, lines: pd.DataFrame | None = None) -> Any:
             for frequency, smoothing in zip(own["frequency"], own["smoothing"], strict=True):
                 blocks.subtract(frequency, smoothing)
         blocks.write_to(values[row])
-    return replaced(recording, signals, values, channel_gaps(signals))
+    return replaced(recording, signals, values)
 
 
 def _conjugate_parts(rows: Array) -> Array:

@@ -30,9 +30,9 @@ from cfckit.io._spans import (
     intersect,
     joined,
     sizes,
-    span_index,
     subtract,
     union,
+    widened,
 )
 
 _SCRAP_SECONDS = 1.0
@@ -131,7 +131,7 @@ def reject(
     for name in brain_channels(recording.info):
         signals = as_signals(recording, picks=[name])
         if signals.live:
-            usable[name] = subtract(signals.unbroken, signals.gaps[0])
+            usable[name] = signals.usable(0)
             analysed[name] = signals.good(0)
             hits[name] = _hits(signals, usable[name], threshold, peak_to_peak, margin)
     if not any(map(len, hits.values())):
@@ -180,10 +180,8 @@ def _hits(
     values, sfreq = signals.samples[0], signals.sfreq
 
     def search(stretches: Spans) -> Spans:
-        cells = find_artefacts(values, stretches, sfreq, threshold, limit)
-        homes, reach = stretches[span_index(stretches, cells[:, 0])], round(margin * sfreq)
-        wider = np.clip(cells + np.array([-reach, reach]), homes[:, :1], homes[:, 1:])
-        return union(wider, len(values))
+        found = find_artefacts(values, stretches, sfreq, threshold, limit)
+        return widened(found, round(margin * sfreq), within=stretches)
 
     # A seizure dwarfs the signal around it, so it is held against its own usual peak instead.
     hits = [

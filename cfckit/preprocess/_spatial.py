@@ -11,7 +11,7 @@ from pydantic import Field
 from scipy.spatial.distance import cdist
 
 from cfckit.core._errors import AnalysisWarning, InputError, check_choice, listing, warn
-from cfckit.io._channels import brain_channels
+from cfckit.io._channels import brain_channels, types_by_name
 from cfckit.io._inputs import as_signals
 from cfckit.io._signals import Signals
 from cfckit.io._spans import joined
@@ -105,7 +105,7 @@ def reference(recording: Any, *, channel: str = "Cz") -> Any:
     >>> np.allclose(averaged.get_data(), [wave, -wave, 0 * wave])
     True
     """
-    kinds = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
+    kinds = types_by_name(recording.info)
     names = [name for name in brain_channels(recording.info) if kinds[name] == "eeg"]
     if names:
         lost = unusable_rows(as_signals(recording, picks=names))
@@ -119,12 +119,6 @@ def reference(recording: Any, *, channel: str = "Cz") -> Any:
         )
     row = [names.index(channel)]
     return changed(recording, lambda x: x - x[row], names).drop_channels([channel])
-
-
-def axial_sensors(info: Any) -> list[str]:
-    """The magnetometers and axial gradiometers, unless the system has planar ones already."""
-    kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
-    return [n for n in brain_channels(info) if kinds[n] == "mag" and "grad" not in kinds.values()]
 
 
 def planar_gradients(recording: Any) -> Any:
@@ -147,8 +141,9 @@ def planar_gradients(recording: Any) -> Any:
         neighbours in T/m, whose sign is arbitrary. Without such channels, or if the system has
         planar gradiometers already, nothing changes.
     """
-    names = axial_sensors(recording.info)
-    if not names:
+    kinds = types_by_name(recording.info)
+    names = [name for name in brain_channels(recording.info) if kinds[name] == "mag"]
+    if not names or "grad" in kinds.values():
         return recording.copy()
     places = np.array([recording.info["chs"][recording.ch_names.index(n)]["loc"] for n in names])
     points, normals = places[:, :3], places[:, 9:12]
@@ -167,9 +162,14 @@ def planar_gradients(recording: Any) -> Any:
         near = (distances[sensor] <= reach[sensor]) / distances[sensor] ** 2
         both = np.array([x, np.cross(z, x)]) @ (points - points[sensor]).T * near
         both[:, sensor] = -both.sum(axis=1)
-        direction = np.linalg.eigh(both @ covariance @ both.T)[1][:, -1]
-        weights[sensor] = direction * np.sign(direction[np.abs(direction).argmax()]) @ both
+        weights[sensor] = principal_filter(both, covariance)
     return changed(recording, lambda values: mixed(weights, values), names)
+
+
+def principal_filter(filters: NDArray[Any], covariance: NDArray[Any]) -> NDArray[Any]:
+    """The mixture of these spatial filters whose output has the most variance."""
+    direction = np.linalg.eigh(filters @ covariance @ filters.T)[1][:, -1]
+    return direction * np.sign(direction[np.abs(direction).argmax()]) @ filters
 
 
 def orthogonalize(recording: Any) -> Any:
@@ -252,7 +252,7 @@ def ica(
     check_choice("rule", rule, ("outliers", "heart_and_eyes", "blinks"))
     raw = join_epochs(recording) if isinstance(recording, mne.BaseEpochs) else recording
     names, sfreq = _live(as_signals(raw)), raw.info["sfreq"]
-    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    kinds = types_by_name(raw.info)
     wanted = ("eog", "ecg") if rule == "heart_and_eyes" else ("eog",)
     references = [name for name in kinds if kinds[name] in wanted and name not in raw.info["bads"]]
     references = _live(as_signals(raw, picks=references)) if references else []

@@ -1,5 +1,6 @@
 """The files of EEG systems that MNE reads, held against their headers."""
 
+import math
 import re
 import struct
 from pathlib import Path
@@ -14,6 +15,7 @@ from cfckit_builtin.readers._files import (
     cut_short,
     enclosing,
     first_bytes,
+    header_bytes,
     in_lower_case,
     main_of,
     warn,
@@ -54,17 +56,14 @@ def read_ant(path: Path) -> Any:
 
 def read_neuroscan(path: Path) -> Any:
     """Neuroscan's continuous files, of 16 or 32 bits."""
-    head, size = first_bytes(path, 900), path.stat().st_size
-    if not head.startswith(b"Version"):
+    if first_bytes(path, 7) != b"Version":
         raise cfckit.InputError(
             f"{path} does not begin like a .cnt file of Neuroscan or of ANT. Check that the file "
             "is whole, and that its suffix matches its format."
         )
-    if len(head) < 900 or size <= struct.unpack_from("<I", head, 886)[0]:  # the events come last
+    count, n_times, events_at = struct.unpack_from("<370xH492xi18xI", header_bytes(path, 900))
+    if path.stat().st_size <= events_at:  # the events come last
         raise cut_short(path)
-    (count,), (n_times,), (events_at,) = (
-        struct.unpack_from(code, head, at) for code, at in (("<H", 370), ("<i", 864), ("<I", 886))
-    )
     start = 900 + 75 * count
     width = (events_at - start) / (count * n_times) if n_times > 0 else 0
     if width not in (2, 4):
@@ -108,16 +107,10 @@ def _is_simple_binary(path: Path) -> bool:
 def read_curry(path: Path) -> Any:
     """Compumedics Curry 7 to 9."""
     facts = _facts(_part(path, *_CURRY_HEADERS))
-    count, n_times, n_trials = (
-        int(facts.get(new, facts.get(old, "1")))
-        for new, old in (
-            ("numchannels", "num_channels"),
-            ("numsamples", "num_samples"),
-            ("numtrials", "num_trials"),
-        )
-    )
+    keys = ("channels", "samples", "trials")  # older versions spell them with an underscore
+    size = math.prod(int(facts.get(f"num{key}", facts.get(f"num_{key}", "1"))) for key in keys)
     is_text = "ASCII" in facts.get("data_format", "") or facts.get("dataformat") == "1"
-    size = count * n_times * n_trials
+
     cfckit.reading.check_memory(24 * size, path.name, "Export a part of it.")
     if len(path.read_bytes().split()) < size if is_text else path.stat().st_size < 4 * size:
         raise cut_short(path)
@@ -148,7 +141,7 @@ def read_persyst(path: Path) -> Any:
     frame = int(facts["waveformcount"]) * (4 if facts.get("datatype") == "7" else 2)
     if data.is_file() and (data.stat().st_size - int(facts.get("headerlength", 0))) % frame:
         raise cut_short(data)
-    return in_lower_case(mne.io.read_raw_persyst, path, [data] * data.is_file())
+    return in_lower_case(mne.io.read_raw_persyst, path, [data] if data.is_file() else [])
 
 
 def read_eximia(path: Path) -> Any:

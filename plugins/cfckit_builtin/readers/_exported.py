@@ -41,16 +41,12 @@ def by_rate(
     events: Sequence[_runs.Event],
     path: Path,
     start: datetime | None = None,
+    pauses: Array | None = None,
 ) -> list[Samples]:
-    """Each run of channels at one rate. `start` is the date at time 0 of their clock."""
+    """Each run of channels at one rate. `start` and `pauses` are as in `as_samples`."""
     streams = [_stream(channel) for channel in channels if any(map(len, channel.blocks))]
-    parts = as_samples(streams, events, path, start) if streams else []
+    parts = as_samples(streams, events, path, start, pauses) if streams else []
     return [dataclasses.replace(part, values=part.values[:, :]) for part in parts]
-
-
-def with_pauses(parts: Sequence[Samples], pauses: Array) -> list[Samples]:
-    """For blocks that lie on a made-up clock, because some pauses are of unknown length."""
-    return [dataclasses.replace(part, pauses=pauses.tolist()) for part in parts]
 
 
 def _stream(channel: Channel) -> Stream:

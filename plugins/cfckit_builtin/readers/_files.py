@@ -7,7 +7,7 @@ import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,13 @@ _OTHER_SESSIONS = re.compile(r".*\.ncs|info\.rh[ds]|record ?node ?\d+")
 def first_bytes(path: Path, count: int) -> bytes:
     with path.open("rb") as file:
         return file.read(count)
+
+
+def header_bytes(path: Path, count: int) -> bytes:
+    """`first_bytes` of a file that must have so many."""
+    if path.stat().st_size < count:
+        raise cut_short(path)
+    return first_bytes(path, count)
 
 
 def beside(path: Path, *suffixes: str) -> Path | None:
@@ -60,25 +67,19 @@ def enclosing(suffix: str) -> Callable[[Path], Path | None]:
     return locate
 
 
-@contextlib.contextmanager
-def with_lower_case_suffix(path: Path, others: Iterable[Path] = ()) -> Iterator[Path]:
-    """The path itself, or a stand-in beside the files of the same stem and the `others`."""
+def in_lower_case(read: Callable[[Path], Any], path: Path, others: Iterable[Path] = ()) -> Any:
+    """Open a file with one of MNE's readers that insist on a suffix in lower case.
+
+    If need be it reads a stand-in, beside those for the files of the same stem and the `others`.
+    """
     if path.suffix == path.suffix.lower():
-        yield path
-        return
+        return read(path)
     alike = [p for p in path.parent.iterdir() if p.stem.casefold() == path.stem.casefold()]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         for source in {*alike, *others}:
             for target in {source.name, source.stem + source.suffix.lower()}:
                 _stand_in(source, Path(name, target))
-        yield Path(name, path.stem + path.suffix.lower())
-
-
-def in_lower_case(read: Callable[[Path], Any], path: Path, others: Iterable[Path] = ()) -> Any:
-    """Open a file with one of MNE's readers that insist on a suffix in lower case."""
-    with with_lower_case_suffix(path, others) as readable:
-        recording = read(readable)
-        return recording if readable == path else loaded(recording, path)
+        return loaded(read(Path(name, path.stem + path.suffix.lower())), path)
 
 
 def loaded(recording: Any, path: Path) -> Any:

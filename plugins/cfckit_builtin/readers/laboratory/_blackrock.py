@@ -11,7 +11,7 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import Samples, as_text
-from cfckit_builtin.readers._files import beside, cut_short, first_bytes, main_of
+from cfckit_builtin.readers._files import beside, cut_short, first_bytes, header_bytes, main_of
 from cfckit_builtin.readers.laboratory import _disk, _runs
 from cfckit_builtin.readers.laboratory._streams import (
     Channel,
@@ -81,21 +81,17 @@ def _without_copies(headers: dict[str, _Header]) -> dict[str, list[int]]:
     }
 
 
-def _head(path: Path, size: int) -> bytes:
-    if path.stat().st_size < size:
-        raise cut_short(path)
-    return first_bytes(path, size)
-
-
 def _header(path: Path) -> _Header:
-    if (kind := _head(path, 8)) == b"NEURALSG":
+    if (kind := header_bytes(path, 8)) == b"NEURALSG":
         return _old_header(path)
     if kind not in (b"NEURALCD", b"BRSMPGRP"):
         raise cfckit.InputError(f"{path} does not begin like an NSx file. Check what wrote it.")
-    _, major, _, size, period, resolution, date, count = _BASIC.unpack(_head(path, _BASIC.size))
+    _, major, _, size, period, resolution, date, count = _BASIC.unpack(
+        header_bytes(path, _BASIC.size)
+    )
     if not count:
         raise no_signal(path)
-    described = _head(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
+    described = header_bytes(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
     electrodes = []
     for number, label, low, high, bottom, top, text, *corners in _CHANNEL.iter_unpack(described):
         name, unit = _disk.text_of(label) or f"chan{number}", _disk.text_of(text)
@@ -117,29 +113,26 @@ def _origin(date: bytes) -> datetime | None:
 
 def _old_header(path: Path) -> _Header:
     """Version 2.1 has no names, and leaves the gains to the .nev file."""
-    period, count = struct.unpack_from("<II", _head(path, 32), 24)
-    numbers = struct.unpack_from(f"<{count}I", _head(path, 32 + 4 * count), 32)
+    period, count = struct.unpack_from("<II", header_bytes(path, 32), 24)
+    numbers = struct.unpack_from(f"<{count}I", header_bytes(path, 32 + 4 * count), 32)
     events = _events_file(path)
     nanovolts = _old_gains(events) if events else {}
     electrodes = []
     for number in numbers:
-        name, kind = (
-            (f"chan{number}", "seeg") if number <= 128 else (f"ainp{number - 128}", "input")
-        )
+        name = f"chan{number}" if number <= 128 else f"ainp{number - 128}"
+        kind = "seeg" if number <= 128 else "input"
         channel = Channel(name, "nV" if number in nanovolts else None, kind)
         electrodes.append(_Electrode(number, channel, nanovolts.get(number, 1)))
     return _Header(path, 32 + 4 * count, _TICKS / period, electrodes)
 
 
 def _old_gains(path: Path) -> dict[int, float]:
-    count = _EVENTS.unpack(_head(path, _EVENTS.size))[-1]
-    entries = struct.iter_unpack(
-        "<8sH2xH18x", _head(path, _EVENTS.size + 32 * count)[_EVENTS.size :]
-    )
+    count = _EVENTS.unpack(header_bytes(path, _EVENTS.size))[-1]
+    described = header_bytes(path, _EVENTS.size + 32 * count)[_EVENTS.size :]
     # The 152,588 nV of an analogue input overflow the field's 16 bits.
     return {
         number: 5e9 / 32767 if gain == 21516 else gain
-        for kind, number, gain in entries
+        for kind, number, gain in struct.iter_unpack("<8sH2xH18x", described)
         if kind == b"NEUEVWAV"
     }
 
@@ -158,7 +151,7 @@ def _stream(header: _Header, rows: list[int]) -> Stream:
 
 
 def _stamps_each_sample(header: _Header) -> bool:
-    return struct.unpack_from("<I", _head(header.path, header.size + 13), header.size + 9) == (1,)
+    return header_bytes(header.path, header.size + 13)[-4:] == (1).to_bytes(4, "little")
 
 
 def _stamped_samples(header: _Header) -> tuple[_runs.Runs, _disk.Source]:
@@ -199,7 +192,7 @@ def _events_file(path: Path) -> Path | None:
 
 def _events(path: Path) -> list[_runs.Event]:
     """The digital and serial inputs and the comments, since the clock's last restart."""
-    _, major, minor, size, width, resolution, _ = _EVENTS.unpack(_head(path, _EVENTS.size))
+    _, major, minor, size, width, resolution, _ = _EVENTS.unpack(header_bytes(path, _EVENTS.size))
     stamp = np.dtype("<u8" if major >= 3 else "<u4")
     dtype = np.dtype([("time", stamp), ("id", "<u2"), ("body", f"V{width - stamp.itemsize - 2}")])
     events: list[_runs.Event] = []

@@ -1,7 +1,6 @@
 """Neurodata Without Borders: an ElectricalSeries, with the file's tables of intervals."""
 
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -142,16 +141,12 @@ def _clock(stamps: Any, path: Path) -> tuple[float, _runs.Runs]:
         raise cfckit.InputError(f"The timestamps in {path} do not rise. Export it again.")
     rounding = float(np.spacing(stamps[-1])) if stamps.dtype.kind == "f" else 0
     tolerance = max(step / 2, 3 * np.quantile(np.abs(steps - step), 0.9), 2 * rounding)
-    runs = _runs.stamped_runs(_pieces(stamps), 1 / step, tolerance, path.name)
+    pieces = (stamps[at : at + _STAMPS_AT_ONCE] for at in range(0, len(stamps), _STAMPS_AT_ONCE))
+    runs = _runs.stamped_runs(pieces, 1 / step, tolerance, path.name)
     seconds = (runs.ends - runs.starts - step).sum()
     rate = float((runs.sizes - 1).sum() / seconds)
     is_whole = abs(round(rate) / rate - 1) < 1e-6 + len(runs.sizes) * rounding / seconds
     return round(rate) if is_whole else float(f"{rate:.9g}"), runs
-
-
-def _pieces(stamps: Any) -> Iterator[NDArray[Any]]:
-    for start in range(0, len(stamps), _STAMPS_AT_ONCE):
-        yield stamps[start : start + _STAMPS_AT_ONCE]
 
 
 def _channels(region: Any, path: Path) -> list[Channel]:

@@ -1,6 +1,5 @@
 """Open Ephys: a session's folder, with its Record Nodes, experiments and recordings."""
 
-import dataclasses
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -64,8 +63,7 @@ def _joined(takes: Sequence[Take], path: Path) -> list[Samples]:
             events[name] += [event._replace(time=event.time + shift) for event in inside]
     source = _disk.joined([own.source for own in opened], [np.sum(own.sizes) for own in runs])
     stream = Stream(takes[0].channels, takes[0].rate, _runs.in_succession(runs), source)
-    parts = as_samples([stream], _runs.told_apart(events), path, opened[0].date)
-    return [dataclasses.replace(part, pauses=pauses[:-1]) for part in parts]
+    return as_samples([stream], _runs.told_apart(events), path, opened[0].date, pauses[:-1])
 
 
 def _node(folder: Path) -> str:

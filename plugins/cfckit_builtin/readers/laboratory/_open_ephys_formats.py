@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cfckit
-from cfckit_builtin.readers._files import cut_short, first_bytes, names_in, warn
+from cfckit_builtin.readers._files import cut_short, first_bytes, header_bytes, names_in, warn
 from cfckit_builtin.readers.laboratory import _disk, _runs
 from cfckit_builtin.readers.laboratory._disk import Source
 from cfckit_builtin.readers.laboratory._runs import Event, Runs, date_or_none
@@ -150,7 +150,8 @@ def _open_binary(recording: Path, facts: _Facts, structure: _Facts) -> Opened:
     gains = [channel["bit_volts"] for channel in facts["channels"]]
     sources, events = structure.get("events", []), {}
     folders = [own["folder_name"].strip("/") for own in sources]
-    for name, own in zip(_runs.distinct(list(map(_name, sources)), folders), sources, strict=True):
+    names = _runs.distinct(list(map(_name, sources)), folders)
+    for name, own in zip(names, sources, strict=True):
         events[name] = _binary_events(
             recording, own, _device(own, structure["continuous"]), facts, runs
         )
@@ -302,9 +303,7 @@ def _origin(stem: str, channel: str) -> tuple[int, str]:
 
 
 def _header(path: Path) -> dict[str, str]:
-    head = first_bytes(path, _HEADER)
-    if len(head) < _HEADER:
-        raise cut_short(path)
+    head = header_bytes(path, _HEADER)
     facts = dict(re.findall(r"header\.(\w+) *= *'?(.*?)'?;", cfckit.reading.as_text(head)))
     if not facts.keys() >= {"sampleRate", "bitVolts"}:
         raise cfckit.InputError(f"{path} does not begin like a file of Open Ephys. Copy it again.")

@@ -14,7 +14,7 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import cut_short, first_bytes
+from cfckit_builtin.readers._files import cut_short, first_bytes, header_bytes
 from cfckit_builtin.readers.laboratory import _disk, _runs
 from cfckit_builtin.readers.laboratory._streams import (
     Channel,
@@ -77,18 +77,14 @@ def read_plexon(path: Path, *, variable: str | None = None) -> list[Samples]:
 
 
 def _header(path: Path) -> _Header:
-    head = first_bytes(path, _HEADER.size)
-    if not head.startswith(b"PLEX"):
+    if first_bytes(path, 4) != b"PLEX":
         raise cfckit.InputError(f"{path} does not begin like a .plx file. Check what wrote it.")
-    if len(head) < _HEADER.size:
-        raise cut_short(path)
+    head = header_bytes(path, _HEADER.size)
     version, ticks, n_spike, n_event, n_slow, *date, bits, full_scale, counts = _HEADER.unpack(head)
     events_at = _HEADER.size + n_spike * _SPIKE_CHANNEL_BYTES
     slow_at = events_at + n_event * _EVENT_CHANNEL.size
     size = slow_at + n_slow * _SLOW_CHANNEL.size
-    if path.stat().st_size < size:
-        raise cut_short(path)
-    head, claimed = first_bytes(path, size), dict(enumerate(np.frombuffer(counts, "<i4").tolist()))
+    head, claimed = header_bytes(path, size), dict(enumerate(np.frombuffer(counts, "<i4").tolist()))
     named = _EVENT_CHANNEL.iter_unpack(head[events_at:slow_at])
     step = full_scale / 2 ** (bits - 1) if version >= 103 else 5000 / 2048  # mV at the converter
     channels = {}
@@ -108,9 +104,8 @@ def _scanned(path: Path, header: _Header) -> tuple[dict[int, "array[int]"], list
     with path.open("rb") as file:
         while at + _BLOCK.size <= end:
             file.seek(at)
-            kind, upper, lower, number, value, n_waves, n_words = _BLOCK.unpack(
-                file.read(_BLOCK.size)
-            )
+            lead = file.read(_BLOCK.size)
+            kind, upper, lower, number, value, n_waves, n_words = _BLOCK.unpack(lead)
             tick, size = (upper << 32) + lower, n_waves * n_words
             if kind == _SAMPLES and size:
                 blocks[number].extend((tick, at + _BLOCK.size, size))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import cut_short
+from cfckit_builtin.readers._files import cut_short, header_bytes
 from cfckit_builtin.readers.laboratory import _disk, _runs
 from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
@@ -62,14 +62,12 @@ def read_spike2(path: Path) -> list[Samples]:
 
 def _parsed(file: BinaryIO, path: Path) -> tuple[float, datetime | None, list[_Channel]]:
     """The seconds in a tick, the date at tick 0, and the channels that hold anything."""
-    if len(head := file.read(_HEADER.size)) < _HEADER.size:
-        raise cut_short(path)
+    head = header_bytes(path, _HEADER.size)
     version, per_tick, per_conversion, count, base, hundredths, *date = _HEADER.unpack(head)
     if not 1 <= version <= 9:
         raise cfckit.InputError(f"{path} does not begin like a Spike2 file. Check what wrote it.")
-    if path.stat().st_size < _HEADER.size + count * _CHANNEL.size:
-        raise cut_short(path)
-    rows, channels = list(_CHANNEL.iter_unpack(file.read(count * _CHANNEL.size))), []
+    described = header_bytes(path, _HEADER.size + count * _CHANNEL.size)[_HEADER.size :]
+    rows, channels = list(_CHANNEL.iter_unpack(described)), []
     if version < 3:  # the waveforms took turns, and their divisors do not count that
         per_conversion *= sum(row[7] == _WAVE for row in rows)
     for number, row in enumerate(rows, 1):

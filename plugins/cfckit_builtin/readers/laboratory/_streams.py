@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import cfckit
 from cfckit.reading import Samples
@@ -62,11 +62,16 @@ class _Stacked:
 
 
 def as_samples(
-    streams: Sequence[Stream], events: Sequence[Event], path: Path, start: datetime | None = None
+    streams: Sequence[Stream],
+    events: Sequence[Event],
+    path: Path,
+    start: datetime | None = None,
+    pauses: ArrayLike | None = None,
 ) -> list[Samples]:
     """What a reader returns. The fastest and then longest stream of the brain sets the pauses.
 
-    `start` is the date at time 0 of the streams' clock.
+    `start` is the date at time 0 of the streams' clock. Where that clock is made up, because some
+    pauses are of unknown length, `pauses` has the seconds of each.
     """
     if not streams:
         raise no_signal(path)
@@ -98,7 +103,7 @@ def as_samples(
                 passbands=[channel.passband for channel in channels],
                 bads=[row for row, channel in enumerate(channels) if channel.is_bad],
                 breaks=bounds[:-1][is_filled][1:].tolist(),
-                pauses=(starts[1:] - ends[:-1]).tolist(),
+                pauses=np.asarray(starts[1:] - ends[:-1] if pauses is None else pauses).tolist(),
                 start=start and start + timedelta(seconds=starts[0]),
                 tmins=(starts - leader.runs.starts[0]).tolist(),
                 annotations=annotations,
@@ -129,16 +134,13 @@ def _aligned(stream: Stream, runs: Runs, sizes: NDArray[np.int64]) -> Source:
     absent, nothing = 0, _nothing(len(stream.channels))
     for run, (start, end, size) in enumerate(zip(runs.starts, runs.ends, sizes, strict=True)):
         done = 0
-        for part in (
-            [run] if is_in_step else np.flatnonzero((own.starts < end) & (own.ends > start))
-        ):
+        during = [run] if is_in_step else np.flatnonzero((own.starts < end) & (own.ends > start))
+        for part in during:
             lag = (own.starts[part] - start) * stream.rate
             lag = round(lag) if abs(lag) >= 1 else 0  # one converter takes its channels in turn
             first, last = max(done, lag), min(size, lag + own.sizes[part])
-            first, last = (
-                (done if first - done <= _SLACK else first),
-                (size if size - last <= _SLACK else last),
-            )
+            first = done if first - done <= _SLACK else first
+            last = size if size - last <= _SLACK else last
             if first < last:
                 held = _held(stream.source, bounds[part], bounds[part + 1], first - lag)
                 parts += [(nothing, first - done), (held, last - first)]
@@ -218,10 +220,8 @@ def _unsuitability(rate: float, passband: Passband) -> tuple[float, ...]:
 
 
 def tell_of_high_passes(channels: Sequence[Channel], types: Sequence[str]) -> None:
-    pairs = zip(channels, types, strict=True)
-    if cut := [
-        channel for channel, kind in pairs if kind in BRAIN and channel.passband[0] > _THETA
-    ]:
+    of_brain = itertools.compress(channels, (kind in BRAIN for kind in types))
+    if cut := [channel for channel in of_brain if channel.passband[0] > _THETA]:
         warn(
             f"{cut[0].name} was recorded through a high-pass of {cut[0].passband[0]:g} Hz, so it "
             f"lacks the slow rhythms ({len(cut)} of {len(channels)} channels do). For their phase, "

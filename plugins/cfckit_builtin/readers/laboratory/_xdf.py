@@ -79,7 +79,8 @@ def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
 
 def _by_name(streams: Sequence[Outline]) -> dict[str, Outline]:
     names = [stream.name for stream in streams]
-    return {s.name if names.count(s.name) == 1 else f"{s.name}-{s.number}": s for s in streams}
+    numbered = (f"{stream.name}-{stream.number}" for stream in streams)
+    return dict(zip(_runs.distinct(names, numbered), streams, strict=True))
 
 
 def _holds_markers(stream: Outline) -> bool:

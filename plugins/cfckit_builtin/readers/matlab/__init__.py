@@ -4,14 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import cfckit
+from cfckit_builtin.readers.matlab import _bare, _exports, _fieldtrip
 
 
 def read_matlab(
     path: Path, *, channel_names: list[str] | None = None, variable: str | None = None
 ) -> Any:
     """MATLAB (v5, v7.3): FieldTrip, exports of Spike2, LabChart and Plexon, or bare arrays."""
-    from cfckit_builtin.readers.matlab import _bare, _exports, _fieldtrip
-
     arrays = cfckit.reading.read_arrays(path)
     for layout in (_fieldtrip.fieldtrip, _exports.spike2, _exports.labchart, _exports.plexon):
         if found := layout(arrays, path, variable):
@@ -23,8 +22,6 @@ def read_numpy(
     path: Path, *, channel_names: list[str] | None = None, variable: str | None = None
 ) -> Any:
     """NumPy: one array, or one vector for each channel."""
-    from cfckit_builtin.readers.matlab import _bare
-
     return _bare.bare(cfckit.reading.read_arrays(path), path, variable, len(channel_names or ()))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import Samples, choose
-from cfckit_builtin.readers._exported import Channel, by_rate, with_pauses
+from cfckit_builtin.readers._exported import Channel, by_rate
 from cfckit_builtin.readers.laboratory import _plexon, _runs
 from cfckit_builtin.readers.laboratory._runs import Event
 
@@ -94,7 +94,7 @@ def labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
         own = units[unit - 1] if 0 < unit <= len(units) else None
         channels[title] = Channel(title, parts, rate, own, begins[blocks])
     events = _comments(arrays, begins)
-    return with_pauses(by_rate(_chosen(channels, path, variable), events, path, dates[0]), pauses)
+    return by_rate(_chosen(channels, path, variable), events, path, dates[0], pauses=pauses)
 
 
 def _numbered(titles: list[str]) -> list[str]:
@@ -137,7 +137,7 @@ def _labchart_blocks(arrays: Fields, path: Path, variable: str | None) -> list[S
         title: Channel(title, [b[row] for b in blocks], rate, units[row] if units else None, begins)
         for row, title in enumerate(_runs.distinct(titles, _numbered(titles)))
     }
-    return with_pauses(by_rate(_chosen(channels, path, variable), [], path), pauses)
+    return by_rate(_chosen(channels, path, variable), [], path, pauses=pauses)
 
 
 def _block_layout(arrays: Fields, number: int) -> tuple[float, list[str], list[str]]:

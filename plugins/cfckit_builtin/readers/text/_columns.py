@@ -69,11 +69,8 @@ def samples_in(
     check_last_line(lines, layout.delimiter, path)
     preamble = "\n".join(line[:2000] for line in lines[: layout.first])
     table, names, in_rows = table_of(lines, layout)
-    if (
-        names is None
-        and not in_rows
-        and (board := headerless(table, layout.delimiter, path, sfreq))
-    ):
+    is_bare = names is None and not in_rows
+    if is_bare and (board := headerless(table, layout.delimiter, path, sfreq)):
         return board
     names = names or openbci_names(preamble, table.shape[1]) or _with_clock(table)
     table = _without_empty_columns(table, names, path)
@@ -124,9 +121,8 @@ def _without_empty_columns(table: pd.DataFrame, names: list[str] | None, path: P
     is_filled = table.notna().any()
     # The last column is a spare one, for lines that end in a delimiter.
     empty = [names[column] for column in table.columns[:-1] if names and not is_filled[column]]
-    if lost := [
-        name for name, kind in zip(empty, channel_types(empty), strict=True) if kind == "eeg"
-    ]:
+    kinds = zip(empty, channel_types(empty), strict=True)
+    if lost := [name for name, kind in kinds if kind == "eeg"]:
         warn(f"{path.name} has no values for {', '.join(lost[:12])}, which was left out.")
     return table.loc[:, is_filled]
 
@@ -158,9 +154,8 @@ def _without_participant(table: pd.DataFrame, names: list[str], path: Path) -> p
     """A column that tells whose samples these are is no channel."""
     columns = [column for column in table if re.fullmatch(PARTICIPANT, names[column], re.I)]
     for column in columns:
-        if (
-            count := len({str(name).strip().casefold() for name in table[column].dropna().unique()})
-        ) > 1:
+        people = {str(name).strip().casefold() for name in table[column].dropna().unique()}
+        if (count := len(people)) > 1:
             raise cfckit.InputError(
                 f"The column {names[column]} of {path.name} names {count:,} people. If its rows "
                 "are samples, save each person's in a file of their own. If it lists a cohort, "

@@ -12,7 +12,7 @@ import pandas as pd
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin._shared import Array
-from cfckit_builtin.readers._exported import Channel, by_rate, with_pauses
+from cfckit_builtin.readers._exported import Channel, by_rate
 from cfckit_builtin.readers.laboratory import _runs
 from cfckit_builtin.readers.laboratory._runs import Event
 from cfckit_builtin.readers.text._tables import (
@@ -96,7 +96,7 @@ def _labchart(lines: list[str], path: Path) -> list[Samples]:
         Channel(name, [block[row] for block in blocks], rate, units[row], starts)
         for row, name in enumerate(names)
     ]
-    return with_pauses(by_rate(channels, _runs.told_apart(sources), path, dates[0]), pauses)
+    return by_rate(channels, _runs.told_apart(sources), path, dates[0], pauses=pauses)
 
 
 def _block_date(facts: dict[str, list[str]], first_times: list[str]) -> datetime | None:

@@ -1,10 +1,13 @@
-"""The lines of a text file as a table: how they are split, and where its numbers begin."""
+"""A text file or a sheet as a table: how its lines are split, and where its numbers begin."""
 
+import contextlib
 import csv
 import io
 import itertools
 import re
 import warnings
+import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -242,3 +245,35 @@ def missing_lines(lines: list[str], present: pd.Index) -> list[int]:
         if not any(lines[number - 1].strip(_EMPTY) for number in between):
             missing += between
     return missing
+
+
+@contextlib.contextmanager
+def _book(path: Path) -> Iterator[Any]:
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        unpacked = sum(part.file_size for part in archive.infolist())
+    cfckit.reading.check_memory(6 * unpacked, path.name, "Export a shorter stretch.")
+    with path.open("rb") as file:
+        yield openpyxl.load_workbook(file, read_only=True, data_only=True)
+
+
+def _tabbed(sheet: Any) -> Iterator[str]:
+    sheet.reset_dimensions()
+    for row in sheet.iter_rows(values_only=True):
+        yield "\t".join("" if cell is None else " ".join(str(cell).split()) for cell in row)
+
+
+def sheets_with_samples(path: Path, *, long_only: bool) -> list[str]:
+    """The names of the sheets that hold a table of numbers."""
+    holds = is_long_table if long_only else layout_of
+    with _book(path) as book:
+        return [
+            s.title for s in book.worksheets if holds(list(itertools.islice(_tabbed(s), GLANCE)))
+        ]
+
+
+def sheet_lines(path: Path, sheet: str) -> list[str]:
+    """With tabs between the cells. There are none without a name."""
+    with _book(path) as book:
+        return list(_tabbed(book[sheet])) if sheet else []
