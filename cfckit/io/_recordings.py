@@ -16,8 +16,8 @@ from cfckit.core._reader import HINTS
 from cfckit.io._channel_types import set_types_and_names
 from cfckit.io._channels import unit_scale
 from cfckit.io._files import check_exists, unreadable
-from cfckit.io._loading import leading_part, loaded, merged, note_original_rates
-from cfckit.io._notes import Passband, settle_passbands, stated_passbands
+from cfckit.io._loading import leading_part, loaded, merged
+from cfckit.io._notes import Passband, note_original_rates, settle_passbands, stated_passbands
 from cfckit.io._readers import Found, check_installed, not_installed, reader_for
 from cfckit.io._samples import (
     Hints,
