@@ -65,8 +65,8 @@ def _is_refused(path: Path, reader: Reader) -> bool:
 def _leaves_others_alone(reader: Reader) -> bool:
     with _scratch() as folder:
         (folder / "notes.md").write_text("Cap size 58.\n", "utf-8")
-        strangers = (folder / "notes.md", folder)
-        return not reader.locate or not any(reader.locate(path) for path in strangers)
+        others = (folder / "notes.md", folder)
+        return not reader.locate or not any(reader.locate(path) for path in others)
 
 
 def _refuses_noise(reader: Reader) -> bool:

@@ -48,26 +48,26 @@ def is_bids(folder: Path) -> bool:
     return (folder / "dataset_description.json").exists() and any(folder.glob("sub-*/"))
 
 
-def from_bids(folder: Path, pattern: str | None) -> pd.DataFrame:
+def _from_bids(folder: Path, pattern: str | None) -> pd.DataFrame:
     """A row per recording of a BIDS dataset. Its task is the ``condition``."""
     found = _one_copy_each(_named_recordings(folder, pattern))
     rows = [
         {
-            "participant_id": own.participant,
-            "file": str(own.path),
-            "session": _entity("ses", own.name),
-            "condition": _entity("task", own.name),
-            "run": _entity("run", own.name),
+            "participant_id": one.participant,
+            "file": str(one.path),
+            "session": _entity("ses", one.name),
+            "condition": _entity("task", one.name),
+            "run": _entity("run", one.name),
         }
-        for own in found
+        for one in found
     ]
     table = pd.DataFrame(rows)
     if _differing(found, _ACQUISITION):
-        table["acq"] = [_label(_ACQUISITION, own.name) for own in found]
+        table["acq"] = [_label(_ACQUISITION, one.name) for one in found]
     if versions := _differing(found, _VERSION):
-        patterns = [_pattern_like(own, _VERSION) for own in versions if _label(_VERSION, own.name)]
+        patterns = [_pattern_like(one, _VERSION) for one in versions if _label(_VERSION, one.name)]
         raise InputError(
-            f"{listing((own.name for own in versions), 3)} are versions of one recording. Which is "
+            f"{listing((one.name for one in versions), 3)} are versions of one recording. Which is "
             f"to be analysed? Choose with {' or '.join(f'files={p!r}' for p in patterns)}, or list "
             "the recordings in a table with the columns participant_id and file."
         )
@@ -78,10 +78,10 @@ def with_bids_files(
     people: pd.DataFrame | None, source: Path | None, folder: Path, pattern: str | None
 ) -> pd.DataFrame:
     """The recordings, indexed by their lines in `people`, which is the text of `source`."""
-    found = from_bids(folder, pattern)
+    found = _from_bids(folder, pattern)
     if found.empty:
         return found
-    sessions = session_tables(folder, found)
+    sessions = _session_tables(folder, found)
     if people is None or source is None:
         people, source = pd.DataFrame({"participant_id": []}, dtype=object), folder
     else:
@@ -91,9 +91,9 @@ def with_bids_files(
     cells = pd.concat([located(people, source.name), sessions.cells]).fillna("")
     taken = {name: f"{name}_given" for name in ("file", *_ENTITY_COLUMNS) if name in found}
     values = read_cells(cells).rename(columns=taken)
-    own = values.iloc[: len(people)].assign(**{"the line": people.index})
-    table = found.merge(own.astype({"participant_id": str}), "left", on="participant_id")
-    table = with_session_values(table, values.drop(columns="participant_id"), sessions.places)
+    of_people = values.iloc[: len(people)].assign(**{"the line": people.index})
+    table = found.merge(of_people.astype({"participant_id": str}), "left", on="participant_id")
+    table = _with_session_values(table, values.drop(columns="participant_id"), sessions.places)
     return table.set_axis(table.pop("the line").fillna(0).astype(int).to_numpy())
 
 
@@ -105,7 +105,7 @@ def _compare_participants(listed: set[str], present: set[str]) -> None:
 
 
 def _named_recordings(folder: Path, pattern: str | None) -> list[_Found]:
-    """Those of people, without empty rooms and the later parts of split files."""
+    """The recordings of people, without empty rooms and the later parts of split files."""
     found = []
     for path in recordings_in(folder, pattern):
         parts = path.relative_to(folder).parts
@@ -131,37 +131,39 @@ def _label(entity: str, name: str) -> str | None:
 def _alike(found: list[_Found], entity: str) -> list[list[_Found]]:
     """The sets of recordings whose names differ at most in an entity, splitting and format."""
     sets: dict[tuple[str, str], list[_Found]] = {}
-    for own in found:
-        rest = re.sub(rf"{entity}|{_PROCESSING}|_split-\d+|\.[^_]*$", "", own.name)
-        sets.setdefault((own.participant, rest), []).append(own)
+    for each in found:
+        rest = re.sub(rf"{entity}|{_PROCESSING}|_split-\d+|\.[^_]*$", "", each.name)
+        sets.setdefault((each.participant, rest), []).append(each)
     return list(sets.values())
 
 
 def _differing(found: list[_Found], entity: str) -> list[_Found]:
     """The first set of recordings that only this entity tells apart, if there is one."""
     sets = _alike(found, entity)
-    return next((own for own in sets if len({_label(entity, one.name) for one in own}) > 1), [])
+    return next(
+        (alike for alike in sets if len({_label(entity, one.name) for one in alike}) > 1), []
+    )
 
 
 def _one_copy_each(found: list[_Found]) -> list[_Found]:
-    """Without the recordings that have a processed copy."""
+    """The recordings, without those that have a processed copy."""
     replaced: dict[_Found, _Found] = {}
     for copies in _alike(found, _PROCESSING):
-        processed = {label: own for own in copies if (label := _label(_PROCESSING, own.name))}
-        originals = [own for own in copies if not _label(_PROCESSING, own.name)]
+        processed = {label: each for each in copies if (label := _label(_PROCESSING, each.name))}
+        originals = [each for each in copies if not _label(_PROCESSING, each.name)]
         if len(processed) > 1:
-            patterns = [_pattern_like(own, _PROCESSING) for own in processed.values()]
+            patterns = [_pattern_like(each, _PROCESSING) for each in processed.values()]
             patterns += map(_pattern_of_original, originals[:1])
             raise InputError(
-                f"{join_words(own.name for own in copies)} are copies of one recording. Which is "
+                f"{join_words(each.name for each in copies)} are copies of one recording. Which is "
                 f"to be analysed? Choose with {' or '.join(f'files={p!r}' for p in patterns)}."
             )
         replaced |= {original: copy for original in originals for copy in processed.values()}
-    kept = [own for own in found if own not in replaced]
+    kept = [each for each in found if each not in replaced]
     if replaced:
         original, copy = next(iter(replaced.items()))
         others = counted(len(replaced) - 1, "other recording")
-        bare = [own.name for own in kept if not _label(_PROCESSING, own.name)]
+        bare = [each.name for each in kept if not _label(_PROCESSING, each.name)]
         likewise = f", and likewise for {others}" if len(replaced) > 1 else ""
         lacking = f" There is no processed copy of {listing(bare, 3)}." if bare else ""
         warn(
@@ -172,38 +174,38 @@ def _one_copy_each(found: list[_Found]) -> list[_Found]:
     return kept
 
 
-def _pattern_like(own: _Found, entity: str) -> str:
+def _pattern_like(found: _Found, entity: str) -> str:
     """A value of ``files`` for the recordings that share this one's label."""
-    match = re.search(entity, own.name)
-    return _within_folder(own, f"*{match[0] if match else ''}_*")
+    match = re.search(entity, found.name)
+    return _within_folder(found, f"*{match[0] if match else ''}_*")
 
 
-def _pattern_of_original(own: _Found) -> str:
+def _pattern_of_original(found: _Found) -> str:
     """A value of ``files`` that leaves no room for a copy's label after the task or the run."""
-    end = re.sub(r"^.*(?=_(task|acq|run)-)", "", own.name)
-    return _within_folder(own, "*" + re.sub(r"(?<=_run-)\d+", lambda run: "?" * len(run[0]), end))
+    end = re.sub(r"^.*(?=_(task|acq|run)-)", "", found.name)
+    return _within_folder(found, "*" + re.sub(r"(?<=_run-)\d+", lambda run: "?" * len(run[0]), end))
 
 
-def _within_folder(own: _Found, pattern: str) -> str:
-    return pattern if own.name == own.path.name else f"**/{pattern}/*"
+def _within_folder(found: _Found, pattern: str) -> str:
+    return pattern if found.name == found.path.name else f"**/{pattern}/*"
 
 
-def session_tables(folder: Path, found: pd.DataFrame) -> Sessions:
+def _session_tables(folder: Path, found: pd.DataFrame) -> Sessions:
     """Read the dataset's own table, and those of the participants who were `found`."""
     if "session" not in found:
         return Sessions(pd.DataFrame(), [])
     shared = _rows(folder / "sessions.tsv", _ANYONE)
-    own: _Rows = {}
+    personal: _Rows = {}
     for person in found["participant_id"].unique():
-        own |= _rows(folder / person / f"{person}_sessions.tsv", person)
-    described = {person for person, _ in (*shared, *own)}
+        personal |= _rows(folder / person / f"{person}_sessions.tsv", person)
+    described = {person for person, _ in (*shared, *personal)}
     cells = {}
     unlisted: dict[str, None] = {}
     places: list[dict[str, str]] = [{}, {}, {}]
     recordings = found[["participant_id", "session", "file"]].dropna()
     for person, session, file in recordings.itertuples(index=False):
         keys = (_ANYONE, session), (person, session)
-        rows = [shared.get(keys[0]), shared.get(keys[1]), own.get(keys[1])]
+        rows = [shared.get(keys[0]), shared.get(keys[1]), personal.get(keys[1])]
         for source, row in zip(places, rows, strict=True):
             if row:
                 source[file], cells[row.place] = row.place, row.cells
@@ -214,13 +216,13 @@ def session_tables(folder: Path, found: pd.DataFrame) -> Sessions:
     return Sessions(pd.DataFrame(list(cells.values()), list(cells), dtype=object), places)
 
 
-def with_session_values(
+def _with_session_values(
     table: pd.DataFrame, values: pd.DataFrame, places: list[dict[str, str]]
 ) -> pd.DataFrame:
     """The recordings with their sessions' values, wherever these are not missing."""
     for source in filter(None, places):
-        own = values.reindex(table["file"].map(source)).set_axis(table.index)
-        table = table.assign(**{name: own[name].fillna(table[name]) for name in values})
+        of_session = values.reindex(table["file"].map(source)).set_axis(table.index)
+        table = table.assign(**{name: of_session[name].fillna(table[name]) for name in values})
     return table
 
 

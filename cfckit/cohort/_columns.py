@@ -177,14 +177,14 @@ def in_condition(table: pd.DataFrame, condition: str | None) -> pd.DataFrame:
     labels = [as_text(table[name]) for name in columns]
 
     def rows_of(label: str) -> pd.Series | None:
-        matches = (own.str.casefold() == label.strip().casefold() for own in labels)
+        matches = (column.str.casefold() == label.strip().casefold() for column in labels)
         return next((match for match in matches if match.any()), None)
 
     wanted = [condition] if rows_of(condition) is not None else condition.split(",")
     chosen = pd.Series(True, table.index)
     for label in wanted:
         if (rows := rows_of(label)) is None:
-            known = sorted({cell for own in labels for cell in own} - {""})
+            known = sorted({cell for column in labels for cell in column} - {""})
             error = unknown("condition", label, known)
             raise InputError(f"{error} To choose times within the recordings, use events.")
         chosen &= rows
@@ -245,23 +245,23 @@ def labels_of(table: pd.DataFrame, column: str | None) -> pd.Series:
 def comparable(table: pd.DataFrame, within: str | None) -> pd.Series:
     """Which recordings are alike in all but `within`, such as rest before and rest after.
 
-    Where another occasion is crossed with `within`, each participant keeps equally many recordings
+    Where another factor is crossed with `within`, each participant keeps equally many recordings
     of it in all their conditions. Otherwise its effect would pass for that of `within`.
     """
     labels = labels_of(table, within)
     kept, people = labels.notna(), table["participant_id"]
     for name, other in within_factors(table).items():
-        n_own = labels.where(kept).groupby(people).transform("nunique")
+        n_labels = labels.where(kept).groupby(people).transform("nunique")
         is_crossed = labels.where(kept).groupby([people, other]).transform("nunique") > 1
         if name == within or not is_crossed.any():
             continue
         turn = kept[kept].groupby([people, other, labels]).cumcount().reindex(table.index)
-        kept &= labels.groupby([people, other, turn]).transform("nunique") == n_own
+        kept &= labels.groupby([people, other, turn]).transform("nunique") == n_labels
     return kept
 
 
 def pooled_factors(table: pd.DataFrame, *, apart: Sequence[str] = ()) -> list[str]:
-    """A sentence for each kind of occasion that an analysis pools, unless it keeps them `apart`."""
+    """A sentence for each factor that an analysis pools, unless it keeps them `apart`."""
     within, sentences = within_factors(table), []
     keys = [table["participant_id"], *(as_text(table[name]) for name in apart if name in table)]
     for name in dict.fromkeys([*(name for name in _FACTORS if name in table), *within]):

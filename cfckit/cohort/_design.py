@@ -60,7 +60,7 @@ class Design:
     conditions : Series
         Each recording's label in that column, indexed by participant. Missing without one.
     compared : Series
-        The same, but missing where a recording has no counterpart of its other occasions, as a
+        The same, but missing where a recording has no counterpart in its other factors, as a
         task that was only recorded afterwards. The conditions are compared on these.
     covariates, scores : DataFrame
         A row per recording, indexed by participant.
@@ -351,4 +351,4 @@ def _pairs(labels: pd.Series, names: list[str]) -> list[tuple[str, pd.Series]]:
 def _contrast(question: str, name: str, **model: Any) -> Contrast:
     needed = [model[key].notna() for key in ("groups", "conditions", "scores") if key in model]
     rows = np.logical_and.reduce(needed)
-    return Contrast(question, name, rows, {key: own[rows] for key, own in model.items()})
+    return Contrast(question, name, rows, {key: values[rows] for key, values in model.items()})

@@ -105,7 +105,9 @@ def _fits_its_row(table: pd.DataFrame, fields: pd.DataFrame, folder: Path) -> ND
         table.columns.intersection(PATH_COLUMNS) if table["file"].duplicated().any() else ()
     ):
         labels = table[column].fillna("").astype(str)
-        names = _Names(own for own in labels if own and (column in fields or not own.isdecimal()))
+        names = _Names(
+            cell for cell in labels if cell and (column in fields or not cell.isdecimal())
+        )
         for row, (file, label) in enumerate(zip(files, labels, strict=True)):
             text = file and (fields[column][file] if column in fields else file[len(str(folder)) :])
             named = names.longest_in(text)
@@ -125,7 +127,7 @@ def _owners(texts: dict[Path, str], ids: list[str], table: Path) -> dict[Path, s
         if named:
             found[file] = named[0]
     rest = {file: text for file, text in texts.items() if file not in found}
-    return found | numbered_owners(rest, [name for name in ids if name.isdecimal()], table)
+    return found | _numbered_owners(rest, [name for name in ids if name.isdecimal()], table)
 
 
 class _Names:
@@ -166,7 +168,7 @@ def _caseless(text: str) -> str:
     return text.upper().casefold().replace("i\u0307", "i")
 
 
-def numbered_owners(texts: Mapping[Path, str], ids: list[str], table: Path) -> dict[Path, str]:
+def _numbered_owners(texts: Mapping[Path, str], ids: list[str], table: Path) -> dict[Path, str]:
     """The participant of each file that has one. A spreadsheet's 1 is the 01 of R01_3."""
     known, by_value = set(ids), {int(name): name for name in ids}
 
@@ -180,8 +182,8 @@ def numbered_owners(texts: Mapping[Path, str], ids: list[str], table: Path) -> d
                 places.setdefault(place, {})[file] = number
     if not places:
         return {}
-    counts = {place: len(set(map(owner, own.values()))) for place, own in places.items()}
-    rivals = [own for place, own in places.items() if counts[place] == max(counts.values())]
+    counts = {place: len(set(map(owner, numbers.values()))) for place, numbers in places.items()}
+    rivals = [numbers for place, numbers in places.items() if counts[place] == max(counts.values())]
     chosen = _likeliest(rivals, table)
     # Beside S02, pilot02 is somebody else's.
     announced = {int(number.digits) for number in chosen.values() if number.is_announced}
@@ -196,8 +198,8 @@ def numbered_owners(texts: Mapping[Path, str], ids: list[str], table: Path) -> d
     unplaced = known - set(found.values())
     others = {
         file: owner(number)
-        for own in places.values()
-        for file, number in own.items()
+        for numbers in places.values()
+        for file, number in numbers.items()
         if number.is_announced or int(number.digits) >= _NO_RUN
     }
     found = {file: name for file, name in others.items() if name in unplaced} | found
@@ -210,20 +212,20 @@ def _numbers(text: str) -> dict[_Place, _Number]:
     for match in re.finditer(r"\d{1,18}", text):
         before = text[: match.start()]
         depth = before.count("/") if "/" in text[match.end() :] else -1
-        found[depth, sum(own == depth for own, _ in found)] = _Number(match[0], before)
+        found[depth, sum(level == depth for level, _ in found)] = _Number(match[0], before)
     return found
 
 
 def _likeliest(rivals: list[dict[Path, _Number]], table: Path) -> dict[Path, _Number]:
-    """Of the places in a path whose numbers fit the table equally well."""
+    """The participants' numbers, among places in a path that fit the table equally well."""
 
     def values(numbers: dict[Path, _Number]) -> dict[Path, int]:
         return {file: int(number.digits) for file, number in numbers.items()}
 
-    announced = [own for own in rivals if all(number.is_announced for number in own.values())]
+    announced = [rival for rival in rivals if all(number.is_announced for number in rival.values())]
     first, *others = announced or rivals
-    others = [own for own in others if not values(own).items() <= values(first).items()]
-    are_runs = all(number.is_bare for own in others for number in own.values())
+    others = [rival for rival in others if not values(rival).items() <= values(first).items()]
+    are_runs = all(number.is_bare for rival in others for number in rival.values())
     if others and (not are_runs or all(number.is_bare for number in first.values())):
         raise _in_doubt([*others[0]][:3], "several of their numbers", table)
     return first
@@ -235,10 +237,10 @@ def _refuse_runs(numbers: dict[Path, _Number], table: Path) -> None:
     for file, number in numbers.items():
         if not number.is_announced and (number.word or int(number.digits) == 1):
             by_value.setdefault(int(number.digits), {})[file] = number
-    for value, own in by_value.items():
-        starts = {(n.before if value == 1 else n.word).casefold() for n in own.values()}
+    for value, files in by_value.items():
+        starts = {(n.before if value == 1 else n.word).casefold() for n in files.values()}
         if len(starts) > 1 and not any(any(labels_in(s.split("/")).values()) for s in starts):
-            raise _in_doubt(list(own), "a number that may count runs", table)
+            raise _in_doubt(list(files), "a number that may count runs", table)
 
 
 def _in_doubt(files: list[Path], which: str, table: Path) -> InputError:

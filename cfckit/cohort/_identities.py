@@ -57,7 +57,7 @@ PATH_COLUMNS = ("condition", "session")
 
 
 class Split(NamedTuple):
-    """A name without the words for its occasion, and those words."""
+    """A name without the words for its condition and session, and those words."""
 
     rest: str
     condition: str
@@ -88,7 +88,7 @@ def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
     """A first guess at a cohort, from folders that stand for groups or for people."""
     if not paths:
         return pd.DataFrame()
-    return guess_people(_parts(paths, folder)).assign(file=list(map(str, paths)))
+    return _guess_people(_parts(paths, folder)).assign(file=list(map(str, paths)))
 
 
 def identified(paths: list[Path], folder: Path, pattern: str | None) -> pd.DataFrame:
@@ -97,14 +97,14 @@ def identified(paths: list[Path], folder: Path, pattern: str | None) -> pd.DataF
         return pd.DataFrame()
     parts, files = _parts(paths, folder), list(map(str, paths))
     if not pattern or not has_placeholders(pattern):
-        return identify(parts).assign(file=files)
+        return _identify(parts).assign(file=files)
     table = placeholders_in(paths, folder, pattern)
     names = list(table["participant_id"])
     if "group" in table:
         table["participant_id"] = apart(names, [[group] for group in table["group"]])
     elif "/" not in pattern:  # the folders mean what they do without a pattern
-        named = [[*own[:-1], name] for own, name in zip(parts, names, strict=True)]
-        table = table.assign(**identify(named, are_names_sure=True))
+        named = [[*path[:-1], name] for path, name in zip(parts, names, strict=True)]
+        table = table.assign(**_identify(named, are_names_sure=True))
     return table.assign(file=files)
 
 
@@ -118,12 +118,12 @@ def _stem(path: Path) -> str:
     return re.sub(r"([_-](raw|epo))?\.\w+(\.gz)?$", "", path.name, flags=re.I)
 
 
-def identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.DataFrame:
+def _identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.DataFrame:
     """Each path's ``participant_id``, and any ``group``. A guess is told, and a doubt refused.
 
     `are_names_sure` says that the user has said which part of each file's name is the person.
     """
-    table, joined = guess_people(paths), guess_people(_without_labels(paths))
+    table, joined = _guess_people(paths), _guess_people(_without_labels(paths))
     if example := _joined_by_label(paths, table, joined):
         table = joined
         warn(
@@ -184,14 +184,14 @@ def doubt_listed(participants: pd.Series) -> None:
     for name in participants.unique():
         if rest := split_name(name, path=name).rest:
             alike[rest.casefold()].append(name)
-    if names := next((own for own in alike.values() if len(own) > 1), None):
+    if names := next((group for group in alike.values() if len(group) > 1), None):
         warn(
             f"The table lists {listing(names, 3)} as different people, and so they were counted. "
             "If they are one, give them one participant_id, and a column condition or session."
         )
 
 
-def guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
+def _guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
     """The first folder that differs stands for a person or for a group."""
     places = [parts[:-1] for parts in paths]
     stems = [re.sub(r"^(sub-[^_]+)_.*", r"\1", parts[-1]) for parts in paths]
@@ -203,9 +203,12 @@ def guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
         return pd.DataFrame({"participant_id": apart(stems, places)})
     tops = [place[0] for place in places]
     # A folder called G1 or s01 is a person's if it holds one recording, or files named after it.
-    is_own = len(set(tops)) == len(tops) or all(t in s for t, s in zip(tops, stems, strict=True))
+    is_personal = len(set(tops)) == len(tops) or all(
+        t in s for t, s in zip(tops, stems, strict=True)
+    )
     if not any(re.fullmatch(_NUMBERED_GROUP, top, re.I) for top in tops) and all(
-        re.fullmatch(_NUMBERED, top, re.I) or (is_own and re.search(r"\d", top)) for top in tops
+        re.fullmatch(_NUMBERED, top, re.I) or (is_personal and re.search(r"\d", top))
+        for top in tops
     ):
         return pd.DataFrame({"participant_id": tops})
     whole = [[*place, stem] for place, stem in zip(places, stems, strict=True)]
@@ -216,7 +219,7 @@ def guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
 
 
 def _depth_of_person(parts: Parts) -> int:
-    """Below a group's folder: the first part that is named like a person, else the next."""
+    """The person's level below a group's folder: the first named like one, else the next."""
     depths = range(1, len(parts))
     first = next((depth for depth in depths if split_name(parts[depth], path="").rest), 1)
     if re.fullmatch(_NUMBERED, parts[first], re.I):
@@ -239,24 +242,24 @@ def _without_labels(paths: Sequence[Parts]) -> list[Parts]:
     rests = [[split_name(part, path="/".join(parts)).rest for part in parts] for parts in paths]
     mixed = {
         tuple(parts[:depth])
-        for parts, own in zip(paths, rests, strict=True)
+        for parts, rest in zip(paths, rests, strict=True)
         for depth in range(len(parts) - 1)
-        if own[depth]
+        if rest[depth]
     }
     shortened = []
-    for parts, own in zip(paths, rests, strict=True):
+    for parts, rest in zip(paths, rests, strict=True):
         folders = [
-            own[depth] or (parts[depth] if tuple(parts[:depth]) in mixed else "")
+            rest[depth] or (parts[depth] if tuple(parts[:depth]) in mixed else "")
             for depth in range(len(parts) - 1)
         ]
-        shortened.append([part for part in (*folders, own[-1]) if part] or ["participant"])
+        shortened.append([part for part in (*folders, rest[-1]) if part] or ["participant"])
     return shortened
 
 
 def _joined_by_label(
     paths: Sequence[Parts], plain: pd.DataFrame, joined: pd.DataFrame
 ) -> tuple[str, str] | None:
-    """Two paths that are one person only once their differing occasions are set aside."""
+    """Two paths that are one person only once their conditions or sessions are set aside."""
     seen: dict[str, tuple[Parts, str]] = {}
     rows = zip(paths, plain["participant_id"], joined["participant_id"], strict=True)
     for parts, before, after in rows:
@@ -288,7 +291,7 @@ def _doubtful(
 
 
 def _counts_runs(names: list[str]) -> bool:
-    """As R01_1 and R01_2 do."""
+    """Whether the names end in the number of a run, as R01_1 and R01_2 do."""
     return all(re.fullmatch(r"[^\W\d_]+\d{2,3}[ _-]\d", name) for name in names)
 
 
@@ -298,7 +301,9 @@ def _crowded(paths: Sequence[Parts], participants: pd.Series) -> list[str]:
     for parts, name in zip(paths, participants, strict=True):
         if match := re.search(_PERSON, parts[-1], re.I):
             files[name][match[1]] = "/".join(parts)
-    return next((list(own.values()) for own in files.values() if len(own) > 1), [])
+    return next(
+        (list(by_number.values()) for by_number in files.values() if len(by_number) > 1), []
+    )
 
 
 def _identifier(name: str) -> str:
@@ -339,8 +344,8 @@ def labels_in(parts: Sequence[str]) -> dict[str, str | None]:
     splits = [split_name(part, path="/".join(parts)) for part in parts]
     words = {column: [getattr(split, column) for split in splits] for column in PATH_COLUMNS}
     return {
-        column: " ".join({word.casefold(): word for word in own if word}.values()) or None
-        for column, own in words.items()
+        column: " ".join({word.casefold(): word for word in found if word}.values()) or None
+        for column, found in words.items()
     }
 
 

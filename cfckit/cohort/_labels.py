@@ -111,25 +111,27 @@ def chosen_extras(raw: mne.io.BaseRaw, names: Sequence[str]) -> dict[float, Mapp
 
 
 def epoch_spans(epochs: mne.BaseEpochs, parameters: Settings) -> dict[str, Spans]:
-    """The same for epochs that lie end to end. By default each event's name is chosen."""
+    """`chosen_spans` for epochs that lie end to end. By default each event's name is chosen."""
     ids, spans = epochs.event_id, end_to_end([len(epochs.times)] * len(epochs))
     if parameters.events:
         chosen = labels_apart(parameters.events, ids)
     else:
         chosen = {name: labels_like(name, ids) for name in parameters.stages or ids}
     codes = {name: [ids[text] for text in texts] for name, texts in chosen.items()}
-    return {name: spans[np.isin(epochs.events[:, 2], own)] for name, own in codes.items()}
+    return {name: spans[np.isin(epochs.events[:, 2], wanted)] for name, wanted in codes.items()}
 
 
 def check_labels(
     labellings: dict[str, Labelling], events: Collection[str], parameters: Settings
 ) -> None:
     """Refuse the codes and events that no recording has. `events` are those that some have."""
-    codes = {code for own in labellings.values() for code in own.codes}
+    codes = {code for found in labellings.values() for code in found.codes}
     stages = parameters.stages or {}
     if stages:
         check_codes(stages, codes)
-        if bare := [name for name, own in labellings.items() if not new_names(stages, own.codes)]:
+        if bare := [
+            name for name, found in labellings.items() if not new_names(stages, found.codes)
+        ]:
             warn(f"None of the codes in stages occurs in {listing(bare, 6)}.")
     for name in parameters.events or []:
         if name not in events and not labels_like(name, stages):
@@ -141,7 +143,7 @@ def describe_labels(origin: str, labellings: Sequence[Labelling], parameters: Se
     """Where the stages came from and how they were named, for a methods paragraph."""
     text = ""
     if origin:
-        lengths = sorted({own.stage_seconds for own in labellings if own.stage_seconds})
+        lengths = sorted({each.stage_seconds for each in labellings if each.stage_seconds})
         text = f"Stages and annotations were read from {origin}"
         if lengths:
             text += f", with one stage for every {' or '.join(f'{s:g}' for s in lengths)} s"
@@ -182,8 +184,8 @@ def cut_trials(raw: mne.io.BaseRaw, onsets: NDArray[Any], span: Sequence[float])
     values, parts = with_nan_in_gaps(raw), []
     for (start, stop), (first, last) in zip(wanted + np.array([-before, after]), room, strict=True):
         lacking = max(0, first - start), max(0, stop - last)
-        own = values[:, start + lacking[0] : stop - lacking[1]]
-        parts.append(np.pad(own, [(0, 0), lacking], "reflect"))
+        trial = values[:, start + lacking[0] : stop - lacking[1]]
+        parts.append(np.pad(trial, [(0, 0), lacking], "reflect"))
     metadata = trial_metadata(raw, onsets)[is_good]
     tmin = (offsets[0] - before) / rate
     return mne.EpochsArray(np.array(parts), raw.info, tmin=tmin, metadata=metadata, verbose="error")

@@ -97,7 +97,7 @@ def list_recordings(
     if source or is_bids(folder):
         table = _by_table(folder, source, pattern, annotations)
     else:
-        table, source = _without_own_table(folder, pattern, annotations, needs_people)
+        table, source = _without_participants(folder, pattern, annotations, needs_people)
     if table.empty:
         matching = f" that matches files={pattern!r}" if pattern else ""
         if annotations:
@@ -139,10 +139,10 @@ def _by_table(
     return table
 
 
-def _without_own_table(
+def _without_participants(
     folder: Path, pattern: str | None, annotations: str | None, needs_people: bool
 ) -> tuple[pd.DataFrame, Path | None]:
-    """From a table of another name, which is given too, or else from the files' names."""
+    """The cohort, from a table of another name (which is given too) or from the files' names."""
     found = _recordings(folder, pattern, annotations, None)
     if not needs_people:
         return _identities.from_names(found, folder), None
@@ -171,12 +171,12 @@ def _with_values(people: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _row_problems(table: pd.DataFrame, path: Path) -> dict[int, str]:
-    """By position. The table is indexed by line."""
+    """What is wrong with each row, by its position. The table is indexed by line."""
     problems = {}
     lines: dict[str, list[int]] = {}
     for line, file in zip(table.index, table["file"], strict=True):
         lines.setdefault(file, []).append(line)
-    shared = {file: listing(own) for file, own in lines.items() if len(own) > 1}
+    shared = {file: listing(numbers) for file, numbers in lines.items() if len(numbers) > 1}
     for position, (line, person, file) in enumerate(table[["participant_id", "file"]].itertuples()):
         if person in ("", "n/a"):
             problems[position] = f"{path.name} has no participant_id in line {line}. Fill it in."

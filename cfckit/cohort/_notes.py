@@ -49,7 +49,7 @@ class Notes:
             )
         for start, messages in kinds.items():
             if len(messages) > _MOST_ALIKE:
-                names = dict.fromkeys(name for own in messages for name in self._names[own])
+                names = dict.fromkeys(name for alike in messages for name in self._names[alike])
                 example = messages[0].removeprefix(f"{start}: ")
                 warn(f"{listing(names, 6)}: {start}. In {next(iter(names))}: {example}")
                 continue

@@ -41,7 +41,7 @@ _CAPPED_AGE = (
 )
 _NAMES_NO_QUANTITY = r"(.*_)?(id|code|run|visit|annotations|notes?|comments?|remarks?)"
 
-LABEL_COLUMNS = ("group", "condition", "session", "site")
+_LABEL_COLUMNS = ("group", "condition", "session", "site")
 _MOST_LABELS = 100  # a column with more holds names or notes
 _SHORTEST_SLIP = 5  # letters; in shorter words one letter makes another word: rest, test
 _USUAL = 3  # participants, for a spelling to count as the usual one
@@ -131,7 +131,7 @@ def tell_of_unused(tables: list[Path]) -> None:
 
 
 def read_participants(path: Path) -> pd.DataFrame:
-    """As text, with the columns of identifiers and of files under their usual names."""
+    """The table as text, with the columns of identifiers and of files under their usual names."""
     table = read_table(path, anchors=_ID_COLUMNS)
     for accepted in (_ID_COLUMNS, _FILE_COLUMNS):
         found = next((name for name in accepted if name in table), accepted[0])
@@ -167,7 +167,7 @@ def _values(column: pd.Series, people: pd.Series) -> pd.Series:
             f"{_named(column[is_error], people)}. Correct the formula, or leave the cell blank."
         )
         column = column.mask(is_error, "")
-    if column.name in LABEL_COLUMNS:
+    if column.name in _LABEL_COLUMNS:
         return merged_labels(column)
     if re.fullmatch(_AGE, str(column.name)):
         column = _without_capped_ages(column, people)
@@ -278,7 +278,7 @@ def doubt_near_labels(table: pd.DataFrame) -> None:
         doubts = []
         for usual, rare in itertools.combinations(labels, 2):
             n_usual, n_rare = len(people[usual]), len(people[rare])
-            is_label = name in LABEL_COLUMNS or n_usual > 1  # else Anna and Anne would be slips
+            is_label = name in _LABEL_COLUMNS or n_usual > 1  # else Anna and Anne would be slips
             if is_label and _nearly_match(usual, rare, is_lone=n_rare == 1 and n_usual >= _USUAL):
                 doubts.append(f"{rare!r} ({listing(people[rare], 3)}) is nearly {usual!r}")
         if doubts:
@@ -292,17 +292,17 @@ def _nearly_match(first: str, second: str, *, is_lone: bool) -> bool:
     """Whether two labels differ only in accents and punctuation, or by a slip in one word."""
     if first.casefold().split() == second.casefold().split():
         return False  # `merged_labels` joins these wherever they are used
-    own, other = _words(first), _words(second)
-    if "".join(own) == "".join(other):
+    words, other = _words(first), _words(second)
+    if "".join(words) == "".join(other):
         return True
-    if len(own) != len(other):  # one may be written without gaps
-        own, other = ["".join(own)], ["".join(other)]
-    differing = [(a, b) for a, b in zip(own, other, strict=True) if a != b]
+    if len(words) != len(other):  # one may be written without gaps
+        words, other = ["".join(words)], ["".join(other)]
+    differing = [(a, b) for a, b in zip(words, other, strict=True) if a != b]
     return len(differing) == 1 and _is_slip(*sorted(differing[0], key=len), is_lone=is_lone)
 
 
 def _words(label: str) -> list[str]:
-    """In lower case and without accents. Signs, and points within numbers, are kept."""
+    """A label's words, in lower case and without accents. Signs and decimal points are kept."""
     letters = [c for c in unicodedata.normalize("NFKD", label) if not unicodedata.combining(c)]
     gaps = r"[\s_]+|(?<=[^\W\d])[.-](?=\w)|(?<=\d)[.-](?=[^\W\d])|\.$|(?<=[a-z])(?=[A-Z](?!s$))"
     return [word.casefold() for word in re.split(gaps, "".join(letters)) if word]

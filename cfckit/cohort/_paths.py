@@ -106,7 +106,7 @@ def annotation_test(
 
 
 def _spelling(path: Path) -> str:
-    """One for all ways to a folder. A file that is a link keeps its own name."""
+    """One spelling for all ways to a folder. A file that is a link keeps its own name."""
     return (path.parent.resolve() / path.name).as_posix()
 
 
@@ -134,7 +134,7 @@ def _are_versions(names: list[str]) -> bool:
 
 
 def _pattern(versions: list[str]) -> str:
-    """For the longest name, which is the likeliest to have been processed."""
+    """A value of ``files`` for the longest name, which is the likeliest to have been processed."""
     chosen = max(versions, key=len)
     parts = []
     for part in chosen.split("/"):

@@ -30,10 +30,13 @@ class RecordingSettings:
 
     def of(self, name: str, parameters: Settings) -> Settings:
         """The parameters as one recording needs them: `annotations` is its own file."""
-        own: dict[str, Any] = {"annotations": self.paths.get(name), **self.numbers.get(name, {})}
+        changes: dict[str, Any] = {
+            "annotations": self.paths.get(name),
+            **self.numbers.get(name, {}),
+        }
         if self.paths and name not in self.paths:
-            own |= dict.fromkeys(Timing._fields)
-        return parameters.model_copy(update=own)
+            changes |= dict.fromkeys(Timing._fields)
+        return parameters.model_copy(update=changes)
 
 
 def recording_settings(
@@ -123,7 +126,7 @@ def digest_of(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> st
 
     In source space it also covers the files of the head model, as they are now.
     """
-    info, marks = raw.info, raw.annotations
+    info, annot = raw.info, raw.annotations
     facts = [
         info["sfreq"],
         info["ch_names"],
@@ -131,10 +134,10 @@ def digest_of(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> st
         info["bads"],
         info["description"],
         info.get("temp"),
-        (marks.onset - raw.first_time).tolist(),
-        marks.duration.tolist(),
-        marks.description.tolist(),
-        marks.ch_names.tolist(),
+        (annot.onset - raw.first_time).tolist(),
+        annot.duration.tolist(),
+        annot.description.tolist(),
+        annot.ch_names.tolist(),
     ]
     digest = hashlib.sha256(repr(facts).encode())
     for values in (raw.get_data(), [channel["loc"] for channel in info["chs"]]):

@@ -56,12 +56,12 @@ def screened_picks(parameters: Settings, before: mne.Info, after: mne.Info) -> l
 
 def losses(raw: mne.io.BaseRaw, signals: Signals) -> tuple[dict[str, float], dict[str, float]]:
     """The seconds that each channel of `signals` loses to gaps, and those it loses to `reject`."""
-    marks = raw.annotations
-    own = np.flatnonzero(marks.description == REJECTED)
-    if not len(own):
+    annot = raw.annotations
+    rows = np.flatnonzero(annot.description == REJECTED)
+    if not len(rows):
         return signals.lost, {}
     unmarked = raw.copy()
-    unmarked.annotations.delete(own)
+    unmarked.annotations.delete(rows)
     whole = as_signals(unmarked, picks=signals.channels)
     rejected = {
         name: float(sizes(whole.good(row)).sum() - sizes(signals.good(row)).sum()) / signals.sfreq
@@ -71,7 +71,7 @@ def losses(raw: mne.io.BaseRaw, signals: Signals) -> tuple[dict[str, float], dic
 
 
 def rejection_sentence(rejected: dict[str, dict[str, float]], recorded: float) -> str:
-    """From each recording's seconds by channel, and the sum of all channels' lengths."""
+    """What `reject` left out, from each recording's seconds by channel and all channels' total."""
     totals = {name: sum(seconds.values()) for name, seconds in rejected.items() if seconds}
     if not totals:
         return "No artefact was found. "
@@ -90,11 +90,11 @@ def settled_lines(found: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     Removing it only where it is unmodulated would turn a difference in coupling into one in power.
     """
     lines = pd.concat(found, names=["recording"]).reset_index("recording").reset_index(drop=True)
-    for _, own in lines.groupby("channel"):
-        coupled = own.loc[own["kind"] != NOISE, "frequency"]
-        share = _count_near(coupled, own["frequency"]) / _count_near(*[own["frequency"]] * 2)
-        is_spared = (own["kind"] == NOISE) & (share >= _SHARE_COUPLED)
-        lines.loc[own.index[is_spared], "kind"] = _COUPLED_IN_OTHERS
+    for _, rows in lines.groupby("channel"):
+        coupled = rows.loc[rows["kind"] != NOISE, "frequency"]
+        share = _count_near(coupled, rows["frequency"]) / _count_near(*[rows["frequency"]] * 2)
+        is_spared = (rows["kind"] == NOISE) & (share >= _SHARE_COUPLED)
+        lines.loc[rows.index[is_spared], "kind"] = _COUPLED_IN_OTHERS
     return lines
 
 

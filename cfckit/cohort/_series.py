@@ -27,7 +27,7 @@ _STEP_OF_CHANNELS = 0.5  # seconds
 _MISMATCH = 3  # between the lengths of a series and its recording
 _SHOWN_MISSING = 3  # repeats of a negative value among positive ones
 
-MATRIX_SUFFIXES = (".mat", ".npz", ".npy")
+_MATRIX_SUFFIXES = (".mat", ".npz", ".npy")
 _TIME_COLUMNS = ("time", "time_s", "time_(s)", "seconds", "onset", "t")
 
 
@@ -43,8 +43,8 @@ def series_of(
 ) -> pd.Series:
     """The series of the cohort's `row`, whose recording lasts `length` seconds."""
     path = Path(_filled_in(file, row) if file else row["file"])
-    if file or path.suffix.lower() in MATRIX_SUFFIXES:
-        values = read_measured(path, name)
+    if file or path.suffix.lower() in _MATRIX_SUFFIXES:
+        values = _read_measured(path, name)
     else:
         values = _channel(path, str(name), settings, missing)
     if values.index.name != "time":
@@ -89,7 +89,7 @@ def _channel(path: Path, name: str, settings: Settings, missing: float | None) -
     return values.where(values != missing).groupby(steps).mean().rename_axis("time")
 
 
-def read_measured(path: Path, name: str | None) -> pd.Series:
+def _read_measured(path: Path, name: str | None) -> pd.Series:
     """The values. Their index is called ``time`` if the file gives seconds, and else counts."""
     if not path.is_file():
         raise InputError(f"{path} does not exist. Check the path of the series.")
@@ -100,7 +100,7 @@ def read_measured(path: Path, name: str | None) -> pd.Series:
 
 
 def _read_values(path: Path, name: str | None) -> pd.Series:
-    if path.suffix.lower() in MATRIX_SUFFIXES:
+    if path.suffix.lower() in _MATRIX_SUFFIXES:
         with reading(path):
             variables = read_arrays(path)
         return _from_variables(variables, name, path)

@@ -39,7 +39,7 @@ from cfckit.io._tables import NUMBER, Rows, as_table, column_key, read_lines, ro
 
 _EDF_HEADER = 256
 
-USUAL_SECONDS = (4, 5, 10, 20, 30)
+_USUAL_SECONDS = (4, 5, 10, 20, 30)
 _MOST_CODES = 30
 _EPOCHS = ("epoch", "epoch_number", "epoch_no", "epoch_no.", "epoch_nr", "no.", "no", "nr", "page")
 _COMMENT = re.compile(r"#(?!N/A)|%|//|sep=")
@@ -76,9 +76,9 @@ def read_annotation_file(path: Path) -> list[Timed] | StageList:
     return _from_text(path)
 
 
-def from_mne(marks: mne.Annotations) -> Timed:
+def from_mne(annot: mne.Annotations) -> Timed:
     """MNE's times count a recording's samples."""
-    return Timed(marks, zero=marks.orig_time, counts_pauses=False)
+    return Timed(annot, zero=annot.orig_time, counts_pauses=False)
 
 
 def _from_text(path: Path) -> list[Timed] | StageList:
@@ -96,7 +96,7 @@ def _from_text(path: Path) -> list[Timed] | StageList:
             epochs = column_of(table, _EPOCHS)
             return _checked((epochs and _by_epoch(list(table[epochs]), codes)) or codes, path)
     unnamed = unnamed_table(lines, path)
-    return stages_in_lines(lines, path) if unnamed is None else events_in(unnamed, path)
+    return _stages_in_lines(lines, path) if unnamed is None else events_in(unnamed, path)
 
 
 def _is_header(cells: list[str], below: Rows) -> bool:
@@ -151,16 +151,16 @@ def edf_annotations(
         n_samples = sum(int(file.read(8)) for _ in range(n_signals))
     if path.stat().st_size < _EDF_HEADER * (n_signals + 1) + 2 * n_samples * n_records:
         raise InputError(f"{path} holds less than its header claims. Copy or export it again.")
-    marks = _read_with_mne(path, ".edf")
-    texts = {text: as_text(text.encode("latin-1")).split("@@") for text in set(marks.description)}
+    annot = _read_with_mne(path, ".edf")
+    texts = {text: as_text(text.encode("latin-1")).split("@@") for text in set(annot.description)}
     pauses = Pauses(np.asarray(places, float), np.fmax(seconds, 0))
-    onsets, ends = pauses.removed_from([marks.onset, marks.onset + marks.duration])
+    onsets, ends = pauses.removed_from([annot.onset, annot.onset + annot.duration])
     return revised(
-        marks,
+        annot,
         onset=onsets,
         duration=ends - onsets,
-        description=[texts[text][0] for text in marks.description],
-        ch_names=[texts[text][1:] for text in marks.description],
+        description=[texts[text][0] for text in annot.description],
+        ch_names=[texts[text][1:] for text in annot.description],
     )
 
 
@@ -177,8 +177,8 @@ def _edf_start(path: Path) -> datetime | None:
         return None
 
 
-def stages_in_lines(lines: list[str], path: Path) -> StageList:
-    """From lines whose columns have no names."""
+def _stages_in_lines(lines: list[str], path: Path) -> StageList:
+    """The stages in lines whose columns have no names."""
     lines = [unicodedata.normalize("NFKC", line).replace("−", "-") for line in lines]
     rows = {number: cells for number, line in enumerate(lines, 1) if (cells := _filled_cells(line))}
     rows = _without_header(rows)
@@ -217,12 +217,14 @@ def fitting_seconds(n_stages: int, lengths: Sequence[float], name: str) -> float
 
     `lengths` are its seconds without its pauses, and with them.
     """
-    fitting = [s for s in USUAL_SECONDS if any(abs(n_stages * s - own) <= s for own in lengths)]
+    fitting = [
+        s for s in _USUAL_SECONDS if any(abs(n_stages * s - length) <= s for length in lengths)
+    ]
     if len(fitting) != 1:
         how = "more than one" if fitting else "none"
         raise InputError(
             f"{name} has {counted(n_stages, 'stage')} and no times, and the recording lasts "
-            f"{lengths[0]:g} s. That fits {how} of the usual epochs ({join_words(USUAL_SECONDS)} "
+            f"{lengths[0]:g} s. That fits {how} of the usual epochs ({join_words(_USUAL_SECONDS)} "
             "s). Give the seconds that each stage lasts, as in -p stage_seconds=30, and any later "
             "start of the scoring as annotation_offset."
         )
@@ -276,7 +278,7 @@ def _tell_of_blank_lines(rows: _FilledLines, lines: list[str]) -> None:
 
 
 def _codes(rows: _FilledLines, path: Path) -> list[str]:
-    """From one column, from one row, or from the column beside the epochs' numbers."""
+    """The stages' codes: in one column, in one row, or beside the epochs' numbers."""
     body = list(rows.values())
     if len(body) == 1:
         return body[0]

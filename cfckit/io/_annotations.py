@@ -88,10 +88,10 @@ def has_made_up_events(epochs: mne.BaseEpochs) -> bool:
     return bool((np.abs(np.diff(epochs.events[:, 0])) == 1).any())
 
 
-def revised(marks: mne.Annotations, keep: ArrayLike | None = None, **changes: Any) -> Any:
+def revised(annot: mne.Annotations, keep: ArrayLike | None = None, **changes: Any) -> Any:
     """Undated annotations with these fields changed, and without the rows not to `keep`."""
     names = ("onset", "duration", "description", "ch_names", "extras")
-    fields = {name: getattr(marks, name) for name in names} | changes
+    fields = {name: getattr(annot, name) for name in names} | changes
     if keep is not None:
         rows = np.flatnonzero(keep)
         fields = {name: [values[row] for row in rows] for name, values in fields.items()}
@@ -103,8 +103,8 @@ def from_first_sample(raw: mne.io.BaseRaw, keep: ArrayLike | None = None, **chan
     return revised(raw.annotations, keep, onset=raw.annotations.onset - raw.first_time, **changes)
 
 
-def match_channels(marks: mne.Annotations, channels: list[str]) -> tuple[Any, list[str]]:
-    """With channels as the recording spells them, since `cfckit.read` gives standard names.
+def match_channels(annot: mne.Annotations, channels: list[str]) -> tuple[Any, list[str]]:
+    """The annotations with channels as the recording spells them, since `read` renames them.
 
     An event on a channel that the recording lacks stays an event, and a bad span there goes. The
     names of those spans' channels are given too.
@@ -116,22 +116,22 @@ def match_channels(marks: mne.Annotations, channels: list[str]) -> tuple[Any, li
         parts = re.split(r"\s*[,;|]\s*" if re.search("[,;|]", name) else r"\s+", name)
         return [matched_names([part], channels).get(part) for part in parts if part]
 
-    found = {name: matches(name) for name in {name for names in marks.ch_names for name in names}}
-    is_bad = [is_break(text) for text in marks.description]
-    of_bad = {name for names in itertools.compress(marks.ch_names, is_bad) for name in names}
-    named = [[one for name in names for one in found[name] if one] for names in marks.ch_names]
-    rows = zip(is_bad, marks.ch_names, named, strict=True)
+    found = {name: matches(name) for name in {name for names in annot.ch_names for name in names}}
+    is_bad = [is_break(text) for text in annot.description]
+    of_bad = {name for names in itertools.compress(annot.ch_names, is_bad) for name in names}
+    named = [[one for name in names for one in found[name] if one] for names in annot.ch_names]
+    rows = zip(is_bad, annot.ch_names, named, strict=True)
     keep = [not (bad and given and not known) for bad, given, known in rows]
-    return revised(marks, keep, ch_names=named), sorted(n for n in of_bad if None in found[n])
+    return revised(annot, keep, ch_names=named), sorted(n for n in of_bad if None in found[n])
 
 
-def append(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:
+def append(raw: mne.io.BaseRaw, annot: mne.Annotations) -> None:
     """Add annotations that count from the first sample, in place."""
     # set_annotations would move the recording's own by first_time, if it has no date.
-    if len(marks):
-        onsets, channels = marks.onset + raw.first_time, list(marks.ch_names)
+    if len(annot):
+        onsets, channels = annot.onset + raw.first_time, list(annot.ch_names)
         raw.annotations.append(
-            onsets, marks.duration, marks.description, channels, extras=list(marks.extras)
+            onsets, annot.duration, annot.description, channels, extras=list(annot.extras)
         )
 
 
@@ -150,11 +150,11 @@ def annotate_spans(
 
 
 def annotate_epochs(
-    epochs: mne.BaseEpochs, marks: Mapping[tuple[str, ...], Spans], text: str
+    epochs: mne.BaseEpochs, bad: Mapping[tuple[str, ...], Spans], text: str
 ) -> None:
     """Annotate, in place, sample ranges of epochs that lie end to end, for the channels named."""
     size, rate = len(epochs.times), epochs.info["sfreq"]
-    notes = [(names, spans, text) for names, spans in marks.items()]
+    notes = [(names, spans, text) for names, spans in bad.items()]
     annotations = epochs.annotations
     if has_made_up_events(epochs):  # by those, an annotation on one epoch would lie on all
         notes += [(names, spans, GAP) for spans, names in _named_segments(epochs)]

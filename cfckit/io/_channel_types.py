@@ -22,10 +22,10 @@ from cfckit.io._channels import (
 )
 
 SLOWEST_BRAIN_RATE = 20  # Hz
-_FULL_CAP = 8  # scalp electrodes, beside which a stranger is most likely no electrode
+_FULL_CAP = 8  # scalp electrodes, beside which another name is most likely no electrode
 _SMALL_CAP = 4  # of them, if they lie in pairs or on the midline, as in a sleep laboratory
 _LONG_SHAFT = 6  # contacts; there are at most five head coils
-_STRANGER = "named like no electrode, among those of a cap"
+_UNLIKE_THE_CAP = "named like no electrode, among those of a cap"
 
 # These hold wherever they stand in a name, as in VEOGo or xEKG1.
 _ANYWHERE = {"ecg": "ecg|ekg", "eog": "eog", "emg": "emg", "stim": "trig(?!em|on)"}
@@ -100,13 +100,13 @@ def channel_types(names: Sequence[str], *, units: Sequence[str | None] | None = 
     >>> channel_types(["Fz", "Cz", "VEOG", "EKG", "Status"])
     ['eeg', 'eeg', 'eog', 'ecg', 'stim']
     """
-    kinds = [judgement.kind for judgement in judged_by_name(names)]
+    kinds = [judgement.kind for judgement in _judged_by_name(names)]
     foreign = map(is_foreign_unit, units or [None] * len(names))
     return ["misc" if k == "eeg" and f else k for k, f in zip(kinds, foreign, strict=True)]
 
 
-def judged_by_name(names: Sequence[str], *, beside_brain: bool = False) -> list[Judgement]:
-    """For channels that their file calls EEG, or leaves without a type.
+def _judged_by_name(names: Sequence[str], *, beside_brain: bool = False) -> list[Judgement]:
+    """The types of channels that their file calls EEG, or leaves without a type.
 
     `beside_brain` says that the file has other channels, which it types as of the brain.
     """
@@ -129,29 +129,29 @@ def judged_by_name(names: Sequence[str], *, beside_brain: bool = False) -> list[
         return _with_inputs_as_brain(names, kinds)
     kinds = ["misc" if kind == "input" else kind for kind in kinds]
     left = [n for n, kind in enumerate(kinds) if kind == "eeg" and names[n] not in contacts]
-    has_cap = _is_cap({own for n in left if (own := standard[n] or _first_of_pair(names[n]))})
+    has_cap = _is_cap({site for n in left if (site := standard[n] or _first_of_pair(names[n]))})
     # The label EEG says nothing where the whole cap has it.
     all_say_eeg = has_cap and all("eeg" in names[n].casefold() for n in left if standard[n])
     unknown = [n for n in left if not standard[n]]
     numbers = {n: match[1] for n in unknown if (match := re.match(_NUMBERED, core_name(names[n])))}
     are_spare = has_cap and len(set(numbers.values())) < _LONG_SHAFT
-    strangers = {
+    misfits = {
         n
         for n in unknown
         if (are_spare if n in numbers else not _is_like_an_electrode(names[n], all_say_eeg))
         or names[n] in about
     }
-    scalp = [names[n] for n in left if n not in strangers and _is_on_scalp(names[n], standard[n])]
+    scalp = [names[n] for n in left if n not in misfits and _is_on_scalp(names[n], standard[n])]
     # A file that labels its EEG as such has said what the rest is not.
-    known = [name for n, name in enumerate(names) if kinds[n] == "eeg" and n not in strangers]
+    known = [name for n, name in enumerate(names) if kinds[n] == "eeg" and n not in misfits]
     is_labelled = bool(known) and all(name.casefold().startswith("eeg") for name in scalp or known)
-    if is_labelled or has_cap or len(scalp) >= max(_FULL_CAP, len(strangers)):
-        stranger = Judgement("misc", _STRANGER)
-    elif len(scalp) >= max(3, len(strangers)):
-        stranger = Judgement("eeg", _STRANGER)
+    if is_labelled or has_cap or len(scalp) >= max(_FULL_CAP, len(misfits)):
+        misfit = Judgement("misc", _UNLIKE_THE_CAP)
+    elif len(scalp) >= max(3, len(misfits)):
+        misfit = Judgement("eeg", _UNLIKE_THE_CAP)
     else:
-        stranger = Judgement("eeg")
-    return [stranger if n in strangers else Judgement(kind) for n, kind in enumerate(kinds)]
+        misfit = Judgement("eeg")
+    return [misfit if n in misfits else Judgement(kind) for n, kind in enumerate(kinds)]
 
 
 def _worded_kind(name: str, is_on_a_shaft: bool) -> str | None:
@@ -170,7 +170,7 @@ def _worded_kind(name: str, is_on_a_shaft: bool) -> str | None:
 
 
 def _plain_kind(name: str, standard: str | None, has_ears: bool) -> str:
-    """For a name without such a word, that is no contact."""
+    """The type of a channel that is no contact, and has no telling word in its name."""
     folded = name.casefold()
     is_reference = re.fullmatch(REFERENCE, (standard or core_name(name)).casefold())
     is_area = not has_ears and re.fullmatch("[AM][12]", name)
@@ -203,7 +203,7 @@ def _shafts(names: Sequence[str]) -> set[str]:
         match = re.fullmatch(_CONTACT, core_name(name))
         if match and not _worded_kind(match[1], is_on_a_shaft=True) and not _is_plain(match):
             stems[match[1]][name] = int(match[5] or match[2])
-    long = {stem for stem, own in stems.items() if len(own) >= 3 and stem != "x"}
+    long = {stem for stem, contacts in stems.items() if len(contacts) >= 3 and stem != "x"}
 
     def is_a_shaft(stem: str, numbers: list[int]) -> bool:
         if stem == "x":  # also the spare inputs of clinical amplifiers
@@ -215,7 +215,10 @@ def _shafts(names: Sequence[str]) -> set[str]:
         return is_most or len(numbers) >= _LONG_SHAFT
 
     return {
-        name for stem, own in stems.items() if is_a_shaft(stem, [*own.values()]) for name in own
+        name
+        for stem, contacts in stems.items()
+        if is_a_shaft(stem, [*contacts.values()])
+        for name in contacts
     }
 
 
@@ -231,7 +234,7 @@ def _is_on_scalp(name: str, standard: str | None) -> bool:
 
 
 def _is_like_an_electrode(name: str, all_say_eeg: bool) -> bool:
-    """Such as T1, Sp2, CB1, Fp1-F7, or anything that says it is of the brain."""
+    """Whether a name is like T1, Sp2, CB1 or Fp1-F7, or says that it is of the brain."""
     words = core_name(name) if all_say_eeg else name.casefold()
     return bool(re.match(_ELECTRODE, core_name(name)) or re.search(_BRAIN_WORDS, words))
 
@@ -261,12 +264,12 @@ def _about_electrodes(names: Sequence[str]) -> set[str]:
                 if word.isalpha() and not standard_name(word):
                     by_word[word][name] = other in present
     # Few of a grid's contacts, such as "Grid C3", are named like the electrodes beside it.
-    telling = (own for own in by_word.values() if sum(own.values()) > 0.8 * len(own))
-    return {name for own in telling for name in own}
+    telling = (found for found in by_word.values() if sum(found.values()) > 0.8 * len(found))
+    return {name for found in telling for name in found}
 
 
 def set_types_and_names(recording: Any, rates: Sequence[float], *, is_typed: bool) -> None:
-    """In place. Only what the file calls EEG is in question, since that is MNE's default.
+    """Set channels' true types and standard names, in place. Only MNE's default, EEG, is doubted.
 
     `rates` are the channels' own rates in Hz. `is_typed` says that someone has stated the types, so
     that a name which is merely unknown does not overrule them.
@@ -275,9 +278,9 @@ def set_types_and_names(recording: Any, rates: Sequence[float], *, is_typed: boo
     rows = [row for row, kind in enumerate(types) if kind == "eeg"]
     names = [recording.ch_names[row] for row in rows]
     beside_brain = bool(BRAIN_TYPES.intersection(types) - {"eeg"})
-    judged = dict(zip(names, judged_by_name(names, beside_brain=beside_brain), strict=True))
+    judged = dict(zip(names, _judged_by_name(names, beside_brain=beside_brain), strict=True))
     if is_typed:
-        judged |= {name: Judgement("eeg") for name, own in judged.items() if own.doubt}
+        judged |= {name: Judgement("eeg") for name, judgement in judged.items() if judgement.doubt}
     brain = {name: row for name, row in zip(names, rows, strict=True) if judged[name].kind == "eeg"}
     standard = dict(zip(brain, standard_names(list(brain)), strict=True))
     odd = {
@@ -289,8 +292,11 @@ def set_types_and_names(recording: Any, rates: Sequence[float], *, is_typed: boo
     if len(odd) < len(brain) or beside_brain:
         judged |= odd
     kept = [name for name in brain if judged[name].kind == "eeg"]
-    judged |= dict.fromkeys(second_copies(recording, kept), Judgement("misc", _COPY))
-    retype(recording, {name: own.kind for name, own in judged.items() if own.kind != "eeg"})
+    judged |= dict.fromkeys(_second_copies(recording, kept), Judgement("misc", _COPY))
+    retype(
+        recording,
+        {name: judgement.kind for name, judgement in judged.items() if judgement.kind != "eeg"},
+    )
     _tell_of_guesses(judged)
     _tell_of_projectors(recording.info["projs"], judged)
     _standardise(recording, [name for name in names if judged[name].kind == "eeg"])
@@ -364,7 +370,9 @@ def _tell_of_guesses(judged: Mapping[str, Judgement]) -> None:
 def _tell_of_projectors(projectors: Sequence[Any], judged: Mapping[str, Judgement]) -> None:
     mixed = {name for projector in projectors for name in projector["data"]["col_names"]}
     if body := [
-        n for n, own in judged.items() if n in mixed and own.kind in ("ecg", "emg", "stim")
+        n
+        for n, judgement in judged.items()
+        if n in mixed and judgement.kind in ("ecg", "emg", "stim")
     ]:
         warn(
             f"The file's projectors take {listing(body)} for EEG, and so mix it into the brain's "
@@ -384,8 +392,8 @@ def _standardise(recording: Any, eeg: list[str]) -> None:
     )
 
 
-def second_copies(recording: Any, names: Sequence[str]) -> list[str]:
-    """Those of the EEG channels `names` that add no electrode to the others."""
+def _second_copies(recording: Any, names: Sequence[str]) -> list[str]:
+    """The EEG channels among `names` that add no electrode to the others."""
     bads = set(recording.info["bads"])
     good = [name for name in names if name not in bads]
     copies = {*_with_other_references(good), *_derived(good), *_repeated(recording, good)}
@@ -403,7 +411,9 @@ def _with_other_references(names: list[str]) -> list[str]:
     def rank(name: str) -> tuple[int, bool]:
         return counts[references[name]], bool(references[name])
 
-    return [name for own in by_electrode.values() for name in own if name != max(own, key=rank)]
+    return [
+        name for copies in by_electrode.values() for name in copies if name != max(copies, key=rank)
+    ]
 
 
 def _reference(name: str) -> str:

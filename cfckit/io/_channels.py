@@ -93,7 +93,8 @@ def standard_names(names: Sequence[str]) -> list[str | None]:
         found
         if len(set(found) - {None, "O1", "O2"})
         else [
-            None if name.strip().isdigit() else own for name, own in zip(names, found, strict=True)
+            None if name.strip().isdigit() else site
+            for name, site in zip(names, found, strict=True)
         ]
     )
 
@@ -103,8 +104,8 @@ def without_ctf_suffix(name: str) -> str:
     return re.sub(_CTF_SUFFIX, "", name) if name.startswith("M") else name
 
 
-def matched_names(own: Sequence[str], others: Sequence[str]) -> dict[str, str]:
-    """For the channels in `own`, the one in `others` that is the same, however each is spelt."""
+def matched_names(wanted: Sequence[str], others: Sequence[str]) -> dict[str, str]:
+    """For the `wanted` channels, the one in `others` that is the same, however each is spelt."""
 
     def keys(names: Sequence[str]) -> dict[str, str]:
         standard = zip(names, standard_names(names), strict=True)
@@ -112,8 +113,8 @@ def matched_names(own: Sequence[str], others: Sequence[str]) -> dict[str, str]:
         counts = Counter(found.values())
         return {name: key for name, key in found.items() if counts[key] == 1}
 
-    by_key, exact = {key: name for name, key in keys(others).items()}, set(own) & set(others)
-    alike = {name: by_key[key] for name, key in keys(own).items() if key in by_key}
+    by_key, exact = {key: name for name, key in keys(others).items()}, set(wanted) & set(others)
+    alike = {name: by_key[key] for name, key in keys(wanted).items() if key in by_key}
     alike = {name: other for name, other in alike.items() if other not in exact}
     return alike | {name: name for name in exact}
 

@@ -71,7 +71,7 @@ Kind = Literal["seconds", "time of day", "date"]
 class Timed(NamedTuple):
     """One way to understand a file of annotations. Their onsets are seconds from its zero."""
 
-    marks: mne.Annotations
+    annot: mne.Annotations
     kind: Kind = "seconds"
     """What the file wrote. Only seconds have a zero that the recording may share."""
     zero: datetime | None = None
@@ -116,7 +116,7 @@ def events_in(table: pd.DataFrame, path: Path, labels: pd.Series | None = None) 
         label = column_of(table, LABELS) if labels is None else "trial_type"
         details["extras"] = _extras(table, used=[onset, duration, end, label])
     found = []
-    for times in possible_times(column.rename(onset), path):
+    for times in _possible_times(column.rename(onset), path):
         onsets, step = times.seconds[:: 2 if end else 1], None
         if is_hypnogram:
             lengths = np.zeros(len(onsets))
@@ -124,11 +124,11 @@ def events_in(table: pd.DataFrame, path: Path, labels: pd.Series | None = None) 
         elif end:
             lengths = np.nan_to_num(times.seconds[1::2] - onsets)
         else:
-            lengths = np.nan_to_num(seconds_in(table[duration], path)) if duration else 0 * onsets
+            lengths = np.nan_to_num(_seconds_in(table[duration], path)) if duration else 0 * onsets
         if (lengths >= 0).all():
             _refuse_ends_as_durations(onsets, lengths, path)
-            marks = mne.Annotations(onsets, lengths, **details)
-            found.append(Timed(marks, times.kind, times.zero, stage_seconds=step))
+            annot = mne.Annotations(onsets, lengths, **details)
+            found.append(Timed(annot, times.kind, times.zero, stage_seconds=step))
     if not found:
         line = table.index[np.argmin(lengths)]
         raise InputError(f"The duration in line {line} of {path.name} is negative. Correct it.")
@@ -235,7 +235,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _with_second_column_named(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """It holds durations, or ends, or the times beside the epochs' numbers."""
+    """A table whose second column holds durations, ends, or times beside the epochs' numbers."""
     first, second = (table[column] for column in (0, 1))
     if ":" in second.iloc[0] and ":" not in first.iloc[0]:
         return table.set_axis(["epoch", "onset", "description"], axis=1)
@@ -244,7 +244,7 @@ def _with_second_column_named(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     )
     if ":" not in second.iloc[0] and ":" in first.iloc[0]:
         return as_durations
-    both = possible_times(_in_turns(first, second).rename("time"), path)[0]
+    both = _possible_times(_in_turns(first, second).rename("time"), path)[0]
     starts, seconds = both.seconds.reshape(-1, 2).T
     tile_as_durations = len(starts) > 1 and np.allclose((starts + seconds)[:-1], starts[1:])
     follow_as_ends = (seconds[:-1] <= starts[1:] + _TOUCHING).all() or (np.diff(seconds) > 0).all()
@@ -265,10 +265,10 @@ def is_time(cell: str) -> bool:
     return bool(as_number(cell) or ((stamp := _STAMP.fullmatch(cell)) and stamp["h"]))
 
 
-def possible_times(column: pd.Series, path: Path) -> list[Times]:
+def _possible_times(column: pd.Series, path: Path) -> list[Times]:
     """All that a column of text, indexed by line, may mean: 01.02.2024 is two dates."""
     if (cells := filled(column)).empty or as_number(cells.iloc[0]):
-        return _from_numbers(seconds_in(column, path))
+        return _from_numbers(_seconds_in(column, path))
     stamps = [_STAMP.fullmatch(cell) if not is_missing(cell) else None for cell in column]
     for line, cell, stamp in zip(column.index, column, stamps, strict=True):
         if not is_missing(cell) and not (stamp and (stamp["h"] or _dates(stamp["date"]))):
@@ -282,14 +282,14 @@ def possible_times(column: pd.Series, path: Path) -> list[Times]:
     return _dated_times(of_day, stamps, column, path)
 
 
-def seconds_in(column: pd.Series, path: Path) -> NDArray[np.float64]:
+def _seconds_in(column: pd.Series, path: Path) -> NDArray[np.float64]:
     """Lengths of time: numbers in the unit of the column's name, or hours:minutes:seconds."""
     spelt = column.map(lambda cell: re.fullmatch(r"(\d+):(\d\d):(\d\d([.,]\d+)?)", cell))
     if spelt.any() and (spelt.notna() | column.map(is_missing)).all():
         parts = [[p.replace(",", ".") for p in m.groups()[:3]] if m else ["nan"] * 3 for m in spelt]
         return np.array(parts, float) @ [3600, 60, 1]
     name, unit = split_unit(str(column.name))
-    scale = next((own for words, own in _SECONDS.items() if re.fullmatch(words, unit)), None)
+    scale = next((factor for words, factor in _SECONDS.items() if re.fullmatch(words, unit)), None)
     if scale is None:
         raise InputError(f"The column {name} of {path.name} is in {unit!r}. Give it in seconds.")
     try:
@@ -342,7 +342,7 @@ def _seconds_of_day(stamp: re.Match[str]) -> float:
 
 
 def _undated_times(of_day: NDArray[np.float64], stamps: list[re.Match[str]]) -> list[Times]:
-    """By the clock on the wall, or by a stopwatch that began with the recording."""
+    """Times by the clock on the wall, or by a stopwatch that began with the recording."""
     is_filled = np.isfinite(of_day)
     back = -np.diff(of_day[is_filled], prepend=of_day[is_filled][0])
 
@@ -384,7 +384,7 @@ def _dated_times(
 
 
 def _dates(text: str) -> dict[str, datetime]:
-    """By each format that fits. Any name of a weekday is passed over."""
+    """The date by each format that fits. Any name of a weekday is passed over."""
     text = re.sub(r"(?i)\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", text)
     parts = " ".join(re.findall(r"\d+|[^\W\d_]+", text))
     parts = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", parts)

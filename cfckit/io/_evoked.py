@@ -50,12 +50,12 @@ def to_evoked(values: xr.DataArray, *, info: mne.Info) -> mne.Evoked:
     names = [str(name) for name in values["channel"].values]
     for name in set(names) - set(info["ch_names"]):
         raise unknown("channel", name, info["ch_names"])
-    own = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
+    chosen = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
     rate = 1 / steps.mean() if len(steps) else 1.0
     # MNE offers no other way to an Info with a new rate.
     stub = mne.EvokedArray(
-        np.zeros((len(names), round(2 * info["sfreq"] / rate))), own, verbose="error"
+        np.zeros((len(names), round(2 * info["sfreq"] / rate))), chosen, verbose="error"
     )
-    own = stub.resample(rate, npad=0, verbose="error").info
-    evoked = mne.EvokedArray(values.transpose("channel", "window").values, own, verbose="error")
+    chosen = stub.resample(rate, npad=0, verbose="error").info
+    evoked = mne.EvokedArray(values.transpose("channel", "window").values, chosen, verbose="error")
     return evoked.shift_time(times[0], relative=False)

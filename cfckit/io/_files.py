@@ -183,7 +183,7 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
 
 
 def unreadable(what: object, error: Exception) -> InputError:
-    """It names `what` could not be read, and gives the reader's own reason in short."""
+    """The error that names `what` could not be read, with the reader's reason in short."""
     reason = " ".join(str(error).split())[:200] or type(error).__name__
     return InputError(
         f"Cannot read {what} ({reason}). Check that the file is whole, and that its suffix "

@@ -90,7 +90,7 @@ def gap_warning(where: str) -> str:
 
 
 def amounts(seconds: dict[str, float], most: int | None = 12) -> str:
-    """Such as "0.4 s of Cz, Pz; 2 s of O1"."""
+    """Each channel's seconds in words, such as "0.4 s of Cz, Pz; 2 s of O1"."""
     channels: dict[str, list[str]] = {}
     for name in sorted(seconds, key=seconds.__getitem__, reverse=True):
         channels.setdefault(f"{seconds[name]:.4g}", []).append(name)

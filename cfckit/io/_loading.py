@@ -83,7 +83,7 @@ def cuts(raw: mne.io.BaseRaw) -> list[int]:
     return np.union1d(unbroken_spans(raw), [0, raw.n_times]).tolist()
 
 
-def trigger_rows(raw: mne.io.BaseRaw) -> list[int]:
+def _trigger_rows(raw: mne.io.BaseRaw) -> list[int]:
     """The channels whose type or name says that they hold codes."""
     kinds = zip(raw.get_channel_types(), channel_types(raw.ch_names), strict=True)
     return [row for row, both in enumerate(kinds) if "stim" in both]
@@ -108,7 +108,7 @@ def _decimated(raw: mne.io.BaseRaw, factor: int) -> NDArray[np.float64]:
 
     taps = scipy.signal.firwin(2 * _REACH * factor + 1, 1 / factor, window=("kaiser", 8))
     result = np.empty((len(raw.ch_names), max(1, round(raw.n_times / factor))))
-    step, codes = max(4 * _REACH, _PIECE // (len(result) * factor)), trigger_rows(raw)
+    step, codes = max(4 * _REACH, _PIECE // (len(result) * factor)), _trigger_rows(raw)
     for start, stop in itertools.pairwise(cuts(raw)):
         end = result.shape[1] if stop == raw.n_times else round(stop / factor)
         for first in range(round(start / factor), end, step):
@@ -119,8 +119,8 @@ def _decimated(raw: mne.io.BaseRaw, factor: int) -> NDArray[np.float64]:
             filtered = scipy.signal.upfirdn(taps, piece, down=factor)
             result[:, first : first + count] = filtered[:, 2 * _REACH :][:, :count]
             for row in {*codes, *_rows_of_codes(piece)}:
-                own = piece[row, _REACH * factor :][: count * factor]
-                result[row, first : first + count] = resampled_codes(own, count)
+                trigger = piece[row, _REACH * factor :][: count * factor]
+                result[row, first : first + count] = resampled_codes(trigger, count)
     return result
 
 
@@ -167,21 +167,24 @@ def _like(part: mne.io.BaseRaw, base: mne.io.BaseRaw) -> NDArray[np.float64]:
 
     ratio = Fraction(base.info["sfreq"] / part.info["sfreq"]).limit_denominator(20_000)
     values, result = part.get_data(), np.full((len(part.ch_names), base.n_times), np.nan)
-    codes = trigger_rows(part)
+    codes = _trigger_rows(part)
     for start, stop in itertools.pairwise(cuts(base)):
-        own = values[:, round(start / ratio) : round(stop / ratio)]
-        count = min(stop - start, round(own.shape[1] * ratio))
+        segment = values[:, round(start / ratio) : round(stop / ratio)]
+        count = min(stop - start, round(segment.shape[1] * ratio))
         if not count:
             continue
         if part.info["sfreq"] < SLOWEST_BRAIN_RATE:  # a filter would bend a gauge's readings
-            new = own[:, (np.arange(count) / float(ratio)).astype(int)]
+            new = segment[:, (np.arange(count) / float(ratio)).astype(int)]
         else:
-            # A plain mean would spread one missing value over the whole stretch.
-            level = np.ma.masked_invalid(own).mean(axis=1, keepdims=True).filled(0)
-            new = scipy.signal.resample_poly(own - level, *ratio.as_integer_ratio(), axis=1) + level
+            # A plain mean would spread one missing value over the whole segment.
+            level = np.ma.masked_invalid(segment).mean(axis=1, keepdims=True).filled(0)
+            new = (
+                scipy.signal.resample_poly(segment - level, *ratio.as_integer_ratio(), axis=1)
+                + level
+            )
         result[:, start : start + count] = new[:, :count]
         for row in codes:
-            result[row, start : start + count] = resampled_codes(own[row], count)
+            result[row, start : start + count] = resampled_codes(segment[row], count)
         if stop - start - count <= 1 + ratio:  # only rounding made it shorter
             result[:, start + count : stop] = result[:, [start + count - 1]]
     return result

@@ -56,7 +56,7 @@ class Pauses(NamedTuple):
         return times - np.interp(times, corners, paused)
 
     def during(self, start: float, stop: float) -> "Pauses":
-        """Those from one second of signal up to another."""
+        """The pauses from one second of signal up to another."""
         is_within = (start <= self.places) & (self.places < stop)
         return Pauses(self.places[is_within], self.seconds[is_within])
 
@@ -67,7 +67,7 @@ def notes_of(info: mne.Info) -> dict[str, Any]:
 
 
 def add_note(info: mne.Info, key: str, value: Any) -> None:
-    """In place. Recordings that shared the earlier notes keep them as they were."""
+    """Add a note in place. Recordings that shared the earlier notes keep them as they were."""
     info["temp"] = notes_of(info) | {key: value}
 
 
@@ -153,7 +153,7 @@ def mark_pauses(raw: mne.io.BaseRaw, *, places: ArrayLike, seconds: ArrayLike) -
 
 
 def pauses_of(raw: Any) -> Pauses:
-    """Those of known length. After cropping, the ones before the first sample still count."""
+    """The pauses of known length. After cropping, those before the first sample still count."""
     if _PAUSES not in (notes := notes_of(raw.info)):
         return Pauses(np.empty(0), np.empty(0))
     onsets, seconds = np.transpose(notes[_PAUSES])
@@ -163,20 +163,20 @@ def pauses_of(raw: Any) -> Pauses:
 def note_labelled(raw: mne.io.BaseRaw, spans: Mapping[str, Spans]) -> None:
     """Keep these sample ranges as the recording's labels, in place."""
     rate = raw.info["sfreq"]
-    seconds = {name: (own / rate + raw.first_time).tolist() for name, own in spans.items()}
+    seconds = {name: (samples / rate + raw.first_time).tolist() for name, samples in spans.items()}
     add_note(raw.info, _LABELLED, seconds)
 
 
 def note_onsets(raw: mne.io.BaseRaw, seconds: Mapping[str, ArrayLike]) -> None:
     """Keep the times of each event, which are on the axis of ``raw.times``, in place."""
-    times = {name: np.add(own, raw.first_time).tolist() for name, own in seconds.items()}
+    times = {name: np.add(onsets, raw.first_time).tolist() for name, onsets in seconds.items()}
     add_note(raw.info, _ONSETS, times)
 
 
 def onset_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
     """The times that were noted, for the events that have some."""
     noted = notes_of(raw.info).get(_ONSETS, {})
-    return {name: np.unique(own) - raw.first_time for name, own in noted.items() if own}
+    return {name: np.unique(times) - raw.first_time for name, times in noted.items() if times}
 
 
 def note_trials(raw: mne.io.BaseRaw, onsets: Mapping[int, float]) -> None:
@@ -200,11 +200,11 @@ def note_metadata(raw: mne.io.BaseRaw, rows: Mapping[int, Mapping[str, Any]]) ->
 
 
 def trial_metadata(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> pd.DataFrame:
-    """For the trials at these onsets: ``onset``, ``trial``, and what was noted of them."""
+    """A row for the trial at each onset: ``onset``, ``trial``, and what was noted of it."""
     numbers, noted = _trial_numbers(raw, onsets), notes_of(raw.info).get(_METADATA, {})
-    own = pd.DataFrame({"onset": onsets, "trial": numbers})
+    table = pd.DataFrame({"onset": onsets, "trial": numbers})
     given = pd.DataFrame([noted.get(number, {}) for number in numbers.tolist()])
-    return own.join(given, rsuffix="_given")
+    return table.join(given, rsuffix="_given")
 
 
 def labelled_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
@@ -216,7 +216,7 @@ def labelled_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
         spans = _lasting_annotations(raw)
     names = [name for name in spans if not is_break(name)]
     left = {name: subtract(spans[name], unselected) for name in sorted(names, key=natural_order)}
-    return {name: own / raw.info["sfreq"] for name, own in left.items() if len(own)}
+    return {name: samples / raw.info["sfreq"] for name, samples in left.items() if len(samples)}
 
 
 def natural_order(name: str) -> list[str | int]:
@@ -232,12 +232,12 @@ def _in_samples(raw: mne.io.BaseRaw, seconds: object) -> Spans:
 
 
 def _lasting_annotations(raw: mne.io.BaseRaw) -> dict[str, Spans]:
-    marks = raw.annotations
-    times = np.column_stack([marks.onset, marks.onset + marks.duration])
-    lasts = marks.duration > 1.5 / raw.info["sfreq"]  # BrainVision gives every marker one sample
+    annot = raw.annotations
+    times = np.column_stack([annot.onset, annot.onset + annot.duration])
+    lasts = annot.duration > 1.5 / raw.info["sfreq"]  # BrainVision gives every marker one sample
     return {
-        text: union(_in_samples(raw, times[lasts & (marks.description == text)]), raw.n_times)
-        for text in map(str, set(marks.description))
+        text: union(_in_samples(raw, times[lasts & (annot.description == text)]), raw.n_times)
+        for text in map(str, set(annot.description))
         if not is_unscored(text)
     }
 
@@ -258,26 +258,26 @@ def note_passbands(recording: Any, *, passbands: Sequence[Passband]) -> None:
 
 
 def stated_passbands(recording: Any) -> list[Passband]:
-    """For each channel of what a reader returned."""
-    own = notes_of(recording.info).get(_PASSBANDS, {})
-    return [own.get(name, _shared(recording.info)) for name in recording.ch_names]
+    """The passband of each channel of what a reader returned."""
+    noted = notes_of(recording.info).get(_PASSBANDS, {})
+    return [noted.get(name, _shared(recording.info)) for name in recording.ch_names]
 
 
 def settle_passbands(recording: Any, passbands: Sequence[Passband]) -> None:
     """Once channels have their last names and types, the Info gets the brain channels' filters."""
     info = recording.info
-    own = dict(zip(recording.ch_names, passbands, strict=True))
-    low, high = _widest([own[name] for name in brain_channels(info, with_bads=True) or own])
+    by_name = dict(zip(recording.ch_names, passbands, strict=True))
+    low, high = _widest([by_name[name] for name in brain_channels(info, with_bads=True) or by_name])
     with info._unlock():  # MNE lets only its own filters set these
         info["highpass"], info["lowpass"] = float(low), float(min(high, info["sfreq"] / 2))
-    others = {name: band for name, band in own.items() if band != (low, high)}
+    others = {name: band for name, band in by_name.items() if band != (low, high)}
     notes = {key: note for key, note in notes_of(info).items() if key != _PASSBANDS}
     if others or "temp" in info:
         info["temp"] = notes | ({_PASSBANDS: others, _SHARED: _shared(info)} if others else {})
 
 
 def passband_of(info: mne.Info, names: Sequence[str]) -> Passband:
-    """All that any of these channels holds, after any filter that was applied since the reading."""
+    """The widest passband of these channels, after any filter applied since the reading."""
     notes, now = notes_of(info), _shared(info)
     if _SHARED not in notes:
         return now

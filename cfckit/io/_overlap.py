@@ -88,7 +88,7 @@ def _overlaps(signals: Signals) -> Overlaps:
         stated = _by_events(signals.event_samples, int(sizes(signals.pieces)[0]))
         found = [stated] if _is_borne_out(stated, bends, signals) else []
     # Events do not tell all: joining two sets of epochs moves those of the second.
-    found += [exact_repeats(bends, signals), rough_repeats(bends, signals)]
+    found += [_exact_repeats(bends, signals), _rough_repeats(bends, signals)]
     return Overlaps(*np.concatenate(found, axis=1))
 
 
@@ -119,7 +119,7 @@ def _shared_samples(bends: Array, signals: Signals, earlier: int, later: int, of
     return np.array([first[offset : offset + size], second[:size]])
 
 
-def exact_repeats(bends: Array, signals: Signals) -> Overlaps:
+def _exact_repeats(bends: Array, signals: Signals) -> Overlaps:
     """Look for the first samples of each epoch in all the others. `bends` are NaN at its end."""
     prints = np.correlate(np.r_[bends, np.full(3 * len(_WEIGHTS), np.nan)], _WEIGHTS)
     defined = np.isfinite(prints)
@@ -147,7 +147,7 @@ def exact_repeats(bends: Array, signals: Signals) -> Overlaps:
     return _NOTHING if (found.earlier == found.later).any() else found
 
 
-def rough_repeats(bends: Array, signals: Signals) -> Overlaps:
+def _rough_repeats(bends: Array, signals: Signals) -> Overlaps:
     """Match the signs of the whitened signal, which outlast each epoch's scaling and filtering."""
     signs = np.sign(_whitened(bends))
     places, prints = _fingerprints(signs)

@@ -19,7 +19,7 @@ class Found(NamedTuple):
 
 
 def readers() -> list[Reader]:
-    """In the order in which they are asked.
+    """The readers, in the order in which they are asked.
 
     One that looks at the content comes before one that takes any file with its suffix. Among
     equals cfckit's own come first, so that installing a package changes no result.
@@ -35,7 +35,7 @@ def find(path: Path, among: list[Reader] | None = None) -> Found | None:
 
 
 def _claims(path: Path, among: list[Reader]) -> Iterator[Found]:
-    # A plugin that stumbles over a stranger's file must not stop the reading of it.
+    # A plugin that stumbles over a file of another format must not stop the reading of it.
     for reader in among:
         with contextlib.suppress(Exception):
             if reader.locate and (main := reader.locate(path)):

@@ -207,10 +207,10 @@ def _timing(samples: Samples, hints: Hints) -> tuple[float, list[int], list[floa
     stated, breaks, times = samples.sfreq, list(samples.breaks), samples.times
     if times is None:
         return agreed_rate(hints.path.name, stated, hints.sfreq), breaks, list(samples.tmins)
-    implied, gaps = clock_rate(times, samples.time_unit, stated or hints.sfreq)
+    implied, gaps = _clock_rate(times, samples.time_unit, stated or hints.sfreq)
     rate = agreed_rate(hints.path.name, stated or implied, hints.sfreq)
     breaks = sorted({*breaks, *gaps})
-    return rate, breaks, first_times(times, breaks, rate)
+    return rate, breaks, _first_times(times, breaks, rate)
 
 
 def _as_trials_if_meant(values: Any, rate: float, hints: Hints) -> Any:
@@ -234,13 +234,13 @@ def _channels(
     """The channels' description, and the volts or teslas per unit of each."""
     count, units = values.shape[-2], samples.units
     units = [units] * count if units is None or isinstance(units, str) else list(units)
-    own = _unique(samples.names) if samples.names is not None else None
-    names = channel_labels(hints.path.name, count, hints.channel_names or own)
+    in_file = _unique(samples.names) if samples.names is not None else None
+    names = channel_labels(hints.path.name, count, hints.channel_names or in_file)
     kinds = zip(["eeg"] * count if samples.types is None else samples.types, units, strict=True)
     types = ["misc" if kind == "eeg" and is_foreign_unit(unit) else kind for kind, unit in kinds]
     info = mne.create_info(names, rate, types)
     info["bads"] = [names[row] for row in samples.bads]
-    for channel, name in zip(info["chs"], own or names, strict=True):
+    for channel, name in zip(info["chs"], in_file or names, strict=True):
         if name in samples.sensors:
             channel["loc"][[0, 1, 2, 9, 10, 11]] = samples.sensors[name]
 
@@ -270,7 +270,7 @@ def _unique(names: Sequence[str]) -> list[str]:
     return unique
 
 
-def clock_rate(
+def _clock_rate(
     times: NDArray[Any], unit: str | None, given: float | None
 ) -> tuple[float | None, list[int]]:
     """The rate, if the times' unit is plain, and the samples that follow gaps."""
@@ -287,7 +287,7 @@ def clock_rate(
         may_count_samples = np.median(kept) == 1
         if unit or given or may_count_samples or not _SLOWEST <= 1e3 * rate <= _FASTEST_GUESSED:
             return None, breaks
-        guessed, breaks = clock_rate(times, "ms", None)
+        guessed, breaks = _clock_rate(times, "ms", None)
         warn(
             f"The times have no unit and were taken for milliseconds, which makes {guessed:g} Hz. "
             "If that is wrong, give sfreq."
@@ -318,7 +318,7 @@ def _gaps(steps: NDArray[np.float64]) -> NDArray[np.bool_]:
     return gaps
 
 
-def first_times(times: NDArray[Any], breaks: Sequence[int], rate: float) -> list[float]:
+def _first_times(times: NDArray[Any], breaks: Sequence[int], rate: float) -> list[float]:
     """From a clock in any unit, the seconds at the first sample and after each break."""
     steps = np.delete(np.diff(np.asarray(times, float)), np.array(breaks, int) - 1)
     if not len(steps) or not (step := steps.mean()) > 0:
@@ -343,7 +343,9 @@ def vertex_names(estimate: Any) -> list[str]:
     spaces = [] if "Vol" in type(estimate).__name__ else ["lh", "rh"]
     count = len(estimate.vertices) - len(spaces)
     spaces += ["vol"] if count == 1 else [f"vol{number + 1}" for number in range(count)]
-    return [f"{s}.{v}" for s, own in zip(spaces, estimate.vertices, strict=True) for v in own]
+    return [
+        f"{s}.{v}" for s, vertices in zip(spaces, estimate.vertices, strict=True) for v in vertices
+    ]
 
 
 def time_courses(estimates: Sequence[Any]) -> tuple[list[NDArray[Any]], list[str]]:

@@ -38,7 +38,7 @@ _TYPES = {
 
 
 def apply_sidecars(recording: Any, path: Path) -> list[str]:
-    """In place: types, bad channels, events, the mains frequency and electrodes' positions.
+    """Set types, bad channels, events, the mains frequency and electrodes' positions, in place.
 
     It gives the endings of the sidecars that were used.
     """
@@ -67,7 +67,7 @@ def apply_sidecars(recording: Any, path: Path) -> list[str]:
 
 
 def _folders_up_to_root(path: Path) -> list[Path]:
-    """From the recording's folder to the dataset's, or none outside a dataset."""
+    """The folders from the recording's to the dataset's, or none outside a dataset."""
     for depth, folder in enumerate(path.parents[:4]):
         if (folder / "dataset_description.json").exists():
             return list(path.parents[: depth + 1])
@@ -75,14 +75,14 @@ def _folders_up_to_root(path: Path) -> list[Path]:
 
 
 def _sidecar(folders: list[Path], stem: str, ending: str) -> Path | None:
-    """By inheritance: the nearest file whose entities the recording has, and of those the most."""
+    """The sidecar that a recording inherits: the nearest that fits, with the most entities."""
     entities = set(stem.split("_"))
     for folder in folders:
         named = {path: set(path.name.split("_")[:-1]) for path in folder.glob(f"*{ending}")}
         fitting = [
             path
-            for path, own in named.items()
-            if own <= entities and path.name.rpartition("_")[2] == ending
+            for path, parts in named.items()
+            if parts <= entities and path.name.rpartition("_")[2] == ending
         ]
         if fitting:
             return max(sorted(fitting), key=lambda path: len(named[path]))
@@ -96,12 +96,12 @@ def _apply_channels(recording: Any, path: Path) -> None:
     if lost := [name for name in table.index if name not in set(listed.values())]:
         warn(f"{path.name} lists {listing(lost, 4)}, which the recording does not have.")
     types, bads = {}, set(recording.info["bads"])
-    for name, own in types_by_name(recording.info).items():
+    for name, kind in types_by_name(recording.info).items():
         if name not in listed:
             continue
         stated, status = (cell.casefold() for cell in table.loc[listed[name]])
         # An MEG system knows its own sensors and inputs better than BIDS can say.
-        is_settled = own in ("mag", "grad", "ref_meg") or (own != "eeg" and stated == "misc")
+        is_settled = kind in ("mag", "grad", "ref_meg") or (kind != "eeg" and stated == "misc")
         if stated in _TYPES and not (is_settled and "meg" in recording):
             types[name] = _TYPES[stated]
         if status == "bad":
@@ -114,37 +114,37 @@ def _apply_events(recording: Any, path: Path) -> None:
     table = read_table(path, anchors=["onset"])
     table = table.assign(duration=table.get("duration", "0"))
     # The last way to understand a column of numbers is as seconds.
-    marks = events_in(table, path, _event_names(table))[-1].marks
-    if not len(marks):
+    annot = events_in(table, path, _event_names(table))[-1].annot
+    if not len(annot):
         return
     if not isinstance(recording, mne.io.BaseRaw):
-        _describe_epochs(recording, marks)
+        _describe_epochs(recording, annot)
         return
-    marks, strange = match_channels(marks, recording.ch_names)
+    annot, strange = match_channels(annot, recording.ch_names)
     if strange:
         warn(f"{path.name} has bad spans on {listing(strange, 4)}, which the recording lacks.")
     # The table usually repeats the file's events, or corrects them. Breaks are never dropped.
     breaks = from_first_sample(recording, list(map(is_break, recording.annotations.description)))
     stated = {(round(note["onset"], 6), note["description"]): note["duration"] for note in breaks}
-    rows = zip(marks.onset.round(6), marks.description, marks.duration, strict=True)
+    rows = zip(annot.onset.round(6), annot.description, annot.duration, strict=True)
     is_new = [stated.get((onset, text), -1) < duration - 1e-6 for onset, text, duration in rows]
-    recording.set_annotations(breaks + revised(marks, is_new), emit_warning=False)
+    recording.set_annotations(breaks + revised(annot, is_new), emit_warning=False)
 
 
-def _describe_epochs(epochs: mne.BaseEpochs, marks: mne.Annotations) -> None:
+def _describe_epochs(epochs: mne.BaseEpochs, annot: mne.Annotations) -> None:
     """The table has a row for each epoch, or counts time through the epochs laid end to end."""
-    rate, rows = epochs.info["sfreq"], pd.DataFrame(list(map(dict, marks.extras)))
-    if len(marks) != len(epochs):
-        homes, within = np.divmod(np.round(marks.onset * rate), len(epochs.times))
+    rate, rows = epochs.info["sfreq"], pd.DataFrame(list(map(dict, annot.extras)))
+    if len(annot) != len(epochs):
+        homes, within = np.divmod(np.round(annot.onset * rate), len(epochs.times))
         is_at_zero = np.abs(within + epochs.tmin * rate) < 2
         rows = rows[is_at_zero].groupby(homes[is_at_zero]).first().reindex(range(len(epochs)))
-    own = pd.DataFrame() if epochs.metadata is None else epochs.metadata.reset_index(drop=True)
-    new = rows.drop(columns=own.columns, errors="ignore").dropna(axis=1, how="all")
-    label_epochs(epochs, metadata=pd.concat([own, new], axis=1))
+    known = pd.DataFrame() if epochs.metadata is None else epochs.metadata.reset_index(drop=True)
+    new = rows.drop(columns=known.columns, errors="ignore").dropna(axis=1, how="all")
+    label_epochs(epochs, metadata=pd.concat([known, new], axis=1))
 
 
 def _event_names(table: pd.DataFrame) -> pd.Series:
-    """As MNE-BIDS names them: the trial type, with the value where one type has several."""
+    """Events' names as in MNE-BIDS: the trial type, with the value where one type has several."""
     cells = table.reindex(columns=["trial_type", "stim_type", "value"]).fillna("")
     cells = cells.map(lambda cell: "" if is_missing(cell) else cell)
     kinds, values = (
@@ -176,7 +176,7 @@ def _break_between_epochs(raw: mne.io.BaseRaw, kind: str, seconds: Any, path: Pa
     if kind == "epoched" and isinstance(seconds, int | float) and 0 < seconds < np.inf:
         size = max(1, round(seconds * rate))
         # From -0.2 to 0.8 s is called a second, and has one sample more.
-        size = next((own for own in (size, size + 1) if raw.n_times % own == 0), size)
+        size = next((length for length in (size, size + 1) if raw.n_times % length == 0), size)
         mark_pauses(raw, places=np.arange(size, raw.n_times, size) / rate, seconds=np.nan)
     elif len(unbroken_spans(raw)) == 1:
         warn(
@@ -201,16 +201,16 @@ def _apply_positions(recording: Any, path: Path) -> None:
 
 def _is_better(placed: Any, recording: Any) -> bool:
     """Whether the dataset's positions are worth more than those of the recording's own file."""
-    new, own = (
+    new, old = (
         [c for c in each.info["chs"] if np.isfinite(c["loc"][:3]).all() and c["loc"][:3].any()]
         for each in (placed, recording)
     )
     if not any(channel["coord_frame"] == FIFF.FIFFV_COORD_UNKNOWN for channel in new):
-        return len(new) >= len(own)
+        return len(new) >= len(old)
     on_scalp = [c["ch_name"] for c in new if c["kind"] == FIFF.FIFFV_EEG_CH]
-    if not own and not all(standard_names(on_scalp)):  # 10-05 names need no positions
+    if not old and not all(standard_names(on_scalp)):  # 10-05 names need no positions
         warn(
             "The electrodes' positions were not used, since their axes are unknown. In the "
             "coordsystem.json, name the system: CapTrak if x points right, EEGLAB if forward."
         )
-    return not own and not on_scalp
+    return not old and not on_scalp

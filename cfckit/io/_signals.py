@@ -59,13 +59,13 @@ class Signals:
     unbroken : Spans
         What a filter may run through.
     spans : Spans
-        What is analysed: the stretches. Each lies within an unbroken span.
+        What is analysed: the segments. Each lies within an unbroken span.
     gaps : tuple of Spans
         Where each channel holds no signal, or is marked bad by name.
     epoched : bool
-        Whether each stretch is a window by default.
+        Whether each segment is a window by default.
     trials : bool
-        Whether the stretches are epochs, or were until they were joined into a Raw.
+        Whether the segments are epochs, or were until they were joined into a Raw.
     event_samples : ndarray, optional
         Where each epoch lay in its recording, if its events can be believed.
     lost, unmarked
@@ -76,7 +76,7 @@ class Signals:
     slowest : (str, float), optional
         The channel that was recorded at the lowest rate, and that rate, if it is below `sfreq`.
     left_out : str
-        The channels that were not chosen because of their type or a bad mark, with the reason.
+        The channels that were not chosen because of their type or as bad, with the reason.
     """
 
     samples: NDArray[Any]
@@ -100,14 +100,14 @@ class Signals:
 
     @functools.cached_property
     def data(self) -> NDArray[Any]:
-        """The stretches end to end, shape (n_channels, n_times). Windows and series share it."""
+        """The segments end to end, shape (n_channels, n_times). Windows and series share it."""
         values = joined(self.samples, self.spans)
         values.flags.writeable = False
         return values
 
     @functools.cached_property
     def bounds(self) -> NDArray[np.intp]:
-        """Stretch i is ``data[:, bounds[i]:bounds[i + 1]]``."""
+        """Segment i is ``data[:, bounds[i]:bounds[i + 1]]``."""
         return np.r_[0, np.cumsum(sizes(self.spans))]
 
     @property
@@ -120,7 +120,7 @@ class Signals:
 
     @property
     def onsets(self) -> NDArray[np.float64]:
-        """Each stretch's first time in seconds, on the recording's or the epoch's own axis."""
+        """Each segment's first time in seconds, on the recording's or the epoch's own axis."""
         home = span_index(self.pieces, self.spans[:, 0])
         return self.tmins[home] + (self.spans[:, 0] - self.pieces[home, 0]) / self.sfreq
 
@@ -130,7 +130,7 @@ class Signals:
         return self.spans[home, 0] + positions - self.bounds[home]
 
     def keeping(self, spans: Spans, unbroken: Spans | None = None) -> Self:
-        """The same samples, with other stretches to analyse."""
+        """The same samples, with other segments to analyse."""
         unbroken = self.unbroken if unbroken is None else unbroken
         needed = np.unique(span_index(unbroken, spans[:, 0]))
         return dataclasses.replace(self, spans=spans, unbroken=unbroken[needed])
@@ -188,7 +188,7 @@ class Signals:
         return [group for group, _ in grouped((int(row), self.usable(row)) for row in rows)]
 
     def without_gaps(self, rows: Iterable[int]) -> Self:
-        """Only the stretches in which all of these channels have signal. There may be none."""
+        """Only the segments in which all of these channels have signal. There may be none."""
         holes = np.concatenate([self.gaps[row] for row in rows])
         return self._without(holes) if len(holes) else self
 
@@ -231,8 +231,8 @@ def find_gaps(values: NDArray[Any], sfreq: float, trials: Spans) -> Spans:
         live = np.where(missing, np.nan, values)
         clipped = np.isin(values, _rails(live, plateaus))
         for start, stop in trials if len(trials) > 1 else ():
-            own = plateaus[slice(*np.searchsorted(plateaus, [start, stop]))]
-            if rails := _rails(live[start:stop], own - start):
+            in_trial = plateaus[slice(*np.searchsorted(plateaus, [start, stop]))]
+            if rails := _rails(live[start:stop], in_trial - start):
                 clipped[start:stop] |= np.isin(values[start:stop], rails)
         margin = round(_CLIPPING_MARGIN * sfreq)
         missing[indices(widened(runs(clipped), margin, within=trials))] = True

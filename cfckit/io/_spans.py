@@ -81,9 +81,9 @@ def intersect(first: Spans, second: Spans) -> Spans:
     """The samples that are in both, broken wherever either is."""
     begin = np.searchsorted(second[:, 1], first[:, 0], side="right")
     end = np.maximum(begin, np.searchsorted(second[:, 0], first[:, 1]))
-    own = np.repeat(first, end - begin, axis=0)
+    one = np.repeat(first, end - begin, axis=0)
     other = second[indices(np.column_stack([begin, end]))]
-    both = np.column_stack([np.maximum(own, other)[:, 0], np.minimum(own, other)[:, 1]])
+    both = np.column_stack([np.maximum(one, other)[:, 0], np.minimum(one, other)[:, 1]])
     return as_spans(both[sizes(both) > 0])
 
 

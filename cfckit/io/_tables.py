@@ -21,7 +21,7 @@ NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _UNIT = re.compile(r"_?[(\[]([^()\[\]]*)[)\]]$|_(s|secs?|seconds|ms|msec|mins?|minutes)$")
 _SUMMARY = r"((grand )?total|sum|mean|average|median|sd|std)s?:?"
 _HEADER_WITHIN = 50  # lines
-_N_DELIMITERS = 4  # that `possible_rows` tries before spaces
+_N_DELIMITERS = 4  # that `_possible_rows` tries before spaces
 
 Rows = list[list[str]]
 """There is a row for each line, so that messages can name it."""
@@ -68,7 +68,7 @@ def rows_with_header(path: Path, anchors: Collection[str]) -> tuple[Rows, int | 
     """The first sheet with a header, or the split that gives the widest; and the header's row."""
     best: tuple[Rows, int | None] = [], None
     width, n_rivals = 0, 1 if is_workbook(path) else _N_DELIMITERS
-    for tried, rows in enumerate(possible_rows(path), 1):
+    for tried, rows in enumerate(_possible_rows(path), 1):
         start = _header_row(rows, anchors)
         if start is not None and len(rows[start]) > width:
             best, width = (rows, start), len(rows[start])
@@ -136,11 +136,11 @@ def filled(column: pd.Series) -> pd.Series:
 
 def typed(column: pd.Series) -> pd.Series:
     """A column as numbers if every filled cell is one, however it is written; else as text."""
-    numbers = column_of_numbers(cells := filled(column))
+    numbers = _column_of_numbers(cells := filled(column))
     return (cells if numbers is None else numbers).reindex(column.index)
 
 
-def possible_rows(path: Path) -> Iterator[Rows]:
+def _possible_rows(path: Path) -> Iterator[Rows]:
     """Each sheet of a workbook, or a text file's cells by each delimiter. Spaces come last."""
     if path.is_file() and path.stat().st_size > TABLE_BYTES:
         raise _too_large(path)
@@ -169,7 +169,7 @@ def read_lines(path: Path) -> list[str]:
     if not is_workbook(path):
         # Text that was copied from a page may still have the fence of a code block.
         return ["" if line.startswith("```") else line for line in read_text(path).split("\n")]
-    rows: Rows = next((sheet for sheet in possible_rows(path) if any(map(any, sheet))), [])
+    rows: Rows = next((sheet for sheet in _possible_rows(path) if any(map(any, sheet))), [])
     return ["\t".join(row) for row in rows]
 
 
@@ -251,7 +251,7 @@ def _sheets(path: Path) -> list[Rows]:
 
 
 def _excel_sheets(path: Path) -> list[Rows]:
-    """As Excel shows the cells. Only openpyxl knows that a stored 7 is shown as 007."""
+    """The cells as Excel shows them. Only openpyxl knows that a stored 7 is shown as 007."""
     import openpyxl
 
     def shown(cell: Any) -> Any:
@@ -316,7 +316,7 @@ class Number(NamedTuple):
 
 
 def as_number(cell: str) -> Number | None:
-    """None if the cell is no number. ``1,234`` is two: 1234 and 1.234."""
+    """The number in a cell, or None. ``1,234`` is two: 1234 and 1.234."""
     text = unicodedata.normalize("NFKC", cell).replace("−", "-")
     matches = {mark: match for mark, form in _FORMS.items() if (match := form.fullmatch(text))}
     values = {
@@ -325,7 +325,7 @@ def as_number(cell: str) -> Number | None:
     return Number(values, all(match["grouped"] for match in matches.values())) if values else None
 
 
-def column_of_numbers(cells: pd.Series) -> pd.Series | None:
+def _column_of_numbers(cells: pd.Series) -> pd.Series | None:
     """The values, or None if some cell is no number. The index holds the cells' lines."""
     numbers = {}
     for cell in dict.fromkeys(cells):

@@ -97,8 +97,8 @@ def annotate(
     >>> from cfckit import preprocess
     >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
     >>> scored = mne.Annotations([0, 30, 60], 30, ["W", "N2", "N3"])
-    >>> marks = preprocess.annotate(raw, annotations=scored, stages="NREM=N2+N3").annotations
-    >>> marks.description.tolist(), marks.duration.tolist()
+    >>> annot = preprocess.annotate(raw, annotations=scored, stages="NREM=N2+N3").annotations
+    >>> annot.description.tolist(), annot.duration.tolist()
     (['W', 'NREM'], [30.0, 60.0])
     """
     if not isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs):
@@ -135,20 +135,20 @@ def annotate_in_place(
         return _rename_events(recording, stages or {})
     added: frozenset[str] = frozenset()
     if annotations is not None:
-        marks, stage_seconds = _on_own_axis(annotations, recording, timing)
-        added = _labels(marks)
-        _add(recording, marks)
+        annot, stage_seconds = _on_time_axis(annotations, recording, timing)
+        added = _labels(annot)
+        _add(recording, annot)
     codes = _labels(recording.annotations)
     if stages:
         _rename(recording, new_names(stages, codes))
     return Labelling(codes, added, stage_seconds)
 
 
-def _labels(marks: mne.Annotations) -> frozenset[str]:
-    return frozenset(str(text) for text in marks.description if not is_break(text))
+def _labels(annot: mne.Annotations) -> frozenset[str]:
+    return frozenset(str(text) for text in annot.description if not is_break(text))
 
 
-def _on_own_axis(
+def _on_time_axis(
     annotations: Any, raw: mne.io.BaseRaw, timing: Timing
 ) -> tuple[mne.Annotations, float | None]:
     """The annotations in seconds from the first sample, and the length of a listed stage."""
@@ -159,8 +159,8 @@ def _on_own_axis(
         name, content = path.name, read_annotation_file(path)
         if isinstance(content, StageList):
             listed = _timed_stages(content, raw, name, timing)
-            marks = placed([listed], raw, name, timing, slack=listed.marks.duration[0])
-            return _joined(marks), listed.stage_seconds
+            annot = placed([listed], raw, name, timing, slack=listed.annot.duration[0])
+            return _joined(annot), listed.stage_seconds
         readings = content
     else:
         raise InputError(
@@ -172,11 +172,11 @@ def _on_own_axis(
             f"The annotations in {name} state their own times, so stage_seconds cannot take "
             "effect. Leave it out."
         )
-    marks = placed(readings, raw, name, timing, slack=step or _SLACK)
+    annot = placed(readings, raw, name, timing, slack=step or _SLACK)
     # Trials that touch keep their own onsets, which event_span counts from.
-    if step or are_of_sleep(set(marks.description)):
-        marks = _joined(marks, only=is_stage if any(map(is_stage, marks.description)) else None)
-    return marks, None
+    if step or are_of_sleep(set(annot.description)):
+        annot = _joined(annot, only=is_stage if any(map(is_stage, annot.description)) else None)
+    return annot, None
 
 
 def _timed_stages(stages: StageList, raw: mne.io.BaseRaw, name: str, timing: Timing) -> Timed:
@@ -188,36 +188,36 @@ def _timed_stages(stages: StageList, raw: mne.io.BaseRaw, name: str, timing: Tim
             f"At {seconds:g} s each, the stages cover only the first {len(codes) * seconds:g} s "
             f"of the recording's {length:g} s. Check stage_seconds."
         )
-    marks = mne.Annotations(seconds * np.arange(len(codes)), seconds, codes)
-    return Timed(marks, stage_seconds=seconds)
+    annot = mne.Annotations(seconds * np.arange(len(codes)), seconds, codes)
+    return Timed(annot, stage_seconds=seconds)
 
 
-def _joined(marks: mne.Annotations, only: Callable[[str], bool] | None = None) -> mne.Annotations:
+def _joined(annot: mne.Annotations, only: Callable[[str], bool] | None = None) -> mne.Annotations:
     """Annotations of one description that touch or overlap, as one. Instants stay as they are."""
-    stops, is_kept = marks.onset + marks.duration, np.ones(len(marks), bool)
+    stops, is_kept = annot.onset + annot.duration, np.ones(len(annot), bool)
     latest: dict[tuple[str, tuple[str, ...]], int] = {}
-    for index, (text, channels) in enumerate(zip(marks.description, marks.ch_names, strict=True)):
-        if not marks.duration[index] > 0 or (only and not only(str(text))):
+    for index, (text, channels) in enumerate(zip(annot.description, annot.ch_names, strict=True)):
+        if not annot.duration[index] > 0 or (only and not only(str(text))):
             continue
         before = latest.get((text, channels))
-        if before is not None and marks.onset[index] <= stops[before] + _TOUCHING:
+        if before is not None and annot.onset[index] <= stops[before] + _TOUCHING:
             stops[before], is_kept[index] = max(stops[before], stops[index]), False
         else:
             latest[text, channels] = index
-    result = marks.copy()
-    result.duration[:] = stops - marks.onset
+    result = annot.copy()
+    result.duration[:] = stops - annot.onset
     return result[is_kept]
 
 
-def _add(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:
+def _add(raw: mne.io.BaseRaw, annot: mne.Annotations) -> None:
     """Append those that the recording lacks. One from BIDS already has its dataset's events."""
 
     def identities(some: mne.Annotations, first_time: float) -> list[tuple[Any, ...]]:
         samples = np.round(np.array([some.onset - first_time, some.duration]) * raw.info["sfreq"])
         return list(zip(*samples, some.description, some.ch_names, strict=True))
 
-    own = set(identities(raw.annotations, raw.first_time))
-    append(raw, revised(marks, keep=[each not in own for each in identities(marks, 0)]))
+    present = set(identities(raw.annotations, raw.first_time))
+    append(raw, revised(annot, keep=[each not in present for each in identities(annot, 0)]))
 
 
 def _rename(raw: mne.io.BaseRaw, names: dict[str, str]) -> None:
@@ -242,7 +242,7 @@ def _rename_events(epochs: mne.BaseEpochs, stages: Stages) -> Labelling:
 
 
 def as_stages(value: Any) -> Stages | None:
-    """From a mapping, or from text such as ``NREM=N2+N3,wake=W``. A lone code names itself."""
+    """Stages from a mapping, or from text such as ``NREM=N2+N3``. A lone code names itself."""
     if value is None or (isinstance(value, str) and value.strip().casefold() in ("", "none")):
         return None
     stages: Stages = {}
@@ -298,7 +298,7 @@ def check_codes(stages: Stages, present: Collection[str]) -> None:
 
     Many a night has no N3, and many an excerpt no stage 4.
     """
-    codes = list(dict.fromkeys(code for own in stages.values() for code in own))
+    codes = list(dict.fromkeys(code for listed in stages.values() for code in listed))
     absent = [code for code in codes if not labels_like(code, present)]
     numberings = {_numbering(label) for label in present} - {None}
     strange = [code for code in absent if _numbering(code) not in numberings]

@@ -32,7 +32,7 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
 
     Contacts are neighbours if their names differ by one in the last number. No pair bridges a
     missing, bad or flat contact or, where positions are known, the end of a grid's row. A pair
-    has its contacts' type, their midpoint, and the gaps and marks of both. Electrodes without a
+    has its contacts' type, their midpoint, and the gaps and bad spans of both. Electrodes without a
     partner are dropped, with a warning. Other channels, such as EOG or MEG, stay.
 
     Parameters
@@ -87,7 +87,7 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
         warn(f"bipolar left out the channels that have no good partner: {listing(alone)}.")
     with mne.use_log_level("error"):
         result = _with_pairs(recording, signals, made)
-        _carry_marks(result, made)
+        _carry_annotations(result, made)
         result.reorder_channels([*made, *(name for name in types if name not in kinds)])
     notes = recording.info.get("temp") or {}
     if isinstance(notes, dict):
@@ -132,10 +132,10 @@ def _with_pairs(recording: Any, signals: Signals, pairs: dict[str, Pair]) -> Any
     return result.apply_function(lambda _: differences, list(pairs), channel_wise=False)
 
 
-def _carry_marks(recording: Any, pairs: dict[str, Pair]) -> None:
+def _carry_annotations(recording: Any, pairs: dict[str, Pair]) -> None:
     """Make the annotations that name contacts name their pairs instead, in place."""
-    marks = getattr(recording, "annotations", None)
-    if marks is None:
+    annot = getattr(recording, "annotations", None)
+    if annot is None:
         return
     types = types_by_name(recording.info).items()
     heirs = {name: [] if kind in _ELECTRIC else [name] for name, kind in types}
@@ -143,12 +143,12 @@ def _carry_marks(recording: Any, pairs: dict[str, Pair]) -> None:
         for contact in pair:
             heirs[contact].append(name)
     orphans = []
-    for index, names in enumerate(marks.ch_names):
+    for index, names in enumerate(annot.ch_names):
         new = tuple(dict.fromkeys(heir for name in names for heir in heirs.get(name, ())))
-        marks.ch_names[index] = new
+        annot.ch_names[index] = new
         if names and not new:  # without names it would hold for all channels
             orphans.append(index)
-    marks.delete(orphans)
+    annot.delete(orphans)
 
 
 def pairs_of(info: mne.Info) -> dict[str, Pair]:
@@ -160,7 +160,9 @@ def pairs_of(info: mne.Info) -> dict[str, Pair]:
 def as_recorded(channels: Sequence[str], info: mne.Info) -> list[str]:
     """These channels, with each pair replaced by its contacts."""
     pairs = pairs_of(info)
-    return list(dict.fromkeys(name for own in channels for name in pairs.get(own, [own])))
+    return list(
+        dict.fromkeys(name for channel in channels for name in pairs.get(channel, [channel]))
+    )
 
 
 def as_paired(channels: Sequence[str], info: mne.Info) -> list[str]:
@@ -193,7 +195,7 @@ def split_pair(text: str, names: Sequence[str]) -> Pair | None:
 
 
 def position(info: mne.Info, name: str) -> NDArray[np.float64]:
-    """NaN where it is unknown."""
+    """A channel's position, or NaN where it is unknown."""
     point = np.array(info["chs"][info["ch_names"].index(name)]["loc"][:3], float)
     return point if point.any() else np.full(3, np.nan)
 
@@ -204,13 +206,13 @@ def neighbours(info: mne.Info, kinds: dict[str, str]) -> list[Pair]:
     scalp = _scalp_rows(electrodes, [name for name, kind in kinds.items() if kind == "eeg"])
     pairs = []
     for key, contacts in electrodes.items():
-        own = [(contacts[n], contacts[n + 1]) for n in sorted(contacts) if n + 1 in contacts]
-        pairs += [] if key in scalp else _without_leaps(info, own)
+        adjacent = [(contacts[n], contacts[n + 1]) for n in sorted(contacts) if n + 1 in contacts]
+        pairs += [] if key in scalp else _without_leaps(info, adjacent)
     return pairs
 
 
 def _electrodes(kinds: dict[str, str]) -> dict[tuple[str, str], Electrode]:
-    """By the stem of their names, and their type."""
+    """The electrodes, by the stem of their contacts' names and their type."""
     found: dict[tuple[str, str], Electrode] = {}
     for name, kind in kinds.items():
         match = re.fullmatch(r"(.*\D)(\d+)", label(name))

@@ -70,12 +70,12 @@ def resolve_steps(
 
 
 def step_names(names: Sequence[str]) -> list[str]:
-    """Without their options."""
+    """The steps' names, without their options."""
     return [normalise(split_name(text)[0]) for text in _with_pairs_joined(names)]
 
 
 def screening_steps(steps: Sequence[Step]) -> list[Step]:
-    """Those that settle what is left of a recording, as do all before a step that looks at it."""
+    """The steps that settle what is left of a recording, as do all before one that looks at it."""
     looking = (place for place, step in enumerate(steps) if step.name in ("reject", REMOVE_LINES))
     last = max(looking, default=0)
     return [step for place, step in enumerate(steps) if step.screens or place < last]

@@ -64,8 +64,8 @@ def select_events(
     >>> from cfckit import preprocess
     >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
     >>> raw = raw.set_annotations(mne.Annotations([0, 30, 60], 30, ["W", "N2", "N3"]))
-    >>> marks = preprocess.select_events(raw, events="N2").annotations
-    >>> left_out = marks[marks.description == "BAD_unselected"]
+    >>> annot = preprocess.select_events(raw, events="N2").annotations
+    >>> left_out = annot[annot.description == "BAD_unselected"]
     >>> left_out.onset.tolist(), left_out.duration.tolist()
     ([0.0, 60.0], [30.0, 30.0])
     """
@@ -110,8 +110,8 @@ def make_epochs(
     >>> from cfckit import preprocess
     >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
     >>> extras = [{"rt": 0.4}, {}, {"rt": 0.6}]
-    >>> marks = mne.Annotations([5, 9, 20], 0, ["go", "stop", "go"], extras=extras)
-    >>> raw = raw.set_annotations(marks)
+    >>> annot = mne.Annotations([5, 9, 20], 0, ["go", "stop", "go"], extras=extras)
+    >>> raw = raw.set_annotations(annot)
     >>> preprocess.make_epochs(raw, events="go", span=(-1, 2)).metadata["rt"].tolist()
     [0.4, 0.6]
     """
@@ -129,7 +129,7 @@ def make_epochs(
         raise InputError("Every trial meets bad signal, a break or an end. Choose a shorter span.")
     kept = [by_sample[sample] for sample in samples]
     codes = {text: code for code, text in enumerate(sorted({e.text for e in kept}), 1)}
-    rows = [(own + raw.first_samp, 0, codes[by_sample[own].text]) for own in samples]
+    rows = [(at + raw.first_samp, 0, codes[by_sample[at].text]) for at in samples]
     metadata = pd.DataFrame([{"onset": event.onset, **event.extras} for event in kept])
     unchanged = {"baseline": None, "proj": False, "reject_by_annotation": False}
     return mne.Epochs(
@@ -139,8 +139,8 @@ def make_epochs(
 
 def annotated_events(raw: mne.io.BaseRaw) -> list[Event]:
     """The annotations that mark neither bad signal nor a join."""
-    marks = raw.annotations
-    rows = zip(marks.onset, marks.duration, marks.description, marks.extras, strict=True)
+    annot = raw.annotations
+    rows = zip(annot.onset, annot.duration, annot.description, annot.extras, strict=True)
     return [
         Event(onset - raw.first_time, duration, str(text), extras)
         for onset, duration, text, extras in rows

@@ -32,7 +32,7 @@ def notch(
 ) -> Any:
     """Notch the line frequency and its multiples, without a shift of phase.
 
-    Each good stretch or epoch is filtered on its own, forward and backward, around any gaps.
+    Each good segment or epoch is filtered on its own, forward and backward, around any gaps.
 
     Parameters
     ----------
@@ -55,13 +55,13 @@ def notch(
     check_line_freq(line_freq, sfreq)
     harmonics = np.arange(line_freq, sfreq / 2, line_freq)[:count]
     sections = [np.concatenate(scipy.signal.iirnotch(f, f / width, sfreq)) for f in harmonics]
-    return apply_filter(recording, np.array(sections))
+    return _apply_filter(recording, np.array(sections))
 
 
 def band_pass(recording: Any, *, low: Hertz | None = 1.3, high: Hertz | None = 150.0) -> Any:
     """A zero-phase Butterworth filter of order 4.
 
-    Each good stretch or epoch is filtered on its own, forward and backward, around any gaps.
+    Each good segment or epoch is filtered on its own, forward and backward, around any gaps.
 
     Parameters
     ----------
@@ -84,7 +84,7 @@ def band_pass(recording: Any, *, low: Hertz | None = 1.3, high: Hertz | None = 1
         )
     kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
     sections = scipy.signal.butter(4, np.squeeze(edges), kind, fs=sfreq, output="sos")
-    filtered = apply_filter(recording, sections)
+    filtered = _apply_filter(recording, sections)
     info = filtered.info
     with info._unlock():  # MNE lets only its own filters set these
         info["highpass"] = float(max(info["highpass"] or 0, low or 0))
@@ -105,7 +105,7 @@ def check_line_freq(line_freq: float, sfreq: float) -> None:
         )
 
 
-def apply_filter(recording: Any, sections: NDArray[Any]) -> Any:
+def _apply_filter(recording: Any, sections: NDArray[Any]) -> Any:
     """Run second-order sections forward and backward over the brain channels, around their gaps."""
     names = brain_channels(recording.info, with_bads=True)
     if not names:
@@ -129,7 +129,7 @@ def resample(recording: Any, *, sfreq: float) -> Any:
     Parameters
     ----------
     recording : Raw or Epochs
-        All its channels are resampled, each good stretch or epoch on its own.
+        All its channels are resampled, each good segment or epoch on its own.
     sfreq : float
         The new rate, in Hz.
 
@@ -174,7 +174,7 @@ def _trigger_rows(info: mne.Info) -> list[int]:
 
 
 def _resampled_epochs(epochs: Any, sfreq: float) -> Any:
-    """In place."""
+    """Resample epochs in place, without filtering their trigger channels."""
     codes = {row: epochs.get_data([row])[:, 0] for row in _trigger_rows(epochs.info)}
     epochs.resample(sfreq, method="polyphase", verbose="error")
 
@@ -220,11 +220,11 @@ def _resampled(data: NDArray[Any], spans: Spans, ratio: Fraction) -> NDArray[Any
 
 
 def _moved_annotations(raw: mne.io.BaseRaw, ratio: Fraction, sfreq: float) -> mne.Annotations:
-    """Annotations on the new samples, so that the stretches are the ones that were resampled."""
-    marks, old_rate = raw.annotations, raw.info["sfreq"]
-    onsets = np.round((marks.onset - raw.first_time) * old_rate)
+    """Annotations on the new samples, so that the segments are the ones that were resampled."""
+    annot, old_rate = raw.annotations, raw.info["sfreq"]
+    onsets = np.round((annot.onset - raw.first_time) * old_rate)
     begin, end = (
         np.round(samples * ratio.numerator / ratio.denominator)
-        for samples in (onsets, onsets + np.round(marks.duration * old_rate))
+        for samples in (onsets, onsets + np.round(annot.duration * old_rate))
     )
-    return revised(marks, onset=begin / sfreq, duration=(end - begin) / sfreq)
+    return revised(annot, onset=begin / sfreq, duration=(end - begin) / sfreq)

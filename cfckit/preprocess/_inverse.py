@@ -69,17 +69,17 @@ def minimum_norm(
     """
     forward = _opened(forward, mne.read_forward_solution)
     noise_cov = _opened(noise_cov, mne.read_cov)
-    own = as_signals(recording).channels
-    spellings = matched_names(own, forward["info"]["ch_names"])
-    sensors = [name for name in own if name in spellings]
+    brain = as_signals(recording).channels
+    spellings = matched_names(brain, forward["info"]["ch_names"])
+    sensors = [name for name in brain if name in spellings]
     if not sensors:
         raise InputError(
             f"The forward model has {listing(forward['info']['ch_names'], 4)}, and the recording "
             f"{listing(recording.ch_names, 4)}. Give the forward model of this recording."
         )
     modelled = set(forward["info"].get_channel_types())
-    kinds = dict(zip(own, recording.get_channel_types(own), strict=True))
-    if lost := [name for name in own if name not in spellings and kinds[name] in modelled]:
+    kinds = dict(zip(brain, recording.get_channel_types(brain), strict=True))
+    if lost := [name for name in brain if name not in spellings and kinds[name] in modelled]:
         warn(f"The forward model lacks {listing(lost)}, so the sources are estimated without them.")
     picked = recording.copy().load_data().reorder_channels(sensors)
     estimate = _kernel(picked.info, spellings, forward, noise_cov, snr, depth)
@@ -150,19 +150,19 @@ def _members(nodes: Sequence[Any] | None, names: list[str]) -> dict[str, NDArray
         if str(node).endswith(".label"):
             node = _opened(node, mne.read_label)
         if isinstance(node, mne.Label):
-            name, own = node.name, [f"{node.hemi}.{vertex}" for vertex in node.vertices]
+            name, vertices = node.name, [f"{node.hemi}.{vertex}" for vertex in node.vertices]
         elif str(node).isdigit() and int(node) < len(names):
-            name, own = names[int(node)], [names[int(node)]]
+            name, vertices = names[int(node)], [names[int(node)]]
         elif node in rows:
-            name, own = node, [node]
+            name, vertices = node, [node]
         else:
             raise unknown("vertex", node, names)
-        if name in members or not rows.keys() & own:
+        if name in members or not rows.keys() & vertices:
             raise InputError(
                 f"The node {name} is named twice, or holds no vertex of the source space. Leave "
                 "it out."
             )
-        members[name] = np.array([rows[vertex] for vertex in own if vertex in rows])
+        members[name] = np.array([rows[vertex] for vertex in vertices if vertex in rows])
     return members
 
 

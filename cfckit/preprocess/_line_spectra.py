@@ -24,7 +24,7 @@ Array = NDArray[Any]
 LOWEST = 13.0  # Hz; delta, theta and alpha give phases, and are left alone
 FEWEST_SEGMENTS = 8
 _MOST_SEGMENTS, _MOST_LINES = 128, 32
-_SECONDS = 1.0, 8.0  # of a segment, where the signal's unbroken stretches allow it
+_SECONDS = 1.0, 8.0  # of a segment, where the signal's unbroken segments allow it
 MAIN_LOBE = 2  # bins to either side of a line, under a Hann window
 _FLANK = 3, 6  # bins from a peak
 _LEAST_HEIGHT, _STANDARD_ERRORS = 3.0, 4.5
@@ -59,11 +59,13 @@ class Segments:
 
     @classmethod
     def of(cls, signals: Signals) -> Self:
-        """About 30 or more, as long as the usual channel's gaps allow."""
+        """About 30 segments or more, as long as the usual channel's gaps allow."""
         usable = [signals.usable(row) for row in signals.live]
         shortest, longest = (seconds * signals.sfreq for seconds in _SECONDS)
-        wanted = np.clip(np.median([sizes(own).sum() for own in usable]) / 16, shortest, longest)
-        size = max(2, int(min(wanted, np.median([typical_size(own) for own in usable]))))
+        wanted = np.clip(
+            np.median([sizes(parts).sum() for parts in usable]) / 16, shortest, longest
+        )
+        size = max(2, int(min(wanted, np.median([typical_size(parts) for parts in usable]))))
         spans = signals.unbroken[sizes(signals.unbroken) >= size]
         counts = 1 + np.round(2 * (sizes(spans) - size) / size).astype(int)
         places = map(np.linspace, spans[:, 0], spans[:, 1] - size, counts)
@@ -78,7 +80,7 @@ class Segments:
         return round(frequency * self.seconds)
 
     def are_clear(self, row: int) -> NDArray[np.bool_]:
-        """Which of them meet no gap of this channel."""
+        """Which segments meet no gap of this channel."""
         usable = self.signals.usable(row)
         home = span_index(usable, self.starts)
         return (home >= 0) & (self.starts + self.size <= usable[home, 1])
@@ -147,8 +149,8 @@ class Partners:
         ]
 
         def is_sideband(line: float) -> bool:
-            near = (own for own in carriers if abs(own - line) <= _FASTEST_PHASE)
-            triples = ([bin_of(f) for f in (line, own, 2 * own - line)] for own in near)
+            near = (carrier for carrier in carriers if abs(carrier - line) <= _FASTEST_PHASE)
+            triples = ([bin_of(f) for f in (line, carrier, 2 * carrier - line)] for carrier in near)
             return any(_are_mirrored(self._spectra(row), *bins) for bins in triples)
 
         return [CARRIER if f in carriers else SIDEBAND if is_sideband(f) else NOISE for f in depths]
@@ -227,7 +229,7 @@ def _are_steady(power: Array, heights: Array) -> NDArray[np.bool_]:
 
 
 def _centre(power: Array, background: float, peak: int) -> float:
-    """In bins, by the formula that is exact for a sinusoid under a Hann window."""
+    """A peak's frequency in bins, by a formula that is exact for a sinusoid in a Hann window."""
     below, at, above = np.sqrt(np.maximum(power[peak - 1 : peak + 2] - background, 1e-300))
     return float(peak + 2 * (above - below) / (below + 2 * at + above))
 
@@ -278,8 +280,8 @@ def _are_mirrored(spectra: Array, one: int, carrier: int, other: int) -> bool:
     """Whether two bins keep the phases of a pair of sidebands around the carrier."""
     if not 0 <= other < spectra.shape[1]:
         return False
-    own, of_carrier = np.abs(spectra[:, [one, carrier]]).sum(axis=0)
-    if own >= of_carrier:
+    of_line, of_carrier = np.abs(spectra[:, [one, carrier]]).sum(axis=0)
+    if of_line >= of_carrier:
         return False
     first, middle, last = _unit(spectra[:, [one, carrier, other]]).T
     return bool(abs((first * last * middle.conj() ** 2).sum()) > 0.5 * np.count_nonzero(middle))

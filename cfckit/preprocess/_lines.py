@@ -89,7 +89,7 @@ class Blocks:
         return self._shares * np.exp(turn * np.arange(size)), at_starts[:, None]
 
     def _amplitudes(self, within: Array, at_starts: Array, frequency: float) -> Array:
-        """At each knot. They are taken from the samples' differences, or slow waves would leak."""
+        """The amplitude at each knot, from the samples' differences, or slow waves would leak."""
         values, steps = self._values.ravel(), np.empty(self._values.shape)
         np.subtract(values[1:], values[:-1], out=steps.ravel()[:-1])
         steps.ravel()[self._without_next] = 0
@@ -182,7 +182,7 @@ def _lines_of(signals: Signals) -> Iterator[tuple[str, float, float, float, str]
 def remove_lines(recording: Any, *, lines: pd.DataFrame | None = None) -> Any:
     """Subtract the steady narrow lines that take no part in any coupling.
 
-    Each is fitted as a sinusoid that may drift, in each good stretch or epoch on its own. That
+    Each is fitted as a sinusoid that may drift, in each good segment or epoch on its own. That
     takes out 0.08 Hz around a line that is steady, and up to 2.7 Hz around one that is not.
 
     Parameters
@@ -208,10 +208,10 @@ def remove_lines(recording: Any, *, lines: pd.DataFrame | None = None) -> Any:
     signals = as_signals(recording, picks=names)
     unbroken, values = filtered_spans(recording, signals), signals.samples.copy()
     for row in signals.live:
-        own = noise[noise["channel"] == signals.channels[row]].sort_values("height")[::-1]
+        found = noise[noise["channel"] == signals.channels[row]].sort_values("height")[::-1]
         blocks = Blocks(values[row], subtract(unbroken, signals.gaps[row]), signals.sfreq)
         with one_blas_thread():
-            for frequency, smoothing in zip(own["frequency"], own["smoothing"], strict=True):
+            for frequency, smoothing in zip(found["frequency"], found["smoothing"], strict=True):
                 blocks.subtract(frequency, smoothing)
         blocks.write_to(values[row])
     return replaced(recording, signals, values)

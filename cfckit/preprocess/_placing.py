@@ -34,9 +34,9 @@ class _Placement(NamedTuple):
 
     @property
     def extent(self) -> tuple[float, float]:
-        marks = _scored(self.timed.marks)
-        stops = marks.onset + np.nan_to_num(marks.duration, posinf=0)
-        return marks.onset.min() + self.shift, stops.max() + self.shift
+        annot = _scored(self.timed.annot)
+        stops = annot.onset + np.nan_to_num(annot.duration, posinf=0)
+        return annot.onset.min() + self.shift, stops.max() + self.shift
 
     def outside(self, length: float) -> float:
         first, last = self.extent
@@ -51,17 +51,17 @@ def placed(
     `readings` are the ways to understand their file, which messages call `name`. One may reach
     `slack` seconds beyond the recording without a warning.
     """
-    if not len(_scored(readings[0].marks)):
+    if not len(_scored(readings[0].annot)):
         raise InputError(f"{name} holds no stage or annotation. Check that it is the right file.")
     length = raw.n_times / raw.info["sfreq"]
     placement = _placement(readings, raw, name, timing.annotation_offset, slack)
     pauses = _counted_pauses(placement, raw, name, timing.count_pauses, slack)
-    marks = placement.timed.marks
-    starts = pauses.removed_from(marks.onset + placement.shift)
-    ends = marks.onset + placement.shift + np.nan_to_num(marks.duration, posinf=1e9)
+    annot = placement.timed.annot
+    starts = pauses.removed_from(annot.onset + placement.shift)
+    ends = annot.onset + placement.shift + np.nan_to_num(annot.duration, posinf=1e9)
     stops = pauses.removed_from(ends)
     is_inside = (starts < length) & ((stops > 0) | (starts >= 0))
-    is_scored = _is_scored(marks)
+    is_scored = _is_scored(annot)
     first, last = pauses.removed_from(placement.extent)
     extents = f"from {first:g} to {last:g} s, and the recording from 0 to {length:g} s"
     if not (is_inside & is_scored).any():
@@ -72,12 +72,12 @@ def placed(
     if (is_scored & ~is_inside).any() or first < -slack or last > length + slack:
         warn(f"The annotations run {extents}. What lies outside the recording was left out.")
     is_in_pause = np.where(
-        marks.duration > 0,
+        annot.duration > 0,
         stops - starts < 1e-6,
         pauses.removed_from(ends + _NEGLIGIBLE) - starts < 1e-6,
     )
     starts, stops = np.clip([starts, stops], 0, length)
-    moved = revised(marks, onset=starts, duration=stops - starts, keep=is_inside & ~is_in_pause)
+    moved = revised(annot, onset=starts, duration=stops - starts, keep=is_inside & ~is_in_pause)
     moved, strange = match_channels(moved, raw.ch_names)
     if strange:
         raise InputError(
@@ -87,19 +87,19 @@ def placed(
     return moved
 
 
-def _is_scored(marks: mne.Annotations) -> np.ndarray:
-    unscored = [text for text in set(marks.description) if is_unscored(str(text))]
-    return np.array([text not in unscored for text in marks.description], bool)
+def _is_scored(annot: mne.Annotations) -> np.ndarray:
+    unscored = [text for text in set(annot.description) if is_unscored(str(text))]
+    return np.array([text not in unscored for text in annot.description], bool)
 
 
-def _scored(marks: mne.Annotations) -> mne.Annotations:
-    return marks[_is_scored(marks)]
+def _scored(annot: mne.Annotations) -> mne.Annotations:
+    return annot[_is_scored(annot)]
 
 
 def _placement(
     readings: Sequence[Timed], raw: mne.io.BaseRaw, name: str, offset: float | None, slack: float
 ) -> _Placement:
-    """Of all that the file and the clocks allow, the one that falls within the recording."""
+    """The placement, of all that the file and the clocks allow, that falls within the recording."""
     pauses = pauses_of(raw)
     length = raw.n_times / raw.info["sfreq"] + pauses.seconds.sum()
     possible = [
@@ -119,7 +119,7 @@ def _placement(
         possible = within = whole
     if within:
         return next(iter(whole), None) or min(within, key=lambda each: each.outside(length))
-    from_start = _Placement(readings[0], -readings[0].marks.onset.min())
+    from_start = _Placement(readings[0], -readings[0].annot.onset.min())
     if readings[0].stage_seconds and abs(from_start.extent[1] - length) <= slack:
         warn(
             f"The times in {name} do not fit the recording's clock. The stages fill the recording, "
@@ -136,7 +136,7 @@ def _placement(
 
 def _shifts(timed: Timed, raw: mne.io.BaseRaw, offset: float | None) -> Iterator[float]:
     """The seconds from the first sample to the annotations' zero, the likeliest first."""
-    first, began = timed.marks.onset.min(), raw.info["meas_date"]
+    first, began = timed.annot.onset.min(), raw.info["meas_date"]
     if offset is not None:
         yield offset - (0 if timed.kind == "seconds" else first)
     elif timed.kind == "seconds":
@@ -150,7 +150,7 @@ def _shifts(timed: Timed, raw: mne.io.BaseRaw, offset: float | None) -> Iterator
 
 
 def _delays(zero: datetime, info: mne.Info) -> list[float]:
-    """From the recording's start: by the clock on the wall, and then by UTC.
+    """The seconds from the recording's start to `zero`: by the wall clock, and then by UTC.
 
     Most formats state no zone, and MNE gives their wall clock as if it were UTC.
     """
@@ -169,13 +169,13 @@ def _utc_offset(info: mne.Info) -> timedelta:
 
 
 def _delay(timed: Timed, raw: mne.io.BaseRaw) -> float:
-    """For a file that counts seconds from a start of its own, which may be made up."""
-    own, theirs = raw.info["meas_date"], timed.zero
-    if own is None or theirs is None or not (delay := min(_delays(theirs, raw.info), key=abs)):
+    """The seconds from the recording's start to the one that a file states, if that is credible."""
+    began, theirs = raw.info["meas_date"], timed.zero
+    if began is None or theirs is None or not (delay := min(_delays(theirs, raw.info), key=abs)):
         return 0.0
-    starts = f"The annotations start at {_shown(theirs)}, and the recording at {_shown(own)}."
-    is_near = -DAY - timed.marks.onset.max() < delay < DAY + raw.first_time + raw.times[-1]
-    if is_near and not _is_placeholder(own) and not _is_placeholder(theirs):
+    starts = f"The annotations start at {_shown(theirs)}, and the recording at {_shown(began)}."
+    is_near = -DAY - timed.annot.onset.max() < delay < DAY + raw.first_time + raw.times[-1]
+    if is_near and not _is_placeholder(began) and not _is_placeholder(theirs):
         warn(f"{starts} The annotations were moved by {delay:+g} s to match.")
         return delay
     warn(
@@ -217,7 +217,7 @@ def _counts_pauses(
     timed, (_, last) = placement.timed, placement.extent
     if timed.counts_pauses is not None:
         return timed.counts_pauses
-    if any(text.lower().startswith(_JOINS) for text in set(timed.marks.description)):
+    if any(text.lower().startswith(_JOINS) for text in set(timed.annot.description)):
         return False  # they were saved from the joined signal
     if timed.kind != "seconds" or last > length + slack:
         return True
@@ -233,8 +233,8 @@ def _counts_pauses(
 
 
 def _has_unmeasured_joins(raw: mne.io.BaseRaw, pauses: Pauses) -> bool:
-    marks, near = raw.annotations, 1.5 / raw.info["sfreq"]
-    is_join = np.array([text.lower().startswith(_JOINS) for text in marks.description], bool)
-    joins = marks.onset[is_join] - raw.first_time
+    annot, near = raw.annotations, 1.5 / raw.info["sfreq"]
+    is_join = np.array([text.lower().startswith(_JOINS) for text in annot.description], bool)
+    joins = annot.onset[is_join] - raw.first_time
     measured = np.r_[0, pauses.places]
     return any(np.abs(measured - join).min() > near for join in joins)

@@ -43,7 +43,7 @@ Mask = NDArray[np.bool_]
 
 _BIN_SECONDS, _SWING_SECONDS, _JUMP_SECONDS = 0.1, 0.08, 0.004
 _POP_RATE = 125  # Hz
-# In cells:
+# In bins:
 _BLOCK, _BASELINE, _BASELINE_END, _PEAK_TO_PEAK, _LULL, _TAIL = 12, 101, 20, 10, 3, 5
 _BLINK_REACH, _REBOUND_REACH = 2, 7
 _NEARBY_BLOCKS = 51
@@ -62,10 +62,10 @@ _LEAST_CORRELATION = 0.25  # filtered noise reaches about 0.2
 
 
 class _Bins(NamedTuple):
-    """A value for each cell. `stretches` count cells, and `spans` the channel's samples."""
+    """A value for each bin. `segments` count bins, and `spans` the channel's samples."""
 
     spans: Spans
-    stretches: Spans
+    segments: Spans
     low: Array
     high: Array
     offset: Array
@@ -84,9 +84,9 @@ def reject(
     """Mark electrode pops, movement and blinks as ``BAD_amplitude``. No sample changes.
 
     Each good brain channel is held against its own usual peak: the median, over blocks of 1.2 s,
-    of its largest jump (4 ms), swing (80 ms) and excursion from a running baseline. A mark lasts
-    until the signal is back at its baseline, and names its channel. Where over half of the
-    channels are hit, all are marked. Less than a second of signal next to a mark goes with it.
+    of its largest jump (4 ms), swing (80 ms) and excursion from a running baseline. A bad span
+    lasts until the signal is back at its baseline, and names its channel. Where over half of the
+    channels are hit, all are marked. Less than a second of signal next to a span goes with it.
     A loud rhythm of 10 s or more, such as a seizure, is held against itself. A warning tells if a
     channel loses over a fifth.
 
@@ -119,8 +119,8 @@ def reject(
     >>> values = np.sin(np.arange(6000.0))[None]
     >>> values[0, 3000] = 20
     >>> raw = mne.io.RawArray(values, mne.create_info(1, 100, "eeg"), verbose="error")
-    >>> marks = preprocess.reject(raw).annotations
-    >>> float(marks.onset[0]), float(marks.duration[0])
+    >>> annot = preprocess.reject(raw).annotations
+    >>> float(annot.onset[0]), float(annot.duration[0])
     (29.55, 1.0)
     """
     _check(recording, threshold, peak_to_peak, margin)
@@ -144,16 +144,16 @@ def reject(
         hits = {name: _without_scraps(hits[name], shared, usable[name], sfreq) for name in hits}
         shared, before = covered(list(hits.values()), by=len(hits) // 2 + 1), shared
     _tell_of_loss(hits, analysed, sfreq, peak_to_peak)
-    # Trials keep their length, which a mark without names would break.
-    marks = {tuple(brain_channels(recording.info)) if is_trials else (): shared}
+    # Trials keep their length, which an annotation without names would break.
+    bad = {tuple(brain_channels(recording.info)) if is_trials else (): shared}
     for name, spans in hits.items():
-        if len(own := subtract(spans, shared)):
-            marks[name,] = own
+        if len(alone := subtract(spans, shared)):
+            bad[name,] = alone
     result = recording.copy()
     if isinstance(result, mne.BaseEpochs):
-        annotate_epochs(result.load_data(), marks, REJECTED)
+        annotate_epochs(result.load_data(), bad, REJECTED)
     else:
-        for names, spans in marks.items():
+        for names, spans in bad.items():
             annotate_spans(result, spans, REJECTED, names)
     return result
 
@@ -176,25 +176,25 @@ def _check(recording: Any, threshold: float | None, limit: float | None, margin:
 def _hits(
     signals: Signals, usable: Spans, threshold: float | None, limit: float | None, margin: float
 ) -> Spans:
-    """One channel's artefacts, each with a margin within its own stretch."""
+    """One channel's artefacts, each with a margin within its own segment."""
     values, sfreq = signals.samples[0], signals.sfreq
 
-    def search(stretches: Spans) -> Spans:
-        found = find_artefacts(values, stretches, sfreq, threshold, limit)
-        return widened(found, round(margin * sfreq), within=stretches)
+    def search(segments: Spans) -> Spans:
+        found = _find_artefacts(values, segments, sfreq, threshold, limit)
+        return widened(found, round(margin * sfreq), within=segments)
 
     # A seizure dwarfs the signal around it, so it is held against its own usual peak instead.
     hits = [
-        search(as_spans(span)) if is_lasting_rhythm(values[slice(*span)], sfreq) else span[None]
+        search(as_spans(span)) if _is_lasting_rhythm(values[slice(*span)], sfreq) else span[None]
         for span in intersect(search(usable), usable)
     ]
     return union(np.concatenate([as_spans([]), *hits]), len(values))
 
 
-def _without_scraps(own: Spans, shared: Spans, usable: Spans, sfreq: float) -> Spans:
+def _without_scraps(found: Spans, shared: Spans, usable: Spans, sfreq: float) -> Spans:
     """All that a channel loses: its own hits, those of most channels, and scraps next to them."""
     end = max(usable[-1, 1], shared[:, 1].max(initial=0))
-    hits = union(np.concatenate([own, shared]), end)
+    hits = union(np.concatenate([found, shared]), end)
     rest = subtract(usable, hits)
     is_cut = ~np.isin(rest[:, 0], usable[:, 0]) | ~np.isin(rest[:, 1], usable[:, 1])
     scraps = rest[is_cut & (sizes(rest) < _SCRAP_SECONDS * sfreq)]
@@ -218,52 +218,52 @@ def _tell_of_loss(
         )
 
 
-def find_artefacts(
-    values: Array, stretches: Spans, sfreq: float, threshold: float | None, limit: float | None
+def _find_artefacts(
+    values: Array, segments: Spans, sfreq: float, threshold: float | None, limit: float | None
 ) -> Spans:
-    """The cells that artefacts cover. Nothing is compared from one stretch to the next."""
-    cells = _summarise(values, stretches, sfreq)
-    excursion, swing, jump = map(_usual, (cells.excursion, cells.swing, cells.jump))
-    found = np.zeros(len(cells.spans), bool)
+    """The bins that artefacts cover. Nothing is compared from one segment to the next."""
+    bins = _summarise(values, segments, sfreq)
+    excursion, swing, jump = map(_usual, (bins.excursion, bins.swing, bins.jump))
+    found = np.zeros(len(bins.spans), bool)
     if threshold is not None:
-        found |= cells.excursion > _EXCURSION_LIMIT * threshold * excursion
-        found |= cells.swing > threshold * swing
-        found |= cells.jump > threshold * jump
-        is_far = cells.excursion > _FAR * threshold * excursion
-        found |= is_far & _lone_bumps(cells.offset, threshold)
+        found |= bins.excursion > _EXCURSION_LIMIT * threshold * excursion
+        found |= bins.swing > threshold * swing
+        found |= bins.jump > threshold * jump
+        is_far = bins.excursion > _FAR * threshold * excursion
+        found |= is_far & _lone_bumps(bins.offset, threshold)
         # In a rough signal a pop is less sharp by comparison, but no wave rises so far at once.
         # Between samples that lie far apart one may, so there the rise has to be higher.
         rise = threshold * excursion * np.sqrt(max(1, _POP_RATE / sfreq))
-        found |= is_far & (cells.jump > np.maximum(jump, _POP_RISE * rise))
-        found |= cells.jump > np.maximum(_POP_JUMP * threshold * jump, _FAR * rise)
+        found |= is_far & (bins.jump > np.maximum(jump, _POP_RISE * rise))
+        found |= bins.jump > np.maximum(_POP_JUMP * threshold * jump, _FAR * rise)
     if limit is not None:
-        found |= _beyond_limit(cells, limit)
-    raised = (cells.excursion > _RAISED * excursion) | (cells.jump > _RAISED * jump)
-    found = _grown(found, ndimage.maximum_filter1d(raised | found, _LULL), cells.stretches)
+        found |= _beyond_limit(bins, limit)
+    raised = (bins.excursion > _RAISED * excursion) | (bins.jump > _RAISED * jump)
+    found = _grown(found, ndimage.maximum_filter1d(raised | found, _LULL), bins.segments)
     # A decay is lost among single samples long before it is lost in their mean.
-    in_tail = np.abs(ndimage.uniform_filter1d(cells.offset, _TAIL)) > _OFF_BASELINE * excursion
-    return as_spans(cells.spans[_grown(found, in_tail, cells.stretches)])
+    in_tail = np.abs(ndimage.uniform_filter1d(bins.offset, _TAIL)) > _OFF_BASELINE * excursion
+    return as_spans(bins.spans[_grown(found, in_tail, bins.segments)])
 
 
-def _summarise(values: Array, stretches: Spans, sfreq: float) -> _Bins:
+def _summarise(values: Array, segments: Spans, sfreq: float) -> _Bins:
     size = max(1, round(_BIN_SECONDS * sfreq))
-    counts = np.maximum(1, sizes(stretches) // size)  # a stretch's last cell takes the remainder
-    in_cells = end_to_end(counts)
-    ranks = np.arange(counts.sum()) - np.repeat(in_cells[:, 0], counts)
-    starts = np.repeat(stretches[:, 0], counts) + size * ranks
+    counts = np.maximum(1, sizes(segments) // size)  # a segment's last bin takes the remainder
+    in_bins = end_to_end(counts)
+    ranks = np.arange(counts.sum()) - np.repeat(in_bins[:, 0], counts)
+    starts = np.repeat(segments[:, 0], counts) + size * ranks
     spans = as_spans(np.column_stack([starts, starts + size]))
-    spans[in_cells[:, 1] - 1, 1] = stretches[:, 1]
+    spans[in_bins[:, 1] - 1, 1] = segments[:, 1]
 
-    samples, firsts = joined(values, stretches), end_to_end(sizes(spans))[:, 0]
+    samples, firsts = joined(values, segments), end_to_end(sizes(spans))[:, 0]
     low, high = np.minimum.reduceat(samples, firsts), np.maximum.reduceat(samples, firsts)
     means = np.add.reduceat(samples, firsts) / sizes(spans)
-    baseline = np.concatenate([_baseline(means[start:stop]) for start, stop in in_cells.tolist()])
+    baseline = np.concatenate([_baseline(means[start:stop]) for start, stop in in_bins.tolist()])
     swing, jump = (
-        _largest_changes(samples, max(1, round(seconds * sfreq)), sizes(stretches), firsts)
+        _largest_changes(samples, max(1, round(seconds * sfreq)), sizes(segments), firsts)
         for seconds in (_SWING_SECONDS, _JUMP_SECONDS)
     )
     excursion = np.maximum(high - baseline, baseline - low)
-    return _Bins(spans, in_cells, low, high, means - baseline, excursion, swing, jump)
+    return _Bins(spans, in_bins, low, high, means - baseline, excursion, swing, jump)
 
 
 def _baseline(means: Array) -> Array:
@@ -282,7 +282,7 @@ def _median(values: Array) -> float:
 
 
 def _largest_changes(samples: Array, lag: int, lengths: Array, firsts: Array) -> Array:
-    """In each cell, the largest change over `lag` samples within a stretch."""
+    """In each bin, the largest change over `lag` samples within a segment."""
     changes = np.zeros(len(samples), samples.dtype)
     np.subtract(samples[lag:], samples[:-lag], out=changes[lag:])
     starts = end_to_end(lengths)[:, 0]
@@ -291,7 +291,7 @@ def _largest_changes(samples: Array, lag: int, lengths: Array, firsts: Array) ->
 
 
 def _usual(values: Array) -> Array:
-    """For each cell, the median peak of all blocks or, if that is higher, of the nearest minute.
+    """For each bin, the median peak of all blocks or, if that is higher, of the nearest minute.
 
     So deep sleep is not judged by light sleep. The local level is capped, or a long artefact
     would be judged by itself.
@@ -324,15 +324,13 @@ def _lone_bumps(offset: Array, threshold: float) -> Mask:
     return np.asarray(is_high & (np.maximum(beside, rebound) < _BESIDE_BLINK * height))
 
 
-def _beyond_limit(cells: _Bins, limit: float) -> Mask:
-    """The cells from one to another that differs from it by over `limit`, within a second."""
-    homes = np.repeat(np.arange(len(cells.stretches)), sizes(cells.stretches))
-    found = cells.high - cells.low > limit
+def _beyond_limit(bins: _Bins, limit: float) -> Mask:
+    """The bins from one to another that differs from it by over `limit`, within a second."""
+    homes = np.repeat(np.arange(len(bins.segments)), sizes(bins.segments))
+    found = bins.high - bins.low > limit
     for lag in range(1, _PEAK_TO_PEAK):
         early, late = slice(None, -lag), slice(lag, None)
-        ranges = np.maximum(
-            cells.high[late] - cells.low[early], cells.high[early] - cells.low[late]
-        )
+        ranges = np.maximum(bins.high[late] - bins.low[early], bins.high[early] - bins.low[late])
         first = np.flatnonzero((ranges > limit) & (homes[early] == homes[late]))
         # A pair with a culprit between them, or among them, is explained already.
         seen = np.r_[0, np.cumsum(found)]
@@ -341,16 +339,16 @@ def _beyond_limit(cells: _Bins, limit: float) -> Mask:
     return np.asarray(found)
 
 
-def _grown(found: Mask, through: Mask, stretches: Spans) -> Mask:
-    """What was found, with the runs of `through` that touch it in the same stretch."""
+def _grown(found: Mask, through: Mask, segments: Spans) -> Mask:
+    """What was found, with the runs of `through` that touch it in the same segment."""
     either = found | through
     begins = ~np.r_[False, either[:-1]]
-    begins[stretches[:, 0]] = True
+    begins[segments[:, 0]] = True
     labels = np.cumsum(begins)
     return either & np.isin(labels, labels[found])
 
 
-def is_lasting_rhythm(values: NDArray[Any], sfreq: float) -> bool:
+def _is_lasting_rhythm(values: NDArray[Any], sfreq: float) -> bool:
     """Whether this lasts 10 s or more, and most of its 2 s blocks repeat at 2 to 25 Hz."""
     if len(values) < _SHORTEST_RHYTHM_SECONDS * sfreq or sfreq < 4 * _SLOWEST:
         return False

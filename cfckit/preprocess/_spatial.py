@@ -62,7 +62,7 @@ def zscore(recording: Any) -> Any:
 
 
 def _mean_and_spread(signals: Signals) -> NDArray[Any]:
-    """Of each channel's good samples, shape (2, n_channels, 1)."""
+    """The mean and the SD of each channel's good samples, shape (2, n_channels, 1)."""
     found = np.zeros((2, len(signals.channels), 1))
     found[0] = np.nan_to_num(signals.samples[:, :1])  # a constant channel's level
     for row in signals.live:

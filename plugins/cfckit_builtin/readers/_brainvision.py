@@ -64,7 +64,7 @@ def _part(path: Path, header: dict[str, str], key: str, suffixes: tuple[str, ...
 
 
 def _opened(path: Path, overrides: dict[str, Any]) -> Any:
-    return in_lower_case(lambda own: mne.io.read_raw_brainvision(own, overrides=overrides), path)
+    return in_lower_case(lambda file: mne.io.read_raw_brainvision(file, overrides=overrides), path)
 
 
 def _check_size(path: Path, data: Path, header: dict[str, str]) -> None:
@@ -122,16 +122,16 @@ def _check_markers(markers: list[_Marker], path: Path, raw: Any) -> None:
 
 
 def _annotated(raw: Any, markers: list[_Marker]) -> Any:
-    """With what MNE passes over: each marker's channel, and the dates of later segments."""
+    """The Raw with what MNE passes over: each marker's channel, and later segments' dates."""
     rate, names = raw.info["sfreq"], raw.ch_names
     events = markers[1:] if markers and markers[0].kind == "New Segment" else markers
-    marks = mne.Annotations(
+    annot = mne.Annotations(
         [marker.sample / rate for marker in events],
         [marker.size / rate for marker in events],
         [f"{marker.kind}/{marker.text}".replace(r"\1", ",") for marker in events],
         ch_names=[names[m.channel - 1 : m.channel] if m.channel > 0 else [] for m in events],
     )
-    raw.set_annotations(marks, emit_warning=False)
+    raw.set_annotations(annot, emit_warning=False)
     segments = [m for m in markers if m.kind == "New Segment" and m.date[4:8].strip("0")]
     starts = [datetime.strptime(marker.date, "%Y%m%d%H%M%S%f") for marker in segments]
     places = np.array([marker.sample for marker in segments]) / rate

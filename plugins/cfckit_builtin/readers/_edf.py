@@ -55,7 +55,7 @@ def read_edf(path: Path) -> list[Any]:
     places = dict(zip(names, signals, strict=True))
     runs = [list(run) for _, run in itertools.groupby(names, lambda n: header.sizes[places[n]])]
     (pauses, lengths), parts = _pauses(header, path), []
-    marks = _annotations(path, whole, pauses, lengths)
+    annot = _annotations(path, whole, pauses, lengths)
     for run in runs:
         others = [name for name in names if name not in run]
         raw = _opened(path, header, exclude=others, exclude_after_unique=True) if others else whole
@@ -64,7 +64,7 @@ def read_edf(path: Path) -> list[Any]:
             scale = _scale(header.units[places[name]]) or 1
             if scale != 1 and kind != "stim":
                 loaded(raw, path).apply_function(_scaled, [name], by=scale)
-        raw.set_annotations(_marks_of(run, marks), emit_warning=False)
+        raw.set_annotations(_annotations_of(run, annot), emit_warning=False)
         mark_pauses(raw, places=pauses, seconds=lengths)
         note_passbands(raw, passbands=[_passband(header.filters[places[name]]) for name in run])
         parts.append(raw)
@@ -82,7 +82,7 @@ def _tell_of_units(units: list[bytes]) -> None:
 
 
 def _passband(filters: str) -> tuple[float, float]:
-    """From text such as ``HP:0.3Hz LP:70Hz``. A high-pass in seconds is a time constant."""
+    """The passband in text such as ``HP:0.3Hz LP:70Hz``. Seconds are a time constant."""
 
     def edge(name: str) -> float:
         if not (stated := re.search(_FILTER.format(name), filters, re.IGNORECASE)):
@@ -103,15 +103,15 @@ def _scaled(values: Any, by: float) -> Any:
     return values * by
 
 
-def _marks_of(names: list[str], marks: mne.Annotations) -> mne.Annotations:
-    """Those that concern all channels, or some of these."""
-    own = [[name for name in named if name in names] for named in marks.ch_names]
-    kept = [n for n, named in enumerate(marks.ch_names) if own[n] or not named]
+def _annotations_of(names: list[str], annot: mne.Annotations) -> mne.Annotations:
+    """The annotations that concern all channels, or some of these."""
+    shared = [[name for name in named if name in names] for named in annot.ch_names]
+    kept = [n for n, named in enumerate(annot.ch_names) if shared[n] or not named]
     return mne.Annotations(
-        marks.onset[kept],
-        marks.duration[kept],
-        marks.description[kept],
-        ch_names=[own[n] for n in kept],
+        annot.onset[kept],
+        annot.duration[kept],
+        annot.description[kept],
+        ch_names=[shared[n] for n in kept],
     )
 
 
@@ -178,9 +178,9 @@ def _annotations(path: Path, whole: Any, pauses: Array, lengths: Array) -> mne.A
     """MNE joins the records of EDF+D, and leaves its annotations on the clock that has the gaps."""
     if len(pauses):
         return edf_annotations(path, places=pauses, seconds=lengths)
-    marks = whole.annotations
-    texts = {text: as_text(text.encode("latin-1")) for text in set(marks.description)}
-    return marks.copy().rename(texts)
+    annot = whole.annotations
+    texts = {text: as_text(text.encode("latin-1")) for text in set(annot.description)}
+    return annot.copy().rename(texts)
 
 
 def read_gdf(path: Path) -> Any:
@@ -188,8 +188,8 @@ def read_gdf(path: Path) -> Any:
     raw = in_lower_case(mne.io.read_raw_gdf, path)
     stated = raw._raw_extras[0]  # MNE gives the Info the strictest filter of any channel
     edges = [stated.get(key, ()) for key in ("highpass", "lowpass")]
-    if all(len(own) == len(raw.ch_names) for own in edges):
-        pairs = zip(*([_number(edge) for edge in own] for own in edges), strict=True)
+    if all(len(side) == len(raw.ch_names) for side in edges):
+        pairs = zip(*([_number(edge) for edge in side] for side in edges), strict=True)
         note_passbands(raw, passbands=[_sound(low, high) for low, high in pairs])
     return raw
 

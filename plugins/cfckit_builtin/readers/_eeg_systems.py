@@ -72,7 +72,7 @@ def read_neuroscan(path: Path) -> Any:
 
 
 def _sample_width(path: Path, start: int, count: int) -> int:
-    """Where the header does not tell: the upper half of a 32-bit sample hardly changes."""
+    """The bytes of a sample, from the signal: the upper half of 32 bits hardly changes."""
     words = np.fromfile(path, "<i2", 1000 * count, offset=start)
     halves = words[: len(words) // (2 * count) * 2 * count].reshape(-1, count, 2)
     lower, upper = np.median(np.abs(np.diff(halves.astype(float), axis=0)), axis=(0, 1))

@@ -64,13 +64,13 @@ def _annotated(raw: Any, events: pd.DataFrame) -> Any:
     )
     # A boundary lies half a sample before the first sample that follows the cut.
     onsets = np.where(is_cut, np.floor(samples + 0.75), samples) / rate
-    marks = mne.Annotations(
+    annot = mne.Annotations(
         onsets,
         np.where(is_cut, 0, np.nan_to_num(seconds)),
         events["type"].mask(is_cut, "boundary").tolist(),
         extras=as_extras(events.drop(columns=_STANDARD_FIELDS)),
     )
-    raw.set_annotations(marks, emit_warning=False)
+    raw.set_annotations(annot, emit_warning=False)
     # A boundary's duration is that of the data which were cut out. Joined datasets have none.
     cuts = np.flatnonzero(is_cut & (seconds > 0))
     cuts = cuts[np.argsort(onsets[cuts])]

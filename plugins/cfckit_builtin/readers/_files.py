@@ -83,7 +83,7 @@ def in_lower_case(read: Callable[[Path], Any], path: Path, others: Iterable[Path
 
 
 def loaded(recording: Any, path: Path) -> Any:
-    """For a reader that cannot leave the loading to cfckit."""
+    """The recording in memory, for a reader that cannot leave the loading to cfckit."""
     if not recording.preload:
         size = len(recording.ch_names) * len(recording.times)
         cfckit.reading.check_memory(24 * size, path.name, "Export a part of it.")

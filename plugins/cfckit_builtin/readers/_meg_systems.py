@@ -62,7 +62,7 @@ def _opened(path: Path) -> Any:
 
 
 def first_part(path: Path) -> Path | None:
-    """For a later part of a split file. A name alone cannot tell, since sub-1.fif is no part."""
+    """The first part of a split file, given a later one. By its name alone, sub-1.fif is none."""
     if bids := re.fullmatch(_LATER_BIDS_PART, path.name, re.IGNORECASE):
         first = path.with_name(bids[1] + "1".zfill(len(bids[2])) + bids[3])
         return first if first != path and first.is_file() else None

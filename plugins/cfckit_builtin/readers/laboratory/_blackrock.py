@@ -12,16 +12,8 @@ import numpy as np
 import cfckit
 from cfckit.reading import Samples, as_text
 from cfckit_builtin.readers._files import beside, cut_short, first_bytes, header_bytes, main_of
-from cfckit_builtin.readers.laboratory import _disk, _runs
-from cfckit_builtin.readers.laboratory._streams import (
-    Channel,
-    Stream,
-    as_samples,
-    choose_stream,
-    no_signal,
-    tell_of_copies,
-    without_copies,
-)
+from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
 _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 _TICKS = 30_000  # per second, in which a sample's period is stated
@@ -54,11 +46,11 @@ def read_blackrock(path: Path, *, variable: str | None = None) -> list[Samples]:
     files = {suffix[1:]: file for suffix in _SUFFIXES if (file := beside(path, suffix))}
     files = files or {path.suffix[1:]: path}
     if variable is not None:
-        files = {variable: files[choose_stream(files, (), variable, path)]}
+        files = {variable: files[_streams.choose_stream(files, (), variable, path)]}
     headers = {name: _header(file) for name, file in files.items()}
     rows = _without_copies(headers)
     with_copies = [name for name in rows if len(rows[name]) < len(headers[name].electrodes)]
-    tell_of_copies(with_copies, path.with_suffix(""))
+    _streams.tell_of_copies(with_copies, path.with_suffix(""))
     streams = [_stream(header, rows[name]) for name, header in headers.items() if rows[name]]
     events = _events_file(path)
     origin = next(iter(headers.values())).origin
@@ -73,7 +65,7 @@ def _without_copies(headers: dict[str, _Header]) -> dict[str, list[int]]:
         for each in header.electrodes
     ]
     names, numbers, rates, passbands = zip(*copies, strict=True)
-    suits = without_copies(numbers, rates, passbands)
+    suits = _streams.without_copies(numbers, rates, passbands)
     best = {number: name for number, name, ok in zip(numbers, names, suits, strict=True) if ok}
     return {
         name: [row for row, each in enumerate(header.electrodes) if best[each.number] == name]
@@ -90,7 +82,7 @@ def _header(path: Path) -> _Header:
         header_bytes(path, _BASIC.size)
     )
     if not count:
-        raise no_signal(path)
+        raise _streams.no_signal(path)
     described = header_bytes(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
     electrodes = []
     for number, label, low, high, bottom, top, text, *corners in _CHANNEL.iter_unpack(described):

@@ -1,4 +1,4 @@
-"""Samples that stay on disk until a stretch of them is asked for.
+"""Samples that stay on disk until a segment of them is asked for.
 
 Each read opens its file anew. A memory map would keep it open, and count as memory once touched.
 """
@@ -51,9 +51,9 @@ class Records:
         """Small fields of every record, in one pass over the file."""
         parts = [[np.empty(0, self.dtype[field])] for field in fields]
         for piece in self.pieces():
-            for own, field in zip(parts, fields, strict=True):
-                own.append(piece[field].copy())
-        return [np.concatenate(own) for own in parts]
+            for column, field in zip(parts, fields, strict=True):
+                column.append(piece[field].copy())
+        return [np.concatenate(column) for column in parts]
 
 
 def frames(path: Path, count: int, dtype: str = "<i2", offset: int = 0) -> Records:
@@ -64,14 +64,14 @@ def frames(path: Path, count: int, dtype: str = "<i2", offset: int = 0) -> Recor
 
 
 def from_frames(records: Records) -> Source:
-    """Where the field "samples" holds one sample of every channel."""
+    """The source of records whose field "samples" holds one sample of every channel."""
     return lambda start, stop: (
         np.concatenate([piece["samples"] for piece in records.pieces(start, stop)]).T
     )
 
 
 def from_fields(records: Records, fields: Sequence[str]) -> Source:
-    """Where each of the fields holds a few samples of one channel."""
+    """The source of records in which each field holds a few samples of one channel."""
     length = int(np.prod(records.dtype[fields[0]].shape))
 
     def read(start: int, stop: int) -> NDArray[Any]:
@@ -83,7 +83,7 @@ def from_fields(records: Records, fields: Sequence[str]) -> Source:
 
 
 def from_blocks(path: Path, offsets: ArrayLike, sizes: ArrayLike, count: int) -> Source:
-    """Where blocks of `sizes` frames, each of `count` 16-bit samples, begin at these bytes."""
+    """The source of blocks at these bytes, of `sizes` frames of `count` 16-bit samples."""
     begins, bounds = np.asarray(offsets), bounds_of(sizes)
 
     def read(start: int, stop: int) -> NDArray[Any]:
@@ -106,7 +106,7 @@ def joined(sources: Sequence[Source], sizes: ArrayLike) -> Source:
 
 
 def scaled(source: Source, gains: ArrayLike, offsets: ArrayLike = 0.0) -> Source:
-    """With a gain and then an offset, for all channels or for each."""
+    """The source with a gain and then an offset, for all channels or for each."""
     gain, offset = (np.asarray(each, float).reshape(-1, 1) for each in (gains, offsets))
     return lambda start, stop: source(start, stop) * gain + offset
 
@@ -121,7 +121,7 @@ def bounds_of(sizes: ArrayLike) -> NDArray[np.int64]:
 
 
 def overlaps(bounds: NDArray[np.int64], start: int, stop: int) -> Iterator[tuple[int, int, int]]:
-    """Each part that a stretch touches, with the range in that part's own samples."""
+    """Each part that a segment touches, with the range in that part's own samples."""
     first, last = int(bounds.searchsorted(start, "right")) - 1, int(bounds.searchsorted(stop))
     edges = bounds[first : last + 1].tolist()
     for part, low, high in zip(range(first, last), edges, edges[1:], strict=False):

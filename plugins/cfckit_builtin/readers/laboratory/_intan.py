@@ -89,9 +89,9 @@ def _parsed(path: Path) -> tuple[float, dict[_Signal, _Facts], np.dtype[Any], in
     except (IndexError, UnicodeDecodeError):
         raise cut_short(path) from None
     signals = {
-        signal: own
+        signal: found
         for number, signal in _SIGNALS[magic].items()
-        if (own := [_PLAIN_INPUT | each for each in channels if each["signal_type"] == number])
+        if (found := [_PLAIN_INPUT | each for each in channels if each["signal_type"] == number])
     }
     return float(facts["sampling_rate"]), signals, np.dtype(fields), size
 
@@ -110,8 +110,8 @@ def _from_one_file(
         else:
             source = _disk.from_fields(records, [each["native_channel_name"] for each in facts])
         step = round(rate / facts[0]["sampling_rate"])
-        own, offset = _thinned(runs, step), facts[0]["offset"]
-        streams.append(_stream(signal, facts, rate / step, own, source, offset))
+        thinned, offset = _thinned(runs, step), facts[0]["offset"]
+        streams.append(_stream(signal, facts, rate / step, thinned, source, offset))
     return streams
 
 
@@ -122,17 +122,17 @@ def _thinned(runs: _runs.Runs, step: int) -> _runs.Runs:
 
 
 def _from_folder(folder: Path, rate: float, signals: dict[_Signal, _Facts]) -> list[Stream]:
-    """Here the other inputs are stored at the amplifiers' full rate."""
+    """The streams in a folder, where all inputs are stored at the amplifiers' full rate."""
     clock = _disk.frames(_part(folder / "time.dat"), 1, "<i4")
     runs = _clock((piece["samples"].ravel() for piece in clock.pieces()), rate, clock.path)
     streams = _electrodes(folder, rate, signals, clock, runs) if _AMPLIFIER in signals else []
     for signal, facts in signals.items():
-        for file, own in _files(folder, signal, facts) if signal != _AMPLIFIER else ():
+        for file, held in _files(folder, signal, facts) if signal != _AMPLIFIER else ():
             if file.exists():
                 is_word = signal.kind == "stim" and file.name == signal.file
-                source = _as_long_as(clock, _disk.frames(file, 1 if is_word else len(own), "<u2"))
-                source = _bits(source, own) if is_word else source
-                streams.append(_stream(signal, own, rate, runs, source, own[0]["offset"]))
+                source = _as_long_as(clock, _disk.frames(file, 1 if is_word else len(held), "<u2"))
+                source = _bits(source, held) if is_word else source
+                streams.append(_stream(signal, held, rate, runs, source, held[0]["offset"]))
     return streams
 
 
@@ -140,7 +140,9 @@ def _files(folder: Path, signal: _Signal, facts: _Facts) -> list[tuple[Path, _Fa
     """The file of a type of signal, or else those of its channels, each with what it holds."""
     if (folder / signal.file).exists():
         return [(folder / signal.file, facts)]
-    return [(folder / f"{signal.prefix}-{own['native_channel_name']}.dat", [own]) for own in facts]
+    return [
+        (folder / f"{signal.prefix}-{each['native_channel_name']}.dat", [each]) for each in facts
+    ]
 
 
 def _electrodes(
@@ -160,8 +162,8 @@ def _electrodes(
         is_shared = file.name == _AMPLIFIER.file and width == count + len(auxiliary) > count
         records = _disk.frames(file, round(width) if is_shared else count)
         source = _as_long_as(clock, records) if step == 1 else _disk.from_frames(records)
-        first, own = _disk.some_rows(source, range(count)), _thinned(runs, int(step))
-        streams.append(_stream(_AMPLIFIER, facts, rate / step, own, first, 0))
+        first, thinned = _disk.some_rows(source, range(count)), _thinned(runs, int(step))
+        streams.append(_stream(_AMPLIFIER, facts, rate / step, thinned, first, 0))
         if is_shared:
             rest = _disk.some_rows(source, range(count, round(width)))
             offset = 32768 * auxiliary[0]["gain"]

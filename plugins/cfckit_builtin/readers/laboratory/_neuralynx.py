@@ -13,17 +13,8 @@ from numpy.typing import NDArray
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers._files import first_bytes, folder_of, names_in, session_of, warn
-from cfckit_builtin.readers.laboratory import _disk, _runs
-from cfckit_builtin.readers.laboratory._streams import (
-    Channel,
-    Passband,
-    Stream,
-    as_samples,
-    choose_stream,
-    no_signal,
-    tell_of_copies,
-    without_copies,
-)
+from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
 _HEADER, _LENGTH = 16384, 512  # bytes, and samples in a record
 _SIGNALS, _PARTS = r".*\.ncs", r".*\.(ncs|nev|nse|nst|ntt|nvt|nrd|nde)|.*(logfile|errors)\.txt"
@@ -42,7 +33,7 @@ class _File(NamedTuple):
     records: _disk.Records
     name: str
     rate: float
-    passband: Passband
+    passband: _streams.Passband
     first_samples: bytes
 
 
@@ -57,10 +48,10 @@ def read_neuralynx(path: Path, *, variable: str | None = None) -> list[Samples]:
         if len(file.records):
             continued[_stem(file.records.path), file.name, file.rate].append(file)
     channels = _selected(list(continued.values()), variable, path)
-    streams = [_stream(own) for own in channels]
-    _check_ends(streams, [own[-1].records.path for own in channels])
+    streams = [_stream(parts) for parts in channels]
+    _check_ends(streams, [parts[-1].records.path for parts in channels])
     if not streams:
-        raise no_signal(path)
+        raise _streams.no_signal(path)
     return as_samples(streams, _events(folder), path, _origin(channels[0][0], streams[0]))
 
 
@@ -91,25 +82,31 @@ def _corner(facts: dict[str, str], side: str, unfiltered: float) -> float:
 
 def _selected(channels: list[list[_File]], variable: str | None, path: Path) -> list[list[_File]]:
     """One copy of each electrode: its field potentials, or the copy that `variable` names."""
-    files = [own[0] for own in channels]
+    files = [parts[0] for parts in channels]
     electrodes = [file.facts.get("ADChannel", file.name) for file in files]
     rates, passbands = [file.rate for file in files], [file.passband for file in files]
-    at_rate = without_copies(list(zip(electrodes, rates, strict=True)), rates, passbands)
+    at_rate = _streams.without_copies(list(zip(electrodes, rates, strict=True)), rates, passbands)
     labels = [
         f"{rate:g}Hz" if is_best else f"{rate:g}Hz_{low:g}-{min(high, rate / 2):g}"
         for rate, (low, high), is_best in zip(rates, passbands, at_rate, strict=True)
     ]
     if variable is None:
-        kept = without_copies(electrodes, rates, passbands)
-        tell_of_copies({own for own, ok in zip(labels, kept, strict=True) if not ok}, path)
+        kept = _streams.without_copies(electrodes, rates, passbands)
+        _streams.tell_of_copies(
+            {each for each, ok in zip(labels, kept, strict=True) if not ok}, path
+        )
     else:
-        label = choose_stream(dict.fromkeys(labels), (), variable, path)
-        kept = [own == label for own in labels]
+        label = _streams.choose_stream(dict.fromkeys(labels), (), variable, path)
+        kept = [each == label for each in labels]
     # An export may repeat one header for all channels, so equal settings do not make a copy.
     distinct: dict[tuple[str, bytes], list[_File]] = {}
-    for own, electrode, ok in zip(channels, electrodes, kept, strict=True):
-        if ok and (twin := distinct.setdefault((electrode, own[0].first_samples), own)) is not own:
-            warn(f"Left out {own[0].records.path.name}, a copy of {twin[0].records.path.name}.")
+    for parts, electrode, ok in zip(channels, electrodes, kept, strict=True):
+        if (
+            ok
+            and (twin := distinct.setdefault((electrode, parts[0].first_samples), parts))
+            is not parts
+        ):
+            warn(f"Left out {parts[0].records.path.name}, a copy of {twin[0].records.path.name}.")
     return list(distinct.values())
 
 
@@ -121,9 +118,9 @@ def _stream(files: list[_File]) -> Stream:
             f"{files[0].records.path} holds records that are not Neuralynx's. Copy it again."
         )
     rate = _true_rate(times, sizes, files[0].rate)
-    sources = [_source(file, own) for file, own in zip(files, valid, strict=True)]
+    sources = [_source(file, counts) for file, counts in zip(files, valid, strict=True)]
     runs = _runs.fused(_runs.steady_runs(times, sizes, rate), max(1.5 / rate, 2.5e-4))
-    source = _disk.joined(sources, [own.sum() for own in valid])
+    source = _disk.joined(sources, [counts.sum() for counts in valid])
     channel = Channel(files[0].name, "V", passband=files[0].passband)
     return Stream([channel], rate, runs, source)
 

@@ -8,14 +8,8 @@ from typing import Any
 import cfckit
 from cfckit.reading import Samples, read_text
 from cfckit_builtin.readers._files import beside, first_bytes, names_in
-from cfckit_builtin.readers.laboratory import _disk, _runs
-from cfckit_builtin.readers.laboratory._streams import (
-    Channel,
-    Stream,
-    as_samples,
-    choose_stream,
-    tell_of_copies,
-)
+from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
 _SUFFIXES = (".lfp", ".eeg", ".dat")
 _HEADERS_OF_OTHERS = (".vhdr", ".ahdr", ".lay", ".dap", ".21e", ".pnt")
@@ -30,9 +24,9 @@ def read_neuroscope(path: Path, *, variable: str | None = None) -> list[Samples]
         raise cfckit.InputError(f"{path} lacks its .xml file. Keep the two together.")
     root = _parsed(header)
     files = {suffix[1:]: file for suffix in _SUFFIXES if (file := beside(path, suffix))}
-    name = choose_stream(files, list(files)[:1], variable, path)
+    name = _streams.choose_stream(files, list(files)[:1], variable, path)
     if variable is None:
-        tell_of_copies(files.keys() - {name}, path)
+        _streams.tell_of_copies(files.keys() - {name}, path)
 
     count, bits, volts, amplification = (
         _number(root, f"acquisitionSystem/{tag}", header)
@@ -77,15 +71,15 @@ def _number(root: Any, tag: str, header: Path) -> float:
 def _rate(root: Any, extension: str, header: Path) -> float:
     if extension == "dat":
         return _number(root, "acquisitionSystem/samplingRate", header)
-    own = f"files/file[extension='{extension}']/samplingRate"
+    listed = f"files/file[extension='{extension}']/samplingRate"
     shared = "fieldPotentials/lfpSamplingRate"
     # NeuroScope looks up the rate of any extension in the list of files, except that of .eeg.
-    tags = (shared, own) if extension == "eeg" else (own, shared)
+    tags = (shared, listed) if extension == "eeg" else (listed, shared)
     return _number(root, next(filter(root.findtext, tags), shared), header)
 
 
 def _bad_channels(root: Any, count: int) -> set[int]:
-    """Those that are skipped, or discarded, which NeuroScope saves by listing them in no group."""
+    """The channels that are skipped, or discarded, which NeuroScope lists in no group."""
     grouped = root.findall("anatomicalDescription/channelGroups/group/channel")
     good = {int(channel.text) for channel in grouped if channel.get("skip") != "1"}
     return set(range(count)) - good if grouped else set()

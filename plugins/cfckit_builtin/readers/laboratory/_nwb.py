@@ -11,16 +11,10 @@ from numpy.typing import NDArray
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers._files import warn
-from cfckit_builtin.readers.laboratory import _disk, _runs
+from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
 from cfckit_builtin.readers.laboratory._disk import text_of
 from cfckit_builtin.readers.laboratory._runs import Event, as_annotations
-from cfckit_builtin.readers.laboratory._streams import (
-    Channel,
-    Stream,
-    as_samples,
-    choose_stream,
-    tell_of_copies,
-)
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
 _STAMPS_AT_ONCE = 500_000
 
@@ -44,11 +38,11 @@ def read_nwb(path: Path, *, variable: str | None = None) -> list[Samples]:
         with pynwb.NWBHDF5IO(file=file, mode="r", load_namespaces=True) as io:
             content = io.read()
             series = _candidates(content)
-            name = choose_stream(series, _obvious(series), variable, path)
+            name = _streams.choose_stream(series, _obvious(series), variable, path)
             if variable is None:
-                tell_of_copies(series.keys() - {name}, path)
+                _streams.tell_of_copies(series.keys() - {name}, path)
             stream = _stream(series[name], path)
-            events = events_in(content, series[name], stream, path)
+            events = _events_in(content, series[name], stream, path)
             start = content.timestamps_reference_time
     # Files without their true date have one such as 1900, which FIF cannot hold.
     return as_samples([stream], events, path, start if start.year >= 1970 else None)
@@ -96,14 +90,14 @@ def _candidates(content: Any) -> dict[str, Any]:
 
 def _obvious(series: dict[str, Any]) -> list[str]:
     """Field potentials. A FilteredEphys holds a narrow band, which is no use for coupling."""
-    holders = {name: item.parent.neurodata_type for name, item in series.items()}
-    potentials = [name for name in series if holders[name] == "LFP" or "lfp" in name.lower()]
-    return potentials or [name for name in series if holders[name] != "FilteredEphys"]
+    parents = {name: item.parent.neurodata_type for name, item in series.items()}
+    potentials = [name for name in series if parents[name] == "LFP" or "lfp" in name.lower()]
+    return potentials or [name for name in series if parents[name] != "FilteredEphys"]
 
 
 def _stream(series: Any, path: Path) -> Stream:
     count, shape = len(series.electrodes.data), series.data.shape
-    check_rows(count, "electrodes", path)
+    _check_rows(count, "electrodes", path)
     is_transposed = len(shape) == 2 and shape[0] == count != shape[1]
     n_times, n_channels = shape[::-1] if is_transposed else (*shape, 1)[:2]
     n_stamps = n_times if series.timestamps is None else len(series.timestamps)
@@ -152,7 +146,7 @@ def _clock(stamps: Any, path: Path) -> tuple[float, _runs.Runs]:
 def _channels(region: Any, path: Path) -> list[Channel]:
     """The standard names no column for labels or for quality, so these are the usual ones."""
     table, rows = region.table, region.data[:]
-    check_rows(len(table), "electrodes", path)
+    _check_rows(len(table), "electrodes", path)
     label = next((name for name in ("label", "channel_name") if name in table.colnames), None)
     names = table[label].data[:] if label else [f"ch{number}" for number in table.id.data[:]]
     bad = np.zeros(len(table), bool)
@@ -167,7 +161,7 @@ NWB = cfckit.Reader(
 )
 
 
-def check_rows(count: int, table: str, path: Path) -> None:
+def _check_rows(count: int, table: str, path: Path) -> None:
     if count > _MOST_ROWS:
         raise cfckit.InputError(f"{path} claims {count:,} {table}. Export it again, with fewer.")
 
@@ -176,14 +170,14 @@ def text(value: Any) -> str:
     return text_of(value) if isinstance(value, bytes) else str(value)
 
 
-def events_in(content: Any, series: Any, stream: Stream, path: Path) -> list[Event]:
+def _events_in(content: Any, series: Any, stream: Stream, path: Path) -> list[Event]:
     """The rows of all tables, for the `series` that was opened as `stream`."""
     from pynwb.epoch import TimeIntervals
 
     tables, invalid = [], []
     for table in content.all_children():
         if isinstance(table, TimeIntervals) or type(table).__name__ == "EventsTable":
-            check_rows(len(table), table.name, path)
+            _check_rows(len(table), table.name, path)
             if table.name == "invalid_times":
                 invalid += _invalid_times(table, series)
             elif len(table):
@@ -211,10 +205,10 @@ def _rows(table: Any) -> list[Event]:
     condition = next((by_spelling[known] for known in _CONDITIONS if known in by_spelling), "")
     tags = table["tags"][:] if "tags" in table.colnames else [()] * len(table)
     has_extras, rows = not _TIMES.issuperset(columns), []
-    for start, duration, own, facts in zip(starts, durations, tags, extras, strict=True):
+    for start, duration, row_tags, facts in zip(starts, durations, tags, extras, strict=True):
         value = _as_tag(facts.get(condition))
         parts = [name, value] if value else []
-        parts += map(text, np.atleast_1d(own))
+        parts += map(text, np.atleast_1d(row_tags))
         label = "/".join(dict.fromkeys(filter(None, parts))) or name
         rows.append(Event(start, label, duration, facts if has_extras else None))
     return rows
@@ -227,7 +221,7 @@ def _as_tag(value: Any) -> str:
 
 
 def _scalar_columns(table: Any) -> pd.DataFrame:
-    """Those with one number or text in each row, and no list, array or link to an object."""
+    """The columns with one number or text in each row, and no list, array or link."""
     from pynwb.core import DynamicTableRegion, VectorIndex
 
     columns = {}
@@ -246,7 +240,7 @@ def _placeable(table: Any, stream: Stream) -> list[Event]:
     rows = [row for row in _rows(table) if np.isfinite(row.time)]
     instants = [row._replace(duration=0) for row in rows]
     kept, in_place = (
-        len(as_annotations(own, stream.runs, stream.rate) or ()) for own in (rows, instants)
+        len(as_annotations(events, stream.runs, stream.rate) or ()) for events in (rows, instants)
     )
     if kept < len(table):
         warn(
@@ -272,9 +266,9 @@ def _invalid_times(table: Any, series: Any) -> list[Event]:
         warn(f"{untimed} rows of the table invalid_times have no start, and were left out.")
     return [
         row._replace(label="BAD_invalid")
-        for row, own in zip(rows, links, strict=True)
+        for row, linked in zip(rows, links, strict=True)
         if np.isfinite(row.time)
-        if not len(own) or any(electrodes & _electrodes_of(link[2]) for link in own)
+        if not len(linked) or any(electrodes & _electrodes_of(link[2]) for link in linked)
     ]
 
 

@@ -10,15 +10,9 @@ import numpy as np
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers._files import folder_of, is_shared, names_in, standing_for
-from cfckit_builtin.readers.laboratory import _disk, _runs
+from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
 from cfckit_builtin.readers.laboratory._open_ephys_formats import Take, binary_takes, legacy_takes
-from cfckit_builtin.readers.laboratory._streams import (
-    WIDEBAND,
-    Stream,
-    as_samples,
-    choose_stream,
-    tell_of_copies,
-)
+from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
 
 _NODE = r"record ?node ?\d+"
 _LEVEL = rf"{_NODE}|experiment\d+|recording\d+"
@@ -31,37 +25,39 @@ def read_open_ephys(path: Path, *, variable: str | None = None) -> list[Samples]
     """Open Ephys, binary or .continuous: a session's folder."""
     folders = list(_with_samples(session := folder_of(path)))
     node, _, stream = (variable or "").partition("/")
-    if own := [folder for folder in folders if node and _node(folder) == _spelling(node)]:
-        folders, variable = own, stream or None
+    if in_node := [folder for folder in folders if node and _node(folder) == _spelling(node)]:
+        folders, variable = in_node, stream or None
     candidates = _candidates(folders, session)
-    name = choose_stream(candidates, _obvious(candidates), variable, path)
+    name = _streams.choose_stream(candidates, _obvious(candidates), variable, path)
     if variable is None:
-        others = [own for own in candidates if own != name and _n_electrodes(candidates[own][0])]
-        tell_of_copies([f"{node}/{own}".lstrip("/") for own in others], path)
+        others = [
+            other for other in candidates if other != name and _n_electrodes(candidates[other][0])
+        ]
+        _streams.tell_of_copies([f"{node}/{other}".lstrip("/") for other in others], path)
     return _joined(candidates[name], path)
 
 
 def _joined(takes: Sequence[Take], path: Path) -> list[Samples]:
     """The clock goes on between recordings, but each experiment starts it anew."""
     opened = [take.load() for take in takes]
-    firsts = np.array([own.runs.starts[0] for own in opened])
-    seconds = np.array([own.runs.ends[-1] for own in opened]) - firsts
+    firsts = np.array([part.runs.starts[0] for part in opened])
+    seconds = np.array([part.runs.ends[-1] for part in opened]) - firsts
     experiments = np.array([take.place.partition("/")[0] for take in takes])
     counted = np.diff(firsts) - seconds[:-1]
     goes_on = (experiments[1:] == experiments[:-1]) & (counted > -0.5 / takes[0].rate)
-    dated = _runs.pauses_between([own.date for own in opened], seconds)
+    dated = _runs.pauses_between([part.date for part in opened], seconds)
     between = np.where(goes_on, counted.clip(0), dated)
 
     runs, pauses = [], []
     events: dict[str, list[_runs.Event]] = defaultdict(list)
     shifts = _runs.starts_of(seconds, between) - firsts
-    for (own, _, sources, _), shift, pause in zip(opened, shifts, [*between, 0], strict=True):
-        runs.append(own._replace(starts=own.starts + shift, ends=own.ends + shift))
-        pauses += [*(own.starts[1:] - own.ends[:-1]), pause]
+    for (part, _, sources, _), shift, pause in zip(opened, shifts, [*between, 0], strict=True):
+        runs.append(part._replace(starts=part.starts + shift, ends=part.ends + shift))
+        pauses += [*(part.starts[1:] - part.ends[:-1]), pause]
         for name, happened in sources.items():
-            inside = (e for e in happened if own.starts[0] <= e.time < own.ends[-1])
+            inside = (e for e in happened if part.starts[0] <= e.time < part.ends[-1])
             events[name] += [event._replace(time=event.time + shift) for event in inside]
-    source = _disk.joined([own.source for own in opened], [np.sum(own.sizes) for own in runs])
+    source = _disk.joined([part.source for part in opened], [np.sum(part.sizes) for part in runs])
     stream = Stream(takes[0].channels, takes[0].rate, _runs.in_succession(runs), source)
     return as_samples([stream], _runs.told_apart(events), path, opened[0].date, pauses[:-1])
 
@@ -88,7 +84,9 @@ def _candidates(folders: Sequence[Path], session: Path) -> dict[str, list[Take]]
     if len(set(names)) < len(names) and len({node for _, node, *_ in setups}) > 1:
         names = [f"{node}/{stream}".lstrip("/") for stream, node, *_ in setups]
     # A name still occurs twice if the channels were changed during the session.
-    places = (f"{name}/{own[0].place}" for name, own in zip(names, setups.values(), strict=True))
+    places = (
+        f"{name}/{takes[0].place}" for name, takes in zip(names, setups.values(), strict=True)
+    )
     return dict(zip(_runs.distinct(names, places), setups.values(), strict=True))
 
 
@@ -97,13 +95,13 @@ def _n_electrodes(take: Take) -> int:
 
 
 def _obvious(candidates: dict[str, list[Take]]) -> list[str]:
-    """Those with electrodes, but for the wide-band copy of a slower one with as many."""
+    """The streams with electrodes, but for the wide-band copy of a slower one with as many."""
     firsts = {name: takes[0] for name, takes in candidates.items() if _n_electrodes(takes[0])}
-    slow = {_n_electrodes(take) for take in firsts.values() if take.rate < WIDEBAND}
+    slow = {_n_electrodes(take) for take in firsts.values() if take.rate < _streams.WIDEBAND}
     return [
         name
         for name, take in firsts.items()
-        if take.rate < WIDEBAND or _n_electrodes(take) not in slow
+        if take.rate < _streams.WIDEBAND or _n_electrodes(take) not in slow
     ]
 
 
@@ -129,7 +127,7 @@ def _locate(path: Path) -> Path | None:
     if is_shared(folder):
         return None if path.is_dir() else standing_for(folder, f"{_BINARY}|{_LEGACY}")
     while re.fullmatch(_LEVEL, folder.name, re.I) and not is_shared(folder.parent):
-        if len({_node(own) for own in _with_samples(folder.parent)}) > 1:
+        if len({_node(inner) for inner in _with_samples(folder.parent)}) > 1:
             break  # among several Record Nodes, the path has chosen one
         folder = folder.parent
     return folder

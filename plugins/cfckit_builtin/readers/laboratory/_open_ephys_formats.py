@@ -69,7 +69,7 @@ class Take(NamedTuple):
     load: Callable[[], Opened]
 
 
-def by_first_samples(
+def _by_first_samples(
     times: NDArray[Any], device: str, its_first: float, stream: str, our_first: float
 ) -> NDArray[Any]:
     """A device's times on a stream's clock, given when the recording began on either clock."""
@@ -83,8 +83,8 @@ def by_first_samples(
     return times if abs(our_first - its_first) <= _BUFFER else times + our_first - its_first
 
 
-def written_date(text: str) -> datetime | None:
-    """Such as 3 Aug 2022 15:04:11, or 3-Aug-2022 150411. Without its zeros a time is ambiguous."""
+def _written_date(text: str) -> datetime | None:
+    """A date such as 3 Aug 2022 15:04:11 or 3-Aug-2022 150411, which needs its zeros."""
     pattern = r"(\d\d?)[ -]([A-Z][a-z]{2})[ -](\d{4}) (\d\d|\d(?=:)):?(\d\d):?(\d\d)"
     if not (match := re.fullmatch(pattern, text.strip())):
         return None
@@ -114,7 +114,7 @@ def binary_takes(folder: Path) -> list[Take]:
             f"{folder.parent.name}/{folder.name}",
             float(facts["sample_rate"]),
             tuple(
-                described(own["channel_name"], own.get("units", "")) for own in facts["channels"]
+                described(each["channel_name"], each.get("units", "")) for each in facts["channels"]
             ),
             functools.partial(_open_binary, folder, facts, structure),
         )
@@ -149,23 +149,23 @@ def _open_binary(recording: Path, facts: _Facts, structure: _Facts) -> Opened:
         runs = _runs.steady_runs(0, len(records), rate)
     gains = [channel["bit_volts"] for channel in facts["channels"]]
     sources, events = structure.get("events", []), {}
-    folders = [own["folder_name"].strip("/") for own in sources]
+    folders = [source["folder_name"].strip("/") for source in sources]
     names = _runs.distinct(list(map(_name, sources)), folders)
-    for name, own in zip(names, sources, strict=True):
+    for name, source in zip(names, sources, strict=True):
         events[name] = _binary_events(
-            recording, own, _device(own, structure["continuous"]), facts, runs
+            recording, source, _device(source, structure["continuous"]), facts, runs
         )
     return Opened(runs, _disk.scaled(_disk.from_frames(records), gains), events, _date(recording))
 
 
 def _name(facts: _Facts) -> str:
-    """Of a stream, or of a source of events. Messages state the stream whose clock they borrow."""
+    """The name of a stream or a source of events. Messages state one whose clock they borrow."""
     folder = facts["folder_name"].split("/")[0]
     return folder if folder.startswith("Message") else facts.get("stream_name") or folder
 
 
 def _date(recording: Path) -> datetime | None:
-    """Stated in UTC since version 0.6. The settings, saved at the same time, tell the zone."""
+    """The start, stated in UTC since version 0.6. The settings, saved then too, tell the zone."""
     stated = _found(
         recording / "sync_messages.txt", r"Software Time \(milli.*UTC\): *(\d{12,13})\b"
     )
@@ -174,7 +174,7 @@ def _date(recording: Path) -> datetime | None:
     date = datetime.fromtimestamp(int(stated) / 1000, UTC)
     number = recording.parent.name.removeprefix("experiment")
     settings = recording.parent.with_name(f"settings_{number}.xml".replace("_1.", "."))
-    local = written_date(_found(settings, "<DATE>(.*)</DATE>"))
+    local = _written_date(_found(settings, "<DATE>(.*)</DATE>"))
     if local and recording.name == "recording1":
         minutes = (local.replace(tzinfo=UTC) - date) / timedelta(minutes=1)
         if abs(minutes - (zone := 15 * round(minutes / 15))) < 1 and abs(zone) <= 14 * 60:
@@ -226,10 +226,14 @@ def _values(records: _disk.Records | None) -> NDArray[Any]:
 def _device(events: _Facts, streams: list[_Facts]) -> _Facts:
     """The stream whose samples these events count, or the events themselves if it was not saved."""
     home, name = events["folder_name"].split("/")[0], events.get("stream_name")
-    alike = [own for own in streams if own["folder_name"].strip("/") == home]
-    alike += [own for own in streams if name and own.get("stream_name") == name]
+    alike = [stream for stream in streams if stream["folder_name"].strip("/") == home]
+    alike += [stream for stream in streams if name and stream.get("stream_name") == name]
     if not name or home.startswith("Message"):  # stream_name came with version 0.6
-        alike += [own for own in streams if events.get("sample_rate") in (own["sample_rate"], None)]
+        alike += [
+            stream
+            for stream in streams
+            if events.get("sample_rate") in (stream["sample_rate"], None)
+        ]
     return alike[0] if alike else events
 
 
@@ -246,7 +250,7 @@ def _binary_events(
     elif device is not stream:
         first = _first_sample(recording, device)
         begins = runs.starts[0] if first is None else first / rate
-        times = by_first_samples(times, _name(device), begins, _name(stream), runs.starts[0])
+        times = _by_first_samples(times, _name(device), begins, _name(stream), runs.starts[0])
     if texts := _array(folder / "text.npy"):
         labels = [_disk.text_of(t) if isinstance(t, bytes) else str(t) for t in _values(texts)]
     else:
@@ -287,7 +291,7 @@ def legacy_takes(folder: Path) -> list[Take]:
         paths = sorted(files, key=lambda path: _ORDER[described(files[path]["channel"]).kind])
         channels = tuple(described(files[path]["channel"]) for path in paths)
         rate = float(files[paths[0]]["sampleRate"])
-        streams = {name: own for (n, name), own in sorted(groups.items()) if n == experiment}
+        streams = {name: group for (n, name), group in sorted(groups.items()) if n == experiment}
         streams[stream] = {path: files[path] for path in paths}
         opened = functools.partial(_open_legacy, streams, stream, experiment)
         takes.append(Take(stream, f"experiment{experiment}", rate, channels, opened))
@@ -327,11 +331,11 @@ def _open_legacy(streams: dict[str, _Files], stream: str, experiment: int) -> Op
     runs = _runs.fused(_runs.steady_runs(times / rate, [_LENGTH] * len(times), rate), 0.5 / rate)
     sources = [_disk.from_fields(records, ["samples"]) for records in all_records]
     source = _disk.scaled(
-        lambda start, stop: np.vstack([own(start, stop) for own in sources]),
+        lambda start, stop: np.vstack([read(start, stop) for read in sources]),
         [float(facts["bitVolts"]) for facts in files.values()],
     )
     events = _legacy_events(longest.path.parent, streams, stream, experiment)
-    return Opened(runs, source, events, written_date(files[longest.path].get("date_created", "")))
+    return Opened(runs, source, events, _written_date(files[longest.path].get("date_created", "")))
 
 
 def _clock(files: _Files) -> tuple[float, int]:
@@ -352,7 +356,7 @@ def _legacy_events(
         (rate, first), (our_rate, our_first) = clocks[device], clocks[stream]
         times = samples / rate
         if clocks[device] != clocks[stream]:  # a filter's copy keeps the clock of its source
-            times = by_first_samples(times, device, first / rate, stream, our_first / our_rate)
+            times = _by_first_samples(times, device, first / rate, stream, our_first / our_rate)
         return list(map(_runs.Event, times, labels))
 
     for stem in ("all_channels", *streams):
@@ -362,12 +366,12 @@ def _legacy_events(
             ).columns("time", "kind", "processor", "state", "line")
             is_rise = (kinds == _TTL) & (states > 0)
             for processor in np.unique(processors[is_rise]):
-                is_own, name = is_rise & (processors == processor), str(processor)
-                device = next(own for own in (stem, name, main) if own in streams)
+                is_from, name = is_rise & (processors == processor), str(processor)
+                device = next(key for key in (stem, name, main) if key in streams)
                 if stem in streams:
                     name = stem if stem.startswith(f"{name}_") else f"{stem} {name}"
-                labels = [f"TTL {int(line) + 1}" for line in lines[is_own]]
-                events[name] = placed(samples[is_own], labels, device)
+                labels = [f"TTL {int(line) + 1}" for line in lines[is_from]]
+                events[name] = placed(samples[is_from], labels, device)
     if (path := folder / f"messages{number}.events").is_file():
         text = cfckit.reading.as_text(path.read_bytes().replace(b"\0", b""))
         rows = re.findall(

@@ -15,15 +15,8 @@ import numpy as np
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin.readers._files import cut_short, first_bytes, header_bytes
-from cfckit_builtin.readers.laboratory import _disk, _runs
-from cfckit_builtin.readers.laboratory._streams import (
-    Channel,
-    Stream,
-    as_samples,
-    choose_stream,
-    tell_of_copies,
-    without_copies,
-)
+from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
 _HEADER = struct.Struct("<4xi128xiIII8x6i19xB2xH48x5200x1200x848s")
 _SPIKE_CHANNEL_BYTES = 1020
@@ -64,7 +57,7 @@ def read_plexon(path: Path, *, variable: str | None = None) -> list[Samples]:
     for number, channel in header.channels.items():
         if sum(blocks.get(number, [])[2::3]) < channel.claimed:
             raise cut_short(path)
-    recorded = {number: own for number, own in header.channels.items() if number in blocks}
+    recorded = {number: slow for number, slow in header.channels.items() if number in blocks}
     streams = []
     for number in _selected(recorded, variable, path):
         name, rate, gain, _ = recorded[number]
@@ -120,7 +113,7 @@ def _scanned(path: Path, header: _Header) -> tuple[dict[int, "array[int]"], list
             at += _BLOCK.size + 2 * size
     if at != end:
         raise cut_short(path)
-    return dict(blocks), _runs.told_apart({f"ch{n}": own for n, own in events.items()})
+    return dict(blocks), _runs.told_apart({f"ch{n}": found for n, found in events.items()})
 
 
 def _source_of(name: str) -> str:
@@ -135,11 +128,11 @@ def _selected(channels: dict[int, _Slow], variable: str | None, path: Path) -> l
     """The channels of the source that `variable` names, or all but copies and the spike band."""
     sources = {number: _source_of(channel.name) for number, channel in channels.items()}
     if variable is not None:
-        wanted = choose_stream(dict.fromkeys(sources.values()), (), variable, path)
+        wanted = _streams.choose_stream(dict.fromkeys(sources.values()), (), variable, path)
         return [number for number, source in sources.items() if source == wanted]
-    rows = field_potentials([(own.name, own.rate) for own in channels.values()], path, "SPKC")
+    rows = field_potentials([(slow.name, slow.rate) for slow in channels.values()], path, "SPKC")
     kept = [number for row, number in enumerate(channels) if row in rows]
-    tell_of_copies({sources[number] for number in sources.keys() - set(kept)}, path)
+    _streams.tell_of_copies({sources[number] for number in sources.keys() - set(kept)}, path)
     return kept
 
 
@@ -157,7 +150,7 @@ def field_potentials(channels: Sequence[tuple[str, float]], path: Path, variable
     # Of copies at one rate the last of these stays: FP rather than WB, and AI rather than AIF.
     rows.sort(key=lambda row: channels[row][0], reverse=True)
     signals = [_signal_of(channels[row][0]) or row for row in rows]
-    suits = without_copies(signals, [channels[row][1] for row in rows])
+    suits = _streams.without_copies(signals, [channels[row][1] for row in rows])
     return set(dict(itertools.compress(zip(signals, rows, strict=True), suits)).values())
 
 

@@ -18,7 +18,7 @@ _MOST_PAUSES = 100_000
 
 
 class Runs(NamedTuple):
-    """For each stretch, the clock's seconds at its first sample and after its last, and its size.
+    """For each segment, the clock's seconds at its first sample and after its last, and its size.
 
     A clock drifts against the nominal rate, so the ends do not follow from the sizes.
     """
@@ -38,7 +38,7 @@ class Event(NamedTuple):
 
 
 def steady_runs(starts: ArrayLike, sizes: ArrayLike, rate: float) -> Runs:
-    """Stretches that keep to the nominal rate."""
+    """Segments that keep to the nominal rate."""
     times, counts = np.array(starts, float, ndmin=1), np.array(sizes, np.int64, ndmin=1)
     return Runs(times, times + counts / rate, counts)
 
@@ -57,7 +57,7 @@ def fused(blocks: Runs, tolerance: float) -> Runs:
 
 
 def stamped_runs(seconds: Iterable[NDArray[Any]], rate: float, tolerance: float, name: str) -> Runs:
-    """From the time of every sample, which comes in pieces."""
+    """The runs, from the time of every sample, which comes in pieces."""
     parts, count = [], 0
     for piece in seconds:
         parts.append(fused(steady_runs(piece, np.ones(len(piece), int), rate), tolerance))
@@ -71,7 +71,7 @@ def stamped_runs(seconds: Iterable[NDArray[Any]], rate: float, tolerance: float,
 
 
 def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Annotations | None:
-    """In seconds of signal. What lies wholly in a pause, or beyond the ends, is left out."""
+    """The events in seconds of signal, without those wholly in a pause or beyond the ends."""
     if not events:
         return None
     restarts = np.flatnonzero(runs.starts[1:] < (runs.starts[:-1] + runs.ends[:-1]) / 2) + 1
@@ -96,17 +96,17 @@ def told_apart(sources: Mapping[str, Sequence[Event]]) -> list[Event]:
 
     The name is no tag of its own: "TTL 1" would select both "Probe/TTL 1" and "PXIe/TTL 1".
     """
-    labels = {name: {event.label for event in own} for name, own in sources.items()}
+    labels = {name: {event.label for event in events} for name, events in sources.items()}
     selectors = {
-        name: own.union(*(label.split("/") for label in own)) for name, own in labels.items()
+        name: texts.union(*(label.split("/") for label in texts)) for name, texts in labels.items()
     }
-    users = Counter(selector for own in selectors.values() for selector in own)
-    shared = {label for own in labels.values() for label in own if users[label] > 1}
-    ambiguous = {name for name, own in selectors.items() if own & shared}
+    users = Counter(selector for texts in selectors.values() for selector in texts)
+    shared = {label for texts in labels.values() for label in texts if users[label] > 1}
+    ambiguous = {name for name, texts in selectors.items() if texts & shared}
     return [
         event._replace(label=_with_source(event.label, name)) if name in ambiguous else event
-        for name, own in sources.items()
-        for event in own
+        for name, events in sources.items()
+        for event in events
     ]
 
 

@@ -55,8 +55,8 @@ def read_spike2(path: Path) -> list[Samples]:
         tick, start, channels = _parsed(file, path)
         marked = [channel for channel in channels if channel.kind in _EVENTS]
         names = _runs.distinct([c.title for c in marked], (f"ch{c.number}" for c in marked))
-        events = {name: _events(file, own, tick) for name, own in zip(names, marked, strict=True)}
-    streams = [_stream(path, own, tick) for own in channels if own.kind in (_WAVE, _REAL_WAVE)]
+        events = {name: _events(file, each, tick) for name, each in zip(names, marked, strict=True)}
+    streams = [_stream(path, each, tick) for each in channels if each.kind in (_WAVE, _REAL_WAVE)]
     return as_samples(streams, _runs.told_apart(events), path, start)
 
 
@@ -115,8 +115,10 @@ def _stream(path: Path, channel: _Channel, tick: float) -> Stream:
     # A scale of 1 stands for 10 V over the 16 bits.
     source = _disk.scaled(words, channel.scale * 10 / 2**16, channel.offset)
     # Anything may be plugged into these inputs, so cfckit's checks of EEG channels decide.
-    own = Channel(channel.title or f"ch{channel.number}", channel.unit or None, "eeg")
-    return Stream([own], rate, runs, source if channel.kind == _WAVE else _disk.scaled(floats, 1))
+    described = Channel(channel.title or f"ch{channel.number}", channel.unit or None, "eeg")
+    return Stream(
+        [described], rate, runs, source if channel.kind == _WAVE else _disk.scaled(floats, 1)
+    )
 
 
 def _events(file: BinaryIO, channel: _Channel, tick: float) -> list[_runs.Event]:

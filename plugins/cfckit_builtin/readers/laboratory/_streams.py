@@ -80,8 +80,8 @@ def as_samples(
             f"{path} states a sampling rate of {odd[0]:g} Hz. Copy or export the recording again."
         )
     channels = [channel for stream in streams for channel in stream.channels]
-    types = settled_types(channels)
-    tell_of_high_passes(channels, types)
+    types = _settled_types(channels)
+    _tell_of_high_passes(channels, types)
     leader = _leader(streams, types)
     annotations = as_annotations(events, leader.runs, leader.rate)
     remaining, parts = iter(types), []
@@ -123,22 +123,26 @@ def _leader(streams: Sequence[Stream], types: Sequence[str]) -> Stream:
 
 def _aligned(stream: Stream, runs: Runs, sizes: NDArray[np.int64]) -> Source:
     """The stream during the leader's `runs`, which take `sizes` samples at its rate."""
-    own, bounds = stream.runs, bounds_of(stream.runs.sizes)
-    is_in_step = len(own.starts) == len(runs.starts) and bool(
-        np.all(np.abs(own.starts - runs.starts) * stream.rate < 1)
+    recorded, bounds = stream.runs, bounds_of(stream.runs.sizes)
+    is_in_step = len(recorded.starts) == len(runs.starts) and bool(
+        np.all(np.abs(recorded.starts - runs.starts) * stream.rate < 1)
     )
-    if is_in_step and np.array_equal(own.sizes, sizes):
+    if is_in_step and np.array_equal(recorded.sizes, sizes):
         return stream.source
 
     parts: list[tuple[Source, int]] = []
     absent, nothing = 0, _nothing(len(stream.channels))
     for run, (start, end, size) in enumerate(zip(runs.starts, runs.ends, sizes, strict=True)):
         done = 0
-        during = [run] if is_in_step else np.flatnonzero((own.starts < end) & (own.ends > start))
+        during = (
+            [run]
+            if is_in_step
+            else np.flatnonzero((recorded.starts < end) & (recorded.ends > start))
+        )
         for part in during:
-            lag = (own.starts[part] - start) * stream.rate
+            lag = (recorded.starts[part] - start) * stream.rate
             lag = round(lag) if abs(lag) >= 1 else 0  # one converter takes its channels in turn
-            first, last = max(done, lag), min(size, lag + own.sizes[part])
+            first, last = max(done, lag), min(size, lag + recorded.sizes[part])
             first = done if first - done <= _SLACK else first
             last = size if size - last <= _SLACK else last
             if first < last:
@@ -169,7 +173,7 @@ def _held(source: Source, low: int, high: int, skipped: int) -> Source:
     return read
 
 
-def settled_types(channels: Sequence[Channel]) -> list[str]:
+def _settled_types(channels: Sequence[Channel]) -> list[str]:
     """An amplifier calls all its channels electrodes, so their names may overrule it."""
     types = [channel.kind for channel in channels]
     electrodes = [row for row, kind in enumerate(types) if kind == "seeg"]
@@ -219,7 +223,7 @@ def _unsuitability(rate: float, passband: Passband) -> tuple[float, ...]:
     return low > _THETA, lacks_gamma, abs(rate - _SLOWEST_FIELD_POTENTIALS), low, -high
 
 
-def tell_of_high_passes(channels: Sequence[Channel], types: Sequence[str]) -> None:
+def _tell_of_high_passes(channels: Sequence[Channel], types: Sequence[str]) -> None:
     of_brain = itertools.compress(channels, (kind in BRAIN for kind in types))
     if cut := [channel for channel in of_brain if channel.passband[0] > _THETA]:
         warn(

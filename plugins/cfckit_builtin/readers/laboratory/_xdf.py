@@ -53,7 +53,7 @@ class Outline:
 
 def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
     """XDF, from the Lab Streaming Layer: the EEG stream, with markers."""
-    streams = [stream for stream in outlines(path) if stream.n_times]
+    streams = [stream for stream in _outlines(path) if stream.n_times]
     signals = _by_name([s for s in streams if s.rate > 0 and not s.is_text])
     obvious = [name for name, stream in signals.items() if stream.kind in _OF_THE_BRAIN]
     signal = signals[choose_stream(signals, obvious, variable, path)]
@@ -73,7 +73,7 @@ def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
     runs = _jittered_runs(times, signal.rate)
     _check_rate(runs, signal.rate)
     stream = Stream(_channels(signal), signal.rate, runs, lambda start, stop: values[start:stop].T)
-    events = {name: _events(loaded[own.number]) for name, own in _by_name(markers).items()}
+    events = {name: _events(loaded[each.number]) for name, each in _by_name(markers).items()}
     return as_samples([stream], _runs.told_apart(events), path)
 
 
@@ -113,8 +113,8 @@ def _channels(stream: Outline) -> list[Channel]:
         label, name, unit, kind = (
             (channel.findtext(tag) or "").strip() for tag in ("label", "name", "unit", "type")
         )
-        own = _TYPES.get(kind.lower(), "eeg" if kind.lower() == stream.kind else "misc")
-        channels.append(Channel(label or name or f"ch{number}", unit or None, own))
+        mne_type = _TYPES.get(kind.lower(), "eeg" if kind.lower() == stream.kind else "misc")
+        channels.append(Channel(label or name or f"ch{number}", unit or None, mne_type))
     return channels
 
 
@@ -129,12 +129,14 @@ def _jittered_runs(times: NDArray[Any], rate: float) -> _runs.Runs:
         if (np.median(after) - np.median(before)) / jumps[at] > 0.5:
             firsts.append(int(at))
     starts, ends = [], []
-    for own in np.split(times, firsts[1:]):
+    for stamps in np.split(times, firsts[1:]):
         step, start = (
-            np.polyfit(range(len(own)), own - own[0], 1) if len(own) > 2 else (1 / rate, 0)
+            np.polyfit(range(len(stamps)), stamps - stamps[0], 1)
+            if len(stamps) > 2
+            else (1 / rate, 0)
         )
-        starts.append(own[0] + start)
-        ends.append(own[0] + start + step * len(own))
+        starts.append(stamps[0] + start)
+        ends.append(stamps[0] + start + step * len(stamps))
     return _runs.Runs(np.array(starts), np.array(ends), np.diff([*firsts, len(times)]))
 
 
@@ -173,7 +175,7 @@ def opened(path: Path) -> io.BufferedIOBase:
     return gzip.open(path) if first_bytes(path, 2) == b"\x1f\x8b" else path.open("rb")
 
 
-def outlines(path: Path) -> list[Outline]:
+def _outlines(path: Path) -> list[Outline]:
     """The streams, if every chunk is whole and holds what it claims."""
     streams: dict[int, Outline] = {}
     with opened(path) as file:

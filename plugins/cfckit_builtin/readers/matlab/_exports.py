@@ -27,16 +27,18 @@ def spike2(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
     titles = [str(arrays[f"{home}.title"]).strip("[] ") or home for home in homes]
     channels, events = {}, {}
     for home, title, source in zip(homes, titles, _runs.distinct(titles, homes), strict=True):
-        own = {key.rpartition(".")[2]: v for key, v in arrays.items() if key.startswith(f"{home}.")}
-        if "interval" in own and np.ndim(own.get("values", 0)) == 1 and "codes" not in own:
-            values = own["values"]
+        fields = {
+            key.rpartition(".")[2]: v for key, v in arrays.items() if key.startswith(f"{home}.")
+        }
+        if "interval" in fields and np.ndim(fields.get("values", 0)) == 1 and "codes" not in fields:
+            values = fields["values"]
             if values.dtype.kind == "i":
-                values = values * float(own.get("scale", 1)) + float(own.get("offset", 0))
-            start, unit = float(own.get("start", 0)), str(own.get("units"))
-            channels[home] = Channel(title, [values], 1 / float(own["interval"]), unit, start)
-        elif np.size(own.get("times", [])) and "values" not in own:
-            times = np.ravel(own["times"]).tolist()
-            events[source] = list(map(Event, times, _spike2_labels(own, title, len(times))))
+                values = values * float(fields.get("scale", 1)) + float(fields.get("offset", 0))
+            start, unit = float(fields.get("start", 0)), str(fields.get("units"))
+            channels[home] = Channel(title, [values], 1 / float(fields["interval"]), unit, start)
+        elif np.size(fields.get("times", [])) and "values" not in fields:
+            times = np.ravel(fields["times"]).tolist()
+            events[source] = list(map(Event, times, _spike2_labels(fields, title, len(times))))
     return by_rate(_chosen(channels, path, variable), _runs.told_apart(events), path)
 
 
@@ -91,8 +93,8 @@ def labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
             else np.full(round(seconds[b] * rate), np.nan)
             for b in blocks
         ]
-        own = units[unit - 1] if 0 < unit <= len(units) else None
-        channels[title] = Channel(title, parts, rate, own, begins[blocks])
+        unit_name = units[unit - 1] if 0 < unit <= len(units) else None
+        channels[title] = Channel(title, parts, rate, unit_name, begins[blocks])
     events = _comments(arrays, begins)
     return by_rate(_chosen(channels, path, variable), events, path, dates[0], pauses=pauses)
 
@@ -126,7 +128,7 @@ def _labchart_blocks(arrays: Fields, path: Path, variable: str | None) -> list[S
     if not numbers or variable in arrays:
         return []
     (rate, titles, units), *others = (_block_layout(arrays, number) for number in numbers)
-    if any(abs(own / rate - 1) > 1e-4 or rest != [titles, units] for own, *rest in others):
+    if any(abs(other / rate - 1) > 1e-4 or rest != [titles, units] for other, *rest in others):
         raise cfckit.InputError(
             f"The blocks of {path.name} differ in rate, channels or units. Export them one by one."
         )

@@ -73,7 +73,7 @@ def _trial_info(data: Fields, n_trials: int, path: Path) -> pd.DataFrame | None:
         return None
     fields = {k.partition(".")[2]: v for k, v in data.items() if k.startswith("trialinfo.")}
     values = data.get("trialinfo")
-    if fields and all(_length(own) == n_trials for own in fields.values()):
+    if fields and all(_length(field) == n_trials for field in fields.values()):
         return pd.DataFrame(fields)
     if isinstance(values, list) and all(isinstance(row, Mapping) for row in values):
         return pd.DataFrame(values)
@@ -90,7 +90,7 @@ def _trial_info(data: Fields, n_trials: int, path: Path) -> pd.DataFrame | None:
 
 
 def _conditions(metadata: pd.DataFrame) -> list[str]:
-    """From the first column of codes. One of trial numbers or of reaction times is none."""
+    """Each trial's label, from the first column of codes. Trial numbers and times are no codes."""
     columns = [
         [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in column]
         for _, column in metadata.items()
@@ -102,7 +102,7 @@ def _conditions(metadata: pd.DataFrame) -> list[str]:
 
 
 def _structures(arrays: Fields) -> dict[str, Fields]:
-    """By name, each with its fields. Those in a cell or an array are called data{1} and so on."""
+    """The structures' fields, by name. Those in a cell or an array are called data{1} and so on."""
     found: dict[str, Fields] = {}
     for key, value in arrays.items():
         name, _, field = key.rpartition(".")
@@ -139,7 +139,7 @@ def _flat(structure: Fields) -> Fields:
 
 
 def _stated(data: Fields, key: str) -> dict[str, str]:
-    """By channel. The structure outranks its header, and the header its electrodes."""
+    """A field's value for each channel. The structure outranks its header, and that ``elec``."""
     found: dict[str, str] = {}
     for part in ("elec.", "hdr.", "grad.", ""):
         labels, values = (_texts(data.get(part + field, [])) for field in ("label", key))

@@ -70,9 +70,9 @@ def samples_in(
     preamble = "\n".join(line[:2000] for line in lines[: layout.first])
     table, names, in_rows = table_of(lines, layout)
     is_bare = names is None and not in_rows
-    if is_bare and (board := headerless(table, layout.delimiter, path, sfreq)):
+    if is_bare and (board := _headerless(table, layout.delimiter, path, sfreq)):
         return board
-    names = names or openbci_names(preamble, table.shape[1]) or _with_clock(table)
+    names = names or _openbci_names(preamble, table.shape[1]) or _with_clock(table)
     table = _without_empty_columns(table, names, path)
     table = _without_participant(table, names, path) if names else table
     labels = {column: names[column] if names else "" for column in table}
@@ -128,7 +128,7 @@ def _without_empty_columns(table: pd.DataFrame, names: list[str] | None, path: P
 
 
 def _stated_rate(preamble: str, given: float | None, path: Path) -> float | None:
-    """Of several, the user's, or else the first that is not called the original one."""
+    """The stated rate. Of several, the user's, or else the first that is not called original."""
     rates: dict[float, bool] = {}
     for stated in re.finditer(_RATE, preamble, re.IGNORECASE):
         number = stated[1] or stated[3]
@@ -144,7 +144,7 @@ def _stated_rate(preamble: str, given: float | None, path: Path) -> float | None
 
 
 def _stated_unit(preamble: str) -> str | None:
-    """From a line such as ``Sensor_Data_Units = uV``, if all such lines agree."""
+    """The unit in a line such as ``Sensor_Data_Units = uV``, if all such lines agree."""
     words = re.findall(r"(?<![a-z])units?(?![a-z])\W{1,8}(\w+)", preamble, re.IGNORECASE)
     units = {unit_scale(word): word for word in words if unit_scale(word)}
     return next(iter(units.values())) if len(units) == 1 else None
@@ -165,7 +165,7 @@ def _without_participant(table: pd.DataFrame, names: list[str], path: Path) -> p
 
 
 def _is_a_clock(label: str, column: pd.Series) -> bool:
-    """By its name, unless it rises and falls: T may be a temporal electrode."""
+    """Whether a column is named like a clock, and rises: T may be a temporal electrode."""
     if not re.fullmatch(_CLOCK, label.casefold()):
         return False
     return not (pd.to_numeric(column[:1000], errors="coerce").diff() < 0).mean() > 0.25
@@ -231,7 +231,7 @@ def _kept(
     return columns
 
 
-def openbci_names(preamble: str, width: int) -> list[str] | None:
+def _openbci_names(preamble: str, width: int) -> list[str] | None:
     if "openbci" not in preamble.casefold():
         return None
     stated = re.search(r"channels\D+(\d+)", preamble)
@@ -242,7 +242,7 @@ def _inputs(count: int) -> list[str]:
     return [f"EXG Channel {n}" for n in range(count)]
 
 
-def headerless(
+def _headerless(
     table: pd.DataFrame, delimiter: str, path: Path, sfreq: float | None
 ) -> Samples | None:
     """BrainFlow ends each line in Unix seconds and a marker; Neurosity in a marker and Unix ms."""

@@ -78,7 +78,9 @@ def _labchart(lines: list[str], path: Path) -> list[Samples]:
         titles = facts.get("ChannelTitle=") or [f"ch{n}" for n in range(1, width)]
         ranges = [text.rpartition(" ")[2] for text in facts.get("Range=", [""] * len(titles))]
         named = zip(facts.get("UnitName=", ranges), ranges, strict=True)
-        layouts.add((rate, tuple(titles), tuple(own.strip("*") or other for own, other in named)))
+        layouts.add(
+            (rate, tuple(titles), tuple(stated.strip("*") or other for stated, other in named))
+        )
         blocks.append(_numbers(lines, rows, width, len(titles), path))
         dates.append(_block_date(facts, first_row[: width - len(titles)]))
     if len(layouts) > 1:
@@ -108,7 +110,7 @@ def _block_date(facts: dict[str, list[str]], first_times: list[str]) -> datetime
 
 
 def _spike2(lines: list[str], path: Path) -> list[Samples]:
-    """A summary, and then each channel. A waveform's every stretch has a line ``"START"``."""
+    """A summary, and then each channel. A waveform's every segment has a line ``"START"``."""
     sections = _sections(lines, '"CHANNEL"')
     delimiter = lines[sections[0].start][len('"CHANNEL"')] if sections else "\t"
     summary = [cells(line, delimiter) for line in lines[: sections[0].start if sections else 0]]
@@ -117,17 +119,17 @@ def _spike2(lines: list[str], path: Path) -> list[Samples]:
     for section in sections:
         if not (row := waves.pop(cells(lines[section.start], delimiter)[1], None)):
             continue
-        own = lines[section.start : section.stop]
-        stretches = _sections(own, '"START"')
+        text = lines[section.start : section.stop]
+        segments = _sections(text, '"START"')
         blocks = []
-        for stretch in stretches:
+        for segment in segments:
             first, last = (
-                next(n for n in order if own[n].strip() and own[n][0] != '"')
-                for order in (stretch, reversed(stretch))
+                next(n for n in order if text[n].strip() and text[n][0] != '"')
+                for order in (segment, reversed(segment))
             )
             rows = range(section.start + first, section.start + last + 1)
             blocks.append(_numbers(lines, rows, 1, 1, path)[0])
-        starts = [_number(cells(own[stretch.start], delimiter)[1]) for stretch in stretches]
+        starts = [_number(cells(text[segment.start], delimiter)[1]) for segment in segments]
         # The summary has the rate that was asked for, and then the true one.
         rate = _number([cell for cell in row[4:6] if NUMBER.fullmatch(cell)][-1])
         channels.append(Channel(row[2], blocks, rate, row[3], starts))

@@ -54,7 +54,7 @@ def _is_numeric(row: list[str]) -> bool:
 
 
 def layout_of(lines: list[str]) -> Layout | None:
-    """From the first lines: the delimiter that gives columns of numbers."""
+    """The layout of the first lines, by the delimiter that gives columns of numbers."""
     found = []
     for delimiter in "\t;, |":
         # Decimal commas would pass for a delimiter, so any other that splits the lines comes first.
@@ -143,8 +143,8 @@ def table_of(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str] 
     }
     step, pieces = 1 + _PIECE // width, []
     for first in range(0, len(body), step):
-        own = body[first : first + step]
-        text = "\n".join(map(str.strip, own) if layout.delimiter == " " else own)
+        piece = body[first : first + step]
+        text = "\n".join(map(str.strip, piece) if layout.delimiter == " " else piece)
         pieces.append(_parsed(text, **options))
     table = pd.concat(pieces).set_axis(np.flatnonzero(is_row) + layout.first + 1)
     if layout.header is None:
@@ -191,7 +191,7 @@ def _from_rows(lines: list[str], layout: Layout) -> tuple[pd.DataFrame, list[str
 
 
 def as_numbers(column: pd.Series, delimiter: str) -> pd.Series:
-    """NaN where a cell holds none."""
+    """A column as numbers, with NaN where a cell holds none."""
     if pd.api.types.is_numeric_dtype(column):
         return column.astype(float)
     text = column.astype(str).str.normalize("NFKC").str.strip()
@@ -274,6 +274,6 @@ def sheets_with_samples(path: Path, *, long_only: bool) -> list[str]:
 
 
 def sheet_lines(path: Path, sheet: str) -> list[str]:
-    """With tabs between the cells. There are none without a name."""
+    """A sheet's lines, with tabs between the cells. There are none without its name."""
     with _book(path) as book:
         return list(_tabbed(book[sheet])) if sheet else []
