@@ -17,13 +17,13 @@ import numpy as np
 import pandas as pd
 import scipy.signal
 import xarray as xr
+from cfckit_builtin.studies.comparison._maps import unpacked
 from joblib import Parallel, delayed
 
 import cfckit
 from cfckit import preprocess, simulate, stats
 from cfckit.study import Design, Recording
 from cfckit_builtin.studies import comparison as study
-from cfckit_builtin.studies.comparison._maps import unpacked
 
 DATA = Path(os.environ.get("CFCKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 CHANNELS, RATE = ["F3", "Fz", "F4", "Cz", "P3", "P4", "O1", "O2"], 120

@@ -1,20 +1,43 @@
 """The design of a study: who is compared with whom, and what within each participant."""
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cfckit import stats
-from cfckit.cohort import _columns, _conditions, _contrasts
-from cfckit.cohort._contrasts import Contrast
+from cfckit.cohort import _columns
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError
 
 _FEWEST_CLASSIFIED = 5  # participants; with fewer, an accuracy says nothing
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """One comparison, for `cfckit.stats.cluster_test`.
+
+    Attributes
+    ----------
+    question : "presence", "group", "condition", "interaction" or "score"
+        Whether it asks if there is coupling at all, if two groups or two conditions differ, if two
+        groups change alike between two conditions, or if coupling follows a score.
+    name : str
+        Such as "rest - task". That of presence is its condition, or "all".
+    rows : ndarray of bool, shape (n_recordings,)
+        The design's recordings that take part.
+    model : dict
+        The test's keyword arguments, for those rows.
+    """
+
+    question: str
+    name: str
+    rows: NDArray[np.bool_]
+    model: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -37,7 +60,7 @@ class Design:
     conditions : Series
         Each recording's label in that column, indexed by participant. Missing without one.
     compared : Series
-        The same, but missing where a recording has no counterpart of its other occasions, as a
+        The same, but missing where a recording has no counterpart in its other factors, as a
         task that was only recorded afterwards. The conditions are compared on these.
     covariates, scores : DataFrame
         A row per recording, indexed by participant.
@@ -65,9 +88,9 @@ class Design:
         people = table.set_index("participant_id")
         groups = _columns.read_groups(people, settings)
         positive = _columns.positive_group(groups, settings.positive)
-        within = _conditions.within_column(table, settings.within)
+        within = _columns.within_column(table, settings.within)
         covariates = _columns.read_covariates(people, settings)
-        conditions = _conditions.labels_of(people, within)
+        conditions = _columns.labels_of(people, within)
         return cls(
             participants=table["participant_id"],
             groups=groups,
@@ -75,7 +98,7 @@ class Design:
             control=_columns.control_group(groups, positive),
             within=within,
             conditions=conditions,
-            compared=conditions.where(_conditions.comparable(table, within).to_numpy()),
+            compared=conditions.where(_columns.comparable(table, within).to_numpy()),
             covariates=covariates,
             scores=_columns.read_scores(people, settings, covariates, within),
             sites=_columns.read_sites(people),
@@ -133,22 +156,41 @@ class Design:
         list of Contrast
             Presence first, and then groups, conditions, interactions and scores.
         """
-        groups = self.groups.reindex(self.conditions.index)
-        names = sorted(self.group_names, key=lambda name: name == self.control)
+        labels, groups = self.conditions, self.groups.reindex(self.conditions.index)
+        found = [
+            Contrast("presence", name, (labels == name).to_numpy(bool))
+            for name in self.condition_names
+        ] or [Contrast("presence", "all", np.ones(len(labels), bool))]
+
         covariates = _columns.with_blanks_filled(self.covariates)
         held = {"covariates": covariates} | ({} if self.sites is None else {"sites": self.sites})
         # The names keep clear of the user's columns, which have no spaces.
-        overall = covariates.assign(**{"the conditions": self.conditions.fillna("").to_numpy()})
-        in_groups = overall.assign(**{"the groups": groups.to_numpy()})
-        scores = _columns.with_blanks_filled(self.scores)
+        overall = covariates.assign(**{"the conditions": labels.fillna("").to_numpy()})
+        group_pairs = _pairs(groups, sorted(self.group_names, key=lambda g: g == self.control))
+        for name, pair in group_pairs:
+            found.append(_contrast("group", name, groups=pair, **held | {"covariates": overall}))
+
+        # Covariates that never change within a participant cancel in the difference.
         named = covariates if self.has_named_covariates else covariates[[]]
-        return [
-            *_contrasts.presence(self.conditions),
-            *_contrasts.between_groups(groups, names, held | {"covariates": overall}),
-            *_contrasts.between_conditions(self.compared, self.condition_names, named),
-            *_contrasts.interactions(groups, self.compared, (names, self.condition_names), held),
-            *_contrasts.with_scores(scores, self.conditions, held | {"covariates": in_groups}),
-        ]
+        changing = named.loc[:, named.groupby(level=0).nunique().max().to_numpy() > 1]
+        within = {"covariates": changing} if changing.shape[1] else {}
+        condition_pairs = _pairs(self.compared, self.condition_names)
+        for name, pair in condition_pairs:
+            found.append(_contrast("condition", name, conditions=pair, **within))
+        for (first, between), (second, pair) in itertools.product(group_pairs, condition_pairs):
+            name = f"({first}) × ({second})"
+            found.append(_contrast("interaction", name, groups=between, conditions=pair, **held))
+
+        held["covariates"] = overall.assign(**{"the groups": groups.to_numpy()})
+        for column, score in _columns.with_blanks_filled(self.scores).items():
+            # A score that was taken anew in each condition is tested in each.
+            if score.groupby(level=0).nunique().max() > 1 and self.condition_names:
+                for label in self.condition_names:
+                    part = score.where((labels == label).to_numpy(bool))
+                    found.append(_contrast("score", f"{column}, {label}", scores=part, **held))
+            else:
+                found.append(_contrast("score", str(column), scores=score, **held))
+        return found
 
     def compare_groups(self, measures: pd.DataFrame, *, correction: str = "holm") -> pd.DataFrame:
         """Rank-sum tests between every two groups, with a participant's recordings as one vote.
@@ -222,9 +264,7 @@ class Design:
             `within`, the condition is "all".
         """
         measures, tables = self._rows(measures), []
-        scores, covariates = (
-            _columns.with_blanks_filled(t) for t in (self.scores, self.covariates)
-        )
+        scores, covariates = map(_columns.with_blanks_filled, (self.scores, self.covariates))
         labels = self.conditions if self.within else self.conditions.fillna("all")
         for name in sorted(labels.dropna().unique()):
             rows = (labels == name).to_numpy()
@@ -298,3 +338,17 @@ class Design:
                 "cohort's order. Make them with cohort.as_table, and do not sort or average them."
             )
         return measures.set_axis(people)
+
+
+def _pairs(labels: pd.Series, names: list[str]) -> list[tuple[str, pd.Series]]:
+    """For every two of the names, "a - b" and the labels with all other names missing."""
+    return [
+        (" - ".join(pair), labels.where(labels.isin(pair)).astype(pd.CategoricalDtype(list(pair))))
+        for pair in itertools.combinations(names, 2)
+    ]
+
+
+def _contrast(question: str, name: str, **model: Any) -> Contrast:
+    needed = [model[key].notna() for key in ("groups", "conditions", "scores") if key in model]
+    rows = np.logical_and.reduce(needed)
+    return Contrast(question, name, rows, {key: values[rows] for key, values in model.items()})

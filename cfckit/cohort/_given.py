@@ -12,16 +12,19 @@ import mne
 import numpy as np
 import pandas as pd
 
-from cfckit.cohort._cohort_tables import read_participants, with_usual_names
-from cfckit.cohort._folders import from_names, identified
+from cfckit.cohort._identities import from_names, identified
+from cfckit.cohort._participants import (
+    doubt_near_labels,
+    located,
+    read_cells,
+    read_participants,
+    with_usual_names,
+)
 from cfckit.core._errors import InputError
-from cfckit.io._cells import located, read_cells
-from cfckit.io._damage import check_exists
+from cfckit.io._files import check_exists
 from cfckit.io._inputs import as_signals
 from cfckit.io._recordings import InMemory
-from cfckit.io._samples import Samples
-from cfckit.io._sources import is_source_estimate
-from cfckit.io._spellings import doubt_near_labels
+from cfckit.io._samples import Samples, is_source_estimate
 from cfckit.io._tables import column_key
 
 

@@ -1,14 +1,18 @@
-"""Whose each recording is, when only the names of files and folders can tell."""
+"""Whose each recording is, and of which condition or session, when only its path can tell."""
 
+import functools
 import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from cfckit.cohort._occasions import labels_in, split_name
+from cfckit.cohort._paths import glob, has_placeholders, placeholders_in
 from cfckit.core._errors import InputError, listing, warn
+from cfckit.io._readers import find, readers
 
 Parts = list[str]
 """The folders that lead to a recording, and then its name without the suffix."""
@@ -31,14 +35,96 @@ _REMEDY = (
     "group, condition or session"
 )
 
+_GAP = r"[ _.-]?"
+# Only words that all but always vary within a person. "Placebo" and "sham" also name groups.
+_CONDITIONS = (
+    rf"task-[a-z0-9]+|eyes?{_GAP}(?:open(?:ed)?|closed?)|open|closed|eo|ec"
+    rf"|rest(?:ing)?(?:{_GAP}state)?|task|a?wake|a?sleep"
+    rf"|(?:meds?|dbs|stim){_GAP}o(?:n|ff)|o(?:n|ff)(?:{_GAP}(?:meds?|dbs|stim))?"
+)
+_SESSIONS = (
+    rf"ses-[a-z0-9]+|(?:pre|post)(?:{_GAP}(?:test|op|treatment|training|intervention))?"
+    rf"|before|after|baseline|follow{_GAP}up|retest"
+    rf"|(?:ses(?:sion)?|visit|day|night|week|month|time(?:point)?){_GAP}\d+"
+)
+_TIME_POINT = r"t\d(?!\d)"  # T1 is as often a person, so it counts only beside another number
+_WORDS = re.compile(
+    rf"(?<![a-z])(?:(?P<session>{_SESSIONS})|(?P<condition>{_CONDITIONS})|(?P<time>{_TIME_POINT}))"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
+PATH_COLUMNS = ("condition", "session")
 
-def identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.DataFrame:
+
+class Split(NamedTuple):
+    """A name without the words for its condition and session, and those words."""
+
+    rest: str
+    condition: str
+    session: str
+
+
+def recordings_in(folder: Path, pattern: str | None) -> list[Path]:
+    """Hidden files, reports, and the parts of a recording that is a folder are passed over."""
+    among = readers()
+
+    @functools.cache
+    def is_closed(inner: Path) -> bool:
+        """Whether nothing in this folder is a recording of its own."""
+        if inner == folder or not inner.is_relative_to(folder):
+            return False
+        is_report = (inner / "report.ipynb").exists()
+        return is_report or inner.name.startswith(".") or is_closed(inner.parent)
+
+    visible = (
+        p for p in glob(folder, pattern or "*") if p.name[0] != "." and not is_closed(p.parent)
+    )
+    found = {each.path for path in visible if (each := find(path, among))}
+    inside = (path for path in found if path.is_relative_to(folder))
+    return sorted(path for path in inside if found.isdisjoint(path.parents))
+
+
+def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
+    """A first guess at a cohort, from folders that stand for groups or for people."""
+    if not paths:
+        return pd.DataFrame()
+    return _guess_people(_parts(paths, folder)).assign(file=list(map(str, paths)))
+
+
+def identified(paths: list[Path], folder: Path, pattern: str | None) -> pd.DataFrame:
+    """A cohort from names and from the placeholders of `pattern`, if they leave no doubt."""
+    if not paths:
+        return pd.DataFrame()
+    parts, files = _parts(paths, folder), list(map(str, paths))
+    if not pattern or not has_placeholders(pattern):
+        return _identify(parts).assign(file=files)
+    table = placeholders_in(paths, folder, pattern)
+    names = list(table["participant_id"])
+    if "group" in table:
+        table["participant_id"] = apart(names, [[group] for group in table["group"]])
+    elif "/" not in pattern:  # the folders mean what they do without a pattern
+        named = [[*path[:-1], name] for path, name in zip(parts, names, strict=True)]
+        table = table.assign(**_identify(named, are_names_sure=True))
+    return table.assign(file=files)
+
+
+def _parts(paths: list[Path], folder: Path) -> list[Parts]:
+    return [[*path.relative_to(folder).parts[:-1], _stem(path)] for path in paths]
+
+
+def _stem(path: Path) -> str:
+    if re.match(r"[ce],", path.name):  # 4D/BTi names a file after its filters
+        return path.parent.name
+    return re.sub(r"([_-](raw|epo))?\.\w+(\.gz)?$", "", path.name, flags=re.I)
+
+
+def _identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.DataFrame:
     """Each path's ``participant_id``, and any ``group``. A guess is told, and a doubt refused.
 
     `are_names_sure` says that the user has said which part of each file's name is the person.
     """
-    table, joined = guess_people(paths), guess_people(_without_occasions(paths))
-    if example := _joined_by_occasion(paths, table, joined):
+    table, joined = _guess_people(paths), _guess_people(_without_labels(paths))
+    if example := _joined_by_label(paths, table, joined):
         table = joined
         warn(
             f"By their names, {example[0]} and {example[1]} were taken for one participant on two "
@@ -98,14 +184,14 @@ def doubt_listed(participants: pd.Series) -> None:
     for name in participants.unique():
         if rest := split_name(name, path=name).rest:
             alike[rest.casefold()].append(name)
-    if names := next((own for own in alike.values() if len(own) > 1), None):
+    if names := next((group for group in alike.values() if len(group) > 1), None):
         warn(
             f"The table lists {listing(names, 3)} as different people, and so they were counted. "
             "If they are one, give them one participant_id, and a column condition or session."
         )
 
 
-def guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
+def _guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
     """The first folder that differs stands for a person or for a group."""
     places = [parts[:-1] for parts in paths]
     stems = [re.sub(r"^(sub-[^_]+)_.*", r"\1", parts[-1]) for parts in paths]
@@ -117,9 +203,12 @@ def guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
         return pd.DataFrame({"participant_id": apart(stems, places)})
     tops = [place[0] for place in places]
     # A folder called G1 or s01 is a person's if it holds one recording, or files named after it.
-    is_own = len(set(tops)) == len(tops) or all(t in s for t, s in zip(tops, stems, strict=True))
+    is_personal = len(set(tops)) == len(tops) or all(
+        t in s for t, s in zip(tops, stems, strict=True)
+    )
     if not any(re.fullmatch(_NUMBERED_GROUP, top, re.I) for top in tops) and all(
-        re.fullmatch(_NUMBERED, top, re.I) or (is_own and re.search(r"\d", top)) for top in tops
+        re.fullmatch(_NUMBERED, top, re.I) or (is_personal and re.search(r"\d", top))
+        for top in tops
     ):
         return pd.DataFrame({"participant_id": tops})
     whole = [[*place, stem] for place, stem in zip(places, stems, strict=True)]
@@ -130,7 +219,7 @@ def guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
 
 
 def _depth_of_person(parts: Parts) -> int:
-    """Below a group's folder: the first part that is named like a person, else the next."""
+    """The person's level below a group's folder: the first named like one, else the next."""
     depths = range(1, len(parts))
     first = next((depth for depth in depths if split_name(parts[depth], path="").rest), 1)
     if re.fullmatch(_NUMBERED, parts[first], re.I):
@@ -144,7 +233,7 @@ def apart(names: list[str], folders: Sequence[Parts]) -> list[str]:
     return whole if len(set(whole)) > len(set(names)) else names
 
 
-def _without_occasions(paths: Sequence[Parts]) -> list[Parts]:
+def _without_labels(paths: Sequence[Parts]) -> list[Parts]:
     """The paths less the words for conditions and sessions.
 
     A folder that is nothing else goes only if those beside it are too: `sleep` beside `insomnia`
@@ -153,24 +242,24 @@ def _without_occasions(paths: Sequence[Parts]) -> list[Parts]:
     rests = [[split_name(part, path="/".join(parts)).rest for part in parts] for parts in paths]
     mixed = {
         tuple(parts[:depth])
-        for parts, own in zip(paths, rests, strict=True)
+        for parts, rest in zip(paths, rests, strict=True)
         for depth in range(len(parts) - 1)
-        if own[depth]
+        if rest[depth]
     }
     shortened = []
-    for parts, own in zip(paths, rests, strict=True):
+    for parts, rest in zip(paths, rests, strict=True):
         folders = [
-            own[depth] or parts[depth] * (tuple(parts[:depth]) in mixed)
+            rest[depth] or (parts[depth] if tuple(parts[:depth]) in mixed else "")
             for depth in range(len(parts) - 1)
         ]
-        shortened.append([part for part in (*folders, own[-1]) if part] or ["participant"])
+        shortened.append([part for part in (*folders, rest[-1]) if part] or ["participant"])
     return shortened
 
 
-def _joined_by_occasion(
+def _joined_by_label(
     paths: Sequence[Parts], plain: pd.DataFrame, joined: pd.DataFrame
 ) -> tuple[str, str] | None:
-    """Two paths that are one person only once their differing occasions are set aside."""
+    """Two paths that are one person only once their conditions or sessions are set aside."""
     seen: dict[str, tuple[Parts, str]] = {}
     rows = zip(paths, plain["participant_id"], joined["participant_id"], strict=True)
     for parts, before, after in rows:
@@ -202,7 +291,7 @@ def _doubtful(
 
 
 def _counts_runs(names: list[str]) -> bool:
-    """As R01_1 and R01_2 do."""
+    """Whether the names end in the number of a run, as R01_1 and R01_2 do."""
     return all(re.fullmatch(r"[^\W\d_]+\d{2,3}[ _-]\d", name) for name in names)
 
 
@@ -212,7 +301,9 @@ def _crowded(paths: Sequence[Parts], participants: pd.Series) -> list[str]:
     for parts, name in zip(paths, participants, strict=True):
         if match := re.search(_PERSON, parts[-1], re.I):
             files[name][match[1]] = "/".join(parts)
-    return next((list(own.values()) for own in files.values() if len(own) > 1), [])
+    return next(
+        (list(by_number.values()) for by_number in files.values() if len(by_number) > 1), []
+    )
 
 
 def _identifier(name: str) -> str:
@@ -229,3 +320,49 @@ def _identifier_span(stem: str) -> tuple[int, int]:
     stem = re.sub(r"^(group|grp|cohort)\d+[ _-]", lambda word: "_" * len(word[0]), stem)
     forms = (_PERSON, r"[^\W\d_]*\d+", r"[^ _.-]*")
     return next(match.span() for form in forms if (match := re.search(form, stem)))
+
+
+def split_name(name: str, *, path: str) -> Split:
+    """Take the condition and the session out of one part of `path`."""
+    found: dict[str, list[str]] = {"condition": [], "session": []}
+    has_number = re.search(r"\d", _WORDS.sub("", path))
+
+    def take(match: re.Match[str]) -> str:
+        if match["time"] and not has_number:
+            return match[0]
+        label = re.sub(r"^(task|ses)-", "", match[0], flags=re.IGNORECASE)
+        found["condition" if match["condition"] else "session"].append(label)
+        return "\0"
+
+    marked = _WORDS.sub(take, name)
+    rest = "_".join(filter(None, re.split(r"[ _.-]*\0[ _.-]*", marked)))
+    return Split(rest, *(" ".join(found[column]) for column in PATH_COLUMNS))
+
+
+def labels_in(parts: Sequence[str]) -> dict[str, str | None]:
+    """The condition and the session that the parts of a path name, if any."""
+    splits = [split_name(part, path="/".join(parts)) for part in parts]
+    words = {column: [getattr(split, column) for split in splits] for column in PATH_COLUMNS}
+    return {
+        column: " ".join({word.casefold(): word for word in found if word}.values()) or None
+        for column, found in words.items()
+    }
+
+
+def with_path_labels(table: pd.DataFrame, folder: Path) -> pd.DataFrame:
+    """The table with a condition or a session from its paths, where only they tell rows apart."""
+    if not table["participant_id"].duplicated().any():
+        return table
+    paths = [Path(file) for file in table["file"]]
+    inside = [path.relative_to(folder) if path.is_relative_to(folder) else path for path in paths]
+    labels = pd.DataFrame([labels_in(path.parts) for path in inside], table.index)
+    for column in PATH_COLUMNS:
+        spelt = labels[column].fillna("").astype(str)
+        keys = [
+            table[name].to_numpy() for name in ("participant_id", *PATH_COLUMNS) if name in table
+        ]
+        varies = spelt.str.casefold().groupby(keys, dropna=False).nunique().max() > 1
+        if varies and column not in table:
+            first = spelt.groupby(spelt.str.casefold().to_numpy()).transform("first")
+            table = table.assign(**{column: first.where(first != "").to_numpy()})
+    return table

@@ -13,8 +13,7 @@ from matplotlib.patches import Patch
 
 from cfckit import viz
 from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._contrasts import Contrast
-from cfckit.cohort._design import Design
+from cfckit.cohort._design import Contrast, Design
 from cfckit.findings._clusters import Cluster, significant
 from cfckit.findings._error_rate import Test
 from cfckit.findings._explanations import POWERS

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._contrasts import Contrast
+from cfckit.cohort._design import Contrast
 from cfckit.findings._clusters import Cluster, band_names, significant
 from cfckit.findings._error_rate import Test
 

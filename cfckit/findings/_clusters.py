@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit import stats
-from cfckit.cohort._contrasts import Contrast
+from cfckit.cohort._design import Contrast
 from cfckit.findings._error_rate import COUPLING, SHARED_PHASE, Test
 from cfckit.findings._maps import CELLS
 from cfckit.findings._verdicts import DOUBTFUL, MODULATION, Verdict

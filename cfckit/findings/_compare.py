@@ -10,7 +10,7 @@ import xarray as xr
 
 from cfckit import measures, stats
 from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._conditions import mixed_occasions
+from cfckit.cohort._columns import pooled_factors
 from cfckit.cohort._design import Design
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._errors import InputError
@@ -229,7 +229,7 @@ class _Writer:
     def coverage(self) -> Iterator[Block]:
         within = self.cohort.design.within
         apart = [within] if within and not self.p.splits(self.cohort) else []
-        yield from map(Caution, mixed_occasions(self.cohort.table, apart=apart))
+        yield from map(Caution, pooled_factors(self.cohort.table, apart=apart))
         yield Result(self.maps, "maps")
         yield text.coverage(tables.coverage(self.maps))
 

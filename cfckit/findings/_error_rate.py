@@ -11,7 +11,7 @@ import pandas as pd
 import scipy.stats
 import xarray as xr
 
-from cfckit.cohort._contrasts import Contrast
+from cfckit.cohort._design import Contrast
 from cfckit.core._errors import InputError, check_choice, quoted
 from cfckit.stats._multiplicity import error_shares
 

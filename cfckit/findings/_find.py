@@ -31,7 +31,7 @@ from cfckit.findings._peak_findings import (
 from cfckit.findings._results import Findings, kept_warnings
 from cfckit.findings._section import Block, Caution, Finding, Methods, Plot, Result, Table
 from cfckit.findings._verdicts import get_checks
-from cfckit.io._picks import picked
+from cfckit.io._channels import picked
 from cfckit.parameters._search import FindParameters, SearchParameters
 
 

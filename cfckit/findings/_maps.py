@@ -11,8 +11,7 @@ import xarray as xr
 
 from cfckit import checks
 from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._contrasts import Contrast
-from cfckit.cohort._design import Design
+from cfckit.cohort._design import Contrast, Design
 from cfckit.cohort._loading import Recording
 from cfckit.compute._mapping import map_recordings
 from cfckit.core._errors import InputError, warn

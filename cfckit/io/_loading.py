@@ -1,7 +1,9 @@
-"""Bringing a recording into memory, and a wide-band one down to a lower rate on the way."""
+"""Bringing a recording into memory at one rate: decimating a wide band, and joining other rates."""
 
 import itertools
 import math
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import mne
@@ -10,10 +12,10 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, warn
 from cfckit.core._limits import RATES, check_memory
-from cfckit.io._channel_types import channel_types
-from cfckit.io._marks import revised, unbroken_spans
-from cfckit.io._mending import holds_codes
-from cfckit.io._time_axes import copy_time_axes
+from cfckit.io._annotations import append, from_first_sample, unbroken_spans
+from cfckit.io._channel_types import SLOWEST_BRAIN_RATE, channel_types, holds_codes
+from cfckit.io._channels import BRAIN_TYPES
+from cfckit.io._notes import copy_time_axes
 from cfckit.io._triggers import resampled_codes
 
 _WIDEBAND, _FIELD_POTENTIALS = 8000, 1250  # Hz
@@ -73,8 +75,7 @@ def with_samples(raw: mne.io.BaseRaw, values: NDArray[Any], rate: float) -> mne.
             info = mne.io.RawArray(silence, info).resample(rate, npad=0).info
         result = mne.io.RawArray(values, info, round(raw.first_time * rate))
         copy_time_axes(raw, result)
-        marks = revised(raw.annotations, onset=raw.annotations.onset - raw.first_time)
-        return result.set_annotations(marks, emit_warning=False)
+        return result.set_annotations(from_first_sample(raw), emit_warning=False)
 
 
 def cuts(raw: mne.io.BaseRaw) -> list[int]:
@@ -82,7 +83,7 @@ def cuts(raw: mne.io.BaseRaw) -> list[int]:
     return np.union1d(unbroken_spans(raw), [0, raw.n_times]).tolist()
 
 
-def trigger_rows(raw: mne.io.BaseRaw) -> list[int]:
+def _trigger_rows(raw: mne.io.BaseRaw) -> list[int]:
     """The channels whose type or name says that they hold codes."""
     kinds = zip(raw.get_channel_types(), channel_types(raw.ch_names), strict=True)
     return [row for row, both in enumerate(kinds) if "stim" in both]
@@ -107,7 +108,7 @@ def _decimated(raw: mne.io.BaseRaw, factor: int) -> NDArray[np.float64]:
 
     taps = scipy.signal.firwin(2 * _REACH * factor + 1, 1 / factor, window=("kaiser", 8))
     result = np.empty((len(raw.ch_names), max(1, round(raw.n_times / factor))))
-    step, codes = max(4 * _REACH, _PIECE // (len(result) * factor)), trigger_rows(raw)
+    step, codes = max(4 * _REACH, _PIECE // (len(result) * factor)), _trigger_rows(raw)
     for start, stop in itertools.pairwise(cuts(raw)):
         end = result.shape[1] if stop == raw.n_times else round(stop / factor)
         for first in range(round(start / factor), end, step):
@@ -118,8 +119,8 @@ def _decimated(raw: mne.io.BaseRaw, factor: int) -> NDArray[np.float64]:
             filtered = scipy.signal.upfirdn(taps, piece, down=factor)
             result[:, first : first + count] = filtered[:, 2 * _REACH :][:, :count]
             for row in {*codes, *_rows_of_codes(piece)}:
-                own = piece[row, _REACH * factor :][: count * factor]
-                result[row, first : first + count] = resampled_codes(own, count)
+                trigger = piece[row, _REACH * factor :][: count * factor]
+                result[row, first : first + count] = resampled_codes(trigger, count)
     return result
 
 
@@ -127,3 +128,63 @@ def _rows_of_codes(piece: NDArray[Any]) -> list[int]:
     """The triggers that only their signal gives away. A glance rules most rows out."""
     is_whole = ~(piece[:, ::97] % 1).any(axis=1)
     return [row for row in np.flatnonzero(is_whole).tolist() if holds_codes(piece[row])]
+
+
+def leading_part(parts: Sequence[Any]) -> int:
+    """The part that sets the rate: the fastest of those that record the brain."""
+    if len(parts) == 1:
+        return 0
+    named = iter(channel_types([name for part in parts for name in part.ch_names]))
+    has_brain = []
+    for part in parts:
+        kinds = [{stated, next(named)} for stated in part.get_channel_types()]
+        has_brain.append(any(both <= BRAIN_TYPES for both in kinds))
+    return max(range(len(parts)), key=lambda n: (has_brain[n], parts[n].info["sfreq"]))
+
+
+def merged(parts: Sequence[Any], leader: int) -> Any:
+    """All channels in their order, at the rate and the length of the leading part."""
+    base = parts[leader]
+    if len(parts) == 1:
+        return base
+    order: list[str] = []
+    for part in parts:
+        taken = set(order).intersection(part.ch_names)
+        part.rename_channels({name: f"{name}-{len(order)}" for name in taken})
+        order += part.ch_names
+    rate = base.info["sfreq"]
+    whole = with_samples(base, base.get_data(), rate)
+    others = [with_samples(part, _like(part, base), rate) for part in parts if part is not base]
+    whole.add_channels(others, force_update_info=True)
+    for part in others:
+        append(whole, from_first_sample(part, keep=list(map(bool, part.annotations.ch_names))))
+    return whole.reorder_channels(order)
+
+
+def _like(part: mne.io.BaseRaw, base: mne.io.BaseRaw) -> NDArray[np.float64]:
+    """The samples of `part` at the times of `base`. They are NaN after its end."""
+    import scipy.signal
+
+    ratio = Fraction(base.info["sfreq"] / part.info["sfreq"]).limit_denominator(20_000)
+    values, result = part.get_data(), np.full((len(part.ch_names), base.n_times), np.nan)
+    codes = _trigger_rows(part)
+    for start, stop in itertools.pairwise(cuts(base)):
+        segment = values[:, round(start / ratio) : round(stop / ratio)]
+        count = min(stop - start, round(segment.shape[1] * ratio))
+        if not count:
+            continue
+        if part.info["sfreq"] < SLOWEST_BRAIN_RATE:  # a filter would bend a gauge's readings
+            new = segment[:, (np.arange(count) / float(ratio)).astype(int)]
+        else:
+            # A plain mean would spread one missing value over the whole segment.
+            level = np.ma.masked_invalid(segment).mean(axis=1, keepdims=True).filled(0)
+            new = (
+                scipy.signal.resample_poly(segment - level, *ratio.as_integer_ratio(), axis=1)
+                + level
+            )
+        result[:, start : start + count] = new[:, :count]
+        for row in codes:
+            result[row, start : start + count] = resampled_codes(segment[row], count)
+        if stop - start - count <= 1 + ratio:  # only rounding made it shorter
+            result[:, start + count : stop] = result[:, [start + count - 1]]
+    return result

@@ -4,13 +4,14 @@ Spans have the shape (n, 2): in each row a first sample, and the one after the l
 order and do not overlap. Two that touch stay two, since the signal is broken between them.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Spans = NDArray[np.intp]
+_Key = TypeVar("_Key")
 
 
 def as_spans(pairs: ArrayLike) -> Spans:
@@ -56,14 +57,14 @@ def joined(values: NDArray[Any], spans: Spans) -> NDArray[Any]:
     return values.take(indices(spans), axis=-1)
 
 
-def holder(spans: Spans, samples: ArrayLike) -> NDArray[np.intp]:
+def span_index(spans: Spans, samples: ArrayLike) -> NDArray[np.intp]:
     """For each sample, the last span that starts at or before it; -1 if none does."""
     return np.searchsorted(spans[:, 0], np.asarray(samples), side="right") - 1
 
 
 def to_joined(spans: Spans, samples: NDArray[np.intp]) -> NDArray[np.intp]:
     """Where samples that lie in the spans come to be, once the spans are joined."""
-    home = holder(spans, samples)
+    home = span_index(spans, samples)
     return samples - spans[home, 0] + end_to_end(sizes(spans))[home, 0]
 
 
@@ -80,9 +81,9 @@ def intersect(first: Spans, second: Spans) -> Spans:
     """The samples that are in both, broken wherever either is."""
     begin = np.searchsorted(second[:, 1], first[:, 0], side="right")
     end = np.maximum(begin, np.searchsorted(second[:, 0], first[:, 1]))
-    own = np.repeat(first, end - begin, axis=0)
+    one = np.repeat(first, end - begin, axis=0)
     other = second[indices(np.column_stack([begin, end]))]
-    both = np.column_stack([np.maximum(own, other)[:, 0], np.minimum(own, other)[:, 1]])
+    both = np.column_stack([np.maximum(one, other)[:, 0], np.minimum(one, other)[:, 1]])
     return as_spans(both[sizes(both) > 0])
 
 
@@ -104,3 +105,19 @@ def covered(sets: Sequence[Spans], *, by: int) -> Spans:
     edges = np.union1d(starts, stops)
     depth = np.searchsorted(starts, edges, "right") - np.searchsorted(stops, edges, "right")
     return as_spans(edges[runs(depth >= by)])
+
+
+def widened(spans: Spans, margin: int, *, within: Spans) -> Spans:
+    """The spans with a margin to either side, which stays in the span of `within` that has it."""
+    spans = intersect(spans, within)
+    limits = within[span_index(within, spans[:, 0])]
+    wider = np.clip(spans + np.array([-margin, margin]), limits[:, :1], limits[:, 1:])
+    return union(wider, within[-1, 1])
+
+
+def grouped(channels: Iterable[tuple[_Key, Spans]]) -> list[tuple[list[_Key], Spans]]:
+    """From pairs of a channel and its spans, the groups of channels that have the same spans."""
+    groups: dict[bytes, tuple[list[_Key], Spans]] = {}
+    for channel, spans in channels:
+        groups.setdefault(spans.tobytes(), ([], spans))[0].append(channel)
+    return list(groups.values())

@@ -1,7 +1,8 @@
-"""Adding annotations and sleep stages to a recording."""
+"""Adding annotations and sleep stages to a recording, and merging and naming their codes."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,19 +10,33 @@ from typing import Any
 
 import mne
 import numpy as np
+import yaml
 
-from cfckit.core._errors import InputError, warn
-from cfckit.io._annotation_files import from_mne, read_annotation_file
+from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._words import join_words
+from cfckit.io._annotation_files import StageList, fitting_seconds, from_mne, read_annotation_file
+from cfckit.io._annotations import (
+    append,
+    are_of_sleep,
+    from_first_sample,
+    is_break,
+    is_stage,
+    revised,
+    short_name,
+    tidy_code,
+)
 from cfckit.io._event_tables import Timed
-from cfckit.io._marks import BREAKS, append, revised
-from cfckit.io._pauses import pauses_of
-from cfckit.io._stage_lists import StageList, fitting_seconds
-from cfckit.io._stage_names import are_of_sleep, is_stage
+from cfckit.io._notes import natural_order, pauses_of
+from cfckit.preprocess._events import labels_like
 from cfckit.preprocess._placing import Timing, placed
-from cfckit.preprocess._stages import Stages, as_stages, check_codes, new_names
 
 _SLACK = 1.0  # seconds by which an annotation may outlast the recording unremarked
 _TOUCHING = 1e-3  # seconds; files round their times
+
+Stages = dict[str, list[str]]
+"""The codes that each name stands for."""
+
+_FORM = "Write it as NREM=N2+N3,wake=W, or as the mapping {NREM: [N2, N3], wake: W}."
 
 
 @dataclass(frozen=True)
@@ -82,8 +97,8 @@ def annotate(
     >>> from cfckit import preprocess
     >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
     >>> scored = mne.Annotations([0, 30, 60], 30, ["W", "N2", "N3"])
-    >>> marks = preprocess.annotate(raw, annotations=scored, stages="NREM=N2+N3").annotations
-    >>> marks.description.tolist(), marks.duration.tolist()
+    >>> annot = preprocess.annotate(raw, annotations=scored, stages="NREM=N2+N3").annotations
+    >>> annot.description.tolist(), annot.duration.tolist()
     (['W', 'NREM'], [30.0, 60.0])
     """
     if not isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs):
@@ -120,20 +135,20 @@ def annotate_in_place(
         return _rename_events(recording, stages or {})
     added: frozenset[str] = frozenset()
     if annotations is not None:
-        marks, stage_seconds = _on_own_axis(annotations, recording, timing)
-        added = _labels(marks)
-        _add(recording, marks)
+        annot, stage_seconds = _on_time_axis(annotations, recording, timing)
+        added = _labels(annot)
+        _add(recording, annot)
     codes = _labels(recording.annotations)
     if stages:
         _rename(recording, new_names(stages, codes))
     return Labelling(codes, added, stage_seconds)
 
 
-def _labels(marks: mne.Annotations) -> frozenset[str]:
-    return frozenset(str(text) for text in marks.description if not text.lower().startswith(BREAKS))
+def _labels(annot: mne.Annotations) -> frozenset[str]:
+    return frozenset(str(text) for text in annot.description if not is_break(text))
 
 
-def _on_own_axis(
+def _on_time_axis(
     annotations: Any, raw: mne.io.BaseRaw, timing: Timing
 ) -> tuple[mne.Annotations, float | None]:
     """The annotations in seconds from the first sample, and the length of a listed stage."""
@@ -144,8 +159,8 @@ def _on_own_axis(
         name, content = path.name, read_annotation_file(path)
         if isinstance(content, StageList):
             listed = _timed_stages(content, raw, name, timing)
-            marks = placed([listed], raw, name, timing, slack=listed.marks.duration[0])
-            return _joined(marks), listed.stage_seconds
+            annot = placed([listed], raw, name, timing, slack=listed.annot.duration[0])
+            return _joined(annot), listed.stage_seconds
         readings = content
     else:
         raise InputError(
@@ -157,11 +172,11 @@ def _on_own_axis(
             f"The annotations in {name} state their own times, so stage_seconds cannot take "
             "effect. Leave it out."
         )
-    marks = placed(readings, raw, name, timing, slack=step or _SLACK)
+    annot = placed(readings, raw, name, timing, slack=step or _SLACK)
     # Trials that touch keep their own onsets, which event_span counts from.
-    if step or are_of_sleep(set(marks.description)):
-        marks = _joined(marks, only=is_stage if any(map(is_stage, marks.description)) else None)
-    return marks, None
+    if step or are_of_sleep(set(annot.description)):
+        annot = _joined(annot, only=is_stage if any(map(is_stage, annot.description)) else None)
+    return annot, None
 
 
 def _timed_stages(stages: StageList, raw: mne.io.BaseRaw, name: str, timing: Timing) -> Timed:
@@ -173,47 +188,45 @@ def _timed_stages(stages: StageList, raw: mne.io.BaseRaw, name: str, timing: Tim
             f"At {seconds:g} s each, the stages cover only the first {len(codes) * seconds:g} s "
             f"of the recording's {length:g} s. Check stage_seconds."
         )
-    marks = mne.Annotations(seconds * np.arange(len(codes)), seconds, codes)
-    return Timed(marks, stage_seconds=seconds)
+    annot = mne.Annotations(seconds * np.arange(len(codes)), seconds, codes)
+    return Timed(annot, stage_seconds=seconds)
 
 
-def _joined(marks: mne.Annotations, only: Callable[[str], bool] | None = None) -> mne.Annotations:
+def _joined(annot: mne.Annotations, only: Callable[[str], bool] | None = None) -> mne.Annotations:
     """Annotations of one description that touch or overlap, as one. Instants stay as they are."""
-    stops, is_kept = marks.onset + marks.duration, np.ones(len(marks), bool)
+    stops, is_kept = annot.onset + annot.duration, np.ones(len(annot), bool)
     latest: dict[tuple[str, tuple[str, ...]], int] = {}
-    for index, (text, channels) in enumerate(zip(marks.description, marks.ch_names, strict=True)):
-        if not marks.duration[index] > 0 or (only and not only(str(text))):
+    for index, (text, channels) in enumerate(zip(annot.description, annot.ch_names, strict=True)):
+        if not annot.duration[index] > 0 or (only and not only(str(text))):
             continue
         before = latest.get((text, channels))
-        if before is not None and marks.onset[index] <= stops[before] + _TOUCHING:
+        if before is not None and annot.onset[index] <= stops[before] + _TOUCHING:
             stops[before], is_kept[index] = max(stops[before], stops[index]), False
         else:
             latest[text, channels] = index
-    result = marks.copy()
-    result.duration[:] = stops - marks.onset
+    result = annot.copy()
+    result.duration[:] = stops - annot.onset
     return result[is_kept]
 
 
-def _add(raw: mne.io.BaseRaw, marks: mne.Annotations) -> None:
+def _add(raw: mne.io.BaseRaw, annot: mne.Annotations) -> None:
     """Append those that the recording lacks. One from BIDS already has its dataset's events."""
 
     def identities(some: mne.Annotations, first_time: float) -> list[tuple[Any, ...]]:
         samples = np.round(np.array([some.onset - first_time, some.duration]) * raw.info["sfreq"])
         return list(zip(*samples, some.description, some.ch_names, strict=True))
 
-    own = set(identities(raw.annotations, raw.first_time))
-    append(raw, revised(marks, keep=[each not in own for each in identities(marks, 0)]))
+    present = set(identities(raw.annotations, raw.first_time))
+    append(raw, revised(annot, keep=[each not in present for each in identities(annot, 0)]))
 
 
 def _rename(raw: mne.io.BaseRaw, names: dict[str, str]) -> None:
     if not names:
         return
-    marks = raw.annotations
-    is_named = np.array([text in names or text in names.values() for text in marks.description])
-    old = marks[is_named]
-    texts = [names.get(text, text) for text in old.description]
-    renamed = revised(old, onset=old.onset - raw.first_time, description=texts)
-    marks.delete(np.flatnonzero(is_named))
+    texts = raw.annotations.description
+    is_named = [text in names or text in names.values() for text in texts]
+    renamed = from_first_sample(raw, is_named, description=[names.get(t, t) for t in texts])
+    raw.annotations.delete(np.flatnonzero(is_named))
     append(raw, _joined(renamed))
 
 
@@ -226,3 +239,81 @@ def _rename_events(epochs: mne.BaseEpochs, stages: Stages) -> Labelling:
             shared = epochs.event_id.setdefault(names.get(text, text), code)
             epochs.events[old_codes == code, 2] = shared
     return Labelling(frozenset(old_ids))
+
+
+def as_stages(value: Any) -> Stages | None:
+    """Stages from a mapping, or from text such as ``NREM=N2+N3``. A lone code names itself."""
+    if value is None or (isinstance(value, str) and value.strip().casefold() in ("", "none")):
+        return None
+    stages: Stages = {}
+    for name, codes in _pairs(value):
+        pieces = [piece for code in _as_items(codes) for piece in re.split("[+,]", str(code))]
+        tidy = [tidy_code(piece) for piece in pieces]
+        is_plain = all(isinstance(code, str | int | float) for code in _as_items(codes))
+        if not (str(name).strip() and tidy and all(tidy) and is_plain) or "=" in "".join(tidy):
+            raise InputError(f"stages is {value!r}, but each name needs its codes. {_FORM}")
+        stages.setdefault(str(name).strip(), []).extend(tidy)
+    return stages or None
+
+
+def _pairs(value: Any) -> list[tuple[Any, Any]]:
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        try:
+            value = yaml.load(value, yaml.BaseLoader)
+        except yaml.YAMLError:
+            raise InputError(f"stages is {value!r}, which cannot be read. {_FORM}") from None
+    if isinstance(value, Mapping):
+        return list(value.items())
+    pairs: list[tuple[Any, Any]] = []
+    for item in _as_items(value):
+        if isinstance(item, Mapping):
+            pairs += item.items()
+            continue
+        for piece in filter(str.strip, re.split("[,;]", str(item))):
+            name, equals, codes = piece.partition("=")
+            pairs.append((name, codes if equals else name))
+    return pairs
+
+
+def _as_items(value: Any) -> list[Any]:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, list | tuple | set | range) else [value]
+
+
+def new_names(stages: Stages, present: Collection[str]) -> dict[str, str]:
+    """For each label that is present and among the codes, its name."""
+    names: dict[str, str] = {}
+    for name, codes in stages.items():
+        for label in (label for code in codes for label in labels_like(code, present)):
+            if names.setdefault(label, name) != name:
+                raise InputError(
+                    f"stages puts {label!r} into both {names[label]} and {name}. Give each code "
+                    "one name."
+                )
+    return names
+
+
+def check_codes(stages: Stages, present: Collection[str]) -> None:
+    """Refuse codes that are not present, unless they only continue a numbering that is.
+
+    Many a night has no N3, and many an excerpt no stage 4.
+    """
+    codes = list(dict.fromkeys(code for listed in stages.values() for code in listed))
+    absent = [code for code in codes if not labels_like(code, present)]
+    numberings = {_numbering(label) for label in present} - {None}
+    strange = [code for code in absent if _numbering(code) not in numberings]
+    shown = listing(sorted(present, key=natural_order), 40)
+    if refused := (absent if absent == codes else strange):
+        choices = f"Choose from: {shown}." if present else "There are none: give annotations."
+        raise InputError(
+            f"stages has {join_words(map(repr, refused))}, but there is no such stage or "
+            f"annotation. {choices}"
+        )
+    if absent:
+        warn(f"Of the codes in stages, {join_words(absent)} never occurred. There are: {shown}.")
+
+
+def _numbering(label: str) -> str | None:
+    """What stands before the number of a stage, such as the N of N3. Stages count up to 5."""
+    match = re.fullmatch(r"(\D*)[0-5]", short_name(label).casefold())
+    return match[1] if match else None

@@ -1,21 +1,30 @@
-"""The bipolar montage, and what the names of contacts mean once they are paired."""
+"""The bipolar montage: which contacts are neighbours, and what their names mean once paired."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._channels import brain_channels
+from cfckit.io._channels import brain_channels, standard_name, types_by_name
 from cfckit.io._inputs import as_signals
+from cfckit.io._notes import notes_of
 from cfckit.io._signals import Signals
 from cfckit.io._spans import indices
-from cfckit.preprocess._contacts import Pair, neighbours, pair_name, position, split_pair
-from cfckit.preprocess._samples import laid_out, own_gaps, replaced
+from cfckit.preprocess._cleaning import channel_gaps, laid_out, replaced
 
 _ELECTRIC = ("eeg", "seeg", "ecog", "dbs")
 _KEY = "bipolar_pairs"
+
+Pair = tuple[str, str]
+Electrode = dict[int, str]
+"""The channels of one electrode, by the numbers of their contacts."""
+
+_DECORATION = r"^(eeg|seeg|pol)[ :_-]+|[ _:/-]+(ref\w*|le|avg?|car)$"
+_FURTHEST = 2.5  # times the electrode's usual spacing
 
 
 def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> Any:
@@ -23,7 +32,7 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
 
     Contacts are neighbours if their names differ by one in the last number. No pair bridges a
     missing, bad or flat contact or, where positions are known, the end of a grid's row. A pair
-    has its contacts' type, their midpoint, and the gaps and marks of both. Electrodes without a
+    has its contacts' type, their midpoint, and the gaps and bad spans of both. Electrodes without a
     partner are dropped, with a warning. Other channels, such as EOG or MEG, stay.
 
     Parameters
@@ -53,7 +62,7 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
             f"{type(recording).__name__} lacks. Open a file with cfckit.read, or wrap an array in "
             "mne.io.RawArray."
         )
-    types = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
+    types = types_by_name(recording.info)
     kinds = {name: kind for name, kind in types.items() if kind in _ELECTRIC}
     wanted = _given(pairs, list(kinds)) if len(pairs) else neighbours(recording.info, kinds)
     if not wanted:
@@ -65,7 +74,7 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
         )
     signals = as_signals(recording, picks=[name for pair in wanted for name in pair])
     good = {signals.channels[row] for row in signals.live} - set(recording.info["bads"])
-    made = {pair_name(pair): pair for pair in wanted if good.issuperset(pair)}
+    made = {"-".join(map(label, pair)): pair for pair in wanted if good.issuperset(pair)}
     if not made:
         raise InputError(
             "Every bipolar pair has a bad or flat contact. Check the recording, or name other "
@@ -78,7 +87,7 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
         warn(f"bipolar left out the channels that have no good partner: {listing(alone)}.")
     with mne.use_log_level("error"):
         result = _with_pairs(recording, signals, made)
-        _carry_marks(result, made)
+        _carry_annotations(result, made)
         result.reorder_channels([*made, *(name for name in types if name not in kinds)])
     notes = recording.info.get("temp") or {}
     if isinstance(notes, dict):
@@ -102,7 +111,7 @@ def _given(pairs: Sequence[str | tuple[str, str]], names: list[str]) -> list[Pai
 
 def _with_pairs(recording: Any, signals: Signals, pairs: dict[str, Pair]) -> Any:
     """A copy with the pairs beside their contacts."""
-    values, gaps = signals.samples, own_gaps(signals)
+    values, gaps = signals.samples, channel_gaps(signals)
     if not isinstance(recording, mne.io.BaseRaw):  # a difference would hide a dropout
         values = values.copy()
         for row, name in enumerate(signals.channels):
@@ -123,36 +132,37 @@ def _with_pairs(recording: Any, signals: Signals, pairs: dict[str, Pair]) -> Any
     return result.apply_function(lambda _: differences, list(pairs), channel_wise=False)
 
 
-def _carry_marks(recording: Any, pairs: dict[str, Pair]) -> None:
+def _carry_annotations(recording: Any, pairs: dict[str, Pair]) -> None:
     """Make the annotations that name contacts name their pairs instead, in place."""
-    marks = getattr(recording, "annotations", None)
-    if marks is None:
+    annot = getattr(recording, "annotations", None)
+    if annot is None:
         return
-    types = zip(recording.ch_names, recording.get_channel_types(), strict=True)
+    types = types_by_name(recording.info).items()
     heirs = {name: [] if kind in _ELECTRIC else [name] for name, kind in types}
     for name, pair in pairs.items():
         for contact in pair:
             heirs[contact].append(name)
     orphans = []
-    for index, names in enumerate(marks.ch_names):
+    for index, names in enumerate(annot.ch_names):
         new = tuple(dict.fromkeys(heir for name in names for heir in heirs.get(name, ())))
-        marks.ch_names[index] = new
+        annot.ch_names[index] = new
         if names and not new:  # without names it would hold for all channels
             orphans.append(index)
-    marks.delete(orphans)
+    annot.delete(orphans)
 
 
 def pairs_of(info: mne.Info) -> dict[str, Pair]:
     """The contacts behind each channel that `bipolar` made."""
-    notes = info.get("temp")
-    made = notes.get(_KEY, {}) if isinstance(notes, dict) else {}
+    made = notes_of(info).get(_KEY, {})
     return {name: pair for name, pair in made.items() if name in info["ch_names"]}
 
 
 def as_recorded(channels: Sequence[str], info: mne.Info) -> list[str]:
     """These channels, with each pair replaced by its contacts."""
     pairs = pairs_of(info)
-    return list(dict.fromkeys(name for own in channels for name in pairs.get(own, [own])))
+    return list(
+        dict.fromkeys(name for channel in channels for name in pairs.get(channel, [channel]))
+    )
 
 
 def as_paired(channels: Sequence[str], info: mne.Info) -> list[str]:
@@ -165,3 +175,83 @@ def as_paired(channels: Sequence[str], info: mne.Info) -> list[str]:
     lone = chosen - set(as_recorded(within, info))
     paired = [name for name, pair in pairs.items() if name in within or lone.intersection(pair)]
     return list(dict.fromkeys([*paired, *(name for name in channels if name in info["ch_names"])]))
+
+
+def label(name: str) -> str:
+    """A contact's name without what an export adds: ``EEG G 01-Ref`` is ``G01``."""
+    bare = re.sub(_DECORATION, "", name.strip(" ."), flags=re.IGNORECASE)
+    return name if bare.isdigit() else re.sub(r" +(?=\d+$)", "", bare)
+
+
+def split_pair(text: str, names: Sequence[str]) -> Pair | None:
+    """The two channels that a text such as ``F3-C3`` means. Their names may hold hyphens too."""
+    known = {label(name): name for name in names} | {name: name for name in names}
+    for hyphen in re.finditer("-", text):
+        sides = text[: hyphen.start()].strip(), text[hyphen.end() :].strip()
+        first, second = (known.get(s) or known.get(standard_name(s) or "") for s in sides)
+        if first and second:
+            return first, second
+    return None
+
+
+def position(info: mne.Info, name: str) -> NDArray[np.float64]:
+    """A channel's position, or NaN where it is unknown."""
+    point = np.array(info["chs"][info["ch_names"].index(name)]["loc"][:3], float)
+    return point if point.any() else np.full(3, np.nan)
+
+
+def neighbours(info: mne.Info, kinds: dict[str, str]) -> list[Pair]:
+    """Each contact with the next, among the channels of these types. Scalp sites have none."""
+    electrodes = _electrodes(kinds)
+    scalp = _scalp_rows(electrodes, [name for name, kind in kinds.items() if kind == "eeg"])
+    pairs = []
+    for key, contacts in electrodes.items():
+        adjacent = [(contacts[n], contacts[n + 1]) for n in sorted(contacts) if n + 1 in contacts]
+        pairs += [] if key in scalp else _without_leaps(info, adjacent)
+    return pairs
+
+
+def _electrodes(kinds: dict[str, str]) -> dict[tuple[str, str], Electrode]:
+    """The electrodes, by the stem of their contacts' names and their type."""
+    found: dict[tuple[str, str], Electrode] = {}
+    for name, kind in kinds.items():
+        match = re.fullmatch(r"(.*\D)(\d+)", label(name))
+        if not match or (kind == "eeg" and match[1].strip(" _-").casefold() == "eeg"):
+            continue
+        contacts, number = found.setdefault((match[1], kind), {}), int(match[2])
+        if number in contacts:
+            raise InputError(
+                f"{listing([contacts[number], name])} both read as contact {number} of {match[1]}. "
+                "Rename one, or name the pairs, as in bipolar:pairs=LA1-LA2,LA2-LA3."
+            )
+        contacts[number] = name
+    return found
+
+
+def _scalp_rows(
+    electrodes: dict[tuple[str, str], Electrode], eeg: list[str]
+) -> set[tuple[str, str]]:
+    """The supposed electrodes that are rows of the 10-05 system, such as F3 and F4."""
+    rows = {
+        key: contacts
+        for key, contacts in electrodes.items()
+        if key[1] == "eeg" and all(map(standard_name, contacts.values()))
+    }
+    if len(rows) == len(electrodes):
+        return set(rows)
+    # Beside other shafts, C1 to C6 are one too, unless there is a Cz.
+    midline = {site[:-1].casefold() for site in map(standard_name, eeg) if site and site[-1] == "z"}
+    sure = {
+        key
+        for key, contacts in rows.items()
+        if key[0].casefold() in {"fp", *midline} or min(contacts) > 2
+    }
+    return sure | {key for key, contacts in rows.items() if len(contacts) < 3 and (sure or midline)}
+
+
+def _without_leaps(info: mne.Info, pairs: list[Pair]) -> list[Pair]:
+    """On a grid, the numbers run on from the end of one row to the start of the next."""
+    spacings = np.array([np.linalg.norm(position(info, a) - position(info, b)) for a, b in pairs])
+    known = spacings[spacings > 0]
+    furthest = _FURTHEST * np.median(known) if len(known) else np.inf
+    return [pair for pair, spacing in zip(pairs, spacings, strict=True) if not spacing > furthest]

@@ -8,9 +8,15 @@ import numpy as np
 import pandas as pd
 
 from cfckit.core._errors import InputError, unknown
-from cfckit.io._marks import BREAKS, UNSELECTED, mark, unbroken_spans
-from cfckit.io._spans import Spans, as_spans, complement, holder, sizes, union
-from cfckit.io._stage_names import is_stage, short_name
+from cfckit.io._annotations import (
+    UNSELECTED,
+    annotate_spans,
+    is_break,
+    is_stage,
+    short_name,
+    unbroken_spans,
+)
+from cfckit.io._spans import Spans, as_spans, complement, sizes, span_index, union
 from cfckit.io._triggers import code_onsets, trigger_channels, without_status_bits
 
 
@@ -58,22 +64,21 @@ def select_events(
     >>> from cfckit import preprocess
     >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
     >>> raw = raw.set_annotations(mne.Annotations([0, 30, 60], 30, ["W", "N2", "N3"]))
-    >>> marks = preprocess.select_events(raw, events="N2").annotations
-    >>> left_out = marks[marks.description == "BAD_unselected"]
+    >>> annot = preprocess.select_events(raw, events="N2").annotations
+    >>> left_out = annot[annot.description == "BAD_unselected"]
     >>> left_out.onset.tolist(), left_out.duration.tolist()
     ([0.0, 60.0], [30.0, 30.0])
     """
-    names = [str(name) for name in np.atleast_1d(events)]
     if isinstance(recording, mne.BaseEpochs):
-        chosen = _matching(names, list(recording.event_id))
+        chosen = _matching(events, list(recording.event_id))
         codes = [code for name, code in recording.event_id.items() if name in chosen]
         epochs = recording.copy().load_data()[np.isin(recording.events[:, 2], codes)]
         return epochs if span is None else epochs.crop(*span, verbose="error")
 
-    found = annotated_events(recording) + trigger_events(recording)
-    chosen = _matching(names, sorted({event.text for event in found}))
+    found = all_events(recording)
+    chosen = _matching(events, sorted({event.text for event in found}))
     kept, result = event_spans(recording, found, chosen, span), recording.copy()
-    mark(result, complement(kept, recording.n_times), UNSELECTED)
+    annotate_spans(result, complement(kept, recording.n_times), UNSELECTED)
     return result
 
 
@@ -105,8 +110,8 @@ def make_epochs(
     >>> from cfckit import preprocess
     >>> raw = mne.io.RawArray(np.ones((1, 900)), mne.create_info(1, 10), verbose="error")
     >>> extras = [{"rt": 0.4}, {}, {"rt": 0.6}]
-    >>> marks = mne.Annotations([5, 9, 20], 0, ["go", "stop", "go"], extras=extras)
-    >>> raw = raw.set_annotations(marks)
+    >>> annot = mne.Annotations([5, 9, 20], 0, ["go", "stop", "go"], extras=extras)
+    >>> raw = raw.set_annotations(annot)
     >>> preprocess.make_epochs(raw, events="go", span=(-1, 2)).metadata["rt"].tolist()
     [0.4, 0.6]
     """
@@ -114,19 +119,17 @@ def make_epochs(
         raise InputError(f"make_epochs takes a Raw, not a {type(raw).__name__}. Use select_events.")
     if np.shape(span) != (2,) or not span[0] < span[1]:
         raise InputError(f"span={span!r} is no span. Give a start and a later end, in seconds.")
-    found, rate = annotated_events(raw) + trigger_events(raw), raw.info["sfreq"]
-    chosen = _matching(
-        [str(name) for name in np.atleast_1d(events)], sorted({e.text for e in found})
-    )
+    found, rate = all_events(raw), raw.info["sfreq"]
+    chosen = _matching(events, sorted({e.text for e in found}))
     by_sample = {round(e.onset * rate): e for e in reversed(found) if e.text in chosen}
     samples, unbroken = np.array(sorted(by_sample)), unbroken_spans(raw)
     first, last = (samples + round(seconds * rate) for seconds in span)
-    home = holder(unbroken, first)
+    home = span_index(unbroken, first)
     if not len(unbroken) or not len(samples := samples[(home >= 0) & (last < unbroken[home, 1])]):
         raise InputError("Every trial meets bad signal, a break or an end. Choose a shorter span.")
     kept = [by_sample[sample] for sample in samples]
     codes = {text: code for code, text in enumerate(sorted({e.text for e in kept}), 1)}
-    rows = [(own + raw.first_samp, 0, codes[by_sample[own].text]) for own in samples]
+    rows = [(at + raw.first_samp, 0, codes[by_sample[at].text]) for at in samples]
     metadata = pd.DataFrame([{"onset": event.onset, **event.extras} for event in kept])
     unchanged = {"baseline": None, "proj": False, "reject_by_annotation": False}
     return mne.Epochs(
@@ -136,19 +139,19 @@ def make_epochs(
 
 def annotated_events(raw: mne.io.BaseRaw) -> list[Event]:
     """The annotations that mark neither bad signal nor a join."""
-    marks = raw.annotations
-    rows = zip(marks.onset, marks.duration, marks.description, marks.extras, strict=True)
+    annot = raw.annotations
+    rows = zip(annot.onset, annot.duration, annot.description, annot.extras, strict=True)
     return [
         Event(onset - raw.first_time, duration, str(text), extras)
         for onset, duration, text, extras in rows
-        if not text.lower().startswith(BREAKS)
+        if not is_break(text)
     ]
 
 
-def trigger_events(raw: mne.io.BaseRaw) -> list[Event]:
-    """The codes on the trigger channels. Where there are several, each is ``channel/code``."""
+def all_events(raw: mne.io.BaseRaw) -> list[Event]:
+    """`annotated_events`, and the triggers. Among several channels a code is ``channel/code``."""
     channels, rate = trigger_channels(raw.info), raw.info["sfreq"]
-    return [
+    return annotated_events(raw) + [
         Event(sample / rate, 0, f"{channel}/{code}" if len(channels) > 1 else code)
         for channel in channels
         for sample, code in code_onsets(raw.get_data([raw.ch_names.index(channel)])[0], channel)
@@ -168,9 +171,8 @@ def event_spans(
         elif duration > instant:
             seconds.append((onset, onset + duration))
         else:
-            seconds.append(
-                (onset, onsets[onsets > onset + instant].min(initial=raw.n_times / rate))
-            )
+            following = onsets[onsets > onset + instant].min(initial=raw.n_times / rate)
+            seconds.append((onset, following))
     spans = as_spans(np.clip(np.round(np.multiply(seconds, rate)), 0, raw.n_times))
     return union(spans[sizes(spans) > 0], raw.n_times)
 
@@ -216,8 +218,11 @@ def _short(tag: str) -> str:
     return _folded(short_name(tag))
 
 
-def _matching(names: list[str], known: list[str]) -> set[str]:
-    for name in names:
-        if not labels_tagged(name, known):
+def _matching(events: str | Sequence[str], known: list[str]) -> set[str]:
+    """The labels that match any of the user's `events`, each of which must match some."""
+    chosen = set()
+    for name in map(str, np.atleast_1d(events)):
+        if not (labels := labels_tagged(name, known)):
             raise unknown("event or annotation", name, known)
-    return {text for name in names for text in labels_tagged(name, known)}
+        chosen.update(labels)
+    return chosen

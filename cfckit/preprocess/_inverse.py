@@ -11,19 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, unknown, warn
+from cfckit.io._annotations import from_first_sample, is_break
 from cfckit.io._channels import matched_names
 from cfckit.io._inputs import as_signals, report_gaps
-from cfckit.io._marks import BREAKS, revised
-from cfckit.io._sources import as_nodes, vertex_names
-from cfckit.io._time_axes import copy_time_axes
-from cfckit.preprocess._samples import (
+from cfckit.io._notes import copy_time_axes
+from cfckit.io._samples import as_nodes, vertex_names
+from cfckit.preprocess._cleaning import (
+    annotate_gaps,
     blank_hidden_gaps,
     complete,
     laid_out,
-    mark_gaps,
     mixed,
     transformed,
 )
+from cfckit.preprocess._spatial import principal_filter
 
 _MOST_NODES = 1000
 
@@ -68,17 +69,17 @@ def minimum_norm(
     """
     forward = _opened(forward, mne.read_forward_solution)
     noise_cov = _opened(noise_cov, mne.read_cov)
-    own = as_signals(recording).channels
-    spellings = matched_names(own, forward["info"]["ch_names"])
-    sensors = [name for name in own if name in spellings]
+    brain = as_signals(recording).channels
+    spellings = matched_names(brain, forward["info"]["ch_names"])
+    sensors = [name for name in brain if name in spellings]
     if not sensors:
         raise InputError(
             f"The forward model has {listing(forward['info']['ch_names'], 4)}, and the recording "
             f"{listing(recording.ch_names, 4)}. Give the forward model of this recording."
         )
     modelled = set(forward["info"].get_channel_types())
-    kinds = dict(zip(own, recording.get_channel_types(own), strict=True))
-    if lost := [name for name in own if name not in spellings and kinds[name] in modelled]:
+    kinds = dict(zip(brain, recording.get_channel_types(brain), strict=True))
+    if lost := [name for name in brain if name not in spellings and kinds[name] in modelled]:
         warn(f"The forward model lacks {listing(lost)}, so the sources are estimated without them.")
     picked = recording.copy().load_data().reorder_channels(sensors)
     estimate = _kernel(picked.info, spellings, forward, noise_cov, snr, depth)
@@ -86,9 +87,7 @@ def minimum_norm(
     covariance, filters = np.atleast_2d(np.cov(complete(signals))), {}
     for name, rows in _members(nodes, names).items():
         weights = estimate.data[rows].reshape(-1, len(sensors))
-        direction = np.linalg.eigh(weights @ covariance @ weights.T)[1][:, -1]
-        direction *= np.sign(direction[np.abs(direction).argmax()])
-        filters[name] = direction @ weights / np.sqrt(len(rows))
+        filters[name] = principal_filter(weights, covariance) / np.sqrt(len(rows))
     values, gaps = transformed(signals, functools.partial(mixed, np.array(list(filters.values()))))
     report_gaps(signals, signals.live)
     is_raw = isinstance(recording, mne.io.BaseRaw)
@@ -98,14 +97,10 @@ def minimum_norm(
     result.info["description"] = recording.info["description"]
     if is_raw:
         # Bad segments that name sensors have become the gaps of the nodes.
-        marks = recording.annotations
-        named = zip(marks.ch_names, marks.description, strict=True)
-        marks = marks[
-            np.array([not own or not text.lower().startswith(BREAKS) for own, text in named], bool)
-        ]
-        onsets = marks.onset - recording.first_time
-        result.set_annotations(revised(marks, onset=onsets, ch_names=None))
-        mark_gaps(result, dict(zip(filters, gaps, strict=True)))
+        named = zip(recording.annotations.ch_names, recording.annotations.description, strict=True)
+        keep = [not (channels and is_break(text)) for channels, text in named]
+        result.set_annotations(from_first_sample(recording, keep, ch_names=[()] * len(keep)))
+        annotate_gaps(result, dict(zip(filters, gaps, strict=True)))
         copy_time_axes(recording, result)
     else:
         result.events, result.event_id = picked.events, picked.event_id
@@ -123,7 +118,7 @@ def _kernel(
 ) -> Any:
     """The inverse of a unit signal at each sensor in turn, which is the filter of each vertex.
 
-    `spellings` gives the forward model's name for each sensor, since reading a file mends them.
+    `spellings` gives the forward model's name for each sensor, since `read` standardises names.
     """
     with mne.use_log_level("error"):
         unit = mne.EvokedArray(np.eye(info["nchan"]), info)
@@ -155,19 +150,19 @@ def _members(nodes: Sequence[Any] | None, names: list[str]) -> dict[str, NDArray
         if str(node).endswith(".label"):
             node = _opened(node, mne.read_label)
         if isinstance(node, mne.Label):
-            name, own = node.name, [f"{node.hemi}.{vertex}" for vertex in node.vertices]
+            name, vertices = node.name, [f"{node.hemi}.{vertex}" for vertex in node.vertices]
         elif str(node).isdigit() and int(node) < len(names):
-            name, own = names[int(node)], [names[int(node)]]
+            name, vertices = names[int(node)], [names[int(node)]]
         elif node in rows:
-            name, own = node, [node]
+            name, vertices = node, [node]
         else:
             raise unknown("vertex", node, names)
-        if name in members or not rows.keys() & own:
+        if name in members or not rows.keys() & vertices:
             raise InputError(
                 f"The node {name} is named twice, or holds no vertex of the source space. Leave "
                 "it out."
             )
-        members[name] = np.array([rows[vertex] for vertex in own if vertex in rows])
+        members[name] = np.array([rows[vertex] for vertex in vertices if vertex in rows])
     return members
 
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from cfckit._storing import save
 from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._conditions import mixed_occasions
+from cfckit.cohort._columns import pooled_factors
 from cfckit.cohort._given import as_cohort
 from cfckit.cohort._loading import Recording
 from cfckit.compute._cluster import check_scheduler
@@ -152,7 +152,7 @@ class Run:
         apart = ["condition"] if conditions else []
         if within and cohort.design.within:
             apart.append(cohort.design.within)
-        for sentence in mixed_occasions(cohort.table, apart=apart):
+        for sentence in pooled_factors(cohort.table, apart=apart):
             self.warn(sentence)
         self.say(cohort.describe())
         self.table(cohort.overview(), "cohort", "The participants, as mean ± SD (range).")

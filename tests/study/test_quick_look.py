@@ -6,9 +6,9 @@ import scipy.signal
 
 import cfckit
 from cfckit import checks, simulate
+from cfckit.findings._depth import Modulation
 from cfckit.study import Cohort
 from cfckit_builtin.studies import recording as study
-from cfckit_builtin.studies.recording._modulation import Modulation
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Gaps .* were left out")
 SFREQ, N = 200, 24_000

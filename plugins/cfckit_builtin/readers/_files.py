@@ -1,21 +1,36 @@
-"""Finding a recording's other files, and saying what is wrong with them."""
+"""Finding a recording's other files or its session's folder, and saying what is wrong."""
 
 import contextlib
 import functools
 import os
+import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import cfckit
 
+# A session's folder also holds logs, tables and arrays, but these are recordings of their own.
+_OTHER_RECORDINGS = re.compile(
+    r"(?!info\.rh).*\.(edf|bdf|gdf|vhdr|set|fif(\.gz)?|cnt|mff|ds|cdt|lay|ns\d|rh[ds]|smr|plx|"
+    r"lfp|nwb|xdf)|participants\.\w+"
+)
+_OTHER_SESSIONS = re.compile(r".*\.ncs|info\.rh[ds]|record ?node ?\d+")
+
 
 def first_bytes(path: Path, count: int) -> bytes:
     with path.open("rb") as file:
         return file.read(count)
+
+
+def header_bytes(path: Path, count: int) -> bytes:
+    """`first_bytes` of a file that must have so many."""
+    if path.stat().st_size < count:
+        raise cut_short(path)
+    return first_bytes(path, count)
 
 
 def beside(path: Path, *suffixes: str) -> Path | None:
@@ -52,29 +67,23 @@ def enclosing(suffix: str) -> Callable[[Path], Path | None]:
     return locate
 
 
-@contextlib.contextmanager
-def with_lower_case_suffix(path: Path, others: Iterable[Path] = ()) -> Iterator[Path]:
-    """The path itself, or a stand-in beside the files of the same stem and the `others`."""
+def in_lower_case(read: Callable[[Path], Any], path: Path, others: Iterable[Path] = ()) -> Any:
+    """Open a file with one of MNE's readers that insist on a suffix in lower case.
+
+    If need be it reads a stand-in, beside those for the files of the same stem and the `others`.
+    """
     if path.suffix == path.suffix.lower():
-        yield path
-        return
+        return read(path)
     alike = [p for p in path.parent.iterdir() if p.stem.casefold() == path.stem.casefold()]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         for source in {*alike, *others}:
             for target in {source.name, source.stem + source.suffix.lower()}:
                 _stand_in(source, Path(name, target))
-        yield Path(name, path.stem + path.suffix.lower())
-
-
-def in_lower_case(read: Callable[[Path], Any], path: Path, others: Iterable[Path] = ()) -> Any:
-    """Open a file with one of MNE's readers that insist on a suffix in lower case."""
-    with with_lower_case_suffix(path, others) as readable:
-        recording = read(readable)
-        return recording if readable == path else loaded(recording, path)
+        return loaded(read(Path(name, path.stem + path.suffix.lower())), path)
 
 
 def loaded(recording: Any, path: Path) -> Any:
-    """For a reader that cannot leave the loading to cfckit."""
+    """The recording in memory, for a reader that cannot leave the loading to cfckit."""
     if not recording.preload:
         size = len(recording.ch_names) * len(recording.times)
         cfckit.reading.check_memory(24 * size, path.name, "Export a part of it.")
@@ -103,3 +112,62 @@ def cut_short(path: Path) -> cfckit.InputError:
 
 def warn(message: str) -> None:
     warnings.warn(message, cfckit.AnalysisWarning, stacklevel=2)
+
+
+def names_in(folder: Path, pattern: str) -> tuple[str, ...]:
+    """The visible entries that match in any case, with numbers in order. Empty for a file."""
+    return _matching(folder.absolute(), pattern, _state(folder))
+
+
+def is_shared(folder: Path) -> bool:
+    """Whether other recordings lie beside a session's files, which a folder would then hide."""
+    return _is_shared(folder.absolute(), _state(folder))
+
+
+def standing_for(folder: Path, pattern: str) -> Path | None:
+    """The folder, if it has such files. If it has other recordings too, the first of them."""
+    if not (names := names_in(folder, pattern)):
+        return None
+    return folder / names[0] if is_shared(folder) else folder
+
+
+def session_of(path: Path, pattern: str, parts: str) -> Path | None:
+    """A reader's `locate`, given the folder or a file whose name matches `parts`."""
+    if path.is_dir():
+        return path if standing_for(path, pattern) == path else None
+    is_part = re.fullmatch(parts, path.name, re.IGNORECASE)
+    return standing_for(path.absolute().parent, pattern) if is_part else None
+
+
+def folder_of(path: Path) -> Path:
+    return path if path.is_dir() else path.parent
+
+
+def _state(folder: Path) -> tuple[int, int]:
+    status = folder.stat()
+    return status.st_mtime_ns, status.st_ino
+
+
+# These are kept, since listing a folder anew for each of its files would take quadratic time.
+@functools.lru_cache(maxsize=256)
+def _matching(folder: Path, pattern: str, state: tuple[int, int]) -> tuple[str, ...]:
+    names = _visible(folder)
+    return tuple(sorted((n for n in names if re.fullmatch(pattern, n, re.I)), key=_by_numbers))
+
+
+@functools.lru_cache(maxsize=256)
+def _is_shared(folder: Path, state: tuple[int, int]) -> bool:
+    names = _visible(folder)
+    below = [inner.lower() for name in names for inner in _visible(folder / name)]
+    return any(_OTHER_RECORDINGS.fullmatch(name.lower()) for name in names) or any(
+        _OTHER_RECORDINGS.fullmatch(name) or _OTHER_SESSIONS.fullmatch(name) for name in below
+    )
+
+
+def _visible(folder: Path) -> list[str]:
+    is_open = folder.is_dir() and os.access(folder, os.R_OK)
+    return [entry.name for entry in folder.iterdir() if entry.name[0] != "."] if is_open else []
+
+
+def _by_numbers(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold())

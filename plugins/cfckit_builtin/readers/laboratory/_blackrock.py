@@ -11,9 +11,9 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import Samples, as_text
-from cfckit_builtin.readers._files import beside, cut_short, first_bytes, main_of
-from cfckit_builtin.readers.laboratory import _choices, _dates, _disk, _runs
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers._files import beside, cut_short, first_bytes, header_bytes, main_of
+from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
 _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 _TICKS = 30_000  # per second, in which a sample's period is stated
@@ -26,7 +26,7 @@ _CHANGED, _POLLED, _SERIAL = 0x01, 0x40, 0x80  # bits of the reason for a packet
 
 class _Electrode(NamedTuple):
     number: int
-    channel: _choices.Channel
+    channel: Channel
     gain: float
     offset: float = 0.0
 
@@ -46,11 +46,11 @@ def read_blackrock(path: Path, *, variable: str | None = None) -> list[Samples]:
     files = {suffix[1:]: file for suffix in _SUFFIXES if (file := beside(path, suffix))}
     files = files or {path.suffix[1:]: path}
     if variable is not None:
-        files = {variable: files[_choices.chosen(files, (), variable, path)]}
+        files = {variable: files[_streams.choose_stream(files, (), variable, path)]}
     headers = {name: _header(file) for name, file in files.items()}
     rows = _without_copies(headers)
     with_copies = [name for name in rows if len(rows[name]) < len(headers[name].electrodes)]
-    _choices.tell_of_copies(with_copies, path.with_suffix(""))
+    _streams.tell_of_copies(with_copies, path.with_suffix(""))
     streams = [_stream(header, rows[name]) for name, header in headers.items() if rows[name]]
     events = _events_file(path)
     origin = next(iter(headers.values())).origin
@@ -65,7 +65,7 @@ def _without_copies(headers: dict[str, _Header]) -> dict[str, list[int]]:
         for each in header.electrodes
     ]
     names, numbers, rates, passbands = zip(*copies, strict=True)
-    suits = _choices.without_copies(numbers, rates, passbands)
+    suits = _streams.without_copies(numbers, rates, passbands)
     best = {number: name for number, name, ok in zip(numbers, names, suits, strict=True) if ok}
     return {
         name: [row for row, each in enumerate(header.electrodes) if best[each.number] == name]
@@ -73,27 +73,23 @@ def _without_copies(headers: dict[str, _Header]) -> dict[str, list[int]]:
     }
 
 
-def _head(path: Path, size: int) -> bytes:
-    if path.stat().st_size < size:
-        raise cut_short(path)
-    return first_bytes(path, size)
-
-
 def _header(path: Path) -> _Header:
-    if (kind := _head(path, 8)) == b"NEURALSG":
+    if (kind := header_bytes(path, 8)) == b"NEURALSG":
         return _old_header(path)
     if kind not in (b"NEURALCD", b"BRSMPGRP"):
         raise cfckit.InputError(f"{path} does not begin like an NSx file. Check what wrote it.")
-    _, major, _, size, period, resolution, date, count = _BASIC.unpack(_head(path, _BASIC.size))
+    _, major, _, size, period, resolution, date, count = _BASIC.unpack(
+        header_bytes(path, _BASIC.size)
+    )
     if not count:
-        raise _choices.no_signal(path)
-    described = _head(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
+        raise _streams.no_signal(path)
+    described = header_bytes(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
     electrodes = []
     for number, label, low, high, bottom, top, text, *corners in _CHANNEL.iter_unpack(described):
         name, unit = _disk.text_of(label) or f"chan{number}", _disk.text_of(text)
         kind_of = "input" if unit == "mV" else "seeg"  # the amplifiers' channels are in µV
         passband = corners[0] / 1000, corners[1] / 1000 or math.inf  # stated in mHz
-        channel = _choices.Channel(name, unit, kind_of, passband=passband)
+        channel = Channel(name, unit, kind_of, passband=passband)
         gain = (top - bottom) / (high - low)
         electrodes.append(_Electrode(number, channel, gain, bottom - low * gain))
     # The clock of version 3 may have run since long before the header's date.
@@ -103,35 +99,32 @@ def _header(path: Path) -> _Header:
 
 def _origin(date: bytes) -> datetime | None:
     year, month, _, day, hour, minute, second, milliseconds = struct.unpack("<8H", date)
-    stated = _dates.date_or_none(year, month, day, hour, minute, second, 1000 * milliseconds)
+    stated = _runs.date_or_none(year, month, day, hour, minute, second, 1000 * milliseconds)
     return stated and stated.replace(tzinfo=UTC)
 
 
 def _old_header(path: Path) -> _Header:
     """Version 2.1 has no names, and leaves the gains to the .nev file."""
-    period, count = struct.unpack_from("<II", _head(path, 32), 24)
-    numbers = struct.unpack_from(f"<{count}I", _head(path, 32 + 4 * count), 32)
+    period, count = struct.unpack_from("<II", header_bytes(path, 32), 24)
+    numbers = struct.unpack_from(f"<{count}I", header_bytes(path, 32 + 4 * count), 32)
     events = _events_file(path)
     nanovolts = _old_gains(events) if events else {}
     electrodes = []
     for number in numbers:
-        name, kind = (
-            (f"chan{number}", "seeg") if number <= 128 else (f"ainp{number - 128}", "input")
-        )
-        channel = _choices.Channel(name, "nV" if number in nanovolts else None, kind)
+        name = f"chan{number}" if number <= 128 else f"ainp{number - 128}"
+        kind = "seeg" if number <= 128 else "input"
+        channel = Channel(name, "nV" if number in nanovolts else None, kind)
         electrodes.append(_Electrode(number, channel, nanovolts.get(number, 1)))
     return _Header(path, 32 + 4 * count, _TICKS / period, electrodes)
 
 
 def _old_gains(path: Path) -> dict[int, float]:
-    count = _EVENTS.unpack(_head(path, _EVENTS.size))[-1]
-    entries = struct.iter_unpack(
-        "<8sH2xH18x", _head(path, _EVENTS.size + 32 * count)[_EVENTS.size :]
-    )
+    count = _EVENTS.unpack(header_bytes(path, _EVENTS.size))[-1]
+    described = header_bytes(path, _EVENTS.size + 32 * count)[_EVENTS.size :]
     # The 152,588 nV of an analogue input overflow the field's 16 bits.
     return {
         number: 5e9 / 32767 if gain == 21516 else gain
-        for kind, number, gain in entries
+        for kind, number, gain in struct.iter_unpack("<8sH2xH18x", described)
         if kind == b"NEUEVWAV"
     }
 
@@ -150,7 +143,7 @@ def _stream(header: _Header, rows: list[int]) -> Stream:
 
 
 def _stamps_each_sample(header: _Header) -> bool:
-    return struct.unpack_from("<I", _head(header.path, header.size + 13), header.size + 9) == (1,)
+    return header_bytes(header.path, header.size + 13)[-4:] == (1).to_bytes(4, "little")
 
 
 def _stamped_samples(header: _Header) -> tuple[_runs.Runs, _disk.Source]:
@@ -191,7 +184,7 @@ def _events_file(path: Path) -> Path | None:
 
 def _events(path: Path) -> list[_runs.Event]:
     """The digital and serial inputs and the comments, since the clock's last restart."""
-    _, major, minor, size, width, resolution, _ = _EVENTS.unpack(_head(path, _EVENTS.size))
+    _, major, minor, size, width, resolution, _ = _EVENTS.unpack(header_bytes(path, _EVENTS.size))
     stamp = np.dtype("<u8" if major >= 3 else "<u4")
     dtype = np.dtype([("time", stamp), ("id", "<u2"), ("body", f"V{width - stamp.itemsize - 2}")])
     events: list[_runs.Event] = []

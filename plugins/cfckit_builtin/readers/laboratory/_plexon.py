@@ -14,9 +14,9 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import cut_short, first_bytes
-from cfckit_builtin.readers.laboratory import _choices, _dates, _disk, _labels, _runs
-from cfckit_builtin.readers.laboratory._streams import Stream, as_samples
+from cfckit_builtin.readers._files import cut_short, first_bytes, header_bytes
+from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
+from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
 _HEADER = struct.Struct("<4xi128xiIII8x6i19xB2xH48x5200x1200x848s")
 _SPIKE_CHANNEL_BYTES = 1020
@@ -57,7 +57,7 @@ def read_plexon(path: Path, *, variable: str | None = None) -> list[Samples]:
     for number, channel in header.channels.items():
         if sum(blocks.get(number, [])[2::3]) < channel.claimed:
             raise cut_short(path)
-    recorded = {number: own for number, own in header.channels.items() if number in blocks}
+    recorded = {number: slow for number, slow in header.channels.items() if number in blocks}
     streams = []
     for number in _selected(recorded, variable, path):
         name, rate, gain, _ = recorded[number]
@@ -65,23 +65,19 @@ def read_plexon(path: Path, *, variable: str | None = None) -> list[Samples]:
         runs = _runs.fused(_runs.steady_runs(ticks / header.ticks, sizes, rate), 1.5 / rate)
         source = _disk.scaled(_disk.from_blocks(path, offsets, sizes, 1), gain)
         kind = "input" if is_input(name) else "seeg"
-        streams.append(Stream([_choices.Channel(name, "mV", kind)], rate, runs, source))
+        streams.append(Stream([Channel(name, "mV", kind)], rate, runs, source))
     return as_samples(streams, events, path, header.start)
 
 
 def _header(path: Path) -> _Header:
-    head = first_bytes(path, _HEADER.size)
-    if not head.startswith(b"PLEX"):
+    if first_bytes(path, 4) != b"PLEX":
         raise cfckit.InputError(f"{path} does not begin like a .plx file. Check what wrote it.")
-    if len(head) < _HEADER.size:
-        raise cut_short(path)
+    head = header_bytes(path, _HEADER.size)
     version, ticks, n_spike, n_event, n_slow, *date, bits, full_scale, counts = _HEADER.unpack(head)
     events_at = _HEADER.size + n_spike * _SPIKE_CHANNEL_BYTES
     slow_at = events_at + n_event * _EVENT_CHANNEL.size
     size = slow_at + n_slow * _SLOW_CHANNEL.size
-    if path.stat().st_size < size:
-        raise cut_short(path)
-    head, claimed = first_bytes(path, size), dict(enumerate(np.frombuffer(counts, "<i4").tolist()))
+    head, claimed = header_bytes(path, size), dict(enumerate(np.frombuffer(counts, "<i4").tolist()))
     named = _EVENT_CHANNEL.iter_unpack(head[events_at:slow_at])
     step = full_scale / 2 ** (bits - 1) if version >= 103 else 5000 / 2048  # mV at the converter
     channels = {}
@@ -90,7 +86,7 @@ def _header(path: Path) -> _Header:
         label = _disk.text_of(name) or f"AD{number + 1:02d}"
         channels[number] = _Slow(label, rate, step / amplification, claimed.get(number, 0))
     events = {number: _disk.text_of(name) for name, number in named}
-    return _Header(size, ticks, _dates.date_or_none(*date), events, channels)
+    return _Header(size, ticks, _runs.date_or_none(*date), events, channels)
 
 
 def _scanned(path: Path, header: _Header) -> tuple[dict[int, "array[int]"], list[_runs.Event]]:
@@ -101,9 +97,8 @@ def _scanned(path: Path, header: _Header) -> tuple[dict[int, "array[int]"], list
     with path.open("rb") as file:
         while at + _BLOCK.size <= end:
             file.seek(at)
-            kind, upper, lower, number, value, n_waves, n_words = _BLOCK.unpack(
-                file.read(_BLOCK.size)
-            )
+            lead = file.read(_BLOCK.size)
+            kind, upper, lower, number, value, n_waves, n_words = _BLOCK.unpack(lead)
             tick, size = (upper << 32) + lower, n_waves * n_words
             if kind == _SAMPLES and size:
                 blocks[number].extend((tick, at + _BLOCK.size, size))
@@ -118,7 +113,7 @@ def _scanned(path: Path, header: _Header) -> tuple[dict[int, "array[int]"], list
             at += _BLOCK.size + 2 * size
     if at != end:
         raise cut_short(path)
-    return dict(blocks), _labels.told_apart({f"ch{n}": own for n, own in events.items()})
+    return dict(blocks), _runs.told_apart({f"ch{n}": found for n, found in events.items()})
 
 
 def _source_of(name: str) -> str:
@@ -133,11 +128,11 @@ def _selected(channels: dict[int, _Slow], variable: str | None, path: Path) -> l
     """The channels of the source that `variable` names, or all but copies and the spike band."""
     sources = {number: _source_of(channel.name) for number, channel in channels.items()}
     if variable is not None:
-        wanted = _choices.chosen(dict.fromkeys(sources.values()), (), variable, path)
+        wanted = _streams.choose_stream(dict.fromkeys(sources.values()), (), variable, path)
         return [number for number, source in sources.items() if source == wanted]
-    rows = field_potentials([(own.name, own.rate) for own in channels.values()], path, "SPKC")
+    rows = field_potentials([(slow.name, slow.rate) for slow in channels.values()], path, "SPKC")
     kept = [number for row, number in enumerate(channels) if row in rows]
-    _choices.tell_of_copies({sources[number] for number in sources.keys() - set(kept)}, path)
+    _streams.tell_of_copies({sources[number] for number in sources.keys() - set(kept)}, path)
     return kept
 
 
@@ -155,7 +150,7 @@ def field_potentials(channels: Sequence[tuple[str, float]], path: Path, variable
     # Of copies at one rate the last of these stays: FP rather than WB, and AI rather than AIF.
     rows.sort(key=lambda row: channels[row][0], reverse=True)
     signals = [_signal_of(channels[row][0]) or row for row in rows]
-    suits = _choices.without_copies(signals, [channels[row][1] for row in rows])
+    suits = _streams.without_copies(signals, [channels[row][1] for row in rows])
     return set(dict(itertools.compress(zip(signals, rows, strict=True), suits)).values())
 
 

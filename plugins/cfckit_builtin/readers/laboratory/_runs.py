@@ -1,6 +1,9 @@
-"""The stretches between a signal's pauses, and where events fall in them."""
+"""The segments between a signal's pauses, their dates, and the events that fall in them."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import mne
@@ -15,7 +18,7 @@ _MOST_PAUSES = 100_000
 
 
 class Runs(NamedTuple):
-    """For each stretch, the clock's seconds at its first sample and after its last, and its size.
+    """For each segment, the clock's seconds at its first sample and after its last, and its size.
 
     A clock drifts against the nominal rate, so the ends do not follow from the sizes.
     """
@@ -35,7 +38,7 @@ class Event(NamedTuple):
 
 
 def steady_runs(starts: ArrayLike, sizes: ArrayLike, rate: float) -> Runs:
-    """Stretches that keep to the nominal rate."""
+    """Segments that keep to the nominal rate."""
     times, counts = np.array(starts, float, ndmin=1), np.array(sizes, np.int64, ndmin=1)
     return Runs(times, times + counts / rate, counts)
 
@@ -54,7 +57,7 @@ def fused(blocks: Runs, tolerance: float) -> Runs:
 
 
 def stamped_runs(seconds: Iterable[NDArray[Any]], rate: float, tolerance: float, name: str) -> Runs:
-    """From the time of every sample, which comes in pieces."""
+    """The runs, from the time of every sample, which comes in pieces."""
     parts, count = [], 0
     for piece in seconds:
         parts.append(fused(steady_runs(piece, np.ones(len(piece), int), rate), tolerance))
@@ -68,7 +71,7 @@ def stamped_runs(seconds: Iterable[NDArray[Any]], rate: float, tolerance: float,
 
 
 def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Annotations | None:
-    """In seconds of signal. What lies wholly in a pause, or beyond the ends, is left out."""
+    """The events in seconds of signal, without those wholly in a pause or beyond the ends."""
     if not events:
         return None
     restarts = np.flatnonzero(runs.starts[1:] < (runs.starts[:-1] + runs.ends[:-1]) / 2) + 1
@@ -86,3 +89,61 @@ def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Anno
     return mne.Annotations(
         onsets[kept], (ends - onsets)[kept], labels[kept].tolist(), extras=extras[kept].tolist()
     )
+
+
+def told_apart(sources: Mapping[str, Sequence[Event]]) -> list[Event]:
+    """All events. Sources that have a label in common put their names before all their labels.
+
+    The name is no tag of its own: "TTL 1" would select both "Probe/TTL 1" and "PXIe/TTL 1".
+    """
+    labels = {name: {event.label for event in events} for name, events in sources.items()}
+    selectors = {
+        name: texts.union(*(label.split("/") for label in texts)) for name, texts in labels.items()
+    }
+    users = Counter(selector for texts in selectors.values() for selector in texts)
+    shared = {label for texts in labels.values() for label in texts if users[label] > 1}
+    ambiguous = {name for name, texts in selectors.items() if texts & shared}
+    return [
+        event._replace(label=_with_source(event.label, name)) if name in ambiguous else event
+        for name, events in sources.items()
+        for event in events
+    ]
+
+
+def _with_source(label: str, source: str) -> str:
+    source = source.replace("/", " ")
+    return "/".join(
+        tag if f"{tag} ".startswith(f"{source} ") else f"{source} {tag}" for tag in label.split("/")
+    )
+
+
+def distinct(names: Sequence[str], fallbacks: Iterable[str]) -> list[str]:
+    """The names, but for those that are empty or occur twice."""
+    pairs = zip(names, fallbacks, strict=True)
+    return [name if name and names.count(name) == 1 else other for name, other in pairs]
+
+
+def date_or_none(
+    year: int, month: int, day: int, hour: int, minute: int, second: int, microsecond: int = 0
+) -> datetime | None:
+    """Programs that do not know the date leave zeros, or anything, in its fields."""
+    try:
+        date = datetime(year, month, day, hour, minute, second, microsecond)
+    except ValueError:
+        return None
+    return date if 1980 <= year < 2100 else None
+
+
+def pauses_between(dates: Sequence[datetime | None], seconds: ArrayLike) -> NDArray[np.float64]:
+    """After each but the last of parts that begin then and last so long. NaN where unknown."""
+    steps = [
+        (later - date).total_seconds() if date and later else np.nan
+        for date, later in itertools.pairwise(dates)
+    ]
+    pauses = np.array(steps, float) - np.asarray(seconds, float)[:-1]
+    return np.where(pauses >= 0, pauses, np.nan)
+
+
+def starts_of(seconds: ArrayLike, pauses: ArrayLike) -> NDArray[np.float64]:
+    """The parts' starts on one clock. A pause of unknown length takes no time on it."""
+    return np.cumsum([0, *(np.asarray(seconds, float)[:-1] + np.nan_to_num(pauses))])

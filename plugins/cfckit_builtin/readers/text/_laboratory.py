@@ -12,11 +12,18 @@ import pandas as pd
 import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin._shared import Array
-from cfckit_builtin.readers._channels import Channel, by_rate, with_pauses
-from cfckit_builtin.readers.laboratory import _dates, _labels
+from cfckit_builtin.readers._exported import Channel, by_rate
+from cfckit_builtin.readers.laboratory import _runs
 from cfckit_builtin.readers.laboratory._runs import Event
-from cfckit_builtin.readers.text._cells import as_numbers, check_cells, check_last_line, table_of
-from cfckit_builtin.readers.text._layout import NUMBER, Layout, cells
+from cfckit_builtin.readers.text._tables import (
+    NUMBER,
+    Layout,
+    as_numbers,
+    cells,
+    check_cells,
+    check_last_line,
+    table_of,
+)
 
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
 
@@ -71,7 +78,9 @@ def _labchart(lines: list[str], path: Path) -> list[Samples]:
         titles = facts.get("ChannelTitle=") or [f"ch{n}" for n in range(1, width)]
         ranges = [text.rpartition(" ")[2] for text in facts.get("Range=", [""] * len(titles))]
         named = zip(facts.get("UnitName=", ranges), ranges, strict=True)
-        layouts.add((rate, tuple(titles), tuple(own.strip("*") or other for own, other in named)))
+        layouts.add(
+            (rate, tuple(titles), tuple(stated.strip("*") or other for stated, other in named))
+        )
         blocks.append(_numbers(lines, rows, width, len(titles), path))
         dates.append(_block_date(facts, first_row[: width - len(titles)]))
     if len(layouts) > 1:
@@ -80,8 +89,8 @@ def _labchart(lines: list[str], path: Path) -> list[Samples]:
         )
     rate, names, units = layouts.pop()
     seconds = [block.shape[1] / rate for block in blocks]
-    pauses = _dates.pauses_between(dates, seconds)
-    starts, sources = _dates.starts_of(seconds, pauses), defaultdict(list)
+    pauses = _runs.pauses_between(dates, seconds)
+    starts, sources = _runs.starts_of(seconds, pauses), defaultdict(list)
     for block, time, channel, text in comments:
         source = f"ch{channel}" if channel.isdecimal() else "all"
         sources[source].append(Event(starts[block] + time, text))
@@ -89,7 +98,7 @@ def _labchart(lines: list[str], path: Path) -> list[Samples]:
         Channel(name, [block[row] for block in blocks], rate, units[row], starts)
         for row, name in enumerate(names)
     ]
-    return with_pauses(by_rate(channels, _labels.told_apart(sources), path, dates[0]), pauses)
+    return by_rate(channels, _runs.told_apart(sources), path, dates[0], pauses=pauses)
 
 
 def _block_date(facts: dict[str, list[str]], first_times: list[str]) -> datetime | None:
@@ -101,7 +110,7 @@ def _block_date(facts: dict[str, list[str]], first_times: list[str]) -> datetime
 
 
 def _spike2(lines: list[str], path: Path) -> list[Samples]:
-    """A summary, and then each channel. A waveform's every stretch has a line ``"START"``."""
+    """A summary, and then each channel. A waveform's every segment has a line ``"START"``."""
     sections = _sections(lines, '"CHANNEL"')
     delimiter = lines[sections[0].start][len('"CHANNEL"')] if sections else "\t"
     summary = [cells(line, delimiter) for line in lines[: sections[0].start if sections else 0]]
@@ -110,17 +119,17 @@ def _spike2(lines: list[str], path: Path) -> list[Samples]:
     for section in sections:
         if not (row := waves.pop(cells(lines[section.start], delimiter)[1], None)):
             continue
-        own = lines[section.start : section.stop]
-        stretches = _sections(own, '"START"')
+        text = lines[section.start : section.stop]
+        segments = _sections(text, '"START"')
         blocks = []
-        for stretch in stretches:
+        for segment in segments:
             first, last = (
-                next(n for n in order if own[n].strip() and own[n][0] != '"')
-                for order in (stretch, reversed(stretch))
+                next(n for n in order if text[n].strip() and text[n][0] != '"')
+                for order in (segment, reversed(segment))
             )
             rows = range(section.start + first, section.start + last + 1)
             blocks.append(_numbers(lines, rows, 1, 1, path)[0])
-        starts = [_number(cells(own[stretch.start], delimiter)[1]) for stretch in stretches]
+        starts = [_number(cells(text[segment.start], delimiter)[1]) for segment in segments]
         # The summary has the rate that was asked for, and then the true one.
         rate = _number([cell for cell in row[4:6] if NUMBER.fullmatch(cell)][-1])
         channels.append(Channel(row[2], blocks, rate, row[3], starts))
