@@ -25,7 +25,7 @@ class Entry:
     """The contents of result files by name, and the warnings that their analysis raised.
 
     `methods` holds the kind and the name of each method that the analysis looked up, and
-    `methods_digest` the fingerprint of those that the entry's key does not cover.
+    `methods_digest` the fingerprint of those that do not come with cfckit.
     """
 
     files: dict[str, bytes]

@@ -5,12 +5,15 @@ import hashlib
 import uuid
 from collections.abc import Mapping
 
-from cfckit.compute._analysis import Job, analyse_here
+from cfckit.compute._analysis import Job
 from cfckit.compute._cache import Entry
-from cfckit.compute._fingerprint import fingerprint, reach
+from cfckit.compute._fingerprint import fingerprint
+from cfckit.compute._installation import installation
+from cfckit.core._components import Component
 from cfckit.core._errors import InputError
-from cfckit.core._registry import get
-from cfckit.preprocess import find_lines
+from cfckit.core._kinds import KINDS
+from cfckit.core._options import normalise
+from cfckit.core._registry import registry
 
 # These act through the signal's digest, or through the source's own rate, length and sensors.
 _IN_THE_SOURCE = {
@@ -22,25 +25,30 @@ _IN_THE_SOURCE = {
 class CacheKeys:
     """The keys of jobs that differ only in their recording, by the recording's name.
 
-    A key covers each method that the code or the parameters name. A name that is put together
-    while a recording is analysed shows only then, so the entry itself vouches for that method.
+    A key covers cfckit with its bundled methods, and each other method that the analysis or the
+    parameters name. One that is looked up by another way shows only while a recording is analysed,
+    so the entry itself holds a digest of the methods that were looked up.
     """
 
     def __init__(self, jobs: Mapping[str, Job], digests: Mapping[str, str]) -> None:
         job = next(iter(jobs.values()))
         source, parameters = job.source, job.source.parameters
-        code = job.analyse, type(parameters), type(source), analyse_here, find_lines
         settings = {k: v for k, v in vars(parameters).items() if k not in _IN_THE_SOURCE}
         layout = source.sensors, source.sfreq, source.duration
-        shared = reach(code, settings, layout, withheld=job.withheld)
-        self._covered = {id(method) for method in shared.methods}
+        named: dict[str, list[Component]] = {}
+        for method in (method for kind in KINDS for method in _not_bundled(kind)):
+            for name in (method.name, *method.aliases):
+                named.setdefault(normalise(name), []).append(method)
+        analysis = fingerprint(job.analyse, type(parameters), settings, layout, named=named)
+        shared = analysis, installation()
         self._keys = {}
         for name, each in jobs.items():
             # Which lines a recording keeps depends on the rest of its cohort.
             lines = None if each.source.lines is None else each.source.lines["kind"].tolist()
-            facts = shared.digest, name, each.source.participant, digests[name], lines
+            facts = shared, name, each.source.participant, digests[name], lines
             self._keys[name] = hashlib.sha256(repr(facts).encode()).hexdigest()
-        self._digests: dict[tuple[str, str], str] = {}
+        # Before a method runs, and perhaps fills a cache of its own.
+        self._digests = {(m.kind, m.name): _digest(m.kind, m.name) for m in job.methods}
 
     def __getitem__(self, name: str) -> str:
         return self._keys[name]
@@ -55,12 +63,21 @@ class CacheKeys:
 
     def _methods_digest(self, entry: Entry) -> str:
         for named in set(entry.methods) - set(self._digests):
-            self._digests[named] = self._digest_unless_covered(*named)
+            self._digests[named] = _digest(*named)
         return "".join(self._digests[named] for named in entry.methods)
 
-    def _digest_unless_covered(self, kind: str, name: str) -> str:
-        try:
-            method = get(kind, name)
-        except InputError:
-            return uuid.uuid4().hex
-        return "" if id(method) in self._covered else fingerprint(method)
+
+def _not_bundled(kind: str) -> list[Component]:
+    """What a reader does is in the digest of the signal."""
+    methods = [] if kind in ("study", "reader") else registry().methods(kind)
+    return [method for method in methods if method.provider != "cfckit"]
+
+
+def _digest(kind: str, name: str) -> str:
+    """Of a method that was looked up, or without a name, of all of a kind that were listed."""
+    try:
+        wanted = registry().get(kind, name).name if name else None
+    except InputError:
+        return uuid.uuid4().hex
+    methods = [method for method in _not_bundled(kind) if wanted in (None, method.name)]
+    return fingerprint(methods) if methods else ""

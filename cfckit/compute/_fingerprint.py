@@ -1,393 +1,176 @@
-"""A digest of some things, and of all the code and data that they can reach.
+"""A digest of some things, and of the code and data that they use: SHA-256 of their cloudpickle.
 
-A function leads to the globals that it reads, a module to the attributes taken from it, an object
-to its class and its state, and a method's name to the method. A library counts by its release.
-Where the trail cannot be followed, more is taken in: the whole module, or the whole package. If
-nothing can be taken in, the digest is unique, so that no result is reused.
-
-joblib.hash and cloudpickle will not do here. They know an importable function by its name alone.
+cloudpickle and joblib.hash know an importable function by its name alone, and would miss an edit
+to it. So code that people edit is pickled by value here: from memory, since a notebook has no file
+and a module's may be newer than its import. Libraries and cfckit count by name and installation.
 """
 
 import contextlib
-import contextvars
-import copyreg
-import dataclasses
-import functools
+import dis
 import hashlib
 import importlib.util
-import pickle
 import sys
 import threading
 import uuid
-import warnings
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
-from types import FunctionType, MappingProxyType, MethodType, ModuleType
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from typing import Any
 
+import cloudpickle
 import numpy as np
-import pydantic
 import xarray as xr
 
-from cfckit.cohort._settings import Settings
-from cfckit.compute import _bytecode
-from cfckit.compute._origins import files_around, library_release, numba_extensions, package_of
-from cfckit.core import _registry
-from cfckit.core._components import Component
-from cfckit.core._kinds import KINDS
+from cfckit.compute._installation import files_digest, location, package_of, release
 from cfckit.core._options import normalise
 
-_PLAIN = {str, bytes, int, float, complex, bool, type(None), type(...), type(NotImplemented)}
-_IMMUTABLE = 1 << 8  # among the flags of a class
-_PROSE = {"title", "description", "reference", "caveat"}
-# The homes of locks, pools, loggers and the like, whose state has no bearing on a result.
-_MACHINERY = {
-    *("_thread", "threading", "concurrent.futures.thread", "logging"),
-    "numba.core.datamodel.manager",
-}
-_FINDS_GLOBALS_BY_NAME = {"globals", "eval", "exec"}
-_FINDS_MODULES_BY_NAME = {"import_module", "__import__", "spec_from_file_location", "run_path"}
-# What Python and pydantic note about a class or a wrapper. Some of it appears on first use.
+_IMPORTS_BY_NAME = {"import_module", "__import__", "run_path", "spec_from_file_location"}
+_LOCKS = type(threading.Lock()), type(threading.RLock())
+_OF_CODE = "code consts names varnames freevars flags argcount kwonlyargcount exceptiontable"
+# What Python and pydantic note about a class. Some of it appears on first use.
 _BOOKKEEPING = (
-    *("__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"),
-    *("__annotat", "__signature__", "__dataclass_fields__", "__pydantic_", "_abc_impl"),
-    *("__static_attributes__", "model_fields", "model_computed_fields"),
+    *("__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "__annotat"),
+    *("__signature__", "__dataclass_fields__", "__pydantic_", "_abc_impl", "model_fields"),
 )
 
 
-class Reach(NamedTuple):
-    """The digest, and the methods whose code it covers."""
+def fingerprint(*things: Any, named: Mapping[str, Any] | None = None) -> str:
+    """Equal only if the things are, and all that they use. Unique if that cannot be told.
 
-    digest: str
-    methods: list[Component]
-
-
-def fingerprint(*things: Any) -> str:
-    """Equal only if the things are, and all that they can reach."""
-    return reach(*things).digest
-
-
-def reach(*things: Any, withheld: frozenset[str] = frozenset()) -> Reach:
-    """As `fingerprint`. The defaults of the `withheld` parameters do not count."""
-    walk = _Walk(withheld)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # looking at a deprecated name is not using it
-        walk.take_in(things)
-        while members := walk.newly_named_members():
-            walk.take_in(members)
-    return Reach(walk.digest.hexdigest(), walk.methods)
-
-
-class _From(NamedTuple):
-    """Things that a module holds. Its files stand in for any that cannot be digested."""
-
-    module: str
-    things: list[Any]
-
-
-class _Walk:
-    """Visits each thing once, in an order that is the same in every process."""
-
-    def __init__(self, withheld: frozenset[str]) -> None:
-        self.digest = hashlib.sha256()
-        self.methods: list[Component] = []
-        self._withheld = withheld
-        self._methods_by_name = _methods_by_name()
-        # Holding on to each thing keeps its id from being used again.
-        self._visited: dict[int, tuple[int, Any]] = {}
-        self._names_in_use: set[str] = set()
-        self._members_if_named: list[tuple[str, Any]] = []
-        self._compiling_packages: set[str] = set()
-
-    def take_in(self, things: Iterable[Any]) -> None:
-        waiting: list[tuple[Any, str]] = [(tuple(things), "__main__")]
-        while waiting:
-            thing, home = waiting.pop()
-            if type(thing) is _From:
-                waiting.append((tuple(thing.things), thing.module))
-                continue
-            label, parts = self._open(thing, home)
-            self.digest.update(f"{label} with {len(parts)}\0".encode())
-            waiting += [(part, home) for part in reversed(parts)]
-
-    def newly_named_members(self) -> list[tuple[str, Any]]:
-        waiting = self._members_if_named
-        self._members_if_named = [item for item in waiting if item[0] not in self._names_in_use]
-        return [item for item in waiting if item[0] in self._names_in_use]
-
-    def _open(self, thing: Any, home: str) -> tuple[str, list[Any]]:
-        """A thing's label, and the things that it leads to."""
-        kind = type(thing)
-        if kind is str:
-            self._names_in_use.add(thing)
-            return repr(thing), self._methods_by_name.pop(normalise(thing.partition(":")[0]), [])
-        if kind in _PLAIN:
-            return repr(thing), []
-        # Whether two equal constants are one object is up to the compiler, so it must not count.
-        if kind is tuple:
-            return "tuple", list(thing)
-        if kind is frozenset:
-            return "frozenset", sorted(thing, key=repr)
-        if id(thing) in self._visited:
-            return f"thing {self._visited[id(thing)][0]}", []
-        self._visited[id(thing)] = len(self._visited), thing
+    Where a text among them is a key of `named`, such as a method's name, its value counts too.
+    """
+    while True:
+        n_modules, digest = len(sys.modules), hashlib.sha256()
         try:
-            return kind.__name__, self._parts(thing)
+            _Pickler(digest, named or {}).dump_with_code(things)
         except Exception:  # a stranger's object can refuse in any way
-            if isinstance(thing, FunctionType | type | ModuleType):
-                return uuid.uuid4().hex, []
-            return _stand_in(home), [kind]
+            return uuid.uuid4().hex
+        if len(sys.modules) == n_modules:  # or else an import added to a package already pickled
+            return digest.hexdigest()
 
-    def _parts(self, thing: Any) -> list[Any]:
+
+class _Pickler(cloudpickle.Pickler):
+    """Writes into a digest, and writes the same in every process."""
+
+    def __init__(self, digest: Any, named: Mapping[str, Any]) -> None:
+        super().__init__(SimpleNamespace(write=digest.update), protocol=4)
+        self._digest, self._named = digest, dict(named)
+        self._packages: set[str] = set()
+        self._numbers: dict[int, int] = {}
+        self._code: list[Any] = []  # functions, classes and modules, in the order met
+
+    def dump_with_code(self, things: Any) -> None:
+        self.dump(things)
+        for code in self._code:  # which grows meanwhile
+            module, definition, members = _taken_apart(code)
+            self._packages.add(package_of(module))
+            self.dump(definition)
+            for member in members.items():
+                # A module's files stand in for what it holds that has no pickle, such as a pool.
+                with contextlib.suppress(*[Exception] if location(module) else []):
+                    self.dump(member)
+        self.dump([release(name) or files_digest(name) for name in sorted(self._packages)])
+
+    def persistent_id(self, thing: Any) -> Any:
+        """What is pickled in a thing's place, or None for the thing itself."""
         kind = type(thing)
-        if kind is list:
-            return thing
-        if kind is set:
-            return sorted(thing, key=repr)
-        if kind in (dict, MappingProxyType, weakref.WeakKeyDictionary):
-            return list(thing.items())
-        if isinstance(thing, ModuleType):
-            return _module_parts(thing)
-        if isinstance(thing, FunctionType):
-            return self._function_parts(thing)
-        if isinstance(thing, type):
-            return self._class_parts(thing)
-        if isinstance(thing, Component):
-            self.methods.append(thing)
-            fields = [field.name for field in dataclasses.fields(thing)]
-            return [kind, *(getattr(thing, name) for name in fields if name not in _PROSE)]
-        if any(package_of(base.__module__) == "numba" for base in kind.__mro__):
-            return self._numba_parts(thing)
-        return _object_parts(thing)
-
-    def _function_parts(self, function: FunctionType) -> list[Any]:
-        home = function.__globals__.get("__name__") or "__main__"
-        release = library_release(home)
-        if release and _is_in_a_library(function):
-            return [release, function.__module__, function.__qualname__]
-        # A library's decorator holds the decorated function in its closure.
-        defaults = function.__defaults__, function.__kwdefaults__
-        held = _closure(function), defaults, _members(vars(function))
-        if release:
-            return [release, function.__code__.co_qualname, *held]
-        code = _bytecode.summarise(function.__code__)
-        self._names_in_use |= code.names
-        # An option's annotation decides how its text is read.
-        options = [function.__annotations__.get(name) for name in function.__kwdefaults__ or ()]
-        read = [*options, *_read_by(code, function.__globals__, home)]
-        if function is _registry.names:  # whoever lists the methods may use any of them
-            read.append(_all_methods())
-        return [code.digest, code.constants, *held, _From(home, read)]
-
-    def _class_parts(self, cls: type) -> list[Any]:
-        release, is_written_in_c = library_release(cls.__module__), cls.__flags__ & _IMMUTABLE
-        if _is_in_a_library(cls) or is_written_in_c:
-            return [release or files_around(cls.__module__), cls.__module__, cls.__qualname__]
-        members = _members(vars(cls))
-        if issubclass(cls, Settings):
-            # cfckit's parameter classes also check input and word sentences. Values are what count.
-            optional = _optional_members(cls)
-            self._members_if_named += [item for item in members if item[0] in optional]
-            members = [item for item in members if item[0] not in optional]
-        if issubclass(cls, pydantic.BaseModel):
-            unused = self._withheld if issubclass(cls, Settings) else ()
-            members += [
-                (name, (field.default, field.default_factory, field.annotation, field.metadata))
-                for name, field in cls.model_fields.items()
-                if name not in unused
-            ]
-        return [cls.__qualname__, type(cls), cls.__bases__, _From(cls.__module__, members)]
-
-    def _numba_parts(self, thing: Any) -> list[Any]:
-        """numba's objects also hold what has been compiled so far, which must not count."""
-        import numba
-
-        if isinstance(thing, numba.types.Type):
-            return [type(thing), str(thing)]
-        if not hasattr(thing, "__wrapped__"):
-            return _object_parts(thing)
-        parts = [type(thing), thing.__wrapped__]
-        parts += [getattr(thing, name, None) for name in ("targetoptions", "locals", "signature")]
-        if not getattr(thing, "_can_compile", True):  # its signatures were given
-            parts.append(str(thing.nopython_signatures))
-        parts.append(getattr(thing, "types", None))
-        package = package_of(thing.__wrapped__.__module__)
-        if package not in self._compiling_packages and not library_release(package):
-            self._compiling_packages.add(package)
-            parts += numba_extensions(package)
-        return parts
+        if kind in (int, float):
+            return None
+        # Whether two equal constants are one object is up to the compiler, so it must not count.
+        if kind in (str, bytes):
+            self._digest.update(thing.encode(errors="surrogatepass") if kind is str else thing)
+            name = normalise(thing.partition(":")[0]) if kind is str else ""
+            return [kind is str, len(thing), self._named.pop(name, None)]
+        if kind in (tuple, set, frozenset):
+            return [kind, *(thing if kind is tuple else sorted(thing, key=repr))]
+        if kind is CodeType:  # without its place in a file
+            return [getattr(thing, f"co_{name}") for name in _OF_CODE.split()]
+        if isinstance(thing, FunctionType | type | ModuleType):
+            if self._numbers.setdefault(id(thing), len(self._code)) == len(self._code):
+                self._code.append(thing)
+            return self._numbers[id(thing)]
+        if isinstance(thing, xr.DataArray | xr.Dataset):  # without its caches
+            return thing.to_dict(data="array")
+        # Locks bear on no result. SciPy's distributions hold NumPy's global random state.
+        if isinstance(thing, _LOCKS) or thing is np.random.mtrand._rand:
+            return kind.__name__
+        if kind is weakref.WeakKeyDictionary:  # as in functools.singledispatch
+            return dict(thing)
+        if callable(thing):  # one from a compiled module is pickled by name
+            self._packages.add(package_of(getattr(thing, "__module__", None) or "builtins"))
+            if "__wrapped__" in (state := getattr(thing, "__dict__", {})):
+                return [kind, *_without_compiled_code(thing, state)]
+        return None
 
 
-def _methods_by_name() -> dict[str, list[Component]]:
-    table: dict[str, list[Component]] = {}
-    for method in _all_methods():
-        for name in (method.name, *method.aliases):
-            table.setdefault(normalise(name), []).append(method)
-    return table
+def _without_compiled_code(wrapper: Any, state: dict[str, Any]) -> list[Any]:
+    """A wrapper's function and settings. numba's also holds what it has compiled so far."""
+    if package_of(type(wrapper).__module__) != "numba":
+        return [state]
+    signatures = None if getattr(wrapper, "_can_compile", True) else wrapper.nopython_signatures
+    options = [getattr(wrapper, name, None) for name in ("targetoptions", "locals", "types")]
+    # Compiled code uses overloads without naming them. `In` holds the cells of a notebook.
+    cells = getattr(wrapper.__wrapped__, "__globals__", {}).get("In", ())
+    overloads = {cell for cell in cells if "overload" in cell}
+    return [wrapper.__wrapped__, repr([signatures, options]), overloads]
 
 
-def _all_methods() -> list[Component]:
-    """What a reader does is in the digest of the signal."""
-    kinds = [kind for kind in KINDS if kind not in ("study", "reader")]
-    return [method for kind in kinds for method in _registry.registry().methods(kind)]
+def _taken_apart(code: Any) -> tuple[str, Any, dict[str, Any]]:
+    """A function's, class's or module's home, its definition, and the members or globals in it."""
+    if isinstance(code, ModuleType):
+        names = [] if release(code.__name__) else [*vars(code), *vars(code).get("__all__", ())]
+        public = {name for name in names if name == "__getattr__" or not name.startswith("__")}
+        return code.__name__, code.__name__, {n: getattr(code, n, None) for n in sorted(public)}
+    module = code.__module__ or "__main__"
+    if _is_known_by_name(code, module):
+        return module, [module, code.__qualname__], {}
+    if isinstance(code, type):
+        members = {k: v for k, v in sorted(vars(code).items()) if not k.startswith(_BOOKKEEPING)}
+        for name, field in getattr(code, "model_fields", {}).items():
+            if name not in getattr(code, "group_level", ()):
+                members[name] = field.default, field.default_factory, field.annotation
+        return module, [code.__qualname__, type(code), code.__bases__], members
+    # A library's decorator holds the decorated function in its closure.
+    module = code.__globals__.get("__name__") or "__main__"
+    # An option's annotation decides how its text is read.
+    options = {k: [v, code.__annotations__.get(k)] for k, v in (code.__kwdefaults__ or {}).items()}
+    definition = [code.__code__, code.__closure__, code.__defaults__, options, vars(code)]
+    return module, definition, {} if release(module) else dict(_used_by(code.__code__, code))
 
 
-def _stand_in(module: str) -> str:
-    return files_around(module) or uuid.uuid4().hex
-
-
-def _members(namespace: Mapping[str, Any]) -> list[tuple[str, Any]]:
-    names = sorted(name for name in namespace if not name.startswith(_BOOKKEEPING))
-    return [(name, namespace[name]) for name in names]
-
-
-def _optional_members(cls: type) -> set[str]:
-    """The members that cfckit's parameter classes declare, but for properties and the like."""
-    return {
-        name
-        for base in cls.__mro__
-        if package_of(base.__module__) == "cfckit"
-        for name, member in vars(base).items()
-        if not name.startswith(("__", "model_")) and not isinstance(member, property)
-    }
-
-
-def _is_in_a_library(thing: Any) -> bool:
+def _is_known_by_name(code: Any, module: str) -> bool:
     """Whether a function or class is a library's own, and was not made by it for someone else."""
-    module = thing.__module__ or "__main__"
-    if not library_release(module):
-        return False
     found: Any = sys.modules.get(module)
-    for name in thing.__qualname__.split("."):
+    for name in code.__qualname__.split("."):
         found = getattr(found, name, None)
-    return found is thing
+    is_written_in_c = isinstance(code, type) and code.__flags__ & 1 << 8
+    return bool(is_written_in_c or (found is code and release(module)))
 
 
-def _closure(function: FunctionType) -> tuple[Any, ...]:
-    values = []
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # the variable has no value yet
-            values.append((name, cell.cell_contents))
-    return tuple(values)
+def _used_by(code: CodeType, function: FunctionType) -> Iterator[tuple[str, Any]]:
+    """The globals that a function's code reads, and the modules that it imports."""
+    namespace, steps = function.__globals__, list(dis.get_instructions(code))
+    steps = [step for step in steps if step.opname != "EXTENDED_ARG"]
+    for at, step in enumerate(steps):
+        if isinstance(step.argval, CodeType):
+            yield from _used_by(step.argval, function)
+        elif step.opname == "IMPORT_NAME":
+            name = "." * steps[at - 2].argval + step.argval
+            name = importlib.util.resolve_name(name, namespace.get("__package__"))
+            yield f"import {name}", release(name) or _imported(name, steps[at - 1].argval)
+        elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in namespace:
+            yield step.argval, namespace[step.argval]
+        elif step.opname == "LOAD_GLOBAL" and step.argval in ("globals", "eval", "exec"):
+            yield step.argval, sys.modules[namespace["__spec__"].name]  # fails in a notebook
+    if _IMPORTS_BY_NAME & set(code.co_names) or {"sys", "modules"} <= set(code.co_names):
+        if not namespace.get("__package__"):
+            raise LookupError("There is no package whose files could stand in for that code.")
+        texts = [package_of(text) for text in code.co_consts if isinstance(text, str)]
+        yield str(texts), [release(text) or files_digest(text) for text in texts]
 
 
-def _read_by(code: _bytecode.Summary, namespace: dict[str, Any], home: str) -> Iterator[Any]:
-    """The globals that code reads, and what it imports."""
-    for name, *attributes in code.paths:
-        if name in namespace:
-            yield name, _follow(namespace[name], attributes)
-        elif name in _FINDS_GLOBALS_BY_NAME:
-            yield _definitions(namespace)
-    for statement in code.imports:
-        name = "." * statement.level + statement.module
-        module = importlib.util.resolve_name(name, namespace.get("__package__"))
-        yield _imported(module, statement.names)
-    uses_sys_modules = any(path[:2] == ("sys", "modules") for path in code.paths)
-    if uses_sys_modules or code.names & _FINDS_MODULES_BY_NAME:
-        yield _stand_in(home)
-        texts = [value for value in code.constants if isinstance(value, str)]
-        yield [_named_module(text) for text in texts]
-
-
-def _follow(value: Any, attributes: Iterable[str]) -> Any:
-    """What ``study.find_modes`` stands for. Anything but a module of ours counts as a whole."""
-    for name in attributes:
-        if not isinstance(value, ModuleType) or library_release(value.__name__):
-            break
-        if not hasattr(value, name):
-            break
-        value = getattr(value, name)
-    return value
-
-
-def _imported(module: str, names: tuple[str, ...] | None) -> Any:
-    if release := library_release(module):
-        return release
+def _imported(name: str, members: tuple[str, ...] | None) -> Any:
     try:
-        bound = __import__(module, fromlist=names or ())
+        return __import__(name, fromlist=members or ())
     except ImportError:
-        return "not installed"
-    if names is None:
-        return bound, sys.modules[module]
-    return tuple(_follow(bound, [name]) for name in names)
-
-
-def _named_module(text: str) -> Any:
-    """For a text that may be a module's name. It is not imported, since it may be no such thing."""
-    if not package_of(text).isidentifier():
         return None
-    return library_release(text) or files_around(text)
-
-
-def _module_parts(module: ModuleType) -> list[Any]:
-    name = module.__name__
-    if release := library_release(name):
-        return [release, name]
-    # Some of these are only imported when they are asked for.
-    exported = {key: getattr(module, key, None) for key in vars(module).get("__all__", ())}
-    is_compiled = not (vars(module).get("__file__") or ".py").endswith(".py")
-    return [
-        name,
-        is_compiled and _stand_in(name),
-        _From(name, _definitions(vars(module) | exported)),
-    ]
-
-
-def _definitions(namespace: Mapping[str, Any]) -> list[Any]:
-    names = [name for name in namespace if name == "__getattr__" or not name.startswith("__")]
-    return [(name, namespace[name]) for name in sorted(names)]
-
-
-def _object_parts(thing: Any) -> list[Any]:
-    kind = type(thing)
-    if kind.__module__ in _MACHINERY:
-        return [vars(thing)] if isinstance(thing, threading.local) else []
-    if isinstance(thing, np.ndarray) and not isinstance(thing, np.ma.MaskedArray):
-        return [kind, str(thing.dtype), thing.shape, _content(np.asarray(thing))]
-    if isinstance(thing, xr.DataArray):
-        arrays = {"": thing, **thing.coords}
-        return [thing.name, *((name, a.dims, a.values, a.attrs) for name, a in arrays.items())]
-    if isinstance(thing, property):
-        return [thing.fget, thing.fset]
-    if isinstance(thing, functools.cached_property):
-        return [thing.func]
-    if isinstance(thing, staticmethod | classmethod):
-        return [thing.__func__]
-    if isinstance(thing, MethodType):
-        return [thing.__func__, thing.__self__]
-    if isinstance(thing, contextvars.ContextVar):
-        return [_value_of(thing)]
-    state = getattr(thing, "__dict__", {})
-    if "__wrapped__" in state:
-        return [kind, _members(state)]
-    if not library_release(kind.__module__):
-        return [kind, state, *_pickled_parts(thing)]
-    # A library's own objects, such as scipy.stats.norm, may hold a random state.
-    for name, value in vars(sys.modules[kind.__module__]).items():
-        if value is thing:
-            return [kind, name]
-    return [kind, *_pickled_parts(thing)]
-
-
-def _value_of(variable: contextvars.ContextVar[Any]) -> Any:
-    try:
-        return variable.get()
-    except LookupError:
-        return None
-
-
-def _content(array: np.ndarray) -> Any:
-    if array.dtype.hasobject:
-        return array.ravel().tolist()
-    return hashlib.sha256(array.tobytes()).digest()
-
-
-def _pickled_parts(thing: Any) -> list[Any]:
-    """What pickle would store of an object."""
-    reducer = copyreg.dispatch_table.get(type(thing))
-    recipe: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)
-    if not isinstance(recipe, str):
-        return [list(part) if isinstance(part, Iterator) else part for part in recipe]
-    pickle.dumps(thing)  # fails unless that name leads back to the thing
-    module = getattr(thing, "__module__", None) or type(thing).__module__
-    return [module, recipe, library_release(module) or _stand_in(module)]

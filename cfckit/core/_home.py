@@ -11,7 +11,11 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
+
+IMPORTED_AT = time.time()
+"""When cfckit was imported, which runs this module first. Later edits may not be in memory."""
 
 
 def lend_folders() -> None:

@@ -71,6 +71,7 @@ class Registry:
     def methods(self, kind: str) -> list[Component]:
         """All methods of a kind, by name."""
         unique = {method.name: method for method in self._table(kind).values()}
+        self._note(kind, "")
         return [unique[name] for name in sorted(unique)]
 
     def get(self, kind: str, text: str) -> Component:
@@ -82,13 +83,19 @@ class Registry:
         if normalise(name) not in table:
             raise unknown(kind.replace("_", " "), name, [m.name for m in self.methods(kind)])
         method = table[normalise(name)]
-        for noted in self._notes:
-            noted.add((method.kind, name))
+        self._note(method.kind, name)
         return method._with_options(options) if options else method
+
+    def _note(self, kind: str, name: str) -> None:
+        for noted in self._notes:
+            noted.add((kind, name))
 
     @contextlib.contextmanager
     def noting(self) -> Iterator[set[tuple[str, str]]]:
-        """Collect the kind and name of each method that is looked up meanwhile, on any thread."""
+        """Collect the kind and name of each method that is looked up meanwhile, on any thread.
+
+        Where all of a kind are listed, the name is empty.
+        """
         noted: set[tuple[str, str]] = set()
         self._notes = (*self._notes, noted)
         try:

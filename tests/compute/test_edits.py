@@ -179,8 +179,8 @@ COMPUTING = {
     "a function in a table": ("307", "3070"),
     "the name of a keyword": ("axis=0", "kind=0"),
 }
-HARMLESS = {
-    "a caption": ("A caption", "Another caption"),
+# These change no result, but any edit to a package or module that is used counts.
+IN_THE_SAME_FILES = {
     "a figure": ("A label", "Another label"),
     "a sentence beside a computation": ("A sentence", "Another sentence"),
     "a method's title": ("A title", "Another title"),
@@ -191,6 +191,11 @@ HARMLESS = {
     "a function that is not used": ("402", "4020"),
     "a deprecated function that is not used": ("202", "2020"),
     "a default that matters only afterwards": ("301", "3010"),
+}
+HARMLESS = {
+    "a caption": ("A caption", "Another caption"),
+    "a comment in the notebook": ("def weigh(values):", "# New.\ndef weigh(values):  # new"),
+    "a variable that is named like an attribute": ("caption =", "raw = twice ="),
 }
 
 
@@ -229,18 +234,93 @@ def key_of(notebook):
     return CacheKeys({"a": job}, {"a": "content"})["a"]
 
 
-def test_only_edits_to_what_computes_change_the_key(lab):
+def test_edits_to_what_computes_and_to_its_files_change_the_key(lab):
     before = key_of(lab())
-    edits = COMPUTING | HARMLESS
+    edits = COMPUTING | IN_THE_SAME_FILES | HARMLESS
     changed = {name for name, edit in edits.items() if key_of(lab(*edit)) != before}
-    assert changed == set(COMPUTING)
+    assert changed == {*COMPUTING, *IN_THE_SAME_FILES}
 
 
-def test_the_key_is_that_of_the_imported_code_and_not_of_a_later_file(lab, tmp_path):
+def test_imported_code_does_not_pass_for_its_later_file(lab, tmp_path):
+    notebook = lab()
+    assert key_of(notebook) == key_of(notebook)
+    (tmp_path / "beside.py").write_text(FILES["beside.py"].replace("401", "4010"))
+    assert key_of(notebook) != key_of(lab("401", "4010"))
+
+
+def test_a_value_that_is_set_in_a_module_changes_the_key(lab):
     notebook = lab()
     before = key_of(notebook)
-    (tmp_path / "beside.py").write_text("LIMIT = 0")
-    assert key_of(notebook) == before
+    notebook["beside"].LIMIT = 0
+    assert key_of(notebook) != before
+
+
+ARGUMENTS = """
+import dataclasses, enum, functools, typing
+import numpy as np, pandas as pd, pydantic, scipy.stats, xarray as xr
+import cfckit
+
+class Peak(typing.NamedTuple):
+    channel: str
+    band: tuple
+
+@dataclasses.dataclass(frozen=True)
+class Limits:
+    low: float = 601
+
+    @functools.cached_property
+    def high(self):
+        return 602
+
+class Side(enum.Enum):
+    LEFT = 603
+
+class Parameters(cfckit.study.Parameters):
+    group_level = ("n_rounds",)
+    n_rounds: int = 701
+    gain: int = 604
+
+@functools.singledispatch
+def dispatched(value):
+    return 605
+
+def scaled(factor):
+    return lambda peak: factor * scipy.stats.norm(0, 606).sf(1)
+
+def examine(recording, p, **given):
+    return {"Fz", "Cz", "Pz", "607"}, given, Side.LEFT, Limits(), Parameters, dispatched
+
+analyse = functools.partial(
+    examine,
+    peaks=[Peak("Cz", (4, 608))],
+    table=pd.DataFrame({"name": ["a", "609"], "value": [610.0, 1]}),
+    grid=xr.DataArray([611], {"channel": ["612"]}),
+    checks=[cfckit.ArtefactCheck("mine", scaled(613)), cfckit.get("classifier", "knn:k=614")],
+)
+later = 702
+"""
+DIGEST = """
+from cfckit.compute._fingerprint import fingerprint
+digest = fingerprint(analyse)
+"""
+
+
+def digest_of(cells):
+    notebook = {"__name__": "__main__"}
+    exec(cells + DIGEST, notebook)
+    return notebook["digest"]
+
+
+def test_every_argument_of_a_partial_counts_and_nothing_else():
+    before, numbers = digest_of(ARGUMENTS), [*range(601, 615), 701, 702]
+    changed = [n for n in numbers if digest_of(ARGUMENTS.replace(str(n), "999")) != before]
+    assert changed == list(range(601, 615))
+
+
+def test_another_process_makes_the_same_digest():
+    command = [sys.executable, "-c", ARGUMENTS + DIGEST + "print(digest)"]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": "1"}, text=True)
+    assert printed.strip() == digest_of(ARGUMENTS)
 
 
 def test_what_cannot_be_digested_is_never_reused():
@@ -249,10 +329,13 @@ def test_what_cannot_be_digested_is_never_reused():
     assert fingerprint(notebook["analyse"]) != fingerprint(notebook["analyse"])
 
 
-def test_a_method_whose_name_is_put_together_is_not_stale(tmp_path, own_registry):
+@pytest.mark.parametrize("is_listed", [False, True])
+def test_a_method_whose_name_is_put_together_is_not_stale(tmp_path, own_registry, is_listed):
     np.save(tmp_path / "a.npy", cfckit.simulate.pink_noise((2, 1500), sfreq=128))
 
     def analyse(recording, p):
+        if is_listed:
+            return sum(name.startswith("made") for name in cfckit.names("estimator"))
         name = "_".join(["made", "up"])
         return cfckit.coupling(recording.raw, estimator=name, band_pairs=[("theta", "gamma")])
 
@@ -260,7 +343,8 @@ def test_a_method_whose_name_is_put_together_is_not_stale(tmp_path, own_registry
         def score(phase, amplitude):
             return level + 0 * (phase * amplitude).mean(-1)
 
-        cfckit.register(cfckit.Estimator("made_up", ("phase", "amplitude"), score))
+        name = f"made_{level}" if is_listed else "made_up"
+        cfckit.register(cfckit.Estimator(name, ("phase", "amplitude"), score))
         given = {"data": tmp_path / "a.npy", "out": tmp_path / "out", "sfreq": 128, "n_jobs": 1}
         run = cfckit.study.Run("dominant-modes", given)
         value = float(run.map(analyse, run.open_cohort())["value"].mean())
@@ -272,7 +356,7 @@ def test_a_method_whose_name_is_put_together_is_not_stale(tmp_path, own_registry
     assert [run_with(level) for level in (1, 1, 2)] == [(1, 0), (1, 1), (2, 0)]
 
 
-def test_edits_to_cfckit_itself_under_a_released_notebook(tmp_path):
+def test_edits_to_cfckit_itself(tmp_path):
     for package in (cfckit, cfckit_builtin):
         shutil.copytree(Path(package.__file__).parent, tmp_path / package.__name__)
     paths = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
@@ -284,6 +368,5 @@ def test_edits_to_cfckit_itself_under_a_released_notebook(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     changed = json.loads(done.stdout)
-    assert not changed.pop("presentation")
-    assert not changed.pop("comments and docstrings")
+    assert not changed.pop("nothing")
     assert changed == dict.fromkeys(changed, True)

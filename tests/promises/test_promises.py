@@ -39,6 +39,19 @@ def test_a_cache_entry_of_format_1_opens(own_cache):
     assert _mapping.result_of(entry).identical(cfckit.load(HERE / "format-1" / "coupling.nc"))
 
 
+def test_a_cache_entry_of_format_2_opens(own_cache):
+    own_cache.mkdir()
+    shutil.copy(HERE / "format-2" / "entry.zip", _cache.path_of("0" * 64))
+    entry = _cache.fetch("0" * 64)
+    assert entry.warnings == ["A warning."]
+    assert entry.methods == [("estimator", "mvl")]
+    result = _mapping.result_of(entry)
+    assert result["value"].to_series().to_dict() == {"Fz": 0.25, "Cz": 0.5}
+    assert (result["value"].attrs, result.attrs) == ({"unit": "1"}, {"n_null": 99})
+    (own_cache / "details.nc").write_bytes(entry.files["details"])
+    assert cfckit.load(own_cache / "details.nc")["null"].values.tolist() == [1, 2, 3]
+
+
 def test_parameter_files_of_format_1_open():
     files = sorted((HERE / "format-1").glob("*.yaml"))
     assert len(files) == 6
