@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
+from cfckit.engine._pvalues import count_reached
 from cfckit.stats import classify, compare_groups
 from cfckit.stats._groups import one_label_each
 from cfckit.stats._multiplicity import error_shares
@@ -43,17 +44,14 @@ def group_confounds(confounds: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
                 rows.append((name, highest, auc, best["pvalue_corrected"], floor))
         else:
             pvalue = _labels_pvalue(column, groups, family=confounds.shape[1])
-            rows.append((name, "", np.nan, pvalue, chance_of_order(_codes(groups))))
+            floor = chance_of_order(pd.factorize(one_label_each(groups))[0])
+            rows.append((name, "", np.nan, pvalue, floor))
     table = pd.DataFrame(rows, columns=["confound", "highest", "auc", "pvalue", "floor"])
     factors = error_shares([str(name).partition(",")[0] for name in table["confound"]])
     return table.drop(columns="floor").assign(
         pvalue_corrected=np.minimum(1, table["pvalue"] * factors).astype(float),
         pvalue_floor=np.minimum(1, table["floor"] * factors).astype(float),
     )
-
-
-def _codes(groups: pd.Series) -> np.ndarray:
-    return pd.factorize(one_label_each(groups))[0]
 
 
 def _labels_pvalue(labels: pd.Series, groups: pd.Series, *, family: int) -> float:
@@ -72,8 +70,9 @@ def _labels_pvalue(labels: pd.Series, groups: pd.Series, *, family: int) -> floa
         return ((tables - test.expected_freq) ** 2 / test.expected_freq).sum(axis=(-2, -1))
 
     def count(orders: np.ndarray, *_: object) -> np.ndarray:
-        reached = chi_squared(by_label.T @ by_group[orders]) >= chi_squared(counts) - 1e-9
-        return reached.sum(keepdims=True)
+        return np.atleast_1d(
+            count_reached(chi_squared(counts), chi_squared(by_label.T @ by_group[orders]))
+        )
 
     formula = np.array([test.pvalue])
     strata = np.zeros(len(people))

@@ -11,8 +11,7 @@ from cfckit.core._errors import InputError, check_choice
 from cfckit.core._registry import get
 from cfckit.engine._comparison import tested
 from cfckit.engine._nulls import was_pooled
-
-_TIE = 1e-4  # a surrogate may be the data themselves, and rounding must not put it below them
+from cfckit.engine._pvalues import resampling_pvalue
 
 
 def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.DataArray:
@@ -51,13 +50,11 @@ def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.D
     else:
         held_out = _held_out_scores(values, result)
         scores, largest = held_out[0], held_out[1:].max(axes, keepdims=True)
-    reaching, count = np.zeros(scores.shape, int), (largest > -np.inf).sum(axis=0)
-    for first in range(0, len(largest), 256):
-        reaching += (largest[first : first + 256] >= scores - _TIE).sum(axis=0)
-    extra = result.attrs["p_rule"] == "plus_one"
-    pvalues = (reaching + extra) / np.maximum(count + extra, 1)
-    undefined = np.isnan(statistic) | (count == 0)
-    return observed.copy(data=np.where(undefined, np.nan, pvalues)).rename("pvalue_corrected")
+    null = np.where(largest > -np.inf, largest, np.nan)
+    # The scores come from values in single precision, and tie as those do.
+    pvalues = resampling_pvalue(scores.astype(np.float32), null, p_rule=result.attrs["p_rule"])
+    pvalues = np.where(np.isnan(statistic), np.nan, pvalues)
+    return observed.copy(data=pvalues).rename("pvalue_corrected")
 
 
 def _pooled(

@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from cfckit.core._errors import InputError, unknown
 from cfckit.core._registry import get
+from cfckit.engine._pvalues import lowest_tie, pvalue_from_counts, resampling_pvalue
 from cfckit.engine._threads import threads
 from cfckit.stats._folds import (
     Folds,
@@ -238,14 +239,14 @@ def classify(
     sensitivity, specificity, auc = np.mean(
         [_against_the_rest(scores, actual[0], weights, target) for target in targets], axis=0
     )
-    unbeatable = (null >= 1 - 1e-12) | (truth[orders] == truth).all(axis=1)
+    unbeatable = (null >= lowest_tie(1.0)) | (truth[orders] == truth).all(axis=1)
     return Classification(
         accuracy=float(np.average(scores.argmax(axis=-1) == actual, 1, weights).mean()),
         balanced_accuracy=float(recalls.mean()),
         sensitivity=float(sensitivity),
         specificity=float(specificity),
         auc=float(auc),
-        pvalue=(np.sum(null >= tested - 1e-12) + 1) / (len(null) + 1) if len(null) else np.nan,
+        pvalue=resampling_pvalue(tested, null),
         tested=tested,
         null=null,
         classes=classes,
@@ -253,7 +254,7 @@ def classify(
         scores=scores,
         labels=actual[0],
         weights=weights,
-        pvalue_floor=(unbeatable.sum() + 1) / (len(null) + 1) if len(null) else np.nan,
+        pvalue_floor=pvalue_from_counts(unbeatable.sum(), len(null)),
     )
 
 

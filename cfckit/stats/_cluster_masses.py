@@ -12,11 +12,11 @@ import scipy.sparse
 import xarray as xr
 from numpy.typing import NDArray
 
+from cfckit.engine._pvalues import resampling_pvalue
 from cfckit.stats._neighbours import adjacency
 
 Array = NDArray[Any]
 _CELLS_AT_ONCE = 2**19
-_TIE = 1 - 1e-6  # a null map may be the data's own, and rounding must not put it below them
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ def clusters_of(statistics: Statistics, sensors: pd.DataFrame | None) -> xr.Data
     null = _stricter([_largest_masses(maps, statistics, neighbours) for maps in statistics.nulls])
     members.sort(key=lambda own: -abs(statistics.observed[own].sum()))
     masses = np.array([statistics.observed[own].sum() for own in members], float)
-    pvalues = _mass_pvalues(masses, null)
+    # A mass ties as closely as its statistics do, which may be in single precision.
+    pvalues = resampling_pvalue(np.abs(masses).astype(statistics.observed.dtype), null)
     labels = np.zeros(len(cells), int)
     for number, own in enumerate(members, 1):
         labels[own] = number
@@ -71,10 +72,6 @@ def _stricter(nulls: list[Array]) -> Array:
     count = max(map(len, nulls))
     ranks = [np.ceil(np.arange(1, count + 1) * len(own) / count).astype(int) - 1 for own in nulls]
     return np.max([np.sort(own)[at] for own, at in zip(nulls, ranks, strict=True)], axis=0)
-
-
-def _mass_pvalues(masses: Array, null: Array) -> Array:
-    return (1 + (null >= _TIE * np.abs(masses)[:, None]).sum(axis=1)) / (1 + len(null))
 
 
 def _members(statistics: Statistics, neighbours: Any) -> list[Array]:

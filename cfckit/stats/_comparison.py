@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from cfckit.engine._pvalues import resampling_pvalue
 from cfckit.stats._classification import Classification
 
 METRICS = ["accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc", "pvalue"]
@@ -37,7 +38,7 @@ def classification_table(results: Mapping[tuple[str, str], Classification]) -> p
         values = np.array([[result.tested, *result.null[:count]] for result in tested.values()])
         spread = np.maximum(values.std(axis=1, keepdims=True), 1e-9)
         scaled = (values - values.mean(axis=1, keepdims=True)) / spread
-        corrected[list(tested)] = (scaled.max(axis=0) >= scaled[:, :1] - 1e-6).mean(axis=1)
+        corrected[list(tested)] = resampling_pvalue(scaled[:, 0], scaled[:, 1:].max(axis=0))
     return table.assign(
         pvalue_corrected=np.fmax(corrected, table["pvalue"].to_numpy(float)),
         pvalue_floor=np.array([result.pvalue_floor for result in results.values()], float),

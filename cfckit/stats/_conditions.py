@@ -10,6 +10,7 @@ import scipy.stats
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.engine._pvalues import resampling_pvalue
 from cfckit.stats._groups import compare_groups
 from cfckit.stats._multiplicity import adjust_pvalues
 from cfckit.stats._paired import compare_paired
@@ -185,13 +186,10 @@ def _corrected_pvalues(ranks: Array) -> tuple[Array, Array]:
     for first in range(0, scaled.shape[1], _TESTS_AT_ONCE):
         statistics = np.abs(signs @ scaled[:, first : first + _TESTS_AT_ONCE])
         largest = np.maximum(largest, statistics.max(axis=1))
-    largest.sort()
-
-    def chance_of(statistics: Array) -> Array:
-        n_reached = len(largest) - np.searchsorted(largest, statistics - 1e-9)
-        return np.maximum(n_reached, 1) / len(largest)
-
-    return chance_of(np.abs(scaled.sum(axis=0))), chance_of(np.abs(scaled).sum(axis=0))
+    observed, utmost = np.abs(scaled.sum(axis=0)), np.abs(scaled).sum(axis=0)
+    # The first row is the data, which reach their own statistics but need not reach the utmost.
+    floor = resampling_pvalue(utmost, largest, p_rule="proportion")
+    return resampling_pvalue(observed, largest[1:]), np.maximum(floor, 1 / len(largest))
 
 
 def _signs(n_participants: int) -> Array:

@@ -11,6 +11,7 @@ import scipy.stats
 from numpy.typing import NDArray
 
 from cfckit.core._errors import check_choice
+from cfckit.engine._pvalues import lowest_tie
 from cfckit.stats._groups import one_label_each
 from cfckit.stats._multiplicity import adjust_pvalues
 from cfckit.stats._permutation import (
@@ -156,7 +157,7 @@ def _count_reached(
     for a measure or a score that follows the covariates (Freedman and Lane 1983).
     """
     x, x_left = _unit(x[:, tests] - x[:, tests].mean(axis=0)), x_left[:, tests]
-    needed = (np.abs(y_left @ x_left) - 1e-9) ** 2
+    needed = lowest_tie(np.abs(y_left @ x_left)) ** 2
     # Moving the score and the covariates together is the same as moving the measure.
     y_moved, basis_moved = y_left[orders], [column[orders] for column in basis.T]
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.engine._pvalues import pvalue_from_counts, resampling_pvalue
 from cfckit.stats._folds import shuffles
 from cfckit.stats._magnitude import check_magnitude
 
@@ -143,9 +144,10 @@ def fit_age_curves(
     low, high = np.quantile(curves[1:], [0.025, 0.975], axis=0)
     has_peak = span[0] < peaks[0] < span[1]
     peak = [peaks[0], *np.quantile(peaks[1:], [0.025, 0.975])] if has_peak else [np.nan] * 3
-    pvalue = float(np.mean(aic.min(axis=0) <= aic[:, 0].min())) if n_permutations else np.nan
+    pvalue = resampling_pvalue(-aic[:, 0].min(), -aic[:, 1:].min(axis=0))
     band = pd.DataFrame({"age": grid, "fit": curves[0], "low": low, "high": high})
-    floor = float((columns == y[:, None]).all(axis=0).mean()) if n_permutations else np.nan
+    unmoved = (columns[:, 1:] == y[:, None]).all(axis=0).sum()
+    floor = float(pvalue_from_counts(unmoved, n_permutations))
     return AgeCurves(
         table, float(np.maximum(pvalue, floor)), peak[0], peak[1], peak[2], band, floor
     )
@@ -186,9 +188,8 @@ def _formula(name: str, fit: _Fit, span: tuple[float, float]) -> str:
     if name == "von Bertalanffy":
         start = span[0] - np.log(b / a) / rate if b else -np.inf
         return f"{a:.4g} (1 − exp({rate:.4g} (x {-start:+.4g})))"
-    return f"{a:.4g} {b:+.4g} {'ln x' if name == 'logarithmic' else 'x'}" + f" {c:+.4g} x²" * bool(
-        c
-    )
+    line = f"{a:.4g} {b:+.4g} {'ln x' if name == 'logarithmic' else 'x'}"
+    return f"{line} {c:+.4g} x²" if c else line
 
 
 def _spaced(formula: str) -> str:

@@ -11,6 +11,7 @@ import scipy.stats
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.engine._pvalues import count_reached
 from cfckit.stats._multiplicity import adjust_pvalues
 from cfckit.stats._permutation import alike_columns, in_fixed_order, permutation_pvalues
 from cfckit.stats._votes import weighted_ranks
@@ -202,7 +203,7 @@ def _count_reached(
     if counts.max() > 1:
         turns = np.argsort(owner + rng.random(weights.shape), axis=1) - starts[owner]
         weights *= turns < kept[:, owner]
-    return (np.abs(weights @ ranks[:, tests]) >= np.abs(observed) - 1e-9).sum(axis=0)
+    return count_reached(np.abs(observed), np.abs(weights @ ranks[:, tests]))
 
 
 def _smallest_pvalue(values: Array, m: int) -> float:

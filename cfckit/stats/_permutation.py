@@ -10,6 +10,7 @@ import scipy.special
 import scipy.stats
 from numpy.typing import NDArray
 
+from cfckit.engine._pvalues import pvalue_from_counts
 from cfckit.stats._folds import shuffles
 
 Array = NDArray[Any]
@@ -50,7 +51,7 @@ def permutation_pvalues(
         drawn[open_] += _BATCH
         open_ = np.flatnonzero(reached.max(axis=0) < _ENOUGH_REACHED)
     most = reached.max(axis=0)
-    pvalues = (most + 1) / (drawn + 1)
+    pvalues = pvalue_from_counts(most, drawn)
     if formula is None:
         return pvalues
     is_too_small = scipy.stats.binom.sf(most - 1, drawn, formula) < 0.05

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
+from cfckit.engine._pvalues import pvalue_from_counts, resampling_pvalue
 from cfckit.stats._folds import (
     INNER_FOLDS,
     Folds,
@@ -126,11 +127,10 @@ def regress(
         predicted[rows] = in_turn(y, rows)
     r2, first = _r2(y, predicted, weights), every_turn[0]
     shuffled = people[shuffles(sites, owner, n_permutations, rng)][:, owner]
-    reached = sum(_r2(each[first], in_turn(each, first)) >= r2 - 1e-12 for each in shuffled)
-    pvalue = (reached + 1) / (n_permutations + 1) if n_permutations else np.nan
+    pvalue = float(resampling_pvalue(r2, [_r2(y[first], in_turn(y, first)) for y in shuffled]))
     error = float(np.average(np.abs(predicted - y), weights=weights))
     unmoved = (shuffled == people[owner]).all(axis=1).sum()
-    floor = (unmoved + 1) / (n_permutations + 1) if n_permutations else np.nan
+    floor = pvalue_from_counts(unmoved, n_permutations)
     return Regression(r2, error, max(pvalue, floor), predicted, floor)
 
 
