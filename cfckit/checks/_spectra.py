@@ -3,10 +3,7 @@
 from typing import Any
 
 import numpy as np
-import scipy.fft
-import scipy.signal
 import xarray as xr
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
@@ -14,10 +11,10 @@ from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes
+from cfckit.io._spectra import welch_density
 
 _FITTED_RATIO = 45.0  # above 45 Hz, filters and the mains bend most spectra
 _FEWEST_POINTS = 8
-_BATCH_SAMPLES = 2**16
 
 
 def spectrum(data: Any, *, lowest: float = 1.0, **options: Any) -> xr.Dataset:
@@ -69,9 +66,9 @@ def welch_spectra(signals: Signals, seconds: float) -> tuple[NDArray[Any], NDArr
     frequency = np.fft.rfftfreq(size, 1 / signals.sfreq)[1:]
     power, counts = np.full((len(signals.channels), len(frequency)), np.nan), []
     for rows in signals.alike():
-        own = signals.only(rows)
-        if (sizes(own.spans) >= size).any():
-            power[rows], count = _welch(own, size)
+        group = signals.only(rows)
+        if (sizes(group.spans) >= size).any():
+            power[rows], count = _welch(group, size)
             counts.append(count)
     return frequency, power, counts
 
@@ -82,20 +79,6 @@ def _welch(signals: Signals, size: int) -> tuple[NDArray[Any], int]:
     counts = [2 * part.shape[1] // size - 1 for part in parts]
     densities = [welch_density(part, signals.sfreq, size) for part in parts]
     return 10 * np.log10(np.average(densities, axis=0, weights=counts)[:, 1:] + 1e-300), sum(counts)
-
-
-def welch_density(values: NDArray[Any], sfreq: float, size: int) -> NDArray[Any]:
-    """As scipy.signal.welch with segments of `size`, which transforms them one by one."""
-    taper, step = scipy.signal.get_window("hann", size), size - size // 2
-    segments = sliding_window_view(values, size, axis=-1)[..., ::step, :]
-    count, total = segments.shape[-2], np.zeros((*values.shape[:-1], size // 2 + 1))
-    batch = max(1, _BATCH_SAMPLES // segments[..., 0, :].size)
-    for first in range(0, count, batch):
-        some = segments[..., first : first + batch, :]
-        spectra = scipy.fft.rfft((some - some.mean(axis=-1, keepdims=True, dtype=float)) * taper)
-        total += (spectra.real**2 + spectra.imag**2).sum(axis=-2)
-    sides = np.where(2 * np.arange(size // 2 + 1) % size, 2, 1)
-    return total * sides / (count * sfreq * (taper**2).sum())
 
 
 def _fit(x: NDArray[Any], y: NDArray[Any], degree: int) -> NDArray[Any]:

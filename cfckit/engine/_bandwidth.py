@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.signal
 import scipy.stats
 from numpy.typing import NDArray
 
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes, spread
+from cfckit.io._spectra import periodograms
 
 Array = NDArray[Any]
 
@@ -84,12 +84,12 @@ def _smooth_spectrum(signals: Signals, row: int) -> tuple[Array, Array]:
     size = int(min(_SEGMENT_SECONDS * signals.sfreq, sizes(spans).max()))
     starts = np.concatenate([np.arange(first, stop - size + 1, size) for first, stop in spans])
     starts = starts[spread(len(starts), _MOST_SEGMENTS)]
-    segments = signals.samples[row][starts[:, None] + np.arange(size)].astype(float)
-    frequency, density = scipy.signal.periodogram(segments, signals.sfreq, "hann")
+    segments = signals.samples[row][starts[:, None] + np.arange(size)]
+    frequency = np.fft.rfftfreq(size, 1 / signals.sfreq)
     # The median over segments ignores the odd jump, which is loud at every frequency.
-    power = 10 * np.log10(np.median(density, axis=0) + 1e-300)
+    power = 10 * np.log10(np.median(periodograms(segments, signals.sfreq), axis=0) + 1e-300)
     lowest = max(1, 2 * signals.sfreq / size)
     centres = 2 ** np.arange(np.log2(lowest), np.log2(signals.sfreq / 2), 1 / _PER_OCTAVE)
     reach = np.maximum(centres * (2**0.125 - 1), signals.sfreq / size)
     near = np.abs(frequency - centres[:, None]) <= reach[:, None]
-    return centres, np.array([np.median(power[own]) for own in near])
+    return centres, np.array([np.median(power[bins]) for bins in near])

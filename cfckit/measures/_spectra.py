@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy.fft
-import scipy.signal
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -14,6 +12,7 @@ from cfckit.engine._bands import Band, Bands, check_held, resolve_bands
 from cfckit.engine._windows import avoiding_gaps, make_windows
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._picks import Picks
+from cfckit.io._spectra import periodograms
 
 Array = NDArray[Any]
 
@@ -70,13 +69,12 @@ def window_spectra(
     for rows in signals.alike():
         if (found := avoiding_gaps(windows, signals, rows[:1])) is None:
             continue
-        which, own, good = found
+        which, gapless, good = found
         for chosen, equal in good.by_length():
-            periodogram = _Periodogram(equal.length, signals.sfreq, known)
             for row in rows:
-                cut = sliding_window_view(own.data[row], equal.length)[equal.starts]
+                cut = sliding_window_view(gapless.data[row], equal.length)[equal.starts]
                 place = which[chosen], row
-                power[place], peak[place] = periodogram.power_and_peak(cut)
+                power[place], peak[place] = _power_and_peak(cut, signals.sfreq, known)
     return xr.Dataset(
         {
             "relative_power": (("window", "channel", "band"), power),
@@ -91,28 +89,18 @@ def window_spectra(
     )
 
 
-class _Periodogram:
-    """For windows of one length. SciPy's takes longer to prepare than to transform so few."""
-
-    def __init__(self, length: int, sfreq: float, bands: Sequence[Band]) -> None:
-        self._taper = scipy.signal.get_window("hann", length)
-        self._frequencies = frequencies = scipy.fft.rfftfreq(length, 1 / sfreq)
-        self._sides = np.where(2 * np.arange(len(frequencies)) % length, 2, 1)
-        # A bin belongs to a band by the share of its width that lies within it.
-        below, above = frequencies - frequencies[1] / 2, frequencies + frequencies[1] / 2
-        self._weights = np.array(
-            [np.clip(above, *band.edges) - np.clip(below, *band.edges) for band in bands]
-        )
-        self._in_range = (above > min(b.low for b in bands)) & (below < max(b.high for b in bands))
-
-    def power_and_peak(self, cut: Array) -> tuple[Array, Array]:
-        centred = cut - cut.mean(axis=1, keepdims=True, dtype=float)
-        spectrum = scipy.fft.rfft(centred * self._taper)
-        density = (spectrum.real**2 + spectrum.imag**2) * self._sides
-        total = density @ self._weights.sum(axis=0)
-        shares = density @ self._weights.T / np.where(total > 0, total, np.nan)[:, None]
-        peaks = density[:, self._in_range].argmax(axis=1)
-        return shares, self._frequencies[self._in_range][peaks]
+def _power_and_peak(segments: Array, sfreq: float, bands: Sequence[Band]) -> tuple[Array, Array]:
+    """Each segment's share of the power in each band, and the frequency of its peak."""
+    frequencies = np.fft.rfftfreq(segments.shape[-1], 1 / sfreq)
+    density = periodograms(segments, sfreq)
+    # A bin belongs to a band by the share of its width that lies within it.
+    below, above = frequencies - frequencies[1] / 2, frequencies + frequencies[1] / 2
+    low, high = np.array([band.edges for band in bands]).T[:, :, None]
+    power = density @ (np.clip(above, low, high) - np.clip(below, low, high)).T
+    total = power.sum(axis=1, keepdims=True)
+    in_range = (above > low.min()) & (below < high.max())
+    peaks = frequencies[in_range][density[:, in_range].argmax(axis=1)]
+    return power / np.where(total > 0, total, np.nan), peaks
 
 
 def imaginary_coherence(series: xr.Dataset) -> xr.DataArray:

@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 
 from cfckit import measures, simulate
-from cfckit.checks._spectra import welch_density
+from cfckit.io._spectra import welch_density
 
 NOISE = 5 + np.random.default_rng(0).standard_normal((3, 40_001))
 
