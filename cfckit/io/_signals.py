@@ -16,6 +16,7 @@ from cfckit.io._spans import (
     Spans,
     as_spans,
     complement,
+    grouped_by_spans,
     holder,
     intersect,
     joined,
@@ -162,11 +163,9 @@ class Signals:
 
     def alike(self, rows: Iterable[int] | None = None) -> list[list[int]]:
         """The rows, in groups that have the same gaps."""
-        groups: dict[bytes, list[int]] = {}
-        for row in range(len(self.channels)) if rows is None else rows:
-            own = subtract(self.unbroken, self.gaps[row])
-            groups.setdefault(own.tobytes(), []).append(int(row))
-        return list(groups.values())
+        rows = range(len(self.channels)) if rows is None else rows
+        usable = {int(row): subtract(self.unbroken, self.gaps[row]) for row in rows}
+        return [group for _, group in grouped_by_spans(usable)]
 
     def without_gaps(self, rows: Iterable[int]) -> Self:
         """Only the stretches in which all of these channels have signal. There may be none."""

@@ -4,13 +4,14 @@ Spans have the shape (n, 2): in each row a first sample, and the one after the l
 order and do not overlap. Two that touch stay two, since the signal is broken between them.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Spans = NDArray[np.intp]
+Key = TypeVar("Key")
 
 
 def as_spans(pairs: ArrayLike) -> Spans:
@@ -25,6 +26,14 @@ def end_to_end(lengths: ArrayLike) -> Spans:
 
 def sizes(spans: Spans) -> NDArray[np.intp]:
     return spans[:, 1] - spans[:, 0]
+
+
+def grouped_by_spans(spans_of: Mapping[Key, Spans]) -> list[tuple[Spans, list[Key]]]:
+    """Each distinct set of spans, with the channels that have it."""
+    groups: dict[bytes, tuple[Spans, list[Key]]] = {}
+    for channel, spans in spans_of.items():
+        groups.setdefault(spans.tobytes(), (spans, []))[1].append(channel)
+    return list(groups.values())
 
 
 def typical_size(spans: Spans) -> int:

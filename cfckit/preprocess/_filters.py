@@ -10,7 +10,7 @@ from pydantic import Field
 from cfckit.core._errors import InputError
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._spans import subtract
+from cfckit.io._spans import grouped_by_spans, subtract
 from cfckit.preprocess._samples import filtered_spans, own_gaps, replaced
 
 Hertz = Annotated[float, Field(gt=0)]
@@ -106,11 +106,8 @@ def apply_filter(recording: Any, sections: NDArray[Any]) -> Any:
         return recording.copy()
     signals = as_signals(recording, picks=names)
     unbroken, values = filtered_spans(recording, signals), signals.samples.copy()
-    alike: dict[bytes, list[int]] = {}
-    for row in signals.live:
-        alike.setdefault(signals.gaps[row].tobytes(), []).append(row)
-    for rows in alike.values():
-        for start, stop in subtract(unbroken, signals.gaps[rows[0]]):
+    for gaps, rows in grouped_by_spans({row: signals.gaps[row] for row in signals.live}):
+        for start, stop in subtract(unbroken, gaps):
             padding = min(round(signals.sfreq), stop - start - 1)
             part = values[rows, start:stop]
             values[rows, start:stop] = scipy.signal.sosfiltfilt(sections, part, padlen=padding)

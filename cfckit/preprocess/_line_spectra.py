@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import scipy.fft
 import scipy.signal
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cfckit.io._signals import Signals
 from cfckit.io._spans import Spans, holder, sizes, spread, subtract, typical_size
+from cfckit.io._spectra import hann_spectra
 
 Array = NDArray[Any]
 
@@ -69,10 +69,7 @@ class Segments:
     def spectra(self, row: int) -> Array:
         """Shape (n_segments, n_bins), scaled so that their squares are densities; 0 in gaps."""
         values = sliding_window_view(self.signals.samples[row], self.size)[self.starts]
-        values = np.where(self.are_clear(row)[:, None], values, 0).astype(float, copy=False)
-        taper = scipy.signal.get_window("hann", self.size)
-        taper *= np.sqrt(2 / (self.signals.sfreq * (taper**2).sum()))
-        return scipy.fft.rfft((values - values.mean(axis=1, keepdims=True)) * taper)
+        return hann_spectra(np.where(self.are_clear(row)[:, None], values, 0), self.signals.sfreq)
 
 
 def _usable(signals: Signals, row: int) -> Spans:

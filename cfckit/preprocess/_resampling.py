@@ -13,7 +13,7 @@ from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._loading import with_samples
 from cfckit.io._marks import channel_marks, revised, unbroken_spans
-from cfckit.io._spans import Spans, as_spans, indices, subtract
+from cfckit.io._spans import Spans, as_spans, grouped_by_spans, indices, subtract
 from cfckit.io._triggers import resampled_codes
 from cfckit.preprocess._samples import mark_gaps, own_gaps, replaced
 
@@ -86,15 +86,15 @@ def _resampled_epochs(epochs: Any, sfreq: float) -> Any:
 
 def _resampled_channels(raw: mne.io.BaseRaw, ratio: Fraction) -> NDArray[Any]:
     data, unbroken, marks = raw.get_data(), unbroken_spans(raw), channel_marks(raw)
-    alike: dict[bytes, list[int]] = {}
     triggers = _trigger_rows(raw.info)
-    for row, name in enumerate(raw.ch_names):
-        if row not in triggers:
-            good = subtract(unbroken, marks.get(name, as_spans([])))
-            alike.setdefault(good.tobytes(), []).append(row)
+    good = {
+        row: subtract(unbroken, marks.get(name, as_spans([])))
+        for row, name in enumerate(raw.ch_names)
+        if row not in triggers
+    }
     result = np.empty((len(data), round(data.shape[1] * ratio)))
-    for spans, rows in alike.items():
-        result[rows] = _resampled(data[rows], as_spans(np.frombuffer(spans, np.intp)), ratio)
+    for spans, rows in grouped_by_spans(good):
+        result[rows] = _resampled(data[rows], spans, ratio)
     is_constant = (data == data[:, :1]).all(axis=1)
     result[is_constant] = data[is_constant, :1]
     for row in triggers:

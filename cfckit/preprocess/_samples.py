@@ -12,7 +12,17 @@ from cfckit.io._gaps import find_gaps
 from cfckit.io._inputs import amounts, as_signals, report_gaps
 from cfckit.io._marks import GAP, channel_marks, mark, unbroken_spans
 from cfckit.io._signals import Signals
-from cfckit.io._spans import Spans, as_spans, indices, intersect, runs, sizes, subtract, union
+from cfckit.io._spans import (
+    Spans,
+    as_spans,
+    grouped_by_spans,
+    indices,
+    intersect,
+    runs,
+    sizes,
+    subtract,
+    union,
+)
 
 Array = NDArray[Any]
 
@@ -118,12 +128,12 @@ def own_gaps(signals: Signals) -> list[Spans]:
 def mark_gaps(raw: mne.io.BaseRaw, gaps: dict[str, Spans]) -> None:
     """Annotate, in place, those of each channel's gaps that no annotation covers yet."""
     unbroken, marked = unbroken_spans(raw), channel_marks(raw)
-    alike: dict[bytes, list[str]] = {}
-    for name, spans in gaps.items():
-        new = subtract(intersect(spans, unbroken), marked.get(name, as_spans([])))
-        alike.setdefault(new.tobytes(), []).append(name)
-    for spans_as_bytes, names in alike.items():
-        mark(raw, as_spans(np.frombuffer(spans_as_bytes, np.intp)), GAP, names)
+    new = {
+        name: subtract(intersect(spans, unbroken), marked.get(name, as_spans([])))
+        for name, spans in gaps.items()
+    }
+    for spans, names in grouped_by_spans(new):
+        mark(raw, spans, GAP, names)
 
 
 def blank_hidden_gaps(values: Array, gaps: Sequence[Spans], signals: Signals) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.signal
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -18,6 +17,7 @@ from cfckit.core._words import counted, plain
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
 from cfckit.io._spans import Spans, complement, indices, sizes, subtract
+from cfckit.io._spectra import welch_density
 from cfckit.preprocess._bipolar import pairs_of
 from cfckit.reporting import _traces
 
@@ -136,9 +136,9 @@ def _draw(trace: _Trace, before: _Trace, colour: str, left: Axes, right: Axes) -
     values = (trace.values - np.median(trace.values)) / scale
     _traces.draw_trace(left, values, trace.sfreq, trace.first_time - before.first_time, colour)
     if own:
-        frequencies, power = scipy.signal.welch(
-            values, trace.sfreq, nperseg=min(len(values), round(2 * trace.sfreq))
-        )
+        size = min(len(values), round(2 * trace.sfreq))
+        frequencies = np.fft.rfftfreq(size, 1 / trace.sfreq)
+        power = welch_density(values, trace.sfreq, size)
         right.plot(frequencies[1:-1], 10 * np.log10(power[1:-1] + 1e-30), color=colour, linewidth=1)
     right.set(xlabel="Frequency (Hz)", ylabel="Power (dB)")
 
