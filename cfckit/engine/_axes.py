@@ -5,11 +5,12 @@ Values are (n_windows, n_groups, n_sources, n_targets), and those of surrogates 
 in front. Axes are counted from the end, so that their names hold whatever stands in front.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+Array = NDArray[Any]
 Index = NDArray[np.intp]
 
 CHANNEL_AXIS, TIME_AXIS = -2, -1  # of series
@@ -24,7 +25,7 @@ class PairShape(NamedTuple):
     n_targets: int
 
     @classmethod
-    def of(cls, source: NDArray[np.generic], target: NDArray[np.generic]) -> "PairShape":
+    def of(cls, source: Array, target: Array) -> "PairShape":
         """Where these series meet."""
         n_groups, n_sources, _ = source.shape
         return cls(n_groups, n_sources, target.shape[CHANNEL_AXIS])

@@ -52,7 +52,7 @@ def band_series(
     Dataset, dims (channel, sample)
         ``signal``, ``phase`` (radians, 0 at the peaks), ``amplitude`` and, with `slow_band`,
         ``envelope_phase`` (radians). Signal and amplitude are in the data's unit, such as V, if the
-        decomposition has a gain of 1, as the default does. Epochs and good stretches lie end to
+        decomposition has a gain of 1, as the default does. Epochs and good segments lie end to
         end; ``time`` (s) and ``segment`` say where each sample comes from. A channel is NaN in its
         gaps.
 
@@ -82,10 +82,10 @@ def band_series(
     method, shape = get("decomposition", decomposition), (len(signals.channels), signals.n_times)
     series = {need: np.full(shape, np.nan, np.float32) for need in needs}
     for rows in signals.alike():
-        own = signals.without_gaps(rows[:1])
-        if len(own.spans):
-            places = np.ix_(np.array(rows), to_joined(signals.spans, indices(own.spans)))
-            for need, values in decompose(signals.samples[rows], own, method, needs).items():
+        gapless = signals.without_gaps(rows[:1])
+        if len(gapless.spans):
+            places = np.ix_(np.array(rows), to_joined(signals.spans, indices(gapless.spans)))
+            for need, values in decompose(signals.samples[rows], gapless, method, needs).items():
                 series[need][places] = values
     segment = np.repeat(np.arange(len(signals.onsets)), np.diff(signals.bounds))
     offsets = np.arange(len(segment)) - signals.bounds[segment]

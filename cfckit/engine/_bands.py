@@ -155,14 +155,14 @@ def check_held(bands: Iterable[Band], signals: Signals) -> None:
         check_nyquist(bands, signals.sfreq, signals.name)
 
 
-def typical_stretch(signals: Signals) -> float:
+def typical_segment(signals: Signals) -> float:
     """The seconds that a filter can run through, around the median sample."""
     return typical_size(signals.unbroken) / signals.sfreq
 
 
-def check_stretches(bands: Iterable[Band], signals: Signals) -> None:
+def check_segments(bands: Iterable[Band], signals: Signals) -> None:
     """Warn if most of the signal lies in pieces too short to filter in a band."""
-    seconds = typical_stretch(signals)
+    seconds = typical_segment(signals)
     if slow := [band for band in dict.fromkeys(bands) if seconds * band.centre < _FEWEST_CYCLES]:
         needed = math.ceil(10 * _FEWEST_CYCLES / min(band.centre for band in slow)) / 10
         what = "Trials" if signals.trials else "Unbroken stretches"

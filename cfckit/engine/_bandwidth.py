@@ -1,16 +1,14 @@
 """The frequencies at which a recording holds more than the noise of its format."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.stats
-from numpy.typing import NDArray
 
+from cfckit.engine._axes import Array
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes, spread
 from cfckit.io._spectra import periodograms
-
-Array = NDArray[Any]
 
 _SHARE_OF_RATE = 0.4
 _FALL = 20  # dB

@@ -1,7 +1,9 @@
-"""Coupling over a grid of phase and amplitude frequencies."""
+"""Coupling over a grid of phase and amplitude frequencies: the user's, or the search's."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,19 +12,27 @@ from numpy.typing import ArrayLike
 
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
+from cfckit.engine._axes import Array
+from cfckit.engine._bands import Band, holds_sidebands, make_band, typical_segment
+from cfckit.engine._bandwidth import Bandwidth, bandwidth_of, high_pass_of
 from cfckit.engine._correction import max_zscore_pvalues
-from cfckit.engine._datasets import compute
-from cfckit.engine._grids import AMPLITUDE_RANGE, PHASE_RANGE, Grid, own_grid, search_grid
+from cfckit.engine._coupling import compute
 from cfckit.engine._nulls import check_untested
 from cfckit.engine._pairs import Pairs, make_layout
-from cfckit.engine._plan import Plan, Probe, make_plan
-from cfckit.engine._response import response_of
+from cfckit.engine._plan import Measure, Plan, make_plan
 from cfckit.engine._unbiased import normal_scores, with_strength
 from cfckit.io._inputs import as_signals
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._picks import Picks
+from cfckit.io._signals import Signals
 
 _PHASE_WIDTH = 2.0
+
+
+PHASE_RANGE, AMPLITUDE_RANGE = (0.75, 24.0), (6.0, math.inf)
+_FEWEST_CYCLES, _FEWEST_IN_A_SEGMENT = 30, 3
+_FEWEST_SECONDS = 8  # shifts within less resemble each other, and the test does not hold
+_CLEARANCE = 1.25  # of an amplitude band's lower edge over its phase band's upper edge
 
 
 def comodulogram(
@@ -134,7 +144,11 @@ def comodulogram(
         check_untested(comodulogram, correct_channels=correct_channels, **of_the_test)
     is_search = phase is None and amplitude is None
     if not is_search:
-        _check_own_grid(phase, amplitude, phase_range, amplitude_range)
+        if phase is None or amplitude is None or not (phase_range is amplitude_range is None):
+            raise InputError(
+                "Give both phase and amplitude for a grid of your own. For the search give "
+                "neither, and narrow it with phase_range and amplitude_range."
+            )
         grid = own_grid(phase, amplitude, phase_width, amplitude_width)
     elif phase_width != _PHASE_WIDTH or amplitude_width is not None:
         raise InputError(
@@ -154,7 +168,7 @@ def comodulogram(
         )
     plan = make_plan(
         signals,
-        [Probe(method, grid.slow[i], fast) for (i, _), fast in grid.fast.items()],
+        [Measure(method, grid.slow[i], fast) for (i, _), fast in grid.fast.items()],
         pairs=pairs,
         window=None,
         step=None,
@@ -169,24 +183,174 @@ def comodulogram(
     )
     (flat,) = compute([dataclasses.replace(plan, keep_null=True, with_quarters=unbiased)], n_jobs)
     if unbiased:
-        flat = with_strength(flat, method, response_of(method))
+        flat = with_strength(flat, method)
     if unbiased and plan.null:
         flat["normal_score"] = normal_scores(flat, method)
     if plan.null:
-        flat = flat.assign(
-            pvalue_corrected=max_zscore_pvalues(
-                flat, over=["band_pair", *plan.layout.dims * correct_channels]
-            )
-        ).drop_dims("surrogate")
+        over = ["band_pair", *plan.layout.dims] if correct_channels else "band_pair"
+        flat["pvalue_corrected"] = max_zscore_pvalues(flat, over=over)
+        flat = flat.drop_dims("surrogate")
     return _on_grid(flat, grid, plan)
 
 
-def _check_own_grid(phase: Any, amplitude: Any, *ranges: Any) -> None:
-    if phase is None or amplitude is None or any(each is not None for each in ranges):
+@dataclass(frozen=True)
+class Grid:
+    """Centres in Hz, and their bands.
+
+    Attributes
+    ----------
+    slow : list of Band
+        For each phase frequency.
+    fast : dict
+        The amplitude band of each cell (phase index, amplitude index) that can be computed.
+    attrs : dict
+        What the result says of its grid.
+    """
+
+    phase: Array
+    amplitude: Array
+    slow: list[Band]
+    fast: dict[tuple[int, int], Band]
+    too_narrow: Array
+    attrs: dict[str, Any]
+    is_search: bool = False
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        """The two axes, and each cell's band edges, which are NaN where it has no band."""
+        hertz, cells = {"units": "Hz"}, ("phase", "amplitude")
+        axis = hertz | {"scale": "log"} if self.is_search else hertz
+        low, high = np.full((2, len(self.phase), len(self.amplitude)), np.nan)
+        for cell, band in self.fast.items():
+            low[cell], high[cell] = band.edges
+        return {
+            "phase": ("phase", self.phase, axis),
+            "amplitude": ("amplitude", self.amplitude, axis),
+            "phase_low": ("phase", [band.low for band in self.slow], hertz),
+            "phase_high": ("phase", [band.high for band in self.slow], hertz),
+            "amplitude_low": (cells, low, hertz),
+            "amplitude_high": (cells, high, hertz),
+            "too_narrow": (cells, self.too_narrow),
+        }
+
+
+def own_grid(phase: Any, amplitude: Any, phase_width: float, amplitude_width: float | None) -> Grid:
+    """Bands of one width around each of the given centres."""
+    phases, amplitudes = _centres("phase", phase), _centres("amplitude", amplitude)
+    slow = _even_bands("phase", phases, phase_width)
+    if amplitude_width is None:
+        amplitude_width = 2 * max(band.centre for band in slow)
+    fast = _even_bands("amplitude", amplitudes, amplitude_width)
+    cells = {
+        (i, j): b for i, a in enumerate(slow) for j, b in enumerate(fast) if a.centre < b.centre
+    }
+    if not cells:
+        raise InputError("No amplitude frequency lies above a phase frequency. Swap the two lists.")
+    narrow = np.array([[not holds_sidebands(a, b) for b in fast] for a in slow])
+    widths = {"phase_width": float(phase_width), "amplitude_width": float(amplitude_width)}
+    return Grid(phases, amplitudes, slow, cells, narrow, widths)
+
+
+def _centres(name: str, centres: Any) -> Array:
+    try:
+        values = np.atleast_1d(np.asarray(centres, float))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or len(set(values)) < len(values):
+        raise InputError(f"{name}={centres!r} must list different centre frequencies, in Hz.")
+    return values
+
+
+def _even_bands(name: str, centres: Array, width: float) -> list[Band]:
+    if not 0 < width / 2 < centres.min():
         raise InputError(
-            "Give both phase and amplitude for a grid of your own. For the search give neither, "
-            "and narrow it with phase_range and amplitude_range."
+            f"The {name} band at {centres.min():g} Hz cannot be {width:g} Hz wide. Start {name} "
+            f"higher, or set {name}_width between 0 and {2 * centres.min():g}."
         )
+    return [make_band((centre - width / 2, centre + width / 2)) for centre in centres]
+
+
+def search_grid(
+    signals: Signals,
+    rows: list[int],
+    *,
+    phase_range: Sequence[float],
+    amplitude_range: Sequence[float],
+) -> Grid:
+    """Phases in half octaves and amplitudes in quarter octaves, as far as these channels allow."""
+    seconds = signals.n_times / signals.sfreq
+    if not set(rows) & set(signals.live):
+        raise InputError(f"{signals.name} is flat or missing throughout. Check the export.")
+    if seconds < _FEWEST_SECONDS:
+        raise InputError(
+            f"{signals.name} has {seconds:.3g} s of signal, which is too short to search. That "
+            f"takes {_FEWEST_SECONDS} s, and {_FEWEST_CYCLES / PHASE_RANGE[0]:g} s for the slowest "
+            "rhythms. Give a longer recording."
+        )
+    usable, (floor, why_floor) = bandwidth_of(signals, rows), _slowest(signals)
+    asked = _ladder("phase_range", phase_range, PHASE_RANGE[0], 2, signals.sfreq)
+    phases = asked[asked >= floor]
+    amplitudes = _ladder("amplitude_range", amplitude_range, AMPLITUDE_RANGE[0], 4, signals.sfreq)
+    reach = np.maximum(np.sqrt(2) * phases[:, None], amplitudes / 8)
+    is_clear = amplitudes - reach > _CLEARANCE * np.sqrt(2) * phases[:, None]
+    possible = is_clear & (amplitudes + reach <= usable.limit)
+    start = ""
+    if len(phases) < len(asked):
+        start = f"Phases under {floor:.3g} Hz are left out, as {why_floor}. "
+    if not possible.any():
+        raise InputError(
+            f"{signals.name} leaves no pair of frequencies to search. {start}It is usable up to "
+            f"{usable.limit:.3g} Hz, as {usable.reason}, and an amplitude band needs about five "
+            "times its phase's frequency. Give a longer or wider-band recording, or wider ranges."
+        )
+    kept = np.ix_(possible.any(axis=1), possible.any(axis=0))
+    phases, amplitudes = phases[kept[0].ravel()], amplitudes[kept[1].ravel()]
+    reach, possible = reach[kept], possible[kept]
+    slow = [_rounded_band(f / np.sqrt(2), f * np.sqrt(2)) for f in phases]
+    fast = {
+        (i, j): _rounded_band(amplitudes[j] - reach[i, j], amplitudes[j] + reach[i, j])
+        for i, j in np.argwhere(possible).tolist()
+    }
+    stop = _stop(usable, amplitudes[-1], amplitude_range[1])
+    attrs = {"usable_bandwidth": float(usable.limit), "search": start + stop}
+    return Grid(phases, amplitudes, slow, fast, np.zeros_like(possible), attrs, is_search=True)
+
+
+def _slowest(signals: Signals) -> tuple[float, str]:
+    """The lowest phase frequency that the recording can show, and why."""
+    seconds, segment = signals.n_times / signals.sfreq, typical_segment(signals)
+    pieces = "trials" if signals.trials else "unbroken stretches"
+    return max(
+        (_FEWEST_CYCLES / seconds, f"{seconds:.3g} s hold under {_FEWEST_CYCLES} of their cycles"),
+        (
+            _FEWEST_IN_A_SEGMENT / segment,
+            f"{pieces} of {segment:.3g} s hold under {_FEWEST_IN_A_SEGMENT} of their cycles",
+        ),
+        (high_pass_of(signals), "the recording states that high-pass"),
+    )
+
+
+def _stop(usable: Bandwidth, highest_centre: float, highest_asked: float) -> str:
+    if highest_centre * 2**0.25 > highest_asked:
+        return (
+            f"Amplitude frequencies stop at {highest_asked:g} Hz, the highest that was asked for."
+        )
+    return f"Amplitude bands stop at {usable.limit:.3g} Hz, as {usable.reason}."
+
+
+def _ladder(name: str, limits: Any, anchor: float, per_octave: int, sfreq: float) -> Array:
+    """The frequencies within the limits that lie whole steps from the anchor, or the middle."""
+    try:
+        low, high = (float(limit) for limit in limits)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 < low <= high:
+        raise InputError(f"{name}={limits!r} is no range. Give two frequencies in Hz, low first.")
+    first, last = (per_octave * np.log2(limit / anchor) for limit in (low, min(high, sfreq)))
+    steps = np.arange(np.ceil(first - 1e-9), np.floor(last + 1e-9) + 1)
+    if not len(steps) and low < sfreq:
+        return np.array([np.sqrt(low * high)])
+    return anchor * 2 ** (steps / per_octave)
 
 
 def _on_grid(flat: xr.Dataset, grid: Grid, plan: Plan) -> xr.Dataset:
@@ -199,3 +363,7 @@ def _on_grid(flat: xr.Dataset, grid: Grid, plan: Plan) -> xr.Dataset:
         cells[rows, columns] = values.values[:, 0]
         variables[name] = (("phase", "amplitude", *plan.layout.dims), cells)
     return xr.Dataset(variables, grid.coords | plan.layout.coords, flat.attrs | grid.attrs)
+
+
+def _rounded_band(low: float, high: float) -> Band:
+    return make_band((low, high), f"{low:.4g}-{high:.4g} Hz")

@@ -1,15 +1,14 @@
 """P-values corrected by the maximum z-score."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, check_choice
 from cfckit.core._registry import get
-from cfckit.engine._comparison import tested
+from cfckit.engine._axes import Array
+from cfckit.engine._counting import tested
 from cfckit.engine._nulls import was_pooled
 from cfckit.engine._pvalues import resampling_pvalue
 
@@ -57,9 +56,7 @@ def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.D
     return observed.copy(data=pvalues).rename("pvalue_corrected")
 
 
-def _pooled(
-    values: NDArray[Any], window_axis: int, axes: tuple[int, ...]
-) -> tuple[NDArray[Any], NDArray[Any]]:
+def _pooled(values: Array, window_axis: int, axes: tuple[int, ...]) -> tuple[Array, Array]:
     """The data's z-scores, and the largest of each null window, where all windows share a null."""
     null, over = values[1:], (0, window_axis)
     defined = np.isfinite(null)
@@ -76,23 +73,23 @@ def _pooled(
     return np.where(np.isnan(observed), -np.inf, observed), every
 
 
-def _held_out_scores(values: NDArray[Any], result: xr.Dataset) -> NDArray[Any]:
+def _held_out_scores(values: Array, result: xr.Dataset) -> Array:
     """Each row's z-score among the rows that do not resemble it. The first row is the data.
 
     Close shifts give similar values, and none lies close to the data. A surrogate that counted
     its neighbours would hide its own extremes, and the data would stand out too often.
     """
-    places, margin, lap = np.arange(len(values)), 1, len(values)
+    places, margin, period = np.arange(len(values)), 1, len(values)
     if "shift" in result.coords:
         shift = result["shift"]
-        places, margin, lap = np.r_[0, shift.values], shift.attrs["margin"], shift.attrs["span"]
-        margin = min(margin, lap // 8 + 1)  # most must be left to take the scale from
+        places, margin, period = np.r_[0, shift.values], shift.attrs["margin"], shift.attrs["span"]
+        margin = min(margin, period // 8 + 1)  # most must be left to take the scale from
     order = np.argsort(places)
-    around = np.concatenate([places[order], places[order] + lap])
+    around = np.concatenate([places[order], places[order] + period])
     first = np.searchsorted(around, places + margin)
-    last = np.searchsorted(around, places + lap - margin, side="right")
+    last = np.searchsorted(around, places + period - margin, side="right")
 
-    def sums(terms: NDArray[Any]) -> NDArray[Any]:
+    def sums(terms: Array) -> Array:
         totals = np.cumsum(terms[np.r_[0, order, order]], axis=0)
         return totals[last] - totals[first]
 

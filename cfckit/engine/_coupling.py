@@ -1,19 +1,22 @@
-"""Coupling for chosen bands, windows and channel pairs."""
+"""Coupling for chosen bands, windows and channel pairs, gathered into labelled arrays."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from cfckit.core._errors import InputError, check_choice, warn
 from cfckit.core._registry import get
 from cfckit.engine._bands import Bands, all_pairs, resolve_bands, resolve_pairs
-from cfckit.engine._datasets import compute
 from cfckit.engine._nulls import check_untested
 from cfckit.engine._pairs import Pairs
-from cfckit.engine._plan import Plan, Probe, make_plan
-from cfckit.io._inputs import as_signals
+from cfckit.engine._plan import Measure, Plan, band_coords, make_plan
+from cfckit.engine._preferred_phase import PREFERRED_PHASE, has_preferred_phase
+from cfckit.engine._scan import scan
+from cfckit.engine._threads import threads
+from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._picks import Picks
 
 
@@ -105,7 +108,7 @@ def coupling(
 
     Examples
     --------
-    A carrier of 40 Hz swells a quarter of a cycle after each peak of a theta wave. The coupling
+    A carrier of 40 Hz is strongest a quarter of a cycle after each theta peak. The coupling
     is found at that phase, and none of 99 surrogates reaches it:
 
     >>> import numpy as np
@@ -255,7 +258,7 @@ def couplings(
         chosen = all_pairs(known, method.bands) if given is None else resolve_pairs(given, known)
         plan = make_plan(
             signals,
-            [Probe(method, *pair) for pair in chosen],
+            [Measure(method, *pair) for pair in chosen],
             pairs=pairs,
             window=analysis.get("window"),
             step=analysis.get("step"),
@@ -274,8 +277,75 @@ def couplings(
 def _warn_if_only_with_itself(plan: Plan) -> None:
     """Within a band, a channel's coupling with itself is the same number in any data."""
     pairs = plan.layout.one_by_one()
-    if all(probe.same_band for probe in plan.probes) and (pairs.sources == pairs.targets).all():
+    if (
+        all(measure.same_band for measure in plan.measures)
+        and (pairs.sources == pairs.targets).all()
+    ):
         warn(
-            f"{plan.probes[0].estimator.name} compares each channel with itself in one band here, "
+            f"{plan.measures[0].estimator.name} compares each channel with itself in one band here, "
             'which says nothing. Give pairs="all", or a list of pairs of channels.'
         )
+
+
+def compute(plans: Sequence[Plan], n_jobs: int | None) -> list[xr.Dataset]:
+    """A Dataset for each plan, along ``band_pair`` and ``window``."""
+    plans = [
+        dataclasses.replace(plan, with_preferred_phase=any(map(has_preferred_phase, plan.measures)))
+        for plan in plans
+    ]
+    for plan in plans:
+        plan.check_size(len(plan.measures) * len(plans) * _bytes_per_value(plan))
+    gaps = report_gaps(plans[0].signals, plans[0].layout.rows)
+    stores = [_allocate(plan) for plan in plans]
+    with threads(n_jobs) as pool:
+        for piece in scan(plans, pool):
+            store = stores[piece.plan]
+            for name, values in {**piece.outcome._asdict(), **piece.details}.items():
+                if name in piece.details and name not in store:
+                    store[name] = np.full_like(store["value"], np.nan)
+                if name == "null" and name in store:
+                    # Gaps change the number of surrogates that a channel can have, or needs.
+                    count = min(len(values), len(store[name]))
+                    store[name][:count, piece.measure, *piece.place] = values[:count]
+                elif name in store:
+                    store[name][piece.measure, *piece.place] = values
+    return [_labelled(plan, store, gaps) for plan, store in zip(plans, stores, strict=True)]
+
+
+def _bytes_per_value(plan: Plan) -> int:
+    """With all that accompanies the value."""
+    n_kept = plan.null.count if plan.null and plan.keep_null else 0
+    return 4 + 4 * plan.with_preferred_phase + 12 * bool(plan.null) + 12 * n_kept
+
+
+def _allocate(plan: Plan) -> dict[str, Any]:
+    shape = (len(plan.measures), len(plan.windows), *plan.layout.shape)
+    arrays: dict[str, Any] = {"value": np.full(shape, np.nan, np.float32)}
+    if plan.null:
+        arrays |= {"pvalue": np.full(shape, np.nan), "zscore": np.full(shape, np.nan, np.float32)}
+        if plan.keep_null:
+            arrays["null"] = np.full((plan.null.count, *shape), np.nan, np.float32)
+    if plan.with_preferred_phase:
+        arrays[PREFERRED_PHASE] = np.full(shape, np.nan, np.float32)
+    return arrays
+
+
+def _labelled(plan: Plan, arrays: dict[str, Any], gaps: dict[str, str]) -> xr.Dataset:
+    dims = ("band_pair", "window", *plan.layout.dims)
+    return xr.Dataset(
+        {
+            name: (
+                ("surrogate", *dims) if name == "null" else dims,
+                array.reshape(array.shape[:-3] + plan.layout.result_shape),
+            )
+            for name, array in arrays.items()
+        },
+        coords={
+            "band_pair": [measure.label for measure in plan.measures],
+            **band_coords("band_pair", plan.measures),
+            **plan.windows.coords(plan.signals),
+            **plan.layout.coords,
+            **(plan.null.coords if plan.null and plan.keep_null else {}),
+        },
+        attrs=plan.attrs() | gaps,
+    )

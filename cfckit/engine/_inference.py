@@ -9,16 +9,99 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cfckit.core._components import Estimator, Setting
-from cfckit.engine._axes import GROUP_AXIS, SURROGATE_AXIS, TIME_AXIS, WINDOW_AXIS, PairShape
-from cfckit.engine._comparison import Comparison, Outcome
-from cfckit.engine._evaluation import NO_SHIFT, evaluate, unshifted
+from cfckit.core._errors import InputError
+from cfckit.engine._axes import (
+    GROUP_AXIS,
+    SURROGATE_AXIS,
+    TIME_AXIS,
+    WINDOW_AXIS,
+    Array,
+    PairShape,
+)
+from cfckit.engine._counting import Comparison, Outcome
 from cfckit.engine._plan import Plan
-from cfckit.engine._spill import excerpts, read
+from cfckit.engine._spill import excerpts
 
-Array = NDArray[Any]
+NO_SHIFT = np.zeros(1, np.intp)
+_CHUNK_SAMPLES = 2**20
 
 _WINDOW_SAMPLES = 2**20
 _ONE_WINDOW = np.zeros(1, np.intp)  # the starts, where a window is the whole series
+
+
+def evaluate(
+    estimator: Estimator, source: Array, target: Array, starts: Array, length: int, shifts: Array
+) -> Iterator[NDArray[np.float32]]:
+    """Values (n_shifts, n_windows, n_groups, n_sources, n_targets), in batches of shifts.
+
+    A batch may be overwritten by the next.
+    """
+    shape = (len(starts), *PairShape.of(source, target))
+    done = 0
+    if estimator.fast is None:
+        size = max(1, _CHUNK_SAMPLES // math.prod(shape))
+        for first in range(0, len(shifts), size):
+            yield by_definition(
+                estimator, source, target, starts, length, shifts[first : first + size]
+            )
+        return
+    result = estimator.fast(source, target, starts, length, shifts)
+    for values in [result] if isinstance(result, np.ndarray) else result:
+        _check_shape(estimator, "fast path", values, (len(values), *shape))
+        done += len(values)
+        yield np.ascontiguousarray(values, np.float32)
+    if done != len(shifts):
+        raise InputError(
+            f"The fast path of the estimator {estimator.name!r} (from {estimator.provider}) "
+            f"returned values for {done} of {len(shifts)} shifts."
+        )
+
+
+def unshifted(
+    estimator: Estimator, source: Array, target: Array, starts: Array, length: int
+) -> Array:
+    """Values of shape (n_windows, n_groups, n_sources, n_targets)."""
+    (values,) = evaluate(estimator, source, target, starts, length, NO_SHIFT)
+    return values[0].copy()
+
+
+def by_definition(
+    estimator: Estimator, source: Array, target: Array, starts: Array, length: int, shifts: Array
+) -> NDArray[np.float32]:
+    """`evaluate` through the plain `score`, a few windows and sources at a time."""
+    n_groups, n_sources, n_times = source.shape
+    _, n_targets, _ = target.shape
+    values = np.empty((len(shifts), len(starts), n_groups, n_sources, n_targets), np.float32)
+    sources = sliding_window_view(np.concatenate([source, source], axis=-1), length, axis=-1)
+    targets = sliding_window_view(target, length, axis=-1)
+    n_rows = min(n_sources, max(1, _CHUNK_SAMPLES // (n_groups * n_targets * length)))
+    n_windows = max(1, _CHUNK_SAMPLES // (n_groups * n_rows * n_targets * length))
+    for first in range(0, len(starts), n_windows):
+        chunk = slice(first, first + n_windows)
+        right = np.moveaxis(targets[:, :, starts[chunk]], 2, 0)[:, :, None]
+        right.flags.writeable = False
+        for index, shift in enumerate(shifts):
+            left = np.moveaxis(sources[:, :, (starts[chunk] - shift) % n_times], 2, 0)
+            for row in range(0, n_sources, n_rows):
+                into = values[index, chunk, :, row : row + n_rows]
+                scores = estimator.score(left[:, :, row : row + n_rows, None], right)
+                _check_shape(estimator, "score", scores, into.shape)
+                into[...] = scores
+    return values
+
+
+def _check_shape(estimator: Estimator, part: str, values: Any, expected: tuple[int, ...]) -> None:
+    shape = np.shape(values)
+    fits = len(shape) == len(expected) and all(
+        size == wanted or (size == 1 and part == "score")
+        for size, wanted in zip(shape, expected, strict=True)
+    )
+    if not fits or np.iscomplexobj(values):
+        raise InputError(
+            f"The {part} of the estimator {estimator.name!r} (from {estimator.provider}) returned "
+            f"{np.asarray(values).dtype} of shape {shape}, where real numbers of shape {expected} "
+            "were due. It must reduce the last axis, and only that."
+        )
 
 
 def infer(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Outcome:
@@ -46,10 +129,10 @@ def details_of(
         return {}
     if not plan.streams:
         return estimator.details(value, source, target, starts, length, setting)
-    found = []
-    for windows, own_starts, first, size in excerpts(starts, length):
-        sides = read(source, first, size), read(target, first, size)
-        found.append(estimator.details(value[windows], *sides, own_starts, length, setting))
+    found = [
+        estimator.details(value[windows], *excerpt, length, setting)
+        for windows, excerpt in excerpts(source, target, starts, length)
+    ]
     return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
 
 
@@ -91,9 +174,8 @@ def _by_excerpt(
     """`evaluate`, with the estimator seeing only an excerpt of each series at a time."""
     for shift in shifts:
         values = np.empty((len(starts), *PairShape.of(source, target)), np.float32)
-        for windows, own_starts, first, size in excerpts(starts, length):
-            sides = read(source, first - shift, size), read(target, first, size)
-            values[windows] = unshifted(estimator, *sides, own_starts, length)
+        for windows, excerpt in excerpts(source, target, starts, length, shift):
+            values[windows] = unshifted(estimator, *excerpt, length)
         yield np.expand_dims(values, SURROGATE_AXIS)
 
 
@@ -120,8 +202,8 @@ def _within_each_window(
     count = max(1, _WINDOW_SAMPLES // (math.prod(shape) * length))
     outcomes = []
     for first in range(0, len(starts), count):
-        own = starts[first : first + count]
-        sides = _windows_as_groups(source, own, length), _windows_as_groups(target, own, length)
+        some = starts[first : first + count]
+        sides = _windows_as_groups(source, some, length), _windows_as_groups(target, some, length)
         outcomes.append(_against_shifts(plan, estimator, *sides, _ONE_WINDOW, shifts))
     fields: list[Any] = []
     for arrays in zip(*outcomes, strict=True):
@@ -146,7 +228,7 @@ def _groups_as_windows(arrays: tuple[Array, ...], shape: PairShape) -> Array:
 
 
 def _against_exchanges(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Outcome:
-    """Test the one window that holds all of many stretches."""
+    """Test the one window that holds all of many segments."""
     null, length = plan.null, plan.windows.length
     assert null and null.exchange
     exchange, rng = null.exchange, np.random.default_rng([plan.seed, 1])
@@ -164,7 +246,7 @@ def _against_exchanges(plan: Plan, estimator: Estimator, source: Array, target: 
     n_groups = len(source)
     size = max(1, 2 * _WINDOW_SAMPLES // source.size)
     for first in range(0, null.count, size):
-        turns = null.shifts[first : first + size] / null.lap
+        turns = null.shifts[first : first + size] / null.period
         samples = np.array([exchange.samples(rng.permutation, turn) for turn in turns])
         moved = source.take(samples, TIME_AXIS).reshape(n_groups, -1, length)
         values = unshifted(estimator, moved, target, _ONE_WINDOW, length)

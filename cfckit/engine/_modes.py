@@ -1,28 +1,31 @@
-"""The dominant mode of coupling in every window."""
+"""The dominant mode of coupling in every window, chosen tile by tile to store only the winners."""
 
 import dataclasses
+import functools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from cfckit.core._components import Selector
+from cfckit.core._components import Candidates, Estimator, Selector
 from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._options import join_name
 from cfckit.core._registry import get
+from cfckit.engine._axes import Array, Place
 from cfckit.engine._bands import Band, Bands, all_pairs, make_band, resolve_bands
-from cfckit.engine._mixing import resisting_mixing
+from cfckit.engine._counting import Outcome, tested
 from cfckit.engine._nulls import check_resolution
 from cfckit.engine._pairs import Pairs
-from cfckit.engine._plan import Probe, band_coords, make_plan
-from cfckit.engine._selection import select_all
+from cfckit.engine._plan import Measure, Plan, band_coords, make_plan
+from cfckit.engine._scan import Piece, scan
+from cfckit.engine._threads import Threads, threads
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._picks import Picks
 
-Array = NDArray[Any]
+_SELECTION_VALUES = 2**19
 
 
 def dominant_modes(
@@ -139,12 +142,12 @@ def dominant_modes(
         raise InputError(f"q={q!r} is not a false discovery rate. Give a number between 0 and 1.")
     modes = _modes(estimators, resolve_bands(bands))
     modes = resisting_mixing(modes) if resist_mixing else modes
-    probes, codes = _candidates(modes, amplitude_bins)
+    measures, codes = _candidates(modes, amplitude_bins)
     plan = make_plan(
         as_signals(
             data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
         ),
-        probes,
+        measures,
         pairs=pairs,
         window=window,
         step=step,
@@ -159,13 +162,13 @@ def dominant_modes(
     plan = dataclasses.replace(
         plan, max_p=max_p, defers_details=True, reverse_source=reverse_source
     )
-    kinds = {probe.estimator for probe in probes}
+    kinds = {measure.estimator for measure in measures}
     details = 8 * any(kind.details for kind in kinds)
-    plan.check_size(8 + 4 * len(kinds) + details + 24 * len(probes) * keep_candidates)
+    plan.check_size(8 + 4 * len(kinds) + details + 24 * len(measures) * keep_candidates)
     if plan.null:
-        check_resolution(plan.null, _rivals(probes, rule), q)
+        check_resolution(plan.null, _rivals(measures, rule), q)
     shape = (len(plan.windows), *plan.layout.result_shape)
-    cells = (len(probes), shape[0], *plan.layout.shape)
+    cells = (len(measures), shape[0], *plan.layout.shape)
     kept = np.full((3, *cells), np.nan) if keep_candidates else None
     gaps = report_gaps(plan.signals, plan.layout.rows)
     chosen = select_all(plan, rule, q, kept, n_jobs)
@@ -178,7 +181,7 @@ def dominant_modes(
     if finalists is not None:
         variables["passed"] = (("family", *dims), _looked_up(table, finalists).reshape(-1, *shape))
     if amplitude_bins:
-        centres = np.array([*(probe.target.centre for probe in probes), np.nan], np.float32)
+        centres = np.array([*(measure.target.centre for measure in measures), np.nan], np.float32)
         variables["target_frequency"] = (dims, _looked_up(centres, winner))
     coords = {**plan.windows.coords(plan.signals), **plan.layout.coords}
     if finalists is not None:
@@ -187,7 +190,7 @@ def dominant_modes(
         for name, values in zip(("value", "pvalue", "zscore"), kept, strict=True):
             variables[name] = (("candidate", *dims), values.reshape(-1, *shape))
         coords |= {
-            "candidate": [probe.label for probe in probes],
+            "candidate": [measure.label for measure in measures],
             "stands_for": ("candidate", codes),
         }
     attrs = plan.attrs(rule) | gaps | {"q": q, "reverse_source": bool(reverse_source)}
@@ -198,39 +201,36 @@ def dominant_modes(
 def _looked_up(table: Array, indices: Array) -> Array:
     """``table[indices]``, without a copy of the indices at eight bytes each."""
     result = np.empty(indices.shape, table.dtype)
-    for into, part in zip(
-        result.reshape(-1, *indices.shape[-2:]),
-        indices.reshape(-1, *indices.shape[-2:]),
-        strict=True,
-    ):
+    matrices = -1, *indices.shape[-2:]
+    for into, part in zip(result.reshape(matrices), indices.reshape(matrices), strict=True):
         into[...] = table[part]
     return result
 
 
-def _modes(estimators: str | Sequence[str], bands: list[Band]) -> list[Probe]:
+def _modes(estimators: str | Sequence[str], bands: list[Band]) -> list[Measure]:
     names = [estimators] if isinstance(estimators, str) else list(estimators)
     methods = [get("estimator", name) for name in names]
     if not methods or len({method.label for method in methods}) < len(methods):
         raise InputError(f"estimators={names} must name at least one estimator, and each once.")
-    return [Probe(method, *pair) for method in methods for pair in all_pairs(bands, method.bands)]
+    return [Measure(method, *pair) for method in methods for pair in all_pairs(bands, method.bands)]
 
 
-def _candidates(modes: list[Probe], width: float | None) -> tuple[list[Probe], list[int]]:
-    """The probes that compete, and the code of the mode that each stands for."""
+def _candidates(modes: list[Measure], width: float | None) -> tuple[list[Measure], list[int]]:
+    """The measures that compete, and the code of the mode that each stands for."""
     if width is None:
         return modes, list(range(1, len(modes) + 1))
     if not isinstance(width, int | float) or not 0 < width < math.inf:
         raise InputError(f"amplitude_bins={width!r} is no width. Give a positive number of Hz.")
-    found: dict[Probe, int] = {}
+    found: dict[Measure, int] = {}
     for code, (estimator, slow, fast) in enumerate(modes, 1):
         if slow == fast:
-            found[Probe(estimator, slow, fast)] = code
+            found[Measure(estimator, slow, fast)] = code
             continue
         for index in range(1, math.floor((fast.high - slow.high) / width + 1e-9) + 1):
             centre = slow.high + index * width
             if centre >= fast.low:  # a bin on the border of two bands goes to the slower
                 bin_ = make_band((centre - width / 2, centre + width / 2))
-                found.setdefault(Probe(estimator, slow, bin_), code)
+                found.setdefault(Measure(estimator, slow, bin_), code)
     if not found:
         raise InputError(f"No bin of {width:g} Hz falls within the bands. Lower amplitude_bins.")
     if lost := [mode.label for code, mode in enumerate(modes, 1) if code not in found.values()]:
@@ -238,13 +238,13 @@ def _candidates(modes: list[Probe], width: float | None) -> tuple[list[Probe], l
     return list(found), list(found.values())
 
 
-def _rivals(probes: list[Probe], rule: Selector) -> int:
+def _rivals(measures: list[Measure], rule: Selector) -> int:
     """The most candidates that share one false discovery rate."""
-    sizes = Counter(probe.estimator for probe in probes).values()
+    sizes = Counter(measure.estimator for measure in measures).values()
     return max(sizes) if rule.within_estimators else sum(sizes)
 
 
-def _legend(modes: list[Probe]) -> xr.DataArray:
+def _legend(modes: list[Measure]) -> xr.DataArray:
     mixed = len({mode.estimator.label for mode in modes}) > 1
     labels = [f"{mode.estimator.label} {mode.label}" if mixed else mode.label for mode in modes]
     nothing = Band("", math.nan, math.nan)
@@ -254,6 +254,149 @@ def _legend(modes: list[Probe]) -> xr.DataArray:
         coords={
             "code": np.arange(len(modes) + 1),
             "estimator": ("code", ["", *(mode.estimator.label for mode in modes)]),
-            **band_coords("code", [Probe(modes[0].estimator, nothing, nothing), *modes]),
+            **band_coords("code", [Measure(modes[0].estimator, nothing, nothing), *modes]),
         },
     )
+
+
+def resisting_mixing(modes: list[Measure]) -> list[Measure]:
+    """The modes in their estimators' ``unmixed`` forms; without one, only those across bands."""
+    forms = {method: _unmixed(method) for method in dict.fromkeys(m.estimator for m in modes)}
+    kept = [mode for mode in modes if forms[mode.estimator] or not mode.same_band]
+    lost = [method.label for method in forms if all(mode.estimator != method for mode in kept)]
+    if not kept:
+        raise InputError(
+            f"resist_mixing leaves no mode, since {listing(lost)} has no form that mixing cannot "
+            "fool within a band. Add an estimator that has one, or that relates two bands."
+        )
+    if lost:
+        warn(
+            f"With resist_mixing, {listing(lost)} is left out: it has no form that mixing cannot "
+            "fool within a band."
+        )
+    # Two estimators may have one form.
+    replaced = (mode._replace(estimator=forms[mode.estimator] or mode.estimator) for mode in kept)
+    return list({(mode.estimator.label, *mode[1:]): mode for mode in replaced}.values())
+
+
+def _unmixed(method: Estimator) -> Estimator | None:
+    """A form of the estimator itself keeps the user's other options."""
+    if not method.unmixed:
+        return None
+    form: Estimator = get("estimator", method.unmixed)
+    if form.name != method.name:
+        return form
+    return get("estimator", join_name(form.name, {**method.chosen, **form.chosen}))
+
+
+def select_all(
+    plan: Plan, rule: Selector, q: float, kept: Array | None, n_jobs: int | None
+) -> dict[str, Array]:
+    """The ``winner`` (an index), its ``strength`` and its details, and any ``finalists``.
+
+    ``in_gap`` is there if gaps left some windows without candidates.
+    """
+    n_measures, shape = len(plan.measures), (len(plan.windows), *plan.layout.shape)
+    estimators = list(dict.fromkeys(measure.estimator for measure in plan.measures))
+    families = np.array([estimators.index(measure.estimator) for measure in plan.measures])
+    results: dict[str, Array] = {
+        "winner": np.full(shape, -1, np.int16),
+        "strength": np.zeros(shape, np.float32),
+    }
+    in_gap = np.ones(shape, bool) if any(map(len, plan.signals.gaps)) else None
+    described: list[Piece] = []
+    store = np.empty(0, np.float32)
+    with threads(n_jobs) as pool:
+        for piece in scan([plan], pool):
+            tile_shape, place = piece.outcome.value.shape, piece.place
+            if store.size < (size := 3 * n_measures * math.prod(tile_shape)):
+                store = np.empty(size, np.float32)
+            held = store[:size].reshape(3, n_measures, *tile_shape)
+            _hold(plan, piece, held[:, piece.measure])
+            if piece.details or piece.deferred is not None:
+                described.append(piece._replace(outcome=Outcome(piece.outcome.value)))
+            if piece.measure < n_measures - 1:
+                continue
+            if kept is not None:
+                kept[:, :, *place] = held
+            if in_gap is not None:
+                in_gap[place] = False
+            count = math.ceil(held[0].size / _SELECTION_VALUES)
+            chunks = np.array_split(held.reshape(3, n_measures, -1), count, axis=2)
+            parts = list(pool.map(functools.partial(_select, rule, families, q), chunks))
+            for name, first in parts[0].items():
+                if name not in results:
+                    results[name] = np.full((*first.shape[:-1], *shape), -1, first.dtype)
+                joined = np.concatenate([part[name] for part in parts], axis=-1)
+                results[name][..., *place] = joined.reshape(*first.shape[:-1], *tile_shape)
+            _store_details(results, place, described, pool)
+            described.clear()
+    if in_gap is None or not in_gap.any():
+        return results
+    results["strength"][in_gap] = np.nan
+    return results | {"in_gap": in_gap}
+
+
+def _store_details(
+    results: dict[str, Array], place: Place, pieces: list[Piece], pool: Threads
+) -> None:
+    """Add the details of one tile's winners to the results."""
+    if not pieces:
+        return
+    winner = results["winner"][place]
+    cells = np.flatnonzero(winner >= 0)
+    measures = winner.ravel()[cells]
+    won = [cells[measures == piece.measure] for piece in pieces]
+    stored: dict[str, Array] = {}
+    for cells_won, details in zip(
+        won, pool.map(_details_at, zip(pieces, won, strict=True)), strict=True
+    ):
+        for name, values in details.items():
+            if name not in stored:
+                stored[name] = np.full(winner.shape, np.nan, np.float32)
+            stored[name].put(cells_won, values)
+    for name, values in stored.items():
+        if name not in results:
+            results[name] = np.full(results["winner"].shape, np.nan, np.float32)
+        results[name][place] = values
+
+
+def _details_at(work: tuple[Piece, Array]) -> Mapping[str, Array]:
+    piece, cells = work
+    if piece.deferred is None:
+        return {name: values.take(cells) for name, values in piece.details.items()}
+    # A measure that never wins must still name its details.
+    found = piece.deferred.at(cells if len(cells) else np.zeros(1, np.intp))
+    return {name: values[: len(cells)] for name, values in found.items()}
+
+
+def _hold(plan: Plan, piece: Piece, into: Array) -> None:
+    measure, outcome = plan.measures[piece.measure], piece.outcome
+    statistic, strength = tested(measure.estimator, outcome.value), measure.estimator.strength
+    value, pvalue, zscore = into
+    value[...] = strength(statistic) if strength else statistic
+    pvalue[...] = np.nan if outcome.pvalue is None else outcome.pvalue
+    zscore[...] = np.nan if outcome.zscore is None else outcome.zscore
+    if measure.same_band:
+        sources, targets = piece.channels
+        itself = sources[:, :, None] == targets[:, None]
+        into[:, :, itself] = np.nan
+
+
+def _select(rule: Selector, families: Array, q: float, held: Array) -> dict[str, Array]:
+    value, pvalue, zscore = held
+    answer = rule.select(Candidates(value, pvalue, zscore, families, q))
+    shapes = {"winner": value.shape[1:], "finalists": (families.max() + 1, *value.shape[1:])}
+    found = {}
+    for name, part in zip(shapes, answer if isinstance(answer, tuple) else [answer], strict=False):
+        index = np.asarray(part)
+        valid = index.shape == shapes[name] and index.dtype.kind == "i"
+        if not valid or ((index < -1) | (index >= len(value))).any():
+            raise InputError(
+                f"The selector {rule.name!r} (from {rule.provider}) must return the index of a "
+                f"candidate, or -1, with shape {shapes[name]}; it returned {index.dtype} of shape "
+                f"{index.shape}."
+            )
+        found[name] = index.astype(np.int16)
+    best = np.take_along_axis(value, found["winner"][None], axis=0)[0]
+    return found | {"strength": np.where(found["winner"] < 0, 0, best)}

@@ -6,15 +6,20 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cfckit.core._components import Surrogate
-from cfckit.core._errors import InputError, warn
-from cfckit.engine._exchange import Exchange, has_long_stretches, has_many_edges
-from cfckit.engine._multirate import decimation
-from cfckit.engine._nulls import Null, Rhythms, check_reordering, settle_kind
+from cfckit.core._errors import InputError
+from cfckit.engine._axes import Index
+from cfckit.engine._nulls import (
+    Exchange,
+    Null,
+    check_reordering,
+    has_long_segments,
+    has_many_edges,
+)
+from cfckit.engine._padding import decimation
 from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
 
-_COARSE_SHIFTS = 2048  # that a thrifty null draws from, or twice as many as it needs
+_COARSE_SHIFTS = 2048  # that a coarse null draws from, or twice as many as it needs
 _CYCLES_PER_EDGE = 3  # of the slowest band
 _FEWEST_SHIFTS = 19  # that can give p = 0.05
 
@@ -23,30 +28,17 @@ _VALUES_PER_JOIN = 6  # with fewer, the join in a shifted series makes the null 
 _VALUES_FOR_A_MARGIN = 30, 50  # of the source, and of the pair
 
 
-def plan_null(
-    surrogate: Surrogate,
-    signals: Signals,
-    windows: Windows,
-    *,
-    kind: str,
-    n: int,
-    p_rule: str,
-    seed: int,
-    rhythms: Rhythms,
-    thrifty: bool = False,
-) -> Null:
-    """Plan the surrogates that give `n` null values, and warn if the data hold too few."""
-    kind = settle_kind(kind, surrogate, signals, windows)
-    null = _planned(Null(surrogate, kind, p_rule, n, seed, rhythms, thrifty), signals, windows)
-    if null.doubt:
-        warn(null.doubt)
-    return null
-
-
 def replan_null(whole: Null, signals: Signals, windows: Windows) -> Null:
     """The same null for a part of the data."""
-    settings = whole.surrogate, whole.kind, whole.p_rule, whole.wanted, whole.seed, whole.rhythms
-    null = _planned(Null(*settings, whole.thrifty), signals, windows)
+    settings = (
+        whole.surrogate,
+        whole.kind,
+        whole.p_rule,
+        whole.wanted,
+        whole.seed,
+        whole.band_limits,
+    )
+    null = plan_null(Null(*settings, whole.coarse), signals, windows)
     if not null.is_shifted or null.count != whole.count:
         return null
     if null.usable is not None or (null.exchange and null.exchange.is_even):
@@ -55,11 +47,12 @@ def replan_null(whole: Null, signals: Signals, windows: Windows) -> Null:
     return replace(null, shifts=np.sort(null.shifts)[np.argsort(np.argsort(whole.shifts))])
 
 
-def _planned(asked: Null, signals: Signals, windows: Windows) -> Null:
+def plan_null(asked: Null, signals: Signals, windows: Windows) -> Null:
+    """The surrogates that give the null values asked for, or as many as the data allow."""
     if not asked.is_shifted:
         return _plan_redrawn(asked, signals, windows)
-    spared = asked.thrifty and has_long_stretches(signals)
-    if windows.takes_all and has_many_edges(signals, asked.rhythms.slowest) and not spared:
+    spared = asked.coarse and has_long_segments(signals)
+    if windows.takes_all and has_many_edges(signals, asked.band_limits.slowest) and not spared:
         return _plan_exchanges(asked, signals)
     return _plan_shifts(asked, signals, windows)
 
@@ -67,24 +60,24 @@ def _planned(asked: Null, signals: Signals, windows: Windows) -> Null:
 def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
     n = asked.wanted
     if asked.isolates_windows:
-        lap, margin = windows.length, _least_shift(windows.length, signals.sfreq)
+        period, margin = windows.length, _least_shift(windows.length, signals.sfreq)
     else:
-        lap, margin = signals.n_times, windows.length
-    if lap < 2 * margin:
+        period, margin = signals.n_times, windows.length
+    if period < 2 * margin:
         raise InputError(
-            f"{signals.name} has {lap / signals.sfreq:g} s of signal, too little to shift by a "
+            f"{signals.name} has {period / signals.sfreq:g} s of signal, too little to shift by a "
             f"window of {margin / signals.sfreq:g} s. That needs at least two windows of data: "
             "use longer recordings, or a shorter window."
         )
-    _check_length(asked, signals, lap)
+    _check_length(asked, signals, period)
     # A power of two is a whole number of samples at the search's low rates too.
-    step = decimation(lap, max(_COARSE_SHIFTS, 2 * n)) if asked.thrifty else 1
-    seconds = (lap - 2 * margin) / signals.sfreq  # that lie beyond the margins
+    step = decimation(period, max(_COARSE_SHIFTS, 2 * n)) if asked.coarse else 1
+    seconds = (period - 2 * margin) / signals.sfreq  # that lie beyond the margins
     least = margin if _affords_margin(asked, seconds) else 1
-    every = np.arange(least + -least % step, lap - least + 1, step)
-    steps = np.round(np.arange(lap // windows.step + 2) * windows.step).astype(np.intp)
+    every = np.arange(least + -least % step, period - least + 1, step)
+    steps = np.round(np.arange(period // windows.step + 2) * windows.step).astype(np.intp)
     whole = every if asked.isolates_windows else np.intersect1d(steps, every)
-    independent = math.ceil(seconds * asked.rhythms.source_width)
+    independent = math.ceil(seconds * asked.band_limits.source_width)
     per_shift = asked.values_per_surrogate(windows)
     wanted, rng = math.ceil(n / per_shift), np.random.default_rng(asked.seed)
     joined = len(signals.spans) > 1 and not asked.isolates_windows
@@ -92,7 +85,7 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
     usable = None
     if joined and asked.pools_windows and len(whole):
         # A shifted window that spans a join locks less easily than any real one. Leave it out.
-        shifts = asked.draw_shifts(whole, min(len(whole), 8 * wanted), rng, lap)
+        shifts = asked.draw_shifts(whole, min(len(whole), 8 * wanted), rng, period)
         usable = _unbroken(shifts, signals, windows)
         count = np.searchsorted(np.cumsum(usable.sum(axis=1)), n) + 1
         shifts, usable = shifts[:count], usable[:count]
@@ -102,7 +95,7 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
             every = whole = _between_joins(whole, asked, signals, windows)
         elif asked.pools_windows and independent < _VALUES_FOR_A_MARGIN[0] and len(whole):
             every = whole  # finer shifts would repeat these, and feign a longer tail
-        shifts = asked.draw_shifts(whole if len(whole) >= wanted else every, wanted, rng, lap)
+        shifts = asked.draw_shifts(whole if len(whole) >= wanted else every, wanted, rng, period)
         size = len(shifts) * per_shift
         distinct = (len(every) if least == 1 else min(len(whole), independent)) * per_shift
     return replace(
@@ -113,8 +106,8 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
         size=size,
         distinct=distinct,
         margin=margin,
-        lap=lap,
-        doubt=_too_few_values(size, n, "shifts"),
+        period=period,
+        warning=_too_few_values(size, n, "shifts"),
     )
 
 
@@ -133,27 +126,27 @@ def _affords_margin(asked: Null, seconds: float) -> bool:
     Close shifts resemble the data, so leaving them out makes the test sensitive. But it also raises
     the false alarms by about one over the number of independent shifts. With all, it is exact.
     """
-    if asked.thrifty or asked.pools_windows:  # the search's grid and the pool see to that number
+    if asked.coarse or asked.pools_windows:  # the search's grid and the pool see to that number
         return True
-    widths = asked.rhythms.source_width, asked.rhythms.pair_width
+    widths = asked.band_limits.source_width, asked.band_limits.pair_width
     return all(seconds * width >= n for width, n in zip(widths, _VALUES_FOR_A_MARGIN, strict=True))
 
 
 def _seconds_per_join(asked: Null) -> float:
-    return _VALUES_PER_JOIN / asked.rhythms.pair_width * (1 - 1e-9)
+    return _VALUES_PER_JOIN / asked.band_limits.pair_width * (1 - 1e-9)
 
 
-def _check_length(asked: Null, signals: Signals, lap: int) -> None:
+def _check_length(asked: Null, signals: Signals, period: int) -> None:
     """Refuse to shift what is too short for the test to hold its level."""
-    is_seen_to = asked.pools_windows or (asked.thrifty and not signals.trials)
+    is_seen_to = asked.pools_windows or (asked.coarse and not signals.trials)
     if is_seen_to or asked.p_rule == "proportion":  # which is there to reproduce the papers
         return
-    is_whole, count, per_join = lap == signals.n_times, 1, _seconds_per_join(asked)
+    is_whole, count, per_join = period == signals.n_times, 1, _seconds_per_join(asked)
     if is_whole and asked.isolates_windows:  # the filters' edges lie in the window
         count = len(signals.spans)
-        per_join = max(per_join, _CYCLES_PER_EDGE / asked.rhythms.slowest * (1 - 1e-9))
-    # Each stretch brings a join, and so does the cut.
-    seconds, needed = lap / signals.sfreq, (count + 1) * per_join
+        per_join = max(per_join, _CYCLES_PER_EDGE / asked.band_limits.slowest * (1 - 1e-9))
+    # Each segment brings a join, and so does the cut.
+    seconds, needed = period / signals.sfreq, (count + 1) * per_join
     if seconds >= needed:
         return
     if not is_whole:
@@ -176,9 +169,7 @@ def _is_spoilt_by_joins(asked: Null, signals: Signals, windows: Windows) -> bool
     return is_short and signals.n_times < 2 * windows.length * len(signals.spans)
 
 
-def _between_joins(
-    shifts: NDArray[np.intp], asked: Null, signals: Signals, windows: Windows
-) -> NDArray[np.intp]:
+def _between_joins(shifts: Index, asked: Null, signals: Signals, windows: Windows) -> Index:
     """The shifts that take no window across a join, such as those by whole trials."""
     shifts = shifts[_unbroken(shifts, signals, windows).all(axis=1)]
     if len(shifts) < min(_FEWEST_SHIFTS, asked.wanted):
@@ -191,23 +182,23 @@ def _between_joins(
     return shifts
 
 
-def _least_shift(lap: int, sfreq: float) -> int:
-    return max(1, round(min(sfreq, lap / 10)))
+def _least_shift(period: int, sfreq: float) -> int:
+    return max(1, round(min(sfreq, period / 10)))
 
 
 def _plan_exchanges(asked: Null, signals: Signals) -> Null:
-    """Equal stretches are shifted by whole stretches, in as many orders as it takes."""
+    """Equal segments are shifted by whole segments, in as many orders as it takes."""
     exchange = Exchange.of(
-        signals, asked.rhythms.slowest, most_seconds=max(4, 16 / asked.rhythms.slowest)
+        signals, asked.band_limits.slowest, most_seconds=max(4, 16 / asked.band_limits.slowest)
     )
-    lap, rng = signals.n_times, np.random.default_rng(asked.seed)
+    period, rng = signals.n_times, np.random.default_rng(asked.seed)
     if exchange.is_even:
         margin, allowed = 1, signals.bounds[1:-1]
     else:
-        margin = _least_shift(lap, signals.sfreq)
-        allowed = np.arange(margin, lap - margin + 1)
+        margin = _least_shift(period, signals.sfreq)
+        allowed = np.arange(margin, period - margin + 1)
     rounds = [
-        asked.draw_shifts(allowed, min(len(allowed), asked.wanted - done), rng, lap)
+        asked.draw_shifts(allowed, min(len(allowed), asked.wanted - done), rng, period)
         for done in range(0, asked.wanted, len(allowed))
     ]
     shifts = np.concatenate(rounds)
@@ -219,9 +210,9 @@ def _plan_exchanges(asked: Null, signals: Signals) -> Null:
         size=count,
         distinct=count,
         margin=margin,
-        lap=lap,
+        period=period,
         exchange=exchange,
-        doubt=_too_few_orders(len(signals.spans), _orders(signals), asked.wanted),
+        warning=_too_few_orders(len(signals.spans), _orders(signals), asked.wanted),
     )
 
 
@@ -250,18 +241,18 @@ def _plan_redrawn(asked: Null, signals: Signals, windows: Windows) -> Null:
     if asked.pools_windows:
         count = min(count, n_epochs - 1)  # more would pair the same epochs again
         size = count * per_surrogate
-        doubt = _too_few_values(size, asked.wanted, "orders of epochs")
-        return replace(null, count=count, size=size, distinct=size, doubt=doubt)
+        warning = _too_few_values(size, asked.wanted, "orders of epochs")
+        return replace(null, count=count, size=size, distinct=size, warning=warning)
     orders = _orders(signals) if whole else n_epochs
     return replace(
         null,
         distinct=orders - 1,
-        exchange=Exchange.of(signals, asked.rhythms.slowest) if whole else None,
-        doubt=_too_few_orders(n_epochs, orders, asked.wanted),
+        exchange=Exchange.of(signals, asked.band_limits.slowest) if whole else None,
+        warning=_too_few_orders(n_epochs, orders, asked.wanted),
     )
 
 
-def _unbroken(shifts: NDArray[np.intp], signals: Signals, windows: Windows) -> NDArray[np.bool_]:
+def _unbroken(shifts: Index, signals: Signals, windows: Windows) -> NDArray[np.bool_]:
     origins = (windows.starts - shifts[:, None]) % signals.bounds[-1]
     ends = signals.bounds[np.searchsorted(signals.bounds, origins, side="right")]
     return origins + windows.length <= ends

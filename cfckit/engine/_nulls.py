@@ -23,18 +23,96 @@ from numpy.typing import NDArray
 from cfckit.core._components import Surrogate
 from cfckit.core._errors import InputError, check_choice, warn
 from cfckit.core._limits import check_count
-from cfckit.engine._exchange import Exchange
+from cfckit.engine._axes import Array, Index
 from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
+from cfckit.io._spans import Spans, end_to_end, indices, sizes
 
-Index = NDArray[np.intp]
+_GROUP = 8  # segments of unequal length that exchange places
+_FEWEST_EQUAL = 5  # fewer have too few orders
+_TAIL_CYCLES = 1 / 8  # of the slowest band; an edge bends the fast amplitude for about this long
+_LONG_SECONDS = 5
 
 _PER_WINDOW, _POOLED, _WITHIN_WINDOW = "per_window", "pooled", "within_window"
 NULLS = (_PER_WINDOW, _POOLED, _WITHIN_WINDOW)
 P_RULES = ("plus_one", "proportion")
 
 
-class Rhythms(NamedTuple):
+def has_many_edges(signals: Signals, slowest: float) -> bool:
+    """Whether edges could show. Their effect adds up with their number, and noise with its root."""
+    count, edge_seconds = len(signals.spans), max(1, 4 / slowest)
+    fewest = _GROUP if np.ptp(sizes(signals.spans)) else _FEWEST_EQUAL
+    return count >= fewest and count**2 * edge_seconds > signals.n_times / signals.sfreq
+
+
+def has_long_segments(signals: Signals) -> bool:
+    """Whether they are pieces of one continuous recording, and their edges a small part of them."""
+    return not signals.trials and sizes(signals.spans).mean() >= _LONG_SECONDS * signals.sfreq
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """Segments of like length take each other's places, beginning on beginning and end on end.
+
+    No padding makes the samples near an edge quite like the others. A free shift would part the
+    source's edges from the target's, and with many segments the data would stand out for that.
+
+    What a longer segment has to spare fills the places that a shorter one leaves open. Each splice
+    makes the null a little narrower, so as much as can moves in one piece with the beginning.
+
+    Attributes
+    ----------
+    places : Spans
+        The segments, end to end.
+    groups : list of ndarray
+        The segments that swap among themselves.
+    tail, most : int
+        The samples that move with a segment's end, and the most that move with its beginning.
+    """
+
+    places: Spans
+    groups: list[Index]
+    tail: int
+    most: int
+
+    @classmethod
+    def of(cls, signals: Signals, slowest: float, most_seconds: float = np.inf) -> "Exchange":
+        """For these segments, of which no more than `most_seconds` each is to move as a piece."""
+        lengths = sizes(signals.spans)
+        count = max(1, len(lengths) // _GROUP) if np.ptp(lengths) else 1
+        groups = np.array_split(np.argsort(lengths, kind="stable"), count)
+        tail = round(_TAIL_CYCLES * signals.sfreq / slowest)
+        most = int(min(lengths.max(), most_seconds * signals.sfreq))
+        return cls(end_to_end(lengths), groups, tail, most)
+
+    @property
+    def is_even(self) -> bool:
+        """Whether whole segments of one length move."""
+        return not np.ptp(sizes(self.places))
+
+    def samples(self, permutation: Callable[[int], Index], turn: float = 0) -> Index:
+        """For each place, the sample that takes it. Spare ones go round by the share `turn`."""
+        order = np.empty(len(self.places), np.intp)
+        for group in self.groups:
+            order[group] = group[permutation(len(group))]
+        places, moved = self.places, self.places[order]
+        if self.is_even:
+            return indices(moved)
+        shared = np.minimum(sizes(places), sizes(moved))
+        tail = np.minimum(self.tail, shared // 8)
+        head = np.minimum(shared - tail, self.most)
+        # By default all moves with the beginning. The ends and what lies between are then set.
+        result = np.arange(places[-1, 1]) + np.repeat(moved[:, 0] - places[:, 0], sizes(places))
+        ends, between = [], []
+        for starts, stops in (places.T, moved.T):
+            ends.append(indices(np.column_stack([stops - tail, stops])))
+            between.append(indices(np.column_stack([starts + head, stops - tail])))
+        result[ends[0]] = ends[1]
+        result[between[0]] = np.roll(np.sort(between[1]), round(turn * len(between[1])))
+        return result
+
+
+class BandLimits(NamedTuple):
     """What a null must know of an analysis's bands, in Hz. Each is the least over its band pairs.
 
     A series of bandwidth B takes about B independent values a second.
@@ -51,10 +129,10 @@ class Null:
 
     Attributes
     ----------
-    wanted, seed, rhythms
+    wanted, seed, band_limits
         The null values asked for, the seed, and how slow and narrow the bands are.
-    thrifty : bool
-        Whether shifts are whole steps of a coarse grid, and also serve for many stretches if those
+    coarse : bool
+        Whether shifts are whole steps of a coarse grid, and also serve for many segments if those
         are long. One cross-correlation then gives them all, which makes hours of signal affordable.
     shifts : ndarray
         In samples. Empty unless the null `is_shifted`.
@@ -66,11 +144,11 @@ class Null:
         Null values behind each p-value.
     distinct : int
         How many there could be that do not resemble each other more than they do the data.
-    margin, lap : int
+    margin, period : int
         The distance within which shifts resemble each other, and the length that they go around.
     exchange : Exchange, optional
-        How the source moves among the stretches, where one window holds many.
-    doubt : str
+        How the source moves among the segments, where one window holds many.
+    warning : str
         What the user should be told.
     """
 
@@ -79,17 +157,17 @@ class Null:
     p_rule: str
     wanted: int
     seed: int
-    rhythms: Rhythms
-    thrifty: bool = False
+    band_limits: BandLimits
+    coarse: bool = False
     shifts: Index = field(default_factory=lambda: np.empty(0, np.intp))
     count: int = 0
     usable: NDArray[np.bool_] | None = None
     size: int = 0
     distinct: int = 0
     margin: int = 0
-    lap: int = 0
+    period: int = 0
     exchange: Exchange | None = None
-    doubt: str = ""
+    warning: str = ""
 
     @property
     def pools_windows(self) -> bool:
@@ -114,15 +192,15 @@ class Null:
     @property
     def coords(self) -> dict[str, Any]:
         """Coordinates of the dimension ``surrogate``."""
-        attrs = {"units": "samples", "margin": int(self.margin), "span": int(self.lap)}
+        attrs = {"units": "samples", "margin": int(self.margin), "span": int(self.period)}
         return {"shift": ("surrogate", self.shifts, attrs)} if self.is_shifted else {}
 
     def values_per_surrogate(self, windows: Windows) -> int:
         """How many null values one surrogate adds to those behind a p-value."""
         return len(windows) if self.pools_windows else 1
 
-    def draw_shifts(self, allowed: Index, n: int, rng: np.random.Generator, lap: int) -> Index:
-        """Up to `n` shifts, each less than a `lap`."""
+    def draw_shifts(self, allowed: Index, n: int, rng: np.random.Generator, period: int) -> Index:
+        """Up to `n` shifts, each less than a `period`."""
         surrogate = self.surrogate
         assert surrogate.shifts
         shifts = np.asarray(surrogate.shifts(allowed, n, rng))
@@ -131,16 +209,14 @@ class Null:
                 f"The surrogate {surrogate.name!r} (from {surrogate.provider}) must return a list "
                 f"of whole numbers of samples, but returned {shifts.dtype} of shape {shifts.shape}."
             )
-        return shifts.astype(np.intp) % lap
+        return shifts.astype(np.intp) % period
 
     def draw_order(self, n_epochs: int, rng: np.random.Generator) -> Index:
         """One order of so many epochs."""
         assert self.surrogate.order
         return np.asarray(self.surrogate.order(n_epochs, rng))
 
-    def draw_signals(
-        self, original: NDArray[Any], rngs: Sequence[np.random.Generator]
-    ) -> NDArray[Any]:
+    def draw_signals(self, original: Array, rngs: Sequence[np.random.Generator]) -> Array:
         """A new signal for each generator, like the one channel `original`."""
         surrogate = self.surrogate
         assert surrogate.signals

@@ -7,20 +7,18 @@ signal's last value. Over many edges that adds up to coupling.
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
 from cfckit.core._components import Decomposition
+from cfckit.engine._axes import Array
 
-Array = NDArray[Any]
 Edges = tuple[float, float]
 
 _FADED = 1e-3  # of the impulse response's peak
 _SETTLING_CYCLES, _SETTLING_SECONDS = 4, 2.0
-_MOST_COPIES = 3  # to either side; mirrored any further, a short stretch only repeats itself
+_MOST_COPIES = 3  # to either side; mirrored any further, a short segment only repeats itself
 
 
 @functools.lru_cache(maxsize=4096)
@@ -87,3 +85,8 @@ def _mirrored(signal: Array, margin: int) -> tuple[Array, slice]:
     after = scipy.fft.next_fast_len(n_times + 2 * margin, real=True) - n_times - margin
     longer = np.pad(signal, [(0, 0)] * (signal.ndim - 1) + [(margin, after)], "reflect")
     return longer, slice(margin, margin + n_times)
+
+
+def decimation(full: float, least: float) -> int:
+    """The largest power of two that divides a rate, or a count, to no less than `least`."""
+    return 2 ** max(0, math.floor(math.log2(full / least)))

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, unknown
-from cfckit.engine._axes import Channels, PairShape
+from cfckit.engine._axes import Channels, Index, PairShape
 from cfckit.io._picks import meant
 
 Pairs = str | Sequence[tuple[str, str]] | Sequence[tuple[int, int]]
@@ -22,8 +21,8 @@ class Layout:
     one target.
     """
 
-    sources: NDArray[np.intp]  # (n_groups, n_sources)
-    targets: NDArray[np.intp]  # (n_groups, n_targets)
+    sources: Index  # (n_groups, n_sources)
+    targets: Index  # (n_groups, n_targets)
     dims: tuple[str, ...]
     coords: dict[str, Any]
 
@@ -36,7 +35,7 @@ class Layout:
         return tuple(len(self.coords[dim]) for dim in self.dims)
 
     @property
-    def rows(self) -> NDArray[np.intp]:
+    def rows(self) -> Index:
         """The channels that take part."""
         return Channels(self.sources, self.targets).rows
 

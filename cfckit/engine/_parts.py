@@ -1,27 +1,100 @@
-"""Cutting plans into parts without gaps, whose windows have one length.
+"""Cutting a plan into parts without gaps, a part into strips, and a strip into tiles.
 
 Estimators never meet a gap. Each pair of channels is analysed on the samples that both have, with
-surrogates made from those samples.
+surrogates made from those samples. Tiles depend on the job alone, never on the number of threads,
+and so do the results.
 """
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.engine._axes import Place
+from cfckit.engine._axes import Channels, Index, Place
 from cfckit.engine._null_planning import replan_null
 from cfckit.engine._nulls import Null
 from cfckit.engine._pairs import Layout
 from cfckit.engine._plan import Plan
-from cfckit.engine._tiles import Tile
+from cfckit.engine._spill import EXCERPT
 from cfckit.engine._windows import avoiding_gaps
 
-Index = NDArray[np.intp]
+_ALL = slice(None)
+_TILE_PAIRS = 64 * 64
+_TILE_VALUES = 50_000_000
+_STRIP_SAMPLES = 80_000_000
+_FEWEST_SERIES = 16  # that a strip is sized for
+_FEWEST_TASKS = 4  # tiles are made smaller to give the threads so many,
+_FEWEST_PAIRS = 64  # but no smaller than this
+_LANES = 16  # matrix products are fastest on whole vector registers
+
+
+class Tile(NamedTuple):
+    """The channel pairs that an estimator gets at once, as slices of a layout."""
+
+    groups: slice
+    sources: slice
+    targets: slice
+
+    def channels(self, layout: Layout) -> Channels:
+        return Channels(
+            layout.sources[self.groups, self.sources], layout.targets[self.groups, self.targets]
+        )
+
+
+class Strip(NamedTuple):
+    """The tiles that share their targets. Between them, they have all sources of their groups."""
+
+    groups: slice
+    targets: slice
+    tiles: list[Tile]
+
+    def channels(self, layout: Layout) -> Channels:
+        return Tile(self.groups, _ALL, self.targets).channels(layout)
+
+
+def strips(plans: Sequence[Plan], n_series: int) -> Iterator[Strip]:
+    """The strips of plans that share a layout, and need `n_series` series of each channel pair."""
+    n_groups, n_sources, n_targets = plans[0].layout.shape
+    most_pairs, most_targets = _most_pairs_in_a_tile(plans), _most_targets(plans, n_series)
+    if n_groups > 1:  # each group is then one pair
+        for groups in _cut_evenly(n_groups, min(most_pairs, most_targets)):
+            yield Strip(groups, _ALL, [Tile(groups, _ALL, _ALL)])
+        return
+    width = min(n_targets, most_targets, math.isqrt(most_pairs))
+    if _LANES < width < n_targets:
+        width -= width % _LANES
+    for first in range(0, n_targets, width):
+        targets = slice(first, first + width)
+        tiles = [
+            Tile(_ALL, sources, targets) for sources in _cut_evenly(n_sources, most_pairs // width)
+        ]
+        yield Strip(_ALL, targets, tiles)
+
+
+def _most_pairs_in_a_tile(plans: Sequence[Plan]) -> int:
+    shape = plans[0].layout.shape
+    n_measures = sum(len(plan.measures) for plan in plans)
+    values_per_pair = sum(len(plan.measures) * len(plan.windows) for plan in plans)
+    most = min(_TILE_PAIRS, _TILE_VALUES // values_per_pair)
+    if shape.n_groups == 1 and n_measures < _FEWEST_TASKS:
+        pairs_per_task = math.prod(shape) * n_measures // _FEWEST_TASKS
+        most = min(most, max(_FEWEST_PAIRS, pairs_per_task))
+    return max(1, most)
+
+
+def _most_targets(plans: Sequence[Plan], n_series: int) -> int:
+    """How many targets' series fit into memory together."""
+    n_times = EXCERPT if all(plan.streams for plan in plans) else plans[0].signals.n_times
+    return max(1, _STRIP_SAMPLES // (max(n_series, _FEWEST_SERIES) * n_times))
+
+
+def _cut_evenly(size: int, most: int) -> list[slice]:
+    step = math.ceil(size / math.ceil(size / most))
+    return [slice(first, first + step) for first in range(0, size, step)]
 
 
 class Subset(NamedTuple):
@@ -71,17 +144,17 @@ def _parts(plan: Plan, number: int) -> list[Part]:
         ends = [layout.sources[0, 0], layout.targets[0, 0]]
         if (found := avoiding_gaps(plan.windows, signals, ends)) is None:
             continue
-        which, own, all_windows = found
+        which, gapless, all_windows = found
         for chosen, windows in all_windows.by_length():
             try:
-                null = plan.null and replan_null(plan.null, own, windows)
+                null = plan.null and replan_null(plan.null, gapless, windows)
             except InputError:
                 null = None
             if _size(null) < _size(plan.null):
                 short |= {row for row in layout.rows if len(signals.good(row)) > 0}
             if null or not plan.null:
                 part = dataclasses.replace(
-                    plan, signals=own, layout=layout, windows=windows, null=null
+                    plan, signals=gapless, layout=layout, windows=windows, null=null
                 )
                 parts.append(Part(part, number, Subset(which[chosen], groups, sources, targets)))
     if names := [signals.channels[r] for r in sorted(short) if signals.channels[r] in signals.lost]:

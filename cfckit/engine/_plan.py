@@ -12,9 +12,9 @@ from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._limits import check_memory
 from cfckit.core._registry import get
 from cfckit.core._version import __version__
-from cfckit.engine._bands import Band, check_held, check_stretches, holds_sidebands
+from cfckit.engine._bands import Band, check_held, check_segments, holds_sidebands
 from cfckit.engine._null_planning import plan_null
-from cfckit.engine._nulls import Null, Rhythms, check_null_settings
+from cfckit.engine._nulls import BandLimits, Null, check_null_settings, settle_kind
 from cfckit.engine._padding import overlap, reach
 from cfckit.engine._pairs import Layout, Pairs, make_layout
 from cfckit.engine._series import Need
@@ -27,7 +27,7 @@ _MOST_STREAMED_SHIFTS = 32
 _MOST_SHARED_EDGES = 0.3  # trials times overlap²; twice as much gives Tort's index 6% false alarms
 
 
-class Probe(NamedTuple):
+class Measure(NamedTuple):
     """One estimator on one pair of bands."""
 
     estimator: Estimator
@@ -59,15 +59,15 @@ class Probe(NamedTuple):
         return self.source.edges == self.target.edges
 
 
-def band_coords(dim: str, probes: Sequence[Probe]) -> dict[str, Any]:
-    """Coordinates that describe the bands of each probe."""
+def band_coords(dim: str, measures: Sequence[Measure]) -> dict[str, Any]:
+    """Coordinates that describe the bands of each measure."""
     coords: dict[str, Any] = {}
     for side in ("source", "target"):
-        bands = [getattr(probe, side) for probe in probes]
+        bands = [getattr(measure, side) for measure in measures]
         coords[f"{side}_band"] = (dim, [band.name for band in bands])
         coords[f"{side}_low"] = (dim, [band.low for band in bands], {"units": "Hz"})
         coords[f"{side}_high"] = (dim, [band.high for band in bands], {"units": "Hz"})
-    narrow = [p.source != p.target and not holds_sidebands(p.source, p.target) for p in probes]
+    narrow = [p.source != p.target and not holds_sidebands(p.source, p.target) for p in measures]
     return coords | {"too_narrow": (dim, narrow)}
 
 
@@ -86,7 +86,7 @@ class Plan:
     reverse_source : bool
         Whether the source runs backwards.
     with_preferred_phase : bool
-        Whether the engine works out the preferred phase of the probes that have one.
+        Whether the engine works out the preferred phase of the measures that have one.
     with_quarters : bool
         Whether the value and the phase of each quarter of the one window are given too.
     is_search : bool
@@ -94,7 +94,7 @@ class Plan:
     """
 
     signals: Signals
-    probes: Sequence[Probe]
+    measures: Sequence[Measure]
     layout: Layout
     windows: Windows
     decomposition: Decomposition
@@ -122,16 +122,16 @@ class Plan:
     def check_size(self, bytes_per_cell: float) -> None:
         """Refuse a result of so many bytes per window and channel pair, if it would not fit."""
         pairs = math.prod(self.layout.shape)
+        remedy = "Use a longer step, fewer channels (picks), fewer bands, or a shorter recording."
         check_memory(
             bytes_per_cell * len(self.windows) * pairs,
             f"A result of {len(self.windows):,} windows and {pairs:,} channel pairs",
-            "Use a longer step, fewer channels (picks), fewer bands, or a shorter recording."
-            + " With keep_null, lower n_surrogates." * self.keep_null,
+            f"{remedy} With keep_null, lower n_surrogates." if self.keep_null else remedy,
         )
 
     def attrs(self, *others: Component) -> dict[str, Any]:
         """The settings in force, and each method's provider and version."""
-        estimators = list(dict.fromkeys(probe.estimator for probe in self.probes))
+        estimators = list(dict.fromkeys(measure.estimator for measure in self.measures))
         methods = [*estimators, self.decomposition, *others]
         settings: dict[str, Any] = {
             "estimator": ", ".join(estimator.label for estimator in estimators),
@@ -155,7 +155,7 @@ class Plan:
 
 def make_plan(
     signals: Signals,
-    probes: Sequence[Probe],
+    measures: Sequence[Measure],
     *,
     pairs: Pairs,
     window: float | None,
@@ -173,45 +173,39 @@ def make_plan(
     check_null_settings(null, n_surrogates, p_rule, seed)
     method = get("decomposition", decomposition)
     maker = None if surrogate is None else get("surrogate", surrogate)
-    check_held((b for p in probes for b in (p.source, p.target)), signals)
-    for probe in probes:
-        _check_bands(probe)
+    check_held((b for p in measures for b in (p.source, p.target)), signals)
+    for measure in measures:
+        _check_bands(measure)
     layout = make_layout(pairs, signals.channels, signals.known_channels)
-    if any(probe.target_need.is_pairwise for probe in probes):
+    if any(measure.target_need.is_pairwise for measure in measures):
         layout = layout.one_by_one()
     windows = make_windows(signals, window, step, join_epochs=join_epochs)
-    if not _check_cycles(probes, windows.length / signals.sfreq):
-        check_stretches([probe.source for probe in probes], signals)
+    if not _check_cycles(measures, windows.length / signals.sfreq):
+        check_segments([measure.source for measure in measures], signals)
     planned = None
     if maker:
-        planned = plan_null(
-            maker,
-            signals,
-            windows,
-            kind=null,
-            n=int(n_surrogates),
-            p_rule=p_rule,
-            seed=int(seed),
-            rhythms=_rhythms(probes),
-            thrifty=is_search,
-        )
+        kind, limits = settle_kind(null, maker, signals, windows), _band_limits(measures)
+        asked = Null(maker, kind, p_rule, int(n_surrogates), int(seed), limits, coarse=is_search)
+        planned = plan_null(asked, signals, windows)
+        if planned.warning:
+            warn(planned.warning)
         if planned.exchange:
-            _check_overlap(probes, signals, method)
-    return Plan(signals, probes, layout, windows, method, planned, int(seed), is_search=is_search)
+            _check_overlap(measures, signals, method)
+    return Plan(signals, measures, layout, windows, method, planned, int(seed), is_search=is_search)
 
 
-def _rhythms(probes: Sequence[Probe]) -> Rhythms:
-    sources = [probe.source for probe in probes]
+def _band_limits(measures: Sequence[Measure]) -> BandLimits:
+    sources = [measure.source for measure in measures]
     # An envelope's phase is filtered in the source's band, and is as narrow as that.
-    targets = [probe.target_need.slow or probe.target for probe in probes]
-    return Rhythms(
+    targets = [measure.target_need.slow or measure.target for measure in measures]
+    return BandLimits(
         slowest=min(band.centre for band in sources),
         source_width=min(band.width for band in sources),
         pair_width=min(max(a.width, b.width) for a, b in zip(sources, targets, strict=True)),
     )
 
 
-def _check_overlap(probes: Sequence[Probe], signals: Signals, method: Decomposition) -> None:
+def _check_overlap(measures: Sequence[Measure], signals: Signals, method: Decomposition) -> None:
     """At an edge, filters that share frequencies tie phase to amplitude. No exchange keeps that.
 
     The tie is alike at peaks and troughs, so it cancels in an estimator that reads only the part of
@@ -219,13 +213,13 @@ def _check_overlap(probes: Sequence[Probe], signals: Signals, method: Decomposit
     """
     room = np.abs(signals.spans - signals.unbroken[holder(signals.unbroken, signals.spans[:, 0])])
     tied = []
-    for probe in probes:
-        if probe.same_band or probe.estimator.samples_per_cycle:
+    for measure in measures:
+        if measure.same_band or measure.estimator.samples_per_cycle:
             continue
-        slow, fast = probe.source.edges, probe.target.edges
+        slow, fast = measure.source.edges, measure.target.edges
         n_trials = (room < reach(method, signals.sfreq, slow) / 2).sum() / 2
         if n_trials * overlap(method, signals.sfreq, slow, fast) ** 2 > _MOST_SHARED_EDGES:
-            tied.append(f"{probe.source.name} × {probe.target.name}")
+            tied.append(f"{measure.source.name} × {measure.target.name}")
     if tied:
         raise InputError(
             f"The {method.name} filters of {listing(dict.fromkeys(tied), 4)} share frequencies, so "
@@ -235,25 +229,27 @@ def _check_overlap(probes: Sequence[Probe], signals: Signals, method: Decomposit
         )
 
 
-def _check_bands(probe: Probe) -> None:
-    kind, same = probe.estimator.bands, probe.same_band
-    if kind == "same" and not same and probe.estimator.inputs[1] != "envelope_phase":
+def _check_bands(measure: Measure) -> None:
+    kind, same = measure.estimator.bands, measure.same_band
+    if kind == "same" and not same and measure.estimator.inputs[1] != "envelope_phase":
         raise InputError(
-            f"{probe.estimator.name} relates a band to itself, but was given {probe.label}. "
+            f"{measure.estimator.name} relates a band to itself, but was given {measure.label}. "
             "Name the same band twice or, for coupling across bands, choose another estimator."
         )
-    if probe.source.centre >= probe.target.centre and (kind == "cross" or not same):
+    if measure.source.centre >= measure.target.centre and (kind == "cross" or not same):
         raise InputError(
-            f"{probe.estimator.name} relates a slower band to a faster one, but was given "
-            f"{probe.source.name} and {probe.target.name}. Put the slower band first."
+            f"{measure.estimator.name} relates a slower band to a faster one, but was given "
+            f"{measure.source.name} and {measure.target.name}. Put the slower band first."
         )
 
 
-def _check_cycles(probes: Sequence[Probe], seconds: float) -> bool:
+def _check_cycles(measures: Sequence[Measure], seconds: float) -> bool:
     """Warn if the window is too short for a band, and say whether it was."""
     warned = False
-    for estimator in dict.fromkeys(probe.estimator for probe in probes):
-        bands = dict.fromkeys(probe.source for probe in probes if probe.estimator == estimator)
+    for estimator in dict.fromkeys(measure.estimator for measure in measures):
+        bands = dict.fromkeys(
+            measure.source for measure in measures if measure.estimator == estimator
+        )
         if slow := [band for band in bands if seconds * band.centre < estimator.min_cycles]:
             needed = np.ceil(10 * estimator.min_cycles / min(band.centre for band in slow)) / 10
             warn(

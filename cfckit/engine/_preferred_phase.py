@@ -3,17 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cfckit.engine._angles import angle
-from cfckit.engine._axes import CHANNEL_AXIS, TIME_AXIS
-from cfckit.engine._evaluation import NO_SHIFT
-from cfckit.engine._plan import Plan, Probe
+from cfckit.engine._axes import CHANNEL_AXIS, TIME_AXIS, Array
+from cfckit.engine._inference import NO_SHIFT
+from cfckit.engine._long_sums import Sum
+from cfckit.engine._plan import Measure, Plan
 from cfckit.engine._products import SumOfProducts
-from cfckit.engine._spill import LONG, excerpts, read
-from cfckit.engine._terms import Sum
-
-Array = NDArray[Any]
+from cfckit.engine._series import angle
+from cfckit.engine._spill import LONG, excerpts
 
 PREFERRED_PHASE = "preferred_phase"  # the variable of results
 _SOURCE_AXIS, _TARGET_AXIS = -2, -1  # of values
@@ -24,9 +21,9 @@ _COVARIANCES = SumOfProducts(
 )
 
 
-def has_preferred_phase(probe: Probe) -> bool:
-    """Whether the probe relates one band's phase to the amplitude of another."""
-    return probe.estimator.is_phase_amplitude and not probe.same_band
+def has_preferred_phase(measure: Measure) -> bool:
+    """Whether the measure relates one band's phase to the amplitude of another."""
+    return measure.estimator.is_phase_amplitude and not measure.same_band
 
 
 def preferred_phase(plan: Plan, inputs: tuple[str, str], source: Array, target: Array) -> Array:
@@ -46,11 +43,8 @@ def preferred_phase(plan: Plan, inputs: tuple[str, str], source: Array, target: 
     starts, length = plan.windows.starts, plan.windows.length
     if not plan.streams:
         return _in_windows(inputs, source, target, starts, length)
-    found = []
-    for _, own_starts, first, size in excerpts(starts, length):
-        sides = read(source, first, size), read(target, first, size)
-        found.append(_in_windows(inputs, *sides, own_starts, length))
-    return np.concatenate(found)
+    pieces = excerpts(source, target, starts, length)
+    return np.concatenate([_in_windows(inputs, *excerpt, length) for _, excerpt in pieces])
 
 
 def _in_windows(
@@ -84,9 +78,7 @@ def _angle_of_means(
     return np.arctan2(imaginary - sin * amplitude, real - cos * amplitude)
 
 
-def _from_amplitude(
-    phase: Array, amplitude: Array, starts: Array, length: int
-) -> tuple[Array, Array]:
+def _from_amplitude(phase: Array, amplitude: Array, starts: Array, length: int) -> list[Array]:
     """The real and the imaginary part of mean (A − mean A) exp(iφ).
 
     With A's mean left in, the angle would lean to the phases at which the slow wave lingers.
@@ -96,7 +88,7 @@ def _from_amplitude(
         covariances = _covariances_of_one_window(circle, amplitude, starts[0], length)
     else:
         covariances = _unshifted(_COVARIANCES, circle, amplitude, starts, length)
-    return _halves(covariances, _SOURCE_AXIS)
+    return np.split(covariances, 2, _SOURCE_AXIS)
 
 
 def _covariances_of_one_window(circle: Array, amplitude: Array, start: int, length: int) -> Array:
@@ -107,28 +99,25 @@ def _covariances_of_one_window(circle: Array, amplitude: Array, start: int, leng
     return sums.swapaxes(_SOURCE_AXIS, _TARGET_AXIS)[np.newaxis] / length
 
 
-def _from_envelope_phase(phi: Array, psi: Array, starts: Array, length: int) -> tuple[Array, Array]:
+def _from_envelope_phase(phi: Array, psi: Array, starts: Array, length: int) -> list[Array]:
     """The real and the imaginary part of mean exp(i(φ − ψ))."""
     sides = _cosines_then_sines(phi), _cosines_then_sines(psi)
-    with_cos_phi, with_sin_phi = _halves(_unshifted(_MEANS, *sides, starts, length), _SOURCE_AXIS)
-    cos_cos, cos_sin = _halves(with_cos_phi, _TARGET_AXIS)
-    sin_cos, sin_sin = _halves(with_sin_phi, _TARGET_AXIS)
-    return cos_cos + sin_sin, sin_cos - cos_sin
+    with_cos_phi, with_sin_phi = np.split(
+        _unshifted(_MEANS, *sides, starts, length), 2, _SOURCE_AXIS
+    )
+    cos_cos, cos_sin = np.split(with_cos_phi, 2, _TARGET_AXIS)
+    sin_cos, sin_sin = np.split(with_sin_phi, 2, _TARGET_AXIS)
+    return [cos_cos + sin_sin, sin_cos - cos_sin]
 
 
 def _cosines_then_sines(phase: Array) -> Array:
     """As twice as many channels, so that one matrix product serves both."""
     n_groups, n_channels, n_times = phase.shape
     circle = np.empty((n_groups, 2 * n_channels, n_times), np.float32)
-    cos, sin = _halves(circle, CHANNEL_AXIS)
+    cos, sin = np.split(circle, 2, CHANNEL_AXIS)
     np.cos(phase, out=cos)
     np.sin(phase, out=sin)
     return circle
-
-
-def _halves(array: Array, axis: int) -> tuple[Array, Array]:
-    first, second = np.split(array, 2, axis)
-    return first, second
 
 
 def _unshifted(means: SumOfProducts, x: Array, y: Array, starts: Array, length: int) -> Array:

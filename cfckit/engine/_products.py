@@ -8,16 +8,21 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from cfckit.core._options import options_of
+from cfckit.engine._axes import Array
 from cfckit.engine._compiling import compiled
-from cfckit.engine._cross_correlation import are_whole_steps, shifted_means
-from cfckit.engine._long_windows import long_means, long_shifted_means
+from cfckit.engine._long_sums import (
+    Sum,
+    Terms,
+    are_whole_steps,
+    goes_by_sample,
+    is_one_sided,
+    long_means,
+    long_shifted_means,
+    shifted_means,
+)
 from cfckit.engine._spill import LONG
-from cfckit.engine._terms import Sum, Terms, goes_by_sample, is_one_sided
-
-Array = NDArray[Any]
 
 # From about this many shifts of one window, cross-correlation by FFT is the cheaper way.
 _FFT_SHIFTS = 64
@@ -135,8 +140,8 @@ class _Mean:
         if (totals := self._totals) is None:
             return self._fixed
         first = (self._starts - shifts[:, None]) % (len(totals) - 1)
-        laps, last = np.divmod(first + self._length, len(totals) - 1)
-        return self._shaped(totals[last] + laps[..., None, None] * totals[-1] - totals[first])
+        periods, last = np.divmod(first + self._length, len(totals) - 1)
+        return self._shaped(totals[last] + periods[..., None, None] * totals[-1] - totals[first])
 
     def _shaped(self, sums: Array) -> Array:
         return np.expand_dims((sums / self._length).astype(np.float32), self._axis)

@@ -1,37 +1,35 @@
 """Streaming the results of plans, tile by tile, on all threads."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cfckit.core._components import Setting
-from cfckit.engine._axes import CHANNEL_AXIS, Channels, Place
-from cfckit.engine._comparison import Outcome
+from cfckit.engine._axes import CHANNEL_AXIS, Array, Channels, Place
+from cfckit.engine._counting import Outcome
 from cfckit.engine._inference import DeferredDetails, details_of, infer
 from cfckit.engine._low_rate import LowRateInputs, allows_low_rate, low_rate_work
-from cfckit.engine._parts import Part, split
+from cfckit.engine._parts import Part, Strip, Tile, split, strips
 from cfckit.engine._plan import Plan
 from cfckit.engine._preferred_phase import PREFERRED_PHASE, has_preferred_phase, preferred_phase
 from cfckit.engine._redraw import against_redrawn
-from cfckit.engine._strip_series import StripSeries
-from cfckit.engine._tasks import Inputs, Task, bundles, learn_settings, make_tasks
+from cfckit.engine._tasks import Inputs, StripSeries, Task, bundles, learn_settings, make_tasks
 from cfckit.engine._threads import Threads
-from cfckit.engine._tiles import Strip, Tile, strips
-from cfckit.engine._unbiased import as_details, in_quarters
+from cfckit.engine._windows import Windows
 
-Details = Mapping[str, NDArray[Any]]
+Details = Mapping[str, Array]
 _AnyInputs = Inputs | LowRateInputs
-_Sides = tuple[NDArray[Any], NDArray[Any]]
+_Sides = tuple[Array, Array]
 
 
 class Piece(NamedTuple):
-    """The outcome of one probe of one plan, on one tile, and its place in that plan's values."""
+    """The outcome of one measure of one plan, on one tile, and its place in that plan's values."""
 
     plan: int
-    probe: int
+    measure: int
     place: Place
     channels: Channels
     outcome: Outcome
@@ -40,17 +38,17 @@ class Piece(NamedTuple):
 
 
 class _Result(NamedTuple):
-    """Of one task on one tile, with the targets of its probes still stacked."""
+    """Of one task on one tile, with the targets of its measures still stacked."""
 
     outcome: Outcome
     details: Details  # the estimator's own
-    preferred_phase: NDArray[Any] | None  # the engine's
+    preferred_phase: Array | None  # the engine's
     quarters: Details
     deferred: DeferredDetails | None = None
 
 
 def scan(plans: Sequence[Plan], pool: Threads) -> Iterator[Piece]:
-    """Yield each tile's outcome for every probe in turn. Windows in a gap are in no tile."""
+    """Yield each tile's outcome for every measure in turn. Windows in a gap are in no tile."""
     sharing = split(plans)
     needed = {part.number for parts in sharing for part in parts}
     settings = {number: learn_settings(plans[number], pool) for number in sorted(needed)}
@@ -77,7 +75,7 @@ def _pieces_at_low_rate(parts: Sequence[Part], pool: Threads) -> Iterator[Piece]
 def _pieces_of_parts(
     parts: Sequence[Part], settings: Sequence[list[Setting]], pool: Threads
 ) -> Iterator[Piece]:
-    """The parts differ only in their probes and windows, and share the filtering."""
+    """The parts differ only in their measures and windows, and share the filtering."""
     plans = [part.plan for part in parts]
     tasks = make_tasks(plans, settings)
     series = StripSeries(plans, pool)
@@ -114,7 +112,7 @@ def _outcomes(first: Task, sides: list[_Sides]) -> list[Outcome]:
     """Those of a bundle. Its targets are stacked if its preparations left the source the same."""
     source, *others = (source for source, _ in sides)
     if not others or not all(np.array_equal(source, other) for other in others):
-        return [infer(first.plan, first.estimator, *own) for own in sides]
+        return [infer(first.plan, first.estimator, *pair) for pair in sides]
     targets = np.concatenate([target for _, target in sides], CHANNEL_AXIS)
     whole = infer(first.plan, first.estimator, source, targets)
     return [whole.of_targets(slice(index, index + 1)) for index in range(len(sides))]
@@ -130,11 +128,12 @@ def _described(inputs: _AnyInputs, task: Task, sides: _Sides, outcome: Outcome) 
 
 
 def _details(
-    inputs: _AnyInputs, task: Task, sides: _Sides, value: NDArray[Any]
-) -> tuple[Details, NDArray[Any] | None]:
+    inputs: _AnyInputs, task: Task, sides: _Sides, value: Array
+) -> tuple[Details, Array | None]:
     """The estimator's own, and the preferred phase if that is not among them."""
     details = details_of(task.plan, task.estimator, value, *sides, task.setting)
-    if PREFERRED_PHASE in details or not _wants_preferred_phase(task):
+    is_wanted = task.plan.with_preferred_phase and any(map(has_preferred_phase, task.measures))
+    if PREFERRED_PHASE in details or not is_wanted:
         return details, None
     if task.estimator.prepare:
         sides = inputs.unprepared(task)
@@ -142,14 +141,19 @@ def _details(
 
 
 def _quarters(inputs: _AnyInputs, task: Task, sides: _Sides) -> Details:
-    task = task._replace(plan=in_quarters(task.plan))
+    """The value and the preferred phase of each quarter of the one window, without a test."""
+    whole = task.plan.windows
+    windows = Windows.consecutive(whole.starts[0], whole.length // 4, 4)
+    task = task._replace(plan=dataclasses.replace(task.plan, windows=windows, null=None))
     value = infer(task.plan, task.estimator, *sides).value
     details, angles = _details(inputs, task, sides, value)
-    return as_details(value=value, preferred_phase=details.get(PREFERRED_PHASE, angles))
-
-
-def _wants_preferred_phase(task: Task) -> bool:
-    return task.plan.with_preferred_phase and any(map(has_preferred_phase, task.probes))
+    found = {"value": value, PREFERRED_PHASE: details.get(PREFERRED_PHASE, angles)}
+    return {
+        f"{name} {quarter}": values[quarter : quarter + 1]
+        for name, values in found.items()
+        if values is not None
+        for quarter in range(4)
+    }
 
 
 def _with_redrawn_null(
@@ -171,15 +175,15 @@ def _pieces_of_task(
 ) -> Iterator[Piece]:
     """Take a task's stacked targets apart."""
     n_targets = channels.shape.n_targets
-    for position, probe in enumerate(task.indices):
+    for position, measure in enumerate(task.indices):
         targets = slice(position * n_targets, (position + 1) * n_targets)
         outcome = result.outcome.of_targets(targets)
         found = {name: values[..., targets] for name, values in result.details.items()}
-        if result.preferred_phase is not None and has_preferred_phase(task.plan.probes[probe]):
+        if result.preferred_phase is not None and has_preferred_phase(task.plan.measures[measure]):
             found[PREFERRED_PHASE] = result.preferred_phase[..., targets]
         found |= {name: values[..., targets] for name, values in result.quarters.items()}
         details = {
             name: np.where(np.isnan(outcome.value), np.nan, values)
             for name, values in found.items()
         }
-        yield Piece(plan_number, probe, place, channels, outcome, details, result.deferred)
+        yield Piece(plan_number, measure, place, channels, outcome, details, result.deferred)

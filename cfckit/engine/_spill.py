@@ -8,11 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.engine._axes import Array
 
-Array = NDArray[Any]
 EXCERPT = 2**15  # samples
 LONG = 2**21  # samples, from which even one channel is taken in pieces
 MOST_HELD = 2**26  # values of all series together
@@ -52,25 +51,22 @@ def _owner(array: Any) -> Any:
     return array
 
 
-class Excerpt(NamedTuple):
-    """The samples that a run of windows covers."""
+def excerpts(
+    source: Array, target: Array, starts: Array, length: int, shift: int = 0
+) -> Iterator[tuple[slice, tuple[Array, Array, Array]]]:
+    """Runs of the windows that start within the same `EXCERPT` samples.
 
-    windows: slice
-    starts: Array  # of those windows, from `first`
-    first: int
-    size: int
-
-
-def excerpts(starts: Array, length: int) -> Iterator[Excerpt]:
-    """Runs of the windows that start within the same `EXCERPT` samples."""
+    With each come the shifted source and the target over that run, and the windows' starts in them.
+    """
     cuts = np.unique(np.searchsorted(starts, np.arange(0, starts[-1] + EXCERPT + 1, EXCERPT)))
     for a, b in itertools.pairwise(cuts):
-        first, stop = starts[a], starts[b - 1] + length
-        yield Excerpt(slice(a, b), starts[a:b] - first, first, stop - first)
+        first, size = starts[a], starts[b - 1] + length - starts[a]
+        sides = read(source, first - shift, size), read(target, first, size)
+        yield slice(a, b), (*sides, starts[a:b] - first)
 
 
 class Overlap(NamedTuple):
-    """A piece of a stretch, a wider range that holds it, and its place within that."""
+    """A piece of a segment, a wider range that holds it, and its place within that."""
 
     place: slice
     wider: slice
@@ -78,7 +74,7 @@ class Overlap(NamedTuple):
 
 
 def overlapping(bounds: Array, most: int, margin: int) -> Iterator[tuple[int, Overlap]]:
-    """Each stretch's number with each of its pieces, whose margins end where the stretch does."""
+    """Each segment's number with each of its pieces, whose margins end where the segment does."""
     for number, (start, stop) in enumerate(itertools.pairwise(bounds.tolist())):
         for first in range(start, stop, most):
             last = min(first + most, stop)
@@ -100,9 +96,11 @@ def joined_pieces(
 
 
 def read(series: Array, first: int, size: int) -> Array:
-    """`size` samples from `first`, going around the end."""
-    first %= series.shape[-1]
-    rest = max(0, first + size - series.shape[-1])
-    part = np.concatenate([series[..., first : first + size], series[..., :rest]], axis=-1)
+    """`size` samples from `first`, going around the end as often as it takes."""
+    n_times = series.shape[-1]
+    first %= n_times
+    rests = range(first + size - n_times, 0, -n_times)
+    pieces = [series[..., first : first + size], *(series[..., :rest] for rest in rests)]
+    part = np.concatenate(pieces, axis=-1)
     release(series)
     return part

@@ -1,4 +1,4 @@
-"""The unit of work: probes that are evaluated in one call, and the series that they read."""
+"""The unit of work: measures that are evaluated in one call, and the series that they read."""
 
 import dataclasses
 import itertools
@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cfckit.core._components import Estimator, Setting
-from cfckit.engine._axes import CHANNEL_AXIS
+from cfckit.engine._axes import CHANNEL_AXIS, TIME_AXIS, Array, Channels, Index
 from cfckit.engine._nulls import Null
 from cfckit.engine._padding import settling_samples
-from cfckit.engine._plan import Plan, Probe
-from cfckit.engine._series import Series, by_span, decompose_channels
+from cfckit.engine._pairs import Layout
+from cfckit.engine._parts import Strip
+from cfckit.engine._plan import Measure, Plan
+from cfckit.engine._series import Need, Series, by_span, decompose_channels
 from cfckit.engine._spill import (
     LONG,
     allocate,
@@ -27,13 +28,12 @@ from cfckit.engine._threads import Threads
 from cfckit.io._signals import Signals
 from cfckit.io._spans import end_to_end, sizes
 
-Array = NDArray[Any]
 _LEARNING_CHANNELS = 32
 _STACKED_TARGETS = 96
 
 
 class Task(NamedTuple):
-    """Probes of one plan, with one estimator and one source band. Their targets are stacked."""
+    """Measures of one plan, with one estimator and one source band. Their targets are stacked."""
 
     plan: Plan
     plan_index: int
@@ -41,12 +41,12 @@ class Task(NamedTuple):
     setting: Setting
 
     @property
-    def probes(self) -> list[Probe]:
-        return [self.plan.probes[index] for index in self.indices]
+    def measures(self) -> list[Measure]:
+        return [self.plan.measures[index] for index in self.indices]
 
     @property
     def estimator(self) -> Estimator:
-        return self.plan.probes[self.indices[0]].estimator
+        return self.plan.measures[self.indices[0]].estimator
 
     @property
     def null(self) -> Null:
@@ -56,31 +56,31 @@ class Task(NamedTuple):
 
 
 def make_tasks(plans: Sequence[Plan], settings: Sequence[list[Setting]]) -> list[Task]:
-    """The tasks, in the order of plans and probes."""
-    tasks = []
-    for number, plan in enumerate(plans):
-        for indices in _stacks(plan):
-            tasks.append(Task(plan, number, indices, settings[number][indices[0]]))
-    return tasks
+    """The tasks, in the order of plans and measures."""
+    return [
+        Task(plan, number, indices, settings[number][indices[0]])
+        for number, plan in enumerate(plans)
+        for indices in _stacks(plan)
+    ]
 
 
 def _stacks(plan: Plan) -> Iterator[list[int]]:
-    """The probes in order, with those together whose targets can share a source.
+    """The measures in order, with those together whose targets can share a source.
 
     A source with few targets would leave the vector registers part empty.
     """
     n_targets, most = plan.layout.shape.n_targets, 1
     if n_targets == 1:
-        most = len(plan.probes)
+        most = len(plan.measures)
     elif plan.null and plan.null.is_shifted and len(plan.windows) > 1:
         most = max(1, _STACKED_TARGETS // n_targets)
 
     def key(index: int) -> Any:
-        probe = plan.probes[index]
-        is_alone = plan.streams or probe.estimator.prepare or probe.estimator.details
-        return index if is_alone else (probe.estimator, probe.source)
+        measure = plan.measures[index]
+        is_alone = plan.streams or measure.estimator.prepare or measure.estimator.details
+        return index if is_alone else (measure.estimator, measure.source)
 
-    for _, run in itertools.groupby(range(len(plan.probes)), key):
+    for _, run in itertools.groupby(range(len(plan.measures)), key):
         indices = list(run)
         yield from (indices[first : first + most] for first in range(0, len(indices), most))
 
@@ -88,40 +88,43 @@ def _stacks(plan: Plan) -> Iterator[list[int]]:
 def bundles(tasks: Sequence[Task]) -> list[list[Task]]:
     """The tasks in order, with those together that had best share the moving of one source.
 
-    Unequal stretches are moved anew for each surrogate, which costs more than a target does.
+    Unequal segments are moved anew for each surrogate, which costs more than a target does.
     """
 
     def key(index: int) -> Any:
         task, null = tasks[index], tasks[index].plan.null
         is_moved = null and null.is_shifted and null.exchange and not null.exchange.is_even
         if is_moved and task.plan.layout.shape.n_targets * len(task.indices) == 1:
-            return task.plan_index, task.estimator, task.probes[0].source
+            return task.plan_index, task.estimator, task.measures[0].source
         return index
 
     return [[tasks[i] for i in run] for _, run in itertools.groupby(range(len(tasks)), key)]
 
 
 def learn_settings(plan: Plan, pool: Threads) -> list[Setting]:
-    """Each probe's setting, with what its estimator learns from channels spread over all.
+    """Each measure's setting, with what its estimator learns from channels spread over all.
 
     Where channels differ in their gaps, it learns from those that hold most signal between them.
     """
-    signals, learners = plan.signals, [probe for probe in plan.probes if probe.estimator.learn]
+    signals, learners = (
+        plan.signals,
+        [measure for measure in plan.measures if measure.estimator.learn],
+    )
     alike = max(signals.alike(), key=lambda rows: len(rows) * sizes(signals.good(rows[0])).sum())
     count = min(len(alike), _LEARNING_CHANNELS)
     rows = np.array(alike)[np.linspace(0, len(alike) - 1, count).round().astype(np.intp)]
     signals = signals.without_gaps(alike[:1])
-    needs = [need for probe in learners for need in (probe.source_need, probe.target_need)]
+    needs = [need for measure in learners for need in (measure.source_need, measure.target_need)]
     series = decompose_channels(rows, signals, plan.decomposition, needs, pool) if needs else {}
 
-    def of(probe: Probe) -> Setting:
-        setting = Setting(signals.sfreq, probe.source.edges, probe.target.edges)
-        if probe.estimator.learn is None:
+    def of(measure: Measure) -> Setting:
+        setting = Setting(signals.sfreq, measure.source.edges, measure.target.edges)
+        if measure.estimator.learn is None:
             return setting
-        sides = series[probe.source_need], series[probe.target_need]
-        return dataclasses.replace(setting, learned=probe.estimator.learn(*sides, setting))
+        sides = series[measure.source_need], series[measure.target_need]
+        return dataclasses.replace(setting, learned=measure.estimator.learn(*sides, setting))
 
-    return list(pool.map(of, plan.probes) if learners else map(of, plan.probes))
+    return list(pool.map(of, plan.measures) if learners else map(of, plan.measures))
 
 
 class Inputs:
@@ -135,9 +138,9 @@ class Inputs:
         self._prepared: dict[Any, tuple[Array, Array]] | None = {} if share else None
 
     def unprepared(self, task: Task) -> tuple[Array, Array]:
-        """The series that the estimator names as its inputs, with the probes' targets stacked."""
-        source = self._sources[task.probes[0].source_need]
-        targets = [self._targets[probe.target_need] for probe in task.probes]
+        """The series that the estimator names as its inputs, with the measures' targets stacked."""
+        source = self._sources[task.measures[0].source_need]
+        targets = [self._targets[measure.target_need] for measure in task.measures]
         if len(targets) == 1:
             return source, targets[0]
         stacked = np.concatenate(targets, CHANNEL_AXIS)
@@ -148,15 +151,15 @@ class Inputs:
     def of(self, task: Task) -> tuple[Array, Array]:
         """The series that the estimator's score gets."""
         source, target = self.unprepared(task)
-        probe = task.probes[0]  # a task that prepares has no other
-        prepare = probe.estimator.prepare
+        measure = task.measures[0]  # a task that prepares has no other
+        prepare = measure.estimator.prepare
         if prepare is None:
             return source, target
         known = {} if self._prepared is None else self._prepared
-        key = (prepare, probe.estimator.learn, probe.source_need, probe.target_need)
+        key = (prepare, measure.estimator.learn, measure.source_need, measure.target_need)
         if key in known:
             return known[key]
-        if probe.estimator.samples_per_cycle and self._signals.n_times > LONG:
+        if measure.estimator.samples_per_cycle and self._signals.n_times > LONG:
             known[key] = self._prepare_in_pieces(task, source, target)
         else:
             known[key] = self._prepare(lambda s, t: prepare(s, t, task.setting), source, target)
@@ -181,9 +184,9 @@ class Inputs:
     def _prepare(
         self, step: Callable[..., Any], source: Array, target: Array
     ) -> tuple[Array, Array]:
-        stretches = end_to_end(sizes(self._signals.spans))
+        segments = end_to_end(sizes(self._signals.spans))
         if not (is_on_disk(source) or is_on_disk(target)):
-            first, second = by_span(step, stretches, source, target)
+            first, second = by_span(step, segments, source, target)
             return first, second
         sides = source, target
         results: list[Array] = []
@@ -192,7 +195,7 @@ class Inputs:
         ):
             rows = [min(row, side.shape[CHANNEL_AXIS] - 1) for side in sides]
             parts = by_span(
-                step, stretches, *(s[group, r] for s, r in zip(sides, rows, strict=True))
+                step, segments, *(s[group, r] for s, r in zip(sides, rows, strict=True))
             )
             results = results or [
                 allocate(s.shape, p.dtype, True) for s, p in zip(sides, parts, strict=True)
@@ -202,3 +205,72 @@ class Inputs:
             for array in (*sides, *results):
                 release(array)
         return results[0], results[1]
+
+
+class StripSeries:
+    """Decomposes the channels of plans that differ only in their measures and windows.
+
+    Each channel is filtered at most once per band as a source, and once as a target. Sources are
+    held for as long as the strips stay in the same groups, and targets are not held at all.
+    """
+
+    def __init__(self, plans: Sequence[Plan], pool: Threads) -> None:
+        measures = [measure for plan in plans for measure in plan.measures]
+        self._plan, self._pool = plans[0], pool
+        self._source_needs = list(dict.fromkeys(measure.source_need for measure in measures))
+        self._target_needs = list(dict.fromkeys(measure.target_need for measure in measures))
+        self._held_groups: slice | None = None
+        self._held_sources: Series = {}
+
+    @property
+    def n_series(self) -> int:
+        """How many series a channel pair needs."""
+        return len(self._source_needs) + len(self._target_needs)
+
+    def inputs(self, strip: Strip) -> list[Inputs]:
+        """For each tile of the strip."""
+        plan, channels = self._plan, strip.channels(self._plan.layout)
+
+        def decomposed(rows: Index, needs: list[Need], signals: Signals = plan.signals) -> Series:
+            method, partners = plan.decomposition, channels.sources
+            return decompose_channels(rows, signals, method, needs, self._pool, partners)
+
+        def are_alike(pairs: Channels | Layout) -> bool:
+            """Whether the sources are the very signals that the targets are."""
+            return not plan.reverse_source and np.array_equal(pairs.sources, pairs.targets)
+
+        if strip.groups != self._held_groups:
+            self._held_sources, self._held_groups = {}, strip.groups
+            if are_alike(channels):
+                needs = self._source_needs + self._target_needs
+                self._held_sources = decomposed(channels.sources, needs)
+                return self._by_tile(strip, targets=self._held_sources)
+            signals = _reversed(plan.signals) if plan.reverse_source else plan.signals
+            self._held_sources = decomposed(channels.sources, self._source_needs, signals)
+        if are_alike(plan.layout) and set(self._target_needs) <= set(self._source_needs):
+            held = self._held_sources
+            targets = {need: held[need][:, strip.targets] for need in self._target_needs}
+        else:
+            targets = decomposed(channels.targets, self._target_needs)
+        return self._by_tile(strip, targets)
+
+    def _by_tile(self, strip: Strip, targets: Series) -> list[Inputs]:
+        inputs = []
+        for tile in strip.tiles:
+            sources = {
+                need: self._held_sources[need][:, tile.sources] for need in self._source_needs
+            }
+            inputs.append(Inputs(sources, targets, self._plan.signals, share=False))
+        return inputs
+
+
+def _reversed(signals: Signals) -> Signals:
+    # Reversed in place, an epoch's steady rhythm would still fit that epoch's envelope.
+    _, n_samples = signals.samples.shape
+    return dataclasses.replace(
+        signals,
+        samples=np.flip(signals.samples, TIME_AXIS),
+        # The last span comes first, and each one's stop becomes its start.
+        spans=n_samples - np.flip(signals.spans),
+        unbroken=n_samples - np.flip(signals.unbroken),
+    )

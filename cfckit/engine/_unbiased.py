@@ -6,24 +6,24 @@ which a value less its null's mean is not: that is skewed, by an amount that fol
 a permutation test takes the skew for a difference.
 """
 
-import dataclasses
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import functools
+import warnings
+from typing import NamedTuple
 
 import numpy as np
 import scipy.special
 import xarray as xr
-from numpy.typing import NDArray
 
 from cfckit.core._components import Estimator
-from cfckit.core._errors import InputError
-from cfckit.engine._comparison import tested
-from cfckit.engine._plan import Plan
+from cfckit.core._errors import AnalysisWarning, InputError
+from cfckit.engine._axes import Array
+from cfckit.engine._counting import tested
+from cfckit.engine._coupling import coupling
 from cfckit.engine._preferred_phase import PREFERRED_PHASE
-from cfckit.engine._windows import Windows
 
-Array = NDArray[Any]
 _QUARTERS = range(4)
+
+_RATE, _SECONDS, _BANDS = 100, 64, [((4, 8), (20, 40))]
 
 
 class Response(NamedTuple):
@@ -33,22 +33,9 @@ class Response(NamedTuple):
     sees_phase: bool
 
 
-def in_quarters(plan: Plan) -> Plan:
-    """The plan of one window as four, without a test."""
-    length = plan.windows.length // len(_QUARTERS)
-    starts = plan.windows.starts[0] + length * np.array(_QUARTERS)
-    windows = Windows(starts, length, length, np.zeros_like(starts), np.full_like(starts, length))
-    return dataclasses.replace(plan, windows=windows, null=None)
-
-
-def as_details(**quarters: Array | None) -> Mapping[str, Array]:
-    """Arrays of four windows, as four arrays each of the one whole window."""
-    given = {name: values for name, values in quarters.items() if values is not None}
-    return {f"{name} {i}": values[i : i + 1] for name, values in given.items() for i in _QUARTERS}
-
-
-def with_strength(result: xr.Dataset, estimator: Estimator, response: Response) -> xr.Dataset:
+def with_strength(result: xr.Dataset, estimator: Estimator) -> xr.Dataset:
     """The result with ``strength`` and that of each half, in place of its quarters."""
+    response = _response_of(estimator)
 
     def length(statistic: Array) -> Array:
         return np.abs(statistic) ** (1 / response.degree)
@@ -76,7 +63,10 @@ def with_strength(result: xr.Dataset, estimator: Estimator, response: Response) 
     quarters = [f"{name} {i}" for name in ("value", PREFERRED_PHASE) for i in _QUARTERS]
     result = result.drop_vars(quarters, errors="ignore").assign_attrs(strength=how)
     return result.assign(
-        {name: result["value"].copy(data=own.astype(np.float32)) for name, own in found.items()}
+        {
+            name: result["value"].copy(data=values.astype(np.float32))
+            for name, values in found.items()
+        }
     )
 
 
@@ -91,3 +81,33 @@ def normal_scores(result: xr.Dataset, estimator: Estimator) -> xr.DataArray:
     below = (null < observed).sum(axis=0) + (null == observed).sum(axis=0) / 2
     scores = scipy.special.ndtri((below + 0.5) / (count + 1)).astype(np.float32)
     return result["value"].copy(data=np.where(np.isfinite(observed) & (count > 0), scores, np.nan))
+
+
+@functools.lru_cache(maxsize=64)
+def _response_of(estimator: Estimator) -> Response:
+    """How an estimator answers to noise and to modulation, from a few made-up signals.
+
+    In noise, four times the signal halves a measure such as a vector's length, and quarters one
+    such as its square.
+    """
+    noise = np.random.default_rng(0).standard_normal((32, _RATE * _SECONDS))
+    turns = 2 * np.pi * np.arange(noise.shape[1]) / _RATE
+    phase = 6 * turns + 0.1 * noise[4:8].cumsum(axis=1)
+    modulated = noise[:4] + 2 * np.cos(phase) + 2 * (1 + np.cos(phase - 1)) * np.cos(30 * turns)
+
+    def level(signals: np.ndarray, window: float) -> float:
+        with warnings.catch_warnings(action="ignore", category=AnalysisWarning):
+            found = coupling(
+                signals,
+                sfreq=_RATE,
+                estimator=estimator.label,
+                band_pairs=_BANDS,
+                window=window,
+                n_jobs=1,
+            )
+        return float(np.abs(tested(estimator, found["value"].values)).mean())
+
+    chance = level(noise, 32)
+    return Response(
+        2 if level(noise, 8) > 2**1.5 * chance else 1, level(modulated, 32) > 3 * chance
+    )

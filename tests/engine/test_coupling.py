@@ -6,7 +6,7 @@ import scipy.signal
 import xarray as xr
 
 import cfckit
-from cfckit.engine import _tiles
+from cfckit.engine import _parts
 
 THETA_GAMMA = {"band_pairs": [((4, 8), (30, 45))]}
 TESTED = {"surrogate": "cut_swap", "n_surrogates": 49}
@@ -111,7 +111,7 @@ def test_workers_and_tiles_do_not_change_the_result(planted, monkeypatch):
     reference = run(pairs="all", n_jobs=1)
     xr.testing.assert_identical(run(pairs="all", n_jobs=3), reference)
     assert not run(pairs="all", seed=1)["pvalue"].equals(reference["pvalue"])
-    monkeypatch.setattr(_tiles, "_TILE_PAIRS", 2)
+    monkeypatch.setattr(_parts, "_TILE_PAIRS", 2)
     xr.testing.assert_allclose(run(pairs="all")["zscore"], reference["zscore"], atol=1e-4)
     diagonal = np.diagonal(reference["zscore"].values, axis1=2, axis2=3)
     np.testing.assert_allclose(run(pairs="within")["zscore"], diagonal, atol=1e-4)
@@ -197,7 +197,7 @@ def test_a_long_recording_streams_from_disk_with_the_same_result(planted, monkey
         "n_surrogates": 200,
     }
     whole = cfckit.coupling(planted, **options)
-    for module in ("_plan", "_series", "_spill", "_tiles"):
+    for module in ("_plan", "_series", "_spill", "_parts"):
         monkeypatch.setattr(f"cfckit.engine.{module}.EXCERPT", 1500)
     monkeypatch.setattr("cfckit.engine._series.MOST_HELD", 0)
     streamed = cfckit.coupling(planted, **options)

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfckit
-from cfckit.engine._angles import angle
-from cfckit.engine._evaluation import by_definition, evaluate
-from cfckit.engine._tally import Tally
+from cfckit.engine._series import angle
+from cfckit.engine._inference import by_definition, evaluate
+from cfckit.engine._counting import NullCounter
 
 FAST = [name for name in cfckit.names("estimator") if cfckit.get("estimator", name).fast]
 WORTH_A_TABLE = "cfckit_builtin.kernels._transfer_lanes._is_worth_a_table"
@@ -251,7 +251,7 @@ def test_tally_counts_exactly_with_ties_and_undefined_values(
     null, observed = (rng.integers(0, levels, (n, 67)).astype("f4") for n in (600, n_observed))
     null[rng.random(null.shape) < np.linspace(0, 0.3, 67)] = special
     observed[0, :5], observed[0, 5] = levels, np.nan
-    tally = Tally(observed, tail)
+    tally = NullCounter(observed, tail)
     for batch in np.array_split(null, 3):
         tally.add(batch)
     pvalue, zscore = tally.finish("plus_one")

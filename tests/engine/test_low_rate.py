@@ -9,7 +9,7 @@ import scipy.signal
 
 import cfckit
 from cfckit import simulate, testing
-from cfckit.engine import _cross_correlation, _long_windows
+from cfckit.engine import _long_sums
 
 SFREQ = 256
 TESTED = {"surrogate": "cut_swap", "n_surrogates": 100}
@@ -71,7 +71,7 @@ def test_the_search_is_the_same_on_disk_in_small_frames_and_on_one_thread(monkey
     options = {"estimator": "depth", "phase_range": (2, 9), **TESTED}
     held = cfckit.comodulogram(coupled(300), **options)
     monkeypatch.setattr("cfckit.engine._low_rate._MOST_HELD", 0)
-    monkeypatch.setattr("cfckit.engine._multirate._FRAME", 0)
+    monkeypatch.setattr("cfckit.engine._low_rate._FRAME", 0)
     spilled = cfckit.comodulogram(coupled(300), n_jobs=1, **options)
     np.testing.assert_allclose(spilled["value"], held["value"], atol=1e-4)
     np.testing.assert_allclose(spilled["zscore"], held["zscore"], atol=0.02)
@@ -112,23 +112,23 @@ def rolled_means(source, target, window, shifts):
 
 @pytest.mark.parametrize(("n_times", "step"), [(1001, 1), (1000, 1), (1001, 40), (1000, 40)])
 def test_cross_correlation_takes_several_terms_and_plain_means(monkeypatch, n_times, step):
-    monkeypatch.setattr(_cross_correlation, "_CACHED_VALUES", 0)
-    monkeypatch.setattr(_cross_correlation, "_HELD_VALUES", 10_000)
+    monkeypatch.setattr(_long_sums, "_CACHED_VALUES", 0)
+    monkeypatch.setattr(_long_sums, "_HELD_VALUES", 10_000)
     source, target = np.random.default_rng(0).normal(size=(2, 2, 3, n_times))
     shifts = step * np.array([0, 1, 7, 999 // step])
-    found = _cross_correlation.shifted_means(terms, source, target, shifts)
+    found = _long_sums.shifted_means(terms, source, target, shifts)
     expected = rolled_means(source, target, slice(None), shifts)
     np.testing.assert_allclose(np.array(np.broadcast_arrays(*found))[:, :, 0], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize(("excerpt", "starts", "length"), [(64, [3, 400], 590), (999, [0], 1001)])
 def test_excerpts_add_up_to_the_mean_of_rolled_products(monkeypatch, excerpt, starts, length):
-    monkeypatch.setattr(_long_windows, "EXCERPT", excerpt)
-    monkeypatch.setattr(_long_windows, "_HELD_VALUES", 2000)
+    monkeypatch.setattr(_long_sums, "EXCERPT", excerpt)
+    monkeypatch.setattr(_long_sums, "_BLOCK_VALUES", 2000)
     source, target = np.random.default_rng(0).normal(size=(2, 2, 3, 1001))
     shifts = np.array([0, 1, 333, 1000])
     found = np.array(
-        _long_windows.long_means(terms, source, target, np.array(starts), length, shifts)
+        _long_sums.long_means(terms, source, target, np.array(starts), length, shifts)
     )
     for index, start in enumerate(starts):
         expected = rolled_means(source, target, slice(start, start + length), shifts)
@@ -139,7 +139,7 @@ def test_excerpts_add_up_to_the_mean_of_rolled_products(monkeypatch, excerpt, st
 @pytest.mark.parametrize("shifts", [[0], 64 * np.arange(70), np.arange(70)])
 def test_terms_that_scale_a_whole_series_are_never_made_in_pieces(monkeypatch, scale, shifts):
     monkeypatch.setattr("cfckit.engine._products.LONG", 1000)
-    monkeypatch.setattr(_cross_correlation, "_CACHED_VALUES", 0)
+    monkeypatch.setattr(_long_sums, "_CACHED_VALUES", 0)
     source, target = np.random.default_rng(0).random((2, 1, 2, 70_000)) + np.linspace(0, 1, 70_000)
     fast = cfckit.SumOfProducts(
         lambda x, y: [[(x, y / scale(y, axis=-1, keepdims=True))]], lambda mean: mean
@@ -152,10 +152,10 @@ def test_terms_that_scale_a_whole_series_are_never_made_in_pieces(monkeypatch, s
 
 @pytest.mark.parametrize("block", [128, 143])
 def test_blocks_are_cross_correlated_as_the_whole_is(monkeypatch, block):
-    monkeypatch.setattr(_long_windows, "_HELD_VALUES", block)
+    monkeypatch.setattr(_long_sums, "_BLOCK_VALUES", block)
     source, target = np.random.default_rng(0).normal(size=(2, 2, 3, 1001))
     shifts = np.array([0, 1, 128, 143, 333, 1000])
-    found = np.array(_long_windows.long_shifted_means(terms, source, target, shifts))
+    found = np.array(_long_sums.long_shifted_means(terms, source, target, shifts))
     expected = rolled_means(source, target, slice(None), shifts)
     np.testing.assert_allclose(found[:, :, 0], expected, atol=1e-5)
 
@@ -168,7 +168,7 @@ def test_a_long_recording_in_pieces_gives_what_it_gives_whole(monkeypatch, estim
     whole = cfckit.coupling(raw, **options)
     for module in ("_series", "_tasks", "_products", "_preferred_phase"):
         monkeypatch.setattr(f"cfckit.engine.{module}.LONG", 20_000)
-    monkeypatch.setattr(_long_windows, "_HELD_VALUES", 4096)
+    monkeypatch.setattr(_long_sums, "_BLOCK_VALUES", 4096)
     monkeypatch.setattr("cfckit.engine._series.EXCERPT", 1000)
     monkeypatch.setattr("cfckit.engine._series.MOST_HELD", 0)
     pieces = cfckit.coupling(raw, **options)

@@ -5,7 +5,7 @@ import scipy.signal
 
 import cfckit
 from cfckit import checks, simulate, viz
-from cfckit.engine._cross_correlation import shifted_means
+from cfckit.engine._long_sums import shifted_means
 
 
 def noise(seconds, sfreq=200, channels=1):

@@ -1,25 +1,193 @@
-"""The compiled loops behind `Tally`.
+"""Counting the null values that reach the observed ones, batch by batch.
 
-`null` is (n_values, n_cells), and `observed` and `counts` are (n_observed, n_cells). Helpers and
-constants must stay in this file, the only one that numba's cache watches for these loops.
+In the compiled loops `null` is (n_values, n_cells), and `observed` and `counts` are (n_observed,
+n_cells). Their helpers and constants must stay in this file, the only one that numba's cache
+watches for them.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
+from cfckit.core._components import Estimator
+from cfckit.engine._axes import GROUP_AXIS, SURROGATE_AXIS, WINDOW_AXIS, Array
 from cfckit.engine._compiling import compiled
+from cfckit.engine._plan import Plan
 
-Array = NDArray[Any]
+_WORTH_NO_COPY = 2**17  # values; fewer are copied in less time than it takes to go run by run
+
+_LEAST_VARIANCE = 1e-13  # as a share of the squared mean; any less is rounding
 
 _SINGLE_PRECISION_ROWS = 256  # null values that are summed before going over to double precision
 _CELLS_PER_CACHE_LINE = 16
 _SORT_FROM = 2000  # observed values; with fewer, vectorised comparisons beat sorting
 _WORD = 64  # cells that are compared at once, with a bit each
+
+
+class Outcome(NamedTuple):
+    """Arrays whose last axes are (n_windows, n_groups, n_sources, n_targets)."""
+
+    value: Array
+    pvalue: Array | None = None
+    zscore: Array | None = None
+    null: Array | None = None
+
+    def of_targets(self, targets: slice) -> "Outcome":
+        tests = self.pvalue, self.zscore, self.null
+        return Outcome(
+            self.value[..., targets],
+            *(None if array is None else array[..., targets] for array in tests),
+        )
+
+
+def tested(estimator: Estimator, values: Array) -> Array:
+    """The statistic that is held against the null."""
+    return values if estimator.statistic is None else estimator.statistic(values)
+
+
+class Comparison:
+    """Observed values, and the surrogates' values as they come in, in order."""
+
+    def __init__(self, plan: Plan, estimator: Estimator, observed: Array) -> None:
+        assert plan.null is not None
+        self._null, self._estimator, self._observed = plan.null, estimator, observed
+        # Each channel pair has a null distribution: one for all its windows, or one in each.
+        first_cell_axis = GROUP_AXIS if plan.null.pools_windows else WINDOW_AXIS
+        self._n_cells = math.prod(observed.shape[first_cell_axis:])
+        tail = None if plan.max_p is None else math.floor(plan.max_p * (plan.null.size + 1)) + 1
+        self._counter = NullCounter(tested(estimator, observed).reshape(-1, self._n_cells), tail)
+        self._kept: list[Array] | None = [] if plan.keep_null else None
+        self._done = 0
+
+    def add(self, values: Array) -> None:
+        """Take in the values of the next surrogates, stacked along a first axis."""
+        statistic = tested(self._estimator, values)
+        surrogates = slice(self._done, self._done + len(statistic))
+        self._done = surrogates.stop
+        usable = None if self._null.usable is None else self._null.usable[surrogates]
+        if self._kept is not None:
+            kept = statistic.copy()
+            if usable is not None:
+                kept[~usable] = np.nan
+            self._kept.append(kept)
+        rows = statistic.reshape(-1, self._n_cells)
+        if usable is None:
+            self._counter.add(rows)
+        elif rows.size < _WORTH_NO_COPY or len(rows) != usable.size:
+            self._counter.add(statistic[usable].reshape(-1, self._n_cells))
+        else:
+            changes = np.flatnonzero(np.diff(usable.ravel(), prepend=False, append=False))
+            for first, stop in changes.reshape(-1, 2):
+                self._counter.add(rows[first:stop])
+
+    def finish(self) -> Outcome:
+        pvalue, zscore = self._counter.finish(self._null.p_rule)
+        null = np.concatenate(self._kept, SURROGATE_AXIS) if self._kept else None
+        shape = self._observed.shape
+        return Outcome(self._observed, pvalue.reshape(shape), zscore.reshape(shape), null)
+
+
+class NullCounter:
+    """What p-values and z-scores need to know of null distributions, without holding them.
+
+    A cell is whatever has a null distribution of its own.
+
+    Parameters
+    ----------
+    observed : ndarray, shape (n_observed, n_cells)
+        All values of a cell are held against that cell's null.
+    tail : int, optional
+        Counts of `tail` or more need not be exact, so only the largest null values are kept.
+    """
+
+    def __init__(self, observed: Array, tail: int | None = None) -> None:
+        n_observed, n_cells = observed.shape
+        self._observed = np.ascontiguousarray(observed, np.float32)
+        self._tail = tail
+        self._counts = np.zeros(observed.shape, np.int32)  # null values that reach each observed
+        self._moments = _Moments(n_cells)
+        # One observed value per cell is counted against directly, at less cost than keeping any.
+        self._largest = _Largest.empty(n_cells, tail) if tail and n_observed > 1 else None
+
+    def add(self, null: Array) -> None:
+        """Take in null values of shape (n_values, n_cells). NaN is passed over."""
+        if not len(null):
+            return
+        null = np.ascontiguousarray(null, np.float32)
+        self._moments.add(null)
+        if self._largest is not None:
+            keep_largest(null, *self._largest)
+        elif len(self._observed) == 1:
+            count_single(null, self._observed.ravel(), self._counts.ravel())
+        else:
+            count_all(null, self._observed, self._counts)
+
+    def finish(self, p_rule: str) -> tuple[Array, Array]:
+        """The p-values and z-scores. With a tail, p-values are in single precision."""
+        if self._largest is not None:
+            count_kept(*self._largest, self._observed, self._counts)
+        mean, spread = self._moments.mean_and_spread()
+        pvalue = np.empty(self._observed.shape, np.float32 if self._tail else float)
+        zscore = np.empty(self._observed.shape, np.float32)
+        fill_scores(
+            self._observed,
+            self._counts,
+            n=self._moments.n,
+            mean=mean,
+            spread=spread,
+            extra=1 if p_rule == "plus_one" else 0,
+            tail=self._tail or np.iinfo(np.int32).max,
+            pvalue=pvalue,
+            zscore=zscore,
+        )
+        return pvalue, zscore
+
+
+class _Moments:
+    """Each cell's number of null values, and their sum and sum of squares.
+
+    The sums are taken about a pivot, the first value, which makes single precision enough.
+    """
+
+    def __init__(self, n_cells: int) -> None:
+        self.n = np.zeros(n_cells)
+        self._total = np.zeros(n_cells)
+        self._squares = np.zeros(n_cells)
+        self._pivot: Array | None = None
+
+    def add(self, null: Array) -> None:
+        if self._pivot is None:
+            self._pivot = np.nan_to_num(null[0], posinf=0, neginf=0)
+        add_moments(null, self._pivot, self.n, self._total, self._squares)
+
+    def mean_and_spread(self) -> tuple[Array, Array]:
+        """The spread is the standard deviation, or NaN where the values do not vary."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            from_pivot = self._total / self.n
+            variance = self._squares / self.n - from_pivot**2
+            mean = from_pivot + (0 if self._pivot is None else self._pivot)
+            varies = variance > _LEAST_VARIANCE * mean**2
+            return mean, np.sqrt(np.where(varies, variance, np.nan))
+
+
+class _Largest(NamedTuple):
+    """Every null value seen above a cell's `bound`, which at least `tail` values have reached."""
+
+    kept: Array  # (n_cells, 2 × tail); when a cell's row is full, its bound rises
+    filled: Array  # (n_cells,), how much of each row is in use
+    bound: Array  # (n_cells,)
+
+    @classmethod
+    def empty(cls, n_cells: int, tail: int) -> "_Largest":
+        return cls(
+            kept=np.empty((n_cells, 2 * tail), np.float32),
+            filled=np.zeros(n_cells, np.int32),
+            bound=np.full(n_cells, -np.inf, np.float32),
+        )
 
 
 @compiled(error_model="numpy")
