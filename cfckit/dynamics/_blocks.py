@@ -71,7 +71,7 @@ def blocks_of(job: Job, series: Series) -> Blocks | None:
     places = np.flatnonzero(counts >= LEAST_FILL * size)
     if len(places) < FEWEST_BLOCKS:
         return None
-    per_block = min(math.ceil(_CELLS_PER_CYCLE * series.probe.source.high * job.block), int(size))
+    per_block = min(math.ceil(_CELLS_PER_CYCLE * series.measure.source.high * job.block), int(size))
     edges, counts = job.edges(per_block), counts[places]
     sums = _sum_up(job, series, edges)
 
@@ -136,7 +136,7 @@ def _add(into: Array, values: Array, first: int, edges: NDArray[np.intp]) -> Non
 
 def _excerpts(job: Job, series: Series, end: int) -> Iterator[tuple[int, Array, Array, Array]]:
     """Each one's first sample, slow analytic signal, fast amplitude and swell."""
-    method, (estimator, slow_band, fast_band) = job.plan.decomposition, series.probe
+    method, (estimator, slow_band, fast_band) = job.plan.decomposition, series.measure
     signals = job.plan.signals.without_gaps([series.source, series.target])
     rate, slow_edges, fast_edges = signals.sfreq, slow_band.edges, fast_band.edges
     settling = round(rate * max(_SETTLING_SECONDS, _SETTLING_CYCLES / slow_band.centre))

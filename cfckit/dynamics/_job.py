@@ -15,7 +15,7 @@ from cfckit.core._registry import get
 from cfckit.engine._bands import Bands, resolve_bands, resolve_pairs
 from cfckit.engine._nulls import check_null_settings
 from cfckit.engine._pairs import Pairs
-from cfckit.engine._plan import Plan, Probe, band_coords, make_plan
+from cfckit.engine._plan import Measure, Plan, band_coords, make_plan
 from cfckit.io._signals import Signals
 from cfckit.io._spans import Spans, sizes
 
@@ -31,7 +31,7 @@ _BYTES_PER_BLOCK = 96
 class Series(NamedTuple):
     """One band pair between two rows of the signals."""
 
-    probe: Probe
+    measure: Measure
     source: int
     target: int
 
@@ -51,13 +51,13 @@ class Job:
         """By band pair, and then by channel pair."""
         layout = self.plan.layout.one_by_one()
         rows = list(zip(layout.sources[:, 0], layout.targets[:, 0], strict=True))
-        return [Series(probe, int(a), int(b)) for probe in self.plan.probes for a, b in rows]
+        return [Series(measure, int(a), int(b)) for measure in self.plan.measures for a, b in rows]
 
     @property
     def coords(self) -> dict[str, Any]:
         return {
-            "band_pair": [probe.label for probe in self.plan.probes],
-            **band_coords("band_pair", self.plan.probes),
+            "band_pair": [measure.label for measure in self.plan.measures],
+            **band_coords("band_pair", self.plan.measures),
             "time": ("time", (np.arange(self.n_blocks) + 0.5) * self.block, {"units": "s"}),
             **self.plan.layout.coords,
         }
@@ -94,13 +94,15 @@ def make_job(
         raise InputError("Name the bands to follow, such as band_pairs=[((0.3, 1.5), (8, 14))].")
     check_null_settings("per_window", n_surrogates, "plus_one", seed)
     estimator = get("estimator", _ESTIMATOR)
-    probes = [Probe(estimator, *pair) for pair in resolve_pairs(band_pairs, resolve_bands(bands))]
-    block = _block_length(block, probes)
+    measures = [
+        Measure(estimator, *pair) for pair in resolve_pairs(band_pairs, resolve_bands(bands))
+    ]
+    block = _block_length(block, measures)
     n_blocks = math.floor((signals.samples.shape[1] + 0.49) / (block * signals.sfreq))
-    _check_length(signals, block, n_blocks, probes)
+    _check_length(signals, block, n_blocks, measures)
     plan = make_plan(
         signals,
-        probes,
+        measures,
         pairs=pairs,
         window=None,
         step=None,
@@ -112,7 +114,7 @@ def make_job(
         p_rule="plus_one",
         seed=seed,
     )
-    count = len(probes) * math.prod(plan.layout.shape)
+    count = len(measures) * math.prod(plan.layout.shape)
     check_memory(
         _BYTES_PER_BLOCK * count * (n_blocks + n_surrogates / 2),
         f"A result of {n_blocks:,} blocks and {count:,} pairs of channels and bands",
@@ -125,8 +127,8 @@ def make_job(
     return Job(plan, block, n_blocks, shifts, settings)
 
 
-def _block_length(block: Any, probes: Sequence[Probe]) -> float:
-    slowest = min((probe.source for probe in probes), key=lambda band: band.centre)
+def _block_length(block: Any, measures: Sequence[Measure]) -> float:
+    slowest = min((measure.source for measure in measures), key=lambda band: band.centre)
     if block is None:
         return max(_SECONDS, _CYCLES / slowest.centre)
     least = _FEWEST_CYCLES / slowest.centre
@@ -138,17 +140,19 @@ def _block_length(block: Any, probes: Sequence[Probe]) -> float:
     return float(block)
 
 
-def _check_length(signals: Signals, block: float, n_blocks: int, probes: Sequence[Probe]) -> None:
+def _check_length(
+    signals: Signals, block: float, n_blocks: int, measures: Sequence[Measure]
+) -> None:
     size = block * signals.sfreq
     edges = np.round(np.arange(n_blocks + 1) * size).astype(np.intp)
     count = int((samples_within(signals.spans, edges) >= LEAST_FILL * size).sum())
     if count >= FEWEST_BLOCKS:
         return
-    slowest = min((probe.source for probe in probes), key=lambda band: band.centre)
+    slowest = min((measure.source for measure in measures), key=lambda band: band.centre)
     good = signals.n_times / signals.sfreq
     scattered = f", which fill only {count} blocks by half" * (good >= FEWEST_BLOCKS * block)
     remedy = " or a faster phase band" * (block > _SECONDS)
-    if block > _block_length(None, probes):
+    if block > _block_length(None, measures):
         remedy = " or a shorter block"
     raise InputError(
         f"{signals.name} has {good:.3g} s of good signal{scattered}. Following the phase of "

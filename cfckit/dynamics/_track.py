@@ -173,7 +173,7 @@ def follow(job: Job, n_jobs: int | None, *, with_course: bool, keep_blocks: bool
         done = list(pool.map(work, range(len(every))))
     _warn_of_gaps(job, [series for series, is_done in zip(every, done, strict=True) if not is_done])
 
-    dims, shape = ("band_pair", *plan.layout.dims), (len(plan.probes), *plan.layout.result_shape)
+    dims, shape = ("band_pair", *plan.layout.dims), (len(plan.measures), *plan.layout.result_shape)
     variables: dict[str, Any] = kept.variables(dims, shape) if kept else {}
     if with_course:
         corrected = _change.pvalue_of(highest, np.fmax.reduce(highest, axis=1, keepdims=True))
