@@ -16,7 +16,7 @@ from .core._components import (
     Surrogate,
 )
 from .core._errors import AnalysisWarning, InputError, PluginWarning
-from .core._hooks import hookimpl
+from .core._kinds import hookimpl
 from .core._reader import Reader
 from .core._registry import get, names, register
 from .core._version import __version__

@@ -7,8 +7,7 @@ from pathlib import Path
 import nbformat
 
 from cfckit.core._errors import InputError, check_choice
-from cfckit.core._hooks import hook_name
-from cfckit.core._kinds import KINDS
+from cfckit.core._kinds import KINDS, hook_name
 from cfckit.core._options import normalise
 from cfckit.core._registry import names
 

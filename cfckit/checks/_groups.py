@@ -112,9 +112,13 @@ def confound_accuracies(
     labels = groups.dropna()
 
     def matrix(table: pd.DataFrame) -> np.ndarray:
-        own = pd.get_dummies(table, dtype=float).groupby(level=0).mean().reindex(labels.index)
-        own = own.loc[:, own.nunique() > 1]
-        return own.fillna(own.median()).to_numpy(float) if own.shape[1] else np.zeros((len(own), 1))
+        means = pd.get_dummies(table, dtype=float).groupby(level=0).mean().reindex(labels.index)
+        means = means.loc[:, means.nunique() > 1]
+        return (
+            means.fillna(means.median()).to_numpy(float)
+            if means.shape[1]
+            else np.zeros((len(means), 1))
+        )
 
     measured, nuisance, rows = matrix(features), matrix(confounds), []
     for name, data, removed in [

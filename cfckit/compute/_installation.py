@@ -11,7 +11,7 @@ import uuid
 from importlib import metadata
 from pathlib import Path
 
-from cfckit.core._home import IMPORTED_AT
+from cfckit.core._importing import IMPORTED_AT
 
 _CODE_SUFFIXES = {".py", ".so", ".pyd", ".dll", ".dylib"}
 

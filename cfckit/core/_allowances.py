@@ -28,14 +28,14 @@ _HIERARCHIES = {
 
 def left_in_cgroups() -> Iterator[int]:
     """The bytes left under each limit of this process's cgroup, and of the cgroups above it."""
-    own_groups = _own_groups()
+    groups = _process_groups()
     for controller, hierarchy in _HIERARCHIES.items():
-        own = PurePosixPath(own_groups.get(controller, "").lstrip("/"))
-        for group in (own, *own.parents):
+        innermost = PurePosixPath(groups.get(controller, "").lstrip("/"))
+        for group in (innermost, *innermost.parents):
             yield from _left_in(Path(hierarchy.mount, group), hierarchy)
 
 
-def _own_groups() -> dict[str, str]:
+def _process_groups() -> dict[str, str]:
     rows = [line.split(":", 2) for line in _lines(Path("/proc/self/cgroup"))]
     return {name: row[2] for row in rows if len(row) == 3 for name in row[1].split(",")}
 
@@ -67,8 +67,8 @@ def left_in_slurm_job() -> Iterator[int]:
 
 
 def _held_with_children() -> int:
-    own, held = psutil.Process(), 0
-    for process in (own, *own.children(recursive=True)):
+    parent, held = psutil.Process(), 0
+    for process in (parent, *parent.children(recursive=True)):
         with contextlib.suppress(psutil.Error):  # it has ended since
             held += process.memory_info().rss
     return held

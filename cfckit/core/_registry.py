@@ -8,13 +8,10 @@ from collections.abc import Iterable, Iterator
 from importlib import metadata
 from typing import Any, Literal, overload
 
-import pluggy
-
 from cfckit.core import _components as components
-from cfckit.core import _hooks
 from cfckit.core._components import Component
 from cfckit.core._errors import InputError, PluginWarning, unknown
-from cfckit.core._kinds import KINDS
+from cfckit.core._kinds import KINDS, hook_name, offered_by
 from cfckit.core._options import normalise, split_name
 
 REGISTERED = "cfckit.register"
@@ -34,7 +31,7 @@ class Registry:
     def _load(self, entry: metadata.EntryPoint) -> None:
         provider, version = _origin(entry)
         try:
-            offered = _offered_by(entry.load())
+            offered = offered_by(entry.load())
         except (Exception, SystemExit) as error:
             self.problems.append(
                 f"The plugin {entry.name!r} of {provider} is broken and was left out "
@@ -113,30 +110,13 @@ class Registry:
 
     def _table(self, kind: str) -> dict[str, Component]:
         for known, table in self._methods.items():
-            if normalise(kind) == known or f"cfckit_{normalise(kind)}" == _hooks.hook_name(known):
+            if normalise(kind) == known or f"cfckit_{normalise(kind)}" == hook_name(known):
                 return table
         raise unknown("kind of method", kind, KINDS)
 
 
 def _origin(entry: metadata.EntryPoint) -> tuple[str, str]:
     return (entry.dist.name, entry.dist.version) if entry.dist else (entry.name, "")
-
-
-def _offered_by(plugin: object) -> list[Component]:
-    # A manager of its own for each plugin: whatever goes wrong is then that plugin's doing.
-    manager = pluggy.PluginManager("cfckit")
-    manager.add_hookspecs(_hooks)
-    manager.register(plugin)
-    manager.check_pending()
-    offered = []
-    for kind, contract in KINDS.items():
-        hook = _hooks.hook_name(kind)
-        for methods in getattr(manager.hook, hook)():
-            for method in methods:
-                if not isinstance(method, contract):
-                    raise TypeError(f"{hook} returned {method!r}, not a cfckit.{contract.__name__}")
-                offered.append(method)
-    return offered
 
 
 @functools.cache

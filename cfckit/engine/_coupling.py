@@ -282,8 +282,8 @@ def _warn_if_only_with_itself(plan: Plan) -> None:
         and (pairs.sources == pairs.targets).all()
     ):
         warn(
-            f"{plan.measures[0].estimator.name} compares each channel with itself in one band here, "
-            'which says nothing. Give pairs="all", or a list of pairs of channels.'
+            f"{plan.measures[0].estimator.name} compares each channel with itself in one band "
+            'here, which says nothing. Give pairs="all", or a list of pairs of channels.'
         )
 
 

@@ -36,7 +36,7 @@ from cfckit.reporting._file_names import DistinctNames, file_stem
 from cfckit.reporting._handover import handed_draft, register_handed_methods
 from cfckit.reporting._notebooks import default_out, injected_names
 from cfckit.reporting._records import participants_table, versions_of
-from cfckit.stats._comparison import METRICS
+from cfckit.stats._classification import METRICS
 
 
 class Run:

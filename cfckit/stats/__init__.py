@@ -1,17 +1,20 @@
 """Group tests, correlations and cross-validation. Each participant has one vote."""
 
 from cfckit.engine._correction import max_zscore_pvalues
-from cfckit.stats._agreement import intraclass_correlation, match_controls
 from cfckit.stats._circular import circular_mean, compare_directions, direction_test, rayleigh_test
-from cfckit.stats._classification import Classification, classify
+from cfckit.stats._classification import Classification, classification_table, classify
 from cfckit.stats._clusters import cluster_test, phase_cluster_test, surrogate_cluster_test
-from cfckit.stats._comparison import classification_table
-from cfckit.stats._conditions import compare_changes, compare_conditions
+from cfckit.stats._conditions import (
+    compare_changes,
+    compare_conditions,
+    compare_paired,
+    intraclass_correlation,
+    match_controls,
+)
 from cfckit.stats._correlation import partial_correlations
 from cfckit.stats._curves import AgeCurves, fit_age_curves
 from cfckit.stats._groups import compare_groups
 from cfckit.stats._multiplicity import adjust_pvalues, benjamini_hochberg
-from cfckit.stats._paired import compare_paired
 from cfckit.stats._regression import Regression, regress
 
 __all__ = [

@@ -1,6 +1,6 @@
-"""Cross-validation by participant, with a permutation test."""
+"""Cross-validation by participant, with a permutation test, and a table of several."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,19 +19,18 @@ from cfckit.stats._folds import (
     assign_folds,
     checked_matrix,
     class_recalls,
-    shuffles,
 )
 from cfckit.stats._groups import one_label_each
-from cfckit.stats._votes import row_weights, turns
+from cfckit.stats._permutation import row_weights, shuffles, turns
 
 Array = NDArray[Any]
 
 _BATCH_SCORES = 2**19
 _TESTED_REPEATS = 3
-_FITS = {
-    True: 200_000,
-    False: 3_000,
-}  # what a permutation test may cost, with a fast path or without
+# What a permutation test may cost, with a fast path or without.
+_FITS = {True: 200_000, False: 3_000}
+
+METRICS = ["accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc", "pvalue"]
 
 
 @dataclass(frozen=True)
@@ -321,10 +320,44 @@ def _against_the_rest(
     member, called = labels == target, scores.argmax(axis=-1) == target
     inside, outside = (weights * side / weights[side].sum() for side in (member, ~member))
     areas = []
-    for own in scores[..., target]:
-        kind = np.unique(own, return_inverse=True)[1]
+    for repeat in scores[..., target]:
+        kind = np.unique(repeat, return_inverse=True)[1]
         others = np.bincount(kind, outside)
         areas.append(inside @ (np.cumsum(others) - others / 2)[kind])
     # Rounding keeps a perfect result at 1, which sums of fractions can miss.
     found = np.round([(called @ inside).mean(), (~called @ outside).mean(), np.mean(areas)], 12)
     return found[0], found[1], found[2]
+
+
+def classification_table(results: Mapping[tuple[str, str], Classification]) -> pd.DataFrame:
+    """A row for each (feature, scheme), with its metrics and a corrected p-value.
+
+    Parameters
+    ----------
+    results : dict of (str, str) to Classification
+        From `classify`, each under the names of its features and of its scheme. They must come from
+        the same participants and the same seed, so that they share their permutations.
+
+    Returns
+    -------
+    DataFrame
+        ``feature``, ``scheme``, ``accuracy``, ``balanced_accuracy``, ``sensitivity``,
+        ``specificity``, ``auc`` and ``pvalue``. ``pvalue_corrected`` holds each row against the
+        best of all tested rows under each permutation, after putting the rows on one scale.
+        ``pvalue_floor`` is the smallest p that the permutations allow. Without a test, the three
+        are NaN.
+    """
+    rows = [(*key, *(getattr(result, name) for name in METRICS)) for key, result in results.items()]
+    table = pd.DataFrame(rows, columns=["feature", "scheme", *METRICS])
+    corrected = np.full(len(table), np.nan)
+    tested = {row: result for row, result in enumerate(results.values()) if len(result.null)}
+    if tested:
+        count = min(len(result.null) for result in tested.values())
+        values = np.array([[result.tested, *result.null[:count]] for result in tested.values()])
+        spread = np.maximum(values.std(axis=1, keepdims=True), 1e-9)
+        scaled = (values - values.mean(axis=1, keepdims=True)) / spread
+        corrected[list(tested)] = resampling_pvalue(scaled[:, 0], scaled[:, 1:].max(axis=0))
+    return table.assign(
+        pvalue_corrected=np.fmax(corrected, table["pvalue"].to_numpy(float)),
+        pvalue_floor=np.array([result.pvalue_floor for result in results.values()], float),
+    )

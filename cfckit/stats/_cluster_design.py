@@ -1,4 +1,4 @@
-"""What a cluster test asks of each participant: a predictor, covariates and a site."""
+"""What a cluster test takes of each participant, and the linear model that it fits in each cell."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -6,14 +6,154 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from cfckit.core._errors import InputError
+from cfckit.core._errors import InputError, listing
 from cfckit.stats._groups import one_label_each
-from cfckit.stats._linear_model import LinearModel
-from cfckit.stats._magnitude import check_magnitude
-from cfckit.stats._map_samples import per_row, two_labels
+from cfckit.stats._permutation import check_magnitude
+
+_SHARE_NEEDED = 0.8  # of the participants, for a cell to be tested
+
+Array = NDArray[Any]
+_LARGEST_T = 100  # where everyone has the same value
 
 _FEWEST_IN_A_GROUP = 2
+
+
+def rows_first(maps: xr.DataArray) -> xr.DataArray:
+    """The maps along a first dimension ``row``, with the coordinate ``participant``."""
+    if not isinstance(maps, xr.DataArray):
+        raise InputError("The maps must be a DataArray, with the participants along a dimension.")
+    dim = maps["participant"].dims[0] if "participant" in maps.coords else maps.dims[0]
+    people = (maps["participant"] if "participant" in maps.coords else maps[dim]).values
+    bare = maps.drop_vars([name for name, coord in maps.coords.items() if dim in coord.dims])
+    rows = bare.transpose(dim, ...).rename({dim: "row"})
+    return rows.assign_coords(participant=("row", people))
+
+
+def per_row(name: str, given: Any, people: pd.Index) -> Any:
+    """A Series or a table with a row for each map. One that is by participant is looked up."""
+    is_labelled = isinstance(given, pd.Series | pd.DataFrame)
+    table = given if is_labelled else pd.Series(given)
+    names_people = not isinstance(table.index, pd.RangeIndex) and table.index.isin(people).any()
+    if names_people and table.index.is_unique:
+        return table.reindex(people)
+    if len(table) != len(people) or (names_people and not table.index.equals(people)):
+        raise InputError(
+            f"{name} must have an entry for each of the {len(people)} maps, in their order, or one "
+            "for each participant, indexed by their names."
+        )
+    return table.set_axis(people)
+
+
+def two_labels(name: str, labels: pd.Series) -> list[Any]:
+    """In the order of their categories, if they have some, and else as they first appear."""
+    found = list(labels.dropna().unique())
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        found = [label for label in labels.cat.categories if label in found]
+    if len(found) != 2:
+        raise InputError(
+            f"{name} must hold two labels, but holds {listing(map(str, found)) or 'none'}. "
+            "Compare two at a time, with the others set to None."
+        )
+    return found
+
+
+def by_participant(rows: xr.DataArray, conditions: pd.Series | None = None) -> xr.DataArray:
+    """Each participant's mean map or, with two conditions, the first one's less the second's."""
+    if conditions is not None:
+        first, second = (
+            by_participant(rows.isel(row=(conditions == label).to_numpy(bool, na_value=False)))
+            for label in two_labels("conditions", conditions)
+        )
+        return first - second
+    flat = rows.values.reshape(len(rows), -1).astype(float)
+    check_magnitude("A map", flat)
+    means = pd.DataFrame(np.where(np.isfinite(flat), flat, np.nan), rows["participant"].values)
+    means = means.groupby(level=0).mean()
+    cells = rows.isel(row=0, drop=True)
+    return xr.DataArray(
+        means.to_numpy().reshape(-1, *cells.shape),
+        {**cells.coords, "participant": means.index.to_numpy()},
+        ("participant", *cells.dims),
+    )
+
+
+def with_signal(maps: xr.DataArray) -> xr.DataArray:
+    """The participants who have a value in any cell."""
+    return maps.isel(participant=maps.notnull().any(maps.dims[1:]).values)
+
+
+def testable_cells(maps: xr.DataArray) -> xr.DataArray:
+    """Those that most participants have."""
+    tested = maps.notnull().mean("participant") >= _SHARE_NEEDED - 1e-9
+    if not tested.any():
+        raise InputError(
+            f"No cell has a value in {_SHARE_NEEDED:.0%} of the participants. Leave out the "
+            "recordings that are too short, or choose frequencies that all of them hold."
+        )
+    return tested
+
+
+class LinearModel:
+    """The slope of a `predictor`, with the `others` held constant.
+
+    Its error is robust to unequal variances (HC2), so that t is the usual one for one sample, and
+    Welch's for two.
+
+    Parameters
+    ----------
+    predictor : ndarray, shape (n_people,)
+    others : ndarray, shape (n_cells or 1, n_people, n_terms)
+    """
+
+    def __init__(self, predictor: Array, others: Array) -> None:
+        self._others = _basis(others)
+        unexplained = _without(self._others, np.broadcast_to(predictor, others.shape[:2]))
+        size = (unexplained**2).sum(axis=1, keepdims=True)
+        is_identified = size > 1e-9 * (predictor**2).sum()
+        self.is_identified = bool(is_identified.any())
+        self._weights = np.divide(
+            unexplained, size, out=np.zeros_like(unexplained), where=is_identified
+        )
+        unit = self._weights * np.sqrt(size)
+        self._all = np.concatenate([self._others, unit[..., None]], axis=-1)
+        leverage = (self._all**2).sum(axis=-1)
+        self._spread = self._weights**2 / np.maximum(1 - leverage, 1e-9)
+        self.df = round(float(np.median(len(predictor) - leverage.sum(axis=1))))
+
+    def residuals(self, values: Array) -> Array:
+        """What the other terms leave of values (n_cells, n_people). Freedman–Lane moves these."""
+        return _without(self._others, values)
+
+    def fit(self, values: Array) -> tuple[Array, Array]:
+        """Each cell's slope, and its standard error."""
+        slope = np.vecdot(values, self._weights)
+        error = np.sqrt(np.vecdot(_without(self._all, values) ** 2, self._spread))
+        return slope, np.maximum(error, np.abs(slope) / _LARGEST_T)
+
+    def scatter(self, values: Array) -> Array:
+        """Each cell's standard deviation around the fit."""
+        return np.sqrt((_without(self._all, values) ** 2).sum(axis=1) / self.df)
+
+    def statistic(self, values: Array) -> Array:
+        slope, error = self.fit(values)
+        return np.divide(slope, error, out=np.zeros_like(slope), where=error > 0)
+
+
+def _basis(terms: Array) -> Array:
+    """Orthonormal columns with the same span. Those that add nothing become 0."""
+    if not terms.shape[-1]:
+        return terms
+    lengths = np.linalg.norm(terms, axis=1, keepdims=True)
+    columns, sizes, _ = np.linalg.svd(terms / np.where(lengths, lengths, 1), full_matrices=False)
+    return columns * (sizes > 1e-7)[:, None]
+
+
+def _without(basis: Array, values: Array) -> Array:
+    if len(basis) == 1:
+        return values - values @ basis[0] @ basis[0].T
+    return values - np.einsum("cpk,ck->cp", basis, np.einsum("cpk,cp->ck", basis, values))
 
 
 @dataclass(frozen=True)
@@ -54,16 +194,16 @@ class ClusterDesign:
         table = pd.DataFrame({"predictor": 1.0, "site": ""}, people.unique())
         labels, kind = [], "mean"
         if groups is not None:
-            own = per_row("groups", groups, people)
-            labels, kind = two_labels("groups", own), "groups"
+            given = per_row("groups", groups, people)
+            labels, kind = two_labels("groups", given), "groups"
             codes = {labels[0]: 0.5, labels[1]: -0.5}
-            table["predictor"] = one_label_each(own.astype(object)).map(codes)
+            table["predictor"] = one_label_each(given.astype(object)).map(codes)
         if scores is not None:
-            own, kind = per_row("scores", scores, people), "score"
-            if not pd.api.types.is_numeric_dtype(own):
+            given, kind = per_row("scores", scores, people), "score"
+            if not pd.api.types.is_numeric_dtype(given):
                 raise InputError("scores must be numbers. To compare labels, give them as groups.")
-            check_magnitude("scores", own.to_numpy(float, na_value=np.nan))
-            table["predictor"] = own.astype(float).groupby(level=0).mean()
+            check_magnitude("scores", given.to_numpy(float, na_value=np.nan))
+            table["predictor"] = given.astype(float).groupby(level=0).mean()
         if sites is not None:
             table["site"] = per_row("sites", sites, people).groupby(level=0).agg(_all_sites)
         changes = pd.DataFrame(index=table.index)
@@ -137,8 +277,8 @@ class ClusterDesign:
         return model
 
 
-def _all_sites(own: pd.Series) -> str | None:
-    return ", ".join(sorted({str(site) for site in own.dropna()})) or None
+def _all_sites(sites: pd.Series) -> str | None:
+    return ", ".join(sorted({str(site) for site in sites.dropna()})) or None
 
 
 def _as_numbers(covariates: pd.DataFrame) -> pd.DataFrame:

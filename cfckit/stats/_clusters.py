@@ -10,23 +10,41 @@ Maris and Oostenveld (2007), J. Neurosci. Methods 164:177-190. Freedman and Lane
 Econ. Stat. 1:292-298.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
+import scipy.sparse
+import scipy.spatial
 import scipy.stats
 import xarray as xr
+from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, check_choice
 from cfckit.core._limits import check_count
-from cfckit.stats import _map_samples as samples
-from cfckit.stats._cluster_design import ClusterDesign
-from cfckit.stats._cluster_masses import Statistics, clusters_of
-from cfckit.stats._linear_model import exchanged, flipped
-from cfckit.stats._permutation import chance_of_order
+from cfckit.engine._pvalues import resampling_pvalue
+from cfckit.io._regions import sensor_layout
+from cfckit.stats._circular import unit_vectors
+from cfckit.stats._cluster_design import (
+    ClusterDesign,
+    by_participant,
+    per_row,
+    rows_first,
+    testable_cells,
+    with_signal,
+)
+from cfckit.stats._permutation import chance_of_order, shuffles, sign_flips
 
 _FEWEST = 3  # participants
+
+Array = NDArray[Any]
+_CELLS_AT_ONCE = 2**19
+
+_FARTHEST = 0.9  # where the equator lies at 1; neighbours in the 10-20 system are within 0.7
 
 
 def cluster_test(
@@ -123,10 +141,10 @@ def cluster_test(
     _check_threshold(threshold)
     check_count("n_permutations", n_permutations)
     check_choice("alternative", alternative, ("two-sided", "greater"))
-    rows = samples.rows_first(maps)
+    rows = rows_first(maps)
     people = pd.Index(rows["participant"].values)
-    pairing = None if conditions is None else samples.per_row("conditions", conditions, people)
-    values = samples.with_signal(samples.by_participant(rows, pairing))
+    pairing = None if conditions is None else per_row("conditions", conditions, people)
+    values = with_signal(by_participant(rows, pairing))
     design = ClusterDesign.of(
         people, conditions=pairing, groups=groups, scores=scores, covariates=covariates, sites=sites
     ).among(values)
@@ -135,37 +153,35 @@ def cluster_test(
         len(values),
         "both conditions" if pairing is not None else "a map and no blank in the design",
     )
-    tested = samples.testable_cells(values)
-    extra = [
-        samples.by_participant(samples.rows_first(own.broadcast_like(maps)), pairing)
-        for own in nuisance
-    ]
+    tested = testable_cells(values)
+    extra = [by_participant(rows_first(array.broadcast_like(maps)), pairing) for array in nuisance]
 
-    def filled(own: xr.DataArray) -> np.ndarray:
-        cells = own.reindex_like(values).transpose(*values.dims).values[:, tested.values].T
+    def filled(array: xr.DataArray) -> np.ndarray:
+        cells = array.reindex_like(values).transpose(*values.dims).values[:, tested.values].T
         if design.is_one_sample:
             return np.nan_to_num(cells)
         means = np.nansum(cells, axis=1) / np.maximum(np.isfinite(cells).sum(axis=1), 1)
         return np.nan_to_num(cells - means[:, None])
 
-    model = design.model([filled(own) for own in extra])
+    model = design.model([filled(array) for array in extra])
     residuals, both_signs = model.residuals(filled(values)), alternative == "two-sided"
     rng = np.random.default_rng(seed)
-    nulls, floor = [flipped(residuals, n_permutations, rng)], 0.5 ** (len(values) - both_signs)
+    flips, floor = sign_flips(len(values), n_permutations, rng), 0.5 ** (len(values) - both_signs)
+    nulls = [(model.statistic(residuals * signs) for signs in flips)]
     if not design.is_one_sample:
-        nulls.append(exchanged(residuals, design.sites, n_permutations, rng))
+        orders = shuffles(list(design.sites), np.arange(len(values)), n_permutations, rng)
+        nulls.append(model.statistic(residuals[:, order]) for order in orders)
         is_balanced = np.allclose(np.sort(design.predictor), np.sort(-design.predictor))
         mirrors = 1 + (is_balanced and both_signs)
         floor = max(floor, mirrors * chance_of_order(design.predictor, design.sites))
     least = scipy.stats.t.isf(threshold / (1 + both_signs), model.df)
-    nulls = [map(model.statistic, moved) for moved in nulls]
     statistics = Statistics(tested, model.statistic(residuals), nulls, least, both_signs)
     effect, error = model.fit(residuals)
     scatter = np.maximum(model.scatter(residuals), error)
     size = np.divide(effect, scatter, out=np.zeros_like(effect), where=scatter > 0)
     fit = {"effect": effect, "error": error, "effect_size": size}
     result = _at_least(clusters_of(statistics, sensors), floor).assign(values=values)
-    result = result.assign({name: statistics.as_map(own) for name, own in fit.items()})
+    result = result.assign({name: statistics.as_map(array) for name, array in fit.items()})
     return result.assign_attrs(n=len(values), df=model.df)
 
 
@@ -203,17 +219,16 @@ def phase_cluster_test(
     """
     _check_threshold(threshold)
     check_count("n_permutations", n_permutations)
-    rows = samples.rows_first(angles)
+    rows = rows_first(angles)
     sines, cosines = (
-        samples.by_participant(rows.copy(data=part(rows.values))) for part in (np.sin, np.cos)
+        by_participant(rows.copy(data=part(rows.values))) for part in (np.sin, np.cos)
     )
-    values = samples.with_signal(sines.copy(data=np.arctan2(sines.values, cosines.values)))
+    values = with_signal(sines.copy(data=np.arctan2(sines.values, cosines.values)))
     n = len(values)
     _check_size(n, "a phase")
-    tested = samples.testable_cells(values)
+    tested = testable_cells(values)
     cells = values.values[:, tested.values]
-    vectors, counts = np.exp(1j * np.nan_to_num(cells)) * np.isfinite(cells), np.isfinite(cells)
-    counts = counts.sum(axis=0)
+    vectors, counts = unit_vectors(cells), np.isfinite(cells).sum(axis=0)
 
     def rayleigh(turns: np.ndarray) -> np.ndarray:
         return np.abs(turns @ vectors) ** 2 / counts
@@ -295,3 +310,139 @@ def _check_size(count: int, what: str) -> None:
             f"The test needs {_FEWEST} participants who have {what}, and there "
             f"{'is' if count == 1 else 'are'} {count}. Add participants."
         )
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """A test's statistic in the `tested` cells. A cluster must hold against all `nulls`."""
+
+    tested: xr.DataArray
+    observed: Array
+    nulls: Sequence[Iterator[Array]]
+    threshold: float
+    both_signs: bool = False
+
+    def as_map(self, values: Array, outside: float = np.nan) -> xr.DataArray:
+        """Values of the tested cells, in their places."""
+        cells = np.full(self.tested.shape, outside, np.result_type(values, outside))
+        cells[self.tested.values] = values
+        return self.tested.copy(data=cells)
+
+
+def clusters_of(statistics: Statistics, sensors: pd.DataFrame | None) -> xr.Dataset:
+    """The result that all cluster tests share."""
+    cells = np.flatnonzero(statistics.tested.values)
+    neighbours = adjacency(statistics.tested, sensors)[cells][:, cells]
+    members = _members(statistics, neighbours)
+    null = _stricter([_largest_masses(maps, statistics, neighbours) for maps in statistics.nulls])
+    members.sort(key=lambda member: -abs(statistics.observed[member].sum()))
+    masses = np.array([statistics.observed[member].sum() for member in members], float)
+    # A mass ties as closely as its statistics do, which may be in single precision.
+    pvalues = resampling_pvalue(np.abs(masses).astype(statistics.observed.dtype), null)
+    labels = np.zeros(len(cells), int)
+    for number, member in enumerate(members, 1):
+        labels[member] = number
+    return xr.Dataset(
+        {
+            "statistic": statistics.as_map(statistics.observed),
+            "cluster": statistics.as_map(labels, 0),
+            "pvalue_corrected": statistics.as_map(np.r_[1.0, pvalues][labels]),
+            "mass": ("number", masses),
+            "pvalue": ("number", pvalues),
+            "null_mass": ("permutation", null),
+        },
+        {"number": np.arange(1, len(members) + 1)},
+        {
+            "threshold": statistics.threshold,
+            "pvalue_floor": 1 / (len(null) + 1),
+            "neighbourhood": float(np.median(neighbours.sum(axis=1))),
+        },
+    )
+
+
+def _stricter(nulls: list[Array]) -> Array:
+    """The largest of the nulls at each quantile, so that a p-value is the largest of theirs."""
+    count = max(map(len, nulls))
+    ranks = [np.ceil(np.arange(1, count + 1) * len(null) / count).astype(int) - 1 for null in nulls]
+    return np.max([np.sort(null)[at] for null, at in zip(nulls, ranks, strict=True)], axis=0)
+
+
+def _members(statistics: Statistics, neighbours: Any) -> list[Array]:
+    """The cells of each cluster, from MNE. It gets the statistics as they are, and no null."""
+    observed, threshold = statistics.observed, statistics.threshold
+    if not ((np.abs(observed) if statistics.both_signs else observed) > threshold).any():
+        return []
+    with mne.use_log_level("error"):
+        _, clusters, *_ = mne.stats.permutation_cluster_test(
+            [observed[None], observed[None]],
+            threshold=threshold,
+            n_permutations=2,
+            tail=0 if statistics.both_signs else 1,
+            stat_fun=lambda first, _: first[0],
+            adjacency=scipy.sparse.coo_array(neighbours),
+            buffer_size=None,
+            seed=0,
+        )
+    return [cells for (cells,) in clusters]
+
+
+def _largest_masses(maps: Iterator[Array], statistics: Statistics, neighbours: Any) -> Array:
+    """That of each null map, or 0.
+
+    MNE's own loop can neither keep people within sites nor turn phases, and it takes one map at a
+    time. Here hundreds of maps are one graph, of only the cells that pass.
+    """
+    one, other = scipy.sparse.triu(neighbours, 1).nonzero()
+    n_cells, found = len(statistics.observed), []
+    while batch := list(itertools.islice(maps, 1 + _CELLS_AT_ONCE // n_cells)):
+        values = np.array(batch)
+        signs = (values > statistics.threshold).astype(np.int8)
+        if statistics.both_signs:
+            signs -= values < -statistics.threshold
+        rows, cells = np.nonzero(signs)
+        nodes = (np.cumsum(signs != 0) - 1).reshape(signs.shape)
+        within, edges = np.nonzero(signs[:, one] * signs[:, other] > 0)
+        ends = nodes[within, one[edges]], nodes[within, other[edges]]
+        graph = scipy.sparse.coo_array((np.ones(len(edges)), ends), (len(rows), len(rows)))
+        labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+        largest = np.zeros(len(values))
+        np.maximum.at(largest, rows, np.abs(np.bincount(labels, values[rows, cells]))[labels])
+        found.append(largest)
+    return np.concatenate(found)
+
+
+def adjacency(cells: xr.DataArray, sensors: pd.DataFrame | None) -> scipy.sparse.csr_array:
+    """The neighbours among the flattened cells, each of which is also its own.
+
+    They differ in one dimension: by a step along numbers, or by a step between sensors. Other
+    labels, and channels without a position, have no neighbours.
+    """
+    parts = []
+    for dim in cells.dims:
+        labels = cells[dim].values
+        if dim == "channel":
+            parts.append(_between_sensors([str(label) for label in labels], sensors))
+        elif np.issubdtype(labels.dtype, np.number):
+            ranks = np.argsort(np.argsort(labels))
+            parts.append(np.abs(ranks[:, None] - ranks) <= 1)
+        else:
+            parts.append(np.eye(len(labels), dtype=bool))
+    matrices = [scipy.sparse.coo_array(part.astype(float)) for part in parts or [np.ones((1, 1))]]
+    return scipy.sparse.csr_array(mne.stats.combine_adjacency(*matrices))
+
+
+def _between_sensors(channels: list[str], sensors: pd.DataFrame | None) -> np.ndarray:
+    """The short edges of a Delaunay triangulation. Sensors at one place share their neighbours."""
+    sensors = sensor_layout(None, channels) if sensors is None else sensors
+    points = sensors.reindex(channels)[["x", "y"]].to_numpy(float).round(3)
+    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
+    places, home = np.unique(points[placed], axis=0, return_inverse=True)
+    near = scipy.spatial.distance.cdist(places, places) <= _FARTHEST
+    if len(places) > 3:
+        # QJ lets sensors lie on one line, as those of a strip do.
+        triangles = scipy.spatial.Delaunay(places, qhull_options="QJ").simplices
+        near &= mne.spatial_tris_adjacency(triangles, verbose="error").toarray() > 0
+    found = np.eye(len(channels), dtype=bool)
+    np.fill_diagonal(near, True)
+    found[np.ix_(placed, placed)] = near[np.ix_(home.ravel(), home.ravel())]
+    return found

@@ -1,4 +1,4 @@
-"""Tests between conditions in which the same participants were recorded."""
+"""Tests and agreement between conditions in which the same participants were recorded."""
 
 import itertools
 from collections.abc import Sequence
@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.stats
-from numpy.typing import NDArray
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
-from cfckit.core._errors import InputError
+from cfckit.core._errors import InputError, warn
 from cfckit.engine._pvalues import resampling_pvalue
 from cfckit.stats._groups import compare_groups
 from cfckit.stats._multiplicity import adjust_pvalues
-from cfckit.stats._paired import compare_paired
-from cfckit.stats._permutation import in_fixed_order
+from cfckit.stats._permutation import in_fixed_order, sign_flips
 
 Array = NDArray[Any]
 _MOST_ENUMERATED = 16  # participants; beyond that, signs are drawn at random
@@ -32,6 +32,7 @@ _COLUMNS = [
     *("difference", "difference_low", "difference_high", "rank_biserial"),
     *("pvalue", "pvalue_corrected", "pvalue_floor"),
 ]
+_MOST_COUNTED = 300  # differences; beyond that, the normal approximation holds despite ties
 
 
 def compare_conditions(measures: pd.DataFrame, conditions: Sequence[Any]) -> pd.DataFrame:
@@ -69,7 +70,7 @@ def compare_conditions(measures: pd.DataFrame, conditions: Sequence[Any]) -> pd.
     ('after', 'before', 2.0)
     """
     labels = _labels(conditions, measures)
-    tables = [_compare(measures, labels, a, b) for a, b in _pairs(labels)]
+    tables = [_compare(measures, labels, a, b) for a, b in _condition_pairs(labels)]
     if not tables:
         return pd.DataFrame(columns=_COLUMNS)
     table = pd.concat(tables, ignore_index=True)
@@ -100,7 +101,7 @@ def compare_changes(
         two conditions. Holm's correction runs over all rows.
     """
     labels, tables = _labels(conditions, measures), []
-    for a, b in _pairs(labels):
+    for a, b in _condition_pairs(labels):
         first, second = _matched_runs(measures, labels, a, b)
         tests = compare_groups(_changes(first, second), groups)
         tests.insert(1, "condition_a", a)
@@ -128,7 +129,7 @@ def _labels(conditions: Sequence[Any], measures: pd.DataFrame) -> pd.Series:
     return pd.Series(np.asarray(conditions, object))
 
 
-def _pairs(labels: pd.Series) -> list[tuple[Any, Any]]:
+def _condition_pairs(labels: pd.Series) -> list[tuple[Any, Any]]:
     return list(itertools.combinations(sorted(labels.dropna().unique()), 2))
 
 
@@ -181,7 +182,9 @@ def _signed_ranks(changes: Array) -> Array:
 def _corrected_pvalues(ranks: Array) -> tuple[Array, Array]:
     """How often any measure reaches each one's statistic, and the most that each could reach."""
     scaled = ranks / np.maximum(np.linalg.norm(ranks, axis=0), 1)
-    signs = _signs(len(ranks))
+    count = 2 ** len(ranks) if len(ranks) <= _MOST_ENUMERATED else _DRAWS
+    flips = sign_flips(len(ranks), count, np.random.default_rng(0))
+    signs = np.vstack([np.ones(len(ranks)), flips])
     largest = np.zeros(len(signs))
     for first in range(0, scaled.shape[1], _TESTS_AT_ONCE):
         statistics = np.abs(signs @ scaled[:, first : first + _TESTS_AT_ONCE])
@@ -192,9 +195,114 @@ def _corrected_pvalues(ranks: Array) -> tuple[Array, Array]:
     return resampling_pvalue(observed, largest[1:]), np.maximum(floor, 1 / len(largest))
 
 
-def _signs(n_participants: int) -> Array:
-    """A row for each way to flip the participants. The first flips no one."""
-    if n_participants <= _MOST_ENUMERATED:
-        return np.array(list(itertools.product([1.0, -1.0], repeat=n_participants)))
-    drawn = np.random.default_rng(0).choice([1.0, -1.0], (_DRAWS, n_participants))
-    return np.vstack([np.ones(n_participants), drawn])
+def compare_paired(a: ArrayLike, b: ArrayLike) -> dict[str, float]:
+    """A two-sided signed-rank test of two measurements of the same participants.
+
+    Parameters
+    ----------
+    a, b : array, Series or DataArray, shape (n_participants,)
+        Two Series or DataArrays are paired by their index, and the rows of one participant are
+        averaged. Anything else is paired by position. Whoever lacks either value is left out.
+
+    Returns
+    -------
+    dict
+        ``n``, ``mean_a``, ``mean_b``, the mean ``difference`` a − b with its 95% t interval ``low``
+        to ``high``, and ``pvalue``. What one participant cannot give is NaN.
+    """
+    pairs = _pairs(_labelled(a), _labelled(b))
+    differences, n = pairs[:, 0] - pairs[:, 1], len(pairs)
+    mean_a, mean_b = pairs.mean(axis=0) if n else (np.nan, np.nan)
+    half = pvalue = np.nan
+    if n > 1:
+        half = scipy.stats.t.ppf(0.975, n - 1) * differences.std(ddof=1) / np.sqrt(n)
+        pvalue = _signed_rank_pvalue(differences)
+    difference = mean_a - mean_b
+    return {
+        "n": n,
+        "mean_a": float(mean_a),
+        "mean_b": float(mean_b),
+        "difference": float(difference),
+        "low": float(difference - half),
+        "high": float(difference + half),
+        "pvalue": float(pvalue),
+    }
+
+
+def _labelled(values: ArrayLike) -> ArrayLike:
+    """A DataArray along one labelled axis as a Series, by participant if it names them."""
+    if not isinstance(values, xr.DataArray) or values.ndim != 1:
+        return values
+    for name in ("participant", values.dims[0]):
+        if name in values.coords and values[name].ndim == 1:
+            return pd.Series(values.values, values[name].values)
+    return values
+
+
+def _pairs(a: ArrayLike, b: ArrayLike) -> Array:
+    """Both values of each participant who has both, shape (n_participants, 2)."""
+    if isinstance(a, pd.Series) and isinstance(b, pd.Series):
+        if a.index.isin(b.index).any() or a.empty or b.empty:
+            levels = list(range(a.index.nlevels))
+            first, second = (side.astype(float).groupby(level=levels).mean() for side in (a, b))
+            return _complete(first.to_numpy(), second.reindex(first.index).to_numpy())
+        if len(a) == len(b):
+            warn(
+                "The two Series share no participant in their index, so they were paired by "
+                "position. Index both by participant, or give arrays."
+            )
+    first_values, second_values = np.asarray(a, float), np.asarray(b, float)
+    if first_values.shape != second_values.shape:
+        raise InputError(
+            f"{first_values.size} values cannot be paired with {second_values.size}. Give two "
+            "Series that are indexed by participant, or two lists in one order."
+        )
+    return _complete(first_values, second_values)
+
+
+def _complete(a: Array, b: Array) -> Array:
+    pairs = np.column_stack([a, b])
+    return pairs[~np.isnan(pairs).any(axis=1)]
+
+
+def _signed_rank_pvalue(differences: Array) -> float:
+    changes = differences[differences != 0]
+    if not len(changes):
+        return 1.0
+    if len(set(np.abs(changes))) == len(differences) or len(changes) > _MOST_COUNTED:
+        return scipy.stats.wilcoxon(differences).pvalue
+    # With zeros or ties SciPy approximates, and calls four equal changes among 30 significant.
+    ranks = (2 * scipy.stats.rankdata(np.abs(changes))).astype(int)
+    chances = np.zeros(ranks.sum() + 1)
+    chances[0] = 1
+    for rank in ranks:
+        chances = (chances + np.roll(chances, rank)) / 2
+    smaller = min(ranks[changes > 0].sum(), ranks[changes < 0].sum())
+    return min(1.0, 2 * chances[: smaller + 1].sum())
+
+
+def intraclass_correlation(values: ArrayLike) -> dict[str, float]:
+    """ICC(1, 1): the absolute agreement of the columns, with a row per participant.
+
+    Parameters
+    ----------
+    values : array or DataFrame, shape (n_participants, n_recordings)
+        One measure in each of the repeated recordings. A row with any NaN is left out.
+
+    Returns
+    -------
+    dict
+        ``n``, the rows that were used; ``icc``; and its 95% interval ``low`` to ``high``. These
+        three are NaN for fewer than two rows or columns, and if all values are equal.
+
+    References
+    ----------
+    Shrout and Fleiss (1979), Psychol. Bull. 86:420-428.
+    """
+    table = pd.DataFrame(values).dropna().astype(float)
+    (n, k), found = table.shape, np.full(3, np.nan)
+    if min(n, k) > 1 and table.to_numpy().std() > 0:
+        between, within = k * table.mean(axis=1).var(), table.var(axis=1).mean()
+        scaled = within * np.r_[1, scipy.stats.f.ppf([0.975, 0.025], n - 1, n * (k - 1))]
+        found = (between - scaled) / (between + (k - 1) * scaled)
+    return {"n": n, "icc": float(found[0]), "low": float(found[1]), "high": float(found[2])}

@@ -18,9 +18,11 @@ from cfckit.stats._permutation import (
     alike_columns,
     chance_of_order,
     in_fixed_order,
+    participant_means,
     permutation_pvalues,
+    turns,
+    weighted_ranks,
 )
-from cfckit.stats._votes import participant_means, turns, weighted_ranks
 
 Array = NDArray[Any]
 _FEWEST_VARYING = 3
@@ -81,8 +83,8 @@ def partial_correlations(
         is_complete = labels.isin([group]) & y[score].notna() & z.notna().all(axis=1)
         used = is_complete.to_numpy()[person] & ~np.isnan(values[:, batch[0]])
         kept, owner = np.unique(person[used], return_inverse=True)
-        own = [values[np.ix_(used, batch)], *(t.to_numpy(float)[kept] for t in (y[[score]], z))]
-        found = _correlate(*own, owner=owner, by_rank=method == "spearman", family=family)
+        arrays = [values[np.ix_(used, batch)], *(t.to_numpy(float)[kept] for t in (y[[score]], z))]
+        found = _correlate(*arrays, owner=owner, by_rank=method == "spearman", family=family)
         columns = zip(runs.columns[batch], *found, strict=True)
         rows += [(group, score, name, len(kept), *rest) for name, *rest in columns]
     table = pd.DataFrame(rows, columns=[*_COLUMNS, *_EXTRAS])

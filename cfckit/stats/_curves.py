@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError
 from cfckit.engine._pvalues import pvalue_from_counts, resampling_pvalue
-from cfckit.stats._folds import shuffles
-from cfckit.stats._magnitude import check_magnitude
+from cfckit.stats._permutation import check_magnitude, shuffles
 
 Array = NDArray[Any]
 _PARAMETERS = {

@@ -56,22 +56,6 @@ def assign_folds(
     return assigned[None]
 
 
-def shuffles(
-    sites: Sequence[Any] | None, owner: Array, count: int, rng: np.random.Generator
-) -> Array:
-    """Orders of the participants, (count, n_participants), that move no one to another site."""
-    check_count("n_permutations", count, least=0)
-    codes = np.zeros(owner.max() + 1, int)
-    if sites is not None:
-        if len(sites) != len(owner):
-            raise InputError(f"sites has {len(sites)} entries. Give one for each of {len(owner)}.")
-        codes[owner] = pd.factorize(np.asarray(sites, object))[0]
-    orders = np.tile(np.arange(len(codes)), (count, 1))
-    for site in np.unique(codes):
-        orders[:, codes == site] = rng.permuted(orders[:, codes == site], axis=1)
-    return orders
-
-
 def strongest(features: Array, design: Array, count: int | None) -> Array | slice:
     """The `count` features of which `design` explains most, as an F test would rank them."""
     if count is None or count >= features.shape[1]:
@@ -212,9 +196,8 @@ def _residuals(features: Array, confounds: Array, train: Array) -> Array:
     spread = confounds[train].std(axis=0)
     design = confounds / np.where(spread > 0, spread, np.inf)
     fit = RidgeCV(np.geomspace(1e-3, 1e4, 8), alpha_per_target=True)
-    return features - fit.fit(design[train], features[train]).predict(design).reshape(
-        features.shape
-    )
+    fit.fit(design[train], features[train])
+    return features - fit.predict(design).reshape(features.shape)
 
 
 def _class_scores(model: Any, features: Array, classes: Array) -> Array:

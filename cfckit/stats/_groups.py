@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.optimize
 import scipy.stats
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
 from cfckit.engine._pvalues import count_reached
 from cfckit.stats._multiplicity import adjust_pvalues
-from cfckit.stats._permutation import alike_columns, in_fixed_order, permutation_pvalues
-from cfckit.stats._votes import weighted_ranks
+from cfckit.stats._permutation import (
+    alike_columns,
+    in_fixed_order,
+    permutation_pvalues,
+    weighted_ranks,
+)
 
 Array = NDArray[Any]
 _Z95 = 1.959964
@@ -218,3 +223,25 @@ def _smallest_pvalue(values: Array, m: int) -> float:
     farthest = max(distance for distance, _ in ends)
     ways = sum(ways for distance, ways in ends if distance == farthest)
     return min(1, ways / math.comb(len(values), m))
+
+
+def match_controls(cases: pd.Series, controls: pd.Series, *, within: float = 5.0) -> pd.Series:
+    """A control of its own for as many cases as can have one, with the least total difference.
+
+    Parameters
+    ----------
+    cases, controls : Series
+        An age, or the like, by participant. Whoever has NaN is not matched.
+    within : float
+        The most by which a match may differ, in the same unit.
+
+    Returns
+    -------
+    Series
+        The name of each matched case's control, indexed by case. Other cases are left out.
+    """
+    gaps = np.abs(cases.to_numpy(float)[:, None] - controls.to_numpy(float))
+    allowed = gaps <= within
+    costs = np.where(allowed, gaps, (within + 1) * (len(cases) + 1))
+    rows, columns = scipy.optimize.linear_sum_assignment(costs)
+    return pd.Series(controls.index[columns], cases.index[rows])[allowed[rows, columns]]

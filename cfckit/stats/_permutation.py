@@ -1,7 +1,8 @@
-"""P-values from as many permutations as each test needs."""
+"""Permuting participants, each of whom counts once however many rows they have."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import scipy.special
 import scipy.stats
 from numpy.typing import NDArray
 
+from cfckit.core._errors import InputError
+from cfckit.core._limits import check_count
 from cfckit.engine._pvalues import pvalue_from_counts
-from cfckit.stats._folds import shuffles
 
 Array = NDArray[Any]
 Counter = Callable[[Array, Array, np.random.Generator], Array]
@@ -22,6 +24,8 @@ _TESTS_AT_ONCE = 512
 _ENOUGH_REACHED = 400  # p is then known to 5% of its size
 _DRAWS_PER_TEST = 100  # resolves a fifth of Bonferroni's threshold at 0.05
 _FEWEST_DRAWS, _MOST_DRAWS = 20_000, 2_000_000
+
+_LARGEST = 1e70  # fourth powers must fit into double precision
 
 
 def permutation_pvalues(
@@ -77,3 +81,74 @@ def alike_columns(patterns: Array) -> list[Array]:
     for index, column in enumerate(patterns.T):
         kinds.setdefault(column.tobytes(), []).append(index)
     return [np.array(indices) for indices in kinds.values()]
+
+
+def shuffles(
+    sites: Sequence[Any] | None, owner: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """Orders of the participants, (count, n_participants), that move no one to another site."""
+    check_count("n_permutations", count, least=0)
+    codes = np.zeros(owner.max() + 1, int)
+    if sites is not None:
+        if len(sites) != len(owner):
+            raise InputError(f"sites has {len(sites)} entries. Give one for each of {len(owner)}.")
+        codes[owner] = pd.factorize(np.asarray(sites, object))[0]
+    orders = np.tile(np.arange(len(codes)), (count, 1))
+    for site in np.unique(codes):
+        orders[:, codes == site] = rng.permuted(orders[:, codes == site], axis=1)
+    return orders
+
+
+def sign_flips(n_participants: int, most: int, rng: np.random.Generator) -> Array:
+    """Rows of signs that flip some participants: `most` at random, or all if there are no more."""
+    if 2**n_participants - 1 <= most:
+        return np.array(list(itertools.product([1.0, -1.0], repeat=n_participants)))[1:]
+    return rng.choice([1.0, -1.0], (most, n_participants))
+
+
+def row_weights(owner: Array) -> Array:
+    """Each row's share of its participant's vote."""
+    return 1 / np.bincount(owner)[owner]
+
+
+def weighted_ranks(runs: Array, owner: Array) -> Array:
+    """Each column's mid-ranks, counted in participants, each of whom has one vote.
+
+    A run's expected rank does not depend on how many runs its participant has. A mean's does.
+    """
+    weights, ranks = row_weights(owner), np.empty(runs.shape)
+    for index, column in enumerate(runs.T):
+        kind = np.unique(column, return_inverse=True)[1]
+        mass = np.bincount(kind, weights)
+        ranks[:, index] = (np.cumsum(mass) - mass / 2)[kind]
+    return ranks
+
+
+def participant_means(runs: Array, owner: Array) -> Array:
+    """Each participant's mean of rows that are sorted by `owner`. Equal values stay equal."""
+    counts = np.bincount(owner)
+    starts = np.cumsum(counts) - counts
+    first = runs[starts]
+    return first + np.add.reduceat(runs - first[owner], starts) / counts[:, None]
+
+
+def turns(owner: Array) -> list[Array]:
+    """Sets of rows that hold equally many of every participant, and together hold every row.
+
+    The first has each participant's first rows. With equal numbers of rows it is the only one.
+    Averaging instead would make the rows of some less noisy, which a classifier can recognise.
+    """
+    counts = np.bincount(owner)
+    by_participant, starts = np.argsort(owner, kind="stable"), np.cumsum(counts) - counts
+    size = counts.min()
+    places = (first + np.arange(size)[:, None] for first in range(0, counts.max(), size))
+    return [np.sort(by_participant[starts + place % counts], axis=None) for place in places]
+
+
+def check_magnitude(name: str, values: NDArray[Any]) -> None:
+    """After an overflow no permutation reaches the data, which would give the smallest p."""
+    if (huge := values[np.isfinite(values) & (np.abs(values) > _LARGEST)]).size:
+        raise InputError(
+            f"{name} holds {huge[0]:g}, which would overflow. If it stands for a missing value, "
+            "replace it with NaN."
+        )

@@ -18,11 +18,9 @@ from cfckit.stats._folds import (
     checked_matrix,
     new_model,
     settings_to_try,
-    shuffles,
     strongest,
 )
-from cfckit.stats._magnitude import check_magnitude
-from cfckit.stats._votes import row_weights, turns
+from cfckit.stats._permutation import check_magnitude, row_weights, shuffles, turns
 
 Array = NDArray[Any]
 

@@ -2,13 +2,12 @@
 
 import cfckit
 from cfckit_builtin import checks, readers, studies
-from cfckit_builtin.classifiers import _knn, _scikit, _svm
+from cfckit_builtin.classifiers import _scikit
 from cfckit_builtin.decompositions import _butterworth, _morlet
 from cfckit_builtin.estimators import (
     _depth,
     _envelopes,
     _events,
-    _harmonic_locking,
     _linear_model,
     _phase_lag,
     _phase_locking,
@@ -17,7 +16,7 @@ from cfckit_builtin.estimators import (
     _vector_length,
 )
 from cfckit_builtin.networks import _filters, _metrics
-from cfckit_builtin.selectors import _dicm, _maxima
+from cfckit_builtin.selectors import _maxima
 from cfckit_builtin.surrogates import _shifts, _signals
 
 
@@ -29,7 +28,7 @@ def cfckit_estimators() -> list[cfckit.Estimator]:
         _tort.TORT_MI,
         _depth.DEPTH,
         _linear_model.GLM_PAC,
-        _harmonic_locking.NM_PLV,
+        _phase_locking.NM_PLV,
         *_events.ESTIMATORS,
         _envelopes.AEC,
         _phase_lag.DPLI,
@@ -45,7 +44,7 @@ def cfckit_surrogates() -> list[cfckit.Surrogate]:
 
 @cfckit.hookimpl
 def cfckit_selectors() -> list[cfckit.Selector]:
-    return [*_maxima.SELECTORS, _dicm.DICM]
+    return _maxima.SELECTORS
 
 
 @cfckit.hookimpl
@@ -60,7 +59,7 @@ def cfckit_network_metrics() -> list[cfckit.NetworkMetric]:
 
 @cfckit.hookimpl
 def cfckit_classifiers() -> list[cfckit.Classifier]:
-    return [_knn.KNN, _svm.SVM, *_scikit.CLASSIFIERS]
+    return _scikit.CLASSIFIERS
 
 
 @cfckit.hookimpl

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfckit
-from cfckit.engine._series import angle
-from cfckit.engine._inference import by_definition, evaluate
 from cfckit.engine._counting import NullCounter
+from cfckit.engine._inference import by_definition, evaluate
+from cfckit.engine._series import angle
 
 FAST = [name for name in cfckit.names("estimator") if cfckit.get("estimator", name).fast]
 WORTH_A_TABLE = "cfckit_builtin.kernels._transfer_lanes._is_worth_a_table"

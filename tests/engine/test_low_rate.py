@@ -127,9 +127,7 @@ def test_excerpts_add_up_to_the_mean_of_rolled_products(monkeypatch, excerpt, st
     monkeypatch.setattr(_long_sums, "_BLOCK_VALUES", 2000)
     source, target = np.random.default_rng(0).normal(size=(2, 2, 3, 1001))
     shifts = np.array([0, 1, 333, 1000])
-    found = np.array(
-        _long_sums.long_means(terms, source, target, np.array(starts), length, shifts)
-    )
+    found = np.array(_long_sums.long_means(terms, source, target, np.array(starts), length, shifts))
     for index, start in enumerate(starts):
         expected = rolled_means(source, target, slice(start, start + length), shifts)
         np.testing.assert_allclose(found[:, :, index], expected, atol=1e-5)

@@ -1,6 +1,6 @@
-"""The k-nearest-neighbour classifier."""
+"""The vote of the k nearest neighbours: its guard, and its fast path."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -12,13 +12,6 @@ from cfckit_builtin.kernels._knn import vote_shares
 Neighbours = Annotated[int, Field(ge=1)]
 
 
-def knn(*, k: Neighbours = 9) -> Any:
-    """A vote among the k nearest training samples, by Euclidean or by given distances."""
-    from cfckit_builtin.classifiers._knn_model import GuardedNeighbours
-
-    return GuardedNeighbours(n_neighbors=k, metric="precomputed")
-
-
 def check_votes(counts: Array, k: int) -> None:
     """Refuse a training set with these `counts` by class if one class can never win."""
     if k > counts.sum() or counts.min() * len(counts) <= k:
@@ -28,7 +21,7 @@ def check_votes(counts: Array, k: int) -> None:
         )
 
 
-def _fast(distances: Array, labels: Array, folds: Array, *, k: Neighbours = 9) -> Array:
+def held_out_votes(distances: Array, labels: Array, folds: Array, *, k: Neighbours = 9) -> Array:
     """Sort each sample's neighbours once; every round then takes the first k outside its fold."""
     n_classes = labels.max() + 1
     label, fold = labels[0], folds[0]
@@ -37,8 +30,3 @@ def _fast(distances: Array, labels: Array, folds: Array, *, k: Neighbours = 9) -
     # Equal distances must not favour whichever group comes first in the table.
     ties = np.random.default_rng(0).random(distances.shape)
     return vote_shares(np.lexsort((ties, distances)), labels, folds, n_classes, k)
-
-
-KNN = cfckit.Classifier(
-    "knn", knn, on_distances=True, fast=_fast, title="a k-nearest-neighbour classifier"
-)

@@ -7,7 +7,7 @@ import numpy as np
 
 import cfckit
 from cfckit_builtin._shared import Array, cite
-from cfckit_builtin.kernels._analytic import NOTHING
+from cfckit_builtin.kernels._arrays import NOTHING
 from cfckit_builtin.kernels._envelopes import correlations, orthogonal_correlations
 
 

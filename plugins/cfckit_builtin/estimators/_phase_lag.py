@@ -8,7 +8,7 @@ import numpy as np
 import cfckit
 from cfckit_builtin._shared import Array, cite
 from cfckit_builtin.estimators._envelopes import typical
-from cfckit_builtin.kernels._analytic import NOTHING
+from cfckit_builtin.kernels._arrays import NOTHING
 from cfckit_builtin.kernels._phase_lag import shares_ahead, weighted_lags
 
 

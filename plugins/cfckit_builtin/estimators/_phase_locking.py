@@ -1,12 +1,17 @@
-"""Locking of a phase to another in its band, or to that of a fast rhythm's envelope."""
+"""Locking of a phase to another in its band, to a multiple of it, or to an envelope's phase."""
 
+import math
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 import cfckit
 from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, Array, cite
 from cfckit_builtin.kernels._phase_locking import is_faster, locking
+
+Multiple = Annotated[int, Field(ge=1)]
 
 
 def iplv_pac(phase: Array, envelope_phase: Array) -> Array:
@@ -68,7 +73,7 @@ def _fast_iplv(
     return locking(source, target, starts, length, shifts, quarters=1)
 
 
-def fast_plv(
+def _fast_plv(
     source: Array, target: Array, starts: Array, length: int, shifts: Array
 ) -> Iterator[Array]:
     if not is_faster(source, target, starts, length):
@@ -98,7 +103,7 @@ ESTIMATORS = [
         "plv",
         inputs=("phase", "envelope_phase"),
         score=plv,
-        fast=fast_plv,
+        fast=_fast_plv,
         bands="same",
         unmixed="iplv",
         min_cycles=2,
@@ -128,9 +133,43 @@ ESTIMATORS = [
         "plv_pac",
         inputs=("phase", "envelope_phase"),
         score=plv_pac,
-        fast=fast_plv,
+        fast=_fast_plv,
         min_cycles=2,
         title="the phase-locking value (PLV) between the slow phase and the fast envelope",
         reference=DIMITRIADIS_2016,
     ),
 ]
+
+
+def nm_plv(slow: Array, fast: Array) -> Array:
+    """n:m phase-locking value: whether n fast cycles keep step with m slow ones.
+
+    |mean exp(i(n φ_slow − m φ_fast))|, from 0 to 1. By default `m` is 1, and `n` is m times the
+    ratio of the bands' centres, rounded: 4 for 8–12 Hz against 35–45 Hz.
+    """
+    return np.abs(np.exp(1j * (slow - fast)).mean(-1))
+
+
+def _multiplied(
+    slow: Array, fast: Array, setting: cfckit.Setting, *, n: Multiple | None = None, m: Multiple = 1
+) -> tuple[Array, Array]:
+    """n φ_slow and m φ_fast."""
+    ratio = sum(setting.target_band) / sum(setting.source_band)
+    return slow * (n or math.floor(m * ratio + 0.5)), fast * m
+
+
+NM_PLV = cfckit.Estimator(
+    "nm_plv",
+    inputs=("phase", "phase"),
+    score=nm_plv,
+    prepare=_multiplied,
+    fast=_fast_plv,
+    min_cycles=2,
+    title="the n:m phase-locking value, by default at the rounded ratio of the bands' centres",
+    reference=cite("tass1998detection"),
+    caveat=(
+        "Filtering alone raises nm_plv in short windows, so read it against its null. Within a "
+        "channel, a sharp wave is locked to its own harmonics, and so are two bands that touch: a "
+        "significant value need not mean two rhythms."
+    ),
+)

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cfckit_builtin._shared import Array
-from cfckit_builtin.kernels._analytic import LANES, NOTHING, parts
-from cfckit_builtin.kernels._arrays import batches, cut_at_edges, rows_of
+from cfckit_builtin.kernels._arrays import LANES, NOTHING, batches, cut_at_edges, parts, rows_of
 from cfckit_builtin.kernels._compiling import compiled, compiled_with
 from cfckit_builtin.kernels._vectors import convert, load, store, view, zeros
 
@@ -59,8 +58,8 @@ def orthogonal_correlations(
     target_scales: Array,
 ) -> Iterator[Array]:
     """A fast path on analytic signals. The scales bring each series' magnitude near to 1."""
-    sources = parts(source, source_scales, lanes=1, laps=2 if shifts.any() else 1)
-    targets = parts(target, target_scales, lanes=LANES, laps=1)
+    sources = parts(source, source_scales, lanes=1, copies=2 if shifts.any() else 1)
+    targets = parts(target, target_scales, lanes=LANES, copies=1)
     edges, brackets = cut_at_edges(starts, starts + length, longest=128)
     for offsets, values in batches(source, target, starts, shifts):
         _fill_correlations(sources, targets, edges, brackets, offsets, length, values)

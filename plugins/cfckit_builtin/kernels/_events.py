@@ -88,7 +88,7 @@ def _fill_statistics(
 
 @compiled
 def _twice_over(wave: Array, times: Array) -> tuple[Array, Array]:
-    """The events' times and heights over two laps, so that any shifted window is a range."""
+    """The events' times and heights over two periods, so that any shifted window is a range."""
     filled, whole = np.uint64(0), len(wave) // 64 * 64
     for first in range(0, whole, 64):
         bits = not_zero(load(wave, first, 64))

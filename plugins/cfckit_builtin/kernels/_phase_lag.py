@@ -6,8 +6,15 @@ import numba
 import numpy as np
 
 from cfckit_builtin._shared import Array
-from cfckit_builtin.kernels._analytic import LANES, NOTHING, parts
-from cfckit_builtin.kernels._arrays import batches, cut_at_edges, in_lanes, twice
+from cfckit_builtin.kernels._arrays import (
+    LANES,
+    NOTHING,
+    batches,
+    cut_at_edges,
+    in_lanes,
+    parts,
+    twice,
+)
 from cfckit_builtin.kernels._compiling import compiled
 from cfckit_builtin.kernels._vectors import (
     convert,
@@ -107,8 +114,8 @@ def weighted_lags(
     target_scales: Array,
 ) -> Iterator[Array]:
     """A fast path for wPLI. The scales bring each analytic signal's magnitude near to 1."""
-    sources = parts(source, source_scales, lanes=1, laps=2 if shifts.any() else 1)
-    targets = parts(target, target_scales, lanes=LANES, laps=1)
+    sources = parts(source, source_scales, lanes=1, copies=2 if shifts.any() else 1)
+    targets = parts(target, target_scales, lanes=LANES, copies=1)
     edges, brackets = cut_at_edges(starts, starts + length, longest=128)
     for offsets, values in batches(source, target, starts, shifts):
         _fill_lags(sources, targets, edges, brackets, offsets, values)

@@ -5,15 +5,24 @@ table is the difference of those at its two edges.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
+import numba
 import numpy as np
 
 from cfckit_builtin._shared import Array
 from cfckit_builtin.kernels._arrays import batches, cut_at_edges, rows_of, twice
 from cfckit_builtin.kernels._compiling import compiled
-from cfckit_builtin.kernels._logarithm import log2
 from cfckit_builtin.kernels._transfer_lanes import ROUNDING, fill_in_lanes, lanes_of
-from cfckit_builtin.kernels._vectors import convert, load, store, total, zeros
+from cfckit_builtin.kernels._vectors import convert, load, store, total, view, zeros
+
+# log₂(1 + m) / m for √½ ≤ 1 + m ≤ √2, from the highest power.
+_SERIES = tuple(
+    np.polynomial.Chebyshev.interpolate(lambda m: np.log2(1 + m) / m, 6, [0.5**0.5 - 1, 2**0.5 - 1])
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+    .astype(np.float32)
+)
 
 
 def transfer_entropies(
@@ -181,3 +190,15 @@ def _of_any(cells: Array, size: int, edges: Array, brackets: Array, entropy: Arr
             for n in column:
                 bits += n * np.log2(margin / n) if n else 0.0
         entropy[window] = bits
+
+
+@numba.njit
+def log2(n: Any) -> Any:
+    """Of float32. It is finite at 0, so that 0 log 0 is 0."""
+    bits = view(n, np.int32)
+    exponent = (bits - 0x3F3504F3) >> 23
+    m = view(bits - exponent * 0x800000, np.float32) - 1
+    a, b, c, d, e, f, g = _SERIES
+    return ((((((a * m + b) * m + c) * m + d) * m + e) * m + f) * m + g) * m + convert(
+        exponent, np.float32
+    )

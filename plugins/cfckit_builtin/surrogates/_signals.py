@@ -112,15 +112,7 @@ SURROGATES = [
         (gaussian, "white Gaussian noise", GOHEL_2016),
         (randperm_colored, "shuffled samples with the original spectrum", GOHEL_2016),
         (gaussian_colored, "Gaussian noise with the original spectrum", GOHEL_2016),
-        (
-            fourier_phase,
-            "random Fourier phases",
-            cite("theiler1992testing"),
-        ),
-        (
-            iaaft,
-            "iterated amplitude-adjusted Fourier transforms",
-            cite("schreiber1996improved"),
-        ),
+        (fourier_phase, "random Fourier phases", cite("theiler1992testing")),
+        (iaaft, "iterated amplitude-adjusted Fourier transforms", cite("schreiber1996improved")),
     ]
 ]
