@@ -1,18 +1,16 @@
 """P-values corrected by the maximum z-score."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, check_choice
 from cfckit.core._registry import get
-from cfckit.engine._comparison import tested
+from cfckit.engine._axes import Array
+from cfckit.engine._counting import tested
 from cfckit.engine._nulls import was_pooled
-
-_TIE = 1e-4  # a surrogate may be the data themselves, and rounding must not put it below them
+from cfckit.engine._pvalues import resampling_pvalue
 
 
 def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.DataArray:
@@ -51,18 +49,14 @@ def max_zscore_pvalues(result: xr.Dataset, *, over: str | Sequence[str]) -> xr.D
     else:
         held_out = _held_out_scores(values, result)
         scores, largest = held_out[0], held_out[1:].max(axes, keepdims=True)
-    reaching, count = np.zeros(scores.shape, int), (largest > -np.inf).sum(axis=0)
-    for first in range(0, len(largest), 256):
-        reaching += (largest[first : first + 256] >= scores - _TIE).sum(axis=0)
-    extra = result.attrs["p_rule"] == "plus_one"
-    pvalues = (reaching + extra) / np.maximum(count + extra, 1)
-    undefined = np.isnan(statistic) | (count == 0)
-    return observed.copy(data=np.where(undefined, np.nan, pvalues)).rename("pvalue_corrected")
+    null = np.where(largest > -np.inf, largest, np.nan)
+    # The scores come from values in single precision, and tie as those do.
+    pvalues = resampling_pvalue(scores.astype(np.float32), null, p_rule=result.attrs["p_rule"])
+    pvalues = np.where(np.isnan(statistic), np.nan, pvalues)
+    return observed.copy(data=pvalues).rename("pvalue_corrected")
 
 
-def _pooled(
-    values: NDArray[Any], window_axis: int, axes: tuple[int, ...]
-) -> tuple[NDArray[Any], NDArray[Any]]:
+def _pooled(values: Array, window_axis: int, axes: tuple[int, ...]) -> tuple[Array, Array]:
     """The data's z-scores, and the largest of each null window, where all windows share a null."""
     null, over = values[1:], (0, window_axis)
     defined = np.isfinite(null)
@@ -79,23 +73,23 @@ def _pooled(
     return np.where(np.isnan(observed), -np.inf, observed), every
 
 
-def _held_out_scores(values: NDArray[Any], result: xr.Dataset) -> NDArray[Any]:
+def _held_out_scores(values: Array, result: xr.Dataset) -> Array:
     """Each row's z-score among the rows that do not resemble it. The first row is the data.
 
     Close shifts give similar values, and none lies close to the data. A surrogate that counted
     its neighbours would hide its own extremes, and the data would stand out too often.
     """
-    places, margin, lap = np.arange(len(values)), 1, len(values)
+    places, margin, period = np.arange(len(values)), 1, len(values)
     if "shift" in result.coords:
         shift = result["shift"]
-        places, margin, lap = np.r_[0, shift.values], shift.attrs["margin"], shift.attrs["span"]
-        margin = min(margin, lap // 8 + 1)  # most must be left to take the scale from
+        places, margin, period = np.r_[0, shift.values], shift.attrs["margin"], shift.attrs["span"]
+        margin = min(margin, period // 8 + 1)  # most must be left to take the scale from
     order = np.argsort(places)
-    around = np.concatenate([places[order], places[order] + lap])
+    around = np.concatenate([places[order], places[order] + period])
     first = np.searchsorted(around, places + margin)
-    last = np.searchsorted(around, places + lap - margin, side="right")
+    last = np.searchsorted(around, places + period - margin, side="right")
 
-    def sums(terms: NDArray[Any]) -> NDArray[Any]:
+    def sums(terms: Array) -> Array:
         totals = np.cumsum(terms[np.r_[0, order, order]], axis=0)
         return totals[last] - totals[first]
 

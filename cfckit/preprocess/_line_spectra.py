@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import scipy.fft
 import scipy.signal
 import scipy.special
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes, span_index, spread, typical_size
+from cfckit.io._spectra import hann_spectra
 
 Array = NDArray[Any]
 
@@ -88,10 +88,7 @@ class Segments:
     def spectra(self, row: int) -> Array:
         """Shape (n_segments, n_bins), scaled so that their squares are densities; 0 in gaps."""
         values = sliding_window_view(self.signals.samples[row], self.size)[self.starts]
-        values = np.where(self.are_clear(row)[:, None], values, 0).astype(float, copy=False)
-        taper = scipy.signal.get_window("hann", self.size)
-        taper *= np.sqrt(2 / (self.signals.sfreq * (taper**2).sum()))
-        return scipy.fft.rfft((values - values.mean(axis=1, keepdims=True)) * taper)
+        return hann_spectra(np.where(self.are_clear(row)[:, None], values, 0), self.signals.sfreq)
 
 
 class Partners:

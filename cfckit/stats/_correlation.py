@@ -11,15 +11,18 @@ import scipy.stats
 from numpy.typing import NDArray
 
 from cfckit.core._errors import check_choice
+from cfckit.engine._pvalues import lowest_tie
 from cfckit.stats._groups import one_label_each
 from cfckit.stats._multiplicity import adjust_pvalues
 from cfckit.stats._permutation import (
     alike_columns,
     chance_of_order,
     in_fixed_order,
+    participant_means,
     permutation_pvalues,
+    turns,
+    weighted_ranks,
 )
-from cfckit.stats._votes import participant_means, turns, weighted_ranks
 
 Array = NDArray[Any]
 _FEWEST_VARYING = 3
@@ -80,8 +83,8 @@ def partial_correlations(
         is_complete = labels.isin([group]) & y[score].notna() & z.notna().all(axis=1)
         used = is_complete.to_numpy()[person] & ~np.isnan(values[:, batch[0]])
         kept, owner = np.unique(person[used], return_inverse=True)
-        own = [values[np.ix_(used, batch)], *(t.to_numpy(float)[kept] for t in (y[[score]], z))]
-        found = _correlate(*own, owner=owner, by_rank=method == "spearman", family=family)
+        arrays = [values[np.ix_(used, batch)], *(t.to_numpy(float)[kept] for t in (y[[score]], z))]
+        found = _correlate(*arrays, owner=owner, by_rank=method == "spearman", family=family)
         columns = zip(runs.columns[batch], *found, strict=True)
         rows += [(group, score, name, len(kept), *rest) for name, *rest in columns]
     table = pd.DataFrame(rows, columns=[*_COLUMNS, *_EXTRAS])
@@ -156,7 +159,7 @@ def _count_reached(
     for a measure or a score that follows the covariates (Freedman and Lane 1983).
     """
     x, x_left = _unit(x[:, tests] - x[:, tests].mean(axis=0)), x_left[:, tests]
-    needed = (np.abs(y_left @ x_left) - 1e-9) ** 2
+    needed = lowest_tie(np.abs(y_left @ x_left)) ** 2
     # Moving the score and the covariates together is the same as moving the measure.
     y_moved, basis_moved = y_left[orders], [column[orders] for column in basis.T]
 
