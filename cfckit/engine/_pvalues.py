@@ -39,6 +39,11 @@ def pvalue_from_counts(reached: ArrayLike, n: ArrayLike, *, p_rule: str = "plus_
     return np.add(reached, data) / np.where(n, np.add(n, data), np.nan)
 
 
+def is_significant(pvalues: Any, level: float, p_rule: str) -> Any:
+    """The papers ask for p < level. With p = (k + 1) / (n + 1), equality still holds the level."""
+    return pvalues <= level if p_rule == "plus_one" else pvalues < level
+
+
 def count_reached(observed: ArrayLike, null: ArrayLike) -> Any:
     """How many rows of `null` reach `observed`, for nulls that are drawn batch by batch."""
     null = np.asarray(null)
