@@ -38,7 +38,7 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
     """
     p = cohort.parameters.as_used(result)
     bands = p.describe_bands()
-    if "phase" in result.dims:
+    if "phase" in result.dims and "band_pair" not in result.dims:
         bands = f"the bands were isolated with {p.describe('decomposition')}"
     sentences = [
         f"Following {following}, {bands}." if following else f"{capital(bands)}.",
@@ -58,6 +58,8 @@ def _extent(result: xr.Dataset, settings: dict[str, float]) -> str:
     parts = ["within each channel"]
     if "source" in result.dims:
         parts = ["for all ordered channel pairs and within each channel"]
+    elif "pair" in result.dims and "channel" not in result.dims:
+        parts = [f"for {counted(result.sizes['pair'], 'pair')} of channels"]
     if "mode" in result.dims:
         parts.append(f"for {counted(result.sizes['mode'], 'mode')}")
     elif "band_pair" in result.dims:

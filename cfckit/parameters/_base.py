@@ -260,9 +260,10 @@ class Parameters(Resources, Simulation, Settings):
         """
         settings = vars(self)
         count = " to ".join(f"{n:,.0f}" for n in sorted({min(sizes), max(sizes)}))
+        each = "each of " if len(self._method_names("surrogate")) > 1 else ""
         return (
             f"Each value was compared with {count} null values{_NULLS[settings.get('null')]}, made "
-            f"by {self.describe('surrogate')}{_P_RULES[settings.get('p_rule')]}."
+            f"by {each}{self.describe('surrogate')}{_P_RULES[settings.get('p_rule')]}."
         )
 
     def describe_bands(self) -> str:
