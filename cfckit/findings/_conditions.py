@@ -1,17 +1,141 @@
-"""Sentences on conditions, group × condition and scores, which claim only what was tested."""
+"""Conditions, group × condition and scores, in words that claim only what was tested."""
 
 import itertools
+from functools import partial
+from textwrap import fill
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from cfckit import viz
+from cfckit.cohort._columns import with_blanks_filled
 from cfckit.cohort._design import Design
 from cfckit.core._errors import listing
 from cfckit.core._words import counted, format_p, in_sentence, join_words
 from cfckit.findings._error_rate import could_pass, shared_level
-from cfckit.findings._section import Finding
+from cfckit.findings._groups import first_few, list_measures, passing_tests, smallest_pvalue
+from cfckit.findings._section import Absent, Block, Caution, Finding, Methods, Plot, Section, Table
 
-_MOST_NAMED = 3
+_MOST_PANELS = 6
 _TOO_FEW = "too few participants have {}, or vary in the measures, for a test to pass"
+
+
+def condition_differences(
+    design: Design,
+    measures: pd.DataFrame,
+    tests: pd.DataFrame,
+    interactions: pd.DataFrame,
+    classification: pd.DataFrame | None = None,
+    *,
+    alpha: float = 0.05,
+) -> Section:
+    """Whether the conditions differ, and whether the groups change alike.
+
+    Parameters
+    ----------
+    design : cfckit.study.Design
+        If it compares no conditions, the section only says so.
+    measures : DataFrame
+        A row per recording. The columns' names are the measures, in words.
+    tests, interactions : DataFrame
+        From the design's `compare_conditions` and `compare_changes`.
+    classification : DataFrame, optional
+        From its `classify_conditions`.
+    alpha : float
+        The level of each question.
+
+    Returns
+    -------
+    Section
+        The findings, a figure, the tables, and methods that name every measure.
+    """
+    if design.within is None:
+        return Section(
+            [
+                "No conditions are compared. That takes several recordings of each participant, "
+                "told apart by a column condition or session, or by the one that within names."
+            ]
+        )
+    blocks: list[Block] = [conditions(tests, classification, design, alpha)]
+    if caution := unmatched(design):
+        blocks.append(Caution(caution))
+    ordered, names = _by_strength(tests), sorted(design.condition_names)
+    difference = " − ".join(names) if len(names) == 2 else "condition a − condition b"
+    shown = measures[ordered["measure"].unique()[:_MOST_PANELS]]
+    blocks += [
+        Plot(
+            partial(_paired_figure, shown, design),
+            "conditions",
+            "The measures with the smallest p between conditions, significant or not. A thin line "
+            "is a participant, and a bold one a group's median.",
+        ),
+        Table(
+            ordered,
+            "condition-tests",
+            f"Signed-rank tests within participants, of {difference}, from the smallest p.",
+        ),
+    ]
+    if classification is not None and len(classification):
+        caption = (
+            "Classification of the conditions, in participants whom the classifier had not seen."
+        )
+        blocks.append(Table(classification, "condition-classification", caption))
+    elif classification is not None:
+        reason = classification.attrs.get("reason", "")
+        blocks.append(Absent(f"No classification of conditions. {reason}"))
+    if len(design.group_names) > 1:
+        blocks += [
+            changes(interactions, design, alpha),
+            Table(
+                interactions.sort_values("pvalue", kind="stable"),
+                "interaction-tests",
+                f"Rank-sum tests of each participant's {difference}, from the smallest p. Cliff's "
+                "δ is positive where it is higher in the first group.",
+            ),
+        ]
+    if methods := _condition_methods(tests, interactions, classification, design, alpha):
+        blocks.append(Methods(methods))
+    return Section(blocks)
+
+
+def score_correlations(
+    design: Design, measures: pd.DataFrame, correlations: pd.DataFrame, *, alpha: float = 0.05
+) -> Section:
+    """Whether the measures follow the scores.
+
+    Parameters
+    ----------
+    design : cfckit.study.Design
+        If it has no scores, the section only says so.
+    measures : DataFrame
+        A row per recording. The columns' names are the measures, in words.
+    correlations : DataFrame
+        What the design's `correlate` gave for them.
+    alpha : float
+        The false discovery rate.
+
+    Returns
+    -------
+    Section
+        The finding, a figure, the table, and methods that name every measure.
+    """
+    if design.scores.empty:
+        return Section(["The cohort has no numeric scores. Name their columns with scores."])
+    finding = scores(correlations, design, alpha)
+    ordered = correlations.sort_values("pvalue", kind="stable")
+    if (tested := ordered.dropna(subset="pvalue")).empty:
+        return Section([finding, Table(ordered, "score-correlations")])
+    plot = Plot(
+        partial(
+            _scatter_figure, tested.drop_duplicates(["measure", "score"])[:3], measures, design
+        ),
+        "scores",
+        "The measures that follow a score most closely, significant or not. Dots and lines are "
+        "unadjusted.",
+    )
+    caption = "Partial correlations of the scalar measures with the scores, from the smallest p."
+    table = Table(ordered, "score-correlations", caption)
+    return Section([finding, plot, table, _score_methods(correlations, design, alpha)])
 
 
 def conditions(
@@ -20,8 +144,8 @@ def conditions(
     """Whether the conditions differ. The answer is "no" only if every pair could have."""
     question, names = "Do the conditions differ?", design.condition_names
     level, what = _level(classification, alpha), _conditions(design)
-    able = by_strength(tests[could_pass(tests, level, correction=None)])
-    passing = _passing(able, level)
+    able = _by_strength(tests[could_pass(tests, level, correction=None)])
+    passing = passing_tests(able, level)
     is_separated, classified = _classified(classification, level)
     compared = set(zip(able["condition_a"], able["condition_b"], strict=True))
     missing = [pair for pair in itertools.combinations(sorted(names), 2) if pair not in compared]
@@ -30,19 +154,19 @@ def conditions(
         pairs = join_words(f"{a} against {b}" for a, b in missing)
         untested = f" Not tested: {pairs}, as {_TOO_FEW.format('both')}."
     if len(passing):
-        parts = _first_few([_difference(row) for _, row in passing.iterrows()])
+        parts = first_few([_difference(row) for _, row in passing.iterrows()])
         return Finding(f"The {what} differ: {parts}.{classified}{untested}", question, True)
     if able.empty:
         text = f"Single measures were not tested between the {what}: {_TOO_FEW.format('both')}."
     elif is_separated:
-        text = f"The {what} differ in no single one of {_smallest(able, level)}."
+        text = f"The {what} differ in no single one of {smallest_pvalue(able, level)}."
     else:
-        text = f"No difference between the {what} was found in {_smallest(able, level)}."
+        text = f"No difference between the {what} was found in {smallest_pvalue(able, level)}."
     answer = "yes" if is_separated else "not tested" if missing else "no"
     return Finding(text + classified + untested, question, answer)
 
 
-def by_strength(tests: pd.DataFrame) -> pd.DataFrame:
+def _by_strength(tests: pd.DataFrame) -> pd.DataFrame:
     """Tests between conditions from the smallest p. Ranks tie often; the interval then decides."""
     width = (tests["difference_high"] - tests["difference_low"]).astype(float)
     ordered = tests.assign(blur=width / tests["difference"].astype(float).abs())
@@ -63,25 +187,23 @@ def changes(tests: pd.DataFrame, design: Design, alpha: float) -> Finding:
         for labels in itertools.combinations(sorted(design.condition_names), 2)
         if (*groups, *labels) not in compared
     ]
-    untested = f" Not tested: {_first_few(missing)}." if missing else ""
-    if len(passing := _passing(able, alpha)):
-        parts = _first_few([_unequal_change(row, design) for _, row in passing.iterrows()])
+    untested = f" Not tested: {first_few(missing)}." if missing else ""
+    if len(passing := passing_tests(able, alpha)):
+        parts = first_few([_unequal_change(row, design) for _, row in passing.iterrows()])
         return Finding(f"The groups change differently: {parts}.{untested}", question, True)
-    text = f"No group × condition effect was found in {_smallest(able, alpha)}.{untested}"
+    text = f"No group × condition effect was found in {smallest_pvalue(able, alpha)}.{untested}"
     return Finding(text, question, "not tested" if missing else False)
 
 
 def scores(table: pd.DataFrame, design: Design, alpha: float) -> Finding:
     """Whether any scalar measure follows a score."""
     question = "Does a measure follow a score?"
-    what = f"the scalar measures with {join_words(design.scores)}"
-    if design.covariates.shape[1]:
-        what += f", adjusted for {join_words(design.covariates)}"
+    what = f"the scalar measures with {join_words(design.scores)}{_adjusted(design)}"
     able = table[could_pass(table, alpha, correction="fdr")]
     if able.empty:
         text = f"Not tested: the correlations of {what}; {_TOO_FEW.format('scores')}."
         return Finding(text, question, "not tested")
-    passing = _passing(able, alpha)
+    passing = passing_tests(able, alpha)
     text = (
         f"Of {counted(len(able), 'correlation')} of {what}, {len(passing) or 'none'} passed the "
         "correction."
@@ -120,7 +242,7 @@ def unmatched(design: Design) -> str:
     return " ".join(sentence for sentence, count in sentences.items() if count)
 
 
-def condition_methods(
+def _condition_methods(
     tests: pd.DataFrame,
     changes: pd.DataFrame,
     classification: pd.DataFrame | None,
@@ -130,11 +252,12 @@ def condition_methods(
     """The tests between conditions that could have passed, for a methods paragraph."""
     level, sentences = _level(classification, alpha), []
     if could_pass(tests, level, correction=None).any():
-        over_pairs = ", and over the pairs by Bonferroni’s rule" * (len(design.condition_names) > 2)
+        has_pairs = len(design.condition_names) > 2
+        over_pairs = ", and over the pairs by Bonferroni’s rule" if has_pairs else ""
         sentences.append(
             f"The {_conditions(design)} were compared within participants by two-sided signed-rank "
-            "tests, corrected over the measures by the largest statistic under sign flips"
-            f"{over_pairs}, at {level:g}."
+            f"tests, corrected over the measures ({list_measures(tests['measure'])}) by the largest "
+            f"statistic under sign flips{over_pairs}, at {level:g}."
         )
     if classification is not None and len(classification):
         sentences.append(
@@ -154,15 +277,19 @@ def condition_methods(
     return " ".join(sentences)
 
 
-def score_methods(table: pd.DataFrame, design: Design, alpha: float) -> str:
-    """How the scores were correlated, for a methods paragraph."""
-    adjusted = f", adjusted for {join_words(design.covariates)}" * bool(design.covariates.shape[1])
-    kind = table.attrs.get("method", "").capitalize()
-    return (
-        f"The scalar measures were correlated with {join_words(design.scores)} by partial {kind} "
-        f"correlations within each group{' and condition' * bool(design.within)}{adjusted}, "
-        f"checked by permutation, at a false discovery rate of {alpha:g} of their own."
+def _score_methods(table: pd.DataFrame, design: Design, alpha: float) -> Methods:
+    """How the scores were correlated with the measures."""
+    within = "each group and condition" if design.within else "each group"
+    return Methods(
+        f"The scalar measures ({list_measures(table['measure'])}) were correlated with "
+        f"{join_words(design.scores)} by partial {table.attrs.get('method', '').capitalize()} "
+        f"correlations within {within}{_adjusted(design)}, checked by permutation, at a false "
+        f"discovery rate of {alpha:g} of their own."
     )
+
+
+def _adjusted(design: Design) -> str:
+    return f", adjusted for {join_words(design.covariates)}" if design.covariates.shape[1] else ""
 
 
 def _conditions(design: Design, *, named: bool = True) -> str:
@@ -174,23 +301,6 @@ def _conditions(design: Design, *, named: bool = True) -> str:
 
 def _level(classification: pd.DataFrame | None, alpha: float) -> float:
     return alpha if classification is None else shared_level(classification, alpha)
-
-
-def _passing(tests: pd.DataFrame, level: float) -> pd.DataFrame:
-    passing = tests[tests["pvalue_corrected"] <= level]
-    return passing.sort_values(["pvalue_corrected", "pvalue"], kind="stable")
-
-
-def _smallest(tests: pd.DataFrame, level: float) -> str:
-    return (
-        f"{counted(tests['measure'].nunique(), 'measure')} (smallest corrected "
-        f"{format_p(tests['pvalue_corrected'].min())}, where {level:g} was needed)"
-    )
-
-
-def _first_few(parts: list[str]) -> str:
-    rest = len(parts) - _MOST_NAMED
-    return "; ".join(parts[:_MOST_NAMED]) + f"; and {rest} more, in the table" * (rest > 0)
 
 
 def _classified(classification: pd.DataFrame | None, level: float) -> tuple[bool, str]:
@@ -231,10 +341,34 @@ def _unequal_change(row: pd.Series, design: Design) -> str:
 
 
 def _correlation(row: pd.Series, design: Design) -> str:
-    where = f" in {row['group']}" * (len(design.group_names) > 1)
-    where += f", in the {design.within} {row['condition']}" * bool(design.within)
+    where = f" in {row['group']}" if len(design.group_names) > 1 else ""
+    if design.within:
+        where += f", in the {design.within} {row['condition']}"
     return (
         f"that of {row['score']} with {in_sentence(row['measure'])}{where} (r = {row['r']:.2f}, "
         f"95% interval {row['r_low']:.2f} to {row['r_high']:.2f}; corrected "
         f"{format_p(row['pvalue_corrected'])})"
     )
+
+
+@viz.style()
+def _paired_figure(measures: pd.DataFrame, design: Design) -> Figure:
+    figure, axes = viz.panels(measures.shape[1], size=(2.8, 2.9))
+    for ax, (name, column) in zip(axes, measures.items(), strict=True):
+        values = pd.Series(column.to_numpy(), design.conditions.index, name=name)
+        viz.plot_conditions(values, design.compared, design.groups, ax=ax)
+    if legend := axes[0].get_legend():
+        viz.shared_legend(figure, legend.legend_handles, design.group_names)
+    return figure
+
+
+@viz.style()
+def _scatter_figure(rows: pd.DataFrame, measures: pd.DataFrame, design: Design) -> Figure:
+    figure, axes = viz.panels(len(rows), size=(3, 2.9))
+    for ax, row in zip(axes, rows.itertuples(), strict=True):
+        chosen = (design.conditions == row.condition).to_numpy() | (design.within is None)
+        values = measures[row.measure].set_axis(design.conditions.index)[chosen]
+        scores = with_blanks_filled(design.scores)[row.score][chosen]
+        viz.plot_scatter(scores, values, design.groups, ax=ax)
+        ax.set(title=row.condition if design.within else "", ylabel=fill(row.measure, 32))
+    return figure

@@ -71,7 +71,7 @@ def group_differences(
     level = shared_level(deciding, p.alpha)
 
     measures = tests["measure"].map(lambda name: labels.get(name, name))
-    corrected = join_words(in_sentence(str(name)) for name in measures.unique())
+    corrected = list_measures(measures)
     if "condition" in tests and tests["condition"].nunique() > 1:
         measures += " during " + tests["condition"]
         corrected += ", and over the conditions, which were each analysed on their own"
@@ -89,8 +89,10 @@ def group_differences(
     )
     if len(deciding):
         in_words = deciding.assign(feature=deciding["feature"].map(words))
-        wording = _named_in_advance if "status" in table else _best_of_all
-        text, answer = wording(in_words, cohort, p, subject)
+        if "status" in table:
+            text, answer = _named_in_advance(in_words, cohort, p)
+        else:
+            text, answer = _best_of_all(in_words, cohort, p, subject)
         if len(beside := table[table["feature"] == baseline]):
             highest = beside["balanced_accuracy"].max()
             text += f" {capital(words[baseline])} reached {highest:.0%} at best."
@@ -126,7 +128,7 @@ def describe_groups(
     separated = (classification["pvalue_corrected"] <= level).any()
     was_classified = bool(could_pass(classification, level, correction=None).any())
     tried, able = tests.dropna(subset="pvalue"), tests[could_pass(tests, level)]
-    differing = able[able["pvalue_corrected"] <= level].sort_values("pvalue", kind="stable")
+    differing = passing_tests(able, level)
     compared = _pairs(tried if able.empty and was_classified else able)
     if not compared and was_classified:
         compared = set(map(frozenset, itertools.combinations(groups, 2)))
@@ -183,12 +185,8 @@ def _no_difference(able: pd.DataFrame, who: str, level: float, was_classified: b
             f"No difference between {who} was found by classification. Single measures were not "
             "tested: none could have passed the correction."
         )
-    return (
-        f"No difference between {who} was found in "
-        f"{counted(able['measure'].nunique(), 'measure')} (smallest corrected "
-        f"{format_p(able['pvalue_corrected'].min())}, where {level:g} was needed)"
-        f"{', nor by classification' * was_classified}."
-    )
+    nor = ", nor by classification" if was_classified else ""
+    return f"No difference between {who} was found in {smallest_pvalue(able, level)}{nor}."
 
 
 def _differences(differing: pd.DataFrame) -> str:
@@ -202,8 +200,32 @@ def _differences(differing: pd.DataFrame) -> str:
             f"(Cliff’s δ {abs(row.effect):.2f}, 95% interval {low:.2f} to {high:.2f}; corrected "
             f"{format_p(row.pvalue_corrected)})"
         )
-    more = f"; and {len(parts) - 3} more, in the table of group tests" if len(parts) > 3 else ""
-    return f"The groups differ: {'; '.join(parts[:3])}{more}."
+    return f"The groups differ: {first_few(parts, 'the table of group tests')}."
+
+
+def passing_tests(tests: pd.DataFrame, level: float) -> pd.DataFrame:
+    """The tests that pass the correction, from the smallest p."""
+    passing = tests[tests["pvalue_corrected"] <= level]
+    return passing.sort_values(["pvalue_corrected", "pvalue"], kind="stable")
+
+
+def smallest_pvalue(tests: pd.DataFrame, level: float) -> str:
+    """How many measures were tested, and how near the best came to passing."""
+    return (
+        f"{counted(tests['measure'].nunique(), 'measure')} (smallest corrected "
+        f"{format_p(tests['pvalue_corrected'].min())}, where {level:g} was needed)"
+    )
+
+
+def first_few(parts: list[str], table: str = "the table") -> str:
+    """The first three clauses, and where to find the rest."""
+    rest = [f"and {len(parts) - 3} more, in {table}"] if len(parts) > 3 else []
+    return "; ".join(parts[:3] + rest)
+
+
+def list_measures(measures: pd.Series) -> str:
+    """The distinct measures of a table of tests, for a methods paragraph."""
+    return join_words(in_sentence(str(name)) for name in measures.unique())
 
 
 def too_few_permutations(n_permutations: int | None, level: float) -> str:
@@ -241,7 +263,7 @@ def _best_of_all(table: pd.DataFrame, cohort: Cohort, p: Any, subject: str) -> t
     return text, answer
 
 
-def _named_in_advance(table: pd.DataFrame, cohort: Cohort, p: Any, _: str) -> tuple[str, str]:
+def _named_in_advance(table: pd.DataFrame, cohort: Cohort, p: Any) -> tuple[str, str]:
     """The sentence on each condition's planned classification, and its short answer."""
     level = shared_level(table, p.alpha)
     planned, parts = table[table["feature"] == table["feature"].iloc[0]], []

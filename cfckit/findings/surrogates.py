@@ -1,3 +1,15 @@
-"""How estimators and surrogates compare."""
+"""How estimators and surrogates compare: on the data, and on signals whose truth is known."""
 
-__all__: list[str] = []
+from cfckit.findings._calibration import false_alarms, false_modes, power, uncoupled_pairs
+from cfckit.findings._nulls import compare_nulls, robustness, significant_nodes, thresholds
+
+__all__ = [
+    "compare_nulls",
+    "false_alarms",
+    "false_modes",
+    "power",
+    "robustness",
+    "significant_nodes",
+    "thresholds",
+    "uncoupled_pairs",
+]

@@ -1,5 +1,6 @@
 """What is read off dominant modes, states and signals."""
 
+from cfckit.measures._band_graphs import band_graphs
 from cfckit.measures._bicoherence import bicoherence
 from cfckit.measures._controls import neighbour_correlation, power_correlation, power_guard
 from cfckit.measures._dynamics import (
@@ -26,6 +27,7 @@ from cfckit.measures._steady import against_steady
 
 __all__ = [
     "against_steady",
+    "band_graphs",
     "bicoherence",
     "choose_embedding",
     "dwell_time",

@@ -86,7 +86,7 @@ def drifting_phase(
     ndarray of float, shape (n_times,)
         In radians. The rhythm peaks at the multiples of 2π.
     """
-    rng = _own_stream(seed, "drift", frequency)
+    rng = _separate_stream(seed, "drift", frequency)
     decay = np.exp(-1 / (memory * sfreq))
     kicks = rng.standard_normal(n_times)
     kicks[1:] *= np.sqrt(1 - decay**2)
@@ -145,12 +145,12 @@ def modulated_carrier(
     """
     modulation = np.asarray(depth)
     envelope = (1 + modulation * np.cos(phase - preferred_phase)) / np.sqrt(1 + modulation**2 / 2)
-    start = _own_stream(seed, "carrier", frequency).random()
+    start = _separate_stream(seed, "carrier", frequency).random()
     cycles = frequency * np.arange(len(phase)) / sfreq + start
     return np.sqrt(2) * envelope * np.cos(2 * np.pi * cycles)
 
 
-def _own_stream(seed: Seed, purpose: str, frequency: float) -> np.random.Generator:
+def _separate_stream(seed: Seed, purpose: str, frequency: float) -> np.random.Generator:
     """Random numbers that nothing else draws from this seed. A Generator just goes on."""
     if not isinstance(seed, int | np.integer):
         return np.random.default_rng(seed)

@@ -15,10 +15,11 @@ from cfckit.viz._groups import (
 )
 from cfckit.viz._matrices import plot_matrix
 from cfckit.viz._scalp import plot_links, plot_scalp
-from cfckit.viz._style import COLOURS, panels, shared_colorbar, shared_legend, style
+from cfckit.viz._style import COLOURS, MARKERS, panels, shared_colorbar, shared_legend, style
 
 __all__ = [
     "COLOURS",
+    "MARKERS",
     "panels",
     "plot_band_graph",
     "plot_bicoherence",

@@ -1,6 +1,8 @@
 """Participants and their groups."""
 
 import textwrap
+from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cfckit.stats._circular import circular_mean
-from cfckit.viz._style import axes_or_new, colour, style
+from cfckit.viz._style import COLOURS, MARKERS, axes_or_new, style
+
+
+def _each_group(values: Any, groups: pd.Series) -> Iterator[tuple[str, Any, str, str]]:
+    """The groups in sorted order, each with its participants' rows, its colour and its marker."""
+    labels = groups.reindex(values.index)
+    for name, colour, marker in zip(
+        sorted(groups.dropna().unique()), cycle(COLOURS), cycle(MARKERS)
+    ):
+        yield name, values[labels == name], colour, marker
 
 
 @style()
@@ -32,19 +43,16 @@ def plot_groups(values: pd.Series, groups: pd.Series, *, ax: Axes | None = None)
         The one that holds the axes.
     """
     figure, ax = axes_or_new(ax)
-    values = values.groupby(level=0).mean()
+    values = values.groupby(level=0).mean().dropna()
     names = sorted(groups.dropna().unique())
-    for position, name in enumerate(names):
-        own = values[groups.reindex(values.index) == name].dropna()
-        if len(own):
-            jitter = np.random.default_rng(0).uniform(-0.18, 0.18, len(own))
-            ax.scatter(
-                position + jitter, own, s=14, color=colour(position), alpha=0.7, linewidths=0
-            )
-            low, median, high = own.quantile([0.25, 0.5, 0.75])
+    for position, (_, members, colour, _) in enumerate(_each_group(values, groups)):
+        if len(members):
+            jitter = np.random.default_rng(0).uniform(-0.18, 0.18, len(members))
+            ax.scatter(position + jitter, members, s=14, color=colour, alpha=0.7, linewidths=0)
+            low, median, high = members.quantile([0.25, 0.5, 0.75])
             errors = [[median - low], [high - median]]
             ax.errorbar(position + 0.3, median, errors, fmt="o", color="black", markersize=4)
-    if values.isna().all():
+    if values.empty:
         ax.text(0.5, 0.5, "undefined for all", ha="center", transform=ax.transAxes)
     ax.set_xticks(range(len(names)), names, rotation=30 if len(names) > 3 else 0)
     ax.set(xlim=(-0.5, len(names) - 0.4), ylabel=values.name or "")
@@ -77,15 +85,12 @@ def plot_conditions(
     figure, ax = axes_or_new(ax)
     names, medians = list(conditions.dropna().unique()), {}
     table = values.groupby([values.index, conditions.to_numpy()]).mean().unstack()[names]
-    for index, group in enumerate(sorted(groups.dropna().unique())):
-        own, places = table[groups.reindex(table.index) == group], range(len(names))
-        for _, row in own.iterrows():
-            ax.plot(places, row, ".-", color=colour(index), alpha=0.3, lw=0.7, markersize=3)
-        middle = [column.median() if column.count() else np.nan for _, column in own.items()]
-        marker = "o^sDv"[index % 5]
-        (medians[group],) = ax.plot(
-            places, middle, color=colour(index), lw=2.2, marker=marker, zorder=3
-        )
+    places = range(len(names))
+    for group, members, colour, marker in _each_group(table, groups):
+        for _, row in members.iterrows():
+            ax.plot(places, row, ".-", color=colour, alpha=0.3, lw=0.7, markersize=3)
+        middle = [column.median() if column.count() else np.nan for _, column in members.items()]
+        (medians[group],) = ax.plot(places, middle, color=colour, lw=2.2, marker=marker, zorder=3)
     ax.set_xticks(range(len(names)), names, rotation=30 if len(names) > 3 else 0)
     ax.set(xlim=(-0.4, len(names) - 0.6), ylabel=textwrap.fill(str(values.name or ""), 32))
     if len(medians) > 1:
@@ -123,21 +128,21 @@ def plot_phases(
         polar = figure.add_subplot(given.get_subplotspec(), projection="polar")
         given.remove()
     vectors = np.exp(1j * angles.dropna().astype(complex)).groupby(level=0).mean()
-    own = pd.Series(np.angle(vectors), vectors.index)
-    labels = pd.Series("", own.index) if groups is None else groups.reindex(own.index)
-    names, dots = [""] if groups is None else sorted(groups.dropna().unique()), {}
-    for index, name in enumerate(names):
-        if not len(members := own[labels == name].to_numpy()):
+    phases = pd.Series(np.angle(vectors), vectors.index)
+    groups = pd.Series("", phases.index) if groups is None else groups
+    n_groups, dots = groups.nunique(), {}
+    for index, (name, members, colour, marker) in enumerate(_each_group(phases, groups)):
+        if members.empty:
             continue
         radii = np.full(len(members), 1 + 0.09 * index)
-        look = {"color": colour(index), "marker": "o^sDv"[index % 5], "alpha": 0.7, "lw": 0}
+        look = {"color": colour, "marker": marker, "alpha": 0.7, "lw": 0}
         dots[name] = polar.scatter(members, radii, s=22, zorder=3, **look)
-        mean = circular_mean(members)
-        arrow = {"arrowstyle": "-|>", "color": colour(index), "lw": 1.8, "shrinkA": 0, "shrinkB": 0}
+        mean = circular_mean(members.to_numpy())
+        arrow = {"arrowstyle": "-|>", "color": colour, "lw": 1.8, "shrinkA": 0, "shrinkB": 0}
         polar.annotate("", (mean["mean"], mean["resultant_length"]), (0, 0), arrowprops=arrow)
-        if len(names) == 1 and mean["determined"]:
+        if n_groups == 1 and mean["determined"]:
             polar.plot(np.linspace(mean["low"], mean["high"]), np.full(50, 1.13), "k", lw=2)
-    polar.set(ylim=(0, 1.1 + 0.09 * max(1, len(names))), yticks=[0.5, 1], yticklabels=[])
+    polar.set(ylim=(0, 1.1 + 0.09 * max(1, n_groups)), yticks=[0.5, 1], yticklabels=[])
     polar.set_xticks(np.arange(4) * np.pi / 2, ["0°\npeak", "90°", "180°", "−90°"])
     polar.spines["polar"].set_visible(False)
     if len(dots) > 1:
@@ -178,11 +183,10 @@ def plot_timecourses(
         table = pd.DataFrame(
             np.insert(table.to_numpy(float), gaps + 1, np.nan, axis=1), table.index
         )
-    for index, name in enumerate(sorted(groups.dropna().unique())):
-        own = table[groups.reindex(table.index) == name]
-        mean, spread = own.mean(), own.std().fillna(0)
-        ax.fill_between(times, mean - spread, mean + spread, color=colour(index), alpha=0.18, lw=0)
-        (lines[f"{name} (n = {len(own)})"],) = ax.plot(times, mean, color=colour(index))
+    for name, members, colour, _ in _each_group(table, groups):
+        mean, spread = members.mean(), members.std().fillna(0)
+        ax.fill_between(times, mean - spread, mean + spread, color=colour, alpha=0.18, lw=0)
+        (lines[f"{name} (n = {len(members)})"],) = ax.plot(times, mean, color=colour)
     ax.set(xlabel="Time (s)", ylabel=ylabel)
     ax.margins(x=0)
     ax.legend(lines.values(), lines, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderpad=0)
@@ -213,14 +217,11 @@ def plot_scatter(
     figure, ax = axes_or_new(ax)
     table = pd.DataFrame({"x": x.groupby(level=0).mean(), "y": y.groupby(level=0).mean()}).dropna()
     dots = {}
-    for index, name in enumerate(sorted(groups.dropna().unique())):
-        own = table[groups.reindex(table.index) == name]
-        marker = "o^sDv"[index % 5]
-        dots[name] = ax.scatter(own["x"], own["y"], s=16, color=colour(index), marker=marker, lw=0)
-        if own["x"].nunique() > 2:
-            ax.plot(
-                *np.polynomial.Polynomial.fit(own["x"], own["y"], 1).linspace(2), c=colour(index)
-            )
+    for name, members, colour, marker in _each_group(table, groups):
+        across, upward = members["x"], members["y"]
+        dots[name] = ax.scatter(across, upward, s=16, color=colour, marker=marker, lw=0)
+        if across.nunique() > 2:
+            ax.plot(*np.polynomial.Polynomial.fit(across, upward, 1).linspace(2), color=colour)
     ax.set(xlabel=x.name or "", ylabel=y.name or "")
     if len(dots) > 1:
         ax.legend(dots.values(), dots, handletextpad=0, fontsize=8)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MARKERS = ("o", "^", "s", "D", "v", "P", "X", "*")
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -121,8 +122,8 @@ def shared_legend(figure: Figure, handles: Iterable[Any], labels: Iterable[str])
         The text for each, in the same order.
     """
     for ax in figure.axes:
-        if own := ax.get_legend():
-            own.remove()
+        if legend := ax.get_legend():
+            legend.remove()
     names = [str(label) for label in labels]
     columns = max(1, min(len(names), int(figure.get_figwidth() * 14) // (max(map(len, names)) + 6)))
     figure.legend(list(handles)[: len(names)], names, loc="outside upper right", ncols=columns)
@@ -132,7 +133,3 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (4.6, 3.2)) -> tupl
     """The given axes with their figure, or new ones."""
     ax = panels(size=size)[1][0] if ax is None else ax
     return ax.figure, ax
-
-
-def colour(index: int) -> str:
-    return COLOURS[index % len(COLOURS)]

@@ -1,6 +1,7 @@
 """The figures of the band-networks study."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
+from itertools import cycle, product
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,13 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 import cfckit
-from cfckit import simulate, viz
+from cfckit import simulate, stats, viz
 from cfckit.study import Cohort, format_p
-from cfckit_builtin.studies.band_networks._cohort import Classifications
-from cfckit_builtin.studies.band_networks._parameters import Parameters
+from cfckit_builtin.studies.band_networks import Parameters
 
 Conditions = dict[str, xr.Dataset]
+Rows = dict[str, xr.DataArray]
+_SCORES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 
 
 @viz.style()
@@ -68,8 +70,7 @@ def comodulograms(conditions: Conditions, cohort: Cohort, p: Parameters) -> Figu
     """Each group's mean comodulogram, a row per condition."""
     groups = cohort.group_names
     figure, axes = viz.panels(len(groups) * len(conditions), columns=len(groups), size=(3.4, 2.6))
-    cells = [(name, group) for name in conditions for group in groups]
-    for ax, (name, group) in zip(axes, cells, strict=True):
+    for ax, (name, group) in zip(axes, product(conditions, groups), strict=True):
         mean = cohort.by_group(conditions[name]["comodulogram"]).sel(group=group)
         viz.plot_comodulogram(mean, colorbar=False, ax=ax)
         ax.set_title(f"{group}, {name}" if len(conditions) > 1 else group)
@@ -80,9 +81,13 @@ def comodulograms(conditions: Conditions, cohort: Cohort, p: Parameters) -> Figu
 @viz.style()
 def scalp_maps(values: xr.DataArray, cohort: Cohort, p: Parameters) -> Figure:
     """One band pair's coupling: a row per group, then their differences, and a map per segment."""
-    means = cohort.by_group(values)
-    own = {group: means.sel(group=group) for group in cohort.group_names}
-    return _maps([own, _differences(means, cohort)], cohort, p)
+    means = dict(zip(cohort.group_names, cohort.by_group(values), strict=True))
+    differences = {
+        f"{cohort.positive}\n− {group}": means[cohort.positive] - mean
+        for group, mean in means.items()
+        if group != cohort.positive
+    }
+    return _maps(means, differences, cohort, p)
 
 
 @viz.style()
@@ -90,36 +95,25 @@ def difference_maps(values: xr.DataArray, cohort: Cohort, p: Parameters) -> Figu
     """The difference between the positive group and the others: a row per band pair."""
     means = cohort.by_group(values)
     gap = means.sel(group=cohort.positive) - means.drop_sel(group=cohort.positive).mean("group")
-    return _maps(
-        [{}, {str(name): gap.sel(band_pair=name) for name in gap["band_pair"].values}], cohort, p
-    )
+    return _maps({}, {str(n): gap.sel(band_pair=n) for n in gap["band_pair"].values}, cohort, p)
 
 
-def _differences(means: xr.DataArray, cohort: Cohort) -> dict[str, xr.DataArray]:
-    return {
-        f"{cohort.positive}\n− {other}": means.sel(group=cohort.positive) - means.sel(group=other)
-        for other in cohort.group_names
-        if other != cohort.positive
-    }
+def _maps(means: Rows, differences: Rows, cohort: Cohort, p: Parameters) -> Figure:
+    """Scalp maps by segment. The means share one colour bar, and the differences another."""
 
+    def draw(name: str, values: xr.DataArray, ax: Axes) -> None:
+        viz.plot_scalp(values, cohort.sensors, cmap="viridis" if name in means else "RdBu_r", ax=ax)
 
-def _maps(blocks: list[dict[str, xr.DataArray]], cohort: Cohort, p: Parameters) -> Figure:
-    rows = blocks[0] | blocks[1]
+    rows = means | differences
     count = next(iter(rows.values())).sizes["window"]
     size = (min(1.3, 7.5 / count) + 1.6 / count, max(1.15, 2.4 / len(rows)))
-    figure, axes = viz.panels(count * len(rows), columns=count, size=size)
-    for row, (name, values) in enumerate(rows.items()):
-        for segment, ax in enumerate(axes[row * count : (row + 1) * count]):
-            cmap = "viridis" if name in blocks[0] else "RdBu_r"
-            viz.plot_scalp(values.isel(window=segment), cohort.sensors, cmap=cmap, ax=ax)
-        _label_row(axes[row * count], name)
-    _label_segments(axes[:count])
-    split = count * len(blocks[0])
-    if blocks[0]:
-        viz.shared_colorbar(axes[:split], p.estimator)
-    if blocks[1]:
-        largest = np.nan_to_num([abs(values).max() for values in blocks[1].values()]).max()
-        viz.shared_colorbar(axes[split:], "Difference", norm=CenteredNorm(halfrange=largest or 1))
+    figure, axes = _by_segment(rows, draw, size)
+    if means:
+        viz.shared_colorbar(axes[: count * len(means)], p.estimator)
+    if differences:
+        largest = np.nan_to_num([abs(values).max() for values in differences.values()]).max()
+        norm = CenteredNorm(halfrange=largest or 1)
+        viz.shared_colorbar(axes[count * len(means) :], "Difference", norm=norm)
     return figure
 
 
@@ -127,65 +121,50 @@ def _maps(blocks: list[dict[str, xr.DataArray]], cohort: Cohort, p: Parameters) 
 def graphs(conditions: Conditions, cohort: Cohort) -> Figure:
     """The share of each group that has each edge, a graph per segment."""
     rows = {
-        f"{group}\n{name}" if len(conditions) > 1 else group: means
+        f"{means['group'].item()}\n{name}" if len(conditions) > 1 else means["group"].item(): means
         for name, results in conditions.items()
-        for group, means in zip(
-            cohort.group_names, cohort.by_group(results["adjacency"]), strict=True
-        )
+        for means in cohort.by_group(results["adjacency"])
     }
+    return _by_segment(rows, lambda _, graph, ax: viz.plot_band_graph(graph, ax=ax), (1.6, 1.6))[0]
+
+
+def _by_segment(
+    rows: Rows, draw: Callable[[str, xr.DataArray, Axes], object], size: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
+    """A grid of panels, with the rows' names at the left and the segments' numbers on top."""
     count = next(iter(rows.values())).sizes["window"]
-    figure, axes = viz.panels(count * len(rows), columns=count, size=(1.6, 1.6))
-    for row, (name, means) in enumerate(rows.items()):
-        for ax, graph in zip(axes[row * count :], means, strict=False):
-            viz.plot_band_graph(graph, ax=ax)
-        _label_row(axes[row * count], name)
-    _label_segments(axes[:count])
-    return figure
-
-
-def _label_row(ax: Axes, name: str) -> None:
-    ax.text(-0.06, 0.5, name, ha="right", va="center", transform=ax.transAxes)
-
-
-def _label_segments(axes: Sequence[Axes]) -> None:
-    for number, ax in enumerate(axes, 1):
-        ax.set_title(f"Segment {number}" if len(axes) < 8 else str(number))
+    figure, axes = viz.panels(count * len(rows), columns=count, size=size)
+    for ax, (name, segment) in zip(axes, product(rows, range(count)), strict=True):
+        draw(name, rows[name].isel(window=segment), ax)
+    for ax, name in zip(axes[::count], rows, strict=True):
+        ax.text(-0.06, 0.5, name, ha="right", va="center", transform=ax.transAxes)
+    for number, ax in enumerate(axes[:count], 1):
+        ax.set_title(f"Segment {number}" if count < 8 else str(number))
+    return figure, axes
 
 
 @viz.style()
 def metrics(
-    conditions: Conditions, tests: pd.DataFrame, cohort: Cohort, p: Parameters, names: Sequence[str]
+    titles: Mapping[str, str], conditions: Conditions, passing: pd.DataFrame, cohort: Cohort
 ) -> Figure:
-    """The named metrics over the segments, a column per condition. `tests` are by segment."""
-    columns = len(conditions) if len(conditions) > 1 else min(3, len(names))
-    cells = [(metric, name) for metric in names for name in conditions]
-    figure, axes = viz.panels(
-        len(cells), columns=columns, size=(min(4.2, 9 / columns), 2), sharex=True
-    )
-    passing = tests[tests["pvalue_corrected"] <= p.alpha]
-    for index, (ax, (metric, name)) in enumerate(zip(axes, cells, strict=True)):
-        table = (
-            cohort.as_table(conditions[name]["metrics"].sel(metric=metric)).groupby(level=0).mean()
-        )
+    """Some metrics over the segments, a column per condition, with a star for each passing test."""
+    columns = len(conditions) if len(conditions) > 1 else min(3, len(titles))
+    shown, size = list(product(titles, conditions)), (min(4.2, 9 / columns), 2)
+    figure, axes = viz.panels(len(shown), columns=columns, size=size, sharex=True)
+    for index, (ax, (metric, name)) in enumerate(zip(axes, shown, strict=True)):
+        table = cohort.by_participant(conditions[name]["metrics"].sel(metric=metric)).to_pandas()
         segments = np.arange(table.shape[1]) + 1
-        for number, group in enumerate(cohort.group_names):
-            own = table[cohort.groups.reindex(table.index) == group]
-            style = "o^sDv"[number % 5] + "-"
-            ax.errorbar(
-                segments + 0.05 * number, own.mean(), own.sem().fillna(0), fmt=style, markersize=4
-            )
-        for segment in passing.loc[
-            (passing["measure"] == metric) & (passing["condition"] == name), "segment"
-        ].unique():
-            ax.text(
-                segment, 1, "*", ha="center", va="top", size=13, transform=ax.get_xaxis_transform()
-            )
+        for number, (group, marker) in enumerate(zip(cohort.group_names, cycle(viz.MARKERS))):
+            people = table[cohort.groups.reindex(table.index) == group]
+            errors = people.sem().fillna(0)
+            ax.errorbar(segments + 0.05 * number, people.mean(), errors, fmt=f"{marker}-", ms=4)
+        starred = passing[(passing["measure"] == metric) & (passing["condition"] == name)]
+        for x in starred["segment"].unique():
+            ax.text(x, 1, "*", ha="center", va="top", size=13, transform=ax.get_xaxis_transform())
         ax.margins(y=0.2)
-        ax.set(xticks=segments, ylabel=cfckit.get("network_metric", metric).title.capitalize())
-        ax.set(
-            title=name if index < len(conditions) > 1 else "",
-            xlabel="Segment" * (index >= len(cells) - columns),
-        )
+        ax.set(xticks=segments, ylabel=titles[metric].capitalize())
+        ax.set_title(name if index < len(conditions) > 1 else "")
+        ax.set_xlabel("Segment" if index >= len(shown) - columns else "")
         ax.tick_params(labelbottom=True)
         if index % len(conditions):
             ax.sharey(axes[index - 1])
@@ -195,45 +174,31 @@ def metrics(
 
 
 @viz.style()
-def performance(found: Classifications) -> Figure:
+def performance(tested: Mapping[str, stats.Classification]) -> Figure:
     """The tested metric's scores and ROC curve, with the conditions side by side."""
     figure, (left, right) = viz.panels(2, size=(4.4, 3.2), width_ratios=[3, 2])
-    names = {
-        "accuracy": "accuracy",
-        "balanced_accuracy": "balanced\naccuracy",
-        "sensitivity": "sensitivity",
-        "specificity": "specificity",
-        "auc": "AUC",
-    }
-    width = 0.8 / len(found.tested)
-    for number, result in enumerate(found.tested.values()):
-        places = np.arange(len(names)) + width * (number + 0.5) - 0.4
-        left.bar(places, [getattr(result, name) for name in names], width)
-        right.plot(
-            result.roc["false_positive_rate"],
-            result.roc["sensitivity"],
-            ls=["-", "--", "-."][number % 3],
+    width, places = 0.8 / len(tested), np.arange(len(_SCORES))
+    for number, (result, line) in enumerate(zip(tested.values(), cycle(["-", "--", "-."]))):
+        left.bar(
+            places + width * (number + 0.5) - 0.4, [getattr(result, n) for n in _SCORES], width
         )
-    left.set(
-        xticks=range(len(names)),
-        xticklabels=list(names.values()),
-        ylim=(0, 1),
-        ylabel="Held-out score",
-    )
+        right.plot("false_positive_rate", "sensitivity", ls=line, data=result.roc)
+    left.set_xticks(places, [name.replace("_", "\n").replace("auc", "AUC") for name in _SCORES])
+    left.set(ylim=(0, 1), ylabel="Held-out score")
     right.plot([0, 1], [0, 1], color="black", linestyle=":")
     right.set(xlabel="1 − specificity", ylabel="Sensitivity", aspect=1)
-    if len(found.tested) > 1:
-        viz.shared_legend(figure, left.containers, found.tested)
+    if len(tested) > 1:
+        viz.shared_legend(figure, left.containers, tested)
     return figure
 
 
 @viz.style()
-def permutations(found: Classifications) -> Figure:
+def permutations(tested: Mapping[str, stats.Classification]) -> Figure:
     """The tested metric's balanced accuracy among those of permuted labels."""
-    figure, axes = viz.panels(len(found.tested), size=(3.2, 2.6), sharex=True)
-    for ax, (name, result) in zip(axes, found.tested.items(), strict=True):
+    figure, axes = viz.panels(len(tested), size=(3.2, 2.6), sharex=True)
+    for ax, (name, result) in zip(axes, tested.items(), strict=True):
         ax.hist(result.null, list(np.linspace(0, 1, 41) + 1e-9), color="#9aa3ab")
         ax.axvline(result.tested, color=viz.COLOURS[1])
-        title = f"{name}: " * (len(found.tested) > 1) + format_p(result.pvalue)
+        title = (f"{name}: " if len(tested) > 1 else "") + format_p(result.pvalue)
         ax.set(title=title, xlabel="Balanced accuracy", ylabel="Permutations")
     return figure

@@ -11,15 +11,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+import cfckit
 from cfckit import viz
-from cfckit.study import Cohort
-from cfckit_builtin.studies.surrogate_evaluation._parameters import Parameters
-from cfckit_builtin.studies.surrogate_evaluation._recording import ANY
-from cfckit_builtin.studies.surrogate_evaluation._steps import draw_steps
-from cfckit_builtin.studies.surrogate_evaluation.tables import node_shares
+from cfckit.study import Cohort, Recording
+from cfckit_builtin._shared import Array
+from cfckit_builtin.estimators._events import at_events, pvsv
+from cfckit_builtin.studies.surrogate_evaluation import Parameters
 
 _NODES = ["recording", "channel"]
-_MARKERS = "o^sDvPX*"
+_ANY = "any pair"
+_CYCLES = 8  # of the slow wave, in the panels over time
 
 
 @viz.style()
@@ -35,8 +36,66 @@ def method(results: xr.Dataset, cohort: Cohort, p: Parameters) -> Figure:
         viz.plot_links([(strongest["channel"].item(),) * 2], cohort.sensors, ax=head)
         head.set_title("The nodes")
     axes = [figure.add_subplot(grid[row, column]) for column in (-2, -1) for row in (0, 1)]
-    draw_steps(axes, cohort.load(strongest["recording"].item()), strongest, p)
+    _steps(axes, cohort.load(strongest["recording"].item()), strongest, p)
     return figure
+
+
+def _steps(axes: list[Axes], recording: Recording, test: xr.DataArray, p: Parameters) -> None:
+    """Fill four panels for one channel and band pair. Those over time show a few cycles."""
+    channel, sfreq = test["channel"].item(), recording.raw.info["sfreq"]
+    slow, fast = (test[f"{side}_band"].item() for side in ("source", "target"))
+    low, high = (
+        cfckit.band_series(
+            recording.raw, band=band, bands=p.bands, decomposition=p.decomposition, picks=channel
+        ).isel(channel=0)
+        for band in (slow, fast)
+    )
+    segments = _segments(low)
+    analytic = low["amplitude"].values * np.exp(1j * low["phase"].values)
+    amplitude = high["amplitude"].values
+    setting = cfckit.Setting(sfreq, p.band_edges[slow], p.band_edges[fast])
+    events, smoothed = np.zeros((2, len(analytic)))
+    for part in segments:
+        found = at_events(analytic[None, part].astype(np.complex64), amplitude[None, part], setting)
+        (events[part],), (smoothed[part],) = found
+    time, wave = low["time"].values, analytic.real / (np.nanstd(analytic.real) or 1)
+    amplitude, smoothed = (v / (np.nanmean(amplitude) or 1) for v in (amplitude, smoothed))
+    longest, shown = max(segments, key=len), np.zeros(len(time), bool)
+    reach = _CYCLES / sum(p.band_edges[slow])
+    shown[longest] = abs(time[longest] - np.median(time[longest])) <= reach
+    signal = recording.raw.get_data(channel)[0, np.round(time[shown] * sfreq).astype(int)]
+
+    axes[0].plot(time[shown], (signal - signal.mean()) / (signal.std() or 1), "k", linewidth=0.6)
+    axes[1].plot(time[shown], wave[shown], color="black")
+    axes[2].plot(time[shown], amplitude[shown], color="#9aa3ab", linewidth=0.6)
+    axes[2].plot(time[shown], smoothed[shown], color="black")
+    bins = np.linspace(0, np.quantile(smoothed, 0.995) or 1, 25)
+    for name, side, marker, colour in (
+        ("peaks", events > 0, "^", viz.COLOURS[1]),
+        ("valleys", events < 0, "v", viz.COLOURS[0]),
+    ):
+        for ax, values in ((axes[1], wave), (axes[2], smoothed)):
+            ax.plot(time[side & shown], values[side & shown], marker, color=colour, markersize=5)
+        axes[3].hist(smoothed[side], list(bins), color=colour, alpha=0.55, label=name)
+    titles = [
+        f"A  The signal at {channel}",
+        f"B  Its {slow} wave, with peaks and valleys",
+        f"C  Its {fast} amplitude, smoothed in black",
+        f"D  C at all peaks and valleys: z = {float(pvsv(events, smoothed)):z.1f}",
+    ]
+    for ax, title, unit in zip(axes, titles, ["SD", "SD", "× its mean", "Count"], strict=True):
+        ax.set(xlabel="Time (s)", ylabel=unit)
+        ax.set_title(title, loc="left")
+        ax.locator_params(axis="x", nbins=5)
+    axes[3].set_xlabel("Amplitude, × its mean")
+    axes[3].legend()
+
+
+def _segments(series: xr.Dataset) -> list[Array]:
+    """The samples of each segment that neither a gap nor an epoch's edge breaks."""
+    good = np.flatnonzero(series["amplitude"].notnull())
+    breaks = (np.diff(good) > 1) | (np.diff(series["segment"].values[good]) != 0)
+    return np.split(good, np.flatnonzero(breaks) + 1)
 
 
 @viz.style()
@@ -54,14 +113,12 @@ def thresholds(results: xr.Dataset) -> Figure:
 def _dots(ax: Axes, values: xr.DataArray, along: str) -> None:
     """For each surrogate, the median and the quartiles over the last dimension."""
     count, places = values.sizes["surrogate"], np.arange(values.sizes[along])
-    for number, own in enumerate(values.transpose("surrogate", along, ...).values):
-        low, middle, high = pd.DataFrame(own.T).quantile([0.25, 0.5, 0.75]).to_numpy()
+    for number, rows in enumerate(values.transpose("surrogate", along, ...).values):
+        low, middle, high = pd.DataFrame(rows.T).quantile([0.25, 0.5, 0.75]).to_numpy()
         at = places + 0.7 * ((number + 0.5) / count - 0.5)
-        (line,) = ax.plot(at, middle, _MARKERS[number % 8], markersize=4)
+        (line,) = ax.plot(at, middle, viz.MARKERS[number % len(viz.MARKERS)], markersize=4)
         ax.vlines(at, low, high, color=line.get_color(), linewidth=1)
-    ax.set_xticks(
-        places, [name.replace("-", "-\n").replace("_", " ") for name in values[along].values]
-    )
+    ax.set_xticks(places, [n.replace("-", "-\n").replace("_", " ") for n in values[along].values])
 
 
 def _stacked(ax: Axes, shares: Any, labels: Sequence[str], colours: Sequence[str]) -> None:
@@ -93,14 +150,13 @@ def pairwise(results: xr.Dataset) -> Figure:
 def across_pairs(results: xr.Dataset) -> Figure:
     """Which band pair has a node's highest threshold, and how often the pairs' nulls differ."""
     names = list(results["surrogate"].values)
-    figure, axes = viz.panels(
-        results.sizes["estimator"], size=(3, 1.1 + 0.2 * len(names)), sharey=True
-    )
+    size = (3, 1.1 + 0.2 * len(names))
+    figure, axes = viz.panels(results.sizes["estimator"], size=size, sharey=True)
     for ax, name in zip(axes, results["estimator"].values, strict=True):
-        own = results.sel(estimator=name)
-        highest = own["threshold"] == own["threshold"].max("band_pair")
+        chosen = results.sel(estimator=name)
+        highest = chosen["threshold"] == chosen["threshold"].max("band_pair")
         _stacked(ax, highest.mean(_NODES).transpose("band_pair", "surrogate"), names, viz.COLOURS)
-        for row, share in enumerate(own["pairs_differ"].mean(_NODES).values):
+        for row, share in enumerate(chosen["pairs_differ"].mean(_NODES).values):
             ax.text(102, row, f"{share:.0%}", va="center", fontsize=8)
         ax.set(title=name, xlabel="Nodes (%)")
     viz.shared_legend(figure, axes[0].containers, results["band_pair"].values)
@@ -108,35 +164,33 @@ def across_pairs(results: xr.Dataset) -> Figure:
 
 
 @viz.style()
-def significant_nodes(results: xr.Dataset, cohort: Cohort, p: Parameters) -> Figure:
+def significant_nodes(results: xr.Dataset, cohort: Cohort) -> Figure:
     """The share of each participant's nodes that is significant."""
-    shares = 100 * cohort.by_participant(node_shares(results))
-    figure, axes = viz.panels(len(p.estimators), columns=2, size=(4.6, 2.3), sharey=True)
-    count = len(p.band_pairs)
-    chance = 100 * np.array([*[p.level] * count, 1 - (1 - p.level) ** count])
-    for ax, name in zip(axes, p.estimators, strict=True):
-        _dots(ax, shares.sel(estimator=name), "band_pair")
-        ax.plot(chance, "_", color="black", markersize=26)
+    shares = 100 * cohort.by_participant(results["node_share"])
+    figure, axes = viz.panels(shares.sizes["estimator"], columns=2, size=(4.6, 2.3), sharey=True)
+    for ax, name in zip(axes, shares["estimator"].values, strict=True):
+        _dots(ax, shares.sel(estimator=name), "scope")
+        ax.plot(100 * results["chance"], "_", color="black", markersize=26)
         ax.set(title=name, ylabel="Significant nodes (%)")
         ax.set_xticklabels([t.get_text().replace(" ", "\n") for t in ax.get_xticklabels()], size=7)
-    viz.shared_legend(figure, axes[0].lines, [*p.surrogates, "chance"])
+    viz.shared_legend(figure, axes[0].lines, [*results["surrogate"].values, "chance"])
     return figure
 
 
 @viz.style()
-def windows(results: xr.Dataset, p: Parameters) -> Figure:
+def windows(results: xr.Dataset) -> Figure:
     """How many nodes are significant in more than a given share of their windows."""
-    shares = 100 * results["window_share"].sel(scope=ANY)
+    shares = 100 * results["window_share"].sel(scope=_ANY)
     figure, axes = viz.panels(shares.sizes["windowing"], size=(3, 2.9), sharey=True)
     grid = np.linspace(0, 100, 201)
-    for ax, own in zip(axes, shares.transpose("windowing", "surrogate", ...), strict=True):
-        for number, values in enumerate(own.values):
-            above = 100 * (values.reshape(-1, 1) > grid).mean(axis=0)
-            ax.plot(grid, above, linestyle=["-", "--", "-."][number % 3])
-        ax.axvline(100 * (1 - (1 - p.level) ** len(p.band_pairs)), color="black", linestyle=":")
-        ax.set(title=own["windowing"].item(), xlabel="Significant windows (%)", ylim=(0, 102))
+    for ax, windowing in zip(axes, shares.transpose("windowing", "surrogate", ...), strict=True):
+        for values, line in zip(windowing.values, itertools.cycle(["-", "--", "-."])):
+            ax.plot(grid, 100 * (values.reshape(-1, 1) > grid).mean(axis=0), linestyle=line)
+        ax.axvline(100 * shares["chance"].item(), color="black", linestyle=":")
+        ax.set(xlabel="Significant windows (%)", ylim=(0, 102))
+        ax.set_title(windowing["windowing"].item())
     axes[0].set_ylabel("Nodes above that share (%)")
-    viz.shared_legend(figure, axes[0].lines, [*p.surrogates, "chance"])
+    viz.shared_legend(figure, axes[0].lines, [*results["surrogate"].values, "chance"])
     return figure
 
 
@@ -155,11 +209,11 @@ def consistency(results: xr.Dataset, cohort: Cohort) -> Figure:
 def pooled(results: xr.Dataset, cohort: Cohort) -> Figure:
     """The first estimator's significant nodes, by each pair's own threshold and by a pooled one."""
     figure, (ax,) = viz.panels(size=(7, 2.8))
-    for offset, name in ((-0.2, "significant"), (0.2, "significant_if_pooled")):
-        shares = cohort.by_participant(node_shares(results, name).isel(estimator=0))
-        means = 100 * shares.drop_sel(band_pair=ANY).mean(["participant", "surrogate"])
+    for offset, name in ((-0.2, "node_share"), (0.2, "node_share_if_pooled")):
+        shares = cohort.by_participant(results[name].isel(estimator=0))
+        means = 100 * shares.drop_sel(scope=_ANY).mean(["participant", "surrogate"])
         ax.bar(np.arange(len(means)) + offset, means, 0.4)
-    ax.set_xticks(range(len(means)), [n.replace("-", "-\n") for n in means["band_pair"].values])
+    ax.set_xticks(range(len(means)), [n.replace("-", "-\n") for n in means["scope"].values])
     ax.set_ylabel("Significant nodes (%)")
     viz.shared_legend(figure, ax.containers, ["own threshold", "pooled over band pairs"])
     return figure

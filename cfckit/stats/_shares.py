@@ -1,14 +1,17 @@
 """Tests of the participants' shares of significant nodes, which are few, tied and skewed."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.special
 import scipy.stats
+from numpy.typing import NDArray
 
-from cfckit import stats
-from cfckit_builtin._shared import Array
+from cfckit.engine._pvalues import resampling_pvalue
+from cfckit.stats._paired import compare_paired
 
+Array = NDArray[Any]
 _PERMUTATIONS = 9_999
 
 
@@ -20,20 +23,15 @@ def friedman_pvalue(shares: Array) -> float:
     rng, totals = np.random.default_rng(0), np.zeros((_PERMUTATIONS, ranks.shape[1]))
     for row in ranks:
         totals += rng.permuted(np.tile(row, (_PERMUTATIONS, 1)), axis=1)
-    reached = (totals**2).sum(axis=1) >= (ranks.sum(axis=0) ** 2).sum() - 1e-9
-    return max(scipy.stats.friedmanchisquare(*shares.T).pvalue, reached.mean())
+    permuted = resampling_pvalue((ranks.sum(axis=0) ** 2).sum(), (totals**2).sum(axis=1))
+    return max(scipy.stats.friedmanchisquare(*shares.T).pvalue, permuted)
 
 
 def friedman_floor(shares: Array) -> float:
     """The chance that all participants whose shares vary put the methods in one order."""
-    orders = [
-        math.factorial(len(row)) // math.prod(map(math.factorial, _ties(row))) for row in shares
-    ]
+    ties = [np.unique(row, return_counts=True)[1] for row in shares]
+    orders = [math.factorial(sum(row)) // math.prod(map(math.factorial, row)) for row in ties]
     return max(orders) / math.prod(orders)
-
-
-def _ties(row: Array) -> Array:
-    return np.unique(row, return_counts=True)[1]
 
 
 def above_chance(shares: Array, chance: float, alpha: float) -> float:
@@ -50,7 +48,7 @@ def above_chance(shares: Array, chance: float, alpha: float) -> float:
         divergence = scipy.special.rel_entr([mean, 1 - mean], [chance, 1 - chance]).sum()
         return math.exp(-len(shares) * divergence)
     excess = shares - chance
-    by_rank = stats.compare_paired(excess, np.zeros(len(excess)))["pvalue"] / 2
+    by_rank = compare_paired(excess, np.zeros(len(excess)))["pvalue"] / 2
     if np.sign(excess) @ scipy.stats.rankdata(np.abs(excess)) <= 0:
         return 1.0
     error = excess.std(ddof=1) / math.sqrt(len(excess))
