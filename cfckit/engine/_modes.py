@@ -22,6 +22,7 @@ from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Measure, Plan, band_coords, make_plan
 from cfckit.engine._scan import Piece, scan
 from cfckit.engine._threads import Threads, threads
+from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals, report_gaps
 
 _SELECTION_VALUES = 2**19

@@ -2,6 +2,7 @@
 
 from cfckit.findings import dynamics, modes, networks, surrogates
 from cfckit.findings._error_rate import Test, run_tests
+from cfckit.findings._groups import group_differences
 from cfckit.findings._maps import cohort_maps, contrasts
 from cfckit.findings._methods import methods
 from cfckit.findings._results import Comparison, Findings
@@ -17,6 +18,7 @@ __all__ = [
     "cohort_maps",
     "contrasts",
     "dynamics",
+    "group_differences",
     "methods",
     "modes",
     "networks",
