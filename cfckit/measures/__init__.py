@@ -1,7 +1,13 @@
 """What is read off dominant modes, states and signals."""
 
 from cfckit.measures._bicoherence import bicoherence
-from cfckit.measures._controls import neighbour_correlation, power_correlation, power_guard
+from cfckit.measures._changes import against_steady, flexibility_index, transition_rate
+from cfckit.measures._controls import (
+    baselines,
+    neighbour_correlation,
+    power_correlation,
+    power_guard,
+)
 from cfckit.measures._dynamics import (
     choose_embedding,
     multiscale_entropy,
@@ -9,32 +15,37 @@ from cfckit.measures._dynamics import (
     wald_wolfowitz,
 )
 from cfckit.measures._events import event_related_coupling
-from cfckit.measures._flexibility import flexibility_index, region_modes
-from cfckit.measures._graphs import graph_metrics
 from cfckit.measures._modes import (
+    by_half,
+    by_region,
+    exchange_dynamics,
     information_exchange,
     mode_share,
-    region_means,
+    mode_usage,
     repertoire,
     repertoire_entropy,
     total_strength,
-    transition_rate,
 )
+from cfckit.measures._networks import graph_metrics, region_means, region_modes
 from cfckit.measures._spectra import imaginary_coherence, window_spectra
 from cfckit.measures._states import dwell_time, occupancy
-from cfckit.measures._steady import against_steady
 
 __all__ = [
     "against_steady",
+    "baselines",
     "bicoherence",
+    "by_half",
+    "by_region",
     "choose_embedding",
     "dwell_time",
     "event_related_coupling",
+    "exchange_dynamics",
     "flexibility_index",
     "graph_metrics",
     "imaginary_coherence",
     "information_exchange",
     "mode_share",
+    "mode_usage",
     "multiscale_entropy",
     "neighbour_correlation",
     "occupancy",

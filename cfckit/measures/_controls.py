@@ -1,4 +1,4 @@
-"""Controls for modes that might reflect power or field spread (Dimitriadis et al. 2016)."""
+"""Controls for modes that might reflect power or field spread, and plainer measures to beat."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from cfckit.core._errors import InputError
-from cfckit.measures._modes import slow_frequencies
+from cfckit.engine._band_series import band_series
+from cfckit.measures._dynamics import multiscale_entropy
+from cfckit.measures._modes import region_order, slow_frequencies
+from cfckit.measures._networks import region_means
+from cfckit.measures._spectra import imaginary_coherence, window_spectra
 
 
 def power_guard(
@@ -83,22 +87,70 @@ def neighbour_correlation(modes: xr.Dataset, positions: pd.DataFrame) -> xr.Data
     points = positions[["x", "y"]].dropna()
     result = np.full((2, 2), np.nan)
     if len(points) > 2:
-        distances, own = cdist(points, points), np.arange(len(points))
+        distances, sensors = cdist(points, points), np.arange(len(points))
         partners = [np.where(distances > 0, distances, np.inf).argmin(1), distances.argmax(1)]
         for row, (role, other) in enumerate([("source", "target"), ("target", "source")]):
             strength = _strength(modes, other).sel({role: points.index.to_numpy()})
             series = _standardised(strength.transpose("window", role).values)
             matrix = series.T @ series
-            result[row] = [pd.Series(matrix[own, partner]).mean() for partner in partners]
+            result[row] = [pd.Series(matrix[sensors, partner]).mean() for partner in partners]
     return xr.DataArray(result, {"role": ["source", "target"], "sensor": ["nearest", "farthest"]})
+
+
+def baselines(
+    data: Any,
+    regions: pd.Series,
+    *,
+    bands: Mapping[str, tuple[float, float]],
+    window: float = 2.0,
+    decomposition: str = "butterworth",
+) -> xr.Dataset:
+    """Measures without coupling between bands, which a prediction from modes has to beat.
+
+    Parameters
+    ----------
+    data : mne.io.Raw
+        The recording.
+    regions : Series
+        Each channel's region, in the order of its channels.
+    bands : dict of str to (float, float)
+        Each band's edges in Hz, slowest first.
+    window : float
+        The seconds behind each spectrum.
+    decomposition : str
+        How the bands are isolated.
+
+    Returns
+    -------
+    Dataset, by band and region
+        ``relative_power``, ``imaginary_coherence`` and ``multiscale_entropy``.
+    """
+    names, scales = region_order(regions), range(1, 11)
+
+    def by_region(values: Any) -> NDArray[Any]:
+        return pd.DataFrame(values).groupby(regions.to_numpy(str)).mean().loc[names].to_numpy()
+
+    power = window_spectra(data, bands=bands, window=window)["relative_power"].mean("window")
+    coherence, entropy, absent = [], [], np.full(len(scales), np.nan)
+    for band in bands:
+        series = band_series(data, band=band, bands=bands, decomposition=decomposition)
+        coherence.append(region_means(imaginary_coherence(series), regions))
+        signals = [signal[~np.isnan(signal)] for signal in series["signal"].values]
+        entropy.append(by_region([multiscale_entropy(x) if len(x) else absent for x in signals]))
+    variables = {
+        "relative_power": (("region", "band"), by_region(power)),
+        "imaginary_coherence": xr.concat(coherence, "band"),
+        "multiscale_entropy": (("band", "region", "scale"), entropy),
+    }
+    return xr.Dataset(variables, {"region": names, "band": list(bands), "scale": scales})
 
 
 def _check_same_windows(modes: xr.Dataset, spectra: xr.Dataset) -> None:
     """Windows are paired by their number, so that must mean one time in both."""
     if "time" not in modes.coords or "time" not in spectra.coords:
         return
-    own, other = xr.align(modes["time"], spectra["time"])
-    if not np.allclose(own, other, rtol=0, atol=1e-6):
+    of_modes, of_spectra = xr.align(modes["time"], spectra["time"])
+    if not np.allclose(of_modes, of_spectra, rtol=0, atol=1e-6):
         raise InputError(
             "The modes and the spectra are of windows at different times. Give window_spectra the "
             "window, step, tmin and tmax of dominant_modes, whose step is 0.5 s by default."

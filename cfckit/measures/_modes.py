@@ -1,6 +1,7 @@
 """Summaries of the result of `cfckit.dominant_modes` (Dimitriadis et al. 2016)."""
 
-from collections.abc import Collection, Mapping
+import functools
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, unknown
-from cfckit.measures._states import has_states, occupancy, state_changes
+from cfckit.measures._dynamics import choose_embedding, sample_entropy
+from cfckit.measures._states import has_states, occupancy
 
 
 def analysed(modes: xr.Dataset | xr.DataArray) -> xr.DataArray:
@@ -36,6 +38,32 @@ def mode_share(modes: xr.Dataset) -> xr.DataArray:
     """
     count = analysed(modes).sum("window")
     return (modes["mode"] > 0).sum("window") / count.where(count > 0)
+
+
+def mode_usage(modes: xr.Dataset) -> xr.Dataset:
+    """How often each mode occurs, and which one each channel pair usually has.
+
+    Parameters
+    ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`, for all pairs.
+
+    Returns
+    -------
+    Dataset
+        ``mode_shares``: each mode's share of all windows and pairs, with its estimator as
+        ``family``. ``usual_mode``: the code of each pair's commonest mode, or 0. ``example``: the
+        codes over time of the pair that most often has a mode.
+    """
+    codes, pair = modes["mode"], ("source", "target")
+    counts = np.apply_along_axis(np.bincount, 0, codes.values, minlength=modes.sizes["code"])[1:]
+    busiest = np.unravel_index(counts.sum(axis=0).argmax(), codes.shape[1:])
+    variables = {
+        "mode_shares": ("mode", counts.sum(axis=(1, 2)) / int(analysed(modes).sum())),
+        "usual_mode": (pair, np.where(counts.any(axis=0), counts.argmax(axis=0) + 1, 0)),
+        "example": codes[:, *busiest].drop_vars(pair),
+    }
+    return xr.Dataset(variables, {"family": ("mode", modes["estimator"].values[1:])})
 
 
 def total_strength(modes: xr.Dataset) -> xr.DataArray:
@@ -128,57 +156,6 @@ def repertoire_entropy(shares: xr.DataArray) -> xr.DataArray:
     return terms.sum("index" if "index" in shares.dims else "mode", skipna=False) / np.log(2)
 
 
-def transition_rate(modes: Any) -> Any:
-    """The share of window steps at which one mode gives way to another.
-
-    A step counts as a change only if both of its windows have a mode. Steps across a bad
-    segment, into a gap or between epochs are no steps.
-
-    Parameters
-    ----------
-    modes : Dataset, DataArray, or array of int with shape (n_windows, ...)
-        The result of `cfckit.dominant_modes`, or mode codes in which 0 means no mode. The result of
-        `cfckit.states` gives each recording's share of steps from one block to the next at which
-        the state changes.
-
-    Returns
-    -------
-    DataArray, or ndarray of float with shape (...)
-        From 0 to 1, without the dimension of windows; for states, along ``recording``. NaN if there
-        is no step.
-
-    References
-    ----------
-    Dimitriadis et al. (2016), Front. Hum. Neurosci. 10:163, equation 4.
-
-    Examples
-    --------
-    Of these four steps, only the first leads from one mode to another:
-
-    >>> from cfckit import measures
-    >>> float(measures.transition_rate([1, 2, 0, 3, 3]))
-    0.25
-    """
-    if has_states(modes):
-        return state_changes(modes)
-    labelled = modes["mode"] if isinstance(modes, xr.Dataset) else modes
-    if isinstance(labelled, xr.DataArray):
-        labelled = labelled.transpose("window", ...)
-        present = analysed(modes).transpose(*labelled.dims).values
-        steps = present[:-1] & present[1:]
-        if "segment" in labelled.coords:
-            steps[np.diff(labelled["segment"]) != 0] = False
-        return labelled.isel(window=0, drop=True).copy(data=_changes(labelled.values, steps))
-    codes = np.asarray(modes)
-    return _changes(codes, np.ones(codes[1:].shape, bool))
-
-
-def _changes(codes: NDArray[Any], steps: NDArray[np.bool_]) -> NDArray[Any]:
-    before, after = codes[:-1], codes[1:]
-    changed, count = (before != after) & (before > 0) & (after > 0) & steps, steps.sum(axis=0)
-    return changed.sum(axis=0) / np.where(count > 0, count, np.nan)
-
-
 def information_exchange(
     modes: xr.Dataset,
     *,
@@ -227,6 +204,61 @@ def information_exchange(
     return xr.DataArray(rate, dims="window", coords=modes["window"].coords)
 
 
+def exchange_dynamics(
+    modes: xr.Dataset, regions: pd.Series, *, frequencies: Mapping[str, float] | None = None
+) -> xr.Dataset:
+    """Both rates of `information_exchange`, and how predictable they are.
+
+    Parameters
+    ----------
+    modes : Dataset
+        From `cfckit.dominant_modes`.
+    regions : Series
+        Each channel's region, indexed by channel name.
+    frequencies : dict of str to float, optional
+        As in `information_exchange`.
+
+    Returns
+    -------
+    Dataset, along ``rate``, which is "dIER" or "wdIER"
+        ``information_exchange``, its ``embedding`` by `choose_embedding`, its ``sample_entropy``
+        there, and ``sample_entropy_m2`` in two dimensions. ``sample_entropy_by_region`` is that of
+        the pairs that involve a region (``scope`` "region"), and of the others ("without").
+    """
+
+    def both_rates(modes: xr.Dataset, channels: list[str] | None = None) -> xr.DataArray:
+        rate = functools.partial(information_exchange, channels=channels, frequencies=frequencies)
+        return _stack("rate", {"dIER": rate(modes), "wdIER": rate(modes, weighted=True)})
+
+    overall, regional = both_rates(modes), by_region(both_rates, modes, regions)
+    # Rounding clears what subtraction leaves where a region holds every mode.
+    scopes = _stack("scope", {"region": regional, "without": overall - regional}).round(9)
+    embedding, entropy = _embedded_entropy(overall)
+    variables = {
+        "information_exchange": overall,
+        "embedding": embedding,
+        "sample_entropy": entropy,
+        "sample_entropy_m2": ("rate", [sample_entropy(row.dropna("window")) for row in overall]),
+        "sample_entropy_by_region": _embedded_entropy(scopes)[1],
+    }
+    return xr.Dataset(variables, {"setting": ["dimension", "delay"]})
+
+
+def _embedded_entropy(series: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """The best embedding of each series, and its sample entropy there."""
+
+    def of_one(values: NDArray[Any]) -> tuple[NDArray[Any], float]:
+        values = values[~np.isnan(values)]  # windows in which every pair met a gap
+        if not len(values):
+            return np.array([2, 1]), np.nan
+        dimension, delay = choose_embedding(values)
+        entropy = sample_entropy(values, dimension=dimension, delay=delay)
+        return np.array([dimension, delay]), entropy
+
+    dims: Any = {"input_core_dims": [["window"]], "output_core_dims": [["setting"], []]}
+    return xr.apply_ufunc(of_one, series, vectorize=True, **dims)
+
+
 def slow_frequencies(modes: xr.Dataset, given: Mapping[str, float] | None) -> NDArray[Any]:
     """The frequency that stands for each code's source band."""
     names, centres = modes["source_band"].values, _centres(modes, "source")
@@ -257,25 +289,58 @@ def _chosen(modes: xr.Dataset, channels: Collection[str] | None) -> Any:
     return (chosen[0] | chosen[-1]).transpose(*dims).values
 
 
-def region_means(values: xr.DataArray, regions: pd.Series) -> xr.DataArray:
-    """Average over the channel pairs between every two regions.
+def by_half(measure: Callable[[xr.Dataset], xr.DataArray], data: xr.Dataset) -> xr.DataArray:
+    """A measure of a whole recording, and of each half of its windows.
 
     Parameters
     ----------
-    values : DataArray, dims (..., source, target)
-        A value for each channel pair, such as its `transition_rate`. NaN is left out.
-    regions : Series
-        Each channel's region, indexed by channel name. Categories give the regions' order, which is
-        otherwise sorted.
+    measure : callable
+        Such as `repertoire` or `transition_rate`.
+    data : Dataset
+        What the measure takes, with at least two windows.
 
     Returns
     -------
-    DataArray, dims (..., source_region, target_region)
-        The mean within a region includes each channel's value with itself, unless that is NaN.
+    DataArray, dims (part, ...)
+        The parts are "whole", "first" and "second".
     """
-    order = [str(name) for name in pd.Categorical(regions).remove_unused_categories().categories]
-    for side in ("source", "target"):
-        labels = np.asarray(regions.loc[values[side].values], str)
-        grouper = xr.DataArray(labels, dims=side, name=f"{side}_region")
-        values = values.groupby(grouper).mean().reindex({f"{side}_region": order})
-    return values.transpose(..., "source_region", "target_region")
+    middle = data.sizes["window"] // 2
+    if not middle:
+        raise InputError("It holds a single window, so no dynamics. Choose a shorter window.")
+    parts = {"whole": slice(None), "first": slice(middle), "second": slice(middle, None)}
+    return _stack("part", {name: measure(data.isel(window=cut)) for name, cut in parts.items()})
+
+
+def by_region(
+    measure: Callable[..., xr.DataArray], modes: xr.Dataset, regions: pd.Series
+) -> xr.DataArray:
+    """A measure of the channel pairs that involve each region.
+
+    Parameters
+    ----------
+    measure : callable
+        One that takes ``channels``, such as `repertoire` or `information_exchange`.
+    modes : Dataset
+        From `cfckit.dominant_modes`.
+    regions : Series
+        Each channel's region, indexed by channel name.
+
+    Returns
+    -------
+    DataArray, dims (region, ...)
+        In the order of `region_means`.
+    """
+    names = np.asarray(regions, str)
+    members = {name: list(regions.index[names == name]) for name in region_order(regions)}
+    return _stack("region", {name: measure(modes, channels=c) for name, c in members.items()})
+
+
+def region_order(regions: pd.Series) -> list[str]:
+    return [str(name) for name in pd.Categorical(regions).remove_unused_categories().categories]
+
+
+def _stack(dim: str, arrays: dict[str, xr.DataArray]) -> xr.DataArray:
+    """As xr.concat, without the cost of aligning arrays that are alike."""
+    first = next(iter(arrays.values()))
+    values = [array.transpose(*first.dims).values for array in arrays.values()]
+    return xr.DataArray(np.stack(values), {**first.coords, dim: list(arrays)}, (dim, *first.dims))

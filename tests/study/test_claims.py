@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from cfckit_builtin.studies.flexibility._prediction import Predictions
 
 import cfckit
 from cfckit import checks, simulate, stats
 from cfckit.study import Cohort, Parameters, Recording, Run, describe_groups
 from cfckit_builtin.studies import band_networks, chance, dominant_modes, flexibility
-from cfckit_builtin.studies.flexibility._prediction import Predictions
 from cfckit_builtin.studies.surrogate_evaluation import _inference
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")

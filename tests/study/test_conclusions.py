@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from cfckit_builtin.studies._modes import spread_channels
 
 import cfckit
 from cfckit.study import Cohort, Parameters, Recording, Run
@@ -19,7 +20,6 @@ from cfckit_builtin.studies import (
     recording,
     surrogate_evaluation,
 )
-from cfckit_builtin.studies._modes import spread_channels
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 

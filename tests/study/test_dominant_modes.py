@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from cfckit_builtin.studies.dominant_modes._simulation import _participant
 
 import cfckit
 from cfckit_builtin.studies import dominant_modes as study
-from cfckit_builtin.studies.dominant_modes._simulation import _participant
 
 STUDY = "dominant-modes"
 QUICK = {"n_repeats": 5, "n_permutations": 199, "picks": "F3,P4,F4,T7,O1,T8", "n_jobs": 1}

@@ -1,4 +1,4 @@
-"""The bundled studies. Each package holds what its notebook needs beyond cfckit itself."""
+"""The bundled studies. Each package holds its parameters, its simulation and its figures."""
 
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +16,9 @@ def refuse_earlier_notebook(name: str) -> NoReturn:
             "STUDY NEW.ipynb', and repeat your edits there."
         )
     raise AttributeError(name)
+
+
+__getattr__ = refuse_earlier_notebook
 
 
 def _study(name: str, *, title: str, description: str, reference: str) -> cfckit.Study:

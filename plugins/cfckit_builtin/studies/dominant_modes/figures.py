@@ -1,7 +1,5 @@
 """The figures of the dominant-modes study."""
 
-from collections.abc import Sequence
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -11,10 +9,8 @@ from matplotlib.figure import Figure
 
 import cfckit
 from cfckit import measures, viz
-from cfckit.study import Cohort, Recording, format_p
-from cfckit_builtin.studies._time_courses import series_by_group
-from cfckit_builtin.studies.dominant_modes._parameters import Parameters
-from cfckit_builtin.studies.dominant_modes._tables import MEASURES, frequent_links
+from cfckit.study import Cohort, Recording, counted
+from cfckit_builtin.studies.dominant_modes import Parameters
 
 _GREY = "#9aa3ab"
 
@@ -125,12 +121,6 @@ def selection(example: xr.Dataset, p: Parameters) -> Figure:
 
 
 @viz.style()
-def over_time(series: dict[str, xr.DataArray], cohort: Cohort) -> Figure:
-    """A row for each labelled series: group means over time, and each participant's mean."""
-    return series_by_group(series, cohort)
-
-
-@viz.style()
 def repertoire(shares: xr.DataArray, cohort: Cohort, p: Parameters) -> Figure:
     """Each group's share of every mode, as slow band against fast band."""
     means, order = 100 * cohort.by_group(shares), list(p.band_edges)
@@ -169,8 +159,12 @@ def repertoire_spread(results: xr.Dataset, cohort: Cohort) -> Figure:
 
 @viz.style()
 def links(rates: xr.DataArray, cohort: Cohort) -> Figure:
-    """Each group's channel pairs with the most transitions."""
-    frequent = frequent_links(cohort.by_group(rates))
+    """Each group's channel pairs whose rate between sensors is over 2 SD above its mean."""
+    means, pairs = (
+        cohort.by_group(rates.where(rates["source"] != rates["target"])),
+        ["source", "target"],
+    )
+    frequent = means > means.mean(pairs) + 2 * means.std(pairs)
     figure, axes = viz.panels(len(frequent), size=(3.6, 3.7))
     for ax, group in zip(axes, cohort.group_names, strict=True):
         chosen = frequent.sel(group=group).transpose("source", "target").to_series()
@@ -196,24 +190,23 @@ def within_sensors(results: xr.Dataset, cohort: Cohort) -> Figure:
     count = len(cohort.group_names)
     figure, axes = viz.panels(2 * count, columns=count, size=(3 + 0.8 / count, 2.5))
     for row, (label, values) in enumerate(rows.items()):
-        own = axes[row * count : (row + 1) * count]
-        for ax, group, matrix in zip(own, cohort.group_names, cohort.by_group(values), strict=True):
+        panels = axes[row * count : (row + 1) * count]
+        for ax, matrix in zip(panels, cohort.by_group(values), strict=True):
             diagonal = pd.Series(100 * np.diag(matrix), cohort.sensors.index)
             high = diagonal.index[diagonal > diagonal.mean() + 2 * diagonal.std(ddof=0)]
             viz.plot_scalp(diagonal, cohort.sensors, marked=high, ax=ax)
-            ax.set_title(group)
-        viz.shared_colorbar(own, label)
+            ax.set_title(matrix["group"].item())
+        viz.shared_colorbar(panels, label)
     return figure
 
 
 @viz.style()
-def distributions(
-    table: pd.DataFrame, cohort: Cohort, names: Sequence[str] = tuple(MEASURES)
-) -> Figure:
-    """Each participant's value of the named scalar measures, by group."""
-    figure, axes = viz.panels(len(names), columns=4 if len(names) == 4 else 3, size=(2.6, 2.6))
-    for ax, name in zip(axes, names, strict=True):
-        viz.plot_groups(table[name].rename(MEASURES.get(name, name)), cohort.groups, ax=ax)
+def distributions(table: pd.DataFrame, cohort: Cohort) -> Figure:
+    """Each participant's value in each column, by group."""
+    count = table.shape[1]
+    figure, axes = viz.panels(count, columns=4 if count == 4 else 3, size=(2.6, 2.6))
+    for ax, (_, values) in zip(axes, table.items(), strict=True):
+        viz.plot_groups(values, cohort.groups, ax=ax)
     return figure
 
 
@@ -269,25 +262,9 @@ def correlated_links(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> Figu
     pairs = [(s, t) for s in cohort.sensors.index for t in cohort.sensors.index]
     figure, axes = viz.panels(len(cohort.group_names), size=(3, 3.1))
     for ax, group in zip(axes, cohort.group_names, strict=True):
-        own = set(found.loc[found["group"] == group, "measure"])
-        viz.plot_links([pair for pair in pairs if " → ".join(pair) in own], cohort.sensors, ax=ax)
-        ax.set_title(f"{group}: {len(own) or 'no'} pair{'s' * (len(own) != 1)}")
-    return figure
-
-
-@viz.style()
-def repertoire_against_scores(table: pd.DataFrame, shares: xr.DataArray, cohort: Cohort) -> Figure:
-    """The three modes among `shares` that correlate best with a score."""
-    values = 100 * cohort.as_table(shares)
-    own = table[table["feature"].str.endswith("repertoire") & table["measure"].isin(values.columns)]
-    best = own.drop_duplicates(["measure", "score"]).head(3)
-    figure, axes = viz.panels(len(best), size=(3, 2.9))
-    for ax, row in zip(axes, best.itertuples(), strict=True):
-        share = values[row.measure].rename(fill(f"Share of {row.measure}, in %", 36))
-        viz.plot_scatter(share, cohort.scores[row.score], cohort.groups, ax=ax)
-        ax.set_title(f"{row.group}: r = {row.r:z.2f}\ncorrected {format_p(row.pvalue_corrected)}")
-    if cohort.has_groups:
-        viz.shared_legend(figure, axes[0].collections, cohort.group_names)
+        names = set(found.loc[found["group"] == group, "measure"])
+        viz.plot_links([pair for pair in pairs if " → ".join(pair) in names], cohort.sensors, ax=ax)
+        ax.set_title(f"{group}: {counted(len(names), 'pair') if names else 'no pairs'}")
     return figure
 
 

@@ -3,18 +3,13 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
-from cfckit import measures, stats, viz
+from cfckit import measures, viz
 from cfckit.study import Cohort
-from cfckit_builtin.studies import graphs
-from cfckit_builtin.studies.flexibility._parameters import Parameters
-from cfckit_builtin.studies.flexibility._prediction import Predictions
-from cfckit_builtin.studies.flexibility.tables import FEATURES
 
 _INDEX = "Flexibility index"
+_FEATURES = {"subgraph_strength": "Mean subgraph strength", "occupancy": "Fractional occupancy"}
 
 
 @viz.style()
@@ -26,8 +21,8 @@ def example(results: xr.Dataset) -> Figure:
     families = np.array(["", *results["family"].values])
     figure, (ax,) = viz.panels(size=(8.6, 1.2 + 0.15 * len(used)))
     for number, family in enumerate(dict.fromkeys(families)):
-        own, colour = families[codes.values] == family, viz.COLOURS[(number - 1) % 8]
-        ax.scatter(codes["time"][own], rows[own], s=14, marker="s", color=colour, linewidths=0)
+        won, colour = families[codes.values] == family, viz.COLOURS[(number - 1) % 8]
+        ax.scatter(codes["time"][won], rows[won], s=14, marker="s", color=colour, linewidths=0)
     ax.set_yticks(range(len(used)), labels[used], fontsize=8)
     ax.set(xlabel="Time (s)", ylim=(-0.7, len(used) - 0.3))
     return figure
@@ -59,9 +54,11 @@ def regions(results: xr.Dataset, cohort: Cohort) -> Figure:
 
 
 @viz.style()
-def topography(results: xr.Dataset, best: pd.Series, groups: pd.Series, cohort: Cohort) -> Figure:
+def topography(
+    results: xr.Dataset, best: pd.Series, people: pd.DataFrame, cohort: Cohort
+) -> Figure:
     """For each age group, the channel pairs whose commonest mode is `best` in half its members."""
-    code = list(results["mode"].values).index(best["mode"]) + 1
+    code, groups = list(results["mode"].values).index(best["mode"]) + 1, people["age_group"]
     usual = cohort.by_participant((results["usual_mode"] == code).astype(float))
     figure, axes = viz.panels(len(groups.cat.categories), columns=6, size=(1.5, 1.8))
     for ax, name in zip(axes, groups.cat.categories, strict=True):
@@ -74,122 +71,47 @@ def topography(results: xr.Dataset, best: pd.Series, groups: pd.Series, cohort: 
 
 @viz.style()
 def feature(
-    values: pd.DataFrame,
-    best: pd.Series,
-    tests: pd.DataFrame,
-    people: pd.DataFrame,
-    groups: pd.Series,
-    p: Parameters,
+    results: xr.Dataset, best: pd.Series, tests: pd.DataFrame, people: pd.DataFrame, cohort: Cohort
 ) -> Figure:
     """One mode's strength and occupancy by age group, for everyone and for each site."""
     figure, axes = viz.panels(2, size=(4.4, 3))
+    groups, passed = (
+        people["age_group"].dropna(),
+        tests["pvalue_corrected"] <= cohort.parameters.alpha,
+    )
     names, sites = list(groups.cat.categories), people.loc[groups.index, "site"]
     subsets = {"everyone": groups}
     if sites.nunique() > 1:
         subsets |= {
             f"site {site}": groups[sites == site] for site in sorted(sites.dropna().unique())
         }
-    for ax, measure in zip(axes, reversed(FEATURES), strict=True):
-        key = (measure, best["region_pair"], best["mode"])
+    chosen = results.sel(region_pair=best["region_pair"], mode=best["mode"])
+    for ax, (measure, label) in zip(axes, _FEATURES.items(), strict=True):
+        values = cohort.by_participant(chosen[measure]).to_series()
         for number, members in enumerate(subsets.values()):
-            own = values.loc[members.index, key].groupby(members, observed=False)
+            by_age = values.loc[members.index].groupby(members, observed=False)
             look = {"fmt": "o-", "color": "black"} if not number else {"fmt": "^--", "alpha": 0.6}
-            ax.errorbar(np.arange(len(names)) + 0.06 * number, own.mean(), own.sem(), **look)
-        passed = tests[
-            (tests["measure"] == ", ".join(key)) & (tests["pvalue_corrected"] <= p.alpha)
-        ]
-        for left in passed["group_a"].map(names.index):
+            ax.errorbar(np.arange(len(names)) + 0.06 * number, by_age.mean(), by_age.sem(), **look)
+        is_shown = tests["measure"] == f"{measure}, {best['region_pair']}, {best['mode']}"
+        for left in tests.loc[is_shown & passed, "group_a"].map(names.index):
             ends, heights = left + np.array([0.05, 0.05, 0.95, 0.95]), [0.94, 0.97, 0.97, 0.94]
             ax.plot(ends, heights, color="black", linewidth=1, transform=ax.get_xaxis_transform())
         ax.margins(y=0.2)
         ax.set_xticks(range(len(names)), names)
-        ax.set(xlabel="Age group (years)", ylabel=FEATURES[measure].capitalize())
+        ax.set(xlabel="Age group (years)", ylabel=label)
     viz.shared_legend(figure, axes[0].containers, subsets)
     return figure
 
 
-def _over_age(
-    ax: Axes,
-    rows: pd.DataFrame,
-    people: pd.DataFrame,
-    curve: stats.AgeCurves | None = None,
-    measure: str = "flexibility",
-) -> PathCollection:
-    """One group's `rows`, in the colour and marker that the group has in every other figure."""
-    number = sorted(people["group"].dropna().unique()).index(rows["group"].iloc[0])
-    colour, marker = viz.COLOURS[number % 8], "o^sDv"[number % 5]
-    if curve:
-        band = curve.band
-        ax.fill_between(band["age"], band["low"], band["high"], color=colour, alpha=0.2, lw=0)
-        ax.plot(band["age"], band["fit"], color=colour)
-    ax.set(
-        xlabel="Age (years)", ylabel=_INDEX if measure == "flexibility" else graphs.label(measure)
-    )
-    return ax.scatter(rows["age"], rows[measure], s=22, color=colour, marker=marker, lw=0)
-
-
 @viz.style()
-def maturation(
-    people: pd.DataFrame, controls: pd.DataFrame, curve: stats.AgeCurves | None
-) -> Figure:
-    """The controls' index over age, and beside it the other groups'."""
-    others = people.drop(controls.index).dropna(subset=["age", "group"])
-    figure, axes = viz.panels(1 + bool(len(others)), size=(4.4, 3.2), sharex=True, sharey=True)
-    marks = {}
-    for ax in axes:
-        marks[controls["group"].iloc[0]] = _over_age(ax, controls, people, curve)
-    for name, rows in others.groupby("group"):
-        marks[name] = _over_age(axes[1], rows, people)
-    viz.shared_legend(figure, marks.values(), marks)
-    return figure
-
-
-@viz.style()
-def graphs_over_age(
-    people: pd.DataFrame, cohort: Cohort, curves: dict[str, stats.AgeCurves | None]
-) -> Figure:
-    """Each network metric over age in every group, with the controls' curve."""
-    figure, axes = viz.panels(len(curves), size=(3.8, 3), sharex=True)
-    marks = {}
-    for ax, (metric, curve) in zip(axes, curves.items(), strict=True):
-        for name, rows in people.dropna(subset="age").groupby("group"):
-            own = curve if name == cohort.control else None
-            marks[name] = _over_age(ax, rows, people, own, metric)
-    viz.shared_legend(figure, marks.values(), marks)
-    return figure
-
-
-@viz.style()
-def sites(
-    people: pd.DataFrame, controls: pd.DataFrame, curves: dict[str, stats.AgeCurves]
-) -> Figure:
-    """Each site's own age curve."""
-    figure, axes = viz.panels(len(curves), size=(3.4, 2.8), sharex=True, sharey=True)
-    for ax, (site, curve) in zip(axes, curves.items(), strict=True):
-        _over_age(ax, controls[controls["site"] == site], people, curve)
-        ax.set_title(f"Site {site}: {curve.table['curve'][0]}")
-    return figure
-
-
-@viz.style()
-def retest(repeats: pd.DataFrame) -> Figure:
-    """The index of a second recording against that of the first."""
-    figure, (ax,) = viz.panels(size=(3.4, 3.2))
-    ax.scatter(repeats["first"], repeats["second"], s=20)
-    ax.axline((repeats["first"].mean(),) * 2, slope=1, color="black", linestyle=":")
-    ax.set(xlabel="Index in the first recording", ylabel="Index in the second")
-    return figure
-
-
-@viz.style()
-def prediction(found: Predictions, controls: pd.DataFrame) -> Figure:
+def prediction(table: pd.DataFrame, predicted: pd.Series | None, controls: pd.DataFrame) -> Figure:
     """Predicted against true age, and every feature's R² in every scheme."""
     figure, (left, right) = viz.panels(2, size=(4.3, 3.2))
-    if found.predicted is not None:
-        left.scatter(controls["age"], found.predicted, s=16, linewidths=0)
+    if predicted is not None:
+        left.scatter(controls["age"], predicted, s=16, linewidths=0)
     left.axline((controls["age"].mean(),) * 2, slope=1, color="black", linestyle=":")
     left.set(xlabel="Age (years)", ylabel="Predicted age (years)")
-    schemes = dict(list(found.table.groupby("scheme", sort=False)))
+    schemes = dict(list(table.groupby("scheme", sort=False)))
     for marker, rows in zip("o^s", schemes.values(), strict=False):
         right.plot(
             rows["r2"].clip(lower=-1), rows["feature"].str.replace("_", " "), marker, alpha=0.8
