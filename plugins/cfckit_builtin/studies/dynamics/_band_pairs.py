@@ -13,11 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from cfckit import stats
+from cfckit.findings._error_rate import fewest_for_a_test
 from cfckit.study import Cohort
 from cfckit_builtin.studies._peaks import NEAR, peaks
 from cfckit_builtin.studies._rhythms import FAST, SLOW, SLOW_OSCILLATION, name_of
 from cfckit_builtin.studies._verdicts import verdict_for
-from cfckit_builtin.studies.chance import fewest_for_a_test
 from cfckit_builtin.studies.dynamics._parameters import Band, Parameters
 
 _EDGES = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]

@@ -2,9 +2,9 @@
 
 import xarray as xr
 
+from cfckit.findings._error_rate import fewest_for_a_test
 from cfckit.study import Cohort, join_words
 from cfckit_builtin.studies._other_couplings import warn_unless_modulation
-from cfckit_builtin.studies.chance import fewest_for_a_test
 from cfckit_builtin.studies.dynamics._band_pairs import BandPair
 from cfckit_builtin.studies.dynamics._context import stage_names
 from cfckit_builtin.studies.dynamics._parameters import Parameters

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from cfckit import measures, stats
+from cfckit.findings._error_rate import fewest_for_a_test
 from cfckit.study import Cohort, Finding, format_p, join_words
-from cfckit_builtin.studies.chance import fewest_for_a_test
 from cfckit_builtin.studies.dynamics import tables
 from cfckit_builtin.studies.dynamics._band_pairs import BandPair, in_words
 from cfckit_builtin.studies.dynamics._methods import methods
