@@ -2,16 +2,102 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
+from cfckit.cohort._cohort import Cohort
 from cfckit.core._words import counted, format_p, in_sentence, join_words
 from cfckit.findings._error_rate import could_pass, shared_level
-from cfckit.findings._section import Finding
+from cfckit.findings._section import Block, Finding, Methods, Section, Table
+from cfckit.findings._words import capital
+from cfckit.stats._comparison import classification_table
 
 _QUESTION = "Do the groups differ?"
 Pairs = set[frozenset[str]]
+
+
+def group_differences(
+    cohort: Cohort,
+    tests: pd.DataFrame,
+    classification: pd.DataFrame | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+    cross_validate: Callable[..., Any] | None = None,
+    features: str = "",
+    baseline: str = "",
+    subject: str = "coupling",
+) -> Section:
+    """Whether the groups differ, by rank-sum tests and by classification, which share ``alpha``.
+
+    Parameters
+    ----------
+    cohort : cfckit.study.Cohort
+        Its parameters give ``alpha`` and the classifier.
+    tests : DataFrame
+        From `Design.compare_groups` with Holm's correction. The methods name all its measures.
+        A column ``condition`` tells apart the tests of several conditions.
+    classification : DataFrame, optional
+        A `cfckit.stats.classification_table`, which may be empty. If it has a column ``status``,
+        the rows that are "tested" were named in advance, one for each ``condition``, and have
+        Holm's correction, as `cfckit.findings.networks.classify` gives them.
+    labels : dict of str, optional
+        The measures and features in words, where the tables have other names for them.
+    cross_validate : functools.partial, optional
+        Of `cfckit.stats.classify`. Its keywords are described in place of the parameters.
+    features : str
+        What was classified, for the methods. By default, the list of the features.
+    baseline : str
+        A feature, such as band power, that is only reported beside the others and decides nothing.
+    subject : str
+        It completes the question "Does ... classify the groups?".
+
+    Returns
+    -------
+    Section
+        A finding for each of the two ways, the table ``group-tests``, and a paragraph of methods.
+        With one group it is empty.
+    """
+    if not cohort.has_groups:
+        return Section()
+    p, labels = cohort.parameters, dict(labels or {})
+    if cross_validate is not None:
+        p = p.as_used(cross_validate)
+    table = classification_table({}) if classification is None else classification
+    words = {name: name.replace("_", " ") for name in table["feature"]} | labels
+    deciding = table[table["feature"] != baseline]
+    level = shared_level(deciding, p.alpha)
+
+    measures = tests["measure"].map(lambda name: labels.get(name, name))
+    corrected = join_words(in_sentence(str(name)) for name in measures.unique())
+    if "condition" in tests and tests["condition"].nunique() > 1:
+        measures += " during " + tests["condition"]
+        corrected += ", and over the conditions, which were each analysed on their own"
+    caption = (
+        "Rank-sum tests with Holm's correction. Cliff's δ runs from −1 to 1, and is positive where "
+        "the first group is higher."
+    )
+    blocks: list[Block] = [
+        describe_groups(tests.assign(measure=measures), deciding, cohort.group_names, p.alpha),
+        Table(tests, "group-tests", caption, rows=30),
+    ]
+    methods = (
+        "Groups were compared by two-sided rank-sum tests with one vote per participant, with "
+        f"Holm's correction over {corrected}, at {level:g}."
+    )
+    if len(deciding):
+        in_words = deciding.assign(feature=deciding["feature"].map(words))
+        wording = _named_in_advance if "status" in table else _best_of_all
+        text, answer = wording(in_words, cohort, p, subject)
+        if len(beside := table[table["feature"] == baseline]):
+            highest = beside["balanced_accuracy"].max()
+            text += f" {capital(words[baseline])} reached {highest:.0%} at best."
+        blocks.append(Finding(text, f"Does {subject} classify the groups?", answer))
+        features = features or join_words(words[name] for name in table["feature"].unique())
+        methods += f" {_classification_methods(table, features, cohort, p, level)}"
+    return Section([*blocks, Methods(methods)])
 
 
 def describe_groups(
@@ -118,3 +204,96 @@ def _differences(differing: pd.DataFrame) -> str:
         )
     more = f"; and {len(parts) - 3} more, in the table of group tests" if len(parts) > 3 else ""
     return f"The groups differ: {'; '.join(parts[:3])}{more}."
+
+
+def too_few_permutations(n_permutations: int | None, level: float) -> str:
+    """Why a permutation test could not reach `level`. None stands for the default number."""
+    needed = math.ceil(1 / level - 1e-9) - 1
+    if n_permutations is not None and n_permutations < needed:
+        return f"n_permutations is too low, and must be {needed} or more"
+    return "the participants or the permutations are too few for any result to pass"
+
+
+def _best_of_all(table: pd.DataFrame, cohort: Cohort, p: Any, subject: str) -> tuple[str, str]:
+    """The sentence on the best of several tested classifications, and its short answer."""
+    level = shared_level(table, p.alpha)
+    passing = table[table["pvalue_corrected"] <= level]
+    rows = passing if len(passing) else table
+    best = rows.iloc[rows["balanced_accuracy"].argmax()]
+    test = f"; {format_p(best['pvalue_corrected'])} after correcting for all tries"
+    if len(passing):
+        answer = "yes"
+        start = f"{capital(subject)} classified the groups better than chance. The best significant"
+    elif could_pass(table, level, correction=None).any():
+        answer = "no"
+        start = f"No feature of {subject} classified the groups better than chance. The best"
+    else:
+        answer, test = "not tested", ""
+        reason = too_few_permutations(p.n_permutations, p.alpha / 2)
+        start = f"Classification was not tested: {reason}. The best"
+    text = (
+        f"{start} of {len(table)} tries, {best['feature']} by {best['scheme']}, had a balanced "
+        f"accuracy of {best['balanced_accuracy']:.0%} (chance "
+        f"{1 / len(cohort.group_names):.0%}{test})."
+    )
+    if len(cohort.group_names) == 2 and min(best["sensitivity"], best["specificity"]) < 0.1:
+        text += " It assigned nearly everyone to one group."
+    return text, answer
+
+
+def _named_in_advance(table: pd.DataFrame, cohort: Cohort, p: Any, _: str) -> tuple[str, str]:
+    """The sentence on each condition's planned classification, and its short answer."""
+    level = shared_level(table, p.alpha)
+    planned, parts = table[table["feature"] == table["feature"].iloc[0]], []
+    can_pass = could_pass(planned, level, correction=None)
+    for row, is_tested in zip(planned.itertuples(), can_pass, strict=True):
+        verdict = "better than" if row.pvalue_corrected <= level else "no better than"
+        detail = f"{verdict} chance, corrected {format_p(row.pvalue_corrected)}"
+        if not is_tested:
+            reason = too_few_permutations(p.n_permutations, p.alpha / 2 / len(planned))
+            detail = f"not tested: {reason}"
+        groups = table.attrs.get("groups", {}).get(row.condition, cohort.group_names)
+        during = f" during {row.condition}" if len(planned) > 1 else ""
+        parts.append(
+            f"{row.balanced_accuracy:.0%} for {join_words(groups)}{during} (chance "
+            f"{1 / len(groups):.0%}; {detail})"
+        )
+    best = table.iloc[table["balanced_accuracy"].argmax()]
+    text = (
+        f"By {in_sentence(planned['feature'].iloc[0])}, which was named in advance, the balanced "
+        f"accuracy was {join_words(parts)}. The highest of all {len(table)} rows is "
+        f"{best['balanced_accuracy']:.0%} ({best['feature']}; {best['scheme']}). As the best of "
+        "many tries it is too hopeful, and only exploratory."
+    )
+    if not can_pass.any():
+        return text, "not tested"
+    return text, "yes" if (planned["pvalue_corrected"] <= level).any() else "no"
+
+
+def _classification_methods(
+    table: pd.DataFrame, features: str, cohort: Cohort, p: Any, level: float
+) -> str:
+    """The classifier, its cross-validation and its test, for a methods paragraph."""
+    schemes = join_words(
+        re.sub(r"^\d+-fold", rf"{p.n_repeats} × stratified \g<0>", name).replace(", ", " on ")
+        for name in table["scheme"].unique()
+    )
+    text = (
+        f"They were classified with {p.describe('classifier')}, on {features}. Cross-validation "
+        f"was {schemes}, with each participant in one fold and any tuning inside the training "
+        "folds."
+    )
+    if len(cohort.group_names) == 2:
+        text += f" The positive class was {cohort.positive}."
+    if table["pvalue"].isna().all():
+        return text
+    if "status" in table:
+        count = table.attrs.get("n_permutations")
+        return (
+            f"{text} The first feature was tested by {f'{count:,} ' if count else ''}permutations "
+            f"of the participants' labels, with Holm's correction over conditions, at {level:g}."
+        )
+    return (
+        f"{text} Balanced accuracy was tested by permuting the participants' labels, corrected "
+        f"over features and schemes by the maximum statistic, at {level:g}."
+    )
