@@ -1,4 +1,4 @@
-"""Checks on one finding of phase–amplitude coupling.
+"""Checks on one finding of phase–amplitude coupling: its bands, leakage, and what all share.
 
 `data` is as in `cfckit.coupling`, and `options` are ``picks``, ``sfreq``, ``channel_names``,
 ``tmin`` and ``tmax``. Bands are (low, high) in Hz. Unless a check takes two channels, it looks at
@@ -19,15 +19,20 @@ from numpy.typing import NDArray
 from cfckit.checks._spectra import power_law, spectrum
 from cfckit.core._errors import InputError
 from cfckit.engine._band_series import band_series
-from cfckit.engine._bands import make_band
+from cfckit.engine._bands import holds_sidebands, make_band
 from cfckit.io._inputs import INPUT_OPTIONS, as_signals, report_gaps
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._signals import Signals
+from cfckit.measures._bicoherence import antisymmetric_pvalue
 
 Array = NDArray[Any]
+
 Edges = Sequence[float]
 _FEWEST_CYCLES = 10
 _SLOW = 3.0  # Hz
+_LEVEL = 0.01  # strict, since the pair was picked for its coupling
+_SHARED = 0.3  # a correlation that is worth a remark
+_LEAST_SHARED = 0.1  # under this correlation, no source is strong at both channels
 
 
 class Check(NamedTuple):
@@ -54,8 +59,8 @@ class Check(NamedTuple):
 
 def checked_signals(data: Any, options: dict[str, Any], n_channels: int = 1) -> Signals:
     """The first channels, wherever all of them have signal. That may be nowhere."""
-    own = {key: value for key, value in options.items() if key in INPUT_OPTIONS}
-    signals = each_sample_once(as_signals(data, **own))
+    inputs = {key: value for key, value in options.items() if key in INPUT_OPTIONS}
+    signals = each_sample_once(as_signals(data, **inputs))
     if len(signals.channels) < n_channels:
         raise InputError("This check compares two channels. Give both, in the data or in picks.")
     report_gaps(signals, range(n_channels))
@@ -72,10 +77,14 @@ def analytic(signals: Signals, band: Edges, options: dict[str, Any]) -> Array:
     return series["amplitude"].values.astype(float) * np.exp(1j * series["phase"].values)
 
 
-def cycle_starts(phase: Array) -> Array:
-    """The samples at which the phase first gets into each new cycle, from the trough."""
-    turns = np.maximum.accumulate(np.floor((np.unwrap(phase) + np.pi) / (2 * np.pi)))
-    return np.flatnonzero(np.diff(turns)) + 1
+def modulation(slow: Array, fast: Array) -> complex:
+    """How far, and at which phase, one analytic signal's amplitude follows another's phase.
+
+    Unlike depth, it takes the amplitude over its overall mean, so that a loud artefact weighs as
+    much as it does in most estimators.
+    """
+    size = abs(fast) / abs(fast).mean() - 1
+    return complex((size * np.exp(1j * np.angle(slow))).mean())
 
 
 def spectral_peak(data: Any, *, phase_band: Edges, **options: Any) -> Check:
@@ -150,8 +159,7 @@ def bandwidth(
     slow, fast = make_band(phase_band), make_band(amplitude_band)
     cycles, mains = window * slow.centre, line_freq or np.inf
     faults = {
-        "The amplitude band is too narrow for the sidebands.": fast.high - fast.low
-        < 2 * slow.centre,
+        "The amplitude band is too narrow for the sidebands.": not holds_sidebands(slow, fast),
         "The two bands overlap or touch.": fast.low <= slow.high,
         f"The amplitude band holds line noise of {mains:g} Hz.": fast.high // mains
         > (fast.low - 1e-9) // mains,
@@ -161,16 +169,18 @@ def bandwidth(
     return Check("bands", not reason, cycles, reason or "The bands and the window are adequate.")
 
 
-def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does the coupling rest on a few spikes or artefacts?
+def leakage(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
+    """Could coupling from the first channel to the second be one source seen twice?
 
-    The 5% of seconds in which the fast amplitude is greatest are left out. Below 1 Hz, slow cycles
-    take the place of seconds: leaving out the loudest part of a cycle would remove true modulation.
+    It could not if the antisymmetric bispectrum of the two bands is significant at 0.01; see
+    `cfckit.measures.bicoherence`. Otherwise it could, if the channels correlate by over 0.1 at zero
+    lag, and either shows at least half as much coupling by itself.
 
     Parameters
     ----------
     data : Raw, Epochs, Evoked, source estimate, path, array, or trials
-        As in `cfckit.coupling`. The first of the picked channels is checked, without its gaps.
+        As in `cfckit.coupling`. The first of the picked channels gives the phase, and the second
+        the amplitude. The gaps of either are left out.
     phase_band, amplitude_band : (float, float)
         The edges of the slow and of the fast band, in Hz.
     **options : dict
@@ -179,27 +189,35 @@ def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     Returns
     -------
     Check
-        The value is the share of the modulation's depth that is left. Half must be left. Without
-        signal it is NaN, and the check fails.
+        It fails if the coupling could be leakage. The value is the size of that correlation, the
+        larger of the two bands'. Without signal it is NaN, and the check fails.
     """
-    signals = checked_signals(data, options)
+    signals = checked_signals(data, options, n_channels=2)
     if not signals.n_times:
-        return no_signal("outliers")
-    slow, fast = (analytic(signals, band, options)[0] for band in (phase_band, amplitude_band))
-    seconds = max(1, 1 / make_band(phase_band).centre)
-    block = (np.arange(len(fast)) / signals.sfreq / seconds).astype(int)
-    heights = np.maximum.reduceat(abs(fast), np.flatnonzero(np.diff(block, prepend=-1)))
-    worst = np.argsort(heights)[-int(np.ceil(0.05 * len(heights))) :]
-    rest = ~np.isin(block, worst)
-    share = modulation(slow[rest], fast[rest]) / modulation(slow, fast) if rest.any() else 0.0
-    reason = (
-        f"Without the {len(worst) * seconds:.0f} s with the largest fast amplitude, {share:.0%} "
-        "of the modulation is left."
-    )
-    return Check("outliers", share >= 0.5, share, reason)
+        return no_signal("leakage")
+    slow, fast = (analytic(signals, band, options) for band in (phase_band, amplitude_band))
+    shared = float(max(abs(np.corrcoef(x.real, y.real)[0, 1]) for x, y in (slow, fast)))
+    pvalue = antisymmetric_pvalue(signals, make_band(phase_band), make_band(amplitude_band))
+    if pvalue <= _LEVEL:
+        reason = (
+            f"Their antisymmetric bicoherence is above chance (p = {pvalue:.2g}), which one source "
+            "seen twice cannot cause."
+        )
+        if shared > _SHARED:
+            reason += (
+                f" But they correlate by {shared:.2f} at zero lag, so each may see a rhythm that "
+                "arises near the other."
+            )
+        return Check("leakage", True, shared, reason)
 
-
-def modulation(slow: Array, fast: Array) -> float:
-    """How far the amplitude of one analytic signal follows the phase of another."""
-    size = abs(fast) / abs(fast).mean() - 1
-    return float(abs((size * np.exp(1j * np.angle(slow))).mean()))
+    reason = f"Their antisymmetric bicoherence is not clearly above chance (p = {pvalue:.2g})"
+    if np.isnan(pvalue):
+        reason = "The segments of signal are too short for a test of antisymmetric bicoherence"
+    if shared <= _LEAST_SHARED:
+        return Check("leakage", True, shared, f"{reason}, but they hardly correlate at zero lag.")
+    within = max(abs(modulation(slow[row], fast[row])) for row in (0, 1))
+    if within > abs(modulation(slow[0], fast[1])) / 2:
+        reason += ", and one channel shows the coupling by itself: it may be one source seen twice."
+        return Check("leakage", False, shared, reason)
+    reason += ", but neither channel explains the coupling by itself."
+    return Check("leakage", True, shared, reason)

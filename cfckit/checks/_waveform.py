@@ -1,12 +1,125 @@
-"""The shape of a slow rhythm."""
+"""The shape of a slow rhythm, and whether a fast band is its harmonics."""
 
 import itertools
 from typing import Any
 
 import numpy as np
 
-from cfckit.checks._findings import Edges, analytic, checked_signals, cycle_starts
-from cfckit.engine._bands import make_band
+from cfckit.checks._findings import (
+    Array,
+    Check,
+    Edges,
+    analytic,
+    checked_signals,
+    modulation,
+    no_signal,
+)
+from cfckit.engine._bands import Band, make_band
+
+_LOCKING, _REPEATING, _COHERENCE = 0.15, 4.6, 0.1
+_SHARE = 0.15  # of the modulation's own repetition
+_MOST_SAMPLES = 2**17  # that a phase-locking value is taken from
+
+
+def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
+    """Is the fast band the slow wave's own harmonics, or sharp transients?
+
+    Then its phase repeats from one slow cycle to the next, which that of a modulated rhythm does
+    not. The check fails if the fast phase locks to a multiple of the slow one with a PLV over 0.15;
+    or if ``|Σz|² / Σ|z|²`` over the cycles is above 4.6, which chance reaches once in a hundred.
+    Here z is the fast signal at the envelope's peak, or its product with the octave below at twice
+    that octave's phase, which needs no exact timing. Hours of signal would show a trace that
+    explains next to nothing, so that figure must also pass 15% of the modulation's own.
+
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`. The first of the picked channels is checked, without its gaps.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz. The slow phase is taken from 0.6 to 1.4
+        times the centre of `phase_band`.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    Check
+        The value is the largest of those figures, in units of its limit, so over 1 fails. Without
+        signal it is NaN, and the check fails.
+
+    Examples
+    --------
+    A 6 Hz rhythm that modulates one of 50 Hz passes. A sawtooth of 6 Hz does not.
+
+    >>> import numpy as np
+    >>> from cfckit import checks, simulate
+    >>> phase = simulate.drifting_phase(15_000, sfreq=250, frequency=6)
+    >>> noise = 0.3 * simulate.pink_noise(15_000, sfreq=250)
+    >>> coupled = np.cos(phase) + 0.3 * simulate.modulated_carrier(phase, sfreq=250, frequency=50)
+    >>> sawtooth = phase % (2 * np.pi) - np.pi
+    >>> options = {"phase_band": (4, 8), "amplitude_band": (35, 65), "sfreq": 250}
+    >>> checks.harmonics(coupled + noise, **options).passed
+    True
+    >>> checks.harmonics(sawtooth + noise, **options).passed
+    False
+    """
+    centre, band = make_band(phase_band).centre, make_band(amplitude_band)
+    signals = checked_signals(data, options)
+    if not signals.n_times:
+        return no_signal("harmonics")
+    slow, fast, octave = (
+        analytic(signals, edges, options)[0]
+        for edges in ((0.6 * centre, 1.4 * centre), band.edges, (band.low / 2, band.high / 2))
+    )
+    phase, size = np.angle(slow), np.abs(fast)
+    # A cycle is cut where the envelope is lowest, so that no burst is counted twice.
+    aligned = phase - np.angle(modulation(slow, fast))
+    starts = _cycle_starts(aligned)
+    locking = _locking(phase, np.angle(fast), centre, band)
+    turns = np.exp(1j * aligned)
+    turns -= turns.mean()
+    envelope = _repetition(np.add.reduceat((size - size.mean()) * turns, np.r_[0, starts]))
+    bursts = _repetition(np.array([z[abs(z).argmax()] for z in np.split(fast, starts)]))
+    tie = _octave_tie(fast * octave.conj() ** 2 * turns.real, starts, envelope)
+    repeating = max(bursts, tie)
+    value = float(max(locking / _LOCKING, repeating / max(_REPEATING, _SHARE * envelope)))
+    reason = "The fast phase does not repeat from one slow cycle to the next."
+    if value > 1:
+        reason = (
+            "The fast phase repeats with every slow cycle, as harmonics of a sharp waveform or "
+            f"spikes do (locking {locking:.2f}, repetition {repeating:.1f})."
+        )
+    return Check("harmonics", value <= 1, value, reason)
+
+
+def _cycle_starts(phase: Array) -> Array:
+    """The samples at which the phase first gets into each new cycle, from the trough."""
+    turns = np.maximum.accumulate(np.floor((np.unwrap(phase) + np.pi) / (2 * np.pi)))
+    return np.flatnonzero(np.diff(turns)) + 1
+
+
+def _locking(slow: Array, fast: Array, centre: float, band: Band) -> float:
+    """The largest n:1 phase-locking value among the harmonics that lie in the band."""
+    every = slice(None, None, 1 + len(slow) // _MOST_SAMPLES)
+    orders = range(max(2, int(np.ceil(band.low / centre))), int(band.high / centre) + 1)
+    return max(
+        (abs(np.exp(1j * (fast[every] - n * slow[every])).mean()) for n in orders), default=0
+    )
+
+
+def _repetition(cycles: Array) -> float:
+    return float(abs(cycles.sum()) ** 2 / (abs(cycles) ** 2).sum())
+
+
+def _octave_tie(products: Array, starts: Array, envelope: float) -> float:
+    """The repetition of the part of the product with the octave below that follows the wave.
+
+    A fast rhythm may be tied to its lower octave at every slow phase, which explains no coupling.
+    Real EEG holds a trace of this product nearly everywhere, so it must reach a coherence of 0.1,
+    or repeat as clearly as the modulation does.
+    """
+    tie = _repetition(np.add.reduceat(products, np.r_[0, starts]))
+    return tie if tie > min(_COHERENCE**2 * len(starts), envelope) else 0.0
 
 
 def waveform(data: Any, *, phase_band: Edges, **options: Any) -> dict[str, float]:
@@ -42,7 +155,7 @@ def waveform(data: Any, *, phase_band: Edges, **options: Any) -> dict[str, float
         np.linalg.norm(second) * np.linalg.norm(first**2)
     )
     # A trough lies between two peaks of the narrow band, and a peak between two troughs.
-    tops = cycle_starts(np.angle(-first))
+    tops = _cycle_starts(np.angle(-first))
     troughs = [a + broad.real[a:b].argmin() for a, b in itertools.pairwise(tops)]
     cycles = [broad.real[a:b] for a, b in itertools.pairwise(troughs)]
     shares = [(c.argmax() / len(c), (c > (c.max() + c.min()) / 2).mean()) for c in cycles]

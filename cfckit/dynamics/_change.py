@@ -13,6 +13,7 @@ import scipy.ndimage
 from numpy.typing import NDArray
 
 from cfckit.dynamics._blocks import Blocks
+from cfckit.engine._pvalues import resampling_pvalue
 
 Array = NDArray[Any]
 
@@ -56,12 +57,12 @@ def standardised(values: Array) -> Array:
 
 
 def pvalue_of(scores: Array, highest: Array | None = None) -> Any:
-    """The share of the data and shifts whose `highest` score, by default their own, is as high.
+    """The p-value of the first row of scores against the other rows, or those of `highest`.
 
-    An undefined score of the data has no p-value, and one of a shift counts as high.
+    An undefined score of a shift counts as high. No shift is the data, so none needs a wide tie.
     """
-    highest = scores if highest is None else highest
-    return np.where(np.isnan(scores[0]), np.nan, (~(highest < scores[0])).mean(axis=0))
+    null = (scores if highest is None else highest)[1:].astype(float)
+    return resampling_pvalue(scores[0].astype(float), np.where(np.isnan(null), np.inf, null))
 
 
 def pooled_pvalue(recordings: Iterable[Array]) -> float:
@@ -70,8 +71,8 @@ def pooled_pvalue(recordings: Iterable[Array]) -> float:
     Sums over the series and the recordings find a change that many share, and maxima one that few
     have. It is NaN if there is no series with signal.
     """
-    each = [np.hstack([np.nansum(own, -1), np.fmax.reduce(own, -1)]) for own in recordings]
-    if not (each := [standardised(own) for own in each if np.isfinite(own).all()]):
+    each = [np.hstack([np.nansum(scores, -1), np.fmax.reduce(scores, -1)]) for scores in recordings]
+    if not (each := [standardised(scores) for scores in each if np.isfinite(scores).all()]):
         return np.nan
     pooled = np.hstack([np.sum(each, axis=0), np.max(each, axis=0)])
     return float(pvalue_of(standardised(pooled).max(axis=-1)))
@@ -147,5 +148,5 @@ def _signs(correlations: Array) -> Array:
     """
     ranges = [correlations[:, _FIRST_LAG : last + 1] for last in _LAST_LAGS]
     return np.column_stack(
-        [*(own.sum(axis=1) for own in ranges), np.linalg.norm(ranges[1], axis=1)]
+        [*(lags.sum(axis=1) for lags in ranges), np.linalg.norm(ranges[1], axis=1)]
     )

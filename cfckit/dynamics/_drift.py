@@ -22,9 +22,8 @@ _LARGEST = 1000.0  # the drift's variance over the noise's
 _DEGREES, _BLOCKS_PER_DEGREE = (1, 2, 4, 8, 14), 8
 _NEGLIGIBLE = 1e-2  # of the likeliest model's weight
 _BATCH_VALUES = 2**17
-_ALL, _IF_DRIFTING, _IF_LASTING = range(
-    3
-)  # the models averaged: all, not the steady, not the quickest
+# The models that are averaged: all, all but the steady one, and all but the quickest.
+_ALL, _IF_DRIFTING, _IF_LASTING = range(3)
 
 
 class Course(NamedTuple):
@@ -102,14 +101,14 @@ def smooth(
 
     (means, squares, shared), span = np.zeros((3, len(weights), len(values))), 0.0
     by_family = np.split(weights, [len(families[0].score)], axis=1)
-    for family, own in zip(families, by_family, strict=True):
-        for rows in _batches(np.flatnonzero(own.any(axis=0)), len(values)):
+    for family, shares in zip(families, by_family, strict=True):
+        for rows in _batches(np.flatnonzero(shares.any(axis=0)), len(values)):
             estimates, variances, parts = family.estimates(rows)
-            scaled = own[:, rows] * family.factor[rows]
-            means += own[:, rows] @ estimates
-            squares += own[:, rows] @ estimates**2 + scaled @ variances
+            scaled = shares[:, rows] * family.factor[rows]
+            means += shares[:, rows] @ estimates
+            squares += shares[:, rows] @ estimates**2 + scaled @ variances
             shared += scaled @ parts
-            span -= own[_ALL, rows] @ np.log((variances * exactness.diagonal).mean(axis=1))
+            span -= shares[_ALL, rows] @ np.log((variances * exactness.diagonal).mean(axis=1))
     variances = np.maximum(squares - means**2, 1e-30)
     around_estimate = variances + (means - means[_ALL]) ** 2
     means += values.mean()
@@ -158,7 +157,7 @@ def _curves(values: Array, places: Array, exactness: _Band, floor: float) -> _Mo
 
     def estimates(rows: Array) -> tuple[Array, Array, Array]:
         covariance = spreads[rows, :, None] * inverse[rows] * spreads[rows, None]
-        variances = np.array([((own @ basis) * basis).sum(axis=0) for own in covariance])
+        variances = np.array([((matrix @ basis) * basis).sum(axis=0) for matrix in covariance])
         shared = np.full(variances.shape, 1 / gram[0, 0])
         return (spreads * solved)[rows] @ basis, variances, shared
 
@@ -181,16 +180,18 @@ def _walks(values: Array, steps: Array, exactness: _Band, floor: float) -> _Mode
 
     squares, determinants = np.empty((2, len(sizes)))
     for rows in _batches(np.arange(len(sizes)), n_blocks):
-        own = solve(rows)
-        squares[rows] = (values - own.drift) @ weighted[1] - own.information * own.constant**2
-        determinants[rows] = np.log(own.pivots).sum(axis=1) + np.log(own.information)
+        solved = solve(rows)
+        squares[rows] = (values - solved.drift) @ weighted[
+            1
+        ] - solved.information * solved.constant**2
+        determinants[rows] = np.log(solved.pivots).sum(axis=1) + np.log(solved.information)
     likelihood, factor = _likelihood(squares, determinants - logarithms, n_blocks, floor)
 
     def estimates(rows: Array) -> tuple[Array, Array, Array]:
-        own = solve(rows)
-        shared = own.rest**2 / own.information[:, None]
-        mean = own.drift + own.constant[:, None] * own.rest
-        return mean, _inverse_diagonal(own.matrix, own.pivots) + shared, shared
+        solved = solve(rows)
+        shared = solved.rest**2 / solved.information[:, None]
+        mean = solved.drift + solved.constant[:, None] * solved.rest
+        return mean, _inverse_diagonal(solved.matrix, solved.pivots) + shared, shared
 
     return _Models(likelihood + np.log(_ROUGH / len(sizes)), factor, which == 0, estimates)
 

@@ -1,16 +1,19 @@
-"""A hidden Markov model whose states differ only in their means.
+"""A hidden Markov model whose states differ only in their means, and the whitening of its blocks.
 
 A block is its recording's offset, plus its state's mean, plus noise that is the same in all
 directions. Were the noise free to differ between states, they would learn power.
 """
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
+from cfckit.dynamics._track import Kept
 from cfckit.engine._compiling import compiled
 
 Array = NDArray[Any]
@@ -19,6 +22,8 @@ _STAY = 0.9  # at the start of a fit
 _MOST_ROUNDS, _SETTLED = 100, 1e-4  # the gain in log likelihood per block
 _RIDGE = 1e-8
 _PRIOR_COUNT = 0.1  # of each transition, so that none is impossible
+# Of the correlations. An average reference makes them singular, and people differ in them.
+_SHRINKAGE = 0.1
 
 
 class Holes(NamedTuple):
@@ -61,7 +66,7 @@ class Observations:
     def only(self, chosen: NDArray[np.bool_]) -> Self:
         holes = self.holes and self.holes._replace(blocks=self.holes.blocks[chosen])
         rows = (self.values, self.weights, self.recording, self.places)
-        values, weights, recording, places = (own[chosen] for own in rows)
+        values, weights, recording, places = (array[chosen] for array in rows)
         return type(self)(values, weights, recording, places, holes)
 
     @functools.cached_property
@@ -125,8 +130,8 @@ def posterior(model: Model, data: Observations) -> Posterior:
     probability, scales, counts = _forward_backward(
         emission, model.transitions, model.shares, data.steps
     )
-    own = data.n_dims * np.log(exactness / (2 * np.pi)) - exactness * np.vecdot(centred, centred)
-    return Posterior(probability, np.log(scales) + best + own / 2, counts)
+    common = data.n_dims * np.log(exactness / (2 * np.pi)) - exactness * np.vecdot(centred, centred)
+    return Posterior(probability, np.log(scales) + best + common / 2, counts)
 
 
 def _in_holes(model: Model, holes: Holes) -> Array:
@@ -228,3 +233,64 @@ def _multiply(matrix: Array, vector: Array, spare: Array) -> None:
             spare[row] += matrix[row, column] * vector[column]
     for row in range(len(vector)):
         vector[row] = spare[row]
+
+
+class Whitened(NamedTuple):
+    """The observations, and each recording's mean, which has been taken out of them."""
+
+    observations: Observations
+    centres: Array
+
+
+def whiten(recordings: Sequence[Kept]) -> Whitened:
+    """A block counts if half of its recording's series have signal there."""
+    presence = np.array([np.isfinite(kept.vectors).any(axis=0) for kept in recordings])
+    live = presence.any(axis=0)
+    counts = np.maximum(presence.sum(axis=0), 1) ** 0.5
+    covariance = sum(kept.covariance for kept in recordings) / np.outer(counts, counts)
+    covariance = covariance[np.ix_(live, live)]
+    variances = np.maximum(np.diag(covariance).real, 1e-20)
+    covariance = (1 - _SHRINKAGE) * covariance + _SHRINKAGE * np.diag(variances)
+    inverse_root = np.linalg.inv(np.linalg.cholesky(covariance))
+
+    # Real and imaginary parts side by side, so that a complex product is this real matrix.
+    whitener = np.block(
+        [[inverse_root.real, -inverse_root.imag], [inverse_root.imag, inverse_root.real]]
+    )
+
+    parts, centres, holes = [], [], []
+    for number, kept in enumerate(recordings):
+        vectors, noise = kept.vectors[:, live], kept.noise[:, live]
+        is_good = np.isfinite(vectors)
+        needed = max(1, is_good.any(axis=0).sum() / 2)
+        places = np.flatnonzero(is_good.sum(axis=1) >= needed)
+        vectors, noise, is_good = np.nan_to_num(vectors[places]), noise[places], is_good[places]
+        weights = is_good.sum(axis=1) / np.nansum(noise / variances, axis=1)
+        centre = weights @ vectors / np.maximum(weights @ is_good, 1e-300)
+        rows = np.vstack([(vectors - centre) * is_good, centre])
+        values = np.hstack([rows.real, rows.imag]) @ whitener.T
+        holes.append(_cut_holes(values[:-1], is_good, whitener, number))
+        parts.append((values[:-1], weights, np.full(len(places), number), places))
+        centres.append(values[-1])
+    directions, whose, blocks = zip(*holes, strict=True)
+    joined = Holes(
+        np.concatenate(directions), np.concatenate(whose), scipy.sparse.block_diag(blocks, "csr")
+    )
+    values, weights, recording, places = map(np.concatenate, zip(*parts, strict=True))
+    observations = Observations(
+        values, weights, recording, places, joined if len(joined.recording) else None
+    )
+    return Whitened(observations, np.array(centres))
+
+
+def _cut_holes(values: Array, is_good: Array, whitener: Array, recording: int) -> Holes:
+    """The directions into which the missing series would go. The values lose those, in place."""
+    patterns, which = np.unique(is_good, axis=0, return_inverse=True)
+    directions, owners = [np.empty((0, len(whitener)))], []
+    for number, known in enumerate(patterns):
+        basis, rows = np.linalg.qr(whitener[:, ~np.tile(known, 2)])[0], which.ravel() == number
+        values[rows] -= values[rows] @ basis @ basis.T
+        directions.append(basis.T)
+        owners += [number] * basis.shape[1]
+    blocks = scipy.sparse.csr_array(which.reshape(-1, 1) == np.array(owners), dtype=float)
+    return Holes(np.concatenate(directions), np.full(len(owners), recording), blocks)

@@ -1,27 +1,36 @@
-"""Recurring patterns of coupling, shared by a cohort."""
+"""The recurring patterns of coupling that a cohort shares, and how many there are."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
 import mne
 import numpy as np
+import scipy.ndimage
 import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing
-from cfckit.dynamics import _kept, _state_search
+from cfckit.dynamics._blocks import FEWEST_BLOCKS, make_job
 from cfckit.dynamics._change import pooled_pvalue
-from cfckit.dynamics._job import FEWEST_BLOCKS, make_job
-from cfckit.dynamics._markov import Observations
-from cfckit.dynamics._track import follow
-from cfckit.dynamics._whitening import whiten
+from cfckit.dynamics._markov import (
+    Model,
+    Observations,
+    Posterior,
+    Whitened,
+    fit,
+    posterior,
+    starting_at,
+    whiten,
+)
+from cfckit.dynamics._track import KEPT_VARIABLES, Kept, follow, is_whole, read_kept, series_dims
 from cfckit.engine._bands import Bands
 from cfckit.engine._nulls import check_null_settings
 from cfckit.engine._pairs import Pairs
-from cfckit.engine._threads import threads
+from cfckit.engine._threads import Threads, threads
 from cfckit.io._inputs import as_signals
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._picks import Picks
@@ -30,6 +39,14 @@ Array = NDArray[Any]
 
 _BLOCKS_PER_STATE = 4  # the fewest
 _OF_ONE_RECORDING = ("gaps", "n_null", "sfreq")
+Mask = NDArray[np.bool_]
+
+_FOLDS, _PIECES = 5, 15  # pieces of each recording, where time is held out
+_FEWEST_HELD_PEOPLE, _FEWEST_ANCHORED = 5, 3
+_START_SPANS = (3, 3, 9, 9, 27)  # the blocks that are averaged to find each start
+_TRIAL_ROUNDS = 8
+_SHORTEST_STAY = 3.0  # blocks; anything briefer is an outlier, or the passage between two states
+_ENOUGH = 0.9  # of the largest gain in likelihood over one state
 
 
 def states(
@@ -137,7 +154,9 @@ def states(
 
     def blocks(number: int, data: Any) -> xr.Dataset:
         if isinstance(data, xr.Dataset):
-            if band_pairs is not None or any(own is not None for own in (picks, tmin, tmax, block)):
+            if band_pairs is not None or any(
+                value is not None for value in (picks, tmin, tmax, block)
+            ):
                 raise InputError(
                     "A result of track has its bands, channels and blocks already. Leave out "
                     "band_pairs, picks, tmin, tmax and block, and select with .sel() if need be."
@@ -151,13 +170,13 @@ def states(
             raise InputError(f"Recording {number} (from 0): {error}") from None
 
     results = _aligned([blocks(*each) for each in enumerate(_listed(recordings))])
-    kept, names = [_kept.read(result) for result in results], _recording_coords(recordings, results)
+    kept, names = [read_kept(result) for result in results], _recording_coords(recordings, results)
     if participants is None and "participant" in names:
         participants = names["participant"][1]
     people = _numbered(participants, len(results))
-    if not any(np.isfinite(own.vectors).any() for own in kept):
+    if not any(np.isfinite(each.vectors).any() for each in kept):
         raise InputError("No channel has enough good signal to follow. Check the gaps and picks.")
-    if n_states == "auto" and min(len(own.scores) for own in kept) * alpha < 1 - 1e-9:
+    if n_states == "auto" and min(len(each.scores) for each in kept) * alpha < 1 - 1e-9:
         raise InputError(
             f"With so few surrogates no change can reach alpha={alpha:g}, so there would always be "
             f"one state. Use n_surrogates={math.ceil(1 / alpha - 1)} or more."
@@ -173,23 +192,21 @@ def states(
     most = max(1, len(data.values) // _BLOCKS_PER_STATE)
     with threads(n_jobs) as pool:
         if n_states == "auto" and pvalue <= alpha:
-            folds, basis = _state_search.folds_of(data, people)
-            likelihood, stays = _state_search.held_out(
-                data, folds, min(most, max_states), len(kept), seed, pool
-            )
+            folds, basis = _folds(data, people)
+            likelihood, stays = _held_out(data, folds, min(most, max_states), len(kept), seed, pool)
             gains[: len(stays)] = (likelihood - likelihood[0]).sum(axis=1) / len(data.values)
-            count = _state_search.choose(likelihood, stays)
+            count = _fewest_states(likelihood, stays)
         else:
             count = 1 if n_states == "auto" else int(n_states)
         if count > most:
             needed = np.ceil(count * _BLOCKS_PER_STATE * results[0].attrs["block"])
             raise InputError(f"{count} states need {needed:g} s of signal or more. Ask for fewer.")
-        model = _state_search.best_fit(data, count, len(kept), seed)
-        probability = _state_search.anchored(model, whitened).probability
+        model = _best_fit(data, count, len(kept), seed)
+        probability = _anchored(model, whitened).probability
 
     result = _as_dataset(results, kept, data, probability).assign_coords(names)
     by_pair = np.arange(kept[0].vectors.shape[1]).reshape(result.sizes["band_pair"], -1)
-    result["change_pvalue"] = "band_pair", [_change_pvalue(kept, own) for own in by_pair]
+    result["change_pvalue"] = "band_pair", [_change_pvalue(kept, series) for series in by_pair]
     result["held_out_gain"] = xr.DataArray(gains, {"candidate": np.arange(1, max_states + 1)})
     return result.assign_attrs(n_states=count, change_pvalue=pvalue, held_out=basis, seed=seed)
 
@@ -219,17 +236,17 @@ def _listed(recordings: Any) -> Iterator[Any]:
 
 
 def _checked(result: xr.Dataset) -> xr.Dataset:
-    if not set(_kept.VARIABLES) <= set(result):
+    if not set(KEPT_VARIABLES) <= set(result):
         raise InputError("This Dataset holds no blocks. Make it with track(..., keep_blocks=True).")
-    if "time" not in result.dims or not _kept.is_whole(result):
+    if "time" not in result.dims or not is_whole(result):
         raise InputError(
             "Some times were cut from this result of track, whose test is that of all. Choose them "
             "in track itself, with tmin and tmax."
         )
-    has_channels = set(_kept.series_dims(result)) - {"band_pair"}
+    has_channels = set(series_dims(result)) - {"band_pair"}
     picked = ["band_pair", *([] if has_channels else ["channel"])]
     lost = [dim for dim in picked if dim not in result.dims]
-    rest = result[list(_kept.VARIABLES)].drop_vars("noise_covariance").expand_dims(lost)
+    rest = result[list(KEPT_VARIABLES)].drop_vars("noise_covariance").expand_dims(lost)
     return rest.assign(noise_covariance=result["noise_covariance"].variable)
 
 
@@ -237,9 +254,9 @@ def _aligned(results: list[xr.Dataset]) -> list[xr.Dataset]:
     """With the channels and band pairs in the order of the first."""
     if not results:
         raise InputError("There are no recordings. Give a list with at least one.")
-    first, dims = results[0], _kept.series_dims(results[0])
+    first, dims = results[0], series_dims(results[0])
     for number, result in enumerate(results):
-        if result.attrs["block"] != first.attrs["block"] or _kept.series_dims(result) != dims:
+        if result.attrs["block"] != first.attrs["block"] or series_dims(result) != dims:
             raise InputError(
                 f"Recording {number} (from 0) was tracked with other blocks or pairs than the "
                 "first. Use the same settings for all."
@@ -258,7 +275,10 @@ def _aligned(results: list[xr.Dataset]) -> list[xr.Dataset]:
 
 def _recording_coords(recordings: Any, results: list[xr.Dataset]) -> dict[str, Any]:
     if isinstance(recordings, xr.Dataset) and "recording" in recordings.dims:
-        return {str(n): (own.dims, own.values) for n, own in recordings["recording"].coords.items()}
+        return {
+            str(n): (coord.dims, coord.values)
+            for n, coord in recordings["recording"].coords.items()
+        }
     return {"recording": list(recordings) if isinstance(recordings, dict) else range(len(results))}
 
 
@@ -270,17 +290,17 @@ def _numbered(participants: Sequence[Any] | None, count: int) -> NDArray[np.intp
     return np.unique([str(name) for name in participants], return_inverse=True)[1]
 
 
-def _change_pvalue(kept: list[_kept.Kept], series: Any) -> float:
-    count = min(len(own.scores) for own in kept)
-    return pooled_pvalue(own.scores[:count, :, series] for own in kept)
+def _change_pvalue(kept: list[Kept], series: Any) -> float:
+    count = min(len(each.scores) for each in kept)
+    return pooled_pvalue(each.scores[:count, :, series] for each in kept)
 
 
 def _as_dataset(
-    results: list[xr.Dataset], kept: list[_kept.Kept], data: Observations, probability: Array
+    results: list[xr.Dataset], kept: list[Kept], data: Observations, probability: Array
 ) -> xr.Dataset:
     """A pattern is the mean of its state's blocks."""
     vectors = np.concatenate(
-        [own.vectors[data.places[data.recording == n]] for n, own in enumerate(kept)]
+        [each.vectors[data.places[data.recording == n]] for n, each in enumerate(kept)]
     )
     weights = (probability * data.weights[:, None]).T
     totals = weights @ np.isfinite(vectors)
@@ -291,7 +311,7 @@ def _as_dataset(
     in_time = np.full((len(results), longest.sizes["time"], len(order)), np.nan, np.float32)
     in_time[data.recording, data.places] = probability[:, order]
     state = np.where(np.isnan(in_time[..., 0]), -1, in_time.argmax(axis=-1)).astype(np.int16)
-    dims = _kept.series_dims(longest)
+    dims = series_dims(longest)
     patterns = patterns[order].reshape(-1, *(longest.sizes[dim] for dim in dims))
     variables = {
         "state": (("recording", "time"), state),
@@ -303,3 +323,99 @@ def _as_dataset(
     return xr.Dataset(
         variables, {**longest["block_noise"].coords, "index": range(len(order))}, attrs
     )
+
+
+def _best_fit(data: Observations, n_states: int, n_recordings: int, seed: int) -> Model:
+    """The likeliest of several starts, with each recording's offset free."""
+    variance = float(np.average((data.values**2).mean(axis=1) * data.weights))
+    trials = []
+    for number, span in enumerate(_START_SPANS if n_states > 1 else (1,)):
+        means = _far_apart(data, n_states, span, np.random.default_rng([seed, number]))
+        trials.append(fit(starting_at(means, n_recordings, variance), data, rounds=_TRIAL_ROUNDS))
+    model, _ = max(trials, key=lambda trial: trial[1].likelihood.sum())
+    return fit(model, data)[0]
+
+
+def _far_apart(data: Observations, count: int, span: int, rng: np.random.Generator) -> Array:
+    """Running means of the blocks, drawn as by k-means++."""
+    points = scipy.ndimage.uniform_filter1d(data.values, span, axis=0)
+    chosen, distances = [], np.ones(len(points))
+    for _ in range(count):
+        odds = distances * data.weights + np.finfo(float).tiny
+        chosen.append(points[rng.choice(len(points), p=odds / odds.sum())])
+        distances = np.min([((points - each) ** 2).sum(axis=1) for each in chosen], axis=0)
+    return np.array(chosen)
+
+
+def _folds(data: Observations, people: NDArray[np.intp]) -> tuple[list[Mask], str]:
+    """The blocks to hold out in turn, and what they are: people or, if those are few, time."""
+    _, person = np.unique(people[data.recording], return_inverse=True)
+    if person.max() + 1 >= _FEWEST_HELD_PEOPLE:
+        return [person % _FOLDS == fold for fold in range(_FOLDS)], "participants"
+    sizes = np.bincount(data.recording)
+    position = np.arange(len(person)) - (np.cumsum(sizes) - sizes)[data.recording]
+    piece = position * _PIECES // sizes[data.recording]
+    return [piece % _FOLDS == fold for fold in range(_FOLDS)], "time"
+
+
+def _held_out(
+    data: Observations, folds: list[Mask], most: int, n_recordings: int, seed: int, pool: Threads
+) -> tuple[Array, Array]:
+    """For 1 to `most` states: each fold's log likelihood, and the shortest mean stay in blocks.
+
+    Numbers are tried until two in a row gain nothing; the rest are NaN.
+    """
+
+    def score(task: tuple[int, Mask]) -> tuple[float, float]:
+        n_states, fold = task
+        training, test = data.only(~fold), data.only(fold)
+        model = _best_fit(training, n_states, n_recordings, seed)
+        stay = 1 / max(1 - np.diag(model.transitions).min(), 1e-9)
+        if np.isin(test.recording, training.recording).all():
+            return float(posterior(model, test).likelihood.sum()), stay
+        # Every number of states may fit a new person's offset, so none gains by knowing people.
+        start = replace(model, offsets=np.zeros_like(model.offsets) - model.shares @ model.means)
+        return float(fit(start, test, only_offsets=True)[1].likelihood.sum()), stay
+
+    likelihood, stays = np.full((most, len(folds)), np.nan), np.full(most, np.nan)
+    for n_states in range(1, most + 1):
+        found = np.array(list(pool.map(score, [(n_states, fold) for fold in folds])))
+        likelihood[n_states - 1], stays[n_states - 1] = found[:, 0], np.median(found[:, 1])
+        if n_states - _fewest_states(likelihood, stays) >= 2:
+            break
+    return likelihood, stays
+
+
+def _fewest_states(likelihood: Array, stays: Array) -> int:
+    """The fewest lasting states that come near the best, or within a standard error of it."""
+    gains = (likelihood - likelihood[0]).sum(axis=1)
+    candidates = np.flatnonzero(stays >= _SHORTEST_STAY)
+    best = candidates[gains[candidates].argmax()]
+    errors = (likelihood - likelihood[best]).std(axis=1, ddof=1) * math.sqrt(likelihood.shape[1])
+    is_near = (gains >= _ENOUGH * gains[best]) | (gains >= gains[best] - errors)
+    is_near[0] = best == 0
+    return int(candidates[is_near[candidates]][0]) + 1
+
+
+def _anchored(model: Model, whitened: Whitened) -> Posterior:
+    """The states, with each recording's offset drawn to the cohort's as far as offsets agree.
+
+    With a free offset, someone who never leaves one state would fit any of them equally well.
+    """
+    data, n_recordings = whitened.observations, len(model.offsets)
+    present = np.unique(data.recording)
+    if len(present) < _FEWEST_ANCHORED:
+        return posterior(model, data)
+    targets = np.median((model.offsets + whitened.centres)[present], axis=0) - whitened.centres
+    spread = max(float(np.median(((model.offsets - targets)[present] ** 2).mean(axis=1))), 1e-12)
+    drawn: dict[str, Any] = {"pull": model.variance / spread, "targets": targets}
+
+    # Each recording takes the likelier of two starts: its own offset, and the cohort's.
+    offsets, scores = [], []
+    for start in (model.offsets, targets):
+        fitted, found = fit(replace(model, offsets=start), data, only_offsets=True, **drawn)
+        penalty = ((fitted.offsets - targets) ** 2).sum(axis=1) / (2 * spread)
+        offsets.append(fitted.offsets)
+        scores.append(data.sums(found.likelihood, n_recordings) - penalty)
+    better = np.where((scores[0] >= scores[1])[:, None], offsets[0], offsets[1])
+    return fit(replace(model, offsets=better), data, **drawn)[1]

@@ -9,12 +9,40 @@ import scipy.stats
 from numpy.typing import NDArray
 
 from cfckit.core._components import Setting
-from cfckit.core._registry import get
+from cfckit.dynamics._blocks import amplitude_modulation
 from cfckit.engine._band_series import band_series
 
 Array = NDArray[Any]
 Band = tuple[float, float]
 _BLOCKS, _LEVEL = 20, 0.95
+
+
+def modulation_series(
+    signal: Any, slow: Band, fast: Band, decomposition: str, *, picks: list[str] | None = None
+) -> tuple[Array, Array, Array]:
+    """The time in seconds, the slow phase and A / Ā − 1, at each good sample of a first channel."""
+    of_slow, of_fast = (
+        band_series(signal, band=band, decomposition=decomposition, picks=picks).isel(channel=0)
+        for band in (slow, fast)
+    )
+    phase, amplitude = of_slow["phase"].values, of_fast["amplitude"].values
+    setting, is_good = Setting(signal.info["sfreq"], slow, fast), np.isfinite(phase)
+    cuts = np.flatnonzero(np.diff(of_slow["segment"].values) | np.diff(is_good)) + 1
+    modulation = [
+        amplitude_modulation(phase[a:b], amplitude[a:b], setting)
+        for a, b in itertools.pairwise([0, *cuts, len(phase)])
+        if is_good[a]
+    ]
+    return (
+        of_slow["time"].values[is_good],
+        phase[is_good],
+        np.concatenate(modulation or [amplitude[:0]]),
+    )
+
+
+def is_during(spans: Array, times: Array) -> Array:
+    """Which times lie within rows of (start, stop), which are sorted and do not overlap."""
+    return np.searchsorted(spans.ravel(), times, side="right") % 2 == 1
 
 
 class Estimate(NamedTuple):
@@ -46,27 +74,13 @@ class Modulation:
     @classmethod
     def of(cls, signal: Any, slow: Band, fast: Band, decomposition: str) -> Self:
         """In the first channel of a Raw."""
-        series = [
-            band_series(signal, band=band, decomposition=decomposition).isel(channel=0)
-            for band in (slow, fast)
-        ]
-        phase, amplitude = series[0]["phase"].values, series[1]["amplitude"].values
-        setting = Setting(signal.info["sfreq"], slow, fast)
-        prepare, is_good = get("estimator", "depth").prepare, np.isfinite(phase)
-        assert prepare is not None
-        cuts = np.flatnonzero(np.diff(series[0]["segment"].values) | np.diff(is_good)) + 1
-        relative = [
-            prepare(phase[a:b], amplitude[a:b], setting)[1]
-            for a, b in itertools.pairwise([0, *cuts, len(phase)])
-            if is_good[a]
-        ]
-        terms = 2 * np.concatenate(relative) * np.exp(1j * phase[is_good])
-        rhythm = np.median(np.diff(phase[is_good]) % (2 * np.pi)) * setting.sfreq / (2 * np.pi)
-        return cls(terms, series[0]["time"].values[is_good], float(rhythm))
+        times, phase, modulation = modulation_series(signal, slow, fast, decomposition)
+        rhythm = np.median(np.diff(phase) % (2 * np.pi)) * signal.info["sfreq"] / (2 * np.pi)
+        return cls(2 * modulation * np.exp(1j * phase), times, float(rhythm))
 
     def during(self, spans: Array) -> Self:
         """Within rows of (start, stop) in seconds, which are sorted and do not overlap."""
-        inside = np.searchsorted(spans.ravel(), self.times, side="right") % 2 == 1
+        inside = is_during(spans, self.times)
         return type(self)(self.terms[inside], self.times[inside], self.rhythm)
 
     def blocks(self) -> tuple[Array, Array]:

@@ -24,8 +24,8 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
     cohort : cfckit.study.Cohort
         Its parameters are described, unless the result states other settings.
     result : Dataset
-        Of `cfckit.comodulogram`, `cfckit.coupling` or `cfckit.dominant_modes`, for one recording
-        or joined over many.
+        Of `cfckit.comodulogram`, `cfckit.coupling`, `cfckit.track` or `cfckit.dominant_modes`, for
+        one recording or joined over many.
     *details : str
         Sentences that end the second paragraph.
     following : str
@@ -38,7 +38,8 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
     """
     p = cohort.parameters.as_used(result)
     bands = p.describe_bands()
-    if "phase" in result.dims:
+    is_tracked = "block" in result.attrs  # its band pairs and its test have their own paragraphs
+    if is_tracked or "phase" in result.dims:
         bands = f"the bands were isolated with {p.describe('decomposition')}"
     sentences = [
         f"Following {following}, {bands}." if following else f"{capital(bands)}.",
@@ -46,7 +47,8 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
         f"Coupling was estimated with {p.describe('estimator')}, {_extent(result, vars(p))}.",
     ]
     n_null = np.ravel(result.get("n_null", result.attrs.get("n_null", p.n_surrogates)))
-    sentences.append(p.describe_null(*n_null) if n_null.any() else "No test was made.")
+    if not is_tracked:
+        sentences.append(p.describe_null(*n_null) if n_null.any() else "No test was made.")
     if "selector" in vars(p):
         level = f", at q = {p.q:g}" if get("selector", p.selector).needs != "values" else ""
         sentences.append(f"The dominant mode was {p.describe('selector')}{level}.")

@@ -21,19 +21,21 @@ from cfckit.measures._modes import (
     transition_rate,
 )
 from cfckit.measures._spectra import imaginary_coherence, window_spectra
-from cfckit.measures._states import dwell_time, occupancy
+from cfckit.measures._states import coupling_strength, dwell_time, lasting_change, occupancy
 from cfckit.measures._steady import against_steady
 
 __all__ = [
     "against_steady",
     "bicoherence",
     "choose_embedding",
+    "coupling_strength",
     "dwell_time",
     "event_related_coupling",
     "flexibility_index",
     "graph_metrics",
     "imaginary_coherence",
     "information_exchange",
+    "lasting_change",
     "mode_share",
     "multiscale_entropy",
     "neighbour_correlation",

@@ -1,4 +1,4 @@
-"""Bicoherence, within a channel or between two, with a test."""
+"""Bicoherence, within a channel or between two, and the reversals of polarity that test it."""
 
 import math
 from collections.abc import Sequence
@@ -6,26 +6,33 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import scipy.fft
+import scipy.signal
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, warn
 from cfckit.core._limits import check_count, check_memory
 from cfckit.core._version import __version__
+from cfckit.engine._bands import Band
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._pairs import Pairs, make_layout
+from cfckit.engine._pvalues import resampling_pvalue
 from cfckit.engine._windows import Windows, avoiding_gaps, make_windows
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._picks import Picks
 from cfckit.io._signals import Signals
-from cfckit.measures._bispectra import TIE, Reversals, coefficients, triples
 
 Array = NDArray[Any]
 
 _SECONDS = 2.0
 _HIGHEST = {"f1": 30.0, "f2": 200.0}  # Hz, by default
 _FEWEST_BLOCKS = 8  # with fewer, no p-value reaches 0.01
+_BLOCK_WINDOWS = 2  # the length of a block of overlapping segments
+_BAND_SURROGATES = 1999
+_BAND_BLOCKS = 20  # enough for one test, which needs no correction
 
 
 def bicoherence(
@@ -120,7 +127,7 @@ def bicoherence(
         )
     windows = _segments(signals, window, step)
     firsts, seconds, is_cell = _grid(signals, windows, f1, f2)
-    names = ["value", *["pvalue", "zscore", "pvalue_corrected"] * bool(n_surrogates)]
+    names = ["value", "pvalue", "zscore", "pvalue_corrected"] if n_surrogates else ["value"]
     check_memory(
         4 * len(names) * is_cell.size * len(sources),
         f"The bicoherence of {len(sources):,} channel pairs at {is_cell.size:,} frequency pairs",
@@ -133,9 +140,9 @@ def bicoherence(
         good = avoiding_gaps(windows, signals, rows)
         if good is None or len(good[2]) < 2 or (antisymmetric and rows[0] == rows[1]):
             continue
-        _, own, segments = good
-        x, y = (coefficients(own, segments, row) for row in rows)
-        test = Reversals(segments, n_surrogates, seed) if n_surrogates else None
+        _, gapless, segments = good
+        x, y = (_coefficients(gapless, segments, row) for row in rows)
+        test = _Reversals(segments, n_surrogates, seed) if n_surrogates else None
         cells = {first: seconds[row] for first, row in zip(firsts, is_cell, strict=True)}
         found[:, is_cell, index] = _of_pair(x, y, cells, antisymmetric, test)
         counts[index] = len(segments)
@@ -169,28 +176,59 @@ def bicoherence(
     )
 
 
+class _Reversals:
+    """Surrogates in which a random half of the segments have the opposite polarity.
+
+    Keeps: every spectrum and cross-spectrum, and so any mixing; and which segments are loud.
+    Destroys: the agreement of the segments' triple products, which change their sign.
+    Segments are reversed in blocks if they overlap, and if they are many: a steady rhythm keeps its
+    phase from one to the next.
+    """
+
+    def __init__(
+        self, windows: Windows, n_surrogates: int, seed: int, most_blocks: int = 64
+    ) -> None:
+        overlaps = round(windows.step) < windows.length
+        size = math.ceil(_BLOCK_WINDOWS * windows.length / windows.step) if overlaps else 1
+        size = max(size, math.ceil(len(windows) / most_blocks))
+        self._blocks = np.arange(0, len(windows), size)
+        self.n_blocks = len(self._blocks)
+        signs = np.array([-1, 1], np.float32)
+        self._signs = np.random.default_rng(seed).choice(signs, (n_surrogates + 1, self.n_blocks))
+        self._signs[0] = 1
+
+    def scores(self, terms: Array) -> Array:
+        """|Σ terms| / √Σ |terms|² of the data and then of each surrogate, (1 + n, n_cells).
+
+        No reversal changes the divisor, and it puts all cells on one scale.
+        """
+        blocks = np.add.reduceat(terms, self._blocks)
+        size = np.linalg.norm(blocks, axis=0)
+        scaled = np.ascontiguousarray(blocks / np.where(size > 0, size, 1), np.complex64)
+        return np.abs((self._signs @ scaled.view(np.float32)).view(np.complex64))
+
+
 def _of_pair(
-    x: Array, y: Array, cells: dict[int, Array], antisymmetric: bool, test: Reversals | None
+    x: Array, y: Array, cells: dict[int, Array], antisymmetric: bool, test: _Reversals | None
 ) -> list[Array]:
     """The values of all cells in a row and, with a test, their p, z and corrected p."""
     of_x, of_y = (np.cbrt(np.mean(np.abs(side) ** 3, axis=0)) for side in (x, y))
     values, observed, pvalues, zscores, largest = [], [], [], [], np.zeros(1)
     for first, seconds in cells.items():
-        terms = triples(x, y, first, seconds, antisymmetric=antisymmetric)
+        terms = _triples(x, y, first, seconds, antisymmetric=antisymmetric)
         pairs = of_x[first] * of_y[seconds] + antisymmetric * of_y[first] * of_x[seconds]
         values.append(np.abs(terms.mean(axis=0)) / (pairs * of_y[first + seconds]))
         if test:
             scores = test.scores(terms)
             spread = scores[1:].std(axis=0)
             observed.append(scores[0].copy())
-            pvalues.append(np.mean(scores >= scores[0] - TIE, axis=0))
+            pvalues.append(resampling_pvalue(scores[0], scores[1:]))
             zscores.append((scores[0] - scores[1:].mean(axis=0)) / np.where(spread, spread, np.nan))
             largest = np.maximum(largest, scores.max(axis=1, initial=0))
     if not test:
         return [np.concatenate(values)]
-    # The data's own largest score reaches every cell's, and is the 1 of (k + 1) / (n + 1).
-    below = np.searchsorted(np.sort(largest), np.concatenate(observed) - TIE)
-    return [*map(np.concatenate, (values, pvalues, zscores)), 1 - below / len(largest)]
+    corrected = resampling_pvalue(np.concatenate(observed), largest[1:])
+    return [*map(np.concatenate, (values, pvalues, zscores)), corrected]
 
 
 def _check_test(n_surrogates: Any, seed: Any) -> None:
@@ -246,3 +284,42 @@ def _bins(name: str, given: Sequence[float] | None, spacing: float, nyquist: flo
         )
     first, last = math.ceil(low / spacing - 1e-9), math.floor(high / spacing + 1e-9)
     return np.arange(max(1, first), last + 1)
+
+
+def _coefficients(signals: Signals, windows: Windows, row: int) -> Array:
+    """One channel's detrended, Hann-windowed Fourier coefficients, (n_segments, n_frequencies)."""
+    segments = sliding_window_view(signals.data[row], windows.length)[windows.starts]
+    return scipy.fft.rfft(scipy.signal.detrend(segments.astype(float)) * np.hanning(windows.length))
+
+
+def _triples(x: Array, y: Array, first: int, seconds: Array, *, antisymmetric: bool) -> Array:
+    """Each segment's term of B_xyy, or of B_xyy − B_yxy, for one bin f₁ and several f₂."""
+    pairs = x[:, [first]] * y[:, seconds]
+    if antisymmetric:
+        pairs = np.where(seconds == first, 0, pairs - y[:, [first]] * x[:, seconds])
+    return pairs * y[:, first + seconds].conj()
+
+
+def antisymmetric_pvalue(signals: Signals, slow: Band, fast: Band) -> float:
+    """One test of B_xyy − B_yxy from the first channel to the second, summed over two bands.
+
+    Modulation has one preferred phase for all sidebands, so their terms add up. The signals have
+    no gaps. It is NaN if they hold no segment that resolves the slow band.
+    """
+    seconds = max(3 / slow.centre, 2 / (slow.high - slow.low))
+    sizes = np.diff(signals.bounds)
+    usable = sizes >= math.ceil(seconds * signals.sfreq)
+    if not usable.any():
+        return np.nan
+    signals = signals.keeping(signals.spans[usable])
+    windows = make_windows(signals, seconds, seconds / 2)
+    x, y = (_coefficients(signals, windows, row) for row in (0, 1))
+    bins = np.arange(x.shape[1])
+    frequencies = bins * signals.sfreq / windows.length
+    total = np.zeros((len(windows), 1), complex)
+    for first in bins[(frequencies >= slow.low) & (frequencies <= slow.high)]:
+        between = frequencies + frequencies[first] / 2  # of f₂ and f₁ + f₂
+        chosen = (between >= fast.low) & (between <= fast.high) & (bins + first < len(bins))
+        total[:, 0] += _triples(x, y, first, bins[chosen], antisymmetric=True).sum(axis=1)
+    scores = _Reversals(windows, _BAND_SURROGATES, seed=0, most_blocks=_BAND_BLOCKS).scores(total)
+    return float(resampling_pvalue(scores[0, 0], scores[1:, 0]))

@@ -1,4 +1,4 @@
-"""Coupling across trials, at each moment of an epoch."""
+"""Coupling across trials at each moment of an epoch, and the evoked response that they share."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -13,13 +13,15 @@ from cfckit.core._limits import check_count, check_memory
 from cfckit.core._registry import get
 from cfckit.engine._band_series import band_series
 from cfckit.engine._pairs import Pairs, make_layout
+from cfckit.engine._pvalues import resampling_pvalue
 from cfckit.io._inputs import INPUT_OPTIONS, as_signals, report_gaps
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes
-from cfckit.measures._evoked import without_evoked
 
 Array = NDArray[Any]
-_FEWEST = 5
+
+FEWEST_TRIALS = 5
+_STANDS_OUT = 7  # the squared mean over its variance, which chance reaches once in a thousand
 
 
 def event_related_coupling(
@@ -97,9 +99,9 @@ def event_related_coupling(
         series = band_series(signals, band=band, **options)
         whole = series["amplitude"].values * np.exp(1j * series["phase"].values)
         trials = whole.reshape(len(whole), len(signals.spans), -1)[..., taken]
-        return [own.swapaxes(1, 2) for own in (trials, without_evoked(trials))]
+        return [each.swapaxes(1, 2) for each in (trials, without_evoked(trials))]
 
-    phases, induced_phases = (_Phases(np.angle(own[sources])) for own in analytic(phase_band))
+    phases, induced_phases = (_Phases(np.angle(each[sources])) for each in analytic(phase_band))
     found: dict[str, list[Array]] = {"value": [], "induced": [], "n_trials": [], "null": []}
     widths = np.broadcast_to(amplitude_width, len(amplitude))
     for centre, width in zip(amplitude, widths, strict=True):
@@ -110,15 +112,13 @@ def event_related_coupling(
         found["n_trials"].append(phases.count(amplitudes))
         found["null"].append(phases.null(amplitudes, orders))
     null = np.stack(found.pop("null"), axis=1)
-    arrays = {name: np.array(own) for name, own in found.items()}
+    arrays = {name: np.array(each) for name, each in found.items()}
     value = arrays["value"]
     arrays["n_trials"] = np.where(np.isnan(value), np.nan, arrays["n_trials"])
-    arrays["pvalue"] = np.exp(-arrays["n_trials"] * value**2 / 2)
-    if surrogate:
-        reaching = (null >= value - 1e-6).sum(axis=0)
-        arrays["pvalue"] = np.where(np.isnan(value), np.nan, (reaching + 1) / (len(null) + 1))
+    by_chi_square = np.exp(-arrays["n_trials"] * value**2 / 2)
+    arrays["pvalue"] = resampling_pvalue(value, null) if surrogate else by_chi_square
     dims, shape = ("amplitude", *layout.dims, "time"), (len(value), *layout.result_shape, -1)
-    variables: dict[str, Any] = {name: (dims, own.reshape(shape)) for name, own in arrays.items()}
+    variables: dict[str, Any] = {name: (dims, each.reshape(shape)) for name, each in arrays.items()}
     if surrogate and keep_null:
         variables["null"] = ("surrogate", *dims), null.reshape(len(null), *shape)
     times = signals.onsets[0] + taken / signals.sfreq
@@ -129,7 +129,7 @@ def event_related_coupling(
 
 def _equal_trials(epochs: Any, options: dict[str, Any]) -> Signals:
     signals = as_signals(epochs, **options)
-    if len(signals.spans) < _FEWEST:
+    if len(signals.spans) < FEWEST_TRIALS:
         raise InputError("Event-related coupling needs five epochs or more. Give Epochs.")
     if np.ptp(sizes(signals.spans)):
         raise InputError(
@@ -165,20 +165,20 @@ class _Phases:
 
     def correlation(self, amplitudes: Array) -> Array:
         value = np.minimum(self._length(_unit(amplitudes)), 1)
-        return np.where(self.count(amplitudes) >= _FEWEST, value, np.nan)
+        return np.where(self.count(amplitudes) >= FEWEST_TRIALS, value, np.nan)
 
     def null(self, amplitudes: Array, orders: list[Array]) -> Array:
         """The correlation in each new order of the trials."""
-        sizes_, count = _unit(amplitudes), self.count(amplitudes)
+        centred, count = _unit(amplitudes), self.count(amplitudes)
         values = np.empty((len(orders), *count.shape), np.float32)
         for into, order in zip(values, orders, strict=True):
-            into[...] = self._length(sizes_[..., order])
+            into[...] = self._length(centred[..., order])
             if count.min() < len(order):  # gaps then meet signal, and fewer trials would count
                 into *= np.sqrt(count / np.maximum(self.count(amplitudes[..., order]), 1))
         return values
 
-    def _length(self, sizes_: Array) -> Array:
-        return np.hypot(*(np.vecdot(axis, sizes_) for axis in self._axes))
+    def _length(self, centred: Array) -> Array:
+        return np.hypot(*(np.vecdot(axis, centred) for axis in self._axes))
 
 
 def _unit(values: Array, across: Array | None = None) -> Array:
@@ -190,3 +190,20 @@ def _unit(values: Array, across: Array | None = None) -> Array:
         trials -= np.vecdot(trials, across)[..., None] * across
     unit = trials / np.maximum(np.linalg.norm(trials, axis=-1, keepdims=True), 1e-300)
     return np.ascontiguousarray(unit)
+
+
+def without_evoked(analytic: NDArray[Any]) -> NDArray[Any]:
+    """Analytic signals (..., n_trials, n_times) less the evoked response. NaN stays.
+
+    Wherever the response stands out, it is fitted to each trial with a complex weight, since it
+    varies from trial to trial in size and in latency.
+    """
+    present = np.isfinite(analytic)
+    count = np.maximum(present.sum(axis=-2, keepdims=True), 1)
+    mean = np.where(present, analytic, 0).sum(axis=-2, keepdims=True) / count
+    rest = np.where(present, analytic - mean, 0)
+    variance = (np.abs(rest) ** 2).sum(axis=-2, keepdims=True) / count**2
+    response = mean * (np.abs(mean) ** 2 > _STANDS_OUT * variance) * present
+    energy = (np.abs(response) ** 2).sum(axis=-1, keepdims=True)
+    weights = (rest * response.conj()).sum(axis=-1, keepdims=True) / np.where(energy, energy, 1)
+    return np.where(present, rest - weights * response, np.nan)

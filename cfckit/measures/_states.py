@@ -1,4 +1,4 @@
-"""Summaries of the result of `cfckit.states`."""
+"""Summaries of the blocks of `cfckit.track`, and of their `cfckit.states`."""
 
 from typing import Any
 
@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from cfckit.core._errors import InputError
+
+_NEAR_LAGS = (2, 3)  # blocks; direct neighbours share a filter
 
 
 def has_states(result: Any) -> bool:
@@ -73,3 +75,58 @@ def _entries(state: Any) -> Any:
     latest = np.maximum.accumulate(np.where(state >= 0, np.arange(state.shape[-1]), 0), axis=-1)
     seen = np.take_along_axis(state, latest, axis=-1)
     return np.diff(seen, axis=-1, prepend=-1) != 0
+
+
+def coupling_strength(courses: xr.Dataset) -> xr.DataArray:
+    """The squared mean depth over time, as a mean over the channels. Noise averages to 0.
+
+    Parameters
+    ----------
+    courses : Dataset
+        From `cfckit.track` with ``keep_blocks=True``, within channels.
+
+    Returns
+    -------
+    DataArray, dims (..., band_pair)
+        The mean product of two different blocks.
+    """
+    return _squared_depth(block_vectors(courses)).mean("channel")
+
+
+def lasting_change(courses: xr.Dataset) -> xr.DataArray:
+    """The variance of the depth over time: how much more nearby blocks agree than any two do.
+
+    Parameters
+    ----------
+    courses : Dataset
+        As in `coupling_strength`. Compare only recordings of one length.
+
+    Returns
+    -------
+    DataArray, dims (..., band_pair)
+        A mean over the channels, which for steady coupling averages to 0. Changes that are over
+        within a few blocks count for less.
+    """
+    vectors = block_vectors(courses)
+    near = [(vectors * vectors.shift(time=lag).conj()).real.mean("time") for lag in _NEAR_LAGS]
+    return (sum(near) / len(near) - _squared_depth(vectors)).mean("channel")
+
+
+def block_vectors(courses: xr.Dataset) -> xr.DataArray:
+    """Each unsmoothed block's depth and phase, as a complex number."""
+    if "block" not in courses:
+        raise InputError("This measure needs blocks. Get them with track(..., keep_blocks=True).")
+    return courses["block"].isel(part=0) + 1j * courses["block"].isel(part=1)
+
+
+def mean_vector(vectors: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """The depth of blocks over time, free of noise's bias, and their phase in radians."""
+    phase = xr.apply_ufunc(np.angle, vectors.sum("time", min_count=1))
+    return _squared_depth(vectors).clip(min=0) ** 0.5, phase
+
+
+def _squared_depth(vectors: xr.DataArray) -> xr.DataArray:
+    """The mean product of two different blocks over time, which noise does not inflate."""
+    count = vectors.count("time")
+    products = abs(vectors.sum("time")) ** 2 - (abs(vectors) ** 2).sum("time")
+    return products / (count * (count - 1)).where(count > 1)

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 import cfckit
 from cfckit import measures, simulate
-from cfckit.dynamics import _markov, _whitening
+from cfckit.dynamics import _markov
 
 RATE = 100
 OPTIONS = {"sfreq": RATE, "band_pairs": [((4, 8), (20, 40))], "n_surrogates": 99}
@@ -69,7 +69,7 @@ def test_a_block_with_a_hole_has_the_likelihood_of_the_series_that_are_left():
     whitener, means = rng.standard_normal((4, 4)), rng.standard_normal((2, 4))
     block, seen = rng.standard_normal(4), [0, 2]  # the first series' real and imaginary part
     values = block[None] @ whitener.T
-    holes = _whitening._cut_holes(values, np.array([[True, False]]), whitener, 0)
+    holes = _markov._cut_holes(values, np.array([[True, False]]), whitener, 0)
     data = _markov.Observations(values, np.ones(1), np.zeros(1, int), np.zeros(1, int), holes)
     found = _markov.posterior(_markov.starting_at(means @ whitener.T, 1, 1.0), data)
     covariance = np.linalg.inv(whitener.T @ whitener)[np.ix_(seen, seen)]

@@ -101,7 +101,7 @@ def test_the_search_passes_over_a_waveform(follow, tmp_path):
     assert narrow.result("states")["target_low"].max() < 25
     assert "(mvl" in narrow.summary["methods"]
     given = follow(file, band_pairs="6-10:20-44", picks="ch2")
-    assert "looks like the slow wave's sharp shape" in " ".join(given.summary["warnings"])
+    assert "looks like a sharp waveform" in " ".join(given.summary["warnings"])
 
 
 def test_too_short_a_recording_is_told_the_length(follow, tmp_path):

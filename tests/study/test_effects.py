@@ -220,7 +220,7 @@ OF_COMPARISON = {
 # These need coupling to find, a series or a plugin. test_dynamics has them.
 OF_DYNAMICS = {
     *("n_band_pairs", "estimator", "max_amplitude", "n_permutations", "surrogate", "n_examples"),
-    *("series", "series_file", "series_seconds", "series_missing"),
+    *("series", "series_file", "series_seconds", "series_missing", "checks"),
 }
 
 

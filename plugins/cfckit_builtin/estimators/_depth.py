@@ -12,17 +12,17 @@ from cfckit_builtin.estimators._phase_locking import magnitude
 _CYCLES, _SECONDS = 4, 2.0  # the least that a local mean spans
 
 
-def depth(phase: Array, swell: Array) -> Array:
-    """Depth of modulation: the m of A = A₀ (1 + m cos(φ − θ)), so 0.14 is a swell of 14%.
+def depth(phase: Array, modulation: Array) -> Array:
+    """Depth of modulation: the m of A = A₀ (1 + m cos(φ − θ)), so 0.14 is a modulation by 14%.
 
     |c|, where c = 2 mean((A / Ā − 1) exp(iφ)); arg c is the preferred phase θ. Ā is the local mean
     of A over four slow cycles and at least 2 s, so a loud moment weighs no more than a quiet one.
     """
-    return 2 * np.abs((swell * np.exp(1j * phase)).mean(-1))
+    return 2 * np.abs((modulation * np.exp(1j * phase)).mean(-1))
 
 
 def _prepare(phase: Array, amplitude: Array, setting: cfckit.Setting) -> tuple[Array, Array]:
-    """The phase, and the swell A / Ā − 1."""
+    """The phase, and the amplitude modulation A / Ā − 1."""
     seconds = max(_SECONDS, _CYCLES / np.mean(setting.source_band))
     # One running mean would follow a tenth of the modulation itself. Two shorter ones do not.
     size = 2 * round(0.375 * seconds * setting.sfreq) + 1
@@ -31,8 +31,8 @@ def _prepare(phase: Array, amplitude: Array, setting: cfckit.Setting) -> tuple[A
     return phase, np.divide(amplitude, local, out=np.ones_like(local), where=local > 0) - 1
 
 
-def _terms(phase: Array, swell: Array) -> list[list[tuple[Any, Array]]]:
-    return [[(np.cos(phase), swell)], [(np.sin(phase), swell)]]
+def _terms(phase: Array, modulation: Array) -> list[list[tuple[Any, Array]]]:
+    return [[(np.cos(phase), modulation)], [(np.sin(phase), modulation)]]
 
 
 _DEPTH = cfckit.SumOfProducts(_terms, lambda real, imaginary: 2 * magnitude(real, imaginary))
@@ -40,9 +40,14 @@ _ANGLE = cfckit.SumOfProducts(_terms, lambda real, imaginary: np.arctan2(imagina
 
 
 def _details(
-    value: Array, phase: Array, swell: Array, starts: Array, length: int, setting: cfckit.Setting
+    value: Array,
+    phase: Array,
+    modulation: Array,
+    starts: Array,
+    length: int,
+    setting: cfckit.Setting,
 ) -> dict[str, Array]:
-    (angles,) = _ANGLE(phase, swell, starts, length, np.zeros(1, np.intp))
+    (angles,) = _ANGLE(phase, modulation, starts, length, np.zeros(1, np.intp))
     return {"preferred_phase": angles[0]}
 
 

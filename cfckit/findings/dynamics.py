@@ -1,3 +1,0 @@
-"""Coupling over time, and its states."""
-
-__all__: list[str] = []
