@@ -25,8 +25,8 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
     cohort : cfckit.study.Cohort
         Its parameters are described, unless the result states other settings.
     result : Dataset
-        Of `cfckit.comodulogram`, `cfckit.coupling` or `cfckit.dominant_modes`, for one recording
-        or joined over many.
+        Of `cfckit.comodulogram`, `cfckit.coupling`, `cfckit.track` or `cfckit.dominant_modes`, for
+        one recording or joined over many.
     *details : str
         Sentences that end the second paragraph.
     following : str
@@ -45,7 +45,8 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
             "coupling that it measures. The checks take any locking of two phases for a waveform."
         )
     bands = p.describe_bands()
-    if "phase" in result.dims and "band_pair" not in result.dims:
+    is_tracked = "block" in result.attrs  # its band pairs and its test have their own paragraphs
+    if is_tracked or ("phase" in result.dims and "band_pair" not in result.dims):
         bands = f"the bands were isolated with {p.describe('decomposition')}"
     sentences = [
         f"Following {following}, {bands}." if following else f"{capital(bands)}.",
@@ -53,7 +54,8 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
         f"Coupling was estimated with {p.describe('estimator')}, {_extent(result, vars(p))}.",
     ]
     n_null = np.ravel(result.get("n_null", result.attrs.get("n_null", p.n_surrogates)))
-    sentences.append(p.describe_null(*n_null) if n_null.any() else "No test was made.")
+    if not is_tracked:
+        sentences.append(p.describe_null(*n_null) if n_null.any() else "No test was made.")
     if "selector" in vars(p):
         level = f", at q = {p.q:g}" if get("selector", p.selector).needs != "values" else ""
         sentences.append(f"The dominant mode was {p.describe('selector')}{level}.")

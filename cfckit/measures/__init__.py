@@ -29,7 +29,7 @@ from cfckit.measures._modes import (
 )
 from cfckit.measures._networks import graph_metrics, region_means, region_modes
 from cfckit.measures._spectra import imaginary_coherence, window_spectra
-from cfckit.measures._states import dwell_time, occupancy
+from cfckit.measures._states import coupling_strength, dwell_time, lasting_change, occupancy
 
 __all__ = [
     "against_steady",
@@ -39,6 +39,7 @@ __all__ = [
     "by_half",
     "by_region",
     "choose_embedding",
+    "coupling_strength",
     "dwell_time",
     "event_related_coupling",
     "exchange_dynamics",
@@ -46,6 +47,7 @@ __all__ = [
     "graph_metrics",
     "imaginary_coherence",
     "information_exchange",
+    "lasting_change",
     "mode_share",
     "mode_usage",
     "multiscale_entropy",
