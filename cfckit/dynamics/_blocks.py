@@ -64,13 +64,13 @@ class Job:
         """By band pair, and then by channel pair."""
         layout = self.plan.layout.one_by_one()
         rows = list(zip(layout.sources[:, 0], layout.targets[:, 0], strict=True))
-        return [Series(probe, int(a), int(b)) for probe in self.plan.probes for a, b in rows]
+        return [Series(probe, int(a), int(b)) for probe in self.plan.measures for a, b in rows]
 
     @property
     def coords(self) -> dict[str, Any]:
         return {
-            "band_pair": [probe.label for probe in self.plan.probes],
-            **band_coords("band_pair", self.plan.probes),
+            "band_pair": [probe.label for probe in self.plan.measures],
+            **band_coords("band_pair", self.plan.measures),
             "time": ("time", (np.arange(self.n_blocks) + 0.5) * self.block, {"units": "s"}),
             **self.plan.layout.coords,
         }
