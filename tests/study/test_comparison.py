@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import mne
 import numpy as np
@@ -7,9 +8,11 @@ import pytest
 import xarray as xr
 
 import cfckit
-from cfckit import simulate, stats
-from cfckit.study import Cohort, Contrast
-from cfckit_builtin.studies import comparison as study
+from cfckit import findings, simulate, stats
+from cfckit.findings._clusters import clusters
+from cfckit.findings._error_rate import share_error_rate, smallest_statistic
+from cfckit.findings._explanations import by_votes
+from cfckit.study import Cohort, CompareParameters, Contrast
 
 SFREQ = 128
 GRID = {"phase": [3, 6], "amplitude": [24, 40], "phase_width": 3, "amplitude_width": 20}
@@ -130,24 +133,28 @@ def test_a_test_that_could_not_pass_leaves_its_share_to_the_others():
     def one(question, n):
         maps = xr.DataArray(np.ones((n, 2)), dims=["participant", "time"])
         contrast = Contrast(question, "", np.ones(n, bool))
-        return study.attempt(lambda _: stats.cluster_test(maps, n_permutations=500), [contrast])[0]
+        return findings.run_tests(
+            maps, [contrast], test=partial(stats.cluster_test, n_permutations=500)
+        )[0]
 
-    able, hopeless = study.share_error_rate([one("presence", 6), one("condition", 5)], 0.05)
+    able, hopeless = share_error_rate([one("presence", 6), one("condition", 5)], 0.05)
     assert able.factor == 1
     assert "With 5 participants, p cannot fall below 0.0625, which is over 0.05" in hopeless.reason
-    tests = study.share_error_rate([one("presence", 9), *[one("condition", 9)] * 3], 0.05)
+    tests = share_error_rate([one("presence", 9), *[one("condition", 9)] * 3], 0.05)
     assert [test.factor for test in tests] == [2, 6, 6, 6]
 
 
-def test_the_smallest_effect_is_found_about_four_times_in_five():
+def test_the_smallest_effect_is_found_with_80_percent_power():
     def test(seed, shift=0.0):
         values = np.random.default_rng(seed).standard_normal((14, 12)).repeat(3, axis=1)
         values[:, 6:9] += shift
         maps = xr.DataArray(values, dims=["participant", "time"])
         contrast = Contrast("condition", "", np.ones(14, bool))
-        return study.attempt(lambda _: stats.cluster_test(maps, n_permutations=59), [contrast])[0]
+        return findings.run_tests(
+            maps, [contrast], test=partial(stats.cluster_test, n_permutations=59)
+        )[0]
 
-    shift = np.median([test(seed).smallest_statistic(0.05) for seed in range(9)]) / np.sqrt(14)
+    shift = np.median([smallest_statistic(test(seed), 0.05) for seed in range(9)]) / np.sqrt(14)
     assert 0.65 < np.mean([test(seed, shift).pvalues[7] <= 0.05 for seed in range(60)]) < 0.95
 
 
@@ -162,7 +169,7 @@ def test_groups_are_compared_as_if_all_had_the_same_conditions(tmp_path):
         for number in range(12)
         for name in ("ab" if number % 2 or number < 2 else "a")
     ]
-    p = study.Parameters.from_values({"sfreq": SFREQ})
+    p = CompareParameters.from_values({"sfreq": SFREQ})
     design = Cohort(write(tmp_path, rows), p, window=None).design
     contrasts = design.contrasts()
     assert [each.name for each in contrasts] == ["a", "b", "y - x", "a - b", "(y - x) × (a - b)"]
@@ -180,7 +187,7 @@ def test_the_rate_follows_the_bandwidth(tmp_path):
     np.save(tmp_path / "a.npy", data)
     rates = [
         Cohort(
-            tmp_path / "a.npy", study.Parameters.from_values({"sfreq": 1000, **own}), window=None
+            tmp_path / "a.npy", CompareParameters.from_values({"sfreq": 1000, **own}), window=None
         ).sfreq
         for own in ({}, {"phase": 6, "amplitude": 100})
     ]
@@ -209,16 +216,14 @@ def test_a_wide_cluster_is_judged_pair_by_pair():
     scores = xr.DataArray(values, {"recording": range(8)} | coords)
     maps = xr.Dataset({"zscore": scores, "depth": scores})
     everyone = Contrast("presence", "all", np.ones(8, bool))
-    tests = study.attempt(lambda _: stats.cluster_test(scores, alternative="greater"), [everyone])
-    found = study.clusters(tests, maps, 0.05)
+    tests = findings.run_tests(
+        scores, [everyone], test=partial(stats.cluster_test, alternative="greater")
+    )
+    found = clusters(tests, maps, 0.05)
     assert {each.number for each in found} == {1}
     assert found[0].bands == "delta–theta"
-    failed = xr.DataArray(
-        [[1.0] + [0] * 8] * 3,
-        {"recording": range(3), "errand": [f"{index} harmonics" for index in range(9)]},
-    )
-    verdicts = {
-        c.bands: c.verdict for c in study.with_verdicts(found, xr.Dataset({"failed": failed}))
-    }
+    votes = xr.Dataset({"failed": (("recording", "peak", "check"), [[[1.0]] + [[0]] * 8] * 3)})
+    judged = by_votes(found, votes, [cfckit.get("check", "harmonics")], 0.05)
+    verdicts = {each.bands: each.judged.verdict for each in judged}
     assert verdicts["delta–theta"] == verdicts["delta–alpha"] == "waveform"
     assert verdicts["slow–alpha"] == "modulation"
