@@ -35,7 +35,8 @@ def welch_density(values: NDArray[Any], sfreq: float, size: int) -> NDArray[Any]
     segments = sliding_window_view(values, size, axis=-1)[..., :: size - size // 2, :]
     count, batch = segments.shape[-2], max(1, _BATCH_SAMPLES // segments[..., 0, :].size)
     batches = (segments[..., first : first + batch, :] for first in range(0, count, batch))
-    return sum(periodograms(some, sfreq).sum(axis=-2) for some in batches) / np.float64(count)
+    total: Any = sum(periodograms(some, sfreq).sum(axis=-2) for some in batches)
+    return total / count
 
 
 @functools.lru_cache(maxsize=32)

@@ -6,8 +6,7 @@ import pytest
 import cfckit
 from cfckit import testing
 from cfckit._scaffold import new_plugin
-from cfckit.core._kinds import KINDS
-from cfckit.core._registry import _offered_by
+from cfckit.core._kinds import KINDS, offered_by
 
 
 @pytest.mark.parametrize("name", [name for kind in KINDS for name in cfckit.names(kind)])
@@ -49,7 +48,7 @@ def test_a_new_plugin_keeps_its_contract(own_registry, tmp_path, kind):
     folder = new_plugin("fresh", kind, tmp_path)
     spec = importlib.util.spec_from_file_location("fresh", folder / "cfckit_fresh" / "__init__.py")
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    cfckit.register(*_offered_by(module))
+    cfckit.register(*offered_by(module))
     testing.check("fresh")
     with pytest.raises(cfckit.InputError, match="is taken"):
         new_plugin("fresh", kind, tmp_path)

@@ -1,13 +1,12 @@
 """The correlation of two amplitude envelopes."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import cfckit
 from cfckit_builtin._shared import Array, cite
-from cfckit_builtin.kernels._arrays import NOTHING
+from cfckit_builtin.kernels._arrays import NOTHING, typical
 from cfckit_builtin.kernels._envelopes import correlations, orthogonal_correlations
 
 
@@ -34,12 +33,6 @@ def orthogonal_aec(first: Array, second: Array) -> Array:
         return (one_way(x, y) + one_way(y, x)) / 2
 
 
-def typical(series: Array) -> Array:
-    """A magnitude to scale by, which an artefact does not move, as it would a mean."""
-    level = np.median(np.abs(series[..., :: series.shape[-1] // 200 + 1]), axis=-1, keepdims=True)
-    return level if level.all() else np.where(level > 0, level, np.abs(series).max(-1)[..., None])
-
-
 def around_typical(amplitude: Array) -> Array:
     """An amplitude near 0, so that its variance survives single precision."""
     return amplitude / typical(amplitude) - 1
@@ -57,18 +50,9 @@ def _prepare(source: Array, target: Array, setting: cfckit.Setting) -> tuple[Arr
     return np.abs(source).astype(np.complex64), np.abs(target) * np.complex64(1j)
 
 
-def _fast_orthogonal(
-    source: Array, target: Array, starts: Array, length: int, shifts: Array
-) -> Iterator[Array]:
-    source_scales, target_scales = 1 / typical(source), 1 / typical(target)
-    return orthogonal_correlations(
-        source, target, starts, length, shifts, source_scales, target_scales
-    )
-
-
 def _variant(*, orthogonalize: bool = False) -> dict[str, Any]:
-    changes = {"score": orthogonal_aec, "fast": _fast_orthogonal, "prepare": _prepare, "caveat": ""}
-    return changes | {"inputs": ("analytic", "analytic")} if orthogonalize else {}
+    changes = {"score": orthogonal_aec, "fast": orthogonal_correlations, "prepare": _prepare}
+    return changes | {"inputs": ("analytic", "analytic"), "caveat": ""} if orthogonalize else {}
 
 
 AEC = cfckit.Estimator(

@@ -1,13 +1,11 @@
 """The directed and the weighted phase lag index."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import cfckit
 from cfckit_builtin._shared import Array, cite
-from cfckit_builtin.estimators._envelopes import typical
 from cfckit_builtin.kernels._arrays import NOTHING
 from cfckit_builtin.kernels._phase_lag import shares_ahead, weighted_lags
 
@@ -54,18 +52,11 @@ def wpli(first: Array, second: Array) -> Array:
     return np.divide(lag, size, out=np.zeros_like(lag), where=has_lag)
 
 
-def _fast_wpli(
-    source: Array, target: Array, starts: Array, length: int, shifts: Array
-) -> Iterator[Array]:
-    scales = 1 / typical(source), 1 / typical(target)
-    return weighted_lags(source, target, starts, length, shifts, *scales)
-
-
 WPLI = cfckit.Estimator(
     "wpli",
     inputs=("analytic", "analytic"),
     score=wpli,
-    fast=_fast_wpli,
+    fast=weighted_lags,
     bands="same",
     unmixed="wpli",
     min_cycles=2,

@@ -1,7 +1,7 @@
 """How arrays reach the loops: as rows, blocks of time, batches of shifts and lanes of targets."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -67,14 +67,38 @@ def twice(source: Array) -> Array:
     return np.concatenate([source, source], axis=-1)
 
 
-def parts(analytic: Array, scales: Array, *, lanes: int, copies: int) -> Array:
-    """The real and imaginary part, the magnitude and its inverse, of scaled series.
+def typical(series: Array) -> Array:
+    """A magnitude to scale by, which an artefact does not move, as it would a mean."""
+    level = np.median(np.abs(series[..., :: series.shape[-1] // 200 + 1]), axis=-1, keepdims=True)
+    return level if level.all() else np.where(level > 0, level, np.abs(series).max(-1)[..., None])
+
+
+def on_analytic(
+    fill: Callable[..., None],
+    source: Array,
+    target: Array,
+    starts: Array,
+    length: int,
+    shifts: Array,
+) -> Iterator[Array]:
+    """A fast path on analytic signals, from a loop that reads their `_parts`."""
+    sources = _parts(source, lanes=1, copies=2 if shifts.any() else 1)
+    targets = _parts(target, lanes=LANES, copies=1)
+    edges, brackets = cut_at_edges(starts, starts + length, longest=128)
+    for offsets, values in batches(source, target, starts, shifts):
+        fill(sources, targets, edges, brackets, offsets, values)
+        yield values
+
+
+def _parts(analytic: Array, *, lanes: int, copies: int) -> Array:
+    """The real and imaginary part, the magnitude and its inverse, of series scaled to near 1.
 
     The shape is (n_groups, n_bundles, 4, copies × n_times, lanes). Lanes left over repeat a series.
     """
     n_groups, n_rows, n_times = analytic.shape
     result = aligned((n_groups, math.ceil(n_rows / lanes), 4, copies * n_times, lanes), np.float32)
-    for rows, scale, into in zip(analytic, scales.astype(np.float32), result, strict=True):
+    scales = (1 / typical(analytic)).astype(np.float32)
+    for rows, scale, into in zip(analytic, scales, result, strict=True):
         pairs = rows_of(rows.astype(np.complex64, copy=False)).view(np.float32)
         if lanes == 1:
             _fill_rows(pairs, scale.ravel(), into.reshape(into.shape[:-1]))

@@ -1,12 +1,12 @@
 """The compiled loops of the envelope correlation, plain and orthogonalised."""
 
+import functools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from cfckit_builtin._shared import Array
-from cfckit_builtin.kernels._arrays import LANES, NOTHING, batches, cut_at_edges, parts, rows_of
+from cfckit_builtin.kernels._arrays import LANES, NOTHING, on_analytic, rows_of
 from cfckit_builtin.kernels._compiling import compiled, compiled_with
 from cfckit_builtin.kernels._vectors import convert, load, store, view, zeros
 
@@ -38,44 +38,18 @@ def _fill_plain(
 ) -> None:
     for window in range(len(x)):
         for source in range(x.shape[1]):
-            row, mean, scale = (
-                window * x.shape[1] + source,
-                x[window, source],
-                x_scale[window, source],
-            )
+            row = window * x.shape[1] + source
+            mean, scale = x[window, source], x_scale[window, source]
             for target in range(y.shape[1]):
                 covariance = xy[row, target] - mean * y[window, target]
                 values[row, target] = covariance * scale * y_scale[window, target]
 
 
-def orthogonal_correlations(
-    source: Array,
-    target: Array,
-    starts: Array,
-    length: int,
-    shifts: Array,
-    source_scales: Array,
-    target_scales: Array,
-) -> Iterator[Array]:
-    """A fast path on analytic signals. The scales bring each series' magnitude near to 1."""
-    sources = parts(source, source_scales, lanes=1, copies=2 if shifts.any() else 1)
-    targets = parts(target, target_scales, lanes=LANES, copies=1)
-    edges, brackets = cut_at_edges(starts, starts + length, longest=128)
-    for offsets, values in batches(source, target, starts, shifts):
-        _fill_correlations(sources, targets, edges, brackets, offsets, length, values)
-        yield values
-
-
 @compiled
 def _fill_correlations(
-    sources: Array,
-    targets: Array,
-    edges: Array,
-    brackets: Array,
-    offsets: Array,
-    length: int,
-    values: Array,
+    sources: Array, targets: Array, edges: Array, brackets: Array, offsets: Array, values: Array
 ) -> None:
+    length = edges[brackets[0, 1]] - edges[brackets[0, 0]]
     n_shifts, _, n_groups, n_sources, _ = values.shape
     n_bundles, of_x = targets.shape[1], np.zeros((n_sources, len(edges), 2))
     totals = np.zeros((min(_TOGETHER, n_sources), len(edges), 5, LANES))
@@ -94,6 +68,9 @@ def _fill_correlations(
                 _correlate(
                     totals[row - rows.start], of_x[row], of_y[bundle], brackets, length, into
                 )
+
+
+orthogonal_correlations = functools.partial(on_analytic, _fill_correlations)
 
 
 @compiled

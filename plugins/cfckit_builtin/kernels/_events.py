@@ -67,10 +67,8 @@ def _fill_statistics(
         for shift in range(len(offsets)):
             for window, start in enumerate(starts):
                 origin = (start + offsets[shift]) % n_times
-                first, last = (
-                    np.searchsorted(times, origin),
-                    np.searchsorted(times, origin + length),
-                )
+                first = np.searchsorted(times, origin)
+                last = np.searchsorted(times, origin + length)
                 r, at, n_peaks = heights[first:last], times[first:last], 0
                 if last - first < FEWEST_EVENTS:
                     values[shift, window, group, source] = np.nan

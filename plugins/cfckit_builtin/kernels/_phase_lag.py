@@ -1,5 +1,6 @@
 """The compiled loops behind the directed and the weighted phase lag index."""
 
+import functools
 from collections.abc import Iterator
 
 import numba
@@ -12,7 +13,7 @@ from cfckit_builtin.kernels._arrays import (
     batches,
     cut_at_edges,
     in_lanes,
-    parts,
+    on_analytic,
     twice,
 )
 from cfckit_builtin.kernels._compiling import compiled
@@ -104,24 +105,6 @@ def _add_signs(
             store(totals, now + cell, signs)
 
 
-def weighted_lags(
-    source: Array,
-    target: Array,
-    starts: Array,
-    length: int,
-    shifts: Array,
-    source_scales: Array,
-    target_scales: Array,
-) -> Iterator[Array]:
-    """A fast path for wPLI. The scales bring each analytic signal's magnitude near to 1."""
-    sources = parts(source, source_scales, lanes=1, copies=2 if shifts.any() else 1)
-    targets = parts(target, target_scales, lanes=LANES, copies=1)
-    edges, brackets = cut_at_edges(starts, starts + length, longest=128)
-    for offsets, values in batches(source, target, starts, shifts):
-        _fill_lags(sources, targets, edges, brackets, offsets, values)
-        yield values
-
-
 @compiled
 def _fill_lags(
     sources: Array, targets: Array, edges: Array, brackets: Array, offsets: Array, values: Array
@@ -137,6 +120,9 @@ def _fill_lags(
                 lag, size = last[0, lane] - first[0, lane], last[1, lane] - first[1, lane]
                 has_lag = size > np.sqrt(NOTHING) * (last[2, lane] - first[2, lane])
                 into[lane] = min(abs(lag) / size, 1.0) if has_lag else 0.0
+
+
+weighted_lags = functools.partial(on_analytic, _fill_lags)
 
 
 @compiled

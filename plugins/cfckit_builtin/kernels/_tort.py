@@ -21,8 +21,7 @@ _COLUMNS = 1024  # indices finished at a time: enough to vectorise, few enough f
 _BLOCK = 4096  # samples whose running sums stay in the cache while several shifts read them
 _MOST_SUMS = 2**16  # that those shifts may hold between them
 _FEWEST_SHIFTS = 16  # that repay the sorting of crossings
-
-_BLOCK = 8192  # samples whose running sums stay in the cache while all their crossings are read
+_CROSSING_BLOCK = 8192  # as `_BLOCK`, while all their crossings are read
 
 
 def modulation_indices(
@@ -34,7 +33,7 @@ def modulation_indices(
     is_whole = len(starts) == 1 and length == phase.shape[-1]
     if is_whole and amplitude.shape[1] < LANES and len(shifts) >= _FEWEST_SHIFTS:
         for offsets, values in batches(phase, amplitude, starts, shifts):
-            _fill_whole_laps(bins, amplitudes, offsets, n_bins, values)
+            _fill_whole_window(bins, amplitudes, offsets, n_bins, values)
             yield values
         return
     edges, brackets = cut_at_edges(starts, starts + length, longest=_BLOCK)
@@ -45,20 +44,20 @@ def modulation_indices(
 
 
 @compiled
-def _fill_whole_laps(
+def _fill_whole_window(
     bins: Array, amplitudes: Array, offsets: Array, n_bins: int, values: Array
 ) -> None:
     """As `_fill_indices`, for one window over everything and too few targets to fill a vector."""
     n_targets = values.shape[4]
     for group in range(bins.shape[0]):
-        of_targets = [closed_sums(amplitudes[group * n_targets + at]) for at in range(n_targets)]
+        of_targets = [_closed_sums(amplitudes[group * n_targets + at]) for at in range(n_targets)]
         for source in range(bins.shape[1]):
-            times, runs = crossings(bins[group, source], n_bins)
+            times, runs = _crossings(bins[group, source], n_bins)
             counts = np.zeros(n_bins)
             for bin_ in bins[group, source]:
                 counts[bin_] += 1
             for target, (sums, mean) in enumerate(of_targets):
-                means = excess_by_bin(times, runs, sums, offsets, n_bins)
+                means = _excess_by_bin(times, runs, sums, offsets, n_bins)
                 for bin_ in range(n_bins):
                     for shift in range(len(offsets)):
                         exact = mean + means[bin_, shift] / counts[bin_]
@@ -260,7 +259,7 @@ def _log(x: np.float32) -> np.float32:
 
 
 @compiled
-def closed_sums(amplitude: Array) -> tuple[Array, float]:
+def _closed_sums(amplitude: Array) -> tuple[Array, float]:
     """The running sum less the mean, as integers over two periods, and the mean on their scale."""
     n_times, mean, running, largest = len(amplitude), 0.0, 0.0, 0.0
     for time in range(n_times):
@@ -278,13 +277,13 @@ def closed_sums(amplitude: Array) -> tuple[Array, float]:
 
 
 @compiled
-def crossings(bins: Array, n_bins: int) -> tuple[Array, Array]:
+def _crossings(bins: Array, n_bins: int) -> tuple[Array, Array]:
     """The times of the crossings, and for each run of like ones its end and its two bins."""
     before = np.concatenate((bins[-1:], bins[:-1]))
     times, count = np.empty(len(bins) + 1, np.uint32), 0
-    for block in range(0, len(bins), _BLOCK):
+    for block in range(0, len(bins), _CROSSING_BLOCK):
         first = count
-        for time in range(block, min(block + _BLOCK, len(bins))):
+        for time in range(block, min(block + _CROSSING_BLOCK, len(bins))):
             times[count] = time
             count += bins[time] != before[time]
         _sort(times[first:count], bins, n_bins)
@@ -311,7 +310,7 @@ def _sort(times: Array, bins: Array, n_bins: int) -> None:
 
 
 @compiled
-def excess_by_bin(times: Array, runs: Array, sums: Array, offsets: Array, n_bins: int) -> Array:
+def _excess_by_bin(times: Array, runs: Array, sums: Array, offsets: Array, n_bins: int) -> Array:
     """Shape (n_bins, n_offsets or a few more): each bin's amplitude beyond the mean."""
     excess = np.zeros((n_bins, len(offsets) + 3))
     begins = np.full(len(offsets) + 3, len(sums) // 2)
