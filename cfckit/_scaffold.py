@@ -77,6 +77,14 @@ _STARTERS = {
         "    return path",
         '(".{name}",), method, example=example',
     ),
+    "check": (
+        "peak",
+        "The channel spans over a millivolt, as a loose electrode does.",
+        'volts = np.ptp(peak.signal.get_data([peak.channel], reject_by_annotation="omit"))\n'
+        '    reason = f"The channel spans {1e6 * volts:.0f} µV."\n'
+        '    return cfckit.checks.Check("{name}", bool(volts < 1e-3), volts, reason)',
+        'method, verdict="transient", explanation="its electrode may be loose"',
+    ),
     "study": (
         "",
         "Mean coupling in each recording.",
@@ -106,7 +114,11 @@ def new_plugin(name: str, kind: str, parent: Path) -> Path:
         raise InputError(f"{name} is taken, by a {kind} or by a folder here. Choose another name.")
     package = method if method.startswith("cfckit_") else f"cfckit_{method}"
     arguments, summary, body, fields = (t.replace("{name}", method) for t in _STARTERS[kind])
-    imports = "from pathlib import Path\n\n" * (kind == "study") + "import cfckit\n"
+    imports = (
+        "from pathlib import Path\n\nimport cfckit\n" if kind == "study" else "import cfckit\n"
+    )
+    if "np." in body:
+        imports += "import numpy as np\n"
     files = {
         "pyproject.toml": (
             '[build-system]\nrequires = ["hatchling"]\nbuild-backend = "hatchling.build"\n\n'
@@ -116,9 +128,7 @@ def new_plugin(name: str, kind: str, parent: Path) -> Path:
             f'[project.entry-points.cfckit]\n{method} = "{package}"\n'
         ),
         f"{package}/__init__.py": (
-            imports
-            + "import numpy as np\n" * ("np." in body)
-            + f'\n\ndef method({arguments}):\n    """{summary}"""\n    {body}\n\n\n'
+            f'{imports}\n\ndef method({arguments}):\n    """{summary}"""\n    {body}\n\n\n'
             f"@cfckit.hookimpl\ndef {hook_name(kind)}():\n"
             "    # Reports describe the method by its title, and cite its reference.\n"
             f'    return [cfckit.{KINDS[kind].__name__}("{method}", {fields}, title="", '

@@ -4,7 +4,6 @@ from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._design import Contrast, Design
 from cfckit.cohort._loading import Recording
 from cfckit.cohort._settings import Names
-from cfckit.core._deprecation import moved
 from cfckit.core._words import counted, describe_method, format_p, join_words
 from cfckit.findings._error_rate import could_pass, shared_level
 from cfckit.findings._groups import describe_groups
@@ -36,7 +35,6 @@ __all__ = [
     "describe_method",
     "format_p",
     "join_words",
-    "moved",
     "shared_level",
     "show_conditions",
     "show_scores",

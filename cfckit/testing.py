@@ -6,14 +6,16 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import mne
 import numpy as np
+import pandas as pd
 
 import cfckit
 from cfckit._reader_check import reader_trials
 from cfckit.core._components import Component
 from cfckit.core._errors import AnalysisWarning
 from cfckit.core._registry import registry
-from cfckit.simulate import pink_noise
+from cfckit.simulate import drifting_phase, modulated_carrier, pink_noise
 
 __all__ = ["check", "failures"]
 
@@ -264,6 +266,25 @@ def _model(method: Any) -> Iterator[Trial]:
     yield "gives the same each time", lambda: merit(1) == merit(1)
 
 
+def _artefact_check(method: Any) -> Iterator[Trial]:
+    noise = _noise(2, 60)
+    theta = drifting_phase(noise.shape[1], sfreq=_SFREQ, frequency=6)
+    coupled = noise + 2 * np.cos(theta) + modulated_carrier(theta, sfreq=_SFREQ, frequency=37)
+    info = mne.create_info(["Cz", "Pz"], _SFREQ, "eeg")
+
+    def outcome(data: Any) -> Any:
+        raw = mne.io.RawArray(_frozen(1e-5 * data), info, verbose="error")
+        recording = cfckit.study.Recording("", "", raw, 0, pd.DataFrame())
+        return method.apply(cfckit.findings.Peak(recording, "Cz", (4, 8), (28, 46)))
+
+    yield (
+        "gives a Check or None, and changes no input",
+        lambda: isinstance(outcome(noise), cfckit.checks.Check | None),
+    )
+    yield "gives the same each time", lambda: str(outcome(noise)) == str(outcome(noise))
+    yield "lets plain modulation pass", lambda: getattr(outcome(coupled), "passed", True)
+
+
 def _study(method: Any) -> Iterator[Trial]:
     from cfckit.reporting._notebooks import find_study
 
@@ -292,5 +313,6 @@ _TRIALS = {
     "classifier": _model,
     "regressor": _model,
     "reader": reader_trials,
+    "check": _artefact_check,
     "study": _study,
 }

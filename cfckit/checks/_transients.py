@@ -119,8 +119,8 @@ def blinks(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: An
 def evoked(epochs: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
     """Does the coupling only reflect the response that an event evokes in every trial?
 
-    The response is fitted to each trial and removed from both bands, and so is the mean course of
-    the fast amplitude.
+    The response is fitted to each trial and removed from the slow band, and the mean course is
+    removed from the fast amplitude.
 
     Parameters
     ----------
@@ -150,7 +150,8 @@ def evoked(epochs: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     if (is_whole := np.isfinite(slow).all(axis=1)).sum() < FEWEST_TRIALS:
         return no_signal("evoked")
     slow, fast = slow[is_whole], fast[is_whole]
-    size = np.abs(without_evoked(fast))
+    # The fast band stays whole: without a steady-state response, its true modulation would go too.
+    size = np.abs(fast)
     size += size.mean() - size.mean(axis=0)
     left = modulation(without_evoked(slow), np.maximum(size, 0))
     return _half_left("evoked", "the evoked response", left, modulation(slow, fast))

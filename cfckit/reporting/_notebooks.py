@@ -51,7 +51,7 @@ def _read(path: Path) -> Any:
 
 
 def _named_in_source(notebook: Any) -> str | None:
-    """The notebooks of version 0.1.0 name their study only in their call of Run."""
+    """A notebook that was written by hand may name its study only in its call of Run."""
     source = "\n".join(cell.source for cell in notebook.cells)
     call = re.search(r"""\bRun\(\s*["']([\w.-]+)["']""", source)
     return call[1] if call else None

@@ -44,9 +44,8 @@ def overview_page(title: str, summary: dict[str, Any], summaries: dict[str, Any]
 
     def section(key: str) -> str:
         items = "".join(f"<li>{escape(item)}</li>" for item in summary[key])
-        return f'<section id="{key}"><h2>{key.capitalize()}</h2><ul>{items}</ul></section>' * bool(
-            items
-        )
+        heading = f"<h2>{key.capitalize()}</h2>"
+        return f'<section id="{key}">{heading}<ul>{items}</ul></section>' if items else ""
 
     head = "".join(f"<th>{escape(question)}</th>" for question in summary["conclusions"])
     rows = "".join(
@@ -56,7 +55,7 @@ def overview_page(title: str, summary: dict[str, Any], summaries: dict[str, Any]
         for label, own in summaries.items()
     )
     style = Path(__file__).with_name("report.css").read_text("utf-8")
-    simulated = '<p class="simulated"><b>Simulated data.</b></p>' * summary["simulated"]
+    simulated = '<p class="simulated"><b>Simulated data.</b></p>' if summary["simulated"] else ""
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

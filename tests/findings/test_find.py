@@ -210,5 +210,5 @@ def test_one_short_channel_at_a_low_rate_gives_one_finding():
     signal = np.cos(phase) + 0.5 * simulate.modulated_carrier(phase, sfreq=128, frequency=42)
     signal += simulate.pink_noise(1280, sfreq=128) / 2
     assert list(cfckit.find(signal, sfreq=128, **TORT).table["channel"]) == ["ch1"]
-    with pytest.raises(cfckit.InputError, match="Use 19 surrogates or more"):
+    with pytest.raises(cfckit.InputError, match="Use 20 surrogates or more"):
         cfckit.find(signal, sfreq=128, n_surrogates=18)

@@ -86,7 +86,7 @@ def test_arrays(shape, options, channel):
     assert planted_in(cfckit.find(shape(signals(0)), sfreq=SFREQ, **ONE, **options), channel)
 
 
-def test_epochs(raw):
+def test_epochs_with_a_carrier_that_is_locked_to_them_are_not_called_evoked(raw):
     epochs = mne.make_fixed_length_epochs(raw, 5, verbose="error")
     assert planted_in(cfckit.find(epochs, **ONE), "Fz")
     assert not epochs.preload

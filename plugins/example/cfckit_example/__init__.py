@@ -45,6 +45,14 @@ def lda() -> Any:
     return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
 
 
+def heavy_tails(peak: Any, *, most: float = 10) -> Any:
+    """The channel's kurtosis is over `most`, as that of spikes is. Gaussian noise has 3."""
+    values = peak.signal.get_data([peak.channel], reject_by_annotation="omit")[0]
+    kurtosis = np.mean((values - values.mean()) ** 4) / values.var() ** 2
+    reason = f"The channel's kurtosis is {kurtosis:.1f}."
+    return cfckit.checks.Check("heavy_tails", bool(kurtosis <= most), kurtosis, reason)
+
+
 @cfckit.hookimpl
 def cfckit_estimators() -> list[cfckit.Estimator]:
     estimator = cfckit.Estimator(
@@ -80,6 +88,18 @@ def cfckit_network_metrics() -> list[cfckit.NetworkMetric]:
 @cfckit.hookimpl
 def cfckit_classifiers() -> list[cfckit.Classifier]:
     return [cfckit.Classifier("lda", lda, title="linear discriminant analysis")]
+
+
+@cfckit.hookimpl
+def cfckit_checks() -> list[cfckit.ArtefactCheck]:
+    check = cfckit.ArtefactCheck(
+        "heavy_tails",
+        heavy_tails,
+        verdict="transient",
+        explanation="its channel has heavy tails",
+        title="heavy tails",
+    )
+    return [check]
 
 
 @cfckit.hookimpl
