@@ -215,6 +215,7 @@ OF_COMPARISON = {
     "baseline",
     "pairs",
     "n_findings",
+    "checks",
 }
 
 # These need coupling to find, a series or a plugin. test_dynamics has them.
@@ -253,8 +254,8 @@ def test_every_parameter_is_covered():
         assert set(cfckit.get("study", name).parameters().model_fields) == {
             *Parameters.model_fields,
             *STUDIES[name][1],
-            # It changes no number. test_recording_and_calibration counts its figures.
-            *(["n_findings"] if name == "recording" else []),
+            # They change no number. tests/findings has checks, and test_recording the figures.
+            *(["n_findings", "checks"] if name == "recording" else []),
             # It needs mixed sources. test_graphs_and_mixing has them.
             *(["resist_mixing"] if name == "flexibility" else []),
             *(OF_COMPARISON if name == "comparison" else []),
@@ -428,7 +429,7 @@ FURTHER_KINDS = {
 @pytest.mark.parametrize("name", STUDIES)
 @pytest.mark.sample("recording", "band-networks", "dominant-modes")
 def test_a_stranger_s_method_of_every_kind_changes_the_numbers(digests, name, own_registry):
-    assert {method.kind for method in FOREIGN} == set(KINDS) - {"study"}
+    assert {method.kind for method in FOREIGN} == set(KINDS) - {"study", "check"}
     for method in FOREIGN:
         cfckit.register(method)
     kinds = {"estimator", "surrogate", "decomposition", "reader", *FURTHER_KINDS.get(name, ())}

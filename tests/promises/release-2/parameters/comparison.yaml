@@ -1,0 +1,55 @@
+files: null
+sfreq: null
+channel_names: null
+variable: null
+unit: null
+reader: null
+max_sfreq: null
+condition: null
+annotations: null
+stages: null
+stage_seconds: null
+events: null
+event_span: null
+on_error: stop
+picks: null
+regions: null
+line_freq: null
+preprocess:
+- drop_bad_channels
+- trim_flat_ends
+- notch
+forward: null
+noise_cov: null
+nodes: null
+resample: auto
+duration: null
+bands:
+  phase:
+  - 0.75
+  - 24.0
+decomposition: butterworth
+group: group
+within: auto
+positive: null
+scores: null
+covariates: null
+seed: 7
+alpha: 0.05
+published: false
+effect: 1.0
+n_participants: 16
+estimator: depth
+surrogate: cut_swap
+n_surrogates: 200
+max_amplitude: 200.0
+phase: null
+amplitude: null
+phase_width: 2.0
+amplitude_width: null
+baseline: null
+pairs:
+- auto
+n_permutations: 2000
+cluster_threshold: 0.025
+n_findings: 4

@@ -1,0 +1,55 @@
+files: null
+sfreq: null
+channel_names: null
+variable: null
+unit: null
+reader: null
+max_sfreq: null
+condition: null
+annotations: null
+stages: null
+stage_seconds: null
+events: null
+event_span: null
+on_error: stop
+picks: null
+regions: null
+line_freq: null
+preprocess:
+- drop_bad_channels
+- trim_flat_ends
+- notch
+forward: null
+noise_cov: null
+nodes: null
+resample: auto
+duration: null
+bands:
+  phase:
+  - 0.75
+  - 24.0
+decomposition: butterworth
+group: group
+within: auto
+positive: null
+scores: null
+covariates: null
+seed: 7
+alpha: 0.05
+published: false
+effect: 1.0
+n_participants: 14
+band_pairs: []
+n_band_pairs: 2
+estimator: depth
+max_amplitude: 200.0
+n_permutations: 2000
+block: null
+surrogate: cut_swap
+n_surrogates: 1000
+n_states: auto
+series: null
+series_file: null
+series_seconds: null
+series_missing: null
+n_examples: 2
