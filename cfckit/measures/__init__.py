@@ -9,7 +9,7 @@ from cfckit.measures._controls import (
     power_correlation,
     power_guard,
 )
-from cfckit.measures._dynamics import (
+from cfckit.measures._embedding import (
     choose_embedding,
     multiscale_entropy,
     sample_entropy,

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from cfckit.core._errors import InputError
 from cfckit.engine._band_series import band_series
-from cfckit.measures._dynamics import multiscale_entropy
+from cfckit.measures._embedding import multiscale_entropy
 from cfckit.measures._modes import region_order, slow_frequencies
 from cfckit.measures._networks import region_means
 from cfckit.measures._spectra import imaginary_coherence, window_spectra

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, unknown
-from cfckit.measures._dynamics import choose_embedding, sample_entropy
+from cfckit.measures._embedding import choose_embedding, sample_entropy
 from cfckit.measures._states import has_states, occupancy
 
 

@@ -1,5 +1,6 @@
 """The figures of the dominant-modes study."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,51 +14,42 @@ from cfckit.study import Cohort, Recording, counted
 from cfckit_builtin.studies.dominant_modes import Parameters
 
 _GREY = "#9aa3ab"
-
-
-def _sample_times(series: xr.Dataset) -> Any:
-    """Free of rounding, so that channels with different gaps can be matched."""
-    return np.round(series["time"].values * series.attrs["sfreq"]) / series.attrs["sfreq"]
+_FOUND = "Share of the modes found (%)"
 
 
 @viz.style()
 def steps(recording: Recording, example: xr.Dataset, p: Parameters) -> Figure:
     """From two signals to their phase difference, in the example's strongest window."""
     window = example.isel(window=int(example["strength"].fillna(-1).values.argmax()))
-    code = int(window["mode"]) or int(
-        window["stands_for"][window["value"].fillna(0).values.argmax()]
-    )
+    strongest = window["stands_for"][window["value"].fillna(0).values.argmax()]
+    code = int(window["mode"]) or int(strongest)
     source, target = str(example["source"].item()), str(example["target"].item())
     slow, fast = (str(example[f"{side}_band"].values[code]) for side in ("source", "target"))
-    options: Any = {"bands": p.bands, "decomposition": p.decomposition}
-    low = cfckit.band_series(recording.raw, band=slow, picks=source, **options)
-    high = cfckit.band_series(recording.raw, band=fast, slow_band=slow, picks=target, **options)
+    sfreq = recording.raw.info["sfreq"]
+    isolate = partial(cfckit.band_series, bands=p.bands, decomposition=p.decomposition)
+    low = isolate(recording.raw, band=slow, picks=source)
+    high = isolate(recording.raw, band=fast, slow_band=slow, picks=target)
     # The envelope is filtered as a signal of its own, on the samples of the target.
-    envelope = cfckit.band_series(
-        high["amplitude"].values, sfreq=recording.raw.info["sfreq"], band=slow, **options
-    )
-    high["envelope"] = envelope["signal"].dims, envelope["signal"].values
-    time = np.intersect1d(*(_sample_times(series) for series in (low, high)))
-    time = time[abs(time - window["time"].item()) <= p.window / 2]
-    low, high = (
-        series.isel(channel=0, sample=np.isin(_sample_times(series), time))
-        for series in (low, high)
-    )
-    raw = recording.raw.get_data()[:, np.round(time * recording.raw.info["sfreq"]).astype(int)]
-    first, second = (raw[recording.raw.ch_names.index(name)] for name in (source, target))
-    blue, red = viz.COLOURS[:2]
+    high["envelope"] = isolate(high["amplitude"].values, sfreq=sfreq, band=slow)["signal"].variable
+    # The two channels may have different gaps, so they are matched by their samples' numbers.
+    for series in (low, high):
+        series["sample"] = np.round(series["time"].values * sfreq).astype(int)
+    low, high = xr.align(low.isel(channel=0), high.isel(channel=0))
+    inside = abs(low["time"].values - window["time"].item()) <= p.window / 2
+    low, high = low.isel(sample=inside), high.isel(sample=inside)
+    time, (blue, red) = low["time"], viz.COLOURS[:2]
 
     figure, axes = viz.panels(6, columns=2, size=(4.2, 1.8), sharex=True)
-    for values, offset, colour in ((first, 2.5, blue), (second, -2.5, red)):
-        axes[0].plot(
-            time, (values - values.mean()) / (values.std() or 1) + offset, c=colour, lw=0.8
-        )
+    for name, offset, colour in ((source, 2.5, blue), (target, -2.5, red)):
+        raw = recording.raw.get_data(recording.raw.ch_names.index(name))[0, low["sample"].values]
+        axes[0].plot(time, (raw - raw.mean()) / (raw.std() or 1) + offset, c=colour, lw=0.8)
     axes[0].set_yticks([2.5, -2.5], [source, target])
-    scale = float(high["signal"].std()) or 1
-    axes[1].plot(time, high["signal"] / scale, color=red, linewidth=0.7)
-    axes[1].plot(time, high["amplitude"] / scale, color="black")
-    axes[2].plot(time, low["signal"] / (float(low["signal"].std()) or 1), color=blue)
-    axes[3].plot(time, high["envelope"] / (float(high["envelope"].std()) or 1), color=red)
+    for ax, values, colour in zip(
+        axes[1:4], (high["signal"], low["signal"], high["envelope"]), (red, blue, red), strict=True
+    ):
+        ax.plot(time, values / (float(values.std()) or 1), color=colour, linewidth=1)
+        ax.set_ylabel("SD")
+    axes[1].plot(time, high["amplitude"] / (float(high["signal"].std()) or 1), color="black")
     difference = np.angle(np.exp(1j * (low["phase"] - high["envelope_phase"])))
     for ax, phase, colour in (
         (axes[4], low["phase"], blue),
@@ -74,11 +66,9 @@ def steps(recording: Recording, example: xr.Dataset, p: Parameters) -> Figure:
         "E  The phases of C and D",
         f"F  Their difference: iPLV = {abs(np.sin(difference).mean()):.2f}",
     ]
-    for index, (ax, title) in enumerate(zip(axes, titles, strict=True)):
+    for ax, title in zip(axes, titles, strict=True):
         ax.set_title(title, loc="left")
         ax.locator_params(axis="x", nbins=5)
-        if 1 <= index <= 3:
-            ax.set_ylabel("SD")
     return figure
 
 
@@ -95,14 +85,12 @@ def selection(example: xr.Dataset, p: Parameters) -> Figure:
     figure.clear()
     *axes, bottom = figure.subplots(len(shown) + 1, height_ratios=[1] * len(shown) + [2])
     codes = example["stands_for"].values
-    # With bins, a mode's candidates share its slot.
-    places = codes + np.concatenate(
-        [np.linspace(-0.4, 0.4, n + 2)[1:-1] for n in np.bincount(codes)]
-    )
+    sizes = np.bincount(codes)  # with bins, a mode's candidates share its slot
+    places = codes + np.concatenate([np.linspace(-0.4, 0.4, n + 2)[1:-1] for n in sizes])
     for ax, (title, index) in zip(axes, shown.items(), strict=True):
         window = example.isel(window=index)
         colours = np.where(passed[:, index], viz.COLOURS[1], _GREY)
-        ax.bar(places, window["value"], 0.8 / np.bincount(codes)[codes], color=colours)
+        ax.bar(places, window["value"], 0.8 / sizes[codes], color=colours)
         if code := int(window["mode"]):
             ax.plot(code, 1.12 * float(window["strength"]), "v", color="black", markersize=5)
         ax.set_title(f"{title}: the window at {float(window['time']):.1f} s", loc="left")
@@ -129,48 +117,35 @@ def repertoire(shares: xr.DataArray, cohort: Cohort, p: Parameters) -> Figure:
         source_band=[b for b in order if b in grid["source_band"]],
         target_band=[b for b in order if b in grid["target_band"]],
     ).rename(source_band="phase_band", target_band="amplitude_band")
-    return _by_group(grid, "Share of the modes found (%)", size=(4.2, 3.5), annotate=".1f")
+    return _by_group(grid, _FOUND, size=(4.2, 3.5), annotate=".1f")
 
 
 @viz.style()
 def repertoire_spread(results: xr.Dataset, cohort: Cohort) -> Figure:
     """Each group's repertoire over time and over the regions."""
-    in_time = 100 * cohort.by_group(results["repertoire_over_time"]).transpose(
-        ..., "mode", "window"
-    )
-    in_space = 100 * cohort.by_group(results["repertoire_by_region"]).transpose(
-        ..., "mode", "region"
-    )
-    figure, axes = viz.panels(
-        2 * len(in_time), columns=2, size=(4.5, 4.6), width_ratios=[3, 2], sharey=True
-    )
+    names = ("repertoire_over_time", "repertoire_by_region")
+    means = [100 * cohort.by_group(results[name]) for name in names]
+    layout: Any = {"size": (4.5, 4.6), "width_ratios": [3, 2], "sharey": True}
+    figure, axes = viz.panels(2 * len(cohort.group_names), columns=2, **layout)
     ticks = np.linspace(0, results.sizes["window"] - 1, 5).round().astype(int)
+    seconds = [f"{time:.0f}" for time in results["time"].values[ticks]]
     for group, left, right in zip(cohort.group_names, axes[::2], axes[1::2], strict=True):
-        viz.plot_matrix(in_time.sel(group=group), ax=left)
-        left.set_xticks(
-            ticks, [f"{t:.0f}" for t in results["time"].values[ticks]], rotation=0, ha="center"
-        )
+        for ax, shares in zip((left, right), means, strict=True):
+            viz.plot_matrix(shares.sel(group=group).transpose("mode", ...), ax=ax)
+        left.set_xticks(ticks, seconds, rotation=0, ha="center")
         left.set(xlabel="Time (s)", title=group)
-        viz.plot_matrix(in_space.sel(group=group), ax=right)
         right.set(xlabel="", ylabel="", title=group)
-    viz.shared_colorbar(axes, "Share of the modes found (%)")
+    viz.shared_colorbar(axes, _FOUND)
     return figure
 
 
 @viz.style()
 def links(rates: xr.DataArray, cohort: Cohort) -> Figure:
     """Each group's channel pairs whose rate between sensors is over 2 SD above its mean."""
-    means, pairs = (
-        cohort.by_group(rates.where(rates["source"] != rates["target"])),
-        ["source", "target"],
-    )
-    frequent = means > means.mean(pairs) + 2 * means.std(pairs)
-    figure, axes = viz.panels(len(frequent), size=(3.6, 3.7))
-    for ax, group in zip(axes, cohort.group_names, strict=True):
-        chosen = frequent.sel(group=group).transpose("source", "target").to_series()
-        viz.plot_links(chosen.index[chosen], cohort.sensors, ax=ax)
-        ax.set_title(f"{group}: {chosen.sum()} pairs")
-    return figure
+    means = cohort.by_group(rates.where(rates["source"] != rates["target"]))
+    pairs = means.stack(pair=("source", "target"))
+    frequent = pairs > pairs.mean("pair") + 2 * pairs.std("pair")
+    return _links_by_group([row["pair"].values[row.values] for row in frequent], cohort)
 
 
 @viz.style()
@@ -219,11 +194,9 @@ def regional_entropy(entropy: xr.DataArray, cohort: Cohort) -> Figure:
     cases = [(rate, scope) for rate in means["rate"].values for scope in means["scope"].values]
     for ax, (rate, scope) in zip(axes, cases, strict=True):
         for index, values in enumerate(means.sel(rate=rate, scope=scope)):
-            ax.plot(values, range(len(names)), "o^sDv"[index % 5], markersize=5)
-        ax.set(
-            title=f"{rate}, {'the region' if scope == 'region' else 'without it'}",
-            xlabel="Sample entropy",
-        )
+            ax.plot(values, range(len(names)), viz.MARKERS[index % 8], markersize=5)
+        where = "the region" if scope == "region" else "without it"
+        ax.set(title=f"{rate}, {where}", xlabel="Sample entropy")
         ax.grid(axis="y", color="#e3e7ea")
     axes[0].set_yticks(range(len(names)), names)
     axes[0].invert_yaxis()
@@ -237,18 +210,11 @@ def accuracy(table: pd.DataFrame, by_k: pd.DataFrame, cohort: Cohort) -> Figure:
     schemes, names = table["scheme"].unique(), list(table["feature"].unique())
     figure, axes = viz.panels(len(schemes), columns=4, size=(2.25, 2.5), sharey=True)
     for ax, scheme in zip(axes, schemes, strict=True):
-        rows = table[table["scheme"] == scheme]
         ax.axvline(100 / len(cohort.group_names), color="black", linestyle=":")
-        if len(by_k):
-            nearby = by_k[by_k["scheme"] == scheme]
-            ax.plot(
-                100 * nearby["balanced_accuracy"],
-                nearby["feature"].map(names.index),
-                "|",
-                c=_GREY,
-                ms=10,
-            )
-        ax.plot(100 * rows["balanced_accuracy"], rows["feature"].map(names.index), "o")
+        for tries, marker, size, colour in ((by_k, "|", 10, _GREY), (table, "o", 6, "C0")):
+            rows = tries[tries["scheme"] == scheme]
+            places = rows["feature"].map(names.index)
+            ax.plot(100 * rows["balanced_accuracy"], places, marker, ms=size, color=colour)
         ax.set(title=scheme, xlim=(0, 104), xlabel="Balanced accuracy (%)")
     axes[0].set_yticks(range(len(names)), [name.replace("_", " ") for name in names])
     axes[0].set_ylim(len(names) - 0.5, -0.5)
@@ -256,15 +222,20 @@ def accuracy(table: pd.DataFrame, by_k: pd.DataFrame, cohort: Cohort) -> Figure:
 
 
 @viz.style()
-def correlated_links(table: pd.DataFrame, cohort: Cohort, p: Parameters) -> Figure:
+def correlated_links(table: pd.DataFrame, cohort: Cohort) -> Figure:
     """Each group's channel pairs whose transition rate correlates with a score."""
-    found = table[(table["feature"] == "transition_rate") & (table["pvalue_corrected"] <= p.alpha)]
+    passed = table[table["pvalue_corrected"] <= cohort.parameters.alpha]
+    found = passed[passed["feature"] == "transition_rate"]
     pairs = [(s, t) for s in cohort.sensors.index for t in cohort.sensors.index]
-    figure, axes = viz.panels(len(cohort.group_names), size=(3, 3.1))
-    for ax, group in zip(axes, cohort.group_names, strict=True):
-        names = set(found.loc[found["group"] == group, "measure"])
-        viz.plot_links([pair for pair in pairs if " → ".join(pair) in names], cohort.sensors, ax=ax)
-        ax.set_title(f"{group}: {counted(len(names), 'pair') if names else 'no pairs'}")
+    names = [set(found.loc[found["group"] == group, "measure"]) for group in cohort.group_names]
+    return _links_by_group([[p for p in pairs if " → ".join(p) in each] for each in names], cohort)
+
+
+def _links_by_group(links: list[Any], cohort: Cohort) -> Figure:
+    figure, axes = viz.panels(len(links), size=(3.4, 3.5))
+    for ax, group, pairs in zip(axes, cohort.group_names, links, strict=True):
+        viz.plot_links(pairs, cohort.sensors, ax=ax)
+        ax.set_title(f"{group}: {counted(len(pairs), 'pair') if len(pairs) else 'no pairs'}")
     return figure
 
 

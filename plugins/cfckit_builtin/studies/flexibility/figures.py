@@ -75,16 +75,12 @@ def feature(
 ) -> Figure:
     """One mode's strength and occupancy by age group, for everyone and for each site."""
     figure, axes = viz.panels(2, size=(4.4, 3))
-    groups, passed = (
-        people["age_group"].dropna(),
-        tests["pvalue_corrected"] <= cohort.parameters.alpha,
-    )
+    groups = people["age_group"].dropna()
+    passed = tests["pvalue_corrected"] <= cohort.parameters.alpha
     names, sites = list(groups.cat.categories), people.loc[groups.index, "site"]
     subsets = {"everyone": groups}
     if sites.nunique() > 1:
-        subsets |= {
-            f"site {site}": groups[sites == site] for site in sorted(sites.dropna().unique())
-        }
+        subsets |= {f"site {site}": members for site, members in groups.groupby(sites)}
     chosen = results.sel(region_pair=best["region_pair"], mode=best["mode"])
     for ax, (measure, label) in zip(axes, _FEATURES.items(), strict=True):
         values = cohort.by_participant(chosen[measure]).to_series()
@@ -113,9 +109,8 @@ def prediction(table: pd.DataFrame, predicted: pd.Series | None, controls: pd.Da
     left.set(xlabel="Age (years)", ylabel="Predicted age (years)")
     schemes = dict(list(table.groupby("scheme", sort=False)))
     for marker, rows in zip("o^s", schemes.values(), strict=False):
-        right.plot(
-            rows["r2"].clip(lower=-1), rows["feature"].str.replace("_", " "), marker, alpha=0.8
-        )
+        names = rows["feature"].str.replace("_", " ")
+        right.plot(rows["r2"].clip(lower=-1), names, marker, alpha=0.8)
     right.axvline(0, color="black", linestyle=":")
     right.set(xlabel="R² on held-out participants (cut at −1)", xlim=(-1.05, 1))
     right.invert_yaxis()

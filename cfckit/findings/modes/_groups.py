@@ -52,7 +52,7 @@ def classify(
     -------
     table : DataFrame
         As `cfckit.stats.classification_table`; the feature "band_power" is corrected apart.
-        ``attrs["reasons"]`` says why rows are missing, and ``attrs["features"]`` words the features.
+        ``attrs["reasons"]`` says why rows are missing, and ``attrs["features"]`` is for methods.
     by_k : DataFrame
         The balanced accuracy with two neighbours more or fewer, if the classifier has a ``k``.
     """
@@ -156,12 +156,14 @@ def exploratory(tests: pd.DataFrame, what: str, alpha: float) -> Section:
     Section
         One paragraph, which counts only the tests that could have passed.
     """
+    return Section([describe_exploratory(tests, what, alpha)])
+
+
+def describe_exploratory(tests: pd.DataFrame, what: str, alpha: float) -> str:
     tested = tests[could_pass(tests, alpha, correction="fdr")]
     if tested.empty:
         reason = "the groups are too small, or the values vary in too few people"
-        return Section(
-            [f"The {what} count as not tested: {reason}, for any to pass the correction."]
-        )
+        return f"The {what} count as not tested: {reason}, for any to pass the correction."
     passing = tested[tested["pvalue_corrected"] <= alpha].sort_values("pvalue", kind="stable")
     text = (
         f"Of {len(tested):,} exploratory {what}, {len(passing) or 'none'} passed at a false "
@@ -171,7 +173,7 @@ def exploratory(tests: pd.DataFrame, what: str, alpha: float) -> Section:
         text += f": {'; '.join(names[:5])}{'; and others' if len(names) > 5 else ''}"
     if rest := len(tests) - len(tested):
         text += f". Another {rest:,} were not tested, as too few people vary in them"
-    return Section([f"{text}."])
+    return f"{text}."
 
 
 def correlations(
@@ -275,7 +277,7 @@ def _correlation_blocks(
 
 
 def describe_correlations(table: pd.DataFrame, cohort: Cohort, adjusted: str = "") -> str:
-    """The sentence on a table of `correlate`, with the groups and scores that it says nothing of."""
+    """The sentence on a table of `correlate`, with the groups and scores that it leaves out."""
     alpha, tried = cohort.parameters.alpha, set(table.dropna(subset="pvalue")["feature"])
     features = join_words(words for name, words in _CORRELATED.items() if name in tried)
     what = f"{features} with {join_words(cohort.scores)}{adjusted}"

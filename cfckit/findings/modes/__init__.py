@@ -4,25 +4,24 @@
 take what `cfckit.study.Run.map` joins from those.
 """
 
-from cfckit.findings._age import age_curve, other_groups, participants, replication
-from cfckit.findings._age_effects import by_age_group, maturation, predict_age
-from cfckit.findings._modes_chance import (
-    against_chance,
-    against_mixing,
-    against_steady,
-    chance_levels,
-    mixing_levels,
-)
-from cfckit.findings._modes_groups import classify, correlations, exploratory
-from cfckit.findings._modes_summary import (
+from cfckit.findings.modes._age import age_curve, other_groups, participants, replication
+from cfckit.findings.modes._age_groups import by_age_group
+from cfckit.findings.modes._chance import against_chance, against_mixing, against_steady
+from cfckit.findings.modes._graphs import graphs
+from cfckit.findings.modes._groups import classify, correlations, exploratory
+from cfckit.findings.modes._maturation import maturation, predict_age
+from cfckit.findings.modes._measures import (
     commonest,
     controls,
     flexibility,
-    graphs,
     narrow_bands,
     plot_over_time,
     predictability,
     scalar_measures,
+)
+from cfckit.findings.modes._recording import (
+    chance_levels,
+    mixing_levels,
     summarise,
     with_power_guard,
 )

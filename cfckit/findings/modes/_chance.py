@@ -1,6 +1,5 @@
 """What else could give dominant modes: chance, the flicker of steady coupling, and mixing."""
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,80 +9,22 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cfckit import measures, stats, viz
+from cfckit import stats, viz
 from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._loading import Recording
 from cfckit.core._registry import get
 from cfckit.core._words import counted, format_p, join_words
 from cfckit.findings._error_rate import fewest_for_a_test
 from cfckit.findings._section import Finding, Methods, Plot, Section, Table
 from cfckit.findings._words import capital
+from cfckit.findings.modes._measures import by_recording
+from cfckit.findings.modes._recording import MIXING_CHANNELS, open_to_mixing
 
-PAIRS = ["source", "target"]
+_RATES = ["rate_apart", "rate_if_steady"]
 _SMALL = 0.1  # a relative difference between two rates of change
-_MIXING_CHANNELS = 8
 _RESISTING = (
     "estimators took forms that ignore a source seen twice without lag, and those without such a "
     "form competed only across bands"
 )
-
-
-def chance_levels(
-    find_modes: Callable[..., xr.Dataset],
-    recording: Recording,
-    *,
-    n_channels: int = 10,
-    also: Mapping[str, Callable[[xr.Dataset], xr.DataArray]] | None = None,
-) -> xr.Dataset:
-    """Repeat one recording's analysis with the source reversed in time, which leaves no coupling.
-
-    Parameters
-    ----------
-    find_modes : callable
-        Calls `cfckit.dominant_modes` on the recording, and passes its keywords on.
-    recording : cfckit.study.Recording
-        Its seed chooses the channels.
-    n_channels : int
-        The most channels to use. A few from all over the montage measure chance well enough.
-    also : dict of callable, optional
-        Further measures of each channel pair, by the names of their chance levels.
-
-    Returns
-    -------
-    Dataset
-        ``chance_share``, the share of windows with a mode; those of `also`; ``chance_channels``.
-    """
-    names = recording.raw.ch_names
-    # They start anew in each recording, so that no channel's quirk recurs in every participant.
-    count, start = min(len(names), n_channels), recording.seed % len(names)
-    picks = [names[(start + index * len(names)) // count] for index in range(count)]
-    backwards = find_modes(reverse_source=True, picks=picks)
-    taken = {"chance_share": measures.mode_share, **(also or {})}
-    levels = {name: _over_all_pairs(take(backwards), len(names)) for name, take in taken.items()}
-    return xr.Dataset(levels).assign(chance_channels=count)
-
-
-def _over_all_pairs(values: xr.DataArray, total: int) -> xr.DataArray:
-    """The mean over the pairs of a few channels, weighted to stand for those of `total` channels.
-
-    Fewer channels have a larger share of pairs with themselves, and those have no same-band mode.
-    """
-    few, is_self = values.sizes["source"], values["source"] == values["target"]
-    return values.weighted(xr.where(is_self, 1 / few, (total - 1) / max(1, few * (few - 1)))).mean()
-
-
-def by_recording(results: xr.Dataset, columns: Mapping[str, xr.DataArray]) -> pd.DataFrame:
-    """A row per recording, indexed by participant."""
-    values = {name: column.values for name, column in columns.items()}
-    return pd.DataFrame(values, results["participant"].values)
-
-
-def mode_shares(results: xr.Dataset) -> pd.DataFrame:
-    """Each recording's share of windows with a mode, its chance level, and the windows behind it."""
-    columns = {"mode_share": results["share"].mean(PAIRS), "chance_share": results["chance_share"]}
-    if "chance_channels" in results:
-        columns["chance_windows"] = results.sizes["window"] * results["chance_channels"] ** 2
-    return by_recording(results, columns)
 
 
 def against_chance(results: xr.Dataset, cohort: Cohort) -> Section:
@@ -102,10 +43,9 @@ def against_chance(results: xr.Dataset, cohort: Cohort) -> Section:
         A finding, the figure ``chance``, and methods.
     """
     p, shares = cohort.parameters.as_used(results), mode_shares(results)
-    test, channels = compare_with_chance(shares, p), "a few channels"
-    if "chance_channels" in results:
-        channels = counted(int(results["chance_channels"].max()), "channel")
-    is_compared = test["has_test"] and len(cohort.groups) >= fewest_for_a_test(p.alpha)
+    test = compare_with_chance(shares, p)
+    channels = counted(int(results["chance_channels"].max()), "channel")
+    is_compared = test["has_test"] and test["n"] >= fewest_for_a_test(p.alpha)
     methods = Methods(
         f"The chance level was found by repeating the analysis on {channels} with the source "
         f"reversed in time{', and compared by a signed-rank test' if is_compared else ''}."
@@ -115,28 +55,30 @@ def against_chance(results: xr.Dataset, cohort: Cohort) -> Section:
         "and their mean in black. Right: by group, with medians and quartiles."
     )
     plot = Plot(lambda: _chance_figure(shares, cohort), "chance", caption)
-    return Section([describe_chance(test, p), plot, methods])
+    return Section([_describe_chance(test, p), plot, methods])
 
 
-def compare_with_chance(shares: pd.DataFrame, p: Any) -> dict[str, Any]:
+def mode_shares(results: xr.Dataset) -> pd.DataFrame:
+    """Each participant's ``mode_share``, ``chance_share`` and ``chance_windows``."""
+    levels = {name: results[name] for name in ("chance_share", "chance_windows")}
+    return by_recording(results, {"mode_share": results["share"], **levels}).groupby(level=0).mean()
+
+
+def compare_with_chance(people: pd.DataFrame, p: Any) -> dict[str, Any]:
     """The row of `stats.compare_paired` for a table of `mode_shares`, and what follows from it.
 
     Modes are ``at_chance`` if they are neither shown to be above chance, nor twice as common.
     """
-    people = shares.groupby(level=0).mean()
     test: dict[str, Any] = stats.compare_paired(people["mode_share"], people["chance_share"])
     gaps = people["mode_share"] - people["chance_share"]
     test["ranks"] = (np.sign(gaps) * gaps[gaps != 0].abs().rank()).sum()
     test["n_unequal"] = (gaps.abs() > 0).sum()
-    test["has_modes"] = shares[["mode_share", "chance_share"]].any(axis=None)
     test["has_test"] = get("selector", p.selector).needs != "values"
     # Rare modes are mostly missed in a few channels, which ranks would take for a lower level. So
     # also ask for the chance of so few modes in reverse, were they as common as observed.
-    test["pvalue_of_count"] = 0.0
-    if "chance_windows" in people:
-        independent = people["chance_windows"] * min(1, (p.step or p.window) / p.window)
-        found, expected = ((people[n] * independent).sum() for n in ("chance_share", "mode_share"))
-        test["pvalue_of_count"] = float(scipy.stats.poisson.cdf(round(found), expected))
+    independent = people["chance_windows"] * min(1, (p.step or p.window) / p.window)
+    found, expected = ((people[n] * independent).sum() for n in ("chance_share", "mode_share"))
+    test["pvalue_of_count"] = scipy.stats.poisson.cdf(round(found), expected)
     passes = max(test["pvalue"], test["pvalue_of_count"]) <= p.alpha
     test["is_above"] = bool(passes and min(test["difference"], test["ranks"]) > 0)
     is_rare = test["mean_a"] <= 2 * test["mean_b"]
@@ -144,7 +86,7 @@ def compare_with_chance(shares: pd.DataFrame, p: Any) -> dict[str, Any]:
     return test
 
 
-def describe_chance(test: dict[str, Any], p: Any) -> Finding:
+def _describe_chance(test: dict[str, Any], p: Any) -> Finding:
     text = _chance_in_words(test, p)
     if test["at_chance"]:
         text += (
@@ -162,7 +104,7 @@ def _chance_in_words(test: dict[str, Any], p: Any) -> str:
             f"The selector {p.selector} makes no test, so a window's mode is no evidence of "
             "coupling."
         )
-    if not test["has_modes"]:
+    if not (test["mean_a"] > 0 or test["mean_b"] > 0):
         return (
             "No window has a mode, not even by chance. See the warnings: the test may be too "
             "coarse to find one."
@@ -204,7 +146,7 @@ def _chance_in_words(test: dict[str, Any], p: Any) -> str:
 
 @viz.style()
 def _chance_figure(shares: pd.DataFrame, cohort: Cohort) -> Figure:
-    people = 100 * shares[["chance_share", "mode_share"]].groupby(level=0).mean()
+    people = 100 * shares[["chance_share", "mode_share"]]
     figure, (left, right) = viz.panels(2, size=(3.4, 3), sharey=True)
     viz.plot_groups(people["mode_share"].rename(""), cohort.groups, ax=right)
     right.axhline(people["chance_share"].mean(), color="black", linestyle=":", label="chance")
@@ -240,16 +182,15 @@ def against_steady(results: xr.Dataset, cohort: Cohort, rate: xr.DataArray, name
         A finding, the table and the figure ``steady``, and methods.
     """
     p = cohort.parameters.as_used(results)
-    rates = {"rate": rate, **{key: results[key] for key in ("rate_apart", "rate_if_steady")}}
-    table = by_recording(results, {key: values.mean(PAIRS) for key, values in rates.items()})
+    table = by_recording(results, {"rate": rate} | {key: results[key] for key in _RATES})
+    people = table.groupby(level=0).mean()
     at_chance = compare_with_chance(mode_shares(results), p)["at_chance"]
-    text, answer = describe_steady(compare_with_steady(table), at_chance, name, p.alpha)
+    text, answer = _describe_steady(_compare_with_steady(people.dropna()), at_chance, name, p.alpha)
 
     @viz.style()
     def draw() -> Figure:
         figure, (ax,) = viz.panels(size=(3.4, 3))
-        people = table[["rate_if_steady", "rate_apart"]].groupby(level=0).mean()
-        _beside_observed(ax, people, "if steady", f"{capital(name)}, windows apart")
+        _beside_observed(ax, people[_RATES[::-1]], "if steady", f"{capital(name)}, windows apart")
         return figure
 
     caption = (
@@ -266,9 +207,8 @@ def against_steady(results: xr.Dataset, cohort: Cohort, rate: xr.DataArray, name
     return Section([finding, stored, Plot(draw, "steady", caption), methods])
 
 
-def compare_with_steady(rates: pd.DataFrame) -> dict[str, Any]:
+def _compare_with_steady(people: pd.DataFrame) -> dict[str, Any]:
     """The row of `stats.compare_paired` for the two rates. Empty if no participant has them."""
-    people = rates.groupby(level=0).mean().dropna()
     if people.empty:
         return {}
     apart, steady = people["rate_apart"], people["rate_if_steady"]
@@ -276,10 +216,10 @@ def compare_with_steady(rates: pd.DataFrame) -> dict[str, Any]:
     return stats.compare_paired(apart, steady) | more
 
 
-def describe_steady(
+def _describe_steady(
     test: dict[str, Any], at_chance: bool, name: str, alpha: float
 ) -> tuple[str, str]:
-    """The sentence on a row of `compare_with_steady`, and its short answer."""
+    """The sentence on a row of `_compare_with_steady`, and its short answer."""
     if not test:
         reason = "no two windows lie far enough apart"
         return f"The {name} was not held against steady coupling: {reason}.", "not tested"
@@ -315,54 +255,6 @@ def describe_steady(
     return f"{text} Changes in power can do that too, which the study dynamics checks.", "yes"
 
 
-def mixing_levels(
-    find_modes: Callable[..., xr.Dataset], recording: Recording, modes: xr.Dataset
-) -> xr.Dataset:
-    """Repeat one recording's analysis with ``resist_mixing``, on up to eight channels.
-
-    Parameters
-    ----------
-    find_modes, recording : callable, cfckit.study.Recording
-        As in `chance_levels`.
-    modes : Dataset
-        What `find_modes` gives without keywords.
-
-    Returns
-    -------
-    Dataset, dims (resisting,)
-        ``mixing_share`` and ``mixing_flexibility`` on those channels, without and with that
-        option. Empty if its effect is known without trying it.
-    """
-    names, estimators = recording.raw.ch_names, modes.attrs["estimator"].split(", ")
-    has_forms = any(get("estimator", name).unmixed for name in estimators)
-    any_is_left = has_forms or (modes["source_band"] != modes["target_band"]).any()
-    is_open = len(names) > 1 and not modes.attrs["resist_mixing"] and _open_to_mixing(estimators)
-    if not (is_open and any_is_left):
-        return xr.Dataset()
-    # Channels that are spread out would hold too few neighbours.
-    drawn = np.random.default_rng(recording.seed).permutation(len(names))[:_MIXING_CHANNELS]
-    resisting = find_modes(resist_mixing=True, picks=[names[index] for index in sorted(drawn)])
-    both = modes.sel({side: resisting[side].values for side in PAIRS}), resisting
-    taken = {"mixing_share": measures.mode_share, "mixing_flexibility": measures.flexibility_index}
-    levels = {
-        name: ("resisting", [_over_all_pairs(take(each), len(names)) for each in both])
-        for name, take in taken.items()
-    }
-    return xr.Dataset(levels, {"resisting": ["no", "yes"]})
-
-
-def _open_to_mixing(estimators: list[str]) -> list[str]:
-    """The estimators that relate a band to itself, and are not their own ``unmixed`` form."""
-
-    def resists(name: str) -> bool:
-        method = get("estimator", name)
-        form = get("estimator", method.unmixed or method.name)
-        is_that_form = form.name == method.name and form.chosen.items() <= method.chosen.items()
-        return method.bands == "cross" or (bool(method.unmixed) and is_that_form)
-
-    return [name for name in estimators if not resists(name)]
-
-
 def against_mixing(results: xr.Dataset) -> Section:
     """How much of the modes is left once one source seen at two sensors cannot give any.
 
@@ -382,7 +274,7 @@ def against_mixing(results: xr.Dataset) -> Section:
             "its own bands are coupled, it can still give one across bands."
         )
         return Section([Finding(text), Methods(f"To resist mixing, {_RESISTING}.")])
-    fooled = _open_to_mixing(results.attrs["estimator"].split(", "))
+    fooled = open_to_mixing(results.attrs["estimator"].split(", "))
     if results.sizes["source"] < 2 or not fooled:
         return Section(
             [Finding("resist_mixing=true would change nothing: no mode here is open to mixing.")]
@@ -393,7 +285,7 @@ def against_mixing(results: xr.Dataset) -> Section:
         return Section(
             [Finding(f"{text} With resist_mixing=true, no mode is left.", question, False)]
         )
-    is_sample = results.sizes["source"] > _MIXING_CHANNELS
+    is_sample = results.sizes["source"] > MIXING_CHANNELS
     where = " on eight random channels of each recording" if is_sample else ""
     methods = Methods(f"To gauge mixing, the analysis was repeated{where}: {_RESISTING}.")
     levels = results[["mixing_share", "mixing_flexibility", "chance_share"]]

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from cfckit import stats, viz
 from cfckit.cohort._cohort import Cohort
@@ -38,14 +37,14 @@ def participants(scalars: pd.DataFrame, cohort: Cohort, age_groups: Sequence[str
     Returns
     -------
     DataFrame
-        With ``group``, ``age``, ``site``, and ``runs of NAME``, which lists a measure in each
-        recording. ``is_control`` is true for the controls of known age, on whom curves rest. Only
-        they have an ``age_group``, and only where at least two such groups hold five each.
+        With ``group``, ``age``, ``site`` and ``n_recordings``. ``is_control`` is true for the
+        controls of known age, on whom curves rest. Only they have an ``age_group``, and only where
+        at least two such groups hold five each.
     """
     by_person = scalars.groupby(level=0)
-    people = by_person.mean().join(by_person.agg(list).add_prefix("runs of "))
     sites = cohort.table.set_index("participant_id").reindex(columns=["site"])["site"]
-    people = people.assign(
+    people = by_person.mean().assign(
+        n_recordings=by_person.size(),
         group=cohort.groups,
         age=ages_at_recordings(cohort).groupby(level=0).mean(),
         site=sites.groupby(level=0).first(),
@@ -63,11 +62,6 @@ def participants(scalars: pd.DataFrame, cohort: Cohort, age_groups: Sequence[str
 def ages_at_recordings(cohort: Cohort) -> pd.Series:
     given = cohort.table.set_index("participant_id").reindex(columns=["age"])
     return pd.to_numeric(given["age"], errors="coerce")
-
-
-def _each_run(people: pd.DataFrame, measure: str) -> pd.Series:
-    """The measure in each recording, by participant."""
-    return people.get(f"runs of {measure}", people[measure]).explode().astype(float)
 
 
 def age_curve(
@@ -95,8 +89,7 @@ def age_curve(
     known = controls.dropna(subset=measure)
     if why_no_curve(known, measure):
         return None
-    counts = _each_run(known, INDEX).groupby(level=0).count().loc[known.index]
-    strata = [f"{site}, {count}" for site, count in zip(known["site"], counts, strict=True)]
+    strata = [f"{row.site}, {row.n_recordings}" for row in known.itertuples()]
     return stats.fit_age_curves(known["age"], known[measure], sites=strata, seed=seed)
 
 
@@ -139,24 +132,26 @@ def plot_over_age(panels: Sequence[Panel], cohort: Cohort) -> Figure:
                 band = panel.curve.band
                 ax.fill_between(band["age"], band["low"], band["high"], alpha=0.2, **look)
                 ax.plot(band["age"], band["fit"], color=look["color"])
-            marker = "o^sDv"[number % 5]
-            dots[str(name)] = ax.scatter(
-                rows["age"], rows[panel.measure], 22, marker=marker, **look
-            )
+            look["marker"] = viz.MARKERS[number % 8]
+            dots[str(name)] = ax.scatter(rows["age"], rows[panel.measure], 22, **look)
         ax.set(xlabel="Age (years)", ylabel=panel.label, title=panel.title)
     viz.shared_legend(figure, dots.values(), dots)
     return figure
 
 
 def other_groups(
-    people: pd.DataFrame, cohort: Cohort, curves: Curves, labels: Mapping[str, str]
+    scalars: pd.DataFrame,
+    people: pd.DataFrame,
+    cohort: Cohort,
+    curves: Curves,
+    labels: Mapping[str, str],
 ) -> Section:
     """Every other group against controls of its age, and against the curve over age.
 
     Parameters
     ----------
-    people, cohort : DataFrame, cfckit.study.Cohort
-        From `participants`, and its cohort.
+    scalars, people, cohort : DataFrame, DataFrame, cfckit.study.Cohort
+        From `scalar_measures` and `participants`, and their cohort.
     curves : dict of cfckit.stats.AgeCurves or None
         Each measure's `age_curve`, which bounds the ages compared. By default, the index's.
     labels : dict of str
@@ -177,14 +172,14 @@ def other_groups(
         if matches is not None:
             matched.append(f"{len(matches)} of {len(ages[0])} in {group}")
         for measure, label in labels.items():
+            runs = scalars[measure].rename(label)
             if curve := curves.get(measure, curves.get(INDEX)):
                 covered = both[np.isfinite(curve.predict(both["age"]))]
-                parts.append(_against_curve(covered, group, measure, label))
+                parts.append(_against_curve(runs, covered, group))
             if matches is None:
-                runs = _each_run(both, measure).to_frame(label)
-                parts.append(stats.compare_groups(runs, both["group"]))
+                parts.append(stats.compare_groups(runs.to_frame(), both["group"]))
             else:
-                parts.append(_at_matched_ages(both.loc[[*matches.index, *matches]], measure, label))
+                parts.append(_at_matched_ages(runs, both.loc[[*matches.index, *matches]]))
     tests = pd.concat(parts, ignore_index=True)
     tests["pvalue_corrected"] = stats.adjust_pvalues(tests["pvalue"])
 
@@ -201,7 +196,8 @@ def other_groups(
     if any(curves.values()):
         methods += (
             " Their offset from the age curve was tested by a partial correlation of the measure "
-            "with the group, adjusted for age, its square and its logarithm in both groups together."
+            "with the group, adjusted for age, its square and its logarithm in both groups "
+            "together."
         )
     table = Table(tests, "group-tests", f"Tests against the group {cohort.control}.")
     return Section(
@@ -209,37 +205,33 @@ def other_groups(
     )
 
 
-def _at_matched_ages(people: pd.DataFrame, measure: str, label: str) -> pd.DataFrame:
+def _at_matched_ages(runs: pd.Series, people: pd.DataFrame) -> pd.DataFrame:
     """A rank-sum test of matched groups, less the trend that a few years' mismatch leaves."""
-    runs, known = _each_run(people, measure), people.dropna(subset=measure)
+    runs = runs.loc[people.index]
+    known = people.assign(value=runs.groupby(level=0).mean()).dropna(subset="value")
     if known["age"].nunique() > 1 and len(known) > 3:
-        # A median within the groups, so that neither an outlier nor the groups' gap sets the slope.
-        slopes = [_slopes(members, measure) for _, members in known.groupby("group")]
-        slope = np.median(pooled) if len(pooled := np.concatenate(slopes)) else 0
-        runs = runs - slope * (people["age"] - people["age"].mean()).loc[runs.index]
-    return stats.compare_groups(runs.to_frame(f"{label} at matched ages"), people["group"])
+        # Theil and Sen's slope within the groups, so that no outlier sets it, nor the groups' gap.
+        years, rise = (np.subtract.outer(*[known[n].to_numpy()] * 2) for n in ("age", "value"))
+        pairs = np.equal.outer(*[known["group"].to_numpy()] * 2) & (years > 0)
+        slope = np.median(rise[pairs] / years[pairs]) if pairs.any() else 0
+        runs -= slope * (people["age"] - people["age"].mean()).loc[runs.index]
+    return stats.compare_groups(runs.to_frame(f"{runs.name} at matched ages"), people["group"])
 
 
-def _slopes(people: pd.DataFrame, measure: str) -> NDArray[Any]:
-    """The measure's slope over age between every two people, whose median is Theil and Sen's."""
-    years, rise = (np.subtract.outer(*[people[n].to_numpy()] * 2) for n in ("age", measure))
-    return rise[years > 0] / years[years > 0]
-
-
-def _against_curve(people: pd.DataFrame, group: str, measure: str, label: str) -> pd.DataFrame:
+def _against_curve(runs: pd.Series, people: pd.DataFrame, group: str) -> pd.DataFrame:
     """Whether `group` lies off the curve over age, as a row of `stats.compare_groups`.
 
     The curve is fitted to both groups along with their offset. One that is fitted to the controls
     alone passes its error on to every case, most of all where there are few controls.
     """
-    people = people.dropna(subset=measure)
-    age, values, runs = people["age"], people[measure].to_numpy(), _each_run(people, measure)
+    people = people.assign(value=runs.groupby(level=0).mean()).dropna(subset="value")
+    age, values, runs = people["age"], people["value"].to_numpy(), runs.loc[people.index]
     terms = pd.DataFrame({"age": age, "square": age**2, "logarithm": np.log(age)})
     is_member = (people["group"] == group).astype(float)
     design = np.column_stack([np.ones(len(terms)), terms, is_member])
     weights = np.linalg.lstsq(design, values)[0]
     trend = pd.Series(design[:, :-1] @ weights[:-1], people.index)
-    left = (runs - trend.loc[runs.index]).to_frame(f"{label} relative to the age curve")
+    left = (runs - trend.loc[runs.index]).to_frame(f"{runs.name} relative to the age curve")
     row = stats.compare_groups(left, people["group"])
     if row.empty:
         return row
@@ -274,7 +266,7 @@ def replication(scalars: pd.DataFrame, controls: pd.DataFrame, cohort: Cohort) -
     Section
         With the figures ``sites`` and ``retest``, or why they are absent.
     """
-    return Section([*_site_blocks(controls, cohort), *_retest_blocks(repeats(scalars, cohort))])
+    return Section([*_site_blocks(controls, cohort), *_retest_blocks(_repeats(scalars, cohort))])
 
 
 def _site_blocks(controls: pd.DataFrame, cohort: Cohort) -> Iterator[Block]:
@@ -295,7 +287,7 @@ def _site_blocks(controls: pd.DataFrame, cohort: Cohort) -> Iterator[Block]:
         )
 
 
-def repeats(scalars: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
+def _repeats(scalars: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
     """The ``first`` and ``second`` index of those recorded twice in one condition and year."""
     keys = [cohort.table["participant_id"]]
     for name, labels in cohort.occasions.items():

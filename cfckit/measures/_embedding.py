@@ -154,13 +154,13 @@ def _matches(patterns: Array, radius: float) -> tuple[int, int]:
             stop += 1
         close[: stop - i - 1] = True
         for row in range(1, len(patterns) - 1):
-            own, others = patterns[row, i], patterns[row, i + 1 : stop]
+            value, others = patterns[row, i], patterns[row, i + 1 : stop]
             for j in range(len(others)):
-                close[j] &= abs(others[j] - own) <= radius
-        own, others = patterns[-1, i], patterns[-1, i + 1 : stop]
+                close[j] &= abs(others[j] - value) <= radius
+        value, others = patterns[-1, i], patterns[-1, i + 1 : stop]
         for j in range(len(others)):
             shorter += close[j]
-            longer += close[j] & (abs(others[j] - own) <= radius)
+            longer += close[j] & (abs(others[j] - value) <= radius)
     return longer, shorter
 
 
