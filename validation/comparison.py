@@ -17,18 +17,21 @@ import numpy as np
 import pandas as pd
 import scipy.signal
 import xarray as xr
-from cfckit_builtin.studies.comparison._maps import unpacked
 from joblib import Parallel, delayed
 
 import cfckit
-from cfckit import preprocess, simulate, stats
-from cfckit.study import Design, Recording
-from cfckit_builtin.studies import comparison as study
+from cfckit import preprocess, simulate
+from cfckit.findings._clusters import clusters
+from cfckit.findings._compare import usual_tests
+from cfckit.findings._error_rate import share_error_rate
+from cfckit.findings._explanations import against_power
+from cfckit.findings._maps import by_condition, unpacked, usual_search
+from cfckit.study import CompareParameters, Design, Recording
 
 DATA = Path(os.environ.get("CFCKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 CHANNELS, RATE = ["F3", "Fz", "F4", "Cz", "P3", "P4", "O1", "O2"], 120
 SLOW, FAST, PLANTED_AT = (4, 8), (22, 40), ["F3", "Fz", "F4"]
-PARAMETERS = study.Parameters.from_values({"n_jobs": 1, "n_permutations": 1000})
+PARAMETERS = CompareParameters.from_values({"n_jobs": 1, "n_permutations": 1000})
 
 
 def backgrounds(suffix: str) -> list[np.ndarray]:
@@ -47,7 +50,7 @@ def band(signal: np.ndarray, edges: tuple[float, float]) -> np.ndarray:
 
 
 def planted(signal: np.ndarray, depth: float) -> np.ndarray:
-    """The person's own fast band, made to swell with their own slow wave at three channels."""
+    """The person's own fast band, modulated by their own slow wave at three channels."""
     rows = np.isin(CHANNELS, PLANTED_AT)[:, None]
     phase = np.angle(scipy.signal.hilbert(band(signal, SLOW)))
     return signal + rows * depth * np.cos(phase - 1) * band(signal, FAST)
@@ -64,12 +67,6 @@ def random_phases(signal: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.fft.irfft(spectrum * np.exp(2j * np.pi * rng.random(spectrum.shape[-1])))
 
 
-def search(recording: Recording, p: study.Parameters) -> xr.Dataset:
-    names = {"estimator", "surrogate", "n_surrogates", "n_jobs"}
-    options = p.grid | p.model_dump(include=names)
-    return cfckit.comodulogram(recording.raw, **options, unbiased=True, seed=recording.seed)
-
-
 def maps_of(signals: list[np.ndarray], rng: np.random.Generator) -> xr.Dataset:
     """Signals with fewer channels have the first ones."""
     found = []
@@ -78,7 +75,9 @@ def maps_of(signals: list[np.ndarray], rng: np.random.Generator) -> xr.Dataset:
             signal, mne.create_info(CHANNELS[: len(signal)], RATE, "eeg"), verbose="error"
         )
         recording = Recording("", "", raw, int(rng.integers(2**31)), pd.DataFrame())
-        found.append(unpacked(study.by_condition(search, recording, PARAMETERS, split=False)))
+        found.append(
+            unpacked(by_condition(recording, PARAMETERS, search=usual_search, split=False))
+        )
     maps = xr.concat(found, "recording", join="outer").isel(condition=0, drop=True)
     return maps.transpose("recording", "phase", "amplitude", "channel")
 
@@ -92,28 +91,9 @@ def claims(maps: xr.Dataset, table: pd.DataFrame, seed: int) -> list:
     design = Design(
         table["participant"], groups, "", "", None, conditions, conditions, others, people[[]]
     )
-    p = PARAMETERS
-    settings = {"threshold": p.cluster_threshold, "n_permutations": p.n_permutations, "seed": seed}
-
-    def compare(values, contrast, nuisance=(), **options):
-        held = [each[contrast.rows] for each in nuisance]
-        return stats.cluster_test(
-            values[contrast.rows], nuisance=held, **settings | options | contrast.model
-        )
-
-    def shares_a_phase(contrast):
-        return stats.phase_cluster_test(maps["preferred_phase"][contrast.rows], **settings)
-
-    places = [each for each in design.contrasts() if each.question == "presence"]
-    changes = [each for each in design.contrasts() if each.question != "presence"]
-    tests = [
-        *study.attempt(partial(compare, maps["normal_score"], alternative="greater"), places),
-        *study.attempt(shares_a_phase, places, "shared phase"),
-        *study.attempt(partial(compare, maps["strength"]), changes),
-    ]
-    found = study.clusters(study.share_error_rate(tests, p.alpha), maps, p.alpha)
-    found = [each for each in found if each.pvalue <= p.alpha]
-    return study.against_power(found, maps, compare, p.alpha)
+    p = PARAMETERS.model_copy(update={"seed": seed})
+    found = clusters(share_error_rate(usual_tests(maps, design, None, p), p.alpha), maps, p.alpha)
+    return against_power([each for each in found if each.pvalue <= p.alpha], maps, p.alpha)
 
 
 def paired(n: int) -> pd.DataFrame:

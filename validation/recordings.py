@@ -22,7 +22,6 @@ from null_recordings import DATA
 from search import P, load, search, with_random_phases
 
 import cfckit
-from cfckit_builtin.studies import recording as quick_look
 
 ANY, SLOW, THETA = (0, np.inf), (0, 1.5), (4, 12)
 AVERAGE = "drop_bad_channels,trim_flat_ends,notch,reference:channel=average"
@@ -163,7 +162,7 @@ def findings(tries: int) -> Iterator[list[str]]:
         rng = np.random.default_rng(zlib.crc32(name.encode()))
         for index, path in enumerate(paths):
             recording = load(path, files.sfreq)
-            found.append(quick_look.findings(search(recording), recording, P))
+            found.append(cfckit.find(path, sfreq=files.sfreq).table)
             for _ in range(index, tries, len(paths)):
                 null = search(with_random_phases(recording, rng))
                 alarms += bool((null["pvalue_corrected"] <= P.alpha).any())

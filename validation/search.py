@@ -5,7 +5,6 @@ Usage: python validation/search.py artefacts|planted [--tries N] [--seed N] [--o
 
 import argparse
 import dataclasses
-import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -17,15 +16,14 @@ import scipy.signal
 
 import cfckit
 from cfckit import simulate
-from cfckit.study import Cohort, Recording
-from cfckit_builtin.studies import recording as study
+from cfckit.study import Cohort, FindParameters, Recording
 
 SFREQ, SECONDS = 500, 60
-P = study.Parameters.from_values({})
+P = FindParameters.from_values({})
 
 
 def load(path: Path, sfreq: float | None) -> Recording:
-    (recording,) = Cohort(path, study.Parameters.from_values({"sfreq": sfreq}), window=None)
+    (recording,) = Cohort(path, FindParameters.from_values({"sfreq": sfreq}), window=None)
     return recording
 
 
@@ -42,11 +40,8 @@ def search(recording: Recording) -> Any:
     )
 
 
-def look(signal: Any, sfreq: float = SFREQ) -> pd.DataFrame:
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder) / "signal.npy", signal)
-        recording = load(path, sfreq)
-    return study.findings(search(recording), recording, P)
+def look(signal: Any) -> pd.DataFrame:
+    return cfckit.find(signal, sfreq=SFREQ).table
 
 
 def with_random_phases(recording: Recording, rng: np.random.Generator) -> Recording:
@@ -75,8 +70,8 @@ def simulated(kind: str, rng: np.random.Generator) -> Any:
         carrier = np.cos(
             simulate.drifting_phase(n_times, frequency=fast, spread=fast / 20, **drift)
         )
-        swell = rng.uniform(0.4, 0.9) * np.cos(phase - rng.uniform(0, 2 * np.pi))
-        wave = wave + 0.3 * (1 + swell) * carrier
+        change = rng.uniform(0.4, 0.9) * np.cos(phase - rng.uniform(0, 2 * np.pi))
+        wave = wave + 0.3 * (1 + change) * carrier
     return wave + rng.uniform(0.1, 0.7) * simulate.pink_noise(n_times, **drift)
 
 
@@ -94,8 +89,8 @@ def artefacts(tries: int, rng: np.random.Generator, only: str) -> None:
 def modulated(seconds: int, truth: dict[str, float], rng: np.random.Generator) -> Any:
     drift = {"sfreq": SFREQ, "seed": rng}
     phase = simulate.drifting_phase(SFREQ * seconds, frequency=truth["slow"], spread=0.5, **drift)
-    swell = {name: truth[name] for name in ("frequency", "depth", "preferred_phase")}
-    carrier = simulate.modulated_carrier(phase, **swell, **drift)
+    settings = {name: truth[name] for name in ("frequency", "depth", "preferred_phase")}
+    carrier = simulate.modulated_carrier(phase, **settings, **drift)
     background = np.concatenate(simulate.pink_noise((seconds // SECONDS, SFREQ * SECONDS), **drift))
     return np.cos(phase) + 0.3 * carrier + 0.3 * background
 
@@ -120,7 +115,7 @@ def planted(tries: int, rng: np.random.Generator, only: str) -> None:
             modulated(50 * SECONDS, truth, rng),
             sfreq=SFREQ,
             estimator="depth",
-            band_pairs=[(first["phase_band"], first["amplitude_band"])],
+            band_pairs=[[(first[f"{s}_low"], first[f"{s}_high"]) for s in ("phase", "amplitude")]],
         )["value"].item()
         error = (
             first["preferred_phase_deg"] - np.degrees(truth["preferred_phase"]) + 180

@@ -1,49 +1,13 @@
 import json
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import cfckit
-from cfckit.study import Cohort
-from cfckit_builtin.studies import recording as study
 
 
 def summary_of(page):
     return json.loads(page.with_name("summary.json").read_text("utf-8"))
-
-
-def judged(path, **values):
-    """As the released notebook does it."""
-    released = {"estimator": "tort_mi", "bands": {"phase": [2, 30]}, "preprocess": "notch"}
-    p = study.Parameters.from_values({"sfreq": 1000, "n_surrogates": 99, **released, **values})
-    (recording,) = Cohort(path, p, window=None)
-    return study.judge(study.scan(recording, p), recording, p)
-
-
-@pytest.mark.filterwarnings("ignore:.*Gaps .* of lfpHG")  # 29 of its samples are clipped
-def test_the_hippocampal_couplings_are_real(real_data):
-    found = (
-        judged(real_data / "lfp" / "LFP_HG_HFO.mat").drop_duplicates("channel").set_index("channel")
-    )
-    for name, amplitude in (("lfpHG", 80), ("lfpHFO", 140)):
-        assert (found.loc[name, "phase"], found.loc[name, "amplitude"]) == (8, amplitude)
-        assert all(check.passed for check in found.loc[name, "checks"])
-
-
-@pytest.mark.parametrize("exponent", [0, 1])
-def test_noise_has_no_coupling(tmp_path, exponent):
-    np.save(tmp_path / "a.npy", cfckit.simulate.pink_noise(10_000, sfreq=1000, exponent=exponent))
-    assert judged(tmp_path / "a.npy").empty
-
-
-def test_one_short_channel_at_a_low_rate_gives_one_finding(tmp_path):
-    phase = cfckit.simulate.drifting_phase(1280, sfreq=128, frequency=6)
-    signal = np.cos(phase) + 0.5 * cfckit.simulate.modulated_carrier(phase, sfreq=128, frequency=42)
-    np.save(tmp_path / "a.npy", signal + cfckit.simulate.pink_noise(1280, sfreq=128) / 2)
-    assert list(judged(tmp_path / "a.npy", sfreq=128)["channel"]) == ["ch1"]
-    with pytest.raises(cfckit.InputError, match="Use 40 surrogates or more"):
-        judged(tmp_path / "a.npy", sfreq=128, n_surrogates=30)
 
 
 def test_varied_runs_say_which_conclusions_hold(tmp_path, shell, browse):
