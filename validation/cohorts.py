@@ -16,18 +16,33 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import scipy.stats
-import xarray as xr
 from manual_page import read_table, write_table
 from null_cohorts import DESIGNS, NullCohort
 
 from cfckit import checks, stats
+from cfckit.findings import modes
+from cfckit.findings.modes._groups import correlate
+from cfckit.stats._shares import above_chance, friedman_pvalue
 from cfckit.study import describe_groups
-from cfckit_builtin.studies import chance, dominant_modes, flexibility
-from cfckit_builtin.studies.surrogate_evaluation import _inference
+from cfckit_builtin.studies.dominant_modes import Parameters
 
 ALPHA = 0.05
-_MODES = dominant_modes.Parameters.from_values({})
-_NAMES: Any = SimpleNamespace(control="control", group_names=["case", "control"])
+_GROUPS = ["case", "control"]
+_PARAMETERS = Parameters.from_values({"alpha": ALPHA})
+
+
+def _as_study(cohort: NullCohort) -> Any:
+    """What `cfckit.findings` reads of a study's cohort."""
+    return SimpleNamespace(
+        parameters=_PARAMETERS,
+        table=pd.DataFrame({"participant_id": cohort.rows, "age": cohort.age[cohort.rows].values}),
+        groups=cohort.groups,
+        group_names=_GROUPS,
+        has_groups=True,
+        control="control",
+        scores=cohort.score.to_frame("score"),
+        covariates=cohort.age.to_frame("age"),
+    )
 
 
 def group_test(cohort: NullCohort, *, count: int) -> bool:
@@ -58,7 +73,7 @@ def verdict(cohort: NullCohort) -> bool:
         for first in range(3)
     }
     tests, table = stats.compare_groups(measures, cohort.groups), stats.classification_table(tries)
-    return describe_groups(tests, table, _NAMES.group_names, ALPHA).answer == "yes"
+    return describe_groups(tests, table, _GROUPS, ALPHA).answer == "yes"
 
 
 def paired(cohort: NullCohort) -> bool:
@@ -90,7 +105,9 @@ def changes(cohort: NullCohort) -> bool:
 
 
 def modes_above_chance(cohort: NullCohort) -> bool:
-    return chance.sentence(cohort.mode_shares(), _MODES).answer == "yes"
+    shares = cohort.mode_shares().rename(columns={"mode_share": "share"}).assign(chance_channels=10)
+    results = shares.reset_index(names="participant").rename_axis("recording").to_xarray()
+    return modes.against_chance(results, _as_study(cohort)).sentences[0].answer == "yes"
 
 
 def correlation(cohort: NullCohort, *, method: str) -> bool:
@@ -101,18 +118,10 @@ def correlation(cohort: NullCohort, *, method: str) -> bool:
 
 def correlations_of_a_report(cohort: NullCohort, *, method: str) -> bool:
     """The transition rates of 100 pairs, and 28 modes overall and in two regions, in one group."""
-    tables = {"transition_rate": cohort.measures(100), "repertoire": cohort.measures(28)}
-    results = xr.Dataset({name: ("part", [name]) for name in tables}, {"part": ["whole"]})
-    results["repertoire_by_region"] = ("recording", "region", "mode"), np.zeros((1, 2, 1))
-    regional = cohort.measures(56)
-    study: Any = SimpleNamespace(
-        as_table=lambda name: regional if name.ndim else tables[name.item()],
-        scores=cohort.score.to_frame("score"),
-        covariates=cohort.age.to_frame("age"),
-        groups=pd.Series("all", cohort.people),
-    )
-    p = _MODES.model_copy(update={"correlation": method})
-    return (dominant_modes.correlations(results, study, p)["pvalue_corrected"] <= ALPHA).any()
+    sizes = {"transition_rate": 100, "repertoire": 28, "regional_repertoire": 56}
+    features, study = {name: cohort.measures(n) for name, n in sizes.items()}, _as_study(cohort)
+    study.groups = pd.Series("all", cohort.people)
+    return (correlate(features, study, method)["pvalue_corrected"] <= ALPHA).any()
 
 
 def regression(cohort: NullCohort) -> bool:
@@ -125,33 +134,30 @@ def regression(cohort: NullCohort) -> bool:
     return stats.regress(cohort.measures(5), cohort.age[cohort.rows], **options).pvalue <= ALPHA
 
 
-def _people(cohort: NullCohort, runs: pd.Series) -> pd.DataFrame:
-    by_person = runs.groupby(level=0)
-    people = pd.DataFrame({"flexibility": by_person.mean(), "runs": by_person.agg(list)})
-    return people.assign(group=cohort.groups, age=cohort.age, site="A")
-
-
 def _without_intervals() -> Any:
     """No test uses the curves' bootstrap, which takes most of their time."""
     return mock.patch("cfckit.stats._curves._N_BOOTSTRAPS", 2)
 
 
 def age_curve(cohort: NullCohort) -> bool:
-    people, p = _people(cohort, cohort.measures(1).iloc[:, 0]), SimpleNamespace(seed=cohort.seed)
+    scalars = cohort.measures(1).set_axis(["flexibility"], axis=1)
+    people = modes.participants(scalars, _as_study(cohort), ["0-99"])
     with _without_intervals():
-        curve = flexibility.tables.curves(people, p)
+        curve = modes.age_curve(people, seed=cohort.seed)
     return curve is not None and curve.pvalue <= ALPHA
 
 
 def groups_against_age(cohort: NullCohort) -> bool:
     """The index rises steeply in childhood and peaks at 36, alike in both groups."""
     runs = 0.2 - 1e-4 * (cohort.age[cohort.rows] - 36) ** 2 + 0.015 * cohort.measures(1).iloc[:, 0]
-    people = _people(cohort, runs)
-    controls = flexibility.tables.controls(people, _NAMES)
+    scalars, study = runs.to_frame("flexibility"), _as_study(cohort)
+    people = modes.participants(scalars, study, ["0-99"])
+    controls = people[people["is_control"]]
     with _without_intervals():
         curve = stats.fit_age_curves(controls["age"], controls["flexibility"], n_permutations=0)
-    tests = flexibility.tables.other_groups(people, curve, _NAMES)
-    return (tests["pvalue_corrected"] <= ALPHA).any()
+    curves = {"flexibility": curve}
+    found = modes.other_groups(scalars, people, study, curves, {"flexibility": "Index"})
+    return (found.tables["group-tests"]["pvalue_corrected"] <= ALPHA).any()
 
 
 def confounds(cohort: NullCohort) -> bool:
@@ -161,12 +167,12 @@ def confounds(cohort: NullCohort) -> bool:
 
 
 def surrogates_differ(cohort: NullCohort) -> bool:
-    return _inference.friedman_pvalue(cohort.node_shares(0.06, 5).to_numpy()) <= ALPHA
+    return friedman_pvalue(cohort.node_shares(0.06, 5).to_numpy()) <= ALPHA
 
 
 def nodes_above_chance(cohort: NullCohort, *, count: int | None = None) -> bool:
     shares = cohort.node_shares(0.06, 1)[0].to_numpy()[:count]
-    return _inference.above_chance(shares, 0.06, ALPHA) <= ALPHA
+    return above_chance(shares, 0.06, ALPHA) <= ALPHA
 
 
 TESTS: dict[str, tuple[Callable[[NullCohort], bool], int]] = {

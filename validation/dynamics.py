@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 
 import cfckit
 from cfckit import simulate
-from cfckit_builtin.studies import steady
+from cfckit.findings.modes._chance import compare_with_steady, describe_steady
 
 SLOW_ALPHA = ((0.3, 1.5), (8, 14))
 FOLLOWED = {"theta": (SLOW, FAST), "delta": ((1, 4), (8, 20)), "slow": SLOW_ALPHA}
@@ -284,9 +284,8 @@ def modes_change(people, kind, seed):
         for count_none, own in rows.items():
             rates = cfckit.measures.against_steady(found, count_none=count_none)
             own.append({"rate": 0} | {name: rate.item() for name, rate in rates.items()})
-    shares = pd.DataFrame({"mode_share": np.ones(12), "chance_share": 0.0})
-    p = cfckit.get("study", "dominant-modes").parameters().from_values({})
-    return [steady.sentence(pd.DataFrame(own), shares, "", p).answer for own in rows.values()]
+    tests = [compare_with_steady(pd.DataFrame(rates).dropna()) for rates in rows.values()]
+    return [describe_steady(test, False, "", 0.05)[1] for test in tests]
 
 
 def modes(repeats):

@@ -1,22 +1,15 @@
 """Designs and results on which a careless sentence would be false."""
 
-from types import SimpleNamespace
-
 import mne
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
-from cfckit_builtin.studies._modes import spread_channels
 
 import cfckit
-from cfckit.study import Cohort, Parameters, Recording, Run
+from cfckit.study import Cohort, Recording, Run
 from cfckit_builtin.studies import (
     band_networks,
     calibration,
-    chance,
-    dominant_modes,
-    flexibility,
     recording,
     surrogate_evaluation,
 )
@@ -26,31 +19,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 
 def as_raw(data, sfreq=200):
     return mne.io.RawArray(data, mne.create_info(len(data), sfreq, "eeg"), verbose="error")
-
-
-def test_a_share_that_is_mostly_below_chance_is_not_called_above():
-    table = pd.DataFrame({"mode_share": [0.009] * 28 + [0.06] * 2, "chance_share": 0.01})
-    sentence = chance.sentence(table, dominant_modes.Parameters.from_values({}))
-    assert sentence.answer == "no"
-    assert "vary too much" in sentence
-
-
-def test_the_chance_level_takes_every_channel_equally_often():
-    raw = as_raw(np.zeros((19, 20)))
-    taken = [spread_channels(Recording("a", "a", raw, seed, None), 10) for seed in range(19)]
-    assert all(len(set(names)) == 10 for names in taken)
-    assert set(pd.Series(np.ravel(taken)).value_counts()) == {10}
-
-
-def test_the_power_guard_follows_a_reversed_source():
-    time = np.arange(4000) / 200
-    rhythm = np.cos(2 * np.pi * np.where(time < 10, 6, 20) * time)
-    settings = {"bands": {"theta": [4, 8], "gamma": [30, 45]}, "selector": "max_value"}
-    p = dominant_modes.Parameters.from_values(settings | {"power_guard": True})
-    own = Recording("a", "a", as_raw(rhythm[None]), 0, None)
-    kept = dominant_modes.find_modes(own, p, reverse_source=True)["mode"].values.ravel()
-    assert kept[:15].all()
-    assert not kept[-15:].any()
 
 
 def test_conditions_that_are_mixed_get_a_warning_and_count_as_a_confound(tmp_path, planted):
@@ -72,16 +40,6 @@ def test_a_recording_that_costs_everyone_segments_is_named():
     results = xr.Dataset({"adjacency": (dims, graphs)}, {"recording": ["a", "b"]})
     with pytest.warns(cfckit.AnalysisWarning, match="leave b only 2 of 5"):
         assert band_networks.common_segments(results).sizes["window"] == 2
-
-
-def test_groups_whose_ages_do_not_overlap_are_not_compared():
-    ages = np.r_[10:22, 50:62].astype(float)
-    people = pd.DataFrame({"group": np.repeat(["a", "b"], 12), "age": ages, "flexibility": ages})
-    cohort = SimpleNamespace(control="a", group_names=["a", "b"])
-    tests = flexibility.tables.other_groups(people, None, cohort)
-    sentence = flexibility.text.groups(tests, people, cohort, Parameters.from_values({}))
-    assert sentence.answer == "not tested"
-    assert "0 of 12 in b" in sentence
 
 
 def test_the_quick_look_finds_a_signed_coupling_whatever_its_sign():

@@ -2,17 +2,14 @@ import json
 import re
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import mne
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
-from cfckit_builtin.studies.dominant_modes._simulation import _participant
 
 import cfckit
-from cfckit_builtin.studies import dominant_modes as study
+from cfckit_builtin.studies.dominant_modes import _participant
 
 STUDY = "dominant-modes"
 QUICK = {"n_repeats": 5, "n_permutations": 199, "picks": "F3,P4,F4,T7,O1,T8", "n_jobs": 1}
@@ -69,11 +66,10 @@ def test_without_an_effect_a_case_is_simulated_like_a_control():
 
 def test_the_verdict_claims_a_difference_in_noise_no_more_often_than_alpha():
     # One null cohort fails by chance now and then, so the rate is what can be tested.
-    rng, p = np.random.default_rng(0), study.Parameters.from_values({})
+    rng = np.random.default_rng(0)
     groups, claims = pd.Series(["case", "control"] * 12), []
-    cohort = SimpleNamespace(group_names=["case", "control"])
     for seed in range(200):
-        scalars = pd.DataFrame(rng.random((24, len(study.MEASURES))), columns=list(study.MEASURES))
+        scalars = pd.DataFrame(rng.random((24, 11))).add_prefix("measure ")
         options = {"folds": None, "n_permutations": 99, "seed": seed}
         tries = {
             (name, "loo"): cfckit.stats.classify(scalars[[name]], list(groups), **options)
@@ -83,7 +79,8 @@ def test_the_verdict_claims_a_difference_in_noise_no_more_often_than_alpha():
             cfckit.stats.compare_groups(scalars, groups),
             cfckit.stats.classification_table(tries),
         )
-        claims.append(not study.text.groups(tests, table, cohort, p).startswith("No difference"))
+        said = cfckit.study.describe_groups(tests, table, ["case", "control"], 0.05)
+        claims.append(not said.startswith("No difference"))
     assert np.mean(claims) <= 0.085  # the 99th percentile at a true 0.05
 
 
@@ -161,26 +158,14 @@ def test_plain_papermill(tmp_path, planted, name, skip_rendering):
         assert "largest z-score" in summary_of(tmp_path / "reports" / STUDY / "page")["methods"]
 
 
-def test_a_score_that_follows_one_region_s_repertoire_is_found_there():
-    rng, people = np.random.default_rng(0), [f"s{number}" for number in range(20)]
-    shares = rng.random((20, 2, 3))
-    results = xr.Dataset(
-        {
-            "repertoire_by_region": (("recording", "region", "mode"), shares),
-            "repertoire": (("recording", "part", "mode"), rng.random((20, 1, 3))),
-            "transition_rate": (("recording", "part", "source"), rng.random((20, 1, 2))),
-        },
-        {"recording": people, "participant": ("recording", people), "part": ["whole"]}
-        | {"region": ["front", "back"], "mode": list("abc")},
-    )
-    cohort = SimpleNamespace(
-        as_table=lambda values: cfckit.study.Cohort.as_table(None, values),
-        scores=pd.DataFrame({"reading": shares[:, 1, 0] + rng.normal(0, 0.05, 20)}, people),
-        covariates=pd.DataFrame(index=people),
-        groups=pd.Series("all", people),
-    )
-    table = study.correlations(results, cohort, study.Parameters.from_values({}))
-    best = table.iloc[0]
-    assert (best["feature"], best["measure"]) == ("regional_repertoire", "a (back)")
-    # The smallest of six p-values, in one of three families.
-    assert best["pvalue_corrected"] == pytest.approx(3 * 6 * best["pvalue"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from cfckit_builtin.studies import chance, graphs, steady",
+        "from cfckit_builtin.studies.dominant_modes import figures, text",
+        "from cfckit_builtin.studies.flexibility import figures, tables, text",
+    ],
+)
+def test_the_imports_of_an_earlier_notebook_say_to_copy_it_again(line):
+    with pytest.raises(cfckit.InputError, match="copy it again"):
+        exec(line)

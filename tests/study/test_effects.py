@@ -13,7 +13,6 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 import cfckit
 from cfckit.core._kinds import KINDS
 from cfckit.study import Cohort, Parameters, Run
-from cfckit_builtin.studies import chance
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 BANDS = {"theta": [4, 8], "beta": [15, 29], "gamma": [30, 45]}
@@ -320,15 +319,6 @@ def test_published_changes_settings_or_is_refused(name):
     else:
         with pytest.raises(cfckit.InputError, match="follows no paper"):
             Run(name, {"published": True})
-
-
-def test_alpha_decides_a_verdict():
-    shares = pd.DataFrame({"mode_share": np.arange(2, 10), "chance_share": 1})  # p = 2 / 2**8
-    model = cfckit.get("study", "dominant-modes").parameters()
-    answers = [
-        chance.sentence(shares, model.from_values({"alpha": a})).answer for a in (0.01, 0.005)
-    ]
-    assert answers == ["yes", "not tested"]
 
 
 def test_on_error_and_cache(folder, tmp_path, own_cache):

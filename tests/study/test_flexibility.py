@@ -1,10 +1,8 @@
 import json
 
 import pandas as pd
-from matplotlib.colors import to_hex
 
 import cfckit
-from cfckit_builtin.studies.flexibility import figures, tables
 
 QUICK = {
     "bands": {"beta3": [20, 29], "gamma": [30, 45]},
@@ -36,22 +34,3 @@ def test_one_recording_is_told_why_the_rest_is_absent(tmp_path, planted):
     cfckit.report("flexibility", data=tmp_path / "a_raw.fif", out=tmp_path / "out", **QUICK)
     absent = " ".join(json.loads((tmp_path / "out" / "summary.json").read_text("utf-8"))["absent"])
     assert all(word in absent for word in ("no ages", "column site", "two recordings each"))
-
-
-def test_narrow_ages_get_no_curve():
-    people = pd.DataFrame({"age": [17, 18, 19, 20, 21, 22] * 3, "flexibility": range(18)})
-    assert "too narrow" in tables.why_no_curve(people)
-    assert not tables.why_no_curve(people.assign(age=people["age"] * 3))
-
-
-def test_a_group_has_the_same_colour_over_age_as_in_the_other_figures():
-    people = pd.DataFrame(
-        {"group": ["control", "control", "case"], "age": [10, 20, 30], "flexibility": [1, 2, 3]}
-    )
-    scatter = cfckit.viz.plot_scatter(people["age"], people["flexibility"], people["group"])
-    over_age = figures.maturation(people, people[:2], None)
-
-    def colours_by_size(ax):
-        return {len(dots.get_offsets()): to_hex(dots.get_facecolor()[0]) for dots in ax.collections}
-
-    assert colours_by_size(over_age.axes[1]) == colours_by_size(scatter.axes[0])

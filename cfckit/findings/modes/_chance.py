@@ -185,7 +185,7 @@ def against_steady(results: xr.Dataset, cohort: Cohort, rate: xr.DataArray, name
     table = by_recording(results, {"rate": rate} | {key: results[key] for key in _RATES})
     people = table.groupby(level=0).mean()
     at_chance = compare_with_chance(mode_shares(results), p)["at_chance"]
-    text, answer = _describe_steady(_compare_with_steady(people.dropna()), at_chance, name, p.alpha)
+    text, answer = describe_steady(compare_with_steady(people.dropna()), at_chance, name, p.alpha)
 
     @viz.style()
     def draw() -> Figure:
@@ -207,7 +207,7 @@ def against_steady(results: xr.Dataset, cohort: Cohort, rate: xr.DataArray, name
     return Section([finding, stored, Plot(draw, "steady", caption), methods])
 
 
-def _compare_with_steady(people: pd.DataFrame) -> dict[str, Any]:
+def compare_with_steady(people: pd.DataFrame) -> dict[str, Any]:
     """The row of `stats.compare_paired` for the two rates. Empty if no participant has them."""
     if people.empty:
         return {}
@@ -216,10 +216,10 @@ def _compare_with_steady(people: pd.DataFrame) -> dict[str, Any]:
     return stats.compare_paired(apart, steady) | more
 
 
-def _describe_steady(
+def describe_steady(
     test: dict[str, Any], at_chance: bool, name: str, alpha: float
 ) -> tuple[str, str]:
-    """The sentence on a row of `_compare_with_steady`, and its short answer."""
+    """The sentence on a row of `compare_with_steady`, and its short answer."""
     if not test:
         reason = "no two windows lie far enough apart"
         return f"The {name} was not held against steady coupling: {reason}.", "not tested"

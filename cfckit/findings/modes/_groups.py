@@ -203,10 +203,10 @@ def correlations(
         reason = "the cohort has no numeric scores. Name their columns with scores"
         return Section([Absent(f"No correlations: {reason}.")])
     p, whole, regions = cohort.parameters, results.sel(part="whole"), "each region"
-    shares = results["repertoire_by_region"]
+    shares = whole["repertoire_by_region"]
     if "repertoire_of_chosen" in results:
         chosen = join_words(p.repertoire_regions)
-        shares = results["repertoire_of_chosen"].expand_dims(region=[chosen])
+        shares = whole["repertoire_of_chosen"].expand_dims(region=[chosen])
         regions = f"the channel pairs that involve {chosen} channels"
     features = {name: cohort.as_table(whole[name]) for name in ("transition_rate", "repertoire")}
     if "repertoire_of_chosen" in results or shares.sizes["region"] > 1:
@@ -259,7 +259,7 @@ def _correlation_blocks(
             "few participants have the scores, the covariates and measures that vary."
         )
         return
-    yield Finding(describe_correlations(table, cohort, adjusted))
+    yield Finding(_describe_correlations(table, cohort, adjusted))
     yield Table(tested, "correlations", "Partial correlations, from the smallest p.")
     if not (tested["feature"] == "transition_rate").any():
         yield Absent("No correlations of transition rates: no channel pair qualifies for them.")
@@ -276,7 +276,7 @@ def _correlation_blocks(
             )
 
 
-def describe_correlations(table: pd.DataFrame, cohort: Cohort, adjusted: str = "") -> str:
+def _describe_correlations(table: pd.DataFrame, cohort: Cohort, adjusted: str) -> str:
     """The sentence on a table of `correlate`, with the groups and scores that it leaves out."""
     alpha, tried = cohort.parameters.alpha, set(table.dropna(subset="pvalue")["feature"])
     features = join_words(words for name, words in _CORRELATED.items() if name in tried)

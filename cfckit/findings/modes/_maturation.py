@@ -181,14 +181,14 @@ def maturation(
     blocks += _graph_curve_blocks(people, cohort, curves, labels)
     blocks += map(Absent, predictions.reasons)
     if len(ages):
-        blocks += [describe_prediction(ages, "age", p_age, p), Table(ages, "age-prediction")]
+        blocks += [_describe_prediction(ages, "age", p_age, p), Table(ages, "age-prediction")]
     elif controls.empty:
         blocks.append(Absent("No prediction of age: the controls have no ages."))
     if len(classes):
         shown = classes.drop(columns=["pvalue_corrected", "sensitivity"])
         chance = 1 / controls["age_group"].nunique()
         caption = f"Prediction of the age group, where chance is {chance:.2f}."
-        blocks.append(describe_prediction(classes, "the age group", p_class, p))
+        blocks.append(_describe_prediction(classes, "the age group", p_class, p))
         blocks.append(Table(shown, "age-group-prediction", caption, rows=18))
     return Section([*blocks, Methods(_age_methods(cohort, curves, predictions))])
 
@@ -289,7 +289,7 @@ def _describe_graph_curves(best: pd.DataFrame, labels: Mapping[Any, str], alpha:
     return Finding(" ".join(parts) or none, question, bool(parts))
 
 
-def describe_prediction(table: pd.DataFrame, what: str, pvalue: float, p: Any) -> Finding:
+def _describe_prediction(table: pd.DataFrame, what: str, pvalue: float, p: Any) -> Finding:
     """How well the modes predict `what`, beside the best baseline."""
     question, level = f"Do the modes predict {what}?", p.alpha / _TESTS_OF_AGE
     score, name = ("r2", "R²") if "r2" in table else ("balanced_accuracy", "balanced accuracy")

@@ -9,7 +9,7 @@ from cfckit_builtin._shared import DIMITRIADIS_2016, DIMITRIADIS_2019, GOHEL_201
 
 
 def refuse_earlier_notebook(name: str) -> NoReturn:
-    """A study package's ``__getattr__``. Every notebook before 0.3.0 imports one of these names."""
+    """A study package's ``__getattr__``. Each notebook before 0.3.0 imports one of these names."""
     if name in ("chance", "report", "text"):
         raise cfckit.InputError(
             "This notebook was copied from an earlier cfckit: copy it again with 'cfckit notebook "
