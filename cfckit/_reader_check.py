@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cfckit.cohort._identities import recordings_in
+from cfckit.cohort._paths import recordings_in
 from cfckit.core._errors import InputError
 from cfckit.core._reader import Reader
 from cfckit.io._channels import brain_channels

@@ -11,14 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from cfckit.cohort import _columns, _screening, _series, _survey
+from cfckit.cohort._description import describe_preprocessing
 from cfckit.cohort._design import Design
 from cfckit.cohort._given import as_cohort
-from cfckit.cohort._labels import describe_labels
 from cfckit.cohort._listing import joined_problems
 from cfckit.cohort._loading import Recording, Source
 from cfckit.cohort._paths import shown_path
 from cfckit.cohort._settings import Settings
-from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._errors import InputError, warn
 from cfckit.core._words import counted, join_words, plain
 from cfckit.io._inputs import amounts
 from cfckit.io._regions import sensor_layout
@@ -80,7 +80,7 @@ class Cohort:
         path = as_cohort(path, is_one=parameters.takes_one_recording)
         self._root = _survey.folder_of(path)
         self._cache_counts = {"computed": 0, "reused": 0}
-        self.table, self._surveys, problems, self._own_settings = _survey.survey_all(
+        self.table, self._surveys, problems = _survey.survey_all(
             path, parameters, window, watch=watch or iter
         )
         self.left_out: dict[str, str] = {}
@@ -102,16 +102,19 @@ class Cohort:
     def _leave_out(self, problems: dict[str, str]) -> None:
         """Stop for these recordings, or go on without them."""
         parameters = self.parameters
-        if problems and (parameters.on_error == "stop" or len(problems) == len(self.table)):
-            some = len(problems) < len(self.table)
-            first = list(problems.values())[: None if some else 1]
-            hint = f" To go on without {'them' if len(first) > 1 else 'it'}, use -p on_error=skip."
-            raise InputError(joined_problems(first) + hint * some)
+        if len(problems) == len(self.table):
+            raise InputError(next(iter(problems.values())))
+        if problems and parameters.on_error == "stop":
+            raise InputError(
+                f"{joined_problems(list(problems.values()))} To go on without "
+                f"{'them' if len(problems) > 1 else 'it'}, use -p on_error=skip."
+            )
         for name, reason in problems.items():
             warn(f"{name} was left out. {reason}")
         self.left_out |= problems
         self.table = self.table.drop(index=list(problems))
-        surveys = [self._surveys[name] for name in self.table.index]
+        self._surveys = {name: self._surveys[name] for name in self.table.index}
+        surveys = self._surveys.values()
         self.design = design = Design._from_table(self.table, parameters)
         self.groups, self.positive, self.control = design.groups, design.positive, design.control
         self.covariates, self.scores = design.covariates, design.scores
@@ -186,25 +189,24 @@ class Cohort:
             Indexed by ``time``, and NaN where a value is missing. A channel is averaged in steps of
             0.5 s, unless it is an array in a MATLAB or NumPy file.
         """
-        row, length = self.table.loc[recording], self._surveys[recording].seconds
+        row, source = self.table.loc[recording], self._source(recording)
         assert isinstance(row, pd.Series)
-        if not (file or isinstance(self._surveys[recording].origin, Path)):
+        if not (file or isinstance(source.path, Path)):
             raise InputError(f"{recording} is no file that could hold {name}. Give series_file.")
-        settings = self._own_settings.of(recording, self.parameters)
-        return _series.series_of(
-            row, settings, length, name=name, file=file, seconds=seconds, missing=missing
-        )
+        values = _series.read_series(row, source.parameters, name, file, missing)
+        length = self._surveys[recording].seconds
+        return _series.on_time_axis(values, recording, length, seconds, missing)
 
     def _source(self, name: str, parameters: Settings | None = None) -> Source:
         person, survey = str(self.table.loc[name, "participant_id"]), self._surveys[name]
-        own = self._own_settings.of(name, parameters or self.parameters)
+        settings = (parameters or self.parameters).model_copy(update=survey.settings)
         lines = None if self.lines is None else self.lines[self.lines["recording"] == name]
         layout = self.sensors, self.sfreq, self.duration
-        return Source(name, person, survey.origin, own, *layout, lines, survey.digest)
+        return Source(name, person, survey.origin, settings, *layout, lines, survey.digest)
 
     def _digest(self) -> str:
         """Of the recordings' content and of their table, wherever the files lie."""
-        digests = [self._surveys[name].digest for name in self.table.index]
+        digests = [item.digest for item in self._surveys.values()]
         return hashlib.sha256(self.table.assign(file=digests).to_csv().encode()).hexdigest()
 
     @property
@@ -225,9 +227,6 @@ class Cohort:
     @property
     def confounds(self) -> pd.DataFrame:
         """For each recording, by participant, whatever else could tell the groups apart."""
-        own = pd.DataFrame(
-            [self._surveys[name].levels for name in self.table.index], self.table.index
-        )
         names = {
             "usable_seconds": "recording length",
             "sfreq": "sampling rate",
@@ -236,7 +235,7 @@ class Cohort:
         people = self.table["participant_id"]
         parts = [
             self.quality[list(names)].rename(columns=names),
-            own,
+            pd.DataFrame([item.levels for item in self._surveys.values()], self.table.index),
             self.table.reindex(columns=["site"]),
             people.map(people.value_counts()).rename("number of recordings"),
             self._recorded("condition").rename("the conditions recorded"),
@@ -255,11 +254,9 @@ class Cohort:
 
     def _recorded(self, column: str) -> pd.Series:
         """For each recording, all the conditions, or sessions, that its participant has."""
-        labels = self.table.reindex(columns=[column])[column].astype(object)
-        labels = labels.fillna("unlabelled")
-        return labels.groupby(self.table["participant_id"]).transform(
-            lambda own: ", ".join(sorted(set(own)))
-        )
+        labels = self.table.reindex(columns=[column])[column].astype(object).fillna("unlabelled")
+        by_participant = labels.groupby(self.table["participant_id"])
+        return by_participant.transform(lambda some: ", ".join(sorted(set(some))))
 
     def by_participant(self, values: xr.DataArray) -> xr.DataArray:
         """Average over the recordings of each participant.
@@ -329,22 +326,13 @@ class Cohort:
         """
         ids = self.table["participant_id"]
         lengths = self.quality["usable_seconds"].set_axis(ids).rename("usable signal (s)")
-        columns = [lengths, *(c for _, c in self.covariates.select_dtypes("number").items())]
-        columns += [column for _, column in self.scores.items()]
-        rows = []
+        columns = pd.concat([lengths, self.covariates.select_dtypes("number"), self.scores], axis=1)
+        means, rows = columns.groupby(level=0).mean(), []
         for group in self.group_names:
             members = self.groups.index[self.groups == group]
-            row = {
-                "group": group,
-                "participants": len(members),
-                "recordings": ids.isin(members).sum(),
-            }
-            for column in columns:
-                own = column.groupby(level=0).mean().loc[members].dropna()
-                spread = f" ± {own.std():.3g} ({plain(own.min())}–{plain(own.max())})"
-                varies = own.nunique() > 1
-                row[str(column.name)] = plain(own.mean()) + spread * varies if len(own) else ""
-            rows.append(row)
+            sizes = {"participants": len(members), "recordings": ids.isin(members).sum()}
+            spreads = {name: _spread(means.loc[members, name].dropna()) for name in means}
+            rows.append({"group": group} | sizes | spreads)
         return pd.DataFrame(rows)
 
     def describe(self) -> str:
@@ -355,12 +343,11 @@ class Cohort:
         str
             Sentences on the participants, the channels, each step, the length and the rate.
         """
-        parameters, people = self.parameters, len(self.groups)
         sizes = [f"{(self.groups == name).sum()} {name}" for name in self.group_names]
-        groups = f" ({join_words(sizes)})" if len(sizes) > 1 else ""
+        groups = f" ({join_words(sizes)})" if self.has_groups else ""
+        recordings = counted(len(self), "simulated recording" if self.simulated else "recording")
         text = (
-            f"We analysed {counted(len(self), 'simulated ' * self.simulated + 'recording')} of "
-            f"{counted(people, 'participant')}{groups}, at "
+            f"We analysed {recordings} of {counted(len(self.groups), 'participant')}{groups}, at "
             f"{counted(len(self.sensors), 'channel')}. "
         )
         if repeated := int((self.table["participant_id"].value_counts() > 1).sum()):
@@ -368,38 +355,22 @@ class Cohort:
                 f"Of the participants, {repeated} had several recordings; each counts once in "
                 "every test. "
             )
-        if others := dict.fromkeys(name for item in self._surveys.values() for name in item.others):
-            text += f"Channels that do not record the brain were left out ({listing(others, 6)}). "
-        steps = [step.sentence for step in parameters.cleaning_steps]
-        labellings = [self._surveys[name].labelling for name in self.table.index]
-        text += describe_labels(self._own_settings.origin, labellings, parameters)
-        if parameters.events:
-            text += f"Only the times of the events {join_words(parameters.events)} were kept. "
-        if steps:
-            text += f"In preprocessing, {join_words(steps)}. "
-        if self.lines is not None:
-            text += _screening.lines_sentence(self.lines, len(self))
-        if _screening.has_step(parameters, "reject"):
-            surveys = {name: self._surveys[name] for name in self.table.index}
-            recorded = sum(item.seconds * len(item.channels) for item in surveys.values())
-            rejected = {name: item.rejected for name, item in surveys.items()}
-            text += _screening.rejection_sentence(rejected, recorded)
-        if parameters.forward:
-            text += (
-                "The channels are nodes in source space, by weighted minimum norm (SNR 3, depth "
-                "0.5), each along its first principal component. "
-            )
-        rates = sorted(set(self.quality["sfreq"]))
-        origin = (
-            ""
-            if rates == [self.sfreq]
-            else f", resampled from {join_words(f'{r:g}' for r in rates)} Hz"
-        )
-        share = "The first" if self.duration < self.quality["usable_seconds"].max() else "All"
-        used = f"{share} {plain(self.duration)} s of good signal of each recording were used"
+        text += describe_preprocessing(self._surveys, self.parameters, self.lines)
         if math.isinf(self.duration):
-            used = "All the good signal of each recording was used"
-        return f"{text}{used}, at {self.sfreq:g} Hz{origin}."
+            text += "All the good signal of each recording was used"
+        else:
+            share = "The first" if self.duration < self.quality["usable_seconds"].max() else "All"
+            text += f"{share} {plain(self.duration)} s of good signal of each recording were used"
+        rates = sorted(set(self.quality["sfreq"]))
+        origin = f", resampled from {join_words(f'{rate:g}' for rate in rates)} Hz"
+        return f"{text}, at {self.sfreq:g} Hz{'' if rates == [self.sfreq] else origin}."
+
+
+def _spread(values: pd.Series) -> str:
+    if values.nunique() < 2:
+        return plain(values.mean()) if len(values) else ""
+    mean, low, high = map(plain, (values.mean(), values.min(), values.max()))
+    return f"{mean} ± {values.std():.3g} ({low}–{high})"
 
 
 def _planted(folder: Path, files: pd.Series) -> dict[str, Any]:

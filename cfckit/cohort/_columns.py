@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from cfckit.cohort._participants import merged_labels
+from cfckit.cohort._paths import FACTORS
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.core._words import counted, join_words
@@ -14,7 +15,9 @@ from cfckit.io._event_tables import SERIAL_DAYS
 from cfckit.io._tables import as_number, column_key
 from cfckit.stats._groups import one_label_each
 
-_CONTROLS = r"(healthy[ _-]?)?(controls?|ctrl|ctl|con|cn|hc|healthy|typical|td|ni|normal)"
+_CONTROLS = re.compile(
+    r"(?i)(healthy[ _-]?)?(controls?|ctrl|ctl|con|cn|hc|healthy|typical|td|ni|normal)"
+)
 _COUNTED = (
     r"(sub|subj|subject|participant|patient|animal|rat|mouse|record|case|study|orig(inal)?|old|new|"
     r"file|row|serial|scan|session|run|site|cent(er|re)|batch|cage)"
@@ -28,7 +31,6 @@ _NO_MEASURES = (
 _DATES = (SERIAL_DAYS, (19_000_101, 21_001_231))  # as a spreadsheet counts them, and as 20240131
 _LOWEST_IDENTIFIER = 100  # lower numbers that count up may be ranks
 
-_FACTORS = ("condition", "session")
 _FACTOR_NAMES = r"condition|session|ses|visit|time_?(point)?|day|night|week|wave|phase|task|dose"
 
 
@@ -49,8 +51,7 @@ def read_groups(table: pd.DataFrame, parameters: Settings) -> pd.Series:
         raise unknown("column", parameters.group, list(table))
     if column not in table or table[column].isna().all():
         return pd.Series("all", everyone, name="group")
-    text = table[column].map(lambda v: f"{v:g}" if isinstance(v, float) else v, na_action="ignore")
-    groups = one_label_each(merged_labels(text)).reindex(everyone)
+    groups = one_label_each(labels_of(table, column)).reindex(everyone)
     if groups.isna().any():
         warn(
             f"The {column} is missing for {listing(groups.index[groups.isna()])}. Their "
@@ -63,7 +64,7 @@ def positive_group(groups: pd.Series, chosen: str | None) -> str:
     """The group that counts as positive."""
     sizes = groups.value_counts().sort_index(ascending=False)
     if chosen is None:
-        return min(sizes.index, key=lambda g: (bool(re.fullmatch(_CONTROLS, g, re.I)), sizes[g]))
+        return min(sizes.index, key=lambda g: (bool(_CONTROLS.fullmatch(g)), sizes[g]))
     for group in sizes.index:
         if group.casefold() == chosen.strip().casefold():
             return group
@@ -73,17 +74,15 @@ def positive_group(groups: pd.Series, chosen: str | None) -> str:
 def control_group(groups: pd.Series, positive: str) -> str:
     """The group that is named as a control; else the largest that is not the positive one."""
     sizes = groups.value_counts().sort_index()
-    return max(
-        sizes.index, key=lambda g: (bool(re.fullmatch(_CONTROLS, g, re.I)), g != positive, sizes[g])
-    )
+    return max(sizes.index, key=lambda g: (bool(_CONTROLS.fullmatch(g)), g != positive, sizes[g]))
 
 
 def read_sites(table: pd.DataFrame) -> pd.Series | None:
     """Each recording's site, if there are several. Those without one form a site of their own."""
     if "site" not in table or table["site"].nunique() < 2:
         return None
-    sites = merged_labels(table["site"].astype(object).map(str, na_action="ignore"))
-    return with_blanks_filled(sites.to_frame("site"))["site"].fillna("unknown")
+    sites = labels_of(table, "site").to_frame("site")
+    return with_blanks_filled(sites)["site"].fillna("unknown")
 
 
 def read_covariates(table: pd.DataFrame, parameters: Settings) -> pd.DataFrame:
@@ -160,12 +159,11 @@ def _not_numbers(column: pd.Series, parameter: str) -> InputError:
 def recording_names(table: pd.DataFrame) -> list[str]:
     """A unique name for each row: its participant, and whatever else it takes."""
     names = table["participant_id"].astype(str)
-    extras = [table[name].fillna("") for name in ("condition", "session") if name in table]
+    extras = [table[name].fillna("") for name in FACTORS if name in table]
     extras += [table["file"].map(lambda file: Path(file).stem), pd.Series(table.index + 1)]
     for extra in extras:
-        names = names.where(
-            ~names.duplicated(keep=False), (names + " " + extra.astype(str)).str.strip()
-        )
+        longer = (names + " " + extra.astype(str)).str.strip()
+        names = names.mask(names.duplicated(keep=False), longer)
     return list(names)
 
 
@@ -173,7 +171,7 @@ def in_condition(table: pd.DataFrame, condition: str | None) -> pd.DataFrame:
     """The rows of one condition or session, of one of each as in "rest,pre", or all."""
     if condition is None:
         return table
-    columns = dict.fromkeys([*(name for name in _FACTORS if name in table), *within_factors(table)])
+    columns = dict.fromkeys([*(name for name in FACTORS if name in table), *within_factors(table)])
     labels = [as_text(table[name]) for name in columns]
 
     def rows_of(label: str) -> pd.Series | None:
@@ -205,7 +203,7 @@ def within_factors(table: pd.DataFrame) -> pd.DataFrame:
             continue
         labels, people = as_text(table[name]), table["participant_id"]
         # A blank may only spare the typing, and a note or a date is one person's own.
-        given = labels if name in _FACTORS else labels.where(labels != "")
+        given = labels if name in FACTORS else labels.where(labels != "")
         is_shared = people.groupby(given).nunique().max() > 1
         if given.groupby(people).nunique().max() > 1 and (is_named or is_shared):
             found[name] = labels
@@ -222,7 +220,7 @@ def within_column(table: pd.DataFrame, wanted: str) -> str | None:
     if name == "none":
         return None
     if name == "auto":
-        return next((each for each in _FACTORS if each in table and varies(each)), None)
+        return next((each for each in FACTORS if each in table and varies(each)), None)
     if name not in (columns := list(table.columns.drop(["participant_id", "file"]))):
         raise unknown("column", wanted, columns)
     if not varies(name):
@@ -238,8 +236,7 @@ def labels_of(table: pd.DataFrame, column: str | None) -> pd.Series:
     """A column as text, and missing where it is blank. Without a column, all are missing."""
     if column is None:
         return pd.Series(None, table.index, dtype=object)
-    text = as_text(table[column]).astype(object)
-    return merged_labels(text.where(text != ""))
+    return merged_labels(as_text(table[column]).rename(column))
 
 
 def comparable(table: pd.DataFrame, within: str | None) -> pd.Series:
@@ -264,7 +261,7 @@ def pooled_factors(table: pd.DataFrame, *, apart: Sequence[str] = ()) -> list[st
     """A sentence for each factor that an analysis pools, unless it keeps them `apart`."""
     within, sentences = within_factors(table), []
     keys = [table["participant_id"], *(as_text(table[name]) for name in apart if name in table)]
-    for name in dict.fromkeys([*(name for name in _FACTORS if name in table), *within]):
+    for name in dict.fromkeys([*(name for name in FACTORS if name in table), *within]):
         labels = as_text(table[name])
         names = [label for label in labels.unique() if label]
         is_mixed = labels.groupby(keys).transform("nunique") > 1
@@ -272,7 +269,7 @@ def pooled_factors(table: pd.DataFrame, *, apart: Sequence[str] = ()) -> list[st
         if name in apart or not names or not (count or (name == "condition" and len(names) > 1)):
             continue
         shown = join_words([*names, "unlabelled"] if (labels == "").any() else names)
-        what = f"The {name}s {shown}" if name in _FACTORS else f"The values {shown} of {name}"
+        what = f"The {name}s {shown}" if name in FACTORS else f"The values {shown} of {name}"
         how = "are analysed together"
         if count:
             how = f"are averaged within the {counted(count, 'participant')} with more than one"

@@ -1,6 +1,7 @@
 """Matching files to a table's participants by name or by number, in linear time."""
 
 import functools
+import itertools
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,24 +11,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cfckit.cohort._identities import PATH_COLUMNS, REPEAT, labels_in
-from cfckit.cohort._paths import glob, has_placeholders, placeholders_in
+from cfckit.cohort._identities import REPEAT, labels_in
+from cfckit.cohort._paths import FACTORS, glob, has_placeholders, placeholders_in
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.io._readers import is_recording, main_file
 from cfckit.io._tables import is_missing
 
-_Entries = dict[str, list[Path]]
-
 _PERSON_WORD = r"(?<![a-z])(sub(j(ect)?)?|participant|patient|pt|id|rat|mouse|animal|[sp])[ _-]?$"
 _DATE = r"(19|20)\d\d[-_.]\d\d[-_.]\d\d([T_ -]\d\d[-_.]\d\d[-_.]\d\d)?|\d\d[-.]\d\d[-.](19|20)\d\d"
 _NO_RUN = 100  # from here on, a number counts no runs
-_Place = tuple[int, int]  # the folder's depth, or -1 for the file; and the number's place in it
 
 
 class _Number(NamedTuple):
-    digits: str
+    """A number in a path that is a participant's identifier, and the path up to it."""
+
+    participant: str
+    value: int
     before: str
-    """The path up to it."""
+    is_padded: bool
 
     @property
     def is_announced(self) -> bool:
@@ -41,7 +42,7 @@ class _Number(NamedTuple):
     @property
     def is_bare(self) -> bool:
         """Like a run's number: no letter or zero leads it."""
-        return not self.word and not self.digits.startswith("0")
+        return not self.word and not self.is_padded
 
 
 def with_listed_files(table: pd.DataFrame, path: Path, pattern: str | None) -> pd.DataFrame:
@@ -51,8 +52,9 @@ def with_listed_files(table: pd.DataFrame, path: Path, pattern: str | None) -> p
     def found(cell: str) -> str:
         file = path.parent / cell.replace("\\", "/")
         if not file.exists() and file.parent.is_dir():  # Windows ignores case, and hides suffixes
-            wanted, (by_name, by_stem) = file.name.casefold(), entries(file.parent)
-            alike = by_name.get(wanted) or list(filter(is_recording, by_stem.get(wanted, [])))
+            near = entries(file.parent).get(wanted := file.name.casefold(), [])
+            alike = [entry for entry in near if entry.name.casefold() == wanted]
+            alike = alike or list(filter(is_recording, near))
             file = alike[0] if len(alike) == 1 else file
         return str(main_file(file))
 
@@ -62,14 +64,13 @@ def with_listed_files(table: pd.DataFrame, path: Path, pattern: str | None) -> p
     return table
 
 
-def _entries(folder: Path) -> tuple[_Entries, _Entries]:
+def _entries(folder: Path) -> dict[str, list[Path]]:
     """What a folder holds, by name and by stem, in lower case."""
-    by_name: _Entries = {}
-    by_stem: _Entries = {}
+    entries: dict[str, list[Path]] = {}
     for entry in folder.iterdir():
-        by_name.setdefault(entry.name.casefold(), []).append(entry)
-        by_stem.setdefault(entry.stem.casefold(), []).append(entry)
-    return by_name, by_stem
+        for key in {entry.name.casefold(), entry.stem.casefold()}:
+            entries.setdefault(key, []).append(entry)
+    return entries
 
 
 def with_matched_files(
@@ -101,13 +102,11 @@ def with_matched_files(
 def _fits_its_row(table: pd.DataFrame, fields: pd.DataFrame, folder: Path) -> NDArray[np.bool_]:
     """Where a person has a row for each session or condition, a file goes to the one it names."""
     fits, files = np.ones(len(table), bool), table["file"].to_numpy()
-    for column in (
-        table.columns.intersection(PATH_COLUMNS) if table["file"].duplicated().any() else ()
-    ):
+    if table["file"].is_unique:
+        return fits
+    for column in table.columns.intersection(FACTORS):
         labels = table[column].fillna("").astype(str)
-        names = _Names(
-            cell for cell in labels if cell and (column in fields or not cell.isdecimal())
-        )
+        names = _Names(n for n in labels if n and (column in fields or not n.isdecimal()))
         for row, (file, label) in enumerate(zip(files, labels, strict=True)):
             text = file and (fields[column][file] if column in fields else file[len(str(folder)) :])
             named = names.longest_in(text)
@@ -136,9 +135,9 @@ class _Names:
     def __init__(self, names: Iterable[str]) -> None:
         self._order = {name: place for place, name in enumerate(names)}
         self._lengths = set(map(len, self._order))
-        self._by_key: dict[str, list[str]] = {}
+        self._by_key: dict[tuple[int, str], list[str]] = {}
         for name in self._order:
-            self._by_key.setdefault(_caseless(name), []).append(name)
+            self._by_key.setdefault((len(name), _caseless(name)), []).append(name)
 
     def longest_in(self, text: str) -> list[str]:
         """The names in a text that are no part of another in it, in the order given."""
@@ -149,18 +148,9 @@ class _Names:
 
     def _all_in(self, text: str) -> set[str]:
         gaps = [-1, *(gap.start() for gap in re.finditer(r"[\W_]", text)), len(text)]
-        parts = (
-            text[before + 1 : after]
-            for before in gaps
-            for after in gaps
-            if after - before - 1 in self._lengths
-        )
-        return {
-            name
-            for part in parts
-            for name in self._by_key.get(_caseless(part), [])
-            if len(name) == len(part)
-        }
+        parts = (text[before + 1 : after] for before, after in itertools.combinations(gaps, 2))
+        keys = ((len(part), _caseless(part)) for part in parts if len(part) in self._lengths)
+        return {name for key in keys for name in self._by_key.get(key, [])}
 
 
 def _caseless(text: str) -> str:
@@ -169,58 +159,52 @@ def _caseless(text: str) -> str:
 
 
 def _numbered_owners(texts: Mapping[Path, str], ids: list[str], table: Path) -> dict[Path, str]:
-    """The participant of each file that has one. A spreadsheet's 1 is the 01 of R01_3."""
-    known, by_value = set(ids), {int(name): name for name in ids}
-
-    def owner(number: _Number) -> str | None:
-        return number.digits if number.digits in known else by_value.get(int(number.digits))
-
-    places: dict[_Place, dict[Path, _Number]] = {}
-    for file, text in texts.items():
-        for place, number in _numbers(text).items():
-            if owner(number):
-                places.setdefault(place, {})[file] = number
-    if not places:
+    """The participant of each file that has one, by the place in the paths that fits most."""
+    if not (places := _numbers_by_place(texts, ids)):
         return {}
-    counts = {place: len(set(map(owner, numbers.values()))) for place, numbers in places.items()}
-    rivals = [numbers for place, numbers in places.items() if counts[place] == max(counts.values())]
-    chosen = _likeliest(rivals, table)
+    counts = [len({number.participant for number in numbers.values()}) for numbers in places]
+    chosen = _likeliest([p for p, n in zip(places, counts, strict=True) if n == max(counts)], table)
     # Beside S02, pilot02 is somebody else's.
-    announced = {int(number.digits) for number in chosen.values() if number.is_announced}
+    announced = {number.value for number in chosen.values() if number.is_announced}
     chosen = {
         file: number
         for file, number in chosen.items()
-        if number.is_announced or not (number.word and int(number.digits) in announced)
+        if number.is_announced or not (number.word and number.value in announced)
     }
     _refuse_runs(chosen, table)
-    found = {file: owner(number) for file, number in chosen.items()}
+    found = {file: number.participant for file, number in chosen.items()}
     # A file that is named in another way can still be the only one of somebody.
-    unplaced = known - set(found.values())
+    placed = set(found.values())
     others = {
-        file: owner(number)
-        for numbers in places.values()
+        file: number.participant
+        for numbers in places
         for file, number in numbers.items()
-        if number.is_announced or int(number.digits) >= _NO_RUN
+        if number.is_announced or number.value >= _NO_RUN
     }
-    found = {file: name for file, name in others.items() if name in unplaced} | found
-    return {file: name for file, name in found.items() if name}
+    return {file: name for file, name in others.items() if name not in placed} | found
 
 
-def _numbers(text: str) -> dict[_Place, _Number]:
-    found: dict[_Place, _Number] = {}
-    text = re.sub(rf"{REPEAT}|{_DATE}(?!\d)|\.[a-z]\w*(\.gz)?$", "_", text, flags=re.IGNORECASE)
-    for match in re.finditer(r"\d{1,18}", text):
-        before = text[: match.start()]
-        depth = before.count("/") if "/" in text[match.end() :] else -1
-        found[depth, sum(level == depth for level, _ in found)] = _Number(match[0], before)
-    return found
+def _numbers_by_place(texts: Mapping[Path, str], ids: list[str]) -> list[dict[Path, _Number]]:
+    """For each place in a path, the identifiers there. A spreadsheet's 1 is the 01 of R01_3."""
+    known, by_value = set(ids), {int(name): name for name in ids}
+    places: dict[tuple[int, int], dict[Path, _Number]] = {}
+    for file, text in texts.items():
+        text = re.sub(rf"{REPEAT}|{_DATE}(?!\d)|\.[a-z]\w*(\.gz)?$", "_", text, flags=re.I)
+        depths = []  # of the folders, and -1 for the file's name
+        for match in re.finditer(r"\d{1,18}", text):
+            digits, before = match[0], text[: match.start()]
+            depths.append(depth := before.count("/") if "/" in text[match.end() :] else -1)
+            if name := digits if digits in known else by_value.get(int(digits)):
+                number = _Number(name, int(digits), before, digits.startswith("0"))
+                places.setdefault((depth, depths.count(depth)), {})[file] = number
+    return list(places.values())
 
 
 def _likeliest(rivals: list[dict[Path, _Number]], table: Path) -> dict[Path, _Number]:
     """The participants' numbers, among places in a path that fit the table equally well."""
 
     def values(numbers: dict[Path, _Number]) -> dict[Path, int]:
-        return {file: int(number.digits) for file, number in numbers.items()}
+        return {file: number.value for file, number in numbers.items()}
 
     announced = [rival for rival in rivals if all(number.is_announced for number in rival.values())]
     first, *others = announced or rivals
@@ -235,11 +219,11 @@ def _refuse_runs(numbers: dict[Path, _Number], table: Path) -> None:
     """RatA_1 and RatB_1 are two animals' first runs, unless words such as "rest" part them."""
     by_value: dict[int, dict[Path, _Number]] = {}
     for file, number in numbers.items():
-        if not number.is_announced and (number.word or int(number.digits) == 1):
-            by_value.setdefault(int(number.digits), {})[file] = number
+        if not number.is_announced and (number.word or number.value == 1):
+            by_value.setdefault(number.value, {})[file] = number
     for value, files in by_value.items():
         starts = {(n.before if value == 1 else n.word).casefold() for n in files.values()}
-        if len(starts) > 1 and not any(any(labels_in(s.split("/")).values()) for s in starts):
+        if len(starts) > 1 and not any(any(labels_in(s).values()) for s in starts):
             raise _in_doubt(list(files), "a number that may count runs", table)
 
 

@@ -1,18 +1,15 @@
 """Whose each recording is, and of which condition or session, when only its path can tell."""
 
-import functools
 import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
-from cfckit.cohort._paths import glob, has_placeholders, placeholders_in
+from cfckit.cohort._paths import FACTORS, has_placeholders, placeholders_in
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.io._readers import find, readers
 
 Parts = list[str]
 """The folders that lead to a recording, and then its name without the suffix."""
@@ -53,55 +50,22 @@ _WORDS = re.compile(
     r"(?![a-z])",
     re.IGNORECASE,
 )
-PATH_COLUMNS = ("condition", "session")
-
-
-class Split(NamedTuple):
-    """A name without the words for its condition and session, and those words."""
-
-    rest: str
-    condition: str
-    session: str
-
-
-def recordings_in(folder: Path, pattern: str | None) -> list[Path]:
-    """Hidden files, reports, and the parts of a recording that is a folder are passed over."""
-    among = readers()
-
-    @functools.cache
-    def is_closed(inner: Path) -> bool:
-        """Whether nothing in this folder is a recording of its own."""
-        if inner == folder or not inner.is_relative_to(folder):
-            return False
-        is_report = (inner / "report.ipynb").exists()
-        return is_report or inner.name.startswith(".") or is_closed(inner.parent)
-
-    visible = (
-        p for p in glob(folder, pattern or "*") if p.name[0] != "." and not is_closed(p.parent)
-    )
-    found = {each.path for path in visible if (each := find(path, among))}
-    inside = (path for path in found if path.is_relative_to(folder))
-    return sorted(path for path in inside if found.isdisjoint(path.parents))
 
 
 def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
     """A first guess at a cohort, from folders that stand for groups or for people."""
-    if not paths:
-        return pd.DataFrame()
     return _guess_people(_parts(paths, folder)).assign(file=list(map(str, paths)))
 
 
 def identified(paths: list[Path], folder: Path, pattern: str | None) -> pd.DataFrame:
     """A cohort from names and from the placeholders of `pattern`, if they leave no doubt."""
-    if not paths:
-        return pd.DataFrame()
     parts, files = _parts(paths, folder), list(map(str, paths))
     if not pattern or not has_placeholders(pattern):
         return _identify(parts).assign(file=files)
     table = placeholders_in(paths, folder, pattern)
     names = list(table["participant_id"])
     if "group" in table:
-        table["participant_id"] = apart(names, [[group] for group in table["group"]])
+        table["participant_id"] = _apart(names, [[group] for group in table["group"]])
     elif "/" not in pattern:  # the folders mean what they do without a pattern
         named = [[*path[:-1], name] for path, name in zip(parts, names, strict=True)]
         table = table.assign(**_identify(named, are_names_sure=True))
@@ -124,7 +88,7 @@ def _identify(paths: Sequence[Parts], *, are_names_sure: bool = False) -> pd.Dat
     `are_names_sure` says that the user has said which part of each file's name is the person.
     """
     table, joined = _guess_people(paths), _guess_people(_without_labels(paths))
-    if example := _joined_by_label(paths, table, joined):
+    if example := _joined_by_label(paths, table["participant_id"], joined["participant_id"]):
         table = joined
         warn(
             f"By their names, {example[0]} and {example[1]} were taken for one participant on two "
@@ -182,7 +146,7 @@ def doubt_listed(participants: pd.Series) -> None:
     """Warn if a table's identifiers differ only in a word for a condition or a session."""
     alike = defaultdict(list)
     for name in participants.unique():
-        if rest := split_name(name, path=name).rest:
+        if rest := _unlabelled(name, name):
             alike[rest.casefold()].append(name)
     if names := next((group for group in alike.values() if len(group) > 1), None):
         warn(
@@ -200,7 +164,7 @@ def _guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
     while all(places) and len({place[0] for place in places}) == 1:
         places = [place[1:] for place in places]
     if not all(places):
-        return pd.DataFrame({"participant_id": apart(stems, places)})
+        return pd.DataFrame({"participant_id": _apart(stems, places)})
     tops = [place[0] for place in places]
     # A folder called G1 or s01 is a person's if it holds one recording, or files named after it.
     is_personal = len(set(tops)) == len(tops) or all(
@@ -215,19 +179,19 @@ def _guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
     depths = [_depth_of_person(parts) for parts in whole]
     names = [parts[depth] for parts, depth in zip(whole, depths, strict=True)]
     above = [parts[:depth] for parts, depth in zip(whole, depths, strict=True)]
-    return pd.DataFrame({"participant_id": apart(names, above), "group": tops})
+    return pd.DataFrame({"participant_id": _apart(names, above), "group": tops})
 
 
 def _depth_of_person(parts: Parts) -> int:
     """The person's level below a group's folder: the first named like one, else the next."""
     depths = range(1, len(parts))
-    first = next((depth for depth in depths if split_name(parts[depth], path="").rest), 1)
+    first = next((depth for depth in depths if _unlabelled(parts[depth])), 1)
     if re.fullmatch(_NUMBERED, parts[first], re.I):
         return first
     return next((depth for depth in depths if re.search(_PERSON, parts[depth], re.I)), first)
 
 
-def apart(names: list[str], folders: Sequence[Parts]) -> list[str]:
+def _apart(names: list[str], folders: Sequence[Parts]) -> list[str]:
     """The names, with their folders before them if any recurs in another folder."""
     whole = ["/".join([*above, name]) for above, name in zip(folders, names, strict=True)]
     return whole if len(set(whole)) > len(set(names)) else names
@@ -239,7 +203,7 @@ def _without_labels(paths: Sequence[Parts]) -> list[Parts]:
     A folder that is nothing else goes only if those beside it are too: `sleep` beside `insomnia`
     is a group.
     """
-    rests = [[split_name(part, path="/".join(parts)).rest for part in parts] for parts in paths]
+    rests = [[_unlabelled(part, "/".join(parts)) for part in parts] for parts in paths]
     mixed = {
         tuple(parts[:depth])
         for parts, rest in zip(paths, rests, strict=True)
@@ -257,15 +221,14 @@ def _without_labels(paths: Sequence[Parts]) -> list[Parts]:
 
 
 def _joined_by_label(
-    paths: Sequence[Parts], plain: pd.DataFrame, joined: pd.DataFrame
+    paths: Sequence[Parts], plain: pd.Series, joined: pd.Series
 ) -> tuple[str, str] | None:
     """Two paths that are one person only once their conditions or sessions are set aside."""
-    seen: dict[str, tuple[Parts, str]] = {}
-    rows = zip(paths, plain["participant_id"], joined["participant_id"], strict=True)
-    for parts, before, after in rows:
-        other, other_before = seen.setdefault(after, (parts, before))
-        if other_before != before and labels_in(other) != labels_in(parts):
-            return "/".join(other), "/".join(parts)
+    seen: dict[str, tuple[str, str]] = {}
+    for path, before, after in zip(map("/".join, paths), plain, joined, strict=True):
+        other, other_before = seen.setdefault(after, (path, before))
+        if other_before != before and labels_in(other) != labels_in(path):
+            return other, path
     return None
 
 
@@ -301,9 +264,7 @@ def _crowded(paths: Sequence[Parts], participants: pd.Series) -> list[str]:
     for parts, name in zip(paths, participants, strict=True):
         if match := re.search(_PERSON, parts[-1], re.I):
             files[name][match[1]] = "/".join(parts)
-    return next(
-        (list(by_number.values()) for by_number in files.values() if len(by_number) > 1), []
-    )
+    return next((list(named.values()) for named in files.values() if len(named) > 1), [])
 
 
 def _identifier(name: str) -> str:
@@ -322,31 +283,26 @@ def _identifier_span(stem: str) -> tuple[int, int]:
     return next(match.span() for form in forms if (match := re.search(form, stem)))
 
 
-def split_name(name: str, *, path: str) -> Split:
-    """Take the condition and the session out of one part of `path`."""
-    found: dict[str, list[str]] = {"condition": [], "session": []}
+def _label_words(text: str, path: str) -> list[re.Match[str]]:
+    """The words for a condition or a session in some part of `path`."""
     has_number = re.search(r"\d", _WORDS.sub("", path))
+    return [match for match in _WORDS.finditer(text) if has_number or not match["time"]]
 
-    def take(match: re.Match[str]) -> str:
-        if match["time"] and not has_number:
-            return match[0]
+
+def _unlabelled(name: str, path: str = "") -> str:
+    """One part of `path`, without its words for a condition or a session."""
+    for match in reversed(_label_words(name, path)):
+        name = f"{name[: match.start()]}\0{name[match.end() :]}"
+    return "_".join(filter(None, re.split(r"[ _.-]*\0[ _.-]*", name)))
+
+
+def labels_in(path: str) -> dict[str, str]:
+    """The condition and the session that a path names, or empty text."""
+    found: dict[str, dict[str, str]] = {column: {} for column in FACTORS}
+    for match in _label_words(path, path):
         label = re.sub(r"^(task|ses)-", "", match[0], flags=re.IGNORECASE)
-        found["condition" if match["condition"] else "session"].append(label)
-        return "\0"
-
-    marked = _WORDS.sub(take, name)
-    rest = "_".join(filter(None, re.split(r"[ _.-]*\0[ _.-]*", marked)))
-    return Split(rest, *(" ".join(found[column]) for column in PATH_COLUMNS))
-
-
-def labels_in(parts: Sequence[str]) -> dict[str, str | None]:
-    """The condition and the session that the parts of a path name, if any."""
-    splits = [split_name(part, path="/".join(parts)) for part in parts]
-    words = {column: [getattr(split, column) for split in splits] for column in PATH_COLUMNS}
-    return {
-        column: " ".join({word.casefold(): word for word in found if word}.values()) or None
-        for column, found in words.items()
-    }
+        found["condition" if match["condition"] else "session"][label.casefold()] = label
+    return {column: " ".join(labels.values()) for column, labels in found.items()}
 
 
 def with_path_labels(table: pd.DataFrame, folder: Path) -> pd.DataFrame:
@@ -355,14 +311,12 @@ def with_path_labels(table: pd.DataFrame, folder: Path) -> pd.DataFrame:
         return table
     paths = [Path(file) for file in table["file"]]
     inside = [path.relative_to(folder) if path.is_relative_to(folder) else path for path in paths]
-    labels = pd.DataFrame([labels_in(path.parts) for path in inside], table.index)
-    for column in PATH_COLUMNS:
-        spelt = labels[column].fillna("").astype(str)
-        keys = [
-            table[name].to_numpy() for name in ("participant_id", *PATH_COLUMNS) if name in table
-        ]
+    labels = pd.DataFrame([labels_in(path.as_posix()) for path in inside], table.index)
+    for column in FACTORS:
+        spelt = labels[column]
+        keys = [table[name] for name in ("participant_id", *FACTORS) if name in table]
         varies = spelt.str.casefold().groupby(keys, dropna=False).nunique().max() > 1
         if varies and column not in table:
-            first = spelt.groupby(spelt.str.casefold().to_numpy()).transform("first")
-            table = table.assign(**{column: first.where(first != "").to_numpy()})
+            first = spelt.groupby(spelt.str.casefold()).transform("first")
+            table = table.assign(**{column: first.where(first != "")})
     return table

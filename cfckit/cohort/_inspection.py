@@ -34,7 +34,7 @@ def inspect_cohort(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AnalysisWarning)
         window = getattr(parameters, "window", None)
-        table, by_name, faults, _ = _survey.survey_all(
+        table, by_name, faults = _survey.survey_all(
             path, parameters, window, watch=watch, check_bands=check_bands
         )
         problems += dict.fromkeys(faults.values())
@@ -62,16 +62,20 @@ def inspect_cohort(
                 if check_bands or len({item.sfreq for item in surveys}) > 1:
                     _survey.common_rate(surveys, parameters)
     notes = [str(item.message) for item in caught if item.category is AnalysisWarning]
-    root, recordings = path if path.is_dir() else path.parent, []
+    root, recordings = _survey.folder_of(path), []
     for name, row in table.iterrows():
-        own = {
+        entry = {
             "participant_id": row["participant_id"],
             "file": row["file"] and shown_path(row["file"], root),
         }
         if item := by_name.get(str(name)):
-            own |= {"sfreq": item.sfreq, "seconds": item.usable_seconds, "channels": item.channels}
-            own |= {"left_out": item.dropped + item.others}
-        recordings.append(own | {"problem": faults.get(str(name))})
+            entry |= {
+                "sfreq": item.sfreq,
+                "seconds": item.usable_seconds,
+                "channels": item.channels,
+            }
+            entry |= {"left_out": item.dropped + item.others}
+        recordings.append(entry | {"problem": faults.get(str(name))})
     return {
         "n_participants": people.index.nunique(),
         "n_recordings": len(table),
@@ -95,21 +99,17 @@ def as_text(found: dict[str, Any]) -> str:
         f"Groups: {listing(f'{name} ({size})' for name, size in found['groups'].items())}",
         f"Columns: {listing(found['columns'], 20)}",
     ]
-    lines += [
-        f"Within participants, {name}: {listing(labels)}{' (compared)' * (name == found['within'])}"
-        for name, labels in found["occasions"].items()
-    ]
+    for name, labels in found["occasions"].items():
+        compared = " (compared)" if name == found["within"] else ""
+        lines.append(f"Within participants, {name}: {listing(labels)}{compared}")
     opened = pd.DataFrame([row for row in found["recordings"] if "sfreq" in row])
     if len(opened):
-        others = dict.fromkeys(name for names in opened["left_out"] for name in names)
-        lines.append(
-            f"Channels in all ({len(found['channels'])}): {listing(found['channels'], 32)}"
-        )
-        lines += [f"Not analysed: {listing(others, 20)}"] * bool(others)
-        opened = opened.assign(channels=opened["channels"].map(len)).drop(
-            columns=["left_out", "problem"]
-        )
+        channels = found["channels"]
+        lines.append(f"Channels in all ({len(channels)}): {listing(channels, 32)}")
+        if others := dict.fromkeys(name for names in opened.pop("left_out") for name in names):
+            lines.append(f"Not analysed: {listing(others, 20)}")
+        opened = opened.assign(channels=opened["channels"].map(len)).drop(columns="problem")
         lines += ["", opened.rename(columns={"sfreq": "Hz"}).round(2).to_string(index=False)]
     lines += ["", *(f"Warning: {text}" for text in found["warnings"])]
-    verdict = "No problems." + " But mind the warnings above." * bool(found["warnings"])
+    verdict = "No problems. But mind the warnings above." if found["warnings"] else "No problems."
     return "\n".join(lines + ([f"Problem: {text}" for text in found["problems"]] or [verdict]))

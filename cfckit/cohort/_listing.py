@@ -8,10 +8,9 @@ import pandas as pd
 from cfckit.cohort import _identities, _participants
 from cfckit.cohort._bids import is_bids, with_bids_files
 from cfckit.cohort._file_matching import with_listed_files, with_matched_files
-from cfckit.cohort._identities import doubt_listed, with_path_labels
-from cfckit.cohort._participants import doubt_near_labels, located, read_cells
-from cfckit.cohort._paths import annotation_test, has_placeholders, refuse_versions
-from cfckit.core._errors import InputError, listing, warn
+from cfckit.cohort._participants import doubt_near_labels, located, read_cells, read_participants
+from cfckit.cohort._paths import annotation_test, has_placeholders, recordings_in, refuse_versions
+from cfckit.core._errors import InputError, listing
 from cfckit.io._files import check_exists
 from cfckit.io._readers import find, main_file
 
@@ -86,7 +85,6 @@ def list_recordings(
     check_exists(path, "Give a folder of recordings, or one recording.")
     if path.is_dir() and (source := _participants.participants_table(path)):
         folder = path
-        _participants.tell_of_rivals(source)
     elif path.is_dir() and not find(path):
         folder, source = path, None
     elif _participants.is_table(path):
@@ -94,10 +92,23 @@ def list_recordings(
     else:  # reading it will say what is wrong with it
         return _identities.from_names([main_file(path)], main_file(path).parent), {}
 
+    found: list[Path] = []
+    if not (source or is_bids(folder)):
+        holds_annotations = annotation_test(annotations, None, folder)
+        found = [file for file in recordings_in(folder, pattern) if not holds_annotations(file)]
+        tables = filter(_participants.may_list_people, sorted(folder.iterdir()))
+        if needs_people and (rivals := [t for t in tables if not holds_annotations(t)]):
+            has_groups = bool(found) and "group" in _identities.from_names(found, folder)
+            source = _participants.table_to_adopt(rivals, needs_groups=has_groups)
     if source or is_bids(folder):
         table = _by_table(folder, source, pattern, annotations)
+    elif not found:
+        table = pd.DataFrame()
+    elif needs_people:
+        refuse_versions(found, folder)
+        table = _identities.identified(found, folder, pattern)
     else:
-        table, source = _without_participants(folder, pattern, annotations, needs_people)
+        table = _identities.from_names(found, folder)
     if table.empty:
         matching = f" that matches files={pattern!r}" if pattern else ""
         if annotations:
@@ -109,65 +120,34 @@ def list_recordings(
         )
     problems = _row_problems(table, source) if source else {}
     if source:
-        doubt_listed(table["participant_id"])
-    table = with_path_labels(table.reset_index(drop=True), folder)
+        _identities.doubt_listed(table["participant_id"])
+    table = _identities.with_path_labels(table.reset_index(drop=True), folder)
     doubt_near_labels(table)
-    order = ["participant_id", "file"]
-    return table[order + [name for name in table if name not in order]], problems
+    return table[list(dict.fromkeys(["participant_id", "file", *table]))], problems
 
 
 def _by_table(
     folder: Path, source: Path | None, pattern: str | None, annotations: str | None
 ) -> pd.DataFrame:
-    """Only a BIDS dataset can do without a `source`."""
-    people = None if source is None else _participants.read_participants(source)
-    lists_files = people is not None and "file" in people
-    if has_placeholders(pattern) and (lists_files or is_bids(folder)):
+    """The recordings, indexed by their lines. Only a BIDS dataset can do without a `source`."""
+    nobody = pd.DataFrame({"participant_id": []}, dtype=object)
+    people, source = (read_participants(source), source) if source else (nobody, folder)
+    if has_placeholders(pattern) and ("file" in people or is_bids(folder)):
         raise InputError(
             f"files={pattern!r} says who is who, but so does the dataset. Write * for each "
             "placeholder."
         )
-    if people is None or source is None or (is_bids(folder) and not lists_files):
+    if is_bids(folder) and "file" not in people:
         table = with_bids_files(people, source, folder, pattern)
-    elif lists_files:
-        return with_listed_files(_with_values(people, source), source, pattern)
     else:
-        people = _with_values(people, source)
-        found = [f for f in _recordings(folder, pattern, annotations, people) if f != source]
-        table = with_matched_files(people, source, found, pattern)
+        people = read_cells(located(people, source.name)).set_axis(people.index)
+        if "file" in people:
+            return with_listed_files(people, source, pattern)
+        holds_annotations = annotation_test(annotations, people, folder)
+        found = [file for file in recordings_in(folder, pattern) if not holds_annotations(file)]
+        table = with_matched_files(people, source, [f for f in found if f != source], pattern)
     refuse_versions(map(Path, filter(None, dict.fromkeys(table.get("file", [])))), folder)
     return table
-
-
-def _without_participants(
-    folder: Path, pattern: str | None, annotations: str | None, needs_people: bool
-) -> tuple[pd.DataFrame, Path | None]:
-    """The cohort, from a table of another name (which is given too) or from the files' names."""
-    found = _recordings(folder, pattern, annotations, None)
-    if not needs_people:
-        return _identities.from_names(found, folder), None
-    holds_annotations = annotation_test(annotations, None, folder)
-    tables = [t for t in _participants.other_tables(folder) if not holds_annotations(t)]
-    has_groups = bool(tables) and "group" in _identities.from_names(found, folder)
-    if source := _participants.table_to_adopt(tables, needs_groups=has_groups):
-        warn(f"{source.name} was taken for the table of participants.")
-        return _by_table(folder, source, pattern, annotations), source
-    _participants.tell_of_unused(tables)
-    refuse_versions(found, folder)
-    return _identities.identified(found, folder, pattern), None
-
-
-def _recordings(
-    folder: Path, pattern: str | None, annotations: str | None, people: pd.DataFrame | None
-) -> list[Path]:
-    holds_annotations = annotation_test(annotations, people, folder)
-    return [
-        file for file in _identities.recordings_in(folder, pattern) if not holds_annotations(file)
-    ]
-
-
-def _with_values(people: pd.DataFrame, path: Path) -> pd.DataFrame:
-    return read_cells(located(people, path.name)).set_axis(people.index)
 
 
 def _row_problems(table: pd.DataFrame, path: Path) -> dict[int, str]:

@@ -13,51 +13,30 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.checks import line_noise, spectrum
-from cfckit.cohort._labels import (
-    chosen_extras,
-    chosen_onsets,
-    chosen_spans,
-    cut_trials,
-    epoch_spans,
-    events_present,
-    with_nan_in_gaps,
-)
-from cfckit.cohort._recording_settings import digest_of, head_model
+from cfckit.cohort._labels import with_labels
 from cfckit.cohort._screening import recorded_picks
 from cfckit.cohort._settings import Settings
-from cfckit.core._errors import InputError, warn
-from cfckit.io._annotations import UNSELECTED, annotate_spans, as_extras, good_spans, unbroken_spans
+from cfckit.core._errors import InputError
+from cfckit.io._annotations import (
+    UNSELECTED,
+    annotate_spans,
+    bad_spans_by_channel,
+    good_spans,
+    unbroken_spans,
+)
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._notes import (
-    labelled_seconds,
-    note_labelled,
-    note_metadata,
-    note_onsets,
-    note_trials,
-    notes_of,
-    onset_seconds,
-    stated_metadata,
-    time_axes,
-    trial_metadata,
-    use_running_time,
-)
-from cfckit.io._overlap import each_sample_once
+from cfckit.io._notes import labelled_seconds, notes_of, onset_seconds, trial_metadata
 from cfckit.io._recordings import InMemory, read
-from cfckit.io._spans import Spans, as_spans, complement, sizes, span_index, subtract
-from cfckit.preprocess import minimum_norm, resample, select_events
-from cfckit.preprocess._annotating import Labelling, annotate_in_place
+from cfckit.io._spans import Spans, as_spans, complement, indices, sizes, span_index
+from cfckit.preprocess import minimum_norm, resample
+from cfckit.preprocess._annotating import Labelling
 from cfckit.preprocess._chain import REMOVE_LINES, Step
-from cfckit.preprocess._cleaning import (
-    annotate_gaps,
-    channel_gaps,
-    good_seconds,
-    join_epochs,
-    keep_first,
-)
-from cfckit.preprocess._placing import Timing
+from cfckit.preprocess._cleaning import annotate_gaps, channel_gaps, good_seconds, keep_first
 
 _OF_READING = {"sfreq", "channel_names", "variable", "unit", "reader", "max_sfreq"}
+_MARGIN = 2.0  # seconds around a trial
+_SLACK = 2  # samples, which resampling and rounding may cost a trial at either end
 
 
 @dataclass(frozen=True)
@@ -113,7 +92,7 @@ class Recording:
     def _as_epochs(self, spans: Spans) -> Any:
         if self.tmin is None:
             return None
-        values, unbroken = with_nan_in_gaps(self.raw), unbroken_spans(self.raw)
+        values, unbroken = _with_nan_in_gaps(self.raw), unbroken_spans(self.raw)
         size = int(np.median(sizes(spans))) - 1  # resampling may cost one a sample
         starts = spans[sizes(spans) >= size, 0]
         skipped = np.median(starts - unbroken[span_index(unbroken, starts), 0])
@@ -176,7 +155,7 @@ class Recording:
             number from 1: among all epochs of the file, or among the study's events in it.
             Whatever else the file says of each trial follows.
         """
-        return cut_trials(self.raw, np.asarray(onsets, float), span)
+        return _cut_trials(self.raw, np.asarray(onsets, float), span)
 
     @property
     def seconds(self) -> float:
@@ -193,6 +172,39 @@ class Recording:
     def longest(self) -> float:
         """The seconds of the longest epoch or good stretch, which no window can exceed."""
         return int(sizes(as_signals(self.raw).spans).max()) / self.raw.info["sfreq"]
+
+
+def _with_nan_in_gaps(raw: mne.io.BaseRaw) -> NDArray[Any]:
+    """The samples, without those that are marked bad in a single channel."""
+    values = raw.get_data()
+    for name, gaps in bad_spans_by_channel(raw).items():
+        values[raw.ch_names.index(name), indices(np.clip(gaps, 0, raw.n_times))] = np.nan
+    return values
+
+
+def _cut_trials(raw: mne.io.BaseRaw, onsets: NDArray[Any], span: Sequence[float]) -> Any:
+    """Epochs with the margins that most trials have. The others are mirrored to that length."""
+    rate, good, unbroken = raw.info["sfreq"], good_spans(raw), unbroken_spans(raw)
+    offsets = np.round(np.multiply(span, rate)).astype(int) + np.array([0, 1])
+    wanted = np.round(onsets * rate).astype(int)[:, None] + offsets
+    home = span_index(unbroken, wanted[:, 0] + _SLACK)
+    is_good = (home >= 0) & (wanted[:, 1] - _SLACK <= unbroken[home, 1])
+    # What overlapping epochs share is analysed once, but lies at another time in each trial.
+    last_good = span_index(good, wanted[:, 1] - 1)
+    is_good &= (last_good >= 0) & (good[last_good, 1] > wanted[:, 0])
+    if not len(wanted := wanted[is_good]):
+        return None
+    room = unbroken[span_index(unbroken, wanted[:, 0] + _SLACK)]
+    spare = np.median((wanted - room) * np.array([1, -1]), axis=0)
+    before, after = np.clip(spare, 0, _MARGIN * rate).astype(int)
+    values, parts = _with_nan_in_gaps(raw), []
+    for (start, stop), (first, last) in zip(wanted + np.array([-before, after]), room, strict=True):
+        lacking = max(0, first - start), max(0, stop - last)
+        trial = values[:, start + lacking[0] : stop - lacking[1]]
+        parts.append(np.pad(trial, [(0, 0), lacking], "reflect"))
+    metadata = trial_metadata(raw, onsets)[is_good]
+    tmin = (offsets[0] - before) / rate
+    return mne.EpochsArray(np.array(parts), raw.info, tmin=tmin, metadata=metadata, verbose="error")
 
 
 @dataclass(frozen=True)
@@ -236,7 +248,8 @@ class Source:
             raw = step.apply(raw)
         start = float(raw.first_time - first_time)
         raw, sensors = to_sources(raw, self.participant, parameters), list(self.sensors.index)
-        body = [name for name in _body_channels(raw) if name not in sensors]
+        body = [raw.ch_names[row] for row in mne.pick_types(raw.info, eog=True, ecg=True)]
+        body = [name for name in body if name not in sensors]
         raw.reorder_channels(sensors + body)
         raw.info["bads"] = []
         if parameters.picks:  # what the user picked is analysed, whatever its type
@@ -251,10 +264,6 @@ class Source:
         return Recording(
             self.name, self.participant, raw, seed, self.sensors, tmin, monitors, start
         )
-
-
-def _body_channels(raw: mne.io.BaseRaw) -> list[str]:
-    return [raw.ch_names[i] for i in mne.pick_types(raw.info, eog=True, ecg=True)]
 
 
 def _split_off(raw: mne.io.BaseRaw, names: list[str]) -> mne.io.BaseRaw | None:
@@ -286,65 +295,55 @@ def read_labelled(
 ) -> tuple[mne.io.BaseRaw, Labelling, list[str]]:
     """`read_raw`, what annotating it found, and those of the study's `events` that it has."""
     raw = as_read(path, parameters)
-    timing = Timing(**parameters.model_dump(include=set(Timing._fields)))
-    labelling = annotate_in_place(raw, parameters.annotations, parameters.stages, timing)
-    events = events_present(raw, parameters, labelling)
-    parameters = parameters.model_copy(update={"picks": recorded_picks(parameters, raw.ch_names)})
-    if isinstance(raw, mne.BaseEpochs):
-        raw = _chosen_epochs(raw, events, parameters, path.name)
-    else:
-        if len(time_axes(raw)[0]) > 1:
-            trials = as_signals(raw, picks=parameters.picks, name=path.name)
-            annotate_spans(raw, subtract(trials.spans, each_sample_once(trials).spans), UNSELECTED)
-        use_running_time(raw)
-        if events:
-            raw = select_events(raw, events=events, span=parameters.kept_span)
-            note_onsets(raw, onsets := chosen_onsets(raw, events))
-            trials_by_number = dict(enumerate(sorted(set().union(*onsets.values())), 1))
-            extras = chosen_extras(raw, events)
-            note_trials(raw, trials_by_number)
-            note_metadata(raw, {n: extras.get(onset, {}) for n, onset in trials_by_number.items()})
-        if (spans := chosen_spans(raw, parameters, labelling)) is not None:
-            note_labelled(raw, spans)
+    picks = recorded_picks(parameters, raw.ch_names)
+    parameters = parameters.model_copy(update={"picks": picks})
+    raw, labelling, events = with_labels(raw, parameters, path.name)
     # The survey tells of gaps once. Marked, they are no news to the steps that follow.
-    picked = as_signals(raw, picks=parameters.picks, name=path.name)
-    annotate_gaps(raw, dict(zip(picked.channels, channel_gaps(picked), strict=True)))
+    picked = as_signals(raw, picks=picks, name=path.name)
+    annotate_gaps(raw, channel_gaps(picked))
     if others := [n for n in brain_channels(raw.info, with_bads=True) if n not in picked.channels]:
-        annotate_gaps(
-            raw, dict(zip(others, channel_gaps(as_signals(raw, picks=others)), strict=True))
-        )
+        annotate_gaps(raw, channel_gaps(as_signals(raw, picks=others)))
     return raw, labelling, events
-
-
-def _chosen_epochs(
-    epochs: mne.BaseEpochs, events: list[str], parameters: Settings, name: str
-) -> mne.io.BaseRaw:
-    tmin = tmax = None
-    numbers = dict(zip(epochs.selection, range(1, len(epochs) + 1), strict=True))
-    if events:
-        epochs = select_events(epochs, events=events)
-    if events and (span := parameters.kept_span):
-        tmin, tmax = max(span[0], epochs.tmin), min(span[1], epochs.tmax)
-        if tmin < tmax and tmax - tmin < span[1] - span[0] - 1.5 / epochs.info["sfreq"]:
-            warn(f"The epochs hold only {tmin:g} to {tmax:g} s of event_span.")
-    signals = as_signals(epochs, picks=parameters.picks, tmin=tmin, tmax=tmax, name=name)
-    raw = join_epochs(epochs)
-    annotate_spans(raw, complement(each_sample_once(signals).spans, raw.n_times), UNSELECTED)
-    spans, rate = epoch_spans(epochs, parameters), epochs.info["sfreq"]
-    note_labelled(raw, spans)
-    note_onsets(raw, {name: own[:, 0] / rate - epochs.tmin for name, own in spans.items()})
-    onsets = np.arange(len(epochs)) * len(epochs.times) / rate - epochs.tmin
-    note_trials(raw, {numbers[own]: t for own, t in zip(epochs.selection, onsets, strict=True)})
-    if (metadata := stated_metadata(epochs)) is not None:
-        rows = zip(epochs.selection, as_extras(metadata), strict=True)
-        note_metadata(raw, {numbers[own]: row for own, row in rows})
-    return raw
 
 
 def to_sources(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> mne.io.BaseRaw:
     """The recording in source space, if the study has a forward model."""
-    if not (paths := head_model(participant, parameters)):
+    if not (paths := _head_model(participant, parameters)):
         return raw
     forward, noise_cov = paths
     sensors = raw.copy().reorder_channels(as_signals(raw, picks=parameters.picks).channels)
     return minimum_norm(sensors, forward=forward, noise_cov=noise_cov, nodes=parameters.nodes)
+
+
+def digest_of(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> str:
+    """The content as it was read, which covers every part and sidecar, and added annotations.
+
+    In source space it also covers the files of the head model, as they are now.
+    """
+    info, annot = raw.info, raw.annotations
+    facts = [
+        info["sfreq"],
+        info["ch_names"],
+        raw.get_channel_types(),
+        info["bads"],
+        info["description"],
+        info.get("temp"),
+        (annot.onset - raw.first_time).tolist(),
+        annot.duration.tolist(),
+        annot.description.tolist(),
+        annot.ch_names.tolist(),
+    ]
+    digest = hashlib.sha256(repr(facts).encode())
+    for values in (raw.get_data(), [channel["loc"] for channel in info["chs"]]):
+        digest.update(np.ascontiguousarray(values).data)
+    labels = [name for name in parameters.nodes or [] if name.endswith(".label")]
+    for path in map(Path, [*_head_model(participant, parameters), *labels]):
+        if path.is_file():  # what reads it says so if it is not
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _head_model(participant: str, parameters: Settings) -> list[str]:
+    """The paths of this participant's forward model and noise covariance, if the study has them."""
+    paths = filter(None, [parameters.forward, parameters.noise_cov])
+    return [path.replace("{participant_id}", participant) for path in paths]

@@ -49,56 +49,40 @@ _OPPOSITES = ({"mic", "mac"}, {"abd", "add"}, {"aff", "eff"})
 
 
 def participants_table(folder: Path) -> Path | None:
-    """The one that is called ``participants``."""
-    return next(iter(_called_participants(folder)), None)
-
-
-def _called_participants(folder: Path) -> list[Path]:
+    """The table that is called ``participants``."""
     present = {entry.name.lower(): entry for entry in folder.iterdir()}
-    return [present[name] for s in TABLE_SUFFIXES if (name := f"participants{s}") in present]
-
-
-def tell_of_rivals(table: Path) -> None:
-    """A workbook may have been edited since the table beside it was exported."""
-    if rivals := [path.name for path in _called_participants(table.parent) if path != table]:
-        warn(f"{table.name} was used, and not {listing(rivals)}. To use that, give its path.")
+    found = [present[name] for s in TABLE_SUFFIXES if (name := f"participants{s}") in present]
+    if rivals := listing(path.name for path in found[1:]):  # one may have been edited since
+        warn(f"{found[0].name} was used, and not {rivals}. To use that, give its path.")
+    return found[0] if found else None
 
 
 def is_table(path: Path) -> bool:
     """Whether a file that the user gave lists recordings, or is one."""
     if path.suffix.lower() not in TABLE_SUFFIXES:
         return False
-    return path.stem.lower() == "participants" or not is_recording(path) or _lists_files(path)
-
-
-def _lists_files(path: Path) -> bool:
+    if path.stem.lower() == "participants" or not is_recording(path):
+        return True
     cells = set() if is_workbook(path) else _first_cells(path)
     return not cells.isdisjoint(_ID_COLUMNS) and not cells.isdisjoint(_FILE_COLUMNS)
 
 
 def _first_cells(path: Path) -> set[str]:
     try:
-        text = (
-            "\n".join(read_lines(path)[:50]) if is_workbook(path) else read_text(path, head=2**12)
-        )
+        text = "\n".join(read_lines(path)[:50]) if is_workbook(path) else read_text(path, head=4096)
     except InputError:  # too large for a table, or damaged
         return set()
     return set(map(column_key, re.split(r'[\t,;|\n"]', text)))
 
 
-def other_tables(folder: Path) -> list[Path]:
-    """The files at the top of a folder that list people, by their names or by a column."""
-
-    def lists_people(path: Path) -> bool:
-        # "subject01.evt" belongs to one person.
-        if re.search(_OF_PEOPLE, path.stem, re.IGNORECASE) and not re.search(r"\d", path.stem):
-            return path.suffix.lower() not in _NO_TABLES
-        if path.suffix.lower() not in TABLE_SUFFIXES:
-            return False
-        return not _first_cells(path).isdisjoint(_ID_COLUMNS[:-1])
-
-    files = (path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~")
-    return sorted(path for path in files if not is_recording(path) and lists_people(path))
+def may_list_people(path: Path) -> bool:
+    """Whether a file's name or one of its columns says so. "subject01.evt" is one person's."""
+    if not path.is_file() or path.name[0] in ".~" or is_recording(path):
+        return False
+    if re.search(_OF_PEOPLE, path.stem, re.IGNORECASE) and not re.search(r"\d", path.stem):
+        return path.suffix.lower() not in _NO_TABLES
+    has_cells = path.suffix.lower() in TABLE_SUFFIXES
+    return has_cells and not _first_cells(path).isdisjoint(_ID_COLUMNS[:-1])
 
 
 def table_to_adopt(tables: list[Path], *, needs_groups: bool) -> Path | None:
@@ -119,15 +103,14 @@ def table_to_adopt(tables: list[Path], *, needs_groups: bool) -> Path | None:
             f"{listing(path.name for path in fitting)} each list participants. Give the path of "
             "the one to use in place of the folder, or call it participants."
         )
-    return next(iter(fitting), None)
-
-
-def tell_of_unused(tables: list[Path]) -> None:
-    if tables:
+    if fitting:
+        warn(f"{fitting[0].name} was taken for the table of participants.")
+    elif tables:
         warn(
             f"{listing((path.name for path in tables), 4)} may list the participants, but was not "
             "used. To use such a table, save it as participants.csv with a column participant_id."
         )
+    return fitting[0] if fitting else None
 
 
 def read_participants(path: Path) -> pd.DataFrame:

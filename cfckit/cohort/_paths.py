@@ -1,5 +1,6 @@
 """The paths of a cohort: what `files` and `annotations` match, and versions of one recording."""
 
+import functools
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -8,9 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing
+from cfckit.io._readers import find, readers
 from cfckit.io._tables import column_key
 
 COLUMN = "annotations"
+FACTORS = ("condition", "session")  # the columns that a path can give
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _FILE_NAME = re.compile(r".*\S\.[a-z][a-z0-9]{1,4}", re.IGNORECASE)
 
@@ -31,6 +34,26 @@ def glob(folder: Path, pattern: str) -> list[Path]:
         re.sub(rf"\*?({PLACEHOLDER.pattern}\*?)+", "*", pattern),
     )
     return sorted(folder.glob(folded if "/" in pattern else f"**/{folded}"))
+
+
+def recordings_in(folder: Path, pattern: str | None) -> list[Path]:
+    """Hidden files, reports, and the parts of a recording that is a folder are passed over."""
+    among = readers()
+
+    @functools.cache
+    def is_closed(inner: Path) -> bool:
+        """Whether nothing in this folder is a recording of its own."""
+        if inner == folder or not inner.is_relative_to(folder):
+            return False
+        is_report = (inner / "report.ipynb").exists()
+        return is_report or inner.name.startswith(".") or is_closed(inner.parent)
+
+    visible = (
+        p for p in glob(folder, pattern or "*") if p.name[0] != "." and not is_closed(p.parent)
+    )
+    found = {each.path for path in visible if (each := find(path, among))}
+    inside = (path for path in found if path.is_relative_to(folder))
+    return sorted(path for path in inside if found.isdisjoint(path.parents))
 
 
 def has_placeholders(pattern: str | None) -> bool:
@@ -118,12 +141,17 @@ def refuse_versions(paths: Iterable[Path], folder: Path) -> None:
         rest = re.sub(_PROCESSED, " ", re.sub(r"\.[a-z]\w*(\.gz)?$", "", name.casefold()))
         alike.setdefault(tuple(re.findall(r"[^\s_./-]+", rest)), []).append(name)
     if versions := next(filter(_are_versions, alike.values()), None):
-        raise InputError(
-            f"{listing(versions, 4)} are named like versions of one recording. Which is to be "
-            f"analysed? Choose with a pattern, such as files={_pattern(versions)!r}. If they are "
-            "different recordings, list them in a participants.tsv with the columns "
-            "participant_id and file."
-        )
+        raise ask_which(versions, [_pattern(versions)])
+
+
+def ask_which(names: list[str], patterns: list[str]) -> InputError:
+    """The error for versions of one recording, with values of ``files`` that choose among them."""
+    return InputError(
+        f"{listing(names, 4)} are named like versions of one recording. Which is to be analysed? "
+        f"Choose with a pattern, such as {' or '.join(f'files={p!r}' for p in patterns)}. If they "
+        "are different recordings, list them in a participants.tsv with the columns "
+        "participant_id and file."
+    )
 
 
 def _are_versions(names: list[str]) -> bool:

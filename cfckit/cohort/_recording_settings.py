@@ -1,13 +1,9 @@
-"""The settings and files that each recording of a cohort has for itself, and their digest."""
+"""The parameters that each recording has for itself: its annotations, rate and offset."""
 
-import hashlib
 import re
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import mne
-import numpy as np
 import pandas as pd
 
 from cfckit.cohort._columns import as_text
@@ -17,39 +13,23 @@ from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.io._tables import column_key
 from cfckit.preprocess._placing import Timing
 
-_COLUMNS = ("sfreq", "annotation_offset")
-
-
-@dataclass(frozen=True)
-class RecordingSettings:
-    """Each recording's file of annotations, words for their origin, and its cells of `_COLUMNS`."""
-
-    paths: dict[str, str] = field(default_factory=dict)
-    origin: str = ""
-    numbers: dict[str, dict[str, float]] = field(default_factory=dict)
-
-    def of(self, name: str, parameters: Settings) -> Settings:
-        """The parameters as one recording needs them: `annotations` is its own file."""
-        changes: dict[str, Any] = {
-            "annotations": self.paths.get(name),
-            **self.numbers.get(name, {}),
-        }
-        if self.paths and name not in self.paths:
-            changes |= dict.fromkeys(Timing._fields)
-        return parameters.model_copy(update=changes)
-
 
 def recording_settings(
     table: pd.DataFrame, parameters: Settings, folder: Path
-) -> tuple[pd.DataFrame, RecordingSettings]:
-    """The table without the columns that describe no participant, and what those say."""
-    columns = [name for name in _COLUMNS if name in table]
-    rest, files = _annotation_files(table.drop(columns=columns), parameters.annotations, folder)
-    numbers: dict[str, dict[str, float]] = {}
-    for column in columns if files.paths else set(columns) - set(Timing._fields):
-        for name, value in _numbers(table[column], getattr(parameters, column)).items():
-            numbers.setdefault(str(name), {})[column] = float(value)
-    return rest, replace(files, numbers=numbers)
+) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
+    """The table without the columns that hold parameters, and each recording's values of them.
+
+    A recording's `annotations` is the path of its own file, or None.
+    """
+    numbers = table.filter(["sfreq", "annotation_offset"])
+    rest, paths = _annotation_files(table.drop(columns=[*numbers]), parameters.annotations, folder)
+    settings: dict[Any, dict[str, Any]] = {n: {"annotations": paths.get(n)} for n in table.index}
+    for column in numbers if paths else numbers.filter(["sfreq"]):
+        for name, value in _numbers(table[column], getattr(parameters, str(column))).items():
+            settings[name][str(column)] = float(value)
+    for name in settings.keys() - paths.keys() if paths else ():
+        settings[name] |= dict.fromkeys(Timing._fields)
+    return rest, settings
 
 
 def _numbers(column: pd.Series, given: float | None) -> pd.Series:
@@ -67,89 +47,44 @@ def _numbers(column: pd.Series, given: float | None) -> pd.Series:
 
 def _annotation_files(
     table: pd.DataFrame, given: str | None, folder: Path
-) -> tuple[pd.DataFrame, RecordingSettings]:
+) -> tuple[pd.DataFrame, dict[Any, str]]:
+    """The table without its column of annotations, and the file of each recording that has one."""
     column = annotation_column(table, given)
     rest = table.drop(columns=[column] if column else [])
     if given and not is_column_name(given):
-        return rest, _from_pattern(rest, given)
+        paths = rest.apply(lambda row: filled_in(given, row, "annotations"), axis=1)
+        if len(shared := paths[paths.duplicated()]):
+            raise InputError(
+                f"annotations gives one file, {Path(shared.iloc[0]).name}, to "
+                f"{listing(paths.index[paths == shared.iloc[0]], 4)}. Tell their files apart with "
+                "{participant_id}, {session} or {condition} in the path, or list them in a column "
+                "annotations of the cohort's table."
+            )
+        return rest, paths.to_dict()
     if column and column not in ("participant_id", "file"):
-        return rest, _from_column(table[column], folder)
+        cells = as_text(table[column])
+        if blank := list(cells.index[cells == ""]):
+            warn(
+                f"The column {column} names no file for {listing(blank)}. They have only the "
+                "annotations of the recording itself."
+            )
+        return rest, {name: str(listed_file(cell, folder)) for name, cell in cells.items() if cell}
     if given:
         others = list(table.columns.drop(["participant_id", "file"]))
         error = unknown("column of annotations", given, others)
         raise InputError(f"{error} If it is a file, write annotations=./{given}.")
-    return table, RecordingSettings()
+    return table, {}
 
 
-def _from_column(column: pd.Series, folder: Path) -> RecordingSettings:
-    cells = as_text(column)
-    if blank := list(cells.index[cells == ""]):
-        warn(
-            f"The column {column.name} names no file for {listing(blank)}. They have only the "
-            "annotations of the recording itself."
-        )
-    paths = {str(name): str(listed_file(cell, folder)) for name, cell in cells.items() if cell}
-    names = {Path(path).name for path in paths.values()}
-    origin = names.pop() if len(names) == 1 else f"the files in the cohort's column {column.name}"
-    return RecordingSettings(paths, origin)
+def filled_in(pattern: str, row: pd.Series, parameter: str) -> str:
+    """The path that a `parameter` gives, with a recording's cells for its placeholders."""
 
-
-def _from_pattern(table: pd.DataFrame, pattern: str) -> RecordingSettings:
-    for name in PLACEHOLDER.findall(pattern):
-        if column_key(name) not in table:
+    def cell(placeholder: re.Match[str]) -> str:
+        if (column := column_key(placeholder[1])) not in row:
             raise InputError(
-                f"annotations has {{{name}}}, which is no column of the cohort. Choose from: "
-                f"{listing(table.columns.drop('file'))}."
+                f"{parameter} has {placeholder[0]}, which is no column of the cohort. Choose from: "
+                f"{listing(row.index.drop('file'))}."
             )
-    cells = table.apply(as_text)
+        return str(as_text(row)[column])
 
-    def filled(row: pd.Series) -> str:
-        def cell(placeholder: re.Match[str]) -> str:
-            return str(row[column_key(placeholder[1])])
-
-        return PLACEHOLDER.sub(cell, pattern)
-
-    paths = pd.Series({name: filled(row) for name, row in cells.iterrows()}, dtype=object)
-    if paths.duplicated().any():
-        shared = paths[paths.duplicated()].iloc[0]
-        raise InputError(
-            f"annotations gives one file, {Path(shared).name}, to "
-            f"{listing(paths.index[paths == shared], 4)}. Tell their files apart with "
-            "{participant_id}, {session} or {condition} in the path, or list them in a column "
-            "annotations of the cohort's table."
-        )
-    return RecordingSettings({str(name): path for name, path in paths.items()}, Path(pattern).name)
-
-
-def digest_of(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> str:
-    """The content as it was read, which covers every part and sidecar, and added annotations.
-
-    In source space it also covers the files of the head model, as they are now.
-    """
-    info, annot = raw.info, raw.annotations
-    facts = [
-        info["sfreq"],
-        info["ch_names"],
-        raw.get_channel_types(),
-        info["bads"],
-        info["description"],
-        info.get("temp"),
-        (annot.onset - raw.first_time).tolist(),
-        annot.duration.tolist(),
-        annot.description.tolist(),
-        annot.ch_names.tolist(),
-    ]
-    digest = hashlib.sha256(repr(facts).encode())
-    for values in (raw.get_data(), [channel["loc"] for channel in info["chs"]]):
-        digest.update(np.ascontiguousarray(values).data)
-    labels = [name for name in parameters.nodes or [] if name.endswith(".label")]
-    for path in map(Path, [*head_model(participant, parameters), *labels]):
-        if path.is_file():  # what reads it says so if it is not
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def head_model(participant: str, parameters: Settings) -> list[str]:
-    """The paths of this participant's forward model and noise covariance, if the study has them."""
-    paths = filter(None, [parameters.forward, parameters.noise_cov])
-    return [path.replace("{participant_id}", participant) for path in paths]
+    return PLACEHOLDER.sub(cell, pattern)

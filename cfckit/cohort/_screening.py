@@ -8,16 +8,15 @@ import pandas as pd
 
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing
-from cfckit.core._words import counted
 from cfckit.io._annotations import REJECTED
 from cfckit.io._channels import picked
-from cfckit.io._inputs import amounts, as_signals
+from cfckit.io._inputs import as_signals
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes
 from cfckit.preprocess._bipolar import as_paired, as_recorded, pairs_of, split_pair
 from cfckit.preprocess._line_spectra import NOISE
 
-_SAME_LINE = 0.25  # Hz
+SAME_LINE = 0.25  # Hz
 _SHARE_COUPLED = 0.25
 _COUPLED_IN_OTHERS = "coupled in others"
 
@@ -70,19 +69,6 @@ def losses(raw: mne.io.BaseRaw, signals: Signals) -> tuple[dict[str, float], dic
     return whole.lost, {name: seconds for name, seconds in rejected.items() if seconds}
 
 
-def rejection_sentence(rejected: dict[str, dict[str, float]], recorded: float) -> str:
-    """What `reject` left out, from each recording's seconds by channel and all channels' total."""
-    totals = {name: sum(seconds.values()) for name, seconds in rejected.items() if seconds}
-    if not totals:
-        return "No artefact was found. "
-    share = f"Artefacts took {100 * sum(totals.values()) / recorded:.2g}% of the signal"
-    worst = sorted(totals, key=totals.__getitem__, reverse=True)
-    if len(rejected) == 1:
-        return f"{share}: {amounts(rejected[worst[0]], 4)}. "
-    most = listing(f"{name} ({amounts(rejected[name], 2)})" for name in worst[:3])
-    return f"{share}, in {counted(len(totals), 'recording')}, and most in {most}. "
-
-
 def settled_lines(found: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Every recording's lines in one table, with the column ``recording``.
 
@@ -100,27 +86,4 @@ def settled_lines(found: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _count_near(frequencies: pd.Series, centres: pd.Series) -> np.ndarray:
     ordered = np.sort(frequencies)
-    return ordered.searchsorted(centres + _SAME_LINE) - ordered.searchsorted(centres - _SAME_LINE)
-
-
-def lines_sentence(lines: pd.DataFrame, n_recordings: int) -> str:
-    """What was found, for a methods paragraph."""
-    if lines.empty:
-        return "No steady line was found. "
-    removed, kept = lines[lines["kind"] == NOISE], lines[lines["kind"] != NOISE]
-    text = ""
-    if len(removed):
-        where = counted(removed["recording"].nunique(), "recording")
-        whose = f" from {where}" if n_recordings > 1 else ""
-        text += f"Steady lines were subtracted{whose} (Hz: {_frequencies(removed)}). "
-    if len(kept):
-        text += f"Steady lines that take part in coupling were kept (Hz: {_frequencies(kept)}). "
-    return text
-
-
-def _frequencies(lines: pd.DataFrame) -> str:
-    """The commonest and highest first. Those that lie close together are one."""
-    lines = lines.sort_values("frequency")
-    alike = lines.groupby((lines["frequency"].diff() > _SAME_LINE).cumsum())
-    order = alike["height"].sum().sort_values(ascending=False).index
-    return listing((f"{round(hertz, 1):g}" for hertz in alike["frequency"].median()[order]), 6)
+    return ordered.searchsorted(centres + SAME_LINE) - ordered.searchsorted(centres - SAME_LINE)

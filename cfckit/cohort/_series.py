@@ -1,14 +1,13 @@
 """A series that was measured beside a recording, such as the depth of anaesthesia."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
-from cfckit.cohort._paths import PLACEHOLDER
+from cfckit.cohort._recording_settings import filled_in
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.io._files import read_arrays, read_text, reading
@@ -31,22 +30,25 @@ _MATRIX_SUFFIXES = (".mat", ".npz", ".npy")
 _TIME_COLUMNS = ("time", "time_s", "time_(s)", "seconds", "onset", "t")
 
 
-def series_of(
-    row: pd.Series,
-    settings: Settings,
-    length: float,
-    *,
-    name: str | None,
-    file: str | None,
-    seconds: float | None,
-    missing: float | None,
+def read_series(
+    row: pd.Series, settings: Settings, name: str | None, file: str | None, missing: float | None
 ) -> pd.Series:
-    """The series of the cohort's `row`, whose recording lasts `length` seconds."""
-    path = Path(_filled_in(file, row) if file else row["file"])
-    if file or path.suffix.lower() in _MATRIX_SUFFIXES:
-        values = _read_measured(path, name)
-    else:
-        values = _channel(path, str(name), settings, missing)
+    """The values for a row of the cohort. Their index is called ``time`` if it holds seconds."""
+    path = Path(filled_in(file, row, "series_file") if file else row["file"])
+    if not (file or path.suffix.lower() in _MATRIX_SUFFIXES):
+        return _channel(path, str(name), settings, missing)
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Check the path of the series.")
+    values = _read_values(path, name)
+    if values.isna().all() or column_key(str(values.name)) in _TIME_COLUMNS:
+        raise InputError(f"{path.name} holds no value of a series. Export it again.")
+    return values
+
+
+def on_time_axis(
+    values: pd.Series, recording: str, length: float, seconds: float | None, missing: float | None
+) -> pd.Series:
+    """The values by their times in a recording of `length` seconds, and NaN where missing."""
     if values.index.name != "time":
         if seconds is None:
             warn(
@@ -57,7 +59,7 @@ def series_of(
         values = values.set_axis(pd.Index((np.arange(len(values)) + 0.5) * step, name="time"))
     if len(values) and not length / _MISMATCH < values.index[-1] < length * _MISMATCH:
         warn(
-            f"The series of {row.name} ends at {values.index[-1]:,.0f} s, and its recording at "
+            f"The series of {recording} ends at {values.index[-1]:,.0f} s, and its recording at "
             f"{length:,.0f} s. Its times must be seconds from the start of the recording."
         )
     lowest = values.min()
@@ -68,13 +70,6 @@ def series_of(
             f"one, set series_missing={lowest:g}."
         )
     return values.where(np.isfinite(values) & (values != missing))
-
-
-def _filled_in(pattern: str, row: pd.Series) -> str:
-    for column in PLACEHOLDER.findall(pattern):
-        if column not in row:
-            raise unknown("column for series_file", column, row.index)
-    return PLACEHOLDER.sub(lambda match: str(row[match[1]]), pattern)
 
 
 def _channel(path: Path, name: str, settings: Settings, missing: float | None) -> pd.Series:
@@ -89,42 +84,33 @@ def _channel(path: Path, name: str, settings: Settings, missing: float | None) -
     return values.where(values != missing).groupby(steps).mean().rename_axis("time")
 
 
-def _read_measured(path: Path, name: str | None) -> pd.Series:
-    """The values. Their index is called ``time`` if the file gives seconds, and else counts."""
-    if not path.is_file():
-        raise InputError(f"{path} does not exist. Check the path of the series.")
-    values = _read_values(path, name)
-    if values.isna().all() or column_key(str(values.name)) in _TIME_COLUMNS:
-        raise InputError(f"{path.name} holds no value of a series. Export it again.")
-    return values
-
-
 def _read_values(path: Path, name: str | None) -> pd.Series:
     if path.suffix.lower() in _MATRIX_SUFFIXES:
         with reading(path):
-            variables = read_arrays(path)
-        return _from_variables(variables, name, path)
+            rows = {
+                key: value.astype(float)
+                for key, value in read_arrays(path).items()
+                if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iufb"
+            }
+        key = _chosen(rows, name, path)
+        return pd.Series(rows[key], name=key)
     if not is_workbook(path) and (cells := _one_column(read_text(path))):
         has_title = not (NUMBER.fullmatch(cells[0]) or is_missing(cells[0]))
         lines = range(1 + has_title, len(cells) + 1)
         title = cells[0] if has_title else name or "the series"
         column = pd.Series(cells[has_title:], lines, object, title)
-        return _numbers(column, path).reset_index(drop=True)
+        return _numbers(column, path)
     return _from_table(path, name)
 
 
-def _from_variables(variables: Mapping[str, Any], name: str | None, path: Path) -> pd.Series:
-    rows = {
-        key: value
-        for key, value in variables.items()
-        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iufb"
-    }
-    if name is None and len(rows) != 1:
-        raise InputError(f"{path.name} holds {listing(rows) or 'no row'}. Name one with series.")
-    found = [key for key in rows if name is None or key.casefold() == name.casefold()]
-    if not found:
-        raise unknown(f"row of numbers in {path.name} called", name, rows)
-    return pd.Series(rows[found[0]].astype(float), name=found[0])
+def _chosen(keys: Collection[str], name: str | None, path: Path) -> str:
+    """The one of a file's variables or columns that has this name, or the only one."""
+    if name is None and len(keys) != 1:
+        raise InputError(f"{path.name} holds {listing(keys) or 'no series'}. Name one with series.")
+    for key in keys:
+        if name is None or column_key(key) == column_key(name):
+            return key
+    raise unknown(f"series in {path.name} called", name, keys)
 
 
 def _one_column(text: str) -> list[str]:
@@ -138,17 +124,10 @@ def _one_column(text: str) -> list[str]:
 def _from_table(path: Path, name: str | None) -> pd.Series:
     table = read_table(path, anchors=[*_TIME_COLUMNS, *([column_key(name)] if name else [])])
     clock = next((column for column in _TIME_COLUMNS if column in table), None)
-    others = [column for column in table if column != clock]
-    if name is None and len(others) != 1:
-        raise InputError(
-            f"{path.name} has {listing(others) or 'only times'}. Name one with series."
-        )
-    if name is not None and column_key(name) not in others:
-        raise unknown(f"column of {path.name} called", name, others)
-    values = _numbers(table[column_key(name) if name else others[0]], path)
+    values = _numbers(table[_chosen([str(c) for c in table if c != clock], name, path)], path)
     values = values.rename(name or values.name)
     if clock is None:
-        return values.reset_index(drop=True)
+        return values
     times = _numbers(table[clock], path)
     if times.isna().any():
         raise InputError(f"Line {times.isna().idxmax()} of {path.name} has no time. Give seconds.")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -12,27 +13,27 @@ import pandas as pd
 from cfckit.checks._spectra import mains_peaks, welch_spectra
 from cfckit.cohort._columns import in_condition, recording_names
 from cfckit.cohort._given import Given
-from cfckit.cohort._labels import check_labels
 from cfckit.cohort._listing import list_recordings
-from cfckit.cohort._loading import read_labelled, to_sources
+from cfckit.cohort._loading import digest_of, read_labelled, to_sources
 from cfckit.cohort._notes import Notes
-from cfckit.cohort._recording_settings import RecordingSettings, digest_of, recording_settings
+from cfckit.cohort._recording_settings import recording_settings
 from cfckit.cohort._screening import has_step, losses, recorded_picks, screened_picks
 from cfckit.cohort._settings import Settings
-from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._errors import InputError, listing, unknown, warn
 from cfckit.core._limits import out_of_memory_as_fault
 from cfckit.core._words import plain
 from cfckit.engine._bands import check_held, check_nyquist, resolve_bands
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._windows import make_windows
-from cfckit.io._channels import brain_channels
+from cfckit.io._channels import brain_channels, types_by_name
 from cfckit.io._inputs import amounts, as_signals, gap_warning
-from cfckit.io._notes import notes_of
+from cfckit.io._notes import natural_order, notes_of
 from cfckit.io._recordings import SIMULATED, InMemory
 from cfckit.io._signals import Signals
-from cfckit.preprocess._annotating import Labelling
+from cfckit.preprocess._annotating import Labelling, check_codes, new_names
 from cfckit.preprocess._bipolar import as_recorded
 from cfckit.preprocess._chain import REMOVE_LINES, screening_steps
+from cfckit.preprocess._events import labels_like
 from cfckit.preprocess._filters import check_line_freq
 from cfckit.preprocess._lines import find_lines
 
@@ -45,9 +46,10 @@ Watcher = Callable[[Sequence[str]], Iterable[str]]
 
 @dataclass(frozen=True)
 class Survey:
-    """What one recording holds, before and after screening."""
+    """What one recording holds, before and after screening. `settings` are its own parameters."""
 
     origin: Path | InMemory
+    settings: dict[str, Any]
     info: mne.Info
     channels: list[str]
     dropped: list[str]
@@ -73,14 +75,6 @@ class Survey:
     def sfreq(self) -> float:
         return self.info["sfreq"]
 
-    @property
-    def types(self) -> list[str]:
-        return sorted(
-            set(
-                self.info.get_channel_types([self.info["ch_names"].index(c) for c in self.channels])
-            )
-        )
-
 
 def survey_all(
     data: Path | Given,
@@ -89,8 +83,8 @@ def survey_all(
     *,
     watch: Watcher,
     check_bands: bool = True,
-) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str], RecordingSettings]:
-    """The cohort's table and, by each row's name, its survey or problem, and its own settings."""
+) -> tuple[pd.DataFrame, dict[str, Survey], dict[str, str]]:
+    """The cohort's table and, by each row's name, its survey or its problem."""
     faults: dict[int, str] = {}
     if isinstance(data, Given):
         if parameters.files:
@@ -114,8 +108,9 @@ def survey_all(
             continue
         try:
             with notes.about(file.name), out_of_memory_as_fault():
-                own = settings.of(name, parameters)
-                surveys[name] = survey(file, person, own, window, check_bands)
+                surveys[name] = _survey(
+                    file, person, parameters, settings[name], window, check_bands
+                )
         except InputError as error:
             problems[name] = str(error)
         if parameters.takes_one_recording and surveys and len(table) > 1:
@@ -124,8 +119,7 @@ def survey_all(
             break
     notes.announce(len(surveys))
     _tell_of_gaps(list(surveys.values()))
-    problems = {name: problems[name] for name in table.index if name in problems}
-    return table, surveys, problems, settings
+    return table, surveys, {name: problems[name] for name in table.index if name in problems}
 
 
 def folder_of(data: Path | Given) -> Path:
@@ -137,8 +131,17 @@ def folder_of(data: Path | Given) -> Path:
 
 def check_stages(surveys: dict[str, Survey], parameters: Settings) -> None:
     """Refuse the codes and events that no recording has."""
-    events = {name for item in surveys.values() for name in item.events}
-    check_labels({name: item.labelling for name, item in surveys.items()}, events, parameters)
+    codes = {code for item in surveys.values() for code in item.labelling.codes}
+    if stages := parameters.stages or {}:
+        check_codes(stages, codes)
+        if bare := [
+            n for n, item in surveys.items() if not new_names(stages, item.labelling.codes)
+        ]:
+            warn(f"None of the codes in stages occurs in {listing(bare, 6)}.")
+    for name in parameters.events or []:
+        if not (any(name in item.events for item in surveys.values()) or labels_like(name, stages)):
+            known = (codes - set(new_names(stages, codes))) | set(stages)
+            raise unknown("event or annotation", name, sorted(known, key=natural_order))
 
 
 def check_trials(surveys: Sequence[Survey], parameters: Settings) -> None:
@@ -160,24 +163,29 @@ def _tell_of_gaps(surveys: list[Survey]) -> None:
         warn(gap_warning(f"in {len(holed)} of {len(surveys)} recordings, and most in {worst}"))
 
 
-def survey(
+def _survey(
     path: Path | InMemory,
     participant: str,
     parameters: Settings,
+    settings: dict[str, Any],
     window: float | None,
     check_bands: bool,
 ) -> Survey:
     """Read a recording and check all that could later stop its analysis."""
+    parameters = parameters.model_copy(update=settings)
     original, labelling, events = read_labelled(path, parameters)
-    raw = original
-    _check_rate(raw.info["sfreq"], path.name)
+    if (sfreq := original.info["sfreq"]) < _LOWEST_RATE:
+        raise InputError(
+            f"{path.name} is sampled at {sfreq:g} Hz, but a study needs {_LOWEST_RATE} Hz or more. "
+            "Check the rate: sfreq is in samples per second."
+        )
     if check_bands:
-        check_nyquist(resolve_bands(parameters.bands), raw.info["sfreq"], path.name)
+        check_nyquist(resolve_bands(parameters.bands), sfreq, path.name)
     if parameters.line_freq:
-        check_line_freq(parameters.line_freq, raw.info["sfreq"])
-    picks = recorded_picks(parameters, raw.ch_names)
-    picked = as_signals(raw, picks=picks, name=path.name).channels
-    raw, lines = _screened(raw, parameters)
+        check_line_freq(parameters.line_freq, sfreq)
+    picks = recorded_picks(parameters, original.ch_names)
+    picked = as_signals(original, picks=picks, name=path.name).channels
+    raw, lines = _screened(original, parameters)
     channels = screened_picks(parameters, original.info, raw.info)
     if not channels:
         raise InputError(f"The picked channels of {path.name} are all flat or bad. Pick others.")
@@ -191,11 +199,12 @@ def survey(
     lost, rejected = losses(raw, signals)
     return Survey(
         origin=path,
+        settings=settings,
         info=nodes.info if nodes else raw.info,
         channels=nodes.ch_names if nodes else channels,
         dropped=[name for name in brain if name not in kept],
         others=[name for name in original.ch_names if name not in brain + picked],
-        seconds=original.n_times / original.info["sfreq"],
+        seconds=original.n_times / sfreq,
         usable_seconds=signals.n_times / signals.sfreq,
         simulated=original.info["description"] == SIMULATED,
         labelling=labelling,
@@ -208,14 +217,6 @@ def survey(
         lines=lines,
         has_epochs=notes_of(original.info).get("tmin") is not None,
     )
-
-
-def _check_rate(sfreq: float, name: str) -> None:
-    if sfreq < _LOWEST_RATE:
-        raise InputError(
-            f"{name} is sampled at {sfreq:g} Hz, but a study needs {_LOWEST_RATE} Hz or more. "
-            "Check the rate: sfreq is in samples per second."
-        )
 
 
 def _screened(
@@ -246,15 +247,12 @@ def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Settings) -> d
         raise InputError("Every channel is flat or missing. Check the export, or leave it out.")
     levels = {f"line noise, {hz} Hz": size for hz, size in mains_peaks(frequency, decibels).items()}
     power = 10 ** (decibels / 10)
-    bands = [(band.name, band.edges) for band in resolve_bands(parameters.bands)]
     sums = {
-        name: power[:, (frequency >= a) & (frequency < b)].sum(axis=1) + 1e-300
-        for name, (a, b) in bands
+        band.name: power[:, (frequency >= band.low) & (frequency < band.high)].sum(axis=1) + 1e-300
+        for band in resolve_bands(parameters.bands)
     }
     total = np.sum(list(sums.values()), axis=0)
-    return levels | {
-        f"band power, {n}": 10 * np.log10(own / total).mean() for n, own in sums.items()
-    }
+    return levels | {f"band power, {n}": 10 * np.log10(sums[n] / total).mean() for n in sums}
 
 
 def common_channels(surveys: Sequence[Survey]) -> list[str]:
@@ -277,9 +275,10 @@ def common_channels(surveys: Sequence[Survey]) -> list[str]:
             "Channels that are flat, bad or absent somewhere were left out for everyone: "
             f"{listing(reasons)}."
         )
-    if len(surveys[0].types) > 1:
+    types_of = types_by_name(surveys[0].info)
+    if len(types := sorted({types_of[name] for name in surveys[0].channels})) > 1:
         warn(
-            f"Channels of several types are analysed together ({listing(surveys[0].types)}). Their "
+            f"Channels of several types are analysed together ({listing(types)}). Their "
             "units differ, which matters to estimators such as mvl. Choose one type with picks."
         )
     shared = [[name for name in item.channels if name in everywhere] for item in surveys]

@@ -27,6 +27,7 @@ from cfckit.io._annotations import (
 )
 from cfckit.io._event_tables import Timed
 from cfckit.io._notes import natural_order, pauses_of
+from cfckit.preprocess._cleaning import check_recording
 from cfckit.preprocess._events import labels_like
 from cfckit.preprocess._placing import Timing, placed
 
@@ -101,11 +102,7 @@ def annotate(
     >>> annot.description.tolist(), annot.duration.tolist()
     (['W', 'NREM'], [30.0, 60.0])
     """
-    if not isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs):
-        raise InputError(
-            f"annotate takes a Raw or Epochs, not a {type(recording).__name__}. Open the "
-            "recording with cfckit.read."
-        )
+    check_recording("annotate", recording)
     named, result = as_stages(stages), recording.copy()
     timing = Timing(stage_seconds, annotation_offset, count_pauses)
     labelling = annotate_in_place(result, annotations, named, timing)

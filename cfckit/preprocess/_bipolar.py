@@ -14,7 +14,7 @@ from cfckit.io._inputs import as_signals
 from cfckit.io._notes import notes_of
 from cfckit.io._signals import Signals
 from cfckit.io._spans import indices
-from cfckit.preprocess._cleaning import channel_gaps, laid_out, replaced
+from cfckit.preprocess._cleaning import channel_gaps, check_recording, laid_out, replaced
 
 _ELECTRIC = ("eeg", "seeg", "ecog", "dbs")
 _KEY = "bipolar_pairs"
@@ -56,15 +56,10 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
     >>> preprocess.bipolar(mne.io.RawArray(np.eye(3, 5), info, verbose="error")).ch_names
     ['LA8-LA9', 'LA9-LA10']
     """
-    if not isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
-        raise InputError(
-            "bipolar needs the channel names of a Raw or an Epochs, which this "
-            f"{type(recording).__name__} lacks. Open a file with cfckit.read, or wrap an array in "
-            "mne.io.RawArray."
-        )
+    check_recording("bipolar", recording, mne.Evoked)
     types = types_by_name(recording.info)
     kinds = {name: kind for name, kind in types.items() if kind in _ELECTRIC}
-    wanted = _given(pairs, list(kinds)) if len(pairs) else neighbours(recording.info, kinds)
+    wanted = _given(pairs, list(kinds)) if len(pairs) else _neighbours(recording.info, kinds)
     if not wanted:
         raise InputError(
             "bipolar pairs the numbered contacts of a depth electrode or a grid, such as LA1 and "
@@ -74,7 +69,7 @@ def bipolar(recording: Any, *, pairs: Sequence[str | tuple[str, str]] = ()) -> A
         )
     signals = as_signals(recording, picks=[name for pair in wanted for name in pair])
     good = {signals.channels[row] for row in signals.live} - set(recording.info["bads"])
-    made = {"-".join(map(label, pair)): pair for pair in wanted if good.issuperset(pair)}
+    made = {"-".join(map(_label, pair)): pair for pair in wanted if good.issuperset(pair)}
     if not made:
         raise InputError(
             "Every bipolar pair has a bad or flat contact. Check the recording, or name other "
@@ -116,11 +111,11 @@ def _with_pairs(recording: Any, signals: Signals, pairs: dict[str, Pair]) -> Any
         values = values.copy()
         for row, name in enumerate(signals.channels):
             if name in signals.unmarked:
-                values[row, indices(gaps[row])] = np.nan
+                values[row, indices(gaps[name])] = np.nan
     result = replaced(recording, signals, values, gaps)
     anodes, cathodes = (list(side) for side in zip(*pairs.values(), strict=True))
     places = [
-        {"loc": np.r_[(position(result.info, a) + position(result.info, b)) / 2, np.zeros(9)]}
+        {"loc": np.r_[(_position(result.info, a) + _position(result.info, b)) / 2, np.zeros(9)]}
         for a, b in pairs.values()
     ]
     result = mne.set_bipolar_reference(
@@ -160,9 +155,7 @@ def pairs_of(info: mne.Info) -> dict[str, Pair]:
 def as_recorded(channels: Sequence[str], info: mne.Info) -> list[str]:
     """These channels, with each pair replaced by its contacts."""
     pairs = pairs_of(info)
-    return list(
-        dict.fromkeys(name for channel in channels for name in pairs.get(channel, [channel]))
-    )
+    return list(dict.fromkeys(name for each in channels for name in pairs.get(each, [each])))
 
 
 def as_paired(channels: Sequence[str], info: mne.Info) -> list[str]:
@@ -177,7 +170,7 @@ def as_paired(channels: Sequence[str], info: mne.Info) -> list[str]:
     return list(dict.fromkeys([*paired, *(name for name in channels if name in info["ch_names"])]))
 
 
-def label(name: str) -> str:
+def _label(name: str) -> str:
     """A contact's name without what an export adds: ``EEG G 01-Ref`` is ``G01``."""
     bare = re.sub(_DECORATION, "", name.strip(" ."), flags=re.IGNORECASE)
     return name if bare.isdigit() else re.sub(r" +(?=\d+$)", "", bare)
@@ -185,7 +178,7 @@ def label(name: str) -> str:
 
 def split_pair(text: str, names: Sequence[str]) -> Pair | None:
     """The two channels that a text such as ``F3-C3`` means. Their names may hold hyphens too."""
-    known = {label(name): name for name in names} | {name: name for name in names}
+    known = {_label(name): name for name in names} | {name: name for name in names}
     for hyphen in re.finditer("-", text):
         sides = text[: hyphen.start()].strip(), text[hyphen.end() :].strip()
         first, second = (known.get(s) or known.get(standard_name(s) or "") for s in sides)
@@ -194,13 +187,13 @@ def split_pair(text: str, names: Sequence[str]) -> Pair | None:
     return None
 
 
-def position(info: mne.Info, name: str) -> NDArray[np.float64]:
+def _position(info: mne.Info, name: str) -> NDArray[np.float64]:
     """A channel's position, or NaN where it is unknown."""
     point = np.array(info["chs"][info["ch_names"].index(name)]["loc"][:3], float)
     return point if point.any() else np.full(3, np.nan)
 
 
-def neighbours(info: mne.Info, kinds: dict[str, str]) -> list[Pair]:
+def _neighbours(info: mne.Info, kinds: dict[str, str]) -> list[Pair]:
     """Each contact with the next, among the channels of these types. Scalp sites have none."""
     electrodes = _electrodes(kinds)
     scalp = _scalp_rows(electrodes, [name for name, kind in kinds.items() if kind == "eeg"])
@@ -215,7 +208,7 @@ def _electrodes(kinds: dict[str, str]) -> dict[tuple[str, str], Electrode]:
     """The electrodes, by the stem of their contacts' names and their type."""
     found: dict[tuple[str, str], Electrode] = {}
     for name, kind in kinds.items():
-        match = re.fullmatch(r"(.*\D)(\d+)", label(name))
+        match = re.fullmatch(r"(.*\D)(\d+)", _label(name))
         if not match or (kind == "eeg" and match[1].strip(" _-").casefold() == "eeg"):
             continue
         contacts, number = found.setdefault((match[1], kind), {}), int(match[2])
@@ -251,7 +244,7 @@ def _scalp_rows(
 
 def _without_leaps(info: mne.Info, pairs: list[Pair]) -> list[Pair]:
     """On a grid, the numbers run on from the end of one row to the start of the next."""
-    spacings = np.array([np.linalg.norm(position(info, a) - position(info, b)) for a, b in pairs])
+    spacings = np.array([np.linalg.norm(_position(info, a) - _position(info, b)) for a, b in pairs])
     known = spacings[spacings > 0]
     furthest = _FURTHEST * np.median(known) if len(known) else np.inf
     return [pair for pair, spacing in zip(pairs, spacings, strict=True) if not spacing > furthest]

@@ -35,6 +35,16 @@ from cfckit.io._spans import (
 _CONTEXT_SECONDS = 30
 
 Array = NDArray[Any]
+Gaps = dict[str, Spans]
+
+
+def check_recording(step: str, recording: Any, *also: type) -> None:
+    """Refuse what is neither a Raw, nor an Epochs, nor of these other types."""
+    if not isinstance(recording, (mne.io.BaseRaw, mne.BaseEpochs, *also)):
+        raise InputError(
+            f"{step} takes a Raw or an Epochs, and not this {type(recording).__name__}. Open a "
+            "file with cfckit.read, or wrap an array in mne.io.RawArray."
+        )
 
 
 def drop_bad_channels(recording: Any) -> Any:
@@ -144,7 +154,7 @@ def changed(recording: Any, function: Callable[[Array], Array], names: list[str]
         warn(f"Channels that are computed from others share their gaps: {amounts(grown)}.")
     unusable = unusable_rows(signals)
     values[unusable] = signals.samples[unusable]
-    return replaced(recording, signals, values, gaps)
+    return replaced(recording, signals, values, dict(zip(names, gaps, strict=True)))
 
 
 def transformed(signals: Signals, function: Callable[[Array], Array]) -> tuple[Array, list[Spans]]:
@@ -187,21 +197,19 @@ def complete(signals: Signals) -> Array:
     return shared.data if is_live.all() else np.where(is_live[:, None], shared.data, 0)
 
 
-def replaced(
-    recording: Any, signals: Signals, values: Array, gaps: Sequence[Spans] | None = None
-) -> Any:
+def replaced(recording: Any, signals: Signals, values: Array, gaps: Gaps | None = None) -> Any:
     """A copy with `values` in place of the samples of `signals`. By default their gaps stay."""
     report_gaps(signals, signals.live)
-    by_name = dict(zip(signals.channels, gaps or channel_gaps(signals), strict=True))
+    gaps = gaps or channel_gaps(signals)
     with mne.use_log_level("error"):
         copy = recording.copy()
         if not isinstance(copy, mne.Evoked):
             copy.load_data()
         if isinstance(copy, mne.io.BaseRaw):
-            annotate_gaps(copy, by_name)
+            annotate_gaps(copy, gaps)
         else:
             bad, none = bad_spans_by_channel(copy), as_spans([])
-            unmarked = [subtract(spans, bad.get(name, none)) for name, spans in by_name.items()]
+            unmarked = [subtract(spans, bad.get(name, none)) for name, spans in gaps.items()]
             blank_hidden_gaps(values, unmarked, signals)
         picks = [copy.ch_names.index(name) for name in signals.channels]
         return copy.apply_function(lambda _: laid_out(values, copy), picks, channel_wise=False)
@@ -219,16 +227,15 @@ def filtered_spans(recording: Any, signals: Signals) -> Spans:
     return unbroken_spans(recording) if isinstance(recording, mne.io.BaseRaw) else signals.pieces
 
 
-def channel_gaps(signals: Signals) -> list[Spans]:
+def channel_gaps(signals: Signals) -> Gaps:
     """Each channel's gaps. A dead channel needs none: it is seen to be dead."""
-    live, n_samples = set(signals.live), signals.samples.shape[1]
-    return [
-        union(gaps, n_samples) if row in live else as_spans([])
-        for row, gaps in enumerate(signals.gaps)
-    ]
+    gaps = dict.fromkeys(signals.channels, as_spans([]))
+    for row in signals.live:
+        gaps[signals.channels[row]] = union(signals.gaps[row], signals.samples.shape[1])
+    return gaps
 
 
-def annotate_gaps(raw: mne.io.BaseRaw, gaps: dict[str, Spans]) -> None:
+def annotate_gaps(raw: mne.io.BaseRaw, gaps: Gaps) -> None:
     """Annotate, in place, those of each channel's gaps that no annotation covers yet."""
     unbroken, marked = unbroken_spans(raw), bad_spans_by_channel(raw)
     for names, new in grouped(

@@ -153,9 +153,9 @@ def resample(recording: Any, *, sfreq: float) -> Any:
     if names:
         signals = as_signals(recording, picks=names)
         report_gaps(signals, signals.live)
-        if any(map(len, gaps := channel_gaps(signals))):
+        if any(map(len, (gaps := channel_gaps(signals)).values())):
             recording = recording.copy()
-            annotate_gaps(recording, dict(zip(names, gaps, strict=True)))
+            annotate_gaps(recording, gaps)
     raw = with_samples(recording, _resampled_channels(recording, ratio), sfreq)
     moved = _moved_annotations(recording, ratio, sfreq)
     return raw.set_annotations(moved, emit_warning=False, verbose="error")

@@ -34,6 +34,7 @@ from cfckit.io._spans import (
     union,
     widened,
 )
+from cfckit.preprocess._cleaning import check_recording
 
 _SCRAP_SECONDS = 1.0
 _LARGE_SHARE = 0.2
@@ -123,7 +124,8 @@ def reject(
     >>> float(annot.onset[0]), float(annot.duration[0])
     (29.55, 1.0)
     """
-    _check(recording, threshold, peak_to_peak, margin)
+    check_recording("reject", recording)
+    _check(threshold, peak_to_peak, margin)
     # One channel at a time, since a night of them all may not fit into memory twice.
     hits: dict[str, Spans] = {}
     usable: dict[str, Spans] = {}
@@ -158,12 +160,7 @@ def reject(
     return result
 
 
-def _check(recording: Any, threshold: float | None, limit: float | None, margin: float) -> None:
-    if not isinstance(recording, mne.io.BaseRaw | mne.BaseEpochs):
-        raise InputError(
-            f"reject marks a Raw or an Epochs, and cannot mark this {type(recording).__name__}. "
-            "Open a file with cfckit.read, or wrap an array in mne.io.RawArray."
-        )
+def _check(threshold: float | None, limit: float | None, margin: float) -> None:
     if threshold is None and limit is None:
         raise InputError("reject has nothing to go by. Give it threshold, peak_to_peak or both.")
     for key, value in (("threshold", threshold), ("peak_to_peak", limit)):
@@ -348,7 +345,7 @@ def _grown(found: Mask, through: Mask, segments: Spans) -> Mask:
     return either & np.isin(labels, labels[found])
 
 
-def _is_lasting_rhythm(values: NDArray[Any], sfreq: float) -> bool:
+def _is_lasting_rhythm(values: Array, sfreq: float) -> bool:
     """Whether this lasts 10 s or more, and most of its 2 s blocks repeat at 2 to 25 Hz."""
     if len(values) < _SHORTEST_RHYTHM_SECONDS * sfreq or sfreq < 4 * _SLOWEST:
         return False
@@ -357,7 +354,7 @@ def _is_lasting_rhythm(values: NDArray[Any], sfreq: float) -> bool:
     return bool(np.median([_repetition(block, sfreq) for block in blocks]) > _LEAST_CORRELATION)
 
 
-def _repetition(block: NDArray[Any], sfreq: float) -> float:
+def _repetition(block: Array, sfreq: float) -> float:
     """The highest autocorrelation after the first negative one, which is a quarter cycle in."""
     power = np.abs(fft.rfft(block - block.mean(), 2 * len(block))) ** 2
     products = fft.irfft(power)[: round(sfreq / _SLOWEST) + 1]

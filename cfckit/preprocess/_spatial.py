@@ -256,14 +256,10 @@ def ica(
     wanted = ("eog", "ecg") if rule == "heart_and_eyes" else ("eog",)
     references = [name for name in kinds if kinds[name] in wanted and name not in raw.info["bads"]]
     references = _live(as_signals(raw, picks=references)) if references else []
-    frontal = [
-        name for name in ("Fp1", "Fp2") if name in names and rule == "blinks" and not references
-    ]
+    frontal = [n for n in ("Fp1", "Fp2") if n in names and rule == "blinks" and not references]
     if len(names) < 2 or not (rule == "outliers" or references or frontal):
-        lacking = (
-            "two channels" if len(names) < 2 else f"a live {' or '.join(wanted).upper()} channel"
-        )
-        warn(f"ICA was not applied: it needs {lacking}.")
+        guide = f"a live {' or '.join(wanted).upper()} channel"
+        warn(f"ICA was not applied: it needs {'two channels' if len(names) < 2 else guide}.")
         return recording.copy()
 
     # Drifts would take up components, so the unmixing is learned above 1 Hz.

@@ -10,8 +10,7 @@ import pytest
 
 import cfckit
 from cfckit.cohort._columns import read_scores
-from cfckit.cohort._survey import survey_all
-from cfckit.study import Parameters
+from cfckit.study import Cohort, Parameters
 
 
 def folder_of(root, files, **tables):
@@ -223,12 +222,12 @@ def test_each_recording_has_its_own_rate_and_offset(tmp_path):
         np.save(tmp_path / name, np.random.default_rng(0).normal(size=(1, 40 * rate)))
     stages = dict.fromkeys(["h_txt", "h2_txt"], "onset,duration,stage\n0,20,N2\n")
     folder_of(tmp_path, [], participants_csv="\n".join(rows), **stages)
-    table, surveys, problems, own = survey_all(tmp_path, Parameters(), None, watch=iter)
-    assert (problems, list(table)) == ({}, ["participant_id", "file"])
-    assert [(each.sfreq, each.seconds) for each in surveys.values()] == [(200, 40), (250, 40)]
-    assert own.of("b", Parameters()).annotation_offset == 10
+    cohort = Cohort(tmp_path, Parameters(duration=40, resample=200), window=None)
+    assert list(cohort.table) == ["participant_id", "file"]
+    assert cohort.quality[["sfreq", "recorded_seconds"]].values.tolist() == [[200, 40], [250, 40]]
+    assert [each.labelled["N2"].tolist() for each in cohort] == [[[5, 25]], [[10, 30]]]
     with pytest.raises(cfckit.InputError, match="sfreq is 200, but the cohort's column"):
-        survey_all(tmp_path, Parameters(sfreq=200), None, watch=iter)
+        Cohort(tmp_path, Parameters(sfreq=200), window=None)
 
 
 @pytest.mark.parametrize("who", ["7", "ann"])
