@@ -22,7 +22,6 @@ from null_cohorts import DESIGNS, NullCohort
 from cfckit import checks, stats
 from cfckit.findings import modes
 from cfckit.findings.modes._groups import correlate
-from cfckit.stats._shares import above_chance, friedman_pvalue
 from cfckit.study import describe_groups
 from cfckit_builtin.studies.dominant_modes import Parameters
 
@@ -167,12 +166,12 @@ def confounds(cohort: NullCohort) -> bool:
 
 
 def surrogates_differ(cohort: NullCohort) -> bool:
-    return friedman_pvalue(cohort.node_shares(0.06, 5).to_numpy()) <= ALPHA
+    return stats.friedman_test(cohort.node_shares(0.06, 5))["pvalue"] <= ALPHA
 
 
 def nodes_above_chance(cohort: NullCohort, *, count: int | None = None) -> bool:
     shares = cohort.node_shares(0.06, 1)[0].to_numpy()[:count]
-    return above_chance(shares, 0.06, ALPHA) <= ALPHA
+    return stats.above_chance(shares, chance=0.06, alpha=ALPHA) <= ALPHA
 
 
 TESTS: dict[str, tuple[Callable[[NullCohort], bool], int]] = {

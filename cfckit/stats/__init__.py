@@ -15,11 +15,13 @@ from cfckit.stats._curves import AgeCurves, fit_age_curves
 from cfckit.stats._groups import compare_groups, match_controls
 from cfckit.stats._multiplicity import adjust_pvalues, benjamini_hochberg
 from cfckit.stats._regression import Regression, regress
+from cfckit.stats._shares import above_chance, friedman_test
 
 __all__ = [
     "AgeCurves",
     "Classification",
     "Regression",
+    "above_chance",
     "adjust_pvalues",
     "benjamini_hochberg",
     "circular_mean",
@@ -33,6 +35,7 @@ __all__ = [
     "compare_paired",
     "direction_test",
     "fit_age_curves",
+    "friedman_test",
     "intraclass_correlation",
     "match_controls",
     "max_zscore_pvalues",

@@ -17,7 +17,6 @@ from cfckit.core._registry import get
 from cfckit.core._words import counted, format_p, join_words
 from cfckit.engine._pvalues import is_significant
 from cfckit.findings._section import Absent, Block, Finding, Methods, Section, Table
-from cfckit.stats._shares import above_chance, friedman_floor, friedman_pvalue
 
 Array = NDArray[Any]
 _ANY = "any pair"
@@ -257,8 +256,9 @@ def significant_nodes(
         for dim, other in itertools.permutations(["surrogate", "estimator"])
     }
     if len(means) > 2:
-        pvalue = tests["surrogate"]["friedman_p"].iloc[0]
-        if pvalue > alpha and friedman_floor(first.values) > alpha:
+        friedman = stats.friedman_test(first)
+        pvalue = friedman["pvalue"]
+        if pvalue > alpha and friedman["pvalue_floor"] > alpha:
             text += (
                 " Whether the surrogates differ was not tested: too few participants have shares "
                 "that vary."
@@ -286,7 +286,7 @@ def _differences(
     pairs = list(itertools.combinations(shares[dim].values, 2))
     for values in shares.transpose(other, "participant", dim):
         table = values.to_pandas()
-        friedman = friedman_pvalue(values.values) if values.sizes[dim] > 2 else np.nan
+        friedman = stats.friedman_test(values)["pvalue"] if values.sizes[dim] > 2 else np.nan
         for a, b in pairs:
             found = test(table[a], table[b])
             yield {
@@ -336,7 +336,7 @@ def robustness(results: xr.Dataset, cohort: Cohort) -> Section:
     shares, chance = nodes.mean("channel").values, min(1, level * results.sizes["band_pair"])
     answer: str | bool = "not tested"
     if chance ** len(shares) <= alpha:
-        answer = above_chance(shares, chance, alpha) <= alpha
+        answer = stats.above_chance(shares, chance=chance, alpha=alpha) <= alpha
     else:
         text += (
             " Whether more nodes hold than chance gives was not tested: nodes are not independent, "

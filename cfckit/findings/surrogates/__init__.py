@@ -1,7 +1,17 @@
 """How estimators and surrogates compare: on the data, and on signals whose truth is known."""
 
-from cfckit.findings._calibration import false_alarms, false_modes, power, uncoupled_pairs
-from cfckit.findings._nulls import compare_nulls, robustness, significant_nodes, thresholds
+from cfckit.findings.surrogates._calibration import (
+    false_alarms,
+    false_modes,
+    power,
+    uncoupled_pairs,
+)
+from cfckit.findings.surrogates._nulls import (
+    compare_nulls,
+    robustness,
+    significant_nodes,
+    thresholds,
+)
 
 __all__ = [
     "compare_nulls",
