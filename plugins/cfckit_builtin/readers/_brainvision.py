@@ -11,7 +11,7 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import mark_pauses, read_text
-from cfckit_builtin.readers._files import beside, in_lower_case, loaded, main_of
+from cfckit_builtin.readers._files import beside, cut_short, in_lower_case, loaded, main_of
 
 _SLACK = 0.1  # seconds
 _SAMPLES, _MARKERS = (".eeg", ".dat", ".seg"), (".vmrk", ".amrk")
@@ -72,14 +72,7 @@ def _check_size(path: Path, data: Path, header: dict[str, str]) -> None:
     count = int(header["NumberOfChannels"]) + (path.suffix.lower() == ".ahdr")
     size, frame = data.stat().st_size, count * width
     if not size or size % frame or size < frame * int(header.get("DataPoints") or 0):
-        raise _too_short(data, path)
-
-
-def _too_short(data: Path, path: Path) -> cfckit.InputError:
-    return cfckit.InputError(
-        f"{data.name} holds less than its header {path.name} claims. Copy or export the "
-        "recording again."
-    )
+        raise cut_short(data)
 
 
 def _from_text(path: Path, data: Path, header: dict[str, str], overrides: dict[str, Any]) -> Any:
@@ -94,7 +87,7 @@ def _from_text(path: Path, data: Path, header: dict[str, str], overrides: dict[s
     width = int(header.get("DataPoints") or min(map(len, rows))) if in_rows else count
     height = count if in_rows else int(header.get("DataPoints") or len(rows))
     if len(rows) != height or min(map(len, rows)) < width:
-        raise _too_short(data, path)
+        raise cut_short(data)
     values = np.array([row[-width:] for row in rows], "<f4")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         (values.T if in_rows else values).tofile(binary := Path(folder, "samples.eeg"))

@@ -1,5 +1,6 @@
 """EDF, BDF and GDF, and the faults in them that MNE passes over."""
 
+import functools
 import itertools
 import re
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 import cfckit
 from cfckit.reading import as_text, edf_annotations, mark_pauses, note_passbands, unit_scale
 from cfckit_builtin._shared import Array
-from cfckit_builtin.readers._files import in_lower_case, loaded, warn
+from cfckit_builtin.readers._files import in_lower_case, loaded, not_like, warn
 
 _SCALED_BY_MNE = (b"uV", b"\xb5V", b"\x83\xcaV", b"mV")  # it takes any other unit for volts
 _FILTER = r"{}F?\W*?(\d*[.,]?\d+) ?([km]?hz|s)?"
@@ -45,14 +46,10 @@ def read_edf(path: Path) -> list[Any]:
     """A Raw for each run of channels at one rate. MNE would bring all to the highest."""
     header = _header(path)
     _check(header, path)
-    signals = [n for n, is_text in enumerate(header.is_text) if not is_text]
     whole = _opened(path, header)
-    names, units = whole.ch_names, [as_text(header.units[n]) for n in signals]
-    by_name = cfckit.reading.channel_types(names)
-    by_unit = cfckit.reading.channel_types(names, units=units)
-    gauges = [name for name, a, b in zip(names, by_name, by_unit, strict=True) if a != b]
-    _tell_of_units([header.units[n] for n, k in zip(signals, by_unit, strict=True) if k == "eeg"])
+    names, signals = whole.ch_names, [n for n, is_text in enumerate(header.is_text) if not is_text]
     places = dict(zip(names, signals, strict=True))
+    gauges = _gauges(names, [header.units[n] for n in signals])
     runs = [list(run) for _, run in itertools.groupby(names, lambda n: header.sizes[places[n]])]
     (pauses, lengths), parts = _pauses(header, path), []
     annot = _annotations(path, whole, pauses, lengths)
@@ -63,7 +60,7 @@ def read_edf(path: Path) -> list[Any]:
         for name, kind in zip(run, raw.get_channel_types(), strict=True):
             scale = _scale(header.units[places[name]]) or 1
             if scale != 1 and kind != "stim":
-                loaded(raw, path).apply_function(_scaled, [name], by=scale)
+                loaded(raw, path).apply_function(functools.partial(np.multiply, scale), [name])
         raw.set_annotations(_annotations_of(run, annot), emit_warning=False)
         mark_pauses(raw, places=pauses, seconds=lengths)
         note_passbands(raw, passbands=[_passband(header.filters[places[name]]) for name in run])
@@ -76,9 +73,14 @@ def _scale(unit: bytes) -> float | None:
     return 1 if unit in _SCALED_BY_MNE else unit_scale(as_text(unit))
 
 
-def _tell_of_units(units: list[bytes]) -> None:
-    if strange := sorted(unit for unit in units if unit and not _scale(unit)):
+def _gauges(names: list[str], units: list[bytes]) -> list[str]:
+    """The channels that only their unit shows to be no EEG. Unknown units of EEG get a warning."""
+    by_name = cfckit.reading.channel_types(names)
+    by_unit = cfckit.reading.channel_types(names, units=list(map(as_text, units)))
+    of_eeg = [unit for unit, kind in zip(units, by_unit, strict=True) if kind == "eeg"]
+    if strange := sorted(unit for unit in of_eeg if unit and not _scale(unit)):
         warn(f"The unit {as_text(strange[0])!r} is not known, and was taken for volts.")
+    return [name for name, a, b in zip(names, by_name, by_unit, strict=True) if a != b]
 
 
 def _passband(filters: str) -> tuple[float, float]:
@@ -97,10 +99,6 @@ def _sound(low: float, high: float) -> tuple[float, float]:
     """Edges that are missing, or the wrong way round, say nothing."""
     high = high or np.inf
     return (low, high) if low < high else (0, np.inf)
-
-
-def _scaled(values: Any, by: float) -> Any:
-    return values * by
 
 
 def _annotations_of(names: list[str], annot: mne.Annotations) -> mne.Annotations:
@@ -125,10 +123,7 @@ def _header(path: Path) -> _Header:
         head = file.read(256)
         is_bdf, count = head[:1] == b"\xff", head[252:].strip(b" \0")
         if len(head) < 256 or is_bdf != (path.suffix.lower() == ".bdf") or not count.isdigit():
-            raise cfckit.InputError(
-                f"{path} does not begin like {path.suffix[1:].upper()}. Check that the file is "
-                "whole, and that its suffix matches its format."
-            )
+            raise not_like(path, path.suffix[1:].upper())
         fields = file.read(256 * int(count))
 
     def column(offset: int, width: int) -> list[bytes]:
@@ -189,13 +184,9 @@ def read_gdf(path: Path) -> Any:
     stated = raw._raw_extras[0]  # MNE gives the Info the strictest filter of any channel
     edges = [stated.get(key, ()) for key in ("highpass", "lowpass")]
     if all(len(side) == len(raw.ch_names) for side in edges):
-        pairs = zip(*([_number(edge) for edge in side] for side in edges), strict=True)
-        note_passbands(raw, passbands=[_sound(low, high) for low, high in pairs])
+        numbers = [[float(e) if re.fullmatch(r"[\d.]+", str(e)) else 0 for e in s] for s in edges]
+        note_passbands(raw, passbands=list(map(_sound, *numbers)))
     return raw
-
-
-def _number(edge: Any) -> float:
-    return float(edge) if re.fullmatch(r"[\d.]+", str(edge)) else 0
 
 
 READERS = [

@@ -12,12 +12,17 @@ import numpy as np
 import cfckit
 from cfckit_builtin.readers._files import (
     beside,
+    check_fits,
+    check_size,
     cut_short,
+    damaged,
     enclosing,
     first_bytes,
-    header_bytes,
     in_lower_case,
     main_of,
+    not_like,
+    required_part,
+    unpack,
     warn,
 )
 
@@ -30,14 +35,6 @@ def _facts(path: Path) -> dict[str, str]:
     return {name.casefold(): value for name, value in reversed(lines)}
 
 
-def _part(path: Path, *suffixes: str) -> Path:
-    if (found := beside(path, *suffixes)) is None:
-        raise cfckit.InputError(
-            f"{path} lacks its {suffixes[0]} file. Keep all files of a recording together."
-        )
-    return found
-
-
 def _is_ant(path: Path) -> bool:
     return first_bytes(path, 4) in (b"RIFF", b"RF64")
 
@@ -48,22 +45,17 @@ def read_ant(path: Path) -> Any:
     head = first_bytes(path, 16)
     width = 8 if head.startswith(b"RF64") else 4
     if not _is_ant(path) or head[4 + width :][:4] != b"CNT ":
-        raise cfckit.InputError(f"{path} does not begin like ANT's format. Check what wrote it.")
-    if path.stat().st_size < int.from_bytes(head[4 : 4 + width], "little"):
-        raise cut_short(path)
+        raise not_like(path, "ANT's format")
+    check_size(path, int.from_bytes(head[4 : 4 + width], "little"))
     return in_lower_case(mne.io.read_raw_ant, path)
 
 
 def read_neuroscan(path: Path) -> Any:
     """Neuroscan's continuous files, of 16 or 32 bits."""
     if first_bytes(path, 7) != b"Version":
-        raise cfckit.InputError(
-            f"{path} does not begin like a .cnt file of Neuroscan or of ANT. Check that the file "
-            "is whole, and that its suffix matches its format."
-        )
-    count, n_times, events_at = struct.unpack_from("<370xH492xi18xI", header_bytes(path, 900))
-    if path.stat().st_size <= events_at:  # the events come last
-        raise cut_short(path)
+        raise not_like(path, "a .cnt file of Neuroscan or of ANT")
+    count, n_times, events_at = unpack(path, "<370xH492xi18xI10x")
+    check_size(path, events_at + 1)  # the events come last
     start = 900 + 75 * count
     width = (events_at - start) / (count * n_times) if n_times > 0 else 0
     if width not in (2, 4):
@@ -106,12 +98,11 @@ def _is_simple_binary(path: Path) -> bool:
 
 def read_curry(path: Path) -> Any:
     """Compumedics Curry 7 to 9."""
-    facts = _facts(_part(path, *_CURRY_HEADERS))
+    facts = _facts(required_part(path, *_CURRY_HEADERS))
     keys = ("channels", "samples", "trials")  # older versions spell them with an underscore
     size = math.prod(int(facts.get(f"num{key}", facts.get(f"num_{key}", "1"))) for key in keys)
     is_text = "ASCII" in facts.get("data_format", "") or facts.get("dataformat") == "1"
-
-    cfckit.reading.check_memory(24 * size, path.name, "Export a part of it.")
+    check_fits(path, size)
     if len(path.read_bytes().split()) < size if is_text else path.stat().st_size < 4 * size:
         raise cut_short(path)
     return in_lower_case(mne.io.read_raw_curry, path)
@@ -126,11 +117,10 @@ def _curry_samples(path: Path) -> Path | None:
 
 def read_nicolet(path: Path) -> Any:
     """Nicolet, as exported to .data and .head files."""
-    facts = _facts(header := _part(path, ".head"))
+    facts = _facts(header := required_part(path, ".head"))
     if not facts.get("elec_names", "").endswith("]"):
         raise cut_short(header)
-    if path.stat().st_size < 2 * int(facts["num_channels"]) * int(facts["num_samples"]):
-        raise cut_short(path)
+    check_size(path, 2 * int(facts["num_channels"]) * int(facts["num_samples"]))
     return in_lower_case(lambda file: mne.io.read_raw_nicolet(file, "eeg"), path)
 
 
@@ -147,7 +137,7 @@ def read_persyst(path: Path) -> Any:
 def read_eximia(path: Path) -> Any:
     """Nexstim's eXimia."""
     if path.stat().st_size % (64 * 2):  # it has no header, and always 64 channels of two bytes
-        raise cfckit.InputError(f"{path} ends within a sample. Copy the recording again.")
+        raise damaged(path, "ends within a sample")
     return mne.io.read_raw_eximia(path)
 
 

@@ -1,15 +1,16 @@
-"""Finding a recording's other files or its session's folder, and saying what is wrong."""
+"""Reading a header, finding a recording's other files, and saying what is wrong with them."""
 
 import contextlib
 import functools
 import os
 import re
 import shutil
+import struct
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import cfckit
 
@@ -19,6 +20,36 @@ _OTHER_RECORDINGS = re.compile(
     r"lfp|nwb|xdf)|participants\.\w+"
 )
 _OTHER_SESSIONS = re.compile(r".*\.ncs|info\.rh[ds]|record ?node ?\d+")
+_Answer = TypeVar("_Answer")
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, cfckit.AnalysisWarning, stacklevel=2)
+
+
+def damaged(path: Path, fault: str) -> cfckit.InputError:
+    """`fault` goes on from the file's name, as in "ends within a sample"."""
+    return cfckit.InputError(f"{path} {fault}. Copy or export the recording again.")
+
+
+def cut_short(path: Path) -> cfckit.InputError:
+    return damaged(path, "is cut short: it holds less than its header claims")
+
+
+def not_like(path: Path, title: str) -> cfckit.InputError:
+    return cfckit.InputError(
+        f"{path} does not begin like {title}. Check that the file is whole, and that its suffix "
+        "matches its format."
+    )
+
+
+def lacks(path: Path, part: str) -> cfckit.InputError:
+    return cfckit.InputError(f"{path} lacks {part}. Keep all files of a recording together.")
+
+
+def check_size(path: Path, claimed: float) -> None:
+    if path.stat().st_size < claimed:
+        raise cut_short(path)
 
 
 def first_bytes(path: Path, count: int) -> bytes:
@@ -26,11 +57,57 @@ def first_bytes(path: Path, count: int) -> bytes:
         return file.read(count)
 
 
-def header_bytes(path: Path, count: int) -> bytes:
-    """`first_bytes` of a file that must have so many."""
-    if path.stat().st_size < count:
-        raise cut_short(path)
-    return first_bytes(path, count)
+def unpack(path: Path, layout: str, at: int = 0) -> tuple[Any, ...]:
+    """The fields of a header from the byte `at`, by a `layout` as `struct` spells it."""
+    return unpack_rows(path, layout, at, 1)[0]
+
+
+def unpack_rows(path: Path, layout: str, at: int, count: int) -> list[tuple[Any, ...]]:
+    """`count` entries that follow each other in a header, such as one for each channel."""
+    check_size(path, end := at + count * struct.calcsize(layout))
+    return list(struct.iter_unpack(layout, first_bytes(path, end)[at:]))
+
+
+def _per_folder(function: Callable[..., _Answer]) -> Callable[..., _Answer]:
+    """Keep answers until the folder changes. To list it for each file would take quadratic time."""
+    kept = functools.lru_cache(256)(lambda state, *arguments: function(*arguments))
+
+    def answer(folder: Path, *arguments: str) -> _Answer:
+        status = folder.stat()
+        return kept((status.st_mtime_ns, status.st_ino), folder.absolute(), *arguments)
+
+    return answer
+
+
+def _visible(folder: Path) -> list[str]:
+    is_open = folder.is_dir() and os.access(folder, os.R_OK)
+    return [entry.name for entry in folder.iterdir() if entry.name[0] != "."] if is_open else []
+
+
+@_per_folder
+def _spellings(folder: Path) -> dict[str, str]:
+    return {entry.name.casefold(): entry.name for entry in folder.iterdir()}
+
+
+@_per_folder
+def names_in(folder: Path, pattern: str) -> tuple[str, ...]:
+    """The visible entries that match in any case, with numbers in order. Empty for a file."""
+
+    def by_numbers(name: str) -> str:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold())
+
+    names = [name for name in _visible(folder) if re.fullmatch(pattern, name, re.IGNORECASE)]
+    return tuple(sorted(names, key=by_numbers))
+
+
+@_per_folder
+def is_shared(folder: Path) -> bool:
+    """Whether other recordings lie beside a session's files, which a folder would then hide."""
+    names = _visible(folder)
+    below = [inner.lower() for name in names for inner in _visible(folder / name)]
+    return any(_OTHER_RECORDINGS.fullmatch(name.lower()) for name in names) or any(
+        _OTHER_RECORDINGS.fullmatch(name) or _OTHER_SESSIONS.fullmatch(name) for name in below
+    )
 
 
 def beside(path: Path, *suffixes: str) -> Path | None:
@@ -39,16 +116,16 @@ def beside(path: Path, *suffixes: str) -> Path | None:
         for spelt in (suffix, suffix.upper()):
             if (other := path.with_name(path.stem + spelt)).is_file():
                 return other
-        present = _names_in(path.parent.absolute(), path.parent.stat().st_mtime_ns)
-        if name := present.get((path.stem + suffix).casefold()):
+        if name := _spellings(path.parent).get((path.stem + suffix).casefold()):
             return path.with_name(name)
     return None
 
 
-@functools.lru_cache(maxsize=8)
-def _names_in(folder: Path, changed: int) -> dict[str, str]:
-    """Kept, since listing a folder anew for each of its files would take quadratic time."""
-    return {entry.name.casefold(): entry.name for entry in folder.iterdir()}
+def required_part(path: Path, *suffixes: str) -> Path:
+    """The file `beside` this one, without which it cannot be read."""
+    if found := beside(path, *suffixes):
+        return found
+    raise lacks(path, f"its {suffixes[0]} file")
 
 
 def main_of(parts: tuple[str, ...], *mains: str) -> Callable[[Path], Path | None]:
@@ -82,11 +159,15 @@ def in_lower_case(read: Callable[[Path], Any], path: Path, others: Iterable[Path
         return loaded(read(Path(name, path.stem + path.suffix.lower())), path)
 
 
+def check_fits(path: Path, n_values: float) -> None:
+    """For samples that a library loads whole, in double precision and with two copies."""
+    cfckit.reading.check_memory(24 * n_values, path.name, "Export a part of it.")
+
+
 def loaded(recording: Any, path: Path) -> Any:
     """The recording in memory, for a reader that cannot leave the loading to cfckit."""
     if not recording.preload:
-        size = len(recording.ch_names) * len(recording.times)
-        cfckit.reading.check_memory(24 * size, path.name, "Export a part of it.")
+        check_fits(path, len(recording.ch_names) * len(recording.times))
     return recording.load_data()
 
 
@@ -101,27 +182,6 @@ def _stand_in(source: Path, target: Path) -> None:
         os.link(source, target)
     if not target.exists():
         shutil.copyfile(source, target)
-
-
-def cut_short(path: Path) -> cfckit.InputError:
-    return cfckit.InputError(
-        f"{path} is cut short: it holds less than its header claims. Copy or export the "
-        "recording again."
-    )
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, cfckit.AnalysisWarning, stacklevel=2)
-
-
-def names_in(folder: Path, pattern: str) -> tuple[str, ...]:
-    """The visible entries that match in any case, with numbers in order. Empty for a file."""
-    return _matching(folder.absolute(), pattern, _state(folder))
-
-
-def is_shared(folder: Path) -> bool:
-    """Whether other recordings lie beside a session's files, which a folder would then hide."""
-    return _is_shared(folder.absolute(), _state(folder))
 
 
 def standing_for(folder: Path, pattern: str) -> Path | None:
@@ -141,33 +201,3 @@ def session_of(path: Path, pattern: str, parts: str) -> Path | None:
 
 def folder_of(path: Path) -> Path:
     return path if path.is_dir() else path.parent
-
-
-def _state(folder: Path) -> tuple[int, int]:
-    status = folder.stat()
-    return status.st_mtime_ns, status.st_ino
-
-
-# These are kept, since listing a folder anew for each of its files would take quadratic time.
-@functools.lru_cache(maxsize=256)
-def _matching(folder: Path, pattern: str, state: tuple[int, int]) -> tuple[str, ...]:
-    names = _visible(folder)
-    return tuple(sorted((n for n in names if re.fullmatch(pattern, n, re.I)), key=_by_numbers))
-
-
-@functools.lru_cache(maxsize=256)
-def _is_shared(folder: Path, state: tuple[int, int]) -> bool:
-    names = _visible(folder)
-    below = [inner.lower() for name in names for inner in _visible(folder / name)]
-    return any(_OTHER_RECORDINGS.fullmatch(name.lower()) for name in names) or any(
-        _OTHER_RECORDINGS.fullmatch(name) or _OTHER_SESSIONS.fullmatch(name) for name in below
-    )
-
-
-def _visible(folder: Path) -> list[str]:
-    is_open = folder.is_dir() and os.access(folder, os.R_OK)
-    return [entry.name for entry in folder.iterdir() if entry.name[0] != "."] if is_open else []
-
-
-def _by_numbers(name: str) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold())

@@ -1,7 +1,6 @@
 """MNE's files, and those of MEG systems."""
 
 import re
-import struct
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,13 @@ import numpy as np
 import cfckit
 from cfckit_builtin.readers._files import (
     beside,
+    check_size,
     cut_short,
     enclosing,
     first_bytes,
     in_lower_case,
+    lacks,
+    unpack,
     warn,
 )
 
@@ -27,8 +29,6 @@ _NEXT_PART = b"".join(n.to_bytes(4) for n in (115, 3, 4, 0, 2))  # the tag "role
 _TAGS = 2**20  # bytes at either end, in which it is looked for
 
 _BTI_NAME = r"[ce],(rf|hp|lp).*"
-_CTF_SIZES, _CTF_SIZES_AT = struct.Struct(">ih2xddh2xi"), 1288
-_KIT_ENTRY, _KIT_SAMPLES_AT = struct.Struct("<Iiii"), 9 * 16  # in the directory at its start
 _JUMP = 3  # times the usual step between samples
 _MOST_JOINS = 20  # that are looked at
 
@@ -95,11 +95,9 @@ def _left_hemisphere(path: Path) -> Path | None:
 
 def read_ctf(path: Path) -> Any:
     """CTF, continuous or in trials."""
-    header = next((p for p in sorted(path.iterdir()) if p.suffix == ".res4"), None)
-    if header is None:
-        raise cfckit.InputError(f"{path} lacks its .res4 file. Copy the whole folder again.")
-    head = first_bytes(header, _CTF_SIZES_AT + _CTF_SIZES.size)
-    size, count, rate, _, n_trials, before_trigger = _CTF_SIZES.unpack_from(head, _CTF_SIZES_AT)
+    if not (headers := sorted(path.glob("*.res4"))):
+        raise lacks(path, "its .res4 file")
+    size, count, rate, _, n_trials, before_trigger = unpack(headers[0], ">ih2xddh2xi", 1288)
     held = sum(part.stat().st_size - 8 for part in path.glob("*meg4"))
     if held < 4 * size * count * n_trials:
         raise cut_short(path)
@@ -130,9 +128,8 @@ def read_bti(path: Path) -> Any:
 
 def read_kit(path: Path) -> Any:
     """KIT, Yokogawa and Ricoh."""
-    offset, width, _, count = _KIT_ENTRY.unpack_from(first_bytes(path, 160), _KIT_SAMPLES_AT)
-    if path.stat().st_size < offset + width * count:
-        raise cut_short(path)
+    offset, width, _, count = unpack(path, "<Iiii", 9 * 16)  # the samples' entry in the directory
+    check_size(path, offset + width * count)
     return mne.io.read_raw_kit(path)
 
 

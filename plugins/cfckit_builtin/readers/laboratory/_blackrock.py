@@ -11,15 +11,24 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import Samples, as_text
-from cfckit_builtin.readers._files import beside, cut_short, first_bytes, header_bytes, main_of
+from cfckit_builtin.readers._files import (
+    beside,
+    cut_short,
+    damaged,
+    first_bytes,
+    main_of,
+    not_like,
+    unpack,
+    unpack_rows,
+)
 from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
-from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
+from cfckit_builtin.readers.laboratory._streams import Channel, Copy, Stream, as_samples
 
 _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 _TICKS = 30_000  # per second, in which a sample's period is stated
-_BASIC = struct.Struct("<8sBBI272xII16sI")
-_CHANNEL = struct.Struct("<2xH16s2x4h16sI6xI6x")
-_EVENTS = struct.Struct("<8sBB2xIII308xI")
+_BASIC, _BASIC_BYTES = "<8sBBI272xII16sI", 314
+_CHANNEL = "<2xH16s2x4h16sI6xI6x"
+_EVENTS, _EVENTS_BYTES = "<8sBB2xIII308xI", 336
 _COMMENT = 0xFFFF
 _CHANGED, _POLLED, _SERIAL = 0x01, 0x40, 0x80  # bits of the reason for a packet of the inputs
 
@@ -48,44 +57,31 @@ def read_blackrock(path: Path, *, variable: str | None = None) -> list[Samples]:
     if variable is not None:
         files = {variable: files[_streams.choose_stream(files, (), variable, path)]}
     headers = {name: _header(file) for name, file in files.items()}
-    rows = _without_copies(headers)
-    with_copies = [name for name in rows if len(rows[name]) < len(headers[name].electrodes)]
-    _streams.tell_of_copies(with_copies, path.with_suffix(""))
-    streams = [_stream(header, rows[name]) for name, header in headers.items() if rows[name]]
+    copies = {
+        name: [Copy(name, e.number, header.rate, e.channel.passband) for e in header.electrodes]
+        for name, header in headers.items()
+    }
+    # Of equal copies the last file's is kept, since .ns6 is raw.
+    last_first = [copy for in_file in reversed(copies.values()) for copy in in_file]
+    kept, streams = _streams.choose_copies(last_first, None, path.with_suffix("")), []
+    for name, header in headers.items():
+        if rows := [row for row, copy in enumerate(copies[name]) if copy in kept]:
+            streams.append(_stream(header, rows))
     events = _events_file(path)
     origin = next(iter(headers.values())).origin
     return as_samples(streams, _events(events) if events else [], path, origin)
 
 
-def _without_copies(headers: dict[str, _Header]) -> dict[str, list[int]]:
-    """The rows to read of each file. Of equal copies the last is kept, since .ns6 is raw."""
-    copies = [
-        (name, each.number, header.rate, each.channel.passband)
-        for name, header in headers.items()
-        for each in header.electrodes
-    ]
-    names, numbers, rates, passbands = zip(*copies, strict=True)
-    suits = _streams.without_copies(numbers, rates, passbands)
-    best = {number: name for number, name, ok in zip(numbers, names, suits, strict=True) if ok}
-    return {
-        name: [row for row, each in enumerate(header.electrodes) if best[each.number] == name]
-        for name, header in headers.items()
-    }
-
-
 def _header(path: Path) -> _Header:
-    if (kind := header_bytes(path, 8)) == b"NEURALSG":
+    if (kind := unpack(path, "8s")[0]) == b"NEURALSG":
         return _old_header(path)
     if kind not in (b"NEURALCD", b"BRSMPGRP"):
-        raise cfckit.InputError(f"{path} does not begin like an NSx file. Check what wrote it.")
-    _, major, _, size, period, resolution, date, count = _BASIC.unpack(
-        header_bytes(path, _BASIC.size)
-    )
+        raise not_like(path, "an NSx file")
+    _, major, _, size, period, resolution, date, count = unpack(path, _BASIC)
     if not count:
         raise _streams.no_signal(path)
-    described = header_bytes(path, _BASIC.size + count * _CHANNEL.size)[_BASIC.size :]
-    electrodes = []
-    for number, label, low, high, bottom, top, text, *corners in _CHANNEL.iter_unpack(described):
+    described, electrodes = unpack_rows(path, _CHANNEL, _BASIC_BYTES, count), []
+    for number, label, low, high, bottom, top, text, *corners in described:
         name, unit = _disk.text_of(label) or f"chan{number}", _disk.text_of(text)
         kind_of = "input" if unit == "mV" else "seeg"  # the amplifiers' channels are in µV
         passband = corners[0] / 1000, corners[1] / 1000 or math.inf  # stated in mHz
@@ -105,12 +101,11 @@ def _origin(date: bytes) -> datetime | None:
 
 def _old_header(path: Path) -> _Header:
     """Version 2.1 has no names, and leaves the gains to the .nev file."""
-    period, count = struct.unpack_from("<II", header_bytes(path, 32), 24)
-    numbers = struct.unpack_from(f"<{count}I", header_bytes(path, 32 + 4 * count), 32)
+    period, count = unpack(path, "<II", 24)
     events = _events_file(path)
     nanovolts = _old_gains(events) if events else {}
     electrodes = []
-    for number in numbers:
+    for (number,) in unpack_rows(path, "<I", 32, count):
         name = f"chan{number}" if number <= 128 else f"ainp{number - 128}"
         kind = "seeg" if number <= 128 else "input"
         channel = Channel(name, "nV" if number in nanovolts else None, kind)
@@ -119,12 +114,11 @@ def _old_header(path: Path) -> _Header:
 
 
 def _old_gains(path: Path) -> dict[int, float]:
-    count = _EVENTS.unpack(header_bytes(path, _EVENTS.size))[-1]
-    described = header_bytes(path, _EVENTS.size + 32 * count)[_EVENTS.size :]
+    described = unpack_rows(path, "<8sH2xH18x", _EVENTS_BYTES, unpack(path, _EVENTS)[-1])
     # The 152,588 nV of an analogue input overflow the field's 16 bits.
     return {
         number: 5e9 / 32767 if gain == 21516 else gain
-        for kind, number, gain in struct.iter_unpack("<8sH2xH18x", described)
+        for kind, number, gain in described
         if kind == b"NEUEVWAV"
     }
 
@@ -133,7 +127,7 @@ def _stream(header: _Header, rows: list[int]) -> Stream:
     if not header.stamp:
         records = _disk.frames(header.path, len(header.electrodes), offset=header.size)
         runs, source = _runs.steady_runs(0, len(records), header.rate), _disk.from_frames(records)
-    elif header.resolution > _TICKS and _stamps_each_sample(header):
+    elif header.resolution > _TICKS and unpack(header.path, "<9xI", header.size) == (1,):
         runs, source = _stamped_samples(header)
     else:
         runs, source = _blocks(header)
@@ -142,17 +136,13 @@ def _stream(header: _Header, rows: list[int]) -> Stream:
     return Stream(channels, header.rate, runs, source)
 
 
-def _stamps_each_sample(header: _Header) -> bool:
-    return header_bytes(header.path, header.size + 13)[-4:] == (1).to_bytes(4, "little")
-
-
 def _stamped_samples(header: _Header) -> tuple[_runs.Runs, _disk.Source]:
+    """With a clock of nanoseconds, a block may hold a single sample."""
     fields = [("flag", "u1"), ("time", "<u8"), ("size", "<u4")]
     dtype = np.dtype([*fields, ("samples", "<i2", (len(header.electrodes),))])
     records = _disk.Records(header.path, header.size, dtype)
     seconds = (piece["time"] / header.resolution for piece in records.pieces())
-    runs = _runs.stamped_runs(seconds, header.rate, 1.5 / header.rate, header.path.name)
-    return runs, _disk.from_frames(records)
+    return _runs.stamped_runs(seconds, header.rate, 1.5, header.path), _disk.from_frames(records)
 
 
 def _blocks(header: _Header) -> tuple[_runs.Runs, _disk.Source]:
@@ -163,17 +153,14 @@ def _blocks(header: _Header) -> tuple[_runs.Runs, _disk.Source]:
             file.seek(at)
             flag, time, size = lead.unpack(file.read(lead.size))
             if flag != 1:
-                raise cfckit.InputError(
-                    f"{header.path} is damaged at byte {at:,}, or was not closed when the "
-                    "recording ended. Copy or export it again."
-                )
+                raise damaged(header.path, f"is damaged at byte {at:,}, or was never closed")
             if size > 1:  # a lone sample marks the start, before the clock is set
                 blocks.append((time / header.resolution, at + lead.size, size))
             at += lead.size + size * frame
     if at != end or not blocks:
         raise cut_short(header.path)
     starts, offsets, sizes = zip(*blocks, strict=True)
-    runs = _runs.fused(_runs.steady_runs(starts, sizes, header.rate), 0.9 / header.rate)
+    runs = _runs.block_runs(starts, sizes, header.rate, 0.9)
     return runs, _disk.from_blocks(header.path, offsets, sizes, len(header.electrodes))
 
 
@@ -184,7 +171,7 @@ def _events_file(path: Path) -> Path | None:
 
 def _events(path: Path) -> list[_runs.Event]:
     """The digital and serial inputs and the comments, since the clock's last restart."""
-    _, major, minor, size, width, resolution, _ = _EVENTS.unpack(header_bytes(path, _EVENTS.size))
+    _, major, minor, size, width, resolution, _ = unpack(path, _EVENTS)
     stamp = np.dtype("<u8" if major >= 3 else "<u4")
     dtype = np.dtype([("time", stamp), ("id", "<u2"), ("body", f"V{width - stamp.itemsize - 2}")])
     events: list[_runs.Event] = []

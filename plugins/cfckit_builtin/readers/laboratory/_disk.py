@@ -47,6 +47,9 @@ class Records:
                 raise cut_short(self.path)
             yield piece
 
+    def record(self, number: int) -> Any:
+        return next(self.pieces(number, number + 1))[0]
+
     def columns(self, *fields: str) -> list[NDArray[Any]]:
         """Small fields of every record, in one pass over the file."""
         parts = [[np.empty(0, self.dtype[field])] for field in fields]

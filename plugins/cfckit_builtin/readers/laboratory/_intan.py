@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import cut_short, first_bytes, folder_of, names_in, session_of
+from cfckit_builtin.readers._files import (
+    cut_short,
+    first_bytes,
+    folder_of,
+    lacks,
+    names_in,
+    not_like,
+    session_of,
+)
 from cfckit_builtin.readers.laboratory import _disk, _runs
 from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples, no_signal
 
@@ -59,6 +67,34 @@ _LOW_PASS_STEPS = (1, 2, 4, 8, 16, 32, 64, 128)
 _PLAIN_INPUT = {"gain": 50.354e-6, "offset": 0.0}
 
 _Facts = list[dict[str, Any]]  # what Neo says about each channel of one type
+_Signals = dict[_Signal, _Facts]
+
+
+class _Clock(NamedTuple):
+    """The amplifiers' sample numbers, which time every type of signal."""
+
+    records: _disk.Records
+    rate: float
+    runs: _runs.Runs
+
+    def source(self, records: _disk.Records) -> _disk.Source:
+        """The samples of a file that must have a frame for each number."""
+        if len(records) != len(self.records):
+            raise cut_short(min(self.records, records, key=len).path)
+        return _disk.from_frames(records)
+
+    def stream(
+        self, signal: _Signal, facts: _Facts, source: _disk.Source, offset: float, step: int = 1
+    ) -> Stream:
+        """A signal of which every `step`-th sample is stored."""
+        sizes = np.diff(_disk.bounds_of(self.runs.sizes) // step)
+        runs = _runs.Runs(self.runs.starts[sizes > 0], self.runs.ends[sizes > 0], sizes[sizes > 0])
+        channels = [
+            Channel(c["custom_channel_name"] or c["native_channel_name"], c["units"], signal.kind)
+            for c in facts
+        ]
+        source = _disk.scaled(source, facts[0]["gain"], offset)
+        return Stream(channels, self.rate / step, runs, source)
 
 
 def read_intan(path: Path) -> list[Samples]:
@@ -74,7 +110,7 @@ def read_intan(path: Path) -> list[Samples]:
     return as_samples(streams, [], path)
 
 
-def _parsed(path: Path) -> tuple[float, dict[_Signal, _Facts], np.dtype[Any], int]:
+def _parsed(path: Path) -> tuple[float, _Signals, np.dtype[Any], int]:
     """The rate, the channels, the layout of a block of samples, and the header's size.
 
     Neo reads only the header, since its reader of samples holds the time of each in memory.
@@ -82,7 +118,7 @@ def _parsed(path: Path) -> tuple[float, dict[_Signal, _Facts], np.dtype[Any], in
     from neo.rawio import intanrawio
 
     if (magic := first_bytes(path, 4)) not in _SIGNALS:
-        raise cfckit.InputError(f"{path} does not begin like a file of Intan's. Copy it again.")
+        raise not_like(path, "a file of Intan's")
     parse = intanrawio.read_rhd if magic == _RHD else intanrawio.read_rhs
     try:
         facts, channels, fields, size, *_ = parse(path, "header-attached")
@@ -96,11 +132,8 @@ def _parsed(path: Path) -> tuple[float, dict[_Signal, _Facts], np.dtype[Any], in
     return float(facts["sampling_rate"]), signals, np.dtype(fields), size
 
 
-def _from_one_file(
-    records: _disk.Records, rate: float, signals: dict[_Signal, _Facts]
-) -> list[Stream]:
-    stamps = (piece["timestamp"].ravel() for piece in records.pieces())
-    runs, streams = _clock(stamps, rate, records.path), []
+def _from_one_file(records: _disk.Records, rate: float, signals: _Signals) -> list[Stream]:
+    clock, streams = _clock(records, "timestamp", rate), []
     # The digital inputs share one word, and so do the outputs. These end a block.
     digital = [signal for signal in signals if signal.kind == "stim"]
     words = dict(zip(digital[::-1], (records.dtype.names or ())[::-1], strict=False))
@@ -110,30 +143,43 @@ def _from_one_file(
         else:
             source = _disk.from_fields(records, [each["native_channel_name"] for each in facts])
         step = round(rate / facts[0]["sampling_rate"])
-        thinned, offset = _thinned(runs, step), facts[0]["offset"]
-        streams.append(_stream(signal, facts, rate / step, thinned, source, offset))
+        streams.append(clock.stream(signal, facts, source, facts[0]["offset"], step))
     return streams
 
 
-def _thinned(runs: _runs.Runs, step: int) -> _runs.Runs:
-    """The runs of a signal of which every `step`-th sample is stored."""
-    sizes = np.diff(_disk.bounds_of(runs.sizes) // step)
-    return _runs.Runs(runs.starts[sizes > 0], runs.ends[sizes > 0], sizes[sizes > 0])
-
-
-def _from_folder(folder: Path, rate: float, signals: dict[_Signal, _Facts]) -> list[Stream]:
+def _from_folder(folder: Path, rate: float, signals: _Signals) -> list[Stream]:
     """The streams in a folder, where all inputs are stored at the amplifiers' full rate."""
-    clock = _disk.frames(_part(folder / "time.dat"), 1, "<i4")
-    runs = _clock((piece["samples"].ravel() for piece in clock.pieces()), rate, clock.path)
-    streams = _electrodes(folder, rate, signals, clock, runs) if _AMPLIFIER in signals else []
+    if not (folder / "time.dat").is_file():
+        raise lacks(folder, "time.dat")
+    clock = _clock(_disk.frames(folder / "time.dat", 1, "<i4"), "samples", rate)
+    streams = list(_electrodes(folder, signals, clock)) if _AMPLIFIER in signals else []
     for signal, facts in signals.items():
         for file, held in _files(folder, signal, facts) if signal != _AMPLIFIER else ():
             if file.exists():
                 is_word = signal.kind == "stim" and file.name == signal.file
-                source = _as_long_as(clock, _disk.frames(file, 1 if is_word else len(held), "<u2"))
+                source = clock.source(_disk.frames(file, 1 if is_word else len(held), "<u2"))
                 source = _bits(source, held) if is_word else source
-                streams.append(_stream(signal, held, rate, runs, source, held[0]["offset"]))
+                streams.append(clock.stream(signal, held, source, held[0]["offset"]))
     return streams
+
+
+def _electrodes(folder: Path, signals: _Signals, clock: _Clock) -> Iterator[Stream]:
+    """The amplifiers' wide band or, where only that was saved, their low band. Both have a sign."""
+    is_low = names_in(folder, _LOW_BAND) and not names_in(folder, _WIDE_BAND)
+    auxiliary = signals.get(_AUXILIARY, [])
+    for file, facts in _files(folder, _LOW_PASS if is_low else _AMPLIFIER, signals[_AMPLIFIER]):
+        if not file.is_file():
+            raise lacks(folder, file.name)
+        count, width = len(facts), file.stat().st_size / (2 * len(clock.records))
+        # No header states the low band's rate, or that the auxiliary inputs share the file.
+        step = int(count / width) if is_low and width and count / width in _LOW_PASS_STEPS else 1
+        is_shared = file.name == _AMPLIFIER.file and width == count + len(auxiliary) > count
+        records = _disk.frames(file, round(width) if is_shared else count)
+        source = clock.source(records) if step == 1 else _disk.from_frames(records)
+        yield clock.stream(_AMPLIFIER, facts, _disk.some_rows(source, range(count)), 0, step)
+        if is_shared:
+            rest = _disk.some_rows(source, range(count, round(width)))
+            yield clock.stream(_AUXILIARY, auxiliary, rest, 32768 * auxiliary[0]["gain"])
 
 
 def _files(folder: Path, signal: _Signal, facts: _Facts) -> list[tuple[Path, _Facts]]:
@@ -145,50 +191,10 @@ def _files(folder: Path, signal: _Signal, facts: _Facts) -> list[tuple[Path, _Fa
     ]
 
 
-def _electrodes(
-    folder: Path,
-    rate: float,
-    signals: dict[_Signal, _Facts],
-    clock: _disk.Records,
-    runs: _runs.Runs,
-) -> list[Stream]:
-    """The amplifiers' wide band or, where only that was saved, their low band. Both have a sign."""
-    is_low = names_in(folder, _LOW_BAND) and not names_in(folder, _WIDE_BAND)
-    streams, auxiliary = [], signals.get(_AUXILIARY, [])
-    for file, facts in _files(folder, _LOW_PASS if is_low else _AMPLIFIER, signals[_AMPLIFIER]):
-        count, width = len(facts), _part(file).stat().st_size / (2 * len(clock))
-        # No header states the low band's rate, or that the auxiliary inputs share the file.
-        step = count / width if is_low and width and count / width in _LOW_PASS_STEPS else 1
-        is_shared = file.name == _AMPLIFIER.file and width == count + len(auxiliary) > count
-        records = _disk.frames(file, round(width) if is_shared else count)
-        source = _as_long_as(clock, records) if step == 1 else _disk.from_frames(records)
-        first, thinned = _disk.some_rows(source, range(count)), _thinned(runs, int(step))
-        streams.append(_stream(_AMPLIFIER, facts, rate / step, thinned, first, 0))
-        if is_shared:
-            rest = _disk.some_rows(source, range(count, round(width)))
-            offset = 32768 * auxiliary[0]["gain"]
-            streams.append(_stream(_AUXILIARY, auxiliary, rate, runs, rest, offset))
-    return streams
-
-
-def _part(path: Path) -> Path:
-    if not path.is_file():
-        raise cfckit.InputError(
-            f"{path.parent} lacks {path.name}, or all of its samples. Keep the .dat files of an "
-            "Intan recording beside its header."
-        )
-    return path
-
-
-def _as_long_as(clock: _disk.Records, records: _disk.Records) -> _disk.Source:
-    if len(records) != len(clock):
-        raise cut_short(min(clock, records, key=len).path)
-    return _disk.from_frames(records)
-
-
-def _clock(stamps: Iterable[NDArray[Any]], rate: float, path: Path) -> _runs.Runs:
-    seconds = (piece / rate for piece in _unwrapped(stamps))
-    return _runs.stamped_runs(seconds, rate, 0.5 / rate, path.name)
+def _clock(records: _disk.Records, field: str, rate: float) -> _Clock:
+    counts = _unwrapped(piece[field].ravel() for piece in records.pieces())
+    runs = _runs.stamped_runs((piece / rate for piece in counts), rate, 0.5, records.path)
+    return _Clock(records, rate, runs)
 
 
 def _unwrapped(stamps: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.int64]]:
@@ -203,23 +209,6 @@ def _unwrapped(stamps: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.int64]]:
 def _bits(words: _disk.Source, facts: _Facts) -> _disk.Source:
     lines = np.array([[each["native_order"]] for each in facts], np.uint16)
     return lambda start, stop: (words(start, stop) >> lines) & 1
-
-
-def _stream(
-    signal: _Signal,
-    facts: _Facts,
-    rate: float,
-    runs: _runs.Runs,
-    source: _disk.Source,
-    offset: float,
-) -> Stream:
-    channels = [
-        Channel(
-            each["custom_channel_name"] or each["native_channel_name"], each["units"], signal.kind
-        )
-        for each in facts
-    ]
-    return Stream(channels, rate, runs, _disk.scaled(source, facts[0]["gain"], offset))
 
 
 def _locate(path: Path) -> Path | None:

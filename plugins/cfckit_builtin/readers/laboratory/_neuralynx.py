@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Hashable
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,9 +13,16 @@ from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import first_bytes, folder_of, names_in, session_of, warn
+from cfckit_builtin.readers._files import (
+    damaged,
+    first_bytes,
+    folder_of,
+    names_in,
+    session_of,
+    warn,
+)
 from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
-from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
+from cfckit_builtin.readers.laboratory._streams import Channel, Copy, Stream, as_samples
 
 _HEADER, _LENGTH = 16384, 512  # bytes, and samples in a record
 _SIGNALS, _PARTS = r".*\.ncs", r".*\.(ncs|nev|nse|nst|ntt|nvt|nrd|nde)|.*(logfile|errors)\.txt"
@@ -29,9 +37,11 @@ _EVENT = np.dtype(
 
 
 class _File(NamedTuple):
+    path: Path
     facts: dict[str, str]
     records: _disk.Records
     name: str
+    electrode: str
     rate: float
     passband: _streams.Passband
     first_samples: bytes
@@ -41,17 +51,17 @@ def read_neuralynx(path: Path, *, variable: str | None = None) -> list[Samples]:
     """Neuralynx: a folder of .ncs files, or any file in it."""
     folder = folder_of(path)
     files = [_opened(folder / name) for name in names_in(folder, _SIGNALS)]
-    if empty := [file.records.path.name for file in files if not len(file.records)]:
+    if empty := [file.path.name for file in files if not len(file.records)]:
         warn(f"Left out, since they hold a header and no samples: {', '.join(empty)}.")
     continued = defaultdict(list)  # a long session goes on in CSC1_0001.ncs
     for file in files:
         if len(file.records):
-            continued[_stem(file.records.path), file.name, file.rate].append(file)
+            continued[_stem(file.path), file.name, file.rate].append(file)
     channels = _selected(list(continued.values()), variable, path)
     streams = [_stream(parts) for parts in channels]
-    _check_ends(streams, [parts[-1].records.path for parts in channels])
     if not streams:
         raise _streams.no_signal(path)
+    _check_ends(streams, [parts[-1].path for parts in channels])
     return as_samples(streams, _events(folder), path, _origin(channels[0][0], streams[0]))
 
 
@@ -60,14 +70,13 @@ def _opened(path: Path) -> _File:
     text = _disk.text_of(first_bytes(path, _HEADER))
     facts = dict(re.findall(r"^\s*-(\w+)[ \t]+(.*?)\s*$", text, re.MULTILINE))
     if len(records) and "ADBitVolts" not in facts:
-        raise cfckit.InputError(
-            f"{path} has no Neuralynx header that states ADBitVolts. Copy or export it again."
-        )
-    first = next(records.pieces(0, 1))[0] if len(records) else np.zeros((), _RECORD)
+        raise damaged(path, "has no Neuralynx header that states ADBitVolts")
+    first = records.record(0) if len(records) else np.zeros((), _RECORD)
     name = facts.get("AcqEntName", "").strip('"') or _stem(path)
     rate = float(facts.get("SamplingFrequency", first["rate"]))
     passband = _corner(facts, "Low", 0.0), _corner(facts, "High", math.inf)
-    return _File(facts, records, name, rate, passband, first["samples"].tobytes())
+    electrode = facts.get("ADChannel", name)
+    return _File(path, facts, records, name, electrode, rate, passband, first["samples"].tobytes())
 
 
 def _stem(path: Path) -> str:
@@ -82,44 +91,37 @@ def _corner(facts: dict[str, str], side: str, unfiltered: float) -> float:
 
 def _selected(channels: list[list[_File]], variable: str | None, path: Path) -> list[list[_File]]:
     """One copy of each electrode: its field potentials, or the copy that `variable` names."""
-    files = [parts[0] for parts in channels]
-    electrodes = [file.facts.get("ADChannel", file.name) for file in files]
-    rates, passbands = [file.rate for file in files], [file.passband for file in files]
-    at_rate = _streams.without_copies(list(zip(electrodes, rates, strict=True)), rates, passbands)
-    labels = [
-        f"{rate:g}Hz" if is_best else f"{rate:g}Hz_{low:g}-{min(high, rate / 2):g}"
-        for rate, (low, high), is_best in zip(rates, passbands, at_rate, strict=True)
-    ]
-    if variable is None:
-        kept = _streams.without_copies(electrodes, rates, passbands)
-        _streams.tell_of_copies(
-            {each for each, ok in zip(labels, kept, strict=True) if not ok}, path
-        )
-    else:
-        label = _streams.choose_stream(dict.fromkeys(labels), (), variable, path)
-        kept = [each == label for each in labels]
+    copies = _labelled([parts[0] for parts in channels])
+    kept = _streams.choose_copies(copies, variable, path)
     # An export may repeat one header for all channels, so equal settings do not make a copy.
-    distinct: dict[tuple[str, bytes], list[_File]] = {}
-    for parts, electrode, ok in zip(channels, electrodes, kept, strict=True):
-        if (
-            ok
-            and (twin := distinct.setdefault((electrode, parts[0].first_samples), parts))
-            is not parts
-        ):
-            warn(f"Left out {parts[0].records.path.name}, a copy of {twin[0].records.path.name}.")
+    distinct: dict[tuple[Hashable, bytes], list[_File]] = {}
+    for parts, copy in zip(channels, copies, strict=True):
+        if copy in kept:
+            twin = distinct.setdefault((copy.electrode, parts[0].first_samples), parts)
+            if twin is not parts:
+                warn(f"Left out {parts[0].path.name}, a copy of {twin[0].path.name}.")
     return list(distinct.values())
+
+
+def _labelled(files: list[_File]) -> list[Copy]:
+    """An electrode's best copy at a rate is called by that rate, and the others by their band."""
+    at_rates = [Copy(str(f.passband), (f.electrode, f.rate), f.rate, f.passband) for f in files]
+    best, copies = _streams.best_copies(at_rates), []
+    for file, copy in zip(files, at_rates, strict=True):
+        low, high = file.passband
+        band = "" if copy in best else f"_{low:g}-{min(high, file.rate / 2):g}"
+        copies.append(Copy(f"{file.rate:g}Hz{band}", file.electrode, file.rate, file.passband))
+    return copies
 
 
 def _stream(files: list[_File]) -> Stream:
     stamps, valid = zip(*(file.records.columns("time", "valid") for file in files), strict=True)
     times, sizes = np.concatenate(stamps) / 1e6, np.concatenate(valid)
     if sizes.max() > _LENGTH or not sizes.any() or not files[0].rate > 0:
-        raise cfckit.InputError(
-            f"{files[0].records.path} holds records that are not Neuralynx's. Copy it again."
-        )
+        raise damaged(files[0].path, "holds records that are not Neuralynx's")
     rate = _true_rate(times, sizes, files[0].rate)
     sources = [_source(file, counts) for file, counts in zip(files, valid, strict=True)]
-    runs = _runs.fused(_runs.steady_runs(times, sizes, rate), max(1.5 / rate, 2.5e-4))
+    runs = _runs.block_runs(times, sizes, rate, max(1.5, 2.5e-4 * rate))
     source = _disk.joined(sources, [counts.sum() for counts in valid])
     channel = Channel(files[0].name, "V", passband=files[0].passband)
     return Stream([channel], rate, runs, source)
@@ -150,7 +152,7 @@ def _source(file: _File, valid: NDArray[Any]) -> _disk.Source:
 
 def _check_ends(streams: list[Stream], paths: list[Path]) -> None:
     """No header states a length, but a session's channels stop within a record of each other."""
-    latest = max((stream.runs.ends[-1] - _LENGTH / stream.rate for stream in streams), default=0)
+    latest = max(stream.runs.ends[-1] - _LENGTH / stream.rate for stream in streams)
     for stream, path in zip(streams, paths, strict=True):
         if stream.runs.ends[-1] + _LENGTH / stream.rate < latest:
             raise cfckit.InputError(

@@ -7,7 +7,7 @@ from typing import Any
 
 import cfckit
 from cfckit.reading import Samples, read_text
-from cfckit_builtin.readers._files import beside, first_bytes, names_in
+from cfckit_builtin.readers._files import beside, first_bytes, names_in, required_part
 from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
 from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
@@ -19,10 +19,7 @@ _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 def read_neuroscope(path: Path, *, variable: str | None = None) -> list[Samples]:
     """Neuroscope: an .lfp, .eeg or .dat file with its .xml file."""
-    header = beside(path, ".xml")
-    if header is None:
-        raise cfckit.InputError(f"{path} lacks its .xml file. Keep the two together.")
-    root = _parsed(header)
+    root = _parsed(header := required_part(path, ".xml"))
     files = {suffix[1:]: file for suffix in _SUFFIXES if (file := beside(path, suffix))}
     name = _streams.choose_stream(files, list(files)[:1], variable, path)
     if variable is None:
@@ -40,7 +37,11 @@ def read_neuroscope(path: Path, *, variable: str | None = None) -> list[Samples]
     rate = _rate(root, name, header)
     if name != "dat" and "dat" in files:
         whole = files["dat"].stat().st_size / records.dtype.itemsize / _rate(root, "dat", header)
-        _check_length(files[name], len(records) / rate, whole)
+        if (seconds := len(records) / rate) < 0.99 * whole - 0.01:
+            raise cfckit.InputError(
+                f"{files[name]} lasts {seconds:.4g} s, but the .dat file beside it {whole:.4g} s, "
+                'so it is cut short or its rate is wrong. Make it again, or give variable="dat".'
+            )
     bads = _bad_channels(root, int(count))
     channels = [Channel(f"ch{n}", "V", is_bad=n in bads) for n in range(int(count))]
     gain = volts / 2**bits / amplification
@@ -83,14 +84,6 @@ def _bad_channels(root: Any, count: int) -> set[int]:
     grouped = root.findall("anatomicalDescription/channelGroups/group/channel")
     good = {int(channel.text) for channel in grouped if channel.get("skip") != "1"}
     return set(range(count)) - good if grouped else set()
-
-
-def _check_length(path: Path, seconds: float, whole: float) -> None:
-    if seconds < 0.99 * whole - 0.01:
-        raise cfckit.InputError(
-            f"{path} lasts {seconds:.4g} s, but the .dat file beside it {whole:.4g} s, so it is "
-            'cut short or its rate is wrong. Make it again, or give variable="dat".'
-        )
 
 
 def _events(path: Path) -> list[_runs.Event]:

@@ -10,14 +10,12 @@ from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import warn
+from cfckit_builtin.readers._files import damaged, warn
 from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
-from cfckit_builtin.readers.laboratory._disk import text_of
 from cfckit_builtin.readers.laboratory._runs import Event, as_annotations
 from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
 _STAMPS_AT_ONCE = 500_000
-
 _MOST_ROWS = 1_000_000  # of a table
 _LABELS = {"trials": "trial", "epochs": "epoch"}
 _TIMES = {"start_time", "stop_time", "timestamp", "duration"}
@@ -102,10 +100,8 @@ def _stream(series: Any, path: Path) -> Stream:
     n_times, n_channels = shape[::-1] if is_transposed else (*shape, 1)[:2]
     n_stamps = n_times if series.timestamps is None else len(series.timestamps)
     if (n_stamps, count) != (n_times, n_channels):
-        raise cfckit.InputError(
-            f"{series.name} in {path} has {n_times:,} samples of {n_channels:,} channels, but "
-            f"{n_stamps:,} times and {count:,} electrodes. Export it again."
-        )
+        held = f"{n_times:,} samples of {n_channels:,} channels in {series.name}"
+        raise damaged(path, f"has {held}, but {n_stamps:,} times and {count:,} electrodes")
     if series.timestamps is None:
         rate = float(series.rate)
         runs = _runs.steady_runs(series.starting_time or 0, n_times, rate)
@@ -132,11 +128,11 @@ def _clock(stamps: Any, path: Path) -> tuple[float, _runs.Runs]:
     """The rate between the pauses, and the runs."""
     steps = np.diff(np.asarray(stamps[:_STAMPS_AT_ONCE], float))
     if not len(steps) or not (step := float(np.median(steps))) > 0:
-        raise cfckit.InputError(f"The timestamps in {path} do not rise. Export it again.")
+        raise damaged(path, "has timestamps that do not rise")
     rounding = float(np.spacing(stamps[-1])) if stamps.dtype.kind == "f" else 0
     tolerance = max(step / 2, 3 * np.quantile(np.abs(steps - step), 0.9), 2 * rounding)
     pieces = (stamps[at : at + _STAMPS_AT_ONCE] for at in range(0, len(stamps), _STAMPS_AT_ONCE))
-    runs = _runs.stamped_runs(pieces, 1 / step, tolerance, path.name)
+    runs = _runs.stamped_runs(pieces, 1 / step, tolerance / step, path)
     seconds = (runs.ends - runs.starts - step).sum()
     rate = float((runs.sizes - 1).sum() / seconds)
     is_whole = abs(round(rate) / rate - 1) < 1e-6 + len(runs.sizes) * rounding / seconds
@@ -153,12 +149,7 @@ def _channels(region: Any, path: Path) -> list[Channel]:
     for column, means_bad in (("bad", True), ("good", False)):
         if column in table.colnames and table[column].data.dtype.kind in "biu":
             bad |= table[column].data[:].astype(bool) == means_bad
-    return [Channel(text(names[row]), "V", is_bad=bool(bad[row])) for row in rows]
-
-
-NWB = cfckit.Reader(
-    "nwb", (".nwb",), read_nwb, needs=("pynwb",), wideband=True, title="an NWB file"
-)
+    return [Channel(_text(names[row]), "V", is_bad=bool(bad[row])) for row in rows]
 
 
 def _check_rows(count: int, table: str, path: Path) -> None:
@@ -166,8 +157,8 @@ def _check_rows(count: int, table: str, path: Path) -> None:
         raise cfckit.InputError(f"{path} claims {count:,} {table}. Export it again, with fewer.")
 
 
-def text(value: Any) -> str:
-    return text_of(value) if isinstance(value, bytes) else str(value)
+def _text(value: Any) -> str:
+    return _disk.text_of(value) if isinstance(value, bytes) else str(value)
 
 
 def _events_in(content: Any, series: Any, stream: Stream, path: Path) -> list[Event]:
@@ -206,18 +197,13 @@ def _rows(table: Any) -> list[Event]:
     tags = table["tags"][:] if "tags" in table.colnames else [()] * len(table)
     has_extras, rows = not _TIMES.issuperset(columns), []
     for start, duration, row_tags, facts in zip(starts, durations, tags, extras, strict=True):
-        value = _as_tag(facts.get(condition))
-        parts = [name, value] if value else []
-        parts += map(text, np.atleast_1d(row_tags))
+        value = "" if facts.get(condition) is None else facts[condition]
+        tag = f"{value:.10g}" if isinstance(value, float) else str(value).strip()
+        parts = [name, tag] if tag else []
+        parts += map(_text, np.atleast_1d(row_tags))
         label = "/".join(dict.fromkeys(filter(None, parts))) or name
         rows.append(Event(start, label, duration, facts if has_extras else None))
     return rows
-
-
-def _as_tag(value: Any) -> str:
-    if value is None:
-        return ""
-    return f"{value:.10g}" if isinstance(value, float) else str(value).strip()
 
 
 def _scalar_columns(table: Any) -> pd.DataFrame:
@@ -231,7 +217,7 @@ def _scalar_columns(table: Any) -> pd.DataFrame:
             continue
         values = column.data[:] if isinstance(column, DynamicTableRegion) else column[:]
         if all(isinstance(value, str | bytes | np.number | np.bool_) for value in values):
-            columns[name] = [text(v) if isinstance(v, bytes) else v for v in values]
+            columns[name] = [_text(v) if isinstance(v, bytes) else v for v in values]
     return pd.DataFrame(columns)
 
 
@@ -274,3 +260,8 @@ def _invalid_times(table: Any, series: Any) -> list[Event]:
 
 def _electrodes_of(series: Any) -> set[int]:
     return set(series.electrodes.data[:]) if hasattr(series, "electrodes") else set()
+
+
+NWB = cfckit.Reader(
+    "nwb", (".nwb",), read_nwb, needs=("pynwb",), wideband=True, title="an NWB file"
+)

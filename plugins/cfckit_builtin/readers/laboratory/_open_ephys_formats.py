@@ -18,7 +18,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cfckit
-from cfckit_builtin.readers._files import cut_short, first_bytes, header_bytes, names_in, warn
+from cfckit.reading import as_text, read_text
+from cfckit_builtin.readers._files import (
+    cut_short,
+    damaged,
+    first_bytes,
+    names_in,
+    not_like,
+    unpack,
+    warn,
+)
 from cfckit_builtin.readers.laboratory import _disk, _runs
 from cfckit_builtin.readers.laboratory._disk import Source
 from cfckit_builtin.readers.laboratory._runs import Event, Runs, date_or_none
@@ -34,12 +43,7 @@ _RECORD = np.dtype(
     [("time", "<i8"), ("size", "<u2"), ("take", "<u2"), ("samples", ">i2", _LENGTH), ("end", "V10")]
 )
 _EVENT = np.dtype(
-    {
-        "names": ["time", "kind", "processor", "state", "line"],
-        "formats": ["<i8", "u1", "u1", "u1", "u1"],
-        "offsets": [0, 10, 11, 12, 13],
-        "itemsize": 16,
-    }
+    [("time", "<i8"), ("", "V2"), ("kind", "u1"), ("processor", "u1"), ("ttl", "u1", 2), ("", "V2")]
 )
 _TTL = 3
 _ORDER = {"seeg": 0, "misc": 1, "input": 2}
@@ -92,7 +96,7 @@ def _written_date(text: str) -> datetime | None:
     return date_or_none(int(year), _MONTHS.find(month) // 3 + 1, int(day), *map(int, time))
 
 
-def described(name: str, unit: str = "") -> Channel:
+def _described(name: str, unit: str = "") -> Channel:
     """Headstages' channels are in µV and all others in volts, whether or not a file says so."""
     if re.search(r"(ADC|^AI)\d", name) or (unit == "V" and "AUX" not in name):
         return Channel(name, unit or "V", "input")
@@ -105,32 +109,26 @@ def binary_takes(folder: Path) -> list[Take]:
     """The streams of one recording."""
     header = folder / "structure.oebin"
     try:
-        structure = json.loads(cfckit.reading.read_text(header))
+        structure = json.loads(read_text(header))
     except json.JSONDecodeError:
         raise cut_short(header) from None
-    return [
-        Take(
-            facts["folder_name"].strip("/"),
-            f"{folder.parent.name}/{folder.name}",
-            float(facts["sample_rate"]),
-            tuple(
-                described(each["channel_name"], each.get("units", "")) for each in facts["channels"]
-            ),
-            functools.partial(_open_binary, folder, facts, structure),
-        )
-        for facts in structure.get("continuous", [])
+    takes, place = [], f"{folder.parent.name}/{folder.name}"
+    for facts in structure.get("continuous", []):
         # Large streams are often deleted once their spikes are sorted.
-        if (_inside(folder / "continuous", facts) / "continuous.dat").is_file()
-    ]
+        if (_inside(folder / "continuous", facts) / "continuous.dat").is_file():
+            name, rate = facts["folder_name"].strip("/"), float(facts["sample_rate"])
+            channels = (
+                _described(c["channel_name"], c.get("units", "")) for c in facts["channels"]
+            )
+            load = functools.partial(_open_binary, folder, facts, structure)
+            takes.append(Take(name, place, rate, tuple(channels), load))
+    return takes
 
 
 def _inside(folder: Path, facts: _Facts) -> Path:
     name = Path(facts["folder_name"])
     if name.anchor or ".." in name.parts:
-        raise cfckit.InputError(
-            f"{folder.parent / 'structure.oebin'} names {name}, which lies outside the recording. "
-            "Restore the file as Open Ephys wrote it."
-        )
+        raise damaged(folder.parent / "structure.oebin", f"names {name}, outside the recording")
     return folder / name
 
 
@@ -142,7 +140,7 @@ def _open_binary(recording: Path, facts: _Facts, structure: _Facts) -> Opened:
         raise cut_short(records.path)
     if counter:
         seconds = (piece["values"] / rate for piece in counter.pieces())
-        runs = _runs.stamped_runs(seconds, rate, 0.5 / rate, str(counter.path))
+        runs = _runs.stamped_runs(seconds, rate, 0.5, counter.path)
         runs.sizes[-1] += len(records) - len(counter)
         runs = _runs.steady_runs(runs.starts, runs.sizes, rate)
     else:
@@ -152,9 +150,8 @@ def _open_binary(recording: Path, facts: _Facts, structure: _Facts) -> Opened:
     folders = [source["folder_name"].strip("/") for source in sources]
     names = _runs.distinct(list(map(_name, sources)), folders)
     for name, source in zip(names, sources, strict=True):
-        events[name] = _binary_events(
-            recording, source, _device(source, structure["continuous"]), facts, runs
-        )
+        device = _device(source, structure["continuous"])
+        events[name] = _binary_events(recording, source, device, facts, runs)
     return Opened(runs, _disk.scaled(_disk.from_frames(records), gains), events, _date(recording))
 
 
@@ -183,7 +180,7 @@ def _date(recording: Path) -> datetime | None:
 
 
 def _found(path: Path, pattern: str) -> str:
-    match = path.is_file() and re.search(pattern, cfckit.reading.read_text(path, head=4096))
+    match = path.is_file() and re.search(pattern, read_text(path, head=4096))
     return match[1] if match else ""
 
 
@@ -201,10 +198,7 @@ def _array(path: Path) -> _disk.Records | None:
             raise cut_short(path) from None
         offset = file.tell()
     if dtype.hasobject:
-        raise cfckit.InputError(
-            f"{path} holds pickled objects, which could run code and are never loaded. Restore "
-            "the file as Open Ephys wrote it."
-        )
+        raise damaged(path, "holds pickled objects, which could run code and are never loaded")
     records = _disk.Records(path, offset, np.dtype([("values", dtype)]))
     if len(records) < math.prod(shape):
         raise cut_short(path)
@@ -229,17 +223,13 @@ def _device(events: _Facts, streams: list[_Facts]) -> _Facts:
     alike = [stream for stream in streams if stream["folder_name"].strip("/") == home]
     alike += [stream for stream in streams if name and stream.get("stream_name") == name]
     if not name or home.startswith("Message"):  # stream_name came with version 0.6
-        alike += [
-            stream
-            for stream in streams
-            if events.get("sample_rate") in (stream["sample_rate"], None)
-        ]
+        alike += [s for s in streams if events.get("sample_rate") in (s["sample_rate"], None)]
     return alike[0] if alike else events
 
 
 def _binary_events(
-    recording: Path, facts: _Facts, device: _Facts, stream: _Facts, runs: _runs.Runs
-) -> list[_runs.Event]:
+    recording: Path, facts: _Facts, device: _Facts, stream: _Facts, runs: Runs
+) -> list[Event]:
     """Messages, and the rises of TTL lines, on the clock of `stream`."""
     folder = _inside(recording / "events", facts)
     rate = float(device.get("sample_rate") or stream["sample_rate"])
@@ -256,23 +246,23 @@ def _binary_events(
     else:
         states = _values(_array(folder / "states.npy") or _array(folder / "channel_states.npy"))
         labels = [f"TTL {state}" if state > 0 else "" for state in states]
-    return [_runs.Event(time, label) for time, label in zip(times, labels, strict=False) if label]
+    return [Event(time, label) for time, label in zip(times, labels, strict=False) if label]
 
 
 def _first_sample(recording: Path, device: _Facts) -> int | None:
     """Its number, which the messages state too in case the stream's own files are gone."""
     if counter := _counter(_inside(recording / "continuous", device)):
-        return int(next(counter.pieces(0, 1))["values"][0])
+        return int(counter.record(0)["values"])
     pattern = rf"Start Time for .* - {re.escape(_name(device))} @ .*: *(\d+)"
     return int(stated) if (stated := _found(recording / "sync_messages.txt", pattern)) else None
 
 
-def _on_clock_of(stream: Path, events: Path, runs: _runs.Runs, rate: float) -> list[float]:
+def _on_clock_of(stream: Path, events: Path, runs: Runs, rate: float) -> list[float]:
     """Another device's events, by the seconds that all streams share since version 0.6."""
     ours, theirs = _array(stream / "timestamps.npy"), _array(events / "timestamps.npy")
     if not (ours and theirs and ours.dtype["values"].kind == theirs.dtype["values"].kind == "f"):
         return []
-    first, last = (next(ours.pieces(at, at + 1))["values"][0] for at in (0, len(ours) - 1))
+    first, last = (ours.record(at)["values"] for at in (0, len(ours) - 1))
     seconds = _values(theirs)
     if not 0 <= first < last or seconds.min() < 0:  # the streams were not synchronised
         return []
@@ -288,8 +278,8 @@ def legacy_takes(folder: Path) -> list[Take]:
         groups[_origin(Path(name).stem, facts["channel"])][folder / name] = facts
     takes = []
     for (experiment, stream), files in sorted(groups.items()):
-        paths = sorted(files, key=lambda path: _ORDER[described(files[path]["channel"]).kind])
-        channels = tuple(described(files[path]["channel"]) for path in paths)
+        paths = sorted(files, key=lambda path: _ORDER[_described(files[path]["channel"]).kind])
+        channels = tuple(_described(files[path]["channel"]) for path in paths)
         rate = float(files[paths[0]]["sampleRate"])
         streams = {name: group for (n, name), group in sorted(groups.items()) if n == experiment}
         streams[stream] = {path: files[path] for path in paths}
@@ -307,10 +297,10 @@ def _origin(stem: str, channel: str) -> tuple[int, str]:
 
 
 def _header(path: Path) -> dict[str, str]:
-    head = header_bytes(path, _HEADER)
-    facts = dict(re.findall(r"header\.(\w+) *= *'?(.*?)'?;", cfckit.reading.as_text(head)))
+    (head,) = unpack(path, f"{_HEADER}s")
+    facts = dict(re.findall(r"header\.(\w+) *= *'?(.*?)'?;", as_text(head)))
     if not facts.keys() >= {"sampleRate", "bitVolts"}:
-        raise cfckit.InputError(f"{path} does not begin like a file of Open Ephys. Copy it again.")
+        raise not_like(path, "a file of Open Ephys")
     return {"channel": path.stem.partition("_")[2]} | facts
 
 
@@ -322,13 +312,13 @@ def _open_legacy(streams: dict[str, _Files], stream: str, experiment: int) -> Op
         raise cut_short(shortest.path)
     (times,) = longest.columns("time")
     for records in all_records:
-        first, last = (next(records.pieces(n, n + 1))["time"][0] for n in (0, len(times) - 1))
+        first, last = (records.record(n)["time"] for n in (0, len(times) - 1))
         if (first, last) != (times[0], times[-1]):
             raise cfckit.InputError(
                 f"{records.path} does not cover the same time as {longest.path.name}. Keep each "
                 "session in a folder of its own."
             )
-    runs = _runs.fused(_runs.steady_runs(times / rate, [_LENGTH] * len(times), rate), 0.5 / rate)
+    runs = _runs.block_runs(times / rate, [_LENGTH] * len(times), rate, 0.5)
     sources = [_disk.from_fields(records, ["samples"]) for records in all_records]
     source = _disk.scaled(
         lambda start, stop: np.vstack([read(start, stop) for read in sources]),
@@ -347,23 +337,23 @@ def _clock(files: _Files) -> tuple[float, int]:
 
 def _legacy_events(
     folder: Path, streams: dict[str, _Files], stream: str, experiment: int
-) -> dict[str, list[_runs.Event]]:
+) -> dict[str, list[Event]]:
     """The rises of each processor's TTL lines, and the messages."""
     number, events = f"_{experiment}" if experiment > 1 else "", {}
     clocks, main = {name: _clock(files) for name, files in streams.items()}, next(iter(streams))
 
-    def placed(samples: NDArray[Any], labels: list[str], device: str) -> list[_runs.Event]:
+    def placed(samples: NDArray[Any], labels: list[str], device: str) -> list[Event]:
         (rate, first), (our_rate, our_first) = clocks[device], clocks[stream]
         times = samples / rate
         if clocks[device] != clocks[stream]:  # a filter's copy keeps the clock of its source
             times = _by_first_samples(times, device, first / rate, stream, our_first / our_rate)
-        return list(map(_runs.Event, times, labels))
+        return list(map(Event, times, labels))
 
     for stem in ("all_channels", *streams):
         if (path := folder / f"{stem}{number}.events").is_file():
-            samples, kinds, processors, states, lines = _disk.Records(
-                path, _HEADER, _EVENT
-            ).columns("time", "kind", "processor", "state", "line")
+            records = _disk.Records(path, _HEADER, _EVENT)
+            samples, kinds, processors, ttl = records.columns("time", "kind", "processor", "ttl")
+            states, lines = ttl.T
             is_rise = (kinds == _TTL) & (states > 0)
             for processor in np.unique(processors[is_rise]):
                 is_from, name = is_rise & (processors == processor), str(processor)
@@ -373,7 +363,7 @@ def _legacy_events(
                 labels = [f"TTL {int(line) + 1}" for line in lines[is_from]]
                 events[name] = placed(samples[is_from], labels, device)
     if (path := folder / f"messages{number}.events").is_file():
-        text = cfckit.reading.as_text(path.read_bytes().replace(b"\0", b""))
+        text = as_text(path.read_bytes().replace(b"\0", b""))
         rows = re.findall(
             r"^(\d+),? +(?!Software [tT]ime|Processor:|Start Time)(\S.*)$", text, re.M
         )

@@ -1,6 +1,6 @@
 """Plexon's .plx files, in which blocks of spikes, events and samples follow as they came."""
 
-import itertools
+import functools
 import re
 import struct
 from array import array
@@ -14,13 +14,13 @@ import numpy as np
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import cut_short, first_bytes, header_bytes
+from cfckit_builtin.readers._files import cut_short, first_bytes, not_like, unpack, unpack_rows
 from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
-from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
+from cfckit_builtin.readers.laboratory._streams import Channel, Copy, Stream, as_samples
 
-_HEADER = struct.Struct("<4xi128xiIII8x6i19xB2xH48x5200x1200x848s")
-_SPIKE_CHANNEL_BYTES = 1020
-_EVENT_CHANNEL, _SLOW_CHANNEL = struct.Struct("<32si260x"), struct.Struct("<32siii4xi244x")
+_HEADER = "<4xi128xiIII8x6i19xB2xH48x5200x1200x848s"
+_EVENT_CHANNEL, _SLOW_CHANNEL = "<32si260x", "<32siii4xi244x"
+_HEADER_BYTES, _SPIKE_CHANNEL_BYTES, _CHANNEL_BYTES = 7504, 1020, 296
 _BLOCK = struct.Struct("<HHIHHHH")
 _SPIKE, _EVENT, _SAMPLES = 1, 4, 5
 _STROBED = 257
@@ -58,11 +58,13 @@ def read_plexon(path: Path, *, variable: str | None = None) -> list[Samples]:
         if sum(blocks.get(number, [])[2::3]) < channel.claimed:
             raise cut_short(path)
     recorded = {number: slow for number, slow in header.channels.items() if number in blocks}
-    streams = []
-    for number in _selected(recorded, variable, path):
+    copies = {number: as_copy(slow.name, slow.rate) for number, slow in recorded.items()}
+    best, streams = functools.partial(field_potentials, path=path, variable="SPKC"), []
+    kept = _streams.choose_copies(list(copies.values()), variable, path, best)
+    for number in (number for number, copy in copies.items() if copy in kept):
         name, rate, gain, _ = recorded[number]
         ticks, offsets, sizes = np.reshape(blocks[number], (-1, 3)).T
-        runs = _runs.fused(_runs.steady_runs(ticks / header.ticks, sizes, rate), 1.5 / rate)
+        runs = _runs.block_runs(ticks / header.ticks, sizes, rate, 1.5)
         source = _disk.scaled(_disk.from_blocks(path, offsets, sizes, 1), gain)
         kind = "input" if is_input(name) else "seeg"
         streams.append(Stream([Channel(name, "mV", kind)], rate, runs, source))
@@ -71,22 +73,23 @@ def read_plexon(path: Path, *, variable: str | None = None) -> list[Samples]:
 
 def _header(path: Path) -> _Header:
     if first_bytes(path, 4) != b"PLEX":
-        raise cfckit.InputError(f"{path} does not begin like a .plx file. Check what wrote it.")
-    head = header_bytes(path, _HEADER.size)
-    version, ticks, n_spike, n_event, n_slow, *date, bits, full_scale, counts = _HEADER.unpack(head)
-    events_at = _HEADER.size + n_spike * _SPIKE_CHANNEL_BYTES
-    slow_at = events_at + n_event * _EVENT_CHANNEL.size
-    size = slow_at + n_slow * _SLOW_CHANNEL.size
-    head, claimed = header_bytes(path, size), dict(enumerate(np.frombuffer(counts, "<i4").tolist()))
-    named = _EVENT_CHANNEL.iter_unpack(head[events_at:slow_at])
+        raise not_like(path, "a .plx file")
+    fields = unpack(path, _HEADER)
+    version, ticks, n_spike, n_event, n_slow, *date, bits, full_scale, counts = fields
+    events_at = _HEADER_BYTES + n_spike * _SPIKE_CHANNEL_BYTES
+    slow_at = events_at + n_event * _CHANNEL_BYTES
+    named = unpack_rows(path, _EVENT_CHANNEL, events_at, n_event)
+    claimed = dict(enumerate(np.frombuffer(counts, "<i4").tolist()))
     step = full_scale / 2 ** (bits - 1) if version >= 103 else 5000 / 2048  # mV at the converter
     channels = {}
-    for name, number, rate, gain, preamplifier in _SLOW_CHANNEL.iter_unpack(head[slow_at:]):
+    for name, number, rate, gain, preamplifier in unpack_rows(path, _SLOW_CHANNEL, slow_at, n_slow):
         amplification = gain * (preamplifier if version >= 102 else 1000) or 1  # 0 if unused
         label = _disk.text_of(name) or f"AD{number + 1:02d}"
         channels[number] = _Slow(label, rate, step / amplification, claimed.get(number, 0))
     events = {number: _disk.text_of(name) for name, number in named}
-    return _Header(size, ticks, _runs.date_or_none(*date), events, channels)
+    return _Header(
+        slow_at + n_slow * _CHANNEL_BYTES, ticks, _runs.date_or_none(*date), events, channels
+    )
 
 
 def _scanned(path: Path, header: _Header) -> tuple[dict[int, "array[int]"], list[_runs.Event]]:
@@ -124,39 +127,20 @@ def is_input(name: str) -> bool:
     return _COPIES.get(_source_of(name)) == "input"
 
 
-def _selected(channels: dict[int, _Slow], variable: str | None, path: Path) -> list[int]:
-    """The channels of the source that `variable` names, or all but copies and the spike band."""
-    sources = {number: _source_of(channel.name) for number, channel in channels.items()}
-    if variable is not None:
-        wanted = _streams.choose_stream(dict.fromkeys(sources.values()), (), variable, path)
-        return [number for number, source in sources.items() if source == wanted]
-    rows = field_potentials([(slow.name, slow.rate) for slow in channels.values()], path, "SPKC")
-    kept = [number for row, number in enumerate(channels) if row in rows]
-    _streams.tell_of_copies({sources[number] for number in sources.keys() - set(kept)}, path)
-    return kept
+def as_copy(name: str, rate: float) -> Copy:
+    match = re.fullmatch(rf"({'|'.join(_COPIES)})(\d+)", name)
+    return Copy(_source_of(name), f"{_COPIES[match[1]]} {int(match[2])}" if match else name, rate)
 
 
-def field_potentials(channels: Sequence[tuple[str, float]], path: Path, variable: str) -> set[int]:
-    """Among channels given by name and rate, the positions of one copy of each signal.
-
-    `variable` is what would select the spike band.
-    """
-    rows = [row for row, (name, _) in enumerate(channels) if _source_of(name) != "SPKC"]
-    if channels and not rows:
+def field_potentials(copies: Sequence[Copy], path: Path, variable: str) -> set[Copy]:
+    """One copy of each signal, and none of the spike band, which `variable` would select."""
+    others = [copy for copy in copies if copy.label != "SPKC"]
+    if copies and not others:
         raise cfckit.InputError(
             f"{path} holds only the spike band (SPKC), from which field potentials were filtered "
             f'out. Export it with FP or WB channels, or give variable="{variable}" to read it.'
         )
-    # Of copies at one rate the last of these stays: FP rather than WB, and AI rather than AIF.
-    rows.sort(key=lambda row: channels[row][0], reverse=True)
-    signals = [_signal_of(channels[row][0]) or row for row in rows]
-    suits = _streams.without_copies(signals, [channels[row][1] for row in rows])
-    return set(dict(itertools.compress(zip(signals, rows, strict=True), suits)).values())
-
-
-def _signal_of(name: str) -> str | None:
-    match = re.fullmatch(rf"({'|'.join(_COPIES)})(\d+)", name)
-    return f"{_COPIES[match[1]]} {int(match[2])}" if match else None
+    return _streams.best_copies(sorted(others))  # at one rate FP before WB, and AI before AIF
 
 
 PLEXON = cfckit.Reader(

@@ -4,14 +4,14 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-import cfckit
-from cfckit_builtin.readers._files import warn
+from cfckit_builtin.readers._files import damaged, warn
 from cfckit_builtin.readers.laboratory._disk import bounds_of
 
 _MOST_PAUSES = 100_000
@@ -47,8 +47,12 @@ def in_succession(parts: Sequence[Runs]) -> Runs:
     return Runs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def fused(blocks: Runs, tolerance: float) -> Runs:
-    """Blocks make one run where each begins within `tolerance` seconds of the last one's end."""
+def block_runs(starts: ArrayLike, sizes: ArrayLike, rate: float, slack: float) -> Runs:
+    """Blocks make one run where each begins within `slack` samples of the last one's end."""
+    return _fused(steady_runs(starts, sizes, rate), slack / rate)
+
+
+def _fused(blocks: Runs, tolerance: float) -> Runs:
     is_filled = blocks.sizes > 0
     starts, ends, sizes = blocks.starts[is_filled], blocks.ends[is_filled], blocks.sizes[is_filled]
     firsts = np.flatnonzero(np.r_[True, ~(np.abs(starts[1:] - ends[:-1]) <= tolerance)])
@@ -56,18 +60,16 @@ def fused(blocks: Runs, tolerance: float) -> Runs:
     return Runs(starts[firsts], ends[lasts], np.add.reduceat(sizes, firsts))
 
 
-def stamped_runs(seconds: Iterable[NDArray[Any]], rate: float, tolerance: float, name: str) -> Runs:
-    """The runs, from the time of every sample, which comes in pieces."""
+def stamped_runs(seconds: Iterable[NDArray[Any]], rate: float, slack: float, path: Path) -> Runs:
+    """`block_runs` from the time of every sample, which comes in pieces."""
     parts, count = [], 0
     for piece in seconds:
-        parts.append(fused(steady_runs(piece, np.ones(len(piece), int), rate), tolerance))
+        parts.append(block_runs(piece, np.ones(len(piece), int), rate, slack))
         count += len(parts[-1].sizes) - 1
         if count > _MOST_PAUSES:
-            raise cfckit.InputError(
-                f"The clock of {name} jumps more than {_MOST_PAUSES:,} times, so the file is "
-                "damaged, or its samples are not evenly spaced. Copy or export it again."
-            )
-    return fused(in_succession(parts), tolerance)
+            jumps = f"its clock jumps more than {_MOST_PAUSES:,} times"
+            raise damaged(path, f"is damaged, or its samples are not evenly spaced: {jumps}")
+    return _fused(in_succession(parts), slack / rate)
 
 
 def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Annotations | None:

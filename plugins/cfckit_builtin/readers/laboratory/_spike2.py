@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import cut_short, header_bytes
+from cfckit_builtin.readers._files import cut_short, not_like, unpack, unpack_rows
 from cfckit_builtin.readers.laboratory import _disk, _runs
 from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples
 
-_HEADER = struct.Struct("<H18xHH6xH12xd6BH452x")
-_CHANNEL = struct.Struct("<6xiiHH2xH80xi2x10p4xBxff6pH")
+_HEADER, _HEADER_BYTES = "<H18xHH6xH12xd6BH452x", 512
+_CHANNEL = "<6xiiHH2xH80xi2x10p4xBxff6pH"
 _BLOCK = struct.Struct("<4xii4xHH")
 _WAVE, _LEVEL, _MARKER, _WAVE_MARK, _REAL_MARK, _TEXT_MARK, _REAL_WAVE = 1, 4, 5, 6, 7, 8, 9
 _EVENTS = (2, 3, _LEVEL, _MARKER, _TEXT_MARK)
@@ -62,12 +62,10 @@ def read_spike2(path: Path) -> list[Samples]:
 
 def _parsed(file: BinaryIO, path: Path) -> tuple[float, datetime | None, list[_Channel]]:
     """The seconds in a tick, the date at tick 0, and the channels that hold anything."""
-    head = header_bytes(path, _HEADER.size)
-    version, per_tick, per_conversion, count, base, hundredths, *date = _HEADER.unpack(head)
+    version, per_tick, per_conversion, count, base, hundredths, *date = unpack(path, _HEADER)
     if not 1 <= version <= 9:
-        raise cfckit.InputError(f"{path} does not begin like a Spike2 file. Check what wrote it.")
-    described = header_bytes(path, _HEADER.size + count * _CHANNEL.size)[_HEADER.size :]
-    rows, channels = list(_CHANNEL.iter_unpack(described)), []
+        raise not_like(path, "a Spike2 file")
+    rows, channels = unpack_rows(path, _CHANNEL, _HEADER_BYTES, count), []
     if version < 3:  # the waveforms took turns, and their divisors do not count that
         per_conversion *= sum(row[7] == _WAVE for row in rows)
     for number, row in enumerate(rows, 1):
@@ -106,19 +104,18 @@ def _chain(file: BinaryIO, path: Path, at: int, last: int, width: int, unit: int
 def _stream(path: Path, channel: _Channel, tick: float) -> Stream:
     offsets, ticks, sizes, _ = np.transpose(channel.blocks)
     rate = float(f"{1 / (channel.step * tick):.12g}")
-    runs = _runs.fused(_runs.steady_runs(ticks * tick, sizes, rate), 0.5 / rate)
+    runs = _runs.block_runs(ticks * tick, sizes, rate, 0.5)
     words = _disk.from_blocks(path, offsets, sizes, channel.width // 2)
 
     def floats(start: int, stop: int) -> NDArray[Any]:
         return words(start, stop).T.copy().view("<f4").T
 
-    # A scale of 1 stands for 10 V over the 16 bits.
-    source = _disk.scaled(words, channel.scale * 10 / 2**16, channel.offset)
+    gain = channel.scale * 10 / 2**16  # a scale of 1 stands for 10 V over the 16 bits
+    is_real = channel.kind == _REAL_WAVE
+    source = _disk.scaled(floats, 1) if is_real else _disk.scaled(words, gain, channel.offset)
     # Anything may be plugged into these inputs, so cfckit's checks of EEG channels decide.
     described = Channel(channel.title or f"ch{channel.number}", channel.unit or None, "eeg")
-    return Stream(
-        [described], rate, runs, source if channel.kind == _WAVE else _disk.scaled(floats, 1)
-    )
+    return Stream([described], rate, runs, source)
 
 
 def _events(file: BinaryIO, channel: _Channel, tick: float) -> list[_runs.Event]:

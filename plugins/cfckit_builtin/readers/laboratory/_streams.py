@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import warn
+from cfckit_builtin.readers._files import damaged, warn
 from cfckit_builtin.readers.laboratory._disk import Source, bounds_of, joined
 from cfckit_builtin.readers.laboratory._runs import Event, Runs, as_annotations
 
 _SLACK = 2  # samples by which channels that stop together may differ
-
-BRAIN = frozenset({"eeg", "seeg", "ecog", "dbs"})
+_BRAIN = frozenset({"eeg", "seeg", "ecog", "dbs"})
 WIDEBAND = 8000  # Hz
 _SLOWEST_FIELD_POTENTIALS = 200  # Hz
 _THETA = 5  # Hz. A higher high-pass takes away the rhythms whose phase is studied.
@@ -76,9 +75,7 @@ def as_samples(
     if not streams:
         raise no_signal(path)
     if odd := [stream.rate for stream in streams if not 0 < stream.rate < np.inf]:
-        raise cfckit.InputError(
-            f"{path} states a sampling rate of {odd[0]:g} Hz. Copy or export the recording again."
-        )
+        raise damaged(path, f"states a sampling rate of {odd[0]:g} Hz")
     channels = [channel for stream in streams for channel in stream.channels]
     types = _settled_types(channels)
     _tell_of_high_passes(channels, types)
@@ -115,7 +112,7 @@ def as_samples(
 def _leader(streams: Sequence[Stream], types: Sequence[str]) -> Stream:
     edges = itertools.pairwise(bounds_of([len(stream.channels) for stream in streams]))
     ranks = [
-        (not BRAIN.isdisjoint(types[first:last]), stream.rate, stream.runs.sizes.sum())
+        (not _BRAIN.isdisjoint(types[first:last]), stream.rate, stream.runs.sizes.sum())
         for stream, (first, last) in zip(streams, edges, strict=True)
     ]
     return streams[ranks.index(max(ranks))]
@@ -130,8 +127,11 @@ def _aligned(stream: Stream, runs: Runs, sizes: NDArray[np.int64]) -> Source:
     if is_in_step and np.array_equal(recorded.sizes, sizes):
         return stream.source
 
+    def nothing(start: int, stop: int) -> NDArray[Any]:
+        return np.full((len(stream.channels), stop - start), np.nan)
+
     parts: list[tuple[Source, int]] = []
-    absent, nothing = 0, _nothing(len(stream.channels))
+    absent = 0
     for run, (start, end, size) in enumerate(zip(runs.starts, runs.ends, sizes, strict=True)):
         done = 0
         during = (
@@ -159,10 +159,6 @@ def _aligned(stream: Stream, runs: Runs, sizes: NDArray[np.int64]) -> Source:
     return joined([source for source, _ in parts], [size for _, size in parts])
 
 
-def _nothing(count: int) -> Source:
-    return lambda start, stop: np.full((count, stop - start), np.nan)
-
-
 def _held(source: Source, low: int, high: int, skipped: int) -> Source:
     """The samples from `low` + `skipped` on. Beyond `low` and `high`, the nearest is repeated."""
 
@@ -179,7 +175,7 @@ def _settled_types(channels: Sequence[Channel]) -> list[str]:
     electrodes = [row for row, kind in enumerate(types) if kind == "seeg"]
     _overrule(types, channels, electrodes)
     inputs = [row for row, kind in enumerate(types) if kind == "input"]
-    if BRAIN.isdisjoint(types) and inputs:
+    if _BRAIN.isdisjoint(types) and inputs:
         warn(
             "The recording has no channel for electrodes, so its analogue inputs were taken for "
             "the brain's. To leave any out, name the others in picks."
@@ -205,32 +201,52 @@ def _beside_an_electrode(channel: Channel) -> str:
     return cfckit.reading.channel_types([channel.name, "LFP"], units=[channel.unit, None])[0]
 
 
-def without_copies(
-    electrodes: Sequence[Hashable], rates: Sequence[float], passbands: Sequence[Passband] = ()
-) -> list[bool]:
-    """Which channels to keep: of an electrode's, those that best hold its field potentials."""
-    ranks = list(map(_unsuitability, rates, passbands or [UNFILTERED] * len(rates)))
-    pairs = list(zip(electrodes, ranks, strict=True))
-    best: dict[Hashable, tuple[float, ...]] = {}
-    for electrode, rank in pairs:
-        best[electrode] = min(best.get(electrode, rank), rank)
-    return [rank == best[electrode] for electrode, rank in pairs]
-
-
-def _unsuitability(rate: float, passband: Passband) -> tuple[float, ...]:
-    low, high = passband
-    lacks_gamma = min(rate, 2 * high) < _SLOWEST_FIELD_POTENTIALS
-    return low > _THETA, lacks_gamma, abs(rate - _SLOWEST_FIELD_POTENTIALS), low, -high
-
-
 def _tell_of_high_passes(channels: Sequence[Channel], types: Sequence[str]) -> None:
-    of_brain = itertools.compress(channels, (kind in BRAIN for kind in types))
+    of_brain = itertools.compress(channels, (kind in _BRAIN for kind in types))
     if cut := [channel for channel in of_brain if channel.passband[0] > _THETA]:
         warn(
             f"{cut[0].name} was recorded through a high-pass of {cut[0].passband[0]:g} Hz, so it "
             f"lacks the slow rhythms ({len(cut)} of {len(channels)} channels do). For their phase, "
             "name other channels in picks, or export the field potentials."
         )
+
+
+class Copy(NamedTuple):
+    """One of the channels that hold an electrode. `label` is the `variable` that selects it."""
+
+    label: str
+    electrode: Hashable
+    rate: float
+    passband: Passband = UNFILTERED
+
+
+def best_copies(copies: Sequence[Copy]) -> set[Copy]:
+    """Of each electrode's copies, that which best holds its field potentials, or the first such."""
+
+    def unsuitability(copy: Copy) -> tuple[float, ...]:
+        low, high = copy.passband
+        lacks_gamma = min(copy.rate, 2 * high) < _SLOWEST_FIELD_POTENTIALS
+        return low > _THETA, lacks_gamma, abs(copy.rate - _SLOWEST_FIELD_POTENTIALS), low, -high
+
+    labels: dict[Hashable, str] = {}
+    for copy in sorted(copies, key=unsuitability):
+        labels.setdefault(copy.electrode, copy.label)
+    return {copy for copy in copies if copy.label == labels[copy.electrode]}
+
+
+def choose_copies(
+    copies: Sequence[Copy],
+    variable: str | None,
+    path: Path,
+    best: Callable[[Sequence[Copy]], set[Copy]] = best_copies,
+) -> set[Copy]:
+    """The copies that the user named. Otherwise the `best`, and the user hears of the rest."""
+    if variable is not None:
+        label = choose_stream(dict.fromkeys(copy.label for copy in copies), (), variable, path)
+        return {copy for copy in copies if copy.label == label}
+    kept = best(copies)
+    tell_of_copies({copy.label for copy in copies if copy not in kept}, path)
+    return kept
 
 
 def choose_stream(
@@ -246,10 +262,9 @@ def choose_stream(
 def tell_of_copies(names: Collection[str], path: Path) -> None:
     """`names` are what `variable` takes."""
     if names:
-        first, *others = sorted(names)
         warn(
             f"The field potentials of {path.name} were read, and not its other signals in "
-            f'{", ".join([first, *others])}. To read those, give variable="{first}".'
+            f'{", ".join(sorted(names))}. To read those, give variable="{min(names)}".'
         )
 
 

@@ -18,7 +18,14 @@ from numpy.typing import NDArray
 
 import cfckit
 from cfckit.reading import Samples
-from cfckit_builtin.readers._files import cut_short, first_bytes, warn
+from cfckit_builtin.readers._files import (
+    check_fits,
+    cut_short,
+    damaged,
+    first_bytes,
+    not_like,
+    warn,
+)
 from cfckit_builtin.readers.laboratory import _runs
 from cfckit_builtin.readers.laboratory._streams import Channel, Stream, as_samples, choose_stream
 
@@ -33,7 +40,7 @@ _LONGEST_XML = 50_000_000  # bytes
 
 
 @dataclass
-class Outline:
+class _Outline:
     """A stream, as its header describes it."""
 
     number: int
@@ -64,12 +71,12 @@ def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
         )
     markers = [stream for stream in streams if _holds_markers(stream) and stream is not signal]
     size = sum(stream.n_times * (stream.n_channels + 4) for stream in (signal, *markers))
-    cfckit.reading.check_memory(24 * size, path.name, "Export a part of it.")
+    check_fits(path, size)
 
     loaded = _loaded(path, [stream.number for stream in (signal, *markers)])
     values, times = loaded[signal.number]["time_series"], loaded[signal.number]["time_stamps"]
     if len(times) < signal.n_times - 1:  # pyxdf drops a stray last sample, and damaged chunks
-        raise cfckit.InputError(f"{path} has damaged chunks of samples. Copy it again.")
+        raise _damaged(path)
     runs = _jittered_runs(times, signal.rate)
     _check_rate(runs, signal.rate)
     stream = Stream(_channels(signal), signal.rate, runs, lambda start, stop: values[start:stop].T)
@@ -77,13 +84,13 @@ def read_xdf(path: Path, *, variable: str | None = None) -> list[Samples]:
     return as_samples([stream], _runs.told_apart(events), path)
 
 
-def _by_name(streams: Sequence[Outline]) -> dict[str, Outline]:
+def _by_name(streams: Sequence[_Outline]) -> dict[str, _Outline]:
     names = [stream.name for stream in streams]
     numbered = (f"{stream.name}-{stream.number}" for stream in streams)
     return dict(zip(_runs.distinct(names, numbered), streams, strict=True))
 
 
-def _holds_markers(stream: Outline) -> bool:
+def _holds_markers(stream: _Outline) -> bool:
     is_named_so = stream.kind.startswith(("marker", "event", "trigger"))
     if stream.rate == 0:
         return is_named_so or stream.is_text
@@ -97,14 +104,14 @@ def _loaded(path: Path, numbers: list[int]) -> dict[int, Any]:
     logger = logging.getLogger("pyxdf.pyxdf")
     was_disabled, logger.disabled = logger.disabled, True
     try:
-        with opened(path) as file:
+        with _opened(path) as file:
             streams, _ = pyxdf.load_xdf(file, numbers, dejitter_timestamps=False)
     finally:
         logger.disabled = was_disabled
     return {stream["info"]["stream_id"]: stream for stream in streams}
 
 
-def _channels(stream: Outline) -> list[Channel]:
+def _channels(stream: _Outline) -> list[Channel]:
     described = stream.header.findall("desc/channels/channel")
     if len(described) != stream.n_channels:
         return [Channel(f"ch{n + 1}", None, "eeg") for n in range(stream.n_channels)]
@@ -130,11 +137,9 @@ def _jittered_runs(times: NDArray[Any], rate: float) -> _runs.Runs:
             firsts.append(int(at))
     starts, ends = [], []
     for stamps in np.split(times, firsts[1:]):
-        step, start = (
-            np.polyfit(range(len(stamps)), stamps - stamps[0], 1)
-            if len(stamps) > 2
-            else (1 / rate, 0)
-        )
+        step, start = 1 / rate, 0
+        if len(stamps) > 2:
+            step, start = np.polyfit(range(len(stamps)), stamps - stamps[0], 1)
         starts.append(stamps[0] + start)
         ends.append(stamps[0] + start + step * len(stamps))
     return _runs.Runs(np.array(starts), np.array(ends), np.diff([*firsts, len(times)]))
@@ -162,25 +167,16 @@ def _label(value: Any) -> str:
     return value.replace("\0", "").strip() if isinstance(value, str) else f"{value:.10g}"
 
 
-XDF = cfckit.Reader(
-    "xdf",
-    (".xdf", ".xdfz", ".xdf.gz"),
-    read_xdf,
-    needs=("pyxdf", "defusedxml"),
-    title="an XDF file",
-)
-
-
-def opened(path: Path) -> io.BufferedIOBase:
+def _opened(path: Path) -> io.BufferedIOBase:
     return gzip.open(path) if first_bytes(path, 2) == b"\x1f\x8b" else path.open("rb")
 
 
-def _outlines(path: Path) -> list[Outline]:
+def _outlines(path: Path) -> list[_Outline]:
     """The streams, if every chunk is whole and holds what it claims."""
-    streams: dict[int, Outline] = {}
-    with opened(path) as file:
+    streams: dict[int, _Outline] = {}
+    with _opened(path) as file:
         if file.read(4) != b"XDF:":
-            raise cfckit.InputError(f"{path} does not begin like an XDF file. Check what wrote it.")
+            raise not_like(path, "an XDF file")
         while width := file.read(1):
             length = _integer(file, width[0], path)
             end, tag = file.tell() + length, _integer(file, 2, path)
@@ -227,22 +223,29 @@ def _xml(file: io.BufferedIOBase, end: int, path: Path, *, is_footer: bool) -> A
             ElementTree.fromstring(raw)
         return ElementTree.fromstring(cfckit.reading.as_text(raw))
     except DefusedXmlException:
-        raise cfckit.InputError(
-            f"{path} defines XML entities, which no recorder writes. Export it again."
-        ) from None
+        raise damaged(path, "defines XML entities, which no recorder writes") from None
     except ElementTree.ParseError:
         if is_footer:  # nothing in it is needed
             return None
         raise _damaged(path) from None
 
 
-def _outline(number: int, header: Any) -> Outline:
+def _outline(number: int, header: Any) -> _Outline:
     name, kind, rate, count, code = (
         (header.findtext(tag) or "").strip()
         for tag in ("name", "type", "nominal_srate", "channel_count", "channel_format")
     )
-    return Outline(number, header, name or "stream", kind.lower(), float(rate), int(count), code)
+    return _Outline(number, header, name or "stream", kind.lower(), float(rate), int(count), code)
 
 
 def _damaged(path: Path) -> cfckit.InputError:
-    return cfckit.InputError(f"{path} is damaged: a chunk is not what it claims. Copy it again.")
+    return damaged(path, "is damaged: a chunk is not what it claims")
+
+
+XDF = cfckit.Reader(
+    "xdf",
+    (".xdf", ".xdfz", ".xdf.gz"),
+    read_xdf,
+    needs=("pyxdf", "defusedxml"),
+    title="an XDF file",
+)

@@ -12,7 +12,7 @@ def read_matlab(
 ) -> Any:
     """MATLAB (v5, v7.3): FieldTrip, exports of Spike2, LabChart and Plexon, or bare arrays."""
     arrays = cfckit.reading.read_arrays(path)
-    for layout in (_fieldtrip.fieldtrip, _exports.spike2, _exports.labchart, _exports.plexon):
+    for layout in (_fieldtrip.fieldtrip, *_exports.LAYOUTS):
         if found := layout(arrays, path, variable):
             return found
     return _bare.bare(arrays, path, variable, len(channel_names or ()))

@@ -1,7 +1,6 @@
 """What Spike2, LabChart and Plexon export for MATLAB. Each channel may have a rate of its own."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -10,13 +9,15 @@ from typing import Any
 import numpy as np
 
 import cfckit
-from cfckit.reading import Samples, choose
-from cfckit_builtin.readers._exported import Channel, by_rate
+from cfckit.reading import Samples
+from cfckit_builtin.readers._exported import Block, Signal, as_stream, by_rate, chosen, from_blocks
+from cfckit_builtin.readers._files import damaged
 from cfckit_builtin.readers.laboratory import _plexon, _runs
 from cfckit_builtin.readers.laboratory._runs import Event
+from cfckit_builtin.readers.laboratory._streams import Channel
 
 Fields = Mapping[str, Any]
-_DAY_OF_1970 = 719529  # as MATLAB counts days
+_UNIX, _UNIX_DAY = datetime(1970, 1, 1), 719529  # as MATLAB counts days
 
 
 def spike2(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
@@ -35,11 +36,12 @@ def spike2(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
             if values.dtype.kind == "i":
                 values = values * float(fields.get("scale", 1)) + float(fields.get("offset", 0))
             start, unit = float(fields.get("start", 0)), str(fields.get("units"))
-            channels[home] = Channel(title, [values], 1 / float(fields["interval"]), unit, start)
+            rate = 1 / float(fields["interval"])
+            channels[home] = as_stream(Channel(title, unit, "eeg"), rate, [values], start)
         elif np.size(fields.get("times", [])) and "values" not in fields:
             times = np.ravel(fields["times"]).tolist()
             events[source] = list(map(Event, times, _spike2_labels(fields, title, len(times))))
-    return by_rate(_chosen(channels, path, variable), _runs.told_apart(events), path)
+    return by_rate(chosen(channels, variable, path), _runs.told_apart(events), path)
 
 
 def _spike2_labels(channel: Fields, title: str, count: int) -> list[str]:
@@ -56,10 +58,9 @@ def _spike2_labels(channel: Fields, title: str, count: int) -> list[str]:
 def labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
     """One vector, with the place in it of each channel's every block."""
     if not {"data", "datastart", "dataend", "samplerate"} <= set(arrays):
-        return _labchart_blocks(arrays, path, variable)
-    titles = _rows(arrays.get("titles")) or [
-        f"ch{n + 1}" for n in range(len(np.atleast_1d(arrays["datastart"])))
-    ]
+        return []
+    numbered = [f"ch{n + 1}" for n in range(len(np.atleast_1d(arrays["datastart"])))]
+    titles = _titles(arrays.get("titles")) or numbered
 
     def table(key: str, default: float) -> Any:
         given = arrays.get(key, np.full(np.size(arrays["datastart"]), default))
@@ -67,92 +68,58 @@ def labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
 
     starts, ends = (table(key, -1).astype(int) for key in ("datastart", "dataend"))
     rates, offsets, scales = table("samplerate", 0), table("scaleoffset", 0), table("scaleunits", 1)
-    units, which_unit = _rows(arrays.get("unittext")), table("unittextmap", 1).astype(int)
+    units, which_unit = dict(enumerate(_rows(arrays.get("unittext")), 1)), table("unittextmap", 1)
     if ends.max() > arrays["data"].size:
-        raise cfckit.InputError(f"{path} holds fewer samples than it lists. Export it again.")
-    blocks = np.flatnonzero((starts > 0).any(axis=0))
-    seconds = np.where(starts > 0, (ends - starts + 1) / np.maximum(rates, 1e-9), 0).max(axis=0)
-    days = np.ravel(arrays.get("blocktimes", np.zeros(len(seconds))))
-    dates = [_from_datenum(day) for day in days[blocks]]
-    pauses = _runs.pauses_between(dates, seconds[blocks])
-    begins = np.full(len(seconds), np.nan)
-    begins[blocks] = _runs.starts_of(seconds[blocks], pauses)
-    channels = {}
-    for row, title in enumerate(_runs.distinct(titles, _numbered(titles))):
-        if not len(present := np.flatnonzero(starts[row] > 0)):
-            continue
-        if len({(rates[row, b], which_unit[row, b]) for b in present}) > 1:
-            raise cfckit.InputError(
-                f"The blocks of {path.name} differ in the rate or the unit of {title}. Export "
-                "them one by one."
-            )
-        rate, unit = float(rates[row, present[0]]), which_unit[row, present[0]]
-        parts = [
-            (arrays["data"][starts[row, b] - 1 : ends[row, b]] + offsets[row, b]) * scales[row, b]
-            if b in present
-            else np.full(round(seconds[b] * rate), np.nan)
-            for b in blocks
-        ]
-        unit_name = units[unit - 1] if 0 < unit <= len(units) else None
-        channels[title] = Channel(title, parts, rate, unit_name, begins[blocks])
-    events = _comments(arrays, begins)
-    return by_rate(_chosen(channels, path, variable), events, path, dates[0], pauses=pauses)
+        raise damaged(path, "holds fewer samples than it lists")
+
+    def signal(at: tuple[int, int]) -> Signal:
+        values = (arrays["data"][starts[at] - 1 : ends[at]] + offsets[at]) * scales[at]
+        return Signal(titles[at[0]], float(rates[at]), units.get(which_unit[at]), values)
+
+    blocks = []
+    for n, day in enumerate(np.ravel(arrays.get("blocktimes", np.zeros(starts.shape[1])))):
+        if signals := {row: signal((row, n)) for row in np.flatnonzero(starts[:, n] > 0).tolist()}:
+            date = _UNIX + timedelta(day - _UNIX_DAY) if day > _UNIX_DAY else None
+            blocks.append(Block(signals, date, _comments(arrays, n)))
+    return from_blocks(blocks, path, variable)
 
 
-def _numbered(titles: list[str]) -> list[str]:
-    return [f"{title}-{number}".lstrip("-") for number, title in enumerate(titles, 1)]
+def _comments(arrays: Fields, block: int) -> list[tuple[int, float, str]]:
+    """LabChart lists each by its channel, block, tick, type and the number of its text."""
+    rows, texts = np.reshape(arrays.get("com", []), (-1, 5)), _rows(arrays.get("comtext"))
+    return [
+        (channel, tick / np.ravel(arrays["tickrate"])[block], texts[text - 1])
+        for channel, _, tick, _, text in rows[rows[:, 1] == block + 1].astype(int)
+    ]
 
 
-def _from_datenum(days: float) -> datetime | None:
-    return datetime(1970, 1, 1) + timedelta(days - _DAY_OF_1970) if days > _DAY_OF_1970 else None
-
-
-def _comments(arrays: Fields, begins: Any) -> list[Event]:
-    """LabChart's rows of channel, block, tick, type and the number of the text."""
-    if not np.size(arrays.get("com", [])):
+def older_labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
+    """A matrix data_block1 with its ticktimes_block1, and so on."""
+    matches = [re.fullmatch(r"ticktimes_block(\d+)", key) for key in arrays]
+    if not any(matches) or variable in arrays:
         return []
-    texts, ticks = _rows(arrays["comtext"]), np.atleast_1d(arrays["tickrate"])
-    sources = defaultdict(list)
-    for channel, block, tick, _, text in np.reshape(arrays["com"], (-1, 5)).astype(int):
-        if np.isfinite(begin := begins[block - 1]):
-            event = Event(begin + tick / ticks[block - 1], texts[text - 1] or "comment")
-            sources[f"ch{channel}" if channel > 0 else "all"].append(event)
-    return _runs.told_apart(sources)
+    blocks = []
+    for n in sorted(int(match[1]) for match in matches if match):
+        times, titles = np.ravel(arrays[f"ticktimes_block{n}"]), _titles(arrays[f"titles_block{n}"])
+        rate = (len(times) - 1) / (times[-1] - times[0])
+        units = _rows(arrays.get(f"units_block{n}"))
+        signals = {
+            row: Signal(titles[row], rate, units[row] if units else None, values)
+            for row, values in enumerate(np.reshape(arrays[f"data_block{n}"], (len(titles), -1)))
+        }
+        blocks.append(Block(signals))
+    return from_blocks(blocks, path, variable)
 
 
-def _labchart_blocks(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
-    """The older layout: a matrix data_block1 with its ticktimes_block1, and so on."""
-    numbers = sorted(
-        int(m[1]) for key in arrays if (m := re.fullmatch(r"ticktimes_block(\d+)", key))
-    )
-    if not numbers or variable in arrays:
-        return []
-    (rate, titles, units), *others = (_block_layout(arrays, number) for number in numbers)
-    if any(abs(other / rate - 1) > 1e-4 or rest != [titles, units] for other, *rest in others):
-        raise cfckit.InputError(
-            f"The blocks of {path.name} differ in rate, channels or units. Export them one by one."
-        )
-    blocks = [np.reshape(arrays[f"data_block{n}"], (len(titles), -1)) for n in numbers]
-    pauses = np.full(len(others), np.nan)
-    begins = _runs.starts_of([block.shape[1] / rate for block in blocks], pauses)
-    channels = {
-        title: Channel(title, [b[row] for b in blocks], rate, units[row] if units else None, begins)
-        for row, title in enumerate(_runs.distinct(titles, _numbered(titles)))
-    }
-    return by_rate(_chosen(channels, path, variable), [], path, pauses=pauses)
-
-
-def _block_layout(arrays: Fields, number: int) -> tuple[float, list[str], list[str]]:
-    """The rate, the titles and the units."""
-    times = np.ravel(arrays[f"ticktimes_block{number}"])
-    titles, units = (_rows(arrays.get(f"{key}_block{number}")) for key in ("titles", "units"))
-    return (len(times) - 1) / (times[-1] - times[0]), titles, units
+def _titles(text: Any) -> list[str]:
+    titles = _rows(text)
+    return _runs.distinct(titles, (f"{title}-{n}".lstrip("-") for n, title in enumerate(titles, 1)))
 
 
 def plexon(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
     """A vector in mV for each channel, with its step, and each fragment's time and first sample."""
     names = [key.removesuffix("_ts_step") for key in arrays if key.endswith("_ts_step")]
-    channels = {}
+    channels, copies = {}, {}
     for name in (name for name in names if name in arrays):
         firsts = np.atleast_1d(arrays.get(f"{name}_ind", 1)).astype(int) - 1
         starts = np.ravel(arrays.get(f"{name}_ts", 0))
@@ -162,21 +129,18 @@ def plexon(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
                 "pauses cannot be placed. Export it again, and keep both."
             )
         rate = 1 / float(arrays[f"{name}_ts_step"])
-        kind = "input" if _plexon.is_input(name) else "eeg"
-        channels[name] = Channel(name, np.split(arrays[name], firsts[1:]), rate, "mV", starts, kind)
-    chosen = _chosen(channels, path, variable)
-    if variable is None and chosen:
-        rows = _plexon.field_potentials([(c.name, c.sfreq) for c in chosen], path, chosen[0].name)
-        chosen = [chosen[row] for row in sorted(rows)]
-    return by_rate(chosen, [], path)
-
-
-def _chosen(channels: Mapping[str, Channel], path: Path, variable: str | None) -> list[Channel]:
-    if variable is None or not channels:
-        return list(channels.values())
-    return [channels[choose(channels, variable=variable, path=path)]]
+        channel = Channel(name, "mV", "input" if _plexon.is_input(name) else "eeg")
+        channels[name] = as_stream(channel, rate, np.split(arrays[name], firsts[1:]), starts)
+        copies[name] = _plexon.as_copy(name, rate)
+    if variable is None and channels:
+        kept = _plexon.field_potentials(list(copies.values()), path, next(iter(channels)))
+        channels = {name: stream for name, stream in channels.items() if copies[name] in kept}
+    return by_rate(chosen(channels, variable, path), [], path)
 
 
 def _rows(text: Any) -> list[str]:
     """The rows of a matrix of characters."""
     return [] if text is None else [str(row).strip() for row in np.atleast_1d(text)]
+
+
+LAYOUTS = (spike2, labchart, older_labchart, plexon)

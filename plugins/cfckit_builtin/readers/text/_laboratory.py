@@ -2,19 +2,16 @@
 
 import itertools
 import re
-from collections import defaultdict
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-import cfckit
 from cfckit.reading import Samples
 from cfckit_builtin._shared import Array
-from cfckit_builtin.readers._exported import Channel, by_rate
-from cfckit_builtin.readers.laboratory import _runs
-from cfckit_builtin.readers.laboratory._runs import Event
+from cfckit_builtin.readers._exported import Block, Signal, as_stream, by_rate, from_blocks
+from cfckit_builtin.readers._files import damaged
+from cfckit_builtin.readers.laboratory._streams import Channel
 from cfckit_builtin.readers.text._tables import (
     NUMBER,
     Layout,
@@ -35,8 +32,10 @@ def is_export(lines: list[str]) -> bool:
 
 def samples_in(lines: list[str], path: Path) -> list[Samples]:
     check_last_line(lines, "\t", path)
-    is_labchart = any(line.startswith("Interval=") for line in lines[:10])
-    return _labchart(lines, path) if is_labchart else _spike2(lines, path)
+    if not any(line.startswith("Interval=") for line in lines[:10]):
+        return _spike2(lines, path)
+    sections = _sections(lines, "Interval=")
+    return from_blocks([_labchart_block(lines, section, path) for section in sections], path)
 
 
 def _sections(lines: list[str], opening: str) -> list[range]:
@@ -57,48 +56,28 @@ def _numbers(lines: list[str], rows: range, width: int, last: int, path: Path) -
     return numbers.to_numpy().T
 
 
-def _labchart(lines: list[str], path: Path) -> list[Samples]:
-    """Each block has lines such as ``ChannelTitle=`` above its samples. Comments follow a #."""
-    blocks: list[Array] = []
-    layouts, dates, comments = set(), [], []
-    for section in _sections(lines, "Interval="):
-        top = list(itertools.takewhile(lambda n: re.match(r"\w+=|\s*$", lines[n]), section))
-        facts = {row[0]: row[1:] for row in (cells(lines[n].rstrip(), "\t") for n in top)}
-        rows = range(section.start + len(top), section.stop)
-        step, _, unit = facts["Interval="][0].partition(" ")
-        rate = 1 / (_number(step) * _SECONDS[unit or "s"])
-        for position, number in enumerate(n for n in rows if lines[n].strip()):
-            if "#" in lines[number]:
-                values, _, comment = lines[number].partition("#")
-                channel, _, text = comment.partition(" ")
-                comments.append((len(blocks), position / rate, channel, text.strip() or "comment"))
-                lines[number] = values.rstrip()
-        first_row = cells(lines[rows.start].rstrip(), "\t")
-        width = len(first_row)
-        titles = facts.get("ChannelTitle=") or [f"ch{n}" for n in range(1, width)]
-        ranges = [text.rpartition(" ")[2] for text in facts.get("Range=", [""] * len(titles))]
-        named = zip(facts.get("UnitName=", ranges), ranges, strict=True)
-        layouts.add(
-            (rate, tuple(titles), tuple(stated.strip("*") or other for stated, other in named))
-        )
-        blocks.append(_numbers(lines, rows, width, len(titles), path))
-        dates.append(_block_date(facts, first_row[: width - len(titles)]))
-    if len(layouts) > 1:
-        raise cfckit.InputError(
-            f"The blocks of {path.name} differ in rate, channels or units. Export them one by one."
-        )
-    rate, names, units = layouts.pop()
-    seconds = [block.shape[1] / rate for block in blocks]
-    pauses = _runs.pauses_between(dates, seconds)
-    starts, sources = _runs.starts_of(seconds, pauses), defaultdict(list)
-    for block, time, channel, text in comments:
-        source = f"ch{channel}" if channel.isdecimal() else "all"
-        sources[source].append(Event(starts[block] + time, text))
-    channels = [
-        Channel(name, [block[row] for block in blocks], rate, units[row], starts)
-        for row, name in enumerate(names)
-    ]
-    return by_rate(channels, _runs.told_apart(sources), path, dates[0], pauses=pauses)
+def _labchart_block(lines: list[str], section: range, path: Path) -> Block:
+    """Lines such as ``ChannelTitle=`` stand above the samples. Comments follow a #."""
+    top = list(itertools.takewhile(lambda n: re.match(r"\w+=|\s*$", lines[n]), section))
+    facts = {row[0]: row[1:] for row in (cells(lines[n].rstrip(), "\t") for n in top)}
+    rows, comments = section[len(top) :], []
+    step, _, unit = facts["Interval="][0].partition(" ")
+    rate = 1 / (_number(step) * _SECONDS[unit or "s"])
+    for position, number in enumerate(n for n in rows if lines[n].strip()):
+        if "#" in lines[number]:
+            values, _, comment = lines[number].partition("#")
+            mark, _, text = comment.partition(" ")
+            comments.append((int(mark) if mark.isdecimal() else 0, position / rate, text.strip()))
+            lines[number] = values.rstrip()
+    first_row = cells(lines[rows.start].rstrip(), "\t")
+    width = len(first_row)
+    titles = facts.get("ChannelTitle=") or [f"ch{n}" for n in range(1, width)]
+    ranges = [text.rpartition(" ")[2] for text in facts.get("Range=", [""] * len(titles))]
+    named = zip(facts.get("UnitName=", ranges), ranges, strict=True)
+    units = [stated.strip("*") or other for stated, other in named]
+    columns = enumerate(_numbers(lines, rows, width, len(titles), path))
+    signals = {n: Signal(titles[n], rate, units[n], column) for n, column in columns}
+    return Block(signals, _block_date(facts, first_row[: width - len(titles)]), comments)
 
 
 def _block_date(facts: dict[str, list[str]], first_times: list[str]) -> datetime | None:
@@ -132,10 +111,8 @@ def _spike2(lines: list[str], path: Path) -> list[Samples]:
         starts = [_number(cells(text[segment.start], delimiter)[1]) for segment in segments]
         # The summary has the rate that was asked for, and then the true one.
         rate = _number([cell for cell in row[4:6] if NUMBER.fullmatch(cell)][-1])
-        channels.append(Channel(row[2], blocks, rate, row[3], starts))
-    seconds = [sum(map(len, channel.blocks)) / channel.sfreq for channel in channels]
-    if waves or (seconds and seconds[-1] < 0.99 * np.max(seconds) - 1 / channels[-1].sfreq):
-        raise cfckit.InputError(
-            f"{path} ends before the channels that its summary lists are whole. Export it again."
-        )
+        channels.append(as_stream(Channel(row[2], row[3], "eeg"), rate, blocks, starts))
+    seconds = [channel.runs.sizes.sum() / channel.rate for channel in channels]
+    if waves or (seconds and seconds[-1] < 0.99 * max(seconds) - 1 / channels[-1].rate):
+        raise damaged(path, "ends before the channels that its summary lists are whole")
     return by_rate(channels, [], path)
