@@ -293,10 +293,7 @@ def set_types_and_names(recording: Any, rates: Sequence[float], *, is_typed: boo
         judged |= odd
     kept = [name for name in brain if judged[name].kind == "eeg"]
     judged |= dict.fromkeys(_second_copies(recording, kept), Judgement("misc", _COPY))
-    retype(
-        recording,
-        {name: judgement.kind for name, judgement in judged.items() if judgement.kind != "eeg"},
-    )
+    retype(recording, {name: kind for name, (kind, _) in judged.items() if kind != "eeg"})
     _tell_of_guesses(judged)
     _tell_of_projectors(recording.info["projs"], judged)
     _standardise(recording, [name for name in names if judged[name].kind == "eeg"])
@@ -328,10 +325,9 @@ def _counts_up(values: NDArray[Any]) -> bool:
     if len(values) < _FEWEST:
         return False
     steps, strides = np.diff(values[:_GLANCE]), np.diff(values[:: len(values) // 20])
-    is_counter = np.median(steps) > 0 and np.isclose(steps, np.median(steps), 1e-3, 0).mean() > 0.85
-    keeps_pace = (
-        np.median(strides) > 0 and np.isclose(strides, np.median(strides), 0.2, 0).mean() > 0.8
-    )
+    step, pace = np.median(steps), np.median(strides)
+    is_counter = step > 0 and np.isclose(steps, step, 1e-3, 0).mean() > 0.85
+    keeps_pace = pace > 0 and np.isclose(strides, pace, 0.2, 0).mean() > 0.8
     return bool(is_counter or (keeps_pace and (steps >= 0).mean() > 0.99))
 
 
@@ -369,11 +365,7 @@ def _tell_of_guesses(judged: Mapping[str, Judgement]) -> None:
 
 def _tell_of_projectors(projectors: Sequence[Any], judged: Mapping[str, Judgement]) -> None:
     mixed = {name for projector in projectors for name in projector["data"]["col_names"]}
-    if body := [
-        n
-        for n, judgement in judged.items()
-        if n in mixed and judgement.kind in ("ecg", "emg", "stim")
-    ]:
+    if body := [n for n in judged if n in mixed and judged[n].kind in ("ecg", "emg", "stim")]:
         warn(
             f"The file's projectors take {listing(body)} for EEG, and so mix it into the brain's "
             "channels. Give it its own type in MNE, and compute the projectors again."

@@ -47,19 +47,17 @@ def core_name(name: str) -> str:
 def standard_name(name: str) -> str | None:
     """The 10-05 name behind spellings such as ``EEG FP1-Ref``, ``Fc5.``, ``Fp 1`` or ``T3``."""
     core = re.sub(r"(?<=[a-z]) (?=[\dz])", "", core_name(name))
-    return _known().get(
-        {"01": "o1", "02": "o2"}.get(core, core) if "eeg" not in name.lower() else core
-    )
+    if "eeg" not in name.lower():
+        core = {"01": "o1", "02": "o2"}.get(core, core)
+    return _known().get(core)
 
 
 def contact_series(names: Sequence[str]) -> set[str]:
     """The names that count up the contacts of a shaft, a grid, or a cap like BioSemi's A1-D32."""
     parts = {name: re.fullmatch(r"([a-z']+) ?0*(\d+)", core_name(name)) for name in names}
     numbered = {name: match[1] for name, match in parts.items() if match}
-    sizes, strange = (
-        Counter(numbered.values()),
-        Counter(stem for name, stem in numbered.items() if not standard_name(name)),
-    )
+    sizes = Counter(numbered.values())
+    strange = Counter(stem for name, stem in numbered.items() if not standard_name(name))
     lone = {"exg", "x", "dc", "eeg"}
     return _bipolar_series(names) | {
         name
@@ -82,21 +80,13 @@ def standard_names(names: Sequence[str]) -> list[str | None]:
         return [None] * len(names)
     ends = Counter(name.rpartition("-")[2].casefold() for name in names if "-" in name)
     shared = {end for end, count in ends.items() if count >= 3 and count > ends.total() / 2}
-    stems = [
-        n.rpartition("-")[0] if n.rpartition("-")[2].casefold() in shared else "" for n in names
-    ]
-    found = [
-        standard_name(name) or standard_name(stem) for name, stem in zip(names, stems, strict=True)
-    ]
-    # 01 and 02 stand for O1 and O2 only among other such names.
-    return (
-        found
-        if len(set(found) - {None, "O1", "O2"})
-        else [
-            None if name.strip().isdigit() else site
-            for name, site in zip(names, found, strict=True)
-        ]
-    )
+    found = []
+    for name in names:
+        stem, _, end = name.rpartition("-")
+        found.append(standard_name(name) or standard_name(stem if end.casefold() in shared else ""))
+    if set(found) - {None, "O1", "O2"}:  # only among such names do 01 and 02 stand for O1 and O2
+        return found
+    return [None if n.strip().isdigit() else site for n, site in zip(names, found, strict=True)]
 
 
 def without_ctf_suffix(name: str) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 import xarray as xr
 
 from cfckit.core._errors import InputError, unknown
+from cfckit.io._loading import at_rate
 
 
 def to_evoked(values: xr.DataArray, *, info: mne.Info) -> mne.Evoked:
@@ -51,11 +52,6 @@ def to_evoked(values: xr.DataArray, *, info: mne.Info) -> mne.Evoked:
     for name in set(names) - set(info["ch_names"]):
         raise unknown("channel", name, info["ch_names"])
     chosen = mne.pick_info(info, [info["ch_names"].index(name) for name in names])
-    rate = 1 / steps.mean() if len(steps) else 1.0
-    # MNE offers no other way to an Info with a new rate.
-    stub = mne.EvokedArray(
-        np.zeros((len(names), round(2 * info["sfreq"] / rate))), chosen, verbose="error"
-    )
-    chosen = stub.resample(rate, npad=0, verbose="error").info
+    chosen = at_rate(chosen, 1 / steps.mean() if len(steps) else 1.0)
     evoked = mne.EvokedArray(values.transpose("channel", "window").values, chosen, verbose="error")
     return evoked.shift_time(times[0], relative=False)

@@ -14,6 +14,8 @@ import numpy as np
 from cfckit.core._errors import InputError, listing, unknown
 from cfckit.core._limits import check_memory
 
+_CHECK_THE_FILE = "Check that the file is whole, and that its suffix matches its format."
+
 
 def as_text(content: bytes) -> str:
     """Bytes in UTF-8, in Windows-1252, or with a byte-order mark, as text.
@@ -123,7 +125,7 @@ def choose(names: Collection[str], *, variable: str | None, path: Path) -> str:
 
 
 def _load(path: Path) -> Mapping[str, Any]:
-    suffix, remedy = path.suffix.lower(), "Save a shorter stretch, or fewer channels."
+    suffix, remedy = path.suffix.lower(), "Save a shorter segment, or fewer channels."
     if suffix == ".npy":
         with path.open("rb") as file:
             check_memory(3 * _claimed(file, path.stat().st_size, path), path.name, remedy)
@@ -182,24 +184,18 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
             yield prefix + key, np.squeeze(value)
 
 
-def unreadable(what: object, error: Exception) -> InputError:
-    """The error that names `what` could not be read, with the reader's reason in short."""
-    reason = " ".join(str(error).split())[:200] or type(error).__name__
-    return InputError(
-        f"Cannot read {what} ({reason}). Check that the file is whole, and that its suffix "
-        "matches its format."
-    )
-
-
 @contextlib.contextmanager
-def reading(what: object) -> Iterator[None]:
-    """A damaged file can fail anywhere inside its reader, so any error makes it `unreadable`."""
+def reading(
+    what: object, remedy: str = _CHECK_THE_FILE, *, unless: type[Exception] = InputError
+) -> Iterator[None]:
+    """A damaged file can fail anywhere inside its reader, so any error there is bad input."""
     try:
         yield
-    except InputError:
+    except (InputError, unless):
         raise
     except Exception as error:
-        raise unreadable(what, error) from error
+        reason = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"Cannot read {what} ({reason}). {remedy}") from error
 
 
 def check_exists(path: Path, remedy: str = "Check the path.") -> None:

@@ -68,17 +68,21 @@ def loaded(recording: Any, name: str, max_sfreq: float | None, wideband: bool) -
 
 def with_samples(raw: mne.io.BaseRaw, values: NDArray[Any], rate: float) -> mne.io.RawArray:
     """Other samples over the same time, with the channels, clock and annotations of `raw`."""
-    info = raw.info
+    info = raw.info if rate == raw.info["sfreq"] else at_rate(raw.info, rate)
     with mne.use_log_level("error"):
-        if rate != info["sfreq"]:  # MNE offers no other way to an Info with a new rate
-            silence = np.zeros((len(values), math.ceil(2 * info["sfreq"] / rate)))
-            info = mne.io.RawArray(silence, info).resample(rate, npad=0).info
         result = mne.io.RawArray(values, info, round(raw.first_time * rate))
         copy_time_axes(raw, result)
         return result.set_annotations(from_first_sample(raw), emit_warning=False)
 
 
-def cuts(raw: mne.io.BaseRaw) -> list[int]:
+def at_rate(info: mne.Info, rate: float) -> mne.Info:
+    """MNE offers no other way to an Info with a new rate than to resample a signal."""
+    silence = np.zeros((info["nchan"], math.ceil(2 * info["sfreq"] / rate)))
+    with mne.use_log_level("error"):
+        return mne.io.RawArray(silence, info).resample(rate, npad=0).info
+
+
+def _cuts(raw: mne.io.BaseRaw) -> list[int]:
     """The samples that no filter may cross, with both ends."""
     return np.union1d(unbroken_spans(raw), [0, raw.n_times]).tolist()
 
@@ -109,7 +113,7 @@ def _decimated(raw: mne.io.BaseRaw, factor: int) -> NDArray[np.float64]:
     taps = scipy.signal.firwin(2 * _REACH * factor + 1, 1 / factor, window=("kaiser", 8))
     result = np.empty((len(raw.ch_names), max(1, round(raw.n_times / factor))))
     step, codes = max(4 * _REACH, _PIECE // (len(result) * factor)), _trigger_rows(raw)
-    for start, stop in itertools.pairwise(cuts(raw)):
+    for start, stop in itertools.pairwise(_cuts(raw)):
         end = result.shape[1] if stop == raw.n_times else round(stop / factor)
         for first in range(round(start / factor), end, step):
             count = min(step, end - first)
@@ -168,7 +172,7 @@ def _like(part: mne.io.BaseRaw, base: mne.io.BaseRaw) -> NDArray[np.float64]:
     ratio = Fraction(base.info["sfreq"] / part.info["sfreq"]).limit_denominator(20_000)
     values, result = part.get_data(), np.full((len(part.ch_names), base.n_times), np.nan)
     codes = _trigger_rows(part)
-    for start, stop in itertools.pairwise(cuts(base)):
+    for start, stop in itertools.pairwise(_cuts(base)):
         segment = values[:, round(start / ratio) : round(stop / ratio)]
         count = min(stop - start, round(segment.shape[1] * ratio))
         if not count:
@@ -178,10 +182,8 @@ def _like(part: mne.io.BaseRaw, base: mne.io.BaseRaw) -> NDArray[np.float64]:
         else:
             # A plain mean would spread one missing value over the whole segment.
             level = np.ma.masked_invalid(segment).mean(axis=1, keepdims=True).filled(0)
-            new = (
-                scipy.signal.resample_poly(segment - level, *ratio.as_integer_ratio(), axis=1)
-                + level
-            )
+            up, down = ratio.as_integer_ratio()
+            new = scipy.signal.resample_poly(segment - level, up, down, axis=1) + level
         result[:, start : start + count] = new[:, :count]
         for row in codes:
             result[row, start : start + count] = resampled_codes(segment[row], count)

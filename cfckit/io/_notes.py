@@ -204,7 +204,7 @@ def trial_metadata(raw: mne.io.BaseRaw, onsets: NDArray[np.float64]) -> pd.DataF
     numbers, noted = _trial_numbers(raw, onsets), notes_of(raw.info).get(_METADATA, {})
     table = pd.DataFrame({"onset": onsets, "trial": numbers})
     given = pd.DataFrame([noted.get(number, {}) for number in numbers.tolist()])
-    return table.join(given, rsuffix="_given")
+    return table.join(given.rename(columns={name: f"{name}_given" for name in table}))
 
 
 def labelled_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:

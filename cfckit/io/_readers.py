@@ -31,19 +31,16 @@ def readers() -> list[Reader]:
 def find(path: Path, among: list[Reader] | None = None) -> Found | None:
     """The recording that a path is, or is a part of."""
     among = readers() if among is None else among
-    return next(_claims(path, among), None)
-
-
-def _claims(path: Path, among: list[Reader]) -> Iterator[Found]:
     # A plugin that stumbles over a file of another format must not stop the reading of it.
     for reader in among:
         with contextlib.suppress(Exception):
             if reader.locate and (main := reader.locate(path)):
-                yield Found(main, reader)
+                return Found(main, reader)
     for reader in _by_suffix(path, among):
         with contextlib.suppress(Exception):
             if not reader.recognises or reader.recognises(path):
-                yield Found(path, reader)
+                return Found(path, reader)
+    return None
 
 
 def _by_suffix(path: Path, among: list[Reader]) -> list[Reader]:
@@ -103,18 +100,19 @@ def _only_recording_in(folder: Path) -> Found:
     )
 
 
-def check_installed(found: Found) -> None:
-    """Say how to install what the reader lacks."""
-    for package in found.reader.needs:
-        try:
-            is_there = importlib.util.find_spec(package) is not None
-        except ImportError:
-            is_there = False
-        if not is_there:
-            raise not_installed(found, package)
+@contextlib.contextmanager
+def needing_packages(found: Found) -> Iterator[None]:
+    """Say how to install a package that the reader declares or imports, and that is missing."""
+    try:
+        for package in found.reader.needs:
+            if importlib.util.find_spec(package) is None:
+                raise _not_installed(found, package)
+        yield
+    except ModuleNotFoundError as error:
+        raise _not_installed(found, (error.name or "").partition(".")[0]) from error
 
 
-def not_installed(found: Found, package: str) -> InputError:
+def _not_installed(found: Found, package: str) -> InputError:
     command = f"pip install {' '.join(found.reader.needs) or package}"
     if found.reader.provider == "cfckit" and found.reader.needs:
         command += ', or for all formats, in cfckit\'s folder: pip install ".[formats]"'

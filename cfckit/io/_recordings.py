@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import io
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from os import PathLike
@@ -15,18 +16,19 @@ from cfckit.core._errors import AnalysisWarning, InputError, warn
 from cfckit.core._reader import HINTS, Reader
 from cfckit.io._channel_types import set_types_and_names
 from cfckit.io._channels import unit_scale
-from cfckit.io._files import check_exists, unreadable
+from cfckit.io._files import check_exists, reading
 from cfckit.io._loading import leading_part, loaded, merged
 from cfckit.io._notes import Passband, note_original_rates, settle_passbands, stated_passbands
-from cfckit.io._readers import Found, check_installed, not_installed, reader_for
+from cfckit.io._readers import Found, needing_packages, reader_for
 from cfckit.io._samples import (
     Hints,
     Samples,
     agreed_rate,
+    as_nodes,
     as_recording,
     channel_labels,
-    from_estimate,
     is_source_estimate,
+    time_courses,
 )
 from cfckit.io._sidecars import apply_sidecars
 
@@ -94,7 +96,6 @@ def read(
     if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Copy or export the recording again.")
     found = reader_for(path, reader)
-    check_installed(found)
     names = [channel_names] if isinstance(channel_names, str) else channel_names
     hints = Hints(found.path, sfreq, None if names is None else list(names), variable, unit)
     return _opened(found, hints, max_sfreq)
@@ -121,19 +122,12 @@ class InMemory(NamedTuple):
 
 
 def _opened(found: Found, hints: Hints, max_sfreq: float | None, *, is_file: bool = True) -> Any:
-    path = found.path
-    with _only_own_warnings(), _without_chatter(found):
-        try:
+    with _quietly(found):
+        with reading(found.path, unless=MemoryError), needing_packages(found):
             recording, rates, passbands = _in_memory(found, hints, max_sfreq)
-        except (InputError, MemoryError):
-            raise
-        except ModuleNotFoundError as error:
-            raise not_installed(found, (error.name or "").partition(".")[0]) from error
-        except Exception as error:  # a damaged file can fail anywhere inside its reader
-            raise unreadable(path, error) from error
         is_typed = not is_file or "channels.tsv" in apply_sidecars(recording, found.path)
         if hints.channel_names is not None and hints.channel_names != recording.ch_names:
-            labels = channel_labels(path.name, len(recording.ch_names), hints.channel_names)
+            labels = channel_labels(found.path.name, len(recording.ch_names), hints.channel_names)
             recording.rename_channels(dict(zip(recording.ch_names, labels, strict=True)))
         if not all(projector["active"] for projector in recording.info["projs"]):
             recording.apply_proj()
@@ -144,19 +138,17 @@ def _opened(found: Found, hints: Hints, max_sfreq: float | None, *, is_file: boo
 
 
 @contextlib.contextmanager
-def _only_own_warnings() -> Iterator[None]:
+def _quietly(found: Found) -> Iterator[None]:
     """Libraries remark on much that has no bearing on an analysis, such as a date of birth."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
-        warnings.simplefilter("always")
+    is_bundled = found.reader.provider == "cfckit"  # what another's reader prints is its business
+    with (
+        warnings.catch_warnings(record=True, action="always") as caught,
+        mne.use_log_level("error"),
+        contextlib.redirect_stdout(io.StringIO() if is_bundled else sys.stdout),
+    ):
         yield
     for message in dict.fromkeys(str(w.message) for w in caught if w.category is AnalysisWarning):
         warn(message)
-
-
-def _without_chatter(found: Found) -> contextlib.AbstractContextManager[Any]:
-    """Some libraries print as they read. What a laboratory's own reader prints is its business."""
-    is_bundled = found.reader.provider == "cfckit"
-    return contextlib.redirect_stdout(io.StringIO()) if is_bundled else contextlib.nullcontext()
 
 
 def _in_memory(
@@ -165,8 +157,8 @@ def _in_memory(
     """The recording, and the rate and the filters that each of its channels came with."""
     parts = _parts(found, hints)
     leader = leading_part(parts)
-    agreed_rate(found.path.name, parts[leader].info["sfreq"], hints.sfreq)
     name, is_wideband = found.path.name, found.reader.wideband
+    agreed_rate(name, parts[leader].info["sfreq"], hints.sfreq)
     base = loaded(parts[leader], name, max_sfreq, is_wideband)
     # The other channels of a wide-band file, such as accelerometers, can be nearly as large.
     limit = 2 * base.info["sfreq"] if is_wideband else max_sfreq
@@ -189,30 +181,27 @@ def _parts(found: Found, hints: Hints) -> list[Any]:
     parts = list(result) if isinstance(result, list | tuple) else [result]
     if len(parts) > 1:  # the user's rate and names are for the whole
         hints = Hints(hints.path, unit=hints.unit)
-    for position, part in enumerate(parts):
-        if isinstance(part, Samples):
-            parts[position] = as_recording(part, hints)
-            continue
-        _check_unit(part, hints)
-        if is_source_estimate(part):
-            parts[position] = from_estimate(part)
-        elif not isinstance(part, mne.io.BaseRaw | mne.BaseEpochs):
-            raise InputError(
-                f"The reader {found.reader.name} returned {type(part).__name__} for "
-                f"{found.path.name}. It must return cfckit.reading.Samples, a Raw or an Epochs."
-            )
     if not parts:
         raise InputError(f"{found.path} holds no continuous signal. Export one with it.")
-    return parts
+    return [_as_mne(part, found.reader, hints) for part in parts]
 
 
-def _check_unit(recording: Any, hints: Hints) -> None:
-    """MNE's objects are in volts and teslas already, so `unit` can only repeat the file's own."""
-    if not hints.unit:
-        return
-    stated = {unit_scale(unit) for unit in getattr(recording, "_orig_units", {}).values()} - {None}
-    if unit_scale(hints.unit) not in (stated or {1}):
+def _as_mne(part: Any, reader: Reader, hints: Hints) -> Any:
+    if isinstance(part, Samples):
+        return as_recording(part, hints)
+    # MNE's objects are in volts and teslas already, so `unit` can only repeat the file's own.
+    stated = {unit_scale(unit) for unit in getattr(part, "_orig_units", {}).values()} - {None}
+    if hints.unit and unit_scale(hints.unit) not in (stated or {1}):
         raise InputError(
             f"The format of {hints.path.name} has its own units, so unit={hints.unit} cannot take "
             "effect. Leave unit out; it is for bare numbers."
         )
+    if is_source_estimate(part):
+        (values,), names = time_courses([part])
+        return as_nodes(values, names, part.sfreq, part.tmin)
+    if not isinstance(part, mne.io.BaseRaw | mne.BaseEpochs):
+        raise InputError(
+            f"The reader {reader.name} returned {type(part).__name__} for {hints.path.name}. It "
+            "must return cfckit.reading.Samples, a Raw or an Epochs."
+        )
+    return part

@@ -159,8 +159,10 @@ def as_recording(samples: Samples, hints: Hints) -> Any:
     if len(values.shape) == 2 and samples.names is None and not breaks:
         values = _as_trials_if_meant(values, rate, hints)
     info, scales = _channels(samples, values, rate, hints)
-    if samples.start:
-        _set_start(info, samples.start)
+    if start := samples.start:  # MNE holds every start as UTC, also one by a clock of unknown zone
+        info.set_meas_date(start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC))
+        with info._unlock():
+            info["utc_offset"] = f"{start:%z}" or None
     if len(values.shape) == 3:
         recording = mne.EpochsArray(values * scales[:, None], info, tmin=tmins[0])
         label_epochs(recording, labels=samples.labels, metadata=samples.metadata)
@@ -174,14 +176,6 @@ def as_recording(samples: Samples, hints: Hints) -> Any:
     if samples.passbands:
         note_passbands(recording, passbands=samples.passbands)
     return recording
-
-
-def _set_start(info: mne.Info, start: datetime) -> None:
-    """MNE holds every start as UTC, also one by a clock of unknown zone."""
-    info.set_meas_date(start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC))
-    if start.tzinfo:
-        with info._unlock():
-            info["utc_offset"] = f"{start:%z}"
 
 
 def _annotate(raw: mne.io.BaseRaw, samples: Samples, breaks: list[int], tmins: list[float]) -> None:
@@ -254,8 +248,8 @@ def _channels(
             f"{hints.path.name} states another unit than {hints.unit}. Leave unit out."
         )
     scales = np.array([scale or given for scale in stated], float)
+    is_in_memory = type(values) is np.ndarray
     for row, named in enumerate(named_types):
-        is_in_memory = type(values) is np.ndarray
         if "stim" in (types[row], named) or (is_in_memory and holds_codes(values[..., row, :])):
             scales[row] = 1  # a trigger's codes have no unit
     return info, scales
@@ -325,9 +319,8 @@ def _first_times(times: NDArray[Any], breaks: Sequence[int], rate: float) -> lis
         return [0.0]
     unit = 1 / (step * rate)
     exact = 1000.0 ** round(np.log10(unit) / 3)  # rounded or jittered stamps blur the step
-    firsts = np.asarray(times, float)[[0, *breaks]] * (
-        exact if abs(unit / exact - 1) < 0.02 else unit
-    )
+    unit = exact if abs(unit / exact - 1) < 0.02 else unit
+    firsts = np.asarray(times, float)[[0, *breaks]] * unit
     is_a_counter = step == 1 and times[0] == 1
     return (firsts - firsts[0] * (is_a_counter or abs(firsts[0]) >= WALL_CLOCK)).tolist()
 
@@ -364,12 +357,6 @@ def time_courses(estimates: Sequence[Any]) -> tuple[list[NDArray[Any]], list[str
     if any(vertex_names(e) != names or e.tstep != first.tstep for e in estimates[1:]):
         raise InputError("The source estimates differ in vertices or rate. Give each on its own.")
     return [np.asarray(estimate.data, float) for estimate in estimates], names
-
-
-def from_estimate(estimate: Any) -> Any:
-    """A source estimate as a Raw."""
-    (values,), names = time_courses([estimate])
-    return as_nodes(values, names, estimate.sfreq, estimate.tmin)
 
 
 def as_nodes(values: NDArray[Any], names: list[str], sfreq: float, tmin: float) -> Any:

@@ -79,12 +79,8 @@ def _sidecar(folders: list[Path], stem: str, ending: str) -> Path | None:
     entities = set(stem.split("_"))
     for folder in folders:
         named = {path: set(path.name.split("_")[:-1]) for path in folder.glob(f"*{ending}")}
-        fitting = [
-            path
-            for path, parts in named.items()
-            if parts <= entities and path.name.rpartition("_")[2] == ending
-        ]
-        if fitting:
+        alike = [path for path in named if path.name.rpartition("_")[2] == ending]
+        if fitting := [path for path in alike if named[path] <= entities]:
             return max(sorted(fitting), key=lambda path: len(named[path]))
     return None
 
@@ -147,10 +143,8 @@ def _event_names(table: pd.DataFrame) -> pd.Series:
     """Events' names as in MNE-BIDS: the trial type, with the value where one type has several."""
     cells = table.reindex(columns=["trial_type", "stim_type", "value"]).fillna("")
     cells = cells.map(lambda cell: "" if is_missing(cell) else cell)
-    kinds, values = (
-        cells["trial_type"].where(cells["trial_type"] != "", cells["stim_type"]),
-        cells["value"],
-    )
+    kinds = cells["trial_type"].where(cells["trial_type"] != "", cells["stim_type"])
+    values = cells["value"]
     has_several = values.groupby(kinds).transform("nunique") > 1
     names = [
         f"{kind}/{value or 'na'}" if kind and several else kind or value or "n/a"

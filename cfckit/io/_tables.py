@@ -14,7 +14,7 @@ import pandas as pd
 
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._limits import TABLE_BYTES, in_units
-from cfckit.io._files import read_text
+from cfckit.io._files import read_text, reading
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "-", "--", "?", "."}
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
@@ -26,7 +26,8 @@ _N_DELIMITERS = 4  # that `_possible_rows` tries before spaces
 Rows = list[list[str]]
 """There is a row for each line, so that messages can name it."""
 
-TABLE_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_EXCEL = (".xlsx", ".xlsm")
+TABLE_SUFFIXES = (".tsv", ".csv", ".txt", *_EXCEL, ".xls", ".ods")
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # many a .xls is text
 _SPACINGS = (r" *\t *| {2,}", r"[ \t]+")
 
@@ -142,8 +143,8 @@ def typed(column: pd.Series) -> pd.Series:
 
 def _possible_rows(path: Path) -> Iterator[Rows]:
     """Each sheet of a workbook, or a text file's cells by each delimiter. Spaces come last."""
-    if path.is_file() and path.stat().st_size > TABLE_BYTES:
-        raise _too_large(path)
+    if path.is_file():
+        _check_size(path.stat().st_size, path)
     if is_workbook(path):
         yield from _sheets(path)
         return
@@ -161,7 +162,7 @@ def is_workbook(path: Path) -> bool:
     if path.suffix.lower() in (".xls", ".ods") and path.is_file():
         with path.open("rb") as file:
             return file.read(4) in _WORKBOOK_STARTS
-    return path.suffix.lower() in (".xlsx", ".xlsm")
+    return path.suffix.lower() in _EXCEL
 
 
 def read_lines(path: Path) -> list[str]:
@@ -179,7 +180,8 @@ def tidy(cell: str) -> str:
 
 def _split_lines(lines: list[str], delimiter: str) -> Rows:
     """Quotes may enclose a delimiter or a line break, but never swallow whole rows or cells."""
-    width = _usual(line.count(delimiter) + 1 for line in lines if line.strip())
+    widths = (line.count(delimiter) + 1 for line in lines if line.strip())
+    width = max(statistics.multimode(widths), default=1)
     rows: Rows = []
     while (first := len(rows)) < len(lines):
         remaining = (lines[number] + "\n" for number in range(first, len(lines)))
@@ -213,10 +215,6 @@ def _unquoted(cell: str) -> str:
     return quoted[1].replace('""', '"') if quoted else cell
 
 
-def _usual(counts: Iterator[int]) -> int:
-    return max(statistics.multimode(counts), default=1)
-
-
 def _with_spaces_as_tabs(rows: Rows, lines: list[str]) -> Rows:
     """A short row is split at its spaces, if that gives it as many cells as the others have."""
     width = max(map(len, rows))
@@ -229,25 +227,20 @@ def _with_spaces_as_tabs(rows: Rows, lines: list[str]) -> Rows:
     return rows
 
 
-def _too_large(path: Path) -> InputError:
-    return InputError(
-        f"{path} holds over {in_units(TABLE_BYTES)}, the limit for a table. Remove rows or columns."
-    )
+def _check_size(size: int, path: Path) -> None:
+    if size > TABLE_BYTES:
+        raise InputError(
+            f"{path} holds over {in_units(TABLE_BYTES)}, the limit for a table. Remove rows or "
+            "columns."
+        )
 
 
 def _sheets(path: Path) -> list[Rows]:
-    is_excel = path.suffix.lower() in (".xlsx", ".xlsm")
-
-    try:
+    with reading(path, "Save it again, or as CSV."):
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
-                if sum(part.file_size for part in archive.infolist()) > TABLE_BYTES:
-                    raise _too_large(path)
-        return _excel_sheets(path) if is_excel else _other_sheets(path)
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file can fail anywhere inside its reader
-        raise InputError(f"Cannot read {path} ({error}). Save it again, or as CSV.") from error
+                _check_size(sum(part.file_size for part in archive.infolist()), path)
+        return _excel_sheets(path) if path.suffix.lower() in _EXCEL else _other_sheets(path)
 
 
 def _excel_sheets(path: Path) -> list[Rows]:
@@ -258,8 +251,7 @@ def _excel_sheets(path: Path) -> list[Rows]:
         is_padded = isinstance(cell.value, int) and re.fullmatch("0+", cell.number_format or "")
         return str(cell.value).zfill(len(cell.number_format)) if is_padded else cell.value
 
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
         sheets = openpyxl.load_workbook(file, True, data_only=True).worksheets
         for sheet in sheets:
             sheet.reset_dimensions()
@@ -333,15 +325,12 @@ def _column_of_numbers(cells: pd.Series) -> pd.Series | None:
             return None
         numbers[cell] = number
     values = {cell: next(iter(number.values.values())) for cell, number in numbers.items()}
+    ambiguous = [cell for cell, number in numbers.items() if number.is_ambiguous]
     for mark in ",.":
-        if open_cells := [c for c, number in numbers.items() if _is_open(c, number, mark)]:
+        if open_cells := [c for c in ambiguous if mark in unicodedata.normalize("NFKC", c)]:
             decimal = _decimal_mark(mark, numbers, cells[cells == open_cells[0]])
             values |= {cell: numbers[cell].values[decimal] for cell in open_cells}
     return pd.Series([values[cell] for cell in cells], cells.index, float, cells.name)
-
-
-def _is_open(cell: str, number: Number, mark: str) -> bool:
-    return number.is_ambiguous and mark in unicodedata.normalize("NFKC", cell)
 
 
 def _decimal_mark(mark: str, numbers: dict[str, Number], example: pd.Series) -> str:

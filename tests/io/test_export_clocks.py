@@ -159,3 +159,17 @@ def test_xdfs_marker_streams_keep_their_labels_and_their_clocks(tmp_path):
     assert marks(raw) == [(0.5, "cues 1"), (1, "keys 1/keys left"), (2.5, "cues 2"), (3, "tired")]
     assert_allclose(pauses_of(raw), [[2], [6]])
     assert_allclose(raw.get_data()[0], 1e-6 * VALUES[0], rtol=1e-6)
+
+
+def test_a_labchart_channel_has_no_values_in_a_block_that_it_was_off_in(tmp_path):
+    variables = {
+        "data": VALUES[:2].ravel()[:2500],
+        "datastart": [[1, 1001], [2001, -1]],
+        "dataend": [[1000, 2000], [2500, -1]],
+        "samplerate": [[500, 500], [250, 0]],
+        "titles": np.array(["CA1", "PFC"]),
+    }
+    scipy.io.savemat(path := tmp_path / "a.mat", variables)
+    raw = cfckit.read(path, variable="PFC")
+    assert (raw.ch_names, raw.info["sfreq"]) == (["PFC"], 250)
+    assert_allclose(raw.get_data()[0], np.r_[VALUES[1, :500], np.full(500, np.nan)])

@@ -46,7 +46,7 @@ class Block(NamedTuple):
 
 def as_stream(channel: Channel, rate: float, blocks: Sequence[Array], starts: ArrayLike) -> Stream:
     """`blocks` holds the samples between the pauses, and `starts` the seconds at each's first."""
-    rate, values = float(f"{rate:.9g}"), np.concatenate(blocks, dtype=float)
+    rate, values = float(f"{rate:.9g}"), np.concatenate([[], *blocks], dtype=float)
     runs = _runs.steady_runs(starts, [len(block) for block in blocks], rate)
     return Stream([channel], rate, runs, lambda start, stop: values[None, start:stop])
 

@@ -35,8 +35,7 @@ _MOST_JOINS = 20  # that are looked at
 
 def read_fif(path: Path) -> Any:
     """FIF from MNE or MEGIN (Neuromag), continuous or in epochs, whole or split."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(record=True, action="always") as caught:
         recording = _opened(path)
     if any("Invalid tag" in str(item.message) for item in caught):
         raise cut_short(path)

@@ -41,12 +41,8 @@ def bare(arrays: Mapping[str, Any], path: Path, variable: str | None, n_names: i
     _, clock, times = found.get("time", _Fact("time", "", np.empty(0)))
     n_channels = n_names or len(names or ())
     has_rows = data.ndim == 2 and min(data.shape) > 1
-    if (
-        has_rows
-        and not n_channels
-        and times.size in data.shape
-        and times.flat[0] < 0 < times.flat[-1]
-    ):
+    runs_through_zero = times.size in data.shape and times.flat[0] < 0 < times.flat[-1]
+    if has_rows and not n_channels and runs_through_zero:
         n_channels = 1
         warn(
             f"The times of {path.name} run through an event at 0, so its rows were read as "

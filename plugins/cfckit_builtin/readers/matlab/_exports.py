@@ -76,10 +76,10 @@ def labchart(arrays: Fields, path: Path, variable: str | None) -> list[Samples]:
         values = (arrays["data"][starts[at] - 1 : ends[at]] + offsets[at]) * scales[at]
         return Signal(titles[at[0]], float(rates[at]), units.get(which_unit[at]), values)
 
-    blocks = []
-    for n, day in enumerate(np.ravel(arrays.get("blocktimes", np.zeros(starts.shape[1])))):
+    days, blocks = np.ravel(arrays.get("blocktimes", np.zeros(starts.shape[1]))), []
+    for n in range(starts.shape[1]):
         if signals := {row: signal((row, n)) for row in np.flatnonzero(starts[:, n] > 0).tolist()}:
-            date = _UNIX + timedelta(day - _UNIX_DAY) if day > _UNIX_DAY else None
+            date = _UNIX + timedelta(days[n] - _UNIX_DAY) if days[n] > _UNIX_DAY else None
             blocks.append(Block(signals, date, _comments(arrays, n)))
     return from_blocks(blocks, path, variable)
 

@@ -11,7 +11,7 @@ def read_export(
     path: Path, *, sfreq: float | None = None, channel_names: list[str] | None = None
 ) -> Any:
     """A column or a row for each channel; exports of headsets, Spike2, LabChart and Plexon."""
-    cfckit.reading.check_memory(12 * path.stat().st_size, path.name, "Export a shorter stretch.")
+    cfckit.reading.check_memory(12 * path.stat().st_size, path.name, "Export a shorter segment.")
     lines = cfckit.reading.read_text(path).replace("\xa0", " ").replace("−", "-").split("\n")
     if _laboratory.is_export(lines):
         return _laboratory.samples_in(lines, path)

@@ -165,8 +165,7 @@ def _with_tabs(line: str, width: int) -> str:
 
 def _parsed(text: str, **options: Any) -> pd.DataFrame:
     """A column may mix numbers and text, which `as_numbers` sorts out."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
         return pd.read_csv(io.BytesIO(text.encode()), skipinitialspace=True, **options)
 
 
@@ -253,7 +252,7 @@ def _book(path: Path) -> Iterator[Any]:
 
     with zipfile.ZipFile(path) as archive:
         unpacked = sum(part.file_size for part in archive.infolist())
-    cfckit.reading.check_memory(6 * unpacked, path.name, "Export a shorter stretch.")
+    cfckit.reading.check_memory(6 * unpacked, path.name, "Export a shorter segment.")
     with path.open("rb") as file:
         yield openpyxl.load_workbook(file, read_only=True, data_only=True)
 
