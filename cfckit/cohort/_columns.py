@@ -236,7 +236,7 @@ def labels_of(table: pd.DataFrame, column: str | None) -> pd.Series:
     """A column as text, and missing where it is blank. Without a column, all are missing."""
     if column is None:
         return pd.Series(None, table.index, dtype=object)
-    return merged_labels(as_text(table[column]).rename(column))
+    return merged_labels(as_text(table[column]).rename(column)).rename(None)
 
 
 def comparable(table: pd.DataFrame, within: str | None) -> pd.Series:

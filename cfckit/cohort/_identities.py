@@ -1,6 +1,7 @@
 """Whose each recording is, and of which condition or session, when only its path can tell."""
 
 import itertools
+import operator
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -54,11 +55,15 @@ _WORDS = re.compile(
 
 def from_names(paths: list[Path], folder: Path) -> pd.DataFrame:
     """A first guess at a cohort, from folders that stand for groups or for people."""
+    if not paths:
+        return pd.DataFrame()
     return _guess_people(_parts(paths, folder)).assign(file=list(map(str, paths)))
 
 
 def identified(paths: list[Path], folder: Path, pattern: str | None) -> pd.DataFrame:
     """A cohort from names and from the placeholders of `pattern`, if they leave no doubt."""
+    if not paths:
+        return pd.DataFrame()
     parts, files = _parts(paths, folder), list(map(str, paths))
     if not pattern or not has_placeholders(pattern):
         return _identify(parts).assign(file=files)
@@ -167,13 +172,9 @@ def _guess_people(paths: Sequence[Parts]) -> pd.DataFrame:
         return pd.DataFrame({"participant_id": _apart(stems, places)})
     tops = [place[0] for place in places]
     # A folder called G1 or s01 is a person's if it holds one recording, or files named after it.
-    is_personal = len(set(tops)) == len(tops) or all(
-        t in s for t, s in zip(tops, stems, strict=True)
-    )
-    if not any(re.fullmatch(_NUMBERED_GROUP, top, re.I) for top in tops) and all(
-        re.fullmatch(_NUMBERED, top, re.I) or (is_personal and re.search(r"\d", top))
-        for top in tops
-    ):
+    is_personal = len(set(tops)) == len(tops) or all(map(operator.contains, stems, tops))
+    person = re.compile(r".*\d.*" if is_personal else _NUMBERED, re.IGNORECASE)
+    if all(person.fullmatch(top) and not re.fullmatch(_NUMBERED_GROUP, top, re.I) for top in tops):
         return pd.DataFrame({"participant_id": tops})
     whole = [[*place, stem] for place, stem in zip(places, stems, strict=True)]
     depths = [_depth_of_person(parts) for parts in whole]

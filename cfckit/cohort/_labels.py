@@ -27,6 +27,7 @@ from cfckit.preprocess._annotating import Labelling, annotate_in_place
 from cfckit.preprocess._cleaning import join_epochs
 from cfckit.preprocess._events import (
     all_events,
+    annotate_unselected,
     annotated_events,
     event_spans,
     labels_like,
@@ -41,7 +42,7 @@ def with_labels(
 ) -> tuple[mne.io.BaseRaw, Labelling, list[str]]:
     """A recording as a Raw with its stages and events noted, and all but the chosen ones marked.
 
-    Also gives what annotating it found, and those of the study's `events` that it has.
+    A Raw is changed in place. Also gives what annotating it found, and the `events` that it has.
     """
     timing = Timing(**parameters.model_dump(include=set(Timing._fields)))
     labelling = annotate_in_place(recording, parameters.annotations, parameters.stages, timing)
@@ -54,7 +55,7 @@ def with_labels(
         annotate_spans(recording, repeated, UNSELECTED)
     use_running_time(recording)
     if events:
-        recording = _with_chosen_events(recording, events, parameters)
+        _note_events(recording, events, parameters)
     elif parameters.stages or parameters.annotations:
         found, span = annotated_events(recording), parameters.kept_span
         names = parameters.stages or [text for text in labelling.added if not is_unscored(text)]
@@ -115,11 +116,9 @@ def _is_narrower(name: str, other: str) -> bool:
     return set(name.casefold().split("/")) > set(other.casefold().split("/"))
 
 
-def _with_chosen_events(
-    raw: mne.io.BaseRaw, events: list[str], parameters: Settings
-) -> mne.io.BaseRaw:
+def _note_events(raw: mne.io.BaseRaw, events: list[str], parameters: Settings) -> None:
     found, span = all_events(raw), parameters.kept_span
-    raw = select_events(raw, events=events, span=span)
+    annotate_unselected(raw, found, events, span)
     labels = labels_apart(parameters.events or [], {event.text for event in found})
     onsets = {name: [e.onset for e in found if e.text in labels[name]] for name in events}
     trials = dict(enumerate(sorted(set().union(*onsets.values())), 1))
@@ -129,7 +128,6 @@ def _with_chosen_events(
     note_trials(raw, trials)
     note_metadata(raw, {number: extras.get(onset, {}) for number, onset in trials.items()})
     note_labelled(raw, {name: event_spans(raw, found, labels[name], span) for name in labels})
-    return raw
 
 
 def _with_chosen_epochs(

@@ -8,7 +8,7 @@ import pandas as pd
 from cfckit.cohort import _identities, _participants
 from cfckit.cohort._bids import is_bids, with_bids_files
 from cfckit.cohort._file_matching import with_listed_files, with_matched_files
-from cfckit.cohort._participants import doubt_near_labels, located, read_cells, read_participants
+from cfckit.cohort._participants import doubt_near_labels, located, read_cells
 from cfckit.cohort._paths import annotation_test, has_placeholders, recordings_in, refuse_versions
 from cfckit.core._errors import InputError, listing
 from cfckit.io._files import check_exists
@@ -92,23 +92,10 @@ def list_recordings(
     else:  # reading it will say what is wrong with it
         return _identities.from_names([main_file(path)], main_file(path).parent), {}
 
-    found: list[Path] = []
-    if not (source or is_bids(folder)):
-        holds_annotations = annotation_test(annotations, None, folder)
-        found = [file for file in recordings_in(folder, pattern) if not holds_annotations(file)]
-        tables = filter(_participants.may_list_people, sorted(folder.iterdir()))
-        if needs_people and (rivals := [t for t in tables if not holds_annotations(t)]):
-            has_groups = bool(found) and "group" in _identities.from_names(found, folder)
-            source = _participants.table_to_adopt(rivals, needs_groups=has_groups)
     if source or is_bids(folder):
         table = _by_table(folder, source, pattern, annotations)
-    elif not found:
-        table = pd.DataFrame()
-    elif needs_people:
-        refuse_versions(found, folder)
-        table = _identities.identified(found, folder, pattern)
     else:
-        table = _identities.from_names(found, folder)
+        table, source = _by_names(folder, pattern, annotations, needs_people)
     if table.empty:
         matching = f" that matches files={pattern!r}" if pattern else ""
         if annotations:
@@ -131,7 +118,7 @@ def _by_table(
 ) -> pd.DataFrame:
     """The recordings, indexed by their lines. Only a BIDS dataset can do without a `source`."""
     nobody = pd.DataFrame({"participant_id": []}, dtype=object)
-    people, source = (read_participants(source), source) if source else (nobody, folder)
+    people, source = _participants.read_participants(source) if source else nobody, source or folder
     if has_placeholders(pattern) and ("file" in people or is_bids(folder)):
         raise InputError(
             f"files={pattern!r} says who is who, but so does the dataset. Write * for each "
@@ -148,6 +135,23 @@ def _by_table(
         table = with_matched_files(people, source, [f for f in found if f != source], pattern)
     refuse_versions(map(Path, filter(None, dict.fromkeys(table.get("file", [])))), folder)
     return table
+
+
+def _by_names(
+    folder: Path, pattern: str | None, annotations: str | None, needs_people: bool
+) -> tuple[pd.DataFrame, Path | None]:
+    """The cohort by the files' names, or else by a table of another name, which is given too."""
+    holds_annotations = annotation_test(annotations, None, folder)
+    found = [file for file in recordings_in(folder, pattern) if not holds_annotations(file)]
+    if not needs_people:
+        return _identities.from_names(found, folder), None
+    files = filter(_participants.may_list_people, sorted(folder.iterdir()))
+    tables = [file for file in files if not holds_annotations(file)]
+    has_groups = bool(tables) and "group" in _identities.from_names(found, folder)
+    if source := _participants.table_to_adopt(tables, needs_groups=has_groups):
+        return _by_table(folder, source, pattern, annotations), source
+    refuse_versions(found, folder)
+    return _identities.identified(found, folder, pattern), None
 
 
 def _row_problems(table: pd.DataFrame, path: Path) -> dict[int, str]:

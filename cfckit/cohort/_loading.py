@@ -32,7 +32,7 @@ from cfckit.io._spans import Spans, as_spans, complement, indices, sizes, span_i
 from cfckit.preprocess import minimum_norm, resample
 from cfckit.preprocess._annotating import Labelling
 from cfckit.preprocess._chain import REMOVE_LINES, Step
-from cfckit.preprocess._cleaning import annotate_gaps, channel_gaps, good_seconds, keep_first
+from cfckit.preprocess._cleaning import annotate_gaps, channel_gaps, keep_first
 
 _OF_READING = {"sfreq", "channel_names", "variable", "unit", "reader", "max_sfreq"}
 _MARGIN = 2.0  # seconds around a trial
@@ -160,7 +160,7 @@ class Recording:
     @property
     def seconds(self) -> float:
         """The length of the signal that is neither marked bad nor a gap in all channels."""
-        return good_seconds(self.raw)
+        return as_signals(self.raw).n_times / self.raw.info["sfreq"]
 
     @functools.cached_property
     def line_freq(self) -> float | None:
@@ -170,7 +170,7 @@ class Recording:
 
     @property
     def longest(self) -> float:
-        """The seconds of the longest epoch or good stretch, which no window can exceed."""
+        """The seconds of the longest epoch or good segment, which no window can exceed."""
         return int(sizes(as_signals(self.raw).spans).max()) / self.raw.info["sfreq"]
 
 

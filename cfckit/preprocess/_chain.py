@@ -10,6 +10,7 @@ from cfckit.core._options import convert, normalise, options_of, split_name
 
 DEFAULT_STEPS = ("drop_bad_channels", "trim_flat_ends", "notch")
 REMOVE_LINES = "remove_lines"  # the part of the step notch that needs no line frequency
+_KEEPING_ALL = ("notch", "ica", "zscore", "demean")  # they drop no channel, sample or recording
 _SENTENCES = {
     "drop_bad_channels": "flat and bad channels were dropped",
     "trim_flat_ends": "constant padding at the ends was cut off",
@@ -30,11 +31,6 @@ class Step(NamedTuple):
     name: str
     apply: Callable[..., Any]
     sentence: str
-
-    @property
-    def screens(self) -> bool:
-        """Whether it decides which channels and samples are left, or may refuse a recording."""
-        return self.name not in ("notch", "ica", "zscore", "demean")
 
 
 def resolve_steps(
@@ -78,7 +74,7 @@ def screening_steps(steps: Sequence[Step]) -> list[Step]:
     """The steps that settle what is left of a recording, as do all before one that looks at it."""
     looking = (place for place, step in enumerate(steps) if step.name in ("reject", REMOVE_LINES))
     last = max(looking, default=0)
-    return [step for place, step in enumerate(steps) if step.screens or place < last]
+    return [*steps[:last], *(step for step in steps[last:] if step.name not in _KEEPING_ALL)]
 
 
 def _with_pairs_joined(names: Sequence[str]) -> list[str]:

@@ -105,11 +105,6 @@ def trim_flat_ends(recording: Any, *, shortest: float = 0.1) -> Any:
     return recording.copy().crop(times[edges[live[0]]], times[edges[live[-1] + 1] - 1])
 
 
-def good_seconds(raw: mne.io.BaseRaw) -> float:
-    """The length of the signal that is neither marked bad nor a gap in all channels."""
-    return as_signals(raw).n_times / raw.info["sfreq"]
-
-
 def keep_first(raw: mne.io.BaseRaw, seconds: float) -> mne.io.BaseRaw:
     """Crop to the first `seconds` of good signal, in place.
 

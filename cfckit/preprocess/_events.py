@@ -75,11 +75,17 @@ def select_events(
         epochs = recording.copy().load_data()[np.isin(recording.events[:, 2], codes)]
         return epochs if span is None else epochs.crop(*span, verbose="error")
 
-    found = all_events(recording)
-    chosen = _matching(events, sorted({event.text for event in found}))
-    kept, result = event_spans(recording, found, chosen, span), recording.copy()
-    annotate_spans(result, complement(kept, recording.n_times), UNSELECTED)
+    result = recording.copy()
+    annotate_unselected(result, all_events(result), events, span)
     return result
+
+
+def annotate_unselected(
+    raw: mne.io.BaseRaw, found: list[Event], events: Any, span: Sequence[float] | None
+) -> None:
+    """`select_events` in place, among the events that were `found` in a Raw."""
+    kept = event_spans(raw, found, _matching(events, sorted({e.text for e in found})), span)
+    annotate_spans(raw, complement(kept, raw.n_times), UNSELECTED)
 
 
 def make_epochs(

@@ -15,6 +15,7 @@ from cfckit.io._notes import Pauses, pauses_of
 
 _JOINS = ("edge", "boundary", "new segment")
 _NEGLIGIBLE = 0.01  # seconds of pauses
+_CLOCK = "%Y-%m-%d %H:%M:%S"
 _SAY_WHERE = "Give the second of the recording at which the file begins, as annotation_offset."
 
 
@@ -34,7 +35,7 @@ class _Placement(NamedTuple):
 
     @property
     def extent(self) -> tuple[float, float]:
-        annot = _scored(self.timed.annot)
+        annot = self.timed.annot[_is_scored(self.timed.annot)]
         stops = annot.onset + np.nan_to_num(annot.duration, posinf=0)
         return annot.onset.min() + self.shift, stops.max() + self.shift
 
@@ -51,7 +52,7 @@ def placed(
     `readings` are the ways to understand their file, which messages call `name`. One may reach
     `slack` seconds beyond the recording without a warning.
     """
-    if not len(_scored(readings[0].annot)):
+    if not _is_scored(readings[0].annot).any():
         raise InputError(f"{name} holds no stage or annotation. Check that it is the right file.")
     length = raw.n_times / raw.info["sfreq"]
     placement = _placement(readings, raw, name, timing.annotation_offset, slack)
@@ -90,10 +91,6 @@ def placed(
 def _is_scored(annot: mne.Annotations) -> np.ndarray:
     unscored = [text for text in set(annot.description) if is_unscored(str(text))]
     return np.array([text not in unscored for text in annot.description], bool)
-
-
-def _scored(annot: mne.Annotations) -> mne.Annotations:
-    return annot[_is_scored(annot)]
 
 
 def _placement(
@@ -173,7 +170,7 @@ def _delay(timed: Timed, raw: mne.io.BaseRaw) -> float:
     began, theirs = raw.info["meas_date"], timed.zero
     if began is None or theirs is None or not (delay := min(_delays(theirs, raw.info), key=abs)):
         return 0.0
-    starts = f"The annotations start at {_shown(theirs)}, and the recording at {_shown(began)}."
+    starts = f"The annotations start at {theirs:{_CLOCK}}, and the recording at {began:{_CLOCK}}."
     is_near = -DAY - timed.annot.onset.max() < delay < DAY + raw.first_time + raw.times[-1]
     if is_near and not _is_placeholder(began) and not _is_placeholder(theirs):
         warn(f"{starts} The annotations were moved by {delay:+g} s to match.")
@@ -188,10 +185,6 @@ def _delay(timed: Timed, raw: mne.io.BaseRaw) -> float:
 def _is_placeholder(start: datetime) -> bool:
     """Anonymised files start with a year, such as 1985 in EDF or 2000 in MNE."""
     return (start.month, start.day, start.hour, start.minute, start.second) == (1, 1, 0, 0, 0)
-
-
-def _shown(start: datetime) -> str:
-    return f"{start:%Y-%m-%d %H:%M:%S}"
 
 
 def _counted_pauses(
