@@ -5,6 +5,7 @@ Shifts move whole bins.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from numbers import Real
@@ -23,6 +24,7 @@ from cfckit.engine._nulls import check_null_settings
 from cfckit.engine._padding import padded_analytic, padded_bank, reach
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Measure, Plan, band_coords, make_plan
+from cfckit.io._overlap import each_sample_once
 from cfckit.io._signals import Signals
 from cfckit.io._spans import Spans, sizes, span_index
 
@@ -59,21 +61,31 @@ class Job:
     shifts: NDArray[np.float64]
     settings: dict[str, Any]
 
-    @property
+    @functools.cached_property
     def series(self) -> list[Series]:
         """By band pair, and then by channel pair."""
         layout = self.plan.layout.one_by_one()
         rows = list(zip(layout.sources[:, 0], layout.targets[:, 0], strict=True))
-        return [Series(probe, int(a), int(b)) for probe in self.plan.measures for a, b in rows]
+        return [Series(bands, int(a), int(b)) for bands in self.plan.measures for a, b in rows]
 
     @property
     def coords(self) -> dict[str, Any]:
         return {
-            "band_pair": [probe.label for probe in self.plan.measures],
+            "band_pair": [bands.label for bands in self.plan.measures],
             **band_coords("band_pair", self.plan.measures),
             "time": ("time", (np.arange(self.n_blocks) + 0.5) * self.block, {"units": "s"}),
             **self.plan.layout.coords,
         }
+
+    def blank(self, *shape: int, dtype: Any = np.float32) -> Array:
+        """NaN of this shape for each of the `series`."""
+        return np.full((len(self.series), *shape), np.nan, dtype)
+
+    def variable(self, values: Array, *dims: str) -> Any:
+        """Values for each of the `series`, as a variable along band pairs, channels and `dims`."""
+        layout = self.plan.layout
+        shape = (len(self.plan.measures), *layout.result_shape, *values.shape[1:])
+        return ("band_pair", *layout.dims, *dims), values.reshape(shape)
 
     def edges(self, per_block: int = 1) -> NDArray[np.intp]:
         """The samples at which the blocks, or so many parts of each, begin and end."""
@@ -106,15 +118,15 @@ def make_job(
     if band_pairs is None:
         raise InputError("Name the bands to follow, such as band_pairs=[((0.3, 1.5), (8, 14))].")
     check_null_settings("per_window", n_surrogates, "plus_one", seed)
-    estimator = get("estimator", _ESTIMATOR)
-    probes = [Measure(estimator, *pair) for pair in resolve_pairs(band_pairs, resolve_bands(bands))]
-    slowest = min((probe.source for probe in probes), key=lambda band: band.centre)
+    signals = each_sample_once(signals)
+    resolved = resolve_pairs(band_pairs, resolve_bands(bands))
+    slowest = min((slow for slow, _ in resolved), key=lambda band: band.centre)
     block = _block_length(block, slowest)
     n_blocks = math.floor((signals.samples.shape[1] + 0.49) / (block * signals.sfreq))
     _check_length(signals, block, n_blocks, slowest)
     plan = make_plan(
         signals,
-        probes,
+        [Measure(get("estimator", _ESTIMATOR), *pair) for pair in resolved],
         pairs=pairs,
         window=None,
         step=None,
@@ -126,7 +138,7 @@ def make_job(
         p_rule="plus_one",
         seed=seed,
     )
-    count = len(probes) * math.prod(plan.layout.shape)
+    count = len(resolved) * math.prod(plan.layout.shape)
     check_memory(
         _BYTES_PER_BLOCK * count * (n_blocks + n_surrogates / 2),
         f"A result of {n_blocks:,} blocks and {count:,} pairs of channels and bands",
@@ -255,10 +267,8 @@ def blocks_of(job: Job, series: Series) -> Blocks | None:
 
     is_used = samples_within(signals.spans, edges) > 0
     phasor = np.tile(_without_holes(sums.phasor[is_used], samples_within(spans, edges)[is_used]), 2)
-    circle, bounds = (
-        (phasor.real.copy(), phasor.imag.copy()),
-        np.r_[0, np.cumsum(is_used)][::per_block],
-    )
+    circle = phasor.real.copy(), phasor.imag.copy()
+    bounds = np.r_[0, np.cumsum(is_used)][::per_block]
     delays = np.round(job.shifts * is_used.sum()).astype(np.intp) % is_used.sum()
 
     def shifted_without(coupling: Any, delays: Array) -> Array:
@@ -356,10 +366,8 @@ def _shifted_sums(
         offset = len(modulation) - delay
         for column, (start, stop) in enumerate(zip(starts, stops)):  # noqa: B905
             values = modulation[start:stop]
-            cos, sin = (
-                cosines[start + offset : stop + offset],
-                sines[start + offset : stop + offset],
-            )
+            cos = cosines[start + offset : stop + offset]
+            sin = sines[start + offset : stop + offset]
             real = imaginary = np.float32(0)
             for index in range(len(values)):
                 real += values[index] * cos[index]

@@ -181,9 +181,8 @@ def _walks(values: Array, steps: Array, exactness: _Band, floor: float) -> _Mode
     squares, determinants = np.empty((2, len(sizes)))
     for rows in _batches(np.arange(len(sizes)), n_blocks):
         solved = solve(rows)
-        squares[rows] = (values - solved.drift) @ weighted[
-            1
-        ] - solved.information * solved.constant**2
+        of_constant = solved.information * solved.constant**2
+        squares[rows] = (values - solved.drift) @ weighted[1] - of_constant
         determinants[rows] = np.log(solved.pivots).sum(axis=1) + np.log(solved.information)
     likelihood, factor = _likelihood(squares, determinants - logarithms, n_blocks, floor)
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from cfckit.dynamics._track import Kept
+from cfckit.dynamics._kept import Kept
 from cfckit.engine._compiling import compiled
 
 Array = NDArray[Any]

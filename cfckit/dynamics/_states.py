@@ -1,7 +1,7 @@
 """The recurring patterns of coupling that a cohort shares, and how many there are."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from os import PathLike
@@ -13,9 +13,10 @@ import scipy.ndimage
 import xarray as xr
 from numpy.typing import NDArray
 
-from cfckit.core._errors import InputError, listing
+from cfckit.core._errors import InputError
 from cfckit.dynamics._blocks import FEWEST_BLOCKS, make_job
 from cfckit.dynamics._change import pooled_pvalue
+from cfckit.dynamics._kept import Kept, aligned, only_kept, read_kept, series_dims
 from cfckit.dynamics._markov import (
     Model,
     Observations,
@@ -26,21 +27,19 @@ from cfckit.dynamics._markov import (
     starting_at,
     whiten,
 )
-from cfckit.dynamics._track import KEPT_VARIABLES, Kept, follow, is_whole, read_kept, series_dims
+from cfckit.dynamics._track import follow
 from cfckit.engine._bands import Bands
 from cfckit.engine._nulls import check_null_settings
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._threads import Threads, threads
 from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals
-from cfckit.io._overlap import each_sample_once
 
 Array = NDArray[Any]
+Mask = NDArray[np.bool_]
 
 _BLOCKS_PER_STATE = 4  # the fewest
 _OF_ONE_RECORDING = ("gaps", "n_null", "sfreq")
-Mask = NDArray[np.bool_]
-
 _FOLDS, _PIECES = 5, 15  # pieces of each recording, where time is held out
 _FEWEST_HELD_PEOPLE, _FEWEST_ANCHORED = 5, 3
 _START_SPANS = (3, 3, 9, 9, 27)  # the blocks that are averaged to find each start
@@ -154,25 +153,25 @@ def states(
 
     def blocks(number: int, data: Any) -> xr.Dataset:
         if isinstance(data, xr.Dataset):
-            if band_pairs is not None or any(
-                value is not None for value in (picks, tmin, tmax, block)
-            ):
+            if any(value is not None for value in (band_pairs, picks, tmin, tmax, block)):
                 raise InputError(
                     "A result of track has its bands, channels and blocks already. Leave out "
                     "band_pairs, picks, tmin, tmax and block, and select with .sel() if need be."
                 )
-            return _checked(data)
+            return only_kept(data)
         try:
-            signals = each_sample_once(as_signals(data, **inputs))
-            job = make_job(signals, n_surrogates=n_surrogates, seed=seed, **settings)
+            job = make_job(
+                as_signals(data, **inputs), n_surrogates=n_surrogates, seed=seed, **settings
+            )
             return follow(job, n_jobs, with_course=False, keep_blocks=True)
         except InputError as error:
             raise InputError(f"Recording {number} (from 0): {error}") from None
 
-    results = _aligned([blocks(*each) for each in enumerate(_listed(recordings))])
-    kept, names = [read_kept(result) for result in results], _recording_coords(recordings, results)
+    listed, names = _listed(recordings)
+    results = aligned([blocks(number, data) for number, data in enumerate(listed)])
+    kept = [read_kept(result) for result in results]
     if participants is None and "participant" in names:
-        participants = names["participant"][1]
+        participants = names["participant"].values
     people = _numbered(participants, len(results))
     if not any(np.isfinite(each.vectors).any() for each in kept):
         raise InputError("No channel has enough good signal to follow. Check the gaps and picks.")
@@ -223,63 +222,20 @@ def _check_numbers(n_states: Any, max_states: Any, alpha: Any) -> None:
         raise InputError(f"alpha={alpha!r} is no level. Give a number between 0 and 1.")
 
 
-def _listed(recordings: Any) -> Iterator[Any]:
-    """One recording may come without a list. An array of three dimensions holds several."""
+def _listed(recordings: Any) -> tuple[Iterable[Any], dict[str, Any]]:
+    """The recordings one by one, and any coordinates that name them.
+
+    One may come without a list. An array of three dimensions holds several.
+    """
     if isinstance(recordings, xr.Dataset) and "recording" in recordings.dims:
-        count = recordings.sizes["recording"]
-        return (recordings.isel(recording=number, drop=True) for number in range(count))
+        numbers, coords = range(recordings.sizes["recording"]), recordings["recording"].coords
+        names = {str(name): coord.variable for name, coord in coords.items()}
+        return (recordings.isel(recording=number, drop=True) for number in numbers), names
+    if isinstance(recordings, dict):
+        return recordings.values(), {"recording": list(recordings)}
     is_one = isinstance(recordings, str | PathLike | xr.Dataset | mne.io.BaseRaw | mne.BaseEpochs)
     is_one |= isinstance(recordings, np.ndarray) and recordings.ndim < 3
-    if isinstance(recordings, dict):
-        return iter(recordings.values())
-    return iter([recordings] if is_one or not isinstance(recordings, Iterable) else recordings)
-
-
-def _checked(result: xr.Dataset) -> xr.Dataset:
-    if not set(KEPT_VARIABLES) <= set(result):
-        raise InputError("This Dataset holds no blocks. Make it with track(..., keep_blocks=True).")
-    if "time" not in result.dims or not is_whole(result):
-        raise InputError(
-            "Some times were cut from this result of track, whose test is that of all. Choose them "
-            "in track itself, with tmin and tmax."
-        )
-    has_channels = set(series_dims(result)) - {"band_pair"}
-    picked = ["band_pair", *([] if has_channels else ["channel"])]
-    lost = [dim for dim in picked if dim not in result.dims]
-    rest = result[list(KEPT_VARIABLES)].drop_vars("noise_covariance").expand_dims(lost)
-    return rest.assign(noise_covariance=result["noise_covariance"].variable)
-
-
-def _aligned(results: list[xr.Dataset]) -> list[xr.Dataset]:
-    """With the channels and band pairs in the order of the first."""
-    if not results:
-        raise InputError("There are no recordings. Give a list with at least one.")
-    first, dims = results[0], series_dims(results[0])
-    for number, result in enumerate(results):
-        if result.attrs["block"] != first.attrs["block"] or series_dims(result) != dims:
-            raise InputError(
-                f"Recording {number} (from 0) was tracked with other blocks or pairs than the "
-                "first. Use the same settings for all."
-            )
-        for dim in dims:
-            if not result.indexes[dim].is_unique:
-                raise InputError("A channel pair is listed twice. Give each once in pairs.")
-            if odd := set(result[dim].values.tolist()) ^ set(first[dim].values.tolist()):
-                raise InputError(
-                    f"Recording {number} (from 0) and the first do not both have "
-                    f"{listing(sorted(odd))}. States need the same channels and band pairs in all: "
-                    "choose those that all have with picks, which also takes channels marked bad."
-                )
-    return [result.sel({dim: first[dim].values for dim in dims}) for result in results]
-
-
-def _recording_coords(recordings: Any, results: list[xr.Dataset]) -> dict[str, Any]:
-    if isinstance(recordings, xr.Dataset) and "recording" in recordings.dims:
-        return {
-            str(n): (coord.dims, coord.values)
-            for n, coord in recordings["recording"].coords.items()
-        }
-    return {"recording": list(recordings) if isinstance(recordings, dict) else range(len(results))}
+    return [recordings] if is_one or not isinstance(recordings, Iterable) else recordings, {}
 
 
 def _numbered(participants: Sequence[Any] | None, count: int) -> NDArray[np.intp]:
@@ -320,9 +276,8 @@ def _as_dataset(
         "preferred_phase": (("index", *dims), np.angle(patterns)),
     }
     attrs = {key: value for key, value in longest.attrs.items() if key not in _OF_ONE_RECORDING}
-    return xr.Dataset(
-        variables, {**longest["block_noise"].coords, "index": range(len(order))}, attrs
-    )
+    numbers = {"index": range(len(order)), "recording": range(len(results))}
+    return xr.Dataset(variables, {**longest["block_noise"].coords, **numbers}, attrs)
 
 
 def _best_fit(data: Observations, n_states: int, n_recordings: int, seed: int) -> Model:

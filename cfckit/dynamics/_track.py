@@ -1,8 +1,7 @@
-"""Depth and preferred phase over time, and the blocks that are kept for `states`."""
+"""Depth and preferred phase over time, with the test of whether they change."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.special
@@ -10,16 +9,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit.core._errors import listing, warn
-from cfckit.core._limits import check_memory
 from cfckit.dynamics import _change
 from cfckit.dynamics._blocks import FEWEST_BLOCKS, Blocks, Job, Series, blocks_of, make_job
 from cfckit.dynamics._drift import smooth
+from cfckit.dynamics._kept import Store
 from cfckit.engine._bands import Bands
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._threads import threads
 from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals, report_gaps
-from cfckit.io._overlap import each_sample_once
 
 Array = NDArray[Any]
 
@@ -31,16 +29,6 @@ _OVER_TIME = (
 _OVERALL = ("change_pvalue", "change_pvalue_without_power", "power_share", "smoothing")
 _DISTORTION = 0.02  # of the depth: filtered envelopes follow a modulation no better than that
 _MOST_NEIGHBOURLY = 0.5  # the noise's correlation, beyond which it would swallow quick changes
-KEPT_VARIABLES = (
-    "block",
-    "block_noise",
-    "noise_covariance",
-    "change_score",
-    "series_number",
-    "n_blocks",
-)
-_SAMPLES, _SAMPLES_PER_SERIES = 2000, 20  # shifted blocks behind the covariance
-_N_SIGNS = 4
 
 
 def track(
@@ -142,7 +130,7 @@ def track(
         data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
     )
     job = make_job(
-        each_sample_once(signals),
+        signals,
         band_pairs=band_pairs,
         bands=bands,
         pairs=pairs,
@@ -158,25 +146,27 @@ def track(
 def follow(job: Job, n_jobs: int | None, *, with_course: bool, keep_blocks: bool) -> xr.Dataset:
     """The result of `track`, or the half of it that is asked for."""
     plan, every = job.plan, job.series
-    over_time = np.full((len(_OVER_TIME), len(every), job.n_blocks), np.nan, np.float32)
-    overall = np.full((len(_OVERALL), len(every)), np.nan)
-    highest = np.full((1 + len(job.shifts), len(every)), np.nan, np.float32)
-    kept = _Store(job) if keep_blocks else None
+    over_time = {name: job.blank(job.n_blocks) for name in _OVER_TIME if with_course}
+    overall = {name: job.blank(dtype=float) for name in _OVERALL if with_course}
+    highest = job.blank(1 + len(job.shifts))
+    store = Store(job) if keep_blocks else None
 
     def work(number: int) -> bool:
         if (blocks := blocks_of(job, every[number])) is None:
             return False
         noise = _change.noise_of(blocks.shifted)
         scores = _change.change_scores(blocks, noise)
-        highest[:, number] = scores.max(axis=1)
-        if kept:
-            kept.add(number, blocks, _local_noise(blocks, noise), scores)
+        highest[number] = scores.max(axis=1)
+        if store:
+            store.add(number, blocks, _local_noise(blocks, noise), scores)
         if with_course:
-            pvalue = _change.pvalue_of(highest[:, number])
+            pvalue = _change.pvalue_of(highest[number])
             found = _course(blocks, job.block, pvalue) | _beside_power(blocks, noise)
             found["change_pvalue"] = pvalue
-            over_time[:, number, blocks.places] = [found[name] for name in _OVER_TIME]
-            overall[:, number] = [found[name] for name in _OVERALL]
+            for name, values in over_time.items():
+                values[number, blocks.places] = found[name]
+            for name, values in overall.items():
+                values[number] = found[name]
         return True
 
     attrs = job.settings | report_gaps(plan.signals, plan.layout.rows)
@@ -184,19 +174,12 @@ def follow(job: Job, n_jobs: int | None, *, with_course: bool, keep_blocks: bool
         done = list(pool.map(work, range(len(every))))
     _warn_of_gaps(job, [series for series, is_done in zip(every, done, strict=True) if not is_done])
 
-    dims, shape = ("band_pair", *plan.layout.dims), (len(plan.measures), *plan.layout.result_shape)
-    variables: dict[str, Any] = kept.variables(dims, shape) if kept else {}
     if with_course:
-        corrected = _change.pvalue_of(highest, np.fmax.reduce(highest, axis=1, keepdims=True))
-        variables = {
-            **{
-                n: ((*dims, "time"), v.reshape(*shape, -1))
-                for n, v in zip(_OVER_TIME, over_time, strict=True)
-            },
-            **{n: (dims, v.reshape(shape)) for n, v in zip(_OVERALL, overall, strict=True)},
-            "change_pvalue_corrected": (dims, np.where(done, corrected, np.nan).reshape(shape)),
-            **variables,
-        }
+        of_all = np.fmax.reduce(highest)[:, None]
+        overall["change_pvalue_corrected"] = _change.pvalue_of(highest.T, of_all)
+    variables = {name: job.variable(values, "time") for name, values in over_time.items()}
+    variables |= {name: job.variable(values) for name, values in overall.items()}
+    variables |= store.variables() if store else {}
     return xr.Dataset(variables, job.coords, attrs).transpose("band_pair", "time", ...)
 
 
@@ -265,97 +248,3 @@ def _warn_of_gaps(job: Job, lost: list[Series]) -> None:
             f"The gaps of {listing(names)} leave under the {FEWEST_BLOCKS * job.block:.3g} s that "
             "following coupling needs. Results there are NaN."
         )
-
-
-class Kept(NamedTuple):
-    """What `states` needs of a recording.
-
-    A series is a band pair at a channel pair. Blocks without signal are NaN.
-
-    Attributes
-    ----------
-    vectors, noise : ndarray, shape (n_blocks, n_series)
-    covariance : ndarray of complex, shape (n_series, n_series)
-        Of the shifted vectors.
-    scores : ndarray, shape (1 + n_shifts, n_signs, n_series)
-    """
-
-    vectors: Array
-    noise: Array
-    covariance: Array
-    scores: Array
-
-
-class _Store:
-    """Collects the series of one recording. Threads may add different ones at once."""
-
-    def __init__(self, job: Job) -> None:
-        n_series, n_blocks = len(job.series), job.n_blocks
-        wanted = max(_SAMPLES, _SAMPLES_PER_SERIES * n_series)
-        n_shifts = min(len(job.shifts), math.ceil(wanted / n_blocks))
-        check_memory(
-            64 * n_series * (n_series + n_shifts * n_blocks),
-            f"The covariance of {n_series:,} pairs of channels and bands",
-            "Use fewer channels (picks), pairs or bands.",
-        )
-        self._vectors = np.full((n_series, n_blocks), complex(np.nan, np.nan), np.complex64)
-        self._noise = np.full((n_series, n_blocks), np.nan, np.float32)
-        self._shifted = np.zeros((n_series, n_shifts, n_blocks), np.complex64)
-        self._scores = np.full((n_series, 1 + len(job.shifts), _N_SIGNS), np.nan, np.float32)
-
-    def add(self, number: int, blocks: Blocks, noise: Array, scores: Array) -> None:
-        self._vectors[number, blocks.places] = blocks.vectors
-        self._noise[number, blocks.places] = noise
-        self._shifted[number][:, blocks.places] = blocks.shifted[: self._shifted.shape[1]]
-        self._scores[number] = scores
-
-    def variables(self, dims: tuple[str, ...], shape: tuple[int, ...]) -> dict[str, Any]:
-        """NetCDF has no complex numbers, so those have a ``part``: real, and imaginary."""
-        samples = self._shifted.reshape(len(self._shifted), -1).astype(complex)
-        counts = np.count_nonzero(samples, axis=1)
-        # Each series by its own count, so that the matrix stays positive whatever the gaps.
-        samples /= np.sqrt(np.maximum(counts, 1))[:, None]
-        covariance = np.einsum("is,js->ij", samples, samples.conj()).astype(np.complex64)
-        return {
-            "block": ((*dims, "time", "part"), _parts(self._vectors).reshape(*shape, -1, 2)),
-            "block_noise": ((*dims, "time"), self._noise.reshape(*shape, -1)),
-            "noise_covariance": (("series", "other_series", "part"), _parts(covariance)),
-            "change_score": ((*dims, "shift", "sign"), self._scores.reshape(*shape, -1, _N_SIGNS)),
-            "series_number": (dims, np.arange(len(samples)).reshape(shape)),
-            "n_blocks": (dims, np.isfinite(self._noise).sum(axis=1).reshape(shape)),
-        }
-
-
-def series_dims(result: xr.Dataset) -> list[str]:
-    """``band_pair``, and those of the channels."""
-    return [d for d in ("band_pair", "channel", "source", "target", "pair") if d in result.dims]
-
-
-def is_whole(result: xr.Dataset) -> bool:
-    """Whether a result of `track` still has all the blocks that its test and its noise come from."""
-    return bool((result["block_noise"].count("time") == result["n_blocks"].fillna(0)).all())
-
-
-def read_kept(result: xr.Dataset) -> Kept:
-    """What `_Store.variables` stored. Channels may have been picked or reordered since."""
-    dims = series_dims(result)
-
-    def flat(name: str, *first: str) -> Array:
-        values = result[name].transpose(*first, *dims).values.astype(float)
-        return values.reshape(*values.shape[: len(first)], -1)
-
-    real, imaginary = flat("block", "part", "time")
-    covariance = result["noise_covariance"].transpose("part", "series", "other_series").values
-    # A channel that only other recordings had gets the row of zeros that is added here.
-    covariance = np.pad(np.nan_to_num(covariance[0] + 1j * covariance[1]), (0, 1)).astype(complex)
-    numbers = np.nan_to_num(flat("series_number"), nan=-1).astype(int)
-    return Kept(
-        real + 1j * imaginary,
-        flat("block_noise", "time"),
-        covariance[np.ix_(numbers, numbers)],
-        flat("change_score", "shift", "sign"),
-    )
-
-
-def _parts(values: Array) -> Array:
-    return np.stack([values.real, values.imag], axis=-1)

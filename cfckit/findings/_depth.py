@@ -33,11 +33,8 @@ def modulation_series(
         for a, b in itertools.pairwise([0, *cuts, len(phase)])
         if is_good[a]
     ]
-    return (
-        of_slow["time"].values[is_good],
-        phase[is_good],
-        np.concatenate(modulation or [amplitude[:0]]),
-    )
+    times = of_slow["time"].values[is_good]
+    return times, phase[is_good], np.concatenate(modulation or [amplitude[:0]])
 
 
 def is_during(spans: Array, times: Array) -> Array:
@@ -57,6 +54,33 @@ class Estimate(NamedTuple):
     preferred_phase_deg: float
     preferred_phase_low_deg: float
     preferred_phase_high_deg: float
+
+
+def estimate(terms: Array, *, unbiased: bool = False) -> Estimate:
+    """From complex terms in order of time whose mean is c: those of samples, or of short blocks.
+
+    With `unbiased`, the squared depth loses the part that noise adds to it.
+    """
+    if len(terms) < 2:
+        return Estimate(*[np.nan] * len(Estimate._fields))
+    blocks, mean = _blocks(terms), terms.mean(dtype=complex)
+    depth, angle = abs(mean), np.angle(mean, deg=True)
+    along, across = scipy.stats.sem(blocks.real), scipy.stats.sem(blocks.imag)
+    t = scipy.stats.t.ppf((1 + _LEVEL) / 2, len(blocks) - 1)
+    spread = np.degrees(np.arcsin(t * across / depth)) if t * across < depth else np.nan
+    if unbiased:
+        depth = np.sqrt(max(0, depth**2 - along**2 - across**2))
+    low, high = max(0, depth - t * along), depth + t * along
+    return Estimate(*map(float, (depth, low, high, angle, angle - spread, angle + spread)))
+
+
+def _blocks(terms: Array) -> Array:
+    """The c of up to twenty parts, turned so that the mean is real.
+
+    The real part is then each one's depth at the preferred phase of the whole.
+    """
+    means = [part.mean(dtype=complex) for part in np.array_split(terms, min(_BLOCKS, len(terms)))]
+    return np.exp(-1j * np.angle(terms.mean(dtype=complex))) * np.array(means)
 
 
 @dataclass(frozen=True)
@@ -84,30 +108,16 @@ class Modulation:
         return type(self)(self.terms[inside], self.times[inside], self.rhythm)
 
     def blocks(self) -> tuple[Array, Array]:
-        """The middle time of each of twenty blocks, and its c turned so that the mean is real.
-
-        The real part is then the block's depth at the preferred phase of the whole.
-        """
-        turn = np.exp(-1j * np.angle(self._mean))
-        means = [part.mean(dtype=complex) for part in np.array_split(self.terms, _BLOCKS)]
+        """The middle time of each of twenty blocks, and its c, turned so that the mean is real."""
         times = [part[len(part) // 2] for part in np.array_split(self.times, _BLOCKS)]
-        return np.array(times), turn * np.array(means)
+        return np.array(times), _blocks(self.terms)
 
     def estimate(self, *, unbiased: bool = False) -> Estimate:
-        """With `unbiased`, the squared depth loses the part that noise adds to it."""
-        blocks, depth = self.blocks()[1], abs(self._mean)
-        along, across = scipy.stats.sem(blocks.real), scipy.stats.sem(blocks.imag)
-        t = scipy.stats.t.ppf((1 + _LEVEL) / 2, _BLOCKS - 1)
-        angle = np.angle(self._mean, deg=True)
-        spread = np.degrees(np.arcsin(t * across / depth)) if t * across < depth else np.nan
-        if unbiased:
-            depth = np.sqrt(max(0, depth**2 - along**2 - across**2))
-        low, high = max(0, depth - t * along), depth + t * along
-        return Estimate(*map(float, (depth, low, high, angle, angle - spread, angle + spread)))
+        return estimate(self.terms, unbiased=unbiased)
 
     def pvalue(self) -> float:
         """Hotelling's test of the blocks against no modulation at any phase."""
-        blocks = self.blocks()[1]
+        blocks = _blocks(self.terms)
         points = np.array([blocks.real, blocks.imag])
         squared = _BLOCKS * points.mean(1) @ np.linalg.pinv(np.cov(points)) @ points.mean(1)
         return float(scipy.stats.f.sf(squared * (_BLOCKS - 2) / (2 * _BLOCKS - 2), 2, _BLOCKS - 2))
@@ -116,10 +126,6 @@ class Modulation:
         """Whether each half is modulated at the preferred phase, by a one-sided t-test."""
         first, second = (
             scipy.stats.ttest_1samp(half, 0, alternative="greater").pvalue <= 1 - _LEVEL
-            for half in np.split(self.blocks()[1].real, 2)
+            for half in np.split(_blocks(self.terms).real, 2)
         )
         return bool(first), bool(second)
-
-    @property
-    def _mean(self) -> complex:
-        return complex(self.terms.mean(dtype=complex))

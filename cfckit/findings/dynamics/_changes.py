@@ -17,7 +17,7 @@ from cfckit.findings._section import Block, Finding, Methods, Plot, Section, Tab
 from cfckit.findings._words import capital, percent
 from cfckit.findings.dynamics import _figures
 from cfckit.findings.dynamics._context import series_on_blocks
-from cfckit.findings.dynamics._courses import BandPair, pairs_of
+from cfckit.findings.dynamics._courses import BandPair, p_in_words, pairs_of
 from cfckit.measures._states import block_vectors, mean_vector
 
 Row = Mapping[str, Any]
@@ -143,8 +143,7 @@ def _findings(table: pd.DataFrame, states: xr.Dataset, alpha: float) -> Iterator
             text = f"{capital(pair.name)} was not tested: no channel has enough good signal."
             yield Finding(text, question, "not tested")
             continue
-        tested = f"corrected {format_p(pvalue)}" if len(pairs) > 1 else format_p(pvalue)
-        extent = _extent(rows, alpha)
+        tested, extent = p_in_words(pvalue, len(pairs) > 1), _extent(rows, alpha)
         if pvalue <= alpha:
             text = f"{capital(pair.name)} changes over time ({tested}).{_where(extent)}"
             of_power.append(_follows_power(pair, _power(rows), alpha))

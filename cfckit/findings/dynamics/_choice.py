@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,6 +22,7 @@ from cfckit.core._words import describe_method, join_words
 from cfckit.dynamics._track import track
 from cfckit.engine._bands import holds_sidebands, make_band
 from cfckit.findings._error_rate import fewest_for_a_test
+from cfckit.findings._parts import whole_of
 from cfckit.findings._peaks import are_near, peaks
 from cfckit.findings._section import Block, Caution, Finding, Methods, Plot, Result, Section, Table
 from cfckit.findings._verdicts import (
@@ -32,10 +33,9 @@ from cfckit.findings._verdicts import (
     failures,
     get_checks,
 )
-from cfckit.findings._words import SLOW_OSCILLATION, capital
+from cfckit.findings._words import capital
 from cfckit.findings.dynamics import _figures
 from cfckit.findings.dynamics._courses import Band, BandPair
-from cfckit.measures._events import FEWEST_TRIALS
 from cfckit.measures._states import block_vectors
 
 _EDGES = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
@@ -49,9 +49,9 @@ def choose_band_pairs(
     cohort: Cohort,
     source: xr.Dataset | Sequence[tuple[Band, Band]],
     *,
-    checks: Sequence[str],
+    checks: Sequence[str | ArtefactCheck],
+    test: Callable[..., xr.Dataset] = stats.cluster_test,
     n_band_pairs: int = 2,
-    n_permutations: int = 2000,
     block: float | None = None,
 ) -> tuple[list[tuple[Band, Band]], Section]:
     """Pick the band pairs to follow over time, and check them for artefacts.
@@ -63,10 +63,13 @@ def choose_band_pairs(
     source : Dataset, or list of ((float, float), (float, float))
         Each recording's ``cfckit.comodulogram(...).reset_coords()``, as `Run.map` joins them; or
         phase and amplitude bands in Hz, which are all followed.
-    checks : list of str
-        The checks' names. A search's peaks that fail one are followed only if all do.
-    n_band_pairs, n_permutations : int
-        The most peaks that are followed, and the sign flips of the search's cluster test.
+    checks : list of str or cfckit.ArtefactCheck
+        A search's peaks that fail one are followed only if all do.
+    test : callable
+        `cfckit.stats.cluster_test` with its settings, for the search's ``normal_score``. With too
+        few participants for it, the recordings' own tests are used.
+    n_band_pairs : int
+        The most peaks that are followed.
     block : float, optional
         As in `cfckit.track`.
 
@@ -77,17 +80,13 @@ def choose_band_pairs(
     section : Section
         With the table ``band-pairs``, and the result and the figure ``search``.
     """
-    p, searched = cohort.parameters, None
-    if isinstance(source, xr.Dataset):
-        searched = _pooled(source, cohort, n_permutations)
-        pairs, origin = _candidates(searched, cohort, block), "search"
-        if not pairs:
-            pairs, origin = [pair for pair in _USUAL if pair.fast[1] < 0.45 * cohort.sfreq], "usual"
+    searched = _pooled(source, cohort, test) if isinstance(source, xr.Dataset) else None
+    if searched is None:
+        origin, pairs = "given", [BandPair(*(make_band(b).edges for b in pair)) for pair in source]
+    elif pairs := _candidates(searched, cohort, block):
+        origin = "search"
     else:
-        pairs, origin = (
-            [BandPair(make_band(a).edges, make_band(b).edges) for a, b in source],
-            "given",
-        )
+        origin, pairs = "usual", [pair for pair in _USUAL if pair.fast[1] < 0.45 * cohort.sfreq]
 
     voting = [check for check in get_checks(checks) if check.verdict]
     votes = map_recordings(partial(_check, pairs=pairs, checks=voting, block=block), cohort)
@@ -109,29 +108,24 @@ def choose_band_pairs(
         }
         for pair in (*chosen, *passed_over)
     ]
+    reasons = [f"{pair.hertz}, as {_why(verdicts[pair])}" for pair in passed_over]
     blocks: list[Block] = [
-        _choice(
-            origin, chosen, [f"{pair.hertz}, as {_why(verdicts[pair])}" for pair in passed_over]
-        ),
+        _choice(origin, chosen, reasons),
         *(caution for pair in chosen for caution in _cautions(pair, verdicts[pair])),
         Table(pd.DataFrame(rows), "band-pairs"),
-        _methods(origin, chosen, voting, searched, cohort, n_permutations),
+        _methods(origin, chosen, voting, searched),
     ]
     if searched is not None:
         caption = (
             "The search, as the highest z-score over the channels. Significant cells are outlined "
             "in white, and an orange dot marks what is followed."
         )
-        draw = partial(_figures.search, searched, chosen, p.alpha)
+        draw = partial(_figures.search, searched, chosen, cohort.parameters.alpha)
         blocks += [Result(searched, "search"), Plot(draw, "search", caption)]
     return [(pair.slow, pair.fast) for pair in chosen], Section(blocks)
 
 
-def _has_cluster_test(cohort: Cohort) -> bool:
-    return len(cohort.groups) >= fewest_for_a_test(cohort.parameters.alpha)
-
-
-def _pooled(maps: xr.Dataset, cohort: Cohort, n_permutations: int) -> xr.Dataset:
+def _pooled(maps: xr.Dataset, cohort: Cohort, test: Callable[..., xr.Dataset]) -> xr.Dataset:
     """The cohort's mean comodulogram, with p-values corrected over all cells and channels.
 
     Enough participants get a cluster test. Of fewer, any recording may show a cell.
@@ -142,51 +136,29 @@ def _pooled(maps: xr.Dataset, cohort: Cohort, n_permutations: int) -> xr.Dataset
             "returns cfckit.comodulogram(..., surrogate=...).reset_coords()."
         )
     maps = maps.sortby(["phase", "amplitude"])
-    if _has_cluster_test(cohort):
-        pvalues = stats.cluster_test(
-            maps["normal_score"].drop_vars("recording"),
-            alternative="greater",
-            sensors=cohort.sensors,
-            n_permutations=n_permutations,
-            seed=cohort.parameters.seed,
-        )["pvalue_corrected"]
+    if len(cohort.groups) >= fewest_for_a_test(cohort.parameters.alpha):
+        tested = test(maps["normal_score"].drop_vars("recording"), alternative="greater")
+        pvalues, n_flips = tested["pvalue_corrected"], tested.sizes["permutation"]
     else:
-        pvalues = len(cohort) * maps["pvalue_corrected"].min("recording")
+        pvalues, n_flips = len(cohort) * maps["pvalue_corrected"].min("recording"), 0
     means = maps[["value", "zscore"]].groupby("participant").mean().mean("participant")
     means["zscore"] = means["zscore"] * np.sqrt(len(cohort.groups))
     means = means.assign(pvalue_corrected=pvalues).assign_coords(maps[_EDGES].max("recording"))
     means["phase"].attrs["scale"] = "log"
-    return means.assign_attrs(maps.attrs)
+    return means.assign_attrs(maps.attrs, n_permutations=n_flips)
 
 
 def _candidates(searched: xr.Dataset, cohort: Cohort, block: float | None) -> list[BandPair]:
     """The distinct significant peaks that every recording is long enough to follow, best first."""
     shortest = min(cohort.quality["usable_seconds"].min(), cohort.duration)
-    slowest, alpha = 2 / block if block else _CYCLES_NEEDED / shortest, cohort.parameters.alpha
-    heights: dict[BandPair, float] = {}
-    for cells, is_peak in ((peaks(searched, alpha), True), (_slow_cells(searched, alpha), False)):
-        for cell in cells.to_dict("records"):
-            pair = BandPair(_rounded(cell["phase_band"]), _rounded(cell["amplitude_band"]))
-            is_new = is_peak or pair.rhythms not in [known.rhythms for known in heights]
-            is_apart = not any(are_near(pair.centres, known.centres) for known in heights)
-            if is_new and is_apart and np.mean(pair.slow) >= slowest:
-                heights[pair] = cell["zscore"] * abs(cell["value"])
-    return sorted(heights, key=lambda pair: -heights[pair])[:_MOST_CANDIDATES]
-
-
-def _slow_cells(searched: xr.Dataset, alpha: float) -> pd.DataFrame:
-    """The significant cells of the slow oscillation, from the highest.
-
-    No valley parts it from delta waves, whose waveform can hide its coupling on a slope.
-    """
-    cells = searched.to_dataframe().reset_index()
-    cells = cells[(cells["phase"] <= SLOW_OSCILLATION) & (cells["pvalue_corrected"] <= alpha)]
-    bands = {
-        f"{side}_band": list(zip(cells[f"{side}_low"], cells[f"{side}_high"], strict=True))
-        for side in ("phase", "amplitude")
-    }
-    cells = cells.assign(height=cells["zscore"] * cells["value"].abs(), **bands)
-    return cells.sort_values("height", ascending=False, kind="stable")
+    slowest = 2 / block if block else _CYCLES_NEEDED / shortest
+    pairs: list[BandPair] = []
+    for peak in peaks(searched, cohort.parameters.alpha).to_dict("records"):
+        pair = BandPair(_rounded(peak["phase_band"]), _rounded(peak["amplitude_band"]))
+        is_new = not any(are_near(pair.centres, known.centres) for known in pairs)
+        if is_new and np.mean(pair.slow) >= slowest:
+            pairs.append(pair)
+    return pairs[:_MOST_CANDIDATES]
 
 
 def _rounded(band: Band) -> Band:
@@ -202,22 +174,15 @@ def _check(
     block: float | None,
 ) -> xr.Dataset:
     """One recording's votes on the band pairs whose coupling it shows."""
-    trials, span = recording.whole_epochs, None
-    if trials is not None and len(trials) >= FEWEST_TRIALS:
-        span = tuple(recording.epochs.times[[0, -1]])
-    shown = {}
-    for index, pair in enumerate(pairs):
-        if strongest := _strongest(recording, pair, p, block):
-            shown[index] = Peak(*strongest, *pair, trials if span else None, span)
+    found = (_strongest(recording, pair, p, block) for pair in pairs)
+    shown = {index: peak for index, peak in enumerate(found) if peak}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Gaps")  # those of the whole recording have been told
         return failures(shown, checks, len(pairs))
 
 
-def _strongest(
-    recording: Recording, pair: BandPair, p: Any, block: float | None
-) -> tuple[Recording, str] | None:
-    """The twenty minutes and the channel that show a pair's coupling most, if any show it."""
+def _strongest(recording: Recording, pair: BandPair, p: Any, block: float | None) -> Peak | None:
+    """A pair's coupling in the twenty minutes and the channel that show it most, if any show it."""
     course = track(
         recording.raw,
         band_pairs=[pair],
@@ -241,7 +206,7 @@ def _strongest(
         span = max(0, stop - _CHECKED_SECONDS), min(stop, recording.raw.times[-1])
         monitors = recording.monitors and recording.monitors.copy().crop(*span)
         recording = replace(recording, raw=recording.raw.copy().crop(*span), monitors=monitors)
-    return recording, best["channel"].item()
+    return whole_of(recording, p.event_span).peak(best["channel"].item(), *pair)
 
 
 def _why(verdict: Verdict) -> str:
@@ -282,12 +247,7 @@ def _cautions(pair: BandPair, verdict: Verdict) -> Iterator[Caution]:
 
 
 def _methods(
-    origin: str,
-    chosen: list[BandPair],
-    checks: list[ArtefactCheck],
-    searched: xr.Dataset | None,
-    cohort: Cohort,
-    n_permutations: int,
+    origin: str, chosen: list[BandPair], checks: list[ArtefactCheck], searched: xr.Dataset | None
 ) -> Methods:
     pairs = join_words(pair.hertz for pair in chosen)
     checked = f"Each pair was {checked_for(checks)}."
@@ -296,8 +256,8 @@ def _methods(
     if searched is None:
         return Methods(f"We followed {pairs} (phase × amplitude). {checked}")
     test = "corrected over cells, channels and recordings"
-    if _has_cluster_test(cohort):
-        test = f"by a cluster test across participants, with {n_permutations:,} sign flips"
+    if n_flips := searched.attrs["n_permutations"]:
+        test = f"by a cluster test across participants, with {n_flips:,} sign flips"
     outcome = f"Of its significant peaks we followed {pairs}, preferring those that passed checks."
     if origin == "usual":
         outcome = f"It gave nothing to follow, so we took {pairs}, which had been fixed beforehand."

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.fft
 import scipy.stats
 import xarray as xr
 from numpy.typing import NDArray
@@ -15,20 +14,29 @@ from cfckit import stats
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._loading import Recording
 from cfckit.core._errors import InputError, warn
-from cfckit.core._words import format_p, join_words
+from cfckit.core._words import join_words
 from cfckit.dynamics._blocks import FEWEST_BLOCKS
+from cfckit.engine._products import SumOfProducts
 from cfckit.engine._pvalues import resampling_pvalue
-from cfckit.findings._depth import is_during
+from cfckit.findings._depth import estimate, is_during
 from cfckit.findings._error_rate import fewest_for_a_test
 from cfckit.findings._section import Block, Finding, Methods, Plot, Section, Table
 from cfckit.findings._words import percent
 from cfckit.findings.dynamics import _figures
-from cfckit.findings.dynamics._courses import BandPair, leading_channel, pairs_of, stage_names
-from cfckit.measures._states import block_vectors, mean_vector
+from cfckit.findings.dynamics._courses import (
+    BandPair,
+    leading_channel,
+    p_in_words,
+    pairs_of,
+    stage_names,
+)
+from cfckit.measures._states import block_vectors
 
 Array = NDArray[Any]
 _NO_STAGE = ""  # every recording has this label, so that all can be joined
+_OF_A_STAGE = ("depth", "depth_low", "depth_high", "preferred_phase_deg")
 _SLIGHT = 0.05  # a correlation
+_MEAN_PRODUCT = SumOfProducts(lambda x, y: [[(x, y)]], lambda mean: mean.copy())
 
 
 def with_stages(course: xr.Dataset, recording: Recording) -> xr.Dataset:
@@ -116,12 +124,15 @@ def stages_and_series(
     )
 
 
-def _at_every_shift(values: Array, other: Array) -> Array:
-    """The sum of the products of two series of blocks, for each circular shift from 0.
+def _at_every_shift(sources: Array, targets: Array) -> Array:
+    """The mean products of rows of blocks, shape (n_shifts, n_sources, n_targets), from no shift.
 
     Near shifts count too, so a slow trend in both series cannot pass for a relation.
     """
-    return scipy.fft.ifft(scipy.fft.fft(values) * scipy.fft.fft(other).conj())
+    shifts = np.arange(sources.shape[-1])
+    sources, targets = (np.ascontiguousarray(rows[None], np.float32) for rows in (sources, targets))
+    batches = _MEAN_PRODUCT(sources, targets, shifts[:1], len(shifts), shifts)
+    return np.concatenate(list(batches))[:, 0, 0]
 
 
 def _stage_blocks(courses: xr.Dataset, states: xr.Dataset, alpha: float) -> Iterator[Block]:
@@ -132,10 +143,13 @@ def _stage_blocks(courses: xr.Dataset, states: xr.Dataset, alpha: float) -> Iter
     pairs = pairs_of(courses)
     for label, pair in pairs.items():
         rows = table[table["band_pair"] == label]
-        depths = rows.groupby("stage")["depth"].median().sort_values(ascending=False)
-        pvalues = rows.groupby("recording")["pvalue"].first() * len(pairs)
-        yield _in_stages(pair, depths, pvalues.clip(upper=1), len(pairs) > 1, alpha)
-    caption = "Each stage, from unsmoothed blocks. The p-value compares a recording's stages."
+        depths = rows.groupby("stage")[["depth", "depth_low", "depth_high"]].median()
+        pvalues = rows.groupby("recording")["pvalue_corrected"].first()
+        yield _in_stages(pair, depths, pvalues, len(pairs) > 1, alpha)
+    caption = (
+        "Each stage, from unsmoothed blocks, with the depth's 95% interval. The p-value compares a "
+        "recording's stages, and is corrected over the band pairs."
+    )
     yield Table(table, "stages", caption, rows=12)
     yield Methods(
         "Within a recording, stages were compared by the spread of their mean c, against every "
@@ -149,56 +163,60 @@ def _stage_rows(courses: xr.Dataset, states: xr.Dataset, name: str) -> Iterator[
     They are those of the leading channel, from unsmoothed blocks, and free of noise's bias. The
     p-value is that of any difference between the stages, in any channel, against shifts.
     """
-    course, state = courses.sel(recording=name), states["state"].sel(recording=name)
+    course, state = courses.sel(recording=name), states["state"].sel(recording=name).values
     indices = states["index"].values if states.sizes["index"] > 1 else ()
-    during = {
-        stage: mask
-        for stage in stage_names(course)
-        if (mask := (course["during"].sel(stage=stage) == 1) & (state >= 0)).sum() >= FEWEST_BLOCKS
-    }
-    for label, channel in zip(pairs_of(course), leading_channel(course).values, strict=True):
-        vectors = block_vectors(course).sel(band_pair=label).transpose("channel", "time")
-        pvalue = _stage_pvalue(vectors.values, np.array(list(during.values())))
-        for stage, mask in during.items():
-            depth, phase = mean_vector(vectors[channel].where(mask))
+    in_stage = course["during"].transpose("stage", "time").to_pandas().eq(1) & (state >= 0)
+    in_stage = in_stage[in_stage.sum(axis=1) >= FEWEST_BLOCKS]
+    vectors = block_vectors(course).transpose("band_pair", "channel", "time").values
+    pvalues = [_stage_pvalue(of_pair, in_stage.to_numpy()) for of_pair in vectors]
+    corrected = stats.adjust_pvalues(pvalues)
+    for pair, channel in enumerate(leading_channel(course).values):
+        for stage, mask in zip(in_stage.index, in_stage.to_numpy(), strict=True):
+            blocks = vectors[pair, channel, mask]
+            found = estimate(blocks[np.isfinite(blocks)], unbiased=True)
             yield {
                 "recording": name,
-                "band_pair": label,
-                "channel": depth["channel"].item(),
+                "band_pair": course["band_pair"].values[pair],
+                "channel": course["channel"].values[channel],
                 "stage": stage,
-                "seconds": course.attrs["block"] * int(mask.sum()),
-                "depth": float(depth),
-                "preferred_phase_deg": float(np.degrees(phase)),
-                "pvalue": pvalue,
-                **{f"state_{index}": float((state[mask] == index).mean()) for index in indices},
+                "seconds": course.attrs["block"] * len(blocks),
+                **{column: getattr(found, column) for column in _OF_A_STAGE},
+                "pvalue": pvalues[pair],
+                "pvalue_corrected": corrected[pair],
+                **{f"state_{index}": (state[mask] == index).mean() for index in indices},
             }
 
 
-def _stage_pvalue(vectors: Array, during: Array) -> float:
+def _stage_pvalue(vectors: Array, in_stage: Array) -> float:
     """Of blocks (n_channels, n_blocks), and whether they lie in each stage (n_stages, n_blocks)."""
-    if len(during) < 2:
+    if len(in_stage) < 2:
         return np.nan
-    is_used = during.any(axis=0)
-    vectors, during = vectors[:, is_used], during[:, is_used]
+    is_used = in_stage.any(axis=0)
+    vectors, in_stage = vectors[:, is_used], in_stage[:, is_used]
     mean = np.nansum(vectors, -1) / np.maximum(1, np.isfinite(vectors).sum(-1))
     deviations = np.nan_to_num(vectors - mean[:, None])
-    sums = [np.abs(_at_every_shift(deviations, mask)) ** 2 / mask.sum() for mask in during]
-    spread = np.sum(sums, axis=(0, 1))
+    means = _at_every_shift(in_stage, np.vstack([deviations.real, deviations.imag]))
+    spread = (means**2).sum(axis=2) @ (1 / in_stage.sum(axis=1, dtype=np.float32))
+    spread /= spread.mean() or 1  # ties are told on a scale without a unit
     return float(resampling_pvalue(spread[0], spread[1:]))
 
 
 def _in_stages(
-    pair: BandPair, depths: pd.Series, pvalues: pd.Series, is_corrected: bool, alpha: float
+    pair: BandPair, depths: pd.DataFrame, pvalues: pd.Series, is_corrected: bool, alpha: float
 ) -> Finding:
-    """From each stage's median depth, and each recording's p-value."""
-    listed = join_words(f"{percent(depth)} in {stage}" for stage, depth in depths.head(6).items())
-    text = f"The {'median depth' if len(pvalues) > 1 else 'depth'} of {pair.hertz} is {listed}."
+    """From each stage's median depth and interval, and each recording's p-value."""
+    stages = []
+    for stage, depth, low, high in depths.nlargest(6, "depth").dropna().itertuples():
+        interval = f" (95% interval {percent(low)} to {percent(high)})" if len(pvalues) == 1 else ""
+        stages.append(f"{percent(depth)} in {stage}{interval}")
+    subject = "median depth" if len(pvalues) > 1 else "depth"
+    text = f"The {subject} of {pair.hertz} is {join_words(stages) or 'unknown in all stages'}."
     pvalues = pvalues.dropna()
     if len(pvalues) == 1:
         verdict = "That was not shown to be more than chance, which takes many separate bouts"
         if pvalues.item() <= alpha:
             verdict = "These differ"
-        text += f" {verdict} ({'corrected ' if is_corrected else ''}{format_p(pvalues.item())})."
+        text += f" {verdict} ({p_in_words(pvalues.item(), is_corrected)})."
     elif len(pvalues):
         text += (
             f" Taken singly, {(pvalues <= alpha).sum()} of {len(pvalues)} recordings show a "
@@ -241,9 +259,9 @@ def _series_blocks(cohort: Cohort, courses: xr.Dataset, series: xr.DataArray) ->
         for label in pairs
     )
     table["pvalue_corrected"] = stats.adjust_pvalues(table["pvalue"])
+    tests = _series_tests(table, cohort).to_dict("index")
     for label, pair in pairs.items():
-        test = _series_test(table, label, cohort)
-        yield _follows_series(pair, str(series.name), test, cohort.parameters.alpha)
+        yield _follows_series(pair, str(series.name), tests.get(label), cohort.parameters.alpha)
     yield Table(table, "series")
     yield Plot(
         partial(_figures.against_series, courses, series),
@@ -264,41 +282,37 @@ def _correlation(depth: Array, series: Array) -> dict[str, Any]:
     if both.sum() < FEWEST_BLOCKS or not np.ptp(series[both]):
         return {"blocks": int(both.sum()), "r": np.nan, "pvalue": np.nan}
     ranks = scipy.stats.zscore(scipy.stats.rankdata([depth[both], series[both]], axis=1), axis=1)
-    r = _at_every_shift(*ranks).real / both.sum()
-    pvalue = float(resampling_pvalue(abs(r[0]), np.abs(r[1:])))
-    return {"blocks": int(both.sum()), "r": r[0], "pvalue": pvalue}
+    r = _at_every_shift(ranks[:1], ranks[1:]).ravel()
+    pvalue = resampling_pvalue(abs(r[0]), np.abs(r[1:]))
+    return {"blocks": int(both.sum()), "r": float(r[0]), "pvalue": float(pvalue)}
 
 
-def _series_test(table: pd.DataFrame, label: str, cohort: Cohort) -> dict[str, Any] | None:
-    """One band pair's test across participants or, if they are too few, its clearest recording."""
-    rows = table[table["band_pair"] == label].dropna(subset="r")
-    if rows.empty:
-        return None
-    people = rows["r"].groupby(rows["recording"].map(cohort.table["participant_id"])).mean()
-    test: dict[str, Any] = {"is_corrected": len(table) > len(people)}
-    if len(people) >= fewest_for_a_test(cohort.parameters.alpha):
-        pvalue = table["band_pair"].nunique() * stats.compare_paired(people, 0 * people)["pvalue"]
-        return test | {"r": people.median(), "pvalue": min(1, pvalue), "n_people": len(people)}
-    best = rows.loc[rows["pvalue"].idxmin()]
-    clearest = best["recording"] if len(rows) > 1 else None
-    return test | {"r": best["r"], "pvalue": best["pvalue_corrected"], "clearest": clearest}
+def _series_tests(table: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
+    """By band pair, the test across participants or, if none could pass, the clearest recording."""
+    tested = table.dropna(subset="r").join(cohort.table["participant_id"], on="recording")
+    people = tested.pivot_table("r", "participant_id", "band_pair")
+    needed = fewest_for_a_test(cohort.parameters.alpha / table["band_pair"].nunique())
+    if people.empty or people.count().min() < needed:
+        clearest = tested.loc[tested.groupby("band_pair")["pvalue"].idxmin()].set_index("band_pair")
+        return clearest.assign(n_recordings=tested["band_pair"].value_counts(), n_tests=len(tested))
+    pvalues = [stats.compare_paired(r, 0 * r)["pvalue"] for _, r in people.items()]
+    tests = pd.DataFrame({"r": people.median(), "n_people": people.count()})
+    return tests.assign(pvalue_corrected=stats.adjust_pvalues(pvalues), n_tests=len(tests))
 
 
-def _follows_series(
-    pair: BandPair, name: str, test: dict[str, Any] | None, alpha: float
-) -> Finding:
+def _follows_series(pair: BandPair, name: str, test: Any, alpha: float) -> Finding:
+    """From the pair's row of `_series_tests`, if it has one."""
     question = f"Does {pair.hertz} follow {name}?"
     if test is None:
         text = f"{pair.hertz} was not held against {name}, which is constant or missing beside it."
         return Finding(text, question, "not tested")
-    size = f"r = {test['r']:z.2f}"
+    size, pvalue = f"r = {test['r']:z.2f}", test["pvalue_corrected"]
     if "n_people" in test:
         size = f"median {size} in {test['n_people']} participants"
-    elif test["clearest"]:
-        size += f" in {test['clearest']}, the clearest"
-    tested = f"{'corrected ' if test['is_corrected'] else ''}{format_p(test['pvalue'])}"
-    detail = f"(by unsmoothed blocks, {size}; {tested})"
-    if test["pvalue"] <= alpha:
+    elif test["n_recordings"] > 1:
+        size += f" in {test['recording']}, the clearest"
+    detail = f"(by unsmoothed blocks, {size}; {p_in_words(pvalue, test['n_tests'] > 1)})"
+    if pvalue <= alpha:
         goes = "rises" if test["r"] > 0 else "falls"
         if abs(test["r"]) < _SLIGHT:
             goes += " slightly"

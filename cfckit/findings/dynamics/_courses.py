@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from cfckit.core._words import format_p
 from cfckit.findings._words import FAST, SLOW, fast_name, name_of
 
 Band = tuple[float, float]
@@ -55,3 +56,7 @@ def stage_names(courses: xr.Dataset) -> list[str]:
         return []
     is_used = (courses["during"] == 1).any(set(courses["during"].dims) - {"stage"})
     return courses["stage"].values[is_used].tolist()
+
+
+def p_in_words(pvalue: float, is_corrected: bool) -> str:
+    return f"corrected {format_p(pvalue)}" if is_corrected else format_p(pvalue)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.signal
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -21,6 +20,7 @@ from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._loading import Recording
 from cfckit.findings._depth import modulation_series
 from cfckit.findings.dynamics._courses import BandPair, leading_channel, pairs_of, stage_names
+from cfckit.io._spectra import periodograms
 from cfckit.measures._states import block_vectors, mean_vector
 
 Array = NDArray[Any]
@@ -166,10 +166,7 @@ def sequences(states: xr.Dataset, cohort: Cohort) -> Figure:
 @viz.style()
 def against_series(courses: xr.Dataset, series: xr.DataArray) -> Figure:
     """Unsmoothed depth at each recording's mean phase, by the level of the series."""
-    vectors, pairs = (
-        block_vectors(courses).isel(channel=leading_channel(courses)),
-        pairs_of(courses),
-    )
+    vectors = block_vectors(courses).isel(channel=leading_channel(courses))
     depth = 100 * (vectors * np.exp(-1j * mean_vector(vectors)[1])).real
     table = xr.Dataset({"depth": depth, "level": series}).reset_coords(drop=True).to_dataframe()
     table = table.dropna()
@@ -178,6 +175,7 @@ def against_series(courses: xr.Dataset, series: xr.DataArray) -> Figure:
         table["level"] = table.groupby(bins, observed=True)["level"].transform("median")
     cells = table.groupby(["band_pair", "level", "recording"])["depth"].agg(["mean", "size"])
     cells = cells[cells["size"] >= min(12, cells["size"].median())].reset_index()
+    pairs = pairs_of(courses)
     figure, axes = viz.panels(len(pairs), size=(3.8, 2.9))
     for ax, (label, pair) in zip(axes, pairs.items(), strict=True):
         rows = cells[cells["band_pair"] == label]
@@ -279,7 +277,7 @@ def _spectrogram(
     size = course.attrs["block"] * rate
     blocks = np.lib.stride_tricks.sliding_window_view(np.nan_to_num(signal), int(size))
     starts = np.minimum((np.arange(course.sizes["time"]) * size).astype(int), len(blocks) - 1)
-    every, power = scipy.signal.periodogram(blocks[starts], rate, "hann")
+    every, power = np.fft.rfftfreq(int(size), 1 / rate), periodograms(blocks[starts], rate)
     lowest = max(every[2], min(pair.slow[0] for pair in pairs) / 2)
     highest = min(0.45 * rate, 1.6 * max(pair.fast[1] for pair in pairs))
     is_shown = (lowest <= every) & (every <= highest)
