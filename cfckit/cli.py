@@ -226,7 +226,7 @@ def _cache(
             f"Cannot {'clear' if clear else 'read'} the cache: {error}. Wait for the runs that use "
             "it to end, or set XDG_CACHE_HOME to a folder that you may write to."
         ) from None
-    print(f"{'Removed ' * clear}{len(entries)} entries, {size}, in {folder()}")
+    print(f"{'Removed ' if clear else ''}{len(entries)} entries, {size}, in {folder()}")
 
 
 @_app.command("list")

@@ -26,7 +26,7 @@ class PluginWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an AnalysisWarning that points at the first caller outside cfckit."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("cfckit"):
+    while frame and frame.f_globals.get("__name__", "").startswith(("cfckit", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AnalysisWarning, stacklevel=level)
 

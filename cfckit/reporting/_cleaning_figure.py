@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -16,12 +17,26 @@ from cfckit.core._errors import listing
 from cfckit.core._words import counted, plain
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._spans import Spans, complement, indices, sizes, subtract
+from cfckit.io._spans import (
+    Spans,
+    as_spans,
+    complement,
+    indices,
+    intersect,
+    sizes,
+    span_index,
+    subtract,
+    union,
+)
 from cfckit.io._spectra import welch_density
 from cfckit.preprocess._bipolar import pairs_of
-from cfckit.reporting import _traces
 
 _GREY = "#9aa3ab"
+_REJECTED = "#f0a58f"
+_COLUMNS = 1500
+_THINNEST = 400  # a mark is drawn no thinner than this part of the axis, or a night would hide it
+_MOST_LABELS = 10
+_CONTEXT_SECONDS = 3
 
 
 class _Trace(NamedTuple):
@@ -62,7 +77,7 @@ def cleaning_figure(source: Source) -> Figure | None:
         keys["before"] = Line2D([], [], color=_GREY)
         keys["after"] = Line2D([], [], color=viz.COLOURS[0])
     if any(change.rejected for change in changes):
-        keys["rejected"] = Patch(color=_traces.REJECTED_COLOUR)
+        keys["rejected"] = Patch(color=_REJECTED)
     viz.shared_legend(figure, list(keys.values()), list(keys))
     return figure
 
@@ -134,7 +149,7 @@ def _draw(trace: _Trace, before: _Trace, colour: str, left: Axes, right: Axes) -
     scale, own = before.values.std(), trace.values.std()
     scale = (scale if 1e-2 * scale < own < 10 * scale else own) or 1  # a step may change the unit
     values = (trace.values - np.median(trace.values)) / scale
-    _traces.draw_trace(left, values, trace.sfreq, trace.first_time - before.first_time, colour)
+    _draw_trace(left, values, trace.sfreq, trace.first_time - before.first_time, colour)
     if own:
         size = min(len(values), round(2 * trace.sfreq))
         frequencies = np.fft.rfftfreq(size, 1 / trace.sfreq)
@@ -146,9 +161,71 @@ def _draw(trace: _Trace, before: _Trace, colour: str, left: Axes, right: Axes) -
 def _draw_rejection(trace: _Trace, rejected: dict[str, Spans], left: Axes, right: Axes) -> None:
     values = (trace.values - np.nanmedian(trace.values)) / (np.nanstd(trace.values) or 1)
     spans, colour = rejected[_most_rejected(rejected)], viz.COLOURS[0]
-    _traces.draw_trace(left, values, trace.sfreq, 0, colour)
-    _traces.shade(left, spans, trace.sfreq, 0, len(values))
+    _draw_trace(left, values, trace.sfreq, 0, colour)
+    _shade(left, spans, trace.sfreq, 0, len(values))
     if len(rejected) > 1:
-        _traces.draw_when_and_where(right, rejected, trace.sfreq, len(values))
+        _draw_when_and_where(right, rejected, trace.sfreq, len(values))
     else:
-        _traces.draw_close_up(right, values, spans, trace.sfreq, colour)
+        _draw_close_up(right, values, spans, trace.sfreq, colour)
+
+
+def _draw_trace(axes: Axes, values: NDArray[Any], sfreq: float, start: float, colour: str) -> None:
+    """A line through the samples or, if they are many, through the extremes of each column."""
+    samples = np.arange(0, len(values), max(1, len(values) // _COLUMNS))
+    if len(samples) < len(values):
+        extremes = [extreme.reduceat(values, samples) for extreme in (np.fmin, np.fmax)]
+        samples, values = np.repeat(samples, 2), np.column_stack(extremes).ravel()
+    axes.plot(start + samples / sfreq, values, color=colour, linewidth=0.4)
+    axes.set(xlabel="Time (s)", ylabel="SD")
+
+
+def _shade(axes: Axes, spans: Spans, sfreq: float, start: float, n_times: int) -> None:
+    """Shade the spans of a trace that has `n_times` samples."""
+    missing = np.maximum(0, n_times // _THINNEST - sizes(spans)) // 2
+    wide = union(as_spans(spans + missing[:, None] * [-1, 1]), n_times)
+    axes.broken_barh(
+        list(zip(start + wide[:, 0] / sfreq, sizes(wide) / sfreq, strict=True)),
+        (0, 1),
+        transform=axes.get_xaxis_transform(),
+        color=_REJECTED,
+        linewidth=0,
+        zorder=0,
+    )
+
+
+def _draw_close_up(
+    axes: Axes, values: NDArray[Any], spans: Spans, sfreq: float, colour: str
+) -> None:
+    """The rejected span that holds the largest value, with the seconds around it."""
+    peaks = [np.abs(values[first:last]).max() for first, last in spans]
+    reach = round(_CONTEXT_SECONDS * sfreq)
+    first, last = np.clip(spans[np.argmax(peaks)] + [-reach, reach], 0, len(values))
+    _draw_trace(axes, values[first:last], sfreq, first / sfreq, colour)
+    shown = intersect(spans, as_spans([first, last])) - first
+    _shade(axes, shown, sfreq, first / sfreq, last - first)
+    axes.locator_params(axis="x", nbins=4)
+    axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def _draw_when_and_where(
+    axes: Axes, rejected: dict[str, Spans], sfreq: float, n_times: int
+) -> None:
+    """A row for each channel, filled wherever something of it was rejected."""
+    edges = np.linspace(0, n_times, _THINNEST // 2 + 1).astype(np.intp)
+    columns = as_spans(np.column_stack([edges[:-1], edges[1:]]))
+    is_hit = np.zeros((len(rejected), len(columns)))
+    for row, spans in zip(is_hit, rejected.values(), strict=True):
+        row[span_index(columns, intersect(spans, columns)[:, 0])] = 1
+    axes.imshow(
+        is_hit,
+        cmap=ListedColormap(["white", _REJECTED]),
+        vmin=0,
+        vmax=1,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0, n_times / sfreq, len(rejected) - 0.5, -0.5),
+    )
+    step = -(-len(rejected) // _MOST_LABELS)
+    axes.set_yticks(range(0, len(rejected), step), list(rejected)[::step], fontsize="x-small")
+    axes.set_xlabel("Time (s)")
+    axes.grid(visible=False)

@@ -49,7 +49,7 @@ def anaesthesia() -> None:
     raw = _patient(DATA / "anaesthesia" / "case3.mat")
     phase = cfckit.band_series(raw, band=slow)["phase"]
     viz.plot_phase_amplitude(phase, cfckit.band_series(raw, band=alpha)["amplitude"], ax=left)
-    left.set(title="Alpha swells with the slow wave", ylim=(0.85, 1.17))
+    left.set(title="Alpha follows the slow wave", ylim=(0.85, 1.17))
 
     course = cfckit.track(raw, band_pairs=[bands]).squeeze()
     minutes = course["time"] / 60

@@ -1,5 +1,6 @@
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import mne
@@ -11,17 +12,23 @@ import cfckit
 from cfckit import cli
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted((ROOT / "docs").glob("*.md"))
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
 )
-def test_the_examples_run(page, tool, tmp_path, monkeypatch, own_registry, capsys):
+def test_the_examples_run(page, tool, tmp_path, monkeypatch, own_registry):
     monkeypatch.chdir(tmp_path)
     tool("pages").run(page)
-    if page.name == "README.md":  # it plants 6 × 80 Hz
-        assert [capsys.readouterr().out] == tool("pages").blocks(page, "text")
+
+
+@pytest.mark.filterwarnings("ignore:.*Gaps .* were left out")
+def test_the_readme_shows_what_it_prints(real_data, tool, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(real_data / "sleep" / "excerpt5.txt", tmp_path)
+    tool("pages").run(ROOT / "README.md")
+    assert capsys.readouterr().out == "".join(tool("pages").blocks(ROOT / "README.md", "text"))
 
 
 def test_links_lead_somewhere(tool):
