@@ -1,10 +1,13 @@
 import json
+import re
 from functools import partial
+from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 import xarray as xr
 
 import cfckit
@@ -227,3 +230,26 @@ def test_a_wide_cluster_is_judged_pair_by_pair():
     verdicts = {each.bands: each.judged.verdict for each in judged}
     assert verdicts["delta–theta"] == verdicts["delta–alpha"] == "waveform"
     assert verdicts["slow–alpha"] == "modulation"
+
+
+def test_the_manual_s_added_test_joins_the_error_rate_and_the_methods(
+    tmp_path, cells_without_figures
+):
+    manual = (Path(__file__).parents[2] / "docs" / "notebooks.md").read_text("utf-8")
+    function, edit = re.findall(r"```\w+\n(.*?)```", manual.split("## A test of")[1], re.DOTALL)
+    kept = edit.splitlines()[0][1:]
+    source = "\n".join(cells_without_figures("comparison"))
+    source = source.replace(kept, "\n".join(line[1:] for line in edit.splitlines()))
+    names = {"__name__": "__main__", "out": tmp_path, "picks": "Fz", "n_jobs": 1, **QUICK}
+    exec(function + source, names)
+
+    tests = pd.read_csv(tmp_path / "tables" / "tests.csv").query("question == 'group'")
+    assert list(tests["measure"]) == ["coupling", "frontal depth"]
+    # Four questions, of which that of the groups now has two tests.
+    assert list(tests["level"]) == pytest.approx([0.05 / 8] * 2)
+    depths = names["maps"]["depth"].sel(phase=6, amplitude=40).to_dataframe()
+    means = depths.groupby(["group", "participant"])["depth"].mean()
+    expected = scipy.stats.mannwhitneyu(means["control"], means["patient"]).pvalue
+    assert tests["pvalue_corrected"].iloc[1] == pytest.approx(min(1, 8 * expected))
+    methods = json.loads((tmp_path / "summary.json").read_text("utf-8"))["methods"]
+    assert "in frontal depth between patient and control, with the function mann_whitney" in methods

@@ -118,7 +118,7 @@ def test_the_manual_s_edits_change_the_modes_and_test_a_new_measure(
     assert not shell("notebook", "dominant-modes", copy)[0]
     notebook = nbformat.read(copy, 4)
     manual = (Path(__file__).parents[2] / "docs" / "notebooks.md").read_text("utf-8")
-    edits = re.findall(r"```diff\n(.*?)```", manual, re.DOTALL)
+    edits = re.findall(r"```diff\n(.*?)```", manual.split("## A test of")[0], re.DOTALL)
     assert len(edits) == 3
     for edit in edits:
         before, after = (
