@@ -58,7 +58,7 @@ def background(signal, bands, rng):
 
 
 def planted(signal, bands, depth, angle=1.0):
-    """The person's own fast band, made to swell with their own slow wave."""
+    """The person's own fast band, modulated by their own slow wave."""
     phase = np.angle(scipy.signal.hilbert(band(signal, bands[0])))
     return signal + depth * np.cos(phase - angle) * band(signal, bands[1])
 
@@ -93,7 +93,7 @@ def level(repeats):
     for name, bands in FOLLOWED.items():
         people = surgeries(300) if name == "slow" else rests
         for kind in (0, 0.1, 0.4, 0.9, "slow power", "fast power"):
-            tasks = [(own, bands, kind, seed) for seed, own in enumerate(people * repeats)]
+            tasks = [(each, bands, kind, seed) for seed, each in enumerate(people * repeats)]
             each, corrected = zip(*in_parallel(steady_pvalues, tasks), strict=True)
             each = np.concatenate(each)
             print(
@@ -114,9 +114,9 @@ def added_pvalues(signal, depth, seed):
 
 
 def added(repeats):
-    channels = [own for person in backgrounds("1") for own in person]
+    channels = [each for person in backgrounds("1") for each in person]
     for depth in (0, 0.3, 0.6, 0.9):
-        tasks = [(own, depth, seed) for seed, own in enumerate(channels * repeats)]
+        tasks = [(each, depth, seed) for seed, each in enumerate(channels * repeats)]
         plain, without = (np.array(in_parallel(added_pvalues, tasks)) <= 0.05).mean(axis=0)
         print(
             f"added, {depth}: a change in {plain:.1%} of {len(tasks)}; without power {without:.1%}"
@@ -136,7 +136,7 @@ def follow_cases(one, other=None):
 
 def anaesthesia(repeats):
     cases = anaesthesia_cases()
-    pvalues, shares = np.transpose(in_parallel(follow_cases, [(own,) for own in cases]))
+    pvalues, shares = np.transpose(in_parallel(follow_cases, [(each,) for each in cases]))
     print(f"Changes in {(pvalues <= 0.05).sum()} of 12; found a median {np.median(shares):.0%}")
     mixed = [(one, other) for one in cases for other in cases if one is not other]
     pvalues, shares = np.transpose(in_parallel(follow_cases, mixed))
@@ -162,8 +162,8 @@ def squared_errors(signal, bands, course):
     errors = {"track": np.mean((found["depth"].values - truth) ** 2)}
     for size in (1, 3, 5, 7, 9, 13, 17, 25, 33, 49, 65, 97, 129, 193, 257, 2 * len(blocks) + 1):
         sums, counts = (
-            scipy.signal.convolve(own, np.ones(size), "same")
-            for own in (blocks, np.ones(len(blocks)))
+            scipy.signal.convolve(each, np.ones(size), "same")
+            for each in (blocks, np.ones(len(blocks)))
         )
         errors[size] = np.mean((np.abs(sums / counts) - truth) ** 2)
     is_covered = (found["depth_low"].values <= truth) & (truth <= found["depth_high"].values)
@@ -175,15 +175,16 @@ def joined_rests(count):
     people, rng = backgrounds("1"), np.random.default_rng(0)
     for number in range(count):
         parts = [people[who][number % 8] for who in rng.permutation(len(people))]
-        yield np.concatenate([own / own.std() for own in parts])[: len(TIMES)]
+        yield np.concatenate([each / each.std() for each in parts])[: len(TIMES)]
 
 
 def surgeries(seconds):
     """For each case of anaesthesia, so many seconds from every twenty minutes, as its channels."""
-    resampled = (scipy.signal.resample_poly(own, RATE, 125) for own in anaesthesia_cases())
+    resampled = (scipy.signal.resample_poly(each, RATE, 125) for each in anaesthesia_cases())
     step = 1200 * RATE
     return [
-        own[: len(own) // step * step].reshape(-1, step)[:, : seconds * RATE] for own in resampled
+        each[: len(each) // step * step].reshape(-1, step)[:, : seconds * RATE]
+        for each in resampled
     ]
 
 
@@ -262,7 +263,7 @@ def best_cell_pvalue(signal, seed):
 
 
 def choice(repeats):
-    tasks = [(own[:2], seed) for seed, own in enumerate(backgrounds("1") * 4 * repeats)]
+    tasks = [(each[:2], seed) for seed, each in enumerate(backgrounds("1") * 4 * repeats)]
     pvalues = np.array(in_parallel(best_cell_pvalue, tasks))
     print(f"At the search's best cell: a change in {(pvalues <= 0.05).mean():.1%} of {len(tasks)}")
 
@@ -272,18 +273,18 @@ def modes_change(people, kind, seed):
     rng, rows = np.random.default_rng(seed), {False: [], True: []}
     for who in rng.permutation(len(people))[:12]:
         signal = people[who][rng.integers(8)]
-        size, swell = signal.std(), 1
+        size, envelope = signal.std(), 1
         turn = schedule(len(signal), rng) if kind == "alternating" else np.full(len(signal), 0.5)
         for frequency, share in ((2.25, turn), (6, 1 - turn)):
             phase = simulate.drifting_phase(len(signal), sfreq=RATE, frequency=frequency, seed=rng)
             signal = signal + 4 * size * np.cos(phase)
-            swell = swell + 0.9 * share * np.sin(phase)
-        signal += size * swell * np.cos(2 * np.pi * 37.5 * np.arange(len(signal)) / RATE)
+            envelope = envelope + 0.9 * share * np.sin(phase)
+        signal += size * envelope * np.cos(2 * np.pi * 37.5 * np.arange(len(signal)) / RATE)
         bands = {"delta": (0.5, 4), "theta": (4, 8), "gamma": (30, 45)}
         found = cfckit.dominant_modes(signal, sfreq=RATE, bands=bands, seed=seed, n_jobs=1)
-        for count_none, own in rows.items():
+        for count_none, each in rows.items():
             rates = cfckit.measures.against_steady(found, count_none=count_none)
-            own.append({"rate": 0} | {name: rate.item() for name, rate in rates.items()})
+            each.append({"rate": 0} | {name: rate.item() for name, rate in rates.items()})
     tests = [compare_with_steady(pd.DataFrame(rates).dropna()) for rates in rows.values()]
     return [describe_steady(test, False, "", 0.05)[1] for test in tests]
 
@@ -300,7 +301,7 @@ def modes(repeats):
 
 if __name__ == "__main__":
     parts = {
-        own.__name__: own for own in (level, anaesthesia, courses, states, choice, modes, added)
+        each.__name__: each for each in (level, anaesthesia, courses, states, choice, modes, added)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))

@@ -158,11 +158,11 @@ def bandwidth(
     """
     slow, fast = make_band(phase_band), make_band(amplitude_band)
     cycles, mains = window * slow.centre, line_freq or np.inf
+    has_mains = fast.high // mains > (fast.low - 1e-9) // mains
     faults = {
         "The amplitude band is too narrow for the sidebands.": not holds_sidebands(slow, fast),
         "The two bands overlap or touch.": fast.low <= slow.high,
-        f"The amplitude band holds line noise of {mains:g} Hz.": fast.high // mains
-        > (fast.low - 1e-9) // mains,
+        f"The amplitude band holds line noise of {mains:g} Hz.": has_mains,
         f"The window holds only {cycles:.3g} slow cycles.": cycles < _FEWEST_CYCLES,
     }
     reason = " ".join(text for text, found in faults.items() if found)

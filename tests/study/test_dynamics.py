@@ -69,8 +69,8 @@ def test_the_simulated_report(tmp_path, browse):
     found = cfckit.load(tmp_path / "results" / "states.nc")
     front = found["pattern"].sel(channel="F3").squeeze().idxmax().item()
     at_front = [
-        (np.searchsorted(own["switches"], found["time"]) + (own["first"] == "front")) % 2
-        for own in truths.values()
+        (np.searchsorted(truth["switches"], found["time"]) + (truth["first"] == "front")) % 2
+        for truth in truths.values()
     ]
     assert ((found["state"] == front) == np.array(at_front)).mean() > 0.95
 
@@ -102,6 +102,34 @@ def test_the_search_passes_over_a_waveform(follow, tmp_path):
     assert "(mvl" in narrow.summary["methods"]
     given = follow(file, band_pairs="6-10:20-44", picks="ch2")
     assert "looks like a sharp waveform" in " ".join(given.summary["warnings"])
+
+
+def test_the_checks_are_chosen_by_name(follow, tmp_path, own_registry):
+    def electrode(peak):
+        return cfckit.checks.Check("electrode", peak.channel != "ch1", 1.0, "ch1 came loose.")
+
+    cfckit.register(cfckit.ArtefactCheck("electrode", electrode, explanation="it came loose"))
+    file = saved(tmp_path, coupled(0.6 * IS_ON))
+    found = follow(file, band_pairs=PAIR, checks="harmonics,electrode")
+    row = found.table("band-pairs").iloc[0]
+    assert (row["verdict"], row["failed_check"]) == ("doubtful", "electrode")
+    assert "is in doubt, as it came loose" in " ".join(found.summary["warnings"])
+    assert "for harmonics and electrode." in found.summary["methods"]
+    # Sidebands of 6 Hz need a band of 12 Hz.
+    assert follow(file, band_pairs="4-8:33-43").table("band-pairs")["failed_check"][0] == "bands"
+
+
+def test_an_evoked_response_is_no_coupling(follow, tmp_path):
+    times = np.arange(2 * RATE) / RATE
+    wave, rng = np.exp(-(((times - 1) / 0.3) ** 2)), np.random.default_rng(0)
+    theta = np.cos(2 * np.pi * 6 * times)
+    gamma = np.cos(2 * np.pi * (38 * times + rng.random((60, 1, 1))))
+    trials = simulate.pink_noise((60, 1, len(times)), sfreq=RATE)
+    trials += 3 * wave * (theta + (1 + theta) * gamma)
+    epochs = mne.EpochsArray(1e-5 * trials, mne.create_info(["Cz"], RATE, "eeg"), verbose="error")
+    epochs.save(tmp_path / "a-epo.fif", verbose="error")
+    found = follow(tmp_path / "a-epo.fif", band_pairs=PAIR)
+    assert found.table("band-pairs")["failed_check"].item() == "evoked"
 
 
 def test_too_short_a_recording_is_told_the_length(follow, tmp_path):
@@ -137,6 +165,7 @@ def test_stages_and_a_series_stay_in_time_when_the_start_is_cut(follow, tmp_path
     assert found.result("states")["start"].item() == pytest.approx(6, abs=0.02)
     stages = found.table("stages").set_index("stage")
     assert stages["depth"]["off"] < 0.05 < 0.4 < stages["depth"]["on"]
+    assert stages["depth_high"]["off"] < stages["depth_low"]["on"] < stages["depth"]["on"]
     assert stages["state_1"].to_dict() == {"off": 0, "on": 1}
     assert "These differ" in found.text
     assert found.table("series")["blocks"].item() == 114 / 2 - 1
@@ -167,6 +196,17 @@ def test_conditions_from_a_column_and_from_stages(follow, tmp_path):
     }
     tests = follow(tmp_path, band_pairs=PAIR, **staged).passed("condition-tests")
     assert {"Occupancy, state 1", "Strength, 4-8 × 24-52 Hz"} <= set(tests["measure"])
+
+
+def test_a_series_is_tested_across_participants_if_that_could_pass(follow, tmp_path):
+    is_on = IS_ON[: 64 * RATE]
+    for number in range(6):
+        content = {"eeg": coupled(0.6 * is_on, number), "level": 1.0 * is_on[:: 2 * RATE]}
+        scipy.io.savemat(tmp_path / f"s{number}.mat", content)
+    series = {"series": "level", "series_seconds": 2, "n_states": 1, "checks": "outliers"}
+    # Six signs that agree give p = 2 / 64, which a second band pair would double.
+    assert "in 6 participants; p = 0.031" in follow(tmp_path, band_pairs=PAIR, **series).text
+    assert "the clearest" in follow(tmp_path, band_pairs=f"{PAIR},1-4:8-14", **series).text
 
 
 def test_cautions(follow, tmp_path):
