@@ -20,7 +20,7 @@ from cfckit.core._limits import check_memory
 from cfckit.core._registry import get
 from cfckit.engine._bands import Band, Bands, resolve_bands, resolve_pairs
 from cfckit.engine._compiling import compiled
-from cfckit.engine._nulls import check_null_settings
+from cfckit.engine._nulls import check_null_settings, draw_shifts
 from cfckit.engine._padding import padded_analytic, padded_bank, reach
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Measure, Plan, band_coords, make_plan
@@ -144,7 +144,7 @@ def make_job(
         f"A result of {n_blocks:,} blocks and {count:,} pairs of channels and bands",
         "Use fewer channels (picks), pairs or bands.",
     )
-    shifts = _draw_shifts(signals, block, surrogate, int(n_surrogates), int(seed))
+    shifts = _shifts_as_shares(signals, block, surrogate, int(n_surrogates), int(seed))
     settings = plan.attrs(get("surrogate", surrogate))
     settings = {key: value for key, value in settings.items() if key not in ("window", "step")}
     settings |= {"block": block, "n_null": len(shifts), "seed": int(seed)}
@@ -185,7 +185,7 @@ def _check_length(signals: Signals, block: float, n_blocks: int, slowest: Band) 
     )
 
 
-def _draw_shifts(
+def _shifts_as_shares(
     signals: Signals, block: float, surrogate: str, count: int, seed: int
 ) -> NDArray[np.float64]:
     method = get("surrogate", surrogate)
@@ -198,7 +198,7 @@ def _draw_shifts(
     allowed = np.arange(
         margin, n_times - margin + 1, max(1, n_times // max(_MOST_PLACES, 2 * count))
     )
-    return np.asarray(method.shifts(allowed, count, np.random.default_rng(seed))) / n_times
+    return draw_shifts(method, allowed, count, np.random.default_rng(seed), n_times) / n_times
 
 
 class Blocks(NamedTuple):

@@ -12,6 +12,7 @@ from cfckit.engine._nulls import (
     Exchange,
     Null,
     check_reordering,
+    draw_shifts,
     has_long_segments,
     has_many_edges,
 )
@@ -85,7 +86,7 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
     usable = None
     if joined and asked.pools_windows and len(whole):
         # A shifted window that spans a join locks less easily than any real one. Leave it out.
-        shifts = asked.draw_shifts(whole, min(len(whole), 8 * wanted), rng, period)
+        shifts = draw_shifts(asked.surrogate, whole, min(len(whole), 8 * wanted), rng, period)
         usable = _unbroken(shifts, signals, windows)
         count = np.searchsorted(np.cumsum(usable.sum(axis=1)), n) + 1
         shifts, usable = shifts[:count], usable[:count]
@@ -95,7 +96,9 @@ def _plan_shifts(asked: Null, signals: Signals, windows: Windows) -> Null:
             every = whole = _between_joins(whole, asked, signals, windows)
         elif asked.pools_windows and independent < _VALUES_FOR_A_MARGIN[0] and len(whole):
             every = whole  # finer shifts would repeat these, and feign a longer tail
-        shifts = asked.draw_shifts(whole if len(whole) >= wanted else every, wanted, rng, period)
+        shifts = draw_shifts(
+            asked.surrogate, whole if len(whole) >= wanted else every, wanted, rng, period
+        )
         size = len(shifts) * per_shift
         distinct = (len(every) if least == 1 else min(len(whole), independent)) * per_shift
     return replace(
@@ -198,7 +201,7 @@ def _plan_exchanges(asked: Null, signals: Signals) -> Null:
         margin = _least_shift(period, signals.sfreq)
         allowed = np.arange(margin, period - margin + 1)
     rounds = [
-        asked.draw_shifts(allowed, min(len(allowed), asked.wanted - done), rng, period)
+        draw_shifts(asked.surrogate, allowed, min(len(allowed), asked.wanted - done), rng, period)
         for done in range(0, asked.wanted, len(allowed))
     ]
     shifts = np.concatenate(rounds)

@@ -199,18 +199,6 @@ class Null:
         """How many null values one surrogate adds to those behind a p-value."""
         return len(windows) if self.pools_windows else 1
 
-    def draw_shifts(self, allowed: Index, n: int, rng: np.random.Generator, period: int) -> Index:
-        """Up to `n` shifts, each less than a `period`."""
-        surrogate = self.surrogate
-        assert surrogate.shifts
-        shifts = np.asarray(surrogate.shifts(allowed, n, rng))
-        if shifts.ndim != 1 or not len(shifts) or shifts.dtype.kind not in "iu":
-            raise InputError(
-                f"The surrogate {surrogate.name!r} (from {surrogate.provider}) must return a list "
-                f"of whole numbers of samples, but returned {shifts.dtype} of shape {shifts.shape}."
-            )
-        return shifts.astype(np.intp) % period
-
     def draw_order(self, n_epochs: int, rng: np.random.Generator) -> Index:
         """One order of so many epochs."""
         assert self.surrogate.order
@@ -227,6 +215,20 @@ class Null:
                 f"shape {due}, a signal per generator, not {np.shape(new)}."
             )
         return new
+
+
+def draw_shifts(
+    surrogate: Surrogate, allowed: Index, n: int, rng: np.random.Generator, period: int
+) -> Index:
+    """Up to `n` shifts, each less than a `period`."""
+    assert surrogate.shifts
+    shifts = np.asarray(surrogate.shifts(allowed, n, rng))
+    if shifts.ndim != 1 or not len(shifts) or shifts.dtype.kind not in "iu":
+        raise InputError(
+            f"The surrogate {surrogate.name!r} (from {surrogate.provider}) must return a list "
+            f"of whole numbers of samples, but returned {shifts.dtype} of shape {shifts.shape}."
+        )
+    return shifts.astype(np.intp) % period
 
 
 def was_pooled(attrs: Mapping[Any, Any]) -> bool:

@@ -142,6 +142,9 @@ def test_the_surrogate_is_swapped_by_name(follow, tmp_path, own_registry):
     found = follow(saved(tmp_path, coupled(0.5 * IS_ON)), band_pairs=PAIR, surrogate="few")
     # Shifts from 2 to 118 s in steps of 400 samples, and the data themselves.
     assert found.table("changes")["change_pvalue"].item() == pytest.approx(1 / 39)
+    cfckit.register(cfckit.Surrogate("none", shifts=lambda allowed, n, rng: []))
+    with pytest.raises(cfckit.InputError, match="must return a list of whole numbers"):
+        follow(tmp_path / "one.npy", band_pairs=PAIR, surrogate="none")
 
 
 def test_stages_and_a_series_stay_in_time_when_the_start_is_cut(follow, tmp_path):
