@@ -5,12 +5,8 @@ from .cohort._listing import read_cohort
 from .core._components import (
     ArtefactCheck,
     Candidates,
-    Classifier,
     Decomposition,
     Estimator,
-    NetworkFilter,
-    NetworkMetric,
-    Regressor,
     Selector,
     Setting,
     Study,
@@ -18,6 +14,7 @@ from .core._components import (
 )
 from .core._errors import AnalysisWarning, InputError, PluginWarning
 from .core._kinds import hookimpl
+from .core._models import Classifier, NetworkFilter, NetworkMetric, Regressor
 from .core._reader import Reader
 from .core._registry import get, names, register
 from .core._version import __version__

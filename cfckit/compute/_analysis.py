@@ -35,30 +35,16 @@ class Job:
     withheld: frozenset[str] = frozenset()
     """The parameters that were taken away, since no recording's result may depend on them."""
 
-    @property
-    def registered(self) -> list[Component]:
-        return [method for method in self.methods if method.provider == REGISTERED]
-
-    @property
-    def versions(self) -> dict[tuple[str, str], str]:
-        installed = [method for method in self.methods if method.provider != REGISTERED]
-        return {(m.kind, m.name): f"{m.provider} {m.version}" for m in installed}
-
     def __getstate__(self) -> dict[str, Any]:
         # A worker looks installed methods up itself, and says so if it lacks one.
         bare = [
-            m if m.provider == REGISTERED else _Named(m.kind, m.name, m.provider, m.version)
-            for m in self.methods
+            m if m.provider == REGISTERED else (m.kind, m.name, _origin(m)) for m in self.methods
         ]
         return vars(self) | {"methods": bare}
 
 
-@dataclass(frozen=True)
-class _Named:
-    kind: str
-    name: str
-    provider: str
-    version: str
+def _origin(method: Component) -> str:
+    return f"{method.provider} {method.version}"
 
 
 def named_methods(parameters: Settings) -> list[Component]:
@@ -122,15 +108,13 @@ def analyse_elsewhere(packed: bytes, threads: int) -> Outcome:
         job = cloudpickle.loads(packed)
     except ImportError as error:
         raise InputError(f"{worker} lacks a package ({error}). Install it there.") from None
-    for component in job.registered:
-        register(component)
-    for (kind, name), wanted in job.versions.items():
-        own = {
-            method.name: f"{method.provider} {method.version}"
-            for method in registry().methods(kind)
-        }
-        if own.get(name) != wanted:
-            raise InputError(f"{worker} lacks the {kind} {name} of {wanted}. Install that there.")
+    for method in job.methods:
+        if isinstance(method, Component):
+            register(method)
+            continue
+        kind, name, origin = method
+        if not any((m.name, _origin(m)) == (name, origin) for m in registry().methods(kind)):
+            raise InputError(f"{worker} lacks the {kind} {name} of {origin}. Install that there.")
     if isinstance(job.source.path, Path) and not job.source.path.exists():
         raise InputError(
             f"{worker} cannot see {job.source.path}. Put the recordings where every worker finds "

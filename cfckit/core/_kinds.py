@@ -6,6 +6,7 @@ from typing import Any
 import pluggy
 
 from cfckit.core import _components as components
+from cfckit.core import _models as models
 from cfckit.core._reader import Reader
 
 KINDS: dict[str, type[components.Component]] = {
@@ -15,10 +16,10 @@ KINDS: dict[str, type[components.Component]] = {
         components.Surrogate,
         components.Selector,
         components.Decomposition,
-        components.NetworkMetric,
-        components.NetworkFilter,
-        components.Classifier,
-        components.Regressor,
+        models.NetworkMetric,
+        models.NetworkFilter,
+        models.Classifier,
+        models.Regressor,
         components.ArtefactCheck,
         Reader,
         components.Study,

@@ -9,6 +9,7 @@ from importlib import metadata
 from typing import Any, Literal, overload
 
 from cfckit.core import _components as components
+from cfckit.core import _models as models
 from cfckit.core._components import Component
 from cfckit.core._errors import InputError, PluginWarning, unknown
 from cfckit.core._kinds import KINDS, hook_name, offered_by
@@ -142,7 +143,7 @@ def get(kind: Literal["selector"], name: str) -> components.Selector: ...
 @overload
 def get(kind: Literal["decomposition"], name: str) -> components.Decomposition: ...
 @overload
-def get(kind: Literal["classifier"], name: str) -> components.Classifier: ...
+def get(kind: Literal["classifier"], name: str) -> models.Classifier: ...
 @overload
 def get(kind: Literal["study"], name: str) -> components.Study: ...
 @overload
@@ -228,7 +229,7 @@ def register(component: Any, *, name: str | None = None) -> None:
         from sklearn.base import is_regressor
 
         model = component() if isinstance(component, type) else component
-        contract = components.Regressor if is_regressor(model) else components.Classifier
+        contract = models.Regressor if is_regressor(model) else models.Classifier
         title = " ".join(repr(model).split())
         component = contract(type(model).__name__, model, title=title, description=title)
     if not isinstance(component, Component):

@@ -29,30 +29,3 @@ class PairShape(NamedTuple):
         """Where these series meet."""
         n_groups, n_sources, _ = source.shape
         return cls(n_groups, n_sources, target.shape[CHANNEL_AXIS])
-
-
-class Place(NamedTuple):
-    """An index into values: slices, or arrays that broadcast against each other."""
-
-    windows: slice | Index
-    groups: slice | Index
-    sources: slice | Index
-    targets: slice | Index
-
-
-class Channels(NamedTuple):
-    """Channel pairs, as rows of the signals. Within a group, every source meets every target."""
-
-    sources: Index  # (n_groups, n_sources)
-    targets: Index  # (n_groups, n_targets)
-
-    @property
-    def shape(self) -> PairShape:
-        n_groups, n_sources = self.sources.shape
-        _, n_targets = self.targets.shape
-        return PairShape(n_groups, n_sources, n_targets)
-
-    @property
-    def rows(self) -> Index:
-        """The channels that take part, each once and in order."""
-        return np.union1d(self.sources, self.targets)

@@ -165,7 +165,7 @@ def check_segments(bands: Iterable[Band], signals: Signals) -> None:
     seconds = typical_segment(signals)
     if slow := [band for band in dict.fromkeys(bands) if seconds * band.centre < _FEWEST_CYCLES]:
         needed = math.ceil(10 * _FEWEST_CYCLES / min(band.centre for band in slow)) / 10
-        what = "Trials" if signals.trials else "Unbroken stretches"
+        what = "Trials" if signals.trials else "Unbroken segments"
         warn(
             f"{what} of {seconds:.3g} s are too short for {listing(band.name for band in slow)}: "
             f"they hold under {_FEWEST_CYCLES} cycles, so the phase is unreliable and coupling may "

@@ -1,6 +1,5 @@
 """Coupling over a grid of phase and amplitude frequencies: the user's, or the search's."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from cfckit.core._errors import InputError
 from cfckit.core._registry import get
 from cfckit.engine._axes import Array
 from cfckit.engine._bands import Band, holds_sidebands, make_band, typical_segment
-from cfckit.engine._bandwidth import Bandwidth, bandwidth_of, high_pass_of
+from cfckit.engine._bandwidth import bandwidth_of, high_pass_of
 from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.engine._coupling import compute
 from cfckit.engine._nulls import check_untested
@@ -27,8 +26,6 @@ from cfckit.io._overlap import each_sample_once
 from cfckit.io._signals import Signals
 
 _PHASE_WIDTH = 2.0
-
-
 PHASE_RANGE, AMPLITUDE_RANGE = (0.75, 24.0), (6.0, math.inf)
 _FEWEST_CYCLES, _FEWEST_IN_A_SEGMENT = 30, 3
 _FEWEST_SECONDS = 8  # shifts within less resemble each other, and the test does not hold
@@ -160,18 +157,14 @@ def comodulogram(
         )
     )
     if is_search:
-        grid = search_grid(
-            signals,
-            make_layout(pairs, signals.channels, signals.known_channels).rows.tolist(),
-            phase_range=PHASE_RANGE if phase_range is None else phase_range,
-            amplitude_range=AMPLITUDE_RANGE if amplitude_range is None else amplitude_range,
-        )
+        rows = make_layout(pairs, signals.channels, signals.known_channels).rows.tolist()
+        phase_range = PHASE_RANGE if phase_range is None else phase_range
+        amplitude_range = AMPLITUDE_RANGE if amplitude_range is None else amplitude_range
+        grid = search_grid(signals, rows, phase_range, amplitude_range)
     plan = make_plan(
         signals,
         [Measure(method, grid.slow[i], fast) for (i, _), fast in grid.fast.items()],
         pairs=pairs,
-        window=None,
-        step=None,
         join_epochs=True,
         is_search=is_search,
         decomposition=decomposition,
@@ -180,8 +173,10 @@ def comodulogram(
         null=null,
         p_rule=p_rule,
         seed=seed,
+        keep_null=True,
+        with_quarters=unbiased,
     )
-    (flat,) = compute([dataclasses.replace(plan, keep_null=True, with_quarters=unbiased)], n_jobs)
+    (flat,) = compute([plan], n_jobs)
     if unbiased:
         flat = with_strength(flat, method)
     if unbiased and plan.null:
@@ -273,13 +268,7 @@ def _even_bands(name: str, centres: Array, width: float) -> list[Band]:
     return [make_band((centre - width / 2, centre + width / 2)) for centre in centres]
 
 
-def search_grid(
-    signals: Signals,
-    rows: list[int],
-    *,
-    phase_range: Sequence[float],
-    amplitude_range: Sequence[float],
-) -> Grid:
+def search_grid(signals: Signals, rows: list[int], phase_range: Any, amplitude_range: Any) -> Grid:
     """Phases in half octaves and amplitudes in quarter octaves, as far as these channels allow."""
     seconds = signals.n_times / signals.sfreq
     if not set(rows) & set(signals.live):
@@ -314,7 +303,9 @@ def search_grid(
         (i, j): _rounded_band(amplitudes[j] - reach[i, j], amplitudes[j] + reach[i, j])
         for i, j in np.argwhere(possible).tolist()
     }
-    stop = _stop(usable, amplitudes[-1], amplitude_range[1])
+    stop = f"Amplitude bands stop at {usable.limit:.3g} Hz, as {usable.reason}."
+    if amplitudes[-1] * 2**0.25 > (highest := amplitude_range[1]):
+        stop = f"Amplitude frequencies stop at {highest:g} Hz, the highest that was asked for."
     attrs = {"usable_bandwidth": float(usable.limit), "search": start + stop}
     return Grid(phases, amplitudes, slow, fast, np.zeros_like(possible), attrs, is_search=True)
 
@@ -322,7 +313,7 @@ def search_grid(
 def _slowest(signals: Signals) -> tuple[float, str]:
     """The lowest phase frequency that the recording can show, and why."""
     seconds, segment = signals.n_times / signals.sfreq, typical_segment(signals)
-    pieces = "trials" if signals.trials else "unbroken stretches"
+    pieces = "trials" if signals.trials else "unbroken segments"
     return max(
         (_FEWEST_CYCLES / seconds, f"{seconds:.3g} s hold under {_FEWEST_CYCLES} of their cycles"),
         (
@@ -331,14 +322,6 @@ def _slowest(signals: Signals) -> tuple[float, str]:
         ),
         (high_pass_of(signals), "the recording states that high-pass"),
     )
-
-
-def _stop(usable: Bandwidth, highest_centre: float, highest_asked: float) -> str:
-    if highest_centre * 2**0.25 > highest_asked:
-        return (
-            f"Amplitude frequencies stop at {highest_asked:g} Hz, the highest that was asked for."
-        )
-    return f"Amplitude bands stop at {usable.limit:.3g} Hz, as {usable.reason}."
 
 
 def _ladder(name: str, limits: Any, anchor: float, per_octave: int, sfreq: float) -> Array:

@@ -6,7 +6,7 @@ watches for them.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -27,21 +27,11 @@ _CELLS_PER_CACHE_LINE = 16
 _SORT_FROM = 2000  # observed values; with fewer, vectorised comparisons beat sorting
 _WORD = 64  # cells that are compared at once, with a bit each
 
+Outcome = dict[str, Array]
+"""``value`` and, if it was tested, ``pvalue``, ``zscore`` and perhaps ``null``.
 
-class Outcome(NamedTuple):
-    """Arrays whose last axes are (n_windows, n_groups, n_sources, n_targets)."""
-
-    value: Array
-    pvalue: Array | None = None
-    zscore: Array | None = None
-    null: Array | None = None
-
-    def of_targets(self, targets: slice) -> "Outcome":
-        tests = self.pvalue, self.zscore, self.null
-        return Outcome(
-            self.value[..., targets],
-            *(None if array is None else array[..., targets] for array in tests),
-        )
+Their last axes are (n_windows, n_groups, n_sources, n_targets).
+"""
 
 
 def tested(estimator: Estimator, values: Array) -> Array:
@@ -60,8 +50,8 @@ class Comparison:
         self._n_cells = math.prod(observed.shape[first_cell_axis:])
         tail = None if plan.max_p is None else math.floor(plan.max_p * (plan.null.size + 1)) + 1
         self._counter = NullCounter(tested(estimator, observed).reshape(-1, self._n_cells), tail)
-        self._kept: list[Array] | None = [] if plan.keep_null else None
-        self._done = 0
+        self._kept: list[Array] = []
+        self._keeps, self._done = plan.keep_null, 0
 
     def add(self, values: Array) -> None:
         """Take in the values of the next surrogates, stacked along a first axis."""
@@ -69,7 +59,7 @@ class Comparison:
         surrogates = slice(self._done, self._done + len(statistic))
         self._done = surrogates.stop
         usable = None if self._null.usable is None else self._null.usable[surrogates]
-        if self._kept is not None:
+        if self._keeps:
             kept = statistic.copy()
             if usable is not None:
                 kept[~usable] = np.nan
@@ -86,9 +76,11 @@ class Comparison:
 
     def finish(self) -> Outcome:
         pvalue, zscore = self._counter.finish(self._null.p_rule)
-        null = np.concatenate(self._kept, SURROGATE_AXIS) if self._kept else None
         shape = self._observed.shape
-        return Outcome(self._observed, pvalue.reshape(shape), zscore.reshape(shape), null)
+        tests = {"pvalue": pvalue.reshape(shape), "zscore": zscore.reshape(shape)}
+        if self._kept:
+            tests["null"] = np.concatenate(self._kept, SURROGATE_AXIS)
+        return {"value": self._observed} | tests
 
 
 class NullCounter:
@@ -109,16 +101,25 @@ class NullCounter:
         self._observed = np.ascontiguousarray(observed, np.float32)
         self._tail = tail
         self._counts = np.zeros(observed.shape, np.int32)  # null values that reach each observed
-        self._moments = _Moments(n_cells)
+        # Each cell's number of null values, and their sum and sum of squares. Those are taken
+        # about a pivot, the first value, which makes single precision enough.
+        self._moments = np.zeros((3, n_cells))
+        self._pivot: Array | None = None
+        self._largest = None
         # One observed value per cell is counted against directly, at less cost than keeping any.
-        self._largest = _Largest.empty(n_cells, tail) if tail and n_observed > 1 else None
+        if tail and n_observed > 1:
+            # Every null value seen above a cell's bound, which at least `tail` have reached.
+            kept, filled = np.empty((n_cells, 2 * tail), np.float32), np.zeros(n_cells, np.int32)
+            self._largest = kept, filled, np.full(n_cells, -np.inf, np.float32)
 
     def add(self, null: Array) -> None:
         """Take in null values of shape (n_values, n_cells). NaN is passed over."""
         if not len(null):
             return
         null = np.ascontiguousarray(null, np.float32)
-        self._moments.add(null)
+        if self._pivot is None:
+            self._pivot = np.nan_to_num(null[0], posinf=0, neginf=0)
+        add_moments(null, self._pivot, *self._moments)
         if self._largest is not None:
             keep_largest(null, *self._largest)
         elif len(self._observed) == 1:
@@ -130,64 +131,17 @@ class NullCounter:
         """The p-values and z-scores. With a tail, p-values are in single precision."""
         if self._largest is not None:
             count_kept(*self._largest, self._observed, self._counts)
-        mean, spread = self._moments.mean_and_spread()
+        n, total, squares = self._moments
+        with np.errstate(divide="ignore", invalid="ignore"):
+            from_pivot = total / n
+            variance = squares / n - from_pivot**2
+            mean = from_pivot + (0 if self._pivot is None else self._pivot)
+            spread = np.sqrt(np.where(variance > _LEAST_VARIANCE * mean**2, variance, np.nan))
         pvalue = np.empty(self._observed.shape, np.float32 if self._tail else float)
         zscore = np.empty(self._observed.shape, np.float32)
-        fill_scores(
-            self._observed,
-            self._counts,
-            n=self._moments.n,
-            mean=mean,
-            spread=spread,
-            extra=1 if p_rule == "plus_one" else 0,
-            tail=self._tail or np.iinfo(np.int32).max,
-            pvalue=pvalue,
-            zscore=zscore,
-        )
+        extra, tail = int(p_rule == "plus_one"), self._tail or np.iinfo(np.int32).max
+        fill_scores(self._observed, self._counts, n, mean, spread, extra, tail, pvalue, zscore)
         return pvalue, zscore
-
-
-class _Moments:
-    """Each cell's number of null values, and their sum and sum of squares.
-
-    The sums are taken about a pivot, the first value, which makes single precision enough.
-    """
-
-    def __init__(self, n_cells: int) -> None:
-        self.n = np.zeros(n_cells)
-        self._total = np.zeros(n_cells)
-        self._squares = np.zeros(n_cells)
-        self._pivot: Array | None = None
-
-    def add(self, null: Array) -> None:
-        if self._pivot is None:
-            self._pivot = np.nan_to_num(null[0], posinf=0, neginf=0)
-        add_moments(null, self._pivot, self.n, self._total, self._squares)
-
-    def mean_and_spread(self) -> tuple[Array, Array]:
-        """The spread is the standard deviation, or NaN where the values do not vary."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            from_pivot = self._total / self.n
-            variance = self._squares / self.n - from_pivot**2
-            mean = from_pivot + (0 if self._pivot is None else self._pivot)
-            varies = variance > _LEAST_VARIANCE * mean**2
-            return mean, np.sqrt(np.where(varies, variance, np.nan))
-
-
-class _Largest(NamedTuple):
-    """Every null value seen above a cell's `bound`, which at least `tail` values have reached."""
-
-    kept: Array  # (n_cells, 2 × tail); when a cell's row is full, its bound rises
-    filled: Array  # (n_cells,), how much of each row is in use
-    bound: Array  # (n_cells,)
-
-    @classmethod
-    def empty(cls, n_cells: int, tail: int) -> "_Largest":
-        return cls(
-            kept=np.empty((n_cells, 2 * tail), np.float32),
-            filled=np.zeros(n_cells, np.int32),
-            bound=np.full(n_cells, -np.inf, np.float32),
-        )
 
 
 @compiled(error_model="numpy")
@@ -202,7 +156,7 @@ def fill_scores(
     pvalue: Array,
     zscore: Array,
 ) -> None:
-    """Fill `pvalue` and `zscore`. A count that reaches `tail` gives a p-value of 1."""
+    """`pvalue_from_counts` and the z-score, in one pass. A count that reaches `tail` gives 1."""
     n_observed, n_cells = observed.shape
     for row in range(n_observed):
         for cell in range(n_cells):

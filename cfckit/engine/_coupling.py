@@ -1,6 +1,5 @@
 """Coupling for chosen bands, windows and channel pairs, gathered into labelled arrays."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,6 +17,8 @@ from cfckit.engine._scan import scan
 from cfckit.engine._threads import threads
 from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals, report_gaps
+
+_ANALYSIS_SETTINGS = "estimator", "band_pairs", "window", "step", "null", "keep_null"
 
 
 def coupling(
@@ -132,9 +133,8 @@ def coupling(
     """
     (result,) = couplings(
         data,
-        analyses=[
-            {"estimator": estimator, "band_pairs": band_pairs, "window": window, "step": step}
-        ],
+        analyses=[{"estimator": estimator, "window": window, "step": step}],
+        band_pairs=band_pairs,
         bands=bands,
         pairs=pairs,
         decomposition=decomposition,
@@ -232,9 +232,7 @@ def couplings(
     True
     """
     known = resolve_bands(bands)
-    if not analyses or not all(
-        isinstance(each, Mapping) and "estimator" in each for each in analyses
-    ):
+    if not analyses or not all(isinstance(a, Mapping) and "estimator" in a for a in analyses):
         raise InputError(
             'analyses must be a list such as [{"estimator": "tort_mi", "window": 10}].'
         )
@@ -249,11 +247,7 @@ def couplings(
     plans = []
     for method, analysis in zip(methods, analyses, strict=True):
         for key in analysis:
-            check_choice(
-                "setting of an analysis",
-                key,
-                ("estimator", "band_pairs", "window", "step", "null", "keep_null"),
-            )
+            check_choice("setting of an analysis", key, _ANALYSIS_SETTINGS)
         given = analysis.get("band_pairs", band_pairs)
         chosen = all_pairs(known, method.bands) if given is None else resolve_pairs(given, known)
         plan = make_plan(
@@ -268,19 +262,17 @@ def couplings(
             null=analysis.get("null", null),
             p_rule=p_rule,
             seed=seed,
+            keep_null=analysis.get("keep_null", keep_null),
         )
         _warn_if_only_with_itself(plan)
-        plans.append(dataclasses.replace(plan, keep_null=analysis.get("keep_null", keep_null)))
+        plans.append(plan)
     return compute(plans, n_jobs)
 
 
 def _warn_if_only_with_itself(plan: Plan) -> None:
     """Within a band, a channel's coupling with itself is the same number in any data."""
     pairs = plan.layout.one_by_one()
-    if (
-        all(measure.same_band for measure in plan.measures)
-        and (pairs.sources == pairs.targets).all()
-    ):
+    if all(each.same_band for each in plan.measures) and (pairs.sources == pairs.targets).all():
         warn(
             f"{plan.measures[0].estimator.name} compares each channel with itself in one band "
             'here, which says nothing. Give pairs="all", or a list of pairs of channels.'
@@ -289,33 +281,30 @@ def _warn_if_only_with_itself(plan: Plan) -> None:
 
 def compute(plans: Sequence[Plan], n_jobs: int | None) -> list[xr.Dataset]:
     """A Dataset for each plan, along ``band_pair`` and ``window``."""
-    plans = [
-        dataclasses.replace(plan, with_preferred_phase=any(map(has_preferred_phase, plan.measures)))
-        for plan in plans
-    ]
     for plan in plans:
         plan.check_size(len(plan.measures) * len(plans) * _bytes_per_value(plan))
     gaps = report_gaps(plans[0].signals, plans[0].layout.rows)
     stores = [_allocate(plan) for plan in plans]
     with threads(n_jobs) as pool:
-        for piece in scan(plans, pool):
-            store = stores[piece.plan]
-            for name, values in {**piece.outcome._asdict(), **piece.details}.items():
-                if name in piece.details and name not in store:
+        for plan_number, measure, place, _, result in scan(plans, pool):
+            store = stores[plan_number]
+            for name, values in (result.outcome | result.details).items():
+                if name not in store:
                     store[name] = np.full_like(store["value"], np.nan)
-                if name == "null" and name in store:
+                if name == "null":
                     # Gaps change the number of surrogates that a channel can have, or needs.
                     count = min(len(values), len(store[name]))
-                    store[name][:count, piece.measure, *piece.place] = values[:count]
-                elif name in store:
-                    store[name][piece.measure, *piece.place] = values
+                    store[name][:count, measure, *place] = values[:count]
+                else:
+                    store[name][measure, *place] = values
     return [_labelled(plan, store, gaps) for plan, store in zip(plans, stores, strict=True)]
 
 
 def _bytes_per_value(plan: Plan) -> int:
     """With all that accompanies the value."""
     n_kept = plan.null.count if plan.null and plan.keep_null else 0
-    return 4 + 4 * plan.with_preferred_phase + 12 * bool(plan.null) + 12 * n_kept
+    has_phase = any(map(has_preferred_phase, plan.measures))
+    return 4 + 4 * has_phase + 12 * bool(plan.null) + 12 * n_kept
 
 
 def _allocate(plan: Plan) -> dict[str, Any]:
@@ -325,27 +314,22 @@ def _allocate(plan: Plan) -> dict[str, Any]:
         arrays |= {"pvalue": np.full(shape, np.nan), "zscore": np.full(shape, np.nan, np.float32)}
         if plan.keep_null:
             arrays["null"] = np.full((plan.null.count, *shape), np.nan, np.float32)
-    if plan.with_preferred_phase:
+    if any(map(has_preferred_phase, plan.measures)):
         arrays[PREFERRED_PHASE] = np.full(shape, np.nan, np.float32)
     return arrays
 
 
 def _labelled(plan: Plan, arrays: dict[str, Any], gaps: dict[str, str]) -> xr.Dataset:
     dims = ("band_pair", "window", *plan.layout.dims)
-    return xr.Dataset(
-        {
-            name: (
-                ("surrogate", *dims) if name == "null" else dims,
-                array.reshape(array.shape[:-3] + plan.layout.result_shape),
-            )
-            for name, array in arrays.items()
-        },
-        coords={
-            "band_pair": [measure.label for measure in plan.measures],
-            **band_coords("band_pair", plan.measures),
-            **plan.windows.coords(plan.signals),
-            **plan.layout.coords,
-            **(plan.null.coords if plan.null and plan.keep_null else {}),
-        },
-        attrs=plan.attrs() | gaps,
-    )
+    variables = {}
+    for name, array in arrays.items():
+        shape = array.shape[:-3] + plan.layout.result_shape
+        variables[name] = ("surrogate", *dims) if name == "null" else dims, array.reshape(shape)
+    coords = {
+        "band_pair": [measure.label for measure in plan.measures],
+        **band_coords("band_pair", plan.measures),
+        **plan.windows.coords(plan.signals),
+        **plan.layout.coords,
+        **(plan.null.coords if plan.null and plan.keep_null else {}),
+    }
+    return xr.Dataset(variables, coords, plan.attrs() | gaps)

@@ -1,14 +1,14 @@
 """One estimator on one tile: its values, their test against shifts, and their details."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from cfckit.core._components import Estimator, Setting
+from cfckit.core._components import Estimator
 from cfckit.core._errors import InputError
 from cfckit.engine._axes import (
     GROUP_AXIS,
@@ -21,12 +21,11 @@ from cfckit.engine._axes import (
 from cfckit.engine._counting import Comparison, Outcome
 from cfckit.engine._plan import Plan
 from cfckit.engine._spill import excerpts
+from cfckit.engine._tasks import Task
 
 NO_SHIFT = np.zeros(1, np.intp)
-_CHUNK_SAMPLES = 2**20
-
-_WINDOW_SAMPLES = 2**20
 _ONE_WINDOW = np.zeros(1, np.intp)  # the starts, where a window is the whole series
+_CHUNK_SAMPLES = 2**20
 
 
 def evaluate(
@@ -107,11 +106,10 @@ def _check_shape(estimator: Estimator, part: str, values: Any, expected: tuple[i
 def infer(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Outcome:
     """Evaluate an estimator and, if the plan's surrogates are shifts, test it."""
     starts, length = plan.windows.starts, plan.windows.length
-    if plan.streams and plan.null is None:
-        (values,) = _by_excerpt(estimator, source, target, starts, length, NO_SHIFT)
-        return Outcome(values[0])
     if plan.null is None or not plan.null.is_shifted:
-        return Outcome(unshifted(estimator, source, target, starts, length))
+        run = _by_excerpt if plan.streams else evaluate
+        (values,) = run(estimator, source, target, starts, length, NO_SHIFT)
+        return {"value": values[0].copy()}
     if plan.null.exchange:
         return _against_exchanges(plan, estimator, source, target)
     shifts = np.concatenate([NO_SHIFT, plan.null.shifts])  # the data themselves come first
@@ -120,52 +118,46 @@ def infer(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Out
     return _against_shifts(plan, estimator, source, target, starts, shifts)
 
 
-def details_of(
-    plan: Plan, estimator: Estimator, value: Array, source: Array, target: Array, setting: Setting
-) -> Mapping[str, Array]:
+def runs_of_windows(
+    plan: Plan, source: Array, target: Array
+) -> Iterable[tuple[slice, tuple[Array, Array, Array]]]:
+    """`excerpts` if the plan streams, and otherwise all windows at once."""
+    if plan.streams:
+        return excerpts(source, target, plan.windows.starts, plan.windows.length)
+    return [(slice(None), (source, target, plan.windows.starts))]
+
+
+def details_of(task: Task, value: Array, source: Array, target: Array) -> dict[str, Array]:
     """What the estimator says about its values besides, such as their direction."""
-    starts, length = plan.windows.starts, plan.windows.length
-    if estimator.details is None:
+    if task.estimator.details is None:
         return {}
-    if not plan.streams:
-        return estimator.details(value, source, target, starts, length, setting)
     found = [
-        estimator.details(value[windows], *excerpt, length, setting)
-        for windows, excerpt in excerpts(source, target, starts, length)
+        task.estimator.details(value[windows], *excerpt, task.plan.windows.length, task.setting)
+        for windows, excerpt in runs_of_windows(task.plan, source, target)
     ]
     return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
 
 
-class DeferredDetails(NamedTuple):
-    """What it takes to work out details later, for the few values that turn out to matter."""
-
-    plan: Plan
-    estimator: Estimator
-    value: Array
-    source: Array
-    target: Array
-    setting: Setting
-
-    def at(self, cells: Array) -> Mapping[str, Array]:
-        """The details of some flat indices of `value`, each window being a group of its own."""
-        assert self.estimator.details is not None
-        starts, length = self.plan.windows.starts, self.plan.windows.length
-        sources = sliding_window_view(self.source, length, axis=TIME_AXIS)
-        targets = sliding_window_view(self.target, length, axis=TIME_AXIS)
-        count, found = max(1, _WINDOW_SAMPLES // length), []
-        for first in range(0, len(cells), count):
-            index = np.unravel_index(cells[first : first + count], self.value.shape)
-            window, group, source, target = index
-            sides = (
-                sources[group, source, starts[window]][:, None],
-                targets[group, target, starts[window]][:, None],
-            )
-            value = self.value[index].reshape(1, -1, 1, 1)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                details = self.estimator.details(value, *sides, _ONE_WINDOW, length, self.setting)
-            is_undefined = np.isnan(value)
-            found.append({name: np.where(is_undefined, np.nan, details[name]) for name in details})
-        return {name: np.concatenate([each[name].ravel() for each in found]) for name in found[0]}
+def details_at(
+    task: Task, value: Array, source: Array, target: Array, cells: Array
+) -> dict[str, Array]:
+    """The details of some flat indices of `value`, each window being a group of its own."""
+    assert task.estimator.details is not None
+    starts, length = task.plan.windows.starts, task.plan.windows.length
+    sources = sliding_window_view(source, length, axis=TIME_AXIS)
+    targets = sliding_window_view(target, length, axis=TIME_AXIS)
+    count, found = max(1, _CHUNK_SAMPLES // length), []
+    for first in range(0, len(cells), count):
+        window, group, row, column = np.unravel_index(cells[first : first + count], value.shape)
+        sides = (
+            sources[group, row, starts[window]][:, None],
+            targets[group, column, starts[window]][:, None],
+        )
+        chosen = value[window, group, row, column].reshape(1, -1, 1, 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            details = task.estimator.details(chosen, *sides, _ONE_WINDOW, length, task.setting)
+        found.append({name: np.where(np.isnan(chosen), np.nan, details[name]) for name in details})
+    return {name: np.concatenate([each[name].ravel() for each in found]) for name in found[0]}
 
 
 def _by_excerpt(
@@ -199,16 +191,16 @@ def _within_each_window(
     """Each window becomes a group of its own, which is then shifted whole."""
     starts, length = plan.windows.starts, plan.windows.length
     shape = PairShape.of(source, target)
-    count = max(1, _WINDOW_SAMPLES // (math.prod(shape) * length))
+    count = max(1, _CHUNK_SAMPLES // (math.prod(shape) * length))
     outcomes = []
     for first in range(0, len(starts), count):
         some = starts[first : first + count]
         sides = _windows_as_groups(source, some, length), _windows_as_groups(target, some, length)
         outcomes.append(_against_shifts(plan, estimator, *sides, _ONE_WINDOW, shifts))
-    fields: list[Any] = []
-    for arrays in zip(*outcomes, strict=True):
-        fields.append(None if arrays[0] is None else _groups_as_windows(arrays, shape))
-    return Outcome(*fields)
+    joined = {
+        name: np.concatenate([each[name] for each in outcomes], GROUP_AXIS) for name in outcomes[0]
+    }
+    return {name: a.reshape(*a.shape[:WINDOW_AXIS], -1, *shape) for name, a in joined.items()}
 
 
 def _windows_as_groups(series: Array, starts: Array, length: int) -> Array:
@@ -217,14 +209,7 @@ def _windows_as_groups(series: Array, starts: Array, length: int) -> Array:
     if length == n_times:
         return series
     windows = sliding_window_view(series, length, axis=TIME_AXIS)[:, :, starts]
-    group, channel, window, time = range(windows.ndim)
-    return windows.transpose(window, group, channel, time).reshape(-1, n_channels, length)
-
-
-def _groups_as_windows(arrays: tuple[Array, ...], shape: PairShape) -> Array:
-    """Join the values of `_windows_as_groups`, and give them back their axis of windows."""
-    joined = np.concatenate(arrays, GROUP_AXIS)
-    return joined.reshape(*joined.shape[:WINDOW_AXIS], -1, *shape)
+    return np.moveaxis(windows, 2, 0).reshape(-1, n_channels, length)
 
 
 def _against_exchanges(plan: Plan, estimator: Estimator, source: Array, target: Array) -> Outcome:
@@ -244,19 +229,13 @@ def _against_exchanges(plan: Plan, estimator: Estimator, source: Array, target: 
         return comparison.finish()
     # Several surrogates go in as so many more sources, and share the work on the targets.
     n_groups = len(source)
-    size = max(1, 2 * _WINDOW_SAMPLES // source.size)
+    size = max(1, 2 * _CHUNK_SAMPLES // source.size)
     for first in range(0, null.count, size):
         turns = null.shifts[first : first + size] / null.period
         samples = np.array([exchange.samples(rng.permutation, turn) for turn in turns])
         moved = source.take(samples, TIME_AXIS).reshape(n_groups, -1, length)
         values = unshifted(estimator, moved, target, _ONE_WINDOW, length)
-        comparison.add(_sources_as_surrogates(values, len(turns)))
+        # Each source stands there once for each surrogate.
+        apart = values.reshape(1, n_groups, -1, len(turns), values.shape[-1])
+        comparison.add(np.moveaxis(apart, -2, SURROGATE_AXIS))
     return comparison.finish()
-
-
-def _sources_as_surrogates(values: Array, n_surrogates: int) -> Array:
-    """Take apart values in which each source stands `n_surrogates` times in a row."""
-    n_windows, n_groups, _, n_targets = values.shape
-    apart = values.reshape(n_windows, n_groups, -1, n_surrogates, n_targets)
-    window, group, source, surrogate, target = range(apart.ndim)
-    return apart.transpose(surrogate, window, group, source, target)

@@ -49,17 +49,15 @@ def allows_low_rate(plan: Plan) -> bool:
 
 def low_rate_work(plan: Plan) -> Iterator[tuple[Tile, Task, "LowRateInputs"]]:
     """For each channel pair, a task for each slow band. Its plan counts samples at the low rate."""
-    numbers = range(len(plan.measures))
-    runs = itertools.groupby(
-        numbers, lambda i: (plan.measures[i].estimator, plan.measures[i].source)
-    )
+    keys = [(measure.estimator, measure.source) for measure in plan.measures]
+    runs = itertools.groupby(range(len(keys)), keys.__getitem__)
     # The fastest phases take longest, and should not be the last to start.
     tasks = [_task(plan, list(run)) for _, run in runs][::-1]
     for place in np.ndindex(*plan.layout.shape):
         tile = Tile(*(slice(index, index + 1) for index in place))
-        source, target = (int(side.item()) for side in tile.channels(plan.layout))
+        pair = plan.layout.take(*tile)
         for task, factor in tasks:
-            yield tile, task, LowRateInputs((source, target), factor)
+            yield tile, task, LowRateInputs((pair.sources.item(), pair.targets.item()), factor)
 
 
 def _task(plan: Plan, indices: list[int]) -> tuple[Task, int]:
@@ -71,10 +69,7 @@ def _task(plan: Plan, indices: list[int]) -> tuple[Task, int]:
     null = plan.null and dataclasses.replace(
         plan.null, shifts=(plan.null.shifts + factor // 2) // factor, period=length
     )
-    fast = (
-        min(measure.target.low for measure in measures),
-        max(measure.target.high for measure in measures),
-    )
+    fast = min(each.target.low for each in measures), max(each.target.high for each in measures)
     setting = Setting(sfreq / factor, slow.edges, fast)
     return Task(dataclasses.replace(plan, windows=windows, null=null), 0, indices, setting), factor
 

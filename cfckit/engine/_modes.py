@@ -1,10 +1,9 @@
 """The dominant mode of coupling in every window, chosen tile by tile to store only the winners."""
 
-import dataclasses
 import functools
 import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,9 @@ from cfckit.core._components import Candidates, Estimator, Selector
 from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._options import join_name
 from cfckit.core._registry import get
-from cfckit.engine._axes import Array, Place
+from cfckit.engine._axes import Array
 from cfckit.engine._bands import Band, Bands, all_pairs, make_band, resolve_bands
-from cfckit.engine._counting import Outcome, tested
+from cfckit.engine._counting import tested
 from cfckit.engine._nulls import check_resolution
 from cfckit.engine._pairs import Pairs
 from cfckit.engine._plan import Measure, Plan, band_coords, make_plan
@@ -157,10 +156,9 @@ def dominant_modes(
         null=null,
         p_rule=p_rule,
         seed=seed,
-    )
-    max_p = q if rule.needs == "small_pvalues" and not keep_candidates else None
-    plan = dataclasses.replace(
-        plan, max_p=max_p, defers_details=True, reverse_source=reverse_source
+        max_p=q if rule.needs == "small_pvalues" and not keep_candidates else None,
+        for_selection=True,
+        reverse_source=reverse_source,
     )
     kinds = {measure.estimator for measure in measures}
     details = 8 * any(kind.details for kind in kinds)
@@ -178,14 +176,13 @@ def dominant_modes(
     winner, finalists = chosen.pop("winner").reshape(shape), chosen.pop("finalists", None)
     variables = {"mode": (dims, _looked_up(table, winner))}
     variables |= {name: (dims, values.reshape(shape)) for name, values in chosen.items()}
+    coords = plan.windows.coords(plan.signals) | plan.layout.coords
     if finalists is not None:
+        coords["family"] = list(dict.fromkeys(mode.estimator.label for mode in modes))
         variables["passed"] = (("family", *dims), _looked_up(table, finalists).reshape(-1, *shape))
     if amplitude_bins:
         centres = np.array([*(measure.target.centre for measure in measures), np.nan], np.float32)
         variables["target_frequency"] = (dims, _looked_up(centres, winner))
-    coords = {**plan.windows.coords(plan.signals), **plan.layout.coords}
-    if finalists is not None:
-        coords["family"] = list(dict.fromkeys(mode.estimator.label for mode in modes))
     if kept is not None:
         for name, values in zip(("value", "pvalue", "zscore"), kept, strict=True):
             variables[name] = (("candidate", *dims), values.reshape(-1, *shape))
@@ -308,13 +305,13 @@ def select_all(
     store = np.empty(0, np.float32)
     with threads(n_jobs) as pool:
         for piece in scan([plan], pool):
-            tile_shape, place = piece.outcome.value.shape, piece.place
+            tile_shape, place = piece.result.outcome["value"].shape, piece.place
             if store.size < (size := 3 * n_measures * math.prod(tile_shape)):
                 store = np.empty(size, np.float32)
             held = store[:size].reshape(3, n_measures, *tile_shape)
             _hold(plan, piece, held[:, piece.measure])
-            if piece.details or piece.deferred is not None:
-                described.append(piece._replace(outcome=Outcome(piece.outcome.value)))
+            if piece.result.details or piece.result.deferred:
+                described.append(piece._replace(result=piece.result._replace(outcome={})))
             if piece.measure < n_measures - 1:
                 continue
             if kept is not None:
@@ -324,62 +321,47 @@ def select_all(
             count = math.ceil(held[0].size / _SELECTION_VALUES)
             chunks = np.array_split(held.reshape(3, n_measures, -1), count, axis=2)
             parts = list(pool.map(functools.partial(_select, rule, families, q), chunks))
-            for name, first in parts[0].items():
+            chosen = {name: np.concatenate([part[name] for part in parts], -1) for name in parts[0]}
+            if described:
+                chosen |= _details_of_winners(chosen["winner"], described, pool)
+                described.clear()
+            for name, values in chosen.items():
                 if name not in results:
-                    results[name] = np.full((*first.shape[:-1], *shape), -1, first.dtype)
-                joined = np.concatenate([part[name] for part in parts], axis=-1)
-                results[name][..., *place] = joined.reshape(*first.shape[:-1], *tile_shape)
-            _store_details(results, place, described, pool)
-            described.clear()
+                    blank = -1 if name == "finalists" else np.nan
+                    results[name] = np.full((*values.shape[:-1], *shape), blank, values.dtype)
+                results[name][..., *place] = values.reshape(*values.shape[:-1], *tile_shape)
     if in_gap is None or not in_gap.any():
         return results
     results["strength"][in_gap] = np.nan
     return results | {"in_gap": in_gap}
 
 
-def _store_details(
-    results: dict[str, Array], place: Place, pieces: list[Piece], pool: Threads
-) -> None:
-    """Add the details of one tile's winners to the results."""
-    if not pieces:
-        return
-    winner = results["winner"][place]
+def _details_of_winners(winner: Array, pieces: list[Piece], pool: Threads) -> dict[str, Array]:
+    """In the flattened cells of one tile; NaN where there is no mode."""
     cells = np.flatnonzero(winner >= 0)
-    measures = winner.ravel()[cells]
-    won = [cells[measures == piece.measure] for piece in pieces]
-    stored: dict[str, Array] = {}
-    for cells_won, details in zip(
-        won, pool.map(_details_at, zip(pieces, won, strict=True)), strict=True
-    ):
+    measures = winner[cells]
+
+    def of_measure(piece: Piece) -> tuple[Array, dict[str, Array]]:
+        won = cells[measures == piece.measure]
+        if piece.result.deferred is None:
+            return won, {name: values.take(won) for name, values in piece.result.details.items()}
+        # A measure that never wins must still name its details.
+        return won, piece.result.deferred(won if len(won) else np.zeros(1, np.intp))
+
+    found: dict[str, Array] = defaultdict(lambda: np.full(len(winner), np.nan, np.float32))
+    for won, details in pool.map(of_measure, pieces):
         for name, values in details.items():
-            if name not in stored:
-                stored[name] = np.full(winner.shape, np.nan, np.float32)
-            stored[name].put(cells_won, values)
-    for name, values in stored.items():
-        if name not in results:
-            results[name] = np.full(results["winner"].shape, np.nan, np.float32)
-        results[name][place] = values
-
-
-def _details_at(work: tuple[Piece, Array]) -> Mapping[str, Array]:
-    piece, cells = work
-    if piece.deferred is None:
-        return {name: values.take(cells) for name, values in piece.details.items()}
-    # A measure that never wins must still name its details.
-    found = piece.deferred.at(cells if len(cells) else np.zeros(1, np.intp))
-    return {name: values[: len(cells)] for name, values in found.items()}
+            found[name].put(won, values)
+    return found
 
 
 def _hold(plan: Plan, piece: Piece, into: Array) -> None:
-    measure, outcome = plan.measures[piece.measure], piece.outcome
-    statistic, strength = tested(measure.estimator, outcome.value), measure.estimator.strength
-    value, pvalue, zscore = into
-    value[...] = strength(statistic) if strength else statistic
-    pvalue[...] = np.nan if outcome.pvalue is None else outcome.pvalue
-    zscore[...] = np.nan if outcome.zscore is None else outcome.zscore
+    measure, outcome = plan.measures[piece.measure], piece.result.outcome
+    statistic, strength = tested(measure.estimator, outcome["value"]), measure.estimator.strength
+    into[0] = strength(statistic) if strength else statistic
+    into[1], into[2] = outcome.get("pvalue", np.nan), outcome.get("zscore", np.nan)
     if measure.same_band:
-        sources, targets = piece.channels
-        itself = sources[:, :, None] == targets[:, None]
+        itself = piece.pairs.sources[:, :, None] == piece.pairs.targets[:, None]
         into[:, :, itself] = np.nan
 
 

@@ -8,14 +8,7 @@ from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
 from cfckit.engine._axes import Index
-from cfckit.engine._nulls import (
-    Exchange,
-    Null,
-    check_reordering,
-    draw_shifts,
-    has_long_segments,
-    has_many_edges,
-)
+from cfckit.engine._nulls import Exchange, Null, draw_shifts, has_long_segments, has_many_edges
 from cfckit.engine._padding import decimation
 from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
@@ -31,15 +24,8 @@ _VALUES_FOR_A_MARGIN = 30, 50  # of the source, and of the pair
 
 def replan_null(whole: Null, signals: Signals, windows: Windows) -> Null:
     """The same null for a part of the data."""
-    settings = (
-        whole.surrogate,
-        whole.kind,
-        whole.p_rule,
-        whole.wanted,
-        whole.seed,
-        whole.band_limits,
-    )
-    null = plan_null(Null(*settings, whole.coarse), signals, windows)
+    asked = whole.surrogate, whole.kind, whole.p_rule, whole.wanted, whole.seed, whole.band_limits
+    null = plan_null(Null(*asked, whole.coarse), signals, windows)
     if not null.is_shifted or null.count != whole.count:
         return null
     if null.usable is not None or (null.exchange and null.exchange.is_even):
@@ -155,7 +141,7 @@ def _check_length(asked: Null, signals: Signals, period: int) -> None:
     if not is_whole:
         what, remedy = f"A window of {seconds:.3g} s", 'null="pooled", a longer window'
     elif count > 1:
-        pieces = "trials" if signals.trials else "stretches"
+        pieces = "trials" if signals.trials else "segments"
         what = f"{seconds:.3g} s in {count} {pieces}"
         remedy = f"five {pieces} of one length or eight of any, longer ones"
     else:
@@ -191,9 +177,8 @@ def _least_shift(period: int, sfreq: float) -> int:
 
 def _plan_exchanges(asked: Null, signals: Signals) -> Null:
     """Equal segments are shifted by whole segments, in as many orders as it takes."""
-    exchange = Exchange.of(
-        signals, asked.band_limits.slowest, most_seconds=max(4, 16 / asked.band_limits.slowest)
-    )
+    slowest = asked.band_limits.slowest
+    exchange = Exchange.of(signals, slowest, most_seconds=max(4, 16 / slowest))
     period, rng = signals.n_times, np.random.default_rng(asked.seed)
     if exchange.is_even:
         margin, allowed = 1, signals.bounds[1:-1]
@@ -239,8 +224,17 @@ def _plan_redrawn(asked: Null, signals: Signals, windows: Windows) -> Null:
     null = replace(asked, count=count, size=count * per_surrogate, distinct=count * per_surrogate)
     if not asked.is_reordered:
         return null
-    check_reordering(asked, signals)
-    n_epochs = len(signals.spans)
+    name, n_epochs = asked.surrogate.name, len(signals.spans)
+    if not signals.trials or n_epochs < 2:
+        raise InputError(
+            f"{name} exchanges epochs, and the data are not cut into two or more. Give Epochs, or "
+            "choose another surrogate."
+        )
+    if asked.isolates_windows:
+        raise InputError(
+            f'{name} exchanges epochs, so it cannot work with null="within_window". Use '
+            '"per_window" or "pooled".'
+        )
     if asked.pools_windows:
         count = min(count, n_epochs - 1)  # more would pair the same epochs again
         size = count * per_surrogate

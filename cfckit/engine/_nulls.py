@@ -269,20 +269,6 @@ def settle_kind(kind: str, surrogate: Surrogate, signals: Signals, windows: Wind
     return kind
 
 
-def check_reordering(null: Null, signals: Signals) -> None:
-    """Refuse data and kinds in which epochs cannot change places."""
-    if not signals.trials or len(signals.spans) < 2:
-        raise InputError(
-            f"{null.surrogate.name} exchanges epochs, and the data are not cut into two or more. "
-            "Give Epochs, or choose another surrogate."
-        )
-    if null.isolates_windows:
-        raise InputError(
-            f"{null.surrogate.name} exchanges epochs, so it cannot work with "
-            'null="within_window". Use "per_window" or "pooled".'
-        )
-
-
 def check_resolution(null: Null, count: int, q: float) -> None:
     """Whether the null can give the small p-values that a choice among `count` needs.
 

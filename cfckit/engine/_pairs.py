@@ -1,13 +1,13 @@
 """Which channels are paired."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from cfckit.core._errors import InputError, unknown
-from cfckit.engine._axes import Channels, Index, PairShape
+from cfckit.engine._axes import Index, PairShape
 from cfckit.io._channels import meant
 
 Pairs = str | Sequence[tuple[str, str]] | Sequence[tuple[int, int]]
@@ -28,7 +28,7 @@ class Layout:
 
     @property
     def shape(self) -> PairShape:
-        return Channels(self.sources, self.targets).shape
+        return PairShape(*self.sources.shape, self.targets.shape[1])
 
     @property
     def result_shape(self) -> tuple[int, ...]:
@@ -36,13 +36,19 @@ class Layout:
 
     @property
     def rows(self) -> Index:
-        """The channels that take part."""
-        return Channels(self.sources, self.targets).rows
+        """The channels that take part, each once and in order."""
+        return np.union1d(self.sources, self.targets)
 
-    def one_by_one(self) -> "Layout":
+    def take(self, groups: slice | Index, sources: slice | Index, targets: slice | Index) -> Self:
+        """Some of the pairs. `dims` and `coords` remain those of the whole."""
+        return replace(
+            self, sources=self.sources[groups][:, sources], targets=self.targets[groups][:, targets]
+        )
+
+    def one_by_one(self) -> Self:
         """The same pairs, each as a group of its own."""
         sources, targets = np.broadcast_arrays(self.sources[:, :, None], self.targets[:, None])
-        return Layout(sources.reshape(-1, 1), targets.reshape(-1, 1), self.dims, self.coords)
+        return replace(self, sources=sources.reshape(-1, 1), targets=targets.reshape(-1, 1))
 
 
 def make_layout(pairs: Pairs, channels: list[str], known: list[str]) -> Layout:
@@ -52,8 +58,8 @@ def make_layout(pairs: Pairs, channels: list[str], known: list[str]) -> Layout:
         if pairs == "within":
             return Layout(every[:, None], every[:, None], ("channel",), {"channel": channels})
         if pairs == "all":
-            coords = {"source": channels, "target": channels}
-            return Layout(every[None], every[None], ("source", "target"), coords)
+            dims = "source", "target"
+            return Layout(every[None], every[None], dims, dict.fromkeys(dims, channels))
     listed: list[Any] = [] if isinstance(pairs, str) else list(pairs)
     if not listed or any(np.shape(pair) != (2,) for pair in listed):
         raise InputError(
@@ -61,16 +67,12 @@ def make_layout(pairs: Pairs, channels: list[str], known: list[str]) -> Layout:
         )
     rows = np.array([[_row(channel, channels, known) for channel in pair] for pair in listed])
     names = np.array(channels)[rows]
-    return Layout(
-        rows[:, :1],
-        rows[:, 1:],
-        ("pair",),
-        {
-            "pair": [f"{source} → {target}" for source, target in names],
-            "source": ("pair", names[:, 0]),
-            "target": ("pair", names[:, 1]),
-        },
-    )
+    coords = {
+        "pair": [f"{source} → {target}" for source, target in names],
+        "source": ("pair", names[:, 0]),
+        "target": ("pair", names[:, 1]),
+    }
+    return Layout(rows[:, :1], rows[:, 1:], ("pair",), coords)
 
 
 def _row(channel: Any, channels: list[str], known: list[str]) -> int:

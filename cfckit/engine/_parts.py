@@ -14,10 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfckit.core._errors import InputError, listing, warn
-from cfckit.engine._axes import Channels, Index, Place
+from cfckit.engine._axes import Index
 from cfckit.engine._null_planning import replan_null
 from cfckit.engine._nulls import Null
-from cfckit.engine._pairs import Layout
 from cfckit.engine._plan import Plan
 from cfckit.engine._spill import EXCERPT
 from cfckit.engine._windows import avoiding_gaps
@@ -39,40 +38,26 @@ class Tile(NamedTuple):
     sources: slice
     targets: slice
 
-    def channels(self, layout: Layout) -> Channels:
-        return Channels(
-            layout.sources[self.groups, self.sources], layout.targets[self.groups, self.targets]
-        )
 
+def strips(plans: Sequence[Plan], n_series: int) -> Iterator[list[Tile]]:
+    """The tiles of plans that share a layout, and need `n_series` series of each channel pair.
 
-class Strip(NamedTuple):
-    """The tiles that share their targets. Between them, they have all sources of their groups."""
-
-    groups: slice
-    targets: slice
-    tiles: list[Tile]
-
-    def channels(self, layout: Layout) -> Channels:
-        return Tile(self.groups, _ALL, self.targets).channels(layout)
-
-
-def strips(plans: Sequence[Plan], n_series: int) -> Iterator[Strip]:
-    """The strips of plans that share a layout, and need `n_series` series of each channel pair."""
+    A strip's tiles share their targets. Between them, they have all sources of their groups.
+    """
     n_groups, n_sources, n_targets = plans[0].layout.shape
-    most_pairs, most_targets = _most_pairs_in_a_tile(plans), _most_targets(plans, n_series)
+    n_times = EXCERPT if all(plan.streams for plan in plans) else plans[0].signals.n_times
+    most_targets = max(1, _STRIP_SAMPLES // (max(n_series, _FEWEST_SERIES) * n_times))
+    most_pairs = _most_pairs_in_a_tile(plans)
     if n_groups > 1:  # each group is then one pair
         for groups in _cut_evenly(n_groups, min(most_pairs, most_targets)):
-            yield Strip(groups, _ALL, [Tile(groups, _ALL, _ALL)])
+            yield [Tile(groups, _ALL, _ALL)]
         return
     width = min(n_targets, most_targets, math.isqrt(most_pairs))
     if _LANES < width < n_targets:
         width -= width % _LANES
     for first in range(0, n_targets, width):
         targets = slice(first, first + width)
-        tiles = [
-            Tile(_ALL, sources, targets) for sources in _cut_evenly(n_sources, most_pairs // width)
-        ]
-        yield Strip(_ALL, targets, tiles)
+        yield [Tile(_ALL, rows, targets) for rows in _cut_evenly(n_sources, most_pairs // width)]
 
 
 def _most_pairs_in_a_tile(plans: Sequence[Plan]) -> int:
@@ -86,40 +71,24 @@ def _most_pairs_in_a_tile(plans: Sequence[Plan]) -> int:
     return max(1, most)
 
 
-def _most_targets(plans: Sequence[Plan], n_series: int) -> int:
-    """How many targets' series fit into memory together."""
-    n_times = EXCERPT if all(plan.streams for plan in plans) else plans[0].signals.n_times
-    return max(1, _STRIP_SAMPLES // (max(n_series, _FEWEST_SERIES) * n_times))
-
-
 def _cut_evenly(size: int, most: int) -> list[slice]:
     step = math.ceil(size / math.ceil(size / most))
     return [slice(first, first + step) for first in range(0, size, step)]
 
 
-class Subset(NamedTuple):
-    """Which of a plan's windows, groups, sources and targets a part has."""
-
-    windows: Index
-    groups: Index
-    sources: Index
-    targets: Index
-
-
 class Part(NamedTuple):
-    """A plan for a subset of the plan `number`, or for all of it."""
+    """A plan for all of the plan `number`, or for some windows, groups, sources and targets."""
 
     plan: Plan
     number: int
-    subset: Subset | None = None
+    subset: tuple[Index, Index, Index, Index] | None = None
 
-    def place(self, tile: Tile) -> Place:
-        """Where one of its tiles lies in the whole result."""
+    def place(self, tile: Tile) -> tuple[Any, ...]:
+        """One of its tiles, as an index into the values of the whole plan."""
         if self.subset is None:
-            return Place(slice(None), tile.groups, tile.sources, tile.targets)
+            return _ALL, *tile
         windows, groups, sources, targets = self.subset
-        mesh = np.ix_(windows, groups[tile.groups], sources[tile.sources], targets[tile.targets])
-        return Place(*mesh)
+        return np.ix_(windows, groups[tile.groups], sources[tile.sources], targets[tile.targets])
 
 
 def split(plans: Sequence[Plan]) -> list[list[Part]]:
@@ -140,7 +109,8 @@ def _parts(plan: Plan, number: int) -> list[Part]:
     if not has_gaps and not np.ptp(plan.windows.lengths):
         return [Part(plan, number)]
     parts, short = [], set()
-    for (groups, sources, targets), layout in _blocks(plan):
+    for block in _blocks(plan):
+        layout = plan.layout.take(*block)
         ends = [layout.sources[0, 0], layout.targets[0, 0]]
         if (found := avoiding_gaps(plan.windows, signals, ends)) is None:
             continue
@@ -151,12 +121,12 @@ def _parts(plan: Plan, number: int) -> list[Part]:
             except InputError:
                 null = None
             if _size(null) < _size(plan.null):
-                short |= {row for row in layout.rows if len(signals.good(row)) > 0}
+                short |= set(layout.rows) & set(signals.live)
             if null or not plan.null:
                 part = dataclasses.replace(
                     plan, signals=gapless, layout=layout, windows=windows, null=null
                 )
-                parts.append(Part(part, number, Subset(which[chosen], groups, sources, targets)))
+                parts.append(Part(part, number, (which[chosen], *block)))
     if names := [signals.channels[r] for r in sorted(short) if signals.channels[r] in signals.lost]:
         warn(
             f"The gaps of {listing(names)} leave too little signal for all the surrogates. Their "
@@ -169,20 +139,16 @@ def _size(null: Null | None) -> int:
     return min(null.size, null.wanted) if null else 0
 
 
-def _blocks(plan: Plan) -> Iterator[tuple[tuple[Index, Index, Index], Layout]]:
-    """Layouts in which all sources have the same gaps, and so have all targets."""
+def _blocks(plan: Plan) -> list[tuple[Index, Index, Index]]:
+    """Groups, sources and targets, such that the channels of each side have the same gaps."""
     layout, kind = plan.layout, np.zeros(len(plan.signals.channels), np.intp)
     for label, rows in enumerate(plan.signals.alike(layout.rows)):
         kind[rows] = label
     sources, targets, only = kind[layout.sources], kind[layout.targets], np.arange(1)
     if len(sources) > 1:
         both = sources[:, 0] * len(kind) + targets[:, 0]
-        blocks = [(groups, only, only) for groups in _equal(both)]
-    else:
-        blocks = list(itertools.product([only], _equal(sources[0]), _equal(targets[0])))
-    for groups, rows_, columns in blocks:
-        sides = layout.sources[np.ix_(groups, rows_)], layout.targets[np.ix_(groups, columns)]
-        yield (groups, rows_, columns), Layout(*sides, layout.dims, layout.coords)
+        return [(groups, only, only) for groups in _equal(both)]
+    return list(itertools.product([only], _equal(sources[0]), _equal(targets[0])))
 
 
 def _equal(labels: Index) -> list[Index]:

@@ -79,14 +79,13 @@ class Plan:
     ----------
     max_p : float, optional
         Larger p-values may be reported as 1, and all of them in single precision.
-    defers_details : bool
-        Whether a piece may give a way to work out its estimator's details in place of them.
+    for_selection : bool
+        Whether only the winners' details are wanted. Pieces then defer them where they can, and
+        the engine adds no preferred phase.
     keep_null : bool
         Whether the surrogates' values are returned.
     reverse_source : bool
         Whether the source runs backwards.
-    with_preferred_phase : bool
-        Whether the engine works out the preferred phase of the measures that have one.
     with_quarters : bool
         Whether the value and the phase of each quarter of the one window are given too.
     is_search : bool
@@ -101,10 +100,9 @@ class Plan:
     null: Null | None
     seed: int
     max_p: float | None = None
-    defers_details: bool = False
+    for_selection: bool = False
     keep_null: bool = False
     reverse_source: bool = False
-    with_preferred_phase: bool = False
     with_quarters: bool = False
     is_search: bool = False
 
@@ -158,18 +156,18 @@ def make_plan(
     measures: Sequence[Measure],
     *,
     pairs: Pairs,
-    window: float | None,
-    step: float | None,
+    window: float | None = None,
+    step: float | None = None,
     join_epochs: bool = False,
-    is_search: bool = False,
     decomposition: str,
     surrogate: str | None,
     n_surrogates: int,
     null: str,
     p_rule: str,
     seed: int,
+    **options: Any,
 ) -> Plan:
-    """Check the settings against the data, and draw the surrogates."""
+    """Check the settings against the data, and draw the surrogates. `options` are `Plan`'s."""
     check_null_settings(null, n_surrogates, p_rule, seed)
     method = get("decomposition", decomposition)
     maker = None if surrogate is None else get("surrogate", surrogate)
@@ -185,13 +183,14 @@ def make_plan(
     planned = None
     if maker:
         kind, limits = settle_kind(null, maker, signals, windows), _band_limits(measures)
-        asked = Null(maker, kind, p_rule, int(n_surrogates), int(seed), limits, coarse=is_search)
+        coarse = options.get("is_search", False)
+        asked = Null(maker, kind, p_rule, int(n_surrogates), int(seed), limits, coarse)
         planned = plan_null(asked, signals, windows)
         if planned.warning:
             warn(planned.warning)
         if planned.exchange:
             _check_overlap(measures, signals, method)
-    return Plan(signals, measures, layout, windows, method, planned, int(seed), is_search=is_search)
+    return Plan(signals, measures, layout, windows, method, planned, int(seed), **options)
 
 
 def _band_limits(measures: Sequence[Measure]) -> BandLimits:
@@ -225,7 +224,7 @@ def _check_overlap(measures: Sequence[Measure], signals: Signals, method: Decomp
     if tied:
         raise InputError(
             f"The {method.name} filters of {listing(dict.fromkeys(tied), 4)} share frequencies, so "
-            f"the edges of {len(room)} trials or stretches would pass for coupling. Use sharper "
+            f"the edges of {len(room)} trials or segments would pass for coupling. Use sharper "
             'filters, bands further apart or the estimator "depth", or leave the edges out with '
             "tmin and tmax."
         )
@@ -249,9 +248,7 @@ def _check_cycles(measures: Sequence[Measure], seconds: float) -> bool:
     """Warn if the window is too short for a band, and say whether it was."""
     warned = False
     for estimator in dict.fromkeys(measure.estimator for measure in measures):
-        bands = dict.fromkeys(
-            measure.source for measure in measures if measure.estimator == estimator
-        )
+        bands = dict.fromkeys(each.source for each in measures if each.estimator == estimator)
         if slow := [band for band in bands if seconds * band.centre < estimator.min_cycles]:
             needed = np.ceil(10 * estimator.min_cycles / min(band.centre for band in slow)) / 10
             warn(

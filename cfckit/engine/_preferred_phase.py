@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from cfckit.engine._axes import CHANNEL_AXIS, TIME_AXIS, Array
-from cfckit.engine._inference import NO_SHIFT
+from cfckit.engine._inference import NO_SHIFT, runs_of_windows
 from cfckit.engine._long_sums import Sum
 from cfckit.engine._plan import Measure, Plan
 from cfckit.engine._products import SumOfProducts
 from cfckit.engine._series import angle
-from cfckit.engine._spill import LONG, excerpts
+from cfckit.engine._spill import LONG
 
 PREFERRED_PHASE = "preferred_phase"  # the variable of results
 _SOURCE_AXIS, _TARGET_AXIS = -2, -1  # of values
@@ -40,11 +40,8 @@ def preferred_phase(plan: Plan, inputs: tuple[str, str], source: Array, target: 
     -------
     ndarray, shape (n_windows, n_groups, n_sources, n_targets)
     """
-    starts, length = plan.windows.starts, plan.windows.length
-    if not plan.streams:
-        return _in_windows(inputs, source, target, starts, length)
-    pieces = excerpts(source, target, starts, length)
-    return np.concatenate([_in_windows(inputs, *excerpt, length) for _, excerpt in pieces])
+    runs = runs_of_windows(plan, source, target)
+    return np.concatenate([_in_windows(inputs, *run, plan.windows.length) for _, run in runs])
 
 
 def _in_windows(

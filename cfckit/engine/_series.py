@@ -85,12 +85,17 @@ def decompose(
     found = by_span(
         functools.partial(_series, signals.sfreq, method, wanted), signals.unbroken, *arrays
     )
-    first = to_joined(signals.unbroken, signals.spans[:, 0])
-    analysed = np.column_stack([first, first + sizes(signals.spans)])
+    analysed = within_unbroken(signals)
     return {
         need: np.ascontiguousarray(joined(values, analysed))
         for need, values in zip(wanted, found, strict=True)
     }
+
+
+def within_unbroken(signals: Signals) -> Spans:
+    """Where the segments lie, once the unbroken spans are end to end."""
+    first = to_joined(signals.unbroken, signals.spans[:, 0])
+    return np.column_stack([first, first + sizes(signals.spans)])
 
 
 def _series(
@@ -120,13 +125,12 @@ def _series(
             values = angle(padded_analytic(method, envelope, sfreq, slow.edges))
         elif series == "amplitude":
             values = amplitude[band.edges]
+        elif series == "phase":
+            values = angle(analytic[band.edges])
         else:
-            values = {"phase": angle, "signal": np.real, "analytic": np.asarray}[series](
-                analytic[band.edges]
-            )  # type: ignore[operator]
-        result.append(
-            np.ascontiguousarray(values, np.complex64 if series == "analytic" else np.float32)
-        )
+            values = analytic[band.edges].real if series == "signal" else analytic[band.edges]
+        precision = np.complex64 if series == "analytic" else np.float32
+        result.append(np.ascontiguousarray(values, precision))
     return result
 
 

@@ -2,17 +2,17 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfckit.core._components import Estimator, Setting
-from cfckit.engine._axes import CHANNEL_AXIS, TIME_AXIS, Array, Channels, Index
+from cfckit.engine._axes import CHANNEL_AXIS, TIME_AXIS, Array, Index
 from cfckit.engine._nulls import Null
 from cfckit.engine._padding import settling_samples
 from cfckit.engine._pairs import Layout
-from cfckit.engine._parts import Strip
+from cfckit.engine._parts import Tile
 from cfckit.engine._plan import Measure, Plan
 from cfckit.engine._series import Need, Series, by_span, decompose_channels
 from cfckit.engine._spill import (
@@ -26,7 +26,7 @@ from cfckit.engine._spill import (
 )
 from cfckit.engine._threads import Threads
 from cfckit.io._signals import Signals
-from cfckit.io._spans import end_to_end, sizes
+from cfckit.io._spans import end_to_end, sizes, spread
 
 _LEARNING_CHANNELS = 32
 _STACKED_TARGETS = 96
@@ -106,13 +106,9 @@ def learn_settings(plan: Plan, pool: Threads) -> list[Setting]:
 
     Where channels differ in their gaps, it learns from those that hold most signal between them.
     """
-    signals, learners = (
-        plan.signals,
-        [measure for measure in plan.measures if measure.estimator.learn],
-    )
+    signals, learners = plan.signals, [each for each in plan.measures if each.estimator.learn]
     alike = max(signals.alike(), key=lambda rows: len(rows) * sizes(signals.good(rows[0])).sum())
-    count = min(len(alike), _LEARNING_CHANNELS)
-    rows = np.array(alike)[np.linspace(0, len(alike) - 1, count).round().astype(np.intp)]
+    rows = np.array(alike)[spread(len(alike), _LEARNING_CHANNELS)]
     signals = signals.without_gaps(alike[:1])
     needs = [need for measure in learners for need in (measure.source_need, measure.target_need)]
     series = decompose_channels(rows, signals, plan.decomposition, needs, pool) if needs else {}
@@ -151,60 +147,45 @@ class Inputs:
     def of(self, task: Task) -> tuple[Array, Array]:
         """The series that the estimator's score gets."""
         source, target = self.unprepared(task)
-        measure = task.measures[0]  # a task that prepares has no other
-        prepare = measure.estimator.prepare
-        if prepare is None:
+        measure, estimator = task.measures[0], task.estimator  # a task that prepares has one
+        if estimator.prepare is None:
             return source, target
         known = {} if self._prepared is None else self._prepared
-        key = (prepare, measure.estimator.learn, measure.source_need, measure.target_need)
-        if key in known:
-            return known[key]
-        if measure.estimator.samples_per_cycle and self._signals.n_times > LONG:
-            known[key] = self._prepare_in_pieces(task, source, target)
-        else:
-            known[key] = self._prepare(lambda s, t: prepare(s, t, task.setting), source, target)
+        key = estimator.prepare, estimator.learn, measure.source_need, measure.target_need
+        if key not in known:
+            known[key] = _prepared(task, self._signals, source, target)
         return known[key]
 
-    def _prepare_in_pieces(self, task: Task, source: Array, target: Array) -> tuple[Array, Array]:
-        prepare, setting = task.estimator.prepare, task.setting
-        assert prepare is not None
 
-        def prepared(wider: slice) -> Sequence[Array]:
-            sides = (read(side, wider.start, wider.stop - wider.start) for side in (source, target))
-            return prepare(*sides, setting)
+def _prepared(task: Task, signals: Signals, source: Array, target: Array) -> tuple[Array, Array]:
+    """`prepare` on each segment: whole, in overlapping pieces or, from disk, channel by channel."""
+    sides, setting = (source, target), task.setting
+    on_disk, segments = any(map(is_on_disk, sides)), end_to_end(sizes(signals.spans))
 
+    def prepare(*series: Array) -> tuple[Array, Array]:
+        assert task.estimator.prepare is not None
+        return task.estimator.prepare(*series, setting)
+
+    if task.estimator.samples_per_cycle and signals.n_times > LONG:
         margin = settling_samples(setting.sfreq, setting.source_band)
-        pieces = overlapping(self._signals.bounds, LONG // 8, margin)
-        return joined_pieces(
-            ((piece, prepared(piece.wider)) for _, piece in pieces),
-            self._signals.n_times,
-            on_disk=is_on_disk(source) or is_on_disk(target),
+        pieces = (
+            (p, prepare(*(read(s, p.wider.start, p.wider.stop - p.wider.start) for s in sides)))
+            for _, p in overlapping(signals.bounds, LONG // 8, margin)
         )
-
-    def _prepare(
-        self, step: Callable[..., Any], source: Array, target: Array
-    ) -> tuple[Array, Array]:
-        segments = end_to_end(sizes(self._signals.spans))
-        if not (is_on_disk(source) or is_on_disk(target)):
-            first, second = by_span(step, segments, source, target)
-            return first, second
-        sides = source, target
-        results: list[Array] = []
-        for group, row in np.ndindex(
-            len(source), max(source.shape[CHANNEL_AXIS], target.shape[CHANNEL_AXIS])
-        ):
-            rows = [min(row, side.shape[CHANNEL_AXIS] - 1) for side in sides]
-            parts = by_span(
-                step, segments, *(s[group, r] for s, r in zip(sides, rows, strict=True))
-            )
-            results = results or [
-                allocate(s.shape, p.dtype, True) for s, p in zip(sides, parts, strict=True)
-            ]
-            for into, at, part in zip(results, rows, parts, strict=True):
-                into[group, at] = part
-            for array in (*sides, *results):
-                release(array)
-        return results[0], results[1]
+        return joined_pieces(pieces, signals.n_times, on_disk=on_disk)
+    if not on_disk:
+        source, target = by_span(prepare, segments, source, target)
+        return source, target
+    results: list[Array] = []
+    for group, row in np.ndindex(len(source), max(side.shape[CHANNEL_AXIS] for side in sides)):
+        a, b = (min(row, side.shape[CHANNEL_AXIS] - 1) for side in sides)
+        x, y = by_span(prepare, segments, source[group, a], target[group, b])
+        if not results:
+            results = [allocate(source.shape, x.dtype, True), allocate(target.shape, y.dtype, True)]
+        results[0][group, a], results[1][group, b] = x, y
+        for array in (*sides, *results):
+            release(array)
+    return results[0], results[1]
 
 
 class StripSeries:
@@ -219,49 +200,38 @@ class StripSeries:
         self._plan, self._pool = plans[0], pool
         self._source_needs = list(dict.fromkeys(measure.source_need for measure in measures))
         self._target_needs = list(dict.fromkeys(measure.target_need for measure in measures))
+        self.n_series = len(self._source_needs) + len(self._target_needs)  # of a channel pair
         self._held_groups: slice | None = None
-        self._held_sources: Series = {}
+        self._held: Series = {}
 
-    @property
-    def n_series(self) -> int:
-        """How many series a channel pair needs."""
-        return len(self._source_needs) + len(self._target_needs)
-
-    def inputs(self, strip: Strip) -> list[Inputs]:
+    def inputs(self, strip: list[Tile]) -> list[Inputs]:
         """For each tile of the strip."""
-        plan, channels = self._plan, strip.channels(self._plan.layout)
+        targets, signals = self._targets(strip[0].groups, strip[0].targets), self._plan.signals
+        sources = [{n: self._held[n][:, t.sources] for n in self._source_needs} for t in strip]
+        return [Inputs(each, targets, signals, share=False) for each in sources]
+
+    def _targets(self, groups: slice, columns: slice) -> Series:
+        """The series of a strip's targets. Those of its sources are then held."""
+        plan, pairs = self._plan, self._plan.layout.take(groups, slice(None), columns)
 
         def decomposed(rows: Index, needs: list[Need], signals: Signals = plan.signals) -> Series:
-            method, partners = plan.decomposition, channels.sources
+            method, partners = plan.decomposition, pairs.sources
             return decompose_channels(rows, signals, method, needs, self._pool, partners)
 
-        def are_alike(pairs: Channels | Layout) -> bool:
+        def are_alike(layout: Layout) -> bool:
             """Whether the sources are the very signals that the targets are."""
-            return not plan.reverse_source and np.array_equal(pairs.sources, pairs.targets)
+            return not plan.reverse_source and np.array_equal(layout.sources, layout.targets)
 
-        if strip.groups != self._held_groups:
-            self._held_sources, self._held_groups = {}, strip.groups
-            if are_alike(channels):
-                needs = self._source_needs + self._target_needs
-                self._held_sources = decomposed(channels.sources, needs)
-                return self._by_tile(strip, targets=self._held_sources)
+        if groups != self._held_groups:
+            self._held, self._held_groups = {}, groups
+            if are_alike(pairs):
+                self._held = decomposed(pairs.sources, self._source_needs + self._target_needs)
+                return self._held
             signals = _reversed(plan.signals) if plan.reverse_source else plan.signals
-            self._held_sources = decomposed(channels.sources, self._source_needs, signals)
+            self._held = decomposed(pairs.sources, self._source_needs, signals)
         if are_alike(plan.layout) and set(self._target_needs) <= set(self._source_needs):
-            held = self._held_sources
-            targets = {need: held[need][:, strip.targets] for need in self._target_needs}
-        else:
-            targets = decomposed(channels.targets, self._target_needs)
-        return self._by_tile(strip, targets)
-
-    def _by_tile(self, strip: Strip, targets: Series) -> list[Inputs]:
-        inputs = []
-        for tile in strip.tiles:
-            sources = {
-                need: self._held_sources[need][:, tile.sources] for need in self._source_needs
-            }
-            inputs.append(Inputs(sources, targets, self._plan.signals, share=False))
-        return inputs
+            return {need: self._held[need][:, columns] for need in self._target_needs}
+        return decomposed(pairs.targets, self._target_needs)
 
 
 def _reversed(signals: Signals) -> Signals:

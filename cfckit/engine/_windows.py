@@ -83,7 +83,7 @@ def make_windows(
     stride = exact if step is None else _in_samples("step", step, signals.sfreq, least=1)
     length = round(exact)
     if length > sizes.max():
-        part = "is" if len(sizes) == 1 else "has no epoch or good stretch longer than"
+        part = "is" if len(sizes) == 1 else "has no epoch or good segment longer than"
         raise InputError(
             f"{signals.name} {part} {sizes.max() / signals.sfreq:g} s"
             f"{' long' if len(sizes) == 1 else ''}, but the window is {window:g} s. "
@@ -98,7 +98,7 @@ def make_windows(
     counts = [len(starts) for starts in starts_by_segment]
     if unused := sizes[np.equal(counts, 0)].sum():
         warn(
-            f"{unused / signals.sfreq:.3g} s of good signal lie in stretches shorter than the "
+            f"{unused / signals.sfreq:.3g} s of good signal lie in segments shorter than the "
             "window, and are in no window."
         )
     segment = np.repeat(np.arange(len(sizes)), counts)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 import xarray as xr
-from numpy.lib.array_utils import normalize_axis_index
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from cfckit.core._errors import InputError, listing, warn
+from cfckit.core._errors import InputError, listing
+from cfckit.engine._axes import Array
+from cfckit.stats._permutation import check_pairing
 
-Array = NDArray[Any]
 Over = int | str | None
 
 _LARGEST = 2 * np.pi + 1e-4  # with room for rounding
@@ -112,23 +112,12 @@ def check_independent(a: Sample, b: Sample) -> None:
 def in_pairs(a: Sample, b: Sample) -> tuple[Array, Array]:
     """Row for row the same participant, and NaN on both sides where either is missing."""
     first, second = a.angles, b.angles
-    if a.people is not None and b.people is not None:
-        shared = a.people.intersection(b.people)
-        if len(shared) or a.people.empty or b.people.empty:
-            first, second = (
-                first[a.people.get_indexer(shared)],
-                second[b.people.get_indexer(shared)],
-            )
-        elif len(first) == len(second):
-            warn(
-                "a and b share no participant in their labels, so they were paired by position. "
-                "Label both by participant, or give arrays."
-            )
-    if len(first) != len(second):
-        raise InputError(
-            f"{len(first)} participants cannot be paired with {len(second)}. Label both by "
-            "participant, or give two arrays in one order."
-        )
+    if a.people is None or b.people is None:
+        check_pairing(first, second, are_labelled=False)
+    elif len(shared := a.people.intersection(b.people)) or a.people.empty or b.people.empty:
+        first, second = first[a.people.get_indexer(shared)], second[b.people.get_indexer(shared)]
+    else:
+        check_pairing(first, second, are_labelled=True)
     is_missing = np.isnan(first) | np.isnan(second)
     return np.where(is_missing, np.nan, first), np.where(is_missing, np.nan, second)
 
@@ -146,7 +135,7 @@ def _axis_of_participants(angles: ArrayLike, ndim: int, over: Over) -> int:
     if over in dims:
         return dims.index(over)
     if isinstance(over, int | np.integer) and -ndim <= over < ndim:
-        return normalize_axis_index(over, ndim)
+        return int(over) % ndim
     choices = listing(repr(choice) for choice in dims or range(ndim))
     raise InputError(f"over={over!r} is no axis of the angles. They have {choices}.")
 
@@ -285,7 +274,10 @@ def rayleigh_test(
     if towards is None:
         pvalue = _rayleigh_pvalue(summary)
     else:
-        pvalue = _lean_pvalue(summary, _one_angle("towards", towards))
+        # Without a direction, each angle's cosine has mean 0 and variance ½.
+        lean = summary.resultant_length * np.cos(summary.mean - _one_angle("towards", towards))
+        pvalue = scipy.stats.norm.sf(np.nan_to_num(lean) * np.sqrt(2 * summary.n))
+        pvalue = np.where(summary.n > 1, pvalue, np.nan)
     return sample.labelled(_described(summary) | {"pvalue": pvalue})
 
 
@@ -404,12 +396,6 @@ def _rayleigh_pvalue(summary: _Summary) -> Array:
     n, resultant = summary.n, summary.n * summary.resultant_length
     pvalue = np.exp(np.sqrt(1 + 4 * n + 4 * (n**2 - resultant**2)) - (1 + 2 * n))
     return np.where(n > 1, pvalue, np.nan)
-
-
-def _lean_pvalue(summary: _Summary, towards: float) -> Array:
-    """The V test. Without a direction, each angle's cosine has mean 0 and variance ½."""
-    lean = np.nan_to_num(summary.resultant_length * np.cos(summary.mean - towards))
-    return np.where(summary.n > 1, scipy.stats.norm.sf(lean * np.sqrt(2 * summary.n)), np.nan)
 
 
 def _one_mean(summary: _Summary, direction: float) -> _Estimate:

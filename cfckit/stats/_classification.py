@@ -6,24 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist, squareform
 
 from cfckit.core._errors import InputError, unknown
 from cfckit.core._registry import get
+from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import lowest_tie, pvalue_from_counts, resampling_pvalue
 from cfckit.engine._threads import threads
-from cfckit.stats._folds import (
-    Folds,
-    Validator,
-    assign_folds,
-    checked_matrix,
-    class_recalls,
-)
+from cfckit.stats._folds import Folds, Validator, assign_folds, checked_matrix, class_recalls
 from cfckit.stats._groups import one_label_each
-from cfckit.stats._permutation import row_weights, shuffles, turns
-
-Array = NDArray[Any]
+from cfckit.stats._permutation import row_weights, shuffles, turns, weighted_ranks
 
 _BATCH_SCORES = 2**19
 _TESTED_REPEATS = 3
@@ -210,9 +203,8 @@ def classify(
     is_cheap = is_fast and validator.fits_per_fold == 1
     n_tested = len(assigned) if is_cheap else min(len(assigned), _TESTED_REPEATS)
     if n_permutations is None:
-        n_permutations = (
-            999 if is_cheap else int(np.clip(_FITS[is_fast] // (fits * n_tested), 99, 999))
-        )
+        affordable = int(np.clip(_FITS[is_fast] // (fits * n_tested), 99, 999))
+        n_permutations = 999 if is_cheap else affordable
     given = None if isinstance(folds, int | np.integer | None) else folds
     blocks = list(ids) if paired else given if sites is None else sites
     orders = shuffles(blocks, owner, n_permutations, label_rng)
@@ -319,11 +311,8 @@ def _against_the_rest(
 ) -> tuple[float, float, float]:
     member, called = labels == target, scores.argmax(axis=-1) == target
     inside, outside = (weights * side / weights[side].sum() for side in (member, ~member))
-    areas = []
-    for repeat in scores[..., target]:
-        kind = np.unique(repeat, return_inverse=True)[1]
-        others = np.bincount(kind, outside)
-        areas.append(inside @ (np.cumsum(others) - others / 2)[kind])
+    # The area under the curve is the members' mean rank among the others.
+    areas = inside @ weighted_ranks(scores[..., target].T, outside)
     # Rounding keeps a perfect result at 1, which sums of fractions can miss.
     found = np.round([(called @ inside).mean(), (~called @ outside).mean(), np.mean(areas)], 12)
     return found[0], found[1], found[2]

@@ -1,23 +1,19 @@
 """What a cluster test takes of each participant, and the linear model that it fits in each cell."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, listing
+from cfckit.engine._axes import Array
 from cfckit.stats._groups import one_label_each
 from cfckit.stats._permutation import check_magnitude
 
 _SHARE_NEEDED = 0.8  # of the participants, for a cell to be tested
-
-Array = NDArray[Any]
-_LARGEST_T = 100  # where everyone has the same value
-
 _FEWEST_IN_A_GROUP = 2
+_LARGEST_T = 100  # where everyone has the same value
 
 
 def rows_first(maps: xr.DataArray) -> xr.DataArray:
@@ -59,29 +55,29 @@ def two_labels(name: str, labels: pd.Series) -> list[Any]:
     return found
 
 
+def _means(table: pd.DataFrame, conditions: pd.Series | None) -> pd.DataFrame:
+    """Each participant's mean row or, with two conditions, the first one's less the second's."""
+    if conditions is None:
+        return table.groupby(level=0).mean()
+    first, second = (
+        _means(table[(conditions == label).to_numpy(bool, na_value=False)], None)
+        for label in two_labels("conditions", conditions)
+    )
+    return first - second
+
+
 def by_participant(rows: xr.DataArray, conditions: pd.Series | None = None) -> xr.DataArray:
-    """Each participant's mean map or, with two conditions, the first one's less the second's."""
-    if conditions is not None:
-        first, second = (
-            by_participant(rows.isel(row=(conditions == label).to_numpy(bool, na_value=False)))
-            for label in two_labels("conditions", conditions)
-        )
-        return first - second
+    """The `_means` of the maps, for the participants who have a value in any cell."""
     flat = rows.values.reshape(len(rows), -1).astype(float)
     check_magnitude("A map", flat)
-    means = pd.DataFrame(np.where(np.isfinite(flat), flat, np.nan), rows["participant"].values)
-    means = means.groupby(level=0).mean()
+    table = pd.DataFrame(np.where(np.isfinite(flat), flat, np.nan), rows["participant"].values)
+    means = _means(table, conditions).dropna(how="all")
     cells = rows.isel(row=0, drop=True)
     return xr.DataArray(
         means.to_numpy().reshape(-1, *cells.shape),
         {**cells.coords, "participant": means.index.to_numpy()},
         ("participant", *cells.dims),
     )
-
-
-def with_signal(maps: xr.DataArray) -> xr.DataArray:
-    """The participants who have a value in any cell."""
-    return maps.isel(participant=maps.notnull().any(maps.dims[1:]).values)
 
 
 def testable_cells(maps: xr.DataArray) -> xr.DataArray:
@@ -156,50 +152,42 @@ def _without(basis: Array, values: Array) -> Array:
     return values - np.einsum("cpk,ck->cp", basis, np.einsum("cpk,cp->ck", basis, values))
 
 
-@dataclass(frozen=True)
 class ClusterDesign:
-    """A row per participant who has all that is needed.
+    """Of those participants `with_maps` who have all that is needed, in that order.
+
+    The other arguments are those of `cluster_test`, whose maps belong to the `people`.
 
     Attributes
     ----------
-    table : DataFrame
-        ``predictor``, ``site``, and each one's mean of the covariates, as numbers.
-    changes : DataFrame
-        With conditions, the first less the second in each covariate that differs between them.
-    labels : list
-        The two groups, if there are some. The first is 0.5, and the second -0.5.
-    kind : "mean", "groups" or "score"
+    people, predictor, sites : ndarray, shape (n_people,)
+        The predictor is 1 for a mean, ±0.5 for two groups, or a score in standard deviations.
     """
 
-    table: pd.DataFrame
-    changes: pd.DataFrame
-    labels: list[Any]
-    kind: str
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         people: pd.Index,
+        with_maps: Array,
         *,
         conditions: pd.Series | None,
         groups: Any,
         scores: Any,
         covariates: Any,
         sites: Any,
-    ) -> Self:
+    ) -> None:
         if groups is not None and scores is not None:
             raise InputError(
                 "Give groups or scores. To hold groups constant, make them covariates."
             )
+        self._kind = "groups" if groups is not None else "score" if scores is not None else "mean"
+        self.is_one_sample = self._kind == "mean"
         table = pd.DataFrame({"predictor": 1.0, "site": ""}, people.unique())
-        labels, kind = [], "mean"
+        self._codes = {}
         if groups is not None:
             given = per_row("groups", groups, people)
-            labels, kind = two_labels("groups", given), "groups"
-            codes = {labels[0]: 0.5, labels[1]: -0.5}
-            table["predictor"] = one_label_each(given.astype(object)).map(codes)
+            self._codes = dict(zip(two_labels("groups", given), (0.5, -0.5), strict=True))
+            table["predictor"] = one_label_each(given.astype(object)).map(self._codes)
         if scores is not None:
-            given, kind = per_row("scores", scores, people), "score"
+            given = per_row("scores", scores, people)
             if not pd.api.types.is_numeric_dtype(given):
                 raise InputError("scores must be numbers. To compare labels, give them as groups.")
             check_magnitude("scores", given.to_numpy(float, na_value=np.nan))
@@ -211,44 +199,31 @@ class ClusterDesign:
             numbers = _as_numbers(per_row("covariates", pd.DataFrame(covariates), people))
             table = table.join(numbers.groupby(level=0).mean())
             if conditions is not None:
-                changes = _changes(numbers, conditions).reindex(table.index)
+                changes = _means(numbers, conditions)
+                do_change = (changes.abs() > 1e-9 * numbers.abs().max()).any()
+                changes = changes.loc[:, do_change]
+        table, changes = table.reindex(with_maps), changes.reindex(with_maps)
         is_whole = table.notna().all(axis=1) & changes.notna().all(axis=1)
-        return cls(table[is_whole], changes[is_whole], labels, kind)
-
-    def among(self, maps: xr.DataArray) -> Self:
-        """For those who also have a map, in the maps' order."""
-        table = self.table.reindex(maps["participant"].values).dropna()
-        return replace(self, table=table, changes=self.changes.loc[table.index])
+        self._table, self._changes = table[is_whole], changes[is_whole]
+        self.people, self.sites = self._table.index.to_numpy(), pd.factorize(self._table["site"])[0]
 
     @property
-    def people(self) -> np.ndarray:
-        return self.table.index.to_numpy()
-
-    @property
-    def is_one_sample(self) -> bool:
-        return self.kind == "mean"
-
-    @property
-    def sites(self) -> np.ndarray:
-        return pd.factorize(self.table["site"])[0]
-
-    @property
-    def predictor(self) -> np.ndarray:
-        values = self.table["predictor"].to_numpy(float)
-        if self.kind != "score":
+    def predictor(self) -> Array:
+        values = self._table["predictor"].to_numpy(float)
+        if self._kind != "score":
             return values
         return (values - values.mean()) / (values.std(ddof=1) or 1)
 
     def model(self, by_cell: list[np.ndarray]) -> LinearModel:
         """With these further terms, each (n_cells, n_people). It refuses what it cannot tell."""
-        for label, code in zip(self.labels, (0.5, -0.5), strict=False):
+        for label, code in self._codes.items():
             if (count := int((self.predictor == code).sum())) < _FEWEST_IN_A_GROUP:
                 raise InputError(
                     f"The group {label} has {count} of the {_FEWEST_IN_A_GROUP} participants that "
                     "a test needs. Add participants, or fill in what they lack."
                 )
-        sites = pd.get_dummies(self.table["site"]).to_numpy(float)
-        covariates = self.table.iloc[:, 2:].to_numpy(float)
+        sites = pd.get_dummies(self._table["site"]).to_numpy(float)
+        covariates = self._table.iloc[:, 2:].to_numpy(float)
         others = np.column_stack([sites, covariates])
         if self.is_one_sample:
             others = others[:, np.ptp(others, axis=0) > 0]
@@ -257,13 +232,13 @@ class ClusterDesign:
             raise InputError(
                 "The score is the same in everyone. Choose another."
                 if sites.shape[1] == 1
-                else f"The {self.kind} cannot be told from the sites, since no site has two of "
+                else f"The {self._kind} cannot be told from the sites, since no site has two of "
                 "them. Add participants that do, or remove the sites and accept that doubt."
             )
         # Changes are not centred: the conditions are compared where the covariates do not change.
-        others = np.column_stack([others, self.changes.to_numpy(float)])
+        others = np.column_stack([others, self._changes.to_numpy(float)])
         if not LinearModel(self.predictor, others[None]).is_identified:
-            told = "conditions" if self.is_one_sample else self.kind
+            told = "conditions" if self.is_one_sample else self._kind
             raise InputError(
                 f"The covariates tell the {told} entirely. Leave out the one that repeats it."
             )
@@ -271,7 +246,7 @@ class ClusterDesign:
         model = LinearModel(self.predictor, np.dstack([terms, *by_cell]))
         if model.df < 1:
             raise InputError(
-                f"{len(self.table)} participants are too few to hold so much constant. Add "
+                f"{len(self._table)} participants are too few to hold so much constant. Add "
                 "participants, or leave out covariates."
             )
         return model
@@ -291,13 +266,3 @@ def _as_numbers(covariates: pd.DataFrame) -> pd.DataFrame:
     ]
     numbers = np.column_stack([np.empty((len(covariates), 0)), *parts])
     return pd.DataFrame(numbers, covariates.index)
-
-
-def _changes(numbers: pd.DataFrame, conditions: pd.Series) -> pd.DataFrame:
-    """Each participant's first condition less the second, in the columns where that is not 0."""
-    first, second = (
-        numbers[(conditions == label).to_numpy(bool, na_value=False)].groupby(level=0).mean()
-        for label in two_labels("conditions", conditions)
-    )
-    changes = first - second
-    return changes.loc[:, (changes.abs() > 1e-9 * numbers.abs().max()).any()]

@@ -12,7 +12,6 @@ Econ. Stat. 1:292-298.
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import mne
@@ -22,10 +21,10 @@ import scipy.sparse
 import scipy.spatial
 import scipy.stats
 import xarray as xr
-from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError, check_choice
 from cfckit.core._limits import check_count
+from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import resampling_pvalue
 from cfckit.io._regions import sensor_layout
 from cfckit.stats._circular import unit_vectors
@@ -35,15 +34,11 @@ from cfckit.stats._cluster_design import (
     per_row,
     rows_first,
     testable_cells,
-    with_signal,
 )
 from cfckit.stats._permutation import chance_of_order, shuffles, sign_flips
 
 _FEWEST = 3  # participants
-
-Array = NDArray[Any]
 _CELLS_AT_ONCE = 2**19
-
 _FARTHEST = 0.9  # where the equator lies at 1; neighbours in the 10-20 system are within 0.7
 
 
@@ -144,15 +139,12 @@ def cluster_test(
     rows = rows_first(maps)
     people = pd.Index(rows["participant"].values)
     pairing = None if conditions is None else per_row("conditions", conditions, people)
-    values = with_signal(by_participant(rows, pairing))
-    design = ClusterDesign.of(
-        people, conditions=pairing, groups=groups, scores=scores, covariates=covariates, sites=sites
-    ).among(values)
+    values = by_participant(rows, pairing)
+    given = {"groups": groups, "scores": scores, "covariates": covariates, "sites": sites}
+    design = ClusterDesign(people, values["participant"].values, conditions=pairing, **given)
     values = values.sel(participant=design.people)
-    _check_size(
-        len(values),
-        "both conditions" if pairing is not None else "a map and no blank in the design",
-    )
+    needed = "a map and no blank in the design" if pairing is None else "both conditions"
+    _check_size(len(values), needed)
     tested = testable_cells(values)
     extra = [by_participant(rows_first(array.broadcast_like(maps)), pairing) for array in nuisance]
 
@@ -175,14 +167,16 @@ def cluster_test(
         mirrors = 1 + (is_balanced and both_signs)
         floor = max(floor, mirrors * chance_of_order(design.predictor, design.sites))
     least = scipy.stats.t.isf(threshold / (1 + both_signs), model.df)
-    statistics = Statistics(tested, model.statistic(residuals), nulls, least, both_signs)
+    result = _clusters(tested, model.statistic(residuals), nulls, least, sensors, both_signs)
+    # Random draws may by luck miss the orders that equal the data's own.
+    floor = min(1, max(floor, result.attrs["pvalue_floor"]))
+    raised = {name: result[name].clip(min=floor) for name in ("pvalue", "pvalue_corrected")}
     effect, error = model.fit(residuals)
     scatter = np.maximum(model.scatter(residuals), error)
     size = np.divide(effect, scatter, out=np.zeros_like(effect), where=scatter > 0)
-    fit = {"effect": effect, "error": error, "effect_size": size}
-    result = _at_least(clusters_of(statistics, sensors), floor).assign(values=values)
-    result = result.assign({name: statistics.as_map(array) for name, array in fit.items()})
-    return result.assign_attrs(n=len(values), df=model.df)
+    fit = _as_maps(tested, effect=effect, error=error, effect_size=size)
+    result = result.assign(raised | {"values": values} | fit)
+    return result.assign_attrs(pvalue_floor=floor, n=len(values), df=model.df)
 
 
 def phase_cluster_test(
@@ -223,7 +217,7 @@ def phase_cluster_test(
     sines, cosines = (
         by_participant(rows.copy(data=part(rows.values))) for part in (np.sin, np.cos)
     )
-    values = with_signal(sines.copy(data=np.arctan2(sines.values, cosines.values)))
+    values = sines.copy(data=np.arctan2(sines.values, cosines.values))
     n = len(values)
     _check_size(n, "a phase")
     tested = testable_cells(values)
@@ -237,16 +231,11 @@ def phase_cluster_test(
     least = ((1 + 2 * n) ** 2 - (1 + 2 * n + np.log(threshold)) ** 2) / (4 * n)
     floor = np.exp(np.sqrt(1 + 4 * n) - 1 - 2 * n)
     turns = np.exp(2j * np.pi * np.random.default_rng(seed).random((n_permutations, n)))
-    statistics = Statistics(tested, rayleigh(np.ones(n)), [map(rayleigh, turns)], least)
+    result = _clusters(tested, rayleigh(np.ones(n)), [map(rayleigh, turns)], least, sensors)
     mean = vectors.sum(axis=0) / counts
-    result = clusters_of(statistics, sensors).assign(
-        effect=statistics.as_map(np.abs(mean)),
-        effect_size=statistics.as_map(np.abs(mean)),
-        direction=statistics.as_map(np.angle(mean)),
-        values=values,
-    )
-    result.attrs["pvalue_floor"] = max(result.attrs["pvalue_floor"], floor if least < n else 1)
-    return result.assign_attrs(n=n)
+    fit = _as_maps(tested, effect=np.abs(mean), effect_size=np.abs(mean), direction=np.angle(mean))
+    floor = max(result.attrs["pvalue_floor"], floor if least < n else 1)
+    return result.assign(fit | {"values": values}).assign_attrs(pvalue_floor=floor, n=n)
 
 
 def surrogate_cluster_test(
@@ -289,14 +278,7 @@ def surrogate_cluster_test(
         raise InputError("No cell has a value and a null that varies. Check for gaps.")
     scores = scipy.stats.zscore(every[:, tested.values])
     least = scipy.stats.norm.isf(threshold)
-    return clusters_of(Statistics(tested, scores[0], [iter(scores[1:])], least), sensors)
-
-
-def _at_least(result: xr.Dataset, floor: float) -> xr.Dataset:
-    """Random draws may by luck miss the orders that equal the data's own."""
-    floor = min(1, max(floor, result.attrs["pvalue_floor"]))
-    raised = {name: result[name].clip(min=floor) for name in ("pvalue", "pvalue_corrected")}
-    return result.assign(raised).assign_attrs(pvalue_floor=floor)
+    return _clusters(tested, scores[0], [iter(scores[1:])], least, sensors)
 
 
 def _check_threshold(threshold: float) -> None:
@@ -312,52 +294,60 @@ def _check_size(count: int, what: str) -> None:
         )
 
 
-@dataclass(frozen=True)
-class Statistics:
-    """A test's statistic in the `tested` cells. A cluster must hold against all `nulls`."""
-
-    tested: xr.DataArray
-    observed: Array
-    nulls: Sequence[Iterator[Array]]
-    threshold: float
-    both_signs: bool = False
-
-    def as_map(self, values: Array, outside: float = np.nan) -> xr.DataArray:
-        """Values of the tested cells, in their places."""
-        cells = np.full(self.tested.shape, outside, np.result_type(values, outside))
-        cells[self.tested.values] = values
-        return self.tested.copy(data=cells)
+def _as_maps(tested: xr.DataArray, outside: float = np.nan, **arrays: Array) -> dict[str, Any]:
+    """Values of the tested cells, in their places."""
+    maps = {}
+    for name, values in arrays.items():
+        cells = np.full(tested.shape, outside, np.result_type(values, outside))
+        cells[tested.values] = values
+        maps[name] = tested.copy(data=cells)
+    return maps
 
 
-def clusters_of(statistics: Statistics, sensors: pd.DataFrame | None) -> xr.Dataset:
-    """The result that all cluster tests share."""
-    cells = np.flatnonzero(statistics.tested.values)
-    neighbours = adjacency(statistics.tested, sensors)[cells][:, cells]
-    members = _members(statistics, neighbours)
-    null = _stricter([_largest_masses(maps, statistics, neighbours) for maps in statistics.nulls])
-    members.sort(key=lambda member: -abs(statistics.observed[member].sum()))
-    masses = np.array([statistics.observed[member].sum() for member in members], float)
+def _clusters(
+    tested: xr.DataArray,
+    observed: Array,
+    nulls: Sequence[Iterator[Array]],
+    threshold: float,
+    sensors: pd.DataFrame | None,
+    both_signs: bool = False,
+) -> xr.Dataset:
+    """What all tests share, from the statistic in the `tested` cells and from its null maps.
+
+    A cluster must hold against each of the `nulls`.
+    """
+    cells = np.flatnonzero(tested.values)
+    neighbours = adjacency(tested, sensors)[cells][:, cells]
+    edges = scipy.sparse.triu(neighbours, 1).nonzero()
+
+    def largest_masses(maps: Iterator[Array]) -> Iterator[Array]:
+        while batch := list(itertools.islice(maps, 1 + _CELLS_AT_ONCE // len(cells))):
+            values, largest = np.array(batch), np.zeros(len(batch))
+            rows, passing, labels = _labelled(values, edges, threshold, both_signs)
+            np.maximum.at(largest, rows, np.abs(np.bincount(labels, values[rows, passing]))[labels])
+            yield largest
+
+    null = _stricter([np.concatenate(list(largest_masses(maps))) for maps in nulls])
+    _, passing, labels = _labelled(observed[None], edges, threshold, both_signs)
+    members = [passing[labels == label] for label in np.unique(labels)]
+    members.sort(key=lambda member: -abs(observed[member].sum()))
+    masses = np.array([observed[member].sum() for member in members], float)
     # A mass ties as closely as its statistics do, which may be in single precision.
-    pvalues = resampling_pvalue(np.abs(masses).astype(statistics.observed.dtype), null)
-    labels = np.zeros(len(cells), int)
+    pvalues = resampling_pvalue(np.abs(masses).astype(observed.dtype), null)
+    numbers = np.zeros(len(cells), int)
     for number, member in enumerate(members, 1):
-        labels[member] = number
-    return xr.Dataset(
-        {
-            "statistic": statistics.as_map(statistics.observed),
-            "cluster": statistics.as_map(labels, 0),
-            "pvalue_corrected": statistics.as_map(np.r_[1.0, pvalues][labels]),
-            "mass": ("number", masses),
-            "pvalue": ("number", pvalues),
-            "null_mass": ("permutation", null),
-        },
-        {"number": np.arange(1, len(members) + 1)},
-        {
-            "threshold": statistics.threshold,
-            "pvalue_floor": 1 / (len(null) + 1),
-            "neighbourhood": float(np.median(neighbours.sum(axis=1))),
-        },
-    )
+        numbers[member] = number
+    variables = {
+        **_as_maps(tested, statistic=observed),
+        **_as_maps(tested, 0, cluster=numbers),
+        **_as_maps(tested, pvalue_corrected=np.r_[1.0, pvalues][numbers]),
+        "mass": ("number", masses),
+        "pvalue": ("number", pvalues),
+        "null_mass": ("permutation", null),
+    }
+    size = float(np.median(neighbours.sum(axis=1)))
+    attrs = {"threshold": threshold, "pvalue_floor": 1 / (len(null) + 1), "neighbourhood": size}
+    return xr.Dataset(variables, {"number": np.arange(1, len(members) + 1)}, attrs)
 
 
 def _stricter(nulls: list[Array]) -> Array:
@@ -367,48 +357,21 @@ def _stricter(nulls: list[Array]) -> Array:
     return np.max([np.sort(null)[at] for null, at in zip(nulls, ranks, strict=True)], axis=0)
 
 
-def _members(statistics: Statistics, neighbours: Any) -> list[Array]:
-    """The cells of each cluster, from MNE. It gets the statistics as they are, and no null."""
-    observed, threshold = statistics.observed, statistics.threshold
-    if not ((np.abs(observed) if statistics.both_signs else observed) > threshold).any():
-        return []
-    with mne.use_log_level("error"):
-        _, clusters, *_ = mne.stats.permutation_cluster_test(
-            [observed[None], observed[None]],
-            threshold=threshold,
-            n_permutations=2,
-            tail=0 if statistics.both_signs else 1,
-            stat_fun=lambda first, _: first[0],
-            adjacency=scipy.sparse.coo_array(neighbours),
-            buffer_size=None,
-            seed=0,
-        )
-    return [cells for (cells,) in clusters]
-
-
-def _largest_masses(maps: Iterator[Array], statistics: Statistics, neighbours: Any) -> Array:
-    """That of each null map, or 0.
+def _labelled(maps: Array, edges: Any, threshold: float, both_signs: bool) -> tuple[Array, ...]:
+    """The row, the cell and the cluster of each value of (n_maps, n_cells) that passes.
 
     MNE's own loop can neither keep people within sites nor turn phases, and it takes one map at a
     time. Here hundreds of maps are one graph, of only the cells that pass.
     """
-    one, other = scipy.sparse.triu(neighbours, 1).nonzero()
-    n_cells, found = len(statistics.observed), []
-    while batch := list(itertools.islice(maps, 1 + _CELLS_AT_ONCE // n_cells)):
-        values = np.array(batch)
-        signs = (values > statistics.threshold).astype(np.int8)
-        if statistics.both_signs:
-            signs -= values < -statistics.threshold
-        rows, cells = np.nonzero(signs)
-        nodes = (np.cumsum(signs != 0) - 1).reshape(signs.shape)
-        within, edges = np.nonzero(signs[:, one] * signs[:, other] > 0)
-        ends = nodes[within, one[edges]], nodes[within, other[edges]]
-        graph = scipy.sparse.coo_array((np.ones(len(edges)), ends), (len(rows), len(rows)))
-        labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-        largest = np.zeros(len(values))
-        np.maximum.at(largest, rows, np.abs(np.bincount(labels, values[rows, cells]))[labels])
-        found.append(largest)
-    return np.concatenate(found)
+    (one, other), signs = edges, (maps > threshold).astype(np.int8)
+    if both_signs:
+        signs -= maps < -threshold
+    rows, cells = np.nonzero(signs)
+    nodes = (np.cumsum(signs != 0) - 1).reshape(signs.shape)
+    within, linked = np.nonzero(signs[:, one] * signs[:, other] > 0)
+    ends = nodes[within, one[linked]], nodes[within, other[linked]]
+    graph = scipy.sparse.coo_array((np.ones(len(linked)), ends), (len(rows), len(rows)))
+    return rows, cells, scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
 def adjacency(cells: xr.DataArray, sensors: pd.DataFrame | None) -> scipy.sparse.csr_array:

@@ -8,25 +8,18 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from cfckit.core._errors import InputError, warn
+from cfckit.core._errors import InputError
+from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import resampling_pvalue
 from cfckit.stats._groups import compare_groups
 from cfckit.stats._multiplicity import adjust_pvalues
-from cfckit.stats._permutation import in_fixed_order, sign_flips
+from cfckit.stats._permutation import check_pairing, in_fixed_order, sign_flips
 
-Array = NDArray[Any]
 _MOST_ENUMERATED = 16  # participants; beyond that, signs are drawn at random
 _DRAWS = 39_999
 _TESTS_AT_ONCE = 128
-_FROM_PAIRED = {
-    "n": "n",
-    "difference": "difference",
-    "low": "difference_low",
-    "high": "difference_high",
-    "pvalue": "pvalue",
-}
 _COLUMNS = [
     *("measure", "condition_a", "condition_b", "n", "mean_a", "mean_b"),
     *("difference", "difference_low", "difference_high", "rank_biserial"),
@@ -158,7 +151,8 @@ def _compare(measures: pd.DataFrame, labels: pd.Series, a: Any, b: Any) -> pd.Da
     first, second = (runs.groupby(level=0).mean() for runs in _matched_runs(measures, labels, a, b))
     changes = _changes(first, second)
     tests = [compare_paired(column, np.zeros(len(column))) for column in changes.to_numpy().T]
-    table = pd.DataFrame(tests, columns=list(_FROM_PAIRED)).rename(columns=_FROM_PAIRED)
+    table = pd.DataFrame(tests, columns=["n", "difference", "low", "high", "pvalue"])
+    table = table.rename(columns={"low": "difference_low", "high": "difference_high"})
     ranks = _signed_ranks(changes.fillna(0).to_numpy())
     corrected, floor = _corrected_pvalues(ranks)
     return table.assign(
@@ -239,29 +233,17 @@ def _labelled(values: ArrayLike) -> ArrayLike:
     return values
 
 
-def _pairs(a: ArrayLike, b: ArrayLike) -> Array:
+def _pairs(a: Any, b: Any) -> Array:
     """Both values of each participant who has both, shape (n_participants, 2)."""
-    if isinstance(a, pd.Series) and isinstance(b, pd.Series):
-        if a.index.isin(b.index).any() or a.empty or b.empty:
-            levels = list(range(a.index.nlevels))
-            first, second = (side.astype(float).groupby(level=levels).mean() for side in (a, b))
-            return _complete(first.to_numpy(), second.reindex(first.index).to_numpy())
-        if len(a) == len(b):
-            warn(
-                "The two Series share no participant in their index, so they were paired by "
-                "position. Index both by participant, or give arrays."
-            )
-    first_values, second_values = np.asarray(a, float), np.asarray(b, float)
-    if first_values.shape != second_values.shape:
-        raise InputError(
-            f"{first_values.size} values cannot be paired with {second_values.size}. Give two "
-            "Series that are indexed by participant, or two lists in one order."
-        )
-    return _complete(first_values, second_values)
-
-
-def _complete(a: Array, b: Array) -> Array:
-    pairs = np.column_stack([a, b])
+    are_labelled = isinstance(a, pd.Series) and isinstance(b, pd.Series)
+    if are_labelled and (a.index.isin(b.index).any() or a.empty or b.empty):
+        levels = list(range(a.index.nlevels))
+        a, b = (side.astype(float).groupby(level=levels).mean() for side in (a, b))
+        pairs = np.column_stack([a, b.reindex(a.index)])
+    else:
+        a, b = np.atleast_1d(np.asarray(a, float), np.asarray(b, float))
+        check_pairing(a, b, are_labelled=are_labelled)
+        pairs = np.column_stack([a, b])
     return pairs[~np.isnan(pairs).any(axis=1)]
 
 

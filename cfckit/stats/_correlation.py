@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import scipy.linalg
 import scipy.stats
-from numpy.typing import NDArray
 
 from cfckit.core._errors import check_choice
+from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import lowest_tie
 from cfckit.stats._groups import one_label_each
 from cfckit.stats._multiplicity import adjust_pvalues
@@ -20,11 +20,11 @@ from cfckit.stats._permutation import (
     in_fixed_order,
     participant_means,
     permutation_pvalues,
+    row_weights,
     turns,
     weighted_ranks,
 )
 
-Array = NDArray[Any]
 _FEWEST_VARYING = 3
 _COLUMNS = ["group", "score", "measure", "n", "r", "r_low", "r_high", "pvalue"]
 _EXTRAS = ["n_varying", "pvalue_floor"]
@@ -134,7 +134,7 @@ def _correlate(
 def _mean_ranks(runs: Array, owner: Array) -> Array:
     if np.ptp(np.bincount(owner)) == 0:
         return scipy.stats.rankdata(participant_means(runs, owner), axis=0)
-    return participant_means(weighted_ranks(runs, owner), owner)
+    return participant_means(weighted_ranks(runs, row_weights(owner)), owner)
 
 
 def _rows_to_use(scores: Array, owner: Array) -> Array:
@@ -189,7 +189,5 @@ def _unit(columns: Array) -> Array:
 
 
 def _n_varying(columns: Array) -> Array:
-    ties = scipy.stats.rankdata(columns, "max", axis=0) - scipy.stats.rankdata(
-        columns, "min", axis=0
-    )
-    return len(columns) - 1 - ties.max(axis=0).astype(int)
+    """How many of each column's values depart from its commonest."""
+    return len(columns) - scipy.stats.mode(columns, axis=0).count.astype(int)

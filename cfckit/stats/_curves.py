@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from cfckit.core._errors import InputError
+from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import pvalue_from_counts, resampling_pvalue
 from cfckit.stats._permutation import check_magnitude, shuffles
 
-Array = NDArray[Any]
 _PARAMETERS = {
     "linear": 2,
     "quadratic": 3,

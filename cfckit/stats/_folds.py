@@ -7,15 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from cfckit.core._components import Classifier, Regressor
 from cfckit.core._errors import InputError
 from cfckit.core._limits import check_count
+from cfckit.core._models import Classifier, Regressor
 from cfckit.core._options import options_of
-
-Array = NDArray[Any]
+from cfckit.engine._axes import Array
 
 Folds = int | Sequence[Any] | None
 INNER_FOLDS = 3

@@ -3,15 +3,14 @@
 import functools
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.optimize
 import scipy.stats
-from numpy.typing import NDArray
 
 from cfckit.core._errors import InputError
+from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import count_reached
 from cfckit.stats._multiplicity import adjust_pvalues
 from cfckit.stats._permutation import (
@@ -21,7 +20,6 @@ from cfckit.stats._permutation import (
     weighted_ranks,
 )
 
-Array = NDArray[Any]
 _Z95 = 1.959964
 _COLUMNS = ["n_a", "n_b", "median_a", "median_b", "effect", "effect_low", "effect_high", "pvalue"]
 
@@ -187,7 +185,7 @@ def _plain_pvalues(values: Array, m: int, family: int) -> Array:
 
 def _pvalues_by_run(runs: Array, counts: Array, m: int, family: int) -> Array:
     """The test of runs that are ranked with their participants weighing the same."""
-    ranks = weighted_ranks(runs, np.repeat(np.arange(len(counts)), counts))
+    ranks = weighted_ranks(runs, np.repeat(1 / counts, counts))
     count = functools.partial(_count_reached, ranks, counts, m)
     return permutation_pvalues(count, runs.shape[1], strata=np.zeros(len(counts)), family=family)
 

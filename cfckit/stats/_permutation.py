@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 import scipy.special
 import scipy.stats
-from numpy.typing import NDArray
 
-from cfckit.core._errors import InputError
+from cfckit.core._errors import InputError, warn
 from cfckit.core._limits import check_count
+from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import pvalue_from_counts
 
-Array = NDArray[Any]
 Counter = Callable[[Array, Array, np.random.Generator], Array]
 """``count(orders, tests, rng)``: for each of these tests, how many orders reach its statistic."""
 
@@ -111,12 +110,12 @@ def row_weights(owner: Array) -> Array:
     return 1 / np.bincount(owner)[owner]
 
 
-def weighted_ranks(runs: Array, owner: Array) -> Array:
-    """Each column's mid-ranks, counted in participants, each of whom has one vote.
+def weighted_ranks(runs: Array, weights: Array) -> Array:
+    """Each column's mid-ranks, in which a row counts by its weight, such as its `row_weights`.
 
     A run's expected rank does not depend on how many runs its participant has. A mean's does.
     """
-    weights, ranks = row_weights(owner), np.empty(runs.shape)
+    ranks = np.empty(runs.shape)
     for index, column in enumerate(runs.T):
         kind = np.unique(column, return_inverse=True)[1]
         mass = np.bincount(kind, weights)
@@ -145,7 +144,21 @@ def turns(owner: Array) -> list[Array]:
     return [np.sort(by_participant[starts + place % counts], axis=None) for place in places]
 
 
-def check_magnitude(name: str, values: NDArray[Any]) -> None:
+def check_pairing(a: Array, b: Array, *, are_labelled: bool) -> None:
+    """Two samples that are to be paired by position, for lack of labels that they share."""
+    if a.shape != b.shape:
+        raise InputError(
+            f"{len(a)} values cannot be paired with {len(b)}. Label both by participant, or give "
+            "two arrays in one order."
+        )
+    if are_labelled:
+        warn(
+            "The two samples share no participant in their labels, so they were paired by "
+            "position. Label both by participant, or give arrays."
+        )
+
+
+def check_magnitude(name: str, values: Array) -> None:
     """After an overflow no permutation reaches the data, which would give the smallest p."""
     if (huge := values[np.isfinite(values) & (np.abs(values) > _LARGEST)]).size:
         raise InputError(

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
+from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import pvalue_from_counts, resampling_pvalue
 from cfckit.stats._folds import (
     INNER_FOLDS,
@@ -21,8 +22,6 @@ from cfckit.stats._folds import (
     strongest,
 )
 from cfckit.stats._permutation import check_magnitude, row_weights, shuffles, turns
-
-Array = NDArray[Any]
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,10 @@ from cfckit_tensorpac._library import REFERENCE, Array, tensorpac
 
 
 def _each(function: Callable[..., Array], source: Array, target: Array) -> Array:
-    sources, targets = np.broadcast_arrays(source, target)
-    values = np.empty(sources.shape[:-1])
-    for cell in np.ndindex(values.shape):
-        values[cell] = function(
-            sources[cell][None].astype(float), targets[cell][None].astype(float)
-        ).item()
-    return values
+    def of_pair(x: Array, y: Array) -> float:
+        return function(x[None].astype(float), y[None].astype(float)).item()
+
+    return np.vectorize(of_pair, [float], signature="(n),(n)->()")(source, target)
 
 
 def _binned(function: Callable[..., Array], phase: Array, amplitude: Array, n_bins: int) -> Array:

@@ -15,6 +15,7 @@ import pytest
 import cfckit
 import cfckit_builtin
 from cfckit.cohort._loading import Source
+from cfckit.compute import _installation
 from cfckit.compute._analysis import Job
 from cfckit.compute._cache_keys import CacheKeys
 from cfckit.compute._fingerprint import fingerprint
@@ -239,6 +240,28 @@ def test_edits_to_what_computes_and_to_its_files_change_the_key(lab):
     edits = COMPUTING | IN_THE_SAME_FILES | HARMLESS
     changed = {name for name, edit in edits.items() if key_of(lab(*edit)) != before}
     assert changed == {*COMPUTING, *IN_THE_SAME_FILES}
+
+
+def test_an_installed_plugin_counts_by_its_code_and_not_as_a_library(tmp_path, monkeypatch):
+    site = tmp_path / "site-packages"
+    (info := site / "theirs-1.0.dist-info").mkdir(parents=True)
+    (info / "METADATA").write_text("Name: theirs\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[cfckit]\ntheirs = theirs\n")
+    (site / "theirs").mkdir()
+    (site / "theirs" / "__init__.py").write_text("from theirs.methods import score\n")
+    monkeypatch.syspath_prepend(site)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(_installation, "_plugins", _installation._plugins.__wrapped__)  # uncached
+
+    def digest_with(level):
+        (site / "theirs" / "methods.py").write_text(f"def score():\n    return {level}\n")
+        importlib.invalidate_caches()
+        try:
+            return fingerprint(importlib.import_module("theirs").score)
+        finally:
+            del sys.modules["theirs"], sys.modules["theirs.methods"]
+
+    assert digest_with(1) == digest_with(1) != digest_with(2)
 
 
 def test_imported_code_does_not_pass_for_its_later_file(lab, tmp_path):

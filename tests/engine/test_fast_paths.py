@@ -190,7 +190,7 @@ def test_tort_with_many_shifts_of_flat_and_silent_amplitudes_and_an_empty_bin():
 
 
 @pytest.mark.parametrize("name", ["iplv_pac", "tort_mi"])
-def test_probes_that_share_a_source_give_what_each_gives_alone(name, planted, monkeypatch):
+def test_measures_that_share_a_source_give_what_each_gives_alone(name, planted, monkeypatch):
     options = {"sfreq": 200, "pairs": "all", "window": 4, "estimator": name, "n_surrogates": 50}
     options |= {"surrogate": "cut_swap", "band_pairs": [("theta", "beta1"), ("theta", "gamma")]}
     stacked = cfckit.coupling(planted, **options)
@@ -244,17 +244,17 @@ def test_a_plugin_s_sum_of_products_takes_options(own_registry, planted):
     special=st.sampled_from([np.nan, np.inf, 0.0]),
     seed=st.integers(0, 99),
 )
-def test_tally_counts_exactly_with_ties_and_undefined_values(
+def test_null_values_are_counted_exactly_with_ties_and_undefined_values(
     n_observed, tail, levels, special, seed
 ):
     rng = np.random.default_rng(seed)
     null, observed = (rng.integers(0, levels, (n, 67)).astype("f4") for n in (600, n_observed))
     null[rng.random(null.shape) < np.linspace(0, 0.3, 67)] = special
     observed[0, :5], observed[0, 5] = levels, np.nan
-    tally = NullCounter(observed, tail)
+    counter = NullCounter(observed, tail)
     for batch in np.array_split(null, 3):
-        tally.add(batch)
-    pvalue, zscore = tally.finish("plus_one")
+        counter.add(batch)
+    pvalue, zscore = counter.finish("plus_one")
 
     counts = (null[None] >= observed[:, None]).sum(axis=1)
     expected = np.where(counts < (tail or np.inf), (counts + 1) / ((null == null).sum(0) + 1), 1)

@@ -39,12 +39,14 @@ def test_a_cache_entry_of_format_1_opens(own_cache):
     assert _mapping.result_of(entry).identical(cfckit.load(HERE / "format-1" / "coupling.nc"))
 
 
-def test_a_cache_entry_of_format_2_opens(own_cache):
-    own_cache.mkdir()
-    shutil.copy(HERE / "format-2" / "entry.zip", _cache.path_of("0" * 64))
-    entry = _cache.fetch("0" * 64)
+def test_a_cache_of_the_second_release_opens(own_cache, shell):
+    """Of one recording: 0.25 at Fz and 0.5 at Cz, a warning, and a larger result beside them."""
+    shutil.copytree(HERE / "release-2" / "cache", own_cache)
+    assert shell("cache")[1].startswith("1 entr")
+    (file,) = _cache.contents()
+    entry = _cache.fetch(file.stem)
     assert entry.warnings == ["A warning."]
-    assert entry.methods == [("estimator", "mvl")]
+    assert ("estimator", "mvl") in entry.methods
     result = _mapping.result_of(entry)
     assert result["value"].to_series().to_dict() == {"Fz": 0.25, "Cz": 0.5}
     assert (result["value"].attrs, result.attrs) == ({"unit": "1"}, {"n_null": 99})

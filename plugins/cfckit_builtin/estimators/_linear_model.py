@@ -92,7 +92,7 @@ GLM_PAC = cfckit.Estimator(
     reference=cite("penny2008testing"),
     caveat=(
         "The R² of glm_pac is larger in shorter windows and narrower bands, even in noise, so read "
-        "it against its null. It misses an amplitude that swells twice in a slow cycle, which "
+        "it against its null. It misses an amplitude that peaks twice in a slow cycle, which "
         "tort_mi sees."
     ),
 )
