@@ -148,8 +148,8 @@ def check_pairing(a: Array, b: Array, *, are_labelled: bool) -> None:
     """Two samples that are to be paired by position, for lack of labels that they share."""
     if a.shape != b.shape:
         raise InputError(
-            f"{len(a)} values cannot be paired with {len(b)}. Label both by participant, or give "
-            "two arrays in one order."
+            f"{len(a)} values cannot be paired with {len(b)}. Give both indexed by participant, "
+            "or as two arrays in one order."
         )
     if are_labelled:
         warn(
