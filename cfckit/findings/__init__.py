@@ -1,6 +1,7 @@
 """From results to findings: peaks, clusters, checks, verdicts, sentences, figures and methods."""
 
 from cfckit.findings import dynamics, modes, networks, surrogates
+from cfckit.findings._conditions import condition_differences, score_correlations
 from cfckit.findings._error_rate import Test, run_tests
 from cfckit.findings._groups import group_differences
 from cfckit.findings._maps import cohort_maps, contrasts
@@ -16,6 +17,7 @@ __all__ = [
     "Section",
     "Test",
     "cohort_maps",
+    "condition_differences",
     "contrasts",
     "dynamics",
     "group_differences",
@@ -23,5 +25,6 @@ __all__ = [
     "modes",
     "networks",
     "run_tests",
+    "score_correlations",
     "surrogates",
 ]

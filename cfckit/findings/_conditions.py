@@ -13,8 +13,15 @@ from cfckit.cohort._design import Design
 from cfckit.core._errors import listing
 from cfckit.core._words import counted, format_p, in_sentence, join_words
 from cfckit.findings._error_rate import could_pass, shared_level
-from cfckit.findings._groups import first_few, list_measures, passing_tests, smallest_pvalue
+from cfckit.findings._groups import (
+    effect_size,
+    first_few,
+    list_measures,
+    passing_tests,
+    smallest_pvalue,
+)
 from cfckit.findings._section import Absent, Block, Caution, Finding, Methods, Plot, Section, Table
+from cfckit.stats._classification import classification_table
 
 _MOST_PANELS = 6
 _TOO_FEW = "too few participants have {}, or vary in the measures, for a test to pass"
@@ -56,10 +63,16 @@ def condition_differences(
                 "told apart by a column condition or session, or by the one that within names."
             ]
         )
-    blocks: list[Block] = [conditions(tests, classification, design, alpha)]
-    if caution := unmatched(design):
+    classified = classification_table({}) if classification is None else classification
+    level, names = shared_level(classified, alpha), sorted(design.condition_names)
+    # Ranks tie often, and the width of the interval then decides the order.
+    width = (tests["difference_high"] - tests["difference_low"]).astype(float)
+    ranked = tests.assign(width=width / tests["difference"].astype(float).abs())
+    ordered = ranked.sort_values(["pvalue_corrected", "pvalue", "width"]).drop(columns="width")
+
+    blocks: list[Block] = [_conditions_differ(ordered, classified, design, level)]
+    if caution := _unmatched(design):
         blocks.append(Caution(caution))
-    ordered, names = _by_strength(tests), sorted(design.condition_names)
     difference = " − ".join(names) if len(names) == 2 else "condition a − condition b"
     shown = measures[ordered["measure"].unique()[:_MOST_PANELS]]
     blocks += [
@@ -75,17 +88,16 @@ def condition_differences(
             f"Signed-rank tests within participants, of {difference}, from the smallest p.",
         ),
     ]
-    if classification is not None and len(classification):
+    if len(classified):
         caption = (
             "Classification of the conditions, in participants whom the classifier had not seen."
         )
-        blocks.append(Table(classification, "condition-classification", caption))
-    elif classification is not None:
-        reason = classification.attrs.get("reason", "")
+        blocks.append(Table(classified, "condition-classification", caption))
+    elif reason := classified.attrs.get("reason"):
         blocks.append(Absent(f"No classification of conditions. {reason}"))
     if len(design.group_names) > 1:
         blocks += [
-            changes(interactions, design, alpha),
+            _changes_differ(interactions, design, alpha),
             Table(
                 interactions.sort_values("pvalue", kind="stable"),
                 "interaction-tests",
@@ -93,7 +105,7 @@ def condition_differences(
                 "δ is positive where it is higher in the first group.",
             ),
         ]
-    if methods := _condition_methods(tests, interactions, classification, design, alpha):
+    if methods := _condition_methods(tests, interactions, classified, design, alpha):
         blocks.append(Methods(methods))
     return Section(blocks)
 
@@ -121,14 +133,13 @@ def score_correlations(
     """
     if design.scores.empty:
         return Section(["The cohort has no numeric scores. Name their columns with scores."])
-    finding = scores(correlations, design, alpha)
+    finding = _follows_score(correlations, design, alpha)
     ordered = correlations.sort_values("pvalue", kind="stable")
     if (tested := ordered.dropna(subset="pvalue")).empty:
         return Section([finding, Table(ordered, "score-correlations")])
+    closest = tested.drop_duplicates(["measure", "score"])[:3]
     plot = Plot(
-        partial(
-            _scatter_figure, tested.drop_duplicates(["measure", "score"])[:3], measures, design
-        ),
+        partial(_scatter_figure, closest, measures, design),
         "scores",
         "The measures that follow a score most closely, significant or not. Dots and lines are "
         "unadjusted.",
@@ -138,13 +149,12 @@ def score_correlations(
     return Section([finding, plot, table, _score_methods(correlations, design, alpha)])
 
 
-def conditions(
-    tests: pd.DataFrame, classification: pd.DataFrame | None, design: Design, alpha: float
+def _conditions_differ(
+    tests: pd.DataFrame, classification: pd.DataFrame, design: Design, level: float
 ) -> Finding:
     """Whether the conditions differ. The answer is "no" only if every pair could have."""
     question, names = "Do the conditions differ?", design.condition_names
-    level, what = _level(classification, alpha), _conditions(design)
-    able = _by_strength(tests[could_pass(tests, level, correction=None)])
+    what, able = _conditions(design), tests[could_pass(tests, level, correction=None)]
     passing = passing_tests(able, level)
     is_separated, classified = _classified(classification, level)
     compared = set(zip(able["condition_a"], able["condition_b"], strict=True))
@@ -166,14 +176,7 @@ def conditions(
     return Finding(text + classified + untested, question, answer)
 
 
-def _by_strength(tests: pd.DataFrame) -> pd.DataFrame:
-    """Tests between conditions from the smallest p. Ranks tie often; the interval then decides."""
-    width = (tests["difference_high"] - tests["difference_low"]).astype(float)
-    ordered = tests.assign(blur=width / tests["difference"].astype(float).abs())
-    return tests.loc[ordered.sort_values(["pvalue_corrected", "pvalue", "blur"]).index]
-
-
-def changes(tests: pd.DataFrame, design: Design, alpha: float) -> Finding:
+def _changes_differ(tests: pd.DataFrame, design: Design, alpha: float) -> Finding:
     """Whether the change between conditions differs between the groups."""
     question = "Do the groups change differently?"
     able = tests[could_pass(tests, alpha)]
@@ -195,7 +198,7 @@ def changes(tests: pd.DataFrame, design: Design, alpha: float) -> Finding:
     return Finding(text, question, "not tested" if missing else False)
 
 
-def scores(table: pd.DataFrame, design: Design, alpha: float) -> Finding:
+def _follows_score(table: pd.DataFrame, design: Design, alpha: float) -> Finding:
     """Whether any scalar measure follows a score."""
     question = "Does a measure follow a score?"
     what = f"the scalar measures with {join_words(design.scores)}{_adjusted(design)}"
@@ -221,7 +224,7 @@ def scores(table: pd.DataFrame, design: Design, alpha: float) -> Finding:
     return Finding(text, question, "yes" if len(passing) else "not tested" if missing else "no")
 
 
-def unmatched(design: Design) -> str:
+def _unmatched(design: Design) -> str:
     """Which recordings a comparison of conditions cannot use; empty if it uses all."""
     labels = design.compared
     counts = pd.crosstab(labels.index.to_numpy(), labels.to_numpy()).reindex(design.groups.index)
@@ -245,21 +248,21 @@ def unmatched(design: Design) -> str:
 def _condition_methods(
     tests: pd.DataFrame,
     changes: pd.DataFrame,
-    classification: pd.DataFrame | None,
+    classification: pd.DataFrame,
     design: Design,
     alpha: float,
 ) -> str:
     """The tests between conditions that could have passed, for a methods paragraph."""
-    level, sentences = _level(classification, alpha), []
+    level, sentences = shared_level(classification, alpha), []
     if could_pass(tests, level, correction=None).any():
         has_pairs = len(design.condition_names) > 2
         over_pairs = ", and over the pairs by Bonferroni’s rule" if has_pairs else ""
         sentences.append(
             f"The {_conditions(design)} were compared within participants by two-sided signed-rank "
-            f"tests, corrected over the measures ({list_measures(tests['measure'])}) by the largest "
-            f"statistic under sign flips{over_pairs}, at {level:g}."
+            f"tests, corrected over the measures ({list_measures(tests['measure'])}) by the "
+            f"largest statistic under sign flips{over_pairs}, at {level:g}."
         )
-    if classification is not None and len(classification):
+    if len(classification):
         sentences.append(
             f"The {_conditions(design, named=False)} were classified from "
             f"{join_words(classification['feature'])} by {classification['scheme'].iloc[0]} "
@@ -299,13 +302,9 @@ def _conditions(design: Design, *, named: bool = True) -> str:
     return f"{noun} ({join_words(design.condition_names)})" if named else noun
 
 
-def _level(classification: pd.DataFrame | None, alpha: float) -> float:
-    return alpha if classification is None else shared_level(classification, alpha)
-
-
-def _classified(classification: pd.DataFrame | None, level: float) -> tuple[bool, str]:
+def _classified(classification: pd.DataFrame, level: float) -> tuple[bool, str]:
     """Whether a classifier told the conditions apart, and the sentence that says so."""
-    if classification is None or not could_pass(classification, level, correction=None).any():
+    if not could_pass(classification, level, correction=None).any():
         return False, ""
     best = classification.sort_values("pvalue_corrected", kind="stable").iloc[0]
     is_separated = bool(best["pvalue_corrected"] <= level)
@@ -331,12 +330,10 @@ def _unequal_change(row: pd.Series, design: Design) -> str:
     """The change from the condition that the cohort's table has first."""
     earlier, later = sorted(row[["condition_a", "condition_b"]], key=design.condition_names.index)
     sign = 1 if later == row["condition_a"] else -1
-    low, high = sorted([sign * row["effect_low"], sign * row["effect_high"]])
     medians = join_words(f"{sign * row[f'median_{s}']:+z.3g} in {row[f'group_{s}']}" for s in "ab")
     return (
         f"from {earlier} to {later}, {in_sentence(row['measure'])} changes by a median of "
-        f"{medians} (Cliff’s δ {sign * row['effect']:.2f}, 95% interval {low:.2f} to {high:.2f}; "
-        f"corrected {format_p(row['pvalue_corrected'])})"
+        f"{medians} ({effect_size(row, 'effect', sign)})"
     )
 
 
@@ -344,11 +341,8 @@ def _correlation(row: pd.Series, design: Design) -> str:
     where = f" in {row['group']}" if len(design.group_names) > 1 else ""
     if design.within:
         where += f", in the {design.within} {row['condition']}"
-    return (
-        f"that of {row['score']} with {in_sentence(row['measure'])}{where} (r = {row['r']:.2f}, "
-        f"95% interval {row['r_low']:.2f} to {row['r_high']:.2f}; corrected "
-        f"{format_p(row['pvalue_corrected'])})"
-    )
+    measure = in_sentence(row["measure"])
+    return f"that of {row['score']} with {measure}{where} ({effect_size(row, 'r')})"
 
 
 @viz.style()

@@ -20,23 +20,16 @@ def confound_blocks(cohort: Cohort, measures: pd.DataFrame) -> Iterator[Block]:
     confounds, p = cohort.confounds, cohort.parameters
     tests = checks.group_confounds(confounds, cohort.groups).sort_values("pvalue", kind="stable")
     failing = tests[tests["pvalue_corrected"] <= p.alpha]
-    for kind, rows in failing.groupby(
-        failing["confound"].map(lambda name: name.partition(",")[0]), sort=False
-    ):
-        details = [
-            f"{row.confound.partition(', ')[2]} "
-            f"{f'higher in {row.highest}, AUC {row.auc:.2f},' * bool(row.highest)} "
-            f"corrected {format_p(row.pvalue_corrected)}".strip()
-            for row in rows.head(2).itertuples()
-        ]
-        remedy = " All are cut to one length here, but it hints at other differences." * (
-            kind == "recording length" and math.isfinite(cohort.duration)
+    kinds = failing["confound"].map(lambda name: name.partition(",")[0])
+    for kind, rows in failing.groupby(kinds, sort=False):
+        details = "; ".join(_detail(row) for _, row in rows.head(2).iterrows())
+        text = (
+            f"The groups also differ in {kind.replace('covariate', 'a covariate')} ({details}). "
+            "A difference in coupling may come from that."
         )
-        yield Caution(
-            f"The groups also differ in {kind.replace('covariate', 'a covariate')} "
-            f"({'; '.join(details)}). A "
-            f"difference in coupling may come from that.{remedy}"
-        )
+        if kind == "recording length" and math.isfinite(cohort.duration):
+            text += " All are cut to one length here, but it hints at other differences."
+        yield Caution(text)
     if failing.empty:
         yield _none_found(tests, p.alpha)
     yield Table(
@@ -61,10 +54,17 @@ def confound_blocks(cohort: Cohort, measures: pd.DataFrame) -> Iterator[Block]:
     yield Table(found, "confound-accuracies")
 
 
+def _detail(row: pd.Series) -> str:
+    """One confound of a kind, such as one band's power, with the group in which it is higher."""
+    size = f"higher in {row['highest']}, AUC {row['auc']:.2f}," if row["highest"] else ""
+    name = row["confound"].partition(", ")[2]
+    return " ".join(filter(None, [name, size, "corrected", format_p(row["pvalue_corrected"])]))
+
+
 def _none_found(tests: pd.DataFrame, alpha: float) -> str:
     tested = int((tests["pvalue_floor"] <= alpha).sum())
     if not tested:
         return "Confounds were not tested: none varies, or the groups are too small to show one."
     rest = len(tests) - tested
-    more = f" Another {rest} could not be tested in so few participants." * bool(rest)
+    more = f" Another {rest} could not be tested in so few participants." if rest else ""
     return f"None of {counted(tested, 'possible confound')} separates the groups.{more}"

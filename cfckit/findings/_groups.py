@@ -90,9 +90,9 @@ def group_differences(
     if len(deciding):
         in_words = deciding.assign(feature=deciding["feature"].map(words))
         if "status" in table:
-            text, answer = _named_in_advance(in_words, cohort, p)
+            text, answer = _named_in_advance(in_words, p, level)
         else:
-            text, answer = _best_of_all(in_words, cohort, p, subject)
+            text, answer = _best_of_all(in_words, cohort.group_names, p, level, subject)
         if len(beside := table[table["feature"] == baseline]):
             highest = beside["balanced_accuracy"].max()
             text += f" {capital(words[baseline])} reached {highest:.0%} at best."
@@ -141,20 +141,28 @@ def describe_groups(
     outside = [name for name in groups if name not in inside]
     missing = ""
     if outside:
-        who = (
-            f"group {outside[0]} was" if len(outside) == 1 else f"groups {join_words(outside)} were"
-        )
-        missing = f"The {who} not tested: {_why_not(outside, tried)}."
+        noun, verb = ("group", "was") if len(outside) == 1 else ("groups", "were")
+        missing = f"The {noun} {join_words(outside)} {verb} not tested: {_why_not(outside, tried)}."
+    who = _named(compared, groups)
     if len(differing):
-        return Finding(f"{_differences(differing)} {missing}".strip(), _QUESTION, True)
-    if separated:
+        parts = [_difference(row) for _, row in differing.iterrows()]
+        text = f"The groups differ: {first_few(parts, 'the table of group tests')}."
+    elif separated:
         single = "were not tested in any" if able.empty else "differ in no"
         text = (
             f"The groups ({join_words(inside)}) {single} single measure, but a classifier tells "
             "them apart."
         )
+    elif able.empty:
+        text = (
+            f"No difference between {who} was found by classification. Single measures were not "
+            "tested: none could have passed the correction."
+        )
+    else:
+        nor = ", nor by classification" if was_classified else ""
+        text = f"No difference between {who} was found in {smallest_pvalue(able, level)}{nor}."
+    if len(differing) or separated:
         return Finding(f"{text} {missing}".strip(), _QUESTION, True)
-    text = _no_difference(able, _named(compared, groups), level, was_classified)
     return Finding(f"{missing} {text}".strip(), _QUESTION, "not tested" if outside else False)
 
 
@@ -179,28 +187,22 @@ def _named(compared: Pairs, groups: Sequence[str]) -> str:
     return " or between ".join(f"{a} and {b}" for a, b in pairs)
 
 
-def _no_difference(able: pd.DataFrame, who: str, level: float, was_classified: bool) -> str:
-    if able.empty:
-        return (
-            f"No difference between {who} was found by classification. Single measures were not "
-            "tested: none could have passed the correction."
-        )
-    nor = ", nor by classification" if was_classified else ""
-    return f"No difference between {who} was found in {smallest_pvalue(able, level)}{nor}."
+def _difference(row: pd.Series) -> str:
+    sign = 1 if row["effect"] > 0 else -1
+    higher, lower = (row["group_a"], row["group_b"])[::sign]
+    return (
+        f"{in_sentence(row['measure'])} is higher in {higher} than in {lower} "
+        f"({effect_size(row, 'effect', sign)})"
+    )
 
 
-def _differences(differing: pd.DataFrame) -> str:
-    parts = []
-    for row in differing.itertuples():
-        sign = 1 if row.effect > 0 else -1
-        higher, lower = (row.group_a, row.group_b)[::sign]
-        low, high = sorted([sign * row.effect_low, sign * row.effect_high])
-        parts.append(
-            f"{in_sentence(row.measure)} is higher in {higher} than in {lower} "
-            f"(Cliff’s δ {abs(row.effect):.2f}, 95% interval {low:.2f} to {high:.2f}; corrected "
-            f"{format_p(row.pvalue_corrected)})"
-        )
-    return f"The groups differ: {first_few(parts, 'the table of group tests')}."
+def effect_size(row: pd.Series, column: str, sign: int = 1) -> str:
+    """A test's Cliff's δ or its r, with the interval and the corrected p. `sign` turns it round."""
+    low, high = sorted(sign * row[f"{column}_{end}"] for end in ("low", "high"))
+    return (
+        f"{'r =' if column == 'r' else 'Cliff’s δ'} {sign * row[column]:.2f}, 95% interval "
+        f"{low:.2f} to {high:.2f}; corrected {format_p(row['pvalue_corrected'])}"
+    )
 
 
 def passing_tests(tests: pd.DataFrame, level: float) -> pd.DataFrame:
@@ -236,9 +238,10 @@ def too_few_permutations(n_permutations: int | None, level: float) -> str:
     return "the participants or the permutations are too few for any result to pass"
 
 
-def _best_of_all(table: pd.DataFrame, cohort: Cohort, p: Any, subject: str) -> tuple[str, str]:
+def _best_of_all(
+    table: pd.DataFrame, groups: list[str], p: Any, level: float, subject: str
+) -> tuple[str, str]:
     """The sentence on the best of several tested classifications, and its short answer."""
-    level = shared_level(table, p.alpha)
     passing = table[table["pvalue_corrected"] <= level]
     rows = passing if len(passing) else table
     best = rows.iloc[rows["balanced_accuracy"].argmax()]
@@ -255,17 +258,15 @@ def _best_of_all(table: pd.DataFrame, cohort: Cohort, p: Any, subject: str) -> t
         start = f"Classification was not tested: {reason}. The best"
     text = (
         f"{start} of {len(table)} tries, {best['feature']} by {best['scheme']}, had a balanced "
-        f"accuracy of {best['balanced_accuracy']:.0%} (chance "
-        f"{1 / len(cohort.group_names):.0%}{test})."
+        f"accuracy of {best['balanced_accuracy']:.0%} (chance {1 / len(groups):.0%}{test})."
     )
-    if len(cohort.group_names) == 2 and min(best["sensitivity"], best["specificity"]) < 0.1:
+    if len(groups) == 2 and min(best["sensitivity"], best["specificity"]) < 0.1:
         text += " It assigned nearly everyone to one group."
     return text, answer
 
 
-def _named_in_advance(table: pd.DataFrame, cohort: Cohort, p: Any) -> tuple[str, str]:
+def _named_in_advance(table: pd.DataFrame, p: Any, level: float) -> tuple[str, str]:
     """The sentence on each condition's planned classification, and its short answer."""
-    level = shared_level(table, p.alpha)
     planned, parts = table[table["feature"] == table["feature"].iloc[0]], []
     can_pass = could_pass(planned, level, correction=None)
     for row, is_tested in zip(planned.itertuples(), can_pass, strict=True):
@@ -274,7 +275,7 @@ def _named_in_advance(table: pd.DataFrame, cohort: Cohort, p: Any) -> tuple[str,
         if not is_tested:
             reason = too_few_permutations(p.n_permutations, p.alpha / 2 / len(planned))
             detail = f"not tested: {reason}"
-        groups = table.attrs.get("groups", {}).get(row.condition, cohort.group_names)
+        groups = table.attrs["groups"][row.condition]
         during = f" during {row.condition}" if len(planned) > 1 else ""
         parts.append(
             f"{row.balanced_accuracy:.0%} for {join_words(groups)}{during} (chance "
@@ -310,10 +311,10 @@ def _classification_methods(
     if table["pvalue"].isna().all():
         return text
     if "status" in table:
-        count = table.attrs.get("n_permutations")
         return (
-            f"{text} The first feature was tested by {f'{count:,} ' if count else ''}permutations "
-            f"of the participants' labels, with Holm's correction over conditions, at {level:g}."
+            f"{text} The first feature was tested by {table.attrs['n_permutations']:,} "
+            "permutations of the participants' labels, with Holm's correction over conditions, at "
+            f"{level:g}."
         )
     return (
         f"{text} Balanced accuracy was tested by permuting the participants' labels, corrected "

@@ -20,7 +20,7 @@ from cfckit.core._registry import get, names
 from cfckit.core._words import describe_method, join_words
 from cfckit.findings._section import Absent, Block, Caution, Finding, Methods, Section, Table
 
-__all__ = ["by_condition", "classify", "common_segments", "compare", "edges", "titles"]
+__all__ = ["by_condition", "classify", "common_segments", "edges", "titles"]
 
 _MOST_COMBINED = 4
 
@@ -105,17 +105,16 @@ def edges(results: xr.Dataset) -> Section:
     level, n_channels = results.attrs["edge_alpha"], results.sizes["channel"]
     present = results["significant"].max("channel")
     shares = present.mean(["recording", "window"]).to_series()
-    chance, blocks = f"at most {100 * level:g}%", list[Block]()
+    chance, cautions = f"at most {100 * level:g}%", list(_band_cautions(results))
     if results.attrs["correction"] == "none":
-        by_chance = 1 - (1 - level) ** n_channels
-        chance = f"up to {by_chance:.0%}"
-        blocks.append(
-            Caution(
-                "Edges are not corrected over the electrodes, so most can be false alarms: "
-                f"{n_channels} independent electrodes without coupling give an edge "
-                f"{by_chance:.0%} of the time."
-            )
+        by_chance = f"{1 - (1 - level) ** n_channels:.0%}"
+        chance = f"up to {by_chance}"
+        caution = Caution(
+            "Edges are not corrected over the electrodes, so most can be false alarms: "
+            f"{n_channels} independent electrodes without coupling give an edge {by_chance} of the "
+            "time."
         )
+        cautions.insert(0, caution)
     text = f"No edge is present in any graph, where chance gives {chance}."
     if shares.any():
         text = (
@@ -125,48 +124,7 @@ def edges(results: xr.Dataset) -> Section:
         if rule := results.attrs["network_filter"]:
             kept = float(results["adjacency"].sum() / present.sum())
             text += f" The filter {rule} keeps {kept:.0%} of those present."
-    blocks += _band_cautions(results)
-    return Section([Finding(text), *blocks, _graph_methods(results)])
-
-
-def compare(
-    conditions: Mapping[str, xr.Dataset],
-    cohort: Cohort,
-    *,
-    by_segment: bool = False,
-    test: Callable[[pd.DataFrame, pd.Series], pd.DataFrame] = stats.compare_groups,
-) -> pd.DataFrame:
-    """Test every metric between the groups, in every condition, under one correction.
-
-    Parameters
-    ----------
-    conditions : dict of Dataset
-        From `by_condition`.
-    cohort : cfckit.study.Cohort
-        Its groups are compared.
-    by_segment : bool
-        Whether to explore each segment, with the false discovery rate. Otherwise the means over
-        the segments are tested, with Holm's correction.
-    test : callable
-        With the arguments and the result of `cfckit.stats.compare_groups`.
-
-    Returns
-    -------
-    DataFrame
-        That of `test`, after the columns ``condition`` and, if asked for, ``segment``.
-    """
-    tables = []
-    for condition, results in conditions.items():
-        metrics = results["metrics"].transpose("window", ...)
-        for number, values in enumerate(metrics if by_segment else [metrics.mean("window")], 1):
-            table = test(cohort.as_table(values), cohort.groups)
-            table.insert(0, "condition", condition)
-            if by_segment:
-                table.insert(1, "segment", number)
-            tables.append(table)
-    table = pd.concat(tables, ignore_index=True)
-    method = "fdr" if by_segment else "holm"
-    return table.assign(pvalue_corrected=stats.adjust_pvalues(table["pvalue"], method=method))
+    return Section([Finding(text), *cautions, _graph_methods(results)])
 
 
 def classify(
@@ -220,9 +178,8 @@ def classify(
                 planned = validate(first, n_permutations=enough)
             found = [planned, *(validate(data, n_permutations=0) for data in others)]
         except InputError as error:
-            blocks.append(
-                Absent(f"No classification{'' if is_one else f' in {condition}'}. {error}")
-            )
+            where = "" if is_one else f" in {condition}"
+            blocks.append(Absent(f"No classification{where}. {error}"))
             continue
         scheme = f"{p.n_folds}-fold" if is_one else f"{p.n_folds}-fold, {condition}"
         keys = [(" + ".join(chosen), scheme) for chosen in combinations]

@@ -18,7 +18,7 @@ def show_conditions(
     changes: pd.DataFrame,
     classification: pd.DataFrame | None = None,
 ) -> None:
-    """State, draw and store whether the conditions differ, and whether the groups change alike.
+    """Add `cfckit.findings.condition_differences` to a report, at the run's ``alpha``.
 
     Parameters
     ----------
@@ -26,12 +26,9 @@ def show_conditions(
         The report to write to.
     design : Design
         If it compares no conditions, the report only says so.
-    measures : DataFrame
-        A row per recording. The columns' names are the measures, in words.
-    tests, changes : DataFrame
-        From the design's `compare_conditions` and `compare_changes`.
-    classification : DataFrame, optional
-        From its `classify_conditions`.
+    measures, tests, changes, classification : DataFrame
+        The measures, and what the design's `compare_conditions`, `compare_changes` and, optionally,
+        `classify_conditions` gave for them.
     """
     alpha = run.parameters.alpha
     run.add(condition_differences(design, measures, tests, changes, classification, alpha=alpha))
@@ -40,7 +37,7 @@ def show_conditions(
 def show_scores(
     run: Run, design: Design, measures: pd.DataFrame, correlations: pd.DataFrame
 ) -> None:
-    """State, draw and store whether the measures follow the scores.
+    """Add `cfckit.findings.score_correlations` to a report, at the run's ``alpha``.
 
     Parameters
     ----------
@@ -48,10 +45,8 @@ def show_scores(
         The report to write to.
     design : Design
         If it has no scores, the report only says so.
-    measures : DataFrame
-        A row per recording. The columns' names are the measures, in words.
-    correlations : DataFrame
-        What the design's `correlate` gave for them.
+    measures, correlations : DataFrame
+        The measures, and what the design's `correlate` gave for them.
     """
     run.add(score_correlations(design, measures, correlations, alpha=run.parameters.alpha))
 

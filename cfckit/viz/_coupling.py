@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.stats
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -15,6 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfckit.core._errors import InputError, check_choice
 from cfckit.viz._style import COLOURS, axes_or_new, style
+
+_ARROW: Any = {"arrowstyle": "-|>", "mutation_scale": 9, "shrinkA": 4, "shrinkB": 5}
 
 
 @style()
@@ -93,13 +96,9 @@ def plot_comodulogram(
         image = ax.pcolorfast(x, y, values, cmap=cmap)
     if "pvalue_corrected" in data:
         inside = np.pad(data["pvalue_corrected"].values <= alpha, 1)
-        lines = [
-            [(x[j], y[i]), (x[j + 1], y[i])]
-            for i, j in np.argwhere(np.diff(inside[:, 1:-1], axis=0))
-        ]
-        lines += [
-            [(x[j], y[i]), (x[j], y[i + 1])] for i, j in np.argwhere(np.diff(inside[1:-1], axis=1))
-        ]
+        across, upward = np.diff(inside[:, 1:-1], axis=0), np.diff(inside[1:-1], axis=1)
+        lines = [[(x[j], y[i]), (x[j + 1], y[i])] for i, j in np.argwhere(across)]
+        lines += [[(x[j], y[i]), (x[j], y[i + 1])] for i, j in np.argwhere(upward)]
         halo = [withStroke(linewidth=2.6, foreground="black")]
         ax.add_collection(
             LineCollection(lines, colors="white", linewidths=1.2, path_effects=halo, clip_on=False)
@@ -177,9 +176,8 @@ def _one_channel(data: xr.Dataset, channel: str) -> xr.Dataset:
 
 def _cell_edges(centres: NDArray[Any]) -> NDArray[Any]:
     gaps = np.diff(centres) if len(centres) > 1 else [1.0]
-    return np.r_[
-        centres[0] - gaps[0] / 2, centres[:-1] + np.diff(centres) / 2, centres[-1] + gaps[-1] / 2
-    ]
+    between = (centres[:-1] + centres[1:]) / 2
+    return np.r_[centres[0] - gaps[0] / 2, between, centres[-1] + gaps[-1] / 2]
 
 
 @style()
@@ -216,10 +214,7 @@ def plot_phase_amplitude(
     angles, sizes = angles[is_good], sizes[is_good]
     edges = np.linspace(-180, 180, n_bins + 1)
     degrees = np.degrees(np.angle(np.exp(1j * angles.astype(float))))
-    counts = np.histogram(degrees, edges)[0]
-    means = np.histogram(degrees, edges, weights=sizes / sizes.mean())[0] / np.where(
-        counts, counts, np.nan
-    )
+    means = scipy.stats.binned_statistic(degrees, sizes / sizes.mean(), bins=edges).statistic
     centres = edges[:-1] + 180 / n_bins
     preferred = np.angle(np.nansum(means * np.exp(1j * np.radians(centres))), deg=True)
     figure, ax = axes_or_new(ax)
@@ -265,22 +260,8 @@ def plot_band_graph(
     points = [(np.cos(angle), np.sin(angle)) for angle in angles]
     for source, target in np.argwhere(weights > 0):
         weight = min(1, weights[source, target])
-        look: Any = {
-            "color": COLOURS[0],
-            "alpha": 0.15 + 0.85 * weight,
-            "linewidth": 0.4 + 1.8 * weight,
-        }
-        ax.add_patch(
-            FancyArrowPatch(
-                points[source],
-                points[target],
-                arrowstyle="-|>",
-                mutation_scale=9,
-                shrinkA=4,
-                shrinkB=5,
-                **look,
-            )
-        )
+        look = {"color": COLOURS[0], "alpha": 0.15 + 0.85 * weight, "linewidth": 0.4 + 1.8 * weight}
+        ax.add_patch(FancyArrowPatch(points[source], points[target], **_ARROW, **look))
     for name, (x, y) in zip(names, points, strict=True):
         ax.plot(x, y, "o", color="black", markersize=4)
         ax.text(1.12 * x, y + np.copysign(0.3, y), str(name), ha="center", va="center", fontsize=8)

@@ -17,10 +17,8 @@ from cfckit.viz._style import COLOURS, MARKERS, axes_or_new, style
 
 def _each_group(values: Any, groups: pd.Series) -> Iterator[tuple[str, Any, str, str]]:
     """The groups in sorted order, each with its participants' rows, its colour and its marker."""
-    labels = groups.reindex(values.index)
-    for name, colour, marker in zip(
-        sorted(groups.dropna().unique()), cycle(COLOURS), cycle(MARKERS)
-    ):
+    labels, names = groups.reindex(values.index), sorted(groups.dropna().unique())
+    for name, colour, marker in zip(names, cycle(COLOURS), cycle(MARKERS)):
         yield name, values[labels == name], colour, marker
 
 
@@ -175,14 +173,13 @@ def plot_timecourses(
         The one that holds the axes.
     """
     figure, ax = axes_or_new(ax, (7.5, 2.8))
-    table = pd.DataFrame(values.transpose("participant", ...).values, values["participant"].values)
-    times, lines = values["time"].values, {}
+    rows, lines = values.transpose("participant", ...).values.astype(float), {}
+    times = values["time"].values.astype(float)
     if len(steps := np.diff(times)):  # an empty column in each gap, so that no line crosses one
         gaps = np.flatnonzero(steps > 1.5 * np.median(steps))
-        times = np.insert(times.astype(float), gaps + 1, times[gaps] + steps[gaps] / 2)
-        table = pd.DataFrame(
-            np.insert(table.to_numpy(float), gaps + 1, np.nan, axis=1), table.index
-        )
+        times = np.insert(times, gaps + 1, times[gaps] + steps[gaps] / 2)
+        rows = np.insert(rows, gaps + 1, np.nan, axis=1)
+    table = pd.DataFrame(rows, values["participant"].values)
     for name, members, colour, _ in _each_group(table, groups):
         mean, spread = members.mean(), members.std().fillna(0)
         ax.fill_between(times, mean - spread, mean + spread, color=colour, alpha=0.18, lw=0)

@@ -1,7 +1,7 @@
 """False alarms and power of each method, on signals whose truth is known."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,18 +18,8 @@ from cfckit.findings._section import Caution, Finding, Methods, Section, Table
 
 Array = NDArray[Any]
 Estimate = Callable[..., list[xr.Dataset]]
-_USUAL = {"depth": 0.4, "noise": 1.0, "phase": 45.0}
-_VARIED = {"depth": (0.1, 0.2, 0.4, 0.8), "noise": (0.5, 1, 2, 4), "phase": (0, 45, 90, 135, 180)}
 _PLACES = {0: "at the peak", 90: "on the flank", 180: "at the trough"}
 _POWER_COLUMNS = {0: "power_at_peak", 90: "power_on_flank", 180: "power_at_trough"}
-_NULLS_OF_MODES: dict[str, dict[str, Any]] = {
-    "pooled, p = (k + 1) / (n + 1)": {},
-    "within the window, p = k / n": {
-        "null": "within_window",
-        "p_rule": "proportion",
-        "n_surrogates": 1000,
-    },
-}
 _MOST_SECONDS = 60
 _FEWEST_PAIRS = 8
 
@@ -121,7 +111,13 @@ def false_alarms(pairs: xr.Dataset, cohort: Cohort, *, estimate: Estimate) -> Se
 
 
 def power(
-    pairs: xr.Dataset, cohort: Cohort, *, estimate: Estimate, alarms: pd.DataFrame
+    pairs: xr.Dataset,
+    cohort: Cohort,
+    *,
+    estimate: Estimate,
+    alarms: pd.DataFrame,
+    usual: Mapping[str, float],
+    varied: Mapping[str, Sequence[float]],
 ) -> Section:
     """The share of windows found with planted coupling, as one setting after another is varied.
 
@@ -135,19 +131,23 @@ def power(
         As in `false_alarms`.
     alarms : DataFrame
         The table of `false_alarms`.
+    usual, varied : dict
+        The usual value, and those to try, of ``depth``, ``noise`` (the background's RMS over the
+        rhythms'), ``phase`` (°) and ``window`` (s). A window must fit three times, or is skipped.
 
     Returns
     -------
     Section
         Which estimators miss a preferred phase, and the tables ``power`` and ``guide``.
     """
+    if not set(_PLACES) <= set(varied.get("phase", ())):
+        raise InputError("The guide needs the phases 0, 90 and 180. Add them to varied['phase'].")
     p, signals, rows = cohort.parameters, pairs["signal"].values[: pairs.attrs["n_trials"]], []
-    windows = [
-        w for w in sorted({2, p.window, 10, 15}) if 3 * w * cohort.sfreq <= signals.shape[-1]
-    ]
-    for factor, levels in (_VARIED | {"window": windows}).items():
+    for factor, levels in varied.items():
         for level in levels:
-            setting = _USUAL | {"window": p.window, factor: level}
+            if factor == "window" and 3 * level * cohort.sfreq > signals.shape[-1]:
+                continue
+            setting = {**usual, factor: level}
             found = _rates(_planted(signals, setting, cohort), setting["window"], estimate, p)
             rows += [{"varied": factor, "level": level} | row for row in found]
     table, keys = pd.DataFrame(rows), ["estimator", "surrogate"]
@@ -158,21 +158,22 @@ def power(
     caption = "False alarms and power of each method, as shares of windows."
     methods = Methods(
         f"For power, simulated rhythms were added to {len(signals)} pairs, as strong as the "
-        f"background in their bands, with a depth of {_USUAL['depth'] * p.effect:g} at "
-        f"{_USUAL['phase']:g}°, and one setting was varied at a time."
+        f"background in their bands, with a depth of {usual['depth'] * p.effect:g} at "
+        f"{usual['phase']:g}°, and one setting was varied at a time."
     )
     return Section([blind, Table(table, "power"), Table(guide, "guide", caption, rows=40), methods])
 
 
-def false_modes(pairs: xr.Dataset, *, find_modes: Callable[..., xr.Dataset]) -> Section:
-    """The share of 2 s windows that get a dominant mode where none is, at q = 0.01.
+def false_modes(pairs: xr.Dataset, *, cuts: Mapping[str, Callable[..., xr.Dataset]]) -> Section:
+    """The share of windows that get a dominant mode where none is.
 
     Parameters
     ----------
     pairs : Dataset
         From `uncoupled_pairs`.
-    find_modes : functools.partial
-        Of `cfckit.dominant_modes`, with the rate. It gets a pooled null, and one within the window.
+    cuts : dict of functools.partial
+        Of `cfckit.dominant_modes`, with the rate. Each has its own null, whose name completes "when
+        the cut is".
 
     Returns
     -------
@@ -180,17 +181,18 @@ def false_modes(pairs: xr.Dataset, *, find_modes: Callable[..., xr.Dataset]) -> 
         The finding, and the table ``false-modes``.
     """
     signals, rows = pairs["signal"].values[: pairs.attrs["n_trials"] // 2], []
-    for label, settings in _NULLS_OF_MODES.items():
-        modes = _on_pairs(find_modes, signals, **settings)
+    for label, find_modes in cuts.items():
+        modes = _on_pairs(find_modes, signals)
         rows.append({"null": label} | _mean_rate(modes["mode"].values > 0))
+    window, estimator, q = (modes.attrs[name] for name in ("window", "estimator", "q"))
     parts = [
         f"{row['rate']:.1%} when the cut is {row['null']}"
-        f"{', which is too many' if row['rate_low'] > 0.01 else ''}"
+        f"{', which is too many' if row['rate_low'] > q else ''}"
         for row in rows
     ]
     text = (
-        f"Of 2 s windows without coupling, {modes.attrs['estimator']} should give at most 1% a "
-        f"mode. It gives {'; and '.join(parts)}."
+        f"Of {window:.2g} s windows without coupling, {estimator} should give at most {100 * q:g}% "
+        f"a mode. It gives {'; and '.join(parts)}."
     )
     caption = "The share of windows with a mode, where there is none."
     return Section([Finding(text), Table(pd.DataFrame(rows), "false-modes", caption)])

@@ -46,8 +46,8 @@ def compare_nulls(
         ``value``, ``pvalue``, ``zscore``, ``threshold``, ``significant`` and, by one threshold for
         all band pairs, ``significant_if_pooled``. ``higher`` is the sign of the difference from the
         ``other`` surrogate's threshold, where the nulls differ; ``pairs_differ`` tells whether
-        those of the band pairs do. ``node_share``, ``node_share_if_pooled`` and ``window_share``
-        are the significant shares in each band pair and in "any pair", beside their ``chance``.
+        those of the band pairs do. ``node_share`` and ``window_share`` are the significant shares
+        in each band pair and in "any pair", beside their ``chance``.
     """
     analyses = next(iter(measured.values()))
     estimators = [name for name, result in analyses.items() if "null" in result]
@@ -61,7 +61,7 @@ def compare_nulls(
     value = np.array([_tested_value(result) for result in wholes[0]])
     threshold = np.array([_quantile(null, 1 - level) for null in nulls])
     pooled = np.array([_quantile(np.concatenate(np.moveaxis(n, 2, 0)), 1 - level) for n in nulls])
-    passed, passed_pooled = is_significant(pvalue, level, p_rule), value > pooled[:, :, None]
+    passed = is_significant(pvalue, level, p_rule)
 
     higher = np.zeros((len(nulls), *threshold.shape), np.int8)
     for a, b in itertools.combinations(range(len(nulls)), 2):
@@ -70,7 +70,7 @@ def compare_nulls(
         higher[b, a] = -higher[a, b]
 
     in_windows = [[_window_share(each[n], level) for n in windowings] for each in measured.values()]
-    shape = (len(nulls), len(windowings), len(pairs) + 1, first.sizes["channel"])
+    shares = np.reshape(in_windows, (len(nulls), len(windowings), len(pairs) + 1, value.shape[-1]))
     dims = ("surrogate", "estimator", "band_pair", "channel")
     signal = recording.raw.get_data(reject_by_annotation="omit", verbose="error")
     return xr.Dataset(
@@ -80,16 +80,12 @@ def compare_nulls(
             "zscore": (dims, [[result["zscore"].values for result in row] for row in wholes]),
             "significant": (dims, passed),
             "threshold": (dims, threshold),
-            "significant_if_pooled": (dims, passed_pooled),
+            "significant_if_pooled": (dims, value > pooled[:, :, None]),
             "higher": (("surrogate", "other", *dims[1:]), higher),
             "pairs_differ": ((*dims[:2], "channel"), [_friedman(n) < _DIFFERENT for n in nulls]),
-            "window_share": (
-                ("surrogate", "windowing", "scope", "channel"),
-                np.reshape(in_windows, shape),
-            ),
+            "window_share": (("surrogate", "windowing", "scope", "channel"), shares),
             "skewness": ("channel", pd.DataFrame(signal.T / signal.std()).skew()),
             "node_share": ((*dims[:2], "scope"), _with_any(passed, 2).mean(-1)),
-            "node_share_if_pooled": ((*dims[:2], "scope"), _with_any(passed_pooled, 2).mean(-1)),
         },
         {
             "surrogate": list(measured),
@@ -264,10 +260,8 @@ def significant_nodes(
                 "that vary."
             )
         else:
-            verdict = "differ" if pvalue <= alpha else "were not shown to differ"
-            text += (
-                f" Across participants, the surrogates {verdict} (Friedman, {format_p(pvalue)})."
-            )
+            differ = "differ" if pvalue <= alpha else "were not shown to differ"
+            text += f" Across participants, the surrogates {differ} (Friedman, {format_p(pvalue)})."
     caption = "The share of significant nodes, compared between every two {}s."
     tables = [
         Table(t, f"between-{d}s", caption.format(d), rows=5) for d, t in tests.items() if len(t)

@@ -89,16 +89,12 @@ class Parameters(study.CouplingParameters):
         return list(dict.fromkeys(cfckit.get("network_metric", name).label for name in names))
 
     @model_validator(mode="after")
-    def _known_bands(self) -> Self:
+    def _usable(self) -> Self:
         if not self.band_pairs or not set(self.amplitude_bands or []) <= set(self.band_edges):
             raise ValueError(
                 "amplitude_bands must name some of the faster of the bands "
                 f"{', '.join(self.band_edges)}."
             )
-        return self
-
-    @model_validator(mode="after")
-    def _has_weights(self) -> Self:
         for name in self.metrics:
             if not self.network_filter and self.metric(name).chosen.get("weighted"):
                 raise ValueError(
@@ -106,11 +102,6 @@ class Parameters(study.CouplingParameters):
                     "every edge, set network_filter=proportional:share=1."
                 )
         return self
-
-    @property
-    def network_metrics(self) -> list[str]:
-        """`metrics`, under the name that the other studies use."""
-        return self.metrics
 
     def metric(self, name: str) -> cfckit.NetworkMetric:
         """A network metric, in its weighted form if the graphs have weights."""
@@ -123,24 +114,6 @@ class Parameters(study.CouplingParameters):
         names = list(self.band_edges)
         fast = self.amplitude_bands or names[-2:]
         return [(a, b) for i, a in enumerate(names) for b in names[i + 1 :] if b in fast]
-
-    @property
-    def shown_metrics(self) -> list[str]:
-        """`metrics`, and the others that the paper describes its graphs with."""
-        return list(
-            dict.fromkeys([*self.metrics, "edges", "clustering", "path_length", "closeness"])
-        )
-
-    def comodulogram_grid(self, sfreq: float) -> dict[str, Any]:
-        """The arguments of `cfckit.comodulogram` for a grid that the bands and the rate allow."""
-        edges = self.band_edges
-        top = min(12.0, max(edges[slow][1] for slow, _ in self.band_pairs), sfreq / 10)
-        ceiling = min(max(high for _, high in edges.values()), 0.48 * sfreq - top)
-        return {
-            "phase": np.linspace(top / 6, top, 6),
-            "phase_width": top / 6,
-            "amplitude": np.linspace(2 * top, max(ceiling, 3 * top), 8).round(1),
-        }
 
     def departures(self, cohort: study.Cohort, n_segments: int) -> list[str]:
         """Where this run departs from the paper."""

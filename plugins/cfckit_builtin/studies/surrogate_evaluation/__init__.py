@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-import cfckit
 from cfckit import simulate as sim
 from cfckit import study
 from cfckit_builtin.studies import refuse_earlier_notebook
@@ -98,38 +97,9 @@ class Parameters(study.Parameters):
             (a, b) for i, a in enumerate(names) for b in names[i:] if b in fast and a not in fast
         ]
 
-    def in_windows(self, recording: study.Recording, surrogate: str) -> dict[str, dict[str, Any]]:
-        """The `analyses` of `cfckit.couplings` that fit twice: two estimators long, one short."""
-        slowest = sum(self.band_edges[self.band_pairs[0][0]]) / 2
-        cases = [(name, self.window, self.step) for name in self.estimators[:2]]
-        # A shift keeps a window's distance, which leaves a short recording hardly any to draw from.
-        shifts = cfckit.get("surrogate", surrogate).shifts
-        return {
-            f"{name}, {length:g} s": {
-                "estimator": name,
-                "window": length,
-                "step": step or length / 2,
-                "null": "within_window" if shifts and recording.seconds < 4 * length else self.null,
-            }
-            for name, length, step in [*cases, (self.estimators[0], self.short_window, None)]
-            if 2 * length < recording.seconds
-            and length <= recording.longest
-            and length * slowest >= cfckit.get("estimator", name).min_cycles
-        }
-
     def describe_null(self, *sizes: int) -> str:
         """Of whole recordings, for which the two kinds of null are the same."""
         return study.Parameters.describe_null(self.model_copy(update={"null": None}), *sizes)
-
-    def describe_windows(self, cohort: study.Cohort, names: list[str]) -> str:
-        """The sentences of the methods on the analyses `in_windows`; empty without any."""
-        if not names:
-            return ""
-        origin = "the whole recording" if self.null == "per_window" else "each window"
-        text = f"It was repeated in windows ({'; '.join(names)}), with surrogates of {origin}."
-        if self.null == "per_window" and cohort.duration < 4 * self.window:
-            text += " Windows over a quarter of the recording were shifted within themselves."
-        return text
 
     def departures(self, cohort: study.Cohort) -> list[str]:
         """Where this run departs from the paper."""

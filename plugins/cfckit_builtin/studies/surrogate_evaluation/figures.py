@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,11 +16,9 @@ import cfckit
 from cfckit import viz
 from cfckit.study import Cohort, Recording
 from cfckit_builtin._shared import Array
-from cfckit_builtin.estimators._events import at_events, pvsv
 from cfckit_builtin.studies.surrogate_evaluation import Parameters
 
 _NODES = ["recording", "channel"]
-_ANY = "any pair"
 _CYCLES = 8  # of the slow wave, in the panels over time
 
 
@@ -28,67 +27,62 @@ def method(results: xr.Dataset, cohort: Cohort, p: Parameters) -> Figure:
     """The nodes, if their places are known, and peaks versus valleys in the first recording."""
     zscores = results["zscore"].isel(recording=0, estimator=0, surrogate=0)
     strongest = zscores.isel(zscores.fillna(-np.inf).argmax(...))
-    figure, _ = viz.panels(size=(9.4 if cohort.has_positions else 7.4, 4.4))
-    figure.clear()
-    grid = figure.add_gridspec(2, 2 + cohort.has_positions)
+    layout, width = ("HAC;HBD", 9.4) if cohort.has_positions else ("AC;BD", 7.4)
+    figure, axes = plt.subplot_mosaic(layout, figsize=(width, 4.4), layout="constrained")
     if cohort.has_positions:
-        head = figure.add_subplot(grid[:, 0])
-        viz.plot_links([(strongest["channel"].item(),) * 2], cohort.sensors, ax=head)
-        head.set_title("The nodes")
-    axes = [figure.add_subplot(grid[row, column]) for column in (-2, -1) for row in (0, 1)]
+        viz.plot_links([(strongest["channel"].item(),) * 2], cohort.sensors, ax=axes["H"])
+        axes["H"].set_title("The nodes")
     _steps(axes, cohort.load(strongest["recording"].item()), strongest, p)
     return figure
 
 
-def _steps(axes: list[Axes], recording: Recording, test: xr.DataArray, p: Parameters) -> None:
-    """Fill four panels for one channel and band pair. Those over time show a few cycles."""
-    channel, sfreq = test["channel"].item(), recording.raw.info["sfreq"]
-    slow, fast = (test[f"{side}_band"].item() for side in ("source", "target"))
+def _steps(axes: dict[str, Axes], recording: Recording, test: xr.DataArray, p: Parameters) -> None:
+    """Fill the panels A to D for one channel and band pair. Those over time show a few cycles."""
+    channel, slow, fast = (test[name].item() for name in ("channel", "source_band", "target_band"))
+    raw, pvsv = recording.raw, cfckit.get("estimator", "pvsv")
     low, high = (
         cfckit.band_series(
-            recording.raw, band=band, bands=p.bands, decomposition=p.decomposition, picks=channel
+            raw, band=band, bands=p.bands, decomposition=p.decomposition, picks=channel
         ).isel(channel=0)
         for band in (slow, fast)
     )
-    segments = _segments(low)
-    analytic = low["amplitude"].values * np.exp(1j * low["phase"].values)
-    amplitude = high["amplitude"].values
-    setting = cfckit.Setting(sfreq, p.band_edges[slow], p.band_edges[fast])
-    events, smoothed = np.zeros((2, len(analytic)))
+    analytic = (low["amplitude"] * np.exp(1j * low["phase"])).values.astype(np.complex64)
+    time, amplitude, segments = low["time"].values, high["amplitude"].values, _segments(low)
+    setting = cfckit.Setting(raw.info["sfreq"], p.band_edges[slow], p.band_edges[fast])
+    events, smoothed = np.zeros((2, len(time)))
     for part in segments:
-        found = at_events(analytic[None, part].astype(np.complex64), amplitude[None, part], setting)
+        found = pvsv.prepare(analytic[None, part], amplitude[None, part], setting)
         (events[part],), (smoothed[part],) = found
-    time, wave = low["time"].values, analytic.real / (np.nanstd(analytic.real) or 1)
+    wave = analytic.real / (np.nanstd(analytic.real) or 1)
     amplitude, smoothed = (v / (np.nanmean(amplitude) or 1) for v in (amplitude, smoothed))
-    longest, shown = max(segments, key=len), np.zeros(len(time), bool)
-    reach = _CYCLES / sum(p.band_edges[slow])
-    shown[longest] = abs(time[longest] - np.median(time[longest])) <= reach
-    signal = recording.raw.get_data(channel)[0, np.round(time[shown] * sfreq).astype(int)]
+    longest, reach = max(segments, key=len), _CYCLES / sum(p.band_edges[slow])
+    shown = longest[abs(time[longest] - np.median(time[longest])) <= reach]
+    signal = raw.get_data(channel)[0, raw.time_as_index(time[shown], use_rounding=True)]
 
-    axes[0].plot(time[shown], (signal - signal.mean()) / (signal.std() or 1), "k", linewidth=0.6)
-    axes[1].plot(time[shown], wave[shown], color="black")
-    axes[2].plot(time[shown], amplitude[shown], color="#9aa3ab", linewidth=0.6)
-    axes[2].plot(time[shown], smoothed[shown], color="black")
-    bins = np.linspace(0, np.quantile(smoothed, 0.995) or 1, 25)
+    axes["A"].plot(time[shown], (signal - signal.mean()) / (signal.std() or 1), "k", linewidth=0.6)
+    axes["B"].plot(time[shown], wave[shown], color="black")
+    axes["C"].plot(time[shown], amplitude[shown], color="#9aa3ab", linewidth=0.6)
+    axes["C"].plot(time[shown], smoothed[shown], color="black")
+    bins = list(np.linspace(0, np.quantile(smoothed, 0.995) or 1, 25))
     for name, side, marker, colour in (
         ("peaks", events > 0, "^", viz.COLOURS[1]),
         ("valleys", events < 0, "v", viz.COLOURS[0]),
     ):
-        for ax, values in ((axes[1], wave), (axes[2], smoothed)):
-            ax.plot(time[side & shown], values[side & shown], marker, color=colour, markersize=5)
-        axes[3].hist(smoothed[side], list(bins), color=colour, alpha=0.55, label=name)
-    titles = [
-        f"A  The signal at {channel}",
-        f"B  Its {slow} wave, with peaks and valleys",
-        f"C  Its {fast} amplitude, smoothed in black",
-        f"D  C at all peaks and valleys: z = {float(pvsv(events, smoothed)):z.1f}",
-    ]
-    for ax, title, unit in zip(axes, titles, ["SD", "SD", "× its mean", "Count"], strict=True):
-        ax.set(xlabel="Time (s)", ylabel=unit)
-        ax.set_title(title, loc="left")
-        ax.locator_params(axis="x", nbins=5)
-    axes[3].set_xlabel("Amplitude, × its mean")
-    axes[3].legend()
+        at = shown[side[shown]]
+        axes["B"].plot(time[at], wave[at], marker, color=colour, markersize=5)
+        axes["C"].plot(time[at], smoothed[at], marker, color=colour, markersize=5)
+        axes["D"].hist(smoothed[side], bins, color=colour, alpha=0.55, label=name)
+    for letter, title, unit in (
+        ("A", f"The signal at {channel}", "SD"),
+        ("B", f"Its {slow} wave, with peaks and valleys", "SD"),
+        ("C", f"Its {fast} amplitude, smoothed in black", "× its mean"),
+        ("D", f"C at all peaks and valleys: z = {pvsv.score(events, smoothed):z.1f}", "Count"),
+    ):
+        axes[letter].set(xlabel="Time (s)", ylabel=unit)
+        axes[letter].set_title(f"{letter}  {title}", loc="left")
+        axes[letter].locator_params(axis="x", nbins=5)
+    axes["D"].set_xlabel("Amplitude, × its mean")
+    axes["D"].legend()
 
 
 def _segments(series: xr.Dataset) -> list[Array]:
@@ -180,7 +174,7 @@ def significant_nodes(results: xr.Dataset, cohort: Cohort) -> Figure:
 @viz.style()
 def windows(results: xr.Dataset) -> Figure:
     """How many nodes are significant in more than a given share of their windows."""
-    shares = 100 * results["window_share"].sel(scope=_ANY)
+    shares = 100 * results["window_share"].sel(scope="any pair")
     figure, axes = viz.panels(shares.sizes["windowing"], size=(3, 2.9), sharey=True)
     grid = np.linspace(0, 100, 201)
     for ax, windowing in zip(axes, shares.transpose("windowing", "surrogate", ...), strict=True):
@@ -209,26 +203,25 @@ def consistency(results: xr.Dataset, cohort: Cohort) -> Figure:
 def pooled(results: xr.Dataset, cohort: Cohort) -> Figure:
     """The first estimator's significant nodes, by each pair's own threshold and by a pooled one."""
     figure, (ax,) = viz.panels(size=(7, 2.8))
-    for offset, name in ((-0.2, "node_share"), (0.2, "node_share_if_pooled")):
-        shares = cohort.by_participant(results[name].isel(estimator=0))
-        means = 100 * shares.drop_sel(scope=_ANY).mean(["participant", "surrogate"])
+    for offset, name in ((-0.2, "significant"), (0.2, "significant_if_pooled")):
+        shares = cohort.by_participant(results[name].isel(estimator=0).mean("channel"))
+        means = 100 * shares.mean(["participant", "surrogate"])
         ax.bar(np.arange(len(means)) + offset, means, 0.4)
-    ax.set_xticks(range(len(means)), [n.replace("-", "-\n") for n in means["scope"].values])
+    ax.set_xticks(range(len(means)), [n.replace("-", "-\n") for n in means["band_pair"].values])
     ax.set_ylabel("Significant nodes (%)")
     viz.shared_legend(figure, ax.containers, ["own threshold", "pooled over band pairs"])
     return figure
 
 
 @viz.style()
-def truth(table: pd.DataFrame, p: Parameters) -> Figure:
+def truth(table: pd.DataFrame) -> Figure:
     """Hits and false alarms: a row per kind of noise, a column per kind of node."""
     cases = list(table.groupby(["noise", "coupling"]))
     columns = table["coupling"].nunique()
     figure, axes = viz.panels(len(cases), columns=columns, size=(3, 2.8), sharey=True)
     for index, (ax, ((noise, kind), rows)) in enumerate(zip(axes, cases, strict=True)):
-        shares = rows.set_index(["surrogate", "estimator"])["share_found"].to_xarray()
-        shares = 100 * shares.sel(surrogate=p.surrogates, estimator=p.estimators)
-        viz.plot_matrix(shares, annotate=".0f", ax=ax)
+        shares = rows.pivot_table("share_found", "surrogate", "estimator", sort=False)
+        viz.plot_matrix(xr.DataArray(100 * shares), annotate=".0f", ax=ax)
         title = "False alarms" if kind == "none" else f"Hits, {kind}"
         ax.set(title=f"{title}, {noise} noise", xlabel="", ylabel="" if index else "Surrogate")
     viz.shared_colorbar(axes, "Found (%)", norm=Normalize(0, 100))
