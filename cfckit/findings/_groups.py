@@ -90,7 +90,7 @@ def group_differences(
     if len(deciding):
         in_words = deciding.assign(feature=deciding["feature"].map(words))
         if "status" in table:
-            text, answer = _named_in_advance(in_words, p, level)
+            text, answer = _named_in_advance(in_words, cohort.group_names, p, level)
         else:
             text, answer = _best_of_all(in_words, cohort.group_names, p, level, subject)
         if len(beside := table[table["feature"] == baseline]):
@@ -265,7 +265,9 @@ def _best_of_all(
     return text, answer
 
 
-def _named_in_advance(table: pd.DataFrame, p: Any, level: float) -> tuple[str, str]:
+def _named_in_advance(
+    table: pd.DataFrame, names: list[str], p: Any, level: float
+) -> tuple[str, str]:
     """The sentence on each condition's planned classification, and its short answer."""
     planned, parts = table[table["feature"] == table["feature"].iloc[0]], []
     can_pass = could_pass(planned, level, correction=None)
@@ -275,7 +277,7 @@ def _named_in_advance(table: pd.DataFrame, p: Any, level: float) -> tuple[str, s
         if not is_tested:
             reason = too_few_permutations(p.n_permutations, p.alpha / 2 / len(planned))
             detail = f"not tested: {reason}"
-        groups = table.attrs["groups"][row.condition]
+        groups = table.attrs.get("groups", {}).get(row.condition, names)
         during = f" during {row.condition}" if len(planned) > 1 else ""
         parts.append(
             f"{row.balanced_accuracy:.0%} for {join_words(groups)}{during} (chance "
@@ -311,10 +313,10 @@ def _classification_methods(
     if table["pvalue"].isna().all():
         return text
     if "status" in table:
+        count = table.attrs.get("n_permutations")
         return (
-            f"{text} The first feature was tested by {table.attrs['n_permutations']:,} "
-            "permutations of the participants' labels, with Holm's correction over conditions, at "
-            f"{level:g}."
+            f"{text} The first feature was tested by {f'{count:,} ' if count else ''}permutations "
+            f"of the participants' labels, with Holm's correction over conditions, at {level:g}."
         )
     return (
         f"{text} Balanced accuracy was tested by permuting the participants' labels, corrected "

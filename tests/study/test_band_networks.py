@@ -54,11 +54,24 @@ def test_the_published_settings_and_other_methods_on_one_recording(
 def test_the_share_of_false_edges_in_noise(correction, low, high):
     noise = cfckit.simulate.pink_noise((19, 3755 * 60), sfreq=250)
     raw = cfckit.simulate.scalp_recording(noise, sfreq=250, leakage=0)
-    p = study.Parameters.from_values(
-        {"correction": correction, "max_segments": 60, "n_surrogates": 99}
+    coupling = cfckit.coupling(
+        raw,
+        estimator="tort_mi",
+        bands="classic",
+        band_pairs=study.Parameters.from_values({}).band_pairs,
+        window=15.02,
+        surrogate="cut_swap",
+        n_surrogates=99,
+        null="within_window",
+        keep_null=True,
     )
-    coupling = study.measure(cfckit.study.Recording("a", "a", raw, 0, None), p)
-    edges = study.band_graphs(coupling, p)["metrics"].sel(metric="edges")
+    coupling["pvalue_corrected"] = cfckit.stats.max_zscore_pvalues(coupling, over="channel")
+    edges = cfckit.measures.band_graphs(
+        coupling,
+        bands=["delta", "theta", "alpha", "beta", "gamma"],
+        metrics=lambda graph: {"edges": cfckit.get("network_metric", "edges")(graph)},
+        correction=correction,
+    )["metrics"]
     assert low < edges.mean() / 7 < high  # 5%, or 1 - 0.95 ** 19 = 62%, over 420 edges
 
 

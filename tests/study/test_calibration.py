@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import cfckit
 
@@ -34,3 +35,9 @@ def test_calibration_shows_the_known_faults_and_flags_a_wrong_surrogate(
     assert "which is too many" in browse(tmp_path / "report.html")
     pooled, within = pd.read_csv(tmp_path / "tables" / "false-modes.csv")["rate"]
     assert pooled < 0.02 < 0.1 < within
+
+
+def test_power_needs_the_phases_of_its_guide():
+    settings = {"estimate": None, "alarms": None, "usual": {}, "varied": {"phase": [0, 90]}}
+    with pytest.raises(cfckit.InputError, match="needs the phases 0, 90 and 180"):
+        cfckit.findings.surrogates.power(None, None, **settings)

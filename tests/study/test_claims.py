@@ -1,17 +1,16 @@
 """A sentence claims only what was tested, and says what was done with repeated recordings."""
 
 import copy
-from types import SimpleNamespace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import cfckit
 from cfckit import checks, simulate, stats
 from cfckit.study import Cohort, Parameters, Run, describe_groups
-from cfckit_builtin.studies import band_networks
-from cfckit_builtin.studies.surrogate_evaluation import _inference
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 NO_CLASSIFICATION = stats.classification_table({})
@@ -59,9 +58,27 @@ def test_classification_is_claimed_only_with_enough_permutations(n_permutations,
     found = stats.classify(data, labels, classifier="knn:k=3", n_permutations=n_permutations)
     table = stats.classification_table({("edges", "5-fold"): found})
     assert ("nor by classification" in verdict({"a": 8, "b": 8}, None, table)) == is_tested
-    p = band_networks.Parameters.from_values({"metrics": "edges"})
-    results = SimpleNamespace(table=table.assign(condition="all"), tested={"all": found})
-    said = band_networks.text.classification(results, p)
+
+
+@pytest.mark.parametrize(("n_permutations", "is_tested"), [(19, False), (199, True)])
+def test_a_metric_named_in_advance_is_claimed_only_with_enough_permutations(
+    write, n_permutations, is_tested
+):
+    rows = [{"id": f"p{number:02d}", "group": "ab"[number % 2]} for number in range(24)]
+    p = cfckit.get("study", "band-networks").parameters().from_values({"bands": "dimitriadis"})
+    cohort = Cohort(write(rows), p, window=None)
+    values = ("recording", "window", "metric"), np.random.default_rng(0).normal(size=(24, 2, 1))
+    people = "recording", list(cohort.table["participant_id"])
+    graphs = xr.Dataset({"metrics": values}, {"participant": people, "metric": ["edges"]})
+    validate = partial(stats.classify, classifier="knn:k=3", n_permutations=n_permutations)
+    table, *_ = cfckit.findings.networks.classify(
+        {"all": graphs}, cohort, metrics=["edges"], cross_validate=validate
+    )
+    tests = cohort.design.compare_groups(cohort.as_table(graphs["metrics"].mean("window")))
+    _, said = cfckit.findings.group_differences(
+        cohort, tests, table, cross_validate=validate
+    ).sentences
+    assert "named in advance" in said
     assert (said.answer != "not tested") == is_tested == ("not tested" not in said)
 
 
@@ -81,10 +98,10 @@ def test_a_test_that_could_pass_only_if_most_others_did_is_not_tested():
 
 def test_tests_of_node_shares_by_hand():
     three_agree = np.array([[1, 0, 0, 0, 0]] * 3 + [[0] * 5] * 5)
-    assert _inference.friedman_floor(three_agree) == pytest.approx(1 / 25)
-    assert _inference.friedman_pvalue(three_agree) == pytest.approx(1 / 25, abs=0.006)
-    assert _inference.above_chance(np.ones(2), 0.06, 0.05) == pytest.approx(0.06**2)
-    assert _inference.above_chance(np.linspace(0.5, 0.6, 6), 0.06, 0.05) == pytest.approx(1 / 64)
+    assert stats.friedman_test(three_agree)["pvalue_floor"] == pytest.approx(1 / 25)
+    assert stats.friedman_test(three_agree)["pvalue"] == pytest.approx(1 / 25, abs=0.006)
+    assert stats.above_chance(np.ones(2), chance=0.06) == pytest.approx(0.06**2)
+    assert stats.above_chance(np.linspace(0.5, 0.6, 6), chance=0.06) == pytest.approx(1 / 64)
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,9 @@ import pytest
 import xarray as xr
 
 import cfckit
-from cfckit.study import Cohort, Recording, Run
+from cfckit.study import Cohort, Parameters, Recording, Run
 from cfckit_builtin.studies import (
-    band_networks,
-    calibration,
     recording,
-    surrogate_evaluation,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
@@ -39,7 +36,7 @@ def test_a_recording_that_costs_everyone_segments_is_named():
     dims = ("recording", "window", "phase_band", "amplitude_band")
     results = xr.Dataset({"adjacency": (dims, graphs)}, {"recording": ["a", "b"]})
     with pytest.warns(cfckit.AnalysisWarning, match="leave b only 2 of 5"):
-        assert band_networks.common_segments(results).sizes["window"] == 2
+        assert cfckit.findings.networks.common_segments(results).sizes["window"] == 2
 
 
 def test_the_quick_look_finds_a_signed_coupling_whatever_its_sign():
@@ -55,24 +52,23 @@ def test_the_quick_look_finds_a_signed_coupling_whatever_its_sign():
     assert abs(best[1]["amplitude"] - 80) <= 10
 
 
-def test_short_epochs_can_be_swapped_in_a_study_and_need_no_long_windows(tmp_path, planted):
+def test_short_epochs_can_be_swapped_in_a_study_and_need_no_long_windows(
+    tmp_path, planted, run_here
+):
     epochs = mne.make_fixed_length_epochs(as_raw(planted), 2.0, preload=True, verbose="error")
     epochs.save(tmp_path / "a-epo.fif")
     settings = {"estimators": "plv_pac", "surrogates": "trial_swap", "n_surrogates": 100}
-    p = surrogate_evaluation.Parameters.from_values(
-        settings | {"bands": {"theta": [4, 8], "gamma": [30, 45]}, "resample": 128.3}
-    )
-    (own,) = Cohort(tmp_path / "a-epo.fif", p, window=None)
-    results = surrogate_evaluation.summarise(surrogate_evaluation.measure(own, p), own, p)
+    settings |= {"bands": {"theta": [4, 8], "gamma": [30, 45]}, "resample": 128.3}
+    results = run_here("surrogate-evaluation", tmp_path / "a-epo.fif", **settings).result("cohort")
     assert results["pvalue"].notnull().all()
     assert not any("15 s" in name for name in results["windowing"].values)
 
 
 def test_calibration_refuses_data_that_hold_one_pair(tmp_path, planted):
     as_raw(planted[:1]).save(tmp_path / "a_raw.fif")
-    p = calibration.Parameters.from_values({})
+    cohort = Cohort(tmp_path / "a_raw.fif", Parameters.from_values({}), window=None)
     with pytest.raises(cfckit.InputError, match="only 1 pair of channels"):
-        calibration.strangers(Cohort(tmp_path / "a_raw.fif", p, window=None), p)
+        cfckit.findings.surrogates.uncoupled_pairs(cohort, n_trials=40)
 
 
 def test_methods_are_described_by_their_own_options_and_authors():

@@ -59,21 +59,20 @@ def test_band_networks_takes_both_names_and_asks_for_a_filter_before_weights():
 
 
 def test_a_band_graph_is_filtered_by_its_significant_z_scores():
-    from cfckit_builtin.studies import band_networks
-
-    p = parameters(
-        "band-networks", bands={"a": [4, 8], "b": [15, 25], "c": [30, 45]}, network_filter="mst"
-    )
     dims = ("window", "band_pair", "channel")
-    edges = xr.Dataset(
-        {
-            "zscore": (dims, [[[3, 9], [4, 5], [6, 2]]]),
-            "significant": (dims, [[[True, False], [True, True], [True, False]]]),
-        },
+    zscores = [[[3, 9], [4, 5], [6, 2]]]
+    pvalues = [[[0.01, 0.5], [0.01, 0.01], [0.01, 0.5]]]
+    coupling = xr.Dataset(
+        {"value": (dims, zscores), "zscore": (dims, zscores), "pvalue_corrected": (dims, pvalues)},
         {"source_band": ("band_pair", list("aab")), "target_band": ("band_pair", list("bcc"))},
+        {"p_rule": "plus_one", "n_null": 99},
     )
-    found = band_networks.graphs_with_metrics(
-        edges, lambda graph, p: {"strength": p.metric("mean_degree")(graph)}, p
+    strength = parameters("band-networks", network_filter="mst").metric("mean_degree")
+    found = measures.band_graphs(
+        coupling,
+        bands=list("abc"),
+        metrics=lambda graph: {"strength": strength(graph)},
+        network_filter="mst",
     )
     assert found["adjacency"].values.tolist() == [[[0, 0, 1], [0, 0, 1], [0, 0, 0]]]
     assert found["metrics"].item() == pytest.approx(2 * (5 + 6) / 3)

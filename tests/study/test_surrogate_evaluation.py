@@ -26,15 +26,17 @@ def test_the_simulated_study_reports_what_was_planted(tmp_path, browse):
         assert f"s Figure {number}." in text
 
 
-def test_a_finding_is_stated_only_where_the_data_show_it():
-    p = study.Parameters.from_values({"estimators": "direct_mi", "n_surrogates": 100})
+def test_a_finding_is_stated_only_where_the_data_show_it(tmp_path, run_here):
     noise = cfckit.simulate.pink_noise((4, 1600), sfreq=400)
     raw = cfckit.simulate.scalp_recording(noise, sfreq=400, channel_names="abcd", leakage=0)
-    recording = cfckit.study.Recording("a", "a", raw, 0, None)
-    results = study.summarise(study.measure(recording, p), recording, p).expand_dims("recording")
-    assert "skewed by" not in study.text.ranking(results)
+    raw.save(tmp_path / "a_raw.fif")
+    settings = {"estimators": "direct_mi", "n_surrogates": 100}
+    results = run_here("surrogate-evaluation", tmp_path / "a_raw.fif", **settings).result("cohort")
+    ranking, _ = cfckit.findings.surrogates.thresholds(results).sentences
+    assert "skewed by" not in ranking
     results["threshold"] = results["threshold"] + (results["source_band"] == "alpha")
-    assert "highest for alpha under every surrogate" in study.text.highest_pair(results)
+    _, highest = cfckit.findings.surrogates.thresholds(results).sentences
+    assert "highest for alpha under every surrogate" in highest
 
 
 def test_too_few_surrogates_for_the_level_are_refused():

@@ -163,7 +163,7 @@ def thresholds(results: xr.Dataset) -> Section:
     if results.sizes["band_pair"] > 1:
         apart, pooled = (first[n].astype(bool) for n in ("significant", "significant_if_pooled"))
         blocks += [
-            Finding(_highest_band(first)),
+            Finding(_band_sentence(name, **_highest_band(first))),
             f"Of the {counted(int(apart.sum()), 'finding')} of {name} under all surrogates "
             "together, a threshold pooled over the band pairs would lose "
             f"{int((apart & ~pooled).sum())}, and it would add {int((pooled & ~apart).sum())}.",
@@ -187,20 +187,27 @@ def _ranking(results: xr.Dataset, nodes: xr.DataArray) -> str:
     return chain
 
 
-def _highest_band(results: xr.Dataset) -> str:
-    """Which slow band has one estimator's highest thresholds, and under which surrogates."""
+def _highest_band(results: xr.Dataset) -> dict[str, Any]:
+    """The slow band that has one estimator's highest thresholds, leaving out skewed nodes."""
     levels, plain = results["threshold"], abs(results["skewness"]) <= _SKEWED
     highest = (levels == levels.max("band_pair")).groupby("source_band").any()
     shares = highest.where(plain | ~plain.any()).mean(["recording", "channel"])
-    best = shares.sel(source_band=shares.mean("surrogate").idxmax("source_band"))
-    name, leading = results["estimator"].item(), best["surrogate"].values[best.values > 0.5]
-    nodes = "nodes that are not skewed" if plain.any() and not plain.all() else "nodes"
-    if not len(leading):
+    band = shares.mean("surrogate").idxmax("source_band").item()
+    return {
+        "band": band,
+        "leads": shares.sel(source_band=band).to_series() > 0.5,
+        "nodes": "nodes that are not skewed" if plain.any() and not plain.all() else "nodes",
+        "nulls_differ": results["pairs_differ"].mean() > 0.5,
+    }
+
+
+def _band_sentence(name: str, band: str, leads: pd.Series, nodes: str, nulls_differ: bool) -> str:
+    """`leads` tells for each surrogate whether the band is highest in most of the nodes."""
+    if not leads.any():
         return f"No one slow band has the highest thresholds of {name} in most {nodes}."
-    under = "every surrogate" if len(leading) == len(best) else join_words(leading)
-    band = best["source_band"].item()
+    under = "every surrogate" if leads.all() else join_words(leads.index[leads])
     text = f"In most {nodes}, the thresholds of {name} are highest for {band} under {under}."
-    if results["pairs_differ"].mean() > 0.5:
+    if nulls_differ:
         text += " The nulls of the band pairs differ, so their values are not on one scale."
     return text
 
