@@ -212,6 +212,24 @@ def test_a_series_is_tested_across_participants_if_that_could_pass(follow, tmp_p
     assert "the clearest" in follow(tmp_path, band_pairs=f"{PAIR},1-4:8-14", **series).text
 
 
+def test_stages_allow_for_missing_signal(follow, tmp_path):
+    """One recording lacks a stage, and the other has no signal in it at its coupled channel."""
+    for number, hypnogram in enumerate(["W\nW\n", "W\nR\n"]):
+        signals = np.array([coupled(0.6 * IS_ON, number), coupled(0 * TIMES, 9 + number)])
+        signals[0, 60 * RATE : 120 * number * RATE] = np.nan
+        np.save(tmp_path / f"s{number}.npy", signals)
+        (tmp_path / f"s{number}.txt").write_text(hypnogram)
+    staged = {"annotations": tmp_path / "{participant_id}.txt", "stage_seconds": 60}
+    found = follow(tmp_path, files="*.npy", band_pairs=PAIR, preprocess="notch", **staged)
+    stages = found.table("stages").set_index(["recording", "stage"])
+    assert stages["depth"].notna().to_dict() == {
+        ("s0", "W"): True,
+        ("s1", "W"): True,
+        ("s1", "R"): False,
+    }
+    assert "nan" not in found.text
+
+
 def test_cautions(follow, tmp_path):
     for number in range(4):
         beside = {"level": np.arange(20.0)} if number else {}

@@ -56,7 +56,7 @@ def changes(
         Its table ``changes`` has a row for each recording, band pair and channel.
     """
     alpha, pairs = cohort.parameters.alpha, pairs_of(courses)
-    table = change_table(courses, alpha)
+    table = _change_table(courses, alpha)
     ordered = table.sort_values(["change_pvalue_corrected", "change_pvalue"], kind="stable")
     blocks: list[Block] = [
         *_findings(table, states, alpha),
@@ -92,7 +92,7 @@ def changes(
     return Section(blocks)
 
 
-def change_table(courses: xr.Dataset, alpha: float) -> pd.DataFrame:
+def _change_table(courses: xr.Dataset, alpha: float) -> pd.DataFrame:
     """A row for each recording, band pair and channel.
 
     ``low_depth`` and ``high_depth`` are the 5th and the 95th percentile over time.
@@ -123,11 +123,6 @@ def change_table(courses: xr.Dataset, alpha: float) -> pd.DataFrame:
     return table.assign(follows_power=is_explained.astype("boolean").where(is_changing))
 
 
-def vectors_in(rows: pd.DataFrame) -> pd.Series:
-    """The mean depth and phase of rows of the `change_table`, as complex numbers."""
-    return rows["mean_depth"] * np.exp(1j * np.radians(rows["preferred_phase_deg"]))
-
-
 def _quantile(values: xr.DataArray, share: float) -> xr.DataArray:
     """Over time. A channel without signal is NaN, and no cause for a warning."""
     has_any = values.notnull().any("time")
@@ -154,9 +149,8 @@ def _findings(table: pd.DataFrame, states: xr.Dataset, alpha: float) -> Iterator
                     f" Taken singly, {extent['n_changing']} of {extent['n_recordings']} recordings "
                     f"passed, where chance gives up to {extent['by_chance']:.2g}."
                 )
-        yield Finding(
-            f"{text} {_how_often(_presence(rows, alpha))}", question, bool(pvalue <= alpha)
-        )
+        text += f" {_how_often(_presence(rows, alpha))}"
+        yield Finding(text, question, bool(pvalue <= alpha))
     yield from of_power
 
 
@@ -183,13 +177,11 @@ def _where(row: Row) -> str:
     depths = f"depth mostly runs from {percent(row['low'])} to {percent(row['high'])}"
     names = row["channels"]
     at = f"at {join_words(names)}" if len(names) < 5 else f"at {len(names)} channels"
+    has_several = row["n_channels"] > 1
     if row["n_recordings"] == 1:
-        return (
-            f" Its {depths}, and it changes {at}." if row["n_channels"] > 1 else f" Its {depths}."
-        )
+        return f" Its {depths}, and it changes {at}." if has_several else f" Its {depths}."
     among = f"in {row['n_changing']} of {row['n_recordings']} recordings"
-    if row["n_channels"] > 1:
-        among += f", {at}"
+    among += f", {at}" if has_several else ""
     return f" Taken singly, it does {among}, where its {depths}."
 
 
@@ -204,7 +196,8 @@ def _presence(rows: pd.DataFrame, alpha: float) -> Row:
     channel = rows.groupby("channel")["share_coupled"].mean().idxmax()
     best = rows[rows["channel"] == channel]
     found = best[best["share_coupled"] > 0]
-    depth, mean = found["depth_when_found"].median(), vectors_in(found).to_numpy().mean()
+    vectors = found["mean_depth"] * np.exp(1j * np.radians(found["preferred_phase_deg"]))
+    depth, mean = found["depth_when_found"].median(), vectors.to_numpy().mean()
     return {
         "n_found": len(found),
         "n_recordings": len(best),
@@ -220,9 +213,8 @@ def _how_often(row: Row) -> str:
         if row["n_series"] == 1:
             return "No coupling was found at any moment."
         return "Taken singly, no channel shows coupling at any moment."
-    subject = (
-        f"Coupling is commonest at {row['channel']}, where it" if row["channel"] else "Coupling"
-    )
+    channel = row["channel"]
+    subject = f"Coupling is commonest at {channel}, where it" if channel else "Coupling"
     phase = "no one phase" if row["phase"] is None else f"{row['phase']:z.0f}°"
     size = f"with a typical depth of {percent(row['depth'])} at {phase}"
     if row["n_recordings"] == 1:

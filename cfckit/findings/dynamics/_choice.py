@@ -80,13 +80,14 @@ def choose_band_pairs(
     section : Section
         With the table ``band-pairs``, and the result and the figure ``search``.
     """
-    searched = _pooled(source, cohort, test) if isinstance(source, xr.Dataset) else None
-    if searched is None:
-        origin, pairs = "given", [BandPair(*(make_band(b).edges for b in pair)) for pair in source]
-    elif pairs := _candidates(searched, cohort, block):
-        origin = "search"
+    searched = None
+    if isinstance(source, xr.Dataset):
+        searched = _pooled(source, cohort, test)
+        origin, pairs = "search", _candidates(searched, cohort, block)
+        if not pairs:
+            origin, pairs = "usual", [pair for pair in _USUAL if pair.fast[1] < 0.45 * cohort.sfreq]
     else:
-        origin, pairs = "usual", [pair for pair in _USUAL if pair.fast[1] < 0.45 * cohort.sfreq]
+        origin, pairs = "given", [BandPair(*(make_band(b).edges for b in pair)) for pair in source]
 
     voting = [check for check in get_checks(checks) if check.verdict]
     votes = map_recordings(partial(_check, pairs=pairs, checks=voting, block=block), cohort)
@@ -130,10 +131,10 @@ def _pooled(maps: xr.Dataset, cohort: Cohort, test: Callable[..., xr.Dataset]) -
 
     Enough participants get a cluster test. Of fewer, any recording may show a cell.
     """
-    if not {"zscore", *_EDGES} <= set(maps) or "recording" not in maps.dims:
+    if not {"normal_score", *_EDGES} <= set(maps) or "recording" not in maps.dims:
         raise InputError(
             "This Dataset is no search of a cohort. Give what run.map makes of a function that "
-            "returns cfckit.comodulogram(..., surrogate=...).reset_coords()."
+            "returns cfckit.comodulogram(..., surrogate=..., unbiased=True).reset_coords()."
         )
     maps = maps.sortby(["phase", "amplitude"])
     if len(cohort.groups) >= fewest_for_a_test(cohort.parameters.alpha):

@@ -16,8 +16,8 @@ from cfckit.findings._groups import group_differences
 from cfckit.findings._section import Block, Caution, Finding, Methods, Plot, Section, Table
 from cfckit.findings._words import percent
 from cfckit.findings.dynamics import _figures
-from cfckit.findings.dynamics._changes import change_table, vectors_in
 from cfckit.findings.dynamics._courses import pairs_of, stage_names
+from cfckit.measures._states import block_vectors, mean_vector
 
 _QUESTION = "How many states are there?"
 _CLEAR = 0.2  # of the deepest state's depth, from which a state's phase is given
@@ -43,9 +43,10 @@ def states(
         With the table ``patterns`` and, for two states or more, the table ``states`` and figures.
     """
     alpha, pvalue = cohort.parameters.alpha, states.attrs["change_pvalue"]
-    common = [Table(_patterns(states), "patterns"), _methods(states.attrs["held_out"], n_states)]
+    patterns = Table(_patterns(states), "patterns")
+    methods = _methods(states.attrs["held_out"], n_states)
     if states.attrs["n_states"] == 1:
-        return Section([_one_state(pvalue, alpha, n_states), *common])
+        return Section([_one_state(pvalue, alpha, n_states), patterns, methods])
 
     table = _state_table(states)
     rate = measures.transition_rate(states).groupby("participant").mean().mean().item()
@@ -54,8 +55,8 @@ def states(
         text += f" But no change was found ({format_p(pvalue)}), so these states describe noise."
     elif (stats.adjust_pvalues(states["change_pvalue"].values) > alpha).all():
         text += f" Only all band pairs together show this change ({format_p(pvalue)})."
-    blocks: list[Block] = [Finding(text, _QUESTION, str(len(table))), *common]
-    if _phases_disagree(change_table(courses, alpha)):
+    blocks: list[Block] = [Finding(text, _QUESTION, str(len(table))), patterns, methods]
+    if _phases_disagree(courses, alpha):
         blocks.append(
             Caution(
                 "The recordings disagree on the preferred phase, as they do if their polarity or "
@@ -107,12 +108,11 @@ def _state_table(states: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def _phases_disagree(changes: pd.DataFrame) -> bool:
+def _phases_disagree(courses: xr.Dataset, alpha: float) -> bool:
     """Whether the recordings' mean vectors cancel by over half, where they show coupling."""
-    shown = changes[changes["share_coupled"] > 0]
-    vectors = vectors_in(shown)
-    agreed = vectors.groupby([shown["band_pair"], shown["channel"]]).sum().abs().sum()
-    return bool(agreed < vectors.abs().sum() / 2)
+    depth, phase = mean_vector(block_vectors(courses))
+    vectors = (depth * np.exp(1j * phase)).where((courses["pvalue"] <= alpha).any("time"))
+    return bool(abs(vectors.sum("recording")).sum() < abs(vectors).sum() / 2)
 
 
 def _one_state(pvalue: float, alpha: float, n_states: int | str) -> Finding:
@@ -129,11 +129,8 @@ def _one_state(pvalue: float, alpha: float, n_states: int | str) -> Finding:
 
 def _describe(table: pd.DataFrame, states: xr.Dataset, n_states: int | str, hourly: float) -> str:
     """The rows of the `_state_table` in words, and the transitions in an hour."""
-    how = (
-        f"chosen on held-out {states.attrs['held_out']}"
-        if n_states == "auto"
-        else "as n_states asks"
-    )
+    held_out = states.attrs["held_out"]
+    how = f"chosen on held-out {held_out}" if n_states == "auto" else "as n_states asks"
     sentences = [f"There are {len(table)} states, {how}."]
     table = table.assign(band_pair=[pairs_of(states)[label].hertz for label in table["band_pair"]])
     dims = [dim for dim in ("band_pair", "channel") if states.sizes[dim] > 1]
