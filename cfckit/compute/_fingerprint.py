@@ -49,7 +49,7 @@ def fingerprint(*things: Any, named: Mapping[str, Any] | None = None) -> str:
             return digest.hexdigest()
 
 
-class _Pickler(cloudpickle.Pickler):
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Writes into a digest, and writes the same in every process."""
 
     def __init__(self, digest: Any, named: Mapping[str, Any]) -> None:

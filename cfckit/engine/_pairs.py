@@ -28,7 +28,8 @@ class Layout:
 
     @property
     def shape(self) -> PairShape:
-        return PairShape(*self.sources.shape, self.targets.shape[1])
+        n_groups, n_sources = self.sources.shape
+        return PairShape(n_groups, n_sources, self.targets.shape[1])
 
     @property
     def result_shape(self) -> tuple[int, ...]:
