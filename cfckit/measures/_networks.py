@@ -76,6 +76,7 @@ def region_modes(
         Each region is paired with itself too. The coordinates ``first_region`` and
         ``second_region`` name the two.
     """
+    _check_graphs(modes)
     keep = get("network_filter", network_filter)
     codes, strengths = (
         modes[n].transpose("window", "source", "target").values for n in ("mode", "strength")
@@ -144,10 +145,7 @@ def graph_metrics(
         NaN in a window in which fewer than two channels have signal. Path length and assortativity
         are NaN without an edge, too.
     """
-    if not (isinstance(modes, xr.Dataset) and {"source", "target", "window"} <= set(modes.dims)):
-        raise InputError('A graph needs all channel pairs. Give dominant_modes with pairs="all".')
-    if list(modes["source"].values) != list(modes["target"].values):
-        raise InputError("A graph needs the same channels as sources and as targets. Select both.")
+    _check_graphs(modes)
     names = [network_metrics] if isinstance(network_metrics, str) else list(network_metrics)
     methods = {(method := get("network_metric", name)).label: method for name in names}
     forms = [method.on_weights() for method in methods.values()]
@@ -162,6 +160,13 @@ def graph_metrics(
     coords = {"metric": np.array(list(methods), str), **modes["window"].coords}
     attrs = {"network_filter": keep.label}
     return xr.DataArray(values, coords, ("metric", "window"), name="graph_metrics", attrs=attrs)
+
+
+def _check_graphs(modes: xr.Dataset) -> None:
+    if not (isinstance(modes, xr.Dataset) and {"source", "target", "window"} <= set(modes.dims)):
+        raise InputError('A graph needs all channel pairs. Give dominant_modes with pairs="all".')
+    if list(modes["source"].values) != list(modes["target"].values):
+        raise InputError("A graph needs the same channels as sources and as targets. Select both.")
 
 
 def _graphs(modes: xr.Dataset) -> Iterator[tuple[int, Array]]:

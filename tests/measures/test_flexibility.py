@@ -48,6 +48,12 @@ def test_region_modes_by_hand():
     assert (within["occupancy"], within["subgraph_strength"]) == (1, 0.8)
 
 
+def test_region_modes_need_all_channel_pairs(planted):
+    modes = cfckit.dominant_modes(planted, sfreq=200, pairs="within", selector="max_value")
+    with pytest.raises(cfckit.InputError, match="all channel pairs"):
+        measures.region_modes(modes, pd.Series("front", modes["channel"].values))
+
+
 def test_multiscale_entropy_of_white_noise_follows_theory():
     from scipy.special import erf
 
