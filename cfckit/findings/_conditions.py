@@ -133,7 +133,8 @@ def score_correlations(
     """
     if design.scores.empty:
         return Section(["The cohort has no numeric scores. Name their columns with scores."])
-    finding = _follows_score(correlations, design, alpha)
+    able = correlations[could_pass(correlations, alpha, correction="fdr")]
+    finding = describe_correlations(correlations, able, "the scalar measures", design, alpha)
     ordered = correlations.sort_values("pvalue", kind="stable")
     if (tested := ordered.dropna(subset="pvalue")).empty:
         return Section([finding, Table(ordered, "score-correlations")])
@@ -198,11 +199,12 @@ def _changes_differ(tests: pd.DataFrame, design: Design, alpha: float) -> Findin
     return Finding(text, question, "not tested" if missing else False)
 
 
-def _follows_score(table: pd.DataFrame, design: Design, alpha: float) -> Finding:
-    """Whether any scalar measure follows a score."""
+def describe_correlations(
+    table: pd.DataFrame, able: pd.DataFrame, measures: str, design: Design, alpha: float
+) -> Finding:
+    """Whether any of the `measures` follows a score. `able` are the rows that could have passed."""
     question = "Does a measure follow a score?"
-    what = f"the scalar measures with {join_words(design.scores)}{_adjusted(design)}"
-    able = table[could_pass(table, alpha, correction="fdr")]
+    what = f"{measures} with {join_words(design.scores)}{adjusted_for(design)}"
     if able.empty:
         text = f"Not tested: the correlations of {what}; {_TOO_FEW.format('scores')}."
         return Finding(text, question, "not tested")
@@ -217,8 +219,9 @@ def _follows_score(table: pd.DataFrame, design: Design, alpha: float) -> Finding
         text += f" Another {n_untested:,} count as not tested: {_TOO_FEW.format('them')}."
     missing = [f"the group {name}" for name in design.group_names if name not in {*able["group"]}]
     missing += [f"the score {name}" for name in design.scores if name not in {*able["score"]}]
-    labels = [name for name in design.condition_names if name not in {*able["condition"]}]
-    missing += [f"the {design.within} {name}" for name in labels]
+    if "condition" in able:
+        labels = [name for name in design.condition_names if name not in {*able["condition"]}]
+        missing += [f"the {design.within} {name}" for name in labels]
     if missing:
         text += f" Not tested at all: {join_words(missing)}."
     return Finding(text, question, "yes" if len(passing) else "not tested" if missing else "no")
@@ -286,12 +289,12 @@ def _score_methods(table: pd.DataFrame, design: Design, alpha: float) -> Methods
     return Methods(
         f"The scalar measures ({list_measures(table['measure'])}) were correlated with "
         f"{join_words(design.scores)} by partial {table.attrs.get('method', '').capitalize()} "
-        f"correlations within {within}{_adjusted(design)}, checked by permutation, at a false "
+        f"correlations within {within}{adjusted_for(design)}, checked by permutation, at a false "
         f"discovery rate of {alpha:g} of their own."
     )
 
 
-def _adjusted(design: Design) -> str:
+def adjusted_for(design: Design) -> str:
     return f", adjusted for {join_words(design.covariates)}" if design.covariates.shape[1] else ""
 
 
@@ -339,7 +342,7 @@ def _unequal_change(row: pd.Series, design: Design) -> str:
 
 def _correlation(row: pd.Series, design: Design) -> str:
     where = f" in {row['group']}" if len(design.group_names) > 1 else ""
-    if design.within:
+    if "condition" in row and design.within:
         where += f", in the {design.within} {row['condition']}"
     measure = in_sentence(row["measure"])
     return f"that of {row['score']} with {measure}{where} ({effect_size(row, 'r')})"

@@ -24,7 +24,7 @@ def cells_without_figures(monkeypatch):
     monkeypatch.setattr("cfckit.findings._section.Plot.draw", staticmethod(lambda: None))
 
     def cells(name):
-        modules = [importlib.import_module("cfckit.reporting._contrasts")]
+        modules = [cfckit.findings.modes]
         own = f"cfckit_builtin.studies.{name.replace('-', '_')}.figures"
         if importlib.util.find_spec(own):
             modules.append(importlib.import_module(own))

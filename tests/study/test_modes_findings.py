@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 def cohort_of(groups=("all",), study="dominant-modes", scores=None, **settings):
     """A stand-in for a cohort that has no files. Its participants are numbered."""
     groups = pd.Series(groups)
-    return SimpleNamespace(
+    cohort = SimpleNamespace(
         parameters=cfckit.get("study", study).parameters().from_values(settings),
         groups=groups,
         group_names=sorted(set(groups)),
@@ -35,6 +35,8 @@ def cohort_of(groups=("all",), study="dominant-modes", scores=None, **settings):
         covariates=pd.DataFrame(),
         as_table=partial(Cohort.as_table, None),
     )
+    cohort.design = cohort
+    return cohort
 
 
 def results_of(**columns):
@@ -184,7 +186,9 @@ def test_a_score_that_follows_one_region_s_repertoire_is_found_there():
     rng = np.random.default_rng(0)
     shares, repertoire, rates = (rng.random((20, *shape)) for shape in [(2, 3), (3,), (2,)])
     cohort = cohort_of(["all"] * 20, scores={"reading": shares[:, 1, 0] + rng.normal(0, 0.05, 20)})
-    best = correlated(cohort, rates, repertoire, shares).tables["correlations"].iloc[0]
+    found = correlated(cohort, rates, repertoire, shares)
+    best = found.tables["correlations"].iloc[0]
+    assert "that of reading with the share of 0 (1) (r = " in str(found)
     assert (best["feature"], best["measure"]) == ("regional_repertoire", "0 (1)")
     # The smallest of six p-values, in one of three families.
     assert best["pvalue_corrected"] == pytest.approx(3 * 6 * best["pvalue"])

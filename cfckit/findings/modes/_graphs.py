@@ -6,7 +6,7 @@ import xarray as xr
 from cfckit.cohort._cohort import Cohort
 from cfckit.core._registry import get
 from cfckit.core._words import describe_method, join_words
-from cfckit.findings._section import Finding, Methods, Plot, Section, Table
+from cfckit.findings._section import Block, Finding, Methods, Plot, Section, Table
 from cfckit.findings.modes._chance import compare_with_chance, mode_shares
 from cfckit.findings.modes._measures import (
     FOLLOWS_SHARE,
@@ -60,7 +60,7 @@ def graphs(results: xr.Dataset, cohort: Cohort) -> Section:
     windows = windows[["recording", "participant_id", "window", "time", *names]]
     thinned = "" if keep.name == "none" else f"It was thinned out by {describe_method(keep)}. "
     taken = join_words(describe_method(get("network_metric", n).on_weights()) for n in names)
-    blocks = [
+    blocks: list[Block] = [
         Finding(_graphs_in_words(summary, at_chance, keep.label)),
         Plot(lambda: plot_over_time(series, cohort), "graph-metrics", caption),
         Table(

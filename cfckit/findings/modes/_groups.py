@@ -15,7 +15,8 @@ from cfckit import measures, stats, viz
 from cfckit.cohort._cohort import Cohort
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
-from cfckit.core._words import counted, format_p, join_words
+from cfckit.core._words import format_p, join_words
+from cfckit.findings._conditions import adjusted_for, describe_correlations
 from cfckit.findings._error_rate import could_pass
 from cfckit.findings._section import Absent, Block, Finding, Methods, Plot, Section, Table
 
@@ -213,7 +214,7 @@ def correlations(
         names = [f"{m} ({r})" for r in shares["region"].values for m in shares["mode"].values]
         regional = cohort.as_table(shares.transpose("recording", "region", "mode"))
         features["regional_repertoire"] = regional.set_axis(names, axis=1)
-    adjusted = f", adjusted for {join_words(cohort.covariates)}" if cohort.covariates.size else ""
+    adjusted = adjusted_for(cohort.design)
     methods = (
         f"Partial {method.capitalize()} correlations with {join_words(cohort.scores)} were "
         f"computed within each group{adjusted}, and checked by permutation. Measures that vary in "
@@ -227,7 +228,7 @@ def correlations(
         features["transition_rate"] = features["transition_rate"][list(differing)]
         methods += " Only channel pairs whose transition rate differed by group were used."
     table = correlate(features, cohort, method)
-    return Section([*_correlation_blocks(table, features, cohort, adjusted), Methods(methods)])
+    return Section([*_correlation_blocks(table, features, cohort), Methods(methods)])
 
 
 def correlate(features: Mapping[str, pd.DataFrame], cohort: Cohort, method: str) -> pd.DataFrame:
@@ -250,7 +251,7 @@ def correlate(features: Mapping[str, pd.DataFrame], cohort: Cohort, method: str)
 
 
 def _correlation_blocks(
-    table: pd.DataFrame, features: Mapping[str, pd.DataFrame], cohort: Cohort, adjusted: str
+    table: pd.DataFrame, features: Mapping[str, pd.DataFrame], cohort: Cohort
 ) -> Iterator[Block]:
     tested = table.dropna(subset="pvalue")
     if tested.empty:
@@ -259,7 +260,13 @@ def _correlation_blocks(
             "few participants have the scores, the covariates and measures that vary."
         )
         return
-    yield Finding(_describe_correlations(table, cohort, adjusted))
+    alpha, tried = cohort.parameters.alpha, set(tested["feature"])
+    what = join_words(words for name, words in _CORRELATED.items() if name in tried)
+    nouns = table["feature"].eq("transition_rate").map({True: "transition rate", False: "share"})
+    worded = table.assign(measure="the " + nouns + " of " + table["measure"])
+    able = worded[could_pass(table, alpha, correction=None)]
+    # Its answer is left out of the conclusions, where the scalar measures answer that question.
+    yield Finding(describe_correlations(worded, able, what, cohort.design, alpha))
     yield Table(tested, "correlations", "Partial correlations, from the smallest p.")
     if not (tested["feature"] == "transition_rate").any():
         yield Absent("No correlations of transition rates: no channel pair qualifies for them.")
@@ -274,36 +281,6 @@ def _correlation_blocks(
                 f"The modes whose share {where} follows a score most closely, significant or not. "
                 "Dots and lines are unadjusted.",
             )
-
-
-def _describe_correlations(table: pd.DataFrame, cohort: Cohort, adjusted: str) -> str:
-    """The sentence on a table of `correlate`, with the groups and scores that it leaves out."""
-    alpha, tried = cohort.parameters.alpha, set(table.dropna(subset="pvalue")["feature"])
-    features = join_words(words for name, words in _CORRELATED.items() if name in tried)
-    what = f"{features} with {join_words(cohort.scores)}{adjusted}"
-    able = table[could_pass(table, alpha, correction=None)]
-    if able.empty:
-        return (
-            f"Not tested: the correlations of {what}. The participants are too few, or vary too "
-            "little, for any to pass the correction."
-        )
-    passing = table[table["pvalue_corrected"] <= alpha]
-    text = (
-        f"Of {counted(len(able), 'correlation')} of {what}, {len(passing) or 'none'} passed the "
-        "correction."
-    )
-    for best in passing.head(1).itertuples():
-        text += (
-            f" The most significant is that of {best.score} with the "
-            f"{'transition rate' if best.feature == 'transition_rate' else 'share'} of "
-            f"{best.measure} in {best.group} (r = {best.r:.2f}, 95% interval {best.r_low:.2f} to "
-            f"{best.r_high:.2f}; corrected {format_p(best.pvalue_corrected)})."
-        )
-    if count := len(table) - len(able):
-        text += f" Another {count:,} were left out, as too few participants vary in them."
-    missing = [f"the group {name}" for name in cohort.group_names if name not in {*able["group"]}]
-    missing += [f"the score {name}" for name in cohort.scores if name not in {*able["score"]}]
-    return f"{text} Not tested at all: {join_words(missing)}." if missing else text
 
 
 @viz.style()
