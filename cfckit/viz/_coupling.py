@@ -260,8 +260,8 @@ def plot_band_graph(
     points = [(np.cos(angle), np.sin(angle)) for angle in angles]
     for source, target in np.argwhere(weights > 0):
         weight = min(1, weights[source, target])
-        look = {"color": COLOURS[0], "alpha": 0.15 + 0.85 * weight, "linewidth": 0.4 + 1.8 * weight}
-        ax.add_patch(FancyArrowPatch(points[source], points[target], **_ARROW, **look))
+        arrow = FancyArrowPatch(points[source], points[target], color=COLOURS[0], **_ARROW)
+        ax.add_patch(arrow).set(alpha=0.15 + 0.85 * weight, linewidth=0.4 + 1.8 * weight)
     for name, (x, y) in zip(names, points, strict=True):
         ax.plot(x, y, "o", color="black", markersize=4)
         ax.text(1.12 * x, y + np.copysign(0.3, y), str(name), ha="center", va="center", fontsize=8)

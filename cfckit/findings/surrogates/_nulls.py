@@ -70,7 +70,8 @@ def compare_nulls(
         higher[b, a] = -higher[a, b]
 
     in_windows = [[_window_share(each[n], level) for n in windowings] for each in measured.values()]
-    shares = np.reshape(in_windows, (len(nulls), len(windowings), len(pairs) + 1, value.shape[-1]))
+    shape = (len(nulls), len(windowings), len(pairs) + 1, first.sizes["channel"])
+    by_window = ("surrogate", "windowing", "scope", "channel")
     dims = ("surrogate", "estimator", "band_pair", "channel")
     signal = recording.raw.get_data(reject_by_annotation="omit", verbose="error")
     return xr.Dataset(
@@ -83,7 +84,7 @@ def compare_nulls(
             "significant_if_pooled": (dims, value > pooled[:, :, None]),
             "higher": (("surrogate", "other", *dims[1:]), higher),
             "pairs_differ": ((*dims[:2], "channel"), [_friedman(n) < _DIFFERENT for n in nulls]),
-            "window_share": (("surrogate", "windowing", "scope", "channel"), shares),
+            "window_share": (by_window, np.reshape(in_windows, shape)),
             "skewness": ("channel", pd.DataFrame(signal.T / signal.std()).skew()),
             "node_share": ((*dims[:2], "scope"), _with_any(passed, 2).mean(-1)),
         },

@@ -39,7 +39,8 @@ def method(results: xr.Dataset, cohort: Cohort, p: Parameters) -> Figure:
 def _steps(axes: dict[str, Axes], recording: Recording, test: xr.DataArray, p: Parameters) -> None:
     """Fill the panels A to D for one channel and band pair. Those over time show a few cycles."""
     channel, slow, fast = (test[name].item() for name in ("channel", "source_band", "target_band"))
-    raw, pvsv = recording.raw, cfckit.get("estimator", "pvsv")
+    pvsv: Any = cfckit.get("estimator", "pvsv")
+    raw = recording.raw
     low, high = (
         cfckit.band_series(
             raw, band=band, bands=p.bands, decomposition=p.decomposition, picks=channel
