@@ -142,6 +142,23 @@ def test_the_number_of_recordings_is_a_confound(write):
     assert table.loc["number of recordings", "pvalue"] == pytest.approx(2 / 252, abs=0.002)
 
 
+def test_a_confound_and_a_correlation_are_stated_with_their_sizes(write):
+    rows = [{"id": i, "group": "ab"[i > 7], "age": 20 + i, "memory": i % 8} for i in range(16)]
+    data = write(rows)
+    run = Run("calibration", {"data": data, "out": data / "out"})
+    cohort = run.open_cohort()
+    measures = pd.DataFrame({"Rate": [*range(8, 0, -1), 1, 4, 2, 3, 3, 2, 4, 1]})
+    cfckit.study.check_groups(run, cohort, measures)
+    assert "in a covariate (age higher in b, AUC 1.00, corrected p" in " ".join(run._warnings)
+
+    design = Cohort(data, Parameters.from_values({"covariates": "none"}), window=None).design
+    (said,) = cfckit.findings.score_correlations(
+        design, measures, design.correlate(measures)
+    ).sentences
+    assert said.answer == "yes"
+    assert "memory with rate in a (r = -1.00, 95% interval" in said
+
+
 def test_inspect_says_what_varies_within_participants(write, shell):
     data = write([{"id": "a", "condition": name} for name in ("rest", "sums")])
     assert "Within participants, condition: rest, sums" in shell("inspect", data)[1]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cfckit
-from cfckit.findings import _conditions as text
+from cfckit import findings
 from cfckit.study import Design, Parameters
 
 
@@ -15,6 +15,11 @@ def design_of(n_people=8, parameters=(), **columns):
     table = table.assign(file="", **{k: np.resize(v, len(table)) for k, v in columns.items()})
     table.index = [f"r{n}" for n in range(len(table))]
     return Design._from_table(table, Parameters.from_values(dict(parameters)))
+
+
+def compared(design, measures):
+    tests, changes = design.compare_conditions(measures), design.compare_changes(measures)
+    return findings.condition_differences(design, measures, tests, changes)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +78,7 @@ def test_a_task_that_was_only_recorded_afterwards_is_no_effect_of_the_session(st
     design = Design._from_table(table, Parameters.from_values({"within": "session"}))
     found = design.compare_conditions(table[["Size"]])
     assert (found["n"][0], found["difference"][0]) == (9, 0)
-    assert "no counterpart under another session" in text.unmatched(design)
+    assert "no counterpart under another session" in compared(design, table[["Size"]]).warnings[0]
 
 
 def test_a_crossover_keeps_everyone():
@@ -87,7 +92,7 @@ def test_a_score_that_is_stated_once_counts_in_every_condition():
     measures = pd.DataFrame({"Size": np.repeat(np.arange(8.0), 2) * np.tile([1, -1], 8)})
     found = design.correlate(measures)
     assert dict(zip(found["condition"], found["r"].round(9), strict=True)) == {"off": 1, "on": -1}
-    assert text.scores(found, design, 0.05).answer == "yes"
+    assert findings.score_correlations(design, measures, found).sentences[0].answer == "yes"
 
 
 @pytest.mark.parametrize(("n_people", "answer"), [(5, "not tested"), (6, "yes")])
@@ -95,17 +100,17 @@ def test_too_few_people_are_no_null_result(n_people, answer):
     # The smallest two-sided p is 2 / 2**n.
     design = design_of(n_people, condition=["pre", "post"], group=list("aabb"))
     measures = pd.DataFrame({"Size": np.arange(2.0 * n_people) ** 2})
-    found = text.conditions(design.compare_conditions(measures), None, design, 0.05)
+    found, changes = compared(design, measures).sentences
     assert found.answer == answer
     assert ("size is higher in post than in pre" in found) == (answer == "yes")
-    assert text.changes(design.compare_changes(measures), design, 0.05).answer == "not tested"
+    assert changes.answer == "not tested"
 
 
 def test_a_change_that_could_not_have_differed_is_named():
     labels = [*["a", "b"] * 12, *["a", "c"] * 2, *["b", "c"] * 2]
     design = design_of(16, condition=labels, group=list("xxyy"))
     measures = pd.DataFrame({"Size": np.random.default_rng(0).normal(size=32)})
-    found = text.changes(design.compare_changes(measures), design, 0.05)
+    _, found = compared(design, measures).sentences
     assert found.answer == "not tested"
     assert "x against y in the change between a and c" in found
 
@@ -113,15 +118,16 @@ def test_a_change_that_could_not_have_differed_is_named():
 def test_a_condition_that_few_have_is_not_called_the_same():
     design = design_of(10, condition=[*["a", "b"] * 9, "a", "c"])
     measures = pd.DataFrame({"Size": np.random.default_rng(0).normal(size=20)})
-    found = text.conditions(design.compare_conditions(measures), None, design, 0.05)
+    section = compared(design, measures)
+    (found,) = section.sentences
     assert found.answer == "not tested"
     assert "Not tested: a against c and b against c" in found
-    assert "left out of their comparison" in text.unmatched(design)
+    assert "left out of their comparison" in section.warnings[0]
 
 
 @pytest.mark.parametrize("labels", [["pre", "post"], ["off", "on"]])
 def test_an_unequal_change_is_stated_with_its_direction(labels):
     design = design_of(12, condition=labels, group=["drug", "drug", "sham", "sham"])
     sizes = np.resize([0.0, 3, 0, -1], 24) + np.linspace(0, 1e-4, 24) ** 2
-    found = text.changes(design.compare_changes(pd.DataFrame({"Size": sizes})), design, 0.05)
+    _, found = compared(design, pd.DataFrame({"Size": sizes})).sentences
     assert f"from {' to '.join(labels)}, size changes by a median of +3 in drug and -1 in" in found
