@@ -1,8 +1,9 @@
 """A cohort that is given in Python: recordings in memory or paths, and a table of who is who."""
 
 import os
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -20,7 +21,7 @@ from cfckit.cohort._participants import (
     read_participants,
     with_usual_names,
 )
-from cfckit.core._errors import InputError
+from cfckit.core._errors import InputError, listing
 from cfckit.io._files import check_exists
 from cfckit.io._inputs import as_signals
 from cfckit.io._recordings import InMemory
@@ -43,7 +44,14 @@ def as_cohort(data: Any, design: Any = None, *, is_one: bool = False) -> Path | 
     if isinstance(data, pd.DataFrame):
         if design is not None:
             raise InputError("The data are a table already. Leave design out, or join the two.")
+        if not {"file", "participant_id"} & set(data):
+            raise InputError(
+                "As data, a DataFrame lists recordings, in the columns participant_id and file. "
+                "Give samples as an array with a row per channel, such as table.to_numpy().T."
+            )
         data, design = Path.cwd(), data
+    if isinstance(data, Generator | map):
+        data = list(data)
     if design is None and isinstance(data, str | PathLike):
         return Path(data).expanduser().absolute()
     people = None if design is None else _design_table(design)
@@ -51,7 +59,8 @@ def as_cohort(data: Any, design: Any = None, *, is_one: bool = False) -> Path | 
         if "file" not in people:
             raise InputError("The table needs a column file, with the path of each recording.")
         data = [Path(data, file) for file in people["file"]]
-    inputs = [_as_input(each, n) for n, each in enumerate(_recordings(data, people, is_one), 1)]
+    recordings = _recordings(data, people, is_one)
+    inputs = [_as_input(each, number) for number, each in enumerate(recordings, 1)]
     paths = [each for each in inputs if isinstance(each, Path)]
     folder = Path(os.path.commonpath([path.parent for path in paths] or [Path.cwd()]))
     if people is None:
@@ -61,6 +70,7 @@ def as_cohort(data: Any, design: Any = None, *, is_one: bool = False) -> Path | 
             f"design has {len(people)} rows, for {len(inputs)} recordings. Give it a row for each, "
             "in the same order."
         )
+    _check_order([_file_of(each) for each in recordings], people)
     files = [str(each if isinstance(each, Path) else folder / each.name) for each in inputs]
     table = people.reset_index(drop=True).assign(file=files)
     doubt_near_labels(table)
@@ -73,7 +83,7 @@ def _recordings(data: Any, people: pd.DataFrame | None, is_one: bool) -> list[An
     if is_stack or (isinstance(data, list | tuple) and not is_one):
         recordings = list(data)
     else:
-        recordings = list(data.values()) if isinstance(data, Mapping) else [data]
+        recordings = _by_participant(data, people) if isinstance(data, Mapping) else [data]
     if not recordings:
         raise InputError("There are no recordings. Give at least one.")
     keys = [Path(e).resolve() if isinstance(e, str | PathLike) else id(e) for e in recordings]
@@ -83,12 +93,52 @@ def _recordings(data: Any, people: pd.DataFrame | None, is_one: bool) -> list[An
     return recordings
 
 
+def _by_participant(data: Mapping[Any, Any], people: pd.DataFrame | None) -> list[Any]:
+    """A dict's recordings, in the order of the table's rows."""
+    if people is None:
+        return list(data.values())
+    by_name = {str(key).strip(): recording for key, recording in data.items()}
+    if sorted(by_name) != sorted(people["participant_id"]):
+        raise InputError(
+            f"The dict's keys are {listing(by_name)}, but design has the participants "
+            f"{listing(people['participant_id'])}. Give it one row for each key, or give the "
+            "recordings as a list in the order of its rows."
+        )
+    return [by_name[name] for name in people["participant_id"]]
+
+
+def _file_of(data: Any) -> Path | None:
+    """A path, or the file that a Raw or an Epochs was read from."""
+    if not isinstance(data, str | PathLike):
+        data = (getattr(data, "filenames", None) or [getattr(data, "filename", None)])[0]
+    return Path(data).expanduser().absolute() if data else None
+
+
+def _check_order(files: list[Path | None], people: pd.DataFrame) -> None:
+    """Refuse files that bear the table's own names in another order, as sorted ones may."""
+    paths = [file.as_posix() for file in files if file]
+    if len(paths) < len(people):
+        return
+    shared = len(Path(os.path.commonpath(paths)).as_posix())
+    for column, start in (("file", 0), ("participant_id", shared)):
+        given = [Path(name).as_posix() for name in people.get(column, [])]
+        any_name = "|".join(map(re.escape, sorted(set(given), key=len, reverse=True)))
+        as_word = re.compile(rf"(?<![^\W_])(?:{any_name})(?![^\W_])")
+        named = [as_word.findall(path[start:]) for path in paths]
+        found = [names[0] for names in named if len(set(names)) == 1]
+        if found != given and sorted(found) == sorted(given):
+            row = next(row for row, name in enumerate(given) if name != found[row])
+            raise InputError(
+                f"Recording {row + 1} is {paths[row]}, but that row of design has the {column} "
+                f"{given[row]}. Put the recordings and the rows in one order."
+            )
+
+
 def _as_input(data: Any, number: int) -> Path | InMemory:
     if isinstance(data, str | PathLike):
         check_exists(path := Path(data).expanduser().absolute())
         return path
-    files = getattr(data, "filenames", None) or [getattr(data, "filename", None)]
-    name = Path(files[0]).name if files[0] else f"recording-{number}"
+    name = file.name if (file := _file_of(data)) else f"recording-{number}"
     if isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
         return InMemory(name, data)
     has_rate = isinstance(data, mne.Evoked) or is_source_estimate(data)

@@ -326,6 +326,8 @@ def digest_of(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> st
         info["ch_names"],
         raw.get_channel_types(),
         info["bads"],
+        (info["highpass"], info["lowpass"]),
+        [(projector["desc"], projector["active"]) for projector in info["projs"]],
         info["description"],
         info.get("temp"),
         (annot.onset - raw.first_time).tolist(),

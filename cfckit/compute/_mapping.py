@@ -1,5 +1,6 @@
 """Running one analysis over recordings, through the cache."""
 
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -56,6 +57,17 @@ def map_first(analyse: Callable[..., Any], cohort: Cohort) -> xr.Dataset:
     return result_of(entry)
 
 
+def check_arguments(analyse: Callable[..., Any]) -> None:
+    """Refuse what cannot be called with a recording and the parameters."""
+    try:
+        inspect.signature(analyse).bind("recording", "parameters")
+    except TypeError as error:
+        raise InputError(
+            f"The function for each recording cannot be called ({error}). Give it two arguments: "
+            "the recording and the parameters."
+        ) from None
+
+
 def _entries(
     analyse: Callable[..., Any], cohort: Cohort, names: Sequence[str]
 ) -> Iterator[tuple[str, _cache.Entry | InputError, bool]]:
@@ -63,6 +75,7 @@ def _entries(
 
     `analyse` does not get the group-level parameters, so a change in them recomputes nothing.
     """
+    check_arguments(analyse)
     parameters = cohort.parameters
     withheld = frozenset(parameters.after_recordings())
     needed = parameters.model_copy()

@@ -32,10 +32,10 @@ from cfckit.findings._error_rate import (
 )
 from cfckit.findings._explanations import against_power, detectable, power_tests, with_verdicts
 from cfckit.findings._find import check_no_search, opened
-from cfckit.findings._maps import CELLS, Search, cohort_maps, design_of
+from cfckit.findings._maps import CELLS, Search, check_maps, cohort_maps, design_of
 from cfckit.findings._methods import methods
 from cfckit.findings._results import Comparison, kept_warnings
-from cfckit.findings._section import Block, Caution, Finding, Methods, Plot, Result, Table
+from cfckit.findings._section import Absent, Block, Caution, Finding, Methods, Plot, Result, Table
 from cfckit.findings._verdicts import get_checks
 from cfckit.parameters._search import CompareParameters
 
@@ -61,9 +61,9 @@ def compare(
         A folder or a table, as in `read_cohort`; that function's DataFrame; or a list of Raws,
         Epochs, arrays or paths, or a dict of them by participant.
     design : DataFrame or path, optional
-        A row for each recording in the list: ``participant_id``, and any of ``group``,
-        ``condition``, scores and covariates. Without it, the files' names say who is who, and a
-        recording without a file is a person of its own.
+        A row for each recording, in the list's order or by the dict's keys: ``participant_id``, and
+        any of ``group``, ``condition``, scores and covariates. Without it, the files' names say who
+        is who, and a recording without a file is a person of its own.
     maps : Dataset or callable, optional
         From `cfckit.findings.cohort_maps`, or the ``search`` to give it.
     tests : list of cfckit.findings.Test, optional
@@ -111,7 +111,7 @@ def compare(
             if tests is not None:
                 raise InputError("tests needs the maps that they were made on. Give those too.")
             maps = cohort_maps(cohort, search=maps)
-        _check_maps(maps, cohort)
+        check_maps(maps, cohort)
         by_map = design_of(cohort, maps)
         tests = usual_tests(maps, by_map, cohort.sensors, p) if tests is None else _checked(tests)
         course = across_trials or partial(
@@ -157,14 +157,6 @@ def usual_tests(
         *run_tests(maps["preferred_phase"], presence, test=phases, measure=SHARED_PHASE),
         *run_tests(maps["strength"], others, test=clustered),
     ]
-
-
-def _check_maps(maps: Any, cohort: Cohort) -> None:
-    sources = maps.coords.get("source") if isinstance(maps, xr.Dataset) else None
-    if sources is None or set(sources.values) != set(cohort.table.index):
-        raise InputError(
-            "maps is not of this cohort's recordings. Make it with cfckit.findings.cohort_maps."
-        )
 
 
 def _checked(tests: Sequence[Test]) -> list[Test]:
@@ -320,7 +312,9 @@ class _Writer:
                 differs = bool(significant(self.found, test.contrast, alpha))
                 yield text.power_alone(test, dict(rows.loc[rows["effect"].abs().idxmax()]), differs)
         if not asked:
-            yield "There are no groups, conditions or scores. Name some by group, within or events."
+            yield Absent(
+                "There are no groups, conditions or scores. Name some by group, within or events."
+            )
 
     def across_trials(self, courses: xr.Dataset | None) -> Iterator[Block]:
         if courses is None:

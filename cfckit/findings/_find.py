@@ -34,6 +34,11 @@ from cfckit.findings._verdicts import get_checks
 from cfckit.io._channels import picked
 from cfckit.parameters._search import FindParameters, SearchParameters
 
+_UNCLEANED = (
+    "This search was made beforehand, of the signal as it was given. The preprocessing and the "
+    "length above are those of the checks, the depths and the phases."
+)
+
 
 def find(
     data: Any,
@@ -81,6 +86,7 @@ def find(
     with kept_warnings() as cautions:
         cohort = opened(data, None, FindParameters, parameters)
         chosen = get_checks(cohort.parameters.checks if checks is None else checks)
+        is_uncleaned = isinstance(grid, xr.Dataset) and cohort is not data
         if grid is None or callable(grid):
             grid = map_first(grid or partial(usual_search, unbiased=False), cohort)
         recording = cohort.load(cohort.table.index[0])
@@ -97,7 +103,9 @@ def find(
         }
         over = grid.attrs.get("corrected_over", "frequencies")
         level = f"P-values were corrected by the maximum z-score over {over}, at {p.alpha:g}."
-        estimate = methods(cohort, grid, text.search(grid), level)
+        estimate = methods(
+            cohort, grid, text.search(grid), level, _UNCLEANED if is_uncleaned else ""
+        )
         sections["methods"] = [Methods(estimate), Methods(text.check_methods(chosen))]
     return Findings({"data": cautions} | sections, {"settings": xr.Dataset({"alpha": p.alpha})})
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 import scipy.integrate
@@ -13,7 +14,8 @@ from cfckit import checks
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._design import Contrast, Design
 from cfckit.cohort._loading import Recording
-from cfckit.compute._mapping import map_recordings
+from cfckit.cohort._settings import Settings
+from cfckit.compute._mapping import check_arguments, map_recordings
 from cfckit.core._errors import InputError, warn
 from cfckit.engine._comodulogram import comodulogram
 from cfckit.findings._parts import BASELINE, WHOLE, along_conditions, parts_of
@@ -57,7 +59,8 @@ def cohort_maps(cohort: Cohort, *, search: Search | None = None) -> xr.Dataset:
     """
     p = cohort.parameters
     p._channel_pairs(list(cohort.sensors.index))  # an unknown channel is refused before the work
-    analyse = partial(by_condition, search=search or usual_search, split=p.splits(cohort))
+    check_arguments(search := search or usual_search)
+    analyse = partial(by_condition, search=search, split=p.splits(cohort))
     results = unpacked(map_recordings(analyse, cohort))
     others = [dim for dim in results.dims if dim not in CELLS]
     edges = {name: results[name].max(others) for name in _EDGES}
@@ -70,7 +73,26 @@ def cohort_maps(cohort: Cohort, *, search: Search | None = None) -> xr.Dataset:
     groups = design.groups.reindex(maps["participant"].values)
     labels = {"condition": design.conditions, "group": groups}
     maps = maps.assign_coords({k: ("recording", list(v.fillna(""))) for k, v in labels.items()})
-    return maps.transpose("recording", *CELLS)
+    return maps.transpose("recording", *CELLS).assign_attrs(cohort=_identity(cohort))
+
+
+def _identity(cohort: Cohort) -> str:
+    """A digest of the recordings, of who is who, and of how they were read and cleaned."""
+    settings = cohort.parameters.model_dump(
+        mode="json", include={*Settings.model_fields, "baseline"}
+    )
+    return str(joblib.hash([cohort._digest(), settings]))
+
+
+def check_maps(maps: Any, cohort: Cohort) -> None:
+    """Refuse what `cohort_maps` did not make of this cohort, or what has lost its rows' order."""
+    is_own = isinstance(maps, xr.Dataset) and maps.attrs.get("cohort") == _identity(cohort)
+    sources = maps["source"].values if is_own else []
+    if list(dict.fromkeys(sources)) != list(cohort.table.index):
+        raise InputError(
+            "maps is not of these recordings, in this order and with these parameters. Make it "
+            "with cfckit.findings.cohort_maps, and give its cohort as the data."
+        )
 
 
 def contrasts(cohort: Cohort, maps: xr.Dataset) -> list[Contrast]:

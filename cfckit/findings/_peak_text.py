@@ -50,10 +50,14 @@ def overall(found: Sequence[Row], grid: xr.Dataset) -> Finding:
         f"The search of {where} gave {counted(len(found), 'finding')}, and {sound or 'none'} "
         "passed the checks."
     )
+    answer: str | bool = sound > 0
+    if found and not any(row["outcomes"] for row in found):
+        text = f"The search of {where} gave {counted(len(found), 'finding')}, with no check made."
+        answer = "not tested"
     if not found:
         smallest = format_p(float(grid["pvalue_corrected"].min()))
         text = f"No coupling was found in {where} (smallest corrected {smallest})."
-    return Finding(text, "Does one of the strongest findings pass every check?", sound > 0)
+    return Finding(text, "Does one of the strongest findings pass every check?", answer)
 
 
 def search(grid: xr.Dataset) -> str:

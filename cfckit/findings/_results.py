@@ -152,7 +152,8 @@ class Comparison(_Analysis):
         return self._extras["measures"]["strength"].to_pandas().rename_axis(columns=None)
 
     def __repr__(self) -> str:
-        return "\n".join([*self.sentences, *(f"Warning: {text}" for text in self.warnings)])
+        warnings = [f"Warning: {text}" for text in self.warnings]
+        return "\n".join([*self.sentences, *self.sections["differences"]._all(Absent), *warnings])
 
     @classmethod
     def _drawers(

@@ -129,7 +129,7 @@ def _opened(found: Found, hints: Hints, max_sfreq: float | None, *, is_file: boo
         if hints.channel_names is not None and hints.channel_names != recording.ch_names:
             labels = channel_labels(found.path.name, len(recording.ch_names), hints.channel_names)
             recording.rename_channels(dict(zip(recording.ch_names, labels, strict=True)))
-        if not all(projector["active"] for projector in recording.info["projs"]):
+        if is_file and not all(projector["active"] for projector in recording.info["projs"]):
             recording.apply_proj()
         set_types_and_names(recording, rates, is_typed=is_typed)
         note_original_rates(recording, rates)

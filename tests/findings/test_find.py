@@ -192,6 +192,7 @@ def test_torts_index_finds_the_hippocampal_couplings_on_a_grid_of_ones_own(real_
     assert leading["pvalue_corrected"].min() == pytest.approx(2 / 100)
     assert "Bonferroni" in found.methods
     assert "Tort" in found.methods
+    assert "This search was made beforehand" in found.methods
     with pytest.raises(cfckit.InputError, match="grid replaces the search, so leave out estimator"):
         cfckit.find(raw, grid=grid, estimator="mvl")
 

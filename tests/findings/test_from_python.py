@@ -101,6 +101,9 @@ def test_epochs_with_a_carrier_that_is_locked_to_them_are_not_called_evoked(raw)
         (lambda raw: cfckit.find(raw, checks=["harmonic"]), "harmonics"),
         (lambda raw: cfckit.find(raw, effect=2), "simulat"),
         (lambda raw: cfckit.find(raw, grid=cfckit.coupling(raw)), "cfckit.comodulogram"),
+        (lambda raw: cfckit.find(raw, grid=lambda recording: 0), "two arguments"),
+        (lambda raw: cfckit.find(raw.to_data_frame()), "samples as an array"),
+        (lambda raw: cfckit.compare([raw], maps=lambda recording: 0), "two arguments"),
         (lambda raw: cfckit.find("absent.edf"), "does not exist"),
         (lambda raw: cfckit.find(object()), "Raw"),
         (lambda raw: cfckit.compare([]), "no recordings"),
@@ -167,7 +170,9 @@ def test_a_check_of_ones_own_changes_the_verdict_and_joins_the_methods(raw, own_
     assert found.table["verdict"][0] == "transient"
     assert "it is probably an artefact: it lies over the eyes" in found.sentences[0]
     assert "for harmonics and frontal" in found.methods
-    assert "not checked for artefacts" in str(cfckit.find(raw, checks=[], **ONE))
+    unchecked = str(cfckit.find(raw, checks=["eyes"], **ONE))  # there is no EOG
+    assert "not checked for artefacts" in unchecked
+    assert "passed" not in unchecked
 
 
 def test_a_list_with_a_design_gives_what_a_folder_gives(people, tmp_path):
@@ -252,6 +257,7 @@ def test_epochs_give_a_row_per_trial():
     result = cfckit.compare(dict(zip("ab", epochs, strict=True)), **MANY, picks=["Fz"])
     assert result.trials.groupby("participant_id").size().to_dict() == {"a": 12, "b": 12}
     assert result.trials["aligned_depth"].mean() > 0.3
+    assert "There are no groups, conditions or scores." in str(result)
 
 
 def test_a_report_of_a_raw_has_the_sentences_of_find(raw, tmp_path, skip_rendering):
@@ -263,3 +269,49 @@ def test_a_report_of_a_raw_has_the_sentences_of_find(raw, tmp_path, skip_renderi
     assert summary["methods"] == found.methods
     status = page.with_name("parameters.yaml").read_text("utf-8")
     assert "recordings that were given in Python" in status
+
+
+def test_a_dict_finds_its_rows_by_its_keys(people):
+    raws = dict(zip("abc", people[0][:3], strict=True))
+    design = pd.DataFrame({"participant_id": [*"cba"], "group": [*"xyx"]})
+    maps = cfckit.compare(raws, design=design, **MANY).maps
+    depths = maps["depth"].sel(phase=6, amplitude=40, channel="Fz")
+    assert depths["participant"][depths.argmax("recording")] == "b"
+    one_on = cfckit.compare(raws, design=design.iloc[[1, 2, 0]], **MANY).maps
+    assert one_on["depth"].sel(phase=6, amplitude=40, channel="Fz").argmax("recording") == 0
+    with pytest.raises(cfckit.InputError, match="keys are a, b, c, but design has"):
+        cfckit.compare(raws, design=design.assign(participant_id=[*"abd"]))
+
+
+@pytest.mark.parametrize("as_raws", [False, True])
+def test_files_in_another_order_than_their_rows_are_refused(raw, tmp_path, as_raws):
+    names = ["s1", "s2", "s10"]
+    for name in names:
+        raw.save(tmp_path / f"{name}_raw.fif")
+    files = sorted(tmp_path.iterdir())  # s10 comes first
+    data = [mne.io.read_raw(file, verbose="error") for file in files] if as_raws else files
+    with pytest.raises(cfckit.InputError, match=r"Recording 1 is .*s10_raw.* participant_id s1\."):
+        cfckit.compare(data, design={"participant_id": names})
+    design = {"participant_id": [*"abc"], "file": [f"{name}_raw.fif" for name in names]}
+    with pytest.raises(cfckit.InputError, match=r"has the file s1_raw\.fif"):
+        cfckit.compare(data, design=design)
+
+
+def test_maps_of_another_order_or_cleaning_are_refused(people):
+    raws, design = people[0][:4], people[1][:4]
+    result = cfckit.compare((raw for raw in raws), design=design, **MANY)
+    for data, table, options in [
+        (raws[::-1], design[::-1], {}),
+        (raws, design, {"picks": "Oz"}),
+        (raws, design, {"preprocess": "reference:channel=average"}),
+    ]:
+        with pytest.raises(cfckit.InputError, match="maps is not of these recordings"):
+            cfckit.compare(data, design=table, maps=result.maps, **options)
+    assert cfckit.compare(raws, design=design, maps=result.maps).conclusions == result.conclusions
+
+
+def test_pending_projectors_stay_pending(raw):
+    pending = raw.copy().set_eeg_reference(projection=True, verbose="error")
+    with pytest.warns(cfckit.AnalysisWarning, match="projectors that were never applied"):
+        found = cfckit.find(pending, **ONE)
+    pd.testing.assert_frame_equal(found.table, cfckit.find(raw, **ONE).table)

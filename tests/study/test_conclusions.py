@@ -6,10 +6,7 @@ import pytest
 import xarray as xr
 
 import cfckit
-from cfckit.study import Cohort, Parameters, Recording, Run
-from cfckit_builtin.studies import (
-    recording,
-)
+from cfckit.study import Cohort, Parameters, Run
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfckit.AnalysisWarning")
 
@@ -43,11 +40,8 @@ def test_the_quick_look_finds_a_signed_coupling_whatever_its_sign():
     phase = cfckit.simulate.drifting_phase(12_000, sfreq=400, frequency=6)
     fast = cfckit.simulate.modulated_carrier(phase, sfreq=400, frequency=80, preferred_phase=0)
     data = 2 * np.cos(phase) + fast + cfckit.simulate.pink_noise((1, 12_000), sfreq=400)
-    p = recording.Parameters.from_values({"estimator": "corr_pac2", "n_surrogates": 60})
-    best = []
-    for sign in (1, -1):
-        own = Recording("a", "a", as_raw(sign * data, 400), 0, None)
-        best.append(recording.judge(recording.scan(own, p), own, p).iloc[0])
+    options = {"sfreq": 400, "estimator": "corr_pac2", "n_surrogates": 60}
+    best = [cfckit.find(sign * data, **options).table.iloc[0] for sign in (1, -1)]
     assert best[0]["value"] == pytest.approx(-best[1]["value"], abs=0.01)
     assert abs(best[1]["amplitude"] - 80) <= 10
 

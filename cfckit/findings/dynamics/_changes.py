@@ -1,7 +1,7 @@
 """Whether coupling changes over time, and whether it merely follows power."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -59,7 +59,7 @@ def changes(
     table = _change_table(courses, alpha)
     ordered = table.sort_values(["change_pvalue_corrected", "change_pvalue"], kind="stable")
     blocks: list[Block] = [
-        *_findings(table, states, alpha),
+        *_findings(table, pairs, stats.adjust_pvalues(states["change_pvalue"].values), alpha),
         Table(table, "changes"),
         Table(
             ordered.drop_duplicates(["recording", "band_pair"])[_CLEAREST],
@@ -129,9 +129,10 @@ def _quantile(values: xr.DataArray, share: float) -> xr.DataArray:
     return values.where(has_any, 0).quantile(share, "time").where(has_any).drop_vars("quantile")
 
 
-def _findings(table: pd.DataFrame, states: xr.Dataset, alpha: float) -> Iterator[Finding]:
-    pairs, of_power = pairs_of(states), []
-    corrected = stats.adjust_pvalues(states["change_pvalue"].values)
+def _findings(
+    table: pd.DataFrame, pairs: Mapping[str, BandPair], corrected: Iterable[float], alpha: float
+) -> Iterator[Finding]:
+    of_power = []
     for (label, pair), pvalue in zip(pairs.items(), corrected, strict=True):
         rows, question = table[table["band_pair"] == label], f"Does {pair.hertz} change?"
         if math.isnan(pvalue):
