@@ -1,7 +1,6 @@
 """What a study would read, and all that would stop it."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 from cfckit.cohort import _columns, _survey
 from cfckit.cohort._paths import shown_path
 from cfckit.cohort._settings import Settings
-from cfckit.core._errors import AnalysisWarning, InputError, listing
+from cfckit.core._errors import InputError, listing, recorded_warnings
 from cfckit.core._words import counted
 from cfckit.io._regions import sensor_layout
 
@@ -31,8 +30,7 @@ def inspect_cohort(
 
     found: dict[str, Any] = dict.fromkeys(["within", "sfreq", "duration"])
     found |= {"groups": {}, "channels": []}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AnalysisWarning)
+    with recorded_warnings() as notes:
         window = getattr(parameters, "window", None)
         table, by_name, faults = _survey.survey_all(
             path, parameters, window, watch=watch, check_bands=check_bands
@@ -61,7 +59,6 @@ def inspect_cohort(
             with noted():
                 if check_bands or len({item.sfreq for item in surveys}) > 1:
                     _survey.common_rate(surveys, parameters)
-    notes = [str(item.message) for item in caught if item.category is AnalysisWarning]
     root, recordings = _survey.folder_of(path), []
     for name, row in table.iterrows():
         entry = {

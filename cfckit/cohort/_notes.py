@@ -1,10 +1,9 @@
 """Gathering the warnings that many recordings raise."""
 
 import contextlib
-import warnings
 from collections.abc import Iterable, Iterator
 
-from cfckit.core._errors import AnalysisWarning, InputError, listing, warn
+from cfckit.core._errors import InputError, listing, recorded_warnings, warn
 
 _MOST_ALIKE = 3
 
@@ -19,18 +18,13 @@ class Notes:
     def about(self, name: str) -> Iterator[None]:
         """Attribute the block's warnings and errors to one recording."""
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", AnalysisWarning)
+            with recorded_warnings(pass_on_others=True) as messages:
                 yield
         except InputError as error:
             if name in str(error):
                 raise
             raise InputError(f"{name}: {error}") from error
-        for item in caught:
-            if item.category is AnalysisWarning:
-                self.add(name, [str(item.message)])
-            else:
-                warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+        self.add(name, messages)
 
     def add(self, name: str, messages: Iterable[str]) -> None:
         for message in messages:

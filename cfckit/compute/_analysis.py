@@ -3,7 +3,6 @@
 import contextlib
 import numbers
 import socket
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +17,7 @@ from cfckit.cohort._settings import Settings
 from cfckit.compute import _arrays
 from cfckit.compute._cache import RESULT, Entry
 from cfckit.core._components import Component
-from cfckit.core._errors import AnalysisWarning, InputError, quoted
+from cfckit.core._errors import InputError, quoted, recorded_warnings
 from cfckit.core._limits import out_of_memory_as_fault
 from cfckit.core._registry import REGISTERED, register, registry
 from cfckit.io._recordings import SIMULATED
@@ -61,12 +60,7 @@ def named_methods(parameters: Settings) -> list[Component]:
 def analyse_here(job: Job, threads: int) -> Outcome:
     source = job.source
     try:
-        with (
-            out_of_memory_as_fault(),
-            warnings.catch_warnings(record=True) as caught,
-            registry().noting() as methods,
-        ):
-            warnings.simplefilter("always", AnalysisWarning)
+        with out_of_memory_as_fault(), recorded_warnings() as notes, registry().noting() as methods:
             recording = source.load()
             found = job.analyse(recording, source.parameters.model_copy(update={"n_jobs": threads}))
     except InputError as error:
@@ -84,9 +78,8 @@ def analyse_here(job: Job, threads: int) -> Outcome:
     result, details = found if isinstance(found, tuple) else (found, {})
     simulated = recording.raw.info["description"] == SIMULATED
     files = {name: encode(d.assign_attrs(simulated=simulated)) for name, d in details.items()}
-    notes = [str(item.message) for item in caught if item.category is AnalysisWarning]
     files[RESULT] = _arrays.packed(_as_dataset(result))
-    return source.name, Entry(files, list(dict.fromkeys(notes)), sorted(methods))
+    return source.name, Entry(files, notes, sorted(methods))
 
 
 def _as_dataset(result: Any) -> xr.Dataset:

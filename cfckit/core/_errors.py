@@ -1,10 +1,11 @@
 """The errors and warnings that users meet."""
 
+import contextlib
 import difflib
 import inspect
 import reprlib
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -29,6 +30,21 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith(("cfckit", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AnalysisWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def recorded_warnings(*, pass_on_others: bool = False) -> Iterator[list[str]]:
+    """Hold back the block's AnalysisWarnings. At its end, the list has each distinct message."""
+    messages: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AnalysisWarning)
+            yield messages
+    finally:
+        messages += dict.fromkeys(str(w.message) for w in caught if w.category is AnalysisWarning)
+        for each in caught:
+            if pass_on_others and each.category is not AnalysisWarning:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

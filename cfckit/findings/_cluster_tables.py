@@ -36,7 +36,7 @@ def cluster_row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
     return {
         "question": cluster.question,
         "contrast": cluster.test.contrast.name,
-        **_reach({dim: cluster.labels(dim) for dim in ("phase", "amplitude", "channel")}),
+        **extent({dim: cluster.labels(dim) for dim in ("phase", "amplitude", "channel")}),
         "effect_size": cluster.effect_size,
         "preferred_phase_deg": np.degrees(direction["mean"]),
         "pvalue_corrected": cluster.pvalue,
@@ -64,9 +64,10 @@ def cluster_row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _reach(labels: dict[Any, Any]) -> dict[str, Any]:
+def extent(labels: dict[Any, Any]) -> dict[str, Any]:
+    """The columns that say how far a cluster reaches, from its labels along each dimension."""
     row: dict[str, Any] = {}
-    for dim in (dim for dim in ("phase", "amplitude") if dim in labels):
+    for dim in (dim for dim in ("time", "phase", "amplitude") if dim in labels):
         row |= {f"{dim}_low": labels[dim].min(), f"{dim}_high": labels[dim].max()}
     return row | {"channels": ", ".join(dict.fromkeys(labels["channel"]))}
 
@@ -101,7 +102,7 @@ def plain_clusters(tests: list[Test]) -> pd.DataFrame:
                 "measure": test.measure,
             }
             effect = test.found["effect"].values[cells].mean()
-            rows.append(row | _reach(reach) | {"effect": effect, "pvalue_corrected": pvalue})
+            rows.append(row | extent(reach) | {"effect": effect, "pvalue_corrected": pvalue})
     columns = [
         *_CLUSTER_COLUMNS[:2],
         "measure",

@@ -3,7 +3,6 @@
 import base64
 import contextlib
 import io
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar
@@ -13,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cfckit.core._errors import AnalysisWarning, warn
+from cfckit.core._errors import recorded_warnings, warn
 from cfckit.findings import _cluster_figures, _peak_figures
 from cfckit.findings._section import (
     Absent,
@@ -222,13 +221,9 @@ def kept_warnings() -> Iterator[list[Block]]:
     """At the block's end, the list has each AnalysisWarning, and all warnings are issued."""
     kept: list[Block] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AnalysisWarning)
+        with recorded_warnings(pass_on_others=True) as messages:
             yield kept
     finally:
-        for each in caught:
-            if each.category is not AnalysisWarning:
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-            elif str(each.message) not in kept:
-                kept.append(Caution(each.message))
-                warn(str(each.message))
+        kept += map(Caution, messages)
+        for message in messages:
+            warn(message)

@@ -16,6 +16,7 @@ from cfckit.cohort._loading import Recording
 from cfckit.compute._mapping import map_recordings
 from cfckit.core._errors import InputError, warn
 from cfckit.engine._coupling import coupling
+from cfckit.findings._cluster_tables import extent
 from cfckit.findings._clusters import Cluster
 from cfckit.findings._error_rate import Test, run_tests
 from cfckit.findings._maps import bands_at
@@ -187,9 +188,7 @@ def time_clusters(
             if verdict == "induced" and place == "pair" and _is_local(excess["value"], peak):
                 verdict = "mixing"
             row = {"contrast": test.contrast.name, "pairs": test.measure, "cluster": number}
-            for dim in ("time", "phase", "amplitude"):
-                row |= {f"{dim}_low": reach[dim].min(), f"{dim}_high": reach[dim].max()}
-            row["channels"] = ", ".join(dict.fromkeys(reach[place]))
+            row |= extent(reach | {"channel": reach[place]})
             row |= {f"peak_{'channel' if k == place else k}": v for k, v in peak.items()}
             rows.append(
                 row | {"share_induced": share, "pvalue_corrected": pvalue, "verdict": verdict}

@@ -129,7 +129,7 @@ def _rejection(before: Any, after: Any) -> _Change | None:
         rejected[name] = subtract(had, has)
     name = _most_rejected(rejected)
     seconds = sizes(rejected[name]).sum() / before.info["sfreq"]
-    title = f"{name}, lost {'most, ' * (len(rejected) > 1)}{plain(seconds)} s"
+    title = f"{name}, lost {'most, ' if len(rejected) > 1 else ''}{plain(seconds)} s"
     return _Change(title, _without_gaps(before, name), rejected=rejected) if seconds else None
 
 
