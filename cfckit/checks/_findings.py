@@ -74,7 +74,8 @@ def no_signal(name: str) -> Check:
 def analytic(signals: Signals, band: Edges, options: dict[str, Any]) -> Array:
     """The analytic signals, shape (n_channels, n_times)."""
     series = band_series(signals, band=band, **options)
-    return series["amplitude"].values.astype(float) * np.exp(1j * series["phase"].values)
+    size, phase = series["amplitude"].values.astype(float), series["phase"].values
+    return size * (np.cos(phase) + 1j * np.sin(phase))  # several times as fast as np.exp
 
 
 def modulation(slow: Array, fast: Array) -> complex:

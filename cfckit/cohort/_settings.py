@@ -39,6 +39,7 @@ class Topic(pydantic.BaseModel):
     """Some parameters that ``cfckit describe`` shows together."""
 
     model_config = pydantic.ConfigDict(
+        defer_build=True,
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,

@@ -227,7 +227,8 @@ def first_few(parts: list[str], table: str = "the table") -> str:
 
 def list_measures(measures: pd.Series) -> str:
     """The distinct measures of a table of tests, for a methods paragraph."""
-    return join_words(in_sentence(str(name)) for name in measures.unique())
+    names = [in_sentence(str(name)) for name in measures.unique()]
+    return "; ".join(names) if any("," in name for name in names) else join_words(names)
 
 
 def too_few_permutations(n_permutations: int | None, level: float) -> str:

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from cfckit import checks, viz
 from cfckit.cohort._loading import Recording
 from cfckit.engine._band_series import band_series
-from cfckit.findings._depth import Modulation
 from cfckit.findings._peak_findings import Row, peak_of
 
 Array = NDArray[Any]
@@ -88,9 +87,7 @@ def finding(row: Row, recording: Recording, decomposition: str) -> Figure:
         phase, _series(signal, row["amplitude_band"], "amplitude", decomposition), ax=left
     )
     _around_peaks(middle, signal, phase, row, decomposition)
-    _over_time(
-        right, Modulation.of(signal, row["phase_band"], row["amplitude_band"], decomposition)
-    )
+    _over_time(right, *row["blocks"])
     return figure
 
 
@@ -125,8 +122,7 @@ def _around_peaks(ax: Axes, signal: Any, phase: Array, row: Row, decomposition: 
     ax.figure.colorbar(image, ax=ax, label="Amplitude change (%)")
 
 
-def _over_time(ax: Axes, modulation: Modulation) -> None:
-    times, blocks = modulation.blocks()
+def _over_time(ax: Axes, times: Array, blocks: Array) -> None:
     unit, seconds = ("min", 60) if times[-1] > 600 else ("s", 1)
     ax.plot(times / seconds, 100 * blocks.real, marker=".")
     ax.axhline(0, color="black", linewidth=0.5)

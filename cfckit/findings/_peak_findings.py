@@ -103,7 +103,7 @@ def _measured(peak: Peak, p: FindParameters) -> dict[str, Any]:
     modulation = Modulation.of(peak.signal, peak.phase_band, peak.amplitude_band, p.decomposition)
     values = [*modulation.estimate(), *modulation.halves(), modulation.rhythm]
     shape = waveform(peak.signal, phase_band=peak.phase_band)
-    return dict(zip(_MEASURED, values, strict=True)) | shape
+    return dict(zip(_MEASURED, values, strict=True)) | shape | {"blocks": modulation.blocks()}
 
 
 def _ranked(found: list[Row]) -> list[Row]:

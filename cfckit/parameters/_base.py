@@ -109,7 +109,6 @@ class Parameters(Resources, Simulation, Settings):
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         for name, value in cls.defaults.items():
             cls.model_fields[name].default = value
-        cls.model_rebuild(force=True)
 
     @classmethod
     def from_values(cls, *layers: Mapping[Any, Any]) -> Self:

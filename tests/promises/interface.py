@@ -38,7 +38,8 @@ def described(name, thing):
     for place, p in enumerate(parameters):
         if p.default is not p.empty:
             where = "" if p.kind is p.KEYWORD_ONLY else f" at {place}"
-            yield f"{name} takes {p.name}{where} = {p.default!r}"
+            default = p.default.__name__ if inspect.isfunction(p.default) else repr(p.default)
+            yield f"{name} takes {p.name}{where} = {default}"
     for member, value in vars(thing).items() if inspect.isclass(thing) else ():
         if not member.startswith("_") and isinstance(value, property):
             yield f"{name}.{member}"
