@@ -25,6 +25,7 @@ VALUES = {
         "with commas between."
     ),
     "cfckit.viz.COLOURS": "Okabe and Ito's eight colours, which stay distinct in colour blindness.",
+    "cfckit.viz.MARKERS": "A marker for each of those colours, which tells groups apart in grey.",
 }
 
 
