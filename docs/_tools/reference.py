@@ -31,7 +31,7 @@ VALUES = {
 
 def write(docs: Path) -> None:
     """Add the reference to a copy of the manual."""
-    modules = [cfckit, *filter(inspect.ismodule, members(cfckit).values())]
+    modules = [cfckit, *submodules(cfckit)]
     pages = {"methods": methods(), "parameters": parameters()}
     for module in modules:
         pages[module.__name__] = module_page(module)
@@ -56,6 +56,12 @@ def write(docs: Path) -> None:
 
 def members(module: ModuleType) -> dict[str, Any]:
     return {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
+
+
+def submodules(module: ModuleType) -> list[ModuleType]:
+    """Each public one, followed by its own."""
+    inner = filter(inspect.ismodule, members(module).values())
+    return [each for outer in inner for each in (outer, *submodules(outer))]
 
 
 def own_members(module: ModuleType) -> dict[str, Any]:
@@ -90,6 +96,8 @@ def module_page(module: ModuleType) -> str:
     own = own_members(module)
     files, short = file_names(own), {name: name.rpartition(".")[2] for name in own}
     rows = [[f"[`{short[n]}`]({files[n]}.md)", summary(n, each)] for n, each in own.items()]
+    for inner in submodules(module) if module is not cfckit else ():
+        rows.append([f"[`{inner.__name__}`]({inner.__name__}.md)", summary(inner.__name__, inner)])
     escaped = {name: text.replace("__", "") for name, text in short.items()}
     listed = contents(f"{escaped[name]} <{files[name]}>" for name in own)
     about = inspect.getdoc(module)

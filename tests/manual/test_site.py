@@ -63,7 +63,9 @@ def test_every_page_opens_and_every_link_leads_somewhere(site, tab):
     assert not dead
     assert not [image for page in pages.values() for image in page["broken"]]
 
-    modules = [cfckit, *(m for n in cfckit.__all__ if inspect.ismodule(m := getattr(cfckit, n)))]
+    modules = [cfckit]
+    for module in modules:  # which grows by each one's submodules
+        modules += [m for n in module.__all__ if inspect.ismodule(m := getattr(module, n))]
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     described = {place for page in pages.values() for place in page["ids"]}
     assert not public - {module.__name__ for module in modules} - described
