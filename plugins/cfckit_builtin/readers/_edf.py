@@ -1,6 +1,5 @@
 """EDF, BDF and GDF, and the faults in them that MNE passes over."""
 
-import functools
 import itertools
 import re
 from pathlib import Path
@@ -60,7 +59,7 @@ def read_edf(path: Path) -> list[Any]:
         for name, kind in zip(run, raw.get_channel_types(), strict=True):
             scale = _scale(header.units[places[name]]) or 1
             if scale != 1 and kind != "stim":
-                loaded(raw, path).apply_function(functools.partial(np.multiply, scale), [name])
+                loaded(raw, path).apply_function(_scaled, [name], by=scale)
         raw.set_annotations(_annotations_of(run, annot), emit_warning=False)
         mark_pauses(raw, places=pauses, seconds=lengths)
         note_passbands(raw, passbands=[_passband(header.filters[places[name]]) for name in run])
@@ -99,6 +98,11 @@ def _sound(low: float, high: float) -> tuple[float, float]:
     """Edges that are missing, or the wrong way round, say nothing."""
     high = high or np.inf
     return (low, high) if low < high else (0, np.inf)
+
+
+def _scaled(values: Any, by: float) -> Any:
+    """MNE inspects the function that it applies, which a ufunc of an older NumPy does not allow."""
+    return values * by
 
 
 def _annotations_of(names: list[str], annot: mne.Annotations) -> mne.Annotations:
