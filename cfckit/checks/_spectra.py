@@ -15,6 +15,8 @@ from cfckit.io._spectra import welch_density
 
 _FITTED_RATIO = 45.0  # above 45 Hz, filters and the mains bend most spectra
 _FEWEST_POINTS = 8
+PEAK_DB = 6  # over its surroundings, from which a narrow peak counts
+_CARRIER_DB = 3  # a sideband is at least 6 dB under its carrier; this leaves room for noise
 
 
 def spectrum(data: Any, *, lowest: float = 1.0, **options: Any) -> xr.Dataset:
@@ -142,13 +144,22 @@ def line_noise(spectra: xr.Dataset) -> dict[int, float]:
 
 def mains_peaks(frequency: NDArray[Any], power: NDArray[Any]) -> dict[int, float]:
     """`line_noise` of the power in dB, with shape (n_channels, n_frequencies)."""
-    found = {}
-    for mains in (50, 60):
-        away = np.abs(frequency - mains)
-        at, around = (power[:, near] for near in (away <= 0.6, (away >= 2) & (away <= 5)))
-        found[mains] = (
-            float(np.median(at.max(axis=1) - np.median(around, axis=1)))
-            if at.size and around.size
-            else np.nan
-        )
-    return found
+    return {mains: _peak_height(frequency, power, mains) for mains in (50, 60)}
+
+
+def _peak_height(frequency: NDArray[Any], power: NDArray[Any], centre: float) -> float:
+    """The median channel's dB at a frequency, over those from 2 to 5 Hz beside it."""
+    away = np.abs(frequency - centre)
+    at, around = (power[:, near] for near in (away <= 0.6, (away >= 2) & (away <= 5)))
+    if not (at.size and around.size):
+        return np.nan
+    return float(np.median(at.max(axis=1) - np.median(around, axis=1)))
+
+
+def is_sideband(spectra: xr.Dataset, peak: float, phase_band: tuple[float, float]) -> bool:
+    """Whether one channel's spectral peak has a carrier: a stronger peak, a slow rhythm away."""
+    frequency, power = spectra["frequency"].values, spectra["power"].values
+    away = np.abs(frequency - peak)
+    is_stronger = power[0] > power[0, away <= 0.6].max() + _CARRIER_DB
+    carriers = frequency[is_stronger & (away >= phase_band[0]) & (away <= phase_band[1])]
+    return any(_peak_height(frequency, power, carrier) > PEAK_DB for carrier in carriers)

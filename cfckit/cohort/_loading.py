@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from cfckit.checks import line_noise, spectrum
+from cfckit.checks._spectra import PEAK_DB, line_noise, spectrum
 from cfckit.cohort._labels import with_labels
 from cfckit.cohort._screening import recorded_picks
 from cfckit.cohort._settings import Settings
@@ -166,7 +166,7 @@ class Recording:
     def line_freq(self) -> float | None:
         """The frequency of any line noise that still stands out by over 6 dB, in Hz."""
         heights = line_noise(spectrum(self.raw))
-        return next((frequency for frequency, height in heights.items() if height > 6), None)
+        return next((frequency for frequency, height in heights.items() if height > PEAK_DB), None)
 
     @property
     def longest(self) -> float:

@@ -76,7 +76,7 @@ def find(
     >>> import cfckit
     >>> from cfckit import simulate
     >>> theta = simulate.drifting_phase(8000, sfreq=200, frequency=6, seed=1)
-    >>> gamma = simulate.modulated_carrier(theta, sfreq=200, frequency=35, seed=2)
+    >>> gamma = simulate.modulated_carrier(theta, sfreq=200, frequency=45, seed=2)
     >>> signal = np.cos(theta) + 0.5 * gamma + simulate.pink_noise(8000, sfreq=200, seed=3)
     >>> found = cfckit.find(signal, sfreq=200)
     >>> found.table["verdict"][0], "theta–gamma coupling" in str(found)

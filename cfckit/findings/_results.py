@@ -71,13 +71,6 @@ class _Analysis(Section):
         whole = xr.merge([main, *prefixed], combine_attrs="override")
         return whole.drop_attrs(deep=False).assign_attrs(cfckit_findings=layout)
 
-    @classmethod
-    def _drawers(
-        cls, arrays: dict[str, xr.Dataset], tables: dict[str, pd.DataFrame]
-    ) -> dict[str, Callable[[], Figure]]:
-        """The figures that need no signal, by name."""
-        raise NotImplementedError
-
 
 class Findings(_Analysis):
     """What `cfckit.find` gives. Printing it gives the sentences of the report ``recording``.
@@ -102,13 +95,6 @@ class Findings(_Analysis):
     def grid(self) -> xr.Dataset:
         """The `cfckit.comodulogram` that was searched."""
         return self.results["comodulogram"]
-
-    @classmethod
-    def _drawers(
-        cls, arrays: dict[str, xr.Dataset], tables: dict[str, pd.DataFrame]
-    ) -> dict[str, Callable[[], Figure]]:
-        shown = arrays["comodulogram"], tables["findings"], float(arrays["settings"]["alpha"])
-        return {"comodulograms": partial(_peak_figures.comodulograms, *shown)}
 
 
 class Comparison(_Analysis):
@@ -154,13 +140,6 @@ class Comparison(_Analysis):
         warnings = [f"Warning: {text}" for text in self.warnings]
         return "\n".join([*self.sentences, *self.sections["differences"]._all(Absent), *warnings])
 
-    @classmethod
-    def _drawers(
-        cls, arrays: dict[str, xr.Dataset], tables: dict[str, pd.DataFrame]
-    ) -> dict[str, Callable[[], Figure]]:
-        names = arrays.keys() & {"comodulograms", "differences"}
-        return {name: partial(_cluster_figures.comodulograms, arrays[name]) for name in names}
-
 
 def _stored(block: Block) -> dict[str, Any]:
     match block:
@@ -175,6 +154,17 @@ def _stored(block: Block) -> dict[str, Any]:
         case Finding():
             return {"kind": "Finding", "fields": [block, block.question, block.answer]}
     return {"kind": type(block).__name__, "fields": [block]}
+
+
+def _drawers(
+    arrays: dict[str, xr.Dataset], tables: dict[str, pd.DataFrame]
+) -> dict[str, Callable[[], Figure]]:
+    """The figures that need no signal, by name."""
+    if "findings" in tables:
+        shown = arrays["comodulogram"], tables["findings"], float(arrays["settings"]["alpha"])
+        return {"comodulograms": partial(_peak_figures.comodulograms, *shown)}
+    names = arrays.keys() & {"comodulograms", "differences"}
+    return {name: partial(_cluster_figures.comodulograms, arrays[name]) for name in names}
 
 
 def from_dataset(stored: xr.Dataset) -> Findings | Comparison:
@@ -196,7 +186,7 @@ def from_dataset(stored: xr.Dataset) -> Findings | Comparison:
         for entry in entries
         if entry["kind"] == "Table"
     }
-    drawers, extras = kind._drawers(arrays, tables), dict(arrays)
+    drawers, extras = _drawers(arrays, tables), dict(arrays)
 
     def restored(entry: dict[str, Any]) -> Iterator[Block]:
         match entry["kind"], entry["fields"]:

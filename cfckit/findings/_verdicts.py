@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from cfckit.checks import Check
+from cfckit.checks._spectra import is_sideband, spectrum
 from cfckit.cohort._loading import Recording
 from cfckit.cohort._settings import as_list
 from cfckit.core._components import ArtefactCheck
@@ -62,6 +63,14 @@ class Peak:
         if self.recording.monitors is not None:
             signal.add_channels([self.recording.monitors.copy()], force_update_info=True)
         return signal
+
+    @property
+    def line_freq(self) -> float | None:
+        """The recording's ``line_freq``, unless what stands out there is a sideband of this."""
+        if (mains := self.recording.line_freq) is None:
+            return None
+        spectra = spectrum(self.signal, picks=[self.channel])
+        return None if is_sideband(spectra, mains, self.phase_band) else mains
 
 
 @dataclass(frozen=True)

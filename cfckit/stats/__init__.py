@@ -13,7 +13,7 @@ from cfckit.stats._conditions import (
 from cfckit.stats._correlation import partial_correlations
 from cfckit.stats._curves import AgeCurves, fit_age_curves
 from cfckit.stats._groups import compare_groups, match_controls
-from cfckit.stats._multiplicity import adjust_pvalues, benjamini_hochberg
+from cfckit.stats._multiplicity import adjust_pvalues, benjamini_hochberg, stands_out
 from cfckit.stats._regression import Regression, regress
 from cfckit.stats._shares import above_chance, friedman_test
 
@@ -43,5 +43,6 @@ __all__ = [
     "phase_cluster_test",
     "rayleigh_test",
     "regress",
+    "stands_out",
     "surrogate_cluster_test",
 ]

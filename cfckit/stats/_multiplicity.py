@@ -82,3 +82,25 @@ def error_shares(questions: Sequence[str]) -> list[int]:
     """
     sizes = Counter(questions)
     return [len(sizes) * sizes[question] for question in questions]
+
+
+def stands_out(values: ArrayLike, *, n_sd: float = 2) -> NDArray[np.bool_]:
+    """Which values lie over `n_sd` standard deviations above the mean of all.
+
+    This is no test: some pass in any data. Dimitriadis et al. (2016) pick sensors and links by it.
+
+    Parameters
+    ----------
+    values : array
+        Of any shape. NaN is left out.
+    n_sd : float
+        In standard deviations, with n as their divisor.
+
+    Returns
+    -------
+    ndarray of bool
+        With the shape of `values`.
+    """
+    every = np.asarray(values, float)
+    present = every[~np.isnan(every)]
+    return every > (present.mean() + n_sd * present.std() if present.size else np.inf)

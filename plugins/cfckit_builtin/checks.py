@@ -54,10 +54,8 @@ def spectral_peak(peak: Peak) -> Check:
 
 def bands(peak: Peak) -> Check:
     """The bands are too narrow for the sidebands, hold line noise, or have too few cycles."""
-    recording = peak.recording
-    return cfckit.checks.bandwidth(
-        **peak.bands, window=recording.seconds, line_freq=recording.line_freq
-    )
+    seconds = peak.recording.seconds
+    return cfckit.checks.bandwidth(**peak.bands, window=seconds, line_freq=peak.line_freq)
 
 
 CHECKS = [

@@ -213,3 +213,21 @@ def test_one_short_channel_at_a_low_rate_gives_one_finding():
     assert list(cfckit.find(signal, sfreq=128, **TORT).table["channel"]) == ["ch1"]
     with pytest.raises(cfckit.InputError, match="Use 20 surrogates or more"):
         cfckit.find(signal, sfreq=128, n_surrogates=18)
+
+
+@pytest.mark.parametrize(("fast", "slow"), [(45, 5), (44, 6), (54, 6), (57, 7)])
+def test_a_sideband_at_the_mains_is_no_line_noise(fast, slow):
+    raw = raw_of({"Cz": coupled(slow, fast, depth=0.9) + 0.2 * noise(0)})
+    assert max(checks.line_noise(checks.spectrum(raw)).values()) > 6
+    first = cfckit.find(raw, n_surrogates=99).table.iloc[0]
+    assert (first["passes bands"], first["verdict"]) == (True, "modulation")
+
+
+def test_hum_that_is_kept_is_line_noise_although_it_lies_where_a_sideband_would():
+    hum = 0.4 * np.cos(2 * np.pi * 50 * TIMES)
+    raw = raw_of({"Cz": coupled(5, 45) + hum + 0.2 * noise(0)})
+    cell = {"phase": [5], "amplitude": [45], "amplitude_width": 20}  # a search would avoid the hum
+    grid = cfckit.comodulogram(raw, **cell, surrogate="cut_swap", n_surrogates=99)
+    first = cfckit.find(raw, grid=grid, keep_lines=True).table.iloc[0]
+    assert first["amplitude_low"] < 50 < first["amplitude_high"]
+    assert (first["passes bands"], first["verdict"]) == (False, "doubtful")

@@ -194,3 +194,10 @@ def test_the_roc_curve_encloses_the_auc():
 def test_a_training_set_too_small_to_tune_in_is_refused():
     with pytest.raises(cfckit.InputError, match="too few to tune"):
         stats.classify(np.eye(6), list("ab") * 3, classifier="svm", folds=2)
+
+
+def test_values_stand_out_by_their_standard_deviations():
+    values = [0] * 9 + [10, np.nan]  # the mean is 1, and the SD 3
+    assert np.flatnonzero(stats.stands_out(values)).tolist() == [9]
+    assert not stats.stands_out(values, n_sd=3).any()
+    assert not stats.stands_out([np.nan, np.nan]).any()

@@ -58,13 +58,14 @@ def steps(recording: Recording, example: xr.Dataset, p: Parameters) -> Figure:
     ):
         ax.plot(time, np.degrees(phase), ".", color=colour, markersize=2)
         ax.set(yticks=[-180, 0, 180], ylim=(-200, 200), ylabel="Degrees", xlabel="Time (s)")
+    iplv = cfckit.get("estimator", "iplv").score(low["phase"].values, high["envelope_phase"].values)
     titles = [
         "A  The two signals, standardised",
         f"B  {target} in {fast}, with its envelope",
         f"C  {source} in {slow}",
         f"D  The envelope, filtered in {slow}",
         "E  The phases of C and D",
-        f"F  Their difference: iPLV = {abs(np.sin(difference).mean()):.2f}",
+        f"F  Their difference: iPLV = {iplv:.2f}",
     ]
     for ax, title in zip(axes, titles, strict=True):
         ax.set_title(title, loc="left")
@@ -144,8 +145,8 @@ def links(rates: xr.DataArray, cohort: Cohort) -> Figure:
     """Each group's channel pairs whose rate between sensors is over 2 SD above its mean."""
     means = cohort.by_group(rates.where(rates["source"] != rates["target"]))
     pairs = means.stack(pair=("source", "target"))
-    frequent = pairs > pairs.mean("pair") + 2 * pairs.std("pair")
-    return _links_by_group([row["pair"].values[row.values] for row in frequent], cohort)
+    frequent = [row["pair"].values[cfckit.stats.stands_out(row)] for row in pairs]
+    return _links_by_group(frequent, cohort)
 
 
 @viz.style()
@@ -168,7 +169,7 @@ def within_sensors(results: xr.Dataset, cohort: Cohort) -> Figure:
         panels = axes[row * count : (row + 1) * count]
         for ax, matrix in zip(panels, cohort.by_group(values), strict=True):
             diagonal = pd.Series(100 * np.diag(matrix), cohort.sensors.index)
-            high = diagonal.index[diagonal > diagonal.mean() + 2 * diagonal.std(ddof=0)]
+            high = diagonal.index[cfckit.stats.stands_out(diagonal)]
             viz.plot_scalp(diagonal, cohort.sensors, marked=high, ax=ax)
             ax.set_title(matrix["group"].item())
         viz.shared_colorbar(panels, label)
