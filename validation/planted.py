@@ -71,6 +71,7 @@ class Planted(NamedTuple):
     ecg: Array | None = None
     slow: Band = (0, 0)
     fast: Band = (0, 0)
+    depth: float = np.nan  # of a fast rhythm that was added
 
 
 @functools.cache
@@ -191,14 +192,16 @@ def swallowing(under: Background, size: float, rng: Rng) -> Planted:
 
 
 def lopsided(under: Background, size: float, rng: Rng) -> Planted:
-    """Its baseline follows its envelope or its power. Every second one meets a high-pass."""
+    """Its baseline follows its envelope or its power. It meets no high-pass, a gentle or a steep one."""
     centre, half = rng.uniform(8.5, 12), rng.uniform(0.8, 2)
     alpha = under.noise((centre - half, centre + half), rng)
     shift = 0.4 * abs(scipy.signal.hilbert(alpha)) if rng.random() < 0.5 else 0.15 * alpha**2
     wave = alpha + _sign(rng) * rng.uniform(0.7, 1.3) * (shift - shift.mean())
-    if rng.random() < 0.5:
+    if (kind := rng.integers(3)) == 1:
         corner = rng.uniform(0.1, 0.3)
         wave = scipy.signal.lfilter(*scipy.signal.butter(1, corner, "high", fs=under.sfreq), wave)
+    elif kind == 2:
+        wave = under.band((rng.uniform(0.1, 0.5), 0.48 * under.sfreq), wave)
     return Planted(size * wave)
 
 
@@ -254,7 +257,9 @@ def _gamma(under: Background, phase: Array, size: float, at: float, rng: Rng) ->
     level = 0.6 * size * under.band((centre - 8, centre + 8)).std()
     frequency = (phase[-1] - phase[0]) / (2 * np.pi * under.times[-1])
     slow, fast = (frequency / 1.5, frequency * 1.5), (centre / 1.45, centre * 1.45)
-    return Planted(level * (1 + 0.6 * np.cos(phase - at)) * carrier, slow=slow, fast=fast)
+    return Planted(
+        level * (1 + 0.6 * np.cos(phase - at)) * carrier, slow=slow, fast=fast, depth=0.6
+    )
 
 
 def _angle(rng: Rng, at_extreme: bool = False) -> float:
@@ -313,7 +318,7 @@ def spindles(under: Background, size: float, rng: Rng) -> Planted:
 Planter = Callable[[Background, float, Rng], Planted]
 # Each with the check that should name it.
 ARTEFACTS: dict[str, tuple[Planter, str]] = {
-    "Heartbeats": (heartbeat, "heartbeat"),
+    "Heartbeats": (heartbeat, "qrs"),
     "Heartbeats, with an ECG": (functools.partial(heartbeat, ecg=True), "heartbeat"),
     "Evoked responses": (evoked, "evoked"),
     "Blinks": (blinks, "blinks"),
@@ -322,11 +327,11 @@ ARTEFACTS: dict[str, tuple[Planter, str]] = {
     "Chewing throughout": (functools.partial(chewing, share=1), "muscle"),
     "Swallowing": (swallowing, "muscle"),
     "A lopsided alpha rhythm": (lopsided, "lopsided"),
-    "A sawtooth": (sawtooth, "harmonics"),
-    "An arched mu rhythm": (arch, "harmonics"),
-    "Interictal spikes": (spikes, "harmonics outliers"),
-    "Electrode pops": (pops, "harmonics outliers"),
-    "Saccades": (saccades, "harmonics outliers"),
+    "A sawtooth": (sawtooth, "harmonics spikes"),
+    "An arched mu rhythm": (arch, "harmonics spikes"),
+    "Interictal spikes": (spikes, "harmonics spikes outliers"),
+    "Electrode pops": (pops, "harmonics spikes outliers"),
+    "Saccades": (saccades, "harmonics spikes outliers"),
 }
 # Each with the artefact that lies beside it.
 COUPLINGS: dict[str, tuple[Planter, Planter | None]] = {

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import scipy.signal
 import xarray as xr
 from numpy.typing import NDArray
 
+from cfckit.checks._sharing import shared
 from cfckit.core._errors import InputError
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.io._inputs import as_signals, report_gaps
@@ -102,6 +104,25 @@ def power_law(one_channel: xr.Dataset, start: float) -> NDArray[Any]:
     return np.polyval(_fit(x[used], power[used], degree=1), x)
 
 
+def first_spectrum(signals: Signals, *, highest: float) -> xr.Dataset:
+    """That of the first channel, with a background that reaches well past so many Hz."""
+    return _spectrum_from(signals, 2.0 ** max(0, np.ceil(np.log2(highest / 32))))
+
+
+@shared
+def _spectrum_from(signals: Signals, lowest: float) -> xr.Dataset:
+    return spectrum(signals, lowest=lowest).isel(channel=0)
+
+
+def rhythms_within(signals: Signals, edges: tuple[float, float]) -> list[float]:
+    """The frequencies of the first channel's three highest spectral peaks between these Hz."""
+    spectra = first_spectrum(signals, highest=edges[1])
+    above = (spectra["power"] - spectra["background"]).to_series().rolling(3, center=True).mean()
+    least = max(2.5, 2 * spectra.attrs["error"])
+    peaks, _ = scipy.signal.find_peaks(above, height=least, distance=5)
+    return above.iloc[peaks].loc[edges[0] : edges[1]].nlargest(3).index.tolist()
+
+
 def usable_bandwidth(data: Any, **options: Any) -> tuple[float, str]:
     """The frequency above which a recording holds only noise, and the reason.
 
@@ -154,6 +175,13 @@ def _peak_height(frequency: NDArray[Any], power: NDArray[Any], centre: float) ->
     if not (at.size and around.size):
         return np.nan
     return float(np.median(at.max(axis=1) - np.median(around, axis=1)))
+
+
+def is_wide(spectra: xr.Dataset, peak: float) -> bool:
+    """Whether one channel's spectral peak is a rhythm's: a line is gone within 1.5 Hz."""
+    away, power = np.abs(spectra["frequency"].values - peak), spectra["power"].values[0]
+    beside = power[(away >= 1.5) & (away <= 2.5)]
+    return bool(beside.size and power[away <= 0.6].max() - beside.max() < PEAK_DB)
 
 
 def is_sideband(spectra: xr.Dataset, peak: float, phase_band: tuple[float, float]) -> bool:

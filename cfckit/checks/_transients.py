@@ -1,37 +1,43 @@
-"""Does a finding come from loud moments, blinks, an evoked response, the eyes or the heart?"""
+"""Does a finding rest on a few loud moments, or on bursts of muscle?"""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 import scipy.ndimage
-import scipy.stats
 
-from cfckit.checks._findings import (
+from cfckit.checks._outcome import (
     Array,
+    Bands,
     Check,
     Edges,
     analytic,
+    both_bands,
+    by_phase,
     checked_signals,
+    half_left,
     modulation,
     no_signal,
+    share_of,
 )
-from cfckit.core._errors import InputError
+from cfckit.checks._sharing import shared
 from cfckit.engine._bands import make_band
+from cfckit.engine._bandwidth import bandwidth_of
+from cfckit.io._annotations import annotate_spans
 from cfckit.io._inputs import as_signals
-from cfckit.io._regions import sensor_layout
-from cfckit.io._spans import sizes
-from cfckit.measures._events import FEWEST_TRIALS, without_evoked
+from cfckit.io._signals import Signals
+from cfckit.io._spans import Spans, indices, runs
+from cfckit.io._spectra import welch_density
 
-_FOREHEAD, _BEHIND = 0.85, 0.3  # from the vertex towards the nose, where the equator lies at 1
-_BLINK_BAND, _BLINK_HEIGHT, _BLINK_SECONDS = (1.0, 8.0), 4, 1.0
-
-
-def _half_left(name: str, without: str, left: complex, whole: complex) -> Check:
-    """It passes if half of the `whole` modulation is `left` without the other explanation."""
-    share = abs(left) / abs(whole)
-    reason = f"Without {without}, {share:.0%} of the modulation is left."
-    return Check(name, share >= 0.5, share, reason)
+_FLANK, _BESIDE = 1.6, 0.3  # a ratio of frequencies, and of the power that far from a rhythm
+_MUSCLE_TOP = (30.0, 150.0)  # Hz: the least bandwidth that shows muscle, and the most that is used
+_WIDE = 0.3  # of the modulation, that must be there at the top
+_BURST_SECONDS, _LOUDER, _QUIET, _MOST_TIME = 0.15, 1.8, 0.2, 0.8
+_CHEWING = (0.7, 3.0)  # Hz
+_BRIEF, _DEEP = 0.2, 0.1  # the envelope's second harmonic over its first, and half of its depth
 
 
 def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
@@ -64,69 +70,22 @@ def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     heights = np.maximum.reduceat(abs(fast), np.flatnonzero(np.diff(block, prepend=-1)))
     worst = np.argsort(heights)[-int(np.ceil(0.05 * len(heights))) :]
     rest = ~np.isin(block, worst)
-    left = modulation(slow[rest], fast[rest]) if rest.any() else 0
     without = f"the {len(worst) * seconds:.0f} s with the largest fast amplitude"
-    return _half_left("outliers", without, left, modulation(slow, fast))
+    return half_left("outliers", without, (slow[rest], fast[rest]), (slow, fast))
 
 
-def blinks(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does the coupling rest on blinks? This needs no EOG, but the other channels of the scalp.
+def muscle(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
+    """Is the fast side a burst of muscle that comes with a movement, as in chewing or swallowing?
 
-    A blink is a moment at which the forehead departs from the channels further back, from 1 to
-    8 Hz, by over four robust standard deviations.
-
-    Parameters
-    ----------
-    data : Raw, Epochs, Evoked, path, array, or trials
-        As in `cfckit.coupling`, with all its channels, which need 10-05 names or positions.
-    phase_band, amplitude_band : (float, float)
-        The edges of the slow and of the fast band, in Hz.
-    **options : dict
-        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`. The
-        first of ``picks`` is checked; blinks are sought in the others whether picked or not.
-
-    Returns
-    -------
-    Check
-        The value is the share of the modulation's depth that is left without the second around each
-        blink. Half must be left. It is NaN without channels both on the forehead and further back,
-        which passes, or without signal, which fails.
-    """
-    picks = options.pop("picks", None)
-    first = as_signals(data, picks=picks, **options).channels[0]
-    channels = as_signals(data, **options).channels
-    forward = sensor_layout(getattr(data, "info", None), channels)["y"]
-    front, back = list(forward.index[forward > _FOREHEAD]), list(forward.index[forward < _BEHIND])
-    if not (front and back):
-        return Check("blinks", True, np.nan, "Blinks cannot be seen without forehead channels.")
-    back = back[:: 1 + len(back) // 4]
-    names = list(dict.fromkeys([first, *front[:2], *back]))
-    signals = checked_signals(data, options | {"picks": names}, len(names))
-    if not signals.n_times:
-        return no_signal("blinks")
-    waves = dict(zip(names, analytic(signals, _BLINK_BAND, {}).real, strict=True))
-    forehead, rest = (np.mean([waves[n] for n in side], axis=0) for side in (front[:2], back))
-    spread = scipy.stats.median_abs_deviation(forehead - rest, scale="normal")
-    is_blink = scipy.ndimage.maximum_filter1d(
-        np.abs(forehead - rest) > _BLINK_HEIGHT * spread, round(_BLINK_SECONDS * signals.sfreq)
-    )
-    slow, fast = (analytic(signals.only([0]), band, {})[0] for band in (phase_band, amplitude_band))
-    left = modulation(slow[~is_blink], fast[~is_blink]) if not is_blink.all() else 0
-    without = f"the {is_blink.mean():.0%} of the time that looks like blinks"
-    return _half_left("blinks", without, left, modulation(slow, fast))
-
-
-def evoked(epochs: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does the coupling only reflect the response that an event evokes in every trial?
-
-    The response is fitted to each trial and removed from the slow band, and the mean course is
-    removed from the fast amplitude.
+    Muscle is broadband, so the modulation must reach the top of the usable bandwidth (or 150 Hz).
+    The check then fails if it rests on the slow cycles in which the power up there is over twice
+    its quiet level. It also fails if bursts with a flat spectrum switch on and off in every cycle,
+    at the rate of chewing, 0.7 to 3 Hz. Broadband gamma that follows a rhythm smoothly passes.
 
     Parameters
     ----------
-    epochs : Epochs, path, array, or trials
-        Five or more of one length, as in `cfckit.coupling`. The first of the picked channels is
-        checked, in the trials in which it has no gap.
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`. The first of the picked channels is checked, without its gaps.
     phase_band, amplitude_band : (float, float)
         The edges of the slow and of the fast band, in Hz.
     **options : dict
@@ -135,103 +94,105 @@ def evoked(epochs: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     Returns
     -------
     Check
-        The value is the share of the modulation's depth that is left. Half must be left. With fewer
-        than five whole trials it is NaN, and the check fails.
+        The value is the share of the modulation that is left without the bursts. Half must be left.
+        It is NaN under a bandwidth of 30 Hz, which passes, or without signal, which fails.
     """
-    signals = as_signals(epochs, **options)
-    if len(signals.spans) < FEWEST_TRIALS or np.ptp(sizes(signals.spans)):
-        raise InputError("This check needs five epochs or more, of one length. Give Epochs.")
-    options["picks"] = signals.channels[:1]
-    first = as_signals(epochs, **options)
-    slow, fast = (
-        analytic(first, band, {}).reshape(len(signals.spans), -1)
-        for band in (phase_band, amplitude_band)
-    )
-    if (is_whole := np.isfinite(slow).all(axis=1)).sum() < FEWEST_TRIALS:
-        return no_signal("evoked")
-    slow, fast = slow[is_whole], fast[is_whole]
-    # The fast band stays whole: without a steady-state response, its true modulation would go too.
-    size = np.abs(fast)
-    size += size.mean() - size.mean(axis=0)
-    left = modulation(without_evoked(slow), np.maximum(size, 0))
-    return _half_left("evoked", "the evoked response", left, modulation(slow, fast))
-
-
-def eyes(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does the coupling follow the EOG?
-
-    The EOG is regressed out of both bands. An EOG electrode records the brain too, so a band in
-    which it is the weaker of the two stays as it is.
-
-    Parameters
-    ----------
-    data : Raw or Epochs
-        With a channel of the type "eog". The first of the picked channels is checked.
-    phase_band, amplitude_band : (float, float)
-        The edges of the slow and of the fast band, in Hz.
-    **options : dict
-        ``picks``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
-
-    Returns
-    -------
-    Check
-        The value is the share of the modulation's depth that is left. Half must be left. It is NaN
-        if the EOG is flat, which passes, or if there is no signal, which fails.
-    """
-    return _follows(data, "eog", "eyes", (phase_band, amplitude_band), options)
-
-
-def heartbeat(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
-    """Does the coupling follow the ECG?
-
-    Parameters
-    ----------
-    data : Raw or Epochs
-        With a channel of the type "ecg". The first of the picked channels is checked.
-    phase_band, amplitude_band : (float, float)
-        The edges of the slow and of the fast band, in Hz.
-    **options : dict
-        ``picks``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
-
-    Returns
-    -------
-    Check
-        The value is the share of the modulation's depth that is left when the ECG is regressed out
-        of both bands. Half must be left. It is NaN if the ECG is flat, which passes, or if there is
-        no signal, which fails.
-    """
-    return _follows(data, "ecg", "heartbeat", (phase_band, amplitude_band), options)
-
-
-def _follows(
-    data: Any, kind: str, name: str, bands: tuple[Edges, Edges], options: dict[str, Any]
-) -> Check:
-    is_mne = isinstance(data, mne.io.BaseRaw | mne.BaseEpochs)
-    if not is_mne or kind not in data.get_channel_types():
-        raise InputError(
-            f"This check needs a Raw or Epochs with a channel of the type {kind!r}. "
-            "Set the type with set_channel_types."
-        )
-    first = as_signals(data, picks=options.get("picks")).channels[0]
-    regressors = as_signals(data, picks=kind)
-    names = [
-        regressors.channels[row] for row in regressors.live if regressors.channels[row] != first
-    ]
-    if not names:
-        return Check(name, True, np.nan, f"The {kind.upper()} is flat, and explains nothing.")
-    signals = checked_signals(data, options | {"picks": [first, *names]}, 1 + len(names))
+    signals = checked_signals(data, options)
     if not signals.n_times:
-        return no_signal(name)
-    slow, fast = (analytic(signals, band, {}) for band in bands)
-    cleaned = (_without(z[0], z[1:], only_stronger=kind == "eog") for z in (slow, fast))
-    without = f"what follows the {kind.upper()}"
-    return _half_left(name, without, modulation(*cleaned), modulation(slow[0], fast[0]))
+        return no_signal("muscle")
+    top, centre = min(_usable(signals), _MUSCLE_TOP[1]), make_band(phase_band).centre
+    if top < _MUSCLE_TOP[0]:
+        return Check("muscle", True, np.nan, "The bandwidth is too narrow to show muscle.")
+    slow, fast = whole = both_bands(signals, phase_band, amplitude_band)
+    bands = [(top / _FLANK**2, top / _FLANK), (top / _FLANK, top)]
+    lower, upper = (analytic(signals, band, {})[0] for band in bands)
+    if share_of((slow, upper), whole) < _WIDE or is_rhythm(signals, whole, amplitude_band):
+        return Check("muscle", True, 1.0, "The modulation is not broadband, as muscle would be.")
+    # The highest power in each slow cycle is the same in all cycles of a steady modulation.
+    size = round(max(0.5, 1 / centre) * signals.sfreq)
+    power = scipy.ndimage.uniform_filter1d(abs(upper) ** 2, round(_BURST_SECONDS * signals.sfreq))
+    highest = scipy.ndimage.maximum_filter1d(power, size)
+    is_burst = highest > _LOUDER * np.quantile(highest, _QUIET)
+    if is_burst.mean() > _MOST_TIME:
+        is_burst[:] = False
+    left = slow[~is_burst], fast[~is_burst]
+    without = f"the {is_burst.mean():.0%} of the time with bursts that reach {top:.0f} Hz"
+    if not (found := half_left("muscle", without, left, whole)).passed:
+        evidence = [_spectrum_of(signals, whole, top), *found.evidence]
+        return Check(*found, evidence=evidence, remove=marker(signals, is_burst, "BAD_muscle"))
+    if (rate := _chewing(signals, lower, upper)) and centre < 2.5 * rate:
+        reason = f"Bursts with a flat spectrum reach {top:.0f} Hz, {rate:.2g} times a second."
+        profile = by_phase({f"{top / _FLANK:.0f}-{top:.0f} Hz": (slow, upper)})
+        return Check(
+            "muscle", False, 0.0, reason, evidence=[_spectrum_of(signals, whole, top), profile]
+        )
+    return found
 
 
-def _without(signal: Array, regressors: Array, *, only_stronger: bool) -> Array:
-    """An analytic signal less its fit by others. Complex weights allow for a delay."""
-    if only_stronger:
-        regressors = regressors[regressors.std(axis=1) > signal.std()]
-    if not len(regressors):
-        return signal
-    return signal - np.linalg.lstsq(regressors.T, signal)[0] @ regressors
+@shared
+def _usable(signals: Signals) -> float:
+    return bandwidth_of(signals).limit
+
+
+def _chewing(signals: Signals, lower: Array, upper: Array) -> float | None:
+    """The rate of the upper band's bursts, if they are brief and as strong per Hz as muscle's."""
+    envelope, size = abs(upper) / abs(upper).mean() - 1, round(4 * signals.sfreq)
+    if len(envelope) < 2 * size:
+        return None
+    frequency = np.fft.rfftfreq(size, 1 / signals.sfreq)
+    density = welch_density(envelope, signals.sfreq, size)
+    is_chewing = (frequency >= _CHEWING[0]) & (frequency <= _CHEWING[1])
+    rate = float(frequency[is_chewing][density[is_chewing].argmax()])
+    band = rate / 1.4, rate * 1.4
+    clock = analytic(as_signals(envelope, sfreq=signals.sfreq), band, {})[0]
+    first, second = modulation(clock, upper), modulation(clock**2, upper)
+    briefness = (second * np.exp(-2j * np.angle(first))).real / abs(first)
+    is_flat = (
+        _modulated_power(clock, upper).real / _FLANK > 0.4 * _modulated_power(clock, lower).real
+    )
+    # Any envelope follows its own phase, so the signal must have a wave at that rate too.
+    is_moving = abs(modulation(analytic(signals, band, {})[0], upper)) > 0.4 * abs(first)
+    return rate if briefness > _BRIEF and abs(first) > _DEEP and is_flat and is_moving else None
+
+
+def _spectrum_of(signals: Signals, whole: Bands, top: float) -> pd.DataFrame:
+    """The modulation at the finding's preferred phase, in half octaves down from the top."""
+    edges = top / np.sqrt(2) ** np.arange(6)[::-1]
+    depths = [
+        200 * abs(modulation(*whole)) * share_of((whole[0], analytic(signals, band, {})[0]), whole)
+        for band in zip(edges[:-1], edges[1:], strict=True)
+    ]
+    centres = pd.Index(np.sqrt(edges[:-1] * edges[1:]), name="Frequency (Hz)")
+    return pd.DataFrame({"Modulation": depths}, centres).rename_axis(columns="Modulation (%)")
+
+
+def is_rhythm(signals: Signals, whole: Bands, amplitude_band: Edges) -> bool:
+    """Whether the modulated power per Hz falls to under 30% on both sides of its band."""
+    band, towards = make_band(amplitude_band), np.exp(-1j * np.angle(modulation(*whole)))
+
+    def density(fast: Array, low: float, high: float) -> float:
+        return (_modulated_power(whole[0], fast) * towards).real / (high - low)
+
+    below, above = (
+        min(band.centre / _FLANK, band.low / 1.2),
+        max(band.centre * _FLANK, band.high * 1.2),
+    )
+    above = min(above, 0.49 * signals.sfreq / 1.15)
+    edges = [(f / 1.15, f * 1.15) for f in (below, above) if not band.low <= f <= 1.15 * band.high]
+    beside = (density(analytic(signals, each, {})[0], *each) for each in edges)
+    return max(beside) < _BESIDE * density(whole[1], *band.edges)
+
+
+def _modulated_power(slow: Array, fast: Array) -> complex:
+    return modulation(slow, fast**2) * np.mean(abs(fast) ** 2)
+
+
+def marker(signals: Signals, is_bad: Array, text: str) -> Callable[[Any, list[str]], None]:
+    """What marks these samples of the joined segments as bad, in any channels of their Raw."""
+    everywhere = np.zeros(signals.samples.shape[1], bool)
+    everywhere[indices(signals.spans)] = is_bad
+    return partial(_mark, spans=runs(everywhere), text=text)
+
+
+def _mark(raw: mne.io.BaseRaw, channels: list[str], *, spans: Spans, text: str) -> None:
+    annotate_spans(raw, spans, text, channels)

@@ -4,20 +4,31 @@ import itertools
 from typing import Any
 
 import numpy as np
+import scipy.signal
 
-from cfckit.checks._findings import (
+from cfckit.checks._outcome import (
     Array,
     Check,
     Edges,
     analytic,
+    around,
+    both_bands,
     checked_signals,
     modulation,
     no_signal,
+    turns_at,
+    whitened,
 )
+from cfckit.checks._spectra import rhythms_within
 from cfckit.engine._bands import Band, make_band
 
 _LOCKING, _REPEATING, _COHERENCE = 0.15, 4.6, 0.1
 _SHARE = 0.15  # of the modulation's own repetition
+# By what ratios the fast band is widened below and above, and the share of the modulation's own
+# repetition that its peaks must then reach. Around a real rhythm, the wider band holds other waves.
+_AROUND = ((1.2, 1.3, 0.1), (1.5, 2.0, 0.25))
+_LOWEST_PEAK, _HIGHEST_PEAK = 1.5, 6  # in medians of the envelope
+_REPEATING_SPIKES, _SHOWN_SPIKES = 6.0, 50
 _MOST_SAMPLES = 2**17  # that a phase-locking value is taken from
 
 
@@ -79,7 +90,8 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     turns = np.exp(1j * aligned)
     turns -= turns.mean()
     envelope = _repetition(np.add.reduceat((size - size.mean()) * turns, np.r_[0, starts]))
-    bursts = _repetition(np.array([z[abs(z).argmax()] for z in np.split(fast, starts)]))
+    peaks = np.r_[0, starts] + [cycle.argmax() for cycle in np.split(size, starts)]
+    bursts = _repetition(fast[peaks])
     tie = _octave_tie(fast * octave.conj() ** 2 * turns.real, starts, envelope)
     repeating = max(bursts, tie)
     value = float(max(locking / _LOCKING, repeating / max(_REPEATING, _SHARE * envelope)))
@@ -89,7 +101,62 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
             "The fast phase repeats with every slow cycle, as harmonics of a sharp waveform or "
             f"spikes do (locking {locking:.2f}, repetition {repeating:.1f})."
         )
-    return Check("harmonics", value <= 1, value, reason)
+        tops, reach = _cycle_starts(np.angle(-slow)), 1.2 / centre
+        shown = around(signals.data[0], tops, signals.sfreq, (-reach, reach), "the slow peak")
+        reach = 4 / band.centre
+        alike = around(fast.real, peaks, signals.sfreq, (-reach, reach), "the fast band's burst")
+        return Check("harmonics", False, value, reason, evidence=[shown, alike])
+    return Check("harmonics", True, value, reason)
+
+
+def spikes(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
+    """Is the fast band made of sharp transients, such as spikes, pops or the edges of a wave?
+
+    A sharp transient has one phase at the peak of its envelope, and the burst of a rhythm has any.
+    That phase is taken at every peak, in the whitened signal of a band around the fast one, and
+    weighted by the peak's height and by how near it lies to the preferred slow phase. The check
+    fails if ``|Σz|² / Σ|z|²`` is over 6, and if the part that follows the slow phase reaches 10% of
+    that figure for the modulation itself. Unless the band holds a rhythm, a wider one is tried too.
+
+    Parameters
+    ----------
+    data : Raw, Epochs, Evoked, source estimate, path, array, or trials
+        As in `cfckit.coupling`. The first of the picked channels is checked, without its gaps.
+    phase_band, amplitude_band : (float, float)
+        The edges of the slow and of the fast band, in Hz.
+    **options : dict
+        ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
+
+    Returns
+    -------
+    Check
+        The value is that figure in units of its limit, so over 1 fails. Without signal it is NaN,
+        and the check fails.
+    """
+    signals, band = checked_signals(data, options), make_band(amplitude_band)
+    if not signals.n_times:
+        return no_signal("spikes")
+    slow, fast = both_bands(signals, phase_band, amplitude_band)
+    nearness = np.cos(np.angle(slow) - np.angle(modulation(slow, fast)))
+    value, clearest, lowest = 0.0, np.zeros(0, int), 1.5 * make_band(phase_band).centre
+    for below, above, share in _AROUND[: 1 if rhythms_within(signals, band.edges) else None]:
+        edges = max(band.low / below, lowest), min(band.high * above, 0.48 * signals.sfreq)
+        flat = whitened(signals, edges) if edges[0] < edges[1] else np.zeros(0)
+        if len(peaks := scipy.signal.find_peaks(abs(flat), height=_LOWEST_PEAK)[0]) < 2:
+            continue
+        heights, turns = np.minimum(abs(flat[peaks]), _HIGHEST_PEAK) - 1.2, turns_at(flat, peaks)
+        excess = heights * nearness[peaks]
+        # Transients at every slow phase alike repeat too, but explain no coupling.
+        explaining = _repetition(excess * turns) / max(2, share * _repetition(excess))
+        repeating = min(explaining, _repetition((heights + excess) * turns) / _REPEATING_SPIKES)
+        if repeating > value:
+            likeness = (heights + excess) * (turns * np.conj(heights @ turns)).real
+            value, clearest = repeating, np.sort(peaks[np.argsort(-likeness)[:_SHOWN_SPIKES]])
+    if value <= 1:
+        return Check("spikes", True, value, "No sharp transient repeats at that phase.")
+    reason = "The fast band's peaks have one shape, as sharp transients do and bursts do not."
+    shown = around(signals.data[0], clearest, signals.sfreq, (-0.4, 0.4), "a sharp transient")
+    return Check("spikes", False, value, reason, evidence=[shown])
 
 
 def _cycle_starts(phase: Array) -> Array:

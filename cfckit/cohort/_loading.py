@@ -26,13 +26,14 @@ from cfckit.io._annotations import (
 )
 from cfckit.io._channels import brain_channels
 from cfckit.io._inputs import as_signals
-from cfckit.io._notes import labelled_seconds, notes_of, onset_seconds, trial_metadata
+from cfckit.io._notes import labelled_seconds, note_events, notes_of, onset_seconds, trial_metadata
 from cfckit.io._recordings import InMemory, read
 from cfckit.io._spans import Spans, as_spans, complement, indices, sizes, span_index
 from cfckit.preprocess import minimum_norm, resample
 from cfckit.preprocess._annotating import Labelling
 from cfckit.preprocess._chain import REMOVE_LINES, Step
 from cfckit.preprocess._cleaning import annotate_gaps, channel_gaps, keep_first
+from cfckit.preprocess._events import events_by_label
 
 _OF_READING = {"sfreq", "channel_names", "variable", "unit", "reader", "max_sfreq"}
 _MARGIN = 2.0  # seconds around a trial
@@ -244,6 +245,8 @@ class Source:
             )
         tmin = notes_of(raw.info).get("tmin")
         first_time = raw.first_time
+        if events := events_by_label(raw):  # the checks need them, and trigger channels do not stay
+            note_events(raw, events)
         for step in self.steps:
             raw = step.apply(raw)
         start = float(raw.first_time - first_time)

@@ -394,6 +394,8 @@ class ArtefactCheck(Component):
         A clause for a finding that fails, such as "it follows the EOG".
     reassurance : str
         A sentence for a cohort's finding that passes, at phases under 5 Hz, where readers ask.
+    removes : str
+        What the ``remove`` of its outcome takes out of the signal, such as "the heartbeats".
     """
 
     kind = "check"
@@ -403,6 +405,7 @@ class ArtefactCheck(Component):
     verdict: str | None = "doubtful"
     explanation: str = ""
     reassurance: str = ""
+    removes: str = "the artefact"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -20,7 +20,17 @@ from cfckit.findings._groups import (
     passing_tests,
     smallest_pvalue,
 )
-from cfckit.findings._section import Absent, Block, Caution, Finding, Methods, Plot, Section, Table
+from cfckit.findings._section import (
+    NOT_SHOWN,
+    Absent,
+    Block,
+    Caution,
+    Finding,
+    Methods,
+    Plot,
+    Section,
+    Table,
+)
 from cfckit.stats._classification import classification_table
 
 _MOST_PANELS = 6
@@ -153,7 +163,7 @@ def score_correlations(
 def _conditions_differ(
     tests: pd.DataFrame, classification: pd.DataFrame, design: Design, level: float
 ) -> Finding:
-    """Whether the conditions differ. The answer is "no" only if every pair could have."""
+    """Whether the conditions differ. The answer is "not shown" only if every pair could have."""
     question, names = "Do the conditions differ?", design.condition_names
     what, able = _conditions(design), tests[could_pass(tests, level, correction=None)]
     passing = passing_tests(able, level)
@@ -173,7 +183,7 @@ def _conditions_differ(
         text = f"The {what} differ in no single one of {smallest_pvalue(able, level)}."
     else:
         text = f"No difference between the {what} was found in {smallest_pvalue(able, level)}."
-    answer = "yes" if is_separated else "not tested" if missing else "no"
+    answer = "yes" if is_separated else "not tested" if missing else NOT_SHOWN
     return Finding(text + classified + untested, question, answer)
 
 
@@ -224,7 +234,9 @@ def describe_correlations(
         missing += [f"the {design.within} {name}" for name in labels]
     if missing:
         text += f" Not tested at all: {join_words(missing)}."
-    return Finding(text, question, "yes" if len(passing) else "not tested" if missing else "no")
+    return Finding(
+        text, question, "yes" if len(passing) else "not tested" if missing else NOT_SHOWN
+    )
 
 
 def _unmatched(design: Design) -> str:

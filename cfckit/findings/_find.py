@@ -18,6 +18,7 @@ from cfckit.core._errors import InputError, listing
 from cfckit.core._registry import get
 from cfckit.findings import _peak_figures as figures
 from cfckit.findings import _peak_text as text
+from cfckit.findings._beneath import Look, findings_beneath
 from cfckit.findings._maps import Search, check_search, usual_search
 from cfckit.findings._methods import methods
 from cfckit.findings._peak_findings import (
@@ -25,7 +26,7 @@ from cfckit.findings._peak_findings import (
     between_channels,
     by_stage,
     event_related,
-    findings_in,
+    evoked_response,
     findings_table,
 )
 from cfckit.findings._results import Findings, kept_warnings
@@ -92,11 +93,11 @@ def find(
         recording = cohort.load(cohort.table.index[0])
         grid = _checked(grid, recording, cohort.parameters.alpha)
         p = cohort.parameters.as_used(grid)
-        found = findings_in(grid, recording, p, chosen)
+        found, look = findings_beneath(grid, recording, p, chosen)
         sections = {
             "spectrum": [_spectrum(grid, recording)],
             "search": list(_search(grid, found, chosen, p)),
-            "checks": list(_verdicts(grid, found, recording, chosen, p)),
+            "checks": list(_verdicts(grid, found, look, chosen, p)),
             "channels": list(_channels(grid, found, recording, cohort.has_positions, p)),
             "stages": list(_stages(found, recording, p)),
             "trials": list(_trials(grid, recording, p)),
@@ -106,7 +107,7 @@ def find(
         estimate = methods(
             cohort, grid, text.search(grid), level, _UNCLEANED if is_uncleaned else ""
         )
-        sections["methods"] = [Methods(estimate), Methods(text.check_methods(chosen))]
+        sections["methods"] = [Methods(estimate), Methods(text.check_methods(chosen, look))]
     return Findings({"data": cautions} | sections, {"settings": xr.Dataset({"alpha": p.alpha})})
 
 
@@ -192,7 +193,7 @@ def _search(
 def _verdicts(
     grid: xr.Dataset,
     found: list[Row],
-    recording: Recording,
+    look: Look,
     checks: list[ArtefactCheck],
     p: FindParameters,
 ) -> Iterator[Block]:
@@ -204,11 +205,24 @@ def _verdicts(
         yield text.description(row)
         yield from text.doubts(row, checks)
         yield Plot(
-            partial(figures.finding, row, recording, p.decomposition),
+            partial(figures.finding, row, p.decomposition),
             f"finding-{number}",
             f"{text.name(row)}. Left: amplitude by phase. Middle: the fast amplitudes around the "
             "slow peaks, with the mean wave in black. Right: the depth in twenty parts of the "
             "recording.",
+        )
+        if (outcome := row["outcomes"].get(row["judged"].fault)) and outcome.evidence:
+            draw = partial(figures.evidence, outcome.evidence)
+            yield Plot(draw, f"artefact-{number}", f"{text.name(row)}. {outcome.reason}")
+    if look.removed:
+        yield text.beneath(look, found, checks)
+    if look.grid is not None:
+        table = findings_table(found, checks)
+        yield Result(look.grid, "comodulogram-beneath")
+        yield Plot(
+            partial(figures.comodulograms, look.grid, table, p.alpha, beneath=True),
+            "beneath",
+            "The comodulograms of the second search, without the artefacts.",
         )
     yield text.overall(found, grid)
 
@@ -219,12 +233,16 @@ def _channels(
     if found and has_positions and grid.sizes["channel"] > 2:
         draw = partial(figures.scalp, grid, found[: p.n_findings], recording, p.alpha)
         yield Plot(draw, "scalp", "Coupling over the scalp. White dots are significant.")
-    if found and (between := between_channels(found[0], recording, p)):
-        pair, leakage = between
-        sentence = f"In the first finding's bands, {pair} is coupled too. {leakage.reason}"
+    if found and (between := between_channels(found[0], p)):
+        pair, outcomes = between
+        reasons = " ".join(outcome.reason for outcome in outcomes)
+        sentence = f"In the first finding's bands, {pair} is coupled too. {reasons}"
         yield sentence
-        if not leakage.passed:
+        if not all(outcome.passed for outcome in outcomes):
             yield Caution(sentence)
+        if shown := [table for outcome in outcomes for table in outcome.evidence]:
+            caption = f"The link {pair}, beside the coupling within each of its channels."
+            yield Plot(partial(figures.evidence, shown), "link", caption)
 
 
 def _stages(found: list[Row], recording: Recording, p: FindParameters) -> Iterator[Block]:
@@ -250,5 +268,7 @@ def _trials(grid: xr.Dataset, recording: Recording, p: FindParameters) -> Iterat
         return
     yield Result(course, "event-related")
     yield Finding(text.event_related(course, p.alpha))
+    if response := evoked_response(recording, course["channel"].item()):
+        yield text.evoked_response(response)
     caption = "Event-related coupling. Outlined cells pass at the false discovery rate."
     yield Plot(partial(figures.event_related, course, p.alpha), "event-related", caption)

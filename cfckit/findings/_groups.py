@@ -11,7 +11,7 @@ import pandas as pd
 from cfckit.cohort._cohort import Cohort
 from cfckit.core._words import counted, format_p, in_sentence, join_words
 from cfckit.findings._error_rate import could_pass, shared_level
-from cfckit.findings._section import Block, Finding, Methods, Section, Table
+from cfckit.findings._section import NOT_SHOWN, Block, Finding, Methods, Section, Table
 from cfckit.findings._words import capital
 from cfckit.stats._classification import classification_table
 
@@ -121,8 +121,8 @@ def describe_groups(
     Returns
     -------
     Finding
-        Its answer to "Do the groups differ?" is "yes", "no" or "not tested". It is "no" only if
-        every group was in a test that could have passed.
+        Its answer to "Do the groups differ?" is "yes", "not shown" or "not tested". It is
+        "not shown" only if every group was in a test that could have passed.
     """
     level = shared_level(classification, alpha)
     separated = (classification["pvalue_corrected"] <= level).any()
@@ -251,7 +251,7 @@ def _best_of_all(
         answer = "yes"
         start = f"{capital(subject)} classified the groups better than chance. The best significant"
     elif could_pass(table, level, correction=None).any():
-        answer = "no"
+        answer = NOT_SHOWN
         start = f"No feature of {subject} classified the groups better than chance. The best"
     else:
         answer, test = "not tested", ""
@@ -293,7 +293,7 @@ def _named_in_advance(
     )
     if not can_pass.any():
         return text, "not tested"
-    return text, "yes" if (planned["pvalue_corrected"] <= level).any() else "no"
+    return text, "yes" if (planned["pvalue_corrected"] <= level).any() else NOT_SHOWN
 
 
 def _classification_methods(

@@ -37,6 +37,23 @@ def usual_search(recording: Recording, p: SearchParameters, *, unbiased: bool = 
     )
 
 
+def search_like(result: xr.Dataset, recording: Recording, **changes: Any) -> xr.Dataset:
+    """The comodulogram of a recording with the frequencies and the methods of a `result`."""
+    attrs, options = result.attrs, {name: result[name].values for name in CELLS[:2]}
+    if "search" in attrs:
+        options = {f"{name}_range": centres[[0, -1]] for name, centres in options.items()}
+    names = ["estimator", "decomposition", "phase_width", "amplitude_width"]
+    if changes.get("surrogate", True):
+        names += ["surrogate", "p_rule"]
+        options |= {
+            "n_surrogates": attrs["n_null"],
+            "correct_channels": True,
+            "seed": recording.seed,
+        }
+    options |= {name: attrs[name] for name in names if name in attrs}
+    return comodulogram(recording.raw, **options | changes)
+
+
 def cohort_maps(cohort: Cohort, *, search: Search | None = None) -> xr.Dataset:
     """A comodulogram for each recording and condition, with the depth and power of every cell.
 
@@ -174,19 +191,8 @@ def _depth(
 ) -> dict[str, xr.DataArray]:
     """The depth, its square and the preferred phase in each cell, whatever the estimator was."""
     if result.attrs["estimator"] != "depth":
-        grid: dict[str, Any] = {name: result[name].values for name in CELLS[:2]}
-        if "search" in result.attrs:
-            grid = {f"{name}_range": centres[[0, -1]] for name, centres in grid.items()}
-        else:
-            grid |= {name: result.attrs[name] for name in ("phase_width", "amplitude_width")}
-        result = comodulogram(
-            recording.raw,
-            **grid,
-            estimator="depth",
-            decomposition=result.attrs["decomposition"],
-            unbiased=True,
-            n_jobs=p.n_jobs,
-        )
+        plain = {"estimator": "depth", "surrogate": None, "unbiased": True, "n_jobs": p.n_jobs}
+        result = search_like(result, recording, **plain)
     names = {"depth": "value", "preferred_phase": "preferred_phase", "squared_depth": "strength"}
     return {name: result[variable].reset_coords(drop=True) for name, variable in names.items()}
 

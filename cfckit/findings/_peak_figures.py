@@ -1,5 +1,6 @@
 """The figures of one recording's findings."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -61,16 +62,20 @@ def _label_peaks(ax: Axes, power: pd.Series, above: pd.Series, least: float) -> 
 
 
 @viz.style()
-def comodulograms(result: xr.Dataset, found: pd.DataFrame, alpha: float) -> Figure:
+def comodulograms(
+    result: xr.Dataset, found: pd.DataFrame, alpha: float, *, beneath: bool = False
+) -> Figure:
     """The comodulograms of up to six channels, with the numbers of the findings in them."""
-    rows = found.to_dict("records")
-    names = list(dict.fromkeys([*(row["channel"] for row in rows), *_strongest(result, 6)]))[:6]
+    numbered = enumerate(found.to_dict("records"), 1)
+    rows = {number: row for number, row in numbered if bool(row["beneath"]) == beneath}
+    marked = [row["channel"] for row in rows.values()]
+    names = list(dict.fromkeys([*marked, *_strongest(result, 6)]))[:6]
     figure, axes = viz.panels(len(names), size=(3.1, 2.6) if len(names) > 1 else (5, 3.4))
     disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.6}
     for ax, name in zip(axes, names, strict=True):
         viz.plot_comodulogram(result, channel=name, alpha=alpha, ax=ax)
         ax.set_title(name)
-        for number, row in enumerate(rows, 1):
+        for number, row in rows.items():
             if row["channel"] == name:
                 place = row["phase"], row["amplitude"]
                 ax.text(*place, str(number), ha="center", va="center", size=7, bbox=disc)
@@ -78,9 +83,9 @@ def comodulograms(result: xr.Dataset, found: pd.DataFrame, alpha: float) -> Figu
 
 
 @viz.style()
-def finding(row: Row, recording: Recording, decomposition: str) -> Figure:
+def finding(row: Row, decomposition: str) -> Figure:
     """Amplitude by phase, the spectrum around the slow wave's peaks, and the depth over time."""
-    signal = peak_of(row, recording).signal
+    signal = peak_of(row).signal
     figure, (left, middle, right) = viz.panels(3, size=(3.1, 2.7))
     phase = _series(signal, row["phase_band"], "phase", decomposition)
     viz.plot_phase_amplitude(
@@ -88,6 +93,23 @@ def finding(row: Row, recording: Recording, decomposition: str) -> Figure:
     )
     _around_peaks(middle, signal, phase, row, decomposition)
     _over_time(right, *row["blocks"])
+    return figure
+
+
+@viz.style()
+def evidence(tables: Sequence[pd.DataFrame]) -> Figure:
+    """A panel for each table of a check's evidence."""
+    figure, axes = viz.panels(len(tables), size=(4, 2.7))
+    for ax, table in zip(axes, tables, strict=True):
+        named = [name for name in table if isinstance(name, str)]
+        if len(single := table.drop(columns=named).columns):
+            ax.plot(table[single], color="0.8", linewidth=0.5)
+        lines = ax.plot(table[named])
+        if len(named) > 1:
+            for text in ax.legend(lines, named, fontsize=8).get_texts():
+                text.set_parse_math(False)
+        ax.set(xlabel=table.index.name, ylabel=table.columns.name)
+        ax.margins(x=0)
     return figure
 
 

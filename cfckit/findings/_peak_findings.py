@@ -1,6 +1,7 @@
 """From one recording's peaks to findings with verdicts, and what else is asked of a finding."""
 
 import functools
+import itertools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,32 +11,49 @@ import pandas as pd
 import xarray as xr
 
 from cfckit import measures, stats
-from cfckit.checks import Check, leakage, waveform
+from cfckit.checks import Check, leakage, shared_rhythm, spectral_peak, waveform
+from cfckit.checks._sharing import sharing
 from cfckit.cohort._loading import Recording
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._registry import get
 from cfckit.engine._band_series import band_series
 from cfckit.engine._coupling import coupling
+from cfckit.findings._carrier import Carrier, carrier_of
 from cfckit.findings._depth import Estimate, Modulation
 from cfckit.findings._parts import whole_of
 from cfckit.findings._peaks import are_near, fast_bands, peaks
-from cfckit.findings._verdicts import DOUBTFUL, MODULATION, Band, Peak, run_checks, verdict_of
+from cfckit.findings._verdicts import (
+    ARTEFACTS,
+    DOUBTFUL,
+    MODULATION,
+    Band,
+    Peak,
+    run_checks,
+    verdict_of,
+)
 from cfckit.parameters._search import FindParameters
 
 Row = dict[Hashable, Any]
 
 _CLEAR_Z = 7.0  # from which harmonics would show in their check
+_TRACE_Z = 5.0  # under which any artefact of the channel could have left a peak
 _ONE_RHYTHM = 0.3  # the coherence from which two channels share a slow rhythm
 _MOST_SAMPLES = 2**18  # that this coherence is taken from
 _FEWEST_EPOCHS = 20  # with fewer, no correlation passes a correction over times and frequencies
+_CLEAR_RESPONSE = 6  # standard errors
 _FEWEST_CYCLES = 30  # of the slow rhythm in a stage
 _CELL = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected"]
 _SHAPE = ["bicoherence", "rise", "peak"]
 _MEASURED = [*Estimate._fields, "first_half", "second_half", "rhythm"]
 
 
+@sharing()
 def findings_in(
-    grid: xr.Dataset, recording: Recording, p: FindParameters, checks: Sequence[ArtefactCheck]
+    grid: xr.Dataset,
+    recording: Recording,
+    p: FindParameters,
+    checks: Sequence[ArtefactCheck],
+    removed: Sequence[Row] = (),
 ) -> list[Row]:
     """Every finding, with its bands, its checks' ``outcomes``, its verdict, depth and phase.
 
@@ -55,16 +73,13 @@ def findings_in(
             outcomes = run_checks(peak, checks)
             failed = {name: float(not outcome.passed) for name, outcome in outcomes.items()}
             judged = verdict_of(pd.DataFrame([failed]), checks)
-            is_new = not _with_verdict(near, judged.verdict)
-            if is_new and judged.verdict == MODULATION and _is_too_faint(row, found):
-                explanation = "it is too faint to be told from this channel's waveform"
-                judged = replace(judged, verdict=DOUBTFUL, fault="faint", explanation=explanation)
             if (home := _with_verdict(near, judged.verdict)) is None:
                 facts = {"outcomes": outcomes, "judged": judged, "verdict": judged.verdict}
-                found.append(home := row | facts | {"channels": []} | _measured(peak, p))
+                facts |= {"recording": recording, "channels": [], "beneath": []}
+                found.append(home := row | facts | _measured(peak, p))
         if row["channel"] not in home["channels"]:
             home["channels"].append(row["channel"])
-    return _ranked(found)
+    return ranked([_unless_faint(row, found, removed) for row in found])
 
 
 def _with_verdict(found: list[Row], verdict: str) -> Row | None:
@@ -93,20 +108,47 @@ def _rhythm_test(recording: Recording) -> Callable[[Row, Row], bool]:
     return test
 
 
-def _is_too_faint(peak: Row, stronger: list[Row]) -> bool:
-    """Sharp waves leave faint peaks all over their channel, where harmonics are too weak to see."""
-    flagged = {c for each in stronger if each["verdict"] == "waveform" for c in each["channels"]}
-    return peak["zscore"] < _CLEAR_Z and peak["channel"] in flagged
+def _unless_faint(row: Row, found: list[Row], removed: Sequence[Row]) -> Row:
+    """A faint finding is in doubt if it could be a part of an artefact, or has no rhythm at all.
+
+    Sharp waves leave faint peaks all over their channel, where the checks have too little to see.
+    An artefact that was taken out may leave a trace, most of all at its own frequencies.
+    """
+    if row["verdict"] != MODULATION or row["zscore"] >= _CLEAR_Z:
+        return row
+    centre, is_faintest = (row["phase"], row["amplitude"]), row["zscore"] < _TRACE_Z
+    higher = itertools.takewhile(lambda each: each is not row, found)
+    artefacts = [
+        each for each in (found if is_faintest else higher) if each["verdict"] in ARTEFACTS
+    ]
+    artefacts += [
+        each
+        for each in removed
+        if is_faintest or are_near((each["phase"], each["amplitude"]), centre)
+    ]
+    if any(row["channel"] in each["channels"] for each in artefacts):
+        explanation = "it is too faint to be told from this channel's artefact"
+    elif is_faintest and row["outcomes"] and not row["has_rhythm"]:
+        explanation = "it is too faint for the checks, and neither band holds a rhythm"
+    else:
+        return row
+    judged = replace(row["judged"], verdict=DOUBTFUL, fault="faint", explanation=explanation)
+    return row | {"judged": judged, "verdict": DOUBTFUL}
 
 
 def _measured(peak: Peak, p: FindParameters) -> dict[str, Any]:
     modulation = Modulation.of(peak.signal, peak.phase_band, peak.amplitude_band, p.decomposition)
     values = [*modulation.estimate(), *modulation.halves(), modulation.rhythm]
     shape = waveform(peak.signal, phase_band=peak.phase_band)
-    return dict(zip(_MEASURED, values, strict=True)) | shape | {"blocks": modulation.blocks()}
+    carrier = carrier_of(peak, modulation.rhythm)
+    has_rhythm = carrier.carrier > 0 or any(
+        spectral_peak(peak.signal, phase_band=band).passed for band in peak.bands.values()
+    )
+    others = carrier._asdict() | {"has_rhythm": has_rhythm, "blocks": modulation.blocks()}
+    return dict(zip(_MEASURED, values, strict=True)) | shape | others
 
 
-def _ranked(found: list[Row]) -> list[Row]:
+def ranked(found: list[Row]) -> list[Row]:
     found = sorted(found, key=lambda row: -row["zscore"])
     kinds = [(row["channel"], row["verdict"]) for row in found]
     ranks = [(kind[1] != MODULATION, kind in kinds[:i], i) for i, kind in enumerate(kinds)]
@@ -122,15 +164,17 @@ def findings_table(found: list[Row], checks: Sequence[ArtefactCheck]) -> pd.Data
         row
         | {passes[name]: bool(outcome.passed) for name, outcome in row["outcomes"].items()}
         | dict(zip(edges, [*row["phase_band"], *row["amplitude_band"]], strict=True))
-        | {"channels": ", ".join(row["channels"])}
+        | {name: ", ".join(row[name]) for name in ("channels", "beneath")}
+        | {"fault": row["judged"].fault}
         for row in found
     ]
     columns = [*_CELL, *_SHAPE, *passes.values(), "verdict", "channels", *_MEASURED, *edges]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=[*columns, "fault", "beneath", *Carrier._fields])
 
 
-def peak_of(row: Row, recording: Recording) -> Peak:
-    return Peak(recording, row["channel"], row["phase_band"], row["amplitude_band"])
+def peak_of(row: Row) -> Peak:
+    """In the recording as it was when the finding was made, without any artefact above it."""
+    return Peak(row["recording"], row["channel"], row["phase_band"], row["amplitude_band"])
 
 
 def by_stage(found: list[Row], recording: Recording, p: FindParameters) -> pd.DataFrame:
@@ -141,7 +185,7 @@ def by_stage(found: list[Row], recording: Recording, p: FindParameters) -> pd.Da
     """
     labelled, rows = recording.labelled, []
     for number, row in enumerate(found if labelled else [], 1):
-        signal = peak_of(row, recording).signal
+        signal = peak_of(row).signal
         whole = Modulation.of(signal, row["phase_band"], row["amplitude_band"], p.decomposition)
         for stage, spans in labelled.items():
             part = whole.during(spans)
@@ -154,10 +198,9 @@ def by_stage(found: list[Row], recording: Recording, p: FindParameters) -> pd.Da
     return table.assign(pvalue_corrected=corrected)
 
 
-def between_channels(
-    finding: Row, recording: Recording, p: FindParameters
-) -> tuple[str, Check] | None:
-    """The strongest significant pair of channels in a finding's bands, with its check."""
+def between_channels(finding: Row, p: FindParameters) -> tuple[str, list[Check]] | None:
+    """The strongest significant pair of channels in a finding's bands, with its checks."""
+    recording = finding["recording"]
     bands = {name: finding[name] for name in ("phase_band", "amplitude_band")}
     others = [name for name in recording.raw.ch_names if name != finding["channel"]]
     pairs = [
@@ -179,7 +222,10 @@ def between_channels(
         return None
     values, statistic = result["value"].values.ravel(), get("estimator", p.estimator).statistic
     best = pairs[np.where(passed, statistic(values) if statistic else values, -np.inf).argmax()]
-    return " → ".join(best), leakage(recording.raw, picks=list(best), **bands)
+    outcomes = [
+        check(recording.raw, picks=list(best), **bands) for check in (leakage, shared_rhythm)
+    ]
+    return " → ".join(best), outcomes
 
 
 def event_related(result: xr.Dataset, recording: Recording, p: FindParameters) -> xr.Dataset | None:
@@ -202,3 +248,19 @@ def event_related(result: xr.Dataset, recording: Recording, p: FindParameters) -
     found = found.sel(time=slice(epochs.tmin - half_step, epochs.tmax + half_step))
     corrected = found["pvalue"].copy(data=stats.adjust_pvalues(found["pvalue"], method="fdr"))
     return found.assign(pvalue_corrected=corrected).assign_attrs(phase=best["phase"].item())
+
+
+def evoked_response(recording: Recording, channel: str) -> Row | None:
+    """The peak of a channel's mean over the trials, if it is far beyond what chance gives."""
+    epochs = recording.epochs
+    trials = epochs.get_data([channel])[:, 0]
+    trials = trials[np.isfinite(trials).all(axis=1)]
+    if len(trials) < _FEWEST_EPOCHS:
+        return None
+    trials = trials - trials.mean(axis=1, keepdims=True)
+    mean, spread = trials.mean(axis=0), trials.var(axis=0, ddof=1).mean() ** 0.5
+    at = abs(mean).argmax()
+    if not abs(mean[at]) * len(trials) ** 0.5 > _CLEAR_RESPONSE * spread > 0:
+        return None
+    peak = {"time": epochs.times[at], "size": abs(mean[at]) / spread}
+    return {"channel": channel, "n_trials": len(trials), **peak}

@@ -8,10 +8,19 @@ import xarray as xr
 
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._words import counted, format_p, join_words
+from cfckit.findings._beneath import Look
 from cfckit.findings._peak_findings import Row
 from cfckit.findings._section import Caution, Finding
-from cfckit.findings._verdicts import DOUBTFUL, MODULATION, checked_for
-from cfckit.findings._words import SLOW, SLOW_OSCILLATION, capital, fast_name, hertz, name_of
+from cfckit.findings._verdicts import DOUBTFUL, MODULATION, answer_of, checked_for
+from cfckit.findings._words import (
+    SLOW,
+    SLOW_OSCILLATION,
+    capital,
+    fast_name,
+    hertz,
+    name_of,
+    some_channels,
+)
 
 _SLOW = SLOW | {SLOW_OSCILLATION: "slow oscillation"}
 # Each place holds below its phase in degrees.
@@ -50,7 +59,7 @@ def overall(found: Sequence[Row], grid: xr.Dataset) -> Finding:
         f"The search of {where} gave {counted(len(found), 'finding')}, and {sound or 'none'} "
         "passed the checks."
     )
-    answer: str | bool = sound > 0
+    answer = answer_of(row["judged"] for row in found)
     if found and not any(row["outcomes"] for row in found):
         text = f"The search of {where} gave {counted(len(found), 'finding')}, with no check made."
         answer = "not tested"
@@ -94,19 +103,57 @@ def finding(row: Row, checks: Sequence[ArtefactCheck], other_estimator: str | No
     slow, fast = name_of(_SLOW, row["rhythm"]), fast_name(row["phase"], row["amplitude"])
     wave = f"{slow if ' ' in slow else f'{slow} wave'} ({hertz(*row['phase_band'])})"
     band, judgement = hertz(*row["amplitude_band"]), _judgement(row, checks)
+    without = f", without {_removed(row['beneath'], checks)}" if row["beneath"] else ""
     if other_estimator:
         return Finding(
             f"{_where(row)}: the {wave} is coupled with {band} by {other_estimator} "
-            f"({row['value']:.2g}; z = {row['zscore']:.1f}), and {judgement}."
+            f"({row['value']:.2g}; z = {row['zscore']:.1f}){without}, and {judgement}."
         )
-    halves, is_sound = (row["first_half"], row["second_half"]), row["verdict"] == MODULATION
+    halves = row["first_half"], row["second_half"]
+    if row["verdict"] != MODULATION:
+        return Finding(
+            f"{_where(row)}: the {wave} appears coupled to {band}{without}, but {judgement}. As "
+            f"measured, the depth is {_depth(row, '95% CI ')}."
+        )
     text = (
         f"{_where(row)}: {fast} amplitude ({band}) is modulated by {_depth(row, '95% CI ')} by the "
-        f"{wave}, and is greatest {name_of(_PLACES, row['preferred_phase_deg'])}. "
-        f"{_HALVES[halves]}, {'and' if all(halves) == is_sound else 'but'} {judgement}."
+        f"{wave}{without}, and is greatest {name_of(_PLACES, row['preferred_phase_deg'])}. "
+        f"{_noise(row)} {_HALVES[halves]}, {'and' if all(halves) else 'but'} {judgement}."
     )
     usual = _USUAL_NAMES.get((slow, fast))
-    return Finding(f"{text} {usual} coupling." if usual and is_sound else text)
+    return Finding(f"{text} {usual} coupling." if usual else text)
+
+
+def _noise(row: Row) -> str:
+    text = "That depth is of the whole band, noise included"
+    if pd.isna(row["carrier_depth"]):
+        return f"{text}."
+    depth, low, high = (row[f"carrier_depth{end}"] for end in ("", "_low", "_high"))
+    return (
+        f"{text}; the {row['carrier']:.0f} Hz rhythm itself is modulated by about {depth:.0%} "
+        f"({100 * low:.0f}-{high:.0%})."
+    )
+
+
+def _removed(names: Sequence[str], checks: Sequence[ArtefactCheck]) -> str:
+    return join_words(dict.fromkeys(check.removes for check in checks if check.name in names))
+
+
+def beneath(look: Look, found: Sequence[Row], checks: Sequence[ArtefactCheck]) -> Finding:
+    """Whether coupling remains in the channels that artefacts were taken out of."""
+    question = "Does coupling remain beneath the artefacts?"
+    start = f"Without {_removed(list(look.removed), checks)}"
+    where = some_channels(look.channels)
+    if look.grid is None:
+        return Finding(f"{start}, too little of {where} is left to search.", question, "not tested")
+    rows = {number: row for number, row in enumerate(found, 1) if row["beneath"]}
+    if sound := [str(number) for number, row in rows.items() if row["verdict"] == MODULATION]:
+        text = f"coupling remains at {where}: finding{'s' if sound[1:] else ''} {join_words(sound)}"
+    else:
+        phases = hertz(float(look.grid["phase_low"].min()), float(look.grid["phase_high"].max()))
+        text = f"no coupling{' that passes the checks' if rows else ''} was shown at {where}"
+        text += f", in a second search of phases of {phases}"
+    return Finding(f"{start}, {text}.", question, answer_of(row["judged"] for row in rows.values()))
 
 
 def _judgement(row: Row, checks: Sequence[ArtefactCheck]) -> str:
@@ -193,11 +240,27 @@ def event_related(found: xr.Dataset, alpha: float) -> str:
     )
 
 
-def check_methods(checks: Sequence[ArtefactCheck]) -> str:
+def evoked_response(row: Row) -> Finding:
+    """From `evoked_response`."""
+    return Finding(
+        f"The {row['n_trials']} trials hold an evoked response at {row['channel']}, which peaks at "
+        f"{row['time']:.2f} s with {row['size']:.1f} times the SD of the ongoing signal. It locks "
+        "both bands to the event, and can pass for coupling across trials."
+    )
+
+
+def check_methods(checks: Sequence[ArtefactCheck], look: Look) -> str:
+    again = ""
+    if look.grid is not None:
+        again = (
+            f" We took {_removed(list(look.removed), checks)} out of {join_words(look.channels)}, "
+            f"searched again, and multiplied those p-values by {look.grid.attrs['factor']:g}."
+        )
     return (
         f"Each distinct peak among the significant cells was {checked_for(checks)}. Neighbouring "
         "peaks at several channels were one finding. Its depth is the m of A = A₀ (1 + m cos(φ − "
         "θ)), and its preferred phase is θ, with 0° at the slow wave's peak in the recording's own "
         "polarity. Their 95% intervals come from twenty blocks of the recording, and do not allow "
-        "for the choice of the peak."
+        "for the choice of the peak. A fast rhythm's own depth is its modulated power over its "
+        f"power above the spectrum's background, corrected for noise in the slow phase.{again}"
     )

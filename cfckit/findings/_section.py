@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from cfckit.core._errors import check_choice
 
+NOT_SHOWN = "not shown"
+
 
 class Finding(str):
     """A sentence that states a result. A report repeats it at its top.
@@ -24,7 +26,8 @@ class Finding(str):
     question : str, optional
         Such as "Do the groups differ?", in the same words in every run.
     answer : str or bool, optional
-        A short one, such as "not tested". True and False become "yes" and "no".
+        A short one, such as "not tested". True becomes "yes", and False "not shown": a test that
+        did not pass is no evidence of absence.
     """
 
     question: str
@@ -33,7 +36,7 @@ class Finding(str):
     def __new__(cls, text: str, question: str = "", answer: str | bool = "") -> Self:
         finding = super().__new__(cls, text)
         finding.question = question
-        finding.answer = answer if isinstance(answer, str) else "yes" if answer else "no"
+        finding.answer = answer if isinstance(answer, str) else "yes" if answer else NOT_SHOWN
         return finding
 
 

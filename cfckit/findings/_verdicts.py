@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,16 +13,22 @@ import pandas as pd
 import xarray as xr
 
 from cfckit.checks import Check
-from cfckit.checks._spectra import is_sideband, spectrum
+from cfckit.checks._sharing import sharing
+from cfckit.checks._spectra import is_sideband, is_wide, spectrum
 from cfckit.cohort._loading import Recording
 from cfckit.cohort._settings import as_list
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._errors import InputError, quoted
 from cfckit.core._registry import get
 from cfckit.core._words import describe_method, join_words
+from cfckit.findings._section import NOT_SHOWN
 
 MODULATION, DOUBTFUL = "modulation", "doubtful"
 ARTEFACTS = ("waveform", "transient")
+POWER, ONLY_WITH_POWER = "power", "only with power"  # the fault of a difference, and its answer
+# A search beneath an artefact is a second try at a signal that is known to mislead, so its p-values
+# are multiplied by this.
+SECOND_LOOK = 5
 Band = tuple[float, float]
 
 
@@ -66,11 +72,12 @@ class Peak:
 
     @property
     def line_freq(self) -> float | None:
-        """The recording's ``line_freq``, unless what stands out there is a sideband of this."""
+        """The recording's ``line_freq``, unless that peak is a rhythm here, or its sideband."""
         if (mains := self.recording.line_freq) is None:
             return None
         spectra = spectrum(self.signal, picks=[self.channel])
-        return None if is_sideband(spectra, mains, self.phase_band) else mains
+        is_brain = is_wide(spectra, mains) or is_sideband(spectra, mains, self.phase_band)
+        return None if is_brain else mains
 
 
 @dataclass(frozen=True)
@@ -99,6 +106,7 @@ def get_checks(names: Sequence[str | ArtefactCheck]) -> list[ArtefactCheck]:
     return list(distinct.values())
 
 
+@sharing()
 def run_checks(peak: Peak, checks: Sequence[ArtefactCheck]) -> dict[str, Check]:
     """By each check's name. One that passes with nothing to measure is left out."""
     outcomes = {}
@@ -114,6 +122,7 @@ def run_checks(peak: Peak, checks: Sequence[ArtefactCheck]) -> dict[str, Check]:
     return outcomes
 
 
+@sharing()
 def failures(peaks: Mapping[int, Peak], checks: Sequence[ArtefactCheck], count: int) -> xr.Dataset:
     """One recording's votes on some of `count` peaks: ``failed``, along ``peak`` and ``check``.
 
@@ -152,6 +161,18 @@ def verdict_of(failed: pd.DataFrame, checks: Sequence[ArtefactCheck]) -> Verdict
     verdicts = Counter(check.verdict for check in faults.elements())
     fault = max(faults, key=lambda check: (verdicts[check.verdict], faults[check]))
     return Verdict(str(fault.verdict), fault.name, fault.explanation, *counts)
+
+
+def answer_of(verdicts: Iterable[Verdict]) -> str:
+    """The short answer to a question, from the verdicts on all that passed its test."""
+    verdicts = list(verdicts)
+    if any(each.verdict == MODULATION for each in verdicts):
+        return "yes"
+    if any(each.fault == POWER for each in verdicts):
+        return ONLY_WITH_POWER
+    if any(each.verdict in ARTEFACTS for each in verdicts):
+        return "only as an artefact"
+    return DOUBTFUL if verdicts else NOT_SHOWN
 
 
 def checked_for(checks: Sequence[ArtefactCheck]) -> str:

@@ -4,6 +4,7 @@ These are the trials' time axes and metadata, the pauses, the times of stages an
 channel's filters and rate. They follow cropping and resampling, and last until it is saved.
 """
 
+import functools
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -28,6 +29,7 @@ from cfckit.io._spans import Spans, as_spans, sizes, subtract, union
 _TIME_AXES = "time_axes"  # rows of a time, and what that time is called on the axis it begins
 _PAUSES = "pauses"  # rows of a time, and the seconds for which the recording paused there
 _LABELLED, _ONSETS, _TRIALS = "labelled", "onsets", "trials"  # times, by label, event and number
+_EVENTS = "events"  # the times of all that the file has, whether chosen or not
 _METADATA, _RATES = "metadata", "own_rates"
 _PASSBANDS, _SHARED = "passbands", "shared_passband"
 
@@ -115,7 +117,7 @@ def copy_time_axes(source: mne.io.BaseRaw, into: mne.io.BaseRaw) -> None:
     notes, shift = dict(notes_of(source.info)), into.first_time - source.first_time
     for key in notes.keys() & {_TIME_AXES, _PAUSES}:
         notes[key] = [(onset + shift, value) for onset, value in notes[key]]
-    for key in notes.keys() & {_LABELLED, _ONSETS, _TRIALS}:
+    for key in notes.keys() & {_LABELLED, _ONSETS, _TRIALS, _EVENTS}:
         notes[key] = {name: np.add(times, shift).tolist() for name, times in notes[key].items()}
     if notes:
         into.info["temp"] = notes
@@ -167,16 +169,20 @@ def note_labelled(raw: mne.io.BaseRaw, spans: Mapping[str, Spans]) -> None:
     add_note(raw.info, _LABELLED, seconds)
 
 
-def note_onsets(raw: mne.io.BaseRaw, seconds: Mapping[str, ArrayLike]) -> None:
+def note_onsets(raw: mne.io.BaseRaw, seconds: Mapping[str, ArrayLike], key: str = _ONSETS) -> None:
     """Keep the times of each event, which are on the axis of ``raw.times``, in place."""
     times = {name: np.add(onsets, raw.first_time).tolist() for name, onsets in seconds.items()}
-    add_note(raw.info, _ONSETS, times)
+    add_note(raw.info, key, times)
 
 
-def onset_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
+def onset_seconds(raw: mne.io.BaseRaw, key: str = _ONSETS) -> dict[str, NDArray[np.float64]]:
     """The times that were noted, for the events that have some."""
-    noted = notes_of(raw.info).get(_ONSETS, {})
+    noted = notes_of(raw.info).get(key, {})
     return {name: np.unique(times) - raw.first_time for name, times in noted.items() if times}
+
+
+note_events = functools.partial(note_onsets, key=_EVENTS)
+noted_events = functools.partial(onset_seconds, key=_EVENTS)
 
 
 def note_trials(raw: mne.io.BaseRaw, onsets: Mapping[int, float]) -> None:

@@ -35,8 +35,8 @@ class SearchParameters(Parameters):
     max_amplitude: float = Field(200.0, ge=20)
     """The search's highest amplitude frequency in Hz, where the usable bandwidth allows it."""
     checks: Names = [  # noqa: RUF012
-        *("eyes", "heartbeat", "blinks", "evoked"),
-        *("harmonics", "outliers", "spectral_peak", "bands"),
+        *("eyes", "heartbeat", "evoked", "qrs", "blinks", "harmonics"),
+        *("muscle", "lopsided", "spikes", "outliers", "spectral_peak", "bands"),
     ]
     """The other explanations that a finding is checked for; see 'cfckit list check'. The first
     artefact that is found gives the verdict."""

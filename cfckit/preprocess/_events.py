@@ -164,6 +164,14 @@ def all_events(raw: mne.io.BaseRaw) -> list[Event]:
     ]
 
 
+def events_by_label(raw: mne.io.BaseRaw) -> dict[str, Any]:
+    """The onsets of `all_events`, in seconds on the axis of ``raw.times``."""
+    onsets: dict[str, list[float]] = {}
+    for event in all_events(raw):
+        onsets.setdefault(event.text, []).append(event.onset)
+    return {label: np.array(times) for label, times in onsets.items()}
+
+
 def event_spans(
     raw: mne.io.BaseRaw, found: list[Event], chosen: Collection[str], span: Sequence[float] | None
 ) -> Spans:

@@ -18,8 +18,13 @@ def eyes(peak: Peak) -> Check | None:
 
 
 def heartbeat(peak: Peak) -> Check | None:
-    """Under half of the modulation is left once the ECG is regressed out."""
+    """Under half of the modulation is left without what follows the ECG."""
     return cfckit.checks.heartbeat(peak.signal, **peak.bands) if "ecg" in peak.signal else None
+
+
+def qrs(peak: Peak) -> Check | None:
+    """Under half of the modulation is left without the heartbeats that the channel itself shows."""
+    return None if "ecg" in peak.signal else cfckit.checks.heartbeat(peak.signal, **peak.bands)
 
 
 def blinks(peak: Peak) -> Check:
@@ -27,19 +32,37 @@ def blinks(peak: Peak) -> Check:
     return cfckit.checks.blinks(peak.recording.raw, **peak.bands, picks=[peak.channel])
 
 
-def evoked(peak: Peak) -> Check | None:
-    """Under half of the modulation is left without the evoked response."""
+def evoked(peak: Peak) -> Check:
+    """Under half of the modulation is left without the response that events evoke."""
+    continuous = cfckit.checks.evoked(peak.signal, **peak.bands)
     if peak.trials is None or peak.span is None:
-        return None
+        return continuous
     found = cfckit.checks.evoked(
         peak.trials, **peak.bands, picks=[peak.channel], tmin=peak.span[0], tmax=peak.span[1]
     )
-    return None if math.isnan(found.value) else found  # too few trials are free of gaps
+    if math.isnan(found.value):  # too few trials are free of gaps
+        return continuous
+    return cfckit.checks.Check(*found, evidence=found.evidence, remove=continuous.remove)
+
+
+def muscle(peak: Peak) -> Check:
+    """The fast side is a broadband burst that comes with a movement, such as chewing."""
+    return cfckit.checks.muscle(peak.signal, **peak.bands)
+
+
+def lopsided(peak: Peak) -> Check:
+    """The slow wave is the envelope of a rhythm whose peaks and troughs are unequal."""
+    return cfckit.checks.lopsided(peak.signal, **peak.bands)
 
 
 def harmonics(peak: Peak) -> Check:
     """The fast phase repeats with every slow cycle, as that of a sharp waveform does."""
     return cfckit.checks.harmonics(peak.signal, **peak.bands)
+
+
+def spikes(peak: Peak) -> Check:
+    """The peaks of the fast band have one shape, as spikes and other sharp transients do."""
+    return cfckit.checks.spikes(peak.signal, **peak.bands)
 
 
 def outliers(peak: Peak) -> Check:
@@ -60,21 +83,28 @@ def bands(peak: Peak) -> Check:
 
 CHECKS = [
     cfckit.ArtefactCheck(
-        "eyes", eyes, title="the EOG", verdict="transient", explanation="it follows the EOG"
+        "eyes",
+        eyes,
+        title="the EOG",
+        verdict="transient",
+        explanation="it follows the EOG",
+        removes="the EOG",
     ),
     cfckit.ArtefactCheck(
         "heartbeat",
         heartbeat,
         title="the ECG",
         verdict="transient",
-        explanation="it follows the ECG",
+        explanation="it follows the ECG, and so the heartbeat",
+        removes="the heartbeats",
     ),
     cfckit.ArtefactCheck(
-        "blinks",
-        blinks,
-        verdict="transient",
-        explanation="it looks like blinks",
-        reassurance="It does not look like blinks.",
+        "qrs",
+        qrs,
+        title="heartbeats",
+        verdict="waveform",
+        explanation="it is the sharp wave of the heartbeat",
+        removes="the heartbeats",
     ),
     cfckit.ArtefactCheck(
         "evoked",
@@ -82,12 +112,43 @@ CHECKS = [
         title="the evoked response",
         verdict="transient",
         explanation="it only reflects the evoked response",
+        removes="the evoked response",
+    ),
+    cfckit.ArtefactCheck(
+        "blinks",
+        blinks,
+        verdict="transient",
+        explanation="it looks like blinks",
+        reassurance="It does not look like blinks.",
+        removes="the blinks",
+    ),
+    cfckit.ArtefactCheck(
+        "muscle",
+        muscle,
+        title="bursts of muscle",
+        verdict="transient",
+        explanation="it looks like bursts of muscle, as in chewing or swallowing",
+        removes="the bursts of muscle",
+    ),
+    cfckit.ArtefactCheck(
+        "lopsided",
+        lopsided,
+        title="a lopsided rhythm",
+        verdict="waveform",
+        explanation="the slow wave is the envelope of a lopsided fast rhythm",
     ),
     cfckit.ArtefactCheck(
         "harmonics",
         harmonics,
         verdict="waveform",
         explanation="it looks like a sharp waveform or spikes",
+    ),
+    cfckit.ArtefactCheck(
+        "spikes",
+        spikes,
+        title="sharp transients",
+        verdict="waveform",
+        explanation="it is made of sharp transients, such as spikes or the edges of a wave",
     ),
     cfckit.ArtefactCheck(
         "outliers",

@@ -14,7 +14,7 @@ from cfckit.cohort._cohort import Cohort
 from cfckit.core._registry import get
 from cfckit.core._words import counted, format_p, join_words
 from cfckit.findings._error_rate import fewest_for_a_test
-from cfckit.findings._section import Finding, Methods, Plot, Section, Table
+from cfckit.findings._section import NOT_SHOWN, Finding, Methods, Plot, Section, Table
 from cfckit.findings._words import capital
 from cfckit.findings.modes._measures import by_recording
 from cfckit.findings.modes._recording import MIXING_CHANNELS, open_to_mixing
@@ -232,7 +232,7 @@ def describe_steady(
         text += f". As the modes are not well above chance, the {name} probably describes noise."
         return text, "not tested"
     if at_chance:
-        return f"{text}. As the modes are not above chance, the {name} describes noise.", "no"
+        return f"{text}. As the modes are not above chance, the {name} describes noise.", NOT_SHOWN
     if test["n_unequal"] < fewest:
         text += (
             f". That was not tested: a test needs {fewest} participants whose two rates differ. "
@@ -247,7 +247,7 @@ def describe_steady(
             "short windows, and is no evidence of switching. The study dynamics has a stronger "
             "test."
         )
-        return text, "no"
+        return text, NOT_SHOWN
     how = "last longer" if test["difference"] < 0 else "alternate more regularly"
     text += f" So the modes do change over time: they {how} than those of steady coupling."
     if (size := abs(test["difference"]) / test["mean_b"]) < _SMALL:

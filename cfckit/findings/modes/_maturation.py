@@ -15,7 +15,17 @@ from cfckit.core._errors import InputError
 from cfckit.core._words import counted, format_p
 from cfckit.findings._error_rate import could_pass
 from cfckit.findings._groups import too_few_permutations
-from cfckit.findings._section import Absent, Block, Caution, Finding, Methods, Plot, Section, Table
+from cfckit.findings._section import (
+    NOT_SHOWN,
+    Absent,
+    Block,
+    Caution,
+    Finding,
+    Methods,
+    Plot,
+    Section,
+    Table,
+)
 from cfckit.findings.modes._age import (
     INDEX,
     Curves,
@@ -240,7 +250,7 @@ def _curve_in_words(curve: stats.AgeCurves, pvalue: float, alpha: float) -> tupl
         return f"{text} The best of five curves is {best['curve']}.", "not tested"
     detail = f"{best['curve']} (R² = {best['r2']:.2f}; corrected {format_p(pvalue)})"
     if pvalue > alpha:
-        return f"No {effect} was found. The best of five curves is {detail}.", "no"
+        return f"No {effect} was found. The best of five curves is {detail}.", NOT_SHOWN
     peak = "with no peak"
     if pd.notna(curve.peak):
         interval = f"{curve.peak_low:.1f} to {curve.peak_high:.1f}"

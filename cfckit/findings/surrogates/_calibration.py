@@ -106,7 +106,7 @@ def false_alarms(pairs: xr.Dataset, cohort: Cohort, *, estimate: Estimate) -> Se
         "intervals over the pairs. A rate is too high if its interval lies above the level, and it "
         "is over 1.5 times the level."
     )
-    finding = Finding(text, "Does every method hold its level?", failing.empty)
+    finding = Finding(text, "Does every method hold its level?", "yes" if failing.empty else "no")
     return Section([finding, *cautions, Table(table, "false-alarms"), methods])
 
 

@@ -1,0 +1,202 @@
+"""What a check gives, and what all checks of a finding measure.
+
+`data` is as in `cfckit.coupling`, and `options` are ``picks``, ``sfreq``, ``channel_names``,
+``tmin`` and ``tmax``. Bands are (low, high) in Hz. Unless a check takes two channels, it looks at
+the first. Gaps are left out, and a channel without signal fails with a value of NaN.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import scipy.signal
+from numpy.typing import NDArray
+
+from cfckit.checks._sharing import shared
+from cfckit.core._errors import InputError
+from cfckit.engine._band_series import band_series
+from cfckit.engine._bands import make_band
+from cfckit.io._inputs import INPUT_OPTIONS, as_signals, report_gaps
+from cfckit.io._overlap import each_sample_once
+from cfckit.io._signals import Signals
+from cfckit.io._spans import sizes, spread
+from cfckit.io._spectra import welch_density
+
+Array = NDArray[Any]
+Edges = Sequence[float]
+Bands = tuple[Array, Array]  # the slow and the fast analytic signal
+_MOSTLY = 0.85  # an artefact that leaves more of a modulation is not worth removing
+_PHASE_BINS, _TRACES, _MOST_AVERAGED = 18, 25, 2000
+
+
+class _Fields(NamedTuple):
+    name: str
+    passed: bool
+    value: float
+    reason: str
+
+
+class Check(_Fields):
+    """Whether a finding passed, the number that decided it, and the reason in a sentence.
+
+    It is a named tuple of the first four.
+
+    Parameters
+    ----------
+    name : str
+        Which check it was, such as "harmonics".
+    passed : bool
+        True if the check found nothing against the finding.
+    value : float
+        Each check says what it measures. NaN where nothing could be measured: a channel without
+        signal then fails.
+    reason : str
+        Why it passed or failed, in words fit for a report.
+    evidence : list of DataFrame
+        Curves that show why it failed, which a report draws as a panel each. The names of the index
+        and of the columns label the axes. Columns that are numbered are drawn in grey.
+    remove : callable, optional
+        ``remove(raw, channels)`` takes the artefact out of those channels of the Raw that was
+        checked, in place: it subtracts it, or marks it as bad. The search then looks again.
+    """
+
+    evidence: Sequence[pd.DataFrame] = ()
+    remove: Callable[[Any, list[str]], None] | None = None
+
+    def __new__(
+        cls,
+        name: str,
+        passed: bool,
+        value: float,
+        reason: str,
+        *,
+        evidence: Sequence[pd.DataFrame] = (),
+        remove: Callable[[Any, list[str]], None] | None = None,
+    ) -> Self:
+        check = super().__new__(cls, name, passed, value, reason)
+        check.evidence, check.remove = evidence, remove
+        return check
+
+
+def checked_signals(data: Any, options: dict[str, Any], n_channels: int = 1) -> Signals:
+    """The first channels, wherever all of them have signal. That may be nowhere."""
+    inputs = {key: value for key, value in options.items() if key in INPUT_OPTIONS}
+    signals = each_sample_once(as_signals(data, **inputs))
+    if len(signals.channels) < n_channels:
+        raise InputError("This check compares two channels. Give both, in the data or in picks.")
+    report_gaps(signals, range(n_channels))
+    return signals.only(range(n_channels))
+
+
+def no_signal(name: str) -> Check:
+    return Check(name, False, np.nan, "There is no signal to check: it is missing or constant.")
+
+
+def analytic(signals: Signals, band: Edges, options: dict[str, Any]) -> Array:
+    """The analytic signals, shape (n_channels, n_times), read-only."""
+    others = {key: value for key, value in options.items() if key not in INPUT_OPTIONS}
+    return _analytic(signals, make_band(band).edges, **others)
+
+
+@shared
+def _analytic(signals: Signals, edges: Edges, **options: Any) -> Array:
+    series = band_series(signals, band=edges, **options)
+    size, phase = series["amplitude"].values.astype(float), series["phase"].values
+    values = size * (np.cos(phase) + 1j * np.sin(phase))  # several times as fast as np.exp
+    values.flags.writeable = False
+    return values
+
+
+def whitened(signals: Signals, band: tuple[float, float]) -> Array:
+    """The first channel's analytic signal with a flat spectrum in a band, and a median size of 1.
+
+    No rhythm then outweighs a sharp wave. It is 0 at the ends of the segments.
+    """
+    size = 2 * round(signals.sfreq / 4)
+    if signals.n_times < 2 * size:
+        return np.zeros(signals.n_times, complex)
+    values, frequency = analytic(signals, band, {})[0], np.fft.rfftfreq(size, 1 / signals.sfreq)
+    distances = np.concatenate(
+        [np.minimum(np.arange(n), np.arange(n)[::-1]) for n in sizes(signals.spans)]
+    )
+    values = values * np.minimum(1, distances / (0.1 * signals.sfreq))
+    density = welch_density(values.real, signals.sfreq, size) + np.finfo(float).tiny
+    gain = ((frequency >= band[0]) & (frequency <= band[1])) / np.sqrt(density)
+    kernel = np.roll(np.fft.irfft(gain), size // 2)[1:] * np.hanning(size - 1)
+    flat = scipy.signal.oaconvolve(values, kernel, "same")
+    return flat / (np.median(abs(flat)) or 1)
+
+
+def turns_at(values: Array, peaks: Array) -> Array:
+    """An analytic signal's phase at the peaks of its envelope, between samples, as unit vectors."""
+    before, at, after = (abs(values[peaks + step]) for step in (-1, 0, 1))
+    offset = np.clip((before - after) / (2 * np.minimum(before - 2 * at + after, -1e-12)), -1, 1)
+    first = peaks - (offset < 0)
+    per_sample = np.angle(values[first + 1] * values[first].conj()) % (2 * np.pi)
+    return np.exp(1j * (np.angle(values[peaks]) + offset * per_sample))
+
+
+def both_bands(signals: Signals, phase_band: Edges, amplitude_band: Edges) -> Bands:
+    """Of the first channel."""
+    return analytic(signals, phase_band, {})[0], analytic(signals, amplitude_band, {})[0]
+
+
+def modulation(slow: Array, fast: Array) -> complex:
+    """How far, and at which phase, one analytic signal's amplitude follows another's phase.
+
+    Unlike depth, it takes the amplitude over its overall mean, so that a loud artefact weighs as
+    much as it does in most estimators.
+    """
+    if not slow.size:
+        return 0
+    size, length = abs(fast), abs(slow)
+    turns = np.divide(slow, length, out=np.ones_like(slow), where=length > 0)
+    return complex(((size / size.mean() - 1) * turns).mean())
+
+
+def share_of(part: Bands, whole: Bands) -> float:
+    """How much of one modulation another has, at the same preferred phase."""
+    return max(0.0, (modulation(*part) / modulation(*whole)).real)
+
+
+def half_left(
+    name: str,
+    without: str,
+    left: Bands,
+    whole: Bands,
+    *shown: pd.DataFrame,
+    remove: Callable[[Any, list[str]], None] | None = None,
+) -> Check:
+    """It passes if half of the `whole` modulation is `left` without the other explanation."""
+    share = share_of(left, whole)
+    reason = f"Without {without}, {share:.0%} of the modulation is left."
+    if share >= 0.5:
+        return Check(name, True, share, reason, remove=remove if share < _MOSTLY else None)
+    evidence = [*shown, by_phase({"As recorded": whole, "Without the artefact": left})]
+    return Check(name, False, share, reason, evidence=evidence, remove=remove)
+
+
+def by_phase(pairs: Mapping[str, Bands]) -> pd.DataFrame:
+    """The fast amplitude at each slow phase, as a change from its mean."""
+    curves = {}
+    for name, (slow, fast) in pairs.items():
+        bins = ((np.angle(slow).ravel() / (2 * np.pi) + 0.5) * _PHASE_BINS).astype(int)
+        means = pd.Series(abs(fast).ravel()).groupby(bins % _PHASE_BINS).mean()
+        curves[name] = 100 * (means / means.mean() - 1)
+    table = pd.DataFrame(curves, range(_PHASE_BINS))
+    table.index = pd.Index((table.index + 0.5) * 360 / _PHASE_BINS - 180, name="Slow phase (°)")
+    return table.rename_axis(columns="Fast amplitude (% of its mean)")
+
+
+def around(
+    values: Array, moments: Array, sfreq: float, seconds: tuple[float, float], what: str
+) -> pd.DataFrame:
+    """Some of the signal's courses around these samples, and the mean course, in its own SD."""
+    lags = np.arange(round(seconds[0] * sfreq), round(seconds[1] * sfreq) + 1)
+    chosen = moments[spread(len(moments), _MOST_AVERAGED)]
+    courses = values[np.clip(chosen[:, None] + lags, 0, len(values) - 1)].astype(float)
+    courses = (courses - courses.mean(axis=1, keepdims=True)) / (values.std() or 1)
+    times = pd.Index(lags / sfreq, name=f"Time from {what} (s)")
+    table = pd.DataFrame(courses[spread(len(courses), _TRACES)].T, times)
+    return table.assign(Mean=courses.mean(axis=0)).rename_axis(columns="Signal (SD)")
