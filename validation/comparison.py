@@ -24,8 +24,8 @@ from cfckit import preprocess, simulate
 from cfckit.findings._clusters import clusters
 from cfckit.findings._compare import usual_tests
 from cfckit.findings._error_rate import share_error_rate
-from cfckit.findings._explanations import against_power
 from cfckit.findings._maps import by_condition, unpacked, usual_search
+from cfckit.findings._power import against_power
 from cfckit.study import CompareParameters, Design, Recording
 
 DATA = Path(os.environ.get("CFCKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))

@@ -1,5 +1,6 @@
 """The generated tables of docs/validation.md, each between a named mark and the next end mark."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
@@ -20,3 +21,14 @@ def read_table(name: str) -> str:
 def write_table(name: str, text: str) -> None:
     before, _, after = _around(name)
     PAGE.write_text(f"{before}\n\n{text}\n\n{after}", "utf-8")
+
+
+def print_table(rows: Iterable[list[str]], name: str | None = None) -> None:
+    """Print a header and each row as it comes, and put the table on the page if it has a name."""
+    lines: list[str] = []
+    for cells in rows:
+        rule = "" if lines else "\n" + "|---" * len(cells) + "|"
+        lines.append(f"| {' | '.join(cells)} |{rule}")
+        print(lines[-1], flush=True)
+    if name:
+        write_table(name, "\n".join(lines))

@@ -133,7 +133,7 @@ def _varied(count: int, spread: float, rng: Rng) -> Array:
     return np.exp(spread * rng.standard_normal(count))
 
 
-def _bouts(under: Background, seconds: float, share: float, rng: Rng) -> Array:
+def bouts(under: Background, seconds: float, share: float, rng: Rng) -> Array:
     """1 for about that share of the time, in bouts of about so many seconds; else 0."""
     slow = under.noise((0.1 / seconds, 0.5 / seconds), rng)
     return 1 / (1 + np.exp(-12 * (slow - np.quantile(slow, 1 - share))))
@@ -180,7 +180,7 @@ def chewing(under: Background, size: float, rng: Rng, *, share: float = 0.3) -> 
     phase = under.rhythm(rng.uniform(1.1, 2), rng, spread=0.1)
     bite = np.maximum(0, np.cos(phase - rng.uniform(0, 2 * np.pi))) ** 2
     jaw = np.cos(phase) + 0.8 * bite * under.noise((rng.uniform(15, 30), 120), rng)
-    return Planted(size * jaw * (_bouts(under, 8, share, rng) if share < 1 else 1))
+    return Planted(size * jaw * (bouts(under, 8, share, rng) if share < 1 else 1))
 
 
 def swallowing(under: Background, size: float, rng: Rng) -> Planted:
@@ -192,7 +192,7 @@ def swallowing(under: Background, size: float, rng: Rng) -> Planted:
 
 
 def lopsided(under: Background, size: float, rng: Rng) -> Planted:
-    """Its baseline follows its envelope or its power. It meets no high-pass, a gentle or a steep one."""
+    """Its baseline follows its envelope or power. A high-pass is absent, gentle or steep."""
     centre, half = rng.uniform(8.5, 12), rng.uniform(0.8, 2)
     alpha = under.noise((centre - half, centre + half), rng)
     shift = 0.4 * abs(scipy.signal.hilbert(alpha)) if rng.random() < 0.5 else 0.15 * alpha**2
@@ -214,7 +214,7 @@ def sawtooth(under: Background, size: float, rng: Rng) -> Planted:
 def arch(under: Background, size: float, rng: Rng) -> Planted:
     """The mu rhythm, which comes and goes."""
     comb = np.exp(2 * (np.cos(under.rhythm(rng.uniform(8, 11), rng, spread=0.08)) - 1))
-    return Planted(3 * size * _sign(rng) * (comb - comb.mean()) * _bouts(under, 2, 0.6, rng))
+    return Planted(3 * size * _sign(rng) * (comb - comb.mean()) * bouts(under, 2, 0.6, rng))
 
 
 def spikes(under: Background, size: float, rng: Rng) -> Planted:

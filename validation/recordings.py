@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from manual_page import write_table
+from manual_page import print_table
 from null_recordings import DATA
 from search import P, load, search, with_random_phases
 
@@ -265,13 +265,7 @@ def main() -> None:
         "windows": windows,
     }
     for part in given.parts or parts:
-        lines: list[str] = []
-        for cells in parts[part]():
-            rule = "" if lines else "\n" + "|---" * len(cells) + "|"
-            lines.append(f"| {' | '.join(cells)} |{rule}")
-            print(lines[-1], flush=True)
-        if given.write:
-            write_table(part, "\n".join(lines))
+        print_table(parts[part](), part if given.write else None)
 
 
 if __name__ == "__main__":

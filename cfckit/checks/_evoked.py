@@ -68,9 +68,10 @@ def evoked(epochs: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     signals = as_signals(epochs, **options)
     if len(signals.spans) < FEWEST_TRIALS or np.ptp(sizes(signals.spans)):
         raise InputError(
-            "This check needs five epochs or more, of one length. Give Epochs, or a Raw with events."
+            "This check needs five epochs or more, of one length. Give Epochs, or a Raw."
         )
-    first = as_signals(epochs, **options | {"picks": signals.channels[:1]})
+    options["picks"] = signals.channels[:1]
+    first = as_signals(epochs, **options)
     slow, fast = (
         analytic(first, band, {}).reshape(len(signals.spans), -1)
         for band in (phase_band, amplitude_band)
@@ -82,7 +83,7 @@ def evoked(epochs: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
     size = np.abs(fast)
     size += size.mean() - size.mean(axis=0)
     left, start = (without_evoked(slow), np.maximum(size, 0)), first.onsets[0]
-    trials = first.data[0].reshape(len(is_whole), -1)[is_whole]
+    trials = first.data[0].reshape(len(signals.spans), -1)[is_whole]
     moments = trials.shape[1] * np.arange(len(trials)) - round(start * first.sfreq)
     seconds = start, start + (trials.shape[1] - 1) / first.sfreq
     shown = around(trials.ravel(), moments, first.sfreq, seconds, "the event")

@@ -23,8 +23,8 @@ _SLOWEST, _FEWEST_BINS = 0.125, 3  # Hz; and Fourier coefficients in half an oct
 _ALIKE = 0.15  # the correlation from which two envelopes are those of one rhythm
 _THETA, _RHYTHM_DB = 3.5, 6  # below so many Hz, a peak may be the corner of a filter
 _MODEL_ERROR = 0.2  # of the gain
-# In Hz. Amplifiers have a gentle high-pass that leads, and users a steep one without a lag. Noise in
-# the envelope lowers the gain at faster frequencies.
+# In Hz. Amplifiers have a gentle high-pass that leads, and users a steep one without a lag. Noise
+# in the envelope lowers the gain at faster frequencies.
 _GENTLE, _STEEP, _FADING = (0, 0.1, 0.2, 0.35), (0.15, 0.25, 0.35, 0.5), (1.7, 2.5, 4, np.inf)
 _DELAYS = (-0.2, -0.1, -0.05, 0.05, 0.1, 0.2)  # seconds
 # What a model's χ² is charged for a further freedom, and by how much coupling has to win.
@@ -83,8 +83,8 @@ def lopsided(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
             continue
         reason = (
             f"The signal follows the envelope of its {rhythm:.3g} Hz rhythm at "
-            f"{0 if sign > 0 else 180}° over the slow frequencies, as the baseline of a rhythm with "
-            f"larger {'peaks than troughs' if sign > 0 else 'troughs than peaks'} does."
+            f"{0 if sign > 0 else 180}° over the slow frequencies, as the baseline of a rhythm "
+            f"with larger {'peaks than troughs' if sign > 0 else 'troughs than peaks'} does."
         )
         shown = [_baseline(signals, envelope, rhythm), _gain_curves(gains)]
         return Check("lopsided", False, advantage, reason, evidence=shown)
@@ -100,7 +100,7 @@ def _sharper_peaks(signals: Signals, wave: Array, rhythm: float) -> float:
 
 
 def _gains(signals: Signals, envelope: Array, rhythm: float) -> pd.DataFrame:
-    """By half octave: the signal's complex ``gain`` on the envelope, its ``variance``, the ``power``."""
+    """By half octave: the signal's ``gain`` on the envelope, its ``variance``, the ``power``."""
     lowest = max(_SLOWEST, signals.passband[0], signals.sfreq / typical_size(signals.spans) / 2)
     frequency = np.fft.rfftfreq(signals.n_times, 1 / signals.sfreq)
     used = (frequency >= lowest) & (frequency < rhythm / 2.4)
@@ -121,7 +121,7 @@ def _gains(signals: Signals, envelope: Array, rhythm: float) -> pd.DataFrame:
 
 
 def _compared(gains: pd.DataFrame, slow: Band) -> tuple[float, float] | None:
-    """By how much χ² coupling fits better, and the baseline's sign; None if none could explain it."""
+    """By how much χ² coupling fits better, and the baseline's sign; None if none would do."""
     centres, gain, variance = (
         x.to_numpy() for x in (gains.index, gains["gain"], gains["variance"])
     )

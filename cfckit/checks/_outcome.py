@@ -100,7 +100,7 @@ def analytic(signals: Signals, band: Edges, options: dict[str, Any]) -> Array:
 
 
 @shared
-def _analytic(signals: Signals, edges: Edges, **options: Any) -> Array:
+def _analytic(signals: Signals, edges: Edges, /, **options: Any) -> Array:
     series = band_series(signals, band=edges, **options)
     size, phase = series["amplitude"].values.astype(float), series["phase"].values
     values = size * (np.cos(phase) + 1j * np.sin(phase))  # several times as fast as np.exp

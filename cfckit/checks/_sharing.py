@@ -50,7 +50,7 @@ def shared(
 
 
 def _identity(signals: Signals, kept: dict[Any, Any]) -> tuple[Any, ...]:
-    """Each check makes Signals of its own, so their content counts. The last one's is remembered."""
+    """Each check makes its own Signals, so their content counts. The last one's is remembered."""
     if kept.get("last", [None])[0] is not signals:
         arrays = signals.samples, signals.spans, signals.unbroken, *signals.gaps
         sums = (zlib.crc32(np.ascontiguousarray(each).data) for each in arrays if each.size)

@@ -1,5 +1,6 @@
 """Does a finding rest on a few loud moments, or on bursts of muscle?"""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -160,7 +161,7 @@ def _spectrum_of(signals: Signals, whole: Bands, top: float) -> pd.DataFrame:
     edges = top / np.sqrt(2) ** np.arange(6)[::-1]
     depths = [
         200 * abs(modulation(*whole)) * share_of((whole[0], analytic(signals, band, {})[0]), whole)
-        for band in zip(edges[:-1], edges[1:], strict=True)
+        for band in itertools.pairwise(edges)
     ]
     centres = pd.Index(np.sqrt(edges[:-1] * edges[1:]), name="Frequency (Hz)")
     return pd.DataFrame({"Modulation": depths}, centres).rename_axis(columns="Modulation (%)")
@@ -184,7 +185,7 @@ def is_rhythm(signals: Signals, whole: Bands, amplitude_band: Edges) -> bool:
 
 
 def _modulated_power(slow: Array, fast: Array) -> complex:
-    return modulation(slow, fast**2) * np.mean(abs(fast) ** 2)
+    return modulation(slow, fast**2) * float(np.mean(abs(fast) ** 2))
 
 
 def marker(signals: Signals, is_bad: Array, text: str) -> Callable[[Any, list[str]], None]:

@@ -115,7 +115,8 @@ class Cohort:
         self.table = self.table.drop(index=list(problems))
         self._surveys = {name: self._surveys[name] for name in self.table.index}
         surveys = self._surveys.values()
-        self.design = design = Design._from_table(self.table, parameters)
+        powers = pd.DataFrame([item.powers for item in surveys], self.table.index)
+        self.design = design = Design._from_table(self.table, parameters, powers)
         self.groups, self.positive, self.control = design.groups, design.positive, design.control
         self.covariates, self.scores = design.covariates, design.scores
         given = pd.concat([self.covariates, self.scores], axis=1)

@@ -16,6 +16,8 @@ from cfckit.core._errors import InputError
 
 _FEWEST_CLASSIFIED = 5  # participants; with fewer, an accuracy says nothing
 
+NOISE = "noise"  # what the names of those powers begin with that are of no rhythm
+
 
 @dataclass(frozen=True)
 class Contrast:
@@ -69,6 +71,12 @@ class Design:
     has_named_covariates : bool
         Whether the user chose the covariates. Only then are they held constant between conditions:
         age, the default, differs between any two visits.
+    powers : DataFrame or None
+        A row per recording: its noise in each octave and the power of the study's bands, in dB over
+        its noise at 2-16 Hz. Where they differ, a difference in a measure is put down to them.
+    doubts : dict
+        For any measure that may be no coupling, a short answer to give in place of "yes", and the
+        reason in a clause.
     """
 
     participants: pd.Series
@@ -82,9 +90,11 @@ class Design:
     scores: pd.DataFrame
     sites: pd.Series | None = None
     has_named_covariates: bool = True
+    powers: pd.DataFrame | None = None
+    doubts: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
     @classmethod
-    def _from_table(cls, table: pd.DataFrame, settings: Settings) -> Self:
+    def _from_table(cls, table: pd.DataFrame, settings: Settings, powers: Any = None) -> Self:
         people = table.set_index("participant_id")
         groups = _columns.read_groups(people, settings)
         positive = _columns.positive_group(groups, settings.positive)
@@ -103,6 +113,7 @@ class Design:
             scores=_columns.read_scores(people, settings, covariates, within),
             sites=_columns.read_sites(people),
             has_named_covariates=settings.covariates is not None,
+            powers=powers,
         )
 
     @property
@@ -142,6 +153,7 @@ class Design:
             covariates=self.covariates.iloc[rows],
             scores=self.scores.iloc[rows],
             sites=None if self.sites is None else self.sites.iloc[rows],
+            powers=None if self.powers is None else self.powers.iloc[rows],
         )
 
     def contrasts(self) -> list[Contrast]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from cfckit.checks._spectra import mains_peaks, welch_spectra
 from cfckit.cohort._columns import in_condition, recording_names
+from cfckit.cohort._design import NOISE
 from cfckit.cohort._given import Given
 from cfckit.cohort._listing import list_recordings
 from cfckit.cohort._loading import digest_of, read_labelled, to_sources
@@ -59,6 +60,7 @@ class Survey:
     simulated: bool
     digest: str
     levels: dict[str, float]
+    powers: dict[str, float]
     lost: dict[str, float]
     labelling: Labelling
     events: list[str]
@@ -197,6 +199,7 @@ def _survey(
     nodes = to_sources(raw, participant, parameters) if parameters.forward else None
     kept = as_recorded(brain_channels(raw.info), raw.info)
     lost, rejected = losses(raw, signals)
+    spectra = _spectra(original, as_recorded(channels, raw.info))
     return Survey(
         origin=path,
         settings=settings,
@@ -212,7 +215,8 @@ def _survey(
         lost=lost,
         rejected=rejected,
         bandwidth=_bandwidth(signals) if parameters.follows_bandwidth else math.inf,
-        levels=_levels(original, as_recorded(channels, raw.info), parameters),
+        levels=_levels(*spectra, parameters),
+        powers=_powers(*spectra, parameters),
         digest=digest_of(original, participant, parameters),
         lines=lines,
         has_epochs=notes_of(original.info).get("tmin") is not None,
@@ -239,20 +243,43 @@ def _bandwidth(signals: Signals) -> float:
     return bandwidth_of(signals, signals.live[:: 1 + len(signals.live) // 4]).limit
 
 
-def _levels(raw: mne.io.BaseRaw, channels: list[str], parameters: Settings) -> dict[str, float]:
-    """Line noise and relative band power in dB, before any filter."""
+def _spectra(raw: mne.io.BaseRaw, channels: list[str]) -> tuple[Any, Any]:
+    """The frequencies, and the dB of each channel that has signal, before any filter."""
     frequency, decibels, _ = welch_spectra(as_signals(raw, picks=channels), 2.0)
     decibels = decibels[~np.isnan(decibels).any(axis=1)]
     if not len(decibels):
         raise InputError("Every channel is flat or missing. Check the export, or leave it out.")
-    levels = {f"line noise, {hz} Hz": size for hz, size in mains_peaks(frequency, decibels).items()}
+    return frequency, decibels
+
+
+def _in_bands(frequency: Any, decibels: Any, parameters: Settings) -> dict[str, Any]:
+    """Each channel's power in each of the study's bands."""
     power = 10 ** (decibels / 10)
-    sums = {
+    return {
         band.name: power[:, (frequency >= band.low) & (frequency < band.high)].sum(axis=1) + 1e-300
         for band in resolve_bands(parameters.bands)
     }
+
+
+def _levels(frequency: Any, decibels: Any, parameters: Settings) -> dict[str, float]:
+    """Line noise and relative band power in dB."""
+    levels = {f"line noise, {hz} Hz": size for hz, size in mains_peaks(frequency, decibels).items()}
+    sums = _in_bands(frequency, decibels, parameters)
     total = np.sum(list(sums.values()), axis=0)
     return levels | {f"band power, {n}": 10 * np.log10(sums[n] / total).mean() for n in sums}
+
+
+def _powers(frequency: Any, decibels: Any, parameters: Settings) -> dict[str, float]:
+    """The columns of `Design.powers`. A low quantile passes over rhythms and their sidebands."""
+    highest, floors = 0.4 * min(2 * frequency[-1], parameters.sufficient_rate), {}
+    for low in 2.0 ** np.arange(1, np.log2(highest) - 0.5):
+        if (inside := (frequency >= low) & (frequency <= min(2 * low, highest))).any():
+            name = f"{NOISE} at {low:g}-{2 * low:g} Hz"
+            floors[name] = float(np.quantile(decibels[:, inside], 0.2, axis=1).mean())
+    bands = _in_bands(frequency, decibels, parameters)
+    powers = {f"power in the band {name}": 10 * np.log10(bands[name]).mean() for name in bands}
+    gain = np.mean(list(floors.values())[:3] or [0])
+    return {name: value - gain for name, value in (floors | powers).items()}
 
 
 def common_channels(surveys: Sequence[Survey]) -> list[str]:

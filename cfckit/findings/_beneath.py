@@ -13,7 +13,7 @@ from cfckit.core._errors import AnalysisWarning, InputError
 from cfckit.findings._maps import search_like
 from cfckit.findings._peak_findings import Row, findings_in, ranked
 from cfckit.findings._peaks import are_near
-from cfckit.findings._verdicts import ARTEFACTS, DOUBTFUL, SECOND_LOOK
+from cfckit.findings._verdicts import ARTEFACTS, DOUBTFUL, SECOND_LOOK, removed_by
 from cfckit.parameters._search import FindParameters
 
 
@@ -39,7 +39,9 @@ def findings_beneath(
     One artefact can hide another, so this goes on while there is a new kind to remove. All else
     that the first search found in such a channel gives way to what the last one finds.
     """
-    look, artefacts, suspects = Look({}, None), [], []
+    look = Look({}, None)
+    artefacts: list[tuple[Row, str]] = []
+    suspects: list[tuple[Row, str]] = []
     found = findings_in(grid, recording, p, checks)
     while removable := [(row, name) for row in found if (name := _to_remove(row, look))]:
         recording = replace(recording, raw=recording.raw.copy())
@@ -64,7 +66,7 @@ def findings_beneath(
 
 
 def _to_remove(row: Row, look: Look) -> str:
-    """The check that rejects a finding, if it can remove its artefact; else one that explains part."""
+    """A check that can remove what rejects a finding or, failing that, what explains a part."""
     fault, outcomes = row["judged"].fault, row["outcomes"]
     names = [name for name, outcome in outcomes.items() if name == fault or outcome.passed]
     new = [name for name in names if row["channel"] not in look.removed.get(name, ())]
@@ -81,8 +83,7 @@ def _gone_with(row: Row, name: str, checks: Sequence[ArtefactCheck]) -> Row:
     """A finding that an artefact explained only in part, but which is not found without it."""
     if row["verdict"] in ARTEFACTS:
         return row
-    what = next(check.removes for check in checks if check.name == name)
-    explanation = f"it is not found again without {what}"
+    explanation = f"it is not found again without {removed_by([name], checks)}"
     judged = replace(row["judged"], verdict=DOUBTFUL, fault=name, explanation=explanation)
     return row | {"judged": judged, "verdict": DOUBTFUL}
 

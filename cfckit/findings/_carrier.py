@@ -1,7 +1,7 @@
 """The depth of a fast rhythm's own modulation, without the noise that shares its band.
 
-Noise leaves the modulated power, mean(A² exp(iφ)), alone. For a carrier of power R and depth m that is
-2 m R ρ, where ρ is how well the measured slow phase follows the true one. R and ρ come from the
+Noise leaves the modulated power, mean(A² exp(iφ)), alone. For a carrier of power R and depth m that
+is 2 m R ρ, where ρ is how well the measured slow phase follows the true one. R and ρ come from the
 spectrum, so the interval also spans what its background leaves open.
 """
 
@@ -76,7 +76,7 @@ def carrier_of(peak: Peak, rhythm: float) -> Carrier:
 
 
 def _depth(share: float, has_sidebands: bool) -> float:
-    """From the modulated share of a peak's power, which is 1 + m² / 2 with the sidebands; up to 1."""
+    """From the modulated share of a peak's power, to which sidebands add m² / 2; up to 1."""
     if has_sidebands:
         share = 4 * share / (2 + np.sqrt(max(0, 4 - 2 * share**2)))
     return float(min(1, share / 2))

@@ -16,7 +16,7 @@ from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._design import Contrast, Design
 from cfckit.findings._clusters import Cluster, significant
 from cfckit.findings._error_rate import Test
-from cfckit.findings._explanations import POWERS
+from cfckit.findings._power import POWERS
 from cfckit.findings._trials import of_kind
 
 _SCORE = "Mean z of the rank"

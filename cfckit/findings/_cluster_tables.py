@@ -19,7 +19,7 @@ _CLUSTER_COLUMNS = [
     *("measure", "cluster", "bands", "n_cells", "peak_phase", "peak_amplitude", "peak_channel"),
     *("depth", "depth_subtracted", "peak_depth", "resultant_length", "pvalue_phase"),
     *("slow_power_db", "slow_power_pvalue", "fast_power_db", "fast_power_pvalue"),
-    "pvalue_without_power",
+    *("pvalue_without_power", "beneath"),
 ]
 
 
@@ -30,6 +30,7 @@ def cluster_table(found: list[Cluster], maps: xr.Dataset) -> pd.DataFrame:
 
 def cluster_row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
     """The columns of the table of clusters, and what else a sentence says of a cluster."""
+    maps = cluster.among(maps)
     direction, has_sides = cluster.direction(maps), cluster.question in ("group", "condition")
     peak = zip(("phase", "amplitude", "channel"), cluster.peak, strict=True)
     counts = pd.Series(cluster.cells.sum(axis=(0, 1)), maps["channel"].values)
@@ -53,6 +54,8 @@ def cluster_row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
         "resultant_length": direction["resultant_length"],
         "pvalue_phase": cluster.pvalue_phase,
         **cluster.power,
+        "beneath": ", ".join(cluster.beneath),
+        "removed": cluster.beneath,
         "n": cluster.test.found.attrs["n"],
         "sign": cluster.sign,
         "is_part": cluster.is_part,
@@ -143,8 +146,10 @@ def participant_values(found: list[Cluster], maps: xr.Dataset, alpha: float) -> 
             contrast=each.test.contrast.name,
             cluster=each.number,
             bands=each.bands,
-            **{name: each.means(maps[name]).values for name in names},
-            preferred_phase_deg=np.degrees(maps["preferred_phase"].values[:, *each.peak]),
+            **{name: each.means(each.among(maps)[name]).values for name in names},
+            preferred_phase_deg=np.degrees(
+                each.among(maps)["preferred_phase"].values[:, *each.peak]
+            ),
         )
         for each in found
         if each.pvalue <= alpha

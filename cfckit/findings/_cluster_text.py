@@ -9,11 +9,22 @@ import pandas as pd
 from cfckit.cohort._design import Design
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._words import counted, format_p, join_words
+from cfckit.findings._cohort_beneath import SecondLook
+from cfckit.findings._doubts import Doubt
 from cfckit.findings._error_rate import COUPLING, SHARED_PHASE, Test
-from cfckit.findings._explanations import POWERS
+from cfckit.findings._power import POWERS
 from cfckit.findings._section import Finding
 from cfckit.findings._trials import BETWEEN, WITHIN
-from cfckit.findings._verdicts import DOUBTFUL, checked_for
+from cfckit.findings._verdicts import (
+    DOUBTFUL,
+    MODULATION,
+    ONLY_WITH_POWER,
+    POWER,
+    SECOND_LOOK,
+    answer_of,
+    checked_for,
+    removed_by,
+)
 from cfckit.findings._words import hertz, percent, some_channels
 from cfckit.parameters._search import CompareParameters
 
@@ -142,7 +153,7 @@ def clusters(
     ]
     if rest := rows[p.n_findings :]:
         sentences.append(_others(rest, test))
-    answer = "only with power" if all(row["fault"] == "power" for row in rows) else "yes"
+    answer = answer_of(row["judged"] for row in rows)
     return [Finding(sentences[0], _question(test), answer), *map(Finding, sentences[1:])]
 
 
@@ -162,6 +173,8 @@ def _presence(
 ) -> str:
     name = test.contrast.name
     start = "The cohort has" if name == "all" else f"In {_named(name)} there is"
+    if row["verdict"] != MODULATION:
+        start += " what looks like"
     if not is_modulation and row["measure"] != SHARED_PHASE:
         return f"{start} {_placed(row)}, by {p.estimator} ({_evidence(row)}). {judgement}"
     length = f"R = {row['resultant_length']:.2f}"
@@ -175,8 +188,8 @@ def _presence(
         phase = f"{at} participants share a phase of {angle}° ({length})."
     by_phase = ", found by its shared phase" if row["measure"] == SHARED_PHASE else ""
     return (
-        f"{start} {_placed(row)}, with a depth of up to {percent(row['peak_depth'])}{by_phase} "
-        f"({_evidence(row)}). {phase} {judgement}"
+        f"{start} {_placed(row)}, with a depth of up to {percent(row['peak_depth'])} of the whole "
+        f"band, noise included{by_phase} ({_evidence(row)}). {phase} {judgement}"
     )
 
 
@@ -201,8 +214,12 @@ def _difference(
         lead, claim = f"The {contrast.question}s differ", f"is stronger in {more} than in {less}"
     size = f"d = {abs(row['effect_size']):.2g}{_per(test)}, {_evidence(row)}"
     claim, power = f"{_placed(row)} {claim} ({size})", _power(test, row, p.alpha)
-    if row["fault"] == "power":
-        return f"A {_subject(test)} cannot be told from one in power: as measured, {claim}. {power}"
+    if row["fault"] == POWER:
+        doubt = Doubt(ONLY_WITH_POWER, row["judged"].explanation)
+        return f"{doubt.about(_subject(test), claim)} {power}"
+    if row["verdict"] != MODULATION:
+        kind = "is in doubt" if row["verdict"] == DOUBTFUL else "is probably an artefact"
+        return f"An apparent {_subject(test)} {kind}. As measured, {claim}. {judgement} {power}"
     return f"{lead}: {claim}. {judgement} {power}"
 
 
@@ -215,17 +232,19 @@ def _judgement(row: Row, checks: Sequence[ArtefactCheck]) -> str:
         voters += " who show it most"
     if judged.fault == "slope":
         text = f"It is probably the edge of a stronger {judged.verdict} artefact beside it."
+    elif judged.explanation and judged.fault not in judged.votes:
+        text = f"It is doubtful: {judged.explanation}."
     elif judged.explanation:
         kind = "doubtful" if judged.verdict == DOUBTFUL else "probably no true modulation"
         text = f"It is {kind}: {judged.explanation} in {judged.votes[judged.fault][0]} {voters}."
     else:
         text = f"It passed the checks in {judged.n_checked - judged.n_failed} {voters}."
+    if row["removed"]:
+        text = f"It was found without {removed_by(row['removed'], checks)}. {text}"
+    if judged.verdict != MODULATION:
+        return text
     cleared = [name for name, (failed, count) in judged.votes.items() if 2 * failed < count]
-    reassurances = [
-        check.reassurance
-        for check in checks
-        if check.name in cleared and check.name != judged.fault and check.reassurance
-    ]
+    reassurances = [c.reassurance for c in checks if c.name in cleared and c.reassurance]
     return " ".join([*reassurances, text]) if row["phase_low"] < _SLOW_TRANSIENTS else text
 
 
@@ -235,15 +254,37 @@ def _power(test: Test, row: Row, alpha: float) -> str:
         f"({format_p(row[f'{name}_pvalue'])})"
         for name, band in POWERS.items()
     ]
+    contrast = f"The same contrast in power is {join_words(changes)}{_per(test)}"
+    if row["follows_power"]:
+        return f"{contrast}."
     left = row["pvalue_without_power"]
     outcome = f"{'remains' if left <= alpha else 'is not significant'} ({format_p(left)})"
     if math.isnan(left):
         outcome = "cannot be tested in so few participants"
-    if not (left <= alpha or row["follows_power"]):
-        outcome += ", but no change in power is clear and large enough to have made it"
+    but = "and" if left <= alpha else "but"
+    enough = "no change in power or noise is clear and large enough to have made it"
+    return f"{contrast}. With power regressed out, the cluster {outcome}, {but} {enough}."
+
+
+def beneath(look: SecondLook, checks: Sequence[ArtefactCheck]) -> Finding:
+    """Whether coupling remains once artefacts are taken out of everyone's recording."""
+    question = "Does coupling remain beneath the artefacts?"
+    start, where = f"Without {removed_by(look.removed, checks)}", some_channels(look.channels)
+    if look.remaining is None:
+        return Finding(f"{start}, too little of {where} is left to search.", question, "not tested")
+    if not look.remaining:
+        return Finding(
+            f"{start}, no coupling that passes the checks was shown at {where}.", question, False
+        )
+    names = join_words(dict.fromkeys(each.bands for each in look.remaining))
+    return Finding(f"{start}, {names} coupling remains at {where}.", question, True)
+
+
+def evidence_caption(row: Row) -> str:
+    """That of the figure of a cluster's artefact."""
     return (
-        f"The same contrast in power is {join_words(changes)}{_per(test)}; with power regressed "
-        f"out, the cluster {outcome}."
+        f"Why the cluster of {_placed(row)} was rejected, in the recording that shows it most: "
+        f"{row['judged'].explanation}."
     )
 
 
@@ -365,13 +406,15 @@ def test_methods(made: Sequence[Test], design: Design, p: CompareParameters) -> 
     }
     added = [t for t in made if t.measure not in _USUAL_MEASURES]
     asked = dict.fromkeys(t.contrast.question for t in made if t.measure in _USUAL_MEASURES)
+    by_peaks = any(getattr(test.method, "keywords", {}).get("peaks") for test in made)
+    peaks = " or, in tests of coupling, its highest cell if that ranked better," if by_peaks else ""
     n_questions = len({test.contrast.question for test in made})
     return " ".join(
         [
             f"Cells with an uncorrected p under {p.cluster_threshold:g} were joined across "
-            "neighbouring frequencies and sensors, and each cluster's mass was held against the "
-            f"largest of up to {p.n_permutations:,} permutations. A p-value belongs to its whole "
-            "cluster, and not to its cells or edges.",
+            f"neighbouring frequencies and sensors, and each cluster's mass{peaks} was held "
+            f"against the largest of up to {p.n_permutations:,} permutations. A p-value belongs to "
+            "its whole cluster, and not to its cells or edges.",
             *(usual[question] for question in asked),
             *(f"We also tested the {_subject(t)}, with {_name_of(t.method)}." for t in added),
             f"The error rate of {p.alpha:g} was shared equally among "
@@ -385,11 +428,18 @@ def _name_of(function: Any) -> str:
     return f"the function {name}" if name.isidentifier() else "a function of our own"
 
 
-def check_methods(checks: Sequence[ArtefactCheck]) -> str:
+def check_methods(checks: Sequence[ArtefactCheck], look: SecondLook | None) -> str:
     voting = [check for check in checks if check.verdict]
     vote = " It got the verdict of most of the participants who showed it." if voting else ""
+    if look and look.remaining is not None:
+        vote += (
+            f" We took {removed_by(look.removed, checks)} out of {join_words(look.channels)} in "
+            f"each recording that had them, and tested again at 1/{SECOND_LOOK} of the level, or "
+            "as near to that as the permutations allowed."
+        )
     return (
-        f"At its peak, each significant cluster was {checked_for(voting)}.{vote} Each difference "
-        "was tested again with the power of both bands regressed out in every cell. Effect sizes, "
-        "depths and phases were taken where the clusters lay, and do not allow for that choice."
+        f"At its peak, each significant cluster was {checked_for(voting)}.{vote} A difference was "
+        "put down to power if the shallower side had more noise, or a rhythm stood out more on the "
+        "deeper side, by enough to have made it. Effect sizes, depths and phases were taken where "
+        "the clusters lay, and do not allow for that choice."
     )

@@ -41,6 +41,10 @@ class Cluster:
         Its fault is a check, or "slope" or "power".
     power : dict
         For a difference, what became of it in the light of power.
+    beneath : tuple of str
+        The checks whose artefacts were taken out before it was found.
+    cleaned : Dataset or None
+        The maps without those, on which it was found.
     """
 
     test: Test
@@ -54,6 +58,12 @@ class Cluster:
     uphill: frozenset[str] = frozenset()
     judged: Verdict = _NOT_SIGNIFICANT
     power: Mapping[str, float] = field(default_factory=dict)
+    beneath: tuple[str, ...] = ()
+    cleaned: xr.Dataset | None = None
+
+    def among(self, maps: xr.Dataset) -> xr.Dataset:
+        """The maps that it was found on, given those of the signal as it was."""
+        return maps if self.cleaned is None else self.cleaned
 
     @property
     def question(self) -> str:
@@ -203,11 +213,11 @@ def _parts(cells: Array, names: Array) -> list[tuple[Array, Array]]:
 
 
 def significant(found: list[Cluster], contrast: Contrast, alpha: float) -> list[Cluster]:
-    """The significant clusters of a contrast: the strongest, then those that passed the checks."""
+    """The significant clusters of a contrast: those that passed the checks, then the others."""
     passing = [
         each
         for each in found
         if (each.question, each.test.contrast.name) == (contrast.question, contrast.name)
         and each.pvalue <= alpha
     ]
-    return passing[:1] + sorted(passing[1:], key=lambda each: each.judged.verdict != MODULATION)
+    return sorted(passing, key=lambda each: each.judged.verdict != MODULATION)

@@ -18,8 +18,10 @@ from cfckit.core._registry import get
 from cfckit.findings import _cluster_figures as figures
 from cfckit.findings import _cluster_tables as tables
 from cfckit.findings import _cluster_text as text
+from cfckit.findings import _peak_figures as peak_figures
 from cfckit.findings import _trials as trials
 from cfckit.findings._clusters import Cluster, clusters, significant
+from cfckit.findings._cohort_beneath import SecondLook, clusters_beneath
 from cfckit.findings._confounds import confound_blocks
 from cfckit.findings._error_rate import (
     COUPLING,
@@ -30,13 +32,14 @@ from cfckit.findings._error_rate import (
     smallest_correlation,
     smallest_statistic,
 )
-from cfckit.findings._explanations import against_power, detectable, power_tests, with_verdicts
+from cfckit.findings._explanations import detectable, evidence_of, with_verdicts
 from cfckit.findings._find import check_no_search, opened
 from cfckit.findings._maps import CELLS, Search, check_maps, cohort_maps, design_of
 from cfckit.findings._methods import methods
+from cfckit.findings._power import against_power, power_tests
 from cfckit.findings._results import Comparison, kept_warnings
 from cfckit.findings._section import Absent, Block, Caution, Finding, Methods, Plot, Result, Table
-from cfckit.findings._verdicts import get_checks
+from cfckit.findings._verdicts import ARTEFACTS, get_checks
 from cfckit.parameters._search import CompareParameters
 
 
@@ -125,7 +128,8 @@ def compare(
         tests = share_error_rate(tests, p.alpha)
         found = with_verdicts(clusters(tests, maps, p.alpha), maps, cohort, chosen)
         found = against_power(found, maps, p.alpha)
-        writer = _Writer(cohort, p.as_used(maps), maps, by_map, tests, found, chosen)
+        found, look = clusters_beneath(found, tests, maps, cohort, chosen)
+        writer = _Writer(cohort, p.as_used(maps), maps, by_map, tests, found, chosen, look)
         strengths, panels = tables.measures(maps, cohort), writer.panels()
         sections = {
             "maps": list(writer.coverage()),
@@ -148,7 +152,7 @@ def usual_tests(
     """Cluster tests of presence and of a shared phase, and of strength for every other contrast."""
     settings = p.model_dump(include={"n_permutations", "seed"})
     settings |= {"sensors": sensors, "threshold": p.cluster_threshold}
-    clustered = partial(stats.cluster_test, **settings)
+    clustered = partial(stats.cluster_test, peaks=True, **settings)
     phases = partial(stats.phase_cluster_test, **settings)
     presence = [each for each in design.contrasts() if each.question == "presence"]
     others = [each for each in design.contrasts() if each.question != "presence"]
@@ -186,6 +190,7 @@ class _Writer:
     tests: list[Test]
     found: list[Cluster]
     checks: list[ArtefactCheck]
+    look: SecondLook | None
 
     def _asking(self, *, presence: bool) -> list[Test]:
         """The tests on the maps: of presence, or of a difference."""
@@ -246,6 +251,7 @@ class _Writer:
             "their resultant length R. One that spans many rhythms has a row for each pair of them."
         )
         yield Table(overview, "overview", caption, rows=40)
+        yield from self._artefacts()
 
     def _outcome(self, test: Test) -> Iterator[Block]:
         """A test's findings, and a figure for each of its leading clusters."""
@@ -269,10 +275,23 @@ class _Writer:
             zip(passing[: p.n_findings], rows, strict=False), 1
         ):
             yield Plot(
-                partial(figures.cluster, cluster, self.maps, self.design, self.cohort),
+                partial(
+                    figures.cluster, cluster, cluster.among(self.maps), self.design, self.cohort
+                ),
                 f"{self._file_name(test)}-{number}",
                 text.caption(row, self.cohort.has_positions),
             )
+
+    def _artefacts(self) -> Iterator[Block]:
+        """A figure for each kind of artefact, from its first cluster."""
+        rejected = [each for each in self.found if each.judged.witnesses]
+        for fault in dict.fromkeys(each.judged.fault for each in rejected):
+            cluster = next(each for each in rejected if each.judged.fault == fault)
+            if cluster.judged.verdict in ARTEFACTS and (
+                shown := evidence_of(cluster, self.maps, self.cohort, self.checks)
+            ):
+                caption = text.evidence_caption(tables.cluster_row(cluster, self.maps))
+                yield Plot(partial(peak_figures.evidence, shown), f"artefact-{fault}", caption)
 
     def _has_companion(self, phase_test: Test) -> bool:
         """Whether the presence of coupling was tested in that condition, and speaks for both."""
@@ -292,6 +311,8 @@ class _Writer:
         )
         for test in self._asking(presence=True):
             yield from self._outcome(test)
+        if self.look:
+            yield text.beneath(self.look, self.checks)
 
     def differences(self, panels: dict[str, xr.Dataset]) -> Iterator[Block]:
         alpha, asked = self.p.alpha, self._asking(presence=False)
@@ -369,4 +390,4 @@ class _Writer:
         made = [test for test in self.tests if test.result is not None]
         yield Methods(methods(self.cohort, self.maps, *details))
         yield Methods(text.test_methods(made, self.design, self.p))
-        yield Methods(text.check_methods(self.checks))
+        yield Methods(text.check_methods(self.checks, self.look))

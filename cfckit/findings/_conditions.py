@@ -12,6 +12,7 @@ from cfckit.cohort._columns import with_blanks_filled
 from cfckit.cohort._design import Design
 from cfckit.core._errors import listing
 from cfckit.core._words import counted, format_p, in_sentence, join_words
+from cfckit.findings._doubts import doubt_of
 from cfckit.findings._error_rate import could_pass, shared_level
 from cfckit.findings._groups import (
     effect_size,
@@ -19,6 +20,7 @@ from cfckit.findings._groups import (
     list_measures,
     passing_tests,
     smallest_pvalue,
+    sound_if_any,
 )
 from cfckit.findings._section import (
     NOT_SHOWN,
@@ -74,13 +76,13 @@ def condition_differences(
             ]
         )
     classified = classification_table({}) if classification is None else classification
-    level, names = shared_level(classified, alpha), sorted(design.condition_names)
+    names = sorted(design.condition_names)
     # Ranks tie often, and the width of the interval then decides the order.
     width = (tests["difference_high"] - tests["difference_low"]).astype(float)
     ranked = tests.assign(width=width / tests["difference"].astype(float).abs())
     ordered = ranked.sort_values(["pvalue_corrected", "pvalue", "width"]).drop(columns="width")
 
-    blocks: list[Block] = [_conditions_differ(ordered, classified, design, level)]
+    blocks: list[Block] = [_conditions_differ(ordered, classified, design, alpha)]
     if caution := _unmatched(design):
         blocks.append(Caution(caution))
     difference = " − ".join(names) if len(names) == 2 else "condition a − condition b"
@@ -161,10 +163,11 @@ def score_correlations(
 
 
 def _conditions_differ(
-    tests: pd.DataFrame, classification: pd.DataFrame, design: Design, level: float
+    tests: pd.DataFrame, classification: pd.DataFrame, design: Design, alpha: float
 ) -> Finding:
     """Whether the conditions differ. The answer is "not shown" only if every pair could have."""
     question, names = "Do the conditions differ?", design.condition_names
+    level = shared_level(classification, alpha)
     what, able = _conditions(design), tests[could_pass(tests, level, correction=None)]
     passing = passing_tests(able, level)
     is_separated, classified = _classified(classification, level)
@@ -174,8 +177,13 @@ def _conditions_differ(
     if missing and compared:
         pairs = join_words(f"{a} against {b}" for a, b in missing)
         untested = f" Not tested: {pairs}, as {_TOO_FEW.format('both')}."
-    if len(passing):
-        parts = first_few([_difference(row) for _, row in passing.iterrows()])
+    parts = first_few([_difference(row) for _, row in sound_if_any(passing, design).iterrows()])
+    if (parts or is_separated) and (
+        doubt := doubt_of(design, "condition", passing["measure"], alpha)
+    ):
+        text = doubt.about(f"difference between the {what}", parts or "no single measure differs")
+        return Finding(text + classified + untested, question, doubt.answer)
+    if parts:
         return Finding(f"The {what} differ: {parts}.{classified}{untested}", question, True)
     if able.empty:
         text = f"Single measures were not tested between the {what}: {_TOO_FEW.format('both')}."
@@ -203,7 +211,11 @@ def _changes_differ(tests: pd.DataFrame, design: Design, alpha: float) -> Findin
     ]
     untested = f" Not tested: {first_few(missing)}." if missing else ""
     if len(passing := passing_tests(able, alpha)):
-        parts = first_few([_unequal_change(row, design) for _, row in passing.iterrows()])
+        rows = sound_if_any(passing, design).iterrows()
+        parts = first_few([_unequal_change(row, design) for _, row in rows])
+        if doubt := doubt_of(design, "interaction", passing["measure"], alpha):
+            text = doubt.about("difference between the groups' changes", parts)
+            return Finding(text + untested, question, doubt.answer)
         return Finding(f"The groups change differently: {parts}.{untested}", question, True)
     text = f"No group × condition effect was found in {smallest_pvalue(able, alpha)}.{untested}"
     return Finding(text, question, "not tested" if missing else False)
@@ -223,8 +235,15 @@ def describe_correlations(
         f"Of {counted(len(able), 'correlation')} of {what}, {len(passing) or 'none'} passed the "
         "correction."
     )
+    doubt = None
     if len(passing):
-        text += f" The most significant is {_correlation(passing.iloc[0], design)}."
+        text += f" The most significant is {_correlation(sound_if_any(passing, design).iloc[0], design)}."
+        doubts = [
+            doubt_of(design, "score", rows["measure"], alpha, scores=[str(score)])
+            for score, rows in passing.groupby("score")
+        ]
+        if doubt := doubts[0] if all(doubts) else None:
+            text += f" That may be no matter of coupling: {doubt.reason}."
     if n_untested := len(table) - len(able):
         text += f" Another {n_untested:,} count as not tested: {_TOO_FEW.format('them')}."
     missing = [f"the group {name}" for name in design.group_names if name not in {*able["group"]}]
@@ -234,9 +253,9 @@ def describe_correlations(
         missing += [f"the {design.within} {name}" for name in labels]
     if missing:
         text += f" Not tested at all: {join_words(missing)}."
-    return Finding(
-        text, question, "yes" if len(passing) else "not tested" if missing else NOT_SHOWN
-    )
+    if len(passing):
+        return Finding(text, question, doubt.answer if doubt else True)
+    return Finding(text, question, "not tested" if missing else False)
 
 
 def _unmatched(design: Design) -> str:

@@ -1,35 +1,31 @@
-"""Other explanations of a cohort's clusters: artefacts, and differences in power."""
+"""Other explanations of a cohort's clusters: artefacts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.stats
+import pandas as pd
 import xarray as xr
 
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._loading import Recording
 from cfckit.compute._mapping import map_recordings
 from cfckit.core._components import ArtefactCheck
-from cfckit.core._errors import InputError
 from cfckit.findings._clusters import Cluster
 from cfckit.findings._error_rate import (
     Test,
     repeat,
-    run_tests,
-    share_error_rate,
     smallest_statistic,
 )
 from cfckit.findings._maps import bands_at
-from cfckit.findings._parts import parts_of
-from cfckit.findings._verdicts import ARTEFACTS, DOUBTFUL, MODULATION, cohort_verdict, failures
+from cfckit.findings._parts import parts_of, whole_of
+from cfckit.findings._verdicts import ARTEFACTS, MODULATION, cohort_verdict, failures, run_checks
 from cfckit.parameters._search import CompareParameters
 
-POWERS = {"slow_power": "phase band", "fast_power": "amplitude band"}
 _SHOWN, _FEWEST_SHARE = 0.05, 1 / 3
-_OVER_SIDEBANDS = 1.5
 
 
 class _Place(NamedTuple):
@@ -41,14 +37,42 @@ class _Place(NamedTuple):
     bands: dict[str, Any]
 
 
+class Removal(NamedTuple):
+    """An artefact that a check looks for at one place, and takes out of these channels."""
+
+    check: ArtefactCheck
+    channel: str
+    bands: dict[str, Any]
+    channels: list[str]
+
+
+def without(removals: Sequence[Removal], recording: Recording, p: CompareParameters) -> Recording:
+    """The recording less those of the artefacts that it has."""
+    if removals:
+        recording = replace(recording, raw=recording.raw.copy())
+    done: set[tuple[str, str]] = set()
+    for check, channel, bands, channels in removals:
+        if new := [name for name in channels if (check.name, name) not in done]:
+            peak = whole_of(recording, p.event_span).peak(channel, **bands)
+            if (outcome := run_checks(peak, [check]).get(check.name)) and outcome.remove:
+                outcome.remove(recording.raw, new)
+                done |= {(check.name, name) for name in new}
+    return recording
+
+
 def with_verdicts(
-    found: list[Cluster], maps: xr.Dataset, cohort: Cohort, checks: list[ArtefactCheck]
+    found: list[Cluster],
+    maps: xr.Dataset,
+    cohort: Cohort,
+    checks: list[ArtefactCheck],
+    removals: Sequence[Removal] = (),
 ) -> list[Cluster]:
     """Each significant cluster gets the verdict of most of the participants who show it."""
     p = cohort.parameters
     if not (places := _places(found, maps, p.alpha)):
         return found
-    vote = partial(_vote, places=places, checks=checks, count=len(found), split=p.splits(cohort))
+    options = {"count": len(found), "split": p.splits(cohort), "removals": list(removals)}
+    vote = partial(_vote, places=places, checks=checks, **options)
     return by_votes(found, map_recordings(vote, cohort), checks, p.alpha)
 
 
@@ -83,13 +107,28 @@ def _vote(
     checks: list[ArtefactCheck],
     count: int,
     split: bool,
+    removals: list[Removal],
 ) -> xr.Dataset:
+    if recording.name in places:
+        recording = without(removals, recording, p)
     parts = parts_of(recording, p, split=split)
     peaks = {
         place.cluster: parts[place.part].peak(place.channel, **place.bands)
         for place in places.get(recording.name, [])
     }
     return failures(peaks, checks, count)
+
+
+def evidence_of(
+    cluster: Cluster, maps: xr.Dataset, cohort: Cohort, checks: list[ArtefactCheck]
+) -> Sequence[pd.DataFrame]:
+    """What the check that rejects a cluster shows, in the recording with the strongest artefact."""
+    p, places = cohort.parameters, _places([cluster], maps, 1)
+    name = next(name for name in places if name in cluster.judged.witnesses)
+    parts, place = parts_of(cohort.load(name), p, split=p.splits(cohort)), places[name][0]
+    check = next(check for check in checks if check.name == cluster.judged.fault)
+    outcome = check.apply(parts[place.part].peak(place.channel, **place.bands))
+    return outcome.evidence if outcome else ()
 
 
 def by_votes(
@@ -112,96 +151,6 @@ def _artefact_above(part: Cluster, higher: list[Cluster]) -> str:
     siblings = [each for each in higher if each.test is part.test and each.number == part.number]
     verdicts = (each.judged.verdict for each in siblings if each.bands in part.uphill)
     return next((verdict for verdict in verdicts if verdict in ARTEFACTS), "")
-
-
-def against_power(found: list[Cluster], maps: xr.Dataset, alpha: float) -> list[Cluster]:
-    """Each difference with the same contrast in power and, if significant, with that regressed out.
-
-    It is put down to power if it does not survive, and a band's power differs by enough to have
-    made it. That power is taken against the channel's overall level: gain changes no depth.
-    """
-    judged = list(found)
-    powers = [maps[name].broadcast_like(maps["strength"]) for name in POWERS]
-    tests = {id(each.test): each.test for each in found if each.question != "presence"}
-    for test in tests.values():
-        clusters = {index: each for index, each in enumerate(found) if each.test is test}
-        effects = [repeat(test, each, n_permutations=1)["effect"] for each in powers]
-        is_significant = any(each.pvalue <= alpha for each in clusters.values())
-        adjusted = _without_power(test, powers) if is_significant else None
-        for index, cluster in clusters.items():
-            facts = {
-                f"{name}_db": float(effect.where(cluster.cells).mean())
-                for name, effect in zip(POWERS, effects, strict=True)
-            }
-            judged[index] = replace(cluster, power=facts)
-            if cluster.pvalue <= alpha:
-                judged[index] = _judged(judged[index], adjusted, maps, alpha)
-    return judged
-
-
-def _without_power(test: Test, powers: list[xr.DataArray]) -> Test | None:
-    try:
-        return replace(test, result=repeat(test, test.values, nuisance=powers))
-    except InputError:  # too few participants for two more terms
-        return None
-
-
-def _judged(cluster: Cluster, adjusted: Test | None, maps: xr.Dataset, alpha: float) -> Cluster:
-    facts = dict(cluster.power)
-
-    def tested(values: xr.DataArray, place: Cluster) -> tuple[float, float]:
-        """The effect on the mean there, towards the stronger side, and its p-value."""
-        result = repeat(cluster.test, place.means(values), n_permutations=1)
-        pvalue = 2 * scipy.stats.t.sf(abs(result["statistic"]), result.attrs["df"])
-        return cluster.sign * float(result["effect"]), float(pvalue)
-
-    peak = cluster.at_peak()  # where the bands fit best, and least dilute the depth
-    squared, could_explain = tested(maps["squared_depth"], peak)[0], False
-    depth = max(peak.depth(maps, peak.side(maps)), np.sqrt(abs(squared)) / 2, 1e-9)
-    is_deeper = tested(maps["squared_depth"], cluster)[1] <= alpha
-    for name in POWERS:
-        decibels, pvalue = tested(maps[name], cluster)
-        facts[f"{name}_db"], facts[f"{name}_pvalue"] = cluster.sign * decibels, pvalue
-        could_explain |= pvalue <= alpha and not is_deeper  # as with an estimator that follows gain
-        decibels, pvalue = tested(maps[name] - maps["overall_power"], peak)
-        could_explain |= pvalue <= alpha and _is_enough(decibels, squared / (2 * depth), depth)
-    facts["pvalue_without_power"] = np.nan
-    if adjusted is not None:
-        same = cluster.cells & (cluster.sign * adjusted.found["statistic"].values > 0)
-        facts["pvalue_without_power"] = adjusted.pvalues.values[same].min(initial=1)
-    facts["follows_power"] = could_explain and not facts["pvalue_without_power"] <= alpha
-    if facts["follows_power"] and cluster.judged.verdict == MODULATION:
-        cluster = replace(cluster, judged=replace(cluster.judged, verdict=DOUBTFUL, fault="power"))
-    return replace(cluster, power=facts)
-
-
-def _is_enough(decibels: float, change: float, depth: float) -> bool:
-    """Whether a band with so much more power, or less, could be deeper by `change` for that alone.
-
-    A rhythm that rises out of the noise adds a share to the power that is well over what it adds
-    to the depth. The sidebands of a deeper modulation add about as much, at most. Noise that leaves
-    the band raises the depth in proportion.
-    """
-    share = 10 ** (abs(decibels) / 10) - 1
-    return share >= (_OVER_SIDEBANDS * change if decibels > 0 else change / depth / 2)
-
-
-def power_tests(tests: list[Test], maps: xr.Dataset, alpha: float) -> list[Test]:
-    """The same contrasts in the power of every band. They share an error rate of their own.
-
-    Each amplitude frequency takes the band of its slowest phase, which is the narrowest.
-    """
-    narrowest = maps["fast_power"].notnull().any(["recording", "channel"]).argmax("phase")
-    spectra = {
-        "slow_power": maps["slow_power"],
-        "fast_power": maps["fast_power"].isel(phase=narrowest, drop=True),
-    }
-    repeated = [
-        run_tests(values, [test.contrast], test=test.method, measure=name)[0]
-        for name, values in spectra.items()
-        for test in tests
-    ]
-    return share_error_rate(repeated, alpha)
 
 
 def detectable(test: Test, found: list[Cluster], maps: xr.Dataset, alpha: float) -> dict[str, Any]:

@@ -9,7 +9,9 @@ from typing import Any
 import pandas as pd
 
 from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._design import Design
 from cfckit.core._words import counted, format_p, in_sentence, join_words
+from cfckit.findings._doubts import doubt_of
 from cfckit.findings._error_rate import could_pass, shared_level
 from cfckit.findings._section import NOT_SHOWN, Block, Finding, Methods, Section, Table
 from cfckit.findings._words import capital
@@ -29,8 +31,11 @@ def group_differences(
     features: str = "",
     baseline: str = "",
     subject: str = "coupling",
+    design: Design | None = None,
 ) -> Section:
     """Whether the groups differ, by rank-sum tests and by classification, which share ``alpha``.
+
+    If they also differ in noise or in band power, the answer is "only with power".
 
     Parameters
     ----------
@@ -53,6 +58,8 @@ def group_differences(
         A feature, such as band power, that is only reported beside the others and decides nothing.
     subject : str
         It completes the question "Does ... classify the groups?".
+    design : cfckit.study.Design, optional
+        Its ``powers`` and ``doubts`` are held against a difference. By default the cohort's.
 
     Returns
     -------
@@ -79,13 +86,15 @@ def group_differences(
         "Rank-sum tests with Holm's correction. Cliff's δ runs from −1 to 1, and is positive where "
         "the first group is higher."
     )
+    design, named = design or cohort.design, tests.assign(measure=measures)
     blocks: list[Block] = [
-        describe_groups(tests.assign(measure=measures), deciding, cohort.group_names, p.alpha),
+        describe_groups(named, deciding, cohort.group_names, p.alpha, design=design),
         Table(tests, "group-tests", caption, rows=30),
     ]
     methods = (
         "Groups were compared by two-sided rank-sum tests with one vote per participant, with "
-        f"Holm's correction over {corrected}, at {level:g}."
+        f"Holm's correction over {corrected}, at {level:g}. A difference was put down to power if "
+        "the groups also differed in noise or in a band's power."
     )
     if len(deciding):
         in_words = deciding.assign(feature=deciding["feature"].map(words))
@@ -96,6 +105,11 @@ def group_differences(
         if len(beside := table[table["feature"] == baseline]):
             highest = beside["balanced_accuracy"].max()
             text += f" {capital(words[baseline])} reached {highest:.0%} at best."
+        if answer == "yes" and (doubt := doubt_of(design, "group", (), p.alpha)):
+            text, answer = (
+                f"{text} That may be no matter of coupling: {doubt.reason}.",
+                doubt.answer,
+            )
         blocks.append(Finding(text, f"Does {subject} classify the groups?", answer))
         features = features or join_words(words[name] for name in table["feature"].unique())
         methods += f" {_classification_methods(table, features, cohort, p, level)}"
@@ -103,7 +117,12 @@ def group_differences(
 
 
 def describe_groups(
-    tests: pd.DataFrame, classification: pd.DataFrame, groups: Sequence[str], alpha: float
+    tests: pd.DataFrame,
+    classification: pd.DataFrame,
+    groups: Sequence[str],
+    alpha: float,
+    *,
+    design: Design | None = None,
 ) -> Finding:
     """The verdict of group tests and of classification, at their `shared_level`.
 
@@ -117,6 +136,8 @@ def describe_groups(
         The names of all groups, also of those that no test could take.
     alpha : float
         The level of the whole question.
+    design : cfckit.study.Design, optional
+        A difference that its ``powers`` or ``doubts`` could explain gets another answer than "yes".
 
     Returns
     -------
@@ -144,9 +165,17 @@ def describe_groups(
         noun, verb = ("group", "was") if len(outside) == 1 else ("groups", "were")
         missing = f"The {noun} {join_words(outside)} {verb} not tested: {_why_not(outside, tried)}."
     who = _named(compared, groups)
-    if len(differing):
-        parts = [_difference(row) for _, row in differing.iterrows()]
-        text = f"The groups differ: {first_few(parts, 'the table of group tests')}."
+    parts = [_difference(row) for _, row in sound_if_any(differing, design).iterrows()]
+    result = first_few(parts, "the table of group tests") or "a classifier tells them apart"
+    if (
+        (parts or separated)
+        and design
+        and (doubt := doubt_of(design, "group", differing["measure"], alpha))
+    ):
+        text = doubt.about("difference between the groups", result)
+        return Finding(f"{text} {missing}".strip(), _QUESTION, doubt.answer)
+    if parts:
+        text = f"The groups differ: {result}."
     elif separated:
         single = "were not tested in any" if able.empty else "differ in no"
         text = (
@@ -209,6 +238,12 @@ def passing_tests(tests: pd.DataFrame, level: float) -> pd.DataFrame:
     """The tests that pass the correction, from the smallest p."""
     passing = tests[tests["pvalue_corrected"] <= level]
     return passing.sort_values(["pvalue_corrected", "pvalue"], kind="stable")
+
+
+def sound_if_any(passing: pd.DataFrame, design: Design | None) -> pd.DataFrame:
+    """The rows of measures that are not in doubt; or all, if every one is."""
+    is_sound = ~passing["measure"].isin(list(design.doubts) if design else [])
+    return passing[is_sound] if is_sound.any() else passing
 
 
 def smallest_pvalue(tests: pd.DataFrame, level: float) -> str:

@@ -23,7 +23,7 @@ from cfckit.parameters._search import CompareParameters, SearchParameters
 
 CELLS = ("phase", "amplitude", "channel")
 _EDGES = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
-_SEGMENT_SECONDS, _LEVELS = 2.0, 100
+_SEGMENT_SECONDS, _LEVELS, _AROUND_HZ = 2.0, 100, 4.0
 
 Search = Callable[[Recording, Any], xr.Dataset]
 
@@ -39,7 +39,8 @@ def usual_search(recording: Recording, p: SearchParameters, *, unbiased: bool = 
 
 def search_like(result: xr.Dataset, recording: Recording, **changes: Any) -> xr.Dataset:
     """The comodulogram of a recording with the frequencies and the methods of a `result`."""
-    attrs, options = result.attrs, {name: result[name].values for name in CELLS[:2]}
+    attrs = result.attrs
+    options: dict[str, Any] = {name: result[name].values for name in CELLS[:2]}
     if "search" in attrs:
         options = {f"{name}_range": centres[[0, -1]] for name, centres in options.items()}
     names = ["estimator", "decomposition", "phase_width", "amplitude_width"]
@@ -71,18 +72,23 @@ def cohort_maps(cohort: Cohort, *, search: Search | None = None) -> xr.Dataset:
     -------
     Dataset, dims (recording, phase, amplitude, channel)
         The search's variables, with ``depth``, ``squared_depth``, ``slow_power`` and ``fast_power``
-        (dB). Each row has its ``participant``, ``group`` and ``condition``; ``source`` is the name
-        of its recording, and ``part`` that of its condition in there.
+        (dB), and each band's ``slow_prominence`` or ``fast_prominence`` over the spectrum's running
+        median. Each row has its ``participant``, ``group`` and ``condition``; ``source`` is the
+        name of its recording, and ``part`` that of its condition in there.
     """
     p = cohort.parameters
     p._channel_pairs(list(cohort.sensors.index))  # an unknown channel is refused before the work
     check_arguments(search := search or usual_search)
-    analyse = partial(by_condition, search=search, split=p.splits(cohort))
+    return maps_by(partial(by_condition, search=search, split=p.splits(cohort)), cohort)
+
+
+def maps_by(analyse: Search, cohort: Cohort) -> xr.Dataset:
+    """The cohort's maps, from a function that ends in `by_condition`."""
     results = unpacked(map_recordings(analyse, cohort))
     others = [dim for dim in results.dims if dim not in CELLS]
     edges = {name: results[name].max(others) for name in _EDGES}
     results = results.drop_vars(_EDGES).assign_coords(edges).sortby(["phase", "amplitude"])
-    maps = _as_rows(results, p)
+    maps = _as_rows(results, cohort.parameters)
     design = design_of(cohort, maps)
     if design is not cohort.design:
         names = zip(maps["source"].values, maps["part"].values, strict=True)
@@ -198,22 +204,41 @@ def _depth(
 
 
 def _power(result: xr.Dataset, recording: Recording, segment: float) -> dict[str, Any]:
-    """The power in dB, in each cell's two bands, and as the mean over all octaves."""
-    spectra = checks.spectrum(recording.raw, lowest=2 / segment)
-    frequency, density = spectra["frequency"].values, 10 ** (spectra["power"].values / 10)
-    frequency, density = np.r_[0, frequency], np.column_stack([density[:, 0], density])
-    totals = scipy.integrate.cumulative_trapezoid(density, frequency, initial=0)
-    octaves = np.geomspace(frequency[1], 0.4 * recording.raw.info["sfreq"], _LEVELS)
-    levels = [np.interp(octaves, frequency[1:], row).mean() for row in spectra["power"].values]
-    found: dict[str, Any] = {"overall_power": ("channel", levels)}
-    for side, name in (("phase", "slow_power"), ("amplitude", "fast_power")):
-        low, high = (
-            np.stack([np.interp(result[f"{side}_{end}"], frequency, row) for row in totals], -1)
-            for end in ("low", "high")
-        )
-        dims = (*result[f"{side}_low"].dims, "channel")
-        found[name] = dims, 10 * np.log10(np.where(high > low, high - low, np.nan))
+    """In dB: the power and prominence of each cell's bands; that of all octaves, and the top."""
+    spectra, rate = checks.spectrum(recording.raw, lowest=2 / segment), recording.raw.info["sfreq"]
+    frequency, decibels = spectra["frequency"].values, spectra["power"].values
+    octaves = np.geomspace(frequency[0], 0.4 * rate, _LEVELS)
+    levels = np.array([np.interp(octaves, frequency, row) for row in decibels])
+    found: dict[str, Any] = {
+        "overall_power": ("channel", levels.mean(axis=1)),
+        "top_power": ("channel", levels[:, octaves >= 0.28 * rate].mean(axis=1)),
+    }
+    background = _running_median(frequency, decibels, octaves)
+    for side, name in (("phase", "slow"), ("amplitude", "fast")):
+        edges = result[f"{side}_low"], result[f"{side}_high"]
+        power, under = (_in_bands(frequency, each, *edges) for each in (decibels, background))
+        dims = (*edges[0].dims, "channel")
+        found |= {f"{name}_power": (dims, power), f"{name}_prominence": (dims, power - under)}
     return found
+
+
+def _running_median(frequency: Any, decibels: Any, centres: Any) -> Any:
+    """Spectra without their peaks. Unlike a fit, it follows the bends of any filter."""
+    reach = np.minimum(np.maximum(_AROUND_HZ, centres / 4), centres - frequency[0] / 2)
+    near = np.abs(frequency - centres[:, None]) <= np.maximum(reach, frequency[0] / 2)[:, None]
+    medians = np.column_stack([np.median(decibels[:, bins], axis=1) for bins in near])
+    return np.array([np.interp(frequency, centres, row) for row in medians])
+
+
+def _in_bands(frequency: Any, decibels: Any, lows: xr.DataArray, highs: xr.DataArray) -> Any:
+    """The dB of each band's power, with the channels last."""
+    frequency, density = np.r_[0, frequency], 10 ** (np.c_[decibels[:, 0], decibels] / 10)
+    totals = scipy.integrate.cumulative_trapezoid(density, frequency, initial=0)
+    low, high = (
+        np.stack([np.interp(edges, frequency, row) for row in totals], -1)
+        for edges in (lows, highs)
+    )
+    return 10 * np.log10(np.where(high > low, high - low, np.nan))
 
 
 def unpacked(results: xr.Dataset) -> xr.Dataset:

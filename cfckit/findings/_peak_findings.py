@@ -262,5 +262,5 @@ def evoked_response(recording: Recording, channel: str) -> Row | None:
     at = abs(mean).argmax()
     if not abs(mean[at]) * len(trials) ** 0.5 > _CLEAR_RESPONSE * spread > 0:
         return None
-    peak = {"time": epochs.times[at], "size": abs(mean[at]) / spread}
+    peak: Row = {"time": epochs.times[at], "size": abs(mean[at]) / spread}
     return {"channel": channel, "n_trials": len(trials), **peak}

@@ -11,7 +11,7 @@ from cfckit.core._words import counted, format_p, join_words
 from cfckit.findings._beneath import Look
 from cfckit.findings._peak_findings import Row
 from cfckit.findings._section import Caution, Finding
-from cfckit.findings._verdicts import DOUBTFUL, MODULATION, answer_of, checked_for
+from cfckit.findings._verdicts import DOUBTFUL, MODULATION, answer_of, checked_for, removed_by
 from cfckit.findings._words import (
     SLOW,
     SLOW_OSCILLATION,
@@ -103,7 +103,7 @@ def finding(row: Row, checks: Sequence[ArtefactCheck], other_estimator: str | No
     slow, fast = name_of(_SLOW, row["rhythm"]), fast_name(row["phase"], row["amplitude"])
     wave = f"{slow if ' ' in slow else f'{slow} wave'} ({hertz(*row['phase_band'])})"
     band, judgement = hertz(*row["amplitude_band"]), _judgement(row, checks)
-    without = f", without {_removed(row['beneath'], checks)}" if row["beneath"] else ""
+    without = f", without {removed_by(row['beneath'], checks)}" if row["beneath"] else ""
     if other_estimator:
         return Finding(
             f"{_where(row)}: the {wave} is coupled with {band} by {other_estimator} "
@@ -135,14 +135,10 @@ def _noise(row: Row) -> str:
     )
 
 
-def _removed(names: Sequence[str], checks: Sequence[ArtefactCheck]) -> str:
-    return join_words(dict.fromkeys(check.removes for check in checks if check.name in names))
-
-
 def beneath(look: Look, found: Sequence[Row], checks: Sequence[ArtefactCheck]) -> Finding:
     """Whether coupling remains in the channels that artefacts were taken out of."""
     question = "Does coupling remain beneath the artefacts?"
-    start = f"Without {_removed(list(look.removed), checks)}"
+    start = f"Without {removed_by(look.removed, checks)}"
     where = some_channels(look.channels)
     if look.grid is None:
         return Finding(f"{start}, too little of {where} is left to search.", question, "not tested")
@@ -172,8 +168,9 @@ def _judgement(row: Row, checks: Sequence[ArtefactCheck]) -> str:
 
 
 def doubts(row: Row, checks: Sequence[ArtefactCheck]) -> list[Caution]:
-    """A warning for each check that counts against a finding."""
-    made = [row["outcomes"][c.name] for c in checks if c.verdict and c.name in row["outcomes"]]
+    """A warning of the artefact that decided a finding's verdict, and of each doubt."""
+    counting = [c.name for c in checks if c.name == row["judged"].fault or c.verdict == DOUBTFUL]
+    made = [row["outcomes"][name] for name in counting if name in row["outcomes"]]
     reasons = [outcome.reason for outcome in made if not outcome.passed]
     if row["judged"].fault and not reasons:
         reasons = [f"{capital(row['judged'].explanation)}."]
@@ -253,7 +250,7 @@ def check_methods(checks: Sequence[ArtefactCheck], look: Look) -> str:
     again = ""
     if look.grid is not None:
         again = (
-            f" We took {_removed(list(look.removed), checks)} out of {join_words(look.channels)}, "
+            f" We took {removed_by(look.removed, checks)} out of {join_words(look.channels)}, "
             f"searched again, and multiplied those p-values by {look.grid.attrs['factor']:g}."
         )
     return (

@@ -4,7 +4,7 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
@@ -85,7 +85,8 @@ class Verdict:
     """`fault` names what decided it, and `explanation` says that in a clause.
 
     Of `n_checked` recordings, `n_failed` failed a check. `votes` has, for each check, how many
-    failed it and how many took it.
+    failed it and how many took it. `witnesses` are the recordings that show the fault, and
+    `removable` the checks that could take an artefact out of a third of those that failed.
     """
 
     verdict: str = MODULATION
@@ -94,6 +95,8 @@ class Verdict:
     n_failed: int = 0
     n_checked: int = 0
     votes: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    witnesses: Sequence[str] = ()
+    removable: Sequence[str] = ()
 
 
 def get_checks(names: Sequence[str | ArtefactCheck]) -> list[ArtefactCheck]:
@@ -127,20 +130,35 @@ def failures(peaks: Mapping[int, Peak], checks: Sequence[ArtefactCheck], count: 
     """One recording's votes on some of `count` peaks: ``failed``, along ``peak`` and ``check``.
 
     It is 1, 0, or NaN where the check was not made. Checks that only inform have no vote.
+    ``removable`` is 1 where the check could take its artefact out.
     """
     voting = [check for check in checks if check.verdict]
     failed = pd.DataFrame(np.nan, range(count), [check.name for check in voting])
+    removable = failed.copy()
     for index, peak in peaks.items():
         for name, outcome in run_checks(peak, voting).items():
             failed.loc[index, name] = float(not outcome.passed)
-    return xr.Dataset({"failed": (("peak", "check"), failed.to_numpy(float))})
+            removable.loc[index, name] = float(outcome.remove is not None)
+    votes = {"failed": failed, "removable": removable}
+    return xr.Dataset({name: (("peak", "check"), votes[name].to_numpy(float)) for name in votes})
 
 
 def cohort_verdict(votes: xr.Dataset, index: int, checks: Sequence[ArtefactCheck]) -> Verdict:
     """The verdict on one peak, from every recording's `failures`."""
     names = [check.name for check in checks if check.verdict]
-    failed = votes["failed"].isel(peak=index).transpose("recording", "check").values
-    return verdict_of(pd.DataFrame(failed, columns=names).dropna(how="all"), checks)
+    failed, removable = (
+        pd.DataFrame(votes[name].isel(peak=index).transpose("recording", "check"), columns=names)
+        for name in ("failed", "removable")
+    )
+    verdict = verdict_of(failed.dropna(how="all"), checks)
+    if not verdict.fault:
+        return verdict
+    witnesses = votes["recording"].values[failed[verdict.fault] == 1].tolist()
+    # An artefact that one check names is often seen by another, which can take it out.
+    able = ((failed == 1) & (removable == 1)).sum()
+    return replace(
+        verdict, witnesses=witnesses, removable=list(able.index[3 * able >= verdict.n_failed])
+    )
 
 
 def verdict_of(failed: pd.DataFrame, checks: Sequence[ArtefactCheck]) -> Verdict:
@@ -173,6 +191,12 @@ def answer_of(verdicts: Iterable[Verdict]) -> str:
     if any(each.verdict in ARTEFACTS for each in verdicts):
         return "only as an artefact"
     return DOUBTFUL if verdicts else NOT_SHOWN
+
+
+def removed_by(names: Iterable[str], checks: Sequence[ArtefactCheck]) -> str:
+    """What these checks take out of a signal, in words."""
+    chosen = set(names)
+    return join_words(dict.fromkeys(check.removes for check in checks if check.name in chosen))
 
 
 def checked_for(checks: Sequence[ArtefactCheck]) -> str:

@@ -136,6 +136,16 @@ class LinearModel:
         slope, error = self.fit(values)
         return np.divide(slope, error, out=np.zeros_like(slope), where=error > 0)
 
+    def statistic_and_height(self, values: Array) -> Array:
+        """t, and the same with the log of each error drawn towards their mean (James and Stein)."""
+        slope, error = self.fit(values)
+        logs = np.log(error, out=np.zeros_like(error), where=error > 0)
+        logs -= logs.mean(where=error > 0) if error.any() else 0
+        by_chance = 1 / (2 * self.df)
+        alike = by_chance / max(by_chance, (logs**2).mean(where=error > 0) if error.any() else 0)
+        statistic = np.divide(slope, error, out=np.zeros_like(slope), where=error > 0)
+        return np.array([statistic, statistic * np.exp(alike * logs)])
+
 
 def _basis(terms: Array) -> Array:
     """Orthonormal columns with the same span. Those that add nothing become 0."""

@@ -25,7 +25,7 @@ import xarray as xr
 from cfckit.core._errors import InputError, check_choice
 from cfckit.core._limits import check_count
 from cfckit.engine._axes import Array
-from cfckit.engine._pvalues import resampling_pvalue
+from cfckit.engine._pvalues import count_reached, lowest_tie, resampling_pvalue
 from cfckit.io._regions import sensor_layout
 from cfckit.stats._circular import unit_vectors
 from cfckit.stats._cluster_design import (
@@ -54,6 +54,7 @@ def cluster_test(
     alternative: str = "two-sided",
     sensors: pd.DataFrame | None = None,
     threshold: float = 0.01,
+    peaks: bool = False,
     n_permutations: int = 1000,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -101,6 +102,10 @@ def cluster_test(
         neighbours.
     threshold : float
         The uncorrected p-value from which a cell joins a cluster.
+    peaks : bool
+        Whether a cluster may also pass by its highest cell, since mass favours wide effects. Each
+        null map gets the same two chances, so the error rate is the same. A height is the effect
+        over its error, which is drawn towards that of the other cells as far as they are alike.
     n_permutations : int
         The number of null maps. Where there are fewer ways to flip the signs, all are taken.
     seed : int
@@ -159,15 +164,16 @@ def cluster_test(
     residuals, both_signs = model.residuals(filled(values)), alternative == "two-sided"
     rng = np.random.default_rng(seed)
     flips, floor = sign_flips(len(values), n_permutations, rng), 0.5 ** (len(values) - both_signs)
-    nulls = [(model.statistic(residuals * signs) for signs in flips)]
+    statistic = model.statistic_and_height if peaks else model.statistic
+    nulls = [(statistic(residuals * signs) for signs in flips)]
     if not design.is_one_sample:
         orders = shuffles(list(design.sites), np.arange(len(values)), n_permutations, rng)
-        nulls.append(model.statistic(residuals[:, order]) for order in orders)
+        nulls.append(statistic(residuals[:, order]) for order in orders)
         is_balanced = np.allclose(np.sort(design.predictor), np.sort(-design.predictor))
         mirrors = 1 + (is_balanced and both_signs)
         floor = max(floor, mirrors * chance_of_order(design.predictor, design.sites))
     least = scipy.stats.t.isf(threshold / (1 + both_signs), model.df)
-    result = _clusters(tested, model.statistic(residuals), nulls, least, sensors, both_signs)
+    result = _clusters(tested, statistic(residuals), nulls, least, sensors, both_signs)
     # Random draws may by luck miss the orders that equal the data's own.
     floor = min(1, max(floor, result.attrs["pvalue_floor"]))
     raised = {name: result[name].clip(min=floor) for name in ("pvalue", "pvalue_corrected")}
@@ -314,26 +320,34 @@ def _clusters(
 ) -> xr.Dataset:
     """What all tests share, from the statistic in the `tested` cells and from its null maps.
 
-    A cluster must hold against each of the `nulls`.
+    A cluster must hold against each of the `nulls`. A map may have the cells' heights as a second
+    row, and a cluster then has the better of its mass and its height.
     """
     cells = np.flatnonzero(tested.values)
     neighbours = adjacency(tested, sensors)[cells][:, cells]
     edges = scipy.sparse.triu(neighbours, 1).nonzero()
 
-    def largest_masses(maps: Iterator[Array]) -> Iterator[Array]:
+    def largest(maps: Iterator[Array]) -> Iterator[Array]:
+        """The largest mass and any largest height, shape (n_maps, 1 or 2), batch by batch."""
         while batch := list(itertools.islice(maps, 1 + _CELLS_AT_ONCE // len(cells))):
-            values, largest = np.array(batch), np.zeros(len(batch))
-            rows, passing, labels = _labelled(values, edges, threshold, both_signs)
-            np.maximum.at(largest, rows, np.abs(np.bincount(labels, values[rows, passing]))[labels])
-            yield largest
+            values = np.array(batch).reshape(len(batch), -1, len(cells))
+            rows, passing, labels = _labelled(values[:, 0], edges, threshold, both_signs)
+            sizes, found = values[rows, :, passing].astype(float), np.zeros(values.shape[:2])
+            sizes[:, 0] = np.bincount(labels, sizes[:, 0])[labels]
+            np.maximum.at(found, rows, np.abs(sizes))
+            yield found
 
-    null = _stricter([np.concatenate(list(largest_masses(maps))) for maps in nulls])
+    drawn = [np.concatenate(list(largest(maps))) for maps in nulls]
+    null, (observed, *heights) = _stricter([each[:, 0] for each in drawn]), np.atleast_2d(observed)
     _, passing, labels = _labelled(observed[None], edges, threshold, both_signs)
     members = [passing[labels == label] for label in np.unique(labels)]
     members.sort(key=lambda member: -abs(observed[member].sum()))
     masses = np.array([observed[member].sum() for member in members], float)
     # A mass ties as closely as its statistics do, which may be in single precision.
     pvalues = resampling_pvalue(np.abs(masses).astype(observed.dtype), null)
+    if heights and members:
+        sizes = np.column_stack([np.abs(masses), [abs(heights[0][each]).max() for each in members]])
+        pvalues = np.max([_by_either(sizes, each) for each in drawn], axis=0)
     numbers = np.zeros(len(cells), int)
     for number, member in enumerate(members, 1):
         numbers[member] = number
@@ -348,6 +362,24 @@ def _clusters(
     size = float(np.median(neighbours.sum(axis=1)))
     attrs = {"threshold": threshold, "pvalue_floor": 1 / (len(null) + 1), "neighbourhood": size}
     return xr.Dataset(variables, {"number": np.arange(1, len(members) + 1)}, attrs)
+
+
+def _by_either(sizes: Array, null: Array) -> Array:
+    """The p-values of clusters by the better of two ranks: of their mass, and of their height.
+
+    Each cluster is ranked as one of the null maps, so the test holds. Mass has twice the weight.
+    """
+    among_null = np.column_stack([count_reached(side, side) for side in null.T])
+
+    def better(ranks: Array) -> Array:
+        best, other = np.sort(ranks * [1, 2], axis=-1).T
+        return best + other / (2 * len(null) + 3)  # the other rank breaks ties
+
+    pvalues = []
+    for size in sizes:
+        own, others = 1 + count_reached(size, null), among_null + (size >= lowest_tie(null))
+        pvalues.append(resampling_pvalue(-better(own), -better(others)))
+    return np.array(pvalues)
 
 
 def _stricter(nulls: list[Array]) -> Array:

@@ -3,6 +3,7 @@
 from cfckit.findings.dynamics._changes import changes
 from cfckit.findings.dynamics._choice import choose_band_pairs
 from cfckit.findings.dynamics._context import read_series, stages_and_series, with_stages
+from cfckit.findings.dynamics._explanations import with_doubts
 from cfckit.findings.dynamics._states import as_table, equal_lengths, groups, split_by_stage, states
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "split_by_stage",
     "stages_and_series",
     "states",
+    "with_doubts",
     "with_stages",
 ]

@@ -13,11 +13,14 @@ from cfckit import stats
 from cfckit.cohort._cohort import Cohort
 from cfckit.core._registry import get
 from cfckit.core._words import describe_method, format_p, join_words
+from cfckit.findings._doubts import Doubt
 from cfckit.findings._section import Block, Finding, Methods, Plot, Section, Table
+from cfckit.findings._verdicts import ONLY_WITH_POWER
 from cfckit.findings._words import capital, percent
 from cfckit.findings.dynamics import _figures
 from cfckit.findings.dynamics._context import series_on_blocks
 from cfckit.findings.dynamics._courses import BandPair, p_in_words, pairs_of
+from cfckit.findings.dynamics._explanations import artefacts_in, change_question
 from cfckit.measures._states import block_vectors, mean_vector
 
 Row = Mapping[str, Any]
@@ -33,6 +36,7 @@ def changes(
     courses: xr.Dataset,
     states: xr.Dataset,
     *,
+    choice: Section | None = None,
     n_examples: int = 2,
     series: Mapping[str, pd.Series] | None = None,
 ) -> Section:
@@ -45,6 +49,8 @@ def changes(
     courses, states : Dataset
         Each recording's ``cfckit.track(..., keep_blocks=True)``, as `Run.map` joins them, and what
         `cfckit.states` makes of those.
+    choice : Section, optional
+        From `choose_band_pairs`. The change of a band pair that failed its checks earns no "yes".
     n_examples : int
         How many recordings are drawn in detail, from the widest significant change.
     series : dict of Series, optional
@@ -58,8 +64,9 @@ def changes(
     alpha, pairs = cohort.parameters.alpha, pairs_of(courses)
     table = _change_table(courses, alpha)
     ordered = table.sort_values(["change_pvalue_corrected", "change_pvalue"], kind="stable")
+    corrected = stats.adjust_pvalues(states["change_pvalue"].values)
     blocks: list[Block] = [
-        *_findings(table, pairs, stats.adjust_pvalues(states["change_pvalue"].values), alpha),
+        *_findings(table, pairs, corrected, artefacts_in(choice), alpha),
         Table(table, "changes"),
         Table(
             ordered.drop_duplicates(["recording", "band_pair"])[_CLEAREST],
@@ -130,19 +137,29 @@ def _quantile(values: xr.DataArray, share: float) -> xr.DataArray:
 
 
 def _findings(
-    table: pd.DataFrame, pairs: Mapping[str, BandPair], corrected: Iterable[float], alpha: float
+    table: pd.DataFrame,
+    pairs: Mapping[str, BandPair],
+    corrected: Iterable[float],
+    artefacts: Mapping[str, Doubt],
+    alpha: float,
 ) -> Iterator[Finding]:
     of_power = []
     for (label, pair), pvalue in zip(pairs.items(), corrected, strict=True):
-        rows, question = table[table["band_pair"] == label], f"Does {pair.hertz} change?"
+        rows, question = table[table["band_pair"] == label], change_question(pair.hertz)
         if math.isnan(pvalue):
             text = f"{capital(pair.name)} was not tested: no channel has enough good signal."
             yield Finding(text, question, "not tested")
             continue
         tested, extent = p_in_words(pvalue, len(pairs) > 1), _extent(rows, alpha)
-        if pvalue <= alpha:
-            text = f"{capital(pair.name)} changes over time ({tested}).{_where(extent)}"
+        answer: str | bool = bool(pvalue <= alpha)
+        if answer:
+            text = f"{capital(pair.name)} changes over time ({tested})"
             of_power.append(_follows_power(pair, _power(rows), alpha))
+            if doubt := artefacts.get(pair.hertz):
+                text, answer = f"{text}, but {doubt.reason}", doubt.answer
+            elif of_power[-1].answer == "yes":
+                text, answer = f"{text}, but as power does", ONLY_WITH_POWER
+            text += f".{_where(extent)}"
         else:
             text = f"No change over time was found in {pair.name}; {tested}."
             if extent["n_changing"] and extent["n_recordings"] > 1:
@@ -151,7 +168,7 @@ def _findings(
                     f"passed, where chance gives up to {extent['by_chance']:.2g}."
                 )
         text += f" {_how_often(_presence(rows, alpha))}"
-        yield Finding(text, question, bool(pvalue <= alpha))
+        yield Finding(text, question, answer)
     yield from of_power
 
 
@@ -264,7 +281,7 @@ def _follows_power(pair: BandPair, row: Row, alpha: float) -> Finding:
         f"The changes in {pair.hertz} {verdict} power. The two bands' power explains {share} of "
         f"them, and {detail}."
     )
-    return Finding(text, question, is_power)
+    return Finding(text, question, "yes" if is_power else "no")
 
 
 def _methods(courses: xr.Dataset) -> Methods:

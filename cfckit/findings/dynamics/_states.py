@@ -1,6 +1,7 @@
 """The states of a cohort's coupling, and the tables in which measures of them are compared."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from cfckit.findings._section import Block, Caution, Finding, Methods, Plot, Sec
 from cfckit.findings._words import percent
 from cfckit.findings.dynamics import _figures
 from cfckit.findings.dynamics._courses import pairs_of, stage_names
+from cfckit.findings.dynamics._explanations import band_powers, states_by_power
 from cfckit.measures._states import block_vectors, mean_vector
 
 _QUESTION = "How many states are there?"
@@ -55,6 +57,8 @@ def states(
         text += f" But no change was found ({format_p(pvalue)}), so these states describe noise."
     elif (stats.adjust_pvalues(states["change_pvalue"].values) > alpha).all():
         text += f" Only all band pairs together show this change ({format_p(pvalue)})."
+    if doubt := states_by_power(courses, states):
+        text += f" They may be states of power, and not of coupling: {doubt.reason}."
     blocks: list[Block] = [Finding(text, _QUESTION, str(len(table))), patterns, methods]
     if _phases_disagree(courses, alpha):
         blocks.append(
@@ -223,7 +227,9 @@ def split_by_stage(cohort: Cohort, blocks: xr.Dataset) -> tuple[xr.Dataset, Desi
     )
     parts = blocks[["state", "block", "index"]].isel(recording=rows).drop_vars("recording")
     is_kept = during.transpose("recording", "stage", "time").values[rows, stages]
-    return _only(parts, xr.DataArray(is_kept, dims=("recording", "time"))), design
+    inside = xr.DataArray(is_kept, dims=("recording", "time"))
+    powers = blocks[["slow_power", "fast_power"]].isel(recording=rows).drop_vars("recording")
+    return _only(parts, inside), replace(design, powers=band_powers(powers.where(inside)))
 
 
 def as_table(blocks: xr.Dataset, measures: Mapping[str, xr.DataArray]) -> pd.DataFrame:
@@ -254,7 +260,9 @@ def as_table(blocks: xr.Dataset, measures: Mapping[str, xr.DataArray]) -> pd.Dat
     return pd.DataFrame(columns, blocks["participant"].values)
 
 
-def groups(cohort: Cohort, measures: pd.DataFrame, tests: pd.DataFrame) -> Section:
+def groups(
+    cohort: Cohort, measures: pd.DataFrame, tests: pd.DataFrame, *, design: Design | None = None
+) -> Section:
     """Whether the groups differ in any measure.
 
     Parameters
@@ -263,6 +271,8 @@ def groups(cohort: Cohort, measures: pd.DataFrame, tests: pd.DataFrame) -> Secti
         It must have groups.
     measures, tests : DataFrame
         From `as_table`, and what the design's `compare_groups` gave for it.
+    design : cfckit.study.Design, optional
+        From `with_doubts`. By default the cohort's.
 
     Returns
     -------
@@ -271,4 +281,4 @@ def groups(cohort: Cohort, measures: pd.DataFrame, tests: pd.DataFrame) -> Secti
     """
     caption = "Each participant's measures, with medians and quartiles."
     plot = Plot(partial(_figures.measures, measures, cohort), "measures", caption)
-    return Section([*group_differences(cohort, tests)._blocks, plot])
+    return Section([*group_differences(cohort, tests, design=design)._blocks, plot])

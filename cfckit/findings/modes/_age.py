@@ -184,7 +184,7 @@ def other_groups(
     tests["pvalue_corrected"] = stats.adjust_pvalues(tests["pvalue"])
 
     alpha, unclassified = cohort.parameters.alpha, stats.classification_table({})
-    verdict = describe_groups(tests, unclassified, cohort.group_names, alpha)
+    verdict = describe_groups(tests, unclassified, cohort.group_names, alpha, design=cohort.design)
     if matched:
         text = f"{verdict} A control within five years of age was found for {join_words(matched)}."
         verdict = Finding(text, verdict.question, verdict.answer)

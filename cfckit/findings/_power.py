@@ -1,0 +1,158 @@
+"""Could noise, or the power of a rhythm, have made a cohort's difference in coupling?
+
+The depth of a band is its rhythm's own depth, times that rhythm's share of the band's power, times
+how clearly the slow phase shows. Regressing power out does not undo the last two where people vary,
+since their power then says little of that share. So each way is judged by its size.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.stats
+import xarray as xr
+
+from cfckit.core._errors import InputError
+from cfckit.findings._clusters import Cluster
+from cfckit.findings._error_rate import Test, repeat, run_tests, share_error_rate
+from cfckit.findings._verdicts import DOUBTFUL, MODULATION, POWER
+
+POWERS = {"slow_power": "phase band", "fast_power": "amplitude band"}
+_OVER_SIDEBANDS = 1.5
+# One-sided levels. Together they put under a tenth of true differences down to chance differences
+# in power. Prominence tells most, as people's gains and slopes do not change it.
+_BY_PROMINENCE, _BY_POWER = 0.035, 0.012
+
+
+class _Change(NamedTuple):
+    """An effect towards the side with more coupling, and its one-sided p in its own direction."""
+
+    effect: float
+    pvalue: float
+
+
+def against_power(found: list[Cluster], maps: xr.Dataset, alpha: float) -> list[Cluster]:
+    """Each difference with the same contrast in power and, if significant, with that regressed out.
+
+    It is put down to power if noise or a rhythm differs by enough to have made it.
+    """
+    judged = list(found)
+    powers = [maps[name].broadcast_like(maps["strength"]) for name in POWERS]
+    tests = {id(each.test): each.test for each in found if each.question != "presence"}
+    for test in tests.values():
+        clusters = {index: each for index, each in enumerate(found) if each.test is test}
+        effects = [repeat(test, each, n_permutations=1)["effect"] for each in powers]
+        is_significant = any(each.pvalue <= alpha for each in clusters.values())
+        adjusted = _without_power(test, powers) if is_significant else None
+        for index, cluster in clusters.items():
+            facts = {
+                f"{name}_db": float(effect.where(cluster.cells).mean())
+                for name, effect in zip(POWERS, effects, strict=True)
+            }
+            judged[index] = replace(cluster, power=facts)
+            if cluster.pvalue <= alpha:
+                judged[index] = _judged(judged[index], adjusted, maps, alpha)
+    return judged
+
+
+def _without_power(test: Test, powers: list[xr.DataArray]) -> Test | None:
+    try:
+        return replace(test, result=repeat(test, test.values, nuisance=powers))
+    except InputError:  # too few participants for two more terms
+        return None
+
+
+def _judged(cluster: Cluster, adjusted: Test | None, maps: xr.Dataset, alpha: float) -> Cluster:
+    facts = dict(cluster.power)
+    for name in POWERS:
+        decibels, pvalue = _change(cluster, maps[name])
+        facts[f"{name}_db"], facts[f"{name}_pvalue"] = cluster.sign * decibels, 2 * pvalue
+    facts["pvalue_without_power"] = np.nan
+    if adjusted is not None:
+        same = cluster.cells & (cluster.sign * adjusted.found["statistic"].values > 0)
+        facts["pvalue_without_power"] = adjusted.pvalues.values[same].min(initial=1)
+    cause = _cause(cluster.at_peak(), maps, alpha)  # where the bands least dilute the depth
+    follows_gain = min(facts[f"{name}_pvalue"] for name in POWERS) <= alpha
+    if not cause and follows_gain and 2 * _change(cluster, maps["squared_depth"]).pvalue > alpha:
+        cause = "power differs, and the depth of modulation was not shown to"
+    facts["follows_power"] = bool(cause)
+    if cause and cluster.judged.verdict == MODULATION:
+        judged = replace(cluster.judged, verdict=DOUBTFUL, fault=POWER, explanation=cause)
+        cluster = replace(cluster, judged=judged)
+    return replace(cluster, power=facts)
+
+
+def _change(place: Cluster, values: xr.DataArray) -> _Change:
+    """In the mean over a cluster's cells."""
+    try:
+        result = repeat(place.test, place.means(values), n_permutations=1)
+    except InputError:  # too few maps have a value
+        return _Change(np.nan, np.nan)
+    pvalue = scipy.stats.t.sf(abs(result["statistic"]), result.attrs["df"])
+    return _Change(place.sign * float(result["effect"]), float(pvalue))
+
+
+def _cause(peak: Cluster, maps: xr.Dataset, alpha: float) -> str:
+    """What could have made the difference at a cell, as a clause; or nothing."""
+    squared = _change(peak, maps["squared_depth"]).effect
+    depth = max(peak.depth(maps, peak.side(maps)), np.sqrt(abs(squared)) / 2, 1e-9)
+    deeper, level = squared / (2 * depth), maps["overall_power"]
+    fast, slow = maps["fast_power"], maps["slow_power"]
+
+    def differs(values: xr.DataArray, sign: int, needed: float = _BY_POWER) -> float:
+        """The dB towards the deeper side, if they clearly have that sign; else 0."""
+        decibels, pvalue = _change(peak, values)
+        return decibels if sign * decibels > 0 and pvalue <= needed else 0
+
+    is_noisier = any(differs(each, -1) for each in (fast, fast - level, maps["top_power"] - level))
+    if is_noisier and not _remains_if_diluted(peak, maps, depth, alpha):
+        return "the shallower side has more noise at fast frequencies, which dilutes its depth"
+    for name, band in (("fast", "amplitude"), ("slow", "phase")):
+        rises = [
+            differs(maps[f"{name}_prominence"], 1, _BY_PROMINENCE),
+            differs(maps[f"{name}_power"] - level, 1),
+        ]
+        if any(rise and is_enough(rise, deeper, depth) for rise in rises):
+            return f"on the deeper side, the {band} band's rhythm stands out more from the noise"
+    if (fall := differs(slow - level, -1) or differs(slow - fast, -1)) and is_enough(
+        fall, deeper, depth
+    ):
+        return "the shallower side has more noise at slow frequencies, which blurs its phase"
+    return ""
+
+
+def _remains_if_diluted(peak: Cluster, maps: xr.Dataset, depth: float, alpha: float) -> bool:
+    """Added noise leaves depth times power alone, so that has to differ too, whatever the gain."""
+    log_depth = maps["squared_depth"] / (2 * depth**2)  # near the mean, and but for a constant
+    powers = maps["fast_power"], maps["fast_power"] - maps["slow_power"]
+    changes = [_change(peak, log_depth + np.log(10) / 10 * power) for power in powers]
+    return all(effect > 0 and 2 * pvalue <= alpha for effect, pvalue in changes)
+
+
+def is_enough(decibels: float, change: float, depth: float) -> bool:
+    """Whether a band with so much more power, or less, could be deeper by `change` for that alone.
+
+    A rhythm that rises out of the noise adds a share to the power that is well over what it adds
+    to the depth. The sidebands of a deeper modulation add about as much, at most. Noise that leaves
+    the band raises the depth in proportion.
+    """
+    share = 10 ** (abs(decibels) / 10) - 1
+    return share >= (_OVER_SIDEBANDS * change if decibels > 0 else change / depth / 2)
+
+
+def power_tests(tests: list[Test], maps: xr.Dataset, alpha: float) -> list[Test]:
+    """The same contrasts in the power of every band. They share an error rate of their own.
+
+    Each amplitude frequency takes the band of its slowest phase, which is the narrowest.
+    """
+    narrowest = maps["fast_power"].notnull().any(["recording", "channel"]).argmax("phase")
+    spectra = {
+        "slow_power": maps["slow_power"],
+        "fast_power": maps["fast_power"].isel(phase=narrowest, drop=True),
+    }
+    repeated = [
+        run_tests(values, [test.contrast], test=test.method, measure=name)[0]
+        for name, values in spectra.items()
+        for test in tests
+    ]
+    return share_error_rate(repeated, alpha)
