@@ -33,7 +33,7 @@ def findings(under: Background, *added: Planted, rejects: bool = True) -> pd.Dat
 
 
 def by_tensorpac(under: Background, artefact: Planted, seed: int) -> bool:
-    """Tort's index of the first minute against 100 swaps of time blocks, corrected by the maximum."""
+    """Tort's index of a minute against 100 swaps of time blocks, corrected by the maximum."""
     phases = [(f / 1.41, f * 1.41) for f in (1, 2, 4, 8)]
     amplitudes = [(6, 14), (14, 30), (0.55 * under.top, under.top)]
     pac = tensorpac.Pac(idpac=(2, 2, 0), f_pha=phases, f_amp=amplitudes, verbose="error")

@@ -16,11 +16,12 @@ from cfckit.checks._outcome import (
     checked_signals,
     half_left,
     no_signal,
+    share_of,
 )
 from cfckit.checks._repeats import (
     FEWEST_REPEATS,
     Repeats,
-    level_bursts,
+    mark_remains,
     subtract_repeats,
     without_repeats,
 )
@@ -34,7 +35,10 @@ from cfckit.measures._events import FEWEST_TRIALS, without_evoked
 from cfckit.preprocess._events import events_by_label
 
 # Around a scored rhythm, the mean wave is the coupling itself.
-_SCORED = re.compile(r"spindle|slow.?(wave|osc)|k.?complex|ripple|burst|\b(so|sw|kc)\b", re.I)
+_SCORED = re.compile(
+    r"spindle|slow.?(wave|osc)|k.?complex|ripple|(alpha|beta|gamma|theta).?burst|^(so|sw|kc|bursts?)$",
+    re.IGNORECASE,
+)
 _LONGEST_SECONDS, _BEFORE, _FEWEST_ALONE = 3.0, 0.25, 15
 
 
@@ -101,13 +105,15 @@ def _in_continuous(raw: mne.io.BaseRaw, bands: tuple[Edges, Edges], options: Any
     seconds = -before / signals.sfreq, after / signals.sfreq
     shown = around(np.nan_to_num(signals.samples[0]), samples, signals.sfreq, seconds, "the event")
     without = f"the response that {sum(len(wave.samples) for wave in waves):,} events evoke"
-    remove = partial(_remove, waves=waves)
+    # A response that explains most of a finding leaves a trace, since no two are alike.
+    is_strong = share_of(left, whole) < 0.5
+    remove = partial(_remove if is_strong else subtract_repeats, waves=waves)
     return half_left("evoked", without, left, whole, shown, remove=remove)
 
 
 def _remove(raw: mne.io.BaseRaw, channels: list[str], *, waves: list[Repeats]) -> None:
     subtract_repeats(raw, channels, waves=waves)
-    level_bursts(raw, channels, waves=waves)
+    mark_remains(raw, channels, waves=waves, text="BAD_evoked")
 
 
 def _responses(raw: mne.io.BaseRaw, signals: Signals) -> list[Repeats]:

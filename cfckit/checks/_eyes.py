@@ -31,7 +31,7 @@ from cfckit.io._signals import Signals
 _FOREHEAD, _BEHIND = 0.85, 0.3  # from the vertex towards the nose, where the equator lies at 1
 _BLINK_BAND, _BLINK_SECONDS = (1.0, 8.0), 1.0
 _HEIGHT_ON_THE_FOREHEAD, _HEIGHT_ALONE = 4, 2.5  # in robust standard deviations
-_WIDTHS, _REBOUND = (0.07, 0.5), 0.5  # a blink's seconds at half of its height; a share of that
+_WIDTHS, _REBOUND = (0.05, 0.5), 0.5  # a blink's seconds at half of its height; a share of that
 _MOST_TIME = 0.7
 
 
@@ -112,7 +112,7 @@ def blinks(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: An
 
     A blink is a moment at which the forehead departs from the channels further back, from 1 to
     8 Hz, by over four robust standard deviations. Without such channels, it is a lone deflection of
-    the channel itself by over 2.5, to one side and for 0.07 to 0.5 s. Those explain no modulation
+    the channel itself by over 2.5, to one side and for 0.05 to 0.5 s. Those explain no modulation
     of a narrow rhythm, such as spindles on single slow waves.
 
     Parameters

@@ -140,6 +140,11 @@ def _compared(gains: pd.DataFrame, slow: Band) -> tuple[float, float] | None:
     power = gains["power"].to_numpy()
     if power[0] < power[centres < 1.5].max(initial=0) / 2:
         filters += [(1 / (1 + (corner / centres) ** 8), _FOR_A_FILTER) for corner in _STEEP]
+        # A causal filter's corner lies near the top of the spectrum that it leaves.
+        top = centres[power[centres < 1.5].argmax()]
+        for ratio in np.outer([0.5, 0.8, 1.2], top / (1j * centres)):
+            causal = 1 / (1 + ratio), 1 / (1 + np.sqrt(2) * ratio + ratio**2)
+            filters += [(shape, _FOR_A_DELAY) for shape in causal]
     shapes = [
         (shape / (1 + (centres / fading) ** 4), charge)
         for (shape, charge), fading in itertools.product(filters, _FADING)

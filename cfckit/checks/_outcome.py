@@ -5,6 +5,7 @@
 the first. Gaps are left out, and a channel without signal fails with a value of NaN.
 """
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -15,8 +16,10 @@ from numpy.typing import NDArray
 
 from cfckit.checks._sharing import shared
 from cfckit.core._errors import InputError
+from cfckit.core._registry import get
 from cfckit.engine._band_series import band_series
-from cfckit.engine._bands import make_band
+from cfckit.engine._bands import check_held, make_band
+from cfckit.engine._series import Need, decompose
 from cfckit.io._inputs import INPUT_OPTIONS, as_signals, report_gaps
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._signals import Signals
@@ -27,6 +30,7 @@ Array = NDArray[Any]
 Edges = Sequence[float]
 Bands = tuple[Array, Array]  # the slow and the fast analytic signal
 _MOSTLY = 0.85  # an artefact that leaves more of a modulation is not worth removing
+_DECOMPOSITION = inspect.signature(band_series).parameters["decomposition"].default
 _PHASE_BINS, _TRACES, _MOST_AVERAGED = 18, 25, 2000
 
 
@@ -101,9 +105,13 @@ def analytic(signals: Signals, band: Edges, options: dict[str, Any]) -> Array:
 
 @shared
 def _analytic(signals: Signals, edges: Edges, /, **options: Any) -> Array:
-    series = band_series(signals, band=edges, **options)
-    size, phase = series["amplitude"].values.astype(float), series["phase"].values
-    values = size * (np.cos(phase) + 1j * np.sin(phase))  # several times as fast as np.exp
+    if options or any(map(len, signals.gaps)) or not signals.n_times:
+        series = band_series(signals, band=edges, **options)
+        values = series["amplitude"].values * np.exp(1j * series["phase"].values.astype(float))
+    else:  # twice as fast
+        need, method = Need("analytic", make_band(edges)), get("decomposition", _DECOMPOSITION)
+        check_held([need.band], signals)
+        values = decompose(signals.samples, signals, method, [need])[need].astype(complex)
     values.flags.writeable = False
     return values
 
@@ -150,9 +158,10 @@ def modulation(slow: Array, fast: Array) -> complex:
     """
     if not slow.size:
         return 0
-    size, length = abs(fast), abs(slow)
-    turns = np.divide(slow, length, out=np.ones_like(slow), where=length > 0)
-    return complex(((size / size.mean() - 1) * turns).mean())
+    size, length = abs(fast).ravel(), abs(slow).ravel()
+    weights = np.divide(size / size.mean() - 1, length, out=np.zeros_like(length), where=length > 0)
+    parts = np.ascontiguousarray(slow, complex).reshape(-1, 1).view(float)
+    return complex(*(weights @ parts)) / len(weights)
 
 
 def share_of(part: Bands, whole: Bands) -> float:

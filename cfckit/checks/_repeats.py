@@ -10,12 +10,17 @@ import scipy.ndimage
 import scipy.signal
 
 from cfckit.checks._outcome import Array, analytic
+from cfckit.io._annotations import annotate_spans
 from cfckit.io._inputs import as_signals
 from cfckit.io._signals import Signals
-from cfckit.io._spans import Spans, indices, span_index
+from cfckit.io._spans import Spans, indices, runs, span_index
 
 FEWEST_REPEATS = 5
-_SLOWEST_BURST, _RAISED = 14, 1.25  # Hz; and a ratio of powers
+_OCTAVES, _RAISED, _MOST_MARKED = (2, 160), 0.25, 0.6  # Hz; shares of a power, and of the time
+_STANDS_OUT, _BINS = (
+    3.5,
+    5,
+)  # times the power that chance leaves in a mean, over so many frequencies
 _MEMORY_SECONDS = 0.02  # of the filter that flattens a 1/f spectrum
 
 
@@ -42,31 +47,39 @@ def subtract_repeats(raw: mne.io.BaseRaw, channels: list[str], *, waves: Sequenc
         raw[raw.ch_names.index(name)] = cleaned.samples[0]
 
 
-def level_bursts(raw: mne.io.BaseRaw, channels: list[str], *, waves: Sequence[Repeats]) -> None:
-    """Turn each fast octave down to its usual power, where that rises with the repeats. In place.
+def mark_remains(
+    raw: mne.io.BaseRaw, channels: list[str], *, waves: Sequence[Repeats], text: str
+) -> None:
+    """Mark the times after the repeats at which some octave's power is still raised. In place.
 
-    Such a burst has another phase each time, so no mean holds it. Left in, it would drown others.
+    No mean holds a burst that has another phase each time, or a wave whose latency varies.
     """
     for name in channels:
         signals = as_signals(raw, picks=[name]).only([0])
-        signals, values = signals.keeping(signals.unbroken), signals.samples[0].astype(float)
-        low = 0.48 * signals.sfreq
-        while (low := low / 2) >= _SLOWEST_BURST and signals.n_times:
-            band = np.zeros(len(values), complex)
-            band[indices(signals.spans)] = analytic(signals, (low, 2 * low), {})[0]
-            gain = np.ones(len(values))
-            for wave in waves:
-                places, is_inside, _ = _windows(signals.spans, wave)
-                power = (abs(band[places]) ** 2 * is_inside).sum(axis=0)
-                power = power / is_inside.sum(axis=0).clip(1)
-                power = scipy.ndimage.gaussian_filter1d(power, signals.sfreq / low / 2)
-                usual = _RAISED * np.median(power)
-                turned = np.sqrt(
-                    np.divide(usual, power, out=np.ones_like(power), where=power > usual)
+        windows = [_windows(signals.spans, wave) for wave in waves] if signals.n_times else []
+        is_raised = [np.zeros(places.shape[1], bool) for places, _, _ in windows]
+        power, is_bad = np.zeros(raw.n_times), np.zeros(raw.n_times, bool)
+        high = min(0.48 * signals.sfreq, _OCTAVES[1])
+        while windows and high / 2 >= _OCTAVES[0]:
+            power[indices(signals.spans)] = abs(analytic(signals, (high / 2, high), {})[0]) ** 2
+            for lags, (places, is_inside, _) in zip(is_raised, windows, strict=True):
+                courses = np.ma.array(
+                    np.minimum(power, 20 * np.median(power))[places], mask=~is_inside
                 )
-                np.minimum.at(gain, places, np.where(is_inside, turned, 1))
-            values -= (1 - gain) * band.real
-        raw[raw.ch_names.index(name)] = values
+                lags |= _stands_out(courses, round(signals.sfreq / high))
+            high /= 2
+        for lags, (places, is_inside, _) in zip(is_raised, windows, strict=True):
+            lags = scipy.ndimage.binary_closing(lags, np.ones(1 + len(lags) // 8)) | lags
+            is_bad[places[is_inside & lags]] = True
+        if is_bad.mean() <= _MOST_MARKED:
+            annotate_spans(raw, runs(is_bad), text, [name])
+
+
+def _stands_out(courses: Array, width: int) -> Array:
+    """At which lags the mean of these courses of power is clearly over its usual level."""
+    mean = scipy.ndimage.gaussian_filter1d(np.ma.filled(courses.mean(axis=0), 0), max(1, width))
+    counts = np.maximum(courses.count(axis=0), 1)  # type: ignore[attr-defined]
+    return mean > np.median(mean) * (1 + np.maximum(_RAISED, 4 / np.sqrt(counts)))
 
 
 def _windows(usable: Spans, wave: Repeats) -> tuple[Array, Array, Spans]:
@@ -95,10 +108,21 @@ def _subtract(values: Array, usable: Spans, wave: Repeats, sfreq: float) -> None
     taper = scipy.signal.windows.tukey(places.shape[1], 0.1)
     for half, has_end in zip(np.array_split(taper, 2), has_ends, strict=True):
         half[:] = half if has_end else 1
+
+    def tapered(cuts: Array) -> Array:
+        wave = cuts.sum(axis=0) / counts
+        return (wave - (wave[[0, -1]][has_ends].mean() if has_ends.any() else 0)) * taper
+
+    # At other frequencies the mean holds only the ongoing signal, which is to stay.
+    spectra = np.fft.rfft(centred() * taper)
+    beyond_chance = abs(spectra.sum(axis=0)) ** 2 / ((abs(spectra) ** 2).sum(axis=0) + 1e-300)
+    is_locked = scipy.ndimage.uniform_filter1d(beyond_chance, _BINS) > _STANDS_OUT
+    if not is_locked.any():
+        return
+    passing = scipy.ndimage.uniform_filter1d(1.0 * scipy.ndimage.maximum_filter1d(is_locked, 11), 3)
     mean = np.zeros(places.shape[1])
     for _ in range(2):  # neighbouring repeats overlap
-        more = centred().sum(axis=0) / counts
-        more = (more - (more[[0, -1]][has_ends].mean() if has_ends.any() else 0)) * taper
+        more = np.fft.irfft(np.fft.rfft(tapered(centred())) * passing, len(mean)) * taper
         np.subtract.at(values, places, more * is_inside)
         mean += more
 

@@ -34,10 +34,11 @@ from cfckit.io._spans import Spans, indices, runs
 from cfckit.io._spectra import welch_density
 
 _FLANK, _BESIDE = 1.6, 0.3  # a ratio of frequencies, and of the power that far from a rhythm
-_MUSCLE_TOP = (30.0, 150.0)  # Hz: the least bandwidth that shows muscle, and the most that is used
+_MUSCLE_TOP = (25.0, 90.0)  # Hz: the least bandwidth that shows muscle, and the most that is used
 _WIDE = 0.3  # of the modulation, that must be there at the top
 _BURST_SECONDS, _LOUDER, _QUIET, _MOST_TIME = 0.15, 1.8, 0.2, 0.8
-_CHEWING = (0.7, 3.0)  # Hz
+_CHEWING, _FASTEST_MOVEMENT = (0.7, 3.0), 4.6  # Hz
+_ONLY_ADDED = 0.85  # of the usual amplitude, which is left between bursts
 _BRIEF, _DEEP = 0.2, 0.1  # the envelope's second harmonic over its first, and half of its depth
 
 
@@ -78,10 +79,11 @@ def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
 def muscle(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
     """Is the fast side a burst of muscle that comes with a movement, as in chewing or swallowing?
 
-    Muscle is broadband, so the modulation must reach the top of the usable bandwidth (or 150 Hz).
-    The check then fails if it rests on the slow cycles in which the power up there is over twice
-    its quiet level. It also fails if bursts with a flat spectrum switch on and off in every cycle,
-    at the rate of chewing, 0.7 to 3 Hz. Broadband gamma that follows a rhythm smoothly passes.
+    Muscle is broadband, so the modulation must reach the top of the usable bandwidth (or 90 Hz),
+    at a phase frequency under 4.6 Hz. The check then fails if it rests on the slow cycles in which
+    the power up there rises to over 1.8 times its quiet level, without falling below the usual one.
+    It also fails if bursts with a flat spectrum switch on and off in every cycle, at the rate of
+    chewing, 0.7 to 3 Hz. Broadband gamma that follows a rhythm smoothly passes.
 
     Parameters
     ----------
@@ -96,25 +98,37 @@ def muscle(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: An
     -------
     Check
         The value is the share of the modulation that is left without the bursts. Half must be left.
-        It is NaN under a bandwidth of 30 Hz, which passes, or without signal, which fails.
+        It is NaN at faster phases or under a bandwidth of 25 Hz, which passes, or without signal,
+        which fails.
     """
     signals = checked_signals(data, options)
     if not signals.n_times:
         return no_signal("muscle")
     top, centre = min(_usable(signals), _MUSCLE_TOP[1]), make_band(phase_band).centre
+    if centre > _FASTEST_MOVEMENT:
+        return Check("muscle", True, np.nan, "No jaw or throat moves so fast.")
     if top < _MUSCLE_TOP[0]:
         return Check("muscle", True, np.nan, "The bandwidth is too narrow to show muscle.")
     slow, fast = whole = both_bands(signals, phase_band, amplitude_band)
     bands = [(top / _FLANK**2, top / _FLANK), (top / _FLANK, top)]
     lower, upper = (analytic(signals, band, {})[0] for band in bands)
-    if share_of((slow, upper), whole) < _WIDE or is_rhythm(signals, whole, amplitude_band):
+    # What a low-pass leaves of muscle is as narrow as a rhythm.
+    is_cut = top < 2 * _MUSCLE_TOP[0] and 1.3 * make_band(amplitude_band).high > top
+    is_narrow = not (is_cut and centre <= _CHEWING[1]) and is_rhythm(signals, whole, amplitude_band)
+    if is_narrow or share_of((slow, upper), whole) < _WIDE:
         return Check("muscle", True, 1.0, "The modulation is not broadband, as muscle would be.")
     # The highest power in each slow cycle is the same in all cycles of a steady modulation.
     size = round(max(0.5, 1 / centre) * signals.sfreq)
     power = scipy.ndimage.uniform_filter1d(abs(upper) ** 2, round(_BURST_SECONDS * signals.sfreq))
     highest = scipy.ndimage.maximum_filter1d(power, size)
     is_burst = highest > _LOUDER * np.quantile(highest, _QUIET)
-    if is_burst.mean() > _MOST_TIME:
+    # Muscle only adds, whereas a deep modulation falls below the usual level between its bursts.
+    between = is_burst & ((slow * np.conj(modulation(*whole))).real < 0)
+    if (
+        not between.any()
+        or is_burst.mean() > _MOST_TIME
+        or (abs(upper[between]).mean() < _ONLY_ADDED * abs(upper[~is_burst]).mean())
+    ):
         is_burst[:] = False
     left = slow[~is_burst], fast[~is_burst]
     without = f"the {is_burst.mean():.0%} of the time with bursts that reach {top:.0f} Hz"

@@ -20,7 +20,7 @@ from cfckit.findings._verdicts import Band, Peak
 from cfckit.io._signals import Signals
 
 _LEAST_DB, _FOOT = 3.0, 0.85  # a peak's height over both its sides; and how far down its foot lies
-_BACKGROUND_ERROR, _IN_THE_SKIRTS = 0.15, 0.1  # of the background's power, and of the rhythm's
+_BACKGROUND_ERROR, _IN_THE_SKIRTS = 0.15, 0.2  # of the background's power, and of the rhythm's
 _OTHER_BAND = 0.75  # the least ρ where no slow peak says what it is
 
 

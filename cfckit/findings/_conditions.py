@@ -237,7 +237,8 @@ def describe_correlations(
     )
     doubt = None
     if len(passing):
-        text += f" The most significant is {_correlation(sound_if_any(passing, design).iloc[0], design)}."
+        best = sound_if_any(passing, design).iloc[0]
+        text += f" The most significant is {_correlation(best, design)}."
         doubts = [
             doubt_of(design, "score", rows["measure"], alpha, scores=[str(score)])
             for score, rows in passing.groupby("score")

@@ -76,7 +76,7 @@ def findings_in(
             if (home := _with_verdict(near, judged.verdict)) is None:
                 facts = {"outcomes": outcomes, "judged": judged, "verdict": judged.verdict}
                 facts |= {"recording": recording, "channels": [], "beneath": []}
-                found.append(home := row | facts | _measured(peak, p))
+                found.append(home := row | facts | _measured(peak, p, judged.verdict))
         if row["channel"] not in home["channels"]:
             home["channels"].append(row["channel"])
     return ranked([_unless_faint(row, found, removed) for row in found])
@@ -136,11 +136,11 @@ def _unless_faint(row: Row, found: list[Row], removed: Sequence[Row]) -> Row:
     return row | {"judged": judged, "verdict": DOUBTFUL}
 
 
-def _measured(peak: Peak, p: FindParameters) -> dict[str, Any]:
+def _measured(peak: Peak, p: FindParameters, verdict: str) -> dict[str, Any]:
     modulation = Modulation.of(peak.signal, peak.phase_band, peak.amplitude_band, p.decomposition)
     values = [*modulation.estimate(), *modulation.halves(), modulation.rhythm]
     shape = waveform(peak.signal, phase_band=peak.phase_band)
-    carrier = carrier_of(peak, modulation.rhythm)
+    carrier = Carrier() if verdict in ARTEFACTS else carrier_of(peak, modulation.rhythm)
     has_rhythm = carrier.carrier > 0 or any(
         spectral_peak(peak.signal, phase_band=band).passed for band in peak.bands.values()
     )

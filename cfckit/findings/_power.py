@@ -29,6 +29,7 @@ class _Change(NamedTuple):
 
     effect: float
     pvalue: float
+    error: float
 
 
 def against_power(found: list[Cluster], maps: xr.Dataset, alpha: float) -> list[Cluster]:
@@ -65,7 +66,7 @@ def _without_power(test: Test, powers: list[xr.DataArray]) -> Test | None:
 def _judged(cluster: Cluster, adjusted: Test | None, maps: xr.Dataset, alpha: float) -> Cluster:
     facts = dict(cluster.power)
     for name in POWERS:
-        decibels, pvalue = _change(cluster, maps[name])
+        decibels, pvalue, _ = _change(cluster, maps[name])
         facts[f"{name}_db"], facts[f"{name}_pvalue"] = cluster.sign * decibels, 2 * pvalue
     facts["pvalue_without_power"] = np.nan
     if adjusted is not None:
@@ -87,38 +88,56 @@ def _change(place: Cluster, values: xr.DataArray) -> _Change:
     try:
         result = repeat(place.test, place.means(values), n_permutations=1)
     except InputError:  # too few maps have a value
-        return _Change(np.nan, np.nan)
+        return _Change(np.nan, np.nan, np.nan)
     pvalue = scipy.stats.t.sf(abs(result["statistic"]), result.attrs["df"])
-    return _Change(place.sign * float(result["effect"]), float(pvalue))
+    return _Change(place.sign * float(result["effect"]), float(pvalue), float(result["error"]))
 
 
 def _cause(peak: Cluster, maps: xr.Dataset, alpha: float) -> str:
     """What could have made the difference at a cell, as a clause; or nothing."""
-    squared = _change(peak, maps["squared_depth"]).effect
-    depth = max(peak.depth(maps, peak.side(maps)), np.sqrt(abs(squared)) / 2, 1e-9)
-    deeper, level = squared / (2 * depth), maps["overall_power"]
-    fast, slow = maps["fast_power"], maps["slow_power"]
+    squared = _change(peak, maps["squared_depth"])
+    depth = max(peak.depth(maps, peak.side(maps)), np.sqrt(abs(squared.effect)) / 2, 1e-9)
+    deeper, least = (
+        each / (2 * depth) for each in (squared.effect, squared.effect - 2 * squared.error)
+    )
+    fast, slow, level = maps["fast_power"], maps["slow_power"], maps["overall_power"]
 
-    def differs(values: xr.DataArray, sign: int, needed: float = _BY_POWER) -> float:
-        """The dB towards the deeper side, if they clearly have that sign; else 0."""
-        decibels, pvalue = _change(peak, values)
-        return decibels if sign * decibels > 0 and pvalue <= needed else 0
-
-    is_noisier = any(differs(each, -1) for each in (fast, fast - level, maps["top_power"] - level))
-    if is_noisier and not _remains_if_diluted(peak, maps, depth, alpha):
-        return "the shallower side has more noise at fast frequencies, which dilutes its depth"
-    for name, band in (("fast", "amplitude"), ("slow", "phase")):
-        rises = [
-            differs(maps[f"{name}_prominence"], 1, _BY_PROMINENCE),
-            differs(maps[f"{name}_power"] - level, 1),
+    def clear(sign: int, *indicators: tuple[xr.DataArray, float]) -> list[_Change]:
+        """The changes towards the deeper side that have this sign, each at its own level."""
+        changes = ((_change(peak, values), needed) for values, needed in indicators)
+        return [
+            each for each, needed in changes if sign * each.effect > 0 and each.pvalue <= needed
         ]
-        if any(rise and is_enough(rise, deeper, depth) for rise in rises):
-            return f"on the deeper side, the {band} band's rhythm stands out more from the noise"
-    if (fall := differs(slow - level, -1) or differs(slow - fast, -1)) and is_enough(
-        fall, deeper, depth
-    ):
+
+    of_noise = ((each, _BY_POWER) for each in (fast, fast - level, maps["top_power"] - level))
+    if clear(-1, *of_noise) and not _remains_if_diluted(peak, maps, depth, alpha):
+        return "the shallower side has more noise at fast frequencies, which dilutes its depth"
+    # Depth grows with the fast rhythm's share of its band, and with the root of the slow one's.
+    for name, band, exponent in (("fast", "amplitude", 1), ("slow", "phase", 0.5)):
+        prominence, relative = maps[f"{name}_prominence"], maps[f"{name}_power"] - level
+        usual = np.nanmean(peak.means(prominence).values[peak.side(maps)])
+        for rise in clear(1, (prominence, _BY_PROMINENCE), (relative, _BY_POWER)):
+            growth = _growth_of_share(usual, rise.effect + rise.error) ** exponent
+            if (
+                is_enough(rise.effect, deeper, depth)
+                and 2 * depth * (growth - 1) / (growth + 1) >= least
+            ):
+                return (
+                    f"on the deeper side, the {band} band's rhythm stands out more from the noise"
+                )
+    falls = clear(-1, (slow - level, _BY_POWER), (slow - fast, _BY_POWER))
+    if any(is_enough(fall.effect, deeper, depth) for fall in falls):
         return "the shallower side has more noise at slow frequencies, which blurs its phase"
     return ""
+
+
+def _growth_of_share(prominence: float, rise: float) -> float:
+    """By what factor a rhythm's share of its band grows, as that rises by so many dB around this."""
+    before, after = (
+        1 - 10 ** (-max(0.01, each) / 10)
+        for each in (prominence - rise / 2, max(rise, prominence + rise / 2))
+    )
+    return after / before
 
 
 def _remains_if_diluted(peak: Cluster, maps: xr.Dataset, depth: float, alpha: float) -> bool:
@@ -126,7 +145,7 @@ def _remains_if_diluted(peak: Cluster, maps: xr.Dataset, depth: float, alpha: fl
     log_depth = maps["squared_depth"] / (2 * depth**2)  # near the mean, and but for a constant
     powers = maps["fast_power"], maps["fast_power"] - maps["slow_power"]
     changes = [_change(peak, log_depth + np.log(10) / 10 * power) for power in powers]
-    return all(effect > 0 and 2 * pvalue <= alpha for effect, pvalue in changes)
+    return all(effect > 0 and 2 * pvalue <= alpha for effect, pvalue, _ in changes)
 
 
 def is_enough(decibels: float, change: float, depth: float) -> bool:

@@ -28,7 +28,7 @@ def test_blinks_are_told_from_modulation_on_the_forehead(blinking, coupled):
     assert checks.blinks(scalp(blinking=blinking, coupled=coupled), **BANDS).passed == coupled
 
 
-def test_without_a_forehead_blinks_are_not_judged():
-    found = checks.blinks(scalp(blinking=1, coupled=0, names="abcd"), **BANDS)
-    assert found.passed
-    assert np.isnan(found.value)
+@pytest.mark.parametrize(("blinking", "coupled"), [(1, 0), (0, 1), (1, 1)])
+def test_without_a_forehead_blinks_are_sought_in_the_channel_itself(blinking, coupled):
+    found = checks.blinks(scalp(blinking=blinking, coupled=coupled, names="abcd"), **BANDS)
+    assert found.passed == coupled

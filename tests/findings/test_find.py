@@ -120,8 +120,8 @@ def test_an_eog_that_only_picks_up_the_brain_explains_nothing():
     brain = coupled() + noise(0)
     bands = {"phase_band": (4, 6), "amplitude_band": (38, 58)}
     assert checks.eyes(raw_of({"Fz": brain, "X": brain / 2}, ["eeg", "eog"]), **bands).passed
-    with pytest.raises(cfckit.InputError, match="type 'ecg'"):
-        checks.heartbeat(raw_of({"Fz": brain}), **bands)
+    with pytest.raises(cfckit.InputError, match="type 'eog'"):
+        checks.eyes(raw_of({"Fz": brain}), **bands)
 
 
 def test_coupling_in_one_half_and_one_event(tmp_path):

@@ -192,3 +192,25 @@ def test_a_covariate_that_changes_with_the_condition_is_held_constant(has_groups
     by_least_squares = np.linalg.lstsq(np.transpose(terms), change)[0][0]
     assert found["effect"].item() == pytest.approx(by_least_squares)
     assert abs(by_least_squares) < 0.7 < 1.3 < stats.cluster_test(maps, **design)["effect"].item()
+
+
+def smooth_maps(rng):
+    noise = scipy.ndimage.gaussian_filter1d(rng.standard_normal((14, 120)), 4, mode="wrap")
+    return xr.DataArray(noise / noise.std(), dims=["participant", "time"])
+
+
+def test_a_narrow_effect_is_found_by_its_peak_at_the_same_error_rate():
+    rng, alarms, by_mass, by_peak = np.random.default_rng(0), 0, 0, 0
+    options = {"n_permutations": 199, "threshold": 0.05}
+    for _ in range(150):
+        null = stats.cluster_test(smooth_maps(rng), peaks=True, **options)
+        alarms += bool(null["pvalue_corrected"].min() <= 0.05)
+    for _ in range(20):
+        maps = smooth_maps(rng)
+        maps[:, 60] += 1.5
+        by_mass += bool(stats.cluster_test(maps, **options)["pvalue_corrected"][60] <= 0.05)
+        found = stats.cluster_test(maps, peaks=True, **options)
+        by_peak += bool(found["pvalue_corrected"][60] <= 0.05)
+    assert alarms <= scipy.stats.binom.ppf(0.99, 150, 0.05)
+    assert by_mass <= 5
+    assert by_peak >= 16

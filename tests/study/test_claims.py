@@ -47,7 +47,7 @@ def test_a_group_that_no_test_could_tell_apart_is_not_tested(size):
 
 
 def test_only_a_test_that_could_pass_finds_no_difference():
-    assert verdict({"a": 8, "b": 8}).answer == "no"
+    assert verdict({"a": 8, "b": 8}).answer == "not shown"
     assert verdict({"a": 3, "b": 3}, range(6)).answer == "not tested"
     assert verdict({"a": 20, "b": 20}, [1] * 2 + [0] * 38).answer == "not tested"
 

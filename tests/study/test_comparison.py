@@ -74,7 +74,7 @@ def test_the_simulated_report(tmp_path, browse):
     assert "For patient - control, power differs" in text
     assert "That is no difference in coupling." in text
     conclusions = json.loads((tmp_path / "summary.json").read_text("utf-8"))["conclusions"]
-    assert conclusions["Do the groups differ (patient - control)?"] == "no"
+    assert conclusions["Do the groups differ (patient - control)?"] == "not shown"
     maps = cfckit.load(tmp_path / "results" / "maps.nc")
     for name in ("depth", "preferred_phase", "zscore"):
         assert maps[name].dims == ("recording", "phase", "amplitude", "channel")
@@ -86,16 +86,19 @@ def test_the_simulated_report(tmp_path, browse):
     [
         ({"depth": 0.8, "gain": 1.15}, "yes"),
         ({"fast": 0.4 * 2**0.5}, "only with power"),
-        ({"seconds": 90}, "no"),
+        ({"seconds": 90}, "not shown"),
     ],
 )
 def test_only_a_change_in_coupling_is_reported_as_one(tmp_path, compare, changes, answer):
     run = compare(twice(tmp_path, **changes), sfreq=SFREQ, **QUICK)
     assert run.summary["conclusions"]["Do the conditions differ (a - b)?"] == answer
     verdicts = set(run.passed("clusters", "question == 'condition'")["verdict"])
-    assert verdicts == {"yes": {"modulation"}, "only with power": {"doubtful"}, "no": set()}[answer]
+    assert (
+        verdicts
+        == {"yes": {"modulation"}, "only with power": {"doubtful"}, "not shown": set()}[answer]
+    )
     assert ("The conditions differ" in run.text) == (answer == "yes")
-    assert ("The smallest effect" in run.text) == (answer == "no")
+    assert ("The smallest effect" in run.text) == (answer == "not shown")
 
 
 def test_sidebands_are_no_change_in_power(tmp_path, compare):
@@ -226,6 +229,7 @@ def test_a_wide_cluster_is_judged_pair_by_pair():
     assert {each.number for each in found} == {1}
     assert found[0].bands == "delta–theta"
     votes = xr.Dataset({"failed": (("recording", "peak", "check"), [[[1.0]] + [[0]] * 8] * 3)})
+    votes["removable"] = 0 * votes["failed"]
     judged = by_votes(found, votes, [cfckit.get("check", "harmonics")], 0.05)
     verdicts = {each.bands: each.judged.verdict for each in judged}
     assert verdicts["delta–theta"] == verdicts["delta–alpha"] == "waveform"

@@ -92,8 +92,8 @@ def test_a_planted_change_is_found_and_the_design_s_parameters_reach_the_tests(
     design = {"within": "dose", "group": "arm", "scores": "memory", "covariates": "weight"}
     summary, tables, tested = run_here(name, data=folder, **design)
     assert summary["cache"]["computed"] == 0
-    assert summary["conclusions"]["Do the conditions differ?"] == "no"
-    assert summary["conclusions"]["Do the groups change differently?"] == "no"
+    assert summary["conclusions"]["Do the conditions differ?"] == "not shown"
+    assert summary["conclusions"]["Do the groups change differently?"] == "not shown"
     row = tables["interaction-tests"].iloc[0]
     assert tuple(row[["condition_a", "condition_b", "group_a", "group_b"]]) == (
         *("high", "low", "a", "b"),

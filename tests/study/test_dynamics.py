@@ -77,7 +77,7 @@ def test_the_simulated_report(tmp_path, browse):
 
 def test_steady_coupling_has_one_state_and_noise_the_usual_pairs(follow, tmp_path):
     steady = follow(saved(tmp_path, coupled(0.5 + 0 * TIMES)), band_pairs=PAIR, alpha=0.01)
-    assert list(steady.summary["conclusions"].values()) == ["no", "1"]
+    assert list(steady.summary["conclusions"].values()) == ["not shown", "1"]
     assert "found 100% of the time" in steady.text
     assert "would describe noise" in steady.text
 

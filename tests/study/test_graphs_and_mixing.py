@@ -150,7 +150,7 @@ def test_mixing_gives_modes_only_without_resist_mixing(run_here, tmp_path):
     assert after["mode_share"] <= 2 * after["chance_share"]
     left = after["mode_share"] / before["mode_share"]
     assert f"resist_mixing=true leaves {left:.0%} as many modes" in usual.text
-    assert usual.summary["conclusions"]["Do most modes resist mixing?"] == "no"
+    assert usual.summary["conclusions"]["Do most modes resist mixing?"] == "not shown"
     assert "orthogonalize = true" in resisting.summary["methods"]
 
 

@@ -33,6 +33,8 @@ def cohort_of(groups=("all",), study="dominant-modes", scores=None, **settings):
         occasions=pd.DataFrame(),
         scores=pd.DataFrame(scores),
         covariates=pd.DataFrame(),
+        powers=None,
+        doubts={},
         as_table=partial(Cohort.as_table, None),
     )
     cohort.design = cohort
@@ -54,7 +56,7 @@ def test_shares_that_differ_in_too_few_people_are_not_tested_against_chance():
     assert on_chance(share=[0.1] * 3 + [0] * 17, chance_share=0.0).answer == "not tested"
 
 
-@pytest.mark.parametrize(("share", "answer"), [(2e-5, "no"), (1e-3, "yes")])
+@pytest.mark.parametrize(("share", "answer"), [(2e-5, "not shown"), (1e-3, "yes")])
 def test_a_chance_level_of_zero_counts_only_where_modes_would_have_shown(share, answer):
     # Ten people with 10,000 / 4 independent windows would show 0.5 modes, or 25.
     assert on_chance(share=[share] * 10, chance_share=0, chance_windows=10_000).answer == answer
@@ -62,7 +64,7 @@ def test_a_chance_level_of_zero_counts_only_where_modes_would_have_shown(share, 
 
 def test_a_share_that_is_mostly_below_chance_is_not_called_above():
     sentence = on_chance(share=[0.009] * 28 + [0.06] * 2, chance_share=0.01)
-    assert sentence.answer == "no"
+    assert sentence.answer == "not shown"
     assert "vary too much" in sentence
 
 
@@ -139,9 +141,9 @@ def test_the_two_rates_are_counts_over_pairs_of_windows(count_none):
 @pytest.mark.parametrize(
     ("count", "share", "gap", "answer", "words"),
     [
-        (10, 0.01, -0.05, "no", "describes noise"),
+        (10, 0.01, -0.05, "not shown", "describes noise"),
         (3, 0.011, -0.05, "not tested", "probably describes noise"),
-        (10, 0.3, 0, "no", "no evidence of switching"),
+        (10, 0.3, 0, "not shown", "no evidence of switching"),
         (10, 0.3, -0.05, "yes", "last longer"),
         (10, 0.3, 0.01, "yes", "most of the index is flicker"),
         (3, 0.3, -0.05, "not tested", "needs 6 participants"),
@@ -262,7 +264,7 @@ def test_narrow_ages_get_no_curve():
 
 
 @pytest.mark.parametrize(
-    ("n_permutations", "answer"), [(0, "not tested"), (19, "not tested"), (59, "no")]
+    ("n_permutations", "answer"), [(0, "not tested"), (19, "not tested"), (59, "not shown")]
 )
 def test_a_prediction_with_too_few_permutations_is_not_tested(n_permutations, answer):
     table = pd.DataFrame({"feature": ["modes", "power"], "scheme": "5-fold", "r2": [0.9, 0]})

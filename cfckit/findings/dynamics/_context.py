@@ -19,6 +19,7 @@ from cfckit.dynamics._blocks import FEWEST_BLOCKS
 from cfckit.engine._products import SumOfProducts
 from cfckit.engine._pvalues import resampling_pvalue
 from cfckit.findings._depth import estimate, is_during
+from cfckit.findings._doubts import Doubt
 from cfckit.findings._error_rate import fewest_for_a_test
 from cfckit.findings._section import Block, Finding, Methods, Plot, Section, Table
 from cfckit.findings._words import percent
@@ -30,6 +31,7 @@ from cfckit.findings.dynamics._courses import (
     pairs_of,
     stage_names,
 )
+from cfckit.findings.dynamics._explanations import doubted_changes
 from cfckit.measures._states import block_vectors
 
 Array = NDArray[Any]
@@ -98,6 +100,7 @@ def stages_and_series(
     states: xr.Dataset,
     *,
     series: Mapping[str, pd.Series] | None = None,
+    changes: Section | None = None,
 ) -> Section:
     """Whether depth differs between each recording's stages, and whether it follows a series.
 
@@ -109,19 +112,28 @@ def stages_and_series(
         As in `changes`, of results that went through `with_stages`.
     series : dict of Series, optional
         From `read_series`.
+    changes : Section, optional
+        From `changes`. Changes that it puts down to an artefact or to power earn no "yes" here.
 
     Returns
     -------
     Section
         With the tables ``stages`` and ``series``, as far as there are any.
     """
-    blocks = list(_stage_blocks(courses, states, cohort.parameters.alpha))
+    doubts = doubted_changes(changes, courses) if changes else {}
+    blocks = list(_stage_blocks(courses, states, doubts, cohort.parameters.alpha))
     if series:
-        blocks += _series_blocks(cohort, courses, series_on_blocks(courses, series))
+        blocks += _series_blocks(cohort, courses, series_on_blocks(courses, series), doubts)
     return Section(
         blocks
         or ["There are none. Give stages with annotations, or a measured series with series."]
     )
+
+
+def _unless(doubt: Doubt | None, finding: Finding) -> Finding:
+    if doubt is None:
+        return finding
+    return Finding(f"{finding} But {doubt.reason}.", finding.question, doubt.answer)
 
 
 def _at_every_shift(sources: Array, targets: Array) -> Array:
@@ -135,7 +147,9 @@ def _at_every_shift(sources: Array, targets: Array) -> Array:
     return np.concatenate(list(batches))[:, 0, 0]
 
 
-def _stage_blocks(courses: xr.Dataset, states: xr.Dataset, alpha: float) -> Iterator[Block]:
+def _stage_blocks(
+    courses: xr.Dataset, states: xr.Dataset, doubts: Mapping[str, Doubt], alpha: float
+) -> Iterator[Block]:
     names = courses["recording"].values if stage_names(courses) else ()
     table = pd.DataFrame(row for name in names for row in _stage_rows(courses, states, name))
     if table.empty:
@@ -145,7 +159,8 @@ def _stage_blocks(courses: xr.Dataset, states: xr.Dataset, alpha: float) -> Iter
         rows = table[table["band_pair"] == label]
         depths = rows.groupby("stage")[["depth", "depth_low", "depth_high"]].median()
         pvalues = rows.groupby("recording")["pvalue_corrected"].first()
-        yield _in_stages(pair, depths, pvalues, len(pairs) > 1, alpha)
+        finding = _in_stages(pair, depths, pvalues, len(pairs) > 1, alpha)
+        yield _unless(doubts.get(pair.hertz), finding) if (pvalues <= alpha).any() else finding
     caption = (
         "Each stage, from unsmoothed blocks, with the depth's 95% interval. The p-value compares a "
         "recording's stages, and is corrected over the band pairs."
@@ -248,7 +263,9 @@ def _on_blocks(series: pd.Series, centres: Array, block: float) -> Array:
     return np.where(means.notna(), means, nearest)
 
 
-def _series_blocks(cohort: Cohort, courses: xr.Dataset, series: xr.DataArray) -> Iterator[Block]:
+def _series_blocks(
+    cohort: Cohort, courses: xr.Dataset, series: xr.DataArray, doubts: Mapping[str, Doubt]
+) -> Iterator[Block]:
     """Depth is taken at the recording's mean phase, over the channels as they are coupled."""
     vectors, pairs = block_vectors(courses), pairs_of(courses)
     depth = (vectors * vectors.mean("time").conj()).real.sum("channel", min_count=1)
@@ -261,7 +278,8 @@ def _series_blocks(cohort: Cohort, courses: xr.Dataset, series: xr.DataArray) ->
     table["pvalue_corrected"] = stats.adjust_pvalues(table["pvalue"])
     tests = _series_tests(table, cohort).to_dict("index")
     for label, pair in pairs.items():
-        yield _follows_series(pair, str(series.name), tests.get(label), cohort.parameters.alpha)
+        finding = _follows_series(pair, str(series.name), tests.get(label), cohort.parameters.alpha)
+        yield _unless(doubts.get(pair.hertz), finding) if finding.answer == "yes" else finding
     yield Table(table, "series")
     yield Plot(
         partial(_figures.against_series, courses, series),

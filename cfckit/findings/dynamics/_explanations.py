@@ -10,7 +10,7 @@ import xarray as xr
 from cfckit.cohort._design import Design
 from cfckit.findings._doubts import Doubt
 from cfckit.findings._power import is_enough
-from cfckit.findings._section import Section
+from cfckit.findings._section import NOT_SHOWN, Section
 from cfckit.findings._verdicts import ONLY_WITH_POWER, Verdict, answer_of
 from cfckit.findings.dynamics._courses import pairs_of
 
@@ -89,10 +89,8 @@ def with_doubts(
         A copy with ``doubts``.
     """
     artefacts, of_states = artefacts_in(choice), states_by_power(courses, states)
-    pairs, following = [pair.hertz for pair in pairs_of(courses).values()], {}
-    for pair in pairs:
-        if changes.conclusions.get(change_question(pair)) == ONLY_WITH_POWER:
-            following[pair] = Doubt(ONLY_WITH_POWER, f"the changes in {pair} follow power")
+    pairs = [pair.hertz for pair in pairs_of(courses).values()]
+    following = doubted_changes(changes, courses)
     doubts = {}
     for name in map(str, measures):
         own = [pair for pair in pairs if name.endswith(pair)]
@@ -106,6 +104,18 @@ def with_doubts(
 
 def change_question(hertz: str) -> str:
     return f"Does {hertz} change?"
+
+
+def doubted_changes(changes: Section, courses: xr.Dataset) -> dict[str, Doubt]:
+    """By the frequencies of each band pair whose change passed its test, but earned no "yes"."""
+    doubts = {}
+    for pair in pairs_of(courses).values():
+        answer = changes.conclusions[change_question(pair.hertz)]
+        if answer == ONLY_WITH_POWER:
+            doubts[pair.hertz] = Doubt(answer, f"the changes in {pair.hertz} follow power")
+        elif answer not in ("yes", NOT_SHOWN, "not tested"):
+            doubts[pair.hertz] = Doubt(answer, f"{pair.hertz} failed a check")
+    return doubts
 
 
 def band_powers(blocks: xr.Dataset) -> pd.DataFrame:
