@@ -28,7 +28,7 @@ _MODEL_ERROR = 0.2  # of the gain
 _GENTLE, _STEEP, _FADING = (0, 0.1, 0.2, 0.35), (0.15, 0.25, 0.35, 0.5), (1.7, 2.5, 4, np.inf)
 _DELAYS = (-0.2, -0.1, -0.05, 0.05, 0.1, 0.2)  # seconds
 # What a model's χ² is charged for a further freedom, and by how much coupling has to win.
-_FOR_A_FILTER, _FOR_A_DELAY, _FOR_A_WIDE_BAND, _MARGIN = 3, 5, 5, 1
+_FOR_A_FILTER, _FOR_A_DELAY, _FOR_A_WIDE_BAND, _FOR_ANOTHER_BAND, _MARGIN = 3, 5, 5, 3, 1
 _ARCHED, _FOR_AN_ARCH = 0.2, 8  # the bicoherence from which a rhythm is visibly lopsided; its χ²
 
 
@@ -73,6 +73,11 @@ def lopsided(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: 
         if (fit := _compared(gains, slow)) is None:
             continue
         advantage, sign = fit
+        # A band at the edge of a high-pass says less than a clearer one beside it.
+        if (clearest := _clearest_beside(gains, slow)) and (other := _compared(gains, clearest)):
+            advantage = (
+                min(advantage, other[0] + _FOR_ANOTHER_BAND) if other[1] == sign else advantage
+            )
         if sign * _sharper_peaks(signals, wave, rhythm) > _ARCHED:
             advantage -= _FOR_AN_ARCH
         if advantage > _MARGIN:
@@ -118,6 +123,15 @@ def _gains(signals: Signals, envelope: Array, rhythm: float) -> pd.DataFrame:
         variance=means["power"] / means["envelope"] / (2 * counts),
     )
     return table[counts >= _FEWEST_BINS]
+
+
+def _clearest_beside(gains: pd.DataFrame, slow: Band) -> Band | None:
+    """The octave with the clearest gain, of those that are centred up to an octave from a band."""
+    near = gains.loc[slow.centre / 2.2 : slow.centre * 2.2]
+    if near.empty:
+        return None
+    centre = float((near["gain"].abs() ** 2 / near["variance"]).idxmax())
+    return make_band((centre / np.sqrt(2), centre * np.sqrt(2)))
 
 
 def _compared(gains: pd.DataFrame, slow: Band) -> tuple[float, float] | None:

@@ -38,8 +38,9 @@ _MUSCLE_TOP = (25.0, 90.0)  # Hz: the least bandwidth that shows muscle, and the
 _WIDE = 0.3  # of the modulation, that must be there at the top
 _BURST_SECONDS, _LOUDER, _QUIET, _MOST_TIME = 0.15, 1.8, 0.2, 0.8
 _CHEWING, _FASTEST_MOVEMENT = (0.7, 3.0), 4.6  # Hz
-_ONLY_ADDED = 0.85  # of the usual amplitude, which is left between bursts
-_BRIEF, _DEEP = 0.2, 0.1  # the envelope's second harmonic over its first, and half of its depth
+_ONLY_ADDED = 0.92  # of the usual amplitude, which is left between bursts
+_BY_NOISE = 0.014
+_BRIEF, _DEEP = 0.18, 0.1  # the envelope's second harmonic over its first, and half of its depth
 
 
 def outliers(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:
@@ -123,7 +124,7 @@ def muscle(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: An
     highest = scipy.ndimage.maximum_filter1d(power, size)
     is_burst = highest > _LOUDER * np.quantile(highest, _QUIET)
     # Muscle only adds, whereas a deep modulation falls below the usual level between its bursts.
-    between = is_burst & ((slow * np.conj(modulation(*whole))).real < 0)
+    between = is_burst & (np.cos(np.angle(slow * np.conj(modulation(*whole)))) < -0.5)
     if (
         not between.any()
         or is_burst.mean() > _MOST_TIME
@@ -167,7 +168,9 @@ def _chewing(signals: Signals, lower: Array, upper: Array) -> float | None:
     )
     # Any envelope follows its own phase, so the signal must have a wave at that rate too.
     is_moving = abs(modulation(analytic(signals, band, {})[0], upper)) > 0.4 * abs(first)
-    return rate if briefness > _BRIEF and abs(first) > _DEEP and is_flat and is_moving else None
+    # In a shallow modulation, the envelope's own noise makes its peaks look brief.
+    is_brief = abs(first) > _DEEP and briefness > _BRIEF + _BY_NOISE / abs(first)
+    return rate if is_brief and is_flat and is_moving else None
 
 
 def _spectrum_of(signals: Signals, whole: Bands, top: float) -> pd.DataFrame:

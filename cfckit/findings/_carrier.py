@@ -48,9 +48,15 @@ def carrier_of(peak: Peak, rhythm: float) -> Carrier:
     if not signals.n_times or not rhythm > 0:
         return Carrier()
     # The band that shows a modulation best may hold little more than one sideband.
-    nearby = peak.amplitude_band[0] - rhythm / 2, peak.amplitude_band[1] + rhythm / 2
-    if (hill := _highest_hill(signals, nearby, max(1, min(4, 8 / rhythm)))) is None:
-        return Carrier()
+    (low, high), found = peak.amplitude_band, Carrier()
+    for reach in (rhythm / 2, 1.5 * rhythm):
+        hill = _highest_hill(signals, (low - reach, high + reach), max(1, min(4, 8 / rhythm)))
+        if hill and (found := _measured(signals, hill, rhythm)).carrier_depth > 0:
+            break
+    return found
+
+
+def _measured(signals: Signals, hill: _Hill, rhythm: float) -> Carrier:
     slow_band, (low, high) = (rhythm / 1.6, rhythm * 1.6), hill.feet
     band = (
         max(low - 1.8 * rhythm, 1.1 * slow_band[1]),

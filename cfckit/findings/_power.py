@@ -117,7 +117,9 @@ def _cause(peak: Cluster, maps: xr.Dataset, alpha: float) -> str:
         prominence, relative = maps[f"{name}_prominence"], maps[f"{name}_power"] - level
         usual = np.nanmean(peak.means(prominence).values[peak.side(maps)])
         for rise in clear(1, (prominence, _BY_PROMINENCE), (relative, _BY_POWER)):
-            growth = _growth_of_share(usual, rise.effect + rise.error) ** exponent
+            # No rhythm is modulated by over two thirds of its power, so its share is at least this.
+            known = _OVER_SIDEBANDS * (depth - deeper / 2) if name == "fast" else 0
+            growth = _growth_of_share(usual, rise.effect + rise.error, known) ** exponent
             if (
                 is_enough(rise.effect, deeper, depth)
                 and 2 * depth * (growth - 1) / (growth + 1) >= least
@@ -131,13 +133,10 @@ def _cause(peak: Cluster, maps: xr.Dataset, alpha: float) -> str:
     return ""
 
 
-def _growth_of_share(prominence: float, rise: float) -> float:
-    """By what factor a rhythm's share of its band grows, as that rises by so many dB around this."""
-    before, after = (
-        1 - 10 ** (-max(0.01, each) / 10)
-        for each in (prominence - rise / 2, max(rise, prominence + rise / 2))
-    )
-    return after / before
+def _growth_of_share(prominence: float, rise: float, least: float) -> float:
+    """By what factor a rhythm's share of its band grows, if it rises by so many dB around this."""
+    before = np.clip(max(1 - 10 ** ((rise / 2 - prominence) / 10), least), 0.002, 1)
+    return (1 - (1 - before) * 10 ** (-rise / 10)) / before
 
 
 def _remains_if_diluted(peak: Cluster, maps: xr.Dataset, depth: float, alpha: float) -> bool:
