@@ -129,16 +129,19 @@ def run_checks(peak: Peak, checks: Sequence[ArtefactCheck]) -> dict[str, Check]:
 def failures(peaks: Mapping[int, Peak], checks: Sequence[ArtefactCheck], count: int) -> xr.Dataset:
     """One recording's votes on some of `count` peaks: ``failed``, along ``peak`` and ``check``.
 
-    It is 1, 0, or NaN where the check was not made. Checks that only inform have no vote.
-    ``removable`` is 1 where the check could take its artefact out.
+    It is 1, 0, or NaN where the check was not made. Checks that only inform have no vote, and
+    none is made after the first artefact. ``removable`` is 1 where the check could take its artefact out.
     """
     voting = [check for check in checks if check.verdict]
     failed = pd.DataFrame(np.nan, range(count), [check.name for check in voting])
     removable = failed.copy()
     for index, peak in peaks.items():
-        for name, outcome in run_checks(peak, voting).items():
-            failed.loc[index, name] = float(not outcome.passed)
-            removable.loc[index, name] = float(outcome.remove is not None)
+        for check in voting:
+            if outcome := run_checks(peak, [check]).get(check.name):
+                failed.loc[index, check.name] = float(not outcome.passed)
+                removable.loc[index, check.name] = float(outcome.remove is not None)
+                if not outcome.passed and check.verdict in ARTEFACTS:
+                    break
     votes = {"failed": failed, "removable": removable}
     return xr.Dataset({name: (("peak", "check"), votes[name].to_numpy(float)) for name in votes})
 
@@ -154,7 +157,6 @@ def cohort_verdict(votes: xr.Dataset, index: int, checks: Sequence[ArtefactCheck
     if not verdict.fault:
         return verdict
     witnesses = votes["recording"].values[failed[verdict.fault] == 1].tolist()
-    # An artefact that one check names is often seen by another, which can take it out.
     able = ((failed == 1) & (removable == 1)).sum()
     return replace(
         verdict, witnesses=witnesses, removable=list(able.index[3 * able >= verdict.n_failed])
