@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from cfckit.cohort._cohort import Cohort
@@ -20,6 +21,7 @@ from cfckit.findings._verdicts import DOUBTFUL, MODULATION, SECOND_LOOK, removed
 from cfckit.parameters._search import CompareParameters
 
 _TRACE = 0.5  # of the depth that an artefact had at a cell
+_SAME_PHASE = 0.5  # a cosine
 
 
 class SecondLook(NamedTuple):
@@ -153,10 +155,17 @@ def _holding(cluster: Cluster, others: list[Cluster]) -> list[Cluster]:
 def _is_trace(
     cluster: Cluster, found: list[Cluster], maps: xr.Dataset, cleaned: xr.Dataset
 ) -> bool:
-    """No removal is perfect, so a cluster that has lost most of its depth is still the artefact."""
+    """No removal is perfect, and a large cohort shows any rest of an artefact.
+
+    Such a cluster has lost most of its depth, or has the artefact's bands and phase.
+    """
+    artefacts = [each for each in _holding(cluster, found) if each.judged.verdict != MODULATION]
     peak, rows = cluster.at_peak(), cluster.side(maps, cluster.sign)
-    was_artefact = any(each.judged.verdict != MODULATION for each in _holding(cluster, found))
-    return was_artefact and peak.depth(cleaned, rows) < _TRACE * peak.depth(maps, rows)
+    if artefacts and peak.depth(cleaned, rows) < _TRACE * peak.depth(maps, rows):
+        return True
+    phase = cluster.direction(cleaned)["mean"]
+    alike = (each for each in artefacts if each.bands == cluster.bands and each.judged.removable)
+    return any(np.cos(each.direction(maps)["mean"] - phase) > _SAME_PHASE for each in alike)
 
 
 def _is_suspect(cluster: Cluster, found: list[Cluster], again: list[Test]) -> bool:
