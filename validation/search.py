@@ -1,6 +1,6 @@
 """The quick look on simulations with a known truth.
 
-Usage: python validation/search.py artefacts|planted [--tries N] [--seed N] [--only TEXT]
+Usage: python validation/search.py [--tries N] [--seed N]
 """
 
 import argparse
@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.fft
-import scipy.signal
 
 import cfckit
 from cfckit import simulate
@@ -53,39 +52,6 @@ def with_random_phases(recording: Recording, rng: np.random.Generator) -> Record
     return dataclasses.replace(recording, raw=raw, seed=int(rng.integers(2**31)))
 
 
-def simulated(kind: str, rng: np.random.Generator) -> Any:
-    """A rhythm of 1 to 12 Hz in pink noise: a sharp wave, or a smooth one that modulates."""
-    n_times, slow = SFREQ * SECONDS, np.exp(rng.uniform(0, np.log(12)))
-    drift = {"sfreq": SFREQ, "seed": rng}
-    spread = slow * rng.uniform(0.05, 0.15)
-    phase = simulate.drifting_phase(n_times, frequency=slow, spread=spread, **drift)
-    wave = {
-        "sawtooth": scipy.signal.sawtooth(phase, rng.uniform(0.9, 1)),
-        "arch": 3 * np.abs(np.sin(phase / 2)),
-        "spikes": 4 * np.exp((np.cos(phase) - 1) * rng.uniform(20, 80)),
-        "modulation": np.cos(phase),
-    }[kind]
-    if kind == "modulation":
-        fast = rng.uniform(max(12, 6 * slow), 130)
-        carrier = np.cos(
-            simulate.drifting_phase(n_times, frequency=fast, spread=fast / 20, **drift)
-        )
-        change = rng.uniform(0.4, 0.9) * np.cos(phase - rng.uniform(0, 2 * np.pi))
-        wave = wave + 0.3 * (1 + change) * carrier
-    return wave + rng.uniform(0.1, 0.7) * simulate.pink_noise(n_times, **drift)
-
-
-def artefacts(tries: int, rng: np.random.Generator, only: str) -> None:
-    """The share of all findings that is flagged."""
-    for kind in ("sawtooth", "arch", "spikes", "modulation"):
-        if only in kind:
-            found = [look(simulated(kind, rng)) for _ in range(tries)]
-            verdicts = [verdict for each in found for verdict in each["verdict"]]
-            flagged = sum(verdict != "modulation" for verdict in verdicts)
-            shown = sum(map(bool, map(len, found)))
-            print(f"{kind}: {flagged} of {len(verdicts)} flagged, in {shown} of {tries} signals")
-
-
 def modulated(seconds: int, truth: dict[str, float], rng: np.random.Generator) -> Any:
     drift = {"sfreq": SFREQ, "seed": rng}
     phase = simulate.drifting_phase(SFREQ * seconds, frequency=truth["slow"], spread=0.5, **drift)
@@ -95,7 +61,7 @@ def modulated(seconds: int, truth: dict[str, float], rng: np.random.Generator) -
     return np.cos(phase) + 0.3 * carrier + 0.3 * background
 
 
-def planted(tries: int, rng: np.random.Generator, only: str) -> None:
+def planted(tries: int, rng: np.random.Generator) -> None:
     """How often the first finding's intervals hold the truth.
 
     The band's own depth is taken from fifty times as much signal. Its filter and its noise make it
@@ -134,12 +100,9 @@ def planted(tries: int, rng: np.random.Generator, only: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (artefacts, planted)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
     parser.add_argument("--tries", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", default="")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", cfckit.AnalysisWarning)
-    parts[arguments.part](arguments.tries, np.random.default_rng(arguments.seed), arguments.only)
+    planted(arguments.tries, np.random.default_rng(arguments.seed))

@@ -95,7 +95,7 @@ def tried(one: Callable[..., dict[str, Any]], name: str, given: Any) -> pd.DataF
 
 
 def share(outcomes: pd.Series) -> str:
-    return f"{outcomes.dropna().astype(float).mean():.1%}"
+    return f"{outcomes.dropna().astype(float).mean():.1%}" if outcomes.count() else ""
 
 
 def artefacts(given: Any) -> Iterator[list[str]]:

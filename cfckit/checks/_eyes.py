@@ -163,6 +163,8 @@ def blinks(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: An
     slow, fast = whole = both_bands(signals, phase_band, amplitude_band)
     without = f"the {is_blink.mean():.0%} of the time that looks like blinks"
     found = half_left("blinks", without, (slow[~is_blink], fast[~is_blink]), whole, shown)
+    if found.passed and not sides:  # any signal has some bumps
+        return Check("blinks", True, found.value, "It does not rest on bumps such as blinks.")
     if found.passed:
         return found
     if not sides and is_rhythm(signals, whole, amplitude_band):

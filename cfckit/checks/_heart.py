@@ -27,8 +27,8 @@ from cfckit.io._signals import Signals
 
 _QRS_BAND, _QRS_SECONDS = (5.0, 45.0), 0.08
 _PERIODS = np.geomspace(0.42, 1.5, 6)  # seconds: 40 to 143 beats a minute
-_FEWEST_BEATS, _REGULAR, _STEADY, _CLEAR = 12, 0.6, 0.15, 2.9
-_ALIKE = 0.55  # the resultant length of the beats' phases
+_FEWEST_BEATS, _REGULAR, _STEADY, _CLEAR = 12, 0.6, 0.15, 2.75
+_ALIKE = 0.33  # the resultant length of the beats' phases
 _SEARCH_RATE = 250  # Hz
 
 

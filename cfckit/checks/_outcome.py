@@ -5,6 +5,7 @@
 the first. Gaps are left out, and a channel without signal fails with a value of NaN.
 """
 
+import dataclasses
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -23,7 +24,7 @@ from cfckit.engine._series import Need, decompose
 from cfckit.io._inputs import INPUT_OPTIONS, as_signals, report_gaps
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._signals import Signals
-from cfckit.io._spans import sizes, spread
+from cfckit.io._spans import indices, sizes, spread
 from cfckit.io._spectra import welch_density
 
 Array = NDArray[Any]
@@ -114,6 +115,19 @@ def _analytic(signals: Signals, edges: Edges, /, **options: Any) -> Array:
         values = decompose(signals.samples, signals, method, [need])[need].astype(complex)
     values.flags.writeable = False
     return values
+
+
+def in_place(signals: Signals, joined: Array) -> Array:
+    """Values of the joined segments, on the axis of all samples. The others are 0."""
+    everywhere = np.zeros(signals.samples.shape[1], joined.dtype)
+    everywhere[indices(signals.spans)] = joined
+    return everywhere
+
+
+def within_band(signals: Signals, envelope: Array, band: Edges) -> Array:
+    """The analytic signal of a series that runs beside the first channel's joined segments."""
+    samples = in_place(signals, envelope - envelope.mean())[None]
+    return analytic(dataclasses.replace(signals, samples=samples), band, {})[0]
 
 
 def whitened(signals: Signals, band: tuple[float, float]) -> Array:

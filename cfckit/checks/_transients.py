@@ -1,6 +1,5 @@
 """Does a finding rest on a few loud moments, or on bursts of muscle?"""
 
-import dataclasses
 import itertools
 from collections.abc import Callable
 from functools import partial
@@ -21,16 +20,18 @@ from cfckit.checks._outcome import (
     by_phase,
     checked_signals,
     half_left,
+    in_place,
     modulation,
     no_signal,
     share_of,
+    within_band,
 )
 from cfckit.checks._sharing import shared
 from cfckit.engine._bands import make_band
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.io._annotations import annotate_spans
 from cfckit.io._signals import Signals
-from cfckit.io._spans import Spans, indices, runs
+from cfckit.io._spans import Spans, runs
 from cfckit.io._spectra import welch_density
 
 _FLANK, _BESIDE = 1.6, 0.3  # a ratio of frequencies, and of the power that far from a rhythm
@@ -160,9 +161,7 @@ def _chewing(signals: Signals, lower: Array, upper: Array) -> float | None:
     is_chewing = (frequency >= _CHEWING[0]) & (frequency <= _CHEWING[1])
     rate = float(frequency[is_chewing][density[is_chewing].argmax()])
     band = rate / 1.4, rate * 1.4
-    clock = analytic(
-        dataclasses.replace(signals, samples=_in_place(signals, envelope)[None]), band, {}
-    )[0]
+    clock = within_band(signals, envelope, band)
     first, second = modulation(clock, upper), modulation(clock**2, upper)
     briefness = (second * np.exp(-2j * np.angle(first))).real / abs(first)
     is_flat = (
@@ -209,14 +208,7 @@ def _modulated_power(slow: Array, fast: Array) -> complex:
 
 def marker(signals: Signals, is_bad: Array, text: str) -> Callable[[Any, list[str]], None]:
     """What marks these samples of the joined segments as bad, in any channels of their Raw."""
-    return partial(_mark, spans=runs(_in_place(signals, is_bad)), text=text)
-
-
-def _in_place(signals: Signals, joined: Array) -> Array:
-    """Values of the joined segments, on the axis of all samples. The others are 0."""
-    everywhere = np.zeros(signals.samples.shape[1], joined.dtype)
-    everywhere[indices(signals.spans)] = joined
-    return everywhere
+    return partial(_mark, spans=runs(in_place(signals, is_bad)), text=text)
 
 
 def _mark(raw: mne.io.BaseRaw, channels: list[str], *, spans: Spans, text: str) -> None:

@@ -36,7 +36,8 @@ from cfckit.parameters._search import FindParameters
 Row = dict[Hashable, Any]
 
 _CLEAR_Z = 7.0  # from which harmonics would show in their check
-_TRACE_Z = 5.0  # under which any artefact of the channel could have left a peak
+_BESIDE_Z, _TRACE_Z = 6.5, 5.0  # under which any artefact in a channel counts, and a removed one
+_CLEAR_DB = 5.0  # over the background, from which a slow peak is beyond doubt
 _ONE_RHYTHM = 0.3  # the coherence from which two channels share a slow rhythm
 _MOST_SAMPLES = 2**18  # that this coherence is taken from
 _FEWEST_EPOCHS = 20  # with fewer, no correlation passes a correction over times and frequencies
@@ -119,7 +120,9 @@ def _unless_faint(row: Row, found: list[Row], removed: Sequence[Row]) -> Row:
     centre, is_faintest = (row["phase"], row["amplitude"]), row["zscore"] < _TRACE_Z
     higher = itertools.takewhile(lambda each: each is not row, found)
     artefacts = [
-        each for each in (found if is_faintest else higher) if each["verdict"] in ARTEFACTS
+        each
+        for each in (found if row["zscore"] < _BESIDE_Z else higher)
+        if each["verdict"] in ARTEFACTS
     ]
     artefacts += [
         each
@@ -141,9 +144,8 @@ def _measured(peak: Peak, p: FindParameters, verdict: str) -> dict[str, Any]:
     values = [*modulation.estimate(), *modulation.halves(), modulation.rhythm]
     shape = waveform(peak.signal, phase_band=peak.phase_band)
     carrier = Carrier() if verdict in ARTEFACTS else carrier_of(peak, modulation.rhythm)
-    has_rhythm = carrier.carrier > 0 or any(
-        spectral_peak(peak.signal, phase_band=band).passed for band in peak.bands.values()
-    )
+    slow_peak = spectral_peak(peak.signal, phase_band=peak.phase_band).value
+    has_rhythm = carrier.carrier > 0 or slow_peak > _CLEAR_DB
     others = carrier._asdict() | {"has_rhythm": has_rhythm, "blocks": modulation.blocks()}
     return dict(zip(_MEASURED, values, strict=True)) | shape | others
 

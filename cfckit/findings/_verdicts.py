@@ -129,8 +129,8 @@ def run_checks(peak: Peak, checks: Sequence[ArtefactCheck]) -> dict[str, Check]:
 def failures(peaks: Mapping[int, Peak], checks: Sequence[ArtefactCheck], count: int) -> xr.Dataset:
     """One recording's votes on some of `count` peaks: ``failed``, along ``peak`` and ``check``.
 
-    It is 1, 0, or NaN where the check was not made. Checks that only inform have no vote, and
-    none is made after the first artefact. ``removable`` is 1 where the check could take its artefact out.
+    It is 1, 0, or NaN where the check was not made. Checks that only inform have no vote, and none
+    is made after the first artefact. ``removable`` is 1 where a check could take its artefact out.
     """
     voting = [check for check in checks if check.verdict]
     failed = pd.DataFrame(np.nan, range(count), [check.name for check in voting])
