@@ -38,6 +38,7 @@ def _as_study(cohort: NullCohort) -> Any:
         groups=cohort.groups,
         group_names=_GROUPS,
         has_groups=True,
+        design=None,
         control="control",
         scores=cohort.score.to_frame("score"),
         covariates=cohort.age.to_frame("age"),

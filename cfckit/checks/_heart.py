@@ -29,6 +29,7 @@ _QRS_BAND, _QRS_SECONDS = (5.0, 45.0), 0.08
 _PERIODS = np.geomspace(0.42, 1.5, 6)  # seconds: 40 to 143 beats a minute
 _FEWEST_BEATS, _REGULAR, _STEADY, _CLEAR = 12, 0.6, 0.15, 2.75
 _ALIKE = 0.33  # the resultant length of the beats' phases
+_BY_CHANCE = 0.45  # the share of regular intervals among the peaks of noise
 _SEARCH_RATE = 250  # Hz
 
 
@@ -104,7 +105,7 @@ def _beats(signals: Signals, *, is_ecg: bool = False) -> Array | None:
         return step * beats
     period = np.median(np.diff(beats))
     is_heart = (
-        _is_regular(beats).mean() >= _REGULAR
+        _is_regular(beats).mean() >= max(_REGULAR, _BY_CHANCE + 1.5 / np.sqrt(len(beats)))
         and 0.4 <= period / sfreq <= 1.5
         and len(beats) * period > len(values) / 2
         and np.median(matched[beats]) >= _CLEAR

@@ -192,12 +192,13 @@ def is_rhythm(signals: Signals, whole: Bands, amplitude_band: Edges) -> bool:
     def density(fast: Array, low: float, high: float) -> float:
         return (_modulated_power(whole[0], fast) * towards).real / (high - low)
 
-    below, above = (
-        min(band.centre / _FLANK, band.low / 1.2),
-        max(band.centre * _FLANK, band.high * 1.2),
-    )
-    above = min(above, 0.49 * signals.sfreq / 1.15)
-    edges = [(f / 1.15, f * 1.15) for f in (below, above) if not band.low <= f <= 1.15 * band.high]
+    # A flank has to be wide enough to show the slow wave's modulation.
+    slow = abs(np.angle(np.vdot(whole[0][:-1], whole[0][1:]))) * signals.sfreq / (2 * np.pi)
+    below, above = min(band.centre / 1.4, band.low / 1.04), max(band.centre * 1.4, band.high * 1.04)
+    edges = [(max(below / 2.5, min(below / 1.32, below - 2 * slow)), below)]
+    top = min(max(1.32 * above, above + 2 * slow), 0.49 * signals.sfreq)
+    if top / 1.15 > 1.15 * band.high:
+        edges.append((min(above, top / 1.32), top))
     beside = (density(analytic(signals, each, {})[0], *each) for each in edges)
     return max(beside) < _BESIDE * density(whole[1], *band.edges)
 

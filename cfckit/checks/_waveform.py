@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import scipy.signal
-import scipy.stats
 
 from cfckit.checks._outcome import (
     Array,
@@ -30,7 +29,6 @@ _SHARE = 0.15  # of the modulation's own repetition
 _AROUND = ((1.2, 1.3, 0.1), (1.5, 2.0, 0.25))
 _LOWEST_PEAK, _HIGHEST_PEAK = 1.5, 6  # in medians of the envelope
 _REPEATING_SPIKES, _SHOWN_SPIKES = 6.0, 50
-_PACE, _PACE_Z, _FEWEST_BLOCKS = 0.3, 4.5, 30
 _MOST_SAMPLES = 2**17  # that a phase-locking value is taken from
 
 
@@ -42,9 +40,7 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     or if ``|Σz|² / Σ|z|²`` over the cycles is above 4.6, which chance reaches once in a hundred.
     Here z is the fast signal at the envelope's peak, or its product with the octave below at twice
     that octave's phase, which needs no exact timing. Hours of signal would show a trace that
-    explains next to nothing, so that figure must also pass 15% of the modulation's own. High
-    harmonics drown in any error of the phase, so it also fails if the two frequencies correlate by
-    over 0.3 from one pair of cycles to the next.
+    explains next to nothing, so that figure must also pass 15% of the modulation's own.
 
     Parameters
     ----------
@@ -100,9 +96,6 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     repeating = max(bursts, tie)
     value = float(max(locking / _LOCKING, repeating / max(_REPEATING, _SHARE * envelope)))
     reason = "The fast phase does not repeat from one slow cycle to the next."
-    if value <= 1 and (pace := _keeps_pace(slow, fast, round(2 * signals.sfreq / centre))) > 1:
-        reason = "The fast frequency rises and falls with the slow one, as that of harmonics does."
-        return Check("harmonics", False, pace, reason)
     if value > 1:
         reason = (
             "The fast phase repeats with every slow cycle, as harmonics of a sharp waveform or "
@@ -179,15 +172,6 @@ def _locking(slow: Array, fast: Array, centre: float, band: Band) -> float:
     return max(
         (abs(np.exp(1j * (fast[every] - n * slow[every])).mean()) for n in orders), default=0
     )
-
-
-def _keeps_pace(slow: Array, fast: Array, size: int) -> float:
-    """The correlation of the two frequencies over blocks of so many samples, over its limit."""
-    if (count := (len(slow) - 1) // size) < _FEWEST_BLOCKS:
-        return 0.0
-    steps = ((z[1:] * z[:-1].conj())[: count * size].reshape(count, size) for z in (slow, fast))
-    correlation = scipy.stats.spearmanr(*(np.angle(each.sum(axis=1)) for each in steps)).statistic
-    return float(correlation / max(_PACE, _PACE_Z / np.sqrt(count)))
 
 
 def _repetition(cycles: Array) -> float:
