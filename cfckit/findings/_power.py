@@ -21,7 +21,7 @@ POWERS = {"slow_power": "phase band", "fast_power": "amplitude band"}
 _OVER_SIDEBANDS = 1.5
 # One-sided levels. Together they put under a tenth of true differences down to chance differences
 # in power. Prominence tells most, as people's gains and slopes do not change it.
-_BY_PROMINENCE, _BY_POWER = 0.035, 0.012
+_BY_PROMINENCE, _BY_POWER = 0.025, 0.005
 
 
 class _Change(NamedTuple):

@@ -367,13 +367,13 @@ def _clusters(
 def _by_either(sizes: Array, null: Array) -> Array:
     """The p-values of clusters by the better of two ranks: of their mass, and of their height.
 
-    Each cluster is ranked as one of the null maps, so the test holds. Mass has twice the weight.
+    Each cluster is ranked as one of the null maps, so the test holds. Mass weighs four times as much.
     """
     among_null = np.column_stack([count_reached(side, side) for side in null.T])
 
     def better(ranks: Array) -> Array:
-        best, other = np.sort(ranks * [1, 2], axis=-1).T
-        return best + other / (2 * len(null) + 3)  # the other rank breaks ties
+        best, other = np.sort(ranks * [1, 4], axis=-1).T
+        return best + other / (4 * len(null) + 5)  # the other rank breaks ties
 
     pvalues = []
     for size in sizes:
