@@ -367,7 +367,7 @@ def _clusters(
 def _by_either(sizes: Array, null: Array) -> Array:
     """The p-values of clusters by the better of two ranks: of their mass, and of their height.
 
-    Each cluster is ranked as one of the null maps, so the test holds. Mass weighs four times as much.
+    Each cluster is ranked as one of the null maps, so the test holds. Mass has the more weight.
     """
     among_null = np.column_stack([count_reached(side, side) for side in null.T])
 
