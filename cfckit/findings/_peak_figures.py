@@ -109,6 +109,7 @@ def evidence(tables: Sequence[pd.DataFrame]) -> Figure:
             for text in ax.legend(lines, named, fontsize=8).get_texts():
                 text.set_parse_math(False)
         ax.set(xlabel=table.index.name, ylabel=table.columns.name)
+        ax.locator_params(axis="x", nbins=5)
         ax.margins(x=0)
     return figure
 
