@@ -30,6 +30,7 @@ _PERIODS = np.geomspace(0.42, 1.5, 6)  # seconds: 40 to 143 beats a minute
 _FEWEST_BEATS, _REGULAR, _STEADY, _CLEAR = 12, 0.6, 0.15, 2.75
 _ALIKE = 0.33  # the resultant length of the beats' phases
 _BY_CHANCE = 0.45  # the share of regular intervals among the peaks of noise
+_STANDS_OUT = 1.3  # the fast amplitude at the beats, over its mean
 _SEARCH_RATE = 250  # Hz
 
 
@@ -75,7 +76,12 @@ def heartbeat(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
         shown = [around(signals.data[0], beats, signals.sfreq, (-1.3, 1.3), "a heartbeat")]
         remove = partial(subtract_repeats, waves=waves)
     least = min(left, key=lambda bands: share_of(bands, whole))
-    return half_left("heartbeat", without, least, whole, *shown, remove=remove)
+    found = half_left("heartbeat", without, least, whole, *shown, remove=remove)
+    # Beats that stand out in the fast band pass for its harmonics, though they explain nothing.
+    size = abs(whole[1])
+    if found.passed and beats is not None and size[beats].mean() > _STANDS_OUT * size.mean():
+        return Check(*found, remove=remove)
+    return found
 
 
 @shared

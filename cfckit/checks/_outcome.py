@@ -178,6 +178,11 @@ def modulation(slow: Array, fast: Array) -> complex:
     return complex(*(weights @ parts)) / len(weights)
 
 
+def modulated_power(slow: Array, fast: Array) -> complex:
+    """The part of the fast power that follows the slow phase. Added noise leaves it alone."""
+    return modulation(slow, fast**2) * float(np.mean(abs(fast) ** 2))
+
+
 def share_of(part: Bands, whole: Bands) -> float:
     """How much of one modulation another has, at the same preferred phase."""
     return max(0.0, (modulation(*part) / modulation(*whole)).real)
@@ -213,13 +218,25 @@ def by_phase(pairs: Mapping[str, Bands]) -> pd.DataFrame:
 
 
 def around(
-    values: Array, moments: Array, sfreq: float, seconds: tuple[float, float], what: str
+    values: Array,
+    moments: Array,
+    sfreq: float,
+    seconds: tuple[float, float],
+    what: str,
+    *,
+    against_chance: bool = False,
 ) -> pd.DataFrame:
-    """Some of the signal's courses around these samples, and the mean course, in its own SD."""
+    """Some of the signal's courses around these samples, and the mean course, in its own SD.
+
+    Single courses would hide a faint mean. It can stand against means with random signs instead.
+    """
     lags = np.arange(round(seconds[0] * sfreq), round(seconds[1] * sfreq) + 1)
     chosen = moments[spread(len(moments), _MOST_AVERAGED)]
     courses = values[np.clip(chosen[:, None] + lags, 0, len(values) - 1)].astype(float)
     courses = (courses - courses.mean(axis=1, keepdims=True)) / (values.std() or 1)
-    times = pd.Index(lags / sfreq, name=f"Time from {what} (s)")
-    table = pd.DataFrame(courses[spread(len(courses), _TRACES)].T, times)
-    return table.assign(Mean=courses.mean(axis=0)).rename_axis(columns="Signal (SD)")
+    grey, label = courses[spread(len(courses), _TRACES)], "Signal (SD)"
+    if against_chance:
+        signs = np.random.default_rng(0).choice([-1, 1], (_TRACES, len(courses)))
+        grey, label = signs @ courses / len(courses), "Mean (SD); grey, by chance"
+    table = pd.DataFrame(grey.T, pd.Index(lags / sfreq, name=f"Time from {what} (s)"))
+    return table.assign(Mean=courses.mean(axis=0)).rename_axis(columns=label)

@@ -21,6 +21,7 @@ from cfckit.checks._outcome import (
     checked_signals,
     half_left,
     in_place,
+    modulated_power,
     modulation,
     no_signal,
     share_of,
@@ -164,9 +165,7 @@ def _chewing(signals: Signals, lower: Array, upper: Array) -> float | None:
     clock = within_band(signals, envelope, band)
     first, second = modulation(clock, upper), modulation(clock**2, upper)
     briefness = (second * np.exp(-2j * np.angle(first))).real / abs(first)
-    is_flat = (
-        _modulated_power(clock, upper).real / _FLANK > 0.4 * _modulated_power(clock, lower).real
-    )
+    is_flat = modulated_power(clock, upper).real / _FLANK > 0.4 * modulated_power(clock, lower).real
     # Any envelope follows its own phase, so the signal must have a wave at that rate too.
     is_moving = abs(modulation(analytic(signals, band, {})[0], upper)) > 0.4 * abs(first)
     # In a shallow modulation, the envelope's own noise makes its peaks look brief.
@@ -190,7 +189,7 @@ def is_rhythm(signals: Signals, whole: Bands, amplitude_band: Edges) -> bool:
     band, towards = make_band(amplitude_band), np.exp(-1j * np.angle(modulation(*whole)))
 
     def density(fast: Array, low: float, high: float) -> float:
-        return (_modulated_power(whole[0], fast) * towards).real / (high - low)
+        return (modulated_power(whole[0], fast) * towards).real / (high - low)
 
     # A flank has to be wide enough to show the slow wave's modulation.
     slow = abs(np.angle(np.vdot(whole[0][:-1], whole[0][1:]))) * signals.sfreq / (2 * np.pi)
@@ -201,10 +200,6 @@ def is_rhythm(signals: Signals, whole: Bands, amplitude_band: Edges) -> bool:
         edges.append((min(above, top / 1.32), top))
     beside = (density(analytic(signals, each, {})[0], *each) for each in edges)
     return max(beside) < _BESIDE * density(whole[1], *band.edges)
-
-
-def _modulated_power(slow: Array, fast: Array) -> complex:
-    return modulation(slow, fast**2) * float(np.mean(abs(fast) ** 2))
 
 
 def marker(signals: Signals, is_bad: Array, text: str) -> Callable[[Any, list[str]], None]:

@@ -14,6 +14,7 @@ from cfckit.checks._outcome import (
     around,
     both_bands,
     checked_signals,
+    modulated_power,
     modulation,
     no_signal,
     turns_at,
@@ -21,6 +22,7 @@ from cfckit.checks._outcome import (
 )
 from cfckit.checks._spectra import rhythms_within
 from cfckit.engine._bands import Band, make_band
+from cfckit.io._signals import Signals
 
 _LOCKING, _REPEATING, _COHERENCE = 0.15, 4.6, 0.1
 _SHARE = 0.15  # of the modulation's own repetition
@@ -29,6 +31,9 @@ _SHARE = 0.15  # of the modulation's own repetition
 _AROUND = ((1.2, 1.3, 0.1), (1.5, 2.0, 0.25))
 _LOWEST_PEAK, _HIGHEST_PEAK = 1.5, 6  # in medians of the envelope
 _REPEATING_SPIKES, _SHOWN_SPIKES = 6.0, 50
+# In a series of harmonics, how the modulated power per Hz grows from one band to the next below
+# it, and by how many radians its phase may stray.
+_GROWTH, _STRAY, _BANDS_BELOW = (1.4, 7.0), 0.7, 3
 _MOST_SAMPLES = 2**17  # that a phase-locking value is taken from
 
 
@@ -41,6 +46,9 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     Here z is the fast signal at the envelope's peak, or its product with the octave below at twice
     that octave's phase, which needs no exact timing. Hours of signal would show a trace that
     explains next to nothing, so that figure must also pass 15% of the modulation's own.
+
+    High harmonics lose their timing in noise. So the check also fails if the modulated power grows
+    steadily, at one slow phase, over two or three bands down to one that is made of harmonics.
 
     Parameters
     ----------
@@ -78,6 +86,43 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     signals = checked_signals(data, options)
     if not signals.n_times:
         return no_signal("harmonics")
+    found = _repeats_with_the_wave(signals, centre, band, options)
+    if not found.passed:
+        return found
+    for lower in _series_below(signals, phase_band, band)[1:]:
+        if not (beneath := _repeats_with_the_wave(signals, centre, lower, options)).passed:
+            reason = (
+                "The modulation grows steadily, at one slow phase, down to the slow wave's own "
+                f"harmonics at {lower.low:.3g}-{lower.high:.3g} Hz."
+            )
+            return Check("harmonics", False, beneath.value, reason, evidence=beneath.evidence)
+    return found
+
+
+def _series_below(signals: Signals, phase_band: Edges, band: Band) -> list[Band]:
+    """The bands below a fast one, as far as their modulation continues a series of harmonics."""
+    slow, centre = analytic(signals, phase_band, {})[0], make_band(phase_band).centre
+
+    def density(band: Band) -> complex:
+        return modulated_power(slow, analytic(signals, band.edges, {})[0]) / (band.high - band.low)
+
+    series: list[Band] = []
+    first = last = density(band)
+    high = band.low
+    while len(series) < _BANDS_BELOW and high >= 3 * centre:
+        lower = make_band((max(min(high / 1.6, high - 2.4 * centre), 1.5 * centre), high))
+        here = density(lower)
+        grows = _GROWTH[0] * abs(last) < abs(here) < _GROWTH[1] * abs(last)
+        if not grows or abs(np.angle(here / first)) > _STRAY:
+            break
+        series.append(lower)
+        last, high = here, 1.15 * lower.low
+    return series
+
+
+def _repeats_with_the_wave(
+    signals: Signals, centre: float, band: Band, options: dict[str, Any]
+) -> Check:
     slow, fast, octave = (
         analytic(signals, edges, options)[0]
         for edges in ((0.6 * centre, 1.4 * centre), band.edges, (band.low / 2, band.high / 2))
@@ -95,18 +140,18 @@ def harmonics(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options:
     tie = _octave_tie(fast * octave.conj() ** 2 * turns.real, starts, envelope)
     repeating = max(bursts, tie)
     value = float(max(locking / _LOCKING, repeating / max(_REPEATING, _SHARE * envelope)))
-    reason = "The fast phase does not repeat from one slow cycle to the next."
-    if value > 1:
-        reason = (
-            "The fast phase repeats with every slow cycle, as harmonics of a sharp waveform or "
-            f"spikes do (locking {locking:.2f}, repetition {repeating:.1f})."
-        )
-        tops, reach = _cycle_starts(np.angle(-slow)), 1.2 / centre
-        shown = around(signals.data[0], tops, signals.sfreq, (-reach, reach), "the slow peak")
-        reach = 4 / band.centre
-        alike = around(fast.real, peaks, signals.sfreq, (-reach, reach), "the fast band's burst")
-        return Check("harmonics", False, value, reason, evidence=[shown, alike])
-    return Check("harmonics", True, value, reason)
+    if not value > 1:
+        reason = "The fast phase does not repeat from one slow cycle to the next."
+        return Check("harmonics", True, value, reason)
+    reason = (
+        "The fast phase repeats with every slow cycle, as harmonics of a sharp waveform or "
+        f"spikes do (locking {locking:.2f}, repetition {repeating:.1f})."
+    )
+    tops, reach = _cycle_starts(np.angle(-slow)), 1.2 / centre
+    shown = around(signals.data[0], tops, signals.sfreq, (-reach, reach), "the slow peak")
+    span = -4 / band.centre, 4 / band.centre
+    alike = around(fast.real, peaks, signals.sfreq, span, "the fast burst", against_chance=True)
+    return Check("harmonics", False, value, reason, evidence=[shown, alike])
 
 
 def spikes(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: Any) -> Check:

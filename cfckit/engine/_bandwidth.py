@@ -16,6 +16,7 @@ _LOWEST_FALL = 12.0  # Hz; the flank of a strong slow rhythm is no filter
 _LOWEST_CHECKED, _UNFILTERED = 2.0, 3  # Hz, of a high-pass; and dB
 _PER_OCTAVE = 12
 _SEGMENT_SECONDS, _MOST_SEGMENTS, _MOST_CHANNELS = 2, 200, 32
+_BETWEEN_BEATS, _LOUDER = 0.25, 3  # seconds, of which most hold no heartbeat; and dB
 
 
 class Bandwidth(NamedTuple):
@@ -62,7 +63,7 @@ def _fall(signals: Signals, row: int) -> float:
     The line is fitted to the decade that ends half an octave lower. One line for all frequencies
     would take the knee of an intracranial spectrum for a filter.
     """
-    frequency, power = _smooth_spectrum(signals, row)
+    frequency, power = _without_sharp_waves(signals, row)
     octaves, highest_beyond = np.log2(frequency), np.maximum.accumulate(power[::-1])[::-1]
     for index in np.flatnonzero(frequency >= _LOWEST_FALL):
         below = octaves[index] - octaves
@@ -76,10 +77,21 @@ def _fall(signals: Signals, row: int) -> float:
     return np.inf
 
 
-def _smooth_spectrum(signals: Signals, row: int) -> tuple[Array, Array]:
+def _without_sharp_waves(signals: Signals, row: int) -> tuple[Array, Array]:
+    """Every long segment holds a heartbeat, and the end of its spectrum looks like a filter."""
+    frequency, power = _smooth_spectrum(signals, row)
+    if _BETWEEN_BEATS * signals.sfreq < _PER_OCTAVE or not len(frequency):
+        return frequency, power
+    quiet = np.interp(frequency, *_smooth_spectrum(signals, row, _BETWEEN_BEATS), left=np.inf)
+    return frequency, np.where(quiet < power - _LOUDER, quiet, power)
+
+
+def _smooth_spectrum(
+    signals: Signals, row: int, seconds: float = _SEGMENT_SECONDS
+) -> tuple[Array, Array]:
     """Frequencies evenly spaced in octaves, and the median dB of the quarter octave around each."""
     spans = signals.good(row)
-    size = int(min(_SEGMENT_SECONDS * signals.sfreq, sizes(spans).max()))
+    size = int(min(seconds * signals.sfreq, sizes(spans).max()))
     starts = np.concatenate([np.arange(first, stop - size + 1, size) for first, stop in spans])
     starts = starts[spread(len(starts), _MOST_SEGMENTS)]
     segments = signals.samples[row][starts[:, None] + np.arange(size)]
