@@ -125,7 +125,7 @@ def rows(given: Any) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--half", choices=planted.HALVES, default="unseen")
-    parser.add_argument("--cohorts", type=int, default=24)
+    parser.add_argument("--cohorts", type=int, default=50)
     parser.add_argument("--only", default="", help="the rows whose names hold this text")
     parser.add_argument("--write", action="store_true")
     given = parser.parse_args()

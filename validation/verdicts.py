@@ -130,7 +130,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="by default, all")
     parser.add_argument("--half", choices=HALVES, default="unseen")
-    parser.add_argument("--tries", type=int, default=120)
+    parser.add_argument("--tries", type=int, default=240)
     parser.add_argument("--peer-tries", type=int, default=15, help="of those, given to tensorpac")
     parser.add_argument("--only", default="", help="the rows whose names hold this text")
     parser.add_argument("--write", action="store_true")

@@ -83,8 +83,7 @@ def _gone_with(row: Row, name: str, checks: Sequence[ArtefactCheck]) -> Row:
     """A finding that an artefact explained only in part, but which is not found without it."""
     if row["verdict"] in ARTEFACTS:
         return row
-    explanation = f"it is not found again without {removed_by([name], checks)}"
-    judged = replace(row["judged"], verdict=DOUBTFUL, fault=name, explanation=explanation)
+    judged = row["judged"].gone_without(name, removed_by([name], checks))
     return row | {"judged": judged, "verdict": DOUBTFUL}
 
 

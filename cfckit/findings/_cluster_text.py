@@ -1,4 +1,4 @@
-"""The sentences and the methods of a comparison. Each words a row of `_cluster_tables`."""
+"""The sentences of a comparison. Each words a row of `_cluster_tables`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from cfckit.cohort._design import Design
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._words import counted, format_p, join_words
 from cfckit.findings._cohort_beneath import SecondLook
@@ -14,22 +13,18 @@ from cfckit.findings._doubts import Doubt
 from cfckit.findings._error_rate import COUPLING, SHARED_PHASE, Test
 from cfckit.findings._power import POWERS
 from cfckit.findings._section import Finding
-from cfckit.findings._trials import BETWEEN, WITHIN
 from cfckit.findings._verdicts import (
     DOUBTFUL,
     MODULATION,
     ONLY_WITH_POWER,
     POWER,
-    SECOND_LOOK,
     answer_of,
-    checked_for,
     removed_by,
 )
 from cfckit.findings._words import hertz, percent, some_channels
 from cfckit.parameters._search import CompareParameters
 
 Row = Mapping[Any, Any]
-_USUAL_MEASURES = COUPLING, SHARED_PHASE, WITHIN, BETWEEN
 _SLOW_TRANSIENTS = 5  # Hz; under this phase frequency, readers suspect transients
 _QUESTIONS = {
     "presence": "Is there coupling{}?",
@@ -55,7 +50,7 @@ def _during(test: Test) -> str:
     return "" if test.contrast.name == "all" else f" in {_named(test.contrast.name)}"
 
 
-def _subject(test: Test) -> str:
+def subject(test: Test) -> str:
     """What a test asks about, to follow "No" or "Not tested:"."""
     contrast = test.contrast
     sides = {
@@ -102,7 +97,7 @@ def coverage(covered: Row) -> str:
 
 def untested(test: Test) -> Finding:
     """The reason that a test could not be made, and the remedy."""
-    text = f"Not tested: {_subject(test)}. {test.reason}"
+    text = f"Not tested: {subject(test)}. {test.reason}"
     is_presence = (test.contrast.question, test.measure) == ("presence", COUPLING)
     if is_presence and "participants" in test.reason:
         text += " Most tests take six to nine. Until then, use 'cfckit report recording' on each."
@@ -110,21 +105,21 @@ def untested(test: Test) -> Finding:
 
 
 def nothing_found(test: Test) -> str:
-    return f"No {_subject(test)} was found ({_smallest_p(test)})."
+    return f"No {subject(test)} was found ({_smallest_p(test)})."
 
 
 def added_test(test: Test, alpha: float) -> Finding:
     """The outcome of a user's own test."""
     if test.pvalues.min() > alpha:
         return Finding(nothing_found(test), _question(test), False)
-    text = f"The added test found a significant {_subject(test)} ({_smallest_p(test)})."
+    text = f"The added test found a significant {subject(test)} ({_smallest_p(test)})."
     return Finding(f"{text} It was not checked for artefacts.", _question(test), True)
 
 
 def null_result(test: Test, least: Row, is_modulation: bool) -> Finding:
     """With the smallest effect that could have been found, from `detectable`."""
     text = (
-        f"No {_subject(test)} was found in {counted(test.found.attrs['n'], 'participant')} "
+        f"No {subject(test)} was found in {counted(test.found.attrs['n'], 'participant')} "
         f"({_smallest_p(test)}). The smallest effect that they could have shown with 80% power is "
         f"d = {least['d']:.2g}{_per(test)}"
     )
@@ -216,10 +211,10 @@ def _difference(
     claim, power = f"{_placed(row)} {claim} ({size})", _power(test, row, p.alpha)
     if row["fault"] == POWER:
         doubt = Doubt(ONLY_WITH_POWER, row["judged"].explanation)
-        return f"{doubt.about(_subject(test), claim)} {power}"
+        return f"{doubt.about(subject(test), claim)} {power}"
     if row["verdict"] != MODULATION:
         kind = "is in doubt" if row["verdict"] == DOUBTFUL else "is probably an artefact"
-        return f"An apparent {_subject(test)} {kind}. As measured, {claim}. {judgement} {power}"
+        return f"An apparent {subject(test)} {kind}. As measured, {claim}. {judgement} {power}"
     return f"{lead}: {claim}. {judgement} {power}"
 
 
@@ -362,84 +357,4 @@ def reliability(table: pd.DataFrame, count: int, needed: float) -> Finding:
     return Finding(
         f"Split-half reliability is {join_words(ranges)}. With {count} participants, it takes "
         f"{needed:.2f} to show that the measure can tell people apart."
-    )
-
-
-def condition_methods(design: Design, p: CompareParameters) -> str:
-    sentences = []
-    if len(design.condition_names) > 1:
-        sentences.append(f"The conditions were {join_words(design.condition_names)}.")
-    for name, span in {"Each event's span": p.event_span, "The baseline": p.baseline}.items():
-        if span:
-            sentences.append(
-                f"{name} was {span[0]:g} to {span[1]:g} s, as far as the signal reached."
-            )
-    return " ".join(sentences)
-
-
-def test_methods(made: Sequence[Test], design: Design, p: CompareParameters) -> str:
-    """The tests that were `made`, and the error rate that they shared."""
-    if not made:
-        return "The design allowed no test across participants."
-    held = [*design.covariates, *(() if design.sites is None else ["site"])]
-    adjusted = (
-        f", with {join_words(held)} held constant by Freedman and Lane's method" if held else ""
-    )
-    changing = dict.fromkeys(
-        name
-        for test in made
-        if test.contrast.question == "condition"
-        for name in test.contrast.model.get("covariates", [])
-    )
-    within = f", with the change in {join_words(changing)} held constant" if changing else ""
-    usual = {
-        "presence": "Presence was tested by flipping the signs of the ranks, taken as z-scores, "
-        "and a shared phase on Rayleigh's z by turning each participant's map.",
-        "group": f"Groups were compared in strength by exchanging participants{adjusted}. Every "
-        "exchange was checked by flipping the residuals' signs, and the larger p was kept.",
-        "condition": "Conditions were compared on each one's difference, by flipping signs"
-        f"{within}.",
-        "interaction": f"That difference was compared between the groups{adjusted}.",
-        "score": f"Scores were related to strength within the groups{adjusted}.",
-        "time": "Across trials, phase was correlated with amplitude at each moment (Voytek et al. "
-        "2013), and held against exchanges of the trials.",
-    }
-    added = [t for t in made if t.measure not in _USUAL_MEASURES]
-    asked = dict.fromkeys(t.contrast.question for t in made if t.measure in _USUAL_MEASURES)
-    by_peaks = any(getattr(test.method, "keywords", {}).get("peaks") for test in made)
-    peaks = " or, in tests of coupling, its highest cell if that ranked better," if by_peaks else ""
-    n_questions = len({test.contrast.question for test in made})
-    return " ".join(
-        [
-            f"Cells with an uncorrected p under {p.cluster_threshold:g} were joined across "
-            f"neighbouring frequencies and sensors, and each cluster's mass{peaks} was held "
-            f"against the largest of up to {p.n_permutations:,} permutations. A p-value belongs to "
-            "its whole cluster, and not to its cells or edges.",
-            *(usual[question] for question in asked),
-            *(f"We also tested the {_subject(t)}, with {_name_of(t.method)}." for t in added),
-            f"The error rate of {p.alpha:g} was shared equally among "
-            f"{counted(n_questions, 'question')}, and each share among that question's tests.",
-        ]
-    )
-
-
-def _name_of(function: Any) -> str:
-    name = getattr(getattr(function, "func", function), "__name__", "")
-    return f"the function {name}" if name.isidentifier() else "a function of our own"
-
-
-def check_methods(checks: Sequence[ArtefactCheck], look: SecondLook | None) -> str:
-    voting = [check for check in checks if check.verdict]
-    vote = " It got the verdict of most of the participants who showed it." if voting else ""
-    if look and look.remaining is not None:
-        vote += (
-            f" We took {removed_by(look.removed, checks)} out of {join_words(look.channels)} in "
-            f"each recording that had them, and tested again at 1/{SECOND_LOOK} of the level, or "
-            "as near to that as the permutations allowed."
-        )
-    return (
-        f"At its peak, each significant cluster was {checked_for(voting)}.{vote} A difference was "
-        "put down to power if the shallower side had more noise, or a rhythm stood out more on the "
-        "deeper side, by enough to have made it. Effect sizes, depths and phases were taken where "
-        "the clusters lay, and do not allow for that choice."
     )

@@ -17,7 +17,7 @@ from cfckit.findings._error_rate import COUPLING, Test, run_tests
 from cfckit.findings._explanations import Removal, with_verdicts, without
 from cfckit.findings._maps import CELLS, bands_at, by_condition, maps_by, search_like
 from cfckit.findings._power import against_power
-from cfckit.findings._verdicts import DOUBTFUL, MODULATION, SECOND_LOOK, removed_by
+from cfckit.findings._verdicts import MODULATION, SECOND_LOOK, removed_by
 from cfckit.parameters._search import CompareParameters
 
 _TRACE = 0.5  # of the depth that an artefact had at a cell
@@ -66,12 +66,8 @@ def clusters_beneath(
         for each in judged
         if each.judged.verdict == MODULATION and not _is_trace(each, found, maps, cleaned)
     ]
-    explanation = f"it is not found again without {removed_by(removed, checks)}"
     found = [
-        replace(
-            each,
-            judged=replace(each.judged, verdict=DOUBTFUL, fault="removed", explanation=explanation),
-        )
+        replace(each, judged=each.judged.gone_without("removed", removed_by(removed, checks)))
         if _is_suspect(each, found, again) and _is_gone(each, every, alpha)
         else each
         for each in found

@@ -20,6 +20,7 @@ from cfckit.findings import _cluster_tables as tables
 from cfckit.findings import _cluster_text as text
 from cfckit.findings import _peak_figures as peak_figures
 from cfckit.findings import _trials as trials
+from cfckit.findings._cluster_methods import check_methods, condition_methods, test_methods
 from cfckit.findings._clusters import Cluster, clusters, significant
 from cfckit.findings._cohort_beneath import SecondLook, clusters_beneath
 from cfckit.findings._confounds import confound_blocks
@@ -382,12 +383,12 @@ class _Writer:
 
     def methods(self) -> Iterator[Block]:
         details = (
-            text.condition_methods(self.design, self.p),
+            condition_methods(self.design, self.p),
             text.coverage(tables.coverage(self.maps)),
             f"Strength was {self.maps.attrs['strength']}, which noise does not inflate. Phases are "
             "0° at the slow wave's peak, in the polarity of the reference that was analysed.",
         )
         made = [test for test in self.tests if test.result is not None]
         yield Methods(methods(self.cohort, self.maps, *details))
-        yield Methods(text.test_methods(made, self.design, self.p))
-        yield Methods(text.check_methods(self.checks, self.look))
+        yield Methods(test_methods(made, self.design, self.p))
+        yield Methods(check_methods(self.checks, self.look))

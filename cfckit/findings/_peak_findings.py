@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -135,8 +134,7 @@ def _unless_faint(row: Row, found: list[Row], removed: Sequence[Row]) -> Row:
         explanation = "it is too faint for the checks, and neither band holds a rhythm"
     else:
         return row
-    judged = replace(row["judged"], verdict=DOUBTFUL, fault="faint", explanation=explanation)
-    return row | {"judged": judged, "verdict": DOUBTFUL}
+    return row | {"judged": row["judged"].in_doubt("faint", explanation), "verdict": DOUBTFUL}
 
 
 def _measured(peak: Peak, p: FindParameters, verdict: str) -> dict[str, Any]:

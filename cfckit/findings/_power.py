@@ -15,7 +15,7 @@ import xarray as xr
 from cfckit.core._errors import InputError
 from cfckit.findings._clusters import Cluster
 from cfckit.findings._error_rate import Test, repeat, run_tests, share_error_rate
-from cfckit.findings._verdicts import DOUBTFUL, MODULATION, POWER
+from cfckit.findings._verdicts import MODULATION, POWER
 
 POWERS = {"slow_power": "phase band", "fast_power": "amplitude band"}
 _OVER_SIDEBANDS = 1.5
@@ -78,8 +78,7 @@ def _judged(cluster: Cluster, adjusted: Test | None, maps: xr.Dataset, alpha: fl
         cause = "power differs, and the depth of modulation was not shown to"
     facts["follows_power"] = bool(cause)
     if cause and cluster.judged.verdict == MODULATION:
-        judged = replace(cluster.judged, verdict=DOUBTFUL, fault=POWER, explanation=cause)
-        cluster = replace(cluster, judged=judged)
+        cluster = replace(cluster, judged=cluster.judged.in_doubt(POWER, cause))
     return replace(cluster, power=facts)
 
 

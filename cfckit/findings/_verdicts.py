@@ -98,6 +98,13 @@ class Verdict:
     witnesses: Sequence[str] = ()
     removable: Sequence[str] = ()
 
+    def in_doubt(self, fault: str, explanation: str) -> "Verdict":
+        return replace(self, verdict=DOUBTFUL, fault=fault, explanation=explanation)
+
+    def gone_without(self, fault: str, removed: str) -> "Verdict":
+        """For a finding that passed, but is not there once an artefact is `removed`."""
+        return self.in_doubt(fault, f"it is not found again without {removed}")
+
 
 def get_checks(names: Sequence[str | ArtefactCheck]) -> list[ArtefactCheck]:
     """The checks by their names, which may be one text with commas. Each counts once."""

@@ -161,6 +161,39 @@ def test_coupling_is_found_beneath_an_artefact(check, tmp_path):
     assert str(cfckit.load(tmp_path / "found.nc")) == str(found)
 
 
+def low_passed(values):
+    return scipy.signal.sosfiltfilt(scipy.signal.butter(2, 45, fs=SFREQ, output="sos"), values)
+
+
+def test_a_loud_heartbeat_is_not_taken_for_a_low_pass():
+    rng = np.random.default_rng(0)
+    quiet = low_passed(simulate.pink_noise(N, sfreq=SFREQ, seed=rng))
+    loud = quiet + 40 * bumps(np.cumsum(rng.normal(0.6, 0.02, 195)), 0.013)
+    without, beside = (checks.usable_bandwidth(x, sfreq=SFREQ)[0] for x in (quiet, loud))
+    assert beside >= 0.9 * without
+
+
+def test_beats_that_explain_nothing_do_not_pass_for_harmonics():
+    raw = recording(lambda rng: 4 * heart(rng), lambda rng: theta_gamma(rng, size=0.7))
+    bands = {"phase_band": (4.2, 8.5), "amplitude_band": (30, 52)}
+    beats = checks.heartbeat(raw, **bands)
+    assert beats.value > 0.85
+    assert not checks.harmonics(raw, **bands).passed
+    beats.remove(raw, ["E"])
+    assert checks.harmonics(raw, **bands).passed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_top_of_a_series_of_harmonics_is_no_modulation(seed):
+    rng, orders = np.random.default_rng(seed), np.arange(1, 12)[:, None]
+    noise = low_passed(low_passed(3 * simulate.pink_noise(N, sfreq=SFREQ, seed=rng)))
+    sawtooth = 2 * (np.sin(orders * rhythm(rng, 5)) / orders**1.2).sum(axis=0)
+    bands = {"phase_band": (4.2, 8.5), "amplitude_band": (48, 66)}
+    found = checks.harmonics(noise + sawtooth, sfreq=SFREQ, **bands)
+    assert not found.passed
+    assert "grows steadily" in found.reason
+
+
 def test_triggers_count_as_events_and_scored_spindles_do_not():
     raw, bands = recording(evoked), {"phase_band": (2, 4), "amplitude_band": (35, 60)}
     raw.set_annotations(mne.Annotations(STIMULI, 0, "Spindle"))
