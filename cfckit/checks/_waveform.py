@@ -31,7 +31,7 @@ _SHARE = 0.15  # of the modulation's own repetition
 _AROUND = ((1.2, 1.3, 0.1), (1.5, 2.0, 0.25))
 _LOWEST_PEAK, _HIGHEST_PEAK = 1.5, 6  # in medians of the envelope
 _REPEATING_SPIKES, _SHOWN_SPIKES = 6.0, 50
-# In a series of harmonics, how the modulated power per Hz grows from one band to the next below
+# In a series of harmonics, how the power per Hz grows from one band to the next below
 # it, and by how many radians its phase may stray.
 _GROWTH, _STRAY, _BANDS_BELOW = (1.4, 7.0), 0.7, 3
 _MOST_SAMPLES = 2**17  # that a phase-locking value is taken from
@@ -103,17 +103,19 @@ def _series_below(signals: Signals, phase_band: Edges, band: Band) -> list[Band]
     """The bands below a fast one, as far as their modulation continues a series of harmonics."""
     slow, centre = analytic(signals, phase_band, {})[0], make_band(phase_band).centre
 
-    def density(band: Band) -> complex:
-        return modulated_power(slow, analytic(signals, band.edges, {})[0]) / (band.high - band.low)
+    def densities(band: Band) -> Array:
+        """Per Hz: the modulated power, and all power, in which a rhythm would break the series."""
+        fast = analytic(signals, band.edges, {})[0]
+        return np.array([modulated_power(slow, fast), np.mean(abs(fast) ** 2)]) / band.width
 
     series: list[Band] = []
-    first = last = density(band)
+    first = last = densities(band)
     high = band.low
     while len(series) < _BANDS_BELOW and high >= 3 * centre:
         lower = make_band((max(min(high / 1.6, high - 2.4 * centre), 1.5 * centre), high))
-        here = density(lower)
-        grows = _GROWTH[0] * abs(last) < abs(here) < _GROWTH[1] * abs(last)
-        if not grows or abs(np.angle(here / first)) > _STRAY:
+        here = densities(lower)
+        growth, stray = abs(here / last), abs(np.angle(here[0] / first[0]))
+        if not (growth.min() > _GROWTH[0] and growth[0] < _GROWTH[1] and stray < _STRAY):
             break
         series.append(lower)
         last, high = here, 1.15 * lower.low
