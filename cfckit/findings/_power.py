@@ -21,7 +21,7 @@ POWERS = {"slow_power": "phase band", "fast_power": "amplitude band"}
 _OVER_SIDEBANDS = 1.5
 # One-sided levels. Together they put under a tenth of true differences down to chance differences
 # in power. Prominence tells most, as people's gains and slopes do not change it.
-_BY_PROMINENCE, _BY_POWER = 0.025, 0.005
+_BY_PROMINENCE, _BY_FLOOR, _BY_POWER = 0.025, 0.015, 0.005
 
 
 class _Change(NamedTuple):
@@ -73,6 +73,8 @@ def _judged(cluster: Cluster, adjusted: Test | None, maps: xr.Dataset, alpha: fl
         same = cluster.cells & (cluster.sign * adjusted.found["statistic"].values > 0)
         facts["pvalue_without_power"] = adjusted.pvalues.values[same].min(initial=1)
     cause = _cause(cluster.at_peak(), maps, alpha)  # where the bands least dilute the depth
+    if not cause and (rhythm := _at_its_rhythm(cluster, maps)).peak != cluster.peak:
+        cause = _cause(rhythm.at_peak(), maps, alpha)
     follows_gain = min(facts[f"{name}_pvalue"] for name in POWERS) <= alpha
     if not cause and follows_gain and 2 * _change(cluster, maps["squared_depth"]).pvalue > alpha:
         cause = "power differs, and the depth of modulation was not shown to"
@@ -80,6 +82,14 @@ def _judged(cluster: Cluster, adjusted: Test | None, maps: xr.Dataset, alpha: fl
     if cause and cluster.judged.verdict == MODULATION:
         cluster = replace(cluster, judged=cluster.judged.in_doubt(POWER, cause))
     return replace(cluster, power=facts)
+
+
+def _at_its_rhythm(cluster: Cluster, maps: xr.Dataset) -> Cluster:
+    """With its peak where the fast rhythm stands out most. Bands beside it show coupling too."""
+    phase, _, channel = cluster.peak
+    prominence = maps["fast_prominence"].mean("recording").values[phase, :, channel]
+    own = np.where(cluster.cells[phase, :, channel], prominence, -np.inf)
+    return replace(cluster, peak=(phase, int(np.nanargmax(own)), channel))
 
 
 def _change(place: Cluster, values: xr.DataArray) -> _Change:
@@ -126,7 +136,10 @@ def _cause(peak: Cluster, maps: xr.Dataset, alpha: float) -> str:
                 return (
                     f"on the deeper side, the {band} band's rhythm stands out more from the noise"
                 )
-    falls = clear(-1, (slow - level, _BY_POWER), (slow - fast, _BY_POWER))
+    # The floors under the rhythms vary less between people than the rhythms do.
+    fast_floors = (fast - maps["fast_prominence"]).isel(phase=peak.peak[0], drop=True)
+    floor = slow - maps["slow_prominence"] - fast_floors.dropna("amplitude").mean("amplitude")
+    falls = clear(-1, (slow - level, _BY_POWER), (slow - fast, _BY_POWER), (floor, _BY_FLOOR))
     if any(is_enough(fall.effect, deeper, depth) for fall in falls):
         return "the shallower side has more noise at slow frequencies, which blurs its phase"
     return ""
