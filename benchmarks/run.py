@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 MODULES = ["reports", "tort", "search", "connectivity", "dominant_modes", "surrogates"]
-MODULES += ["flexibility", "lengths", "scaling", "reading", "cohorts", "lines"]
+MODULES += ["flexibility", "lengths", "scaling", "reading", "cohorts", "lines", "links"]
 HERE = Path(__file__).parent
 PAGE = HERE.parent / "docs" / "performance.md"
 

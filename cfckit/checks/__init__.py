@@ -7,6 +7,7 @@ from cfckit.checks._findings import bandwidth, spectral_peak
 from cfckit.checks._groups import confound_accuracies, group_confounds
 from cfckit.checks._heart import heartbeat
 from cfckit.checks._lopsided import lopsided
+from cfckit.checks._mixing import mixing
 from cfckit.checks._outcome import Check
 from cfckit.checks._spectra import line_noise, spectrum, usable_bandwidth
 from cfckit.checks._transients import muscle, outliers
@@ -25,6 +26,7 @@ __all__ = [
     "leakage",
     "line_noise",
     "lopsided",
+    "mixing",
     "muscle",
     "outliers",
     "shared_rhythm",

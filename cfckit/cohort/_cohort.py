@@ -87,11 +87,12 @@ class Cohort:
         self._leave_out(problems)
         _survey.check_stages(self._surveys, parameters)
         surveys = list(self._surveys.values())
-        _survey.check_trials(surveys, parameters)
         found = {name: own.lines for name, own in self._surveys.items() if own.lines is not None}
         self.lines = _screening.settled_lines(found) if found else None
         regions = Path(parameters.regions) if parameters.regions else None
         self.sensors = sensor_layout(surveys[0].info, _survey.common_channels(surveys), regions)
+        self._links = parameters._links(self.sensors)
+        _survey.check_drivers(surveys, self._links, self.sensors)
         self.duration = math.inf
         if parameters.duration or not parameters.keeps_lengths:
             self.duration = _survey.common_duration(surveys, parameters.duration, window)

@@ -12,6 +12,7 @@ from cfckit.core._errors import listing
 from cfckit.core._words import counted, join_words
 from cfckit.io._inputs import amounts
 from cfckit.io._tables import column_key
+from cfckit.preprocess._inverse import INVERSES
 from cfckit.preprocess._line_spectra import NOISE
 
 
@@ -20,7 +21,8 @@ def describe_preprocessing(
 ) -> str:
     """Sentences on the channels, the stages and events, and each step with what it found."""
     text = ""
-    if others := dict.fromkeys(name for item in surveys.values() for name in item.others):
+    others = list(dict.fromkeys(name for item in surveys.values() for name in item.others))
+    if others := [name for name in others if name not in parameters._unplaced_sources(others)]:
         text += f"Channels that do not record the brain were left out ({listing(others, 6)}). "
     text += _labels(list(surveys.values()), parameters)
     if steps := [step.sentence for step in parameters.cleaning_steps]:
@@ -29,7 +31,13 @@ def describe_preprocessing(
         text += _lines(lines, len(surveys))
     if has_step(parameters, "reject"):
         text += _rejection(surveys)
-    if parameters.forward:
+    if parameters.atlas:
+        head = "each one's forward model" if parameters.forward else "the template head fsaverage"
+        text += (
+            f"The channels are the parcels of the atlas {Path(parameters.atlas).name}, by "
+            f"{INVERSES[parameters.inverse]} on {head}, each along its first principal component. "
+        )
+    elif parameters.forward:
         text += (
             "The channels are nodes in source space, by weighted minimum norm (SNR 3, depth "
             "0.5), each along its first principal component. "

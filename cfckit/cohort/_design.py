@@ -25,9 +25,10 @@ class Contrast:
 
     Attributes
     ----------
-    question : "presence", "group", "condition", "interaction" or "score"
+    question : "presence", "group", "condition", "interaction", "score" or "change"
         Whether it asks if there is coupling at all, if two groups or two conditions differ, if two
-        groups change alike between two conditions, or if coupling follows a score.
+        groups change alike between two conditions, if coupling follows a score, or if its change
+        between two conditions does.
     name : str
         Such as "rest - task". That of presence is its condition, or "all".
     rows : ndarray of bool, shape (n_recordings,)
@@ -156,12 +157,18 @@ class Design:
             powers=None if self.powers is None else self.powers.iloc[rows],
         )
 
-    def contrasts(self) -> list[Contrast]:
+    def contrasts(self, *, changes: bool = False) -> list[Contrast]:
         """Every question that can be asked of a map per recording.
 
         Groups and scores are tested on each participant's mean over the conditions, with the
         covariates, the site and the conditions that the participant has held constant. Scores are
         tested within the groups. The control group is subtracted from the others.
+
+        Parameters
+        ----------
+        changes : bool
+            Also ask whether the change between two conditions follows each score. Of a score that
+            was taken in both, its own change is used.
 
         Returns
         -------
@@ -202,6 +209,9 @@ class Design:
                     found.append(_contrast("score", f"{column}, {label}", scores=part, **held))
             else:
                 found.append(_contrast("score", str(column), scores=score, **held))
+            for name, pair in condition_pairs if changes else ():
+                model = held | {"conditions": pair, "scores": _change_or_level(score, pair)}
+                found.append(_contrast("change", f"({name}) × {column}", **model))
         return found
 
     def compare_groups(self, measures: pd.DataFrame, *, correction: str = "holm") -> pd.DataFrame:
@@ -358,6 +368,15 @@ def _pairs(labels: pd.Series, names: list[str]) -> list[tuple[str, pd.Series]]:
         (" - ".join(pair), labels.where(labels.isin(pair)).astype(pd.CategoricalDtype(list(pair))))
         for pair in itertools.combinations(names, 2)
     ]
+
+
+def _change_or_level(score: pd.Series, conditions: pd.Series) -> pd.Series:
+    """For each row, its participant's change in a score, unless that is the same throughout."""
+    first, second = (
+        score.where((conditions == label).to_numpy(bool)).groupby(level=0).transform("mean")
+        for label in conditions.cat.categories
+    )
+    return first - second if ((first - second).abs() > 0).any() else score
 
 
 def _contrast(question: str, name: str, **model: Any) -> Contrast:

@@ -48,11 +48,10 @@ def inspect_cohort(
             with noted():
                 _survey.check_stages(by_name, parameters)
             with noted():
-                _survey.check_trials(surveys, parameters)
-            with noted():
                 found["channels"] = _survey.common_channels(surveys)
-                if parameters.regions:
-                    sensor_layout(surveys[0].info, found["channels"], Path(parameters.regions))
+                regions = Path(parameters.regions) if parameters.regions else None
+                sensors = sensor_layout(surveys[0].info, found["channels"], regions)
+                _survey.check_drivers(surveys, parameters._links(sensors), sensors)
             with noted():
                 found["duration"] = _survey.common_duration(surveys, parameters.duration, window)
             found["sfreq"] = min(item.sfreq for item in surveys)

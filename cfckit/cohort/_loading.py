@@ -2,8 +2,8 @@
 
 import functools
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,7 +13,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cfckit.checks._spectra import PEAK_DB, line_noise, spectrum
+from cfckit.cohort._drivers import smooth_drivers
 from cfckit.cohort._labels import with_labels
+from cfckit.cohort._links import Link, drivers_of
 from cfckit.cohort._screening import recorded_picks
 from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError
@@ -29,7 +31,7 @@ from cfckit.io._inputs import as_signals
 from cfckit.io._notes import labelled_seconds, note_events, notes_of, onset_seconds, trial_metadata
 from cfckit.io._recordings import InMemory, read
 from cfckit.io._spans import Spans, as_spans, complement, indices, sizes, span_index
-from cfckit.preprocess import minimum_norm, resample
+from cfckit.preprocess import minimum_norm, parcels, resample
 from cfckit.preprocess._annotating import Labelling
 from cfckit.preprocess._chain import REMOVE_LINES, Step
 from cfckit.preprocess._cleaning import annotate_gaps, channel_gaps, keep_first
@@ -63,6 +65,11 @@ class Recording:
         Its EOG and ECG channels, if it has any, sample for sample beside `raw`.
     start : float
         The seconds that preprocessing cut off its beginning.
+    links : dict
+        By its label, each place that the study's `pairs` name: its ``source`` and ``target``, and
+        its ``pairs`` of channels. It is empty if coupling is measured within each channel alone.
+    drivers : mne.io.Raw or None
+        The sources of those that lie outside the brain, such as a breathing belt, likewise.
     """
 
     name: str
@@ -73,6 +80,8 @@ class Recording:
     tmin: float | None = None
     monitors: mne.io.BaseRaw | None = None
     start: float = 0.0
+    links: Mapping[str, Link] = field(default_factory=dict)
+    drivers: mne.io.BaseRaw | None = None
 
     @property
     def epochs(self) -> Any:
@@ -250,10 +259,14 @@ class Source:
         for step in self.steps:
             raw = step.apply(raw)
         start = float(raw.first_time - first_time)
-        raw, sensors = to_sources(raw, self.participant, parameters), list(self.sensors.index)
+        sensors, links = list(self.sensors.index), parameters._links(self.sensors)
         body = [raw.ch_names[row] for row in mne.pick_types(raw.info, eog=True, ecg=True)]
         body = [name for name in body if name not in sensors]
-        raw.reorder_channels(sensors + body)
+        drivers = drivers_of(links, self.sensors)
+        beside = list(dict.fromkeys(body + drivers))
+        smooth_drivers(raw, drivers)
+        raw = to_sources(raw, self.participant, parameters, keep=beside)
+        raw.reorder_channels(sensors + beside)
         raw.info["bads"] = []
         if parameters.picks:  # what the user picked is analysed, whatever its type
             others = set(sensors) - set(brain_channels(raw.info))
@@ -263,20 +276,19 @@ class Source:
         if raw.info["sfreq"] != self.sfreq:
             raw = resample(raw, sfreq=self.sfreq)
         digest = hashlib.sha256(f"{parameters.seed} {self.name}".encode()).digest()
-        seed, monitors = int.from_bytes(digest[:4]), _split_off(raw, body)
+        parts = {"monitors": _part(raw, body), "drivers": _part(raw, drivers), "links": links}
+        raw, seed = raw.drop_channels(beside), int.from_bytes(digest[:4])
         return Recording(
-            self.name, self.participant, raw, seed, self.sensors, tmin, monitors, start
+            self.name, self.participant, raw, seed, self.sensors, tmin, start=start, **parts
         )
 
 
-def _split_off(raw: mne.io.BaseRaw, names: list[str]) -> mne.io.BaseRaw | None:
-    """These channels as a recording of their own. `raw` loses them."""
+def _part(raw: mne.io.BaseRaw, names: list[str]) -> Any:
+    """These channels as a recording of their own, or None without any."""
     if not names:
         return None
     info = mne.pick_info(raw.info, [raw.ch_names.index(name) for name in names])
-    part = mne.io.RawArray(raw.get_data(names), info, raw.first_samp, verbose="error")
-    raw.drop_channels(names)
-    return part
+    return mne.io.RawArray(raw.get_data(names), info, raw.first_samp, verbose="error")
 
 
 def read_raw(path: Path | InMemory, parameters: Settings) -> mne.io.BaseRaw:
@@ -309,13 +321,25 @@ def read_labelled(
     return raw, labelling, events
 
 
-def to_sources(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> mne.io.BaseRaw:
-    """The recording in source space, if the study has a forward model."""
-    if not (paths := _head_model(participant, parameters)):
+def to_sources(
+    raw: mne.io.BaseRaw, participant: str, parameters: Settings, *, keep: Sequence[str] = ()
+) -> mne.io.BaseRaw:
+    """The recording in source space, if the study asks for that, with the channels to `keep`."""
+    if not parameters.is_in_source_space:
         return raw
-    forward, noise_cov = paths
     sensors = raw.copy().reorder_channels(as_signals(raw, picks=parameters.picks).channels)
-    return minimum_norm(sensors, forward=forward, noise_cov=noise_cov, nodes=parameters.nodes)
+    model: dict[str, Any] = _head_model(participant, parameters)
+    if parameters.atlas:
+        options = parameters.model_dump(include={"inverse", "subjects_dir"})
+        nodes = parcels(sensors, **model, **options)
+    else:
+        nodes = minimum_norm(sensors, **model, nodes=parameters.nodes)
+    if keep:
+        beside = mne.io.RawArray(
+            raw.get_data(list(keep)), _part(raw, list(keep)).info, verbose="error"
+        )
+        nodes.add_channels([beside], force_update_info=True)
+    return nodes
 
 
 def digest_of(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> str:
@@ -342,13 +366,13 @@ def digest_of(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> st
     for values in (raw.get_data(), [channel["loc"] for channel in info["chs"]]):
         digest.update(np.ascontiguousarray(values).data)
     labels = [name for name in parameters.nodes or [] if name.endswith(".label")]
-    for path in map(Path, [*_head_model(participant, parameters), *labels]):
+    for path in map(Path, [*_head_model(participant, parameters).values(), *labels]):
         if path.is_file():  # what reads it says so if it is not
             digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
-def _head_model(participant: str, parameters: Settings) -> list[str]:
-    """The paths of this participant's forward model and noise covariance, if the study has them."""
-    paths = filter(None, [parameters.forward, parameters.noise_cov])
-    return [path.replace("{participant_id}", participant) for path in paths]
+def _head_model(participant: str, parameters: Settings) -> dict[str, str]:
+    """This participant's forward model, noise covariance and atlas, if the study has them."""
+    given = parameters.model_dump(include={"forward", "noise_cov", "atlas"}, exclude_none=True)
+    return {name: path.replace("{participant_id}", participant) for name, path in given.items()}

@@ -4,9 +4,12 @@ import abc
 import re
 from typing import Annotated, Any, ClassVar, Literal
 
+import pandas as pd
 import pydantic
 from pydantic import BeforeValidator, Field
 
+from cfckit.cohort._links import Link
+from cfckit.io._anatomy import is_volume
 from cfckit.preprocess._annotating import as_stages
 from cfckit.preprocess._chain import DEFAULT_STEPS, Step, resolve_steps
 
@@ -122,6 +125,13 @@ class Cleaning(Topic):
     """The noise covariance (-cov.fif) that goes with the forward model."""
     nodes: Names | None = None
     """The sources: .label files, or vertices such as lh.1234. By default all, up to 1,000."""
+    atlas: str | None = None
+    """Analyse the parcels of this atlas instead of sensors: a name such as aparc, or a volume such
+    as aseg.mgz. Without a forward model, EEG takes the template head."""
+    inverse: Literal["minimum_norm", "eloreta", "beamformer"] = "eloreta"
+    """How the parcels' time courses are estimated."""
+    subjects_dir: str | None = None
+    """FreeSurfer's folder of subjects, which holds the atlas. By default, MNE's."""
     resample: Literal["auto", "off"] | Annotated[float, Field(gt=0)] = "auto"
     """The rate of the analysis in Hz. 'auto' lowers it to about four times the highest
     frequency that is analysed."""
@@ -177,13 +187,26 @@ class Settings(Comparing, Cleaning, Reading, abc.ABC):
         return False
 
     @property
+    def is_in_source_space(self) -> bool:
+        """Whether places in the brain are analysed instead of sensors."""
+        return bool(self.forward or self.atlas)
+
+    @property
+    def has_surface(self) -> bool:
+        """Whether the channels are the parcels of an atlas on the cortex."""
+        return bool(self.atlas) and not is_volume(str(self.atlas))
+
+    @property
     def cleaning_steps(self) -> list[Step]:
         """The steps of `preprocess`, with their options bound."""
         return resolve_steps(self.preprocess, self.line_freq, keep_lines=self.keep_lines)
 
-    @property
-    def needing_trials(self) -> list[str]:
-        """The parameters that are set, and that take effect only on trials."""
+    def _links(self, sensors: pd.DataFrame) -> dict[str, Link]:
+        """Where coupling is measured, if that is anywhere but within each of these sensors."""
+        return {}
+
+    def _unplaced_sources(self, channels: list[str]) -> list[str]:
+        """Those of these channels that give a link its phase and are no scalp electrode."""
         return []
 
     @property

@@ -13,7 +13,9 @@ import pandas as pd
 from cfckit.checks._spectra import mains_peaks, welch_spectra
 from cfckit.cohort._columns import in_condition, recording_names
 from cfckit.cohort._design import NOISE
+from cfckit.cohort._drivers import sparing_carriers
 from cfckit.cohort._given import Given
+from cfckit.cohort._links import Link, choices, drivers_of
 from cfckit.cohort._listing import list_recordings
 from cfckit.cohort._loading import digest_of, read_labelled, to_sources
 from cfckit.cohort._notes import Notes
@@ -28,8 +30,9 @@ from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels, types_by_name
 from cfckit.io._inputs import amounts, as_signals, gap_warning
-from cfckit.io._notes import natural_order, notes_of
+from cfckit.io._notes import natural_order
 from cfckit.io._recordings import SIMULATED, InMemory
+from cfckit.io._regions import region_members
 from cfckit.io._signals import Signals
 from cfckit.preprocess._annotating import Labelling, check_codes, new_names
 from cfckit.preprocess._bipolar import as_recorded
@@ -67,7 +70,6 @@ class Survey:
     rejected: dict[str, float]
     bandwidth: float
     lines: pd.DataFrame | None
-    has_epochs: bool
 
     @property
     def name(self) -> str:
@@ -146,14 +148,17 @@ def check_stages(surveys: dict[str, Survey], parameters: Settings) -> None:
             raise unknown("event or annotation", name, sorted(known, key=natural_order))
 
 
-def check_trials(surveys: Sequence[Survey], parameters: Settings) -> None:
-    """Refuse the parameters that need trials, if no recording has any."""
-    has_trials = parameters.event_span or any(item.has_epochs for item in surveys)
-    if (names := parameters.needing_trials) and not has_trials:
-        raise InputError(
-            f"{names[0]} takes effect only across trials, and the recordings have none. Give "
-            f"epochs, or events with an event_span, or leave {names[0]} out."
-        )
+def check_drivers(surveys: Sequence[Survey], links: dict[str, Link], sensors: pd.DataFrame) -> None:
+    """Refuse a source that some recording lacks, or that is a brain channel and not analysed."""
+    for name in drivers_of(links, sensors):
+        if lacking := [item for item in surveys if name not in item.others]:
+            others = f" Its other channels are {listing(lacking[0].others)}."
+            raise InputError(
+                f"pairs names {name!r}, which is no region, and in {lacking[0].name} no channel "
+                f"that is analysed or lies outside the brain. "
+                f"{choices(list(sensors.index), region_members(sensors))}"
+                f"{others if lacking[0].others else ''}"
+            )
 
 
 def _tell_of_gaps(surveys: list[Survey]) -> None:
@@ -196,7 +201,7 @@ def _survey(
         check_held(resolve_bands(parameters.bands), signals)
     make_windows(signals, window, None)
     brain = brain_channels(original.info, with_bads=True)
-    nodes = to_sources(raw, participant, parameters) if parameters.forward else None
+    nodes = to_sources(raw, participant, parameters) if parameters.is_in_source_space else None
     kept = as_recorded(brain_channels(raw.info), raw.info)
     lost, rejected = losses(raw, signals)
     spectra = _spectra(original, as_recorded(channels, raw.info))
@@ -219,7 +224,6 @@ def _survey(
         powers=_powers(*spectra, parameters),
         digest=digest_of(original, participant, parameters),
         lines=lines,
-        has_epochs=notes_of(original.info).get("tmin") is not None,
     )
 
 
@@ -232,7 +236,7 @@ def _screened(
         if step.name != REMOVE_LINES:
             raw = step.apply(raw)
             continue
-        lines = find_lines(raw)
+        lines = sparing_carriers(find_lines(raw), raw, parameters._unplaced_sources(raw.ch_names))
         if has_step(parameters, "reject"):  # nothing else in the survey would differ
             raw = step.apply(raw, lines=lines)
     return raw, lines

@@ -388,7 +388,7 @@ class ArtefactCheck(Component):
     apply : callable
         ``apply(peak)`` gets a `cfckit.findings.Peak`, and gives a `cfckit.checks.Check`; or None
         if the data do not allow this check.
-    verdict : "doubtful", "waveform", "transient" or None
+    verdict : "doubtful", "waveform", "transient", "mixing" or None
         That of a finding that fails. With None, the check only informs.
     explanation : str
         A clause for a finding that fails, such as "it follows the EOG".
@@ -396,6 +396,9 @@ class ArtefactCheck(Component):
         A sentence for a cohort's finding that passes, at phases under 5 Hz, where readers ask.
     removes : str
         What the ``remove`` of its outcome takes out of the signal, such as "the heartbeats".
+    pools : bool
+        Whether the value of its outcome is a z-score in favour of the finding. A cohort then pools
+        everyone's by Stouffer's method, in place of a vote, which weak coupling would lose.
     """
 
     kind = "check"
@@ -406,11 +409,12 @@ class ArtefactCheck(Component):
     explanation: str = ""
     reassurance: str = ""
     removes: str = "the artefact"
+    pools: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.verdict is not None:
-            check_choice("verdict", self.verdict, ("doubtful", "waveform", "transient"))
+            check_choice("verdict", self.verdict, ("doubtful", "waveform", "transient", "mixing"))
         if not self.explanation:
             object.__setattr__(self, "explanation", f"it fails the check {self.name}")
 

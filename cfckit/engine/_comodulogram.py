@@ -1,8 +1,6 @@
 """Coupling over a grid of phase and amplitude frequencies: the user's, or the search's."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,25 +9,26 @@ from numpy.typing import ArrayLike
 
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
-from cfckit.engine._axes import Array
-from cfckit.engine._bands import Band, holds_sidebands, make_band, typical_segment
-from cfckit.engine._bandwidth import bandwidth_of, high_pass_of
 from cfckit.engine._correction import max_zscore_pvalues
 from cfckit.engine._coupling import compute
+from cfckit.engine._grids import (
+    AMPLITUDE_RANGE,
+    PHASE_RANGE,
+    Grid,
+    named_grid,
+    own_grid,
+    search_grid,
+)
 from cfckit.engine._nulls import check_untested
 from cfckit.engine._pairs import Pairs, make_layout
 from cfckit.engine._plan import Measure, Plan, make_plan
+from cfckit.engine._pooling import Pools, members_of, pooled, with_shared_gaps
 from cfckit.engine._unbiased import normal_scores, with_strength
 from cfckit.io._channels import Picks
 from cfckit.io._inputs import as_signals
 from cfckit.io._overlap import each_sample_once
-from cfckit.io._signals import Signals
 
 _PHASE_WIDTH = 2.0
-PHASE_RANGE, AMPLITUDE_RANGE = (0.75, 24.0), (6.0, math.inf)
-_FEWEST_CYCLES, _FEWEST_IN_A_SEGMENT = 30, 3
-_FEWEST_SECONDS = 8  # shifts within less resemble each other, and the test does not hold
-_CLEARANCE = 1.25  # of an amplitude band's lower edge over its phase band's upper edge
 
 
 def comodulogram(
@@ -42,7 +41,9 @@ def comodulogram(
     amplitude_width: float | None = None,
     phase_range: Sequence[float] | None = None,
     amplitude_range: Sequence[float] | None = None,
-    pairs: Pairs = "within",
+    coarse: bool = False,
+    band_pairs: Sequence[Any] | None = None,
+    pairs: Pairs | Pools = "within",
     decomposition: str = "butterworth",
     surrogate: str | None = None,
     n_surrogates: int = 1000,
@@ -83,8 +84,15 @@ def comodulogram(
     phase_range, amplitude_range : (float, float), optional
         For the search, the lowest and the highest centre in Hz. By default phases run from 0.75 to
         24 Hz, and amplitudes from 6 Hz.
-    pairs : "within", "all" or list of (source, target)
-        As in `coupling`.
+    coarse : bool
+        Search in octaves of phase and half octaves of amplitude, which is a quarter of the cells.
+    band_pairs : list of (source band, target band), optional
+        Just these cells, in place of a grid. Each band is ``(low, high)`` in Hz, and lies at its
+        centre. A band may be paired with itself, for an estimator such as "plv".
+    pairs : "within", "all", list of (source, target), or dict of such lists
+        As in `coupling`. The pairs under each name of a dict are pooled, as those between two
+        regions: value and surrogates by their root mean square, and strength by its mean. The gaps
+        of any of their channels are then left out of that pool.
     decomposition, surrogate : str
         As in `coupling`. Without a surrogate there is no test.
     n_surrogates : int
@@ -139,15 +147,21 @@ def comodulogram(
     if surrogate is None:
         of_the_test = {"n_surrogates": n_surrogates, "null": null, "p_rule": p_rule}
         check_untested(comodulogram, correct_channels=correct_channels, **of_the_test)
-    is_search = phase is None and amplitude is None
-    if not is_search:
-        if phase is None or amplitude is None or not (phase_range is amplitude_range is None):
+    is_search = phase is None and amplitude is None and band_pairs is None
+    bounds_the_search = coarse or not (phase_range is amplitude_range is None)
+    has_widths = phase_width != _PHASE_WIDTH or amplitude_width is not None
+    if band_pairs is not None:
+        if bounds_the_search or has_widths or not (phase is amplitude is None):
+            raise InputError("band_pairs names the cells. Leave out all other frequencies.")
+        grid = named_grid(band_pairs)
+    elif not is_search:
+        if phase is None or amplitude is None or bounds_the_search:
             raise InputError(
                 "Give both phase and amplitude for a grid of your own. For the search give "
                 "neither, and narrow it with phase_range and amplitude_range."
             )
         grid = own_grid(phase, amplitude, phase_width, amplitude_width)
-    elif phase_width != _PHASE_WIDTH or amplitude_width is not None:
+    elif has_widths:
         raise InputError(
             "The search sets its own widths. Give phase and amplitude too, or leave the widths out."
         )
@@ -156,15 +170,20 @@ def comodulogram(
             data, sfreq=sfreq, channel_names=channel_names, picks=picks, tmin=tmin, tmax=tmax
         )
     )
+    pools: Pools = {}
+    if isinstance(pairs, Mapping):
+        signals, pools = with_shared_gaps(signals, pairs)
+    listed = members_of(pools) if isinstance(pairs, Mapping) else pairs
+    layout = make_layout(listed, signals.channels, signals.known_channels)
     if is_search:
-        rows = make_layout(pairs, signals.channels, signals.known_channels).rows.tolist()
         phase_range = PHASE_RANGE if phase_range is None else phase_range
         amplitude_range = AMPLITUDE_RANGE if amplitude_range is None else amplitude_range
-        grid = search_grid(signals, rows, phase_range, amplitude_range)
+        targets = np.unique(layout.targets).tolist()
+        grid = search_grid(signals, targets, phase_range, amplitude_range, coarse=coarse)
     plan = make_plan(
         signals,
         [Measure(method, grid.slow[i], fast) for (i, _), fast in grid.fast.items()],
-        pairs=pairs,
+        pairs=listed,
         join_epochs=True,
         is_search=is_search,
         decomposition=decomposition,
@@ -178,7 +197,9 @@ def comodulogram(
     )
     (flat,) = compute([plan], n_jobs)
     if unbiased:
-        flat = with_strength(flat, method)
+        flat = with_strength(flat, method, within_band=plan.measures[0].same_band)
+    if pools:
+        flat = pooled(flat, pools, method)
     if unbiased and plan.null:
         flat["normal_score"] = normal_scores(flat, method)
     if plan.null:
@@ -191,165 +212,14 @@ def comodulogram(
     return _on_grid(flat, grid, plan)
 
 
-@dataclass(frozen=True)
-class Grid:
-    """Centres in Hz, and their bands.
-
-    Attributes
-    ----------
-    slow : list of Band
-        For each phase frequency.
-    fast : dict
-        The amplitude band of each cell (phase index, amplitude index) that can be computed.
-    attrs : dict
-        What the result says of its grid.
-    """
-
-    phase: Array
-    amplitude: Array
-    slow: list[Band]
-    fast: dict[tuple[int, int], Band]
-    too_narrow: Array
-    attrs: dict[str, Any]
-    is_search: bool = False
-
-    @property
-    def coords(self) -> dict[str, Any]:
-        """The two axes, and each cell's band edges, which are NaN where it has no band."""
-        hertz, cells = {"units": "Hz"}, ("phase", "amplitude")
-        axis = hertz | {"scale": "log"} if self.is_search else hertz
-        low, high = np.full((2, len(self.phase), len(self.amplitude)), np.nan)
-        for cell, band in self.fast.items():
-            low[cell], high[cell] = band.edges
-        return {
-            "phase": ("phase", self.phase, axis),
-            "amplitude": ("amplitude", self.amplitude, axis),
-            "phase_low": ("phase", [band.low for band in self.slow], hertz),
-            "phase_high": ("phase", [band.high for band in self.slow], hertz),
-            "amplitude_low": (cells, low, hertz),
-            "amplitude_high": (cells, high, hertz),
-            "too_narrow": (cells, self.too_narrow),
-        }
-
-
-def own_grid(phase: Any, amplitude: Any, phase_width: float, amplitude_width: float | None) -> Grid:
-    """Bands of one width around each of the given centres."""
-    phases, amplitudes = _centres("phase", phase), _centres("amplitude", amplitude)
-    slow = _even_bands("phase", phases, phase_width)
-    if amplitude_width is None:
-        amplitude_width = 2 * max(band.centre for band in slow)
-    fast = _even_bands("amplitude", amplitudes, amplitude_width)
-    cells = {
-        (i, j): b for i, a in enumerate(slow) for j, b in enumerate(fast) if a.centre < b.centre
-    }
-    if not cells:
-        raise InputError("No amplitude frequency lies above a phase frequency. Swap the two lists.")
-    narrow = np.array([[not holds_sidebands(a, b) for b in fast] for a in slow])
-    widths = {"phase_width": float(phase_width), "amplitude_width": float(amplitude_width)}
-    return Grid(phases, amplitudes, slow, cells, narrow, widths)
-
-
-def _centres(name: str, centres: Any) -> Array:
-    try:
-        values = np.atleast_1d(np.asarray(centres, float))
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.ndim != 1 or not len(values) or len(set(values)) < len(values):
-        raise InputError(f"{name}={centres!r} must list different centre frequencies, in Hz.")
-    return values
-
-
-def _even_bands(name: str, centres: Array, width: float) -> list[Band]:
-    if not 0 < width / 2 < centres.min():
-        raise InputError(
-            f"The {name} band at {centres.min():g} Hz cannot be {width:g} Hz wide. Start {name} "
-            f"higher, or set {name}_width between 0 and {2 * centres.min():g}."
-        )
-    return [make_band((centre - width / 2, centre + width / 2)) for centre in centres]
-
-
-def search_grid(signals: Signals, rows: list[int], phase_range: Any, amplitude_range: Any) -> Grid:
-    """Phases in half octaves and amplitudes in quarter octaves, as far as these channels allow."""
-    seconds = signals.n_times / signals.sfreq
-    if not set(rows) & set(signals.live):
-        raise InputError(f"{signals.name} is flat or missing throughout. Check the export.")
-    if seconds < _FEWEST_SECONDS:
-        raise InputError(
-            f"{signals.name} has {seconds:.3g} s of signal, which is too short to search. That "
-            f"takes {_FEWEST_SECONDS} s, and {_FEWEST_CYCLES / PHASE_RANGE[0]:g} s for the slowest "
-            "rhythms. Give a longer recording."
-        )
-    usable, (floor, why_floor) = bandwidth_of(signals, rows), _slowest(signals)
-    asked = _ladder("phase_range", phase_range, PHASE_RANGE[0], 2, signals.sfreq)
-    phases = asked[asked >= floor]
-    amplitudes = _ladder("amplitude_range", amplitude_range, AMPLITUDE_RANGE[0], 4, signals.sfreq)
-    reach = np.maximum(np.sqrt(2) * phases[:, None], amplitudes / 8)
-    is_clear = amplitudes - reach > _CLEARANCE * np.sqrt(2) * phases[:, None]
-    possible = is_clear & (amplitudes + reach <= usable.limit)
-    start = ""
-    if len(phases) < len(asked):
-        start = f"Phases under {floor:.3g} Hz are left out, as {why_floor}. "
-    if not possible.any():
-        raise InputError(
-            f"{signals.name} leaves no pair of frequencies to search. {start}It is usable up to "
-            f"{usable.limit:.3g} Hz, as {usable.reason}, and an amplitude band needs about five "
-            "times its phase's frequency. Give a longer or wider-band recording, or wider ranges."
-        )
-    kept = np.ix_(possible.any(axis=1), possible.any(axis=0))
-    phases, amplitudes = phases[kept[0].ravel()], amplitudes[kept[1].ravel()]
-    reach, possible = reach[kept], possible[kept]
-    slow = [_rounded_band(f / np.sqrt(2), f * np.sqrt(2)) for f in phases]
-    fast = {
-        (i, j): _rounded_band(amplitudes[j] - reach[i, j], amplitudes[j] + reach[i, j])
-        for i, j in np.argwhere(possible).tolist()
-    }
-    stop = f"Amplitude bands stop at {usable.limit:.3g} Hz, as {usable.reason}."
-    if amplitudes[-1] * 2**0.25 > (highest := amplitude_range[1]):
-        stop = f"Amplitude frequencies stop at {highest:g} Hz, the highest that was asked for."
-    attrs = {"usable_bandwidth": float(usable.limit), "search": start + stop}
-    return Grid(phases, amplitudes, slow, fast, np.zeros_like(possible), attrs, is_search=True)
-
-
-def _slowest(signals: Signals) -> tuple[float, str]:
-    """The lowest phase frequency that the recording can show, and why."""
-    seconds, segment = signals.n_times / signals.sfreq, typical_segment(signals)
-    pieces = "trials" if signals.trials else "unbroken segments"
-    return max(
-        (_FEWEST_CYCLES / seconds, f"{seconds:.3g} s hold under {_FEWEST_CYCLES} of their cycles"),
-        (
-            _FEWEST_IN_A_SEGMENT / segment,
-            f"{pieces} of {segment:.3g} s hold under {_FEWEST_IN_A_SEGMENT} of their cycles",
-        ),
-        (high_pass_of(signals), "the recording states that high-pass"),
-    )
-
-
-def _ladder(name: str, limits: Any, anchor: float, per_octave: int, sfreq: float) -> Array:
-    """The frequencies within the limits that lie whole steps from the anchor, or the middle."""
-    try:
-        low, high = (float(limit) for limit in limits)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not 0 < low <= high:
-        raise InputError(f"{name}={limits!r} is no range. Give two frequencies in Hz, low first.")
-    first, last = (per_octave * np.log2(limit / anchor) for limit in (low, min(high, sfreq)))
-    steps = np.arange(np.ceil(first - 1e-9), np.floor(last + 1e-9) + 1)
-    if not len(steps) and low < sfreq:
-        return np.array([np.sqrt(low * high)])
-    return anchor * 2 ** (steps / per_octave)
-
-
 def _on_grid(flat: xr.Dataset, grid: Grid, plan: Plan) -> xr.Dataset:
     """The one window of each band pair, in that pair's cell."""
-    shape = (len(grid.phase), len(grid.amplitude), *plan.layout.result_shape)
+    shape = (len(grid.phase), len(grid.amplitude), *flat["value"].shape[2:])
     rows, columns = np.transpose(list(grid.fast))
     variables = {}
     for name, values in flat.data_vars.items():
         cells = np.full(shape, np.nan, values.dtype)
         cells[rows, columns] = values.values[:, 0]
         variables[name] = (("phase", "amplitude", *plan.layout.dims), cells)
-    return xr.Dataset(variables, grid.coords | plan.layout.coords, flat.attrs | grid.attrs)
-
-
-def _rounded_band(low: float, high: float) -> Band:
-    return make_band((low, high), f"{low:.4g}-{high:.4g} Hz")
+    places = {name: flat[name].variable for name in plan.layout.coords if name in flat.coords}
+    return xr.Dataset(variables, grid.coords | places, flat.attrs | grid.attrs)

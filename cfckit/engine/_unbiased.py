@@ -33,9 +33,9 @@ class Response(NamedTuple):
     sees_phase: bool
 
 
-def with_strength(result: xr.Dataset, estimator: Estimator) -> xr.Dataset:
+def with_strength(result: xr.Dataset, estimator: Estimator, *, within_band: bool) -> xr.Dataset:
     """The result with ``strength`` and that of each half, in place of its quarters."""
-    response = _response_of(estimator)
+    response = _response_of(estimator, within_band)
 
     def length(statistic: Array) -> Array:
         return np.abs(statistic) ** (1 / response.degree)
@@ -61,7 +61,8 @@ def with_strength(result: xr.Dataset, estimator: Estimator) -> xr.Dataset:
         )
     found = {"strength": whole, "strength_first_half": first, "strength_second_half": second}
     quarters = [f"{name} {i}" for name in ("value", PREFERRED_PHASE) for i in _QUARTERS]
-    result = result.drop_vars(quarters, errors="ignore").assign_attrs(strength=how)
+    result = result.drop_vars(quarters, errors="ignore")
+    result = result.assign_attrs(strength=how, strength_degree=response.degree)
     return result.assign(
         {
             name: result["value"].copy(data=values.astype(np.float32))
@@ -84,7 +85,7 @@ def normal_scores(result: xr.Dataset, estimator: Estimator) -> xr.DataArray:
 
 
 @functools.lru_cache(maxsize=64)
-def _response_of(estimator: Estimator) -> Response:
+def _response_of(estimator: Estimator, within_band: bool) -> Response:
     """How an estimator answers to noise and to modulation, from a few made-up signals.
 
     In noise, four times the signal halves a measure such as a vector's length, and quarters one
@@ -101,13 +102,13 @@ def _response_of(estimator: Estimator) -> Response:
                 signals,
                 sfreq=_RATE,
                 estimator=estimator.label,
-                band_pairs=_BANDS,
+                band_pairs=[(_BANDS[0][0],) * 2] if within_band else _BANDS,
+                pairs=[(row, row + 1) for row in range(0, 32, 2)] if within_band else "within",
                 window=window,
                 n_jobs=1,
             )
         return float(np.abs(tested(estimator, found["value"].values)).mean())
 
     chance = level(noise, 32)
-    return Response(
-        2 if level(noise, 8) > 2**1.5 * chance else 1, level(modulated, 32) > 3 * chance
-    )
+    degree = 2 if level(noise, 8) > 2**1.5 * chance else 1
+    return Response(degree, not within_band and level(modulated, 32) > 3 * chance)

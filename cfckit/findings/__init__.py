@@ -4,6 +4,7 @@ from cfckit.findings import dynamics, modes, networks, surrogates
 from cfckit.findings._conditions import condition_differences, score_correlations
 from cfckit.findings._error_rate import Test, run_tests
 from cfckit.findings._groups import group_differences
+from cfckit.findings._links import Scope, by_link, scope
 from cfckit.findings._maps import cohort_maps, contrasts
 from cfckit.findings._methods import methods
 from cfckit.findings._results import Comparison, Findings
@@ -14,8 +15,10 @@ __all__ = [
     "Comparison",
     "Findings",
     "Peak",
+    "Scope",
     "Section",
     "Test",
+    "by_link",
     "cohort_maps",
     "condition_differences",
     "contrasts",
@@ -25,6 +28,7 @@ __all__ = [
     "modes",
     "networks",
     "run_tests",
+    "scope",
     "score_correlations",
     "surrogates",
 ]

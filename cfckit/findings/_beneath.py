@@ -10,6 +10,7 @@ import xarray as xr
 from cfckit.cohort._loading import Recording
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._errors import AnalysisWarning, InputError
+from cfckit.findings._links import channels_of, touching
 from cfckit.findings._maps import search_like
 from cfckit.findings._peak_findings import Row, findings_in, ranked
 from cfckit.findings._peaks import are_near
@@ -47,29 +48,39 @@ def findings_beneath(
         recording = replace(recording, raw=recording.raw.copy())
         for row, name in removable:
             done = look.removed.setdefault(name, [])
-            if channels := [channel for channel in row["channels"] if channel not in done]:
+            if channels := [c for c in _channels(row, row["channels"]) if c not in done]:
                 row["outcomes"][name].remove(recording.raw, channels)
                 done += channels
             (artefacts if name == row["judged"].fault else suspects).append((row, name))
         with warnings.catch_warnings(action="ignore", category=AnalysisWarning):  # told already
-            look = look._replace(grid=_searched_again(grid, recording, p, look.channels))
-            merged = grid.where(~grid["channel"].isin(look.channels))
+            places = touching(look.channels, recording.links)
+            look = look._replace(grid=_searched_again(grid, recording, p, places))
+            merged = grid.where(~grid["channel"].isin(places))
             if look.grid is not None:
                 again = look.grid.reset_coords(drop=True).reindex_like(grid)
                 merged = merged.fillna(again).where(grid["value"].notnull())
             found = findings_in(merged, recording, p, checks, removed=[row for row, _ in artefacts])
         for row in found:
-            row["beneath"] = [name for name in look.removed if row["channel"] in look.removed[name]]
+            row["beneath"] = [name for name in look.removed if _is_done(row, name, look)]
     found += [row for row, _ in artefacts]
     explained = [_gone_with(row, name, checks) for row, name in suspects if _is_gone(row, found)]
     return ranked(found + explained), look
+
+
+def _channels(row: Row, places: list[str]) -> list[str]:
+    return channels_of(places, row["recording"].links, row["recording"].raw.ch_names)
+
+
+def _is_done(row: Row, name: str, look: Look) -> bool:
+    """Whether that check's artefact is out of the finding's channel, or both ends of its link."""
+    return set(_channels(row, [row["channel"]])) <= set(look.removed.get(name, ()))
 
 
 def _to_remove(row: Row, look: Look) -> str:
     """A check that can remove what rejects a finding or, failing that, what explains a part."""
     fault, outcomes = row["judged"].fault, row["outcomes"]
     names = [name for name, outcome in outcomes.items() if name == fault or outcome.passed]
-    new = [name for name in names if row["channel"] not in look.removed.get(name, ())]
+    new = [name for name in names if not _is_done(row, name, look)]
     return next((name for name in sorted(new, key=fault.__ne__) if outcomes[name].remove), "")
 
 
@@ -92,9 +103,11 @@ def _searched_again(
 ) -> xr.Dataset | None:
     """All channels are searched, so that the correction is that of the first time."""
     try:
-        again = search_like(grid, recording, picks=list(grid["channel"].values), n_jobs=p.n_jobs)
+        picks = None if recording.links else list(grid["channel"].values)
+        again = search_like(grid, recording, picks=picks, n_jobs=p.n_jobs)
     except InputError:
         return None
     factor = max(1, min(SECOND_LOOK, p.alpha * (again.attrs["n_null"] + 1)))
-    again = again.assign(pvalue_corrected=(factor * again["pvalue_corrected"]).clip(max=1))
+    pvalues = (factor * again["pvalue_corrected"]).round(12)  # the smallest may be alpha itself
+    again = again.assign(pvalue_corrected=pvalues.clip(max=1))
     return again.sel(channel=channels).assign_attrs(factor=factor)

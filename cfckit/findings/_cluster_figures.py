@@ -16,6 +16,8 @@ from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._design import Contrast, Design
 from cfckit.findings._clusters import Cluster, significant
 from cfckit.findings._error_rate import Test
+from cfckit.findings._maps import is_network
+from cfckit.findings._planned import against_score
 from cfckit.findings._power import POWERS
 from cfckit.findings._trials import of_kind
 
@@ -72,19 +74,26 @@ def comodulograms(panels: xr.Dataset) -> Figure:
 def cluster(one: Cluster, maps: xr.Dataset, design: Design, cohort: Cohort) -> Figure:
     """Its scalp map, each participant's phase and depth and, for a difference, the two powers."""
     is_presence = one.question == "presence"
-    count = cohort.has_positions + (2 if is_presence else 4)
-    figure, axes = viz.panels(count, columns=2 if count == 4 else 3, size=(3, 2.7))
-    if cohort.has_positions:
-        _scalp(axes.pop(0), one, cohort)
-    groups = design.groups.fillna("no group")
-    rows = one.side(maps, one.sign * (one.question == "condition"))
-    viz.plot_phases(one.angles(maps, rows), groups, ax=axes[0])
-    is_tested = maps["participant"].isin(one.test.found["participant"].values).values
+    has_scalp = cohort.has_positions and bool(maps["channel"].isin(cohort.sensors.index).all())
+    has_phases = not is_network(maps)
     squares = one.means(maps["squared_depth"]).values
     measures = {"Depth (%)": 100 * np.sign(squares) * np.sqrt(np.abs(squares))}
-    for power, band in () if is_presence else POWERS.items():
+    powers = {} if is_presence else POWERS
+    if not has_phases:
+        measures = {maps.attrs["estimator"]: one.means(maps["value"]).values}
+        powers = dict.fromkeys(list(powers)[:1], "band")
+    for power, band in powers.items():
         measures[f"Power, {band} (dB)"] = one.means(maps[power]).values
-    for ax, (label, values) in zip(axes[1:], measures.items(), strict=True):
+    count = has_scalp + has_phases + len(measures)
+    figure, axes = viz.panels(count, columns=2 if count == 4 else 3, size=(3, 2.7))
+    if has_scalp:
+        _scalp(axes.pop(0), one, cohort)
+    groups = design.groups.fillna("no group")
+    if has_phases:
+        rows = one.side(maps, one.sign * (one.question == "condition"))
+        viz.plot_phases(one.angles(maps, rows), groups, ax=axes.pop(0))
+    is_tested = maps["participant"].isin(one.test.found["participant"].values).values
+    for ax, (label, values) in zip(axes, measures.items(), strict=True):
         _participants(
             ax,
             pd.Series(np.where(is_tested, values, np.nan), design.conditions.index, name=label),
@@ -114,9 +123,8 @@ def _participants(
     ax: Axes, values: pd.Series, one: Cluster, design: Design, groups: pd.Series
 ) -> None:
     contrast = one.test.contrast
-    if one.question == "score":
-        scores = contrast.model["scores"].rename(contrast.name)
-        viz.plot_scatter(scores, values[contrast.rows], groups, ax=ax)
+    if "scores" in contrast.model:
+        viz.plot_scatter(*against_score(values[contrast.rows], contrast), groups, ax=ax)
     elif one.question != "group" and len(design.condition_names) > 1:
         viz.plot_conditions(values, design.conditions, groups, ax=ax)
     else:

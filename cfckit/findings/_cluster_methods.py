@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cfckit.cohort._design import Design
+from cfckit.cohort._links import ALL
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._words import counted, join_words
 from cfckit.findings._cluster_text import subject
@@ -52,6 +53,7 @@ def test_methods(made: Sequence[Test], design: Design, p: CompareParameters) -> 
         f"{within}.",
         "interaction": f"That difference was compared between the groups{adjusted}.",
         "score": f"Scores were related to strength within the groups{adjusted}.",
+        "change": f"The change between conditions was related to the scores{adjusted}.",
         "time": "Across trials, phase was correlated with amplitude at each moment (Voytek et al. "
         "2013), and held against exchanges of the trials.",
     }
@@ -60,12 +62,27 @@ def test_methods(made: Sequence[Test], design: Design, p: CompareParameters) -> 
     by_peaks = any(getattr(test.method, "keywords", {}).get("peaks") for test in made)
     peaks = " or, in tests of coupling, its highest cell if that ranked better," if by_peaks else ""
     n_questions = len({test.contrast.question for test in made})
+    how = (
+        f"Cells with an uncorrected p under {p.cluster_threshold:g} were joined across "
+        f"neighbouring frequencies and sensors, and each cluster's mass{peaks} was held "
+        f"against the largest of up to {p.n_permutations:,} permutations. A p-value belongs to "
+        "its whole cluster, and not to its cells or edges."
+    )
+    if ALL in p.pairs:
+        how += (
+            " Two links were neighbours if they shared one end, and the other ends were neighbours "
+            "or had no positions (Zalesky et al. 2010)."
+        )
+    if p.is_planned:
+        how = (
+            "Each planned test's t was held against the largest among them, in up to "
+            f"{p.n_permutations:,} permutations."
+        )
+    if not any(test.measure == SHARED_PHASE for test in made):
+        usual["presence"] = usual["presence"].partition(", and")[0] + "."
     return " ".join(
         [
-            f"Cells with an uncorrected p under {p.cluster_threshold:g} were joined across "
-            f"neighbouring frequencies and sensors, and each cluster's mass{peaks} was held "
-            f"against the largest of up to {p.n_permutations:,} permutations. A p-value belongs to "
-            "its whole cluster, and not to its cells or edges.",
+            how,
             *(usual[question] for question in asked),
             *(f"We also tested the {subject(t)}, with {_name_of(t.method)}." for t in added),
             f"The error rate of {p.alpha:g} was shared equally among "
@@ -79,9 +96,17 @@ def _name_of(function: Any) -> str:
     return f"the function {name}" if name.isidentifier() else "a function of our own"
 
 
-def check_methods(checks: Sequence[ArtefactCheck], look: SecondLook | None) -> str:
+def check_methods(
+    checks: Sequence[ArtefactCheck], look: SecondLook | None, *, is_planned: bool
+) -> str:
     voting = [check for check in checks if check.verdict]
     vote = " It got the verdict of most of the participants who showed it." if voting else ""
+    if pooling := [check.title for check in voting if check.pools]:
+        vote += f" For {join_words(pooling)}, everyone's z-scores were pooled by Stouffer's method."
+    chosen = (
+        " Effect sizes, depths and phases were taken where the clusters lay, and do not allow for "
+        "that choice."
+    )
     if look and look.remaining is not None:
         vote += (
             f" We took {removed_by(look.removed, checks)} out of {join_words(look.channels)} in "
@@ -91,6 +116,19 @@ def check_methods(checks: Sequence[ArtefactCheck], look: SecondLook | None) -> s
     return (
         f"At its peak, each significant cluster was {checked_for(voting)}.{vote} A difference was "
         "put down to power if the shallower side had more noise, or a rhythm stood out more on the "
-        "deeper side, by enough to have made it. Effect sizes, depths and phases were taken where "
-        "the clusters lay, and do not allow for that choice."
+        f"deeper side, by enough to have made it.{'' if is_planned else chosen}"
+    )
+
+
+def network_methods(unmixed: str) -> str:
+    """The checks of a network, whose estimator has this `unmixed` form, or none."""
+    text = "The estimator names no form that mixing cannot fool, so that was not checked."
+    if unmixed:
+        text = (
+            "A significant cluster was put down to mixing unless its mean also showed the effect "
+            f"with {unmixed}, which is blind to zero lag, by a one-sided t-test."
+        )
+    return (
+        f"{text} A difference was put down to power if the band's rhythm stood out more on the "
+        "stronger side, and the cluster did not remain with power and prominence held constant."
     )

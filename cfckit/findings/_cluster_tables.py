@@ -8,8 +8,11 @@ import xarray as xr
 
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._design import Contrast
+from cfckit.engine._grids import NAMED
 from cfckit.findings._clusters import Cluster, band_names, significant
 from cfckit.findings._error_rate import Test
+from cfckit.findings._links import ends
+from cfckit.findings._maps import CELLS, bands_at, is_network
 
 _HALVES = ["strength_first_half", "strength_second_half"]
 _FEWEST_CORRELATED = 5
@@ -19,7 +22,8 @@ _CLUSTER_COLUMNS = [
     *("measure", "cluster", "bands", "n_cells", "peak_phase", "peak_amplitude", "peak_channel"),
     *("depth", "depth_subtracted", "peak_depth", "resultant_length", "pvalue_phase"),
     *("slow_power_db", "slow_power_pvalue", "fast_power_db", "fast_power_pvalue"),
-    *("pvalue_without_power", "beneath"),
+    *("pvalue_without_power", "beneath", "sources", "peak_source", "value", "value_subtracted"),
+    "pvalue_unmixed",
 ]
 
 
@@ -32,12 +36,15 @@ def cluster_row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
     """The columns of the table of clusters, and what else a sentence says of a cluster."""
     maps = cluster.among(maps)
     direction, has_sides = cluster.direction(maps), cluster.question in ("group", "condition")
-    peak = zip(("phase", "amplitude", "channel"), cluster.peak, strict=True)
+    peak = zip(CELLS[:2], cluster.peak[:2], strict=True)
     counts = pd.Series(cluster.cells.sum(axis=(0, 1)), maps["channel"].values)
+    (sources, targets), inside = ends(maps), cluster.cells.any(axis=(0, 1))
+    bands = bands_at(maps, *cluster.peak[:2]).values()
     return {
         "question": cluster.question,
         "contrast": cluster.test.contrast.name,
-        **extent({dim: cluster.labels(dim) for dim in ("phase", "amplitude", "channel")}),
+        **extent({dim: cluster.labels(dim) for dim in CELLS[:2]} | {"channel": targets[inside]}),
+        "sources": ", ".join(dict.fromkeys(sources[inside])),
         "effect_size": cluster.effect_size,
         "preferred_phase_deg": np.degrees(direction["mean"]),
         "pvalue_corrected": cluster.pvalue,
@@ -48,6 +55,16 @@ def cluster_row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
         "bands": cluster.bands,
         "n_cells": cluster.cells.sum(),
         **{f"peak_{dim}": maps[dim].values[index] for dim, index in peak},
+        "peak_source": sources[cluster.peak[2]],
+        "peak_channel": targets[cluster.peak[2]],
+        "peak_place": maps["channel"].values[cluster.peak[2]],
+        "is_link": (sources != targets)[inside].any(),
+        "is_network": is_network(maps),
+        "named_bands": list(bands) if maps.attrs.get("grid") == NAMED else None,
+        "value": cluster.mean(maps["value"], cluster.side(maps, 1)),
+        "value_subtracted": cluster.mean(maps["value"], cluster.side(maps, -1))
+        if has_sides
+        else np.nan,
         "depth": cluster.depth(maps, cluster.side(maps, 1)),
         "depth_subtracted": cluster.depth(maps, cluster.side(maps, -1)) if has_sides else np.nan,
         "peak_depth": cluster.at_peak().depth(maps, cluster.side(maps, cluster.sign)),
@@ -61,6 +78,7 @@ def cluster_row(cluster: Cluster, maps: xr.Dataset) -> dict[str, Any]:
         "is_part": cluster.is_part,
         "judged": cluster.judged,
         "n_channels": len(counts),
+        "n_links": inside.sum(),
         "main_channels": list(counts[counts > 0].sort_values(ascending=False, kind="stable").index),
         "phase_interval": np.degrees([direction["low"], direction["high"]]),
         "has_phase_interval": direction["determined"],
@@ -80,10 +98,14 @@ def overview(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
     passing = table[table["pvalue_corrected"] <= alpha]
     short = passing[["question", "contrast", "bands"]].assign(
         peak=[
-            f"{r.peak_phase:.2g} × {r.peak_amplitude:.0f} Hz, {r.peak_channel}"
+            f"{r.peak_phase:.2g} × {r.peak_amplitude:.0f} Hz, "
+            + " → ".join(dict.fromkeys([r.peak_source, r.peak_channel]))
             for r in passing.itertuples()
         ],
-        at=[f"{round(angle)}°" for angle in passing["preferred_phase_deg"]],
+        at=[
+            "" if np.isnan(angle) else f"{round(angle)}°"
+            for angle in passing["preferred_phase_deg"]
+        ],
         R=passing["resultant_length"].round(2),
     )
     return short.join(passing[["pvalue_corrected", "verdict"]])
@@ -215,3 +237,13 @@ def measures(maps: xr.Dataset, cohort: Cohort) -> pd.DataFrame:
     table = pd.DataFrame(values.T).groupby(names, sort=False).mean().T.dropna(axis=1, how="all")
     table = table.groupby(maps["source"].values).mean().reindex(cohort.table.index)
     return table.add_prefix("strength, ")
+
+
+def graph_metrics(graphs: xr.DataArray) -> pd.DataFrame:
+    """A row per map and named pair of bands, and a column per metric."""
+    table = graphs.to_dataset("metric").to_dataframe(["recording", "bands"]).reset_index()
+    table = table.drop(columns=["recording", "part"])
+    table = table.rename(columns={"participant": "participant_id", "source": "recording"})
+    return table[
+        ["participant_id", "recording", "group", "condition", "bands", *graphs["metric"].values]
+    ]

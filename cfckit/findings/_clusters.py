@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from cfckit import stats
 from cfckit.cohort._design import Contrast
 from cfckit.findings._error_rate import COUPLING, SHARED_PHASE, Test
-from cfckit.findings._maps import CELLS
+from cfckit.findings._maps import CELLS, is_network
 from cfckit.findings._verdicts import DOUBTFUL, MODULATION, Verdict
-from cfckit.findings._words import FAST, SLOW, name_of
+from cfckit.findings._words import FAST, SLOW, WITHIN_BAND, name_of
 
 Array = NDArray[Any]
 _NOT_SIGNIFICANT = Verdict(DOUBTFUL, "not significant")
@@ -104,12 +104,14 @@ class Cluster:
             rows[contrast.rows] = contrast.model[f"{self.question}s"].cat.codes == (sign < 0)
         return rows & maps["participant"].isin(self.test.found["participant"].values).values
 
+    def mean(self, values: xr.DataArray, rows: Array) -> float:
+        """Over the cluster, then over each participant's maps among these, then over them."""
+        each = pd.DataFrame(values.values[:, self.cells][rows]).mean(axis=1)
+        return float(each.groupby(values["participant"].values[rows]).mean().mean())
+
     def depth(self, maps: xr.Dataset, rows: Array) -> float:
         """The unbiased depth over the cluster, as the root mean square of the participants."""
-        squares = pd.DataFrame(maps["squared_depth"].values[rows][:, self.cells]).mean(axis=1)
-        return float(
-            np.sqrt(max(0, squares.groupby(maps["participant"].values[rows]).mean().mean()))
-        )
+        return float(np.sqrt(np.maximum(0, self.mean(maps["squared_depth"], rows))))
 
     def angles(self, maps: xr.Dataset, rows: Array) -> pd.Series:
         """The preferred phase at the peak, indexed by participant."""
@@ -125,6 +127,8 @@ def band_names(maps: xr.Dataset) -> Array:
     """The usual name of each pair of frequencies, such as "theta–gamma"."""
     slow = [name_of(SLOW, frequency) for frequency in maps["phase"].values]
     fast = [name_of(FAST, frequency) for frequency in maps["amplitude"].values]
+    if is_network(maps):
+        return np.array([[name_of(WITHIN_BAND, f)] * len(fast) for f in maps["phase"].values])
     return np.array([[f"{one}–{other}" for other in fast] for one in slow])
 
 
@@ -184,8 +188,9 @@ def _uphill(peak: tuple[int, int, int], heights: Array, names: Array) -> frozens
 def _heights(test: Test, maps: xr.Dataset) -> Array:
     """Evidence times size. Alone, the one leans to faster phases and the other to slower ones."""
     if test.contrast.question == "presence" and test.measure == COUPLING:
-        tested = maps[["zscore", "depth"]].isel(recording=test.contrast.rows).fillna(0)
-        return (tested["zscore"].mean("recording") * tested["depth"].mean("recording")).values
+        size = "value" if is_network(maps) else "depth"
+        tested = maps[["zscore", size]].isel(recording=test.contrast.rows).fillna(0)
+        return (tested["zscore"].mean("recording") * abs(tested[size]).mean("recording")).values
     return np.abs(test.found["statistic"].values * test.found["effect"].values)
 
 

@@ -15,7 +15,8 @@ from cfckit.core._errors import AnalysisWarning, InputError
 from cfckit.findings._clusters import Cluster, clusters
 from cfckit.findings._error_rate import COUPLING, Test, run_tests
 from cfckit.findings._explanations import Removal, with_verdicts, without
-from cfckit.findings._maps import CELLS, bands_at, by_condition, maps_by, search_like
+from cfckit.findings._links import channels_of, touching
+from cfckit.findings._maps import bands_at, by_condition, maps_by, search_like
 from cfckit.findings._power import against_power
 from cfckit.findings._verdicts import MODULATION, SECOND_LOOK, removed_by
 from cfckit.parameters._search import CompareParameters
@@ -43,21 +44,20 @@ def clusters_beneath(
     checks: list[ArtefactCheck],
 ) -> tuple[list[Cluster], SecondLook | None]:
     """The clusters, with the true coupling that artefacts hid, and less what went with them."""
-    if not (removals := _removals(found, maps, checks)):
+    if not (removals := _removals(found, maps, cohort, checks)):
         return found, None
     alpha, removed = cohort.parameters.alpha, tuple(dict.fromkeys(r.check.name for r in removals))
-    channels = [
-        c for c in maps["channel"].values.tolist() if any(c in r.channels for r in removals)
-    ]
+    channels = [c for c in cohort.sensors.index if any(c in r.channels for r in removals)]
+    places = touching(channels, cohort._links)
     with warnings.catch_warnings(action="ignore", category=AnalysisWarning):  # told already
         try:
-            cleaned = _cleaned_maps(maps, cohort, removals, channels)
+            cleaned = _cleaned_maps(maps, cohort, removals, places)
         except InputError:
             return found, SecondLook(removed, channels, None)
         again = list(filter(None, (_again(test, maps, cleaned, alpha) for test in tests)))
         every = clusters(again, cleaned, alpha)
         passing = [each for each in every if each.pvalue <= alpha]
-        here = [each for each in passing if maps["channel"].values[each.peak[2]] in channels]
+        here = [each for each in passing if maps["channel"].values[each.peak[2]] in places]
         judged = against_power(
             with_verdicts(here, cleaned, cohort, checks, removals), cleaned, alpha
         )
@@ -78,13 +78,15 @@ def clusters_beneath(
     return ordered, SecondLook(removed, channels, remaining)
 
 
-def _removals(found: list[Cluster], maps: xr.Dataset, checks: list[ArtefactCheck]) -> list[Removal]:
+def _removals(
+    found: list[Cluster], maps: xr.Dataset, cohort: Cohort, checks: list[ArtefactCheck]
+) -> list[Removal]:
     return [
         Removal(
             check,
             str(maps["channel"].values[cluster.peak[2]]),
             bands_at(maps, *cluster.peak[:2]),
-            cluster.labels("channel").tolist(),
+            channels_of(cluster.labels("channel"), cohort._links, cohort.sensors.index),
         )
         for check in checks
         for cluster in found
@@ -96,7 +98,7 @@ def _cleaned_maps(
     maps: xr.Dataset, cohort: Cohort, removals: list[Removal], channels: list[str]
 ) -> xr.Dataset:
     """With the same cells and rows. The other channels stay as they were."""
-    like = xr.Dataset(coords={name: maps[name].values for name in CELLS[:2]}, attrs=maps.attrs)
+    like = maps.drop_dims(["recording", "channel"])
     options = {"like": like, "channels": channels, "split": cohort.parameters.splits(cohort)}
     again = maps_by(partial(_search_without, removals=removals, **options), cohort)
     again, is_other = (
@@ -121,7 +123,8 @@ def _search_without(
 
     with warnings.catch_warnings(action="ignore", category=AnalysisWarning):
         recording = without(removals, recording, p)
-        recording = replace(recording, raw=recording.raw.pick(channels))
+        if not recording.links:
+            recording = replace(recording, raw=recording.raw.pick(channels))
         return by_condition(recording, p, search=search, split=split)
 
 

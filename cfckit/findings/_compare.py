@@ -1,7 +1,6 @@
 """The findings of a cohort: its maps, their tests, the checks and the verdicts."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,20 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from cfckit import measures, stats
-from cfckit.cohort._cohort import Cohort
-from cfckit.cohort._columns import pooled_factors
-from cfckit.cohort._design import Design
+from cfckit.cohort._design import Contrast
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._errors import InputError
-from cfckit.core._registry import get
-from cfckit.findings import _cluster_figures as figures
 from cfckit.findings import _cluster_tables as tables
-from cfckit.findings import _cluster_text as text
-from cfckit.findings import _peak_figures as peak_figures
+from cfckit.findings import _network as network
 from cfckit.findings import _trials as trials
-from cfckit.findings._cluster_methods import check_methods, condition_methods, test_methods
-from cfckit.findings._clusters import Cluster, clusters, significant
-from cfckit.findings._cohort_beneath import SecondLook, clusters_beneath
+from cfckit.findings._clusters import clusters
+from cfckit.findings._cohort_beneath import clusters_beneath
+from cfckit.findings._comparison_sections import Writer
 from cfckit.findings._confounds import confound_blocks
 from cfckit.findings._error_rate import (
     COUPLING,
@@ -30,17 +24,21 @@ from cfckit.findings._error_rate import (
     Test,
     run_tests,
     share_error_rate,
-    smallest_correlation,
-    smallest_statistic,
 )
-from cfckit.findings._explanations import detectable, evidence_of, with_verdicts
+from cfckit.findings._explanations import with_verdicts
 from cfckit.findings._find import check_no_search, opened
-from cfckit.findings._maps import CELLS, Search, check_maps, cohort_maps, design_of
-from cfckit.findings._methods import methods
-from cfckit.findings._power import against_power, power_tests
+from cfckit.findings._maps import (
+    CELLS,
+    Search,
+    check_maps,
+    cohort_maps,
+    contrasts,
+    design_of,
+    is_network,
+)
+from cfckit.findings._power import against_power
 from cfckit.findings._results import Comparison, kept_warnings
-from cfckit.findings._section import Absent, Block, Caution, Finding, Methods, Plot, Result, Table
-from cfckit.findings._verdicts import ARTEFACTS, get_checks
+from cfckit.findings._verdicts import MIXING, get_checks
 from cfckit.parameters._search import CompareParameters
 
 
@@ -117,7 +115,11 @@ def compare(
             maps = cohort_maps(cohort, search=maps)
         check_maps(maps, cohort)
         by_map = design_of(cohort, maps)
-        tests = usual_tests(maps, by_map, cohort.sensors, p) if tests is None else _checked(tests)
+        tests = (
+            usual_tests(maps, contrasts(cohort, maps), cohort.sensors, p)
+            if tests is None
+            else _checked(tests)
+        )
         course = across_trials or partial(
             measures.event_related_coupling,
             decomposition=p.decomposition,
@@ -126,18 +128,35 @@ def compare(
         )
         if (courses := trials.time_courses(cohort, maps, course)) is not None:
             tests += trials.time_tests(courses, cohort)
+        elif "time" in (p.questions or ()):
+            raise InputError(
+                "questions has time, which needs coupling across bands in ten trials or more. Give "
+                "epochs, or events with an event_span."
+            )
+        graphs = None
+        if p.network_metrics:
+            graphs = network.graph_table(maps, p.network_metrics, p.network_filter)
+            tests += graph_tests(graphs, contrasts(cohort, maps), p)
         tests = share_error_rate(tests, p.alpha)
-        found = with_verdicts(clusters(tests, maps, p.alpha), maps, cohort, chosen)
+        found = clusters(tests, maps, p.alpha)
+        if not is_network(maps):
+            found = with_verdicts(found, maps, cohort, chosen)
+        elif any(check.verdict == MIXING for check in chosen):
+            found = network.against_mixing(found, maps, p.alpha)
+        else:
+            found = network.against_mixing(
+                found, maps.drop_vars("unmixed", errors="ignore"), p.alpha
+            )
         found = against_power(found, maps, p.alpha)
         found, look = clusters_beneath(found, tests, maps, cohort, chosen)
-        writer = _Writer(cohort, p.as_used(maps), maps, by_map, tests, found, chosen, look)
+        writer = Writer(cohort, p.as_used(maps), maps, by_map, tests, found, chosen, look)
         strengths, panels = tables.measures(maps, cohort), writer.panels()
         sections = {
             "maps": list(writer.coverage()),
-            "tests": [writer.all_tests()],
+            "tests": [writer.all_tests(), *writer.planned_tests()],
             "checks": list(writer.clusters()),
             "presence": list(writer.presence(panels)),
-            "differences": list(writer.differences(panels)),
+            "differences": [*writer.differences(panels), *writer.graphs(graphs)],
             "trials": list(writer.across_trials(courses)),
             "reliability": list(writer.reliability()),
             "confounds": list(confound_blocks(cohort, strengths)),
@@ -148,19 +167,31 @@ def compare(
 
 
 def usual_tests(
-    maps: xr.Dataset, design: Design, sensors: pd.DataFrame | None, p: CompareParameters
+    maps: xr.Dataset, asked: list[Contrast], sensors: pd.DataFrame | None, p: CompareParameters
 ) -> list[Test]:
     """Cluster tests of presence and of a shared phase, and of strength for every other contrast."""
     settings = p.model_dump(include={"n_permutations", "seed"})
-    settings |= {"sensors": sensors, "threshold": p.cluster_threshold}
+    settings |= {"sensors": sensors, "threshold": None if p.is_planned else p.cluster_threshold}
     clustered = partial(stats.cluster_test, peaks=True, **settings)
     phases = partial(stats.phase_cluster_test, **settings)
-    presence = [each for each in design.contrasts() if each.question == "presence"]
-    others = [each for each in design.contrasts() if each.question != "presence"]
+    presence = [each for each in asked if each.question == "presence"]
+    others = [each for each in asked if each.question != "presence"]
+    of_phases = [] if p.band_pairs else presence
     return [
         *run_tests(maps["normal_score"], presence, test=partial(clustered, alternative="greater")),
-        *run_tests(maps["preferred_phase"], presence, test=phases, measure=SHARED_PHASE),
+        *run_tests(maps["preferred_phase"], of_phases, test=phases, measure=SHARED_PHASE),
         *run_tests(maps["strength"], others, test=clustered),
+    ]
+
+
+def graph_tests(graphs: xr.DataArray, asked: list[Contrast], p: CompareParameters) -> list[Test]:
+    """Every difference in each metric, corrected over the bands."""
+    test = partial(stats.cluster_test, threshold=None, n_permutations=p.n_permutations, seed=p.seed)
+    others = [each for each in asked if each.question != "presence"]
+    return [
+        each
+        for name in graphs["metric"].values
+        for each in run_tests(graphs.sel(metric=name, drop=True), others, test=test, measure=name)
     ]
 
 
@@ -178,217 +209,3 @@ def _checked(tests: Sequence[Test]) -> list[Test]:
             )
         seen.add(key)
     return list(tests)
-
-
-@dataclass(frozen=True)
-class _Writer:
-    """The sections of a comparison, from its results."""
-
-    cohort: Cohort
-    p: CompareParameters
-    maps: xr.Dataset
-    design: Design
-    tests: list[Test]
-    found: list[Cluster]
-    checks: list[ArtefactCheck]
-    look: SecondLook | None
-
-    def _asking(self, *, presence: bool) -> list[Test]:
-        """The tests on the maps: of presence, or of a difference."""
-        on_maps = (test for test in self.tests if test.contrast.question != "time")
-        return [test for test in on_maps if (test.contrast.question == "presence") == presence]
-
-    @property
-    def _differences(self) -> list[Test]:
-        """The tests of a difference in coupling that were made."""
-        asked = self._asking(presence=False)
-        return [test for test in asked if test.measure == COUPLING and test.result is not None]
-
-    def _file_name(self, test: Test) -> str:
-        """Its question, and its row in the table of tests."""
-        return f"{test.contrast.question}-{1 + [each is test for each in self.tests].index(True)}"
-
-    def panels(self) -> dict[str, xr.Dataset]:
-        """What the figures "comodulograms" and "differences" show."""
-        presence = [each for each in self.design.contrasts() if each.question == "presence"]
-        found, alpha = self.found, self.p.alpha
-        panels = {
-            "comodulograms": [figures.presence_panel(c, found, self.maps, alpha) for c in presence],
-            "differences": [figures.difference_panel(t, found, alpha) for t in self._differences],
-        }
-        return {
-            name: xr.concat(each, "panel").assign_attrs(
-                is_difference=name == "differences", is_search="search" in self.maps.attrs
-            )
-            for name, each in panels.items()
-            if each
-        }
-
-    def coverage(self) -> Iterator[Block]:
-        within = self.cohort.design.within
-        apart = [within] if within and not self.p.splits(self.cohort) else []
-        yield from map(Caution, pooled_factors(self.cohort.table, apart=apart))
-        yield Result(self.maps, "maps")
-        yield text.coverage(tables.coverage(self.maps))
-
-    def all_tests(self) -> Block:
-        caption = (
-            f"Every test and its smallest corrected p, which passes at {self.p.alpha:g} or less. "
-            "That p already allows for the level, which is the test's share of the error rate."
-        )
-        return Table(tables.all_tests(self.tests, self.p.alpha), "tests", caption, rows=20)
-
-    def clusters(self) -> Iterator[Block]:
-        table, alpha = tables.cluster_table(self.found, self.maps), self.p.alpha
-        phases = [test for test in self.tests if test.measure == SHARED_PHASE]
-        yield Table(table, "clusters")
-        yield Table(tables.plain_clusters(phases), "phase-clusters")
-        yield Table(tables.participant_values(self.found, self.maps, alpha), "cluster-values")
-        if (overview := tables.overview(table, alpha)).empty:
-            yield "There is no significant cluster to check."
-            return
-        caption = (
-            "The significant clusters, each with the participants' mean phase at its peak and "
-            "their resultant length R. One that spans many rhythms has a row for each pair of them."
-        )
-        yield Table(overview, "overview", caption, rows=40)
-        yield from self._artefacts()
-
-    def _outcome(self, test: Test) -> Iterator[Block]:
-        """A test's findings, and a figure for each of its leading clusters."""
-        p, is_modulation = self.p, get("estimator", self.p.estimator).is_phase_amplitude
-        passing = (
-            significant(self.found, test.contrast, p.alpha) if test.measure == COUPLING else []
-        )
-        rows = [tables.cluster_row(cluster, self.maps) for cluster in passing]
-        if rows:
-            yield from text.clusters(test, rows, p, self.checks, is_modulation)
-        elif test.result is None:
-            yield text.untested(test)
-        elif test.measure == COUPLING:
-            least = detectable(test, self.found, self.maps, p.alpha)
-            yield text.null_result(test, least, is_modulation)
-        elif test.measure != SHARED_PHASE:
-            yield text.added_test(test, p.alpha)
-        elif test.pvalues.min() > p.alpha and not self._has_companion(test):
-            yield Finding(text.nothing_found(test))
-        for number, (cluster, row) in enumerate(
-            zip(passing[: p.n_findings], rows, strict=False), 1
-        ):
-            yield Plot(
-                partial(
-                    figures.cluster, cluster, cluster.among(self.maps), self.design, self.cohort
-                ),
-                f"{self._file_name(test)}-{number}",
-                text.caption(row, self.cohort.has_positions),
-            )
-
-    def _artefacts(self) -> Iterator[Block]:
-        """A figure for each kind of artefact, from its first cluster."""
-        rejected = [each for each in self.found if each.judged.witnesses]
-        for fault in dict.fromkeys(each.judged.fault for each in rejected):
-            cluster = next(each for each in rejected if each.judged.fault == fault)
-            if cluster.judged.verdict in ARTEFACTS and (
-                shown := evidence_of(cluster, self.maps, self.cohort, self.checks)
-            ):
-                caption = text.evidence_caption(tables.cluster_row(cluster, self.maps))
-                yield Plot(partial(peak_figures.evidence, shown), f"artefact-{fault}", caption)
-
-    def _has_companion(self, phase_test: Test) -> bool:
-        """Whether the presence of coupling was tested in that condition, and speaks for both."""
-        return any(
-            (test.contrast.name, test.measure) == (phase_test.contrast.name, COUPLING)
-            for test in self._asking(presence=True)
-            if test.result is not None
-        )
-
-    def presence(self, panels: dict[str, xr.Dataset]) -> Iterator[Block]:
-        yield Plot(
-            partial(figures.comodulograms, panels["comodulograms"]),
-            "comodulograms",
-            "The cohort's comodulogram, with significant clusters outlined. It shows each value's "
-            "rank among its surrogates as a z-score, which is 0 without coupling, averaged over "
-            "the clusters' channels, and without an outline over all. White was not searched.",
-        )
-        for test in self._asking(presence=True):
-            yield from self._outcome(test)
-        if self.look:
-            yield text.beneath(self.look, self.checks)
-
-    def differences(self, panels: dict[str, xr.Dataset]) -> Iterator[Block]:
-        alpha, asked = self.p.alpha, self._asking(presence=False)
-        powers = tables.plain_clusters(power_tests(self._differences, self.maps, alpha))
-        yield Table(powers, "power-clusters")
-        if "differences" in panels:
-            yield Plot(
-                partial(figures.comodulograms, panels["differences"]),
-                "differences",
-                "Each contrast in strength, with significant clusters outlined. It is the mean "
-                "over the clusters' channels, and without an outline over all.",
-            )
-        passing = powers[powers["pvalue_corrected"] <= alpha]
-        for test in asked:
-            yield from self._outcome(test)
-            rows = passing[passing["contrast"] == test.contrast.name]
-            if len(rows) and test.measure == COUPLING:
-                differs = bool(significant(self.found, test.contrast, alpha))
-                yield text.power_alone(test, dict(rows.loc[rows["effect"].abs().idxmax()]), differs)
-        if not asked:
-            yield Absent(
-                "There are no groups, conditions or scores. Name some by group, within or events."
-            )
-
-    def across_trials(self, courses: xr.Dataset | None) -> Iterator[Block]:
-        if courses is None:
-            yield "This needs ten trials: epochs of one length, or events with an event_span."
-            return
-        courses, alpha = courses.drop_dims("surrogate", errors="ignore"), self.p.alpha
-        channels = list(self.cohort.sensors.index)
-        table = trials.time_clusters(self.tests, courses, channels, alpha)
-        yield Result(courses, "event-related")
-        yield Table(table, "time-clusters")
-        for test in (test for test in self.tests if test.contrast.question == "time"):
-            if test.result is None:
-                yield text.untested(test)
-                continue
-            rows = table[
-                (table["contrast"] == test.contrast.name) & (table["pairs"] == test.measure)
-            ]
-            if len(passing := rows[rows["pvalue_corrected"] <= alpha]):
-                yield from text.over_time(test, passing, self.p.n_findings)
-            elif "df" in test.found.attrs:
-                least = smallest_statistic(test, alpha) / test.found.attrs["n"] ** 0.5
-                yield text.nothing_over_time(test, least)
-            else:
-                yield text.nothing_over_time(test, smallest_correlation(test, alpha))
-            yield Plot(
-                partial(figures.over_time, test, rows, courses, channels, alpha),
-                self._file_name(test),
-                f"Coupling across trials {test.measure} ({test.contrast.name}), where it is "
-                "strongest. Significant clusters are dotted on the left, and grey on the right.",
-            )
-        caption = (
-            "A value per trial. Use the aligned depth in mixed models: noise does not inflate it."
-        )
-        yield Table(trials.trial_table(self.cohort, self.maps, self.found), "trials", caption, 3)
-
-    def reliability(self) -> Iterator[Block]:
-        table = tables.reliability(self.found, self.design.contrasts(), self.maps, self.p.alpha)
-        if counts := table.loc[table["reliability"].notna(), "n"].tolist():
-            yield text.reliability(table, min(counts), tables.needed_reliability(min(counts)))
-        else:
-            yield Finding("Split-half reliability needs five participants.")
-        caption = "Split-half reliability of strength, by Spearman and Brown."
-        yield Table(table, "reliability", caption)
-
-    def methods(self) -> Iterator[Block]:
-        details = (
-            condition_methods(self.design, self.p),
-            text.coverage(tables.coverage(self.maps)),
-            f"Strength was {self.maps.attrs['strength']}, which noise does not inflate. Phases are "
-            "0° at the slow wave's peak, in the polarity of the reference that was analysed.",
-        )
-        made = [test for test in self.tests if test.result is not None]
-        yield Methods(methods(self.cohort, self.maps, *details))
-        yield Methods(test_methods(made, self.design, self.p))
-        yield Methods(check_methods(self.checks, self.look))

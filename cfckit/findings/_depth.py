@@ -11,19 +11,29 @@ from numpy.typing import NDArray
 from cfckit.core._components import Setting
 from cfckit.dynamics._blocks import amplitude_modulation
 from cfckit.engine._band_series import band_series
+from cfckit.io._inputs import as_signals
 
 Array = NDArray[Any]
 Band = tuple[float, float]
+Pair = tuple[str, str]
 _BLOCKS, _LEVEL = 20, 0.95
 
 
 def modulation_series(
-    signal: Any, slow: Band, fast: Band, decomposition: str, *, picks: list[str] | None = None
+    signal: Any, slow: Band, fast: Band, decomposition: str, *, pair: Pair | None = None
 ) -> tuple[Array, Array, Array]:
-    """The time in seconds, the slow phase and A / Ā − 1, at each good sample of a first channel."""
+    """The time in seconds, the slow phase and A / Ā − 1, at each good sample.
+
+    They are those of the first channel, or of a `pair` of a source and a target.
+    """
+    data, rows = signal, [0, 0]
+    if pair:
+        data = as_signals(signal, picks=list(dict.fromkeys(pair)))
+        rows = [data.channels.index(name) for name in pair]
+        data = data.without_gaps(rows)
     of_slow, of_fast = (
-        band_series(signal, band=band, decomposition=decomposition, picks=picks).isel(channel=0)
-        for band in (slow, fast)
+        band_series(data, band=band, decomposition=decomposition).isel(channel=row)
+        for band, row in zip((slow, fast), rows, strict=True)
     )
     phase, amplitude = of_slow["phase"].values, of_fast["amplitude"].values
     setting, is_good = Setting(signal.info["sfreq"], slow, fast), np.isfinite(phase)
@@ -96,9 +106,11 @@ class Modulation:
     rhythm: float
 
     @classmethod
-    def of(cls, signal: Any, slow: Band, fast: Band, decomposition: str) -> Self:
-        """In the first channel of a Raw."""
-        times, phase, modulation = modulation_series(signal, slow, fast, decomposition)
+    def of(
+        cls, signal: Any, slow: Band, fast: Band, decomposition: str, *, pair: Pair | None = None
+    ) -> Self:
+        """In the first channel of a Raw, or from one of its channels to another."""
+        times, phase, modulation = modulation_series(signal, slow, fast, decomposition, pair=pair)
         rhythm = np.median(np.diff(phase) % (2 * np.pi)) * signal.info["sfreq"] / (2 * np.pi)
         return cls(2 * modulation * np.exp(1j * phase), times, float(rhythm))
 

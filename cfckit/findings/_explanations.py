@@ -20,7 +20,8 @@ from cfckit.findings._error_rate import (
     repeat,
     smallest_statistic,
 )
-from cfckit.findings._maps import bands_at
+from cfckit.findings._links import ends
+from cfckit.findings._maps import bands_at, is_network
 from cfckit.findings._parts import parts_of, whole_of
 from cfckit.findings._verdicts import ARTEFACTS, MODULATION, cohort_verdict, failures, run_checks
 from cfckit.parameters._search import CompareParameters
@@ -29,12 +30,13 @@ _SHOWN, _FEWEST_SHARE = 0.05, 1 / 3
 
 
 class _Place(NamedTuple):
-    """Where a cluster is checked in one recording."""
+    """Where a cluster is checked in one recording, and whether that shows it."""
 
     cluster: int
     part: str
     channel: str
     bands: dict[str, Any]
+    is_shown: bool
 
 
 class Removal(NamedTuple):
@@ -80,7 +82,7 @@ def _places(found: list[Cluster], maps: xr.Dataset, alpha: float) -> dict[str, l
     """By recording, where each significant cluster is to be checked.
 
     Without coupling a participant passes for want of anything to find. So only those vote whose own
-    test passes at the peak, and at least the strongest third.
+    test passes at the peak, and at least the strongest third. For a link, all give their scores.
     """
     places: dict[str, list[_Place]] = {}
     for index, cluster in enumerate(found):
@@ -93,8 +95,10 @@ def _places(found: list[Cluster], maps: xr.Dataset, alpha: float) -> dict[str, l
         table = table.sort_values("zscore", ascending=False).drop_duplicates("participant")
         count = max((table["pvalue"] <= _SHOWN).sum(), math.ceil(_FEWEST_SHARE * len(table)))
         bands = bands_at(maps, *cluster.peak[:2])
-        for row in table.head(count).to_dict("records"):
-            place = _Place(index, str(row["part"]), str(row["channel"]), bands)
+        sources, targets = ends(maps)
+        is_link = sources[cluster.peak[2]] != targets[cluster.peak[2]]
+        for rank, row in enumerate((table if is_link else table.head(count)).to_dict("records")):
+            place = _Place(index, str(row["part"]), str(row["channel"]), bands, rank < count)
             places.setdefault(str(row["source"]), []).append(place)
     return places
 
@@ -116,7 +120,8 @@ def _vote(
         place.cluster: parts[place.part].peak(place.channel, **place.bands)
         for place in places.get(recording.name, [])
     }
-    return failures(peaks, checks, count)
+    unshown = [place.cluster for place in places.get(recording.name, []) if not place.is_shown]
+    return failures(peaks, checks, count, unshown)
 
 
 def evidence_of(
@@ -161,6 +166,8 @@ def detectable(test: Test, found: list[Cluster], maps: xr.Dataset, alpha: float)
     """
     needed, result = smallest_statistic(test, alpha), test.found
     size = (result["effect_size"] / result["statistic"].where(result["statistic"] != 0)).median()
+    if is_network(maps):
+        return {"d": float(needed * size)}
     squares = needed * repeat(test, maps["squared_depth"], n_permutations=1)["error"]
     row: dict[str, Any] = {"d": float(needed * size), "depth": float(squares.median()) ** 0.5}
     coupled = [c for c in found if c.question == "presence" and c.judged.verdict == MODULATION]

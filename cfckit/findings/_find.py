@@ -16,10 +16,12 @@ from cfckit.compute._progress import opening
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._errors import InputError, listing
 from cfckit.core._registry import get
+from cfckit.findings import _network as network
 from cfckit.findings import _peak_figures as figures
 from cfckit.findings import _peak_text as text
 from cfckit.findings._beneath import Look, findings_beneath
-from cfckit.findings._maps import Search, check_search, usual_search
+from cfckit.findings._links import TOO_REGULAR, by_link, regularity, too_regular, with_ends
+from cfckit.findings._maps import Search, check_search, is_network, usual_search
 from cfckit.findings._methods import methods
 from cfckit.findings._peak_findings import (
     Row,
@@ -29,12 +31,14 @@ from cfckit.findings._peak_findings import (
     evoked_response,
     findings_table,
 )
+from cfckit.findings._planned_peaks import links_within_a_band, planned_depths
 from cfckit.findings._results import Findings, kept_warnings
 from cfckit.findings._section import Block, Caution, Finding, Methods, Plot, Result, Table
-from cfckit.findings._verdicts import get_checks
+from cfckit.findings._verdicts import applicable, get_checks
 from cfckit.io._channels import picked
 from cfckit.parameters._search import FindParameters, SearchParameters
 
+_SECTIONS = "spectrum", "search", "checks", "channels", "stages", "trials"
 _UNCLEANED = (
     "This search was made beforehand, of the signal as it was given. The preprocessing and the "
     "length above are those of the checks, the depths and the phases."
@@ -91,29 +95,61 @@ def find(
         if grid is None or callable(grid):
             grid = map_first(grid or partial(usual_search, unbiased=False), cohort)
         recording = cohort.load(cohort.table.index[0])
-        grid = _checked(grid, recording, cohort.parameters.alpha)
-        p = cohort.parameters.as_used(grid)
-        found, look = findings_beneath(grid, recording, p, chosen)
-        sections = {
-            "spectrum": [_spectrum(grid, recording)],
-            "search": list(_search(grid, found, chosen, p)),
-            "checks": list(_verdicts(grid, found, look, chosen, p)),
-            "channels": list(_channels(grid, found, recording, cohort.has_positions, p)),
-            "stages": list(_stages(found, recording, p)),
-            "trials": list(_trials(grid, recording, p)),
-        }
+        grid = with_ends(
+            _checked(by_link(grid, recording), recording, cohort.parameters.alpha), recording.links
+        )
+        p, chosen = cohort.parameters.as_used(grid), applicable(chosen, cohort)
+        for driver, share in regularity(recording).items():
+            if share > TOO_REGULAR:
+                raise too_regular(driver, share, recording.name)
+        sections: dict[str, list[Block]] = {name: [] for name in _SECTIONS}
+        sections["spectrum"] = [_spectrum(grid, recording)]
+        if is_network(grid):
+            sections |= links_within_a_band(grid, recording, cohort, chosen)
+        else:
+            sections |= _across_bands(grid, recording, cohort, p, chosen)
         over = grid.attrs.get("corrected_over", "frequencies")
         level = f"P-values were corrected by the maximum z-score over {over}, at {p.alpha:g}."
         estimate = methods(
-            cohort, grid, text.search(grid), level, _UNCLEANED if is_uncleaned else ""
+            cohort,
+            grid,
+            "" if p.band_pairs else text.search(grid),
+            level,
+            _UNCLEANED if is_uncleaned else "",
         )
-        sections["methods"] = [Methods(estimate), Methods(text.check_methods(chosen, look))]
+        sections["methods"] = [Methods(estimate), *sections["methods"]]
     return Findings({"data": cautions} | sections, {"settings": xr.Dataset({"alpha": p.alpha})})
+
+
+def _across_bands(
+    grid: xr.Dataset,
+    recording: Recording,
+    cohort: Cohort,
+    p: FindParameters,
+    checks: list[ArtefactCheck],
+) -> dict[str, list[Block]]:
+    found, look = findings_beneath(grid, recording, p, checks)
+    planned = list(planned_depths(grid, found, recording, p)) if p.is_planned else []
+    return {
+        "search": [*_search(grid, found, checks, p), *planned],
+        "checks": list(_verdicts(grid, found, look, checks, p)),
+        "channels": list(_channels(grid, found, recording, cohort, p)),
+        "stages": list(_stages(found, recording, p)),
+        "trials": list(_trials(grid, recording, p)),
+        "methods": [Methods(text.check_methods(checks, look))],
+    }
 
 
 def check_no_search(parameters: dict[str, Any], name: str, result: Any) -> None:
     """Refuse the parameters of the search beside a `result` that has replaced it."""
-    unused = {"estimator", "bands", "max_amplitude", "phase", "amplitude"} & parameters.keys()
+    unused = {
+        "estimator",
+        "bands",
+        "max_amplitude",
+        "phase",
+        "amplitude",
+        "band_pairs",
+    } & parameters.keys()
     if unused and isinstance(result, xr.Dataset):
         raise InputError(f"{name} replaces the search, so leave out {listing(sorted(unused))}.")
 
@@ -145,11 +181,17 @@ def opened(data: Any, design: Any, model: type[SearchParameters], given: dict[st
 def _checked(grid: xr.Dataset, recording: Recording, alpha: float) -> xr.Dataset:
     """A user's grid, corrected over its channels if it was not."""
     check_search(grid, "zscore", "pvalue_corrected", remedy='surrogate="cut_swap"')
-    if absent := [name for name in grid["channel"].values if name not in recording.raw.ch_names]:
+    known = recording.links or recording.raw.ch_names
+    if absent := [name for name in grid["channel"].values if name not in known]:
         raise InputError(
             f"The grid has the channels {listing(absent)}, but the cleaned recording has "
             f"{listing(recording.raw.ch_names)}. Select those in the grid, or give grid as a "
             "function, which gets the cleaned recording."
+        )
+    if not grid["zscore"].count():
+        raise InputError(
+            f"{recording.name} has too little signal where it is needed at once. Leave the "
+            "channels with long gaps out of pairs or picks."
         )
     count = grid.sizes["channel"]
     if grid.attrs.get("corrected_over") != "frequencies" or count == 1:
@@ -177,13 +219,14 @@ def _search(
 ) -> Iterator[Block]:
     table = findings_table(found, checks)
     yield Result(grid, "comodulogram")
-    yield text.search(grid)
-    yield Plot(
-        partial(figures.comodulograms, grid, table, p.alpha),
-        "comodulograms",
-        "Comodulograms of the channels with the most coupling. Outlined cells are significant "
-        "after correction, and numbers mark the findings. Each panel has its own scale.",
-    )
+    if not p.band_pairs:
+        yield text.search(grid)
+        yield Plot(
+            partial(figures.comodulograms, grid, table, p.alpha),
+            "comodulograms",
+            "Comodulograms of the channels with the most coupling. Outlined cells are significant "
+            "after correction, and numbers mark the findings. Each panel has its own scale.",
+        )
     yield Table(table, "findings")
     if found:
         caption = "Every finding, with 95% intervals. A phase of 0° is the slow wave's peak."
@@ -216,7 +259,7 @@ def _verdicts(
             yield Plot(draw, f"artefact-{number}", f"{text.name(row)}. {outcome.reason}")
     if look.removed:
         yield text.beneath(look, found, checks)
-    if look.grid is not None:
+    if look.grid is not None and not p.band_pairs:
         table = findings_table(found, checks)
         yield Result(look.grid, "comodulogram-beneath")
         yield Plot(
@@ -228,21 +271,28 @@ def _verdicts(
 
 
 def _channels(
-    grid: xr.Dataset, found: list[Row], recording: Recording, has_positions: bool, p: FindParameters
+    grid: xr.Dataset, found: list[Row], recording: Recording, cohort: Cohort, p: FindParameters
 ) -> Iterator[Block]:
-    if found and has_positions and grid.sizes["channel"] > 2:
+    if found and cohort.has_positions and grid["channel"].isin(cohort.sensors.index).sum() > 2:
         draw = partial(figures.scalp, grid, found[: p.n_findings], recording, p.alpha)
         yield Plot(draw, "scalp", "Coupling over the scalp. White dots are significant.")
-    if found and (between := between_channels(found[0], p)):
+    for number, row in enumerate(found[: p.n_findings], 1):
+        if row["link"] and not row["link"].is_local and len(recording.links) > 1:
+            cell = grid.sel(phase=row["phase"], amplitude=row["amplitude"], drop=True)
+            shown = cell["channel"].isin(row["channels"])
+            draw = partial(network.links, cell["zscore"], shown, cohort, "z")
+            caption = f"{text.name(row)}. All links at those frequencies, and its own on the head."
+            yield Plot(draw, f"links-{number}", caption)
+    if found and not recording.links and (between := between_channels(found[0], p)):
         pair, outcomes = between
         reasons = " ".join(outcome.reason for outcome in outcomes)
         sentence = f"In the first finding's bands, {pair} is coupled too. {reasons}"
         yield sentence
         if not all(outcome.passed for outcome in outcomes):
             yield Caution(sentence)
-        if shown := [table for outcome in outcomes for table in outcome.evidence]:
+        if curves := [table for outcome in outcomes for table in outcome.evidence]:
             caption = f"The link {pair}, beside the coupling within each of its channels."
-            yield Plot(partial(figures.evidence, shown), "link", caption)
+            yield Plot(partial(figures.evidence, curves), "link", caption)
 
 
 def _stages(found: list[Row], recording: Recording, p: FindParameters) -> Iterator[Block]:

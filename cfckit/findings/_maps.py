@@ -7,23 +7,27 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
-import scipy.integrate
 import xarray as xr
 
-from cfckit import checks
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._design import Contrast, Design
 from cfckit.cohort._loading import Recording
 from cfckit.cohort._settings import Settings
 from cfckit.compute._mapping import check_arguments, map_recordings
 from cfckit.core._errors import InputError, warn
+from cfckit.core._registry import get
+from cfckit.core._words import join_words
 from cfckit.engine._comodulogram import comodulogram
+from cfckit.engine._grids import COARSE, NAMED
+from cfckit.findings import _links
+from cfckit.findings._band_power import band_power
 from cfckit.findings._parts import BASELINE, WHOLE, along_conditions, parts_of
 from cfckit.parameters._search import CompareParameters, SearchParameters
 
 CELLS = ("phase", "amplitude", "channel")
 _EDGES = ["phase_low", "phase_high", "amplitude_low", "amplitude_high"]
-_SEGMENT_SECONDS, _LEVELS, _AROUND_HZ = 2.0, 100, 4.0
+_SEGMENT_SECONDS = 2.0
+_FEW_SURROGATES = 20  # where only the strength is wanted
 
 Search = Callable[[Recording, Any], xr.Dataset]
 
@@ -31,18 +35,28 @@ Search = Callable[[Recording, Any], xr.Dataset]
 def usual_search(recording: Recording, p: SearchParameters, *, unbiased: bool = True) -> xr.Dataset:
     """The comodulogram that the parameters ask for."""
     settings = {"estimator", "decomposition", "surrogate", "n_surrogates", "n_jobs"}
-    options = p.grid | p.model_dump(include=settings)
+    signal, pairs, grid = _links.scope(recording, p)
+    options = grid | p.model_dump(include=settings)
     return comodulogram(
-        recording.raw, **options, correct_channels=True, unbiased=unbiased, seed=recording.seed
+        signal,
+        **options,
+        pairs=pairs,
+        correct_channels=True,
+        unbiased=unbiased,
+        seed=recording.seed,
     )
 
 
 def search_like(result: xr.Dataset, recording: Recording, **changes: Any) -> xr.Dataset:
-    """The comodulogram of a recording with the frequencies and the methods of a `result`."""
+    """The comodulogram of a recording's links, with the frequencies and methods of a `result`."""
     attrs = result.attrs
     options: dict[str, Any] = {name: result[name].values for name in CELLS[:2]}
     if "search" in attrs:
         options = {f"{name}_range": centres[[0, -1]] for name, centres in options.items()}
+        options["coarse"] = attrs.get("grid") == COARSE
+    elif attrs.get("grid") == NAMED:
+        cells = np.argwhere(result["amplitude_low"].transpose(*CELLS[:2]).notnull().values)
+        options = {"band_pairs": [tuple(bands_at(result, *cell).values()) for cell in cells]}
     names = ["estimator", "decomposition", "phase_width", "amplitude_width"]
     if changes.get("surrogate", True):
         names += ["surrogate", "p_rule"]
@@ -52,7 +66,21 @@ def search_like(result: xr.Dataset, recording: Recording, **changes: Any) -> xr.
             "seed": recording.seed,
         }
     options |= {name: attrs[name] for name in names if name in attrs}
-    return comodulogram(recording.raw, **options | changes)
+    options["pairs"] = _links.searched_pairs(recording)
+    found = comodulogram(_links.searched_signal(recording), **options | changes)
+    return _links.by_link(found, recording)
+
+
+def is_network(maps: xr.Dataset) -> bool:
+    """Whether its cells pair a band with itself."""
+    lows, highs = (maps[f"phase_{edge}"] == maps[f"amplitude_{edge}"] for edge in ("low", "high"))
+    return bool((lows & highs).any())
+
+
+def unmixed_form(result: xr.Dataset) -> str:
+    """The name of its estimator's form that one source cannot fool within a band, if it has one."""
+    name = get("estimator", result.attrs["estimator"]).unmixed
+    return name and get("estimator", name).label
 
 
 def cohort_maps(cohort: Cohort, *, search: Search | None = None) -> xr.Dataset:
@@ -74,12 +102,17 @@ def cohort_maps(cohort: Cohort, *, search: Search | None = None) -> xr.Dataset:
         The search's variables, with ``depth``, ``squared_depth``, ``slow_power`` and ``fast_power``
         (dB), and each band's ``slow_prominence`` or ``fast_prominence`` over the spectrum's running
         median. Each row has its ``participant``, ``group`` and ``condition``; ``source`` is the
-        name of its recording, and ``part`` that of its condition in there.
+        name of its recording, and ``part`` that of its condition in there. With
+        ``pairs``, ``channel`` has the links, whose ends are ``link_source`` and ``link_target``.
     """
     p = cohort.parameters
-    p._channel_pairs(list(cohort.sensors.index))  # an unknown channel is refused before the work
     check_arguments(search := search or usual_search)
-    return maps_by(partial(by_condition, search=search, split=p.splits(cohort)), cohort)
+    maps = maps_by(partial(by_condition, search=search, split=p.splits(cohort)), cohort)
+    if "regularity" in maps and p._asks("presence"):
+        shares = maps["regularity"].to_series()
+        if shares.median() > _links.TOO_REGULAR:
+            raise _links.too_regular("the driver", shares.median(), "most recordings")
+    return maps
 
 
 def maps_by(analyse: Search, cohort: Cohort) -> xr.Dataset:
@@ -96,13 +129,14 @@ def maps_by(analyse: Search, cohort: Cohort) -> xr.Dataset:
     groups = design.groups.reindex(maps["participant"].values)
     labels = {"condition": design.conditions, "group": groups}
     maps = maps.assign_coords({k: ("recording", list(v.fillna(""))) for k, v in labels.items()})
+    maps = _links.with_ends(maps, cohort._links)
     return maps.transpose("recording", *CELLS).assign_attrs(cohort=_identity(cohort))
 
 
 def _identity(cohort: Cohort) -> str:
     """A digest of the recordings, of who is who, and of how they were read and cleaned."""
     settings = cohort.parameters.model_dump(
-        mode="json", include={*Settings.model_fields, "baseline"}
+        mode="json", include={*Settings.model_fields, "baseline", "pairs"}
     )
     return str(joblib.hash([cohort._digest(), settings]))
 
@@ -119,7 +153,7 @@ def check_maps(maps: Any, cohort: Cohort) -> None:
 
 
 def contrasts(cohort: Cohort, maps: xr.Dataset) -> list[Contrast]:
-    """Every question that the design allows: presence, groups, conditions, changes and scores.
+    """The ``questions`` that are asked; by default, all that the design allows.
 
     Parameters
     ----------
@@ -133,7 +167,15 @@ def contrasts(cohort: Cohort, maps: xr.Dataset) -> list[Contrast]:
     list of cfckit.study.Contrast
         With a row for each map.
     """
-    return design_of(cohort, maps).contrasts()
+    p = cohort.parameters
+    every = design_of(cohort, maps).contrasts(changes=True)
+    allowed = dict.fromkeys(each.question for each in every)
+    if lacking := [name for name in p.questions or () if name not in {*allowed, "time"}]:
+        raise InputError(
+            f"questions has {lacking[0]}, but the design allows only {join_words(allowed)}. Name "
+            "its groups, conditions or scores with group, within or scores."
+        )
+    return [each for each in every if p._asks(each.question)]
 
 
 def design_of(cohort: Cohort, maps: xr.Dataset) -> Design:
@@ -161,13 +203,17 @@ def by_condition(
         except InputError as error:
             faults[name] = error
             continue
+        result = _links.by_link(result, recording)
         check_search(result, "normal_score", "strength", remedy="a surrogate and unbiased=True")
         result = result.assign(
-            _depth(result, part.recording, p) | _power(result, part.recording, segment),
+            _depth(result, part.recording, p)
+            | band_power(result, part.recording, segment, is_network=is_network(result)),
         ).assign(
             seconds=part.recording.seconds,
             trial_seconds=np.ptp(part.span) if part.span and part.onsets is not None else np.nan,
         )
+        if shares := _links.regularity(part.recording):
+            result = result.assign(regularity=max(shares.values()))
         found[name] = result.reset_coords(_EDGES).reset_coords(drop=True)
     if not found:
         name, cause = next(iter(faults.items()))
@@ -187,58 +233,29 @@ def check_search(result: Any, *needed: str, remedy: str) -> None:
     is_grid = isinstance(result, xr.Dataset) and set(result.dims) == set(CELLS)
     if not (is_grid and {*needed, *_EDGES} <= set(result.variables)):
         raise InputError(
-            f"The search must give a comodulogram within channels, with {' and '.join(needed)}. "
-            f"Call cfckit.comodulogram with {remedy}, and without pairs."
+            f"The search must give a comodulogram with {' and '.join(needed)}. Call "
+            f"cfckit.comodulogram with {remedy}, and with no other pairs than the parameter's."
         )
 
 
 def _depth(
     result: xr.Dataset, recording: Recording, p: CompareParameters
 ) -> dict[str, xr.DataArray]:
-    """The depth, its square and the preferred phase in each cell, whatever the estimator was."""
+    """The depth, its square and the preferred phase in each cell, whatever the estimator was.
+
+    Within a band there are none, but there is the strength of the estimator's ``unmixed`` form.
+    """
+    names = {"depth": "value", "preferred_phase": "preferred_phase", "squared_depth": "strength"}
+    if is_network(result):
+        found = dict.fromkeys(names, result["value"].reset_coords(drop=True) * np.nan)
+        if (unmixed := unmixed_form(result)) not in ("", result.attrs["estimator"]):
+            few = {"n_surrogates": _FEW_SURROGATES, "unbiased": True, "n_jobs": p.n_jobs}
+            result = search_like(result, recording, estimator=unmixed, **few)
+        return found | ({"unmixed": result["strength"].reset_coords(drop=True)} if unmixed else {})
     if result.attrs["estimator"] != "depth":
         plain = {"estimator": "depth", "surrogate": None, "unbiased": True, "n_jobs": p.n_jobs}
         result = search_like(result, recording, **plain)
-    names = {"depth": "value", "preferred_phase": "preferred_phase", "squared_depth": "strength"}
     return {name: result[variable].reset_coords(drop=True) for name, variable in names.items()}
-
-
-def _power(result: xr.Dataset, recording: Recording, segment: float) -> dict[str, Any]:
-    """In dB: the power and prominence of each cell's bands; that of all octaves, and the top."""
-    spectra, rate = checks.spectrum(recording.raw, lowest=2 / segment), recording.raw.info["sfreq"]
-    frequency, decibels = spectra["frequency"].values, spectra["power"].values
-    octaves = np.geomspace(frequency[0], 0.4 * rate, _LEVELS)
-    levels = np.array([np.interp(octaves, frequency, row) for row in decibels])
-    found: dict[str, Any] = {
-        "overall_power": ("channel", levels.mean(axis=1)),
-        "top_power": ("channel", levels[:, octaves >= 0.28 * rate].mean(axis=1)),
-    }
-    background = _running_median(frequency, decibels, octaves)
-    for side, name in (("phase", "slow"), ("amplitude", "fast")):
-        edges = result[f"{side}_low"], result[f"{side}_high"]
-        power, under = (_in_bands(frequency, each, *edges) for each in (decibels, background))
-        dims = (*edges[0].dims, "channel")
-        found |= {f"{name}_power": (dims, power), f"{name}_prominence": (dims, power - under)}
-    return found
-
-
-def _running_median(frequency: Any, decibels: Any, centres: Any) -> Any:
-    """Spectra without their peaks. Unlike a fit, it follows the bends of any filter."""
-    reach = np.minimum(np.maximum(_AROUND_HZ, centres / 4), centres - frequency[0] / 2)
-    near = np.abs(frequency - centres[:, None]) <= np.maximum(reach, frequency[0] / 2)[:, None]
-    medians = np.column_stack([np.median(decibels[:, bins], axis=1) for bins in near])
-    return np.array([np.interp(frequency, centres, row) for row in medians])
-
-
-def _in_bands(frequency: Any, decibels: Any, lows: xr.DataArray, highs: xr.DataArray) -> Any:
-    """The dB of each band's power, with the channels last."""
-    frequency, density = np.r_[0, frequency], 10 ** (np.c_[decibels[:, 0], decibels] / 10)
-    totals = scipy.integrate.cumulative_trapezoid(density, frequency, initial=0)
-    low, high = (
-        np.stack([np.interp(edges, frequency, row) for row in totals], -1)
-        for edges in (lows, highs)
-    )
-    return 10 * np.log10(np.where(high > low, high - low, np.nan))
 
 
 def unpacked(results: xr.Dataset) -> xr.Dataset:

@@ -1,18 +1,28 @@
 """The methods of every study: the data, the estimate, and then what each later step adds."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
 from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._links import Link
 from cfckit.core._errors import warn
 from cfckit.core._registry import get
 from cfckit.core._words import counted, join_words
+from cfckit.engine._grids import COARSE, NAMED
+from cfckit.findings._maps import bands_at
 from cfckit.findings._words import capital
 
 _SEARCH = (
-    "Phase bands were an octave wide, in steps of half an octave. Amplitude bands went in quarter "
+    "Phase bands were an octave wide, in steps of {}. Amplitude bands went in {} "
     "octaves and were wide enough for the sidebands, as far as length and bandwidth allowed."
 )
+_POOLED = (
+    "A region's pairs of channels were pooled: values and surrogates by their root mean square, "
+    "over the time in which all had signal. Checks were made at the strongest pair."
+)
+_MOST_NAMED = 12  # links
 
 
 def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = "") -> str:
@@ -37,8 +47,9 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
     str
         With an empty line between the paragraphs.
     """
-    p = cohort.parameters.as_used(result)
-    if "checks" in vars(p) and not get("estimator", p.estimator).is_phase_amplitude:
+    p, links = cohort.parameters.as_used(result), cohort._links
+    is_across = "checks" in vars(p) and not p.is_network
+    if is_across and not get("estimator", p.estimator).is_phase_amplitude:
         warn(
             f"{p.estimator} does not relate a phase to an amplitude. The search uses it, but "
             "depths, preferred phases and the checks describe modulation, and say nothing of the "
@@ -48,10 +59,12 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
     is_tracked = "block" in result.attrs  # its band pairs and its test have their own paragraphs
     if is_tracked or ("phase" in result.dims and "band_pair" not in result.dims):
         bands = f"the bands were isolated with {p.describe('decomposition')}"
+    extent = _extent(result, vars(p), links)
     sentences = [
         f"Following {following}, {bands}." if following else f"{capital(bands)}.",
-        _SEARCH if "search" in result.attrs else "",
-        f"Coupling was estimated with {p.describe('estimator')}, {_extent(result, vars(p))}.",
+        _grid(result),
+        f"Coupling was estimated with {p.describe('estimator')}, {extent}.",
+        _POOLED if any(len(link.pairs) > 1 for link in links.values()) else "",
     ]
     n_null = np.ravel(result.get("n_null", result.attrs.get("n_null", p.n_surrogates)))
     if not is_tracked:
@@ -62,10 +75,35 @@ def methods(cohort: Cohort, result: xr.Dataset, *details: str, following: str = 
     return f"{cohort.describe()}\n\n{' '.join(filter(None, [*sentences, *details]))}"
 
 
-def _extent(result: xr.Dataset, settings: dict[str, float]) -> str:
+def _grid(result: xr.Dataset) -> str:
+    if result.attrs.get("grid") == NAMED:
+        cells = np.argwhere(result["amplitude_low"].notnull().values)
+        pairs = (bands_at(result, *cell).values() for cell in cells)
+        named = (" × ".join(dict.fromkeys(f"{a:g}–{b:g}" for a, b in pair)) for pair in pairs)
+        return f"They were {join_words(named)} Hz."
+    if result.attrs.get("grid") == COARSE:
+        return _SEARCH.format("an octave", "half")
+    return _SEARCH.format("half an octave", "quarter") if "search" in result.attrs else ""
+
+
+def _links(links: Mapping[str, Link]) -> str:
+    if len(links) > _MOST_NAMED:
+        return f"for {len(links):,} pairs of channels"
+    ends = {
+        name: join_words(dict.fromkeys(pair[side] for pair in link.pairs))
+        for link in links.values()
+        for side, name in enumerate((link.source, link.target))
+    }
+    regions = [f"{name} is {channels}" for name, channels in ends.items() if name != channels]
+    return f"for {join_words(links)}" + (f" ({'; '.join(regions)})" if regions else "")
+
+
+def _extent(result: xr.Dataset, settings: dict[str, float], links: Mapping[str, Link]) -> str:
     """The channels, the band pairs and the windows of an estimate."""
     parts = ["within each channel"]
-    if "source" in result.dims:
+    if links:
+        parts = [_links(links)]
+    elif "source" in result.dims:
         parts = ["for all ordered channel pairs and within each channel"]
     elif "pair" in result.dims and "channel" not in result.dims:
         parts = [f"for {counted(result.sizes['pair'], 'pair')} of channels"]

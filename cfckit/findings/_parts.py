@@ -1,7 +1,7 @@
 """The conditions within one recording: events, stages, or a span and its baseline."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cfckit.cohort._loading import Recording
 from cfckit.core._errors import InputError, warn
+from cfckit.findings._links import driving_rhythms, spliced, strongest_pair
 from cfckit.findings._verdicts import Band, Peak
 from cfckit.parameters._search import CompareParameters
 
@@ -44,9 +45,17 @@ class Part:
         return self.whole.trials(self.onsets, span=self.span)
 
     def peak(self, channel: str, phase_band: Band, amplitude_band: Band) -> Peak:
-        has_enough = self.trials is not None and len(self.trials) >= _FEWEST_TRIALS
-        trials = self.trials if has_enough else None
-        return Peak(self.recording, channel, phase_band, amplitude_band, trials, self.span)
+        """At a channel or, by its label, at the strongest pair of channels of a link."""
+        bands, part, whole = (phase_band, amplitude_band), self, self.recording
+        pairs: tuple[tuple[str, str], ...] = ()
+        if link := self.whole.links.get(channel):
+            source, channel = strongest_pair(whole, link, *bands)
+            if source != channel:
+                part = replace(self, whole=spliced(self.whole, source, channel, *bands))
+                pairs = () if source in driving_rhythms(self.whole) else link.pairs
+        has_enough = part.trials is not None and len(part.trials) >= _FEWEST_TRIALS
+        trials = part.trials if has_enough else None
+        return Peak(part.recording, channel, *bands, trials, self.span, pairs, whole.raw)
 
 
 def along_conditions(results: dict[str, xr.Dataset]) -> xr.Dataset:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from cfckit import checks, viz
 from cfckit.cohort._loading import Recording
 from cfckit.engine._band_series import band_series
+from cfckit.findings._links import channels_of, with_drivers
 from cfckit.findings._peak_findings import Row, peak_of
 
 Array = NDArray[Any]
@@ -32,7 +33,9 @@ def _strongest(result: xr.Dataset, count: int) -> list[str]:
 @viz.style()
 def spectrum(result: xr.Dataset, recording: Recording) -> Figure:
     """The spectra of the three channels with the most coupling, with their peaks."""
-    spectra = checks.spectrum(recording.raw, picks=_strongest(result, 3))
+    raw = with_drivers(recording)
+    picks = channels_of(_strongest(result, 3), recording.links, raw.ch_names)[:3]
+    spectra = checks.spectrum(raw, picks=picks)
     count, usable = spectra.sizes["channel"], result.attrs.get("usable_bandwidth", np.inf)
     figure, axes = viz.panels(count, size=(3, 2.6) if count > 1 else (5, 2.8))
     for ax, name in zip(axes, spectra["channel"].values, strict=True):
@@ -66,6 +69,7 @@ def comodulograms(
     result: xr.Dataset, found: pd.DataFrame, alpha: float, *, beneath: bool = False
 ) -> Figure:
     """The comodulograms of up to six channels, with the numbers of the findings in them."""
+    found = found.assign(channel=found.get("link", found["channel"]))
     numbered = enumerate(found.to_dict("records"), 1)
     rows = {number: row for number, row in numbered if bool(row["beneath"]) == beneath}
     marked = [row["channel"] for row in rows.values()]
@@ -158,7 +162,7 @@ def scalp(result: xr.Dataset, found: list[Row], recording: Recording, alpha: flo
     cells = [{side: row[side] for side in ("phase", "amplitude")} for row in found]
     figure, axes = viz.panels(len(cells), columns=4, size=(2.4, 2.1))
     for number, (ax, cell) in enumerate(zip(axes, cells, strict=True), 1):
-        values = result.sel(cell)
+        values = result.sel(cell).isel(channel=result["channel"].isin(recording.sensors.index))
         marked = values["channel"].values[values["pvalue_corrected"].values <= alpha]
         viz.plot_scalp(values["zscore"], recording.sensors, label="z", marked=marked, ax=ax)
         ax.set_title(f"{number}: {cell['phase']:.2g} × {cell['amplitude']:.0f} Hz")

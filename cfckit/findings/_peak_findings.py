@@ -12,6 +12,7 @@ import xarray as xr
 from cfckit import measures, stats
 from cfckit.checks import Check, leakage, shared_rhythm, spectral_peak, waveform
 from cfckit.checks._sharing import sharing
+from cfckit.cohort._links import ALL
 from cfckit.cohort._loading import Recording
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._registry import get
@@ -19,11 +20,12 @@ from cfckit.engine._band_series import band_series
 from cfckit.engine._coupling import coupling
 from cfckit.findings._carrier import Carrier, carrier_of
 from cfckit.findings._depth import Estimate, Modulation
-from cfckit.findings._parts import whole_of
+from cfckit.findings._parts import Part, whole_of
 from cfckit.findings._peaks import are_near, fast_bands, peaks
 from cfckit.findings._verdicts import (
     ARTEFACTS,
     DOUBTFUL,
+    MIXING,
     MODULATION,
     Band,
     Peak,
@@ -59,18 +61,19 @@ def findings_in(
 
     Those that pass come first, and among them each channel's strongest. Peaks at neighbouring
     frequencies are one finding if they have the same verdict, or lie at channels that share the
-    slow rhythm. It is described at the ``channel`` with the highest peak.
+    slow rhythm. It is described at the ``channel`` with the highest peak. So are links to one
+    target, among all pairs. Links that were named stay apart.
     """
     whole, share_rhythm = whole_of(recording, p.event_span), _rhythm_test(recording)
     found: list[Row] = []
     for row in peaks(grid, p.alpha).to_dict("records"):
-        centre = row["phase"], row["amplitude"]
-        near = [each for each in found if are_near((each["phase"], each["amplitude"]), centre)]
+        row["link"] = recording.links.get(row["channel"])
+        near = [each for each in found if not p.is_planned and _could_be_one(each, row, p)]
         # A weak copy of a waveform could pass its checks for want of power, so it gets none.
         home = next((each for each in near if share_rhythm(each, row)), None)
         if home is None:
             peak = whole.peak(row["channel"], row["phase_band"], row["amplitude_band"])
-            outcomes = run_checks(peak, checks)
+            outcomes = _outcomes(peak, checks)
             failed = {name: float(not outcome.passed) for name, outcome in outcomes.items()}
             judged = verdict_of(pd.DataFrame([failed]), checks)
             if (home := _with_verdict(near, judged.verdict)) is None:
@@ -80,6 +83,26 @@ def findings_in(
         if row["channel"] not in home["channels"]:
             home["channels"].append(row["channel"])
     return ranked([_unless_faint(row, found, removed) for row in found])
+
+
+def _is_between(row: Row) -> bool:
+    return bool(row["link"]) and row["link"].source != row["link"].target
+
+
+def _could_be_one(finding: Row, peak: Row, p: FindParameters) -> bool:
+    centres = ((each["phase"], each["amplitude"]) for each in (finding, peak))
+    if _is_between(finding) or _is_between(peak):
+        are_searched = ALL in p.pairs and _is_between(finding) == _is_between(peak)
+        return (are_searched or finding["channel"] == peak["channel"]) and are_near(*centres)
+    return are_near(*centres)
+
+
+def _outcomes(peak: Peak, checks: Sequence[ArtefactCheck]) -> dict[str, Check]:
+    """A link that is only local coupling gets no other check. That coupling has its own."""
+    first = run_checks(peak, [check for check in checks if check.verdict == MIXING])
+    if not all(outcome.passed for outcome in first.values()):
+        return first
+    return first | run_checks(peak, [check for check in checks if check.verdict != MIXING])
 
 
 def _with_verdict(found: list[Row], verdict: str) -> Row | None:
@@ -100,6 +123,11 @@ def _rhythm_test(recording: Recording) -> Callable[[Row, Row], bool]:
 
     def test(finding: Row, peak: Row) -> bool:
         if finding["channel"] == peak["channel"]:
+            return False
+        if _is_between(peak):
+            targets = (recording.links[label].target for label in finding["channels"])
+            return peak["link"].target in targets
+        if not {finding["channel"], peak["channel"]} <= set(raw.ch_names):  # a region
             return False
         one, other = (rhythm(each["channel"], finding["phase_band"]) for each in (finding, peak))
         products = (one * other.conj())[np.isfinite(one * other)]
@@ -166,15 +194,35 @@ def findings_table(found: list[Row], checks: Sequence[ArtefactCheck]) -> pd.Data
         | dict(zip(edges, [*row["phase_band"], *row["amplitude_band"]], strict=True))
         | {name: ", ".join(row[name]) for name in ("channels", "beneath")}
         | {"fault": row["judged"].fault}
+        | _ends(row)
         for row in found
     ]
     columns = [*_CELL, *_SHAPE, *passes.values(), "verdict", "channels", *_MEASURED, *edges]
-    return pd.DataFrame(rows, columns=[*columns, "fault", "beneath", *Carrier._fields])
+    columns += ["fault", "beneath", *Carrier._fields, "source", "sources"]
+    if any(row["link"] for row in found):
+        columns.append("link")
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _ends(row: Row) -> dict[str, str]:
+    """In tables, ``channel`` and ``channels`` are the target's."""
+    if not row["link"]:
+        return {"source": row["channel"], "sources": ", ".join(row["channels"])}
+    links = [row["recording"].links[label] for label in row["channels"]]
+    return {
+        "link": row["channel"],
+        "source": row["link"].source,
+        "channel": row["link"].target,
+        "sources": ", ".join(dict.fromkeys(link.source for link in links)),
+        "channels": ", ".join(dict.fromkeys(link.target for link in links)),
+    }
 
 
 def peak_of(row: Row) -> Peak:
     """In the recording as it was when the finding was made, without any artefact above it."""
-    return Peak(row["recording"], row["channel"], row["phase_band"], row["amplitude_band"])
+    return Part(row["recording"], None).peak(
+        row["channel"], row["phase_band"], row["amplitude_band"]
+    )
 
 
 def by_stage(found: list[Row], recording: Recording, p: FindParameters) -> pd.DataFrame:
@@ -235,19 +283,23 @@ def event_related(result: xr.Dataset, recording: Recording, p: FindParameters) -
         return None
     cell: Any = result["zscore"].fillna(-np.inf).argmax(...)
     best = result.isel(phase=cell["phase"], channel=cell["channel"])
+    slow = best["phase_low"].item(), best["phase_high"].item()
+    peak = Part(recording, None).peak(best["channel"].item(), slow, fast_bands(best)[0])
     bands = np.array(fast_bands(best))
     found = measures.event_related_coupling(
-        recording.whole_epochs,
-        phase_band=(best["phase_low"].item(), best["phase_high"].item()),
+        peak.recording.whole_epochs,
+        phase_band=slow,
         amplitude=bands.mean(axis=1),
         amplitude_width=np.diff(bands).min(),
-        picks=best["channel"].item(),
+        picks=peak.channel,
         decomposition=p.decomposition,
     ).isel(channel=0)
     half_step = 0.5 / epochs.info["sfreq"]
     found = found.sel(time=slice(epochs.tmin - half_step, epochs.tmax + half_step))
     corrected = found["pvalue"].copy(data=stats.adjust_pvalues(found["pvalue"], method="fdr"))
-    return found.assign(pvalue_corrected=corrected).assign_attrs(phase=best["phase"].item())
+    return found.assign(pvalue_corrected=corrected).assign_attrs(
+        phase=best["phase"].item(), place=best["channel"].item()
+    )
 
 
 def evoked_response(recording: Recording, channel: str) -> Row | None:

@@ -11,7 +11,14 @@ from cfckit.core._words import counted, format_p, join_words
 from cfckit.findings._beneath import Look
 from cfckit.findings._peak_findings import Row
 from cfckit.findings._section import Caution, Finding
-from cfckit.findings._verdicts import DOUBTFUL, MODULATION, answer_of, checked_for, removed_by
+from cfckit.findings._verdicts import (
+    DOUBTFUL,
+    MIXING,
+    MODULATION,
+    answer_of,
+    checked_for,
+    removed_by,
+)
 from cfckit.findings._words import (
     SLOW,
     SLOW_OSCILLATION,
@@ -53,7 +60,8 @@ _HALVES = {
 
 def overall(found: Sequence[Row], grid: xr.Dataset) -> Finding:
     """Whether there is coupling, and how much of it passes the checks."""
-    where = f"{int(grid['value'].count()):,} combinations of channel and frequencies"
+    count = int(grid["value"].count())
+    where = f"{count:,} combination{'s' if count != 1 else ''} of channel and frequencies"
     sound = [row["verdict"] for row in found].count(MODULATION)
     text = (
         f"The search of {where} gave {counted(len(found), 'finding')}, and {sound or 'none'} "
@@ -81,7 +89,8 @@ def search(grid: xr.Dataset) -> str:
 
 def _where(row: Row) -> str:
     first, *others = row["channels"]
-    return join_words([first, *(others if len(others) < 3 else [f"{len(others)} more channels"])])
+    kind = "links" if row["link"] and not row["link"].is_local else "channels"
+    return join_words([first, *(others if len(others) < 3 else [f"{len(others)} more {kind}"])])
 
 
 def name(row: Row) -> str:
@@ -102,6 +111,8 @@ def finding(row: Row, checks: Sequence[ArtefactCheck], other_estimator: str | No
     """
     slow, fast = name_of(_SLOW, row["rhythm"]), fast_name(row["phase"], row["amplitude"])
     wave = f"{slow if ' ' in slow else f'{slow} wave'} ({hertz(*row['phase_band'])})"
+    if is_driven := row["link"] and row["link"].pairs[0][0] not in row["recording"].sensors.index:
+        wave = f"rhythm of {row['link'].source} ({hertz(*row['phase_band'])})"
     band, judgement = hertz(*row["amplitude_band"]), _judgement(row, checks)
     without = f", without {removed_by(row['beneath'], checks)}" if row["beneath"] else ""
     if other_estimator:
@@ -120,7 +131,7 @@ def finding(row: Row, checks: Sequence[ArtefactCheck], other_estimator: str | No
         f"{wave}{without}, and is greatest {name_of(_PLACES, row['preferred_phase_deg'])}. "
         f"{_noise(row)} {_HALVES[halves]}, {'and' if all(halves) else 'but'} {judgement}."
     )
-    usual = _USUAL_NAMES.get((slow, fast))
+    usual = not is_driven and _USUAL_NAMES.get((slow, fast))
     return Finding(f"{text} {usual} coupling." if usual else text)
 
 
@@ -156,7 +167,8 @@ def _judgement(row: Row, checks: Sequence[ArtefactCheck]) -> str:
     judged, outcomes = row["judged"], row["outcomes"]
     if judged.verdict != MODULATION:
         kind = "doubtful" if judged.verdict == DOUBTFUL else "probably an artefact"
-        return f"it is {kind}: {judged.explanation}"
+        claim = "may be mixing" if judged.verdict == MIXING else f"is {kind}"
+        return f"it {claim}: {judged.explanation}"
     if not outcomes:
         return "it was not checked for artefacts"
     remarks = [c.explanation for c in checks if c.name in outcomes and not outcomes[c.name].passed]
@@ -182,6 +194,8 @@ def description(row: Row) -> str:
     ends = row["preferred_phase_low_deg"], row["preferred_phase_high_deg"]
     interval = "" if pd.isna(ends[0]) else f" ({round(ends[0])}° to {round(ends[1])}°)"
     reasons = " ".join(outcome.reason for outcome in row["outcomes"].values())
+    if row["link"] and len(row["link"].pairs) > 1:
+        reasons = f"The depth and the phase are those of the strongest pair of channels. {reasons}"
     return (
         f"At {row['channel']}, z = {row['zscore']:.1f} (corrected "
         f"{format_p(row['pvalue_corrected'])}), and the preferred phase is "
@@ -226,7 +240,7 @@ def stages(row: Row, table: pd.DataFrame, alpha: float) -> str:
 
 def event_related(found: xr.Dataset, alpha: float) -> str:
     """Whether, and when, phase and amplitude are related across trials."""
-    start = f"Across trials, the {found.attrs['phase']:.2g} Hz phase at {found['channel'].item()}"
+    start = f"Across trials, the {found.attrs['phase']:.2g} Hz phase at {found.attrs['place']}"
     if not (found["pvalue_corrected"] <= alpha).any():
         return f"{start} goes with no fast amplitude at any time."
     best = found.isel(found["value"].argmax(...))

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cfckit.core._registry import get
+from cfckit.engine._grids import NAMED, PHASE_RANGE
 from cfckit.findings._words import SLOW_OSCILLATION
 
 _NEAR = 1.45  # peaks that are one, as a ratio of frequencies: half an octave
@@ -23,13 +24,19 @@ def peaks(result: xr.Dataset, alpha: float) -> pd.DataFrame:
     No valley parts the slow oscillation from delta waves, so the coupling of those can hide its
     own on their slope. Each of its rows is therefore also searched by itself.
     """
-    slow_rows = [result["phase"] == f for f in result["phase"].values if f <= SLOW_OSCILLATION]
+    phases = result["phase"].values
+    # A driver has one rhythm, which leaks into every row.
+    is_driven = "link_source" in result.coords and phases.min() < PHASE_RANGE[0]
+    slow_rows = [result["phase"] == f for f in phases if f <= SLOW_OSCILLATION and not is_driven]
     rows = []
-    for channel in result["channel"].values:
+    has_any = (result["pvalue_corrected"] <= alpha).any(["phase", "amplitude"]).values
+    for channel in result["channel"].values[has_any]:
         grid = result.sel(channel=channel).transpose("phase", "amplitude")
         heights = _heights(grid).where(grid["pvalue_corrected"] <= alpha, -np.inf)
         parts = [heights, *(heights.where(row, -np.inf) for row in slow_rows)]
         cells = {cell for part in parts for cell in _summits(part.values, grid["zscore"].values)}
+        if result.attrs.get("grid") == NAMED:  # each is a question of its own
+            cells = {(i, j) for i, j in np.argwhere(np.isfinite(heights.values)).tolist()}
         rows += [(heights.values[i, j], _describe(grid.isel(phase=i), j)) for i, j in sorted(cells)]
     ordered = [row for _, row in sorted(rows, key=lambda each: -each[0])]
     return pd.DataFrame(ordered, columns=[*_COLUMNS, "phase_band", "amplitude_band", "fast_bands"])

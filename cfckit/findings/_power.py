@@ -6,7 +6,7 @@ since their power then says little of that share. So each way is judged by its s
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.stats
@@ -15,6 +15,8 @@ import xarray as xr
 from cfckit.core._errors import InputError
 from cfckit.findings._clusters import Cluster
 from cfckit.findings._error_rate import Test, repeat, run_tests, share_error_rate
+from cfckit.findings._links import ends
+from cfckit.findings._maps import is_network
 from cfckit.findings._verdicts import MODULATION, POWER
 
 POWERS = {"slow_power": "phase band", "fast_power": "amplitude band"}
@@ -39,18 +41,21 @@ def against_power(found: list[Cluster], maps: xr.Dataset, alpha: float) -> list[
     """
     judged = list(found)
     powers = [maps[name].broadcast_like(maps["strength"]) for name in POWERS]
+    # Within a band the two powers are one, and it is the rhythm's share of it that counts.
+    held = [powers[0], maps["slow_prominence"].broadcast_like(powers[0])]
+    held = held if is_network(maps) else powers
     tests = {id(each.test): each.test for each in found if each.question != "presence"}
     for test in tests.values():
         clusters = {index: each for index, each in enumerate(found) if each.test is test}
         effects = [repeat(test, each, n_permutations=1)["effect"] for each in powers]
         is_significant = any(each.pvalue <= alpha for each in clusters.values())
-        adjusted = _without_power(test, powers) if is_significant else None
+        adjusted = _without_power(test, held) if is_significant else None
         for index, cluster in clusters.items():
             facts = {
                 f"{name}_db": float(effect.where(cluster.cells).mean())
                 for name, effect in zip(POWERS, effects, strict=True)
             }
-            judged[index] = replace(cluster, power=facts)
+            judged[index] = replace(cluster, power={**cluster.power, **facts})
             if cluster.pvalue <= alpha:
                 judged[index] = _judged(judged[index], adjusted, maps, alpha)
     return judged
@@ -66,18 +71,22 @@ def _without_power(test: Test, powers: list[xr.DataArray]) -> Test | None:
 def _judged(cluster: Cluster, adjusted: Test | None, maps: xr.Dataset, alpha: float) -> Cluster:
     facts = dict(cluster.power)
     for name in POWERS:
-        decibels, pvalue, _ = _change(cluster, maps[name])
+        decibels, pvalue, _ = change_in(cluster, maps[name])
         facts[f"{name}_db"], facts[f"{name}_pvalue"] = cluster.sign * decibels, 2 * pvalue
     facts["pvalue_without_power"] = np.nan
     if adjusted is not None:
         same = cluster.cells & (cluster.sign * adjusted.found["statistic"].values > 0)
         facts["pvalue_without_power"] = adjusted.pvalues.values[same].min(initial=1)
-    cause = _cause(cluster.at_peak(), maps, alpha)  # where the bands least dilute the depth
-    if not cause and (rhythm := _at_its_rhythm(cluster, maps)).peak != cluster.peak:
-        cause = _cause(rhythm.at_peak(), maps, alpha)
     follows_gain = min(facts[f"{name}_pvalue"] for name in POWERS) <= alpha
-    if not cause and follows_gain and 2 * _change(cluster, maps["squared_depth"]).pvalue > alpha:
-        cause = "power differs, and the depth of modulation was not shown to"
+    if is_network(maps):
+        cause = _cause_within_a_band(cluster, maps, facts["pvalue_without_power"], alpha)
+    else:
+        cause = _cause(cluster.at_peak(), maps, alpha)  # where the bands least dilute the depth
+        if not cause and (rhythm := _at_its_rhythm(cluster, maps)).peak != cluster.peak:
+            cause = _cause(rhythm.at_peak(), maps, alpha)
+        depth = change_in(cluster, maps["squared_depth"])
+        if not cause and follows_gain and 2 * depth.pvalue > alpha:
+            cause = "power differs, and the depth of modulation was not shown to"
     facts["follows_power"] = bool(cause)
     if cause and cluster.judged.verdict == MODULATION:
         cluster = replace(cluster, judged=cluster.judged.in_doubt(POWER, cause))
@@ -92,7 +101,7 @@ def _at_its_rhythm(cluster: Cluster, maps: xr.Dataset) -> Cluster:
     return replace(cluster, peak=(phase, int(np.nanargmax(own)), channel))
 
 
-def _change(place: Cluster, values: xr.DataArray) -> _Change:
+def change_in(place: Cluster, values: xr.DataArray) -> _Change:
     """In the mean over a cluster's cells."""
     try:
         result = repeat(place.test, place.means(values), n_permutations=1)
@@ -104,7 +113,7 @@ def _change(place: Cluster, values: xr.DataArray) -> _Change:
 
 def _cause(peak: Cluster, maps: xr.Dataset, alpha: float) -> str:
     """What could have made the difference at a cell, as a clause; or nothing."""
-    squared = _change(peak, maps["squared_depth"])
+    squared = change_in(peak, maps["squared_depth"])
     depth = max(peak.depth(maps, peak.side(maps)), np.sqrt(abs(squared.effect)) / 2, 1e-9)
     deeper, least = (
         each / (2 * depth) for each in (squared.effect, squared.effect - 2 * squared.error)
@@ -113,7 +122,7 @@ def _cause(peak: Cluster, maps: xr.Dataset, alpha: float) -> str:
 
     def clear(sign: int, *indicators: tuple[xr.DataArray, float]) -> list[_Change]:
         """The changes towards the deeper side that have this sign, each at its own level."""
-        changes = ((_change(peak, values), needed) for values, needed in indicators)
+        changes = ((change_in(peak, values), needed) for values, needed in indicators)
         return [
             each for each, needed in changes if sign * each.effect > 0 and each.pvalue <= needed
         ]
@@ -145,6 +154,15 @@ def _cause(peak: Cluster, maps: xr.Dataset, alpha: float) -> str:
     return ""
 
 
+def _cause_within_a_band(cluster: Cluster, maps: xr.Dataset, adjusted: float, alpha: float) -> str:
+    """Any measure of a network grows as its rhythm rises out of the noise."""
+    indicators = maps["slow_prominence"], maps["slow_power"] - maps["overall_power"]
+    rises = (change_in(cluster, each) for each in indicators)
+    if any(rise.effect > 0 and rise.pvalue <= alpha for rise in rises) and not adjusted <= alpha:
+        return "on the stronger side, the band's rhythm stands out more from the noise"
+    return ""
+
+
 def _growth_of_share(prominence: float, rise: float, least: float) -> float:
     """By what factor a rhythm's share of its band grows, if it rises by so many dB around this."""
     before = np.clip(max(1 - 10 ** ((rise / 2 - prominence) / 10), least), 0.002, 1)
@@ -155,7 +173,7 @@ def _remains_if_diluted(peak: Cluster, maps: xr.Dataset, depth: float, alpha: fl
     """Added noise leaves depth times power alone, so that has to differ too, whatever the gain."""
     log_depth = maps["squared_depth"] / (2 * depth**2)  # near the mean, and but for a constant
     powers = maps["fast_power"], maps["fast_power"] - maps["slow_power"]
-    changes = [_change(peak, log_depth + np.log(10) / 10 * power) for power in powers]
+    changes = [change_in(peak, log_depth + np.log(10) / 10 * power) for power in powers]
     return all(effect > 0 and 2 * pvalue <= alpha for effect, pvalue, _ in changes)
 
 
@@ -180,9 +198,17 @@ def power_tests(tests: list[Test], maps: xr.Dataset, alpha: float) -> list[Test]
         "slow_power": maps["slow_power"],
         "fast_power": maps["fast_power"].isel(phase=narrowest, drop=True),
     }
+    if "link_source" in maps.coords:  # each channel once, and not with each of its links
+        spectra = {n: _by_end(spectra[n], end) for n, end in zip(spectra, ends(maps), strict=True)}
     repeated = [
         run_tests(values, [test.contrast], test=test.method, measure=name)[0]
         for name, values in spectra.items()
         for test in tests
     ]
     return share_error_rate(repeated, alpha)
+
+
+def _by_end(values: xr.DataArray, ends: Any) -> xr.DataArray:
+    names, first = np.unique(ends, return_index=True)
+    chosen = values.isel(channel=first).drop_vars(["link_source", "link_target"])
+    return chosen.assign_coords(channel=names)

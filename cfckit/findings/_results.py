@@ -3,7 +3,7 @@
 import base64
 import contextlib
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 
 from cfckit.core._errors import recorded_warnings, warn
 from cfckit.findings import _cluster_figures, _peak_figures
+from cfckit.findings._cluster_tables import graph_metrics
+from cfckit.findings._network import graph_table
 from cfckit.findings._section import (
     Absent,
     Block,
@@ -41,10 +43,12 @@ class _Analysis(Section):
         self._extras = dict(_extras)
         super().__init__(block for each in self.sections.values() for block in each._blocks)
         # The overview leads.
-        self._plots.sort(key=lambda plot: plot.name != "comodulograms")
+        self._plots.sort(key=lambda plot: plot.name not in ("comodulograms", "planned", "network"))
         self.figures = [plot.name for plot in self._plots]
 
     def _repr_html_(self) -> str:
+        if not self.figures:
+            return super()._repr_html_()
         figure, picture = self.plot(), io.BytesIO()
         figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
         plt.close(figure)
@@ -88,8 +92,8 @@ class Findings(_Analysis):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per finding: those of ``findings.csv``, and the ``source`` of the phase."""
-        return self.tables["findings"].assign(source=self.tables["findings"]["channel"])
+        """A row per finding: as ``findings.csv``. ``source`` gives the phase to ``channel``."""
+        return self.tables["findings"].copy()
 
     @property
     def grid(self) -> xr.Dataset:
@@ -113,8 +117,8 @@ class Comparison(_Analysis):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per cluster: those of ``clusters.csv``, and the ``sources`` of the phase."""
-        return self.tables["clusters"].assign(sources=self.tables["clusters"]["channels"])
+        """A row per cluster: as ``clusters.csv``. ``sources`` give the phase to ``channels``."""
+        return self.tables["clusters"].copy()
 
     @property
     def maps(self) -> xr.Dataset:
@@ -123,7 +127,7 @@ class Comparison(_Analysis):
 
     @property
     def participants(self) -> pd.DataFrame:
-        """A row per recording, condition and significant cluster, with its means there."""
+        """A row per recording, condition and significant cluster or planned test."""
         return self.tables["cluster-values"]
 
     @property
@@ -135,6 +139,27 @@ class Comparison(_Analysis):
     def measures(self) -> pd.DataFrame:
         """A row per recording, with its mean strength in each named pair of bands."""
         return self._extras["measures"]["strength"].to_pandas().rename_axis(columns=None)
+
+    def graph_metrics(
+        self, network_metrics: str | Sequence[str], *, network_filter: str = "none"
+    ) -> pd.DataFrame:
+        """Metrics of each recording's graph, for a comparison with ``pairs="all"``.
+
+        An edge weighs as much as the coupling without its bias, in the stronger direction.
+
+        Parameters
+        ----------
+        network_metrics : str or list of str
+            See ``cfckit.names("network_metric")``.
+        network_filter : str
+            The rule that thins out each graph first. "none" keeps every edge.
+
+        Returns
+        -------
+        DataFrame
+            A row per recording, condition and named pair of bands, and a column per metric.
+        """
+        return graph_metrics(graph_table(self.maps, network_metrics, network_filter))
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {text}" for text in self.warnings]

@@ -14,7 +14,7 @@ from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._design import Contrast
 from cfckit.cohort._loading import Recording
 from cfckit.compute._mapping import map_recordings
-from cfckit.core._errors import InputError, warn
+from cfckit.core._errors import warn
 from cfckit.engine._coupling import coupling
 from cfckit.findings._cluster_tables import extent
 from cfckit.findings._clusters import Cluster
@@ -39,22 +39,17 @@ def time_courses(cohort: Cohort, maps: xr.Dataset, course: Course) -> xr.Dataset
     With few participants it keeps each recording's ``null``.
     """
     p, has_trials = cohort.parameters, maps["trial_seconds"].notnull().values
-    if not has_trials.any():
+    if not has_trials.any() or p.is_network or not p._asks("time"):
         return None
     is_pooled = len(set(maps["participant"].values[has_trials])) >= _FEWEST_POOLED
     follow = partial(
         _over_time,
         course=partial(course, keep_null=not is_pooled),
         grid=_task_grid(maps),
-        pairs=p._channel_pairs(list(cohort.sensors.index)),
+        pairs=p._channel_pairs(cohort.sensors),
         split=p.splits(cohort),
     )
     results = map_recordings(follow, cohort)
-    if "value" not in results and p.needing_trials:
-        raise InputError(
-            f"pairs takes effect only across {FEWEST_TRIALS} trials or more, which no recording "
-            "has. Give more trials, or leave pairs out."
-        )
     if "value" not in results:
         return None
     results = results.sortby(["phase", "amplitude", "time"])
@@ -146,7 +141,8 @@ def time_tests(courses: xr.Dataset, cohort: Cohort) -> list[Test]:
         return found.assign_attrs(n_trials=float(one["n_trials"].median()))
 
     tests = []
-    for kind in (WITHIN, BETWEEN):
+    has_local = not cohort._links or any(link.is_local for link in cohort._links.values())
+    for kind in (WITHIN, BETWEEN) if has_local else (BETWEEN,):
         values: Any = of_kind(courses, kind, list(cohort.sensors.index))
         if values["value"].size:
             tests += run_tests(values, contrasts, test=test, measure=kind)
@@ -229,6 +225,10 @@ def trial_table(cohort: Cohort, maps: xr.Dataset, found: list[Cluster]) -> pd.Da
     )
     table = table.rename(columns={"source": "recording", "participant": "participant_id"})
     first = ["participant_id", "recording", "group", "condition", "trial", "onset", *places]
+    if links := cohort._links:
+        own = [links[label] for label in table["channel"]]
+        table = table.assign(source=[e.source for e in own], channel=[e.target for e in own])
+        first.append("source")
     return table[[*first, "aligned_depth", "depth", "preferred_phase_deg"]]
 
 
@@ -263,18 +263,24 @@ def _per_trial(
     for name, part in parts_of(recording, p, split=split).items():
         if (trials := part.trials) is None or part.span is None:
             continue
+        peaks = [part.peak(**cell) for cell in cells] if recording.links else []
+        signals = [(part.trials, cell["channel"]) for cell in cells]
+        if peaks and all(peak.trials is not None for peak in peaks):
+            signals = [(peak.trials, peak.channel) for peak in peaks]
+        elif peaks:
+            continue
         rows = [
             coupling(
-                trials,
+                epochs,
                 estimator="depth",
                 band_pairs=[(cell["phase_band"], cell["amplitude_band"])],
-                picks=[cell["channel"]],
+                picks=[channel],
                 decomposition=p.decomposition,
                 tmin=part.span[0],
                 tmax=part.span[1],
                 n_jobs=p.n_jobs,
             )
-            for cell in cells
+            for cell, (epochs, channel) in zip(cells, signals, strict=True)
         ]
         dims, names = ("cell", "trial"), {"depth": "value", "preferred_phase": "preferred_phase"}
         values = {k: (dims, [row[v].values.ravel() for row in rows]) for k, v in names.items()}

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ import xarray as xr
 from cfckit.checks import Check
 from cfckit.checks._sharing import sharing
 from cfckit.checks._spectra import is_sideband, is_wide, spectrum
+from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._loading import Recording
 from cfckit.cohort._settings import as_list
 from cfckit.core._components import ArtefactCheck
@@ -23,8 +24,9 @@ from cfckit.core._registry import get
 from cfckit.core._words import describe_method, join_words
 from cfckit.findings._section import NOT_SHOWN
 
-MODULATION, DOUBTFUL = "modulation", "doubtful"
-ARTEFACTS = ("waveform", "transient")
+MODULATION, DOUBTFUL, MIXING = "modulation", "doubtful", "mixing"
+ARTEFACTS = ("waveform", "transient", MIXING)
+_POOLED_Z = 2.33
 POWER, ONLY_WITH_POWER = "power", "only with power"  # the fault of a difference, and its answer
 # A search beneath an artefact is a second try at a signal that is known to mislead, so its p-values
 # are multiplied by this.
@@ -41,13 +43,18 @@ class Peak:
     recording : cfckit.study.Recording
         Cleaned, with all its channels. All but the condition that is checked is marked bad.
     channel : str
-        Where the coupling is.
+        Where the coupling is. For a link it is the target, whose slow waves in `recording` have
+        given way to the source's, so that a check of one channel sees the link.
     phase_band, amplitude_band : (float, float)
         The edges of the slow and of the fast band, in Hz.
     trials : mne.Epochs or None
         The recording's trials, with margins for the filters, if it has five or more.
     span : (float, float) or None
         The seconds of each trial that are analysed.
+    pairs : tuple of (str, str)
+        For a link within the brain, each source and target that it pools; otherwise none.
+    as_recorded : mne.io.Raw or None
+        For a link, the channels as they were.
     """
 
     recording: Recording
@@ -56,6 +63,8 @@ class Peak:
     amplitude_band: Band
     trials: Any = None
     span: tuple[float, float] | None = None
+    pairs: tuple[tuple[str, str], ...] = ()
+    as_recorded: Any = None
 
     @property
     def bands(self) -> dict[str, Any]:
@@ -133,33 +142,46 @@ def run_checks(peak: Peak, checks: Sequence[ArtefactCheck]) -> dict[str, Check]:
 
 
 @sharing()
-def failures(peaks: Mapping[int, Peak], checks: Sequence[ArtefactCheck], count: int) -> xr.Dataset:
+def failures(
+    peaks: Mapping[int, Peak],
+    checks: Sequence[ArtefactCheck],
+    count: int,
+    unshown: Container[int] = (),
+) -> xr.Dataset:
     """One recording's votes on some of `count` peaks: ``failed``, along ``peak`` and ``check``.
 
     It is 1, 0, or NaN where the check was not made. Checks that only inform have no vote, and none
     is made after the first artefact. ``removable`` is 1 where a check could take its artefact out.
+    A check that pools gives a ``score``, also of the peaks that are `unshown` here and get no vote.
     """
     voting = [check for check in checks if check.verdict]
     failed = pd.DataFrame(np.nan, range(count), [check.name for check in voting])
-    removable = failed.copy()
+    removable, scores = failed.copy(), failed.copy()
     for index, peak in peaks.items():
-        for check in voting:
+        for check in (check for check in voting if check.pools):
+            if outcome := run_checks(peak, [check]).get(check.name):
+                scores.loc[index, check.name] = outcome.value
+        for check in (check for check in voting if not check.pools and index not in unshown):
             if outcome := run_checks(peak, [check]).get(check.name):
                 failed.loc[index, check.name] = float(not outcome.passed)
                 removable.loc[index, check.name] = float(outcome.remove is not None)
                 if not outcome.passed and check.verdict in ARTEFACTS:
                     break
-    votes = {"failed": failed, "removable": removable}
+    votes = {"failed": failed, "removable": removable, "score": scores}
     return xr.Dataset({name: (("peak", "check"), votes[name].to_numpy(float)) for name in votes})
 
 
 def cohort_verdict(votes: xr.Dataset, index: int, checks: Sequence[ArtefactCheck]) -> Verdict:
     """The verdict on one peak, from every recording's `failures`."""
     names = [check.name for check in checks if check.verdict]
-    failed, removable = (
+    failed, removable, scores = (
         pd.DataFrame(votes[name].isel(peak=index).transpose("recording", "check"), columns=names)
-        for name in ("failed", "removable")
+        for name in ("failed", "removable", "score")
     )
+    has_voted = failed.notna().any(axis=1)
+    for name, own in scores.dropna(axis=1, how="all").items():
+        is_weak = own.sum() < _POOLED_Z * np.sqrt(own.count())
+        failed.loc[has_voted if has_voted.any() else own.notna(), name] = float(is_weak)
     verdict = verdict_of(failed.dropna(how="all"), checks)
     if not verdict.fault:
         return verdict
@@ -206,6 +228,13 @@ def removed_by(names: Iterable[str], checks: Sequence[ArtefactCheck]) -> str:
     """What these checks take out of a signal, in words."""
     chosen = set(names)
     return join_words(dict.fromkeys(check.removes for check in checks if check.name in chosen))
+
+
+def applicable(checks: Sequence[ArtefactCheck], cohort: Cohort) -> list[ArtefactCheck]:
+    """Without links between the brain's channels, there is no mixing to check for."""
+    sources = {one for link in cohort._links.values() for one, other in link.pairs if one != other}
+    has_links = not sources.isdisjoint(cohort.sensors.index)
+    return [check for check in checks if has_links or check.verdict != MIXING]
 
 
 def checked_for(checks: Sequence[ArtefactCheck]) -> str:

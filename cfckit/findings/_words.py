@@ -10,6 +10,7 @@ SLOW_OSCILLATION = 1.25  # the highest phase frequency that is called one
 # Each name holds below its frequency in Hz.
 SLOW = {SLOW_OSCILLATION: "slow", 4: "delta", 9: "theta", 13: "alpha", math.inf: "beta"}
 FAST = {8: "theta", 13: "alpha", 30: "beta", 120: "gamma", math.inf: "high-frequency"}
+WITHIN_BAND = {4: "delta"} | FAST
 
 
 def name_of(names: Mapping[float, str], value: float) -> str:

@@ -314,3 +314,9 @@ def slowest_channel(info: mne.Info, names: Sequence[str]) -> tuple[str, float] |
     rates = notes_of(info).get(_RATES, {})
     slower = [(name, rates[name]) for name in names if rates.get(name, np.inf) < info["sfreq"]]
     return min(slower, key=lambda pair: pair[1], default=None)
+
+
+def forget_original_rates(info: mne.Info, names: Sequence[str]) -> None:
+    """In place."""
+    rates = notes_of(info).get(_RATES, {})
+    add_note(info, _RATES, {name: rate for name, rate in rates.items() if name not in names})

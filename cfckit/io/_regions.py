@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -16,9 +17,21 @@ from cfckit.io._channels import (
     types_by_name,
     without_ctf_suffix,
 )
+from cfckit.io._notes import notes_of
 from cfckit.io._tables import read_table
 
+
+class Node(NamedTuple):
+    """A place in the brain: metres right, forward and up from its centre, and any atlas's facts."""
+
+    position: tuple[float, ...]
+    region: str = ""
+    neighbours: tuple[str, ...] = ()
+
+
 UNASSIGNED = "unassigned"
+NODES = "nodes"  # the note of a recording in source space, with a Node by each channel's name
+_BRAIN_RADIUS = 0.085
 _LOBES = {
     "frontal": ("FP", "AFP", "AF", "AFF", "F", "FFC", "N"),
     "central": ("FC", "FCC", "C", "CCP", "CP"),
@@ -35,8 +48,10 @@ def sensor_layout(
     """A row per channel: its ``region``, and ``x`` and ``y`` seen from above, nose up.
 
     Positions lie within about 1 of the vertex, and are NaN where unknown. Regions come from the
-    user's table, else from 10-05 names, else from positions.
+    user's table, else from an atlas or from 10-05 names, else from positions. Parcels that touch
+    are each other's ``neighbours``.
     """
+    nodes = notes_of(info).get(NODES, {}) if info else {}
     names = standard_names(channels)
     if info is not None:  # a contact in the brain may well be called C3
         kinds = types_by_name(info)
@@ -45,17 +60,41 @@ def sensor_layout(
             for c, n in zip(channels, names, strict=True)
         ]
     points = _flatten(_positions(info, channels, names))
+    if are_nodes := nodes.keys() >= set(channels):
+        points = np.array([nodes[name].position[:2] for name in channels]) / _BRAIN_RADIUS
     labels = [
         _from_name(name) or _from_position(*point)
         for name, point in zip(names, points, strict=True)
     ]
+    if are_nodes:
+        labels = [nodes[name].region or label for name, label in zip(channels, labels, strict=True)]
     if regions is not None:
         labels = _from_table(regions, channels)
     order = [name for name in dict.fromkeys([*_ORDER, *labels]) if name in labels]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {"region": pd.Categorical(labels, order), "x": points[:, 0], "y": points[:, 1]},
         index=pd.Index(channels, name="channel"),
     )
+    if are_nodes and any(nodes[name].neighbours for name in channels):
+        table["neighbours"] = [nodes[name].neighbours for name in channels]
+    return table
+
+
+def region_members(sensors: pd.DataFrame) -> dict[str, list[str]]:
+    """The channels of each region, by its name in lower case.
+
+    A lobe's name alone means both sides, with its midline electrodes.
+    """
+    members: dict[str, list[str]] = {}
+    channels = list(sensors.index)
+    rows = zip(channels, standard_names(channels), sensors["region"], sensors["y"], strict=True)
+    for channel, name, region, y in rows:
+        own = side = str(region).casefold().replace("_", " ")
+        if own == "midline":  # the lobe is that of a sensor just beside it
+            side = _from_name(re.sub("[zZ]$", "1", name or "")) or _from_position(0.1, y)
+        for each in dict.fromkeys([re.sub("^(left|right) ", "", side), own]):
+            members.setdefault(each, []).append(channel)
+    return {name: each for name, each in members.items() if name != UNASSIGNED}
 
 
 def _positions(

@@ -1,7 +1,7 @@
 """Dominant modes in space: between regions, and as each window's graph of channels."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -146,20 +146,33 @@ def graph_metrics(
         are NaN without an edge, too.
     """
     _check_graphs(modes)
+    graphs, count = _graphs(modes), modes.sizes["window"]
+    metrics = metrics_of(graphs, count, network_metrics, network_filter).rename(graph="window")
+    return metrics.assign_coords(modes["window"].coords)
+
+
+def metrics_of(
+    graphs: Iterable[tuple[int, Array]],
+    count: int,
+    network_metrics: str | Sequence[str],
+    network_filter: str,
+) -> xr.DataArray:
+    """Along ``metric`` and ``graph``, from some of so many graphs: each one's number and arcs."""
     names = [network_metrics] if isinstance(network_metrics, str) else list(network_metrics)
     methods = {(method := get("network_metric", name)).label: method for name in names}
     forms = [method.on_weights() for method in methods.values()]
     keep = get("network_filter", network_filter)
 
-    values = np.full((len(forms), modes.sizes["window"]), np.nan)
-    for window, graph in _graphs(modes) if forms else ():
+    values = np.full((len(forms), count), np.nan)
+    for number, arcs in graphs if forms else ():
+        graph = np.nan_to_num(np.fmax(arcs, arcs.T)).astype(float)
+        np.fill_diagonal(graph, 0)
         kept = keep(graph)
-        values[:, window] = [
+        values[:, number] = [
             np.nan if form.needs_edges and not kept.any() else form(kept) for form in forms
         ]
-    coords = {"metric": np.array(list(methods), str), **modes["window"].coords}
-    attrs = {"network_filter": keep.label}
-    return xr.DataArray(values, coords, ("metric", "window"), name="graph_metrics", attrs=attrs)
+    coords, attrs = {"metric": np.array(list(methods), str)}, {"network_filter": keep.label}
+    return xr.DataArray(values, coords, ("metric", "graph"), name="graph_metrics", attrs=attrs)
 
 
 def _check_graphs(modes: xr.Dataset) -> None:
@@ -170,12 +183,9 @@ def _check_graphs(modes: xr.Dataset) -> None:
 
 
 def _graphs(modes: xr.Dataset) -> Iterator[tuple[int, Array]]:
-    """Each window in which two channels have signal, with its undirected weights."""
+    """Each window in which two channels have signal, with its weights."""
     strengths = modes["strength"].transpose("window", "source", "target").values
     has_signal = analysed(modes).any("target").transpose("window", "source").values
     for window, nodes in enumerate(has_signal):
         if nodes.sum() > 1:
-            arcs = np.nan_to_num(strengths[window][np.ix_(nodes, nodes)])
-            graph = np.maximum(arcs, arcs.T).astype(float)
-            np.fill_diagonal(graph, 0)
-            yield window, graph
+            yield window, strengths[window][np.ix_(nodes, nodes)]

@@ -417,8 +417,14 @@ class Parameters(Resources, Simulation, Settings):
                 "event_span needs events, and a start before its end. Give both; for a file of "
                 "epochs, name its own events."
             )
-        if bool(self.forward) != bool(self.noise_cov) or (self.nodes and not self.forward):
-            raise InputError("Source space needs both forward and noise_cov. Give the two files.")
+        if self.atlas:
+            self.check_unset(["nodes"], "names the sources, which atlas does too")
+        else:
+            self.check_unset(["inverse", "subjects_dir"], "needs an atlas")
+            if bool(self.forward) != bool(self.noise_cov) or (self.nodes and not self.forward):
+                raise InputError(
+                    "Source space needs both forward and noise_cov. Give both, or an atlas."
+                )
         checked = resolve_paths(self.model_dump(include=set(PATHS)), Path.cwd())
         for kind in KINDS:
             if kind in type(self).model_fields and getattr(self, kind):

@@ -12,9 +12,21 @@ from cfckit.cohort._paths import is_column_name
 from cfckit.core._errors import InputError
 from cfckit.core._limits import PARAMETER_CHARACTERS, PARAMETER_DEPTH
 from cfckit.core._options import normalise
+from cfckit.io._anatomy import is_volume
 from cfckit.io._tables import read_lines
 
-PATHS = ("data", "out", "annotations", "regions", "forward", "noise_cov", "nodes", "series_file")
+PATHS = (
+    "data",
+    "out",
+    "annotations",
+    "regions",
+    "forward",
+    "noise_cov",
+    "nodes",
+    "series_file",
+    "atlas",
+    "subjects_dir",
+)
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -87,6 +99,8 @@ def resolve_paths(values: dict[Any, Any], folder: Path) -> dict[Any, Any]:
             return [resolved(name, item) for item in value]
         is_path = isinstance(value, str) and value.casefold() != "none"
         if not is_path or (name == "nodes" and not value.endswith(".label")):
+            return value
+        if name == "atlas" and not is_volume(value):
             return value
         if name == "annotations" and is_column_name(value):
             return value

@@ -1,20 +1,36 @@
 """The parameters of studies that search whole recordings, and so of `find` and `compare`."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from cfckit.cohort._cohort import Cohort
+from cfckit.cohort._links import ALL, AUTO, WITHIN, Link, as_pair_names, resolve_links
 from cfckit.cohort._settings import Names, as_list
-from cfckit.core._errors import InputError
-from cfckit.core._words import join_words
+from cfckit.core._errors import InputError, check_choice
+from cfckit.core._registry import get
+from cfckit.engine._bands import PRESETS
+from cfckit.io._channels import standard_name
 from cfckit.parameters._base import Parameters
 
 Numbers = Annotated[list[float], BeforeValidator(as_list), Field(min_length=1)]
+Band = tuple[float, float]
 _MOST_CHANNELS_PAIRED = 8
+_WORD = re.compile(r"(?P<edge>\d+\.?\d*|\.\d+)|(?P<name>[^\W\d]\w*)")
+_FILLERS = ("x", "hz")
+QUESTIONS = ("presence", "group", "condition", "interaction", "score", "change", "time")
+
+
+def _as_words(value: Any) -> Any:
+    """Any nesting of names and edges as a list of texts, one for each pair."""
+    if isinstance(value, list | tuple):
+        return [re.sub(r"[\[\]()']", "", str(each)) for each in value]
+    return [] if str(value).strip().casefold() in ("", "none", "auto") else [str(value)]
 
 
 class SearchParameters(Parameters):
@@ -23,6 +39,8 @@ class SearchParameters(Parameters):
     The span of `bands` bounds the phase frequencies.
     """
 
+    pools_regions: ClassVar[bool] = True
+    """Whether the pairs of channels between two regions are one link, or each a link of its own."""
     group_level: ClassVar[tuple[str, ...]] = ("checks",)
     defaults: ClassVar[Mapping[str, Any]] = {"bands": {"phase": [0.75, 24]}}
 
@@ -34,16 +52,94 @@ class SearchParameters(Parameters):
     """Null values behind each recording's p-values."""
     max_amplitude: float = Field(200.0, ge=20)
     """The search's highest amplitude frequency in Hz, where the usable bandwidth allows it."""
+    band_pairs: Annotated[list[str], BeforeValidator(_as_words)] = []  # noqa: RUF012
+    """Just these bands in place of the search, with the phase first: theta:gamma,0.3-1.5:8-14. For
+    a network, a band with itself: alpha:alpha."""
+    pairs: Annotated[list[str], BeforeValidator(as_pair_names)] = [WITHIN]  # noqa: RUF012
+    """Where coupling is measured: within (each channel), all, or channels and regions with the
+    phase first, such as Fz:Oz,frontal:parietal. A source may lie outside the brain: RESP:Cz."""
     checks: Names = [  # noqa: RUF012
-        *("eyes", "heartbeat", "evoked", "qrs", "blinks", "harmonics"),
+        *("mixing", "eyes", "heartbeat", "evoked", "qrs", "blinks", "harmonics"),
         *("muscle", "lopsided", "spikes", "outliers", "spectral_peak", "bands"),
     ]
     """The other explanations that a finding is checked for; see 'cfckit list check'. The first
     artefact that is found gives the verdict."""
 
+    @model_validator(mode="after")
+    def _has_usable_bands(self) -> Self:
+        for slow, fast in self.given_pairs:
+            is_ordered = sum(slow) < sum(fast) or slow == fast
+            if not (0 < slow[0] < slow[1] and fast[0] < fast[1] and is_ordered):
+                raise ValueError(
+                    f"band_pairs has {slow[0]:g}-{slow[1]:g}:{fast[0]:g}-{fast[1]:g}. Put the "
+                    "slower band first, and in each band the lower edge, which is above 0."
+                )
+        if self.is_network and get("estimator", self.estimator).bands == "cross":
+            raise ValueError(
+                f"band_pairs pairs a band with itself, which {self.estimator} cannot. Put a slower "
+                "band first or, in find and compare, choose an estimator such as plv."
+            )
+        if self.band_pairs:
+            self.check_unset(["max_amplitude"], "belongs to the search, which band_pairs replaces")
+        return self
+
+    @property
+    def given_pairs(self) -> list[tuple[Band, Band]]:
+        """`band_pairs` in Hz. Names are those of `bands`, then of dimitriadis, then of classic."""
+        known = PRESETS["classic"] | PRESETS["dimitriadis"] | self.band_edges
+        known = {name.casefold(): edges for name, edges in known.items()}
+        edges: list[float] = []
+        for word in _WORD.finditer(re.sub(r"(?<=\d)x(?=\d)", ":", ",".join(self.band_pairs))):
+            name = word[0].casefold()
+            if word["edge"]:
+                edges.append(float(name))
+            elif name in known and len(edges) % 2 == 0:
+                edges += known[name]
+            elif name not in _FILLERS:
+                raise ValueError(
+                    f"band_pairs has {word[0]!r} where a band was due. Give its edges, as in "
+                    f"0.3-1.5:8-14, or one of {', '.join(n for n in known if n != 'phase')}."
+                )
+        if len(edges) % 4 or (self.band_pairs and not edges):
+            raise ValueError(
+                f"band_pairs is {','.join(self.band_pairs)}, but each pair needs two bands. Write, "
+                "for example, 0.3-1.5:8-14,theta:gamma, with decimal points."
+            )
+        pairs = (((a, b), (c, d)) for a, b, c, d in np.reshape(edges, (-1, 4)).tolist())
+        return list(dict.fromkeys(pairs))
+
+    @property
+    def is_network(self) -> bool:
+        """Whether `band_pairs` pairs a band with itself."""
+        return any(slow == fast for slow, fast in self.given_pairs)
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether the bands are given and no links are searched, so that each is a test itself."""
+        return bool(self.band_pairs) and ALL not in self.pairs
+
+    def _links(self, sensors: pd.DataFrame) -> dict[str, Link]:
+        if set(self.pairs) <= {WITHIN, AUTO} and not self.is_network:
+            return {}
+        return resolve_links(
+            self.pairs, sensors, directed=not self.is_network, pooled=self.pools_regions
+        )
+
+    def _unplaced_sources(self, channels: list[str]) -> list[str]:
+        named = [c for c in channels if any(pair.startswith(f"{c}:") for pair in self.pairs)]
+        return [name for name in named if not standard_name(name)]
+
+    @property
+    def sufficient_rate(self) -> float:
+        """About four times the highest amplitude frequency."""
+        edges = [fast[1] for _, fast in self.given_pairs]
+        return self._rate_for(max(edges, default=self.max_amplitude))
+
     @property
     def grid(self) -> dict[str, Any]:
         """The arguments that give `cfckit.comodulogram` its frequencies."""
+        if self.band_pairs:
+            return {"band_pairs": self.given_pairs}
         edges = np.ravel(list(self.band_edges.values())).tolist()
         return {"phase_range": (min(edges), max(edges)), "amplitude_range": (6, self.max_amplitude)}
 
@@ -81,8 +177,8 @@ class FindParameters(SearchParameters):
 
     @property
     def sufficient_rate(self) -> float:
-        """Five times `max_amplitude`."""
-        return 5 * self.max_amplitude
+        """Five times `max_amplitude`, or the top of `band_pairs`."""
+        return super().sufficient_rate * 1.25 if self.band_pairs else 5 * self.max_amplitude
 
 
 class CompareParameters(SearchParameters):
@@ -90,7 +186,8 @@ class CompareParameters(SearchParameters):
 
     keeps_lengths: ClassVar[bool] = True
     group_level: ClassVar[tuple[str, ...]] = (
-        *("n_permutations", "cluster_threshold", "n_findings", "pairs"),
+        *("n_permutations", "cluster_threshold", "n_findings", "questions"),
+        *("network_metrics", "network_filter"),
     )
     defaults: ClassVar[Mapping[str, Any]] = {"n_participants": 16}
 
@@ -106,9 +203,18 @@ class CompareParameters(SearchParameters):
     """The width of its amplitude bands in Hz. By default twice the highest phase frequency."""
     baseline: Annotated[Numbers, Field(min_length=2, max_length=2)] | None = None
     """Seconds around each event, such as -1,0, that event_span is compared with."""
-    pairs: Names = ["auto"]  # noqa: RUF012
-    """Across trials, the channels to pair besides each with itself: all, none, or such as
-    Fz:Oz,Cz:Oz, with the phase first. 'auto' takes all of up to eight channels, and else none."""
+    pairs: Annotated[list[str], BeforeValidator(as_pair_names)] = [AUTO]  # noqa: RUF012
+    """Where coupling is measured: within (each channel), all, or channels and regions with the
+    phase first, such as Fz:Oz,frontal:parietal. A source may lie outside the brain: RESP:Cz. 'auto'
+    is within, but across trials also pairs up to eight channels."""
+    questions: Names | None = None
+    """What is tested, and so shares the error rate: presence, group, condition, interaction, score,
+    change (whether that between conditions follows a score) or time. By default all but change."""
+    network_metrics: Names = []  # noqa: RUF012
+    """With pairs=all, metrics of each recording's graph to compare; see 'cfckit list
+    network_metric'."""
+    network_filter: str = "none"
+    """The rule that thins out those graphs."""
     n_permutations: int = Field(2000, ge=1)
     """The permutations of each test across participants."""
     cluster_threshold: float = Field(0.025, gt=0, lt=0.5)
@@ -140,10 +246,18 @@ class CompareParameters(SearchParameters):
             raise ValueError(
                 "baseline and event_span overlap. Let one end before the other starts."
             )
-        if self.pairs not in (["auto"], ["all"]) and any(n.count(":") != 1 for n in self.pairs):
-            raise ValueError(
-                f"pairs is {self.pairs}. Give all, none, or pairs such as Fz:Oz,Cz:Oz."
-            )
+        if self.phase and self.band_pairs:
+            raise ValueError("band_pairs replaces the grid. Leave out either it or phase.")
+        for question in self.questions or ():
+            check_choice("question", question, QUESTIONS)
+        if self.questions == []:
+            raise ValueError(f"questions is empty. Name some of {', '.join(QUESTIONS)}.")
+        if self.is_planned:
+            self.check_unset(["cluster_threshold"], "forms clusters, which planned tests lack")
+        if ALL not in self.pairs:
+            self.check_unset(["network_metrics"], "needs pairs=all")
+        if not self.network_metrics:
+            self.check_unset(["network_filter"], "needs network_metrics")
         return self
 
     @property
@@ -174,36 +288,28 @@ class CompareParameters(SearchParameters):
         is_free = self.names_conditions or cohort.design.within is None
         return bool(self.baseline) or (self.within == "auto" and is_free)
 
-    def _channel_pairs(self, channels: list[str]) -> list[tuple[str, str]]:
+    def _asks(self, question: str) -> bool:
+        return question in self.questions if self.questions else question != "change"
+
+    def _channel_pairs(self, sensors: pd.DataFrame) -> list[tuple[str, str]]:
         """The pairs of different channels, for coupling across trials."""
-        is_few = len(channels) <= _MOST_CHANNELS_PAIRED
-        if self.pairs == ["all"] or (self.pairs == ["auto"] and is_few):
-            return [(one, other) for one in channels for other in channels if one != other]
-        named = [[side.strip() for side in name.split(":")] for name in self.pairs if ":" in name]
-        if unknown := sorted({side for pair in named for side in pair} - set(channels)):
-            raise InputError(
-                f"pairs names {join_words(unknown)}, but the cohort's channels are "
-                f"{join_words(channels)}. Choose among those."
-            )
-        return list(dict.fromkeys((one, other) for one, other in named if one != other))
+        is_few = self.pairs == [AUTO] and len(sensors) <= _MOST_CHANNELS_PAIRED
+        links = resolve_links([ALL], sensors, directed=True) if is_few else self._links(sensors)
+        pairs = dict.fromkeys(pair for link in links.values() for pair in link.pairs)
+        return [(one, other) for one, other in pairs if one != other and one in sensors.index]
 
     @property
     def sufficient_rate(self) -> float:
         """About four times the highest amplitude frequency."""
-        highest = self.max_amplitude
         if self.phase and self.amplitude:
-            highest = max(self.amplitude) + (self.amplitude_width or 2 * max(self.phase)) / 2
-        return self._rate_for(highest)
-
-    @property
-    def needing_trials(self) -> list[str]:
-        """`pairs`, if it is set."""
-        return [] if self.pairs in (["auto"], []) else ["pairs"]
+            width = self.amplitude_width or 2 * max(self.phase)
+            return self._rate_for(max(self.amplitude) + width / 2)
+        return super().sufficient_rate
 
     @property
     def follows_bandwidth(self) -> bool:
         """True for the search."""
-        return self.phase is None
+        return self.phase is None and not self.band_pairs
 
     @property
     def kept_span(self) -> list[float] | None:

@@ -7,6 +7,7 @@ from cfckit.preprocess._events import make_epochs, select_events
 from cfckit.preprocess._filters import band_pass, notch, resample
 from cfckit.preprocess._inverse import minimum_norm
 from cfckit.preprocess._lines import find_lines, remove_lines
+from cfckit.preprocess._parcels import parcels
 from cfckit.preprocess._rejection import reject
 from cfckit.preprocess._spatial import (
     demean,
@@ -29,6 +30,7 @@ __all__ = [
     "minimum_norm",
     "notch",
     "orthogonalize",
+    "parcels",
     "planar_gradients",
     "reference",
     "reject",

@@ -14,7 +14,6 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import mne
 import numpy as np
 import pandas as pd
 import scipy.sparse
@@ -26,7 +25,6 @@ from cfckit.core._errors import InputError, check_choice
 from cfckit.core._limits import check_count
 from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import count_reached, lowest_tie, resampling_pvalue
-from cfckit.io._regions import sensor_layout
 from cfckit.stats._circular import unit_vectors
 from cfckit.stats._cluster_design import (
     ClusterDesign,
@@ -35,11 +33,11 @@ from cfckit.stats._cluster_design import (
     rows_first,
     testable_cells,
 )
+from cfckit.stats._neighbours import adjacency
 from cfckit.stats._permutation import chance_of_order, shuffles, sign_flips
 
 _FEWEST = 3  # participants
 _CELLS_AT_ONCE = 2**19
-_FARTHEST = 0.9  # where the equator lies at 1; neighbours in the 10-20 system are within 0.7
 
 
 def cluster_test(
@@ -53,7 +51,7 @@ def cluster_test(
     nuisance: Sequence[xr.DataArray] = (),
     alternative: str = "two-sided",
     sensors: pd.DataFrame | None = None,
-    threshold: float = 0.01,
+    threshold: float | None = 0.01,
     peaks: bool = False,
     n_permutations: int = 1000,
     seed: int = 0,
@@ -68,6 +66,7 @@ def cluster_test(
     `groups`                  The first less the second          Exchange, within `sites`
     `conditions` and `groups` Their interaction                  Exchange, within `sites`
     `scores`                  The slope, per standard deviation  Exchange, within `sites`
+    `conditions` and `scores` The slope of their difference      Exchange, within `sites`
     ========================= ================================== ==========================
 
     An exchange does not hold where some people's maps are noisier, as those of shorter recordings
@@ -81,8 +80,10 @@ def cluster_test(
     maps : DataArray
         One per recording, along the dimension that has the coordinate ``participant``, or else the
         first. A participant's maps are averaged. Cells are neighbours along dimensions of numbers,
-        such as frequencies and times, and along ``channel``. A cell is tested if four in five
-        participants have a value there; the others then count as showing no effect.
+        such as frequencies and times, and along ``channel``. Links lie along ``source`` and
+        ``target``, or along a dimension with those coordinates. Two are neighbours if they share
+        one end and the other ends are neighbours, or have no positions. A cell is tested if four in
+        five participants have a value there; the others then count as showing no effect.
     conditions, groups, scores : list or Series, optional
         An entry for each map, or a Series by participant. Conditions and groups have two labels,
         taken in the order of their categories or of their first appearance. Scores are numbers, and
@@ -100,8 +101,9 @@ def cluster_test(
     sensors : DataFrame, optional
         ``x`` and ``y`` by channel. Not needed for 10-05 names. Without a position, a channel has no
         neighbours.
-    threshold : float
-        The uncorrected p-value from which a cell joins a cluster.
+    threshold : float or None
+        The uncorrected p-value from which a cell joins a cluster. With None, each cell is a cluster
+        of its own, and is held against the largest statistic of each null map.
     peaks : bool
         Whether a cluster may also pass by its highest cell, since mass favours wide effects. Each
         null map gets the same two chances, so the error rate is the same. A height is the effect
@@ -138,7 +140,8 @@ def cluster_test(
     >>> found["pvalue"].sel(number=1).item() < 0.01
     True
     """
-    _check_threshold(threshold)
+    if threshold is not None:
+        _check_threshold(threshold)
     check_count("n_permutations", n_permutations)
     check_choice("alternative", alternative, ("two-sided", "greater"))
     rows = rows_first(maps)
@@ -164,7 +167,7 @@ def cluster_test(
     residuals, both_signs = model.residuals(filled(values)), alternative == "two-sided"
     rng = np.random.default_rng(seed)
     flips, floor = sign_flips(len(values), n_permutations, rng), 0.5 ** (len(values) - both_signs)
-    statistic = model.statistic_and_height if peaks else model.statistic
+    statistic = model.statistic_and_height if peaks and threshold else model.statistic
     nulls = [(statistic(residuals * signs) for signs in flips)]
     if not design.is_one_sample:
         orders = shuffles(list(design.sites), np.arange(len(values)), n_permutations, rng)
@@ -172,8 +175,11 @@ def cluster_test(
         is_balanced = np.allclose(np.sort(design.predictor), np.sort(-design.predictor))
         mirrors = 1 + (is_balanced and both_signs)
         floor = max(floor, mirrors * chance_of_order(design.predictor, design.sites))
-    least = scipy.stats.t.isf(threshold / (1 + both_signs), model.df)
-    result = _clusters(tested, statistic(residuals), nulls, least, sensors, both_signs)
+    if threshold is None:
+        result = _single_cells(tested, statistic(residuals), nulls, both_signs)
+    else:
+        least = scipy.stats.t.isf(threshold / (1 + both_signs), model.df)
+        result = _clusters(tested, statistic(residuals), nulls, least, sensors, both_signs)
     # Random draws may by luck miss the orders that equal the data's own.
     floor = min(1, max(floor, result.attrs["pvalue_floor"]))
     raised = {name: result[name].clip(min=floor) for name in ("pvalue", "pvalue_corrected")}
@@ -348,20 +354,39 @@ def _clusters(
     if heights and members:
         sizes = np.column_stack([np.abs(masses), [abs(heights[0][each]).max() for each in members]])
         pvalues = np.max([_by_either(sizes, each) for each in drawn], axis=0)
-    numbers = np.zeros(len(cells), int)
+    size = float(np.median(neighbours.sum(axis=1)))
+    attrs = {"threshold": threshold, "neighbourhood": size}
+    return _result(tested, observed, members, pvalues, null).assign_attrs(attrs)
+
+
+def _single_cells(
+    tested: xr.DataArray, observed: Array, nulls: Sequence[Iterator[Array]], both_signs: bool
+) -> xr.Dataset:
+    size: Any = np.abs if both_signs else np.asarray
+    null = _stricter([np.array([size(each).max() for each in maps]) for maps in nulls])
+    order = np.argsort(-size(observed))
+    pvalues = resampling_pvalue(size(observed)[order], null)
+    result = _result(tested, observed, list(order[:, None]), pvalues, null)
+    return result.assign_attrs(threshold=0.0, neighbourhood=1.0)
+
+
+def _result(
+    tested: xr.DataArray, observed: Array, members: list[Array], pvalues: Array, null: Array
+) -> xr.Dataset:
+    """`members` are each cluster's places among the tested cells."""
+    numbers = np.zeros(len(observed), int)
     for number, member in enumerate(members, 1):
         numbers[member] = number
     variables = {
         **_as_maps(tested, statistic=observed),
         **_as_maps(tested, 0, cluster=numbers),
         **_as_maps(tested, pvalue_corrected=np.r_[1.0, pvalues][numbers]),
-        "mass": ("number", masses),
+        "mass": ("number", np.array([observed[member].sum() for member in members], float)),
         "pvalue": ("number", pvalues),
         "null_mass": ("permutation", null),
     }
-    size = float(np.median(neighbours.sum(axis=1)))
-    attrs = {"threshold": threshold, "pvalue_floor": 1 / (len(null) + 1), "neighbourhood": size}
-    return xr.Dataset(variables, {"number": np.arange(1, len(members) + 1)}, attrs)
+    coords = {"number": np.arange(1, len(members) + 1)}
+    return xr.Dataset(variables, coords, {"pvalue_floor": 1 / (len(null) + 1)})
 
 
 def _by_either(sizes: Array, null: Array) -> Array:
@@ -404,40 +429,3 @@ def _labelled(maps: Array, edges: Any, threshold: float, both_signs: bool) -> tu
     ends = nodes[within, one[linked]], nodes[within, other[linked]]
     graph = scipy.sparse.coo_array((np.ones(len(linked)), ends), (len(rows), len(rows)))
     return rows, cells, scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-
-
-def adjacency(cells: xr.DataArray, sensors: pd.DataFrame | None) -> scipy.sparse.csr_array:
-    """The neighbours among the flattened cells, each of which is also its own.
-
-    They differ in one dimension: by a step along numbers, or by a step between sensors. Other
-    labels, and channels without a position, have no neighbours.
-    """
-    parts = []
-    for dim in cells.dims:
-        labels = cells[dim].values
-        if dim == "channel":
-            parts.append(_between_sensors([str(label) for label in labels], sensors))
-        elif np.issubdtype(labels.dtype, np.number):
-            ranks = np.argsort(np.argsort(labels))
-            parts.append(np.abs(ranks[:, None] - ranks) <= 1)
-        else:
-            parts.append(np.eye(len(labels), dtype=bool))
-    matrices = [scipy.sparse.coo_array(part.astype(float)) for part in parts or [np.ones((1, 1))]]
-    return scipy.sparse.csr_array(mne.stats.combine_adjacency(*matrices))
-
-
-def _between_sensors(channels: list[str], sensors: pd.DataFrame | None) -> np.ndarray:
-    """The short edges of a Delaunay triangulation. Sensors at one place share their neighbours."""
-    sensors = sensor_layout(None, channels) if sensors is None else sensors
-    points = sensors.reindex(channels)[["x", "y"]].to_numpy(float).round(3)
-    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
-    places, home = np.unique(points[placed], axis=0, return_inverse=True)
-    near = scipy.spatial.distance.cdist(places, places) <= _FARTHEST
-    if len(places) > 3:
-        # QJ lets sensors lie on one line, as those of a strip do.
-        triangles = scipy.spatial.Delaunay(places, qhull_options="QJ").simplices
-        near &= mne.spatial_tris_adjacency(triangles, verbose="error").toarray() > 0
-    found = np.eye(len(channels), dtype=bool)
-    np.fill_diagonal(near, True)
-    found[np.ix_(placed, placed)] = near[np.ix_(home.ravel(), home.ravel())]
-    return found

@@ -1,5 +1,6 @@
 """Figures. Each plot takes ``ax=`` and returns its figure."""
 
+from cfckit.viz._brain import plot_parcels
 from cfckit.viz._coupling import (
     plot_band_graph,
     plot_bicoherence,
@@ -28,6 +29,7 @@ __all__ = [
     "plot_groups",
     "plot_links",
     "plot_matrix",
+    "plot_parcels",
     "plot_phase_amplitude",
     "plot_phases",
     "plot_scalp",

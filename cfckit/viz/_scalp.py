@@ -64,7 +64,11 @@ def plot_scalp(
 
 @style()
 def plot_links(
-    links: Iterable[tuple[str, str]], positions: pd.DataFrame, *, ax: Axes | None = None
+    links: Iterable[tuple[str, str]],
+    positions: pd.DataFrame,
+    *,
+    arrows: bool = True,
+    ax: Axes | None = None,
 ) -> Figure:
     """An arrow from each source to its target, and a ring where they are one channel.
 
@@ -75,6 +79,8 @@ def plot_links(
     positions : DataFrame
         ``x`` and ``y`` by channel, within about 1 of the vertex, such as a cohort's ``sensors``.
         All are drawn, and named if there are at most 32.
+    arrows : bool
+        False draws lines, for links without a direction.
     ax : Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -96,6 +102,7 @@ def plot_links(
             )
             continue
         shape: Any = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.12", "mutation_scale": 10}
+        shape |= {} if arrows else {"arrowstyle": "-"}
         ax.add_patch(FancyArrowPatch(start, end, color=COLOURS[1], alpha=faint, **shape))
     if len(points) <= 32:
         for name, (x, y) in zip(points.index, points.to_numpy(), strict=True):

@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     from cfckit.findings import Peak
 
 
+def mixing(peak: Peak) -> Check | None:
+    """A link is no stronger than a shared slow rhythm, or one source seen twice, would make it."""
+    if not peak.pairs:
+        return None
+    return cfckit.checks.mixing(peak.as_recorded, **peak.bands, pairs=peak.pairs)
+
+
 def eyes(peak: Peak) -> Check | None:
     """Under half of the modulation is left once the EOG is regressed out."""
     return cfckit.checks.eyes(peak.signal, **peak.bands) if "eog" in peak.signal else None
@@ -82,6 +89,14 @@ def bands(peak: Peak) -> Check:
 
 
 CHECKS = [
+    cfckit.ArtefactCheck(
+        "mixing",
+        mixing,
+        title="mixing between channels",
+        verdict="mixing",
+        explanation="it was not shown to be more than local coupling that both ends see",
+        pools=True,
+    ),
     cfckit.ArtefactCheck(
         "eyes",
         eyes,

@@ -22,12 +22,14 @@ from cfckit.core._words import describe_method, join_words
 from cfckit.dynamics._track import track
 from cfckit.engine._bands import holds_sidebands, make_band
 from cfckit.findings._error_rate import fewest_for_a_test
+from cfckit.findings._links import by_link, searched_pairs, searched_signal, with_ends
 from cfckit.findings._parts import whole_of
 from cfckit.findings._peaks import are_near, peaks
 from cfckit.findings._section import Block, Caution, Finding, Methods, Plot, Result, Section, Table
 from cfckit.findings._verdicts import (
     Peak,
     Verdict,
+    applicable,
     checked_for,
     cohort_verdict,
     failures,
@@ -89,7 +91,7 @@ def choose_band_pairs(
     else:
         origin, pairs = "given", [BandPair(*(make_band(b).edges for b in pair)) for pair in source]
 
-    voting = [check for check in get_checks(checks) if check.verdict]
+    voting = [check for check in applicable(get_checks(checks), cohort) if check.verdict]
     votes = map_recordings(partial(_check, pairs=pairs, checks=voting, block=block), cohort)
     verdicts = {pair: cohort_verdict(votes, index, voting) for index, pair in enumerate(pairs)}
     chosen = pairs
@@ -136,7 +138,7 @@ def _pooled(maps: xr.Dataset, cohort: Cohort, test: Callable[..., xr.Dataset]) -
             "This Dataset is no search of a cohort. Give what run.map makes of a function that "
             "returns cfckit.comodulogram(..., surrogate=..., unbiased=True).reset_coords()."
         )
-    maps = maps.sortby(["phase", "amplitude"])
+    maps = with_ends(maps.sortby(["phase", "amplitude"]), cohort._links)
     if len(cohort.groups) >= fewest_for_a_test(cohort.parameters.alpha):
         tested = test(maps["normal_score"].drop_vars("recording"), alternative="greater")
         pvalues, n_flips = tested["pvalue_corrected"], tested.sizes["permutation"]
@@ -185,7 +187,8 @@ def _check(
 def _strongest(recording: Recording, pair: BandPair, p: Any, block: float | None) -> Peak | None:
     """A pair's coupling in the twenty minutes and the channel that show it most, if any show it."""
     course = track(
-        recording.raw,
+        searched_signal(recording),
+        pairs=searched_pairs(recording),
         band_pairs=[pair],
         block=block,
         decomposition=p.decomposition,
@@ -193,7 +196,8 @@ def _strongest(recording: Recording, pair: BandPair, p: Any, block: float | None
         keep_blocks=True,
         seed=recording.seed,
         n_jobs=p.n_jobs,
-    ).isel(band_pair=0)
+    )
+    course = by_link(course, recording).isel(band_pair=0)
     size = min(course.sizes["time"], math.ceil(_CHECKED_SECONDS / course.attrs["block"]))
     sums = block_vectors(course).fillna(0).rolling(time=size).sum()
     noise = course["block_noise"].fillna(0).rolling(time=size).sum()
@@ -205,8 +209,9 @@ def _strongest(recording: Recording, pair: BandPair, p: Any, block: float | None
     if size < course.sizes["time"]:
         stop = best["time"].item() + course.attrs["block"] / 2
         span = max(0, stop - _CHECKED_SECONDS), min(stop, recording.raw.times[-1])
-        monitors = recording.monitors and recording.monitors.copy().crop(*span)
-        recording = replace(recording, raw=recording.raw.copy().crop(*span), monitors=monitors)
+        parts = {name: getattr(recording, name) for name in ("raw", "monitors", "drivers")}
+        cropped = {name: each.copy().crop(*span) for name, each in parts.items() if each}
+        recording = replace(recording, **cropped)
     return whole_of(recording, p.event_span).peak(best["channel"].item(), *pair)
 
 

@@ -19,6 +19,8 @@ from cfckit import viz
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._loading import Recording
 from cfckit.findings._depth import modulation_series
+from cfckit.findings._links import with_drivers, with_ends
+from cfckit.findings._network import as_matrix
 from cfckit.findings.dynamics._courses import BandPair, leading_channel, pairs_of, stage_names
 from cfckit.io._spectra import periodograms
 from cfckit.measures._states import block_vectors, mean_vector
@@ -129,14 +131,20 @@ def patterns(states: xr.Dataset) -> Figure:
 
 @viz.style()
 def maps(states: xr.Dataset, cohort: Cohort) -> Figure:
-    """Each state's depth over the head, with a row for each band pair."""
+    """Each state's depth over the head or by link, with a row for each band pair."""
     pairs, n_states = pairs_of(states), states.sizes["index"]
     figure, axes = viz.panels(n_states * len(pairs), columns=n_states, size=(2.3, 2.2))
     for number, (label, pair) in enumerate(pairs.items()):
         row = axes[number * n_states : (number + 1) * n_states]
         for index, ax in enumerate(row):
             depth = 100 * states["pattern"].sel(band_pair=label, index=index)
-            viz.plot_scalp(depth, cohort.sensors, ax=ax)
+            if cohort._links:
+                matrix = as_matrix(with_ends(depth, cohort._links), directed=True)
+                viz.plot_matrix(
+                    matrix.dropna("source", how="all").dropna("target", how="all"), ax=ax
+                )
+            else:
+                viz.plot_scalp(depth, cohort.sensors, ax=ax)
             ax.set_title(f"State {index}\n{pair.hertz}")
         viz.shared_colorbar(row, "Depth (%)")
     return figure
@@ -268,12 +276,16 @@ def _columns(n_blocks: int, count: int) -> Array:
     return np.unique(np.linspace(0, n_blocks, max(1, count) + 1).round().astype(int))
 
 
+def _pair(recording: Recording, place: str) -> tuple[str, str]:
+    return recording.links[place].pairs[0] if recording.links else (place, place)
+
+
 def _spectrogram(
     ax: Axes, recording: Recording, course: xr.Dataset, pairs: list[BandPair], edges: Array
 ) -> None:
     """With the mean 1/f slope taken out, so that rhythms at all frequencies show."""
     rate, channel = recording.raw.info["sfreq"], course["channel"].item()
-    signal = recording.raw.get_data([recording.raw.ch_names.index(channel)])[0]
+    signal = recording.raw.get_data([recording.raw.ch_names.index(_pair(recording, channel)[1])])[0]
     size = course.attrs["block"] * rate
     blocks = np.lib.stride_tricks.sliding_window_view(np.nan_to_num(signal), int(size))
     starts = np.minimum((np.arange(course.sizes["time"]) * size).astype(int), len(blocks) - 1)
@@ -316,7 +328,10 @@ def _by_phase(
     """The fast amplitude over its local mean, by the slow phase and in columns of a few blocks."""
     block, n_blocks = course.attrs["block"], course.sizes["time"]
     times, phase, modulation = modulation_series(
-        recording.raw, *pair, course.attrs["decomposition"], picks=[course["channel"].item()]
+        with_drivers(recording),
+        *pair,
+        course.attrs["decomposition"],
+        pair=_pair(recording, course["channel"].item()),
     )
     cuts = _columns(n_blocks, min(_COLUMNS, n_blocks // _BLOCKS_PER_COLUMN))
     angles, places = np.linspace(-180, 180, _PHASE_BINS + 1), (times / block, np.degrees(phase))
