@@ -47,7 +47,8 @@ def measure(name: str, *arguments: str) -> None:
     warnings.simplefilter("ignore", cfckit.AnalysisWarning)
     seconds, result = timed(lambda: {"sensors": sensors, "parcels": parcels}[name](*arguments))
     workers = Path(f"/proc/self/task/{os.getpid()}/children")
-    size = peak_gb() + sum(map(peak_gb, workers.read_text().split() if workers.exists() else []))
+    others = workers.read_text("utf-8").split() if workers.exists() else []
+    size = peak_gb() + sum(map(peak_gb, others))
     print(json.dumps([seconds, size, by_tensorpac(result.maps)]))
 
 
@@ -59,6 +60,7 @@ def by_tensorpac(maps) -> float:
     pac = Pac(idpac=(1, 2, 0), f_pha=[(4, 8)], f_amp=fast, verbose="error")
     series = [pac.filter(rate, signal, ftype=kind, n_jobs=1) for kind in ("phase", "amplitude")]
     options = {"n_perm": int(maps.attrs["n_null"]), "n_jobs": -1, "verbose": "error"}
+    options["random_state"] = 0
     return timed(lambda: pac.fit(*series, **options), 3)[0] * n_cells / len(fast)
 
 

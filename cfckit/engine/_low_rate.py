@@ -20,7 +20,7 @@ from cfckit.core._components import Decomposition, Setting
 from cfckit.engine._axes import Array
 from cfckit.engine._nulls import has_long_segments
 from cfckit.engine._padding import Edges, decimation, reach, settling_samples
-from cfckit.engine._parts import Tile
+from cfckit.engine._parts import Tile, cut_evenly
 from cfckit.engine._plan import Plan
 from cfckit.engine._series import angle
 from cfckit.engine._spill import Overlap, joined_pieces, overlapping
@@ -29,7 +29,10 @@ from cfckit.engine._windows import Windows
 from cfckit.io._signals import Signals
 from cfckit.io._spans import span_index
 
+Rows = tuple[Sequence[int], Sequence[int]]  # of the sources, and of the targets
+
 _MOST_HELD = 2**24  # values of one task's series
+_TILE_VALUES = 2**23  # of the series of all its pairs. A tile filters each of its channels once.
 
 _SAMPLES_PER_WIDTH = 3  # of a fast band, whose envelope holds little beyond twice that width
 _FRAME = 2**13  # samples at the low rate that are made at a time
@@ -48,16 +51,19 @@ def allows_low_rate(plan: Plan) -> bool:
 
 
 def low_rate_work(plan: Plan) -> Iterator[tuple[Tile, Task, "LowRateInputs"]]:
-    """For each channel pair, a task for each slow band. Its plan counts samples at the low rate."""
+    """A task for each slow band, on each of its tiles. Its plan counts samples at the low rate."""
     keys = [(measure.estimator, measure.source) for measure in plan.measures]
     runs = itertools.groupby(range(len(keys)), keys.__getitem__)
     # The fastest phases take longest, and should not be the last to start.
     tasks = [_task(plan, list(run)) for _, run in runs][::-1]
-    for place in np.ndindex(*plan.layout.shape):
-        tile = Tile(*(slice(index, index + 1) for index in place))
-        pair = plan.layout.take(*tile)
-        for task, factor in tasks:
-            yield tile, task, LowRateInputs((pair.sources.item(), pair.targets.item()), factor)
+    n_groups, n_sources, n_targets = plan.layout.shape
+    for group, (task, factor) in itertools.product(range(n_groups), tasks):
+        side = max(1, math.isqrt(_TILE_VALUES // (len(task.indices) * task.plan.windows.length)))
+        for ends in itertools.product(cut_evenly(n_sources, side), cut_evenly(n_targets, side)):
+            tile = Tile(slice(group, group + 1), *ends)
+            pairs = plan.layout.take(*tile)
+            rows = pairs.sources[0].tolist(), pairs.targets[0].tolist()
+            yield tile, task, LowRateInputs(rows, factor)
 
 
 def _task(plan: Plan, indices: list[int]) -> tuple[Task, int]:
@@ -76,9 +82,9 @@ def _task(plan: Plan, indices: list[int]) -> tuple[Task, int]:
 
 @dataclasses.dataclass(frozen=True)
 class LowRateInputs:
-    """As `Inputs`, for one channel pair. The series are made on demand, a frame at a time."""
+    """As `Inputs`, for some sources and targets. The series are made a frame at a time."""
 
-    pair: tuple[int, int]
+    rows: Rows
     factor: int
 
     def unprepared(self, task: Task) -> tuple[Array, Array]:
@@ -90,7 +96,7 @@ class LowRateInputs:
     def _series(self, task: Task, prepare: Any) -> tuple[Array, Array]:
         plan, fast = task.plan, [measure.target.edges for measure in task.measures]
         slow, length = task.setting.source_band, plan.windows.length
-        pieces = frames(plan.signals, plan.decomposition, self.pair, slow, fast, self.factor)
+        pieces = frames(plan.signals, plan.decomposition, self.rows, slow, fast, self.factor)
         if prepare:
             pieces = ((piece, prepare(*sides, task.setting)) for piece, sides in pieces)
         return joined_pieces(pieces, length, on_disk=(1 + len(fast)) * length > _MOST_HELD)
@@ -99,16 +105,16 @@ class LowRateInputs:
 def frames(
     signals: Signals,
     method: Decomposition,
-    pair: tuple[int, int],
+    rows: Rows,
     slow: Edges,
     fast: Sequence[Edges],
     factor: int,
 ) -> Iterator[tuple[Overlap, tuple[Array, Array]]]:
     """Pieces of the joined segments at every `factor`-th sample, and the series around each.
 
-    Those are the source's phase, (1, 1, n), and the target's amplitudes, (1, n_bands, n).
+    Those are the phases, (1, n_sources, n), and the amplitudes, (1, n_bands × n_targets, n).
     """
-    sfreq, (source, target) = signals.sfreq, pair
+    sfreq, (sources, targets) = signals.sfreq, rows
     settling = settling_samples(sfreq / factor, slow)
     # The slow band is the narrowest, and so rings longest.
     ringing = math.ceil(1.25 * reach(method, sfreq, slow) / factor)
@@ -121,12 +127,13 @@ def frames(
         origin = (piece.wider.start - ringing) * factor + to_recording[segment]
         spectra = {
             row: _spectrum(signals.samples[row], unbroken[segment], origin, size)
-            for row in {source, target}
+            for row in {*sources, *targets}
         }
-        phase = _phase(spectra[source], method, sfreq, slow, factor)
-        amplitudes = _amplitudes(spectra[target], method, sfreq, fast, factor)
+        phases = np.vstack([_phase(spectra[row], method, sfreq, slow, factor) for row in sources])
+        by_target = [_amplitudes(spectra[row], method, sfreq, fast, factor) for row in targets]
+        amplitudes = np.stack(by_target, axis=1).reshape(-1, size // factor)
         inner = slice(ringing, ringing + count)
-        yield piece, (phase[None, :, inner], amplitudes[None, :, inner])
+        yield piece, (phases[None, :, inner], amplitudes[None, :, inner])
 
 
 def _frame_size(least: int) -> int:

@@ -49,7 +49,7 @@ def strips(plans: Sequence[Plan], n_series: int) -> Iterator[list[Tile]]:
     most_targets = max(1, _STRIP_SAMPLES // (max(n_series, _FEWEST_SERIES) * n_times))
     most_pairs = _most_pairs_in_a_tile(plans)
     if n_groups > 1:  # each group is then one pair
-        for groups in _cut_evenly(n_groups, min(most_pairs, most_targets)):
+        for groups in cut_evenly(n_groups, min(most_pairs, most_targets)):
             yield [Tile(groups, _ALL, _ALL)]
         return
     width = min(n_targets, most_targets, math.isqrt(most_pairs))
@@ -57,7 +57,7 @@ def strips(plans: Sequence[Plan], n_series: int) -> Iterator[list[Tile]]:
         width -= width % _LANES
     for first in range(0, n_targets, width):
         targets = slice(first, first + width)
-        yield [Tile(_ALL, rows, targets) for rows in _cut_evenly(n_sources, most_pairs // width)]
+        yield [Tile(_ALL, rows, targets) for rows in cut_evenly(n_sources, most_pairs // width)]
 
 
 def _most_pairs_in_a_tile(plans: Sequence[Plan]) -> int:
@@ -71,7 +71,7 @@ def _most_pairs_in_a_tile(plans: Sequence[Plan]) -> int:
     return max(1, most)
 
 
-def _cut_evenly(size: int, most: int) -> list[slice]:
+def cut_evenly(size: int, most: int) -> list[slice]:
     step = math.ceil(size / math.ceil(size / most))
     return [slice(first, first + step) for first in range(0, size, step)]
 

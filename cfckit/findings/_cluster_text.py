@@ -331,7 +331,7 @@ def evidence_caption(row: Row) -> str:
 def _others(rest: Sequence[Row], test: Test) -> str:
     kinds: dict[str, list[str]] = {}
     for row in rest:
-        is_plain = row["verdict"] == "waveform" or row["fault"] in ("", "slope")
+        is_plain = row["verdict"] == "waveform" or row["fault"] in ("", "slope", row["verdict"])
         kind = row["verdict"] if is_plain else f"{row['verdict']}: {row['fault']}"
         kinds.setdefault(kind, []).append(row["bands"])
     parts = [f"{join_words(dict.fromkeys(names))} ({kind})" for kind, names in kinds.items()]

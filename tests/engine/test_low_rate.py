@@ -67,6 +67,15 @@ def test_so_it_does_between_channels_with_gaps_of_their_own(every_sample):
     assert_alike(low, full)
 
 
+def test_tiles_of_many_pairs_give_what_each_pair_gives_alone(monkeypatch):
+    options = {"pairs": "all", "unbiased": True, "coarse": True, **TESTED}
+    together = cfckit.comodulogram(coupled(40, 3), **options)
+    monkeypatch.setattr("cfckit.engine._low_rate._TILE_VALUES", 0)
+    alone = cfckit.comodulogram(coupled(40, 3), **options)
+    for name in ("value", "zscore", "strength"):
+        np.testing.assert_allclose(together[name], alone[name], atol=1e-4)
+
+
 def test_the_search_is_the_same_on_disk_in_small_frames_and_on_one_thread(monkeypatch):
     options = {"estimator": "depth", "phase_range": (2, 9), **TESTED}
     held = cfckit.comodulogram(coupled(300), **options)

@@ -1,6 +1,7 @@
 import json
 import re
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import mne
@@ -221,6 +222,8 @@ def test_a_wide_cluster_is_judged_pair_by_pair():
     values = heights + np.random.default_rng(0).normal(0, 0.1, (8, 3, 3, 1))
     scores = xr.DataArray(values, {"recording": range(8)} | coords)
     maps = xr.Dataset({"zscore": scores, "depth": scores})
+    for axis, (edge, step) in product(("phase", "amplitude"), {"low": -0.5, "high": 0.5}.items()):
+        maps.coords[f"{axis}_{edge}"] = maps[axis] + step
     everyone = Contrast("presence", "all", np.ones(8, bool))
     tests = findings.run_tests(
         scores, [everyone], test=partial(stats.cluster_test, alternative="greater")

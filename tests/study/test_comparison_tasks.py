@@ -194,7 +194,7 @@ def test_stages_that_some_lack(tmp_path, compare):
         ({"phase": "4,6"}, "both phase and amplitude"),
         ({"phase_width": 1}, "sets its own widths"),
         ({"baseline": "-1,0", "within": "session"}, "baseline makes the conditions"),
-        ({"pairs": "Fz"}, "such as Fz:Oz"),
+        ({"pairs": "Fz,Oz"}, "Write Fz:Oz for the link"),
     ],
 )
 def test_settings_that_cannot_work(values, message):

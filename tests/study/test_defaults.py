@@ -142,12 +142,6 @@ def test_flexibility_warns_of_mixing_only_where_it_is_open_to_it(resists):
     assert "blind" in p.caveat_of(cfckit.get("estimator", "iplv_pac"))
 
 
-def test_pairs_without_trials_are_refused_before_the_work(tmp_path):
-    write(tmp_path, [[coupled(0), coupled(1)]])
-    with pytest.raises(cfckit.InputError, match="pairs takes effect only across trials"):
-        Cohort(tmp_path, parameters("comparison", sfreq=RATE, pairs="ch1:ch2"), window=None)
-
-
 @pytest.mark.parametrize("option", [{"unit": "uV"}, {"variable": "lfp"}])
 def test_a_format_refuses_the_options_that_it_cannot_use(tmp_path, option):
     raw = mne.io.RawArray([coupled(0)], mne.create_info(["Cz"], RATE, "eeg"), verbose="error")

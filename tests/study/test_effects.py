@@ -186,8 +186,9 @@ SHARED = {
     "seed": 1,
 }
 # Each of these has a test of its own: below, or in test_contrasts, test_defaults, test_resuming,
-# test_stages, test_source_space or test_what_files_say.
+# test_stages, test_source_space, test_parcels or test_what_files_say.
 ELSEWHERE = {
+    *("atlas", "inverse", "subjects_dir"),
     *("group", "within", "scores", "covariates"),
     *("annotations", "stages", "stage_seconds", "annotation_offset", "count_pauses"),
     "n_jobs",
@@ -212,15 +213,17 @@ OF_COMPARISON = {
     "phase_width",
     "amplitude_width",
     "baseline",
-    "pairs",
     "n_findings",
     "checks",
+    *("questions", "network_metrics", "network_filter"),
 }
+# tests/findings/test_links has them.
+OF_LINKS = {"pairs", "band_pairs"}
 
 # These need coupling to find, a series or a plugin. test_dynamics has them.
 OF_DYNAMICS = {
     *("n_band_pairs", "estimator", "max_amplitude", "n_permutations", "surrogate", "n_examples"),
-    *("series", "series_file", "series_seconds", "series_missing", "checks"),
+    *("series", "series_file", "series_seconds", "series_missing", "checks", "pairs"),
 }
 
 
@@ -258,6 +261,7 @@ def test_every_parameter_is_covered():
             # It needs mixed sources. test_graphs_and_mixing has them.
             *(["resist_mixing"] if name == "flexibility" else []),
             *(OF_COMPARISON if name == "comparison" else []),
+            *(OF_LINKS if name in ("recording", "comparison") else []),
             *(OF_DYNAMICS if name == "dynamics" else []),
         }
 
