@@ -3,16 +3,20 @@
 The parcels need the folder ``anatomy`` in CFCKIT_DATA, and their signals are simulated.
 """
 
+import contextlib
 import json
 import os
 import sys
 import tempfile
+import threading
+import time
 import warnings
 from pathlib import Path
 
 import mne
 import numpy as np
-from measuring import in_own_process, peak_gb, row, timed
+import psutil
+from measuring import in_own_process, row, timed
 from peers import Pac
 
 import cfckit
@@ -45,11 +49,19 @@ def parcels(folder: str) -> "cfckit.findings.Comparison":
 def measure(name: str, *arguments: str) -> None:
     """Print the seconds, the GB with those of the workers, and tensorpac's seconds for all."""
     warnings.simplefilter("ignore", cfckit.AnalysisWarning)
+    sizes: list[int] = []
+    threading.Thread(target=watch_memory, args=[sizes], daemon=True).start()
     seconds, result = timed(lambda: {"sensors": sensors, "parcels": parcels}[name](*arguments))
-    workers = Path(f"/proc/self/task/{os.getpid()}/children")
-    others = workers.read_text("utf-8").split() if workers.exists() else []
-    size = peak_gb() + sum(map(peak_gb, others))
-    print(json.dumps([seconds, size, by_tensorpac(result.maps)]))
+    print(json.dumps([seconds, max(sizes) / 1e9, by_tensorpac(result.maps)]))
+
+
+def watch_memory(sizes: list[int]) -> None:
+    """The bytes that this process and its workers hold together, twenty times a second."""
+    while True:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            processes = [psutil.Process(), *psutil.Process().children()]
+            sizes.append(sum(each.memory_info().rss for each in processes))
+        time.sleep(0.05)
 
 
 def by_tensorpac(maps) -> float:

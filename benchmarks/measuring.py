@@ -38,9 +38,9 @@ def in_own_process(interpreter: Path | str, script: str, *arguments: object) -> 
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def peak_gb(process: str = "self") -> float:
-    """A process's own. On Linux, ``ru_maxrss`` starts from that of the parent."""
-    if (status := Path(f"/proc/{process}/status")).exists():
+def peak_gb() -> float:
+    """This process's own. On Linux, ``ru_maxrss`` starts from that of the parent."""
+    if (status := Path("/proc/self/status")).exists():
         return int(status.read_text("utf-8").split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)

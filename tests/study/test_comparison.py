@@ -232,7 +232,7 @@ def test_a_wide_cluster_is_judged_pair_by_pair():
     assert {each.number for each in found} == {1}
     assert found[0].bands == "delta–theta"
     votes = xr.Dataset({"failed": (("recording", "peak", "check"), [[[1.0]] + [[0]] * 8] * 3)})
-    votes["removable"] = 0 * votes["failed"]
+    votes["removable"], votes["score"] = 0 * votes["failed"], np.nan * votes["failed"]
     judged = by_votes(found, votes, [cfckit.get("check", "harmonics")], 0.05)
     verdicts = {each.bands: each.judged.verdict for each in judged}
     assert verdicts["delta–theta"] == verdicts["delta–alpha"] == "waveform"
