@@ -39,6 +39,10 @@ PLACES = {
 QUICK = {"n_surrogates": 50, "n_permutations": 500, "cache": False, "n_jobs": 1, "preprocess": []}
 
 
+def everyone() -> tuple[list[str], Array]:
+    return students(RATE, SECONDS)
+
+
 def in_band(values: Array, edges: tuple[float, float]) -> Array:
     return scipy.signal.sosfiltfilt(
         scipy.signal.butter(4, edges, "band", fs=RATE, output="sos"), values
@@ -46,14 +50,12 @@ def in_band(values: Array, edges: tuple[float, float]) -> Array:
 
 
 def as_raw(values: Array) -> mne.io.BaseRaw:
-    return mne.io.RawArray(
-        values, mne.create_info(students(RATE, SECONDS)[0], RATE, "eeg"), verbose="error"
-    )
+    return mne.io.RawArray(values, mne.create_info(everyone()[0], RATE, "eeg"), verbose="error")
 
 
 def pattern(parcel: str, rng: Rng) -> Array:
     """Of a dipole anywhere in a parcel, which points outwards give or take 30°. Its peak is 1."""
-    forward, parcels = template_forward(tuple(students(RATE, SECONDS)[0]), "aparc", ANATOMY)
+    forward, parcels = template_forward(tuple(everyone()[0]), "aparc", ANATOMY)
     source = rng.choice(np.flatnonzero(parcels == parcel))
     outwards = forward["source_rr"][source] - forward["source_rr"].mean(axis=0)
     moment = outwards / np.linalg.norm(outwards) + 0.4 * rng.standard_normal(3)
@@ -92,7 +94,7 @@ def one_cohort(place: str, n_dipoles: int, half: str, number: int) -> dict[str, 
     side, size = rng.choice(["lh", "rh"]), SIZES[number % len(SIZES)]
     front, back = (f"{rng.choice(names)}-{side}" for names in (FRONT, BACK))
     raws = []
-    for under in rng.permutation(students(RATE, SECONDS)[1][HALVES.index(half) :: 2])[:PEOPLE]:
+    for under in rng.permutation(everyone()[1][HALVES.index(half) :: 2])[:PEOPLE]:
         slow_at = pattern(front if n_dipoles == 2 or number % 2 else back, rng)
         fast_at = pattern(back, rng) if n_dipoles == 2 else slow_at
         raws.append(as_raw(planted(under, slow_at, fast_at, size, rng)))
@@ -116,9 +118,7 @@ def dipoles(given: Any) -> Iterator[list[str]]:
 
 def shuffled_labels(options: dict[str, Any], count: int) -> list[bool]:
     """The maps are made once, and only the labels are drawn anew."""
-    maps = compared(
-        list(map(as_raw, students(RATE, SECONDS)[1])), None, 0, checks=[], **options
-    ).maps
+    maps = compared(list(map(as_raw, everyone()[1])), None, 0, checks=[], **options).maps
     test = functools.partial(cfckit.stats.cluster_test, peaks=True, n_permutations=300)
     threshold = 0.025 if options["pairs"] == "all" else None
 
@@ -138,13 +138,10 @@ def shuffled_labels(options: dict[str, Any], count: int) -> list[bool]:
 
 def strangers(options: dict[str, Any], number: int) -> bool:
     """Each channel is another person's, so no link can exist."""
-    rng, everyone = (
-        np.random.default_rng([zlib.crc32(b"strangers"), number]),
-        students(RATE, SECONDS)[1],
-    )
+    rng, people = np.random.default_rng([zlib.crc32(b"strangers"), number]), everyone()[1]
     raws = []
     for _ in range(PEOPLE):
-        rows = everyone[rng.permutation(len(everyone))[:19], np.arange(19)]
+        rows = people[rng.permutation(len(people))[:19], np.arange(19)]
         raws.append(as_raw(np.array([row[rng.integers(RATE * 25) :][: RATE * 30] for row in rows])))
     table = compared(raws, None, number, checks=[], **options).table
     return len(table.query("pvalue_corrected <= 0.05 and peak_source != peak_channel")) > 0

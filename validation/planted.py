@@ -96,7 +96,8 @@ def people(half: str) -> list[tuple[Array, float, float]]:
 @functools.cache
 def students(sfreq: int, seconds: int) -> tuple[list[str], Array]:
     """The names of 19 channels, and everyone's mental arithmetic against the average reference."""
-    raws = [cfckit.read(file).pick(range(19)) for file in sorted(DATA.glob("eegmat/*_2.edf"))]
+    files = sorted(DATA.glob("eegmat/*_2.edf"))
+    raws = [cfckit.read(file).pick(range(19)).crop(tmax=59.9) for file in files]
     cleaned = (preprocess.resample(preprocess.remove_lines(raw), sfreq=sfreq) for raw in raws)
     values = np.array([raw.get_data()[:, : seconds * sfreq] for raw in cleaned])
     return raws[0].ch_names, values - values.mean(axis=1, keepdims=True)

@@ -44,8 +44,8 @@ def mixing(
     phase_band, amplitude_band : (float, float)
         The edges of the slow and of the fast band, in Hz.
     pairs : list of (source, target), optional
-        Several are pooled, as those between two regions. By default the first of the picked
-        channels gives the phase, and the second the amplitude.
+        Several are pooled, as those between two regions, with the best source of each target. By
+        default the first of the picked channels gives the phase, and the second the amplitude.
     **options : dict
         ``picks``, ``sfreq``, ``channel_names``, ``tmin`` and ``tmax``, as in `cfckit.coupling`.
 
@@ -85,11 +85,14 @@ def mixing(
     )
     terms = np.array([_terms(*block, *ends) for block in zip(slow, fast, strict=True)])
     link, local, weighted, swapped = terms.transpose(1, 0, 2)
+    counts = _is_best_source(link, ends[1])
     beyond = {
         "the target's own slow wave": _z(
-            _BY_THE_TARGET * link + local, _BY_THE_TARGET * link - local
+            _BY_THE_TARGET * link + local, counts * (_BY_THE_TARGET * link - local)
         ),
-        "one source that both channels see": _z(weighted, _BY_ONE_SOURCE * weighted - swapped),
+        "one source that both channels see": _z(
+            weighted, counts * (_BY_ONE_SOURCE * weighted - swapped)
+        ),
     }
     explanation = min(beyond, key=beyond.__getitem__)
     if (z := beyond[explanation]) > _CLEAR_Z:
@@ -113,6 +116,15 @@ def _terms(slow: Array, fast: Array, sources: Array, targets: Array) -> list[Arr
     ]
     weighted = (slow @ power.T)[sources, targets]
     return [depths[sources, targets], depths[targets, targets], weighted / scale, swapped / scale]
+
+
+def _is_best_source(link: Array, targets: Array) -> Array:
+    """For each block, the pairs that join each target to its best source in the other blocks.
+
+    Much of a region may not see the slow rhythm, and would only dilute the link.
+    """
+    elsewhere = pd.DataFrame(abs(link.sum(axis=0) - link).T)
+    return (elsewhere == elsewhere.groupby(targets).transform("max")).to_numpy().T
 
 
 def _z(direction: Array, excess: Array) -> float:
