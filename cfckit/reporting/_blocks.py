@@ -109,7 +109,8 @@ def _readable(table: pd.DataFrame) -> pd.DataFrame:
             bounds = zip(table[f"{stem}_low"], table[f"{stem}_high"], strict=True)
             ranges = ["" if pd.isna(a) else f"{_cell(a, 2)} to {_cell(b, 2)}" for a, b in bounds]
             table = table.assign(**{f"{stem}_low": ranges}).drop(columns=f"{stem}_high")
-            table = table.rename(columns={f"{stem}_low": "95% interval"})
+            heading = f"{stem} (Hz)" if stem in ("phase", "amplitude") else "95% interval"
+            table = table.rename(columns={f"{stem}_low": heading})
     for kind in ("group", "condition"):
         table = _names_in_headings(table, kind)
     if "condition" in table and set(table["condition"]) == {"all"}:

@@ -1,5 +1,7 @@
 """Coupling between channels and regions, from outside the brain, and in planned tests."""
 
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -82,6 +84,16 @@ def test_a_link_is_found_beneath_the_heart():
     (link,) = table.query("verdict == 'modulation'").itertuples()
     assert (link.source in NAMES[FRONT], link.channel in NAMES[BACK]) == (True, True)
     assert link.beneath == "qrs"
+
+
+def test_sources_that_do_not_see_the_rhythm_do_not_dilute_a_region_s_link():
+    phase = simulate.drifting_phase(12_000, sfreq=200, frequency=6)
+    signals = simulate.pink_noise((6, 12_000), sfreq=200)
+    signals[0] += np.cos(phase)
+    signals[5] += 0.15 * np.cos(phase) + simulate.modulated_carrier(phase, sfreq=200, frequency=38)
+    pairs = [(f"ch{number}", "ch6") for number in range(1, 6)]
+    bands = {"phase_band": (4, 8), "amplitude_band": (28, 48)}
+    assert cfckit.checks.mixing(signals, sfreq=200, pairs=pairs, **bands).passed
 
 
 def test_a_common_reference_is_mixing():
@@ -320,3 +332,16 @@ def test_links_between_a_rat_s_sites_are_mixing(real_data):
     assert (first["channels"], first["verdict"]) == ("lfp1, lfp2", "modulation")
     assert first["amplitude_low"] < 140 < first["amplitude_high"]
     assert set(links["verdict"]) == {"mixing"}
+
+
+def test_alpha_networks_are_weaker_in_dementia(real_data):
+    steps = "drop_bad_channels,trim_flat_ends,notch,reference:channel=average"
+    options = {"estimator": "plv", "band_pairs": "alpha:alpha", "pairs": "all", "n_jobs": 1}
+    with warnings.catch_warnings(action="ignore", category=cfckit.AnalysisWarning):
+        result = cfckit.compare(
+            real_data / "alzheimer", preprocess=steps, questions="group", n_surrogates=20, **options
+        )
+    assert result.table["pvalue_corrected"].min() < 0.01
+    means = result.maps["value"].mean(["phase", "amplitude", "channel"]).groupby("group").mean()
+    patients, controls = means.to_series()[result.maps["group"].to_series().value_counts().index]
+    assert patients < controls - 0.1

@@ -105,7 +105,7 @@ class Parameters(study.Parameters):
         """Where this run departs from the paper."""
         sensors = "The channels are analysed as they are; the paper uses sources."
         return [
-            *([] if self.forward else [sensors]),
+            *([] if self.forward or self.atlas else [sensors]),
             *self.differences(cohort, {}),
             "direct_mi is the paper's MI times √N, which changes no p-value. Magnitudes are "
             "tested, since a source's polarity is arbitrary. The wavelets have zero mean.",

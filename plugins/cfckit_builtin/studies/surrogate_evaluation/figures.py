@@ -201,6 +201,15 @@ def consistency(results: xr.Dataset, cohort: Cohort) -> Figure:
 
 
 @viz.style()
+def nodes(results: xr.Dataset, cohort: Cohort, p: Parameters) -> Figure:
+    """The parcels, by the share of participants in whom each holds under every surrogate."""
+    holds = results["significant"].isel(estimator=0).min("surrogate").max("band_pair")
+    shares = 100 * cohort.by_participant(holds.astype(float)).mean("participant")
+    anatomy = p.model_dump(include={"atlas", "subjects_dir"})
+    return viz.plot_parcels(shares, label="Participants (%)", **anatomy)
+
+
+@viz.style()
 def pooled(results: xr.Dataset, cohort: Cohort) -> Figure:
     """The first estimator's significant nodes, by each pair's own threshold and by a pooled one."""
     figure, (ax,) = viz.panels(size=(7, 2.8))
