@@ -35,7 +35,7 @@ def mixing(
     A link must be clearly stronger than what two explanations give. If the target has coupling of
     its own and shares its slow rhythm, then its own phase serves as well as the source's. If one
     source or a common reference reaches both channels, then the slow wave s and the fast one f can
-    swap channels: mean(s₁ |f₂|²) equals mean(s₂ Re(f₁ f̄₂)), whatever noise either channel has.
+    swap channels: mean(s₁ f₂ f̄₂) equals mean(s₂ Re(f₁ f̄₂)), whatever noise either channel has.
 
     Parameters
     ----------
