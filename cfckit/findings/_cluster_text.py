@@ -19,6 +19,7 @@ from cfckit.findings._verdicts import (
     MODULATION,
     ONLY_WITH_POWER,
     POWER,
+    Verdict,
     answer_of,
     removed_by,
 )
@@ -114,8 +115,8 @@ def nothing_found(test: Test) -> str:
     return f"No {subject(test)} was found ({_smallest_p(test)})."
 
 
-def added_test(test: Test, alpha: float) -> Finding:
-    """The outcome of a user's own test."""
+def added_test(test: Test, alpha: float, of_links: Sequence[Verdict] = ()) -> Finding:
+    """The outcome of a user's own test, or of a network metric beside the verdicts `of_links`."""
     if test.pvalues.min() > alpha:
         return Finding(nothing_found(test), question_of(test), False)
     text = f"The added test found a significant {subject(test)} ({_smallest_p(test)})."
@@ -125,6 +126,9 @@ def added_test(test: Test, alpha: float) -> Finding:
             f"There is a {subject(test)} in the {found['bands'].item()} network (d = "
             f"{found['effect_size'].item():.2g} for {test.contrast.name}, {_smallest_p(test)})."
         )
+    if of_links and all(each.verdict != MODULATION for each in of_links):
+        doubt = f"It is in doubt, as is the difference in its links: {of_links[0].explanation}."
+        return Finding(f"{text} {doubt}", question_of(test), answer_of(of_links))
     return Finding(f"{text} It was not checked for artefacts.", question_of(test), True)
 
 

@@ -181,7 +181,9 @@ class Writer:
             least = detectable(test, self.found, self.maps, p.alpha)
             yield text.null_result(test, least, is_modulation)
         elif test.measure != SHARED_PHASE:
-            yield text.added_test(test, p.alpha)
+            is_metric = test.measure in p.network_metrics
+            links = significant(self.found, test.contrast, p.alpha) if is_metric else []
+            yield text.added_test(test, p.alpha, [each.judged for each in links])
         elif test.pvalues.min() > p.alpha and not self._has_companion(test):
             yield Finding(text.nothing_found(test))
         yield from self._planned_effects(test, is_null=test.result is not None and not rows)

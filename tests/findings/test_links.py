@@ -337,11 +337,13 @@ def test_links_between_a_rat_s_sites_are_mixing(real_data):
 def test_alpha_networks_are_weaker_in_dementia(real_data):
     steps = "drop_bad_channels,trim_flat_ends,notch,reference:channel=average"
     options = {"estimator": "plv", "band_pairs": "alpha:alpha", "pairs": "all", "n_jobs": 1}
+    options["network_metrics"] = "global_efficiency"
     with warnings.catch_warnings(action="ignore", category=cfckit.AnalysisWarning):
         result = cfckit.compare(
             real_data / "alzheimer", preprocess=steps, questions="group", n_surrogates=20, **options
         )
     assert result.table["pvalue_corrected"].min() < 0.01
+    assert len(set(result.conclusions.values())) == 1  # the metric is no surer than its links
     means = result.maps["value"].mean(["phase", "amplitude", "channel"]).groupby("group").mean()
     patients, controls = means.to_series()[result.maps["group"].to_series().value_counts().index]
     assert patients < controls - 0.1
