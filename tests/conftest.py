@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import html
 import os
@@ -45,6 +46,24 @@ def closed_figures():
     """Figures left open add up in a worker, until Matplotlib warns in whichever test comes next."""
     yield
     plt.close("all")
+
+
+@pytest.fixture
+def analysis_warnings():
+    """A context that lists the texts of cfckit's warnings.
+
+    `pytest.warns` also records what the garbage collector says of an earlier test's objects.
+    """
+
+    @contextlib.contextmanager
+    def record():
+        texts = []
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", cfckit.AnalysisWarning)
+            yield texts
+        texts += [str(each.message) for each in caught if each.category is cfckit.AnalysisWarning]
+
+    return record
 
 
 @pytest.fixture(scope="session")

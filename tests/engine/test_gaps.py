@@ -47,7 +47,7 @@ def test_a_gap_costs_only_its_own_channel_and_is_counted(planted, value):
     np.testing.assert_allclose(result["value"][0, 0], np.where(meets_b, cut, clean), rtol=1e-3)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_an_annotation_applies_to_the_channels_that_it_names(planted):
     result = cfckit.coupling(marked(planted, ["B"]), window=2, **BANDS)
     assert np.argwhere(result["value"].isnull().values[0]).tolist() == [[5, 1]]

@@ -88,7 +88,7 @@ def test_a_processed_copy_stands_for_its_original(dataset, form):
     folder = dataset(originals + copies)
     with pytest.warns(cfckit.AnalysisWarning, match="proc-sss.* was taken in place") as caught:
         assert names(cfckit.read_cohort(folder)) == copies
-    advised = re.search("files='(.*?)'", str(caught[0].message))[1]
+    advised = re.search("files='(.*?)'", str(caught.pop(cfckit.AnalysisWarning).message))[1]
     assert names(cfckit.read_cohort(folder, files=advised)) == originals
 
 

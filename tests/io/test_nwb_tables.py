@@ -79,12 +79,12 @@ def test_a_table_of_events(file, tmp_path):
     assert marks(read(file, tmp_path)) == [(1.5, "rewards/water")]
 
 
-def test_rows_that_are_lost_or_moved_are_counted(file, tmp_path):
+def test_rows_that_are_lost_or_moved_are_counted(file, tmp_path, analysis_warnings):
     for start, stop in [(1.0, 2.0), (np.nan, 11.0), (9.5, 10.5), (12.0, np.nan)]:
         file.add_trial(start, stop)
-    with pytest.warns(cfckit.AnalysisWarning) as caught:
+    with analysis_warnings() as caught:
         assert marks(read(file, tmp_path)) == [(0, "trial"), (2, "trial")]
-    lost, moved = (str(own.message) for own in caught)
+    lost, moved = caught
     assert lost.startswith("2 of the 4 rows of the table trials were left out")
     assert moved.startswith("1 of the 4 rows of the table trials begin while")
 

@@ -1,6 +1,5 @@
 """Stages and annotations from another file. Every expected time is worked out by hand."""
 
-import warnings
 from datetime import UTC, datetime, timedelta
 
 import mne
@@ -51,11 +50,12 @@ def hypnogram(path, start, rows):
         ("W;N2;N2;N3\n", "utf-8"),
     ],
 )
-def test_one_stage_in_each_line(tmp_path, text, encoding):
+def test_one_stage_in_each_line(tmp_path, text, encoding, analysis_warnings):
     raw = recording(first=7)
-    with pytest.warns(cfckit.AnalysisWarning, match="taken to last 30 s") as caught:
+    with analysis_warnings() as caught:
         found = annotate(raw, annotations=written(tmp_path / "h.txt", text, encoding))
     assert (marks(found), len(caught), len(raw.annotations)) == (NIGHT, 1, 0)
+    assert "taken to last 30 s" in caught[0]
 
 
 @pytest.mark.parametrize("text", ["2\n2\n0\n?\n", "2.0\n2\n0.00\nn/a\n", "2,0\n2,0\n0,0\nNaN"])
@@ -103,16 +103,15 @@ def test_bids_events(tmp_path):
         ("04.03.1922.00.20", 0, "start together"),
     ],
 )
-def test_an_edf_hypnogram_and_its_start(tmp_path, start, delay, said):
+def test_an_edf_hypnogram_and_its_start(tmp_path, start, delay, said, analysis_warnings):
     rows = [(0, 30, "Sleep stage 2"), (30, 30, "Sleep stage 2"), (60, 30, "Sleep stage R")]
     path = hypnogram(tmp_path / "H.EDF", start, [*rows, (500, 900, "Sleep stage ?")])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with analysis_warnings() as caught:
         found = annotate(recording(date=START), annotations=path, stages="light=2")
     assert marks(found) == [(delay, 60, "light"), (60 + delay, 30, "Sleep stage R")]
     assert len(caught) == bool(said)
     if said:
-        assert said in str(caught[0].message)
+        assert said in caught[0]
 
 
 def test_annotations_outside_the_recording():

@@ -71,13 +71,13 @@ def test_the_figure_shades_what_went(path, steps):
     assert 19 < shaded.vertices[:, 0].min() < 20 < shaded.vertices[:, 0].max() < 21
 
 
-def test_many_warnings_that_differ_only_in_their_figures_are_told_once():
+def test_many_warnings_that_differ_only_in_their_figures_are_told_once(analysis_warnings):
     notes = Notes()
     for number in range(9):
         notes.add(f"s{number}", [f"Gaps are shared: {number + 1} s of Cz.", "Look out."])
-    with pytest.warns(cfckit.AnalysisWarning) as caught:
+    with analysis_warnings() as caught:
         notes.announce(9)
-    assert [str(each.message) for each in caught] == [
+    assert caught == [
         "s0, s1, s2, s3, s4, s5 and 3 more: Gaps are shared. In s0: 1 s of Cz.",
         "Look out.",
     ]
