@@ -26,6 +26,7 @@ from .engine._coupling import coupling, couplings
 from .engine._modes import dominant_modes
 from .engine._products import SumOfProducts
 from .findings._compare import compare
+from .findings._component_result import components
 from .findings._find import find
 from .io._evoked import to_evoked
 from .io._recordings import read
@@ -54,6 +55,7 @@ __all__ = [
     "checks",
     "comodulogram",
     "compare",
+    "components",
     "coupling",
     "couplings",
     "dominant_modes",

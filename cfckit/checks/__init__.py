@@ -9,6 +9,7 @@ from cfckit.checks._heart import heartbeat
 from cfckit.checks._lopsided import lopsided
 from cfckit.checks._mixing import mixing
 from cfckit.checks._outcome import Check
+from cfckit.checks._patterns import forehead, one_electrode
 from cfckit.checks._spectra import line_noise, spectrum, usable_bandwidth
 from cfckit.checks._transients import muscle, outliers
 from cfckit.checks._waveform import harmonics, spikes, waveform
@@ -20,6 +21,7 @@ __all__ = [
     "confound_accuracies",
     "evoked",
     "eyes",
+    "forehead",
     "group_confounds",
     "harmonics",
     "heartbeat",
@@ -28,6 +30,7 @@ __all__ = [
     "lopsided",
     "mixing",
     "muscle",
+    "one_electrode",
     "outliers",
     "shared_rhythm",
     "spectral_peak",

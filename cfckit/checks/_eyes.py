@@ -28,7 +28,7 @@ from cfckit.io._inputs import as_signals
 from cfckit.io._regions import sensor_layout
 from cfckit.io._signals import Signals
 
-_FOREHEAD, _BEHIND = 0.85, 0.3  # from the vertex towards the nose, where the equator lies at 1
+FOREHEAD, _BEHIND = 0.85, 0.3  # from the vertex towards the nose, where the equator lies at 1
 _BLINK_BAND, _BLINK_SECONDS = (1.0, 8.0), 1.0
 _HEIGHT_ON_THE_FOREHEAD, _HEIGHT_ALONE = 4, 2.5  # in robust standard deviations
 _WIDTHS, _REBOUND = (0.05, 0.5), 0.5  # a blink's seconds at half of its height; a share of that
@@ -136,7 +136,7 @@ def blinks(data: Any, *, phase_band: Edges, amplitude_band: Edges, **options: An
     first = as_signals(data, picks=picks, **options).channels[0]
     channels = as_signals(data, **options).channels
     forward = sensor_layout(getattr(data, "info", None), channels)["y"]
-    front, back = list(forward.index[forward > _FOREHEAD]), list(forward.index[forward < _BEHIND])
+    front, back = list(forward.index[forward > FOREHEAD]), list(forward.index[forward < _BEHIND])
     sides = [front[:2], back[:: 1 + len(back) // 4]] if front and back else []
     names = list(dict.fromkeys([first, *(name for side in sides for name in side)]))
     signals = checked_signals(data, options | {"picks": names}, len(names))

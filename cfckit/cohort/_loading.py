@@ -276,14 +276,18 @@ class Source:
         if raw.info["sfreq"] != self.sfreq:
             raw = resample(raw, sfreq=self.sfreq)
         digest = hashlib.sha256(f"{parameters.seed} {self.name}".encode()).digest()
-        parts = {"monitors": _part(raw, body), "drivers": _part(raw, drivers), "links": links}
+        parts = {
+            "monitors": only_channels(raw, body),
+            "drivers": only_channels(raw, drivers),
+            "links": links,
+        }
         raw, seed = raw.drop_channels(beside), int.from_bytes(digest[:4])
         return Recording(
             self.name, self.participant, raw, seed, self.sensors, tmin, start=start, **parts
         )
 
 
-def _part(raw: mne.io.BaseRaw, names: list[str]) -> Any:
+def only_channels(raw: mne.io.BaseRaw, names: list[str]) -> Any:
     """These channels as a recording of their own, or None without any."""
     if not names:
         return None
@@ -336,7 +340,7 @@ def to_sources(
         nodes = minimum_norm(sensors, **model, nodes=parameters.nodes)
     if keep:
         beside = mne.io.RawArray(
-            raw.get_data(list(keep)), _part(raw, list(keep)).info, verbose="error"
+            raw.get_data(list(keep)), only_channels(raw, list(keep)).info, verbose="error"
         )
         nodes.add_channels([beside], force_update_info=True)
     return nodes

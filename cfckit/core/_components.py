@@ -190,7 +190,7 @@ class Estimator(Component):
     min_cycles : float
         The fewest cycles of the source's band that a window should hold.
     samples_per_cycle : float
-        For a "phase" and an "amplitude" of which only the part near the slow frequency counts.
+        For a "phase" or "analytic", and an "amplitude" that counts only near the slow frequency.
         The search may then smooth the amplitude, keep as few samples as this per slow cycle, and
         pass several fast bands as channels. `prepare` may get overlapping excerpts, so it must
         look no further than four slow cycles or 2 s. By default all samples are kept.
@@ -252,10 +252,11 @@ class Estimator(Component):
         check_choice("source series", self.inputs[0], SERIES[:4])
         check_choice("target series", self.inputs[1], SERIES)
         check_choice("setting of bands", self.bands, ("cross", "same", "both"))
-        if self.samples_per_cycle and (tuple(self.inputs) != SERIES[:2] or self.learn):
+        is_slow = self.inputs[0] in ("phase", "analytic") and self.inputs[1] == "amplitude"
+        if self.samples_per_cycle and (not is_slow or self.learn):
             raise InputError(
                 f'{self.name} sets samples_per_cycle, which needs inputs=("phase", "amplitude") '
-                "and no learn. Leave it out."
+                'or ("analytic", "amplitude"), and no learn. Leave it out.'
             )
 
     def _with_options(self, given: Mapping[str, str]) -> Self:

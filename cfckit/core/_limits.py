@@ -11,6 +11,7 @@ TABLE_BYTES = 100_000_000
 PARAMETER_CHARACTERS = 1_000_000
 PARAMETER_DEPTH = 10
 COUNTS = {
+    "n_components": 20,
     "n_surrogates": 10_000_000,
     "n_permutations": 1_000_000,
     **dict.fromkeys(["repeats", "n_repeats", "n_trials"], 100_000),

@@ -97,6 +97,8 @@ class LowRateInputs:
         plan, fast = task.plan, [measure.target.edges for measure in task.measures]
         slow, length = task.setting.source_band, plan.windows.length
         pieces = frames(plan.signals, plan.decomposition, self.rows, slow, fast, self.factor)
+        if task.estimator.inputs[0] == "phase":
+            pieces = ((piece, (angle(slow), fast)) for piece, (slow, fast) in pieces)
         if prepare:
             pieces = ((piece, prepare(*sides, task.setting)) for piece, sides in pieces)
         return joined_pieces(pieces, length, on_disk=(1 + len(fast)) * length > _MOST_HELD)
@@ -112,7 +114,7 @@ def frames(
 ) -> Iterator[tuple[Overlap, tuple[Array, Array]]]:
     """Pieces of the joined segments at every `factor`-th sample, and the series around each.
 
-    Those are the phases, (1, n_sources, n), and the amplitudes, (1, n_bands × n_targets, n).
+    The slow analytic signals are (1, n_sources, n), and the amplitudes (1, n_bands × n_targets, n).
     """
     sfreq, (sources, targets) = signals.sfreq, rows
     settling = settling_samples(sfreq / factor, slow)
@@ -129,11 +131,11 @@ def frames(
             row: _spectrum(signals.samples[row], unbroken[segment], origin, size)
             for row in {*sources, *targets}
         }
-        phases = np.vstack([_phase(spectra[row], method, sfreq, slow, factor) for row in sources])
+        waves = np.vstack([_slow(spectra[row], method, sfreq, slow, factor) for row in sources])
         by_target = [_amplitudes(spectra[row], method, sfreq, fast, factor) for row in targets]
         amplitudes = np.stack(by_target, axis=1).reshape(-1, size // factor)
         inner = slice(ringing, ringing + count)
-        yield piece, (phases[None, :, inner], amplitudes[None, :, inner])
+        yield piece, (waves[None, :, inner], amplitudes[None, :, inner])
 
 
 def _frame_size(least: int) -> int:
@@ -158,9 +160,9 @@ def _spectrum(samples: Array, unbroken: Array, origin: int, size: int) -> Array:
     return spectrum
 
 
-def _phase(spectrum: Array, method: Decomposition, sfreq: float, band: Edges, factor: int) -> Array:
+def _slow(spectrum: Array, method: Decomposition, sfreq: float, band: Edges, factor: int) -> Array:
     gains = _gains(method, sfreq, band, len(spectrum), 0, factor)
-    return angle(scipy.fft.ifft(spectrum[None, : len(gains)] * gains, overwrite_x=True))
+    return scipy.fft.ifft(spectrum[None, : len(gains)] * gains, overwrite_x=True)
 
 
 def _amplitudes(

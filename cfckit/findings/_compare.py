@@ -12,6 +12,7 @@ from cfckit.cohort._design import Contrast
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._errors import InputError
 from cfckit.findings import _cluster_tables as tables
+from cfckit.findings import _component_cohort as components
 from cfckit.findings import _network as network
 from cfckit.findings import _trials as trials
 from cfckit.findings._clusters import clusters
@@ -137,6 +138,9 @@ def compare(
         if p.network_metrics:
             graphs = network.graph_table(maps, p.network_metrics, p.network_filter)
             tests += graph_tests(graphs, contrasts(cohort, maps), p)
+        sources = components.cohort_components(cohort, maps, chosen) if p.components else None
+        if sources is not None:
+            tests += components.tests(sources, contrasts(cohort, maps), p)
         tests = share_error_rate(tests, p.alpha)
         found = clusters(tests, maps, p.alpha)
         if not is_network(maps):
@@ -149,7 +153,7 @@ def compare(
             )
         found = against_power(found, maps, p.alpha)
         found, look = clusters_beneath(found, tests, maps, cohort, chosen)
-        writer = Writer(cohort, p.as_used(maps), maps, by_map, tests, found, chosen, look)
+        writer = Writer(cohort, p.as_used(maps), maps, by_map, tests, found, chosen, look, sources)
         strengths, panels = tables.measures(maps, cohort), writer.panels()
         sections = {
             "maps": list(writer.coverage()),

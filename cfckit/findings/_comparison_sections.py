@@ -17,6 +17,7 @@ from cfckit.core._registry import get
 from cfckit.findings import _cluster_figures as figures
 from cfckit.findings import _cluster_tables as tables
 from cfckit.findings import _cluster_text as text
+from cfckit.findings import _component_cohort as components
 from cfckit.findings import _network as network
 from cfckit.findings import _peak_figures as peak_figures
 from cfckit.findings import _planned as planned
@@ -64,6 +65,7 @@ class Writer:
     found: list[Cluster]
     checks: list[ArtefactCheck]
     look: SecondLook | None
+    sources: xr.Dataset | None
 
     def _asking(self, *, presence: bool) -> list[Test]:
         """The tests on the maps: of presence, or of a difference."""
@@ -101,6 +103,8 @@ class Writer:
         apart = [within] if within and not self.p.splits(self.cohort) else []
         yield from map(Caution, pooled_factors(self.cohort.table, apart=apart))
         yield Result(self.maps, "maps")
+        if self.sources is not None:
+            yield from components.stored(self.sources)
         yield text.coverage(tables.coverage(self.maps), with_bands=not self.p.band_pairs)
 
     def all_tests(self) -> Block:
@@ -180,6 +184,8 @@ class Writer:
         elif test.measure == COUPLING:
             least = detectable(test, self.found, self.maps, p.alpha)
             yield text.null_result(test, least, is_modulation)
+        elif test.measure == components.COMPONENTS and self.sources is not None:
+            yield from components.outcome(test, self.sources, self.cohort, self._file_name(test))
         elif test.measure != SHARED_PHASE:
             is_metric = test.measure in p.network_metrics
             links = significant(self.found, test.contrast, p.alpha) if is_metric else []
@@ -340,6 +346,8 @@ class Writer:
             *(planned_text.methods(self.maps, self._effects) if self.p.is_planned else ()),
         )
         made = [test for test in self.tests if test.result is not None]
+        if self.sources is not None:
+            details += (components.METHODS,)
         yield Methods(methods(self.cohort, self.maps, *details))
         yield Methods(test_methods(made, self.design, self.p))
         if self.p.is_network:

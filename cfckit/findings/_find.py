@@ -16,6 +16,7 @@ from cfckit.compute._progress import opening
 from cfckit.core._components import ArtefactCheck
 from cfckit.core._errors import InputError, listing
 from cfckit.core._registry import get
+from cfckit.findings import _component_findings as components
 from cfckit.findings import _network as network
 from cfckit.findings import _peak_figures as figures
 from cfckit.findings import _peak_text as text
@@ -38,7 +39,7 @@ from cfckit.findings._verdicts import applicable, get_checks
 from cfckit.io._channels import picked
 from cfckit.parameters._search import FindParameters, SearchParameters
 
-_SECTIONS = "spectrum", "search", "checks", "channels", "stages", "trials"
+_SECTIONS = "spectrum", "search", "checks", "channels", "components", "stages", "trials"
 _UNCLEANED = (
     "This search was made beforehand, of the signal as it was given. The preprocessing and the "
     "length above are those of the checks, the depths and the phases."
@@ -107,7 +108,7 @@ def find(
         if is_network(grid):
             sections |= links_within_a_band(grid, recording, cohort, chosen)
         else:
-            sections |= _across_bands(grid, recording, cohort, p, chosen)
+            sections |= _across_bands(grid, recording, cohort, p, chosen, not is_uncleaned)
         over = grid.attrs.get("corrected_over", "frequencies")
         level = f"P-values were corrected by the maximum z-score over {over}, at {p.alpha:g}."
         estimate = methods(
@@ -127,17 +128,26 @@ def _across_bands(
     cohort: Cohort,
     p: FindParameters,
     checks: list[ArtefactCheck],
+    is_usual: bool,
 ) -> dict[str, list[Block]]:
+    if fitted := components.searched_sources(recording, p, checks, is_usual=is_usual):
+        grid = components.with_its_share(grid)
     found, look = findings_beneath(grid, recording, p, checks)
     planned = list(planned_depths(grid, found, recording, p)) if p.is_planned else []
-    return {
+    found = components.merged(found, fitted[0], p) if fitted else found
+    overall = text.overall(found, grid, has_components=bool(fitted))
+    sections: dict[str, list[Block]] = {
         "search": [*_search(grid, found, checks, p), *planned],
-        "checks": list(_verdicts(grid, found, look, checks, p)),
+        "checks": [*_verdicts(grid, found, look, checks, p), overall],
         "channels": list(_channels(grid, found, recording, cohort, p)),
         "stages": list(_stages(found, recording, p)),
         "trials": list(_trials(grid, recording, p)),
         "methods": [Methods(text.check_methods(checks, look))],
     }
+    if fitted:
+        sections["components"] = list(components.blocks(found, *fitted, cohort, checks, p))
+        sections["methods"].append(components.methods(*fitted))
+    return sections
 
 
 def check_no_search(parameters: dict[str, Any], name: str, result: Any) -> None:
@@ -267,13 +277,14 @@ def _verdicts(
             "beneath",
             "The comodulograms of the second search, without the artefacts.",
         )
-    yield text.overall(found, grid)
 
 
 def _channels(
     grid: xr.Dataset, found: list[Row], recording: Recording, cohort: Cohort, p: FindParameters
 ) -> Iterator[Block]:
-    if found and cohort.has_positions and grid["channel"].isin(cohort.sensors.index).sum() > 2:
+    at_channels = [row for row in found[: p.n_findings] if not row.get("is_component")]
+    is_placed = cohort.has_positions and grid["channel"].isin(cohort.sensors.index).sum() > 2
+    if at_channels and is_placed:
         draw = partial(figures.scalp, grid, found[: p.n_findings], recording, p.alpha)
         yield Plot(draw, "scalp", "Coupling over the scalp. White dots are significant.")
     for number, row in enumerate(found[: p.n_findings], 1):
@@ -283,7 +294,8 @@ def _channels(
             draw = partial(network.links, cell["zscore"], shown, cohort, "z")
             caption = f"{text.name(row)}. All links at those frequencies, and its own on the head."
             yield Plot(draw, f"links-{number}", caption)
-    if found and not recording.links and (between := between_channels(found[0], p)):
+    is_local = at_channels and at_channels[0] is found[0] and not recording.links
+    if is_local and (between := between_channels(found[0], p)):
         pair, outcomes = between
         reasons = " ".join(outcome.reason for outcome in outcomes)
         sentence = f"In the first finding's bands, {pair} is coupled too. {reasons}"

@@ -21,6 +21,7 @@ from cfckit.core._errors import InputError, warn
 from cfckit.engine._coupling import coupling
 from cfckit.engine._grids import FEWEST_CYCLES
 from cfckit.io._inputs import as_signals
+from cfckit.io._signals import Signals
 from cfckit.parameters._search import SearchParameters
 from cfckit.preprocess._cleaning import annotate_gaps, channel_gaps
 
@@ -221,20 +222,33 @@ def spliced(recording: Recording, source: str, target: str, slow: Band, fast: Ba
     """
     both = as_signals(with_drivers(recording), picks=[source, target])
     rows = [both.channels.index(name) for name in (source, target)]
-    raw, rate, gaps = recording.raw.copy(), both.sfreq, channel_gaps(both)
+    raw, gaps = recording.raw.copy(), channel_gaps(both)
     if not (both := both.only(rows)).n_times:
         return recording
-    crossover = min(np.sqrt(slow[1] * fast[0]), 2 * slow[1])
-    gain = 1.0
-    if source not in raw.ch_names or len(set(raw.get_channel_types([source, target]))) > 1:
-        gain = abs(analytic(both, (slow[0], 4 * slow[1]), {})[1]).mean()
-        gain /= abs(analytic(both, slow, {})[0]).mean()
-    sos = scipy.signal.butter(_SPLICE_ORDER, crossover, fs=rate, output="sos")
-    values = raw.get_data([target])[0]
-    for start, stop in both.unbroken:
-        difference = gain * both.samples[0, start:stop] - both.samples[1, start:stop]
-        margin = min(stop - start - 1, round(3 * rate / crossover))
-        values[start:stop] += scipy.signal.sosfiltfilt(sos, difference, padlen=margin)
-    raw[raw.ch_names.index(target)] = values
+    is_alike = source in raw.ch_names and len(set(raw.get_channel_types([source, target]))) == 1
+    level = None if is_alike else (slow[0], 4 * slow[1])
+    raw[raw.ch_names.index(target)] = with_slow_waves(both, slow, fast, level=level)
     annotate_gaps(raw, {target: gaps[source]} if source in gaps else {})
     return dataclasses.replace(recording, raw=raw)
+
+
+def with_slow_waves(
+    both: Signals, slow: Band, fast: Band, *, level: Band | None, is_signed: bool = True
+) -> Array:
+    """The second channel, with the slow waves of the first.
+
+    These are scaled to the second's size in the band `level`. If their sign is arbitrary, they get
+    the one that agrees with its own.
+    """
+    crossover, gain = min(np.sqrt(slow[1] * fast[0]), 2 * slow[1]), 1.0
+    if level:
+        waves = analytic(both, slow, {})
+        gain = abs(analytic(both, level, {})[1]).mean() / abs(waves[0]).mean()
+        gain *= 1 if is_signed or np.vdot(*waves).real >= 0 else -1
+    sos = scipy.signal.butter(_SPLICE_ORDER, crossover, fs=both.sfreq, output="sos")
+    values = both.samples[1].astype(float)
+    for start, stop in both.unbroken:
+        difference = gain * both.samples[0, start:stop] - both.samples[1, start:stop]
+        margin = min(stop - start - 1, round(3 * both.sfreq / crossover))
+        values[start:stop] += scipy.signal.sosfiltfilt(sos, difference, padlen=margin)
+    return values

@@ -70,7 +70,8 @@ def comodulograms(
 ) -> Figure:
     """The comodulograms of up to six channels, with the numbers of the findings in them."""
     found = found.assign(channel=found.get("link", found["channel"]))
-    numbered = enumerate(found.to_dict("records"), 1)
+    every = enumerate(found.to_dict("records"), 1)
+    numbered = [(number, row) for number, row in every if row.get("seen_in") != "component"]
     rows = {number: row for number, row in numbered if bool(row["beneath"]) == beneath}
     marked = [row["channel"] for row in rows.values()]
     names = list(dict.fromkeys([*marked, *_strongest(result, 6)]))[:6]
@@ -159,9 +160,13 @@ def _over_time(ax: Axes, times: Array, blocks: Array) -> None:
 @viz.style()
 def scalp(result: xr.Dataset, found: list[Row], recording: Recording, alpha: float) -> Figure:
     """The z-score at each finding's frequencies, over the head."""
-    cells = [{side: row[side] for side in ("phase", "amplitude")} for row in found]
+    cells = {
+        number: {side: row[side] for side in ("phase", "amplitude")}
+        for number, row in enumerate(found, 1)
+        if not row.get("is_component")
+    }
     figure, axes = viz.panels(len(cells), columns=4, size=(2.4, 2.1))
-    for number, (ax, cell) in enumerate(zip(axes, cells, strict=True), 1):
+    for ax, (number, cell) in zip(axes, cells.items(), strict=True):
         values = result.sel(cell).isel(channel=result["channel"].isin(recording.sensors.index))
         marked = values["channel"].values[values["pvalue_corrected"].values <= alpha]
         viz.plot_scalp(values["zscore"], recording.sensors, label="z", marked=marked, ax=ax)

@@ -45,6 +45,7 @@ _FEWEST_EPOCHS = 20  # with fewer, no correlation passes a correction over times
 _CLEAR_RESPONSE = 6  # standard errors
 _FEWEST_CYCLES = 30  # of the slow rhythm in a stage
 _CELL = ["channel", "phase", "amplitude", "value", "zscore", "pvalue_corrected"]
+_OF_A_COMPONENT = ["component_zscore", "component_depth", "component_sources"]
 _SHAPE = ["bicoherence", "rise", "peak"]
 _MEASURED = [*Estimate._fields, "first_half", "second_half", "rhythm"]
 
@@ -79,7 +80,7 @@ def findings_in(
             if (home := _with_verdict(near, judged.verdict)) is None:
                 facts = {"outcomes": outcomes, "judged": judged, "verdict": judged.verdict}
                 facts |= {"recording": recording, "channels": [], "beneath": []}
-                found.append(home := row | facts | _measured(peak, p, judged.verdict))
+                found.append(home := row | facts | measured(peak, p, judged.verdict))
         if row["channel"] not in home["channels"]:
             home["channels"].append(row["channel"])
     return ranked([_unless_faint(row, found, removed) for row in found])
@@ -165,7 +166,7 @@ def _unless_faint(row: Row, found: list[Row], removed: Sequence[Row]) -> Row:
     return row | {"judged": row["judged"].in_doubt("faint", explanation), "verdict": DOUBTFUL}
 
 
-def _measured(peak: Peak, p: FindParameters, verdict: str) -> dict[str, Any]:
+def measured(peak: Peak, p: FindParameters, verdict: str) -> dict[str, Any]:
     modulation = Modulation.of(peak.signal, peak.phase_band, peak.amplitude_band, p.decomposition)
     values = [*modulation.estimate(), *modulation.halves(), modulation.rhythm]
     shape = waveform(peak.signal, phase_band=peak.phase_band)
@@ -195,10 +196,13 @@ def findings_table(found: list[Row], checks: Sequence[ArtefactCheck]) -> pd.Data
         | {name: ", ".join(row[name]) for name in ("channels", "beneath")}
         | {"fault": row["judged"].fault}
         | _ends(row)
+        | _of_its_component(row)
         for row in found
     ]
     columns = [*_CELL, *_SHAPE, *passes.values(), "verdict", "channels", *_MEASURED, *edges]
-    columns += ["fault", "beneath", *Carrier._fields, "source", "sources"]
+    columns += ["fault", "beneath", *Carrier._fields, "source", "sources", "seen_in"]
+    if any("component" in row for row in found):
+        columns += _OF_A_COMPONENT
     if any(row["link"] for row in found):
         columns.append("link")
     return pd.DataFrame(rows, columns=columns)
@@ -216,6 +220,19 @@ def _ends(row: Row) -> dict[str, str]:
         "sources": ", ".join(dict.fromkeys(link.source for link in links)),
         "channels": ", ".join(dict.fromkeys(link.target for link in links)),
     }
+
+
+def _of_its_component(row: Row) -> dict[str, Any]:
+    """One that no channel shows is listed where its patterns are greatest."""
+    if (source := row.get("component")) is None:
+        return {"seen_in": "channels"}
+    values = source.tested.zscore, source.depth, source.sources
+    facts = dict(zip(_OF_A_COMPONENT, values, strict=True)) | {"seen_in": "both"}
+    if row.get("is_component"):
+        slow, fast = source.strongest("slow"), source.strongest("fast")
+        facts |= {"source": slow, "sources": slow, "channel": fast, "channels": fast}
+        facts |= {"seen_in": "component"}
+    return facts
 
 
 def peak_of(row: Row) -> Peak:

@@ -58,10 +58,11 @@ _HALVES = {
 }
 
 
-def overall(found: Sequence[Row], grid: xr.Dataset) -> Finding:
+def overall(found: Sequence[Row], grid: xr.Dataset, *, has_components: bool) -> Finding:
     """Whether there is coupling, and how much of it passes the checks."""
     count = int(grid["value"].count())
     where = f"{count:,} combination{'s' if count != 1 else ''} of channel and frequencies"
+    where += ", and of components," if has_components and found else ""
     sound = [row["verdict"] for row in found].count(MODULATION)
     text = (
         f"The search of {where} gave {counted(len(found), 'finding')}, and {sound or 'none'} "
@@ -73,7 +74,8 @@ def overall(found: Sequence[Row], grid: xr.Dataset) -> Finding:
         answer = "not tested"
     if not found:
         smallest = format_p(float(grid["pvalue_corrected"].min()))
-        text = f"No coupling was found in {where} (smallest corrected {smallest})."
+        text = f"No coupling was found in {where} (smallest corrected {smallest})"
+        text += ", or in any component." if has_components else "."
     return Finding(text, "Does one of the strongest findings pass every check?", answer)
 
 
@@ -137,6 +139,8 @@ def finding(row: Row, checks: Sequence[ArtefactCheck], other_estimator: str | No
 
 def _noise(row: Row) -> str:
     text = "That depth is of the whole band, noise included"
+    if row.get("is_component"):
+        return "No single channel shows it. That depth is of a component, in held-out time."
     if pd.isna(row["carrier_depth"]):
         return f"{text}."
     depth, low, high = (row[f"carrier_depth{end}"] for end in ("", "_low", "_high"))
@@ -153,7 +157,7 @@ def beneath(look: Look, found: Sequence[Row], checks: Sequence[ArtefactCheck]) -
     where = some_channels(look.channels)
     if look.grid is None:
         return Finding(f"{start}, too little of {where} is left to search.", question, "not tested")
-    rows = {number: row for number, row in enumerate(found, 1) if row["beneath"]}
+    rows = {n: r for n, r in enumerate(found, 1) if r["beneath"] and not r.get("is_component")}
     if sound := [str(number) for number, row in rows.items() if row["verdict"] == MODULATION]:
         text = f"coupling remains at {where}: finding{'s' if sound[1:] else ''} {join_words(sound)}"
     else:

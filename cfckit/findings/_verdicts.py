@@ -55,6 +55,8 @@ class Peak:
         For a link within the brain, each source and target that it pools; otherwise none.
     as_recorded : mne.io.Raw or None
         For a link, the channels as they were.
+    patterns : DataFrame or None
+        For a component, whose time course is `channel`: its ``slow`` and ``fast`` pattern.
     """
 
     recording: Recording
@@ -65,6 +67,7 @@ class Peak:
     span: tuple[float, float] | None = None
     pairs: tuple[tuple[str, str], ...] = ()
     as_recorded: Any = None
+    patterns: pd.DataFrame | None = None
 
     @property
     def bands(self) -> dict[str, Any]:

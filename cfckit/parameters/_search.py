@@ -60,7 +60,8 @@ class SearchParameters(Parameters):
     phase first, such as Fz:Oz,frontal:parietal. A source may lie outside the brain: RESP:Cz."""
     checks: Names = [  # noqa: RUF012
         *("mixing", "eyes", "heartbeat", "evoked", "qrs", "blinks", "harmonics"),
-        *("muscle", "lopsided", "spikes", "outliers", "spectral_peak", "bands"),
+        *("muscle", "lopsided", "spikes", "outliers", "forehead", "one_electrode"),
+        *("spectral_peak", "bands"),
     ]
     """The other explanations that a finding is checked for; see 'cfckit list check'. The first
     artefact that is found gives the verdict."""
@@ -79,6 +80,8 @@ class SearchParameters(Parameters):
                 f"band_pairs pairs a band with itself, which {self.estimator} cannot. Put a slower "
                 "band first or, in find and compare, choose an estimator such as plv."
             )
+        if getattr(self, "components", False) and any(a[1] > b[0] for a, b in self.given_pairs):
+            raise ValueError("components needs each fast band wholly above its slow band.")
         if self.band_pairs:
             self.check_unset(["max_amplitude"], "belongs to the search, which band_pairs replaces")
         return self
@@ -159,7 +162,7 @@ class FindParameters(SearchParameters):
     """Those of `cfckit.find`, and of the study ``recording``."""
 
     takes_one_recording: ClassVar[bool] = True
-    group_level: ClassVar[tuple[str, ...]] = ("n_findings",)
+    group_level: ClassVar[tuple[str, ...]] = ("n_findings", "components")
     defaults: ClassVar[Mapping[str, Any]] = {
         "preprocess": ["drop_bad_channels", "trim_flat_ends", "notch", "reject"],
         "n_surrogates": 500,
@@ -167,6 +170,9 @@ class FindParameters(SearchParameters):
 
     n_participants: int = Field(1, ge=1, le=1)
     """The quick look simulates one recording."""
+    components: bool | None = None
+    """Whether fitted spatial filters are searched too, within the same error rate. By default from
+    eight channels on, unless pairs names places."""
     n_findings: int = Field(4, ge=1)
     """How many findings get sentences and figures. The table lists them all."""
 
@@ -187,7 +193,7 @@ class CompareParameters(SearchParameters):
     keeps_lengths: ClassVar[bool] = True
     group_level: ClassVar[tuple[str, ...]] = (
         *("n_permutations", "cluster_threshold", "n_findings", "questions"),
-        *("network_metrics", "network_filter"),
+        *("network_metrics", "network_filter", "components"),
     )
     defaults: ClassVar[Mapping[str, Any]] = {"n_participants": 16}
 
@@ -210,6 +216,8 @@ class CompareParameters(SearchParameters):
     questions: Names | None = None
     """What is tested, and so shares the error rate: presence, group, condition, interaction, score,
     change (whether that between conditions follows a score) or time. By default all but change."""
+    components: bool = False
+    """Whether each person's strongest component, by fitted spatial filters, is tested too."""
     network_metrics: Names = []  # noqa: RUF012
     """With pairs=all, metrics of each recording's graph to compare; see 'cfckit list
     network_metric'."""

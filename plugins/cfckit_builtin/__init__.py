@@ -27,6 +27,7 @@ def cfckit_estimators() -> list[cfckit.Estimator]:
         *_vector_length.ESTIMATORS,
         _tort.TORT_MI,
         _depth.DEPTH,
+        _depth.WEIGHTED_DEPTH,
         _linear_model.GLM_PAC,
         _phase_locking.NM_PLV,
         *_events.ESTIMATORS,

@@ -77,6 +77,27 @@ def outliers(peak: Peak) -> Check:
     return cfckit.checks.outliers(peak.signal, **peak.bands)
 
 
+def _on_the_scalp(peak: Peak) -> bool:
+    """Whether it is a component of EEG."""
+    if peak.patterns is None:
+        return False
+    return set(peak.recording.raw.get_channel_types(list(peak.patterns.index))) == {"eeg"}
+
+
+def forehead(peak: Peak) -> Check | None:
+    """Both sources of a component lie at the eyes."""
+    if peak.patterns is None or not _on_the_scalp(peak):
+        return None
+    return cfckit.checks.forehead(peak.patterns, sensors=peak.recording.sensors)
+
+
+def one_electrode(peak: Peak) -> Check | None:
+    """A component's fast source reaches only one electrode. This only informs."""
+    if peak.patterns is None or not _on_the_scalp(peak):
+        return None
+    return cfckit.checks.one_electrode(peak.patterns)
+
+
 def spectral_peak(peak: Peak) -> Check:
     """The slow band has no peak in the spectrum. This only informs."""
     return cfckit.checks.spectral_peak(peak.signal, phase_band=peak.phase_band)
@@ -170,6 +191,20 @@ CHECKS = [
         outliers,
         verdict="transient",
         explanation="it rests on a few spikes or loud moments",
+    ),
+    cfckit.ArtefactCheck(
+        "forehead",
+        forehead,
+        title="a component at the eyes",
+        verdict="transient",
+        explanation="both its sources lie at the eyes",
+    ),
+    cfckit.ArtefactCheck(
+        "one_electrode",
+        one_electrode,
+        title="a component under one electrode",
+        verdict=None,
+        explanation="its fast source reaches only one electrode, as a muscle would",
     ),
     cfckit.ArtefactCheck(
         "spectral_peak",

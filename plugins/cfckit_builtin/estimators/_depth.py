@@ -51,6 +51,18 @@ def _details(
     return {"preferred_phase": angles[0]}
 
 
+def weighted_depth(slow: Array, modulation: Array) -> Array:
+    """Depth with each moment weighted by the slow amplitude, for a rhythm that comes and goes.
+
+    2 |mean((A / Ā − 1) z)| / mean(|z|), where z is the slow analytic signal.
+    """
+    return 2 * np.abs((modulation * slow).mean(-1)) / np.abs(slow).mean(-1)
+
+
+def _weighted_terms(slow: Array, modulation: Array) -> list[list[tuple[Any, Any]]]:
+    return [[(slow.real, modulation)], [(slow.imag, modulation)], [(np.abs(slow), None)]]
+
+
 DEPTH = cfckit.Estimator(
     "depth",
     inputs=("phase", "amplitude"),
@@ -63,4 +75,17 @@ DEPTH = cfckit.Estimator(
     min_cycles=2,
     samples_per_cycle=10,
     title="the depth of modulation, relative to the amplitude's local mean",
+)
+WEIGHTED_DEPTH = cfckit.Estimator(
+    "weighted_depth",
+    inputs=("analytic", "amplitude"),
+    score=weighted_depth,
+    prepare=_prepare,
+    fast=cfckit.SumOfProducts(
+        _weighted_terms, lambda real, imaginary, size: 2 * magnitude(real / size, imaginary / size)
+    ),
+    strength=lambda values: np.minimum(values, 1),
+    min_cycles=2,
+    samples_per_cycle=10,
+    title="the depth of modulation, weighted by the slow amplitude",
 )

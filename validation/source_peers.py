@@ -1,0 +1,45 @@
+"""tensorpac and pactools on every channel, corrected over the channels by the largest z-score."""
+
+import warnings
+
+import numpy as np
+import pactools
+import tensorpac
+from null_recordings import Array
+from planted_sources import FAST, RATE, SLOW
+
+SURROGATES = 60
+
+
+def _is_significant(observed: Array, null: Array) -> bool:
+    every = np.vstack([observed, null])
+    largest = ((every - every.mean(axis=0)) / every.std(axis=0)).max(axis=1)
+    return bool(np.mean(largest >= largest[0]) <= 0.05)
+
+
+def by_tensorpac(values: Array, is_local: bool, seed: int) -> bool:
+    """Its phase-locking value, the most sensitive of its six indices in the development half."""
+    pac = tensorpac.Pac(idpac=(5, 2, 0), f_pha=[SLOW], f_amp=[FAST], verbose="error")
+    pac.filterfit(RATE, values, n_perm=SURROGATES, n_jobs=1, random_state=seed, verbose="error")
+    return _is_significant(pac.pac[0, 0], pac.surrogates[:, 0, 0])
+
+
+def by_pactools(values: Array, is_local: bool, seed: int) -> bool:
+    """Penny's linear model, the most sensitive of its quick methods in the development half."""
+    fits = []
+    for signal in values:
+        estimator = pactools.Comodulogram(
+            RATE,
+            [np.mean(SLOW)],
+            np.ptp(SLOW),
+            [np.mean(FAST)],
+            np.ptp(FAST),
+            method="penny",
+            n_surrogates=SURROGATES,
+            random_state=seed,
+            progress_bar=False,
+        )
+        with warnings.catch_warnings(action="ignore"):
+            fits.append(estimator.fit(signal))
+    null = np.transpose([each.surrogates_.ravel() for each in fits])
+    return _is_significant(np.array([each.comod_.item() for each in fits]), null)
