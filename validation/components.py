@@ -1,6 +1,6 @@
 """Components: how weak a coupling they find, beside the channels and two peers; and their errors.
 
-    python validation/components.py [depths lengths nulls verdicts] [--half H] [--tries N] [--write]
+    python validation/components.py [PART ...] [--half H] [--tries N] [--write]
 
 Coupling is planted in independent components of real EEG, whose own coupling was broken first.
 Rules are developed with `--half development`. The manual reports the other half of the people.
@@ -68,7 +68,7 @@ def by_channels(values: Array, is_local: bool, seed: int, *, estimator: str = "d
     return bool(result["pvalue_corrected"].min() <= 0.05)
 
 
-METHODS: dict[str, Callable[[Array, bool, int], bool | None]] = {
+METHODS: dict[str, Callable[[Array, bool, int], bool]] = {
     "Components": by_components,
     "Components, unweighted": functools.partial(by_components, weighted=False),
     "Channels": by_channels,
@@ -96,19 +96,19 @@ def threshold(ladder: tuple[float, ...], found: Callable[[float], float]) -> flo
     return float(np.exp(np.interp(0.8, [rates[low], rates[high]], ends)))
 
 
-def share_found(method: str, case: str, depth: float, seconds: int, given: Any) -> float:
-    jobs = (
-        delayed(is_found)(method, case, depth, seconds, given.half, n) for n in range(given.tries)
-    )
+def share_found(
+    method: str, case: str, depth: float, seconds: int, given: Any, times: int = 1
+) -> float:
+    tries = range(times * given.tries)
+    jobs = (delayed(is_found)(method, case, depth, seconds, given.half, n) for n in tries)
     return float(np.mean(Parallel(-1)(jobs)))
 
 
 def sweep(given: Any, cases: list[str], cell: Callable[[str, str], str]) -> Iterator[list[str]]:
-    """The peers have no search between channels, and a loop over all pairs would take days."""
+    """The peers take each channel with itself, as they have no search of all pairs."""
     yield ["Planted", *METHODS]
     for case in (case for case in cases if given.only in case):
-        is_local = CASES[case].get("is_local", True)
-        yield [case, *(cell(m, case) if is_local or m[0].isupper() else "" for m in METHODS)]
+        yield [case, *(cell(method, case) for method in METHODS)]
 
 
 def depths(given: Any) -> Iterator[list[str]]:
@@ -116,7 +116,9 @@ def depths(given: Any) -> Iterator[list[str]]:
         least = threshold(DEPTHS, lambda d: share_found(method, case, d, SECONDS[-1], given))
         return f"{least:.0%}" if least <= 1 else "over 100%"
 
-    return sweep(given, list(CASES), cell)
+    yield from sweep(given, list(CASES), cell)
+    alarms = (share_found(method, "Local", 0, SECONDS[-1], given, 5) for method in METHODS)
+    yield ["False alarms, with nothing planted", *(f"{rate:.1%}" for rate in alarms)]
 
 
 def lengths(given: Any) -> Iterator[list[str]]:
@@ -125,6 +127,33 @@ def lengths(given: Any) -> Iterator[list[str]]:
         return f"{least:.0f} s" if least <= SECONDS[-1] else f"over {SECONDS[-1]} s"
 
     return sweep(given, list(CASES)[:2], cell)
+
+
+def one_recovery(depth: float, half: str, number: int) -> list[float]:
+    values, patterns = modulated(half, number, depth, rng_of("recovery", half, number))
+    options = {"sfreq": RATE, "band_pairs": BANDS, "n_components": 1, "checks": []}
+    found, other = (components(each, **options).squeeze() for each in (values, values - values[0]))
+    correlations = [
+        abs(np.corrcoef(found[f"{side}_pattern"], pattern)[0, 1])
+        for side, pattern in zip(("slow", "fast"), patterns, strict=True)
+    ]
+    change = abs(found["pvalue"] - other["pvalue"]).item()
+    return [found["pvalue"].item() <= 0.05, *correlations, found["depth"].item(), change]
+
+
+def recovery(given: Any) -> Iterator[list[str]]:
+    yield [
+        *("Planted depth", "Found", "Slow pattern's r", "Fast pattern's r", "Held-out depth"),
+        "Greatest change of p with the reference",
+    ]
+    for depth in (0.15, 0.22, 0.33, 0.5):
+        jobs = (delayed(one_recovery)(depth, given.half, n) for n in range(4 * given.tries))
+        is_found, slow, fast, held_out, change = np.array(Parallel(-1)(jobs)).T
+        yield [
+            *(f"{depth:.0%}", f"{is_found.mean():.0%}"),
+            *(f"{np.median(side):.2f}" for side in (slow, fast)),
+            *(f"{np.median(held_out):.0%}", f"{change.max():.3f}"),
+        ]
 
 
 def as_raw(values: Array, names: list[str]) -> mne.io.BaseRaw:
@@ -204,9 +233,11 @@ def one_verdict(name: str, half: str, number: int) -> dict[str, bool]:
             raw.add_channels([mne.io.RawArray(1e-5 * each.ecg[None], info, verbose="error")])
     table = components(raw, seed=number).drop_dims("channel").to_dataframe().query("pvalue <= 0.05")
     if name in COUPLINGS:
-        (low, high), (lower, higher) = added[source].slow, added[source].fast
-        table = table.query("phase_low < @high and @low < phase_high")
-        table = table.query("amplitude_low < @higher and @lower < amplitude_high")
+        for side, (low, high) in {
+            "phase": added[source].slow,
+            "amplitude": added[source].fast,
+        }.items():
+            table = table[(table[f"{side}_low"] < high) & (low < table[f"{side}_high"])]
     return {"found": len(table) > 0, "passed": (table["verdict"] == "modulation").any()}
 
 
@@ -225,7 +256,8 @@ def main() -> None:
     parser.add_argument("--tries", type=int, default=30)
     parser.add_argument("--only", default="", help="the rows whose names hold this text")
     parser.add_argument("--write", action="store_true")
-    given, parts = parser.parse_args(), {f.__name__: f for f in (depths, lengths, nulls, verdicts)}
+    given = parser.parse_args()
+    parts = {part.__name__: part for part in (depths, lengths, recovery, nulls, verdicts)}
     for part in given.parts or parts:
         print_table(parts[part](given), f"components, {part}" if given.write else None)
 

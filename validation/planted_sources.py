@@ -73,7 +73,8 @@ def modulated(
     """The fast activity of some sources follows their own theta, or that of others.
 
     In bursts, that theta is four times as large for 30% of the time as for the rest, and modulates
-    only then. It also gives the slow and the fast pattern of the last source.
+    only then. It also gives the last source's patterns: the channels' regression on that theta, and
+    that of the planted modulation.
     """
     people = scalps(half, n_channels)
     person = people[number % len(people)]
@@ -86,4 +87,4 @@ def modulated(
         phase = np.angle(scipy.signal.hilbert(theta)) - rng.uniform(0, 2 * np.pi)
         change = depth * gate * np.cos(phase) * band(person.filters[target] @ values, (20, 60))
         values = values + np.outer(person.patterns[:, target], change)
-    return values, person.patterns[:, [source, target]].T
+    return values, np.array([band(values, SLOW) @ theta, person.patterns[:, target]])

@@ -9,12 +9,12 @@ from cfckit.core._components import ArtefactCheck
 from cfckit.core._words import counted, join_words
 from cfckit.findings._cluster_text import subject
 from cfckit.findings._cohort_beneath import SecondLook
-from cfckit.findings._error_rate import COUPLING, SHARED_PHASE, Test
+from cfckit.findings._error_rate import COMPONENTS, COUPLING, SHARED_PHASE, Test
 from cfckit.findings._trials import BETWEEN, WITHIN
 from cfckit.findings._verdicts import SECOND_LOOK, checked_for, removed_by
 from cfckit.parameters._search import CompareParameters
 
-_USUAL_MEASURES = COUPLING, SHARED_PHASE, WITHIN, BETWEEN
+_USUAL_MEASURES = COUPLING, SHARED_PHASE, WITHIN, BETWEEN, COMPONENTS
 
 
 def condition_methods(design: Design, p: CompareParameters) -> str:

@@ -32,6 +32,7 @@ from cfckit.findings._cluster_methods import (
 from cfckit.findings._clusters import Cluster, significant
 from cfckit.findings._cohort_beneath import SecondLook
 from cfckit.findings._error_rate import (
+    COMPONENTS,
     COUPLING,
     SHARED_PHASE,
     Test,
@@ -184,7 +185,7 @@ class Writer:
         elif test.measure == COUPLING:
             least = detectable(test, self.found, self.maps, p.alpha)
             yield text.null_result(test, least, is_modulation)
-        elif test.measure == components.COMPONENTS and self.sources is not None:
+        elif test.measure == COMPONENTS and self.sources is not None:
             yield from components.outcome(test, self.sources, self.cohort, self._file_name(test))
         elif test.measure != SHARED_PHASE:
             is_metric = test.measure in p.network_metrics

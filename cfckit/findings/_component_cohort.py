@@ -24,7 +24,7 @@ from cfckit.findings._component_findings import patterns
 from cfckit.findings._component_result import label_of
 from cfckit.findings._component_search import Source, pairs_of_bands, sources_in
 from cfckit.findings._depth import is_during
-from cfckit.findings._error_rate import Test, repeat, run_tests
+from cfckit.findings._error_rate import COMPONENTS, Test, repeat, run_tests
 from cfckit.findings._parts import parts_of
 from cfckit.findings._section import Block, Finding, Methods, Plot, Result, Table
 from cfckit.findings._verdicts import ARTEFACTS, ONLY_WITH_POWER
@@ -32,7 +32,6 @@ from cfckit.io._inputs import as_signals
 from cfckit.parameters._search import CompareParameters
 from cfckit.spatial._search import Options
 
-COMPONENTS = "components"
 # What else makes a component clearer, with the least difference that counts, in dB.
 _NUISANCES = {
     "fast_power": ("the power of the fast band", 0.7),

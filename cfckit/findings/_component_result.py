@@ -15,7 +15,7 @@ from cfckit.core._errors import InputError, listing, warn
 from cfckit.core._limits import check_count
 from cfckit.core._version import __version__
 from cfckit.engine._band_series import band_series
-from cfckit.engine._bands import check_held, check_segments, resolve_pairs
+from cfckit.engine._bands import check_held, check_segments, resolve_bands, resolve_pairs
 from cfckit.findings._component_search import Source, pairs_of_bands, sources_in
 from cfckit.findings._verdicts import get_checks
 from cfckit.io._annotations import EDGE
@@ -37,6 +37,7 @@ def components(
     data: Any,
     *,
     band_pairs: Sequence[Any] | None = None,
+    bands: Any = "dimitriadis",
     n_components: int = 3,
     n_surrogates: int = 200,
     weighted: bool = True,
@@ -58,9 +59,11 @@ def components(
     Parameters
     ----------
     data : Raw, Epochs, Evoked, source estimate, path, array, or trials
-        As in `coupling`, with two channels or more. Trials lose their mean.
+        As in `coupling`, with two channels or more. The slow bands of trials lose their mean.
     band_pairs : list of (slow band, fast band), optional
         As in `coupling`. By default, the coarse search of `comodulogram`.
+    bands : str or dict
+        As in `coupling`: what the names in `band_pairs` mean.
     n_components : int
         For each pair of bands.
     n_surrogates : int
@@ -73,7 +76,7 @@ def components(
         See ``cfckit.names("check")``. By default all that come with cfckit.
     time_courses : bool
         Whether to add ``slow_source`` and ``fast_source``: each filter's output in its band, along
-        ``time``, with epochs end to end.
+        ``sample``, with epochs end to end.
     seed : int
         Fixes the surrogates.
     picks, sfreq, channel_names, n_jobs : optional
@@ -84,9 +87,9 @@ def components(
     Dataset, dims (band_pair, component, channel)
         Strongest first, after any artefact that was taken out. ``pvalue`` is corrected over the
         pairs of bands. ``depth``, from ``depth_low`` to ``depth_high``, is measured in time that
-        the filters were not fitted to, and so is 0 on average without coupling. ``verdict`` and
-        ``fault`` are empty unless it is significant. ``sources`` says whether the two patterns,
-        whose cosine is ``similarity``, are of "one" source or "two", or that this is "unclear".
+        the filters were not fitted to, and so is 0 on average without coupling. ``verdict``,
+        ``fault`` and ``sources`` are empty unless it is significant. The last says whether the two
+        patterns, whose cosine is ``similarity``, are of "one" source or "two", or "unclear".
         ``preferred_phase`` is in radians, for a slow pattern whose largest value is positive.
         ``slow_filter`` and ``fast_filter`` weigh the channels, and ``slow_pattern`` and
         ``fast_pattern`` are the sources' sizes at them. Channels that were left out have 0 and NaN.
@@ -119,7 +122,8 @@ def components(
         data, channel_names = read(data, sfreq=sfreq, channel_names=channel_names), None
     signals = as_signals(data, sfreq=sfreq, channel_names=channel_names, picks=picks)
     attrs: dict[str, Any] = report_gaps(signals)
-    pairs = pairs_of_bands(signals, {}) if band_pairs is None else _named(band_pairs, signals)
+    is_named = band_pairs is not None
+    pairs = _named(band_pairs, bands, signals) if is_named else pairs_of_bands(signals, {})
     options = Options(pairs, n_components, n_surrogates, weighted, alpha, seed, n_jobs)
     recording = _as_recording(data, signals)
     found = sources_in(recording, options, chosen)
@@ -132,8 +136,8 @@ def components(
     return result.assign_attrs(attrs, sfreq=signals.sfreq)
 
 
-def _named(band_pairs: Sequence[Any], signals: Signals) -> list[Bands]:
-    pairs = resolve_pairs(band_pairs, [])
+def _named(band_pairs: Any, bands: Any, signals: Signals) -> list[Bands]:
+    pairs = resolve_pairs(band_pairs, resolve_bands(bands))
     for slow, fast in pairs:
         if slow.high > fast.low:
             raise InputError(
@@ -219,7 +223,7 @@ def _facts(source: Source, channels: list[str]) -> dict[str, Any]:
         "fault": source.judged.fault if source.judged else "",
         "beneath": ", ".join(source.beneath),
         "similarity": source.similarity,
-        "sources": source.sources,
+        "sources": source.sources if source.judged else "",
         "n_dimensions": min(tested.component.n_dimensions),
     }
 

@@ -15,7 +15,7 @@ from cfckit.cohort._design import Contrast
 from cfckit.core._errors import InputError, check_choice, quoted
 from cfckit.stats._multiplicity import error_shares
 
-COUPLING, SHARED_PHASE = "coupling", "shared phase"
+COUPLING, SHARED_PHASE, COMPONENTS = "coupling", "shared phase", "components"
 _POWER = 0.8
 
 

@@ -36,6 +36,8 @@ class Task:
 
     Attributes
     ----------
+    induced : Spectrum
+        For the slow bands: that of the trials less their mean.
     blind_to : ndarray, shape (n_channels, n_patterns)
         Those of artefacts, which no filter may see.
     conditions : ndarray, optional
@@ -43,6 +45,7 @@ class Task:
     """
 
     spectrum: Spectrum
+    induced: Spectrum
     seconds: float
     is_eeg: Array
     blind_to: Array
@@ -97,8 +100,8 @@ class BandPair:
         kept = slice(len(places) // self.n_blocks * self.n_blocks)
         self.samples = samples[kept]
         self.setting = Setting(length * spectrum.sfreq / len(spectrum.samples), slow, fast)
-        self.slow, slow_basis = self._whitened(slow, length, places[kept])
-        self.fast, fast_basis = self._whitened(fast, length, places[kept])
+        self.slow, slow_basis = self._whitened(task.induced, slow, length, places[kept])
+        self.fast, fast_basis = self._whitened(spectrum, fast, length, places[kept])
         self.moments, self.to_slow, self.to_fast = balanced(
             block_moments(self._centred(self.slow), self.fast, self.n_blocks)
         )
@@ -108,12 +111,14 @@ class BandPair:
         )
         self.folds = np.arange(self.n_blocks) * min(_RUNS, self.n_blocks) // self.n_blocks % _FOLDS
 
-    def _whitened(self, band: Edges, length: int, places: Array) -> tuple[Array, Basis]:
-        task, scales = self.task, self.task.spectrum.scales
-        bins, first = task.spectrum.band(band)
+    def _whitened(
+        self, spectrum: Spectrum, band: Edges, length: int, places: Array
+    ) -> tuple[Array, Basis]:
+        task, scales = self.task, spectrum.scales
+        bins, first = spectrum.band(band)
         allowed = task.seconds * (band[1] - band[0]) / _VALUES_PER_DIMENSION
         most = int(np.clip(allowed, 2, _MOST_DIMENSIONS))
-        basis = whitening(task.spectrum.covariance(band), most, task.is_eeg, task.blind_to)
+        basis = whitening(spectrum.covariance(band), most, task.is_eeg, task.blind_to)
         reduced = (basis.filters.T * scales).astype(np.float32) @ bins.view(np.float32)
         return analytic(reduced.view(np.complex64), first, length, places), basis
 

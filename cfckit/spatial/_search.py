@@ -67,8 +67,10 @@ def search(
             f"components at {slowest:.3g} Hz take {needed:.3g} s. Give more, or faster phases."
         )
     highest = max(fast[1] for _, fast in options.band_pairs)
+    spectrum, induced = Spectrum.of(shared, slowest, highest), without_evoked(shared)
     task = Task(
-        Spectrum.of(without_evoked(shared), slowest, highest),
+        spectrum,
+        spectrum if induced is shared else Spectrum.of(induced, slowest, highest),
         seconds,
         is_eeg[rows],
         np.empty((len(rows), 0)) if blind_to is None else blind_to[rows],
