@@ -131,26 +131,28 @@ def lengths(given: Any) -> Iterator[list[str]]:
 
 def one_recovery(depth: float, half: str, number: int) -> list[float]:
     values, patterns = modulated(half, number, depth, rng_of("recovery", half, number))
-    options = {"sfreq": RATE, "band_pairs": BANDS, "n_components": 1, "checks": []}
-    found, other = (components(each, **options).squeeze() for each in (values, values - values[0]))
+    options = {"sfreq": RATE, "band_pairs": BANDS, "n_components": 1}
+    found = components(values, **options).squeeze()
+    other = components(values - values[0], checks=[], **options).squeeze()
     correlations = [
         abs(np.corrcoef(found[f"{side}_pattern"], pattern)[0, 1])
         for side, pattern in zip(("slow", "fast"), patterns, strict=True)
     ]
     change = abs(found["pvalue"] - other["pvalue"]).item()
-    return [found["pvalue"].item() <= 0.05, *correlations, found["depth"].item(), change]
+    outcomes = found["pvalue"].item() <= 0.05, found["verdict"].item() == "modulation"
+    return [*outcomes, *correlations, found["depth"].item(), change]
 
 
 def recovery(given: Any) -> Iterator[list[str]]:
     yield [
-        *("Planted depth", "Found", "Slow pattern's r", "Fast pattern's r", "Held-out depth"),
-        "Greatest change of p with the reference",
+        *("Planted depth", "Found", "`modulation`", "Slow pattern's r", "Fast pattern's r"),
+        *("Held-out depth", "Greatest change of p with the reference"),
     ]
     for depth in (0.15, 0.22, 0.33, 0.5):
         jobs = (delayed(one_recovery)(depth, given.half, n) for n in range(4 * given.tries))
-        is_found, slow, fast, held_out, change = np.array(Parallel(-1)(jobs)).T
+        is_significant, passed, slow, fast, held_out, change = np.array(Parallel(-1)(jobs)).T
         yield [
-            *(f"{depth:.0%}", f"{is_found.mean():.0%}"),
+            *(f"{depth:.0%}", f"{is_significant.mean():.0%}", f"{passed.mean():.0%}"),
             *(f"{np.median(side):.2f}" for side in (slow, fast)),
             *(f"{np.median(held_out):.0%}", f"{change.max():.3f}"),
         ]
@@ -211,11 +213,14 @@ def nulls(given: Any) -> Iterator[list[str]]:
         yield [shape, *(f"{rate:.1%}" for rate in rates), f"{depth:z.2%}"]
 
 
-def one_verdict(name: str, half: str, number: int) -> dict[str, bool]:
+def with_planted(name: str, half: str, number: int) -> tuple[mne.io.BaseRaw, Any]:
     """What the channels' benchmark plants, with the pattern and the size of one real source."""
     rng, people = rng_of(name, half, number), scalps(half, 19)
     person, source = people[number % len(people)], rng.integers(18)
-    values = uncoupled(person, rng, everywhere=True)
+    while True:  # as for the channels, a background that has a finding is drawn again
+        values = uncoupled(person, rng, everywhere=True)
+        if components(values, sfreq=RATE, checks=[], seed=number)["pvalue"].min() > 0.05:
+            break
     own = Background(person.filters[source] @ values, RATE, 50.0)
     under = own._replace(values=own.values / (scale := own.band((1, 30)).std()))
     plant, beside = COUPLINGS.get(name) or (ARTEFACTS[name][0], None)
@@ -231,11 +236,16 @@ def one_verdict(name: str, half: str, number: int) -> dict[str, bool]:
         if each.ecg is not None:
             info = mne.create_info(["ECG"], RATE, "ecg")
             raw.add_channels([mne.io.RawArray(1e-5 * each.ecg[None], info, verbose="error")])
+    return raw, added[source]
+
+
+def one_verdict(name: str, half: str, number: int) -> dict[str, bool]:
+    raw, planted = with_planted(name, half, number)
     table = components(raw, seed=number).drop_dims("channel").to_dataframe().query("pvalue <= 0.05")
     if name in COUPLINGS:
         for side, (low, high) in {
-            "phase": added[source].slow,
-            "amplitude": added[source].fast,
+            "phase": planted.slow,
+            "amplitude": planted.fast,
         }.items():
             table = table[(table[f"{side}_low"] < high) & (low < table[f"{side}_high"])]
     return {"found": len(table) > 0, "passed": (table["verdict"] == "modulation").any()}

@@ -20,7 +20,8 @@ def _is_significant(observed: Array, null: Array) -> bool:
 def by_tensorpac(values: Array, is_local: bool, seed: int) -> bool:
     """Its Gaussian copula index. No other was clearly more sensitive in the development half."""
     pac = tensorpac.Pac(idpac=(6, 2, 0), f_pha=[SLOW], f_amp=[FAST], verbose="error")
-    pac.filterfit(RATE, values, n_perm=SURROGATES, n_jobs=1, random_state=seed, verbose="error")
+    with warnings.catch_warnings(action="ignore"):
+        pac.filterfit(RATE, values, n_perm=SURROGATES, n_jobs=1, random_state=seed, verbose="error")
     return _is_significant(pac.pac[0, 0], pac.surrogates[:, 0, 0])
 
 

@@ -20,7 +20,15 @@ from cfckit.engine._grids import AMPLITUDE_RANGE, PHASE_RANGE, named_grid, own_g
 from cfckit.findings._depth import Estimate, estimate
 from cfckit.findings._links import with_slow_waves
 from cfckit.findings._parts import whole_of
-from cfckit.findings._verdicts import ARTEFACTS, MODULATION, Peak, Verdict, run_checks, verdict_of
+from cfckit.findings._verdicts import (
+    ARTEFACTS,
+    MODULATION,
+    SECOND_LOOK,
+    Peak,
+    Verdict,
+    run_checks,
+    verdict_of,
+)
 from cfckit.io._annotations import EDGE, GAP, annotate_spans, bad_spans_by_channel
 from cfckit.io._inputs import as_signals
 from cfckit.io._signals import Signals
@@ -30,6 +38,7 @@ from cfckit.spatial._search import Bands, Options, Tested, patterns_of, search
 ONE, TWO, UNCLEAR = "one", "two", "unclear"
 _ALIKE = 0.8  # the cosine from which two patterns are one source's
 _CLEAR_Z = 7.0  # under which a component may be a trace of an artefact beside it
+_HELD_SHARE = 0.6  # of the fitted depth: the least that must be there in held-out time
 _MOST_REMOVALS = 3
 _CHANNEL = "component"
 
@@ -227,7 +236,7 @@ class _Judge:
     def judged(self, found: list[Source], alpha: float, removed: list[Source]) -> list[Source]:
         judged = [self._of(each) if each.tested.pvalue <= alpha else each for each in found]
         artefacts = [each for each in [*removed, *judged] if each.verdict in ARTEFACTS]
-        return [_unless_faint(each, artefacts) for each in judged]
+        return [_unless_faint(each, artefacts, alpha) for each in judged]
 
     def _of(self, source: Source) -> Source:
         if id(source) not in self._done:
@@ -281,11 +290,20 @@ def _is_same(one: Source, other: Source) -> bool:
     return is_beside and one.shares(other, "fast")
 
 
-def _unless_faint(source: Source, artefacts: Sequence[Source]) -> Source:
-    """An artefact leaves faint components in other bands, too faint for the checks to see."""
-    if source.verdict != MODULATION or source.judged is None or source.tested.zscore >= _CLEAR_Z:
+def _unless_faint(source: Source, artefacts: Sequence[Source], alpha: float) -> Source:
+    """Checks ask what is left of a depth, and what the fit adds to it is always left.
+
+    An artefact also leaves components in other bands that are too faint for the checks to see.
+    """
+    if source.verdict != MODULATION or source.judged is None:
         return source
-    if not any(source.shares(each, "fast") for each in artefacts):
+    tested, is_faint = source.tested, source.tested.zscore < _CLEAR_Z
+    if source.depth < _HELD_SHARE * tested.component.fitted_depth:
+        explanation = "too much of its depth comes from the fit for the checks to tell"
+    elif is_faint and any(source.shares(each, "fast") for each in artefacts):
+        explanation = "it is too faint to be told from this source's artefact"
+    elif is_faint and artefacts and tested.pvalue > alpha / SECOND_LOOK:
+        explanation = "it is too faint to be told from chance, beside an artefact"
+    else:
         return source
-    explanation = "it is too faint to be told from this source's artefact"
     return replace(source, judged=source.judged.in_doubt("faint", explanation))

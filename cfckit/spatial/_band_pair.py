@@ -24,7 +24,7 @@ from cfckit.spatial._spectrum import Spectrum, analytic
 from cfckit.spatial._subspace import Basis, whitening
 
 CYCLES_PER_BLOCK, FEWEST_BLOCKS, _MOST_BLOCKS = 2, 8, 128
-_MOST_DIMENSIONS = 20
+_MOST_DIMENSIONS = 30
 _VALUES_PER_DIMENSION = 4  # independent ones: seconds times bandwidth
 _FOLDS, _RUNS = 5, 20  # a fold has every fifth run of blocks
 _CHANCE_DEPENDENCE = 1.15
@@ -66,6 +66,8 @@ class Component(NamedTuple):
         The fitted moment, and that of each surrogate.
     dependence : float
         The factor by which two steady rhythms raise its variance over that of independent blocks.
+    fitted_depth : float
+        In the time that was fitted, which inflates it.
     terms : ndarray
         The held-out c of each block, turned by the preferred phase of the time that was fitted.
     by_condition : ndarray
@@ -82,6 +84,7 @@ class Component(NamedTuple):
     null: Array
     dependence: float
     preferred_phase: float
+    fitted_depth: float
     terms: Array
     by_condition: Array
     fold_patterns: Array
@@ -199,6 +202,7 @@ class BandPair:
             *(slow_filter, fast_filter, slow_pattern, fast_pattern, value, null),
             dependence=self._dependence(found) if may_be_real else 1.0,
             preferred_phase=float(np.angle(sign * terms[0].mean())),
+            fitted_depth=float(abs(terms[0].mean())),
             terms=held_out.mean(axis=-1),
             by_condition=self._by_condition(held_out.real.ravel()),
             fold_patterns=np.stack([slow_patterns[1:], fast_patterns[1:]], axis=1),
