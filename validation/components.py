@@ -192,6 +192,7 @@ def one_null(shape: str, half: str, number: int) -> list[bool]:
         modulated(half, number, 0.5, rng)[0],
     )
     grid = {"band_pairs": [(low, FAST) for low in ((1, 2), (2, 4), SLOW, (8, 13))], "checks": []}
+    grid["n_components"] = 1
     found = [
         components(SHAPES[shape](as_raw(each, one.names), rng), **grid, seed=number)
         for each in kinds[:2]
