@@ -400,6 +400,8 @@ class ArtefactCheck(Component):
     pools : bool
         Whether the value of its outcome is a z-score in favour of the finding. A cohort then pools
         everyone's by Stouffer's method, in place of a vote, which weak coupling would lose.
+    needs_patterns : bool
+        Whether it is only for components, whose peak has ``patterns``.
     """
 
     kind = "check"
@@ -411,6 +413,7 @@ class ArtefactCheck(Component):
     reassurance: str = ""
     removes: str = "the artefact"
     pools: bool = False
+    needs_patterns: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -69,8 +69,8 @@ def cohort_components(
     by_row = by_row.reindex(row=np.arange(maps.sizes["recording"])).drop_vars("row")
     whose = pd.Index(list(found), name="person", dtype=object)
     shapes = join([each.drop_dims("row") for each in found.values()], whose)
-    labels = maps["strength"].isel(phase=0, amplitude=0, channel=0, drop=True).coords
-    labels = {name: each for name, each in labels.items() if each.dims == ("recording",)}
+    coords = maps["strength"].isel(phase=0, amplitude=0, channel=0, drop=True).coords
+    labels = {name: each for name, each in coords.items() if each.dims == ("recording",)}
     return by_row.rename(row="recording").assign_coords(labels).merge(shapes)
 
 

@@ -92,7 +92,17 @@ def merged(found: list[Row], sources: Sequence[Source], p: FindParameters) -> li
             explanation = f"{unremoved[0]['channel']} shows the same coupling as an artefact"
             source = replace(source, judged=source.judged.in_doubt("channel", explanation))
         rows.append(_as_row(source, p))
-    return ranked(rows)
+    return ranked([row for row in rows if not _joins_its_source(row, rows)])
+
+
+def _joins_its_source(row: Row, rows: list[Row]) -> bool:
+    """One source has a lobe of each sign, which the channels take for two findings."""
+    for home in (each for each in rows if "component" in each and not each.get("is_component")):
+        is_alike = all(row[name] == home[name] for name in ("verdict", "beneath"))
+        if "component" not in row and is_alike and _is_seen(home["component"], row):
+            home["channels"] = list(dict.fromkeys([*home["channels"], *row["channels"]]))
+            return True
+    return False
 
 
 def _is_seen(source: Source, row: Row) -> bool:
@@ -116,7 +126,9 @@ def _as_row(source: Source, p: FindParameters) -> Row:
     width = fast[1] - fast[0]
     beside = [(fast[0] + step * width / 4, fast[1] + step * width / 4) for step in range(-2, 3)]
     return {
-        **(facts | held_out | unknown),
+        **facts,
+        **held_out,
+        **unknown,
         **dict(zip(("phase", "amplitude"), source.centres, strict=True)),
         "channel": label,
         "channels": [label],

@@ -157,7 +157,8 @@ def _as_recording(data: Any, signals: Signals) -> Recording:
     else:
         data = _as_mne(signals)
     tmin = data.tmin if isinstance(data, mne.BaseEpochs) else None
-    raw, *_ = with_labels(data, FindParameters(picks=signals.channels), signals.name)
+    reading = FindParameters.model_validate({"picks": signals.channels})
+    raw, *_ = with_labels(data, reading, signals.name)
     body = [raw.ch_names[row] for row in mne.pick_types(raw.info, eog=True, ecg=True)]
     monitors = only_channels(raw, [name for name in body if name not in signals.channels])
     raw.reorder_channels(signals.channels).info["bads"] = []

@@ -252,7 +252,8 @@ class _Judge:
     @sharing()
     def _checked(self, source: Source) -> Source:
         """No check is made after the first artefact."""
-        peak, outcomes = self._peak(source), {}
+        peak = self._peak(source)
+        outcomes: dict[str, Check] = {}
         for check in self._checks:
             outcomes |= run_checks(peak, [check])
             if check.verdict in ARTEFACTS and not all(each.passed for each in outcomes.values()):

@@ -15,7 +15,7 @@ from cfckit.cohort._design import Contrast
 from cfckit.core._errors import InputError, check_choice, quoted
 from cfckit.stats._multiplicity import error_shares
 
-COUPLING, SHARED_PHASE, COMPONENTS = "coupling", "shared phase", "components"
+COUPLING, SHARED_PHASE, COMPONENTS = "coupling", "shared phase", "component coupling"
 _POWER = 0.8
 
 

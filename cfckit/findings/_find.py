@@ -99,14 +99,14 @@ def find(
         grid = with_ends(
             _checked(by_link(grid, recording), recording, cohort.parameters.alpha), recording.links
         )
-        p, chosen = cohort.parameters.as_used(grid), applicable(chosen, cohort)
+        p = cohort.parameters.as_used(grid)
         for driver, share in regularity(recording).items():
             if share > TOO_REGULAR:
                 raise too_regular(driver, share, recording.name)
         sections: dict[str, list[Block]] = {name: [] for name in _SECTIONS}
         sections["spectrum"] = [_spectrum(grid, recording)]
         if is_network(grid):
-            sections |= links_within_a_band(grid, recording, cohort, chosen)
+            sections |= links_within_a_band(grid, recording, cohort, applicable(chosen, cohort))
         else:
             sections |= _across_bands(grid, recording, cohort, p, chosen, not is_uncleaned)
         over = grid.attrs.get("corrected_over", "frequencies")
@@ -132,6 +132,7 @@ def _across_bands(
 ) -> dict[str, list[Block]]:
     if fitted := components.searched_sources(recording, p, checks, is_usual=is_usual):
         grid = components.with_its_share(grid)
+    checks = applicable(checks, cohort, has_patterns=bool(fitted))
     found, look = findings_beneath(grid, recording, p, checks)
     planned = list(planned_depths(grid, found, recording, p)) if p.is_planned else []
     found = components.merged(found, fitted[0], p) if fitted else found

@@ -140,7 +140,7 @@ def finding(row: Row, checks: Sequence[ArtefactCheck], other_estimator: str | No
 def _noise(row: Row) -> str:
     text = "That depth is of the whole band, noise included"
     if row.get("is_component"):
-        return "No single channel shows it. That depth is of a component, in held-out time."
+        return "That depth is of a component, which fitted filters isolate, in held-out time."
     if pd.isna(row["carrier_depth"]):
         return f"{text}."
     depth, low, high = (row[f"carrier_depth{end}"] for end in ("", "_low", "_high"))

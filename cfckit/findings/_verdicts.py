@@ -233,8 +233,11 @@ def removed_by(names: Iterable[str], checks: Sequence[ArtefactCheck]) -> str:
     return join_words(dict.fromkeys(check.removes for check in checks if check.name in chosen))
 
 
-def applicable(checks: Sequence[ArtefactCheck], cohort: Cohort) -> list[ArtefactCheck]:
+def applicable(
+    checks: Sequence[ArtefactCheck], cohort: Cohort, *, has_patterns: bool = False
+) -> list[ArtefactCheck]:
     """Without links between the brain's channels, there is no mixing to check for."""
+    checks = [check for check in checks if has_patterns or not check.needs_patterns]
     sources = {one for link in cohort._links.values() for one, other in link.pairs if one != other}
     has_links = not sources.isdisjoint(cohort.sensors.index)
     return [check for check in checks if has_links or check.verdict != MIXING]

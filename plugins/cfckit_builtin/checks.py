@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 import cfckit
 
 if TYPE_CHECKING:
@@ -77,23 +79,20 @@ def outliers(peak: Peak) -> Check:
     return cfckit.checks.outliers(peak.signal, **peak.bands)
 
 
-def _on_the_scalp(peak: Peak) -> bool:
-    """Whether it is a component of EEG."""
-    if peak.patterns is None:
-        return False
-    return set(peak.recording.raw.get_channel_types(list(peak.patterns.index))) == {"eeg"}
+def _is_eeg(peak: Peak, patterns: pd.DataFrame) -> bool:
+    return set(peak.recording.raw.get_channel_types(list(patterns.index))) == {"eeg"}
 
 
 def forehead(peak: Peak) -> Check | None:
     """Both sources of a component lie at the eyes."""
-    if peak.patterns is None or not _on_the_scalp(peak):
+    if peak.patterns is None or not _is_eeg(peak, peak.patterns):
         return None
     return cfckit.checks.forehead(peak.patterns, sensors=peak.recording.sensors)
 
 
 def one_electrode(peak: Peak) -> Check | None:
     """A component's fast source reaches only one electrode. This only informs."""
-    if peak.patterns is None or not _on_the_scalp(peak):
+    if peak.patterns is None or not _is_eeg(peak, peak.patterns):
         return None
     return cfckit.checks.one_electrode(peak.patterns)
 
@@ -198,6 +197,7 @@ CHECKS = [
         title="a component at the eyes",
         verdict="transient",
         explanation="both its sources lie at the eyes",
+        needs_patterns=True,
     ),
     cfckit.ArtefactCheck(
         "one_electrode",
@@ -205,6 +205,7 @@ CHECKS = [
         title="a component under one electrode",
         verdict=None,
         explanation="its fast source reaches only one electrode, as a muscle would",
+        needs_patterns=True,
     ),
     cfckit.ArtefactCheck(
         "spectral_peak",

@@ -71,3 +71,18 @@ def test_it_can_be_a_dominant_mode():
     )
     assert set(found["legend"].values[found["mode"].values.ravel()]) == {"slow-fast"}
     np.testing.assert_allclose(found["preferred_phase"], 1, atol=0.05)
+
+
+def test_weighting_gives_the_depth_of_the_bursts():
+    """Only the loud half is modulated. It has 5/6 of the weight, and 1/2 of the time."""
+    phase = simulate.drifting_phase(30_000, sfreq=250, frequency=6)
+    is_loud = np.arange(30_000) // 2500 % 2
+    carrier = (1 + 0.6 * is_loud * np.cos(phase)) * np.cos(2 * np.pi * 60 / 250 * np.arange(30_000))
+    signal = (1 + 4 * is_loud) * np.cos(phase) + 0.3 * carrier
+    plain, weighted = (
+        cfckit.coupling(signal, sfreq=250, estimator=name, band_pairs=[((2, 11), (35, 85))])[
+            "value"
+        ]
+        for name in ("depth", "weighted_depth")
+    )
+    assert (plain.item(), weighted.item()) == pytest.approx((0.3, 0.5), abs=0.02)
