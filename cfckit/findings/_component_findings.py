@@ -126,9 +126,7 @@ def _as_row(source: Source, p: FindParameters) -> Row:
     width = fast[1] - fast[0]
     beside = [(fast[0] + step * width / 4, fast[1] + step * width / 4) for step in range(-2, 3)]
     return {
-        **facts,
-        **held_out,
-        **unknown,
+        **dict([*facts.items(), *held_out.items(), *unknown.items()]),
         **dict(zip(("phase", "amplitude"), source.centres, strict=True)),
         "channel": label,
         "channels": [label],
