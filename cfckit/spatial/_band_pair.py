@@ -19,7 +19,15 @@ from cfckit.dynamics._blocks import amplitude_modulation
 from cfckit.engine._axes import Array
 from cfckit.engine._padding import Edges
 from cfckit.engine._pvalues import resampling_pvalue
-from cfckit.spatial._fit import Fit, balanced, block_moments, fit, in_basis, modulated_covariance
+from cfckit.spatial._fit import (
+    Fit,
+    balanced,
+    block_moments,
+    fit,
+    in_basis,
+    locked_moments,
+    modulated_covariance,
+)
 from cfckit.spatial._spectrum import Spectrum, analytic
 from cfckit.spatial._subspace import Basis, whitening
 
@@ -28,6 +36,7 @@ _MOST_DIMENSIONS = 30
 _VALUES_PER_DIMENSION = 4  # independent ones: seconds times bandwidth
 _FOLDS, _RUNS = 5, 20  # a fold has every fifth run of blocks
 _CHANCE_DEPENDENCE = 1.15
+_MOST_CANCELLED, _STRONG_ECHO = 0.2, 0.6  # shares of a component's moment
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,8 @@ class Task:
     ----------
     induced : Spectrum
         For the slow bands: that of the trials less their mean.
+    lags : ndarray, optional
+        For trials that have a mean: how many samples after its trial's start each sample lies.
     blind_to : ndarray, shape (n_channels, n_patterns)
         Those of artefacts, which no filter may see.
     conditions : ndarray, optional
@@ -46,6 +57,7 @@ class Task:
 
     spectrum: Spectrum
     induced: Spectrum
+    lags: Array | None
     seconds: float
     is_eeg: Array
     blind_to: Array
@@ -105,9 +117,12 @@ class BandPair:
         self.setting = Setting(length * spectrum.sfreq / len(spectrum.samples), slow, fast)
         self.slow, slow_basis = self._whitened(task.induced, slow, length, places[kept])
         self.fast, fast_basis = self._whitened(spectrum, fast, length, places[kept])
-        self.moments, self.to_slow, self.to_fast = balanced(
-            block_moments(self._centred(self.slow), self.fast, self.n_blocks)
-        )
+        centred = self._centred(self.slow)
+        moments = block_moments(centred, self.fast, self.n_blocks)
+        if task.lags is not None:
+            steps = np.round(task.lags[self.samples] * self.setting.sfreq / spectrum.sfreq)
+            moments -= locked_moments(centred, self.fast, self.n_blocks, steps.astype(np.intp))
+        self.moments, self.to_slow, self.to_fast = balanced(moments)
         self.slow_basis, self.fast_basis = (
             Basis(basis.filters @ change, basis.patterns @ np.linalg.inv(change).T)
             for basis, change in ((slow_basis, self.to_slow), (fast_basis, self.to_fast))
@@ -159,7 +174,23 @@ class BandPair:
                 null = self._values(_in_full(fit(signs, moments), rest), signs)
             is_open = is_open and resampling_pvalue(value, null) <= task.alpha
             yield self._described(found, sums, value, null, is_open)
-            rest = rest @ scipy.linalg.null_space(found.fast[:1] @ rest).astype(np.float32)
+            taken = self._taken(found, sums, rest) if is_open else found.fast[0] @ rest
+            rest = rest @ scipy.linalg.null_space(taken[None]).astype(np.float32)
+
+    def _taken(self, found: Fit, sums: Array, rest: Array) -> Array:
+        """The direction, among the `rest`, to which later fast filters are blind.
+
+        A modulated source that is correlated with others casts a faint echo, at the opposite phase.
+        Leaning towards that cancels it. A strong one is a source of its own.
+        """
+        modulated = modulated_covariance(sums[:1], found.slow[:1], found.moment[:1])[0]
+        sizes, axes = np.linalg.eigh(rest.T @ modulated @ rest)
+        own, echo, share = found.fast[0] @ rest, axes[:, 0], -sizes[0] / abs(found.moment[0])
+        if not 0 < share < _STRONG_ECHO:
+            return own
+        metric = self.to_fast @ rest  # either sign would do, and this one ignores the reference
+        sign = np.sign((metric @ own) @ (metric @ echo))
+        return own + sign * np.sqrt(min(share, _MOST_CANCELLED)) * echo
 
     def _values(self, found: Fit, signs: Array) -> Array:
         """The fitted moments or, unweighted, each pair's plain depth under its own signs."""

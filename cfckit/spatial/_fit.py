@@ -46,6 +46,21 @@ def block_moments(slow: Array, fast: Array, n_blocks: int) -> Array:
     return upper.take(place, axis=-1).reshape(n_blocks, 2, n_slow, n_fast, n_fast)
 
 
+def locked_moments(slow: Array, fast: Array, n_blocks: int, lags: Array) -> Array:
+    """The part of `block_moments` that the trials' mean fast covariance at each lag would give.
+
+    It cancels over all blocks but not in a surrogate, and so would only widen the null.
+    """
+    n_lags, blocks = lags.max() + 1, np.arange(len(lags)) * n_blocks // len(lags)
+    order, counts = np.argsort(lags, kind="stable"), np.bincount(lags)
+    at_each = np.split(fast.T[order], np.cumsum(counts)[:-1])
+    means = np.array([(some.T @ some.conj()).real.ravel() / max(1, len(some)) for some in at_each])
+    cells = blocks * n_lags + lags
+    sums = [np.bincount(cells, part, n_blocks * n_lags) for part in (*slow.real, *slow.imag)]
+    by_block = np.array(sums, np.float32).reshape(-1, n_blocks, n_lags).swapaxes(0, 1)
+    return (by_block @ means).reshape(n_blocks, 2, len(slow), len(fast), len(fast))
+
+
 def balanced(moments: Array) -> tuple[Array, Array, Array]:
     """The moments with as much noise in every block and direction, and the two changes of basis.
 

@@ -16,7 +16,7 @@ from cfckit.engine._threads import threads
 from cfckit.io._signals import Signals
 from cfckit.spatial._band_pair import CYCLES_PER_BLOCK, FEWEST_BLOCKS, BandPair, Component, Task
 from cfckit.spatial._spectrum import Spectrum
-from cfckit.spatial._subspace import shared_signal, whitening, without_evoked
+from cfckit.spatial._subspace import shared_signal, trial_lags, whitening, without_evoked
 
 Bands = tuple[Edges, Edges]
 _CLEAR_CORRELATION = 0.15
@@ -67,10 +67,11 @@ def search(
             f"components at {slowest:.3g} Hz take {needed:.3g} s. Give more, or faster phases."
         )
     highest = max(fast[1] for _, fast in options.band_pairs)
-    spectrum, induced = Spectrum.of(shared, slowest, highest), without_evoked(shared)
+    spectrum, lags = Spectrum.of(shared, slowest, highest), trial_lags(shared)
     task = Task(
         spectrum,
-        spectrum if induced is shared else Spectrum.of(induced, slowest, highest),
+        spectrum if lags is None else Spectrum.of(without_evoked(shared, lags), slowest, highest),
+        lags,
         seconds,
         is_eeg[rows],
         np.empty((len(rows), 0)) if blind_to is None else blind_to[rows],

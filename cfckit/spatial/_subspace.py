@@ -31,12 +31,18 @@ def shared_signal(signals: Signals) -> tuple[list[int], Signals]:
     return best, signals.only(best) if best else signals
 
 
-def without_evoked(signals: Signals) -> Signals:
-    """Trials less their mean, with which any slow wave would follow any burst of power."""
+def trial_lags(signals: Signals) -> Array | None:
+    """How far each sample lies from its trial's start, if there are enough trials for a mean."""
     if not signals.trials or len(signals.pieces) < _FEWEST_TRIALS:
-        return signals
+        return None
+    places = np.arange(signals.samples.shape[1])
+    return places - signals.pieces[span_index(signals.pieces, places), 0]
+
+
+def without_evoked(signals: Signals, lags: Array) -> Signals:
+    """Trials less their mean, with which any slow wave would follow any burst of power."""
     places = indices(signals.unbroken)
-    lags = places - signals.pieces[span_index(signals.pieces, places), 0]
+    lags = lags[places]
     counts, starts = np.bincount(lags), np.cumsum(np.r_[0, sizes(signals.unbroken)[:-1]])
     weights = np.where(counts >= _FEWEST_TRIALS, 1 / np.maximum(counts, 1), 0)
     samples = np.zeros(signals.samples.shape)

@@ -72,6 +72,24 @@ def test_planted_sources_come_back(is_local, sources, weighted):
     assert found["preferred_phase"] == pytest.approx(1, abs=0.1)
 
 
+def test_a_source_s_echo_is_no_second_component_but_another_source_is():
+    def second(seed, *, is_true):
+        rng, n_times = np.random.default_rng(seed), 90 * SFREQ
+        phase = simulate.drifting_phase(n_times, sfreq=SFREQ, frequency=6, seed=rng)
+        sources = rng.normal(size=(6, n_times))
+        sources[1] += 0 if is_true else 0.6 * sources[0]
+        sources[0] *= 1 + 0.9 * np.cos(phase)
+        sources[1] *= 1 - 0.9 * is_true * np.cos(phase)
+        sources[2] += 2 * np.cos(phase)
+        found = cfckit.components(
+            rng.normal(size=(6, 6)) @ sources, sfreq=SFREQ, checks=[], **QUICK
+        )
+        return found["pvalue"][0, 1] <= 0.05
+
+    assert sum(second(seed, is_true=False) for seed in range(12)) <= 3
+    assert second(0, is_true=True)
+
+
 def test_time_courses_are_the_filters_outputs():
     values, _ = scalp(1)
     pairs = [((8, 12), (30, 54)), BANDS[0]]
