@@ -2,7 +2,8 @@
 
     python validation/components.py [PART ...] [--half H] [--tries N] [--write]
 
-Coupling is planted in independent components of real EEG, whose own coupling was broken first.
+The manual's nulls took `--tries 40`, and its verdicts `--tries 24`. Coupling is planted in
+independent components of real EEG, whose own coupling was broken first.
 Rules are developed with `--half development`. The manual reports the other half of the people.
 """
 
