@@ -68,11 +68,21 @@ def whitening(covariance: Array, most: int, is_eeg: Array, blind_to: Array) -> B
     """
     filters = _principal(covariance, np.eye(len(covariance)))
     if filters.shape[1] > most:
-        average = np.outer(is_eeg, is_eeg) / is_eeg.sum() if is_eeg.sum() > 1 else 0
-        filters = _principal(covariance, np.eye(len(covariance)) - average)[:, :most]
+        filters = _principal(covariance, _average_reference(covariance, is_eeg))[:, :most]
     if 0 < blind_to.shape[1] < filters.shape[1]:
         filters = filters @ scipy.linalg.null_space(blind_to.T @ filters)
     return Basis(filters, covariance @ filters)
+
+
+def _average_reference(covariance: Array, is_eeg: Array) -> Array:
+    """A column for each channel. EEG of full rank lacks its reference, which is one more."""
+    channels, count = np.eye(len(covariance)), is_eeg.sum()
+    if count < 2:
+        return channels
+    if _principal(covariance, channels[:, is_eeg]).shape[1] == count:
+        channels = np.column_stack([channels, np.zeros(len(channels))])
+    is_electrode = np.r_[is_eeg, True][: channels.shape[1]]
+    return channels - np.outer(is_eeg, is_electrode) / is_electrode.sum()
 
 
 def _principal(covariance: Array, reference: Array) -> Array:

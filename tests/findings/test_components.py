@@ -113,10 +113,9 @@ def test_noise_passes_at_the_level_and_has_no_held_out_depth():
 @pytest.mark.parametrize("n_channels", [12, 40])
 def test_the_reference_has_no_say(n_channels):
     values, _ = scalp(2, 0.1, n_channels=n_channels)
-    one, other = (
-        first(values - each, checks=[]) for each in (values.mean(axis=0), values[:2].mean(axis=0))
-    )
-    assert one["zscore"] == pytest.approx(other["zscore"].item(), abs=0.02)
+    one = first(values - values.mean(axis=0), checks=[])
+    for other in (values - values[:2].mean(axis=0), (values - values[0])[1:]):
+        assert first(other, checks=[])["zscore"] == pytest.approx(one["zscore"].item(), abs=0.02)
     assert one["n_dimensions"] == min(30, n_channels - 1)
 
 

@@ -217,8 +217,8 @@ OF_COMPARISON = {
     "checks",
     *("questions", "network_metrics", "network_filter"),
 }
-# tests/findings/test_links has them.
-OF_LINKS = {"pairs", "band_pairs"}
+# tests/findings has them, in test_links and test_components.
+OF_LINKS = {"pairs", "band_pairs", "components"}
 
 # These need coupling to find, a series or a plugin. test_dynamics has them.
 OF_DYNAMICS = {
