@@ -7,7 +7,6 @@ independent components of real EEG, whose own coupling was broken first.
 Rules are developed with `--half development`. The manual reports the other half of the people.
 """
 
-import argparse
 import functools
 import warnings
 import zlib
@@ -18,7 +17,7 @@ import mne
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from manual_page import print_table
+from manual_page import run_parts
 from null_recordings import Array, Rng
 from planted import ARTEFACTS, COUPLINGS, HALVES, Background
 from planted_sources import FAST, RATE, SLOW, band, modulated, scalps, uncoupled
@@ -261,18 +260,5 @@ def verdicts(given: Any) -> Iterator[list[str]]:
         yield [name, f"{counts['found']} of {given.tries}", str(counts["passed"])]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="by default, all")
-    parser.add_argument("--half", choices=HALVES, default="unseen")
-    parser.add_argument("--tries", type=int, default=30)
-    parser.add_argument("--only", default="", help="the rows whose names hold this text")
-    parser.add_argument("--write", action="store_true")
-    given = parser.parse_args()
-    parts = {part.__name__: part for part in (depths, lengths, recovery, nulls, verdicts)}
-    for part in given.parts or parts:
-        print_table(parts[part](given), f"components, {part}" if given.write else None)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts("components", __doc__, [depths, lengths, recovery, nulls, verdicts], "tries")

@@ -5,7 +5,6 @@
 The backgrounds are the students' EEG at 19 channels, against the average reference.
 """
 
-import argparse
 import functools
 import warnings
 import zlib
@@ -17,7 +16,7 @@ import numpy as np
 import pandas as pd
 import scipy.signal
 from joblib import Parallel, delayed
-from manual_page import print_table
+from manual_page import run_parts
 from null_recordings import DATA, Array, Rng
 from planted import HALVES, students
 
@@ -161,17 +160,5 @@ def nulls(given: Any) -> Iterator[list[str]]:
             yield [name, *(f"{np.mean(claims):.1%} of {len(claims)}" for claims in both)]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="by default, all")
-    parser.add_argument("--half", choices=HALVES, default="unseen")
-    parser.add_argument("--cohorts", type=int, default=30)
-    parser.add_argument("--only", default="", help="the rows whose names hold this text")
-    parser.add_argument("--write", action="store_true")
-    given, parts = parser.parse_args(), {"dipoles": dipoles, "nulls": nulls}
-    for part in given.parts or parts:
-        print_table(parts[part](given), f"links, {part}" if given.write else None)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts("links", __doc__, [dipoles, nulls], "cohorts")

@@ -1,7 +1,9 @@
 """The generated tables of docs/validation.md, each between a named mark and the next end mark."""
 
-from collections.abc import Iterable
+import argparse
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 _END = "<!-- end -->"
@@ -32,3 +34,16 @@ def print_table(rows: Iterable[list[str]], name: str | None = None) -> None:
         print(lines[-1], flush=True)
     if name:
         write_table(name, "\n".join(lines))
+
+
+def run_parts(page: str, about: str, parts: list[Callable[[Any], Any]], count: str) -> None:
+    """The command line of a script whose parts each give a table. `count` names its size."""
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("parts", nargs="*", help="by default, all")
+    parser.add_argument("--half", choices=("development", "unseen"), default="unseen")
+    parser.add_argument(f"--{count}", type=int, default=30)
+    parser.add_argument("--only", default="", help="the rows whose names hold this text")
+    parser.add_argument("--write", action="store_true")
+    given, by_name = parser.parse_args(), {part.__name__: part for part in parts}
+    for name in given.parts or by_name:
+        print_table(by_name[name](given), f"{page}, {name}" if given.write else None)

@@ -179,7 +179,12 @@ def _as_mne(signals: Signals) -> Any:
 
 
 def label_of(bands: Bands) -> str:
-    return " × ".join(f"{low:.4g}-{high:.4g} Hz" for low, high in bands)
+    return " × ".join(f"{_rounded(low):g}-{_rounded(high):g} Hz" for low, high in bands)
+
+
+def _rounded(edge: float) -> float:
+    """A user's edges stay as they are, and those of the search get three digits."""
+    return edge if round(edge, 3) == edge else float(f"{edge:.3g}")
 
 
 def as_dataset(found: Sequence[Source], options: Options, channels: list[str]) -> xr.Dataset:
