@@ -6,6 +6,7 @@ from .core._components import (
     ArtefactCheck,
     Candidates,
     Decomposition,
+    Detector,
     Estimator,
     Selector,
     Setting,
@@ -25,6 +26,11 @@ from .engine._comodulogram import comodulogram
 from .engine._coupling import coupling, couplings
 from .engine._modes import dominant_modes
 from .engine._products import SumOfProducts
+from .events._cooccurrence import cooccurrence
+from .events._detect import detect
+from .events._files import read_events
+from .events._locking import event_locking, event_phases
+from .events._traces import Trace
 from .findings._compare import compare
 from .findings._component_result import components
 from .findings._find import find
@@ -38,6 +44,7 @@ __all__ = [
     "Candidates",
     "Classifier",
     "Decomposition",
+    "Detector",
     "Estimator",
     "InputError",
     "NetworkFilter",
@@ -50,15 +57,20 @@ __all__ = [
     "Study",
     "SumOfProducts",
     "Surrogate",
+    "Trace",
     "__version__",
     "band_series",
     "checks",
     "comodulogram",
     "compare",
     "components",
+    "cooccurrence",
     "coupling",
     "couplings",
+    "detect",
     "dominant_modes",
+    "event_locking",
+    "event_phases",
     "find",
     "findings",
     "get",
@@ -69,6 +81,7 @@ __all__ = [
     "preprocess",
     "read",
     "read_cohort",
+    "read_events",
     "reading",
     "register",
     "report",

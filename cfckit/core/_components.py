@@ -424,6 +424,35 @@ class ArtefactCheck(Component):
 
 
 @dataclass(frozen=True)
+class Detector(Component):
+    """A way to find events, such as spindles, in one channel.
+
+    Its name, its options and the keywords that describe it are as in `Estimator`. Its title
+    follows "were detected by".
+
+    Attributes
+    ----------
+    detect : callable
+        ``detect(trace)`` gets a `cfckit.Trace`. It gives a table, or a dict of arrays, with each
+        event's ``onset``, ``duration`` and ``peak`` in seconds, its ``amplitude`` and its
+        ``frequency``. Further columns are kept. cfckit then adds the stages, and drops the events
+        that were not searched for or that touch a gap.
+    in_nrem : bool
+        Whether, by default, a recording with sleep stages is searched only in N2 and N3.
+    band : (float, float), optional
+        For a burst, its usual band in Hz. A scorer's marks that have far more of this band than the
+        rest of the signal are taken at the peak of its envelope.
+    """
+
+    kind = "detector"
+
+    detect: Callable[..., Any]
+    _: KW_ONLY
+    in_nrem: bool = False
+    band: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
 class Study(Component):
     """A whole analysis, from a cohort to a report.
 

@@ -21,6 +21,7 @@ KINDS: dict[str, type[components.Component]] = {
         models.Classifier,
         models.Regressor,
         components.ArtefactCheck,
+        components.Detector,
         Reader,
         components.Study,
     )

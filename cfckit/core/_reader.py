@@ -41,6 +41,10 @@ class Reader(Component):
         names, and `recognises` only decides what counts as a recording in a folder.
     wideband : bool
         Whether the format also holds spikes, so that fast recordings are brought down by default.
+    events : callable, optional
+        ``events(path)`` is for a format that holds more events than annotations can, such as
+        spikes. It gives `cfckit.read_events` a table with ``onset``, in seconds of signal from the
+        first sample, and perhaps ``unit``.
     example : callable, optional
         ``example(folder)`` gives the path of a small recording, which it may write into the empty
         folder. The contract check reads it.
@@ -56,6 +60,7 @@ class Reader(Component):
     needs: tuple[str, ...] = ()
     generic: bool = False
     wideband: bool = False
+    events: Callable[..., Any] | None = None
     example: Callable[[Path], Path] | None = None
 
     def __post_init__(self) -> None:

@@ -32,13 +32,13 @@ ONSETS = (
     *("onset", "onset_time", "start", "start_time", "starttime", "begin", "from"),
     *("time", "timestamp", "time_stamp", "datetime", "date_time", "clock_time", "clocktime"),
 )
-_ENDS = ("end", "end_time", "endtime", "stop", "stop_time", "stoptime", "offset", "to")
-_DURATIONS = ("duration", "length", "dur")
+ENDS = ("end", "end_time", "endtime", "stop", "stop_time", "stoptime", "offset", "to")
+DURATIONS = ("duration", "length", "dur")
 LABELS = (
     *("description", "trial_type", "stim_type", "event", "event_type", *STAGE_COLUMNS),
     *("annotation", "label", "value", "type", "name"),
 )
-_CHANNELS = ("ch_names", "channel", "channels")
+CHANNELS = ("ch_names", "channel", "channels")
 _TOUCHING, _LONGEST_EPOCH = 1e-3, 60  # seconds
 
 DAY, _HOUR = 86_400.0, 3600
@@ -98,7 +98,7 @@ def column_of(table: pd.DataFrame | Sequence[str], names: Sequence[str]) -> str 
 
 def events_in(table: pd.DataFrame, path: Path, labels: pd.Series | None = None) -> list[Timed]:
     """Each way to understand a table with onsets. Its other columns are the events' extras."""
-    onset, duration, end = (column_of(table, names) for names in (ONSETS, _DURATIONS, _ENDS))
+    onset, duration, end = (column_of(table, names) for names in (ONSETS, DURATIONS, ENDS))
     assert onset
     has_no_onset = table[onset].map(is_missing).astype(bool)
     if has_no_onset.any():
@@ -124,7 +124,7 @@ def events_in(table: pd.DataFrame, path: Path, labels: pd.Series | None = None) 
         elif end:
             lengths = np.nan_to_num(times.seconds[1::2] - onsets)
         else:
-            lengths = np.nan_to_num(_seconds_in(table[duration], path)) if duration else 0 * onsets
+            lengths = np.nan_to_num(seconds_in(table[duration], path)) if duration else 0 * onsets
         if (lengths >= 0).all():
             _refuse_ends_as_durations(onsets, lengths, path)
             annot = mne.Annotations(onsets, lengths, **details)
@@ -186,7 +186,7 @@ def _labels(table: pd.DataFrame, path: Path) -> list[str]:
 
 def _channels(table: pd.DataFrame) -> list[list[str]] | None:
     """A cell of BIDS stays whole here, since only the recording can tell a list from a name."""
-    if not (name := column_of(table, _CHANNELS)):
+    if not (name := column_of(table, CHANNELS)):
         return None
     cells = ["" if is_missing(cell) or cell.casefold() == "all" else cell for cell in table[name]]
     listed = [cell.split(":") if name == "ch_names" else [cell] for cell in cells]
@@ -194,14 +194,14 @@ def _channels(table: pd.DataFrame) -> list[list[str]] | None:
 
 
 def _extras(table: pd.DataFrame, used: list[str | None]) -> list[dict[str, Any]] | None:
-    used = [*used, column_of(table, _CHANNELS), "sample"]
+    used = [*used, column_of(table, CHANNELS), "sample"]
     others = table.drop(columns=[name for name in used if name in table])
     if others.columns.difference(["value"]).empty:
         return None
-    return as_extras(pd.DataFrame({name: _values(others[name]) for name in others}))
+    return as_extras(pd.DataFrame({name: values_of(others[name]) for name in others}))
 
 
-def _values(column: pd.Series) -> pd.Series:
+def values_of(column: pd.Series) -> pd.Series:
     """A column whose numbers are in doubt stays text: the events can be used without it."""
     try:
         values = typed(column)
@@ -226,6 +226,35 @@ def unnamed_table(lines: list[str], path: Path) -> pd.DataFrame | None:
             if all(":" in cell for cell in table[0]):
                 return table.set_axis(["onset", "description"], axis=1)
     return None
+
+
+def unlabelled_table(lines: list[str], path: Path) -> pd.DataFrame:
+    """`unnamed_table`, or else rows of a time and perhaps a duration or an end, below any titles."""
+    if (labelled := unnamed_table(lines, path)) is not None:
+        return labelled
+    numbered = {
+        n: line for n, line in enumerate(lines, 1) if line.strip(" \t,;") and line[0] != "#"
+    }
+    for delimiter in (r"[\s;]+", r"[\s;,]+"):
+        rows = {n: _cells(line.strip(",; "), delimiter) for n, line in numbered.items()}
+        first = next((n for n, row in rows.items() if is_time(row[0])), len(lines) + 1)
+        body = {n: row for n, row in rows.items() if n >= first}
+        is_numbers = all(is_time(cell) for row in body.values() for cell in row)
+        if not body or not is_numbers or set(map(len, body.values())) not in ({1}, {2}):
+            continue
+        table = pd.DataFrame.from_dict(body, "index", dtype=object)
+        if table.shape[1] == 2:
+            return _with_second_column_named(table.assign(label=""), path).iloc[:, :2]
+        if table[0].str.contains(",").any() and not table[0].str.contains(".", regex=False).any():
+            raise InputError(
+                f"The commas in {path.name} may mark decimals, or part two columns. Put onset, or "
+                "onset,duration, above the first row."
+            )
+        return table.set_axis(["onset"], axis=1)
+    raise InputError(
+        f"{path.name} holds no table of events. Give a time in each line, perhaps with a duration, "
+        "or name the columns, as in onset,duration,channel."
+    )
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -268,7 +297,7 @@ def is_time(cell: str) -> bool:
 def _possible_times(column: pd.Series, path: Path) -> list[Times]:
     """All that a column of text, indexed by line, may mean: 01.02.2024 is two dates."""
     if (cells := filled(column)).empty or as_number(cells.iloc[0]):
-        return _from_numbers(_seconds_in(column, path))
+        return _from_numbers(seconds_in(column, path))
     stamps = [_STAMP.fullmatch(cell) if not is_missing(cell) else None for cell in column]
     for line, cell, stamp in zip(column.index, column, stamps, strict=True):
         if not is_missing(cell) and not (stamp and (stamp["h"] or _dates(stamp["date"]))):
@@ -282,16 +311,13 @@ def _possible_times(column: pd.Series, path: Path) -> list[Times]:
     return _dated_times(of_day, stamps, column, path)
 
 
-def _seconds_in(column: pd.Series, path: Path) -> NDArray[np.float64]:
+def seconds_in(column: pd.Series, path: Path) -> NDArray[np.float64]:
     """Lengths of time: numbers in the unit of the column's name, or hours:minutes:seconds."""
     spelt = column.map(lambda cell: re.fullmatch(r"(\d+):(\d\d):(\d\d([.,]\d+)?)", cell))
     if spelt.any() and (spelt.notna() | column.map(is_missing)).all():
         parts = [[p.replace(",", ".") for p in m.groups()[:3]] if m else ["nan"] * 3 for m in spelt]
         return np.array(parts, float) @ [3600, 60, 1]
-    name, unit = split_unit(str(column.name))
-    scale = next((factor for words, factor in _SECONDS.items() if re.fullmatch(words, unit)), None)
-    if scale is None:
-        raise InputError(f"The column {name} of {path.name} is in {unit!r}. Give it in seconds.")
+    scale = seconds_per_unit(str(column.name), path.name)
     try:
         numbers = typed(column)
     except InputError as error:
@@ -300,6 +326,15 @@ def _seconds_in(column: pd.Series, path: Path) -> NDArray[np.float64]:
         line = next(line for line, cell in numbers.dropna().items() if not as_number(cell))
         raise _no_time(column, line, path)
     return numbers.to_numpy(float) * scale
+
+
+def seconds_per_unit(column: str, source: str) -> float:
+    """By the unit in a column's name. Without one, it is in seconds."""
+    name, unit = split_unit(column)
+    for words, factor in _SECONDS.items():
+        if re.fullmatch(words, unit):
+            return factor
+    raise InputError(f"The column {name} of {source} is in {unit!r}. Give it in seconds.")
 
 
 def _no_time(column: pd.Series, line: object, path: Path) -> InputError:

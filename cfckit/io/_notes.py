@@ -219,7 +219,7 @@ def labelled_seconds(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
     if _LABELLED in notes:
         spans = {name: _in_samples(raw, seconds) for name, seconds in notes[_LABELLED].items()}
     else:
-        spans = _lasting_annotations(raw)
+        spans = lasting_annotations(raw)
     names = [name for name in spans if not is_break(name)]
     left = {name: subtract(spans[name], unselected) for name in sorted(names, key=natural_order)}
     return {name: samples / raw.info["sfreq"] for name, samples in left.items() if len(samples)}
@@ -237,7 +237,7 @@ def _in_samples(raw: mne.io.BaseRaw, seconds: object) -> Spans:
     return spans[sizes(spans) > 0]
 
 
-def _lasting_annotations(raw: mne.io.BaseRaw) -> dict[str, Spans]:
+def lasting_annotations(raw: mne.io.BaseRaw) -> dict[str, Spans]:
     annot = raw.annotations
     times = np.column_stack([annot.onset, annot.onset + annot.duration])
     lasts = annot.duration > 1.5 / raw.info["sfreq"]  # BrainVision gives every marker one sample

@@ -62,6 +62,21 @@ def span_index(spans: Spans, samples: ArrayLike) -> NDArray[np.intp]:
     return np.searchsorted(spans[:, 0], np.asarray(samples), side="right") - 1
 
 
+def contains(spans: Spans, samples: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Which of the samples lie in a span."""
+    return np.searchsorted(spans.ravel(), samples, side="right") % 2 == 1
+
+
+def argmax_in(values: NDArray[Any], spans: Spans) -> NDArray[np.intp]:
+    """The first sample of each span at which a series is largest. The spans may overlap."""
+    if not len(spans):
+        return np.zeros(0, np.intp)
+    samples, lengths = indices(spans), sizes(spans)
+    inside, firsts = values[samples], np.cumsum(lengths) - lengths
+    largest = np.flatnonzero(inside == np.repeat(np.maximum.reduceat(inside, firsts), lengths))
+    return samples[largest[np.searchsorted(largest, firsts)]]
+
+
 def to_joined(spans: Spans, samples: NDArray[np.intp]) -> NDArray[np.intp]:
     """Where samples that lie in the spans come to be, once the spans are joined."""
     home = span_index(spans, samples)

@@ -4,6 +4,7 @@ import cfckit
 from cfckit_builtin import checks, readers, studies
 from cfckit_builtin.classifiers import _scikit
 from cfckit_builtin.decompositions import _butterworth, _morlet
+from cfckit_builtin.detectors import _bursts, _slow_waves
 from cfckit_builtin.estimators import (
     _depth,
     _envelopes,
@@ -76,6 +77,11 @@ def cfckit_regressors() -> list[cfckit.Regressor]:
 @cfckit.hookimpl
 def cfckit_checks() -> list[cfckit.ArtefactCheck]:
     return checks.CHECKS
+
+
+@cfckit.hookimpl
+def cfckit_detectors() -> list[cfckit.Detector]:
+    return [*_bursts.DETECTORS, _slow_waves.SLOW_WAVES]
 
 
 @cfckit.hookimpl

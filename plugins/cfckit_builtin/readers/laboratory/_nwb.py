@@ -1,6 +1,8 @@
-"""Neurodata Without Borders: an ElectricalSeries, with the file's tables of intervals."""
+"""Neurodata Without Borders: an ElectricalSeries, the file's tables of intervals, and its units."""
 
+import contextlib
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import cfckit
-from cfckit.reading import Samples
+from cfckit.reading import Samples, check_memory
 from cfckit_builtin.readers._files import damaged, warn
 from cfckit_builtin.readers.laboratory import _disk, _runs, _streams
 from cfckit_builtin.readers.laboratory._runs import Event, as_annotations
@@ -28,22 +30,51 @@ _CONDITIONS = (
 
 def read_nwb(path: Path, *, variable: str | None = None) -> list[Samples]:
     """Neurodata Without Borders: an ElectricalSeries."""
+    with _opened(path) as content:
+        series = _candidates(content)
+        name = _streams.choose_stream(series, _obvious(series), variable, path)
+        if variable is None:
+            _streams.tell_of_copies(series.keys() - {name}, path)
+        stream = _stream(series[name], path)
+        events = _events_in(content, series[name], stream, path)
+        start = content.timestamps_reference_time
+    # Files without their true date have one such as 1900, which FIF cannot hold.
+    return as_samples([stream], events, path, start if start.year >= 1970 else None)
+
+
+def read_units(path: Path, *, variable: str | None = None) -> pd.DataFrame:
+    """The spikes that the units fired while the ElectricalSeries was being recorded."""
+    with _opened(path) as content:
+        units = content.units
+        if units is None or "spike_times" not in units.colnames:
+            raise cfckit.InputError(
+                f"{path.name} has no units with spike times. Give a file that has."
+            )
+        _check_rows(len(units), "units", path)
+        series = _candidates(content)
+        stream = _stream(
+            series[_streams.choose_stream(series, _obvious(series), variable, path)], path
+        )
+        spikes = units["spike_times"]
+        check_memory(
+            40 * len(spikes.target.data), f"The spikes of {path.name}", "Export fewer units."
+        )
+        counts = np.diff(spikes.data[:].astype(np.int64), prepend=0)
+        numbers, times = units.id.data[:], np.asarray(spikes.target.data[:], float)
+    onsets, is_recorded = _runs.in_signal(times, stream.runs, stream.rate)
+    owners = pd.Categorical(np.repeat(numbers, counts), np.unique(numbers))
+    return pd.DataFrame({"onset": onsets, "unit": owners})[is_recorded]
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     import h5py
     import pynwb
 
     with h5py.File(path, "r") as file:
         _check_self_contained(file, path)
         with pynwb.NWBHDF5IO(file=file, mode="r", load_namespaces=True) as io:
-            content = io.read()
-            series = _candidates(content)
-            name = _streams.choose_stream(series, _obvious(series), variable, path)
-            if variable is None:
-                _streams.tell_of_copies(series.keys() - {name}, path)
-            stream = _stream(series[name], path)
-            events = _events_in(content, series[name], stream, path)
-            start = content.timestamps_reference_time
-    # Files without their true date have one such as 1900, which FIF cannot hold.
-    return as_samples([stream], events, path, start if start.year >= 1970 else None)
+            yield io.read()
 
 
 def _check_self_contained(file: Any, path: Path) -> None:
@@ -263,5 +294,11 @@ def _electrodes_of(series: Any) -> set[int]:
 
 
 NWB = cfckit.Reader(
-    "nwb", (".nwb",), read_nwb, needs=("pynwb",), wideband=True, title="an NWB file"
+    "nwb",
+    (".nwb",),
+    read_nwb,
+    needs=("pynwb",),
+    wideband=True,
+    events=read_units,
+    title="an NWB file",
 )

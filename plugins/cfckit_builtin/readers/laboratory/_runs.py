@@ -72,10 +72,8 @@ def stamped_runs(seconds: Iterable[NDArray[Any]], rate: float, slack: float, pat
     return _fused(in_succession(parts), slack / rate)
 
 
-def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Annotations | None:
-    """The events in seconds of signal, without those wholly in a pause or beyond the ends."""
-    if not events:
-        return None
+def in_signal(times: NDArray[Any], runs: Runs, rate: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Times by the clock as seconds of signal, and whether the signal was being recorded at each."""
     restarts = np.flatnonzero(runs.starts[1:] < (runs.starts[:-1] + runs.ends[:-1]) / 2) + 1
     since = max(restarts, default=0)
     if since:
@@ -83,10 +81,16 @@ def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Anno
     bounds = bounds_of(runs.sizes)[since:] / rate
     clock = np.maximum.accumulate(np.column_stack([runs.starts, runs.ends])[since:].ravel())
     signal = np.column_stack([bounds[:-1], bounds[1:]]).ravel()
-
-    times, labels, durations, extras = map(np.array, zip(*events, strict=True))
-    onsets, ends = np.interp(times, clock, signal), np.interp(times + durations, clock, signal)
     is_in_run = np.searchsorted(clock, times + 0.5 / rate, "right") % 2 == 1
+    return np.interp(times, clock, signal), is_in_run
+
+
+def as_annotations(events: Sequence[Event], runs: Runs, rate: float) -> mne.Annotations | None:
+    """The events in seconds of signal, without those wholly in a pause or beyond the ends."""
+    if not events:
+        return None
+    times, labels, durations, extras = map(np.array, zip(*events, strict=True))
+    (onsets, ends), (is_in_run, _) = in_signal(np.array([times, times + durations]), runs, rate)
     kept = is_in_run | (ends > onsets)
     return mne.Annotations(
         onsets[kept], (ends - onsets)[kept], labels[kept].tolist(), extras=extras[kept].tolist()
