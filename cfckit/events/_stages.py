@@ -45,13 +45,14 @@ def usual_name(label: str) -> str | None:
 def stages_of(data: Any, n_times: int, named: str | Sequence[str] | None = None) -> Stages:
     """The samples of the `named` labels, or else of every stage and of the unscored rest."""
     labels = _labelled(data)
-    if named is not None and not (isinstance(named, str) and named == "all"):
-        return _chosen(labels | {UNSCORED: _rest(labels, n_times)}, named, n_times)
     stages = _tiling(labels, data.info["sfreq"], n_times) if labels else {}
     if not stages and isinstance(data, mne.io.BaseRaw):  # a study notes only the events it chose
         stages = _tiling(lasting_annotations(data), data.info["sfreq"], n_times)
     ordered = {name: stages[name] for name in sorted(stages, key=natural_order)}
-    return ordered | ({UNSCORED: rest} if len(rest := _rest(stages, n_times)) else {})
+    ordered |= {UNSCORED: rest} if len(rest := _rest(stages, n_times)) else {}
+    if named is None or (isinstance(named, str) and named == "all"):
+        return ordered
+    return _chosen(labels | ordered, named, n_times)
 
 
 def in_nrem_sleep(stages: Stages, data: Any) -> Stages:

@@ -1,6 +1,6 @@
 """From results to findings: peaks, clusters, checks, verdicts, sentences, figures and methods."""
 
-from cfckit.findings import dynamics, modes, networks, surrogates
+from cfckit.findings import dynamics, modes, networks, sleep, surrogates
 from cfckit.findings._conditions import condition_differences, score_correlations
 from cfckit.findings._error_rate import Test, run_tests
 from cfckit.findings._groups import group_differences
@@ -30,5 +30,6 @@ __all__ = [
     "run_tests",
     "scope",
     "score_correlations",
+    "sleep",
     "surrogates",
 ]

@@ -20,6 +20,7 @@ from cfckit.findings._verdicts import (
     removed_by,
 )
 from cfckit.findings._words import (
+    PLACES,
     SLOW,
     SLOW_OSCILLATION,
     capital,
@@ -30,18 +31,6 @@ from cfckit.findings._words import (
 )
 
 _SLOW = SLOW | {SLOW_OSCILLATION: "slow oscillation"}
-# Each place holds below its phase in degrees.
-_PLACES = {
-    -165: "at its trough",
-    -120: "just after its trough",
-    -60: "on its rising flank",
-    -15: "just before its peak",
-    15: "at its peak",
-    60: "just after its peak",
-    120: "on its falling flank",
-    165: "just before its trough",
-    1e9: "at its trough",
-}
 _USUAL_NAMES = {
     ("slow oscillation", "spindle-band"): "In sleep this is called slow oscillation–spindle",
     ("slow oscillation", "alpha"): "Under anaesthesia this is called slow–alpha",
@@ -130,7 +119,7 @@ def finding(row: Row, checks: Sequence[ArtefactCheck], other_estimator: str | No
         )
     text = (
         f"{_where(row)}: {fast} amplitude ({band}) is modulated by {_depth(row, '95% CI ')} by the "
-        f"{wave}{without}, and is greatest {name_of(_PLACES, row['preferred_phase_deg'])}. "
+        f"{wave}{without}, and is greatest {name_of(PLACES, row['preferred_phase_deg'])}. "
         f"{_noise(row)} {_HALVES[halves]}, {'and' if all(halves) else 'but'} {judgement}."
     )
     usual = not is_driven and _USUAL_NAMES.get((slow, fast))

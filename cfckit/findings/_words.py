@@ -11,6 +11,18 @@ SLOW_OSCILLATION = 1.25  # the highest phase frequency that is called one
 SLOW = {SLOW_OSCILLATION: "slow", 4: "delta", 9: "theta", 13: "alpha", math.inf: "beta"}
 FAST = {8: "theta", 13: "alpha", 30: "beta", 120: "gamma", math.inf: "high-frequency"}
 WITHIN_BAND = {4: "delta"} | FAST
+# Each place holds below its phase in degrees.
+PLACES = {
+    -165: "at its trough",
+    -120: "just after its trough",
+    -60: "on its rising flank",
+    -15: "just before its peak",
+    15: "at its peak",
+    60: "just after its peak",
+    120: "on its falling flank",
+    165: "just before its trough",
+    1e9: "at its trough",
+}
 
 
 def name_of(names: Mapping[float, str], value: float) -> str:
@@ -31,6 +43,10 @@ def hertz(*frequencies: float) -> str:
 
 def percent(depth: float) -> str:
     return f"{100 * depth:.{int(depth < 0.0995)}f}%"
+
+
+def degrees(radians: float) -> str:
+    return f"{math.degrees(radians):z.0f}°".replace("-", "−")
 
 
 def some_channels(names: Sequence[str]) -> str:

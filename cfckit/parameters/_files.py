@@ -24,6 +24,7 @@ PATHS = (
     "noise_cov",
     "nodes",
     "series_file",
+    "spindle_file",
     "atlas",
     "subjects_dir",
 )

@@ -19,6 +19,8 @@ from cfckit.viz._style import style
 _HEADINGS = {
     "pvalue": "p",
     "pvalue_corrected": "p, corrected",
+    "ppc": "PPC",
+    "resultant_length": "R",
     "auc": "AUC",
     "aic": "AIC",
     "r2": "R²",
@@ -75,7 +77,11 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     def inert(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
-    table.map(inert).rename(columns=inert).to_csv(path, index=False)
+    table = table.rename(columns=inert)
+    for place, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            table.isetitem(place, table.iloc[:, place].map(inert).to_numpy())
+    table.to_csv(path, index=False)
 
 
 def table_html(table: pd.DataFrame, name: str, number: int, caption: str, rows: int) -> str:

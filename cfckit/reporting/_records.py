@@ -20,9 +20,11 @@ def versions_of(methods: Iterable[Component]) -> dict[str, str]:
 
 
 def participants_table(cohort: Cohort, measures: pd.DataFrame | None) -> pd.DataFrame:
-    """A row per recording: what the cohort's table gave, its quality, and its measures."""
+    """A row per recording, or per part of one: what the cohort's table gave, its quality, and its measures."""
     own = cohort.quality
-    if measures is not None:
+    if measures is not None and "recording" in measures:
+        own = own.join(measures.set_index("recording"))
+    elif measures is not None:
         own = pd.concat([own, measures.set_axis(own.index)], axis=1)
     given = cohort.table.drop(columns="file")
     given = given.rename(columns={name: f"{name}_given" for name in own})

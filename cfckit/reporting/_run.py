@@ -428,7 +428,7 @@ class Run:
         ----------
         measures : DataFrame, optional
             A row per recording, in the cohort's order. Its columns are added to
-            ``tables/participants.csv``.
+            ``tables/participants.csv``. With a column ``recording``, each may have several rows.
         classification : DataFrame, optional
             A `cfckit.stats.classification_table`, for ``tables/classification.csv``. Without one,
             that file has only its header.

@@ -10,7 +10,7 @@ from cfckit.stats._conditions import (
     compare_paired,
     intraclass_correlation,
 )
-from cfckit.stats._correlation import partial_correlations
+from cfckit.stats._correlation import correlate_directions, partial_correlations
 from cfckit.stats._curves import AgeCurves, fit_age_curves
 from cfckit.stats._groups import compare_groups, match_controls
 from cfckit.stats._multiplicity import adjust_pvalues, benjamini_hochberg, stands_out
@@ -33,6 +33,7 @@ __all__ = [
     "compare_directions",
     "compare_groups",
     "compare_paired",
+    "correlate_directions",
     "direction_test",
     "fit_age_curves",
     "friedman_test",

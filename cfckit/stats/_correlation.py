@@ -12,6 +12,7 @@ import scipy.stats
 from cfckit.core._errors import check_choice
 from cfckit.engine._axes import Array
 from cfckit.engine._pvalues import lowest_tie
+from cfckit.stats._circular import as_sample
 from cfckit.stats._groups import one_label_each
 from cfckit.stats._multiplicity import adjust_pvalues
 from cfckit.stats._permutation import (
@@ -25,7 +26,7 @@ from cfckit.stats._permutation import (
     weighted_ranks,
 )
 
-_FEWEST_VARYING = 3
+_FEWEST_VARYING, _FEWEST_FOR_A_DIRECTION = 3, 5
 _COLUMNS = ["group", "score", "measure", "n", "r", "r_low", "r_high", "pvalue"]
 _EXTRAS = ["n_varying", "pvalue_floor"]
 
@@ -71,10 +72,7 @@ def partial_correlations(
     runs = in_fixed_order(measures)
     people, values = runs.index.unique(), runs.to_numpy(float, na_value=np.nan)
     y = scores.groupby(level=0).mean().reindex(people)
-    z = pd.DataFrame(index=people)
-    if covariates is not None and covariates.shape[1]:
-        coded = pd.get_dummies(covariates, drop_first=True, dtype=float)
-        z = coded[covariates.notna().all(axis=1).to_numpy()].groupby(level=0).mean().reindex(people)
+    z = _coded(covariates, people)
     labels = pd.Series("all", people) if groups is None else one_label_each(groups).reindex(people)
     names, person = sorted(labels.dropna().unique()), people.get_indexer(runs.index)
     family = len(names) * runs.shape[1] * y.shape[1]
@@ -92,6 +90,71 @@ def partial_correlations(
     return table
 
 
+def correlate_directions(
+    angles: pd.Series, scores: pd.Series, *, covariates: pd.DataFrame | None = None
+) -> dict[str, float]:
+    """Does a score follow a direction, such as a preferred phase? This is a circular–linear test.
+
+    The score's ranks are regressed on the angles' cosines and sines, once the covariates are
+    taken out of all three.
+
+    Parameters
+    ----------
+    angles : Series
+        In radians, indexed by participant. A participant's rows count as their circular mean.
+    scores : Series
+        Indexed by participant. Whoever lacks an angle, a score or a covariate is left out.
+    covariates : DataFrame, optional
+        Likewise. Text is coded as groups.
+
+    Returns
+    -------
+    dict
+        ``n``; ``r``, the multiple correlation from 0 to 1; and the ``pvalue`` of its F test. Both
+        are NaN with fewer than five participants more than there are covariates and means.
+
+    References
+    ----------
+    Mardia (1976), Biometrika 63:403-405.
+    """
+    sample = as_sample("angles", angles, None)
+    columns = {"cosine": np.cos(sample.angles), "sine": np.sin(sample.angles)}
+    table = pd.DataFrame(columns, sample.people).assign(score=scores.groupby(level=0).mean())
+    held = _coded(covariates, table.index)
+    is_complete = table.notna().all(axis=1) & held.notna().all(axis=1)
+    found = {"n": int(is_complete.sum()), "r": np.nan, "pvalue": np.nan}
+    if found["n"] < _FEWEST_FOR_A_DIRECTION:
+        return found
+    values, basis = (
+        table[is_complete].to_numpy(float),
+        _basis(held[is_complete].to_numpy(float), True),
+    )
+    score = _residuals(scipy.stats.rankdata(values[:, 2:], axis=0), basis)[:, 0]
+    plane = scipy.linalg.orth(np.nan_to_num(_residuals(values[:, :2], basis)), rcond=1e-10)
+    freedom = found["n"] - 1 - basis.shape[1]
+    if freedom < _FEWEST_FOR_A_DIRECTION or not plane.size or np.isnan(score).any():
+        return found
+    explained, count = min(1, np.sum((score @ plane) ** 2)), plane.shape[1]
+    pvalue = scipy.stats.beta.sf(explained, count / 2, (freedom - count) / 2)
+    return found | {"r": float(np.sqrt(explained)), "pvalue": float(pvalue)}
+
+
+def _coded(covariates: pd.DataFrame | None, people: pd.Index) -> pd.DataFrame:
+    """A row of numbers for each participant."""
+    if covariates is None or not covariates.shape[1]:
+        return pd.DataFrame(index=people)
+    coded = pd.get_dummies(covariates, drop_first=True, dtype=float)
+    return coded[covariates.notna().all(axis=1).to_numpy()].groupby(level=0).mean().reindex(people)
+
+
+def _basis(covariates: Array, by_rank: bool) -> Array:
+    """Orthonormal columns that span what varies in the covariates."""
+    if by_rank and covariates.size:
+        covariates = scipy.stats.rankdata(covariates, axis=0)
+    varying = covariates[:, np.ptp(covariates, axis=0) > 0]
+    return scipy.linalg.orth(_unit(varying - varying.mean(axis=0)), rcond=1e-10)
+
+
 def _correlate(
     runs: Array, y: Array, z: Array, *, owner: Array, by_rank: bool, family: int
 ) -> list[Array]:
@@ -100,9 +163,8 @@ def _correlate(
     if not len(runs):
         return [*[nothing] * 4, np.zeros(len(nothing), int), nothing]
     if by_rank:
-        y, z = (scipy.stats.rankdata(a, axis=0) if a.size else a for a in (y, z))
-    centred = z - z.mean(axis=0)
-    basis = scipy.linalg.orth(_unit(centred[:, np.ptp(z, axis=0) > 0]), rcond=1e-10)
+        y = scipy.stats.rankdata(y, axis=0)
+    basis = _basis(z, by_rank)
     y_left, dof = _residuals(y, basis)[:, 0], len(y) - 2 - basis.shape[1]
     rows = _rows_to_use(np.column_stack([y, y_left]), owner)
     runs, owner = runs[rows], owner[rows]

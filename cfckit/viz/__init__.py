@@ -11,6 +11,7 @@ from cfckit.viz._groups import (
     plot_conditions,
     plot_groups,
     plot_phases,
+    plot_rose,
     plot_scatter,
     plot_timecourses,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "plot_parcels",
     "plot_phase_amplitude",
     "plot_phases",
+    "plot_rose",
     "plot_scalp",
     "plot_scatter",
     "plot_timecourses",

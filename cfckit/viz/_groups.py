@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from cfckit.stats._circular import circular_mean
+from cfckit.stats._circular import circular_mean, radians
 from cfckit.viz._style import COLOURS, MARKERS, axes_or_new, style
 
 
@@ -120,11 +121,7 @@ def plot_phases(
     Figure
         The one that holds the axes.
     """
-    figure, given = axes_or_new(ax, (3.2, 3))
-    polar: Any = given
-    if given.name != "polar":
-        polar = figure.add_subplot(given.get_subplotspec(), projection="polar")
-        given.remove()
+    figure, polar = _polar_axes(ax)
     vectors = np.exp(1j * angles.dropna().astype(complex)).groupby(level=0).mean()
     phases = pd.Series(np.angle(vectors), vectors.index)
     groups = pd.Series("", phases.index) if groups is None else groups
@@ -141,12 +138,54 @@ def plot_phases(
         if n_groups == 1 and mean["determined"]:
             polar.plot(np.linspace(mean["low"], mean["high"]), np.full(50, 1.13), "k", lw=2)
     polar.set(ylim=(0, 1.1 + 0.09 * max(1, n_groups)), yticks=[0.5, 1], yticklabels=[])
-    polar.set_xticks(np.arange(4) * np.pi / 2, ["0°\npeak", "90°", "180°", "−90°"])
-    polar.spines["polar"].set_visible(False)
     if len(dots) > 1:
         place = {"loc": "upper left", "bbox_to_anchor": (0.72, 1.12), "handletextpad": 0}
         polar.legend(dots.values(), dots, fontsize=8, **place)
     return figure
+
+
+@style()
+def plot_rose(angles: ArrayLike, *, ax: Axes | None = None) -> Figure:
+    """A histogram of phases on the circle, with their mean as an arrow of length R.
+
+    Parameters
+    ----------
+    angles : array, shape (n_events,)
+        In radians, such as the column ``phase`` of `cfckit.event_phases`. NaN is left out.
+    ax : Axes, optional
+        Any that is not polar is replaced by polar axes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A petal's area is in proportion to its count.
+    """
+    figure, polar = _polar_axes(ax)
+    values = radians("angles", angles).ravel()
+    vectors = np.exp(1j * values[~np.isnan(values)])
+    counts, edges = np.histogram(np.angle(vectors), 18, (-np.pi, np.pi))
+    petals = np.sqrt(counts / max(1, counts.max()))
+    polar.bar(
+        edges[:-1], petals, np.diff(edges), align="edge", alpha=0.6, edgecolor="white", lw=0.5
+    )
+    if len(vectors):
+        arrow = {"arrowstyle": "-|>", "color": "black", "lw": 1.6, "shrinkA": 0, "shrinkB": 0}
+        polar.annotate(
+            "", (np.angle(vectors.mean()), abs(vectors.mean())), (0, 0), arrowprops=arrow
+        )
+    polar.set(ylim=(0, 1.01), yticks=[0.5, 1], yticklabels=[])
+    return figure
+
+
+def _polar_axes(ax: Axes | None) -> tuple[Figure, Any]:
+    figure, given = axes_or_new(ax, (3.2, 3))
+    polar: Any = given
+    if given.name != "polar":
+        polar = figure.add_subplot(given.get_subplotspec(), projection="polar")
+        given.remove()
+    polar.set_xticks(np.arange(4) * np.pi / 2, ["0°\npeak", "90°", "180°", "−90°"])
+    polar.spines["polar"].set_visible(False)
+    return figure, polar
 
 
 @style()

@@ -18,7 +18,7 @@ OptionalEdges = Annotated[Edges | None, BeforeValidator(lambda text: text and te
 
 _SPINDLE_BANDS = {"all": (11.0, 16.0), "slow": (9.0, 12.5), "fast": (12.5, 16.0)}
 _OWN_PEAKS, _AROUND_OWN_PEAK, _LEAST_PEAK_DB = (9.5, 16.0), 2.0, 1.5
-_RIPPLE_BAND = (80.0, 250.0)
+_RIPPLE_BAND = (100.0, 250.0)
 # A pop, a spike or a twitch of a muscle raises the band above as much. A rhythm does not.
 _BROADBAND = 0.6
 
@@ -28,9 +28,9 @@ def spindles(
     *,
     kind: Literal["all", "slow", "fast", "own"] = "all",
     band: OptionalEdges = None,
-    threshold: Positive = 2.75,
+    threshold: Positive = 3.0,
     edge: Positive = 2.0,
-    duration: Edges = (0.4, 3.0),
+    duration: Edges = (0.5, 3.0),
 ) -> Events:
     """Sleep spindles: the envelope stays over `edge` times its stage's median, for `duration` s.
 
@@ -54,7 +54,7 @@ def ripples(
 ) -> Events:
     """Ripples: the envelope stays over `edge` times its stage's median, for `duration` s.
 
-    It is smoothed over 15 ms, and must reach `threshold` times the median. The band is 80-250 Hz,
+    It is smoothed over 15 ms, and must reach `threshold` times the median. The band is 100-250 Hz,
     or up to 0.3 times the sampling rate. Narrow it to 150,250 for rodents, or 80,120 for people.
     What raises the band above as well, as a spike does, is no ripple.
     """
@@ -62,7 +62,7 @@ def ripples(
     if not band and 0.3 * trace.sfreq < 1.5 * low:
         raise cfckit.InputError(
             f"Ripples need a sampling rate of {5 * low:g} Hz or more, and this is "
-            f"{trace.sfreq:g} Hz. Give a faster recording, or a band, as in ripples:band=80,100."
+            f"{trace.sfreq:g} Hz. Give a faster recording, or a band, as in ripples:band=80,120."
         )
     edges = band or (low, min(high, 0.3 * trace.sfreq))
     return _bursts(trace, edges, (edge, threshold), duration, smoothing=0.015)

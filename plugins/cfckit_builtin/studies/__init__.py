@@ -90,6 +90,12 @@ STUDIES = [
         reference=cite("rabiner1989tutorial"),
     ),
     _study(
+        "sleep",
+        title="Spindles and the slow oscillation",
+        description="When sleep spindles peak on the slow oscillation, by person, stage and channel.",
+        reference=cite("vinck2010pairwise"),
+    ),
+    _study(
         "calibration",
         title="False alarms and power of each method",
         description="How often each estimator and surrogate finds what is, and is not, there.",

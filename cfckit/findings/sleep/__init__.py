@@ -1,0 +1,23 @@
+"""Spindles on the slow oscillation: each night's measures, and what a cohort of them shows."""
+
+from cfckit.findings.sleep._contrasts import differences
+from cfckit.findings.sleep._inputs import choose_inverted, invert, marked_spindles, read_marks
+from cfckit.findings.sleep._night import night, searched_stages
+from cfckit.findings.sleep._sections import coupling, events, methods, polarity
+from cfckit.findings.sleep._tables import by_channel, by_recording
+
+__all__ = [
+    "by_channel",
+    "by_recording",
+    "choose_inverted",
+    "coupling",
+    "differences",
+    "events",
+    "invert",
+    "marked_spindles",
+    "methods",
+    "night",
+    "polarity",
+    "read_marks",
+    "searched_stages",
+]
