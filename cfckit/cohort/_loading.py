@@ -27,6 +27,7 @@ from cfckit.io._annotations import (
     unbroken_spans,
 )
 from cfckit.io._channels import brain_channels
+from cfckit.io._frozen import frozen, samples_of, thawed
 from cfckit.io._inputs import as_signals
 from cfckit.io._notes import labelled_seconds, note_events, notes_of, onset_seconds, trial_metadata
 from cfckit.io._recordings import InMemory, read
@@ -246,7 +247,7 @@ class Source:
 
     def load(self) -> Recording:
         parameters = self.parameters
-        raw = read_raw(self.path, parameters)
+        raw = frozen(read_raw(self.path, parameters))
         if self.digest and self.digest != digest_of(raw, self.participant, parameters):
             raise InputError(
                 f"{self.path.name}, or a file that goes with it, changed while the study ran. Run "
@@ -257,7 +258,8 @@ class Source:
         if events := events_by_label(raw):  # the checks need them, and trigger channels do not stay
             note_events(raw, events)
         for step in self.steps:
-            raw = step.apply(raw)
+            raw = step.apply(frozen(raw))
+        raw = thawed(raw)
         start = float(raw.first_time - first_time)
         sensors, links = list(self.sensors.index), parameters._links(self.sensors)
         body = [raw.ch_names[row] for row in mne.pick_types(raw.info, eog=True, ecg=True)]
@@ -266,7 +268,8 @@ class Source:
         beside = list(dict.fromkeys(body + drivers))
         smooth_drivers(raw, drivers)
         raw = to_sources(raw, self.participant, parameters, keep=beside)
-        raw.reorder_channels(sensors + beside)
+        if raw.ch_names != sensors + beside:
+            raw.reorder_channels(sensors + beside)
         raw.info["bads"] = []
         if parameters.picks:  # what the user picked is analysed, whatever its type
             others = set(sensors) - set(brain_channels(raw.info))
@@ -274,14 +277,14 @@ class Source:
         if np.isfinite(self.duration):
             raw = keep_first(raw, self.duration)
         if raw.info["sfreq"] != self.sfreq:
-            raw = resample(raw, sfreq=self.sfreq)
+            raw = resample(frozen(raw), sfreq=self.sfreq)
         digest = hashlib.sha256(f"{parameters.seed} {self.name}".encode()).digest()
         parts = {
             "monitors": only_channels(raw, body),
             "drivers": only_channels(raw, drivers),
             "links": links,
         }
-        raw, seed = raw.drop_channels(beside), int.from_bytes(digest[:4])
+        raw, seed = raw.drop_channels(beside) if beside else raw, int.from_bytes(digest[:4])
         return Recording(
             self.name, self.participant, raw, seed, self.sensors, tmin, start=start, **parts
         )
@@ -318,11 +321,11 @@ def read_labelled(
     parameters = parameters.model_copy(update={"picks": picks})
     raw, labelling, events = with_labels(raw, parameters, path.name)
     # The survey tells of gaps once. Marked, they are no news to the steps that follow.
-    picked = as_signals(raw, picks=picks, name=path.name)
+    picked = as_signals(frozen(raw), picks=picks, name=path.name)
     annotate_gaps(raw, channel_gaps(picked))
     if others := [n for n in brain_channels(raw.info, with_bads=True) if n not in picked.channels]:
         annotate_gaps(raw, channel_gaps(as_signals(raw, picks=others)))
-    return raw, labelling, events
+    return thawed(raw), labelling, events
 
 
 def to_sources(
@@ -367,7 +370,10 @@ def digest_of(raw: mne.io.BaseRaw, participant: str, parameters: Settings) -> st
         annot.ch_names.tolist(),
     ]
     digest = hashlib.sha256(repr(facts).encode())
-    for values in (raw.get_data(), [channel["loc"] for channel in info["chs"]]):
+    for values in (
+        samples_of(raw, range(len(raw.ch_names))),
+        [channel["loc"] for channel in info["chs"]],
+    ):
         digest.update(np.ascontiguousarray(values).data)
     labels = [name for name in parameters.nodes or [] if name.endswith(".label")]
     for path in map(Path, [*_head_model(participant, parameters).values(), *labels]):

@@ -10,6 +10,7 @@ from cfckit.cohort._settings import Settings
 from cfckit.core._errors import InputError, listing
 from cfckit.io._annotations import REJECTED
 from cfckit.io._channels import picked
+from cfckit.io._frozen import copy_of
 from cfckit.io._inputs import as_signals
 from cfckit.io._signals import Signals
 from cfckit.io._spans import sizes
@@ -59,7 +60,7 @@ def losses(raw: mne.io.BaseRaw, signals: Signals) -> tuple[dict[str, float], dic
     rows = np.flatnonzero(annot.description == REJECTED)
     if not len(rows):
         return signals.lost, {}
-    unmarked = raw.copy()
+    unmarked = copy_of(raw)
     unmarked.annotations.delete(rows)
     whole = as_signals(unmarked, picks=signals.channels)
     rejected = {

@@ -29,6 +29,7 @@ from cfckit.engine._bands import check_held, check_nyquist, resolve_bands
 from cfckit.engine._bandwidth import bandwidth_of
 from cfckit.engine._windows import make_windows
 from cfckit.io._channels import brain_channels, types_by_name
+from cfckit.io._frozen import frozen
 from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._notes import natural_order
 from cfckit.io._recordings import SIMULATED, InMemory
@@ -192,7 +193,7 @@ def _survey(
         check_line_freq(parameters.line_freq, sfreq)
     picks = recorded_picks(parameters, original.ch_names)
     picked = as_signals(original, picks=picks, name=path.name).channels
-    raw, lines = _screened(original, parameters)
+    raw, lines = _screened(frozen(original), parameters)
     channels = screened_picks(parameters, original.info, raw.info)
     if not channels:
         raise InputError(f"The picked channels of {path.name} are all flat or bad. Pick others.")
@@ -234,7 +235,7 @@ def _screened(
     lines = None
     for step in screening_steps(parameters.cleaning_steps):
         if step.name != REMOVE_LINES:
-            raw = step.apply(raw)
+            raw = frozen(step.apply(raw))
             continue
         lines = sparing_carriers(find_lines(raw), raw, parameters._unplaced_sources(raw.ch_names))
         if has_step(parameters, "reject"):  # nothing else in the survey would differ

@@ -175,12 +175,14 @@ def _breaks(raw: mne.io.BaseRaw) -> Iterator[tuple[tuple[int, int], str, tuple[s
     """The sample range, the description and the channels of each annotation that `is_break`."""
     annot, rate = raw.annotations, raw.info["sfreq"]
     # EEGLAB's boundary lies half a sample before the first sample that follows the cut.
-    is_between = np.array([text.lower() == "boundary" for text in annot.description], bool)
+    texts = annot.description.tolist()
+    is_between = np.array([text.lower() == "boundary" for text in texts], bool)
     starts = np.round((annot.onset - raw.first_time) * rate + is_between / 4).astype(int).tolist()
     lengths = np.round(np.nan_to_num(annot.duration) * rate).astype(int).tolist()
-    rows = zip(starts, lengths, annot.description, annot.ch_names, strict=True)
+    rows = zip(starts, lengths, texts, annot.ch_names, strict=True)
+    breaks = set(filter(is_break, set(texts)))
     for start, length, text, names in rows:
-        if is_break(text):
+        if text in breaks:
             # EEGLAB's boundary has the duration of data that are already gone.
             is_gone = text.lower().startswith(("boundary", "new segment"))
             yield (start, start if is_gone else start + length), str(text), tuple(names)

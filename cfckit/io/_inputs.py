@@ -19,6 +19,7 @@ from cfckit.io._annotations import (
     unbroken_spans,
 )
 from cfckit.io._channels import Picks, left_out, picked
+from cfckit.io._frozen import samples_of
 from cfckit.io._notes import epoch_tmins, notes_of, passband_of, slowest_channel, time_axes
 from cfckit.io._recordings import read
 from cfckit.io._samples import agreed_rate, channel_labels, is_source_estimate, time_courses
@@ -138,7 +139,7 @@ def _from_mne(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signal
             "apply_proj() on it first, or del_proj() to drop them."
         )
     with mne.use_log_level("error"):
-        values = data.get_data([data.ch_names.index(channel) for channel in channels])
+        values = samples_of(data, [data.ch_names.index(channel) for channel in channels])
     if not len(values):
         raise InputError(f"{name} is marked bad throughout. Check its annotations or its epochs.")
     parts = list(values) if values.ndim == 3 else [values]

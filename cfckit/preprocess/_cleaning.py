@@ -17,6 +17,7 @@ from cfckit.io._annotations import (
     unbroken_spans,
 )
 from cfckit.io._channels import brain_channels
+from cfckit.io._frozen import copy_of, samples_of
 from cfckit.io._inputs import amounts, as_signals, report_gaps
 from cfckit.io._signals import Signals, find_gaps
 from cfckit.io._spans import (
@@ -33,6 +34,7 @@ from cfckit.io._spans import (
 )
 
 _CONTEXT_SECONDS = 30
+_AT_ONCE = 2**22  # values
 
 Array = NDArray[Any]
 Gaps = dict[str, Spans]
@@ -64,7 +66,7 @@ def drop_bad_channels(recording: Any) -> Any:
     brain = brain_channels(recording.info)
     flat = []
     for name in brain:
-        values = recording.get_data([recording.ch_names.index(name)], verbose="error")
+        values = samples_of(recording, [recording.ch_names.index(name)])
         values = values[np.isfinite(values)]
         if not len(values) or values.min() == values.max():
             flat.append(name)
@@ -72,7 +74,8 @@ def drop_bad_channels(recording: Any) -> Any:
         raise InputError(
             "Every channel is flat, NaN or marked bad. Check the export, or leave it out."
         )
-    return recording.copy().drop_channels([*recording.info["bads"], *flat])
+    dropped = [*recording.info["bads"], *flat]
+    return copy_of(recording).drop_channels(dropped) if dropped else copy_of(recording)
 
 
 def trim_flat_ends(recording: Any, *, shortest: float = 0.1) -> Any:
@@ -95,14 +98,22 @@ def trim_flat_ends(recording: Any, *, shortest: float = 0.1) -> Any:
     channels = [recording.ch_names.index(name) for name in brain_channels(recording.info)]
     if not channels or not isinstance(recording, mne.io.BaseRaw):
         return recording.copy()
-    data = np.nan_to_num(recording.get_data(channels), copy=False)
-    changes = np.flatnonzero((data[:, 1:] != data[:, :-1]).any(axis=0)) + 1
-    edges = np.concatenate([[0], changes, [data.shape[1]]])
+    is_changed = np.zeros(recording.n_times - 1, bool)
+    for rows in np.array_split(
+        channels, min(len(channels), 1 + len(channels) * recording.n_times // _AT_ONCE)
+    ):
+        values = np.nan_to_num(samples_of(recording, rows.tolist()))
+        is_changed |= (values[:, 1:] != values[:, :-1]).any(axis=0)
+        if is_changed[:1].all() and is_changed[-1:].all():  # then neither end is flat
+            break
+    edges = np.concatenate([[0], np.flatnonzero(is_changed) + 1, [recording.n_times]])
     live = np.flatnonzero(np.diff(edges) < max(2, shortest * recording.info["sfreq"]))
     if not len(live):
         raise InputError("The signal is flat throughout. Check the export, or leave it out.")
-    times = recording.times
-    return recording.copy().crop(times[edges[live[0]]], times[edges[live[-1] + 1] - 1])
+    first, last = edges[live[0]], edges[live[-1] + 1] - 1
+    if (first, last) == (0, recording.n_times - 1):
+        return copy_of(recording)
+    return copy_of(recording).crop(*recording.times[[first, last]])
 
 
 def keep_first(raw: mne.io.BaseRaw, seconds: float) -> mne.io.BaseRaw:

@@ -13,6 +13,7 @@ from cfckit.core._errors import InputError
 from cfckit.core._limits import check_memory
 from cfckit.io._annotations import bad_spans_by_channel, revised, unbroken_spans
 from cfckit.io._channels import brain_channels
+from cfckit.io._frozen import copy_of, samples_of
 from cfckit.io._inputs import as_signals, report_gaps
 from cfckit.io._loading import with_samples
 from cfckit.io._spans import Spans, as_spans, grouped, indices, subtract
@@ -154,7 +155,7 @@ def resample(recording: Any, *, sfreq: float) -> Any:
         signals = as_signals(recording, picks=names)
         report_gaps(signals, signals.live)
         if any(map(len, (gaps := channel_gaps(signals)).values())):
-            recording = recording.copy()
+            recording = copy_of(recording)
             annotate_gaps(recording, gaps)
     raw = with_samples(recording, _resampled_channels(recording, ratio), sfreq)
     moved = _moved_annotations(recording, ratio, sfreq)
@@ -187,15 +188,17 @@ def _resampled_epochs(epochs: Any, sfreq: float) -> Any:
 
 
 def _resampled_channels(raw: mne.io.BaseRaw, ratio: Fraction) -> NDArray[Any]:
-    data, unbroken, bad = raw.get_data(), unbroken_spans(raw), bad_spans_by_channel(raw)
+    data = samples_of(raw, range(len(raw.ch_names)))
+    unbroken, bad = unbroken_spans(raw), bad_spans_by_channel(raw)
     triggers, result = _trigger_rows(raw.info), np.empty((len(data), round(data.shape[1] * ratio)))
     for rows, spans in grouped(
         (row, subtract(unbroken, bad.get(name, as_spans([]))))
         for row, name in enumerate(raw.ch_names)
         if row not in triggers
     ):
-        result[rows] = _resampled(data[rows], spans, ratio)
-    is_constant = (data == data[:, :1]).all(axis=1)
+        for some in np.array_split(rows, min(len(rows), 1 + len(rows) * data.shape[1] // 2**24)):
+            result[some] = _resampled(data[some], spans, ratio)
+    is_constant = np.array([(row == row[0]).all() for row in data])
     result[is_constant] = data[is_constant, :1]
     for row in triggers:
         result[row] = resampled_codes(data[row], result.shape[1])

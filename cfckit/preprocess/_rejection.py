@@ -19,6 +19,7 @@ from scipy import fft, ndimage
 from cfckit.core._errors import InputError, warn
 from cfckit.io._annotations import REJECTED, annotate_epochs, annotate_spans
 from cfckit.io._channels import brain_channels
+from cfckit.io._frozen import copy_of
 from cfckit.io._inputs import amounts, as_signals
 from cfckit.io._signals import Signals
 from cfckit.io._spans import (
@@ -137,7 +138,7 @@ def reject(
             analysed[name] = signals.good(0)
             hits[name] = _hits(signals, usable[name], threshold, peak_to_peak, margin)
     if not any(map(len, hits.values())):
-        return recording.copy()
+        return copy_of(recording)
     sfreq, is_trials = signals.sfreq, signals.trials
     del signals
 
@@ -151,7 +152,7 @@ def reject(
     for name, spans in hits.items():
         if len(alone := subtract(spans, shared)):
             bad[name,] = alone
-    result = recording.copy()
+    result = copy_of(recording)
     if isinstance(result, mne.BaseEpochs):
         annotate_epochs(result.load_data(), bad, REJECTED)
     else:

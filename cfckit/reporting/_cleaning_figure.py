@@ -16,6 +16,7 @@ from cfckit.cohort._loading import Source, read_raw
 from cfckit.core._errors import listing
 from cfckit.core._words import counted, plain
 from cfckit.io._channels import brain_channels
+from cfckit.io._frozen import frozen
 from cfckit.io._inputs import as_signals
 from cfckit.io._spans import (
     Spans,
@@ -85,7 +86,7 @@ def cleaning_figure(source: Source) -> Figure | None:
 def _changes(source: Source) -> Iterator[_Change]:
     before = read_raw(source.path, source.parameters)
     for step in source.steps:
-        after = step.apply(before)
+        after = step.apply(frozen(before))
         if not brain_channels(after.info):
             return
         describe = {"reject": _rejection, "bipolar": _pairing}.get(step.name, _difference)
@@ -105,7 +106,7 @@ def _difference(before: Any, after: Any) -> _Change | None:
         name = names[0]
         return _Change(f"{name}, cut {seconds:.3g} s", _trace(before, name), _trace(after, name))
     changes = []
-    for name in names:
+    for name in () if before._data is after._data else names:
         old, new = _trace(before, name).values, _trace(after, name).values
         changes.append(np.abs(new - old).mean() / max(old.std(), 1e-30))
     if any(changes):

@@ -106,10 +106,10 @@ def differences(
         if doubt and answer == "yes":
             text, answer = f"{text} That is in doubt: {doubt[1]}.", doubt[0]
         other = _answering(of_strength, asked)
-        both = f"{text} In the strength of coupling: {_continued(other)}"
+        both = f"Phase of coupling: {text} Strength of coupling: {other}"
         blocks.append(Finding(both, asked, _either(answer, other.answer)))
         counted = _answering(of_density, asked)
-        text = f"In the density of events, which is no coupling: {_continued(counted)}"
+        text = f"Density of events, apart from coupling: {counted}"
         blocks.append(Finding(text, f"{asked[:-1]} (density of events)?", counted.answer))
     if cohort.has_groups and phase.notna().any():
         draw = partial(
@@ -166,10 +166,6 @@ def _answering(sections: Sequence[Section], question: str) -> Finding:
     return next(
         each for section in sections for each in section.sentences if each.question == question
     )
-
-
-def _continued(sentence: str) -> str:
-    return sentence[:1].lower() + sentence[1:]
 
 
 def _shown(sections: Sequence[Section], prefix: str) -> list[Block]:
@@ -240,7 +236,7 @@ def _of_phase(tests: pd.DataFrame, question: str, level: float) -> tuple[str, st
     subject, made = _SUBJECTS[question], tests.dropna(subset="pvalue")
     if made.empty:
         return (
-            f"A {subject} in the preferred phase was not tested: it takes {_NEEDS[question]}.",
+            f"A {subject} was not tested: it takes {_NEEDS[question]}.",
             _NOT_TESTED,
         )
     others = tests.loc[tests["pvalue"].isna(), "contrast"]
@@ -252,10 +248,10 @@ def _of_phase(tests: pd.DataFrame, question: str, level: float) -> tuple[str, st
     passing = made[made["pvalue_corrected"] <= level].sort_values("pvalue", kind="stable")
     if passing.empty:
         nearest = f"smallest corrected {format_p(made['pvalue_corrected'].min())}, where {level:g} was needed"
-        text = f"No {subject} was found in the preferred phase ({nearest}).{untested}"
+        text = f"No {subject} was found ({nearest}).{untested}"
         return text, _NOT_TESTED if untested else NOT_SHOWN
     parts = first_few([_phase_effect(row) for _, row in passing.iterrows()])
-    return f"The preferred phase shows a {subject}: {parts}.{untested}", "yes"
+    return f"There is a {subject}: {parts}.{untested}", "yes"
 
 
 def _phase_effect(row: pd.Series) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 import scipy.ndimage
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm
+from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 
 from cfckit import viz
@@ -122,7 +122,7 @@ def around_the_trough(means: Mapping[str, xr.Dataset]) -> Figure:
         bottom.plot(lags, mean[f"{POOLED}count_chance"] / total, color="black", label="By chance")
         bottom.set(xlabel="Time from the trough (s)")
     axes[0].set(ylabel="Frequency (Hz)")
-    axes[count].set(ylabel="Share of spindles per s")
+    axes[count].set(ylabel="Share per s")
     axes[count].legend(fontsize=8, loc="upper left")
     largest = max(float(np.abs(mean["trough_power"]).max()) for mean in means.values())
     viz.shared_colorbar(
@@ -143,7 +143,9 @@ def scalp_maps(tables: Mapping[str, pd.DataFrame], sensors: pd.DataFrame) -> Fig
         for ax, (title, table) in zip(own, tables.items(), strict=True):
             viz.plot_scalp(table[name], sensors, ax=ax)
             ax.set_title(title)
-        viz.shared_colorbar(own, MAPPED[name])
+        values = pd.concat([table[name] for table in tables.values()])
+        scale = Normalize(min(0, values.min()), max(values.max(), 1e-3))
+        viz.shared_colorbar(own, MAPPED[name], norm=scale)
     return figure
 
 

@@ -35,6 +35,7 @@ from cfckit.findings._words import PLACES, degrees, name_of
 from cfckit.findings.sleep import _figures
 from cfckit.findings.sleep._night import POOLED, lead_channel
 from cfckit.findings.sleep._tables import (
+    FEWEST_SPINDLES,
     all_events,
     at_best_channels,
     by_channel,
@@ -70,7 +71,10 @@ def events(cohort: Cohort, nights: xr.Dataset) -> Section:
     blocks: list[Block] = [*_missing(nights, table), Table(all_events(nights), "events")]
     if table.empty:
         return Section(blocks)
-    table = table[table["minutes"] > 0]
+    table = table[table["minutes"] > 0].copy()
+    table.loc[table["n_spindles"] < FEWEST_SPINDLES, ["coupled_share", "coupled_chance", "ppc"]] = (
+        np.nan
+    )
     table = table.assign(participant=table["recording"].map(cohort.table["participant_id"]))
     table = table.assign(group=table["participant"].map(cohort.groups))
     shown = [
@@ -86,7 +90,8 @@ def events(cohort: Cohort, nights: xr.Dataset) -> Section:
     means.insert(2, "n", people.groupby(level=["group", "stage"]).size().to_numpy())
     caption = (
         "Means over channels and participants. Densities are per minute of good signal, a coupled "
-        "spindle peaks within a slow wave, and PPC is the pairwise phase consistency."
+        "spindle peaks within a slow wave, and PPC is the pairwise phase consistency. Those "
+        f"need {FEWEST_SPINDLES} spindles."
     )
     means = means if cohort.has_groups else means.drop(columns="group")
     return Section([*blocks, Table(means, "stages", caption, rows=24)])
@@ -165,8 +170,8 @@ def polarity(cohort: Cohort, nights: xr.Dataset, *, inverted: Sequence[str] = ()
         f"half. At {lead}, that shape "
     )
     verbs = {
-        "agrees": "agrees with this",
-        "inverted": "speaks against this",
+        "agrees": "agrees",
+        "inverted": "disagrees",
         "cannot tell": "is too weak to tell",
     }
     if len(table) > 1:
@@ -174,7 +179,9 @@ def polarity(cohort: Cohort, nights: xr.Dataset, *, inverted: Sequence[str] = ()
         text += f" of the {len(table)} recordings."
     else:
         row = table.iloc[0]
-        size = f" (skewness {row['skewness']:.2f}, {format_p(row['skewness_pvalue'])})"
+        size = f" (skewness {row['skewness']:.2f}, {format_p(row['skewness_pvalue'])})".replace(
+            "-", "−"
+        )
         text += f"{verbs[row['shape']]}{'' if np.isnan(row['skewness']) else size}."
     answer = (
         "looks inverted"
@@ -229,7 +236,7 @@ def coupling(cohort: Cohort, nights: xr.Dataset, *, n_examples: int = 2) -> Sect
     shown = table.assign(preferred_phase=np.degrees(table["preferred_phase"])).reset_index()
     shown = shown.rename(columns={"preferred_phase": "preferred_phase_deg"})
     if table["pvalue_corrected"].isna().all():
-        text = "Coupling was not tested: there are not two spindles in any channel."
+        text = "Coupling was not tested: too few spindles were found."
         return Section([Finding(text, QUESTION, "not tested"), Table(shown, "nights")])
 
     each = (
@@ -339,10 +346,10 @@ def _plots(
             roses[f"{name}\n{channel}, {stage}" if len(table) > 1 else f"{channel}, {stage}"] = (
                 some["phase"].to_numpy()
             )
-    if roses:
+    if roses := {title: some for title, some in roses.items() if len(some) >= FEWEST_SPINDLES}:
         caption = (
             "The slow phase at each spindle's peak, by stage. The arrow is their mean, and reaches "
-            "the rim if all agree."
+            f"the rim if all agree. A stage needs {FEWEST_SPINDLES} spindles."
         )
         yield Plot(partial(_figures.roses, roses), "roses", caption)
 

@@ -11,7 +11,7 @@ from cfckit.findings.sleep._night import KINDS, OF_EVENTS, POOLED, best_channel
 from cfckit.io._notes import natural_order
 
 _FROM_WAKE_DOWN = ["wake", "REM", "N1", "N2", "NREM", "N3"]
-_FEWEST_SPINDLES = 10  # in a channel, for its coupling to count in a participant's
+FEWEST_SPINDLES = 10  # in a channel, for its coupling to count in a participant's
 
 
 def by_channel(nights: xr.Dataset) -> pd.DataFrame:
@@ -69,7 +69,7 @@ def by_recording(nights: xr.Dataset) -> pd.DataFrame:
     minutes = nights["seconds"].sum(["stage", "channel"]) / 60
     minutes = minutes.where(minutes > 0)
     counts = nights[f"{POOLED}n_spindles"]
-    weights = counts.where(counts >= _FEWEST_SPINDLES, 0)
+    weights = counts.where(counts >= FEWEST_SPINDLES, 0)
 
     def mean(values: xr.DataArray) -> xr.DataArray:
         total = weights.sum("channel")

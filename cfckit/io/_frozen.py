@@ -1,0 +1,50 @@
+"""A Raw whose samples cannot change, so that its copies and its `Signals` need none of their own.
+
+A study freezes each recording while it cleans it. A step that only annotates or drops nothing then
+costs no memory. A user's own Raw is never frozen, and is copied as usual.
+"""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+from numpy.typing import NDArray
+
+_MARK = "_is_frozen_by_cfckit"
+
+
+def frozen(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """The same Raw, which must be loaded and no one else's."""
+    raw._data.flags.writeable = False
+    setattr(raw, _MARK, True)
+    return raw
+
+
+def thawed(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """The same Raw, once all that shared its samples is done with."""
+    if _is_frozen(raw):
+        try:
+            raw._data.flags.writeable = True
+        except ValueError:  # they are a view of what cannot be written
+            raw._data = raw._data.copy()
+    vars(raw).pop(_MARK, None)
+    return raw
+
+
+def copy_of(recording: Any) -> Any:
+    """As ``recording.copy()``."""
+    if not _is_frozen(recording):
+        return recording.copy()
+    return copy.deepcopy(recording, {id(recording._data): recording._data})
+
+
+def samples_of(recording: Any, rows: Sequence[int]) -> NDArray[Any]:
+    """As ``recording.get_data(rows)``, but not to be written to."""
+    if _is_frozen(recording) and list(rows) == list(range(rows[0], rows[-1] + 1)):
+        return recording._data[rows[0] : rows[-1] + 1]
+    return recording.get_data(list(rows), verbose="error")
+
+
+def _is_frozen(recording: Any) -> bool:
+    return hasattr(recording, _MARK) and not recording._data.flags.writeable
