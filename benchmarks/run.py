@@ -14,7 +14,7 @@ from pathlib import Path
 
 MODULES = ["reports", "tort", "search", "connectivity", "dominant_modes", "surrogates"]
 MODULES += ["flexibility", "lengths", "scaling", "reading", "cohorts", "lines", "links"]
-MODULES += ["components"]
+MODULES += ["components", "events"]
 HERE = Path(__file__).parent
 PAGE = HERE.parent / "docs" / "performance.md"
 

@@ -27,7 +27,6 @@ At = str | Sequence[float] | None
 _BURST_RISE = 1.5  # of a band's envelope within marks, over its median
 _BURST_CYCLES = (2, 60)
 _CHANNELS_ASKED = 6
-_SMOOTHING_CYCLES = 2.5
 
 
 def as_events(given: Any, traces: Traces, at: At = None) -> pd.DataFrame:
@@ -209,7 +208,7 @@ def _band_of_marks(table: pd.DataFrame, traces: Traces) -> Sequence[float] | Non
 
 def _envelope(trace: Trace, band: Band) -> tuple[Array, float]:
     (signal,), rate = trace.analytic([band.edges], samples_per_cycle=6)
-    return trace.smoothed(np.abs(signal), rate=rate, seconds=_SMOOTHING_CYCLES / band.centre), rate
+    return np.abs(signal), rate
 
 
 def _spans(events: pd.DataFrame, rate: float, n_samples: int) -> Array:

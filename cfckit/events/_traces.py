@@ -22,6 +22,7 @@ from cfckit.engine._threads import threads
 from cfckit.events._filtering import analytic_signals, at_step, step_for
 from cfckit.events._stages import Stages, stages_of
 from cfckit.io._channels import Picks, picked
+from cfckit.io._frozen import frozen_view
 from cfckit.io._inputs import amounts, as_signals, gap_warning
 from cfckit.io._overlap import each_sample_once
 from cfckit.io._recordings import read
@@ -225,6 +226,7 @@ class Traces:
         if self.is_raw:
             self.channels = picked(data.ch_names, picks, name, data.info)
             picks = self.channels[:1]
+            self.data = data = frozen_view(data)
         # Of a Raw, this holds only the first channel.
         self.signals = each_sample_once(as_signals(data, picks=picks, **self._options))
         if not self.is_raw:

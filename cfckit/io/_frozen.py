@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import mne
+import numpy as np
 from numpy.typing import NDArray
 
 _MARK = "_is_frozen_by_cfckit"
@@ -19,6 +20,15 @@ def frozen(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     raw._data.flags.writeable = False
     setattr(raw, _MARK, True)
     return raw
+
+
+def frozen_view(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """For reading anyone's Raw during one call. One that is not loaded is given back as it is."""
+    if not raw.preload:
+        return raw
+    view = copy.copy(raw)
+    view._data = raw._data.view(np.ndarray)  # MNE deletes the file of a memory map with its Raw
+    return frozen(view)
 
 
 def thawed(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
