@@ -85,6 +85,22 @@ _STARTERS = {
         '    return cfckit.checks.Check("{name}", bool(volts < 1e-3), volts, reason)',
         'method, verdict="transient", explanation="its electrode may be loose"',
     ),
+    "detector": (
+        "trace, *, threshold=4.0",
+        "Bursts of alpha, whose envelope is over `threshold` times the stage's median.",
+        "(alpha,), rate = trace.analytic([(8, 14)])\n"
+        "    envelope = np.abs(alpha)\n"
+        "    spans = trace.runs(envelope > threshold * trace.median(envelope, rate=rate))\n"
+        "    peaks = trace.peaks(envelope, spans=spans)\n"
+        "    return {\n"
+        '        "onset": spans[:, 0] / rate,\n'
+        '        "duration": (spans[:, 1] - spans[:, 0]) / rate,\n'
+        '        "peak": peaks / rate,\n'
+        '        "amplitude": 2 * envelope[peaks],\n'
+        '        "frequency": np.angle(alpha[peaks] / alpha[peaks - 1]) * rate / (2 * np.pi),\n'
+        "    }",
+        "method",
+    ),
     "study": (
         "",
         "Mean coupling in each recording.",

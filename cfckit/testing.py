@@ -285,6 +285,27 @@ def _artefact_check(method: Any) -> Iterator[Trial]:
     yield "lets plain modulation pass", lambda: getattr(outcome(coupled), "passed", True)
 
 
+def _detector(method: Any) -> Iterator[Trial]:
+    rate, times = 1250, np.arange(75_000) / 1250
+    signal = pink_noise(len(times), sfreq=rate)
+    for place, frequency in enumerate((1, 6, 13, 20, 40, 150), 1):
+        cycles = frequency * (times - 8 * place)
+        signal += 5 * np.exp(-((cycles / 5) ** 2)) * np.cos(2 * np.pi * cycles)
+
+    def events(values: Any) -> Any:
+        return cfckit.detect(_frozen(1e-5 * values), sfreq=rate, detector=method)
+
+    def are_in_order() -> bool:
+        found = events(signal)
+        return found["peak"].between(found["onset"], found["onset"] + found["duration"]).all()
+
+    yield "finds an event among bursts of many frequencies", lambda: len(events(signal)) > 0
+    yield "puts each peak within its event", are_in_order
+    yield "gives the same each time", lambda: events(signal).equals(events(signal))
+    yield "finds events beside a gap", lambda: len(events(np.where(times > 58, np.nan, signal))) > 0
+    yield "copes with a second of signal", lambda: events(signal[:rate]) is not None
+
+
 def _study(method: Any) -> Iterator[Trial]:
     from cfckit.reporting._notebooks import find_study
 
@@ -314,5 +335,6 @@ _TRIALS = {
     "regressor": _model,
     "reader": reader_trials,
     "check": _artefact_check,
+    "detector": _detector,
     "study": _study,
 }

@@ -1,6 +1,6 @@
 """Detectors against experts and YASA, and the error rates of the tests of events.
 
-    python validation/events.py [detection phases nulls thinning leaks cohorts] [--tries N] [--write]
+    python validation/events.py [PART ...] [--tries N] [--write]
 
 The page's figures take 1,000 tries; `leaks` and `cohorts` make a twentieth as many.
 """
@@ -53,7 +53,8 @@ def detection(_: Any) -> Rows:
 def locking(found: Any) -> str:
     found = found.squeeze()
     phase = f"{np.degrees(found['preferred_phase']):.0f}°".replace("-", "−")
-    return f"{phase}, R = {found['resultant_length']:.2f}, p = {found['pvalue']:.3f}, n = {found['n_events']:d}"
+    size = f"R = {found['resultant_length']:.2f}, p = {found['pvalue']:.3f}"
+    return f"{phase}, {size}, n = {found['n_events']:d}"
 
 
 def phases(_: Any) -> Rows:

@@ -1,1 +1,1 @@
-"""Events, such as spindles and spikes: finding them, and relating them to rhythms and each other."""
+"""Events, such as spindles and spikes: their detection, their phases and their co-occurrence."""

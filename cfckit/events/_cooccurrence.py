@@ -27,8 +27,8 @@ class _Found(NamedTuple):
 
     n_events: int
     shares: Array
-    count: Array
-    count_chance: Array
+    lags: Array
+    lags_by_chance: Array
 
 
 def cooccurrence(
@@ -61,7 +61,7 @@ def cooccurrence(
         (-1.2, 1.2). By default, from its onset to its end.
     pairs : "within", "all" or list of (str, str)
         The source gives the references, and the target gives the events.
-    by, at
+    by, at : str, optional
         As in `event_locking`. `at` is for `events` alone.
     n_surrogates : int
         The shifts.
@@ -126,8 +126,8 @@ def cooccurrence(
     variables = {"share": shares[..., 0], "chance": shares[..., 1:].mean(axis=-1), **tested(shares)}
     variables["n_events"] = gathered("n_events", 0)
     histograms = {
-        "count": gathered("count", np.zeros(_N_BINS, int)),
-        "count_chance": gathered("count_chance", np.zeros(_N_BINS)),
+        "count": gathered("lags", np.zeros(_N_BINS, int)),
+        "count_chance": gathered("lags_by_chance", np.zeros(_N_BINS)),
     }
     return xr.Dataset(
         {name: (cells.dims, values) for name, values in variables.items()}

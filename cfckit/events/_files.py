@@ -83,8 +83,9 @@ def read_events(path: str | PathLike[str], *, variable: str | None = None) -> pd
     times = [column for name in _TIMES if (column := column_of(cells, _COLUMNS[name]))]
     if any(cells[column].str.contains(":").any() for column in times):
         raise InputError(
-            f"{path.name} has times with colons, which may be by the clock. Give seconds, or add the "
-            "file to its recording with cfckit.preprocess.annotate, and name the events' label."
+            f"{path.name} has times with colons, which may be by the clock. Give seconds, or add "
+            "the file to its recording with cfckit.preprocess.annotate, and name the events' "
+            "label."
         )
     names = [column_of(cells, _COLUMNS[name]) for name in ("channel", "unit")]
     table = cells.assign(
@@ -96,7 +97,7 @@ def read_events(path: str | PathLike[str], *, variable: str | None = None) -> pd
 
 
 def as_event_table(given: pd.DataFrame, source: str = "The table of events") -> pd.DataFrame:
-    """With the usual names for its columns, times in seconds, and always an onset and a duration."""
+    """With the usual names of columns, times in seconds, and always an onset and a duration."""
     own = {column_key(str(name)): name for name in given}
     keys = {name: key for name, usual in _COLUMNS.items() if (key := column_of(list(own), usual))}
     if not keys.keys() & {"onset", "peak"}:

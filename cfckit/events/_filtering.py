@@ -66,7 +66,7 @@ def _rounded_up(length: int) -> int:
 
 
 def _mirrored(values: Array, first: int, count: int) -> Array:
-    """So many samples from `first` on, without their mean. Beyond its ends the signal is mirrored."""
+    """So many samples from `first` on, without their mean. The ends are mirrored."""
     inside = values[max(0, first) : first + count]
     centred = np.subtract(inside, inside.mean(), out=np.empty(len(inside), np.float32))
     before = max(0, -first)

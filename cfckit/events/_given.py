@@ -1,6 +1,7 @@
 """A user's events, in any form, as a table with each one's moment and channel."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -66,8 +67,10 @@ def _as_table(given: Any, traces: Traces) -> pd.DataFrame:
     if isinstance(given, str | PathLike):
         return _named(given, traces)
     if isinstance(given, mne.Annotations):
-        # As in MNE: dated ones count from the start of the measurement, and so do a Raw's own.
-        is_own = traces.is_raw and (given.orig_time is not None or traces.data.first_samp == 0)
+        # As in MNE, a Raw's own and dated ones count from the start of the measurement.
+        is_own = traces.is_raw and (
+            given.orig_time is not None or np.isin(given.onset, traces.data.annotations.onset).all()
+        )
         return _of_annotations(given, traces.data.first_time if is_own else 0)
     if isinstance(given, Mapping):
         if not given:
@@ -95,8 +98,8 @@ def _named(name: str | PathLike[str], traces: Traces) -> pd.DataFrame:
         return read_events(name)
     if not known:
         raise InputError(
-            f"events={name!r} is no file, and the data have no annotations or triggers. Give times, "
-            "or what cfckit.detect found."
+            f"events={name!r} is no file, and the data have no annotations or triggers. Give "
+            "times, or what cfckit.detect found."
         )
     raise unknown("event or annotation", name, known)
 
@@ -118,11 +121,11 @@ def _of_annotations(annot: mne.Annotations, first_time: float) -> pd.DataFrame:
 def _of_times(given: Any, traces: Traces) -> pd.DataFrame:
     """From seconds, from seconds for each trial, or from a count of events at each sample."""
     signals = traces.signals
-    if not (np.iterable(given) or isinstance(given, int | float | np.number)):
+    if not (hasattr(given, "__len__") or np.isscalar(given)):
         raise InputError(f"events={quoted(given)} holds no events. Give a table, times or a label.")
     is_nested = isinstance(given, list | tuple | np.ndarray) and len(np.shape(given[:1])) > 1
-    is_nested |= getattr(given, "dtype", None) == object and any(map(np.ndim, given))
-    rows = list(given) if is_nested else [given]
+    is_nested |= pd.api.types.is_object_dtype(given) and any(map(np.ndim, given))
+    rows: list[Any] = list(given) if is_nested else [given]
     is_raster = [np.size(row) for row in rows] in (list(sizes(signals.pieces)), [traces.n_times])
     if is_raster and np.isin(counts := np.concatenate(rows, axis=None), range(20)).all():
         times = np.repeat(np.arange(len(counts)), counts.astype(int)) / traces.sfreq
@@ -131,8 +134,8 @@ def _of_times(given: Any, traces: Traces) -> pd.DataFrame:
     elif len(rows) > 1 and {np.size(row) for row in rows} != {1}:
         raise InputError(
             f"events has {len(rows):,} rows of several numbers, but the data have "
-            f"{counted(len(signals.pieces), 'trial')}. Give one list of seconds, one for each trial, "
-            "a dict with one for each unit, or a table with a column onset."
+            f"{counted(len(signals.pieces), 'trial')}. Give one list of seconds, one for each "
+            "trial, a dict with one for each unit, or a table with a column onset."
         )
     else:
         times = as_seconds(given, "events")
@@ -140,7 +143,7 @@ def _of_times(given: Any, traces: Traces) -> pd.DataFrame:
 
 
 def _in_trial(times: Any, trial: int, traces: Traces) -> Array:
-    """From a trial's own axis to that of all trials end to end. What lies outside goes before all."""
+    """From a trial's own axis to that of all trials end to end. Times outside it become −1."""
     (start, stop), rate = traces.signals.pieces[trial], traces.sfreq
     seconds = as_seconds(times, "events") - traces.signals.tmins[trial]
     seconds = seconds[~np.isnan(seconds)]  # which pads the rows of a matrix
@@ -181,7 +184,7 @@ def _within_recording(table: pd.DataFrame, traces: Traces) -> pd.DataFrame:
 
 
 def _band_of_marks(table: pd.DataFrame, traces: Traces) -> Sequence[float] | None:
-    """A scorer marks a spindle's ends, while its phase is taken at its peak. A stimulus has none."""
+    """A scorer marks a spindle's ends, but its phase is taken at its peak. A stimulus has none."""
     seconds, marked = table["duration"].median(), set(table["channel"].dropna())
     detectors = cast(list[Detector], registry().methods("detector"))
     bands = [make_band(each.band) for each in detectors if each.band]
@@ -194,14 +197,14 @@ def _band_of_marks(table: pd.DataFrame, traces: Traces) -> Sequence[float] | Non
     channels = [name for name in traces.channels if name in marked] or traces.channels
     asked = [channels[row] for row in spread(len(channels), _CHANNELS_ASKED)]
 
-    def rise(trace: Trace) -> float:
+    def rise(band: Band, trace: Trace) -> float:
         envelope, rate = _envelope(trace, band)
         relative = envelope / trace.median(envelope, rate=rate)
         within = relative[indices(_spans(of_channel(table, trace.channel), rate, len(envelope)))]
         return float(np.median(within)) if len(within := within[~np.isnan(within)]) else 0
 
     for band in bands:
-        if max(traces.map(rise, asked)) > _BURST_RISE:
+        if max(traces.map(partial(rise, band), asked)) > _BURST_RISE:
             return band.edges
     return None
 

@@ -74,7 +74,7 @@ def _groups(traces: Traces, events: pd.DataFrame, by: str | None) -> list[Any]:
 
 
 def tested(statistics: Array) -> dict[str, Array]:
-    """``zscore``, ``pvalue`` and ``pvalue_corrected``, the last by the largest z-score of all cells.
+    """``zscore``, ``pvalue`` and ``pvalue_corrected``, which is by all cells' largest z.
 
     The last axis holds the observed statistic, and then its null. A cell without a test is NaN.
     """

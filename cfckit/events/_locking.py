@@ -1,5 +1,6 @@
 """Events against the phase of a rhythm."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from cfckit.events._traces import Trace, Traces
 _SAMPLES_PER_CYCLE = 16  # the test takes the nearest one, which costs R under 1%
 _MEMORY_CYCLES = 3  # of the band's width
 _ALPHA = 0.05
+_TIE_BREAK = 0.01  # of √n R, which chance spreads by 0.5
 # Events leak into bands from this centre on, and mostly below the usual low-pass of an LFP. In Hz.
 _LEAKS_FROM, _LEAKS_UP_TO = 20, 300
 _BAND_ABOVE = 2.5  # times the centre, which lies between two harmonics
@@ -162,7 +164,7 @@ def event_phases(
     ----------
     data : Raw, Epochs, path or array
         As in `coupling`.
-    events, bands, pairs, at
+    events, bands, pairs, at : various
         As in `event_locking`.
     **options : dict
         As in `event_locking`.
@@ -244,10 +246,13 @@ def _in_band(trace: Trace, band: Band, cells: Cells, shifts: Shifts) -> dict[Cel
     signal, stages = _rhythm(trace, band)
     signal *= 1 / np.maximum(np.abs(signal), np.finfo(np.float32).tiny)
     found, memory = {}, _MEMORY_CYCLES / band.width
+    # Events at one interval look the same after many shifts. Left tied, they could never pass.
+    rng = np.random.default_rng([trace.seed, zlib.crc32(trace.channel.encode())])
+    tie_breaks = _TIE_BREAK * rng.random(1 + shifts.count)
     for cell, parts in cells.of(trace.channel, stages):
         sums = [shifts.sums(signal, stage, times, memory=memory) for stage, times in parts]
         values, counts = (np.sum(each, axis=0) for each in zip(*sums, strict=True))
-        statistics = np.abs(values) / np.sqrt(np.maximum(counts, 1))
+        statistics = np.abs(values) / np.sqrt(np.maximum(counts, 1)) + tie_breaks
         statistics = statistics if counts[0] > 1 else np.nan * statistics
         found[cell] = _Locking(counts[0], _mean_vector(signal, parts), statistics, "modulation")
     return _checked(found, trace, band, cells) if band.centre >= _LEAKS_FROM else found
@@ -282,6 +287,7 @@ def _tell_of_leaks(result: xr.Dataset) -> None:
     if leaks.any():
         bands = result["band"].values[leaks.values.reshape(len(leaks), -1).any(axis=1)]
         warn(
-            f"In {listing(bands, 6)} the events lock as well to a far faster band, so they probably "
-            "leak into the signal: see the result's verdict. Take the phase from another electrode."
+            f"In {listing(bands, 6)} the events lock as well to a far faster band, so they "
+            "probably leak into the signal: see the result's verdict. Take the phase from another "
+            "electrode."
         )

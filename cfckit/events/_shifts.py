@@ -44,7 +44,7 @@ class Stage:
 
 
 class Sums(NamedTuple):
-    """Of a series at the events, and of the events. The first is as observed, and then each shift."""
+    """Of a series at the events, and their number: as observed, and then after each shift."""
 
     values: Array
     counts: Array
@@ -87,7 +87,7 @@ class Shifts:
             yield stage.ring.take(places + shifts[batch, None]), None
 
     def _swaps_trials(self, stage: Stage, times: Array) -> bool:
-        """A shift would cut each trial's events in two. Events that never vary cannot be swapped."""
+        """A shift would cut each trial's events in two. Equal trials cannot be swapped."""
         pieces = self.traces.signals.pieces
         if len(pieces) < _FEWEST_TRIALS or np.ptp(sizes(pieces)) or not len(times):
             return False

@@ -34,9 +34,14 @@ _SAMPLES_FOR_A_MEDIAN = 200_000
 
 
 class Trace:
-    """One channel of a recording, as a `cfckit.Detector` gets it.
+    """One channel of a recording, as a `cfckit.Detector` gets it. `cfckit.detect` makes it.
 
     Times are seconds from the first sample. Trials lie end to end.
+
+    Parameters
+    ----------
+    signals, stages, method, seed : internal
+        The channel, its stages, the decomposition and the seed.
 
     Attributes
     ----------
@@ -180,7 +185,7 @@ class Trace:
 
         Returns
         -------
-        ndarray of str
+        ndarray of str, of the same shape
             "unscored" where there is no stage, and "" where the signal is not searched.
         """
         samples = self._samples(times)
@@ -195,6 +200,17 @@ class Trace:
 
 class Traces:
     """Any kind of input, with the arguments of `cfckit.detect`. It gives each channel's `Trace`."""
+
+    data: Any
+    is_raw: bool
+    channels: list[str]
+    signals: Signals
+    sfreq: float
+    n_times: int
+    stages: Stages
+    seed: int
+    method: Decomposition
+    _n_jobs: int | None
 
     def __init__(
         self,
@@ -264,7 +280,7 @@ class Traces:
             return list(pool.map(work, traces))
 
     def report(self) -> dict[str, Any]:
-        """Warn of the gaps that were met and no annotation tells of, and give a result's attributes."""
+        """Warn of the gaps that no annotation tells of, and give a result's attributes."""
         if self._unmarked:
             warn(gap_warning(amounts(self._unmarked)))
         attrs = {"sfreq": self.sfreq, "seed": self.seed, "cfckit_version": __version__}

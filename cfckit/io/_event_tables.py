@@ -229,16 +229,18 @@ def unnamed_table(lines: list[str], path: Path) -> pd.DataFrame | None:
 
 
 def unlabelled_table(lines: list[str], path: Path) -> pd.DataFrame:
-    """`unnamed_table`, or else rows of a time and perhaps a duration or an end, below any titles."""
+    """`unnamed_table`, or rows of a time and perhaps a duration or an end, below any titles."""
     if (labelled := unnamed_table(lines, path)) is not None:
         return labelled
     numbered = {
         n: line for n, line in enumerate(lines, 1) if line.strip(" \t,;") and line[0] != "#"
     }
+    numbers = (n for n, line in numbered.items() if re.match(r"[\s\"']*[-+.\d]", line))
+    first = next(numbers, len(lines) + 1)
     for delimiter in (r"[\s;]+", r"[\s;,]+"):
-        rows = {n: _cells(line.strip(",; "), delimiter) for n, line in numbered.items()}
-        first = next((n for n, row in rows.items() if is_time(row[0])), len(lines) + 1)
-        body = {n: row for n, row in rows.items() if n >= first}
+        body = {
+            n: _cells(line.strip(",; "), delimiter) for n, line in numbered.items() if n >= first
+        }
         is_numbers = all(is_time(cell) for row in body.values() for cell in row)
         if not body or not is_numbers or set(map(len, body.values())) not in ({1}, {2}):
             continue

@@ -20,7 +20,7 @@ def versions_of(methods: Iterable[Component]) -> dict[str, str]:
 
 
 def participants_table(cohort: Cohort, measures: pd.DataFrame | None) -> pd.DataFrame:
-    """A row per recording, or per part of one: what the cohort's table gave, its quality, and its measures."""
+    """A row per recording, or part of one: the cohort's columns, its quality and its measures."""
     own = cohort.quality
     if measures is not None and "recording" in measures:
         own = own.join(measures.set_index("recording"))

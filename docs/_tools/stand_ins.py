@@ -79,15 +79,17 @@ def patient(data: Path) -> Night:
 
 
 def simulated_night() -> Night:
-    """Spindles that swell at the slow peak, by 30% in stage 2 and by 60% in stages 3 and 4."""
+    """A spindle in one of six slow cycles of stages 2 to 4, around −30°."""
     minutes = [("W", 20), ("2", 20), ("3", 10), ("4", 15), ("2", 15), ("R", 15), ("2", 15)]
     minutes += [("3", 15), ("2", 15), ("R", 20), ("W", 20)]
     stages = [code for code, n in minutes for _ in range(60 * n // _STAGE_SECONDS)]
-    depths = [{"2": 0.3, "3": 0.6, "4": 0.6}.get(stage, 0) for stage in stages]
-    depth = np.repeat(depths, _STAGE_SECONDS * _RATE)
-    drift = {"sfreq": _RATE, "seed": np.random.default_rng(0)}
-    phase = simulate.drifting_phase(len(depth), frequency=0.8, spread=0.15, **drift)
-    swell = {"depth": depth, "preferred_phase": 0}
-    spindles = simulate.modulated_carrier(phase, frequency=13, **swell, **drift)
-    noise = simulate.pink_noise(len(depth), **drift)
-    return 30 * noise + 30 * np.cos(phase) + 4 * spindles, stages
+    is_nrem = np.repeat([stage in "234" for stage in stages], _STAGE_SECONDS * _RATE)
+    rng, times = np.random.default_rng(0), np.arange(len(is_nrem)) / _RATE
+    phase = simulate.drifting_phase(len(times), frequency=0.8, spread=0.15, sfreq=_RATE, seed=rng)
+    turns = np.flatnonzero(rng.random(int(phase[-1] / (2 * np.pi))) < 1 / 6) * 2 * np.pi
+    peaks = np.searchsorted(phase, turns + rng.vonmises(np.radians(-30), 1.5, len(turns)))
+    impulses = np.bincount(peaks, minlength=len(times))[: len(times)]
+    envelope = np.convolve(impulses, scipy.signal.windows.gaussian(201, 28), "same")
+    waxing = 1 + 0.5 * np.sin(times / 2)
+    waves = 45 * waxing * np.cos(phase) + 50 * envelope * np.cos(2 * np.pi * 13 * times)
+    return 20 * simulate.pink_noise(len(times), sfreq=_RATE, seed=rng) + is_nrem * waves, stages

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Six studies on small simulated cohorts. Only the pages are kept.
+# Seven studies on small simulated cohorts. Only the pages are kept.
 set -euo pipefail
 cd "$(dirname "$0")"
 work=$(mktemp -d)
@@ -11,6 +11,7 @@ example() {
 }
 example comparison
 example dynamics
+example sleep
 example dominant-modes -p n_participants=20 -p picks=F3,P4,F4,T7,O1,T8 -p n_repeats=20
 example band-networks -p n_participants=20
 example surrogate-evaluation -p n_surrogates=100 -p estimators=direct_mi,pvsv,corr_aac

@@ -162,3 +162,19 @@ def test_false_alarms_keep_their_level(row, spread):
 )
 def test_skewed_angles_keep_the_level(row, spread, n):
     assert 3 <= VALIDATION["percentage"](row, spread, n) <= 6.5
+
+
+def test_a_score_against_directions_equals_a_regression():
+    import statsmodels.api as sm
+
+    rng = np.random.default_rng(0)
+    angles, held = pd.Series(rng.vonmises(3, 1, 30)), pd.DataFrame({"sex": list("fm") * 15})
+    scores = np.sin(angles) + (held["sex"] == "f") + rng.normal(size=30)
+    columns = [np.ones(30), held["sex"] == "f", np.cos(angles), np.sin(angles)]
+    small, full = (
+        sm.OLS(scores.rank(), np.column_stack(columns[:n]).astype(float)).fit() for n in (2, 4)
+    )
+    found = stats.correlate_directions(angles, scores, covariates=held)
+    assert found["pvalue"] == pytest.approx(full.compare_f_test(small)[1])
+    assert found["r"] ** 2 == pytest.approx(1 - full.ssr / small.ssr)
+    assert np.isnan(stats.correlate_directions(angles[:5], scores)["pvalue"])

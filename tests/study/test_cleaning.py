@@ -81,3 +81,13 @@ def test_many_warnings_that_differ_only_in_their_figures_are_told_once(analysis_
         "s0, s1, s2, s3, s4, s5 and 3 more: Gaps are shared. In s0: 1 s of Cz.",
         "Look out.",
     ]
+
+
+def test_a_recording_is_the_analysis_s_own_after_steps_that_shared_its_samples(planted):
+    raw = mne.io.RawArray(planted.copy(), mne.create_info(3, 200, "eeg"), verbose="error")
+    steps = {"preprocess": "drop_bad_channels,trim_flat_ends,reject", "resample": "off"}
+    cohort = cfckit.study.Cohort(raw, cfckit.study.Parameters.from_values(steps), window=None)
+    next(iter(cohort)).raw.apply_function(np.negative)
+    np.testing.assert_array_equal(next(iter(cohort)).raw.get_data(), planted)
+    np.testing.assert_array_equal(raw.get_data(), planted)
+    assert raw._data.flags.writeable

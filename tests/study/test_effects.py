@@ -220,6 +220,11 @@ OF_COMPARISON = {
 # tests/findings has them, in test_links and test_components.
 OF_LINKS = {"pairs", "band_pairs", "components"}
 
+# These need a night. test_sleep has them.
+OF_SLEEP = {
+    *("spindles", "slow_waves", "spindle_file", "spindle_label", "coupled_span", "inverted"),
+    *("checks", "n_surrogates", "n_examples"),
+}
 # These need coupling to find, a series or a plugin. test_dynamics has them.
 OF_DYNAMICS = {
     *("n_band_pairs", "estimator", "max_amplitude", "n_permutations", "surrogate", "n_examples"),
@@ -255,7 +260,7 @@ def test_every_parameter_is_covered():
     for name in cfckit.names("study"):
         assert set(cfckit.get("study", name).parameters().model_fields) == {
             *Parameters.model_fields,
-            *STUDIES[name][1],
+            *(OF_SLEEP if name == "sleep" else STUDIES[name][1]),
             # They change no number. tests/findings has checks, and test_recording the figures.
             *(["n_findings", "checks"] if name == "recording" else []),
             # It needs mixed sources. test_graphs_and_mixing has them.

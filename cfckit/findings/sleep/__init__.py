@@ -1,9 +1,12 @@
 """Spindles on the slow oscillation: each night's measures, and what a cohort of them shows."""
 
 from cfckit.findings.sleep._contrasts import differences
+from cfckit.findings.sleep._counts import events
+from cfckit.findings.sleep._coupling import coupling
 from cfckit.findings.sleep._inputs import choose_inverted, invert, marked_spindles, read_marks
+from cfckit.findings.sleep._methods import methods
 from cfckit.findings.sleep._night import night, searched_stages
-from cfckit.findings.sleep._sections import coupling, events, methods, polarity
+from cfckit.findings.sleep._polarity import polarity
 from cfckit.findings.sleep._tables import by_channel, by_recording
 
 __all__ = [

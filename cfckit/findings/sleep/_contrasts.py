@@ -1,5 +1,6 @@
 """Whether the coupling and the density of events follow groups, conditions or scores."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,7 +21,7 @@ from cfckit.findings._section import NOT_SHOWN, Block, Finding, Methods, Plot, S
 from cfckit.findings._verdicts import MODULATION, answer_of
 from cfckit.findings._words import degrees
 from cfckit.findings.sleep import _figures
-from cfckit.findings.sleep._sections import verdicts
+from cfckit.findings.sleep._coupling import verdicts
 
 _NOT_TESTED = "not tested"
 _QUESTIONS = {
@@ -115,13 +116,11 @@ def differences(
         draw = partial(
             _figures.groups, phase, pd.concat([strength, density], axis=1), design.groups
         )
-        blocks.append(
-            Plot(
-                draw,
-                "groups",
-                "Each participant's preferred phase and other measures, with each group's mean direction, or its median and quartiles. Densities are per minute.",
-            )
+        caption = (
+            "Each participant's preferred phase and other measures, with each group's mean "
+            "direction, or its median and quartiles. Densities are per minute."
         )
+        blocks.append(Plot(draw, "groups", caption))
     caption = (
         "Circular tests of the preferred phase. A negative difference is earlier in the first."
     )
@@ -187,10 +186,8 @@ def _phase_tests(phase: pd.Series, contrasts: Sequence[Contrast]) -> pd.DataFram
     rows = []
     for contrast in contrasts:
         row: dict[str, Any] = {"question": contrast.question, "contrast": contrast.name}
-        try:
+        with contextlib.suppress(InputError):  # too few participants, which the sentence tells
             row |= _phase_test(phase[contrast.rows], contrast)
-        except InputError:  # too few participants, which the sentence tells
-            pass
         rows.append(row)
     table = pd.DataFrame(rows).reindex(columns=[*_COLUMNS, "first", "second"])
     adjust: Callable[[Any], Any] = partial(stats.adjust_pvalues, method="holm")
@@ -247,7 +244,8 @@ def _of_phase(tests: pd.DataFrame, question: str, level: float) -> tuple[str, st
     )
     passing = made[made["pvalue_corrected"] <= level].sort_values("pvalue", kind="stable")
     if passing.empty:
-        nearest = f"smallest corrected {format_p(made['pvalue_corrected'].min())}, where {level:g} was needed"
+        smallest = format_p(made["pvalue_corrected"].min())
+        nearest = f"smallest corrected {smallest}, where {level:g} was needed"
         text = f"No {subject} was found ({nearest}).{untested}"
         return text, _NOT_TESTED if untested else NOT_SHOWN
     parts = first_few([_phase_effect(row) for _, row in passing.iterrows()])
@@ -264,8 +262,8 @@ def _phase_effect(row: pd.Series) -> str:
     if row["question"] == "interaction":
         return f"{row['contrast']} is {degrees(sign * size)} ({pvalue})"
     return (
-        f"spindles peak {degrees(size)} {'later' if sign > 0 else 'earlier'} in {row['first']} than "
-        f"in {row['second']} ({interval}{pvalue})"
+        f"spindles peak {degrees(size)} {'later' if sign > 0 else 'earlier'} in {row['first']} "
+        f"than in {row['second']} ({interval}{pvalue})"
     )
 
 
@@ -276,17 +274,18 @@ def _methods(
         "group": "between groups by Welch's test of mean directions",
         "condition": "between conditions by the mean direction of each participant's change",
         "interaction": "for group × condition by Welch's test of those changes",
-        "score": "against scores by a circular–linear correlation of ranks, given groups and covariates",
+        "score": "against scores by circular–linear rank correlation, given groups and covariates",
     }
     scalars = (
         " and compared between groups by rank-sum tests with Holm's correction"
         if "group" in questions
         else ""
     )
+    made = join_words(text for key, text in circular.items() if key in questions)
     strengths, densities = (join_words(map(str.lower, table)) for table in (strength, density))
     return (
-        "Each recording's measures were pooled over its stages and channels. The preferred phase was "
-        f"tested {join_words(text for key, text in circular.items() if key in questions)}, with Holm's "
-        f"correction within each question, at {alpha / 2:g}. The strength of coupling ({strengths}) was "
-        f"tested at {alpha / 2:g}{scalars}. The densities ({densities}) were tested likewise, at {alpha:g}."
+        "Each recording's measures were pooled over its stages and channels. The preferred phase "
+        f"was tested {made}, with Holm's correction within each question, at {alpha / 2:g}. The "
+        f"strength of coupling ({strengths}) was tested at {alpha / 2:g}{scalars}. The densities "
+        f"({densities}) were tested likewise, at {alpha:g}."
     )

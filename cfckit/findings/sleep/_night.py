@@ -187,7 +187,7 @@ def _events(
 
 
 def _skewness(trace: Trace) -> dict[str, float]:
-    """The down state is the sharper and larger half of a slow wave, so it skews the signal its way."""
+    """The down state is the sharper half of a slow wave, so it skews the signal its way."""
     (signal,), rate = trace.analytic([_SHAPE_BAND], samples_per_cycle=6)
     wave = joined(signal.real, at_step(trace.searched, round(trace.sfreq / rate))).astype(float)
     size = round(_SHAPE_BLOCK * rate)
@@ -199,7 +199,7 @@ def _skewness(trace: Trace) -> dict[str, float]:
 
 
 def _around_troughs(trace: Trace, troughs: Array) -> xr.Dataset:
-    """The mean wave, and each frequency's amplitude as a change from its mean over the same times."""
+    """The mean wave, and each frequency's power as a change from its mean over those times."""
     reach = round((_TIMES[-1] + _WAVELET_MARGIN) * trace.sfreq)
     offsets, usable = np.arange(-reach, reach + 1), trace._signals.usable(0)
     centres = trace._samples(troughs)

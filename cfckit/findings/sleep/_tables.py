@@ -26,7 +26,7 @@ def by_channel(nights: xr.Dataset) -> pd.DataFrame:
     -------
     DataFrame
         ``minutes`` of good signal; counts, and densities per minute; ``coupled_share``, with its
-        chance and p-value; and the measures of `cfckit.event_locking`, with ``preferred_phase_deg``.
+        chance and p-value; the measures of `cfckit.event_locking`; and ``preferred_phase_deg``.
         Its ``pvalue_corrected`` is over a recording's stages and channels. A stage that others have
         and a recording lacks has 0 minutes.
     """

@@ -112,7 +112,8 @@ def _bursts(
     frequency = np.angle(turns) * rate / (2 * np.pi)
     is_kept = (band[0] <= frequency) & (frequency <= band[1])
     for other in above:
-        is_kept &= ~(other[peaks] > _BROADBAND * rise[peaks])
+        throughout = [other[a:b].sum() / rise[a:b].sum() for a, b in spans.tolist()]
+        is_kept &= ~(np.maximum(other[peaks] / rise[peaks], throughout) > _BROADBAND)
     events = {
         "onset": spans[:, 0] / rate,
         "duration": np.diff(spans)[:, 0] / rate,
@@ -160,7 +161,7 @@ DETECTORS = [
     cfckit.Detector(
         "spindles",
         spindles,
-        aliases="spindle",
+        aliases=("spindle",),
         title="a threshold on the envelope of the spindle band, relative to the stage's median",
         in_nrem=True,
         band=_SPINDLE_BANDS["all"],
@@ -168,7 +169,7 @@ DETECTORS = [
     cfckit.Detector(
         "ripples",
         ripples,
-        aliases="ripple",
+        aliases=("ripple",),
         title="a threshold on the envelope of the ripple band, relative to the stage's median",
         band=_RIPPLE_BAND,
     ),

@@ -92,7 +92,7 @@ STUDIES = [
     _study(
         "sleep",
         title="Spindles and the slow oscillation",
-        description="When sleep spindles peak on the slow oscillation, by person, stage and channel.",
+        description="When spindles peak on the slow oscillation, by person, stage and channel.",
         reference=cite("vinck2010pairwise"),
     ),
     _study(

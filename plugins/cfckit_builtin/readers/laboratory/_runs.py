@@ -73,7 +73,7 @@ def stamped_runs(seconds: Iterable[NDArray[Any]], rate: float, slack: float, pat
 
 
 def in_signal(times: NDArray[Any], runs: Runs, rate: float) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Times by the clock as seconds of signal, and whether the signal was being recorded at each."""
+    """Times by the clock as seconds of signal, and whether each lies in a run."""
     restarts = np.flatnonzero(runs.starts[1:] < (runs.starts[:-1] + runs.ends[:-1]) / 2) + 1
     since = max(restarts, default=0)
     if since:

@@ -36,7 +36,7 @@ def _with_commas(value: Any) -> Any:
 
 
 class Parameters(study.Parameters):
-    """Of the two `bands`, the slower gives the slow waves and the phase, and the faster the spindles."""
+    """Of the two `bands`, the slower is that of the slow waves and of the phase."""
 
     keeps_lengths: ClassVar[bool] = True
     group_level: ClassVar[tuple[str, ...]] = ("n_examples",)
@@ -62,7 +62,7 @@ class Parameters(study.Parameters):
     """The seconds around a slow wave's trough in which a spindle counts as coupled, such as
     -1.2,1.2. By default, the wave from its beginning to its end."""
     inverted: study.Names = []  # noqa: RUF012
-    """The participants or recordings whose down state is positive, or all. Their sign is changed."""
+    """The participants or recordings whose down state is positive, or all. They are inverted."""
     checks: study.Names = ["harmonics", "spikes"]  # noqa: RUF012
     """The other explanations that each recording's coupling is checked for."""
     n_surrogates: int = Field(1000, ge=1)
