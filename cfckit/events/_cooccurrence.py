@@ -91,7 +91,7 @@ def cooccurrence(
     check_count("n_surrogates", n_surrogates)
     traces = Traces.of(data, options)
     table, references = (
-        as_events(events, traces, at),
+        as_events(events, traces, at, apart=[by]),
         _with_windows(as_events(within, traces), span),
     )
     cells, shifts = Cells(traces, table, pairs, by), Shifts(traces, n_surrogates)

@@ -9,6 +9,7 @@ import pandas as pd
 from cfckit.core._components import Detector
 from cfckit.core._errors import InputError
 from cfckit.core._registry import get
+from cfckit.events._files import are_peaks_within
 from cfckit.events._stages import in_nrem_sleep
 from cfckit.events._traces import Trace, Traces
 from cfckit.io._channels import Picks
@@ -115,6 +116,11 @@ def searched_seconds(trace: Trace) -> dict[str, float]:
 def _events_in(trace: Trace, method: Detector) -> pd.DataFrame:
     found = method.detect(trace) if len(trace.searched) else dict.fromkeys(MEASURED, ())
     events = _checked(found, method).sort_values("onset", kind="stable")
+    if not are_peaks_within(events) or (events["peak"] > len(trace.values) / trace.sfreq).any():
+        raise InputError(
+            f"The detector {method.name} put a peak outside its event, or outside the recording. "
+            "It must give seconds from the first sample."
+        )
     stages = trace.stage_at(events["peak"])
     events.insert(0, "channel", trace.channel)
     events = events.assign(stage=stages).astype({"channel": str, "stage": str})[stages != ""]

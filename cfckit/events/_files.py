@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cfckit.core._errors import InputError, listing
+from cfckit.io._annotations import tidy_code
 from cfckit.io._event_tables import (
     CHANNELS,
     DURATIONS,
@@ -22,7 +23,7 @@ from cfckit.io._event_tables import (
 )
 from cfckit.io._files import check_exists, reading
 from cfckit.io._readers import Found, needing_packages, readers
-from cfckit.io._tables import as_table, column_key, read_lines, rows_with_header
+from cfckit.io._tables import as_table, column_key, is_missing, read_lines, rows_with_header
 
 # In the order of preference. The names without a space are YASA's.
 _COLUMNS = {
@@ -30,7 +31,7 @@ _COLUMNS = {
     "duration": DURATIONS,
     "end": ENDS,
     "peak": ("peak", "peak_time", "negpeak", "trough"),
-    "channel": CHANNELS,
+    "channel": (*CHANNELS, "chan", "ch", "ch_name", "channel_name", "electrode"),
     "amplitude": ("amplitude", "ptp"),
     "frequency": ("frequency",),
     "unit": ("unit", "unit_id", "cluster", "cluster_id"),
@@ -88,6 +89,8 @@ def read_events(path: str | PathLike[str], *, variable: str | None = None) -> pd
             "label."
         )
     names = [column_of(cells, _COLUMNS[name]) for name in ("channel", "unit")]
+    for name in filter(None, names):
+        cells[name] = cells[name].map(lambda cell: None if is_missing(cell) else tidy_code(cell))
     table = cells.assign(
         **{name: values_of(cells[name]) for name in cells if name not in times + names}
     )
@@ -119,10 +122,21 @@ def as_event_table(given: pd.DataFrame, source: str = "The table of events") -> 
             f"{source} has an event without a time, or with a negative duration (number "
             f"{wrong.argmax() + 1}). Correct or remove it."
         )
+    if "peak" in table and not are_peaks_within(table[table["duration"] > 0]):
+        raise InputError(
+            f"{source} has a peak that lies outside its event. That column must hold seconds from "
+            "the first sample: rename it if it holds anything else."
+        )
     if "idxchannel" in own and _are_yasas_stand_ins(table.get("channel", ())):
         table["channel"] = table[own["idxchannel"]].astype(int)
     first = [name for name in ("channel", "onset", "duration", "peak") if name in table]
     return table[[*first, *(name for name in table if name not in [*first, "end"])]]
+
+
+def are_peaks_within(events: pd.DataFrame) -> bool:
+    """With some room for rounding. A missing peak is none."""
+    from_middle = events["peak"] - events["onset"] - events["duration"] / 2
+    return not (from_middle.abs() > 0.6 * events["duration"] + 0.01).any()
 
 
 def as_seconds(values: Any, source: str) -> Any:

@@ -1,6 +1,6 @@
 """A user's events, in any form, as a table with each one's moment and channel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -21,6 +21,7 @@ from cfckit.events._traces import Trace, Traces
 from cfckit.io._annotations import is_break
 from cfckit.io._channels import meant
 from cfckit.io._spans import as_spans, indices, sizes, spread
+from cfckit.io._tables import column_key
 from cfckit.preprocess._events import all_events, labels_tagged
 
 At = str | Sequence[float] | None
@@ -28,14 +29,25 @@ At = str | Sequence[float] | None
 _BURST_RISE = 1.5  # of a band's envelope within marks, over its median
 _BURST_CYCLES = (2, 60)
 _CHANNELS_ASKED = 6
+KINDS = ("description", "trial_type", "event", "event_type", "annotation", "label", "type")
+_ON_ANOTHER_CLOCK = (
+    "Annotations follow the clock of a continuous recording, and these data are epochs. Give the "
+    "Raw, or a list with the seconds of each epoch's events."
+)
 
 
-def as_events(given: Any, traces: Traces, at: At = None) -> pd.DataFrame:
+def as_events(
+    given: Any, traces: Traces, at: At = None, *, apart: Collection[Any] = ()
+) -> pd.DataFrame:
     """The table has ``time``, and a ``channel`` that is missing where an event is of all channels.
 
-    ``attrs["at"]`` says which moment of each event its time is.
+    ``attrs["at"]`` says which moment of each event its time is. Several kinds of event are refused,
+    unless the column that names them is among those that the caller keeps `apart`.
     """
-    table = _on_channels(_as_table(given, traces), traces)
+    table = _as_table(given, traces)
+    if not table.attrs.get("is_by_label"):
+        _check_one_kind(table, apart)
+    table = _on_channels(_out_of_trials(table, traces), traces)
     table = _within_recording(table, traces)
     if at is None:
         at = "peak" if "peak" in table else _band_of_marks(table, traces) or "onset"
@@ -67,6 +79,8 @@ def _as_table(given: Any, traces: Traces) -> pd.DataFrame:
     if isinstance(given, str | PathLike):
         return _named(given, traces)
     if isinstance(given, mne.Annotations):
+        if isinstance(traces.data, mne.BaseEpochs):
+            raise InputError(_ON_ANOTHER_CLOCK)
         # As in MNE, a Raw's own and dated ones count from the start of the measurement.
         is_own = traces.is_raw and (
             given.orig_time is not None or np.isin(given.onset, traces.data.annotations.onset).all()
@@ -93,9 +107,13 @@ def _named(name: str | PathLike[str], traces: Traces) -> pd.DataFrame:
         texts = set(annot.description)
         triggers = [e.onset for e in found if e.text in labels and e.text not in texts]
         parts = [part for part in (marked, _of_times(triggers, traces)) if len(part)]
-        return pd.concat(parts, ignore_index=True)
+        table = pd.concat(parts, ignore_index=True)
+        table.attrs["is_by_label"] = True
+        return table
     if not isinstance(name, str) or Path(name).suffix or Path(name).expanduser().is_file():
         return read_events(name)
+    if isinstance(traces.data, mne.BaseEpochs):
+        raise InputError(_ON_ANOTHER_CLOCK)
     if not known:
         raise InputError(
             f"events={name!r} is no file, and the data have no annotations or triggers. Give "
@@ -130,25 +148,67 @@ def _of_times(given: Any, traces: Traces) -> pd.DataFrame:
     if is_raster and np.isin(counts := np.concatenate(rows, axis=None), range(20)).all():
         times = np.repeat(np.arange(len(counts)), counts.astype(int)) / traces.sfreq
     elif len(rows) == len(signals.pieces) > 1:
-        times = np.concatenate([_in_trial(row, k, traces) for k, row in enumerate(rows)])
+        seconds = [as_seconds(row, "events") for row in rows]  # NaN pads the rows of a matrix
+        times = np.concatenate(
+            [_in_trials(s[~np.isnan(s)], k, traces) for k, s in enumerate(seconds)]
+        )
     elif len(rows) > 1 and {np.size(row) for row in rows} != {1}:
         raise InputError(
             f"events has {len(rows):,} rows of several numbers, but the data have "
-            f"{counted(len(signals.pieces), 'trial')}. Give one list of seconds, one for each "
-            "trial, a dict with one for each unit, or a table with a column onset."
+            f"{counted(len(signals.pieces), 'trial')}. Data in trials have the shape (trials, "
+            "channels, times), as in field[:, None]. Several units go into a dict."
         )
     else:
         times = as_seconds(given, "events")
+        if len(times) > 100 and np.isin(times, range(20)).all():
+            raise InputError(
+                f"events looks like {len(times):,} counts, but the data have {traces.n_times:,} "
+                "samples. Give a count for each sample, or the events' seconds."
+            )
     return as_event_table(pd.DataFrame({"onset": times}), "events")
 
 
-def _in_trial(times: Any, trial: int, traces: Traces) -> Array:
-    """From a trial's own axis to that of all trials end to end. Times outside it become −1."""
-    (start, stop), rate = traces.signals.pieces[trial], traces.sfreq
-    seconds = as_seconds(times, "events") - traces.signals.tmins[trial]
-    seconds = seconds[~np.isnan(seconds)]  # which pads the rows of a matrix
-    is_inside = (seconds * rate >= -0.5) & (seconds * rate < stop - start - 0.5)
-    return np.where(is_inside, seconds + start / rate, -1)
+def _in_trials(times: Array, trials: Any, traces: Traces) -> Array:
+    """From the trials' own axes to that of all trials end to end. Times outside go before it."""
+    (starts, stops), rate = traces.signals.pieces[trials].T, traces.sfreq
+    seconds = times - traces.signals.tmins[trials]
+    is_inside = (seconds * rate >= -0.5) & (seconds * rate < stops - starts - 0.5)
+    return np.where(is_inside, seconds + starts / rate, -1e9)
+
+
+def _check_one_kind(table: pd.DataFrame, apart: Collection[Any]) -> None:
+    for column in (name for name in table if column_key(str(name)) in KINDS):
+        if len(kinds := table[column].dropna().unique()) > 1 and not {
+            column,
+            column_key(str(column)),
+        } & set(apart):
+            raise InputError(
+                f"The events are of several kinds: their {column} is {listing(kinds, 6)}. Select "
+                f"the rows of one, give by={column!r} for a result each, or drop that column to "
+                "pool them."
+            )
+
+
+def _out_of_trials(table: pd.DataFrame, traces: Traces) -> pd.DataFrame:
+    """A table may give each event's trial, and its times on that trial's own axis."""
+    pieces, tmins = traces.signals.pieces, traces.signals.tmins
+    column = next((name for name in table if column_key(str(name)) == "trial"), None)
+    if column is None or len(pieces) == 1 or table.empty:
+        return table
+    if table["onset"].max() > (tmins + sizes(pieces) / traces.sfreq).max() * 1.5 - tmins.min():
+        return table  # these count through all trials already
+    numbers = pd.to_numeric(table[column], errors="coerce").to_numpy(float)
+    firsts = [first for first in (0, 1) if np.isin(numbers - first, range(len(pieces))).all()]
+    if len(firsts) != 1:
+        raise InputError(
+            f"The column {column} does not show which of the {len(pieces):,} trials it means, "
+            "counted from 0 or from 1. Give a list with the seconds of each trial's events."
+        )
+    onsets = _in_trials(table["onset"].to_numpy(), (numbers - firsts[0]).astype(int), traces)
+    moved = {
+        name: table[name] - table["onset"] + onsets for name in ("peak", "onset") if name in table
+    }
+    return table.assign(**moved)
 
 
 def _on_channels(table: pd.DataFrame, traces: Traces) -> pd.DataFrame:

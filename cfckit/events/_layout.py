@@ -1,6 +1,7 @@
 """The cells of a result on events: pairs of channels, and groups of events such as stages."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,11 +30,12 @@ class Cells:
             for source, target in zip(flat.sources[:, 0], flat.targets[:, 0], strict=True)
         ]
         self.sources = list(dict.fromkeys(source for source, _ in self.pairs))
-        self.by = "unit" if by is None and "unit" in events else by
-        self.groups = _groups(traces, events, self.by)
-        self.coords: dict[str, Any] = layout.coords | ({self.by: self.groups} if self.by else {})
-        self.dims = (*([self.by] if self.by else []), *layout.dims)
-        self.shape = (*([len(self.groups)] if self.by else []), *layout.result_shape)
+        keys = dict.fromkeys(key for key in ("unit" if "unit" in events else None, by) if key)
+        levels = {key: _groups(traces, events, key) for key in keys}
+        self.groups = [dict(zip(keys, each, strict=True)) for each in product(*levels.values())]
+        self.coords: dict[str, Any] = layout.coords | levels
+        self.dims = (*keys, *layout.dims)
+        self.shape = (*map(len, levels.values()), *layout.result_shape)
         self._events = {name: of_channel(events, name) for _, name in self.pairs}
 
     def targets(self, source: str) -> Iterator[tuple[int, pd.DataFrame]]:
@@ -46,9 +48,11 @@ class Cells:
         """Each cell with this source that has events in its good signal."""
         for number, events in self.targets(source):
             for index, group in enumerate(self.groups):
-                chosen = events if self.by in (None, "stage") else events[events[self.by] == group]
-                times = np.sort(chosen["time"].to_numpy())
-                own = [stage for stage in stages if self.by != "stage" or stage.name == group]
+                is_chosen = np.ones(len(events), bool)
+                for key in group.keys() - {"stage"}:
+                    is_chosen &= (events[key] == group[key]).to_numpy(bool)
+                times = np.sort(events["time"].to_numpy()[is_chosen])
+                own = [stage for stage in stages if group.get("stage", stage.name) == stage.name]
                 parts = [(stage, times[stage.holds(times)]) for stage in own]
                 if parts := [part for part in parts if len(part[1])]:
                     yield (index, number), parts
@@ -61,9 +65,7 @@ class Cells:
         return values.reshape(*self.shape, *np.shape(empty))
 
 
-def _groups(traces: Traces, events: pd.DataFrame, by: str | None) -> list[Any]:
-    if by is None:
-        return [None]
+def _groups(traces: Traces, events: pd.DataFrame, by: str) -> list[Any]:
     if by == "stage":
         return list(traces.stages)
     if by not in events or by in ("channel", "time"):

@@ -13,7 +13,7 @@ from cfckit.core._limits import check_count, check_memory
 from cfckit.engine._axes import Array
 from cfckit.engine._bands import PRESETS, Band, check_segments, resolve_band, resolve_bands
 from cfckit.engine._pairs import Pairs
-from cfckit.events._given import At, as_events
+from cfckit.events._given import KINDS, At, as_events
 from cfckit.events._layout import Cell, Cells, Parts, tested
 from cfckit.events._shifts import Shifts, Stage
 from cfckit.events._traces import Trace, Traces
@@ -84,7 +84,7 @@ def event_locking(
     Returns
     -------
     Dataset, dims (band, channel)
-        With `by`, that dimension follows ``band``. Other `pairs` have the dimensions of `coupling`.
+        ``unit`` and `by` follow ``band``. Other `pairs` have the dimensions of `coupling`.
         ``n_events``; ``preferred_phase`` in radians, with 0 at the rhythm's peak and negative
         before it; ``resultant_length``, R, which few events inflate; ``ppc``, the pairwise phase
         consistency, which estimates R² without that bias; ``zscore`` and ``pvalue``; and
@@ -111,7 +111,7 @@ def event_locking(
     """
     check_count("n_surrogates", n_surrogates, least=0)
     traces, rhythms = Traces.of(data, options), _as_bands(bands)
-    table = as_events(events, traces, at)
+    table = as_events(events, traces, at, apart=[by])
     cells, shifts = Cells(traces, table, pairs, by), Shifts(traces, n_surrogates)
     check_segments(rhythms, traces.signals)
     size = 32 * len(rhythms) * np.prod(cells.shape, dtype=float) * n_surrogates
@@ -178,8 +178,8 @@ def event_phases(
         An event that `event_locking` leaves out has neither stage nor phase.
     """
     traces, rhythms = Traces.of(data, options), _as_bands(bands)
-    table = as_events(events, traces, at)
-    cells = Cells(traces, table, pairs, "stage")
+    table = as_events(events, traces, at, apart=KINDS)
+    cells = Cells(traces, table, pairs, None)
     check_segments(rhythms, traces.signals)
 
     def of_source(trace: Trace) -> list[pd.DataFrame]:

@@ -7,8 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from cfckit.core._errors import unknown
-from cfckit.io._annotations import UNSCORED, are_of_sleep, is_stage, short_name, unselected_spans
+from cfckit.core._errors import listing, unknown, warn
+from cfckit.io._annotations import UNSCORED, are_of_sleep, is_break, is_stage, unselected_spans
 from cfckit.io._notes import labelled_seconds, lasting_annotations, natural_order
 from cfckit.io._spans import (
     Spans,
@@ -20,26 +20,33 @@ from cfckit.io._spans import (
     subtract,
     union,
 )
-from cfckit.preprocess._events import labels_like
+from cfckit.preprocess._events import annotated_events, event_spans, labels_like
 
 Stages = dict[str, Spans]
 
 _SHORTEST_STAGE = 4.0  # seconds, as in the hypnograms of rodents
 _LEAST_COVERED = 0.5  # of the recording, by labels that do not say that they are stages
 _STAGES_IN_WORDS = {
-    "wake": r"w|a?wake",
-    "REM": r"r|rem",
-    "N1": r"([ns]|nrem[ _-]?)?1",
-    "N2": r"([ns]|nrem[ _-]?)?2",
-    "N3": r"([ns]|nrem[ _-]?)?[34]|sws",
-    "NREM": r"nrem",
+    "wake": r"w|a?wake(fulness)?",
+    "REM": r"r|rem|paradoxical",
+    "N1": r"([ns]|nrem)?1",
+    "N2": r"([ns]|nrem)?2",
+    "N3": r"(([ns]|nrem)?[34]){1,2}|sws|slowwave|deep",
+    "NREM": r"n(on)?rem|light",
 }
+_NO_SLEEP = re.compile(r"\d+|.*(movement|arte?i?fact|unscored).*", re.IGNORECASE)
 
 
 def usual_name(label: str) -> str | None:
     """The stage that a label spells: wake, REM, N1, N2, N3 or NREM. A bare code spells none."""
-    name = short_name(label).casefold() if is_stage(label) else ""
+    if not re.search("[a-z]", label.casefold()):
+        return None
+    name = re.sub(r"\|\d+$|sleep|stage|state|stadium|[\W_]", "", label.casefold())
     return next((key for key, words in _STAGES_IN_WORDS.items() if re.fullmatch(words, name)), None)
+
+
+def _is_in_words(label: str) -> bool:
+    return is_stage(label) or usual_name(label) is not None
 
 
 def stages_of(data: Any, n_times: int, named: str | Sequence[str] | None = None) -> Stages:
@@ -47,7 +54,7 @@ def stages_of(data: Any, n_times: int, named: str | Sequence[str] | None = None)
     labels = _labelled(data)
     stages = _tiling(labels, data.info["sfreq"], n_times) if labels else {}
     if not stages and isinstance(data, mne.io.BaseRaw):  # a study notes only the events it chose
-        stages = _tiling(lasting_annotations(data), data.info["sfreq"], n_times)
+        stages = _tiling(_in_annotations(data), data.info["sfreq"], n_times)
     ordered = {name: stages[name] for name in sorted(stages, key=natural_order)}
     ordered |= {UNSCORED: rest} if len(rest := _rest(stages, n_times)) else {}
     if named is None or (isinstance(named, str) and named == "all"):
@@ -63,8 +70,25 @@ def in_nrem_sleep(stages: Stages, data: Any) -> Stages:
     scored = {name: spans for name, spans in stages.items() if name != UNSCORED}
     if not scored or _leaves_out_a_stage(data):
         return scored or stages
-    nrem = [name for name in scored if usual_name(name) in ("N2", "N3", "NREM")]
-    return {name: scored[name] for name in nrem or scored if nrem or not is_stage(name)}
+    unknown_ones = [name for name in scored if not _is_in_words(name)]
+    if not (nrem := [name for name in scored if usual_name(name) in ("N2", "N3", "NREM")]):
+        return {name: scored[name] for name in unknown_ones}
+    if skipped := [name for name in unknown_ones if not _NO_SLEEP.fullmatch(name)]:
+        warn(
+            f"{listing(map(repr, skipped), 6)} was not taken for N2 or N3, and was not searched. "
+            "To include it, name it with stages."
+        )
+    return {name: scored[name] for name in nrem}
+
+
+def _in_annotations(raw: mne.io.BaseRaw) -> Stages:
+    """Those that last. Stages that are only instants last up to the next one."""
+    lasting = {name: spans for name, spans in lasting_annotations(raw).items() if len(spans)}
+    names = set(filter(_is_in_words, set(raw.annotations.description)))
+    if not are_of_sleep(names) or names & lasting.keys():
+        return {name: spans for name, spans in lasting.items() if not is_break(name)}
+    instants = [event for event in annotated_events(raw) if event.text in names]
+    return {str(name): event_spans(raw, instants, [name], None) for name in names}
 
 
 def _labelled(data: Any) -> Stages:
@@ -94,7 +118,12 @@ def _chosen(labels: Stages, named: str | Sequence[str], n_times: int) -> Stages:
 
 def _tiling(labels: Stages, sfreq: float, n_times: int) -> Stages:
     """The stages in words, and the labels that fill in between them as the codes of stages do."""
-    in_words = [name for name in labels if is_stage(name)] if are_of_sleep(labels) else []
+    in_words = list(filter(_is_in_words, labels))
+    if (
+        not are_of_sleep(in_words)
+        and len(set(map(usual_name, in_words)) & {"wake", "N2", "N3"}) < 2
+    ):
+        in_words = []  # S1, R and "light" may as well be stimuli or responses
     stages = _chosen(labels, in_words, n_times)
     for name in sorted(labels.keys() - stages.keys(), key=lambda n: (-sizes(labels[n]).sum(), n)):
         spans = labels[name]
@@ -106,7 +135,13 @@ def _tiling(labels: Stages, sfreq: float, n_times: int) -> Stages:
 
 
 def _leaves_out_a_stage(data: Any) -> bool:
+    """Whether whole stages were selected, and not some span of time."""
     if not isinstance(data, mne.io.BaseRaw) or not len(unselected := unselected_spans(data)):
         return False
-    stages = _tiling(lasting_annotations(data), data.info["sfreq"], data.n_times)
-    return any(not len(subtract(spans, unselected)) for spans in stages.values())
+    stages = _tiling(_in_annotations(data), data.info["sfreq"], data.n_times).values()
+    kept = [
+        sizes(subtract(spans, unselected)).sum() / sizes(spans).sum()
+        for spans in stages
+        if len(spans)
+    ]
+    return 0 in kept and all(share == 0 or share > 0.99 for share in kept)

@@ -39,6 +39,7 @@ LABELS = (
     *("annotation", "label", "value", "type", "name"),
 )
 CHANNELS = ("ch_names", "channel", "channels")
+_ROW_OF_NUMBERS = re.compile(r"[\s\"']*[-+.\d]|.*[\t;,]\s*\d*[.,]\d+\s*$")
 _TOUCHING, _LONGEST_EPOCH = 1e-3, 60  # seconds
 
 DAY, _HOUR = 86_400.0, 3600
@@ -230,13 +231,25 @@ def unnamed_table(lines: list[str], path: Path) -> pd.DataFrame | None:
 
 def unlabelled_table(lines: list[str], path: Path) -> pd.DataFrame:
     """`unnamed_table`, or rows of a time and perhaps a duration or an end, below any titles."""
-    if (labelled := unnamed_table(lines, path)) is not None:
+    labelled = unnamed_table(lines, path)
+    if labelled is not None and labelled["description"].map(is_time).all():
+        raise InputError(
+            f"{path.name} has three columns of numbers, and no header. Name them in the first "
+            "line, as in number,onset,duration."
+        )
+    if labelled is not None:
         return labelled
     numbered = {
         n: line for n, line in enumerate(lines, 1) if line.strip(" \t,;") and line[0] != "#"
     }
-    numbers = (n for n, line in numbered.items() if re.match(r"[\s\"']*[-+.\d]", line))
+    numbers = (n for n, line in numbered.items() if _ROW_OF_NUMBERS.match(line))
     first = next(numbers, len(lines) + 1)
+    header = re.split(r"\s*[\t;,]\s*", numbered.get(first - 1, "").strip(" \t;,"))
+    if len(header) > 1 and all(re.fullmatch(r"\w+", cell) for cell in header):
+        raise InputError(
+            f"{path.name} has the columns {listing(header)}. Name the one with the events' seconds "
+            "onset, and any other duration or end."
+        )
     for delimiter in (r"[\s;]+", r"[\s;,]+"):
         body = {
             n: _cells(line.strip(",; "), delimiter) for n, line in numbered.items() if n >= first

@@ -110,8 +110,10 @@ def correlate_directions(
     Returns
     -------
     dict
-        ``n``; ``r``, the multiple correlation from 0 to 1; and the ``pvalue`` of its F test. Both
-        are NaN with fewer than five participants more than there are covariates and means.
+        ``n``; ``r``, the multiple correlation from 0 to 1; and the ``pvalue`` of its F test.
+        ``trend`` is the score's correlation with the sine of the angle from its mean: it is
+        positive where higher scores go with later phases. They are NaN with fewer than five
+        participants more than there are covariates and means.
 
     References
     ----------
@@ -122,7 +124,7 @@ def correlate_directions(
     table = pd.DataFrame(columns, sample.people).assign(score=scores.groupby(level=0).mean())
     held = _coded(covariates, table.index)
     is_complete = table.notna().all(axis=1) & held.notna().all(axis=1)
-    found = {"n": int(is_complete.sum()), "r": np.nan, "pvalue": np.nan}
+    found = {"n": int(is_complete.sum()), "r": np.nan, "trend": np.nan, "pvalue": np.nan}
     if found["n"] < _FEWEST_FOR_A_DIRECTION:
         return found
     values, basis = (
@@ -136,7 +138,9 @@ def correlate_directions(
         return found
     explained, count = min(1, np.sum((score @ plane) ** 2)), plane.shape[1]
     pvalue = scipy.stats.beta.sf(explained, count / 2, (freedom - count) / 2)
-    return found | {"r": float(np.sqrt(explained)), "pvalue": float(pvalue)}
+    cosine, sine = values[:, :2].mean(axis=0)
+    trend = score @ _residuals(values[:, :2] @ [[-sine], [cosine]], basis)[:, 0]
+    return found | {"r": float(np.sqrt(explained)), "trend": float(trend), "pvalue": float(pvalue)}
 
 
 def _coded(covariates: pd.DataFrame | None, people: pd.Index) -> pd.DataFrame:

@@ -91,11 +91,29 @@ def test_stages(with_bursts):
         (["wake", "light", "deep", "REM"], [40, 70]),
         (["5", "N2", "3", "4"], [40]),
         (["W", "N1", "REM", "W"], []),
+        (["Wake|0", "Stage 2 sleep|2", "Stage 3 sleep|3", "REM sleep|5"], [40, 70]),
+        (["Wake", "N2", "Slow wave sleep", "REM sleep"], [40, 70]),
+        (["Movement time", "Non-REM", "N3/N4", "REM"], [40, 70]),
     ],
 )
 def test_the_spellings_of_stages(with_bursts, labels, searched):
     raw = with_bursts(SPINDLES, marks=[(30 * k, 30, label) for k, label in enumerate(labels)])
     assert peaks(raw) == searched
+
+
+def test_stages_that_are_instants_or_unknown(with_bursts):
+    assert peaks(with_bursts(SPINDLES, marks=[(at, 0, name) for at, _, name in STAGES])) == [40, 70]
+    with pytest.warns(cfckit.AnalysisWarning, match="'Tiefschlaf' was not taken"):
+        assert peaks(with_bursts(SPINDLES, marks=[*STAGES[:2], (60, 30, "Tiefschlaf")])) == [40]
+    dark = with_bursts(SPINDLES, marks=[*STAGES, (35, 85, "dark")])
+    assert peaks(preprocess.select_events(dark, events="dark")) == [40, 70]
+
+
+def test_microvolts_need_a_unit():
+    with pytest.raises(cfckit.InputError, match="unit=uV"):
+        cfckit.detect(
+            30 * sim.pink_noise(6000, sfreq=100), sfreq=100, detector="slow_waves:microvolts=75"
+        )
 
 
 def test_each_stage_has_its_own_threshold(with_bursts):

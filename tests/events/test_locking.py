@@ -66,6 +66,16 @@ def test_stages_units_and_bad_segments(rhythm):
     assert (table["stage"].isna() == (times >= 100)).all()
     units = cfckit.event_locking(raw, events={"a": early, "b": late, "silent": []}, **THETA)
     assert degrees(units) == pytest.approx([-90, 45, np.nan], abs=3, nan_ok=True)
+    both = cfckit.event_locking(raw, events={"a": early, "b": late}, by="stage", **THETA)
+    assert degrees(both) == pytest.approx([-90, -90, 45, 45], abs=3)
+    kinds = pd.DataFrame(
+        {"onset": np.r_[early, late], "type": np.repeat(["a", "b"], [len(early), len(late)])}
+    )
+    assert degrees(cfckit.event_locking(raw, events=kinds, by="type", **THETA)) == pytest.approx(
+        [-90, 45], abs=3
+    )
+    with pytest.raises(cfckit.InputError, match="several kinds"):
+        cfckit.event_locking(raw, events=kinds, **THETA)
 
 
 def test_every_form_of_events(rhythm, tmp_path):
@@ -110,6 +120,11 @@ def test_events_by_trial(rhythm, analysis_warnings):
     found = cfckit.event_locking(epochs, events=by_trial, **THETA)
     assert degrees(found) == pytest.approx([90], abs=6)
     assert (found["pvalue"].item(), found["n_events"].item()) == (0.01, len(trial))
+    for first in 0, 1:
+        table = pd.DataFrame({"trial": trial + first, "time": within / 200 - 1})
+        assert cfckit.event_locking(epochs, events=table, **THETA).equals(found)
+    with pytest.raises(cfckit.InputError, match="these data are epochs"):
+        cfckit.event_locking(epochs, events=mne.Annotations([5], 0, "spindle"))
 
 
 @pytest.mark.parametrize("kind", ["clusters", "regular", "stages", "trials"])
@@ -175,6 +190,8 @@ def test_spikes_that_leak_are_told_from_spikes_that_lock():
         ({"events": np.ones((5, 3))}, "5 rows"),
         ({"events": pd.DataFrame({"when": [1]})}, "onset or peak"),
         ({"events": pd.DataFrame({"onset": [1], "channel": "O1"})}, "O1"),
+        ({"events": np.arange(23_999) % 2}, "counts"),
+        ({"events": pd.DataFrame({"onset": [1], "duration": 1, "peak": 40})}, "outside its event"),
         ({"at": "peak"}, "state no peak"),
         ({"by": "colour"}, "colour"),
         ({"bands": [(90, 120)]}, "Nyquist"),

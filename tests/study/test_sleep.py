@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import cfckit
 from cfckit import simulate as sim
@@ -60,7 +61,46 @@ def test_conditions_and_scores(run_here, nights, tmp_path):
     table.to_csv(tmp_path / "b.csv", index=False)
     scored = run_here("sleep", tmp_path / "b.csv", scores="age", **QUICK)
     assert scored.table("phase-tests")["r"].item() > 0.8
-    assert "it follows age" in scored.text
+    assert "spindles peak earlier with higher age" in scored.text
+
+
+def test_less_deep_sleep_is_no_difference_in_coupling():
+    """In everyone N2 has 9 spindles a minute at −60°, and N3 has 4 at 0°."""
+    minutes = xr.DataArray(
+        [[[50.0], [50]], [[90], [10]], [[100], [0]]], dims=("recording", "stage", "channel")
+    )
+
+    def by_stage(*values):
+        return xr.DataArray(list(values), dims="stage").where(minutes > 0)
+
+    measures = {
+        "seconds": 60 * minutes,
+        "n_spindles": minutes * by_stage(9, 4),
+        "n_slow_waves": minutes * by_stage(5, 20),
+    }
+    measures |= {
+        "ppc": by_stage(0.2, 0.4),
+        "resultant_length": by_stage(0.45, 0.63),
+        "preferred_phase": by_stage(-1.05, 0),
+    }
+    measures |= {"coupled_share": by_stage(0.2, 0.7), "coupled_chance": by_stage(0.1, 0.5)}
+    nights = xr.Dataset(measures, {"participant": ("recording", list("abc"))})
+    adjusted, plain = (
+        cfckit.findings.sleep.by_recording(nights, adjust=each) for each in (True, False)
+    )
+    assert plain["Spindle density"].tolist() == [6.5, 8.5, 9]
+    np.testing.assert_allclose(adjusted.std(), 0, atol=1e-9)
+
+
+def test_a_scorer_who_stopped_early(run_here, real_data):
+    marks = str(real_data / "sleep/Visual_scoring1_excerpt5.txt")  # 56 spindles, up to 981 s
+    report = run_here(
+        "sleep", real_data / "sleep/excerpt5.txt", sfreq=200, spindle_file=marks, checks="none"
+    )
+    assert report.table("participants")["spindle_density"].item() == pytest.approx(
+        56 / 16, rel=0.05
+    )
+    assert any("taken to be unscored" in text for text in report.summary["warnings"])
 
 
 def test_polarity(run_here, nights):

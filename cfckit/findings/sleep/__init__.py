@@ -3,7 +3,13 @@
 from cfckit.findings.sleep._contrasts import differences
 from cfckit.findings.sleep._counts import events
 from cfckit.findings.sleep._coupling import coupling
-from cfckit.findings.sleep._inputs import choose_inverted, invert, marked_spindles, read_marks
+from cfckit.findings.sleep._inputs import (
+    choose_inverted,
+    invert,
+    marked_spindles,
+    read_marks,
+    scored_span,
+)
 from cfckit.findings.sleep._methods import methods
 from cfckit.findings.sleep._night import night, searched_stages
 from cfckit.findings.sleep._polarity import polarity
@@ -22,5 +28,6 @@ __all__ = [
     "night",
     "polarity",
     "read_marks",
+    "scored_span",
     "searched_stages",
 ]

@@ -50,6 +50,7 @@ _COLUMNS = [
     "difference_low",
     "difference_high",
     "r",
+    "trend",
     "pvalue",
 ]
 
@@ -110,7 +111,9 @@ def differences(
         both = f"Phase of coupling: {text} Strength of coupling: {other}"
         blocks.append(Finding(both, asked, _either(answer, other.answer)))
         counted = _answering(of_density, asked)
-        text = f"Density of events, apart from coupling: {counted}"
+        text = f"Density of events: {counted}"
+        if counted.answer == "yes":
+            text += " That alone is no difference in coupling."
         blocks.append(Finding(text, f"{asked[:-1]} (density of events)?", counted.answer))
     if cohort.has_groups and phase.notna().any():
         draw = partial(
@@ -177,8 +180,9 @@ def _shown(sections: Sequence[Section], prefix: str) -> list[Block]:
 
 def _either(*answers: str) -> str:
     """The answer to a question that two tests share."""
-    order = ["yes", *(set(answers) - {"yes", _NOT_TESTED, NOT_SHOWN}), _NOT_TESTED, NOT_SHOWN]
-    return min(answers, key=order.index)
+    if set(answers) == {_NOT_TESTED, NOT_SHOWN}:
+        return "partly tested"
+    return min(answers, key=lambda answer: (answer != "yes", answer in (_NOT_TESTED, NOT_SHOWN)))
 
 
 def _phase_tests(phase: pd.Series, contrasts: Sequence[Contrast]) -> pd.DataFrame:
@@ -189,7 +193,7 @@ def _phase_tests(phase: pd.Series, contrasts: Sequence[Contrast]) -> pd.DataFram
         with contextlib.suppress(InputError):  # too few participants, which the sentence tells
             row |= _phase_test(phase[contrast.rows], contrast)
         rows.append(row)
-    table = pd.DataFrame(rows).reindex(columns=[*_COLUMNS, "first", "second"])
+    table = pd.DataFrame(rows).reindex(columns=[*_COLUMNS, "first", "second", "change"])
     adjust: Callable[[Any], Any] = partial(stats.adjust_pvalues, method="holm")
     table.insert(
         len(_COLUMNS), "pvalue_corrected", table.groupby("question")["pvalue"].transform(adjust)
@@ -201,9 +205,11 @@ def _phase_test(angles: pd.Series, contrast: Contrast) -> dict[str, Any]:
     model = contrast.model
     if contrast.question == "score":
         found = stats.correlate_directions(angles, model["scores"], covariates=model["covariates"])
-        return {key: found[key] for key in ("n", "r", "pvalue")}
+        return {key: found[key] for key in ("n", "r", "trend", "pvalue")}
     labels = model["conditions" if contrast.question == "condition" else "groups"]
+    change = {}
     if contrast.question == "interaction":
+        change = {"change": "from {} to {}".format(*model["conditions"].cat.categories)}
         first, second = (_by_participant(part) for part in _sides(angles, model["conditions"]))
         angles = _by_participant((first - second).dropna())
         labels = labels[~labels.index.duplicated()].reindex(angles.index)
@@ -215,6 +221,7 @@ def _phase_test(angles: pd.Series, contrast: Contrast) -> dict[str, Any]:
         "n": found["n_a"] + (0 if contrast.question == "condition" else found["n_b"]),
         **dict(zip(_COLUMNS[3:6], sizes, strict=True)),
         "pvalue": found["pvalue"],
+        **change,
         **dict(zip(("first", "second"), labels.cat.categories, strict=True)),
     }
 
@@ -255,12 +262,18 @@ def _of_phase(tests: pd.DataFrame, question: str, level: float) -> tuple[str, st
 def _phase_effect(row: pd.Series) -> str:
     pvalue = f"corrected {format_p(row['pvalue_corrected'])}"
     if row["question"] == "score":
-        return f"it follows {row['contrast']} (circular–linear r = {row['r']:.2f}; {pvalue})"
+        effect = f"spindles peak {'later' if row['trend'] > 0 else 'earlier'} with higher"
+        effect = effect if abs(row["trend"]) > row["r"] / 2 else "the phase follows"
+        return f"{effect} {row['contrast']} (circular–linear r = {row['r']:.2f}; {pvalue})"
     sign = 1 if row["difference_deg"] > 0 else -1
     size, *ends = np.radians(sign * row[_COLUMNS[3:6]].to_numpy(float))
     interval = "" if np.isnan(ends[0]) else f"95% CI {degrees(min(ends))} to {degrees(max(ends))}; "
     if row["question"] == "interaction":
-        return f"{row['contrast']} is {degrees(sign * size)} ({pvalue})"
+        return (
+            f"{row['change']}, spindles move {degrees(size)} "
+            f"{'earlier' if sign > 0 else 'later'} in {row['first']} than in {row['second']} "
+            f"({interval}{pvalue})"
+        )
     return (
         f"spindles peak {degrees(size)} {'later' if sign > 0 else 'earlier'} in {row['first']} "
         f"than in {row['second']} ({interval}{pvalue})"
@@ -284,8 +297,9 @@ def _methods(
     made = join_words(text for key, text in circular.items() if key in questions)
     strengths, densities = (join_words(map(str.lower, table)) for table in (strength, density))
     return (
-        "Each recording's measures were pooled over its stages and channels. The preferred phase "
-        f"was tested {made}, with Holm's correction within each question, at {alpha / 2:g}. The "
-        f"strength of coupling ({strengths}) was tested at {alpha / 2:g}{scalars}. The densities "
-        f"({densities}) were tested likewise, at {alpha:g}."
+        "Each recording's measures were averaged over its stages and channels, after subtracting "
+        f"each stage's mean difference in the whole cohort. The preferred phase was tested {made}, "
+        f"with Holm's correction within each question, at {alpha / 2:g}. The strength of coupling "
+        f"({strengths}) was tested at {alpha / 2:g}{scalars}. The densities ({densities}) were "
+        f"tested likewise, at {alpha:g}."
     )

@@ -33,6 +33,7 @@ from cfckit.findings.sleep._tables import (
     at_best_channels,
     by_recording,
     events_of,
+    searched,
 )
 
 QUESTION = "Are spindles locked to the slow oscillation?"
@@ -74,7 +75,10 @@ def coupling(cohort: Cohort, nights: xr.Dataset, *, n_examples: int = 2) -> Sect
     shown = table.assign(preferred_phase=np.degrees(table["preferred_phase"])).reset_index()
     shown = shown.rename(columns={"preferred_phase": "preferred_phase_deg"})
     if table["pvalue_corrected"].isna().all():
-        text = "Coupling was not tested: too few spindles were found."
+        why = (
+            "too few spindles were found" if searched(nights) else "there is no N2 or N3 to search"
+        )
+        text = f"Coupling was not tested: {why}."
         return Section([Finding(text, QUESTION, "not tested"), Table(shown, "nights")])
 
     each = (
@@ -122,13 +126,14 @@ def _of_one(night: xr.Dataset, row: pd.Series, verdict: Verdict | None) -> str:
             f"{verdict.explanation}. As measured, they peak at {_direction(mean)} ({size})."
         )
     return (
-        f"{where}: the {spindles} lock to the slow oscillation, and are greatest "
+        f"{where}: the {spindles} lock to the slow oscillation, and come "
         f"{name_of(PLACES, np.degrees(mean['mean']))}, at {_direction(mean)}; {size}. {coupled}"
     )
 
 
 def _direction(mean: dict[str, float]) -> str:
-    interval = f" (95% CI {degrees(mean['low'])} to {degrees(mean['high'])})"
+    low, high = np.angle(np.exp(1j * np.array([mean["low"], mean["high"]])))
+    interval = f" (95% CI {degrees(low)} to {degrees(high)})"
     return degrees(mean["mean"]) + (interval if mean["determined"] else "")
 
 
@@ -138,7 +143,7 @@ def _of_all(
     """Two tests share the level: whether some recording locks, and whether people share a phase."""
     alpha, pvalues = cohort.parameters.alpha, table["pvalue_corrected"].dropna()
     combined = min(1, 2 * scipy.stats.combine_pvalues(pvalues).pvalue)
-    measures = by_recording(nights)
+    measures = by_recording(nights, adjust=False)
     phases = measures["Preferred phase"].dropna()
     is_found = combined <= alpha
     share = f"{(pvalues <= alpha).sum()} of {counted(len(pvalues), 'recording')}"
@@ -154,7 +159,7 @@ def _of_all(
         if phases.index.nunique() > 1 and shared <= alpha:
             is_found = True
             text += (
-                " Across participants they are greatest "
+                " Across participants they come "
                 f"{name_of(PLACES, np.degrees(mean['mean']))}, at {_direction(mean)}; Rayleigh's "
                 f"{format_p(shared)}."
             )
@@ -223,7 +228,7 @@ def _plots(
         }
         caption = "Over the scalp, for all searched stages together. These are means, and no tests."
         yield Plot(partial(_figures.scalp_maps, tables, cohort.sensors), "scalp", caption)
-    phases = by_recording(nights)["Preferred phase"].dropna()
+    phases = by_recording(nights, adjust=False)["Preferred phase"].dropna()
     if not cohort.has_groups and phases.index.nunique() > 2:
         caption = "Each participant's preferred phase, and their mean with its 95% interval."
         yield Plot(partial(viz.plot_phases, phases), "phases", caption)

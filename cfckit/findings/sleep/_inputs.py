@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,14 @@ import pandas as pd
 from cfckit.cohort._cohort import Cohort
 from cfckit.cohort._loading import Recording
 from cfckit.cohort._recording_settings import filled_in
-from cfckit.core._errors import InputError, check_choice
+from cfckit.core._errors import InputError, check_choice, listing, warn
+from cfckit.core._words import plain
 from cfckit.events._files import read_events
-from cfckit.events._given import as_events
+from cfckit.events._given import as_events, of_channel
+from cfckit.events._stages import in_nrem_sleep
 from cfckit.events._traces import Traces
+
+_AROUND_MARKS, _UNMARKED_SECONDS, _UNMARKED_SPINDLES = 5, 300, 10
 
 
 def read_marks(cohort: Cohort, *, file: str | None) -> dict[str, pd.DataFrame]:
@@ -67,8 +72,51 @@ def marked_spindles(
         times = [name for name in ("onset", "peak") if name in marks]
         marks = marks.assign(**{name: marks[name] - recording.start for name in times})
         at = None if "peak" in times else band
-    table = as_events(marks, Traces(recording.raw), at)
-    return table.assign(peak=table["time"]).drop(columns=["time", "unit"], errors="ignore")
+    table, channels = as_events(marks, Traces(recording.raw), at), recording.raw.ch_names
+    unmarked = [name for name in channels if of_channel(table, name).empty]
+    if len(table) and 2 * len(unmarked) >= len(channels):
+        raise InputError(
+            f"The given spindles are only of {listing(table['channel'].unique(), 6)}, so "
+            f"{listing(unmarked, 6)} would seem to have none. Choose the scored channels with "
+            "picks."
+        )
+    kept = ["channel", "onset", "duration", "peak", "amplitude", "frequency"]
+    return table.assign(peak=table["time"]).filter(kept)
+
+
+def scored_span(recording: Recording, *, spindles: pd.DataFrame) -> dict[str, float]:
+    """The part of a night that a scorer went through, which is often not all of it.
+
+    Parameters
+    ----------
+    recording : cfckit.study.Recording
+        Its time in N2 and N3 counts.
+    spindles : DataFrame
+        From `marked_spindles`.
+
+    Returns
+    -------
+    dict
+        ``tmin``, if the marks begin only after five minutes that should hold ten or more; and
+        likewise ``tmax``. A warning tells of either.
+    """
+    onsets, rate = np.unique(spindles["onset"].round()), recording.raw.info["sfreq"]
+    stages = in_nrem_sleep(Traces(recording.raw).stages, recording.raw)
+    if len(onsets) < 2 or not stages:
+        return {}
+    bouts = np.concatenate(list(stages.values())) / rate
+    edges = [0, max(0, onsets[0] - _AROUND_MARKS), onsets[-1] + _AROUND_MARKS, np.inf]
+    before, during, after = (np.diff(bouts.clip(*ends)).sum() for ends in pairwise(edges))
+    least = max(_UNMARKED_SECONDS, _UNMARKED_SPINDLES * during / len(onsets))
+    sides = {"tmin": (before, edges[1]), "tmax": (after, edges[2])}
+    span = {key: float(time) for key, (seconds, time) in sides.items() if seconds > least}
+    if span:
+        first, last = (plain(edges[side] + recording.start) for side in (1, 2))
+        warn(
+            f"The given spindles reach only from {first} to {last} s, so the sleep beyond them was "
+            "taken to be unscored, and left out."
+        )
+    return span
 
 
 def choose_inverted(cohort: Cohort, *, names: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The tables of the study of sleep."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,13 +52,16 @@ def by_channel(nights: xr.Dataset) -> pd.DataFrame:
     return table
 
 
-def by_recording(nights: xr.Dataset) -> pd.DataFrame:
+def by_recording(nights: xr.Dataset, *, adjust: bool = True) -> pd.DataFrame:
     """A row per recording, over all its stages and channels, for `differences`.
 
     Parameters
     ----------
     nights : Dataset
         What `cfckit.study.Run.map` made of `night`.
+    adjust : bool
+        Whether to take out of each stage what sets it apart in the whole cohort. Otherwise people
+        with less deep sleep would differ in every measure.
 
     Returns
     -------
@@ -66,24 +70,37 @@ def by_recording(nights: xr.Dataset) -> pd.DataFrame:
         consistency, the share of coupled spindles over chance, and the preferred phase in radians.
         For those, each channel with ten spindles or more weighs by its number of them.
     """
-    minutes = nights["seconds"].sum(["stage", "channel"]) / 60
-    minutes = minutes.where(minutes > 0)
-    counts = nights[f"{POOLED}n_spindles"]
-    weights = counts.where(counts >= FEWEST_SPINDLES, 0)
+    minutes, counts = nights["seconds"].fillna(0) / 60, nights["n_spindles"].fillna(0)
+    is_enough = (counts > 1) & (counts.sum("stage") >= FEWEST_SPINDLES)
+    spindles = counts.where(is_enough, 0)
 
-    def mean(values: xr.DataArray) -> xr.DataArray:
-        total = weights.sum("channel")
-        return (weights * values.fillna(0)).sum("channel") / total.where(total > 0)
+    def mean(values: xr.DataArray, weights: xr.DataArray, *dims: str) -> xr.DataArray:
+        return values.weighted(weights).mean([*dims, "channel"])
 
-    phase, length = nights[f"{POOLED}preferred_phase"], nights[f"{POOLED}resultant_length"]
+    def pooled(values: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
+        if adjust:
+            of_stage = mean(values, weights, "recording")
+            values = values - of_stage + mean(values, weights, "recording", "stage")
+        return mean(values, weights, "stage")
+
+    def direction(phases: xr.DataArray, *dims: str) -> Any:
+        weights = spindles * nights["resultant_length"].fillna(0)
+        sine, cosine = (
+            mean(xr.apply_ufunc(part, phases), weights, *dims) for part in (np.sin, np.cos)
+        )
+        return np.arctan2(sine, cosine)
+
+    phases = nights["preferred_phase"]
+    if adjust:
+        phases = phases - direction(phases, "recording") + direction(phases, "recording", "stage")
     measures = {
-        "Spindle density": counts.sum("channel") / minutes,
-        "Slow-wave density": nights["n_slow_waves"].sum(["stage", "channel"]) / minutes,
-        "Phase consistency": mean(nights[f"{POOLED}ppc"]),
-        "Coupled share over chance": mean(
-            nights[f"{POOLED}coupled_share"] - nights[f"{POOLED}coupled_chance"]
+        "Spindle density": pooled(counts / minutes.where(minutes > 0), minutes),
+        "Slow-wave density": pooled(nights["n_slow_waves"] / minutes.where(minutes > 0), minutes),
+        "Phase consistency": pooled(nights["ppc"], spindles),
+        "Coupled share over chance": pooled(
+            nights["coupled_share"] - nights["coupled_chance"], spindles
         ),
-        "Preferred phase": np.arctan2(mean(length * np.sin(phase)), mean(length * np.cos(phase))),
+        "Preferred phase": direction(phases, "stage"),
     }
     columns = {name: np.asarray(values) for name, values in measures.items()}
     return pd.DataFrame(columns, nights["participant"].values)

@@ -8,6 +8,8 @@ from pydantic import Field
 import cfckit
 from cfckit_builtin._shared import Array, cite
 
+_LARGEST_IN_VOLTS = 0.01
+
 
 def slow_waves(
     trace: "cfckit.Trace",
@@ -38,6 +40,12 @@ def slow_waves(
 
     is_kept = trace.stage_at(troughs / rate) != ""
     if microvolts is not None:
+        if is_kept.any() and np.median(height[is_kept]) > _LARGEST_IN_VOLTS:
+            raise cfckit.InputError(
+                f"The slow waves of {trace.channel} would be {np.median(height[is_kept]):.2g} V "
+                "high, so microvolts cannot be applied. State the unit, as in unit='uV' for "
+                "cfckit.read or -p unit=uV, or give the signal in volts."
+            )
         is_kept &= height >= microvolts * 1e-6
     elif is_kept.any():
         least_depth, least_height = (threshold * size[is_kept].mean() for size in (depth, height))
