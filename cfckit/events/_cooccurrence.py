@@ -37,6 +37,7 @@ def cooccurrence(
     events: Any,
     within: Any,
     span: Sequence[float] | None = None,
+    max_lag: float | None = None,
     pairs: Pairs = "within",
     by: str | None = None,
     at: At = None,
@@ -59,6 +60,8 @@ def cooccurrence(
     span : (float, float), optional
         The seconds around each reference's peak, or onset, that count as within it, such as
         (-1.2, 1.2). By default, from its onset to its end.
+    max_lag : float, optional
+        How far the histogram reaches, in seconds. By default it follows the references' length.
     pairs : "within", "all" or list of (str, str)
         The source gives the references, and the target gives the events.
     by, at : str, optional
@@ -89,6 +92,8 @@ def cooccurrence(
     (1.0, 0.1)
     """
     check_count("n_surrogates", n_surrogates)
+    if max_lag is not None and not 0 < max_lag < np.inf:
+        raise InputError(f"max_lag={max_lag!r} is not usable. Give a positive number of seconds.")
     traces = Traces.of(data, options)
     table, references = (
         as_events(events, traces, at, apart=[by]),
@@ -99,7 +104,7 @@ def cooccurrence(
         reach = _LAG_REACH * max(map(abs, span))
     else:
         reach = _LAG_REACH * (references["duration"].median() if len(references) else 1)
-    edges = lag_edges(float(f"{reach:.1g}"))
+    edges = lag_edges(max_lag or float(f"{reach:.1g}"))
 
     def of_source(trace: Trace) -> dict[Cell, _Found]:
         own = of_channel(references, trace.channel)
@@ -111,7 +116,7 @@ def cooccurrence(
         stages = [Stage(trace, name, trace.sfreq) for name in trace._stages]
         peaks = np.sort(own["time"].to_numpy())
         return {
-            cell: _of_cell(is_within, peaks, parts, shifts, edges)
+            cell: _of_cell(is_within, peaks, parts, shifts, edges, memory=reach)
             for cell, parts in cells.of(trace.channel, stages)
         }
 
@@ -163,14 +168,16 @@ def _with_windows(references: pd.DataFrame, span: Sequence[float] | None) -> pd.
     return references.assign(first=references["time"] + span[0], last=references["time"] + span[1])
 
 
-def _of_cell(is_within: Array, peaks: Array, parts: Parts, shifts: Shifts, edges: Array) -> _Found:
-    sums = [shifts.sums(is_within, stage, times, memory=edges[-1]) for stage, times in parts]
+def _of_cell(
+    is_within: Array, peaks: Array, parts: Parts, shifts: Shifts, edges: Array, *, memory: float
+) -> _Found:
+    sums = [shifts.sums(is_within, stage, times, memory=memory) for stage, times in parts]
     inside, counts = (np.sum(each, axis=0) for each in zip(*sums, strict=True))
     count, by_chance = np.zeros(_N_BINS, int), np.zeros(_N_BINS)
     few = Shifts(shifts.traces, _SHIFTS_FOR_LAGS)
     for stage, times in parts:
         count += lag_counts(times, peaks, edges)
-        for moved, is_good in few.moved(stage, times, memory=edges[-1]):
+        for moved, is_good in few.moved(stage, times, memory=memory):
             samples = moved.ravel() if is_good is None else moved[is_good]
             by_chance += lag_counts(samples / stage.rate, peaks, edges) / few.count
     return _Found(counts[0], inside / np.maximum(counts, 1), count, by_chance)

@@ -46,14 +46,20 @@ def copy_of(recording: Any) -> Any:
     """As ``recording.copy()``."""
     if not _is_frozen(recording):
         return recording.copy()
-    return copy.deepcopy(recording, {id(recording._data): recording._data})
+    return copy_with(recording, recording._data)
+
+
+def copy_with(raw: mne.io.BaseRaw, values: NDArray[Any]) -> mne.io.BaseRaw:
+    """A copy of a loaded Raw that takes these samples, of the same shape, in place of its own."""
+    return copy.deepcopy(raw, {id(raw._data): values})
 
 
 def samples_of(recording: Any, rows: Sequence[int]) -> NDArray[Any]:
     """As ``recording.get_data(rows)``, but not to be written to."""
     if _is_frozen(recording) and list(rows) == list(range(rows[0], rows[-1] + 1)):
         return recording._data[rows[0] : rows[-1] + 1]
-    return recording.get_data(list(rows), verbose="error")
+    with mne.use_log_level("error"):
+        return recording.get_data(list(rows))
 
 
 def _is_frozen(recording: Any) -> bool:

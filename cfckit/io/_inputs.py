@@ -138,8 +138,7 @@ def _from_mne(data: Any, sfreq: float | None, picks: Picks, name: str) -> Signal
             f"{name} has projectors that were never applied, and is analysed without them. Call "
             "apply_proj() on it first, or del_proj() to drop them."
         )
-    with mne.use_log_level("error"):
-        values = samples_of(data, [data.ch_names.index(channel) for channel in channels])
+    values = samples_of(data, [data.ch_names.index(channel) for channel in channels])
     if not len(values):
         raise InputError(f"{name} is marked bad throughout. Check its annotations or its epochs.")
     parts = list(values) if values.ndim == 3 else [values]

@@ -17,7 +17,7 @@ from cfckit.io._annotations import (
     unbroken_spans,
 )
 from cfckit.io._channels import brain_channels
-from cfckit.io._frozen import copy_of, samples_of
+from cfckit.io._frozen import copy_of, copy_with, samples_of
 from cfckit.io._inputs import amounts, as_signals, report_gaps
 from cfckit.io._signals import Signals, find_gaps
 from cfckit.io._spans import (
@@ -207,6 +207,14 @@ def replaced(recording: Any, signals: Signals, values: Array, gaps: Gaps | None 
     """A copy with `values` in place of the samples of `signals`. By default their gaps stay."""
     report_gaps(signals, signals.live)
     gaps = gaps or channel_gaps(signals)
+    if (
+        isinstance(recording, mne.io.BaseRaw)
+        and recording.preload
+        and signals.channels == recording.ch_names
+    ):
+        whole = copy_with(recording, np.require(values, float, ["C", "W"]))
+        annotate_gaps(whole, gaps)
+        return whole
     with mne.use_log_level("error"):
         copy = recording.copy()
         if not isinstance(copy, mne.Evoked):

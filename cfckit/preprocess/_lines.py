@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from cfckit.core._blas import one_blas_thread
 from cfckit.core._errors import InputError, unknown
 from cfckit.io._channels import brain_channels
+from cfckit.io._frozen import copy_of
 from cfckit.io._inputs import as_signals
 from cfckit.io._signals import Signals
 from cfckit.io._spans import Spans, indices, sizes, subtract
@@ -202,7 +203,7 @@ def remove_lines(recording: Any, *, lines: pd.DataFrame | None = None) -> Any:
         raise InputError("lines must be a table as find_lines gives it. Make it with that.")
     noise = lines[lines["kind"] == NOISE]
     if not (names := list(noise["channel"].unique())):
-        return recording.copy()
+        return copy_of(recording)
     if absent := [name for name in names if name not in recording.ch_names]:
         raise unknown("channel", absent[0], recording.ch_names)
     signals = as_signals(recording, picks=names)

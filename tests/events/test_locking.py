@@ -227,6 +227,8 @@ def test_cooccurrence_by_hand(rhythm):
     assert found["pvalue"] < 0.01
     assert found["count"].sel(lag=[0.5, 1], method="nearest").values.tolist() == [12, 3]
     assert found["count"].sum() == 15
+    near = cfckit.cooccurrence(raw, events=times, within=waves, max_lag=0.6)
+    assert (near["count"].sum(), near["lag"][-1]) == (12, pytest.approx(0.6))
     assert found["count_chance"].mean() == pytest.approx(15 * 15 * 0.1 / 120, rel=0.2)
     assert cfckit.cooccurrence(raw, events=times, within=waves, span=(0.9, 1.1))["share"] == 0.2
     with pytest.raises(cfckit.InputError, match="span="):

@@ -428,7 +428,8 @@ FURTHER_KINDS = {
 @pytest.mark.parametrize("name", STUDIES)
 @pytest.mark.sample("recording", "band-networks", "dominant-modes")
 def test_a_stranger_s_method_of_every_kind_changes_the_numbers(digests, name, own_registry):
-    assert {method.kind for method in FOREIGN} == set(KINDS) - {"study", "check"}
+    # test_sleep has a stranger's detector.
+    assert {method.kind for method in FOREIGN} == set(KINDS) - {"study", "check", "detector"}
     for method in FOREIGN:
         cfckit.register(method)
     kinds = {"estimator", "surrogate", "decomposition", "reader", *FURTHER_KINDS.get(name, ())}

@@ -156,6 +156,18 @@ def test_each_parameter_changes_a_number(run_here, nights, setting, column):
     assert usual.tolist() != changed.tolist()
 
 
+def test_a_stranger_s_detector(run_here, nights, own_registry):
+    def every_ten_seconds(trace):
+        times = np.arange(5, 720, 10)
+        return {"onset": times, "duration": 1, "peak": times, "amplitude": 1, "frequency": 13}
+
+    cfckit.register(cfckit.Detector("clock", every_ten_seconds))
+    report = run_here("sleep", nights / "sim-01_raw.fif", spindles="clock", **QUICK)
+    assert report.table("participants")["spindle_density"].tolist() == pytest.approx(
+        [6, 6], rel=0.03
+    )
+
+
 def test_a_check_that_fails_is_said_first(run_here, nights, own_registry):
     fails = cfckit.checks.Check("loose", False, 1, "")
     cfckit.register(

@@ -123,7 +123,7 @@ def _of_one(night: xr.Dataset, row: pd.Series, verdict: Verdict | None) -> str:
     if verdict.verdict != MODULATION:
         return (
             f"{where}: the {spindles} appear locked to the slow oscillation, but "
-            f"{verdict.explanation}. As measured, they peak at {_direction(mean)} ({size})."
+            f"{verdict.explanation}. As measured, they peak at {_direction(mean)}; {size}."
         )
     return (
         f"{where}: the {spindles} lock to the slow oscillation, and come "

@@ -42,7 +42,7 @@ class Parameters(study.Parameters):
     group_level: ClassVar[tuple[str, ...]] = ("n_examples",)
     defaults: ClassVar[Mapping[str, Any]] = {
         "bands": {"slow": [0.3, 1.5], "spindle": [11, 16]},
-        "preprocess": ["drop_bad_channels", "trim_flat_ends", "reject"],
+        "preprocess": ["drop_bad_channels", "trim_flat_ends", "notch", "reject"],
         "n_participants": 27,
     }
 
