@@ -1,3 +1,5 @@
+import re
+
 import mne
 import numpy as np
 import pandas as pd
@@ -229,3 +231,19 @@ def test_a_real_night(run_here, real_data):
     )
     assert report.summary["conclusions"][LOCKED] == "yes"
     assert report.table("nights")["preferred_phase_deg"].item() == pytest.approx(-28, abs=15)
+
+
+def test_groups_that_change_differently(run_here, nights, tmp_path):
+    """From a control night, one group goes to an early one, and the other to a dense one."""
+    files = sorted(nights.glob("*.fif"))
+    rows = []
+    for person in range(14):
+        first, group = 3 * (person // 2), ("drug", "placebo")[person % 2]
+        for condition, file in (("pre", files[first]), ("post", files[first + 1 + person % 2])):
+            copy = tmp_path / f"{person}{condition}_raw.fif"
+            cfckit.read(file).crop(person % 2).save(copy, verbose="error")
+            rows.append((person, copy, group, condition))
+    table = pd.DataFrame(rows, columns=["id", "file", "group", "condition"])
+    table.to_csv(tmp_path / "a.csv", index=False)
+    report = run_here("sleep", tmp_path / "a.csv", **QUICK)
+    assert re.search(r"from pre to post, spindles move \d+° later in placebo than in", report.text)

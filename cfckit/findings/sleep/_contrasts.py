@@ -22,6 +22,7 @@ from cfckit.findings._verdicts import MODULATION, answer_of
 from cfckit.findings._words import degrees
 from cfckit.findings.sleep import _figures
 from cfckit.findings.sleep._coupling import verdicts
+from cfckit.stats._circular import as_sample
 
 _NOT_TESTED = "not tested"
 _QUESTIONS = {
@@ -231,8 +232,8 @@ def _sides(angles: pd.Series, labels: pd.Series) -> Iterator[pd.Series]:
 
 
 def _by_participant(angles: pd.Series) -> pd.Series:
-    vectors = pd.Series(np.exp(1j * angles.to_numpy(float)), angles.index).groupby(level=0).mean()
-    return pd.Series(np.angle(vectors), vectors.index)
+    sample = as_sample("angles", angles, None)
+    return pd.Series(sample.angles, sample.people)
 
 
 def _of_phase(tests: pd.DataFrame, question: str, level: float) -> tuple[str, str]:

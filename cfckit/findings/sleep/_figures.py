@@ -123,7 +123,8 @@ def around_the_trough(means: Mapping[str, xr.Dataset]) -> Figure:
         bottom.set(xlabel="Time from the trough (s)")
     axes[0].set(ylabel="Frequency (Hz)")
     axes[count].set(ylabel="Share per s")
-    axes[count].legend(fontsize=8, loc="upper left")
+    axes[count].set_ylim(0, 1.25 * axes[count].get_ylim()[1])  # room for the legend
+    axes[count].legend(fontsize=8, loc="upper left", ncols=2, borderpad=0)
     largest = max(float(np.abs(mean["trough_power"]).max()) for mean in means.values())
     viz.shared_colorbar(
         axes[:count], "Power, from its mean (%)", norm=CenteredNorm(0, 100 * largest)
